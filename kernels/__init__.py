@@ -1,0 +1,1 @@
+"""SPICE data that installs with the toolkit."""

@@ -1,0 +1,50 @@
+"""Low-thrust trajectory design by Pontryagin-Bellman differential dynamic programming.
+
+The names listed here, `pddp_toolkit.plots` and `pddp_toolkit.astro` are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pddp_toolkit._errors import InputError as InputError
+    from pddp_toolkit._model.options import SolverOptions as SolverOptions
+    from pddp_toolkit._model.protocols import Body as Body
+    from pddp_toolkit._model.protocols import Constraint as Constraint
+    from pddp_toolkit._model.protocols import Dynamics as Dynamics
+    from pddp_toolkit._model.scenario import load as load
+    from pddp_toolkit._model.settings import setting as setting
+    from pddp_toolkit._model.symbols import Parameter as Parameter
+    from pddp_toolkit._model.symbols import Table as Table
+    from pddp_toolkit._model.transfer import Spacecraft as Spacecraft
+    from pddp_toolkit._model.transfer import Transfer as Transfer
+
+# Each name loads on first use, so that `pddp --help` imports no numerical library.
+_HOMES = {
+    "Body": "_model.protocols",
+    "Constraint": "_model.protocols",
+    "Dynamics": "_model.protocols",
+    "InputError": "_errors",
+    "Parameter": "_model.symbols",
+    "SolverOptions": "_model.options",
+    "Spacecraft": "_model.transfer",
+    "Table": "_model.symbols",
+    "Transfer": "_model.transfer",
+    "load": "_model.scenario",
+    "setting": "_model.settings",
+}
+_PUBLIC_MODULES = ("astro", "plots")
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PUBLIC_MODULES:
+        return import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_PUBLIC_MODULES]

@@ -1,0 +1,1 @@
+"""Compiled propagation of states, costates and their sensitivities."""

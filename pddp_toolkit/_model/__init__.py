@@ -1,0 +1,1 @@
+"""The problem as data and as equations: transfers, plugins, derivation and the code cache."""

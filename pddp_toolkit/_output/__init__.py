@@ -1,0 +1,1 @@
+"""The files that the toolkit writes and reads back."""

@@ -1,0 +1,1 @@
+"""PDDP itself, on plain arrays. Nothing here knows any astronomy."""

@@ -1,0 +1,1 @@
+"""Epochs, ephemerides and frames."""

@@ -1,0 +1,1 @@
+"""The shipped dynamics, constraints and Sun models, found through entry points."""

@@ -1,0 +1,66 @@
+"""Modified equinoctial elements (p, f, g, h, k, L), in units where GM = 1."""
+
+from typing import Any
+
+import numpy as np
+from sympy import Rational, cos, sin, sqrt
+
+
+def drift(x: Any) -> list[Any]:
+    p, f, g, _, _, longitude = x
+    w = 1 + f * cos(longitude) + g * sin(longitude)
+    return [0, 0, 0, 0, 0, w**2 * p ** Rational(-3, 2)]
+
+
+def gauss_matrix(x: Any) -> list[list[Any]]:
+    """Rates of the elements per unit of radial, transverse and normal acceleration."""
+    p, f, g, h, k, longitude = x
+    c, s = cos(longitude), sin(longitude)
+    w = 1 + f * c + g * s
+    tilt = h * s - k * c
+    root, node_gain = sqrt(p), (1 + h**2 + k**2) / 2
+    return [
+        [0, 2 * p * root / w, 0],
+        [root * s, root * ((w + 1) * c + f) / w, -root * g * tilt / w],
+        [-root * c, root * ((w + 1) * s + g) / w, root * f * tilt / w],
+        [0, 0, root * node_gain * c / w],
+        [0, 0, root * node_gain * s / w],
+        [0, 0, root * tilt / w],
+    ]
+
+
+def plane_axes(h: Any, k: Any) -> tuple[list[Any], list[Any]]:
+    """Unit vectors in the orbit's plane, at longitudes 0 and 90°."""
+    size = 1 + h**2 + k**2
+    first = [1 + h**2 - k**2, 2 * h * k, -2 * k]
+    second = [2 * h * k, 1 - h**2 + k**2, 2 * h]
+    return [part / size for part in first], [part / size for part in second]
+
+
+def to_cartesian(x: Any) -> list[Any]:
+    p, f, g, h, k, longitude = x
+    c, s = cos(longitude), sin(longitude)
+    radius = p / (1 + f * c + g * s)
+    axes = list(zip(*plane_axes(h, k), strict=True))
+    position = [radius * (c * first + s * second) for first, second in axes]
+    velocity = [((f + c) * second - (g + s) * first) / sqrt(p) for first, second in axes]
+    return position + velocity
+
+
+def from_cartesian(states: np.ndarray) -> np.ndarray:
+    position, velocity = states[:, :3], states[:, 3:]
+    momentum = np.cross(position, velocity)
+    size = np.linalg.norm(momentum, axis=1)
+    h, k = -momentum[:, 1] / (size + momentum[:, 2]), momentum[:, 0] / (size + momentum[:, 2])
+    first, second = (np.column_stack(axis) for axis in plane_axes(h, k))
+    radial = position / np.linalg.norm(position, axis=1, keepdims=True)
+    eccentricity = np.cross(velocity, momentum) - radial
+    f, g = np.vecdot(eccentricity, first), np.vecdot(eccentricity, second)
+    longitude = np.arctan2(np.vecdot(radial, second), np.vecdot(radial, first))
+    return np.column_stack([size**2, f, g, h, k, longitude])
+
+
+def is_singular(state: np.ndarray) -> bool:
+    momentum = np.cross(state[:3], state[3:])
+    size = np.linalg.norm(momentum)
+    return bool(size + momentum[2] <= 1e-8 * size)
