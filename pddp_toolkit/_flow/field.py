@@ -1,0 +1,22 @@
+"""A model as compiled code sees it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Field(NamedTuple):
+    """The addresses of a model's generated routines, and the numbers that they read."""
+
+    rates: int
+    variations: int
+    guards: int
+    observe: int
+    terminal: int
+    #: Rows that hold a point and its violation integrals; Φ follows them.
+    state_rows: int
+    #: Violation integrals, each of which also adds a row to Φ.
+    integrals: int
+    constants: np.ndarray
+    #: For each path constraint, the value of g at which a flight counts as crashed.
+    ceilings: np.ndarray

@@ -1,0 +1,117 @@
+"""A transfer in non-dimensional units, with its compiled equations."""
+
+import ctypes
+import math
+import threading
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._flow.field import Field
+from pddp_toolkit._flow.integrate import Pilot, new_trace
+from pddp_toolkit._flow.step import new_scratch
+from pddp_toolkit._model import layout
+from pddp_toolkit._model.equations import Equations
+from pddp_toolkit._model.hamiltonian import state_rows
+from pddp_toolkit._model.native import load_routines
+from pddp_toolkit._model.transfer import DAY_S, G0_M_S2, Transfer, state_unit
+
+# A flight this deep into a body is abandoned; a shallower one can still be pushed out.
+_CRASH_DEPTH = 0.75
+_ROUTINES = ("rates", "variations", "guards", "observe", "terminal")
+_ROUTINE_TYPE = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 5)
+
+
+class Model:
+    """With `soft`, path constraints are violation integrals, as published, and not barriers."""
+
+    def __init__(self, transfer: Transfer, soft: bool) -> None:
+        dynamics, craft = transfer.dynamics, transfer.spacecraft
+        self._equations = equations = Equations(transfer)
+        self.dynamics, self.soft = dynamics, soft
+        self.limits = equations.limits
+        self.body_names = tuple(equations.bodies)
+        self.conditions = len(equations.terminal)
+        self.has_stage_cost = not equations.stage_cost.equals(0)
+
+        self.state_unit = state_unit(dynamics)
+        self.speed_m_s = 1e3 * dynamics.length_km / dynamics.time_s
+        self.time_days = dynamics.time_s / DAY_S
+        self.duration = transfer.duration_days / self.time_days
+        self.thrust = craft.thrust_n / craft.mass_kg * dynamics.time_s / self.speed_m_s
+        self.exhaust_speed = craft.isp_s * G0_M_S2 / self.speed_m_s
+        self.departure = self.point_at(transfer.departure)
+        self.arrival = self.point_at(transfer.arrival)
+
+        integrals = sum(not limit.is_surface for limit in self.limits) if soft else 0
+        self._soft_constraints = integrals if soft else None
+        rates, variations, guards, observe, terminal = load_routines(
+            equations, self._soft_constraints, False, _ROUTINES
+        )
+        ceilings = [_CRASH_DEPTH * s.scale if s.is_surface else math.inf for s in self.limits]
+        self.field = Field(
+            *(rates, variations, guards, observe, terminal),
+            state_rows=state_rows(integrals),
+            integrals=integrals,
+            constants=equations.constants,
+            ceilings=np.array(ceilings, dtype=float),
+        )
+        self._no_trace = new_trace(0, 1)
+
+    @cached_property
+    def second_order_routines(self) -> tuple[int, int]:
+        """Addresses of `curvature` and `stage_cost`, which only the second-order sweep needs."""
+        names = ("curvature", "stage_cost")
+        curvature, stage_cost = load_routines(self._equations, self._soft_constraints, True, names)
+        return curvature, stage_cost
+
+    @property
+    def seen_size(self) -> int:
+        return layout.SEEN_PATH + len(self.limits) + 4 * len(self.body_names)
+
+    def point_at(self, state: np.typing.ArrayLike) -> np.ndarray:
+        """The point at a state in the scenario's units, with full mass and no costates."""
+        point = np.zeros(layout.LANES)
+        cartesian = np.array([state], dtype=float) / self.state_unit
+        point[: layout.COORDINATES] = self.dynamics.from_cartesian(cartesian)[0]
+        point[layout.MASS] = 1.0
+        if not np.isfinite(point).all():
+            raise InputError(f"the model's coordinates cannot describe the state {state}")
+        return point
+
+    def shaping(self, smoothing: float = 1.0) -> np.ndarray:
+        """The real engine at the given ρ1, with no ghost engine and every barrier off."""
+        shaping = np.zeros(layout.BARRIERS + 2 * len(self.limits))
+        shaping[layout.DURATION], shaping[layout.THRUST] = self.duration, self.thrust
+        shaping[layout.EXHAUST_SPEED], shaping[layout.FUEL_PRICE] = self.exhaust_speed, 1.0
+        shaping[layout.SMOOTHING] = smoothing
+        shaping[layout.BARRIERS + 1 :: 2] = [limit.scale for limit in self.limits]
+        return shaping
+
+    def pilot(self, shaping: np.ndarray, most_steps: int = 1_000_000) -> Pilot:
+        """Working memory for flights with a copy of this shaping; one thread may use it."""
+        scratch, direction = new_scratch(self.field), np.zeros_like(shaping)
+        return Pilot(self.field, shaping.copy(), direction, scratch, self._no_trace, most_steps)
+
+    def terminal(self, shaping: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Ψ and its Jacobian in the seven states, at a final point."""
+        out = np.empty(layout.TERMINAL_SIZE)
+        arrays = (point.copy(), shaping, self.field.constants, np.zeros(layout.COORDINATES), out)
+        _ROUTINE_TYPE(self.field.terminal)(1.0, *(array.ctypes.data for array in arrays))
+        jacobian = out[layout.TERMINAL_JACOBIAN : layout.TERMINAL_HESSIAN]
+        return out[: self.conditions], jacobian.reshape(-1, layout.STATES)[: self.conditions]
+
+
+_MODELS: WeakKeyDictionary[Transfer, dict[bool, Model]] = WeakKeyDictionary()
+_LOCK = threading.Lock()
+
+
+def model_of(transfer: Transfer, soft: bool = False) -> Model:
+    """The transfer's model, which is built on first use and never stored in the transfer."""
+    with _LOCK:
+        models = _MODELS.setdefault(transfer, {})
+        if soft not in models:
+            models[soft] = Model(transfer, soft)
+        return models[soft]

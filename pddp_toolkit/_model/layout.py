@@ -1,0 +1,43 @@
+"""Where each quantity lies in the arrays that the generated and the compiled code share.
+
+Everything is held in rows of `LANES` numbers, which vector instructions treat at once. The
+independent variable is the fraction of the flight, from 0 to 1.
+"""
+
+LANES = 16
+
+# A *point* is one row: six coordinates and the mass, their seven costates, and two integrals.
+COORDINATES = 6
+MASS = 6
+STATES = 7
+CANONICAL = 2 * STATES
+COST = 14  # ∫ L dt, with the running cost that matches the smoothing
+GHOST_DELTA_V = 15  # what the ghost engine supplied
+
+# A row of the transition matrix Φ has a column for each canonical variable, and then one for the
+# derivative along a given direction of the shaping vector.
+ALONG = 14
+
+# The *shaping* vector holds every number that the solver may vary between flights.
+DURATION = 0
+THRUST = 1  # acceleration at the initial mass
+EXHAUST_SPEED = 2
+GHOST = 3  # ε of the ghost engine: massless, unbounded, with acceleration −ε p
+FUEL_PRICE = 4  # the constant in the switching function; 1 for minimum fuel
+SMOOTHING = 5  # ρ1
+BARRIERS = 6  # then η and ρ2 of each path constraint in turn
+
+# Beyond this many widths from its switch, softplus is linear or zero to rounding.
+SATURATION = 37.0
+
+# What the `observe` function gives, after the Cartesian position and velocity.
+SEEN_THROTTLE = 6
+SEEN_DIRECTION = 7
+SEEN_SWITCHING = 10
+SEEN_HAMILTONIAN = 11
+SEEN_PATH = 12  # then g of each path constraint, and position and GM of each body
+
+# What the `terminal` function gives: Ψ, padded with zeros to six; Ψx by rows; Σ νᵢ Ψᵢxx by rows.
+TERMINAL_JACOBIAN = COORDINATES
+TERMINAL_HESSIAN = TERMINAL_JACOBIAN + COORDINATES * STATES
+TERMINAL_SIZE = TERMINAL_HESSIAN + STATES * STATES
