@@ -1,0 +1,114 @@
+"""Epochs: canonical UTC text for people, and ephemeris time (TDB seconds from J2000) for SPICE."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, time
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit.astro.epoch_spellings import WrittenEpoch, read_epoch, split_seconds
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike
+
+DAY_S = 86400.0
+J2000_JD = 2451545.0
+
+
+def normalise_epoch(value: Any) -> str:
+    """An epoch as ISO 8601 UTC, such as "2027-01-01T12:00:00", kept to the microsecond.
+
+    It may be a date, a datetime, an astropy Time, or text in an ISO or SPICE spelling. Whatever
+    names no zone or time scale is UTC.
+    """
+    try:
+        text = _as_utc_text(value)
+    except (ValueError, OverflowError) as error:
+        raise InputError(
+            f'cannot read the epoch {str(value)[:60]!r}: {error}; write it as "2027-01-31T12:00:00"'
+        ) from None
+    return text.rstrip("0").rstrip(".")
+
+
+def ephemeris_time(epoch: Any) -> float:
+    """TDB seconds from J2000 at an epoch."""
+    return _ephemeris_time(normalise_epoch(epoch))
+
+
+def format_times(et_s: ArrayLike, scale: str = "utc", decimals: int = 3) -> list[str]:
+    """ISO 8601 text for each ephemeris time."""
+    import numpy as np
+
+    days, seconds = np.divmod(np.atleast_1d(et_s), DAY_S)
+    if not len(days):
+        return []
+    with _offline_astropy() as Time:
+        times = Time(J2000_JD + days, seconds / DAY_S, format="jd", scale="tdb", precision=decimals)
+        return [str(text) for text in getattr(times, scale).isot]
+
+
+def ephemeris_times(utc: list[str]) -> np.ndarray:
+    """TDB seconds from J2000 at each canonical epoch."""
+    with _offline_astropy() as Time:
+        tdb = Time(utc, format="isot", scale="utc").tdb
+    seconds: np.ndarray = (tdb.jd1 - J2000_JD) * DAY_S + tdb.jd2 * DAY_S
+    return seconds
+
+
+@lru_cache(maxsize=64)
+def _ephemeris_time(utc: str) -> float:
+    return float(ephemeris_times([utc])[0])
+
+
+def _as_utc_text(value: Any) -> str:
+    if "astropy.time" in sys.modules and isinstance(value, sys.modules["astropy.time"].Time):
+        return _from_astropy(value)
+    if isinstance(value, datetime):
+        moment = value.astimezone(UTC) if value.tzinfo else value
+        return _from_fields(split_seconds(moment.replace(tzinfo=None), "utc"))
+    if isinstance(value, date):
+        return _as_utc_text(datetime.combine(value, time()))
+    return _from_fields(read_epoch(str(value)))
+
+
+def _from_fields(written: WrittenEpoch) -> str:
+    minute = written.minute.isoformat(timespec="minutes")
+    text = f"{minute}:{written.seconds:09.6f}"
+    if written.scale == "utc" and round(written.seconds, 6) < 60:
+        return text
+    with _offline_astropy() as Time:
+        utc = _from_astropy(Time(text, format="isot", scale=written.scale))
+    # astropy carries surplus seconds into the next minute, except in a true leap second.
+    if written.seconds >= 60 and utc != text:
+        raise ValueError("that minute has no leap second, so its seconds must be below 60")
+    return utc
+
+
+def _from_astropy(moment: Any) -> str:
+    if not moment.isscalar:
+        raise ValueError("it holds several times")
+    if moment.scale == "local":
+        raise ValueError("its time scale has no tie to UTC")
+    with _offline_astropy() as Time:
+        return str(Time(moment.utc, format="isot", precision=6).value)
+
+
+@contextmanager
+def _offline_astropy() -> Iterator[Any]:
+    """astropy's Time, kept from the network, and silent about leap seconds not yet announced."""
+    from astropy.time import Time
+    from astropy.utils import iers
+
+    with (
+        iers.conf.set_temp("auto_download", False),
+        iers.conf.set_temp("iers_degraded_accuracy", "ignore"),
+        iers.conf.set_temp("auto_max_age", None),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        yield Time
