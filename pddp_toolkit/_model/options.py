@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pddp_toolkit._model.paper_parameters import PaperParameters
-from pddp_toolkit._model.settings import setting
+from pddp_toolkit._model.settings import check_settings, setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,3 +26,6 @@ class SolverOptions(PaperParameters):
         at_least=1e-6,
         at_most=1,
     )
+
+    def __post_init__(self) -> None:
+        check_settings(self, "solver")
