@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pddp_toolkit._model.protocols import Dynamics as Dynamics
     from pddp_toolkit._model.scenario import load as load
     from pddp_toolkit._model.settings import setting as setting
+    from pddp_toolkit._model.sun import Sun as Sun
     from pddp_toolkit._model.symbols import Parameter as Parameter
     from pddp_toolkit._model.symbols import Table as Table
     from pddp_toolkit._model.transfer import Spacecraft as Spacecraft
@@ -28,6 +29,7 @@ _HOMES = {
     "Parameter": "_model.symbols",
     "SolverOptions": "_model.options",
     "Spacecraft": "_model.transfer",
+    "Sun": "_model.sun",
     "Table": "_model.symbols",
     "Transfer": "_model.transfer",
     "load": "_model.scenario",

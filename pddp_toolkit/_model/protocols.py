@@ -14,7 +14,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 import numpy as np
 
 if TYPE_CHECKING:
+    from pddp_toolkit._model.sun import Sun
     from pddp_toolkit._model.transfer import Transfer
+    from pddp_toolkit.astro import Ephemerides, Frame
 
 Expression: TypeAlias = Any  # a SymPy expression or a plain number
 Vector: TypeAlias = Sequence[Expression]
@@ -38,6 +40,8 @@ class Dynamics:
     nondimensional: ClassVar[bool] = False
     #: Non-dimensional rate at which the Cartesian axes turn about z.
     frame_rate: ClassVar[float] = 0.0
+    #: The kernels that the model was sampled from, if any; it then holds only at its own epoch.
+    ephemerides: Ephemerides | None = None
 
     def prepare(self, transfer: Transfer) -> None:
         """Take what is needed from the transfer; called once, on the transfer's own copy."""
@@ -53,6 +57,12 @@ class Dynamics:
     def bodies(self, t: Expression) -> dict[str, Body]:
         """The bodies by lower-case name. Constraints, starts and plots use them."""
         return {}
+
+    def frame(self) -> Frame:
+        """How the Cartesian axes lie in space; by default, as `bodies` and `frame_rate` imply."""
+        from pddp_toolkit._model.orientation import infer_frame
+
+        return infer_frame(self)
 
     def to_cartesian(self, x: Vector) -> Vector:
         """Position and velocity as expressions of the coordinates."""
@@ -71,6 +81,8 @@ class Constraint:
     """Base of constraint plugins, which require g(x, costate, t) <= 0 at every instant."""
 
     dynamics: Dynamics
+    #: The prepared Sun of a constraint that has one; eclipse reports then use the same.
+    light: Sun | None = None
 
     def prepare(self, transfer: Transfer) -> None:
         """Take what is needed from the transfer; called once, on the transfer's own copy."""

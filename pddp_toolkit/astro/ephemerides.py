@@ -1,0 +1,110 @@
+"""The Sun, the Earth and the Moon, from SPICE kernels."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit.astro.epochs import format_times
+from pddp_toolkit.astro.kernel_files import spk_files
+from pddp_toolkit.astro.segments import Segment, follow_chain, open_segments
+
+NAIF_IDS = {"sun": 10, "earth": 399, "moon": 301}
+EARTH_MOON_BARYCENTRE_ID = 3
+RADIUS_KM = {"sun": 695700.0, "earth": 6378.137, "moon": 1737.4}
+LIGHT_KM_S = 299792.458
+
+
+@dataclass(frozen=True)
+class Ephemerides:
+    """A set of SPK files or meta-kernels; by default the shipped DE440 excerpt, for 2020–2050.
+
+    Files are open only during a call, and SPICE's kernel pool is neither read nor changed.
+    With `apparent_sun`, `sun_position` includes light time and aberration.
+    """
+
+    kernels: Sequence[str | os.PathLike[str]] = ()
+    apparent_sun: bool = False
+
+    def __post_init__(self) -> None:
+        names = [self.kernels] if isinstance(self.kernels, str | os.PathLike) else self.kernels
+        absolute = tuple(os.path.abspath(os.path.expanduser(name)) for name in names)
+        object.__setattr__(self, "kernels", absolute)
+
+    def states(self, body: str, centre: str, et_s: ArrayLike) -> np.ndarray:
+        """Geometric J2000 states of "sun", "earth" or "moon" about another, in km and km/s."""
+        times = np.atleast_1d(np.asarray(et_s, dtype=float))
+        with open_segments(spk_files(list(map(str, self.kernels)))) as segments:
+            states, is_covered = _relative_states(segments, body, centre, times)
+            if not is_covered.all():
+                raise _coverage_error(body, centre, times, _windows(segments, body, centre))
+        return states
+
+    def sun_position(self, centre: str, et_s: ArrayLike) -> np.ndarray:
+        """J2000 positions of the Sun that casts shadows near `centre`, in km."""
+        position, velocity = np.hsplit(self.states("sun", centre, et_s), 2)
+        if not self.apparent_sun:
+            return position
+        # To first order in v/c, SPICE's "LT+S" is the relative position one light time earlier.
+        light_time_s = np.linalg.norm(position, axis=1, keepdims=True) / LIGHT_KM_S
+        return np.asarray(position - velocity * light_time_s)
+
+    def coverage(self, start_et: float, end_et: float) -> tuple[float, float]:
+        """The longest span around the given one in which all three bodies are known."""
+        earliest, latest = -np.inf, np.inf
+        with open_segments(spk_files(list(map(str, self.kernels)))) as segments:
+            for body in ("sun", "moon"):
+                windows = _windows(segments, body, "earth")
+                around = [(a, b) for a, b in windows if a <= start_et and end_et <= b]
+                if not around:
+                    raise _coverage_error(body, "earth", np.array([start_et, end_et]), windows)
+                earliest, latest = max(earliest, around[0][0]), min(latest, around[0][1])
+        return earliest, latest
+
+
+def _relative_states(
+    segments: Sequence[Segment], body: str, centre: str, et_s: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    for name in (body, centre):
+        if name not in NAIF_IDS:
+            raise InputError(f"unknown body {name!r}; choose from {', '.join(NAIF_IDS)}")
+    # Stopping at the Earth–Moon barycentre saves two look-ups, and the rounding of 1 AU.
+    nearby = [segment for segment in segments if segment.target != EARTH_MOON_BARYCENTRE_ID]
+    for usable in [segments] if "sun" in (body, centre) else [nearby, segments]:
+        body_states, body_roots = follow_chain(usable, NAIF_IDS[body], et_s)
+        centre_states, centre_roots = follow_chain(usable, NAIF_IDS[centre], et_s)
+        if (body_roots == centre_roots).all():
+            break
+    return body_states - centre_states, body_roots == centre_roots
+
+
+def _windows(segments: Sequence[Segment], body: str, centre: str) -> list[tuple[float, float]]:
+    """The spans in which the segments join the body to the centre."""
+    edges = sorted({edge for segment in segments for edge in (segment.start_et, segment.end_et)})
+    pieces = list(pairwise(edges))
+    middles = np.array([(start + end) / 2 for start, end in pieces])
+    _, is_covered = _relative_states(segments, body, centre, middles)
+    windows: list[tuple[float, float]] = []
+    for (start, end), covered in zip(pieces, is_covered, strict=True):
+        if covered:
+            joins_last = windows and windows[-1][1] == start
+            windows.append((windows.pop()[0] if joins_last else start, end))
+    return windows
+
+
+def _coverage_error(
+    body: str, centre: str, et_s: np.ndarray, windows: list[tuple[float, float]]
+) -> InputError:
+    def dates(start_et: float, end_et: float) -> str:
+        texts = format_times([start_et, end_et], scale="tdb", decimals=0)
+        return "from {} to {}".format(*(text.partition("T")[0] for text in texts))
+
+    valid = "only " + " and ".join(dates(*w) for w in windows[:3]) if windows else "at no date"
+    return InputError(
+        f"the kernels give the {body.title()} relative to the {centre.title()} {valid}, but it is "
+        f"needed {dates(et_s.min(), et_s.max())}; change the epoch, or name other kernels"
+    )

@@ -1,0 +1,86 @@
+"""The one mapping between a model's Cartesian axes and J2000.
+
+With ρ a non-dimensional position and ρc that of the central body,
+
+    r = M(t) (ρ − ρc)        v = M'(t) (ρ − ρc) + M(t) dρ/dt
+
+so that mapped velocities are the exact rates of mapped positions. For inertial axes M is the unit
+of length. For Earth–Moon axes it is the true Earth–Moon distance times the axes x, towards the
+Moon; z, along the Moon's orbital angular momentum; and y = z × x. Time runs uniformly, in TDB.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pddp_toolkit.astro.ephemerides import Ephemerides
+
+# M' is a central difference, whose truncation and rounding are both near 1e-11 km/s at this step.
+DIFFERENCE_STEP_S = 4.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frame:
+    """How a model's non-dimensional Cartesian states lie in space."""
+
+    centre: str  #: "sun", "earth" or "moon": the origin of the J2000 states
+    length_km: float
+    time_s: float
+    centre_position: tuple[float, ...] = (0.0, 0.0, 0.0)  #: non-dimensional
+    follows_moon: bool = False  #: Earth–Moon axes, and not those of J2000
+
+    def axes_km(self, et_s: ArrayLike, ephemerides: Ephemerides) -> np.ndarray:
+        """M at each ephemeris time: its columns are the model's unit vectors, in J2000 and km."""
+        if not self.follows_moon:
+            return np.tile(self.length_km * np.eye(3), (np.size(et_s), 1, 1))
+        x, velocity = np.hsplit(ephemerides.states("moon", "earth", et_s), 2)
+        normal = np.cross(x, velocity)
+        normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+        z = normal * np.linalg.norm(x, axis=1, keepdims=True)
+        return np.stack([x, np.cross(normal, x), z], axis=-1)
+
+    def locate(self, body: str, et_s: ArrayLike, ephemerides: Ephemerides) -> np.ndarray:
+        """Non-dimensional positions of a body on the model's axes; the Sun as it casts shadows."""
+        if body == "sun":
+            positions_km = ephemerides.sun_position(self.centre, et_s)
+        else:
+            positions_km = ephemerides.states(body, self.centre, et_s)[:, :3]
+        offsets = _apply(np.linalg.inv(self.axes_km(et_s, ephemerides)), positions_km)
+        return offsets + self.centre_position
+
+    def unit_km(self, et_s: ArrayLike, ephemerides: Ephemerides) -> np.ndarray:
+        """The true length of one non-dimensional unit at each ephemeris time."""
+        return np.asarray(np.linalg.norm(self.axes_km(et_s, ephemerides)[:, :, 0], axis=1))
+
+    def to_j2000(self, et_s: ArrayLike, states: ArrayLike, ephemerides: Ephemerides) -> np.ndarray:
+        """Rows of non-dimensional states as J2000 states about `centre`, in km and km/s."""
+        position, velocity = np.hsplit(np.atleast_2d(states), 2)
+        axes, rates = self._axes_and_rates(et_s, ephemerides)
+        offset = position - self.centre_position
+        velocity_km_s = _apply(rates, offset) + _apply(axes, velocity) / self.time_s
+        return np.hstack([_apply(axes, offset), velocity_km_s])
+
+    def from_j2000(
+        self, et_s: ArrayLike, states: ArrayLike, ephemerides: Ephemerides
+    ) -> np.ndarray:
+        """The inverse of `to_j2000`."""
+        position_km, velocity_km_s = np.hsplit(np.atleast_2d(states), 2)
+        axes, rates = self._axes_and_rates(et_s, ephemerides)
+        inverse = np.linalg.inv(axes)
+        offset = _apply(inverse, position_km)
+        velocity = _apply(inverse, velocity_km_s - _apply(rates, offset)) * self.time_s
+        return np.hstack([offset + self.centre_position, velocity])
+
+    def _axes_and_rates(
+        self, et_s: ArrayLike, ephemerides: Ephemerides
+    ) -> tuple[np.ndarray, np.ndarray]:
+        before, axes, after = (
+            self.axes_km(np.add(et_s, steps * DIFFERENCE_STEP_S), ephemerides)
+            for steps in (-1, 0, 1)
+        )
+        return axes, (after - before) / (2 * DIFFERENCE_STEP_S)
+
+
+def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.asarray((matrices @ vectors[..., None])[..., 0])

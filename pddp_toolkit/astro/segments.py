@@ -1,0 +1,93 @@
+"""Reading SPK segments without loading them.
+
+SPICE's kernel pool belongs to the caller. Evaluating segments through their own file handles
+leaves it untouched, and keeps whatever the caller has loaded out of our answers.
+"""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+
+#: CSPICE is not thread-safe; hold this around every use of it.
+SPICE_LOCK = threading.RLock()
+J2000_FRAME_ID = 1
+LAST_BUILT_IN_INERTIAL_FRAME_ID = 21
+LONGEST_CHAIN = 10
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The motion of one target about one centre, both as NAIF IDs, in an open file."""
+
+    handle: int
+    descriptor: np.ndarray
+    target: int
+    centre: int
+    frame_id: int
+    start_et: float
+    end_et: float
+
+    def states(self, et_s: np.ndarray) -> np.ndarray:
+        """J2000 positions and velocities, in km and km/s."""
+        import spiceypy
+
+        states = np.array([spiceypy.spkpvn(self.handle, self.descriptor, et)[1] for et in et_s])
+        if self.frame_id == J2000_FRAME_ID:
+            return states
+        if not 1 <= self.frame_id <= LAST_BUILT_IN_INERTIAL_FRAME_ID:
+            raise InputError(
+                f"kernels: body {self.target} is given in frame {self.frame_id}; use an ephemeris "
+                "in J2000 or another of SPICE's built-in inertial frames"
+            )
+        return states @ spiceypy.sxform(spiceypy.frmnam(self.frame_id), "J2000", 0.0).T
+
+
+@contextmanager
+def open_segments(paths: Sequence[Path]) -> Iterator[list[Segment]]:
+    """Every segment of the files, highest priority first, as SPICE orders them."""
+    import spiceypy
+    from spiceypy.utils.exceptions import SpiceyError
+
+    segments = []
+    with SPICE_LOCK, ExitStack() as open_files, spiceypy.found_check():
+        try:
+            for path in paths:
+                handle = spiceypy.dafopr(str(path))
+                open_files.callback(spiceypy.dafcls, handle)
+                spiceypy.dafbfs(handle)
+                while spiceypy.daffna():
+                    descriptor = spiceypy.dafgs(5)
+                    target, centre, frame_id, _, start, end, *_ = spiceypy.spkuds(descriptor)
+                    segments.append(
+                        Segment(handle, descriptor, target, centre, frame_id, start, end)
+                    )
+            yield segments[::-1]
+        except SpiceyError as error:
+            raise InputError(
+                f"kernels: SPICE cannot read {', '.join(map(str, paths))} ({error.short}); "
+                "check that each is a whole SPK file, with a path of at most 255 characters"
+            ) from None
+
+
+def follow_chain(
+    segments: Sequence[Segment], target: int, et_s: np.ndarray, links: int = LONGEST_CHAIN
+) -> tuple[np.ndarray, np.ndarray]:
+    """States of a target about the last centre that the segments lead to, and that centre's ID."""
+    states, roots = np.zeros((len(et_s), 6)), np.full(len(et_s), target)
+    pending = np.full(len(et_s), links > 0)
+    for segment in segments:
+        if segment.target == target:
+            covered = pending & (segment.start_et <= et_s) & (et_s <= segment.end_et)
+            if covered.any():
+                onward, roots[covered] = follow_chain(
+                    segments, segment.centre, et_s[covered], links - 1
+                )
+                states[covered] = segment.states(et_s[covered]) + onward
+                pending &= ~covered
+    return states, roots

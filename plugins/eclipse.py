@@ -1,0 +1,118 @@
+"""Conical shadows to keep out of."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import MISSING, dataclass, fields
+from typing import Any
+
+from sympy import Matrix, Min, Symbol, asin, atan2, sqrt
+
+from pddp_toolkit import Constraint, InputError, Parameter, Sun, Transfer, setting
+from pddp_toolkit.astro import RADIUS_KM
+
+SUN_KEYS = ("sun_phase_deg", "kernels", "apparent_sun")
+# Rounds the point of the angle between the discs, where it has no gradient on the shadow's axis.
+AXIS_SOFTENING_RAD = 1e-6
+# The rounding adds at most ε²/2θ to an angle θ, and at a shadow's edge θ exceeds the Sun's 0.004
+# rad. Adding this to g makes sure that the rounding never shrinks the shadow.
+SOFTENING_ALLOWANCE_RAD = AXIS_SOFTENING_RAD**2 / (2 * 0.004)
+# Keeps the slope of asin finite at and below a body's surface.
+LARGEST_SINE = 1 - 1e-9
+
+
+@dataclass
+class Eclipse(Constraint):
+    """Keep the whole Sun in view: stay out of the penumbra and umbra of each body."""
+
+    bodies: Sequence[str] = setting('whose shadows to avoid: "earth", "moon" or both')
+    sun: str | Sun = setting('a Sun plugin: "circular" or "spice"')
+    margin_deg: float = setting(
+        "least gap between the Sun's disc and the body's", default=0.0, at_least=0, at_most=90
+    )
+    sun_phase_deg: float | None = setting(
+        "circular Sun: its angle from +x at departure, seen from the Earth", default=None
+    )
+    kernels: Sequence[str] | None = setting(
+        "SPICE Sun: SPK files or meta-kernels, in place of the shipped DE440", default=None
+    )
+    apparent_sun: bool | None = setting(
+        "SPICE Sun: include light time and aberration", default=None
+    )
+
+    def prepare(self, transfer: Transfer) -> None:
+        super().prepare(transfer)
+        names = [self.bodies] if isinstance(self.bodies, str) else self.bodies
+        self.bodies = tuple(dict.fromkeys(name.lower() for name in names))
+        self._check_bodies()
+        self.light = self._choose_sun()
+        self.light.prepare(transfer)
+        if self.kernels and self.light.ephemerides:
+            # Absolute, so that a saved result finds them from any folder.
+            self.kernels = tuple(map(str, self.light.ephemerides.kernels))
+
+    def _check_bodies(self) -> None:
+        present = self.dynamics.bodies(Symbol("t"))
+        usable = [name for name in ("earth", "moon") if name in present]
+        if not usable:
+            raise InputError(
+                "eclipse needs a model with the Earth or the Moon; this one has "
+                + (", ".join(present) or "no bodies")
+            )
+        if not self.bodies or not set(self.bodies) <= set(usable):
+            raise InputError(
+                f"eclipse: bodies is {list(self.bodies)}; in this model choose from {usable}"
+            )
+
+    def _choose_sun(self) -> Sun:
+        given = {key: getattr(self, key) for key in SUN_KEYS if getattr(self, key) is not None}
+        if isinstance(self.sun, Sun):
+            if given:
+                raise InputError(f"eclipse: give {', '.join(given)} to the Sun object itself")
+            return copy.copy(self.sun)
+        plugin: Any = Sun.plugin(self.sun.lower())
+        known = {field.name: field for field in fields(plugin)}
+        for key in given:
+            if key not in known:
+                raise InputError(f'eclipse: {key} does not apply to sun = "{self.sun}"; remove it')
+        for key, field in known.items():
+            if key not in given and field.default is field.default_factory is MISSING:
+                raise InputError(f'eclipse: sun = "{self.sun}" needs {key}; add it')
+        return plugin(**given)
+
+    def g(self, x: Any, costate: Any, t: Any) -> list[Any]:
+        """The overlap of the Sun's apparent disc with each body's, in radians."""
+        assert self.light is not None
+        unit_km = self.light.unit_km(t)
+        to_sun, sun_distance = _sight_line(x, self.light.position(t))
+        sun_disc = asin(RADIUS_KM["sun"] / (unit_km * sun_distance))
+        margin = Parameter("eclipse_margin", math.radians(self.margin_deg))
+        overlaps = []
+        for name in self.bodies:
+            body = self.dynamics.bodies(t)[name]
+            to_body, distance = _sight_line(x, body.position)
+            radius_km = Parameter(f"shadow_radius_{name}", body.radius_km or RADIUS_KM[name])
+            body_disc = asin(Min(radius_km / (unit_km * distance), LARGEST_SINE, evaluate=False))
+            normal = to_sun.cross(to_body)
+            softening = AXIS_SOFTENING_RAD * sun_distance * distance
+            apart = atan2(
+                sqrt(normal.dot(normal) + softening**2), to_sun.dot(to_body), evaluate=False
+            )
+            overlaps.append(sun_disc + body_disc - apart + margin + SOFTENING_ALLOWANCE_RAD)
+        return overlaps
+
+    def labels(self) -> list[str]:
+        return [f"eclipse {name}" for name in self.bodies]
+
+    def scale(self) -> float:
+        # The angular radius of the Earth's penumbra, seen from the Moon's distance.
+        return 0.02 + math.radians(self.margin_deg)
+
+    def margin_unit(self) -> tuple[str, float]:
+        return "deg", math.degrees(1)
+
+
+def _sight_line(x: Any, position: Any) -> tuple[Any, Any]:
+    """The vector from the spacecraft to a position, and its length, which is never quite zero."""
+    offset = Matrix([position[i] - x[i] for i in range(3)])
+    return offset, sqrt(offset.dot(offset) + 1e-24)

@@ -1,0 +1,63 @@
+"""The Earth, the Moon and the Sun as point masses, where SPICE puts them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sympy import Rational
+
+from pddp_toolkit import Body, Dynamics, Table, Transfer, setting
+from pddp_toolkit.astro import RADIUS_KM, Ephemerides
+
+from .sampling import table_times
+from .two_body import KNOWN_BODIES
+
+GM_KM3_S2 = {name: gm_km3_s2 for name, gm_km3_s2, _ in KNOWN_BODIES}
+UNIT_GM_KM3_S2 = GM_KM3_S2["earth"] + GM_KM3_S2["moon"]
+THIRD_BODIES = ("moon", "sun")
+
+
+@dataclass
+class Ephemeris(Dynamics):
+    """Point-mass Earth, Moon and Sun from SPICE; states are Earth-centred J2000, in km and km/s."""
+
+    kernels: Sequence[str] = setting(
+        "SPK files or meta-kernels, in place of the shipped DE440", default=()
+    )
+
+    length_km = 384400.0
+    time_s = math.sqrt(length_km**3 / UNIT_GM_KM3_S2)
+
+    def prepare(self, transfer: Transfer) -> None:
+        self.ephemerides = Ephemerides(self.kernels)
+        # Absolute, so that a saved result finds them from any folder.
+        self.kernels = tuple(map(str, self.ephemerides.kernels))
+        et_s, t = table_times(transfer, self.ephemerides, 'model = "ephemeris"')
+        positions_km = [
+            self.ephemerides.states(name, "earth", et_s)[:, :3] for name in THIRD_BODIES
+        ]
+        self.table = Table("third_bodies", t[0], t[-1], np.hstack(positions_km) / self.length_km)
+
+    def bodies(self, t: Any) -> dict[str, Body]:
+        columns = self.table(t)
+        positions: dict[str, Any] = {"earth": [0, 0, 0], "moon": columns[:3], "sun": columns[3:]}
+        return {
+            name: Body(position, GM_KM3_S2[name] / UNIT_GM_KM3_S2, RADIUS_KM[name])
+            for name, position in positions.items()
+        }
+
+    def f0(self, x: Any, t: Any) -> list[Any]:
+        bodies = self.bodies(t)
+        pulls = [_pull(body, x) for body in bodies.values()]
+        # The origin falls towards the Moon and the Sun with the Earth.
+        falls = [_pull(bodies[name], [0, 0, 0]) for name in THIRD_BODIES]
+        acceleration = [sum(p[i] for p in pulls) - sum(f[i] for f in falls) for i in range(3)]
+        return [*x[3:], *acceleration]
+
+
+def _pull(body: Body, at: Any) -> list[Any]:
+    offset = [body.position[i] - at[i] for i in range(3)]
+    strength = body.gm * sum(part**2 for part in offset) ** Rational(-3, 2)
+    return [strength * part for part in offset]

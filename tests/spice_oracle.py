@@ -1,0 +1,55 @@
+"""Independent answers, from SPICE's ordinary interface and its kernel pool."""
+
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import spiceypy
+
+ROOT = Path(__file__).parents[1]
+SHIPPED_KERNEL = str(ROOT / "kernels" / "sun_earth_moon_2020_2050.bsp")
+RADIUS_KM = {"sun": 695700.0, "earth": 6378.137, "moon": 1737.4}
+# 2027-01-01T00:00:00 UTC: TT − UTC is 69.184 s, and TDB − TT is below 0.1 ms on that day.
+ET_2027 = 9861.5 * 86400 + 69.184
+
+
+@contextmanager
+def loaded(*kernels):
+    try:
+        for kernel in (SHIPPED_KERNEL, *kernels):
+            spiceypy.furnsh(str(kernel))
+        yield
+    finally:
+        spiceypy.kclear()
+
+
+def geocentric(body, et, correction="NONE"):
+    return spiceypy.spkpos(body, et, "J2000", correction, "earth")[0]
+
+
+def rotating_to_j2000(position, et, mu):
+    """A CR3BP position as kilometres from the Earth."""
+    moon = spiceypy.spkezr("moon", et, "J2000", "NONE", "earth")[0]
+    rotation = spiceypy.twovec(moon[:3], 1, moon[3:], 2)
+    return np.linalg.norm(moon[:3]) * rotation.T @ (np.asarray(position) + np.array([mu, 0, 0]))
+
+
+def disc_overlap(to_sun_km, to_body_km, body):
+    """The Sun's apparent radius plus the body's, less the angle between their centres."""
+    sun_disc = np.arcsin(RADIUS_KM["sun"] / np.linalg.norm(to_sun_km))
+    body_disc = np.arcsin(min(1, RADIUS_KM[body] / np.linalg.norm(to_body_km)))
+    return sun_disc + body_disc - spiceypy.vsep(to_sun_km, to_body_km)
+
+
+def occultations(kind, body, observer_id, start_et, end_et, step_s, correction="NONE"):
+    """Rows of entry and exit times from gfoclt, for spherical bodies."""
+    for name, radius_km in RADIUS_KM.items():
+        prefix = f"BODY{spiceypy.bodn2c(name)}"
+        spiceypy.pdpool(f"{prefix}_RADII", [radius_km] * 3)
+        for key, angle in (("POLE_RA", 0.0), ("POLE_DEC", 90.0), ("PM", 0.0)):
+            spiceypy.pdpool(f"{prefix}_{key}", [angle, 0.0, 0.0])
+    window, found = spiceypy.cell_double(2), spiceypy.cell_double(2000)
+    spiceypy.wninsd(start_et, end_et, window)
+    front, back = (body, "ELLIPSOID", f"IAU_{body}"), ("sun", "ELLIPSOID", "IAU_SUN")
+    spiceypy.gfoclt(kind, *front, *back, correction, str(observer_id), step_s, window, found)
+    return np.reshape(list(found), (-1, 2))
