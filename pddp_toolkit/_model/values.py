@@ -25,7 +25,7 @@ TYPOGRAPHY = {
 
 
 def convert(value: Any, annotation: Any, key: str) -> Any:
-    """`value` as the annotated type. Types that a scenario cannot hold pass through."""
+    """`value` as the annotated type. One that a scenario cannot hold is only checked."""
     origin, arguments = get_origin(annotation) or annotation, get_args(annotation)
     if origin in (Union, UnionType):
         return _first_that_fits(value, arguments, key)
@@ -38,7 +38,15 @@ def convert(value: Any, annotation: Any, key: str) -> Any:
     if origin is np.ndarray:
         return _array(value, key)
     readers = {float: number, int: whole_number, bool: _flag, str: _text, Path: _path}
-    return readers[origin](value, key) if origin in readers else value
+    if origin in readers:
+        return readers[origin](value, key)
+    try:
+        fits = isinstance(value, origin)
+    except TypeError:  # Any, protocols and the like allow no such test.
+        fits = True
+    if not fits:
+        raise InputError(f"{key} must be a {origin.__name__}, not {quote(value)}")
+    return value
 
 
 def number(value: Any, key: str) -> float:
