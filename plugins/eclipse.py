@@ -1,9 +1,9 @@
 """Conical shadows to keep out of."""
 
-import copy
 import math
 from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from sympy import Matrix, Min, Symbol, asin, atan2, sqrt
@@ -11,6 +11,7 @@ from sympy import Matrix, Min, Symbol, asin, atan2, sqrt
 from pddp_toolkit import Constraint, InputError, Parameter, Sun, Transfer, setting
 from pddp_toolkit.astro import RADIUS_KM
 
+OCCULTING_BODIES = ("earth", "moon")
 SUN_KEYS = ("sun_phase_deg", "kernels", "apparent_sun")
 # Rounds the point of the angle between the discs, where it has no gradient on the shadow's axis.
 AXIS_SOFTENING_RAD = 1e-6
@@ -25,15 +26,15 @@ LARGEST_SINE = 1 - 1e-9
 class Eclipse(Constraint):
     """Keep the whole Sun in view: stay out of the penumbra and umbra of each body."""
 
-    bodies: Sequence[str] = setting('whose shadows to avoid: "earth", "moon" or both')
-    sun: str | Sun = setting('a Sun plugin: "circular" or "spice"')
+    bodies: Sequence[str] = setting("whose shadows to avoid", choices=OCCULTING_BODIES)
+    sun: str | dict[str, Any] | Sun = setting("name of a Sun plugin, such as circular or spice")
     margin_deg: float = setting(
         "least gap between the Sun's disc and the body's", default=0.0, at_least=0, at_most=90
     )
     sun_phase_deg: float | None = setting(
         "circular Sun: its angle from +x at departure, seen from the Earth", default=None
     )
-    kernels: Sequence[str] | None = setting(
+    kernels: Sequence[Path] | None = setting(
         "SPICE Sun: SPK files or meta-kernels, in place of the shipped DE440", default=None
     )
     apparent_sun: bool | None = setting(
@@ -42,18 +43,17 @@ class Eclipse(Constraint):
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
-        names = [self.bodies] if isinstance(self.bodies, str) else self.bodies
-        self.bodies = tuple(dict.fromkeys(name.lower() for name in names))
+        self.bodies = tuple(dict.fromkeys(self.bodies))
         self._check_bodies()
         self.light = self._choose_sun()
         self.light.prepare(transfer)
-        if self.kernels and self.light.ephemerides:
-            # Absolute, so that a saved result finds them from any folder.
-            self.kernels = tuple(map(str, self.light.ephemerides.kernels))
+
+    def in_real_sky(self) -> Constraint:
+        return replace(self, sun="spice", sun_phase_deg=None)
 
     def _check_bodies(self) -> None:
         present = self.dynamics.bodies(Symbol("t"))
-        usable = [name for name in ("earth", "moon") if name in present]
+        usable = [name for name in OCCULTING_BODIES if name in present]
         if not usable:
             raise InputError(
                 "eclipse needs a model with the Earth or the Moon; this one has "
@@ -61,24 +61,16 @@ class Eclipse(Constraint):
             )
         if not self.bodies or not set(self.bodies) <= set(usable):
             raise InputError(
-                f"eclipse: bodies is {list(self.bodies)}; in this model choose from {usable}"
+                f"eclipse.bodies is {list(self.bodies)}; in this model choose from {usable}"
             )
 
     def _choose_sun(self) -> Sun:
         given = {key: getattr(self, key) for key in SUN_KEYS if getattr(self, key) is not None}
-        if isinstance(self.sun, Sun):
-            if given:
-                raise InputError(f"eclipse: give {', '.join(given)} to the Sun object itself")
-            return copy.copy(self.sun)
-        plugin: Any = Sun.plugin(self.sun.lower())
-        known = {field.name: field for field in fields(plugin)}
-        for key in given:
-            if key not in known:
-                raise InputError(f'eclipse: {key} does not apply to sun = "{self.sun}"; remove it')
-        for key, field in known.items():
-            if key not in given and field.default is field.default_factory is MISSING:
-                raise InputError(f'eclipse: sun = "{self.sun}" needs {key}; add it')
-        return plugin(**given)
+        if isinstance(self.sun, str):
+            return Sun.build({"sun": self.sun, **given}, "eclipse", naming_key="sun")
+        if given:
+            raise InputError(f"eclipse: move {', '.join(given)} into the settings of its sun")
+        return Sun.build(self.sun, "eclipse.sun")
 
     def g(self, x: Any, costate: Any, t: Any) -> list[Any]:
         """The overlap of the Sun's apparent disc with each body's, in radians."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ THIRD_BODIES = ("moon", "sun")
 class Ephemeris(Dynamics):
     """Point-mass Earth, Moon and Sun from SPICE; states are Earth-centred J2000, in km and km/s."""
 
-    kernels: Sequence[str] = setting(
+    kernels: Sequence[Path] = setting(
         "SPK files or meta-kernels, in place of the shipped DE440", default=()
     )
 
@@ -32,8 +33,6 @@ class Ephemeris(Dynamics):
 
     def prepare(self, transfer: Transfer) -> None:
         self.ephemerides = Ephemerides(self.kernels)
-        # Absolute, so that a saved result finds them from any folder.
-        self.kernels = tuple(map(str, self.ephemerides.kernels))
         et_s, t = table_times(transfer, self.ephemerides, 'model = "ephemeris"')
         positions_km = [
             self.ephemerides.states(name, "earth", et_s)[:, :3] for name in THIRD_BODIES

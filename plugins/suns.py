@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ class CircularSun(Sun):
 class SpiceSun(Sun):
     """The Sun from SPICE, on the true axes and scale of the model at each instant."""
 
-    kernels: Sequence[str] = setting(
+    kernels: Sequence[Path] = setting(
         "SPK files or meta-kernels; if absent, the model's own or the shipped DE440", default=()
     )
     apparent_sun: bool = setting("include light time and aberration", default=False)

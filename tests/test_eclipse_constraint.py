@@ -125,6 +125,11 @@ def test_a_sun_from_a_script_needs_no_packaging():
     assert g(0, -MU, 0, -1)[0] > 0 > g(0, -MU, 0, 1)[0]
 
 
+def test_a_sun_may_be_a_table_of_its_own(circular):
+    g = overlaps(transfer(sun={"model": "circular", "sun_phase_deg": 205}))
+    assert (g(1, 0.5, 0.5, 0) == circular(1, 0.5, 0.5, 0)).all()
+
+
 def test_a_flight_may_start_within_a_day_of_the_kernels_edge():
     assert np.isfinite(overlaps(transfer(epoch="2019-12-25T00:10:00"))(0, 0.5, 0.5, 0)).all()
 
@@ -134,8 +139,10 @@ def test_a_flight_may_start_within_a_day_of_the_kernels_edge():
     [
         ({"epoch": None}, "needs a departure date"),
         ({"epoch": "2050-12-20T00:00:00"}, "Sun .* to 2051-01-08"),
-        ({"sun": "circular"}, "needs sun_phase_deg"),
-        ({"sun_phase_deg": 10}, "sun_phase_deg does not apply"),
+        ({"sun": "circular"}, "sun_phase_deg is missing"),
+        ({"sun_phase_deg": 10}, "unknown key eclipse.sun_phase_deg"),
+        ({"sun": "spicy"}, "eclipse.sun: .*did you mean spice"),
+        ({"sun": {"model": "spice"}, "apparent_sun": True}, "move apparent_sun"),
         ({"bodies": ["mars"]}, "mars"),
         ({"bodies": []}, "bodies"),
         ({"kernels": ["absent.bsp"]}, "no file .*absent.bsp"),

@@ -92,6 +92,10 @@ class Constraint:
         """One expression, or several. `x` is Cartesian position, velocity and mass."""
         raise NotImplementedError
 
+    def in_real_sky(self) -> Constraint:
+        """The constraint to keep when a transfer is carried over to a real date."""
+        return self
+
     def labels(self) -> Sequence[str]:
         """A name for each expression of `g`, for reports; by default, the plugin's own."""
         return ()

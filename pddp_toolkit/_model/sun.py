@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from pddp_toolkit._model.plugin_tables import PluginRole
+from pddp_toolkit._model.symbols import Parameter
 
 if TYPE_CHECKING:
     from pddp_toolkit._model.protocols import Dynamics, Expression, Vector
@@ -18,11 +22,13 @@ class Sun:
     ephemerides: Ephemerides | None = None
 
     @staticmethod
-    def plugin(name: str) -> type[Sun]:
-        """The installed Sun plugin of that name."""
-        from pddp_toolkit._model.registry import find_plugin
+    def build(given: Sun | Mapping[str, Any], where: str, naming_key: str = "model") -> Sun:
+        """A checked Sun of the caller's own, from an instance or a table that names a plugin.
 
-        return find_plugin("suns", name)
+        Messages call the table `where`.
+        """
+        sun: Sun = PluginRole("suns", naming_key, Sun).build(given, where)
+        return sun
 
     def prepare(self, transfer: Transfer) -> None:
         """Take what is needed from the transfer; called once, on the transfer's own copy."""
@@ -34,6 +40,4 @@ class Sun:
 
     def unit_km(self, t: Expression) -> Expression:
         """The true length of one non-dimensional unit, which sets the bodies' apparent sizes."""
-        from pddp_toolkit._model.symbols import Parameter
-
         return Parameter("unit_km", self.dynamics.length_km)
