@@ -1,4 +1,4 @@
-"""Iterations of the first-order sweep, with a line search on cost plus weighted gaps."""
+"""Iterations of the first-order sweep: a damped Newton method on an augmented Lagrangian."""
 
 import math
 from typing import NamedTuple
@@ -9,76 +9,52 @@ from pddp_toolkit._flow.integrate import Pilot
 from pddp_toolkit._flow.jit import entry, inner
 from pddp_toolkit._flow.lanes import load_row, store_row
 from pddp_toolkit._model.layout import COST, MASS, STATES
-from pddp_toolkit._sweeps.chain import Chain, Policy, fly_chain
-from pddp_toolkit._sweeps.first_order import sweep
+from pddp_toolkit._sweeps.chain import END, MISS, NODE, STIFFNESS, Chain, Linearisation
+from pddp_toolkit._sweeps.first_order import Damping, predict_step, sweep
+from pddp_toolkit._sweeps.forward import fly_chain
+from pddp_toolkit._sweeps.survey import survey_nodes
 
-CONVERGED, OUT_OF_ITERATIONS, STALLED, CRASHED = range(4)
+CONVERGED, UNFINISHED, STALLED, CRASHED = range(4)
+
+_MOST_ATTEMPTS = 40
 
 
 class Effort(NamedTuple):
-    """How hard to try."""
+    """What to aim for. Shifts and penalties are in units of `cost_unit`."""
 
     goal: float
     tolerance: float
     most_iterations: int
     shortest_length: float
-    penalty: float
-    shift: float
+    cost_unit: float
+    feedback: bool
     tune: np.ndarray
 
 
 @inner
-def residual_of(chain: Chain) -> float:
+def _residual(chain: np.ndarray) -> float:
     """The largest gap, or costate jump relative to the costates."""
     largest = 0.0
-    for k in range(len(chain.ends)):
+    for k in range(len(chain) - 1):
         size, jump = 1.0, 0.0
         for i in range(STATES):
-            size = max(size, abs(chain.ends[k, STATES + i]))
-            jump = max(jump, abs(chain.misses[k, STATES + i]))
-            largest = max(largest, abs(chain.misses[k, i]))
+            size = max(size, abs(chain[k, END, STATES + i]))
+            jump = max(jump, abs(chain[k, MISS, STATES + i]))
+            largest = max(largest, abs(chain[k, MISS, i]))
         largest = max(largest, jump / size)
     return largest
 
 
 @inner
-def _price_gaps(chain: Chain, policy: Policy, prices: np.ndarray, tune: np.ndarray) -> float:
-    """Price each gap above its next costate; return the slope of the cost along the step."""
-    stages, slope = len(chain.ends), 0.0
-    for k in range(stages):
-        size = 0.0
+def _merit(chain: np.ndarray, trial: np.ndarray, model: np.ndarray, damping: Damping) -> float:
+    """The cost of the trial and of its gaps, priced with the chain's costates."""
+    merit = 0.0
+    for k in range(len(chain) - 1):
+        merit += trial[k, END, COST]
         for i in range(STATES):
-            costate = chain.nodes[k + 1, STATES + i]
-            prices[k, i] = abs(costate + policy.step[k + 1, STATES + i])
-            size += prices[k, i]
-            # A stage is an extremal, so δcost = λ·δx at its start − λ·δx at its end.
-            moved = policy.step[k + 1, i] - (chain.misses[k, i] if k + 1 < stages else 0.0)
-            slope += chain.nodes[k, STATES + i] * policy.step[k, i]
-            slope -= chain.ends[k, STATES + i] * moved
-        for i in range(STATES):
-            prices[k, i] = tune[0] * prices[k, i] + tune[1] * size
-    return slope
-
-
-@inner
-def _cost_and_debt(chain: Chain, prices: np.ndarray) -> tuple[float, float]:
-    cost = debt = 0.0
-    for k in range(len(chain.ends)):
-        cost += chain.ends[k, COST]
-        for i in range(STATES):
-            debt += prices[k, i] * abs(chain.misses[k, i])
-    return cost, debt
-
-
-@inner
-def _adopt(chain: Chain, trial: Chain) -> None:
-    for k in range(len(chain.ends)):
-        store_row(chain.ends, k, load_row(trial.ends, k))
-        store_row(chain.misses, k, load_row(trial.misses, k))
-    for k in range(len(chain.nodes)):
-        store_row(chain.nodes, k, load_row(trial.nodes, k))
-    for i in range(len(chain.terminal)):
-        chain.terminal[i] = trial.terminal[i]
+            gap, spring = trial[k, MISS, i], damping.penalty * model[k + 1, STIFFNESS, i]
+            merit += gap * (damping.anchor * chain[k + 1, NODE, STATES + i] + 0.5 * spring * gap)
+    return merit
 
 
 @entry
@@ -86,58 +62,77 @@ def descend(
     pilot: Pilot,
     chain: Chain,
     trial: Chain,
-    policy: Policy,
-    prices: np.ndarray,
+    linear: Linearisation,
     effort: Effort,
+    damping: Damping,
     log: np.ndarray,
-) -> tuple[int, int, float, float]:
-    """Improve the chain in place; return the outcome, the iterations, the residual and μ."""
-    tolerance, shift, tune = effort.tolerance, effort.shift, effort.tune
+) -> tuple[int, int, float, Damping]:
+    """Improve the chain in place; return the outcome, iterations, residual and last damping.
+
+    On convergence the linearisation's STEP is the solution's derivative along the shaping's
+    direction. Each row of `log` gets an iteration's residual and final mass.
+    """
+    model, unit, tune = linear.stages, effort.cost_unit, effort.tune
+    shift, penalty, anchor = damping
+    tolerance, length, residual, is_done = effort.tolerance, 1.0, math.inf, False
+    # Constants would each compile a copy of the function that they are passed to.
     yes, no = tolerance > 0.0, tolerance < 0.0
-    if not fly_chain(pilot, chain, policy, chain, 0.0, no, yes, tolerance):
-        return CRASHED, 0, math.inf, shift
-    residual, last_length, has_model, feedback = residual_of(chain), 1.0, yes, tune[2] > 0
-    for iteration in range(effort.most_iterations):
-        if residual <= effort.goal:
-            return CONVERGED, iteration, residual, shift
-        if not has_model and not fly_chain(pilot, chain, policy, chain, 0.0, no, yes, tolerance):
-            return CRASHED, iteration, residual, shift
-        for _ in range(40):
-            if sweep(chain, policy, effort.penalty, shift, 1.0, 0.0):
+    for iteration in range(effort.most_iterations + 1):
+        if not is_done:
+            if iteration == effort.most_iterations:
                 break
-            shift = max(tune[3] * shift, tune[4])
-        else:
-            return STALLED, iteration, residual, shift
-        slope = _price_gaps(chain, policy, prices, tune)
-        cost, debt = _cost_and_debt(chain, prices)
-        markup = max(1.0, 1.25 * slope / (debt + 1e-300))
-        merit, slope = cost + markup * debt, slope - markup * debt
-        length, attempts = min(1.0, tune[5] * last_length), 0
-        while True:
-            accepted = False
-            for attempt in range(2 if tune[2] == 2 else 1):
-                attempts += 1
-                if fly_chain(pilot, chain, policy, trial, length, feedback, no, tolerance):
-                    cost, debt = _cost_and_debt(trial, prices)
-                    ratio = (cost + markup * debt - merit) / (length * slope)
-                    accepted = ratio > tune[6] or residual_of(trial) < tune[7] * residual
-                if accepted:
+            if not fly_chain(pilot, chain, model, chain, 0.0, no, yes, tolerance):
+                return CRASHED, iteration, math.inf, Damping(shift, penalty, anchor)
+            survey_nodes(pilot, chain.stages, model, tune[0], iteration == 0)
+            residual = _residual(chain.stages)
+        along = 1.0 if is_done else 0.0
+        length, is_accepted, ratio, slope, merit = min(1.0, tune[1] * length), False, 0.0, 0.0, 0.0
+        for _ in range(_MOST_ATTEMPTS):
+            scaled = Damping(0.0 if is_done else shift * unit, penalty * unit, anchor)
+            slope = reach = 0.0
+            is_convex = sweep(chain, linear, scaled, along)
+            if is_convex or is_done:
+                slope, reach = predict_step(chain, linear, scaled, along)
+            if is_done:
+                return CONVERGED, iteration, residual, Damping(shift, penalty, anchor)
+            if not is_convex:
+                shift = max(tune[2] * shift, tune[3])
+                continue
+            if length * reach <= tune[4] and fly_chain(
+                pilot, chain, model, trial, length, effort.feedback, no, tolerance
+            ):
+                merit = _merit(chain.stages, chain.stages, model, scaled)
+                gain = merit - _merit(chain.stages, trial.stages, model, scaled)
+                ratio = gain / (length * (1.0 - 0.5 * length) * abs(slope))
+                reached = _residual(trial.stages)
+                is_closer = reached < max(tune[5] * residual, effort.goal) and gain > -tune[16] * abs(merit)
+                is_accepted = ratio > tune[6] or (anchor > 0.0 and is_closer)
+                if is_accepted:
+                    residual = reached
                     break
-                if tune[2] == 2:
-                    feedback = not feedback
-            if accepted:
-                break
-            length *= tune[8]
+            length *= 0.5
             if length < effort.shortest_length:
-                return STALLED, iteration + 1, residual, shift
-        _adopt(chain, trial)
-        residual, last_length, has_model = residual_of(chain), length, no
-        log[iteration, 0], log[iteration, 1] = residual, chain.ends[len(chain.ends) - 1, MASS]
-        log[iteration, 2], log[iteration, 3], log[iteration, 4] = cost, length, shift
-        log[iteration, 5], log[iteration, 6] = feedback, attempts
+                break
+            if length < tune[7]:
+                shift = max(tune[8] * shift, tune[3])
+        if not is_accepted:
+            return STALLED, iteration + 1, residual, Damping(shift, penalty, anchor)
+
+        for row in range(chain.stages.size // chain.stages.shape[2]):
+            store_row(chain.stages, row, load_row(trial.stages, row))
+        log[iteration, 0], log[iteration, 1] = residual, chain.stages[len(model) - 2, END, MASS]
+        log[iteration, 2], log[iteration, 3], log[iteration, 4] = merit, length, shift
+        log[iteration, 5], log[iteration, 6], log[iteration, 7] = penalty, ratio, abs(slope / merit)
+        is_settled = abs(slope) < tune[9] * abs(merit)
+        is_done = anchor > 0.0 and residual <= effort.goal and is_settled and length == 1.0
         if length == 1.0:
-            shift = shift / tune[9] if shift > tune[4] else 0.0
-        elif length < tune[10]:
-            shift = max(tune[11] * shift, tune[4])
-    outcome = CONVERGED if residual <= effort.goal else OUT_OF_ITERATIONS
-    return outcome, effort.most_iterations, residual, shift
+            if ratio > tune[10] or residual < 1e-3:
+                shift = shift / tune[11] if shift > tune[3] else 0.0
+            if is_settled and anchor == 0.0:
+                penalty *= tune[12]
+                anchor = 1.0 if penalty >= tune[13] else 0.0
+            elif is_settled:
+                penalty = max(penalty, min(tune[12] * penalty, tune[14] / residual, 1e9))
+        elif length < tune[15] and anchor > 0.0:
+            penalty = max(tune[13], penalty / tune[12])
+    return UNFINISHED, effort.most_iterations, residual, Damping(shift, penalty, anchor)

@@ -1,16 +1,20 @@
 """The first-order backward sweep, which needs Φ alone and tolerates gaps.
 
 With the matched cost, the second-order sensitivities are weighted by the costate jumps, and so
-vanish at a solution. With λ⁻ the costate at a stage's end and d the gap to the next node:
+vanish at a solution. Each gap d is held by a spring Σ, at a cost of ν·d + ½ dᵀΣd, and Ψ likewise.
+With λ⁻ the costate at a stage's end, and V the cost-to-go as seen from there:
 
-    W = Vxx + μI        K = Φλλ − W Φxλ
-    a = K⁻¹ (Vx − λ⁻ + W d)        G = K⁻¹ (W Φxx − Φλx)        δλ = a + G δx
-    Vx ← λ + a          Vxx ← sym(G)
+    K = Φλλ − Vxx Φxλ       a = K⁻¹ (Vx − λ⁻)       G = K⁻¹ (Vxx Φxx − Φλx)
+    W = sym(G) + μM         P = (W + Σ)⁻¹ Σ         q = (W + Σ)⁻¹ (ν + Σd − λ − a)
+    Vxx ← W P               Vx ← λ + a + W q
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._flow.jit import entry, inner
+from pddp_toolkit._flow.jit import inner
 from pddp_toolkit._flow.lanes import add_scaled, load_row, store_row, zero_row
 from pddp_toolkit._model.layout import (
     ALONG,
@@ -20,94 +24,164 @@ from pddp_toolkit._model.layout import (
     TERMINAL_HESSIAN,
     TERMINAL_JACOBIAN,
 )
-from pddp_toolkit._sweeps.chain import Chain, Policy
+from pddp_toolkit._sweeps.chain import (
+    BEND,
+    CLOSING,
+    DELAY,
+    END,
+    GAINS,
+    LEAD,
+    METRIC,
+    MISS,
+    NODE,
+    OFFSET,
+    PASSING,
+    RATES,
+    STEP,
+    STIFFNESS,
+    TRANSITION,
+    Chain,
+    Linearisation,
+)
 from pddp_toolkit._sweeps.dense import eliminate, is_positive_definite
 
-OFFSET = 15  # the lane of the gains that holds a
-
+_PHI = TRANSITION + 1
 # Φ is only as symplectic as it is accurate; negative curvature below this share is its noise.
 _CURVATURE_NOISE = 1e-5
+# The share of a lead in time that the shift leaves free.
+_FREE_LEAD = 0.95
+
+
+class Damping(NamedTuple):
+    #: μ, which holds the nodes back.
+    shift: float
+    #: The factor on every spring's stiffness.
+    penalty: float
+    #: ν is this share of the node's costate: 0 for a pure penalty, 1 for an augmented Lagrangian.
+    anchor: float
 
 
 @inner
-def _start_cost_to_go(chain: Chain, penalty: float, repair: float, value: np.ndarray) -> None:
-    """Vxx, and in lane OFFSET Vx − λ⁻, of the augmented Lagrangian ν·Ψ + (penalty/2) |Ψ|²."""
-    terminal, miss = chain.terminal, chain.misses[len(chain.ends) - 1]
+def sweep(chain: Chain, linear: Linearisation, damping: Damping, along: float) -> bool:
+    """Fill in the gains; return whether the model is convex at every stage and node.
+
+    With `along` = 0 they repair the misses. With `along` = 1 they ignore the misses, and follow
+    the solution as the shaping moves in its direction.
+    """
+    stages, model, terminal = len(chain.stages) - 1, linear.stages, chain.terminal
+    value, curvature, weights = linear.work[0], linear.work[1], linear.work[2]
+    shift, penalty, anchor = damping
+    repair, is_convex = 1.0 - along, True
+
+    # Lane OFFSET of `value` holds Vx − λ⁻, and the first seven hold Vxx.
+    last = chain.stages[stages - 1]
     for i in range(STATES):
-        value[i, OFFSET] = -repair * miss[STATES + i]
+        value[i, OFFSET] = -repair * last[END, STATES + i]
         for j in range(STATES):
             value[i, j] = terminal[TERMINAL_HESSIAN + i * STATES + j]
-        for condition in range(COORDINATES):
-            row = TERMINAL_JACOBIAN + condition * STATES
-            slope = penalty * terminal[row + i]
-            value[i, OFFSET] += repair * slope * miss[condition]
+        for c in range(COORDINATES):
+            row, spring = TERMINAL_JACOBIAN + c * STATES, penalty * model[stages, STIFFNESS, c]
+            pull = anchor * chain.stages[stages, NODE, STATES + c] + spring * last[MISS, c]
+            value[i, OFFSET] += repair * pull * terminal[row + i]
             for j in range(STATES):
-                value[i, j] += slope * terminal[row + j]
+                value[i, j] += spring * terminal[row + i] * terminal[row + j]
+
+    for k in range(stages - 1, -1, -1):
+        stage, size = model[k], 1e-300
+        gains, passing = stage[GAINS:], stage[PASSING:]
+        for i in range(STATES):
+            total = load_row(stage, _PHI + STATES + i)
+            for j in range(STATES):
+                total = add_scaled(total, -value[i, j], load_row(stage, _PHI + j))
+            store_row(gains, i, total)
+            gains[i, OFFSET] = along * gains[i, ALONG] - value[i, OFFSET]
+        # The stage's Hessian in λ is −Φxλᵀ K.
+        for i in range(STATES):
+            total = zero_row()
+            for j in range(STATES):
+                total = add_scaled(total, -stage[_PHI + j, STATES + i], load_row(gains, j))
+                size += abs(stage[_PHI + j, STATES + i] * stage[_PHI + STATES + j, STATES + i])
+            store_row(curvature, i, total)
+            size += 1e-3 * abs(curvature[i, STATES + i])
+        is_convex &= is_positive_definite(curvature[:STATES], STATES, _CURVATURE_NOISE * size)
+        is_convex &= eliminate(gains, STATES)
+        if k == 0 or not (is_convex or along):
+            break
+
+        node, before = chain.stages[k, NODE], chain.stages[k - 1]
+        hold = 0.5 * shift * (chain.stages[k + 1, NODE, DELAY] - before[NODE, DELAY])
+        for i in range(STATES):
+            give, free = 1.0 / (penalty * stage[STIFFNESS, i]), _FREE_LEAD * hold * stage[METRIC, i]
+            store_row(passing, i, zero_row())
+            for j in range(STATES):
+                weight = 0.5 * (gains[i, j] + gains[j, i]) + (hold * stage[METRIC, i] if i == j else 0.0)
+                weight += (stage[BEND, i] - free * stage[RATES, i]) * stage[LEAD, j]
+                weight += stage[LEAD, i] * stage[BEND, j]
+                weights[i, j] = curvature[i, STATES + j] = weight
+                passing[i, STATES + j] = -give * weight
+            curvature[i, STATES + i] += 1.0 / give
+            passing[i, STATES + i] -= 1.0
+            passing[i, i] = 1.0
+            passing[i, OFFSET] = repair * (before[MISS, i] + give * (anchor - 1.0) * node[STATES + i])
+            passing[i, OFFSET] -= give * gains[i, OFFSET]
+        is_convex &= is_positive_definite(curvature[:STATES], STATES, 0.0)
+        eliminate(passing, STATES)
+        for i in range(STATES):
+            total = zero_row()
+            for j in range(STATES):
+                total = add_scaled(total, weights[i, j], load_row(passing, j))
+            store_row(value, i, total)
+            value[i, OFFSET] += gains[i, OFFSET] - repair * before[MISS, STATES + i]
+    return is_convex
 
 
 @inner
-def _is_convex(transition: np.ndarray, system: np.ndarray, curvature: np.ndarray) -> bool:
-    """Whether the stage's Hessian in λ, −Φxλᵀ K, is positive semi-definite."""
-    size = 0.0
-    for i in range(STATES):
-        row = zero_row()
-        for j in range(STATES):
-            slope = transition[1 + j, STATES + i]
-            row = add_scaled(row, -slope, load_row(system, j))
-            size += abs(slope * transition[1 + STATES + j, STATES + i])
-        store_row(curvature, i, row)
-        size += 1e-3 * abs(curvature[i, STATES + i])
-    return is_positive_definite(curvature, STATES, _CURVATURE_NOISE * size + 1e-300)
+def predict_step(
+    chain: Chain, linear: Linearisation, damping: Damping, along: float
+) -> tuple[float, float]:
+    """Run the linear model forward under the gains, and fill in STEP and CLOSING.
 
-
-@entry
-def sweep(
-    chain: Chain, policy: Policy, penalty: float, shift: float, repair: float, along: float
-) -> bool:
-    """Fill in the policy's gains and step; return whether every stage's model was convex.
-
-    The step removes the share `repair` of the misses, and follows the solution as the shaping
-    moves by `along` times its direction. `shift` is μ per unit of flight.
+    Returns the slope of the merit along the step, and the farthest that a node moves in space.
     """
-    stages, value, curvature = len(chain.ends), policy.work[0], policy.work[1]
-    is_convex = True
-    _start_cost_to_go(chain, penalty, repair, value)
-    for k in range(stages - 1, -1, -1):
-        transition, system = policy.transitions[k], policy.gains[k]
-        for i in range(STATES):
-            row = load_row(transition, 1 + STATES + i)
-            for j in range(STATES):
-                row = add_scaled(row, -value[i, j], load_row(transition, 1 + j))
-            store_row(system, i, row)
-            system[i, OFFSET] = along * system[i, ALONG] - value[i, OFFSET]
-        is_convex = is_convex and _is_convex(transition, system, curvature)
-        is_convex &= eliminate(system, STATES)
-        if k > 0:
-            for i in range(STATES):
-                for j in range(STATES):
-                    value[i, j] = 0.5 * (system[i, j] + system[j, i])
-                value[i, i] += shift * (chain.fractions[k + 1] - chain.fractions[k])
-                value[i, OFFSET] = system[i, OFFSET] - repair * chain.misses[k - 1, STATES + i]
-                for j in range(STATES):
-                    value[i, OFFSET] += repair * value[i, j] * chain.misses[k - 1, j]
-
-    step = policy.step
-    store_row(step, 0, zero_row())
+    stages, model, moved = len(chain.stages) - 1, linear.stages, linear.work[0, 0]
+    slope, reach, repair, (_, penalty, anchor) = 0.0, 0.0, 1.0 - along, damping
+    store_row(model[0], STEP, zero_row())
     for k in range(stages):
-        transition, gains = policy.transitions[k], policy.gains[k]
+        flown, stage, after = chain.stages[k], model[k], model[k + 1]
+        store_row(after, STEP, zero_row())
         for i in range(STATES):
-            change = gains[i, OFFSET]
+            change = stage[GAINS + i, OFFSET]
             for j in range(STATES):
-                change += gains[i, j] * step[k, j]
-            step[k, STATES + i] = change
+                change += stage[GAINS + i, j] * stage[STEP, j]
+            stage[STEP, STATES + i] = change
         for i in range(STATES):
-            change = along * transition[1 + i, ALONG]
+            change = along * stage[_PHI + i, ALONG]
             for j in range(CANONICAL):
-                change += transition[1 + i, j] * step[k, j]
-            step[k + 1, i] = change + (repair * chain.misses[k, i] if k + 1 < stages else 0.0)
-    for condition in range(COORDINATES):
-        miss = repair * chain.misses[stages - 1, condition]
-        for j in range(STATES):
-            miss += chain.terminal[TERMINAL_JACOBIAN + condition * STATES + j] * step[stages, j]
-        step[stages, STATES + condition] = penalty * miss
-    return is_convex
+                change += stage[_PHI + i, j] * stage[STEP, j]
+            moved[i] = change
+            # A stage is an extremal, so δcost = λ·δx at its start − λ·δx at its end.
+            slope += flown[NODE, STATES + i] * stage[STEP, i] - flown[END, STATES + i] * change
+        for i in range(STATES):
+            spring, costate = penalty * after[STIFFNESS, i], chain.stages[k + 1, NODE, STATES + i]
+            closing = 0.0
+            if k + 1 < stages:
+                change = after[PASSING + i, OFFSET]
+                for j in range(STATES):
+                    change += after[PASSING + i, j] * moved[j]
+                after[STEP, i], closing = change, moved[i] - change
+            elif i < COORDINATES:
+                for j in range(STATES):
+                    closing += chain.terminal[TERMINAL_JACOBIAN + i * STATES + j] * moved[j]
+                pull = repair * ((anchor - 1.0) * costate + spring * flown[MISS, i])
+                after[STEP, STATES + i] = pull + spring * closing
+            stage[CLOSING, i] = closing
+            slope += closing * (anchor * costate + spring * flown[MISS, i])
+
+        lead = distance = 0.0
+        for i in range(STATES):
+            lead += stage[LEAD, i] * stage[STEP, i]
+        store_row(stage, STEP, add_scaled(load_row(stage, STEP), -lead, load_row(stage, RATES)))
+        for i in range(STATES):
+            distance += stage[METRIC, i] * stage[STEP, i] * stage[STEP, i]
+        reach = max(reach, distance)
+    return slope, math.sqrt(reach)

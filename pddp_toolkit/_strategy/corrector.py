@@ -1,0 +1,94 @@
+"""Running the first-order sweep on a track."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pddp_toolkit._model.layout import SMOOTHING, STATES
+from pddp_toolkit._strategy.track import Leg, Track
+from pddp_toolkit._strategy.watch import Watch
+from pddp_toolkit._sweeps.chain import DELAY, END, GAINS, NODE, STEP, new_chain, new_linearisation
+from pddp_toolkit._sweeps.descent import CONVERGED, UNFINISHED, Effort, descend
+from pddp_toolkit._sweeps.first_order import Damping
+
+_MOST_STEPS_PER_STAGE = 3000
+_ITERATIONS_PER_GRID = 10
+NAMES = "v0 regrow up minshift reach resacc ratio lowlen up2 settle good down grow hard cap softlen worse".split()
+TUNE = np.array([0.5, 4, 4, 1e-2, 0.5, 0.5, 0.1, 0.6, 3, 0.04, 0.5, 4, 10, 100, 100, 0.5, 1e9])
+P = dict(far=10.0, near=1e4, nearfb=False, nearits=8, goal=1e-3, tol=1e-7, nearshort=0.2)
+
+
+@dataclass(frozen=True)
+class Correction:
+    track: Track
+    outcome: int
+    iterations: int
+    damping: Damping
+    #: On convergence, the rate of each node along the given direction of the shaping.
+    tangent: np.ndarray
+    log: np.ndarray
+
+    @property
+    def converged(self) -> bool:
+        return self.outcome == CONVERGED
+
+
+def _run(
+    track: Track,
+    phase: str,
+    watch: Watch,
+    effort: Effort,
+    damping: Damping,
+    direction: np.ndarray | None = None,
+) -> Correction:
+    pilot = track.model.pilot(track.shaping, _MOST_STEPS_PER_STAGE * max(1, 60 // len(track.nodes)))
+    if direction is not None:
+        pilot.direction[:] = direction
+    chain, trial = (new_chain(track.fractions, track.nodes) for _ in range(2))
+    linear, log = new_linearisation(len(track.nodes)), np.zeros((effort.most_iterations, 8))
+    outcome, iterations, _, damping = descend(pilot, chain, trial, linear, effort, damping, log)
+    watch.tick(iterations)
+    moved = Track(
+        track.model,
+        track.shaping,
+        chain.stages[:, NODE, DELAY].copy(),
+        chain.stages[:, NODE],
+        (*track.history, Leg(phase, track.shaping[SMOOTHING], log[log[:, 1] > 0, :2])),
+        chain.stages[:-1, END],
+        linear.stages[:-1, GAINS : GAINS + STATES, :STATES].copy(),
+    )
+    return Correction(moved, outcome, iterations, damping, linear.stages[:, STEP].copy(), log[:iterations])
+
+
+def correct(
+    track: Track,
+    phase: str,
+    watch: Watch,
+    direction: np.ndarray | None = None,
+    goal: float = 0.0,
+    tolerance: float = 0.0,
+) -> Correction:
+    """Newton's method from close by; it gives up as soon as it struggles."""
+    unit = 1 / track.model.thrust
+    effort = Effort(goal or P["goal"], tolerance or P["tol"], P["nearits"], P["nearshort"], unit, P["nearfb"], TUNE)
+    return _run(track, phase, watch, effort, Damping(0.0, P["near"], 1.0), direction)
+
+
+def descend_from_afar(
+    track: Track,
+    phase: str,
+    watch: Watch,
+    most_iterations: int,
+    has_costates: bool = False,
+    direction: np.ndarray | None = None,
+) -> Correction:
+    """A patient descent, in which the gaps are first held only softly."""
+    damping = Damping(0.0, TUNE[13], 1.0) if has_costates else Damping(0.0, P["far"], 0.0)
+    effort = Effort(P["goal"], P["tol"], _ITERATIONS_PER_GRID, 1e-4, 1 / track.model.thrust, True, TUNE)
+    used = 0
+    while True:
+        result = _run(track, phase, watch, effort, damping, direction)
+        used += result.iterations
+        if result.outcome != UNFINISHED or used >= most_iterations:
+            return result
+        track, damping = result.track.refined(), result.damping

@@ -1,0 +1,87 @@
+"""The forward sweep that goes with the first-order backward sweep."""
+
+import numpy as np
+
+from pddp_toolkit._flow.integrate import Pilot, fly_stage
+from pddp_toolkit._flow.jit import inner
+from pddp_toolkit._flow.lanes import add_scaled, call_routine, load_row, store_row
+from pddp_toolkit._model.layout import COORDINATES, MASS, STATES, TERMINAL_JACOBIAN
+from pddp_toolkit._sweeps.chain import (
+    CLOSING,
+    DELAY,
+    END,
+    GAINS,
+    MISS,
+    NODE,
+    OFFSET,
+    PASSING,
+    RATES,
+    STEP,
+    TRANSITION,
+    Chain,
+)
+
+# One step may shorten a stage to this share of its length.
+_LEAST_STAGE_SHARE = 0.2
+
+
+@inner
+def fly_chain(
+    pilot: Pilot,
+    chain: Chain,
+    model: np.ndarray,
+    trial: Chain,
+    length: float,
+    feedback: bool,
+    with_transitions: bool,
+    tolerance: float,
+) -> bool:
+    """Make `trial` the chain moved by `length` times the step; return whether all stages flew.
+
+    With `feedback`, the gains answer what the linear model did not foresee at each node.
+    Without it the nodes move as predicted, and that part is left in the gaps.
+    """
+    old, new, stages = chain.stages, trial.stages, len(chain.stages) - 1
+    for k in range(stages + 1):
+        planned = add_scaled(load_row(old[k], NODE), length, load_row(model[k], STEP))
+        store_row(new[k], NODE, planned)
+        if k > 0:
+            span = new[k, NODE, DELAY] - new[k - 1, NODE, DELAY]
+            if not span > _LEAST_STAGE_SHARE * (old[k, NODE, DELAY] - old[k - 1, NODE, DELAY]):
+                return False
+
+    for k in range(stages):
+        stage, point = new[k], model[k]
+        if feedback and k > 0:
+            surprise, change = new[k - 1, MISS], stage[END]
+            for i in range(STATES):
+                surprise[i] -= old[k - 1, MISS, i] + length * model[k - 1, CLOSING, i]
+            for i in range(STATES):
+                change[i] = 0.0
+                for j in range(STATES):
+                    change[i] += point[PASSING + i, j] * surprise[j]
+            for i in range(STATES):
+                stage[NODE, i] += change[i]
+                for j in range(STATES):
+                    stage[NODE, STATES + i] += point[GAINS + i, j] * change[j]
+            miss = add_scaled(load_row(new[k - 1], END), -1.0, load_row(stage, NODE))
+            store_row(new[k - 1], MISS, miss)
+        # A flight without Φ writes only to the first row, so the linear model survives it.
+        store_row(point, TRANSITION, load_row(stage, NODE))
+        start, end, hint = stage[NODE, DELAY], new[k + 1, NODE, DELAY], point[RATES, OFFSET]
+        hint = fly_stage(pilot, start, end, point, with_transitions, tolerance, hint)
+        if hint < 0.0:
+            return False
+        point[RATES, OFFSET], reached = hint, load_row(point, TRANSITION)
+        store_row(stage, END, reached)
+        store_row(stage, MISS, add_scaled(reached, -1.0, load_row(new[k + 1], NODE)))
+
+    field, last, terminal = pilot.field, new[stages - 1], trial.terminal
+    multipliers = new[stages, NODE, STATES:]
+    call_routine(field.terminal, 1.0, last[END], pilot.shaping, field.constants, multipliers, terminal)
+    for i in range(STATES):
+        last[MISS, i], jump = terminal[i] if i < MASS else 0.0, last[END, STATES + i]
+        for j in range(COORDINATES):
+            jump -= terminal[TERMINAL_JACOBIAN + j * STATES + i] * multipliers[j]
+        last[MISS, STATES + i] = jump
+    return True
