@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from pddp_toolkit._model.symbols import Table as Table
     from pddp_toolkit._model.transfer import Spacecraft as Spacecraft
     from pddp_toolkit._model.transfer import Transfer as Transfer
+    from pddp_toolkit._search.solve import solve as solve
+    from pddp_toolkit._strategy.solution import Solution as Solution
 
 # Each name loads on first use, so that `pddp --help` imports no numerical library.
 _HOMES = {
@@ -27,6 +29,7 @@ _HOMES = {
     "Dynamics": "_model.protocols",
     "InputError": "_errors",
     "Parameter": "_model.symbols",
+    "Solution": "_strategy.solution",
     "SolverOptions": "_model.options",
     "Spacecraft": "_model.transfer",
     "Sun": "_model.sun",
@@ -34,6 +37,7 @@ _HOMES = {
     "Transfer": "_model.transfer",
     "load": "_model.scenario",
     "setting": "_model.settings",
+    "solve": "_search.solve",
 }
 _PUBLIC_MODULES = ("astro", "plots")
 

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from pddp_toolkit._flow.integrate import TRACE_FULL, fly_stage, new_trace
 from pddp_toolkit._flow.model import Model
 from pddp_toolkit._flow.sample import sample_flight
-from pddp_toolkit._model.layout import COORDINATES, LANES, SEEN_PATH
+from pddp_toolkit._model.layout import CANONICAL, COORDINATES, LANES, SEEN_PATH, STATES
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,13 @@ class Flight:
         steps = np.maximum(steps, 0)
         return view(self.model, self.shaping, fractions, self.points[steps], self.fractions[steps])
 
+    def subdivided(self, parts: int) -> np.ndarray:
+        """Fractions that cut every step into equal parts."""
+        count = len(self.fractions)
+        return np.interp(
+            np.arange(parts * (count - 1) + 1) / parts, np.arange(count), self.fractions
+        )
+
     @cached_property
     def steps(self) -> View:
         return view(self.model, self.shaping, self.fractions, self.points)
@@ -86,17 +94,25 @@ def record(
     fractions: np.ndarray,
     nodes: np.ndarray,
     tolerance: float,
-    most_steps: int = 1_000_000,
+    gains: np.ndarray | None = None,
 ) -> Flight:
-    """Fly each stage from its own node, with or without gaps, and stop at the first failure."""
+    """Fly stage after stage, and stop at the first failure.
+
+    Without `gains`, each stage starts from its own node, gaps and all. With them the flight is
+    unbroken: a stage takes only its costates from its node, and its gains answer the gap.
+    """
     capacity = 256 + 16 * len(fractions)
     point = np.zeros((model.field.state_rows, LANES))
     while True:
         trace = new_trace(capacity, model.field.state_rows)
-        pilot = model.pilot(shaping, most_steps)._replace(trace=trace)
+        pilot = model.pilot(shaping)._replace(trace=trace)
         ends, outcome = [], 0.0
-        for start, end, node in zip(fractions[:-1], fractions[1:], nodes, strict=False):
-            point[0] = node
+        for k, (start, end) in enumerate(pairwise(fractions)):
+            if gains is None or k == 0:
+                point[0] = nodes[k]
+            else:
+                gap = point[0, :STATES] - nodes[k, :STATES]
+                point[0, STATES:CANONICAL] = nodes[k, STATES:CANONICAL] + gains[k] @ gap
             outcome = fly_stage(pilot, start, end, point, False, tolerance, 0.0)
             if outcome < 0:
                 break

@@ -105,7 +105,9 @@ def fly_stage(
         arrival = end if size >= remaining else fraction + sense * min(size, 0.5 * remaining)
         step = arrival - fraction
         keep_stages = is_traced and with_transition
-        error = take_step(field, shaping, direction, fraction, step, point, rows, keep_stages, scratch)
+        error = take_step(
+            field, shaping, direction, fraction, step, point, rows, keep_stages, scratch
+        )
         ease = math.sqrt(math.sqrt(math.sqrt(tolerance / (error + 1e-300))))
         if not ease >= 1.0:
             size = abs(step) * (_SAFETY * ease if _SAFETY * ease > _MOST_SHRINKAGE else 0.15)

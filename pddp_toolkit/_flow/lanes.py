@@ -102,7 +102,9 @@ def call_routine(
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         routine = ir.FunctionType(ir.VoidType(), [_DOUBLE, *[_DOUBLE.as_pointer()] * len(arrays)])
         pointers = [_data(context, builder, *a) for a in zip(arrays, arguments[2:], strict=True)]
-        builder.call(builder.inttoptr(arguments[0], routine.as_pointer()), [arguments[1], *pointers])
+        builder.call(
+            builder.inttoptr(arguments[0], routine.as_pointer()), [arguments[1], *pointers]
+        )
         return context.get_dummy_value()
 
     if all(map(_is_rows, arrays)):

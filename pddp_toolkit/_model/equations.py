@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._model.graph import Graph, Node, fingerprint
+from pddp_toolkit._model.graph import Graph, Node, ancestors, fingerprint
 from pddp_toolkit._model.layout import CANONICAL, COORDINATES, DURATION, MASS, STATES
 from pddp_toolkit._model.protocols import Constraint
 from pddp_toolkit._model.symbols import TIME
@@ -30,8 +30,14 @@ class PathLimit:
     scale: float
     unit: str
     units_per_g: float
-    #: A body's surface, which the toolkit adds to the user's constraints.
-    is_surface: bool = False
+    #: Whether g depends on the orbit and the time alone, so that it is known at both ends.
+    is_geometric: bool = True
+    #: For a surface, which the toolkit adds to the user's constraints, the index of its body.
+    body: int | None = None
+
+    @property
+    def is_surface(self) -> bool:
+        return self.body is not None
 
 
 class Equations:
@@ -101,7 +107,9 @@ class Equations:
             scale = float(constraint.scale())
             if not 0 < scale < math.inf:
                 raise InputError(f"its scale() must be a positive number, not {scale}")
-            self.limits += [PathLimit(label, scale, *constraint.margin_unit()) for label in labels]
+            for label, node in zip(labels, nodes, strict=True):
+                is_geometric = set(self.point[MASS:]).isdisjoint(ancestors([node]))
+                self.limits.append(PathLimit(label, scale, *constraint.margin_unit(), is_geometric))
         self.path += nodes
 
     def _add_bodies(self, transfer: Transfer) -> None:
@@ -116,7 +124,8 @@ class Equations:
                     radius = body.radius_km / length_km
                     distance = self.graph.dot(offset, offset) ** 0.5
                     self.path.append(self._translate.constant(radius) - distance)
-                    self.limits.append(PathLimit(f"surface {name}", radius, "km", length_km, True))
+                    label, index = f"surface of {name}", len(self.bodies) - 1
+                    self.limits.append(PathLimit(label, radius, "km", length_km, body=index))
 
     def _terminal_conditions(self, transfer: Transfer) -> list[Node]:
         if transfer.terminal is not None:

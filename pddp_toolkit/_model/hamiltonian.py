@@ -53,7 +53,9 @@ class Hamiltonian:
         self._first_tangent = state_rows(self._integrals)
 
         costate = point[STATES : STATES + COORDINATES]
-        self._primer = [graph.dot(axis, costate) for axis in zip(*equations.thrust_map, strict=True)]
+        self._primer = [
+            graph.dot(axis, costate) for axis in zip(*equations.thrust_map, strict=True)
+        ]
         primer_squared = graph.dot(self._primer, self._primer)
         self._primer_size = (primer_squared + _PRIMER_FLOOR**2) ** 0.5
         self._switching = (

@@ -16,14 +16,15 @@ _SAMPLES_PER_REVOLUTION = 24
 
 def periodic_blends(model: Model, forward: Flight, backward: Flight) -> Iterator[Path]:
     """Blends of two periodic end orbits, the likeliest count of revolutions first."""
-    orbits = [
-        _one_period(model, flight, sense) for flight, sense in ((forward, 1), (backward, -1))
-    ]
+    orbits = [_one_period(model, flight, sense) for flight, sense in ((forward, 1), (backward, -1))]
     if orbits[0] is None or orbits[1] is None:
         return
     (first, first_period), (last, last_period) = orbits[0], orbits[1]
     phases = np.linspace(0, 1, 64, endpoint=False)
-    shapes = first.at(phases * first_period).cartesian, last.at(1 - phases[::-1] * last_period - last_period / 64).cartesian
+    shapes = (
+        first.at(phases * first_period).cartesian,
+        last.at(1 - phases[::-1] * last_period - last_period / 64).cartesian,
+    )
     # The arrival's phase on the first orbit is the shift that best lays one shape on the other.
     spectra = [np.fft.rfft(shape - shape.mean(axis=0), axis=0) for shape in shapes]
     offset = phases[np.argmax(np.fft.irfft((spectra[0] * spectra[1].conj()).sum(axis=1)))]
@@ -40,7 +41,7 @@ def periodic_blends(model: Model, forward: Flight, backward: Flight) -> Iterator
 
         if total > 0.25:
             samples = np.linspace(0, 1, _SAMPLES_PER_REVOLUTION * math.ceil(total))
-            yield Path(f"blend over {total:.2f} revolutions", samples, states)
+            yield Path(samples, states)
 
 
 def _counts_near(natural: float, spread: float) -> list[int]:
@@ -60,8 +61,7 @@ def _one_period(model: Model, coast: Flight, sense: int) -> tuple[Flight, float]
 
 
 def _first_return(coast: Flight) -> float | None:
-    quarters = np.arange(4 * len(coast.fractions) - 3) / 4
-    fractions = np.interp(quarters, np.arange(len(coast.fractions)), coast.fractions)
+    fractions = coast.subdivided(4)
     states = coast.at(fractions).cartesian
     squared = np.sum((states - states[0]) ** 2, axis=1)
     is_least = (squared[1:-1] <= squared[:-2]) & (squared[1:-1] < squared[2:])

@@ -68,17 +68,27 @@ def follow(
         return track, False
     s, descents = 0.0, 0
     spread = float(np.abs(route.growth).max())
-    step = first_step = P["first"] if route.growth[THRUST] == 0 and direction[THRUST] else min(1.0, P["firstlog"] / (spread + 1e-9))
+    step = first_step = (
+        P["first"]
+        if route.growth[THRUST] == 0 and direction[THRUST]
+        else min(1.0, P["firstlog"] / (spread + 1e-9))
+    )
     for _ in range(_MOST_STEPS):
         step = 1 - s if 1.25 * step > 1 - s else step
         shaping, direction = route.at(1.0 if step == 1 - s else s + step)
         guess = _predict(here, shaping, route.reach(step))
         result = correct(guess, phase, watch, direction)
-        if P["verbose"]: print(f"  {phase} s={s:.3f}+{step:.3f} rho={shaping[SMOOTHING]:.1e} out={result.outcome}", result.log[:, 0], result.log[:, 4].max(initial=0))
+        if P["verbose"]:
+            print(
+                f"  {phase} s={s:.3f}+{step:.3f} rho={shaping[SMOOTHING]:.1e} out={result.outcome}",
+                result.log[:, 0],
+                result.log[:, 4].max(initial=0),
+            )
         if not result.converged and step < P["least"] * first_step:
             descents += 1
             result = descend_from_afar(guess, phase, watch, P["farits"], True, direction)
-            if P["verbose"]: print("   descent", result.outcome, result.track.iterations - guess.iterations)
+            if P["verbose"]:
+                print("   descent", result.outcome, result.track.iterations - guess.iterations)
             if descents > _MOST_DESCENTS or not result.converged:
                 break
             step_after = 0.5 * first_step

@@ -47,7 +47,6 @@ def _run(
     chain, trial = (new_chain(track.fractions, track.nodes) for _ in range(2))
     linear, log = new_linearisation(len(track.nodes)), np.zeros((effort.most_iterations, 8))
     outcome, iterations, _, damping = descend(pilot, chain, trial, linear, effort, damping, log)
-    watch.tick(iterations)
     moved = Track(
         track.model,
         track.shaping,
@@ -57,7 +56,12 @@ def _run(
         chain.stages[:-1, END],
         linear.stages[:-1, GAINS : GAINS + STATES, :STATES].copy(),
     )
-    return Correction(moved, outcome, iterations, damping, linear.stages[:, STEP].copy(), log[:iterations])
+    if outcome == CONVERGED:
+        watch.keep(moved)
+    watch.tick(iterations)
+    return Correction(
+        moved, outcome, iterations, damping, linear.stages[:, STEP].copy(), log[:iterations]
+    )
 
 
 def correct(
@@ -70,7 +74,15 @@ def correct(
 ) -> Correction:
     """Newton's method from close by; it gives up as soon as it struggles."""
     unit = 1 / track.model.thrust
-    effort = Effort(goal or P["goal"], tolerance or P["tol"], P["nearits"], P["nearshort"], unit, P["nearfb"], TUNE)
+    effort = Effort(
+        goal or P["goal"],
+        tolerance or P["tol"],
+        P["nearits"],
+        P["nearshort"],
+        unit,
+        P["nearfb"],
+        TUNE,
+    )
     return _run(track, phase, watch, effort, Damping(0.0, P["near"], 1.0), direction)
 
 
@@ -84,7 +96,9 @@ def descend_from_afar(
 ) -> Correction:
     """A patient descent, in which the gaps are first held only softly."""
     damping = Damping(0.0, TUNE[13], 1.0) if has_costates else Damping(0.0, P["far"], 0.0)
-    effort = Effort(P["goal"], P["tol"], _ITERATIONS_PER_GRID, 1e-4, 1 / track.model.thrust, True, TUNE)
+    effort = Effort(
+        P["goal"], P["tol"], _ITERATIONS_PER_GRID, 1e-4, 1 / track.model.thrust, True, TUNE
+    )
     used = 0
     while True:
         result = _run(track, phase, watch, effort, damping, direction)
@@ -92,3 +106,9 @@ def descend_from_afar(
         if result.outcome != UNFINISHED or used >= most_iterations:
             return result
         track, damping = result.track.refined(), result.damping
+
+
+def correct_once(track: Track, phase: str, watch: Watch) -> Track:
+    """A single accurate Newton step."""
+    effort = Effort(0.0, 1e-12, 1, 0.2, 1 / track.model.thrust, False, TUNE)
+    return _run(track, phase, watch, effort, Damping(0.0, 1e3, 1.0)).track

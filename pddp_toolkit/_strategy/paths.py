@@ -1,6 +1,6 @@
 """Guessed paths, which need not obey the dynamics, and the coasts that they are made from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,6 @@ GUESS_TOLERANCE = 1e-8
 class Path:
     """A route from departure to arrival."""
 
-    origin: str
     #: Fractions of the flight, dense enough to show the route's pace.
     fractions: np.ndarray
     #: Non-dimensional Cartesian states at any fractions.
@@ -39,13 +38,33 @@ def coast_from(model: Model, point: np.ndarray, start: float, end: float) -> Fli
     return record(model, shaping, np.array([start, end]), point[None], GUESS_TOLERANCE)
 
 
-def splice(origin: str, forward: Flight, backward: Flight, joint: float) -> Path:
-    """The forward flight until `joint`, and then the backward one."""
+def end_coasts(model: Model) -> tuple[Flight, Flight]:
+    """Forward from the departure, and backward from the arrival."""
+    return coast_from(model, model.departure, 0, 1), coast_from(model, model.arrival, 1, 0)
+
+
+def joined(flights: Sequence[Flight], joints: Sequence[float]) -> Path:
+    """Each flight in turn, changing over at the joints."""
 
     def states(fractions: np.ndarray) -> np.ndarray:
-        early = fractions < joint
-        parts = forward.at(fractions[early]), backward.at(fractions[~early])
-        return np.vstack([part.cartesian for part in parts])
+        part = np.searchsorted(joints, fractions, side="right")
+        return np.vstack([f.at(fractions[part == i]).cartesian for i, f in enumerate(flights)])
 
-    before, after = forward.fractions, backward.fractions[::-1]
-    return Path(origin, np.append(before[before < joint], after[after >= joint]), states)
+    steps = [
+        flight.fractions[np.searchsorted(joints, flight.fractions, side="right") == i]
+        for i, flight in enumerate(flights)
+    ]
+    return Path(np.unique(np.concatenate([[0.0, 1.0], *steps])), states)
+
+
+def splices(forward: Flight, backward: Flight, count: int) -> list[Path]:
+    """The two flights joined at each local minimum of their distance, the closest first."""
+    earliest, latest = backward.fractions[-1], forward.fractions[-1]
+    if earliest >= latest:
+        return []
+    joints = np.linspace(earliest, latest, 20 + 2 * len(forward.fractions))[1:-1]
+    distance = np.linalg.norm(forward.at(joints).cartesian - backward.at(joints).cartesian, axis=1)
+    padded = np.pad(distance, 1, constant_values=np.inf)
+    minima = np.flatnonzero((distance <= padded[:-2]) & (distance < padded[2:]))
+    closest = minima[np.argsort(distance[minima])][:count]
+    return [joined([forward, backward], [joint]) for joint in joints[closest]]

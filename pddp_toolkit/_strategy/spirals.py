@@ -21,7 +21,11 @@ _MOST_BULGE = 2.5
 
 def central_body(ends: View) -> int | None:
     """The body that pulls hardest at the first and last instants together, if there is any."""
-    return int(np.argmax(np.log(ends.pulls[[0, -1]] + 1e-300).sum(axis=0))) if ends.pulls.size else None
+    return (
+        int(np.argmax(np.log(ends.pulls[[0, -1]] + 1e-300).sum(axis=0)))
+        if ends.pulls.size
+        else None
+    )
 
 
 def _turned(vectors: np.ndarray, angles: np.ndarray) -> np.ndarray:
@@ -45,16 +49,22 @@ class _Frame:
         model, nudge = self._model, 1e-6
         inside = np.clip(fractions, 0, 1 - nudge)
         at = np.append(inside, inside + nudge)
-        now, soon = np.split(view(model, model.shaping(), at, model.departure).bodies[:, self._body, :3], 2)
+        now, soon = np.split(
+            view(model, model.shaping(), at, model.departure).bodies[:, self._body, :3], 2
+        )
         velocity = (soon - now) / (nudge * model.duration)
-        return np.hstack([now + velocity * (fractions - inside)[:, None] * model.duration, velocity])
+        return np.hstack(
+            [now + velocity * (fractions - inside)[:, None] * model.duration, velocity]
+        )
 
     def enter(self, fractions: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         position, velocity = np.hsplit(states - self._body_states(fractions), 2)
         velocity = velocity + np.cross(self._spin, position)
         return _turned(position, self._turn * fractions), _turned(velocity, self._turn * fractions)
 
-    def leave(self, fractions: np.ndarray, position: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    def leave(
+        self, fractions: np.ndarray, position: np.ndarray, velocity: np.ndarray
+    ) -> np.ndarray:
         position, velocity = (_turned(v, -self._turn * fractions) for v in (position, velocity))
         relative = np.hstack([position, velocity - np.cross(self._spin, position)])
         return np.asarray(relative + self._body_states(fractions))
@@ -93,7 +103,9 @@ class _Ellipses:
         axis = self.gm / (weights @ self.speeds) ** 2 * bulge ** (4 * fractions * (1 - fractions))
         parameter = (axis * (1 - np.vecdot(eccentricity, eccentricity)))[:, None]
         flat = np.column_stack([np.cos(longitude), np.sin(longitude)]) @ self.axes[:2]
-        radial = _unit(flat - np.outer(np.vecdot(flat, normal) / (normal @ self.axes[2]), self.axes[2]))
+        radial = _unit(
+            flat - np.outer(np.vecdot(flat, normal) / (normal @ self.axes[2]), self.axes[2])
+        )
         position = radial * parameter / (1 + np.vecdot(radial, eccentricity))[:, None]
         return position, np.sqrt(self.gm / parameter) * np.cross(normal, radial + eccentricity)
 
@@ -122,7 +134,9 @@ def spirals(model: Model, revolutions: int | None) -> Iterator[Path]:
     mean_motion = np.mean(np.linspace(*speeds, 33) ** 3) / gm
     natural = (mean_motion * model.duration - last_part) / math.tau
     likely = range(max(0, round(natural) - 3), max(0, round(natural)) + 4)
-    counts = sorted(likely, key=lambda n: abs(n - natural)) if revolutions is None else [revolutions]
+    counts = (
+        sorted(likely, key=lambda n: abs(n - natural)) if revolutions is None else [revolutions]
+    )
     for count in counts:
         sweep = last_part + math.tau * count
         if sweep > 1e-3:
@@ -149,4 +163,4 @@ def _timed_spiral(
     def states(at: np.ndarray) -> np.ndarray:
         return frame.leave(at, *ellipses.between(np.interp(at, fractions, longitude), at, bulge))
 
-    return Path(f"spiral of {count} turns", fractions, states), bulge
+    return Path(fractions, states), bulge

@@ -9,7 +9,7 @@ import numpy as np
 
 from pddp_toolkit._flow.flight import Flight, record
 from pddp_toolkit._flow.model import Model
-from pddp_toolkit._model.layout import COST, DURATION, GHOST_DELTA_V, MASS
+from pddp_toolkit._model.layout import COST, DURATION, GHOST_DELTA_V, MASS, SMOOTHING
 from pddp_toolkit._strategy.grid import pace_of, split_long_stages, stage_fractions
 
 _SURVEY_TOLERANCE = 1e-8
@@ -49,20 +49,25 @@ class Track:
         return record(self.model, self.shaping, self.fractions, self.nodes, _SURVEY_TOLERANCE)
 
     @property
-    def _ends(self) -> np.ndarray:
+    def stage_ends(self) -> np.ndarray:
         return self.flight.ends if self.ends is None else self.ends
 
     @property
     def cost(self) -> float:
-        return float(self._ends[:, COST].sum())
+        return float(self.stage_ends[:, COST].sum())
 
     @property
     def ghost_delta_v(self) -> float:
-        return float(self._ends[:, GHOST_DELTA_V].sum())
+        return float(self.stage_ends[:, GHOST_DELTA_V].sum())
 
     @property
     def final_mass(self) -> float:
-        return float(self._ends[-1, MASS])
+        return float(self.stage_ends[-1, MASS])
+
+    @property
+    def standing(self) -> tuple[float, float, float]:
+        """Larger for a track that needs less of the ghost engine, is sharper, or saves fuel."""
+        return -self.ghost_delta_v, -self.shaping[SMOOTHING], self.final_mass
 
     def changed(self, **changes: object) -> Track:
         """A copy that is no longer taken to have been flown."""

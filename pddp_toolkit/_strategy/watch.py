@@ -5,6 +5,7 @@ import threading
 import time
 
 from pddp_toolkit._strategy.records import Progress, Reporter, Status
+from pddp_toolkit._strategy.track import Track
 
 _REPORT_INTERVAL_S = 0.1
 
@@ -23,6 +24,8 @@ class Watch:
         self._lock = threading.Lock()
         self.phase, self.starts, self.iterations = "starting", 0, 0
         self.best_mass_kg: float | None = None
+        #: The unverified track that has come furthest, for when nothing converges.
+        self.best_attempt: Track | None = None
         #: Why the search must stop, once it must.
         self.status: Status | None = None
 
@@ -50,6 +53,11 @@ class Watch:
             self.status = "time_limit"
         if self.status is not None:
             raise Stop
+
+    def keep(self, track: Track) -> None:
+        with self._lock:
+            if self.best_attempt is None or track.standing > self.best_attempt.standing:
+                self.best_attempt = track
 
     def found(self, final_mass_kg: float) -> None:
         self.best_mass_kg = max(final_mass_kg, self.best_mass_kg or 0.0)

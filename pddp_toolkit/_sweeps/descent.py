@@ -105,7 +105,9 @@ def descend(
                 gain = merit - _merit(chain.stages, trial.stages, model, scaled)
                 ratio = gain / (length * (1.0 - 0.5 * length) * abs(slope))
                 reached = _residual(trial.stages)
-                is_closer = reached < max(tune[5] * residual, effort.goal) and gain > -tune[16] * abs(merit)
+                is_closer = reached < max(tune[5] * residual, effort.goal) and gain > -tune[
+                    16
+                ] * abs(merit)
                 is_accepted = ratio > tune[6] or (anchor > 0.0 and is_closer)
                 if is_accepted:
                     residual = reached

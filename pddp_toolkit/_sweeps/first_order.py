@@ -114,7 +114,9 @@ def sweep(chain: Chain, linear: Linearisation, damping: Damping, along: float) -
             give, free = 1.0 / (penalty * stage[STIFFNESS, i]), _FREE_LEAD * hold * stage[METRIC, i]
             store_row(passing, i, zero_row())
             for j in range(STATES):
-                weight = 0.5 * (gains[i, j] + gains[j, i]) + (hold * stage[METRIC, i] if i == j else 0.0)
+                weight = 0.5 * (gains[i, j] + gains[j, i]) + (
+                    hold * stage[METRIC, i] if i == j else 0.0
+                )
                 weight += (stage[BEND, i] - free * stage[RATES, i]) * stage[LEAD, j]
                 weight += stage[LEAD, i] * stage[BEND, j]
                 weights[i, j] = curvature[i, STATES + j] = weight
@@ -122,7 +124,9 @@ def sweep(chain: Chain, linear: Linearisation, damping: Damping, along: float) -
             curvature[i, STATES + i] += 1.0 / give
             passing[i, STATES + i] -= 1.0
             passing[i, i] = 1.0
-            passing[i, OFFSET] = repair * (before[MISS, i] + give * (anchor - 1.0) * node[STATES + i])
+            passing[i, OFFSET] = repair * (
+                before[MISS, i] + give * (anchor - 1.0) * node[STATES + i]
+            )
             passing[i, OFFSET] -= give * gains[i, OFFSET]
         is_convex &= is_positive_definite(curvature[:STATES], STATES, 0.0)
         eliminate(passing, STATES)

@@ -78,7 +78,9 @@ def fly_chain(
 
     field, last, terminal = pilot.field, new[stages - 1], trial.terminal
     multipliers = new[stages, NODE, STATES:]
-    call_routine(field.terminal, 1.0, last[END], pilot.shaping, field.constants, multipliers, terminal)
+    call_routine(
+        field.terminal, 1.0, last[END], pilot.shaping, field.constants, multipliers, terminal
+    )
     for i in range(STATES):
         last[MISS, i], jump = terminal[i] if i < MASS else 0.0, last[END, STATES + i]
         for j in range(COORDINATES):

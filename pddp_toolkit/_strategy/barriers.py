@@ -1,0 +1,101 @@
+"""Choosing the weight η and the width ρ2 of each path constraint's barrier."""
+
+import numpy as np
+
+from pddp_toolkit._flow.flight import view
+from pddp_toolkit._flow.model import Model
+from pddp_toolkit._model.layout import BARRIERS, COORDINATES, DURATION, SMOOTHING
+from pddp_toolkit._strategy.continuation import follow
+from pddp_toolkit._strategy.corrector import P, descend_from_afar
+from pddp_toolkit._strategy.grid import running_integral
+from pddp_toolkit._strategy.roots import find_peaks
+from pddp_toolkit._strategy.track import Track
+from pddp_toolkit._strategy.watch import Watch
+
+WEIGHTS, WIDTHS = slice(BARRIERS, None, 2), slice(BARRIERS + 1, None, 2)
+P.update(wall=0.01, width=0.15, cwidth=0.15, price=0.02, raise_=5.0, nudge=1e-4)
+
+# Widths shrink with the throttle's smoothing, from their widest at this ρ1 and by this power of it.
+_SMOOTHEST, _NARROWING = 0.5, 0.86
+# How far inside a constraint counts as violated, which leaves room for integration error.
+_CLEARANCE = 1e-9
+_MOST_RAISES = 14
+
+
+def with_soft_surfaces(model: Model, shaping: np.ndarray) -> np.ndarray:
+    """Cushion each body, since a descent otherwise dives for ever closer flybys."""
+    shaping = shaping.copy()
+    gms = view(model, shaping, np.zeros(1), model.departure).bodies[0, :, 3]
+    for j, limit in enumerate(model.limits):
+        if limit.body is not None:
+            # Grazing the surface for one radian of a low orbit costs a share of all the thrust.
+            radian = np.sqrt(limit.scale**3 / gms[limit.body])
+            shaping[WEIGHTS][j] = P["wall"] * model.thrust * model.duration / (limit.scale * radian)
+            shaping[WIDTHS][j] = P["width"] * limit.scale
+    return shaping
+
+
+def _widths_at(model: Model, smoothing: float) -> np.ndarray:
+    scales = np.array([limit.scale for limit in model.limits])
+    return np.asarray(P["cwidth"] * scales * min(1.0, smoothing / _SMOOTHEST) ** _NARROWING)
+
+
+def at_smoothing(model: Model, shaping: np.ndarray, smoothing: float) -> np.ndarray:
+    """The shaping at another ρ1, with barriers of matching width and unchanged force.
+
+    A trajectory feels a barrier that it touches for a time that goes as √ρ2.
+    """
+    target = shaping.copy()
+    target[SMOOTHING] = smoothing
+    is_on = shaping[WEIGHTS] > 0
+    target[WIDTHS][is_on] = _widths_at(model, smoothing)[is_on]
+    target[WEIGHTS] *= np.sqrt(shaping[WIDTHS] / target[WIDTHS])
+    return target
+
+
+def enforce(track: Track, watch: Watch, rng: np.random.Generator) -> Track | None:
+    """Raise the weights until no constraint is violated; None if that cannot be done."""
+    if not track.model.limits:
+        return track
+    for _ in range(_MOST_RAISES):
+        if not track.flight.complete:
+            return None
+        depths = find_peaks(track.flight).values
+        is_violated = depths > -_CLEARANCE
+        if not is_violated.any():
+            return track
+        is_new = is_violated & (track.shaping[WEIGHTS] == 0)
+        if is_new.any():
+            track, is_solved = _switch_on(track, is_new, depths, watch, rng)
+        else:
+            target = track.shaping.copy()
+            target[WEIGHTS][is_violated] *= P["raise_"]
+            track, is_solved = follow(track, target, "constraints", watch)
+        if not is_solved:
+            return None
+    return None
+
+
+def _switch_on(
+    track: Track, is_new: np.ndarray, depths: np.ndarray, watch: Watch, rng: np.random.Generator
+) -> tuple[Track, bool]:
+    """Start barriers gently, each at a small share of the fuel's cost."""
+    shaping, flight = track.shaping.copy(), track.flight
+    widest = _widths_at(track.model, _SMOOTHEST)
+    widths = np.clip(0.3 * depths, _widths_at(track.model, shaping[SMOOTHING]), widest)
+    summits = find_peaks(flight).fractions
+    offsets = np.geomspace(1e-6, 0.1, 40)
+    around = np.clip(np.add.outer(summits, np.append(offsets, -offsets)), 0, 1)
+    fractions = np.union1d(flight.subdivided(3), around)
+    values = flight.at(fractions).guards[:, 1:, 0]
+    for j in np.flatnonzero(is_new):
+        violation = widths[j] * np.logaddexp(0, values[:, j] / widths[j])
+        integral = running_integral(violation, fractions)[-1] * shaping[DURATION]
+        shaping[WEIGHTS][j], shaping[WIDTHS][j] = P["price"] * abs(track.cost) / integral, widths[j]
+    # A path through the very middle of an obstacle has no side to leave by, until it is nudged.
+    nodes = track.nodes.copy()
+    nodes[1:, :COORDINATES] += P["nudge"] * rng.standard_normal((len(nodes) - 1, COORDINATES))
+    result = descend_from_afar(
+        track.changed(shaping=shaping, nodes=nodes), "constraints", watch, 60, True
+    )
+    return result.track, result.converged

@@ -1,0 +1,52 @@
+"""Why a transfer has no solution, and what to change."""
+
+import numpy as np
+
+from pddp_toolkit._flow.flight import view
+from pddp_toolkit._flow.model import Model
+from pddp_toolkit._model.layout import DURATION, LANES, THRUST
+from pddp_toolkit._model.transfer import Transfer
+from pddp_toolkit._strategy.local import full_burn_delta_v
+from pddp_toolkit._strategy.track import Track
+
+
+def idle_track(model: Model) -> Track:
+    """The coast from departure, which stands in when there is no better attempt."""
+    nodes = np.array([model.departure, np.zeros(LANES)])
+    return Track(model, model.shaping(smoothing=1e-4), np.array([0.0, 1.0]), nodes)
+
+
+def forbidden_end(transfer: Transfer, model: Model) -> str | None:
+    """A message if the departure or the arrival itself violates a path constraint."""
+    shaping = model.shaping()
+    shaping[THRUST] = 0.0
+    ends = view(model, shaping, np.array([0.0, 1.0]), np.array([model.departure, model.arrival]))
+    is_arrival_fixed = transfer.terminal is None and transfer.objective == "fuel"
+    keys = ["departure", "arrival"] if is_arrival_fixed else ["departure"]
+    for key, depths in zip(keys, ends.guards[:, 1:, 0], strict=False):
+        for limit, depth in zip(model.limits, depths, strict=True):
+            if limit.is_geometric and depth > 0:
+                amount = f"{depth * limit.units_per_g:.6g} {limit.unit}".strip()
+                remedy = "" if limit.is_surface else ", change its date, or relax that constraint"
+                return (
+                    f"The {key} itself violates {limit.label} by {amount}, so no trajectory can "
+                    f"keep it. Move transfer.{key}{remedy}."
+                )
+    return None
+
+
+def thrust_shortage(transfer: Transfer, cheapest: Track, shortest_days: float | None) -> str:
+    """The message for a transfer whose cheapest route needs about all that the engine has."""
+    model = cheapest.model
+    available = full_burn_delta_v(model, cheapest.shaping[DURATION])
+    # Bounded thrust is less well placed than the ghost engine's, hence the allowance.
+    thrust_n = 1.15 * transfer.spacecraft.thrust_n * max(1.0, cheapest.ghost_delta_v / available)
+    longer = "lengthen transfer.duration_days"
+    if shortest_days is not None:
+        longer += f"; the shortest flight found takes {shortest_days:.6g} days"
+    return (
+        f"There is too little thrust for this time of flight: with unlimited thrust the easiest "
+        f"route found takes {cheapest.ghost_delta_v * model.speed_m_s:.4g} m/s, and burning all "
+        f"the way gives {available * model.speed_m_s:.4g} m/s. Raise spacecraft.thrust_n to about "
+        f"{thrust_n:.2g} N, or {longer}."
+    )

@@ -1,0 +1,114 @@
+"""Minimum time, approached from below.
+
+With the engine always on, the ghost engine supplies whatever a flight that is too short still
+lacks. That shortfall φ = λ·(what the engine alone misses) falls at the rate −H as the flight
+lengthens, so Newton's method on the duration drives it to zero.
+"""
+
+import numpy as np
+
+from pddp_toolkit._flow.flight import view
+from pddp_toolkit._model.layout import (
+    CANONICAL,
+    DURATION,
+    FUEL_PRICE,
+    GHOST,
+    SEEN_HAMILTONIAN,
+    SEEN_SWITCHING,
+    STATES,
+    THRUST,
+)
+from pddp_toolkit._strategy.barriers import at_smoothing, enforce
+from pddp_toolkit._strategy.continuation import follow
+from pddp_toolkit._strategy.corrector import correct_once
+from pddp_toolkit._strategy.local import FINAL_SMOOTHING, prime_engine, scaled_costates
+from pddp_toolkit._strategy.track import Track
+from pddp_toolkit._strategy.watch import Watch
+
+# A flight is too short once the ghost engine gives this share of the real one's Δv.
+_CLEAR_SHORTFALL = 0.25
+# Below this share, the ghost engine is dropped and the gaps carry the shortfall.
+_SMALL_SHORTFALL = 1e-4
+_LARGEST_STRETCH = 0.2
+_MOST_STRETCHES = 40
+
+
+def _shortfall_share(track: Track) -> float:
+    return track.ghost_delta_v / (track.shaping[THRUST] * track.shaping[DURATION])
+
+
+def _with(track: Track, changes: dict[int, float]) -> np.ndarray:
+    shaping = track.shaping.copy()
+    shaping[list(changes)] = list(changes.values())
+    return shaping
+
+
+def minimise_time(energy: Track, watch: Watch, rng: np.random.Generator) -> Track | None:
+    """The full-thrust flight of least duration in the family of an energy solution."""
+    model, track = energy.model, prime_engine(energy)
+    weak_ghost = min(track.shaping[GHOST], 0.05 * model.thrust)
+    track, is_solved = follow(
+        track, _with(track, {THRUST: model.thrust, GHOST: weak_ghost}), "engine", watch
+    )
+    if is_solved and _shortfall_share(track) < _CLEAR_SHORTFALL:
+        target = _with(track, {DURATION: 0.01 * track.shaping[DURATION]})
+        track, is_solved = follow(
+            track, target, "shortening", watch, lambda t: _shortfall_share(t) > _CLEAR_SHORTFALL
+        )
+    if is_solved:
+        track, is_solved = follow(track, _with(track, {FUEL_PRICE: 0.0}), "full thrust", watch)
+    if not is_solved:
+        return None
+    track = _normalised(track.regridded())
+    target = at_smoothing(model, track.shaping, FINAL_SMOOTHING)
+    track, is_solved = follow(track, target, "full thrust", watch)
+
+    for _ in range(_MOST_STRETCHES):
+        clear = enforce(track, watch, rng) if is_solved else None
+        if clear is None:
+            return None
+        track = clear
+        if _shortfall_share(track) < _SMALL_SHORTFALL:
+            return _drop_ghost(track, watch)
+        stretch = _newton_stretch(track)
+        stretch = min(0.85 * stretch, _LARGEST_STRETCH) if stretch > 0 else _LARGEST_STRETCH
+        enough = 0.15 * _shortfall_share(track)
+        target = _with(track, {DURATION: (1 + stretch) * track.shaping[DURATION]})
+        track, is_solved = follow(
+            track,
+            target,
+            "lengthening",
+            watch,
+            lambda t, enough=enough: _shortfall_share(t) < enough,
+        )
+        track = _normalised(track)
+    return None
+
+
+def _normalised(track: Track) -> Track:
+    """With free fuel only the costates' direction matters; keep their size near one."""
+    switching = track.flight.at(np.linspace(0, 1, 50)).seen[:, SEEN_SWITCHING]
+    return scaled_costates(track, 1 / switching.mean())
+
+
+def _newton_stretch(track: Track) -> float:
+    """φ / −H, as a share of the duration; the ghost engine's cost is half its part of φ."""
+    ends, nodes, shaping = track.stage_ends, track.nodes, _with(track, {GHOST: 0.0})
+    miss, _ = track.model.terminal(shaping, ends[-1])
+    shortfall = np.vdot(nodes[1:-1, STATES:CANONICAL], (ends[:-1] - nodes[1:-1])[:, :STATES])
+    shortfall += nodes[-1, STATES : STATES + len(miss)] @ miss
+    if track.shaping[GHOST]:
+        shortfall += 2 * track.cost
+    hamiltonian = view(track.model, shaping, np.ones(1), ends[-1]).seen[0, SEEN_HAMILTONIAN]
+    return float(shortfall / -hamiltonian / shaping[DURATION])
+
+
+def _drop_ghost(track: Track, watch: Watch) -> Track:
+    """The costates' scale is now free, so soft springs keep Newton's method from running along it."""
+    for _ in range(8):
+        stretch = _newton_stretch(track)
+        shaping = _with(track, {GHOST: 0.0, DURATION: (1 + stretch) * track.shaping[DURATION]})
+        track = correct_once(track.changed(shaping=shaping), "polishing", watch)
+        if abs(stretch) < 1e-12:
+            break
+    return track

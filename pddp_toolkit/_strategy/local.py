@@ -1,0 +1,130 @@
+"""The local solve: from a path to minimum energy, on to the real engine, and to bang-bang."""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._flow.model import Model
+from pddp_toolkit._model.layout import (
+    CANONICAL,
+    DURATION,
+    GHOST,
+    SEEN_SWITCHING,
+    SMOOTHING,
+    STATES,
+    THRUST,
+)
+from pddp_toolkit._model.options import SolverOptions
+from pddp_toolkit._strategy.barriers import WEIGHTS, at_smoothing, enforce, with_soft_surfaces
+from pddp_toolkit._strategy.continuation import follow
+from pddp_toolkit._strategy.corrector import P, correct, descend_from_afar
+from pddp_toolkit._strategy.grid import pace_of, stage_fractions
+from pddp_toolkit._strategy.paths import Path
+from pddp_toolkit._strategy.track import Track
+from pddp_toolkit._strategy.watch import Watch
+
+FINAL_SMOOTHING = 1e-4
+#: A ρ1 at which the arcs have taken shape, but Newton's method still has room.
+WORKING_SMOOTHING = 0.03
+# A throttle this sharp is accepted where the last decade cannot be followed.
+_SHARP_ENOUGH = 1e-3
+_POLISH_GOAL, _POLISH_TOLERANCE = 1e-10, 1e-12
+P.update(rhoa=0.5, share=0.9, eits=120)
+
+
+def minimise_energy(model: Model, path: Path, watch: Watch) -> Track | None:
+    """The nearest minimum of ∫|a|² dt, flown on the ghost engine alone; it needs no costates."""
+    watch.tick(starts=1)
+    seen = path.view(model)
+    if not np.isfinite(seen.points).all():
+        return None
+    fractions = stage_fractions(seen.fractions, pace_of(seen, model.duration), None)
+    nodes = path.points(model, fractions)
+    nodes[0] = model.departure
+    for angle in model.dynamics.angles():
+        unwrapped = np.unwrap(np.append(model.departure[angle], seen.points[:, angle]))[1:]
+        missing = np.interp(fractions, seen.fractions, unwrapped) - nodes[:, angle]
+        nodes[:, angle] += math.tau * np.round(missing / math.tau)
+    shaping = with_soft_surfaces(model, model.shaping())
+    shaping[THRUST], shaping[GHOST] = 0.0, model.thrust
+    result = descend_from_afar(Track(model, shaping, fractions, nodes), "energy", watch, P["eits"])
+    return result.track if result.converged else None
+
+
+def full_burn_delta_v(model: Model, duration: float) -> float:
+    """What the engine gives if it never stops, with a tenth of the mass left at the least."""
+    burnt = min(0.9, model.thrust * duration / model.exhaust_speed)
+    return -model.exhaust_speed * math.log1p(-burnt)
+
+
+def scaled_costates(track: Track, factor: float) -> Track:
+    """Larger costates and a weaker ghost engine, which fly the same path when it alone thrusts."""
+    nodes, shaping = track.nodes.copy(), track.shaping.copy()
+    nodes[:, STATES:CANONICAL] *= factor
+    shaping[GHOST] /= factor
+    shaping[WEIGHTS] *= factor
+    return track.changed(nodes=nodes, shaping=shaping)
+
+
+def primer_sizes(track: Track) -> np.ndarray:
+    """|p| at even times, on a track that has no mass flow."""
+    return np.asarray(
+        track.flight.at(np.linspace(0, 1, 40 + 8 * len(track.nodes))).seen[:, SEEN_SWITCHING] + 1
+    )
+
+
+def prime_engine(energy: Track) -> Track:
+    """Scale an energy solution until the tanh law would give nearly the same Δv."""
+    model, primer = energy.model, primer_sizes(energy)
+    needed = P["share"] * energy.ghost_delta_v / full_burn_delta_v(model, energy.shaping[DURATION])
+    duty = float(np.clip(needed, 1e-6, 0.9))
+    # The throttle's floor, at p = 0, must lie well below the duty.
+    smoothing = min(P["rhoa"], 2 / math.log(20 / duty))
+    factors = np.geomspace(0.3, 100, 40) / primer.max()
+    duties = 0.5 + 0.5 * np.tanh((factors[:, None] * primer - 1) / smoothing).mean(axis=1)
+    primed = scaled_costates(energy, float(np.interp(duty, duties, factors)))
+    primed.shaping[SMOOTHING] = smoothing
+    return primed
+
+
+def light_engine(energy: Track, watch: Watch) -> tuple[Track, bool]:
+    """Hand the thrust over from the ghost engine to the real one."""
+    primed = prime_engine(energy)
+    target = primed.shaping.copy()
+    target[THRUST], target[GHOST] = energy.model.thrust, 0.0
+    return follow(primed, target, "engine", watch)
+
+
+def sharpen(
+    track: Track, options: SolverOptions, watch: Watch, rng: np.random.Generator
+) -> Track | None:
+    """Lower ρ1 to its final value, keeping the constraints on the way, and polish."""
+    final = options.final_smoothing or FINAL_SMOOTHING
+    has_constraints = any(not limit.is_surface for limit in track.model.limits)
+    waypoints = [track.shaping[SMOOTHING], WORKING_SMOOTHING] if has_constraints else []
+    waypoints = [rho for rho in waypoints if final < rho <= track.shaping[SMOOTHING]]
+    for smoothing in [*waypoints, final]:
+        if smoothing != track.shaping[SMOOTHING]:
+            target = at_smoothing(track.model, track.shaping, smoothing)
+            track, has_arrived = follow(track, target, "sharpening", watch)
+            if not has_arrived and track.shaping[SMOOTHING] > max(_SHARP_ENOUGH, final):
+                return None
+        if smoothing == final:
+            track = polish(track, options, watch)
+        clear = enforce(track, watch, rng)
+        if clear is None:
+            return None
+        was_clear, track = clear is track, clear
+    return track if was_clear else polish(track, options, watch)
+
+
+def polish(track: Track, options: SolverOptions, watch: Watch) -> Track:
+    """Close the last gaps, on the stages that the user asked for if any."""
+    track = correct(track, "polishing", watch, None, _POLISH_GOAL, _POLISH_TOLERANCE).track
+    if options.stages not in (None, len(track.fractions) - 1):
+        return (
+            polish(track.regridded(options.stages), options, watch)
+            if track.flight.complete
+            else track
+        )
+    return track
