@@ -19,14 +19,23 @@ if TYPE_CHECKING:
     from pddp_toolkit._model.symbols import Table as Table
     from pddp_toolkit._model.transfer import Spacecraft as Spacecraft
     from pddp_toolkit._model.transfer import Transfer as Transfer
+    from pddp_toolkit._output.oem import write_oem as write_oem
+    from pddp_toolkit._output.spk import write_spk as write_spk
     from pddp_toolkit._search.solve import solve as solve
     from pddp_toolkit._strategy.solution import Solution as Solution
+    from pddp_toolkit._studies.carry_over import carry_over as carry_over
+    from pddp_toolkit._studies.eclipses import EclipseEvent as EclipseEvent
+    from pddp_toolkit._studies.eclipses import EclipseSweep as EclipseSweep
+    from pddp_toolkit._studies.eclipses import eclipse_sweep as eclipse_sweep
+    from pddp_toolkit._studies.eclipses import eclipses as eclipses
 
 # Each name loads on first use, so that `pddp --help` imports no numerical library.
 _HOMES = {
     "Body": "_model.protocols",
     "Constraint": "_model.protocols",
     "Dynamics": "_model.protocols",
+    "EclipseEvent": "_studies.eclipses",
+    "EclipseSweep": "_studies.eclipses",
     "InputError": "_errors",
     "Parameter": "_model.symbols",
     "Solution": "_strategy.solution",
@@ -35,9 +44,14 @@ _HOMES = {
     "Sun": "_model.sun",
     "Table": "_model.symbols",
     "Transfer": "_model.transfer",
+    "carry_over": "_studies.carry_over",
+    "eclipse_sweep": "_studies.eclipses",
+    "eclipses": "_studies.eclipses",
     "load": "_model.scenario",
     "setting": "_model.settings",
     "solve": "_search.solve",
+    "write_oem": "_output.oem",
+    "write_spk": "_output.spk",
 }
 _PUBLIC_MODULES = ("astro", "plots")
 

@@ -36,8 +36,9 @@ class Segment:
     def states(self, et_s: np.ndarray) -> np.ndarray:
         """J2000 positions and velocities, in km and km/s."""
         import spiceypy
+        from spiceypy import cyice
 
-        states = np.array([spiceypy.spkpvn(self.handle, self.descriptor, et)[1] for et in et_s])
+        states = np.asarray(cyice.spkpvn_v(self.handle, self.descriptor, et_s)[1])
         if self.frame_id == J2000_FRAME_ID:
             return states
         if not 1 <= self.frame_id <= LAST_BUILT_IN_INERTIAL_FRAME_ID:

@@ -1,0 +1,49 @@
+"""The apparent discs of the Sun and of a body, as a spacecraft sees them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit.astro import RADIUS_KM
+
+
+class Discs(NamedTuple):
+    """Angular radii, and the angle between the centres, in radians."""
+
+    sun: np.ndarray
+    body: np.ndarray
+    apart: np.ndarray
+
+    @classmethod
+    def seen(cls, to_sun_km: np.ndarray, to_body_km: np.ndarray, radius_km: float) -> Discs:
+        def length(vectors: np.ndarray) -> np.ndarray:
+            return np.asarray(np.sqrt(np.vecdot(vectors, vectors)))
+
+        return cls(
+            np.arcsin(RADIUS_KM["sun"] / length(to_sun_km)),
+            np.arcsin(radius_km / np.maximum(radius_km, length(to_body_km))),
+            np.arctan2(length(np.cross(to_sun_km, to_body_km)), np.vecdot(to_sun_km, to_body_km)),
+        )
+
+    def penumbra(self) -> np.ndarray:
+        """Positive where any of the Sun is hidden."""
+        return np.asarray(self.body + self.sun - self.apart)
+
+    def umbra(self) -> np.ndarray:
+        """Positive where all of the Sun is hidden."""
+        return np.asarray(self.body - self.sun - self.apart)
+
+    def obscuration(self) -> np.ndarray:
+        """The hidden share of the Sun's disc, taking both discs as flat."""
+        sun, body = self.sun, self.body
+        # Nearer than this, one disc lies inside the other and the hidden area no longer changes.
+        apart = np.maximum(self.apart, abs(body - sun) + 1e-15)
+        # The overlap is two circular segments, whose half-angles follow from the law of cosines.
+        area = 0.0 * apart
+        for own, other in ((sun, body), (body, sun)):
+            cosine = (apart**2 + own**2 - other**2) / (2 * apart * own)
+            angle = np.arccos(np.clip(cosine, -1, 1))
+            area += own**2 * (angle - np.sin(2 * angle) / 2)
+        return np.where(self.umbra() >= 0, 1.0, np.minimum(1.0, area / (np.pi * sun**2)))
