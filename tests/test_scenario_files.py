@@ -48,6 +48,7 @@ SAME_AS_CLEAN = {
     "curly quotes": HALO.replace('"moon"', "“moon”"),
     "bare points": HALO.replace("0.012150586", ".012150586").replace("2000", "2000."),
     "fortran exponent": HALO.replace("1950", "1.95D+03"),
+    "code fence": f"```toml\n{HALO}```\n",
     "single brackets": HALO.replace("[[constraints]]", "[constraints]"),
 }
 

@@ -20,6 +20,7 @@ PIECES = re.compile(
     re.VERBOSE,
 )
 BARE_SLIPS = (
+    (r"(?m)^```\w*$", ""),  # the fence of a code block, copied with it
     (r"(?<=[\s=\[,+-])\.(?=\d)", "0."),  # .5
     (r"(?<=\d)\.(?=[\s,\]eEdD]|\Z)", ".0"),  # 5.
     (r"(\.\d+)[dD](?=[+-]?\d)", r"\1e"),  # Fortran's 1.0D+03
