@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pddp_toolkit._model.transfer import Spacecraft as Spacecraft
     from pddp_toolkit._model.transfer import Transfer as Transfer
     from pddp_toolkit._output.oem import write_oem as write_oem
+    from pddp_toolkit._output.result_file import load_result as load_result
     from pddp_toolkit._output.spk import write_spk as write_spk
     from pddp_toolkit._search.solve import solve as solve
     from pddp_toolkit._strategy.solution import Solution as Solution
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from pddp_toolkit._studies.eclipses import EclipseSweep as EclipseSweep
     from pddp_toolkit._studies.eclipses import eclipse_sweep as eclipse_sweep
     from pddp_toolkit._studies.eclipses import eclipses as eclipses
+    from pddp_toolkit._studies.periodic import PeriodicOrbit as PeriodicOrbit
+    from pddp_toolkit._studies.periodic import periodic_orbit as periodic_orbit
 
 # Each name loads on first use, so that `pddp --help` imports no numerical library.
 _HOMES = {
@@ -38,6 +41,7 @@ _HOMES = {
     "EclipseSweep": "_studies.eclipses",
     "InputError": "_errors",
     "Parameter": "_model.symbols",
+    "PeriodicOrbit": "_studies.periodic",
     "Solution": "_strategy.solution",
     "SolverOptions": "_model.options",
     "Spacecraft": "_model.transfer",
@@ -48,6 +52,8 @@ _HOMES = {
     "eclipse_sweep": "_studies.eclipses",
     "eclipses": "_studies.eclipses",
     "load": "_model.scenario",
+    "load_result": "_output.result_file",
+    "periodic_orbit": "_studies.periodic",
     "setting": "_model.settings",
     "solve": "_search.solve",
     "write_oem": "_output.oem",

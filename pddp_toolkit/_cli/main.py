@@ -14,6 +14,7 @@ from importlib import import_module
 from pddp_toolkit._errors import InputError
 
 COMMANDS = {
+    "solve": "solve a scenario and write the results",
     "example": "list the shipped scenarios, or print one",
     "plugins": "list the installed plugins and their settings",
 }

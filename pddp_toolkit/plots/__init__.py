@@ -1,1 +1,28 @@
-"""Plots of solutions."""
+"""Plots of solutions. Each takes Matplotlib axes, or makes its own, and returns them.
+
+Positions are in the scenario's units and times in days, so your own data can join them.
+"""
+
+from pddp_toolkit.plots._histories import (
+    convergence,
+    costates,
+    margins,
+    mass,
+    switching_function,
+    throttle,
+    thrust_angles,
+)
+from pddp_toolkit.plots._trajectories import overlay, trajectory, trajectory_3d
+
+__all__ = [
+    "convergence",
+    "costates",
+    "margins",
+    "mass",
+    "overlay",
+    "switching_function",
+    "throttle",
+    "thrust_angles",
+    "trajectory",
+    "trajectory_3d",
+]

@@ -1,0 +1,137 @@
+"""Quantities against time, and against iteration."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import cycle, groupby
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pddp_toolkit.plots import _style as style
+from pddp_toolkit.plots._scene import Scene, scene_of, spans
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pddp_toolkit._strategy.solution import Solution
+
+
+def throttle(
+    solution: Solution, ax: Axes | None = None, *, shadows: Iterable[Any] | None = None
+) -> Axes:
+    """The throttle. `shadows` shades the events of `pddp.eclipses(solution)`."""
+    return draw_throttle(style.axes(ax), scene_of(solution, shadows=shadows))
+
+
+def mass(solution: Solution, ax: Axes | None = None) -> Axes:
+    """The spacecraft's mass."""
+    return draw_mass(style.axes(ax), scene_of(solution))
+
+
+def margins(
+    solution: Solution, ax: Axes | None = None, *, shadows: Iterable[Any] | None = None
+) -> Axes:
+    """The margin to each path constraint, with its least value marked; negative is violated."""
+    return draw_margins(style.axes(ax), scene_of(solution, shadows=shadows))
+
+
+def switching_function(solution: Solution, ax: Axes | None = None) -> Axes:
+    """The switching function, with the thrust arcs, where it is positive, shaded."""
+    canvas, scene = style.axes(ax), scene_of(solution)
+    at = scene.samples
+    canvas.axhline(0, color=style.GUIDE, linewidth=0.8)
+    canvas.plot(at.t_days, at.switching, color=style.COAST)
+    _shade(canvas, spans(at.t_days, at.switching), style.THRUST, 0.15, "thrust")
+    return _finish(canvas, scene, "switching function")
+
+
+def thrust_angles(solution: Solution, ax: Axes | None = None) -> Axes:
+    """Azimuth of the thrust from +x about z, and its elevation; faint while the engine is off."""
+    canvas, scene = style.axes(ax), scene_of(solution)
+    at = scene.samples
+    x, y, z = at.direction.T
+    angles = {"azimuth": np.arctan2(y, x), "elevation": np.arctan2(z, np.hypot(x, y))}
+    for (label, radians), colour in zip(angles.items(), style.SERIES, strict=False):
+        wraps = 1 + np.flatnonzero(abs(np.diff(radians)) > np.pi)
+        t_days, degrees, level = (
+            np.insert(values, wraps, np.nan)
+            for values in (at.t_days, np.degrees(radians), at.throttle)
+        )
+        canvas.plot(t_days, degrees, color=colour, linewidth=0.7, alpha=0.35)
+        canvas.plot(t_days, np.where(level > 0.5, degrees, np.nan), color=colour, label=label)
+    canvas.set(ylim=(-185, 185), yticks=range(-180, 181, 90))
+    return _finish(canvas, scene, "thrust angle (deg)")
+
+
+def costates(solution: Solution, ax: Axes | None = None) -> Axes:
+    """The costates of the model's six coordinates and of the mass, with the stage boundaries."""
+    canvas, scene = style.axes(ax), scene_of(solution)
+    names = [*"123456", "m"]
+    for name, values, colour in zip(names, scene.samples.costate.T, style.SERIES, strict=True):
+        canvas.plot(scene.samples.t_days, values, color=colour, label=rf"$\lambda_{name}$")
+    boundaries = solution.stage_times_days
+    look = {"color": "0.85", "linewidth": 0.6, "zorder": 0, "label": "stage boundary"}
+    canvas.vlines(boundaries, 0, 1, transform=canvas.get_xaxis_transform(), **look)
+    return _finish(canvas, scene, "costate (non-dimensional)")
+
+
+def convergence(solution: Solution, ax: Axes | None = None) -> Axes:
+    """The residual at each iteration, coloured by phase, and the throttle's smoothing ρ1."""
+    canvas: Axes = style.axes(ax)
+    history = solution.history
+    colours = dict(zip(dict.fromkeys(it.phase for it in history), cycle(style.SERIES)))
+    for phase, run in groupby(history, key=lambda it: it.phase):
+        iterations, residuals = np.array([(it.iteration, it.residual) for it in run], float).T
+        canvas.plot(iterations, residuals, ".-", color=colours[phase], linewidth=0.8, label=phase)
+    iterations, smoothing = np.reshape([(it.iteration, it.smoothing) for it in history], (-1, 2)).T
+    canvas.step(iterations, smoothing, "--", where="post", color=style.GUIDE, label=r"$\rho_1$")
+    canvas.set_yscale("log", nonpositive="mask")
+    canvas.set(xlabel="iteration", ylabel="residual")
+    style.legend(canvas)
+    return canvas
+
+
+def draw_throttle(ax: Axes, scene: Scene) -> Axes:
+    at = scene.samples
+    ax.fill_between(at.t_days, at.throttle, color=style.THRUST, alpha=0.15, linewidth=0)
+    ax.plot(at.t_days, at.throttle, color=style.THRUST)
+    ax.set(ylim=(-0.05, 1.05), yticks=(0, 0.5, 1))
+    return _finish(ax, scene, "throttle")
+
+
+def draw_mass(ax: Axes, scene: Scene) -> Axes:
+    ax.plot(scene.samples.t_days, scene.samples.mass_kg, color=style.COAST)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    return _finish(ax, scene, "mass (kg)")
+
+
+def draw_margins(ax: Axes, scene: Scene) -> Axes:
+    if not scene.margins:
+        ax.text(0.5, 0.5, "no path constraints", ha="center", transform=ax.transAxes)
+        return _finish(ax, scene, "margin")
+    at, units = scene.samples, {margin.unit for margin in scene.margins}
+    ax.axhline(0, color=style.GUIDE, linewidth=0.8)
+    for margin, values, colour in zip(scene.margins, at.margins.T, cycle(style.SERIES)):
+        # Margins in different units can share an axis only as shares of their own range.
+        scale = 1.0 if len(units) == 1 else np.nanmax(abs(values)) or 1.0
+        label = style.literal(f"{margin.label}: least {margin.margin:.4g} {margin.unit}")
+        ax.plot(at.t_days, values / scale, color=colour, label=label)
+        ax.plot(margin.t_days, margin.margin / scale, "o", color=colour, markersize=4)
+    unit = units.pop() if len(units) == 1 else "share of its greatest"
+    return _finish(ax, scene, style.literal(f"margin ({unit})" if unit else "margin"), columns=2)
+
+
+def _shade(ax: Axes, spans_days: list[Any], colour: str, alpha: float, label: str) -> None:
+    for start, end in spans_days:
+        # The edge keeps a span of a few minutes visible.
+        ax.axvspan(start, end, color=colour, alpha=alpha, linewidth=0.5, label=label)
+
+
+def _finish(ax: Axes, scene: Scene, quantity: str, columns: int = 8) -> Axes:
+    _shade(ax, scene.shadows_days, style.SHADOW, 0.35, "shadow")
+    ax.set(xlabel="time (days)", ylabel=quantity)
+    ax.margins(x=0)
+    if ax.get_legend_handles_labels()[0]:
+        style.legend(ax, columns)
+    return ax

@@ -1,0 +1,104 @@
+"""A solution as plain arrays: all that the plots need, and light enough to send to a process."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._strategy.records import Margin, Samples
+
+if TYPE_CHECKING:
+    from pddp_toolkit._strategy.solution import Solution
+
+
+@dataclass(frozen=True)
+class Landmark:
+    """A body, in the scenario's units."""
+
+    name: str
+    track: np.ndarray  #: its position at each time of the samples
+    radius: float | None
+    keep_out_radii: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One solution and its surroundings."""
+
+    samples: Samples
+    margins: tuple[Margin, ...]
+    length_unit: str
+    landmarks: tuple[Landmark, ...]
+    end_orbits: tuple[np.ndarray, ...]  #: positions along the departure and the arrival orbit
+    shadows_days: list[tuple[float, float]]
+
+
+def scene_of(
+    solution: Solution, *, shadows: Iterable[Any] | None = None, end_orbits: bool = False
+) -> Scene:
+    """`shadows` have `start_days` and `end_days`; by default, they follow the eclipse margins."""
+    # The process that draws the summary imports this module, and must not load the solver.
+    from pddp_toolkit._model.symbols import TIME
+    from pddp_toolkit._studies.revolution import orbit_track
+    from pddp_toolkit._studies.tabulation import tabulate
+
+    if not hasattr(solution, "sample"):
+        raise InputError(f"a plot needs a Solution, not a {type(solution).__name__}")
+    transfer, samples = solution.transfer, tabulate(solution)
+    dynamics = transfer.dynamics
+    unit_km = dynamics.length_km if dynamics.nondimensional else 1.0
+    landmarks = tuple(
+        Landmark(
+            name,
+            samples.bodies[name],
+            body.radius_km and body.radius_km / unit_km,
+            tuple(radius / unit_km for radius in _keep_out_radii_km(transfer.constraints, name)),
+        )
+        for name, body in dynamics.bodies(TIME).items()
+    )
+    # With a terminal condition, the flight need not end at `transfer.arrival`.
+    arrival = samples.state[-1] if transfer.terminal else np.array(transfer.arrival)
+    ends = [(np.array(transfer.departure), 0.0), (arrival, solution.duration_days)]
+    margins = tuple(solution.constraint_margins)
+    return Scene(
+        samples,
+        margins,
+        f"{unit_km:,.6g} km" if dynamics.nondimensional else "km",
+        landmarks,
+        tuple(orbit_track(transfer, *end) for end in ends if end_orbits),
+        _violated_eclipses(samples, margins)
+        if shadows is None
+        else [(event.start_days, event.end_days) for event in shadows],
+    )
+
+
+def spans(t_days: np.ndarray, level: np.ndarray) -> list[tuple[float, float]]:
+    """The intervals in which `level`, joined by straight lines, is positive."""
+    inside = level > 0
+    before = np.flatnonzero(inside[:-1] != inside[1:])
+    share = np.nan_to_num(level[before] / (level[before] - level[before + 1]))
+    crossings = t_days[before] + share * np.diff(t_days)[before]
+    edges = np.concatenate([t_days[:1][inside[:1]], crossings, t_days[-1:][inside[-1:]]])
+    return [(start, end) for start, end in edges.reshape(-1, 2).tolist()]
+
+
+def _keep_out_radii_km(constraints: Iterable[Any], body: str) -> list[float]:
+    """Any constraint with a `body` and a `radius_km` is drawn as a sphere."""
+    return [
+        limit.radius_km
+        for limit in constraints
+        if str(getattr(limit, "body", "")).lower() == body and hasattr(limit, "radius_km")
+    ]
+
+
+def _violated_eclipses(samples: Samples, margins: tuple[Margin, ...]) -> list[tuple[float, float]]:
+    return [
+        span
+        for margin, values in zip(margins, samples.margins.T, strict=True)
+        if margin.label.startswith("eclipse")
+        for span in spans(samples.t_days, -values)
+    ]

@@ -1,0 +1,50 @@
+"""What all the plots share. Matplotlib is imported only when something is drawn."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from pddp_toolkit._errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# From the Okabe–Ito palette, which stays distinct under colour blindness.
+THRUST, COAST, DEPARTURE, ARRIVAL = "#D55E00", "#0072B2", "#009E73", "#CC79A7"
+SERIES = (COAST, THRUST, DEPARTURE, ARRIVAL, "#E69F00", "#56B4E9", "black")
+SHADOW, GUIDE = "0.15", "0.55"
+
+
+def axes(ax: Axes | None, *, solid: bool = False) -> Any:
+    """`ax`, or new axes in a pyplot figure, so that `plt.show()` and notebooks display them."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(layout="constrained")
+        return figure.add_subplot(projection="3d" if solid else None)
+    if solid != (ax.name == "3d"):
+        kind = 'made with projection="3d"' if solid else "that are two-dimensional"
+        raise InputError(f"this plot needs axes {kind}; pass such axes, or none")
+    return ax
+
+
+def literal(text: str) -> str:
+    """`text` as Matplotlib must be given it, so that no dollar sign starts a formula."""
+    return text.replace("$", r"\$")
+
+
+def legend(ax: Any, columns: int = 4) -> None:
+    """A legend above the axes, where it hides nothing, with each label once."""
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    ax.legend(
+        entries.values(),
+        entries.keys(),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.2,
+        columnspacing=1.2,
+    )
