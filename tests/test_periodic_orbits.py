@@ -47,7 +47,7 @@ def test_a_few_digits_become_an_orbit_that_scipy_closes(rough):
 @pytest.mark.parametrize(("state", "period_days"), [(NRHO, 6.39), (RESONANT, 25.96)])
 def test_the_papers_end_orbits_have_its_periods(state, period_days):
     # Both printed periods are 0.37 % shorter than the scenarios' time unit makes them, and both
-    # agree with the other common Earth–Moon unit.
+    # agree with a unit of 375,700 s.
     orbit = pddp.periodic_orbit(EARTH_MOON | {"time_s": 375_700}, state)
     assert orbit.state() == pytest.approx(state, abs=1e-5)
     assert orbit.period_days == pytest.approx(period_days, abs=0.005)

@@ -5,6 +5,8 @@ returns the exit status. It imports numerical libraries only inside `run`, so he
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -25,10 +27,8 @@ CLOSED_PIPE = 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `pddp`, and return its exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # A Greek letter must not end a run in a terminal that cannot show it.
-            stream.reconfigure(errors="replace")
+    if argv is None:
+        _configure_process()
     parser = _parser()
     arguments = parser.parse_args(argv)
     if arguments.command is None:
@@ -48,6 +48,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"pddp {arguments.command}: interrupted", file=sys.stderr)
         return INTERRUPTED
     return status
+
+
+def _configure_process() -> None:
+    """Settings that suit a process of our own, and would be rude in a caller's."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A Greek letter must not end a run in a terminal that cannot show it.
+            stream.reconfigure(errors="replace")
+    # SymPy and numba make many long-lived objects. Searching them for garbage, during the imports
+    # and again at exit, would take a large share of a short solve.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
+    # The matrices are small, and idle BLAS threads would spin on the core that draws the picture.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 class _PrintVersion(argparse.Action):

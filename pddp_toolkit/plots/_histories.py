@@ -128,7 +128,7 @@ def _shade(ax: Axes, spans_days: list[Any], colour: str, alpha: float, label: st
         ax.axvspan(start, end, color=colour, alpha=alpha, linewidth=0.5, label=label)
 
 
-def _finish(ax: Axes, scene: Scene, quantity: str, columns: int = 8) -> Axes:
+def _finish(ax: Axes, scene: Scene, quantity: str, columns: int = 4) -> Axes:
     _shade(ax, scene.shadows_days, style.SHADOW, 0.35, "shadow")
     ax.set(xlabel="time (days)", ylabel=quantity)
     ax.margins(x=0)

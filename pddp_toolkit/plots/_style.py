@@ -46,5 +46,7 @@ def legend(ax: Any, columns: int = 4) -> None:
         frameon=False,
         fontsize="small",
         borderaxespad=0.2,
-        columnspacing=1.2,
+        columnspacing=0.9,
+        handlelength=1.3,
+        handletextpad=0.4,
     )

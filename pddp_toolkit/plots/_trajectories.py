@@ -173,8 +173,8 @@ def _ball(ax: Any, centre: np.ndarray, radius: float, **look: Any) -> None:
 
 
 def _finish(ax: Any, scene: Scene, plane: str, legend_columns: int) -> Axes:
-    for axis, letter in zip("xyz", plane, strict=False):
-        ax.set(**{f"{axis}label": f"{letter} ({scene.length_unit})"})
+    for name, letter in zip("xyz", plane, strict=False):
+        ax.set(**{f"{name}label": f"{letter} ({scene.length_unit})"})
     if len(plane) == 3:
         # A planar flight still needs a box with some height.
         limits = np.array([ax.get_xlim(), ax.get_ylim(), ax.get_zlim()])
@@ -183,6 +183,9 @@ def _finish(ax: Any, scene: Scene, plane: str, legend_columns: int) -> Axes:
         ax.set(xlim=xlim, ylim=ylim, zlim=zlim)
         ax.set_box_aspect(sides, zoom=0.88)
         ax.locator_params(nbins=4)
+        ax.tick_params(labelsize="small", pad=1)
+        for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+            axis.labelpad = 7
     else:
         ax.set_aspect("equal", adjustable="datalim")
     style.legend(ax, legend_columns)
