@@ -1,5 +1,7 @@
 """Choosing the weight η and the width ρ2 of each path constraint's barrier."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pddp_toolkit._flow.flight import view
@@ -13,10 +15,8 @@ from pddp_toolkit._strategy.track import Track
 from pddp_toolkit._strategy.watch import Watch
 
 WEIGHTS, WIDTHS = slice(BARRIERS, None, 2), slice(BARRIERS + 1, None, 2)
-P.update(wall=0.01, width=0.15, cwidth=0.15, price=0.02, raise_=5.0, nudge=1e-4)
+P.update(wall=0.01, width=0.15, cwidth=0.15, price=0.02, raise_=5.0, nudge=1e-4, drop=1.0, latewidth=0.05)
 
-# Widths shrink with the throttle's smoothing, from their widest at this ρ1 and by this power of it.
-_SMOOTHEST, _NARROWING = 0.5, 0.86
 # How far inside a constraint counts as violated, which leaves room for integration error.
 _CLEARANCE = 1e-9
 _MOST_RAISES = 14
@@ -35,22 +35,26 @@ def with_soft_surfaces(model: Model, shaping: np.ndarray) -> np.ndarray:
     return shaping
 
 
-def _widths_at(model: Model, smoothing: float) -> np.ndarray:
-    scales = np.array([limit.scale for limit in model.limits])
-    return np.asarray(P["cwidth"] * scales * min(1.0, smoothing / _SMOOTHEST) ** _NARROWING)
-
-
-def at_smoothing(model: Model, shaping: np.ndarray, smoothing: float) -> np.ndarray:
-    """The shaping at another ρ1, with barriers of matching width and unchanged force.
+def narrowed(model: Model, shaping: np.ndarray, smoothing: float, share: float) -> np.ndarray:
+    """The shaping at another ρ1, with barriers this share of their scale wide, and as forceful.
 
     A trajectory feels a barrier that it touches for a time that goes as √ρ2.
     """
     target = shaping.copy()
     target[SMOOTHING] = smoothing
-    is_on = shaping[WEIGHTS] > 0
-    target[WIDTHS][is_on] = _widths_at(model, smoothing)[is_on]
+    for j, limit in enumerate(model.limits):
+        if shaping[WEIGHTS][j] > 0:
+            target[WIDTHS][j] = share * limit.scale
     target[WEIGHTS] *= np.sqrt(shaping[WIDTHS] / target[WIDTHS])
     return target
+
+
+def _without_distant_surfaces(track: Track, depths: np.ndarray) -> Track:
+    shaping = track.shaping.copy()
+    for j, limit in enumerate(track.model.limits):
+        if limit.is_surface and -depths[j] > max(12 * shaping[WIDTHS][j], P["drop"] * limit.scale):
+            shaping[WEIGHTS][j] = 0.0
+    return track if np.array_equal(shaping, track.shaping) else replace(track, shaping=shaping)
 
 
 def enforce(track: Track, watch: Watch, rng: np.random.Generator) -> Track | None:
@@ -63,7 +67,7 @@ def enforce(track: Track, watch: Watch, rng: np.random.Generator) -> Track | Non
         depths = find_peaks(track.flight).values
         is_violated = depths > -_CLEARANCE
         if not is_violated.any():
-            return track
+            return _without_distant_surfaces(track, depths)
         is_new = is_violated & (track.shaping[WEIGHTS] == 0)
         if is_new.any():
             track, is_solved = _switch_on(track, is_new, depths, watch, rng)
@@ -81,8 +85,8 @@ def _switch_on(
 ) -> tuple[Track, bool]:
     """Start barriers gently, each at a small share of the fuel's cost."""
     shaping, flight = track.shaping.copy(), track.flight
-    widest = _widths_at(track.model, _SMOOTHEST)
-    widths = np.clip(0.3 * depths, _widths_at(track.model, shaping[SMOOTHING]), widest)
+    scales = np.array([limit.scale for limit in track.model.limits])
+    widths = scales * (P["cwidth"] if shaping[SMOOTHING] > 0.1 else P["latewidth"])
     summits = find_peaks(flight).fractions
     offsets = np.geomspace(1e-6, 0.1, 40)
     around = np.clip(np.add.outer(summits, np.append(offsets, -offsets)), 0, 1)

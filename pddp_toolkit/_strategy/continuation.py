@@ -12,42 +12,38 @@ from pddp_toolkit._strategy.track import Track
 from pddp_toolkit._strategy.watch import Watch
 from pddp_toolkit._sweeps.chain import DELAY
 
-P.update(first=0.4, farits=40, least=0.1, target=2.5, firstlog=1.0, verbose=0)
-_MOST_STEPS = 60
-_MOST_DESCENTS = 4
+P.update(first=0.5, farits=40, least=0.1, target=3.0, firstlog=1.5, verbose=0, curve=1.0, grow_=3.0)
+_MOST_STEPS = 80
+_MOST_DESCENTS = 6
 
 
-@dataclass(frozen=True)
 class _Route:
     """From one shaping to another as s runs from 0 to 1.
 
     A number that starts or ends at zero moves evenly, and any other by even factors.
     """
 
-    start: np.ndarray
-    end: np.ndarray
-
-    @property
-    def growth(self) -> np.ndarray:
-        both = (self.start > 0) & (self.end > 0)
-        return np.log(np.divide(self.end, self.start, out=np.ones_like(self.end), where=both))
+    def __init__(self, start: np.ndarray, end: np.ndarray) -> None:
+        self._start, self._end = start, end
+        is_positive = (start > 0) & (end > 0)
+        self._growth = np.log(np.divide(end, start, out=np.ones_like(end), where=is_positive))
+        self._slope = np.where(is_positive, 0.0, end - start)
+        # Solutions are smooth in a width that shrinks to zero, and not in its logarithm.
+        self._shrinkage = min(0.0, self._growth[SMOOTHING], *self._growth[BARRIERS + 1 :: 2])
+        spread = np.abs(self._growth).max() / P["firstlog"] + 1e-9
+        self.first_step = min(1 / spread, P["first"] if self._slope.any() else 1.0)
 
     def at(self, s: float) -> tuple[np.ndarray, np.ndarray]:
-        """The shaping and its rate."""
-        growth = self.growth
-        geometric = self.start * np.exp(s * growth)
-        shaping = np.where(growth != 0, geometric, self.start + s * (self.end - self.start))
-        rate = np.where(growth != 0, growth * geometric, self.end - self.start)
-        if rate[THRUST] > 0:
-            # The engine's term is skipped at zero thrust, and its derivative with it.
-            shaping[THRUST] = max(shaping[THRUST], 1e-9 * rate[THRUST])
-        return (self.end if s >= 1 else shaping), rate
+        """The shaping, and its rate along `abscissa`."""
+        shaping = self._start * np.exp(s * self._growth) + s * self._slope
+        rate = (self._growth * shaping + self._slope) * math.exp(-self._shrinkage * s)
+        # The engine's term is skipped at zero thrust, and its derivative with it.
+        shaping[THRUST] = max(shaping[THRUST], 1e-9 * self._slope[THRUST])
+        return (self._end if s >= 1 else shaping), rate
 
-    def reach(self, step: float) -> float:
-        """How far to go along the tangent: solutions are nearly linear in widths that shrink."""
-        growth = self.growth
-        shrinkage = min(growth[SMOOTHING], growth[GHOST], *growth[BARRIERS + 1 :: 2], 0.0)
-        return math.expm1(shrinkage * step) / shrinkage if shrinkage else step
+    def abscissa(self, s: float) -> float:
+        """The variable in which to extrapolate."""
+        return math.expm1(self._shrinkage * s) / self._shrinkage if self._shrinkage else s
 
 
 def follow(
@@ -63,58 +59,43 @@ def follow(
     """
     route = _Route(track.shaping, target)
     shaping, direction = route.at(0.0)
-    here = _settle(track.changed(shaping=shaping), phase, watch, direction)
+    track = track.changed(shaping=shaping)
+    here = correct(track, phase, watch, direction)
     if not here.converged:
-        return track, False
-    s, descents = 0.0, 0
-    spread = float(np.abs(route.growth).max())
-    step = first_step = (
-        P["first"]
-        if route.growth[THRUST] == 0 and direction[THRUST]
-        else min(1.0, P["firstlog"] / (spread + 1e-9))
-    )
+        here = descend_from_afar(track, phase, watch, P["farits"], True, direction)
+        if not here.converged:
+            return track, False
+    s, step, descents, curvature = 0.0, route.first_step, 0, 0.0 * here.tangent
     for _ in range(_MOST_STEPS):
-        step = 1 - s if 1.25 * step > 1 - s else step
-        shaping, direction = route.at(1.0 if step == 1 - s else s + step)
-        guess = _predict(here, shaping, route.reach(step))
+        s_next = 1.0 if s + 1.3 * step > 1 else s + step
+        step, reach = s_next - s, route.abscissa(s_next) - route.abscissa(s)
+        shaping, direction = route.at(s_next)
+        guess = _moved(here.track, shaping, reach * (here.tangent + 0.5 * reach * curvature))
         result = correct(guess, phase, watch, direction)
-        if P["verbose"]:
-            print(
-                f"  {phase} s={s:.3f}+{step:.3f} rho={shaping[SMOOTHING]:.1e} out={result.outcome}",
-                result.log[:, 0],
-                result.log[:, 4].max(initial=0),
-            )
-        if not result.converged and step < P["least"] * first_step:
-            descents += 1
-            result = descend_from_afar(guess, phase, watch, P["farits"], True, direction)
-            if P["verbose"]:
-                print("   descent", result.outcome, result.track.iterations - guess.iterations)
-            if descents > _MOST_DESCENTS or not result.converged:
-                break
-            step_after = 0.5 * first_step
-        elif not result.converged:
-            step *= 0.35
+        if P["verbose"]: print(f"  {phase} s={s:.3f}+{step:.3f} rho={shaping[SMOOTHING]:.1e} out={result.outcome}", result.log[:1, 2], result.log[:, 0], result.log[:, 4].max(initial=0))
+        if result.converged:
+            step *= min(P["grow_"], max(0.6, (P["target"] + 0.5) / (result.iterations + 0.25)))
+            is_smooth = result.iterations <= P["target"]
+            curvature = (result.tangent - here.tangent) * (P["curve"] * is_smooth / reach)
+        elif step > P["least"] * route.first_step:
+            step, curvature = 0.35 * step, 0.0 * curvature
             continue
         else:
-            step_after = step * min(2.5, max(0.6, (P["target"] + 0.5) / (result.iterations + 0.25)))
-        here, s, step = result, s + step, step_after
-        if shaping is target or is_enough(here.track):
+            descents += 1
+            guess = here.track.changed(shaping=shaping)
+            result = descend_from_afar(guess, phase, watch, P["farits"], True, direction)
+            if P["verbose"]: print("   descent", result.outcome, result.track.iterations - guess.iterations)
+            if descents > _MOST_DESCENTS or not result.converged:
+                break
+            step, curvature = 0.5 * route.first_step, 0.0 * result.tangent
+        here, s = result, s_next
+        if s == 1 or is_enough(here.track):
             return here.track, True
     return here.track, False
 
 
-def _settle(track: Track, phase: str, watch: Watch, direction: np.ndarray) -> Correction:
-    result = correct(track, phase, watch, direction)
-    if result.converged:
-        return result
-    return descend_from_afar(track, phase, watch, P["farits"], True, direction)
-
-
-def _predict(here: Correction, shaping: np.ndarray, reach: float) -> Track:
-    track, change = here.track, reach * here.tangent
+def _moved(track: Track, shaping: np.ndarray, change: np.ndarray) -> Track:
     fractions = track.fractions + change[:, DELAY]
-    if not np.all(np.diff(fractions) > 0):
+    if not (fractions[1:] > fractions[:-1]).all():
         return track.changed(shaping=shaping)
-    nodes = track.nodes.copy()
-    nodes[:, :CANONICAL] += change[:, :CANONICAL]
-    return track.changed(shaping=shaping, fractions=fractions, nodes=nodes)
+    return Track(track.model, shaping, fractions, track.nodes + change, track.history)

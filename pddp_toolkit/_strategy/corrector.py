@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pddp_toolkit._model.layout import SMOOTHING, STATES
+from pddp_toolkit._model.layout import BARRIERS, SMOOTHING, STATES
 from pddp_toolkit._strategy.track import Leg, Track
 from pddp_toolkit._strategy.watch import Watch
 from pddp_toolkit._sweeps.chain import DELAY, END, GAINS, NODE, STEP, new_chain, new_linearisation
@@ -12,10 +12,9 @@ from pddp_toolkit._sweeps.descent import CONVERGED, UNFINISHED, Effort, descend
 from pddp_toolkit._sweeps.first_order import Damping
 
 _MOST_STEPS_PER_STAGE = 3000
-_ITERATIONS_PER_GRID = 10
-NAMES = "v0 regrow up minshift reach resacc ratio lowlen up2 settle good down grow hard cap softlen worse".split()
-TUNE = np.array([0.5, 4, 4, 1e-2, 0.5, 0.5, 0.1, 0.6, 3, 0.04, 0.5, 4, 10, 100, 100, 0.5, 1e9])
-P = dict(far=10.0, near=1e4, nearfb=False, nearits=8, goal=1e-3, tol=1e-7, nearshort=0.2)
+NAMES = "v0 regrow up minshift reach resacc ratio lowlen up2 settle good down grow hard cap softlen chord tanpen chordmax".split()
+TUNE = np.array([0.5, 4, 4, 1e-2, 0.5, 0.5, 0.1, 0.6, 3, 0.04, 0.5, 4, 10, 100, 100, 0.5, 0.05, 1e5, 0.3])
+P = dict(far=10.0, near=1e4, nearfb=False, nearits=8, goal=1e-2, fargoal=1e-2, tol=1e-5, nearshort=0.2, chunk=10, bartol=1e-3)
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,8 @@ def _run(
         pilot.direction[:] = direction
     chain, trial = (new_chain(track.fractions, track.nodes) for _ in range(2))
     linear, log = new_linearisation(len(track.nodes)), np.zeros((effort.most_iterations, 8))
+    if effort.has_model:
+        linear.stages[:] = track.linear
     outcome, iterations, _, damping = descend(pilot, chain, trial, linear, effort, damping, log)
     moved = Track(
         track.model,
@@ -54,36 +55,36 @@ def _run(
         chain.stages[:, NODE],
         (*track.history, Leg(phase, track.shaping[SMOOTHING], log[log[:, 1] > 0, :2])),
         chain.stages[:-1, END],
-        linear.stages[:-1, GAINS : GAINS + STATES, :STATES].copy(),
+        linear.stages[:-1, GAINS : GAINS + STATES, :STATES],
+        linear.stages,
     )
     if outcome == CONVERGED:
         watch.keep(moved)
     watch.tick(iterations)
-    return Correction(
-        moved, outcome, iterations, damping, linear.stages[:, STEP].copy(), log[:iterations]
-    )
+    return Correction(moved, outcome, iterations, damping, linear.stages[:, STEP], log[:iterations])
+
+
+def _tolerance(track: Track) -> float:
+    """Integration errors must be small beside what the thrust does, and beside each barrier."""
+    barriers = track.shaping[BARRIERS:].tolist()
+    widths = [width for weight, width in zip(barriers[::2], barriers[1::2]) if weight]
+    return max(1e-12, min(P["tol"] * min(track.model.thrust, 0.1), P["bartol"] * min(widths, default=1.0)))
 
 
 def correct(
-    track: Track,
-    phase: str,
-    watch: Watch,
-    direction: np.ndarray | None = None,
-    goal: float = 0.0,
-    tolerance: float = 0.0,
+    track: Track, phase: str, watch: Watch, direction: np.ndarray | None = None
 ) -> Correction:
     """Newton's method from close by; it gives up as soon as it struggles."""
     unit = 1 / track.model.thrust
-    effort = Effort(
-        goal or P["goal"],
-        tolerance or P["tol"],
-        P["nearits"],
-        P["nearshort"],
-        unit,
-        P["nearfb"],
-        TUNE,
-    )
+    effort = Effort(P["goal"], _tolerance(track), P["nearits"], P["nearshort"], unit, P["nearfb"], False, TUNE)
     return _run(track, phase, watch, effort, Damping(0.0, P["near"], 1.0), direction)
+
+
+def correct_exactly(track: Track, phase: str, watch: Watch) -> Correction:
+    """Newton's method to the limit of the integrator, with the track's last Φ while that serves."""
+    unit = 1 / track.model.thrust
+    effort = Effort(1e-10 * max(1, unit), 1e-12, 12, 0.2, unit, False, track.linear is not None, TUNE)
+    return _run(track, phase, watch, effort, Damping(0.0, 1e7, 1.0))
 
 
 def descend_from_afar(
@@ -96,9 +97,7 @@ def descend_from_afar(
 ) -> Correction:
     """A patient descent, in which the gaps are first held only softly."""
     damping = Damping(0.0, TUNE[13], 1.0) if has_costates else Damping(0.0, P["far"], 0.0)
-    effort = Effort(
-        P["goal"], P["tol"], _ITERATIONS_PER_GRID, 1e-4, 1 / track.model.thrust, True, TUNE
-    )
+    effort = Effort(P["fargoal"], _tolerance(track), P["chunk"], 1e-4, 1 / track.model.thrust, True, False, TUNE)
     used = 0
     while True:
         result = _run(track, phase, watch, effort, damping, direction)
@@ -110,5 +109,5 @@ def descend_from_afar(
 
 def correct_once(track: Track, phase: str, watch: Watch) -> Track:
     """A single accurate Newton step."""
-    effort = Effort(0.0, 1e-12, 1, 0.2, 1 / track.model.thrust, False, TUNE)
+    effort = Effort(0.0, 1e-12, 1, 0.2, 1 / track.model.thrust, False, False, TUNE)
     return _run(track, phase, watch, effort, Damping(0.0, 1e3, 1.0)).track

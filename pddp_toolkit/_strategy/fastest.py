@@ -18,7 +18,7 @@ from pddp_toolkit._model.layout import (
     STATES,
     THRUST,
 )
-from pddp_toolkit._strategy.barriers import at_smoothing, enforce
+from pddp_toolkit._strategy.barriers import narrowed, enforce
 from pddp_toolkit._strategy.continuation import follow
 from pddp_toolkit._strategy.corrector import correct_once
 from pddp_toolkit._strategy.local import FINAL_SMOOTHING, prime_engine, scaled_costates
@@ -60,7 +60,7 @@ def minimise_time(energy: Track, watch: Watch, rng: np.random.Generator) -> Trac
     if not is_solved:
         return None
     track = _normalised(track.regridded())
-    target = at_smoothing(model, track.shaping, FINAL_SMOOTHING)
+    target = narrowed(model, track.shaping, FINAL_SMOOTHING, 0.01)
     track, is_solved = follow(track, target, "full thrust", watch)
 
     for _ in range(_MOST_STRETCHES):

@@ -15,9 +15,9 @@ from pddp_toolkit._model.layout import (
     THRUST,
 )
 from pddp_toolkit._model.options import SolverOptions
-from pddp_toolkit._strategy.barriers import WEIGHTS, at_smoothing, enforce, with_soft_surfaces
+from pddp_toolkit._strategy.barriers import WEIGHTS, narrowed, enforce, with_soft_surfaces
 from pddp_toolkit._strategy.continuation import follow
-from pddp_toolkit._strategy.corrector import P, correct, descend_from_afar
+from pddp_toolkit._strategy.corrector import P, correct_exactly, descend_from_afar
 from pddp_toolkit._strategy.grid import pace_of, stage_fractions
 from pddp_toolkit._strategy.paths import Path
 from pddp_toolkit._strategy.track import Track
@@ -28,8 +28,7 @@ FINAL_SMOOTHING = 1e-4
 WORKING_SMOOTHING = 0.03
 # A throttle this sharp is accepted where the last decade cannot be followed.
 _SHARP_ENOUGH = 1e-3
-_POLISH_GOAL, _POLISH_TOLERANCE = 1e-10, 1e-12
-P.update(rhoa=0.5, share=0.9, eits=120)
+P.update(rhoa=0.5, share=0.9, eits=120, sched=[(0.03, 0.02), (0, 0.01), (0, 1e-4)])
 
 
 def minimise_energy(model: Model, path: Path, watch: Watch) -> Track | None:
@@ -100,27 +99,26 @@ def sharpen(
 ) -> Track | None:
     """Lower ρ1 to its final value, keeping the constraints on the way, and polish."""
     final = options.final_smoothing or FINAL_SMOOTHING
-    has_constraints = any(not limit.is_surface for limit in track.model.limits)
-    waypoints = [track.shaping[SMOOTHING], WORKING_SMOOTHING] if has_constraints else []
-    waypoints = [rho for rho in waypoints if final < rho <= track.shaping[SMOOTHING]]
-    for smoothing in [*waypoints, final]:
-        if smoothing != track.shaping[SMOOTHING]:
-            target = at_smoothing(track.model, track.shaping, smoothing)
-            track, has_arrived = follow(track, target, "sharpening", watch)
-            if not has_arrived and track.shaping[SMOOTHING] > max(_SHARP_ENOUGH, final):
-                return None
-        if smoothing == final:
-            track = polish(track, options, watch)
+    for smoothing, width in P["sched"]:
+        if not track.shaping[WEIGHTS].any() and not any(not l.is_surface for l in track.model.limits):
+            smoothing = final
+        smoothing = max(final, min(smoothing, track.shaping[SMOOTHING]))
+        target = narrowed(track.model, track.shaping, smoothing, width)
+        if np.array_equal(target, track.shaping):
+            continue
+        track, has_arrived = follow(track, target, "sharpening", watch)
+        if not has_arrived and track.shaping[SMOOTHING] > max(_SHARP_ENOUGH, final):
+            return None
         clear = enforce(track, watch, rng)
         if clear is None:
             return None
-        was_clear, track = clear is track, clear
-    return track if was_clear else polish(track, options, watch)
+        track = clear
+    return polish(track, options, watch)
 
 
 def polish(track: Track, options: SolverOptions, watch: Watch) -> Track:
     """Close the last gaps, on the stages that the user asked for if any."""
-    track = correct(track, "polishing", watch, None, _POLISH_GOAL, _POLISH_TOLERANCE).track
+    track = correct_exactly(track, "polishing", watch).track
     if options.stages not in (None, len(track.fractions) - 1):
         return (
             polish(track.regridded(options.stages), options, watch)

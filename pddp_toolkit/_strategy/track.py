@@ -38,6 +38,8 @@ class Track:
     ends: np.ndarray | None = field(default=None, repr=False)
     #: For each stage, the change in its costates that answers a change in its state.
     gains: np.ndarray | None = field(default=None, repr=False)
+    #: The first-order sweep's last linear model.
+    linear: np.ndarray | None = field(default=None, repr=False)
 
     @property
     def iterations(self) -> int:
@@ -71,7 +73,7 @@ class Track:
 
     def changed(self, **changes: object) -> Track:
         """A copy that is no longer taken to have been flown."""
-        return replace(self, **{"ends": None, "gains": None, **changes})  # type: ignore[arg-type]
+        return replace(self, **{"ends": None, "gains": None, "linear": None, **changes})  # type: ignore[arg-type]
 
     def on_grid(self, fractions: np.ndarray) -> Track:
         """The same flight with other stage boundaries."""

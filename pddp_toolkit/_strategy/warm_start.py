@@ -16,7 +16,7 @@ from pddp_toolkit._model.layout import (
     THRUST,
 )
 from pddp_toolkit._model.transfer import Transfer
-from pddp_toolkit._strategy.barriers import WEIGHTS, WIDTHS, at_smoothing
+from pddp_toolkit._strategy.barriers import WEIGHTS, WIDTHS, narrowed
 from pddp_toolkit._strategy.continuation import follow
 from pddp_toolkit._strategy.corrector import correct, descend_from_afar
 from pddp_toolkit._strategy.frames import carry_states
@@ -57,7 +57,7 @@ def continue_from(guess: Solution, transfer: Transfer, watch: Watch) -> Track | 
     nodes = old.nodes.copy()
     nodes[0, :STATES] = model.departure[:STATES]
     # At a sharp throttle Newton's method has no room, and the costates hardly differ.
-    shaping = at_smoothing(model, shaping, max(guess.smoothing, WORKING_SMOOTHING))
+    shaping = narrowed(model, shaping, max(guess.smoothing, WORKING_SMOOTHING), 0.02)
     track = settle(Track(model, shaping, old.fractions, nodes), watch)
     if track is None:
         return None
@@ -73,7 +73,7 @@ def settle(track: Track, watch: Watch) -> Track | None:
     result = correct(track, "warm start", watch)
     if not result.converged:
         softer = max(track.shaping[SMOOTHING], WORKING_SMOOTHING)
-        track = track.changed(shaping=at_smoothing(track.model, track.shaping, softer))
+        track = track.changed(shaping=narrowed(track.model, track.shaping, softer, 0.02))
         result = descend_from_afar(track, "warm start", watch, _MOST_ITERATIONS, True)
     return result.track if result.converged else None
 

@@ -28,20 +28,22 @@ class Effort(NamedTuple):
     shortest_length: float
     cost_unit: float
     feedback: bool
+    #: Whether the linearisation already holds a model that is good enough to start with.
+    has_model: bool
     tune: np.ndarray
 
 
 @inner
-def _residual(chain: np.ndarray) -> float:
-    """The largest gap, or costate jump relative to the costates."""
-    largest = 0.0
+def _residual(chain: np.ndarray, model: np.ndarray, cost_unit: float) -> float:
+    """The largest costate jump, or change of costate that a gap calls for, as a share."""
+    size, largest = 1.0, 0.0
     for k in range(len(chain) - 1):
-        size, jump = 1.0, 0.0
+        local, jump = 1.0, 0.0
         for i in range(STATES):
-            size = max(size, abs(chain[k, END, STATES + i]))
+            local = max(local, abs(chain[k, END, STATES + i]))
             jump = max(jump, abs(chain[k, MISS, STATES + i]))
-            largest = max(largest, abs(chain[k, MISS, i]))
-        largest = max(largest, jump / size)
+            jump = max(jump, abs(chain[k, MISS, i]) * model[k + 1, STIFFNESS, i] * cost_unit)
+        largest = max(largest, jump / local)
     return largest
 
 
@@ -75,20 +77,24 @@ def descend(
     model, unit, tune = linear.stages, effort.cost_unit, effort.tune
     shift, penalty, anchor = damping
     tolerance, length, residual, is_done = effort.tolerance, 1.0, math.inf, False
+    is_stale = effort.has_model
     # Constants would each compile a copy of the function that they are passed to.
-    yes, no = tolerance > 0.0, tolerance < 0.0
+    no = tolerance < 0.0
     for iteration in range(effort.most_iterations + 1):
         if not is_done:
             if iteration == effort.most_iterations:
                 break
-            if not fly_chain(pilot, chain, model, chain, 0.0, no, yes, tolerance):
-                return CRASHED, iteration, math.inf, Damping(shift, penalty, anchor)
-            survey_nodes(pilot, chain.stages, model, tune[0], iteration == 0)
-            residual = _residual(chain.stages)
-        along = 1.0 if is_done else 0.0
+            if iteration == 0 or not is_stale:
+                if not fly_chain(pilot, chain, model, chain, 0.0, no, not is_stale, tolerance):
+                    return CRASHED, iteration, math.inf, Damping(shift, penalty, anchor)
+                survey_nodes(pilot, chain.stages, model, tune[0], iteration == 0)
+                residual = _residual(chain.stages, model, unit)
+        along, before = 1.0 if is_done else 0.0, residual
         length, is_accepted, ratio, slope, merit = min(1.0, tune[1] * length), False, 0.0, 0.0, 0.0
         for _ in range(_MOST_ATTEMPTS):
-            scaled = Damping(0.0 if is_done else shift * unit, penalty * unit, anchor)
+            scaled = Damping(shift * unit, penalty * unit, anchor)
+            if is_done:
+                scaled = Damping(0.0, tune[17] * unit, anchor)
             slope = reach = 0.0
             is_convex = sweep(chain, linear, scaled, along)
             if is_convex or is_done:
@@ -104,36 +110,43 @@ def descend(
                 merit = _merit(chain.stages, chain.stages, model, scaled)
                 gain = merit - _merit(chain.stages, trial.stages, model, scaled)
                 ratio = gain / (length * (1.0 - 0.5 * length) * abs(slope))
-                reached = _residual(trial.stages)
-                is_closer = reached < max(tune[5] * residual, effort.goal) and gain > -tune[
-                    16
-                ] * abs(merit)
+                reached = _residual(trial.stages, model, unit)
+                is_closer = reached < max(tune[5] * residual, effort.goal)
                 is_accepted = ratio > tune[6] or (anchor > 0.0 and is_closer)
                 if is_accepted:
                     residual = reached
                     break
+            if is_stale:
+                break
             length *= 0.5
             if length < effort.shortest_length:
                 break
             if length < tune[7]:
                 shift = max(tune[8] * shift, tune[3])
+        if not is_accepted and is_stale:
+            is_stale = no
+            continue
         if not is_accepted:
             return STALLED, iteration + 1, residual, Damping(shift, penalty, anchor)
 
         for row in range(chain.stages.size // chain.stages.shape[2]):
             store_row(chain.stages, row, load_row(trial.stages, row))
+        for i in range(len(chain.terminal)):
+            chain.terminal[i] = trial.terminal[i]
         log[iteration, 0], log[iteration, 1] = residual, chain.stages[len(model) - 2, END, MASS]
-        log[iteration, 2], log[iteration, 3], log[iteration, 4] = merit, length, shift
+        log[iteration, 2], log[iteration, 3], log[iteration, 4] = before, length, shift
         log[iteration, 5], log[iteration, 6], log[iteration, 7] = penalty, ratio, abs(slope / merit)
         is_settled = abs(slope) < tune[9] * abs(merit)
-        is_done = anchor > 0.0 and residual <= effort.goal and is_settled and length == 1.0
+        is_done = anchor > 0.0 and residual <= effort.goal and (is_settled or shift == 0.0)
+        # While Newton's method gains this fast, a new Φ would cost more than it brings.
+        is_stale = anchor > 0.0 and residual < tune[16] * before and before < tune[18]
         if length == 1.0:
-            if ratio > tune[10] or residual < 1e-3:
+            if ratio > tune[10] or residual < 1e-2:
                 shift = shift / tune[11] if shift > tune[3] else 0.0
             if is_settled and anchor == 0.0:
                 penalty *= tune[12]
                 anchor = 1.0 if penalty >= tune[13] else 0.0
-            elif is_settled:
+            elif anchor > 0.0 and (is_settled or shift == 0.0):
                 penalty = max(penalty, min(tune[12] * penalty, tune[14] / residual, 1e9))
         elif length < tune[15] and anchor > 0.0:
             penalty = max(tune[13], penalty / tune[12])
