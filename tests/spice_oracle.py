@@ -1,14 +1,17 @@
 """Independent answers, from SPICE's ordinary interface and its kernel pool."""
 
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import spiceypy
+from scipy.integrate import solve_ivp
 
 ROOT = Path(__file__).parents[1]
 SHIPPED_KERNEL = str(ROOT / "kernels" / "sun_earth_moon_2020_2050.bsp")
 RADIUS_KM = {"sun": 695700.0, "earth": 6378.137, "moon": 1737.4}
+GM_KM3_S2 = {"sun": 132712440041.279, "earth": 398600.435507, "moon": 4902.800118}
 # 2027-01-01T00:00:00 UTC: TT − UTC is 69.184 s, and TDB − TT is below 0.1 ms on that day.
 ET_2027 = 9861.5 * 86400 + 69.184
 
@@ -53,3 +56,32 @@ def occultations(kind, body, observer_id, start_et, end_et, step_s, correction="
     front, back = (body, "ELLIPSOID", f"IAU_{body}"), ("sun", "ELLIPSOID", "IAU_SUN")
     spiceypy.gfoclt(kind, *front, *back, correction, str(observer_id), step_s, window, found)
     return np.reshape(list(found), (-1, 2))
+
+
+def fly_in_real_sky(solution, departure_et):
+    """Fly an Earth-centred solution's thrust history in one piece, with SciPy and SPICE.
+
+    Returns the integrator's times in days, and rows of position, velocity and mass.
+    """
+    craft = solution.transfer.spacecraft
+
+    def rates(t_s, y):
+        position, control = y[:3], solution.sample([min(t_s / 86400, solution.duration_days)])
+        thrust_n = craft.thrust_n * control.throttle[0]
+        acceleration = 1e-3 * thrust_n / y[6] * control.direction[0]
+        acceleration -= GM_KM3_S2["earth"] * position / np.linalg.norm(position) ** 3
+        for body in ("moon", "sun"):
+            place = geocentric(body, departure_et + t_s)
+            direct = (place - position) / np.linalg.norm(place - position) ** 3
+            acceleration += GM_KM3_S2[body] * (direct - place / np.linalg.norm(place) ** 3)
+        return [*y[3:6], *acceleration, -thrust_n / (craft.isp_s * 9.80665)]
+
+    edges_s = 86400 * np.unique([0, *np.ravel(solution.thrust_arcs_days), solution.duration_days])
+    times_s, states = [0.0], [[*solution.transfer.departure, craft.mass_kg]]
+    for span in pairwise(edges_s):
+        # A short first step resolves the smoothed switch with which each piece starts.
+        steps = {"first_step": min(0.1, span[1] - span[0]), "max_step": 3600}
+        piece = solve_ivp(rates, span, states[-1], "DOP853", rtol=1e-13, atol=1e-13, **steps)
+        times_s += list(piece.t[1:])
+        states += list(piece.y.T[1:])
+    return np.array(times_s) / 86400, np.array(states)

@@ -17,6 +17,8 @@ from pddp_toolkit._errors import InputError
 
 COMMANDS = {
     "solve": "solve a scenario and write the results",
+    "eclipses": "report the eclipses of a result, or sweep its departure epoch",
+    "export": "write a result as a CCSDS OEM, a SPICE SPK or a scenario in the real sky",
     "example": "list the shipped scenarios, or print one",
     "plugins": "list the installed plugins and their settings",
 }

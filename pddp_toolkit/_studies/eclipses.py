@@ -83,19 +83,18 @@ def eclipses(
     With an `epoch` of departure, the geometry is SPICE's. Without one it is that of `sun`, which
     is a Sun plugin or its table; or else that of the transfer's own Sun, or of its own epoch.
     """
-    transfer = solution.transfer
+    transfer, light = solution.transfer, None
+    wants_spice = epoch is not None or ephemerides is not None
     if sun is not None:
-        if epoch is not None or ephemerides is not None:
+        if wants_spice:
             raise InputError("give either a sun, or an epoch and ephemerides for the true one")
-        light: Sun | None = Sun.build(sun, "sun")
+        light = Sun.build(sun, "sun")
         light.prepare(transfer)
-    else:
-        light = own_sun(transfer) if epoch is None and ephemerides is None else None
+    elif not wants_spice:
+        light = own_sun(transfer)
     if light is None or light.ephemerides:
-        epochs = [departure_epoch(transfer, epoch)]
-        return _dated_events(solution, epochs, bodies, light.ephemerides if light else ephemerides)[
-            0
-        ]
+        ephemerides = light.ephemerides if light else ephemerides
+        return _dated_events(solution, [departure_epoch(transfer, epoch)], bodies, ephemerides)[0]
     modelled = [name for name in OCCULTING_BODIES if name in transfer.dynamics.bodies(TIME)]
     lightings = plugin_lighting(transfer, _chosen(bodies, modelled), light)
     (passages,) = find_passages(solution, lightings, np.zeros(1))

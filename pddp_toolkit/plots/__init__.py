@@ -12,11 +12,13 @@ from pddp_toolkit.plots._histories import (
     throttle,
     thrust_angles,
 )
+from pddp_toolkit.plots._launch_windows import launch_windows
 from pddp_toolkit.plots._trajectories import overlay, trajectory, trajectory_3d
 
 __all__ = [
     "convergence",
     "costates",
+    "launch_windows",
     "margins",
     "mass",
     "overlay",

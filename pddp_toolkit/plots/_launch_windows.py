@@ -1,0 +1,48 @@
+"""Time in shadow against the date of departure."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pddp_toolkit.plots import _style as style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pddp_toolkit._studies.eclipses import EclipseSweep
+
+BODY_COLOURS = {"earth": style.COAST, "moon": style.THRUST}
+
+
+def launch_windows(sweep: EclipseSweep, ax: Axes | None = None) -> Axes:
+    """Minutes in each body's shadow for each departure, stacked, with the clear dates shaded."""
+    from matplotlib import dates
+
+    canvas = style.axes(ax)
+    days = dates.date2num(np.array(sweep.epochs, dtype="datetime64[us]"))
+    step_days = days[1] - days[0] if len(days) > 1 else 1.0
+    edges = np.append(days, days[-1] + step_days) - step_days / 2
+    for window in sweep.windows:
+        first, last = map(sweep.epochs.index, window)
+        shading = {"color": style.DEPARTURE, "alpha": 0.15, "linewidth": 0}
+        canvas.axvspan(edges[first], edges[last + 1], label="no eclipse", **shading)
+    below = np.zeros(len(days))
+    for body, colour in BODY_COLOURS.items():
+        minutes = [
+            sum(e.duration_minutes for e in found if e.body == body) for found in sweep.events
+        ]
+        if any(minutes):
+            label = f"{body.title()}'s shadow"
+            canvas.stairs(
+                below + minutes, edges, baseline=below, fill=True, color=colour, label=label
+            )
+            below = below + minutes
+    locator = dates.AutoDateLocator()
+    canvas.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    canvas.set(xlim=edges[[0, -1]], ylim=(0, 1.05 * max(below.max(), 1)))
+    canvas.set(xlabel="departure (UTC)", ylabel="time in shadow (min)")
+    style.legend(canvas)
+    axes: Axes = canvas
+    return axes
