@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from pddp_toolkit._output.oem import write_oem as write_oem
     from pddp_toolkit._output.result_file import load_result as load_result
     from pddp_toolkit._output.spk import write_spk as write_spk
+    from pddp_toolkit._search.algorithm import PDDP as PDDP
+    from pddp_toolkit._search.islands import ProcessIsland as ProcessIsland
+    from pddp_toolkit._search.problem import TransferProblem as TransferProblem
+    from pddp_toolkit._search.problem import make_problem as make_problem
     from pddp_toolkit._search.solve import solve as solve
     from pddp_toolkit._strategy.solution import Solution as Solution
     from pddp_toolkit._studies.carry_over import carry_over as carry_over
@@ -40,7 +44,9 @@ _HOMES = {
     "EclipseEvent": "_studies.eclipses",
     "EclipseSweep": "_studies.eclipses",
     "InputError": "_errors",
+    "PDDP": "_search.algorithm",
     "Parameter": "_model.symbols",
+    "ProcessIsland": "_search.islands",
     "PeriodicOrbit": "_studies.periodic",
     "Solution": "_strategy.solution",
     "SolverOptions": "_model.options",
@@ -48,12 +54,14 @@ _HOMES = {
     "Sun": "_model.sun",
     "Table": "_model.symbols",
     "Transfer": "_model.transfer",
+    "TransferProblem": "_search.problem",
     "carry_over": "_studies.carry_over",
     "eclipse_sweep": "_studies.eclipses",
     "eclipses": "_studies.eclipses",
     "load": "_model.scenario",
     "load_result": "_output.result_file",
     "periodic_orbit": "_studies.periodic",
+    "make_problem": "_search.problem",
     "setting": "_model.settings",
     "solve": "_search.solve",
     "write_oem": "_output.oem",

@@ -103,6 +103,16 @@ class Model:
         jacobian = out[layout.TERMINAL_JACOBIAN : layout.TERMINAL_HESSIAN]
         return out[: self.conditions], jacobian.reshape(-1, layout.STATES)[: self.conditions]
 
+    def path_rates(
+        self, shaping: np.ndarray, fraction: float, point: np.ndarray, motions: np.ndarray
+    ) -> np.ndarray:
+        """For each row of `motions`, the rate of each g if the point moved at those rates."""
+        guards = np.empty((len(motions), 1 + len(self.limits), 2))
+        for motion, out in zip(motions, guards, strict=True):
+            arrays = (point.copy(), shaping, self.field.constants, motion, out)
+            _ROUTINE_TYPE(self.field.guards)(fraction, *(array.ctypes.data for array in arrays))
+        return guards[:, 1:, 1]
+
 
 _MODELS: WeakKeyDictionary[Transfer, dict[bool, Model]] = WeakKeyDictionary()
 _LOCK = threading.Lock()

@@ -149,6 +149,10 @@ class Transfer:
             return twin
         return Transfer(**arguments | vars(self)["_unprepared"] | changes)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Transfer:
+        # pygmo copies at every turn; a transfer is immutable, and sharing it shares its model.
+        return self
+
     def to_dict(self) -> dict[str, Any]:
         """The scenario as plain data, laid out as in a file.
 

@@ -2,13 +2,21 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._flow.model import model_of
+from pddp_toolkit._model.spelling import quote
 from pddp_toolkit._model.transfer import Transfer
-from pddp_toolkit._strategy.attempt import attempt
+from pddp_toolkit._search.arguments import check_type, given_settings, whole_number
+from pddp_toolkit._search.cores import default_workers
+from pddp_toolkit._search.restart import random_stream
+from pddp_toolkit._strategy.attempt import attempt, warm_up
+from pddp_toolkit._strategy.diagnosis import forbidden_end
 from pddp_toolkit._strategy.records import Reporter
 from pddp_toolkit._strategy.solution import Solution
+
+_MOST_WORKERS = 4096
 
 
 def solve(
@@ -22,10 +30,47 @@ def solve(
     guess: Solution | None = None,
     progress: Reporter | None = None,
     checkpoint: str | Path | None = None,
+    island: Any = None,
 ) -> Solution:
-    """The best trajectory found. Arguments that are left out come from `transfer.solver`."""
-    given = {"method": method, "seed": seed, "restarts": restarts, "time_limit_s": time_limit_s}
-    transfer = transfer.replace(**{key: value for key, value in given.items() if value is not None})
-    rng = np.random.default_rng([transfer.solver.seed, 0])
-    threads = workers or len(os.sched_getaffinity(0))
-    return attempt(transfer, rng, guess=guess, threads=threads, progress=progress)
+    """The best trajectory found, with every distinct optimum ranked in its `families`.
+
+    `method`, `seed`, `restarts` and `time_limit_s` default to `transfer.solver`. One restart runs
+    in this process, on `workers` threads; more run in `workers` processes, or on as many islands
+    of the pygmo type `island`. Unless the time limit or Ctrl-C cuts it short, the answer does not
+    depend on either. The first restart begins from `guess`. `progress` is called now and then
+    with a record of the search so far. Finished restarts are kept in the folder `checkpoint`,
+    and the same search takes them from there when it is run again.
+    """
+    check_type(transfer, Transfer, "transfer")
+    settings = given_settings(
+        method=method, seed=seed, restarts=restarts, time_limit_s=time_limit_s
+    )
+    transfer = transfer.replace(**settings) if settings else transfer
+    workers = default_workers() if workers is None else workers
+    workers = whole_number(workers, "workers", 1, _MOST_WORKERS)
+    _check_objects(guess, progress, checkpoint, island)
+
+    if transfer.solver.restarts > 1 or checkpoint is not None or island is not None:
+        # Compiling here, once, leaves the workers only the cache to read.
+        warm_up(transfer, progress)
+        # No number of restarts can mend an end point that breaks a constraint.
+        if not forbidden_end(transfer, model_of(transfer)):
+            from pddp_toolkit._search.restarts import run_restarts
+
+            return run_restarts(transfer, workers, guess, progress, checkpoint, island)
+    rng = random_stream(transfer.solver.seed, 0)
+    return attempt(transfer, rng, guess=guess, threads=workers, progress=progress)
+
+
+def _check_objects(guess: Any, progress: Any, checkpoint: Any, island: Any) -> None:
+    if guess is not None:
+        check_type(guess, Solution, "guess")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of one argument, not {quote(progress)}")
+    if checkpoint is not None and not isinstance(checkpoint, str | os.PathLike):
+        raise InputError(f"checkpoint must be the path of a folder, not {quote(checkpoint)}")
+    if island is not None and not hasattr(island, "run_evolve"):
+        raise InputError(
+            "island must be a pygmo island that is written in Python, such as "
+            f"pygmo.ipyparallel_island, not {quote(island)}"
+        )

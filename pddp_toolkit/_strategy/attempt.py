@@ -58,10 +58,11 @@ def attempt(
     guess: Solution | None = None,
     threads: int = 1,
     progress: Reporter | None = None,
+    watch: Watch | None = None,
 ) -> Solution:
-    """Run the transfer's method once, within its time limit."""
+    """Run the transfer's method once, within its time limit or under the caller's own watch."""
     warm_up(transfer, progress)
-    watch = Watch(transfer.solver.time_limit_s, progress)
+    watch = watch or Watch(transfer.solver.time_limit_s, progress)
     with catching_interrupts(watch), ThreadPoolExecutor(threads) as pool:
         if transfer.solver.method == "published":
             from pddp_toolkit._strategy.published import solve_published

@@ -1,0 +1,117 @@
+"""The places where a restart can run on this machine."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any, Protocol
+
+import loky
+
+from pddp_toolkit._search.restart import Outcome, Restart, Switch
+
+_ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+_PARENT_CHECK_S = 1.0
+# In a worker process, SIGINT throws this.
+_SWITCH = Switch()
+
+
+class Worker(Protocol):
+    """Runs one restart at a time."""
+
+    def start(self, restart: Restart) -> Future[Outcome]: ...
+
+    def interrupt(self) -> bool:
+        """Ask for the best so far; return whether an answer is worth waiting for."""
+
+    def close(self) -> None:
+        """Give up whatever is running, without waiting for it."""
+
+
+class ProcessWorker:
+    """A process with an executor to itself, so that its death breaks nothing else."""
+
+    def __init__(self) -> None:
+        self._executor = loky.ProcessPoolExecutor(
+            1, initializer=_prepare_process, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        self._pid = self._executor.submit(os.getpid)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future = self._executor.submit(function, *arguments)
+        except loky.BrokenProcessPool as error:
+            future.set_exception(error)
+        return future
+
+    def start(self, restart: Restart) -> Future[Outcome]:
+        return self.submit(_run_here, restart)
+
+    def interrupt(self) -> bool:
+        if not self._pid.done() or self._pid.exception():
+            return False
+        with suppress(ProcessLookupError):
+            os.kill(self._pid.result(), signal.SIGINT)
+        return True
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+
+class ThreadWorker:
+    """For a process that may have no children, such as one of pygmo's own workers."""
+
+    def __init__(self) -> None:
+        self._switch = Switch()
+
+    def start(self, restart: Restart) -> Future[Outcome]:
+        return in_background(lambda: restart.run(self._switch))
+
+    def interrupt(self) -> bool:
+        self._switch.throw()
+        return True
+
+    def close(self) -> None:
+        self._switch.throw()
+
+
+def in_background(work: Callable[[], Outcome]) -> Future[Outcome]:
+    """On a thread that can be abandoned; Python would wait for an executor's at exit."""
+    future: Future[Outcome] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+def describe_fault(error: BaseException) -> str:
+    if isinstance(error, loky.process_executor.TerminatedWorkerError):
+        return "its worker process died"
+    return f"{type(error).__name__}: {' '.join(str(error).split())}"
+
+
+def _prepare_process(parent: int) -> None:
+    # Ctrl-C may come twice, from the terminal and from the parent; both ask for the same.
+    signal.signal(signal.SIGINT, lambda *_: _SWITCH.throw())
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+
+
+def _die_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(_PARENT_CHECK_S)
+    os._exit(1)
+
+
+def _run_here(restart: Restart) -> Outcome:
+    return restart.run(_SWITCH)
