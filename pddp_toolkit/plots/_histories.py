@@ -115,7 +115,7 @@ def draw_margins(ax: Axes, scene: Scene) -> Axes:
     for margin, values, colour in zip(scene.margins, at.margins.T, cycle(style.SERIES)):
         # Margins in different units can share an axis only as shares of their own range.
         scale = 1.0 if len(units) == 1 else np.nanmax(abs(values)) or 1.0
-        label = style.literal(f"{margin.label}: least {margin.margin:.4g} {margin.unit}")
+        label = style.literal(f"{margin.label}: least {margin.margin:.5g} {margin.unit}")
         ax.plot(at.t_days, values / scale, color=colour, label=label)
         ax.plot(margin.t_days, margin.margin / scale, "o", color=colour, markersize=4)
     unit = units.pop() if len(units) == 1 else "share of its greatest"
@@ -132,6 +132,8 @@ def _finish(ax: Axes, scene: Scene, quantity: str, columns: int = 4) -> Axes:
     _shade(ax, scene.shadows_days, style.SHADOW, 0.35, "shadow")
     ax.set(xlabel="time (days)", ylabel=quantity)
     ax.margins(x=0)
+    ax.locator_params(axis="x", nbins=6)
+    ax.ticklabel_format(axis="x", scilimits=(-2, 6))
     if ax.get_legend_handles_labels()[0]:
         style.legend(ax, columns)
     return ax

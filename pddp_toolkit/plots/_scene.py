@@ -30,6 +30,7 @@ class Scene:
     """One solution and its surroundings."""
 
     samples: Samples
+    arrival: np.ndarray  #: the target, which a failed attempt does not reach
     margins: tuple[Margin, ...]
     length_unit: str
     landmarks: tuple[Landmark, ...]
@@ -66,6 +67,7 @@ def scene_of(
     margins = tuple(solution.constraint_margins)
     return Scene(
         samples,
+        arrival,
         margins,
         f"{unit_km:,.6g} km" if dynamics.nondimensional else "km",
         landmarks,

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pddp_toolkit._strategy.solution import Solution
 
 ARROWS = 60
+MILLION = 1e6
 #: Shares of the size of the trajectory.
 ARROW_LENGTH, SMALLEST_DISC, FARTHEST_BODY, THINNEST_BOX = 0.06, 0.008, 0.6, 0.4
 
@@ -90,7 +91,7 @@ def draw_trajectory(ax: Any, scene: Scene, plane: str) -> Axes:
         marks = {"marker": "o", "markersize": 3, "linewidth": 3.5, "label": "shadow"}
         _line(ax, shaded, plane, color=style.SHADOW, **marks)
     _line(ax, path[:1], plane, color=style.DEPARTURE, marker="o", ls="", label="departure")
-    _line(ax, path[-1:], plane, color=style.ARRIVAL, marker="s", ls="", label="arrival")
+    _line(ax, scene.arrival[None], plane, color=style.ARRIVAL, marker="s", ls="", label="arrival")
     return _finish(ax, scene, plane, legend_columns=6)
 
 
@@ -108,7 +109,7 @@ def _line(ax: Any, points: np.ndarray, plane: str, **look: Any) -> None:
 
 
 def _size(scene: Scene) -> float:
-    points = np.concatenate([scene.samples.state[:, :3], *scene.end_orbits])
+    points = np.concatenate([scene.samples.state[:, :3], [scene.arrival[:3]], *scene.end_orbits])
     return float(np.max(np.nanmax(points, axis=0) - np.nanmin(points, axis=0)))
 
 
@@ -157,7 +158,7 @@ def _draw_body(ax: Any, body: Landmark, centre: np.ndarray, plane: str, size: fl
         _ball(ax, where, keep_out, color=style.GUIDE, alpha=0.2, label="keep-out")
     name = style.literal(body.name.capitalize())
     if name not in [text.get_text() for text in ax.texts]:
-        below = where - 1.8 * radius * np.eye(len(plane))[-1]
+        below = where - (radius + SMALLEST_DISC * size) * np.eye(len(plane))[-1]
         ax.text(*below, name, ha="center", va="top", fontsize="small", color="0.25", clip_on=True)
 
 
@@ -173,8 +174,13 @@ def _ball(ax: Any, centre: np.ndarray, radius: float, **look: Any) -> None:
 
 
 def _finish(ax: Any, scene: Scene, plane: str, legend_columns: int) -> Axes:
+    # Only the tick labels are scaled, so that the data stay in the scenario's units.
+    in_millions = np.nanmax(abs(scene.samples.state[:, :3])) > MILLION
     for name, letter in zip("xyz", plane, strict=False):
-        ax.set(**{f"{name}label": f"{letter} ({scene.length_unit})"})
+        axis = getattr(ax, f"{name}axis")
+        axis.set_label_text(f"{letter} ({'million ' * bool(in_millions)}{scene.length_unit})")
+        if in_millions:
+            axis.set_major_formatter(lambda x, _: f"{x / MILLION:g}".replace("-", "−"))
     if len(plane) == 3:
         # A planar flight still needs a box with some height.
         limits = np.array([ax.get_xlim(), ax.get_ylim(), ax.get_zlim()])
