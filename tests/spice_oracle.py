@@ -58,10 +58,10 @@ def occultations(kind, body, observer_id, start_et, end_et, step_s, correction="
     return np.reshape(list(found), (-1, 2))
 
 
-def fly_in_real_sky(solution, departure_et):
+def fly_in_real_sky(solution, departure_et, t_days):
     """Fly an Earth-centred solution's thrust history in one piece, with SciPy and SPICE.
 
-    Returns the integrator's times in days, and rows of position, velocity and mass.
+    Returns position, velocity and mass at each of `t_days`.
     """
     craft = solution.transfer.spacecraft
 
@@ -77,11 +77,12 @@ def fly_in_real_sky(solution, departure_et):
         return [*y[3:6], *acceleration, -thrust_n / (craft.isp_s * 9.80665)]
 
     edges_s = 86400 * np.unique([0, *np.ravel(solution.thrust_arcs_days), solution.duration_days])
-    times_s, states = [0.0], [[*solution.transfer.departure, craft.mass_kg]]
-    for span in pairwise(edges_s):
+    state, states = [*solution.transfer.departure, craft.mass_kg], np.empty((len(t_days), 7))
+    for start_s, end_s in pairwise(edges_s):
         # A short first step resolves the smoothed switch with which each piece starts.
-        steps = {"first_step": min(0.1, span[1] - span[0]), "max_step": 3600}
-        piece = solve_ivp(rates, span, states[-1], "DOP853", rtol=1e-13, atol=1e-13, **steps)
-        times_s += list(piece.t[1:])
-        states += list(piece.y.T[1:])
-    return np.array(times_s) / 86400, np.array(states)
+        steps = {"first_step": min(0.1, end_s - start_s), "max_step": 7200, "dense_output": True}
+        piece = solve_ivp(rates, (start_s, end_s), state, "DOP853", rtol=1e-13, atol=1e-13, **steps)
+        state, within = piece.y[:, -1], (start_s <= 86400 * t_days) & (86400 * t_days <= end_s)
+        if within.any():
+            states[within] = piece.sol(86400 * t_days[within]).T
+    return states

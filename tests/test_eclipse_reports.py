@@ -1,10 +1,13 @@
 import csv
+import os
+import shutil
 from datetime import datetime, timedelta
 
 import numpy as np
+import pygmo as pg
 import pytest
 from sky_cases import geostationary_raise, solved
-from spice_oracle import disc_overlap, loaded, occultations
+from spice_oracle import SHIPPED_KERNEL, disc_overlap, loaded, occultations
 
 import pddp_toolkit as pddp
 from pddp_toolkit._cli.main import main
@@ -166,3 +169,30 @@ def test_the_command_refuses_bad_input(saved, arguments, cause, capsys):
 def test_a_heliocentric_transfer_is_refused():
     with pytest.raises(pddp.InputError, match="about the Earth or the Moon"):
         pddp.eclipses(solved("earth_mars"), EQUINOX)
+
+
+def test_gfoclt_finds_no_eclipse_once_the_solver_avoids_them(tmp_path):
+    free, epoch = solved("dro_1rev"), "2027-02-10"
+    assert pddp.eclipses(free, epoch)
+    shadows = {"kind": "eclipse", "bodies": ["earth", "moon"], "sun": "spice"}
+    sunlit = pddp.solve(free.transfer.replace(epoch=epoch, constraints=[shadows]), guess=free)
+    assert sunlit.converged
+    assert assert_agrees_with_gfoclt(sunlit, epoch, tmp_path) == []
+
+
+def test_spawned_workers_solve_a_spice_problem_without_its_kernels(tmp_path):
+    kernel = shutil.copy(SHIPPED_KERNEL, tmp_path)
+    shadows = {"kind": "eclipse", "bodies": ["earth"], "sun": "spice", "kernels": [kernel]}
+    transfer = solved("dro_1rev").transfer.replace(epoch="2027-02-10", constraints=[shadows])
+    problem = pddp.make_problem(transfer)
+    os.remove(kernel)
+    archipelago = pg.archipelago(2, algo=pddp.PDDP(seed=1), prob=problem, pop_size=1, seed=1)
+    try:
+        archipelago.evolve()
+        archipelago.wait_check()
+    finally:
+        pg.mp_island.shutdown_pool()
+    for champion in archipelago.get_champions_x():
+        solution = problem.extract(pddp.TransferProblem).solution(champion)
+        assert solution.converged
+        assert pddp.eclipses(solution, bodies=["earth"], ephemerides=Ephemerides()) == []

@@ -48,8 +48,9 @@ def test_carrying_over_keeps_the_users_kernels():
 
 def test_the_halo_transfer_flies_in_the_real_sky(real_halo):
     assert real_halo.converged
+    t_days = np.linspace(0, real_halo.duration_days, 2000)
     with loaded():
-        t_days, states = fly_in_real_sky(real_halo, DEPARTURE_ET)
+        states = fly_in_real_sky(real_halo, DEPARTURE_ET, t_days)
         moon = geocentric("moon", DEPARTURE_ET + 86400 * t_days)
     miss = states[-1, :6] - real_halo.transfer.arrival
     assert np.linalg.norm(miss[:3]) < 0.05
@@ -73,7 +74,7 @@ def test_the_commands_carry_a_result_over(tmp_path):
     assert main(["solve", scenario, "--guess", result, "--out", str(tmp_path / "new")]) == 0
     solution = pddp.load_result(tmp_path / "new")
     with loaded():
-        _, states = fly_in_real_sky(solution, DEPARTURE_ET)
+        states = fly_in_real_sky(solution, DEPARTURE_ET, np.array([0.5]))
     np.testing.assert_allclose(states[-1, :3], [0, -42300, 10], atol=0.05)
 
 
