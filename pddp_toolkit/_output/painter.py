@@ -1,7 +1,6 @@
 """Drawing the summary in a second process, which loads Matplotlib while the solver runs."""
 
 import gc
-import io
 import os
 import pickle
 import subprocess
@@ -53,16 +52,12 @@ class Painter:
 def _serve() -> None:
 
     gc.disable()  # The process is too short-lived to gain from collecting.
-    from matplotlib.figure import Figure
+    from pddp_toolkit.plots._summary import SummarySheet
 
-    from pddp_toolkit.plots._summary import summary_png
-
-    # A first drawing loads the fonts and the PNG writer.
-    rehearsal = Figure(figsize=(1, 1))
-    rehearsal.add_subplot()
-    rehearsal.savefig(io.BytesIO(), format="png")
+    sheet = SummarySheet()
+    sheet.get_ready()
     # This pipe comes from the parent process, and never from a file.
-    sys.stdout.buffer.write(summary_png(*pickle.load(sys.stdin.buffer)))
+    sys.stdout.buffer.write(sheet.draw(*pickle.load(sys.stdin.buffer)))
     sys.stdout.buffer.flush()
     os._exit(0)  # The parent is waiting, and there is nothing to tidy.
 

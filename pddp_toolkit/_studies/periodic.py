@@ -24,6 +24,8 @@ HOLDABLE = ("x", "y", "z", "vx", "vy", "vz", "period")
 SEGMENTS = 7
 TOLERANCE = 1e-11
 MOST_ITERATIONS = 80
+#: The search has stalled when this many iterations close under 1 % of the gap.
+PATIENCE = 10
 #: How much more freely the other nodes and the period move than the given state does.
 FREEDOM = 10.0
 #: A period that strays further from its guess belongs to another orbit, or is collapsing to zero.
@@ -113,15 +115,16 @@ def _close(
     unit = np.append(np.tile(state_unit(dynamics), SEGMENTS), dynamics.time_s / DAY_S)
     unknowns = np.append(nodes, period_days)
     gaps, jacobian, transitions = _shoot(transfer, unknowns)
-    damping = 1.0
+    damping, earlier_gaps = 1.0, [np.inf] * PATIENCE
     for _ in range(MOST_ITERATIONS):
         gap = norm(gaps / unit[:-1])
         if gap < TOLERANCE:
             monodromy = reduce(np.matmul, transitions[::-1])
             nodes = unknowns[:-1].reshape(SEGMENTS, 6)
             return PeriodicOrbit(float(unknowns[-1]), monodromy, nodes, transfer)
-        if not np.isfinite(jacobian).all() or not np.isfinite(gap):
+        if not np.isfinite(jacobian).all() or not gap < 0.99 * earlier_gaps[-PATIENCE]:
             break
+        earlier_gaps.append(float(gap))
         scaled = jacobian * unit * freedom / unit[:-1, None]
         left, sizes, right = np.linalg.svd(scaled, full_matrices=False)
         gains = sizes / (sizes**2 + damping * gap**2)

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -12,36 +13,77 @@ from pddp_toolkit.plots._trajectories import draw_trajectory
 
 #: A flight whose height is below this share of its width gets no side view.
 PLANAR = 1e-3
-# Left, bottom, width and height. Fixed boxes draw in half the time of a layout engine.
+# Left, bottom, width and height. A layout engine would draw the figure twice.
 TOP_VIEW_ALONE = (0.07, 0.08, 0.48, 0.79)
 TOP_VIEW, SIDE_VIEW = (0.07, 0.44, 0.48, 0.43), (0.07, 0.08, 0.48, 0.28)
 HISTORY_LEFT, HISTORY_WIDTH, HISTORY_BOTTOM, HISTORY_TOP, HISTORY_GAP = 0.64, 0.34, 0.08, 0.87, 0.07
+MOST_PANELS, USUAL_TICKS = 5, 9
 
 
 def summary_png(scene: Scene, title: str) -> bytes:
     """Trajectory, throttle, mass and margins, drawn without pyplot or the user's style."""
-    from matplotlib import rc_context, rcParamsDefault
-    from matplotlib.figure import Figure
+    return SummarySheet().draw(scene, title)
 
-    defaults: Any = {key: value for key, value in rcParamsDefault.items() if key != "backend"}
-    with rc_context(defaults), warnings.catch_warnings():
-        # A name in a script that the font lacks is still worth a picture.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=(12, 7.2), dpi=110)
-        figure.text(0.07, 0.95, title, fontsize="large", weight="bold", parse_math=False)
+
+class SummarySheet:
+    """The figure for one summary, which can be got ready before there is anything to draw."""
+
+    def __init__(self) -> None:
+        from matplotlib.figure import Figure
+
+        with _default_style():
+            self._figure = Figure(figsize=(12, 7.2), dpi=110)
+        self._spare_axes: list[Any] = []
+
+    def get_ready(self) -> None:
+        """Load the fonts and the PNG writer, and make axes and ticks ahead of time."""
+        with _default_style():
+            rehearsal = type(self._figure)(figsize=(1, 1))
+            rehearsal.text(0, 0, "0")
+            rehearsal.savefig(io.BytesIO(), format="png")
+            for _ in range(MOST_PANELS):
+                ax = self._figure.add_axes(TOP_VIEW_ALONE, visible=False)
+                ax.xaxis.get_major_ticks(USUAL_TICKS)
+                ax.yaxis.get_major_ticks(USUAL_TICKS)
+                self._spare_axes.append(ax)
+
+    def draw(self, scene: Scene, title: str) -> bytes:
+        """The PNG."""
+        picture = io.BytesIO()
+        with _default_style(), warnings.catch_warnings():
+            # A name in a script that the font lacks is still worth a picture.
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            self._figure.text(0.07, 0.95, title, fontsize="large", weight="bold", parse_math=False)
+            self._draw_views(scene)
+            self._draw_histories(scene)
+            self._figure.savefig(picture, format="png", pil_kwargs={"compress_level": 2})
+        return picture.getvalue()
+
+    def _draw_views(self, scene: Scene) -> None:
         extent = np.nanmax(scene.samples.state, axis=0) - np.nanmin(scene.samples.state, axis=0)
         if extent[2] <= PLANAR * extent[:2].max():
-            draw_trajectory(figure.add_axes(TOP_VIEW_ALONE), scene, "xy")
+            draw_trajectory(self._axes(TOP_VIEW_ALONE), scene, "xy")
         else:
-            draw_trajectory(figure.add_axes(TOP_VIEW), scene, "xy")
-            draw_trajectory(figure.add_axes(SIDE_VIEW), scene, "xz").legend_ = None
+            draw_trajectory(self._axes(TOP_VIEW), scene, "xy")
+            draw_trajectory(self._axes(SIDE_VIEW), scene, "xz").legend_ = None
+
+    def _draw_histories(self, scene: Scene) -> None:
         panels = [draw_throttle, draw_mass, draw_margins][: 3 if scene.margins else 2]
         pitch = (HISTORY_TOP - HISTORY_BOTTOM + HISTORY_GAP) / len(panels)
         for row, draw in enumerate(reversed(panels)):
             box = (HISTORY_LEFT, HISTORY_BOTTOM + row * pitch, HISTORY_WIDTH, pitch - HISTORY_GAP)
-            ax = draw(figure.add_axes(box), scene)
+            ax = draw(self._axes(box), scene)
             if row:
                 ax.set_xlabel("")
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", pil_kwargs={"compress_level": 2})
-    return picture.getvalue()
+
+    def _axes(self, box: tuple[float, float, float, float]) -> Any:
+        ax = self._spare_axes.pop(0) if self._spare_axes else self._figure.add_axes(box)
+        ax.set(position=box, visible=True)
+        return ax
+
+
+def _default_style() -> AbstractContextManager[Any]:
+    from matplotlib import rc_context, rcParamsDefault
+
+    defaults: Any = {key: value for key, value in rcParamsDefault.items() if key != "backend"}
+    return rc_context(defaults)
