@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from pddp_toolkit._search.islands import ProcessIsland as ProcessIsland
     from pddp_toolkit._search.problem import TransferProblem as TransferProblem
     from pddp_toolkit._search.problem import make_problem as make_problem
+    from pddp_toolkit._search.seeded import seed_population as seed_population
+    from pddp_toolkit._search.seeding import SeedingProblem as SeedingProblem
     from pddp_toolkit._search.solve import solve as solve
     from pddp_toolkit._strategy.solution import Solution as Solution
     from pddp_toolkit._studies.carry_over import carry_over as carry_over
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from pddp_toolkit._studies.eclipses import eclipses as eclipses
     from pddp_toolkit._studies.periodic import PeriodicOrbit as PeriodicOrbit
     from pddp_toolkit._studies.periodic import periodic_orbit as periodic_orbit
+    from pddp_toolkit._studies.plugin_check import check_plugin as check_plugin
 
 # Each name loads on first use, so that `pddp --help` imports no numerical library.
 _HOMES = {
@@ -48,6 +51,7 @@ _HOMES = {
     "Parameter": "_model.symbols",
     "ProcessIsland": "_search.islands",
     "PeriodicOrbit": "_studies.periodic",
+    "SeedingProblem": "_search.seeding",
     "Solution": "_strategy.solution",
     "SolverOptions": "_model.options",
     "Spacecraft": "_model.transfer",
@@ -58,10 +62,12 @@ _HOMES = {
     "carry_over": "_studies.carry_over",
     "eclipse_sweep": "_studies.eclipses",
     "eclipses": "_studies.eclipses",
+    "check_plugin": "_studies.plugin_check",
     "load": "_model.scenario",
     "load_result": "_output.result_file",
     "periodic_orbit": "_studies.periodic",
     "make_problem": "_search.problem",
+    "seed_population": "_search.seeded",
     "setting": "_model.settings",
     "solve": "_search.solve",
     "write_oem": "_output.oem",

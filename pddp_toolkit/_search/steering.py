@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from pddp_toolkit._flow.flight import Flight, record
-from pddp_toolkit._model.layout import CANONICAL, STATES
+from pddp_toolkit._model.layout import CANONICAL, EXHAUST_SPEED, FUEL_PRICE, MASS, STATES
 from pddp_toolkit._search.decision import Encoding
 from pddp_toolkit._search.sensitivities import transitions
 from pddp_toolkit._strategy.inspection import VERIFYING_TOLERANCE
@@ -45,6 +45,9 @@ def vector_along(encoding: Encoding, flight: Flight, must_arrive: bool) -> np.nd
     """The decision vector that follows a flight, which may have other stages."""
     fractions = encoding.fractions
     nodes = flight.at(np.minimum(fractions, flight.fractions[-1])).points
+    if encoding.is_timed:
+        # Fuel is free here. Lowering λm by c × price gives the very same switching function.
+        nodes[:, STATES + MASS] -= flight.shaping[FUEL_PRICE] * flight.shaping[EXHAUST_SPEED]
     x = encoding.encode(nodes[:-1, STATES:CANONICAL], flight.shaping)
     # The shaping is taken back from x, since its logarithms round it.
     fly = partial(record, encoding.model, encoding.shaping(x), fractions)
