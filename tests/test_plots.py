@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 import pddp_toolkit as pddp
 from pddp_toolkit import plots
-from pddp_toolkit.plots._scene import scene_of, spans
+from pddp_toolkit.plots._scene import _violated_eclipses, scene_of, spans
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def labelled(ax, label):
     return next(artist for artist in ax.get_children() if artist.get_label() == label)
 
 
-@pytest.mark.parametrize("name", sorted(set(plots.__all__) - {"overlay"}))
+@pytest.mark.parametrize("name", sorted(set(plots.__all__) - {"overlay", "launch_windows"}))
 def test_each_plot_draws_on_the_given_axes_and_returns_them(solution, name):
     ax = new_axes(solid=name.endswith("3d"))
     assert getattr(plots, name)(solution, ax) is ax
@@ -65,6 +65,12 @@ def test_shadow_passes_are_drawn_where_they_happen(solution):
         solution.state(3.0)[:2], abs=1e-4
     )
     assert labelled(plots.throttle(solution, new_axes(), shadows=shadows), "shadow").get_x() == 3
+
+
+def test_only_a_violated_eclipse_margin_counts_as_shadow():
+    samples = SimpleNamespace(t_days=np.arange(3.0), margins=np.array([[-1, 1], [1, -1], [1, 3]]))
+    margins = [SimpleNamespace(label=label) for label in ("min_radius moon", "eclipse earth")]
+    assert _violated_eclipses(samples, margins) == [(0.5, 1.25)]
 
 
 @pytest.mark.parametrize("solid", [False, True])

@@ -132,12 +132,15 @@ def test_a_change_of_solver_keeps_the_prepared_plugins():
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda it: pickle.loads(cloudpickle.dumps(it))])
-def test_copies_are_not_prepared_again_and_hash_apart(clone):
+def test_copies_are_not_prepared_again(clone):
     original = halo(constraints=[Wall(1), Floor()], terminal=lambda x: x[:3])
     twin = clone(original)
     assert twin.constraints[0].preparations == 1
     assert twin.constraints[1].dynamics is twin.dynamics
-    assert len({original, twin}) == 2
+
+
+def test_transfers_hash_by_identity():
+    assert len({halo(), halo()}) == 2
 
 
 def test_python_objects_are_named_in_the_dict_but_not_rebuilt_from_it():

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pddp_toolkit._strategy.solution import Solution
 
 ARROWS = 60
-MILLION = 1e6
+TICK_SCALES = ((1e6, "million "), (1e3, "thousand "))
 #: Shares of the size of the trajectory.
 ARROW_LENGTH, SMALLEST_DISC, FARTHEST_BODY, THINNEST_BOX = 0.06, 0.008, 0.6, 0.4
 
@@ -175,12 +175,13 @@ def _ball(ax: Any, centre: np.ndarray, radius: float, **look: Any) -> None:
 
 def _finish(ax: Any, scene: Scene, plane: str, legend_columns: int) -> Axes:
     # Only the tick labels are scaled, so that the data stay in the scenario's units.
-    in_millions = np.nanmax(abs(scene.samples.state[:, :3])) > MILLION
+    farthest = np.nanmax(abs(scene.samples.state[:, :3]))
+    factor, word = next((scale for scale in TICK_SCALES if farthest > 3 * scale[0]), (1, ""))
     for name, letter in zip("xyz", plane, strict=False):
         axis = getattr(ax, f"{name}axis")
-        axis.set_label_text(f"{letter} ({'million ' * bool(in_millions)}{scene.length_unit})")
-        if in_millions:
-            axis.set_major_formatter(lambda x, _: f"{x / MILLION:g}".replace("-", "−"))
+        axis.set_label_text(f"{letter} ({word}{scene.length_unit})")
+        if word:
+            axis.set_major_formatter(lambda x, _: f"{x / factor:g}".replace("-", "−"))
     if len(plane) == 3:
         # A planar flight still needs a box with some height.
         limits = np.array([ax.get_xlim(), ax.get_ylim(), ax.get_zlim()])
