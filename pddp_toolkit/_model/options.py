@@ -29,3 +29,4 @@ class SolverOptions(PaperParameters):
 
     def __post_init__(self) -> None:
         check_settings(self, "solver")
+        super().__post_init__()

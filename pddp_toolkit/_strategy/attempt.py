@@ -23,6 +23,10 @@ from pddp_toolkit._sweeps.descent import descend
 
 def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
     """Compile or load all that a search needs, so that its clock counts only the search."""
+    if transfer.solver.method == "published":
+        from pddp_toolkit._strategy.published import warm_up_published
+
+        return warm_up_published(transfer, progress)
     if progress and not is_cached(descend):
         progress(Progress("compiling", 0, 0, None))
     model = model_of(transfer)
