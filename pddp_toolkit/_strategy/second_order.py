@@ -39,10 +39,10 @@ _MATCHED_RULES = Rules(
     least_progress=1e-5,
     smoothing_factor=0.1,
     final_smoothing=math.inf,
-    optimality_tolerance=1e-6,
+    optimality_tolerance=1e-9,
     feasibility_tolerance=1e-4,
     path_tolerance=math.inf,
-    integration_tolerance=1e-9,
+    integration_tolerance=1e-10,
     sensitivity_tolerance=1e-5,
 )
 

@@ -52,7 +52,7 @@ def roll_out(
             store_row(trial.starts, k * rows + row, load_row(point, row))
         start, end = rollout.fractions[k], rollout.fractions[k + 1]
         hint = expansion.first_steps[k, 0]
-        hint = fly_stage(pilot, start, end, point, np.bool_(False), tolerance, hint)
+        hint = fly_stage(pilot, start, end, point, np.bool_(False), tolerance, hint)  # type: ignore[arg-type]
         if hint < 0.0:
             return False
         expansion.first_steps[k, 0] = hint

@@ -111,7 +111,7 @@ def expand_stage(
         store_row(point, row, load_row(rollout.starts, k * first + row))
     pilot.trace.count[0] = 0
     start, end, hint = rollout.fractions[k], rollout.fractions[k + 1], expansion.first_steps[k, 1]
-    hint = fly_stage(pilot, start, end, point, np.bool_(True), tolerance, hint)
+    hint = fly_stage(pilot, start, end, point, np.bool_(True), tolerance, hint)  # type: ignore[arg-type]
     if hint < 0.0:
         return hint
     expansion.first_steps[k, 1] = hint
@@ -164,7 +164,7 @@ def minimise_stage(
 ) -> tuple[float, float, bool]:
     """Find stage k's gains and cost-to-go; return γ, the length |D A|, and whether Jλλ ⪰ 0."""
     stage, rows, gains = expansion.stage, expansion.subproblem, expansion.gains[k]
-    size, columns, axes = np.intp(STATES), len(expansion.cost_to_go), expansion.axes
+    size, columns, axes = int(STATES), len(expansion.cost_to_go), expansion.axes
     # The thrust direction is singular at λ = 0, so small costates get a small region.
     squared = 1e-18
     for i in range(COORDINATES):

@@ -92,8 +92,8 @@ def _dot(rows: np.ndarray, size: int, first: int, second: int) -> float:
 def solve_subproblem(rows: np.ndarray, size: int, radius: float, least_shift: float) -> float:
     """Leave s in row STEP and return γ, which is at least `least_shift`; NaN if H or g is."""
     # As numbers, not literals, these rows share one compiled copy of each helper.
-    gradient, step = np.intp(GRADIENT), np.intp(STEP)
-    probe, eigenvector = np.intp(_PROBE), np.intp(_EIGENVECTOR)
+    gradient, step = int(GRADIENT), int(STEP)
+    probe, eigenvector = int(_PROBE), int(_EIGENVECTOR)
     norm, lower = 0.0, least_shift
     for i in range(size):
         norm += _dot(rows, size, i, i)
