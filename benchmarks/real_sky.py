@@ -36,7 +36,7 @@ def confirm(ideal: pddp.Solution) -> bool:
     departure_et = pddp.astro.ephemeris_time(epoch)
     t_days = np.linspace(0, real.duration_days, round(CHECKS_PER_DAY * real.duration_days))
     with loaded():
-        states = fly_in_real_sky(real, departure_et, t_days)
+        states = fly_in_real_sky(real, departure_et, t_days, tolerance=1e-13)
         sight = {
             body: geocentric(body, departure_et + 86400 * t_days) - states[:, :3]
             for body in ("sun", "earth", "moon")

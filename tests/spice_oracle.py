@@ -58,7 +58,7 @@ def occultations(kind, body, observer_id, start_et, end_et, step_s, correction="
     return np.reshape(list(found), (-1, 2))
 
 
-def fly_in_real_sky(solution, departure_et, t_days):
+def fly_in_real_sky(solution, departure_et, t_days, tolerance=1e-11):
     """Fly an Earth-centred solution's thrust history in one piece, with SciPy and SPICE.
 
     Returns position, velocity and mass at each of `t_days`.
@@ -81,7 +81,9 @@ def fly_in_real_sky(solution, departure_et, t_days):
     for start_s, end_s in pairwise(edges_s):
         # A short first step resolves the smoothed switch with which each piece starts.
         steps = {"first_step": min(0.1, end_s - start_s), "max_step": 7200, "dense_output": True}
-        piece = solve_ivp(rates, (start_s, end_s), state, "DOP853", rtol=1e-13, atol=1e-13, **steps)
+        piece = solve_ivp(
+            rates, (start_s, end_s), state, "DOP853", rtol=tolerance, atol=tolerance, **steps
+        )
         state, within = piece.y[:, -1], (start_s <= 86400 * t_days) & (86400 * t_days <= end_s)
         if within.any():
             states[within] = piece.sol(86400 * t_days[within]).T
