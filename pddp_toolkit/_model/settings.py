@@ -89,7 +89,7 @@ def settings_of(cls: type) -> dict[str, Setting]:
     return {
         entry.name: Setting(
             annotation=_annotation(cls, entry),
-            default=entry.default if entry.default_factory is MISSING else entry.default_factory(),
+            default=_default(entry),
             description=entry.metadata.get("description", ""),
             above=entry.metadata.get("above"),
             at_least=entry.metadata.get("at_least"),
@@ -119,6 +119,13 @@ def check_settings(instance: Any, where: str) -> None:
     for name, declared in settings_of(type(instance)).items():
         value = declared.read(getattr(instance, name), f"{where}.{name}")
         object.__setattr__(instance, name, value)
+
+
+def _default(entry: Field[Any]) -> Any:
+    # A class that was pickled by value, as a script's is, has its own copy of MISSING.
+    if callable(entry.default_factory):
+        return entry.default_factory()
+    return MISSING if isinstance(entry.default, type(MISSING)) else entry.default
 
 
 def _annotation(cls: type, entry: Field[Any]) -> Any:
