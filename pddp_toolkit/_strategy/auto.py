@@ -15,6 +15,7 @@ from pddp_toolkit._strategy.blends import periodic_blends
 from pddp_toolkit._strategy.families import cost_of, is_same_route, merge_families
 from pddp_toolkit._strategy.fastest import minimise_time
 from pddp_toolkit._strategy.grid import pace_of, running_integral
+from pddp_toolkit._strategy.inspection import VERIFYING_TOLERANCE
 from pddp_toolkit._strategy.kicks import kicked_paths
 from pddp_toolkit._strategy.local import full_burn_delta_v, light_engine, minimise_energy, sharpen
 from pddp_toolkit._strategy.paths import Path, end_coasts, splices
@@ -119,7 +120,8 @@ class Search:
 
     def from_costates(self, shaping: np.ndarray, costates: np.ndarray) -> None:
         """From costates on even stages, whether they nearly arrive or are drawn at random."""
-        track, path = roll_out(self._model, shaping, costates)
+        # An unstable flight repeats only with the very steps on which its costates were found.
+        track, path = roll_out(self._model, shaping, costates, VERIFYING_TOLERANCE)
         if track.ends is not None and self._transfer.objective == "fuel":
             miss, _ = self._model.terminal(shaping, track.ends[-1])
             if np.linalg.norm(miss) < 0.02:
