@@ -23,6 +23,7 @@ class Checkpoints:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self._folder).close()
+            self._present = {path.name for path in self._folder.iterdir()}
         except OSError as error:
             reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise InputError(
@@ -31,12 +32,12 @@ class Checkpoints:
 
     def load(self, index: int) -> tuple[Solution, int] | None:
         """The restart's solution, flown again, and its starts; None if it has yet to be run."""
-        path = self._path(index)
+        if self._name(index) not in self._present:
+            return None
+        path = self._folder / self._name(index)
         try:
             stored = json.loads(path.read_bytes())
             return Solution.from_record(self._transfer, stored["solution"]), int(stored["starts"])
-        except FileNotFoundError:
-            return None
         except (
             OSError,
             ValueError,
@@ -50,7 +51,7 @@ class Checkpoints:
             return None
 
     def save(self, index: int, outcome: Outcome) -> None:
-        path = self._path(index)
+        path = self._folder / self._name(index)
         scratch = path.with_name(f".{secrets.token_hex(8)}.part")
         try:
             scratch.write_text(json.dumps({"starts": outcome.starts, "solution": outcome.record}))
@@ -62,8 +63,8 @@ class Checkpoints:
             if scratch.exists():
                 scratch.unlink()
 
-    def _path(self, index: int) -> Path:
-        return self._folder / f"restart-{self._key}-{index}.json"
+    def _name(self, index: int) -> str:
+        return f"restart-{self._key}-{index}.json"
 
 
 def _key(transfer: Transfer, guess: Solution | None) -> str:

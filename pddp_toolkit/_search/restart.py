@@ -50,7 +50,11 @@ class Restart:
 
     def run(self, switch: Switch) -> Outcome:
         transfer, guess = _unpack(self.parcel)
-        warm_up(transfer)
+        try:
+            warm_up(transfer)
+        except InputError as error:
+            # The sender has compiled this transfer, so the fault lies with the worker.
+            raise RuntimeError(str(error)) from error
         watch = switch.new_watch(self.time_limit_s)
         rng = random_stream(transfer.solver.seed, self.index)
         # Every restart from the guess would end alike, so the others look elsewhere.

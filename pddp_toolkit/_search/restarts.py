@@ -112,10 +112,7 @@ class _Crew:
                 watch.status = "time_limit"
             # Workers get their next restart before the caller spends time on their last.
             self._hand_out(restarts, watch)
-            for index, future in finished:
-                # Ctrl-C at a terminal also ends a worker that is still starting.
-                if watch.status != "interrupted" or not future.exception():
-                    yield index, future
+            yield from finished
             if watch.status and watch.status != heeded:
                 heeded, last_call = watch.status, time.monotonic() + _GRACE_S[watch.status]
                 if heeded == "interrupted":

@@ -39,7 +39,8 @@ def solve(
     of the pygmo type `island`. Unless the time limit or Ctrl-C cuts it short, the answer does not
     depend on either. The first restart begins from `guess`. `progress` is called now and then
     with a record of the search so far. Finished restarts are kept in the folder `checkpoint`,
-    and the same search takes them from there when it is run again.
+    and the same search takes them from there when it is run again; with a `checkpoint` or an
+    `island`, even a single restart runs in a worker.
     """
     check_type(transfer, Transfer, "transfer")
     settings = given_settings(

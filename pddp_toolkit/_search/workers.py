@@ -4,9 +4,10 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from typing import Any, Protocol
 
 import loky
@@ -17,6 +18,7 @@ _ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
 _PARENT_CHECK_S = 1.0
+_CAN_HOLD_SIGNALS = hasattr(signal, "pthread_sigmask")
 # In a worker process, SIGINT throws this.
 _SWITCH = Switch()
 
@@ -40,7 +42,8 @@ class ProcessWorker:
         self._executor = loky.ProcessPoolExecutor(
             1, initializer=_prepare_process, initargs=(os.getpid(),), env=_ONE_THREAD
         )
-        self._pid = self._executor.submit(os.getpid)
+        with _interrupts_held():
+            self._pid = self._executor.submit(os.getpid)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         future: Future[Any] = Future()
@@ -101,9 +104,26 @@ def describe_fault(error: BaseException) -> str:
     return f"{type(error).__name__}: {' '.join(str(error).split())}"
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process that starts now inherits the hold, so Ctrl-C cannot break into its imports."""
+    if not _CAN_HOLD_SIGNALS:
+        yield
+        return
+    # Starting the tracker would lift the hold.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _prepare_process(parent: int) -> None:
     # Ctrl-C may come twice, from the terminal and from the parent; both ask for the same.
     signal.signal(signal.SIGINT, lambda *_: _SWITCH.throw())
+    if _CAN_HOLD_SIGNALS:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
 
 

@@ -112,6 +112,8 @@ def _trial_transfer(plugin: Dynamics | Constraint | Sun, transfer: Transfer | No
         return transfer.replace(dynamics=plugin, constraints=[])
     # A model may take its scales from the transfer; it then gets those of a high Earth orbit.
     length_km, time_s = getattr(plugin, "length_km", 4e4), getattr(plugin, "time_s", 1.3e4)
+    if not (0 < length_km < math.inf and 0 < time_s < math.inf):
+        raise InputError(f"length_km and time_s must be positive, not {length_km} and {time_s}")
     unit = 1.0 if plugin.nondimensional else np.repeat([length_km, length_km / time_s], 3)
     departure, arrival = _STAND_IN_ENDS * unit
     return transfer.replace(
@@ -192,17 +194,19 @@ def _compiled_faults(model: Model, fractions: np.ndarray, states: np.ndarray) ->
     points[:, :COORDINATES], points[:, MASS] = model.dynamics.from_cartesian(states), 1.0
     points[:, STATES:CANONICAL] = np.random.default_rng(0).uniform(-1, 1, (len(states), STATES))
     shaping = model.shaping()
+    values = view(model, shaping, fractions, points).guards[:, 1:, 0]
+    if not np.isfinite(values).all():
+        for j in np.flatnonzero(~np.isfinite(values).all(axis=0)):
+            yield f"{model.limits[j].label} is not finite at or near an end state"
+        return
     if not _has_derivatives(model, shaping, fractions, points):
         yield _no_derivatives("f0() or B()")
         return
-    values = view(model, shaping, fractions, points).guards[:, 1:, 0]
     for j, limit in enumerate(model.limits):
         # A barrier so wide that every probe feels it.
         felt = shaping.copy()
         felt[BARRIERS + 2 * j :][:2] = 1.0, 1.0 + np.abs(values[:, j]).max()
-        if not np.isfinite(values[:, j]).all():
-            yield f"{limit.label} is not finite at or near an end state"
-        elif not _has_derivatives(model, felt, fractions, points):
+        if not _has_derivatives(model, felt, fractions, points):
             yield _no_derivatives(limit.label)
 
 
