@@ -1,0 +1,40 @@
+"""Each pygmo recipe in examples/, at a small size."""
+
+import re
+import runpy
+import sys
+
+import pytest
+from search_cases import DRO_KG, EXAMPLES, run_python
+
+
+def run_here(monkeypatch, capsys, script, size):
+    monkeypatch.setattr(sys, "argv", [script, str(size)])
+    runpy.run_path(str(EXAMPLES / script), run_name="__main__")
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "script",
+    ["pygmo_seeding.py", "pygmo_basin_hopping.py", "pygmo_ant_colony.py", "parallel_restarts.py"],
+)
+def test_a_recipe_converges(script, monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    assert ": converged" in run_here(monkeypatch, capsys, script, 2)
+
+
+def test_ipopt_reaches_the_same_optimum_through_the_gradient(monkeypatch, capsys):
+    output = run_here(monkeypatch, capsys, "pygmo_cross_check.py", 60)
+    start, ipopt, ours = map(float, re.findall(r"(?:Start|IPOPT|PDDP): +([\d.]+)", output))
+    assert ipopt == pytest.approx(ours, abs=2e-4) and start < ours - 1e-3
+    assert ipopt == pytest.approx(DRO_KG, abs=0.01)
+
+
+def test_the_archipelago_recipe_converges():
+    assert ": converged" in run_python(EXAMPLES / "pygmo_archipelago.py", 2)
+
+
+def test_restarts_run_on_a_real_cluster(tmp_path):
+    pytest.importorskip("ipyparallel")
+    output = run_python(EXAMPLES / "pygmo_cluster.py", 3, IPYTHONDIR=tmp_path)
+    assert ": converged" in output and "3 of 3 restarts ran" in output
