@@ -19,7 +19,7 @@ from .launch import compare_with
 CASES = {
     "casadi": ("dro_1rev", "dro_2rev", "dro_5rev", "halo", "halo_30k"),
     "pykep": ("earth_mars", "earth_venus_3rev", "earth_dionysus"),
-    "heyoka": ("dro_1rev", "halo"),
+    "heyoka": ("dro_1rev",),
 }
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -56,7 +56,7 @@ def _parse_arguments() -> argparse.Namespace:
     add("--case", nargs="+", choices=every_case, help="only these cases")
     add("--repeats", type=_count, default=5, help="timed runs behind each median (default 5)")
     add("--starts", type=_count, help="pykep's random starts (default 20 to 100, by case)")
-    add("--search", action="store_true", help="search again for the meshes and heyoka's mode")
+    add("--search", action="store_true", help="search again for the collocation meshes")
     options = parser.parse_args()
     if options.case and not any(set(options.case) & set(CASES[peer]) for peer in options.peer):
         parser.error("none of these peers runs any of these cases")

@@ -1,9 +1,9 @@
 """Indirect single shooting with pykep's Pontryagin problems and their analytic gradients.
 
 A start is drawn evenly from the problem's own bounds. MINPACK's hybrid method (SciPy's `hybr`)
-solves the boundary conditions; it updates the Jacobian between evaluations, and was 2 to 4 times
-as fast as Levenberg–Marquardt or pygmo's IPOPT. pykep's logarithmic smoothing ε is then lowered
-from 0.1 to 1e-5, where the mass is within about 0.01 kg of bang-bang; a step that fails is halved.
+solves the boundary conditions; it updates the Jacobian between evaluations, and on `earth_mars`
+was 2 to 4 times as fast as Levenberg–Marquardt or IPOPT. pykep's logarithmic smoothing ε then falls
+from 0.1 until the mass is within 0.01 kg of bang-bang (1e-5 or 1e-6); a step that fails is halved.
 
 Flights are at a tolerance of 1e-8 and gradients at a far looser one, where pykep's defaults are
 1e-16 and 1e-8. Only the last ε is solved to a miss of 1e-7, and hopeless flights are cut short.
@@ -39,7 +39,7 @@ class Settings:
     #: The values of pykep's ε to pass through.
     smoothings: tuple[float, ...]
     tolerance: float = 1e-8
-    gradient_tolerance: float = 1e-2
+    gradient_tolerance: float = 1e-3
     most_flights: int = 100
     most_steps: int = 1000
 

@@ -6,8 +6,9 @@ given events. Each side takes the loosest tolerance of its ladder at which the e
 1e-8 of the reference, and Φ within 1e-6 of it relative to its largest entry. The reference is
 heyoka at 1e-16, so the table also shows that both sides fly the same equations.
 
-heyoka is timed in its faster mode, which is not the compact one, and compilation is left out.
-Both times include one call from Python.
+heyoka is timed in both modes, compact and unrolled, and the faster counts. Compilation is left out:
+unrolled, it takes over a minute for each order, until heyoka's disk cache holds the result. Both
+sides' times include one call from Python.
 """
 
 import math

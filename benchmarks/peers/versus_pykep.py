@@ -19,11 +19,11 @@ from .table import Table, figure, milliseconds, print_mean
 from .timing import timed
 
 _DECADES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
-#: The fastest settings found for each case, and a number of starts that takes under a minute.
+#: The fastest settings found for each case, and as many starts as fit in about a minute.
 _CHOICES = {
-    "earth_mars": (Settings(False, False, (1e-1, 1e-3, 1e-5)), 100),
+    "earth_mars": (Settings(False, False, (1e-1, 1e-3, 1e-5), gradient_tolerance=1e-2), 100),
     "earth_venus_3rev": (Settings(True, True, _DECADES), 30),
-    "earth_dionysus": (Settings(True, True, _DECADES), 20),
+    "earth_dionysus": (Settings(True, True, (*_DECADES, 1e-6)), 20),
 }
 
 
