@@ -15,7 +15,7 @@ from pddp_toolkit._strategy.track import Track
 from pddp_toolkit._strategy.watch import Watch
 
 WEIGHTS, WIDTHS = slice(BARRIERS, None, 2), slice(BARRIERS + 1, None, 2)
-P.update(wall=0.01, width=0.15, cwidth=0.15, price=0.02, raise_=5.0, nudge=1e-4, drop=1.0, latewidth=0.05)
+P.update(wall=0.01, width=0.15, cwidth=0.15, price=0.02, raise_=5.0, nudge=1e-4, flank=1.0, minshare=0.05, clear=0.15, drop=1.0, latewidth=0.05)
 
 # How far inside a constraint counts as violated, which leaves room for integration error.
 _CLEARANCE = 1e-9
@@ -103,3 +103,44 @@ def _switch_on(
         track.changed(shaping=shaping, nodes=nodes), "constraints", watch, 60, True
     )
     return result.track, result.converged
+
+
+def with_contact_nodes(track: Track) -> Track:
+    """Add nodes just before and after each touch of a barrier.
+
+    A touch kicks the costates by an amount that is very sensitive to its depth. In a short stage,
+    that depth is nearly linear in the node, and a wrong kick has no time to move the state.
+    """
+    if not track.shaping[WEIGHTS].any() or not track.flight.complete:
+        return track
+    fractions = track.flight.subdivided(3)
+    depths = track.flight.at(fractions).guards[:, 1:, 0] / track.shaping[WIDTHS]
+    added = []
+    for depth in depths.T[track.shaping[WEIGHTS] > 0]:
+        is_summit = (depth[1:-1] > depth[:-2]) & (depth[1:-1] >= depth[2:]) & (depth[1:-1] > -10)
+        for summit in 1 + np.flatnonzero(is_summit):
+            away = np.flatnonzero(depth < depth[summit] - P["flank"])
+            added += [*fractions[away[away < summit][-1:]], *fractions[away[away > summit][:1]]]
+    boundaries = track.fractions
+    for fraction in added:
+        k = np.searchsorted(boundaries, fraction).clip(1, len(boundaries) - 1)
+        before, after = boundaries[k - 1 : k + 1]
+        if min(fraction - before, after - fraction) > P["minshare"] * (after - before):
+            boundaries = np.insert(boundaries, k, fraction)
+    return track if boundaries is track.fractions else track.on_grid(boundaries)
+
+
+def relax(track: Track, watch: Watch) -> Track:
+    """Weaken each barrier until the trajectory all but touches its constraint."""
+    if not track.shaping[WEIGHTS].any():
+        return track
+    clearance = -find_peaks(track.flight).values / track.shaping[WIDTHS]
+    is_felt = (track.shaping[WEIGHTS] > 0) & (clearance > 2 * P["clear"]) & (clearance < 15)
+    if not is_felt.any():
+        return track
+    # The barrier must push as hard as before, and its push goes as η logistic(g/ρ2).
+    target = track.shaping.copy()
+    target[WEIGHTS][is_felt] *= (1 + np.exp(P["clear"])) / (1 + np.exp(clearance[is_felt]))
+    relaxed, has_arrived = follow(track, target, "constraints", watch)
+    is_clear = has_arrived and relaxed.flight.complete and find_peaks(relaxed.flight).values.max() < -_CLEARANCE
+    return relaxed if is_clear else track

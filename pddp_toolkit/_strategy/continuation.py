@@ -12,9 +12,9 @@ from pddp_toolkit._strategy.track import Track
 from pddp_toolkit._strategy.watch import Watch
 from pddp_toolkit._sweeps.chain import DELAY
 
-P.update(first=0.5, farits=40, least=0.1, target=3.0, firstlog=1.5, verbose=0, curve=1.0, grow_=3.0)
+P.update(first=0.5, farits=50, nearres=0.05, least=0.1, target=3.0, firstlog=1.5, verbose=0, curve=1.0, grow_=3.0)
 _MOST_STEPS = 80
-_MOST_DESCENTS = 6
+_MOST_DESCENTS = 10
 
 
 class _Route:
@@ -66,6 +66,7 @@ def follow(
         if not here.converged:
             return track, False
     s, step, descents, curvature = 0.0, route.first_step, 0, 0.0 * here.tangent
+    failures = 0
     for _ in range(_MOST_STEPS):
         s_next = 1.0 if s + 1.3 * step > 1 else s + step
         step, reach = s_next - s, route.abscissa(s_next) - route.abscissa(s)
@@ -77,17 +78,22 @@ def follow(
             step *= min(P["grow_"], max(0.6, (P["target"] + 0.5) / (result.iterations + 0.25)))
             is_smooth = result.iterations <= P["target"]
             curvature = (result.tangent - here.tangent) * (P["curve"] * is_smooth / reach)
-        elif step > P["least"] * route.first_step:
-            step, curvature = 0.35 * step, 0.0 * curvature
-            continue
         else:
-            descents += 1
-            guess = here.track.changed(shaping=shaping)
-            result = descend_from_afar(guess, phase, watch, P["farits"], True, direction)
-            if P["verbose"]: print("   descent", result.outcome, result.track.iterations - guess.iterations)
-            if descents > _MOST_DESCENTS or not result.converged:
-                break
-            step, curvature = 0.5 * route.first_step, 0.0 * result.tangent
+            # Nearly there means a flat valley, and a short step that fails means a fold.
+            is_near = result.residual < P["nearres"]
+            if is_near or step < P["least"] * route.first_step:
+                descents += 1
+                start = result.track if is_near else here.track.changed(shaping=shaping)
+                result = descend_from_afar(start, phase, watch, P["farits"], True, direction)
+                if P["verbose"]: print("   descent", result.outcome, result.track.iterations - start.iterations)
+            curvature = 0.0 * result.tangent if result.converged else 0.0 * curvature
+            if not result.converged:
+                failures += not is_near and step < P["least"] * route.first_step
+                if failures > 1 or descents > _MOST_DESCENTS:
+                    break
+                step *= 0.35
+                continue
+            step = max(step, P["least"] * route.first_step) * 1.5
         here, s = result, s_next
         if s == 1 or is_enough(here.track):
             return here.track, True

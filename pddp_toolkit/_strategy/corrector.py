@@ -12,9 +12,9 @@ from pddp_toolkit._sweeps.descent import CONVERGED, UNFINISHED, Effort, descend
 from pddp_toolkit._sweeps.first_order import Damping
 
 _MOST_STEPS_PER_STAGE = 3000
-NAMES = "v0 regrow up minshift reach resacc ratio lowlen up2 settle good down grow hard cap softlen chord tanpen chordmax".split()
-TUNE = np.array([0.5, 4, 4, 1e-2, 0.5, 0.5, 0.1, 0.6, 3, 0.04, 0.5, 4, 10, 100, 100, 0.5, 0.05, 1e5, 0.3])
-P = dict(far=10.0, near=1e4, nearfb=False, nearits=8, goal=1e-2, fargoal=1e-2, tol=1e-5, nearshort=0.2, chunk=10, bartol=1e-3)
+NAMES = "v0 regrow up minshift reach resacc ratio lowlen up2 settle good down grow hard cap softlen chord dampgoal chordmax fbshift rep1 rep2 floor lamreach".split()
+TUNE = np.array([0.5, 4, 4, 1e-2, 0.5, 0.5, 0.1, 0.6, 3, 0.04, 0.5, 4, 10, 100, 100, 0.5, 0.05, 0.03, 0.3, 1e9, 0.7, 0.1, 10, 3])
+P = dict(far=10.0, gainpen=1e2, near=1e4, nearfb=False, nearits=8, goal=1e-2, fargoal=1e-2, tol=1e-5, nearshort=0.2, chunk=10, bartol=1e-3)
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Correction:
     track: Track
     outcome: int
     iterations: int
+    residual: float
     damping: Damping
     #: On convergence, the rate of each node along the given direction of the shaping.
     tangent: np.ndarray
@@ -47,7 +48,7 @@ def _run(
     linear, log = new_linearisation(len(track.nodes)), np.zeros((effort.most_iterations, 8))
     if effort.has_model:
         linear.stages[:] = track.linear
-    outcome, iterations, _, damping = descend(pilot, chain, trial, linear, effort, damping, log)
+    outcome, iterations, residual, damping = descend(pilot, chain, trial, linear, effort, damping, log)
     moved = Track(
         track.model,
         track.shaping,
@@ -61,7 +62,7 @@ def _run(
     if outcome == CONVERGED:
         watch.keep(moved)
     watch.tick(iterations)
-    return Correction(moved, outcome, iterations, damping, linear.stages[:, STEP], log[:iterations])
+    return Correction(moved, outcome, iterations, residual, damping, linear.stages[:, STEP], log[:iterations])
 
 
 def _tolerance(track: Track) -> float:
@@ -76,14 +77,14 @@ def correct(
 ) -> Correction:
     """Newton's method from close by; it gives up as soon as it struggles."""
     unit = 1 / track.model.thrust
-    effort = Effort(P["goal"], _tolerance(track), P["nearits"], P["nearshort"], unit, P["nearfb"], False, TUNE)
+    effort = Effort(P["goal"], _tolerance(track), P["nearits"], P["nearshort"], unit, P["nearfb"], False, 1e5, TUNE)
     return _run(track, phase, watch, effort, Damping(0.0, P["near"], 1.0), direction)
 
 
 def correct_exactly(track: Track, phase: str, watch: Watch) -> Correction:
     """Newton's method to the limit of the integrator, with the track's last Φ while that serves."""
     unit = 1 / track.model.thrust
-    effort = Effort(1e-10 * max(1, unit), 1e-12, 12, 0.2, unit, False, track.linear is not None, TUNE)
+    effort = Effort(1e-10 * max(1, unit), 1e-12, 15, 1e-3, unit, False, track.linear is not None, P["gainpen"], TUNE)
     return _run(track, phase, watch, effort, Damping(0.0, 1e7, 1.0))
 
 
@@ -97,7 +98,7 @@ def descend_from_afar(
 ) -> Correction:
     """A patient descent, in which the gaps are first held only softly."""
     damping = Damping(0.0, TUNE[13], 1.0) if has_costates else Damping(0.0, P["far"], 0.0)
-    effort = Effort(P["fargoal"], _tolerance(track), P["chunk"], 1e-4, 1 / track.model.thrust, True, False, TUNE)
+    effort = Effort(P["fargoal"], _tolerance(track), P["chunk"], 1e-4, 1 / track.model.thrust, True, False, 1e5, TUNE)
     used = 0
     while True:
         result = _run(track, phase, watch, effort, damping, direction)
@@ -109,5 +110,5 @@ def descend_from_afar(
 
 def correct_once(track: Track, phase: str, watch: Watch) -> Track:
     """A single accurate Newton step."""
-    effort = Effort(0.0, 1e-12, 1, 0.2, 1 / track.model.thrust, False, False, TUNE)
+    effort = Effort(0.0, 1e-12, 1, 0.2, 1 / track.model.thrust, False, False, 1e5, TUNE)
     return _run(track, phase, watch, effort, Damping(0.0, 1e3, 1.0)).track

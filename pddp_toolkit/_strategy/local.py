@@ -15,7 +15,7 @@ from pddp_toolkit._model.layout import (
     THRUST,
 )
 from pddp_toolkit._model.options import SolverOptions
-from pddp_toolkit._strategy.barriers import WEIGHTS, narrowed, enforce, with_soft_surfaces
+from pddp_toolkit._strategy.barriers import WEIGHTS, relax, with_contact_nodes, narrowed, enforce, with_soft_surfaces
 from pddp_toolkit._strategy.continuation import follow
 from pddp_toolkit._strategy.corrector import P, correct_exactly, descend_from_afar
 from pddp_toolkit._strategy.grid import pace_of, stage_fractions
@@ -28,7 +28,7 @@ FINAL_SMOOTHING = 1e-4
 WORKING_SMOOTHING = 0.03
 # A throttle this sharp is accepted where the last decade cannot be followed.
 _SHARP_ENOUGH = 1e-3
-P.update(rhoa=0.5, share=0.9, eits=120, sched=[(0.03, 0.02), (0, 0.01), (0, 1e-4)])
+P.update(rhoa=0.5, share=0.9, eits=120, contact=1, sched=[(0.03, 0.02), (0, 0.01), (0, 1e-4)])
 
 
 def minimise_energy(model: Model, path: Path, watch: Watch) -> Track | None:
@@ -106,19 +106,22 @@ def sharpen(
         target = narrowed(track.model, track.shaping, smoothing, width)
         if np.array_equal(target, track.shaping):
             continue
-        track, has_arrived = follow(track, target, "sharpening", watch)
+        track, has_arrived = follow(with_contact_nodes(track) if P["contact"] else track, target, "sharpening", watch)
         if not has_arrived and track.shaping[SMOOTHING] > max(_SHARP_ENOUGH, final):
             return None
         clear = enforce(track, watch, rng)
         if clear is None:
             return None
         track = clear
-    return polish(track, options, watch)
+    return polish(relax(track, watch), options, watch)
 
 
 def polish(track: Track, options: SolverOptions, watch: Watch) -> Track:
     """Close the last gaps, on the stages that the user asked for if any."""
-    track = correct_exactly(track, "polishing", watch).track
+    result = correct_exactly(track, "polishing", watch)
+    if not result.converged and result.damping.shift:
+        result = correct_exactly(descend_from_afar(result.track, "polishing", watch, 60, True).track, "polishing", watch)
+    track = result.track
     if options.stages not in (None, len(track.fractions) - 1):
         return (
             polish(track.regridded(options.stages), options, watch)

@@ -25,7 +25,8 @@ METRIC = RATES + 1  # the weight of each state in a distance at the node
 LEAD = METRIC + 1  # ℓ: a change δx of the node is mostly a lead of ℓ·δx in time
 BEND = LEAD + 1  # what moving the node in time adds to the Hessian
 STIFFNESS = BEND + 1  # of the spring across the gap before the node
-_ROWS = STIFFNESS + 1
+PRICE = STIFFNESS + 1  # ν: the multiplier of that gap, in the lanes of the costates
+_ROWS = PRICE + 1
 
 
 class Chain(NamedTuple):

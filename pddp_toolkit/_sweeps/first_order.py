@@ -36,6 +36,7 @@ from pddp_toolkit._sweeps.chain import (
     NODE,
     OFFSET,
     PASSING,
+    PRICE,
     RATES,
     STEP,
     STIFFNESS,
@@ -70,7 +71,7 @@ def sweep(chain: Chain, linear: Linearisation, damping: Damping, along: float) -
     """
     stages, model, terminal = len(chain.stages) - 1, linear.stages, chain.terminal
     value, curvature, weights = linear.work[0], linear.work[1], linear.work[2]
-    shift, penalty, anchor = damping
+    shift, penalty = damping.shift, damping.penalty
     repair, is_convex = 1.0 - along, True
 
     # Lane OFFSET of `value` holds Vx − λ⁻, and the first seven hold Vxx.
@@ -81,7 +82,7 @@ def sweep(chain: Chain, linear: Linearisation, damping: Damping, along: float) -
             value[i, j] = terminal[TERMINAL_HESSIAN + i * STATES + j]
         for c in range(COORDINATES):
             row, spring = TERMINAL_JACOBIAN + c * STATES, penalty * model[stages, STIFFNESS, c]
-            pull = anchor * chain.stages[stages, NODE, STATES + c] + spring * last[MISS, c]
+            pull = model[stages, PRICE, STATES + c] + spring * last[MISS, c]
             value[i, OFFSET] += repair * pull * terminal[row + i]
             for j in range(STATES):
                 value[i, j] += spring * terminal[row + i] * terminal[row + j]
@@ -125,7 +126,7 @@ def sweep(chain: Chain, linear: Linearisation, damping: Damping, along: float) -
             passing[i, STATES + i] -= 1.0
             passing[i, i] = 1.0
             passing[i, OFFSET] = repair * (
-                before[MISS, i] + give * (anchor - 1.0) * node[STATES + i]
+                before[MISS, i] + give * (stage[PRICE, STATES + i] - node[STATES + i])
             )
             passing[i, OFFSET] -= give * gains[i, OFFSET]
         is_convex &= is_positive_definite(curvature[:STATES], STATES, 0.0)
@@ -148,7 +149,7 @@ def predict_step(
     Returns the slope of the merit along the step, and the farthest that a node moves in space.
     """
     stages, model, moved = len(chain.stages) - 1, linear.stages, linear.work[0, 0]
-    slope, reach, repair, (_, penalty, anchor) = 0.0, 0.0, 1.0 - along, damping
+    slope, reach, repair, penalty = 0.0, 0.0, 1.0 - along, damping.penalty
     store_row(model[0], STEP, zero_row())
     for k in range(stages):
         flown, stage, after = chain.stages[k], model[k], model[k + 1]
@@ -176,10 +177,10 @@ def predict_step(
             elif i < COORDINATES:
                 for j in range(STATES):
                     closing += chain.terminal[TERMINAL_JACOBIAN + i * STATES + j] * moved[j]
-                pull = repair * ((anchor - 1.0) * costate + spring * flown[MISS, i])
+                pull = repair * (after[PRICE, STATES + i] - costate + spring * flown[MISS, i])
                 after[STEP, STATES + i] = pull + spring * closing
             stage[CLOSING, i] = closing
-            slope += closing * (anchor * costate + spring * flown[MISS, i])
+            slope += closing * (after[PRICE, STATES + i] + spring * flown[MISS, i])
 
         lead = distance = 0.0
         for i in range(STATES):
