@@ -1,6 +1,7 @@
 """Step limits near switches and barriers, which error control alone could step over.
 
-A guard is the switching function or a constraint, measured in widths of its smoothing.
+A guard is the switching function or a constraint. A switch is so brief that the state hardly
+shows how well it was resolved, but Φ takes a finite jump there, so these limits set Φ's accuracy.
 """
 
 import math
@@ -10,10 +11,14 @@ import numpy as np
 from pddp_toolkit._flow.jit import inner
 from pddp_toolkit._model.layout import BARRIERS, SMOOTHING, THRUST
 
-# The most that a guard may change in one step across its switch.
-_CROSSING = 2.5
-# An approach from afar stops this far short, where softplus has hardly begun to bend.
-_STANDOFF = 12.0
+# An approach from afar stops this many widths short, where softplus has hardly begun to bend.
+_STANDOFF = 14.0
+
+
+@inner
+def crossing_for(tolerance: float) -> float:
+    """How many widths a guard may move in one step across its switch."""
+    return min(2.5, max(1.0, 1.0 + 0.2 * (math.log10(tolerance) + 12.0)))
 
 
 @inner
@@ -26,24 +31,26 @@ def _width(shaping: np.ndarray, guard: int) -> float:
 
 
 @inner
-def _reach(distance: float, width: float) -> float:
+def _reach(distance: float, width: float, crossing: float) -> float:
     """How far a guard may move towards its switch."""
-    if distance > 2.0 * _STANDOFF * width:
+    if distance > 1.5 * _STANDOFF * width:
         return distance - _STANDOFF * width
-    return max(_CROSSING * width, 0.5 * distance)
+    return crossing * max(width, 0.2 * distance)
 
 
 @inner
-def longest_step(shaping: np.ndarray, guards: np.ndarray, count: int, sense: float) -> float:
+def longest_step(
+    shaping: np.ndarray, guards: np.ndarray, count: int, sense: float, crossing: float
+) -> float:
     """The longest step that lands short of each switch, by the guards' tangents."""
     longest = math.inf
     for guard in range(count):
         width = _width(shaping, guard)
         value, rate = guards[2 * guard], sense * guards[2 * guard + 1]
         if width > 0.0 and value * rate < 0.0:
-            longest = min(longest, _reach(abs(value), width) / abs(rate))
-        elif width > 0.0 and abs(value) < 2.0 * _STANDOFF * width:
-            longest = min(longest, max(_CROSSING * width, abs(value)) / abs(rate))
+            longest = min(longest, _reach(abs(value), width, crossing) / abs(rate))
+        elif width > 0.0 and abs(value) < 1.2 * _STANDOFF * width:
+            longest = min(longest, crossing * max(width, 0.3 * abs(value)) / abs(rate))
     return longest
 
 
@@ -56,9 +63,13 @@ def safe_share(
     for guard in range(count):
         width = _width(shaping, guard)
         start, end, travel = before[2 * guard], after[2 * guard], step * after[2 * guard + 1]
-        if width > 0.0 and start * end < 0.0 and abs(end - start) > 2.0 * _CROSSING * width:
-            share = min(share, 0.9 * max(abs(start), _CROSSING * width) / abs(end - start))
-        elif width > 0.0 and end * travel > 0.0 and abs(travel) > 3.0 * _reach(abs(end), width):
+        if width == 0.0:
+            continue
+        change, far_end = abs(end - start), abs(end) if start * end > 0.0 else -abs(end)
+        if change > 4.0 * width and far_end < min(0.35 * abs(start), 0.6 * _STANDOFF * width):
+            # The guard sped up, and the step ran well into the bend or through it.
+            share = min(share, min(0.9, _reach(abs(start), width, 2.0) / change))
+        elif end * travel > 0.0 and abs(travel) > 3.0 * _reach(abs(end), width, 2.5):
             # Seen from its end, the step came out of the switch.
             share = min(share, 0.5)
     return share

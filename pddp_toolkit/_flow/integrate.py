@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._flow.field import Field
-from pddp_toolkit._flow.guards import longest_step, safe_share
+from pddp_toolkit._flow.guards import crossing_for, longest_step, safe_share
 from pddp_toolkit._flow.jit import entry
 from pddp_toolkit._flow.lanes import call_routine, load_row, store_row, zero_row
 from pddp_toolkit._flow.step import (
@@ -85,7 +85,7 @@ def fly_stage(
             point[field.state_rows + i, i] = 1.0
     is_traced, guard_count = len(trace.weights) > 0, 1 + len(field.ceilings)
     guards, end_guards = scratch[GUARDS].reshape(-1), scratch[END_GUARDS].reshape(-1)
-    sense = math.copysign(1.0, end - start)
+    sense, crossing = math.copysign(1.0, end - start), crossing_for(tolerance)
     fraction, size = start, first_step if first_step > 0.0 else 0.25 * abs(end - start)
     hint, last_size, last_ease, has_rates, was_rejected = 0.0, 0.0, 0.0, False, False
 
@@ -99,7 +99,7 @@ def fly_stage(
             has_rates = True
             if fraction == start:
                 call_routine(field.guards, start, point, shaping, constants, scratch[0], guards)
-        size = min(size, longest_step(shaping, guards, guard_count, sense))
+        size = min(size, longest_step(shaping, guards, guard_count, sense, crossing))
         if not size > _SHORTEST_STEP and remaining > size:
             return FAILED
         arrival = end if size >= remaining else fraction + sense * min(size, 0.5 * remaining)
@@ -110,7 +110,7 @@ def fly_stage(
         )
         ease = math.sqrt(math.sqrt(math.sqrt(tolerance / (error + 1e-300))))
         if not ease >= 1.0:
-            size = abs(step) * (_SAFETY * ease if _SAFETY * ease > _MOST_SHRINKAGE else 0.15)
+            size = abs(step) * (_SAFETY * ease if _SAFETY * ease > _MOST_SHRINKAGE else _MOST_SHRINKAGE)
             was_rejected = True
             continue
         proposal, end_rates = scratch[PROPOSAL], scratch[END_RATES]
