@@ -116,7 +116,7 @@ class Search:
         if self._transfer.objective == "fuel":
             self.from_track(continue_from(guess, self._transfer, self._watch))
         if guess.duration_days > 0:
-            self.from_paths([path])
+            self.from_paths([path, replace(path, is_clear=True)][: 1 + bool(self._transfer.constraints)])
 
     def from_costates(self, shaping: np.ndarray, costates: np.ndarray) -> None:
         """From costates on even stages, whether they nearly arrive or are drawn at random."""

@@ -10,12 +10,11 @@ from pddp_toolkit._model.layout import BARRIERS, COORDINATES, DURATION, SMOOTHIN
 from pddp_toolkit._strategy.continuation import follow
 from pddp_toolkit._strategy.corrector import P, descend_from_afar
 from pddp_toolkit._strategy.grid import running_integral
-from pddp_toolkit._strategy.roots import find_peaks
 from pddp_toolkit._strategy.track import Track
 from pddp_toolkit._strategy.watch import Watch
 
 WEIGHTS, WIDTHS = slice(BARRIERS, None, 2), slice(BARRIERS + 1, None, 2)
-P.update(wall=0.01, width=0.15, cwidth=0.15, price=0.02, raise_=5.0, nudge=1e-4, flank=1.0, minshare=0.05, clear=0.15, drop=1.0, latewidth=0.05)
+P.update(wall=0.01, width=0.15, cwidth=0.15, price=0.02, raise_=5.0, nudge=1e-4, stand=30.0, flank=1.0, minshare=0.05, clear=0.15, drop=1.0, latewidth=0.05)
 
 # How far inside a constraint counts as violated, which leaves room for integration error.
 _CLEARANCE = 1e-9
@@ -64,7 +63,7 @@ def enforce(track: Track, watch: Watch, rng: np.random.Generator) -> Track | Non
     for _ in range(_MOST_RAISES):
         if not track.flight.complete:
             return None
-        depths = find_peaks(track.flight).values
+        depths = track.peaks.values
         is_violated = depths > -_CLEARANCE
         if not is_violated.any():
             return _without_distant_surfaces(track, depths)
@@ -85,9 +84,9 @@ def _switch_on(
 ) -> tuple[Track, bool]:
     """Start barriers gently, each at a small share of the fuel's cost."""
     shaping, flight = track.shaping.copy(), track.flight
-    scales = np.array([limit.scale for limit in track.model.limits])
+    scales = np.maximum([limit.scale for limit in track.model.limits], depths)
     widths = scales * (P["cwidth"] if shaping[SMOOTHING] > 0.1 else P["latewidth"])
-    summits = find_peaks(flight).fractions
+    summits = track.peaks.fractions
     offsets = np.geomspace(1e-6, 0.1, 40)
     around = np.clip(np.add.outer(summits, np.append(offsets, -offsets)), 0, 1)
     fractions = np.union1d(flight.subdivided(3), around)
@@ -134,7 +133,7 @@ def relax(track: Track, watch: Watch) -> Track:
     """Weaken each barrier until the trajectory all but touches its constraint."""
     if not track.shaping[WEIGHTS].any():
         return track
-    clearance = -find_peaks(track.flight).values / track.shaping[WIDTHS]
+    clearance = -track.peaks.values / track.shaping[WIDTHS]
     is_felt = (track.shaping[WEIGHTS] > 0) & (clearance > 2 * P["clear"]) & (clearance < 15)
     if not is_felt.any():
         return track
@@ -142,5 +141,21 @@ def relax(track: Track, watch: Watch) -> Track:
     target = track.shaping.copy()
     target[WEIGHTS][is_felt] *= (1 + np.exp(P["clear"])) / (1 + np.exp(clearance[is_felt]))
     relaxed, has_arrived = follow(track, target, "constraints", watch)
-    is_clear = has_arrived and relaxed.flight.complete and find_peaks(relaxed.flight).values.max() < -_CLEARANCE
+    is_clear = has_arrived and relaxed.flight.complete and relaxed.peaks.values.max() < -_CLEARANCE
     return relaxed if is_clear else track
+
+
+def with_standing_barriers(model: Model, shaping: np.ndarray) -> np.ndarray:
+    """Put up the user's barriers before a descent, so that it cannot drift through them."""
+    shaping = shaping.copy()
+    for j, limit in enumerate(model.limits):
+        if not limit.is_surface:
+            shaping[WEIGHTS][j] = P["stand"] * model.thrust / limit.scale
+            shaping[WIDTHS][j] = P["cwidth"] * limit.scale
+    return shaping
+
+
+def is_touching(track: Track) -> bool:
+    """Whether any barrier pushes on the track."""
+    is_on = track.shaping[WEIGHTS] > 0
+    return bool(is_on.any() and (track.peaks.values > -15 * track.shaping[WIDTHS])[is_on].any())

@@ -112,3 +112,9 @@ def correct_once(track: Track, phase: str, watch: Watch) -> Track:
     """A single accurate Newton step."""
     effort = Effort(0.0, 1e-12, 1, 0.2, 1 / track.model.thrust, False, False, 1e5, TUNE)
     return _run(track, phase, watch, effort, Damping(0.0, 1e3, 1.0)).track
+
+
+def close_gaps(track: Track, phase: str, watch: Watch) -> Track:
+    """Make a track unbroken while moving it as little as possible; its costates may still jump."""
+    effort = Effort(0.0, 1e-12, 4, 1e-3, 1 / track.model.thrust, False, False, P["gainpen"], TUNE)
+    return _run(track, phase, watch, effort, Damping(1e3, 1e8, 1.0)).track

@@ -15,9 +15,9 @@ from pddp_toolkit._model.layout import (
     THRUST,
 )
 from pddp_toolkit._model.options import SolverOptions
-from pddp_toolkit._strategy.barriers import WEIGHTS, relax, with_contact_nodes, narrowed, enforce, with_soft_surfaces
+from pddp_toolkit._strategy.barriers import WEIGHTS, is_touching, with_standing_barriers, relax, with_contact_nodes, narrowed, enforce, with_soft_surfaces
 from pddp_toolkit._strategy.continuation import follow
-from pddp_toolkit._strategy.corrector import P, correct_exactly, descend_from_afar
+from pddp_toolkit._strategy.corrector import P, close_gaps, correct_exactly, descend_from_afar
 from pddp_toolkit._strategy.grid import pace_of, stage_fractions
 from pddp_toolkit._strategy.paths import Path
 from pddp_toolkit._strategy.track import Track
@@ -46,6 +46,8 @@ def minimise_energy(model: Model, path: Path, watch: Watch) -> Track | None:
         nodes[:, angle] += math.tau * np.round(missing / math.tau)
     shaping = with_soft_surfaces(model, model.shaping())
     shaping[THRUST], shaping[GHOST] = 0.0, model.thrust
+    if path.is_clear:
+        shaping = with_standing_barriers(model, shaping)
     result = descend_from_afar(Track(model, shaping, fractions, nodes), "energy", watch, P["eits"])
     return result.track if result.converged else None
 
@@ -103,6 +105,8 @@ def sharpen(
         if not track.shaping[WEIGHTS].any() and not any(not l.is_surface for l in track.model.limits):
             smoothing = final
         smoothing = max(final, min(smoothing, track.shaping[SMOOTHING]))
+        if smoothing == track.shaping[SMOOTHING] and not is_touching(track):
+            continue
         target = narrowed(track.model, track.shaping, smoothing, width)
         if np.array_equal(target, track.shaping):
             continue
@@ -119,9 +123,7 @@ def sharpen(
 def polish(track: Track, options: SolverOptions, watch: Watch) -> Track:
     """Close the last gaps, on the stages that the user asked for if any."""
     result = correct_exactly(track, "polishing", watch)
-    if not result.converged and result.damping.shift:
-        result = correct_exactly(descend_from_afar(result.track, "polishing", watch, 60, True).track, "polishing", watch)
-    track = result.track
+    track = result.track if result.converged else close_gaps(result.track, "polishing", watch)
     if options.stages not in (None, len(track.fractions) - 1):
         return (
             polish(track.regridded(options.stages), options, watch)

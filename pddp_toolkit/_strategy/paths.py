@@ -20,6 +20,8 @@ class Path:
     fractions: np.ndarray
     #: Non-dimensional Cartesian states at any fractions.
     states: Callable[[np.ndarray], np.ndarray]
+    #: Whether it keeps clear of the path constraints, and should be held on its side of them.
+    is_clear: bool = False
 
     def points(self, model: Model, fractions: np.ndarray) -> np.ndarray:
         points = np.zeros((len(fractions), LANES))

@@ -11,6 +11,7 @@ from pddp_toolkit._flow.flight import Flight, record
 from pddp_toolkit._flow.model import Model
 from pddp_toolkit._model.layout import COST, DURATION, GHOST_DELTA_V, MASS, SMOOTHING
 from pddp_toolkit._strategy.grid import pace_of, split_long_stages, stage_fractions
+from pddp_toolkit._strategy.roots import Peaks, find_peaks
 
 _SURVEY_TOLERANCE = 1e-8
 
@@ -49,6 +50,10 @@ class Track:
     def flight(self) -> Flight:
         """A rough flight, gaps and all, for looking at the track between its nodes."""
         return record(self.model, self.shaping, self.fractions, self.nodes, _SURVEY_TOLERANCE)
+
+    @cached_property
+    def peaks(self) -> Peaks:
+        return find_peaks(self.flight)
 
     @property
     def stage_ends(self) -> np.ndarray:

@@ -82,9 +82,8 @@ def descend(
     # Constants would each compile a copy of the function that they are passed to.
     no = tolerance < 0.0
     for iteration in range(effort.most_iterations + 1):
-        if not is_done:
-            if iteration == effort.most_iterations:
-                break
+        is_last = is_done or iteration == effort.most_iterations
+        if not is_last:
             if iteration == 0 or not is_stale:
                 if not fly_chain(pilot, chain, model, chain, 0.0, no, not is_stale, tolerance):
                     return CRASHED, iteration, math.inf, Damping(shift, penalty, anchor)
@@ -92,18 +91,18 @@ def descend(
                 residual = _residual(chain.stages, chain.stages, model, unit)
         for k in range(len(model) if reprice else 0):
             store_row(model[k], PRICE, load_row(chain.stages[k], NODE))
-        along, before = 1.0 if is_done else 0.0, residual
+        along, before = 1.0 if is_last else 0.0, residual
         length, is_accepted, ratio, slope, merit = min(1.0, tune[1] * length), False, 0.0, 0.0, 0.0
         for _ in range(_MOST_ATTEMPTS):
             scaled = Damping(shift * unit, penalty * unit, anchor)
-            if is_done:
+            if is_last:
                 scaled = Damping(shift * unit, effort.gain_penalty * unit, anchor)
             slope = reach = 0.0
             is_convex = sweep(chain, linear, scaled, along)
-            if is_convex or is_done:
+            if is_convex or is_last:
                 slope, reach = predict_step(chain, linear, scaled, along)
-            if is_done:
-                return CONVERGED, iteration, residual, Damping(shift, penalty, anchor)
+            if is_last:
+                return CONVERGED if is_done else UNFINISHED, iteration, residual, Damping(shift, penalty, anchor)
             if not is_convex:
                 shift = max(tune[2] * shift, tune[3])
                 continue
