@@ -41,6 +41,12 @@ class PaperParameters:
     iteration_limit: int = setting(
         "published: most iterations of one restart", default=2000, at_least=1, at_most=10**7
     )
+    patience: int = setting(
+        "published: iterations in which a miss above 1e-3 must fall by a quarter",
+        default=150,
+        at_least=1,
+        at_most=10**7,
+    )
 
     good_agreement: float = setting(
         "published: ε1, the |χ − 1| within which Δ grows", default=0.1, above=0, at_most=1
@@ -78,7 +84,7 @@ class PaperParameters:
     )
 
     path_penalty: float = setting(
-        "published: β, the weight of |s|²", default=1e8, at_least=0, at_most=_HUGE
+        "published: β, the weight of |s|²", default=2e7, at_least=0, at_most=_HUGE
     )
     path_smoothing: float = setting(
         "published: ρ2, the width of each constraint's softplus",

@@ -76,7 +76,8 @@ def solve_published(
 
 
 def _finish(transfer: Transfer, run: Run, watch: Watch) -> Solution:
-    failure = _FAILURES[run.finish(watch, transfer.solver.iteration_limit)]
+    options = transfer.solver
+    failure = _FAILURES[run.finish(watch, options.iteration_limit, options.patience)]
     solution = verify(transfer, run.track(_METHOD), _METHOD, failure=failure)
     if failure is None and any(limit.margin < 0 for limit in solution.constraint_margins):
         return verify(transfer, run.track(_METHOD), _METHOD, failure=_VIOLATED)

@@ -20,8 +20,9 @@ from pddp_toolkit._sweeps.rules import STANDING, Rules
 _MOST_STEPS = 10_000
 # Stages flown between looks at the clock.
 _BATCH = 200
-# A run far from the arrival is given up when so many iterations cut its miss by under 1 %.
-_PATIENCE, _FAR = 200, 1e-3
+# A run that misses by more than _FAR must keep cutting its best miss to this share.
+_FAR, _PROGRESS = 1e-3, 0.75
+_MATCHED_PATIENCE = 100
 
 _MATCHED_RULES = Rules(
     scaling=np.array([1.0] * COORDINATES + [0.1]),
@@ -105,22 +106,21 @@ class Run:
         self.log = np.concatenate([self.log, log[: self.now["iterations"] - done]])
         return outcome
 
-    def finish(self, watch: Watch, most_iterations: int) -> int:
+    def finish(self, watch: Watch, most_iterations: int, patience: int) -> int:
         """Iterate to an outcome, which is RUNNING if the iterations ran out; may raise Stop."""
         outcome, batch = RUNNING, -(-_BATCH // len(self.rollout.ends))
         while outcome == RUNNING and (done := len(self.log)) < most_iterations:
             outcome = self.iterate(min(batch, most_iterations - done))
             watch.tick(len(self.log) - done)
-            if outcome == RUNNING and self._is_stuck():
+            if outcome == RUNNING and self._is_stuck(patience):
                 return STALLED
         return outcome
 
-    def _is_stuck(self) -> bool:
-        recent = self.log[-_PATIENCE:]
-        if len(recent) < _PATIENCE or recent["smoothing"][0] != recent["smoothing"][-1]:
+    def _is_stuck(self, patience: int) -> bool:
+        misses = self.log["miss"][self.log["smoothing"] == self.now["smoothing"]]
+        if len(misses) <= patience:
             return False
-        misses = recent["miss"]
-        return bool(misses.min() > max(_FAR, 0.99 * misses.max()))
+        return bool(misses.min() > max(_FAR, _PROGRESS * misses[:-patience].min()))
 
     def track(self, phase: str) -> Track:
         """The last accepted iterate."""
@@ -160,7 +160,7 @@ def find_way(
     misses = [_first_miss(model, shaping, fractions, start) for start in starts]
     keeps_size = misses[0] < _FAR or math.isinf(misses[1])
     run = Run(model, shaping, fractions, starts[0 if keeps_size else 1], _MATCHED_RULES)
-    outcome = run.finish(watch, most_iterations)
+    outcome = run.finish(watch, most_iterations, _MATCHED_PATIENCE)
     has_arrived = len(run.log) > 0 and run.now["miss"] < _FAR
     return run.track("second order") if outcome == CONVERGED or has_arrived else None
 

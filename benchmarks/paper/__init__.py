@@ -1,0 +1,1 @@
+"""The paper's tables, figures and robustness study; see docs/paper.md."""
