@@ -92,6 +92,12 @@ def test_a_problem_without_tolerances_is_given_them():
     assert population.problem.feasibility_f(population.champion_f)
 
 
+def test_a_result_that_pygmo_will_not_find_feasible_is_pointed_out(problem):
+    problem.c_tol = 1e-30
+    with pytest.warns(RuntimeWarning, match="not feasible to c_tol"):
+        evolve(pg.population(problem, 1, seed=1))
+
+
 def test_the_log_follows_the_verbosity(problem, capsys):
     algorithm, population = pg.algorithm(pddp.PDDP()), pg.population(problem, 1, seed=1)
     algorithm.evolve(population)

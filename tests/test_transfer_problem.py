@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 from search_cases import example, solved
 
 import pddp_toolkit as pddp
+from pddp_toolkit._flow.flight import record
 from pddp_toolkit._search.steering import vector_along
 from pddp_toolkit._strategy.auto import Search
 from pddp_toolkit._strategy.paths import Path
@@ -133,6 +134,16 @@ def test_a_flight_too_unstable_to_repeat_is_steered_and_then_repeats():
     algorithm.evolve(population)
     assert algorithm.get_last_opt_result() == "converged"
     assert algorithm.get_log()[0][1] == "warm start"
+
+
+def test_costate_jumps_between_the_even_nodes_are_absorbed():
+    track, problem = solved("halo")._track, pddp.make_problem(example("halo"))
+    nodes = track.nodes.copy()
+    nodes[:, 7:14] += 1e-3 * np.random.default_rng(0).standard_normal((len(nodes), 7))
+    no_gains = np.zeros((len(nodes) - 1, 7, 7))
+    jumpy = record(track.model, track.shaping, track.fractions, nodes, 1e-13, no_gains)
+    assert not problem.feasibility_x(vector_along(udp_of(problem)._encoding, jumpy, False))
+    assert problem.feasibility_x(vector_along(udp_of(problem)._encoding, jumpy, True))
 
 
 def test_a_vector_that_misses_is_not_called_converged():

@@ -1,6 +1,7 @@
 """PDDP as a pygmo algorithm."""
 
 import copy
+import warnings
 import zlib
 from dataclasses import astuple, replace
 from typing import Any
@@ -93,6 +94,13 @@ class PDDP:
         x = udp.decision_vector(solution)
         fitness = problem.fitness(x)
         problem.increment_fevals(solution.iterations)
+        if solution.converged and not problem.feasibility_f(fitness):
+            warnings.warn(
+                f"PDDP converged, but on {udp.stages} stages and without feedback the flight "
+                "is not feasible to c_tol; raise solver.stages, or use solve()",
+                RuntimeWarning,
+                stacklevel=2,
+            )
         if pg.compare_fc(fitness, population.get_f()[selected], problem.get_nec(), problem.c_tol):
             population.set_xf(replaced, x, fitness)
         self._report(solution)

@@ -4,6 +4,7 @@ Rounding alone throws an unstable flight off course. So it is flown once with fe
 costates are kept as flown: the same arithmetic then repeats that flight to the last bit.
 """
 
+import math
 from functools import partial
 
 import numpy as np
@@ -14,31 +15,32 @@ from pddp_toolkit._search.decision import Encoding
 from pddp_toolkit._search.sensitivities import transitions
 from pddp_toolkit._strategy.inspection import VERIFYING_TOLERANCE
 
-# What a change of costates costs, beside the same miss in Ψ; both are squared.
-_COSTATE_PRICE = 1e-8
-_MOST_PASSES, _NEGLIGIBLE_MISS = 4, 1e-10
+# What a change at a node costs, beside the same miss in Ψ; all are squared. A change of state
+# costs more, since it is what takes a flyby beyond the linear model, or across a constraint.
+_COSTATE_PRICE, _STATE_PRICE = 1e-8, 1e-6
+_MOST_PASSES, _NEGLIGIBLE_MISS = 8, 1e-10
 
 
 def regulator(flight: Flight, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gains and offsets, δλ = G δx + a, that remove a complete flight's gaps and its miss.
-
-    They make the least change to the costates.
-    """
+    """Feedback gains, and the least change of each node that removes a flight's gaps and miss."""
     gaps = (flight.ends - flight.at(fractions[1:]).points)[:, :STATES]
     miss, jacobian = flight.model.terminal(flight.shaping, flight.points[-1])
     curvature, slope = jacobian.T @ jacobian, jacobian.T @ miss
     matrices = transitions(flight, fractions[:-1], fractions[1:])[:, :STATES]
-    gains, offsets = np.zeros((len(matrices), STATES, STATES)), np.zeros((len(matrices), STATES))
-    for k in reversed(range(len(matrices))):
+    gains, steps = np.zeros((len(gaps), STATES, STATES)), np.zeros((len(gaps), CANONICAL))
+    for k in reversed(range(len(gaps))):
         drift, control = matrices[k, :, :STATES], matrices[k, :, STATES:]
         hessian = control.T @ curvature @ control + _COSTATE_PRICE * np.eye(STATES)
-        slope = slope + curvature @ gaps[k]
         answer = -np.linalg.lstsq(hessian, control.T)[0]
-        gains[k], offsets[k] = answer @ curvature @ drift, answer @ slope
+        slope = slope + curvature @ gaps[k]
+        gains[k], steps[k, STATES:] = answer @ curvature @ drift, answer @ slope
         closed = drift + control @ gains[k]
-        curvature = closed.T @ curvature @ closed + _COSTATE_PRICE * gains[k].T @ gains[k]
-        slope = closed.T @ slope
-    return gains, offsets
+        prices = _COSTATE_PRICE * gains[k].T @ gains[k] + _STATE_PRICE * np.eye(STATES)
+        curvature, slope = closed.T @ curvature @ closed + prices, closed.T @ slope
+    for k in range(1, len(gaps)):
+        steps[k, :STATES] = matrices[k - 1] @ steps[k - 1] + gaps[k - 1]
+        steps[k, STATES:] += gains[k] @ steps[k, :STATES]
+    return gains, steps
 
 
 def vector_along(encoding: Encoding, flight: Flight, must_arrive: bool) -> np.ndarray:
@@ -51,19 +53,19 @@ def vector_along(encoding: Encoding, flight: Flight, must_arrive: bool) -> np.nd
     x = encoding.encode(nodes[:-1, STATES:CANONICAL], flight.shaping)
     # The shaping is taken back from x, since its logarithms round it.
     fly = partial(record, encoding.model, encoding.shaping(x), fractions)
-    least_miss = np.inf
+    least_miss = math.inf
+    # Resampling turns the flight's costate jumps into gaps, which Newton's method closes.
     for _ in range(_MOST_PASSES if must_arrive else 0):
         pieces = fly(nodes, VERIFYING_TOLERANCE)
         if not pieces.complete:
             break
-        gains, offsets = regulator(pieces, fractions)
-        nodes[:-1, STATES:CANONICAL] += offsets
+        gains, steps = regulator(pieces, fractions)
+        nodes[:-1, :CANONICAL] += steps
         steered = fly(nodes, VERIFYING_TOLERANCE, gains)
-        miss = np.linalg.norm(encoding.model.terminal(steered.shaping, steered.points[-1])[0])
-        if not (steered.complete and miss < least_miss):
-            break
-        nodes, least_miss = steered.at(fractions).points, miss
-        encoding.costates(x)[:] = nodes[:-1, STATES:CANONICAL]
-        if miss < _NEGLIGIBLE_MISS:
+        miss = math.hypot(*encoding.model.terminal(steered.shaping, steered.points[-1])[0])
+        if steered.complete and miss < least_miss:
+            encoding.costates(x)[:] = steered.at(fractions[:-1]).points[:, STATES:CANONICAL]
+            least_miss = miss
+        if least_miss < _NEGLIGIBLE_MISS:
             break
     return x

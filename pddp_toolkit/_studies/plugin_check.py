@@ -5,6 +5,7 @@ import pickle
 from collections.abc import Iterator
 from dataclasses import Field
 from importlib.resources import as_file, files
+from itertools import compress
 from typing import Any
 
 import cloudpickle
@@ -196,8 +197,8 @@ def _compiled_faults(model: Model, fractions: np.ndarray, states: np.ndarray) ->
     shaping = model.shaping()
     values = view(model, shaping, fractions, points).guards[:, 1:, 0]
     if not np.isfinite(values).all():
-        for j in np.flatnonzero(~np.isfinite(values).all(axis=0)):
-            yield f"{model.limits[j].label} is not finite at or near an end state"
+        for limit in compress(model.limits, ~np.isfinite(values).all(axis=0)):
+            yield f"{limit.label} is not finite at or near an end state"
         return
     if not _has_derivatives(model, shaping, fractions, points):
         yield _no_derivatives("f0() or B()")
