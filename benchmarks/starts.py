@@ -1,0 +1,131 @@
+"""Compare three ways to start, each repeated on one core until the same time is spent.
+
+Usage: python benchmarks/starts.py [--cases NAME ...] [--seconds S] [--seeds N]
+
+- random: PDDP from costates drawn from [-1, 1], with no fallback;
+- seeding: sade on the seeding problem, and then PDDP on each route that it finds;
+- guess-free: the default search.
+
+A result counts only if it arrives within the time.
+"""
+
+import argparse
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pygmo as pg
+
+import pddp_toolkit as pddp
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SAME_KG = 0.01
+SEARCHES_PER_ROUND, GENERATIONS, INDIVIDUALS = 4, 60, 24
+
+Clock = Callable[[], float]
+#: Takes a transfer, a seed and the seconds left, and gives the final masses of one round.
+Start = Callable[[pddp.Transfer, int, Clock], Iterator[float]]
+
+
+def polished(population: pg.population, seed: int, left_s: Clock) -> Iterator[float]:
+    for i in range(len(population)):
+        uda = pddp.PDDP(
+            seed=seed, time_limit_s=left_s(), fallback=False, selection=i, replacement=i
+        )
+        fitness = uda.evolve(population).get_f()[i]
+        if uda.get_last_opt_result() == "converged":
+            yield -fitness[0]
+
+
+def from_random_costates(transfer: pddp.Transfer, seed: int, left_s: Clock) -> Iterator[float]:
+    population = pg.population(pddp.make_problem(transfer))
+    costates = 7 * population.problem.extract(pddp.TransferProblem).stages
+    # The zeros that follow the costates mean ρ1 = 1, with every barrier off.
+    x = np.zeros(population.problem.get_nx())
+    x[:costates] = np.random.default_rng(seed).uniform(-1, 1, costates)
+    population.push_back(x)
+    yield from polished(population, seed, left_s)
+
+
+def from_global_seeds(transfer: pddp.Transfer, seed: int, left_s: Clock) -> Iterator[float]:
+    seeding = pg.problem(pddp.SeedingProblem(transfer))
+    seeds = [
+        pg.algorithm(pg.sade(GENERATIONS, seed=i)).evolve(
+            pg.population(seeding, INDIVIDUALS, seed=i)
+        )
+        for i in np.random.default_rng(seed).integers(2**32, size=SEARCHES_PER_ROUND).tolist()
+    ]
+    yield from polished(pddp.seed_population(seeds, size=2), seed, left_s)
+
+
+def from_nothing(transfer: pddp.Transfer, seed: int, left_s: Clock) -> Iterator[float]:
+    solution = pddp.solve(transfer, seed=seed, workers=1, time_limit_s=left_s())
+    if solution.converged:
+        yield solution.final_mass_kg
+
+
+STARTS: dict[str, Start] = {
+    "random": from_random_costates,
+    "seeding": from_global_seeds,
+    "guess-free": from_nothing,
+}
+
+
+def run(
+    start: Start, transfer: pddp.Transfer, seed: int, seconds: float
+) -> list[tuple[float, float]]:
+    """The time and the final mass of every solution found."""
+    rng, began = np.random.default_rng(seed), time.perf_counter()
+
+    def left_s() -> float:
+        # A search that its limit stops needs a moment to hand in what it has.
+        return max(0.98 * seconds - (time.perf_counter() - began), 1e-9)
+
+    found = []
+    while left_s() > 1e-9:
+        for mass_kg in start(transfer, int(rng.integers(2**32)), left_s):
+            found.append((time.perf_counter() - began, mass_kg))
+    return [(at_s, mass_kg) for at_s, mass_kg in found if at_s <= seconds]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--cases", nargs="+", default=["halo", "dro_5rev", "nrho"])
+    parser.add_argument("--seconds", type=float, default=20.0, help="for each run")
+    parser.add_argument("--seeds", type=int, default=3, help="runs of each start on each case")
+    arguments = parser.parse_args()
+
+    print("| Case | Start | Median best, kg | Best, kg | Runs at the best | Median time to it, s |")
+    print("|---|---|---|---|---|---|")
+    for case in arguments.cases:
+        transfer = pddp.load(EXAMPLES / f"{case}.toml")
+        # Compilation is not timed.
+        pddp.solve(transfer, time_limit_s=1e-9)
+        pg.population(pddp.SeedingProblem(transfer), 1)
+        results = {
+            name: [run(start, transfer, seed, arguments.seconds) for seed in range(arguments.seeds)]
+            for name, start in STARTS.items()
+        }
+        bests_kg = {
+            name: [max((kg for _, kg in found), default=0.0) for found in runs]
+            for name, runs in results.items()
+        }
+        goal_kg = max(map(max, bests_kg.values())) - SAME_KG
+        for name, runs in results.items():
+            firsts_s = [
+                min((s for s, kg in found if kg >= goal_kg), default=np.inf) for found in runs
+            ]
+            masses_kg = statistics.median_low(bests_kg[name]), max(bests_kg[name])
+            median_s = statistics.median(firsts_s)
+            cells = [
+                *(f"{kg:.3f}" if kg else "none" for kg in masses_kg),
+                f"{np.isfinite(firsts_s).sum()} of {len(runs)}",
+                f"{median_s:.2f}" if median_s < np.inf else "not reached",
+            ]
+            print(f"| {case} | {name} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
