@@ -61,7 +61,7 @@ def _attempt(trial: Trial) -> Shot:
     drawing = pddp.SolverOptions(stages=trial.stages, costate_range=trial.costate_range)
     costates, watch = random_costates(drawing, rng), Watch()
     if trial.column == "shooting":
-        return shoot(transfer, costates, MOST_ITERATIONS, transfer.solver.patience)
+        return shoot(transfer, costates, MOST_ITERATIONS)
     if trial.column == "published":
         smooth = transfer.replace(final_smoothing=1, iteration_limit=MOST_ITERATIONS, **_TOLERANCES)
         solution = solve_published(smooth, rng, watch, costates=costates)

@@ -5,13 +5,11 @@ equations are continuity at those nodes, the arrival state, and λm(tf) = 0.
 """
 
 import math
-from collections.abc import Callable
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
+from scipy.optimize import root
 
 import pddp_toolkit as pddp
 from pddp_toolkit._flow.integrate import fly_stage
@@ -19,14 +17,11 @@ from pddp_toolkit._flow.model import model_of
 from pddp_toolkit._model.layout import CANONICAL, COORDINATES, LANES, MASS, STATES
 
 TOLERANCE = 1e-6  # on the residuals, as in the paper
-_FLIGHT_TOLERANCE, _TRANSITION_TOLERANCE = 1e-9, 1e-5
+_FLIGHT_TOLERANCE, _TRANSITION_TOLERANCE = 1e-10, 1e-7
 _MOST_STEPS = 2000
 # Stands for the residuals of a flight that hits a body, so that the solver steps back.
 _CRASHED = 1e10
 _ARRIVAL_ROWS = [*range(COORDINATES), STATES + MASS]
-_RIDGE = 1e-13
-
-_OfUnknowns = Callable[[np.ndarray], np.ndarray]
 
 
 class Shot(NamedTuple):
@@ -87,57 +82,18 @@ class Shooting:
         return float(self._point[0, MASS])
 
 
-class _LeastSquares:
-    """½|F|² and its Gauss–Newton model, with one flight for each point that SciPy asks about."""
-
-    def __init__(self, problem: Shooting) -> None:
-        self.residuals = _remembering(problem.residuals)
-        self._jacobian = _remembering(problem.jacobian)
-
-    def value(self, unknowns: np.ndarray) -> float:
-        return 0.5 * float(np.sum(self.residuals(unknowns) ** 2))
-
-    def gradient(self, unknowns: np.ndarray) -> np.ndarray:
-        return self.residuals(unknowns) @ self._jacobian(unknowns)
-
-    def hessian(self, unknowns: np.ndarray) -> np.ndarray:
-        product = self._jacobian(unknowns).T @ self._jacobian(unknowns)
-        # The ridge keeps Cholesky going where a stage that never thrusts makes it singular.
-        return product + _RIDGE * np.diag(product.diagonal() + 1.0)
-
-
-def _remembering(function: _OfUnknowns) -> _OfUnknowns:
-    of_bytes = lru_cache(maxsize=2)(lambda key: function(np.frombuffer(key)))
-    return lambda unknowns: of_bytes(unknowns.tobytes())
-
-
-def shoot(
-    transfer: pddp.Transfer, costates: np.ndarray, most_iterations: int, patience: int
-) -> Shot:
-    """Powell's dogleg method with an exact Jacobian at each iterate, as in MATLAB's fsolve.
-
-    Like the published method, it gives up far from a root if `patience` iterations gain little.
-    """
+def shoot(transfer: pddp.Transfer, costates: np.ndarray, most_iterations: int) -> Shot:
+    """Solve from stage costates with SciPy's fsolve, which is MINPACK's dogleg method."""
     problem = Shooting(transfer, len(costates))
-    model, unknowns = _LeastSquares(problem), problem.first_guess(costates)
-    if unknowns is None:
-        return Shot(False, math.nan, 0)
-    sizes = []
-
-    def stop_if_done(intermediate_result: OptimizeResult) -> None:
-        sizes.append(math.sqrt(2 * intermediate_result.fun))
-        is_stuck = len(sizes) > patience and sizes[-1] > max(1e-3, 0.75 * sizes[-1 - patience])
-        if sizes[-1] <= TOLERANCE or is_stuck:
-            raise StopIteration
-
-    result = minimize(
-        model.value,
-        unknowns,
-        method="dogleg",
-        jac=model.gradient,
-        hess=model.hessian,
-        callback=stop_if_done,
-        options={"maxiter": most_iterations, "gtol": 0.0},
-    )
-    mass_kg = problem.final_mass(result.x) * transfer.spacecraft.mass_kg
-    return Shot(math.sqrt(2 * result.fun) <= TOLERANCE, mass_kg, len(sizes))
+    unknowns, used, best = problem.first_guess(costates), 0, math.inf
+    # MINPACK gives up when its secant updates go stale, so it starts afresh while that helps.
+    while unknowns is not None and used < most_iterations:
+        options = {"maxfev": most_iterations - used, "xtol": 1e-10, "diag": np.ones(len(unknowns))}
+        result = root(problem.residuals, unknowns, jac=problem.jacobian, options=options)
+        unknowns, used, size = result.x, used + result.nfev, np.linalg.norm(result.fun)
+        if size <= TOLERANCE:
+            return Shot(True, problem.final_mass(unknowns) * transfer.spacecraft.mass_kg, used)
+        if size > 0.99 * best:
+            break
+        best = size
+    return Shot(False, math.nan, used)
