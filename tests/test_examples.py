@@ -71,7 +71,9 @@ def test_both_coordinate_sets_agree_to_a_gram():
     solution = pddp.solve(example("earth_mars").replace(dynamics=dynamics))
     assert solution.final_mass_kg == pytest.approx(solved("earth_mars").final_mass_kg, abs=1e-3)
     days = np.linspace(0, 348, 30)
-    np.testing.assert_allclose(solution.control(days), solved("earth_mars").control(days), atol=1e-3)
+    np.testing.assert_allclose(
+        solution.control(days), solved("earth_mars").control(days), atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("revolutions", [None, 2, 4])

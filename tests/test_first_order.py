@@ -82,7 +82,9 @@ def test_the_costates_and_gains_are_the_derivatives_of_the_optimal_cost(extremal
         nodes[0] += h * move
         moved.append(exact(extremal.changed(nodes=nodes)))
     ahead, behind = moved
-    assert (ahead.cost - behind.cost) / 2e-5 == pytest.approx(extremal.nodes[0, 7:14] @ move[:7], rel=1e-4)
+    assert (ahead.cost - behind.cost) / 2e-5 == pytest.approx(
+        extremal.nodes[0, 7:14] @ move[:7], rel=1e-4
+    )
     slope = (ahead.nodes[0, 7:14] - behind.nodes[0, 7:14]) / 2e-5
     np.testing.assert_allclose(gains @ move[:7], slope, atol=2e-3 * np.abs(slope).max())
 

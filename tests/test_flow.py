@@ -91,7 +91,8 @@ def test_the_transition_matrix_matches_finite_differences(name):
 
     def slope(move, reshape):
         ahead, behind = (
-            flown(model, shaping + h * reshape, point + h * move, span=span)[0] for h in (1e-6, -1e-6)
+            flown(model, shaping + h * reshape, point + h * move, span=span)[0]
+            for h in (1e-6, -1e-6)
         )
         return (ahead - behind)[:14] / 2e-6
 
@@ -167,4 +168,6 @@ def test_equinoctial_and_cartesian_coasts_agree():
     )
     np.testing.assert_allclose(first, second, rtol=1e-9)
     unit = model_of(elements).state_unit
-    np.testing.assert_allclose(*(s * unit / unit[:, None] for s in (first_slopes, second_slopes)), atol=1e-6)
+    np.testing.assert_allclose(
+        *(s * unit / unit[:, None] for s in (first_slopes, second_slopes)), atol=1e-6
+    )

@@ -1,6 +1,5 @@
 """The shooting baseline and the bookkeeping of the robustness study."""
 
-
 import numpy as np
 import pytest
 

@@ -33,7 +33,9 @@ def test_the_links_in_a_page_lead_somewhere(page):
 
 
 def test_no_model_is_named_in_the_solver():
-    names = re.compile(r"cr3bp|two_body|equinoctial|min_radius|\bephemeris\b|\bmoon\b", re.IGNORECASE)
+    names = re.compile(
+        r"cr3bp|two_body|equinoctial|min_radius|\bephemeris\b|\bmoon\b", re.IGNORECASE
+    )
     layers = ("_flow", "_sweeps", "_strategy", "_search")
     sources = [path for layer in layers for path in (ROOT / "pddp_toolkit" / layer).glob("*.py")]
     assert len(sources) > 30

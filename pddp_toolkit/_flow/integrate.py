@@ -110,7 +110,9 @@ def fly_stage(
         )
         ease = math.sqrt(math.sqrt(math.sqrt(tolerance / (error + 1e-300))))
         if not ease >= 1.0:
-            size = abs(step) * (_SAFETY * ease if _SAFETY * ease > _MOST_SHRINKAGE else _MOST_SHRINKAGE)
+            size = abs(step) * (
+                _SAFETY * ease if _SAFETY * ease > _MOST_SHRINKAGE else _MOST_SHRINKAGE
+            )
             was_rejected = True
             continue
         proposal, end_rates = scratch[PROPOSAL], scratch[END_RATES]

@@ -87,8 +87,13 @@ class Model:
         shaping[layout.DURATION], shaping[layout.THRUST] = self.duration, self.thrust
         shaping[layout.EXHAUST_SPEED], shaping[layout.FUEL_PRICE] = self.exhaust_speed, 1.0
         shaping[layout.SMOOTHING] = smoothing
-        shaping[layout.BARRIERS + 1 :: 2] = [limit.scale for limit in self.limits]
+        shaping[layout.WIDTHS] = [limit.scale for limit in self.limits]
         return shaping
+
+    def full_burn_delta_v(self, duration: float) -> float:
+        """What the engine gives if it never stops, with a tenth of the mass left at the least."""
+        burnt = min(0.9, self.thrust * duration / self.exhaust_speed)
+        return -self.exhaust_speed * math.log1p(-burnt)
 
     def pilot(self, shaping: np.ndarray, most_steps: int = 1_000_000) -> Pilot:
         """Working memory for flights with a copy of this shaping; one thread may use it."""

@@ -10,7 +10,7 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from pddp_toolkit._model.cache import read_entry, write_entry
-from pddp_toolkit._model.codegen import generate
+from pddp_toolkit._model.codegen import Routine, generate
 from pddp_toolkit._model.equations import Equations
 from pddp_toolkit._model.hamiltonian import Hamiltonian
 
@@ -32,11 +32,15 @@ def load_routines(
             code = read_entry(entry)
             if code is None:
                 routines = Hamiltonian(equations, soft_constraints).routines(second_order)
-                machine = _host_machine()
-                code = machine.emit_object(optimised(generate(routines), machine))
+                code = machine_code(routines)
                 write_entry(entry, code)
-            _ENGINES[entry] = _link(code)
+            _ENGINES[entry] = link(code)
         return [_ENGINES[entry].get_function_address(name) for name in names]
+
+
+def machine_code(routines: dict[str, Routine]) -> bytes:
+    machine = host_machine()
+    return bytes(machine.emit_object(optimised(generate(routines), machine)))
 
 
 def optimised(source: str, machine: Any) -> Any:
@@ -48,7 +52,7 @@ def optimised(source: str, machine: Any) -> Any:
     return module
 
 
-def _host_machine() -> Any:
+def host_machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
@@ -56,8 +60,8 @@ def _host_machine() -> Any:
     )
 
 
-def _link(code: bytes) -> Any:
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _host_machine())
+def link(code: bytes) -> Any:
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return engine

@@ -1,8 +1,7 @@
 """The `auto` method: many starts, cheaply screened, and the best of them carried to bang-bang."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
-from itertools import islice
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,53 +9,30 @@ import numpy as np
 from pddp_toolkit._flow.model import model_of
 from pddp_toolkit._model.transfer import Transfer
 from pddp_toolkit._strategy import diagnosis
-from pddp_toolkit._strategy.barriers import enforce
-from pddp_toolkit._strategy.blends import periodic_blends
-from pddp_toolkit._strategy.families import cost_of, is_same_route, merge_families
+from pddp_toolkit._strategy.enforcement import enforce
+from pddp_toolkit._strategy.families import cost_of, merge_families
 from pddp_toolkit._strategy.fastest import minimise_time
-from pddp_toolkit._strategy.grid import pace_of, running_integral
 from pddp_toolkit._strategy.inspection import VERIFYING_TOLERANCE
-from pddp_toolkit._strategy.kicks import kicked_paths
-from pddp_toolkit._strategy.local import full_burn_delta_v, light_engine, minimise_energy, sharpen
+from pddp_toolkit._strategy.local import light_engine, minimise_energy, sharpen
 from pddp_toolkit._strategy.paths import Path, end_coasts, splices
 from pddp_toolkit._strategy.records import Status
+from pddp_toolkit._strategy.routes import Route, Routes
 from pddp_toolkit._strategy.solution import Family, Solution
-from pddp_toolkit._strategy.spirals import spirals, turns_flown
+from pddp_toolkit._strategy.starts import Starts
 from pddp_toolkit._strategy.track import Track
 from pddp_toolkit._strategy.verify import verify
 from pddp_toolkit._strategy.warm_start import continue_from, path_of, roll_out, settle
-from pddp_toolkit._strategy.watch import Stop, Watch
+from pddp_toolkit._strategy.watch import STOP_MESSAGES, Stop, Watch
 
 #: Like `map`; it may work in parallel, but keeps the order.
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
-_STARTS_PER_ROUND = 8
-_MOST_ROUNDS = 12
-_PROBES = np.linspace(0.1, 0.9, 7)
-# A route is finished if its Δv at minimum energy is within this factor of the best solution's.
-_PROMISING = 1.2
-# No burn pattern saves this factor on the Δv at minimum energy.
-_HOPELESS = 1.6
-# Kicks scramble the phase of a flight of more radians than this.
-_MOST_KICKED_RADIANS = 150.0
-_STOPPED = {
-    "time_limit": "The time limit ended the search.",
-    "interrupted": "The search was interrupted.",
-}
-
-
-@dataclass
-class _Route:
-    """A distinct minimum of the energy problem."""
-
-    energy: Track
-    positions: np.ndarray
-    hits: int = 1
-    is_tried: bool = False
-    #: The Δv at minimum energy once the constraints hold.
-    delta_v: float = np.inf
-    lacks_thrust: bool = False
-    solution: Solution | None = None
+_MOST_ROUNDS, _MOST_SPIRAL_ROUNDS = 12, 2
+# Costates that miss by less than this are taken to belong to an extremal.
+_NEAR_MISS = 0.02
+# In shares of what the engine can give: a route this dear may be out of reach, and one this dear
+# is too far out of reach to lead to the shortest flight.
+_DOUBTFUL_DELTA_V, _ABSURD_DELTA_V = 0.7, 6.0
 
 
 class Search:
@@ -67,20 +43,19 @@ class Search:
     ) -> None:
         self._transfer, self._rng, self._watch, self._map = transfer, rng, watch, mapper
         self._model = model_of(transfer)
-        self._routes: list[_Route] = []
-        self._continued: list[Solution] = []
+        self._routes = Routes(transfer)
+        self._continued: list[Family] = []
         self._starts = 0
         self._shortest_days: float | None = None
 
     def run(self, *steps: Callable[[], None]) -> Solution:
         """Take the steps in turn until one gives a solution, and report the best or why not."""
-        reason = diagnosis.forbidden_end(self._transfer, self._model)
-        if reason:
+        if reason := diagnosis.forbidden_end(self._transfer, self._model):
             return self._failed("infeasible", reason)
         try:
             for step in steps:
                 step()
-                if self._families():
+                if self._is_solved():
                     break
             else:
                 self._find_shortest()
@@ -89,34 +64,28 @@ class Search:
         return self._outcome()
 
     def from_nothing(self) -> None:
-        """The guess-free starts, and then random rounds until they stop finding better."""
-        transfer, model = self._transfer, self._model
-        coasts = end_coasts(model)
-        self.from_paths(self._first_paths(coasts))
-        radians = (
-            max(
-                running_integral(pace_of(coast.steps, model.duration), coast.fractions)[-1] ** 2
-                for coast in coasts
-            )
-            ** 0.5
-        )
-        is_spiral = transfer.revolutions is not None or radians > _MOST_KICKED_RADIANS
+        """The planned starts, and then random rounds until they stop finding better."""
+        starts = Starts(self._model, self._transfer.revolutions)
+        for paths in starts.planned():
+            self.from_paths(paths)
+            if starts.is_spiral and self._is_solved():
+                return
         quiet_rounds = 0
-        for _ in range(2 if is_spiral else _MOST_ROUNDS):
+        for _ in range(_MOST_SPIRAL_ROUNDS if starts.is_spiral else _MOST_ROUNDS):
             before = self._best_cost()
-            if (is_spiral and before < np.inf) or quiet_rounds >= self._patience():
-                break
-            largest_kick = min(0.6, 0.5 * full_burn_delta_v(model, model.duration))
-            self.from_paths(kicked_paths(model, coasts, largest_kick, _STARTS_PER_ROUND, self._rng))
+            self.from_paths(starts.random(self._rng))
             quiet_rounds = 0 if self._best_cost() < 0.999 * before else quiet_rounds + 1
+            if quiet_rounds >= self._patience():
+                return
 
     def from_solution(self, guess: Solution) -> None:
         """Both the guess's own extremal, followed through the change, and its route afresh."""
-        path = path_of(guess, self._transfer)
         if self._transfer.objective == "fuel":
-            self.from_track(continue_from(guess, self._transfer, self._watch))
+            self._from_extremal(continue_from(guess, self._transfer, self._watch))
         if guess.duration_days > 0:
-            self.from_paths([path, replace(path, is_clear=True)][: 1 + bool(self._transfer.constraints)])
+            path = path_of(guess, self._transfer)
+            held = [replace(path, is_clear=True)] if self._transfer.constraints else []
+            self.from_paths([path, *held])
 
     def from_costates(self, shaping: np.ndarray, costates: np.ndarray) -> None:
         """From costates on even stages, whether they nearly arrive or are drawn at random."""
@@ -124,84 +93,42 @@ class Search:
         track, path = roll_out(self._model, shaping, costates, VERIFYING_TOLERANCE)
         if track.ends is not None and self._transfer.objective == "fuel":
             miss, _ = self._model.terminal(shaping, track.ends[-1])
-            if np.linalg.norm(miss) < 0.02:
-                self.from_track(settle(track, self._watch))
-        if not self._families():
+            if np.linalg.norm(miss) < _NEAR_MISS:
+                self._from_extremal(settle(track, self._watch))
+        if not self._is_solved():
             self.from_paths([path])
+        if not self._is_solved():
+            self.from_paths(splices(track.flight, end_coasts(self._model)[1], count=3))
 
-    def from_track(self, smooth: Track | None) -> None:
-        """Finish an extremal that already flies on the real engine."""
-        solution = smooth and self._verified(
-            sharpen(smooth, self._transfer.solver, self._watch, self._rng)
-        )
-        if solution:
-            self._continued.append(solution)
-
-    def from_paths(self, paths: Iterable[Path]) -> None:
-        paths = list(paths)
+    def from_paths(self, paths: Sequence[Path]) -> None:
+        model, watch = self._model, self._watch
         self._starts += len(paths)
-        self._watch.phase = "screening starts"
-        for energy in self._map(
-            lambda path: minimise_energy(self._model, path, self._watch), paths
-        ):
+        watch.phase = "screening starts"
+        for energy in self._map(lambda path: minimise_energy(model, path, watch), paths):
             if energy is not None:
-                self._add_route(energy)
-        self._watch.phase = "sharpening"
-        while routes := self._promising():
+                self._routes.add(energy)
+        watch.phase = "sharpening"
+        while routes := self._routes.promising():
             jobs = zip(routes, self._rng.spawn(len(routes)), strict=True)
             list(self._map(lambda job: self._finish(*job), jobs))
 
-    def _first_paths(self, coasts: Any) -> Iterator[Path]:
-        spiral_paths = list(islice(spirals(self._model, self._transfer.revolutions), 6))
-        yield from spiral_paths
-        if self._transfer.revolutions is None or not spiral_paths:
-            yield from islice(periodic_blends(self._model, *coasts), 3)
-            yield from splices(*coasts, count=3)
+    def _from_extremal(self, smooth: Track | None) -> None:
+        sharp = smooth and sharpen(smooth, self._transfer.solver, self._watch, self._rng)
+        if solution := self._verified(sharp):
+            self._continued.append(Family(solution, 1))
 
-    def _add_route(self, energy: Track) -> None:
-        if not energy.flight.complete:
-            return
-        wanted = self._transfer.revolutions
-        if wanted is not None and turns_flown(self._model, energy.flight.steps) not in (
-            None,
-            wanted,
-        ):
-            return
-        positions = energy.flight.at(_PROBES).cartesian[:, :3]
-        for route in self._routes:
-            is_as_cheap = abs(route.energy.cost - energy.cost) <= 0.02 * abs(energy.cost)
-            if is_as_cheap and is_same_route(route.positions, positions):
-                route.hits += 1
-                return
-        self._routes.append(_Route(energy, positions))
-
-    def _promising(self) -> list[_Route]:
-        waiting = [route for route in self._routes if not route.is_tried]
-        waiting.sort(key=lambda route: route.energy.ghost_delta_v)
-        solved = [route for route in self._routes if route.solution]
-        if self._transfer.objective == "time":
-            return waiting[:2] if len(solved) < 4 else []
-        limit = _HOPELESS * full_burn_delta_v(self._model, self._model.duration)
-        if solved:
-            limit = min(limit, _PROMISING * min(route.delta_v for route in solved))
-        elif waiting:
-            limit = min(limit, _PROMISING * waiting[0].energy.ghost_delta_v)
-        return [route for route in waiting if route.energy.ghost_delta_v <= limit][:4]
-
-    def _finish(self, route: _Route, rng: np.random.Generator) -> None:
-        route.is_tried = True
-        energy = enforce(route.energy.regridded(), self._watch, rng)
+    def _finish(self, route: Route, rng: np.random.Generator) -> None:
+        route.is_tried, watch = True, self._watch
+        energy = enforce(route.energy.regridded(), watch, rng)
         if energy is None:
             return
         route.delta_v = energy.ghost_delta_v
         if self._transfer.objective == "time":
-            route.solution = self._verified(minimise_time(energy, self._watch, rng))
+            route.solution = self._verified(minimise_time(energy, watch, rng))
             return
-        smooth, is_lit = light_engine(energy, self._watch)
+        smooth, is_lit = light_engine(energy, watch)
         if is_lit:
-            route.solution = self._verified(
-                sharpen(smooth, self._transfer.solver, self._watch, rng)
-            )
+            route.solution = self._verified(sharpen(smooth, self._transfer.solver, watch, rng))
 
     def _verified(self, track: Track | None) -> Solution | None:
         solution = track and verify(self._transfer, track, "auto")
@@ -210,54 +137,55 @@ class Search:
         self._watch.found(solution.final_mass_kg)
         return solution
 
-    def _families(self) -> tuple[Family, ...]:
-        found = [Family(route.solution, route.hits) for route in self._routes if route.solution]
-        return merge_families([*(Family(solution, 1) for solution in self._continued), *found])
+    def _found(self) -> list[Family]:
+        return self._continued + self._routes.families
+
+    def _is_solved(self) -> bool:
+        return bool(self._found())
 
     def _best_cost(self) -> float:
-        return min((cost_of(family.solution) for family in self._families()), default=np.inf)
+        return min((cost_of(family.solution) for family in self._found()), default=np.inf)
 
     def _patience(self) -> int:
         """Rounds without gain before stopping: few where the best route is easy to hit."""
-        families = self._families()
-        hits = families[0].hits if families else max((r.hits for r in self._routes), default=0)
-        if not families and not self._is_short_of_thrust():
+        if self._is_solved():
+            hits = merge_families(self._found())[0].hits
+        elif route := self._route_short_of_thrust():
+            hits = route.hits
+        else:
             return _MOST_ROUNDS
         return 1 if hits >= 0.2 * self._starts else 2 if hits >= 0.1 * self._starts else 5
 
-    def _cheapest(self) -> Track:
-        return min((route.energy for route in self._routes), key=lambda track: track.ghost_delta_v)
-
-    def _is_short_of_thrust(self) -> bool:
-        if not self._routes or self._transfer.objective == "time":
-            return False
+    def _route_short_of_thrust(self) -> Route | None:
+        """The cheapest route, if a lack of thrust is the likely reason that none converged."""
+        route, model = self._routes.cheapest, self._model
+        if route is None or self._transfer.objective == "time":
+            return None
         if self._shortest_days is not None:
-            return self._shortest_days > self._transfer.duration_days
-        return self._cheapest().ghost_delta_v > 0.7 * full_burn_delta_v(
-            self._model, self._model.duration
-        )
+            return route if self._shortest_days > self._transfer.duration_days else None
+        doubtful = _DOUBTFUL_DELTA_V * model.full_burn_delta_v(model.duration)
+        return route if route.energy.ghost_delta_v > doubtful else None
 
     def _find_shortest(self) -> None:
-        available = full_burn_delta_v(self._model, self._model.duration)
-        if self._is_short_of_thrust() and self._cheapest().ghost_delta_v < 6 * available:
+        route, model = self._route_short_of_thrust(), self._model
+        absurd = _ABSURD_DELTA_V * model.full_burn_delta_v(model.duration)
+        if route and route.energy.ghost_delta_v < absurd:
             self._watch.phase = "finding the shortest flight"
-            fastest = minimise_time(self._cheapest().regridded(), self._watch, self._rng)
+            fastest = minimise_time(route.energy.regridded(), self._watch, self._rng)
             timed = fastest and verify(self._transfer.replace(objective="time"), fastest, "auto")
             if timed and timed.converged:
                 self._shortest_days = timed.duration_days
 
     def _outcome(self) -> Solution:
         stopped = self._watch.status
-        if families := self._families():
+        if families := merge_families(self._found()):
             best = families[0].solution
-            message = f"{best.message} {_STOPPED[stopped]}" if stopped else best.message
+            message = f"{best.message} {STOP_MESSAGES[stopped]}" if stopped else best.message
             return replace(best, message=message, families=families)
         if stopped:
-            return self._failed(stopped, _STOPPED[stopped])
-        if self._is_short_of_thrust():
-            reason = diagnosis.thrust_shortage(
-                self._transfer, self._cheapest(), self._shortest_days
-            )
+            return self._failed(stopped, STOP_MESSAGES[stopped])
+        if route := self._route_short_of_thrust():
+            reason = diagnosis.thrust_shortage(self._transfer, route.energy, self._shortest_days)
             return self._failed("infeasible", reason)
         return self._failed(
             "not_converged",

@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from pddp_toolkit._model.layout import BARRIERS, CANONICAL, GHOST, SMOOTHING, THRUST
-from pddp_toolkit._strategy.corrector import Correction, P, correct, descend_from_afar
+from pddp_toolkit._model.layout import SMOOTHING, THRUST, WIDTHS
+from pddp_toolkit._strategy.corrector import correct, descend_from_afar
 from pddp_toolkit._strategy.track import Track
 from pddp_toolkit._strategy.watch import Watch
 from pddp_toolkit._sweeps.chain import DELAY
 
-P.update(first=0.5, farits=50, nearres=0.05, least=0.1, target=3.0, firstlog=1.5, verbose=0, curve=1.0, grow_=3.0)
-_MOST_STEPS = 80
-_MOST_DESCENTS = 10
+_MOST_STEPS, _MOST_DESCENTS, _DESCENT_ITERATIONS = 80, 10, 50
+# The first step changes no number by more than e to this power.
+_FIRST_GROWTH = 1.5
+# Steps are sized for the corrector to take this many iterations.
+_EASY_ITERATIONS = 3
+# A step that fails though it is this share of the first has met a fold.
+_FOLD_STEP = 0.1
+# A corrector that stops below this residual lies in a flat valley.
+_VALLEY_RESIDUAL = 0.05
 
 
-class _Route:
+class _Homotopy:
     """From one shaping to another as s runs from 0 to 1.
 
     A number that starts or ends at zero moves evenly, and any other by even factors.
@@ -29,9 +34,8 @@ class _Route:
         self._growth = np.log(np.divide(end, start, out=np.ones_like(end), where=is_positive))
         self._slope = np.where(is_positive, 0.0, end - start)
         # Solutions are smooth in a width that shrinks to zero, and not in its logarithm.
-        self._shrinkage = min(0.0, self._growth[SMOOTHING], *self._growth[BARRIERS + 1 :: 2])
-        spread = np.abs(self._growth).max() / P["firstlog"] + 1e-9
-        self.first_step = min(1 / spread, P["first"] if self._slope.any() else 1.0)
+        self._shrinkage = min(0.0, self._growth[SMOOTHING], *self._growth[WIDTHS])
+        self.first_step = _FIRST_GROWTH / max(np.abs(self._growth).max(), _FIRST_GROWTH)
 
     def at(self, s: float) -> tuple[np.ndarray, np.ndarray]:
         """The shaping, and its rate along `abscissa`."""
@@ -57,43 +61,41 @@ def follow(
 
     Where the branch folds or kinks, a descent carries on to the next minimum.
     """
-    route = _Route(track.shaping, target)
-    shaping, direction = route.at(0.0)
+    homotopy = _Homotopy(track.shaping, target)
+    shaping, direction = homotopy.at(0.0)
     track = track.changed(shaping=shaping)
     here = correct(track, phase, watch, direction)
     if not here.converged:
-        here = descend_from_afar(track, phase, watch, P["farits"], True, direction)
+        here = descend_from_afar(track, phase, watch, _DESCENT_ITERATIONS, direction=direction)
         if not here.converged:
             return track, False
-    s, step, descents, curvature = 0.0, route.first_step, 0, 0.0 * here.tangent
-    failures = 0
+    s, step, fold_step = 0.0, homotopy.first_step, _FOLD_STEP * homotopy.first_step
+    curvature: np.ndarray | float = 0.0
+    descents = dead_ends = 0
     for _ in range(_MOST_STEPS):
         s_next = 1.0 if s + 1.3 * step > 1 else s + step
-        step, reach = s_next - s, route.abscissa(s_next) - route.abscissa(s)
-        shaping, direction = route.at(s_next)
+        step, reach = s_next - s, homotopy.abscissa(s_next) - homotopy.abscissa(s)
+        shaping, direction = homotopy.at(s_next)
         guess = _moved(here.track, shaping, reach * (here.tangent + 0.5 * reach * curvature))
-        result = correct(guess, phase, watch, direction)
-        if P["verbose"]: print(f"  {phase} s={s:.3f}+{step:.3f} rho={shaping[SMOOTHING]:.1e} out={result.outcome}", result.log[:1, 2], result.log[:, 0], result.log[:, 4].max(initial=0))
+        result, curvature = correct(guess, phase, watch, direction), 0.0
+        is_in_valley = result.residual < _VALLEY_RESIDUAL
         if result.converged:
-            step *= min(P["grow_"], max(0.6, (P["target"] + 0.5) / (result.iterations + 0.25)))
-            is_smooth = result.iterations <= P["target"]
-            curvature = (result.tangent - here.tangent) * (P["curve"] * is_smooth / reach)
-        else:
-            # Nearly there means a flat valley, and a short step that fails means a fold.
-            is_near = result.residual < P["nearres"]
-            if is_near or step < P["least"] * route.first_step:
-                descents += 1
-                start = result.track if is_near else here.track.changed(shaping=shaping)
-                result = descend_from_afar(start, phase, watch, P["farits"], True, direction)
-                if P["verbose"]: print("   descent", result.outcome, result.track.iterations - start.iterations)
-            curvature = 0.0 * result.tangent if result.converged else 0.0 * curvature
-            if not result.converged:
-                failures += not is_near and step < P["least"] * route.first_step
-                if failures > 1 or descents > _MOST_DESCENTS:
-                    break
-                step *= 0.35
-                continue
-            step = max(step, P["least"] * route.first_step) * 1.5
+            step *= min(3.0, max(0.6, (_EASY_ITERATIONS + 0.5) / (result.iterations + 0.25)))
+            if result.iterations <= _EASY_ITERATIONS:
+                curvature = (result.tangent - here.tangent) / reach
+        elif is_in_valley or step < fold_step:
+            start = result.track if is_in_valley else here.track.changed(shaping=shaping)
+            result = descend_from_afar(
+                start, phase, watch, _DESCENT_ITERATIONS, direction=direction
+            )
+            descents += 1
+            dead_ends += not (result.converged or is_in_valley)
+            step = 1.5 * max(step, fold_step) if result.converged else step
+        if not result.converged:
+            if dead_ends > 1 or descents > _MOST_DESCENTS:
+                break
+            step *= 0.35
+            continue
         here, s = result, s_next
         if s == 1 or is_enough(here.track):
             return here.track, True

@@ -6,7 +6,6 @@ from pddp_toolkit._flow.flight import view
 from pddp_toolkit._flow.model import Model
 from pddp_toolkit._model.layout import DURATION, LANES, THRUST
 from pddp_toolkit._model.transfer import Transfer
-from pddp_toolkit._strategy.local import full_burn_delta_v
 from pddp_toolkit._strategy.track import Track
 
 
@@ -38,7 +37,7 @@ def forbidden_end(transfer: Transfer, model: Model) -> str | None:
 def thrust_shortage(transfer: Transfer, cheapest: Track, shortest_days: float | None) -> str:
     """The message for a transfer whose cheapest route needs about all that the engine has."""
     model = cheapest.model
-    available = full_burn_delta_v(model, cheapest.shaping[DURATION])
+    available = model.full_burn_delta_v(cheapest.shaping[DURATION])
     # Bounded thrust is less well placed than the ghost engine's, hence the allowance.
     thrust_n = 1.15 * transfer.spacecraft.thrust_n * max(1.0, cheapest.ghost_delta_v / available)
     longer = "lengthen transfer.duration_days"

@@ -7,7 +7,8 @@ import numpy as np
 
 from pddp_toolkit._strategy.solution import Family, Solution
 
-_PROBES = np.linspace(0.1, 0.9, 7)
+#: The fractions of the flight at which routes are compared.
+PROBES = np.linspace(0.1, 0.9, 7)
 # Two solutions are one family if cost and route agree to these shares.
 _SAME_COST, _SAME_ROUTE = 1e-3, 0.02
 
@@ -25,7 +26,7 @@ def is_same_route(first: np.ndarray, second: np.ndarray) -> bool:
 def _is_same(first: Solution, second: Solution) -> bool:
     if abs(cost_of(first) - cost_of(second)) > _SAME_COST * cost_of(first) + 1e-9:
         return False
-    return is_same_route(*(s.state(_PROBES * s.duration_days)[:, :3] for s in (first, second)))
+    return is_same_route(*(s.state(PROBES * s.duration_days)[:, :3] for s in (first, second)))
 
 
 def merge_families(families: Iterable[Family]) -> tuple[Family, ...]:

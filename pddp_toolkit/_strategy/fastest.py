@@ -18,9 +18,10 @@ from pddp_toolkit._model.layout import (
     STATES,
     THRUST,
 )
-from pddp_toolkit._strategy.barriers import narrowed, enforce
+from pddp_toolkit._strategy.barriers import narrowed
 from pddp_toolkit._strategy.continuation import follow
 from pddp_toolkit._strategy.corrector import correct_once
+from pddp_toolkit._strategy.enforcement import enforce
 from pddp_toolkit._strategy.local import FINAL_SMOOTHING, prime_engine, scaled_costates
 from pddp_toolkit._strategy.track import Track
 from pddp_toolkit._strategy.watch import Watch

@@ -7,13 +7,12 @@ import numpy as np
 from pddp_toolkit._flow.flight import Flight
 from pddp_toolkit._flow.model import Model
 from pddp_toolkit._model.layout import COORDINATES
-from pddp_toolkit._strategy.corrector import P
 from pddp_toolkit._strategy.paths import Path, coast_from, joined
 
 _JOINTS = np.linspace(0, 1, 61)[1:-1]
 # Kicks come in the first part of a coast, and range over this factor in size.
 _LATEST_KICK, _KICK_RANGE = 0.6, 50.0
-P.update(arcs=96)
+_COASTS_PER_END = 96
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class _Fan:
 
 
 def _fan(model: Model, base: Flight, largest_kick: float, rng: np.random.Generator) -> _Fan:
-    count, start = P["arcs"], base.fractions[0]
+    count, start = _COASTS_PER_END, base.fractions[0]
     end, span = 1 - start, base.fractions[-1] - start
     times = start + np.clip(span, -_LATEST_KICK, _LATEST_KICK) * rng.random(count)
     kicks = largest_kick * _KICK_RANGE ** -rng.random(count)

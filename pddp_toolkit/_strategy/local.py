@@ -13,11 +13,13 @@ from pddp_toolkit._model.layout import (
     SMOOTHING,
     STATES,
     THRUST,
+    WEIGHTS,
 )
 from pddp_toolkit._model.options import SolverOptions
-from pddp_toolkit._strategy.barriers import WEIGHTS, is_touching, with_standing_barriers, relax, with_contact_nodes, narrowed, enforce, with_soft_surfaces
+from pddp_toolkit._strategy.barriers import narrowed, with_soft_surfaces, with_standing_barriers
 from pddp_toolkit._strategy.continuation import follow
-from pddp_toolkit._strategy.corrector import P, close_gaps, correct_exactly, descend_from_afar
+from pddp_toolkit._strategy.corrector import close_gaps, correct_exactly, descend_from_afar
+from pddp_toolkit._strategy.enforcement import enforce, is_touching, relax, with_contact_nodes
 from pddp_toolkit._strategy.grid import pace_of, stage_fractions
 from pddp_toolkit._strategy.paths import Path
 from pddp_toolkit._strategy.track import Track
@@ -26,9 +28,17 @@ from pddp_toolkit._strategy.watch import Watch
 FINAL_SMOOTHING = 1e-4
 #: A ρ1 at which the arcs have taken shape, but Newton's method still has room.
 WORKING_SMOOTHING = 0.03
+#: The width of the barriers there, as a share of each constraint's scale.
+WORKING_WIDTH = 0.02
+_FIRST_SMOOTHING = 0.2
 # A throttle this sharp is accepted where the last decade cannot be followed.
 _SHARP_ENOUGH = 1e-3
-P.update(rhoa=0.5, share=0.9, eits=120, contact=1, sched=[(0.03, 0.02), (0, 0.01), (0, 1e-4)])
+# Pairs of ρ1 and barrier width. One at a time is easier to follow than both; 0 is the final ρ1.
+_SCHEDULE = ((WORKING_SMOOTHING, WORKING_WIDTH), (WORKING_SMOOTHING, 2e-3), (0, 2e-3), (0, 2e-4))
+_ENERGY_ITERATIONS = 120
+# Burns at the best places need about this share of the Δv at minimum energy.
+_BURN_SAVING = 0.9
+_SCALINGS = np.geomspace(0.3, 100, 40)
 
 
 def minimise_energy(model: Model, path: Path, watch: Watch) -> Track | None:
@@ -48,14 +58,9 @@ def minimise_energy(model: Model, path: Path, watch: Watch) -> Track | None:
     shaping[THRUST], shaping[GHOST] = 0.0, model.thrust
     if path.is_clear:
         shaping = with_standing_barriers(model, shaping)
-    result = descend_from_afar(Track(model, shaping, fractions, nodes), "energy", watch, P["eits"])
+    track = Track(model, shaping, fractions, nodes)
+    result = descend_from_afar(track, "energy", watch, _ENERGY_ITERATIONS, has_costates=False)
     return result.track if result.converged else None
-
-
-def full_burn_delta_v(model: Model, duration: float) -> float:
-    """What the engine gives if it never stops, with a tenth of the mass left at the least."""
-    burnt = min(0.9, model.thrust * duration / model.exhaust_speed)
-    return -model.exhaust_speed * math.log1p(-burnt)
 
 
 def scaled_costates(track: Track, factor: float) -> Track:
@@ -67,21 +72,16 @@ def scaled_costates(track: Track, factor: float) -> Track:
     return track.changed(nodes=nodes, shaping=shaping)
 
 
-def primer_sizes(track: Track) -> np.ndarray:
-    """|p| at even times, on a track that has no mass flow."""
-    return np.asarray(
-        track.flight.at(np.linspace(0, 1, 40 + 8 * len(track.nodes))).seen[:, SEEN_SWITCHING] + 1
-    )
-
-
 def prime_engine(energy: Track) -> Track:
     """Scale an energy solution until the tanh law would give nearly the same Δv."""
-    model, primer = energy.model, primer_sizes(energy)
-    needed = P["share"] * energy.ghost_delta_v / full_burn_delta_v(model, energy.shaping[DURATION])
-    duty = float(np.clip(needed, 1e-6, 0.9))
+    # With no mass flow, the switching function is |p| − 1.
+    even = np.linspace(0, 1, 40 + 8 * len(energy.nodes))
+    primer = energy.flight.at(even).seen[:, SEEN_SWITCHING] + 1
+    available = energy.model.full_burn_delta_v(energy.shaping[DURATION])
+    duty = min(max(_BURN_SAVING * energy.ghost_delta_v / available, 1e-6), 0.9)
     # The throttle's floor, at p = 0, must lie well below the duty.
-    smoothing = min(P["rhoa"], 2 / math.log(20 / duty))
-    factors = np.geomspace(0.3, 100, 40) / primer.max()
+    smoothing = min(_FIRST_SMOOTHING, 2 / math.log(20 / duty))
+    factors = _SCALINGS / primer.max()
     duties = 0.5 + 0.5 * np.tanh((factors[:, None] * primer - 1) / smoothing).mean(axis=1)
     primed = scaled_costates(energy, float(np.interp(duty, duties, factors)))
     primed.shaping[SMOOTHING] = smoothing
@@ -101,17 +101,15 @@ def sharpen(
 ) -> Track | None:
     """Lower ρ1 to its final value, keeping the constraints on the way, and polish."""
     final = options.final_smoothing or FINAL_SMOOTHING
-    for smoothing, width in P["sched"]:
-        if not track.shaping[WEIGHTS].any() and not any(not l.is_surface for l in track.model.limits):
-            smoothing = final
-        smoothing = max(final, min(smoothing, track.shaping[SMOOTHING]))
+    is_constrained = not all(limit.is_surface for limit in track.model.limits)
+    for smoothing, width in _SCHEDULE:
+        has_barriers = is_constrained or track.shaping[WEIGHTS].any()
+        smoothing = max(final, min(smoothing if has_barriers else 0, track.shaping[SMOOTHING]))
         if smoothing == track.shaping[SMOOTHING] and not is_touching(track):
             continue
         target = narrowed(track.model, track.shaping, smoothing, width)
-        if np.array_equal(target, track.shaping):
-            continue
-        track, has_arrived = follow(with_contact_nodes(track) if P["contact"] else track, target, "sharpening", watch)
-        if not has_arrived and track.shaping[SMOOTHING] > max(_SHARP_ENOUGH, final):
+        track, has_arrived = follow(with_contact_nodes(track), target, "sharpening", watch)
+        if not has_arrived and track.shaping[SMOOTHING] > max(_SHARP_ENOUGH, smoothing):
             return None
         clear = enforce(track, watch, rng)
         if clear is None:
@@ -124,10 +122,6 @@ def polish(track: Track, options: SolverOptions, watch: Watch) -> Track:
     """Close the last gaps, on the stages that the user asked for if any."""
     result = correct_exactly(track, "polishing", watch)
     track = result.track if result.converged else close_gaps(result.track, "polishing", watch)
-    if options.stages not in (None, len(track.fractions) - 1):
-        return (
-            polish(track.regridded(options.stages), options, watch)
-            if track.flight.complete
-            else track
-        )
-    return track
+    if options.stages in (None, len(track.fractions) - 1) or not track.flight.complete:
+        return track
+    return polish(track.regridded(options.stages), options, watch)

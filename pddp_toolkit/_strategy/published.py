@@ -14,7 +14,7 @@ from pddp_toolkit._strategy.records import Progress, Reporter, Status
 from pddp_toolkit._strategy.second_order import Run
 from pddp_toolkit._strategy.solution import Solution
 from pddp_toolkit._strategy.verify import verify
-from pddp_toolkit._strategy.watch import Stop, Watch
+from pddp_toolkit._strategy.watch import STOP_MESSAGES, Stop, Watch
 from pddp_toolkit._sweeps.iteration import CONVERGED, CRASHED, RUNNING, STALLED, iterate
 from pddp_toolkit._sweeps.rules import Rules
 
@@ -67,9 +67,8 @@ def solve_published(
             solution = _finish(transfer, run, watch)
     except Stop:
         status = watch.status or "interrupted"
-        cause = "The time limit" if status == "time_limit" else "An interruption"
-        reason = f"{cause} ended the iterations."
-        return verify(transfer, run.track(_METHOD), _METHOD, failure=(status, reason))
+        failure = status, STOP_MESSAGES[status]
+        return verify(transfer, run.track(_METHOD), _METHOD, failure=failure)
     if solution.converged:
         watch.found(solution.final_mass_kg)
     return solution

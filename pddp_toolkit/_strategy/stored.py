@@ -168,7 +168,7 @@ def _shaping(model: Model, table: Mapping[str, Any]) -> np.ndarray:
     shaping[layout.DURATION] = _field(table, "duration", float)
     shaping[layout.FUEL_PRICE] = _field(table, "fuel_price", float)
     shaping[BARRIERS:] = _array(table, "barriers", (len(model.limits), 2)).ravel()
-    positive = shaping[[layout.DURATION, layout.SMOOTHING]], shaping[BARRIERS + 1 :: 2]
+    positive = shaping[[layout.DURATION, layout.SMOOTHING]], shaping[layout.WIDTHS]
     if shaping.min() < 0 or np.concatenate(positive).min() == 0:
         raise InputError("its duration, smoothing and barrier widths must be positive")
     return shaping

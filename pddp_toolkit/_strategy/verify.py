@@ -1,9 +1,5 @@
 """From a track to a solution."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from pddp_toolkit._model.transfer import Transfer
 from pddp_toolkit._strategy.inspection import inspect
 from pddp_toolkit._strategy.records import Status
@@ -15,7 +11,6 @@ def verify(
     transfer: Transfer,
     track: Track,
     method: str,
-    gains: np.ndarray | None = None,
     *,
     failure: tuple[Status, str] | None = None,
 ) -> Solution:
@@ -24,8 +19,6 @@ def verify(
     `failure` is the status and the reason of a search that did not finish, and overrules a
     faultless flight.
     """
-    if gains is not None:
-        track = replace(track, gains=gains)
     inspection = inspect(transfer, track)
     faults = " and ".join(inspection.faults)
     status, message = failure or ("not_converged", "")

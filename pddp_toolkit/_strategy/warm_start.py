@@ -14,13 +14,15 @@ from pddp_toolkit._model.layout import (
     SMOOTHING,
     STATES,
     THRUST,
+    WEIGHTS,
+    WIDTHS,
 )
 from pddp_toolkit._model.transfer import Transfer
-from pddp_toolkit._strategy.barriers import WEIGHTS, WIDTHS, narrowed
+from pddp_toolkit._strategy.barriers import narrowed
 from pddp_toolkit._strategy.continuation import follow
 from pddp_toolkit._strategy.corrector import correct, descend_from_afar
 from pddp_toolkit._strategy.frames import carry_states
-from pddp_toolkit._strategy.local import WORKING_SMOOTHING
+from pddp_toolkit._strategy.local import WORKING_SMOOTHING, WORKING_WIDTH
 from pddp_toolkit._strategy.paths import GUESS_TOLERANCE, Path, coast_from, joined
 from pddp_toolkit._strategy.solution import Solution
 from pddp_toolkit._strategy.track import Track
@@ -57,7 +59,7 @@ def continue_from(guess: Solution, transfer: Transfer, watch: Watch) -> Track | 
     nodes = old.nodes.copy()
     nodes[0, :STATES] = model.departure[:STATES]
     # At a sharp throttle Newton's method has no room, and the costates hardly differ.
-    shaping = narrowed(model, shaping, max(guess.smoothing, WORKING_SMOOTHING), 0.02)
+    shaping = narrowed(model, shaping, max(guess.smoothing, WORKING_SMOOTHING), WORKING_WIDTH)
     track = settle(Track(model, shaping, old.fractions, nodes), watch)
     if track is None:
         return None
@@ -73,8 +75,8 @@ def settle(track: Track, watch: Watch) -> Track | None:
     result = correct(track, "warm start", watch)
     if not result.converged:
         softer = max(track.shaping[SMOOTHING], WORKING_SMOOTHING)
-        track = track.changed(shaping=narrowed(track.model, track.shaping, softer, 0.02))
-        result = descend_from_afar(track, "warm start", watch, _MOST_ITERATIONS, True)
+        track = track.changed(shaping=narrowed(track.model, track.shaping, softer, WORKING_WIDTH))
+        result = descend_from_afar(track, "warm start", watch, _MOST_ITERATIONS)
     return result.track if result.converged else None
 
 

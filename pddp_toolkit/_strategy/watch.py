@@ -7,6 +7,10 @@ import time
 from pddp_toolkit._strategy.records import Progress, Reporter, Status
 from pddp_toolkit._strategy.track import Track
 
+STOP_MESSAGES = {
+    "time_limit": "The time limit ended the search.",
+    "interrupted": "The search was interrupted.",
+}
 _REPORT_INTERVAL_S = 0.1
 
 

@@ -12,8 +12,6 @@ With λ⁻ the costate at a stage's end, and V the cost-to-go as seen from there
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from pddp_toolkit._flow.jit import inner
 from pddp_toolkit._flow.lanes import add_scaled, load_row, store_row, zero_row
 from pddp_toolkit._model.layout import (

@@ -25,22 +25,20 @@ from pddp_toolkit._sweeps.chain import (
     STIFFNESS,
 )
 
+# A node that moves much more slowly than this keeps its time.
+_SLOWEST = 0.5
+
 
 @inner
-def survey_nodes(
-    pilot: Pilot, chain: np.ndarray, model: np.ndarray, slowest: float, set_springs: bool
-) -> None:
-    """Fill in the model's rows from RATES to BEND, and STIFFNESS if asked.
-
-    A node that moves more slowly than `slowest` keeps its time.
-    """
+def survey_nodes(pilot: Pilot, chain: np.ndarray, model: np.ndarray, set_springs: bool) -> None:
+    """Fill in the model's rows from RATES to BEND, and STIFFNESS if asked."""
     field, shaping, point, flow = pilot.field, pilot.shaping, pilot.scratch[0], pilot.scratch[1]
     stages, duration = len(chain) - 1, shaping[DURATION]
     for i in range(CANONICAL):
         store_row(point, 1 + i, zero_row())
         point[1 + i, i] = 1.0
     for k in range(1, stages):
-        node, at, speed, along = model[k], chain[k, NODE, DELAY], (slowest * duration) ** 2, 0.0
+        node, at, speed, along = model[k], chain[k, NODE, DELAY], (_SLOWEST * duration) ** 2, 0.0
         store_row(point, 0, load_row(chain[k], NODE))
         call_routine(field.variations, at, point, shaping, field.constants, pilot.direction, flow)
         hint = node[RATES, OFFSET]

@@ -1,0 +1,70 @@
+"""The distinct minima of the energy problem that a search has found, and which to finish."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pddp_toolkit._model.transfer import Transfer
+from pddp_toolkit._strategy.families import PROBES, is_same_route
+from pddp_toolkit._strategy.solution import Family, Solution
+from pddp_toolkit._strategy.spirals import turns_flown
+from pddp_toolkit._strategy.track import Track
+
+# A route is finished if its Δv at minimum energy is within this factor of the best solution's.
+_PROMISING = 1.2
+# No burn pattern saves this factor on the Δv at minimum energy.
+_HOPELESS = 1.6
+_SAME_ENERGY = 0.02
+_BATCH, _MOST_TIMED_ROUTES = 4, 4
+
+
+@dataclass
+class Route:
+    energy: Track
+    positions: np.ndarray
+    hits: int = 1
+    is_tried: bool = False
+    #: The Δv at minimum energy once the constraints hold.
+    delta_v: float = np.inf
+    solution: Solution | None = None
+
+
+class Routes:
+    def __init__(self, transfer: Transfer) -> None:
+        self._transfer = transfer
+        #: The least Δv first.
+        self._routes: list[Route] = []
+
+    def add(self, energy: Track) -> None:
+        if not energy.flight.complete:
+            return
+        wanted = self._transfer.revolutions
+        turns = None if wanted is None else turns_flown(energy.model, energy.flight.steps)
+        if turns not in (None, wanted):
+            return
+        positions = energy.flight.at(PROBES).cartesian[:, :3]
+        for route in self._routes:
+            is_as_cheap = abs(route.energy.cost - energy.cost) <= _SAME_ENERGY * abs(energy.cost)
+            if is_as_cheap and is_same_route(route.positions, positions):
+                route.hits += 1
+                return
+        self._routes.append(Route(energy, positions))
+        self._routes.sort(key=lambda route: route.energy.ghost_delta_v)
+
+    def promising(self) -> list[Route]:
+        """The next few that are worth carrying to bang-bang."""
+        waiting = [route for route in self._routes if not route.is_tried]
+        solved = [route.delta_v for route in self._routes if route.solution]
+        if not waiting or self._transfer.objective == "time":
+            return waiting[: _BATCH // 2] if len(solved) < _MOST_TIMED_ROUTES else []
+        model, best = waiting[0].energy.model, min(solved, default=waiting[0].energy.ghost_delta_v)
+        limit = min(_HOPELESS * model.full_burn_delta_v(model.duration), _PROMISING * best)
+        return [route for route in waiting if route.energy.ghost_delta_v <= limit][:_BATCH]
+
+    @property
+    def cheapest(self) -> Route | None:
+        return self._routes[0] if self._routes else None
+
+    @property
+    def families(self) -> list[Family]:
+        return [Family(route.solution, route.hits) for route in self._routes if route.solution]

@@ -1,0 +1,122 @@
+"""One step of the first-order sweep, shortened and shifted until it is good enough."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._flow.integrate import Pilot
+from pddp_toolkit._flow.jit import inner
+from pddp_toolkit._model.layout import COST, STATES
+from pddp_toolkit._sweeps.chain import END, MISS, PRICE, STIFFNESS, Chain, Linearisation
+from pddp_toolkit._sweeps.first_order import Damping, predict_step, sweep
+from pddp_toolkit._sweeps.forward import fly_chain
+
+LEAST_SHIFT = 1e-2
+_GREATEST_SHIFT = 1e9
+_MOST_ATTEMPTS = 40
+# No linear model is trusted to move a node further than this, in the node's own metric.
+_LONGEST_REACH = 1.0
+# A step must gain this share of the merit that was predicted, or else halve the residual.
+_LEAST_AGREEMENT = 0.1
+# A step may gain merit and still ruin the costates; above this residual it is suspected of that.
+_WILD_RESIDUAL = 3.0
+# A step that promises less than this share of the merit has found the springs' equilibrium.
+_SETTLED_SLOPE = 0.04
+
+
+class Effort(NamedTuple):
+    """What to aim for. Shifts and penalties are in units of `cost_unit`."""
+
+    #: The residual at which to stop.
+    goal: float
+    #: Of the integrator.
+    tolerance: float
+    most_iterations: int
+    #: The share of a full step below which to give up.
+    shortest_length: float
+    cost_unit: float
+    #: Whether trial flights steer by the gains.
+    feedback: bool
+    #: Whether the linearisation already holds a model that is good enough to start with.
+    has_model: bool
+    #: The springs for which the final gains and tangent are worked out.
+    gain_penalty: float
+
+
+class Step(NamedTuple):
+    is_accepted: bool
+    length: float
+    shift: float
+    residual: float
+    #: The gain in merit over the one predicted.
+    agreement: float
+    is_settled: bool
+
+
+@inner
+def residual_of(chain: np.ndarray, trial: np.ndarray, model: np.ndarray, unit: float) -> float:
+    """The trial's largest costate jump, or change of costate that a gap calls for, as a share."""
+    largest = 0.0
+    for k in range(len(chain) - 1):
+        local, jump = 1.0, 0.0
+        for i in range(STATES):
+            local = max(local, abs(chain[k, END, STATES + i]))
+            jump = max(jump, abs(trial[k, MISS, STATES + i]))
+            jump = max(jump, abs(trial[k, MISS, i]) * model[k + 1, STIFFNESS, i] * unit)
+        largest = max(largest, jump / local)
+    return largest
+
+
+@inner
+def _merit(stages: np.ndarray, model: np.ndarray, penalty: float) -> float:
+    """The cost of the stages and of their gaps."""
+    merit = 0.0
+    for k in range(len(stages) - 1):
+        merit += stages[k, END, COST]
+        for i in range(STATES):
+            gap, spring = stages[k, MISS, i], penalty * model[k + 1, STIFFNESS, i]
+            merit += gap * (model[k + 1, PRICE, STATES + i] + 0.5 * spring * gap)
+    return merit
+
+
+@inner
+def search_line(
+    pilot: Pilot,
+    chain: Chain,
+    trial: Chain,
+    linear: Linearisation,
+    effort: Effort,
+    damping: Damping,
+    length: float,
+    residual: float,
+    is_model_old: bool,
+) -> Step:
+    """Leave an accepted step's flight in `trial`, trying `length` first."""
+    model, unit = linear.stages, effort.cost_unit
+    shift, has_costates = damping.shift, damping.anchor > 0.0
+    merit = _merit(chain.stages, model, damping.penalty * unit)
+    # A literal False would compile a second copy of the function that it is passed to.
+    with_transitions = length < 0.0
+    for _ in range(_MOST_ATTEMPTS):
+        scaled = Damping(shift * unit, damping.penalty * unit, damping.anchor)
+        if not sweep(chain, linear, scaled, 0.0):
+            shift = max(4.0 * shift, LEAST_SHIFT)
+            continue
+        slope, reach = predict_step(chain, linear, scaled, 0.0)
+        if length * reach <= _LONGEST_REACH and fly_chain(
+            pilot, chain, model, trial, length, effort.feedback, with_transitions, effort.tolerance
+        ):
+            gain = merit - _merit(trial.stages, model, scaled.penalty)
+            agreement = gain / (length * (1.0 - 0.5 * length) * abs(slope))
+            reached = residual_of(chain.stages, trial.stages, model, unit)
+            is_closer = has_costates and reached < max(0.5 * min(residual, 2.0), effort.goal)
+            is_wild = has_costates and reached > max(_WILD_RESIDUAL, 2.0 * residual)
+            if is_closer or (agreement > _LEAST_AGREEMENT and not is_wild):
+                is_settled = abs(slope) < _SETTLED_SLOPE * abs(merit)
+                return Step(True, length, shift, reached, agreement, is_settled)
+        # With an old Φ, a new one is the better remedy.
+        if is_model_old or 0.5 * length < effort.shortest_length or shift > _GREATEST_SHIFT:
+            break
+        length *= 0.5
+        shift = max(3.0 * shift, LEAST_SHIFT)
+    return Step(False, length, shift, residual, 0.0, False)
