@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pygmo as pg
 import pytest
-from search_cases import DRO_KG, example, solved
+from cases import DRO_KG, example, solved
 
 import pddp_toolkit as pddp
 from pddp_toolkit._strategy.auto import Search

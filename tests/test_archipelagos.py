@@ -5,7 +5,8 @@ import sys
 
 import pygmo as pg
 import pytest
-from search_cases import DRO_KG, example, sabotaged
+from cases import DRO_KG, example
+from saboteur import sabotaged
 
 import pddp_toolkit as pddp
 

@@ -1,7 +1,7 @@
 """What is compiled when, and what happens to a damaged cache."""
 
 import pytest
-from solver_cases import example
+from cases import example
 
 from pddp_toolkit._flow.model import Model
 from pddp_toolkit._model import cache, native

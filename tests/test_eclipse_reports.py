@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pygmo as pg
 import pytest
-from sky_cases import geostationary_raise, solved
+from cases import geostationary_raise, solved
 from spice_oracle import SHIPPED_KERNEL, disc_overlap, loaded, occultations
 
 import pddp_toolkit as pddp

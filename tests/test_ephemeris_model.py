@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from sky_cases import geostationary_raise, solved
+from cases import example, geostationary_raise, solved
 from spice_oracle import (
-    ROOT,
     SHIPPED_KERNEL,
     fly_in_real_sky,
     geocentric,
@@ -16,10 +15,6 @@ from pddp_toolkit._strategy.frames import carry_states
 
 EPOCH = "2027-01-01T00:00:00"
 DEPARTURE_ET = pddp.astro.ephemeris_time(EPOCH)
-
-
-def example(name):
-    return pddp.load(ROOT / "examples" / f"{name}.toml")
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from solver_cases import example, fly_controls, solved
+from cases import example, solved
+from scipy_oracle import fly_controls
 
 import pddp_toolkit as pddp
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import spiceypy
 from astropy.time import Time, TimeDelta
+from cases import geostationary_raise, solved
 from oem import OrbitEphemerisMessage
-from sky_cases import geostationary_raise, solved
 from spice_oracle import ET_2027, loaded, rotating_to_j2000
 
 import pddp_toolkit as pddp

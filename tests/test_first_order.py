@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from cases import example
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba import njit
-from solver_cases import example
 
 from pddp_toolkit._flow.model import model_of
 from pddp_toolkit._model.layout import SMOOTHING

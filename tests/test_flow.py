@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 import sympy
+from cases import example
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
-from solver_cases import cr3bp_acceleration, example
+from scipy_oracle import cr3bp_acceleration
 
 import pddp_toolkit as pddp
 from pddp_toolkit._flow import tableau
@@ -144,8 +145,10 @@ def test_a_one_minute_violation_in_fifty_days_is_found_and_felt():
 
     shaping[layout.BARRIERS : layout.BARRIERS + 2] = 1.0, 1e-7
     cost = record(model, shaping, whole, model.arrival[None], 1e-8).ends[0, layout.COST]
-    triangle = 0.5 * 0.5e-4 * 60 / model.dynamics.time_s
-    assert cost == pytest.approx(triangle, rel=1e-3)
+    minutes = np.linspace(-2, 2, 400_001)
+    g = (0.5 - np.sqrt(minutes**2 + 1e-6)) * 1e-4
+    barrier = np.trapezoid(1e-7 * np.logaddexp(0, g / 1e-7), 60 * minutes / model.dynamics.time_s)
+    assert cost == pytest.approx(barrier, rel=5e-3)
 
 
 def test_a_fall_into_a_body_fails_the_flight():

@@ -8,7 +8,7 @@ import sysconfig
 import venv
 
 import pytest
-from solver_cases import ROOT
+from cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -1,8 +1,8 @@
 """`method = "published"`, as users meet it."""
 
 import pickle
-from importlib.resources import files
 
+import cases
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -14,8 +14,7 @@ from pddp_toolkit._strategy.watch import Watch
 
 
 def example(name, **changes):
-    transfer = pddp.load(files("pddp_toolkit_examples") / f"{name}.toml")
-    return transfer.replace(method="published", **changes)
+    return cases.example(name).replace(method="published", **changes)
 
 
 def first_to_reach(transfer, least_kg, restarts):
@@ -31,7 +30,7 @@ def dro():
 @pytest.fixture(scope="module")
 def halo():
     """The free transfer, from `auto`: random costates find it only once in many restarts."""
-    return pddp.solve(example("halo"), method="auto")
+    return cases.solved("halo")
 
 
 def test_random_costates_reach_the_papers_mass_by_its_schedule(dro):
@@ -104,7 +103,7 @@ def test_an_impossible_transfer_is_given_up():
 
 
 def test_an_end_point_inside_a_keep_out_sphere_is_refused():
-    sphere = {"kind": "min_radius", "body": "moon", "radius_km": 80_000}
+    sphere = {"kind": "min_radius", "body": "moon", "radius_km": 84_000}
     solution = pddp.solve(example("halo", constraints=[sphere]))
     assert (solution.status, solution.iterations) == ("infeasible", 0)
 

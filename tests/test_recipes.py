@@ -5,7 +5,7 @@ import runpy
 import sys
 
 import pytest
-from search_cases import DRO_KG, EXAMPLES, run_python
+from cases import DRO_KG, EXAMPLES, run_python
 
 
 def run_here(monkeypatch, capsys, script, size):

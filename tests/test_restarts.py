@@ -12,7 +12,8 @@ from types import SimpleNamespace
 
 import pygmo as pg
 import pytest
-from search_cases import DRO_KG, EXAMPLES, example, run_python, sabotaged, solved
+from cases import DRO_KG, EXAMPLES, example, run_python, solved
+from saboteur import sabotaged
 
 import pddp_toolkit as pddp
 from pddp_toolkit._model.cache import cache_directory

@@ -2,15 +2,14 @@
 
 import codecs
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
+from cases import EXAMPLES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pddp_toolkit as pddp
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
 HALO = (EXAMPLES / "halo_30k.toml").read_text()
 MARS = (EXAMPLES / "earth_mars.toml").read_text()
 

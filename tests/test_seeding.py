@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pygmo as pg
 import pytest
-from search_cases import HALO_KG, example
+from cases import HALO_KG, example
 
 import pddp_toolkit as pddp
 

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from solver_cases import example, solved
+from cases import example, solved
 
 import pddp_toolkit as pddp
 from pddp_toolkit._flow.model import model_of

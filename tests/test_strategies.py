@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import sympy
-from solver_cases import example, fly_controls, solved
+from cases import example, solved
+from scipy_oracle import fly_controls
 
 import pddp_toolkit as pddp
 from pddp_toolkit._strategy.auto import solve_from_costates

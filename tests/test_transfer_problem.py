@@ -6,8 +6,8 @@ import pickle
 import numpy as np
 import pygmo as pg
 import pytest
+from cases import example, solved
 from scipy.integrate import solve_ivp
-from search_cases import example, solved
 
 import pddp_toolkit as pddp
 from pddp_toolkit._flow.flight import record

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 import sympy
+from cases import EXAMPLES, example, run_python
 from scipy.integrate import solve_ivp
-from search_cases import EXAMPLES, example, run_python
 
 import pddp_toolkit as pddp
 from pddp_toolkit_plugins.eclipse import Eclipse

@@ -9,7 +9,16 @@ import numpy as np
 from pddp_toolkit._flow.integrate import TRACE_FULL, fly_stage, new_trace
 from pddp_toolkit._flow.model import Model
 from pddp_toolkit._flow.sample import sample_flight
-from pddp_toolkit._model.layout import CANONICAL, COORDINATES, LANES, SEEN_PATH, STATES
+from pddp_toolkit._model.layout import (
+    CANONICAL,
+    COORDINATES,
+    EXHAUST_SPEED,
+    FUEL_PRICE,
+    LANES,
+    MASS,
+    SEEN_PATH,
+    STATES,
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,12 @@ class View:
         """GM/r³ of each body at each instant."""
         offsets = self.cartesian[:, None, :3] - self.bodies[:, :, :3]
         return np.asarray(self.bodies[:, :, 3] * np.vecdot(offsets, offsets) ** -1.5)
+
+    def primer_sizes(self, shaping: np.ndarray) -> np.ndarray:
+        """|p| = m (S + 1 − λm/c)"""
+        mass_term = self.points[:, STATES + MASS] / shaping[EXHAUST_SPEED]
+        switching = self.guards[:, 0, 0]
+        return np.asarray(self.points[:, MASS] * (switching + shaping[FUEL_PRICE] - mass_term))
 
 
 def view(
@@ -120,7 +135,7 @@ def record(
         if outcome != TRACE_FULL:
             break
         capacity *= 8
-    count, complete = trace.count[0], outcome >= 0
+    count, complete = trace.filled[0], outcome >= 0
     times, points = trace.fractions[:count], trace.points[:count, 0]
     if complete or count == 0:
         times = np.append(times, fractions[-1 if complete else 0])

@@ -39,7 +39,7 @@ class Trace(NamedTuple):
     weights: np.ndarray
     points: np.ndarray
     #: One element: the number of points recorded.
-    count: np.ndarray
+    filled: np.ndarray
 
 
 class Pilot(NamedTuple):
@@ -130,7 +130,7 @@ def fly_stage(
 
         if is_traced:
             for term in range(COUNTS[RESULT] if keep_stages else 1):
-                stage, slot = SOURCES[RESULT, term], trace.count[0]
+                stage, slot = SOURCES[RESULT, term], trace.filled[0]
                 if slot == len(trace.weights):
                     return TRACE_FULL
                 trace.fractions[slot] = fraction + NODES[stage] * step
@@ -138,7 +138,7 @@ def fly_stage(
                 source = scratch[STAGE_POINTS + stage] if stage else point
                 for row in range(rows):
                     store_row(trace.points[slot], row, load_row(source, row))
-                trace.count[0] += 1
+                trace.filled[0] += 1
 
         for row in range(rows):
             store_row(point, row, load_row(proposal, row))

@@ -1,5 +1,6 @@
 """A transfer in non-dimensional units, with its compiled equations."""
 
+import copy
 import ctypes
 import math
 import threading
@@ -78,7 +79,7 @@ class Model:
         point[: layout.COORDINATES] = self.dynamics.from_cartesian(cartesian)[0]
         point[layout.MASS] = 1.0
         if not np.isfinite(point).all():
-            raise InputError(f"the model's coordinates cannot describe the state {state}")
+            raise InputError(f"the model's coordinates cannot describe the state {state!r}")
         return point
 
     def shaping(self, smoothing: float = 1.0) -> np.ndarray:
@@ -89,6 +90,12 @@ class Model:
         shaping[layout.SMOOTHING] = smoothing
         shaping[layout.WIDTHS] = [limit.scale for limit in self.limits]
         return shaping
+
+    def lasting(self, duration: float) -> "Model":
+        """The same model, with another duration for its shapings to start from."""
+        twin = copy.copy(self)
+        twin.duration = duration
+        return twin
 
     def full_burn_delta_v(self, duration: float) -> float:
         """What the engine gives if it never stops, with a tenth of the mass left at the least."""

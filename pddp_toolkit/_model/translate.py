@@ -1,7 +1,6 @@
 """From a plugin's SymPy expressions to graph nodes."""
 
 import math
-from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -20,7 +19,7 @@ def _larger(a: Node, b: Node) -> Node:
     return (a - b).apply("if_positive", a, b)
 
 
-_FUNCTIONS: dict[str, Callable[..., Node]] = {
+_FUNCTIONS: dict[str, Any] = {
     "Add": lambda *terms: reduce(Node.__add__, terms),
     "Mul": lambda *factors: reduce(Node.__mul__, factors),
     "exp": lambda a: a.apply("exp"),

@@ -10,11 +10,7 @@ from pddp_toolkit._strategy.families import cost_of, merge_families
 from pddp_toolkit._strategy.records import Progress, Status
 from pddp_toolkit._strategy.solution import Family, Solution
 from pddp_toolkit._strategy.verify import verify
-
-_STOPPED = {
-    "time_limit": "The time limit ended the search.",
-    "interrupted": "The search was interrupted.",
-}
+from pddp_toolkit._strategy.watch import STOP_MESSAGES
 
 
 class Tally:
@@ -66,8 +62,8 @@ class Tally:
         if self._faults:
             first = min(self._faults)
             sentences.append(f"{len(self._faults)} failed; restart {first}: {self._faults[first]}.")
-        if stopped and _STOPPED[stopped] not in best.message:
-            sentences.append(_STOPPED[stopped])
+        if stopped and STOP_MESSAGES[stopped] not in best.message:
+            sentences.append(STOP_MESSAGES[stopped])
         return replace(
             best,
             status=best.status if best.converged else stopped or best.status,

@@ -28,6 +28,8 @@ from pddp_toolkit._strategy.watch import STOP_MESSAGES, Stop, Watch
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 _MOST_ROUNDS, _MOST_SPIRAL_ROUNDS = 12, 2
+# Faster routes are sought at this share of the least time found.
+_SHORTER = 0.9
 # Costates that miss by less than this are taken to belong to an extremal.
 _NEAR_MISS = 0.02
 # In shares of what the engine can give: a route this dear may be out of reach, and one this dear
@@ -44,7 +46,8 @@ class Search:
         self._transfer, self._rng, self._watch, self._map = transfer, rng, watch, mapper
         self._model = model_of(transfer)
         self._routes = Routes(transfer)
-        self._continued: list[Family] = []
+        #: Solutions that belong to none of those routes.
+        self._others: list[Family] = []
         self._starts = 0
         self._shortest_days: float | None = None
 
@@ -64,6 +67,16 @@ class Search:
         return self._outcome()
 
     def from_nothing(self) -> None:
+        """The guess-free starts; for minimum time, again below each new record."""
+        self._explore()
+        least_days = np.inf
+        while self._transfer.objective == "time" and self._best_cost() < 0.99 * least_days:
+            least_days = self._best_cost()
+            self._others, self._routes = self._found(), Routes(self._transfer)
+            self._model = self._model.lasting(_SHORTER * least_days / self._model.time_days)
+            self._explore()
+
+    def _explore(self) -> None:
         """The planned starts, and then random rounds until they stop finding better."""
         starts = Starts(self._model, self._transfer.revolutions)
         for paths in starts.planned():
@@ -115,7 +128,7 @@ class Search:
     def _from_extremal(self, smooth: Track | None) -> None:
         sharp = smooth and sharpen(smooth, self._transfer.solver, self._watch, self._rng)
         if solution := self._verified(sharp):
-            self._continued.append(Family(solution, 1))
+            self._others.append(Family(solution, 1))
 
     def _finish(self, route: Route, rng: np.random.Generator) -> None:
         route.is_tried, watch = True, self._watch
@@ -138,7 +151,7 @@ class Search:
         return solution
 
     def _found(self) -> list[Family]:
-        return self._continued + self._routes.families
+        return self._others + self._routes.families
 
     def _is_solved(self) -> bool:
         return bool(self._found())

@@ -4,8 +4,9 @@ import numpy as np
 
 from pddp_toolkit._flow.flight import view
 from pddp_toolkit._flow.model import Model
-from pddp_toolkit._model.layout import DURATION, LANES, THRUST
+from pddp_toolkit._model.layout import DURATION, GHOST, LANES, THRUST
 from pddp_toolkit._model.transfer import Transfer
+from pddp_toolkit._strategy.local import primer_sizes
 from pddp_toolkit._strategy.track import Track
 
 
@@ -38,8 +39,9 @@ def thrust_shortage(transfer: Transfer, cheapest: Track, shortest_days: float | 
     """The message for a transfer whose cheapest route needs about all that the engine has."""
     model = cheapest.model
     available = model.full_burn_delta_v(cheapest.shaping[DURATION])
-    # Bounded thrust is less well placed than the ghost engine's, hence the allowance.
-    thrust_n = 1.15 * transfer.spacecraft.thrust_n * max(1.0, cheapest.ghost_delta_v / available)
+    peak = cheapest.shaping[GHOST] * primer_sizes(cheapest).max()
+    # The allowance covers the rounding to two digits.
+    thrust_n = 1.05 * transfer.spacecraft.thrust_n * max(1.0, peak / model.thrust)
     longer = "lengthen transfer.duration_days"
     if shortest_days is not None:
         longer += f"; the shortest flight found takes {shortest_days:.6g} days"

@@ -22,6 +22,7 @@ from pddp_toolkit._strategy.barriers import narrowed
 from pddp_toolkit._strategy.continuation import follow
 from pddp_toolkit._strategy.corrector import correct_once
 from pddp_toolkit._strategy.enforcement import enforce
+from pddp_toolkit._strategy.grid import running_integral
 from pddp_toolkit._strategy.local import FINAL_SMOOTHING, prime_engine, scaled_costates
 from pddp_toolkit._strategy.track import Track
 from pddp_toolkit._strategy.watch import Watch
@@ -31,7 +32,9 @@ _CLEAR_SHORTFALL = 0.25
 # Below this share, the ghost engine is dropped and the gaps carry the shortfall.
 _SMALL_SHORTFALL = 1e-4
 _LARGEST_STRETCH = 0.2
-_MOST_STRETCHES = 40
+_MOST_STRETCHES, _MOST_HALVINGS = 40, 4
+# A stretch that leaves less than this share of the shortfall has gone too far.
+_COLLAPSE = 0.03
 
 
 def _shortfall_share(track: Track) -> float:
@@ -68,22 +71,25 @@ def minimise_time(energy: Track, watch: Watch, rng: np.random.Generator) -> Trac
         clear = enforce(track, watch, rng) if is_solved else None
         if clear is None:
             return None
-        track = clear
-        if _shortfall_share(track) < _SMALL_SHORTFALL:
-            return _drop_ghost(track, watch)
-        stretch = _newton_stretch(track)
-        stretch = min(0.85 * stretch, _LARGEST_STRETCH) if stretch > 0 else _LARGEST_STRETCH
-        enough = 0.15 * _shortfall_share(track)
-        target = _with(track, {DURATION: (1 + stretch) * track.shaping[DURATION]})
-        track, is_solved = follow(
-            track,
-            target,
-            "lengthening",
-            watch,
-            lambda t, enough=enough: _shortfall_share(t) < enough,
-        )
-        track = _normalised(track)
+        if _shortfall_share(clear) < _SMALL_SHORTFALL:
+            return _drop_ghost(clear, watch)
+        track, is_solved = _lengthen(clear, watch)
     return None
+
+
+def _lengthen(track: Track, watch: Watch) -> tuple[Track, bool]:
+    """Most of the way to the least time, but never past it, where the costates collapse."""
+    share, stretch = _shortfall_share(track), _newton_stretch(track)
+    stretch = min(0.85 * stretch, _LARGEST_STRETCH) if stretch > 0 else _LARGEST_STRETCH
+    for _ in range(_MOST_HALVINGS):
+        target = _with(track, {DURATION: (1 + stretch) * track.shaping[DURATION]})
+        longer, is_solved = follow(
+            track, target, "lengthening", watch, lambda t: _shortfall_share(t) < 0.15 * share
+        )
+        if is_solved and _shortfall_share(longer) > _COLLAPSE * share:
+            return _normalised(longer), True
+        stretch /= 2
+    return track, False
 
 
 def _normalised(track: Track) -> Track:
@@ -93,19 +99,21 @@ def _normalised(track: Track) -> Track:
 
 
 def _newton_stretch(track: Track) -> float:
-    """φ / −H, as a share of the duration; the ghost engine's cost is half its part of φ."""
+    """φ / −H, as a share of the duration. The gaps carry a part of φ, and the ghost the rest."""
     ends, nodes, shaping = track.stage_ends, track.nodes, _with(track, {GHOST: 0.0})
     miss, _ = track.model.terminal(shaping, ends[-1])
     shortfall = np.vdot(nodes[1:-1, STATES:CANONICAL], (ends[:-1] - nodes[1:-1])[:, :STATES])
     shortfall += nodes[-1, STATES : STATES + len(miss)] @ miss
     if track.shaping[GHOST]:
-        shortfall += 2 * track.cost
+        seen = track.flight.at(track.flight.subdivided(3))
+        squares = running_integral(seen.primer_sizes(shaping) ** 2, seen.fractions)[-1]
+        shortfall += track.shaping[GHOST] * shaping[DURATION] * squares
     hamiltonian = view(track.model, shaping, np.ones(1), ends[-1]).seen[0, SEEN_HAMILTONIAN]
     return float(shortfall / -hamiltonian / shaping[DURATION])
 
 
 def _drop_ghost(track: Track, watch: Watch) -> Track:
-    """The costates' scale is now free, so soft springs keep Newton's method from running along it."""
+    """The costates' scale is now free; soft springs keep Newton's method from running along it."""
     for _ in range(8):
         stretch = _newton_stretch(track)
         shaping = _with(track, {GHOST: 0.0, DURATION: (1 + stretch) * track.shaping[DURATION]})

@@ -47,5 +47,6 @@ def split_long_stages(boundaries: np.ndarray, natural: np.ndarray) -> np.ndarray
     counts = np.arange(len(natural))
     places = np.interp(boundaries, natural, counts)
     parts = np.floor(np.diff(places) + 0.4).astype(int)
-    added = [np.linspace(*places[k : k + 2], parts[k] + 1)[1:-1] for k in np.flatnonzero(parts > 1)]
+    split = np.flatnonzero(parts > 1)
+    added = [np.linspace(places[k], places[k + 1], parts[k] + 1)[1:-1] for k in split]
     return np.union1d(boundaries, np.interp(np.concatenate([[], *added]), counts, natural))

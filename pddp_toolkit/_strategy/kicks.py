@@ -69,7 +69,7 @@ def kicked_paths(
     mismatch += 2 * pace * _distances(early.states[..., :3], late.states[..., :3])
     mismatch[np.isnan(mismatch)] = np.inf
     delta_v = mismatch.min(axis=0) + early.kicks[:, None] + late.kicks
-    paths = []
+    paths: list[Path] = []
     while len(paths) < count and np.isfinite(delta_v.min()):
         i, j = np.unravel_index(delta_v.argmin(), delta_v.shape)
         flights = [early.base, early.flights[i], late.flights[j], late.base]

@@ -9,7 +9,6 @@ from pddp_toolkit._model.layout import (
     CANONICAL,
     DURATION,
     GHOST,
-    SEEN_SWITCHING,
     SMOOTHING,
     STATES,
     THRUST,
@@ -72,11 +71,15 @@ def scaled_costates(track: Track, factor: float) -> Track:
     return track.changed(nodes=nodes, shaping=shaping)
 
 
+def primer_sizes(energy: Track) -> np.ndarray:
+    """|p| at even times."""
+    even = np.linspace(0, 1, 40 + 8 * len(energy.nodes))
+    return energy.flight.at(even).primer_sizes(energy.shaping)
+
+
 def prime_engine(energy: Track) -> Track:
     """Scale an energy solution until the tanh law would give nearly the same Δv."""
-    # With no mass flow, the switching function is |p| − 1.
-    even = np.linspace(0, 1, 40 + 8 * len(energy.nodes))
-    primer = energy.flight.at(even).seen[:, SEEN_SWITCHING] + 1
+    primer = primer_sizes(energy)
     available = energy.model.full_burn_delta_v(energy.shaping[DURATION])
     duty = min(max(_BURN_SAVING * energy.ghost_delta_v / available, 1e-6), 0.9)
     # The throttle's floor, at p = 0, must lie well below the duty.

@@ -43,7 +43,7 @@ def find_peaks(flight: Flight) -> Peaks:
 
 
 def find_thrust_arcs(flight: Flight) -> np.ndarray:
-    """A row of first and last fraction for each span in which the switching function is positive."""
+    """The first and last fraction of each span in which the switching function is positive."""
     fractions = flight.subdivided(_PARTS_PER_STEP)
     switching = flight.at(fractions).guards[:, 0, 0]
     is_on = switching > 0

@@ -131,7 +131,7 @@ def spirals(model: Model, revolutions: int | None) -> Iterator[Path]:
     ellipses = _Ellipses(gm, normals, eccentricities, speeds, axes)
     last_part = (math.atan2(position[1] @ axes[1], position[1] @ axes[0]) + 1e-6) % math.tau - 1e-6
 
-    mean_motion = np.mean(np.linspace(*speeds, 33) ** 3) / gm
+    mean_motion = np.mean(np.linspace(speeds[0], speeds[1], 33) ** 3) / gm
     natural = (mean_motion * model.duration - last_part) / math.tau
     likely = range(max(0, round(natural) - 3), max(0, round(natural)) + 4)
     counts = (

@@ -33,7 +33,7 @@ def contract(
     first = field.state_rows
     for i in range(CANONICAL):
         store_row(hessian, i, zero_row())
-    for node in range(trace.count[0]):
+    for node in range(trace.filled[0]):
         point, weight = trace.points[node], trace.weights[node]
         remaining = load_row(gradient, 0)
         for j in range(field.integrals):

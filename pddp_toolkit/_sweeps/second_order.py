@@ -109,7 +109,7 @@ def expand_stage(
     first, gradient, work = field.state_rows, expansion.stage[STATES + ONE], expansion.work
     for row in range(first):
         store_row(point, row, load_row(rollout.starts, k * first + row))
-    pilot.trace.count[0] = 0
+    pilot.trace.filled[0] = 0
     start, end, hint = rollout.fractions[k], rollout.fractions[k + 1], expansion.first_steps[k, 1]
     hint = fly_stage(pilot, start, end, point, np.bool_(True), tolerance, hint)  # type: ignore[arg-type]
     if hint < 0.0:

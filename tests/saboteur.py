@@ -1,39 +1,13 @@
-"""Transfers and misbehaving parts that the search tests share; workers import this too."""
+"""A constraint that makes worker processes fail; the workers import this too."""
 
 import os
-import subprocess
-import sys
 import time
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
+from cases import example
+
 import pddp_toolkit as pddp
-
-EXAMPLES = Path(__file__).parents[1] / "examples"
-#: From an independent solution by collocation with IPOPT; they are good to 5 g.
-HALO_KG, DRO_KG = 1964.173, 1991.347
-
-
-@cache
-def example(name):
-    return pddp.load(EXAMPLES / f"{name}.toml")
-
-
-@cache
-def solved(name):
-    solution = pddp.solve(example(name), workers=1)
-    assert solution.converged
-    return solution
-
-
-def run_python(*arguments, cwd=None, **environment):
-    """The output of a Python process that must succeed."""
-    command = [sys.executable, *map(str, arguments)]
-    environment = os.environ | {key: str(value) for key, value in environment.items()}
-    run = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, timeout=900)
-    assert run.returncode == 0, run.stderr.decode()
-    return run.stdout.decode()
 
 
 @dataclass

@@ -1,25 +1,11 @@
-"""Shipped scenarios, solved once, and an independent statement of their physics."""
+"""An independent statement of the physics, flown by SciPy."""
 
-from functools import cache
-from pathlib import Path
+from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
-import pddp_toolkit as pddp
-
-ROOT = Path(__file__).parents[1]
 G0_KM_S2 = 9.80665e-3
-
-
-@cache
-def example(name):
-    return pddp.load(ROOT / "examples" / f"{name}.toml")
-
-
-@cache
-def solved(name):
-    return pddp.solve(example(name))
 
 
 def cr3bp_acceleration(mu, r, v):
@@ -53,7 +39,7 @@ def fly_controls(solution, start_days, end_days):
     y = np.append(first.state[0], first.mass_kg)
     switches = solution.thrust_arcs_days.ravel()
     days = [start_days, *switches[(switches > start_days) & (switches < end_days)], end_days]
-    for span in zip(days[:-1], days[1:], strict=True):
+    for span in pairwise(days):
         seconds = np.array(span) * 86400 / time_s
         y = solve_ivp(rates, seconds, y, method="DOP853", rtol=1e-11, atol=1e-12).y[:, -1]
     return y

@@ -1,0 +1,50 @@
+"""Scenarios and solutions that the tests share; each is loaded and solved once."""
+
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import pddp_toolkit as pddp
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+#: From an independent solution by collocation with IPOPT; they are good to 5 g.
+HALO_KG, DRO_KG = 1964.173, 1991.347
+
+
+@cache
+def example(name):
+    return pddp.load(EXAMPLES / f"{name}.toml")
+
+
+@cache
+def solved(name):
+    solution = pddp.solve(example(name))
+    assert solution.converged
+    return solution
+
+
+@cache
+def geostationary_raise():
+    """Half a day near the geostationary ring, which meets the Earth's shadow at an equinox."""
+    transfer = pddp.Transfer(
+        dynamics={"model": "two_body", "gm_km3_s2": 398600.4418},
+        spacecraft=pddp.Spacecraft(mass_kg=1000, thrust_n=1, isp_s=2000),
+        departure=[0, 42164, 0, -3.07466, 0, 0],
+        arrival=[0, -42300, 10, 3.06971, 0, 0],
+        duration_days=0.5,
+    )
+    solution = pddp.solve(transfer)
+    assert solution.converged
+    return solution
+
+
+def run_python(*arguments, cwd=None, **environment):
+    """The output of a Python process that must succeed."""
+    command = [sys.executable, *map(str, arguments)]
+    environment = os.environ | {key: str(value) for key, value in environment.items()}
+    run = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, timeout=900)
+    assert run.returncode == 0, run.stderr.decode()
+    return run.stdout.decode()
