@@ -37,7 +37,7 @@ def coast_from(model: Model, point: np.ndarray, start: float, end: float) -> Fli
     """A flight without thrust; it stops short if it hits a body."""
     shaping = model.shaping()
     shaping[THRUST] = 0.0
-    return record(model, shaping, np.array([start, end]), point[None], GUESS_TOLERANCE)
+    return record(model, shaping, np.array([start, end], dtype=float), point[None], GUESS_TOLERANCE)
 
 
 def end_coasts(model: Model) -> tuple[Flight, Flight]:
