@@ -1,15 +1,18 @@
 """The method as published: the second-order iteration with the paper's cost and parameters."""
 
 import numpy as np
+from numpy.linalg import norm
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flow.flight import record
 from pddp_toolkit._flow.jit import is_cached
 from pddp_toolkit._flow.model import model_of
-from pddp_toolkit._model.layout import BARRIERS, STATES
+from pddp_toolkit._model.layout import BARRIERS, CANONICAL, COORDINATES, STATES
 from pddp_toolkit._model.options import SolverOptions
 from pddp_toolkit._model.paper_parameters import DEFAULT_FINAL_SMOOTHING, DEFAULT_STAGES
 from pddp_toolkit._model.transfer import Transfer
 from pddp_toolkit._strategy.diagnosis import forbidden_end
+from pddp_toolkit._strategy.paths import GUESS_TOLERANCE
 from pddp_toolkit._strategy.records import Progress, Reporter, Status
 from pddp_toolkit._strategy.second_order import Run
 from pddp_toolkit._strategy.solution import Solution
@@ -19,6 +22,8 @@ from pddp_toolkit._sweeps.iteration import CONVERGED, CRASHED, RUNNING, STALLED,
 from pddp_toolkit._sweeps.rules import Rules
 
 _METHOD = "published"
+# Of the restarts; the others draw each stage's costates on their own.
+_CARRIED_SHARE = 0.5
 _REMEDY = 'Try more restarts, or method = "auto".'
 _FAILURES: dict[int, tuple[Status, str] | None] = {
     CONVERGED: None,
@@ -93,7 +98,9 @@ def _first_run(
     if costates is not None:
         return new_run(transfer, costates)
     if guess is None:
-        return new_run(transfer, random_costates(options, rng))
+        costates = random_costates(options, rng)
+        is_carried = rng.random() < _CARRIED_SHARE
+        return new_run(transfer, _carried(transfer, costates) if is_carried else costates)
     if options.stages is None:
         fractions = guess.stage_times_days / guess.stage_times_days[-1]
     else:
@@ -108,6 +115,26 @@ def random_costates(options: SolverOptions, rng: np.random.Generator) -> np.ndar
     """Uniform within ±costate_range of the paper's units; a row for each stage, in ours."""
     shares = rng.uniform(-1.0, 1.0, (options.stages or DEFAULT_STAGES, STATES))
     return shares * options.costate_range * _per_costate(options.costate_units)
+
+
+def _carried(transfer: Transfer, costates: np.ndarray) -> np.ndarray:
+    """The first row, flown from stage to stage with its size and its λm put back at each start.
+
+    Thrust that turns with the orbit keeps a flight of many revolutions near its family.
+    """
+    model = model_of(transfer, soft=True)
+    shaping = model.shaping(transfer.solver.first_smoothing)
+    carried, point = np.tile(costates[0], (len(costates), 1)), model.departure.copy()
+    for k in range(1, len(carried)):
+        point[STATES:CANONICAL] = carried[k - 1]
+        span = np.array([k - 1, k]) / len(carried)
+        flight = record(model, shaping, span, point[None], GUESS_TOLERANCE)
+        if not flight.complete:
+            break
+        point = flight.ends[0]
+        flown = point[STATES : STATES + COORDINATES]
+        carried[k, :COORDINATES] = flown * norm(costates[0, :COORDINATES]) / norm(flown)
+    return carried
 
 
 def new_run(

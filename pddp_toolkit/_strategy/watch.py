@@ -22,7 +22,7 @@ class Watch:
     """Shared by all the threads of a search."""
 
     def __init__(self, time_limit_s: float | None = None, report: Reporter | None = None) -> None:
-        self._started = self._last_report = time.monotonic()
+        self._started, self._last_report = time.monotonic(), -math.inf
         self._limit_s = math.inf if time_limit_s is None else time_limit_s
         self._report = report
         self._lock = threading.Lock()
