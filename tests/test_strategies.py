@@ -70,12 +70,15 @@ def test_an_orbit_as_the_target_costs_what_hohmann_says():
 
 
 def test_two_constraints_hold_at_once():
+    class Fence(pddp.Constraint):
+        def g(self, x, costate, t):
+            return -0.1 - x[1]
+
+        def margin_unit(self):
+            return "km", self.dynamics.length_km
+
     free = solved("halo_25k")
-    samples = free.sample(np.linspace(0, 12.7, 2000))
-    nearest_km = (
-        385692.5 * np.linalg.norm(samples.state[:, :3] - samples.bodies["earth"], axis=1).min()
-    )
-    limits = [keep_out(25_000), keep_out(nearest_km + 300, "earth")]
+    limits = [keep_out(25_000), Fence()]
     solution = pddp.solve(example("halo").replace(constraints=limits))
     assert solution.converged
     assert all(0 <= margin.margin < 100 for margin in solution.constraint_margins)

@@ -32,6 +32,7 @@ _MOST_ROUNDS, _MOST_SPIRAL_ROUNDS = 12, 2
 _SHORTER = 0.9
 # Costates that miss by less than this are taken to belong to an extremal.
 _NEAR_MISS = 0.02
+_MOST_SWEEPS = 400
 # In shares of what the engine can give: a route this dear may be out of reach, and one this dear
 # is too far out of reach to lead to the shortest flight.
 _DOUBTFUL_DELTA_V, _ABSURD_DELTA_V = 0.7, 6.0
@@ -112,6 +113,13 @@ class Search:
             self.from_paths([path])
         if not self._is_solved():
             self.from_paths(splices(track.flight, end_coasts(self._model)[1], count=3))
+        if not self._is_solved() and self._transfer.objective == "fuel":
+            # Last, since it has its own routines to compile.
+            from pddp_toolkit._strategy.second_order import find_way
+
+            model, watch = self._model, self._watch
+            way = find_way(model, model.shaping(), track.fractions, costates, watch, _MOST_SWEEPS)
+            self._from_extremal(way and settle(way, watch))
 
     def from_paths(self, paths: Sequence[Path]) -> None:
         model, watch = self._model, self._watch

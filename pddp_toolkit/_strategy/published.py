@@ -33,7 +33,7 @@ _FAILURES: dict[int, tuple[Status, str] | None] = {
 }
 _VIOLATED: tuple[Status, str] = (
     "not_converged",
-    "The iterations converged, but their constraints are soft; raise solver.path_penalty.",
+    "The flight arrives, but this method's constraints are soft; raise solver.path_penalty.",
 )
 
 
@@ -83,7 +83,8 @@ def _finish(transfer: Transfer, run: Run, watch: Watch) -> Solution:
     options = transfer.solver
     failure = _FAILURES[run.finish(watch, options.iteration_limit, options.patience)]
     solution = verify(transfer, run.track(_METHOD), _METHOD, failure=failure)
-    if failure is None and any(limit.margin < 0 for limit in solution.constraint_margins):
+    has_arrived = solution.arrival_error <= options.feasibility_tolerance
+    if has_arrived and any(limit.margin < 0 for limit in solution.constraint_margins):
         return verify(transfer, run.track(_METHOD), _METHOD, failure=_VIOLATED)
     return solution
 
