@@ -1,6 +1,6 @@
 """Everything that follows from the Hamiltonian, as routines for the code generator.
 
-    H = λ·f0 − (T ρ1/2) softplus(2S/ρ1) − ε |p|²/2 + Σ η ρ2 softplus(g/ρ2)
+    H = λ·f0 − (T ρ1/2) softplus(2S/ρ1) − ε |p|²/2 + Σ η ρ2 e^κ softplus(g/ρ2 − κ)
     p = Bᵀλ        S = |p|/m + λm/c − 1
 
 Each term is derived apart, so that the generated code can skip those that are switched off.
@@ -75,10 +75,13 @@ class Hamiltonian:
         ]
         for j, g in enumerate(equations.path):
             weight, width = shaping[layout.BARRIERS + 2 * j : layout.BARRIERS + 2 * j + 2]
-            violation, near = width * (g / width).apply("softplus"), g + width * SATURATION
+            near, headroom = g + width * SATURATION, shaping[layout.HEADROOM]
             if soft_constraints is None:
-                self._terms.append(_Term(weight * violation, [weight, near]))
+                height = weight * width * headroom.apply("exp")
+                barrier = height * (g / width - headroom).apply("softplus")
+                self._terms.append(_Term(barrier, [weight, near]))
             elif j < soft_constraints:
+                violation = width * (g / width).apply("softplus")
                 self._terms.append(_Term(violation, [near], integral=j))
 
     def routines(self, second_order: bool) -> dict[str, Routine]:

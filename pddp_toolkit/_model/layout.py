@@ -25,7 +25,8 @@ EXHAUST_SPEED = 2
 GHOST = 3  # ε of the ghost engine: massless, unbounded, with acceleration −ε p
 FUEL_PRICE = 4  # the constant in the switching function; 1 for minimum fuel
 SMOOTHING = 5  # ρ1
-BARRIERS = 6  # then η and ρ2 of each path constraint in turn
+HEADROOM = 6  # κ: for how many widths beyond g = 0 a barrier grows exponentially
+BARRIERS = 7  # then η and ρ2 of each path constraint in turn
 WEIGHTS, WIDTHS = slice(BARRIERS, None, 2), slice(BARRIERS + 1, None, 2)
 
 # Beyond this many widths from its switch, softplus is linear or zero to rounding.

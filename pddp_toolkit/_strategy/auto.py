@@ -85,9 +85,10 @@ class Search:
             if starts.is_spiral and self._is_solved():
                 return
         quiet_rounds = 0
-        for _ in range(_MOST_SPIRAL_ROUNDS if starts.is_spiral else _MOST_ROUNDS):
+        for turn in range(_MOST_SPIRAL_ROUNDS if starts.is_spiral else _MOST_ROUNDS):
             before = self._best_cost()
-            self.from_paths(starts.random(self._rng))
+            keep_clear = turn % 2 == 0 and self._routes.are_obstructed
+            self.from_paths(starts.random(self._rng, keep_clear))
             quiet_rounds = 0 if self._best_cost() < 0.999 * before else quiet_rounds + 1
             if quiet_rounds >= self._patience():
                 return

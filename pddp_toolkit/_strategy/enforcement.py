@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pddp_toolkit._model.layout import COORDINATES, DURATION, SMOOTHING, WEIGHTS, WIDTHS
+from pddp_toolkit._model.layout import COORDINATES, DURATION, HEADROOM, SMOOTHING, WEIGHTS, WIDTHS
 from pddp_toolkit._strategy.barriers import FIRST_WIDTH
 from pddp_toolkit._strategy.continuation import follow
 from pddp_toolkit._strategy.corrector import descend_from_afar
@@ -15,7 +15,9 @@ from pddp_toolkit._strategy.watch import Watch
 _PHASE = "constraints"
 # How near a constraint counts as violated, which leaves room for integration error.
 _CLEARANCE = 1e-9
-_MOST_RAISES, _RAISE = 14, 5.0
+_MOST_RAISES, _RAISE = 18, 5.0
+# In widths: a violation deeper than this meets a barrier that is exponential to this far beyond it.
+_SHALLOW, _SPARE_HEADROOM = 1.0, 2.0
 # A new barrier costs this share of what the fuel does.
 _FIRST_PRICE = 0.02
 # In widths: how far off a barrier is still felt, and how far off a finished track passes.
@@ -32,7 +34,7 @@ def enforce(track: Track, watch: Watch, rng: np.random.Generator) -> Track | Non
         if not track.flight.complete:
             return None
         is_violated = track.peaks.values > -_CLEARANCE
-        if not is_violated.any():
+        if not (is_violated.any() or track.shaping[HEADROOM]):
             return _without_distant_surfaces(track)
         is_new = is_violated & (track.shaping[WEIGHTS] == 0)
         if is_new.any():
@@ -40,6 +42,7 @@ def enforce(track: Track, watch: Watch, rng: np.random.Generator) -> Track | Non
         else:
             target = track.shaping.copy()
             target[WEIGHTS][is_violated] *= _RAISE
+            target[HEADROOM] *= is_violated.any()
             track, is_solved = follow(track, target, _PHASE, watch)
         if not is_solved:
             return None
@@ -66,8 +69,14 @@ def _switch_on(
     around = np.clip(np.add.outer(track.peaks.fractions, np.append(offsets, -offsets)), 0, 1)
     fractions = np.union1d(flight.subdivided(3), around)
     values = flight.at(fractions).guards[:, 1:, 0]
+    # A barrier that is linear in the depth is cheapest to dive through, fast and deep.
+    deepest = (track.peaks.values / widths)[is_new].max()
+    if deepest > _SHALLOW:
+        shaping[HEADROOM] = max(shaping[HEADROOM], deepest + _SPARE_HEADROOM)
+    headroom = shaping[HEADROOM]
     for j in np.flatnonzero(is_new):
-        violation = widths[j] * np.logaddexp(0, values[:, j] / widths[j])
+        depths = values[:, j] / widths[j] - headroom
+        violation = widths[j] * np.exp(headroom) * np.logaddexp(0, depths)
         integral = running_integral(violation, fractions)[-1] * shaping[DURATION]
         shaping[WEIGHTS][j] = _FIRST_PRICE * abs(track.cost) / integral
         shaping[WIDTHS][j] = widths[j]

@@ -1,11 +1,10 @@
 """Random paths: coasts from each end, each kicked once, and paired where they nearly meet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pddp_toolkit._flow.flight import Flight
-from pddp_toolkit._flow.model import Model
 from pddp_toolkit._model.layout import COORDINATES
 from pddp_toolkit._strategy.paths import Path, coast_from, joined
 
@@ -26,7 +25,16 @@ class _Fan:
     paces: np.ndarray
 
 
-def _fan(model: Model, base: Flight, largest_kick: float, rng: np.random.Generator) -> _Fan:
+def _until_violation(coast: Flight) -> Flight:
+    violating = np.flatnonzero((coast.steps.guards[1:, 1:, 0] > 0).any(axis=1))
+    if not len(violating):
+        return coast
+    kept = slice(violating[0] + 1)
+    return replace(coast, fractions=coast.fractions[kept], points=coast.points[kept])
+
+
+def _fan(base: Flight, largest_kick: float, keep_clear: bool, rng: np.random.Generator) -> _Fan:
+    model, base = base.model, _until_violation(base) if keep_clear else base
     count, start = _COASTS_PER_END, base.fractions[0]
     end, span = 1 - start, base.fractions[-1] - start
     times = start + np.clip(span, -_LATEST_KICK, _LATEST_KICK) * rng.random(count)
@@ -39,6 +47,7 @@ def _fan(model: Model, base: Flight, largest_kick: float, rng: np.random.Generat
     flights = [
         coast_from(model, point, time, end) for point, time in zip(points, times, strict=True)
     ]
+    flights = list(map(_until_violation, flights)) if keep_clear else flights
     states, paces = np.full((count, len(_JOINTS), 6), np.nan), np.ones((count, len(_JOINTS)))
     for i, flight in enumerate(flights):
         is_flown = (flight.fractions[0] - _JOINTS) * (flight.fractions[-1] - _JOINTS) < 0
@@ -55,14 +64,17 @@ def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def kicked_paths(
-    model: Model,
     coasts: tuple[Flight, Flight],
     largest_kick: float,
     count: int,
+    keep_clear: bool,
     rng: np.random.Generator,
 ) -> list[Path]:
-    """The pairs with the least Δv, counting both kicks and the mismatch at their joint."""
-    early, late = (_fan(model, coast, largest_kick, rng) for coast in coasts)
+    """The pairs with the least Δv, counting both kicks and the mismatch at their joint.
+
+    With `keep_clear`, a coast serves only until it violates a constraint.
+    """
+    early, late = (_fan(coast, largest_kick, keep_clear, rng) for coast in coasts)
     pace = np.maximum(early.paces.T[:, :, None], late.paces.T[:, None]).clip(min=1)
     # Closing a distance within a radian of the local motion takes a burn and its undoing.
     mismatch = _distances(early.states[..., 3:], late.states[..., 3:])
@@ -74,7 +86,8 @@ def kicked_paths(
         i, j = np.unravel_index(delta_v.argmin(), delta_v.shape)
         flights = [early.base, early.flights[i], late.flights[j], late.base]
         joint = _JOINTS[mismatch[:, i, j].argmin()]
-        paths.append(joined(flights, [flights[1].fractions[0], joint, flights[2].fractions[0]]))
+        path = joined(flights, [flights[1].fractions[0], joint, flights[2].fractions[0]])
+        paths.append(replace(path, is_clear=keep_clear))
         # Each coast serves once, for variety.
         delta_v[i], delta_v[:, j] = np.inf, np.inf
     return paths

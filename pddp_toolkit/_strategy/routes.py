@@ -14,6 +14,7 @@ from pddp_toolkit._strategy.track import Track
 _PROMISING = 1.2
 # No burn pattern saves this factor on the Δv at minimum energy.
 _HOPELESS = 1.6
+_OBSTRUCTED = 1.1
 _SAME_ENERGY = 0.02
 _BATCH, _MOST_TIMED_ROUTES = 4, 4
 
@@ -60,6 +61,13 @@ class Routes:
         model, best = waiting[0].energy.model, min(solved, default=waiting[0].energy.ghost_delta_v)
         limit = min(_HOPELESS * model.full_burn_delta_v(model.duration), _PROMISING * best)
         return [route for route in waiting if route.energy.ghost_delta_v <= limit][:_BATCH]
+
+    @property
+    def are_obstructed(self) -> bool:
+        """Whether the constraints bar the cheapest route, or make it much dearer."""
+        if not (self._transfer.constraints and (route := self.cheapest) and route.is_tried):
+            return False
+        return route.solution is None or route.delta_v > _OBSTRUCTED * route.energy.ghost_delta_v
 
     @property
     def cheapest(self) -> Route | None:

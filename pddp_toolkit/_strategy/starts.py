@@ -38,8 +38,8 @@ class Starts:
             return [turning[:2], turning[2:] + others]
         return [turning + others]
 
-    def random(self, rng: np.random.Generator) -> list[Path]:
+    def random(self, rng: np.random.Generator, keep_clear: bool = False) -> list[Path]:
         """One round of kicked coasts."""
         model = self._model
         largest_kick = min(_LARGEST_KICK, 0.5 * model.full_burn_delta_v(model.duration))
-        return kicked_paths(model, self._coasts, largest_kick, _STARTS_PER_ROUND, rng)
+        return kicked_paths(self._coasts, largest_kick, _STARTS_PER_ROUND, keep_clear, rng)
