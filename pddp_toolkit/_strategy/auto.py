@@ -27,7 +27,7 @@ from pddp_toolkit._strategy.watch import STOP_MESSAGES, Stop, Watch
 #: Like `map`; it may work in parallel, but keeps the order.
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
-_MOST_ROUNDS, _MOST_SPIRAL_ROUNDS = 12, 2
+_MOST_ROUNDS, _MOST_SPIRAL_ROUNDS = 16, 2
 # Faster routes are sought at this share of the least time found.
 _SHORTER = 0.9
 # Costates that miss by less than this are taken to belong to an extremal.
@@ -85,10 +85,9 @@ class Search:
             if starts.is_spiral and self._is_solved():
                 return
         quiet_rounds = 0
-        for turn in range(_MOST_SPIRAL_ROUNDS if starts.is_spiral else _MOST_ROUNDS):
+        for _ in range(_MOST_SPIRAL_ROUNDS if starts.is_spiral else _MOST_ROUNDS):
             before = self._best_cost()
-            keep_clear = turn % 2 == 0 and self._routes.are_obstructed
-            self.from_paths(starts.random(self._rng, keep_clear))
+            self.from_paths(starts.random(self._routes, self._rng))
             quiet_rounds = 0 if self._best_cost() < 0.999 * before else quiet_rounds + 1
             if quiet_rounds >= self._patience():
                 return
@@ -141,10 +140,9 @@ class Search:
 
     def _finish(self, route: Route, rng: np.random.Generator) -> None:
         route.is_tried, watch = True, self._watch
-        energy = enforce(route.energy.regridded(), watch, rng)
+        energy = route.clear = enforce(route.energy.regridded(), watch, rng)
         if energy is None:
             return
-        route.delta_v = energy.ghost_delta_v
         if self._transfer.objective == "time":
             route.solution = self._verified(minimise_time(energy, watch, rng))
             return
@@ -176,7 +174,7 @@ class Search:
             hits = route.hits
         else:
             return _MOST_ROUNDS
-        return 1 if hits >= 0.2 * self._starts else 2 if hits >= 0.1 * self._starts else 5
+        return 2 if hits >= 0.5 * self._starts else 4 if hits >= 0.2 * self._starts else 6
 
     def _route_short_of_thrust(self) -> Route | None:
         """The cheapest route, if a lack of thrust is the likely reason that none converged."""
@@ -209,11 +207,13 @@ class Search:
         if route := self._route_short_of_thrust():
             reason = diagnosis.thrust_shortage(self._transfer, route.energy, self._shortest_days)
             return self._failed("infeasible", reason)
-        return self._failed(
-            "not_converged",
-            f"None of {self._starts} starts converged. Try more restarts, a guess from a "
-            "similar transfer, more thrust, or looser constraints.",
-        )
+        sentences = [
+            f"None of {self._starts} starts converged.",
+            *diagnosis.looming_violations(self._transfer, self._model),
+            "Try more restarts, a guess from a similar transfer, more thrust, "
+            "or looser constraints.",
+        ]
+        return self._failed("not_converged", " ".join(sentences))
 
     def _failed(self, status: Status, reason: str) -> Solution:
         attempt = self._watch.best_attempt or diagnosis.idle_track(self._model)

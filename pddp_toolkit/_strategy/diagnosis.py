@@ -1,5 +1,7 @@
 """Why a transfer has no solution, and what to change."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pddp_toolkit._flow.flight import view
@@ -7,7 +9,11 @@ from pddp_toolkit._flow.model import Model
 from pddp_toolkit._model.layout import DURATION, GHOST, LANES, THRUST
 from pddp_toolkit._model.transfer import Transfer
 from pddp_toolkit._strategy.local import primer_sizes
+from pddp_toolkit._strategy.paths import end_coasts, until_violation
 from pddp_toolkit._strategy.track import Track
+
+# As a share of the flight.
+_SOON = 0.2
 
 
 def idle_track(model: Model) -> Track:
@@ -33,6 +39,22 @@ def forbidden_end(transfer: Transfer, model: Model) -> str | None:
                     f"keep it. Move transfer.{key}{remedy}."
                 )
     return None
+
+
+def looming_violations(transfer: Transfer, model: Model) -> Iterator[str]:
+    """A sentence for each end from which a coast soon violates a path constraint."""
+    for coast, way in zip(
+        end_coasts(model), ("on from the departure", "back from the arrival"), strict=True
+    ):
+        steps = len(until_violation(coast).fractions)
+        if steps < len(coast.fractions):
+            share = abs(coast.fractions[steps] - coast.fractions[0])
+            limit = model.limits[coast.steps.guards[steps, 1:, 0].argmax()]
+            if share < _SOON:
+                yield (
+                    f"A coast {way} violates {limit.label} within "
+                    f"{share * transfer.duration_days:.2g} days, which may be too soon to avoid."
+                )
 
 
 def thrust_shortage(transfer: Transfer, cheapest: Track, shortest_days: float | None) -> str:

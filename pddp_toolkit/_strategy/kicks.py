@@ -1,16 +1,18 @@
-"""Random paths: coasts from each end, each kicked once, and paired where they nearly meet."""
+"""Random paths: coasts kicked off a flight from each end, and paired where they nearly meet."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pddp_toolkit._flow.flight import Flight
-from pddp_toolkit._model.layout import COORDINATES
-from pddp_toolkit._strategy.paths import Path, coast_from, joined
+from pddp_toolkit._model.layout import COORDINATES, DURATION, GHOST
+from pddp_toolkit._strategy.grid import running_integral
+from pddp_toolkit._strategy.paths import Path, coast_from, joined, until_violation
 
 _JOINTS = np.linspace(0, 1, 61)[1:-1]
-# Kicks come in the first part of a coast, and range over this factor in size.
-_LATEST_KICK, _KICK_RANGE = 0.6, 50.0
+# Kicks come in the first part of a flight, and range over this factor in size.
+_LATEST_KICK, _KICK_RANGE = 0.45, 20.0
 _COASTS_PER_END = 96
 
 
@@ -20,21 +22,14 @@ class _Fan:
 
     base: Flight
     flights: list[Flight]
-    kicks: np.ndarray
+    #: Of the kick, and of the base's thrust before it.
+    delta_v: np.ndarray
     states: np.ndarray
     paces: np.ndarray
 
 
-def _until_violation(coast: Flight) -> Flight:
-    violating = np.flatnonzero((coast.steps.guards[1:, 1:, 0] > 0).any(axis=1))
-    if not len(violating):
-        return coast
-    kept = slice(violating[0] + 1)
-    return replace(coast, fractions=coast.fractions[kept], points=coast.points[kept])
-
-
 def _fan(base: Flight, largest_kick: float, keep_clear: bool, rng: np.random.Generator) -> _Fan:
-    model, base = base.model, _until_violation(base) if keep_clear else base
+    model, base = base.model, until_violation(base) if keep_clear else base
     count, start = _COASTS_PER_END, base.fractions[0]
     end, span = 1 - start, base.fractions[-1] - start
     times = start + np.clip(span, -_LATEST_KICK, _LATEST_KICK) * rng.random(count)
@@ -47,13 +42,16 @@ def _fan(base: Flight, largest_kick: float, keep_clear: bool, rng: np.random.Gen
     flights = [
         coast_from(model, point, time, end) for point, time in zip(points, times, strict=True)
     ]
-    flights = list(map(_until_violation, flights)) if keep_clear else flights
+    flights = list(map(until_violation, flights)) if keep_clear else flights
     states, paces = np.full((count, len(_JOINTS), 6), np.nan), np.ones((count, len(_JOINTS)))
     for i, flight in enumerate(flights):
         is_flown = (flight.fractions[0] - _JOINTS) * (flight.fractions[-1] - _JOINTS) < 0
         seen = flight.at(_JOINTS[is_flown])
         states[i, is_flown], paces[i, is_flown] = seen.cartesian, np.sqrt(seen.pulls.sum(axis=1))
-    return _Fan(base, flights, kicks, states, paces)
+    push = base.shaping[GHOST] * base.shaping[DURATION] * base.steps.primer_sizes(base.shaping)
+    elapsed = np.abs(base.fractions - start)
+    spent = np.interp(np.abs(times - start), elapsed, running_integral(push, elapsed))
+    return _Fan(base, flights, kicks + spent, states, paces)
 
 
 def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -64,30 +62,25 @@ def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def kicked_paths(
-    coasts: tuple[Flight, Flight],
-    largest_kick: float,
-    count: int,
-    keep_clear: bool,
-    rng: np.random.Generator,
-) -> list[Path]:
-    """The pairs with the least Δv, counting both kicks and the mismatch at their joint.
+    bases: tuple[Flight, Flight], largest_kick: float, keep_clear: bool, rng: np.random.Generator
+) -> Iterator[Path]:
+    """Pairs in order of their Δv, which includes the mismatch at their joint.
 
-    With `keep_clear`, a coast serves only until it violates a constraint.
+    The `bases` run forward from the departure and backward from the arrival, and either coast or
+    use the ghost engine. With `keep_clear`, a flight serves only until it violates a constraint.
     """
-    early, late = (_fan(coast, largest_kick, keep_clear, rng) for coast in coasts)
+    early, late = (_fan(base, largest_kick, keep_clear, rng) for base in bases)
     pace = np.maximum(early.paces.T[:, :, None], late.paces.T[:, None]).clip(min=1)
     # Closing a distance within a radian of the local motion takes a burn and its undoing.
     mismatch = _distances(early.states[..., 3:], late.states[..., 3:])
     mismatch += 2 * pace * _distances(early.states[..., :3], late.states[..., :3])
     mismatch[np.isnan(mismatch)] = np.inf
-    delta_v = mismatch.min(axis=0) + early.kicks[:, None] + late.kicks
-    paths: list[Path] = []
-    while len(paths) < count and np.isfinite(delta_v.min()):
+    delta_v = mismatch.min(axis=0) + early.delta_v[:, None] + late.delta_v
+    while np.isfinite(delta_v.min()):
         i, j = np.unravel_index(delta_v.argmin(), delta_v.shape)
         flights = [early.base, early.flights[i], late.flights[j], late.base]
         joint = _JOINTS[mismatch[:, i, j].argmin()]
         path = joined(flights, [flights[1].fractions[0], joint, flights[2].fractions[0]])
-        paths.append(replace(path, is_clear=keep_clear))
+        yield replace(path, is_clear=keep_clear)
         # Each coast serves once, for variety.
         delta_v[i], delta_v[:, j] = np.inf, np.inf
-    return paths

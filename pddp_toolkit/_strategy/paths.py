@@ -1,7 +1,7 @@
 """Guessed paths, which need not obey the dynamics, and the coasts that they are made from."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,19 @@ def coast_from(model: Model, point: np.ndarray, start: float, end: float) -> Fli
 def end_coasts(model: Model) -> tuple[Flight, Flight]:
     """Forward from the departure, and backward from the arrival."""
     return coast_from(model, model.departure, 0, 1), coast_from(model, model.arrival, 1, 0)
+
+
+def until_violation(flight: Flight) -> Flight:
+    """The flight up to its last step before it first violates a path constraint."""
+    violating = np.flatnonzero((flight.steps.guards[1:, 1:, 0] > 0).any(axis=1))
+    if not len(violating):
+        return flight
+    kept = slice(violating[0] + 1)
+    return replace(flight, fractions=flight.fractions[kept], points=flight.points[kept])
+
+
+def in_reverse(flight: Flight) -> Flight:
+    return replace(flight, fractions=flight.fractions[::-1], points=flight.points[::-1])
 
 
 def joined(flights: Sequence[Flight], joints: Sequence[float]) -> Path:

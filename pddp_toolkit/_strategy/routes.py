@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pddp_toolkit._flow.flight import Flight
 from pddp_toolkit._model.transfer import Transfer
 from pddp_toolkit._strategy.families import PROBES, is_same_route
 from pddp_toolkit._strategy.solution import Family, Solution
@@ -14,6 +15,7 @@ from pddp_toolkit._strategy.track import Track
 _PROMISING = 1.2
 # No burn pattern saves this factor on the Δv at minimum energy.
 _HOPELESS = 1.6
+# Constraints are in the way of a route if they raise its Δv by this factor.
 _OBSTRUCTED = 1.1
 _SAME_ENERGY = 0.02
 _BATCH, _MOST_TIMED_ROUTES = 4, 4
@@ -25,9 +27,15 @@ class Route:
     positions: np.ndarray
     hits: int = 1
     is_tried: bool = False
-    #: The Δv at minimum energy once the constraints hold.
-    delta_v: float = np.inf
+    #: The minimum of energy at which the constraints hold.
+    clear: Track | None = None
     solution: Solution | None = None
+
+    @property
+    def delta_v(self) -> float:
+        """At minimum energy; with the constraints, once they have been tried."""
+        track = self.clear if self.is_tried else self.energy
+        return track.ghost_delta_v if track else np.inf
 
 
 class Routes:
@@ -61,6 +69,10 @@ class Routes:
         model, best = waiting[0].energy.model, min(solved, default=waiting[0].energy.ghost_delta_v)
         limit = min(_HOPELESS * model.full_burn_delta_v(model.duration), _PROMISING * best)
         return [route for route in waiting if route.energy.ghost_delta_v <= limit][:_BATCH]
+
+    def best_flights(self, count: int) -> list[Flight]:
+        best = sorted(self._routes, key=lambda route: route.delta_v)[:count]
+        return [(route.clear or route.energy).flight for route in best]
 
     @property
     def are_obstructed(self) -> bool:

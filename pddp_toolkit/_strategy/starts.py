@@ -1,26 +1,34 @@
 """Which paths a search starts from when it has no guess."""
 
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 
 from pddp_toolkit._flow.model import Model
 from pddp_toolkit._strategy.blends import periodic_blends
+from pddp_toolkit._strategy.families import PROBES
 from pddp_toolkit._strategy.grid import pace_of, running_integral
 from pddp_toolkit._strategy.kicks import kicked_paths
-from pddp_toolkit._strategy.paths import Path, end_coasts, splices
+from pddp_toolkit._strategy.paths import Path, end_coasts, in_reverse, splices
+from pddp_toolkit._strategy.routes import Routes
 from pddp_toolkit._strategy.spirals import spirals
 
 _STARTS_PER_ROUND = 8
 # Beyond this many radians a kick scrambles the phase, and one more turn hardly changes the cost.
 _LONG_FLIGHT_RADIANS = 150.0
 _LARGEST_KICK = 0.6
+# A random path must differ from each earlier one by this share of its size. The cheapest-looking
+# paths crowd round a few routes, and the best route is often not among those.
+_NEW_PATH = 0.25
+_PARENTS = 3
 
 
 class Starts:
     def __init__(self, model: Model, revolutions: int | None) -> None:
         self._model, self._revolutions = model, revolutions
         self._coasts = end_coasts(model)
+        self._turns = count()
+        self._tried: list[np.ndarray] = []
         radians = max(
             abs(running_integral(pace_of(coast.steps, model.duration), coast.fractions)[-1])
             for coast in self._coasts
@@ -38,8 +46,25 @@ class Starts:
             return [turning[:2], turning[2:] + others]
         return [turning + others]
 
-    def random(self, rng: np.random.Generator, keep_clear: bool = False) -> list[Path]:
-        """One round of kicked coasts."""
-        model = self._model
+    def random(self, routes: Routes, rng: np.random.Generator) -> list[Path]:
+        """One round of kicked paths, none of them like an earlier one.
+
+        Rounds take turns to branch off the end orbits and off the best routes so far. Where the
+        constraints are in the way, half the rounds of each kind keep clear of them.
+        """
+        model, bases, turn = self._model, self._coasts, next(self._turns)
+        if turn % 2 and (parents := routes.best_flights(_PARENTS)):
+            early, late = (parents[i] for i in rng.integers(len(parents), size=2))
+            bases = early, in_reverse(late)
+        keep_clear = turn % 4 in (0, 3) and routes.are_obstructed
         largest_kick = min(_LARGEST_KICK, 0.5 * model.full_burn_delta_v(model.duration))
-        return kicked_paths(self._coasts, largest_kick, _STARTS_PER_ROUND, keep_clear, rng)
+        paths = kicked_paths(bases, largest_kick, keep_clear, rng)
+        return list(islice(filter(self._is_new, paths), _STARTS_PER_ROUND))
+
+    def _is_new(self, path: Path) -> bool:
+        positions = path.states(PROBES)[:, :3]
+        near = _NEW_PATH * np.ptp(positions, axis=0).max()
+        if any(np.abs(positions - tried).max() < near for tried in self._tried):
+            return False
+        self._tried.append(positions)
+        return True
