@@ -1,22 +1,21 @@
 """Time a sweep of 365 departure epochs of the 51-day NRHO transfer.
 
-Usage: python benchmarks/eclipse_sweep.py [RESULT.json]
+Usage: python -m benchmarks.eclipse_sweep [RESULT.json]
 
 Without a result, the transfer is solved first; that time is not counted.
 """
 
 import sys
 import time
-from pathlib import Path
 
 import pddp_toolkit as pddp
+from benchmarks.cases import scenario
 
-SCENARIO = Path(__file__).parents[1] / "examples" / "nrho.toml"
 TARGET_S = 20
 
 
 def main() -> int:
-    solution = pddp.load_result(sys.argv[1]) if sys.argv[1:] else pddp.solve(pddp.load(SCENARIO))
+    solution = pddp.load_result(sys.argv[1]) if sys.argv[1:] else pddp.solve(scenario("nrho"))
     started, started_cpu = time.perf_counter(), time.process_time()
     sweep = pddp.eclipse_sweep(solution, "2027-01-01", "2027-12-31")
     elapsed_s, cpu_s = time.perf_counter() - started, time.process_time() - started_cpu

@@ -1,6 +1,6 @@
 """The cost of one second-order iteration, in plain propagations of the same trajectory.
 
-Usage: python benchmarks/iteration_cost.py
+Usage: python -m benchmarks.iteration_cost
 
 An iteration is the flights with Φ, the contraction, the backward sweep and the forward sweep. A
 propagation is the forward sweep alone, at the same tolerance. Both are timed in compiled code, on
@@ -11,18 +11,17 @@ import math
 import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import numba
 import numpy as np
 
 import pddp_toolkit as pddp
+from benchmarks.cases import scenario
 from pddp_toolkit._flow.integrate import Pilot, fly_stage
 from pddp_toolkit._model.layout import LANES
 from pddp_toolkit._strategy.published import new_run
 from pddp_toolkit._sweeps.expansion import Rollout
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
 STAGES = {"dro_1rev": 10, "dro_5rev": 10, "dro_10rev": 15, "halo": 3, "halo_30k": 3}
 TARGET = 8
 _REPEATS, _ROUNDS = 20, 5
@@ -45,7 +44,7 @@ def _seconds(work: Callable[[], object]) -> float:
 
 def measure(case: str, smoothing: float) -> tuple[float, float]:
     """The least seconds for a propagation and for an iteration."""
-    transfer = pddp.load(EXAMPLES / f"{case}.toml").replace(final_smoothing=smoothing)
+    transfer = scenario(case).replace(final_smoothing=smoothing)
     solution = pddp.solve(transfer, workers=1)
     days = np.linspace(0, transfer.duration_days, STAGES[case], endpoint=False)
     # With no tolerance to meet, every iteration goes on to its forward sweep.

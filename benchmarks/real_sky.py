@@ -1,20 +1,17 @@
 """Carry CR3BP solutions into the ephemeris model, and fly each again with SciPy and SPICE alone.
 
-Usage: python benchmarks/real_sky.py [RESULT.json ...]
+Usage: python -m benchmarks.real_sky [RESULT.json ...]
 
 Without results, halo_30k and nrho_eclipse_spice are solved first.
 """
 
 import sys
-from pathlib import Path
 
 import numpy as np
 
 import pddp_toolkit as pddp
-
-ROOT = Path(__file__).parents[1]
-sys.path.insert(0, str(ROOT / "tests"))
-from spice_oracle import disc_overlap, fly_in_real_sky, geocentric, loaded  # noqa: E402
+from benchmarks.cases import scenario
+from tests.spice_oracle import disc_overlap, fly_in_real_sky, geocentric, loaded
 
 CASES = ("halo_30k", "nrho_eclipse_spice")
 EPOCH = "2027-01-01T00:00:00"
@@ -59,7 +56,7 @@ def confirm(ideal: pddp.Solution) -> bool:
 
 
 def main() -> int:
-    scenarios = (pddp.load(ROOT / "examples" / f"{name}.toml") for name in CASES)
+    scenarios = map(scenario, CASES)
     solutions = map(pddp.load_result, sys.argv[1:]) if sys.argv[1:] else map(pddp.solve, scenarios)
     return sum(not confirm(solution) for solution in solutions)
 

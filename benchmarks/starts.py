@@ -1,6 +1,6 @@
 """Compare three ways to start, each repeated on one core until the same time is spent.
 
-Usage: python benchmarks/starts.py [--cases NAME ...] [--seconds S] [--seeds N]
+Usage: python -m benchmarks.starts [--cases NAME ...] [--seconds S] [--seeds N]
 
 - random: PDDP from costates drawn from [-1, 1], with no fallback;
 - seeding: sade on the seeding problem, and then PDDP on each route that it finds;
@@ -13,14 +13,13 @@ import argparse
 import statistics
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
 import pygmo as pg
 
 import pddp_toolkit as pddp
+from benchmarks.cases import scenario
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
 SAME_KG = 0.01
 SEARCHES_PER_ROUND, GENERATIONS, INDIVIDUALS = 4, 60, 24
 
@@ -100,7 +99,7 @@ def main() -> None:
     print("| Case | Start | Median best, kg | Best, kg | Runs at the best | Median time to it, s |")
     print("|---|---|---|---|---|---|")
     for case in arguments.cases:
-        transfer = pddp.load(EXAMPLES / f"{case}.toml")
+        transfer = scenario(case)
         # Compilation is not timed.
         pddp.solve(transfer, time_limit_s=1e-9)
         pg.population(pddp.SeedingProblem(transfer), 1)

@@ -1,6 +1,6 @@
 """Time a long batch of restarts on one worker and on two.
 
-Usage: python benchmarks/workers.py [--case NAME] [--restarts N]
+Usage: python -m benchmarks.workers [--case NAME] [--restarts N]
 
 The times include starting the workers, and checking their results in the parent process.
 """
@@ -9,13 +9,12 @@ import argparse
 import os
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
 import pddp_toolkit as pddp
+from benchmarks.cases import scenario
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
 TARGET = 1.7
 
 
@@ -30,7 +29,7 @@ def main() -> int:
     parser.add_argument("--case", default="halo_30k")
     parser.add_argument("--restarts", type=int, default=200)
     arguments = parser.parse_args()
-    transfer = pddp.load(EXAMPLES / f"{arguments.case}.toml")
+    transfer = scenario(arguments.case)
     pddp.solve(transfer)  # Compilation is not timed.
 
     seconds, answers = [], []

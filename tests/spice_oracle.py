@@ -2,13 +2,13 @@
 
 from contextlib import contextmanager
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import spiceypy
-from cases import ROOT
 from scipy.integrate import solve_ivp
 
-SHIPPED_KERNEL = str(ROOT / "kernels" / "sun_earth_moon_2020_2050.bsp")
+SHIPPED_KERNEL = str(Path(__file__).parents[1] / "kernels" / "sun_earth_moon_2020_2050.bsp")
 RADIUS_KM = {"sun": 695700.0, "earth": 6378.137, "moon": 1737.4}
 GM_KM3_S2 = {"sun": 132712440041.279, "earth": 398600.435507, "moon": 4902.800118}
 # 2027-01-01T00:00:00 UTC: TT − UTC is 69.184 s, and TDB − TT is below 0.1 ms on that day.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pddp_toolkit as pddp
-from benchmarks.paper.quoted import scenario
+from benchmarks.cases import scenario
 from benchmarks.paper.robustness import Study
 from benchmarks.paper.shooting import Shooting, shoot
 

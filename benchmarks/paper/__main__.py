@@ -7,16 +7,11 @@ import argparse
 import sys
 from pathlib import Path
 
+from benchmarks.arguments import count
 from benchmarks.paper import figures, robustness, transfers
 from benchmarks.paper.quoted import DRO_RESULTS, NOTICE
 
 _TABLES = ("dro", "halo", "robustness")
-
-
-def _count(text: str) -> int:
-    if int(text) < 1:
-        raise argparse.ArgumentTypeError("it must be at least 1")
-    return int(text)
 
 
 def _arguments() -> argparse.Namespace:
@@ -24,12 +19,12 @@ def _arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("--tables", nargs="+", choices=_TABLES, default=_TABLES)
     add("--out", type=Path, default=Path("out/paper"), help="for figures and finished trials")
-    add("--restarts", type=_count, default=200, help="most restarts of one transfer")
-    add("--samples", type=_count, default=200, help="a row of the study; the paper has 500")
+    add("--restarts", type=count, default=200, help="most restarts of one transfer")
+    add("--samples", type=count, default=200, help="a row of the study; the paper has 500")
     columns = robustness.COLUMNS
     add("--columns", nargs="*", choices=columns, default=columns, help="of the study, to run now")
     add("--costate-range", type=float, default=robustness.COSTATE_RANGE, help="of the study")
-    add("--workers", type=_count, default=1, help="processes for the study")
+    add("--workers", type=count, default=1, help="processes for the study")
     return parser.parse_args()
 
 

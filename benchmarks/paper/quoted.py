@@ -3,11 +3,7 @@
 Its run times are from MATLAB on an eight-core laptop.
 """
 
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
-
-import pddp_toolkit as pddp
 
 NOTICE = (
     "The paper does not print the end states of these transfers, so ours are reconstructed. "
@@ -51,8 +47,3 @@ CONVERGENCE = {
     ("dro_5rev", 10): (22.8, 41.6),
     ("dro_5rev", 15): (39.8, 54.6),
 }
-
-
-@cache
-def scenario(case: str) -> pddp.Transfer:
-    return pddp.load(Path(__file__).parents[2] / "examples" / f"{case}.toml")

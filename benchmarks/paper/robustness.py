@@ -12,9 +12,10 @@ import numpy as np
 from scipy.stats import binomtest
 
 import pddp_toolkit as pddp
-from benchmarks.paper.markdown import table
-from benchmarks.paper.quoted import CONVERGENCE, scenario
+from benchmarks.cases import scenario
+from benchmarks.paper.quoted import CONVERGENCE
 from benchmarks.paper.shooting import Shot, shoot
+from benchmarks.table import table
 from pddp_toolkit._strategy.auto import solve_from_costates
 from pddp_toolkit._strategy.published import random_costates, solve_published
 from pddp_toolkit._strategy.watch import Watch

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 import pddp_toolkit as pddp
-from benchmarks.paper.markdown import table
-from benchmarks.paper.quoted import DRO_RESULTS, HALO_RESULTS, SETTINGS, Result, scenario
+from benchmarks.cases import scenario
+from benchmarks.paper.quoted import DRO_RESULTS, HALO_RESULTS, SETTINGS, Result
+from benchmarks.table import table
 from pddp_toolkit._strategy.attempt import warm_up
 
 ALLOWANCE_KG = 0.1

@@ -14,7 +14,8 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
-from .launch import compare_with
+from benchmarks.arguments import count
+from benchmarks.peers.launch import compare_with
 
 CASES = {
     "casadi": ("dro_1rev", "dro_2rev", "dro_5rev", "halo", "halo_30k"),
@@ -54,19 +55,13 @@ def _parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("--peer", nargs="+", choices=CASES, default=list(CASES), help="only these peers")
     add("--case", nargs="+", choices=every_case, help="only these cases")
-    add("--repeats", type=_count, default=5, help="timed runs behind each median (default 5)")
-    add("--starts", type=_count, help="pykep's random starts (default 20 to 100, by case)")
+    add("--repeats", type=count, default=5, help="timed runs behind each median (default 5)")
+    add("--starts", type=count, help="pykep's random starts (default 20 to 100, by case)")
     add("--search", action="store_true", help="search again for the collocation meshes")
     options = parser.parse_args()
     if options.case and not any(set(options.case) & set(CASES[peer]) for peer in options.peer):
         parser.error("none of these peers runs any of these cases")
     return options
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
-    return int(text)
 
 
 def _processor() -> str:

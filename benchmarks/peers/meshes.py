@@ -14,11 +14,10 @@ import math
 from typing import NamedTuple
 
 import pddp_toolkit as pddp
+from benchmarks.peers.collocation import Collocation, Settings
+from benchmarks.peers.ours import SAME_MASS_KG
+from benchmarks.timing import timed
 from pddp_toolkit._strategy.paths import Path
-
-from .collocation import Collocation, Settings
-from .ours import SAME_MASS_KG
-from .timing import timed
 
 
 class Choice(NamedTuple):

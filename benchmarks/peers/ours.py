@@ -9,19 +9,17 @@ otherwise the likeliest blend of the two end orbits. Making it is not timed.
 
 import math
 from dataclasses import dataclass
-from importlib.resources import as_file, files
 
 import numpy as np
 
 import pddp_toolkit as pddp
+from benchmarks.timing import median_time
 from pddp_toolkit._flow.model import model_of
 from pddp_toolkit._strategy.auto import Search
 from pddp_toolkit._strategy.blends import periodic_blends
 from pddp_toolkit._strategy.paths import Path, end_coasts
 from pddp_toolkit._strategy.spirals import spirals
 from pddp_toolkit._strategy.watch import Watch
-
-from .timing import median_time
 
 #: Final masses this close count as the same answer.
 SAME_MASS_KG = 0.01
@@ -36,11 +34,6 @@ class Outcome:
 
     def speed_up_over(self, peer_time_s: float) -> float:
         return peer_time_s / self.time_s if math.isfinite(self.mass_kg) else math.nan
-
-
-def load_case(name: str) -> pddp.Transfer:
-    with as_file(files("pddp_toolkit_examples") / f"{name}.toml") as scenario:
-        return pddp.load(scenario)
 
 
 def starting_path(transfer: pddp.Transfer) -> Path:

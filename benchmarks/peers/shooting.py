@@ -21,8 +21,7 @@ import numpy as np
 from scipy.optimize import root
 
 import pddp_toolkit as pddp
-
-from .pykep_import import import_pykep
+from benchmarks.peers.pykep_import import import_pykep
 
 pykep = import_pykep()
 

@@ -8,12 +8,12 @@ import math
 from argparse import Namespace
 
 import pddp_toolkit as pddp
-
-from .collocation import Collocation
-from .meshes import STORED, Choice, search
-from .ours import SAME_MASS_KG, load_case, starting_path, time_local_solve
-from .table import Table, figure, milliseconds, print_mean
-from .timing import median_time
+from benchmarks.cases import scenario
+from benchmarks.peers.collocation import Collocation
+from benchmarks.peers.meshes import STORED, Choice, search
+from benchmarks.peers.ours import SAME_MASS_KG, starting_path, time_local_solve
+from benchmarks.table import Table, figure, milliseconds, print_mean
+from benchmarks.timing import median_time
 
 
 def compare(cases: list[str], options: Namespace) -> None:
@@ -23,7 +23,7 @@ def compare(cases: list[str], options: Namespace) -> None:
     )
     ratios = []
     for case in cases:
-        transfer = load_case(case)
+        transfer = scenario(case)
         ours = time_local_solve(transfer, options.repeats)
         stored = None if options.search else STORED[case]
         choice, program = _matching_program(transfer, stored, ours.mass_kg)

@@ -19,15 +19,15 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from benchmarks.cases import scenario
+from benchmarks.peers.ours import solve_locally, starting_path
+from benchmarks.peers.taylor import taylor_flight
+from benchmarks.table import Table, figure, milliseconds, print_mean
+from benchmarks.timing import median_time
 from pddp_toolkit._flow.integrate import fly_stage
 from pddp_toolkit._flow.model import Model, model_of
 from pddp_toolkit._flow.step import point_rows
 from pddp_toolkit._model.layout import CANONICAL, LANES
-
-from .ours import load_case, solve_locally, starting_path
-from .table import Table, figure, milliseconds, print_mean
-from .taylor import taylor_flight
-from .timing import median_time
 
 Flight: TypeAlias = Callable[[], np.ndarray]
 
@@ -56,7 +56,7 @@ def compare(cases: list[str], options: Namespace) -> None:
     )
     ratios, repeats = [], _FLIGHTS_PER_REPEAT * options.repeats
     for case in cases:
-        transfer = load_case(case)
+        transfer = scenario(case)
         model = model_of(transfer)
         start = solve_locally(transfer, starting_path(transfer))._track.nodes[0]
         for smoothing in _SMOOTHINGS:

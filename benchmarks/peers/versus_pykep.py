@@ -12,11 +12,11 @@ from argparse import Namespace
 import numpy as np
 
 import pddp_toolkit as pddp
-
-from .ours import SAME_MASS_KG, load_case, time_local_solve, time_whole_search
-from .shooting import Settings, Shooter
-from .table import Table, figure, milliseconds, print_mean
-from .timing import timed
+from benchmarks.cases import scenario
+from benchmarks.peers.ours import SAME_MASS_KG, time_local_solve, time_whole_search
+from benchmarks.peers.shooting import Settings, Shooter
+from benchmarks.table import Table, figure, milliseconds, print_mean
+from benchmarks.timing import timed
 
 _DECADES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 #: The fastest settings found for each case, and as many starts as fit in about a minute.
@@ -34,7 +34,7 @@ def compare(cases: list[str], options: Namespace) -> None:
     )
     local_ratios, whole_ratios = [], []
     for case in cases:
-        transfer, (settings, starts) = load_case(case), _CHOICES[case]
+        transfer, (settings, starts) = scenario(case), _CHOICES[case]
         starts = options.starts or starts
         local = time_local_solve(transfer, options.repeats)
         whole = time_whole_search(transfer, options.repeats)

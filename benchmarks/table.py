@@ -1,13 +1,22 @@
-"""A Markdown table that is printed a row at a time, since rows can be slow to come."""
+"""Markdown tables that read well in a terminal and paste into the docs."""
 
 import math
 import statistics
 from collections.abc import Sequence
 
-_FIRST_WIDTH, _LEAST_WIDTH = 16, 8
+_FIRST_WIDTH, _LEAST_WIDTH = 18, 8
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
 
 
 class Table:
+    """Printed a row at a time, for rows that are slow to come."""
+
     def __init__(self, *headings: str) -> None:
         self._widths = [_FIRST_WIDTH, *(max(_LEAST_WIDTH, len(text)) for text in headings[1:])]
         print()
