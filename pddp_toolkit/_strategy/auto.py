@@ -125,30 +125,38 @@ class Search:
         model, watch = self._model, self._watch
         self._starts += len(paths)
         watch.phase = "screening starts"
-        for energy in self._map(lambda path: minimise_energy(model, path, watch), paths):
+        limit = self._routes.losing_delta_v
+        for energy in self._map(lambda path: minimise_energy(model, path, watch, limit), paths):
             if energy is not None:
                 self._routes.add(energy)
         watch.phase = "sharpening"
         while routes := self._routes.promising():
-            jobs = zip(routes, self._rng.spawn(len(routes)), strict=True)
-            list(self._map(lambda job: self._finish(*job), jobs))
+            self._for_each(self._light, routes)
+            self._for_each(self._sharpen, self._routes.worth_sharpening(routes))
+
+    def _for_each(
+        self, work: Callable[[Route, np.random.Generator], None], routes: Sequence[Route]
+    ) -> None:
+        jobs = zip(routes, self._rng.spawn(len(routes)), strict=True)
+        list(self._map(lambda job: work(*job), jobs))
 
     def _from_extremal(self, smooth: Track | None) -> None:
         sharp = smooth and sharpen(smooth, self._transfer.solver, self._watch, self._rng)
         if solution := self._verified(sharp):
             self._others.append(Family(solution, 1))
 
-    def _finish(self, route: Route, rng: np.random.Generator) -> None:
+    def _light(self, route: Route, rng: np.random.Generator) -> None:
         route.is_tried, watch = True, self._watch
-        energy = route.clear = enforce(route.energy.regridded(), watch, rng)
-        if energy is None:
-            return
-        if self._transfer.objective == "time":
-            route.solution = self._verified(minimise_time(energy, watch, rng))
-            return
-        smooth, is_lit = light_engine(energy, watch)
-        if is_lit:
-            route.solution = self._verified(sharpen(smooth, self._transfer.solver, watch, rng))
+        route.clear = enforce(route.energy.regridded(), watch, rng)
+        if route.clear and self._transfer.objective == "time":
+            route.solution = self._verified(minimise_time(route.clear, watch, rng))
+        elif route.clear:
+            smooth, is_lit = light_engine(route.clear, watch)
+            route.smooth = smooth if is_lit and smooth.flight.complete else None
+
+    def _sharpen(self, route: Route, rng: np.random.Generator) -> None:
+        sharp = route.smooth and sharpen(route.smooth, self._transfer.solver, self._watch, rng)
+        route.solution = self._verified(sharp)
 
     def _verified(self, track: Track | None) -> Solution | None:
         solution = track and verify(self._transfer, track, "auto")

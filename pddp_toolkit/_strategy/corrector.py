@@ -19,6 +19,8 @@ _ROUGH_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-12
 # Tangents need stiff springs. Gains that steer a flight do better with soft ones.
 _STIFF_PENALTY, _SOFT_PENALTY = 1e5, 10.0
 _ITERATIONS_PER_GRID = 10
+# A step that leaves more than this share of the residual is only creeping.
+_CREEP = 0.5
 
 
 @dataclass(frozen=True)
@@ -52,15 +54,20 @@ def descend_from_afar(
     *,
     has_costates: bool = True,
     direction: np.ndarray | None = None,
+    most_delta_v: float = np.inf,
 ) -> Correction:
-    """A patient descent, in which the gaps are first held only softly."""
+    """A patient descent, in which the gaps are first held only softly.
+
+    It gives up if, after a fair try, the ghost engine still gives more than `most_delta_v`.
+    """
     damping = Damping(0.0, FIRM_PENALTY, 1.0) if has_costates else Damping(0.0, _SOFT_PENALTY, 0.0)
     effort = _rough_effort(track, _ITERATIONS_PER_GRID, shortest_length=1e-4, feedback=True)
     used = 0
     while True:
         result = _run(track, phase, watch, effort, damping, direction)
         used += result.iterations
-        if result.outcome != UNFINISHED or used >= most_iterations:
+        is_losing = used > _ITERATIONS_PER_GRID and result.track.ghost_delta_v > most_delta_v
+        if result.outcome != UNFINISHED or used >= most_iterations or is_losing:
             return result
         track, damping = result.track.refined(), result.damping
 
@@ -68,8 +75,14 @@ def descend_from_afar(
 def correct_exactly(track: Track, phase: str, watch: Watch) -> Correction:
     """Newton's method to the limit of the integrator, with the track's last Φ while that serves."""
     goal = 1e-10 * max(1, 1 / track.model.thrust)
-    effort = _fine_effort(track, goal, 15)._replace(has_model=track.linear is not None)
-    return _run(track, phase, watch, effort, Damping(0.0, 1e7, 1.0))
+    effort = _fine_effort(track, goal, 5)._replace(has_model=track.linear is not None)
+    result = _run(track, phase, watch, effort, Damping(0.0, 1e7, 1.0))
+    residuals = result.track.history[-1].log[:, 0]
+    # In a flat valley or on a saddle the steps stay shifted, and more of them gain only grams.
+    is_creeping = result.damping.shift > 0 and any(residuals[-1:] > _CREEP * residuals[-2:-1])
+    if result.outcome != UNFINISHED or is_creeping:
+        return result
+    return _run(result.track, phase, watch, _fine_effort(track, goal, 10), result.damping)
 
 
 def correct_once(track: Track, phase: str, watch: Watch) -> Track:

@@ -40,7 +40,9 @@ _BURN_SAVING = 0.9
 _SCALINGS = np.geomspace(0.3, 100, 40)
 
 
-def minimise_energy(model: Model, path: Path, watch: Watch) -> Track | None:
+def minimise_energy(
+    model: Model, path: Path, watch: Watch, most_delta_v: float = math.inf
+) -> Track | None:
     """The nearest minimum of ∫|a|² dt, flown on the ghost engine alone; it needs no costates."""
     watch.tick(starts=1)
     seen = path.view(model)
@@ -58,7 +60,9 @@ def minimise_energy(model: Model, path: Path, watch: Watch) -> Track | None:
     if path.is_clear:
         shaping = with_standing_barriers(model, shaping)
     track = Track(model, shaping, fractions, nodes)
-    result = descend_from_afar(track, "energy", watch, _ENERGY_ITERATIONS, has_costates=False)
+    result = descend_from_afar(
+        track, "energy", watch, _ENERGY_ITERATIONS, has_costates=False, most_delta_v=most_delta_v
+    )
     return result.track if result.converged else None
 
 

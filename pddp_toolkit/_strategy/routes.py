@@ -1,5 +1,7 @@
 """The distinct minima of the energy problem that a search has found, and which to finish."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +19,9 @@ _PROMISING = 1.2
 _HOPELESS = 1.6
 # Constraints are in the way of a route if they raise its Δv by this factor.
 _OBSTRUCTED = 1.1
-_SAME_ENERGY = 0.02
+# Factors on the best solution's figure: Δv during a descent, and propellant at a smooth throttle.
+_LOSING, _CONTENDING = 1.5, 1.1
+_SAME_ENERGY, _SAME_PROPELLANT = 0.02, 1e-3
 _BATCH, _MOST_TIMED_ROUTES = 4, 4
 
 
@@ -29,13 +33,31 @@ class Route:
     is_tried: bool = False
     #: The minimum of energy at which the constraints hold.
     clear: Track | None = None
+    #: The same on the real engine, with a smooth throttle.
+    smooth: Track | None = None
     solution: Solution | None = None
+    #: An earlier route that became the same on the real engine.
+    twin: Route | None = None
 
     @property
     def delta_v(self) -> float:
         """At minimum energy; with the constraints, once they have been tried."""
         track = self.clear if self.is_tried else self.energy
         return track.ghost_delta_v if track else np.inf
+
+    @property
+    def smooth_propellant(self) -> float:
+        return 1 - self.smooth.final_mass if self.smooth else np.inf
+
+    def is_twin_of(self, other: Route) -> bool:
+        gap = abs(self.smooth_propellant - other.smooth_propellant)
+        if not (self.smooth and other.smooth and gap < _SAME_PROPELLANT * self.smooth_propellant):
+            return False
+        return is_same_route(_positions(self.smooth), _positions(other.smooth))
+
+
+def _positions(track: Track) -> np.ndarray:
+    return track.flight.at(PROBES).cartesian[:, :3]
 
 
 class Routes:
@@ -51,7 +73,7 @@ class Routes:
         turns = None if wanted is None else turns_flown(energy.model, energy.flight.steps)
         if turns not in (None, wanted):
             return
-        positions = energy.flight.at(PROBES).cartesian[:, :3]
+        positions = _positions(energy)
         for route in self._routes:
             is_as_cheap = abs(route.energy.cost - energy.cost) <= _SAME_ENERGY * abs(energy.cost)
             if is_as_cheap and is_same_route(route.positions, positions):
@@ -70,6 +92,24 @@ class Routes:
         limit = min(_HOPELESS * model.full_burn_delta_v(model.duration), _PROMISING * best)
         return [route for route in waiting if route.energy.ghost_delta_v <= limit][:_BATCH]
 
+    def worth_sharpening(self, lit: list[Route]) -> list[Route]:
+        """Those of the newly lit routes that are new, and not far behind the best solution."""
+        solved = [route for route in self._routes if route.solution and route.smooth]
+        least = min((route.smooth_propellant for route in solved), default=np.inf)
+        worthy: list[Route] = []
+        for route in lit:
+            route.twin = next(filter(route.is_twin_of, solved + worthy), None)
+            if route.smooth and not route.twin and route.smooth_propellant <= _CONTENDING * least:
+                worthy.append(route)
+        return worthy
+
+    @property
+    def losing_delta_v(self) -> float:
+        """A start that lingers above this will not come down to the best solution."""
+        if self._transfer.objective == "time":
+            return np.inf
+        return _LOSING * min((r.delta_v for r in self._routes if r.solution), default=np.inf)
+
     def best_flights(self, count: int) -> list[Flight]:
         best = sorted(self._routes, key=lambda route: route.delta_v)[:count]
         return [(route.clear or route.energy).flight for route in best]
@@ -79,7 +119,10 @@ class Routes:
         """Whether the constraints bar the cheapest route, or make it much dearer."""
         if not (self._transfer.constraints and (route := self.cheapest) and route.is_tried):
             return False
-        return route.solution is None or route.delta_v > _OBSTRUCTED * route.energy.ghost_delta_v
+        return (
+            not (route.twin or route).solution
+            or route.delta_v > _OBSTRUCTED * route.energy.ghost_delta_v
+        )
 
     @property
     def cheapest(self) -> Route | None:
@@ -87,4 +130,5 @@ class Routes:
 
     @property
     def families(self) -> list[Family]:
-        return [Family(route.solution, route.hits) for route in self._routes if route.solution]
+        ends = (((route.twin or route).solution, route.hits) for route in self._routes)
+        return [Family(solution, hits) for solution, hits in ends if solution]
