@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import spiceypy
+from cases import ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from spice_oracle import ET_2027, ROOT, SHIPPED_KERNEL, geocentric, loaded, rotating_to_j2000
+from spice_oracle import ET_2027, SHIPPED_KERNEL, geocentric, loaded, rotating_to_j2000
 
 from pddp_toolkit import InputError
 from pddp_toolkit.astro import Ephemerides, Frame, ephemeris_time

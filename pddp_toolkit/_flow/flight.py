@@ -86,10 +86,14 @@ class Flight:
 
     def at(self, fractions: np.ndarray) -> View:
         """The flight at any fractions within its span."""
+        return view(self.model, self.shaping, fractions, *self.steps_before(fractions))
+
+    def steps_before(self, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The point and the fraction at which the step over each given fraction starts."""
         sense = -1.0 if self.fractions[-1] < self.fractions[0] else 1.0
         steps = np.searchsorted(sense * self.fractions, sense * fractions, side="right") - 1
         steps = np.maximum(steps, 0)
-        return view(self.model, self.shaping, fractions, self.points[steps], self.fractions[steps])
+        return self.points[steps], self.fractions[steps]
 
     def subdivided(self, parts: int) -> np.ndarray:
         """Fractions that cut every step into equal parts."""

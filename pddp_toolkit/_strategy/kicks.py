@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pddp_toolkit._flow.flight import Flight
+from pddp_toolkit._flow.flight import Flight, view
 from pddp_toolkit._model.layout import COORDINATES, DURATION, GHOST
 from pddp_toolkit._strategy.grid import running_integral
 from pddp_toolkit._strategy.paths import Path, coast_from, joined, until_violation
@@ -43,22 +43,30 @@ def _fan(base: Flight, largest_kick: float, keep_clear: bool, rng: np.random.Gen
         coast_from(model, point, time, end) for point, time in zip(points, times, strict=True)
     ]
     flights = list(map(until_violation, flights)) if keep_clear else flights
-    states, paces = np.full((count, len(_JOINTS), 6), np.nan), np.ones((count, len(_JOINTS)))
-    for i, flight in enumerate(flights):
-        is_flown = (flight.fractions[0] - _JOINTS) * (flight.fractions[-1] - _JOINTS) < 0
-        seen = flight.at(_JOINTS[is_flown])
-        states[i, is_flown], paces[i, is_flown] = seen.cartesian, np.sqrt(seen.pulls.sum(axis=1))
     push = base.shaping[GHOST] * base.shaping[DURATION] * base.steps.primer_sizes(base.shaping)
     elapsed = np.abs(base.fractions - start)
     spent = np.interp(np.abs(times - start), elapsed, running_integral(push, elapsed))
-    return _Fan(base, flights, kicks + spent, states, paces)
+    return _Fan(base, flights, kicks + spent, *_at_joints(flights))
+
+
+def _at_joints(coasts: list[Flight]) -> tuple[np.ndarray, np.ndarray]:
+    """States and paces, in single precision; a state is NaN where its coast does not reach."""
+    firsts, lasts = np.array([coast.fractions[[0, -1]] for coast in coasts]).T[:, :, None]
+    is_flown = (firsts - _JOINTS) * (lasts - _JOINTS) < 0
+    steps = [c.steps_before(_JOINTS[row]) for c, row in zip(coasts, is_flown, strict=True)]
+    points, starts = map(np.concatenate, zip(*steps, strict=True))
+    seen = view(coasts[0].model, coasts[0].shaping, _JOINTS[is_flown.nonzero()[1]], points, starts)
+    states = np.full((*is_flown.shape, 6), np.nan, np.float32)
+    paces = np.ones(is_flown.shape, np.float32)
+    states[is_flown], paces[is_flown] = seen.cartesian, np.sqrt(seen.pulls.sum(axis=1))
+    return states, paces
 
 
 def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Between every pair, indexed by joint, first coast and second coast."""
-    a, b = first.transpose(1, 0, 2), second.transpose(1, 0, 2)
-    squared = np.vecdot(a, a)[:, :, None] + np.vecdot(b, b)[:, None] - 2 * a @ b.transpose(0, 2, 1)
-    return np.asarray(np.sqrt(np.abs(squared)))
+    a, b = (states.transpose(2, 1, 0).copy() for states in (first, second))
+    squared = sum((a[i, :, :, None] - b[i, :, None]) ** 2 for i in range(3))
+    return np.asarray(np.sqrt(squared))
 
 
 def kicked_paths(
