@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sympy import sqrt
+from sympy import Symbol, sqrt
 
-from pddp_toolkit import Constraint, InputError, Parameter, setting
+from pddp_toolkit import Constraint, InputError, Parameter, Transfer, setting
 
 
 @dataclass
@@ -15,12 +15,15 @@ class MinRadius(Constraint):
     body: str = setting("name of one of the model's bodies")
     radius_km: float = setting("least distance from its centre", above=0)
 
-    def g(self, x: Any, costate: Any, t: Any) -> Any:
-        bodies = self.dynamics.bodies(t)
+    def prepare(self, transfer: Transfer) -> None:
+        super().prepare(transfer)
+        bodies = self.dynamics.bodies(Symbol("t"))
         if self.body.lower() not in bodies:
             known = ", ".join(bodies) or "none"
             raise InputError(f"min_radius: body {self.body!r} is not in this model; it has {known}")
-        centre = bodies[self.body.lower()].position
+
+    def g(self, x: Any, costate: Any, t: Any) -> Any:
+        centre = self.dynamics.bodies(t)[self.body.lower()].position
         distance = sqrt(sum((x[i] - centre[i]) ** 2 for i in range(3)))
         return Parameter(f"radius_{self.body.lower()}", self.scale()) - distance
 

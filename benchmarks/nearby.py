@@ -1,9 +1,13 @@
-"""Transfers that no example covers, for measuring how general the defaults are.
+"""Solve transfers that no example covers, to measure how general the defaults are.
 
 Each orbit is periodic to the digits given, found by differential correction at its y = 0 crossing.
 """
 
+import statistics
+import sys
+
 import pddp_toolkit as pddp
+from benchmarks.table import table
 
 EARTH_MOON = {"mu": 0.012150586, "length_km": 385692.5, "time_s": 377084.1527}
 SUN_EARTH = {"mu": 3.0404e-6, "length_km": 149597870.7, "time_s": 5022635.0}
@@ -94,3 +98,22 @@ def nearby_transfers() -> list[pddp.Transfer]:
         )
         for system, departure, arrival, thrust_n, days, radii_km in _CASES
     ]
+
+
+def main() -> int:
+    solutions = [pddp.solve(transfer) for transfer in nearby_transfers()]
+    rows = [
+        (s.name, s.status, f"{s.final_mass_kg:.3f}", f"{s.solve_seconds:.2f}") for s in solutions
+    ]
+    print(table(["Transfer", "Status", "Final mass, kg", "Seconds"], rows))
+    solved = sum(solution.converged for solution in solutions)
+    seconds = [solution.solve_seconds for solution in solutions]
+    print(
+        f"\n{solved} of {len(solutions)} converged, in a median of "
+        f"{statistics.median(seconds):.2f} s and at most {max(seconds):.1f} s."
+    )
+    return int(solved < len(solutions))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

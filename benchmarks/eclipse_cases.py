@@ -1,0 +1,96 @@
+"""The eclipse-free NRHO transfer under other Suns, and a graze of under a minute.
+
+The epochs are the worst departures of the unconstrained solution in each half of 2027.
+"""
+
+import sys
+import tempfile
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+import pddp_toolkit as pddp
+from benchmarks.cases import MUST_REACH_KG, scenario
+from benchmarks.table import Table
+from pddp_toolkit._flow.model import model_of
+from pddp_toolkit._strategy.verify import verify
+from tests.spice_oracle import loaded, occultations
+
+PHASES_DEG = (25, 115)
+SPACECRAFT_ID, GFOCLT_STEP_S = -999, 20
+
+
+def minutes(events: list[pddp.EclipseEvent]) -> str:
+    return f"{sum(event.duration_minutes for event in events):.2f}"
+
+
+def grazing_epoch(sunlit: pddp.Solution) -> datetime:
+    """A departure near the solution's own, from which it meets one short eclipse."""
+    clear = datetime.fromisoformat(str(sunlit.transfer.epoch))
+    near = (clear + timedelta(hours=sign * 2**i) for i in range(10) for sign in (1, -1))
+    shadowed = next(epoch for epoch in near if pddp.eclipses(sunlit, epoch))
+    for _ in range(40):
+        epoch = shadowed + (clear - shadowed) / 2
+        events = pddp.eclipses(sunlit, epoch)
+        if len(events) == 1 and events[0].duration_minutes < 1:
+            return epoch
+        shadowed, clear = (epoch, clear) if events else (shadowed, epoch)
+    raise RuntimeError("the nearest eclipse does not shrink to a graze")
+
+
+def largest_disagreement_s(solution: pddp.Solution, epoch: object) -> float:
+    """Between the report's penumbra times and gfoclt's on the exported SPK."""
+    start_et, events = pddp.astro.ephemeris_time(epoch), pddp.eclipses(solution, epoch)
+    window = start_et, start_et + 86400 * solution.duration_days
+    with tempfile.TemporaryDirectory() as folder:
+        pddp.write_spk(solution, Path(folder, "craft.bsp"), epoch)
+        with loaded(Path(folder, "craft.bsp")):
+            expected = [
+                occultations("ANY", body, SPACECRAFT_ID, *window, GFOCLT_STEP_S)
+                for body in ("earth", "moon")
+            ]
+    found = [start_et + 86400 * day for e in events for day in (e.start_days, e.end_days)]
+    return float(np.abs(np.sort(found) - np.sort(np.vstack(expected), axis=None)).max())
+
+
+def main() -> int:
+    circular, real = scenario("nrho_eclipse"), scenario("nrho_eclipse_spice")
+    free, sunlit = pddp.solve(scenario("nrho")), pddp.solve(real)
+    sweep = pddp.eclipse_sweep(free, "2027-01-01", "2027-12-31")
+    halves = np.array_split(np.arange(len(sweep.epochs)), 2)
+    worst = [sweep.epochs[half[sweep.shadow_minutes[half].argmax()]] for half in halves]
+    graze = grazing_epoch(sunlit)
+    for solution, epoch in ((free, worst[0]), (free, worst[1]), (sunlit, graze)):
+        print(f"{epoch}: gfoclt agrees within {largest_disagreement_s(solution, epoch):.1e} s")
+    grazed = real.replace(epoch=graze)
+    verdict = verify(grazed, replace(sunlit._track, model=model_of(grazed)), "auto")
+    print(f"The solver's verdict on the grazing flight: {verdict.status}. {verdict.message}")
+
+    (shadow,) = circular.to_dict()["constraints"]
+    runs: list[tuple[str, pddp.Transfer, list[pddp.EclipseEvent], pddp.Solution | None]] = []
+    for phase in PHASES_DEG:
+        sun = {"model": "circular", "sun_phase_deg": phase}
+        transfer = circular.replace(constraints=[shadow | {"sun_phase_deg": phase}])
+        runs.append(
+            (f"phase {phase}°", transfer, pddp.eclipses(free, sun=sun, bodies=["earth"]), None)
+        )
+    runs += [(day[:10], real.replace(epoch=day), pddp.eclipses(free, day), None) for day in worst]
+    runs.append(("graze, as a guess", grazed, pddp.eclipses(sunlit, graze), sunlit))
+
+    print(f"Unconstrained: {free.final_mass_kg:.3f} kg")
+    table = Table("Sun", "Minutes before", "Minutes after", "Status", "Final mass, kg", "Seconds")
+    shortfalls = int(verdict.converged)
+    for label, transfer, before, guess in runs:
+        solution = pddp.solve(transfer, guess=guess)
+        after = pddp.eclipses(solution, bodies=transfer.to_dict()["constraints"][0]["bodies"])
+        is_heavy = solution.final_mass_kg >= MUST_REACH_KG["nrho_eclipse"]
+        shortfalls += bool(after) or not (solution.converged and is_heavy)
+        figures = f"{solution.final_mass_kg:.3f}", f"{solution.solve_seconds:.1f}"
+        table.row(label, minutes(before), minutes(after), solution.status, *figures)
+    return shortfalls
+
+
+if __name__ == "__main__":
+    sys.exit(main())
