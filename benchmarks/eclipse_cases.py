@@ -5,8 +5,8 @@ The epochs are the worst departures of the unconstrained solution in each half o
 
 import sys
 import tempfile
-from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +14,7 @@ import numpy as np
 import pddp_toolkit as pddp
 from benchmarks.cases import MUST_REACH_KG, scenario
 from benchmarks.table import Table
-from pddp_toolkit._flow.model import model_of
-from pddp_toolkit._strategy.verify import verify
+from tests.cases import EARTH_SHADOW, judged_under
 from tests.spice_oracle import loaded, occultations
 
 PHASES_DEG = (25, 115)
@@ -26,14 +25,16 @@ def minutes(events: list[pddp.EclipseEvent]) -> str:
     return f"{sum(event.duration_minutes for event in events):.2f}"
 
 
-def grazing_epoch(sunlit: pddp.Solution) -> datetime:
-    """A departure near the solution's own, from which it meets one short eclipse."""
-    clear = datetime.fromisoformat(str(sunlit.transfer.epoch))
-    near = (clear + timedelta(hours=sign * 2**i) for i in range(10) for sign in (1, -1))
-    shadowed = next(epoch for epoch in near if pddp.eclipses(sunlit, epoch))
+def grazing_epoch(free: pddp.Solution, sweep: pddp.EclipseSweep) -> datetime:
+    """Between a departure that meets the Earth's shadow and one that does not."""
+    days = [
+        (datetime.fromisoformat(epoch), any(event.body == "earth" for event in events))
+        for epoch, events in zip(sweep.epochs, sweep.events, strict=True)
+    ]
+    shadowed, clear = next((a, b) for (a, now), (b, then) in pairwise(days) if now and not then)
     for _ in range(40):
         epoch = shadowed + (clear - shadowed) / 2
-        events = pddp.eclipses(sunlit, epoch)
+        events = pddp.eclipses(free, epoch, bodies=["earth"])
         if len(events) == 1 and events[0].duration_minutes < 1:
             return epoch
         shadowed, clear = (epoch, clear) if events else (shadowed, epoch)
@@ -57,15 +58,15 @@ def largest_disagreement_s(solution: pddp.Solution, epoch: object) -> float:
 
 def main() -> int:
     circular, real = scenario("nrho_eclipse"), scenario("nrho_eclipse_spice")
-    free, sunlit = pddp.solve(scenario("nrho")), pddp.solve(real)
+    free = pddp.solve(scenario("nrho"))
     sweep = pddp.eclipse_sweep(free, "2027-01-01", "2027-12-31")
     halves = np.array_split(np.arange(len(sweep.epochs)), 2)
     worst = [sweep.epochs[half[sweep.shadow_minutes[half].argmax()]] for half in halves]
-    graze = grazing_epoch(sunlit)
-    for solution, epoch in ((free, worst[0]), (free, worst[1]), (sunlit, graze)):
-        print(f"{epoch}: gfoclt agrees within {largest_disagreement_s(solution, epoch):.1e} s")
-    grazed = real.replace(epoch=graze)
-    verdict = verify(grazed, replace(sunlit._track, model=model_of(grazed)), "auto")
+    graze = grazing_epoch(free, sweep)
+    for epoch in (*worst, graze):
+        print(f"{epoch}: gfoclt agrees within {largest_disagreement_s(free, epoch):.1e} s")
+    grazed = real.replace(epoch=graze, constraints=[EARTH_SHADOW])
+    verdict = judged_under(grazed, free)
     print(f"The solver's verdict on the grazing flight: {verdict.status}. {verdict.message}")
 
     (shadow,) = circular.to_dict()["constraints"]
@@ -77,7 +78,7 @@ def main() -> int:
             (f"phase {phase}°", transfer, pddp.eclipses(free, sun=sun, bodies=["earth"]), None)
         )
     runs += [(day[:10], real.replace(epoch=day), pddp.eclipses(free, day), None) for day in worst]
-    runs.append(("graze, as a guess", grazed, pddp.eclipses(sunlit, graze), sunlit))
+    runs.append(("graze, as a guess", grazed, pddp.eclipses(free, graze, bodies=["earth"]), free))
 
     print(f"Unconstrained: {free.final_mass_kg:.3f} kg")
     table = Table("Sun", "Minutes before", "Minutes after", "Status", "Final mass, kg", "Seconds")

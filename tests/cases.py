@@ -3,15 +3,22 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 import pddp_toolkit as pddp
+from pddp_toolkit._flow.model import model_of
+from pddp_toolkit._model.layout import BARRIERS
+from pddp_toolkit._strategy.verify import verify
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 #: From an independent solution by collocation with IPOPT; they are good to 5 g.
 HALO_KG, DRO_KG = 1964.173, 1991.347
+EARTH_SHADOW = {"kind": "eclipse", "bodies": ["earth"], "sun": "spice"}
 
 
 @cache
@@ -39,6 +46,13 @@ def geostationary_raise():
     solution = pddp.solve(transfer)
     assert solution.converged
     return solution
+
+
+def judged_under(transfer, free):
+    """The solver's verdict on an unconstrained solution, under a transfer with one constraint."""
+    barrier_off = np.insert(free._track.shaping, BARRIERS, [0.0, 1.0])
+    track = replace(free._track, model=model_of(transfer), shaping=barrier_off)
+    return verify(transfer, track, "auto")
 
 
 def run_python(*arguments, cwd=None, **environment):

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pygmo as pg
 import pytest
-from cases import geostationary_raise, solved
+from cases import EARTH_SHADOW, geostationary_raise, judged_under, solved
 from spice_oracle import SHIPPED_KERNEL, disc_overlap, loaded, occultations
 
 import pddp_toolkit as pddp
@@ -88,6 +88,11 @@ def test_a_graze_of_under_a_minute_is_found(tmp_path):
     assert event.duration_minutes < 1
     assert event.umbra_start_days is None
     assert 0 < event.obscuration < 1e-3
+
+    constrained = solution.transfer.replace(epoch=epoch, constraints=[EARTH_SHADOW])
+    assert "violates eclipse earth" in judged_under(constrained, solution).message
+    sunlit = pddp.solve(constrained, guess=solution)
+    assert sunlit.converged and pddp.eclipses(sunlit) == []
 
 
 def test_an_eclipse_in_progress_is_cut_at_the_flights_ends():

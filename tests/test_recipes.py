@@ -1,4 +1,4 @@
-"""Each pygmo recipe in examples/, at a small size."""
+"""Each script in examples/; the pygmo recipes run at a small size."""
 
 import re
 import runpy
@@ -21,6 +21,22 @@ def run_here(monkeypatch, capsys, script, size):
 def test_a_recipe_converges(script, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     assert ": converged" in run_here(monkeypatch, capsys, script, 2)
+
+
+@pytest.mark.parametrize(
+    ("script", "outcome"),
+    [
+        ("eclipse_study.py", "converged: 0 eclipses"),
+        ("periodic_orbits.py", ": converged"),
+        ("plot_gallery.py", "The picture is"),
+        ("real_sky.py", "real sky: 194"),
+        ("time_trade.py", "16.0 days: converged"),
+    ],
+)
+def test_a_study_runs(script, outcome, monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    output = run_here(monkeypatch, capsys, script, 0)
+    assert outcome in output and "not_converged" not in output
 
 
 def test_ipopt_reaches_the_same_optimum_through_the_gradient(monkeypatch, capsys):

@@ -1,5 +1,7 @@
 """Other objectives, terminal conditions, warm starts and transfers that cannot be flown."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 import sympy
@@ -7,7 +9,11 @@ from cases import example, solved
 from scipy_oracle import fly_controls
 
 import pddp_toolkit as pddp
+from pddp_toolkit._flow.model import model_of
 from pddp_toolkit._strategy.auto import solve_from_costates
+from pddp_toolkit._strategy.diagnosis import looming_violations
+from pddp_toolkit._strategy.routes import Routes
+from pddp_toolkit._strategy.starts import Starts
 from pddp_toolkit._strategy.watch import Watch
 
 
@@ -117,6 +123,29 @@ def test_an_end_inside_the_keep_out_sphere_is_refused_without_a_search():
     solution = pddp.solve(example("halo").replace(constraints=[keep_out(84_000)]))
     assert (solution.status, solution.iterations) == ("infeasible", 0)
     assert "departure itself violates min_radius moon" in solution.message
+
+
+def test_a_deep_violation_is_pushed_out_and_costs_more_than_a_shallow_one():
+    solution = pddp.solve(example("halo").replace(thrust_n=2, constraints=[keep_out(35_000)]))
+    shallow = pddp.solve(example("halo_30k").replace(thrust_n=2))
+    assert solution.converged and 0 <= solution.constraint_margins[0].margin < 100
+    assert solution.final_mass_kg < shallow.final_mass_kg
+
+
+def test_an_end_that_heads_into_the_keep_out_sphere_is_named():
+    falling = [1.1, 0, 0, -1.0, 0, 0]
+    transfer = example("halo").replace(departure=falling, constraints=[keep_out(40_000)])
+    (sentence,) = looming_violations(transfer, model_of(transfer))
+    assert "on from the departure violates min_radius moon" in sentence
+
+
+def test_no_random_start_repeats_an_earlier_one():
+    transfer, rng = example("halo"), np.random.default_rng(0)
+    starts, routes = Starts(model_of(transfer), None), Routes(transfer)
+    paths = [path for _ in range(2) for path in starts.random(routes, rng)]
+    positions = [path.states(np.linspace(0, 1, 200))[:, :3] for path in paths]
+    assert len(paths) == 16
+    assert min(np.abs(a - b).max() for a, b in combinations(positions, 2)) > 0.02
 
 
 def test_the_time_limit_returns_an_attempt_that_can_be_sampled():
