@@ -55,7 +55,7 @@ def _parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("--peer", nargs="+", choices=CASES, default=list(CASES), help="only these peers")
     add("--case", nargs="+", choices=every_case, help="only these cases")
-    add("--repeats", type=count, default=5, help="timed runs behind each median (default 5)")
+    add("--repeats", type=count, default=15, help="timed runs behind each median (default 15)")
     add("--starts", type=count, help="pykep's random starts (default 20 to 100, by case)")
     add("--search", action="store_true", help="search again for the collocation meshes")
     options = parser.parse_args()

@@ -1,14 +1,13 @@
 """Where to put the stage boundaries."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pddp_toolkit._flow.flight import View
 
 # Lengths are in radians of the local orbital motion, over which Φ grows by a bounded factor.
 _STAGE_RADIANS = 1.0
 _TICK_RADIANS = 0.25
-_NEIGHBOURHOOD_TICKS = 16
+_NEIGHBOURS = np.arange(-16, 17)  # in ticks
 _FEWEST_STAGES = 6
 
 
@@ -20,7 +19,9 @@ def pace_of(path: View, duration: float) -> np.ndarray:
 
 
 def running_integral(values: np.ndarray, over: np.ndarray) -> np.ndarray:
-    return np.append(0.0, np.cumsum(np.diff(over) * (values[1:] + values[:-1]) / 2))
+    integral = np.zeros(len(over))
+    ((over[1:] - over[:-1]) * (values[1:] + values[:-1]) / 2).cumsum(out=integral[1:])
+    return integral
 
 
 def stage_fractions(fractions: np.ndarray, pace: np.ndarray, stages: int | None) -> np.ndarray:
@@ -32,8 +33,7 @@ def stage_fractions(fractions: np.ndarray, pace: np.ndarray, stages: int | None)
     clock = running_integral(pace, fractions)
     ticks = np.linspace(0, clock[-1], 16 + int(clock[-1] / _TICK_RADIANS))
     local = np.interp(ticks, clock, pace)
-    padded = np.pad(local, _NEIGHBOURHOOD_TICKS, mode="edge")
-    slowest_near = sliding_window_view(padded, 2 * _NEIGHBOURHOOD_TICKS + 1).min(axis=1)
+    slowest_near = local.take(_NEIGHBOURS[:, None] + np.arange(len(local)), mode="clip").min(axis=0)
     share = running_integral(np.minimum(1, 2 * slowest_near / local) ** 2, ticks)
     stages = stages or max(_FEWEST_STAGES, round(share[-1] / _STAGE_RADIANS))
     at_ticks = np.interp(np.linspace(0, share[-1], stages + 1), share, ticks)

@@ -43,7 +43,9 @@ def inspect(transfer: Transfer, track: Track) -> Inspection:
     if error > 0.1 * tolerance and track.gains is not None:
         error, flight = min((error, flight), fly(track.gains), key=lambda pair: pair[0])
 
-    peaks, faults = find_peaks(flight), []
+    # Margins are reported for the user's constraints; a surface need only be cleared.
+    floors = [0.0 if limit.is_surface else -np.inf for limit in model.limits]
+    peaks, faults = find_peaks(flight, floors), []
     if not flight.complete:
         faults.append("hits a body or runs out of mass")
     elif not error <= tolerance:

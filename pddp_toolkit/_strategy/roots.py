@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pddp_toolkit._flow.flight import Flight
 
@@ -18,15 +19,19 @@ class Peaks(NamedTuple):
     fractions: np.ndarray
 
 
-def find_peaks(flight: Flight) -> Peaks:
-    """Every maximum is bracketed by the sign of dg/dt, so none is too brief to be found."""
+def find_peaks(flight: Flight, floors: ArrayLike = -np.inf) -> Peaks:
+    """Every maximum is bracketed by the sign of dg/dt, so none is too brief to be found.
+
+    A g that cannot reach its floor is only sampled.
+    """
     fractions = flight.subdivided(_PARTS_PER_STEP)
     guards = flight.at(fractions).guards[:, 1:]
     values, rates = guards[:, :, 0], guards[:, :, 1]
     peaks = Peaks(values.max(axis=0), fractions[values.argmax(axis=0)])
     # A maximum lies below the tangent at the steeper end of its bracket; twice that is safe.
     steeper = np.maximum(rates[:-1], -rates[1:]) * np.diff(fractions)[:, None]
-    may_be_highest = np.maximum(values[:-1], values[1:]) + 2 * steeper >= peaks.values
+    bounds = np.maximum(values[:-1], values[1:]) + 2 * steeper
+    may_be_highest = bounds >= np.maximum(peaks.values, floors)
     rows, limits = np.nonzero((rates[:-1] > 0) & (rates[1:] < 0) & may_be_highest)
     if len(rows):
 

@@ -9,11 +9,21 @@ import numpy as np
 
 from pddp_toolkit._flow.flight import Flight, record
 from pddp_toolkit._flow.model import Model
-from pddp_toolkit._model.layout import COST, DURATION, GHOST_DELTA_V, MASS, SMOOTHING
+from pddp_toolkit._model.layout import (
+    COST,
+    DURATION,
+    GHOST_DELTA_V,
+    MASS,
+    SMOOTHING,
+    WEIGHTS,
+    WIDTHS,
+)
 from pddp_toolkit._strategy.grid import pace_of, split_long_stages, stage_fractions
 from pddp_toolkit._strategy.roots import Peaks, find_peaks
 
 _SURVEY_TOLERANCE = 1e-8
+# Farther than this from its barrier, a rough value of a constraint serves.
+_EXACT_WIDTHS = 3.0
 
 
 @dataclass(frozen=True)
@@ -53,7 +63,9 @@ class Track:
 
     @cached_property
     def peaks(self) -> Peaks:
-        return find_peaks(self.flight)
+        return find_peaks(
+            self.flight, -_EXACT_WIDTHS * self.shaping[WIDTHS] * (self.shaping[WEIGHTS] > 0)
+        )
 
     @property
     def stage_ends(self) -> np.ndarray:
