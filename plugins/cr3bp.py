@@ -6,9 +6,7 @@ from typing import Any
 from sympy import Rational
 
 from pddp_toolkit import Body, Dynamics, Parameter, setting
-
-EARTH_RADIUS_KM = 6378.137
-MOON_RADIUS_KM = 1737.4
+from pddp_toolkit.astro import RADIUS_KM
 
 
 @dataclass
@@ -30,12 +28,11 @@ class Cr3bp(Dynamics):
 
     def bodies(self, t: Any) -> dict[str, Body]:
         mu = Parameter("mu", self.mu)
-        names, radii_km = ("primary", "secondary"), (None, None)  # type: Any, Any
-        if abs(self.mu - 0.01215) < 3e-4 and abs(self.length_km - 384_400) < 25_000:
-            names, radii_km = ("earth", "moon"), (EARTH_RADIUS_KM, MOON_RADIUS_KM)
+        is_earth_moon = abs(self.mu - 0.01215) < 3e-4 and abs(self.length_km - 384_400) < 25_000
+        large, small = ("earth", "moon") if is_earth_moon else ("primary", "secondary")
         return {
-            names[0]: Body([-mu, 0, 0], 1 - mu, self.primary_radius_km or radii_km[0]),
-            names[1]: Body([1 - mu, 0, 0], mu, self.secondary_radius_km or radii_km[1]),
+            large: Body([-mu, 0, 0], 1 - mu, self.primary_radius_km or RADIUS_KM.get(large)),
+            small: Body([1 - mu, 0, 0], mu, self.secondary_radius_km or RADIUS_KM.get(small)),
         }
 
     def f0(self, x: Any, t: Any) -> list[Any]:

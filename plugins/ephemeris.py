@@ -13,9 +13,8 @@ from pddp_toolkit import Body, Dynamics, Table, Transfer, setting
 from pddp_toolkit.astro import RADIUS_KM, Ephemerides
 
 from .sampling import table_times
-from .two_body import KNOWN_BODIES
+from .two_body import GM_KM3_S2
 
-GM_KM3_S2 = {name: gm_km3_s2 for name, gm_km3_s2, _ in KNOWN_BODIES}
 UNIT_GM_KM3_S2 = GM_KM3_S2["earth"] + GM_KM3_S2["moon"]
 THIRD_BODIES = ("moon", "sun")
 

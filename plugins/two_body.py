@@ -8,15 +8,12 @@ import numpy as np
 from sympy import Rational
 
 from pddp_toolkit import Body, Dynamics, InputError, Transfer, setting
+from pddp_toolkit.astro import RADIUS_KM
 
 from . import equinoctial
 
-# Name, GM in km³/s² and radius in km. GMs are those of DE440.
-KNOWN_BODIES = (
-    ("sun", 132712440041.279, 695700.0),
-    ("earth", 398600.435507, 6378.137),
-    ("moon", 4902.800118, 1737.4),
-)
+# From DE440.
+GM_KM3_S2 = {"sun": 132712440041.279, "earth": 398600.435507, "moon": 4902.800118}
 
 
 @dataclass
@@ -48,9 +45,9 @@ class TwoBody(Dynamics):
         return self.coordinates == "equinoctial"
 
     def bodies(self, t: Any) -> dict[str, Body]:
-        for name, gm_km3_s2, radius_km in KNOWN_BODIES:
+        for name, gm_km3_s2 in GM_KM3_S2.items():
             if math.isclose(self.gm_km3_s2, gm_km3_s2, rel_tol=1e-4):
-                return {name: Body([0, 0, 0], 1, radius_km)}
+                return {name: Body([0, 0, 0], 1, RADIUS_KM[name])}
         return {"central": Body([0, 0, 0], 1)}
 
     def f0(self, x: Any, t: Any) -> list[Any]:

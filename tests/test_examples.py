@@ -6,30 +6,17 @@ from cases import example, solved
 from scipy_oracle import fly_controls
 
 import pddp_toolkit as pddp
+from benchmarks.cases import MUST_REACH_KG
 
-# The least final mass in kg; docs/performance.md gives the published figure for each.
-LEAST_MASS_KG = {
-    "dro_1rev": 1991.34,
-    "dro_2rev": 1993.19,
-    "dro_5rev": 1993.11,
-    "dro_10rev": 1992.96,
-    "halo": 1964.17,
-    "halo_20k": 1964.04,
-    "halo_25k": 1962.14,
-    "halo_30k": 1957.72,
-    "earth_mars": 603.93,
-    "earth_venus_3rev": 1290.55,
-    "earth_dionysus": 2718.0,
-    "gto_halo": 1365.0,
-    "nrho_eclipse": 1850.0,
-}
+# The other two NRHO cases take half a minute, and are left to the benchmark.
+QUICK_CASES = [name for name in MUST_REACH_KG if name not in ("nrho", "nrho_eclipse_spice")]
 
 
-@pytest.mark.parametrize("name", LEAST_MASS_KG)
+@pytest.mark.parametrize("name", QUICK_CASES)
 def test_a_scenario_reaches_its_mass_with_a_bang_bang_throttle(name):
     solution = solved(name)
     assert solution.converged
-    assert solution.final_mass_kg >= LEAST_MASS_KG[name]
+    assert solution.final_mass_kg >= MUST_REACH_KG[name]
     assert solution.arrival_error <= 1e-7
     assert all(margin.margin >= 0 for margin in solution.constraint_margins)
     throttle = solution.sample(np.linspace(0, solution.duration_days, 2000)).throttle

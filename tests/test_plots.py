@@ -75,8 +75,8 @@ def test_only_a_violated_eclipse_margin_counts_as_shadow():
 
 @pytest.mark.parametrize("solid", [False, True])
 def test_an_overlay_labels_each_solution_whatever_its_name(solution, solid):
-    renamed = type(solution).from_record(
-        solution.transfer.replace(name=r"_$\frac{$"), solution.to_record() | {"name": r"_$\frac{$"}
+    renamed = type(solution)._from_record(
+        solution.transfer.replace(name=r"_$\frac{$"), solution._to_record() | {"name": r"_$\frac{$"}
     )
     ax = plots.overlay([solution, renamed], new_axes(solid))
     ax.figure.savefig(io.BytesIO())

@@ -40,7 +40,7 @@ def ran(monkeypatch):
 
 
 def answer(solution):
-    return solution.to_record() | {"solve_seconds": None}
+    return solution._to_record() | {"solve_seconds": None}
 
 
 def test_the_answer_is_the_same_for_any_number_of_workers():
@@ -60,7 +60,7 @@ def test_restarts_differ_and_the_first_is_the_single_search(ran, tmp_path):
     pddp.solve(example("halo"), restarts=3, checkpoint=tmp_path)
     saved = [json.loads(path.read_text())["solution"] for path in sorted(tmp_path.iterdir())]
     assert len({record["iterations"] for record in saved}) == 3
-    assert saved[0]["trajectory"] == solved("halo").to_record()["trajectory"]
+    assert saved[0]["trajectory"] == solved("halo")._to_record()["trajectory"]
 
 
 def test_hits_add_up_over_restarts(ran, tmp_path):

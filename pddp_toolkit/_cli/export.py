@@ -35,9 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from pddp_toolkit._output.files import writable_folder, write_atomically
+    from pddp_toolkit._output.itinerary import make_itinerary
     from pddp_toolkit._output.oem import oem_content
     from pddp_toolkit._output.spk import spk_content
-    from pddp_toolkit._output.track import make_track
     from pddp_toolkit._studies.carry_over import carry_over
 
     _check_destinations(arguments)
@@ -49,11 +49,11 @@ def run(arguments: argparse.Namespace) -> int:
         carried = carry_over(solution.transfer, arguments.model, epoch, ephemerides=ephemerides)
         contents[arguments.scenario] = carried.to_toml().encode()
     if arguments.oem or arguments.spk:
-        track = make_track(solution, epoch, arguments.axes, ephemerides)
+        itinerary = make_itinerary(solution, epoch, arguments.axes, ephemerides)
         if arguments.oem:
-            contents[arguments.oem] = oem_content(track)
+            contents[arguments.oem] = oem_content(itinerary)
         if arguments.spk:
-            contents[arguments.spk] = spk_content(track, arguments.naif_id)
+            contents[arguments.spk] = spk_content(itinerary, arguments.naif_id)
     for path, content in contents.items():
         writable_folder(path.parent)
         write_atomically(path, content)

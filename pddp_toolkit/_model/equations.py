@@ -144,7 +144,7 @@ class Equations:
         return misses
 
     def _stage_cost(self, transfer: Transfer) -> Node:
-        stage_cost = getattr(transfer.solver, "stage_cost", None)
+        stage_cost = transfer.solver.stage_cost
         if stage_cost is None:
             return self.graph.number(0)
         with _blaming(transfer.solver, "stage_cost"):

@@ -26,9 +26,9 @@ from pddp_toolkit._model.states import check_units, read_state
 from pddp_toolkit._model.states import state_unit as state_unit
 from pddp_toolkit._model.toml_writer import toml_text
 from pddp_toolkit._model.values import convert
+from pddp_toolkit.astro.epochs import DAY_S as DAY_S
 from pddp_toolkit.astro.epochs import normalise_epoch
 
-DAY_S = 86400.0
 G0_M_S2 = 9.80665
 MOST_CONSTRAINTS = 64
 LONGEST_NAME = 200

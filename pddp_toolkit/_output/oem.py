@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pddp_toolkit._output.files import write_atomically
 from pddp_toolkit._output.hermite_nodes import DEGREE
-from pddp_toolkit._output.track import Leg, Track, make_track
+from pddp_toolkit._output.itinerary import Arc, Itinerary, make_itinerary
 from pddp_toolkit.astro import Ephemerides
 
 if TYPE_CHECKING:
@@ -32,29 +32,29 @@ def write_oem(
     `epoch` is the departure, by default the transfer's own. `axes="ECLIPJ2000"` says that an
     inertial scenario's states are ecliptic.
     """
-    write_atomically(Path(path), oem_content(make_track(solution, epoch, axes, ephemerides)))
+    write_atomically(Path(path), oem_content(make_itinerary(solution, epoch, axes, ephemerides)))
 
 
-def oem_content(track: Track) -> bytes:
+def oem_content(itinerary: Itinerary) -> bytes:
     lines = [
         "CCSDS_OEM_VERS = 2.0",
-        *(f"COMMENT {note}" for note in track.notes),
+        *(f"COMMENT {note}" for note in itinerary.notes),
         f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
         "ORIGINATOR = PDDP_TOOLKIT",
-        *(line for leg in track.legs for line in _segment(track, leg)),
+        *(line for arc in itinerary.arcs for line in _segment(itinerary, arc)),
     ]
     return "".join(f"{line}\n" for line in lines).encode("ascii")
 
 
-def _segment(track: Track, leg: Leg) -> Iterator[str]:
+def _segment(itinerary: Itinerary, arc: Arc) -> Iterator[str]:
     epochs = [
         (J2000_TDB + timedelta(microseconds=count)).isoformat(timespec="microseconds")
-        for count in leg.et_us.tolist()
+        for count in arc.et_us.tolist()
     ]
     metadata = {
-        "OBJECT_NAME": track.name,
+        "OBJECT_NAME": itinerary.name,
         "OBJECT_ID": "UNKNOWN",
-        "CENTER_NAME": track.centre.upper(),
+        "CENTER_NAME": itinerary.centre.upper(),
         "REF_FRAME": "EME2000",
         "TIME_SYSTEM": "TDB",
         "START_TIME": epochs[0],
@@ -62,8 +62,8 @@ def _segment(track: Track, leg: Leg) -> Iterator[str]:
         "INTERPOLATION": "HERMITE",
         "INTERPOLATION_DEGREE": DEGREE,
     }
-    yield from ("", "META_START", f"COMMENT {'Thrust arc' if leg.is_thrusting else 'Coast'}")
+    yield from ("", "META_START", f"COMMENT {'Thrust arc' if arc.is_thrusting else 'Coast'}")
     yield from (f"{key} = {value}" for key, value in metadata.items())
     yield from ("META_STOP", "")
-    for epoch, state in zip(epochs, leg.states, strict=True):
+    for epoch, state in zip(epochs, arc.states, strict=True):
         yield " ".join([epoch, *(f"{value: .15e}" for value in state)])

@@ -50,7 +50,6 @@ class Painter:
 
 
 def _serve() -> None:
-
     gc.disable()  # The process is too short-lived to gain from collecting.
     from pddp_toolkit.plots._summary import SummarySheet
 

@@ -25,7 +25,7 @@ def result_text(solution: Solution) -> str:
     """Strict JSON, with a line for each key; a number that is not finite becomes null."""
     content = {
         "format_version": FORMAT_VERSION,
-        **solution.to_record(),
+        **solution._to_record(),
         "scenario": solution.transfer.to_dict(),
     }
     lines = [
@@ -53,7 +53,7 @@ def load_result(path: str | Path, *, transfer: Transfer | None = None) -> Soluti
         # Imported last, so that a bad file is refused before the compiled code loads.
         from pddp_toolkit._strategy.solution import Solution
 
-        return Solution.from_record(transfer, record)
+        return Solution._from_record(transfer, record)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
 

@@ -12,7 +12,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._model.values import whole_number
 from pddp_toolkit._output.files import write_atomically
 from pddp_toolkit._output.hermite_nodes import DEGREE
-from pddp_toolkit._output.track import Track, make_track
+from pddp_toolkit._output.itinerary import Itinerary, make_itinerary
 from pddp_toolkit.astro import Ephemerides
 from pddp_toolkit.astro.ephemerides import NAIF_IDS
 from pddp_toolkit.astro.segments import SPICE_LOCK
@@ -36,11 +36,11 @@ def write_spk(
     ephemerides: Ephemerides | None = None,
 ) -> None:
     """Write an SPK in J2000 for the body `naif_id`; the other arguments are as in `write_oem`."""
-    track = make_track(solution, epoch, axes, ephemerides)
-    write_atomically(Path(path), spk_content(track, naif_id))
+    itinerary = make_itinerary(solution, epoch, axes, ephemerides)
+    write_atomically(Path(path), spk_content(itinerary, naif_id))
 
 
-def spk_content(track: Track, naif_id: int) -> bytes:
+def spk_content(itinerary: Itinerary, naif_id: int) -> bytes:
     import spiceypy
 
     naif_id = whole_number(naif_id, "naif_id")
@@ -48,20 +48,20 @@ def spk_content(track: Track, naif_id: int) -> bytes:
         raise InputError(f"a spacecraft's NAIF ID is a negative 32-bit number, not {naif_id}")
     # SPICE writes only new files with short paths, so the user's path is kept from it.
     with SPICE_LOCK, TemporaryDirectory() as folder:
-        scratch = Path(folder, "track.bsp")
-        handle = spiceypy.spkopn(str(scratch), track.name[:LONGEST_FILE_LABEL], 0)
+        scratch = Path(folder, "itinerary.bsp")
+        handle = spiceypy.spkopn(str(scratch), itinerary.name[:LONGEST_FILE_LABEL], 0)
         try:
-            spiceypy.dafac(handle, [f"Name: {track.name}", *track.notes])
-            for leg in track.legs:
-                et_s, states = leg.et_us / 1e6, leg.states.copy()
+            spiceypy.dafac(handle, [f"Name: {itinerary.name}", *itinerary.notes])
+            for arc in itinerary.arcs:
+                et_s, states = arc.et_us / 1e6, arc.states.copy()
                 overhang_s = np.zeros(len(et_s))
-                overhang_s[0] = -OVERHANG_S * (leg is track.legs[0])
-                overhang_s[-1] = OVERHANG_S * (leg is track.legs[-1])
+                overhang_s[0] = -OVERHANG_S * (arc is itinerary.arcs[0])
+                overhang_s[-1] = OVERHANG_S * (arc is itinerary.arcs[-1])
                 et_s += overhang_s
                 states[:, :3] += states[:, 3:] * overhang_s[:, None]
-                name = f"{'thrust' if leg.is_thrusting else 'coast'} {track.name}"
+                name = f"{'thrust' if arc.is_thrusting else 'coast'} {itinerary.name}"
                 spiceypy.spkw13(
-                    *(handle, naif_id, NAIF_IDS[track.centre], "J2000", et_s[0], et_s[-1]),
+                    *(handle, naif_id, NAIF_IDS[itinerary.centre], "J2000", et_s[0], et_s[-1]),
                     *(name[:LONGEST_SEGMENT_NAME], DEGREE, len(et_s), states, et_s),
                 )
         finally:

@@ -37,7 +37,7 @@ class Checkpoints:
         path = self._folder / self._name(index)
         try:
             stored = json.loads(path.read_bytes())
-            return Solution.from_record(self._transfer, stored["solution"]), int(stored["starts"])
+            return Solution._from_record(self._transfer, stored["solution"]), int(stored["starts"])
         except (
             OSError,
             ValueError,
@@ -72,6 +72,6 @@ def _key(transfer: Transfer, guess: Solution | None) -> str:
     scenario = transfer.replace(name="", restarts=1, time_limit_s=None).to_dict()
     # A scenario only names the user's own code and kernels, which may have changed since.
     equations = Equations(transfer)
-    start = guess and guess.to_record()["trajectory"]
+    start = guess and guess._to_record()["trajectory"]
     text = json.dumps([scenario, equations.fingerprint(), start], sort_keys=True)
     return hashlib.sha256(text.encode() + equations.constants.tobytes()).hexdigest()[:16]

@@ -59,7 +59,7 @@ class Restart:
         rng = random_stream(transfer.solver.seed, self.index)
         # Every restart from the guess would end alike, so the others look elsewhere.
         solution = attempt(transfer, rng, guess=guess if self.index == 0 else None, watch=watch)
-        return Outcome(solution.to_record(), watch.starts, watch.status is None)
+        return Outcome(solution._to_record(), watch.starts, watch.status is None)
 
 
 def random_stream(seed: int, index: int) -> np.random.Generator:

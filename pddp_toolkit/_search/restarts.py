@@ -81,7 +81,7 @@ def _collect(
         return
     outcome = future.result()
     try:
-        solution = Solution.from_record(transfer, outcome.record)
+        solution = Solution._from_record(transfer, outcome.record)
     except InputError as refusal:
         tally.add_fault(index, f"its result does not hold here: {refusal}")
         return

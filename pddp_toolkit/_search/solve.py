@@ -16,7 +16,7 @@ from pddp_toolkit._strategy.diagnosis import forbidden_end
 from pddp_toolkit._strategy.records import Reporter
 from pddp_toolkit._strategy.solution import Solution
 
-_MOST_WORKERS = 4096
+_MOST_WORKERS = 1024
 
 
 def solve(

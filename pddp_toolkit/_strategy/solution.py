@@ -202,18 +202,18 @@ class Solution:
 
         return save(self, directory)
 
-    def to_record(self) -> dict[str, Any]:
+    def _to_record(self) -> dict[str, Any]:
         """The content of result.json, apart from its version and the scenario."""
         return stored.to_record(self)
 
     @classmethod
-    def from_record(cls, transfer: Transfer, record: Mapping[str, Any]) -> Solution:
+    def _from_record(cls, transfer: Transfer, record: Mapping[str, Any]) -> Solution:
         """Fly a record again, and refuse it if the flight does not bear it out."""
         return stored.from_record(cls, Family, transfer, record)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Compiled code is known by its address, which means nothing to another process.
-        return type(self).from_record, (self.transfer, self.to_record())
+        return type(self)._from_record, (self.transfer, self._to_record())
 
     def __repr__(self) -> str:
         return f"<Solution {self.name!r}: {self.status}, {self.final_mass_kg:.3f} kg>"

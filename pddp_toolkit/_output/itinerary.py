@@ -26,7 +26,7 @@ AXES_TILT_RAD = {"J2000": 0.0, "ECLIPJ2000": math.radians(84381.448 / 3600)}
 
 
 @dataclass(frozen=True)
-class Leg:
+class Arc:
     """One thrust arc or coast."""
 
     et_us: np.ndarray  #: whole microseconds of TDB from J2000, which an OEM can state exactly
@@ -35,17 +35,19 @@ class Leg:
 
 
 @dataclass(frozen=True)
-class Track:
+class Itinerary:
     """What an ephemeris file says; its text is printable ASCII, on single lines."""
 
     name: str
     centre: str
     notes: list[str]
-    legs: list[Leg]
+    arcs: list[Arc]
 
 
-def make_track(solution: Solution, epoch: Any, axes: str, ephemerides: Ephemerides | None) -> Track:
-    """The track of a solution that departs at `epoch`, or else at its own."""
+def make_itinerary(
+    solution: Solution, epoch: Any, axes: str, ephemerides: Ephemerides | None
+) -> Itinerary:
+    """The itinerary of a solution that departs at `epoch`, or else at its own."""
     transfer = solution.transfer
     frame = transfer.dynamics.frame()
     epoch = departure_epoch(transfer, epoch)
@@ -66,19 +68,19 @@ def make_track(solution: Solution, epoch: Any, axes: str, ephemerides: Ephemerid
         microseconds(solution.step_times_days),
         microseconds(solution.thrust_arcs_days),
     )
-    legs = []
+    arcs = []
     for start_us, stop_us in pairwise([*edges_us, end_us]):
         steps = np.count_nonzero((start_us < steps_us) & (steps_us < stop_us))
         nodes_us, states = place_nodes(states_at, start_us, stop_us, int(steps) // 2)
         is_thrusting = any(on <= (start_us + stop_us) / 2 <= off for on, off in arcs_us)
-        legs.append(Leg(nodes_us, states, is_thrusting))
+        arcs.append(Arc(nodes_us, states, is_thrusting))
 
     notes = [f"Low-thrust transfer by pddp_toolkit, departing {epoch} UTC."]
     if frame.follows_moon:
         notes.append("Mapped from rotating Earth-Moon axes; not flown in an ephemeris model.")
     if not solution.converged:
         notes.append("NOT CONVERGED: this is only the best attempt.")
-    return Track(_printable_ascii(solution.name), frame.centre, notes, legs)
+    return Itinerary(_printable_ascii(solution.name), frame.centre, notes, arcs)
 
 
 def _j2000_states(
