@@ -14,7 +14,7 @@ from pddp_toolkit._strategy.families import cost_of, merge_families
 from pddp_toolkit._strategy.fastest import minimise_time
 from pddp_toolkit._strategy.inspection import VERIFYING_TOLERANCE
 from pddp_toolkit._strategy.local import light_engine, minimise_energy, sharpen
-from pddp_toolkit._strategy.paths import Path, end_coasts, splices
+from pddp_toolkit._strategy.paths import Path, retimed
 from pddp_toolkit._strategy.records import Status
 from pddp_toolkit._strategy.routes import Route, Routes
 from pddp_toolkit._strategy.solution import Family, Solution
@@ -101,8 +101,11 @@ class Search:
             held = [replace(path, is_clear=True)] if self._transfer.constraints else []
             self.from_paths([path, *held])
 
-    def from_costates(self, shaping: np.ndarray, costates: np.ndarray) -> None:
-        """From costates on even stages, whether they nearly arrive or are drawn at random."""
+    def from_costates(self, shaping: np.ndarray, costates: np.ndarray, persevere: bool) -> None:
+        """From costates on even stages, whether they nearly arrive or are drawn at random.
+
+        To `persevere` is slower than a guess-free search, and more often ends in a poor family.
+        """
         # An unstable flight repeats only with the very steps on which its costates were found.
         track, path = roll_out(self._model, shaping, costates, VERIFYING_TOLERANCE)
         if track.ends is not None and self._transfer.objective == "fuel":
@@ -111,9 +114,9 @@ class Search:
                 self._from_extremal(settle(track, self._watch))
         if not self._is_solved():
             self.from_paths([path])
-        if not self._is_solved():
-            self.from_paths(splices(track.flight, end_coasts(self._model)[1], count=3))
-        if not self._is_solved() and self._transfer.objective == "fuel":
+        if persevere and not self._is_solved():
+            self.from_paths(retimed(track.flight, count=3))
+        if persevere and not self._is_solved() and self._transfer.objective == "fuel":
             # Last, since it has its own routines to compile.
             from pddp_toolkit._strategy.second_order import find_way
 
@@ -253,4 +256,4 @@ def solve_from_costates(
     search = Search(transfer, rng, watch)
     flown_with = model_of(transfer).shaping() if shaping is None else shaping
     rest = [search.from_nothing] if fallback else []
-    return search.run(lambda: search.from_costates(flown_with, costates), *rest)
+    return search.run(lambda: search.from_costates(flown_with, costates, not fallback), *rest)

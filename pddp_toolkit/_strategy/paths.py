@@ -10,6 +10,8 @@ from pddp_toolkit._flow.model import Model
 from pddp_toolkit._model.layout import COORDINATES, LANES, MASS, THRUST
 
 GUESS_TOLERANCE = 1e-8
+# As a share of the flight.
+_MOST_RETIMING = 0.5
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,28 @@ def splices(forward: Flight, backward: Flight, count: int) -> list[Path]:
         return []
     joints = np.linspace(earliest, latest, 20 + 2 * len(forward.fractions))[1:-1]
     distance = np.linalg.norm(forward.at(joints).cartesian - backward.at(joints).cartesian, axis=1)
-    padded = np.pad(distance, 1, constant_values=np.inf)
-    minima = np.flatnonzero((distance <= padded[:-2]) & (distance < padded[2:]))
+    minima = _local_minima(distance)
     closest = minima[np.argsort(distance[minima])][:count]
     return [joined([forward, backward], [joint]) for joint in joints[closest]]
+
+
+def retimed(flight: Flight, count: int) -> list[Path]:
+    """The flight hurried or slowed to end where it passes the arrival, the least changed first."""
+    if not flight.complete:
+        return []
+    model = flight.model
+    onward = coast_from(model, flight.points[-1], 1, 1 + _MOST_RETIMING)
+    states = joined([flight, onward], [1.0]).states
+    ends = np.linspace(1 - _MOST_RETIMING, onward.fractions[-1], 20 + 2 * len(flight.fractions))
+    arrival = view(model, flight.shaping, np.ones(1), model.arrival).cartesian
+    passes = ends[_local_minima(np.linalg.norm(states(ends) - arrival, axis=1))]
+
+    def ending_at(end: float) -> Path:
+        return Path(flight.fractions, lambda fractions: states(end * fractions))
+
+    return [ending_at(end) for end in passes[np.argsort(abs(np.log(passes)))][:count]]
+
+
+def _local_minima(values: np.ndarray) -> np.ndarray:
+    padded = np.pad(values, 1, constant_values=np.inf)
+    return np.flatnonzero((values <= padded[:-2]) & (values < padded[2:]))
