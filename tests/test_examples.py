@@ -49,6 +49,15 @@ def test_another_seed_reaches_the_same_optimum(seed):
     assert solution.final_mass_kg == pytest.approx(solved("halo_25k").final_mass_kg, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("thrust_n", "days", "isp_s"), [(0.361, 973.376, 5240), (1.4155, 1056.445, 3295.6)]
+)
+def test_a_stage_in_the_tail_of_a_burn_does_not_stop_the_sharpening(thrust_n, days, isp_s):
+    transfer = example("earth_venus_3rev")
+    solution = pddp.solve(transfer.replace(thrust_n=thrust_n, duration_days=days, isp_s=isp_s))
+    assert solution.converged and solution.smoothing == pytest.approx(1e-4)
+
+
 def test_the_answer_does_not_depend_on_the_threads():
     one, three = (pddp.solve(example("dro_2rev"), workers=workers) for workers in (1, 3))
     assert (one.final_mass_kg, one.iterations) == (three.final_mass_kg, three.iterations)

@@ -47,6 +47,9 @@ from pddp_toolkit._sweeps.dense import eliminate, is_positive_definite
 _PHI = TRANSITION + 1
 # Φ is only as symplectic as it is accurate; negative curvature below this share is its noise.
 _CURVATURE_NOISE = 1e-5
+# Error control overlooks a stage whose Φxλ is below this share of the largest, as in the tail of
+# a burn. Its curvature may then have either sign, and no shift would mend that.
+_FAINT_STAGE = 1e-2
 # The share of a lead in time that the shift leaves free.
 _FREE_LEAD = 0.95
 
@@ -85,8 +88,13 @@ def sweep(chain: Chain, linear: Linearisation, damping: Damping, along: float) -
             for j in range(STATES):
                 value[i, j] += spring * terminal[row + i] * terminal[row + j]
 
+    least_size = 1e-300
+    for k in range(stages):
+        for i in range(STATES):
+            least_size = max(least_size, _FAINT_STAGE * abs(model[k, _PHI + i, STATES + i]))
+
     for k in range(stages - 1, -1, -1):
-        stage, size = model[k], 1e-300
+        stage, size = model[k], least_size
         gains, passing = stage[GAINS:], stage[PASSING:]
         for i in range(STATES):
             total = load_row(stage, _PHI + STATES + i)
