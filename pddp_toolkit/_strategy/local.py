@@ -35,6 +35,7 @@ _SHARP_ENOUGH = 1e-3
 # Pairs of ρ1 and barrier width. One at a time is easier to follow than both; 0 is the final ρ1.
 _SCHEDULE = ((WORKING_SMOOTHING, WORKING_WIDTH), (WORKING_SMOOTHING, 2e-3), (0, 2e-3), (0, 2e-4))
 _ENERGY_ITERATIONS = 120
+_MOST_POLISHES, _CLOSED_GAP = 6, 1e-9
 # Burns at the best places need about this share of the Δv at minimum energy.
 _BURN_SAVING = 0.9
 _SCALINGS = np.geomspace(0.3, 100, 40)
@@ -127,8 +128,11 @@ def sharpen(
 
 def polish(track: Track, options: SolverOptions, watch: Watch) -> Track:
     """Close the last gaps, on the stages that the user asked for if any."""
-    result = correct_exactly(track, "polishing", watch)
-    track = result.track if result.converged else close_gaps(result.track, "polishing", watch)
+    for _ in range(_MOST_POLISHES):
+        result = correct_exactly(track, "polishing", watch)
+        track = result.track if result.converged else close_gaps(result.track, "polishing", watch)
+        if result.converged or not track.largest_gap > _CLOSED_GAP:
+            break
     if options.stages in (None, len(track.fractions) - 1) or not track.flight.complete:
         return track
     return polish(track.regridded(options.stages), options, watch)

@@ -15,6 +15,7 @@ from pddp_toolkit._model.layout import (
     GHOST_DELTA_V,
     MASS,
     SMOOTHING,
+    STATES,
     WEIGHTS,
     WIDTHS,
 )
@@ -70,6 +71,13 @@ class Track:
     @property
     def stage_ends(self) -> np.ndarray:
         return self.flight.ends if self.ends is None else self.ends
+
+    @property
+    def largest_gap(self) -> float:
+        """In any state, between a stage's end and the next node, or in Ψ."""
+        ends = self.stage_ends
+        miss, _ = self.model.terminal(self.shaping, ends[-1])
+        return float(np.abs(np.append((ends[:-1] - self.nodes[1:-1])[:, :STATES], miss)).max())
 
     @property
     def cost(self) -> float:
