@@ -119,6 +119,11 @@ def test_too_little_thrust_is_explained_and_the_remedy_works():
     assert pddp.solve(example("halo").replace(thrust_n=advice_n)).converged
 
 
+def test_too_little_thrust_is_named_where_only_large_kicks_find_a_route():
+    solution = pddp.solve(example("nrho").replace(thrust_n=0.001))
+    assert solution.status == "infeasible" and "too little thrust" in solution.message
+
+
 def test_an_end_inside_the_keep_out_sphere_is_refused_without_a_search():
     solution = pddp.solve(example("halo").replace(constraints=[keep_out(84_000)]))
     assert (solution.status, solution.iterations) == ("infeasible", 0)

@@ -16,7 +16,9 @@ from pddp_toolkit._strategy.spirals import spirals
 _STARTS_PER_ROUND = 8
 # Beyond this many radians a kick scrambles the phase, and one more turn hardly changes the cost.
 _LONG_FLIGHT_RADIANS = 150.0
-_LARGEST_KICK = 0.6
+# About a single body, and beyond this many, routes differ only in their number of turns.
+_LONG_KEPLERIAN_RADIANS = 50.0
+_LARGEST_KICK, _MODEST_ROUNDS = 0.6, 2
 # A random path must differ from each earlier one by this share of its size. The cheapest-looking
 # paths crowd round a few routes, and the best route is often not among those.
 _NEW_PATH = 0.25
@@ -33,16 +35,17 @@ class Starts:
             abs(running_integral(pace_of(coast.steps, model.duration), coast.fractions)[-1])
             for coast in self._coasts
         )
-        self._is_long = radians > _LONG_FLIGHT_RADIANS
+        self._are_turns_clear = radians > _LONG_FLIGHT_RADIANS or revolutions is not None
+        has_no_flybys = len(model.body_names) == 1 and radians > _LONG_KEPLERIAN_RADIANS
         #: Whether random paths are a last resort only, since they seldom make the right turns.
-        self.is_spiral = self._is_long or revolutions is not None
+        self.is_spiral = self._are_turns_clear or has_no_flybys
 
     def planned(self) -> list[list[Path]]:
         """Batches of paths; a later batch is worth trying only if the earlier ones all fail."""
         model, coasts = self._model, self._coasts
         turning = list(islice(spirals(model, self._revolutions), 6))
         others = [*islice(periodic_blends(model, *coasts), 3), *splices(*coasts, count=3)]
-        if self.is_spiral and turning:
+        if self._are_turns_clear and turning:
             return [turning[:2], turning[2:] + others]
         return [turning + others]
 
@@ -58,6 +61,9 @@ class Starts:
             bases = early, in_reverse(late)
         keep_clear = turn % 4 in (0, 3) and routes.are_obstructed
         largest_kick = min(_LARGEST_KICK, 0.5 * model.full_burn_delta_v(model.duration))
+        if routes.cheapest is None and turn >= _MODEST_ROUNDS:
+            # Even a route that is out of reach tells the user how much thrust is missing.
+            largest_kick = _LARGEST_KICK
         paths = kicked_paths(bases, largest_kick, keep_clear, rng)
         return list(islice(filter(self._is_new, paths), _STARTS_PER_ROUND))
 
