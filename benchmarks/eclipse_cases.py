@@ -14,7 +14,7 @@ import numpy as np
 import pddp_toolkit as pddp
 from benchmarks.cases import MUST_REACH_KG, scenario
 from benchmarks.table import Table
-from tests.cases import EARTH_SHADOW, judged_under
+from tests.cases import EARTH_SHADOW, epoch_of_graze, judged_under
 from tests.spice_oracle import loaded, occultations
 
 PHASES_DEG = (25, 115)
@@ -25,20 +25,14 @@ def minutes(events: list[pddp.EclipseEvent]) -> str:
     return f"{sum(event.duration_minutes for event in events):.2f}"
 
 
-def grazing_epoch(free: pddp.Solution, sweep: pddp.EclipseSweep) -> datetime:
+def first_graze(free: pddp.Solution, sweep: pddp.EclipseSweep) -> datetime:
     """Between a departure that meets the Earth's shadow and one that does not."""
     days = [
         (datetime.fromisoformat(epoch), any(event.body == "earth" for event in events))
         for epoch, events in zip(sweep.epochs, sweep.events, strict=True)
     ]
     shadowed, clear = next((a, b) for (a, now), (b, then) in pairwise(days) if now and not then)
-    for _ in range(40):
-        epoch = shadowed + (clear - shadowed) / 2
-        events = pddp.eclipses(free, epoch, bodies=["earth"])
-        if len(events) == 1 and events[0].duration_minutes < 1:
-            return epoch
-        shadowed, clear = (epoch, clear) if events else (shadowed, epoch)
-    raise RuntimeError("the nearest eclipse does not shrink to a graze")
+    return epoch_of_graze(free, shadowed, clear)
 
 
 def largest_disagreement_s(solution: pddp.Solution, epoch: object) -> float:
@@ -62,7 +56,7 @@ def main() -> int:
     sweep = pddp.eclipse_sweep(free, "2027-01-01", "2027-12-31")
     halves = np.array_split(np.arange(len(sweep.epochs)), 2)
     worst = [sweep.epochs[half[sweep.shadow_minutes[half].argmax()]] for half in halves]
-    graze = grazing_epoch(free, sweep)
+    graze = first_graze(free, sweep)
     for epoch in (*worst, graze):
         print(f"{epoch}: gfoclt agrees within {largest_disagreement_s(free, epoch):.1e} s")
     grazed = real.replace(epoch=graze, constraints=[EARTH_SHADOW])

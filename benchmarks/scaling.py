@@ -18,7 +18,7 @@ from pddp_toolkit._strategy.published import new_run
 from pddp_toolkit._strategy.watch import Watch
 
 GM_KM3_S2, FIRST_RADIUS_KM = 398600.4418, 7000.0
-# Within a revolution; the engine then burns for about two thirds of the time.
+# Gained in each revolution.
 RISE_KM, TILT_RAD = 12.0, 1e-4
 _REPEATS = 9
 

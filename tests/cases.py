@@ -48,6 +48,17 @@ def geostationary_raise():
     return solution
 
 
+def epoch_of_graze(solution, shadowed, clear):
+    """Between two departures, one that meets the Earth's shadow once, for under a minute."""
+    for _ in range(25):
+        epoch = shadowed + (clear - shadowed) / 2
+        events = pddp.eclipses(solution, epoch, bodies=["earth"])
+        if len(events) == 1 and events[0].duration_minutes < 1:
+            return epoch
+        shadowed, clear = (epoch, clear) if events else (shadowed, epoch)
+    raise AssertionError("the eclipse does not shrink to a graze")
+
+
 def judged_under(transfer, free):
     """The solver's verdict on an unconstrained solution, under a transfer with one constraint."""
     barrier_off = np.insert(free._track.shaping, BARRIERS, [0.0, 1.0])

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pygmo as pg
 import pytest
-from cases import EARTH_SHADOW, geostationary_raise, judged_under, solved
+from cases import EARTH_SHADOW, epoch_of_graze, geostationary_raise, judged_under, solved
 from spice_oracle import SHIPPED_KERNEL, disc_overlap, loaded, occultations
 
 import pddp_toolkit as pddp
@@ -77,13 +77,8 @@ def test_a_geostationary_eclipse_at_the_equinox(apparent_sun, tmp_path):
 
 
 def test_a_graze_of_under_a_minute_is_found(tmp_path):
-    solution, shadowed, clear = geostationary_raise(), datetime(2027, 4, 1), datetime(2027, 5, 1)
-    for _ in range(25):
-        epoch = shadowed + (clear - shadowed) / 2
-        events = pddp.eclipses(solution, epoch, bodies=["earth"])
-        if events and events[0].duration_minutes < 1:
-            break
-        shadowed, clear = (epoch, clear) if events else (shadowed, epoch)
+    solution = geostationary_raise()
+    epoch = epoch_of_graze(solution, datetime(2027, 4, 1), datetime(2027, 5, 1))
     (event,) = assert_agrees_with_gfoclt(solution, epoch, tmp_path, step_s=5)
     assert event.duration_minutes < 1
     assert event.umbra_start_days is None

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import pddp_toolkit as pddp
 from pddp_toolkit._cli.progress import ProgressLine
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._search.cores import MOST_WORKERS
 
 if TYPE_CHECKING:
     from pddp_toolkit._model.transfer import Transfer
     from pddp_toolkit._strategy.solution import Solution
 
 NOT_CONVERGED = 1
-MOST_WORKERS = 1024
 MOST_FAMILIES_SHOWN = 10
 #: The flags that override a key of [solver].
 FLAG_OF_KEY = {

@@ -4,6 +4,8 @@ import multiprocessing
 import os
 import sys
 
+MOST_WORKERS = 1024
+
 
 def default_workers() -> int:
     """Every core that this process may use; but one in a worker, whose siblings have the rest."""

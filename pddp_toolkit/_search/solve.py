@@ -9,14 +9,12 @@ from pddp_toolkit._flow.model import model_of
 from pddp_toolkit._model.spelling import quote
 from pddp_toolkit._model.transfer import Transfer
 from pddp_toolkit._search.arguments import check_type, given_settings, whole_number
-from pddp_toolkit._search.cores import default_workers
+from pddp_toolkit._search.cores import MOST_WORKERS, default_workers
 from pddp_toolkit._search.restart import random_stream
 from pddp_toolkit._strategy.attempt import attempt, warm_up
 from pddp_toolkit._strategy.diagnosis import forbidden_end
 from pddp_toolkit._strategy.records import Reporter
 from pddp_toolkit._strategy.solution import Solution
-
-_MOST_WORKERS = 1024
 
 
 def solve(
@@ -48,7 +46,7 @@ def solve(
     )
     transfer = transfer.replace(**settings) if settings else transfer
     workers = default_workers() if workers is None else workers
-    workers = whole_number(workers, "workers", 1, _MOST_WORKERS)
+    workers = whole_number(workers, "workers", 1, MOST_WORKERS)
     _check_objects(guess, progress, checkpoint, island)
 
     if transfer.solver.restarts > 1 or checkpoint is not None or island is not None:

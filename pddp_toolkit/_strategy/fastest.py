@@ -101,8 +101,8 @@ def _normalised(track: Track) -> Track:
 def _newton_stretch(track: Track) -> float:
     """φ / −H, as a share of the duration. The gaps carry a part of φ, and the ghost the rest."""
     ends, nodes, shaping = track.stage_ends, track.nodes, _with(track, {GHOST: 0.0})
-    miss, _ = track.model.terminal(shaping, ends[-1])
-    shortfall = np.vdot(nodes[1:-1, STATES:CANONICAL], (ends[:-1] - nodes[1:-1])[:, :STATES])
+    gaps, miss = track.gaps
+    shortfall = np.vdot(nodes[1:-1, STATES:CANONICAL], gaps)
     shortfall += nodes[-1, STATES : STATES + len(miss)] @ miss
     if track.shaping[GHOST]:
         seen = track.flight.at(track.flight.subdivided(3))

@@ -73,11 +73,15 @@ class Track:
         return self.flight.ends if self.ends is None else self.ends
 
     @property
-    def largest_gap(self) -> float:
-        """In any state, between a stage's end and the next node, or in Ψ."""
+    def gaps(self) -> tuple[np.ndarray, np.ndarray]:
+        """A row of each stage's final state less the next node's; and Ψ."""
         ends = self.stage_ends
         miss, _ = self.model.terminal(self.shaping, ends[-1])
-        return float(np.abs(np.append((ends[:-1] - self.nodes[1:-1])[:, :STATES], miss)).max())
+        return (ends[:-1] - self.nodes[1:-1])[:, :STATES], miss
+
+    @property
+    def largest_gap(self) -> float:
+        return float(np.abs(np.append(*self.gaps)).max())
 
     @property
     def cost(self) -> float:
