@@ -78,7 +78,7 @@ def test_one_individual_is_replaced(problem, policy):
 
 def test_a_result_that_is_no_better_replaces_nothing(problem):
     population = holding(problem, solved("dro_1rev"))
-    algorithm = pg.algorithm(pddp.PDDP(time_limit_s=1e-9))
+    algorithm = pg.algorithm(pddp.PDDP(method="published", time_limit_s=1e-9))
     assert np.array_equal(algorithm.evolve(population).get_x(), population.get_x())
     assert algorithm.extract(pddp.PDDP).get_last_opt_result() == "time_limit"
 

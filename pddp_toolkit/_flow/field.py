@@ -13,6 +13,9 @@ class Field(NamedTuple):
     guards: int
     observe: int
     terminal: int
+    #: These two are 0 in a model with soft constraints, which is never flown by collocation.
+    collocate: int
+    transit: int
     #: Rows that hold a point and its violation integrals; Φ follows them.
     state_rows: int
     #: Violation integrals, each of which also adds a row to Φ.

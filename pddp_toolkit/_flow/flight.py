@@ -1,24 +1,25 @@
 """A recorded flight, which can be sampled at any time."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
-from pddp_toolkit._flow.integrate import TRACE_FULL, fly_stage, new_trace
+from pddp_toolkit._flow.integrate import new_trace
+from pddp_toolkit._flow.lazy import lazy
 from pddp_toolkit._flow.model import Model
-from pddp_toolkit._flow.sample import sample_flight
+from pddp_toolkit._flow.sample import sample_flight, trace_flight
 from pddp_toolkit._model.layout import (
-    CANONICAL,
     COORDINATES,
     EXHAUST_SPEED,
     FUEL_PRICE,
     LANES,
     MASS,
     SEEN_PATH,
+    SEEN_PULL,
     STATES,
 )
+
+_NO_GAINS = np.empty((0, STATES, STATES))
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,10 @@ class View:
         offsets = self.cartesian[:, None, :3] - self.bodies[:, :, :3]
         return np.asarray(self.bodies[:, :, 3] * np.vecdot(offsets, offsets) ** -1.5)
 
+    @property
+    def total_pull(self) -> np.ndarray:
+        return self.seen[:, SEEN_PULL]
+
     def primer_sizes(self, shaping: np.ndarray) -> np.ndarray:
         """|p| = m (S + 1 − λm/c)"""
         mass_term = self.points[:, STATES + MASS] / shaping[EXHAUST_SPEED]
@@ -54,22 +59,26 @@ class View:
         return np.asarray(self.points[:, MASS] * (switching + shaping[FUEL_PRICE] - mass_term))
 
 
-def view(
+def view(model: Model, shaping: np.ndarray, fractions: np.ndarray, points: np.ndarray) -> View:
+    """Look at a point for each fraction, or at a single point at all of them."""
+    fractions = np.array(fractions, dtype=float)
+    sources = np.array(points, dtype=float, order="C", ndmin=2)
+    return _sample(model, shaping, fractions, sources, False, fractions)
+
+
+def _sample(
     model: Model,
     shaping: np.ndarray,
+    starts: np.ndarray,
+    sources: np.ndarray,
+    are_steps: bool,
     fractions: np.ndarray,
-    points: np.ndarray,
-    starts: np.ndarray | None = None,
 ) -> View:
-    """Look at points; those given at `starts` first move to `fractions`, in a single step."""
-    fractions = np.array(fractions, dtype=float)
-    rows = np.zeros((len(fractions), model.field.state_rows, LANES))
-    rows[:, 0] = points
-    seen = np.empty((len(fractions), model.seen_size))
-    guards = np.empty((len(fractions), 1 + len(model.limits), 2))
-    starts = fractions if starts is None else starts
-    sample_flight(model.pilot(shaping), starts, fractions, rows, seen, guards)
-    return View(fractions, rows[:, 0], seen, guards)
+    count = len(fractions)
+    points, seen = np.empty((count, LANES)), np.empty((count, model.seen_size))
+    guards = np.empty((count, 1 + len(model.limits), 2))
+    sample_flight(model.pilot(shaping), starts, sources, are_steps, fractions, points, seen, guards)
+    return View(fractions, points, seen, guards)
 
 
 @dataclass(frozen=True)
@@ -86,14 +95,8 @@ class Flight:
 
     def at(self, fractions: np.ndarray) -> View:
         """The flight at any fractions within its span."""
-        return view(self.model, self.shaping, fractions, *self.steps_before(fractions))
-
-    def steps_before(self, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The point and the fraction at which the step over each given fraction starts."""
-        sense = -1.0 if self.fractions[-1] < self.fractions[0] else 1.0
-        steps = np.searchsorted(sense * self.fractions, sense * fractions, side="right") - 1
-        steps = np.maximum(steps, 0)
-        return self.points[steps], self.fractions[steps]
+        fractions = np.array(fractions, dtype=float)
+        return _sample(self.model, self.shaping, self.fractions, self.points, True, fractions)
 
     def subdivided(self, parts: int) -> np.ndarray:
         """Fractions that cut every step into equal parts."""
@@ -102,9 +105,9 @@ class Flight:
             np.arange(parts * (count - 1) + 1) / parts, np.arange(count), self.fractions
         )
 
-    @cached_property
+    @lazy
     def steps(self) -> View:
-        return view(self.model, self.shaping, self.fractions, self.points)
+        return _sample(self.model, self.shaping, self.fractions, self.points, False, self.fractions)
 
 
 def record(
@@ -120,28 +123,14 @@ def record(
     Without `gains`, each stage starts from its own node, gaps and all. With them the flight is
     unbroken: a stage takes only its costates from its node, and its gains answer the gap.
     """
-    capacity = 256 + 16 * len(fractions)
-    point = np.zeros((model.field.state_rows, LANES))
-    while True:
+    fractions, nodes = np.array(fractions, dtype=float), np.array(nodes, dtype=float, order="C")
+    gains = _NO_GAINS if gains is None else np.array(gains, dtype=float, order="C")
+    ends, capacity, flown = np.empty((len(fractions) - 1, LANES)), 16 * (2 + len(fractions)), -1
+    while flown < 0:
+        capacity *= 4
         trace = new_trace(capacity, model.field.state_rows)
-        pilot = model.pilot(shaping)._replace(trace=trace)
-        ends, outcome = [], 0.0
-        for k, (start, end) in enumerate(pairwise(fractions)):
-            if gains is None or k == 0:
-                point[0] = nodes[k]
-            else:
-                gap = point[0, :STATES] - nodes[k, :STATES]
-                point[0, STATES:CANONICAL] = nodes[k, STATES:CANONICAL] + gains[k] @ gap
-            outcome = fly_stage(pilot, start, end, point, False, tolerance, 0.0)
-            if outcome < 0:
-                break
-            ends.append(point[0].copy())
-        if outcome != TRACE_FULL:
-            break
-        capacity *= 8
-    count, complete = trace.filled[0], outcome >= 0
-    times, points = trace.fractions[:count], trace.points[:count, 0]
-    if complete or count == 0:
-        times = np.append(times, fractions[-1 if complete else 0])
-        points = np.vstack([points, point[0]])
-    return Flight(model, shaping.copy(), times, points, np.reshape(ends, (-1, LANES)), complete)
+        pilot = model.pilot(shaping, trace=trace)
+        flown = trace_flight(pilot, fractions, nodes, gains, tolerance, ends)
+    count = trace.filled[0]
+    times, points = trace.fractions[:count].copy(), trace.points[:count, 0].copy()
+    return Flight(model, pilot.shaping, times, points, ends[:flown], flown == len(ends))

@@ -22,7 +22,7 @@ def crossing_for(tolerance: float) -> float:
 
 
 @inner
-def _width(shaping: np.ndarray, guard: int) -> float:
+def width_of(shaping: np.ndarray, guard: int) -> float:
     """Zero for a term that is switched off."""
     if guard == 0:
         return 0.5 * shaping[SMOOTHING] if shaping[THRUST] > 0.0 else 0.0
@@ -45,7 +45,7 @@ def longest_step(
     """The longest step that lands short of each switch, by the guards' tangents."""
     longest = math.inf
     for guard in range(count):
-        width = _width(shaping, guard)
+        width = width_of(shaping, guard)
         value, rate = guards[2 * guard], sense * guards[2 * guard + 1]
         if width > 0.0 and value * rate < 0.0:
             longest = min(longest, _reach(abs(value), width, crossing) / abs(rate))
@@ -61,7 +61,7 @@ def safe_share(
     """1 if a finished step cannot have jumped a switch; otherwise the share to try again."""
     share = 1.0
     for guard in range(count):
-        width = _width(shaping, guard)
+        width = width_of(shaping, guard)
         start, end, travel = before[2 * guard], after[2 * guard], step * after[2 * guard + 1]
         if width == 0.0:
             continue

@@ -7,7 +7,7 @@ import numpy as np
 
 from pddp_toolkit._flow.field import Field
 from pddp_toolkit._flow.guards import crossing_for, longest_step, safe_share
-from pddp_toolkit._flow.jit import entry
+from pddp_toolkit._flow.jit import entry, inner
 from pddp_toolkit._flow.lanes import call_routine, load_row, store_row, zero_row
 from pddp_toolkit._flow.step import (
     END_GUARDS,
@@ -57,6 +57,14 @@ class Pilot(NamedTuple):
 def new_trace(capacity: int, rows: int) -> Trace:
     points = np.empty((capacity, rows, LANES))
     return Trace(np.empty(capacity), np.empty(capacity), points, np.zeros(1, dtype=np.int64))
+
+
+@inner
+def has_crashed(field: Field, point: np.ndarray, guards: np.ndarray) -> bool:
+    is_sound = point[MASS] > _LEAST_MASS
+    for j in range(len(field.ceilings)):
+        is_sound &= guards[2 + 2 * j] < field.ceilings[j]
+    return not is_sound
 
 
 @entry
@@ -122,11 +130,8 @@ def fly_stage(
         if share < 1.0:
             size, was_rejected = share * abs(step), True
             continue
-        if not proposal[0, MASS] > _LEAST_MASS:
+        if has_crashed(field, proposal[0], end_guards):
             return FAILED
-        for j in range(len(field.ceilings)):
-            if not end_guards[2 + 2 * j] < field.ceilings[j]:
-                return FAILED
 
         if is_traced:
             for term in range(COUNTS[RESULT] if keep_stages else 1):

@@ -3,8 +3,10 @@
 These are written as LLVM vector instructions, so they do not depend on a loop vectoriser.
 """
 
+import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
@@ -30,6 +32,14 @@ class _RowModel(models.PrimitiveModel):
 
 
 _ROW = _RowType()
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """An array whose rows start on cache lines; a vector that straddles two takes twice as long."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 7)
+    first = -memory.__array_interface__["data"][0] % 64 // 8
+    return memory[first : first + size].reshape(shape)
 
 
 def _is_rows(array: Any) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flow.field import Field
-from pddp_toolkit._flow.integrate import Pilot, new_trace
+from pddp_toolkit._flow.integrate import Pilot, Trace, new_trace
 from pddp_toolkit._flow.step import new_scratch
 from pddp_toolkit._model import layout
 from pddp_toolkit._model.equations import Equations
@@ -21,8 +21,9 @@ from pddp_toolkit._model.transfer import DAY_S, G0_M_S2, Transfer, state_unit
 
 # A flight this deep into a body is abandoned; a shallower one can still be pushed out.
 _CRASH_DEPTH = 0.75
-_ROUTINES = ("rates", "variations", "guards", "observe", "terminal")
+_ROUTINES = ("rates", "variations", "guards", "observe", "terminal", "collocate", "transit")
 _ROUTINE_TYPE = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 5)
+_NO_TRACE = new_trace(0, 1)
 
 
 class Model:
@@ -48,18 +49,16 @@ class Model:
 
         integrals = sum(not limit.is_surface for limit in self.limits) if soft else 0
         self._soft_constraints = integrals if soft else None
-        rates, variations, guards, observe, terminal = load_routines(
-            equations, self._soft_constraints, False, _ROUTINES
-        )
+        addresses = load_routines(equations, self._soft_constraints, False, _ROUTINES)
         ceilings = [_CRASH_DEPTH * s.scale if s.is_surface else math.inf for s in self.limits]
         self.field = Field(
-            *(rates, variations, guards, observe, terminal),
+            **dict(zip(_ROUTINES, addresses, strict=True)),
             state_rows=state_rows(integrals),
             integrals=integrals,
             constants=equations.constants,
             ceilings=np.array(ceilings, dtype=float),
         )
-        self._no_trace = new_trace(0, 1)
+        self._of_thread = threading.local()
 
     @cached_property
     def second_order_routines(self) -> tuple[int, int]:
@@ -102,10 +101,14 @@ class Model:
         burnt = min(0.9, self.thrust * duration / self.exhaust_speed)
         return -self.exhaust_speed * math.log1p(-burnt)
 
-    def pilot(self, shaping: np.ndarray, most_steps: int = 1_000_000) -> Pilot:
-        """Working memory for flights with a copy of this shaping; one thread may use it."""
-        scratch, direction = new_scratch(self.field), np.zeros_like(shaping)
-        return Pilot(self.field, shaping.copy(), direction, scratch, self._no_trace, most_steps)
+    def pilot(
+        self, shaping: np.ndarray, most_steps: int = 1_000_000, trace: Trace = _NO_TRACE
+    ) -> Pilot:
+        """For flights with a copy of this shaping, in the calling thread only."""
+        scratch = getattr(self._of_thread, "scratch", None)
+        if scratch is None:
+            scratch = self._of_thread.scratch = new_scratch(self.field)
+        return Pilot(self.field, shaping.copy(), np.zeros(len(shaping)), scratch, trace, most_steps)
 
     def terminal(self, shaping: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Ψ and its Jacobian in the seven states, at a final point."""

@@ -6,7 +6,14 @@ import numpy as np
 
 from pddp_toolkit._flow.field import Field
 from pddp_toolkit._flow.jit import inner
-from pddp_toolkit._flow.lanes import add_scaled, call_routine, load_row, store_row, zero_row
+from pddp_toolkit._flow.lanes import (
+    add_scaled,
+    aligned_zeros,
+    call_routine,
+    load_row,
+    store_row,
+    zero_row,
+)
 from pddp_toolkit._flow.tableau import (
     COUNTS,
     FACTORS,
@@ -32,7 +39,7 @@ def point_rows(field: Field) -> int:
 def new_scratch(field: Field) -> np.ndarray:
     """Working memory for one thread's flights."""
     guard_rows = -(-2 * (1 + len(field.ceilings)) // LANES)
-    return np.zeros((STAGE_POINTS + STAGES, max(point_rows(field), guard_rows), LANES))
+    return aligned_zeros(STAGE_POINTS + STAGES, max(point_rows(field), guard_rows), LANES)
 
 
 @inner

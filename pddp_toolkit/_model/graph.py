@@ -6,7 +6,7 @@ SymPy's trees swell when differentiated three times; a graph grows by a constant
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any
 
 
@@ -104,16 +104,25 @@ class Graph:
         return self.total(a * b for a, b in zip(first, second, strict=True))
 
 
-def ancestors(outputs: Iterable[Node]) -> list[Node]:
-    """The outputs and all that they depend on, operands first."""
+def ancestors(outputs: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
+    """The outputs and all that they depend on, operands first, short of the known nodes."""
     found: dict[int, Node] = {}
     pending = list(outputs)
     while pending:
         node = pending.pop()
-        if node.order not in found:
+        if node.order not in found and node not in known:
             found[node.order] = node
             pending.extend(node.operands)
     return [found[order] for order in sorted(found)]
+
+
+def dependants(outputs: Iterable[Node], inputs: Iterable[Node]) -> set[Node]:
+    """The inputs, and each of the outputs' ancestors that depends on one."""
+    found = set(inputs)
+    for node in ancestors(outputs):
+        if not found.isdisjoint(node.operands):
+            found.add(node)
+    return found
 
 
 def fingerprint(outputs: Sequence[Node]) -> str:

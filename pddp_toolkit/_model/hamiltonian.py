@@ -10,10 +10,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pddp_toolkit._model import layout
-from pddp_toolkit._model.codegen import Block, Routine
+from pddp_toolkit._model.codegen import Block, Routine, Writable
+from pddp_toolkit._model.collocation import Collocate
 from pddp_toolkit._model.equations import Equations
 from pddp_toolkit._model.graph import Node, directional, gradient, hessian
 from pddp_toolkit._model.layout import CANONICAL, COORDINATES, LANES, MASS, SATURATION, STATES
+from pddp_toolkit._model.transit import Transit
 
 # Keeps |p| differentiable at zero; it shortens the thrust by under one part in 1e15 at |p| = 1.
 _PRIMER_FLOOR = 1e-8
@@ -49,7 +51,7 @@ class Hamiltonian:
             graph.argument("shaping", i) for i in range(layout.BARRIERS + 2 * len(equations.path))
         ]
         self._duration = shaping[layout.DURATION]
-        self._integrals = soft_constraints or 0
+        self._integrals, self._has_barriers = soft_constraints or 0, soft_constraints is None
         self._first_tangent = state_rows(self._integrals)
 
         costate = point[STATES : STATES + COORDINATES]
@@ -84,12 +86,17 @@ class Hamiltonian:
                 violation = width * (g / width).apply("softplus")
                 self._terms.append(_Term(violation, [near], integral=j))
 
-    def routines(self, second_order: bool) -> dict[str, Routine]:
+    def routines(self, second_order: bool) -> dict[str, Writable]:
         if second_order:
             return {"curvature": self._curvature(), "stage_cost": self._stage_cost()}
-        return {
+        variations = self._variations()
+        collocation: dict[str, Writable] = {
+            "collocate": Collocate(self._point, variations.blocks),
+            "transit": Transit(variations.blocks),
+        }
+        return (collocation if self._has_barriers else {}) | {
             "rates": self._rates(),
-            "variations": self._variations(),
+            "variations": variations,
             "guards": self._guards(),
             "observe": self._observe(),
             "terminal": self._terminal(),
@@ -175,6 +182,10 @@ class Hamiltonian:
         push = [self._graph.dot(row, heading) for row in equations.thrust_map]
         motion = dict(zip(self._point[:COORDINATES], push, strict=True))
         energy = self._graph.total(term.value for term in self._terms if term.integral is None)
+        pulls = []
+        for *centre, gm in equations.bodies.values():
+            offset = [x - c for x, c in zip(equations.cartesian[:3], centre, strict=True)]
+            pulls.append(gm * self._graph.dot(offset, offset) ** -1.5)
         return Routine.of(
             [
                 *equations.cartesian,
@@ -182,6 +193,7 @@ class Hamiltonian:
                 *directional(equations.cartesian[3:], motion),
                 self._switching,
                 energy,
+                self._graph.total(pulls),
                 *equations.path,
                 *(node for body in equations.bodies.values() for node in body),
             ]

@@ -37,9 +37,26 @@ SEEN_THROTTLE = 6
 SEEN_DIRECTION = 7
 SEEN_SWITCHING = 10
 SEEN_HAMILTONIAN = 11
-SEEN_PATH = 12  # then g of each path constraint, and position and GM of each body
+SEEN_PULL = 12  # Σ GM/r³ over the bodies
+SEEN_PATH = 13  # then g of each path constraint, and position and GM of each body
 
 # What the `terminal` function gives: Ψ, padded with zeros to six; Ψx by rows; Σ νᵢ Ψᵢxx by rows.
 TERMINAL_JACOBIAN = COORDINATES
 TERMINAL_HESSIAN = TERMINAL_JACOBIAN + COORDINATES * STATES
 TERMINAL_SIZE = TERMINAL_HESSIAN + STATES * STATES
+
+# A step of collocation is worked out at this many *sites* at once, one in each lane of a vector.
+SITES = 8
+
+# What the `collocate` function reads and writes, as indices into its *sheet*.
+SHEET_RATES = 0  # given: the rates at the step's start
+SHEET_END = LANES  # the point at the step's end
+SHEET_STEP = 2 * LANES  # given: the step's signed length
+SHEET_GOAL = SHEET_STEP + 1  # given: the change of the sites at which to stop iterating
+SHEET_ROUNDS = SHEET_STEP + 2  # how many rounds that took; MOST_ROUNDS if it was never reached
+SHEET_PASSES = SHEET_STEP + 3  # given to `transit`: how often to pass over the sites
+SHEET_SPECTRUM = SHEET_STEP + SITES  # the squared size of the rates' Legendre coefficients
+SHEET_SWAY = 3 * LANES  # at each site, Σ|Aᵢⱼ Aⱼᵢ| of the drift's Jacobian: about 8 ω² in an orbit
+SHEET_JACOBIAN = 4 * LANES  # by row, then by lane of Φ, then by site
+SHEET_SIZE = SHEET_JACOBIAN + CANONICAL * LANES * SITES
+MOST_ROUNDS = 20

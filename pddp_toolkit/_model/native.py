@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,14 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from pddp_toolkit._model.cache import read_entry, write_entry
-from pddp_toolkit._model.codegen import Routine, generate
+from pddp_toolkit._model.codegen import Writable, generate
 from pddp_toolkit._model.equations import Equations
 from pddp_toolkit._model.hamiltonian import Hamiltonian
 
-_GENERATORS = ("codegen.py", "graph.py", "hamiltonian.py", "layout.py", "native.py")
+_GENERATORS = (
+    *("arithmetic.py", "codegen.py", "collocation.py", "elementary.py", "gauss.py"),
+    *("graph.py", "hamiltonian.py", "layout.py", "native.py", "transit.py"),
+)
 
 # Loaded code lives as long as the process, since compiled callers hold bare addresses.
 _ENGINES: dict[str, Any] = {}
@@ -38,7 +42,7 @@ def load_routines(
         return [_ENGINES[entry].get_function_address(name) for name in names]
 
 
-def machine_code(routines: dict[str, Routine]) -> bytes:
+def machine_code(routines: Mapping[str, Writable]) -> bytes:
     machine = host_machine()
     return bytes(machine.emit_object(optimised(generate(routines), machine)))
 

@@ -7,7 +7,16 @@ import numpy as np
 from pddp_toolkit._model.layout import SMOOTHING, STATES, WEIGHTS, WIDTHS
 from pddp_toolkit._strategy.track import Leg, Track
 from pddp_toolkit._strategy.watch import Watch
-from pddp_toolkit._sweeps.chain import DELAY, END, GAINS, NODE, STEP, new_chain, new_linearisation
+from pddp_toolkit._sweeps.chain import (
+    DELAY,
+    END,
+    GAINS,
+    NODE,
+    STEP,
+    Chain,
+    borrow_linearisation,
+    new_chain,
+)
 from pddp_toolkit._sweeps.descent import CONVERGED, FIRM_PENALTY, UNFINISHED, descend
 from pddp_toolkit._sweeps.first_order import Damping
 from pddp_toolkit._sweeps.line_search import Effort
@@ -18,6 +27,7 @@ _ROUGH_GOAL = 1e-2
 _ROUGH_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-12
 # Tangents need stiff springs. Gains that steer a flight do better with soft ones.
 _STIFF_PENALTY, _SOFT_PENALTY = 1e5, 10.0
+_ROUGH_TRUST, _FINE_TRUST = 5.0, 100.0
 _ITERATIONS_PER_GRID = 10
 # A step that leaves more than this share of the residual is only creeping.
 _CREEP = 0.5
@@ -42,7 +52,7 @@ def correct(
     track: Track, phase: str, watch: Watch, direction: np.ndarray | None = None
 ) -> Correction:
     """Newton's method from close by; it gives up as soon as it struggles."""
-    effort = _rough_effort(track, most_iterations=8, shortest_length=0.2, feedback=False)
+    effort = _rough_effort(track, most_iterations=8, shortest_length=0.2, is_near=True)
     return _run(track, phase, watch, effort, Damping(0.0, _STIFF_PENALTY, 1.0), direction)
 
 
@@ -61,7 +71,7 @@ def descend_from_afar(
     It gives up if, after a fair try, the ghost engine still gives more than `most_delta_v`.
     """
     damping = Damping(0.0, FIRM_PENALTY, 1.0) if has_costates else Damping(0.0, _SOFT_PENALTY, 0.0)
-    effort = _rough_effort(track, _ITERATIONS_PER_GRID, shortest_length=1e-4, feedback=True)
+    effort = _rough_effort(track, _ITERATIONS_PER_GRID, shortest_length=1e-4, is_near=False)
     used = 0
     while True:
         result = _run(track, phase, watch, effort, damping, direction)
@@ -73,9 +83,9 @@ def descend_from_afar(
 
 
 def correct_exactly(track: Track, phase: str, watch: Watch) -> Correction:
-    """Newton's method to the limit of the integrator, with the track's last Φ while that serves."""
+    """Newton's method to the limit of the integrator."""
     goal = 1e-10 * max(1, 1 / track.model.thrust)
-    effort = _fine_effort(track, goal, 5)._replace(has_model=track.linear is not None)
+    effort = _fine_effort(track, goal, 5)
     result = _run(track, phase, watch, effort, Damping(0.0, 1e7, 1.0))
     residuals = result.track.history[-1].log[:, 0]
     # In a flat valley or on a saddle the steps stay shifted, and more of them gain only grams.
@@ -97,7 +107,7 @@ def close_gaps(track: Track, phase: str, watch: Watch) -> Track:
 
 
 def _rough_effort(
-    track: Track, most_iterations: int, shortest_length: float, feedback: bool
+    track: Track, most_iterations: int, shortest_length: float, is_near: bool
 ) -> Effort:
     # Integration errors must be small beside what the thrust does, and beside each barrier.
     barriers = zip(track.shaping[WEIGHTS].tolist(), track.shaping[WIDTHS].tolist(), strict=True)
@@ -109,9 +119,9 @@ def _rough_effort(
         most_iterations=most_iterations,
         shortest_length=shortest_length,
         cost_unit=1 / track.model.thrust,
-        feedback=feedback,
-        has_model=False,
+        feedback=not is_near,
         gain_penalty=_STIFF_PENALTY,
+        trust=_ROUGH_TRUST if is_near else 0.0,
     )
 
 
@@ -123,8 +133,8 @@ def _fine_effort(track: Track, goal: float, most_iterations: int) -> Effort:
         shortest_length=1e-3,
         cost_unit=1 / track.model.thrust,
         feedback=False,
-        has_model=False,
         gain_penalty=FIRM_PENALTY,
+        trust=_FINE_TRUST,
     )
 
 
@@ -139,11 +149,10 @@ def _run(
     pilot = track.model.pilot(track.shaping, _MOST_STEPS_PER_STAGE * max(1, 60 // len(track.nodes)))
     if direction is not None:
         pilot.direction[:] = direction
-    chain, trial = new_chain(track.fractions, track.nodes), new_chain(track.fractions, track.nodes)
-    linear, log = new_linearisation(len(track.nodes)), np.zeros((effort.most_iterations, 2))
-    if effort.has_model:
-        linear.stages[:] = track.linear
-    outcome, iterations, residual, damping = descend(
+    chain = new_chain(track.fractions, track.nodes)
+    trial = Chain(chain.stages.copy(), chain.terminal.copy())
+    linear, log = borrow_linearisation(len(track.nodes)), np.empty((effort.most_iterations, 2))
+    outcome, iterations, steps, residual, damping = descend(
         pilot, chain, trial, linear, effort, damping, log
     )
     moved = Track(
@@ -151,12 +160,12 @@ def _run(
         track.shaping,
         chain.stages[:, NODE, DELAY].copy(),
         chain.stages[:, NODE],
-        (*track.history, Leg(phase, track.shaping[SMOOTHING], log[log[:, 1] > 0])),
+        (*track.history, Leg(phase, track.shaping[SMOOTHING], log[:steps])),
         chain.stages[:-1, END],
-        linear.stages[:-1, GAINS : GAINS + STATES, :STATES],
-        linear.stages,
+        linear.stages[:-1, GAINS : GAINS + STATES, :STATES].copy(),
     )
     if outcome == CONVERGED:
         watch.keep(moved)
+    tangent = linear.stages[:, STEP].copy()
     watch.tick(iterations)
-    return Correction(moved, outcome, iterations, residual, damping, linear.stages[:, STEP])
+    return Correction(moved, outcome, iterations, residual, damping, tangent)

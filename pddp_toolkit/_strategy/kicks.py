@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pddp_toolkit._flow.flight import Flight, view
+from pddp_toolkit._flow.flight import Flight
 from pddp_toolkit._model.layout import COORDINATES, DURATION, GHOST
 from pddp_toolkit._strategy.grid import running_integral
 from pddp_toolkit._strategy.paths import Path, coast_from, joined, until_violation
@@ -53,13 +53,12 @@ def _at_joints(coasts: list[Flight]) -> tuple[np.ndarray, np.ndarray]:
     """States and paces, in single precision; a state is NaN where its coast does not reach."""
     firsts, lasts = np.array([coast.fractions[[0, -1]] for coast in coasts]).T[:, :, None]
     is_flown = (firsts - _JOINTS) * (lasts - _JOINTS) < 0
-    steps = [c.steps_before(_JOINTS[row]) for c, row in zip(coasts, is_flown, strict=True)]
-    points, starts = map(np.concatenate, zip(*steps, strict=True))
-    seen = view(coasts[0].model, coasts[0].shaping, _JOINTS[is_flown.nonzero()[1]], points, starts)
     states = np.full((*is_flown.shape, 6), np.nan, np.float32)
-    paces = np.ones(is_flown.shape, np.float32)
-    states[is_flown], paces[is_flown] = seen.cartesian, np.sqrt(seen.pulls.sum(axis=1))
-    return states, paces
+    pulls = np.ones(is_flown.shape, np.float32)
+    for i, (coast, row) in enumerate(zip(coasts, is_flown, strict=True)):
+        seen = coast.at(_JOINTS[row])
+        states[i, row], pulls[i, row] = seen.cartesian, seen.total_pull
+    return states, np.sqrt(pulls)
 
 
 def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -57,7 +57,8 @@ def until_violation(flight: Flight) -> Flight:
 
 
 def in_reverse(flight: Flight) -> Flight:
-    return replace(flight, fractions=flight.fractions[::-1], points=flight.points[::-1])
+    fractions, points = flight.fractions[::-1].copy(), flight.points[::-1].copy()
+    return replace(flight, fractions=fractions, points=points)
 
 
 def joined(flights: Sequence[Flight], joints: Sequence[float]) -> Path:

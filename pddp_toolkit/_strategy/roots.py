@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pddp_toolkit._flow.flight import Flight
+from pddp_toolkit._flow.summits import PARTS_PER_STEP, find_summits
 
-_PARTS_PER_STEP = 3
 _MOST_ROUNDS = 80
 
 
@@ -20,36 +20,19 @@ class Peaks(NamedTuple):
 
 
 def find_peaks(flight: Flight, floors: ArrayLike = -np.inf) -> Peaks:
-    """Every maximum is bracketed by the sign of dg/dt, so none is too brief to be found.
-
-    A g that cannot reach its floor is only sampled.
-    """
-    fractions = flight.subdivided(_PARTS_PER_STEP)
-    guards = flight.at(fractions).guards[:, 1:]
-    values, rates = guards[:, :, 0], guards[:, :, 1]
-    peaks = Peaks(values.max(axis=0), fractions[values.argmax(axis=0)])
-    # A maximum lies below the tangent at the steeper end of its bracket; twice that is safe.
-    steeper = np.maximum(rates[:-1], -rates[1:]) * np.diff(fractions)[:, None]
-    bounds = np.maximum(values[:-1], values[1:]) + 2 * steeper
-    may_be_highest = bounds >= np.maximum(peaks.values, floors)
-    rows, limits = np.nonzero((rates[:-1] > 0) & (rates[1:] < 0) & may_be_highest)
-    if len(rows):
-
-        def guard(at: np.ndarray) -> np.ndarray:
-            return flight.at(at).guards[np.arange(len(at)), 1 + limits]
-
-        brackets = np.array([fractions[rows], fractions[rows + 1]])
-        ends = np.array([rates[rows, limits], rates[rows + 1, limits]])
-        summits = _solve(lambda at: guard(at)[:, 1], brackets, ends, 1e-9)
-        for limit, value, fraction in zip(limits, guard(summits)[:, 0], summits, strict=True):
-            if value > peaks.values[limit]:
-                peaks.values[limit], peaks.fractions[limit] = value, fraction
-    return peaks
+    """No maximum is too brief to be found. A g that cannot reach its floor is only sampled."""
+    count = len(flight.model.limits)
+    peaks, lowest = np.empty((2, count)), np.empty(count)
+    lowest[:] = floors
+    marks = np.empty((PARTS_PER_STEP * len(flight.fractions), 2 + 2 * count))
+    pilot = flight.model.pilot(flight.shaping)
+    find_summits(pilot, flight.fractions, flight.points, lowest, marks, peaks)
+    return Peaks(peaks[0], peaks[1])
 
 
 def find_thrust_arcs(flight: Flight) -> np.ndarray:
     """The first and last fraction of each span in which the switching function is positive."""
-    fractions = flight.subdivided(_PARTS_PER_STEP)
+    fractions = flight.subdivided(PARTS_PER_STEP)
     switching = flight.at(fractions).guards[:, 0, 0]
     is_on = switching > 0
     rows = np.flatnonzero(is_on[:-1] != is_on[1:])

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pddp_toolkit._flow.flight import Flight
+from pddp_toolkit._flow.lazy import lazy
 from pddp_toolkit._model.transfer import Transfer
 from pddp_toolkit._strategy.families import PROBES, is_same_route
 from pddp_toolkit._strategy.solution import Family, Solution
@@ -28,7 +29,6 @@ _BATCH, _MOST_TIMED_ROUTES = 4, 4
 @dataclass
 class Route:
     energy: Track
-    positions: np.ndarray
     hits: int = 1
     is_tried: bool = False
     #: The minimum of energy at which the constraints hold.
@@ -38,6 +38,10 @@ class Route:
     solution: Solution | None = None
     #: An earlier route that became the same on the real engine.
     twin: Route | None = None
+
+    @lazy
+    def positions(self) -> np.ndarray:
+        return _positions(self.energy)
 
     @property
     def delta_v(self) -> float:
@@ -73,13 +77,13 @@ class Routes:
         turns = None if wanted is None else turns_flown(energy.model, energy.flight.steps)
         if turns not in (None, wanted):
             return
-        positions = _positions(energy)
+        new = Route(energy)
         for route in self._routes:
             is_as_cheap = abs(route.energy.cost - energy.cost) <= _SAME_ENERGY * abs(energy.cost)
-            if is_as_cheap and is_same_route(route.positions, positions):
+            if is_as_cheap and is_same_route(route.positions, new.positions):
                 route.hits += 1
                 return
-        self._routes.append(Route(energy, positions))
+        self._routes.append(new)
         self._routes.sort(key=lambda route: route.energy.ghost_delta_v)
 
     def promising(self) -> list[Route]:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from pddp_toolkit._flow.flight import Flight, record
+from pddp_toolkit._flow.lazy import lazy
 from pddp_toolkit._flow.model import Model
 from pddp_toolkit._model.layout import (
     COST,
@@ -50,19 +50,17 @@ class Track:
     ends: np.ndarray | None = field(default=None, repr=False)
     #: For each stage, the change in its costates that answers a change in its state.
     gains: np.ndarray | None = field(default=None, repr=False)
-    #: The first-order sweep's last linear model.
-    linear: np.ndarray | None = field(default=None, repr=False)
 
     @property
     def iterations(self) -> int:
         return sum(len(leg.log) for leg in self.history)
 
-    @cached_property
+    @lazy
     def flight(self) -> Flight:
         """A rough flight, gaps and all, for looking at the track between its nodes."""
         return record(self.model, self.shaping, self.fractions, self.nodes, _SURVEY_TOLERANCE)
 
-    @cached_property
+    @lazy
     def peaks(self) -> Peaks:
         return find_peaks(
             self.flight, -_EXACT_WIDTHS * self.shaping[WIDTHS] * (self.shaping[WEIGHTS] > 0)
@@ -87,7 +85,7 @@ class Track:
     def cost(self) -> float:
         return float(self.stage_ends[:, COST].sum())
 
-    @property
+    @lazy
     def ghost_delta_v(self) -> float:
         return float(self.stage_ends[:, GHOST_DELTA_V].sum())
 
@@ -95,14 +93,14 @@ class Track:
     def final_mass(self) -> float:
         return float(self.stage_ends[-1, MASS])
 
-    @property
+    @lazy
     def standing(self) -> tuple[float, float, float]:
         """Larger for a track that needs less of the ghost engine, is sharper, or saves fuel."""
         return -self.ghost_delta_v, -self.shaping[SMOOTHING], self.final_mass
 
     def changed(self, **changes: object) -> Track:
         """A copy that is no longer taken to have been flown."""
-        return replace(self, **{"ends": None, "gains": None, "linear": None, **changes})  # type: ignore[arg-type]
+        return replace(self, **{"ends": None, "gains": None, **changes})  # type: ignore[arg-type]
 
     def on_grid(self, fractions: np.ndarray) -> Track:
         """The same flight with other stage boundaries."""

@@ -1,9 +1,11 @@
 """A trajectory as a chain of stages that need not meet, and its linear model."""
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
 
+from pddp_toolkit._flow.lanes import aligned_zeros
 from pddp_toolkit._model.layout import CANONICAL, LANES, STATES, TERMINAL_SIZE
 
 OFFSET = 15  # the lane of a matrix that holds its constant term
@@ -16,7 +18,8 @@ NODE, END, MISS = range(3)
 
 # Rows of `Linearisation.stages[k]`.
 TRANSITION = 0  # the stage's end, then the rows of Φ
-GAINS = TRANSITION + 1 + CANONICAL  # δλ = G δx + a
+TRIAL = TRANSITION + 1 + CANONICAL  # the same of the last flight, which may not be accepted
+GAINS = TRIAL + 1 + CANONICAL  # δλ = G δx + a
 PASSING = GAINS + STATES  # δx = P e + q, for a change e in the previous stage's end
 STEP = PASSING + STATES  # the change of the node that the model predicts
 CLOSING = STEP + 1  # and of the gap after the stage
@@ -27,6 +30,9 @@ BEND = LEAD + 1  # what moving the node in time adds to the Hessian
 STIFFNESS = BEND + 1  # of the spring across the gap before the node
 PRICE = STIFFNESS + 1  # ν: the multiplier of that gap, in the lanes of the costates
 _ROWS = PRICE + 1
+
+# Fresh memory costs as much as an iteration, so each thread keeps up to 4 MB.
+_OF_THREAD, _MOST_KEPT_NODES = threading.local(), 600
 
 
 class Chain(NamedTuple):
@@ -48,5 +54,12 @@ def new_chain(fractions: np.ndarray, nodes: np.ndarray) -> Chain:
     return Chain(stages, np.zeros(TERMINAL_SIZE))
 
 
-def new_linearisation(nodes: int) -> Linearisation:
-    return Linearisation(np.zeros((nodes, _ROWS, LANES)), np.zeros((3, STATES, LANES)))
+def borrow_linearisation(nodes: int) -> Linearisation:
+    """A blank one, which the thread's next call takes back."""
+    kept = getattr(_OF_THREAD, "linear", None)
+    if kept is None or len(kept.stages) < nodes:
+        kept = Linearisation(aligned_zeros(nodes, _ROWS, LANES), aligned_zeros(3, STATES, LANES))
+        _OF_THREAD.linear = kept if nodes <= _MOST_KEPT_NODES else None
+    stages = kept.stages[:nodes]
+    stages[:, GAINS:] = 0.0
+    return Linearisation(stages, kept.work)

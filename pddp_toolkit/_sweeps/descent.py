@@ -6,11 +6,22 @@ import numpy as np
 
 from pddp_toolkit._flow.integrate import Pilot
 from pddp_toolkit._flow.jit import entry, inner
-from pddp_toolkit._flow.lanes import load_row, store_row
-from pddp_toolkit._model.layout import MASS
-from pddp_toolkit._sweeps.chain import END, NODE, PRICE, Chain, Linearisation
+from pddp_toolkit._flow.lanes import add_scaled, load_row, store_row
+from pddp_toolkit._model.layout import CANONICAL, MASS, STATES
+from pddp_toolkit._sweeps.chain import (
+    CLOSING,
+    END,
+    MISS,
+    NODE,
+    PRICE,
+    STEP,
+    TRANSITION,
+    TRIAL,
+    Chain,
+    Linearisation,
+)
 from pddp_toolkit._sweeps.first_order import Damping, predict_step, sweep
-from pddp_toolkit._sweeps.forward import fly_chain
+from pddp_toolkit._sweeps.forward import fly_chain, keeps_order
 from pddp_toolkit._sweeps.line_search import LEAST_SHIFT, Effort, Step, residual_of, search_line
 from pddp_toolkit._sweeps.survey import survey_nodes
 
@@ -21,8 +32,10 @@ FIRM_PENALTY = 100.0
 _LEAST_PENALTY, _GREATEST_PENALTY, _PENALTY_FACTOR = 10.0, 1e9, 10.0
 # A shifted step is short, so its residual must be this much further below the goal.
 _SHIFTED_GOAL = 0.03
-# While a step from below this residual cuts it to this share, a new Φ costs more than it brings.
-_CHORD_RESIDUAL, _CHORD_RATE = 0.3, 0.05
+# While a step cuts the residual by this factor, a new Φ costs more than it brings.
+_CHORD_GAIN = 20.0
+# A step is expected to cut the residual as much as the one before it, and a first step this much.
+_FIRST_TRUST = 5.0
 
 
 @inner
@@ -47,6 +60,29 @@ def _adapted(damping: Damping, step: Step, before: float) -> tuple[Damping, bool
     return Damping(shift, penalty, anchor), reprice
 
 
+@inner
+def _leap(chain: Chain, linear: Linearisation, effort: Effort, damping: Damping) -> bool:
+    """Take a full Newton step on trust, if it is convex and short; the ends follow as predicted."""
+    model, stages, unit = linear.stages, chain.stages, effort.cost_unit
+    scaled = Damping(damping.shift * unit, damping.penalty * unit, damping.anchor)
+    if not sweep(chain, linear, scaled, 0.0):
+        return False
+    _, reach = predict_step(chain, linear, scaled, 0.0)
+    if not (reach * reach * unit <= effort.goal and keeps_order(stages, model, 1.0)):
+        return False
+    for k in range(len(stages)):
+        store_row(
+            stages[k], NODE, add_scaled(load_row(stages[k], NODE), 1.0, load_row(model[k], STEP))
+        )
+    for k in range(len(stages) - 2):
+        for i in range(CANONICAL):
+            gap = stages[k, MISS, i] + model[k, CLOSING, i] if i < STATES else 0.0
+            stages[k, END, i], stages[k, MISS, i] = stages[k + 1, NODE, i] + gap, gap
+    for i in range(STATES):
+        stages[len(stages) - 2, END, i] += linear.work[0, 0, i]
+    return True
+
+
 @entry
 def descend(
     pilot: Pilot,
@@ -56,53 +92,69 @@ def descend(
     effort: Effort,
     damping: Damping,
     log: np.ndarray,
-) -> tuple[int, int, float, Damping]:
-    """Improve the chain in place; return the outcome, iterations, residual and last damping.
+) -> tuple[int, int, int, float, Damping]:
+    """Improve the chain in place; return the outcome, iterations, steps, residual and damping.
 
     Unless it stalls or crashes, the linearisation's STEP ends as the chain's derivative along the
-    shaping's direction. A row of `log` gets each accepted step's residual and final mass.
+    shaping's direction. A row of `log` gets each step's last flown residual, and its final mass.
     """
-    model, unit = linear.stages, effort.cost_unit
-    outcome, iterations, length, residual = UNFINISHED, 0, 1.0, math.inf
-    keeps_model, reprice = effort.has_model, damping.anchor > 0.0
-    # A literal False would compile a second copy of the function that it is passed to.
-    feedback = length < 0.0
-    while outcome == UNFINISHED and iterations < effort.most_iterations:
-        if iterations == 0 or not keeps_model:
-            if not fly_chain(
-                pilot, chain, model, chain, 0.0, feedback, not keeps_model, effort.tolerance
-            ):
-                return CRASHED, iterations, math.inf, damping
+    model, unit, last_stage = linear.stages, effort.cost_unit, chain.stages[len(chain.stages) - 2]
+    outcome, iterations, steps, length, residual = UNFINISHED, 0, 0, 1.0, math.inf
+    reprice, trust = damping.anchor > 0.0, min(effort.trust, _FIRST_TRUST)
+    # A literal True would compile a second copy of the function that it is passed to.
+    must_fly = is_model_new = length > 0.0
+    while True:
+        if must_fly and not fly_chain(
+            pilot, chain, model, chain, 0.0, not must_fly, must_fly, effort.tolerance
+        ):
+            return CRASHED, iterations, steps, math.inf, damping
+        if is_model_new:
+            for k in range(len(model) - 1):
+                for row in range(1 + CANONICAL):
+                    store_row(model[k], TRANSITION + row, load_row(model[k], TRIAL + row))
             survey_nodes(pilot, chain.stages, model, iterations == 0)
             residual = residual_of(chain.stages, chain.stages, model, unit)
         for k in range(len(model) if reprice else 0):
             store_row(model[k], PRICE, load_row(chain.stages[k], NODE))
+        is_near = residual < trust * effort.goal and damping.shift == 0.0
+        if is_near and _leap(chain, linear, effort, damping):
+            iterations, steps, outcome = (
+                iterations + (outcome != CONVERGED),
+                max(1, steps),
+                CONVERGED,
+            )
+            log[steps - 1, 0], log[steps - 1, 1] = residual, last_stage[END, MASS]
+        if outcome == CONVERGED or iterations == effort.most_iterations:
+            break
+
         length = min(1.0, 4.0 * length)
         step = search_line(
-            pilot, chain, trial, linear, effort, damping, length, residual, keeps_model
+            pilot, chain, trial, linear, effort, damping, length, residual, not is_model_new
         )
         iterations, length = iterations + 1, step.length
         if not step.is_accepted:
             damping = Damping(step.shift, damping.penalty, damping.anchor)
-            if not keeps_model:
-                return STALLED, iterations, residual, damping
-            keeps_model = False
+            if is_model_new:
+                return STALLED, iterations, steps, residual, damping
+            must_fly = is_model_new = True
             continue
 
         for row in range(chain.stages.size // chain.stages.shape[2]):
             store_row(chain.stages, row, load_row(trial.stages, row))
         for i in range(len(chain.terminal)):
             chain.terminal[i] = trial.terminal[i]
-        log[iterations - 1, 0] = step.residual
-        log[iterations - 1, 1] = chain.stages[len(model) - 2, END, MASS]
+        log[steps, 0], log[steps, 1], steps = step.residual, last_stage[END, MASS], steps + 1
         if damping.anchor > 0.0:
             goal = effort.goal * (1.0 if step.shift <= LEAST_SHIFT else _SHIFTED_GOAL)
             outcome = CONVERGED if step.residual <= goal else UNFINISHED
-            keeps_model = step.residual < _CHORD_RATE * residual and residual < _CHORD_RESIDUAL
+        gain = residual / step.residual
+        is_over = outcome == CONVERGED or iterations == effort.most_iterations
+        must_fly = not (step.has_transitions or is_over or gain > _CHORD_GAIN)
+        is_model_new = must_fly or step.has_transitions
         damping, reprice = _adapted(damping, step, residual)
-        residual = step.residual
+        residual, trust = step.residual, min(effort.trust, max(1.0, gain))
 
     last = Damping(damping.shift * unit, effort.gain_penalty * unit, damping.anchor)
     sweep(chain, linear, last, 1.0)
     predict_step(chain, linear, last, 1.0)
-    return outcome, iterations, residual, damping
+    return outcome, iterations, steps, residual, damping

@@ -46,7 +46,7 @@ from pddp_toolkit._sweeps.dense import eliminate, is_positive_definite
 
 _PHI = TRANSITION + 1
 # Φ is only as symplectic as it is accurate; negative curvature below this share is its noise.
-_CURVATURE_NOISE = 1e-5
+_CURVATURE_NOISE = 1e-3
 # Error control overlooks a stage whose Φxλ is below this share of the largest, as in the tail of
 # a burn. Its curvature may then have either sign, and no shift would mend that.
 _FAINT_STAGE = 1e-2

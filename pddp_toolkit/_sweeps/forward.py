@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from pddp_toolkit._flow.integrate import Pilot, fly_stage
+from pddp_toolkit._flow.collocate import collocate_stage
+from pddp_toolkit._flow.integrate import Pilot
 from pddp_toolkit._flow.jit import inner
 from pddp_toolkit._flow.lanes import add_scaled, call_routine, load_row, store_row
+from pddp_toolkit._flow.layers import caution_for
 from pddp_toolkit._model.layout import COORDINATES, MASS, STATES, TERMINAL_JACOBIAN
 from pddp_toolkit._sweeps.chain import (
     CLOSING,
@@ -17,12 +19,23 @@ from pddp_toolkit._sweeps.chain import (
     PASSING,
     RATES,
     STEP,
-    TRANSITION,
+    TRIAL,
     Chain,
 )
 
 # One step may shorten a stage to this share of its length.
 _LEAST_STAGE_SHARE = 0.2
+
+
+@inner
+def keeps_order(stages: np.ndarray, model: np.ndarray, length: float) -> bool:
+    """Whether every stage keeps a fair share of its time."""
+    for k in range(len(stages) - 1):
+        span = stages[k + 1, NODE, DELAY] - stages[k, NODE, DELAY]
+        change = length * (model[k + 1, STEP, DELAY] - model[k, STEP, DELAY])
+        if not span + change > _LEAST_STAGE_SHARE * span:
+            return False
+    return True
 
 
 @inner
@@ -42,14 +55,13 @@ def fly_chain(
     Without it the nodes move as predicted, and that part is left in the gaps.
     """
     old, new, stages = chain.stages, trial.stages, len(chain.stages) - 1
+    if not keeps_order(old, model, length):
+        return False
     for k in range(stages + 1):
         planned = add_scaled(load_row(old[k], NODE), length, load_row(model[k], STEP))
         store_row(new[k], NODE, planned)
-        if k > 0:
-            span = new[k, NODE, DELAY] - new[k - 1, NODE, DELAY]
-            if not span > _LEAST_STAGE_SHARE * (old[k, NODE, DELAY] - old[k - 1, NODE, DELAY]):
-                return False
 
+    caution = caution_for(tolerance)
     for k in range(stages):
         stage, point = new[k], model[k]
         if feedback and k > 0:
@@ -66,13 +78,14 @@ def fly_chain(
                     stage[NODE, STATES + i] += point[GAINS + i, j] * change[j]
             miss = add_scaled(load_row(new[k - 1], END), -1.0, load_row(stage, NODE))
             store_row(new[k - 1], MISS, miss)
-        # A flight without Φ writes only to the first row, so the linear model survives it.
-        store_row(point, TRANSITION, load_row(stage, NODE))
+        store_row(point, TRIAL, load_row(stage, NODE))
         start, end, hint = stage[NODE, DELAY], new[k + 1, NODE, DELAY], point[RATES, OFFSET]
-        hint = fly_stage(pilot, start, end, point, with_transitions, tolerance, hint)
+        hint = collocate_stage(
+            pilot, start, end, point[TRIAL:], with_transitions, tolerance, caution, hint
+        )
         if hint < 0.0:
             return False
-        point[RATES, OFFSET], reached = hint, load_row(point, TRANSITION)
+        point[RATES, OFFSET], reached = hint, load_row(point, TRIAL)
         store_row(stage, END, reached)
         store_row(stage, MISS, add_scaled(reached, -1.0, load_row(new[k + 1], NODE)))
 

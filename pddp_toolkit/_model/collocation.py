@@ -1,0 +1,169 @@
+"""LLVM code for one step of Gauss collocation.
+
+An explicit method waits for each rate before it can start on the next. Here all the sites of a
+step are evaluated at once, one in each lane of a vector, and improved by Picard's iteration.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+
+from pddp_toolkit._model import gauss, layout
+from pddp_toolkit._model.arithmetic import DOUBLE, LANE, Arithmetic
+from pddp_toolkit._model.codegen import Block
+from pddp_toolkit._model.graph import Node, ancestors, dependants
+from pddp_toolkit._model.layout import ALONG, CANONICAL, LANES, SITES, STATES
+
+_VECTOR = ir.VectorType(DOUBLE, SITES)
+# Velocities before positions, and costates likewise: each then feels the other's new value at once.
+_ORDER = (3, 4, 5, 6, 0, 1, 2, 7, 8, 9, 13, 10, 11, 12)
+
+
+def _entries(block: Block) -> dict[tuple[int, int], Node]:
+    """The block's share of the Jacobian, by row and lane of Φ, without its zeros."""
+    found = {(i - 1, j - 1): node for i, row in block.rows.items() for j, node in row.items()}
+    found |= {(i - 1, ALONG): node for i, node in block.along.items()}
+    return {place: node for place, node in found.items() if not node.equals(0)}
+
+
+def jacobian_places(blocks: Sequence[Block]) -> list[tuple[int, int]]:
+    return sorted({place for block in blocks for place in _entries(block)})
+
+
+def sheet_index(place: tuple[int, int]) -> int:
+    return layout.SHEET_JACOBIAN + (place[0] * LANES + place[1]) * SITES
+
+
+@dataclass
+class Collocate:
+    """From a point to the sheet; `extra` is the direction in which the shaping moves.
+
+    The `blocks` are those of the variations, and the first of them has no gates.
+    """
+
+    point: Sequence[Node]
+    blocks: Sequence[Block]
+
+    def write(self, module: ir.Module, name: str) -> None:
+        _StepWriter(Arithmetic(module, name, SITES), self.point, self.blocks).write()
+
+
+class _StepWriter:
+    def __init__(self, code: Arithmetic, point: Sequence[Node], blocks: Sequence[Block]) -> None:
+        self._code, self._point, self._blocks = code, point, blocks
+        self._step = code.load("out", layout.SHEET_STEP)
+        self._start = [code.load("point", i) for i in range(CANONICAL)]
+        # States are judged absolutely; costates and cost against the size of the costates.
+        squares = [code.multiply(value, value) for value in self._start[STATES:]]
+        size = reduce(code.add, squares, DOUBLE(1))
+        self._costate_weight = code.spread(code.builder.fdiv(DOUBLE(1), size))
+
+    def write(self) -> None:
+        code = self._code
+        offsets = code.multiply(code.spread(self._step), _VECTOR(gauss.SITE_SHARES.tolist()))
+        fraction = self._point[0].graph.argument("fraction")
+        code.values[fraction] = code.add(code.spread(code.arguments["fraction"]), offsets)
+        sites = []
+        for i, start in enumerate(self._start):
+            slope = code.spread(code.load("out", layout.SHEET_RATES + i))
+            sites.append(code.variable(code.add(code.spread(start), code.multiply(offsets, slope))))
+        self._iterate(sites, self._hoist())
+        self._finish([code.builder.load(site) for site in sites])
+        code.builder.ret_void()
+
+    def _hoist(self) -> dict[tuple[int, int], Any]:
+        """Work out all that stays the same in every round, and return the linear couplings."""
+        wanted = [n for b in self._blocks for n in (*b.gates, *b.scalars.values())]
+        slopes = {p: n for p, n in _entries(self._blocks[0]).items() if p[1] != ALONG}
+        moving = dependants([*wanted, *slopes.values()], self._point)
+        for node in ancestors(wanted):
+            if node not in moving:
+                self._code.value(node)
+        return {place: self._code.value(n) for place, n in slopes.items() if n not in moving}
+
+    def _iterate(self, sites: list[Any], couplings: dict[tuple[int, int], Any]) -> None:
+        code, builder = self._code, self._code.builder
+        step = code.spread(self._step)
+        integral = [code.multiply(step, _VECTOR(column.tolist())) for column in gauss.INTEGRAL.T]
+        goal = code.spread(code.load("out", layout.SHEET_GOAL))
+        rounds = code.variable(DOUBLE(0))
+        loop, done = builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(loop)
+        builder.position_at_end(loop)
+        with code.scope():
+            old = [builder.load(site) for site in sites]
+            rates, changes = self._rates(old, CANONICAL, {}), dict[int, Any]()
+            for i in _ORDER:
+                rate = rates[i]
+                for j, change in changes.items():
+                    if (i, j) in couplings:
+                        rate = code.add(rate, code.multiply(couplings[i, j], change))
+                new = self._product(integral, rate, code.spread(self._start[i]))
+                changes[i] = builder.fsub(new, old[i])
+                builder.store(new, sites[i])
+        code.accumulate(rounds, DOUBLE(1))
+        is_moving = builder.fcmp_ordered(">", self._squared(changes), code.multiply(goal, goal))
+        has_time = builder.fcmp_ordered("<", builder.load(rounds), DOUBLE(layout.MOST_ROUNDS))
+        builder.cbranch(builder.and_(code.in_any_lane(is_moving), has_time), loop, done)
+        builder.position_at_end(done)
+        code.store(builder.load(rounds), layout.SHEET_ROUNDS)
+
+    def _finish(self, sites: list[Any]) -> None:
+        """Evaluate once more, for the end point, the spectrum and the Jacobian."""
+        code, builder = self._code, self._code.builder
+        jacobian = dict.fromkeys(jacobian_places(self._blocks), False)
+        analysis = [_VECTOR(column.tolist()) for column in gauss.SPECTRUM.T]
+        spectra = [self._product(analysis, rate) for rate in self._rates(sites, LANES, jacobian)]
+        code.store(self._squared(dict(enumerate(spectra[:-1]))), layout.SHEET_SPECTRUM)
+        drift = _entries(self._blocks[0])
+        loops = [a * drift[j, i] for (i, j), a in drift.items() if i < STATES and (j, i) in drift]
+        sway = self._point[0].graph.total(loop.apply("abs") for loop in loops)
+        code.store(code.value(sway), layout.SHEET_SWAY)
+        row = ir.VectorType(DOUBLE, LANES)
+        means = row(ir.Undefined)
+        for i, spectrum in enumerate(spectra):
+            mean = builder.extract_element(spectrum, LANE(0))
+            means = builder.insert_element(means, mean, LANE(i))
+        change = code.multiply(code.spread(self._step, LANES), means)
+        code.store(code.add(code.load("point", 0, row), change), layout.SHEET_END)
+
+    def _rates(self, sites: list[Any], count: int, jacobian: dict[Any, bool]) -> list[Any]:
+        """The first `count` rates; the given places of the Jacobian go on the sheet."""
+        code = self._code
+        code.values.update(zip(self._point, sites, strict=True))
+        sums = [code.variable(code.number(0)) for _ in range(count)]
+        for place in sorted(jacobian.keys() - _entries(self._blocks[0]).keys()):
+            code.store(code.number(0), sheet_index(place))
+        for block in self._blocks:
+            with code.gated(block.gates):
+                for i, node in block.scalars.items():
+                    if i < count and not node.equals(0):
+                        code.accumulate(sums[i], code.value(node))
+                for place, node in _entries(block).items() if jacobian else ():
+                    entry, index = code.value(node), sheet_index(place)
+                    if block.gates:
+                        entry = code.add(code.load("out", index, _VECTOR), entry)
+                    code.store(entry, index)
+        return [code.builder.load(total) for total in sums]
+
+    def _product(self, columns: list[Any], vector: Any, plus: Any = None) -> Any:
+        """A matrix times a vector, summed in two chains that run side by side."""
+        code = self._code
+        terms = [code.multiply(c, code.spread(vector, lane=j)) for j, c in enumerate(columns)]
+        evens = terms[::2] if plus is None else [plus, *terms[::2]]
+        return code.add(reduce(code.add, evens), reduce(code.add, terms[1::2]))
+
+    def _squared(self, parts: dict[int, Any]) -> Any:
+        code = self._code
+        states, costates = (
+            reduce(
+                code.add, [code.multiply(v, v) for i, v in parts.items() if (i < STATES) == side]
+            )
+            for side in (True, False)
+        )
+        return code.add(states, code.multiply(self._costate_weight, costates))
