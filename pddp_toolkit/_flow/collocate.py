@@ -1,6 +1,6 @@
 """The search's own propagation across one stage, by adaptive Gauss collocation.
 
-It is several times as fast as `fly_stage`, but its Φ is only good enough for Newton's method.
+It is faster than `fly_stage`, but its Φ is only good enough for Newton's method.
 """
 
 import math
@@ -9,23 +9,18 @@ import numpy as np
 
 from pddp_toolkit._flow.integrate import FAILED, Pilot, has_crashed
 from pddp_toolkit._flow.jit import inner
-from pddp_toolkit._flow.lanes import call_routine, load_row, store_row, zero_row
+from pddp_toolkit._flow.lanes import call_routine, load_row, store_row
 from pddp_toolkit._flow.layers import Caution, longest_step, safe_share
 from pddp_toolkit._flow.step import END_GUARDS, END_RATES, GUARDS, STAGE_POINTS
+from pddp_toolkit._flow.tape import Tape, keep_sheet
 from pddp_toolkit._model.layout import (
-    CANONICAL,
     COST,
     GHOST_DELTA_V,
-    LANES,
     MOST_ROUNDS,
-    SHEET_END,
     SHEET_GOAL,
-    SHEET_PASSES,
     SHEET_ROUNDS,
     SHEET_SPECTRUM,
     SHEET_STEP,
-    SHEET_SWAY,
-    SITES,
 )
 
 _SHORTEST_STEP = 1e-15
@@ -34,24 +29,21 @@ _SAFETY, _MOST_GROWTH, _MOST_SHRINKAGE = 0.85, 3.0, 0.2
 _LAST_GAIN = 30.0
 # A faint term that decays slowly can hide under a strong one, so no faster decay is believed.
 _STEEPEST_DECAY = 1e-4
+# A step is in a layer if that limits it to this share of its size, and then this ease will do.
 _LAYER_SHARE, _LAYER_EASE = 0.3, 0.6
 
 
 @inner
-def _error_of(sheet: np.ndarray) -> float:
-    """The rates' Legendre series, continued at its last pace to the first term that is lost."""
+def _ease_of(sheet: np.ndarray, tolerance: float) -> float:
+    """The factor by which the step could have been longer.
+
+    The error is the rates' Legendre series, continued at its last pace to the first lost term.
+    """
     tail = sheet[SHEET_SPECTRUM + 6] + sheet[SHEET_SPECTRUM + 7]
     middle = sheet[SHEET_SPECTRUM + 4] + sheet[SHEET_SPECTRUM + 5]
     decay = min(1.0, tail / (middle + 1e-300))
-    return 0.3 * sheet[SHEET_STEP] * math.sqrt(tail) * max(decay * decay, _STEEPEST_DECAY)
-
-
-@inner
-def _passes_for(sheet: np.ndarray, share: float) -> float:
-    """Φ hardly turns in a step that is short in radians, and a small share of what error allows."""
-    sway = max(sheet[SHEET_SWAY], sheet[SHEET_SWAY + SITES // 2], sheet[SHEET_SWAY + SITES - 1])
-    length = max(share, sheet[SHEET_STEP] * math.sqrt(sway / 8.0))
-    return 1.0 + (length > 0.02) + (length > 0.15) + (length > 0.45)
+    error = 0.3 * sheet[SHEET_STEP] * math.sqrt(tail) * max(decay * decay, _STEEPEST_DECAY)
+    return math.sqrt(math.sqrt(math.sqrt(math.sqrt(tolerance / (error + 1e-300)))))
 
 
 @inner
@@ -60,26 +52,22 @@ def collocate_stage(
     start: float,
     end: float,
     point: np.ndarray,
-    with_transition: bool,
+    tape: Tape,
+    stage: int,
     tolerance: float,
     caution: Caution,
     first_step: float,
 ) -> float:
-    """Like `fly_stage`, but forward only. It leaves no trace."""
+    """Like `fly_stage`, but forward only; `point` is one row, and Φ waits on the tape."""
     field, shaping, direction, scratch, _, most_steps = pilot
-    constants, sheet, guard_count = field.constants, scratch.reshape(-1), 1 + len(field.ceilings)
+    constants, guard_count = field.constants, 1 + len(field.ceilings)
     guards, end_guards = scratch[GUARDS].reshape(-1), scratch[END_GUARDS].reshape(-1)
-    old_guards = scratch[STAGE_POINTS].reshape(-1)
-    proposal, end_rates = sheet[SHEET_END:], scratch[END_RATES]
-    point[0, COST] = point[0, GHOST_DELTA_V] = 0.0
-    for i in range(CANONICAL if with_transition else 0):
-        store_row(point, 1 + i, zero_row())
-        point[1 + i, i] = 1.0
-    call_routine(field.rates, start, point, shaping, constants, direction, sheet)
-    call_routine(field.guards, start, point, shaping, constants, sheet, guards)
-    sheet[SHEET_GOAL] = _LAST_GAIN * tolerance
+    old_guards, rates, end_rates = scratch[STAGE_POINTS].reshape(-1), scratch[0], scratch[END_RATES]
+    point[COST] = point[GHOST_DELTA_V] = tape.sharpness[stage] = 0.0
+    call_routine(field.rates, start, point, shaping, constants, direction, rates)
+    call_routine(field.guards, start, point, shaping, constants, rates, guards)
     fraction, size = start, first_step if first_step > 0.0 else end - start
-    hint, last_step, last_ease, was_rejected = 0.0, 0.0, 9.0, False
+    hint, last_step, last_ease, was_rejected = 0.0, 0.0, math.inf, False
     limit = longest_step(shaping, guards, old_guards, guard_count, last_step, caution)
 
     for _ in range(most_steps):
@@ -89,14 +77,16 @@ def collocate_stage(
         if step < remaining:
             step = min(limit, remaining / math.ceil(remaining / size))
         arrival = end if step >= remaining else fraction + step
-        sheet[SHEET_STEP] = step = arrival - fraction
+        sheet, step = tape.sheets[tape.marks[0] :], arrival - fraction
+        store_row(sheet, 0, load_row(rates, 0))
+        sheet[SHEET_STEP], sheet[SHEET_GOAL] = step, _LAST_GAIN * tolerance
         call_routine(field.collocate, fraction, point, shaping, constants, direction, sheet)
-        ease = math.sqrt(math.sqrt(math.sqrt(math.sqrt(tolerance / (_error_of(sheet) + 1e-300)))))
+        ease = _ease_of(sheet, tolerance)
         if not (ease > 0.0 and sheet[SHEET_ROUNDS] < MOST_ROUNDS):
             size, was_rejected = 0.4 * step, True
             continue
-        call_routine(field.rates, arrival, proposal, shaping, constants, direction, end_rates)
-        call_routine(field.guards, arrival, proposal, shaping, constants, end_rates, end_guards)
+        call_routine(field.rates, arrival, sheet, shaping, constants, direction, end_rates)
+        call_routine(field.guards, arrival, sheet, shaping, constants, end_rates, end_guards)
         share = safe_share(shaping, guards, end_guards, guard_count, step, caution)
         if share < 1.0:
             limit = share * step
@@ -109,15 +99,11 @@ def collocate_stage(
             limit, size = (shorter, size) if is_in_layer else (limit, shorter)
             was_rejected = True
             continue
-        if has_crashed(field, proposal, end_guards):
+        if has_crashed(field, sheet, end_guards):
             return FAILED
 
-        if with_transition:
-            sheet[SHEET_PASSES] = _passes_for(sheet, step / size)
-            call_routine(field.transit, fraction, sheet, shaping, constants, direction, point)
-        store_row(point, 0, load_row(sheet, SHEET_END // LANES))
-        store_row(sheet, 0, load_row(end_rates, 0))
-
+        store_row(point, 0, load_row(sheet, 0))
+        keep_sheet(pilot, tape, stage, end - start, step / size)
         wanted = step * min(_SAFETY * ease, 1.0 if was_rejected else _MOST_GROWTH)
         if is_in_layer or (step >= limit and ease > 1.3):
             wanted = max(wanted, size)
@@ -128,6 +114,7 @@ def collocate_stage(
         if arrival == end:
             return hint
         old_guards, guards, end_guards = guards, end_guards, old_guards
+        rates, end_rates = end_rates, rates
         fraction, last_step, last_ease, was_rejected = arrival, step, ease, False
         limit = longest_step(shaping, guards, old_guards, guard_count, last_step, caution)
     return FAILED

@@ -13,7 +13,7 @@ from pddp_toolkit._model.elementary import EXPANSIONS
 from pddp_toolkit._model.graph import Node, ancestors
 from pddp_toolkit._model.layout import SATURATION
 
-DOUBLE, INDEX, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+DOUBLE, SINGLE, INDEX, LANE = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
 _ARGUMENTS = ("fraction", "point", "shaping", "constants", "extra", "out")
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [DOUBLE, *[DOUBLE.as_pointer()] * 5])
 # Fused multiply-adds only: infinities and NaN keep their meaning.

@@ -14,12 +14,12 @@ from typing import Any
 from llvmlite import ir
 
 from pddp_toolkit._model import gauss, layout
-from pddp_toolkit._model.arithmetic import DOUBLE, LANE, Arithmetic
+from pddp_toolkit._model.arithmetic import DOUBLE, LANE, SINGLE, Arithmetic
 from pddp_toolkit._model.codegen import Block
 from pddp_toolkit._model.graph import Node, ancestors, dependants
 from pddp_toolkit._model.layout import ALONG, CANONICAL, LANES, SITES, STATES
 
-_VECTOR = ir.VectorType(DOUBLE, SITES)
+_VECTOR, _SINGLE_VECTOR = ir.VectorType(DOUBLE, SITES), ir.VectorType(SINGLE, SITES)
 # Velocities before positions, and costates likewise: each then feels the other's new value at once.
 _ORDER = (3, 4, 5, 6, 0, 1, 2, 7, 8, 9, 13, 10, 11, 12)
 
@@ -35,8 +35,8 @@ def jacobian_places(blocks: Sequence[Block]) -> list[tuple[int, int]]:
     return sorted({place for block in blocks for place in _entries(block)})
 
 
-def sheet_index(place: tuple[int, int]) -> int:
-    return layout.SHEET_JACOBIAN + (place[0] * LANES + place[1]) * SITES
+def _entry_index(number: int) -> int:
+    return layout.SHEET_JACOBIAN + number * SITES // 2
 
 
 @dataclass
@@ -70,7 +70,7 @@ class _StepWriter:
         code.values[fraction] = code.add(code.spread(code.arguments["fraction"]), offsets)
         sites = []
         for i, start in enumerate(self._start):
-            slope = code.spread(code.load("out", layout.SHEET_RATES + i))
+            slope = code.spread(code.load("out", layout.SHEET_END + i))
             sites.append(code.variable(code.add(code.spread(start), code.multiply(offsets, slope))))
         self._iterate(sites, self._hoist())
         self._finish([code.builder.load(site) for site in sites])
@@ -116,7 +116,9 @@ class _StepWriter:
     def _finish(self, sites: list[Any]) -> None:
         """Evaluate once more, for the end point, the spectrum and the Jacobian."""
         code, builder = self._code, self._code.builder
-        jacobian = dict.fromkeys(jacobian_places(self._blocks), False)
+        jacobian = {p: _entry_index(n) for n, p in enumerate(jacobian_places(self._blocks))}
+        length = -(-_entry_index(len(jacobian)) // SITES) * SITES
+        code.store(DOUBLE(length), layout.SHEET_LENGTH)
         analysis = [_VECTOR(column.tolist()) for column in gauss.SPECTRUM.T]
         spectra = [self._product(analysis, rate) for rate in self._rates(sites, LANES, jacobian)]
         code.store(self._squared(dict(enumerate(spectra[:-1]))), layout.SHEET_SPECTRUM)
@@ -132,23 +134,23 @@ class _StepWriter:
         change = code.multiply(code.spread(self._step, LANES), means)
         code.store(code.add(code.load("point", 0, row), change), layout.SHEET_END)
 
-    def _rates(self, sites: list[Any], count: int, jacobian: dict[Any, bool]) -> list[Any]:
-        """The first `count` rates; the given places of the Jacobian go on the sheet."""
+    def _rates(self, sites: list[Any], count: int, jacobian: dict[Any, int]) -> list[Any]:
+        """The first `count` rates; the Jacobian goes on the sheet at the given indices, if any."""
         code = self._code
         code.values.update(zip(self._point, sites, strict=True))
         sums = [code.variable(code.number(0)) for _ in range(count)]
         for place in sorted(jacobian.keys() - _entries(self._blocks[0]).keys()):
-            code.store(code.number(0), sheet_index(place))
+            code.store(_SINGLE_VECTOR(0.0), jacobian[place])
         for block in self._blocks:
             with code.gated(block.gates):
                 for i, node in block.scalars.items():
                     if i < count and not node.equals(0):
                         code.accumulate(sums[i], code.value(node))
                 for place, node in _entries(block).items() if jacobian else ():
-                    entry, index = code.value(node), sheet_index(place)
+                    entry = code.builder.fptrunc(code.value(node), _SINGLE_VECTOR)
                     if block.gates:
-                        entry = code.add(code.load("out", index, _VECTOR), entry)
-                    code.store(entry, index)
+                        entry = code.add(code.load("out", jacobian[place], _SINGLE_VECTOR), entry)
+                    code.store(entry, jacobian[place])
         return [code.builder.load(total) for total in sums]
 
     def _product(self, columns: list[Any], vector: Any, plus: Any = None) -> Any:

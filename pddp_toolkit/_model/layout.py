@@ -49,14 +49,15 @@ TERMINAL_SIZE = TERMINAL_HESSIAN + STATES * STATES
 SITES = 8
 
 # What the `collocate` function reads and writes, as indices into its *sheet*.
-SHEET_RATES = 0  # given: the rates at the step's start
-SHEET_END = LANES  # the point at the step's end
-SHEET_STEP = 2 * LANES  # given: the step's signed length
+SHEET_END = 0  # the point at the step's end; the rates at its start must be given here
+SHEET_STEP = LANES  # given: the step's length
 SHEET_GOAL = SHEET_STEP + 1  # given: the change of the sites at which to stop iterating
 SHEET_ROUNDS = SHEET_STEP + 2  # how many rounds that took; MOST_ROUNDS if it was never reached
-SHEET_PASSES = SHEET_STEP + 3  # given to `transit`: how often to pass over the sites
+SHEET_LENGTH = SHEET_STEP + 3  # how much of the sheet is used
+SHEET_PASSES = SHEET_STEP + 4  # given to `transit`: how often to pass over the sites
+SHEET_STAGE = SHEET_STEP + 5  # the caller's own
 SHEET_SPECTRUM = SHEET_STEP + SITES  # the squared size of the rates' Legendre coefficients
-SHEET_SWAY = 3 * LANES  # at each site, Σ|Aᵢⱼ Aⱼᵢ| of the drift's Jacobian: about 8 ω² in an orbit
-SHEET_JACOBIAN = 4 * LANES  # by row, then by lane of Φ, then by site
-SHEET_SIZE = SHEET_JACOBIAN + CANONICAL * LANES * SITES
+SHEET_SWAY = 2 * LANES  # at each site, Σ|Aᵢⱼ Aⱼᵢ| of the drift's Jacobian: about 8 ω² in an orbit
+SHEET_JACOBIAN = SHEET_SWAY + SITES  # its entries that are not zero, by site, in single precision
+SHEET_SIZE = SHEET_JACOBIAN + CANONICAL * LANES * SITES // 2
 MOST_ROUNDS = 20

@@ -17,20 +17,18 @@ import numpy as np
 from llvmlite import ir
 
 from pddp_toolkit._model import gauss, layout
-from pddp_toolkit._model.arithmetic import DOUBLE, INDEX, Arithmetic
+from pddp_toolkit._model.arithmetic import INDEX, SINGLE, Arithmetic
 from pddp_toolkit._model.codegen import Block
-from pddp_toolkit._model.collocation import jacobian_places, sheet_index
+from pddp_toolkit._model.collocation import jacobian_places
 from pddp_toolkit._model.layout import ALONG, CANONICAL, LANES, SITES
 
-_SINGLE = ir.FloatType()
-_VECTOR, _SINGLE_VECTOR = ir.VectorType(DOUBLE, SITES), ir.VectorType(_SINGLE, SITES)
 # The weights of the slopes: for each site in the first pass, in later passes, and for the end.
 _WEIGHTS = np.append([gauss.EXPLICIT_INTEGRAL, gauss.INTEGRAL], gauss.SITE_WEIGHTS)
 
 
 @dataclass
 class Transit:
-    """Advances the rows of Φ, which follow the first row of `out`, across the sheet in `point`."""
+    """Advances the rows of Φ in `out` across the sheet in `point`."""
 
     blocks: Sequence[Block]
 
@@ -42,28 +40,22 @@ class Transit:
 class _TransitWriter:
     def __init__(self, code: Arithmetic, band: int, places: list[tuple[int, int]]) -> None:
         self._code, self._band, self._places = code, band, places
-        self._row_type = ir.VectorType(_SINGLE, band)
+        self._row_type = ir.VectorType(SINGLE, band)
         self._weights = self._table("weights", _WEIGHTS.tolist())
         self._along = self._table("along", [float(lane == ALONG) for lane in range(LANES)])
-        #: Those of Φ at each site, times the step; and then Φ at the step's start.
+        #: The slopes of Φ at each site, and then Φ at the step's start.
         self._rows = code.stack(self._row_type, (SITES + 1) * CANONICAL)
-        #: The Jacobian's entries, times the step, by place and site.
-        self._entries = code.stack(_SINGLE_VECTOR, len(places))
+        self._step = code.builder.fptrunc(code.load("point", layout.SHEET_STEP), SINGLE)
 
     def write(self) -> None:
-        code, builder = self._code, self._code.builder
-        step = code.spread(code.load("point", layout.SHEET_STEP), SITES)
-        for number, place in enumerate(self._places):
-            entry = code.multiply(step, code.load("point", sheet_index(place), _VECTOR))
-            slot = builder.gep(self._entries, [INDEX(number)])
-            builder.store(builder.fptrunc(entry, _SINGLE_VECTOR), slot)
+        builder = self._code.builder
         with self._counting(INDEX(LANES // self._band)) as band:
             self._advance(builder.mul(band, INDEX(self._band)))
         builder.ret_void()
 
     def _advance(self, first_lane: Any) -> None:
         code, builder, sites = self._code, self._code.builder, INDEX(SITES)
-        indices = [builder.add(first_lane, INDEX((1 + i) * LANES)) for i in range(CANONICAL)]
+        indices = [builder.add(first_lane, INDEX(i * LANES)) for i in range(CANONICAL)]
         for i, index in enumerate(indices):
             row = builder.fptrunc(code.load("out", index, code.type), self._row_type)
             builder.store(row, self._row(sites, i))
@@ -84,7 +76,7 @@ class _TransitWriter:
             code.store(code.add(row, builder.fpext(change, code.type)), index)
 
     def _table(self, name: str, numbers: list[float]) -> Any:
-        builder, kind = self._code.builder, ir.ArrayType(_SINGLE, len(numbers))
+        builder, kind = self._code.builder, ir.ArrayType(SINGLE, len(numbers))
         table = ir.GlobalVariable(builder.module, kind, f"{builder.function.name}_{name}")
         table.initializer, table.linkage = kind(numbers), "private"
         return table
@@ -100,14 +92,15 @@ class _TransitWriter:
         totals = [code.variable(start) for start in starts]
         with self._counting(count) as site:
             index = builder.add(builder.mul(weights, INDEX(SITES)), site)
-            weight = code.spread(builder.load(builder.gep(self._weights, [INDEX(0), index])))
+            weight = builder.load(builder.gep(self._weights, [INDEX(0), index]))
+            weight = code.spread(code.multiply(self._step, weight))
             for i, total in enumerate(totals):
                 code.accumulate(total, code.multiply(weight, builder.load(self._row(site, i))))
         return [builder.load(total) for total in totals]
 
     def _set_slopes(self, site: Any, rows: list[Any]) -> None:
         code, builder = self._code, self._code.builder
-        entries = builder.gep(builder.bitcast(self._entries, _SINGLE.as_pointer()), [site])
+        entries = builder.gep(code.address("point", layout.SHEET_JACOBIAN, SINGLE), [site])
         for row in range(CANONICAL):
             slope = self._row_type(0.0)
             for number, (i, j) in enumerate(self._places):

@@ -13,7 +13,7 @@ from pddp_toolkit._strategy.enforcement import enforce
 from pddp_toolkit._strategy.families import cost_of, merge_families
 from pddp_toolkit._strategy.fastest import minimise_time
 from pddp_toolkit._strategy.inspection import VERIFYING_TOLERANCE
-from pddp_toolkit._strategy.local import light_engine, minimise_energy, sharpen
+from pddp_toolkit._strategy.local import finish, light_engine, minimise_energy, sharpen
 from pddp_toolkit._strategy.paths import Path, retimed
 from pddp_toolkit._strategy.records import Status
 from pddp_toolkit._strategy.routes import Route, Routes
@@ -144,25 +144,27 @@ class Search:
         list(self._map(lambda job: work(*job), jobs))
 
     def _from_extremal(self, smooth: Track | None) -> None:
-        sharp = smooth and sharpen(smooth, self._transfer.solver, self._watch, self._rng)
-        if solution := self._verified(sharp):
+        if solution := self._sharpened(smooth, self._rng):
             self._others.append(Family(solution, 1))
 
     def _light(self, route: Route, rng: np.random.Generator) -> None:
         route.is_tried, watch = True, self._watch
         route.clear = enforce(route.energy.regridded(), watch, rng)
         if route.clear and self._transfer.objective == "time":
-            route.solution = self._verified(minimise_time(route.clear, watch, rng))
+            fastest = minimise_time(route.clear, watch, rng)
+            route.solution = self._accepted(fastest and verify(self._transfer, fastest, "auto"))
         elif route.clear:
             smooth, is_lit = light_engine(route.clear, watch)
             route.smooth = smooth if is_lit and smooth.flight.complete else None
 
     def _sharpen(self, route: Route, rng: np.random.Generator) -> None:
-        sharp = route.smooth and sharpen(route.smooth, self._transfer.solver, self._watch, rng)
-        route.solution = self._verified(sharp)
+        route.solution = self._sharpened(route.smooth, rng)
 
-    def _verified(self, track: Track | None) -> Solution | None:
-        solution = track and verify(self._transfer, track, "auto")
+    def _sharpened(self, smooth: Track | None, rng: np.random.Generator) -> Solution | None:
+        sharp = smooth and sharpen(smooth, self._transfer.solver, self._watch, rng)
+        return self._accepted(sharp and finish(self._transfer, sharp, self._watch))
+
+    def _accepted(self, solution: Solution | None) -> Solution | None:
         if not (solution and solution.converged):
             return None
         self._watch.found(solution.final_mass_kg)

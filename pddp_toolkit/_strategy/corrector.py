@@ -24,7 +24,7 @@ from pddp_toolkit._sweeps.line_search import Effort
 _MOST_STEPS_PER_STAGE = 3000
 # On the way to a solution, a residual this small is near enough for the next prediction.
 _ROUGH_GOAL = 1e-2
-_ROUGH_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-12
+_ROUGH_TOLERANCE, _QUICK_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-9, 1e-12
 # Tangents need stiff springs. Gains that steer a flight do better with soft ones.
 _STIFF_PENALTY, _SOFT_PENALTY = 1e5, 10.0
 _ROUGH_TRUST, _FINE_TRUST = 5.0, 100.0
@@ -82,9 +82,15 @@ def descend_from_afar(
         track, damping = result.track.refined(), result.damping
 
 
+def correct_quickly(track: Track, phase: str, watch: Watch) -> Correction:
+    """As exact as `correct_exactly` on most tracks, where errors are far below the tolerance."""
+    effort = _fine_effort(track, _exact_goal(track), 5)._replace(tolerance=_QUICK_TOLERANCE)
+    return _run(track, phase, watch, effort, Damping(0.0, 1e7, 1.0))
+
+
 def correct_exactly(track: Track, phase: str, watch: Watch) -> Correction:
     """Newton's method to the limit of the integrator."""
-    goal = 1e-10 * max(1, 1 / track.model.thrust)
+    goal = _exact_goal(track)
     effort = _fine_effort(track, goal, 5)
     result = _run(track, phase, watch, effort, Damping(0.0, 1e7, 1.0))
     residuals = result.track.history[-1].log[:, 0]
@@ -104,6 +110,10 @@ def correct_once(track: Track, phase: str, watch: Watch) -> Track:
 def close_gaps(track: Track, phase: str, watch: Watch) -> Track:
     """Make a track unbroken while moving it as little as possible; its costates may still jump."""
     return _run(track, phase, watch, _fine_effort(track, 0.0, 4), Damping(1e3, 1e8, 1.0)).track
+
+
+def _exact_goal(track: Track) -> float:
+    return 1e-10 * max(1, 1 / track.model.thrust)
 
 
 def _rough_effort(

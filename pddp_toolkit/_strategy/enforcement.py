@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pddp_toolkit._flow.summits import PARTS_PER_STEP
 from pddp_toolkit._model.layout import COORDINATES, DURATION, HEADROOM, SMOOTHING, WEIGHTS, WIDTHS
 from pddp_toolkit._strategy.barriers import FIRST_WIDTH
 from pddp_toolkit._strategy.continuation import follow
@@ -106,8 +107,8 @@ def with_contact_nodes(track: Track) -> Track:
     """
     if not is_touching(track) or not track.flight.complete:
         return track
-    fractions = track.flight.subdivided(3)
-    depths = track.flight.at(fractions).guards[:, 1:, 0] / track.shaping[WIDTHS]
+    fractions = track.flight.subdivided(PARTS_PER_STEP)
+    depths = track.peaks.samples / track.shaping[WIDTHS]
     added = []
     for depth in depths.T[track.shaping[WEIGHTS] > 0]:
         is_summit = (depth[1:-1] > depth[:-2]) & (depth[1:-1] >= depth[2:]) & (depth[1:-1] > -10)

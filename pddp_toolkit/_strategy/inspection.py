@@ -24,6 +24,8 @@ class Inspection:
     peaks: Peaks
     #: Empty if the flight meets the arrival and every constraint.
     faults: tuple[str, ...]
+    #: Whether the costates alone arrive with room to spare.
+    is_open_loop: bool
 
 
 def inspect(transfer: Transfer, track: Track) -> Inspection:
@@ -40,7 +42,8 @@ def inspect(transfer: Transfer, track: Track) -> Inspection:
 
     tolerance = transfer.solver.feasibility_tolerance
     error, flight = fly(np.zeros((len(nodes) - 1, STATES, STATES)))
-    if error > 0.1 * tolerance and track.gains is not None:
+    is_open_loop = error <= 0.1 * tolerance
+    if not is_open_loop and track.gains is not None:
         error, flight = min((error, flight), fly(track.gains), key=lambda pair: pair[0])
 
     # Margins are reported for the user's constraints; a surface need only be cleared.
@@ -58,7 +61,7 @@ def inspect(transfer: Transfer, track: Track) -> Inspection:
         turns = turns_flown(model, flight.steps)
         if turns not in (None, transfer.revolutions):
             faults.append(f"makes {turns} whole turns, not {transfer.revolutions}")
-    return Inspection(flight, error, peaks, tuple(faults))
+    return Inspection(flight, error, peaks, tuple(faults), is_open_loop)
 
 
 def _arrival_error(transfer: Transfer, flight: Flight) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from pddp_toolkit._flow.flight import Flight
 from pddp_toolkit._model.layout import COORDINATES, DURATION, GHOST
 from pddp_toolkit._strategy.grid import running_integral
+from pddp_toolkit._strategy.pairing import PACE, find_mismatches
 from pddp_toolkit._strategy.paths import Path, coast_from, joined, until_violation
 
 _JOINTS = np.linspace(0, 1, 61)[1:-1]
@@ -18,14 +19,14 @@ _COASTS_PER_END = 96
 
 @dataclass(frozen=True)
 class _Fan:
-    """Kicked coasts from one end. Arrays are indexed by coast, and then by joint."""
+    """Kicked coasts from one end."""
 
     base: Flight
     flights: list[Flight]
     #: Of the kick, and of the base's thrust before it.
     delta_v: np.ndarray
-    states: np.ndarray
-    paces: np.ndarray
+    #: As `find_mismatches` takes them; NaN where a coast does not reach.
+    at_joints: np.ndarray
 
 
 def _fan(base: Flight, largest_kick: float, keep_clear: bool, rng: np.random.Generator) -> _Fan:
@@ -46,26 +47,24 @@ def _fan(base: Flight, largest_kick: float, keep_clear: bool, rng: np.random.Gen
     push = base.shaping[GHOST] * base.shaping[DURATION] * base.steps.primer_sizes(base.shaping)
     elapsed = np.abs(base.fractions - start)
     spent = np.interp(np.abs(times - start), elapsed, running_integral(push, elapsed))
-    return _Fan(base, flights, kicks + spent, *_at_joints(flights))
+    return _Fan(base, flights, kicks + spent, _at_joints(flights))
 
 
-def _at_joints(coasts: list[Flight]) -> tuple[np.ndarray, np.ndarray]:
-    """States and paces, in single precision; a state is NaN where its coast does not reach."""
-    firsts, lasts = np.array([coast.fractions[[0, -1]] for coast in coasts]).T[:, :, None]
-    is_flown = (firsts - _JOINTS) * (lasts - _JOINTS) < 0
-    states = np.full((*is_flown.shape, 6), np.nan, np.float32)
-    pulls = np.ones(is_flown.shape, np.float32)
-    for i, (coast, row) in enumerate(zip(coasts, is_flown, strict=True)):
-        seen = coast.at(_JOINTS[row])
-        states[i, row], pulls[i, row] = seen.cartesian, seen.total_pull
-    return states, np.sqrt(pulls)
+def _at_joints(coasts: list[Flight]) -> np.ndarray:
+    table = np.full((len(_JOINTS), PACE + 1, len(coasts)), np.nan, np.float32)
+    for i, coast in enumerate(coasts):
+        flown = slice(*_JOINTS.searchsorted(sorted((coast.fractions[0], coast.fractions[-1]))))
+        seen = coast.at(_JOINTS[flown])
+        table[flown, :PACE, i], table[flown, PACE, i] = seen.cartesian, seen.total_pull
+    table[:, PACE] = np.sqrt(np.maximum(table[:, PACE], 1))
+    return table
 
 
-def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Between every pair, indexed by joint, first coast and second coast."""
-    a, b = (states.transpose(2, 1, 0).copy() for states in (first, second))
-    squared = sum((a[i, :, :, None] - b[i, :, None]) ** 2 for i in range(3))
-    return np.asarray(np.sqrt(squared))
+def _best_joint(early: np.ndarray, late: np.ndarray) -> float:
+    """For one coast from each fan."""
+    offset = early - late
+    distance, speed = (np.linalg.norm(offset[:, k : k + 3], axis=1) for k in (0, 3))
+    return float(_JOINTS[np.nanargmin(speed + 2 * distance * np.maximum(early, late)[:, PACE])])
 
 
 def kicked_paths(
@@ -77,16 +76,13 @@ def kicked_paths(
     use the ghost engine. With `keep_clear`, a flight serves only until it violates a constraint.
     """
     early, late = (_fan(base, largest_kick, keep_clear, rng) for base in bases)
-    pace = np.maximum(early.paces.T[:, :, None], late.paces.T[:, None]).clip(min=1)
-    # Closing a distance within a radian of the local motion takes a burn and its undoing.
-    mismatch = _distances(early.states[..., 3:], late.states[..., 3:])
-    mismatch += 2 * pace * _distances(early.states[..., :3], late.states[..., :3])
-    mismatch[np.isnan(mismatch)] = np.inf
-    delta_v = mismatch.min(axis=0) + early.delta_v[:, None] + late.delta_v
+    mismatch = np.full((_COASTS_PER_END, _COASTS_PER_END), np.inf, np.float32)
+    find_mismatches(early.at_joints, late.at_joints, mismatch)
+    delta_v = mismatch + early.delta_v[:, None] + late.delta_v
     while np.isfinite(delta_v.min()):
         i, j = np.unravel_index(delta_v.argmin(), delta_v.shape)
         flights = [early.base, early.flights[i], late.flights[j], late.base]
-        joint = _JOINTS[mismatch[:, i, j].argmin()]
+        joint = _best_joint(early.at_joints[:, :, i], late.at_joints[:, :, j])
         path = joined(flights, [flights[1].fractions[0], joint, flights[2].fractions[0]])
         yield replace(path, is_clear=keep_clear)
         # Each coast serves once, for variety.

@@ -15,13 +15,21 @@ from pddp_toolkit._model.layout import (
     WEIGHTS,
 )
 from pddp_toolkit._model.options import SolverOptions
+from pddp_toolkit._model.transfer import Transfer
 from pddp_toolkit._strategy.barriers import narrowed, with_soft_surfaces, with_standing_barriers
 from pddp_toolkit._strategy.continuation import follow
-from pddp_toolkit._strategy.corrector import close_gaps, correct_exactly, descend_from_afar
+from pddp_toolkit._strategy.corrector import (
+    close_gaps,
+    correct_exactly,
+    correct_quickly,
+    descend_from_afar,
+)
 from pddp_toolkit._strategy.enforcement import enforce, is_touching, relax, with_contact_nodes
 from pddp_toolkit._strategy.grid import pace_of, stage_fractions
 from pddp_toolkit._strategy.paths import Path
+from pddp_toolkit._strategy.solution import Solution
 from pddp_toolkit._strategy.track import Track
+from pddp_toolkit._strategy.verify import verify
 from pddp_toolkit._strategy.watch import Watch
 
 FINAL_SMOOTHING = 1e-4
@@ -78,8 +86,9 @@ def scaled_costates(track: Track, factor: float) -> Track:
 
 def primer_sizes(energy: Track) -> np.ndarray:
     """|p| at even times."""
-    even = np.linspace(0, 1, 40 + 8 * len(energy.nodes))
-    return energy.flight.at(even).primer_sizes(energy.shaping)
+    count, steps = 40 + 8 * len(energy.nodes), energy.flight.steps
+    even = np.arange(count) / (count - 1)
+    return np.interp(even, steps.fractions, steps.primer_sizes(energy.shaping))
 
 
 def prime_engine(energy: Track) -> Track:
@@ -107,7 +116,7 @@ def light_engine(energy: Track, watch: Watch) -> tuple[Track, bool]:
 def sharpen(
     track: Track, options: SolverOptions, watch: Watch, rng: np.random.Generator
 ) -> Track | None:
-    """Lower ρ1 to its final value, keeping the constraints on the way, and polish."""
+    """Lower ρ1 to its final value, keeping the constraints on the way."""
     final = options.final_smoothing or FINAL_SMOOTHING
     is_constrained = not all(limit.is_surface for limit in track.model.limits)
     for smoothing, width in _SCHEDULE:
@@ -123,7 +132,19 @@ def sharpen(
         if clear is None:
             return None
         track = clear
-    return polish(relax(track, watch), options, watch)
+    return relax(track, watch)
+
+
+def finish(transfer: Transfer, track: Track, watch: Watch) -> Solution:
+    """Polish a sharp track, with no more care than its verifying flight turns out to need."""
+    if transfer.solver.stages is None:
+        quick = correct_quickly(track, "polishing", watch)
+        track = quick.track
+        if quick.converged:
+            solution = verify(transfer, track, "auto")
+            if solution.converged and solution._inspection.is_open_loop:
+                return solution
+    return verify(transfer, polish(track, transfer.solver, watch), "auto")
 
 
 def polish(track: Track, options: SolverOptions, watch: Watch) -> Track:

@@ -17,6 +17,8 @@ class Peaks(NamedTuple):
 
     values: np.ndarray
     fractions: np.ndarray
+    #: A row of every g, nearly exact, at each fraction of `flight.subdivided(PARTS_PER_STEP)`.
+    samples: np.ndarray
 
 
 def find_peaks(flight: Flight, floors: ArrayLike = -np.inf) -> Peaks:
@@ -27,7 +29,7 @@ def find_peaks(flight: Flight, floors: ArrayLike = -np.inf) -> Peaks:
     marks = np.empty((PARTS_PER_STEP * len(flight.fractions), 2 + 2 * count))
     pilot = flight.model.pilot(flight.shaping)
     find_summits(pilot, flight.fractions, flight.points, lowest, marks, peaks)
-    return Peaks(peaks[0], peaks[1])
+    return Peaks(peaks[0], peaks[1], marks[: 1 - PARTS_PER_STEP, 2::2])
 
 
 def find_thrust_arcs(flight: Flight) -> np.ndarray:

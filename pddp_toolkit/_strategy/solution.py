@@ -114,7 +114,8 @@ class Solution:
     @property
     def constraint_margins(self) -> tuple[Margin, ...]:
         """The smallest margin of each path constraint, found by root finding."""
-        peaks = zip(self._track.model.limits, *self._inspection.peaks, strict=True)
+        values, fractions, _ = self._inspection.peaks
+        peaks = zip(self._track.model.limits, values, fractions, strict=True)
         return tuple(
             Margin(
                 limit.label,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._flow.lanes import aligned_zeros
+from pddp_toolkit._flow.tape import Tape, new_tape
 from pddp_toolkit._model.layout import CANONICAL, LANES, STATES, TERMINAL_SIZE
 
 OFFSET = 15  # the lane of a matrix that holds its constant term
@@ -17,9 +18,8 @@ DELAY = 14  # the lane of a step that holds the change in its node's time
 NODE, END, MISS = range(3)
 
 # Rows of `Linearisation.stages[k]`.
-TRANSITION = 0  # the stage's end, then the rows of Φ
-TRIAL = TRANSITION + 1 + CANONICAL  # the same of the last flight, which may not be accepted
-GAINS = TRIAL + 1 + CANONICAL  # δλ = G δx + a
+TRANSITION = 0  # Φ
+GAINS = TRANSITION + CANONICAL  # δλ = G δx + a
 PASSING = GAINS + STATES  # δx = P e + q, for a change e in the previous stage's end
 STEP = PASSING + STATES  # the change of the node that the model predicts
 CLOSING = STEP + 1  # and of the gap after the stage
@@ -31,7 +31,7 @@ STIFFNESS = BEND + 1  # of the spring across the gap before the node
 PRICE = STIFFNESS + 1  # ν: the multiplier of that gap, in the lanes of the costates
 _ROWS = PRICE + 1
 
-# Fresh memory costs as much as an iteration, so each thread keeps up to 4 MB.
+# Fresh memory costs as much as an iteration, so each thread keeps up to 6 MB.
 _OF_THREAD, _MOST_KEPT_NODES = threading.local(), 600
 
 
@@ -45,6 +45,8 @@ class Linearisation(NamedTuple):
     stages: np.ndarray
     #: Three 7-row matrices to work in.
     work: np.ndarray
+    #: Of the last flight, which may not have been accepted.
+    tape: Tape
 
 
 def new_chain(fractions: np.ndarray, nodes: np.ndarray) -> Chain:
@@ -58,8 +60,10 @@ def borrow_linearisation(nodes: int) -> Linearisation:
     """A blank one, which the thread's next call takes back."""
     kept = getattr(_OF_THREAD, "linear", None)
     if kept is None or len(kept.stages) < nodes:
-        kept = Linearisation(aligned_zeros(nodes, _ROWS, LANES), aligned_zeros(3, STATES, LANES))
+        room = max(nodes, min(2 * nodes, _MOST_KEPT_NODES))
+        work = aligned_zeros(3, STATES, LANES)
+        kept = Linearisation(aligned_zeros(room, _ROWS, LANES), work, new_tape(room))
         _OF_THREAD.linear = kept if nodes <= _MOST_KEPT_NODES else None
     stages = kept.stages[:nodes]
     stages[:, GAINS:] = 0.0
-    return Linearisation(stages, kept.work)
+    return Linearisation(stages, kept.work, kept.tape)

@@ -7,6 +7,7 @@ import numpy as np
 from pddp_toolkit._flow.integrate import Pilot
 from pddp_toolkit._flow.jit import entry, inner
 from pddp_toolkit._flow.lanes import add_scaled, load_row, store_row
+from pddp_toolkit._flow.tape import unwind
 from pddp_toolkit._model.layout import CANONICAL, MASS, STATES
 from pddp_toolkit._sweeps.chain import (
     CLOSING,
@@ -16,7 +17,6 @@ from pddp_toolkit._sweeps.chain import (
     PRICE,
     STEP,
     TRANSITION,
-    TRIAL,
     Chain,
     Linearisation,
 )
@@ -32,8 +32,8 @@ FIRM_PENALTY = 100.0
 _LEAST_PENALTY, _GREATEST_PENALTY, _PENALTY_FACTOR = 10.0, 1e9, 10.0
 # A shifted step is short, so its residual must be this much further below the goal.
 _SHIFTED_GOAL = 0.03
-# While a step cuts the residual by this factor, a new Φ costs more than it brings.
-_CHORD_GAIN = 20.0
+# A step from below this residual hardly changes Φ.
+_CHORD_RESIDUAL = 0.3
 # A step is expected to cut the residual as much as the one before it, and a first step this much.
 _FIRST_TRUST = 5.0
 
@@ -101,17 +101,18 @@ def descend(
     model, unit, last_stage = linear.stages, effort.cost_unit, chain.stages[len(chain.stages) - 2]
     outcome, iterations, steps, length, residual = UNFINISHED, 0, 0, 1.0, math.inf
     reprice, trust = damping.anchor > 0.0, min(effort.trust, _FIRST_TRUST)
-    # A literal True would compile a second copy of the function that it is passed to.
-    must_fly = is_model_new = length > 0.0
+    must_fly = is_model_new = True
     while True:
+        # A literal False would compile a second copy of the function that it is passed to.
         if must_fly and not fly_chain(
-            pilot, chain, model, chain, 0.0, not must_fly, must_fly, effort.tolerance
+            pilot, chain, linear, chain, 0.0, length < 0.0, effort.tolerance
         ):
             return CRASHED, iterations, steps, math.inf, damping
         if is_model_new:
+            unwind(pilot, linear.tape)
             for k in range(len(model) - 1):
-                for row in range(1 + CANONICAL):
-                    store_row(model[k], TRANSITION + row, load_row(model[k], TRIAL + row))
+                for row in range(CANONICAL):
+                    store_row(model[k], TRANSITION + row, load_row(linear.tape.transitions[k], row))
             survey_nodes(pilot, chain.stages, model, iterations == 0)
             residual = residual_of(chain.stages, chain.stages, model, unit)
         for k in range(len(model) if reprice else 0):
@@ -148,9 +149,12 @@ def descend(
             goal = effort.goal * (1.0 if step.shift <= LEAST_SHIFT else _SHIFTED_GOAL)
             outcome = CONVERGED if step.residual <= goal else UNFINISHED
         gain = residual / step.residual
-        is_over = outcome == CONVERGED or iterations == effort.most_iterations
-        must_fly = not (step.has_transitions or is_over or gain > _CHORD_GAIN)
-        is_model_new = must_fly or step.has_transitions
+        # The old Φ serves for a last step and the tangent.
+        is_last = outcome == CONVERGED or step.residual < min(effort.trust, gain) * effort.goal
+        must_fly, is_model_new = (
+            False,
+            not (is_last and residual < _CHORD_RESIDUAL and damping.anchor > 0.0),
+        )
         damping, reprice = _adapted(damping, step, residual)
         residual, trust = step.residual, min(effort.trust, max(1.0, gain))
 

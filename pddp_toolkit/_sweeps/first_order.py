@@ -44,7 +44,7 @@ from pddp_toolkit._sweeps.chain import (
 )
 from pddp_toolkit._sweeps.dense import eliminate, is_positive_definite
 
-_PHI = TRANSITION + 1
+_PHI = TRANSITION
 # Φ is only as symplectic as it is accurate; negative curvature below this share is its noise.
 _CURVATURE_NOISE = 1e-3
 # Error control overlooks a stage whose Φxλ is below this share of the largest, as in the tail of

@@ -7,6 +7,7 @@ from pddp_toolkit._flow.integrate import Pilot
 from pddp_toolkit._flow.jit import inner
 from pddp_toolkit._flow.lanes import add_scaled, call_routine, load_row, store_row
 from pddp_toolkit._flow.layers import caution_for
+from pddp_toolkit._flow.tape import erase
 from pddp_toolkit._model.layout import COORDINATES, MASS, STATES, TERMINAL_JACOBIAN
 from pddp_toolkit._sweeps.chain import (
     CLOSING,
@@ -19,8 +20,8 @@ from pddp_toolkit._sweeps.chain import (
     PASSING,
     RATES,
     STEP,
-    TRIAL,
     Chain,
+    Linearisation,
 )
 
 # One step may shorten a stage to this share of its length.
@@ -42,11 +43,10 @@ def keeps_order(stages: np.ndarray, model: np.ndarray, length: float) -> bool:
 def fly_chain(
     pilot: Pilot,
     chain: Chain,
-    model: np.ndarray,
+    linear: Linearisation,
     trial: Chain,
     length: float,
     feedback: bool,
-    with_transitions: bool,
     tolerance: float,
 ) -> bool:
     """Make `trial` the chain moved by `length` times the step; return whether all stages flew.
@@ -55,6 +55,8 @@ def fly_chain(
     Without it the nodes move as predicted, and that part is left in the gaps.
     """
     old, new, stages = chain.stages, trial.stages, len(chain.stages) - 1
+    model, tape = linear.stages, linear.tape
+    erase(tape)
     if not keeps_order(old, model, length):
         return False
     for k in range(stages + 1):
@@ -78,15 +80,12 @@ def fly_chain(
                     stage[NODE, STATES + i] += point[GAINS + i, j] * change[j]
             miss = add_scaled(load_row(new[k - 1], END), -1.0, load_row(stage, NODE))
             store_row(new[k - 1], MISS, miss)
-        store_row(point, TRIAL, load_row(stage, NODE))
+        store_row(stage, END, load_row(stage, NODE))
         start, end, hint = stage[NODE, DELAY], new[k + 1, NODE, DELAY], point[RATES, OFFSET]
-        hint = collocate_stage(
-            pilot, start, end, point[TRIAL:], with_transitions, tolerance, caution, hint
-        )
+        hint = collocate_stage(pilot, start, end, stage[END], tape, k, tolerance, caution, hint)
         if hint < 0.0:
             return False
-        point[RATES, OFFSET], reached = hint, load_row(point, TRIAL)
-        store_row(stage, END, reached)
+        point[RATES, OFFSET], reached = hint, load_row(stage, END)
         store_row(stage, MISS, add_scaled(reached, -1.0, load_row(new[k + 1], NODE)))
 
     field, last, terminal = pilot.field, new[stages - 1], trial.terminal

@@ -12,8 +12,6 @@ from pddp_toolkit._sweeps.first_order import Damping, predict_step, sweep
 from pddp_toolkit._sweeps.forward import fly_chain
 
 LEAST_SHIFT = 1e-2
-# From below this residual, a step will probably be the last or can reuse its Φ.
-CHORD_RESIDUAL = 0.1
 _GREATEST_SHIFT = 1e9
 _MOST_ATTEMPTS = 40
 # No linear model is trusted to move a node further than this, in the node's own metric.
@@ -53,8 +51,6 @@ class Step(NamedTuple):
     #: The gain in merit over the one predicted.
     agreement: float
     is_settled: bool
-    #: Whether its flight has left a new Φ in the rows from TRIAL on.
-    has_transitions: bool
 
 
 @inner
@@ -105,9 +101,8 @@ def search_line(
             shift = max(4.0 * shift, LEAST_SHIFT)
             continue
         slope, reach = predict_step(chain, linear, scaled, 0.0)
-        is_far = not (has_costates and residual < CHORD_RESIDUAL and shift == 0.0)
         if length * reach <= _LONGEST_REACH and fly_chain(
-            pilot, chain, model, trial, length, effort.feedback, is_far, effort.tolerance
+            pilot, chain, linear, trial, length, effort.feedback, effort.tolerance
         ):
             gain = merit - _merit(trial.stages, model, scaled.penalty)
             agreement = gain / (length * (1.0 - 0.5 * length) * abs(slope))
@@ -116,10 +111,10 @@ def search_line(
             is_wild = has_costates and reached > max(_WILD_RESIDUAL, 2.0 * residual)
             if is_closer or (agreement > _LEAST_AGREEMENT and not is_wild):
                 is_settled = abs(slope) < _SETTLED_SLOPE * abs(merit)
-                return Step(True, length, shift, reached, agreement, is_settled, is_far)
+                return Step(True, length, shift, reached, agreement, is_settled)
         # With an old Φ, a new one is the better remedy.
         if is_model_old or 0.5 * length < effort.shortest_length or shift > _GREATEST_SHIFT:
             break
         length *= 0.5
         shift = max(3.0 * shift, LEAST_SHIFT)
-    return Step(False, length, shift, residual, 0.0, False, False)
+    return Step(False, length, shift, residual, 0.0, False)
