@@ -152,7 +152,9 @@ class Search:
         route.clear = enforce(route.energy.regridded(), watch, rng)
         if route.clear and self._transfer.objective == "time":
             fastest = minimise_time(route.clear, watch, rng)
-            route.solution = self._accepted(fastest and verify(self._transfer, fastest, "auto"))
+            route.solution = self._accepted(
+                verify(self._transfer, fastest, "auto") if fastest else None
+            )
         elif route.clear:
             smooth, is_lit = light_engine(route.clear, watch)
             route.smooth = smooth if is_lit and smooth.flight.complete else None
@@ -162,7 +164,7 @@ class Search:
 
     def _sharpened(self, smooth: Track | None, rng: np.random.Generator) -> Solution | None:
         sharp = smooth and sharpen(smooth, self._transfer.solver, self._watch, rng)
-        return self._accepted(sharp and finish(self._transfer, sharp, self._watch))
+        return self._accepted(finish(self._transfer, sharp, self._watch) if sharp else None)
 
     def _accepted(self, solution: Solution | None) -> Solution | None:
         if not (solution and solution.converged):

@@ -1,6 +1,6 @@
 """Running the first-order sweep on a track."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,7 @@ _ITERATIONS_PER_GRID = 10
 _CREEP = 0.5
 
 
-@dataclass(frozen=True)
-class Correction:
+class Correction(NamedTuple):
     track: Track
     outcome: int
     iterations: int

@@ -1,17 +1,19 @@
 """Random paths: coasts kicked off a flight from each end, and paired where they nearly meet."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pddp_toolkit._flow.flight import Flight
 from pddp_toolkit._model.layout import COORDINATES, DURATION, GHOST
+from pddp_toolkit._strategy.families import PROBES
 from pddp_toolkit._strategy.grid import running_integral
 from pddp_toolkit._strategy.pairing import PACE, find_mismatches
 from pddp_toolkit._strategy.paths import Path, coast_from, joined, until_violation
 
 _JOINTS = np.linspace(0, 1, 61)[1:-1]
+_PROBED_JOINTS = np.abs(_JOINTS - PROBES[:, None]).argmin(axis=1)
 # Kicks come in the first part of a flight, and range over this factor in size.
 _LATEST_KICK, _KICK_RANGE = 0.45, 20.0
 _COASTS_PER_END = 96
@@ -27,6 +29,8 @@ class _Fan:
     delta_v: np.ndarray
     #: As `find_mismatches` takes them; NaN where a coast does not reach.
     at_joints: np.ndarray
+    #: By coast, its positions at PROBES; before its kick, those of the base.
+    at_probes: np.ndarray
 
 
 def _fan(base: Flight, largest_kick: float, keep_clear: bool, rng: np.random.Generator) -> _Fan:
@@ -47,7 +51,10 @@ def _fan(base: Flight, largest_kick: float, keep_clear: bool, rng: np.random.Gen
     push = base.shaping[GHOST] * base.shaping[DURATION] * base.steps.primer_sizes(base.shaping)
     elapsed = np.abs(base.fractions - start)
     spent = np.interp(np.abs(times - start), elapsed, running_integral(push, elapsed))
-    return _Fan(base, flights, kicks + spent, _at_joints(flights))
+    at_joints = _at_joints([*flights, base])
+    probed = at_joints[_PROBED_JOINTS, :3].transpose(2, 0, 1)
+    at_probes = np.where(np.isnan(probed[:-1]), probed[-1], probed[:-1])
+    return _Fan(base, flights, kicks + spent, at_joints[:, :, :-1].copy(), at_probes)
 
 
 def _at_joints(coasts: list[Flight]) -> np.ndarray:
@@ -60,30 +67,32 @@ def _at_joints(coasts: list[Flight]) -> np.ndarray:
     return table
 
 
-def _best_joint(early: np.ndarray, late: np.ndarray) -> float:
-    """For one coast from each fan."""
-    offset = early - late
-    distance, speed = (np.linalg.norm(offset[:, k : k + 3], axis=1) for k in (0, 3))
-    return float(_JOINTS[np.nanargmin(speed + 2 * distance * np.maximum(early, late)[:, PACE])])
-
-
 def kicked_paths(
-    bases: tuple[Flight, Flight], largest_kick: float, keep_clear: bool, rng: np.random.Generator
+    bases: tuple[Flight, Flight],
+    largest_kick: float,
+    keep_clear: bool,
+    is_wanted: Callable[[np.ndarray], bool],
+    rng: np.random.Generator,
 ) -> Iterator[Path]:
     """Pairs in order of their Δv, which includes the mismatch at their joint.
 
     The `bases` run forward from the departure and backward from the arrival, and either coast or
     use the ghost engine. With `keep_clear`, a flight serves only until it violates a constraint.
+    `is_wanted` judges each path by its positions at PROBES.
     """
     early, late = (_fan(base, largest_kick, keep_clear, rng) for base in bases)
     mismatch = np.full((_COASTS_PER_END, _COASTS_PER_END), np.inf, np.float32)
-    find_mismatches(early.at_joints, late.at_joints, mismatch)
+    joints = np.zeros(mismatch.shape, np.int32)
+    find_mismatches(early.at_joints, late.at_joints, mismatch, joints)
     delta_v = mismatch + early.delta_v[:, None] + late.delta_v
-    while np.isfinite(delta_v.min()):
-        i, j = np.unravel_index(delta_v.argmin(), delta_v.shape)
-        flights = [early.base, early.flights[i], late.flights[j], late.base]
-        joint = _best_joint(early.at_joints[:, :, i], late.at_joints[:, :, j])
-        path = joined(flights, [flights[1].fractions[0], joint, flights[2].fractions[0]])
-        yield replace(path, is_clear=keep_clear)
+    while True:
+        i, j = divmod(int(delta_v.argmin()), _COASTS_PER_END)
+        if not delta_v[i, j] < np.inf:
+            return
+        is_early = (joints[i, j] > _PROBED_JOINTS)[:, None]
+        if is_wanted(np.where(is_early, early.at_probes[i], late.at_probes[j])):
+            flights = [early.base, early.flights[i], late.flights[j], late.base]
+            changes = [flights[1].fractions[0], _JOINTS[joints[i, j]], flights[2].fractions[0]]
+            yield replace(joined(flights, changes), is_clear=keep_clear)
         # Each coast serves once, for variety.
         delta_v[i], delta_v[:, j] = np.inf, np.inf

@@ -30,7 +30,7 @@ class Starts:
         self._model, self._revolutions = model, revolutions
         self._coasts = end_coasts(model)
         self._turns = count()
-        self._tried: list[np.ndarray] = []
+        self._tried = np.empty((0, len(PROBES), 3))
         radians = max(
             abs(running_integral(pace_of(coast.steps, model.duration), coast.fractions)[-1])
             for coast in self._coasts
@@ -64,13 +64,12 @@ class Starts:
         if routes.cheapest is None and turn >= _MODEST_ROUNDS:
             # Even a route that is out of reach tells the user how much thrust is missing.
             largest_kick = _LARGEST_KICK
-        paths = kicked_paths(bases, largest_kick, keep_clear, rng)
-        return list(islice(filter(self._is_new, paths), _STARTS_PER_ROUND))
+        paths = kicked_paths(bases, largest_kick, keep_clear, self._is_new, rng)
+        return list(islice(paths, _STARTS_PER_ROUND))
 
-    def _is_new(self, path: Path) -> bool:
-        positions = path.states(PROBES)[:, :3]
+    def _is_new(self, positions: np.ndarray) -> bool:
         near = _NEW_PATH * np.ptp(positions, axis=0).max()
-        if any(np.abs(positions - tried).max() < near for tried in self._tried):
+        if (np.abs(self._tried - positions).max(axis=(1, 2)) < near).any():
             return False
-        self._tried.append(positions)
+        self._tried = np.append(self._tried, [positions], axis=0)
         return True

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +28,7 @@ _SURVEY_TOLERANCE = 1e-8
 _EXACT_WIDTHS = 3.0
 
 
-@dataclass(frozen=True)
-class Leg:
+class Leg(NamedTuple):
     """Consecutive iterations of one phase at one smoothing."""
 
     phase: str
@@ -98,15 +98,17 @@ class Track:
         """Larger for a track that needs less of the ghost engine, is sharper, or saves fuel."""
         return -self.ghost_delta_v, -self.shaping[SMOOTHING], self.final_mass
 
-    def changed(self, **changes: object) -> Track:
+    def changed(self, shaping: np.ndarray | None = None, nodes: np.ndarray | None = None) -> Track:
         """A copy that is no longer taken to have been flown."""
-        return replace(self, **{"ends": None, "gains": None, **changes})  # type: ignore[arg-type]
+        shaping = self.shaping if shaping is None else shaping
+        nodes = self.nodes if nodes is None else nodes
+        return Track(self.model, shaping, self.fractions, nodes, self.history)
 
     def on_grid(self, fractions: np.ndarray) -> Track:
         """The same flight with other stage boundaries."""
         nodes = self.flight.at(fractions).points
         nodes[-1] = self.nodes[-1]
-        return self.changed(fractions=fractions, nodes=nodes)
+        return Track(self.model, self.shaping, fractions, nodes, self.history)
 
     def regridded(self, stages: int | None = None) -> Track:
         """With boundaries chosen afresh. Gaps would grow by it, so there should be none."""
