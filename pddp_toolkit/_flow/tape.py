@@ -24,7 +24,7 @@ from pddp_toolkit._model.layout import (
 # 2 MB hold about 700 steps. A longer flight unwinds the tape whenever it is full.
 _CAPACITY = 2**18
 # Φ of a stage that is sharper than these is ill-conditioned, and needs more digits.
-_CLOSE_PASS, _VERY_CLOSE_PASS = 6.0, 30.0
+CLOSE_PASS, _VERY_CLOSE_PASS = 6.0, 30.0
 
 
 class Tape(NamedTuple):
@@ -33,12 +33,15 @@ class Tape(NamedTuple):
     marks: np.ndarray
     #: Each stage's length, in radians at its fastest orbital rate.
     sharpness: np.ndarray
-    #: The rows of each stage's Φ, once the tape is unwound.
+    #: For each stage, a spare row; and then the rows of Φ, once the tape is unwound.
     transitions: np.ndarray
 
 
 def new_tape(stages: int, capacity: int = _CAPACITY) -> Tape:
-    marks, transitions = np.array([0, -1], dtype=np.int64), aligned_zeros(stages, CANONICAL, LANES)
+    marks, transitions = (
+        np.array([0, -1], dtype=np.int64),
+        aligned_zeros(stages, 1 + CANONICAL, LANES),
+    )
     return Tape(aligned_zeros(capacity), marks, np.zeros(stages), transitions)
 
 
@@ -72,12 +75,14 @@ def unwind(pilot: Pilot, tape: Tape) -> None:
     while place < tape.marks[0]:
         sheet = tape.sheets[place:]
         stage = int(sheet[SHEET_STAGE])
-        rows, sharpness = tape.transitions[stage], tape.sharpness[stage]
+        rows, sharpness = tape.transitions[stage, 1:], tape.sharpness[stage]
         for i in range(CANONICAL if stage != tape.marks[1] else 0):
             store_row(rows, i, zero_row())
             rows[i, i] = 1.0
-        extra = -saving if sharpness < _CLOSE_PASS else 1.0 * (sharpness > _VERY_CLOSE_PASS)
-        sheet[SHEET_PASSES] = max(1.0, sheet[SHEET_PASSES] + extra)
+        if sharpness < CLOSE_PASS:
+            sheet[SHEET_PASSES] = max(1.0, sheet[SHEET_PASSES] - saving)
+        else:
+            sheet[SHEET_PASSES] = max(2.0, sheet[SHEET_PASSES] + (sharpness > _VERY_CLOSE_PASS))
         call_routine(pilot.field.transit, 0.0, sheet, sheet, sheet, sheet, rows)
         place, tape.marks[1] = place + int(sheet[SHEET_LENGTH]), stage
     tape.marks[0] = 0

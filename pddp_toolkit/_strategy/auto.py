@@ -164,7 +164,7 @@ class Search:
 
     def _sharpened(self, smooth: Track | None, rng: np.random.Generator) -> Solution | None:
         sharp = smooth and sharpen(smooth, self._transfer.solver, self._watch, rng)
-        return self._accepted(finish(self._transfer, sharp, self._watch) if sharp else None)
+        return self._accepted(finish(self._transfer, sharp, self._watch, rng) if sharp else None)
 
     def _accepted(self, solution: Solution | None) -> Solution | None:
         if not (solution and solution.converged):

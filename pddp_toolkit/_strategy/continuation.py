@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pddp_toolkit._model.layout import SMOOTHING, THRUST, WIDTHS
-from pddp_toolkit._strategy.corrector import correct, descend_from_afar
+from pddp_toolkit._strategy.corrector import Correction, correct, descend_from_afar
 from pddp_toolkit._strategy.track import Track
 from pddp_toolkit._strategy.watch import Watch
 from pddp_toolkit._sweeps.chain import DELAY
@@ -64,7 +64,8 @@ def follow(
     homotopy = _Homotopy(track.shaping, target)
     shaping, direction = homotopy.at(0.0)
     track = track.changed(shaping=shaping)
-    here = correct(track, phase, watch, direction)
+    here = correct(track, phase, watch, direction, is_easy=True)
+    is_easy = _was_easy(here)
     if not here.converged:
         here = descend_from_afar(track, phase, watch, _DESCENT_ITERATIONS, direction=direction)
         if not here.converged:
@@ -77,7 +78,8 @@ def follow(
         step, reach = s_next - s, homotopy.abscissa(s_next) - homotopy.abscissa(s)
         shaping, direction = homotopy.at(s_next)
         guess = _moved(here.track, shaping, reach * (here.tangent + 0.5 * reach * curvature))
-        result, curvature = correct(guess, phase, watch, direction), 0.0
+        result, curvature = correct(guess, phase, watch, direction, is_easy=is_easy), 0.0
+        is_easy &= _was_easy(result)
         is_in_valley = result.residual < _VALLEY_RESIDUAL
         if result.converged:
             step *= min(3.0, max(0.6, (_EASY_ITERATIONS + 0.5) / (result.iterations + 0.25)))
@@ -91,7 +93,9 @@ def follow(
             descents += 1
             dead_ends += not (result.converged or is_in_valley)
             step = 1.5 * max(step, fold_step) if result.converged else step
-        if not result.converged:
+        # Along a flat valley, the rest of the way down gains only grams, and can wait.
+        is_low = is_in_valley and result.is_unfinished and result.residual < _VALLEY_RESIDUAL
+        if not (result.converged or is_low):
             if dead_ends > 1 or descents > _MOST_DESCENTS:
                 break
             step *= 0.35
@@ -100,6 +104,10 @@ def follow(
         if s == 1 or is_enough(here.track):
             return here.track, True
     return here.track, False
+
+
+def _was_easy(result: Correction) -> bool:
+    return result.converged and result.iterations <= _EASY_ITERATIONS and not result.damping.shift
 
 
 def _moved(track: Track, shaping: np.ndarray, change: np.ndarray) -> Track:

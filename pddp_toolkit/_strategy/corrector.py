@@ -27,7 +27,7 @@ _ROUGH_GOAL = 1e-2
 _ROUGH_TOLERANCE, _QUICK_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-9, 1e-12
 # Tangents need stiff springs. Gains that steer a flight do better with soft ones.
 _STIFF_PENALTY, _SOFT_PENALTY = 1e5, 10.0
-_ROUGH_TRUST, _FINE_TRUST = 5.0, 100.0
+_ROUGH_TRUST, _QUICK_TRUST = 5.0, 100.0
 _ITERATIONS_PER_GRID = 10
 # A step that leaves more than this share of the residual is only creeping.
 _CREEP = 0.5
@@ -46,12 +46,25 @@ class Correction(NamedTuple):
     def converged(self) -> bool:
         return self.outcome == CONVERGED
 
+    @property
+    def is_unfinished(self) -> bool:
+        return self.outcome == UNFINISHED
+
 
 def correct(
-    track: Track, phase: str, watch: Watch, direction: np.ndarray | None = None
+    track: Track,
+    phase: str,
+    watch: Watch,
+    direction: np.ndarray | None = None,
+    *,
+    is_easy: bool = False,
 ) -> Correction:
-    """Newton's method from close by; it gives up as soon as it struggles."""
-    effort = _rough_effort(track, most_iterations=8, shortest_length=0.2, is_near=True)
+    """Newton's method from close by; it gives up as soon as it struggles.
+
+    If it `is_easy`, a short last step is taken on trust and not flown.
+    """
+    trust = _ROUGH_TRUST if is_easy else 0.0
+    effort = _rough_effort(track, 8, shortest_length=0.2, feedback=False, trust=trust)
     return _run(track, phase, watch, effort, Damping(0.0, _STIFF_PENALTY, 1.0), direction)
 
 
@@ -70,7 +83,9 @@ def descend_from_afar(
     It gives up if, after a fair try, the ghost engine still gives more than `most_delta_v`.
     """
     damping = Damping(0.0, FIRM_PENALTY, 1.0) if has_costates else Damping(0.0, _SOFT_PENALTY, 0.0)
-    effort = _rough_effort(track, _ITERATIONS_PER_GRID, shortest_length=1e-4, is_near=False)
+    effort = _rough_effort(
+        track, _ITERATIONS_PER_GRID, shortest_length=1e-4, feedback=True, trust=0.0
+    )
     used = 0
     while True:
         result = _run(track, phase, watch, effort, damping, direction)
@@ -83,7 +98,9 @@ def descend_from_afar(
 
 def correct_quickly(track: Track, phase: str, watch: Watch) -> Correction:
     """As exact as `correct_exactly` on most tracks, where errors are far below the tolerance."""
-    effort = _fine_effort(track, _exact_goal(track), 5)._replace(tolerance=_QUICK_TOLERANCE)
+    effort = _fine_effort(track, _exact_goal(track), 5)._replace(
+        tolerance=_QUICK_TOLERANCE, trust=_QUICK_TRUST
+    )
     return _run(track, phase, watch, effort, Damping(0.0, 1e7, 1.0))
 
 
@@ -116,7 +133,7 @@ def _exact_goal(track: Track) -> float:
 
 
 def _rough_effort(
-    track: Track, most_iterations: int, shortest_length: float, is_near: bool
+    track: Track, most_iterations: int, shortest_length: float, feedback: bool, trust: float
 ) -> Effort:
     # Integration errors must be small beside what the thrust does, and beside each barrier.
     barriers = zip(track.shaping[WEIGHTS].tolist(), track.shaping[WIDTHS].tolist(), strict=True)
@@ -128,9 +145,10 @@ def _rough_effort(
         most_iterations=most_iterations,
         shortest_length=shortest_length,
         cost_unit=1 / track.model.thrust,
-        feedback=not is_near,
+        feedback=feedback,
         gain_penalty=_STIFF_PENALTY,
-        trust=_ROUGH_TRUST if is_near else 0.0,
+        trust=trust,
+        is_steering=False,
     )
 
 
@@ -143,7 +161,8 @@ def _fine_effort(track: Track, goal: float, most_iterations: int) -> Effort:
         cost_unit=1 / track.model.thrust,
         feedback=False,
         gain_penalty=FIRM_PENALTY,
-        trust=_FINE_TRUST,
+        trust=0.0,
+        is_steering=True,
     )
 
 

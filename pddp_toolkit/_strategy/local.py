@@ -135,7 +135,7 @@ def sharpen(
     return relax(track, watch)
 
 
-def finish(transfer: Transfer, track: Track, watch: Watch) -> Solution:
+def finish(transfer: Transfer, track: Track, watch: Watch, rng: np.random.Generator) -> Solution:
     """Polish a sharp track, with no more care than its verifying flight turns out to need."""
     if transfer.solver.stages is None:
         quick = correct_quickly(track, "polishing", watch)
@@ -144,15 +144,22 @@ def finish(transfer: Transfer, track: Track, watch: Watch) -> Solution:
             solution = verify(transfer, track, "auto")
             if solution.converged and solution._inspection.is_open_loop:
                 return solution
-    return verify(transfer, polish(track, transfer.solver, watch), "auto")
+    solution = verify(transfer, polish(track, transfer.solver, watch), "auto")
+    # In a flat valley, polishing can move a track far enough to cross a barrier.
+    has_crossed = (solution._inspection.peaks.values > 0).any()
+    if has_crossed and (clear := enforce(solution._track, watch, rng)):
+        return verify(transfer, polish(clear, transfer.solver, watch), "auto")
+    return solution
 
 
 def polish(track: Track, options: SolverOptions, watch: Watch) -> Track:
     """Close the last gaps, on the stages that the user asked for if any."""
+    gap = math.inf
     for _ in range(_MOST_POLISHES):
         result = correct_exactly(track, "polishing", watch)
         track = result.track if result.converged else close_gaps(result.track, "polishing", watch)
-        if result.converged or not track.largest_gap > _CLOSED_GAP:
+        before, gap = gap, 0.0 if result.converged else track.largest_gap
+        if not _CLOSED_GAP < gap < 0.9 * before:
             break
     if options.stages in (None, len(track.fractions) - 1) or not track.flight.complete:
         return track

@@ -18,8 +18,8 @@ DELAY = 14  # the lane of a step that holds the change in its node's time
 NODE, END, MISS = range(3)
 
 # Rows of `Linearisation.stages[k]`.
-TRANSITION = 0  # Φ
-GAINS = TRANSITION + CANONICAL  # δλ = G δx + a
+PHI = 0
+GAINS = PHI + CANONICAL  # δλ = G δx + a
 PASSING = GAINS + STATES  # δx = P e + q, for a change e in the previous stage's end
 STEP = PASSING + STATES  # the change of the node that the model predicts
 CLOSING = STEP + 1  # and of the gap after the stage

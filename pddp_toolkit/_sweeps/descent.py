@@ -6,23 +6,28 @@ import numpy as np
 
 from pddp_toolkit._flow.integrate import Pilot
 from pddp_toolkit._flow.jit import entry, inner
-from pddp_toolkit._flow.lanes import add_scaled, load_row, store_row
-from pddp_toolkit._flow.tape import unwind
-from pddp_toolkit._model.layout import CANONICAL, MASS, STATES
+from pddp_toolkit._flow.lanes import load_row, store_row
+from pddp_toolkit._flow.tape import CLOSE_PASS, unwind
+from pddp_toolkit._model.layout import CANONICAL, MASS
 from pddp_toolkit._sweeps.chain import (
-    CLOSING,
     END,
-    MISS,
     NODE,
+    PHI,
     PRICE,
-    STEP,
-    TRANSITION,
     Chain,
     Linearisation,
 )
 from pddp_toolkit._sweeps.first_order import Damping, predict_step, sweep
-from pddp_toolkit._sweeps.forward import fly_chain, keeps_order
-from pddp_toolkit._sweeps.line_search import LEAST_SHIFT, Effort, Step, residual_of, search_line
+from pddp_toolkit._sweeps.forward import fly_chain
+from pddp_toolkit._sweeps.leap import leap
+from pddp_toolkit._sweeps.line_search import (
+    GREATEST_SHIFT,
+    LEAST_SHIFT,
+    Effort,
+    Step,
+    residual_of,
+    search_line,
+)
 from pddp_toolkit._sweeps.survey import survey_nodes
 
 CONVERGED, UNFINISHED, STALLED, CRASHED = range(4)
@@ -35,7 +40,7 @@ _SHIFTED_GOAL = 0.03
 # A step from below this residual hardly changes Φ.
 _CHORD_RESIDUAL = 0.3
 # A step is expected to cut the residual as much as the one before it, and a first step this much.
-_FIRST_TRUST = 5.0
+_FIRST_GAIN = 5.0
 
 
 @inner
@@ -61,26 +66,27 @@ def _adapted(damping: Damping, step: Step, before: float) -> tuple[Damping, bool
 
 
 @inner
-def _leap(chain: Chain, linear: Linearisation, effort: Effort, damping: Damping) -> bool:
-    """Take a full Newton step on trust, if it is convex and short; the ends follow as predicted."""
-    model, stages, unit = linear.stages, chain.stages, effort.cost_unit
-    scaled = Damping(damping.shift * unit, damping.penalty * unit, damping.anchor)
-    if not sweep(chain, linear, scaled, 0.0):
-        return False
-    _, reach = predict_step(chain, linear, scaled, 0.0)
-    if not (reach * reach * unit <= effort.goal and keeps_order(stages, model, 1.0)):
-        return False
-    for k in range(len(stages)):
-        store_row(
-            stages[k], NODE, add_scaled(load_row(stages[k], NODE), 1.0, load_row(model[k], STEP))
-        )
-    for k in range(len(stages) - 2):
-        for i in range(CANONICAL):
-            gap = stages[k, MISS, i] + model[k, CLOSING, i] if i < STATES else 0.0
-            stages[k, END, i], stages[k, MISS, i] = stages[k + 1, NODE, i] + gap, gap
-    for i in range(STATES):
-        stages[len(stages) - 2, END, i] += linear.work[0, 0, i]
-    return True
+def _linearise(pilot: Pilot, chain: Chain, linear: Linearisation, set_springs: bool) -> bool:
+    """Work out the model from the chain's flight, on the tape; return if it has a close pass."""
+    model, tape, has_close_pass = linear.stages, linear.tape, False
+    unwind(pilot, tape)
+    for k in range(len(model) - 1):
+        for row in range(CANONICAL):
+            store_row(model[k], PHI + row, load_row(tape.transitions[k], 1 + row))
+        has_close_pass |= tape.sharpness[k] >= CLOSE_PASS
+    survey_nodes(pilot, chain.stages, model, set_springs)
+    return has_close_pass
+
+
+@inner
+def _find_gains(chain: Chain, linear: Linearisation, effort: Effort, damping: Damping) -> None:
+    shift, unit = 0.0 if effort.is_steering else damping.shift, effort.cost_unit
+    while True:
+        scaled = Damping(shift * unit, effort.gain_penalty * unit, damping.anchor)
+        if sweep(chain, linear, scaled, 1.0) or shift >= damping.shift:
+            break
+        shift = min(max(4.0 * shift, LEAST_SHIFT), damping.shift)
+    predict_step(chain, linear, scaled, 1.0)
 
 
 @entry
@@ -95,12 +101,12 @@ def descend(
 ) -> tuple[int, int, int, float, Damping]:
     """Improve the chain in place; return the outcome, iterations, steps, residual and damping.
 
-    Unless it stalls or crashes, the linearisation's STEP ends as the chain's derivative along the
-    shaping's direction. A row of `log` gets each step's last flown residual, and its final mass.
+    Unless it crashes, the linearisation's STEP ends as the chain's derivative along the shaping's
+    direction. A row of `log` gets each step's last flown residual, and its final mass.
     """
     model, unit, last_stage = linear.stages, effort.cost_unit, chain.stages[len(chain.stages) - 2]
     outcome, iterations, steps, length, residual = UNFINISHED, 0, 0, 1.0, math.inf
-    reprice, trust = damping.anchor > 0.0, min(effort.trust, _FIRST_TRUST)
+    reprice, trust, gain = damping.anchor > 0.0, effort.trust, _FIRST_GAIN
     must_fly = is_model_new = True
     while True:
         # A literal False would compile a second copy of the function that it is passed to.
@@ -109,16 +115,13 @@ def descend(
         ):
             return CRASHED, iterations, steps, math.inf, damping
         if is_model_new:
-            unwind(pilot, linear.tape)
-            for k in range(len(model) - 1):
-                for row in range(CANONICAL):
-                    store_row(model[k], TRANSITION + row, load_row(linear.tape.transitions[k], row))
-            survey_nodes(pilot, chain.stages, model, iterations == 0)
+            # At a close pass, even a short step can go astray.
+            trust *= not _linearise(pilot, chain, linear, iterations == 0)
             residual = residual_of(chain.stages, chain.stages, model, unit)
         for k in range(len(model) if reprice else 0):
             store_row(model[k], PRICE, load_row(chain.stages[k], NODE))
-        is_near = residual < trust * effort.goal and damping.shift == 0.0
-        if is_near and _leap(chain, linear, effort, damping):
+        is_near = residual < min(trust, max(1.0, gain)) * effort.goal
+        if is_near and leap(chain, linear, effort, damping):
             iterations, steps, outcome = (
                 iterations + (outcome != CONVERGED),
                 max(1, steps),
@@ -132,11 +135,18 @@ def descend(
         step = search_line(
             pilot, chain, trial, linear, effort, damping, length, residual, not is_model_new
         )
-        iterations, length = iterations + 1, step.length
+        iterations, length, trust = iterations + 1, step.length, trust * (step.shift == 0.0)
         if not step.is_accepted:
             damping = Damping(step.shift, damping.penalty, damping.anchor)
-            if is_model_new:
-                return STALLED, iterations, steps, residual, damping
+            if step.shift > GREATEST_SHIFT and damping.penalty > FIRM_PENALTY:
+                # No shift makes a stage convex against springs that magnify the errors of its Φ.
+                damping, length = (
+                    Damping(0.0, damping.penalty / _PENALTY_FACTOR**2, damping.anchor),
+                    1.0,
+                )
+            elif is_model_new:
+                outcome = STALLED
+                break
             must_fly = is_model_new = True
             continue
 
@@ -149,16 +159,11 @@ def descend(
             goal = effort.goal * (1.0 if step.shift <= LEAST_SHIFT else _SHIFTED_GOAL)
             outcome = CONVERGED if step.residual <= goal else UNFINISHED
         gain = residual / step.residual
-        # The old Φ serves for a last step and the tangent.
-        is_last = outcome == CONVERGED or step.residual < min(effort.trust, gain) * effort.goal
-        must_fly, is_model_new = (
-            False,
-            not (is_last and residual < _CHORD_RESIDUAL and damping.anchor > 0.0),
-        )
+        # The old Φ serves for a leap and the tangent.
+        is_last = outcome == CONVERGED or step.residual < min(trust, gain) * effort.goal
+        must_fly, is_model_new = False, not (is_last and residual < _CHORD_RESIDUAL)
         damping, reprice = _adapted(damping, step, residual)
-        residual, trust = step.residual, min(effort.trust, max(1.0, gain))
+        residual = step.residual
 
-    last = Damping(damping.shift * unit, effort.gain_penalty * unit, damping.anchor)
-    sweep(chain, linear, last, 1.0)
-    predict_step(chain, linear, last, 1.0)
+    _find_gains(chain, linear, effort, damping)
     return outcome, iterations, steps, residual, damping

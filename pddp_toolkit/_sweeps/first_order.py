@@ -34,19 +34,18 @@ from pddp_toolkit._sweeps.chain import (
     NODE,
     OFFSET,
     PASSING,
+    PHI,
     PRICE,
     RATES,
     STEP,
     STIFFNESS,
-    TRANSITION,
     Chain,
     Linearisation,
 )
 from pddp_toolkit._sweeps.dense import eliminate, is_positive_definite
 
-_PHI = TRANSITION
 # Φ is only as symplectic as it is accurate; negative curvature below this share is its noise.
-_CURVATURE_NOISE = 1e-3
+_CURVATURE_NOISE = 1e-5
 # Error control overlooks a stage whose Φxλ is below this share of the largest, as in the tail of
 # a burn. Its curvature may then have either sign, and no shift would mend that.
 _FAINT_STAGE = 1e-2
@@ -91,23 +90,23 @@ def sweep(chain: Chain, linear: Linearisation, damping: Damping, along: float) -
     least_size = 1e-300
     for k in range(stages):
         for i in range(STATES):
-            least_size = max(least_size, _FAINT_STAGE * abs(model[k, _PHI + i, STATES + i]))
+            least_size = max(least_size, _FAINT_STAGE * abs(model[k, PHI + i, STATES + i]))
 
     for k in range(stages - 1, -1, -1):
         stage, size = model[k], least_size
         gains, passing = stage[GAINS:], stage[PASSING:]
         for i in range(STATES):
-            total = load_row(stage, _PHI + STATES + i)
+            total = load_row(stage, PHI + STATES + i)
             for j in range(STATES):
-                total = add_scaled(total, -value[i, j], load_row(stage, _PHI + j))
+                total = add_scaled(total, -value[i, j], load_row(stage, PHI + j))
             store_row(gains, i, total)
             gains[i, OFFSET] = along * gains[i, ALONG] - value[i, OFFSET]
         # The stage's Hessian in λ is −Φxλᵀ K.
         for i in range(STATES):
             total = zero_row()
             for j in range(STATES):
-                total = add_scaled(total, -stage[_PHI + j, STATES + i], load_row(gains, j))
-                size += abs(stage[_PHI + j, STATES + i] * stage[_PHI + STATES + j, STATES + i])
+                total = add_scaled(total, -stage[PHI + j, STATES + i], load_row(gains, j))
+                size += abs(stage[PHI + j, STATES + i] * stage[PHI + STATES + j, STATES + i])
             store_row(curvature, i, total)
             size += 1e-3 * abs(curvature[i, STATES + i])
         is_convex &= is_positive_definite(curvature[:STATES], STATES, _CURVATURE_NOISE * size)
@@ -166,9 +165,9 @@ def predict_step(
                 change += stage[GAINS + i, j] * stage[STEP, j]
             stage[STEP, STATES + i] = change
         for i in range(STATES):
-            change = along * stage[_PHI + i, ALONG]
+            change = along * stage[PHI + i, ALONG]
             for j in range(CANONICAL):
-                change += stage[_PHI + i, j] * stage[STEP, j]
+                change += stage[PHI + i, j] * stage[STEP, j]
             moved[i] = change
             # A stage is an extremal, so δcost = λ·δx at its start − λ·δx at its end.
             slope += flown[NODE, STATES + i] * stage[STEP, i] - flown[END, STATES + i] * change

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pddp_toolkit._flow.collocate import collocate_stage
-from pddp_toolkit._flow.integrate import Pilot
+from pddp_toolkit._flow.integrate import Pilot, fly_stage
 from pddp_toolkit._flow.jit import inner
 from pddp_toolkit._flow.lanes import add_scaled, call_routine, load_row, store_row
 from pddp_toolkit._flow.layers import caution_for
@@ -26,10 +26,12 @@ from pddp_toolkit._sweeps.chain import (
 
 # One step may shorten a stage to this share of its length.
 _LEAST_STAGE_SHARE = 0.2
+# Finer flights must agree with the verifying one, and their stiff springs need an accurate Φ.
+_FINEST_COLLOCATION = 1e-11
 
 
 @inner
-def keeps_order(stages: np.ndarray, model: np.ndarray, length: float) -> bool:
+def _keeps_order(stages: np.ndarray, model: np.ndarray, length: float) -> bool:
     """Whether every stage keeps a fair share of its time."""
     for k in range(len(stages) - 1):
         span = stages[k + 1, NODE, DELAY] - stages[k, NODE, DELAY]
@@ -57,7 +59,7 @@ def fly_chain(
     old, new, stages = chain.stages, trial.stages, len(chain.stages) - 1
     model, tape = linear.stages, linear.tape
     erase(tape)
-    if not keeps_order(old, model, length):
+    if not _keeps_order(old, model, length):
         return False
     for k in range(stages + 1):
         planned = add_scaled(load_row(old[k], NODE), length, load_row(model[k], STEP))
@@ -82,7 +84,14 @@ def fly_chain(
             store_row(new[k - 1], MISS, miss)
         store_row(stage, END, load_row(stage, NODE))
         start, end, hint = stage[NODE, DELAY], new[k + 1, NODE, DELAY], point[RATES, OFFSET]
-        hint = collocate_stage(pilot, start, end, stage[END], tape, k, tolerance, caution, hint)
+        if tolerance < _FINEST_COLLOCATION:
+            rows = tape.transitions[k]
+            store_row(rows, 0, load_row(stage, END))
+            # A literal True would compile a second copy of the function that it is passed to.
+            hint = fly_stage(pilot, start, end, rows, k >= 0, tolerance, hint)
+            store_row(stage, END, load_row(rows, 0))
+        else:
+            hint = collocate_stage(pilot, start, end, stage[END], tape, k, tolerance, caution, hint)
         if hint < 0.0:
             return False
         point[RATES, OFFSET], reached = hint, load_row(stage, END)

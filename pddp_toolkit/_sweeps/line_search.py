@@ -12,7 +12,7 @@ from pddp_toolkit._sweeps.first_order import Damping, predict_step, sweep
 from pddp_toolkit._sweeps.forward import fly_chain
 
 LEAST_SHIFT = 1e-2
-_GREATEST_SHIFT = 1e9
+GREATEST_SHIFT = 1e9
 _MOST_ATTEMPTS = 40
 # No linear model is trusted to move a node further than this, in the node's own metric.
 _LONGEST_REACH = 1.0
@@ -39,6 +39,8 @@ class Effort(NamedTuple):
     feedback: bool
     #: The springs for which the final gains and tangent are worked out.
     gain_penalty: float
+    #: Whether those gains are to steer a flight, so that they must have the least shift.
+    is_steering: bool
     #: A last step goes unflown if it need cut the residual by at most this factor; 0 for never.
     trust: float
 
@@ -113,7 +115,7 @@ def search_line(
                 is_settled = abs(slope) < _SETTLED_SLOPE * abs(merit)
                 return Step(True, length, shift, reached, agreement, is_settled)
         # With an old Φ, a new one is the better remedy.
-        if is_model_old or 0.5 * length < effort.shortest_length or shift > _GREATEST_SHIFT:
+        if is_model_old or 0.5 * length < effort.shortest_length or shift > GREATEST_SHIFT:
             break
         length *= 0.5
         shift = max(3.0 * shift, LEAST_SHIFT)
