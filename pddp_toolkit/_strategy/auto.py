@@ -157,7 +157,7 @@ class Search:
             )
         elif route.clear:
             smooth, is_lit = light_engine(route.clear, watch)
-            route.smooth = smooth if is_lit and smooth.flight.complete else None
+            route.smooth = smooth if is_lit else None
 
     def _sharpen(self, route: Route, rng: np.random.Generator) -> None:
         route.solution = self._sharpened(route.smooth, rng)

@@ -128,7 +128,8 @@ def sharpen(
         track, has_arrived = follow(with_contact_nodes(track), target, "sharpening", watch)
         if not has_arrived and track.shaping[SMOOTHING] > max(_SHARP_ENOUGH, smoothing):
             return None
-        clear = enforce(track, watch, rng)
+        # Surfaces that were far off are left to the verifying flight.
+        clear = enforce(track, watch, rng) if has_barriers else track
         if clear is None:
             return None
         track = clear
@@ -137,19 +138,22 @@ def sharpen(
 
 def finish(transfer: Transfer, track: Track, watch: Watch, rng: np.random.Generator) -> Solution:
     """Polish a sharp track, with no more care than its verifying flight turns out to need."""
-    if transfer.solver.stages is None:
+    options = transfer.solver
+    if options.stages is None:
         quick = correct_quickly(track, "polishing", watch)
         track = quick.track
         if quick.converged:
             solution = verify(transfer, track, "auto")
             if solution.converged and solution._inspection.is_open_loop:
                 return solution
-    solution = verify(transfer, polish(track, transfer.solver, watch), "auto")
-    # In a flat valley, polishing can move a track far enough to cross a barrier.
-    has_crossed = (solution._inspection.peaks.values > 0).any()
-    if has_crossed and (clear := enforce(solution._track, watch, rng)):
-        return verify(transfer, polish(clear, transfer.solver, watch), "auto")
-    return solution
+    track = polish(track, options, watch)
+    solution = verify(transfer, track, "auto")
+    if solution.converged or not (track.peaks.values > 0).any():
+        return solution
+    # The track has come to a surface since, or has slid along a flat valley across a barrier.
+    clear = enforce(track, watch, rng)
+    sharp = clear and sharpen(clear, options, watch, rng)
+    return verify(transfer, polish(sharp, options, watch), "auto") if sharp else solution
 
 
 def polish(track: Track, options: SolverOptions, watch: Watch) -> Track:
