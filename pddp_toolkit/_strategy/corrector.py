@@ -27,6 +27,8 @@ _ROUGH_GOAL = 1e-2
 _ROUGH_TOLERANCE, _QUICK_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-9, 1e-12
 # Tangents need stiff springs. Gains that steer a flight do better with soft ones.
 _STIFF_PENALTY, _SOFT_PENALTY = 1e5, 10.0
+# Stiffer springs would ask a saturated throttle for more than a linear model foresees.
+_NEWTON_PENALTY = 1e4
 _ROUGH_TRUST, _QUICK_TRUST = 5.0, 100.0
 _ITERATIONS_PER_GRID = 10
 # A step that leaves more than this share of the residual is only creeping.
@@ -65,7 +67,7 @@ def correct(
     """
     trust = _ROUGH_TRUST if is_easy else 0.0
     effort = _rough_effort(track, 8, shortest_length=0.2, feedback=False, trust=trust)
-    return _run(track, phase, watch, effort, Damping(0.0, _STIFF_PENALTY, 1.0), direction)
+    return _run(track, phase, watch, effort, Damping(0.0, _NEWTON_PENALTY, 1.0), direction)
 
 
 def descend_from_afar(
@@ -101,7 +103,7 @@ def correct_quickly(track: Track, phase: str, watch: Watch) -> Correction:
     effort = _fine_effort(track, _exact_goal(track), 5)._replace(
         tolerance=_QUICK_TOLERANCE, trust=_QUICK_TRUST
     )
-    return _run(track, phase, watch, effort, Damping(0.0, 1e7, 1.0))
+    return _run(track, phase, watch, effort, Damping(0.0, _NEWTON_PENALTY, 1.0))
 
 
 def correct_exactly(track: Track, phase: str, watch: Watch) -> Correction:
