@@ -7,7 +7,9 @@ import tempfile
 import pddp_toolkit as pddp
 from benchmarks.table import Table
 
-_ARITHMETIC = re.compile(r"^\s+v?(?:fn?m(?:add|sub)\d+|add|sub|mul|div)([ps])d\s(.*)", re.MULTILINE)
+_ARITHMETIC = re.compile(
+    r"^\s+v?(?:fn?m(?:add|sub)\d+|add|sub|mul|div)([ps])([sd])\s(.*)", re.MULTILINE
+)
 _LANES = {"zmm": 8, "ymm": 4, "xmm": 2}
 
 
@@ -15,8 +17,8 @@ def shares(assembly: str) -> tuple[int, int, str]:
     """Vector instructions, scalar ones, and the share of the operations that the first do."""
     found = _ARITHMETIC.findall(assembly)
     widths = [
-        next(lanes for name, lanes in _LANES.items() if name in operands)
-        for kind, operands in found
+        next(n for name, n in _LANES.items() if name in operands) * (2 if precision == "s" else 1)
+        for kind, precision, operands in found
         if kind == "p"
     ]
     scalars = len(found) - len(widths)
@@ -42,7 +44,7 @@ def report() -> None:
         table.row(function.__name__, *shares(next(iter(listings.values()))))
     hamiltonian = Hamiltonian(Equations(transfer), None)
     routines = hamiltonian.routines(second_order=False) | hamiltonian.routines(second_order=True)
-    for name in ("variations", "curvature"):
+    for name in ("collocate", "transit", "variations", "curvature"):
         module = optimised(generate({name: routines[name]}), machine)
         table.row(name, *shares(machine.emit_assembly(module)))
 

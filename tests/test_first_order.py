@@ -89,11 +89,33 @@ def test_the_costates_and_gains_are_the_derivatives_of_the_optimal_cost(extremal
     np.testing.assert_allclose(gains @ move[:7], slope, atol=2e-3 * np.abs(slope).max())
 
 
-def test_the_tangent_is_the_derivative_along_the_smoothing(extremal):
+@pytest.mark.parametrize(
+    ("tolerance", "error"), [(0.0, 1e-3), (1e-4, 1e-2)], ids=["exact", "rough"]
+)
+def test_the_tangent_is_the_derivative_along_the_smoothing(extremal, monkeypatch, tolerance, error):
+    monkeypatch.setattr(corrector, "_ROUGH_TOLERANCE", tolerance)
     direction = np.eye(len(extremal.shaping))[SMOOTHING]
     tangent = corrector.correct(extremal, "test", Watch(), direction).tangent
     ahead, behind = (
         exact(extremal.changed(shaping=extremal.shaping + h * direction)) for h in (1e-4, -1e-4)
     )
     slope = (ahead.nodes[0, 7:14] - behind.nodes[0, 7:14]) / 2e-4
-    np.testing.assert_allclose(tangent[0, 7:14], slope, atol=1e-3 * np.abs(slope).max())
+    np.testing.assert_allclose(tangent[0, 7:14], slope, atol=error * np.abs(slope).max())
+
+
+def test_a_step_taken_on_trust_gains_as_much_as_a_flown_one():
+    model = model_of(example("dro_1rev"))
+    energy = minimise_energy(model, next(periodic_blends(model, *end_coasts(model))), Watch())
+    solution = exact(light_engine(energy.regridded(), Watch())[0])
+    nodes = solution.nodes.copy()
+    nodes[:, 7:14] *= 1.001
+    trusted, flown = (
+        corrector.correct(solution.changed(nodes=nodes), "test", Watch(), is_easy=is_easy)
+        for is_easy in (True, False)
+    )
+    # Its residual is still the one from before the step.
+    assert trusted.converged and trusted.residual > 10 * flown.residual
+    np.testing.assert_allclose(trusted.track.nodes[:, :15], flown.track.nodes[:, :15], atol=1e-4)
+    np.testing.assert_allclose(
+        trusted.track.ends[:, :7], trusted.track.flight.ends[:, :7], atol=1e-6
+    )

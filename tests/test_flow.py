@@ -174,3 +174,15 @@ def test_equinoctial_and_cartesian_coasts_agree():
     np.testing.assert_allclose(
         *(s * unit / unit[:, None] for s in (first_slopes, second_slopes)), atol=1e-6
     )
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(st.integers(0, 2**32 - 1), st.sampled_from(["halo_30k", "nrho_eclipse"]))
+def test_no_sample_of_a_constraint_exceeds_its_peak(seed, name):
+    model = model_of(example(name))
+    point = start_of(model, np.random.default_rng(seed).uniform(-1, 1, 7))
+    flight = record(model, model.shaping(1e-2), SPAN, point[None], 1e-10)
+    peaks, dense = find_peaks(flight), flight.at(flight.subdivided(40)).guards[:, 1:, 0]
+    assert (dense.max(axis=0) <= peaks.values + 1e-12).all()
+    at_peaks = np.diagonal(flight.at(peaks.fractions).guards[:, 1:, 0])
+    np.testing.assert_allclose(at_peaks, peaks.values, atol=1e-12)

@@ -12,6 +12,8 @@ import pddp_toolkit as pddp
 from pddp_toolkit._flow.model import model_of
 from pddp_toolkit._strategy.auto import solve_from_costates
 from pddp_toolkit._strategy.diagnosis import looming_violations
+from pddp_toolkit._strategy.grid import stage_fractions
+from pddp_toolkit._strategy.pairing import find_mismatches
 from pddp_toolkit._strategy.routes import Routes
 from pddp_toolkit._strategy.starts import Starts
 from pddp_toolkit._strategy.watch import Watch
@@ -157,3 +159,27 @@ def test_the_time_limit_returns_an_attempt_that_can_be_sampled():
     solution = pddp.solve(example("nrho"), time_limit_s=1e-6)
     assert (solution.converged, solution.status) == (False, "time_limit")
     assert np.isfinite(solution.state(solution.duration_days)).all()
+
+
+def test_every_pair_of_coasts_gets_its_least_mismatch():
+    rng = np.random.default_rng(0)
+    early, late = rng.uniform(1, 2, (2, 5, 7, 19)).astype(np.float32)
+    early[3:, :, 0] = late[:3, :, 1] = early[:, :, 2] = np.nan
+    least, joints = np.full((19, 19), np.inf, np.float32), np.zeros((19, 19), np.int32)
+    find_mismatches(early, late, least, joints)
+    offsets = early[:, :, :, None] - late[:, :, None]
+    pace = np.maximum(early[:, 6, :, None], late[:, 6, None])
+    distance, speed = (np.linalg.norm(offsets[:, k : k + 3], axis=1) for k in (0, 3))
+    expected = np.nan_to_num(speed + 2 * pace * distance, nan=np.inf)
+    np.testing.assert_allclose(least, expected.min(axis=0), rtol=1e-5)
+    assert np.array_equal(joints, expected.argmin(axis=0))
+
+
+def test_stages_span_a_radian_each_but_shun_a_close_pass():
+    fractions = np.linspace(0, 1, 2001)
+    steady = np.full(len(fractions), 12.0)
+    np.testing.assert_allclose(stage_fractions(fractions, steady, None), np.linspace(0, 1, 13))
+    assert len(stage_fractions(fractions, steady, 500)) == 501
+    # Three radians pass within a thousandth of the flight.
+    flyby = steady + 3000 * (np.abs(fractions - 0.54) < 6e-4) / 1.5
+    assert np.abs(stage_fractions(fractions, flyby, None) - 0.54).min() > 5e-3

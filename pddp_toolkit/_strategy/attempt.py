@@ -15,7 +15,10 @@ from pddp_toolkit._model.transfer import Transfer
 from pddp_toolkit._strategy.auto import solve_auto
 from pddp_toolkit._strategy.corrector import correct_once
 from pddp_toolkit._strategy.diagnosis import idle_track
+from pddp_toolkit._strategy.grid import stage_fractions
+from pddp_toolkit._strategy.pairing import find_mismatches
 from pddp_toolkit._strategy.records import Progress, Reporter
+from pddp_toolkit._strategy.roots import find_peaks
 from pddp_toolkit._strategy.solution import Solution
 from pddp_toolkit._strategy.watch import Watch
 from pddp_toolkit._sweeps.descent import descend
@@ -32,7 +35,11 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
     model = model_of(transfer)
     if not descend.signatures:  # type: ignore[attr-defined]
         track = idle_track(model)
+        find_peaks(track.flight)
         track.flight.at(np.zeros(1))
+        stage_fractions(track.fractions, np.ones(2), None)
+        no_fan, no_pairs = np.empty((0, 0, 0), np.float32), np.empty((0, 0), np.float32)
+        find_mismatches(no_fan, no_fan, no_pairs, no_pairs.astype(np.int32))
         correct_once(track, "warming up", Watch())
 
 

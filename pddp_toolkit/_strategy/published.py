@@ -12,8 +12,9 @@ from pddp_toolkit._model.options import SolverOptions
 from pddp_toolkit._model.paper_parameters import DEFAULT_FINAL_SMOOTHING, DEFAULT_STAGES
 from pddp_toolkit._model.transfer import Transfer
 from pddp_toolkit._strategy.diagnosis import forbidden_end
-from pddp_toolkit._strategy.paths import GUESS_TOLERANCE
+from pddp_toolkit._strategy.paths import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._strategy.records import Progress, Reporter, Status
+from pddp_toolkit._strategy.roots import find_peaks
 from pddp_toolkit._strategy.second_order import Run
 from pddp_toolkit._strategy.solution import Solution
 from pddp_toolkit._strategy.verify import verify
@@ -44,6 +45,7 @@ def warm_up_published(transfer: Transfer, progress: Reporter | None) -> None:
     run = new_run(transfer, np.zeros((1, STATES)))
     run.iterate(0)
     forbidden_end(transfer, run.model)
+    find_peaks(coast_from(run.model, run.model.departure, 0, 0))
 
 
 def solve_published(
