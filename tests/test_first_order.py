@@ -94,6 +94,7 @@ def test_the_costates_and_gains_are_the_derivatives_of_the_optimal_cost(extremal
 )
 def test_the_tangent_is_the_derivative_along_the_smoothing(extremal, monkeypatch, tolerance, error):
     monkeypatch.setattr(corrector, "_ROUGH_TOLERANCE", tolerance)
+    monkeypatch.setattr(corrector, "FINEST_COLLOCATION", 1e-12)
     direction = np.eye(len(extremal.shaping))[SMOOTHING]
     tangent = corrector.correct(extremal, "test", Watch(), direction).tangent
     ahead, behind = (

@@ -68,7 +68,7 @@ def follow(
     is_easy = _was_easy(here)
     if not here.converged:
         here = descend_from_afar(track, phase, watch, _DESCENT_ITERATIONS, direction=direction)
-        if not here.converged:
+        if not _is_low(here):
             return track, False
     s, step, fold_step = 0.0, homotopy.first_step, _FOLD_STEP * homotopy.first_step
     curvature: np.ndarray | float = 0.0
@@ -93,9 +93,7 @@ def follow(
             descents += 1
             dead_ends += not (result.converged or is_in_valley)
             step = 1.5 * max(step, fold_step) if result.converged else step
-        # Along a flat valley, the rest of the way down gains only grams, and can wait.
-        is_low = is_in_valley and result.is_unfinished and result.residual < _VALLEY_RESIDUAL
-        if not (result.converged or is_low):
+        if not (_is_low(result) if is_in_valley else result.converged):
             if dead_ends > 1 or descents > _MOST_DESCENTS:
                 break
             step *= 0.35
@@ -104,6 +102,11 @@ def follow(
         if s == 1 or is_enough(here.track):
             return here.track, True
     return here.track, False
+
+
+def _is_low(descent: Correction) -> bool:
+    """Along a flat valley, the rest of the way down gains only grams, and can wait."""
+    return descent.converged or (descent.is_unfinished and descent.residual < _VALLEY_RESIDUAL)
 
 
 def _was_easy(result: Correction) -> bool:

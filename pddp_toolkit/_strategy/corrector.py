@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._model.layout import SMOOTHING, STATES, WEIGHTS, WIDTHS
+from pddp_toolkit._model.layout import SMOOTHING, STATES, THRUST, WEIGHTS, WIDTHS
 from pddp_toolkit._strategy.track import Leg, Track
 from pddp_toolkit._strategy.watch import Watch
 from pddp_toolkit._sweeps.chain import (
@@ -19,6 +19,7 @@ from pddp_toolkit._sweeps.chain import (
 )
 from pddp_toolkit._sweeps.descent import CONVERGED, FIRM_PENALTY, UNFINISHED, descend
 from pddp_toolkit._sweeps.first_order import Damping
+from pddp_toolkit._sweeps.forward import FINEST_COLLOCATION
 from pddp_toolkit._sweeps.line_search import Effort
 
 _MOST_STEPS_PER_STAGE = 3000
@@ -31,6 +32,8 @@ _STIFF_PENALTY, _SOFT_PENALTY = 1e5, 10.0
 _NEWTON_PENALTY = 1e4
 _ROUGH_TRUST, _QUICK_TRUST = 5.0, 100.0
 _ITERATIONS_PER_GRID = 10
+# Where the going is hard, steps gain so little that errors must be this much smaller to show it.
+_HARD_TOLERANCE_SHARE = 1e-2
 # A step that leaves more than this share of the residual is only creeping.
 _CREEP = 0.5
 
@@ -141,9 +144,11 @@ def _rough_effort(
     barriers = zip(track.shaping[WEIGHTS].tolist(), track.shaping[WIDTHS].tolist(), strict=True)
     narrowest = min((width for weight, width in barriers if weight), default=1.0)
     tolerance = min(_ROUGH_TOLERANCE * min(track.model.thrust, 0.1), 1e-3 * narrowest)
+    if track.shaping[THRUST] and not trust:
+        tolerance *= _HARD_TOLERANCE_SHARE
     return Effort(
         goal=_ROUGH_GOAL,
-        tolerance=max(_FINE_TOLERANCE, tolerance),
+        tolerance=max(FINEST_COLLOCATION, tolerance),
         most_iterations=most_iterations,
         shortest_length=shortest_length,
         cost_unit=1 / track.model.thrust,

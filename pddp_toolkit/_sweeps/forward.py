@@ -26,8 +26,8 @@ from pddp_toolkit._sweeps.chain import (
 
 # One step may shorten a stage to this share of its length.
 _LEAST_STAGE_SHARE = 0.2
-# Finer flights must agree with the verifying one, and their stiff springs need an accurate Φ.
-_FINEST_COLLOCATION = 1e-11
+#: Finer flights must agree with the verifying one, and their stiff springs need an accurate Φ.
+FINEST_COLLOCATION = 1e-11
 
 
 @inner
@@ -84,7 +84,7 @@ def fly_chain(
             store_row(new[k - 1], MISS, miss)
         store_row(stage, END, load_row(stage, NODE))
         start, end, hint = stage[NODE, DELAY], new[k + 1, NODE, DELAY], point[RATES, OFFSET]
-        if tolerance < _FINEST_COLLOCATION:
+        if tolerance < FINEST_COLLOCATION:
             rows = tape.transitions[k]
             store_row(rows, 0, load_row(stage, END))
             # A literal True would compile a second copy of the function that it is passed to.
