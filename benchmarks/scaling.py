@@ -7,6 +7,7 @@ cannot allocate, so the arrays that Python holds are all the memory that an iter
 import math
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -41,7 +42,9 @@ def cost(work: Callable[[], object]) -> tuple[str, str]:
     """Milliseconds and megabytes."""
     time_s, _ = median_time(work, _REPEATS)
     tracemalloc.start()
-    work()
+    # A new thread has no working memory from earlier runs.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(work).result()
     _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return milliseconds(time_s), f"{peak_bytes / 1e6:.1f}"

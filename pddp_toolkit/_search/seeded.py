@@ -14,7 +14,8 @@ from pddp_toolkit._search.problem import TransferProblem, make_problem
 from pddp_toolkit._search.seeding import CRASH_M_S, SeedingProblem, path_of_seed
 from pddp_toolkit._search.steering import vector_along
 from pddp_toolkit._strategy.families import is_same_route
-from pddp_toolkit._strategy.local import light_engine, minimise_energy, polish
+from pddp_toolkit._strategy.finish import polish
+from pddp_toolkit._strategy.local import light_engine, minimise_energy
 from pddp_toolkit._strategy.paths import Path
 from pddp_toolkit._strategy.track import Track
 from pddp_toolkit._strategy.watch import Watch

@@ -12,8 +12,9 @@ from pddp_toolkit._strategy import diagnosis
 from pddp_toolkit._strategy.enforcement import enforce
 from pddp_toolkit._strategy.families import cost_of, merge_families
 from pddp_toolkit._strategy.fastest import minimise_time
+from pddp_toolkit._strategy.finish import finish
 from pddp_toolkit._strategy.inspection import VERIFYING_TOLERANCE
-from pddp_toolkit._strategy.local import finish, light_engine, minimise_energy, sharpen
+from pddp_toolkit._strategy.local import light_engine, minimise_energy, sharpen
 from pddp_toolkit._strategy.paths import Path, retimed
 from pddp_toolkit._strategy.records import Status
 from pddp_toolkit._strategy.routes import Route, Routes

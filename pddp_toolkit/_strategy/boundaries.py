@@ -30,6 +30,7 @@ def place_boundaries(
 ) -> int:
     """Fill in the boundaries, and return the number of stages, which is chosen here if it is 0."""
     local, share = work[0], work[1]
+    # A literal 0 would compile a second copy of the function that it is passed to.
     tick, place, last_worth = clock[-1] / (len(local) - 1), len(local) * 0, 0.0
     for i in range(len(local)):
         local[i], place = _interpolated(i * tick, clock, pace, place)

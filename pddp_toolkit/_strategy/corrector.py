@@ -103,9 +103,8 @@ def descend_from_afar(
 
 def correct_quickly(track: Track, phase: str, watch: Watch) -> Correction:
     """As exact as `correct_exactly` on most tracks, where errors are far below the tolerance."""
-    effort = _fine_effort(track, _exact_goal(track), 5)._replace(
-        tolerance=_QUICK_TOLERANCE, trust=_QUICK_TRUST
-    )
+    effort = _fine_effort(track, _exact_goal(track), 5)
+    effort = effort._replace(tolerance=_QUICK_TOLERANCE, trust=_QUICK_TRUST)
     return _run(track, phase, watch, effort, Damping(0.0, _NEWTON_PENALTY, 1.0))
 
 

@@ -18,7 +18,7 @@ DELAY = 14  # the lane of a step that holds the change in its node's time
 NODE, END, MISS = range(3)
 
 # Rows of `Linearisation.stages[k]`.
-PHI = 0
+PHI = 0  # the transition matrix
 GAINS = PHI + CANONICAL  # δλ = G δx + a
 PASSING = GAINS + STATES  # δx = P e + q, for a change e in the previous stage's end
 STEP = PASSING + STATES  # the change of the node that the model predicts
