@@ -13,7 +13,6 @@ from scipy.integrate import solve_ivp
 
 from pddp_toolkit._flow.collocate import collocate_stage
 from pddp_toolkit._flow.integrate import FAILED, fly_stage
-from pddp_toolkit._flow.layers import caution_for
 from pddp_toolkit._flow.model import model_of
 from pddp_toolkit._flow.tape import new_tape, unwind
 from pddp_toolkit._model import gauss, layout
@@ -26,8 +25,7 @@ seeds = st.integers(0, 2**32 - 1)
 
 @njit
 def collocate(pilot, start, end, point, tape, tolerance):
-    caution = caution_for(tolerance)
-    hint = collocate_stage(pilot, start, end, point, tape, 0, tolerance, caution, 0.0)
+    hint = collocate_stage(pilot, start, end, point, tape, 0, tolerance, 0.0)
     unwind(pilot, tape)
     return hint
 

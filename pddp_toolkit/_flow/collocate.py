@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from pddp_toolkit._flow.integrate import FAILED, Pilot, has_crashed
+from pddp_toolkit._flow.integrate import FAILED, SHORTEST_STEP, Pilot, has_crashed
 from pddp_toolkit._flow.jit import inner
 from pddp_toolkit._flow.lanes import call_routine, load_row, store_row
-from pddp_toolkit._flow.layers import Caution, longest_step, safe_share
+from pddp_toolkit._flow.layers import caution_for, longest_step, safe_share
 from pddp_toolkit._flow.step import END_GUARDS, END_RATES, GUARDS, STAGE_POINTS
 from pddp_toolkit._flow.tape import Tape, keep_sheet
 from pddp_toolkit._model.layout import (
@@ -23,7 +23,6 @@ from pddp_toolkit._model.layout import (
     SHEET_STEP,
 )
 
-_SHORTEST_STEP = 1e-15
 _SAFETY, _MOST_GROWTH, _MOST_SHRINKAGE = 0.85, 3.0, 0.2
 # The last evaluation of a step gains about this factor on the last round.
 _LAST_GAIN = 30.0
@@ -55,12 +54,12 @@ def collocate_stage(
     tape: Tape,
     stage: int,
     tolerance: float,
-    caution: Caution,
     first_step: float,
 ) -> float:
     """Like `fly_stage`, but forward only; `point` is one row, and Φ waits on the tape."""
     field, shaping, direction, scratch, _, most_steps = pilot
     constants, guard_count = field.constants, 1 + len(field.ceilings)
+    caution = caution_for(tolerance)
     guards, end_guards = scratch[GUARDS].reshape(-1), scratch[END_GUARDS].reshape(-1)
     old_guards, rates, end_rates = scratch[STAGE_POINTS].reshape(-1), scratch[0], scratch[END_RATES]
     point[COST] = point[GHOST_DELTA_V] = tape.sharpness[stage] = 0.0
@@ -72,7 +71,7 @@ def collocate_stage(
 
     for _ in range(most_steps):
         remaining, step = end - fraction, min(size, limit)
-        if not step > _SHORTEST_STEP and remaining > step:
+        if not step > SHORTEST_STEP and remaining > step:
             return FAILED
         if step < remaining:
             step = min(limit, remaining / math.ceil(remaining / size))

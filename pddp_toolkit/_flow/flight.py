@@ -107,7 +107,7 @@ class Flight:
 
     @lazy
     def steps(self) -> View:
-        return _sample(self.model, self.shaping, self.fractions, self.points, False, self.fractions)
+        return view(self.model, self.shaping, self.fractions, self.points)
 
 
 def record(

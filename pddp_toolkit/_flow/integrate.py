@@ -24,7 +24,7 @@ from pddp_toolkit._model.layout import CANONICAL, COST, GHOST_DELTA_V, LANES, MA
 FAILED, TRACE_FULL = -1.0, -2.0
 
 _LEAST_MASS = 0.01
-_SHORTEST_STEP = 1e-15
+SHORTEST_STEP = 1e-15
 _SAFETY, _MOST_GROWTH, _MOST_SHRINKAGE = 0.85, 6.0, 0.15
 
 
@@ -108,7 +108,7 @@ def fly_stage(
             if fraction == start:
                 call_routine(field.guards, start, point, shaping, constants, scratch[0], guards)
         size = min(size, longest_step(shaping, guards, guard_count, sense, crossing))
-        if not size > _SHORTEST_STEP and remaining > size:
+        if not size > SHORTEST_STEP and remaining > size:
             return FAILED
         arrival = end if size >= remaining else fraction + sense * min(size, 0.5 * remaining)
         step = arrival - fraction

@@ -38,10 +38,8 @@ class Tape(NamedTuple):
 
 
 def new_tape(stages: int, capacity: int = _CAPACITY) -> Tape:
-    marks, transitions = (
-        np.array([0, -1], dtype=np.int64),
-        aligned_zeros(stages, 1 + CANONICAL, LANES),
-    )
+    marks = np.array([0, -1], dtype=np.int64)
+    transitions = aligned_zeros(stages, 1 + CANONICAL, LANES)
     return Tape(aligned_zeros(capacity), marks, np.zeros(stages), transitions)
 
 

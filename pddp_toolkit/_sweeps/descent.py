@@ -9,15 +9,8 @@ from pddp_toolkit._flow.jit import entry, inner
 from pddp_toolkit._flow.lanes import load_row, store_row
 from pddp_toolkit._flow.tape import CLOSE_PASS, unwind
 from pddp_toolkit._model.layout import CANONICAL, MASS
-from pddp_toolkit._sweeps.chain import (
-    END,
-    NODE,
-    PHI,
-    PRICE,
-    Chain,
-    Linearisation,
-)
-from pddp_toolkit._sweeps.first_order import Damping, predict_step, sweep
+from pddp_toolkit._sweeps.chain import END, NODE, PHI, PRICE, Chain, Linearisation
+from pddp_toolkit._sweeps.first_order import Damping, in_cost_units, predict_step, sweep
 from pddp_toolkit._sweeps.forward import fly_chain
 from pddp_toolkit._sweeps.leap import leap
 from pddp_toolkit._sweeps.line_search import (
@@ -82,7 +75,7 @@ def _linearise(pilot: Pilot, chain: Chain, linear: Linearisation, set_springs: b
 def _find_gains(chain: Chain, linear: Linearisation, effort: Effort, damping: Damping) -> None:
     shift, unit = 0.0 if effort.is_steering else damping.shift, effort.cost_unit
     while True:
-        scaled = Damping(shift * unit, effort.gain_penalty * unit, damping.anchor)
+        scaled = in_cost_units(Damping(shift, effort.gain_penalty, damping.anchor), unit)
         if sweep(chain, linear, scaled, 1.0) or shift >= damping.shift:
             break
         shift = min(max(4.0 * shift, LEAST_SHIFT), damping.shift)
@@ -122,11 +115,9 @@ def descend(
             store_row(model[k], PRICE, load_row(chain.stages[k], NODE))
         is_near = residual < min(trust, max(1.0, gain)) * effort.goal
         if is_near and leap(chain, linear, effort, damping):
-            iterations, steps, outcome = (
-                iterations + (outcome != CONVERGED),
-                max(1, steps),
-                CONVERGED,
-            )
+            if outcome != CONVERGED:
+                iterations += 1
+            outcome, steps = CONVERGED, max(1, steps)
             log[steps - 1, 0], log[steps - 1, 1] = residual, last_stage[END, MASS]
         if outcome == CONVERGED or iterations == effort.most_iterations:
             break
@@ -140,10 +131,8 @@ def descend(
             damping = Damping(step.shift, damping.penalty, damping.anchor)
             if step.shift > GREATEST_SHIFT and damping.penalty > FIRM_PENALTY:
                 # No shift makes a stage convex against springs that magnify the errors of its Φ.
-                damping, length = (
-                    Damping(0.0, damping.penalty / _PENALTY_FACTOR**2, damping.anchor),
-                    1.0,
-                )
+                damping = Damping(0.0, damping.penalty / _PENALTY_FACTOR**2, damping.anchor)
+                length = 1.0
             elif is_model_new:
                 outcome = STALLED
                 break

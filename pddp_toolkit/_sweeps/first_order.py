@@ -63,6 +63,12 @@ class Damping(NamedTuple):
 
 
 @inner
+def in_cost_units(damping: Damping, unit: float) -> Damping:
+    """As `sweep` takes it, from a shift and a penalty that are multiples of `unit`."""
+    return Damping(damping.shift * unit, damping.penalty * unit, damping.anchor)
+
+
+@inner
 def sweep(chain: Chain, linear: Linearisation, damping: Damping, along: float) -> bool:
     """Fill in the gains; return whether the model is convex at every stage and node.
 

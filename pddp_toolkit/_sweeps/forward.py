@@ -6,7 +6,6 @@ from pddp_toolkit._flow.collocate import collocate_stage
 from pddp_toolkit._flow.integrate import Pilot, fly_stage
 from pddp_toolkit._flow.jit import inner
 from pddp_toolkit._flow.lanes import add_scaled, call_routine, load_row, store_row
-from pddp_toolkit._flow.layers import caution_for
 from pddp_toolkit._flow.tape import erase
 from pddp_toolkit._model.layout import COORDINATES, MASS, STATES, TERMINAL_JACOBIAN
 from pddp_toolkit._sweeps.chain import (
@@ -65,7 +64,6 @@ def fly_chain(
         planned = add_scaled(load_row(old[k], NODE), length, load_row(model[k], STEP))
         store_row(new[k], NODE, planned)
 
-    caution = caution_for(tolerance)
     for k in range(stages):
         stage, point = new[k], model[k]
         if feedback and k > 0:
@@ -91,7 +89,7 @@ def fly_chain(
             hint = fly_stage(pilot, start, end, rows, k >= 0, tolerance, hint)
             store_row(stage, END, load_row(rows, 0))
         else:
-            hint = collocate_stage(pilot, start, end, stage[END], tape, k, tolerance, caution, hint)
+            hint = collocate_stage(pilot, start, end, stage[END], tape, k, tolerance, hint)
         if hint < 0.0:
             return False
         point[RATES, OFFSET], reached = hint, load_row(stage, END)

@@ -4,7 +4,7 @@ from pddp_toolkit._flow.jit import inner
 from pddp_toolkit._flow.lanes import add_scaled, load_row, store_row
 from pddp_toolkit._model.layout import CANONICAL, STATES
 from pddp_toolkit._sweeps.chain import CLOSING, DELAY, END, MISS, NODE, STEP, Chain, Linearisation
-from pddp_toolkit._sweeps.first_order import Damping, predict_step, sweep
+from pddp_toolkit._sweeps.first_order import Damping, in_cost_units, predict_step, sweep
 from pddp_toolkit._sweeps.line_search import Effort
 
 # The residual that a step leaves is taken to be at least this times its length squared.
@@ -15,10 +15,7 @@ _LEAST_CURVATURE = 100.0
 def leap(chain: Chain, linear: Linearisation, effort: Effort, damping: Damping) -> bool:
     """Take the full step if it is convex and short; the ends' states follow as predicted."""
     model, stages, unit = linear.stages, chain.stages, effort.cost_unit
-    scaled, last = (
-        Damping(damping.shift * unit, damping.penalty * unit, damping.anchor),
-        len(stages) - 2,
-    )
+    scaled, last = in_cost_units(damping, unit), len(stages) - 2
     if not sweep(chain, linear, scaled, 0.0):
         return False
     _, reach = predict_step(chain, linear, scaled, 0.0)

@@ -8,7 +8,7 @@ from pddp_toolkit._flow.integrate import Pilot
 from pddp_toolkit._flow.jit import inner
 from pddp_toolkit._model.layout import COST, STATES
 from pddp_toolkit._sweeps.chain import END, MISS, PRICE, STIFFNESS, Chain, Linearisation
-from pddp_toolkit._sweeps.first_order import Damping, predict_step, sweep
+from pddp_toolkit._sweeps.first_order import Damping, in_cost_units, predict_step, sweep
 from pddp_toolkit._sweeps.forward import fly_chain
 
 LEAST_SHIFT = 1e-2
@@ -98,7 +98,7 @@ def search_line(
     shift, has_costates = damping.shift, damping.anchor > 0.0
     merit = _merit(chain.stages, model, damping.penalty * unit)
     for _ in range(_MOST_ATTEMPTS):
-        scaled = Damping(shift * unit, damping.penalty * unit, damping.anchor)
+        scaled = in_cost_units(Damping(shift, damping.penalty, damping.anchor), unit)
         if not sweep(chain, linear, scaled, 0.0):
             shift = max(4.0 * shift, LEAST_SHIFT)
             continue
