@@ -27,13 +27,13 @@ def shares(assembly: str) -> tuple[int, int, str]:
 
 def report() -> None:
     from benchmarks.cases import scenario
-    from pddp_toolkit._flow.step import take_step
-    from pddp_toolkit._model.codegen import generate
-    from pddp_toolkit._model.equations import Equations
-    from pddp_toolkit._model.hamiltonian import Hamiltonian
-    from pddp_toolkit._model.native import host_machine, optimised
-    from pddp_toolkit._sweeps.contraction import contract
-    from pddp_toolkit._sweeps.dense import eliminate
+    from pddp_toolkit._compiler.codegen.routines import generate
+    from pddp_toolkit._compiler.equations.equations import Equations
+    from pddp_toolkit._compiler.equations.hamiltonian import Hamiltonian
+    from pddp_toolkit._compiler.equations.machine_code import host_machine, optimised
+    from pddp_toolkit._flight.integrators.dop853_step import take_step
+    from pddp_toolkit._solver.first_order.dense import eliminate
+    from pddp_toolkit._solver.second_order.contraction import contract
 
     transfer, machine = scenario("halo_30k"), host_machine()
     pddp.solve(transfer)
@@ -44,7 +44,7 @@ def report() -> None:
         table.row(function.__name__, *shares(next(iter(listings.values()))))
     hamiltonian = Hamiltonian(Equations(transfer), None)
     routines = hamiltonian.routines(second_order=False) | hamiltonian.routines(second_order=True)
-    for name in ("collocate", "transit", "variations", "curvature"):
+    for name in ("collocate", "transition_step", "variations", "curvature"):
         module = optimised(generate({name: routines[name]}), machine)
         table.row(name, *shares(machine.emit_assembly(module)))
 

@@ -17,10 +17,10 @@ import numpy as np
 
 import pddp_toolkit as pddp
 from benchmarks.cases import scenario
-from pddp_toolkit._flow.integrate import Pilot, fly_stage
-from pddp_toolkit._model.layout import LANES
-from pddp_toolkit._strategy.published import new_run
-from pddp_toolkit._sweeps.expansion import Rollout
+from pddp_toolkit._compiler.layout import ROW_WIDTH
+from pddp_toolkit._flight.integrators.dop853 import Propagator, fly_stage
+from pddp_toolkit._solver.methods.published import new_run
+from pddp_toolkit._solver.second_order.expansion import Rollout
 
 STAGES = {"dro_1rev": 10, "dro_5rev": 10, "dro_10rev": 15, "halo": 3, "halo_30k": 3}
 TARGET = 8
@@ -28,12 +28,14 @@ _REPEATS, _ROUNDS = 20, 5
 
 
 @numba.njit
-def _propagate(pilot: Pilot, rollout: Rollout, first_steps: np.ndarray, tolerance: float) -> None:
+def _propagate(
+    propagator: Propagator, rollout: Rollout, first_steps: np.ndarray, tolerance: float
+) -> None:
     for _ in range(_REPEATS):
         for k in range(len(rollout.starts)):
-            point = rollout.starts[k].copy().reshape(-1, LANES)
+            point = rollout.starts[k].copy().reshape(-1, ROW_WIDTH)
             start, end = rollout.fractions[k], rollout.fractions[k + 1]
-            fly_stage(pilot, start, end, point, tolerance < 0, tolerance, first_steps[k, 0])
+            fly_stage(propagator, start, end, point, tolerance < 0, tolerance, first_steps[k, 0])
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -52,10 +54,15 @@ def measure(case: str, smoothing: float) -> tuple[float, float]:
     propagation = iteration = math.inf
     for _ in range(_ROUNDS):
         run = new_run(endless, solution.costate(days), smoothing=smoothing)
-        run.iterate(1)
-        iteration = min(iteration, _seconds(lambda run=run: run.iterate(_REPEATS)))
+        run.advance(1)
+        iteration = min(iteration, _seconds(lambda run=run: run.advance(_REPEATS)))
         assert len(run.log) == 1 + _REPEATS
-        flight = run.pilot, run.rollout, run.expansion.first_steps, run.rules.integration_tolerance
+        flight = (
+            run.propagator,
+            run.rollout,
+            run.expansion.first_steps,
+            run.rules.integration_tolerance,
+        )
         propagation = min(propagation, _seconds(lambda flight=flight: _propagate(*flight)))
     return propagation, iteration
 

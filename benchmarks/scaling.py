@@ -14,9 +14,9 @@ import numpy as np
 import pddp_toolkit as pddp
 from benchmarks.table import Table, milliseconds
 from benchmarks.timing import median_time
-from pddp_toolkit._strategy.corrector import correct_once
-from pddp_toolkit._strategy.published import new_run
-from pddp_toolkit._strategy.watch import Watch
+from pddp_toolkit._solver.local.corrector import correct_once
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.methods.published import new_run
 
 GM_KM3_S2, FIRST_RADIUS_KM = 398600.4418, 7000.0
 # Gained in each revolution.
@@ -52,12 +52,12 @@ def cost(work: Callable[[], object]) -> tuple[str, str]:
 
 def iteration_costs(solution: pddp.Solution, stages: int) -> tuple[str, ...]:
     """Of the first-order sweep and of the second-order one, along the solution."""
-    track = solution._track.regridded(stages)
-    costates = solution.costate(track.fractions[:-1] * solution.duration_days)
+    iterate = solution._iterate.remeshed(stages)
+    costates = solution.costate(iterate.fractions[:-1] * solution.duration_days)
     endless = solution.transfer.replace(first_radius=1e-6, optimality_tolerance=1e-300)
     return (
-        *cost(lambda: correct_once(track, "timing", Watch())),
-        *cost(lambda: new_run(endless, costates, track.fractions, solution.smoothing).iterate(1)),
+        *cost(lambda: correct_once(iterate, "timing", Monitor())),
+        *cost(lambda: new_run(endless, costates, iterate.fractions, solution.smoothing).advance(1)),
     )
 
 

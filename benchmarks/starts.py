@@ -41,7 +41,7 @@ def polished(population: pg.population, seed: int, left_s: Clock) -> Iterator[fl
 def from_random_costates(transfer: pddp.Transfer, seed: int, left_s: Clock) -> Iterator[float]:
     population = pg.population(pddp.make_problem(transfer))
     costates = 7 * population.problem.extract(pddp.TransferProblem).stages
-    # The zeros that follow the costates mean ρ1 = 1, with every barrier off.
+    # The zeros that follow the costates mean ρ1 = 1, with every path penalty off.
     x = np.zeros(population.problem.get_nx())
     x[:costates] = np.random.default_rng(seed).uniform(-1, 1, costates)
     population.push_back(x)

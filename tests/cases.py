@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import pddp_toolkit as pddp
-from pddp_toolkit._flow.model import model_of
-from pddp_toolkit._model.layout import BARRIERS
-from pddp_toolkit._strategy.verify import verify
+from pddp_toolkit._compiler.layout import PATH_PENALTIES
+from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._solver.results.verdict import verify
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -61,9 +61,9 @@ def epoch_of_graze(solution, shadowed, clear):
 
 def judged_under(transfer, free):
     """The solver's verdict on an unconstrained solution, under a transfer with one constraint."""
-    barrier_off = np.insert(free._track.shaping, BARRIERS, [0.0, 1.0])
-    track = replace(free._track, model=model_of(transfer), shaping=barrier_off)
-    return verify(transfer, track, "auto")
+    penalty_off = np.insert(free._iterate.params, PATH_PENALTIES, [0.0, 1.0])
+    iterate = replace(free._iterate, problem=scaled_problem(transfer), params=penalty_off)
+    return verify(transfer, iterate, "auto")
 
 
 def run_python(*arguments, cwd=None, **environment):

@@ -16,9 +16,9 @@ from benchmarks.cases import scenario
 from benchmarks.paper.quoted import CONVERGENCE
 from benchmarks.paper.shooting import Shot, shoot
 from benchmarks.table import table
-from pddp_toolkit._strategy.auto import solve_from_costates
-from pddp_toolkit._strategy.published import random_costates, solve_published
-from pddp_toolkit._strategy.watch import Watch
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.methods.auto import solve_from_costates
+from pddp_toolkit._solver.methods.published import random_costates, solve_published
 
 COLUMNS = ("shooting", "published", "auto-sample", "auto")
 COSTATE_RANGE, MOST_ITERATIONS = 1000.0, 800
@@ -60,16 +60,16 @@ def _attempt(trial: Trial) -> Shot:
     # The column is no part of the seed, so that all three start from the same costates.
     rng = np.random.default_rng([*trial.case.encode(), trial.stages, trial.sample])
     drawing = pddp.SolverOptions(stages=trial.stages, costate_range=trial.costate_range)
-    costates, watch = random_costates(drawing, rng), Watch()
+    costates, monitor = random_costates(drawing, rng), Monitor()
     if trial.column == "shooting":
         return shoot(transfer, costates, MOST_ITERATIONS)
     if trial.column == "published":
         smooth = transfer.replace(final_smoothing=1, iteration_limit=MOST_ITERATIONS, **_TOLERANCES)
-        solution = solve_published(smooth, rng, watch, costates=costates)
+        solution = solve_published(smooth, rng, monitor, costates=costates)
     else:
-        solution = solve_from_costates(transfer.replace(final_smoothing=1), costates, watch, rng)
-    is_in_time = watch.iterations <= MOST_ITERATIONS
-    return Shot(solution.converged and is_in_time, solution.final_mass_kg, watch.iterations)
+        solution = solve_from_costates(transfer.replace(final_smoothing=1), costates, monitor, rng)
+    is_in_time = monitor.iterations <= MOST_ITERATIONS
+    return Shot(solution.converged and is_in_time, solution.final_mass_kg, monitor.iterations)
 
 
 def _timed(trial: Trial) -> Record:

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import root
 
 import pddp_toolkit as pddp
-from pddp_toolkit._flow.integrate import fly_stage
-from pddp_toolkit._flow.model import model_of
-from pddp_toolkit._model.layout import CANONICAL, COORDINATES, LANES, MASS, STATES
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, MASS, ROW_WIDTH, STATES
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
+from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 
 TOLERANCE = 1e-6  # on the residuals, as in the paper
 _FLIGHT_TOLERANCE, _TRANSITION_TOLERANCE = 1e-10, 1e-7
@@ -34,23 +34,23 @@ class Shooting:
     """The equations at ρ1 = 1 on even stages."""
 
     def __init__(self, transfer: pddp.Transfer, stages: int) -> None:
-        self._model = model_of(transfer)
-        self._pilot = self._model.pilot(self._model.shaping(1.0), _MOST_STEPS)
+        self._problem = scaled_problem(transfer)
+        self._propagator = self._problem.propagator(self._problem.params(1.0), _MOST_STEPS)
         self._spans = list(pairwise(np.linspace(0, 1, stages + 1)))
-        self._point = np.zeros((1 + CANONICAL, LANES))
+        self._point = np.zeros((1 + CANONICAL, ROW_WIDTH))
 
     def _fly(self, stage: int, node: np.ndarray, with_transition: bool = False) -> bool:
         self._point[0, :CANONICAL] = node
         tolerance = _TRANSITION_TOLERANCE if with_transition else _FLIGHT_TOLERANCE
         span = self._spans[stage]
-        return fly_stage(self._pilot, *span, self._point, with_transition, tolerance, 0.0) >= 0
+        return fly_stage(self._propagator, *span, self._point, with_transition, tolerance, 0.0) >= 0
 
     def _nodes(self, unknowns: np.ndarray) -> np.ndarray:
-        return np.concatenate([self._model.departure[:STATES], unknowns]).reshape(-1, CANONICAL)
+        return np.concatenate([self._problem.departure[:STATES], unknowns]).reshape(-1, CANONICAL)
 
     def first_guess(self, costates: np.ndarray) -> np.ndarray | None:
         """The states come from flying the costates, as they do in PDDP; None after a crash."""
-        state, nodes = self._model.departure[:STATES], []
+        state, nodes = self._problem.departure[:STATES], []
         for stage, costate in enumerate(costates):
             nodes.append(np.concatenate([state, costate]))
             if not self._fly(stage, nodes[-1]):
@@ -65,7 +65,7 @@ class Shooting:
             if not self._fly(stage, node):
                 return np.full(len(unknowns), _CRASHED)
             ends[stage] = self._point[0, :CANONICAL]
-        miss = ends[-1, _ARRIVAL_ROWS] - self._model.arrival[_ARRIVAL_ROWS]
+        miss = ends[-1, _ARRIVAL_ROWS] - self._problem.arrival[_ARRIVAL_ROWS]
         return np.append(ends[:-1] - nodes[1:], miss)
 
     def jacobian(self, unknowns: np.ndarray) -> np.ndarray:

@@ -21,10 +21,10 @@ import casadi
 import numpy as np
 
 import pddp_toolkit as pddp
-from pddp_toolkit._flow.model import Model, model_of
-from pddp_toolkit._model.layout import COORDINATES, MASS, STATES
-from pddp_toolkit._strategy.grid import pace_of, running_integral
-from pddp_toolkit._strategy.paths import Path
+from pddp_toolkit._compiler.layout import COORDINATES, MASS, STATES
+from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 
 _CONTROLS = 4
 _FIRST_THROTTLE = 0.1
@@ -64,17 +64,17 @@ class Collocation:
     """The nonlinear program on one mesh. Building it is slow; only `solve` is timed."""
 
     def __init__(
-        self, transfer: pddp.Transfer, path: Path, intervals: int, settings: Settings
+        self, transfer: pddp.Transfer, path: InitialGuess, intervals: int, settings: Settings
     ) -> None:
-        self._transfer, self._model, self._settings = transfer, model_of(transfer), settings
-        self._mesh = mesh = _paced_mesh(self._model, path, intervals)
+        self._transfer, self._problem, self._settings = transfer, scaled_problem(transfer), settings
+        self._mesh = mesh = _paced_mesh(self._problem, path, intervals)
         self._roots = casadi.collocation_points(settings.degree, "legendre")
         inner_fractions = (mesh[:-1, None] + np.outer(np.diff(mesh), self._roots)).ravel()
         self._edges = casadi.SX.sym("edges", STATES, len(mesh))
         self._inner = casadi.SX.sym("inner", STATES, len(inner_fractions))
         self._controls = casadi.SX.sym("controls", _CONTROLS, len(inner_fractions))
         self._states = np.vstack(
-            [path.points(self._model, at)[:, :STATES] for at in (mesh, inner_fractions)]
+            [path.points(self._problem, at)[:, :STATES] for at in (mesh, inner_fractions)]
         )
         self._energy = self._program("energy") if settings.energy_first else None
         self._fuel = self._program(settings.throttle)
@@ -142,10 +142,10 @@ class Collocation:
     def _defects(self, form: str) -> list[Any]:
         degree = self._settings.degree
         slopes, ends, _ = casadi.collocation_coeff(self._roots)
-        equations = _equations_of_motion(self._model, self._transfer.dynamics.mu, form)
+        equations = _equations_of_motion(self._problem, self._transfer.dynamics.mu, form)
         rates = equations.map(self._inner.shape[1])(self._inner, self._controls)
         defects = []
-        for k, span in enumerate(np.diff(self._mesh) * self._model.duration):
+        for k, span in enumerate(np.diff(self._mesh) * self._problem.duration):
             own = slice(k * degree, (k + 1) * degree)
             points = casadi.horzcat(self._edges[:, k], self._inner[:, own])
             defects += [
@@ -166,27 +166,27 @@ class Collocation:
 
     def _bounds(self, most_throttle: float) -> np.ndarray:
         states = np.multiply.outer([-np.inf, np.inf], np.ones_like(self._states))
-        states[:, 0] = self._model.departure[:STATES]
-        states[:, len(self._mesh) - 1, :COORDINATES] = self._model.arrival[:COORDINATES]
+        states[:, 0] = self._problem.departure[:STATES]
+        states[:, len(self._mesh) - 1, :COORDINATES] = self._problem.arrival[:COORDINATES]
         controls = np.multiply.outer([-np.inf, np.inf], np.ones(self._controls.shape[::-1]))
         controls[0, :, 0], controls[1, :, 0] = 0.0, most_throttle
         return np.hstack([states.reshape(2, -1), controls.reshape(2, -1)])
 
 
-def _equations_of_motion(model: Model, mass_ratio: float, form: str) -> casadi.Function:
+def _equations_of_motion(scaled: ScaledProblem, mass_ratio: float, form: str) -> casadi.Function:
     state, control = casadi.SX.sym("state", STATES), casadi.SX.sym("control", _CONTROLS)
     push = control[0] * control[1:] if form == "unit" else control[1:]
     acceleration = casadi.vertcat(state[0] + 2 * state[4], state[1] - 2 * state[3], 0)
-    acceleration += model.thrust / state[MASS] * push
+    acceleration += scaled.thrust / state[MASS] * push
     for centre, gm in ((-mass_ratio, 1 - mass_ratio), (1 - mass_ratio, mass_ratio)):
         offset = state[:3] - casadi.DM([centre, 0, 0])
         squared = casadi.sumsqr(offset)
         acceleration -= gm / (squared * casadi.sqrt(squared)) * offset
-    flow = -model.thrust / model.exhaust_speed * control[0]
+    flow = -scaled.thrust / scaled.exhaust_speed * control[0]
     rates = casadi.vertcat(state[3:COORDINATES], acceleration, flow)
     return casadi.Function("rates", [state, control], [rates])
 
 
-def _paced_mesh(model: Model, path: Path, intervals: int) -> np.ndarray:
-    clock = running_integral(pace_of(path.view(model), model.duration), path.fractions)
+def _paced_mesh(scaled: ScaledProblem, path: InitialGuess, intervals: int) -> np.ndarray:
+    clock = running_integral(orbital_rates(path.view(scaled), scaled.duration), path.fractions)
     return np.interp(np.linspace(0, clock[-1], intervals + 1), clock, path.fractions)

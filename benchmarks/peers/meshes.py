@@ -5,7 +5,7 @@ of those wins. This favours IPOPT: it is not charged for the meshes and settings
 coarse mesh counts even if it lands near the right mass by luck.
 
 Tried on some of the cases, and no better: degrees 2 and 5; one control for each interval; a mesh
-even in time; |d| ≤ 1 for |d| = 1; a smoothed square root for the cone; the probing barrier oracle;
+even in time; |d| ≤ 1 for |d| = 1; a smoothed square root for the cone; the probing path penalty oracle;
 a corridor round the path. Evaluating the functions is a tenth of IPOPT's time, so they are not
 compiled to C.
 """
@@ -17,7 +17,7 @@ import pddp_toolkit as pddp
 from benchmarks.peers.collocation import Collocation, Settings
 from benchmarks.peers.ours import SAME_MASS_KG
 from benchmarks.timing import timed
-from pddp_toolkit._strategy.paths import Path
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 
 
 class Choice(NamedTuple):
@@ -39,7 +39,7 @@ STORED = {
 }
 
 
-def search(transfer: pddp.Transfer, path: Path, our_mass_kg: float) -> Choice | None:
+def search(transfer: pddp.Transfer, path: InitialGuess, our_mass_kg: float) -> Choice | None:
     best, best_s = None, math.inf
     for settings in _CANDIDATES:
         for intervals in _LADDER:

@@ -14,12 +14,12 @@ import numpy as np
 
 import pddp_toolkit as pddp
 from benchmarks.timing import median_time
-from pddp_toolkit._flow.model import model_of
-from pddp_toolkit._strategy.auto import Search
-from pddp_toolkit._strategy.blends import periodic_blends
-from pddp_toolkit._strategy.paths import Path, end_coasts
-from pddp_toolkit._strategy.spirals import spirals
-from pddp_toolkit._strategy.watch import Watch
+from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._solver.guesses.blends import periodic_blends
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts
+from pddp_toolkit._solver.guesses.spirals import spirals
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.methods.auto import Search
 
 #: Final masses this close count as the same answer.
 SAME_MASS_KG = 0.01
@@ -36,21 +36,21 @@ class Outcome:
         return peer_time_s / self.time_s if math.isfinite(self.mass_kg) else math.nan
 
 
-def starting_path(transfer: pddp.Transfer) -> Path:
-    model = model_of(transfer)
-    if transfer.revolutions is not None or len(model.body_names) == 1:
-        return next(spirals(model, transfer.revolutions))
-    return next(periodic_blends(model, *end_coasts(model)))
+def starting_guess(transfer: pddp.Transfer) -> InitialGuess:
+    problem = scaled_problem(transfer)
+    if transfer.revolutions is not None or len(problem.body_names) == 1:
+        return next(spirals(problem, transfer.revolutions))
+    return next(periodic_blends(problem, *end_coasts(problem)))
 
 
-def solve_locally(transfer: pddp.Transfer, path: Path) -> pddp.Solution:
-    search = Search(transfer, np.random.default_rng(0), Watch())
-    return search.run(lambda: search.from_paths([path]))
+def solve_locally(transfer: pddp.Transfer, guess: InitialGuess) -> pddp.Solution:
+    search = Search(transfer, np.random.default_rng(0), Monitor())
+    return search.run(lambda: search.from_guesses([guess]))
 
 
 def time_local_solve(transfer: pddp.Transfer, repeats: int) -> Outcome:
-    path = starting_path(transfer)
-    return _outcome(*median_time(lambda: solve_locally(transfer, path), repeats))
+    guess = starting_guess(transfer)
+    return _outcome(*median_time(lambda: solve_locally(transfer, guess), repeats))
 
 
 def time_whole_search(transfer: pddp.Transfer, repeats: int) -> Outcome:

@@ -11,18 +11,18 @@ from typing import Any
 import heyoka
 import numpy as np
 
-from pddp_toolkit._flow.model import Model
-from pddp_toolkit._model.layout import CANONICAL, MASS, STATES
+from pddp_toolkit._compiler.layout import CANONICAL, MASS, STATES
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 
 
 def _canonical_rates(point: list[Any], mass_ratio: float) -> list[Any]:
     """The 14 rates. The parameters are the thrust, the exhaust speed and 2/ρ1."""
-    thrust, exhaust_speed, sharpness = (heyoka.par[i] for i in range(3))
+    thrust, exhaust_speed, stage_radians = (heyoka.par[i] for i in range(3))
     position, velocity, mass = point[:3], point[3:6], point[MASS]
     for_position, for_velocity, for_mass = point[7:10], point[10:13], point[STATES + MASS]
     primer = heyoka.sqrt(heyoka.sum([part * part for part in for_velocity]))
     switching = primer / mass + for_mass / exhaust_speed - 1.0
-    force = thrust * heyoka.sigmoid(sharpness * switching)
+    force = thrust * heyoka.sigmoid(stage_radians * switching)
     push = force / (mass * primer)
 
     acceleration = [position[0] + 2.0 * velocity[1], position[1] - 2.0 * velocity[0], 0.0]
@@ -72,16 +72,16 @@ def _integrator(mass_ratio: float, tolerance: float, is_compact: bool) -> Any:
 
 
 def taylor_flight(
-    model: Model, start: np.ndarray, smoothing: float, tolerance: float, is_compact: bool
+    problem: ScaledProblem, start: np.ndarray, smoothing: float, tolerance: float, is_compact: bool
 ) -> Callable[[], np.ndarray]:
     """A compiled flight, which returns the end point in its first row and Φ below it."""
-    integrator = _integrator(model.dynamics.mu, tolerance, is_compact)
+    integrator = _integrator(problem.dynamics.mu, tolerance, is_compact)
     first = np.append(start[:CANONICAL], np.eye(CANONICAL))
-    parameters = np.array([model.thrust, model.exhaust_speed, 2 / smoothing])
+    parameters = np.array([problem.thrust, problem.exhaust_speed, 2 / smoothing])
 
     def fly() -> np.ndarray:
         integrator.time, integrator.state[:], integrator.pars[:] = 0.0, first, parameters
-        integrator.propagate_until(model.duration)
+        integrator.propagate_until(problem.duration)
         return np.array(integrator.state).reshape(-1, CANONICAL)
 
     return fly

@@ -11,7 +11,7 @@ import pddp_toolkit as pddp
 from benchmarks.cases import scenario
 from benchmarks.peers.collocation import Collocation
 from benchmarks.peers.meshes import STORED, Choice, search
-from benchmarks.peers.ours import SAME_MASS_KG, starting_path, time_local_solve
+from benchmarks.peers.ours import SAME_MASS_KG, starting_guess, time_local_solve
 from benchmarks.table import Table, figure, milliseconds, print_mean
 from benchmarks.timing import median_time
 
@@ -42,7 +42,7 @@ def compare(cases: list[str], options: Namespace) -> None:
 def _matching_program(
     transfer: pddp.Transfer, stored: Choice | None, our_mass_kg: float
 ) -> tuple[Choice, Collocation] | tuple[None, None]:
-    path, has_mass = starting_path(transfer), math.isfinite(our_mass_kg)
+    path, has_mass = starting_guess(transfer), math.isfinite(our_mass_kg)
     if stored:
         program = Collocation(transfer, path, *stored)
         if not has_mass or abs(program.solve() - our_mass_kg) <= SAME_MASS_KG:

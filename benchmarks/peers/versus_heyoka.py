@@ -20,14 +20,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from benchmarks.cases import scenario
-from benchmarks.peers.ours import solve_locally, starting_path
+from benchmarks.peers.ours import solve_locally, starting_guess
 from benchmarks.peers.taylor import taylor_flight
 from benchmarks.table import Table, figure, milliseconds, print_mean
 from benchmarks.timing import median_time
-from pddp_toolkit._flow.integrate import fly_stage
-from pddp_toolkit._flow.model import Model, model_of
-from pddp_toolkit._flow.step import point_rows
-from pddp_toolkit._model.layout import CANONICAL, LANES
+from pddp_toolkit._compiler.layout import CANONICAL, ROW_WIDTH
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
+from pddp_toolkit._flight.integrators.dop853_step import point_rows
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 
 Flight: TypeAlias = Callable[[], np.ndarray]
 
@@ -57,11 +57,11 @@ def compare(cases: list[str], options: Namespace) -> None:
     ratios, repeats = [], _FLIGHTS_PER_REPEAT * options.repeats
     for case in cases:
         transfer = scenario(case)
-        model = model_of(transfer)
-        start = solve_locally(transfer, starting_path(transfer))._track.nodes[0]
+        problem = scaled_problem(transfer)
+        start = solve_locally(transfer, starting_guess(transfer))._iterate.nodes[0]
         for smoothing in _SMOOTHINGS:
-            ours = partial(_our_flight, model, start, smoothing)
-            taylor = partial(taylor_flight, model, start, smoothing)
+            ours = partial(_our_flight, problem, start, smoothing)
+            taylor = partial(taylor_flight, problem, start, smoothing)
             # Compact mode takes the same steps, and compiles far sooner.
             compact, unrolled = (partial(taylor, is_compact=mode) for mode in (True, False))
             reference = compact(_REFERENCE_TOLERANCE)()
@@ -77,12 +77,17 @@ def compare(cases: list[str], options: Namespace) -> None:
     print_mean("the ratios", ratios)
 
 
-def _our_flight(model: Model, start: np.ndarray, smoothing: float, tolerance: float) -> Flight:
-    pilot, point = model.pilot(model.shaping(smoothing)), np.zeros((point_rows(model.field), LANES))
+def _our_flight(
+    problem: ScaledProblem, start: np.ndarray, smoothing: float, tolerance: float
+) -> Flight:
+    propagator, point = (
+        problem.propagator(problem.params(smoothing)),
+        np.zeros((point_rows(problem.rhs), ROW_WIDTH)),
+    )
 
     def fly() -> np.ndarray:
         point[0] = start
-        fly_stage(pilot, 0.0, 1.0, point, True, tolerance, 0.0)
+        fly_stage(propagator, 0.0, 1.0, point, True, tolerance, 0.0)
         return point[:, :CANONICAL].copy()
 
     return fly

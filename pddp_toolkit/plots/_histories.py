@@ -14,7 +14,7 @@ from pddp_toolkit.plots._scene import Scene, scene_of, spans
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pddp_toolkit._strategy.solution import Solution
+    from pddp_toolkit._solver.results.solution import Solution
 
 
 def throttle(

@@ -11,7 +11,7 @@ from pddp_toolkit.plots import _style as style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pddp_toolkit._studies.eclipses import EclipseSweep
+    from pddp_toolkit._eclipses.reports import EclipseSweep
 
 BODY_COLOURS = {"earth": style.COAST, "moon": style.THRUST}
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._strategy.records import Margin, Samples
+from pddp_toolkit._solver.results.records import Margin, Samples
 
 if TYPE_CHECKING:
-    from pddp_toolkit._strategy.solution import Solution
+    from pddp_toolkit._solver.results.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ def scene_of(
 ) -> Scene:
     """`shadows` have `start_days` and `end_days`; by default, they follow the eclipse margins."""
     # The process that draws the summary imports this module, and must not load the solver.
-    from pddp_toolkit._model.symbols import TIME
-    from pddp_toolkit._studies.revolution import orbit_track
-    from pddp_toolkit._studies.tabulation import tabulate
+    from pddp_toolkit._flight.orbits.period import orbit_outline
+    from pddp_toolkit._problem.plugin_api.symbols import TIME
+    from pddp_toolkit._solver.results.tabulation import tabulate
 
     if not hasattr(solution, "sample"):
         raise InputError(f"a plot needs a Solution, not a {type(solution).__name__}")
@@ -71,7 +71,7 @@ def scene_of(
         margins,
         f"{unit_km:,.6g} km" if dynamics.nondimensional else "km",
         landmarks,
-        tuple(orbit_track(transfer, *end) for end in ends if end_orbits),
+        tuple(orbit_outline(transfer, *end) for end in ends if end_orbits),
         _violated_eclipses(samples, margins)
         if shadows is None
         else [(event.start_days, event.end_days) for event in shadows],

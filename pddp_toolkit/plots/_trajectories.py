@@ -16,7 +16,7 @@ from pddp_toolkit.plots._scene import Landmark, Scene, scene_of, spans
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pddp_toolkit._strategy.solution import Solution
+    from pddp_toolkit._solver.results.solution import Solution
 
 ARROWS = 60
 TICK_SCALES = ((1e6, "million "), (1e3, "thousand "))

@@ -1,0 +1,1 @@
+"""From a plugin's SymPy expressions to machine code."""

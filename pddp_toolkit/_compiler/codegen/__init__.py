@@ -1,0 +1,1 @@
+"""Expression graphs, their derivatives, and the LLVM code that evaluates them."""

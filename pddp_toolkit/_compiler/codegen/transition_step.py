@@ -1,0 +1,137 @@
+"""LLVM code that carries Φ across a step of collocation, by the Jacobians at its collocation points.
+
+The first pass over the collocation points is explicit. Each further pass is a Gauss–Seidel sweep towards the
+step's exact derivative, and gains about a digit. The slopes are in single precision, whose rounding
+is below what the passes leave. Columns are independent, so they go in bands of one register each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+from llvmlite import ir
+
+from pddp_toolkit._compiler import layout
+from pddp_toolkit._compiler.codegen import gauss
+from pddp_toolkit._compiler.codegen.arithmetic import INDEX, SINGLE, Arithmetic
+from pddp_toolkit._compiler.codegen.collocation_step import jacobian_places
+from pddp_toolkit._compiler.codegen.routines import Block
+from pddp_toolkit._compiler.layout import CANONICAL, GAUSS_POINTS, PARAM_COLUMN, ROW_WIDTH
+
+# The weights of the slopes: for each collocation point in the first pass, in later passes, and for the end.
+_WEIGHTS = np.append([gauss.EXPLICIT_INTEGRAL, gauss.INTEGRAL], gauss.GAUSS_WEIGHTS)
+
+
+@dataclass
+class TransitionStep:
+    """Advances the rows of Φ in `out` across the step record in `point`."""
+
+    blocks: Sequence[Block]
+
+    def write(self, module: ir.Module, name: str) -> None:
+        band = ROW_WIDTH if llvm.get_host_cpu_features().get("avx512f") else ROW_WIDTH // 2
+        _TransitionWriter(
+            Arithmetic(module, name, band), band, jacobian_places(self.blocks)
+        ).write()
+
+
+class _TransitionWriter:
+    def __init__(self, code: Arithmetic, band: int, places: list[tuple[int, int]]) -> None:
+        self._code, self._band, self._places = code, band, places
+        self._row_type = ir.VectorType(SINGLE, band)
+        self._weights = self._table("weights", _WEIGHTS.tolist())
+        self._param_column = self._table(
+            "along", [float(lane == PARAM_COLUMN) for lane in range(ROW_WIDTH)]
+        )
+        #: The slopes of Φ at each collocation point, and then Φ at the step's start.
+        self._rows = code.stack(self._row_type, (GAUSS_POINTS + 1) * CANONICAL)
+        self._step = code.builder.fptrunc(code.load("point", layout.RECORD_STEP), SINGLE)
+
+    def write(self) -> None:
+        builder = self._code.builder
+        with self._counting(INDEX(ROW_WIDTH // self._band)) as band:
+            self._advance(builder.mul(band, INDEX(self._band)))
+        builder.ret_void()
+
+    def _advance(self, first_lane: Any) -> None:
+        code, builder, gauss_points = self._code, self._code.builder, INDEX(GAUSS_POINTS)
+        indices = [builder.add(first_lane, INDEX(i * ROW_WIDTH)) for i in range(CANONICAL)]
+        for i, index in enumerate(indices):
+            row = builder.fptrunc(code.load("out", index, code.type), self._row_type)
+            builder.store(row, self._row(gauss_points, i))
+        param_column = builder.gep(self._param_column, [INDEX(0), first_lane])
+        param_column = builder.bitcast(param_column, self._row_type.as_pointer())
+
+        passes = builder.fptosi(code.load("point", layout.RECORD_PASSES), INDEX)
+        with self._counting(builder.mul(passes, gauss_points)) as turn:
+            gauss_point, is_first = (
+                builder.urem(turn, gauss_points),
+                builder.icmp_signed("<", turn, gauss_points),
+            )
+            weights = builder.select(is_first, gauss_point, builder.add(gauss_point, gauss_points))
+            starts = [builder.load(self._row(gauss_points, i)) for i in range(CANONICAL)]
+            rows = self._sums(starts, weights, builder.select(is_first, gauss_point, gauss_points))
+            self._set_slopes(gauss_point, [*rows, builder.load(param_column, align=4)])
+
+        changes = self._sums(
+            [self._row_type(0.0)] * CANONICAL, INDEX(2 * GAUSS_POINTS), gauss_points
+        )
+        for index, change in zip(indices, changes, strict=True):
+            row = code.load("out", index, code.type)
+            code.store(code.add(row, builder.fpext(change, code.type)), index)
+
+    def _table(self, name: str, numbers: list[float]) -> Any:
+        builder, kind = self._code.builder, ir.ArrayType(SINGLE, len(numbers))
+        table = ir.GlobalVariable(builder.module, kind, f"{builder.function.name}_{name}")
+        table.initializer, table.linkage = kind(numbers), "private"
+        return table
+
+    def _row(self, gauss_point: Any, row: int) -> Any:
+        builder = self._code.builder
+        first = builder.gep(self._rows, [builder.mul(gauss_point, INDEX(CANONICAL))])
+        return builder.gep(first, [INDEX(row)])
+
+    def _sums(self, starts: list[Any], weights: Any, count: Any) -> list[Any]:
+        """The starts, plus the slopes at the first `count` collocation points times that row of weights."""
+        code, builder = self._code, self._code.builder
+        totals = [code.variable(start) for start in starts]
+        with self._counting(count) as gauss_point:
+            index = builder.add(builder.mul(weights, INDEX(GAUSS_POINTS)), gauss_point)
+            weight = builder.load(builder.gep(self._weights, [INDEX(0), index]))
+            weight = code.spread(code.multiply(self._step, weight))
+            for i, total in enumerate(totals):
+                code.accumulate(
+                    total, code.multiply(weight, builder.load(self._row(gauss_point, i)))
+                )
+        return [builder.load(total) for total in totals]
+
+    def _set_slopes(self, gauss_point: Any, rows: list[Any]) -> None:
+        code, builder = self._code, self._code.builder
+        entries = builder.gep(code.address("point", layout.RECORD_JACOBIAN, SINGLE), [gauss_point])
+        for row in range(CANONICAL):
+            slope = self._row_type(0.0)
+            for number, (i, j) in enumerate(self._places):
+                if i == row:
+                    entry = builder.load(builder.gep(entries, [INDEX(number * GAUSS_POINTS)]))
+                    slope = code.add(slope, code.multiply(code.spread(entry), rows[j]))
+            builder.store(slope, self._row(gauss_point, row))
+
+    @contextmanager
+    def _counting(self, count: Any) -> Iterator[Any]:
+        """Write a loop over range(count)."""
+        builder, counter = self._code.builder, self._code.variable(INDEX(0))
+        test, body, done = (builder.append_basic_block() for _ in range(3))
+        builder.branch(test)
+        builder.position_at_end(test)
+        index = builder.load(counter)
+        builder.cbranch(builder.icmp_signed("<", index, count), body, done)
+        builder.position_at_end(body)
+        yield index
+        builder.store(builder.add(index, INDEX(1)), counter)
+        builder.branch(test)
+        builder.position_at_end(done)

@@ -1,0 +1,1 @@
+"""The Hamiltonian of a transfer, and the routines that follow from it."""

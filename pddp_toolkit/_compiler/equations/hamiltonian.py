@@ -1,0 +1,222 @@
+"""Everything that follows from the Hamiltonian, as routines for the code generator.
+
+    H = λ·f0 − (T ρ1/2) softplus(2S/ρ1) − ε |p|²/2 + Σ η ρ2 e^κ softplus(g/ρ2 − κ)
+    p = Bᵀλ        S = |p|/m + λm/c − 1
+
+Each term is derived apart, so that the generated code can skip those that are switched off.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pddp_toolkit._compiler import layout
+from pddp_toolkit._compiler.codegen.collocation_step import CollocationStep
+from pddp_toolkit._compiler.codegen.graph import Node, directional, gradient, hessian
+from pddp_toolkit._compiler.codegen.routines import Block, Routine, Writable
+from pddp_toolkit._compiler.codegen.transition_step import TransitionStep
+from pddp_toolkit._compiler.equations.equations import Equations
+from pddp_toolkit._compiler.layout import (
+    CANONICAL,
+    COORDINATES,
+    MASS,
+    ROW_WIDTH,
+    SATURATION,
+    STATES,
+)
+
+# Keeps |p| differentiable at zero; it shortens the thrust by under one part in 1e15 at |p| = 1.
+_PRIMER_FLOOR = 1e-8
+
+
+@dataclass(frozen=True)
+class _Term:
+    """A term of H, or else the rate of the `integral`-th violation integral."""
+
+    value: Node
+    gates: Sequence[Node]
+    is_costly: bool = True
+    integral: int | None = None
+
+
+def state_rows(integrals: int) -> int:
+    """Rows that hold a point and its violation integrals, which come before the rows of Φ."""
+    return 1 + -(-integrals // ROW_WIDTH)
+
+
+class Hamiltonian:
+    """Derives the routines of one model.
+
+    With `soft_constraints`, the costates do not feel the path constraints. The first so many
+    are integrated instead as extra states, ds/dt = ρ2 softplus(g/ρ2), as in the paper.
+    """
+
+    def __init__(self, equations: Equations, soft_constraints: int | None) -> None:
+        self._equations = equations
+        graph = self._graph = equations.graph
+        point = self._point = equations.point
+        params = self._params = [
+            graph.argument("params", i)
+            for i in range(layout.PATH_PENALTIES + 2 * len(equations.path))
+        ]
+        self._duration = params[layout.DURATION]
+        self._integrals, self._has_penalties = soft_constraints or 0, soft_constraints is None
+        self._first_tangent = state_rows(self._integrals)
+
+        costate = point[STATES : STATES + COORDINATES]
+        self._primer = [
+            graph.dot(axis, costate) for axis in zip(*equations.thrust_map, strict=True)
+        ]
+        primer_squared = graph.dot(self._primer, self._primer)
+        self._primer_size = (primer_squared + _PRIMER_FLOOR**2) ** 0.5
+        self._switching = (
+            self._primer_size / point[MASS]
+            + point[STATES + MASS] / params[layout.EXHAUST_SPEED]
+            - params[layout.FUEL_WEIGHT]
+        )
+        thrust, virtual_gain = params[layout.THRUST], params[layout.VIRTUAL_GAIN]
+        width = params[layout.SMOOTHING] / 2
+        switch = self._switching / width
+        self._throttle = switch.apply("logistic")
+        self._energy_term = _Term(virtual_gain * primer_squared * -0.5, [virtual_gain])
+        self._terms = [
+            _Term(graph.dot(costate, equations.drift), [], is_costly=False),
+            _Term(-(thrust * width) * switch.apply("softplus"), [thrust, switch + SATURATION]),
+            self._energy_term,
+        ]
+        for j, g in enumerate(equations.path):
+            weight, width = params[
+                layout.PATH_PENALTIES + 2 * j : layout.PATH_PENALTIES + 2 * j + 2
+            ]
+            near, exponential_depth = g + width * SATURATION, params[layout.EXPONENTIAL_DEPTH]
+            if soft_constraints is None:
+                height = weight * width * exponential_depth.apply("exp")
+                penalty = height * (g / width - exponential_depth).apply("softplus")
+                self._terms.append(_Term(penalty, [weight, near]))
+            elif j < soft_constraints:
+                violation = width * (g / width).apply("softplus")
+                self._terms.append(_Term(violation, [near], integral=j))
+
+    def routines(self, second_order: bool) -> dict[str, Writable]:
+        if second_order:
+            return {"curvature": self._curvature(), "stage_cost": self._stage_cost()}
+        variations = self._variations()
+        collocation: dict[str, Writable] = {
+            "collocate": CollocationStep(self._point, variations.blocks),
+            "transition_step": TransitionStep(variations.blocks),
+        }
+        return (collocation if self._has_penalties else {}) | {
+            "rates": self._rates(),
+            "variations": variations,
+            "event_values": self._event_values(),
+            "outputs": self._outputs(),
+            "terminal": self._terminal(),
+        }
+
+    def _vector_field(self, term: _Term) -> dict[int, Node]:
+        """The term's share of the rates per unit of flight, by index among the state rows."""
+        if term.integral is not None:
+            return {ROW_WIDTH + term.integral: term.value * self._duration}
+        slope = gradient(term.value * self._duration, self._point)
+        return dict(enumerate([*slope[STATES:], *(-part for part in slope[:STATES])]))
+
+    def _rates(self) -> Routine:
+        return Routine(self._first_tangent * ROW_WIDTH, [self._rate_block(t) for t in self._terms])
+
+    def _rate_block(self, term: _Term) -> Block:
+        rates = self._vector_field(term)
+        if term.is_costly and term.integral is None:
+            # L = H − λ·∂H/∂λ, to which the drift adds nothing.
+            work = self._graph.dot(self._point[STATES:], [rates[i] for i in range(STATES)])
+            rates[layout.COST] = term.value * self._duration - work
+        if term is self._energy_term:
+            rates[layout.VIRTUAL_DELTA_V] = (
+                self._params[layout.VIRTUAL_GAIN] * self._duration * self._primer_size
+            )
+        return Block(term.gates, rates)
+
+    def _variations(self) -> Routine:
+        """The rates, then dΦ/dt = Fy Φ; `extra` is the direction in which the parameters moves."""
+        direction = {node: self._graph.argument("extra", i) for i, node in enumerate(self._params)}
+        blocks = []
+        for term in self._terms:
+            block = self._rate_block(term)
+            if term.integral is None:
+                second = hessian(term.value * self._duration, self._point)
+                jacobian = [*second[STATES:], *([-part for part in row] for row in second[:STATES])]
+                rows = range(CANONICAL)
+            else:
+                jacobian = [gradient(term.value * self._duration, self._point)]
+                rows = range(CANONICAL + term.integral, CANONICAL + term.integral + 1)
+            forcing = directional(list(self._vector_field(term).values()), direction)
+            for row, slopes, param_column in zip(rows, jacobian, forcing, strict=True):
+                block.rows[self._first_tangent + row] = self._times_transition(slopes)
+                block.param_column[self._first_tangent + row] = param_column
+            blocks.append(block)
+        rows_out = self._first_tangent + CANONICAL + self._integrals
+        return Routine(
+            self._first_tangent * ROW_WIDTH, blocks, range(self._first_tangent, rows_out)
+        )
+
+    def _times_transition(self, factors: Sequence[Node]) -> dict[int, Node]:
+        return {self._first_tangent + column: factor for column, factor in enumerate(factors)}
+
+    def _curvature(self) -> Routine:
+        """(Σ μᵢ ∂²Fᵢ) Φ; `extra` holds μ, laid out as the state rows are."""
+        blocks = []
+        for term in self._terms:
+            weighted = self._graph.total(
+                self._graph.argument("extra", i) * rate
+                for i, rate in self._vector_field(term).items()
+            )
+            second = hessian(weighted, self._point)
+            rows = {i: self._times_transition(row) for i, row in enumerate(second)}
+            blocks.append(Block(term.gates, {}, rows))
+        return Routine(0, blocks, range(CANONICAL))
+
+    def _stage_cost(self) -> Routine:
+        """Rows: the gradient, with the value in its COST lane; then the Hessian."""
+        cost = self._equations.stage_cost
+        values = {layout.COST: cost}
+        for i, row in enumerate([gradient(cost, self._point), *hessian(cost, self._point)]):
+            values.update(enumerate(row, i * ROW_WIDTH))
+        return Routine((1 + CANONICAL) * ROW_WIDTH, [Block([], values)])
+
+    def _event_values(self) -> Routine:
+        """S and each g, each followed by its rate; `extra` holds the point's rates."""
+        motion = {node: self._graph.argument("extra", i) for i, node in enumerate(self._point)}
+        motion[self._graph.argument("fraction")] = self._graph.number(1)
+        values = [self._switching, *self._equations.path]
+        pairs = zip(values, directional(values, motion), strict=True)
+        return Routine.of([node for pair in pairs for node in pair])
+
+    def _outputs(self) -> Routine:
+        equations = self._equations
+        heading = [-part / self._primer_size for part in self._primer]
+        push = [self._graph.dot(row, heading) for row in equations.thrust_map]
+        motion = dict(zip(self._point[:COORDINATES], push, strict=True))
+        energy = self._graph.total(term.value for term in self._terms if term.integral is None)
+        pulls = []
+        for *centre, gm in equations.bodies.values():
+            offset = [x - c for x, c in zip(equations.cartesian[:3], centre, strict=True)]
+            pulls.append(gm * self._graph.dot(offset, offset) ** -1.5)
+        return Routine.of(
+            [
+                *equations.cartesian,
+                self._throttle,
+                *directional(equations.cartesian[3:], motion),
+                self._switching,
+                energy,
+                self._graph.total(pulls),
+                *equations.path,
+                *(node for body in equations.bodies.values() for node in body),
+            ]
+        )
+
+    def _terminal(self) -> Routine:
+        """`extra` holds the multipliers ν."""
+        graph, state = self._graph, self._point[:STATES]
+        conditions = self._equations.terminal + [graph.number(0)] * COORDINATES
+        conditions = conditions[:COORDINATES]
+        weighted = graph.dot([graph.argument("extra", i) for i in range(COORDINATES)], conditions)
+        rows = [conditions, *(gradient(c, state) for c in conditions), *hessian(weighted, state)]
+        return Routine.of([node for row in rows for node in row])

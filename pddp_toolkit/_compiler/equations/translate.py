@@ -1,0 +1,125 @@
+"""From a plugin's SymPy expressions to graph nodes."""
+
+import math
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import sympy
+
+from pddp_toolkit._compiler.codegen.graph import Graph, Node
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.plugin_api.symbols import TABLE_DEGREE, Parameter, Table, TableEntry
+
+# A flight may end this share of an interval beyond its table, which allows for rounding.
+_TABLE_SLACK = 1e-6
+
+
+def _larger(a: Node, b: Node) -> Node:
+    return (a - b).apply("if_positive", a, b)
+
+
+_FUNCTIONS: dict[str, Any] = {
+    "Add": lambda *terms: reduce(Node.__add__, terms),
+    "Mul": lambda *factors: reduce(Node.__mul__, factors),
+    "exp": lambda a: a.apply("exp"),
+    "log": lambda a: a.apply("log"),
+    "sin": lambda a: a.apply("sin"),
+    "cos": lambda a: a.apply("cos"),
+    "tan": lambda a: a.apply("sin") / a.apply("cos"),
+    "asin": lambda a: a.apply("asin"),
+    "acos": lambda a: math.pi / 2 - a.apply("asin"),
+    "atan": lambda a: a.apply("atan2", a.graph.number(1)),
+    "atan2": lambda y, x: y.apply("atan2", x),
+    "sinh": lambda a: (a.apply("exp") - (-a).apply("exp")) / 2,
+    "cosh": lambda a: (a.apply("exp") + (-a).apply("exp")) / 2,
+    "tanh": lambda a: a.apply("tanh"),
+    "Abs": lambda a: _larger(a, -a),
+    "Max": lambda *values: reduce(_larger, values),
+    "Min": lambda *values: -reduce(_larger, [-value for value in values]),
+}
+
+
+class Translator:
+    """Turns expressions into nodes, and gathers their parameters and tables into one array."""
+
+    def __init__(self, graph: Graph, time: Node) -> None:
+        self.graph = graph
+        self._time = time
+        self._known: dict[Any, Node] = {}
+        self._values: list[float] = []
+        self._tables: dict[Table, int] = {}
+
+    def define(self, symbols: Any, nodes: list[Node]) -> None:
+        self._known.update(zip(symbols, nodes, strict=True))
+
+    def constant(self, value: float) -> Node:
+        """A number that the generated code reads at run time."""
+        self._values.append(float(value))
+        return self.graph.argument("constants", len(self._values) - 1)
+
+    def constants(self) -> np.ndarray:
+        """The array that the generated code reads: single numbers first, then the tables."""
+        parts = [np.array(self._values)]
+        for table, header in self._tables.items():
+            parts[0][header] = sum(map(len, parts))
+            parts.append(table.coefficients.ravel())
+        return np.concatenate(parts)
+
+    def __call__(self, expression: Any) -> Node:
+        if isinstance(expression, int | float | np.number):
+            return self._number(expression)
+        if not isinstance(expression, sympy.Expr):
+            raise InputError(f"expected a SymPy expression or a number, not {expression!r}")
+        if expression not in self._known:
+            self._known[expression] = self._translate(expression)
+        return self._known[expression]
+
+    def _number(self, number: Any) -> Node:
+        value = complex(number)
+        if value.imag or not math.isfinite(value.real):
+            raise InputError(f"the equations hold {number}, which is not a finite real number")
+        return self.graph.number(value.real)
+
+    def _translate(self, expression: Any) -> Node:
+        if isinstance(expression, Parameter):
+            return self.constant(expression.value)
+        if isinstance(expression, TableEntry):
+            return self._table_entry(expression)
+        if expression.is_Symbol:
+            raise InputError(
+                f"the symbol {expression} has no value; make it with Parameter(name, value)"
+            )
+        if expression.is_Atom:
+            return self._number(expression)
+        if expression.is_Pow:
+            base, exponent = map(self, expression.args)
+            if exponent.operation == "number":
+                return base**exponent.detail
+            return (exponent * base.apply("log")).apply("exp")
+        name = type(expression).__name__
+        if name not in _FUNCTIONS:
+            offered = ", ".join(sorted({*_FUNCTIONS, "sqrt"} - {"Add", "Mul"}, key=str.lower))
+            raise InputError(f"{name} cannot be compiled; use arithmetic and {offered}")
+        return _FUNCTIONS[name](*map(self, expression.args))
+
+    def _table_entry(self, entry: TableEntry) -> Node:
+        table, graph = entry.table, self.graph
+        if table not in self._tables:
+            self._tables[table] = len(self._values)
+            count = len(table.coefficients)
+            self._values += [math.nan, table.start, count / (table.end - table.start), count]
+        offset, start, rate, intervals = (
+            graph.argument("constants", self._tables[table] + i) for i in range(4)
+        )
+        position = (self._time - start) * rate
+        interval = position.apply("floor_within", intervals - 1)
+        fraction = position - interval
+        inside = (fraction + _TABLE_SLACK) * (1 + _TABLE_SLACK - fraction)
+        fraction = inside.apply("if_positive", fraction, graph.node("nan"))
+        row = offset + interval * (table.columns * (TABLE_DEGREE + 1))
+        value = graph.number(0)
+        for power in range(TABLE_DEGREE, entry.derivative - 1, -1):
+            coefficient = graph.node("fetch", row, detail=entry.column * (TABLE_DEGREE + 1) + power)
+            value = value * fraction + coefficient * math.perm(power, entry.derivative)
+        return value * rate**entry.derivative

@@ -1,0 +1,69 @@
+"""Where each quantity lies in the arrays that the generated and the compiled code share.
+
+Everything is held in rows of `ROW_WIDTH` numbers, which vector instructions treat at once. The
+independent variable is the fraction of the flight, from 0 to 1.
+"""
+
+ROW_WIDTH = 16
+
+# A *point* is one row: six coordinates and the mass, their seven costates, and two integrals.
+COORDINATES = 6
+MASS = 6
+STATES = 7
+CANONICAL = 2 * STATES
+COST = 14  # ∫ L dt, with the running cost that matches the smoothing
+VIRTUAL_DELTA_V = 15  # what the virtual control supplied
+
+# A row of the transition matrix Φ has a column for each canonical variable, and then one for the
+# derivative along a given direction of the parameter vector.
+PARAM_COLUMN = 14
+
+# The *parameters* vector holds every number that the solver may vary between flights.
+DURATION = 0
+THRUST = 1  # acceleration at the initial mass
+EXHAUST_SPEED = 2
+VIRTUAL_GAIN = 3  # ε of the virtual control: massless, unbounded, with acceleration −ε p
+FUEL_WEIGHT = 4  # the constant in the switching function; 1 for minimum fuel
+SMOOTHING = 5  # ρ1
+EXPONENTIAL_DEPTH = 6  # κ: for how many widths beyond g = 0 a path penalty grows exponentially
+PATH_PENALTIES = 7  # then η and ρ2 of each path constraint in turn
+PENALTY_WEIGHTS, PENALTY_WIDTHS = slice(PATH_PENALTIES, None, 2), slice(PATH_PENALTIES + 1, None, 2)
+
+# Beyond this many widths from its switch, softplus is linear or zero to rounding.
+SATURATION = 37.0
+
+# What the `observe` function gives, after the Cartesian position and velocity.
+OUTPUT_THROTTLE = 6
+OUTPUT_DIRECTION = 7
+OUTPUT_SWITCHING = 10
+OUTPUT_HAMILTONIAN = 11
+OUTPUT_PULL = 12  # Σ GM/r³ over the bodies
+OUTPUT_PATH = 13  # then g of each path constraint, and position and GM of each body
+
+# What the `terminal` function gives: Ψ, padded with zeros to six; Ψx by rows; Σ νᵢ Ψᵢxx by rows.
+TERMINAL_JACOBIAN = COORDINATES
+TERMINAL_HESSIAN = TERMINAL_JACOBIAN + COORDINATES * STATES
+TERMINAL_SIZE = TERMINAL_HESSIAN + STATES * STATES
+
+# A step of collocation is worked out at this many *collocation points* at once, one in each lane of a vector.
+GAUSS_POINTS = 8
+
+# What the `collocate` function reads and writes, as indices into its *step record*.
+RECORD_END = 0  # the point at the step's end; the rates at its start must be given here
+RECORD_STEP = ROW_WIDTH  # given: the step's length
+RECORD_GOAL = (
+    RECORD_STEP + 1
+)  # given: the change of the collocation points at which to stop iterating
+RECORD_ROUNDS = RECORD_STEP + 2  # how many rounds that took; MOST_ROUNDS if it was never reached
+RECORD_LENGTH = RECORD_STEP + 3  # how much of the step record is used
+RECORD_PASSES = RECORD_STEP + 4  # given to `transit`: how often to pass over the collocation points
+RECORD_STAGE = RECORD_STEP + 5  # the caller's own
+RECORD_SPECTRUM = RECORD_STEP + GAUSS_POINTS  # the squared size of the rates' Legendre coefficients
+RECORD_JACOBIAN_NORM = (
+    2 * ROW_WIDTH
+)  # at each collocation point, Σ|Aᵢⱼ Aⱼᵢ| of the drift's Jacobian: about 8 ω² in an orbit
+RECORD_JACOBIAN = (
+    RECORD_JACOBIAN_NORM + GAUSS_POINTS
+)  # its entries that are not zero, by collocation point, in single precision
+RECORD_SIZE = RECORD_JACOBIAN + CANONICAL * ROW_WIDTH * GAUSS_POINTS // 2
+MOST_ROUNDS = 20

@@ -1,0 +1,1 @@
+"""Eclipse reports of a finished solution."""

@@ -1,0 +1,60 @@
+"""Where the Sun and the occulting bodies are, on a model's axes, during a flight."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.plugin_api.numeric import as_function
+from pddp_toolkit._problem.plugin_api.sun import Sun
+from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer
+from pddp_toolkit.astro import Ephemerides
+
+#: From days of flight and departure times, to seven non-dimensional columns: the Sun's position,
+#: the body's position, and the true length of the unit in km.
+Lighting: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+OCCULTING_BODIES = ("earth", "moon")
+# Quintic splines at this step hold the Moon to a millimetre, and the turning Sun to metres.
+SAMPLE_STEP_S = 3 * 3600.0
+
+
+def spice_lighting(
+    transfer: Transfer,
+    bodies: Sequence[str],
+    ephemerides: Ephemerides,
+    start_et: float,
+    end_et: float,
+) -> dict[str, Lighting]:
+    """The true geometry for each body, sampled once for all flights within a span."""
+    frame = transfer.dynamics.frame()
+    if frame.centre not in OCCULTING_BODIES:
+        raise InputError("eclipses need a model about the Earth or the Moon, not the Sun")
+    ephemerides.coverage(start_et, end_et)
+    et_s = np.linspace(start_et, end_et, 8 + math.ceil((end_et - start_et) / SAMPLE_STEP_S))
+    sun, unit_km = frame.locate("sun", et_s, ephemerides), frame.unit_km(et_s, ephemerides)
+
+    def lighting(body: str) -> Lighting:
+        columns = np.column_stack([sun, frame.locate(body, et_s, ephemerides), unit_km])
+        spline = make_interp_spline(et_s - start_et, columns, k=5)
+        return lambda t_days, departure_et: spline(departure_et - start_et + t_days * DAY_S)
+
+    return {body: lighting(body) for body in bodies}
+
+
+def plugin_lighting(transfer: Transfer, bodies: Sequence[str], sun: Sun) -> dict[str, Lighting]:
+    """The geometry of a prepared Sun plugin and the model's own bodies; it knows no date."""
+    dynamics = transfer.dynamics
+
+    def lighting(body: str) -> Lighting:
+        position = dynamics.bodies(TIME)[body].position
+        columns = as_function([*sun.position(TIME), *position, sun.unit_km(TIME)])
+        return lambda t_days, departure_et: columns(
+            (t_days + 0 * departure_et) * DAY_S / dynamics.time_s
+        )
+
+    return {body: lighting(body) for body in bodies}

@@ -1,0 +1,188 @@
+"""The eclipses of a solution, at one departure epoch or at many."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pddp_toolkit._eclipses.lighting import OCCULTING_BODIES, plugin_lighting, spice_lighting
+from pddp_toolkit._eclipses.shadow_search import Passage, find_passages
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.values import choose, convert, number
+from pddp_toolkit._problem.plugin_api.sun import Sun
+from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit._problem.scenario.epoch_lookup import departure_epoch, own_ephemerides, own_sun
+from pddp_toolkit._problem.scenario.transfer import DAY_S
+from pddp_toolkit.astro import Ephemerides, normalise_epoch
+from pddp_toolkit.astro.epochs import ephemeris_times, format_times
+
+if TYPE_CHECKING:
+    from pddp_toolkit._solver.results.solution import Solution
+
+MINUTES_PER_DAY = 1440.0
+MOST_EPOCHS = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class EclipseEvent:
+    """One stay in a body's shadow, from penumbra entry to penumbra exit, cut at the flight's ends.
+
+    Umbra times are the first entry and the last exit, and None unless the whole Sun is hidden.
+    UTC times are None for a Sun that knows no date.
+    """
+
+    body: str
+    start_days: float
+    end_days: float
+    umbra_start_days: float | None
+    umbra_end_days: float | None
+    start_utc: str | None
+    end_utc: str | None
+    umbra_start_utc: str | None
+    umbra_end_utc: str | None
+    duration_minutes: float
+    umbra_minutes: float
+    obscuration: float  #: the greatest hidden share of the Sun's disc, from 0 to 1
+
+
+@dataclass(frozen=True)
+class EclipseSweep:
+    """The eclipses of one trajectory at each of several departure epochs."""
+
+    epochs: list[str]
+    events: list[list[EclipseEvent]]
+
+    @property
+    def shadow_minutes(self) -> np.ndarray:
+        """Time in any shadow at each epoch; time in two at once counts once."""
+        return np.array([_minutes_in_any(events) for events in self.events])
+
+    @property
+    def windows(self) -> list[tuple[str, str]]:
+        """The first and last epoch of each run of departures that meet no eclipse."""
+        runs = groupby(zip(self.epochs, self.events, strict=True), key=lambda pair: not pair[1])
+        clear = [[epoch for epoch, _ in run] for is_clear, run in runs if is_clear]
+        return [(epochs[0], epochs[-1]) for epochs in clear]
+
+
+def eclipses(
+    solution: Solution,
+    epoch: Any = None,
+    *,
+    bodies: Sequence[str] | None = None,
+    sun: Sun | Mapping[str, Any] | None = None,
+    ephemerides: Ephemerides | None = None,
+) -> list[EclipseEvent]:
+    """Every passage through the Earth's or the Moon's shadow, in order of entry.
+
+    With an `epoch` of departure, the geometry is SPICE's. Without one it is that of `sun`, which
+    is a Sun plugin or its table; or else that of the transfer's own Sun, or of its own epoch.
+    """
+    transfer, light = solution.transfer, None
+    wants_spice = epoch is not None or ephemerides is not None
+    if sun is not None:
+        if wants_spice:
+            raise InputError("give either a sun, or an epoch and ephemerides for the true one")
+        light = Sun.build(sun, "sun")
+        light.prepare(transfer)
+    elif not wants_spice:
+        light = own_sun(transfer)
+    if light is None or light.ephemerides:
+        ephemerides = light.ephemerides if light else ephemerides
+        return _dated_events(solution, [departure_epoch(transfer, epoch)], bodies, ephemerides)[0]
+    modelled = [name for name in OCCULTING_BODIES if name in transfer.dynamics.bodies(TIME)]
+    lightings = plugin_lighting(transfer, _chosen(bodies, modelled), light)
+    (passages,) = find_passages(solution, lightings, np.zeros(1))
+    return [_event(passage, {}) for passage in passages]
+
+
+def eclipse_sweep(
+    solution: Solution,
+    epoch: Any,
+    until: Any,
+    step_days: Any = 1.0,
+    *,
+    bodies: Sequence[str] | None = None,
+    ephemerides: Ephemerides | None = None,
+) -> EclipseSweep:
+    """The eclipses of the same trajectory, for departures from `epoch` up to and with `until`."""
+    first = departure_epoch(solution.transfer, epoch)
+    epochs = _epochs_between(first, normalise_epoch(until), number(step_days, "step_days"))
+    departure_epoch(solution.transfer, epochs[-1])  # Refuses a model that holds at one epoch.
+    return EclipseSweep(epochs, _dated_events(solution, epochs, bodies, ephemerides))
+
+
+def _epochs_between(first: str, last: str, step_days: float) -> list[str]:
+    # Stepping by the calendar keeps the time of day across a leap second.
+    start, end = (datetime.fromisoformat(text.replace(":60", ":59")) for text in (first, last))
+    if end < start:
+        raise InputError(f"the sweep would end at {last}, before it starts at {first}")
+    if step_days <= 0:
+        raise InputError(f"the step of a sweep must be above 0 days, not {step_days:g}")
+    steps = (end - start) / timedelta(days=1) / step_days + 1e-9
+    if steps >= MOST_EPOCHS:
+        raise InputError(
+            f"the sweep has {steps:.3g} epochs and the limit is {MOST_EPOCHS}; take longer steps"
+        )
+    return [normalise_epoch(start + timedelta(days=i * step_days)) for i in range(int(steps) + 1)]
+
+
+def _chosen(bodies: Sequence[str] | None, offered: Sequence[str]) -> Sequence[str]:
+    if not offered:
+        raise InputError("eclipses need a model with the Earth or the Moon")
+    if bodies is None:
+        return offered
+    if not (names := convert(bodies, list[str], "bodies")):
+        raise InputError(f"bodies is empty; choose from {', '.join(offered)}")
+    return [choose(name, offered, "bodies") for name in names]
+
+
+def _dated_events(
+    solution: Solution,
+    epochs: list[str],
+    bodies: Sequence[str] | None,
+    ephemerides: Ephemerides | None,
+) -> list[list[EclipseEvent]]:
+    transfer, departures_et = solution.transfer, ephemeris_times(epochs)
+    span_et = departures_et[0], departures_et[-1] + solution.duration_days * DAY_S
+    ephemerides = ephemerides or own_ephemerides(transfer)
+    lightings = spice_lighting(transfer, _chosen(bodies, OCCULTING_BODIES), ephemerides, *span_et)
+    events = []
+    for departure_et, passages in zip(
+        departures_et, find_passages(solution, lightings, departures_et), strict=True
+    ):
+        days = [day for p in passages for day in (p.start_days, p.end_days, *p.umbra_days.flat)]
+        utc = dict(zip(days, format_times(departure_et + np.multiply(days, DAY_S)), strict=True))
+        events.append([_event(passage, utc) for passage in passages])
+    return events
+
+
+def _event(passage: Passage, utc: Mapping[Any, str]) -> EclipseEvent:
+    umbra = passage.umbra_days.ravel().tolist() or [None]
+    return EclipseEvent(
+        body=passage.body,
+        start_days=passage.start_days,
+        end_days=passage.end_days,
+        umbra_start_days=umbra[0],
+        umbra_end_days=umbra[-1],
+        start_utc=utc.get(passage.start_days),
+        end_utc=utc.get(passage.end_days),
+        umbra_start_utc=utc.get(umbra[0]),
+        umbra_end_utc=utc.get(umbra[-1]),
+        duration_minutes=(passage.end_days - passage.start_days) * MINUTES_PER_DAY,
+        umbra_minutes=float(np.diff(passage.umbra_days).sum()) * MINUTES_PER_DAY,
+        obscuration=passage.obscuration,
+    )
+
+
+def _minutes_in_any(events: list[EclipseEvent]) -> float:
+    total_days = counted_until = 0.0
+    for event in events:
+        total_days += max(0.0, event.end_days - max(event.start_days, counted_until))
+        counted_until = max(counted_until, event.end_days)
+    return total_days * MINUTES_PER_DAY

@@ -1,0 +1,1 @@
+"""Flying states and costates; nothing here optimises a transfer."""

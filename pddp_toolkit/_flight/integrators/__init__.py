@@ -1,0 +1,1 @@
+"""One stage, with its transition matrix Φ: by DOP853 or by Gauss collocation."""

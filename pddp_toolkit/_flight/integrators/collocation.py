@@ -1,0 +1,124 @@
+"""The search's own propagation across one stage, by adaptive Gauss collocation.
+
+It is faster than `fly_stage`, but its Φ is only good enough for Newton's method.
+"""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import (
+    COST,
+    MOST_ROUNDS,
+    RECORD_GOAL,
+    RECORD_ROUNDS,
+    RECORD_SPECTRUM,
+    RECORD_STEP,
+    VIRTUAL_DELTA_V,
+)
+from pddp_toolkit._compiler.runtime.jit import inner
+from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row
+from pddp_toolkit._flight.integrators.collocation_limits import layer_rule, longest_step, safe_share
+from pddp_toolkit._flight.integrators.dop853 import FAILED, SHORTEST_STEP, Propagator, has_crashed
+from pddp_toolkit._flight.integrators.dop853_step import (
+    END_RATES,
+    END_VALUES,
+    EVENT_VALUES,
+    STAGE_POINTS,
+)
+from pddp_toolkit._flight.integrators.jacobian_buffer import JacobianBuffer, keep_record
+
+_SAFETY, _MOST_GROWTH, _MOST_SHRINKAGE = 0.85, 3.0, 0.2
+# The last evaluation of a step gains about this factor on the last round.
+_LAST_GAIN = 30.0
+# A faint term that decays slowly can hide under a strong one, so no faster decay is believed.
+_STEEPEST_DECAY = 1e-4
+# A step is in a layer if that limits it to this share of its size, and then this ease will do.
+_LAYER_SHARE, _LAYER_GROWTH = 0.3, 0.6
+
+
+@inner
+def _allowed_growth(record: np.ndarray, tolerance: float) -> float:
+    """The factor by which the step could have been longer.
+
+    The error is the rates' Legendre series, continued at its last pace to the first lost term.
+    """
+    tail = record[RECORD_SPECTRUM + 6] + record[RECORD_SPECTRUM + 7]
+    middle = record[RECORD_SPECTRUM + 4] + record[RECORD_SPECTRUM + 5]
+    decay = min(1.0, tail / (middle + 1e-300))
+    error = 0.3 * record[RECORD_STEP] * math.sqrt(tail) * max(decay * decay, _STEEPEST_DECAY)
+    return math.sqrt(math.sqrt(math.sqrt(math.sqrt(tolerance / (error + 1e-300)))))
+
+
+@inner
+def collocate_stage(
+    propagator: Propagator,
+    start: float,
+    end: float,
+    point: np.ndarray,
+    buffer: JacobianBuffer,
+    stage: int,
+    tolerance: float,
+    first_step: float,
+) -> float:
+    """Like `fly_stage`, but forward only; `point` is one row, and Φ waits on the buffer."""
+    rhs, params, direction, scratch, _, most_steps = propagator
+    constants, event_count = rhs.constants, 1 + len(rhs.ceilings)
+    rule = layer_rule(tolerance)
+    event_values, end_values = scratch[EVENT_VALUES].reshape(-1), scratch[END_VALUES].reshape(-1)
+    old_values, rates, end_rates = scratch[STAGE_POINTS].reshape(-1), scratch[0], scratch[END_RATES]
+    point[COST] = point[VIRTUAL_DELTA_V] = buffer.stage_radians[stage] = 0.0
+    call_routine(rhs.rates, start, point, params, constants, direction, rates)
+    call_routine(rhs.event_values, start, point, params, constants, rates, event_values)
+    fraction, size = start, first_step if first_step > 0.0 else end - start
+    hint, last_step, last_growth, was_rejected = 0.0, 0.0, math.inf, False
+    limit = longest_step(params, event_values, old_values, event_count, last_step, rule)
+
+    for _ in range(most_steps):
+        remaining, step = end - fraction, min(size, limit)
+        if not step > SHORTEST_STEP and remaining > step:
+            return FAILED
+        if step < remaining:
+            step = min(limit, remaining / math.ceil(remaining / size))
+        arrival = end if step >= remaining else fraction + step
+        record, step = buffer.records[buffer.marks[0] :], arrival - fraction
+        store_row(record, 0, load_row(rates, 0))
+        record[RECORD_STEP], record[RECORD_GOAL] = step, _LAST_GAIN * tolerance
+        call_routine(rhs.collocate, fraction, point, params, constants, direction, record)
+        growth = _allowed_growth(record, tolerance)
+        if not (growth > 0.0 and record[RECORD_ROUNDS] < MOST_ROUNDS):
+            size, was_rejected = 0.4 * step, True
+            continue
+        call_routine(rhs.rates, arrival, record, params, constants, direction, end_rates)
+        call_routine(rhs.event_values, arrival, record, params, constants, end_rates, end_values)
+        share = safe_share(params, event_values, end_values, event_count, step, rule)
+        if share < 1.0:
+            limit = share * step
+            continue
+        # A short step through a layer says nothing of the flight beyond it. Its series also decays
+        # unevenly, and the limit is the better judge.
+        is_in_layer = limit < _LAYER_SHARE * size
+        if growth < (_LAYER_GROWTH if is_in_layer else 1.0):
+            shorter = step * max(_SAFETY * growth * growth, _MOST_SHRINKAGE)
+            limit, size = (shorter, size) if is_in_layer else (limit, shorter)
+            was_rejected = True
+            continue
+        if has_crashed(rhs, record, end_values):
+            return FAILED
+
+        store_row(point, 0, load_row(record, 0))
+        keep_record(propagator, buffer, stage, end - start, step / size)
+        wanted = step * min(_SAFETY * growth, 1.0 if was_rejected else _MOST_GROWTH)
+        if is_in_layer or (step >= limit and growth > 1.3):
+            wanted = max(wanted, size)
+        elif last_growth < 2.0 and growth < 2.0:
+            # Gustafsson's controller: where steps have been shrinking, expect them to go on.
+            wanted *= max(0.3, min(1.0, step * growth / (last_step * last_growth)))
+        hint, size = hint if hint > 0.0 else max(wanted, step), wanted
+        if arrival == end:
+            return hint
+        old_values, event_values, end_values = event_values, end_values, old_values
+        rates, end_rates = end_rates, rates
+        fraction, last_step, last_growth, was_rejected = arrival, step, growth, False
+        limit = longest_step(params, event_values, old_values, event_count, last_step, rule)
+    return FAILED

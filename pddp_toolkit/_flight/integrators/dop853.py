@@ -1,0 +1,162 @@
+"""Adaptive propagation across one stage."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import CANONICAL, COST, MASS, ROW_WIDTH, VIRTUAL_DELTA_V
+from pddp_toolkit._compiler.runtime.jit import entry, inner
+from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row, zero_row
+from pddp_toolkit._flight.integrators.dop853_limits import crossing_for, longest_step, safe_share
+from pddp_toolkit._flight.integrators.dop853_step import (
+    END_RATES,
+    END_VALUES,
+    EVENT_VALUES,
+    PROPOSAL,
+    STAGE_POINTS,
+    take_step,
+)
+from pddp_toolkit._flight.integrators.propagator import CompiledRhs
+from pddp_toolkit._flight.integrators.tableau import ABSCISSAE, COUNTS, FACTORS, RESULT, SOURCES
+
+# What `fly_stage` returns in place of a step size when it cannot finish.
+FAILED, TRACE_FULL = -1.0, -2.0
+
+_LEAST_MASS = 0.01
+SHORTEST_STEP = 1e-15
+_SAFETY, _MOST_GROWTH, _MOST_SHRINKAGE = 0.85, 6.0, 0.15
+
+
+class Trace(NamedTuple):
+    """Points along a flight; one without capacity records nothing.
+
+    A flight without Φ records the start of each step. A flight with Φ records each Runge–Kutta
+    node that has a weight, so that Σ weights × f(points) is the integral of f.
+    """
+
+    fractions: np.ndarray
+    weights: np.ndarray
+    points: np.ndarray
+    #: One element: the number of points recorded.
+    filled: np.ndarray
+
+
+class Propagator(NamedTuple):
+    """All that a flight needs besides its start."""
+
+    rhs: CompiledRhs
+    params: np.ndarray
+    #: Where the parameters moves; column PARAM_COLUMN of Φ is the derivative that way.
+    direction: np.ndarray
+    scratch: np.ndarray
+    trace: Trace
+    most_steps: int
+
+
+def new_trace(capacity: int, rows: int) -> Trace:
+    points = np.empty((capacity, rows, ROW_WIDTH))
+    return Trace(np.empty(capacity), np.empty(capacity), points, np.zeros(1, dtype=np.int64))
+
+
+@inner
+def has_crashed(rhs: CompiledRhs, point: np.ndarray, event_values: np.ndarray) -> bool:
+    is_sound = point[MASS] > _LEAST_MASS
+    for j in range(len(rhs.ceilings)):
+        is_sound &= event_values[2 + 2 * j] < rhs.ceilings[j]
+    return not is_sound
+
+
+@entry
+def fly_stage(
+    propagator: Propagator,
+    start: float,
+    end: float,
+    point: np.ndarray,
+    with_transition: bool,
+    tolerance: float,
+    first_step: float,
+) -> float:
+    """Advance `point`, an array of rows, in place; `end` may precede `start`.
+
+    The cost and ghost integrals and Φ start afresh; violation integrals carry on. Returns a
+    good `first_step` for the next such flight (0 asks for any), or FAILED or TRACE_FULL.
+    """
+    rhs, params, direction, scratch, trace, most_steps = propagator
+    constants, stride, rows = rhs.constants, scratch.shape[1], rhs.state_rows
+    point[0, COST] = point[0, VIRTUAL_DELTA_V] = 0.0
+    if with_transition:
+        rows += CANONICAL + rhs.integrals
+        for row in range(rhs.state_rows, rows):
+            store_row(point, row, zero_row())
+        for i in range(CANONICAL):
+            point[rhs.state_rows + i, i] = 1.0
+    is_traced, event_count = len(trace.weights) > 0, 1 + len(rhs.ceilings)
+    event_values, end_values = scratch[EVENT_VALUES].reshape(-1), scratch[END_VALUES].reshape(-1)
+    sense, crossing = math.copysign(1.0, end - start), crossing_for(tolerance)
+    fraction, size = start, first_step if first_step > 0.0 else 0.25 * abs(end - start)
+    hint, last_size, last_growth, has_rates, was_rejected = 0.0, 0.0, 0.0, False, False
+
+    for _ in range(most_steps):
+        remaining = abs(end - fraction)
+        if remaining == 0.0:
+            return hint
+        if not has_rates:
+            routine = rhs.variations if with_transition else rhs.rates
+            call_routine(routine, fraction, point, params, constants, direction, scratch[0])
+            has_rates = True
+            if fraction == start:
+                call_routine(
+                    rhs.event_values, start, point, params, constants, scratch[0], event_values
+                )
+        size = min(size, longest_step(params, event_values, event_count, sense, crossing))
+        if not size > SHORTEST_STEP and remaining > size:
+            return FAILED
+        arrival = end if size >= remaining else fraction + sense * min(size, 0.5 * remaining)
+        step = arrival - fraction
+        keep_stages = is_traced and with_transition
+        error = take_step(rhs, params, direction, fraction, step, point, rows, keep_stages, scratch)
+        growth = math.sqrt(math.sqrt(math.sqrt(tolerance / (error + 1e-300))))
+        if not growth >= 1.0:
+            size = abs(step) * (
+                _SAFETY * growth if _SAFETY * growth > _MOST_SHRINKAGE else _MOST_SHRINKAGE
+            )
+            was_rejected = True
+            continue
+        proposal, end_rates = scratch[PROPOSAL], scratch[END_RATES]
+        call_routine(rhs.rates, arrival, proposal, params, constants, direction, end_rates)
+        call_routine(rhs.event_values, arrival, proposal, params, constants, end_rates, end_values)
+        share = safe_share(params, event_values, end_values, event_count, step)
+        if share < 1.0:
+            size, was_rejected = share * abs(step), True
+            continue
+        if has_crashed(rhs, proposal[0], end_values):
+            return FAILED
+
+        if is_traced:
+            for term in range(COUNTS[RESULT] if keep_stages else 1):
+                stage, slot = SOURCES[RESULT, term], trace.filled[0]
+                if slot == len(trace.weights):
+                    return TRACE_FULL
+                trace.fractions[slot] = fraction + ABSCISSAE[stage] * step
+                trace.weights[slot] = FACTORS[RESULT, term] * step
+                source = scratch[STAGE_POINTS + stage] if stage else point
+                for row in range(rows):
+                    store_row(trace.points[slot], row, load_row(source, row))
+                trace.filled[0] += 1
+
+        for row in range(rows):
+            store_row(point, row, load_row(proposal, row))
+        for row in range(rhs.state_rows):
+            store_row(scratch, row, load_row(scratch, END_RATES * stride + row))
+        event_values, end_values = end_values, event_values
+        fraction, has_rates = arrival, not with_transition
+
+        # Gustafsson's controller: where steps have been shrinking, expect them to go on.
+        size = abs(step) * min(_SAFETY * growth, 1.0 if was_rejected else _MOST_GROWTH)
+        if hint == 0.0:
+            hint = size
+        elif growth < 3.0 and last_growth < 3.0:
+            size *= max(0.3, min(1.0, abs(step) * growth / (last_size * last_growth)))
+        last_size, last_growth, was_rejected = abs(step), growth, False
+    return FAILED

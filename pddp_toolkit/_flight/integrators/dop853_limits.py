@@ -1,0 +1,75 @@
+"""Step limits near switches and path penalties, which error control alone could step over.
+
+An event function is the switching function or a constraint. A switch is so brief that the state hardly
+shows how well it was resolved, but Φ takes a finite jump there, so these limits set Φ's accuracy.
+"""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import PATH_PENALTIES, SMOOTHING, THRUST
+from pddp_toolkit._compiler.runtime.jit import inner
+
+# An approach from afar stops this many widths short, where softplus has hardly begun to bend.
+_STANDOFF = 14.0
+
+
+@inner
+def crossing_for(tolerance: float) -> float:
+    """How many widths an event function may move in one step across its switch."""
+    return min(2.5, max(1.0, 1.0 + 0.2 * (math.log10(tolerance) + 12.0)))
+
+
+@inner
+def width_of(params: np.ndarray, event: int) -> float:
+    """Zero for a term that is switched off."""
+    if event == 0:
+        return 0.5 * params[SMOOTHING] if params[THRUST] > 0.0 else 0.0
+    weight = PATH_PENALTIES + 2 * (event - 1)
+    return params[weight + 1] if params[weight] > 0.0 else 0.0
+
+
+@inner
+def _reach(distance: float, width: float, crossing: float) -> float:
+    """How far an event function may move towards its switch."""
+    if distance > 1.5 * _STANDOFF * width:
+        return distance - _STANDOFF * width
+    return crossing * max(width, 0.2 * distance)
+
+
+@inner
+def longest_step(
+    params: np.ndarray, event_values: np.ndarray, count: int, sense: float, crossing: float
+) -> float:
+    """The longest step that lands short of each switch, by the event functions' tangents."""
+    longest = math.inf
+    for event in range(count):
+        width = width_of(params, event)
+        value, rate = event_values[2 * event], sense * event_values[2 * event + 1]
+        if width > 0.0 and value * rate < 0.0:
+            longest = min(longest, _reach(abs(value), width, crossing) / abs(rate))
+        elif width > 0.0 and abs(value) < 1.2 * _STANDOFF * width:
+            longest = min(longest, crossing * max(width, 0.3 * abs(value)) / abs(rate))
+    return longest
+
+
+@inner
+def safe_share(
+    params: np.ndarray, before: np.ndarray, after: np.ndarray, count: int, step: float
+) -> float:
+    """1 if a finished step cannot have jumped a switch; otherwise the share to try again."""
+    share = 1.0
+    for event in range(count):
+        width = width_of(params, event)
+        start, end, travel = before[2 * event], after[2 * event], step * after[2 * event + 1]
+        if width == 0.0:
+            continue
+        change, far_end = abs(end - start), abs(end) if start * end > 0.0 else -abs(end)
+        if change > 4.0 * width and far_end < min(0.35 * abs(start), 0.6 * _STANDOFF * width):
+            # The event function sped up, and the step ran well into the bend or through it.
+            share = min(share, min(0.9, _reach(abs(start), width, 2.0) / change))
+        elif end * travel > 0.0 and abs(travel) > 3.0 * _reach(abs(end), width, 2.5):
+            # Seen from its end, the step came out of the switch.
+            share = min(share, 0.5)
+    return share

@@ -1,0 +1,1 @@
+"""Unpowered orbits: coasts, periods, turns and the differential corrector."""

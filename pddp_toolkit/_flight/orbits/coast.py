@@ -1,0 +1,95 @@
+"""Flight without thrust, in the user's units."""
+
+from typing import Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, THRUST
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
+from pddp_toolkit._flight.integrators.dop853_step import point_rows
+from pddp_toolkit._flight.propagation.flight import evaluate_outputs, record_flight
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._problem.scenario.transfer import Transfer
+
+_TOLERANCE = 1e-13
+
+
+@overload
+def coast(
+    transfer: Transfer,
+    state: ArrayLike,
+    t_days: ArrayLike,
+    *,
+    start_days: float = ...,
+    sensitivities: Literal[False] = ...,
+) -> np.ndarray: ...
+
+
+@overload
+def coast(
+    transfer: Transfer,
+    state: ArrayLike,
+    t_days: ArrayLike,
+    *,
+    start_days: float = ...,
+    sensitivities: Literal[True],
+) -> tuple[np.ndarray, np.ndarray]: ...
+
+
+def coast(
+    transfer: Transfer,
+    state: ArrayLike,
+    t_days: ArrayLike,
+    *,
+    start_days: float = 0.0,
+    sensitivities: bool = False,
+) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+    """Cartesian states at times before or after `start_days`, and their 6×6 sensitivities if asked.
+
+    Rows are NaN from where the coast hits a body or leaves the model's tables.
+    """
+    problem = scaled_problem(transfer)
+    params, point = problem.params(), problem.point_at(state)
+    params[THRUST] = 0.0
+    start = start_days / transfer.duration_days
+    fractions = np.ravel(np.asarray(t_days, dtype=float)) / transfer.duration_days
+    if not np.isfinite(fractions).all():
+        raise InputError("the times of a coast must be finite")
+    states = np.full((len(fractions), COORDINATES), np.nan)
+    for side in (fractions >= start, fractions < start):
+        if side.any():
+            end = fractions[side][np.abs(fractions[side] - start).argmax()]
+            flight = record_flight(problem, params, np.array([start, end]), point[None], _TOLERANCE)
+            is_flown = side & (np.abs(fractions - start) <= abs(flight.fractions[-1] - start))
+            states[is_flown] = flight.at(fractions[is_flown]).cartesian * problem.state_unit
+    if not sensitivities:
+        return states
+    matrices = [_transition(problem, params, point, start, end) for end in fractions]
+    return states, np.reshape(matrices, (-1, COORDINATES, COORDINATES))
+
+
+def _transition(
+    problem: ScaledProblem, params: np.ndarray, point: np.ndarray, start: float, end: float
+) -> np.ndarray:
+    rows = np.zeros((point_rows(problem.rhs), ROW_WIDTH))
+    rows[0] = point
+    if fly_stage(problem.propagator(params), start, end, rows, True, _TOLERANCE, 0.0) < 0:
+        return np.full((COORDINATES, COORDINATES), np.nan)
+    native = rows[1 : 1 + COORDINATES, :COORDINATES]
+    first, last = (_cartesian_jacobian(problem, params, p) for p in (point, rows[0]))
+    return np.asarray(last @ native @ np.linalg.inv(first))
+
+
+def _cartesian_jacobian(
+    problem: ScaledProblem, params: np.ndarray, point: np.ndarray
+) -> np.ndarray:
+    """By central differences, which are exact to rounding for Cartesian coordinates."""
+    nudge = 2.0**-17
+    nudges = nudge * np.eye(COORDINATES, ROW_WIDTH)
+    outputs = evaluate_outputs(
+        problem, params, np.zeros(2 * COORDINATES), point + np.vstack([nudges, -nudges])
+    )
+    ahead, behind = np.split(outputs.cartesian * problem.state_unit, 2)
+    return np.asarray((ahead - behind).T / (2 * nudge))

@@ -1,0 +1,70 @@
+"""One revolution of the unpowered orbit through a state."""
+
+import math
+
+import numpy as np
+from numpy.linalg import norm
+
+from pddp_toolkit._flight.orbits.coast import coast
+from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
+
+#: Half-periods to search in turn, in the model's time units; a period of 2π is typical.
+HORIZONS = (4.0, 20.0, 100.0)
+SAMPLES = 800
+ZOOMS = 2
+#: How far apart the two halves may end, as shares of the orbit's size and of the speed there.
+POSITION_GAP, VELOCITY_GAP = 0.1, 0.25
+
+
+def estimate_period_days(transfer: Transfer, state: np.ndarray, t_days: float = 0) -> float | None:
+    """Twice the time after which the forward and backward coasts meet, if they do.
+
+    Meeting halfway, an error in the state grows by only the square root of what a whole
+    revolution would make of it, so that a few digits of an unstable orbit are enough.
+    """
+
+    def halves(offsets_days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        forward, backward = (
+            coast(transfer, state, t_days + sign * offsets_days, start_days=t_days)
+            for sign in (1, -1)
+        )
+        return forward / state_unit(transfer.dynamics), backward / state_unit(transfer.dynamics)
+
+    for horizon in HORIZONS:
+        offsets = np.linspace(0, horizon * transfer.dynamics.time_s / DAY_S, SAMPLES)
+        forward, backward = halves(offsets)
+        apart = norm((forward - backward)[:, :3], axis=1)
+        size = np.maximum.accumulate(norm((forward - forward[0])[:, :3], axis=1))
+        dips = (apart[1:-1] <= apart[:-2]) & (apart[1:-1] < apart[2:])
+        for index in 1 + np.flatnonzero(dips & (apart < 0.5 * size)[1:-1]):
+            window = offsets[index - 1 : index + 2]
+            for _ in range(ZOOMS):
+                fine = np.linspace(window[0], window[-1], 41)
+                ahead, behind = halves(fine)
+                best = 1 + np.argmin(norm((ahead - behind)[1:-1, :3], axis=1))
+                window = fine[best - 1 : best + 2]
+            position_gap, velocity_gap = norm((ahead - behind)[best].reshape(2, 3), axis=1)
+            speed = norm(ahead[best, 3:])
+            if position_gap < POSITION_GAP * size[index] and velocity_gap < VELOCITY_GAP * speed:
+                return 2 * float(window[1])
+        if not np.isfinite(apart[-1]):
+            break
+    return None
+
+
+def orbit_outline(transfer: Transfer, state: np.ndarray, t_days: float) -> np.ndarray:
+    """Positions along one revolution about `t_days`, or along a short arc of an open orbit."""
+    period_days = estimate_period_days(transfer, state, t_days)
+    span_days = period_days or min(
+        transfer.duration_days / 2, math.pi * transfer.dynamics.time_s / DAY_S
+    )
+    halves = []
+    for sign in (-1, 1):
+        times = t_days + sign * np.linspace(0, span_days / 2, SAMPLES // 2)
+        velocity = coast(transfer, state, times, start_days=t_days)[:, 3:]
+        # Half of the points go where the velocity changes, so that a periapsis is drawn round.
+        change = np.nan_to_num(norm(np.diff(velocity, axis=0), axis=1))
+        effort = np.cumsum([0, *(change + change.mean() + np.finfo(float).tiny)])
+        times = np.interp(np.linspace(0, effort[-1], len(times)), effort, times)
+        halves.append(coast(transfer, state, times, start_days=t_days)[::sign, :3])
+    return np.concatenate(halves)

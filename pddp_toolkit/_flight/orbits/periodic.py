@@ -1,0 +1,166 @@
+"""Differential correction of periodic orbits, by multiple shooting."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.linalg import norm
+from numpy.typing import ArrayLike
+from sympy import Matrix, symbols
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.orbits.coast import coast
+from pddp_toolkit._flight.orbits.period import estimate_period_days
+from pddp_toolkit._problem.inputs.settings import settings_of
+from pddp_toolkit._problem.inputs.values import choose, convert
+from pddp_toolkit._problem.plugin_api.protocols import Dynamics
+from pddp_toolkit._problem.plugin_api.symbols import TIME, TableEntry
+from pddp_toolkit._problem.scenario.transfer import (
+    DAY_S,
+    Spacecraft,
+    Transfer,
+    TransferTable,
+    state_unit,
+)
+
+HOLDABLE = ("x", "y", "z", "vx", "vy", "vz", "period")
+# Odd, so that no node falls on the periapsis opposite a given apoapsis.
+SEGMENTS = 7
+TOLERANCE = 1e-11
+MOST_ITERATIONS = 80
+#: The search has stalled when this many iterations close under 1 % of the gap.
+PATIENCE = 10
+#: How much more freely the other nodes and the period move than the given state does.
+FREEDOM = 10.0
+#: A period that strays further from its guess belongs to another orbit, or is collapsing to zero.
+LARGEST_PERIOD_RATIO = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodicOrbit:
+    """A closed unpowered orbit, in the units of a scenario."""
+
+    period_days: float
+    #: The transition matrix over one period from phase 0; its eigenvalues give the stability.
+    monodromy: np.ndarray = field(repr=False)
+    _nodes: np.ndarray = field(repr=False)
+    _transfer: Transfer = field(repr=False)
+
+    def state(self, phase: ArrayLike = 0.0) -> np.ndarray:
+        """The state at a share of the period after the corrected one; a row for each of many."""
+        phases = convert(phase, np.ndarray, "phase")
+        segments, shares = np.divmod(np.ravel(phases) * SEGMENTS, 1)
+        states = np.empty((len(shares), 6))
+        for index, node in enumerate(self._nodes):
+            # Starting from the nearest node keeps an unstable orbit from amplifying round-off.
+            if (inside := segments % SEGMENTS == index).any():
+                t_days = shares[inside] * self.period_days / SEGMENTS
+                states[inside] = coast(self._transfer, node, t_days)
+        return states.reshape(*phases.shape, 6)
+
+
+def periodic_orbit(
+    dynamics: Dynamics | Mapping[str, Any],
+    state: Any,
+    period_days: Any = None,
+    *,
+    hold: str | Sequence[str] = (),
+) -> PeriodicOrbit:
+    """The periodic orbit nearest to an approximate `state`, in a model that ignores time.
+
+    `period_days` is a guess, needed only if the state is too rough to come back near itself.
+    Orbits come in families: `hold` picks a member, by naming what must not change among x, y, z,
+    vx, vy, vz and period. Components that are exactly zero always stay so.
+    """
+    transfer = _carrier(dynamics, state)
+    start = np.array(transfer.departure)
+    held = [choose(name, HOLDABLE, "hold") for name in convert(hold, list[str], "hold")]
+    if period_days is None:
+        period_days = None if "period" in held else estimate_period_days(transfer, start)
+        if period_days is None:
+            raise InputError("the period is not evident from this state alone; give period_days")
+    period_days = settings_of(TransferTable)["duration_days"].read(period_days, "period_days")
+
+    offsets = (np.arange(SEGMENTS) / SEGMENTS + 0.5) % 1 - 0.5
+    nodes = np.array([coast(transfer, start, [share * period_days])[0] for share in offsets])
+    nodes[0] = start
+    freedom = np.full(6 * SEGMENTS + 1, FREEDOM)
+    freedom[:6] = [name not in held and x != 0 for name, x in zip(HOLDABLE, start, strict=False)]
+    freedom[-1] *= "period" not in held
+    return _close(transfer, nodes, period_days, freedom)
+
+
+def _carrier(dynamics: Any, state: Any) -> Transfer:
+    """A nominal transfer, through which the model and the state are checked and compiled."""
+    try:
+        transfer = Transfer(
+            dynamics=dynamics,
+            spacecraft=Spacecraft(1, 1, 1000),
+            departure=state,
+            arrival=state,
+            duration_days=1e-3,
+        )
+    except InputError as error:
+        raise InputError(str(error).replace("transfer.departure", "state")) from None
+    used = Matrix(transfer.dynamics.f0(symbols("x:6"), TIME)).free_symbols
+    if TIME in used or any(isinstance(symbol, TableEntry) for symbol in used):
+        raise InputError("this model depends on time, so its orbits do not close; use another")
+    return transfer
+
+
+def _close(
+    transfer: Transfer, nodes: np.ndarray, period_days: float, freedom: np.ndarray
+) -> PeriodicOrbit:
+    """Levenberg–Marquardt steps of least size, as the gaps do not determine every unknown.
+
+    Damping by the squared gap converges quadratically even so.
+    """
+    dynamics = transfer.dynamics
+    unit = np.append(np.tile(state_unit(dynamics), SEGMENTS), dynamics.time_s / DAY_S)
+    unknowns = np.append(nodes, period_days)
+    gaps, jacobian, transitions = _shoot(transfer, unknowns)
+    damping, earlier_gaps = 1.0, [np.inf] * PATIENCE
+    for _ in range(MOST_ITERATIONS):
+        gap = norm(gaps / unit[:-1])
+        if gap < TOLERANCE:
+            monodromy = reduce(np.matmul, transitions[::-1])
+            nodes = unknowns[:-1].reshape(SEGMENTS, 6)
+            return PeriodicOrbit(float(unknowns[-1]), monodromy, nodes, transfer)
+        if not np.isfinite(jacobian).all() or not gap < 0.99 * earlier_gaps[-PATIENCE]:
+            break
+        earlier_gaps.append(float(gap))
+        scaled = jacobian * unit * freedom / unit[:-1, None]
+        left, sizes, right = np.linalg.svd(scaled, full_matrices=False)
+        gains = sizes / (sizes**2 + damping * gap**2)
+        trial = unknowns - unit * freedom * (right.T @ (gains * (left.T @ (gaps / unit[:-1]))))
+        if 1 / LARGEST_PERIOD_RATIO < trial[-1] / period_days < LARGEST_PERIOD_RATIO:
+            shot = _shoot(transfer, trial)
+            if norm(shot[0] / unit[:-1]) < gap:
+                unknowns, (gaps, jacobian, transitions) = trial, shot
+                damping = max(damping / 10, 1.0)
+                continue
+        damping *= 10
+    raise InputError(
+        f"no periodic orbit with a period near {period_days:.6g} days passes near this state; "
+        "check its digits, frame and units, give a better period_days, or hold fewer components"
+    )
+
+
+def _shoot(transfer: Transfer, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[Any]]:
+    """The gap after each segment, its derivatives, and the segments' transition matrices."""
+    nodes, span_days = unknowns[:-1].reshape(SEGMENTS, 6), unknowns[-1] / SEGMENTS
+    nudge = 1e-5
+    times = span_days * np.array([1 - nudge, 1, 1 + nudge])
+    gaps, transitions = -np.roll(nodes, -1, axis=0), []
+    jacobian = np.zeros((6 * SEGMENTS, len(unknowns)))
+    jacobian[:, :-1] = -np.roll(np.eye(6 * SEGMENTS), 6, axis=1)
+    for index, node in enumerate(nodes):
+        (before, end, after), matrices = coast(transfer, node, times, sensitivities=True)
+        block = slice(6 * index, 6 * index + 6)
+        gaps[index] += end
+        transitions.append(matrices[1])
+        jacobian[block, block] = matrices[1]
+        jacobian[block, -1] = (after - before) / (2 * nudge * unknowns[-1])
+    return gaps.ravel(), jacobian, transitions

@@ -1,0 +1,1 @@
+"""Whole flights of the scaled problem: samples, events, meshes and sensitivities."""

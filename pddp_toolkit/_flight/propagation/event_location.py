@@ -1,0 +1,124 @@
+"""The largest value of each path constraint along a recorded flight.
+
+Every maximum is bracketed by the sign of dg/dt, so none is too brief to be found. A cubic through
+each step's ends shows cheaply which steps could hold it, and only those are flown again.
+"""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._compiler.runtime.jit import entry, inner
+from pddp_toolkit._compiler.runtime.simd import (
+    add_scaled,
+    call_routine,
+    load_row,
+    store_row,
+    zero_row,
+)
+from pddp_toolkit._flight.integrators.dop853 import Propagator
+from pddp_toolkit._flight.integrators.dop853_step import END_RATES
+from pddp_toolkit._flight.propagation.sampling import evaluate_at
+
+PARTS_PER_STEP = 3
+_MOST_ROUNDS, _TOLERANCE = 80, 1e-9
+
+
+@inner
+def _bound(marks: np.ndarray, part: int, limit: int, span: float) -> float:
+    """A maximum lies below the tangent at the steeper end of its part; twice that is safe."""
+    at = 2 + 2 * limit
+    steeper = max(abs(marks[part, at + 1]), abs(marks[part + 1, at + 1]))
+    return float(max(marks[part, at], marks[part + 1, at]) + 2.0 * steeper * span)
+
+
+@inner
+def _sketch(
+    propagator: Propagator, fractions: np.ndarray, points: np.ndarray, marks: np.ndarray
+) -> None:
+    """The event functions at every step's start, and on the cubic at the ends of its parts."""
+    rhs, scratch = propagator.rhs, propagator.scratch
+    point, motion, first = scratch[0], scratch[1], zero_row()
+    for k in range(len(fractions)):
+        evaluate_at(propagator, fractions[k], points[k], fractions[k], marks[k * PARTS_PER_STEP])
+        last = load_row(scratch[END_RATES], 0)
+        for part in range(1, PARTS_PER_STEP if k else 0):
+            step, s = fractions[k] - fractions[k - 1], part / PARTS_PER_STEP
+            start, r = load_row(points, k - 1), 1.0 - s
+            chord = add_scaled(load_row(points, k), -1.0, start)
+            row = add_scaled(start, s * s * (3.0 - 2.0 * s), chord)
+            row = add_scaled(add_scaled(row, step * s * r * r, first), -step * s * s * r, last)
+            store_row(point, 0, row)
+            row = add_scaled(zero_row(), 6.0 * s * r / step if step else 0.0, chord)
+            row = add_scaled(add_scaled(row, r * (1.0 - 3.0 * s), first), s * (1.0 - 3.0 * r), last)
+            store_row(motion, 0, row)
+            at, out = fractions[k - 1] + s * step, marks[(k - 1) * PARTS_PER_STEP + part]
+            call_routine(rhs.event_values, at, point, propagator.params, rhs.constants, motion, out)
+        first = last
+
+
+@inner
+def _summit(
+    propagator: Propagator,
+    start: float,
+    point: np.ndarray,
+    at: int,
+    bracket: tuple,
+    event_values: np.ndarray,
+) -> float:
+    """The Illinois method on the rate event functions[at + 1]; `event functions` ends as at the returned fraction."""
+    old, new, old_rate, new_rate = bracket
+    for _ in range(_MOST_ROUNDS):
+        guess = new - new_rate * (new - old) / (new_rate - old_rate)
+        evaluate_at(propagator, start, point, guess, event_values)
+        is_found = abs(guess - new) < 1e-2 * _TOLERANCE or abs(new - old) < _TOLERANCE
+        if event_values[at + 1] * new_rate < 0.0:
+            old, old_rate = new, new_rate
+        else:
+            old_rate *= 0.5
+        new, new_rate = guess, event_values[at + 1]
+        if is_found or new_rate == 0.0:
+            break
+    return float(new)
+
+
+@entry
+def find_maxima(
+    propagator: Propagator,
+    fractions: np.ndarray,
+    points: np.ndarray,
+    floors: np.ndarray,
+    marks: np.ndarray,
+    peaks: np.ndarray,
+) -> None:
+    """Fill in a row of values and a row of fractions; a g below its floor is only sampled.
+
+    `marks` is working memory: a row of event functions for each part of each point's step.
+    """
+    _sketch(propagator, fractions, points, marks)
+    spare = marks[len(marks) - 1]
+    for limit in range(len(floors)):
+        at, floor, best, when = 2 + 2 * limit, floors[limit], -math.inf, fractions[0]
+        for k in range(len(fractions)):
+            if not marks[k * PARTS_PER_STEP, at] <= best and not math.isnan(best):
+                best, when = marks[k * PARTS_PER_STEP, at], fractions[k]
+        for k in range(len(fractions) - 1):
+            start, first, bound = fractions[k], k * PARTS_PER_STEP, -math.inf
+            span = (fractions[k + 1] - start) / PARTS_PER_STEP
+            for part in range(PARTS_PER_STEP):
+                bound = max(bound, _bound(marks, first + part, limit, span))
+            for part in range(1, PARTS_PER_STEP if bound >= best else 0):
+                if bound >= floor:
+                    evaluate_at(
+                        propagator, start, points[k], start + part * span, marks[first + part]
+                    )
+                if marks[first + part, at] > best:
+                    best, when = marks[first + part, at], start + part * span
+            for part in range(PARTS_PER_STEP if bound >= max(best, floor) else 0):
+                rising, falling = marks[first + part, at + 1], marks[first + part + 1, at + 1]
+                if rising > 0.0 > falling:
+                    bracket = (start + part * span, start + (part + 1) * span, rising, falling)
+                    maximum = _summit(propagator, start, points[k], at, bracket, spare)
+                    if spare[at] > best:
+                        best, when = spare[at], maximum
+        peaks[0, limit], peaks[1, limit] = best, when

@@ -1,0 +1,147 @@
+"""A recorded flight, which can be sampled at any time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import (
+    COORDINATES,
+    EXHAUST_SPEED,
+    FUEL_WEIGHT,
+    MASS,
+    OUTPUT_PATH,
+    OUTPUT_PULL,
+    ROW_WIDTH,
+    STATES,
+)
+from pddp_toolkit._flight.integrators.dop853 import new_trace
+from pddp_toolkit._flight.propagation.lazy import lazy
+from pddp_toolkit._flight.propagation.sampling import sample_flight, trace_flight
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+
+_NO_GAINS = np.empty((0, STATES, STATES))
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Rows for some instants of a flight, all non-dimensional."""
+
+    fractions: np.ndarray
+    points: np.ndarray
+    values: np.ndarray
+    #: Indexed by instant; by event function (S, then each g); and by value or rate.
+    event_values: np.ndarray
+
+    @property
+    def cartesian(self) -> np.ndarray:
+        return self.values[:, :COORDINATES]
+
+    @property
+    def bodies(self) -> np.ndarray:
+        """Indexed by instant; by body; and by x, y, z or GM."""
+        columns = self.values[:, OUTPUT_PATH + self.event_values.shape[1] - 1 :]
+        return columns.reshape(len(columns), columns.shape[1] // 4, 4)
+
+    @property
+    def pulls(self) -> np.ndarray:
+        """GM/r³ of each body at each instant."""
+        offsets = self.cartesian[:, None, :3] - self.bodies[:, :, :3]
+        return np.asarray(self.bodies[:, :, 3] * np.vecdot(offsets, offsets) ** -1.5)
+
+    @property
+    def total_pull(self) -> np.ndarray:
+        return self.values[:, OUTPUT_PULL]
+
+    def primer_sizes(self, params: np.ndarray) -> np.ndarray:
+        """|p| = m (S + 1 − λm/c)"""
+        mass_term = self.points[:, STATES + MASS] / params[EXHAUST_SPEED]
+        switching = self.event_values[:, 0, 0]
+        return np.asarray(self.points[:, MASS] * (switching + params[FUEL_WEIGHT] - mass_term))
+
+
+def evaluate_outputs(
+    problem: ScaledProblem, params: np.ndarray, fractions: np.ndarray, points: np.ndarray
+) -> Outputs:
+    """Look at a point for each fraction, or at a single point at all of them."""
+    fractions = np.array(fractions, dtype=float)
+    sources = np.array(points, dtype=float, order="C", ndmin=2)
+    return _sample(problem, params, fractions, sources, False, fractions)
+
+
+def _sample(
+    problem: ScaledProblem,
+    params: np.ndarray,
+    starts: np.ndarray,
+    sources: np.ndarray,
+    are_steps: bool,
+    fractions: np.ndarray,
+) -> Outputs:
+    count = len(fractions)
+    points, values = np.empty((count, ROW_WIDTH)), np.empty((count, problem.output_size))
+    event_values = np.empty((count, 1 + len(problem.limits), 2))
+    sample_flight(
+        problem.propagator(params),
+        starts,
+        sources,
+        are_steps,
+        fractions,
+        points,
+        values,
+        event_values,
+    )
+    return Outputs(fractions, points, values, event_values)
+
+
+@dataclass(frozen=True)
+class Flight:
+    """The start of every step, and then the end. It is `complete` unless it failed on the way."""
+
+    problem: ScaledProblem
+    params: np.ndarray
+    fractions: np.ndarray
+    points: np.ndarray
+    #: The last point of each stage that was finished.
+    ends: np.ndarray
+    complete: bool
+
+    def at(self, fractions: np.ndarray) -> Outputs:
+        """The flight at any fractions within its span."""
+        fractions = np.array(fractions, dtype=float)
+        return _sample(self.problem, self.params, self.fractions, self.points, True, fractions)
+
+    def subdivided(self, parts: int) -> np.ndarray:
+        """Fractions that cut every step into equal parts."""
+        count = len(self.fractions)
+        return np.interp(
+            np.arange(parts * (count - 1) + 1) / parts, np.arange(count), self.fractions
+        )
+
+    @lazy
+    def steps(self) -> Outputs:
+        return evaluate_outputs(self.problem, self.params, self.fractions, self.points)
+
+
+def record_flight(
+    problem: ScaledProblem,
+    params: np.ndarray,
+    fractions: np.ndarray,
+    nodes: np.ndarray,
+    tolerance: float,
+    gains: np.ndarray | None = None,
+) -> Flight:
+    """Fly stage after stage, and stop at the first failure.
+
+    Without `gains`, each stage starts from its own node, gaps and all. With them the flight is
+    unbroken: a stage takes only its costates from its node, and its gains answer the gap.
+    """
+    fractions, nodes = np.array(fractions, dtype=float), np.array(nodes, dtype=float, order="C")
+    gains = _NO_GAINS if gains is None else np.array(gains, dtype=float, order="C")
+    ends, capacity, flown = np.empty((len(fractions) - 1, ROW_WIDTH)), 16 * (2 + len(fractions)), -1
+    while flown < 0:
+        capacity *= 4
+        trace = new_trace(capacity, problem.rhs.state_rows)
+        propagator = problem.propagator(params, trace=trace)
+        flown = trace_flight(propagator, fractions, nodes, gains, tolerance, ends)
+    count = trace.filled[0]
+    times, points = trace.fractions[:count].copy(), trace.points[:count, 0].copy()
+    return Flight(problem, propagator.params, times, points, ends[:flown], flown == len(ends))

@@ -1,0 +1,135 @@
+"""Recording a flight, and what it looks like at any time."""
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import STATES
+from pddp_toolkit._compiler.runtime.jit import entry, inner
+from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row, zero_row
+from pddp_toolkit._flight.integrators.dop853 import TRACE_FULL, Propagator, fly_stage
+from pddp_toolkit._flight.integrators.dop853_step import (
+    END_RATES,
+    ERRORS,
+    PROPOSAL,
+    STAGE_POINTS,
+    take_step,
+)
+
+# Slots of the scratch array that are free while no stages are kept.
+_START, _FLYING = STAGE_POINTS, STAGE_POINTS + 1
+
+
+@entry
+def trace_flight(
+    propagator: Propagator,
+    fractions: np.ndarray,
+    nodes: np.ndarray,
+    gains: np.ndarray,
+    tolerance: float,
+    ends: np.ndarray,
+) -> int:
+    """Fill in the trace and `ends`; return how many stages flew, or −1 if the trace is too short.
+
+    A stage for which there are gains keeps the state that the one before it has reached.
+    """
+    trace, point, gap = propagator.trace, propagator.scratch[_FLYING], propagator.scratch[ERRORS, 0]
+    for row in range(propagator.rhs.state_rows):
+        store_row(point, row, zero_row())
+    flown, outcome = 0, 0.0
+    for k in range(len(fractions) - 1):
+        if 0 < k < len(gains):
+            for i in range(STATES):
+                gap[i] = point[0, i] - nodes[k, i]
+            for i in range(STATES):
+                point[0, STATES + i] = nodes[k, STATES + i]
+                for j in range(STATES):
+                    point[0, STATES + i] += gains[k, i, j] * gap[j]
+        else:
+            store_row(point, 0, load_row(nodes, k))
+        # A literal False would compile a second copy of the function that it is passed to.
+        outcome = fly_stage(
+            propagator, fractions[k], fractions[k + 1], point, k < 0, tolerance, 0.0
+        )
+        if outcome < 0.0:
+            break
+        store_row(ends, k, load_row(point, 0))
+        flown += 1
+    slot = trace.filled[0]
+    if outcome == TRACE_FULL or slot == len(trace.fractions):
+        return -1
+    if outcome >= 0.0 or slot == 0:
+        trace.fractions[slot], trace.filled[0] = fractions[flown], slot + 1
+        store_row(trace.points[slot], 0, load_row(point, 0))
+    return flown
+
+
+@inner
+def evaluate_at(
+    propagator: Propagator,
+    start: float,
+    point: np.ndarray,
+    fraction: float,
+    event_values: np.ndarray,
+) -> None:
+    """Move a point from `start` to `fraction`, leave it in scratch[PROPOSAL], and fill in `event functions`.
+
+    The move is one Runge–Kutta step. As part of a step that was accepted, it is as accurate as the
+    flight itself.
+    """
+    rhs, params, direction, scratch, _, _ = propagator
+    constants, rows, moved = rhs.constants, rhs.state_rows, scratch[PROPOSAL]
+    source = scratch[_START] if fraction != start else moved
+    store_row(source, 0, load_row(point, 0))
+    for row in range(1, rows):
+        store_row(source, row, zero_row())
+    if fraction != start:
+        call_routine(rhs.rates, start, source, params, constants, direction, scratch[0])
+        take_step(rhs, params, direction, start, fraction - start, source, rows, rows == 0, scratch)
+    call_routine(rhs.rates, fraction, moved, params, constants, direction, scratch[END_RATES])
+    call_routine(
+        rhs.event_values, fraction, moved, params, constants, scratch[END_RATES], event_values
+    )
+
+
+@entry
+def sample_flight(
+    propagator: Propagator,
+    starts: np.ndarray,
+    sources: np.ndarray,
+    are_steps: bool,
+    fractions: np.ndarray,
+    points: np.ndarray,
+    outputs: np.ndarray,
+    event_values: np.ndarray,
+) -> None:
+    """Fill in a row of `points`, `seen` and `event functions` for each fraction.
+
+    The sources are the steps of a flight; or else there is one for each fraction, or one for all.
+    """
+    rhs, moved = propagator.rhs, propagator.scratch[PROPOSAL]
+    for i in range(len(fractions)):
+        fraction, step = fractions[i], i
+        if are_steps:
+            sense, step, beyond = 1.0 if starts[-1] >= starts[0] else -1.0, 0, len(starts)
+            while beyond - step > 1:
+                middle = (step + beyond) // 2
+                if sense * starts[middle] <= sense * fraction:
+                    step = middle
+                else:
+                    beyond = middle
+        evaluate_at(
+            propagator,
+            starts[step],
+            sources[min(step, len(sources) - 1)],
+            fraction,
+            event_values[i, 0],
+        )
+        store_row(points, i, load_row(moved, 0))
+        call_routine(
+            rhs.outputs,
+            fraction,
+            moved,
+            propagator.params,
+            rhs.constants,
+            propagator.direction,
+            outputs[i],
+        )

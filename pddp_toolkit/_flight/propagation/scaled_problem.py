@@ -1,0 +1,152 @@
+"""A transfer in non-dimensional units, with its compiled equations."""
+
+import copy
+import ctypes
+import math
+import threading
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pddp_toolkit._compiler import layout
+from pddp_toolkit._compiler.equations.equations import Equations
+from pddp_toolkit._compiler.equations.hamiltonian import state_rows
+from pddp_toolkit._compiler.equations.machine_code import load_routines
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.integrators.dop853 import Propagator, Trace, new_trace
+from pddp_toolkit._flight.integrators.dop853_step import new_scratch
+from pddp_toolkit._flight.integrators.propagator import CompiledRhs
+from pddp_toolkit._problem.scenario.transfer import DAY_S, G0_M_S2, Transfer, state_unit
+
+# A flight this deep into a body is abandoned; a shallower one can still be pushed out.
+_CRASH_DEPTH = 0.75
+_ROUTINES = (
+    "rates",
+    "variations",
+    "event_values",
+    "outputs",
+    "terminal",
+    "collocate",
+    "transition_step",
+)
+_ROUTINE_TYPE = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 5)
+_NO_TRACE = new_trace(0, 1)
+
+
+class ScaledProblem:
+    """With `soft`, path constraints are violation integrals, as published, and not path penalties."""
+
+    def __init__(self, transfer: Transfer, soft: bool) -> None:
+        dynamics, craft = transfer.dynamics, transfer.spacecraft
+        self._equations = equations = Equations(transfer)
+        self.dynamics, self.soft = dynamics, soft
+        self.limits = equations.limits
+        self.body_names = tuple(equations.bodies)
+        self.conditions = len(equations.terminal)
+        self.has_stage_cost = not equations.stage_cost.equals(0)
+
+        self.state_unit = state_unit(dynamics)
+        self.speed_m_s = 1e3 * dynamics.length_km / dynamics.time_s
+        self.time_days = dynamics.time_s / DAY_S
+        self.duration = transfer.duration_days / self.time_days
+        self.thrust = craft.thrust_n / craft.mass_kg * dynamics.time_s / self.speed_m_s
+        self.exhaust_speed = craft.isp_s * G0_M_S2 / self.speed_m_s
+        self.departure = self.point_at(transfer.departure)
+        self.arrival = self.point_at(transfer.arrival)
+
+        integrals = sum(not limit.is_surface for limit in self.limits) if soft else 0
+        self._soft_constraints = integrals if soft else None
+        addresses = load_routines(equations, self._soft_constraints, False, _ROUTINES)
+        ceilings = [_CRASH_DEPTH * s.scale if s.is_surface else math.inf for s in self.limits]
+        self.rhs = CompiledRhs(
+            **dict(zip(_ROUTINES, addresses, strict=True)),
+            state_rows=state_rows(integrals),
+            integrals=integrals,
+            constants=equations.constants,
+            ceilings=np.array(ceilings, dtype=float),
+        )
+        self._of_thread = threading.local()
+
+    @cached_property
+    def second_order_routines(self) -> tuple[int, int]:
+        """Addresses of `curvature` and `stage_cost`, which only the second-order sweep needs."""
+        names = ("curvature", "stage_cost")
+        curvature, stage_cost = load_routines(self._equations, self._soft_constraints, True, names)
+        return curvature, stage_cost
+
+    @property
+    def output_size(self) -> int:
+        return layout.OUTPUT_PATH + len(self.limits) + 4 * len(self.body_names)
+
+    def point_at(self, state: np.typing.ArrayLike) -> np.ndarray:
+        """The point at a state in the scenario's units, with full mass and no costates."""
+        point = np.zeros(layout.ROW_WIDTH)
+        cartesian = np.array([state], dtype=float) / self.state_unit
+        point[: layout.COORDINATES] = self.dynamics.from_cartesian(cartesian)[0]
+        point[layout.MASS] = 1.0
+        if not np.isfinite(point).all():
+            raise InputError(f"the model's coordinates cannot describe the state {state!r}")
+        return point
+
+    def params(self, smoothing: float = 1.0) -> np.ndarray:
+        """The real engine at the given ρ1, with no virtual control and every path penalty off."""
+        params = np.zeros(layout.PATH_PENALTIES + 2 * len(self.limits))
+        params[layout.DURATION], params[layout.THRUST] = self.duration, self.thrust
+        params[layout.EXHAUST_SPEED], params[layout.FUEL_WEIGHT] = self.exhaust_speed, 1.0
+        params[layout.SMOOTHING] = smoothing
+        params[layout.PENALTY_WIDTHS] = [limit.scale for limit in self.limits]
+        return params
+
+    def lasting(self, duration: float) -> "ScaledProblem":
+        """The same model, with another duration for its parameters to start from."""
+        twin = copy.copy(self)
+        twin.duration = duration
+        return twin
+
+    def full_burn_delta_v(self, duration: float) -> float:
+        """What the engine gives if it never stops, with a tenth of the mass left at the least."""
+        burnt = min(0.9, self.thrust * duration / self.exhaust_speed)
+        return -self.exhaust_speed * math.log1p(-burnt)
+
+    def propagator(
+        self, params: np.ndarray, most_steps: int = 1_000_000, trace: Trace = _NO_TRACE
+    ) -> Propagator:
+        """For flights with a copy of this parameters, in the calling thread only."""
+        scratch = getattr(self._of_thread, "scratch", None)
+        if scratch is None:
+            scratch = self._of_thread.scratch = new_scratch(self.rhs)
+        return Propagator(
+            self.rhs, params.copy(), np.zeros(len(params)), scratch, trace, most_steps
+        )
+
+    def terminal(self, params: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Ψ and its Jacobian in the seven states, at a final point."""
+        out = np.empty(layout.TERMINAL_SIZE)
+        arrays = (point.copy(), params, self.rhs.constants, np.zeros(layout.COORDINATES), out)
+        _ROUTINE_TYPE(self.rhs.terminal)(1.0, *(array.ctypes.data for array in arrays))
+        jacobian = out[layout.TERMINAL_JACOBIAN : layout.TERMINAL_HESSIAN]
+        return out[: self.conditions], jacobian.reshape(-1, layout.STATES)[: self.conditions]
+
+    def path_rates(
+        self, params: np.ndarray, fraction: float, point: np.ndarray, motions: np.ndarray
+    ) -> np.ndarray:
+        """For each row of `motions`, the rate of each g if the point moved at those rates."""
+        event_values = np.empty((len(motions), 1 + len(self.limits), 2))
+        for motion, out in zip(motions, event_values, strict=True):
+            arrays = (point.copy(), params, self.rhs.constants, motion, out)
+            _ROUTINE_TYPE(self.rhs.event_values)(fraction, *(array.ctypes.data for array in arrays))
+        return event_values[:, 1:, 1]
+
+
+_SCALED: WeakKeyDictionary[Transfer, dict[bool, ScaledProblem]] = WeakKeyDictionary()
+_LOCK = threading.Lock()
+
+
+def scaled_problem(transfer: Transfer, soft: bool = False) -> ScaledProblem:
+    """The transfer's model, which is built on first use and never stored in the transfer."""
+    with _LOCK:
+        models = _SCALED.setdefault(transfer, {})
+        if soft not in models:
+            models[soft] = ScaledProblem(transfer, soft)
+        return models[soft]

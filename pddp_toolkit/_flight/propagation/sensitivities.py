@@ -1,0 +1,82 @@
+"""How an unbroken flight answers changes in its stages' costates and in its parameters."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import CANONICAL, DURATION, PARAM_COLUMN, ROW_WIDTH, STATES
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
+from pddp_toolkit._flight.integrators.dop853_step import point_rows
+from pddp_toolkit._flight.propagation.flight import Flight
+
+_TOLERANCE = 1e-12
+
+
+def transitions(
+    flight: Flight, starts: np.ndarray, ends: np.ndarray, param_indices: Sequence[int] = ()
+) -> np.ndarray:
+    """Φ from each start to its end, with one more column for each given entry of the parameters."""
+    problem, first = flight.problem, flight.problem.rhs.state_rows
+    propagator, rows = (
+        problem.propagator(flight.params),
+        np.zeros((point_rows(problem.rhs), ROW_WIDTH)),
+    )
+    points, matrix = flight.at(starts).points, rows[first : first + CANONICAL]
+    matrices = np.zeros((len(starts), CANONICAL, CANONICAL + len(param_indices)))
+    # A flight carries the derivative along one direction only.
+    for column in range(max(1, len(param_indices))):
+        propagator.direction[:] = 0.0
+        propagator.direction[list(param_indices[column : column + 1])] = 1.0
+        for k, point in enumerate(points):
+            rows[0] = point
+            fly_stage(propagator, starts[k], ends[k], rows, True, _TOLERANCE, 0.0)
+            matrices[k, :, :CANONICAL] = matrix[:, :CANONICAL]
+            if param_indices:
+                matrices[k, :, CANONICAL + column] = matrix[:, PARAM_COLUMN]
+    return matrices
+
+
+def pull_back(
+    flight: Flight,
+    fractions: np.ndarray,
+    param_indices: Sequence[int],
+    instants: np.ndarray,
+    slopes: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Derivatives of some functions, by each stage's costates and by the shaped entries.
+
+    Function i reads the flight at `instants[i]`, where its gradient in the point is `slopes[i]`.
+    """
+    stages = len(fractions) - 1
+    whole = transitions(flight, fractions[:-1], fractions[1:], param_indices)
+    homes = np.minimum(np.searchsorted(fractions, instants, side="right") - 1, stages - 1)
+    partial, is_early = whole[homes], instants < fractions[-1]
+    partial[is_early] = transitions(
+        flight, fractions[homes[is_early]], instants[is_early], param_indices
+    )
+    seeds = np.einsum("ij,ijk->ik", slopes, partial)
+
+    by_costates = np.empty((len(instants), stages, STATES))
+    by_params, by_state = (
+        np.zeros((len(instants), len(param_indices))),
+        np.zeros((len(instants), STATES)),
+    )
+    for k in reversed(range(stages)):
+        # Only the state passes from one stage to the next.
+        rows = by_state @ whole[k, :STATES] + (homes == k)[:, None] * seeds
+        by_state, by_costates[:, k] = rows[:, :STATES], rows[:, STATES:CANONICAL]
+        by_params += rows[:, CANONICAL:]
+    return by_costates, by_params
+
+
+def peak_slopes(flight: Flight, instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of each g at its own instant, by the point and by the duration.
+
+    At a peak, the instant's own shift changes g only to second order.
+    """
+    motions = np.vstack([np.zeros(ROW_WIDTH), np.eye(CANONICAL, ROW_WIDTH)])
+    rates = np.zeros((len(instants), len(motions)))
+    for j, point in enumerate(flight.at(instants).points):
+        rates[j] = flight.problem.path_rates(flight.params, instants[j], point, motions)[:, j]
+    # The time is the fraction times the duration.
+    return rates[:, 1:] - rates[:, :1], rates[:, 0] * instants / flight.params[DURATION]

@@ -1,1 +1,0 @@
-"""Compiled propagation of states, costates and their sensitivities."""

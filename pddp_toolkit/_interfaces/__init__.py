@@ -1,0 +1,1 @@
+"""The ways in and out: the command, files, pygmo and the plugin check."""

@@ -1,0 +1,1 @@
+"""The `pddp` command, with a module for each subcommand."""

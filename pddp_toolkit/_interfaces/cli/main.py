@@ -1,0 +1,93 @@
+"""The entry point: choosing a subcommand, and turning failures into exit statuses.
+
+A subcommand is a module of this package with `add_arguments(parser)` and `run(arguments)`, which
+returns the exit status. It imports numerical libraries only inside `run`, so help is instant.
+"""
+
+import argparse
+import atexit
+import gc
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from pddp_toolkit._errors import InputError
+
+COMMANDS = {
+    "solve": "solve a scenario and write the results",
+    "eclipses": "report the eclipses of a result, or sweep its departure epoch",
+    "export": "write a result as a CCSDS OEM, a SPICE SPK or a scenario in the real sky",
+    "example": "list the shipped scenarios, or print one",
+    "plugins": "list the installed plugins and their settings",
+}
+BAD_INPUT = 2
+INTERRUPTED = 130
+CLOSED_PIPE = 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `pddp`, and return its exit status."""
+    if argv is None:
+        _configure_process()
+    parser = _parser()
+    arguments = parser.parse_args(argv)
+    if arguments.command is None:
+        parser.print_help(sys.stderr)
+        return BAD_INPUT
+    try:
+        status: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough; Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return CLOSED_PIPE
+    except (InputError, OSError) as error:
+        print(f"pddp {arguments.command}: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print(f"pddp {arguments.command}: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    return status
+
+
+def _configure_process() -> None:
+    """Settings that suit a process of our own, and would be rude in a caller's."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A Greek letter must not end a run in a terminal that cannot show it.
+            stream.reconfigure(errors="replace")
+    # SymPy and numba make many long-lived objects. Searching them for garbage, during the imports
+    # and again at exit, would take a large share of a short solve.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
+    # The matrices are small, and idle BLAS threads would spin on the core that draws the picture.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+class _PrintVersion(argparse.Action):
+    """Looks the version up only when asked, since package metadata is slow to import."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"pddp {version('pddp_toolkit')}")
+        parser.exit()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pddp",
+        description="Low-thrust trajectory design by Pontryagin-Bellman differential dynamic "
+        "programming.",
+        epilog="Exit status: 0 done, 1 not converged, 2 bad input.",
+    )
+    parser.add_argument("--version", action=_PrintVersion, nargs=0, help="print the version")
+    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        module = import_module(f"pddp_toolkit._interfaces.cli.{name}")
+        command = commands.add_parser(name, help=summary, description=summary)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser

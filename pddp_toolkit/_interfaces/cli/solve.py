@@ -1,0 +1,98 @@
+"""`pddp solve`: from a scenario file to an output folder."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pddp_toolkit as pddp
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._interfaces.cli.progress import ProgressLine
+from pddp_toolkit._solver.parallel.cores import MOST_WORKERS
+
+if TYPE_CHECKING:
+    from pddp_toolkit._problem.scenario.transfer import Transfer
+    from pddp_toolkit._solver.results.solution import Solution
+
+NOT_CONVERGED = 1
+MOST_FAMILIES_SHOWN = 10
+#: The flags that override a key of [solver].
+FLAG_OF_KEY = {
+    "method": "--method",
+    "seed": "--seed",
+    "restarts": "--restarts",
+    "time_limit_s": "--time-limit",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("scenario", type=Path, metavar="SCENARIO.toml", help="`pddp example` lists some")
+    add("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
+    add("--method", metavar="auto|published", help="ours (the default), or the paper's")
+    add("--seed", metavar="N", help="seed of every random choice")
+    add("--restarts", metavar="N", help="independent searches; an interrupted set resumes")
+    add("--workers", type=int, metavar="N", help="processes that share the restarts")
+    add("--time-limit", dest="time_limit_s", metavar="SECONDS", help="then keep the best so far")
+    add("--guess", type=Path, metavar="RESULT.json", help="start from an earlier result")
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from pddp_toolkit._interfaces.output.files import writable_folder
+    from pddp_toolkit._interfaces.output.plot_process import PlotProcess
+
+    if arguments.workers is not None and not 1 <= arguments.workers <= MOST_WORKERS:
+        raise InputError(f"--workers must be from 1 to {MOST_WORKERS}, not {arguments.workers}")
+    with PlotProcess() as plot_process:
+        transfer = _with_flags(pddp.load(arguments.scenario), arguments)
+        guess = arguments.guess and pddp.load_result(arguments.guess)
+        folder = writable_folder(arguments.out)
+        with ProgressLine(sys.stderr) as progress:
+            try:
+                solution = pddp.solve(
+                    transfer,
+                    workers=arguments.workers,
+                    guess=guess,
+                    progress=None if arguments.quiet else progress,
+                    checkpoint=folder / "restarts" if transfer.solver.restarts > 1 else None,
+                )
+            except InputError as error:
+                raise InputError(f"{arguments.scenario}: {error}") from None
+        from pddp_toolkit._interfaces.output.folder import PICTURE_NAME, save
+
+        save(solution, folder, paint=plot_process.paint, notify=_notify)
+    print(solution, *_family_lines(solution), sep="\n")
+    print(f"\nResults are in {folder}; the picture is {folder / PICTURE_NAME}")
+    return 0 if solution.converged else NOT_CONVERGED
+
+
+def _with_flags(transfer: Transfer, arguments: argparse.Namespace) -> Transfer:
+    from pddp_toolkit._problem.inputs.settings import settings_of
+
+    settings = settings_of(type(transfer.solver))
+    changes = {
+        key: settings[key].read(getattr(arguments, key), flag)
+        for key, flag in FLAG_OF_KEY.items()
+        if getattr(arguments, key) is not None
+    }
+    return transfer.replace(**changes)
+
+
+def _notify(message: str) -> None:
+    print(f"pddp solve: {message}", file=sys.stderr)
+
+
+def _family_lines(solution: Solution) -> list[str]:
+    if not solution.families:
+        return []
+    lines = ["", "Family  Final mass, kg  Duration, days  Hits"]
+    for rank, family in enumerate(solution.families[:MOST_FAMILIES_SHOWN], start=1):
+        lines.append(
+            f"{rank:6}  {family.final_mass_kg:14.3f}  {family.duration_days:14.4f}  {family.hits:4}"
+        )
+    if len(solution.families) > MOST_FAMILIES_SHOWN:
+        lines.append(f"and {len(solution.families) - MOST_FAMILIES_SHOWN} more")
+    return lines

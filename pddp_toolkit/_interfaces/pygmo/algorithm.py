@@ -1,0 +1,195 @@
+"""PDDP as a pygmo algorithm."""
+
+import copy
+import warnings
+import zlib
+from dataclasses import astuple, replace
+from typing import Any
+
+import numpy as np
+import pygmo as pg
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._interfaces.pygmo.transfer_problem import TransferProblem, constraint_tolerances
+from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number, given_settings
+from pddp_toolkit._problem.inputs.spelling import quote
+from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.methods.attempt import warm_up
+from pddp_toolkit._solver.methods.auto import solve_from_costates
+from pddp_toolkit._solver.results.solution import Solution
+
+_POLICIES = ("best", "worst", "random")
+_LOG_HEADER = f"{'Iteration':>9}  {'Phase':<14}{'Smoothing':>10}{'Mass, kg':>14}{'Residual':>11}"
+_LOG_LINE = "{:9d}  {:<14}{:10.2e}{:14.4f}{:11.2e}"
+
+
+class PDDP:
+    """A pygmo algorithm (UDA) that solves a `TransferProblem` from one of its individuals.
+
+    `method`, `seed` and `time_limit_s` default to the transfer's own; the limit is on each call
+    of `evolve`. With `fallback`, the `auto` method tries its guess-free starts if the individual
+    leads nowhere. `selection` and `replacement` are "best", "worst", "random" or an index, and a
+    result replaces an individual only if it beats the selected one.
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str | None = None,
+        seed: int | None = None,
+        time_limit_s: float | None = None,
+        fallback: bool = True,
+        selection: str | int = "best",
+        replacement: str | int = "best",
+    ) -> None:
+        given = given_settings(method=method, seed=seed, time_limit_s=time_limit_s)
+        checked = SolverOptions(**given)
+        check_type(fallback, bool, "fallback")
+        self._settings = {key: getattr(checked, key) for key in given}
+        self._fallback = fallback
+        self.selection, self.replacement = selection, replacement
+        self._evolutions = self._verbosity = 0
+        self._log: list[tuple[Any, ...]] = []
+        self._status: str | None = None
+        self._message = "It has not run yet."
+
+    @property
+    def selection(self) -> str | int:
+        return self._selection
+
+    @selection.setter
+    def selection(self, policy: str | int) -> None:
+        self._selection = _checked_policy(policy, "selection")
+
+    @property
+    def replacement(self) -> str | int:
+        return self._replacement
+
+    @replacement.setter
+    def replacement(self, policy: str | int) -> None:
+        self._replacement = _checked_policy(policy, "replacement")
+
+    def evolve(self, population: pg.population) -> pg.population:
+        # A Python algorithm is handed the caller's own population.
+        population = copy.copy(population)
+        problem = population.problem
+        udp = _transfer_problem_in(problem)
+        self._log = []
+        if len(population) == 0:
+            return population
+        if not problem.c_tol.any():
+            # At pygmo's default of zero, nothing is ever feasible.
+            problem.c_tol = constraint_tolerances(udp)
+
+        options = replace(udp.transfer.solver, **self._settings)
+        # Every island of an archipelago gets the same seed, but its own individuals.
+        individuals = zlib.crc32(population.get_x().tobytes())
+        rng = np.random.default_rng([options.seed, self._evolutions, individuals])
+        selected = _choose(population, self._selection, "selection", rng)
+        replaced = _choose(population, self._replacement, "replacement", rng)
+        self._evolutions += 1
+
+        solution = self._solve(udp, population.get_x()[selected], options, rng)
+        x = udp.decision_vector(solution)
+        fitness = problem.fitness(x)
+        problem.increment_fevals(solution.iterations)
+        if solution.converged and not problem.feasibility_f(fitness):
+            warnings.warn(
+                f"PDDP converged, but on {udp.stages} stages and without feedback the flight "
+                "is not feasible to c_tol; raise solver.stages, or use solve()",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        if pg.compare_fc(fitness, population.get_f()[selected], problem.get_nec(), problem.c_tol):
+            population.set_xf(replaced, x, fitness)
+        self._report(solution)
+        return population
+
+    def set_seed(self, seed: int) -> None:
+        self._settings["seed"], self._evolutions = SolverOptions(seed=seed).seed, 0
+
+    def set_verbosity(self, level: int) -> None:
+        """Print and log every `level`-th iteration that led to the result, and the last."""
+        self._verbosity = check_whole_number(level, "the verbosity", 0)
+
+    def get_log(self) -> list[tuple[Any, ...]]:
+        """Rows of iteration, phase, ρ1, final mass in kg and residual, from the last `evolve`."""
+        return list(self._log)
+
+    def get_last_opt_result(self) -> str | None:
+        """The `Solution.status` that the last `evolve` ended with."""
+        return self._status
+
+    def get_name(self) -> str:
+        return "PDDP: Pontryagin-Bellman differential dynamic programming"
+
+    def get_extra_info(self) -> str:
+        lines = self._settings | {
+            "fallback": self._fallback,
+            "selection": self._selection,
+            "replacement": self._replacement,
+            "verbosity": self._verbosity,
+            "last result": self._message,
+        }
+        return "".join(f"\t{key}: {value}\n" for key, value in lines.items())
+
+    def _solve(
+        self, udp: TransferProblem, x: np.ndarray, options: SolverOptions, rng: np.random.Generator
+    ) -> Solution:
+        if not np.isfinite(x).all():
+            raise InputError("PDDP cannot start from an individual that is not finite")
+        transfer, encoding = udp.transfer, udp._encoding
+        costates = encoding.costates(x)
+        if options.method == "published":
+            from pddp_toolkit._solver.methods.published import solve_published
+
+            transfer = transfer.replace(method="published", stages=udp.stages)
+        warm_up(transfer)
+        monitor = Monitor(options.time_limit_s)
+        if options.method == "published":
+            solution = solve_published(transfer, rng, monitor, costates=costates)
+        else:
+            params = encoding.params(x)
+            solution = solve_from_costates(transfer, costates, monitor, rng, params, self._fallback)
+        return replace(solution, iterations=monitor.iterations)
+
+    def _report(self, solution: Solution) -> None:
+        self._status, self._message = solution.status, solution.message
+        if self._verbosity:
+            history = solution.history
+            shown = [*history[: -1 : self._verbosity], *history[-1:]]
+            self._log = [astuple(iterate) for iterate in shown]
+            lines = (_LOG_LINE.format(*row) for row in self._log)
+            print(_LOG_HEADER, *lines, solution.message, sep="\n")
+
+
+def _transfer_problem_in(problem: pg.problem) -> TransferProblem:
+    """The problem's UDP. Unwrapping a meta-problem would drop its shift or its penalty."""
+    udp = problem.extract(object)
+    if not isinstance(udp, TransferProblem):
+        raise InputError(
+            "PDDP works only on a TransferProblem that no meta-problem wraps, not on "
+            f"{problem.get_name()!r}; build the population on make_problem(transfer)"
+        )
+    return udp
+
+
+def _checked_policy(policy: Any, name: str) -> str | int:
+    if not isinstance(policy, str):
+        return check_whole_number(policy, name, 0)
+    if policy not in _POLICIES:
+        raise InputError(f"{name} must be best, worst, random or an index, not {quote(policy)}")
+    return policy
+
+
+def _choose(
+    population: pg.population, policy: str | int, name: str, rng: np.random.Generator
+) -> int:
+    if policy == "random":
+        return int(rng.integers(len(population)))
+    if isinstance(policy, str):
+        return int(population.best_idx() if policy == "best" else population.worst_idx())
+    if policy >= len(population):
+        raise InputError(f"{name} is {policy}, but there are only {len(population)} individuals")
+    return policy

@@ -1,0 +1,99 @@
+"""From the populations of a global search to a population for PDDP."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+import pygmo as pg
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._interfaces.pygmo.resampling import vector_along
+from pddp_toolkit._interfaces.pygmo.seeding_problem import (
+    CRASH_M_S,
+    SeedingProblem,
+    guess_from_seed,
+)
+from pddp_toolkit._interfaces.pygmo.transfer_problem import TransferProblem, make_problem
+from pddp_toolkit._problem.inputs.arguments import check_whole_number
+from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.local.local_solve import energy_to_fuel, minimise_energy
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.polishing import polish
+from pddp_toolkit._solver.results.families import is_same_route
+from pddp_toolkit._solver.results.iterate import Iterate
+
+_PROBES = np.linspace(0.1, 0.9, 7)
+# Many seeds slide into the same route, and some into none.
+_SEEDS_PER_INDIVIDUAL = 4
+
+
+def seed_population(seeds: pg.population | Iterable[pg.population], size: int) -> pg.population:
+    """A population on `make_problem(transfer)`, from the best distinct seeds.
+
+    `seeds` is a population on a `SeedingProblem`, or several. Each new individual is an unbroken
+    smooth flight to the arrival, on a route of its own, and the cheapest route comes first. There
+    are fewer than `size` if the seeds hold fewer routes that the engine can fly.
+    """
+    size = check_whole_number(size, "size", 1)
+    populations = list(seeds) if isinstance(seeds, Iterable) else [seeds]
+    transfer = _seeding_problem_of(populations).transfer
+    scaled, monitor = scaled_problem(transfer), Monitor()
+    guesses = islice(_distinct_guesses(scaled, populations), _SEEDS_PER_INDIVIDUAL * size)
+    routes = _distinct_routes(minimise_energy(scaled, guess, monitor) for guess in guesses)
+
+    population = pg.population(make_problem(transfer), seed=populations[0].get_seed())
+    encoding = population.problem.extract(TransferProblem)._encoding
+    for energy in routes:
+        smooth, has_arrived = energy_to_fuel(energy.remeshed(), monitor)
+        if has_arrived:
+            flight = polish(smooth, SolverOptions(), monitor).flight
+            population.push_back(vector_along(encoding, flight, must_arrive=True))
+        if len(population) == size:
+            break
+    return population
+
+
+def _seeding_problem_of(populations: list[pg.population]) -> SeedingProblem:
+    udps = [
+        population.problem.extract(object) if isinstance(population, pg.population) else None
+        for population in populations
+    ]
+    problems = [udp for udp in udps if isinstance(udp, SeedingProblem)]
+    if not problems or len(problems) < len(udps):
+        raise InputError(
+            "seeds must be a pygmo population on a SeedingProblem that no meta-problem wraps, "
+            "or a list of them"
+        )
+    if any(udp.transfer.to_dict() != problems[0].transfer.to_dict() for udp in problems):
+        raise InputError("the populations of seeds belong to different transfers; pass one's only")
+    return problems[0]
+
+
+def _distinct_guesses(
+    scaled: ScaledProblem, populations: list[pg.population]
+) -> Iterator[InitialGuess]:
+    """The best first; but populations take turns, since each tends to crowd into one basin."""
+    ranked = [
+        (rank, population.get_f()[i, 0], population.get_x()[i])
+        for population in populations
+        for rank, i in enumerate(np.argsort(population.get_f()[:, 0], kind="stable"))
+    ]
+    known: list[np.ndarray] = []
+    for _, score_m_s, x in sorted(ranked, key=lambda entry: entry[:2]):
+        if score_m_s < CRASH_M_S and (guess := guess_from_seed(scaled, x)):
+            positions = guess.states(_PROBES)[:, :3]
+            if not any(is_same_route(other, positions) for other in known):
+                known.append(positions)
+                yield guess
+
+
+def _distinct_routes(iterates: Iterable[Iterate | None]) -> list[Iterate]:
+    flown = [iterate for iterate in iterates if iterate is not None and iterate.flight.complete]
+    routes: list[tuple[Iterate, np.ndarray]] = []
+    for iterate in sorted(flown, key=lambda iterate: iterate.virtual_delta_v):
+        positions = iterate.flight.at(_PROBES).cartesian[:, :3]
+        if not any(is_same_route(other, positions) for _, other in routes):
+            routes.append((iterate, positions))
+    return [iterate for iterate, _ in routes]

@@ -1,0 +1,83 @@
+"""The compiled score of a seed: two flights, one from each end, and how badly they meet.
+
+Each flight coasts, burns on the virtual control under its own costates, and coasts again to the
+match point. A seed holds, for the forward flight and then for the backward one, the share of
+its way that precedes the burn, the share of the rest that the burn takes, and six costates; and
+last the fraction of the whole flight at which they meet.
+"""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import COORDINATES, OUTPUT_PATH, STATES, VIRTUAL_DELTA_V
+from pddp_toolkit._compiler.runtime.jit import entry, inner
+from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row
+from pddp_toolkit._flight.integrators.dop853 import Propagator, fly_stage
+
+IGNITION, BURN, COSTATES = range(3)
+SIDE_SIZE = COSTATES + COORDINATES
+MATCH = 2 * SIDE_SIZE
+
+_TOLERANCE = 1e-7
+# Above one, so that a burn is cheaper than the mismatch that it removes.
+_MISMATCH_WEIGHT = 1.5
+# Rounds the point of the mismatch's norm, as a share of the unit of speed.
+_ROUNDING = 1e-4
+
+
+@inner
+def _fly_side(propagator: Propagator, seed: np.ndarray, side: int, point: np.ndarray) -> float:
+    """Move `point` from its end to the match point; return the burn's Δv, or NaN on a crash."""
+    first, start, match = side * SIDE_SIZE, float(side), seed[MATCH]
+    ignition = start + seed[first + IGNITION] * (match - start)
+    cutoff = ignition + seed[first + BURN] * (match - ignition)
+    # A constant would compile a second copy of the integrator.
+    with_transition, delta_v = side < 0, 0.0
+    for arc, end in enumerate((ignition, cutoff, match)):
+        for i in range(COORDINATES):
+            point[0, STATES + i] = seed[first + COSTATES + i] if arc == 1 else 0.0
+        if fly_stage(propagator, start, end, point, with_transition, _TOLERANCE, 0.0) < 0.0:
+            return math.nan
+        delta_v, start = delta_v + abs(point[0, VIRTUAL_DELTA_V]), end
+    return delta_v
+
+
+@inner
+def _mismatch(outputs: np.ndarray, first_body: int) -> float:
+    """The Δv that would join two observed points; a distance takes a burn and its undoing."""
+    rate_squared = 1.0
+    for side in range(2):
+        pull = 0.0
+        for body in range(first_body, outputs.shape[1], 4):
+            distance_squared = 0.0
+            for i in range(3):
+                distance_squared += (outputs[side, i] - outputs[side, body + i]) ** 2
+            pull += outputs[side, body + 3] / (distance_squared * math.sqrt(distance_squared))
+        rate_squared = max(rate_squared, pull)
+    total = _ROUNDING**2
+    for i in range(COORDINATES):
+        total += (outputs[0, i] - outputs[1, i]) ** 2 * (4.0 * rate_squared if i < 3 else 1.0)
+    return math.sqrt(total)
+
+
+@entry
+def score_seeds(
+    propagator: Propagator,
+    ends: np.ndarray,
+    seeds: np.ndarray,
+    point: np.ndarray,
+    outputs: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Score each seed by its Δv and its mismatch, or NaN; `point` and `seen` are scratch."""
+    rhs, params = propagator.rhs, propagator.params
+    for n in range(len(seeds)):
+        seed, delta_v = seeds[n], 0.0
+        for side in range(2):
+            store_row(point, 0, load_row(ends, side))
+            delta_v += _fly_side(propagator, seed, side, point)
+            call_routine(
+                rhs.outputs, seed[MATCH], point, params, rhs.constants, point, outputs[side]
+            )
+        scores[n] = delta_v + _MISMATCH_WEIGHT * _mismatch(outputs, OUTPUT_PATH + len(rhs.ceilings))

@@ -1,1 +1,0 @@
-"""The problem as data and as equations: transfers, plugins, derivation and the code cache."""

@@ -1,0 +1,1 @@
+"""The problem in the user's units, and the checks that it passes on the way in."""

@@ -1,0 +1,1 @@
+"""Reading and checking what users type: text files, TOML, numbers, units and settings."""

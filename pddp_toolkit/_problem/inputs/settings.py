@@ -1,0 +1,138 @@
+"""Settings: dataclass fields that carry their own description and limits."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
+from types import SimpleNamespace
+from typing import Any, get_type_hints
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.quantities import is_quantity, strip_unit
+from pddp_toolkit._problem.inputs.spelling import match_keys, quote
+from pddp_toolkit._problem.inputs.values import choose, convert, number
+
+
+def setting(
+    description: str,
+    *,
+    default: Any = MISSING,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    choices: Sequence[str] | None = None,
+) -> Any:
+    """A dataclass field that is also a scenario key.
+
+    The field's annotation gives its type, and the end of its name its unit (`_km`, `_days`).
+    Limits and choices apply to each entry of a list.
+    """
+    limits = {"above": above, "at_least": at_least, "at_most": at_most, "choices": choices}
+    return field(default=default, metadata={"description": description, **limits})
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a class declares about one of its keys."""
+
+    annotation: Any
+    default: Any
+    description: str
+    above: float | None
+    at_least: float | None
+    at_most: float | None
+    choices: Sequence[str] | None
+
+    @property
+    def required(self) -> bool:
+        return self.default is MISSING
+
+    @property
+    def allowed(self) -> str:
+        """The limits or choices in words; empty if there are none."""
+        if self.choices:
+            return " or ".join(self.choices)
+        limits = {"above": self.above, "at least": self.at_least, "at most": self.at_most}
+        return " and ".join(
+            f"{words} {limit:.10g}" for words, limit in limits.items() if limit is not None
+        )
+
+    def read(self, value: Any, key: str) -> Any:
+        """`value` in the declared type and unit, or an InputError that names `key`."""
+        if value is None and self.default is None:
+            return None
+        if is_quantity(value):
+            value = strip_unit(value, key)
+        value = convert(value, self.annotation, key)
+        if type(value) in (list, tuple) and self.allowed:
+            return type(value)(self._within_limits(item, key) for item in value)
+        return self._within_limits(value, key)
+
+    def _within_limits(self, value: Any, key: str) -> Any:
+        if value is None or not self.allowed:
+            return value
+        if self.choices:
+            return choose(value, self.choices, key) if isinstance(value, str) else value
+        size = number(value, key)
+        if (
+            (self.above is not None and size <= self.above)
+            or (self.at_least is not None and size < self.at_least)
+            or (self.at_most is not None and size > self.at_most)
+        ):
+            raise InputError(f"{key} must be {self.allowed}, not {quote(value)}")
+        return value
+
+
+def settings_of(cls: type) -> dict[str, Setting]:
+    """The keys that `cls` takes. A class that is no dataclass takes none."""
+    if not is_dataclass(cls):
+        return {}
+    return {
+        entry.name: Setting(
+            annotation=_annotation(cls, entry),
+            default=_default(entry),
+            description=entry.metadata.get("description", ""),
+            above=entry.metadata.get("above"),
+            at_least=entry.metadata.get("at_least"),
+            at_most=entry.metadata.get("at_most"),
+            choices=entry.metadata.get("choices"),
+        )
+        for entry in fields(cls)
+        if entry.init
+    }
+
+
+def read_table(
+    cls: type, table: Any, where: str, homes: Mapping[str, str] | None = None
+) -> dict[str, Any]:
+    """The checked arguments for `cls` in `table`, which messages call `where`."""
+    settings = settings_of(cls)
+    given = match_keys(table, settings, where, homes)
+    for name, declared in settings.items():
+        if declared.required and name not in given:
+            meaning = f" ({declared.description})" if declared.description else ""
+            raise InputError(f"{where}.{name} is missing; add it{meaning}")
+    return {name: settings[name].read(value, f"{where}.{name}") for name, value in given.items()}
+
+
+def check_settings(instance: Any, where: str) -> None:
+    """Check and convert the fields of `instance` in place, just as if they came from a file."""
+    for name, declared in settings_of(type(instance)).items():
+        value = declared.read(getattr(instance, name), f"{where}.{name}")
+        object.__setattr__(instance, name, value)
+
+
+def _default(entry: Field[Any]) -> Any:
+    # A class that was pickled by value, as a script's is, has its own copy of MISSING.
+    if callable(entry.default_factory):
+        return entry.default_factory()
+    return MISSING if isinstance(entry.default, type(MISSING)) else entry.default
+
+
+def _annotation(cls: type, entry: Field[Any]) -> Any:
+    """Each field is resolved alone, so that one unresolvable name spares the others."""
+    owner = next(base for base in cls.__mro__ if entry.name in getattr(base, "__annotations__", {}))
+    names = getattr(sys.modules.get(owner.__module__), "__dict__", {})
+    try:
+        return get_type_hints(SimpleNamespace(__annotations__={"it": entry.type}), names)["it"]
+    except (NameError, AttributeError, TypeError):
+        return Any

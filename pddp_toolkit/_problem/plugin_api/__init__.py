@@ -1,0 +1,1 @@
+"""What a plugin gives and sees, and how plugins are found."""

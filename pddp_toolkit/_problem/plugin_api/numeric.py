@@ -1,0 +1,30 @@
+"""A plugin's expressions as NumPy functions, for studies that need no compiled code."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from pddp_toolkit._problem.plugin_api.protocols import Vector
+from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter, TableEntry
+
+
+def as_function(expressions: Vector, symbols: Sequence[Any] = ()) -> Callable[..., np.ndarray]:
+    """A function of the time and the symbols, with a column for each expression."""
+    vector = sympy.Tuple(*expressions)
+    parameters, entries = list(vector.atoms(Parameter)), list(vector.atoms(TableEntry))
+    # Plain names, since lambdify writes source text and a plugin's names may come from a file.
+    plain = {
+        symbol: sympy.Symbol(f"a{i}")
+        for i, symbol in enumerate([TIME, *symbols, *parameters, *entries])
+    }
+    function = sympy.lambdify(list(plain.values()), list(vector.xreplace(plain)), "numpy", cse=True)
+
+    def evaluate(t: Any, *values: Any) -> np.ndarray:
+        numbers = [parameter.value for parameter in parameters]
+        readings = [e.table.evaluate(t, e.derivative)[..., e.column] for e in entries]
+        columns = np.broadcast_arrays(t, *function(t, *values, *numbers, *readings))[1:]
+        return np.stack(columns, axis=-1, dtype=float)
+
+    return evaluate

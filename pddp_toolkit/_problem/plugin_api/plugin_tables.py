@@ -1,0 +1,117 @@
+"""Between plugin objects and the scenario tables that describe them."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.settings import check_settings, read_table, settings_of
+from pddp_toolkit._problem.inputs.spelling import fold, quote
+from pddp_toolkit._problem.inputs.values import convert
+from pddp_toolkit._problem.plugin_api.protocols import Constraint, Dynamics
+from pddp_toolkit._problem.plugin_api.registry import find_plugin, plugin_names, registered_name
+
+#: The key of the table that stands in for an object which only Python code can supply.
+PYTHON_OBJECT = "python_object"
+
+
+@dataclass(frozen=True)
+class PluginRole:
+    """One kind of plugin: its entry-point group, the key that names it, and its base class."""
+
+    group: str
+    naming_key: str
+    base: type
+
+    def build(
+        self,
+        given: Any,
+        where: str,
+        homes: Mapping[str, str] | None = None,
+        folder: Path | None = None,
+    ) -> Any:
+        """A checked plugin of the caller's own, from a table or an instance.
+
+        Settings of type Path are made absolute, from `folder` or the working directory.
+        """
+        plugin = self._from_table(given, where, homes) if isinstance(given, Mapping) else given
+        if not isinstance(plugin, self.base):
+            raise InputError(
+                f"{where} must be a table with the key {self.naming_key}, or an instance of a "
+                f"subclass of pddp_toolkit.{self.base.__name__}, not {quote(plugin)}"
+            )
+        plugin = copy.copy(plugin)
+        check_settings(plugin, where)
+        for name in settings_of(type(plugin)):
+            object.__setattr__(plugin, name, _anchored(getattr(plugin, name), folder or Path()))
+        return plugin
+
+    def describe(self, plugin: Any) -> dict[str, Any]:
+        """The table from which `build` makes `plugin` again."""
+        name = registered_name(self.group, type(plugin))
+        table = {self.naming_key: name or python_object(type(plugin))}
+        for key, declared in settings_of(type(plugin)).items():
+            if getattr(plugin, key) is not None or declared.default is not None:
+                table[key] = plain(getattr(plugin, key))
+        return table
+
+    def _from_table(self, table: Mapping[Any, Any], where: str, homes: Any) -> Any:
+        key = f"{where}.{self.naming_key}"
+        typed = next((name for name in table if fold(str(name)) == self.naming_key), None)
+        if typed is None:
+            names = ", ".join(plugin_names(self.group))
+            raise InputError(f"{key} is missing; add it, and choose from {names}")
+        plugin = table[typed]
+        if not isinstance(plugin, type):
+            name = convert(plugin, str, key)
+            try:
+                plugin = find_plugin(self.group, name)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from error.__cause__
+        rest = {name: value for name, value in table.items() if name != typed}
+        return plugin(**read_table(plugin, rest, where, homes))
+
+
+DYNAMICS = PluginRole("dynamics", "model", Dynamics)
+CONSTRAINT = PluginRole("constraints", "kind", Constraint)
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types of JSON, with a stand-in for what they cannot hold."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, Path):
+        return str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return python_object(value)
+
+
+def python_object(value: Any) -> dict[str, str]:
+    """The stand-in for a class, function or object; it names it, and is never resolved."""
+    return {PYTHON_OBJECT: getattr(value, "__name__", type(value).__name__)}
+
+
+def python_objects_in(value: Any) -> list[str]:
+    """The names of the stand-ins in a plain value."""
+    if isinstance(value, Mapping):
+        if PYTHON_OBJECT in value:
+            return [str(value[PYTHON_OBJECT])]
+        value = list(value.values())
+    if not isinstance(value, list):
+        return []
+    return [name for item in value for name in python_objects_in(item)]
+
+
+def _anchored(value: Any, folder: Path) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(_anchored(item, folder) for item in value)
+    return (folder / value).absolute() if isinstance(value, Path) else value

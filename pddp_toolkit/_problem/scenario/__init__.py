@@ -1,0 +1,1 @@
+"""`Transfer`, its scenario files and its changes of frame."""

@@ -1,0 +1,58 @@
+"""Restating a transfer in a model of the real sky."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.settings import settings_of
+from pddp_toolkit._problem.plugin_api.protocols import Dynamics
+from pddp_toolkit._problem.plugin_api.registry import find_plugin
+from pddp_toolkit._problem.scenario.epoch_lookup import departure_epoch, own_ephemerides
+from pddp_toolkit._problem.scenario.transfer import DAY_S, LONGEST_NAME, Transfer, state_unit
+from pddp_toolkit.astro import Ephemerides, ephemeris_time
+
+
+def carry_over(
+    transfer: Transfer,
+    model: str | Dynamics | Mapping[str, Any],
+    epoch: Any = None,
+    *,
+    ephemerides: Ephemerides | None = None,
+) -> Transfer:
+    """The same transfer in an Earth-centred J2000 `model`, with its end states mapped at `epoch`.
+
+    The spacecraft, duration and constraints are kept. Solve the new transfer with a solution of
+    the old one as its `guess`.
+    """
+    if transfer.terminal is not None:
+        raise InputError(
+            "terminal conditions are written on the old model's axes; carry the transfer over "
+            "with terminal=None, then give new ones"
+        )
+    epoch, frame = departure_epoch(transfer, epoch), transfer.dynamics.frame()
+    if frame.centre == "sun":
+        raise InputError("only a transfer about the Earth or the Moon can be carried over")
+    ephemerides = ephemerides or own_ephemerides(transfer)
+    et_s = ephemeris_time(epoch) + np.array([0, transfer.duration_days * DAY_S])
+    ends = np.array([transfer.departure, transfer.arrival]) / state_unit(transfer.dynamics)
+    ends_km = frame.to_j2000(et_s, ends, ephemerides)
+    departure, arrival = ends_km + ephemerides.states(frame.centre, "earth", et_s)
+    if isinstance(model, str):
+        takes_kernels = "kernels" in settings_of(find_plugin("dynamics", model))
+        model = {"model": model} | ({"kernels": ephemerides.kernels} if takes_kernels else {})
+    carried = transfer.replace(
+        name=f"{transfer.name[: LONGEST_NAME - 11]} {epoch[:10]}",
+        dynamics=model,
+        epoch=epoch,
+        departure=departure,
+        arrival=arrival,
+        constraints=[constraint.in_real_sky() for constraint in transfer.constraints],
+        # Turns counted on turning axes are not turns among the stars.
+        revolutions=None if frame.follows_moon else transfer.revolutions,
+    )
+    target = carried.dynamics.frame()
+    if target.centre != "earth" or target.follows_moon or carried.dynamics.nondimensional:
+        raise InputError("the new model must take Earth-centred J2000 states, in km and km/s")
+    return carried

@@ -1,0 +1,26 @@
+"""Scenario files."""
+
+from pathlib import Path
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.spelling import match
+from pddp_toolkit._problem.inputs.text_files import read_text
+from pddp_toolkit._problem.inputs.toml_reader import parse_toml
+from pddp_toolkit._problem.scenario.transfer import LONGEST_NAME, Transfer
+
+LARGEST_SCENARIO_MB = 1
+
+
+def load(path: str | Path) -> Transfer:
+    """Read a scenario file. Any fault in it is an InputError that names the file and the key."""
+    path = Path(path)
+    try:
+        text = read_text(path, LARGEST_SCENARIO_MB)
+        if text.lstrip().startswith("{"):
+            raise InputError("this is JSON, perhaps a result; give a scenario in TOML")
+        scenario = parse_toml(text)
+        if match("name", scenario) is None:
+            scenario["name"] = path.stem[:LONGEST_NAME]
+        return Transfer.from_dict(scenario, folder=path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__

@@ -1,0 +1,112 @@
+"""Cartesian states as users give them, and the signs that one is in the wrong units."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.quantities import is_quantity, strip_unit
+from pddp_toolkit._problem.inputs.spelling import quote
+from pddp_toolkit._problem.inputs.values import number
+from pddp_toolkit._problem.plugin_api.protocols import Dynamics
+
+LARGEST_COMPONENT = 1e15
+# In model units. The Earth's surface, in km, is far beyond it, and any orbit of interest within.
+FARTHEST_NONDIMENSIONAL = 100.0
+# In escape speeds. A circular orbit with only its position in metres comes to 22.
+FASTEST = 15.0
+# In escape speeds. A GM in m³/s² brings a circular orbit down to 2e-5.
+SLOWEST = 1e-3
+
+
+def read_state(given: Any, dynamics: Dynamics, key: str) -> tuple[float, ...]:
+    """Six numbers in the scenario's units, from six values or a position and a velocity."""
+    parts = list(given) if np.iterable(given) and not isinstance(given, str | dict) else [given]
+    if len(parts) == 2 and all(np.iterable(part) and not isinstance(part, str) for part in parts):
+        parts = [*parts[0], *parts[1]] if len(parts[0]) == 3 else parts
+    if len(parts) != 6:
+        hint = "; a decimal comma splits a number in two" if len(parts) > 7 else ""
+        found = f"{len(parts)}{hint}" if len(parts) > 1 else quote(given)
+        raise InputError(f"{key} must be six numbers, [x, y, z, vx, vy, vz], not {found}")
+    state = tuple(_component(part, index >= 3, dynamics, key) for index, part in enumerate(parts))
+    if max(map(abs, state)) > LARGEST_COMPONENT:
+        raise InputError(f"{key} has a component above {LARGEST_COMPONENT:g}; check its units")
+    return state
+
+
+def state_unit(dynamics: Dynamics) -> np.ndarray:
+    """What one non-dimensional unit of each Cartesian component is in a scenario's units."""
+    if dynamics.nondimensional:
+        return np.ones(6)
+    return np.repeat([dynamics.length_km, dynamics.length_km / dynamics.time_s], 3)
+
+
+def check_units(dynamics: Dynamics, state: Any, t: float, key: str) -> None:
+    """Refuse a state, at the model's time `t`, that makes sense only in other units."""
+    position, velocity = np.split(np.asarray(state) / state_unit(dynamics), 2)
+    distance, speed = math.hypot(*position), math.hypot(*velocity)
+    if dynamics.nondimensional:
+        remedy = (
+            f"this model takes non-dimensional states, so divide km by {dynamics.length_km:.10g} "
+            f"and km/s by {dynamics.length_km / dynamics.time_s:.10g}"
+        )
+        if distance > FARTHEST_NONDIMENSIONAL:
+            raise InputError(f"{key} lies {distance:.6g} units from the origin; {remedy}")
+    else:
+        remedy = "this model takes km and km/s, not metres, AU or non-dimensional units"
+
+    escape_squared = 0.0
+    for name, (centre, gm, radius_km) in _bodies_at(dynamics, t).items():
+        apart = math.dist(position, centre)
+        if apart == 0:
+            raise InputError(f"{key} lies at the centre of the body {name!r}; move it")
+        apart_km = apart * dynamics.length_km
+        if not dynamics.nondimensional and radius_km and apart_km < radius_km / 2:
+            raise InputError(
+                f"{key} lies {apart_km:.6g} km from the centre of the body {name!r}, "
+                f"whose radius is {radius_km:g} km; {remedy}"
+            )
+        escape_squared += 2 * gm / apart
+    if escape_squared <= 0:
+        return
+    # On turning axes, even a point at rest among the stars has a speed.
+    escapes = speed / (math.sqrt(escape_squared) + abs(dynamics.frame_rate) * distance)
+    if escapes > FASTEST:
+        raise InputError(f"{key} moves at {escapes:.3g} times the escape speed; {remedy}")
+    if 0 < escapes < SLOWEST and not dynamics.nondimensional and not dynamics.frame_rate:
+        raise InputError(
+            f"{key} moves at only {escapes:.3g} times the escape speed; "
+            "check that it is in km and km/s, and any GM in km³/s²"
+        )
+
+
+def _component(value: Any, is_speed: bool, dynamics: Dynamics, key: str) -> float:
+    if not is_quantity(value) or (dynamics.nondimensional and value.unit.is_equivalent("")):
+        return number(value, key)
+    size = number(strip_unit(value, key, "km / s" if is_speed else "km"), key)
+    if not dynamics.nondimensional:
+        return size
+    return size / dynamics.length_km * (dynamics.time_s if is_speed else 1)
+
+
+def _bodies_at(dynamics: Dynamics, t: float) -> dict[str, tuple[list[float], float, float | None]]:
+    """Position, GM and radius of each body, as numbers."""
+    from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter, TableEntry
+
+    def value_of(symbol: Any) -> float:
+        if isinstance(symbol, TableEntry):
+            return float(symbol.table.evaluate([t], symbol.derivative)[0, symbol.column])
+        if not isinstance(symbol, Parameter) and symbol != TIME:
+            raise InputError(f"dynamics: bodies() uses the symbol {symbol}; make it a Parameter")
+        return t if symbol == TIME else symbol.value
+
+    def evaluate(expression: Any) -> float:
+        symbols = getattr(expression, "free_symbols", ())
+        values = {symbol: value_of(symbol) for symbol in symbols}
+        return float(expression.xreplace(values) if values else expression)
+
+    return {
+        name: ([evaluate(part) for part in body.position], evaluate(body.gm), body.radius_km)
+        for name, body in dynamics.bodies(TIME).items()
+    }

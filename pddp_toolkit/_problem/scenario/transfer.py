@@ -1,0 +1,263 @@
+"""The problem to solve, in the user's units."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.settings import check_settings, read_table, setting, settings_of
+from pddp_toolkit._problem.inputs.spelling import match_keys, quote
+from pddp_toolkit._problem.inputs.toml_writer import toml_text
+from pddp_toolkit._problem.inputs.values import convert
+from pddp_toolkit._problem.plugin_api.plugin_tables import (
+    CONSTRAINT,
+    DYNAMICS,
+    plain,
+    python_object,
+    python_objects_in,
+)
+from pddp_toolkit._problem.plugin_api.protocols import Constraint, Dynamics, Vector
+from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._problem.scenario.states import check_units, read_state
+from pddp_toolkit._problem.scenario.states import state_unit as state_unit
+from pddp_toolkit.astro.epochs import DAY_S as DAY_S
+from pddp_toolkit.astro.epochs import normalise_epoch
+
+G0_M_S2 = 9.80665
+MOST_CONSTRAINTS = 64
+LONGEST_NAME = 200
+# In the model's units of time, where a revolution takes about 2π.
+LONGEST_FLIGHT = 1e5
+
+
+@dataclass(frozen=True)
+class Spacecraft:
+    """A vehicle with one engine of constant specific impulse."""
+
+    mass_kg: float = setting("initial mass", above=0, at_most=1e12)
+    thrust_n: float = setting("greatest thrust", above=0, at_most=1e9)
+    isp_s: float = setting("specific impulse", at_least=1, at_most=1e8)
+
+    def __post_init__(self) -> None:
+        check_settings(self, "spacecraft")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TransferTable:
+    """The keys of `[transfer]`. States and epochs have readers of their own."""
+
+    departure: Any = setting("initial state, [x, y, z, vx, vy, vz]")
+    arrival: Any = setting("final state, [x, y, z, vx, vy, vz]")
+    duration_days: float = setting("time of flight", above=0, at_most=100_000)
+    epoch: Any = setting("departure, in UTC", default=None)
+    revolutions: int | None = setting("whole turns", default=None, at_least=0, at_most=10_000)
+    objective: str = setting("what to minimise", default="fuel", choices=("fuel", "time"))
+
+
+TABLES = {"spacecraft": Spacecraft, "transfer": TransferTable, "solver": SolverOptions}
+#: Where each key belongs, for the message about one that has strayed.
+HOMES = {"name": "to the top, above every table"} | {
+    entry.name: f"to [{table}]" for table, cls in TABLES.items() for entry in fields(cls)
+}
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Transfer:
+    """A low-thrust transfer between two states.
+
+    `dynamics`, `spacecraft`, `solver` and each constraint may be an object, or a dict with the
+    keys of its scenario table. Any number may be an astropy quantity, and `epoch` a string,
+    datetime or astropy time. Everything is checked here, exactly as it is in a file.
+    """
+
+    dynamics: Dynamics
+    spacecraft: Spacecraft
+    departure: Sequence[float]
+    arrival: Sequence[float]
+    duration_days: float
+    constraints: Sequence[Constraint]
+    name: str
+    epoch: str | None
+    revolutions: int | None
+    objective: str
+    #: Ψ(x) of the Cartesian, non-dimensional final state; `arrival` then only guides the starts.
+    terminal: Callable[[Vector], Vector] | None
+    solver: SolverOptions
+
+    def __init__(
+        self,
+        *,
+        dynamics: Dynamics | Mapping[str, Any],
+        spacecraft: Spacecraft | Mapping[str, Any],
+        departure: Any,
+        arrival: Any,
+        duration_days: Any,
+        constraints: Sequence[Constraint | Mapping[str, Any]] = (),
+        name: str = "transfer",
+        epoch: Any = None,
+        revolutions: int | None = None,
+        objective: str = "fuel",
+        terminal: Callable[[Vector], Vector] | None = None,
+        solver: SolverOptions | Mapping[str, Any] | None = None,
+    ) -> None:
+        if terminal is not None and not callable(terminal):
+            raise InputError(f"terminal must be a function of the state, not {quote(terminal)}")
+        dynamics, constraints = _plugins(dynamics, constraints)
+        table = {
+            "departure": read_state(departure, dynamics, "transfer.departure"),
+            "arrival": read_state(arrival, dynamics, "transfer.arrival"),
+            "duration_days": duration_days,
+            "epoch": _epoch(epoch),
+            "revolutions": revolutions,
+            "objective": objective,
+        }
+        vars(self).update(
+            read_table(TransferTable, table, "transfer"),
+            name=_name(name),
+            spacecraft=_instance("spacecraft", spacecraft),
+            solver=_instance("solver", {} if solver is None else solver),
+            terminal=terminal,
+            dynamics=copy.copy(dynamics),
+            constraints=tuple(map(copy.copy, constraints)),
+            # `replace` and `to_dict` start from these, so nothing that `prepare` set goes stale.
+            _unprepared={"dynamics": dynamics, "constraints": constraints},
+        )
+        self.dynamics.prepare(self)
+        self._check_scales()
+        for constraint in self.constraints:
+            constraint.prepare(self)
+
+    def replace(self, **changes: Any) -> Transfer:
+        """A copy with other arguments, or other keys of the spacecraft or the solver."""
+        arguments = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        changes = match_keys(changes, [*arguments, *HOMES], "")
+        for table in ("spacecraft", "solver"):
+            keys = [key for key in settings_of(TABLES[table]) if key in changes]
+            if keys or table in changes:
+                base = _instance(table, changes.get(table, arguments[table]))
+                changes[table] = type(base)(**asdict(base) | {k: changes.pop(k) for k in keys})
+        if changes.keys() <= {"name", "solver"}:
+            # The physics is unchanged, so the prepared plugins and their tables still serve.
+            twin = copy.copy(self)
+            vars(twin).update(changes, name=_name(changes.get("name", self.name)))
+            return twin
+        return Transfer(**arguments | vars(self)["_unprepared"] | changes)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Transfer:
+        # pygmo copies at every turn; a transfer is immutable, and sharing it shares its model.
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario as plain data, laid out as in a file.
+
+        What only Python code can supply appears as `{"python_object": its name}`.
+        """
+        plugins = vars(self)["_unprepared"]
+        scenario = {
+            "name": self.name,
+            "dynamics": DYNAMICS.describe(plugins["dynamics"]),
+            "spacecraft": asdict(self.spacecraft),
+            "transfer": _non_default(TransferTable, self),
+            "constraints": [CONSTRAINT.describe(plugin) for plugin in plugins["constraints"]],
+            "solver": _non_default(SolverOptions, self.solver),
+            "terminal": self.terminal and python_object(self.terminal),
+        }
+        return {key: value for key, value in scenario.items() if value}
+
+    def to_toml(self) -> str:
+        """The text of a scenario file that describes this transfer."""
+        scenario = self.to_dict()
+        if names := python_objects_in(scenario):
+            raise InputError(
+                f"a scenario file cannot hold the Python object {', '.join(names)}; "
+                "only installed plugins and plain settings can be written"
+            )
+        return toml_text(scenario)
+
+    @classmethod
+    def from_dict(
+        cls, scenario: Mapping[str, Any], *, folder: str | Path | None = None
+    ) -> Transfer:
+        """The transfer that plain data describe. Paths in plugins' settings start at `folder`."""
+        if names := python_objects_in(scenario):
+            raise InputError(
+                f"the transfer was built with {', '.join(names)}, which only Python code can "
+                "supply; build it again and call load_result(path, transfer=transfer)"
+            )
+        tables = match_keys(scenario, ["name", "dynamics", "constraints", *TABLES], "", HOMES)
+        for table in ("dynamics", "spacecraft", "transfer"):
+            if table not in tables:
+                raise InputError(
+                    f"the table [{table}] is missing; `pddp example halo` prints a whole scenario"
+                )
+        tables["dynamics"], tables["constraints"] = _plugins(
+            tables["dynamics"], tables.get("constraints", ()), Path(folder or "")
+        )
+        flight = read_table(TransferTable, tables.pop("transfer"), "transfer", HOMES)
+        return cls(**tables, **flight)
+
+    def _check_scales(self) -> None:
+        for key in ("length_km", "time_s"):
+            scale = getattr(self.dynamics, key, None)
+            if scale is None or not 0 < scale < math.inf:
+                raise InputError(
+                    f"dynamics: {key} of {type(self.dynamics).__name__} is {scale}; the model "
+                    "must set it to a positive number, as a field or in prepare()"
+                )
+        duration = self.duration_days * DAY_S / self.dynamics.time_s
+        check_units(self.dynamics, self.departure, 0.0, "transfer.departure")
+        if duration > LONGEST_FLIGHT:
+            raise InputError(
+                f"transfer.duration_days is {duration:.3g} of the model's time units of "
+                f"{self.dynamics.time_s:.6g} s, and the limit is {LONGEST_FLIGHT:g}; "
+                "shorten it, or check the units in [dynamics]"
+            )
+        check_units(self.dynamics, self.arrival, duration, "transfer.arrival")
+
+
+def _plugins(
+    dynamics: Any, constraints: Any, folder: Path | None = None
+) -> tuple[Dynamics, list[Constraint]]:
+    if not isinstance(constraints, list | tuple):
+        constraints = [] if constraints is None else [constraints]
+    if len(constraints) > MOST_CONSTRAINTS:
+        raise InputError(f"there are {len(constraints)} constraints; keep to {MOST_CONSTRAINTS}")
+    return DYNAMICS.build(dynamics, "dynamics", HOMES, folder), [
+        CONSTRAINT.build(given, f"constraints[{index}]", HOMES, folder)
+        for index, given in enumerate(constraints)
+    ]
+
+
+def _instance(table: str, given: Any) -> Any:
+    cls = TABLES[table]
+    return given if isinstance(given, cls) else cls(**read_table(cls, given, table, HOMES))
+
+
+def _non_default(cls: type, instance: Any) -> dict[str, Any]:
+    return {
+        key: plain(getattr(instance, key))
+        for key, declared in settings_of(cls).items()
+        if getattr(instance, key) != declared.default
+    }
+
+
+def _epoch(given: Any) -> str | None:
+    try:
+        return None if given is None else normalise_epoch(given)
+    except InputError as error:
+        raise InputError(f"transfer.epoch: {error}") from None
+
+
+def _name(given: Any) -> str:
+    """One line of printable text, so that no header or title that quotes it can be split."""
+    text = str(given) if isinstance(given, int | float | date) else convert(given, str, "name")
+    if len(text) > LONGEST_NAME:
+        raise InputError(f"name has {len(text)} characters; shorten it to {LONGEST_NAME}")
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return " ".join(printable.split()) or "transfer"

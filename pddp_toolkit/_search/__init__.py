@@ -1,1 +1,0 @@
-"""The pygmo problems and algorithm, and restarts in parallel."""

@@ -1,0 +1,1 @@
+"""From a transfer to a verified solution."""

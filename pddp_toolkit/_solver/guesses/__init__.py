@@ -1,0 +1,1 @@
+"""Initial guesses, which need not obey the dynamics."""

@@ -1,0 +1,76 @@
+"""Paths that turn the departure orbit into the arrival orbit over some number of revolutions."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pddp_toolkit._flight.propagation.flight import Flight
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, coast_from
+
+# A coast counts as periodic if it returns within this share of its own size.
+_CLOSURE = 0.15
+_SAMPLES_PER_REVOLUTION = 24
+
+
+def periodic_blends(
+    problem: ScaledProblem, forward: Flight, backward: Flight
+) -> Iterator[InitialGuess]:
+    """Blends of two periodic end orbits, the likeliest count of revolutions first."""
+    orbits = [
+        _one_period(problem, flight, sense) for flight, sense in ((forward, 1), (backward, -1))
+    ]
+    if orbits[0] is None or orbits[1] is None:
+        return
+    (first, first_period), (last, last_period) = orbits[0], orbits[1]
+    phases = np.linspace(0, 1, 64, endpoint=False)
+    shapes = (
+        first.at(phases * first_period).cartesian,
+        last.at(1 - phases[::-1] * last_period - last_period / 64).cartesian,
+    )
+    # The arrival's phase on the first orbit is the shift that best lays one shape on the other.
+    spectra = [np.fft.rfft(shape - shape.mean(axis=0), axis=0) for shape in shapes]
+    offset = phases[np.argmax(np.fft.irfft((spectra[0] * spectra[1].conj()).sum(axis=1)))]
+    natural = (1 / first_period + 1 / last_period) / 2
+    for turns in _counts_near(natural - offset, abs(1 / first_period - 1 / last_period) / 2):
+        total = turns + offset
+
+        def states(fractions: np.ndarray, total: float = total) -> np.ndarray:
+            s = fractions
+            phase = total * s + (1 / first_period - 1 / last_period) * s * (1 - s) / 2
+            early = first.at(phase % 1 * first_period).cartesian
+            late = last.at(1 - (total - phase) % 1 * last_period).cartesian
+            return np.asarray(early + s[:, None] * (late - early))
+
+        if total > 0.25:
+            samples = np.linspace(0, 1, _SAMPLES_PER_REVOLUTION * math.ceil(total))
+            yield InitialGuess(samples, states)
+
+
+def _counts_near(natural: float, spread: float) -> list[int]:
+    reach = min(spread + 0.75, 2.5)
+    counts = range(max(0, math.ceil(natural - reach)), math.floor(natural + reach) + 1)
+    return sorted(counts, key=lambda count: abs(count - natural))
+
+
+def _one_period(problem: ScaledProblem, coast: Flight, sense: int) -> tuple[Flight, float] | None:
+    """A coast that covers the orbit's first period, and that period as a share of the flight."""
+    period = _first_return(coast)
+    if period is None and coast.complete:
+        start = coast.fractions[0]
+        coast = coast_from(problem, coast.points[0], start, start + 2.5 * sense)
+        period = _first_return(coast)
+    return None if period is None else (coast, period)
+
+
+def _first_return(coast: Flight) -> float | None:
+    fractions = coast.subdivided(4)
+    states = coast.at(fractions).cartesian
+    squared = np.sum((states - states[0]) ** 2, axis=1)
+    is_least = (squared[1:-1] <= squared[:-2]) & (squared[1:-1] < squared[2:])
+    is_close = squared[1:-1] < _CLOSURE**2 * np.maximum.accumulate(squared)[1:-1]
+    for i in np.flatnonzero(is_least & is_close)[:1]:
+        curve = np.polyfit(fractions[i : i + 3] - fractions[i + 1], squared[i : i + 3], 2)
+        return abs(float(fractions[i + 1] - curve[1] / (2 * curve[0]) - fractions[0]))
+    return None

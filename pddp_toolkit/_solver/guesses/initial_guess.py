@@ -1,0 +1,113 @@
+"""Guessed paths, which need not obey the dynamics, and the coasts that they are made from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import COORDINATES, MASS, ROW_WIDTH, THRUST
+from pddp_toolkit._flight.propagation.flight import Flight, Outputs, evaluate_outputs, record_flight
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+
+GUESS_TOLERANCE = 1e-8
+# As a share of the flight.
+_MOST_RETIMING = 0.5
+
+
+@dataclass(frozen=True)
+class InitialGuess:
+    """A route from departure to arrival."""
+
+    #: Fractions of the flight, dense enough to show the route's pace.
+    fractions: np.ndarray
+    #: Non-dimensional Cartesian states at any fractions.
+    states: Callable[[np.ndarray], np.ndarray]
+    #: Whether it keeps clear of the path constraints, and should be held on its side of them.
+    is_clear: bool = False
+
+    def points(self, problem: ScaledProblem, fractions: np.ndarray) -> np.ndarray:
+        points = np.zeros((len(fractions), ROW_WIDTH))
+        points[:, :COORDINATES] = problem.dynamics.from_cartesian(self.states(fractions))
+        points[:, MASS] = 1.0
+        return points
+
+    def outputs(self, problem: ScaledProblem) -> Outputs:
+        return evaluate_outputs(
+            problem, problem.params(), self.fractions, self.points(problem, self.fractions)
+        )
+
+
+def coast_from(problem: ScaledProblem, point: np.ndarray, start: float, end: float) -> Flight:
+    """A flight without thrust; it stops short if it hits a body."""
+    params = problem.params()
+    params[THRUST] = 0.0
+    return record_flight(
+        problem, params, np.array([start, end], dtype=float), point[None], GUESS_TOLERANCE
+    )
+
+
+def end_coasts(problem: ScaledProblem) -> tuple[Flight, Flight]:
+    """Forward from the departure, and backward from the arrival."""
+    return coast_from(problem, problem.departure, 0, 1), coast_from(problem, problem.arrival, 1, 0)
+
+
+def until_violation(flight: Flight) -> Flight:
+    """The flight up to its last step before it first violates a path constraint."""
+    violating = np.flatnonzero((flight.steps.event_values[1:, 1:, 0] > 0).any(axis=1))
+    if not len(violating):
+        return flight
+    kept = slice(violating[0] + 1)
+    return replace(flight, fractions=flight.fractions[kept], points=flight.points[kept])
+
+
+def in_reverse(flight: Flight) -> Flight:
+    fractions, points = flight.fractions[::-1].copy(), flight.points[::-1].copy()
+    return replace(flight, fractions=fractions, points=points)
+
+
+def joined(flights: Sequence[Flight], joints: Sequence[float]) -> InitialGuess:
+    """Each flight in turn, changing over at the joints."""
+
+    def states(fractions: np.ndarray) -> np.ndarray:
+        part = np.searchsorted(joints, fractions, side="right")
+        return np.vstack([f.at(fractions[part == i]).cartesian for i, f in enumerate(flights)])
+
+    steps = [
+        flight.fractions[np.searchsorted(joints, flight.fractions, side="right") == i]
+        for i, flight in enumerate(flights)
+    ]
+    return InitialGuess(np.unique(np.concatenate([[0.0, 1.0], *steps])), states)
+
+
+def splices(forward: Flight, backward: Flight, count: int) -> list[InitialGuess]:
+    """The two flights joined at each local minimum of their distance, the closest first."""
+    earliest, latest = backward.fractions[-1], forward.fractions[-1]
+    if earliest >= latest:
+        return []
+    joints = np.linspace(earliest, latest, 20 + 2 * len(forward.fractions))[1:-1]
+    distance = np.linalg.norm(forward.at(joints).cartesian - backward.at(joints).cartesian, axis=1)
+    minima = _local_minima(distance)
+    closest = minima[np.argsort(distance[minima])][:count]
+    return [joined([forward, backward], [joint]) for joint in joints[closest]]
+
+
+def retimed(flight: Flight, count: int) -> list[InitialGuess]:
+    """The flight hurried or slowed to end where it passes the arrival, the least changed first."""
+    if not flight.complete:
+        return []
+    problem = flight.problem
+    onward = coast_from(problem, flight.points[-1], 1, 1 + _MOST_RETIMING)
+    states = joined([flight, onward], [1.0]).states
+    ends = np.linspace(1 - _MOST_RETIMING, onward.fractions[-1], 20 + 2 * len(flight.fractions))
+    arrival = evaluate_outputs(problem, flight.params, np.ones(1), problem.arrival).cartesian
+    passes = ends[_local_minima(np.linalg.norm(states(ends) - arrival, axis=1))]
+
+    def ending_at(end: float) -> InitialGuess:
+        return InitialGuess(flight.fractions, lambda fractions: states(end * fractions))
+
+    return [ending_at(end) for end in passes[np.argsort(abs(np.log(passes)))][:count]]
+
+
+def _local_minima(values: np.ndarray) -> np.ndarray:
+    padded = np.pad(values, 1, constant_values=np.inf)
+    return np.flatnonzero((values <= padded[:-2]) & (values < padded[2:]))

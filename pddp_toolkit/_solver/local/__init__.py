@@ -1,0 +1,1 @@
+"""The local solve: from one guess to one extremal, by homotopy."""

@@ -1,0 +1,67 @@
+"""The clock, the stop signal and the progress reports of one search."""
+
+import math
+import threading
+import time
+
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.records import Progress, Reporter, Status
+
+STOP_MESSAGES = {
+    "time_limit": "The time limit ended the search.",
+    "interrupted": "The search was interrupted.",
+}
+_REPORT_INTERVAL_S = 0.1
+
+
+class Stop(Exception):
+    """Raised inside a search whose time is up, or which the user has interrupted."""
+
+
+class Monitor:
+    """Shared by all the threads of a search."""
+
+    def __init__(self, time_limit_s: float | None = None, report: Reporter | None = None) -> None:
+        self._started, self._last_report = time.monotonic(), -math.inf
+        self._limit_s = math.inf if time_limit_s is None else time_limit_s
+        self._report = report
+        self._lock = threading.Lock()
+        self.phase, self.starts, self.iterations = "starting", 0, 0
+        self.best_mass_kg: float | None = None
+        #: The unverified iterate that has come furthest, for when nothing converges.
+        self.best_attempt: Iterate | None = None
+        #: Why the search must stop, once it must.
+        self.status: Status | None = None
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def remaining_s(self) -> float:
+        return self._limit_s - self.elapsed_s
+
+    def interrupt(self) -> None:
+        self.status = "interrupted"
+
+    def tick(self, iterations: int = 0, starts: int = 0) -> None:
+        """Count work done, report now and then, and raise Stop if the search must end."""
+        with self._lock:
+            self.iterations += iterations
+            self.starts += starts
+            now = time.monotonic()
+            if self._report and now - self._last_report > _REPORT_INTERVAL_S:
+                self._last_report = now
+                self._report(Progress(self.phase, self.starts, self.iterations, self.best_mass_kg))
+        if self.status is None and self.remaining_s < 0:
+            self.status = "time_limit"
+        if self.status is not None:
+            raise Stop
+
+    def keep(self, iterate: Iterate) -> None:
+        with self._lock:
+            if self.best_attempt is None or iterate.rank > self.best_attempt.rank:
+                self.best_attempt = iterate
+
+    def found(self, final_mass_kg: float) -> None:
+        self.best_mass_kg = max(final_mass_kg, self.best_mass_kg or 0.0)

@@ -1,0 +1,57 @@
+"""From a sharp iterate to a verified solution."""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.local.corrector import close_defects, correct_exactly, correct_quickly
+from pddp_toolkit._solver.local.enforcement import enforce_constraints
+from pddp_toolkit._solver.local.local_solve import reduce_smoothing
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.results.verdict import verify
+
+_MOST_POLISHES, _CLOSED_DEFECT = 6, 1e-9
+
+
+def finish(
+    transfer: Transfer, iterate: Iterate, monitor: Monitor, rng: np.random.Generator
+) -> Solution:
+    """Polish a sharp iterate, with no more care than its verifying flight turns out to need."""
+    options = transfer.solver
+    if options.stages is None:
+        quick = correct_quickly(iterate, "polishing", monitor)
+        iterate = quick.iterate
+        if quick.converged:
+            solution = verify(transfer, iterate, "auto")
+            if solution.converged and solution._verification.is_open_loop:
+                return solution
+    iterate = polish(iterate, options, monitor)
+    solution = verify(transfer, iterate, "auto")
+    if solution.converged or not (iterate.peaks.values > 0).any():
+        return solution
+    # The iterate has come to a surface since, or has slid along a flat valley across a path penalty.
+    clear = enforce_constraints(iterate, monitor, rng)
+    sharp = clear and reduce_smoothing(clear, options, monitor, rng)
+    return verify(transfer, polish(sharp, options, monitor), "auto") if sharp else solution
+
+
+def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterate:
+    """Close the last gaps, on the stages that the user asked for if any."""
+    defect = math.inf
+    for _ in range(_MOST_POLISHES):
+        result = correct_exactly(iterate, "polishing", monitor)
+        iterate = (
+            result.iterate
+            if result.converged
+            else close_defects(result.iterate, "polishing", monitor)
+        )
+        before, defect = defect, 0.0 if result.converged else iterate.largest_defect
+        if not _CLOSED_DEFECT < defect < 0.9 * before:
+            break
+    if options.stages in (None, len(iterate.fractions) - 1) or not iterate.flight.complete:
+        return iterate
+    return polish(iterate.remeshed(options.stages), options, monitor)

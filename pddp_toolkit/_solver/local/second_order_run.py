@@ -1,0 +1,188 @@
+"""Runs of the second-order iteration, and its configuration for the matched cost."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, COST, ROW_WIDTH, SMOOTHING, STATES
+from pddp_toolkit._flight.integrators.dop853 import new_trace
+from pddp_toolkit._flight.integrators.dop853_step import point_rows
+from pddp_toolkit._flight.propagation.flight import record_flight
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
+from pddp_toolkit._solver.second_order.expansion import Objective, new_expansion, new_rollout
+from pddp_toolkit._solver.second_order.iteration import (
+    CONVERGED,
+    NEEDS_LONGER_TRACE,
+    STALLED,
+    UNFINISHED,
+    run_iterations,
+)
+from pddp_toolkit._solver.second_order.trust_region import ITERATION_STATE, TrustRegionOptions
+
+_MOST_STEPS = 10_000
+# Stages flown between looks at the clock.
+_BATCH = 200
+# A run that misses by more than _FAR must keep cutting its best miss to this share.
+_FAR, _PROGRESS = 1e-3, 0.75
+_MATCHED_PATIENCE = 100
+
+_MATCHED_OPTIONS = TrustRegionOptions(
+    scaling=np.array([1.0] * COORDINATES + [0.1]),
+    multiplier_unit=1.0,
+    good_agreement=0.1,
+    fair_agreement=0.5,
+    radius_change=0.25,
+    first_radius=1.0,
+    least_radius=1e-7,
+    greatest_radius=10.0,
+    shift_floor=True,
+    first_penalty=0.5,
+    greatest_penalty=1e6,
+    penalty_growth=1.1,
+    least_progress=1e-5,
+    smoothing_factor=0.1,
+    final_smoothing=math.inf,
+    optimality_tolerance=1e-9,
+    feasibility_tolerance=1e-4,
+    path_tolerance=math.inf,
+    integration_tolerance=1e-10,
+    sensitivity_tolerance=1e-5,
+)
+
+
+class SecondOrderRun:
+    """All that the compiled iteration keeps between calls.
+
+    The cost is the paper's on a `soft` model, and otherwise the matched one.
+    """
+
+    def __init__(
+        self,
+        problem: ScaledProblem,
+        params: np.ndarray,
+        fractions: np.ndarray,
+        costates: np.ndarray,
+        options: TrustRegionOptions,
+        path_penalty: float = 0.0,
+    ) -> None:
+        rhs = problem.rhs
+        self.problem, self.options = problem, options
+        self.objective = Objective(
+            *problem.second_order_routines,
+            conditions=problem.conditions,
+            is_matched=not problem.soft,
+            has_stage_cost=problem.soft and problem.has_stage_cost,
+            path_penalty=float(path_penalty),
+        )
+        self.propagator = problem.propagator(params, _MOST_STEPS)
+        self._tracer = self.propagator._replace(trace=new_trace(512, point_rows(rhs)))
+        self.rollout, self._trial = new_rollout(rhs, fractions), new_rollout(rhs, fractions)
+        self.rollout.starts[:, :ROW_WIDTH] = problem.departure
+        self.rollout.starts[:, STATES:CANONICAL] = costates
+        self.expansion = new_expansion(rhs, len(costates))
+        self._state = np.zeros(1, ITERATION_STATE)
+        self.now = self._state[0]
+        self.now["radius"], self.now["penalty"] = options.first_radius, options.first_penalty
+        self.now["smoothing"], self.now["cost"] = params[SMOOTHING], math.nan
+        self.log = np.zeros(0, ITERATION_STATE)
+
+    def advance(self, count: int) -> int:
+        """Run at most `count` iterations without a look at the clock; returns the outcome."""
+        log, done = np.zeros(count, ITERATION_STATE), len(self.log)
+        while True:
+            outcome = run_iterations(
+                self.propagator,
+                self._tracer,
+                self.objective,
+                self.options,
+                self.rollout,
+                self._trial,
+                self.expansion,
+                self._state,
+                log[self.now["iterations"] - done :],
+            )
+            if outcome != NEEDS_LONGER_TRACE:
+                break
+            capacity, rows, _ = self._tracer.trace.points.shape
+            self._tracer = self._tracer._replace(trace=new_trace(4 * capacity, rows))
+        self.log = np.concatenate([self.log, log[: self.now["iterations"] - done]])
+        return outcome
+
+    def finish(self, monitor: Monitor, most_iterations: int, patience: int) -> int:
+        """Iterate to an outcome, which is UNFINISHED if the iterations ran out; may raise Stop."""
+        outcome, batch = UNFINISHED, -(-_BATCH // len(self.rollout.ends))
+        while outcome == UNFINISHED and (done := len(self.log)) < most_iterations:
+            outcome = self.advance(min(batch, most_iterations - done))
+            monitor.tick(len(self.log) - done)
+            if outcome == UNFINISHED and self._is_stuck(patience):
+                return STALLED
+        return outcome
+
+    def _is_stuck(self, patience: int) -> bool:
+        misses = self.log["miss"][self.log["smoothing"] == self.now["smoothing"]]
+        if len(misses) <= patience:
+            return False
+        return bool(misses.min() > max(_FAR, _PROGRESS * misses[:-patience].min()))
+
+    def last_iterate(self, phase: str) -> Iterate:
+        """The last accepted iterate."""
+        rollout, problem, params = self.rollout, self.problem, self.propagator.params.copy()
+        nodes = np.vstack([rollout.starts[:, :ROW_WIDTH], rollout.ends[-1, :ROW_WIDTH]])
+        nodes[:, COST:] = nodes[-1, STATES:] = 0.0
+        history = tuple(
+            _iteration_log(phase, list(lines))
+            for _, lines in groupby(self.log, key=lambda line: line["smoothing"])
+        )
+        if not len(self.log):
+            return Iterate(problem, params, rollout.fractions, nodes)
+        miss, _ = problem.terminal(params, rollout.ends[-1])
+        pull = rollout.multipliers[: len(miss)] + 2.0 * self.now["penalty"] * miss
+        nodes[-1, STATES : STATES + len(miss)] = pull
+        gains = np.nan_to_num(self.expansion.gains[:, :, :STATES], posinf=0.0, neginf=0.0)
+        return Iterate(problem, params, rollout.fractions, nodes, history, gains=gains)
+
+
+def _iteration_log(phase: str, lines: Sequence[np.void]) -> IterationLog:
+    log = np.array([(line["miss"], line["mass"]) for line in lines])
+    return IterationLog(phase, float(lines[0]["smoothing"]), log)
+
+
+def solve_matched_cost(
+    problem: ScaledProblem,
+    params: np.ndarray,
+    fractions: np.ndarray,
+    costates: np.ndarray,
+    monitor: Monitor,
+    most_iterations: int,
+) -> Iterate | None:
+    """A nearly converged extremal of the matched cost, from a row of costates for each stage."""
+    # Large costates saturate the throttle, and then their size has no gradient.
+    sizes = np.abs(costates).max(axis=1, keepdims=True)
+    starts = [costates, costates / np.maximum(sizes, 1.0)]
+    misses = [_first_miss(problem, params, fractions, start) for start in starts]
+    keeps_size = misses[0] < _FAR or math.isinf(misses[1])
+    run = SecondOrderRun(
+        problem, params, fractions, starts[0 if keeps_size else 1], _MATCHED_OPTIONS
+    )
+    outcome = run.finish(monitor, most_iterations, _MATCHED_PATIENCE)
+    has_arrived = len(run.log) > 0 and run.now["miss"] < _FAR
+    return run.last_iterate("second order") if outcome == CONVERGED or has_arrived else None
+
+
+def _first_miss(
+    problem: ScaledProblem, params: np.ndarray, fractions: np.ndarray, costates: np.ndarray
+) -> float:
+    nodes = np.tile(problem.departure, (len(costates), 1))
+    nodes[:, STATES:CANONICAL] = costates
+    tolerance, no_gains = (
+        _MATCHED_OPTIONS.integration_tolerance,
+        np.zeros((len(nodes), STATES, STATES)),
+    )
+    flight = record_flight(problem, params, fractions, nodes, tolerance, no_gains)
+    if not flight.complete:
+        return math.inf
+    return float(np.linalg.norm(problem.terminal(params, flight.ends[-1])[0]))

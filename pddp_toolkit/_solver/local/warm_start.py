@@ -1,0 +1,120 @@
+"""Solving from something that the user already has: a solution, or bare costates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import (
+    CANONICAL,
+    DURATION,
+    EXHAUST_SPEED,
+    PENALTY_WEIGHTS,
+    PENALTY_WIDTHS,
+    ROW_WIDTH,
+    SMOOTHING,
+    STATES,
+    THRUST,
+)
+from pddp_toolkit._flight.propagation.flight import record_flight
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._problem.scenario.frame_change import carry_states
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.guesses.initial_guess import (
+    GUESS_TOLERANCE,
+    InitialGuess,
+    coast_from,
+    joined,
+)
+from pddp_toolkit._solver.local.continuation import continue_to
+from pddp_toolkit._solver.local.corrector import correct, descend_from_afar
+from pddp_toolkit._solver.local.local_solve import WORKING_SMOOTHING, WORKING_WIDTH
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.path_penalties import narrowed
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.solution import Solution
+
+_MOST_ITERATIONS = 80
+
+
+def guess_from_solution(previous: Solution, transfer: Transfer) -> InitialGuess:
+    """The guess's route, stretched to the transfer's duration and carried to its frame."""
+    unit = scaled_problem(transfer).state_unit
+
+    def states(fractions: np.ndarray) -> np.ndarray:
+        flown = previous.state(fractions * previous.duration_days)
+        days = fractions * transfer.duration_days
+        return np.asarray(carry_states(previous.transfer, transfer, days, flown) / unit)
+
+    return InitialGuess(previous.step_times_days / previous.duration_days, states)
+
+
+def continue_from(previous: Solution, transfer: Transfer, monitor: Monitor) -> Iterate | None:
+    """Carry the guess's costates over, if they mean the same here, and follow what changed."""
+    problem, old = scaled_problem(transfer), previous._iterate
+    is_alike = transfer.to_dict()["dynamics"] == previous.transfer.to_dict()["dynamics"]
+    if not (is_alike and previous.converged and previous.transfer.objective == "fuel"):
+        return None
+    params = problem.params(previous.smoothing)
+    params[[DURATION, THRUST, EXHAUST_SPEED]] = old.params[[DURATION, THRUST, EXHAUST_SPEED]]
+    labels = [] if old.problem.soft else [limit.label for limit in old.problem.limits]
+    for j, limit in enumerate(problem.limits):
+        if limit.label in labels:
+            for part in (PENALTY_WEIGHTS, PENALTY_WIDTHS):
+                params[part][j] = old.params[part][labels.index(limit.label)]
+    nodes = old.nodes.copy()
+    nodes[0, :STATES] = problem.departure[:STATES]
+    # At a sharp throttle Newton's method has no room, and the costates hardly differ.
+    params = narrowed(problem, params, max(previous.smoothing, WORKING_SMOOTHING), WORKING_WIDTH)
+    iterate = nearest_extremal(Iterate(problem, params, old.fractions, nodes), monitor)
+    if iterate is None:
+        return None
+    target = iterate.params.copy()
+    target[[DURATION, THRUST, EXHAUST_SPEED]] = (
+        problem.duration,
+        problem.thrust,
+        problem.exhaust_speed,
+    )
+    iterate, has_arrived = continue_to(iterate, target, "warm start", monitor)
+    return iterate if has_arrived else None
+
+
+def nearest_extremal(iterate: Iterate, monitor: Monitor) -> Iterate | None:
+    """The extremal nearest to an iterate whose costates are already about right."""
+    iterate = iterate.refined()
+    result = correct(iterate, "warm start", monitor)
+    if not result.converged:
+        softer = max(iterate.params[SMOOTHING], WORKING_SMOOTHING)
+        iterate = iterate.changed(
+            params=narrowed(iterate.problem, iterate.params, softer, WORKING_WIDTH)
+        )
+        result = descend_from_afar(iterate, "warm start", monitor, _MOST_ITERATIONS)
+    return result.iterate if result.converged else None
+
+
+def fly_costates(
+    problem: ScaledProblem,
+    params: np.ndarray,
+    costates: np.ndarray,
+    tolerance: float = GUESS_TOLERANCE,
+) -> tuple[Iterate, InitialGuess]:
+    """The unbroken flight of costates on even stages, as an iterate and as a path to the arrival.
+
+    If the flight crashes, the path ends with the coast that leads to the arrival.
+    """
+    stages = len(costates)
+    fractions, nodes = np.linspace(0, 1, stages + 1), np.zeros((stages + 1, ROW_WIDTH))
+    nodes[:] = problem.departure
+    nodes[:-1, STATES:CANONICAL] = costates
+    flight = record_flight(
+        problem, params, fractions, nodes, tolerance, np.zeros((stages, STATES, STATES))
+    )
+    nodes[1 : 1 + len(flight.ends), :STATES] = flight.ends[:, :STATES]
+    iterate = Iterate(problem, params, fractions, nodes)
+    if not flight.complete:
+        backward = coast_from(problem, problem.arrival, 1, 0)
+        joint = max(0.8 * flight.fractions[-1], min(backward.fractions[-1], flight.fractions[-1]))
+        return iterate, joined([flight, backward], [joint])
+    _, jacobian = problem.terminal(params, flight.ends[-1])
+    multipliers = np.linalg.lstsq(jacobian.T, flight.ends[-1, STATES:CANONICAL])[0]
+    nodes[-1, STATES : STATES + len(multipliers)] = multipliers
+    return replace(iterate, ends=flight.ends), joined([flight], [])

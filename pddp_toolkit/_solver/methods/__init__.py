@@ -1,0 +1,1 @@
+"""One restart of `auto` or `published`."""

@@ -1,0 +1,84 @@
+"""One restart in this process: compile, search under the clock and Ctrl-C, and report."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from pddp_toolkit._compiler.runtime.jit import is_cached
+from pddp_toolkit._flight.propagation.events import find_peaks
+from pddp_toolkit._flight.propagation.mesh import stage_fractions
+from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.first_order.newton import descend
+from pddp_toolkit._solver.guesses.pairing import find_mismatches
+from pddp_toolkit._solver.local.corrector import correct_once
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.methods.auto import solve_auto
+from pddp_toolkit._solver.methods.diagnosis import coasting_iterate
+from pddp_toolkit._solver.results.records import Progress, Reporter
+from pddp_toolkit._solver.results.solution import Solution
+
+
+def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
+    """Compile or load all that a search needs, so that its clock counts only the search."""
+    if transfer.solver.method == "published":
+        from pddp_toolkit._solver.methods.published import warm_up_published
+
+        return warm_up_published(transfer, progress)
+    if progress and not is_cached(descend):
+        progress(Progress("compiling", 0, 0, None))
+    problem = scaled_problem(transfer)
+    if not descend.signatures:  # type: ignore[attr-defined]
+        iterate = coasting_iterate(problem)
+        find_peaks(iterate.flight)
+        iterate.flight.at(np.zeros(1))
+        stage_fractions(iterate.fractions, np.ones(2), None)
+        no_coasts, no_pairs = np.empty((0, 0, 0), np.float32), np.empty((0, 0), np.float32)
+        find_mismatches(no_coasts, no_coasts, no_pairs, no_pairs.astype(np.int32))
+        correct_once(iterate, "warming up", Monitor())
+
+
+@contextmanager
+def catching_interrupts(monitor: Monitor) -> Iterator[None]:
+    """Let a first Ctrl-C end the search in good order; a second one interrupts as usual."""
+    is_ours = threading.current_thread() is threading.main_thread()
+    if not is_ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        monitor.interrupt()
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def attempt(
+    transfer: Transfer,
+    rng: np.random.Generator,
+    *,
+    guess: Solution | None = None,
+    threads: int = 1,
+    progress: Reporter | None = None,
+    monitor: Monitor | None = None,
+) -> Solution:
+    """Run the transfer's method once, within its time limit or under the caller's own monitor."""
+    warm_up(transfer, progress)
+    monitor = monitor or Monitor(transfer.solver.time_limit_s, progress)
+    with catching_interrupts(monitor), ThreadPoolExecutor(threads) as pool:
+        if transfer.solver.method == "published":
+            from pddp_toolkit._solver.methods.published import solve_published
+
+            solution = solve_published(transfer, rng, monitor, guess)
+        else:
+            solution = solve_auto(transfer, rng, monitor, guess, pool.map if threads > 1 else map)
+    return replace(solution, iterations=monitor.iterations, solve_seconds=monitor.elapsed_s)

@@ -1,0 +1,198 @@
+"""The method as published: the second-order iteration with the paper's cost and parameters."""
+
+import numpy as np
+from numpy.linalg import norm
+
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, PATH_PENALTIES, STATES
+from pddp_toolkit._compiler.runtime.jit import is_cached
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.propagation.events import find_peaks
+from pddp_toolkit._flight.propagation.flight import record_flight
+from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._problem.scenario.paper_parameters import DEFAULT_FINAL_SMOOTHING, DEFAULT_STAGES
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.guesses.initial_guess import GUESS_TOLERANCE, coast_from
+from pddp_toolkit._solver.local.monitor import STOP_MESSAGES, Monitor, Stop
+from pddp_toolkit._solver.local.second_order_run import SecondOrderRun
+from pddp_toolkit._solver.methods.diagnosis import forbidden_end
+from pddp_toolkit._solver.results.records import Progress, Reporter, Status
+from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.results.verdict import verify
+from pddp_toolkit._solver.second_order.iteration import (
+    CONVERGED,
+    CRASHED,
+    STALLED,
+    UNFINISHED,
+    run_iterations,
+)
+from pddp_toolkit._solver.second_order.trust_region import TrustRegionOptions
+
+_METHOD = "published"
+# Of the restarts; the others draw each stage's costates on their own.
+_CARRIED_SHARE = 0.5
+_REMEDY = 'Try more restarts, or method = "auto".'
+_FAILURES: dict[int, tuple[Status, str] | None] = {
+    CONVERGED: None,
+    UNFINISHED: ("not_converged", f"The iterations reached solver.iteration_limit. {_REMEDY}"),
+    STALLED: ("not_converged", f"The iterations stalled. {_REMEDY}"),
+    CRASHED: ("not_converged", f"The costates could not be flown. {_REMEDY}"),
+}
+_VIOLATED: tuple[Status, str] = (
+    "not_converged",
+    "The flight arrives, but this method's constraints are soft; raise solver.path_penalty.",
+)
+
+
+def warm_up_published(transfer: Transfer, progress: Reporter | None) -> None:
+    """Compile or load the iteration and the transfer's routines."""
+    if progress and not is_cached(run_iterations):
+        progress(Progress("compiling", 0, 0, None))
+    run = new_run(transfer, np.zeros((1, STATES)))
+    run.advance(0)
+    forbidden_end(transfer, run.problem)
+    find_peaks(coast_from(run.problem, run.problem.departure, 0, 0))
+
+
+def solve_published(
+    transfer: Transfer,
+    rng: np.random.Generator,
+    monitor: Monitor,
+    guess: Solution | None = None,
+    costates: np.ndarray | None = None,
+) -> Solution:
+    """One restart: from costates on even stages, or else a solution's, or else random ones."""
+    options = transfer.solver
+    if transfer.objective != "fuel":
+        raise InputError(
+            f'solver.method "published" minimises fuel only; use "auto" for "{transfer.objective}"'
+        )
+    run = _first_run(transfer, rng, guess, costates)
+    if reason := forbidden_end(transfer, run.problem):
+        return verify(transfer, run.last_iterate(_METHOD), _METHOD, failure=("infeasible", reason))
+    monitor.phase = _METHOD
+    try:
+        monitor.tick(starts=1)
+        solution = _finish(transfer, run, monitor)
+        if run.now["miss"] <= options.feasibility_tolerance < solution.arrival_error:
+            # Ψ is met, but not the Cartesian miss of the tighter flight.
+            run.options = run.options._replace(feasibility_tolerance=0.1 * run.now["miss"])
+            solution = _finish(transfer, run, monitor)
+    except Stop:
+        status = monitor.status or "interrupted"
+        failure = status, STOP_MESSAGES[status]
+        return verify(transfer, run.last_iterate(_METHOD), _METHOD, failure=failure)
+    if solution.converged:
+        monitor.found(solution.final_mass_kg)
+    return solution
+
+
+def _finish(transfer: Transfer, run: SecondOrderRun, monitor: Monitor) -> Solution:
+    options = transfer.solver
+    failure = _FAILURES[run.finish(monitor, options.iteration_limit, options.patience)]
+    solution = verify(transfer, run.last_iterate(_METHOD), _METHOD, failure=failure)
+    has_arrived = solution.arrival_error <= options.feasibility_tolerance
+    if has_arrived and any(limit.margin < 0 for limit in solution.constraint_margins):
+        return verify(transfer, run.last_iterate(_METHOD), _METHOD, failure=_VIOLATED)
+    return solution
+
+
+def _first_run(
+    transfer: Transfer,
+    rng: np.random.Generator,
+    guess: Solution | None,
+    costates: np.ndarray | None,
+) -> SecondOrderRun:
+    options = transfer.solver
+    if costates is not None:
+        return new_run(transfer, costates)
+    if guess is None:
+        costates = random_costates(options, rng)
+        is_carried = rng.random() < _CARRIED_SHARE
+        return new_run(transfer, _carried(transfer, costates) if is_carried else costates)
+    if options.stages is None:
+        fractions = guess.stage_times_days / guess.stage_times_days[-1]
+    else:
+        fractions = np.linspace(0, 1, options.stages + 1)
+    # Costates jump at the guess's boundaries, so each is read just after its stage begins.
+    days = np.minimum((fractions[:-1] + 1e-14) * guess.stage_times_days[-1], guess.duration_days)
+    smoothing = min(options.first_smoothing, max(guess.smoothing, _final_smoothing(options)))
+    return new_run(transfer, guess.costate(days), fractions, smoothing)
+
+
+def random_costates(options: SolverOptions, rng: np.random.Generator) -> np.ndarray:
+    """Uniform within ±costate_range of the paper's units; a row for each stage, in ours."""
+    shares = rng.uniform(-1.0, 1.0, (options.stages or DEFAULT_STAGES, STATES))
+    return shares * options.costate_range * _per_costate(options.costate_units)
+
+
+def _carried(transfer: Transfer, costates: np.ndarray) -> np.ndarray:
+    """The first row, flown from stage to stage with its size and its λm put back at each start.
+
+    Thrust that turns with the orbit keeps a flight of many revolutions near its family.
+    """
+    problem = scaled_problem(transfer, soft=True)
+    params = problem.params(transfer.solver.first_smoothing)
+    carried, point = np.tile(costates[0], (len(costates), 1)), problem.departure.copy()
+    for k in range(1, len(carried)):
+        point[STATES:CANONICAL] = carried[k - 1]
+        span = np.array([k - 1, k]) / len(carried)
+        flight = record_flight(problem, params, span, point[None], GUESS_TOLERANCE)
+        if not flight.complete:
+            break
+        point = flight.ends[0]
+        flown = point[STATES : STATES + COORDINATES]
+        carried[k, :COORDINATES] = flown * norm(costates[0, :COORDINATES]) / norm(flown)
+    return carried
+
+
+def new_run(
+    transfer: Transfer,
+    costates: np.ndarray,
+    fractions: np.ndarray | None = None,
+    smoothing: float | None = None,
+) -> SecondOrderRun:
+    """The published iteration before its first step, by default on even stages at the first ρ1."""
+    options, problem = transfer.solver, scaled_problem(transfer, soft=True)
+    params = problem.params(smoothing or max(options.first_smoothing, _final_smoothing(options)))
+    # A weight changes nothing in a soft model, but makes the integrator monitor the constraint.
+    params[PATH_PENALTIES:].reshape(-1, 2)[: problem.rhs.integrals] = 1.0, options.path_smoothing
+    fractions = np.linspace(0, 1, len(costates) + 1) if fractions is None else fractions
+    path_penalty = options.path_penalty * options.cost_unit
+    return SecondOrderRun(
+        problem, params, fractions, costates, _trust_region_options(options), path_penalty
+    )
+
+
+def _trust_region_options(options: SolverOptions) -> TrustRegionOptions:
+    """The paper's parameters in the toolkit's units, where the initial mass is 1."""
+    return TrustRegionOptions(
+        scaling=_per_costate(options.region_scaling) / _per_costate(options.costate_units),
+        multiplier_unit=options.cost_unit,
+        good_agreement=options.good_agreement,
+        fair_agreement=options.fair_agreement,
+        radius_change=options.radius_change,
+        first_radius=min(max(options.first_radius, options.least_radius), options.greatest_radius),
+        least_radius=options.least_radius,
+        greatest_radius=options.greatest_radius,
+        shift_floor=options.shift_floor,
+        first_penalty=options.first_penalty * options.cost_unit,
+        greatest_penalty=options.greatest_penalty * options.cost_unit,
+        penalty_growth=options.penalty_growth,
+        least_progress=options.least_progress,
+        smoothing_factor=options.smoothing_factor,
+        final_smoothing=_final_smoothing(options),
+        optimality_tolerance=options.optimality_tolerance,
+        feasibility_tolerance=options.feasibility_tolerance,
+        path_tolerance=options.path_tolerance,
+        integration_tolerance=options.integration_tolerance,
+        sensitivity_tolerance=options.sensitivity_tolerance,
+    )
+
+
+def _final_smoothing(options: SolverOptions) -> float:
+    return options.final_smoothing or DEFAULT_FINAL_SMOOTHING
+
+
+def _per_costate(triple: tuple[float, float, float]) -> np.ndarray:
+    return np.repeat(triple, (3, 3, 1))

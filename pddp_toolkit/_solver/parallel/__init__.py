@@ -1,0 +1,1 @@
+"""`solve`, and its restarts on threads, processes and islands."""

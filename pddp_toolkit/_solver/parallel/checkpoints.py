@@ -1,0 +1,77 @@
+"""Finished restarts on disk, from which an interrupted search resumes."""
+
+import hashlib
+import json
+import secrets
+import tempfile
+import warnings
+from pathlib import Path
+
+from pddp_toolkit._compiler.equations.equations import Equations
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.parallel.restart_job import Outcome
+from pddp_toolkit._solver.results.solution import Solution
+
+
+class Checkpoints:
+    """A JSON file for each restart, named after all that decides its outcome."""
+
+    def __init__(self, folder: str | Path, transfer: Transfer, guess: Solution | None) -> None:
+        self._folder, self._transfer = Path(folder), transfer
+        self._key = _key(transfer, guess)
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self._folder).close()
+            self._present = {path.name for path in self._folder.iterdir()}
+        except OSError as error:
+            reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(
+                f"cannot keep checkpoints in {folder}: {reason}; choose another folder"
+            ) from None
+
+    def load(self, index: int) -> tuple[Solution, int] | None:
+        """The restart's solution, flown again, and its starts; None if it has yet to be run."""
+        if self._name(index) not in self._present:
+            return None
+        path = self._folder / self._name(index)
+        try:
+            stored = json.loads(path.read_bytes())
+            return Solution._from_record(self._transfer, stored["solution"]), int(stored["starts"])
+        except (
+            OSError,
+            ValueError,
+            LookupError,
+            TypeError,
+            OverflowError,
+            RecursionError,
+        ) as error:
+            message = f"{path} is damaged ({error}), so that restart runs again"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            return None
+
+    def save(self, index: int, outcome: Outcome) -> None:
+        path = self._folder / self._name(index)
+        scratch = path.with_name(f".{secrets.token_hex(8)}.part")
+        try:
+            scratch.write_text(json.dumps({"starts": outcome.starts, "solution": outcome.record}))
+            scratch.replace(path)
+        except OSError as error:
+            # A full disk must not cost the search itself.
+            warnings.warn(f"cannot write {path}: {error.strerror}", RuntimeWarning, stacklevel=2)
+        finally:
+            if scratch.exists():
+                scratch.unlink()
+
+    def _name(self, index: int) -> str:
+        return f"restart-{self._key}-{index}.json"
+
+
+def _key(transfer: Transfer, guess: Solution | None) -> str:
+    """A longer search, or one under another name, may carry on from a shorter one."""
+    scenario = transfer.replace(name="", restarts=1, time_limit_s=None).to_dict()
+    # A scenario only names the user's own code and kernels, which may have changed since.
+    equations = Equations(transfer)
+    start = guess and guess._to_record()["trajectory"]
+    text = json.dumps([scenario, equations.fingerprint(), start], sort_keys=True)
+    return hashlib.sha256(text.encode() + equations.constants.tobytes()).hexdigest()[:16]

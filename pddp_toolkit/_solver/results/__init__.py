@@ -1,0 +1,1 @@
+"""Iterates, their verification, and the `Solution` that results."""

@@ -1,0 +1,42 @@
+"""Telling local optima apart, and ranking them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from pddp_toolkit._solver.results.solution import Family, Solution
+
+#: The fractions of the flight at which routes are compared.
+PROBES = np.linspace(0.1, 0.9, 7)
+# Two solutions are one family if cost and route agree to these shares.
+_SAME_COST, _SAME_ROUTE = 1e-3, 0.02
+
+
+def cost_of(solution: Solution) -> float:
+    is_timed = solution.transfer.objective == "time"
+    return solution.duration_days if is_timed else solution.propellant_kg
+
+
+def is_same_route(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether two sets of positions, taken at the same fractions, nearly coincide."""
+    return bool(np.abs(first - second).max() <= _SAME_ROUTE * np.ptp(first, axis=0).max())
+
+
+def _is_same(first: Solution, second: Solution) -> bool:
+    if abs(cost_of(first) - cost_of(second)) > _SAME_COST * cost_of(first) + 1e-9:
+        return False
+    return is_same_route(*(s.state(PROBES * s.duration_days)[:, :3] for s in (first, second)))
+
+
+def merge_families(families: Iterable[Family]) -> tuple[Family, ...]:
+    """Each distinct optimum once, with its hits added up, and the cheapest first."""
+    merged: list[Family] = []
+    for family in sorted(families, key=lambda family: cost_of(family.solution)):
+        for index, known in enumerate(merged):
+            if _is_same(known.solution, family.solution):
+                merged[index] = replace(known, hits=known.hits + family.hits)
+                break
+        else:
+            merged.append(family)
+    return tuple(merged)

@@ -1,0 +1,129 @@
+"""One candidate trajectory on its way to a solution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import (
+    COST,
+    DURATION,
+    MASS,
+    PENALTY_WEIGHTS,
+    PENALTY_WIDTHS,
+    SMOOTHING,
+    STATES,
+    VIRTUAL_DELTA_V,
+)
+from pddp_toolkit._flight.propagation.events import Peaks, find_peaks
+from pddp_toolkit._flight.propagation.flight import Flight, record_flight
+from pddp_toolkit._flight.propagation.lazy import lazy
+from pddp_toolkit._flight.propagation.mesh import orbital_rates, split_long_stages, stage_fractions
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+
+_ROUGH_TOLERANCE = 1e-8
+# Farther than this from its path penalty, a rough value of a constraint serves.
+_EXACT_WIDTHS = 3.0
+
+
+class IterationLog(NamedTuple):
+    """Consecutive iterations of one phase at one smoothing."""
+
+    phase: str
+    smoothing: float
+    #: A row for each iteration: its residual and its final share of the mass.
+    log: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """Stage k flies from nodes[k] at fractions[k]; the extra last node holds the multipliers ν."""
+
+    problem: ScaledProblem
+    params: np.ndarray
+    fractions: np.ndarray
+    nodes: np.ndarray
+    history: tuple[IterationLog, ...] = ()
+    #: Where each stage ends, if it has been flown.
+    ends: np.ndarray | None = field(default=None, repr=False)
+    #: For each stage, the change in its costates that answers a change in its state.
+    gains: np.ndarray | None = field(default=None, repr=False)
+
+    @property
+    def iterations(self) -> int:
+        return sum(len(log.log) for log in self.history)
+
+    @lazy
+    def flight(self) -> Flight:
+        """A rough flight, gaps and all, for looking at the iterate between its nodes."""
+        return record_flight(
+            self.problem, self.params, self.fractions, self.nodes, _ROUGH_TOLERANCE
+        )
+
+    @lazy
+    def peaks(self) -> Peaks:
+        return find_peaks(
+            self.flight,
+            -_EXACT_WIDTHS * self.params[PENALTY_WIDTHS] * (self.params[PENALTY_WEIGHTS] > 0),
+        )
+
+    @property
+    def stage_ends(self) -> np.ndarray:
+        return self.flight.ends if self.ends is None else self.ends
+
+    @property
+    def defects(self) -> tuple[np.ndarray, np.ndarray]:
+        """A row of each stage's final state less the next node's; and Ψ."""
+        ends = self.stage_ends
+        miss, _ = self.problem.terminal(self.params, ends[-1])
+        return (ends[:-1] - self.nodes[1:-1])[:, :STATES], miss
+
+    @property
+    def largest_defect(self) -> float:
+        return float(np.abs(np.append(*self.defects)).max())
+
+    @property
+    def cost(self) -> float:
+        return float(self.stage_ends[:, COST].sum())
+
+    @lazy
+    def virtual_delta_v(self) -> float:
+        return float(self.stage_ends[:, VIRTUAL_DELTA_V].sum())
+
+    @property
+    def final_mass(self) -> float:
+        return float(self.stage_ends[-1, MASS])
+
+    @lazy
+    def rank(self) -> tuple[float, float, float]:
+        """Larger for an iterate that needs less of the virtual control, is sharper, or saves fuel."""
+        return -self.virtual_delta_v, -self.params[SMOOTHING], self.final_mass
+
+    def changed(self, params: np.ndarray | None = None, nodes: np.ndarray | None = None) -> Iterate:
+        """A copy that is no longer taken to have been flown."""
+        params = self.params if params is None else params
+        nodes = self.nodes if nodes is None else nodes
+        return Iterate(self.problem, params, self.fractions, nodes, self.history)
+
+    def on_mesh(self, fractions: np.ndarray) -> Iterate:
+        """The same flight with other stage boundaries."""
+        nodes = self.flight.at(fractions).points
+        nodes[-1] = self.nodes[-1]
+        return Iterate(self.problem, self.params, fractions, nodes, self.history)
+
+    def remeshed(self, stages: int | None = None) -> Iterate:
+        """With boundaries chosen afresh. Gaps would grow by it, so there should be none."""
+        return self.on_mesh(self._natural_mesh(stages)) if self.flight.complete else self
+
+    def refined(self) -> Iterate:
+        """With long stages split, which changes nothing about the flight."""
+        if not self.flight.complete:
+            return self
+        fractions = split_long_stages(self.fractions, self._natural_mesh(None))
+        return self if len(fractions) == len(self.fractions) else self.on_mesh(fractions)
+
+    def _natural_mesh(self, stages: int | None) -> np.ndarray:
+        orbital_rate = orbital_rates(self.flight.steps, self.params[DURATION])
+        return stage_fractions(self.flight.fractions, orbital_rate, stages)

@@ -1,0 +1,230 @@
+"""A flown trajectory and all that is known about it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pddp_toolkit._compiler import layout
+from pddp_toolkit._compiler.layout import CANONICAL, MASS, STATES
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.propagation.events import find_thrust_arcs
+from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer
+from pddp_toolkit._solver.results import stored, summary
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.records import HistoryEntry, Margin, Samples, Status
+from pddp_toolkit._solver.results.verification import Verification
+
+
+@dataclass(frozen=True)
+class Family:
+    """A local optimum, and how many starts led to it."""
+
+    solution: Solution
+    hits: int
+
+    @property
+    def final_mass_kg(self) -> float:
+        return self.solution.final_mass_kg
+
+    @property
+    def duration_days(self) -> float:
+        return self.solution.duration_days
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """What `solve` and `load_result` return; it is not meant to be built by hand.
+
+    Every figure comes from one unbroken flight at a tighter tolerance than the solver's.
+    """
+
+    transfer: Transfer
+    _iterate: Iterate
+    _verification: Verification
+    method: str
+    status: Status
+    message: str
+    #: Of the whole search; `history` holds those that led to this trajectory.
+    iterations: int
+    #: The whole search, without compilation.
+    solve_seconds: float = 0.0
+    #: Every distinct optimum that the search verified, the best first.
+    families: tuple[Family, ...] = field(default=())
+
+    @property
+    def name(self) -> str:
+        return self.transfer.name
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+    @property
+    def final_mass_kg(self) -> float:
+        return float(self._verification.flight.points[-1, MASS]) * self.transfer.spacecraft.mass_kg
+
+    @property
+    def propellant_kg(self) -> float:
+        return self.transfer.spacecraft.mass_kg - self.final_mass_kg
+
+    @property
+    def delta_v_m_s(self) -> float:
+        craft = self.transfer.spacecraft
+        return craft.isp_s * G0_M_S2 * math.log(craft.mass_kg / self.final_mass_kg)
+
+    @property
+    def duration_days(self) -> float:
+        """The time flown; an attempt that hits a body ends there."""
+        return float(self._verification.flight.fractions[-1]) * self._planned_days
+
+    @property
+    def _planned_days(self) -> float:
+        if self.transfer.objective == "fuel":
+            return self.transfer.duration_days
+        return float(self._iterate.params[layout.DURATION]) * self._iterate.problem.time_days
+
+    @property
+    def arrival_error(self) -> float:
+        """The norm of the non-dimensional miss in position and velocity, or of Ψ."""
+        return self._verification.arrival_error
+
+    @property
+    def smoothing(self) -> float:
+        """The throttle's ρ1."""
+        return float(self._iterate.params[layout.SMOOTHING])
+
+    @cached_property
+    def thrust_arcs_days(self) -> np.ndarray:
+        """A row of start and end for each burn."""
+        return find_thrust_arcs(self._verification.flight) * self._planned_days
+
+    @property
+    def switches(self) -> int:
+        edges = self.thrust_arcs_days
+        return int(np.count_nonzero((edges > 0) & (edges < self.duration_days)))
+
+    @property
+    def constraint_margins(self) -> tuple[Margin, ...]:
+        """The smallest margin of each path constraint, found by root finding."""
+        values, fractions, _ = self._verification.peaks
+        peaks = zip(self._iterate.problem.limits, values, fractions, strict=True)
+        return tuple(
+            Margin(
+                limit.label,
+                float(-g * limit.units_per_g),
+                limit.unit,
+                float(at * self._planned_days),
+            )
+            for limit, g, at in peaks
+            if not limit.is_surface
+        )
+
+    @property
+    def stage_times_days(self) -> np.ndarray:
+        """The start of each stage, and the end of the last."""
+        return self._iterate.fractions * self._planned_days
+
+    @property
+    def step_times_days(self) -> np.ndarray:
+        """The integrator's steps, which crowd at flybys and switches."""
+        return self._verification.flight.fractions * self._planned_days
+
+    @property
+    def feedback_gains(self) -> np.ndarray:
+        """For each stage, ∂costate/∂state at its start, in the model's coordinates and mass."""
+        gains, stages = self._iterate.gains, len(self._iterate.fractions) - 1
+        return np.zeros((stages, STATES, STATES)) if gains is None else gains.copy()
+
+    @cached_property
+    def largest_costate_jump(self) -> float:
+        """Across any stage boundary; near zero, it certifies a Pontryagin extremal."""
+        flight = self._verification.flight
+        before = flight.ends[: len(self._iterate.fractions) - 2]
+        after = flight.at(self._iterate.fractions[1 : len(before) + 1]).points
+        return float(np.abs(after - before)[:, STATES:CANONICAL].max(initial=0.0))
+
+    @cached_property
+    def history(self) -> tuple[HistoryEntry, ...]:
+        rows = [(log, row) for log in self._iterate.history for row in log.log.tolist()]
+        mass_kg = self.transfer.spacecraft.mass_kg
+        return tuple(
+            HistoryEntry(number, log.phase, float(log.smoothing), share * mass_kg, residual)
+            for number, (log, (residual, share)) in enumerate(rows, 1)
+        )
+
+    def sample(self, t_days: ArrayLike) -> Samples:
+        """Everything about the flight at the given days from departure."""
+        days = np.ravel(_in_days(t_days))
+        slack = 1e-9 * self._planned_days
+        if not np.all((days >= -slack) & (days <= self.duration_days + slack)):
+            raise InputError(f"t_days must lie between 0 and {self.duration_days:.9g}")
+        flight, problem = self._verification.flight, self._iterate.problem
+        outputs = flight.at(np.clip(days / self._planned_days, 0, flight.fractions[-1]))
+        heading = outputs.values[:, layout.OUTPUT_DIRECTION : layout.OUTPUT_DIRECTION + 3]
+        size = np.linalg.norm(heading, axis=1, keepdims=True)
+        units = [limit.units_per_g for limit in problem.limits if not limit.is_surface]
+        positions = outputs.bodies[:, :, :3].transpose(1, 0, 2) * problem.state_unit[0]
+        return Samples(
+            t_days=days,
+            state=outputs.cartesian * problem.state_unit,
+            mass_kg=outputs.points[:, MASS] * self.transfer.spacecraft.mass_kg,
+            costate=outputs.points[:, STATES:CANONICAL],
+            throttle=outputs.values[:, layout.OUTPUT_THROTTLE],
+            direction=heading / np.where(size > 0, size, 1),
+            switching=outputs.values[:, layout.OUTPUT_SWITCHING],
+            margins=-outputs.event_values[:, 1 : 1 + len(units), 0] * units,
+            bodies=dict(zip(problem.body_names, positions, strict=True)),
+        )
+
+    def state(self, t_days: ArrayLike) -> np.ndarray:
+        """Position and velocity, in the scenario's units."""
+        return self.sample(t_days).state.reshape(*np.shape(t_days), 6)
+
+    def costate(self, t_days: ArrayLike) -> np.ndarray:
+        """The costates of the model's coordinates and of the mass, non-dimensional."""
+        return self.sample(t_days).costate.reshape(*np.shape(t_days), STATES)
+
+    def control(self, t_days: ArrayLike) -> np.ndarray:
+        """The throttle times the unit thrust direction."""
+        samples = self.sample(t_days)
+        return (samples.throttle[:, None] * samples.direction).reshape(*np.shape(t_days), 3)
+
+    def save(self, directory: str | Path) -> Path:
+        """Write result.json, trajectory.csv and summary.png into the directory."""
+        from pddp_toolkit._interfaces.output.folder import save
+
+        return save(self, directory)
+
+    def _to_record(self) -> dict[str, Any]:
+        """The content of result.json, apart from its version and the scenario."""
+        return stored.to_record(self)
+
+    @classmethod
+    def _from_record(cls, transfer: Transfer, record: Mapping[str, Any]) -> Solution:
+        """Fly a record again, and refuse it if the flight does not bear it out."""
+        return stored.from_record(cls, Family, transfer, record)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Compiled code is known by its address, which means nothing to another process.
+        return type(self)._from_record, (self.transfer, self._to_record())
+
+    def __repr__(self) -> str:
+        return f"<Solution {self.name!r}: {self.status}, {self.final_mass_kg:.3f} kg>"
+
+    def __str__(self) -> str:
+        return summary.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)
+
+
+def _in_days(times: Any) -> np.ndarray:
+    return np.asarray(times.to_value("d") if hasattr(times, "to_value") else times, dtype=float)

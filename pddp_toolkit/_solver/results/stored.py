@@ -1,0 +1,176 @@
+"""A solution as plain data, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
+
+from pddp_toolkit._compiler import layout
+from pddp_toolkit._compiler.layout import CANONICAL, PATH_PENALTIES, ROW_WIDTH, STATES
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
+from pddp_toolkit._solver.results.records import Status
+from pddp_toolkit._solver.results.verification import repropagate
+
+if TYPE_CHECKING:
+    from pddp_toolkit._solver.results.solution import Family, Solution
+
+_PLAIN = {
+    "name": str,
+    "converged": bool,
+    "status": str,
+    "message": str,
+    "method": str,
+    "final_mass_kg": float,
+    "propellant_kg": float,
+    "delta_v_m_s": float,
+    "duration_days": float,
+    "switches": int,
+    "iterations": int,
+    "solve_seconds": float,
+    "arrival_error": float,
+    "largest_costate_jump": float,
+}
+# A stored figure may differ by this share from the flight's, as it will on another processor.
+_AGREEMENT = 1e-6
+
+
+def to_record(solution: Solution) -> dict[str, Any]:
+    record = {key: kind(getattr(solution, key)) for key, kind in _PLAIN.items()}
+    history = [
+        {"phase": log.phase, "smoothing": float(log.smoothing), "iterations": log.log.tolist()}
+        for log in solution._iterate.history
+        if len(log.log)
+    ]
+    families = [
+        {
+            "final_mass_kg": family.final_mass_kg,
+            "duration_days": family.duration_days,
+            "hits": family.hits,
+            "trajectory": _trajectory(family.solution._iterate),
+        }
+        for family in solution.families
+    ]
+    return record | {
+        "constraint_margins": [asdict(margin) for margin in solution.constraint_margins],
+        "thrust_arcs_days": solution.thrust_arcs_days.tolist(),
+        "trajectory": _trajectory(solution._iterate),
+        "history": history,
+        "families": families,
+    }
+
+
+def _trajectory(iterate: Iterate) -> dict[str, Any]:
+    params = iterate.params
+    has_gains = iterate.gains is not None and np.isfinite(iterate.gains).all()
+    return {
+        "soft_constraints": iterate.problem.soft,
+        "duration": float(params[layout.DURATION]),
+        "fuel_price": float(params[layout.FUEL_WEIGHT]),
+        "smoothing": float(params[layout.SMOOTHING]),
+        "barriers": params[PATH_PENALTIES:].reshape(-1, 2).tolist(),
+        "stage_fractions": iterate.fractions.tolist(),
+        "nodes": iterate.nodes[:, :CANONICAL].tolist(),
+        "gains": np.asarray(iterate.gains).tolist() if has_gains else None,
+    }
+
+
+def from_record(
+    solution_type: type[Solution], family_type: type[Family], transfer: Transfer, record: Any
+) -> Solution:
+    stated = {key: _entry(record, key, kind) for key, kind in _PLAIN.items()}
+    if stated["status"] not in get_args(Status) or stated["converged"] != (
+        stated["status"] == "converged"
+    ):
+        raise InputError(f"its status {stated['status']!r} is unknown or contradicts `converged`")
+
+    def flown(entry: Any, status: Status, history: tuple[IterationLog, ...]) -> Solution:
+        iterate = replace(_iterate(transfer, _entry(entry, "trajectory", Mapping)), history=history)
+        verification = repropagate(transfer, iterate)
+        details = (stated["message"], stated["iterations"], stated["solve_seconds"])
+        solution = solution_type(
+            transfer, iterate, verification, stated["method"], status, *details
+        )
+        if solution.converged:
+            _bear_out(solution, entry)
+        return solution
+
+    history = tuple(map(_iteration_log, _entry(record, "history", list)))
+    families = tuple(
+        family_type(flown(entry, "converged", ()), _entry(entry, "hits", int))
+        for entry in _entry(record, "families", list)
+    )
+    return replace(flown(record, stated["status"], history), families=families)
+
+
+def _bear_out(solution: Solution, entry: Mapping[str, Any]) -> None:
+    if faults := solution._verification.faults:
+        raise InputError(f"it is marked converged, but flown again it {' and '.join(faults)}")
+    for key in ("final_mass_kg", "propellant_kg", "delta_v_m_s", "duration_days"):
+        actual = getattr(solution, key)
+        if key in entry and abs(_entry(entry, key, float) - actual) > _AGREEMENT * (1 + actual):
+            raise InputError(f"its {key} is {entry[key]}, but flown again it gives {actual:.9g}")
+
+
+def _entry(table: Any, key: str, kind: Any) -> Any:
+    if not isinstance(table, Mapping) or key not in table:
+        raise InputError(f"the key {key!r} is missing")
+    value = table[key]
+    is_right = isinstance(value, int | float if kind is float else kind)
+    if not is_right or (isinstance(value, bool) and kind is not bool):
+        raise InputError(f"the key {key!r} holds the wrong kind of value")
+    return float(_array(table, key, ())) if kind is float else value
+
+
+def _array(table: Mapping[str, Any], key: str, shape: tuple[int, ...]) -> np.ndarray:
+    """A size of −1 in `shape` stands for any."""
+    try:
+        array = np.array(table[key], dtype=float)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError(f"the key {key!r} is missing or does not hold numbers") from None
+    if array.size == 0 and len(shape) == 2:
+        array = array.reshape(0, shape[1])
+    fits = array.ndim == len(shape) and all(
+        wanted in (-1, size) for wanted, size in zip(shape, array.shape, strict=True)
+    )
+    if not fits or not np.isfinite(array).all():
+        raise InputError(f"the key {key!r} does not fit the scenario, or is not finite")
+    return array
+
+
+def _iteration_log(entry: Any) -> IterationLog:
+    phase, smoothing = _entry(entry, "phase", str), _entry(entry, "smoothing", float)
+    return IterationLog(phase, smoothing, _array(entry, "iterations", (-1, 2)))
+
+
+def _iterate(transfer: Transfer, table: Mapping[str, Any]) -> Iterate:
+    problem = scaled_problem(transfer, _entry(table, "soft_constraints", bool))
+    fractions = _array(table, "stage_fractions", (-1,))
+    if (
+        len(fractions) < 2
+        or (fractions[0], fractions[-1]) != (0, 1)
+        or min(np.diff(fractions)) <= 0
+    ):
+        raise InputError("the key 'stage_fractions' must rise from 0 to 1")
+    nodes = np.zeros((len(fractions), ROW_WIDTH))
+    nodes[:, :CANONICAL] = _array(table, "nodes", (len(fractions), CANONICAL))
+    gains = None
+    if table.get("gains") is not None:
+        gains = _array(table, "gains", (len(fractions) - 1, STATES, STATES))
+    return Iterate(problem, _params(problem, table), fractions, nodes, gains=gains)
+
+
+def _params(problem: ScaledProblem, table: Mapping[str, Any]) -> np.ndarray:
+    params = problem.params(_entry(table, "smoothing", float))
+    params[layout.DURATION] = _entry(table, "duration", float)
+    params[layout.FUEL_WEIGHT] = _entry(table, "fuel_price", float)
+    params[PATH_PENALTIES:] = _array(table, "barriers", (len(problem.limits), 2)).ravel()
+    positive = params[[layout.DURATION, layout.SMOOTHING]], params[layout.PENALTY_WIDTHS]
+    if params.min() < 0 or np.concatenate(positive).min() == 0:
+        raise InputError("its duration, smoothing and barrier widths must be positive")
+    return params

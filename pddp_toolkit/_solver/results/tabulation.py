@@ -1,0 +1,99 @@
+"""The times at which to tabulate a solution, so that straight lines between rows reproduce it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.linalg import norm
+
+from pddp_toolkit._problem.scenario.transfer import DAY_S, state_unit
+
+if TYPE_CHECKING:
+    from pddp_toolkit._solver.results.records import Samples
+    from pddp_toolkit._solver.results.solution import Solution
+
+#: Error of the interpolated thrust in mid-row, as a share of the thrust.
+THRUST_TOLERANCE = 1e-3
+#: What that error may displace the spacecraft within a row: under a metre in cislunar space.
+DISPLACEMENT_TOLERANCE = 2e-9
+#: Change of the thrust vector across a row. A switch in the very middle shows no other sign.
+LARGEST_THRUST_CHANGE = 0.2
+#: Change of velocity across a row, as a share of the speed; a circle gets 80 rows or more.
+LARGEST_TURN = 0.08
+#: Non-dimensional speed below which a turn no longer counts in full, as at a cusp.
+SLOW = 0.02
+FEWEST_ROWS = 200
+MOST_ROWS = 1_000_000
+#: The shortest row, as a share of the flight: it ends the halving at a true jump.
+RESOLUTION = 1e-10
+
+# Columns of the rows that are compared. THRUST is the vector followed by the throttle.
+TIME, VELOCITY, THRUST, THROTTLE, REACH = 0, slice(1, 4), slice(4, 8), 7, 8
+
+
+def tabulate(solution: Solution) -> Samples:
+    """The solution at times that are dense at flybys and switches, and sparse elsewhere."""
+    transfer = solution.transfer
+    craft, dynamics = transfer.spacecraft, transfer.dynamics
+    speed_unit = state_unit(dynamics)[3:]
+    # Non-dimensional length covered in a day², by one kilogram at full thrust.
+    reach = craft.thrust_n * 1e-3 * DAY_S**2 / dynamics.length_km
+
+    def features(t_days: np.ndarray) -> np.ndarray:
+        at = solution.sample(t_days)
+        thrust = at.throttle[:, None] * at.direction
+        return np.column_stack(
+            [t_days, at.state[:, 3:] / speed_unit, thrust, at.throttle, reach / at.mass_kg]
+        )
+
+    rows = features(_landmarks(solution))
+    shortest_days = RESOLUTION * solution.duration_days
+    mean_throttle = np.trapezoid(rows[:, THROTTLE], rows[:, TIME]) / solution.duration_days
+    times, left, right = [rows[:, TIME]], rows[:-1], rows[1:]
+    while len(left) and sum(map(len, times)) + len(left) <= MOST_ROWS:
+        middle = features((left[:, TIME] + right[:, TIME]) / 2)
+        split = _too_coarse(left, middle, right, mean_throttle)
+        split &= right[:, TIME] - left[:, TIME] > 2 * shortest_days
+        times.append(middle[split, TIME])
+        left = np.concatenate([left[split], middle[split]])
+        right = np.concatenate([middle[split], right[split]])
+        order = np.argsort(left[:, TIME])
+        left, right = left[order], right[order]
+    return solution.sample(np.sort(np.concatenate(times)))
+
+
+def _landmarks(solution: Solution) -> np.ndarray:
+    """The integrator's steps, and every instant that a reader would look for."""
+    duration_days = solution.duration_days
+    inner = np.unique(
+        np.concatenate(
+            [
+                np.linspace(0, duration_days, FEWEST_ROWS),
+                solution.step_times_days,
+                np.ravel(solution.thrust_arcs_days),
+                [margin.t_days for margin in solution.constraint_margins],
+            ]
+        )
+    )
+    gap_days = RESOLUTION * duration_days
+    distinct = (np.diff(inner, prepend=0) > gap_days) & (inner < duration_days - gap_days)
+    return np.concatenate([[0], inner[distinct], [duration_days]])
+
+
+def _too_coarse(
+    left: np.ndarray, middle: np.ndarray, right: np.ndarray, mean_throttle: float
+) -> np.ndarray:
+    span_days = right[:, TIME] - left[:, TIME]
+    change = right - left
+    error = norm((middle - (left + right) / 2)[:, THRUST], axis=1)
+    throttle = np.maximum(middle[:, THROTTLE], max(mean_throttle, THRUST_TOLERANCE))
+    speed = np.maximum(norm(middle[:, VELOCITY], axis=1), SLOW)
+    # A parabolic error of height e moves the spacecraft by e h² / 3 over a row of length h.
+    displacement = error * middle[:, REACH] * span_days**2 / 3
+    return np.asarray(
+        (error > THRUST_TOLERANCE * throttle)
+        | (displacement > DISPLACEMENT_TOLERANCE)
+        | (norm(change[:, THRUST], axis=1) > LARGEST_THRUST_CHANGE)
+        | (norm(change[:, VELOCITY], axis=1) > LARGEST_TURN * speed)
+    )

@@ -1,0 +1,32 @@
+"""From an iterate to a solution."""
+
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.records import Status
+from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.results.verification import repropagate
+
+
+def verify(
+    transfer: Transfer,
+    iterate: Iterate,
+    method: str,
+    *,
+    failure: tuple[Status, str] | None = None,
+) -> Solution:
+    """Fly the iterate again, more tightly; it is converged only if that flight has no fault.
+
+    `failure` is the status and the reason of a search that did not finish, and overrules a
+    faultless flight.
+    """
+    verification = repropagate(transfer, iterate)
+    faults = " and ".join(verification.faults)
+    status, message = failure or ("not_converged", "")
+    if faults:
+        message = f"{message} The best attempt {faults}.".strip()
+    elif failure is None:
+        status, message = (
+            "converged",
+            "A tighter re-propagation meets the arrival and every constraint.",
+        )
+    return Solution(transfer, iterate, verification, method, status, message, iterate.iterations)

@@ -1,0 +1,1 @@
+"""The kernel of `published`: the paper's second-order DDP, in a trust region."""

@@ -1,0 +1,109 @@
+"""The paper's iteration: backward sweep, multiplier step, convergence test and forward sweep."""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import MASS, SMOOTHING
+from pddp_toolkit._compiler.runtime.jit import entry
+from pddp_toolkit._flight.integrators.dop853 import TRACE_FULL, Propagator
+from pddp_toolkit._solver.second_order.backward_sweep import (
+    expand_arrival,
+    expand_stage,
+    minimise_stage,
+    step_multipliers,
+)
+from pddp_toolkit._solver.second_order.expansion import ONE, Expansion, Objective, Rollout
+from pddp_toolkit._solver.second_order.rollout import accept_trial, evaluate_objective, roll_out
+from pddp_toolkit._solver.second_order.trust_region import (
+    TrustRegionOptions,
+    after_acceptance,
+    after_rejection,
+)
+
+UNFINISHED, CONVERGED, STALLED, CRASHED, NEEDS_LONGER_TRACE = range(5)
+
+# Changes in the cost below so many integration tolerances are noise, and χ cannot judge them.
+_NOISE = 10.0
+
+
+@entry
+def run_iterations(
+    propagator: Propagator,
+    tracer: Propagator,
+    objective: Objective,
+    options: TrustRegionOptions,
+    rollout: Rollout,
+    trial: Rollout,
+    expansion: Expansion,
+    state: np.ndarray,
+    log: np.ndarray,
+) -> int:
+    """Run at most one iteration for each entry of `log`; a later call carries on from there.
+
+    `tracer` shares the propagator's parameters and has a trace. `standing` holds one ITERATION_STATE.
+    """
+    now, last, tolerance = state[0], len(rollout.ends) - 1, options.integration_tolerance
+    for line in range(len(log)):
+        if math.isnan(now.cost):
+            propagator.params[SMOOTHING] = now.smoothing
+            if not roll_out(propagator, rollout, expansion, trial, 0.0, tolerance):
+                return CRASHED
+            accept_trial(rollout, trial)
+            now.cost, now.miss, now.violation = evaluate_objective(
+                propagator, objective, rollout, expansion
+            )
+            now.mass = rollout.ends[last, MASS]
+
+        expand_arrival(propagator, objective, rollout, expansion, now.penalty)
+        all_convex, greatest_shift, longest = True, 0.0, 0.0
+        for k in range(last, -1, -1):
+            flown = expand_stage(
+                tracer, objective, rollout, expansion, k, options.sensitivity_tolerance
+            )
+            if flown < 0.0:
+                return NEEDS_LONGER_TRACE if flown == TRACE_FULL else CRASHED
+            shift, length, is_convex = minimise_stage(
+                rollout, expansion, k, options.scaling, now.radius, now.least_shift
+            )
+            if math.isnan(shift):
+                return STALLED
+            all_convex &= is_convex
+            greatest_shift, longest = max(greatest_shift, shift), max(longest, length)
+        fall = 0.5 * expansion.cost_to_go[ONE, ONE]
+        reach = options.multiplier_unit * now.radius
+        rise, is_concave = step_multipliers(expansion, objective.conditions, reach)
+        now.iterations, now.expected, now.actual = now.iterations + 1, fall + rise, math.nan
+
+        outcome, is_sharp = UNFINISHED, now.smoothing <= options.final_smoothing * (1.0 + 1e-9)
+        is_settled = (
+            abs(fall) + abs(rise) <= options.optimality_tolerance
+            and now.miss <= options.feasibility_tolerance
+            and now.violation <= options.path_tolerance
+        )
+        if is_settled and not is_sharp:
+            log[line] = now
+            now.smoothing = max(options.smoothing_factor * now.smoothing, options.final_smoothing)
+            now.penalty, now.cost = options.first_penalty, math.nan
+            continue
+        if is_settled and all_convex and is_concave:
+            outcome = CONVERGED
+        else:
+            cost = miss = violation = math.inf
+            if roll_out(propagator, rollout, expansion, trial, 1.0, tolerance):
+                cost, miss, violation = evaluate_objective(propagator, objective, trial, expansion)
+            now.actual = cost - now.cost + now.penalty * (miss * miss - now.miss * now.miss)
+            disagreement = abs(now.actual - now.expected) / (abs(now.expected) + _NOISE * tolerance)
+            if disagreement <= options.fair_agreement:
+                after_acceptance(options, now, disagreement, longest, miss)
+                accept_trial(rollout, trial)
+                now.cost, now.miss, now.violation = cost, miss, violation
+                now.mass = rollout.ends[last, MASS]
+            elif now.radius > options.least_radius:
+                after_rejection(options, now, longest, greatest_shift)
+            else:
+                outcome = STALLED
+        log[line] = now
+        if outcome != UNFINISHED:
+            return outcome
+    return UNFINISHED

@@ -1,1 +1,0 @@
-"""From a transfer to a verified solution: guesses, continuation and verification."""

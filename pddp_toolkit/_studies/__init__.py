@@ -1,1 +1,0 @@
-"""What is computed from a finished solution or orbit."""

@@ -1,1 +1,0 @@
-"""PDDP itself, on plain arrays. Nothing here knows any astronomy."""
