@@ -18,7 +18,9 @@ import numpy as np
 import pddp_toolkit as pddp
 from benchmarks.cases import scenario
 from pddp_toolkit._compiler.layout import ROW_WIDTH
-from pddp_toolkit._flight.integrators.dop853 import Propagator, fly_stage
+from pddp_toolkit._compiler.runtime.jit import FALSE
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
+from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._solver.methods.published import new_run
 from pddp_toolkit._solver.second_order.expansion import Rollout
 
@@ -35,7 +37,7 @@ def _propagate(
         for k in range(len(rollout.starts)):
             point = rollout.starts[k].copy().reshape(-1, ROW_WIDTH)
             start, end = rollout.fractions[k], rollout.fractions[k + 1]
-            fly_stage(propagator, start, end, point, tolerance < 0, tolerance, first_steps[k, 0])
+            fly_stage(propagator, start, end, point, FALSE, tolerance, first_steps[k, 0])
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -61,7 +63,7 @@ def measure(case: str, smoothing: float) -> tuple[float, float]:
             run.propagator,
             run.rollout,
             run.expansion.first_steps,
-            run.rules.integration_tolerance,
+            run.options.integration_tolerance,
         )
         propagation = min(propagation, _seconds(lambda flight=flight: _propagate(*flight)))
     return propagation, iteration

@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from pddp_toolkit._interfaces.pygmo.transfer_problem import TransferProblem as TransferProblem
     from pddp_toolkit._interfaces.pygmo.transfer_problem import make_problem as make_problem
     from pddp_toolkit._problem.inputs.settings import setting as setting
-    from pddp_toolkit._problem.plugin_api.protocols import Body as Body
-    from pddp_toolkit._problem.plugin_api.protocols import Constraint as Constraint
-    from pddp_toolkit._problem.plugin_api.protocols import Dynamics as Dynamics
+    from pddp_toolkit._problem.plugin_api.constraint import Constraint as Constraint
+    from pddp_toolkit._problem.plugin_api.dynamics import Body as Body
+    from pddp_toolkit._problem.plugin_api.dynamics import Dynamics as Dynamics
     from pddp_toolkit._problem.plugin_api.sun import Sun as Sun
     from pddp_toolkit._problem.plugin_api.symbols import Parameter as Parameter
     from pddp_toolkit._problem.plugin_api.symbols import Table as Table
@@ -41,9 +41,9 @@ if TYPE_CHECKING:
 
 # Each name loads on first use, so that `pddp --help` imports no numerical library.
 _HOMES = {
-    "Body": "_problem.plugin_api.protocols",
-    "Constraint": "_problem.plugin_api.protocols",
-    "Dynamics": "_problem.plugin_api.protocols",
+    "Body": "_problem.plugin_api.dynamics",
+    "Constraint": "_problem.plugin_api.constraint",
+    "Dynamics": "_problem.plugin_api.dynamics",
     "EclipseEvent": "_eclipses.reports",
     "EclipseSweep": "_eclipses.reports",
     "InputError": "_errors",

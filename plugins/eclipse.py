@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sympy import Matrix, Min, Symbol, asin, atan2, sqrt
+from sympy import Symbol
 
 from pddp_toolkit import Constraint, InputError, Parameter, Sun, Transfer, setting
+from pddp_toolkit._problem.plugin_api.shadow import apparent_discs
 from pddp_toolkit.astro import RADIUS_KM
 
 OCCULTING_BODIES = ("earth", "moon")
@@ -18,8 +19,6 @@ AXIS_SOFTENING_RAD = 1e-6
 # The rounding adds at most ε²/2θ to an angle θ, and at a shadow's edge θ exceeds the Sun's 0.004
 # rad. Adding this to g makes sure that the rounding never shrinks the shadow.
 SOFTENING_ALLOWANCE_RAD = AXIS_SOFTENING_RAD**2 / (2 * 0.004)
-# Keeps the slope of asin finite at and below a body's surface.
-LARGEST_SINE = 1 - 1e-9
 
 
 @dataclass
@@ -75,20 +74,14 @@ class Eclipse(Constraint):
     def g(self, x: Any, costate: Any, t: Any) -> list[Any]:
         """The overlap of the Sun's apparent disc with each body's, in radians."""
         assert self.light is not None
-        unit_km = self.light.unit_km(t)
-        to_sun, sun_distance = _sight_line(x, self.light.position(t))
-        sun_disc = asin(RADIUS_KM["sun"] / (unit_km * sun_distance))
+        sun, unit_km = self.light.position(t), self.light.unit_km(t)
         margin = Parameter("eclipse_margin", math.radians(self.margin_deg))
         overlaps = []
         for name in self.bodies:
             body = self.dynamics.bodies(t)[name]
-            to_body, distance = _sight_line(x, body.position)
             radius_km = Parameter(f"shadow_radius_{name}", body.radius_km or RADIUS_KM[name])
-            body_disc = asin(Min(radius_km / (unit_km * distance), LARGEST_SINE, evaluate=False))
-            normal = to_sun.cross(to_body)
-            softening = AXIS_SOFTENING_RAD * sun_distance * distance
-            apart = atan2(
-                sqrt(normal.dot(normal) + softening**2), to_sun.dot(to_body), evaluate=False
+            sun_disc, body_disc, apart = apparent_discs(
+                x, sun, body.position, radius_km, unit_km, AXIS_SOFTENING_RAD
             )
             overlaps.append(sun_disc + body_disc - apart + margin + SOFTENING_ALLOWANCE_RAD)
         return overlaps
@@ -102,9 +95,3 @@ class Eclipse(Constraint):
 
     def margin_unit(self) -> tuple[str, float]:
         return "deg", math.degrees(1)
-
-
-def _sight_line(x: Any, position: Any) -> tuple[Any, Any]:
-    """The vector from the spacecraft to a position, and its length, which is never quite zero."""
-    offset = Matrix([position[i] - x[i] for i in range(3)])
-    return offset, sqrt(offset.dot(offset) + 1e-24)

@@ -43,3 +43,26 @@ def fly_controls(solution, start_days, end_days):
         seconds = np.array(span) * 86400 / time_s
         y = solve_ivp(rates, seconds, y, method="DOP853", rtol=1e-11, atol=1e-12).y[:, -1]
     return y
+
+
+def fly_extremal(solution, point, start_days, end_days):
+    """SciPy's flight of a state and its costates in the CR3BP, under the solution's tanh law."""
+    dynamics, craft = solution.transfer.dynamics, solution.transfer.spacecraft
+    speed_km_s, mu = dynamics.length_km / dynamics.time_s, dynamics.mu
+    thrust = craft.thrust_n * 1e-3 / craft.mass_kg * dynamics.time_s / speed_km_s
+    exhaust = craft.isp_s * G0_KM_S2 / speed_km_s
+    coriolis = np.array([[0, 2, 0], [-2, 0, 0], [0, 0, 0]])
+
+    def rates(t, y):
+        r, v, m, of_r, of_v, of_m = y[:3], y[3:6], y[6], y[7:10], y[10:13], y[13]
+        gradient, size = np.diag([1.0, 1.0, 0.0]), np.linalg.norm(of_v)
+        for gm, offset in ((1 - mu, r - [-mu, 0, 0]), (mu, r - [1 - mu, 0, 0])):
+            squared = offset @ offset
+            gradient += gm * (3 * np.outer(offset, offset) / squared - np.eye(3)) / squared**1.5
+        force = thrust * (1 + np.tanh((size / m + of_m / exhaust - 1) / solution.smoothing)) / 2
+        acceleration = cr3bp_acceleration(mu, r, v) - force / m * of_v / size
+        costate_rates = [*-gradient @ of_v, *(-of_r - coriolis.T @ of_v), -force * size / m**2]
+        return [*v, *acceleration, -force / exhaust, *costate_rates]
+
+    span = np.array([start_days, end_days]) * 86400 / dynamics.time_s
+    return solve_ivp(rates, span, point, "DOP853", rtol=1e-12, atol=1e-12, max_step=5e-3).y[:, -1]

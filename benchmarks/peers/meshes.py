@@ -5,7 +5,7 @@ of those wins. This favours IPOPT: it is not charged for the meshes and settings
 coarse mesh counts even if it lands near the right mass by luck.
 
 Tried on some of the cases, and no better: degrees 2 and 5; one control for each interval; a mesh
-even in time; |d| ≤ 1 for |d| = 1; a smoothed square root for the cone; the probing path penalty oracle;
+even in time; |d| ≤ 1 for |d| = 1; a smoothed square root for the cone; the probing barrier oracle;
 a corridor round the path. Evaluating the functions is a tenth of IPOPT's time, so they are not
 compiled to C.
 """

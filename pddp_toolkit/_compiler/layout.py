@@ -17,8 +17,10 @@ VIRTUAL_DELTA_V = 15  # what the virtual control supplied
 # A row of the transition matrix Φ has a column for each canonical variable, and then one for the
 # derivative along a given direction of the parameter vector.
 PARAM_COLUMN = 14
+# In the rows of the first-order sweep, the next column holds the constant term.
+CONSTANT_COLUMN = 15
 
-# The *parameters* vector holds every number that the solver may vary between flights.
+# The *homotopy parameters*, `params`, are every number that the solver may vary between flights.
 DURATION = 0
 THRUST = 1  # acceleration at the initial mass
 EXHAUST_SPEED = 2
@@ -32,7 +34,7 @@ PENALTY_WEIGHTS, PENALTY_WIDTHS = slice(PATH_PENALTIES, None, 2), slice(PATH_PEN
 # Beyond this many widths from its switch, softplus is linear or zero to rounding.
 SATURATION = 37.0
 
-# What the `observe` function gives, after the Cartesian position and velocity.
+# What the `outputs` function gives, after the Cartesian position and velocity.
 OUTPUT_THROTTLE = 6
 OUTPUT_DIRECTION = 7
 OUTPUT_SWITCHING = 10
@@ -45,25 +47,21 @@ TERMINAL_JACOBIAN = COORDINATES
 TERMINAL_HESSIAN = TERMINAL_JACOBIAN + COORDINATES * STATES
 TERMINAL_SIZE = TERMINAL_HESSIAN + STATES * STATES
 
-# A step of collocation is worked out at this many *collocation points* at once, one in each lane of a vector.
+# A step of collocation is worked out at this many *Gauss points* at once, by vector instructions.
 GAUSS_POINTS = 8
 
 # What the `collocate` function reads and writes, as indices into its *step record*.
 RECORD_END = 0  # the point at the step's end; the rates at its start must be given here
 RECORD_STEP = ROW_WIDTH  # given: the step's length
-RECORD_GOAL = (
-    RECORD_STEP + 1
-)  # given: the change of the collocation points at which to stop iterating
+RECORD_GOAL = RECORD_STEP + 1  # given: the change of the Gauss points at which to stop iterating
 RECORD_ROUNDS = RECORD_STEP + 2  # how many rounds that took; MOST_ROUNDS if it was never reached
-RECORD_LENGTH = RECORD_STEP + 3  # how much of the step record is used
-RECORD_PASSES = RECORD_STEP + 4  # given to `transit`: how often to pass over the collocation points
+RECORD_LENGTH = RECORD_STEP + 3  # how much of the record is used
+RECORD_PASSES = RECORD_STEP + 4  # given to `transition_step`: how often to pass over the points
 RECORD_STAGE = RECORD_STEP + 5  # the caller's own
 RECORD_SPECTRUM = RECORD_STEP + GAUSS_POINTS  # the squared size of the rates' Legendre coefficients
-RECORD_JACOBIAN_NORM = (
-    2 * ROW_WIDTH
-)  # at each collocation point, Σ|Aᵢⱼ Aⱼᵢ| of the drift's Jacobian: about 8 ω² in an orbit
-RECORD_JACOBIAN = (
-    RECORD_JACOBIAN_NORM + GAUSS_POINTS
-)  # its entries that are not zero, by collocation point, in single precision
+# At each Gauss point, Σ|Aᵢⱼ Aⱼᵢ| of the drift's Jacobian: about 8 ω² in an orbit.
+RECORD_JACOBIAN_NORM = 2 * ROW_WIDTH
+# The Jacobian's entries that are not zero, by Gauss point, in single precision.
+RECORD_JACOBIAN = RECORD_JACOBIAN_NORM + GAUSS_POINTS
 RECORD_SIZE = RECORD_JACOBIAN + CANONICAL * ROW_WIDTH * GAUSS_POINTS // 2
 MOST_ROUNDS = 20

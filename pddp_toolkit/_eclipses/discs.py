@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
-from pddp_toolkit.astro import RADIUS_KM
+from pddp_toolkit._problem.plugin_api.numeric import as_function
+from pddp_toolkit._problem.plugin_api.shadow import apparent_discs
+
+
+@cache
+def _angles() -> Callable[..., np.ndarray]:
+    *places, radius_km = sympy.symbols("sun:3 body:3 radius_km")
+    angles = apparent_discs([0, 0, 0], places[:3], places[3:], radius_km, 1)
+    return as_function(angles, [*places, radius_km])
 
 
 class Discs(NamedTuple):
@@ -18,14 +30,9 @@ class Discs(NamedTuple):
 
     @classmethod
     def seen(cls, to_sun_km: np.ndarray, to_body_km: np.ndarray, radius_km: float) -> Discs:
-        def length(vectors: np.ndarray) -> np.ndarray:
-            return np.asarray(np.sqrt(np.vecdot(vectors, vectors)))
-
-        return cls(
-            np.arcsin(RADIUS_KM["sun"] / length(to_sun_km)),
-            np.arcsin(radius_km / np.maximum(radius_km, length(to_body_km))),
-            np.arctan2(length(np.cross(to_sun_km, to_body_km)), np.vecdot(to_sun_km, to_body_km)),
-        )
+        parts = (np.moveaxis(np.asarray(vectors), -1, 0) for vectors in (to_sun_km, to_body_km))
+        angles = _angles()(0.0, *chain(*parts), radius_km)
+        return cls(*np.moveaxis(angles, -1, 0))
 
     def penumbra(self) -> np.ndarray:
         """Positive where any of the Sun is hidden."""

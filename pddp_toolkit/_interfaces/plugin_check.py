@@ -28,8 +28,9 @@ from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.inputs.spelling import quote
+from pddp_toolkit._problem.plugin_api.constraint import Constraint
+from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.numeric import as_function
-from pddp_toolkit._problem.plugin_api.protocols import Constraint, Dynamics
 from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.scenario_file import load

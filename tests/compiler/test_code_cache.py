@@ -4,8 +4,11 @@ import pytest
 from cases import example
 
 from pddp_toolkit._compiler.equations import machine_code
+from pddp_toolkit._compiler.equations.hamiltonian import Hamiltonian
 from pddp_toolkit._compiler.runtime import cache
+from pddp_toolkit._compiler.runtime.jit import imported_files
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.first_order.newton import run_newton
 
 
 @pytest.fixture
@@ -54,3 +57,10 @@ def test_an_unusable_cache_folder_gives_way_to_a_temporary_one(tmp_path, monkeyp
     folder = cache.cache_directory.__wrapped__()
     assert folder.is_dir()
     assert tmp_path not in folder.parents
+
+
+def test_the_key_of_compiled_functions_covers_all_that_they_import():
+    files = {file.stem for file in imported_files(run_newton.__module__)}
+    assert {"newton", "riccati_sweep", "step_control", "layout", "simd"} <= files
+    assert "layout" in {file.stem for file in imported_files(Hamiltonian.__module__)}
+    assert "gauss" in {file.stem for file in imported_files(Hamiltonian.__module__)}

@@ -14,11 +14,13 @@ from scipy.integrate import solve_ivp
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.codegen import gauss
 from pddp_toolkit._compiler.codegen.arithmetic import Arithmetic
+from pddp_toolkit._compiler.codegen.gauss import EXPLICIT_INTEGRAL
 from pddp_toolkit._compiler.codegen.graph import Graph
 from pddp_toolkit._compiler.equations.machine_code import link, machine_code
 from pddp_toolkit._flight.integrators.collocation import collocate_stage
-from pddp_toolkit._flight.integrators.dop853 import FAILED, fly_stage
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.jacobian_buffer import integrate_transitions, new_buffer
+from pddp_toolkit._flight.integrators.step_control import FAILED
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 
 seeds = st.integers(0, 2**32 - 1)
@@ -152,3 +154,11 @@ def test_a_crash_or_a_nan_fails_the_flight(state):
         collocate(problem.propagator(problem.params(1e-3)), 0.0, 1.0, point, new_buffer(1), 1e-7)
         == FAILED
     )
+
+
+def test_the_explicit_coefficients_are_those_that_their_script_fits():
+    from tools.fit_quadrature import errors, fit
+
+    fitted = fit()
+    np.testing.assert_allclose(fitted, EXPLICIT_INTEGRAL, atol=1e-4)
+    assert np.linalg.norm(errors(EXPLICIT_INTEGRAL)) < 1.0001 * np.linalg.norm(errors(fitted))

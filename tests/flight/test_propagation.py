@@ -14,7 +14,8 @@ from scipy_oracle import cr3bp_acceleration
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._flight.integrators import tableau
-from pddp_toolkit._flight.integrators.dop853 import FAILED, fly_stage
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
+from pddp_toolkit._flight.integrators.step_control import FAILED
 from pddp_toolkit._flight.orbits.coast import coast
 from pddp_toolkit._flight.propagation.events import find_peaks, find_thrust_arcs
 from pddp_toolkit._flight.propagation.flight import record_flight

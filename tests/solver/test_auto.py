@@ -104,7 +104,10 @@ def test_a_guess_carries_across_a_change(change):
     assert warm.converged
     assert warm.final_mass_kg == pytest.approx(cold.final_mass_kg, abs=0.01)
     assert warm.iterations < cold.iterations
-    assert len(warm.stage_times_days) - 1 == change.get("stages", len(warm.stage_times_days) - 1)
+    assert warm.duration_days == transfer.duration_days
+    assert all(margin.margin >= 0 for margin in warm.constraint_margins)
+    if "stages" in change:
+        assert len(warm.stage_times_days) - 1 == 3 < len(solved("halo_25k").stage_times_days) - 1
 
 
 def test_random_costates_lead_to_a_solution_with_no_other_start():

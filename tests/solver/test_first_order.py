@@ -70,12 +70,12 @@ def test_newtons_method_converges_quadratically(extremal):
         disturbed = extremal.changed(nodes=extremal.nodes + size * noise)
         result = corrector.correct_exactly(disturbed, "test", Monitor())
         assert result.converged
-        residuals.append(result.iterate.history[-1].log[0, 0])
+        residuals.append(result.iterate.history[-1].rows[0, 0])
     assert residuals[1] < 0.02 * residuals[0]
 
 
 def test_the_costates_and_gains_are_the_derivatives_of_the_optimal_cost(extremal):
-    # Stiff springs, so that the gains are those of the problem with an exact arrival.
+    # A high defect penalty, so that the gains are those of the problem with an exact arrival.
     gains = corrector.correct(extremal, "test", Monitor()).iterate.gains[0]
     move = np.append(np.random.default_rng(1).normal(size=7), np.zeros(9))
     moved = []
@@ -95,8 +95,8 @@ def test_the_costates_and_gains_are_the_derivatives_of_the_optimal_cost(extremal
     ("tolerance", "error"), [(0.0, 1e-3), (1e-4, 1e-2)], ids=["exact", "rough"]
 )
 def test_the_tangent_is_the_derivative_along_the_smoothing(extremal, monkeypatch, tolerance, error):
-    monkeypatch.setattr(corrector, "_ROUGH_TOLERANCE", tolerance)
-    monkeypatch.setattr(corrector, "FINEST_COLLOCATION", 1e-12)
+    tuning = corrector.NEWTON._replace(thrust_tolerance=tolerance, finest_collocation=1e-12)
+    monkeypatch.setattr(corrector, "NEWTON", tuning)
     direction = np.eye(len(extremal.params))[SMOOTHING]
     tangent = corrector.correct(extremal, "test", Monitor(), direction).tangent
     ahead, behind = (
@@ -106,7 +106,7 @@ def test_the_tangent_is_the_derivative_along_the_smoothing(extremal, monkeypatch
     np.testing.assert_allclose(tangent[0, 7:14], slope, atol=error * np.abs(slope).max())
 
 
-def test_a_step_taken_on_trust_gains_as_much_as_a_flown_one():
+def test_an_unchecked_step_gains_as_much_as_a_flown_one():
     problem = scaled_problem(example("dro_1rev"))
     energy = minimise_energy(
         problem, next(periodic_blends(problem, *end_coasts(problem))), Monitor()
@@ -118,10 +118,11 @@ def test_a_step_taken_on_trust_gains_as_much_as_a_flown_one():
         corrector.correct(solution.changed(nodes=nodes), "test", Monitor(), is_easy=is_easy)
         for is_easy in (True, False)
     )
+    np.testing.assert_allclose(trusted.iterate.fractions, flown.iterate.fractions, atol=1e-4)
     # Its residual is still the one from before the step.
     assert trusted.converged and trusted.residual > 10 * flown.residual
     np.testing.assert_allclose(
-        trusted.iterate.nodes[:, :15], flown.iterate.nodes[:, :15], atol=1e-4
+        trusted.iterate.nodes[:, :14], flown.iterate.nodes[:, :14], atol=1e-4
     )
     np.testing.assert_allclose(
         trusted.iterate.ends[:, :7], trusted.iterate.flight.ends[:, :7], atol=1e-6

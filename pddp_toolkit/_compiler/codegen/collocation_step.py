@@ -1,7 +1,7 @@
 """LLVM code for one step of Gauss collocation.
 
-An explicit method waits for each rate before it can start on the next. Here all the collocation points of a
-step are evaluated at once, one in each lane of a vector, and improved by Picard's iteration.
+An explicit method waits for each rate before it can start on the next. Here all the points of a
+step are evaluated at once, by vector (SIMD) instructions, and improved by Picard's iteration.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ _ORDER = (3, 4, 5, 6, 0, 1, 2, 7, 8, 9, 13, 10, 11, 12)
 
 
 def _entries(block: Block) -> dict[tuple[int, int], Node]:
-    """The block's share of the Jacobian, by row and lane of Φ, without its zeros."""
+    """The block's share of the Jacobian, by row and column of Φ, without its zeros."""
     found = {(i - 1, j - 1): node for i, row in block.rows.items() for j, node in row.items()}
     found |= {(i - 1, PARAM_COLUMN): node for i, node in block.param_column.items()}
     return {place: node for place, node in found.items() if not node.equals(0)}
@@ -42,7 +42,7 @@ def _entry_index(number: int) -> int:
 
 @dataclass
 class CollocationStep:
-    """From a point to the step record; `extra` is the direction in which the parameters moves.
+    """From a point to the step record; `extra` is the direction in which the parameters move.
 
     The `blocks` are those of the variations, and the first of them has no gates.
     """
@@ -140,7 +140,7 @@ class _StepWriter:
         code.store(code.add(code.load("point", 0, row), change), layout.RECORD_END)
 
     def _rates(self, gauss_points: list[Any], count: int, jacobian: dict[Any, int]) -> list[Any]:
-        """The first `count` rates; the Jacobian goes on the step record at the given indices, if any."""
+        """The first `count` rates; the Jacobian goes in the record at the given indices, if any."""
         code = self._code
         code.values.update(zip(self._point, gauss_points, strict=True))
         sums = [code.variable(code.number(0)) for _ in range(count)]

@@ -8,14 +8,15 @@ from pddp_toolkit._compiler.layout import GAUSS_POINTS
 _ROOTS, _WEIGHTS = legendre.leggauss(GAUSS_POINTS)
 GAUSS_ABSCISSAE, GAUSS_WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
 
-#: From values at the collocation points to the Legendre coefficients of the polynomial through them.
+#: From values at the Gauss points to the Legendre coefficients of the polynomial through them.
 SPECTRUM = np.linalg.inv(legendre.legvander(_ROOTS, GAUSS_POINTS - 1))
-#: From values at the collocation points to that polynomial's integral from 0 to each collocation point.
+#: From values at the Gauss points to that polynomial's integral from 0 to each.
 INTEGRAL = legendre.legvander(_ROOTS, GAUSS_POINTS) @ legendre.legint(SPECTRUM, lbnd=-1, scl=0.5)
 
-# An explicit stand-in for INTEGRAL, with which Φ' = A(t) Φ takes a single pass over the collocation points.
+# An explicit stand-in for INTEGRAL, with which Φ' = A(t) Φ takes a single pass over the points.
 # Φ is a sum of iterated integrals of m Legendre polynomials whose degrees add up to d. These
 # numbers fit all with m + d ≤ 9 by least squares, with the weights 0.5^m 0.3^d.
+# `python -m tools.fit_quadrature` makes them, to the 1e-5 that the flat minimum allows.
 # fmt: off
 _EXPLICIT_ROWS = (
     (),

@@ -29,7 +29,7 @@ class Block:
     scalars: dict[int, Node]
     #: row i of out += Σ rows[i][j] × row j of point
     rows: dict[int, dict[int, Node]] = field(default_factory=dict)
-    #: lane PARAM_COLUMN of row i of out += along[i]
+    #: column PARAM_COLUMN of row i of out += param_column[i]
     param_column: dict[int, Node] = field(default_factory=dict)
 
 

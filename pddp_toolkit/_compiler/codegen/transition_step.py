@@ -1,6 +1,6 @@
-"""LLVM code that carries Φ across a step of collocation, by the Jacobians at its collocation points.
+"""LLVM code that carries Φ across a step of collocation, by the Jacobians at its Gauss points.
 
-The first pass over the collocation points is explicit. Each further pass is a Gauss–Seidel sweep towards the
+The first pass over the points is explicit. Each further pass is a Gauss–Seidel sweep towards the
 step's exact derivative, and gains about a digit. The slopes are in single precision, whose rounding
 is below what the passes leave. Columns are independent, so they go in bands of one register each.
 """
@@ -23,7 +23,7 @@ from pddp_toolkit._compiler.codegen.collocation_step import jacobian_places
 from pddp_toolkit._compiler.codegen.routines import Block
 from pddp_toolkit._compiler.layout import CANONICAL, GAUSS_POINTS, PARAM_COLUMN, ROW_WIDTH
 
-# The weights of the slopes: for each collocation point in the first pass, in later passes, and for the end.
+# The weights of the slopes: for each point in the first pass, in later passes, and for the end.
 _WEIGHTS = np.append([gauss.EXPLICIT_INTEGRAL, gauss.INTEGRAL], gauss.GAUSS_WEIGHTS)
 
 
@@ -48,7 +48,7 @@ class _TransitionWriter:
         self._param_column = self._table(
             "along", [float(lane == PARAM_COLUMN) for lane in range(ROW_WIDTH)]
         )
-        #: The slopes of Φ at each collocation point, and then Φ at the step's start.
+        #: The slopes of Φ at each Gauss point, and then Φ at the step's start.
         self._rows = code.stack(self._row_type, (GAUSS_POINTS + 1) * CANONICAL)
         self._step = code.builder.fptrunc(code.load("point", layout.RECORD_STEP), SINGLE)
 
@@ -97,7 +97,7 @@ class _TransitionWriter:
         return builder.gep(first, [INDEX(row)])
 
     def _sums(self, starts: list[Any], weights: Any, count: Any) -> list[Any]:
-        """The starts, plus the slopes at the first `count` collocation points times that row of weights."""
+        """The starts, plus the slopes at the first `count` points times that row of weights."""
         code, builder = self._code, self._code.builder
         totals = [code.variable(start) for start in starts]
         with self._counting(count) as gauss_point:

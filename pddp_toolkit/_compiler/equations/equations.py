@@ -13,7 +13,7 @@ from pddp_toolkit._compiler.codegen.graph import Graph, Node, ancestors, fingerp
 from pddp_toolkit._compiler.equations.translate import Translator
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, DURATION, MASS, STATES
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.plugin_api.protocols import Constraint
+from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
 

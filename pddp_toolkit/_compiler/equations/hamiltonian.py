@@ -135,7 +135,7 @@ class Hamiltonian:
         return Block(term.gates, rates)
 
     def _variations(self) -> Routine:
-        """The rates, then dΦ/dt = Fy Φ; `extra` is the direction in which the parameters moves."""
+        """The rates, then dΦ/dt = Fy Φ; `extra` is the direction in which the parameters move."""
         direction = {node: self._graph.argument("extra", i) for i, node in enumerate(self._params)}
         blocks = []
         for term in self._terms:
@@ -174,7 +174,7 @@ class Hamiltonian:
         return Routine(0, blocks, range(CANONICAL))
 
     def _stage_cost(self) -> Routine:
-        """Rows: the gradient, with the value in its COST lane; then the Hessian."""
+        """Rows: the gradient, with the value in its COST column; then the Hessian."""
         cost = self._equations.stage_cost
         values = {layout.COST: cost}
         for i, row in enumerate([gradient(cost, self._point), *hessian(cost, self._point)]):

@@ -7,6 +7,8 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+from pddp_toolkit._files import make_writable, replace_file
+
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -16,8 +18,7 @@ def cache_directory() -> Path:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     directory = Path(os.environ.get("PDDP_CACHE_DIR") or Path(home, "pddp_toolkit"))
     with contextlib.suppress(OSError):
-        directory.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=directory).close()
+        make_writable(directory)
         return directory
     return Path(tempfile.mkdtemp(prefix="pddp_toolkit-"))
 
@@ -36,6 +37,4 @@ def write_entry(name: str, content: bytes) -> None:
     """Store an entry in one step, so that processes may fill the cache at once."""
     # A full disk costs only the next run's compilation.
     with contextlib.suppress(OSError):
-        with tempfile.NamedTemporaryFile(dir=cache_directory(), delete=False) as partial:
-            partial.write(hashlib.sha256(content).digest() + content)
-        os.replace(partial.name, cache_directory() / name)
+        replace_file(cache_directory() / name, hashlib.sha256(content).digest() + content)

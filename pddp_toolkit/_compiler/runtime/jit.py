@@ -8,13 +8,19 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 from pddp_toolkit._compiler.runtime.cache import cache_directory
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+#: For arguments in compiled code. A literal would compile a second copy of the function called.
+TRUE: Any = np.True_
+FALSE: Any = np.False_
+ZERO: Any = np.intp(0)
+
 _ROOT = Path(__file__).parents[3]
-_IMPORT = re.compile(rb"^from (pddp_toolkit[\w.]*) import", re.MULTILINE)
+_IMPORT = re.compile(r"^\s*from (pddp_toolkit[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # Fused multiply-adds only: infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -57,8 +63,34 @@ def _folder(module: str) -> Path:
     return cache_directory() / f"solver-{numba.__version__}-{_digest(module)[:16]}"
 
 
-@cache
 def _digest(module: str) -> str:
-    source = _ROOT.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
-    imported = [_digest(name.decode()) for name in _IMPORT.findall(source)]
-    return hashlib.sha256(source + "".join(imported).encode()).hexdigest()
+    sources = [_source(file) for file in sorted(imported_files(module))]
+    return hashlib.sha256("".join(sources).encode()).hexdigest()
+
+
+def imported_files(module: str) -> set[Path]:
+    """The module's file, and all of the toolkit's that it reaches by `from ... import`."""
+    found: set[Path] = set()
+    waiting = [module]
+    while waiting:
+        file = _ROOT.joinpath(*waiting.pop().split(".")).with_suffix(".py")
+        if file not in found and file.is_file():
+            found.add(file)
+            waiting += _imported_modules(file)
+    return found
+
+
+@cache
+def _imported_modules(file: Path) -> list[str]:
+    modules = []
+    for home, names in _IMPORT.findall(_source(file)):
+        is_package = _ROOT.joinpath(*home.split(".")).is_dir()
+        modules += (
+            [f"{home}.{name}" for name in re.findall(r"\w+", names)] if is_package else [home]
+        )
+    return modules
+
+
+@cache
+def _source(file: Path) -> str:
+    return file.read_text(encoding="utf-8")

@@ -19,7 +19,6 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row
 from pddp_toolkit._flight.integrators.collocation_limits import layer_rule, longest_step, safe_share
-from pddp_toolkit._flight.integrators.dop853 import FAILED, SHORTEST_STEP, Propagator, has_crashed
 from pddp_toolkit._flight.integrators.dop853_step import (
     END_RATES,
     END_VALUES,
@@ -27,8 +26,16 @@ from pddp_toolkit._flight.integrators.dop853_step import (
     STAGE_POINTS,
 )
 from pddp_toolkit._flight.integrators.jacobian_buffer import JacobianBuffer, keep_record
+from pddp_toolkit._flight.integrators.propagator import Propagator
+from pddp_toolkit._flight.integrators.step_control import (
+    FAILED,
+    SAFETY,
+    SHORTEST_STEP,
+    has_crashed,
+    step_trend,
+)
 
-_SAFETY, _MOST_GROWTH, _MOST_SHRINKAGE = 0.85, 3.0, 0.2
+_MOST_GROWTH, _MOST_SHRINKAGE = 3.0, 0.2
 # The last evaluation of a step gains about this factor on the last round.
 _LAST_GAIN = 30.0
 # A faint term that decays slowly can hide under a strong one, so no faster decay is believed.
@@ -99,7 +106,7 @@ def collocate_stage(
         # unevenly, and the limit is the better judge.
         is_in_layer = limit < _LAYER_SHARE * size
         if growth < (_LAYER_GROWTH if is_in_layer else 1.0):
-            shorter = step * max(_SAFETY * growth * growth, _MOST_SHRINKAGE)
+            shorter = step * max(SAFETY * growth * growth, _MOST_SHRINKAGE)
             limit, size = (shorter, size) if is_in_layer else (limit, shorter)
             was_rejected = True
             continue
@@ -108,12 +115,11 @@ def collocate_stage(
 
         store_row(point, 0, load_row(record, 0))
         keep_record(propagator, buffer, stage, end - start, step / size)
-        wanted = step * min(_SAFETY * growth, 1.0 if was_rejected else _MOST_GROWTH)
+        wanted = step * min(SAFETY * growth, 1.0 if was_rejected else _MOST_GROWTH)
         if is_in_layer or (step >= limit and growth > 1.3):
             wanted = max(wanted, size)
         elif last_growth < 2.0 and growth < 2.0:
-            # Gustafsson's controller: where steps have been shrinking, expect them to go on.
-            wanted *= max(0.3, min(1.0, step * growth / (last_step * last_growth)))
+            wanted *= step_trend(step, growth, last_step, last_growth)
         hint, size = hint if hint > 0.0 else max(wanted, step), wanted
         if arrival == end:
             return hint

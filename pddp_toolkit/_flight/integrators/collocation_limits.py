@@ -1,7 +1,8 @@
 """Step limits for collocation in the thin layers where a switch or a path penalty bends.
 
-An event function at z widths from its switch acts through logistic(z), whose nearest poles are at ±iπ. Gauss
-quadrature converges as fast as the largest ellipse, with foci at the step's ends, that omits them.
+An event function at z widths from its zero acts through logistic(z), whose nearest poles are at
+±iπ. Gauss quadrature converges as fast as the largest ellipse, with foci at the step's ends, that
+omits them.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import inner
-from pddp_toolkit._flight.integrators.dop853_limits import width_of
+from pddp_toolkit._flight.integrators.step_control import width_of
 
 # A jump from afar must end within this factor of the standoff, for the next step to be of use.
 _LANDING = 0.75
@@ -50,7 +51,7 @@ def longest_step(
     last_step: float,
     rule: LayerRule,
 ) -> float:
-    """By each event function's tangent, and by its curvature since `before` if there was a last step."""
+    """By each event function's tangent, and by its curvature since `before` if there is one."""
     longest = math.inf
     for event in range(count):
         width = width_of(params, event)
@@ -61,7 +62,7 @@ def longest_step(
         reach = width * _reach(sense * value / width, rule)
         if reach < math.inf:
             curve = sense * (rate - before[2 * event + 1]) / last_step if last_step > 0.0 else 0.0
-            # An event function that slows down may never get there, and its tangent is then the safe bound.
+            # One that slows down may never get there, and its tangent is then the safe bound.
             squared = speed * speed + 2.0 * curve * reach
             arrival_speed = math.sqrt(squared) if squared > 0.25 * speed * speed else 0.5 * speed
             longest = min(longest, 2.0 * reach / (speed + arrival_speed))

@@ -1,12 +1,11 @@
-"""Adaptive propagation across one stage."""
+"""Adaptive propagation across one stage, by DOP853."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import CANONICAL, COST, MASS, ROW_WIDTH, VIRTUAL_DELTA_V
-from pddp_toolkit._compiler.runtime.jit import entry, inner
+from pddp_toolkit._compiler.layout import CANONICAL, COST, VIRTUAL_DELTA_V
+from pddp_toolkit._compiler.runtime.jit import entry
 from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row, zero_row
 from pddp_toolkit._flight.integrators.dop853_limits import crossing_for, longest_step, safe_share
 from pddp_toolkit._flight.integrators.dop853_step import (
@@ -17,54 +16,18 @@ from pddp_toolkit._flight.integrators.dop853_step import (
     STAGE_POINTS,
     take_step,
 )
-from pddp_toolkit._flight.integrators.propagator import CompiledRhs
+from pddp_toolkit._flight.integrators.propagator import Propagator
+from pddp_toolkit._flight.integrators.step_control import (
+    FAILED,
+    SAFETY,
+    SHORTEST_STEP,
+    TRACE_FULL,
+    has_crashed,
+    step_trend,
+)
 from pddp_toolkit._flight.integrators.tableau import ABSCISSAE, COUNTS, FACTORS, RESULT, SOURCES
 
-# What `fly_stage` returns in place of a step size when it cannot finish.
-FAILED, TRACE_FULL = -1.0, -2.0
-
-_LEAST_MASS = 0.01
-SHORTEST_STEP = 1e-15
-_SAFETY, _MOST_GROWTH, _MOST_SHRINKAGE = 0.85, 6.0, 0.15
-
-
-class Trace(NamedTuple):
-    """Points along a flight; one without capacity records nothing.
-
-    A flight without Φ records the start of each step. A flight with Φ records each Runge–Kutta
-    node that has a weight, so that Σ weights × f(points) is the integral of f.
-    """
-
-    fractions: np.ndarray
-    weights: np.ndarray
-    points: np.ndarray
-    #: One element: the number of points recorded.
-    filled: np.ndarray
-
-
-class Propagator(NamedTuple):
-    """All that a flight needs besides its start."""
-
-    rhs: CompiledRhs
-    params: np.ndarray
-    #: Where the parameters moves; column PARAM_COLUMN of Φ is the derivative that way.
-    direction: np.ndarray
-    scratch: np.ndarray
-    trace: Trace
-    most_steps: int
-
-
-def new_trace(capacity: int, rows: int) -> Trace:
-    points = np.empty((capacity, rows, ROW_WIDTH))
-    return Trace(np.empty(capacity), np.empty(capacity), points, np.zeros(1, dtype=np.int64))
-
-
-@inner
-def has_crashed(rhs: CompiledRhs, point: np.ndarray, event_values: np.ndarray) -> bool:
-    is_sound = point[MASS] > _LEAST_MASS
-    for j in range(len(rhs.ceilings)):
-        is_sound &= event_values[2 + 2 * j] < rhs.ceilings[j]
-    return not is_sound
+_MOST_GROWTH, _MOST_SHRINKAGE = 6.0, 0.15
 
 
 @entry
@@ -79,7 +42,7 @@ def fly_stage(
 ) -> float:
     """Advance `point`, an array of rows, in place; `end` may precede `start`.
 
-    The cost and ghost integrals and Φ start afresh; violation integrals carry on. Returns a
+    The two integrals of a point and Φ start afresh; violation integrals carry on. Returns a
     good `first_step` for the next such flight (0 asks for any), or FAILED or TRACE_FULL.
     """
     rhs, params, direction, scratch, trace, most_steps = propagator
@@ -119,7 +82,7 @@ def fly_stage(
         growth = math.sqrt(math.sqrt(math.sqrt(tolerance / (error + 1e-300))))
         if not growth >= 1.0:
             size = abs(step) * (
-                _SAFETY * growth if _SAFETY * growth > _MOST_SHRINKAGE else _MOST_SHRINKAGE
+                SAFETY * growth if SAFETY * growth > _MOST_SHRINKAGE else _MOST_SHRINKAGE
             )
             was_rejected = True
             continue
@@ -152,11 +115,10 @@ def fly_stage(
         event_values, end_values = end_values, event_values
         fraction, has_rates = arrival, not with_transition
 
-        # Gustafsson's controller: where steps have been shrinking, expect them to go on.
-        size = abs(step) * min(_SAFETY * growth, 1.0 if was_rejected else _MOST_GROWTH)
+        size = abs(step) * min(SAFETY * growth, 1.0 if was_rejected else _MOST_GROWTH)
         if hint == 0.0:
             hint = size
         elif growth < 3.0 and last_growth < 3.0:
-            size *= max(0.3, min(1.0, abs(step) * growth / (last_size * last_growth)))
+            size *= step_trend(abs(step), growth, last_size, last_growth)
         last_size, last_growth, was_rejected = abs(step), growth, False
     return FAILED

@@ -1,15 +1,15 @@
 """Step limits near switches and path penalties, which error control alone could step over.
 
-An event function is the switching function or a constraint. A switch is so brief that the state hardly
-shows how well it was resolved, but Φ takes a finite jump there, so these limits set Φ's accuracy.
+A switch is so brief that the state hardly shows how well it was resolved, but Φ takes a finite
+jump there, so these limits set Φ's accuracy.
 """
 
 import math
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import PATH_PENALTIES, SMOOTHING, THRUST
 from pddp_toolkit._compiler.runtime.jit import inner
+from pddp_toolkit._flight.integrators.step_control import width_of
 
 # An approach from afar stops this many widths short, where softplus has hardly begun to bend.
 _STANDOFF = 14.0
@@ -19,15 +19,6 @@ _STANDOFF = 14.0
 def crossing_for(tolerance: float) -> float:
     """How many widths an event function may move in one step across its switch."""
     return min(2.5, max(1.0, 1.0 + 0.2 * (math.log10(tolerance) + 12.0)))
-
-
-@inner
-def width_of(params: np.ndarray, event: int) -> float:
-    """Zero for a term that is switched off."""
-    if event == 0:
-        return 0.5 * params[SMOOTHING] if params[THRUST] > 0.0 else 0.0
-    weight = PATH_PENALTIES + 2 * (event - 1)
-    return params[weight + 1] if params[weight] > 0.0 else 0.0
 
 
 @inner

@@ -1,4 +1,4 @@
-"""The step records of a flight's steps, kept so that Φ is only worked out for flights that need it."""
+"""The Jacobians along a flight, kept so that Φ is only worked out for flights that need it."""
 
 import math
 from typing import NamedTuple
@@ -19,9 +19,9 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._compiler.runtime.simd import aligned_zeros, call_routine, store_row, zero_row
-from pddp_toolkit._flight.integrators.dop853 import Propagator
+from pddp_toolkit._flight.integrators.propagator import Propagator
 
-# 2 MB hold about 700 steps. A longer flight unwinds the buffer whenever it is full.
+# 2 MB hold about 700 steps. A longer flight integrates Φ whenever it is full.
 _CAPACITY = 2**18
 # Φ of a stage that is sharper than these is ill-conditioned, and needs more digits.
 CLOSE_PASS, _VERY_CLOSE_PASS = 6.0, 30.0
@@ -29,11 +29,11 @@ CLOSE_PASS, _VERY_CLOSE_PASS = 6.0, 30.0
 
 class JacobianBuffer(NamedTuple):
     records: np.ndarray
-    #: Where the next step record goes, and the stage of the last one that was unwound.
+    #: Where the next step record goes, and the stage of the last one that Φ has crossed.
     marks: np.ndarray
     #: Each stage's length, in radians at its fastest orbital rate.
     stage_radians: np.ndarray
-    #: For each stage, a spare row; and then the rows of Φ, once the buffer is unwound.
+    #: For each stage, a spare row; and then the rows of Φ, once it is integrated.
     transitions: np.ndarray
 
 

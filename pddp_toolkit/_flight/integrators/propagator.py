@@ -1,8 +1,10 @@
-"""A model as compiled code sees it."""
+"""What the integrators are given: compiled equations, parameters and working memory."""
 
 from typing import NamedTuple
 
 import numpy as np
+
+from pddp_toolkit._compiler.layout import ROW_WIDTH
 
 
 class CompiledRhs(NamedTuple):
@@ -23,3 +25,34 @@ class CompiledRhs(NamedTuple):
     constants: np.ndarray
     #: For each path constraint, the value of g at which a flight counts as crashed.
     ceilings: np.ndarray
+
+
+class Trace(NamedTuple):
+    """Points along a flight; one without capacity records nothing.
+
+    A flight without Φ records the start of each step. A flight with Φ records each Runge–Kutta
+    node that has a weight, so that Σ weights × f(points) is the integral of f.
+    """
+
+    fractions: np.ndarray
+    weights: np.ndarray
+    points: np.ndarray
+    #: One element: the number of points recorded.
+    filled: np.ndarray
+
+
+class Propagator(NamedTuple):
+    """All that a flight needs besides its start."""
+
+    rhs: CompiledRhs
+    params: np.ndarray
+    #: Where the parameters move; column PARAM_COLUMN of Φ is the derivative that way.
+    direction: np.ndarray
+    scratch: np.ndarray
+    trace: Trace
+    most_steps: int
+
+
+def new_trace(capacity: int, rows: int) -> Trace:
+    points = np.empty((capacity, rows, ROW_WIDTH))
+    return Trace(np.empty(capacity), np.empty(capacity), points, np.zeros(1, dtype=np.int64))

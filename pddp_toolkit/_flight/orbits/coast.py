@@ -1,4 +1,4 @@
-"""Flight without thrust, in the user's units."""
+"""Flight without thrust: non-dimensional, and in the user's units."""
 
 from typing import Literal, overload
 
@@ -9,11 +9,26 @@ from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, THRUST
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
-from pddp_toolkit._flight.propagation.flight import evaluate_outputs, record_flight
+from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs, record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 
-_TOLERANCE = 1e-13
+GUESS_TOLERANCE, _TOLERANCE = 1e-8, 1e-13
+
+
+def coast_from(
+    problem: ScaledProblem,
+    point: np.ndarray,
+    start: float,
+    end: float,
+    tolerance: float = GUESS_TOLERANCE,
+) -> Flight:
+    """A flight without thrust; it stops short if it hits a body."""
+    params = problem.params()
+    params[THRUST] = 0.0
+    return record_flight(
+        problem, params, np.array([start, end], dtype=float), point[None], tolerance
+    )
 
 
 @overload
@@ -61,7 +76,7 @@ def coast(
     for side in (fractions >= start, fractions < start):
         if side.any():
             end = fractions[side][np.abs(fractions[side] - start).argmax()]
-            flight = record_flight(problem, params, np.array([start, end]), point[None], _TOLERANCE)
+            flight = coast_from(problem, point, start, end, _TOLERANCE)
             is_flown = side & (np.abs(fractions - start) <= abs(flight.fractions[-1] - start))
             states[is_flown] = flight.at(fractions[is_flown]).cartesian * problem.state_unit
     if not sensitivities:

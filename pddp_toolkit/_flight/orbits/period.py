@@ -1,11 +1,17 @@
-"""One revolution of the unpowered orbit through a state."""
+"""The period of the unpowered orbit through a state.
+
+`one_period` reads it off a coast that the search has anyway. `estimate_period_days` flies its own,
+and copes with rough states of unstable orbits.
+"""
 
 import math
 
 import numpy as np
 from numpy.linalg import norm
 
-from pddp_toolkit._flight.orbits.coast import coast
+from pddp_toolkit._flight.orbits.coast import coast, coast_from
+from pddp_toolkit._flight.propagation.flight import Flight
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
 
 #: Half-periods to search in turn, in the model's time units; a period of 2π is typical.
@@ -14,6 +20,30 @@ SAMPLES = 800
 ZOOMS = 2
 #: How far apart the two halves may end, as shares of the orbit's size and of the speed there.
 POSITION_GAP, VELOCITY_GAP = 0.1, 0.25
+# A coast counts as periodic if it returns within this share of its own size.
+_CLOSURE = 0.15
+
+
+def one_period(problem: ScaledProblem, flight: Flight, sense: int) -> tuple[Flight, float] | None:
+    """A coast that covers the orbit's first period, and that period as a share of the flight."""
+    period = _first_return(flight)
+    if period is None and flight.complete:
+        start = flight.fractions[0]
+        flight = coast_from(problem, flight.points[0], start, start + 2.5 * sense)
+        period = _first_return(flight)
+    return None if period is None else (flight, period)
+
+
+def _first_return(flight: Flight) -> float | None:
+    fractions = flight.subdivided(4)
+    states = flight.at(fractions).cartesian
+    squared = np.sum((states - states[0]) ** 2, axis=1)
+    is_least = (squared[1:-1] <= squared[:-2]) & (squared[1:-1] < squared[2:])
+    is_close = squared[1:-1] < _CLOSURE**2 * np.maximum.accumulate(squared)[1:-1]
+    for i in np.flatnonzero(is_least & is_close)[:1]:
+        curve = np.polyfit(fractions[i : i + 3] - fractions[i + 1], squared[i : i + 3], 2)
+        return abs(float(fractions[i + 1] - curve[1] / (2 * curve[0]) - fractions[0]))
+    return None
 
 
 def estimate_period_days(transfer: Transfer, state: np.ndarray, t_days: float = 0) -> float | None:

@@ -15,7 +15,7 @@ from pddp_toolkit._flight.orbits.coast import coast
 from pddp_toolkit._flight.orbits.period import estimate_period_days
 from pddp_toolkit._problem.inputs.settings import settings_of
 from pddp_toolkit._problem.inputs.values import choose, convert
-from pddp_toolkit._problem.plugin_api.protocols import Dynamics
+from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.symbols import TIME, TableEntry
 from pddp_toolkit._problem.scenario.transfer import (
     DAY_S,
@@ -30,7 +30,7 @@ HOLDABLE = ("x", "y", "z", "vx", "vy", "vz", "period")
 SEGMENTS = 7
 TOLERANCE = 1e-11
 MOST_ITERATIONS = 80
-#: The search has stalled when this many iterations close under 1 % of the gap.
+#: The search has stalled when this many iterations close under 1 % of the defect.
 PATIENCE = 10
 #: How much more freely the other nodes and the period move than the given state does.
 FREEDOM = 10.0
@@ -113,32 +113,32 @@ def _carrier(dynamics: Any, state: Any) -> Transfer:
 def _close(
     transfer: Transfer, nodes: np.ndarray, period_days: float, freedom: np.ndarray
 ) -> PeriodicOrbit:
-    """Levenberg–Marquardt steps of least size, as the gaps do not determine every unknown.
+    """Levenberg–Marquardt steps of least size, as the defects do not determine every unknown.
 
-    Damping by the squared gap converges quadratically even so.
+    Damping by the squared defect converges quadratically even so.
     """
     dynamics = transfer.dynamics
     unit = np.append(np.tile(state_unit(dynamics), SEGMENTS), dynamics.time_s / DAY_S)
     unknowns = np.append(nodes, period_days)
-    gaps, jacobian, transitions = _shoot(transfer, unknowns)
-    damping, earlier_gaps = 1.0, [np.inf] * PATIENCE
+    defects, jacobian, transitions = _shoot(transfer, unknowns)
+    damping, earlier_defects = 1.0, [np.inf] * PATIENCE
     for _ in range(MOST_ITERATIONS):
-        gap = norm(gaps / unit[:-1])
-        if gap < TOLERANCE:
+        defect = norm(defects / unit[:-1])
+        if defect < TOLERANCE:
             monodromy = reduce(np.matmul, transitions[::-1])
             nodes = unknowns[:-1].reshape(SEGMENTS, 6)
             return PeriodicOrbit(float(unknowns[-1]), monodromy, nodes, transfer)
-        if not np.isfinite(jacobian).all() or not gap < 0.99 * earlier_gaps[-PATIENCE]:
+        if not np.isfinite(jacobian).all() or not defect < 0.99 * earlier_defects[-PATIENCE]:
             break
-        earlier_gaps.append(float(gap))
+        earlier_defects.append(float(defect))
         scaled = jacobian * unit * freedom / unit[:-1, None]
         left, sizes, right = np.linalg.svd(scaled, full_matrices=False)
-        gains = sizes / (sizes**2 + damping * gap**2)
-        trial = unknowns - unit * freedom * (right.T @ (gains * (left.T @ (gaps / unit[:-1]))))
+        gains = sizes / (sizes**2 + damping * defect**2)
+        trial = unknowns - unit * freedom * (right.T @ (gains * (left.T @ (defects / unit[:-1]))))
         if 1 / LARGEST_PERIOD_RATIO < trial[-1] / period_days < LARGEST_PERIOD_RATIO:
             shot = _shoot(transfer, trial)
-            if norm(shot[0] / unit[:-1]) < gap:
-                unknowns, (gaps, jacobian, transitions) = trial, shot
+            if norm(shot[0] / unit[:-1]) < defect:
+                unknowns, (defects, jacobian, transitions) = trial, shot
                 damping = max(damping / 10, 1.0)
                 continue
         damping *= 10
@@ -149,18 +149,18 @@ def _close(
 
 
 def _shoot(transfer: Transfer, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[Any]]:
-    """The gap after each segment, its derivatives, and the segments' transition matrices."""
+    """The defect after each segment, its derivatives, and the segments' transition matrices."""
     nodes, span_days = unknowns[:-1].reshape(SEGMENTS, 6), unknowns[-1] / SEGMENTS
     nudge = 1e-5
     times = span_days * np.array([1 - nudge, 1, 1 + nudge])
-    gaps, transitions = -np.roll(nodes, -1, axis=0), []
+    defects, transitions = -np.roll(nodes, -1, axis=0), []
     jacobian = np.zeros((6 * SEGMENTS, len(unknowns)))
     jacobian[:, :-1] = -np.roll(np.eye(6 * SEGMENTS), 6, axis=1)
     for index, node in enumerate(nodes):
         (before, end, after), matrices = coast(transfer, node, times, sensitivities=True)
         block = slice(6 * index, 6 * index + 6)
-        gaps[index] += end
+        defects[index] += end
         transitions.append(matrices[1])
         jacobian[block, block] = matrices[1]
         jacobian[block, -1] = (after - before) / (2 * nudge * unknowns[-1])
-    return gaps.ravel(), jacobian, transitions
+    return defects.ravel(), jacobian, transitions

@@ -1,4 +1,4 @@
-"""The largest value of each path constraint along a recorded flight.
+"""The largest value of each path constraint, and the switches, along a recorded flight.
 
 Every maximum is bracketed by the sign of dg/dt, so none is too brief to be found. A cubic through
 each step's ends shows cheaply which steps could hold it, and only those are flown again.
@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pddp_toolkit._compiler.runtime.jit import entry, inner
+from pddp_toolkit._compiler.runtime.jit import ZERO, entry, inner
 from pddp_toolkit._compiler.runtime.simd import (
     add_scaled,
     call_routine,
@@ -16,12 +16,12 @@ from pddp_toolkit._compiler.runtime.simd import (
     store_row,
     zero_row,
 )
-from pddp_toolkit._flight.integrators.dop853 import Propagator
 from pddp_toolkit._flight.integrators.dop853_step import END_RATES
+from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._flight.propagation.sampling import evaluate_at
 
 PARTS_PER_STEP = 3
-_MOST_ROUNDS, _TOLERANCE = 80, 1e-9
+_MOST_ROUNDS, _MAXIMUM_TOLERANCE, _SWITCH_TOLERANCE = 80, 1e-9, 1e-13
 
 
 @inner
@@ -58,28 +58,49 @@ def _sketch(
 
 
 @inner
-def _summit(
+def _find_zero(
     propagator: Propagator,
     start: float,
     point: np.ndarray,
     at: int,
     bracket: tuple,
+    tolerance: float,
     event_values: np.ndarray,
 ) -> float:
-    """The Illinois method on the rate event functions[at + 1]; `event functions` ends as at the returned fraction."""
-    old, new, old_rate, new_rate = bracket
+    """The Illinois method on event_values[at], within the step that leaves `point` at `start`.
+
+    `bracket` is two fractions and the values there. `event_values` ends as at the zero.
+    """
+    old, new, old_value, new_value = bracket
     for _ in range(_MOST_ROUNDS):
-        guess = new - new_rate * (new - old) / (new_rate - old_rate)
+        guess = new - new_value * (new - old) / (new_value - old_value)
         evaluate_at(propagator, start, point, guess, event_values)
-        is_found = abs(guess - new) < 1e-2 * _TOLERANCE or abs(new - old) < _TOLERANCE
-        if event_values[at + 1] * new_rate < 0.0:
-            old, old_rate = new, new_rate
+        is_found = abs(guess - new) < 1e-2 * tolerance or abs(new - old) < tolerance
+        if event_values[at] * new_value < 0.0:
+            old, old_value = new, new_value
         else:
-            old_rate *= 0.5
-        new, new_rate = guess, event_values[at + 1]
-        if is_found or new_rate == 0.0:
+            old_value *= 0.5
+        new, new_value = guess, event_values[at]
+        if is_found or new_value == 0.0:
             break
     return float(new)
+
+
+@entry
+def find_switches(
+    propagator: Propagator,
+    starts: np.ndarray,
+    points: np.ndarray,
+    brackets: np.ndarray,
+    event_values: np.ndarray,
+    switches: np.ndarray,
+) -> None:
+    """Fill in the zero of S for each row of `brackets`, which lies in the step of that row."""
+    for i in range(len(switches)):
+        bracket = (brackets[i, 0], brackets[i, 1], brackets[i, 2], brackets[i, 3])
+        switches[i] = _find_zero(
+            propagator, starts[i], points[i], ZERO, bracket, _SWITCH_TOLERANCE, event_values
+        )
 
 
 @entry
@@ -118,7 +139,9 @@ def find_maxima(
                 rising, falling = marks[first + part, at + 1], marks[first + part + 1, at + 1]
                 if rising > 0.0 > falling:
                     bracket = (start + part * span, start + (part + 1) * span, rising, falling)
-                    maximum = _summit(propagator, start, points[k], at, bracket, spare)
+                    maximum = _find_zero(
+                        propagator, start, points[k], at + 1, bracket, _MAXIMUM_TOLERANCE, spare
+                    )
                     if spare[at] > best:
                         best, when = spare[at], maximum
         peaks[0, limit], peaks[1, limit] = best, when

@@ -1,15 +1,16 @@
 """Peaks of the constraints and switches of the throttle, found on the flight itself."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pddp_toolkit._flight.propagation.event_location import PARTS_PER_STEP, find_maxima
+from pddp_toolkit._flight.propagation.event_location import (
+    PARTS_PER_STEP,
+    find_maxima,
+    find_switches,
+)
 from pddp_toolkit._flight.propagation.flight import Flight
-
-_MOST_ROUNDS = 80
 
 
 class Peaks(NamedTuple):
@@ -38,31 +39,14 @@ def find_thrust_arcs(flight: Flight) -> np.ndarray:
     switching = flight.at(fractions).event_values[:, 0, 0]
     is_on = switching > 0
     rows = np.flatnonzero(is_on[:-1] != is_on[1:])
-    brackets = np.array([fractions[rows], fractions[rows + 1]])
-    ends = np.array([switching[rows], switching[rows + 1]])
-    switches = _solve(lambda at: flight.at(at).event_values[:, 0, 0], brackets, ends, 1e-13)
+    brackets = np.column_stack([side[rows + i] for side in (fractions, switching) for i in (0, 1)])
+    steps, switches = rows // PARTS_PER_STEP, np.empty(len(rows))
+    propagator, work = (
+        flight.problem.propagator(flight.params),
+        np.empty(2 + 2 * len(flight.problem.limits)),
+    )
+    find_switches(
+        propagator, flight.fractions[steps], flight.points[steps], brackets, work, switches
+    )
     edges = [fractions[:1][is_on[:1]], switches, fractions[-1:][is_on[-1:]]]
     return np.concatenate(edges).reshape(-1, 2)
-
-
-def _solve(
-    function: Callable[[np.ndarray], np.ndarray],
-    brackets: np.ndarray,
-    values: np.ndarray,
-    tolerance: float,
-) -> np.ndarray:
-    """The Illinois method on many brackets at once; importing SciPy's would outlast a solve."""
-    (old, new), (old_value, new_value) = brackets, values
-    for _ in range(_MOST_ROUNDS):
-        spread = new_value - old_value
-        guess = new - new_value * (new - old) / np.where(spread == 0, np.inf, spread)
-        if np.all(np.abs(guess - new) < tolerance * 1e-2) or np.all(np.abs(new - old) < tolerance):
-            return np.asarray(guess)
-        value = function(guess)
-        has_crossed = value * new_value < 0
-        old, old_value = (
-            np.where(has_crossed, new, old),
-            np.where(has_crossed, new_value, old_value / 2),
-        )
-        new, new_value = guess, value
-    return np.asarray(new)

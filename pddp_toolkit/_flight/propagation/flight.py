@@ -14,7 +14,7 @@ from pddp_toolkit._compiler.layout import (
     ROW_WIDTH,
     STATES,
 )
-from pddp_toolkit._flight.integrators.dop853 import new_trace
+from pddp_toolkit._flight.integrators.propagator import new_trace
 from pddp_toolkit._flight.propagation.lazy import lazy
 from pddp_toolkit._flight.propagation.sampling import sample_flight, trace_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
@@ -43,13 +43,8 @@ class Outputs:
         return columns.reshape(len(columns), columns.shape[1] // 4, 4)
 
     @property
-    def pulls(self) -> np.ndarray:
-        """GM/r³ of each body at each instant."""
-        offsets = self.cartesian[:, None, :3] - self.bodies[:, :, :3]
-        return np.asarray(self.bodies[:, :, 3] * np.vecdot(offsets, offsets) ** -1.5)
-
-    @property
     def total_pull(self) -> np.ndarray:
+        """Σ GM/r³ over the bodies."""
         return self.values[:, OUTPUT_PULL]
 
     def primer_sizes(self, params: np.ndarray) -> np.ndarray:
@@ -131,8 +126,8 @@ def record_flight(
 ) -> Flight:
     """Fly stage after stage, and stop at the first failure.
 
-    Without `gains`, each stage starts from its own node, gaps and all. With them the flight is
-    unbroken: a stage takes only its costates from its node, and its gains answer the gap.
+    Without `gains`, each stage starts from its own node, defects and all. With them the flight is
+    unbroken: a stage takes only its costates from its node, and its gains answer the defect.
     """
     fractions, nodes = np.array(fractions, dtype=float), np.array(nodes, dtype=float, order="C")
     gains = _NO_GAINS if gains is None else np.array(gains, dtype=float, order="C")

@@ -6,11 +6,11 @@ from pddp_toolkit._flight.propagation.flight import Outputs
 from pddp_toolkit._flight.propagation.mesh_placement import TICK_RADIANS, place_boundaries
 
 
-def orbital_rates(path: Outputs, duration: float) -> np.ndarray:
+def orbital_rates(flight: Outputs, duration: float) -> np.ndarray:
     """The local orbital rate √(Σ GM/r³) in radians per flight; without bodies, the unit rate."""
-    if not path.total_pull.any():
-        return np.full(len(path.fractions), duration)
-    return np.asarray(np.sqrt(path.total_pull * duration**2 + 1.0))
+    if not flight.total_pull.any():
+        return np.full(len(flight.fractions), duration)
+    return np.asarray(np.sqrt(flight.total_pull * duration**2 + 1.0))
 
 
 def running_integral(values: np.ndarray, over: np.ndarray) -> np.ndarray:
@@ -22,7 +22,7 @@ def running_integral(values: np.ndarray, over: np.ndarray) -> np.ndarray:
 def stage_fractions(
     fractions: np.ndarray, orbital_rate: np.ndarray, stages: int | None
 ) -> np.ndarray:
-    """Boundaries that follow the pace, but shun close passes.
+    """Boundaries that follow the orbital rate, but shun close passes.
 
     A small change of timing moves a node at periapsis a long way round the body, which no
     linear model foresees. A stage that spans the whole pass is far better behaved.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pddp_toolkit._compiler.runtime.jit import entry, inner
+from pddp_toolkit._compiler.runtime.jit import ZERO, entry, inner
 
 # Lengths are in radians of the local orbital motion, over which Φ grows by a bounded factor.
 _STAGE_RADIANS = 1.0
@@ -30,8 +30,7 @@ def place_boundaries(
 ) -> int:
     """Fill in the boundaries, and return the number of stages, which is chosen here if it is 0."""
     local, share = work[0], work[1]
-    # A literal 0 would compile a second copy of the function that it is passed to.
-    tick, place, last_worth = clock[-1] / (len(local) - 1), len(local) * 0, 0.0
+    tick, place, last_worth = clock[-1] / (len(local) - 1), ZERO, 0.0
     for i in range(len(local)):
         local[i], place = _interpolated(i * tick, clock, orbital_rate, place)
     for i in range(len(local)):
@@ -44,7 +43,7 @@ def place_boundaries(
     for i in range(len(local)):
         local[i] = i * tick
     stages = stages or max(_FEWEST_STAGES, int(share[-1] / _STAGE_RADIANS + 0.5))
-    place = mark = place * 0
+    place = mark = ZERO
     for k in range(1, stages):
         time, mark = _interpolated(k / stages * share[-1], share, local, mark)
         boundaries[k], place = _interpolated(time, clock, fractions, place)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pddp_toolkit._compiler.layout import STATES
-from pddp_toolkit._compiler.runtime.jit import entry, inner
+from pddp_toolkit._compiler.runtime.jit import FALSE, entry, inner
 from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row, zero_row
-from pddp_toolkit._flight.integrators.dop853 import TRACE_FULL, Propagator, fly_stage
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.dop853_step import (
     END_RATES,
     ERRORS,
@@ -13,6 +13,8 @@ from pddp_toolkit._flight.integrators.dop853_step import (
     STAGE_POINTS,
     take_step,
 )
+from pddp_toolkit._flight.integrators.propagator import Propagator
+from pddp_toolkit._flight.integrators.step_control import TRACE_FULL
 
 # Slots of the scratch array that are free while no stages are kept.
 _START, _FLYING = STAGE_POINTS, STAGE_POINTS + 1
@@ -31,23 +33,26 @@ def trace_flight(
 
     A stage for which there are gains keeps the state that the one before it has reached.
     """
-    trace, point, gap = propagator.trace, propagator.scratch[_FLYING], propagator.scratch[ERRORS, 0]
+    trace, point, defect = (
+        propagator.trace,
+        propagator.scratch[_FLYING],
+        propagator.scratch[ERRORS, 0],
+    )
     for row in range(propagator.rhs.state_rows):
         store_row(point, row, zero_row())
     flown, outcome = 0, 0.0
     for k in range(len(fractions) - 1):
         if 0 < k < len(gains):
             for i in range(STATES):
-                gap[i] = point[0, i] - nodes[k, i]
+                defect[i] = point[0, i] - nodes[k, i]
             for i in range(STATES):
                 point[0, STATES + i] = nodes[k, STATES + i]
                 for j in range(STATES):
-                    point[0, STATES + i] += gains[k, i, j] * gap[j]
+                    point[0, STATES + i] += gains[k, i, j] * defect[j]
         else:
             store_row(point, 0, load_row(nodes, k))
-        # A literal False would compile a second copy of the function that it is passed to.
         outcome = fly_stage(
-            propagator, fractions[k], fractions[k + 1], point, k < 0, tolerance, 0.0
+            propagator, fractions[k], fractions[k + 1], point, FALSE, tolerance, 0.0
         )
         if outcome < 0.0:
             break
@@ -70,7 +75,7 @@ def evaluate_at(
     fraction: float,
     event_values: np.ndarray,
 ) -> None:
-    """Move a point from `start` to `fraction`, leave it in scratch[PROPOSAL], and fill in `event functions`.
+    """Move a point from `start` to `fraction`, into scratch[PROPOSAL]; fill in `event_values`.
 
     The move is one Runge–Kutta step. As part of a step that was accepted, it is as accurate as the
     flight itself.
@@ -83,7 +88,7 @@ def evaluate_at(
         store_row(source, row, zero_row())
     if fraction != start:
         call_routine(rhs.rates, start, source, params, constants, direction, scratch[0])
-        take_step(rhs, params, direction, start, fraction - start, source, rows, rows == 0, scratch)
+        take_step(rhs, params, direction, start, fraction - start, source, rows, FALSE, scratch)
     call_routine(rhs.rates, fraction, moved, params, constants, direction, scratch[END_RATES])
     call_routine(
         rhs.event_values, fraction, moved, params, constants, scratch[END_RATES], event_values
@@ -101,7 +106,7 @@ def sample_flight(
     outputs: np.ndarray,
     event_values: np.ndarray,
 ) -> None:
-    """Fill in a row of `points`, `seen` and `event functions` for each fraction.
+    """Fill in a row of `points`, `outputs` and `event_values` for each fraction.
 
     The sources are the steps of a flight; or else there is one for each fraction, or one for all.
     """

@@ -14,9 +14,8 @@ from pddp_toolkit._compiler.equations.equations import Equations
 from pddp_toolkit._compiler.equations.hamiltonian import state_rows
 from pddp_toolkit._compiler.equations.machine_code import load_routines
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._flight.integrators.dop853 import Propagator, Trace, new_trace
 from pddp_toolkit._flight.integrators.dop853_step import new_scratch
-from pddp_toolkit._flight.integrators.propagator import CompiledRhs
+from pddp_toolkit._flight.integrators.propagator import CompiledRhs, Propagator, Trace, new_trace
 from pddp_toolkit._problem.scenario.transfer import DAY_S, G0_M_S2, Transfer, state_unit
 
 # A flight this deep into a body is abandoned; a shallower one can still be pushed out.
@@ -35,7 +34,7 @@ _NO_TRACE = new_trace(0, 1)
 
 
 class ScaledProblem:
-    """With `soft`, path constraints are violation integrals, as published, and not path penalties."""
+    """With `soft`, path constraints are violation integrals, as published, and not penalties."""
 
     def __init__(self, transfer: Transfer, soft: bool) -> None:
         dynamics, craft = transfer.dynamics, transfer.spacecraft
@@ -99,7 +98,7 @@ class ScaledProblem:
         return params
 
     def lasting(self, duration: float) -> "ScaledProblem":
-        """The same model, with another duration for its parameters to start from."""
+        """The same problem, with another duration for its parameters to start from."""
         twin = copy.copy(self)
         twin.duration = duration
         return twin
@@ -112,7 +111,7 @@ class ScaledProblem:
     def propagator(
         self, params: np.ndarray, most_steps: int = 1_000_000, trace: Trace = _NO_TRACE
     ) -> Propagator:
-        """For flights with a copy of this parameters, in the calling thread only."""
+        """For flights with a copy of these parameters, in the calling thread only."""
         scratch = getattr(self._of_thread, "scratch", None)
         if scratch is None:
             scratch = self._of_thread.scratch = new_scratch(self.rhs)
@@ -127,6 +126,11 @@ class ScaledProblem:
         _ROUTINE_TYPE(self.rhs.terminal)(1.0, *(array.ctypes.data for array in arrays))
         jacobian = out[layout.TERMINAL_JACOBIAN : layout.TERMINAL_HESSIAN]
         return out[: self.conditions], jacobian.reshape(-1, layout.STATES)[: self.conditions]
+
+    def terminal_multipliers(self, params: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """The ν that best meets λ = Ψxᵀν at a final point."""
+        _, jacobian = self.terminal(params, point)
+        return np.asarray(np.linalg.lstsq(jacobian.T, point[layout.STATES : layout.CANONICAL])[0])
 
     def path_rates(
         self, params: np.ndarray, fraction: float, point: np.ndarray, motions: np.ndarray
@@ -144,9 +148,9 @@ _LOCK = threading.Lock()
 
 
 def scaled_problem(transfer: Transfer, soft: bool = False) -> ScaledProblem:
-    """The transfer's model, which is built on first use and never stored in the transfer."""
+    """It is built on first use and never stored in the transfer."""
     with _LOCK:
-        models = _SCALED.setdefault(transfer, {})
-        if soft not in models:
-            models[soft] = ScaledProblem(transfer, soft)
-        return models[soft]
+        problems = _SCALED.setdefault(transfer, {})
+        if soft not in problems:
+            problems[soft] = ScaledProblem(transfer, soft)
+        return problems[soft]

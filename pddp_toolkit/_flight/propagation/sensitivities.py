@@ -43,7 +43,7 @@ def pull_back(
     instants: np.ndarray,
     slopes: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Derivatives of some functions, by each stage's costates and by the shaped entries.
+    """Derivatives of some functions, by each stage's costates and by the given parameters.
 
     Function i reads the flight at `instants[i]`, where its gradient in the point is `slopes[i]`.
     """

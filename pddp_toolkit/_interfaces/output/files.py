@@ -1,20 +1,16 @@
-"""Writing files so that a reader, or a crash, never meets half of one."""
+"""Writing where the user has asked, with an InputError if that cannot be done."""
 
-import os
-import secrets
 from pathlib import Path
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._files import make_writable, replace_file
 
 
 def writable_folder(directory: str | Path) -> Path:
     """Make the folder if need be, and prove that files can be written in it."""
     folder = Path(directory)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        probe = _scratch_file(folder)
-        probe.touch()
-        probe.unlink()
+        make_writable(folder)
     except OSError as error:
         reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write in {folder}: {reason}; choose another folder") from None
@@ -23,20 +19,7 @@ def writable_folder(directory: str | Path) -> Path:
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Replace `path` with `content`, wholly or not at all."""
-    scratch = _scratch_file(path.parent)
     try:
-        with scratch.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(path)
+        replace_file(path, content)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
-    finally:
-        if scratch.exists():
-            scratch.unlink()
-
-
-def _scratch_file(folder: Path) -> Path:
-    # Not from `tempfile`, whose files only their owner could read after the rename.
-    return folder / f".pddp-{secrets.token_hex(8)}.part"

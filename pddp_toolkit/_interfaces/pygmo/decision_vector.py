@@ -1,4 +1,4 @@
-"""The decision vector of a transfer: costates on even stages, then what shapes their flight."""
+"""The decision vector of a transfer: costates on even stages, then the homotopy parameters."""
 
 import math
 
@@ -23,8 +23,8 @@ from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 # Position costates reach a thousand at the periapsis of a low orbit.
 _LARGEST_COSTATE = 1e4
 _LOG_SMOOTHINGS = math.log(1e-7), math.log(10.0)
-# A path penalty's weight is η = unit × (cosh w − 1): off at w = 0 with no kink there, and then nearly
-# logarithmic up to 1e11.
+# A path penalty's weight is η = unit × (cosh w − 1): off at w = 0 with no kink there, and then
+# nearly logarithmic up to 1e11.
 _WEIGHT_UNIT, _WEIGHTS = 1e-6, (0.0, 40.0)
 # Widths are shares of the constraint's scale, and durations of the scenario's.
 _LOG_WIDTHS = math.log(1e-9), math.log(10.0)
@@ -46,7 +46,7 @@ def natural_stages(scaled: ScaledProblem) -> int:
 class Encoding:
     """Between decision vectors and what the propagator takes.
 
-    The entries after the costates are called *shapes*; each sets one entry of the parameter vector.
+    Each entry after the costates encodes one homotopy parameter.
     """
 
     def __init__(self, transfer: Transfer, scaled: ScaledProblem, stages: int) -> None:
@@ -54,9 +54,9 @@ class Encoding:
         self.fractions = np.linspace(0, 1, stages + 1)
         self.is_timed = transfer.objective == "time"
         self._scales = np.array([limit.scale for limit in scaled.limits])
-        barriers = range(PATH_PENALTIES, PATH_PENALTIES + 2 * len(scaled.limits))
-        #: The entry of the parameter vector that each shape sets.
-        self.param_indices = [SMOOTHING, *barriers, *[DURATION] * self.is_timed]
+        penalties = range(PATH_PENALTIES, PATH_PENALTIES + 2 * len(scaled.limits))
+        #: The homotopy parameter that each such entry sets.
+        self.param_indices = [SMOOTHING, *penalties, *[DURATION] * self.is_timed]
         durations = np.multiply(_DURATIONS, transfer.duration_days)
         self._param_bounds = np.array(
             [
@@ -65,8 +65,8 @@ class Encoding:
                 *[durations] * self.is_timed,
             ]
         ).T
-        self._weights = slice(1, 1 + len(barriers), 2)
-        self._widths = slice(2, 1 + len(barriers), 2)
+        self._weights = slice(1, 1 + len(penalties), 2)
+        self._widths = slice(2, 1 + len(penalties), 2)
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -101,11 +101,11 @@ class Encoding:
         return params
 
     def param_slopes(self, x: np.ndarray) -> np.ndarray:
-        """The derivative of each shaped entry by its shape."""
+        """The derivative of each homotopy parameter by its entry."""
         return self._decode_params(x)[1]
 
     def is_felt(self, params: np.ndarray) -> np.ndarray:
-        """Whether each shape acts on the flight; those of a path penalty that is off do not."""
+        """Whether each entry acts on the flight; those of a path penalty that is off do not."""
         is_felt = np.ones(len(self.param_indices), dtype=bool)
         is_felt[self._weights] = is_felt[self._widths] = params[PATH_PENALTIES::2] > 0
         return is_felt

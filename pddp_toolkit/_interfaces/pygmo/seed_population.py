@@ -21,10 +21,9 @@ from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.local.local_solve import energy_to_fuel, minimise_energy
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.polishing import polish
-from pddp_toolkit._solver.results.families import is_same_route
+from pddp_toolkit._solver.results.families import PROBES, is_same_route
 from pddp_toolkit._solver.results.iterate import Iterate
 
-_PROBES = np.linspace(0.1, 0.9, 7)
 # Many seeds slide into the same route, and some into none.
 _SEEDS_PER_INDIVIDUAL = 4
 
@@ -83,7 +82,7 @@ def _distinct_guesses(
     known: list[np.ndarray] = []
     for _, score_m_s, x in sorted(ranked, key=lambda entry: entry[:2]):
         if score_m_s < CRASH_M_S and (guess := guess_from_seed(scaled, x)):
-            positions = guess.states(_PROBES)[:, :3]
+            positions = guess.states(PROBES)[:, :3]
             if not any(is_same_route(other, positions) for other in known):
                 known.append(positions)
                 yield guess
@@ -93,7 +92,7 @@ def _distinct_routes(iterates: Iterable[Iterate | None]) -> list[Iterate]:
     flown = [iterate for iterate in iterates if iterate is not None and iterate.flight.complete]
     routes: list[tuple[Iterate, np.ndarray]] = []
     for iterate in sorted(flown, key=lambda iterate: iterate.virtual_delta_v):
-        positions = iterate.flight.at(_PROBES).cartesian[:, :3]
+        positions = iterate.flight.at(PROBES).cartesian[:, :3]
         if not any(is_same_route(other, positions) for _, other in routes):
             routes.append((iterate, positions))
     return [iterate for iterate, _ in routes]

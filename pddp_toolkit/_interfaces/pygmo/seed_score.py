@@ -10,10 +10,16 @@ import math
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES, OUTPUT_PATH, STATES, VIRTUAL_DELTA_V
-from pddp_toolkit._compiler.runtime.jit import entry, inner
+from pddp_toolkit._compiler.layout import (
+    COORDINATES,
+    OUTPUT_PULL,
+    STATES,
+    VIRTUAL_DELTA_V,
+)
+from pddp_toolkit._compiler.runtime.jit import FALSE, entry, inner
 from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row
-from pddp_toolkit._flight.integrators.dop853 import Propagator, fly_stage
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
+from pddp_toolkit._flight.integrators.propagator import Propagator
 
 IGNITION, BURN, COSTATES = range(3)
 SIDE_SIZE = COSTATES + COORDINATES
@@ -32,29 +38,20 @@ def _fly_side(propagator: Propagator, seed: np.ndarray, side: int, point: np.nda
     first, start, match = side * SIDE_SIZE, float(side), seed[MATCH]
     ignition = start + seed[first + IGNITION] * (match - start)
     cutoff = ignition + seed[first + BURN] * (match - ignition)
-    # A constant would compile a second copy of the integrator.
-    with_transition, delta_v = side < 0, 0.0
+    delta_v = 0.0
     for arc, end in enumerate((ignition, cutoff, match)):
         for i in range(COORDINATES):
             point[0, STATES + i] = seed[first + COSTATES + i] if arc == 1 else 0.0
-        if fly_stage(propagator, start, end, point, with_transition, _TOLERANCE, 0.0) < 0.0:
+        if fly_stage(propagator, start, end, point, FALSE, _TOLERANCE, 0.0) < 0.0:
             return math.nan
         delta_v, start = delta_v + abs(point[0, VIRTUAL_DELTA_V]), end
     return delta_v
 
 
 @inner
-def _mismatch(outputs: np.ndarray, first_body: int) -> float:
-    """The Δv that would join two observed points; a distance takes a burn and its undoing."""
-    rate_squared = 1.0
-    for side in range(2):
-        pull = 0.0
-        for body in range(first_body, outputs.shape[1], 4):
-            distance_squared = 0.0
-            for i in range(3):
-                distance_squared += (outputs[side, i] - outputs[side, body + i]) ** 2
-            pull += outputs[side, body + 3] / (distance_squared * math.sqrt(distance_squared))
-        rate_squared = max(rate_squared, pull)
+def _mismatch(outputs: np.ndarray) -> float:
+    """The Δv that would join two points; a distance takes a burn and its undoing."""
+    rate_squared = max(1.0, outputs[0, OUTPUT_PULL], outputs[1, OUTPUT_PULL])
     total = _ROUNDING**2
     for i in range(COORDINATES):
         total += (outputs[0, i] - outputs[1, i]) ** 2 * (4.0 * rate_squared if i < 3 else 1.0)
@@ -70,7 +67,7 @@ def score_seeds(
     outputs: np.ndarray,
     scores: np.ndarray,
 ) -> None:
-    """Score each seed by its Δv and its mismatch, or NaN; `point` and `seen` are scratch."""
+    """Score each seed by its Δv and its mismatch, or NaN; `point` and `outputs` are scratch."""
     rhs, params = propagator.rhs, propagator.params
     for n in range(len(seeds)):
         seed, delta_v = seeds[n], 0.0
@@ -80,4 +77,4 @@ def score_seeds(
             call_routine(
                 rhs.outputs, seed[MATCH], point, params, rhs.constants, point, outputs[side]
             )
-        scores[n] = delta_v + _MISMATCH_WEIGHT * _mismatch(outputs, OUTPUT_PATH + len(rhs.ceilings))
+        scores[n] = delta_v + _MISMATCH_WEIGHT * _mismatch(outputs)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, STATES, THRUST, VIRTUAL_GAIN
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE
 from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._interfaces.pygmo.decision_vector import natural_stages
@@ -18,7 +19,7 @@ from pddp_toolkit._interfaces.pygmo.seed_score import (
 )
 from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.guesses.initial_guess import GUESS_TOLERANCE, InitialGuess, joined
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 
 #: The score of a seed that crashes, in m/s; no other scores more.
 CRASH_M_S = 1e7

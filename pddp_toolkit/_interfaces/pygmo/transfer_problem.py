@@ -15,7 +15,7 @@ from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.sensitivities import peak_slopes, pull_back
 from pddp_toolkit._interfaces.pygmo.decision_vector import Encoding, natural_stages
-from pddp_toolkit._interfaces.pygmo.resampling import regulator, vector_along
+from pddp_toolkit._interfaces.pygmo.resampling import vector_along
 from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -121,15 +121,12 @@ class TransferProblem:
         encoding, flight = self._encoding, self._fly(x)
         if flight is None:
             raise InputError("a decision vector must hold finite numbers only")
-        nodes, gains = encoding.nodes(encoding.checked(x)), None
+        nodes = encoding.nodes(encoding.checked(x))
         nodes[1 : 1 + len(flight.ends), :STATES] = flight.ends[:, :STATES]
         if flight.complete:
-            _, jacobian = flight.problem.terminal(flight.params, flight.points[-1])
-            multipliers = np.linalg.lstsq(jacobian.T, flight.points[-1, STATES:CANONICAL])[0]
+            multipliers = flight.problem.terminal_multipliers(flight.params, flight.points[-1])
             nodes[-1, STATES : STATES + len(multipliers)] = multipliers
-            # The nodes lie on the flight, so the gains cannot help it to pass.
-            gains, _ = regulator(flight, encoding.fractions)
-        iterate = Iterate(flight.problem, flight.params, encoding.fractions, nodes, gains=gains)
+        iterate = Iterate(flight.problem, flight.params, encoding.fractions, nodes)
         return verify(self._transfer, iterate, self._transfer.solver.method)
 
     def decision_vector(self, solution: Solution) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pddp_toolkit._problem.plugin_api.protocols import Vector
+from pddp_toolkit._problem.plugin_api.dynamics import Vector
 from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter, TableEntry
 
 

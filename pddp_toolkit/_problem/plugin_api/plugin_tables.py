@@ -12,7 +12,6 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import check_settings, read_table, settings_of
 from pddp_toolkit._problem.inputs.spelling import fold, quote
 from pddp_toolkit._problem.inputs.values import convert
-from pddp_toolkit._problem.plugin_api.protocols import Constraint, Dynamics
 from pddp_toolkit._problem.plugin_api.registry import find_plugin, plugin_names, registered_name
 
 #: The key of the table that stands in for an object which only Python code can supply.
@@ -74,10 +73,6 @@ class PluginRole:
                 raise InputError(f"{key}: {error}") from error.__cause__
         rest = {name: value for name, value in table.items() if name != typed}
         return plugin(**read_table(plugin, rest, where, homes))
-
-
-DYNAMICS = PluginRole("dynamics", "model", Dynamics)
-CONSTRAINT = PluginRole("constraints", "kind", Constraint)
 
 
 def plain(value: Any) -> Any:

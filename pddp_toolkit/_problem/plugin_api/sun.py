@@ -9,8 +9,7 @@ from pddp_toolkit._problem.plugin_api.plugin_tables import PluginRole
 from pddp_toolkit._problem.plugin_api.symbols import Parameter
 
 if TYPE_CHECKING:
-    from pddp_toolkit._problem.plugin_api.protocols import Dynamics, Expression, Vector
-    from pddp_toolkit._problem.scenario.transfer import Transfer
+    from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
     from pddp_toolkit.astro import Ephemerides
 
 
@@ -30,7 +29,7 @@ class Sun:
         sun: Sun = PluginRole("suns", naming_key, Sun).build(given, where)
         return sun
 
-    def prepare(self, transfer: Transfer) -> None:
+    def prepare(self, transfer: Any) -> None:
         """Take what is needed from the transfer; called once, on the transfer's own copy."""
         self.dynamics = transfer.dynamics
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import settings_of
-from pddp_toolkit._problem.plugin_api.protocols import Dynamics
+from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.registry import find_plugin
 from pddp_toolkit._problem.scenario.epoch_lookup import departure_epoch, own_ephemerides
 from pddp_toolkit._problem.scenario.transfer import DAY_S, LONGEST_NAME, Transfer, state_unit

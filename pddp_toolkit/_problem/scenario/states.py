@@ -9,7 +9,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.quantities import is_quantity, strip_unit
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.inputs.values import number
-from pddp_toolkit._problem.plugin_api.protocols import Dynamics
+from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 
 LARGEST_COMPONENT = 1e15
 # In model units. The Earth's surface, in km, is far beyond it, and any orbit of interest within.

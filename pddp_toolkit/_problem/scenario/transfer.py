@@ -15,14 +15,14 @@ from pddp_toolkit._problem.inputs.settings import check_settings, read_table, se
 from pddp_toolkit._problem.inputs.spelling import match_keys, quote
 from pddp_toolkit._problem.inputs.toml_writer import toml_text
 from pddp_toolkit._problem.inputs.values import convert
+from pddp_toolkit._problem.plugin_api.constraint import Constraint
+from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Vector
 from pddp_toolkit._problem.plugin_api.plugin_tables import (
-    CONSTRAINT,
-    DYNAMICS,
+    PluginRole,
     plain,
     python_object,
     python_objects_in,
 )
-from pddp_toolkit._problem.plugin_api.protocols import Constraint, Dynamics, Vector
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.states import check_units, read_state
 from pddp_toolkit._problem.scenario.states import state_unit as state_unit
@@ -34,6 +34,8 @@ MOST_CONSTRAINTS = 64
 LONGEST_NAME = 200
 # In the model's units of time, where a revolution takes about 2π.
 LONGEST_FLIGHT = 1e5
+DYNAMICS = PluginRole("dynamics", "model", Dynamics)
+CONSTRAINT = PluginRole("constraints", "kind", Constraint)
 
 
 @dataclass(frozen=True)

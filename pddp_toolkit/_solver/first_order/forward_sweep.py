@@ -1,108 +1,133 @@
-"""The forward sweep that goes with the first-order backward sweep."""
+"""The forward sweep of multiple shooting: move the nodes, fly the stages, measure the defects."""
 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, MASS, STATES, TERMINAL_JACOBIAN
-from pddp_toolkit._compiler.runtime.jit import inner
+from pddp_toolkit._compiler.runtime.jit import TRUE, inner
 from pddp_toolkit._compiler.runtime.simd import add_scaled, call_routine, load_row, store_row
 from pddp_toolkit._flight.integrators.collocation import collocate_stage
-from pddp_toolkit._flight.integrators.dop853 import Propagator, fly_stage
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.jacobian_buffer import clear_buffer
+from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._solver.first_order.shooting_nodes import (
-    CLOSING,
-    DELAY,
+    DEFECT,
+    DEFECT_CHANGE,
     END,
     GAINS,
-    MISS,
     NODE,
-    OFFSET,
-    PASSING,
-    RATES,
-    STEP,
+    NODE_CHANGE,
+    NODE_GAINS,
     Linearisation,
     ShootingNodes,
 )
-
-# One step may shorten a stage to this share of its length.
-_LEAST_STAGE_SHARE = 0.2
-#: Finer flights must agree with the verifying one, and their stiff springs need an accurate Φ.
-FINEST_COLLOCATION = 1e-11
+from pddp_toolkit._solver.tuning.newton import NEWTON
 
 
 @inner
-def _keeps_order(stages: np.ndarray, model: np.ndarray, length: float) -> bool:
-    """Whether every stage keeps a fair share of its time."""
-    for k in range(len(stages) - 1):
-        span = stages[k + 1, NODE, DELAY] - stages[k, NODE, DELAY]
-        change = length * (model[k + 1, STEP, DELAY] - model[k, STEP, DELAY])
-        if not span + change > _LEAST_STAGE_SHARE * span:
-            return False
-    return True
-
-
-@inner
-def fly_chain(
+def sweep_forward(
     propagator: Propagator,
-    chain: ShootingNodes,
+    shooting: ShootingNodes,
     linear: Linearisation,
     trial: ShootingNodes,
     length: float,
     feedback: bool,
     tolerance: float,
 ) -> bool:
-    """Make `trial` the chain moved by `length` times the step; return whether all stages flew.
+    """Make `trial` the nodes moved by `length` times the step; return whether all stages flew.
 
     With `feedback`, the gains answer what the linear model did not foresee at each node.
-    Without it the nodes move as predicted, and that part is left in the gaps.
+    Without it the nodes move as predicted, and that part is left in the defects.
     """
-    old, new, stages = chain.stages, trial.stages, len(chain.stages) - 1
-    model, buffer = linear.stages, linear.buffer
-    clear_buffer(buffer)
-    if not _keeps_order(old, model, length):
+    clear_buffer(linear.buffer)
+    if not _keeps_order(shooting.fractions, linear.time_changes, length):
         return False
-    for k in range(stages + 1):
-        planned = add_scaled(load_row(old[k], NODE), length, load_row(model[k], STEP))
-        store_row(new[k], NODE, planned)
-
-    for k in range(stages):
-        stage, point = new[k], model[k]
+    move_nodes(shooting, linear, length, trial)
+    for k in range(len(trial.stages) - 1):
         if feedback and k > 0:
-            surprise, change = new[k - 1, MISS], stage[END]
-            for i in range(STATES):
-                surprise[i] -= old[k - 1, MISS, i] + length * model[k - 1, CLOSING, i]
-            for i in range(STATES):
-                change[i] = 0.0
-                for j in range(STATES):
-                    change[i] += point[PASSING + i, j] * surprise[j]
-            for i in range(STATES):
-                stage[NODE, i] += change[i]
-                for j in range(STATES):
-                    stage[NODE, STATES + i] += point[GAINS + i, j] * change[j]
-            miss = add_scaled(load_row(new[k - 1], END), -1.0, load_row(stage, NODE))
-            store_row(new[k - 1], MISS, miss)
-        store_row(stage, END, load_row(stage, NODE))
-        start, end, hint = stage[NODE, DELAY], new[k + 1, NODE, DELAY], point[RATES, OFFSET]
-        if tolerance < FINEST_COLLOCATION:
-            rows = buffer.transitions[k]
-            store_row(rows, 0, load_row(stage, END))
-            # A literal True would compile a second copy of the function that it is passed to.
-            hint = fly_stage(propagator, start, end, rows, k >= 0, tolerance, hint)
-            store_row(stage, END, load_row(rows, 0))
-        else:
-            hint = collocate_stage(propagator, start, end, stage[END], buffer, k, tolerance, hint)
-        if hint < 0.0:
+            _apply_feedback(shooting.stages, linear.stages, length, trial.stages, k)
+        if not _fly_from_node(propagator, trial, linear, k, tolerance):
             return False
-        point[RATES, OFFSET], reached = hint, load_row(stage, END)
-        store_row(stage, MISS, add_scaled(reached, -1.0, load_row(new[k + 1], NODE)))
-
-    rhs, last, terminal = propagator.rhs, new[stages - 1], trial.terminal
-    multipliers = new[stages, NODE, STATES:]
-    call_routine(
-        rhs.terminal, 1.0, last[END], propagator.params, rhs.constants, multipliers, terminal
-    )
-    for i in range(STATES):
-        last[MISS, i], jump = terminal[i] if i < MASS else 0.0, last[END, STATES + i]
-        for j in range(COORDINATES):
-            jump -= terminal[TERMINAL_JACOBIAN + j * STATES + i] * multipliers[j]
-        last[MISS, STATES + i] = jump
+        _set_defect(trial.stages, k)
+    _set_terminal_defect(propagator, trial)
     return True
+
+
+@inner
+def _keeps_order(fractions: np.ndarray, changes: np.ndarray, length: float) -> bool:
+    """Whether every stage keeps a fair share of its time."""
+    for k in range(len(fractions) - 1):
+        span = fractions[k + 1] - fractions[k]
+        if not span + length * (changes[k + 1] - changes[k]) > NEWTON.least_stage_share * span:
+            return False
+    return True
+
+
+@inner
+def move_nodes(
+    shooting: ShootingNodes, linear: Linearisation, length: float, moved: ShootingNodes
+) -> None:
+    for k in range(len(shooting.stages)):
+        node, change = load_row(shooting.stages[k], NODE), load_row(linear.stages[k], NODE_CHANGE)
+        store_row(moved.stages[k], NODE, add_scaled(node, length, change))
+        moved.fractions[k] = shooting.fractions[k] + length * linear.time_changes[k]
+
+
+@inner
+def _apply_feedback(
+    old: np.ndarray, model: np.ndarray, length: float, new: np.ndarray, k: int
+) -> None:
+    """δx = P e and δλ = G δx, where e is the part of the defect before node k not foreseen."""
+    # Both rows are about to be overwritten.
+    e, change = new[k - 1, DEFECT], new[k, END]
+    for i in range(STATES):
+        e[i] -= old[k - 1, DEFECT, i] + length * model[k - 1, DEFECT_CHANGE, i]
+    for i in range(STATES):
+        change[i] = 0.0
+        for j in range(STATES):
+            change[i] += model[k, NODE_GAINS + i, j] * e[j]
+    for i in range(STATES):
+        new[k, NODE, i] += change[i]
+        for j in range(STATES):
+            new[k, NODE, STATES + i] += model[k, GAINS + i, j] * change[j]
+    _set_defect(new, k - 1)
+
+
+@inner
+def _fly_from_node(
+    propagator: Propagator, shooting: ShootingNodes, linear: Linearisation, k: int, tolerance: float
+) -> bool:
+    stage, buffer, first_step = shooting.stages[k], linear.buffer, linear.first_steps[k]
+    start, end = shooting.fractions[k], shooting.fractions[k + 1]
+    if tolerance < NEWTON.finest_collocation:
+        rows = buffer.transitions[k]
+        store_row(rows, 0, load_row(stage, NODE))
+        first_step = fly_stage(propagator, start, end, rows, TRUE, tolerance, first_step)
+        store_row(stage, END, load_row(rows, 0))
+    else:
+        store_row(stage, END, load_row(stage, NODE))
+        first_step = collocate_stage(
+            propagator, start, end, stage[END], buffer, k, tolerance, first_step
+        )
+    if first_step < 0.0:
+        return False
+    linear.first_steps[k] = first_step
+    return True
+
+
+@inner
+def _set_defect(stages: np.ndarray, k: int) -> None:
+    defect = add_scaled(load_row(stages[k], END), -1.0, load_row(stages[k + 1], NODE))
+    store_row(stages[k], DEFECT, defect)
+
+
+@inner
+def _set_terminal_defect(propagator: Propagator, shooting: ShootingNodes) -> None:
+    """Ψ, and the error λ − Ψxᵀν of the transversality condition."""
+    rhs, terminal, count = propagator.rhs, shooting.terminal, len(shooting.stages)
+    last, nu = shooting.stages[count - 2], shooting.stages[count - 1, NODE, STATES:]
+    call_routine(rhs.terminal, 1.0, last[END], propagator.params, rhs.constants, nu, terminal)
+    for i in range(STATES):
+        last[DEFECT, i], jump = terminal[i] if i < MASS else 0.0, last[END, STATES + i]
+        for j in range(COORDINATES):
+            jump -= terminal[TERMINAL_JACOBIAN + j * STATES + i] * nu[j]
+        last[DEFECT, STATES + i] = jump

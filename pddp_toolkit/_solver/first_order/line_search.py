@@ -1,43 +1,33 @@
-"""One step of the first-order sweep, shortened and shifted until it is good enough."""
+"""One Newton step, shortened and regularised until it is good enough."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COST, STATES
-from pddp_toolkit._compiler.runtime.jit import inner
-from pddp_toolkit._flight.integrators.dop853 import Propagator
-from pddp_toolkit._solver.first_order.forward_sweep import fly_chain
+from pddp_toolkit._compiler.runtime.jit import FALSE, TRUE, inner
+from pddp_toolkit._flight.integrators.propagator import Propagator
+from pddp_toolkit._solver.first_order.forward_sweep import sweep_forward
 from pddp_toolkit._solver.first_order.riccati_sweep import (
+    NEWTON_STEP,
     Damping,
     in_cost_units,
     predict_step,
-    sweep,
+    sweep_backward,
 )
 from pddp_toolkit._solver.first_order.shooting_nodes import (
+    DEFECT,
+    DEFECT_SCALE,
     END,
-    MISS,
-    PRICE,
-    STIFFNESS,
+    MULTIPLIER,
     Linearisation,
     ShootingNodes,
 )
-
-LEAST_SHIFT = 1e-2
-GREATEST_SHIFT = 1e9
-_MOST_ATTEMPTS = 40
-# No linear model is trusted to move a node further than this, in the node's own metric.
-_LONGEST_REACH = 1.0
-# A step must gain this share of the merit that was predicted, or else halve the residual.
-_LEAST_AGREEMENT = 0.1
-# A step may gain merit and still ruin the costates; above this residual it is suspected of that.
-_WILD_RESIDUAL = 3.0
-# A step that promises less than this share of the merit has found the springs' equilibrium.
-_SETTLED_SLOPE = 0.04
+from pddp_toolkit._solver.tuning.newton import NEWTON
 
 
 class NewtonOptions(NamedTuple):
-    """What to aim for. Shifts and penalties are in units of `cost_unit`."""
+    """What one call of Newton's method aims for. μ and σ are in units of `cost_unit`."""
 
     #: The residual at which to stop.
     goal: float
@@ -49,86 +39,95 @@ class NewtonOptions(NamedTuple):
     cost_unit: float
     #: Whether trial flights steer by the gains.
     feedback: bool
-    #: The springs for which the final gains and tangent are worked out.
+    #: The σ for which the final gains and tangent are worked out.
     gain_penalty: float
-    #: Whether those gains are to steer a flight, so that they must have the least shift.
+    #: Whether those gains are to steer a flight, so that they must have the least μ.
     is_steering: bool
-    #: A last step goes unflown if it need cut the residual by at most this factor; 0 for never.
-    trust: float
+    #: A final step goes unchecked if it need divide the residual by at most this; 0 for never.
+    unchecked_contraction: float
 
 
 class Step(NamedTuple):
     is_accepted: bool
     length: float
-    shift: float
+    regularisation: float
     residual: float
-    #: The gain in merit over the one predicted.
+    #: The fall in merit over the one predicted.
     agreement: float
+    #: Whether the merit is about as low as it gets at this σ.
     is_settled: bool
 
 
 @inner
-def residual_of(chain: np.ndarray, trial: np.ndarray, model: np.ndarray, unit: float) -> float:
-    """The trial's largest costate jump, or change of costate that a gap calls for, as a share."""
+def residual_of(stages: np.ndarray, trial: np.ndarray, model: np.ndarray, unit: float) -> float:
+    """The trial's largest costate jump, or change of costate that a defect asks, as a share."""
     largest = 0.0
-    for k in range(len(chain) - 1):
-        local, jump = 1.0, 0.0
+    for k in range(len(stages) - 1):
+        size, jump = 1.0, 0.0
         for i in range(STATES):
-            local = max(local, abs(chain[k, END, STATES + i]))
-            jump = max(jump, abs(trial[k, MISS, STATES + i]))
-            jump = max(jump, abs(trial[k, MISS, i]) * model[k + 1, STIFFNESS, i] * unit)
-        largest = max(largest, jump / local)
+            size = max(size, abs(stages[k, END, STATES + i]))
+            jump = max(jump, abs(trial[k, DEFECT, STATES + i]))
+            jump = max(jump, abs(trial[k, DEFECT, i]) * model[k + 1, DEFECT_SCALE, i] * unit)
+        largest = max(largest, jump / size)
     return largest
 
 
 @inner
-def _merit(stages: np.ndarray, model: np.ndarray, penalty: float) -> float:
-    """The cost of the stages and of their gaps."""
+def _merit(stages: np.ndarray, model: np.ndarray, sigma: float) -> float:
+    """The augmented Lagrangian: the sum of ∫ L dt + ν·d + ½ dᵀΣd."""
     merit = 0.0
     for k in range(len(stages) - 1):
         merit += stages[k, END, COST]
         for i in range(STATES):
-            gap, spring = stages[k, MISS, i], penalty * model[k + 1, STIFFNESS, i]
-            merit += gap * (model[k + 1, PRICE, STATES + i] + 0.5 * spring * gap)
+            d, Sigma = stages[k, DEFECT, i], sigma * model[k + 1, DEFECT_SCALE, i]
+            merit += d * (model[k + 1, MULTIPLIER, STATES + i] + 0.5 * Sigma * d)
     return merit
+
+
+@inner
+def _is_acceptable(step: Step, before: float, goal: float, has_multipliers: bool) -> bool:
+    """By the merit, or, once there are multipliers, by the residual."""
+    halved = 0.5 * min(before, NEWTON.halving_residual)
+    is_closer = has_multipliers and step.residual < max(halved, goal)
+    is_wild = has_multipliers and step.residual > max(NEWTON.wild_residual, 2.0 * before)
+    return is_closer or (step.agreement > NEWTON.least_agreement and not is_wild)
 
 
 @inner
 def search_line(
     propagator: Propagator,
-    chain: ShootingNodes,
+    shooting: ShootingNodes,
     trial: ShootingNodes,
     linear: Linearisation,
-    effort: NewtonOptions,
+    options: NewtonOptions,
     damping: Damping,
     length: float,
     residual: float,
-    is_model_old: bool,
+    is_phi_current: bool,
 ) -> Step:
     """Leave an accepted step's flight in `trial`, trying `length` first."""
-    model, unit = linear.stages, effort.cost_unit
-    shift, has_costates = damping.shift, damping.anchor > 0.0
-    merit = _merit(chain.stages, model, damping.penalty * unit)
-    for _ in range(_MOST_ATTEMPTS):
-        scaled = in_cost_units(Damping(shift, damping.penalty, damping.anchor), unit)
-        if not sweep(chain, linear, scaled, 0.0):
-            shift = max(4.0 * shift, LEAST_SHIFT)
+    model, unit, mu = linear.stages, options.cost_unit, damping.regularisation
+    merit = _merit(shooting.stages, model, damping.penalty * unit)
+    for _ in range(NEWTON.most_trials):
+        scaled = in_cost_units(Damping(mu, damping.penalty, damping.has_multipliers), unit)
+        if not sweep_backward(shooting, linear, scaled, NEWTON_STEP):
+            mu = max(NEWTON.nonconvex_growth * mu, NEWTON.least_regularisation)
             continue
-        slope, reach = predict_step(chain, linear, scaled, 0.0)
-        if length * reach <= _LONGEST_REACH and fly_chain(
-            propagator, chain, linear, trial, length, effort.feedback, effort.tolerance
+        slope, farthest = predict_step(shooting, linear, scaled, NEWTON_STEP, linear.work[0, 0])
+        if length * farthest <= NEWTON.longest_move and sweep_forward(
+            propagator, shooting, linear, trial, length, options.feedback, options.tolerance
         ):
-            gain = merit - _merit(trial.stages, model, scaled.penalty)
-            agreement = gain / (length * (1.0 - 0.5 * length) * abs(slope))
-            reached = residual_of(chain.stages, trial.stages, model, unit)
-            is_closer = has_costates and reached < max(0.5 * min(residual, 2.0), effort.goal)
-            is_wild = has_costates and reached > max(_WILD_RESIDUAL, 2.0 * residual)
-            if is_closer or (agreement > _LEAST_AGREEMENT and not is_wild):
-                is_settled = abs(slope) < _SETTLED_SLOPE * abs(merit)
-                return Step(True, length, shift, reached, agreement, is_settled)
+            fall = merit - _merit(trial.stages, model, scaled.penalty)
+            agreement = fall / (length * (1.0 - 0.5 * length) * abs(slope))
+            reached = residual_of(shooting.stages, trial.stages, model, unit)
+            is_settled = abs(slope) < NEWTON.settled_slope * abs(merit)
+            step = Step(TRUE, length, mu, reached, agreement, is_settled)
+            if _is_acceptable(step, residual, options.goal, damping.has_multipliers):
+                return step
         # With an old Φ, a new one is the better remedy.
-        if is_model_old or 0.5 * length < effort.shortest_length or shift > GREATEST_SHIFT:
+        is_shortest = 0.5 * length < options.shortest_length
+        if is_shortest or mu > NEWTON.greatest_regularisation or not is_phi_current:
             break
         length *= 0.5
-        shift = max(3.0 * shift, LEAST_SHIFT)
-    return Step(False, length, shift, residual, 0.0, False)
+        mu = max(NEWTON.rejection_growth * mu, NEWTON.least_regularisation)
+    return Step(FALSE, length, mu, residual, 0.0, FALSE)

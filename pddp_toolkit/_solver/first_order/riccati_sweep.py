@@ -1,19 +1,24 @@
-"""The first-order backward sweep, which needs Φ alone and tolerates gaps.
+"""The backward Riccati sweep, which needs Φ alone and tolerates defects, and its linear rollout.
 
 With the matched cost, the second-order sensitivities are weighted by the costate jumps, and so
-vanish at a solution. Each gap d is held by a spring Σ, at a cost of ν·d + ½ dᵀΣd, and Ψ likewise.
-With λ⁻ the costate at a stage's end, and V the cost-to-go as seen from there:
+vanish at a solution. Each defect d costs ν·d + ½ dᵀΣd, and Ψ likewise. With λ⁻ the costate at a
+stage's end, and V the cost-to-go as seen from there, each stage takes three steps:
 
-    K = Φλλ − Vxx Φxλ       a = K⁻¹ (Vx − λ⁻)       G = K⁻¹ (Vxx Φxx − Φλx)
-    W = sym(G) + μM         P = (W + Σ)⁻¹ Σ         q = (W + Σ)⁻¹ (ν + Σd − λ − a)
-    Vxx ← W P               Vx ← λ + a + W q
+    costates   K = Φλλ − Vxx Φxλ     a = K⁻¹ (Vx − λ⁻)     G = K⁻¹ (Vxx Φxx − Φλx)
+    node       W = sym(G) + μM       P = (W + Σ)⁻¹ Σ       q = (W + Σ)⁻¹ (ν + Σd − λ − a)
+    value      Vxx ← W P             Vx ← λ + a + W q
+
+Capitals are the matrices of these equations. `V` holds Vxx, and Vx − λ⁻ in CONSTANT_COLUMN.
 """
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pddp_toolkit._compiler.layout import (
     CANONICAL,
+    CONSTANT_COLUMN,
     COORDINATES,
     PARAM_COLUMN,
     STATES,
@@ -24,180 +29,255 @@ from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._compiler.runtime.simd import add_scaled, load_row, store_row, zero_row
 from pddp_toolkit._solver.first_order.dense import eliminate, is_positive_definite
 from pddp_toolkit._solver.first_order.shooting_nodes import (
-    BEND,
-    CLOSING,
-    DELAY,
+    DEFECT,
+    DEFECT_CHANGE,
+    DEFECT_SCALE,
     END,
     GAINS,
-    LEAD,
     METRIC,
-    MISS,
+    MULTIPLIER,
     NODE,
-    OFFSET,
-    PASSING,
+    NODE_CHANGE,
+    NODE_GAINS,
     PHI,
-    PRICE,
     RATES,
-    STEP,
-    STIFFNESS,
+    SLIP,
+    SLIP_CURVATURE,
     Linearisation,
     ShootingNodes,
 )
-
-# Φ is only as symplectic as it is accurate; negative curvature below this share is its noise.
-_CURVATURE_NOISE = 1e-5
-# Error control overlooks a stage whose Φxλ is below this share of the largest, as in the tail of
-# a burn. Its curvature may then have either sign, and no shift would mend that.
-_FAINT_STAGE = 1e-2
-# The share of a lead in time that the shift leaves free.
-_FREE_LEAD = 0.95
+from pddp_toolkit._solver.tuning.newton import NEWTON
 
 
 class Damping(NamedTuple):
     #: μ, which holds the nodes back.
-    shift: float
-    #: The factor on every spring's stiffness.
+    regularisation: float
+    #: σ, the factor on every Σ.
     penalty: float
-    #: ν is this share of the node's costate: 0 for a pure penalty, 1 for an augmented Lagrangian.
-    anchor: float
+    #: Whether the merit is an augmented Lagrangian, with costates as ν; if not, ν = 0.
+    has_multipliers: bool
+
+
+class RightHandSide(NamedTuple):
+    """What a sweep solves for, as the weight of each of its two forcing terms."""
+
+    residuals: float
+    #: The change of the homotopy parameters along `Propagator.direction`.
+    params: float
+
+
+NEWTON_STEP, TANGENT = RightHandSide(1.0, 0.0), RightHandSide(0.0, 1.0)
 
 
 @inner
 def in_cost_units(damping: Damping, unit: float) -> Damping:
-    """As `sweep` takes it, from a shift and a penalty that are multiples of `unit`."""
-    return Damping(damping.shift * unit, damping.penalty * unit, damping.anchor)
+    """As the sweep takes it, from a μ and a σ that are multiples of `unit`."""
+    return Damping(damping.regularisation * unit, damping.penalty * unit, damping.has_multipliers)
 
 
 @inner
-def sweep(chain: ShootingNodes, linear: Linearisation, damping: Damping, along: float) -> bool:
-    """Fill in the gains; return whether the model is convex at every stage and node.
+def sweep_backward(
+    shooting: ShootingNodes, linear: Linearisation, damping: Damping, forcing: RightHandSide
+) -> bool:
+    """Fill in G, a, P and q; return whether the model is convex at every stage and node.
 
-    With `along` = 0 they repair the misses. With `along` = 1 they ignore the misses, and follow
-    the solution as the parameters moves in its direction.
+    A Newton step is given up at the first stage that is not.
     """
-    stages, model, terminal = len(chain.stages) - 1, linear.stages, chain.terminal
-    value, curvature, weights = linear.work[0], linear.work[1], linear.work[2]
-    shift, penalty = damping.shift, damping.penalty
-    repair, is_convex = 1.0 - along, True
-
-    # Lane OFFSET of `value` holds Vx − λ⁻, and the first seven hold Vxx.
-    last = chain.stages[stages - 1]
-    for i in range(STATES):
-        value[i, OFFSET] = -repair * last[END, STATES + i]
-        for j in range(STATES):
-            value[i, j] = terminal[TERMINAL_HESSIAN + i * STATES + j]
-        for c in range(COORDINATES):
-            row, spring = TERMINAL_JACOBIAN + c * STATES, penalty * model[stages, STIFFNESS, c]
-            pull = model[stages, PRICE, STATES + c] + spring * last[MISS, c]
-            value[i, OFFSET] += repair * pull * terminal[row + i]
-            for j in range(STATES):
-                value[i, j] += spring * terminal[row + i] * terminal[row + j]
-
-    least_size = 1e-300
-    for k in range(stages):
-        for i in range(STATES):
-            least_size = max(least_size, _FAINT_STAGE * abs(model[k, PHI + i, STATES + i]))
-
-    for k in range(stages - 1, -1, -1):
-        stage, size = model[k], least_size
-        gains, passing = stage[GAINS:], stage[PASSING:]
-        for i in range(STATES):
-            total = load_row(stage, PHI + STATES + i)
-            for j in range(STATES):
-                total = add_scaled(total, -value[i, j], load_row(stage, PHI + j))
-            store_row(gains, i, total)
-            gains[i, OFFSET] = along * gains[i, PARAM_COLUMN] - value[i, OFFSET]
-        # The stage's Hessian in λ is −Φxλᵀ K.
-        for i in range(STATES):
-            total = zero_row()
-            for j in range(STATES):
-                total = add_scaled(total, -stage[PHI + j, STATES + i], load_row(gains, j))
-                size += abs(stage[PHI + j, STATES + i] * stage[PHI + STATES + j, STATES + i])
-            store_row(curvature, i, total)
-            size += 1e-3 * abs(curvature[i, STATES + i])
-        is_convex &= is_positive_definite(curvature[:STATES], STATES, _CURVATURE_NOISE * size)
-        is_convex &= eliminate(gains, STATES)
-        if k == 0 or not (is_convex or along):
+    V, W, work = linear.work[0], linear.work[1], linear.work[2]
+    _terminal_value(shooting, linear.stages, damping.penalty, forcing, V)
+    least_size, is_convex = _least_stage_size(linear.stages), True
+    for k in range(len(shooting.stages) - 2, -1, -1):
+        stage = linear.stages[k]
+        is_convex &= _minimise_costates(stage, V, forcing, least_size, work)
+        if k == 0 or not (is_convex or forcing.params):
             break
-
-        node, before = chain.stages[k, NODE], chain.stages[k - 1]
-        hold = 0.5 * shift * (chain.stages[k + 1, NODE, DELAY] - before[NODE, DELAY])
-        for i in range(STATES):
-            give, free = 1.0 / (penalty * stage[STIFFNESS, i]), _FREE_LEAD * hold * stage[METRIC, i]
-            store_row(passing, i, zero_row())
-            for j in range(STATES):
-                weight = 0.5 * (gains[i, j] + gains[j, i]) + (
-                    hold * stage[METRIC, i] if i == j else 0.0
-                )
-                weight += (stage[BEND, i] - free * stage[RATES, i]) * stage[LEAD, j]
-                weight += stage[LEAD, i] * stage[BEND, j]
-                weights[i, j] = curvature[i, STATES + j] = weight
-                passing[i, STATES + j] = -give * weight
-            curvature[i, STATES + i] += 1.0 / give
-            passing[i, STATES + i] -= 1.0
-            passing[i, i] = 1.0
-            passing[i, OFFSET] = repair * (
-                before[MISS, i] + give * (stage[PRICE, STATES + i] - node[STATES + i])
-            )
-            passing[i, OFFSET] -= give * gains[i, OFFSET]
-        is_convex &= is_positive_definite(curvature[:STATES], STATES, 0.0)
-        eliminate(passing, STATES)
-        for i in range(STATES):
-            total = zero_row()
-            for j in range(STATES):
-                total = add_scaled(total, weights[i, j], load_row(passing, j))
-            store_row(value, i, total)
-            value[i, OFFSET] += gains[i, OFFSET] - repair * before[MISS, STATES + i]
+        span = shooting.fractions[k + 1] - shooting.fractions[k - 1]
+        node, defect = shooting.stages[k, NODE], shooting.stages[k - 1, DEFECT]
+        _node_hessian(stage, 0.5 * damping.regularisation * span, W)
+        is_convex &= _minimise_node(stage, node, defect, W, damping.penalty, forcing, work)
+        _update_value(stage, defect, W, forcing, V)
     return is_convex
 
 
 @inner
+def _terminal_value(
+    shooting: ShootingNodes, model: np.ndarray, sigma: float, forcing: RightHandSide, V: np.ndarray
+) -> None:
+    """Vx = Ψxᵀ(ν + ΣΨ) and Vxx = ΨxᵀΣΨx + ν·Ψxx"""
+    terminal, last = shooting.terminal, shooting.stages[len(model) - 2]
+    arrival = model[len(model) - 1]
+    for i in range(STATES):
+        V[i, CONSTANT_COLUMN] = -forcing.residuals * last[END, STATES + i]
+        for j in range(STATES):
+            V[i, j] = terminal[TERMINAL_HESSIAN + i * STATES + j]
+        for c in range(COORDINATES):
+            row, Sigma = TERMINAL_JACOBIAN + c * STATES, sigma * arrival[DEFECT_SCALE, c]
+            gradient = arrival[MULTIPLIER, STATES + c] + Sigma * last[DEFECT, c]
+            V[i, CONSTANT_COLUMN] += forcing.residuals * gradient * terminal[row + i]
+            for j in range(STATES):
+                V[i, j] += Sigma * terminal[row + i] * terminal[row + j]
+
+
+@inner
+def _least_stage_size(model: np.ndarray) -> float:
+    """The size of Φxλ below which a stage's curvature is not to be believed."""
+    size = 1e-300
+    for k in range(len(model) - 1):
+        for i in range(STATES):
+            size = max(size, NEWTON.faint_stage * abs(model[k, PHI + i, STATES + i]))
+    return size
+
+
+@inner
+def _minimise_costates(
+    stage: np.ndarray, V: np.ndarray, forcing: RightHandSide, size: float, hessian: np.ndarray
+) -> bool:
+    """Find G and a; return whether the stage's Hessian in λ, −ΦxλᵀK, is positive definite."""
+    G = stage[GAINS:]
+    # The rows of (Φλ − Vxx Φx) hold −KG and then K, and −Ka is put beside them.
+    for i in range(STATES):
+        total = load_row(stage, PHI + STATES + i)
+        for j in range(STATES):
+            total = add_scaled(total, -V[i, j], load_row(stage, PHI + j))
+        store_row(G, i, total)
+        G[i, CONSTANT_COLUMN] = forcing.params * G[i, PARAM_COLUMN] - V[i, CONSTANT_COLUMN]
+    for i in range(STATES):
+        total = zero_row()
+        for j in range(STATES):
+            total = add_scaled(total, -stage[PHI + j, STATES + i], load_row(G, j))
+            size += abs(stage[PHI + j, STATES + i] * stage[PHI + STATES + j, STATES + i])
+        store_row(hessian, i, total)
+        size += NEWTON.diagonal_noise * abs(hessian[i, STATES + i])
+    is_convex = is_positive_definite(hessian, STATES, NEWTON.curvature_noise * size)
+    return eliminate(G, STATES) and is_convex
+
+
+@inner
+def _node_hessian(stage: np.ndarray, mu: float, W: np.ndarray) -> None:
+    """W = sym(G) + μM, with the two corrections for a node that moves in time."""
+    G = stage[GAINS:]
+    for i in range(STATES):
+        released = NEWTON.free_slip * mu * stage[METRIC, i]
+        for j in range(STATES):
+            entry = 0.5 * (G[i, j] + G[j, i]) + (mu * stage[METRIC, i] if i == j else 0.0)
+            entry += (stage[SLIP_CURVATURE, i] - released * stage[RATES, i]) * stage[SLIP, j]
+            entry += stage[SLIP, i] * stage[SLIP_CURVATURE, j]
+            W[i, j] = entry
+
+
+@inner
+def _minimise_node(
+    stage: np.ndarray,
+    node: np.ndarray,
+    d: np.ndarray,
+    W: np.ndarray,
+    sigma: float,
+    forcing: RightHandSide,
+    hessian: np.ndarray,
+) -> bool:
+    """Find P and q; return whether the node's Hessian, W + Σ, is positive definite."""
+    G, P = stage[GAINS:], stage[NODE_GAINS:]
+    # The equations are multiplied by Σ⁻¹, which keeps them well scaled however large σ is.
+    for i in range(STATES):
+        inverse_Sigma = 1.0 / (sigma * stage[DEFECT_SCALE, i])
+        store_row(P, i, zero_row())
+        for j in range(STATES):
+            hessian[i, STATES + j], P[i, STATES + j] = W[i, j], -inverse_Sigma * W[i, j]
+        hessian[i, STATES + i] += 1.0 / inverse_Sigma
+        P[i, STATES + i] -= 1.0
+        P[i, i] = 1.0
+        P[i, CONSTANT_COLUMN] = forcing.residuals * (
+            d[i] + inverse_Sigma * (stage[MULTIPLIER, STATES + i] - node[STATES + i])
+        )
+        P[i, CONSTANT_COLUMN] -= inverse_Sigma * G[i, CONSTANT_COLUMN]
+    is_convex = is_positive_definite(hessian, STATES, 0.0)
+    eliminate(P, STATES)
+    return is_convex
+
+
+@inner
+def _update_value(
+    stage: np.ndarray, defect: np.ndarray, W: np.ndarray, forcing: RightHandSide, V: np.ndarray
+) -> None:
+    """Vxx = W P, and Vx − λ⁻ = a + W q − (λ⁻ − λ), for the stage before."""
+    G, P = stage[GAINS:], stage[NODE_GAINS:]
+    for i in range(STATES):
+        total = zero_row()
+        for j in range(STATES):
+            total = add_scaled(total, W[i, j], load_row(P, j))
+        store_row(V, i, total)
+        V[i, CONSTANT_COLUMN] += G[i, CONSTANT_COLUMN] - forcing.residuals * defect[STATES + i]
+
+
+@inner
+def _end_change(stage: np.ndarray, i: int, forcing: RightHandSide) -> float:
+    """Entry i of e = Φ (δx, δλ), by which the step moves a stage's end."""
+    change = forcing.params * stage[PHI + i, PARAM_COLUMN]
+    for j in range(CANONICAL):
+        change += stage[PHI + i, j] * stage[NODE_CHANGE, j]
+    return float(change)
+
+
+@inner
 def predict_step(
-    chain: ShootingNodes, linear: Linearisation, damping: Damping, along: float
+    shooting: ShootingNodes,
+    linear: Linearisation,
+    damping: Damping,
+    forcing: RightHandSide,
+    e: np.ndarray,
 ) -> tuple[float, float]:
-    """Run the linear model forward under the gains, and fill in STEP and CLOSING.
+    """Run the linear model forward under the gains, and fill in the changes of nodes and defects.
 
     Returns the slope of the merit along the step, and the farthest that a node moves in space.
+    `e` ends as the change of the final state.
     """
-    stages, model, moved = len(chain.stages) - 1, linear.stages, linear.work[0, 0]
-    slope, reach, repair, penalty = 0.0, 0.0, 1.0 - along, damping.penalty
-    store_row(model[0], STEP, zero_row())
+    stages, model = len(shooting.stages) - 1, linear.stages
+    slope = farthest = 0.0
+    store_row(model[0], NODE_CHANGE, zero_row())
     for k in range(stages):
-        flown, stage, after = chain.stages[k], model[k], model[k + 1]
-        store_row(after, STEP, zero_row())
+        flown, stage, after = shooting.stages[k], model[k], model[k + 1]
+        store_row(after, NODE_CHANGE, zero_row())
         for i in range(STATES):
-            change = stage[GAINS + i, OFFSET]
-            for j in range(STATES):
-                change += stage[GAINS + i, j] * stage[STEP, j]
-            stage[STEP, STATES + i] = change
+            stage[NODE_CHANGE, STATES + i] = _affine(stage[GAINS + i], stage[NODE_CHANGE])
         for i in range(STATES):
-            change = along * stage[PHI + i, PARAM_COLUMN]
-            for j in range(CANONICAL):
-                change += stage[PHI + i, j] * stage[STEP, j]
-            moved[i] = change
+            e[i] = _end_change(stage, i, forcing)
             # A stage is an extremal, so δcost = λ·δx at its start − λ·δx at its end.
-            slope += flown[NODE, STATES + i] * stage[STEP, i] - flown[END, STATES + i] * change
+            slope += flown[NODE, STATES + i] * stage[NODE_CHANGE, i] - flown[END, STATES + i] * e[i]
         for i in range(STATES):
-            spring, costate = penalty * after[STIFFNESS, i], chain.stages[k + 1, NODE, STATES + i]
-            closing = 0.0
+            Sigma, nu = damping.penalty * after[DEFECT_SCALE, i], after[MULTIPLIER, STATES + i]
+            change = 0.0
             if k + 1 < stages:
-                change = after[PASSING + i, OFFSET]
-                for j in range(STATES):
-                    change += after[PASSING + i, j] * moved[j]
-                after[STEP, i], closing = change, moved[i] - change
+                after[NODE_CHANGE, i] = _affine(after[NODE_GAINS + i], e)
+                change = e[i] - after[NODE_CHANGE, i]
             elif i < COORDINATES:
                 for j in range(STATES):
-                    closing += chain.terminal[TERMINAL_JACOBIAN + i * STATES + j] * moved[j]
-                pull = repair * (after[PRICE, STATES + i] - costate + spring * flown[MISS, i])
-                after[STEP, STATES + i] = pull + spring * closing
-            stage[CLOSING, i] = closing
-            slope += closing * (after[PRICE, STATES + i] + spring * flown[MISS, i])
+                    change += shooting.terminal[TERMINAL_JACOBIAN + i * STATES + j] * e[j]
+                excess = nu - shooting.stages[k + 1, NODE, STATES + i] + Sigma * flown[DEFECT, i]
+                after[NODE_CHANGE, STATES + i] = forcing.residuals * excess + Sigma * change
+            stage[DEFECT_CHANGE, i] = change
+            slope += change * (nu + Sigma * flown[DEFECT, i])
+        linear.time_changes[k], distance = _take_out_slip(stage)
+        farthest = max(farthest, distance)
+    return slope, math.sqrt(farthest)
 
-        lead = distance = 0.0
-        for i in range(STATES):
-            lead += stage[LEAD, i] * stage[STEP, i]
-        store_row(stage, STEP, add_scaled(load_row(stage, STEP), -lead, load_row(stage, RATES)))
-        for i in range(STATES):
-            distance += stage[METRIC, i] * stage[STEP, i] * stage[STEP, i]
-        reach = max(reach, distance)
-    return slope, math.sqrt(reach)
+
+@inner
+def _affine(row: np.ndarray, state: np.ndarray) -> float:
+    """One row of G δx + a, or of P e + q."""
+    total = row[CONSTANT_COLUMN]
+    for j in range(STATES):
+        total += row[j] * state[j]
+    return float(total)
+
+
+@inner
+def _take_out_slip(stage: np.ndarray) -> tuple[float, float]:
+    """Turn the part of a node's change along the flow into one of time; return it and |rest|²."""
+    slip = distance = 0.0
+    for i in range(STATES):
+        slip += stage[SLIP, i] * stage[NODE_CHANGE, i]
+    rest = add_scaled(load_row(stage, NODE_CHANGE), -slip, load_row(stage, RATES))
+    store_row(stage, NODE_CHANGE, rest)
+    for i in range(STATES):
+        distance += stage[METRIC, i] * stage[NODE_CHANGE, i] * stage[NODE_CHANGE, i]
+    return -slip, distance

@@ -1,4 +1,4 @@
-"""A trajectory as a chain of stages that need not meet, and its linear model."""
+"""The unknowns of multiple shooting, and the linear model about them."""
 
 import threading
 from typing import NamedTuple
@@ -6,30 +6,28 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, ROW_WIDTH, STATES, TERMINAL_SIZE
-from pddp_toolkit._compiler.runtime.simd import aligned_zeros
+from pddp_toolkit._compiler.runtime.jit import inner
+from pddp_toolkit._compiler.runtime.simd import aligned_zeros, load_row, store_row
 from pddp_toolkit._flight.integrators.jacobian_buffer import JacobianBuffer, new_buffer
 
-OFFSET = 15  # the lane of a matrix that holds its constant term
-DELAY = 14  # the lane of a step that holds the change in its node's time
-
-# Rows of `Chain.stages[k]`: the node; where its stage ends; and that end minus the next node.
-# The extra last node holds the terminal multipliers ν in place of costates, and the last miss
-# holds Ψ and λ − Ψxᵀν. Lane DELAY of a node holds its time, as a fraction of the flight.
-NODE, END, MISS = range(3)
+# Rows of `ShootingNodes.stages[k]`: the node y = (x, λ); where its stage ends; and the defect,
+# which is that end minus the next node. The extra last node holds the terminal multipliers ν in
+# place of costates, and the last defect holds Ψ and λ − Ψxᵀν.
+NODE, END, DEFECT = range(3)
 
 # Rows of `Linearisation.stages[k]`.
-PHI = 0  # the transition matrix
-GAINS = PHI + CANONICAL  # δλ = G δx + a
-PASSING = GAINS + STATES  # δx = P e + q, for a change e in the previous stage's end
-STEP = PASSING + STATES  # the change of the node that the model predicts
-CLOSING = STEP + 1  # and of the gap after the stage
-RATES = CLOSING + 1  # at the node; lane OFFSET holds the size of the stage's first step
-METRIC = RATES + 1  # the weight of each state in a distance at the node
-LEAD = METRIC + 1  # ℓ: a change δx of the node is mostly a lead of ℓ·δx in time
-BEND = LEAD + 1  # what moving the node in time adds to the Hessian
-STIFFNESS = BEND + 1  # of the spring across the gap before the node
-PRICE = STIFFNESS + 1  # ν: the multiplier of that gap, in the lanes of the costates
-_ROWS = PRICE + 1
+PHI = 0  # Φ
+GAINS = PHI + CANONICAL  # G, and a in CONSTANT_COLUMN: δλ = G δx + a
+NODE_GAINS = GAINS + STATES  # P, and q likewise: δx = P e + q, if the stage before ends e further
+NODE_CHANGE = NODE_GAINS + STATES  # the step (δx, δλ)
+DEFECT_CHANGE = NODE_CHANGE + 1  # what that step does to the defect after the stage
+RATES = DEFECT_CHANGE + 1  # F, at the node
+METRIC = RATES + 1  # the diagonal of M, which weighs each state in a distance at the node
+SLIP = METRIC + 1  # ℓ: a change δx of the node is mostly a slip of ℓ·δx in time
+SLIP_CURVATURE = SLIP + 1  # b: moving the node in time adds ℓbᵀ + bℓᵀ to the Hessian
+DEFECT_SCALE = SLIP_CURVATURE + 1  # the diagonal of Σ/σ, for the defect before the node
+MULTIPLIER = DEFECT_SCALE + 1  # ν of that defect, in the columns of the costates
+_ROWS = MULTIPLIER + 1
 
 # Fresh memory costs as much as an iteration, so each thread keeps up to 6 MB.
 _OF_THREAD, _MOST_KEPT_NODES = threading.local(), 600
@@ -37,33 +35,48 @@ _OF_THREAD, _MOST_KEPT_NODES = threading.local(), 600
 
 class ShootingNodes(NamedTuple):
     stages: np.ndarray
+    #: The time of each node, as a fraction of the flight. Steps move it too.
+    fractions: np.ndarray
     #: The `terminal` routine's output at the last end.
     terminal: np.ndarray
 
 
 class Linearisation(NamedTuple):
     stages: np.ndarray
-    #: Three 7-row matrices to work in.
+    #: The step in each node's time.
+    time_changes: np.ndarray
+    #: For each stage, the size of the integrator's first step; 0 before its first flight.
+    first_steps: np.ndarray
+    #: Three 7-row matrices, which hold nothing from one sweep to the next.
     work: np.ndarray
     #: Of the last flight, which may not have been accepted.
     buffer: JacobianBuffer
 
 
-def new_chain(fractions: np.ndarray, nodes: np.ndarray) -> ShootingNodes:
+def new_shooting_nodes(fractions: np.ndarray, nodes: np.ndarray) -> ShootingNodes:
     stages = np.zeros((len(fractions), 3, ROW_WIDTH))
     stages[:, NODE, :CANONICAL] = nodes[:, :CANONICAL]
-    stages[:, NODE, DELAY] = fractions
-    return ShootingNodes(stages, np.zeros(TERMINAL_SIZE))
+    return ShootingNodes(stages, np.array(fractions, dtype=float), np.zeros(TERMINAL_SIZE))
 
 
 def borrow_linearisation(nodes: int) -> Linearisation:
     """A blank one, which the thread's next call takes back."""
-    kept = getattr(_OF_THREAD, "linear", None)
-    if kept is None or len(kept.stages) < nodes:
+    kept = getattr(_OF_THREAD, "memory", None)
+    if kept is None or len(kept[0]) < nodes:
         room = max(nodes, min(2 * nodes, _MOST_KEPT_NODES))
         work = aligned_zeros(3, STATES, ROW_WIDTH)
-        kept = Linearisation(aligned_zeros(room, _ROWS, ROW_WIDTH), work, new_buffer(room))
-        _OF_THREAD.linear = kept if nodes <= _MOST_KEPT_NODES else None
-    stages = kept.stages[:nodes]
-    stages[:, GAINS:] = 0.0
-    return Linearisation(stages, kept.work, kept.buffer)
+        kept = aligned_zeros(room, _ROWS, ROW_WIDTH), work, new_buffer(room)
+        _OF_THREAD.memory = kept if nodes <= _MOST_KEPT_NODES else None
+    stages, work, buffer = kept
+    stages[:nodes, GAINS:] = 0.0
+    return Linearisation(stages[:nodes], np.zeros(nodes), np.zeros(nodes), work, buffer)
+
+
+@inner
+def copy_nodes(source: ShootingNodes, target: ShootingNodes) -> None:
+    for row in range(source.stages.size // ROW_WIDTH):
+        store_row(target.stages, row, load_row(source.stages, row))
+    for k in range(len(source.fractions)):
+        target.fractions[k] = source.fractions[k]
+    for i in range(len(source.terminal)):
+        target.terminal[i] = source.terminal[i]

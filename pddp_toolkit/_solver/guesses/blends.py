@@ -1,16 +1,15 @@
-"""Paths that turn the departure orbit into the arrival orbit over some number of revolutions."""
+"""Guesses that turn the departure orbit into the arrival orbit over some number of revolutions."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from pddp_toolkit._flight.orbits.period import one_period
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, coast_from
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 
-# A coast counts as periodic if it returns within this share of its own size.
-_CLOSURE = 0.15
 _SAMPLES_PER_REVOLUTION = 24
 
 
@@ -19,7 +18,7 @@ def periodic_blends(
 ) -> Iterator[InitialGuess]:
     """Blends of two periodic end orbits, the likeliest count of revolutions first."""
     orbits = [
-        _one_period(problem, flight, sense) for flight, sense in ((forward, 1), (backward, -1))
+        one_period(problem, flight, sense) for flight, sense in ((forward, 1), (backward, -1))
     ]
     if orbits[0] is None or orbits[1] is None:
         return
@@ -52,25 +51,3 @@ def _counts_near(natural: float, spread: float) -> list[int]:
     reach = min(spread + 0.75, 2.5)
     counts = range(max(0, math.ceil(natural - reach)), math.floor(natural + reach) + 1)
     return sorted(counts, key=lambda count: abs(count - natural))
-
-
-def _one_period(problem: ScaledProblem, coast: Flight, sense: int) -> tuple[Flight, float] | None:
-    """A coast that covers the orbit's first period, and that period as a share of the flight."""
-    period = _first_return(coast)
-    if period is None and coast.complete:
-        start = coast.fractions[0]
-        coast = coast_from(problem, coast.points[0], start, start + 2.5 * sense)
-        period = _first_return(coast)
-    return None if period is None else (coast, period)
-
-
-def _first_return(coast: Flight) -> float | None:
-    fractions = coast.subdivided(4)
-    states = coast.at(fractions).cartesian
-    squared = np.sum((states - states[0]) ** 2, axis=1)
-    is_least = (squared[1:-1] <= squared[:-2]) & (squared[1:-1] < squared[2:])
-    is_close = squared[1:-1] < _CLOSURE**2 * np.maximum.accumulate(squared)[1:-1]
-    for i in np.flatnonzero(is_least & is_close)[:1]:
-        curve = np.polyfit(fractions[i : i + 3] - fractions[i + 1], squared[i : i + 3], 2)
-        return abs(float(fractions[i + 1] - curve[1] / (2 * curve[0]) - fractions[0]))
-    return None

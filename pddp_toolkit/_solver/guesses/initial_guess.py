@@ -1,15 +1,15 @@
-"""Guessed paths, which need not obey the dynamics, and the coasts that they are made from."""
+"""Guessed routes, which need not obey the dynamics, and the coasts that they are made from."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES, MASS, ROW_WIDTH, THRUST
-from pddp_toolkit._flight.propagation.flight import Flight, Outputs, evaluate_outputs, record_flight
+from pddp_toolkit._compiler.layout import COORDINATES, MASS, ROW_WIDTH
+from pddp_toolkit._flight.orbits.coast import coast_from
+from pddp_toolkit._flight.propagation.flight import Flight, Outputs, evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 
-GUESS_TOLERANCE = 1e-8
 # As a share of the flight.
 _MOST_RETIMING = 0.5
 
@@ -35,15 +35,6 @@ class InitialGuess:
         return evaluate_outputs(
             problem, problem.params(), self.fractions, self.points(problem, self.fractions)
         )
-
-
-def coast_from(problem: ScaledProblem, point: np.ndarray, start: float, end: float) -> Flight:
-    """A flight without thrust; it stops short if it hits a body."""
-    params = problem.params()
-    params[THRUST] = 0.0
-    return record_flight(
-        problem, params, np.array([start, end], dtype=float), point[None], GUESS_TOLERANCE
-    )
 
 
 def end_coasts(problem: ScaledProblem) -> tuple[Flight, Flight]:

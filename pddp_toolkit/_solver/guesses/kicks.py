@@ -1,4 +1,4 @@
-"""Random paths: coasts kicked off a flight from each end, and paired where they nearly meet."""
+"""Random guesses: coasts kicked off a flight from each end, and paired where they nearly meet."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -6,22 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, DURATION, VIRTUAL_GAIN
+from pddp_toolkit._flight.orbits.coast import coast_from
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.mesh import running_integral
-from pddp_toolkit._solver.guesses.initial_guess import (
-    InitialGuess,
-    coast_from,
-    joined,
-    until_violation,
-)
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined, until_violation
 from pddp_toolkit._solver.guesses.pairing import ORBITAL_RATE, find_mismatches
 from pddp_toolkit._solver.results.families import PROBES
+from pddp_toolkit._solver.tuning.search import SEARCH
 
 _JOINTS = np.linspace(0, 1, 61)[1:-1]
 _PROBED_JOINTS = np.abs(_JOINTS - PROBES[:, None]).argmin(axis=1)
-# Kicks come in the first part of a flight, and range over this factor in size.
-_LATEST_KICK, _KICK_RANGE = 0.45, 20.0
-_COASTS_PER_END = 96
 
 
 @dataclass(frozen=True)
@@ -42,10 +36,10 @@ def _kicked_coasts(
     base: Flight, largest_kick: float, keep_clear: bool, rng: np.random.Generator
 ) -> _KickedCoasts:
     problem, base = base.problem, until_violation(base) if keep_clear else base
-    count, start = _COASTS_PER_END, base.fractions[0]
+    count, start = SEARCH.coasts_per_end, base.fractions[0]
     end, span = 1 - start, base.fractions[-1] - start
-    times = start + np.clip(span, -_LATEST_KICK, _LATEST_KICK) * rng.random(count)
-    kicks = largest_kick * _KICK_RANGE ** -rng.random(count)
+    times = start + np.clip(span, -SEARCH.latest_kick, SEARCH.latest_kick) * rng.random(count)
+    kicks = largest_kick * SEARCH.kick_range ** -rng.random(count)
     headings = rng.standard_normal((count, 3))
     outputs = base.at(times)
     cartesian, points = outputs.cartesian.copy(), outputs.points
@@ -88,15 +82,15 @@ def kicked_guesses(
 
     The `bases` run forward from the departure and backward from the arrival, and either coast or
     use the virtual control. With `keep_clear`, a flight serves only until it violates a constraint.
-    `is_wanted` judges each path by its positions at PROBES.
+    `is_wanted` judges each guess by its positions at PROBES.
     """
     early, late = (_kicked_coasts(base, largest_kick, keep_clear, rng) for base in bases)
-    mismatch = np.full((_COASTS_PER_END, _COASTS_PER_END), np.inf, np.float32)
+    mismatch = np.full((SEARCH.coasts_per_end, SEARCH.coasts_per_end), np.inf, np.float32)
     joints = np.zeros(mismatch.shape, np.int32)
     find_mismatches(early.at_joints, late.at_joints, mismatch, joints)
     delta_v = mismatch + early.delta_v[:, None] + late.delta_v
     while True:
-        i, j = divmod(int(delta_v.argmin()), _COASTS_PER_END)
+        i, j = divmod(int(delta_v.argmin()), SEARCH.coasts_per_end)
         if not delta_v[i, j] < np.inf:
             return
         is_early = (joints[i, j] > _PROBED_JOINTS)[:, None]

@@ -1,10 +1,10 @@
-"""How nearly two coasts meet, for every pair from two fans."""
+"""How nearly two coasts meet, for every pair from two sets."""
 
 import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import entry
 
-#: A fan is indexed by joint; by position, velocity and pace; and by coast.
+#: A set is indexed by joint; by position, velocity and orbital rate; and by coast.
 ORBITAL_RATE = 6
 
 

@@ -1,4 +1,4 @@
-"""Following a solution as its parameters changes."""
+"""Following a solution as its homotopy parameters change."""
 
 import math
 from collections.abc import Callable
@@ -6,24 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from pddp_toolkit._compiler.layout import PENALTY_WIDTHS, SMOOTHING, THRUST
-from pddp_toolkit._solver.first_order.shooting_nodes import DELAY
 from pddp_toolkit._solver.local.corrector import Correction, correct, descend_from_afar
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
-
-_MOST_STEPS, _MOST_DESCENTS, _DESCENT_ITERATIONS = 80, 10, 50
-# The first step changes no number by more than e to this power.
-_FIRST_GROWTH = 1.5
-# Steps are sized for the corrector to take this many iterations.
-_EASY_ITERATIONS = 3
-# A step that fails though it is this share of the first has met a fold.
-_FOLD_STEP = 0.1
-# A corrector that stops below this residual lies in a flat valley.
-_VALLEY_RESIDUAL = 0.05
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 
 class _Homotopy:
-    """From one parameters to another as s runs from 0 to 1.
+    """From one set of parameters to another as s runs from 0 to 1.
 
     A number that starts or ends at zero moves evenly, and any other by even factors.
     """
@@ -35,10 +25,12 @@ class _Homotopy:
         self._slope = np.where(is_positive, 0.0, end - start)
         # Solutions are smooth in a width that shrinks to zero, and not in its logarithm.
         self._shrinkage = min(0.0, self._growth[SMOOTHING], *self._growth[PENALTY_WIDTHS])
-        self.first_step = _FIRST_GROWTH / max(np.abs(self._growth).max(), _FIRST_GROWTH)
+        self.first_step = HOMOTOPY.first_growth / max(
+            np.abs(self._growth).max(), HOMOTOPY.first_growth
+        )
 
     def at(self, s: float) -> tuple[np.ndarray, np.ndarray]:
-        """The parameters, and its rate along `abscissa`."""
+        """The parameters, and their rates along `abscissa`."""
         params = self._start * np.exp(s * self._growth) + s * self._slope
         rate = (self._growth * params + self._slope) * math.exp(-self._shrinkage * s)
         # The engine's term is skipped at zero thrust, and its derivative with it.
@@ -57,7 +49,7 @@ def continue_to(
     monitor: Monitor,
     is_enough: Callable[[Iterate], bool] = lambda iterate: False,
 ) -> tuple[Iterate, bool]:
-    """Predict and correct until the target parameters; return the last solution and if it got there.
+    """Predict and correct up to the target; return the last solution and whether it got there.
 
     Where the branch folds or kinks, a descent carries on to the next minimum.
     """
@@ -68,37 +60,38 @@ def continue_to(
     is_easy = _was_easy(here)
     if not here.converged:
         here = descend_from_afar(
-            iterate, step_name, monitor, _DESCENT_ITERATIONS, direction=direction
+            iterate, step_name, monitor, HOMOTOPY.descent_iterations, direction=direction
         )
         if not _is_low(here):
             return iterate, False
-    s, step, fold_step = 0.0, homotopy.first_step, _FOLD_STEP * homotopy.first_step
+    s, step, fold_step = 0.0, homotopy.first_step, HOMOTOPY.fold_step * homotopy.first_step
     curvature: np.ndarray | float = 0.0
     descents = dead_ends = 0
-    for _ in range(_MOST_STEPS):
-        s_next = 1.0 if s + 1.3 * step > 1 else s + step
+    for _ in range(HOMOTOPY.most_steps):
+        s_next = 1.0 if s + HOMOTOPY.last_stretch * step > 1 else s + step
         step, reach = s_next - s, homotopy.abscissa(s_next) - homotopy.abscissa(s)
         params, direction = homotopy.at(s_next)
         guess = _moved(here.iterate, params, reach * (here.tangent + 0.5 * reach * curvature))
         result, curvature = correct(guess, step_name, monitor, direction, is_easy=is_easy), 0.0
         is_easy &= _was_easy(result)
-        is_in_valley = result.residual < _VALLEY_RESIDUAL
+        is_in_valley = result.residual < HOMOTOPY.valley_residual
         if result.converged:
-            step *= min(3.0, max(0.6, (_EASY_ITERATIONS + 0.5) / (result.iterations + 0.25)))
-            if result.iterations <= _EASY_ITERATIONS:
+            ease = (HOMOTOPY.easy_iterations + 0.5) / (result.iterations + 0.25)
+            step *= min(HOMOTOPY.greatest_step_factor, max(HOMOTOPY.least_step_factor, ease))
+            if result.iterations <= HOMOTOPY.easy_iterations:
                 curvature = (result.tangent - here.tangent) / reach
         elif is_in_valley or step < fold_step:
             start = result.iterate if is_in_valley else here.iterate.changed(params=params)
             result = descend_from_afar(
-                start, step_name, monitor, _DESCENT_ITERATIONS, direction=direction
+                start, step_name, monitor, HOMOTOPY.descent_iterations, direction=direction
             )
             descents += 1
             dead_ends += not (result.converged or is_in_valley)
-            step = 1.5 * max(step, fold_step) if result.converged else step
+            step = HOMOTOPY.descent_factor * max(step, fold_step) if result.converged else step
         if not (_is_low(result) if is_in_valley else result.converged):
-            if dead_ends > 1 or descents > _MOST_DESCENTS:
+            if dead_ends > 1 or descents > HOMOTOPY.most_descents:
                 break
-            step *= 0.35
+            step *= HOMOTOPY.failure_factor
             continue
         here, s = result, s_next
         if s == 1 or is_enough(here.iterate):
@@ -108,15 +101,23 @@ def continue_to(
 
 def _is_low(descent: Correction) -> bool:
     """Along a flat valley, the rest of the way down gains only grams, and can wait."""
-    return descent.converged or (descent.is_unfinished and descent.residual < _VALLEY_RESIDUAL)
+    return descent.converged or (
+        descent.is_unfinished and descent.residual < HOMOTOPY.valley_residual
+    )
 
 
 def _was_easy(result: Correction) -> bool:
-    return result.converged and result.iterations <= _EASY_ITERATIONS and not result.damping.shift
+    return (
+        result.converged
+        and result.iterations <= HOMOTOPY.easy_iterations
+        and not result.damping.regularisation
+    )
 
 
 def _moved(iterate: Iterate, params: np.ndarray, change: np.ndarray) -> Iterate:
-    fractions = iterate.fractions + change[:, DELAY]
+    fractions = iterate.fractions + change[:, -1]
     if not (fractions[1:] > fractions[:-1]).all():
         return iterate.changed(params=params)
-    return Iterate(iterate.problem, params, fractions, iterate.nodes + change, iterate.history)
+    return Iterate(
+        iterate.problem, params, fractions, iterate.nodes + change[:, :-1], iterate.history
+    )

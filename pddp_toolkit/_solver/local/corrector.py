@@ -1,41 +1,26 @@
-"""Running the first-order sweep on an iterate."""
+"""Newton's method on an iterate, from rough to exact."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import PENALTY_WEIGHTS, PENALTY_WIDTHS, SMOOTHING, STATES, THRUST
-from pddp_toolkit._solver.first_order.forward_sweep import FINEST_COLLOCATION
 from pddp_toolkit._solver.first_order.line_search import NewtonOptions
-from pddp_toolkit._solver.first_order.newton import CONVERGED, FIRM_PENALTY, UNFINISHED, descend
+from pddp_toolkit._solver.first_order.newton import run_newton
 from pddp_toolkit._solver.first_order.riccati_sweep import Damping
 from pddp_toolkit._solver.first_order.shooting_nodes import (
-    DELAY,
     END,
     GAINS,
     NODE,
-    STEP,
+    NODE_CHANGE,
     ShootingNodes,
     borrow_linearisation,
-    new_chain,
+    new_shooting_nodes,
 )
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.outcomes import CONVERGED, UNFINISHED
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
-
-_MOST_STEPS_PER_STAGE = 3000
-# On the way to a solution, a residual this small is near enough for the next prediction.
-_ROUGH_GOAL = 1e-2
-_ROUGH_TOLERANCE, _QUICK_TOLERANCE, _FINE_TOLERANCE = 1e-4, 1e-9, 1e-12
-# Tangents need stiff springs. Gains that steer a flight do better with soft ones.
-_STIFF_PENALTY, _SOFT_PENALTY = 1e5, 10.0
-# Stiffer springs would ask a saturated throttle for more than a linear model foresees.
-_NEWTON_PENALTY = 1e4
-_ROUGH_TRUST, _QUICK_TRUST = 5.0, 100.0
-_ITERATIONS_PER_GRID = 10
-# Where the going is hard, steps gain so little that errors must be this much smaller to show it.
-_HARD_TOLERANCE_SHARE = 1e-2
-# A step that leaves more than this share of the residual is only creeping.
-_CREEP = 0.5
+from pddp_toolkit._solver.tuning.newton import NEWTON
 
 
 class Correction(NamedTuple):
@@ -44,7 +29,8 @@ class Correction(NamedTuple):
     iterations: int
     residual: float
     damping: Damping
-    #: On convergence, the rate of each node along the given direction of the parameters.
+    #: On convergence, a row for each node: its rates along the given direction of the homotopy
+    #: parameters, and last the rate of its time.
     tangent: np.ndarray
 
     @property
@@ -66,11 +52,10 @@ def correct(
 ) -> Correction:
     """Newton's method from close by; it gives up as soon as it struggles.
 
-    If it `is_easy`, a short last step is taken on trust and not flown.
+    If it `is_easy`, a short final step goes unchecked.
     """
-    trust = _ROUGH_TRUST if is_easy else 0.0
-    effort = _rough_effort(iterate, 8, shortest_length=0.2, feedback=False, trust=trust)
-    return _run(iterate, step_name, monitor, effort, Damping(0.0, _NEWTON_PENALTY, 1.0), direction)
+    options = _rough_options(iterate, is_easy)
+    return _run(iterate, step_name, monitor, options, _undamped(NEWTON.local_penalty), direction)
 
 
 def descend_from_afar(
@@ -83,100 +68,104 @@ def descend_from_afar(
     direction: np.ndarray | None = None,
     most_delta_v: float = np.inf,
 ) -> Correction:
-    """A patient descent, in which the gaps are first held only softly.
+    """A patient descent, in which the defect penalty starts low.
 
     It gives up if, after a fair try, the virtual control still gives more than `most_delta_v`.
     """
-    damping = Damping(0.0, FIRM_PENALTY, 1.0) if has_costates else Damping(0.0, _SOFT_PENALTY, 0.0)
-    effort = _rough_effort(
-        iterate, _ITERATIONS_PER_GRID, shortest_length=1e-4, feedback=True, trust=0.0
+    penalty = NEWTON.firm_penalty if has_costates else NEWTON.least_penalty
+    damping, used = Damping(0.0, penalty, has_costates), 0
+    options = _rough_options(iterate, is_easy=False)._replace(
+        most_iterations=NEWTON.iterations_per_mesh,
+        shortest_length=NEWTON.shortest_descent_step,
+        feedback=True,
     )
-    used = 0
     while True:
-        result = _run(iterate, step_name, monitor, effort, damping, direction)
+        result = _run(iterate, step_name, monitor, options, damping, direction)
         used += result.iterations
-        is_losing = used > _ITERATIONS_PER_GRID and result.iterate.virtual_delta_v > most_delta_v
-        if result.outcome != UNFINISHED or used >= most_iterations or is_losing:
+        is_losing = used > options.most_iterations and result.iterate.virtual_delta_v > most_delta_v
+        if not result.is_unfinished or used >= most_iterations or is_losing:
             return result
         iterate, damping = result.iterate.refined(), result.damping
 
 
 def correct_quickly(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
-    """As exact as `correct_exactly` on most iterates, where errors are far below the tolerance."""
-    effort = _fine_effort(iterate, _exact_goal(iterate), 5)
-    effort = effort._replace(tolerance=_QUICK_TOLERANCE, trust=_QUICK_TRUST)
-    return _run(iterate, step_name, monitor, effort, Damping(0.0, _NEWTON_PENALTY, 1.0))
+    """As exact as `correct_exactly` on most flights, where errors are far below the tolerance."""
+    options = _fine_options(iterate)._replace(
+        tolerance=NEWTON.quick_tolerance, unchecked_contraction=NEWTON.quick_unchecked_contraction
+    )
+    return _run(iterate, step_name, monitor, options, _undamped(NEWTON.local_penalty))
 
 
 def correct_exactly(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
     """Newton's method to the limit of the integrator."""
-    goal = _exact_goal(iterate)
-    effort = _fine_effort(iterate, goal, 5)
-    result = _run(iterate, step_name, monitor, effort, Damping(0.0, 1e7, 1.0))
-    residuals = result.iterate.history[-1].log[:, 0]
-    # In a flat valley or on a saddle the steps stay shifted, and more of them gain only grams.
-    is_creeping = result.damping.shift > 0 and any(residuals[-1:] > _CREEP * residuals[-2:-1])
-    if result.outcome != UNFINISHED or is_creeping:
+    options = _fine_options(iterate)
+    result = _run(iterate, step_name, monitor, options, _undamped(NEWTON.exact_penalty))
+    residuals = result.iterate.history[-1].rows[:, 0]
+    # In a flat valley or on a saddle the steps stay regularised, and more of them gain only grams.
+    is_slow = any(residuals[-1:] > NEWTON.creep * residuals[-2:-1])
+    if not result.is_unfinished or (is_slow and result.damping.regularisation > 0):
         return result
-    return _run(result.iterate, step_name, monitor, _fine_effort(iterate, goal, 10), result.damping)
+    options = options._replace(most_iterations=2 * options.most_iterations)
+    return _run(result.iterate, step_name, monitor, options, result.damping)
 
 
 def correct_once(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
     """A single accurate Newton step."""
-    effort = _fine_effort(iterate, 0.0, 1)._replace(
-        shortest_length=0.2, gain_penalty=_STIFF_PENALTY
+    options = _fine_options(iterate)._replace(
+        goal=0.0,
+        most_iterations=1,
+        shortest_length=NEWTON.shortest_local_step,
+        gain_penalty=NEWTON.tangent_penalty,
     )
-    return _run(iterate, step_name, monitor, effort, Damping(0.0, 1e3, 1.0)).iterate
+    return _run(iterate, step_name, monitor, options, _undamped(NEWTON.single_step_penalty)).iterate
 
 
 def close_defects(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
-    """Make an iterate unbroken while moving it as little as possible; its costates may still jump."""
-    return _run(
-        iterate, step_name, monitor, _fine_effort(iterate, 0.0, 4), Damping(1e3, 1e8, 1.0)
-    ).iterate
+    """Join the stages while moving the nodes as little as possible; the costates may still jump."""
+    options = _fine_options(iterate)._replace(goal=0.0, most_iterations=NEWTON.closing_iterations)
+    damping = Damping(NEWTON.closing_regularisation, NEWTON.closing_penalty, True)
+    return _run(iterate, step_name, monitor, options, damping).iterate
 
 
-def _exact_goal(iterate: Iterate) -> float:
-    return 1e-10 * max(1, 1 / iterate.problem.thrust)
+def _undamped(penalty: float) -> Damping:
+    return Damping(0.0, penalty, True)
 
 
-def _rough_effort(
-    iterate: Iterate, most_iterations: int, shortest_length: float, feedback: bool, trust: float
-) -> NewtonOptions:
+def _rough_options(iterate: Iterate, is_easy: bool) -> NewtonOptions:
     # Integration errors must be small beside what the thrust does, and beside each path penalty.
-    barriers = zip(
-        iterate.params[PENALTY_WEIGHTS].tolist(),
-        iterate.params[PENALTY_WIDTHS].tolist(),
-        strict=True,
+    params, thrust = iterate.params, iterate.problem.thrust
+    penalties = zip(params[PENALTY_WEIGHTS].tolist(), params[PENALTY_WIDTHS].tolist(), strict=True)
+    narrowest = min((width for weight, width in penalties if weight), default=1.0)
+    tolerance = min(
+        NEWTON.thrust_tolerance * min(thrust, NEWTON.thrust_cap), NEWTON.width_tolerance * narrowest
     )
-    narrowest = min((width for weight, width in barriers if weight), default=1.0)
-    tolerance = min(_ROUGH_TOLERANCE * min(iterate.problem.thrust, 0.1), 1e-3 * narrowest)
-    if iterate.params[THRUST] and not trust:
-        tolerance *= _HARD_TOLERANCE_SHARE
+    if params[THRUST] and not is_easy:
+        tolerance *= NEWTON.hard_tolerance_share
     return NewtonOptions(
-        goal=_ROUGH_GOAL,
-        tolerance=max(FINEST_COLLOCATION, tolerance),
-        most_iterations=most_iterations,
-        shortest_length=shortest_length,
-        cost_unit=1 / iterate.problem.thrust,
-        feedback=feedback,
-        gain_penalty=_STIFF_PENALTY,
-        trust=trust,
+        goal=NEWTON.rough_goal,
+        tolerance=max(NEWTON.finest_collocation, tolerance),
+        most_iterations=NEWTON.local_iterations,
+        shortest_length=NEWTON.shortest_local_step,
+        cost_unit=1 / thrust,
+        feedback=False,
+        gain_penalty=NEWTON.tangent_penalty,
         is_steering=False,
+        unchecked_contraction=NEWTON.rough_unchecked_contraction if is_easy else 0.0,
     )
 
 
-def _fine_effort(iterate: Iterate, goal: float, most_iterations: int) -> NewtonOptions:
+def _fine_options(iterate: Iterate) -> NewtonOptions:
     return NewtonOptions(
-        goal=goal,
-        tolerance=_FINE_TOLERANCE,
-        most_iterations=most_iterations,
-        shortest_length=1e-3,
+        goal=NEWTON.exact_goal * max(1, 1 / iterate.problem.thrust),
+        tolerance=NEWTON.fine_tolerance,
+        most_iterations=NEWTON.polishing_iterations,
+        shortest_length=NEWTON.shortest_fine_step,
         cost_unit=1 / iterate.problem.thrust,
         feedback=False,
-        gain_penalty=FIRM_PENALTY,
-        trust=0.0,
+        # Gains that steer a flight do better with a low σ.
+        gain_penalty=NEWTON.firm_penalty,
         is_steering=True,
+        unchecked_contraction=0.0,
     )
 
 
@@ -184,32 +173,32 @@ def _run(
     iterate: Iterate,
     step_name: str,
     monitor: Monitor,
-    effort: NewtonOptions,
+    options: NewtonOptions,
     damping: Damping,
     direction: np.ndarray | None = None,
 ) -> Correction:
-    propagator = iterate.problem.propagator(
-        iterate.params, _MOST_STEPS_PER_STAGE * max(1, 60 // len(iterate.nodes))
-    )
+    count = len(iterate.nodes)
+    most_steps = NEWTON.steps_per_stage * max(1, NEWTON.coarse_mesh_nodes // count)
+    propagator = iterate.problem.propagator(iterate.params, most_steps)
     if direction is not None:
         propagator.direction[:] = direction
-    chain = new_chain(iterate.fractions, iterate.nodes)
-    trial = ShootingNodes(chain.stages.copy(), chain.terminal.copy())
-    linear, log = borrow_linearisation(len(iterate.nodes)), np.empty((effort.most_iterations, 2))
-    outcome, iterations, steps, residual, damping = descend(
-        propagator, chain, trial, linear, effort, damping, log
+    shooting = new_shooting_nodes(iterate.fractions, iterate.nodes)
+    trial = ShootingNodes(*(part.copy() for part in shooting))
+    linear, log = borrow_linearisation(count), np.empty((options.most_iterations, 2))
+    outcome, iterations, steps, residual, damping = run_newton(
+        propagator, shooting, trial, linear, options, damping, log
     )
     moved = Iterate(
         iterate.problem,
         iterate.params,
-        chain.stages[:, NODE, DELAY].copy(),
-        chain.stages[:, NODE],
+        shooting.fractions,
+        shooting.stages[:, NODE],
         (*iterate.history, IterationLog(step_name, iterate.params[SMOOTHING], log[:steps])),
-        chain.stages[:-1, END],
+        shooting.stages[:-1, END],
         linear.stages[:-1, GAINS : GAINS + STATES, :STATES].copy(),
     )
     if outcome == CONVERGED:
         monitor.keep(moved)
-    tangent = linear.stages[:, STEP].copy()
+    tangent = np.concatenate([linear.stages[:, NODE_CHANGE], linear.time_changes[:, None]], axis=1)
     monitor.tick(iterations)
     return Correction(moved, outcome, iterations, residual, damping, tangent)

@@ -17,21 +17,12 @@ from pddp_toolkit._flight.propagation.mesh import running_integral
 from pddp_toolkit._solver.local.continuation import continue_to
 from pddp_toolkit._solver.local.corrector import descend_from_afar
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.path_penalties import FIRST_WIDTH
 from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 _STEP_NAME = "constraints"
 # How near a constraint counts as violated, which leaves room for integration error.
 _CLEARANCE = 1e-9
-_MOST_RAISES, _RAISE = 18, 5.0
-# In widths: a violation deeper than this meets a path penalty that is exponential to this far beyond it.
-_SHALLOW, _SPARE_DEPTH = 1.0, 2.0
-# A new path penalty costs this share of what the fuel does.
-_FIRST_PRICE = 0.02
-# In widths: how far off a path penalty is still felt, and how far off a finished iterate passes.
-_FELT_DISTANCE, _LAST_DISTANCE = 15.0, 0.15
-# A new node may cut no less than this share off a stage.
-_LEAST_CUT = 0.05
 
 
 def enforce_constraints(
@@ -40,7 +31,7 @@ def enforce_constraints(
     """Raise the weights until no constraint is violated; None if that cannot be done."""
     if not iterate.problem.limits:
         return iterate
-    for _ in range(_MOST_RAISES):
+    for _ in range(HOMOTOPY.most_raises):
         if not iterate.flight.complete:
             return None
         is_violated = iterate.peaks.values > -_CLEARANCE
@@ -51,7 +42,7 @@ def enforce_constraints(
             iterate, is_solved = _switch_on(iterate, is_new, monitor, rng)
         else:
             target = iterate.params.copy()
-            target[PENALTY_WEIGHTS][is_violated] *= _RAISE
+            target[PENALTY_WEIGHTS][is_violated] *= HOMOTOPY.weight_growth
             target[EXPONENTIAL_DEPTH] *= is_violated.any()
             iterate, is_solved = continue_to(iterate, target, _STEP_NAME, monitor)
         if not is_solved:
@@ -64,7 +55,9 @@ def _without_distant_surfaces(iterate: Iterate) -> Iterate:
     for j, (limit, depth) in enumerate(
         zip(iterate.problem.limits, iterate.peaks.values, strict=True)
     ):
-        if limit.is_surface and -depth > max(12 * params[PENALTY_WIDTHS][j], limit.scale):
+        if limit.is_surface and -depth > max(
+            HOMOTOPY.distant_surface * params[PENALTY_WIDTHS][j], limit.scale
+        ):
             params[PENALTY_WEIGHTS][j] = 0.0
     return iterate if np.array_equal(params, iterate.params) else replace(iterate, params=params)
 
@@ -76,33 +69,40 @@ def _switch_on(
     params, flight = iterate.params.copy(), iterate.flight
     scales = np.maximum([limit.scale for limit in iterate.problem.limits], iterate.peaks.values)
     # A sharp throttle could not follow the large move that a wide path penalty asks for.
-    widths = scales * FIRST_WIDTH / (1 if params[SMOOTHING] > 0.1 else 3)
+    is_smooth = params[SMOOTHING] > HOMOTOPY.sharp_smoothing
+    widths = scales * HOMOTOPY.first_width / (1 if is_smooth else HOMOTOPY.sharp_narrowing)
     offsets = np.geomspace(1e-6, 0.1, 40)
     around = np.clip(np.add.outer(iterate.peaks.fractions, np.append(offsets, -offsets)), 0, 1)
     fractions = np.union1d(flight.subdivided(3), around)
     values = flight.at(fractions).event_values[:, 1:, 0]
     # A path penalty that is linear in the depth is cheapest to dive through, fast and deep.
     deepest = (iterate.peaks.values / widths)[is_new].max()
-    if deepest > _SHALLOW:
-        params[EXPONENTIAL_DEPTH] = max(params[EXPONENTIAL_DEPTH], deepest + _SPARE_DEPTH)
+    if deepest > HOMOTOPY.shallow_depth:
+        params[EXPONENTIAL_DEPTH] = max(params[EXPONENTIAL_DEPTH], deepest + HOMOTOPY.spare_depth)
     exponential_depth = params[EXPONENTIAL_DEPTH]
     for j in np.flatnonzero(is_new):
         depths = values[:, j] / widths[j] - exponential_depth
         violation = widths[j] * np.exp(exponential_depth) * np.logaddexp(0, depths)
         integral = running_integral(violation, fractions)[-1] * params[DURATION]
-        params[PENALTY_WEIGHTS][j] = _FIRST_PRICE * abs(iterate.cost) / integral
+        params[PENALTY_WEIGHTS][j] = HOMOTOPY.first_price * abs(iterate.cost) / integral
         params[PENALTY_WIDTHS][j] = widths[j]
-    # A path through the very middle of an obstacle has no side to leave by, until it is nudged.
+    # A flight through the very middle of an obstacle has no side to leave by, until it is nudged.
     nodes = iterate.nodes.copy()
-    nodes[1:, :COORDINATES] += 1e-4 * rng.standard_normal((len(nodes) - 1, COORDINATES))
-    result = descend_from_afar(iterate.changed(params=params, nodes=nodes), _STEP_NAME, monitor, 60)
+    nodes[1:, :COORDINATES] += HOMOTOPY.nudge * rng.standard_normal((len(nodes) - 1, COORDINATES))
+    result = descend_from_afar(
+        iterate.changed(params=params, nodes=nodes),
+        _STEP_NAME,
+        monitor,
+        HOMOTOPY.penalty_iterations,
+    )
     return result.iterate, result.converged
 
 
 def is_touching(iterate: Iterate) -> bool:
     """Whether any path penalty pushes on the iterate."""
     return bool(
-        iterate.params[PENALTY_WEIGHTS].any() and (_distances(iterate) < _FELT_DISTANCE).any()
+        iterate.params[PENALTY_WEIGHTS].any()
+        and (_distances(iterate) < HOMOTOPY.felt_distance).any()
     )
 
 
@@ -124,7 +124,11 @@ def with_contact_nodes(iterate: Iterate) -> Iterate:
     depths = iterate.peaks.samples / iterate.params[PENALTY_WIDTHS]
     added = []
     for depth in depths.T[iterate.params[PENALTY_WEIGHTS] > 0]:
-        is_maximum = (depth[1:-1] > depth[:-2]) & (depth[1:-1] >= depth[2:]) & (depth[1:-1] > -10)
+        is_maximum = (
+            (depth[1:-1] > depth[:-2])
+            & (depth[1:-1] >= depth[2:])
+            & (depth[1:-1] > -HOMOTOPY.contact_distance)
+        )
         for maximum in 1 + np.flatnonzero(is_maximum):
             away = np.flatnonzero(depth < depth[maximum] - 1)
             added += [*fractions[away[away < maximum][-1:]], *fractions[away[away > maximum][:1]]]
@@ -132,7 +136,7 @@ def with_contact_nodes(iterate: Iterate) -> Iterate:
     for fraction in added:
         k = np.searchsorted(boundaries, fraction).clip(1, len(boundaries) - 1)
         before, after = boundaries[k - 1 : k + 1]
-        if min(fraction - before, after - fraction) > _LEAST_CUT * (after - before):
+        if min(fraction - before, after - fraction) > HOMOTOPY.least_cut * (after - before):
             boundaries = np.insert(boundaries, k, fraction)
     return iterate if boundaries is iterate.fractions else iterate.on_mesh(boundaries)
 
@@ -142,12 +146,12 @@ def relax(iterate: Iterate, monitor: Monitor) -> Iterate:
     if not is_touching(iterate):
         return iterate
     distances = _distances(iterate)
-    is_slack = (distances > 2 * _LAST_DISTANCE) & (distances < _FELT_DISTANCE)
+    is_slack = (distances > 2 * HOMOTOPY.last_distance) & (distances < HOMOTOPY.felt_distance)
     if not is_slack.any():
         return iterate
     # The path penalty must push as hard as before, and its push goes as η logistic(g/ρ2).
     target = iterate.params.copy()
-    target[PENALTY_WEIGHTS][is_slack] *= (1 + np.exp(_LAST_DISTANCE)) / (
+    target[PENALTY_WEIGHTS][is_slack] *= (1 + np.exp(HOMOTOPY.last_distance)) / (
         1 + np.exp(distances[is_slack])
     )
     relaxed, has_arrived = continue_to(iterate, target, _STEP_NAME, monitor)

@@ -1,4 +1,4 @@
-"""The local solve: from a path to minimum energy, on to the real engine, and to bang-bang."""
+"""The local solve: from a guess to minimum energy, on to the real engine, and to bang-bang."""
 
 import math
 
@@ -32,20 +32,16 @@ from pddp_toolkit._solver.local.path_penalties import (
     with_stiff_penalties,
 )
 from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
-FINAL_SMOOTHING = 1e-4
-#: A ρ1 at which the arcs have taken shape, but Newton's method still has room.
-WORKING_SMOOTHING = 0.03
-#: The width of the path penalties there, as a share of each constraint's scale.
-WORKING_WIDTH = 0.02
-_FIRST_SMOOTHING = 0.2
-# A throttle this sharp is accepted where the last decade cannot be followed.
-_SHARP_ENOUGH = 1e-3
-# Pairs of ρ1 and path penalty width. One at a time is easier to follow than both; 0 is the final ρ1.
-_SCHEDULE = ((WORKING_SMOOTHING, WORKING_WIDTH), (WORKING_SMOOTHING, 2e-3), (0, 2e-3), (0, 2e-4))
-_ENERGY_ITERATIONS = 120
-# Burns at the best places need about this share of the Δv at minimum energy.
-_BURN_SAVING = 0.9
+# Pairs of ρ1 and width; 0 is the final ρ1. One at a time is easier to follow than both.
+_SCHEDULE = (
+    (HOMOTOPY.working_smoothing, HOMOTOPY.working_width),
+    (HOMOTOPY.working_smoothing, HOMOTOPY.narrow_width),
+    (0, HOMOTOPY.narrow_width),
+    (0, HOMOTOPY.final_width),
+)
+# The largest sizes of the primer among which `scale_to_engine` interpolates.
 _SCALINGS = np.geomspace(0.3, 100, 40)
 
 
@@ -73,7 +69,7 @@ def minimise_energy(
         iterate,
         "energy",
         monitor,
-        _ENERGY_ITERATIONS,
+        HOMOTOPY.energy_iterations,
         has_costates=False,
         most_delta_v=most_delta_v,
     )
@@ -81,7 +77,7 @@ def minimise_energy(
 
 
 def scaled_costates(iterate: Iterate, factor: float) -> Iterate:
-    """Larger costates and a weaker virtual control, which fly the same path when it alone thrusts."""
+    """Larger costates and a smaller ε, which fly alike while the engine is off."""
     nodes, params = iterate.nodes.copy(), iterate.params.copy()
     nodes[:, STATES:CANONICAL] *= factor
     params[VIRTUAL_GAIN] /= factor
@@ -100,9 +96,11 @@ def scale_to_engine(energy: Iterate) -> Iterate:
     """Scale an energy solution until the tanh law would give nearly the same Δv."""
     primer = primer_sizes(energy)
     available = energy.problem.full_burn_delta_v(energy.params[DURATION])
-    duty = min(max(_BURN_SAVING * energy.virtual_delta_v / available, 1e-6), 0.9)
+    duty = min(
+        max(HOMOTOPY.burn_saving * energy.virtual_delta_v / available, 1e-6), HOMOTOPY.greatest_duty
+    )
     # The throttle's floor, at p = 0, must lie well below the duty.
-    smoothing = min(_FIRST_SMOOTHING, 2 / math.log(20 / duty))
+    smoothing = min(HOMOTOPY.first_smoothing, 2 / math.log(HOMOTOPY.duty_over_floor / duty))
     factors = _SCALINGS / primer.max()
     duties = 0.5 + 0.5 * np.tanh((factors[:, None] * primer - 1) / smoothing).mean(axis=1)
     primed = scaled_costates(energy, float(np.interp(duty, duties, factors)))
@@ -111,7 +109,7 @@ def scale_to_engine(energy: Iterate) -> Iterate:
 
 
 def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
-    """Hand the thrust over from the virtual control to the real one."""
+    """Hand the thrust over from the virtual control to the engine."""
     primed = scale_to_engine(energy)
     target = primed.params.copy()
     target[THRUST], target[VIRTUAL_GAIN] = energy.problem.thrust, 0.0
@@ -122,7 +120,7 @@ def reduce_smoothing(
     iterate: Iterate, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
 ) -> Iterate | None:
     """Lower ρ1 to its final value, keeping the constraints on the way."""
-    final = options.final_smoothing or FINAL_SMOOTHING
+    final = options.final_smoothing or HOMOTOPY.final_smoothing
     is_constrained = not all(limit.is_surface for limit in iterate.problem.limits)
     for smoothing, width in _SCHEDULE:
         has_penalties = is_constrained or iterate.params[PENALTY_WEIGHTS].any()
@@ -133,7 +131,7 @@ def reduce_smoothing(
         iterate, has_arrived = continue_to(
             with_contact_nodes(iterate), target, "sharpening", monitor
         )
-        if not has_arrived and iterate.params[SMOOTHING] > max(_SHARP_ENOUGH, smoothing):
+        if not has_arrived and iterate.params[SMOOTHING] > max(HOMOTOPY.sharp_enough, smoothing):
             return None
         # Surfaces that were far off are left to the verifying flight.
         clear = enforce_constraints(iterate, monitor, rng) if has_penalties else iterate

@@ -22,19 +22,11 @@ from pddp_toolkit._flight.propagation.mesh import running_integral
 from pddp_toolkit._solver.local.continuation import continue_to
 from pddp_toolkit._solver.local.corrector import correct_once
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
-from pddp_toolkit._solver.local.local_solve import FINAL_SMOOTHING, scale_to_engine, scaled_costates
+from pddp_toolkit._solver.local.local_solve import scale_to_engine, scaled_costates
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import narrowed
 from pddp_toolkit._solver.results.iterate import Iterate
-
-# A flight is too short once the virtual control gives this share of the real one's Δv.
-_CLEAR_SHORTFALL = 0.25
-# Below this share, the virtual control is dropped and the gaps carry the shortfall.
-_SMALL_SHORTFALL = 1e-4
-_LARGEST_STRETCH = 0.2
-_MOST_STRETCHES, _MOST_HALVINGS = 40, 4
-# A stretch that leaves less than this share of the shortfall has gone too far.
-_COLLAPSE = 0.03
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 
 def _shortfall_share(iterate: Iterate) -> float:
@@ -50,17 +42,21 @@ def _with(iterate: Iterate, changes: dict[int, float]) -> np.ndarray:
 def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
     """The full-thrust flight of least duration in the family of an energy solution."""
     problem, iterate = energy.problem, scale_to_engine(energy)
-    weak_gain = min(iterate.params[VIRTUAL_GAIN], 0.05 * problem.thrust)
+    weak_gain = min(iterate.params[VIRTUAL_GAIN], HOMOTOPY.weak_gain * problem.thrust)
     iterate, is_solved = continue_to(
         iterate,
         _with(iterate, {THRUST: problem.thrust, VIRTUAL_GAIN: weak_gain}),
         "engine",
         monitor,
     )
-    if is_solved and _shortfall_share(iterate) < _CLEAR_SHORTFALL:
+    if is_solved and _shortfall_share(iterate) < HOMOTOPY.clear_shortfall:
         target = _with(iterate, {DURATION: 0.01 * iterate.params[DURATION]})
         iterate, is_solved = continue_to(
-            iterate, target, "shortening", monitor, lambda t: _shortfall_share(t) > _CLEAR_SHORTFALL
+            iterate,
+            target,
+            "shortening",
+            monitor,
+            lambda t: _shortfall_share(t) > HOMOTOPY.clear_shortfall,
         )
     if is_solved:
         iterate, is_solved = continue_to(
@@ -69,14 +65,14 @@ def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -
     if not is_solved:
         return None
     iterate = _normalised(iterate.remeshed())
-    target = narrowed(problem, iterate.params, FINAL_SMOOTHING, 0.01)
+    target = narrowed(problem, iterate.params, HOMOTOPY.final_smoothing, HOMOTOPY.timed_width)
     iterate, is_solved = continue_to(iterate, target, "full thrust", monitor)
 
-    for _ in range(_MOST_STRETCHES):
+    for _ in range(HOMOTOPY.most_stretches):
         clear = enforce_constraints(iterate, monitor, rng) if is_solved else None
         if clear is None:
             return None
-        if _shortfall_share(clear) < _SMALL_SHORTFALL:
+        if _shortfall_share(clear) < HOMOTOPY.small_shortfall:
             return _drop_virtual_control(clear, monitor)
         iterate, is_solved = _lengthen(clear, monitor)
     return None
@@ -85,13 +81,21 @@ def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -
 def _lengthen(iterate: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     """Most of the way to the least time, but never past it, where the costates collapse."""
     share, stretch = _shortfall_share(iterate), _newton_stretch(iterate)
-    stretch = min(0.85 * stretch, _LARGEST_STRETCH) if stretch > 0 else _LARGEST_STRETCH
-    for _ in range(_MOST_HALVINGS):
+    stretch = (
+        min(HOMOTOPY.stretch_safety * stretch, HOMOTOPY.largest_stretch)
+        if stretch > 0
+        else HOMOTOPY.largest_stretch
+    )
+    for _ in range(HOMOTOPY.most_halvings):
         target = _with(iterate, {DURATION: (1 + stretch) * iterate.params[DURATION]})
         longer, is_solved = continue_to(
-            iterate, target, "lengthening", monitor, lambda t: _shortfall_share(t) < 0.15 * share
+            iterate,
+            target,
+            "lengthening",
+            monitor,
+            lambda t: _shortfall_share(t) < HOMOTOPY.stretch_goal * share,
         )
-        if is_solved and _shortfall_share(longer) > _COLLAPSE * share:
+        if is_solved and _shortfall_share(longer) > HOMOTOPY.collapse * share:
             return _normalised(longer), True
         stretch /= 2
     return iterate, False
@@ -104,7 +108,7 @@ def _normalised(iterate: Iterate) -> Iterate:
 
 
 def _newton_stretch(iterate: Iterate) -> float:
-    """φ / −H, as a share of the duration. The gaps carry a part of φ, and the ghost the rest."""
+    """φ / −H, as a share of the duration. Defects and virtual control each carry a part of φ."""
     ends, nodes, params = iterate.stage_ends, iterate.nodes, _with(iterate, {VIRTUAL_GAIN: 0.0})
     defects, miss = iterate.defects
     shortfall = np.vdot(nodes[1:-1, STATES:CANONICAL], defects)
@@ -120,8 +124,8 @@ def _newton_stretch(iterate: Iterate) -> float:
 
 
 def _drop_virtual_control(iterate: Iterate, monitor: Monitor) -> Iterate:
-    """The costates' scale is now free; soft springs keep Newton's method from running along it."""
-    for _ in range(8):
+    """The costates' scale is now free; a low σ keeps Newton's method from running along it."""
+    for _ in range(HOMOTOPY.last_stretches):
         stretch = _newton_stretch(iterate)
         params = _with(
             iterate, {VIRTUAL_GAIN: 0.0, DURATION: (1 + stretch) * iterate.params[DURATION]}

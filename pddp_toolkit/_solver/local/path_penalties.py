@@ -5,25 +5,19 @@ import numpy as np
 from pddp_toolkit._compiler.layout import PENALTY_WEIGHTS, PENALTY_WIDTHS, SMOOTHING
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-
-#: A new path penalty is this share of its constraint's scale wide.
-FIRST_WIDTH = 0.15
-# Grazing a surface for one radian of a low orbit costs this share of all the thrust.
-_GRAZING_PRICE = 0.01
-# A standing path penalty pushes with this many times the thrust, so that no descent can cross it.
-_STANDING_FORCE = 30.0
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 
 def with_soft_surfaces(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
     """Cushion each body, since a descent otherwise dives for ever closer flybys."""
     params = params.copy()
     gms = evaluate_outputs(problem, params, np.zeros(1), problem.departure).bodies[0, :, 3]
-    price = _GRAZING_PRICE * problem.thrust * problem.duration
+    price = HOMOTOPY.grazing_price * problem.thrust * problem.duration
     for j, limit in enumerate(problem.limits):
         if limit.body is not None:
             radian = np.sqrt(limit.scale**3 / gms[limit.body])
             params[PENALTY_WEIGHTS][j] = price / (limit.scale * radian)
-            params[PENALTY_WIDTHS][j] = FIRST_WIDTH * limit.scale
+            params[PENALTY_WIDTHS][j] = HOMOTOPY.first_width * limit.scale
     return params
 
 
@@ -32,15 +26,15 @@ def with_stiff_penalties(problem: ScaledProblem, params: np.ndarray) -> np.ndarr
     params = params.copy()
     for j, limit in enumerate(problem.limits):
         if not limit.is_surface:
-            params[PENALTY_WEIGHTS][j] = _STANDING_FORCE * problem.thrust / limit.scale
-            params[PENALTY_WIDTHS][j] = FIRST_WIDTH * limit.scale
+            params[PENALTY_WEIGHTS][j] = HOMOTOPY.stiff_force * problem.thrust / limit.scale
+            params[PENALTY_WIDTHS][j] = HOMOTOPY.first_width * limit.scale
     return params
 
 
 def narrowed(
     problem: ScaledProblem, params: np.ndarray, smoothing: float, share: float
 ) -> np.ndarray:
-    """The parameters at another ρ1, with path penalties this share of their scale wide, and as forceful.
+    """At another ρ1, with path penalties that are this share of their scale wide, and as forceful.
 
     A trajectory feels a path penalty that it touches for a time that goes as √ρ2.
     """

@@ -13,8 +13,9 @@ from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
-_MOST_POLISHES, _CLOSED_DEFECT = 6, 1e-9
+_CLOSED_DEFECT = 1e-9
 
 
 def finish(
@@ -33,16 +34,16 @@ def finish(
     solution = verify(transfer, iterate, "auto")
     if solution.converged or not (iterate.peaks.values > 0).any():
         return solution
-    # The iterate has come to a surface since, or has slid along a flat valley across a path penalty.
+    # It has come to a surface since, or has slid along a flat valley across a path penalty.
     clear = enforce_constraints(iterate, monitor, rng)
     sharp = clear and reduce_smoothing(clear, options, monitor, rng)
     return verify(transfer, polish(sharp, options, monitor), "auto") if sharp else solution
 
 
 def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterate:
-    """Close the last gaps, on the stages that the user asked for if any."""
+    """Close the last defects, on the stages that the user asked for if any."""
     defect = math.inf
-    for _ in range(_MOST_POLISHES):
+    for _ in range(HOMOTOPY.most_polishes):
         result = correct_exactly(iterate, "polishing", monitor)
         iterate = (
             result.iterate
@@ -50,7 +51,7 @@ def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterat
             else close_defects(result.iterate, "polishing", monitor)
         )
         before, defect = defect, 0.0 if result.converged else iterate.largest_defect
-        if not _CLOSED_DEFECT < defect < 0.9 * before:
+        if not _CLOSED_DEFECT < defect < HOMOTOPY.polishing_progress * before:
             break
     if options.stages in (None, len(iterate.fractions) - 1) or not iterate.flight.complete:
         return iterate

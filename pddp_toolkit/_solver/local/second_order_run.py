@@ -7,20 +7,15 @@ from itertools import groupby
 import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, COST, ROW_WIDTH, SMOOTHING, STATES
-from pddp_toolkit._flight.integrators.dop853 import new_trace
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
+from pddp_toolkit._flight.integrators.propagator import new_trace
 from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.outcomes import CONVERGED, NEEDS_LONGER_TRACE, STALLED, UNFINISHED
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 from pddp_toolkit._solver.second_order.expansion import Objective, new_expansion, new_rollout
-from pddp_toolkit._solver.second_order.iteration import (
-    CONVERGED,
-    NEEDS_LONGER_TRACE,
-    STALLED,
-    UNFINISHED,
-    run_iterations,
-)
+from pddp_toolkit._solver.second_order.iteration import run_iterations
 from pddp_toolkit._solver.second_order.trust_region import ITERATION_STATE, TrustRegionOptions
 
 _MOST_STEPS = 10_000
@@ -128,13 +123,13 @@ class SecondOrderRun:
             return False
         return bool(misses.min() > max(_FAR, _PROGRESS * misses[:-patience].min()))
 
-    def last_iterate(self, phase: str) -> Iterate:
+    def last_iterate(self, step_name: str) -> Iterate:
         """The last accepted iterate."""
         rollout, problem, params = self.rollout, self.problem, self.propagator.params.copy()
         nodes = np.vstack([rollout.starts[:, :ROW_WIDTH], rollout.ends[-1, :ROW_WIDTH]])
         nodes[:, COST:] = nodes[-1, STATES:] = 0.0
         history = tuple(
-            _iteration_log(phase, list(lines))
+            _iteration_log(step_name, list(lines))
             for _, lines in groupby(self.log, key=lambda line: line["smoothing"])
         )
         if not len(self.log):
@@ -146,9 +141,9 @@ class SecondOrderRun:
         return Iterate(problem, params, rollout.fractions, nodes, history, gains=gains)
 
 
-def _iteration_log(phase: str, lines: Sequence[np.void]) -> IterationLog:
+def _iteration_log(step_name: str, lines: Sequence[np.void]) -> IterationLog:
     log = np.array([(line["miss"], line["mass"]) for line in lines])
-    return IterationLog(phase, float(lines[0]["smoothing"]), log)
+    return IterationLog(step_name, float(lines[0]["smoothing"]), log)
 
 
 def solve_matched_cost(

@@ -15,25 +15,19 @@ from pddp_toolkit._compiler.layout import (
     STATES,
     THRUST,
 )
+from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.frame_change import carry_states
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.guesses.initial_guess import (
-    GUESS_TOLERANCE,
-    InitialGuess,
-    coast_from,
-    joined,
-)
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.local.continuation import continue_to
 from pddp_toolkit._solver.local.corrector import correct, descend_from_afar
-from pddp_toolkit._solver.local.local_solve import WORKING_SMOOTHING, WORKING_WIDTH
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import narrowed
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
-
-_MOST_ITERATIONS = 80
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 
 def guess_from_solution(previous: Solution, transfer: Transfer) -> InitialGuess:
@@ -64,7 +58,9 @@ def continue_from(previous: Solution, transfer: Transfer, monitor: Monitor) -> I
     nodes = old.nodes.copy()
     nodes[0, :STATES] = problem.departure[:STATES]
     # At a sharp throttle Newton's method has no room, and the costates hardly differ.
-    params = narrowed(problem, params, max(previous.smoothing, WORKING_SMOOTHING), WORKING_WIDTH)
+    params = narrowed(
+        problem, params, max(previous.smoothing, HOMOTOPY.working_smoothing), HOMOTOPY.working_width
+    )
     iterate = nearest_extremal(Iterate(problem, params, old.fractions, nodes), monitor)
     if iterate is None:
         return None
@@ -83,11 +79,11 @@ def nearest_extremal(iterate: Iterate, monitor: Monitor) -> Iterate | None:
     iterate = iterate.refined()
     result = correct(iterate, "warm start", monitor)
     if not result.converged:
-        softer = max(iterate.params[SMOOTHING], WORKING_SMOOTHING)
+        softer = max(iterate.params[SMOOTHING], HOMOTOPY.working_smoothing)
         iterate = iterate.changed(
-            params=narrowed(iterate.problem, iterate.params, softer, WORKING_WIDTH)
+            params=narrowed(iterate.problem, iterate.params, softer, HOMOTOPY.working_width)
         )
-        result = descend_from_afar(iterate, "warm start", monitor, _MOST_ITERATIONS)
+        result = descend_from_afar(iterate, "warm start", monitor, HOMOTOPY.warm_iterations)
     return result.iterate if result.converged else None
 
 
@@ -97,9 +93,9 @@ def fly_costates(
     costates: np.ndarray,
     tolerance: float = GUESS_TOLERANCE,
 ) -> tuple[Iterate, InitialGuess]:
-    """The unbroken flight of costates on even stages, as an iterate and as a path to the arrival.
+    """The unbroken flight of costates on even stages, as an iterate and as a guess.
 
-    If the flight crashes, the path ends with the coast that leads to the arrival.
+    If the flight crashes, the guess ends with the coast that leads to the arrival.
     """
     stages = len(costates)
     fractions, nodes = np.linspace(0, 1, stages + 1), np.zeros((stages + 1, ROW_WIDTH))
@@ -114,7 +110,6 @@ def fly_costates(
         backward = coast_from(problem, problem.arrival, 1, 0)
         joint = max(0.8 * flight.fractions[-1], min(backward.fractions[-1], flight.fractions[-1]))
         return iterate, joined([flight, backward], [joint])
-    _, jacobian = problem.terminal(params, flight.ends[-1])
-    multipliers = np.linalg.lstsq(jacobian.T, flight.ends[-1, STATES:CANONICAL])[0]
+    multipliers = problem.terminal_multipliers(params, flight.ends[-1])
     nodes[-1, STATES : STATES + len(multipliers)] = multipliers
     return replace(iterate, ends=flight.ends), joined([flight], [])

@@ -14,7 +14,7 @@ from pddp_toolkit._flight.propagation.events import find_peaks
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.first_order.newton import descend
+from pddp_toolkit._solver.first_order.newton import run_newton
 from pddp_toolkit._solver.guesses.pairing import find_mismatches
 from pddp_toolkit._solver.local.corrector import correct_once
 from pddp_toolkit._solver.local.monitor import Monitor
@@ -30,10 +30,10 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
         from pddp_toolkit._solver.methods.published import warm_up_published
 
         return warm_up_published(transfer, progress)
-    if progress and not is_cached(descend):
+    if progress and not is_cached(run_newton):
         progress(Progress("compiling", 0, 0, None))
     problem = scaled_problem(transfer)
-    if not descend.signatures:  # type: ignore[attr-defined]
+    if not run_newton.signatures:  # type: ignore[attr-defined]
         iterate = coasting_iterate(problem)
         find_peaks(iterate.flight)
         iterate.flight.at(np.zeros(1))

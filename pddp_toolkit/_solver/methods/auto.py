@@ -29,19 +29,10 @@ from pddp_toolkit._solver.results.records import Status
 from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
+from pddp_toolkit._solver.tuning.search import SEARCH
 
 #: Like `map`; it may work in parallel, but keeps the order.
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-
-_MOST_ROUNDS, _MOST_SPIRAL_ROUNDS = 16, 2
-# Faster routes are sought at this share of the least time found.
-_SHORTER = 0.9
-# Costates that miss by less than this are taken to belong to an extremal.
-_NEAR_MISS = 0.02
-_MOST_SWEEPS = 400
-# In shares of what the engine can give: a route this dear may be out of reach, and one this dear
-# is too far out of reach to lead to the shortest flight.
-_DOUBTFUL_DELTA_V, _ABSURD_DELTA_V = 0.7, 6.0
 
 
 class Search:
@@ -52,7 +43,7 @@ class Search:
     ) -> None:
         self._transfer, self._rng, self._monitor, self._map = transfer, rng, monitor, mapper
         self._problem = scaled_problem(transfer)
-        self._routes = CandidatePool(transfer)
+        self._candidates = CandidatePool(transfer)
         #: Solutions that belong to none of those routes.
         self._others: list[Family] = []
         self._starts = 0
@@ -77,10 +68,14 @@ class Search:
         """The guess-free starts; for minimum time, again below each new record."""
         self._explore()
         least_days = np.inf
-        while self._transfer.objective == "time" and self._best_cost() < 0.99 * least_days:
+        while (
+            self._transfer.objective == "time" and self._best_cost() < SEARCH.time_gain * least_days
+        ):
             least_days = self._best_cost()
-            self._others, self._routes = self._found(), CandidatePool(self._transfer)
-            self._problem = self._problem.lasting(_SHORTER * least_days / self._problem.time_days)
+            self._others, self._candidates = self._found(), CandidatePool(self._transfer)
+            self._problem = self._problem.lasting(
+                SEARCH.shorter * least_days / self._problem.time_days
+            )
             self._explore()
 
     def _explore(self) -> None:
@@ -91,10 +86,10 @@ class Search:
             if starts.is_spiral and self._is_solved():
                 return
         quiet_rounds = 0
-        for _ in range(_MOST_SPIRAL_ROUNDS if starts.is_spiral else _MOST_ROUNDS):
+        for _ in range(SEARCH.most_spiral_rounds if starts.is_spiral else SEARCH.most_rounds):
             before = self._best_cost()
-            self.from_guesses(starts.random(self._routes, self._rng))
-            quiet_rounds = 0 if self._best_cost() < 0.999 * before else quiet_rounds + 1
+            self.from_guesses(starts.random(self._candidates, self._rng))
+            quiet_rounds = 0 if self._best_cost() < SEARCH.gain * before else quiet_rounds + 1
             if quiet_rounds >= self._patience():
                 return
 
@@ -116,19 +111,24 @@ class Search:
         iterate, guess = fly_costates(self._problem, params, costates, VERIFYING_TOLERANCE)
         if iterate.ends is not None and self._transfer.objective == "fuel":
             miss, _ = self._problem.terminal(params, iterate.ends[-1])
-            if np.linalg.norm(miss) < _NEAR_MISS:
+            if np.linalg.norm(miss) < SEARCH.near_miss:
                 self._from_extremal(nearest_extremal(iterate, self._monitor))
         if not self._is_solved():
             self.from_guesses([guess])
         if persevere and not self._is_solved():
-            self.from_guesses(retimed(iterate.flight, count=3))
+            self.from_guesses(retimed(iterate.flight, SEARCH.retimings))
         if persevere and not self._is_solved() and self._transfer.objective == "fuel":
             # Last, since it has its own routines to compile.
             from pddp_toolkit._solver.local.second_order_run import solve_matched_cost
 
             problem, monitor = self._problem, self._monitor
             way = solve_matched_cost(
-                problem, problem.params(), iterate.fractions, costates, monitor, _MOST_SWEEPS
+                problem,
+                problem.params(),
+                iterate.fractions,
+                costates,
+                monitor,
+                SEARCH.second_order_iterations,
             )
             self._from_extremal(way and nearest_extremal(way, monitor))
 
@@ -136,41 +136,43 @@ class Search:
         problem, monitor = self._problem, self._monitor
         self._starts += len(guesses)
         monitor.phase = "screening starts"
-        limit = self._routes.losing_delta_v
+        limit = self._candidates.losing_delta_v
         for energy in self._map(
             lambda guess: minimise_energy(problem, guess, monitor, limit), guesses
         ):
             if energy is not None:
-                self._routes.add(energy)
+                self._candidates.add(energy)
         monitor.phase = "sharpening"
-        while routes := self._routes.promising():
-            self._for_each(self._light, routes)
-            self._for_each(self._sharpen, self._routes.worth_sharpening(routes))
+        while candidates := self._candidates.promising():
+            self._for_each(self._to_fuel, candidates)
+            self._for_each(self._to_bang_bang, self._candidates.worth_sharpening(candidates))
 
     def _for_each(
-        self, work: Callable[[Candidate, np.random.Generator], None], routes: Sequence[Candidate]
+        self,
+        work: Callable[[Candidate, np.random.Generator], None],
+        candidates: Sequence[Candidate],
     ) -> None:
-        jobs = zip(routes, self._rng.spawn(len(routes)), strict=True)
+        jobs = zip(candidates, self._rng.spawn(len(candidates)), strict=True)
         list(self._map(lambda job: work(*job), jobs))
 
     def _from_extremal(self, smooth: Iterate | None) -> None:
         if solution := self._sharpened(smooth, self._rng):
             self._others.append(Family(solution, 1))
 
-    def _light(self, route: Candidate, rng: np.random.Generator) -> None:
-        route.is_tried, monitor = True, self._monitor
-        route.clear = enforce_constraints(route.energy.remeshed(), monitor, rng)
-        if route.clear and self._transfer.objective == "time":
-            fastest = minimise_time(route.clear, monitor, rng)
-            route.solution = self._accepted(
+    def _to_fuel(self, candidate: Candidate, rng: np.random.Generator) -> None:
+        candidate.is_tried, monitor = True, self._monitor
+        candidate.clear = enforce_constraints(candidate.energy.remeshed(), monitor, rng)
+        if candidate.clear and self._transfer.objective == "time":
+            fastest = minimise_time(candidate.clear, monitor, rng)
+            candidate.solution = self._accepted(
                 verify(self._transfer, fastest, "auto") if fastest else None
             )
-        elif route.clear:
-            smooth, has_arrived = energy_to_fuel(route.clear, monitor)
-            route.smooth = smooth if has_arrived else None
+        elif candidate.clear:
+            smooth, has_arrived = energy_to_fuel(candidate.clear, monitor)
+            candidate.smooth = smooth if has_arrived else None
 
-    def _sharpen(self, route: Candidate, rng: np.random.Generator) -> None:
-        route.solution = self._sharpened(route.smooth, rng)
+    def _to_bang_bang(self, candidate: Candidate, rng: np.random.Generator) -> None:
+        candidate.solution = self._sharpened(candidate.smooth, rng)
 
     def _sharpened(self, smooth: Iterate | None, rng: np.random.Generator) -> Solution | None:
         sharp = smooth and reduce_smoothing(smooth, self._transfer.solver, self._monitor, rng)
@@ -183,7 +185,7 @@ class Search:
         return solution
 
     def _found(self) -> list[Family]:
-        return self._others + self._routes.families
+        return self._others + self._candidates.families
 
     def _is_solved(self) -> bool:
         return bool(self._found())
@@ -195,28 +197,28 @@ class Search:
         """Rounds without gain before stopping: few where the best route is easy to hit."""
         if self._is_solved():
             hits = merge_families(self._found())[0].hits
-        elif route := self._route_short_of_thrust():
-            hits = route.hits
+        elif candidate := self._route_short_of_thrust():
+            hits = candidate.hits
         else:
-            return _MOST_ROUNDS
-        return 2 if hits >= 0.5 * self._starts else 4 if hits >= 0.2 * self._starts else 6
+            return SEARCH.most_rounds
+        return next(rounds for share, rounds in SEARCH.patience if hits >= share * self._starts)
 
     def _route_short_of_thrust(self) -> Candidate | None:
         """The cheapest route, if a lack of thrust is the likely reason that none converged."""
-        route, problem = self._routes.cheapest, self._problem
-        if route is None or self._transfer.objective == "time":
+        candidate, problem = self._candidates.cheapest, self._problem
+        if candidate is None or self._transfer.objective == "time":
             return None
         if self._shortest_days is not None:
-            return route if self._shortest_days > self._transfer.duration_days else None
-        doubtful = _DOUBTFUL_DELTA_V * problem.full_burn_delta_v(problem.duration)
-        return route if route.energy.virtual_delta_v > doubtful else None
+            return candidate if self._shortest_days > self._transfer.duration_days else None
+        doubtful = SEARCH.doubtful * problem.full_burn_delta_v(problem.duration)
+        return candidate if candidate.energy.virtual_delta_v > doubtful else None
 
     def _find_shortest(self) -> None:
-        route, problem = self._route_short_of_thrust(), self._problem
-        absurd = _ABSURD_DELTA_V * problem.full_burn_delta_v(problem.duration)
-        if route and route.energy.virtual_delta_v < absurd:
+        candidate, problem = self._route_short_of_thrust(), self._problem
+        absurd = SEARCH.absurd * problem.full_burn_delta_v(problem.duration)
+        if candidate and candidate.energy.virtual_delta_v < absurd:
             self._monitor.phase = "finding the shortest flight"
-            fastest = minimise_time(route.energy.remeshed(), self._monitor, self._rng)
+            fastest = minimise_time(candidate.energy.remeshed(), self._monitor, self._rng)
             timed = fastest and verify(self._transfer.replace(objective="time"), fastest, "auto")
             if timed and timed.converged:
                 self._shortest_days = timed.duration_days
@@ -229,8 +231,10 @@ class Search:
             return replace(best, message=message, families=families)
         if stopped:
             return self._failed(stopped, STOP_MESSAGES[stopped])
-        if route := self._route_short_of_thrust():
-            reason = diagnosis.thrust_shortage(self._transfer, route.energy, self._shortest_days)
+        if candidate := self._route_short_of_thrust():
+            reason = diagnosis.thrust_shortage(
+                self._transfer, candidate.energy, self._shortest_days
+            )
             return self._failed("infeasible", reason)
         sentences = [
             f"None of {self._starts} starts converged.",

@@ -71,7 +71,7 @@ def thrust_shortage(transfer: Transfer, cheapest: Iterate, shortest_days: float 
         longer += f"; the shortest flight found takes {shortest_days:.6g} days"
     return (
         f"There is too little thrust for this time of flight: with unlimited thrust the easiest "
-        f"route found takes {cheapest.virtual_delta_v * problem.speed_m_s:.4g} m/s, and burning all "
-        f"the way gives {available * problem.speed_m_s:.4g} m/s. Raise spacecraft.thrust_n to about "
-        f"{thrust_n:.2g} N, or {longer}."
+        f"route found takes {cheapest.virtual_delta_v * problem.speed_m_s:.4g} m/s, and burning "
+        f"all the way gives {available * problem.speed_m_s:.4g} m/s. Raise spacecraft.thrust_n to "
+        f"about {thrust_n:.2g} N, or {longer}."
     )

@@ -6,26 +6,21 @@ from numpy.linalg import norm
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, PATH_PENALTIES, STATES
 from pddp_toolkit._compiler.runtime.jit import is_cached
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._flight.propagation.events import find_peaks
 from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.paper_parameters import DEFAULT_FINAL_SMOOTHING, DEFAULT_STAGES
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.guesses.initial_guess import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._solver.local.monitor import STOP_MESSAGES, Monitor, Stop
 from pddp_toolkit._solver.local.second_order_run import SecondOrderRun
 from pddp_toolkit._solver.methods.diagnosis import forbidden_end
+from pddp_toolkit._solver.outcomes import CONVERGED, CRASHED, STALLED, UNFINISHED
 from pddp_toolkit._solver.results.records import Progress, Reporter, Status
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
-from pddp_toolkit._solver.second_order.iteration import (
-    CONVERGED,
-    CRASHED,
-    STALLED,
-    UNFINISHED,
-    run_iterations,
-)
+from pddp_toolkit._solver.second_order.iteration import run_iterations
 from pddp_toolkit._solver.second_order.trust_region import TrustRegionOptions
 
 _METHOD = "published"

@@ -2,13 +2,12 @@
 
 import hashlib
 import json
-import secrets
-import tempfile
 import warnings
 from pathlib import Path
 
 from pddp_toolkit._compiler.equations.equations import Equations
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._files import make_writable, replace_file
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.parallel.restart_job import Outcome
 from pddp_toolkit._solver.results.solution import Solution
@@ -21,8 +20,7 @@ class Checkpoints:
         self._folder, self._transfer = Path(folder), transfer
         self._key = _key(transfer, guess)
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self._folder).close()
+            make_writable(self._folder)
             self._present = {path.name for path in self._folder.iterdir()}
         except OSError as error:
             reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
@@ -52,16 +50,12 @@ class Checkpoints:
 
     def save(self, index: int, outcome: Outcome) -> None:
         path = self._folder / self._name(index)
-        scratch = path.with_name(f".{secrets.token_hex(8)}.part")
+        content = json.dumps({"starts": outcome.starts, "solution": outcome.record})
         try:
-            scratch.write_text(json.dumps({"starts": outcome.starts, "solution": outcome.record}))
-            scratch.replace(path)
+            replace_file(path, content.encode())
         except OSError as error:
             # A full disk must not cost the search itself.
             warnings.warn(f"cannot write {path}: {error.strerror}", RuntimeWarning, stacklevel=2)
-        finally:
-            if scratch.exists():
-                scratch.unlink()
 
     def _name(self, index: int) -> str:
         return f"restart-{self._key}-{index}.json"

@@ -106,7 +106,7 @@ class _WorkerPool:
     def run(
         self, restarts: Iterator[Restart], monitor: Monitor, report: Callable[[], None]
     ) -> Iterator[tuple[int, Future[Outcome]]]:
-        """Each restart's index and finished future, until all are done or the watch stops them."""
+        """Each restart's index and finished future, until all are done or the monitor stops."""
         heeded, last_call = None, float("inf")
         self._hand_out(restarts, monitor)
         while self._busy and time.monotonic() < last_call:

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._solver.results.solution import Family, Solution
+from pddp_toolkit._solver.tuning.search import SEARCH
 
 #: The fractions of the flight at which routes are compared.
 PROBES = np.linspace(0.1, 0.9, 7)
-# Two solutions are one family if cost and route agree to these shares.
-_SAME_COST, _SAME_ROUTE = 1e-3, 0.02
 
 
 def cost_of(solution: Solution) -> float:
@@ -20,11 +19,11 @@ def cost_of(solution: Solution) -> float:
 
 def is_same_route(first: np.ndarray, second: np.ndarray) -> bool:
     """Whether two sets of positions, taken at the same fractions, nearly coincide."""
-    return bool(np.abs(first - second).max() <= _SAME_ROUTE * np.ptp(first, axis=0).max())
+    return bool(np.abs(first - second).max() <= SEARCH.same_route * np.ptp(first, axis=0).max())
 
 
 def _is_same(first: Solution, second: Solution) -> bool:
-    if abs(cost_of(first) - cost_of(second)) > _SAME_COST * cost_of(first) + 1e-9:
+    if abs(cost_of(first) - cost_of(second)) > SEARCH.same_cost * cost_of(first) + 1e-9:
         return False
     return is_same_route(*(s.state(PROBES * s.duration_days)[:, :3] for s in (first, second)))
 

@@ -29,12 +29,12 @@ _EXACT_WIDTHS = 3.0
 
 
 class IterationLog(NamedTuple):
-    """Consecutive iterations of one phase at one smoothing."""
+    """Consecutive iterations of one step of the method at one smoothing."""
 
-    phase: str
+    step_name: str
     smoothing: float
     #: A row for each iteration: its residual and its final share of the mass.
-    log: np.ndarray
+    rows: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +53,11 @@ class Iterate:
 
     @property
     def iterations(self) -> int:
-        return sum(len(log.log) for log in self.history)
+        return sum(len(log.rows) for log in self.history)
 
     @lazy
     def flight(self) -> Flight:
-        """A rough flight, gaps and all, for looking at the iterate between its nodes."""
+        """A rough flight, defects and all, for looking at the iterate between its nodes."""
         return record_flight(
             self.problem, self.params, self.fractions, self.nodes, _ROUGH_TOLERANCE
         )
@@ -98,7 +98,7 @@ class Iterate:
 
     @lazy
     def rank(self) -> tuple[float, float, float]:
-        """Larger for an iterate that needs less of the virtual control, is sharper, or saves fuel."""
+        """Larger for an iterate that needs less virtual control, is sharper, or saves fuel."""
         return -self.virtual_delta_v, -self.params[SMOOTHING], self.final_mass
 
     def changed(self, params: np.ndarray | None = None, nodes: np.ndarray | None = None) -> Iterate:
@@ -114,7 +114,7 @@ class Iterate:
         return Iterate(self.problem, self.params, fractions, nodes, self.history)
 
     def remeshed(self, stages: int | None = None) -> Iterate:
-        """With boundaries chosen afresh. Gaps would grow by it, so there should be none."""
+        """With boundaries chosen afresh. Defects would grow by it, so there should be none."""
         return self.on_mesh(self._natural_mesh(stages)) if self.flight.complete else self
 
     def refined(self) -> Iterate:

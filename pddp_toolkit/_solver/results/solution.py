@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +18,16 @@ from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.layout import CANONICAL, MASS, STATES
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.events import find_thrust_arcs
+from pddp_toolkit._flight.propagation.regulator import regulator
 from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer
-from pddp_toolkit._solver.results import stored, summary
+from pddp_toolkit._solver.results import stored
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.records import HistoryEntry, Margin, Samples, Status
-from pddp_toolkit._solver.results.verification import Verification
+from pddp_toolkit._solver.results.stored import StoredTrajectory
+from pddp_toolkit._solver.results.summary import Summary
+from pddp_toolkit._solver.results.verification import Verification, repropagate
+
+_FAINT_THROTTLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -139,9 +146,21 @@ class Solution:
 
     @property
     def feedback_gains(self) -> np.ndarray:
-        """For each stage, ∂costate/∂state at its start, in the model's coordinates and mass."""
-        gains, stages = self._iterate.gains, len(self._iterate.fractions) - 1
-        return np.zeros((stages, STATES, STATES)) if gains is None else gains.copy()
+        """A 7×7 matrix G for each stage, which steers back to the arrival after a small error.
+
+        At a stage's start, add G δx to the costates, where δx is the error in the model's six
+        coordinates and the mass, all non-dimensional. These are the gains of a linear-quadratic
+        regulator about this flight, whatever method found it. A stage that only coasts cannot
+        steer, and its G is zero. If none can, or the flight crashes, all is NaN, with a warning.
+        """
+        flight, fractions = self._verification.flight, self._iterate.fractions
+        if flight.complete and self.sample(self.step_times_days).throttle.max() > _FAINT_THROTTLE:
+            return regulator(flight, fractions)[0]
+        reason = "never thrusts" if flight.complete else "ends early"
+        warnings.warn(
+            f"this flight {reason}, so it has no feedback gains", RuntimeWarning, stacklevel=2
+        )
+        return np.full((len(fractions) - 1, STATES, STATES), np.nan)
 
     @cached_property
     def largest_costate_jump(self) -> float:
@@ -153,10 +172,10 @@ class Solution:
 
     @cached_property
     def history(self) -> tuple[HistoryEntry, ...]:
-        rows = [(log, row) for log in self._iterate.history for row in log.log.tolist()]
+        rows = [(log, row) for log in self._iterate.history for row in log.rows.tolist()]
         mass_kg = self.transfer.spacecraft.mass_kg
         return tuple(
-            HistoryEntry(number, log.phase, float(log.smoothing), share * mass_kg, residual)
+            HistoryEntry(number, log.step_name, float(log.smoothing), share * mass_kg, residual)
             for number, (log, (residual, share)) in enumerate(rows, 1)
         )
 
@@ -199,18 +218,40 @@ class Solution:
 
     def save(self, directory: str | Path) -> Path:
         """Write result.json, trajectory.csv and summary.png into the directory."""
-        from pddp_toolkit._interfaces.output.folder import save
-
-        return save(self, directory)
+        # The writer draws solutions, and so lies in a higher layer; this is only a shortcut to it.
+        return Path(import_module("pddp_toolkit._interfaces.output.folder").save(self, directory))
 
     def _to_record(self) -> dict[str, Any]:
         """The content of result.json, apart from its version and the scenario."""
-        return stored.to_record(self)
+        figures = {key: kind(getattr(self, key)) for key, kind in stored.FIGURES.items()}
+        figures["constraint_margins"] = [asdict(margin) for margin in self.constraint_margins]
+        figures["thrust_arcs_days"] = self.thrust_arcs_days.tolist()
+        keys = ("final_mass_kg", "duration_days", "hits")
+        families = [
+            StoredTrajectory({key: getattr(family, key) for key in keys}, family.solution._iterate)
+            for family in self.families
+        ]
+        return stored.to_record(StoredTrajectory(figures, self._iterate), families)
 
     @classmethod
     def _from_record(cls, transfer: Transfer, record: Mapping[str, Any]) -> Solution:
         """Fly a record again, and refuse it if the flight does not bear it out."""
-        return stored.from_record(cls, Family, transfer, record)
+        result, families = stored.from_record(transfer, record)
+        details = {
+            key: result.figures[key] for key in ("method", "message", "iterations", "solve_seconds")
+        }
+
+        def flown(figures: Mapping[str, Any], iterate: Iterate, status: Status) -> Solution:
+            solution = cls(
+                transfer, iterate, repropagate(transfer, iterate), status=status, **details
+            )
+            if solution.converged:
+                actual = {key: getattr(solution, key) for key in stored.FLOWN_FIGURES}
+                stored.bear_out(figures, actual, solution._verification.faults)
+            return solution
+
+        found = (Family(flown(*family, "converged"), family.figures["hits"]) for family in families)
+        return replace(flown(*result, result.figures["status"]), families=tuple(found))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Compiled code is known by its address, which means nothing to another process.
@@ -220,10 +261,13 @@ class Solution:
         return f"<Solution {self.name!r}: {self.status}, {self.final_mass_kg:.3f} kg>"
 
     def __str__(self) -> str:
-        return summary.as_text(self)
+        return self._summary().as_text()
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self)
+        return self._summary().as_html()
+
+    def _summary(self) -> Summary:
+        return Summary(*(getattr(self, name) for name in Summary._fields))
 
 
 def _in_days(times: Any) -> np.ndarray:

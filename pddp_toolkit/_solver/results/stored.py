@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any, get_args
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -15,12 +15,9 @@ from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scale
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 from pddp_toolkit._solver.results.records import Status
-from pddp_toolkit._solver.results.verification import repropagate
 
-if TYPE_CHECKING:
-    from pddp_toolkit._solver.results.solution import Family, Solution
-
-_PLAIN = {
+#: The attributes of a solution that a record states as they are.
+FIGURES = {
     "name": str,
     "converged": bool,
     "status": str,
@@ -36,32 +33,32 @@ _PLAIN = {
     "arrival_error": float,
     "largest_costate_jump": float,
 }
+FLOWN_FIGURES = ("final_mass_kg", "propellant_kg", "delta_v_m_s", "duration_days")
 # A stored figure may differ by this share from the flight's, as it will on another processor.
 _AGREEMENT = 1e-6
 
 
-def to_record(solution: Solution) -> dict[str, Any]:
-    record = {key: kind(getattr(solution, key)) for key, kind in _PLAIN.items()}
+class StoredTrajectory(NamedTuple):
+    """One trajectory of a record, which is the result itself or one of its families."""
+
+    #: The plain entries beside it.
+    figures: Mapping[str, Any]
+    iterate: Iterate
+
+
+def to_record(result: StoredTrajectory, families: Sequence[StoredTrajectory]) -> dict[str, Any]:
     history = [
-        {"phase": log.phase, "smoothing": float(log.smoothing), "iterations": log.log.tolist()}
-        for log in solution._iterate.history
-        if len(log.log)
+        {"phase": log.step_name, "smoothing": float(log.smoothing), "iterations": log.rows.tolist()}
+        for log in result.iterate.history
+        if len(log.rows)
     ]
-    families = [
-        {
-            "final_mass_kg": family.final_mass_kg,
-            "duration_days": family.duration_days,
-            "hits": family.hits,
-            "trajectory": _trajectory(family.solution._iterate),
-        }
-        for family in solution.families
-    ]
-    return record | {
-        "constraint_margins": [asdict(margin) for margin in solution.constraint_margins],
-        "thrust_arcs_days": solution.thrust_arcs_days.tolist(),
-        "trajectory": _trajectory(solution._iterate),
+    return {
+        **result.figures,
+        "trajectory": _trajectory(result.iterate),
         "history": history,
-        "families": families,
+        "families": [
+            {**figures, "trajectory": _trajectory(iterate)} for figures, iterate in families
+        ],
     }
 
 
@@ -80,41 +77,31 @@ def _trajectory(iterate: Iterate) -> dict[str, Any]:
     }
 
 
-def from_record(
-    solution_type: type[Solution], family_type: type[Family], transfer: Transfer, record: Any
-) -> Solution:
-    stated = {key: _entry(record, key, kind) for key, kind in _PLAIN.items()}
-    if stated["status"] not in get_args(Status) or stated["converged"] != (
-        stated["status"] == "converged"
-    ):
-        raise InputError(f"its status {stated['status']!r} is unknown or contradicts `converged`")
-
-    def flown(entry: Any, status: Status, history: tuple[IterationLog, ...]) -> Solution:
-        iterate = replace(_iterate(transfer, _entry(entry, "trajectory", Mapping)), history=history)
-        verification = repropagate(transfer, iterate)
-        details = (stated["message"], stated["iterations"], stated["solve_seconds"])
-        solution = solution_type(
-            transfer, iterate, verification, stated["method"], status, *details
-        )
-        if solution.converged:
-            _bear_out(solution, entry)
-        return solution
-
+def from_record(transfer: Transfer, record: Any) -> tuple[StoredTrajectory, list[StoredTrajectory]]:
+    """The result and its families, with the type of every entry checked."""
+    figures = {key: _entry(record, key, kind) for key, kind in FIGURES.items()}
+    status = figures["status"]
+    if status not in get_args(Status) or figures["converged"] != (status == "converged"):
+        raise InputError(f"its status {status!r} is unknown or contradicts `converged`")
     history = tuple(map(_iteration_log, _entry(record, "history", list)))
-    families = tuple(
-        family_type(flown(entry, "converged", ()), _entry(entry, "hits", int))
+    families = [
+        StoredTrajectory(
+            {"hits": _entry(entry, "hits", int)}
+            | {key: _entry(entry, key, float) for key in FLOWN_FIGURES if key in entry},
+            _iterate(transfer, entry),
+        )
         for entry in _entry(record, "families", list)
-    )
-    return replace(flown(record, stated["status"], history), families=families)
+    ]
+    return StoredTrajectory(figures, replace(_iterate(transfer, record), history=history)), families
 
 
-def _bear_out(solution: Solution, entry: Mapping[str, Any]) -> None:
-    if faults := solution._verification.faults:
+def bear_out(stated: Mapping[str, Any], flown: Mapping[str, float], faults: Sequence[str]) -> None:
+    """Refuse a trajectory that is marked converged, if its flight says otherwise."""
+    if faults:
         raise InputError(f"it is marked converged, but flown again it {' and '.join(faults)}")
-    for key in ("final_mass_kg", "propellant_kg", "delta_v_m_s", "duration_days"):
-        actual = getattr(solution, key)
-        if key in entry and abs(_entry(entry, key, float) - actual) > _AGREEMENT * (1 + actual):
-            raise InputError(f"its {key} is {entry[key]}, but flown again it gives {actual:.9g}")
+    for key, actual in flown.items():
+        if key in stated and abs(stated[key] - actual) > _AGREEMENT * (1 + actual):
+            raise InputError(f"its {key} is {stated[key]}, but flown again it gives {actual:.9g}")
 
 
 def _entry(table: Any, key: str, kind: Any) -> Any:
@@ -148,7 +135,8 @@ def _iteration_log(entry: Any) -> IterationLog:
     return IterationLog(phase, smoothing, _array(entry, "iterations", (-1, 2)))
 
 
-def _iterate(transfer: Transfer, table: Mapping[str, Any]) -> Iterate:
+def _iterate(transfer: Transfer, entry: Any) -> Iterate:
+    table = _entry(entry, "trajectory", Mapping)
     problem = scaled_problem(transfer, _entry(table, "soft_constraints", bool))
     fractions = _array(table, "stage_fractions", (-1,))
     if (
@@ -172,5 +160,5 @@ def _params(problem: ScaledProblem, table: Mapping[str, Any]) -> np.ndarray:
     params[PATH_PENALTIES:] = _array(table, "barriers", (len(problem.limits), 2)).ravel()
     positive = params[[layout.DURATION, layout.SMOOTHING]], params[layout.PENALTY_WIDTHS]
     if params.min() < 0 or np.concatenate(positive).min() == 0:
-        raise InputError("its duration, smoothing and barrier widths must be positive")
+        raise InputError("its duration, smoothing and penalty widths must be positive")
     return params

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pddp_toolkit._compiler.layout import DURATION, EXHAUST_SPEED, STATES, THRUST, VIRTUAL_GAIN
+from pddp_toolkit._flight.orbits.turns import turns_flown
 from pddp_toolkit._flight.propagation.events import Peaks, find_peaks
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.guesses.spirals import turns_flown
 from pddp_toolkit._solver.results.iterate import Iterate
 
 #: Ten times tighter than any that the solver uses.

@@ -19,7 +19,7 @@ from pddp_toolkit._compiler.layout import (
     TERMINAL_HESSIAN,
     TERMINAL_JACOBIAN,
 )
-from pddp_toolkit._compiler.runtime.jit import inner
+from pddp_toolkit._compiler.runtime.jit import TRUE, inner
 from pddp_toolkit._compiler.runtime.simd import (
     add_scaled,
     call_routine,
@@ -27,7 +27,8 @@ from pddp_toolkit._compiler.runtime.simd import (
     store_row,
     zero_row,
 )
-from pddp_toolkit._flight.integrators.dop853 import Propagator, fly_stage
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
+from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._solver.second_order.contraction import contract
 from pddp_toolkit._solver.second_order.expansion import (
     MULTIPLIERS,
@@ -121,7 +122,7 @@ def expand_stage(
         store_row(point, row, load_row(rollout.starts, k * first + row))
     propagator.trace.filled[0] = 0
     start, end, hint = rollout.fractions[k], rollout.fractions[k + 1], expansion.first_steps[k, 1]
-    hint = fly_stage(propagator, start, end, point, np.bool_(True), tolerance, hint)  # type: ignore[arg-type]
+    hint = fly_stage(propagator, start, end, point, TRUE, tolerance, hint)
     if hint < 0.0:
         return hint
     expansion.first_steps[k, 1] = hint

@@ -19,7 +19,7 @@ from pddp_toolkit._compiler.runtime.simd import (
     store_row,
     zero_row,
 )
-from pddp_toolkit._flight.integrators.dop853 import Propagator
+from pddp_toolkit._flight.integrators.propagator import Propagator
 
 
 @inner

@@ -36,7 +36,7 @@ class Objective(NamedTuple):
 
 
 class Rollout(NamedTuple):
-    """A flight without gaps. Stage k flies from starts[k] to ends[k]: a point, and then s."""
+    """A flight without defects. Stage k flies from starts[k] to ends[k]: a point, and then s."""
 
     fractions: np.ndarray
     starts: np.ndarray

@@ -6,7 +6,15 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import MASS, SMOOTHING
 from pddp_toolkit._compiler.runtime.jit import entry
-from pddp_toolkit._flight.integrators.dop853 import TRACE_FULL, Propagator
+from pddp_toolkit._flight.integrators.propagator import Propagator
+from pddp_toolkit._flight.integrators.step_control import TRACE_FULL
+from pddp_toolkit._solver.outcomes import (
+    CONVERGED,
+    CRASHED,
+    NEEDS_LONGER_TRACE,
+    STALLED,
+    UNFINISHED,
+)
 from pddp_toolkit._solver.second_order.backward_sweep import (
     expand_arrival,
     expand_stage,
@@ -20,8 +28,6 @@ from pddp_toolkit._solver.second_order.trust_region import (
     after_acceptance,
     after_rejection,
 )
-
-UNFINISHED, CONVERGED, STALLED, CRASHED, NEEDS_LONGER_TRACE = range(5)
 
 # Changes in the cost below so many integration tolerances are noise, and χ cannot judge them.
 _NOISE = 10.0
@@ -41,7 +47,7 @@ def run_iterations(
 ) -> int:
     """Run at most one iteration for each entry of `log`; a later call carries on from there.
 
-    `tracer` shares the propagator's parameters and has a trace. `standing` holds one ITERATION_STATE.
+    `tracer` shares the propagator's parameters and has a trace. `state` holds one ITERATION_STATE.
     """
     now, last, tolerance = state[0], len(rollout.ends) - 1, options.integration_tolerance
     for line in range(len(log)):

@@ -2,12 +2,11 @@
 
 import math
 
-import numpy as np
-
 from pddp_toolkit._compiler.layout import COORDINATES, COST, MASS, ROW_WIDTH, STATES
-from pddp_toolkit._compiler.runtime.jit import inner
+from pddp_toolkit._compiler.runtime.jit import FALSE, inner
 from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row
-from pddp_toolkit._flight.integrators.dop853 import Propagator, fly_stage
+from pddp_toolkit._flight.integrators.dop853 import fly_stage
+from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._solver.second_order.expansion import (
     MULTIPLIERS,
     ONE,
@@ -54,7 +53,7 @@ def roll_out(
             store_row(trial.starts, k * rows + row, load_row(point, row))
         start, end = rollout.fractions[k], rollout.fractions[k + 1]
         hint = expansion.first_steps[k, 0]
-        hint = fly_stage(propagator, start, end, point, np.bool_(False), tolerance, hint)  # type: ignore[arg-type]
+        hint = fly_stage(propagator, start, end, point, FALSE, tolerance, hint)
         if hint < 0.0:
             return False
         expansion.first_steps[k, 0] = hint

@@ -1,4 +1,4 @@
-"""What a plugin gives the toolkit.
+"""What a dynamics plugin gives the toolkit.
 
 A plugin is a dataclass whose fields are its scenario keys. Its equations are SymPy expressions
 in non-dimensional units: lengths in `length_km`, times in `time_s` from departure, and mass as a
@@ -14,8 +14,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 import numpy as np
 
 if TYPE_CHECKING:
-    from pddp_toolkit._problem.plugin_api.sun import Sun
-    from pddp_toolkit._problem.scenario.transfer import Transfer
     from pddp_toolkit.astro import Ephemerides, Frame
 
 Expression: TypeAlias = Any  # a SymPy expression or a plain number
@@ -43,7 +41,7 @@ class Dynamics:
     #: The kernels that the model was sampled from, if any; it then holds only at its own epoch.
     ephemerides: Ephemerides | None = None
 
-    def prepare(self, transfer: Transfer) -> None:
+    def prepare(self, transfer: Any) -> None:
         """Take what is needed from the transfer; called once, on the transfer's own copy."""
 
     def f0(self, x: Vector, t: Expression) -> Vector:
@@ -61,8 +59,10 @@ class Dynamics:
     def frame(self) -> Frame:
         """How the Cartesian axes lie in space; by default, as `bodies` and `frame_rate` imply."""
         from pddp_toolkit._problem.plugin_api.orientation import infer_frame
+        from pddp_toolkit._problem.plugin_api.symbols import TIME
 
-        return infer_frame(self)
+        positions = {name: body.position for name, body in self.bodies(TIME).items()}
+        return infer_frame(positions, self.frame_rate, self.length_km, self.time_s)
 
     def to_cartesian(self, x: Vector) -> Vector:
         """Position and velocity as expressions of the coordinates."""
@@ -75,35 +75,3 @@ class Dynamics:
     def angles(self) -> tuple[int, ...]:
         """Indices of the coordinates that repeat every 2π."""
         return ()
-
-
-class Constraint:
-    """Base of constraint plugins, which require g(x, costate, t) <= 0 at every instant."""
-
-    dynamics: Dynamics
-    #: The prepared Sun of a constraint that has one; eclipse reports then use the same.
-    light: Sun | None = None
-
-    def prepare(self, transfer: Transfer) -> None:
-        """Take what is needed from the transfer; called once, on the transfer's own copy."""
-        self.dynamics = transfer.dynamics
-
-    def g(self, x: Vector, costate: Vector, t: Expression) -> Expression | Vector:
-        """One expression, or several. `x` is Cartesian position, velocity and mass."""
-        raise NotImplementedError
-
-    def in_real_sky(self) -> Constraint:
-        """The constraint to keep when a transfer is carried over to a real date."""
-        return self
-
-    def labels(self) -> Sequence[str]:
-        """A name for each expression of `g`, for reports; by default, the plugin's own."""
-        return ()
-
-    def scale(self) -> float:
-        """The size, in units of `g`, of the region to avoid; smoothing starts from it."""
-        return 0.1
-
-    def margin_unit(self) -> tuple[str, float]:
-        """The unit in which margins are reported, and how many of it make one unit of `g`."""
-        return "", 1.0

@@ -1,0 +1,73 @@
+"""Motion about the central body, seen on non-rotating axes."""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._flight.propagation.flight import Outputs, evaluate_outputs
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+
+
+def central_body(ends: Outputs) -> int | None:
+    """The body that pulls hardest at the first and last instants together, if there is any."""
+    bodies, positions = ends.bodies[[0, -1]], ends.cartesian[[0, -1], None, :3]
+    distances = np.linalg.norm(positions - bodies[:, :, :3], axis=2)
+    pulls = (bodies[:, :, 3] / distances**3).prod(axis=0)
+    return int(pulls.argmax()) if pulls.size else None
+
+
+def _turned(vectors: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    planar = (vectors[:, 0] + 1j * vectors[:, 1]) * np.exp(1j * angles)
+    return np.column_stack([planar.real, planar.imag, vectors[:, 2]])
+
+
+def unit_vectors(vectors: np.ndarray) -> np.ndarray:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
+
+
+class InertialAxes:
+    """Non-rotating axes centred on a body."""
+
+    def __init__(self, problem: ScaledProblem, body: int) -> None:
+        self._problem, self._body = problem, body
+        self._spin = np.array([0.0, 0.0, problem.dynamics.frame_rate])
+        self._turn = problem.dynamics.frame_rate * problem.duration
+
+    def _body_states(self, fractions: np.ndarray) -> np.ndarray:
+        problem, nudge = self._problem, 1e-6
+        inside = np.clip(fractions, 0, 1 - nudge)
+        at = np.append(inside, inside + nudge)
+        now, soon = np.split(
+            evaluate_outputs(problem, problem.params(), at, problem.departure).bodies[
+                :, self._body, :3
+            ],
+            2,
+        )
+        velocity = (soon - now) / (nudge * problem.duration)
+        return np.hstack(
+            [now + velocity * (fractions - inside)[:, None] * problem.duration, velocity]
+        )
+
+    def enter(self, fractions: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        position, velocity = np.hsplit(states - self._body_states(fractions), 2)
+        velocity = velocity + np.cross(self._spin, position)
+        return _turned(position, self._turn * fractions), _turned(velocity, self._turn * fractions)
+
+    def leave(
+        self, fractions: np.ndarray, position: np.ndarray, velocity: np.ndarray
+    ) -> np.ndarray:
+        position, velocity = (_turned(v, -self._turn * fractions) for v in (position, velocity))
+        relative = np.hstack([position, velocity - np.cross(self._spin, position)])
+        return np.asarray(relative + self._body_states(fractions))
+
+
+def turns_flown(problem: ScaledProblem, flight: Outputs) -> int | None:
+    """Whole turns about the central body, on non-rotating axes."""
+    body = central_body(flight)
+    if body is None:
+        return None
+    position, velocity = InertialAxes(problem, body).enter(flight.fractions, flight.cartesian)
+    pole = unit_vectors(unit_vectors(np.cross(position, velocity))[[0, -1]].sum(axis=0) + 1e-12)
+    flat = position - np.outer(position @ pole, pole)
+    steps = np.arctan2(np.cross(flat[:-1], flat[1:]) @ pole, np.vecdot(flat[:-1], flat[1:]))
+    return math.floor(abs(steps.sum()) / math.tau + 1e-6)

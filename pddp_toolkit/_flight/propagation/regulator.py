@@ -1,0 +1,33 @@
+"""The linear-quadratic regulator that holds a flight to its arrival, by its costates."""
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import CANONICAL, STATES
+from pddp_toolkit._flight.propagation.flight import Flight
+from pddp_toolkit._flight.propagation.sensitivities import transitions
+
+# What a change at a node costs, beside the same miss in Ψ; all are squared. A change of state
+# costs more, since it is what takes a flyby beyond the linear model, or across a constraint.
+_COSTATE_WEIGHT, _STATE_WEIGHT = 1e-8, 1e-6
+
+
+def regulator(flight: Flight, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Feedback gains, and the least change of each node that removes the defects and the miss."""
+    defects = (flight.ends - flight.at(fractions[1:]).points)[:, :STATES]
+    miss, jacobian = flight.problem.terminal(flight.params, flight.points[-1])
+    curvature, slope = jacobian.T @ jacobian, jacobian.T @ miss
+    matrices = transitions(flight, fractions[:-1], fractions[1:])[:, :STATES]
+    gains, steps = np.zeros((len(defects), STATES, STATES)), np.zeros((len(defects), CANONICAL))
+    for k in reversed(range(len(defects))):
+        drift, control = matrices[k, :, :STATES], matrices[k, :, STATES:]
+        hessian = control.T @ curvature @ control + _COSTATE_WEIGHT * np.eye(STATES)
+        answer = -np.linalg.lstsq(hessian, control.T)[0]
+        slope = slope + curvature @ defects[k]
+        gains[k], steps[k, STATES:] = answer @ curvature @ drift, answer @ slope
+        closed = drift + control @ gains[k]
+        weights = _COSTATE_WEIGHT * gains[k].T @ gains[k] + _STATE_WEIGHT * np.eye(STATES)
+        curvature, slope = closed.T @ curvature @ closed + weights, closed.T @ slope
+    for k in range(1, len(defects)):
+        steps[k, :STATES] = matrices[k - 1] @ steps[k - 1] + defects[k - 1]
+        steps[k, STATES:] += gains[k] @ steps[k, :STATES]
+    return gains, steps

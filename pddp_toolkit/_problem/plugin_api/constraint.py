@@ -1,0 +1,43 @@
+"""What a constraint plugin gives the toolkit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
+
+if TYPE_CHECKING:
+    from pddp_toolkit._problem.plugin_api.sun import Sun
+
+
+class Constraint:
+    """Base of constraint plugins, which require g(x, costate, t) <= 0 at every instant."""
+
+    dynamics: Dynamics
+    #: The prepared Sun of a constraint that has one; eclipse reports then use the same.
+    light: Sun | None = None
+
+    def prepare(self, transfer: Any) -> None:
+        """Take what is needed from the transfer; called once, on the transfer's own copy."""
+        self.dynamics = transfer.dynamics
+
+    def g(self, x: Vector, costate: Vector, t: Expression) -> Expression | Vector:
+        """One expression, or several. `x` is Cartesian position, velocity and mass."""
+        raise NotImplementedError
+
+    def in_real_sky(self) -> Constraint:
+        """The constraint to keep when a transfer is carried over to a real date."""
+        return self
+
+    def labels(self) -> Sequence[str]:
+        """A name for each expression of `g`, for reports; by default, the plugin's own."""
+        return ()
+
+    def scale(self) -> float:
+        """The size, in units of `g`, of the region to avoid; smoothing starts from it."""
+        return 0.1
+
+    def margin_unit(self) -> tuple[str, float]:
+        """The unit in which margins are reported, and how many of it make one unit of `g`."""
+        return "", 1.0

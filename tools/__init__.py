@@ -1,0 +1,1 @@
+"""Scripts that make files or numbers which the project keeps."""
