@@ -1,6 +1,6 @@
 """The parameters of the method as published, with the paper's defaults.
 
-Those without a symbol, and Δ0 and β, are ones that the paper leaves open; see docs/method.md.
+Those without a symbol, and Δ0 and β, are ones that the paper leaves open; see docs/published.md.
 """
 
 from collections.abc import Callable
