@@ -28,7 +28,8 @@ VIRTUAL_GAIN = 3  # ε of the virtual control: massless, unbounded, with acceler
 FUEL_WEIGHT = 4  # the constant in the switching function; 1 for minimum fuel
 SMOOTHING = 5  # ρ1
 EXPONENTIAL_DEPTH = 6  # κ: for how many widths beyond g = 0 a path penalty grows exponentially
-PATH_PENALTIES = 7  # then η and ρ2 of each path constraint in turn
+START_TIME = 7  # 0, except in a window of the flight
+PATH_PENALTIES = 8  # then η and ρ2 of each path constraint in turn
 PENALTY_WEIGHTS, PENALTY_WIDTHS = slice(PATH_PENALTIES, None, 2), slice(PATH_PENALTIES + 1, None, 2)
 
 # Beyond this many widths from its switch, softplus is linear or zero to rounding.

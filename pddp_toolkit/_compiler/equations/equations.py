@@ -11,7 +11,7 @@ import sympy
 
 from pddp_toolkit._compiler.codegen.graph import Graph, Node, ancestors, fingerprint
 from pddp_toolkit._compiler.equations.translate import Translator
-from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, DURATION, MASS, STATES
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, DURATION, MASS, START_TIME, STATES
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.symbols import TIME
@@ -32,6 +32,8 @@ class PathLimit:
     units_per_g: float
     #: Whether g depends on the orbit and the time alone, so that it is known at both ends.
     is_geometric: bool = True
+    #: A penalty on such a g would put ∂g/∂λ into the state's rates, which no engine can do.
+    reads_costates: bool = False
     #: For a surface, which the toolkit adds to the user's constraints, the index of its body.
     body: int | None = None
 
@@ -41,18 +43,25 @@ class PathLimit:
 
 
 class Equations:
-    """Nodes for f0, B, each g, Ψ and the geometry, as functions of a point and the time."""
+    """Nodes for f0, B, each g, Ψ and the geometry, as functions of a point and the time.
 
-    def __init__(self, transfer: Transfer) -> None:
+    Stored checkpoints are named after the equations in which time `starts_at_zero`.
+    """
+
+    def __init__(self, transfer: Transfer, *, starts_at_zero: bool = False) -> None:
         graph = self.graph = Graph()
         self.point = [graph.argument("point", i) for i in range(CANONICAL)]
         time = graph.argument("fraction") * graph.argument("params", DURATION)
+        if not starts_at_zero:
+            time = time + graph.argument("params", START_TIME)
         self._translate = Translator(graph, time)
         self._translate.define([TIME], [time])
         self._translate.define(_COORDINATES, self.point[:COORDINATES])
         self._translate.define(_COSTATES, self.point[STATES:])
         self.path: list[Node] = []
         self.limits: list[PathLimit] = []
+        #: Where the arrival's coordinates lie among the constants, if it is a fixed state.
+        self.arrival_slots: list[int] = []
 
         self._add_dynamics(transfer)
         for constraint in transfer.constraints:
@@ -108,8 +117,13 @@ class Equations:
             if not 0 < scale < math.inf:
                 raise InputError(f"its scale() must be a positive number, not {scale}")
             for label, node in zip(labels, nodes, strict=True):
-                is_geometric = set(self.point[MASS:]).isdisjoint(ancestors([node]))
-                self.limits.append(PathLimit(label, scale, *constraint.margin_unit(), is_geometric))
+                read = set(ancestors([node]))
+                is_geometric = read.isdisjoint(self.point[MASS:])
+                reads_costates = not read.isdisjoint(self.point[STATES:])
+                unit, units_per_g = constraint.margin_unit()
+                self.limits.append(
+                    PathLimit(label, scale, unit, units_per_g, is_geometric, reads_costates)
+                )
         self.path += nodes
 
     def _add_bodies(self, transfer: Transfer) -> None:
@@ -138,7 +152,11 @@ class Equations:
         arrival = np.array([transfer.arrival]) / state_unit(dynamics)
         with _blaming(dynamics, "from_cartesian"):
             (target,) = dynamics.from_cartesian(arrival)
-        misses = [self.point[i] - self._translate.constant(target[i]) for i in range(COORDINATES)]
+        misses = []
+        for coordinate, value in zip(self.point, target, strict=False):
+            constant = self._translate.constant(value)
+            misses.append(coordinate - constant)
+            self.arrival_slots.append(constant.detail[1])
         for i in dynamics.angles():
             misses[i] = misses[i].apply("sin").apply("atan2", misses[i].apply("cos"))
         return misses

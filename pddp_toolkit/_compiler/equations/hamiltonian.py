@@ -137,6 +137,7 @@ class Hamiltonian:
     def _variations(self) -> Routine:
         """The rates, then dΦ/dt = Fy Φ; `extra` is the direction in which the parameters move."""
         direction = {node: self._graph.argument("extra", i) for i, node in enumerate(self._params)}
+        del direction[self._params[layout.START_TIME]]
         blocks = []
         for term in self._terms:
             block = self._rate_block(term)

@@ -48,7 +48,7 @@ class ScaledProblem:
         self.state_unit = state_unit(dynamics)
         self.speed_m_s = 1e3 * dynamics.length_km / dynamics.time_s
         self.time_days = dynamics.time_s / DAY_S
-        self.duration = transfer.duration_days / self.time_days
+        self.start_time, self.duration = 0.0, transfer.duration_days / self.time_days
         self.thrust = craft.thrust_n / craft.mass_kg * dynamics.time_s / self.speed_m_s
         self.exhaust_speed = craft.isp_s * G0_M_S2 / self.speed_m_s
         self.departure = self.point_at(transfer.departure)
@@ -93,7 +93,7 @@ class ScaledProblem:
         params = np.zeros(layout.PATH_PENALTIES + 2 * len(self.limits))
         params[layout.DURATION], params[layout.THRUST] = self.duration, self.thrust
         params[layout.EXHAUST_SPEED], params[layout.FUEL_WEIGHT] = self.exhaust_speed, 1.0
-        params[layout.SMOOTHING] = smoothing
+        params[layout.SMOOTHING], params[layout.START_TIME] = smoothing, self.start_time
         params[layout.PENALTY_WIDTHS] = [limit.scale for limit in self.limits]
         return params
 
@@ -101,6 +101,23 @@ class ScaledProblem:
         """The same problem, with another duration for its parameters to start from."""
         twin = copy.copy(self)
         twin.duration = duration
+        return twin
+
+    def with_thrust(self, thrust: float) -> "ScaledProblem":
+        """The same problem, for another engine."""
+        twin = copy.copy(self)
+        twin.thrust = thrust
+        return twin
+
+    def window(self, start: float, end: float, points: np.ndarray) -> "ScaledProblem":
+        """The transfer between two points, over this span of fractions. Ψ must fix the state."""
+        twin = self.lasting((end - start) * self.duration)
+        twin.start_time = self.start_time + start * self.duration
+        twin.departure, twin.arrival = ends = np.zeros((2, layout.ROW_WIDTH))
+        ends[:, : layout.COORDINATES], ends[:, layout.MASS] = points[:, : layout.COORDINATES], 1.0
+        constants = self.rhs.constants.copy()
+        constants[self._equations.arrival_slots] = twin.arrival[: layout.COORDINATES]
+        twin.rhs = self.rhs._replace(constants=constants)
         return twin
 
     def full_burn_delta_v(self, duration: float) -> float:

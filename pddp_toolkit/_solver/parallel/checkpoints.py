@@ -65,7 +65,7 @@ def _key(transfer: Transfer, guess: Solution | None) -> str:
     """A longer search, or one under another name, may carry on from a shorter one."""
     scenario = transfer.replace(name="", restarts=1, time_limit_s=None).to_dict()
     # A scenario only names the user's own code and kernels, which may have changed since.
-    equations = Equations(transfer)
+    equations = Equations(transfer, starts_at_zero=True)
     start = guess and guess._to_record()["trajectory"]
     text = json.dumps([scenario, equations.fingerprint(), start], sort_keys=True)
     return hashlib.sha256(text.encode() + equations.constants.tobytes()).hexdigest()[:16]

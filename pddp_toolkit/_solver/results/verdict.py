@@ -6,6 +6,12 @@ from pddp_toolkit._solver.results.records import Status
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verification import repropagate
 
+_UNBROKEN = "A tighter re-propagation meets the arrival and every constraint."
+_STAGE_BY_STAGE = (
+    "The flight is too unstable to propagate in one piece. Stage by stage, a tighter "
+    "re-propagation meets the arrival and every constraint."
+)
+
 
 def verify(
     transfer: Transfer,
@@ -25,8 +31,5 @@ def verify(
     if faults:
         message = f"{message} The best attempt {faults}.".strip()
     elif failure is None:
-        status, message = (
-            "converged",
-            "A tighter re-propagation meets the arrival and every constraint.",
-        )
+        status, message = "converged", _UNBROKEN if verification.is_unbroken else _STAGE_BY_STAGE
     return Solution(transfer, iterate, verification, method, status, message, iterate.iterations)

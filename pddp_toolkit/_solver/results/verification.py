@@ -4,20 +4,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import DURATION, EXHAUST_SPEED, STATES, THRUST, VIRTUAL_GAIN
+from pddp_toolkit._compiler.layout import (
+    DURATION,
+    EXHAUST_SPEED,
+    MASS,
+    PENALTY_WEIGHTS,
+    STATES,
+    THRUST,
+    VIRTUAL_GAIN,
+)
 from pddp_toolkit._flight.orbits.turns import turns_flown
+from pddp_toolkit._flight.propagation.closing_burns import closing_delta_v
 from pddp_toolkit._flight.propagation.events import Peaks, find_peaks
-from pddp_toolkit._flight.propagation.flight import Flight, record_flight
+from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs, record_flight
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate
 
 #: Ten times tighter than any that the solver uses.
 VERIFYING_TOLERANCE = 1e-13
+#: A flight that is verified stage by stage keeps every defect below the first, and the velocity
+#: that would close them all below the second.
+LARGEST_DEFECT, LARGEST_CLOSING_M_S = 1e-9, 1e-3
 
 
 @dataclass(frozen=True)
 class Verification:
-    """An unbroken flight from the departure, on the real engine alone."""
+    """A flight on the real engine alone: unbroken from the departure, or else stage by stage."""
 
     flight: Flight
     arrival_error: float
@@ -25,22 +37,23 @@ class Verification:
     #: Empty if the flight meets the arrival and every constraint.
     faults: tuple[str, ...]
     #: Whether the costates alone arrive with room to spare.
-    is_open_loop: bool
+    is_open_loop: bool = False
+    is_unbroken: bool = True
+    #: The largest norm of a jump in the state, and the velocity that would close all jumps.
+    largest_defect: float = 0.0
+    closing_m_s: float = 0.0
 
 
 def repropagate(transfer: Transfer, iterate: Iterate) -> Verification:
-    """Fly the iterate's costates; where errors grow too fast for that, let its gains steer too."""
-    problem, params, nodes = iterate.problem, iterate.params.copy(), iterate.nodes.copy()
-    params[THRUST], params[EXHAUST_SPEED], params[VIRTUAL_GAIN] = (
-        problem.thrust,
-        problem.exhaust_speed,
-        0,
-    )
-    if transfer.objective == "fuel":
-        params[DURATION] = problem.duration
+    """Fly the iterate's costates; where errors grow too fast for that, let its gains steer too.
+
+    On a long coast near an unstable orbit, no gain has authority and rounding alone loses the
+    flight. Then each stage is flown from its own node, and must end all but on the next.
+    """
+    problem, params, nodes = iterate.problem, _real_params(transfer, iterate), iterate.nodes.copy()
     nodes[0] = np.append(problem.departure[:STATES], nodes[0, STATES:])
 
-    def fly(gains: np.ndarray) -> tuple[float, Flight]:
+    def fly(gains: np.ndarray | None) -> tuple[float, Flight]:
         flight = record_flight(
             problem, params, iterate.fractions, nodes, VERIFYING_TOLERANCE, gains
         )
@@ -51,7 +64,53 @@ def repropagate(transfer: Transfer, iterate: Iterate) -> Verification:
     is_open_loop = error <= 0.1 * tolerance
     if not is_open_loop and iterate.gains is not None:
         error, flight = min((error, flight), fly(iterate.gains), key=lambda pair: pair[0])
+    unbroken = Verification(flight, error, *_faults(transfer, flight, error), is_open_loop)
+    if not unbroken.faults:
+        return unbroken
+    error, flight = fly(None)
+    return _stage_by_stage(transfer, flight, iterate.fractions, nodes, error) or unbroken
 
+
+def _real_params(transfer: Transfer, iterate: Iterate) -> np.ndarray:
+    """With these, the state's rates hold the model's forces and the engine's, and nothing else."""
+    problem, params = iterate.problem, iterate.params.copy()
+    params[THRUST], params[EXHAUST_SPEED] = problem.thrust, problem.exhaust_speed
+    params[VIRTUAL_GAIN] = 0.0
+    params[PENALTY_WEIGHTS] *= [not limit.reads_costates for limit in problem.limits]
+    if transfer.objective == "fuel":
+        params[DURATION] = problem.duration
+    return params
+
+
+def _stage_by_stage(
+    transfer: Transfer, flight: Flight, fractions: np.ndarray, nodes: np.ndarray, error: float
+) -> Verification | None:
+    """None unless the flight passes."""
+    if not flight.complete:
+        return None
+    joints, problem = fractions[1:-1], flight.problem
+    ends, starts = flight.ends[:-1], nodes[1:-1]
+    jumps = np.column_stack(
+        [
+            evaluate_outputs(problem, flight.params, joints, ends).cartesian
+            - evaluate_outputs(problem, flight.params, joints, starts).cartesian,
+            ends[:, MASS] - starts[:, MASS],
+        ]
+    )
+    defect = float(np.linalg.norm(jumps, axis=1).max(initial=0.0))
+    if not (defect < LARGEST_DEFECT and error < LARGEST_DEFECT):
+        return None
+    peaks, faults = _faults(transfer, flight, error)
+    closing_m_s = np.inf if faults else closing_delta_v(flight, fractions) * problem.speed_m_s
+    if not closing_m_s < LARGEST_CLOSING_M_S:
+        return None
+    return Verification(
+        flight, error, peaks, (), is_unbroken=False, largest_defect=defect, closing_m_s=closing_m_s
+    )
+
+
+def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tuple[str, ...]]:
+    problem, tolerance = flight.problem, transfer.solver.feasibility_tolerance
     # Margins are reported for the user's constraints; a surface need only be cleared.
     floors = [0.0 if limit.is_surface else -np.inf for limit in problem.limits]
     peaks, faults = find_peaks(flight, floors), []
@@ -67,7 +126,7 @@ def repropagate(transfer: Transfer, iterate: Iterate) -> Verification:
         turns = turns_flown(problem, flight.steps)
         if turns not in (None, transfer.revolutions):
             faults.append(f"makes {turns} whole turns, not {transfer.revolutions}")
-    return Verification(flight, error, peaks, tuple(faults), is_open_loop)
+    return peaks, tuple(faults)
 
 
 def _arrival_error(transfer: Transfer, flight: Flight) -> float:

@@ -1,0 +1,57 @@
+"""The impulses that would join the stages of a broken flight, as trim manoeuvres do."""
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, STATES
+from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
+from pddp_toolkit._flight.propagation.sensitivities import transitions
+
+# What a squared miss in Ψ, and a squared offset from a node, cost beside a squared impulse.
+_MISS_WEIGHT, _OFFSET_WEIGHT = 1e6, 1e-2
+_NUDGE = 2.0**-17
+
+
+def closing_delta_v(flight: Flight, fractions: np.ndarray) -> float:
+    """The sum of the impulses, one at each stage boundary, that absorb the defects and arrive.
+
+    They are those of least squares in the flight's linear model, by a Riccati sweep.
+    """
+    nodes = flight.at(fractions).points
+    defects = (flight.ends - nodes[1:])[:, :STATES]
+    miss, jacobian = flight.problem.terminal(flight.params, flight.points[-1])
+    drifts = transitions(flight, fractions[:-1], fractions[1:])[:, :STATES, :STATES]
+    kicks = _kick_matrices(flight, fractions, nodes)
+
+    curvature, slope = _MISS_WEIGHT * jacobian.T @ jacobian, _MISS_WEIGHT * jacobian.T @ miss
+    gains, impulses = np.zeros((len(nodes), 3, STATES)), np.zeros((len(nodes), 3))
+    for k in reversed(range(len(nodes))):
+        if k < len(drifts):
+            slope = drifts[k].T @ (slope + curvature @ defects[k])
+            curvature = drifts[k].T @ curvature @ drifts[k] + _OFFSET_WEIGHT * np.eye(STATES)
+        answer = -np.linalg.solve(np.eye(3) + kicks[k].T @ curvature @ kicks[k], kicks[k].T)
+        gains[k], impulses[k] = answer @ curvature, answer @ slope
+        closed = np.eye(STATES) + kicks[k] @ gains[k]
+        curvature, slope = closed.T @ curvature @ closed + gains[k].T @ gains[k], closed.T @ slope
+
+    offset = np.zeros(STATES)
+    for k, drift in enumerate(drifts):
+        impulses[k] += gains[k] @ offset
+        offset = drift @ (offset + kicks[k] @ impulses[k]) + defects[k]
+    impulses[-1] += gains[-1] @ offset
+    return float(np.linalg.norm(impulses, axis=1).sum())
+
+
+def _kick_matrices(flight: Flight, fractions: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """At each node, the derivative of the state by the Cartesian velocity."""
+    nudges = _NUDGE * np.eye(COORDINATES, ROW_WIDTH)
+    points = nodes[:, None] + np.vstack([nudges, -nudges])
+    moved = evaluate_outputs(
+        flight.problem,
+        flight.params,
+        fractions.repeat(2 * COORDINATES),
+        points.reshape(-1, ROW_WIDTH),
+    ).cartesian.reshape(len(nodes), 2, COORDINATES, COORDINATES)
+    to_cartesian = (moved[:, 0] - moved[:, 1]).transpose(0, 2, 1) / (2 * _NUDGE)
+    kicks = np.zeros((len(nodes), STATES, 3))
+    kicks[:, :COORDINATES] = np.linalg.inv(to_cartesian)[:, :, 3:]
+    return kicks
