@@ -30,10 +30,24 @@ MOST_EPOCHS = 20_000
 
 @dataclass(frozen=True, kw_only=True)
 class EclipseEvent:
-    """One stay in a body's shadow, from penumbra entry to penumbra exit, cut at the flight's ends.
+    """One stay in a body's shadow, from penumbra entry to exit, cut at the flight's ends.
 
-    Umbra times are the first entry and the last exit, and None unless the whole Sun is hidden.
-    UTC times are None for a Sun that knows no date.
+    Umbra times are None unless the whole Sun is hidden. UTC times are ISO 8601 text, and None for a
+    Sun that knows no date.
+
+    Attributes:
+        body: "earth" or "moon".
+        start_days: Penumbra entry, in days from departure.
+        end_days: Penumbra exit.
+        umbra_start_days: The first umbra entry.
+        umbra_end_days: The last umbra exit.
+        start_utc: `start_days` as a date.
+        end_utc: `end_days` as a date.
+        umbra_start_utc: `umbra_start_days` as a date.
+        umbra_end_utc: `umbra_end_days` as a date.
+        duration_minutes: The time with any of the Sun hidden.
+        umbra_minutes: The time with all of it hidden.
+        obscuration: The greatest hidden share of the Sun's disc, from 0 to 1.
     """
 
     body: str
@@ -47,19 +61,24 @@ class EclipseEvent:
     umbra_end_utc: str | None
     duration_minutes: float
     umbra_minutes: float
-    obscuration: float  #: the greatest hidden share of the Sun's disc, from 0 to 1
+    obscuration: float
 
 
 @dataclass(frozen=True)
 class EclipseSweep:
-    """The eclipses of one trajectory at each of several departure epochs."""
+    """The eclipses of one trajectory at each of several departure epochs.
+
+    Attributes:
+        epochs: The departures, in ISO 8601 UTC.
+        events: The eclipses of each departure.
+    """
 
     epochs: list[str]
     events: list[list[EclipseEvent]]
 
     @property
     def shadow_minutes(self) -> np.ndarray:
-        """Time in any shadow at each epoch; time in two at once counts once."""
+        """Minutes in any shadow at each epoch; time in two at once counts once."""
         return np.array([_minutes_in_any(events) for events in self.events])
 
     @property
@@ -78,10 +97,20 @@ def eclipses(
     sun: Sun | Mapping[str, Any] | None = None,
     ephemerides: Ephemerides | None = None,
 ) -> list[EclipseEvent]:
-    """Every passage through the Earth's or the Moon's shadow, in order of entry.
+    """Find every passage through the Earth's or the Moon's shadow.
 
-    With an `epoch` of departure, the geometry is SPICE's. Without one it is that of `sun`, which
-    is a Sun plugin or its table; or else that of the transfer's own Sun, or of its own epoch.
+    With an `epoch`, the geometry is SPICE's. Without one it is that of `sun`; or else that of the
+    transfer's own Sun, or of its own epoch.
+
+    Args:
+        solution: The flight to search.
+        epoch: The departure, in any form that `astro.normalise_epoch` reads.
+        bodies: Which of "earth" and "moon" cast shadows; by default, all that the geometry has.
+        sun: A Sun plugin or its table; it excludes `epoch` and `ephemerides`.
+        ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
+
+    Returns:
+        The events, in order of entry.
     """
     transfer, light = solution.transfer, None
     wants_spice = epoch is not None or ephemerides is not None
@@ -110,7 +139,19 @@ def eclipse_sweep(
     bodies: Sequence[str] | None = None,
     ephemerides: Ephemerides | None = None,
 ) -> EclipseSweep:
-    """The eclipses of the same trajectory, for departures from `epoch` up to and with `until`."""
+    """Find the eclipses of the same trajectory for a series of departures.
+
+    Args:
+        solution: The flight to search.
+        epoch: The first departure, in any form that `astro.normalise_epoch` reads.
+        until: The latest departure, which is included if a step falls on it.
+        step_days: The days between departures.
+        bodies: Which of "earth" and "moon" cast shadows; by default, both.
+        ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
+
+    Returns:
+        The events of each departure, and the windows that have none.
+    """
     first = departure_epoch(solution.transfer, epoch)
     epochs = _epochs_between(first, normalise_epoch(until), number(step_days, "step_days"))
     departure_epoch(solution.transfer, epochs[-1])  # Refuses a model that holds at one epoch.

@@ -45,10 +45,15 @@ _SHORT_FLIGHT = 1e-9
 
 
 def check_plugin(plugin: Dynamics | Constraint | Sun, transfer: Transfer | None = None) -> None:
-    """Raise an InputError that lists what is wrong with a plugin, if anything is.
+    """Try a plugin out, and return only if nothing is wrong with it.
 
-    The plugin is tried at and near the end states of `transfer`. Without one, a model is tried
-    at states of unit size, and a constraint or a Sun in the shipped `halo` scenario.
+    Args:
+        plugin: An instance of a model, a constraint or a Sun.
+        transfer: The plugin is tried at and near its end states. Without one, a model is tried at
+            states of unit size, and a constraint or a Sun in the shipped `halo` scenario.
+
+    Raises:
+        InputError: With a list of the faults.
     """
     if isinstance(plugin, type) and issubclass(plugin, Dynamics | Constraint | Sun):
         raise InputError(f"check an instance with its settings, such as {plugin.__name__}(...)")

@@ -21,10 +21,14 @@ LIGHT_KM_S = 299792.458
 
 @dataclass(frozen=True)
 class Ephemerides:
-    """A set of SPK files or meta-kernels; by default the shipped DE440 excerpt, for 2020–2050.
+    """The Sun, the Earth and the Moon, from a set of SPICE kernels.
 
     Files are open only during a call, and SPICE's kernel pool is neither read nor changed.
-    With `apparent_sun`, `sun_position` includes light time and aberration.
+
+    Attributes:
+        kernels: SPK files or meta-kernels, of which later ones take priority; by default, the
+            shipped DE440 excerpt for 2020–2050.
+        apparent_sun: Whether `sun_position` includes light time and aberration.
     """
 
     kernels: Sequence[str | os.PathLike[str]] = ()
@@ -36,7 +40,19 @@ class Ephemerides:
         object.__setattr__(self, "kernels", absolute)
 
     def states(self, body: str, centre: str, et_s: ArrayLike) -> np.ndarray:
-        """Geometric J2000 states of "sun", "earth" or "moon" about another, in km and km/s."""
+        """Look up the geometric states of one body about another.
+
+        Args:
+            body: "sun", "earth" or "moon".
+            centre: The origin, also one of those.
+            et_s: Ephemeris times, in TDB seconds from J2000.
+
+        Returns:
+            A row of J2000 position and velocity for each time, in km and km/s.
+
+        Raises:
+            InputError: If the kernels do not cover a time.
+        """
         times = np.atleast_1d(np.asarray(et_s, dtype=float))
         with open_segments(spk_files(list(map(str, self.kernels)))) as segments:
             states, is_covered = _relative_states(segments, body, centre, times)
@@ -45,7 +61,15 @@ class Ephemerides:
         return states
 
     def sun_position(self, centre: str, et_s: ArrayLike) -> np.ndarray:
-        """J2000 positions of the Sun that casts shadows near `centre`, in km."""
+        """Look up the Sun that casts shadows near a body.
+
+        Args:
+            centre: The origin: "earth" or "moon".
+            et_s: Ephemeris times, in TDB seconds from J2000.
+
+        Returns:
+            A row of J2000 position for each time, in km.
+        """
         position, velocity = np.hsplit(self.states("sun", centre, et_s), 2)
         if not self.apparent_sun:
             return position
@@ -54,7 +78,18 @@ class Ephemerides:
         return np.asarray(position - velocity * light_time_s)
 
     def coverage(self, start_et: float, end_et: float) -> tuple[float, float]:
-        """The longest span around the given one in which all three bodies are known."""
+        """Find the longest span around a given one in which all three bodies are known.
+
+        Args:
+            start_et: The given span's start, in TDB seconds from J2000.
+            end_et: Its end.
+
+        Returns:
+            The first and the last time that are covered, in the same seconds.
+
+        Raises:
+            InputError: If the given span is not covered.
+        """
         earliest, latest = -np.inf, np.inf
         with open_segments(spk_files(list(map(str, self.kernels)))) as segments:
             for body in ("sun", "moon"):

@@ -22,10 +22,14 @@ J2000_JD = 2451545.0
 
 
 def normalise_epoch(value: Any) -> str:
-    """An epoch as ISO 8601 UTC, such as "2027-01-01T12:00:00", kept to the microsecond.
+    """Write an epoch in its canonical form.
 
-    It may be a date, a datetime, an astropy Time, or text in an ISO or SPICE spelling. Whatever
-    names no zone or time scale is UTC.
+    Args:
+        value: A date, a datetime, an astropy Time, or text in an ISO or SPICE spelling. Whatever
+            names no zone or time scale is UTC.
+
+    Returns:
+        ISO 8601 UTC, such as "2027-01-01T12:00:00", kept to the microsecond.
     """
     try:
         text = _as_utc_text(value)
@@ -37,7 +41,14 @@ def normalise_epoch(value: Any) -> str:
 
 
 def ephemeris_time(epoch: Any) -> float:
-    """TDB seconds from J2000 at an epoch."""
+    """Convert an epoch to SPICE's ephemeris time.
+
+    Args:
+        epoch: Anything that `normalise_epoch` reads.
+
+    Returns:
+        TDB seconds from J2000.
+    """
     return _ephemeris_time(normalise_epoch(epoch))
 
 

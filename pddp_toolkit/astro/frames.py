@@ -22,16 +22,32 @@ DIFFERENCE_STEP_S = 4.0
 
 @dataclass(frozen=True, kw_only=True)
 class Frame:
-    """How a model's non-dimensional Cartesian states lie in space."""
+    """How a model's non-dimensional Cartesian states lie in space.
 
-    centre: str  #: "sun", "earth" or "moon": the origin of the J2000 states
+    Attributes:
+        centre: "sun", "earth" or "moon": the origin of the J2000 states.
+        length_km: The model's unit of length.
+        time_s: The model's unit of time.
+        centre_position: The non-dimensional position of `centre` on the model's axes.
+        follows_moon: Whether the axes are the turning Earth–Moon ones, and not those of J2000.
+    """
+
+    centre: str
     length_km: float
     time_s: float
-    centre_position: tuple[float, ...] = (0.0, 0.0, 0.0)  #: non-dimensional
-    follows_moon: bool = False  #: Earth–Moon axes, and not those of J2000
+    centre_position: tuple[float, ...] = (0.0, 0.0, 0.0)
+    follows_moon: bool = False
 
     def axes_km(self, et_s: ArrayLike, ephemerides: Ephemerides) -> np.ndarray:
-        """M at each ephemeris time: its columns are the model's unit vectors, in J2000 and km."""
+        """Find the model's axes in space.
+
+        Args:
+            et_s: Ephemeris times, in TDB seconds from J2000.
+            ephemerides: The kernels that place the bodies.
+
+        Returns:
+            A 3×3 matrix for each time, whose columns are the model's unit vectors in J2000 and km.
+        """
         if not self.follows_moon:
             return np.tile(self.length_km * np.eye(3), (np.size(et_s), 1, 1))
         x, velocity = np.hsplit(ephemerides.states("moon", "earth", et_s), 2)
@@ -41,7 +57,16 @@ class Frame:
         return np.stack([x, np.cross(normal, x), z], axis=-1)
 
     def locate(self, body: str, et_s: ArrayLike, ephemerides: Ephemerides) -> np.ndarray:
-        """Non-dimensional positions of a body on the model's axes; the Sun as it casts shadows."""
+        """Find a body on the model's axes; the Sun as it casts shadows.
+
+        Args:
+            body: "sun", "earth" or "moon".
+            et_s: Ephemeris times, in TDB seconds from J2000.
+            ephemerides: The kernels that place the bodies.
+
+        Returns:
+            A row of non-dimensional position for each time.
+        """
         if body == "sun":
             positions_km = ephemerides.sun_position(self.centre, et_s)
         else:
@@ -50,11 +75,28 @@ class Frame:
         return offsets + self.centre_position
 
     def unit_km(self, et_s: ArrayLike, ephemerides: Ephemerides) -> np.ndarray:
-        """The true length of one non-dimensional unit at each ephemeris time."""
+        """Find the true length of one non-dimensional unit.
+
+        Args:
+            et_s: Ephemeris times, in TDB seconds from J2000.
+            ephemerides: The kernels that place the bodies.
+
+        Returns:
+            The length at each time, in km.
+        """
         return np.asarray(np.linalg.norm(self.axes_km(et_s, ephemerides)[:, :, 0], axis=1))
 
     def to_j2000(self, et_s: ArrayLike, states: ArrayLike, ephemerides: Ephemerides) -> np.ndarray:
-        """Rows of non-dimensional states as J2000 states about `centre`, in km and km/s."""
+        """Map the model's states into space.
+
+        Args:
+            et_s: Ephemeris times, in TDB seconds from J2000.
+            states: A row of non-dimensional position and velocity for each time.
+            ephemerides: The kernels that place the bodies.
+
+        Returns:
+            Rows of J2000 states about `centre`, in km and km/s.
+        """
         position, velocity = np.hsplit(np.atleast_2d(states), 2)
         axes, rates = self._axes_and_rates(et_s, ephemerides)
         offset = position - self.centre_position
@@ -64,7 +106,16 @@ class Frame:
     def from_j2000(
         self, et_s: ArrayLike, states: ArrayLike, ephemerides: Ephemerides
     ) -> np.ndarray:
-        """The inverse of `to_j2000`."""
+        """Invert `to_j2000`.
+
+        Args:
+            et_s: Ephemeris times, in TDB seconds from J2000.
+            states: A row of J2000 state about `centre` for each time, in km and km/s.
+            ephemerides: The kernels that place the bodies.
+
+        Returns:
+            Rows of non-dimensional position and velocity.
+        """
         position_km, velocity_km_s = np.hsplit(np.atleast_2d(states), 2)
         axes, rates = self._axes_and_rates(et_s, ephemerides)
         inverse = np.linalg.inv(axes)

@@ -20,24 +20,60 @@ if TYPE_CHECKING:
 def throttle(
     solution: Solution, ax: Axes | None = None, *, shadows: Iterable[Any] | None = None
 ) -> Axes:
-    """The throttle. `shadows` shades the events of `pddp.eclipses(solution)`."""
+    """Plot the throttle, from 0 to 1, against days.
+
+    Args:
+        solution: The flight to draw.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        shadows: Spans to mark, such as the events of `eclipses`; by default, the times at which an
+            `eclipse` constraint is violated.
+
+    Returns:
+        The axes.
+    """
     return draw_throttle(style.axes(ax), scene_of(solution, shadows=shadows))
 
 
 def mass(solution: Solution, ax: Axes | None = None) -> Axes:
-    """The spacecraft's mass."""
+    """Plot the spacecraft's mass, in kg, against days.
+
+    Args:
+        solution: The flight to draw.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+
+    Returns:
+        The axes.
+    """
     return draw_mass(style.axes(ax), scene_of(solution))
 
 
 def margins(
     solution: Solution, ax: Axes | None = None, *, shadows: Iterable[Any] | None = None
 ) -> Axes:
-    """The margin to each path constraint, with its least value marked; negative is violated."""
+    """Plot each path constraint's margin against days, and mark its least; negative is violated.
+
+    Args:
+        solution: The flight to draw.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        shadows: Spans to mark, such as the events of `eclipses`; by default, the times at which an
+            `eclipse` constraint is violated.
+
+    Returns:
+        The axes.
+    """
     return draw_margins(style.axes(ax), scene_of(solution, shadows=shadows))
 
 
 def switching_function(solution: Solution, ax: Axes | None = None) -> Axes:
-    """The switching function, with the thrust arcs, where it is positive, shaded."""
+    """Plot the switching function against days, and shade the burns, where it is positive.
+
+    Args:
+        solution: The flight to draw.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+
+    Returns:
+        The axes.
+    """
     canvas, scene = style.axes(ax), scene_of(solution)
     at = scene.samples
     canvas.axhline(0, color=style.GUIDE, linewidth=0.8)
@@ -47,7 +83,17 @@ def switching_function(solution: Solution, ax: Axes | None = None) -> Axes:
 
 
 def thrust_angles(solution: Solution, ax: Axes | None = None) -> Axes:
-    """Azimuth of the thrust from +x about z, and its elevation; faint while the engine is off."""
+    """Plot the thrust's azimuth from +x about z, and its elevation, in degrees against days.
+
+    The lines are faint while the engine is off.
+
+    Args:
+        solution: The flight to draw.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+
+    Returns:
+        The axes.
+    """
     canvas, scene = style.axes(ax), scene_of(solution)
     at = scene.samples
     x, y, z = at.direction.T
@@ -65,7 +111,15 @@ def thrust_angles(solution: Solution, ax: Axes | None = None) -> Axes:
 
 
 def costates(solution: Solution, ax: Axes | None = None) -> Axes:
-    """The costates of the model's six coordinates and of the mass, with the stage boundaries."""
+    """Plot the seven non-dimensional costates against days, with the stage boundaries.
+
+    Args:
+        solution: The flight to draw.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+
+    Returns:
+        The axes.
+    """
     canvas, scene = style.axes(ax), scene_of(solution)
     names = [*"123456", "m"]
     for name, values, colour in zip(names, scene.samples.costate.T, style.SERIES, strict=True):
@@ -77,7 +131,15 @@ def costates(solution: Solution, ax: Axes | None = None) -> Axes:
 
 
 def convergence(solution: Solution, ax: Axes | None = None) -> Axes:
-    """The residual at each iteration, coloured by phase, and the throttle's smoothing ρ1."""
+    """Plot the residual at each iteration, coloured by phase, and the throttle's smoothing ρ1.
+
+    Args:
+        solution: The solution whose `history` is drawn.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+
+    Returns:
+        The axes.
+    """
     canvas: Axes = style.axes(ax)
     history = solution.history
     colours = dict(zip(dict.fromkeys(it.phase for it in history), cycle(style.SERIES)))

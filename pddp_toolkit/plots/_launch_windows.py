@@ -17,7 +17,15 @@ BODY_COLOURS = {"earth": style.COAST, "moon": style.THRUST}
 
 
 def launch_windows(sweep: EclipseSweep, ax: Axes | None = None) -> Axes:
-    """Minutes in each body's shadow for each departure, stacked, with the clear dates shaded."""
+    """Plot the minutes in each body's shadow against the departure, and shade the clear dates.
+
+    Args:
+        sweep: The result of `eclipse_sweep`.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+
+    Returns:
+        The axes.
+    """
     from matplotlib import dates
 
     canvas = style.axes(ax)

@@ -32,9 +32,18 @@ def trajectory(
     shadows: Iterable[Any] | None = None,
     end_orbits: bool = True,
 ) -> Axes:
-    """Thrust and coast arcs, bodies, end orbits and keep-out spheres, projected on `plane`.
+    """Plot burns, coasts, bodies, end orbits and keep-out spheres, in the scenario's units.
 
-    `shadows` marks the events of `pddp.eclipses(solution)`.
+    Args:
+        solution: The flight to draw.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        plane: The two axes to project on, such as "xz".
+        shadows: Spans to mark, such as the events of `eclipses`; by default, the times at which an
+            `eclipse` constraint is violated.
+        end_orbits: Whether to draw an unpowered revolution through each end.
+
+    Returns:
+        The axes.
     """
     _check_plane(plane)
     scene = scene_of(solution, shadows=shadows, end_orbits=end_orbits)
@@ -48,7 +57,18 @@ def trajectory_3d(
     shadows: Iterable[Any] | None = None,
     end_orbits: bool = True,
 ) -> Axes:
-    """The same as `trajectory`, on three-dimensional axes."""
+    """Plot the same as `trajectory`, in three dimensions.
+
+    Args:
+        solution: The flight to draw.
+        ax: Axes made with `projection="3d"`; by default, those of a new pyplot figure.
+        shadows: Spans to mark, such as the events of `eclipses`; by default, the times at which an
+            `eclipse` constraint is violated.
+        end_orbits: Whether to draw an unpowered revolution through each end.
+
+    Returns:
+        The axes.
+    """
     scene = scene_of(solution, shadows=shadows, end_orbits=end_orbits)
     return draw_trajectory(style.axes(ax, solid=True), scene, "xyz")
 
@@ -60,7 +80,17 @@ def overlay(
     plane: str = "xy",
     labels: Sequence[str] | None = None,
 ) -> Axes:
-    """Several solutions in a colour each, thick where they thrust. Axes may be 3D."""
+    """Plot several solutions in a colour each, thick where they thrust.
+
+    Args:
+        solutions: At least one flight, all in the same units.
+        ax: 2D or 3D axes; by default, the 2D ones of a new pyplot figure.
+        plane: The two axes that a 2D plot projects on, such as "xz".
+        labels: The legend's entry for each; by default, its final mass and name.
+
+    Returns:
+        The axes.
+    """
     _check_plane(plane)
     solutions = list(solutions)
     if labels is None:

@@ -40,16 +40,28 @@ LARGEST_PERIOD_RATIO = 1.5
 
 @dataclass(frozen=True, eq=False)
 class PeriodicOrbit:
-    """A closed unpowered orbit, in the units of a scenario."""
+    """A closed unpowered orbit in a scenario's units, as `periodic_orbit` returns it.
+
+    Attributes:
+        period_days: The period.
+        monodromy: The 6×6 transition matrix over one period from phase 0; its eigenvalues give the
+            stability.
+    """
 
     period_days: float
-    #: The transition matrix over one period from phase 0; its eigenvalues give the stability.
     monodromy: np.ndarray = field(repr=False)
     _nodes: np.ndarray = field(repr=False)
     _transfer: Transfer = field(repr=False)
 
     def state(self, phase: ArrayLike = 0.0) -> np.ndarray:
-        """The state at a share of the period after the corrected one; a row for each of many."""
+        """Sample the orbit.
+
+        Args:
+            phase: Periods after the corrected state; one number, or an array.
+
+        Returns:
+            Position and velocity in the scenario's units, with a row for each of many phases.
+        """
         phases = convert(phase, np.ndarray, "phase")
         segments, shares = np.divmod(np.ravel(phases) * SEGMENTS, 1)
         states = np.empty((len(shares), 6))
@@ -68,11 +80,21 @@ def periodic_orbit(
     *,
     hold: str | Sequence[str] = (),
 ) -> PeriodicOrbit:
-    """The periodic orbit nearest to an approximate `state`, in a model that ignores time.
+    """Correct an approximate state into the nearest periodic orbit.
 
-    `period_days` is a guess, needed only if the state is too rough to come back near itself.
-    Orbits come in families: `hold` picks a member, by naming what must not change among x, y, z,
-    vx, vy, vz and period. Components that are exactly zero always stay so.
+    Args:
+        dynamics: A model that ignores time, or its scenario table.
+        state: Position and velocity, in the scenario's units or as astropy quantities. Components
+            that are exactly zero stay so.
+        period_days: A guess, needed only if the state is too rough to come back near itself.
+        hold: What must not change, among x, y, z, vx, vy, vz and period. Orbits come in families,
+            and this picks a member.
+
+    Returns:
+        The orbit, with the corrected state at phase 0.
+
+    Raises:
+        InputError: If no orbit with a period near the guess passes near the state.
     """
     transfer = _carrier(dynamics, state)
     start = np.array(transfer.departure)

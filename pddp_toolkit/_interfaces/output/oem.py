@@ -31,10 +31,15 @@ def write_oem(
     axes: str = "J2000",
     ephemerides: Ephemerides | None = None,
 ) -> None:
-    """Write an OEM in EME2000 and TDB, with a segment for each thrust arc and coast.
+    """Write a CCSDS OEM in EME2000, TDB, km and km/s, with a segment for each burn and coast.
 
-    `epoch` is the departure, by default the transfer's own. `axes="ECLIPJ2000"` says that an
-    inertial scenario's states are ecliptic.
+    Args:
+        solution: The flight to write.
+        path: The file, which is replaced whole or not at all.
+        epoch: The departure, in any form that `astro.normalise_epoch` reads; by default, the
+            transfer's own.
+        axes: "ECLIPJ2000" if an inertial scenario's states are ecliptic, and otherwise "J2000".
+        ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
     """
     write_atomically(
         Path(path), oem_content(ephemeris_segments(solution, epoch, axes, ephemerides))

@@ -36,10 +36,18 @@ def result_text(solution: Solution) -> str:
 
 
 def load_result(path: str | Path, *, transfer: Transfer | None = None) -> Solution:
-    """The solution in a result.json, or in the folder that holds one.
+    """Read a stored result, and fly it again.
 
-    Pass the `transfer` if it has plugins from a script or a `terminal` function, since a result
-    never holds code.
+    Args:
+        path: A result.json, or the folder that holds one.
+        transfer: The transfer that was solved. It is needed if it has plugins from a script or a
+            `terminal` function, since a result never holds code.
+
+    Returns:
+        The solution, with its families and history.
+
+    Raises:
+        InputError: If the file is damaged, or its figures disagree with the flight.
     """
     path = Path(path)
     path = path / RESULT_NAME if path.is_dir() else path

@@ -35,7 +35,17 @@ def write_spk(
     axes: str = "J2000",
     ephemerides: Ephemerides | None = None,
 ) -> None:
-    """Write an SPK in J2000 for the body `naif_id`; the other arguments are as in `write_oem`."""
+    """Write a SPICE SPK of type 13 in J2000, with a segment for each burn and coast.
+
+    Args:
+        solution: The flight to write.
+        path: The file, which is replaced whole or not at all.
+        epoch: The departure, in any form that `astro.normalise_epoch` reads; by default, the
+            transfer's own.
+        naif_id: The spacecraft's NAIF ID, a negative number.
+        axes: "ECLIPJ2000" if an inertial scenario's states are ecliptic, and otherwise "J2000".
+        ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
+    """
     segments = ephemeris_segments(solution, epoch, axes, ephemerides)
     write_atomically(Path(path), spk_content(segments, naif_id))
 

@@ -27,10 +27,13 @@ _LOG_LINE = "{:9d}  {:<14}{:10.2e}{:14.4f}{:11.2e}"
 class PDDP:
     """A pygmo algorithm (UDA) that solves a `TransferProblem` from one of its individuals.
 
-    `method`, `seed` and `time_limit_s` default to the transfer's own; the limit is on each call
-    of `evolve`. With `fallback`, the `auto` method tries its guess-free starts if the individual
-    leads nowhere. `selection` and `replacement` are "best", "worst", "random" or an index, and a
-    result replaces an individual only if it beats the selected one.
+    Args:
+        method: "auto" or "published"; by default, the transfer's own.
+        seed: The seed of every random choice; by default, the transfer's own.
+        time_limit_s: The limit on each call of `evolve`; by default, the transfer's own.
+        fallback: Whether `auto` tries its guess-free starts if the individual leads nowhere.
+        selection: The individual to start from: "best", "worst", "random" or an index.
+        replacement: The individual that the result replaces, named in the same way.
     """
 
     def __init__(
@@ -56,6 +59,7 @@ class PDDP:
 
     @property
     def selection(self) -> str | int:
+        """The individual to start from: "best", "worst", "random" or an index. It can be set."""
         return self._selection
 
     @selection.setter
@@ -64,6 +68,7 @@ class PDDP:
 
     @property
     def replacement(self) -> str | int:
+        """The individual that the result replaces, named as in `selection`. It can be set."""
         return self._replacement
 
     @replacement.setter
@@ -72,6 +77,14 @@ class PDDP:
 
     def evolve(self, population: pg.population) -> pg.population:
         # A Python algorithm is handed the caller's own population.
+        """Run one local solve from the selected individual.
+
+        Args:
+            population: A population on a `TransferProblem` that no meta-problem wraps.
+
+        Returns:
+            A copy, in which the result replaces an individual if it beats the selected one.
+        """
         population = copy.copy(population)
         problem = population.problem
         udp = _transfer_problem_in(problem)
@@ -107,10 +120,20 @@ class PDDP:
         return population
 
     def set_seed(self, seed: int) -> None:
+        """Restart the random stream.
+
+        Args:
+            seed: A whole number from 0 to 2³² − 1.
+        """
         self._settings["seed"], self._evolutions = SolverOptions(seed=seed).seed, 0
 
     def set_verbosity(self, level: int) -> None:
-        """Print and log every `level`-th iteration that led to the result, and the last."""
+        """Choose how much `evolve` prints and logs.
+
+        Args:
+            level: Every `level`-th iteration that led to the result is shown, and the last; 0 shows
+                none.
+        """
         self._verbosity = check_whole_number(level, "the verbosity", 0)
 
     def get_log(self) -> list[tuple[Any, ...]]:
@@ -118,13 +141,15 @@ class PDDP:
         return list(self._log)
 
     def get_last_opt_result(self) -> str | None:
-        """The `Solution.status` that the last `evolve` ended with."""
+        """The `Solution.status` that the last `evolve` ended with; None before the first."""
         return self._status
 
     def get_name(self) -> str:
+        """The name that pygmo prints."""
         return "PDDP: Pontryagin-Bellman differential dynamic programming"
 
     def get_extra_info(self) -> str:
+        """The settings and the last result's message, as pygmo prints them."""
         lines = self._settings | {
             "fallback": self._fallback,
             "selection": self._selection,

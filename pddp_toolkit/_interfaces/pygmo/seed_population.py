@@ -29,11 +29,16 @@ _SEEDS_PER_INDIVIDUAL = 4
 
 
 def seed_population(seeds: pg.population | Iterable[pg.population], size: int) -> pg.population:
-    """A population on `make_problem(transfer)`, from the best distinct seeds.
+    """Turn the best distinct seeds of a global search into individuals for `PDDP`.
 
-    `seeds` is a population on a `SeedingProblem`, or several. Each new individual is an unbroken
-    smooth flight to the arrival, on a route of its own, and the cheapest route comes first. There
-    are fewer than `size` if the seeds hold fewer routes that the engine can fly.
+    Args:
+        seeds: A population on a `SeedingProblem`, or several of the same transfer.
+        size: The most individuals to make. There are fewer if the seeds hold fewer routes that the
+            engine can fly.
+
+    Returns:
+        A population on `make_problem(transfer)`. Each individual is an unbroken smooth flight to
+        the arrival, on a route of its own, and the cheapest route comes first.
     """
     size = check_whole_number(size, "size", 1)
     populations = list(seeds) if isinstance(seeds, Iterable) else [seeds]

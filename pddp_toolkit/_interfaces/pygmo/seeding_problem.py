@@ -41,6 +41,9 @@ class SeedingProblem:
     The decision vector holds, for the forward flight and then for the backward one, the share of
     its way that precedes the burn, the share of the rest that the burn takes, and six costates,
     where a primer of 1 is full thrust; and last the match point's fraction of the flight.
+
+    Args:
+        transfer: The transfer whose routes are sought.
     """
 
     def __init__(self, transfer: Transfer) -> None:
@@ -50,15 +53,31 @@ class SeedingProblem:
 
     @property
     def transfer(self) -> Transfer:
+        """The transfer whose routes are sought."""
         return self._transfer
 
     def fitness(self, x: ArrayLike) -> np.ndarray:
+        """Score one seed.
+
+        Args:
+            x: The 17 entries of a decision vector; one beyond its bound acts as the bound.
+
+        Returns:
+            An array of one Δv, in m/s. A seed that crashes scores 1e7.
+        """
         if np.shape(x) != (_SIZE,):
             raise InputError(f"a seed must have {_SIZE} entries, not the shape {np.shape(x)}")
         return self.batch_fitness(x)
 
     def batch_fitness(self, xs: ArrayLike) -> np.ndarray:
-        """The fitness of seeds that are laid end to end, in one compiled call."""
+        """Score many seeds in one compiled call.
+
+        Args:
+            xs: Decision vectors, laid end to end.
+
+        Returns:
+            The Δv of each, in m/s.
+        """
         if np.size(xs) % _SIZE:
             raise InputError(f"a batch must have {_SIZE} entries a seed, not {np.size(xs)} in all")
         scaled, seeds = scaled_problem(self._transfer), _within_bounds(xs)
@@ -73,9 +92,11 @@ class SeedingProblem:
         return np.fmin(scores * scaled.speed_m_s, CRASH_M_S)
 
     def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper bounds of the decision vector."""
         return _LOWER.copy(), _UPPER.copy()
 
     def get_name(self) -> str:
+        """The name that pygmo prints."""
         return f"Seeds of a low-thrust transfer: {self._transfer.name}"
 
 

@@ -42,6 +42,9 @@ class TransferProblem:
 
     The fitness is minus the final mass in kg, or else the duration in days; then the arrival
     conditions Ψ = 0; then the peak of g ≤ 0 for each of `limits`.
+
+    Args:
+        transfer: The transfer to fly.
     """
 
     def __init__(self, transfer: Transfer) -> None:
@@ -51,18 +54,29 @@ class TransferProblem:
 
     @property
     def transfer(self) -> Transfer:
+        """The transfer that is flown."""
         return self._transfer
 
     @property
     def stages(self) -> int:
+        """The number of even stages: `solver.stages`, or else as many as the end orbits need."""
         return self._stages
 
     @property
     def limits(self) -> tuple[str, ...]:
-        """The path constraints, and then the surface of each body."""
+        """The labels of the path constraints, and then of each body's surface."""
         return tuple(limit.label for limit in scaled_problem(self._transfer).limits)
 
     def fitness(self, x: ArrayLike) -> np.ndarray:
+        """Fly a decision vector, without feedback.
+
+        Args:
+            x: A decision vector.
+
+        Returns:
+            The objective in kg or days, the non-dimensional arrival conditions, and the peak of
+            each limit. A flight that crashes scores at least 1e6 in every entry.
+        """
         flight = self._fly(x)
         if flight is None or not flight.complete:
             reached = 0.0 if flight is None else flight.fractions[-1]
@@ -76,7 +90,14 @@ class TransferProblem:
         return np.where(np.isfinite(values), values, _CRASH)
 
     def gradient(self, x: ArrayLike) -> np.ndarray:
-        """The fitness's dense Jacobian, row after row; zero for a flight that crashes."""
+        """Differentiate the fitness analytically.
+
+        Args:
+            x: A decision vector.
+
+        Returns:
+            The dense Jacobian, row after row; zero for a flight that crashes.
+        """
         encoding = self._encoding
         vector, flight = encoding.checked(x), self._fly(x)
         if flight is None or not flight.complete:
@@ -102,22 +123,34 @@ class TransferProblem:
         return np.where(np.isfinite(jacobian), jacobian, 0.0).ravel()
 
     def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper bounds of the decision vector."""
         return self._encoding.bounds
 
     def get_nec(self) -> int:
+        """The number of equalities: six, or as many as `terminal` gives."""
         return scaled_problem(self._transfer).conditions
 
     def get_nic(self) -> int:
+        """The number of inequalities, one for each of `limits`."""
         return len(self.limits)
 
     def get_name(self) -> str:
+        """The name that pygmo prints."""
         return f"Low-thrust transfer: {self._transfer.name}"
 
     def get_extra_info(self) -> str:
+        """The stages and the limits, as pygmo prints them."""
         return f"\tStages: {self._stages}\n\tInequalities: {', '.join(self.limits) or 'none'}\n"
 
     def solution(self, x: ArrayLike) -> Solution:
-        """The flight of a decision vector; converged only if it is verified to be feasible."""
+        """Verify the flight of a decision vector.
+
+        Args:
+            x: A decision vector of finite numbers.
+
+        Returns:
+            Its solution, which is converged only if it is verified to be feasible.
+        """
         encoding, flight = self._encoding, self._fly(x)
         if flight is None:
             raise InputError("a decision vector must hold finite numbers only")
@@ -130,7 +163,14 @@ class TransferProblem:
         return verify(self._transfer, iterate, self._transfer.solver.method)
 
     def decision_vector(self, solution: Solution) -> np.ndarray:
-        """The vector that flies a solution of this transfer; feasible, if that is converged."""
+        """Restate a solution on this problem's stages.
+
+        Args:
+            solution: A solution of the same transfer; its name and solver options may differ.
+
+        Returns:
+            The vector that flies it; feasible, if the solution is converged.
+        """
         check_type(solution, Solution, "solution")
         if _physics(solution.transfer) != _physics(self._transfer):
             raise InputError(
@@ -171,7 +211,15 @@ def constraint_tolerances(problem: TransferProblem) -> list[float]:
 
 
 def make_problem(transfer: Transfer) -> pg.problem:
-    """A `pygmo.problem` around a `TransferProblem`, with the tolerances that a UDP cannot set."""
+    """Wrap a transfer for pygmo, with the tolerances that a UDP cannot set itself.
+
+    Args:
+        transfer: The transfer to fly.
+
+    Returns:
+        A `pygmo.problem` around a `TransferProblem`, with `c_tol` from the transfer's
+        `feasibility_tolerance`.
+    """
     import pygmo as pg
 
     udp = TransferProblem(transfer)

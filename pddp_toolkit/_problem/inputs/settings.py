@@ -21,10 +21,21 @@ def setting(
     at_most: float | None = None,
     choices: Sequence[str] | None = None,
 ) -> Any:
-    """A dataclass field that is also a scenario key.
+    """Declare a dataclass field that is also a scenario key.
 
-    The field's annotation gives its type, and the end of its name its unit (`_km`, `_days`).
-    Limits and choices apply to each entry of a list.
+    The field's annotation gives its type, and the end of its name its unit (`_km`, `_days`). Limits
+    are in that unit. They and the choices apply to each entry of a list.
+
+    Args:
+        description: What the key means, for `pddp plugins` and for messages.
+        default: The value of an absent key; without one, the key is required.
+        above: An exclusive lower limit.
+        at_least: An inclusive lower limit.
+        at_most: An inclusive upper limit.
+        choices: The words that are allowed.
+
+    Returns:
+        The field, to assign in the class's body.
     """
     limits = {"above": above, "at_least": at_least, "at_most": at_most, "choices": choices}
     return field(default=default, metadata={"description": description, **limits})

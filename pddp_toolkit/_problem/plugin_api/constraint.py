@@ -12,18 +12,35 @@ if TYPE_CHECKING:
 
 
 class Constraint:
-    """Base of constraint plugins, which require g(x, costate, t) <= 0 at every instant."""
+    """Base of constraint plugins, which require g(x, costate, t) <= 0 at every instant.
+
+    Attributes:
+        dynamics: The transfer's model, which `prepare` sets.
+        light: The prepared Sun of a constraint that has one; eclipse reports then use the same.
+    """
 
     dynamics: Dynamics
-    #: The prepared Sun of a constraint that has one; eclipse reports then use the same.
     light: Sun | None = None
 
     def prepare(self, transfer: Any) -> None:
-        """Take what is needed from the transfer; called once, on the transfer's own copy."""
+        """Take what is needed from the transfer; called once, on the transfer's own copy.
+
+        Args:
+            transfer: The `Transfer` that is being built.
+        """
         self.dynamics = transfer.dynamics
 
     def g(self, x: Vector, costate: Vector, t: Expression) -> Expression | Vector:
-        """One expression, or several. `x` is Cartesian position, velocity and mass."""
+        """State the constraint, in SymPy; every subclass must.
+
+        Args:
+            x: Cartesian position, velocity and mass, non-dimensional.
+            costate: The costates of the model's six coordinates and of the mass.
+            t: The non-dimensional time from departure, as a symbol.
+
+        Returns:
+            One expression, or several, to keep at or below zero.
+        """
         raise NotImplementedError
 
     def in_real_sky(self) -> Constraint:

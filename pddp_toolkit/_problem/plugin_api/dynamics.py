@@ -22,7 +22,13 @@ Vector: TypeAlias = Sequence[Expression]
 
 @dataclass(frozen=True)
 class Body:
-    """An attracting body. No converged trajectory passes below a known `radius_km`."""
+    """An attracting body.
+
+    Attributes:
+        position: Three non-dimensional expressions, on the model's Cartesian axes.
+        gm: The non-dimensional gravitational parameter.
+        radius_km: If it is known, no converged trajectory passes below it.
+    """
 
     position: Vector
     gm: Expression
@@ -30,30 +36,65 @@ class Body:
 
 
 class Dynamics:
-    """Base of dynamics plugins, whose six coordinates obey dx/dt = f0(x, t) + B(x) a."""
+    """Base of dynamics plugins, whose six coordinates obey dx/dt = f0(x, t) + B(x) a.
+
+    A plugin is a dataclass whose fields are its scenario keys. Its equations are non-dimensional
+    SymPy expressions.
+
+    Attributes:
+        length_km: The unit of length; a field, or set in `prepare`.
+        time_s: The unit of time, likewise.
+        nondimensional: Whether scenario states are in the model's units, and not in km and km/s.
+        frame_rate: The non-dimensional rate at which the Cartesian axes turn about z.
+        ephemerides: The kernels that the model was sampled from, if any; it then holds only at its
+            own epoch.
+    """
 
     length_km: float
     time_s: float
-    #: Whether scenario states are in the model's own units, and not in km and km/s.
     nondimensional: ClassVar[bool] = False
-    #: Non-dimensional rate at which the Cartesian axes turn about z.
     frame_rate: ClassVar[float] = 0.0
-    #: The kernels that the model was sampled from, if any; it then holds only at its own epoch.
     ephemerides: Ephemerides | None = None
 
     def prepare(self, transfer: Any) -> None:
-        """Take what is needed from the transfer; called once, on the transfer's own copy."""
+        """Take what is needed from the transfer; called once, on the transfer's own copy.
+
+        Args:
+            transfer: The `Transfer` that is being built.
+        """
 
     def f0(self, x: Vector, t: Expression) -> Vector:
-        """Rates of the six coordinates without thrust."""
+        """State the motion without thrust; every subclass must.
+
+        Args:
+            x: The six coordinates, as symbols.
+            t: The non-dimensional time from departure, as a symbol.
+
+        Returns:
+            The six non-dimensional rates.
+        """
         raise NotImplementedError
 
     def B(self, x: Vector) -> Sequence[Vector]:
-        """Six rows of three: the rates per unit of acceleration along three orthonormal axes."""
+        """State how thrust acts; by default, on the last three coordinates.
+
+        Args:
+            x: The six coordinates, as symbols.
+
+        Returns:
+            Six rows of three: the rates per unit of acceleration along three orthonormal axes.
+        """
         return [[0, 0, 0], [0, 0, 0], [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
 
     def bodies(self, t: Expression) -> dict[str, Body]:
-        """The bodies by lower-case name. Constraints, starts and plots use them."""
+        """Name the attracting bodies, which constraints, starts and plots use.
+
+        Args:
+            t: The non-dimensional time from departure, as a symbol.
+
+        Returns:
+            The bodies by lower-case name; by default, none.
+        """
         return {}
 
     def frame(self) -> Frame:
@@ -65,11 +106,25 @@ class Dynamics:
         return infer_frame(positions, self.frame_rate, self.length_km, self.time_s)
 
     def to_cartesian(self, x: Vector) -> Vector:
-        """Position and velocity as expressions of the coordinates."""
+        """Express position and velocity in the coordinates; by default, they are the same.
+
+        Args:
+            x: The six coordinates, as symbols.
+
+        Returns:
+            Six non-dimensional expressions.
+        """
         return x
 
     def from_cartesian(self, states: np.ndarray) -> np.ndarray:
-        """Coordinates of each row of positions and velocities, as numbers."""
+        """Invert `to_cartesian`, on numbers.
+
+        Args:
+            states: Rows of non-dimensional position and velocity.
+
+        Returns:
+            A row of six coordinates for each.
+        """
         return states
 
     def angles(self) -> tuple[int, ...]:

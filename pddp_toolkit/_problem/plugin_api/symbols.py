@@ -15,7 +15,12 @@ TABLE_DEGREE = 5
 
 
 class Parameter(sympy.Symbol):
-    """A named number that is read at run time, so that changing it compiles nothing."""
+    """A SymPy symbol whose number is read at run time, so that changing it compiles nothing.
+
+    Args:
+        name: The symbol's name.
+        value: Its number, in the units of the equation that it enters.
+    """
 
     value: float
 
@@ -32,11 +37,16 @@ class Parameter(sympy.Symbol):
 
 
 class Table:
-    """Smooth functions of time, through samples at even steps from `start` to `end`.
+    """Smooth functions of time, which a quintic spline draws through evenly spaced samples.
 
-    `values` has a row for each sample and a column for each function; times are the model's
-    non-dimensional ones. A quintic spline joins the samples. Beyond them, compiled code gives
-    NaN, so a flight that outlasts its table fails and is never extrapolated.
+    Beyond the samples, compiled code gives NaN, so a flight that outlasts its table fails and is
+    never extrapolated.
+
+    Args:
+        name: What symbols and messages call the table.
+        start: The non-dimensional time of the first sample.
+        end: That of the last.
+        values: A row for each of at least six samples, and a column for each function.
     """
 
     def __init__(self, name: str, start: float, end: float, values: ArrayLike) -> None:
@@ -59,17 +69,34 @@ class Table:
         )
 
     def __call__(self, t: Any, derivative: int = 0) -> list[sympy.Expr]:
-        """One expression for each column, or for its time derivative, at the plugin's `t`."""
+        """Read the table in an equation.
+
+        Args:
+            t: The time symbol that the plugin was given, unchanged.
+            derivative: The order of the derivative by non-dimensional time.
+
+        Returns:
+            An expression for each column.
+        """
         if t != TIME:
             raise InputError(f"table {self.name!r} can be read only at the time t itself")
         return [TableEntry(self, column, derivative) for column in range(self.columns)]
 
     @property
     def columns(self) -> int:
+        """The number of functions."""
         return int(self.coefficients.shape[1])
 
     def evaluate(self, times: ArrayLike, derivative: int = 0) -> np.ndarray:
-        """The same functions as numbers, with a row for each time."""
+        """Read the table as numbers.
+
+        Args:
+            times: Non-dimensional times, from `start` to `end`.
+            derivative: The order of the derivative by non-dimensional time.
+
+        Returns:
+            A row for each time, and a column for each function.
+        """
         intervals = len(self.coefficients)
         rate = intervals / (self.end - self.start)
         position = (np.asarray(times, dtype=float) - self.start) * rate

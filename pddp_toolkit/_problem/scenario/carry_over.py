@@ -21,10 +21,18 @@ def carry_over(
     *,
     ephemerides: Ephemerides | None = None,
 ) -> Transfer:
-    """The same transfer in an Earth-centred J2000 `model`, with its end states mapped at `epoch`.
+    """Restate an Earth–Moon transfer in an Earth-centred J2000 model, at a date.
 
-    The spacecraft, duration and constraints are kept. Solve the new transfer with a solution of
-    the old one as its `guess`.
+    Args:
+        transfer: A transfer about the Earth or the Moon, with no `terminal` function.
+        model: The new dynamics: a plugin's name such as "ephemeris", its table, or an instance.
+        epoch: The departure, in any form that `astro.normalise_epoch` reads; by default, the
+            transfer's own.
+        ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
+
+    Returns:
+        A transfer with the same spacecraft, duration and constraints, and its end states in km and
+        km/s. Solve it with a solution of the old one as its `guess`.
     """
     if transfer.terminal is not None:
         raise InputError(

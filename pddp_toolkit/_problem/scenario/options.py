@@ -8,7 +8,11 @@ from pddp_toolkit._problem.scenario.paper_parameters import PaperParameters
 
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions(PaperParameters):
-    """How to solve. Every setting has a default, and none needs tuning."""
+    """How to solve: the keys of `[solver]`. Each has a default, and none needs tuning.
+
+    Those marked "published" are read by that method alone. A triple among them applies to the first
+    three costates, to the next three, and to the mass's.
+    """
 
     method: str = setting("which method", default="auto", choices=("auto", "published"))
     stages: int | None = setting(

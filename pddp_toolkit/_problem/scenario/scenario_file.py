@@ -12,7 +12,17 @@ LARGEST_SCENARIO_MB = 1
 
 
 def load(path: str | Path) -> Transfer:
-    """Read a scenario file. Any fault in it is an InputError that names the file and the key."""
+    """Read a scenario file.
+
+    Args:
+        path: A TOML file. Paths within it start at its folder.
+
+    Returns:
+        The checked transfer, named after the file unless it has a `name`.
+
+    Raises:
+        InputError: For any fault, with the file, the key and the remedy.
+    """
     path = Path(path)
     try:
         text = read_text(path, LARGEST_SCENARIO_MB)

@@ -71,11 +71,29 @@ HOMES = {"name": "to the top, above every table"} | {
 
 @dataclass(frozen=True, eq=False, init=False)
 class Transfer:
-    """A low-thrust transfer between two states.
+    """A low-thrust transfer between two states. It is immutable.
 
-    `dynamics`, `spacecraft`, `solver` and each constraint may be an object, or a dict with the
-    keys of its scenario table. Any number may be an astropy quantity, and `epoch` a string,
-    datetime or astropy time. Everything is checked here, exactly as it is in a file.
+    Any number may be an astropy quantity. Everything is checked here, exactly as it is in a file,
+    and each argument becomes an attribute.
+
+    Args:
+        dynamics: A model, or a dict with the keys of `[dynamics]`.
+        spacecraft: A `Spacecraft`, or a dict with its keys.
+        departure: The first position and velocity: in km and km/s, or in the model's units if it is
+            `nondimensional`.
+        arrival: The last position and velocity, likewise.
+        duration_days: The time of flight; a first guess if the objective is time.
+        constraints: Path constraints, each an object or a dict with the keys of `[[constraints]]`.
+        name: The title of the results.
+        epoch: The departure, in any form that `astro.normalise_epoch` reads.
+        revolutions: Whole turns about the central body; searched if None.
+        objective: What to minimise: "fuel" or "time".
+        terminal: A function that gives the conditions Ψ(x) = 0 on the Cartesian, non-dimensional
+            final state, in SymPy. `arrival` then only guides the starts.
+        solver: A `SolverOptions`, or a dict with its keys.
+
+    Raises:
+        InputError: For any fault, with the key and the remedy.
     """
 
     dynamics: Dynamics
@@ -136,7 +154,14 @@ class Transfer:
             constraint.prepare(self)
 
     def replace(self, **changes: Any) -> Transfer:
-        """A copy with other arguments, or other keys of the spacecraft or the solver."""
+        """Make a changed copy.
+
+        Args:
+            **changes: Arguments of `Transfer`, or keys of its spacecraft or solver.
+
+        Returns:
+            The new transfer, checked like any other.
+        """
         arguments = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         changes = match_keys(changes, [*arguments, *HOMES], "")
         for table in ("spacecraft", "solver"):
@@ -186,7 +211,15 @@ class Transfer:
     def from_dict(
         cls, scenario: Mapping[str, Any], *, folder: str | Path | None = None
     ) -> Transfer:
-        """The transfer that plain data describe. Paths in plugins' settings start at `folder`."""
+        """Build a transfer from plain data.
+
+        Args:
+            scenario: Tables laid out as in a file, such as `to_dict` gives.
+            folder: Where paths in plugins' settings start; by default, the working directory.
+
+        Returns:
+            The checked transfer.
+        """
         if names := python_objects_in(scenario):
             raise InputError(
                 f"the transfer was built with {', '.join(names)}, which only Python code can "

@@ -24,6 +24,15 @@ class ProcessIsland:
     def run_evolve(
         self, algorithm: pg.algorithm, population: pg.population
     ) -> tuple[pg.algorithm, pg.population]:
+        """Evolve in a worker process, as soon as a core is free.
+
+        Args:
+            algorithm: The algorithm to run.
+            population: The population to evolve.
+
+        Returns:
+            The algorithm and the population, as they are afterwards.
+        """
         with _CORES:
             try:
                 worker = _IDLE.pop()
@@ -38,6 +47,7 @@ class ProcessIsland:
         return evolved[0], evolved[1]
 
     def get_name(self) -> str:
+        """The name that pygmo prints."""
         return "Process island"
 
 

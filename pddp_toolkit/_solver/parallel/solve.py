@@ -30,15 +30,29 @@ def solve(
     checkpoint: str | Path | None = None,
     island: Any = None,
 ) -> Solution:
-    """The best trajectory found, with every distinct optimum ranked in its `families`.
+    """Search for the best trajectory, and verify it.
 
-    `method`, `seed`, `restarts` and `time_limit_s` default to `transfer.solver`. One restart runs
-    in this process, on `workers` threads; more run in `workers` processes, or on as many islands
-    of the pygmo type `island`. Unless the time limit or Ctrl-C cuts it short, the answer does not
-    depend on either. The first restart begins from `guess`. `progress` is called now and then
-    with a record of the search so far. Finished restarts are kept in the folder `checkpoint`,
-    and the same search takes them from there when it is run again; with a `checkpoint` or an
-    `island`, even a single restart runs in a worker.
+    Unless the time limit or Ctrl-C cuts the search short, the answer depends on neither `workers`
+    nor `island`. With a `checkpoint` or an `island`, even a single restart runs in a worker.
+
+    Args:
+        transfer: The problem. Its `solver` gives the defaults of the next three arguments and of
+            `time_limit_s`.
+        method: "auto" or "published".
+        seed: The seed of every random choice.
+        restarts: The number of independent searches.
+        workers: The threads of a single restart, or the processes or islands that share several; by
+            default, one for each core.
+        time_limit_s: The limit on the whole search, which then ends with the best so far.
+        guess: A solution of this or a similar transfer, from which the first restart begins.
+        progress: A function that is called now and then with a `Progress` record.
+        checkpoint: A folder that keeps finished restarts. The same search takes them from there
+            when it is run again.
+        island: A pygmo island that is written in Python, or its type, to run the restarts on.
+
+    Returns:
+        The best solution, with every distinct optimum ranked in its `families`. A search that fails
+        returns its best attempt, so check `converged`.
     """
     check_type(transfer, Transfer, "transfer")
     settings = given_settings(

@@ -11,22 +11,41 @@ Status: TypeAlias = Literal["converged", "infeasible", "not_converged", "time_li
 
 @dataclass(frozen=True)
 class Samples:
-    """A solution at some times; each array has a row for each time."""
+    """A solution at some times; each array has a row for each time.
+
+    Attributes:
+        t_days: Days from departure.
+        state: Cartesian position and velocity, in the scenario's units.
+        mass_kg: The spacecraft's mass.
+        costate: The costates of the model's six coordinates and the mass, non-dimensional.
+        throttle: The share of the greatest thrust, from 0 to 1.
+        direction: The unit thrust direction, on the axes of `state`.
+        switching: The switching function; the engine is on where it is positive.
+        margins: A column for each of `Solution.constraint_margins`, in its unit.
+        bodies: Each body's positions by its name, in the scenario's units.
+    """
 
     t_days: np.ndarray
-    state: np.ndarray  #: Cartesian position and velocity, in the scenario's units
+    state: np.ndarray
     mass_kg: np.ndarray
-    costate: np.ndarray  #: of the model's six coordinates and the mass, non-dimensional
+    costate: np.ndarray
     throttle: np.ndarray
-    direction: np.ndarray  #: unit thrust direction, on the axes of `state`
-    switching: np.ndarray  #: the engine is on where this is positive
-    margins: np.ndarray  #: a column for each of `Solution.constraint_margins`, in its unit
-    bodies: dict[str, np.ndarray]  #: positions, in the scenario's units
+    direction: np.ndarray
+    switching: np.ndarray
+    margins: np.ndarray
+    bodies: dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Margin:
-    """How near a trajectory comes to a path constraint; negative where it is violated."""
+    """How near a trajectory comes to a path constraint.
+
+    Attributes:
+        label: The constraint's name.
+        margin: The least margin; negative if the constraint is violated.
+        unit: The unit of `margin`.
+        t_days: When it occurs, in days from departure.
+    """
 
     label: str
     margin: float
@@ -36,20 +55,35 @@ class Margin:
 
 @dataclass(frozen=True)
 class HistoryEntry:
-    """One entry in the convergence history of a solution."""
+    """One entry in the convergence history of a solution.
+
+    Attributes:
+        iteration: Its number, from 1.
+        phase: The step of the method that it belongs to.
+        smoothing: The throttle's ρ1.
+        final_mass_kg: The mass at arrival.
+        residual: The largest non-dimensional miss in state or costate.
+    """
 
     iteration: int
     phase: str
-    smoothing: float  #: the throttle's ρ1
+    smoothing: float
     final_mass_kg: float
-    residual: float  #: the largest miss in state or costate
+    residual: float
 
 
 @dataclass(frozen=True)
 class Progress:
-    """A report from a running search."""
+    """A report from a running search.
 
-    phase: str  #: "compiling" comes first when compiled code is missing from the cache
+    Attributes:
+        phase: What it is doing; "compiling" comes first if code is missing from the cache.
+        starts: The starts so far.
+        iterations: The iterations so far.
+        best_mass_kg: The best final mass so far; None until there is one.
+    """
+
+    phase: str
     starts: int
     iterations: int
     best_mass_kg: float | None

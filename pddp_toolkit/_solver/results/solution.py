@@ -32,17 +32,24 @@ _FAINT_THROTTLE = 1e-9
 
 @dataclass(frozen=True)
 class Family:
-    """A local optimum, and how many starts led to it."""
+    """A local optimum that a search found.
+
+    Attributes:
+        solution: Its trajectory.
+        hits: How many starts led to it.
+    """
 
     solution: Solution
     hits: int
 
     @property
     def final_mass_kg(self) -> float:
+        """The solution's mass at arrival."""
         return self.solution.final_mass_kg
 
     @property
     def duration_days(self) -> float:
+        """The solution's time of flight."""
         return self.solution.duration_days
 
 
@@ -51,6 +58,15 @@ class Solution:
     """What `solve` and `load_result` return; it is not meant to be built by hand.
 
     Every figure comes from one unbroken flight at a tighter tolerance than the solver's.
+
+    Attributes:
+        transfer: The problem that was solved.
+        method: "auto" or "published".
+        status: "converged", "infeasible", "not_converged", "time_limit" or "interrupted".
+        message: The reason for the status, in words.
+        iterations: Those of the whole search; `history` holds the ones that led to this trajectory.
+        solve_seconds: The time of the whole search, without compilation.
+        families: A `Family` for every distinct optimum that the search verified, the best first.
     """
 
     transfer: Transfer
@@ -59,37 +75,39 @@ class Solution:
     method: str
     status: Status
     message: str
-    #: Of the whole search; `history` holds those that led to this trajectory.
     iterations: int
-    #: The whole search, without compilation.
     solve_seconds: float = 0.0
-    #: Every distinct optimum that the search verified, the best first.
     families: tuple[Family, ...] = field(default=())
 
     @property
     def name(self) -> str:
+        """The transfer's name."""
         return self.transfer.name
 
     @property
     def converged(self) -> bool:
+        """Whether the search succeeded, and its flight arrives and keeps every constraint."""
         return self.status == "converged"
 
     @property
     def final_mass_kg(self) -> float:
+        """The mass at the end of the flight, in kg."""
         return float(self._verification.flight.points[-1, MASS]) * self.transfer.spacecraft.mass_kg
 
     @property
     def propellant_kg(self) -> float:
+        """The mass that is spent, in kg."""
         return self.transfer.spacecraft.mass_kg - self.final_mass_kg
 
     @property
     def delta_v_m_s(self) -> float:
+        """The Δv by the rocket equation, in m/s."""
         craft = self.transfer.spacecraft
         return craft.isp_s * G0_M_S2 * math.log(craft.mass_kg / self.final_mass_kg)
 
     @property
     def duration_days(self) -> float:
-        """The time flown; an attempt that hits a body ends there."""
+        """The time flown, in days; an attempt that hits a body ends there."""
         return float(self._verification.flight.fractions[-1]) * self._planned_days
 
     @property
@@ -110,11 +128,12 @@ class Solution:
 
     @cached_property
     def thrust_arcs_days(self) -> np.ndarray:
-        """A row of start and end for each burn."""
+        """A row of start and end for each burn, in days from departure."""
         return find_thrust_arcs(self._verification.flight) * self._planned_days
 
     @property
     def switches(self) -> int:
+        """How often the engine turns on or off between departure and arrival."""
         edges = self.thrust_arcs_days
         return int(np.count_nonzero((edges > 0) & (edges < self.duration_days)))
 
@@ -136,12 +155,12 @@ class Solution:
 
     @property
     def stage_times_days(self) -> np.ndarray:
-        """The start of each stage, and the end of the last."""
+        """The start of each stage, and the end of the last, in days from departure."""
         return self._iterate.fractions * self._planned_days
 
     @property
     def step_times_days(self) -> np.ndarray:
-        """The integrator's steps, which crowd at flybys and switches."""
+        """The integrator's steps, in days from departure; they crowd at flybys and switches."""
         return self._verification.flight.fractions * self._planned_days
 
     @property
@@ -164,7 +183,7 @@ class Solution:
 
     @cached_property
     def largest_costate_jump(self) -> float:
-        """Across any stage boundary; near zero, it certifies a Pontryagin extremal."""
+        """The largest non-dimensional jump between stages; near zero for a Pontryagin extremal."""
         flight = self._verification.flight
         before = flight.ends[: len(self._iterate.fractions) - 2]
         after = flight.at(self._iterate.fractions[1 : len(before) + 1]).points
@@ -172,6 +191,7 @@ class Solution:
 
     @cached_property
     def history(self) -> tuple[HistoryEntry, ...]:
+        """A `HistoryEntry` for each iteration that led to this trajectory."""
         rows = [(log, row) for log in self._iterate.history for row in log.rows.tolist()]
         mass_kg = self.transfer.spacecraft.mass_kg
         return tuple(
@@ -180,7 +200,14 @@ class Solution:
         )
 
     def sample(self, t_days: ArrayLike) -> Samples:
-        """Everything about the flight at the given days from departure."""
+        """Evaluate everything about the flight.
+
+        Args:
+            t_days: Days from departure, from 0 to `duration_days`, or an astropy quantity.
+
+        Returns:
+            Arrays with a row for each time.
+        """
         days = np.ravel(_in_days(t_days))
         slack = 1e-9 * self._planned_days
         if not np.all((days >= -slack) & (days <= self.duration_days + slack)):
@@ -204,20 +231,49 @@ class Solution:
         )
 
     def state(self, t_days: ArrayLike) -> np.ndarray:
-        """Position and velocity, in the scenario's units."""
+        """Evaluate position and velocity.
+
+        Args:
+            t_days: One time or an array of them, in days from departure.
+
+        Returns:
+            Six numbers for each time, in the scenario's units.
+        """
         return self.sample(t_days).state.reshape(*np.shape(t_days), 6)
 
     def costate(self, t_days: ArrayLike) -> np.ndarray:
-        """The costates of the model's coordinates and of the mass, non-dimensional."""
+        """Evaluate the costates of the model's coordinates and of the mass.
+
+        Args:
+            t_days: One time or an array of them, in days from departure.
+
+        Returns:
+            Seven non-dimensional numbers for each time.
+        """
         return self.sample(t_days).costate.reshape(*np.shape(t_days), STATES)
 
     def control(self, t_days: ArrayLike) -> np.ndarray:
-        """The throttle times the unit thrust direction."""
+        """Evaluate the throttle times the unit thrust direction.
+
+        Args:
+            t_days: One time or an array of them, in days from departure.
+
+        Returns:
+            Three shares of the greatest thrust for each time, on the axes of `state`.
+        """
         samples = self.sample(t_days)
         return (samples.throttle[:, None] * samples.direction).reshape(*np.shape(t_days), 3)
 
     def save(self, directory: str | Path) -> Path:
-        """Write result.json, trajectory.csv and summary.png into the directory."""
+        """Write result.json, trajectory.csv and summary.png.
+
+        Args:
+            directory: The folder, which is made if need be. If this solution did not converge, a
+                converged result there is first moved aside, with a warning.
+
+        Returns:
+            The folder's path.
+        """
         # The writer draws solutions, and so lies in a higher layer; this is only a shortcut to it.
         return Path(import_module("pddp_toolkit._interfaces.output.folder").save(self, directory))
 
