@@ -16,6 +16,7 @@ from pddp_toolkit._solver.results.verdict import verify
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
+RELEASED = ROOT / "tests" / "data" / "released"
 #: From an independent solution by collocation with IPOPT; they are good to 5 g.
 HALO_KG, DRO_KG = 1964.173, 1991.347
 EARTH_SHADOW = {"kind": "eclipse", "bodies": ["earth"], "sun": "spice"}
@@ -64,6 +65,12 @@ def judged_under(transfer, free):
     penalty_off = np.insert(free._iterate.params, PATH_PENALTIES, [0.0, 1.0])
     iterate = replace(free._iterate, problem=scaled_problem(transfer), params=penalty_off)
     return verify(transfer, iterate, "auto")
+
+
+def keeps_order(before, after):
+    """Whether all of `before` is in `after`, in the same order."""
+    rest = iter(after)
+    return all(item in rest for item in before)
 
 
 def run_python(*arguments, cwd=None, **environment):
