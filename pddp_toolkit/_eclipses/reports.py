@@ -18,6 +18,7 @@ from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.epoch_lookup import departure_epoch, own_ephemerides, own_sun
 from pddp_toolkit._problem.scenario.transfer import DAY_S
+from pddp_toolkit._public import public
 from pddp_toolkit.astro import Ephemerides, normalise_epoch
 from pddp_toolkit.astro.epochs import ephemeris_times, format_times
 
@@ -28,6 +29,7 @@ MINUTES_PER_DAY = 1440.0
 MOST_EPOCHS = 20_000
 
 
+@public()
 @dataclass(frozen=True, kw_only=True)
 class EclipseEvent:
     """One stay in a body's shadow, from penumbra entry to exit, cut at the flight's ends.
@@ -64,6 +66,7 @@ class EclipseEvent:
     obscuration: float
 
 
+@public()
 @dataclass(frozen=True)
 class EclipseSweep:
     """The eclipses of one trajectory at each of several departure epochs.

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._public import public
 from pddp_toolkit.astro.epochs import format_times
 from pddp_toolkit.astro.kernel_files import spk_files
 from pddp_toolkit.astro.segments import Segment, follow_chain, open_segments
@@ -19,6 +20,7 @@ RADIUS_KM = {"sun": 695700.0, "earth": 6378.137, "moon": 1737.4}
 LIGHT_KM_S = 299792.458
 
 
+@public("pddp_toolkit.astro")
 @dataclass(frozen=True)
 class Ephemerides:
     """The Sun, the Earth and the Moon, from a set of SPICE kernels.

@@ -14,12 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pddp_toolkit._public import public
 from pddp_toolkit.astro.ephemerides import Ephemerides
 
 # M' is a central difference, whose truncation and rounding are both near 1e-11 km/s at this step.
 DIFFERENCE_STEP_S = 4.0
 
 
+@public("pddp_toolkit.astro")
 @dataclass(frozen=True, kw_only=True)
 class Frame:
     """How a model's non-dimensional Cartesian states lie in space.

@@ -24,6 +24,7 @@ from pddp_toolkit._problem.scenario.transfer import (
     TransferTable,
     state_unit,
 )
+from pddp_toolkit._public import public
 
 HOLDABLE = ("x", "y", "z", "vx", "vy", "vz", "period")
 # Odd, so that no node falls on the periapsis opposite a given apoapsis.
@@ -38,6 +39,7 @@ FREEDOM = 10.0
 LARGEST_PERIOD_RATIO = 1.5
 
 
+@public()
 @dataclass(frozen=True, eq=False)
 class PeriodicOrbit:
     """A closed unpowered orbit in a scenario's units, as `periodic_orbit` returns it.

@@ -14,6 +14,7 @@ from pddp_toolkit._interfaces.pygmo.transfer_problem import TransferProblem, con
 from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number, given_settings
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._public import public
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.attempt import warm_up
 from pddp_toolkit._solver.methods.auto import solve_from_costates
@@ -24,6 +25,7 @@ _LOG_HEADER = f"{'Iteration':>9}  {'Phase':<14}{'Smoothing':>10}{'Mass, kg':>14}
 _LOG_LINE = "{:9d}  {:<14}{:10.2e}{:14.4f}{:11.2e}"
 
 
+@public()
 class PDDP:
     """A pygmo algorithm (UDA) that solves a `TransferProblem` from one of its individuals.
 

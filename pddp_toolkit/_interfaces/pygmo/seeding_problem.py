@@ -19,6 +19,7 @@ from pddp_toolkit._interfaces.pygmo.seed_score import (
 )
 from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._public import public
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 
 #: The score of a seed that crashes, in m/s; no other scores more.
@@ -30,13 +31,14 @@ _UPPER = np.array([1.0] * MATCH + [0.95])
 _STEPS_PER_STAGE = 100
 
 
+@public()
 class SeedingProblem:
     """A box-bounded pygmo problem (UDP) for the unconstrained global algorithms.
 
     One flight leaves the departure and another runs backward from the arrival. Each coasts,
     burns with the minimum-energy control of its costates, and coasts to a match point. The
-    fitness, in m/s, is the Δv of both burns plus an estimate of that which would close the gap.
-    Path constraints are left to `PDDP`.
+    fitness, in m/s, is the Δv of both burns plus an estimate of that which would close the defect
+    there. Path constraints are left to `PDDP`.
 
     The decision vector holds, for the forward flight and then for the backward one, the share of
     its way that precedes the burn, the share of the rest that the burn takes, and six costates,

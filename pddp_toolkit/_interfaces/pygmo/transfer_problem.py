@@ -18,6 +18,7 @@ from pddp_toolkit._interfaces.pygmo.decision_vector import Encoding, natural_sta
 from pddp_toolkit._interfaces.pygmo.resampling import vector_along
 from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._public import public
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _CRASH = 1e6
 
 
+@public()
 class TransferProblem:
     """A pygmo problem (UDP) whose fitness is one unbroken flight from the departure.
 

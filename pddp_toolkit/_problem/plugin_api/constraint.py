@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
+from pddp_toolkit._public import public
 
 if TYPE_CHECKING:
     from pddp_toolkit._problem.plugin_api.sun import Sun
 
 
+@public()
 class Constraint:
     """Base of constraint plugins, which require g(x, costate, t) <= 0 at every instant.
 

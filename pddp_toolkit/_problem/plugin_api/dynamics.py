@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from pddp_toolkit._public import public
+
 if TYPE_CHECKING:
     from pddp_toolkit.astro import Ephemerides, Frame
 
@@ -20,6 +22,7 @@ Expression: TypeAlias = Any  # a SymPy expression or a plain number
 Vector: TypeAlias = Sequence[Expression]
 
 
+@public()
 @dataclass(frozen=True)
 class Body:
     """An attracting body.
@@ -35,6 +38,7 @@ class Body:
     radius_km: float | None = None
 
 
+@public()
 class Dynamics:
     """Base of dynamics plugins, whose six coordinates obey dx/dt = f0(x, t) + B(x) a.
 

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from pddp_toolkit._problem.plugin_api.plugin_tables import PluginRole
 from pddp_toolkit._problem.plugin_api.symbols import Parameter
+from pddp_toolkit._public import public
 
 if TYPE_CHECKING:
     from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
     from pddp_toolkit.astro import Ephemerides
 
 
+@public()
 class Sun:
     """Base of Sun plugins, which say where the light that casts shadows comes from.
 

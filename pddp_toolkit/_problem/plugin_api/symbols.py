@@ -9,11 +9,13 @@ import sympy
 from numpy.typing import ArrayLike
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._public import public
 
 TIME = sympy.Symbol("t")
 TABLE_DEGREE = 5
 
 
+@public()
 class Parameter(sympy.Symbol):
     """A SymPy symbol whose number is read at run time, so that changing it compiles nothing.
 
@@ -36,6 +38,7 @@ class Parameter(sympy.Symbol):
         return (self.name, self.value)
 
 
+@public()
 class Table:
     """Smooth functions of time, which a quintic spline draws through evenly spaced samples.
 

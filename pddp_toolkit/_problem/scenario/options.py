@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from pddp_toolkit._problem.inputs.settings import check_settings, setting
 from pddp_toolkit._problem.scenario.paper_parameters import PaperParameters
+from pddp_toolkit._public import public
 
 
+@public()
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions(PaperParameters):
     """How to solve: the keys of `[solver]`. Each has a default, and none needs tuning.

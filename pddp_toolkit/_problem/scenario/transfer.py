@@ -26,6 +26,7 @@ from pddp_toolkit._problem.plugin_api.plugin_tables import (
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.states import check_units, read_state
 from pddp_toolkit._problem.scenario.states import state_unit as state_unit
+from pddp_toolkit._public import public
 from pddp_toolkit.astro.epochs import DAY_S as DAY_S
 from pddp_toolkit.astro.epochs import normalise_epoch
 
@@ -38,6 +39,7 @@ DYNAMICS = PluginRole("dynamics", "model", Dynamics)
 CONSTRAINT = PluginRole("constraints", "kind", Constraint)
 
 
+@public()
 @dataclass(frozen=True)
 class Spacecraft:
     """A vehicle with one engine of constant specific impulse."""
@@ -69,6 +71,7 @@ HOMES = {"name": "to the top, above every table"} | {
 }
 
 
+@public()
 @dataclass(frozen=True, eq=False, init=False)
 class Transfer:
     """A low-thrust transfer between two states. It is immutable.

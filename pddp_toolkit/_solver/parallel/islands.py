@@ -6,6 +6,7 @@ from typing import Any
 
 import pygmo as pg
 
+from pddp_toolkit._public import public
 from pddp_toolkit._solver.parallel.cores import default_workers
 from pddp_toolkit._solver.parallel.restart_job import CancelToken, Outcome, Restart
 from pddp_toolkit._solver.parallel.workers import ProcessWorker, in_background
@@ -15,6 +16,7 @@ _IDLE: list[ProcessWorker] = []
 _CORES = threading.BoundedSemaphore(default_workers())
 
 
+@public()
 class ProcessIsland:
     """A pygmo island (UDI) that evolves in a worker process, with one process to a core.
 

@@ -20,6 +20,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.events import find_thrust_arcs
 from pddp_toolkit._flight.propagation.regulator import regulator
 from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer
+from pddp_toolkit._public import public
 from pddp_toolkit._solver.results import stored
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.records import HistoryEntry, Margin, Samples, Status
@@ -53,6 +54,7 @@ class Family:
         return self.solution.duration_days
 
 
+@public()
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """What `solve` and `load_result` return; it is not meant to be built by hand.
