@@ -47,7 +47,7 @@ def test_installed_from_a_git_url_it_solves_a_shipped_example(tmp_path):
     source, home = tmp_path / "source", tmp_path / "home"
     for name in ("pddp_toolkit", "plugins", "kernels", "examples"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "setup.cfg", "README.md"):
+    for name in ("pyproject.toml", "setup.cfg", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
     for command in (["init"], ["add", "."], [*identity, "commit", "-m", "test"]):
