@@ -4,11 +4,17 @@ from dataclasses import dataclass
 
 from pddp_toolkit._problem.inputs.settings import check_settings, setting
 from pddp_toolkit._problem.scenario.paper_parameters import PaperParameters
+from pddp_toolkit._public import public
 
 
+@public()
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions(PaperParameters):
-    """How to solve. Every setting has a default, and none needs tuning."""
+    """How to solve: the keys of `[solver]`. Each has a default, and none needs tuning.
+
+    Those marked "published" are read by that method alone. A triple among them applies to the first
+    three costates, to the next three, and to the mass's.
+    """
 
     method: str = setting("which method", default="auto", choices=("auto", "published"))
     stages: int | None = setting(

@@ -6,6 +6,7 @@ from typing import Any
 
 import pygmo as pg
 
+from pddp_toolkit._public import public
 from pddp_toolkit._solver.parallel.cores import default_workers
 from pddp_toolkit._solver.parallel.restart_job import CancelToken, Outcome, Restart
 from pddp_toolkit._solver.parallel.workers import ProcessWorker, in_background
@@ -15,6 +16,7 @@ _IDLE: list[ProcessWorker] = []
 _CORES = threading.BoundedSemaphore(default_workers())
 
 
+@public()
 class ProcessIsland:
     """A pygmo island (UDI) that evolves in a worker process, with one process to a core.
 
@@ -24,6 +26,15 @@ class ProcessIsland:
     def run_evolve(
         self, algorithm: pg.algorithm, population: pg.population
     ) -> tuple[pg.algorithm, pg.population]:
+        """Evolve in a worker process, as soon as a core is free.
+
+        Args:
+            algorithm: The algorithm to run.
+            population: The population to evolve.
+
+        Returns:
+            The algorithm and the population, as they are afterwards.
+        """
         with _CORES:
             try:
                 worker = _IDLE.pop()
@@ -38,6 +49,7 @@ class ProcessIsland:
         return evolved[0], evolved[1]
 
     def get_name(self) -> str:
+        """The name that pygmo prints."""
         return "Process island"
 
 
