@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pddp_toolkit._interfaces.output.spk import write_spk as write_spk
     from pddp_toolkit._interfaces.plugin_check import check_plugin as check_plugin
     from pddp_toolkit._interfaces.pygmo.algorithm import PDDP as PDDP
+    from pddp_toolkit._interfaces.pygmo.route_search import RouteSearch as RouteSearch
     from pddp_toolkit._interfaces.pygmo.seed_population import seed_population as seed_population
     from pddp_toolkit._interfaces.pygmo.seeding_problem import SeedingProblem as SeedingProblem
     from pddp_toolkit._interfaces.pygmo.transfer_problem import TransferProblem as TransferProblem
@@ -51,6 +52,7 @@ _HOMES = {
     "Parameter": "_problem.plugin_api.symbols",
     "ProcessIsland": "_solver.parallel.islands",
     "PeriodicOrbit": "_flight.orbits.periodic",
+    "RouteSearch": "_interfaces.pygmo.route_search",
     "SeedingProblem": "_interfaces.pygmo.seeding_problem",
     "Solution": "_solver.results.solution",
     "SolverOptions": "_problem.scenario.options",

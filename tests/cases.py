@@ -80,3 +80,19 @@ def run_python(*arguments, cwd=None, **environment):
     run = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, timeout=900)
     assert run.returncode == 0, run.stderr.decode()
     return run.stdout.decode()
+
+
+@cache
+def scenario(name):
+    """One of the tests' own."""
+    return pddp.load(ROOT / "tests" / "data" / "scenarios" / f"{name}.toml")
+
+
+@cache
+def unstable_flight():
+    """It coasts for weeks beside an unstable orbit, so that no unbroken flight arrives."""
+    return pddp.load_result(ROOT / "tests" / "data" / "unstable_result.json")
+
+
+def keep_out(radius_km, body="moon"):
+    return {"kind": "min_radius", "body": body, "radius_km": radius_km}

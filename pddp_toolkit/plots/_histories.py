@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pddp_toolkit.plots import _style as style
-from pddp_toolkit.plots._scene import Scene, scene_of, spans
+from pddp_toolkit.plots._scene import Scene, scene_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,7 +65,7 @@ def margins(
 
 
 def switching_function(solution: Solution, ax: Axes | None = None) -> Axes:
-    """Plot the switching function against days, and shade the burns, where it is positive.
+    """Plot the switching function against days, and shade the burns.
 
     Args:
         solution: The flight to draw.
@@ -78,7 +78,7 @@ def switching_function(solution: Solution, ax: Axes | None = None) -> Axes:
     at = scene.samples
     canvas.axhline(0, color=style.GUIDE, linewidth=0.8)
     canvas.plot(at.t_days, at.switching, color=style.COAST)
-    _shade(canvas, spans(at.t_days, at.switching), style.THRUST, 0.15, "thrust")
+    _shade(canvas, scene.burns_days, style.THRUST, 0.15, "thrust")
     return _finish(canvas, scene, "switching function")
 
 
@@ -102,7 +102,7 @@ def thrust_angles(solution: Solution, ax: Axes | None = None) -> Axes:
         wraps = 1 + np.flatnonzero(abs(np.diff(radians)) > np.pi)
         t_days, degrees, level = (
             np.insert(values, wraps, np.nan)
-            for values in (at.t_days, np.degrees(radians), at.throttle)
+            for values in (at.t_days, np.degrees(radians), scene.is_burning * 1.0)
         )
         canvas.plot(t_days, degrees, color=colour, linewidth=0.7, alpha=0.35)
         canvas.plot(t_days, np.where(level > 0.5, degrees, np.nan), color=colour, label=label)

@@ -36,6 +36,13 @@ class Scene:
     landmarks: tuple[Landmark, ...]
     end_orbits: tuple[np.ndarray, ...]  #: positions along the departure and the arrival orbit
     shadows_days: list[tuple[float, float]]
+    burns_days: list[tuple[float, float]]
+
+    @property
+    def is_burning(self) -> np.ndarray:
+        """For each of the samples."""
+        t_days, edges = self.samples.t_days, np.ravel(self.burns_days)
+        return (edges.searchsorted(t_days, "left") | edges.searchsorted(t_days, "right")) % 2 == 1
 
 
 def scene_of(
@@ -75,6 +82,7 @@ def scene_of(
         _violated_eclipses(samples, margins)
         if shadows is None
         else [(event.start_days, event.end_days) for event in shadows],
+        [(start, end) for start, end in solution.thrust_arcs_days.tolist()],
     )
 
 

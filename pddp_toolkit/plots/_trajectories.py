@@ -11,7 +11,7 @@ from numpy.linalg import norm
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit.plots import _style as style
-from pddp_toolkit.plots._scene import Landmark, Scene, scene_of, spans
+from pddp_toolkit.plots._scene import Landmark, Scene, scene_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,14 +104,14 @@ def overlay(
     for scene, label, colour in zip(scenes, labels, cycle(style.SERIES), strict=False):
         _draw_surroundings(canvas, scene, plane)
         _line(canvas, scene.samples.state, plane, color=colour, linewidth=0.9, label=label)
-        _line(canvas, _during(scene, _burns(scene)), plane, color=colour, linewidth=2.4)
+        _line(canvas, _during(scene, scene.burns_days), plane, color=colour, linewidth=2.4)
     return _finish(canvas, scenes[0], plane, legend_columns=2)
 
 
 def draw_trajectory(ax: Any, scene: Scene, plane: str) -> Axes:
     """Draw on the axes named by the two or three letters of `plane`."""
     _draw_surroundings(ax, scene, plane)
-    path, burns = scene.samples.state, _burns(scene)
+    path, burns = scene.samples.state, scene.burns_days
     _line(ax, path, plane, color=style.COAST, linewidth=1, label="coast")
     _line(ax, _during(scene, burns), plane, color=style.THRUST, linewidth=2, label="thrust")
     _line(ax, _arrows(scene), plane, color=style.THRUST, linewidth=0.6, alpha=0.7)
@@ -143,10 +143,6 @@ def _size(scene: Scene) -> float:
     return float(np.max(np.nanmax(points, axis=0) - np.nanmin(points, axis=0)))
 
 
-def _burns(scene: Scene) -> list[tuple[float, float]]:
-    return spans(scene.samples.t_days, scene.samples.throttle - 0.5)
-
-
 def _during(scene: Scene, spans_days: list[tuple[float, float]]) -> np.ndarray:
     """Positions within each span, with a row of NaN to lift the pen between them."""
     t = scene.samples.t_days
@@ -160,7 +156,7 @@ def _arrows(scene: Scene) -> np.ndarray:
     at = scene.samples
     travelled = np.nancumsum(norm(np.diff(at.state[:, :3], axis=0), axis=1))
     rows = np.unique(np.searchsorted(travelled, np.linspace(0, travelled[-1], ARROWS)))
-    rows = rows[at.throttle[rows] > 0.5]
+    rows = rows[scene.is_burning[rows]]
     tails = at.state[rows, :3]
     tips = tails + ARROW_LENGTH * _size(scene) * at.direction[rows]
     return np.stack([tails, tips, tails * np.nan], axis=1).reshape(-1, 3)

@@ -54,3 +54,7 @@ def test_restarts_run_on_a_real_cluster(tmp_path):
     pytest.importorskip("ipyparallel")
     output = run_python(EXAMPLES / "pygmo_cluster.py", 3, IPYTHONDIR=tmp_path)
     assert ": converged" in output and "3 of 3 restarts ran" in output
+
+
+def test_islands_that_trade_routes_converge():
+    assert ": converged" in run_python(EXAMPLES / "pygmo_route_search.py", 1)

@@ -5,22 +5,17 @@ from itertools import combinations
 import numpy as np
 import pytest
 import sympy
-from cases import example, solved
+from cases import example, keep_out, solved
 from scipy_oracle import fly_controls
 
 import pddp_toolkit as pddp
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
-from pddp_toolkit._solver.guesses.pairing import find_mismatches
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.auto import solve_from_costates
-from pddp_toolkit._solver.methods.candidates import CandidatePool
 from pddp_toolkit._solver.methods.diagnosis import imminent_violations
-from pddp_toolkit._solver.methods.starts import Starts
-
-
-def keep_out(radius_km, body="moon"):
-    return {"kind": "min_radius", "body": body, "radius_km": radius_km}
+from pddp_toolkit._solver.search.candidates import CandidatePool
+from pddp_toolkit._solver.search.starts import Starts
 
 
 def test_the_least_time_divides_the_possible_flights_from_the_impossible():
@@ -117,18 +112,6 @@ def test_random_costates_lead_to_a_solution_with_no_other_start():
     assert sum(solution.converged for solution in solutions) >= 4
 
 
-def test_too_little_thrust_is_explained_and_the_remedy_works():
-    solution = pddp.solve(example("halo").replace(thrust_n=0.01))
-    assert (solution.converged, solution.status) == (False, "infeasible")
-    advice_n = float(solution.message.split("thrust_n to about ")[1].split()[0])
-    assert pddp.solve(example("halo").replace(thrust_n=advice_n)).converged
-
-
-def test_too_little_thrust_is_named_where_only_large_kicks_find_a_route():
-    solution = pddp.solve(example("nrho").replace(thrust_n=0.001))
-    assert solution.status == "infeasible" and "too little thrust" in solution.message
-
-
 def test_an_end_inside_the_keep_out_sphere_is_refused_without_a_search():
     solution = pddp.solve(example("halo").replace(constraints=[keep_out(84_000)]))
     assert (solution.status, solution.iterations) == ("infeasible", 0)
@@ -162,20 +145,6 @@ def test_the_time_limit_returns_an_attempt_that_can_be_sampled():
     solution = pddp.solve(example("nrho"), time_limit_s=1e-6)
     assert (solution.converged, solution.status) == (False, "time_limit")
     assert np.isfinite(solution.state(solution.duration_days)).all()
-
-
-def test_every_pair_of_coasts_gets_its_least_mismatch():
-    rng = np.random.default_rng(0)
-    early, late = rng.uniform(1, 2, (2, 5, 7, 19)).astype(np.float32)
-    early[3:, :, 0] = late[:3, :, 1] = early[:, :, 2] = np.nan
-    least, joints = np.full((19, 19), np.inf, np.float32), np.zeros((19, 19), np.int32)
-    find_mismatches(early, late, least, joints)
-    offsets = early[:, :, :, None] - late[:, :, None]
-    orbital_rate = np.maximum(early[:, 6, :, None], late[:, 6, None])
-    distance, speed = (np.linalg.norm(offsets[:, k : k + 3], axis=1) for k in (0, 3))
-    expected = np.nan_to_num(speed + 2 * orbital_rate * distance, nan=np.inf)
-    np.testing.assert_allclose(least, expected.min(axis=0), rtol=1e-5)
-    assert np.array_equal(joints, expected.argmin(axis=0))
 
 
 def test_stages_span_a_radian_each_but_shun_a_close_pass():

@@ -8,7 +8,7 @@ from scipy_oracle import fly_controls
 import pddp_toolkit as pddp
 from benchmarks.cases import MUST_REACH_KG
 
-# The other two NRHO cases take half a minute, and are left to the benchmark.
+# The other two NRHO cases take long, and are left to the benchmark.
 QUICK_CASES = [name for name in MUST_REACH_KG if name not in ("nrho", "nrho_eclipse_spice")]
 
 

@@ -16,6 +16,13 @@ from pddp_toolkit._problem.scenario.transfer import Transfer
 GUESS_TOLERANCE, _TOLERANCE = 1e-8, 1e-13
 
 
+def unpowered(problem: ScaledProblem) -> np.ndarray:
+    """The parameters of a coast."""
+    params = problem.params()
+    params[THRUST] = 0.0
+    return params
+
+
 def coast_from(
     problem: ScaledProblem,
     point: np.ndarray,
@@ -24,11 +31,8 @@ def coast_from(
     tolerance: float = GUESS_TOLERANCE,
 ) -> Flight:
     """A flight without thrust; it stops short if it hits a body."""
-    params = problem.params()
-    params[THRUST] = 0.0
-    return record_flight(
-        problem, params, np.array([start, end], dtype=float), point[None], tolerance
-    )
+    span = np.array([start, end], dtype=float)
+    return record_flight(problem, unpowered(problem), span, point[None], tolerance)
 
 
 @overload
@@ -66,8 +70,7 @@ def coast(
     Rows are NaN from where the coast hits a body or leaves the model's tables.
     """
     problem = scaled_problem(transfer)
-    params, point = problem.params(), problem.point_at(state)
-    params[THRUST] = 0.0
+    params, point = unpowered(problem), problem.point_at(state)
     start = start_days / transfer.duration_days
     fractions = np.ravel(np.asarray(t_days, dtype=float)) / transfer.duration_days
     if not np.isfinite(fractions).all():

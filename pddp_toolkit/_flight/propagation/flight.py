@@ -3,16 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pddp_toolkit._compiler.layout import (
     COORDINATES,
+    DURATION,
     EXHAUST_SPEED,
     FUEL_WEIGHT,
     MASS,
     OUTPUT_PATH,
     OUTPUT_PULL,
+    OUTPUT_THROTTLE,
     ROW_WIDTH,
     STATES,
+    THRUST,
+    VIRTUAL_GAIN,
 )
 from pddp_toolkit._flight.integrators.propagator import new_trace
 from pddp_toolkit._flight.propagation.lazy import lazy
@@ -99,10 +104,10 @@ class Flight:
     ends: np.ndarray
     complete: bool
 
-    def at(self, fractions: np.ndarray) -> Outputs:
+    def at(self, fractions: ArrayLike) -> Outputs:
         """The flight at any fractions within its span."""
-        fractions = np.array(fractions, dtype=float)
-        return _sample(self.problem, self.params, self.fractions, self.points, True, fractions)
+        wanted = np.array(fractions, dtype=float)
+        return _sample(self.problem, self.params, self.fractions, self.points, True, wanted)
 
     def subdivided(self, parts: int) -> np.ndarray:
         """Fractions that cut every step into equal parts."""
@@ -114,6 +119,15 @@ class Flight:
     @lazy
     def steps(self) -> Outputs:
         return evaluate_outputs(self.problem, self.params, self.fractions, self.points)
+
+    @lazy
+    def delta_v(self) -> np.ndarray:
+        """Roughly what the engine and the virtual control have given by each step."""
+        steps, params = self.steps, self.params
+        push = params[THRUST] * steps.values[:, OUTPUT_THROTTLE] / steps.points[:, MASS]
+        push += params[VIRTUAL_GAIN] * steps.primer_sizes(params)
+        spans = params[DURATION] * np.abs(np.diff(self.fractions))
+        return np.append(0.0, np.cumsum(spans * (push[1:] + push[:-1]) / 2))
 
 
 def record_flight(

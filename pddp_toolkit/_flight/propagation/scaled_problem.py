@@ -65,6 +65,8 @@ class ScaledProblem:
             constants=equations.constants,
             ceilings=np.array(ceilings, dtype=float),
         )
+        #: False for a window or another engine, whose flights are only steps on the way.
+        self.is_the_transfer = True
         self._of_thread = threading.local()
 
     @cached_property
@@ -106,13 +108,13 @@ class ScaledProblem:
     def with_thrust(self, thrust: float) -> "ScaledProblem":
         """The same problem, for another engine."""
         twin = copy.copy(self)
-        twin.thrust = thrust
+        twin.thrust, twin.is_the_transfer = thrust, False
         return twin
 
     def window(self, start: float, end: float, points: np.ndarray) -> "ScaledProblem":
         """The transfer between two points, over this span of fractions. Ψ must fix the state."""
         twin = self.lasting((end - start) * self.duration)
-        twin.start_time = self.start_time + start * self.duration
+        twin.start_time, twin.is_the_transfer = self.start_time + start * self.duration, False
         twin.departure, twin.arrival = ends = np.zeros((2, layout.ROW_WIDTH))
         ends[:, : layout.COORDINATES], ends[:, layout.MASS] = points[:, : layout.COORDINATES], 1.0
         constants = self.rhs.constants.copy()
@@ -148,6 +150,13 @@ class ScaledProblem:
         """The ν that best meets λ = Ψxᵀν at a final point."""
         _, jacobian = self.terminal(params, point)
         return np.asarray(np.linalg.lstsq(jacobian.T, point[layout.STATES : layout.CANONICAL])[0])
+
+    def rates(self, params: np.ndarray, fraction: float, point: np.ndarray) -> np.ndarray:
+        """F, per unit of flight."""
+        out = np.zeros(self.rhs.state_rows * layout.ROW_WIDTH)
+        arrays = (point.copy(), params, self.rhs.constants, np.zeros(len(params)), out)
+        _ROUTINE_TYPE(self.rhs.rates)(fraction, *(array.ctypes.data for array in arrays))
+        return out[: layout.CANONICAL]
 
     def path_rates(
         self, params: np.ndarray, fraction: float, point: np.ndarray, motions: np.ndarray

@@ -21,6 +21,7 @@ MOST_FAMILIES_SHOWN = 10
 #: The flags that override a key of [solver].
 FLAG_OF_KEY = {
     "method": "--method",
+    "effort": "--effort",
     "seed": "--seed",
     "restarts": "--restarts",
     "time_limit_s": "--time-limit",
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("scenario", type=Path, metavar="SCENARIO.toml", help="`pddp example` lists some")
     add("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
     add("--method", metavar="auto|published", help="ours (the default), or the paper's")
+    add("--effort", metavar="quick|normal|thorough", help="a longer search is never worse")
     add("--seed", metavar="N", help="seed of every random choice")
     add("--restarts", metavar="N", help="independent searches; an interrupted set resumes")
     add("--workers", type=int, metavar="N", help="processes that share the restarts")

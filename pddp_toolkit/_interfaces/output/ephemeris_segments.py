@@ -26,12 +26,13 @@ AXES_TILT_RAD = {"J2000": 0.0, "ECLIPJ2000": math.radians(84381.448 / 3600)}
 
 
 @dataclass(frozen=True)
-class Arc:
+class Segment:
     """One thrust arc or coast."""
 
     et_us: np.ndarray  #: whole microseconds of TDB from J2000, which an OEM can state exactly
     states: np.ndarray  #: km and km/s
     is_thrusting: bool
+    is_partial: bool  #: whether the throttle dwells below full
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,13 @@ class EphemerisSegments:
     name: str
     centre: str
     notes: list[str]
-    arcs: list[Arc]
+    arcs: list[Segment]
 
 
 def ephemeris_segments(
     solution: Solution, epoch: Any, axes: str, ephemerides: Ephemerides | None
 ) -> EphemerisSegments:
-    """The itinerary of a solution that departs at `epoch`, or else at its own."""
+    """The segments of a solution that departs at `epoch`, or else at its own."""
     transfer = solution.transfer
     frame = transfer.dynamics.frame()
     epoch = departure_epoch(transfer, epoch)
@@ -61,23 +62,26 @@ def ephemeris_segments(
 
     edges_us = [math.floor(microseconds(0))]
     end_us, shortest_us = math.ceil(microseconds(solution.duration_days)), WINDOW * SHORTEST_STEP_US
-    for switch_us in microseconds(np.ravel(solution.thrust_arcs_days)):
+    switches_us = microseconds(np.ravel(solution.thrust_arcs_days))
+    partial_us = microseconds(np.ravel(solution.partial_arcs_days))
+    steps_us = microseconds(solution.step_times_days)
+    for switch_us in switches_us:
         if edges_us[-1] + shortest_us < switch_us < end_us - shortest_us:
             edges_us.append(round(switch_us))
-    steps_us, arcs_us = (
-        microseconds(solution.step_times_days),
-        microseconds(solution.thrust_arcs_days),
-    )
     arcs = []
     for start_us, stop_us in pairwise([*edges_us, end_us]):
-        steps = np.count_nonzero((start_us < steps_us) & (steps_us < stop_us))
-        nodes_us, states = place_nodes(states_at, start_us, stop_us, int(steps) // 2)
-        is_thrusting = any(on <= (start_us + stop_us) / 2 <= off for on, off in arcs_us)
-        arcs.append(Arc(nodes_us, states, is_thrusting))
+        steps = int(np.ptp(steps_us.searchsorted([start_us, stop_us])))
+        nodes_us, states = place_nodes(states_at, start_us, stop_us, steps // 2)
+        is_thrusting = bool(switches_us.searchsorted((start_us + stop_us) / 2) % 2)
+        first, last = partial_us.searchsorted([start_us + shortest_us, stop_us - shortest_us])
+        is_partial = is_thrusting and bool(first % 2 or last > first)
+        arcs.append(Segment(nodes_us, states, is_thrusting, is_partial))
 
     notes = [f"Low-thrust transfer by pddp_toolkit, departing {epoch} UTC."]
     if frame.follows_moon:
         notes.append("Mapped from rotating Earth-Moon axes; not flown in an ephemeris model.")
+    if solution.converged and not solution.unbroken:
+        notes.append("Verified stage by stage; too unstable to propagate in one piece.")
     if not solution.converged:
         notes.append("NOT CONVERGED: this is only the best attempt.")
     return EphemerisSegments(_printable_ascii(solution.name), frame.centre, notes, arcs)

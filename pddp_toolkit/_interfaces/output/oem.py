@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pddp_toolkit._interfaces.output.ephemeris_segments import (
-    Arc,
     EphemerisSegments,
+    Segment,
     ephemeris_segments,
 )
 from pddp_toolkit._interfaces.output.files import write_atomically
@@ -57,7 +57,7 @@ def oem_content(segments: EphemerisSegments) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode("ascii")
 
 
-def _segment(segments: EphemerisSegments, arc: Arc) -> Iterator[str]:
+def _segment(segments: EphemerisSegments, arc: Segment) -> Iterator[str]:
     epochs = [
         (J2000_TDB + timedelta(microseconds=count)).isoformat(timespec="microseconds")
         for count in arc.et_us.tolist()
@@ -73,7 +73,8 @@ def _segment(segments: EphemerisSegments, arc: Arc) -> Iterator[str]:
         "INTERPOLATION": "HERMITE",
         "INTERPOLATION_DEGREE": DEGREE,
     }
-    yield from ("", "META_START", f"COMMENT {'Thrust arc' if arc.is_thrusting else 'Coast'}")
+    kind = "Thrust arc" if arc.is_thrusting else "Coast"
+    yield from ("", "META_START", f"COMMENT {kind}{', partial throttle' * arc.is_partial}")
     yield from (f"{key} = {value}" for key, value in metadata.items())
     yield from ("META_STOP", "")
     for epoch, state in zip(epochs, arc.states, strict=True):

@@ -69,7 +69,8 @@ def spk_content(segments: EphemerisSegments, naif_id: int) -> bytes:
                 overhang_s[-1] = OVERHANG_S * (arc is segments.arcs[-1])
                 et_s += overhang_s
                 states[:, :3] += states[:, 3:] * overhang_s[:, None]
-                name = f"{'thrust' if arc.is_thrusting else 'coast'} {segments.name}"
+                kind = "thrust" if arc.is_thrusting else "coast"
+                name = f"{kind}{' (partial)' * arc.is_partial} {segments.name}"
                 spiceypy.spkw13(
                     *(handle, naif_id, NAIF_IDS[segments.centre], "J2000", et_s[0], et_s[-1]),
                     *(name[:LONGEST_SEGMENT_NAME], DEGREE, len(et_s), states, et_s),

@@ -1,8 +1,5 @@
 """PDDP as a pygmo algorithm."""
 
-import copy
-import warnings
-import zlib
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -10,14 +7,15 @@ import numpy as np
 import pygmo as pg
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.pygmo.transfer_problem import TransferProblem, constraint_tolerances
+from pddp_toolkit._interfaces.pygmo.evolution import individual_of, island_stream, working_copy
+from pddp_toolkit._interfaces.pygmo.transfer_problem import TransferProblem
 from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number, given_settings
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.attempt import warm_up
-from pddp_toolkit._solver.methods.auto import solve_from_costates
+from pddp_toolkit._solver.methods.auto import Search, solve_from_costates
 from pddp_toolkit._solver.results.solution import Solution
 
 _POLICIES = ("best", "worst", "random")
@@ -78,7 +76,6 @@ class PDDP:
         self._replacement = _checked_policy(policy, "replacement")
 
     def evolve(self, population: pg.population) -> pg.population:
-        # A Python algorithm is handed the caller's own population.
         """Run one local solve from the selected individual.
 
         Args:
@@ -87,35 +84,20 @@ class PDDP:
         Returns:
             A copy, in which the result replaces an individual if it beats the selected one.
         """
-        population = copy.copy(population)
-        problem = population.problem
-        udp = _transfer_problem_in(problem)
-        self._log = []
+        population, udp = working_copy(population, "PDDP")
+        problem, self._log = population.problem, []
         if len(population) == 0:
             return population
-        if not problem.c_tol.any():
-            # At pygmo's default of zero, nothing is ever feasible.
-            problem.c_tol = constraint_tolerances(udp)
 
         options = replace(udp.transfer.solver, **self._settings)
-        # Every island of an archipelago gets the same seed, but its own individuals.
-        individuals = zlib.crc32(population.get_x().tobytes())
-        rng = np.random.default_rng([options.seed, self._evolutions, individuals])
+        rng = island_stream(options.seed, self._evolutions, population)
         selected = _choose(population, self._selection, "selection", rng)
         replaced = _choose(population, self._replacement, "replacement", rng)
         self._evolutions += 1
 
         solution = self._solve(udp, population.get_x()[selected], options, rng)
-        x = udp.decision_vector(solution)
-        fitness = problem.fitness(x)
+        x, fitness = individual_of(solution, problem, "PDDP")
         problem.increment_fevals(solution.iterations)
-        if solution.converged and not problem.feasibility_f(fitness):
-            warnings.warn(
-                f"PDDP converged, but on {udp.stages} stages and without feedback the flight "
-                "is not feasible to c_tol; raise solver.stages, or use solve()",
-                RuntimeWarning,
-                stacklevel=2,
-            )
         if pg.compare_fc(fitness, population.get_f()[selected], problem.get_nec(), problem.c_tol):
             population.set_xf(replaced, x, fitness)
         self._report(solution)
@@ -176,6 +158,10 @@ class PDDP:
         monitor = Monitor(options.time_limit_s)
         if options.method == "published":
             solution = solve_published(transfer, rng, monitor, costates=costates)
+        elif encoding.defect_count and (flight := udp._fly(x)) and flight.complete:
+            search, iterate = Search(transfer, rng, monitor), encoding.iterate(x, flight)
+            rest = [search.from_nothing] if self._fallback else []
+            solution = search.run(lambda: search.from_nodes(iterate), *rest)
         else:
             params = encoding.params(x)
             solution = solve_from_costates(transfer, costates, monitor, rng, params, self._fallback)
@@ -189,17 +175,6 @@ class PDDP:
             self._log = [astuple(iterate) for iterate in shown]
             lines = (_LOG_LINE.format(*row) for row in self._log)
             print(_LOG_HEADER, *lines, solution.message, sep="\n")
-
-
-def _transfer_problem_in(problem: pg.problem) -> TransferProblem:
-    """The problem's UDP. Unwrapping a meta-problem would drop its shift or its penalty."""
-    udp = problem.extract(object)
-    if not isinstance(udp, TransferProblem):
-        raise InputError(
-            "PDDP works only on a TransferProblem that no meta-problem wraps, not on "
-            f"{problem.get_name()!r}; build the population on make_problem(transfer)"
-        )
-    return udp
 
 
 def _checked_policy(policy: Any, name: str) -> str | int:

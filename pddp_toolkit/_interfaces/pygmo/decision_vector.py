@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._compiler.layout import (
     CANONICAL,
     DURATION,
+    EXHAUST_SPEED,
     FUEL_WEIGHT,
+    MASS,
     PATH_PENALTIES,
     ROW_WIDTH,
     SMOOTHING,
     STATES,
 )
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.transfer import Transfer
@@ -76,8 +79,8 @@ class Encoding:
         )
 
     def checked(self, x: ArrayLike) -> np.ndarray:
-        vector, size = np.asarray(x, dtype=float), STATES * self.stages + len(self.param_indices)
-        if vector.shape != (size,):
+        vector = np.asarray(x, dtype=float)
+        if vector.shape != (size := len(self.bounds[0]),):
             raise InputError(
                 f"the decision vector must have {size} entries, not the shape {vector.shape}"
             )
@@ -104,11 +107,23 @@ class Encoding:
         """The derivative of each homotopy parameter by its entry."""
         return self._decode_params(x)[1]
 
-    def is_felt(self, params: np.ndarray) -> np.ndarray:
-        """Whether each entry acts on the flight; those of a path penalty that is off do not."""
+    def live_params(self, x: np.ndarray) -> tuple[np.ndarray, list[int]]:
+        """The entries that act on the flight, and their places among the homotopy parameters.
+
+        Those of a path penalty that is off do not, and so need no derivative.
+        """
         is_felt = np.ones(len(self.param_indices), dtype=bool)
-        is_felt[self._weights] = is_felt[self._widths] = params[PATH_PENALTIES::2] > 0
-        return is_felt
+        is_felt[self._weights] = is_felt[self._widths] = self.params(x)[PATH_PENALTIES::2] > 0
+        (live,) = np.nonzero(self.param_slopes(x) * is_felt)
+        return live, [self.param_indices[i] for i in live]
+
+    def costates_along(self, flight: Flight, nodes: np.ndarray) -> np.ndarray:
+        """Those of the flight's nodes, changed where need be to fly alike from a vector."""
+        costates = nodes[:, STATES:CANONICAL].copy()
+        if self.is_timed:
+            # Fuel is free here. Lowering λm by c × price gives the very same switching function.
+            costates[:, MASS] -= flight.params[FUEL_WEIGHT] * flight.params[EXHAUST_SPEED]
+        return costates
 
     def encode(self, costates: np.ndarray, params: np.ndarray) -> np.ndarray:
         values = params[self.param_indices]
@@ -121,7 +136,7 @@ class Encoding:
         return np.append(costates, np.clip(encoded, *self._param_bounds))
 
     def _decode_params(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        given = x[STATES * self.stages :]
+        given = x[STATES * self.stages :][: len(self.param_indices)]
         # pygmo lets a population hold vectors that are out of bounds.
         encoded = np.clip(given, *self._param_bounds)
         values, slopes = np.empty((2, len(encoded)))

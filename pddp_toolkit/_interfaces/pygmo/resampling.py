@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import CANONICAL, EXHAUST_SPEED, FUEL_WEIGHT, MASS, STATES
+from pddp_toolkit._compiler.layout import CANONICAL, STATES
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._flight.propagation.regulator import regulator
 from pddp_toolkit._interfaces.pygmo.decision_vector import Encoding
@@ -22,9 +22,7 @@ def vector_along(encoding: Encoding, flight: Flight, must_arrive: bool) -> np.nd
     """The decision vector that follows a flight, which may have other stages."""
     fractions = encoding.fractions
     nodes = flight.at(np.minimum(fractions, flight.fractions[-1])).points
-    if encoding.is_timed:
-        # Fuel is free here. Lowering λm by c × price gives the very same switching function.
-        nodes[:, STATES + MASS] -= flight.params[FUEL_WEIGHT] * flight.params[EXHAUST_SPEED]
+    nodes[:, STATES:CANONICAL] = encoding.costates_along(flight, nodes)
     x = encoding.encode(nodes[:-1, STATES:CANONICAL], flight.params)
     # The parameters are taken back from x, since its logarithms round them.
     fly = partial(record_flight, encoding.problem, encoding.params(x), fractions)

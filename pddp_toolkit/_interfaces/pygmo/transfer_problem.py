@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,48 +10,58 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._compiler.layout import CANONICAL, DURATION, MASS, STATES
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.events import find_peaks
-from pddp_toolkit._flight.propagation.flight import Flight, record_flight
+from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
-from pddp_toolkit._flight.propagation.sensitivities import peak_slopes, pull_back
-from pddp_toolkit._interfaces.pygmo.decision_vector import Encoding, natural_stages
-from pddp_toolkit._interfaces.pygmo.resampling import vector_along
+from pddp_toolkit._flight.propagation.sensitivities import peak_slopes
+from pddp_toolkit._interfaces.pygmo.decision_vector import natural_stages
+from pddp_toolkit._interfaces.pygmo.multiple_shooting import MultipleShooting
+from pddp_toolkit._interfaces.pygmo.single_shooting import SingleShooting
 from pddp_toolkit._problem.inputs.arguments import check_type
+from pddp_toolkit._problem.inputs.values import choose
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
-from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
-from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
 
 if TYPE_CHECKING:
     import pygmo as pg
 
 # The least that a crashed flight scores in every entry; an earlier crash scores up to double.
 _CRASH = 1e6
+# With the factor on the stages. Those of multiple shooting must hold the solver's own.
+_LAYOUTS = {"single_shooting": (SingleShooting, 1), "multiple_shooting": (MultipleShooting, 4)}
 
 
 @public()
 class TransferProblem:
-    """A pygmo problem (UDP) whose fitness is one unbroken flight from the departure.
+    """A pygmo problem (UDP) whose fitness is a flight from the departure.
 
     The decision vector holds, in order:
 
     - the seven non-dimensional costates at the start of each of `stages` even stages;
     - ln ρ1, the throttle's smoothing;
     - for each of `limits`, its path penalty's weight (0 is off) and the logarithm of its width;
-    - the duration in days, if the objective is time.
+    - the duration in days, if the objective is time;
+    - for multiple shooting, the first state of each later stage, and then the fraction of the
+      flight at which each of them starts, so that the stages need not be even.
 
     The fitness is minus the final mass in kg, or else the duration in days; then the arrival
-    conditions Ψ = 0; then the peak of g ≤ 0 for each of `limits`.
+    conditions Ψ = 0; then, for multiple shooting, the seven defects at each stage boundary; then
+    the peak of g ≤ 0 for each of `limits`.
 
     Args:
         transfer: The transfer to fly.
+        layout: "single_shooting", for one unbroken flight; or "multiple_shooting", which can hold
+            a flight that is too unstable for that.
     """
 
-    def __init__(self, transfer: Transfer) -> None:
+    def __init__(self, transfer: Transfer, *, layout: str = "single_shooting") -> None:
         check_type(transfer, Transfer, "transfer")
-        self._transfer = transfer
-        self._stages = transfer.solver.stages or natural_stages(scaled_problem(transfer))
+        self._transfer, self._layout = transfer, choose(layout, list(_LAYOUTS), "layout")
+        _, refinement = _LAYOUTS[self._layout]
+        self._stages = transfer.solver.stages or refinement * natural_stages(
+            scaled_problem(transfer)
+        )
 
     @property
     def transfer(self) -> Transfer:
@@ -61,7 +70,7 @@ class TransferProblem:
 
     @property
     def stages(self) -> int:
-        """The number of even stages: `solver.stages`, or else as many as the end orbits need."""
+        """The number of stages: `solver.stages`, or else as many as the end orbits need."""
         return self._stages
 
     @property
@@ -76,7 +85,7 @@ class TransferProblem:
             x: A decision vector.
 
         Returns:
-            The objective in kg or days, the non-dimensional arrival conditions, and the peak of
+            The objective in kg or days, the non-dimensional equalities, and the peak of
             each limit. A flight that crashes scores at least 1e6 in every entry.
         """
         flight = self._fly(x)
@@ -88,7 +97,8 @@ class TransferProblem:
         if self._transfer.objective == "time":
             objective = flight.params[DURATION] * scaled.time_days
         miss, _ = scaled.terminal(flight.params, end)
-        values = np.concatenate([[objective], miss, find_peaks(flight).values])
+        defects = self._encoding.defects(np.asarray(x, dtype=float), flight)
+        values = np.concatenate([[objective], miss, defects, find_peaks(flight).values])
         return np.where(np.isfinite(values), values, _CRASH)
 
     def gradient(self, x: ArrayLike) -> np.ndarray:
@@ -98,39 +108,47 @@ class TransferProblem:
             x: A decision vector.
 
         Returns:
-            The dense Jacobian, row after row; zero for a flight that crashes.
+            The Jacobian, row after row; zero for a flight that crashes. For multiple shooting it
+            holds only the entries that `gradient_sparsity` lists.
         """
         encoding = self._encoding
-        vector, flight = encoding.checked(x), self._fly(x)
-        if flight is None or not flight.complete:
-            return np.zeros(self._fitness_size * len(vector))
-        at_arrival, peaks = 1 + self.get_nec(), find_peaks(flight).fractions
-        slopes = np.zeros((self._fitness_size, CANONICAL))
-        slopes[0, MASS] = 0.0 if encoding.is_timed else -self._transfer.spacecraft.mass_kg
-        _, slopes[1:at_arrival, :STATES] = flight.problem.terminal(flight.params, flight.points[-1])
-        slopes[at_arrival:], peaks_by_duration = peak_slopes(flight, peaks)
+        vector, flight, entries = encoding.checked(x), self._fly(x), encoding.sparsity()
+        jacobian = np.zeros((self._fitness_size, len(vector)))
+        if flight and flight.complete:
+            jacobian = np.nan_to_num(self._jacobian(vector, flight), posinf=0.0, neginf=0.0)
+        return jacobian.ravel() if entries is None else jacobian[tuple(entries.T)]
 
-        param_slopes = encoding.param_slopes(vector)
-        # A path penalty that is off has no effect, so it needs no flight.
-        (live,) = np.nonzero(param_slopes * encoding.is_felt(flight.params))
-        instants = np.append(np.ones(at_arrival), peaks)
-        by_params = np.zeros((self._fitness_size, len(param_slopes)))
-        by_costates, by_params[:, live] = pull_back(
-            flight, encoding.fractions, [encoding.param_indices[i] for i in live], instants, slopes
-        )
+    def _jacobian(self, x: np.ndarray, flight: Flight) -> np.ndarray:
+        encoding, scaled, peaks = self._encoding, flight.problem, find_peaks(flight).fractions
+        at_arrival = 1 + scaled.conditions
+        slopes = np.zeros((at_arrival + len(peaks), CANONICAL))
+        slopes[0, MASS] = 0.0 if encoding.is_timed else -self._transfer.spacecraft.mass_kg
+        _, slopes[1:at_arrival, :STATES] = scaled.terminal(flight.params, flight.points[-1])
+        slopes[at_arrival:], peaks_by_duration = peak_slopes(flight, peaks)
+        jacobian = encoding.jacobian(x, flight, np.append(np.ones(at_arrival), peaks), slopes)
         if encoding.is_timed:
-            by_params[0, -1] = flight.problem.time_days
-            by_params[at_arrival:, -1] += peaks_by_duration
-        jacobian = np.hstack([by_costates.reshape(len(slopes), -1), by_params * param_slopes])
-        return np.where(np.isfinite(jacobian), jacobian, 0.0).ravel()
+            column = STATES * self._stages + len(encoding.param_indices) - 1
+            slope = encoding.param_slopes(x)[-1]
+            jacobian[0, column] = scaled.time_days * slope
+            jacobian[len(jacobian) - len(peaks) :, column] += peaks_by_duration * slope
+        return jacobian
+
+    def has_gradient_sparsity(self) -> bool:
+        """Whether the gradient is sparse, as it is for multiple shooting."""
+        return self._layout == "multiple_shooting"
+
+    def gradient_sparsity(self) -> np.ndarray:
+        """The row and the column of each entry of the gradient."""
+        entries, shape = self._encoding.sparsity(), (self._fitness_size, len(self.get_bounds()[0]))
+        return np.argwhere(np.ones(shape)) if entries is None else entries
 
     def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower and the upper bounds of the decision vector."""
         return self._encoding.bounds
 
     def get_nec(self) -> int:
-        """The number of equalities: six, or as many as `terminal` gives."""
-        return scaled_problem(self._transfer).conditions
+        """The number of equalities: six, or as many as `terminal` gives; and any defects."""
+        return scaled_problem(self._transfer).conditions + self._encoding.defect_count
 
     def get_nic(self) -> int:
         """The number of inequalities, one for each of `limits`."""
@@ -153,15 +171,10 @@ class TransferProblem:
         Returns:
             Its solution, which is converged only if it is verified to be feasible.
         """
-        encoding, flight = self._encoding, self._fly(x)
+        flight = self._fly(x)
         if flight is None:
-            raise InputError("a decision vector must hold finite numbers only")
-        nodes = encoding.nodes(encoding.checked(x))
-        nodes[1 : 1 + len(flight.ends), :STATES] = flight.ends[:, :STATES]
-        if flight.complete:
-            multipliers = flight.problem.terminal_multipliers(flight.params, flight.points[-1])
-            nodes[-1, STATES : STATES + len(multipliers)] = multipliers
-        iterate = Iterate(flight.problem, flight.params, encoding.fractions, nodes)
+            raise InputError("a decision vector must hold finite numbers only, and stages in order")
+        iterate = self._encoding.iterate(np.asarray(x, dtype=float), flight)
         return verify(self._transfer, iterate, self._transfer.solver.method)
 
     def decision_vector(self, solution: Solution) -> np.ndarray:
@@ -179,11 +192,13 @@ class TransferProblem:
                 "the solution belongs to another transfer; carry it over first, with "
                 "solve(transfer, guess=solution)"
             )
-        return vector_along(self._encoding, solution._verification.flight, solution.converged)
+        return self._encoding.vector(solution)
 
     @property
-    def _encoding(self) -> Encoding:
-        return Encoding(self._transfer, scaled_problem(self._transfer), self._stages)
+    def _encoding(self) -> SingleShooting:
+        return _LAYOUTS[self._layout][0](
+            self._transfer, scaled_problem(self._transfer), self._stages
+        )
 
     @property
     def _fitness_size(self) -> int:
@@ -192,13 +207,7 @@ class TransferProblem:
     def _fly(self, x: ArrayLike) -> Flight | None:
         encoding = self._encoding
         vector = encoding.checked(x)
-        if not np.isfinite(vector).all():
-            return None
-        params, nodes = encoding.params(vector), encoding.nodes(vector)
-        no_gains = np.zeros((self._stages, STATES, STATES))
-        return record_flight(
-            encoding.problem, params, encoding.fractions, nodes, VERIFYING_TOLERANCE, no_gains
-        )
+        return encoding.fly(vector) if np.isfinite(vector).all() else None
 
 
 def _physics(transfer: Transfer) -> dict[str, Any]:
@@ -206,17 +215,16 @@ def _physics(transfer: Transfer) -> dict[str, Any]:
 
 
 def constraint_tolerances(problem: TransferProblem) -> list[float]:
-    """pygmo bounds each condition, whereas the transfer's tolerance bounds their norm."""
-    conditions = problem.get_nec()
-    each = problem.transfer.solver.feasibility_tolerance / math.sqrt(conditions)
-    return [each] * conditions + [0.0] * problem.get_nic()
+    equalities = problem._encoding.tolerances(problem.transfer.solver.feasibility_tolerance)
+    return equalities + [0.0] * problem.get_nic()
 
 
-def make_problem(transfer: Transfer) -> pg.problem:
+def make_problem(transfer: Transfer, *, layout: str = "single_shooting") -> pg.problem:
     """Wrap a transfer for pygmo, with the tolerances that a UDP cannot set itself.
 
     Args:
         transfer: The transfer to fly.
+        layout: As for `TransferProblem`.
 
     Returns:
         A `pygmo.problem` around a `TransferProblem`, with `c_tol` from the transfer's
@@ -224,7 +232,7 @@ def make_problem(transfer: Transfer) -> pg.problem:
     """
     import pygmo as pg
 
-    udp = TransferProblem(transfer)
+    udp = TransferProblem(transfer, layout=layout)
     problem = pg.problem(udp)
     problem.c_tol = constraint_tolerances(udp)
     return problem

@@ -17,6 +17,11 @@ class SolverOptions(PaperParameters):
     """
 
     method: str = setting("which method", default="auto", choices=("auto", "published"))
+    effort: str = setting(
+        "how long auto goes on improving a hard route",
+        default="normal",
+        choices=("quick", "normal", "thorough"),
+    )
     stages: int | None = setting(
         "number of stages; chosen from the path if absent", default=None, at_least=1, at_most=20_000
     )

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,18 +58,36 @@ def in_reverse(flight: Flight) -> Flight:
     return replace(flight, fractions=fractions, points=points)
 
 
-def joined(flights: Sequence[Flight], joints: Sequence[float]) -> InitialGuess:
-    """Each flight in turn, changing over at the joints."""
+class Arc(NamedTuple):
+    """The part of a flight between two of its fractions."""
+
+    flight: Flight
+    start: float
+    end: float
+
+
+def chained(arcs: Sequence[Arc], joints: Sequence[float]) -> InitialGuess:
+    """Each arc in turn, moved in time and stretched to fill its place between the joints."""
+    edges = [0.0, *joints, 1.0]
+    placed = list(zip(arcs, pairwise(edges), strict=True))
 
     def states(fractions: np.ndarray) -> np.ndarray:
         part = np.searchsorted(joints, fractions, side="right")
-        return np.vstack([f.at(fractions[part == i]).cartesian for i, f in enumerate(flights)])
+        cartesian = np.empty((len(fractions), COORDINATES))
+        for i, ((flight, start, end), span) in enumerate(placed):
+            if (is_inside := part == i).any():
+                own = np.interp(fractions[is_inside], span, (start, end))
+                cartesian[is_inside] = flight.at(own).cartesian
+        return cartesian
 
-    steps = [
-        flight.fractions[np.searchsorted(joints, flight.fractions, side="right") == i]
-        for i, flight in enumerate(flights)
-    ]
-    return InitialGuess(np.unique(np.concatenate([[0.0, 1.0], *steps])), states)
+    steps = [np.interp(arc.flight.fractions, arc[1:], span) for arc, span in placed]
+    return InitialGuess(np.unique(np.concatenate([edges, *steps])), states)
+
+
+def joined(flights: Sequence[Flight], joints: Sequence[float]) -> InitialGuess:
+    """Each flight in turn, on its own clock, changing over at the joints."""
+    spans = pairwise([0.0, *joints, 1.0])
+    return chained([Arc(f, *span) for f, span in zip(flights, spans, strict=True)], joints)
 
 
 def splices(forward: Flight, backward: Flight, count: int) -> list[InitialGuess]:
@@ -88,8 +108,13 @@ def retimed(flight: Flight, count: int) -> list[InitialGuess]:
         return []
     problem = flight.problem
     onward = coast_from(problem, flight.points[-1], 1, 1 + _MOST_RETIMING)
-    states = joined([flight, onward], [1.0]).states
-    ends = np.linspace(1 - _MOST_RETIMING, onward.fractions[-1], 20 + 2 * len(flight.fractions))
+    last = onward.fractions[-1]
+    whole = chained([Arc(flight, 0, 1), Arc(onward, 1, last)], [1 / last])
+
+    def states(fractions: np.ndarray) -> np.ndarray:
+        return whole.states(fractions / last)
+
+    ends = np.linspace(1 - _MOST_RETIMING, last, 20 + 2 * len(flight.fractions))
     arrival = evaluate_outputs(problem, flight.params, np.ones(1), problem.arrival).cartesian
     passes = ends[_local_minima(np.linalg.norm(states(ends) - arrival, axis=1))]
 

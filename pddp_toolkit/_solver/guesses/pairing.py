@@ -4,28 +4,33 @@ import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import entry
 
-#: A set is indexed by joint; by position, velocity and orbital rate; and by coast.
-ORBITAL_RATE = 6
+#: A set is indexed by joint; by position, velocity, acceleration and orbital rate; and by coast.
+ACCELERATION, ORBITAL_RATE = 6, 9
 
 
 @entry
 def find_mismatches(
-    early: np.ndarray, late: np.ndarray, least: np.ndarray, joints: np.ndarray
+    early: np.ndarray, late: np.ndarray, slip_price: float, least: np.ndarray, joints: np.ndarray
 ) -> None:
-    """Lower `least`, by early and late coast, to the Δv that joins them at their best joint.
+    """Lower `least`, by early and late coast, to the square of the Δv that joins them at best.
 
-    A state of NaN never counts.
+    To close a distance within a radian of the motion takes a burn and its undoing. But the part of
+    a mismatch that is only a slip in time costs `slip_price` of that, since it can be made up over
+    the whole flight. A state of NaN never counts.
     """
     for joint in range(len(early)):
         a, b = early[joint], late[joint]
         for i in range(a.shape[1]):
             x, y, z, u, v, w = a[0, i], a[1, i], a[2, i], a[3, i], a[4, i], a[5, i]
-            orbital_rate, row, best = a[ORBITAL_RATE, i], least[i], joints[i]
+            ax, ay, az = a[ACCELERATION, i], a[ACCELERATION + 1, i], a[ACCELERATION + 2, i]
+            weight, row, best = np.float32(4 * a[ORBITAL_RATE, i] ** 2), least[i], joints[i]
+            flow = weight * (u * u + v * v + w * w) + ax * ax + ay * ay + az * az
+            rebate = np.float32((1 - slip_price**2) / (flow + 1e-30))
             for j in range(0 if np.isnan(x) else b.shape[1]):
                 dx, dy, dz = x - b[0, j], y - b[1, j], z - b[2, j]
                 du, dv, dw = u - b[3, j], v - b[4, j], w - b[5, j]
-                # To close a distance within a radian of the motion takes a burn and its undoing.
-                burn = np.sqrt(dx * dx + dy * dy + dz * dz) * max(orbital_rate, b[ORBITAL_RATE, j])
-                mismatch = np.sqrt(du * du + dv * dv + dw * dw) + burn + burn
-                if mismatch < row[j]:
-                    row[j], best[j] = mismatch, joint
+                along = weight * (dx * u + dy * v + dz * w) + du * ax + dv * ay + dw * az
+                square = weight * (dx * dx + dy * dy + dz * dz) + du * du + dv * dv + dw * dw
+                square -= rebate * along * along
+                if square < row[j]:
+                    row[j], best[j] = square, joint

@@ -197,7 +197,7 @@ def _run(
         shooting.stages[:-1, END],
         linear.stages[:-1, GAINS : GAINS + STATES, :STATES].copy(),
     )
-    if outcome == CONVERGED:
+    if outcome == CONVERGED and iterate.problem.is_the_transfer:
         monitor.keep(moved)
     tangent = np.concatenate([linear.stages[:, NODE_CHANGE], linear.time_changes[:, None]], axis=1)
     monitor.tick(iterations)

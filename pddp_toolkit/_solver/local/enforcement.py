@@ -1,6 +1,8 @@
 """Adjusting the path penalties until an iterate just keeps its path constraints."""
 
+from bisect import bisect_left
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from pddp_toolkit._flight.propagation.mesh import running_integral
 from pddp_toolkit._solver.local.continuation import continue_to
 from pddp_toolkit._solver.local.corrector import descend_from_afar
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.path_penalties import penalty_scales
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
@@ -37,9 +40,11 @@ def enforce_constraints(
         is_violated = iterate.peaks.values > -_CLEARANCE
         if not (is_violated.any() or iterate.params[EXPONENTIAL_DEPTH]):
             return _without_distant_surfaces(iterate)
+        if (is_violated & [limit.reads_costates for limit in iterate.problem.limits]).any():
+            return None
         is_new = is_violated & (iterate.params[PENALTY_WEIGHTS] == 0)
         if is_new.any():
-            iterate, is_solved = _switch_on(iterate, is_new, monitor, rng)
+            iterate, is_solved = switch_on(iterate, is_new, monitor, rng)
         else:
             target = iterate.params.copy()
             target[PENALTY_WEIGHTS][is_violated] *= HOMOTOPY.weight_growth
@@ -62,12 +67,12 @@ def _without_distant_surfaces(iterate: Iterate) -> Iterate:
     return iterate if np.array_equal(params, iterate.params) else replace(iterate, params=params)
 
 
-def _switch_on(
+def switch_on(
     iterate: Iterate, is_new: np.ndarray, monitor: Monitor, rng: np.random.Generator
 ) -> tuple[Iterate, bool]:
     """Start path penalties gently: wide, and cheap beside the fuel."""
     params, flight = iterate.params.copy(), iterate.flight
-    scales = np.maximum([limit.scale for limit in iterate.problem.limits], iterate.peaks.values)
+    scales = np.maximum(penalty_scales(iterate.problem), iterate.peaks.values)
     # A sharp throttle could not follow the large move that a wide path penalty asks for.
     is_smooth = params[SMOOTHING] > HOMOTOPY.sharp_smoothing
     widths = scales * HOMOTOPY.first_width / (1 if is_smooth else HOMOTOPY.sharp_narrowing)
@@ -122,23 +127,21 @@ def with_contact_nodes(iterate: Iterate) -> Iterate:
         return iterate
     fractions = iterate.flight.subdivided(PARTS_PER_STEP)
     depths = iterate.peaks.samples / iterate.params[PENALTY_WIDTHS]
-    added = []
+    added: list[float] = []
     for depth in depths.T[iterate.params[PENALTY_WEIGHTS] > 0]:
-        is_maximum = (
-            (depth[1:-1] > depth[:-2])
-            & (depth[1:-1] >= depth[2:])
-            & (depth[1:-1] > -HOMOTOPY.contact_distance)
-        )
-        for maximum in 1 + np.flatnonzero(is_maximum):
-            away = np.flatnonzero(depth < depth[maximum] - 1)
-            added += [*fractions[away[away < maximum][-1:]], *fractions[away[away > maximum][:1]]]
-    boundaries = iterate.fractions
+        inner = depth[1:-1]
+        is_maximum = (inner > depth[:-2]) & (inner >= depth[2:])
+        for maximum in 1 + np.flatnonzero(is_maximum & (inner > -HOMOTOPY.contact_distance)):
+            for side in (range(maximum - 1, -1, -1), range(maximum + 1, len(depth))):
+                added += islice((fractions[i] for i in side if depth[i] < depth[maximum] - 1), 1)
+    boundaries = iterate.fractions.tolist()
     for fraction in added:
-        k = np.searchsorted(boundaries, fraction).clip(1, len(boundaries) - 1)
+        k = bisect_left(boundaries, fraction, 1, len(boundaries) - 1)
         before, after = boundaries[k - 1 : k + 1]
         if min(fraction - before, after - fraction) > HOMOTOPY.least_cut * (after - before):
-            boundaries = np.insert(boundaries, k, fraction)
-    return iterate if boundaries is iterate.fractions else iterate.on_mesh(boundaries)
+            boundaries.insert(k, fraction)
+    is_same = len(boundaries) == len(iterate.fractions)
+    return iterate if is_same else iterate.on_mesh(np.array(boundaries))
 
 
 def relax(iterate: Iterate, monitor: Monitor) -> Iterate:

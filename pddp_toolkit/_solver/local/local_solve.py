@@ -1,6 +1,7 @@
 """The local solve: from a guess to minimum energy, on to the real engine, and to bang-bang."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from pddp_toolkit._solver.local.enforcement import (
     enforce_constraints,
     is_touching,
     relax,
+    switch_on,
     with_contact_nodes,
 )
 from pddp_toolkit._solver.local.monitor import Monitor
@@ -46,7 +48,11 @@ _SCALINGS = np.geomspace(0.3, 100, 40)
 
 
 def minimise_energy(
-    problem: ScaledProblem, guess: InitialGuess, monitor: Monitor, most_delta_v: float = math.inf
+    problem: ScaledProblem,
+    guess: InitialGuess,
+    monitor: Monitor,
+    most_delta_v: float = math.inf,
+    most_iterations: int = HOMOTOPY.energy_iterations,
 ) -> Iterate | None:
     """The nearest minimum of ∫|a|² dt, flown on the virtual control alone; it needs no costates."""
     monitor.tick(starts=1)
@@ -60,20 +66,23 @@ def minimise_energy(
         unwrapped = np.unwrap(np.append(problem.departure[angle], outputs.points[:, angle]))[1:]
         missing = np.interp(fractions, outputs.fractions, unwrapped) - nodes[:, angle]
         nodes[:, angle] += math.tau * np.round(missing / math.tau)
-    params = with_soft_surfaces(problem, problem.params())
-    params[THRUST], params[VIRTUAL_GAIN] = 0.0, problem.thrust
+    # The thrust sets the scale of costs here, which an engine that could burn it all overstates.
+    most_thrust = problem.exhaust_speed / problem.duration
+    working = problem.with_thrust(most_thrust) if problem.thrust > most_thrust else problem
+    params = with_soft_surfaces(working, problem.params())
+    params[THRUST], params[VIRTUAL_GAIN] = 0.0, working.thrust
     if guess.is_clear:
-        params = with_stiff_penalties(problem, params)
-    iterate = Iterate(problem, params, fractions, nodes)
+        params = with_stiff_penalties(working, params)
+    iterate = Iterate(working, params, fractions, nodes)
     result = descend_from_afar(
         iterate,
         "energy",
         monitor,
-        HOMOTOPY.energy_iterations,
+        most_iterations,
         has_costates=False,
         most_delta_v=most_delta_v,
     )
-    return result.iterate if result.converged else None
+    return replace(result.iterate, problem=problem) if result.converged else None
 
 
 def scaled_costates(iterate: Iterate, factor: float) -> Iterate:
@@ -92,15 +101,23 @@ def primer_sizes(energy: Iterate) -> np.ndarray:
     return np.interp(even, steps.fractions, steps.primer_sizes(energy.params))
 
 
+def likely_duty(energy: Iterate) -> float:
+    """The mean throttle that the real engine will need on this route; above 1 if it is too weak."""
+    problem = energy.problem
+    capacity = problem.thrust * energy.params[DURATION] / problem.exhaust_speed
+    return max(float((1 - _likely_final_mass(energy)) / capacity), 1e-6)
+
+
+def _likely_final_mass(energy: Iterate) -> float:
+    return math.exp(-HOMOTOPY.burn_saving * energy.virtual_delta_v / energy.problem.exhaust_speed)
+
+
 def scale_to_engine(energy: Iterate) -> Iterate:
     """Scale an energy solution until the tanh law would give nearly the same Δv."""
-    primer = primer_sizes(energy)
-    available = energy.problem.full_burn_delta_v(energy.params[DURATION])
-    duty = min(
-        max(HOMOTOPY.burn_saving * energy.virtual_delta_v / available, 1e-6), HOMOTOPY.greatest_duty
-    )
-    # The throttle's floor, at p = 0, must lie well below the duty.
+    primer, duty = primer_sizes(energy), min(likely_duty(energy), HOMOTOPY.greatest_duty)
+    # The throttle's floor must lie well below the duty. At p = 0, S is minus the final mass.
     smoothing = min(HOMOTOPY.first_smoothing, 2 / math.log(HOMOTOPY.duty_over_floor / duty))
+    smoothing *= max(_likely_final_mass(energy), HOMOTOPY.first_smoothing)
     factors = _SCALINGS / primer.max()
     duties = 0.5 + 0.5 * np.tanh((factors[:, None] * primer - 1) / smoothing).mean(axis=1)
     primed = scaled_costates(energy, float(np.interp(duty, duties, factors)))
@@ -121,6 +138,7 @@ def reduce_smoothing(
 ) -> Iterate | None:
     """Lower ρ1 to its final value, keeping the constraints on the way."""
     final = options.final_smoothing or HOMOTOPY.final_smoothing
+    smooth = iterate
     is_constrained = not all(limit.is_surface for limit in iterate.problem.limits)
     for smoothing, width in _SCHEDULE:
         has_penalties = is_constrained or iterate.params[PENALTY_WEIGHTS].any()
@@ -136,6 +154,23 @@ def reduce_smoothing(
         # Surfaces that were far off are left to the verifying flight.
         clear = enforce_constraints(iterate, monitor, rng) if has_penalties else iterate
         if clear is None:
-            return None
+            return _anticipating(smooth, iterate, options, monitor, rng)
         iterate = clear
     return relax(iterate, monitor)
+
+
+def _anticipating(
+    smooth: Iterate,
+    barred: Iterate,
+    options: SolverOptions,
+    monitor: Monitor,
+    rng: np.random.Generator,
+) -> Iterate | None:
+    """Begin again with the penalties that only a sharper throttle turned out to need."""
+    reads_costates = np.array([limit.reads_costates for limit in smooth.problem.limits])
+    is_new = (barred.peaks.values > 0) & (smooth.params[PENALTY_WEIGHTS] == 0) & ~reads_costates
+    if not (is_new.any() and barred.flight.complete and smooth.flight.complete):
+        return None
+    # Each call switches on at least one more, so this ends.
+    held, is_solved = switch_on(smooth, is_new, monitor, rng)
+    return reduce_smoothing(held, options, monitor, rng) if is_solved else None

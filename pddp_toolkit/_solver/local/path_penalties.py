@@ -1,11 +1,30 @@
 """Parameters with path penalties of a chosen weight η and width ρ2."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from pddp_toolkit._compiler.layout import PENALTY_WEIGHTS, PENALTY_WIDTHS, SMOOTHING
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+
+_SCALES: WeakKeyDictionary[ScaledProblem, np.ndarray] = WeakKeyDictionary()
+
+
+def penalty_scales(problem: ScaledProblem) -> np.ndarray:
+    """The size of each obstacle, or the room that the end orbits have beside it, if that is less.
+
+    A floor 200 km below a low orbit has the size of the planet. A penalty of that width would push
+    on the whole flight, and drive it onto another route.
+    """
+    if problem not in _SCALES:
+        sizes = np.array([limit.scale for limit in problem.limits])
+        values = [coast.steps.event_values[:, 1:, 0] for coast in end_coasts(problem)]
+        room = -np.vstack(values).min(axis=0)
+        _SCALES[problem] = np.clip(np.nan_to_num(room), HOMOTOPY.least_room * sizes, sizes)
+    return _SCALES[problem]
 
 
 def with_soft_surfaces(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
@@ -13,21 +32,21 @@ def with_soft_surfaces(problem: ScaledProblem, params: np.ndarray) -> np.ndarray
     params = params.copy()
     gms = evaluate_outputs(problem, params, np.zeros(1), problem.departure).bodies[0, :, 3]
     price = HOMOTOPY.grazing_price * problem.thrust * problem.duration
-    for j, limit in enumerate(problem.limits):
+    for j, (limit, scale) in enumerate(zip(problem.limits, penalty_scales(problem), strict=True)):
         if limit.body is not None:
             radian = np.sqrt(limit.scale**3 / gms[limit.body])
-            params[PENALTY_WEIGHTS][j] = price / (limit.scale * radian)
-            params[PENALTY_WIDTHS][j] = HOMOTOPY.first_width * limit.scale
+            params[PENALTY_WEIGHTS][j] = price / (scale * radian)
+            params[PENALTY_WIDTHS][j] = HOMOTOPY.first_width * scale
     return params
 
 
 def with_stiff_penalties(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
     """Put up the user's path penalties before a descent, so that it cannot drift through them."""
     params = params.copy()
-    for j, limit in enumerate(problem.limits):
-        if not limit.is_surface:
-            params[PENALTY_WEIGHTS][j] = HOMOTOPY.stiff_force * problem.thrust / limit.scale
-            params[PENALTY_WIDTHS][j] = HOMOTOPY.first_width * limit.scale
+    for j, (limit, scale) in enumerate(zip(problem.limits, penalty_scales(problem), strict=True)):
+        if not (limit.is_surface or limit.reads_costates):
+            params[PENALTY_WEIGHTS][j] = HOMOTOPY.stiff_force * problem.thrust / scale
+            params[PENALTY_WIDTHS][j] = HOMOTOPY.first_width * scale
     return params
 
 
@@ -38,10 +57,8 @@ def narrowed(
 
     A trajectory feels a path penalty that it touches for a time that goes as √ρ2.
     """
-    target = params.copy()
+    target, is_on = params.copy(), params[PENALTY_WEIGHTS] > 0
     target[SMOOTHING] = smoothing
-    for j, limit in enumerate(problem.limits):
-        if params[PENALTY_WEIGHTS][j] > 0:
-            target[PENALTY_WIDTHS][j] = share * limit.scale
+    target[PENALTY_WIDTHS][is_on] = share * penalty_scales(problem)[is_on]
     target[PENALTY_WEIGHTS] *= np.sqrt(params[PENALTY_WIDTHS] / target[PENALTY_WIDTHS])
     return target

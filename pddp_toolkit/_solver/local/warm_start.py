@@ -1,5 +1,6 @@
 """Solving from something that the user already has: a solution, or bare costates."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from pddp_toolkit._compiler.layout import (
     CANONICAL,
     DURATION,
     EXHAUST_SPEED,
+    FUEL_WEIGHT,
     PENALTY_WEIGHTS,
     PENALTY_WIDTHS,
     ROW_WIDTH,
@@ -19,15 +21,20 @@ from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.frame_change import carry_states
+from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.local.continuation import continue_to
 from pddp_toolkit._solver.local.corrector import correct, descend_from_afar
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import narrowed
+from pddp_toolkit._solver.local.polishing import finish
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+
+_ENGINE = [THRUST, EXHAUST_SPEED]
 
 
 def guess_from_solution(previous: Solution, transfer: Transfer) -> InitialGuess:
@@ -42,35 +49,70 @@ def guess_from_solution(previous: Solution, transfer: Transfer) -> InitialGuess:
     return InitialGuess(previous.step_times_days / previous.duration_days, states)
 
 
-def continue_from(previous: Solution, transfer: Transfer, monitor: Monitor) -> Iterate | None:
-    """Carry the guess's costates over, if they mean the same here, and follow what changed."""
+def _carried(previous: Solution, transfer: Transfer) -> Iterate | None:
+    """The guess's nodes and engine in the transfer's problem, if they mean the same there."""
     problem, old = scaled_problem(transfer), previous._iterate
     is_alike = transfer.to_dict()["dynamics"] == previous.transfer.to_dict()["dynamics"]
-    if not (is_alike and previous.converged and previous.transfer.objective == "fuel"):
+    if not (is_alike and previous.converged and previous.transfer.objective == transfer.objective):
         return None
-    params = problem.params(previous.smoothing)
-    params[[DURATION, THRUST, EXHAUST_SPEED]] = old.params[[DURATION, THRUST, EXHAUST_SPEED]]
+    params, kept = problem.params(previous.smoothing), [DURATION, FUEL_WEIGHT, *_ENGINE]
+    params[kept] = old.params[kept]
     labels = [] if old.problem.soft else [limit.label for limit in old.problem.limits]
     for j, limit in enumerate(problem.limits):
-        if limit.label in labels:
+        if limit.label in labels and not limit.reads_costates:
             for part in (PENALTY_WEIGHTS, PENALTY_WIDTHS):
                 params[part][j] = old.params[part][labels.index(limit.label)]
     nodes = old.nodes.copy()
     nodes[0, :STATES] = problem.departure[:STATES]
-    # At a sharp throttle Newton's method has no room, and the costates hardly differ.
-    params = narrowed(
-        problem, params, max(previous.smoothing, HOMOTOPY.working_smoothing), HOMOTOPY.working_width
-    )
-    iterate = nearest_extremal(Iterate(problem, params, old.fractions, nodes), monitor)
+    return Iterate(problem, params, old.fractions, nodes, gains=old.gains)
+
+
+def _with_real_engine(iterate: Iterate) -> np.ndarray:
+    problem, target = iterate.problem, iterate.params.copy()
+    target[DURATION], target[_ENGINE] = problem.duration, (problem.thrust, problem.exhaust_speed)
+    return target
+
+
+def _suits(solution: Solution, options: SolverOptions) -> bool:
+    """Whether it is converged, with the stages and the smoothing that the user has asked for."""
+    stages = len(solution.stage_times_days) - 1
+    is_as_smooth = math.isclose(options.final_smoothing or solution.smoothing, solution.smoothing)
+    return solution.converged and options.stages in (None, stages) and is_as_smooth
+
+
+def as_it_stands(previous: Solution, transfer: Transfer) -> Solution | None:
+    """The guess itself, if it is a solution of this transfer too."""
+    iterate = _carried(previous, transfer)
+    solution = iterate and verify(transfer, iterate, "auto")
+    return solution if solution and _suits(solution, transfer.solver) else None
+
+
+def carry_sharply(
+    previous: Solution, transfer: Transfer, monitor: Monitor, rng: np.random.Generator
+) -> Solution | None:
+    """Follow a feasible guess to a stronger engine or a looser constraint, with its own burns."""
+    iterate = _carried(previous, transfer)
+    if iterate is None or not math.isclose(iterate.params[DURATION], iterate.problem.duration):
+        return None
+    if iterate.params[THRUST] > iterate.problem.thrust or (iterate.peaks.values > 0).any():
+        return None
+    iterate, has_arrived = continue_to(iterate, _with_real_engine(iterate), "warm start", monitor)
+    solution = finish(transfer, iterate, monitor, rng) if has_arrived else None
+    return solution if solution and _suits(solution, transfer.solver) else None
+
+
+def continue_from(previous: Solution, transfer: Transfer, monitor: Monitor) -> Iterate | None:
+    """Carry the guess's costates over, if they mean the same here, and follow what changed."""
+    iterate = _carried(previous, transfer)
     if iterate is None:
         return None
-    target = iterate.params.copy()
-    target[[DURATION, THRUST, EXHAUST_SPEED]] = (
-        problem.duration,
-        problem.thrust,
-        problem.exhaust_speed,
-    )
-    iterate, has_arrived = continue_to(iterate, target, "warm start", monitor)
+    # At a sharp throttle Newton's method has no room, and the costates hardly differ.
+    smoothing = max(previous.smoothing, HOMOTOPY.working_smoothing)
+    params = narrowed(iterate.problem, iterate.params, smoothing, HOMOTOPY.working_width)
+    iterate = nearest_extremal(iterate.changed(params=params), monitor)
+    if iterate is None:
+        return None
+    iterate, has_arrived = continue_to(iterate, _with_real_engine(iterate), "warm start", monitor)
     return iterate if has_arrived else None
 
 

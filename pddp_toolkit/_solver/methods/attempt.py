@@ -15,7 +15,8 @@ from pddp_toolkit._flight.propagation.mesh import stage_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.first_order.newton import run_newton
-from pddp_toolkit._solver.guesses.pairing import find_mismatches
+from pddp_toolkit._solver.guesses.initial_guess import end_coasts
+from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.local.corrector import correct_once
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.auto import solve_auto
@@ -38,8 +39,8 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
         find_peaks(iterate.flight)
         iterate.flight.at(np.zeros(1))
         stage_fractions(iterate.fractions, np.ones(2), None)
-        no_coasts, no_pairs = np.empty((0, 0, 0), np.float32), np.empty((0, 0), np.float32)
-        find_mismatches(no_coasts, no_coasts, no_pairs, no_pairs.astype(np.int32))
+        coasts, rng = end_coasts(problem), np.random.default_rng(0)
+        next(kicked_guesses(coasts, 0.0, False, lambda _: True, rng), None)
         correct_once(iterate, "warming up", Monitor())
 
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import DURATION, ROW_WIDTH, THRUST, VIRTUAL_GAIN
+from pddp_toolkit._compiler.layout import ROW_WIDTH, THRUST
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts, until_violation
-from pddp_toolkit._solver.local.local_solve import primer_sizes
 from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.search.exploration import Exploration
 
 # As a share of the flight.
 _SOON = 0.2
@@ -59,19 +59,22 @@ def imminent_violations(transfer: Transfer, problem: ScaledProblem) -> Iterator[
                 )
 
 
-def thrust_shortage(transfer: Transfer, cheapest: Iterate, shortest_days: float | None) -> str:
-    """The message for a transfer whose cheapest route needs about all that the engine has."""
-    problem = cheapest.problem
-    available = problem.full_burn_delta_v(cheapest.params[DURATION])
-    peak = cheapest.params[VIRTUAL_GAIN] * primer_sizes(cheapest).max()
-    # The allowance covers the rounding to two digits.
-    thrust_n = 1.05 * transfer.spacecraft.thrust_n * max(1.0, peak / problem.thrust)
-    longer = "lengthen transfer.duration_days"
-    if shortest_days is not None:
-        longer += f"; the shortest flight found takes {shortest_days:.6g} days"
-    return (
-        f"There is too little thrust for this time of flight: with unlimited thrust the easiest "
-        f"route found takes {cheapest.virtual_delta_v * problem.speed_m_s:.4g} m/s, and burning "
-        f"all the way gives {available * problem.speed_m_s:.4g} m/s. Raise spacecraft.thrust_n to "
-        f"about {thrust_n:.2g} N, or {longer}."
+def advice(exploration: Exploration) -> str:
+    """The message of a search that has failed, with no evidence that it had to."""
+    transfer, problem, cheapest = (
+        exploration.transfer,
+        exploration.problem,
+        exploration.candidates.cheapest,
     )
+    sentences = [f"None of {exploration.starts} starts converged."]
+    for limit in problem.limits:
+        if limit.reads_costates and cheapest:
+            sentences.append(
+                f"{limit.label} reads the costates, so auto can check it but cannot enforce it; "
+                'if it binds, use method = "published".'
+            )
+    if exploration.is_short_of_thrust:
+        sentences.append("The easiest route found needs about all that the engine has, or more.")
+    sentences += imminent_violations(transfer, problem)
+    remedies = "more restarts, a guess from a similar transfer, more thrust, or looser constraints"
+    return " ".join([*sentences, f"Try {remedies}."])

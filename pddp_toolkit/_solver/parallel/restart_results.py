@@ -11,6 +11,7 @@ from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.records import Progress, Status
 from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
+from pddp_toolkit._solver.tuning.search import SEARCH
 
 
 class RestartResults:
@@ -24,6 +25,8 @@ class RestartResults:
         self._best_mass_kg: float | None = None
         self._families: tuple[Family, ...] = ()
         self._faults: dict[int, str] = {}
+        #: Of each restart that has converged, after a search for other routes.
+        self._costs: list[float] = []
 
     @property
     def is_complete(self) -> bool:
@@ -58,6 +61,7 @@ class RestartResults:
             transfer.solver.method,
             failure=("not_converged", "No restart gave a trajectory."),
         )
+        agreeing = sum(cost <= (1 + SEARCH.agreement) * cost_of(best) for cost in self._costs)
         sentences = [best.message, f"{self._finished} of {transfer.solver.restarts} restarts ran."]
         if self._faults:
             first = min(self._faults)
@@ -71,6 +75,7 @@ class RestartResults:
             iterations=self._iterations,
             solve_seconds=elapsed_s,
             families=self._families,
+            certainty="settled" if agreeing >= SEARCH.settling_finders else best.certainty,
         )
 
     def _queue(self, index: int, solution: Solution | None) -> None:
@@ -83,6 +88,7 @@ class RestartResults:
         if solution is None:
             return
         if solution.converged:
+            self._costs += [cost_of(solution)] * (solution.certainty != "unknown")
             found = solution.families or [Family(solution, 1)]
             self._families = merge_families([*self._families, *found])
         if self._best is None or _rank(solution) < _rank(self._best):

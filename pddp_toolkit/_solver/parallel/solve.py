@@ -29,6 +29,7 @@ def solve(
     progress: Reporter | None = None,
     checkpoint: str | Path | None = None,
     island: Any = None,
+    effort: str | None = None,
 ) -> Solution:
     """Search for the best trajectory, and verify it.
 
@@ -36,8 +37,8 @@ def solve(
     nor `island`. With a `checkpoint` or an `island`, even a single restart runs in a worker.
 
     Args:
-        transfer: The problem. Its `solver` gives the defaults of the next three arguments and of
-            `time_limit_s`.
+        transfer: The problem. Its `solver` gives the defaults of the next three arguments, and of
+            `time_limit_s` and `effort`.
         method: "auto" or "published".
         seed: The seed of every random choice.
         restarts: The number of independent searches.
@@ -49,6 +50,8 @@ def solve(
         checkpoint: A folder that keeps finished restarts. The same search takes them from there
             when it is run again.
         island: A pygmo island that is written in Python, or its type, to run the restarts on.
+        effort: "quick", "normal" or "thorough". Each does all that the one before it does, and
+            then goes on, so it never gives a worse answer.
 
     Returns:
         The best solution, with every distinct optimum ranked in its `families`. A search that fails
@@ -56,7 +59,7 @@ def solve(
     """
     check_type(transfer, Transfer, "transfer")
     settings = given_settings(
-        method=method, seed=seed, restarts=restarts, time_limit_s=time_limit_s
+        method=method, seed=seed, restarts=restarts, time_limit_s=time_limit_s, effort=effort
     )
     transfer = transfer.replace(**settings) if settings else transfer
     workers = default_workers() if workers is None else workers

@@ -38,4 +38,4 @@ def merge_families(families: Iterable[Family]) -> tuple[Family, ...]:
                 break
         else:
             merged.append(family)
-    return tuple(merged)
+    return tuple(replace(family, hits=max(1, family.hits)) for family in merged)

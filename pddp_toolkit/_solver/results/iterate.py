@@ -85,6 +85,12 @@ class Iterate:
         return float(np.abs(np.append(*self.defects)).max())
 
     @property
+    def bends_physics(self) -> bool:
+        """Whether a path penalty adds to the state's rates."""
+        reads_costates = [limit.reads_costates for limit in self.problem.limits]
+        return bool((self.params[PENALTY_WEIGHTS] * reads_costates).any())
+
+    @property
     def cost(self) -> float:
         return float(self.stage_ends[:, COST].sum())
 
@@ -100,6 +106,11 @@ class Iterate:
     def rank(self) -> tuple[float, float, float]:
         """Larger for an iterate that needs less virtual control, is sharper, or saves fuel."""
         return -self.virtual_delta_v, -self.params[SMOOTHING], self.final_mass
+
+    def forget_flight(self) -> None:
+        """Free its memory; it is flown again if it is needed."""
+        for name in ("flight", "peaks"):
+            vars(self).pop(name, None)
 
     def changed(self, params: np.ndarray | None = None, nodes: np.ndarray | None = None) -> Iterate:
         """A copy that is no longer taken to have been flown."""

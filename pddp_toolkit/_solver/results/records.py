@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 Status: TypeAlias = Literal["converged", "infeasible", "not_converged", "time_limit", "interrupted"]
+Certainty: TypeAlias = Literal["settled", "unconfirmed", "improving", "unknown"]
 
 
 @dataclass(frozen=True)

@@ -18,12 +18,13 @@ from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.layout import CANONICAL, MASS, STATES
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.events import find_thrust_arcs
+from pddp_toolkit._flight.propagation.partial_arcs import find_partial_arcs, merged
 from pddp_toolkit._flight.propagation.regulator import regulator
 from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results import stored
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.results.records import HistoryEntry, Margin, Samples, Status
+from pddp_toolkit._solver.results.records import Certainty, HistoryEntry, Margin, Samples, Status
 from pddp_toolkit._solver.results.stored import StoredTrajectory
 from pddp_toolkit._solver.results.summary import Summary
 from pddp_toolkit._solver.results.verification import Verification, repropagate
@@ -59,7 +60,7 @@ class Family:
 class Solution:
     """What `solve` and `load_result` return; it is not meant to be built by hand.
 
-    Every figure comes from one unbroken flight at a tighter tolerance than the solver's.
+    Every figure comes from a new flight at a tighter tolerance than the solver's; see `unbroken`.
 
     Attributes:
         transfer: The problem that was solved.
@@ -69,6 +70,9 @@ class Solution:
         iterations: Those of the whole search; `history` holds the ones that led to this trajectory.
         solve_seconds: The time of the whole search, without compilation.
         families: A `Family` for every distinct optimum that the search verified, the best first.
+        certainty: How likely this is to be the best route. It is "settled" if independent searches
+            agree on it; "unconfirmed" if they do not; "improving" if the search was still gaining
+            when it stopped; and "unknown" if no search for other routes is on record.
     """
 
     transfer: Transfer
@@ -80,6 +84,7 @@ class Solution:
     iterations: int
     solve_seconds: float = 0.0
     families: tuple[Family, ...] = field(default=())
+    certainty: Certainty = "unknown"
 
     @property
     def name(self) -> str:
@@ -124,14 +129,38 @@ class Solution:
         return self._verification.arrival_error
 
     @property
+    def unbroken(self) -> bool:
+        """Whether one unbroken flight arrives.
+
+        A converged flight for which this is false is too unstable for that, and was verified stage
+        by stage: every defect is below 1e-9, and less than 1 mm/s would close them all.
+        """
+        arrives = self.arrival_error <= self.transfer.solver.feasibility_tolerance
+        return self._verification.is_unbroken and self._verification.flight.complete and arrives
+
+    @property
+    def largest_defect(self) -> float:
+        """The norm of the largest non-dimensional jump in the state; 0 if the flight has none."""
+        return self._verification.largest_defect
+
+    @property
     def smoothing(self) -> float:
         """The throttle's ρ1."""
         return float(self._iterate.params[layout.SMOOTHING])
 
     @cached_property
     def thrust_arcs_days(self) -> np.ndarray:
-        """A row of start and end for each burn, in days from departure."""
-        return find_thrust_arcs(self._verification.flight) * self._planned_days
+        """A row of start and end for each burn, at full throttle or not, in days from departure."""
+        mostly_on = find_thrust_arcs(self._verification.flight) * self._planned_days
+        return merged(mostly_on, self.partial_arcs_days)
+
+    @cached_property
+    def partial_arcs_days(self) -> np.ndarray:
+        """The same for the spans in which the throttle dwells between off and full.
+
+        That happens on a singular arc, where it hardly matters when the engine burns.
+        """
+        return find_partial_arcs(self._verification.flight) * self._planned_days
 
     @property
     def switches(self) -> int:
@@ -284,6 +313,8 @@ class Solution:
         figures = {key: kind(getattr(self, key)) for key, kind in stored.FIGURES.items()}
         figures["constraint_margins"] = [asdict(margin) for margin in self.constraint_margins]
         figures["thrust_arcs_days"] = self.thrust_arcs_days.tolist()
+        figures["partial_arcs_days"] = self.partial_arcs_days.tolist()
+        figures |= {key: getattr(self, key) for key in ("unbroken", "largest_defect", "certainty")}
         keys = ("final_mass_kg", "duration_days", "hits")
         families = [
             StoredTrajectory({key: getattr(family, key) for key in keys}, family.solution._iterate)
@@ -303,13 +334,20 @@ class Solution:
             solution = cls(
                 transfer, iterate, repropagate(transfer, iterate), status=status, **details
             )
+            if solution.converged and solution._verification.faults and iterate.bends_physics:
+                warnings.warn(stored.BENT_PHYSICS, RuntimeWarning, stacklevel=2)
+                return replace(solution, status="not_converged", message=stored.BENT_PHYSICS)
             if solution.converged:
                 actual = {key: getattr(solution, key) for key in stored.FLOWN_FIGURES}
                 stored.bear_out(figures, actual, solution._verification.faults)
             return solution
 
         found = (Family(flown(*family, "converged"), family.figures["hits"]) for family in families)
-        return replace(flown(*result, result.figures["status"]), families=tuple(found))
+        return replace(
+            flown(*result, result.figures["status"]),
+            families=tuple(family for family in found if family.solution.converged),
+            certainty=result.figures["certainty"],
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Compiled code is known by its address, which means nothing to another process.

@@ -14,7 +14,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
-from pddp_toolkit._solver.results.records import Status
+from pddp_toolkit._solver.results.records import Certainty, Status
 
 #: The attributes of a solution that a record states as they are.
 FIGURES = {
@@ -34,6 +34,10 @@ FIGURES = {
     "largest_costate_jump": float,
 }
 FLOWN_FIGURES = ("final_mass_kg", "propellant_kg", "delta_v_m_s", "duration_days")
+BENT_PHYSICS = (
+    "This result was stored as converged, but a constraint that reads the costates had pushed the "
+    "spacecraft, which no engine does. Without that push it fails; solve it again."
+)
 # A stored figure may differ by this share from the flight's, as it will on another processor.
 _AGREEMENT = 1e-6
 
@@ -83,6 +87,9 @@ def from_record(transfer: Transfer, record: Any) -> tuple[StoredTrajectory, list
     status = figures["status"]
     if status not in get_args(Status) or figures["converged"] != (status == "converged"):
         raise InputError(f"its status {status!r} is unknown or contradicts `converged`")
+    figures["certainty"] = record.get("certainty", "unknown")
+    if figures["certainty"] not in get_args(Certainty):
+        raise InputError("the key 'certainty' holds an unknown value")
     history = tuple(map(_iteration_log, _entry(record, "history", list)))
     families = [
         StoredTrajectory(

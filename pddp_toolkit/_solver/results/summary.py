@@ -5,7 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._solver.results.records import Margin
+from pddp_toolkit._solver.results.records import Certainty, Margin
+
+_CERTAINTIES = {
+    "settled": "settled: independent searches agree on it",
+    "unconfirmed": "unconfirmed: a better one may exist; more effort or restarts may find it",
+    "improving": "still improving: a better one is likely; try more effort or time",
+    "unknown": "unknown: no search for other routes is on record",
+}
 
 
 class Summary(NamedTuple):
@@ -20,25 +27,35 @@ class Summary(NamedTuple):
     delta_v_m_s: float
     duration_days: float
     thrust_arcs_days: np.ndarray
+    partial_arcs_days: np.ndarray
     switches: int
+    unbroken: bool
+    largest_defect: float
+    certainty: Certainty
     arrival_error: float
     constraint_margins: tuple[Margin, ...]
     iterations: int
     solve_seconds: float
 
     def _rows(self) -> list[tuple[str, str]]:
-        burns = len(self.thrust_arcs_days)
+        burns = f"{len(self.thrust_arcs_days)}, with {self.switches} switches"
+        if len(self.partial_arcs_days):
+            burns += f"; {np.diff(self.partial_arcs_days).sum():.3g} days at partial throttle"
         rows = [
             ("final mass", f"{self.final_mass_kg:.3f} kg"),
             ("propellant", f"{self.propellant_kg:.3f} kg"),
             ("delta-v", f"{self.delta_v_m_s:.2f} m/s"),
             ("duration", f"{self.duration_days:.7g} days"),
-            ("burns", f"{burns}, with {self.switches} switches"),
+            ("burns", burns),
             ("arrival error", f"{self.arrival_error:.1e}"),
         ]
         for margin in self.constraint_margins:
             amount = f"{margin.margin:.4g} {margin.unit}".strip()
             rows.append((margin.label, f"margin {amount} on day {margin.t_days:.3f}"))
+        if self.status == "converged":
+            stages = f"stage by stage, with a largest defect of {self.largest_defect:.1e}"
+            rows.append(("verified", "unbroken, with no defect" if self.unbroken else stages))
+            rows.append(("best route", _CERTAINTIES[self.certainty]))
         effort = f"{self.iterations} iterations in {self.solve_seconds:.2f} s"
         return [*rows, ("search", f"{self.method}, {effort}")]
 

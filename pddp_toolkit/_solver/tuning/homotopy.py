@@ -43,6 +43,15 @@ class HomotopyTuning(NamedTuple):
     greatest_duty: float = 0.9
     duty_over_floor: float = 20.0
 
+    #: Continuation in thrust moves by this factor at a time. It starts from the mean throttle at
+    #: which the engine takes over most easily.
+    thrust_factor: float = 2.0
+    easy_duty: float = 0.4
+    #: It gives up when it knows the least thrust of a route to this share.
+    thrust_bracket: float = 0.04
+    #: Defects that add up to this share of the Δv show that it has gone past that thrust.
+    broken_share: float = 0.15
+
     # Reducing the smoothing.
     #: A ρ1 and a width at which the arcs have taken shape, but Newton's method still has room.
     working_smoothing: float = 0.03
@@ -56,6 +65,8 @@ class HomotopyTuning(NamedTuple):
 
     # Path penalties.
     first_width: float = 0.15
+    #: A constraint's scale shrinks to the room that the end orbits have, down to this share.
+    least_room: float = 5e-3
     #: Below this ρ1 a new penalty is narrower by this factor, as the throttle has little room.
     sharp_smoothing: float = 0.1
     sharp_narrowing: float = 3.0

@@ -18,6 +18,8 @@ class SearchTuning(NamedTuple):
     # Random starts.
     starts_per_round: int = 8
     coasts_per_end: int = 96
+    #: In pairing them, a mismatch that is only a slip in time counts for this share.
+    slip_price: float = 0.3
     #: Kicks come in this first share of a flight, and range over this factor in size.
     latest_kick: float = 0.45
     kick_range: float = 20.0
@@ -34,15 +36,19 @@ class SearchTuning(NamedTuple):
     # Candidates. Factors are on the best solution's Δv at minimum energy, unless they say not.
     #: A descent that lingers above the first is given up. Below the second, one is finished.
     losing: float = 1.5
-    promising: float = 1.2
-    #: On its propellant at a smooth throttle: below this, a candidate is carried to bang-bang.
+    promising: float = 1.3
+    #: Sharpening saves about this share of what a smooth throttle burns beyond its running cost.
+    sharpening_gain: float = 0.4
+    #: On the propellant so estimated: below this, a candidate is carried to bang-bang. The second
+    #: is for those that come from moves or continuation, of which there are many.
     contending: float = 1.1
+    close_contending: float = 1.04
     #: Constraints are in the way of a candidate if they raise its own Δv by this factor.
     obstructed: float = 1.1
-    #: On the engine's Δv: may be out of reach; surely is; too far out to lead to the least time.
-    doubtful: float = 0.7
-    hopeless: float = 1.6
-    absurd: float = 6.0
+    #: Its likely mean throttle: may be out of reach; surely is; too far out to give a least time.
+    doubtful_duty: float = 0.6
+    hopeless_duty: float = 1.45
+    absurd_duty: float = 5.0
     #: Candidates that are finished side by side; and how many to finish for minimum time.
     batch: int = 4
     most_timed_candidates: int = 4
@@ -52,6 +58,58 @@ class SearchTuning(NamedTuple):
     same_energy: float = 0.02
     same_cost: float = 1e-3
 
+    # Starts by continuation.
+    #: How many routes are followed.
+    continued: int = 3
+    #: A strong engine is approached from at most so many others, each this much weaker again.
+    most_weaker_engines: int = 3
+    weaker: float = 4.0
+    #: A route that cannot be followed to less thrust at this mean throttle has met its limit.
+    saturated_duty: float = 0.8
+
+    # Moves. Factors are on the Δv at minimum energy of a population's best route.
+    #: The share of moves that join two routes, and the share that are crossovers.
+    second_parent: float = 0.4
+    crossover_share: float = 0.3
+    #: Guesses in a crossover, and the share of the flight by which its tail may slide.
+    crossovers: int = 3
+    largest_slide: float = 0.15
+    #: Windows span these shares of the flight. Those that overhang an end are moved up to it.
+    shortest_window: float = 0.3
+    longest_window: float = 0.8
+    overhang: float = 0.1
+    #: Starts within a window, and how many of their minima are spliced in.
+    window_splices: int = 2
+    window_kicks: int = 6
+    window_results: int = 2
+    #: The share of windows with a side that slides in time, at one of so many best joints.
+    slide_share: float = 0.4
+    slides: int = 3
+    #: As `losing` and `promising`. These are wider, since on a long flight that Δv says less.
+    move_losing: float = 2.0
+    move_promising: float = 1.5
+    #: Descents that take longer than this seldom pay.
+    move_iterations: int = 60
+    #: A new population's largest kick is the first factor, or up to the second times that.
+    first_kick: float = 0.2
+    first_kick_range: float = 15.0
+    #: It begins with so few starts, at a random place among so many of the best. With more, or
+    #: with the best, every population would begin on the route that is easiest to hit.
+    founders: int = 2
+    founder_ranks: int = 12
+
+    # Populations.
+    leaders: int = 2
+    independents: int = 2
+    moves_per_turn: int = 4
+    #: An independent one gives way to a new one after this many moves without gain.
+    stale_moves: int = 16
+    #: In the choice of a parent, each use counts as this share of its cost, and chance as this.
+    wear: float = 0.03
+    luck: float = 0.05
+    #: A route that could not be brought to the engine ranks at this factor on its Δv.
+    unflown: float = 1.2
+
     # Stopping.
     most_rounds: int = 16
     most_spiral_rounds: int = 2
@@ -59,6 +117,17 @@ class SearchTuning(NamedTuple):
     gain: float = 0.999
     #: Pairs of the least share of the starts that hit the best, and the rounds without gain.
     patience: tuple[tuple[float, int], ...] = ((0.5, 2), (0.2, 4), (0.0, 6))
+    #: A route that this share of the starts hit needs no improvement.
+    easy_share: float = 0.2
+    #: Costs within this share agree. A route is settled when so many populations agree on it,
+    #: and it has stood for so many turns.
+    agreement: float = 0.005
+    settling_finders: int = 3
+    settling_turns: int = 80
+    #: A search is still improving if its last gain came after this share of it.
+    late_gain: float = 0.7
+    #: A flight with more steps of the integrator than this gets fewer turns.
+    usual_steps: int = 200
     #: Faster routes are sought at the first share of the least time, while it falls to the second.
     shorter: float = 0.9
     time_gain: float = 0.99
@@ -70,4 +139,20 @@ class SearchTuning(NamedTuple):
     second_order_iterations: int = 400
 
 
+class Effort(NamedTuple):
+    """When improvement ends. Each effort must be no less than the one before it, in every field."""
+
+    #: Turns without gain: once so many populations agree on the best route; and until they do, on
+    #: top of as many as the last gain took.
+    finders: int
+    agreed_patience: int
+    patience: int
+    most_turns: int
+
+
 SEARCH = SearchTuning()
+EFFORTS = {
+    "quick": Effort(2, 4, 8, 24),
+    "normal": Effort(3, 110, 110, 320),
+    "thorough": Effort(8, 300, 600, 2000),
+}

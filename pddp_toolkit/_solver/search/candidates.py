@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from bisect import insort
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +12,16 @@ from pddp_toolkit._flight.orbits.turns import turns_flown
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.lazy import lazy
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.results.families import PROBES, is_same_route
+from pddp_toolkit._solver.local.enforcement import enforce_constraints
+from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.families import PROBES, cost_of, is_same_route
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.tuning.search import SEARCH
 
 
-@dataclass
+@dataclass(eq=False)
 class Candidate:
     energy: Iterate
     hits: int = 1
@@ -39,17 +44,48 @@ class Candidate:
         iterate = self.clear if self.is_tried else self.energy
         return iterate.virtual_delta_v if iterate else np.inf
 
-    @property
-    def smooth_propellant(self) -> float:
-        return 1 - self.smooth.final_mass if self.smooth else np.inf
+    @lazy
+    def likely_propellant(self) -> float:
+        """At a sharp throttle. It lies between the smooth one's, and the running cost's worth."""
+        if self.smooth is None:
+            raise ValueError("the candidate has not come to the engine")
+        upper = 1 - self.smooth.final_mass
+        lower = self.smooth.cost / self.smooth.problem.exhaust_speed
+        # Wide path penalties add to the cost, and a leaking throttle makes it negative.
+        return upper - SEARCH.sharpening_gain * min(max(upper - lower, 0.0), upper)
+
+    @lazy
+    def _smooth_positions(self) -> np.ndarray:
+        return _positions(self.smooth or self.energy)
+
+    def enforce(self, monitor: Monitor, rng: np.random.Generator) -> None:
+        self.is_tried = True
+        self.clear = enforce_constraints(self.energy.remeshed(), monitor, rng)
+
+    def to_fuel(self, monitor: Monitor, rng: np.random.Generator) -> None:
+        self.enforce(monitor, rng)
+        if self.clear:
+            smooth, has_arrived = energy_to_fuel(self.clear, monitor)
+            self.smooth = smooth if has_arrived else None
+
+    def forget_flights(self) -> None:
+        """A long search keeps thousands of candidates, and looks again at few."""
+        _ = self.positions, self._smooth_positions, self.delta_v
+        for iterate in (self.energy, self.clear, self.smooth):
+            if iterate:
+                iterate.forget_flight()
+
+    def with_smooth(self, smooth: Iterate) -> Candidate:
+        """The same route, brought to the real engine another way; no new start has hit it."""
+        return Candidate(self.energy, 0, True, self.clear or self.energy, smooth)
 
     def is_twin_of(self, other: Candidate) -> bool:
-        difference = abs(self.smooth_propellant - other.smooth_propellant)
-        if not (
-            self.smooth and other.smooth and difference < SEARCH.same_cost * self.smooth_propellant
-        ):
+        if not (self.smooth and other.smooth):
             return False
-        return is_same_route(_positions(self.smooth), _positions(other.smooth))
+        difference = abs(self.likely_propellant - other.likely_propellant)
+        return difference < SEARCH.same_cost * self.likely_propellant and is_same_route(
+            self._smooth_positions, other._smooth_positions
+        )
 
 
 def _positions(iterate: Iterate) -> np.ndarray:
@@ -62,13 +98,14 @@ class CandidatePool:
         #: The least Δv first.
         self._candidates: list[Candidate] = []
 
-    def add(self, energy: Iterate) -> None:
+    def add(self, energy: Iterate) -> Candidate | None:
+        """The new candidate, unless this is one more hit on an old one, or of no use."""
         if not energy.flight.complete:
-            return
+            return None
         wanted = self._transfer.revolutions
         turns = None if wanted is None else turns_flown(energy.problem, energy.flight.steps)
         if turns not in (None, wanted):
-            return
+            return None
         new = Candidate(energy)
         for candidate in self._candidates:
             is_as_cheap = abs(candidate.energy.cost - energy.cost) <= SEARCH.same_energy * abs(
@@ -76,9 +113,15 @@ class CandidatePool:
             )
             if is_as_cheap and is_same_route(candidate.positions, new.positions):
                 candidate.hits += 1
-                return
-        self._candidates.append(new)
-        self._candidates.sort(key=lambda candidate: candidate.energy.virtual_delta_v)
+                return None
+        self.insert(new)
+        return new
+
+    def insert(self, candidate: Candidate) -> None:
+        insort(self._candidates, candidate, key=lambda c: c.energy.virtual_delta_v)
+
+    def __iter__(self) -> Iterator[Candidate]:
+        return iter(self._candidates)
 
     def promising(self) -> list[Candidate]:
         """The next few that are worth carrying to bang-bang."""
@@ -88,31 +131,27 @@ class CandidatePool:
             return (
                 waiting[: SEARCH.batch // 2] if len(solved) < SEARCH.most_timed_candidates else []
             )
-        problem, best = (
-            waiting[0].energy.problem,
-            min(solved, default=waiting[0].energy.virtual_delta_v),
-        )
-        limit = min(
-            SEARCH.hopeless * problem.full_burn_delta_v(problem.duration), SEARCH.promising * best
-        )
-        return [candidate for candidate in waiting if candidate.energy.virtual_delta_v <= limit][
-            : SEARCH.batch
+        limit = SEARCH.promising * min(solved, default=waiting[0].energy.virtual_delta_v)
+        return [
+            candidate
+            for candidate in waiting[: SEARCH.batch]
+            if candidate.delta_v <= limit and likely_duty(candidate.energy) < SEARCH.hopeless_duty
         ]
 
-    def worth_sharpening(self, tried: list[Candidate]) -> list[Candidate]:
-        """Those that are new on the real engine, and not far behind the best solution."""
-        solved = [
-            candidate for candidate in self._candidates if candidate.solution and candidate.smooth
-        ]
-        least = min((candidate.smooth_propellant for candidate in solved), default=np.inf)
+    def worth_sharpening(self, tried: Sequence[Candidate], contending: float) -> list[Candidate]:
+        """Those that are new on the real engine, and within this factor of the best solution."""
+        solved = [candidate for candidate in self._candidates if candidate.solution]
+        least = min(
+            (candidate.likely_propellant for candidate in solved if candidate.smooth),
+            default=np.inf,
+        )
+        # The best solution's own estimate may be a little low.
+        costs_kg = (candidate.solution.propellant_kg for candidate in solved if candidate.solution)
+        least = max(least, min(costs_kg, default=np.inf) / self._transfer.spacecraft.mass_kg)
         worthy: list[Candidate] = []
-        for candidate in tried:
+        for candidate in sorted((c for c in tried if c.smooth), key=lambda c: c.likely_propellant):
             candidate.twin = next(filter(candidate.is_twin_of, solved + worthy), None)
-            if (
-                candidate.smooth
-                and not candidate.twin
-                and candidate.smooth_propellant <= SEARCH.contending * least
-            ):
+            if not candidate.twin and candidate.likely_propellant <= contending * least:
                 worthy.append(candidate)
         return worthy
 
@@ -124,6 +163,10 @@ class CandidatePool:
         return SEARCH.losing * min(
             (r.delta_v for r in self._candidates if r.solution), default=np.inf
         )
+
+    def best_solved(self, count: int) -> list[Candidate]:
+        solved = [(cost_of(c.solution), c) for c in self._candidates if c.solution]
+        return [candidate for _, candidate in sorted(solved, key=lambda pair: pair[0])[:count]]
 
     def best_flights(self, count: int) -> list[Flight]:
         best = sorted(self._candidates, key=lambda candidate: candidate.delta_v)[:count]

@@ -10,17 +10,19 @@ from pddp_toolkit._solver.guesses.blends import periodic_blends
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts, in_reverse, splices
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.guesses.spirals import spirals
-from pddp_toolkit._solver.methods.candidates import CandidatePool
-from pddp_toolkit._solver.results.families import PROBES
+from pddp_toolkit._solver.search.candidates import CandidatePool
+from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.tuning.search import SEARCH
 
 
 class Starts:
+    """The planned guesses of one search, and its rounds of random ones."""
+
     def __init__(self, problem: ScaledProblem, revolutions: int | None) -> None:
         self._problem, self._revolutions = problem, revolutions
         self._coasts = end_coasts(problem)
         self._turns = count()
-        self._tried = np.empty((0, len(PROBES), 3))
+        self._novelty = Novelty()
         radians = max(
             abs(running_integral(orbital_rates(coast.steps, problem.duration), coast.fractions)[-1])
             for coast in self._coasts
@@ -59,12 +61,5 @@ class Starts:
         if candidates.cheapest is None and turn >= SEARCH.modest_rounds:
             # Even a route that is out of reach tells the user how much thrust is missing.
             largest_kick = SEARCH.largest_kick
-        guesses = kicked_guesses(bases, largest_kick, keep_clear, self._is_new, rng)
+        guesses = kicked_guesses(bases, largest_kick, keep_clear, self._novelty.admits, rng)
         return list(islice(guesses, SEARCH.starts_per_round))
-
-    def _is_new(self, positions: np.ndarray) -> bool:
-        near = SEARCH.new_route * np.ptp(positions, axis=0).max()
-        if (np.abs(self._tried - positions).max(axis=(1, 2)) < near).any():
-            return False
-        self._tried = np.append(self._tried, [positions], axis=0)
-        return True

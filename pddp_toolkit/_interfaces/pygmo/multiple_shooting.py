@@ -1,0 +1,142 @@
+"""The layout of the decision vector that can hold a flight too unstable to fly in one piece."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, STATES
+from pddp_toolkit._flight.propagation.flight import Flight, record_flight
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.sensitivities import transitions
+from pddp_toolkit._interfaces.pygmo.single_shooting import SingleShooting, with_multipliers
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.polishing import polish
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.results.verification import LARGEST_DEFECT, VERIFYING_TOLERANCE
+
+_LARGEST_COORDINATE = 1e4
+
+
+class MultipleShooting(SingleShooting):
+    """After the default entries: each later stage's first state, and then its first fraction."""
+
+    def __init__(self, transfer: Transfer, scaled: ScaledProblem, stages: int) -> None:
+        super().__init__(transfer, scaled, stages)
+        self._options, self.defect_count = transfer.solver, STATES * (stages - 1)
+        self._first_state = STATES * stages + len(self.param_indices)
+        self._first_time = self._first_state + self.defect_count
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        (lower, upper), joints = super().bounds, self.stages - 1
+        size = [_LARGEST_COORDINATE] * COORDINATES
+        return (
+            np.concatenate([lower, -np.tile([*size, 0.0], joints), np.zeros(joints)]),
+            np.concatenate([upper, np.tile([*size, 1.0], joints), np.ones(joints)]),
+        )
+
+    def nodes(self, x: np.ndarray) -> np.ndarray:
+        nodes = super().nodes(x)
+        nodes[1:-1, :STATES] = x[self._first_state : self._first_time].reshape(-1, STATES)
+        return nodes
+
+    def fly(self, x: np.ndarray) -> Flight | None:
+        fractions = self._fractions(x)
+        if not (np.diff(fractions) > 0).all():
+            return None
+        return record_flight(
+            self.problem, self.params(x), fractions, self.nodes(x), VERIFYING_TOLERANCE
+        )
+
+    def defects(self, x: np.ndarray, flight: Flight) -> np.ndarray:
+        return (flight.ends - self.nodes(x)[1:])[:-1, :STATES].ravel()
+
+    def tolerances(self, arrival_tolerance: float) -> list[float]:
+        arrival = super().tolerances(min(arrival_tolerance, LARGEST_DEFECT))
+        return arrival + [LARGEST_DEFECT / math.sqrt(STATES)] * self.defect_count
+
+    def iterate(self, x: np.ndarray, flight: Flight) -> Iterate:
+        nodes = with_multipliers(self.nodes(x), flight)
+        return Iterate(self.problem, flight.params, self._fractions(x), nodes)
+
+    def vector(self, solution: Solution) -> np.ndarray:
+        """Stages are halved until there are enough, which changes nothing about the flight."""
+        iterate, flight = solution._iterate, solution._verification.flight
+        fractions, error = iterate.fractions, solution.arrival_error
+        is_loose = error > self.tolerances(math.inf)[0] or len(fractions) > self.stages + 1
+        if solution.converged and is_loose and not iterate.problem.soft:
+            stages = min(self.stages, len(fractions) - 1)
+            iterate = polish(iterate, replace(self._options, stages=stages), Monitor())
+            fractions = iterate.fractions
+            flight = record_flight(
+                self.problem, flight.params, fractions, iterate.nodes, VERIFYING_TOLERANCE
+            )
+        if len(fractions) > self.stages + 1:
+            fractions = self.fractions
+        while len(fractions) <= self.stages:
+            k = np.diff(fractions).argmax()
+            fractions = np.insert(fractions, k + 1, fractions[k : k + 2].mean())
+        nodes = flight.at(np.minimum(fractions[:-1], flight.fractions[-1])).points
+        head = self.encode(self.costates_along(flight, nodes), flight.params)
+        return np.concatenate([head, nodes[1:, :STATES].ravel(), fractions[1:-1]])
+
+    def sparsity(self) -> np.ndarray:
+        """The objective, Ψ and each defect read one stage; a peak may lie in any."""
+        last, size = self.stages - 1, self._first_time + self.stages - 1
+        columns = [self._columns(last)] * (1 + self.problem.conditions)
+        for k in range(last):
+            following = self._first_state + STATES * k + np.arange(STATES)
+            columns += [np.sort(np.append(self._columns(k), entry)) for entry in following]
+        columns += [np.arange(size)] * len(self.problem.limits)
+        rows = np.repeat(np.arange(len(columns)), [len(row) for row in columns])
+        return np.column_stack([rows, np.concatenate(columns)])
+
+    def jacobian(
+        self, x: np.ndarray, flight: Flight, instants: np.ndarray, slopes: np.ndarray
+    ) -> np.ndarray:
+        """With the rows of the defects, which come after those of the objective and Ψ."""
+        fractions, joints = self._fractions(x), self.stages - 1
+        homes = np.minimum(fractions.searchsorted(instants, side="right") - 1, joints)
+        stages = np.append(homes, np.arange(joints))
+        by_vector = self._point_jacobians(x, flight, stages, np.append(instants, fractions[1:-1]))
+        rows = np.einsum("ij,ijk->ik", slopes, by_vector[: len(slopes)])
+        defects = by_vector[len(slopes) :, :STATES]
+        for k, end in enumerate(flight.ends[:-1]):
+            rates = self.problem.rates(flight.params, fractions[k + 1], end)
+            defects[k, :, self._first_time + k] += rates[:STATES]
+        defects = defects.reshape(self.defect_count, len(x))
+        defects[:, self._first_state : self._first_time] -= np.eye(self.defect_count)
+        return np.insert(rows, [1 + self.problem.conditions], defects, axis=0)
+
+    def _point_jacobians(
+        self, x: np.ndarray, flight: Flight, stages: np.ndarray, instants: np.ndarray
+    ) -> np.ndarray:
+        """For each instant, the derivative by the vector of the point that its stage reaches."""
+        (live, indices), starts = self.live_params(x), self._fractions(x)[stages]
+        matrices, nodes = transitions(flight, starts, instants, indices), self.nodes(x)
+        jacobians = np.zeros((len(stages), CANONICAL, len(x)))
+        for jacobian, matrix, k, start in zip(jacobians, matrices, stages, starts, strict=True):
+            jacobian[:, STATES * k : STATES * (k + 1)] = matrix[:, STATES:CANONICAL]
+            jacobian[:, STATES * self.stages + live] = (
+                matrix[:, CANONICAL:] * self.param_slopes(x)[live]
+            )
+            if k:
+                first = self._first_state + STATES * (k - 1)
+                jacobian[:, first : first + STATES] = matrix[:, :STATES]
+                rates = self.problem.rates(flight.params, start, nodes[k])
+                jacobian[:, self._first_time + k - 1] = -matrix[:, :CANONICAL] @ rates
+        return jacobians
+
+    def _columns(self, k: int) -> np.ndarray:
+        """The entries on which the end of stage k depends."""
+        own = STATES * k + np.arange(STATES)
+        params = np.arange(STATES * self.stages, self._first_state)
+        states = self._first_state - STATES + own if k else own[:0]
+        times = self._first_time + np.arange(max(0, k - 1), min(k + 1, self.stages - 1))
+        return np.concatenate([own, params, states, times])
+
+    def _fractions(self, x: np.ndarray) -> np.ndarray:
+        return np.concatenate([[0.0], x[self._first_time :], [1.0]])

@@ -1,0 +1,81 @@
+"""Following a route from the thrust at which it is easiest to solve to the thrust that there is."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import DURATION, EXHAUST_SPEED, SMOOTHING, THRUST
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.local.continuation import continue_to
+from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+
+_STEP_NAME = "thrust"
+
+
+class ThrustRange(NamedTuple):
+    """How far a route could be followed."""
+
+    #: The last smooth solution, whose problem has the engine that it flies on.
+    iterate: Iterate
+    has_arrived: bool
+
+
+def duty_of(iterate: Iterate) -> float:
+    """The mean throttle."""
+    thrust, exhaust_speed, duration = iterate.params[[THRUST, EXHAUST_SPEED, DURATION]]
+    return float((1 - iterate.final_mass) * exhaust_speed / (thrust * duration))
+
+
+def easy_thrust(energy: Iterate) -> float:
+    """The thrust at which the engine would burn for a fair share of a minimum-energy flight."""
+    return energy.problem.thrust * likely_duty(energy) / HOMOTOPY.easy_duty
+
+
+def from_thrust(energy: Iterate, thrust: float, monitor: Monitor) -> ThrustRange | None:
+    """Hand over to an engine of this thrust, and continue from there to the problem's own."""
+    problem = energy.problem
+    first = problem.with_thrust(thrust)
+    iterate, is_solved = energy_to_fuel(replace(energy, problem=first), monitor)
+    is_sound = is_solved and not _has_broken(iterate)
+    return follow_thrust(iterate, problem, monitor) if is_sound else None
+
+
+def follow_thrust(iterate: Iterate, problem: ScaledProblem, monitor: Monitor) -> ThrustRange:
+    """Towards the problem's thrust, until that is reached or the route's least is bracketed."""
+    barred = 0.0
+    while (thrust := iterate.params[THRUST]) != problem.thrust:
+        iterate = replace(iterate, problem=problem.with_thrust(thrust))
+        target = iterate.params.copy()
+        if thrust < problem.thrust:
+            target[THRUST] = min(problem.thrust, thrust * HOMOTOPY.thrust_factor)
+            # A stronger engine must shut off more sharply, or it would leak on the coasts.
+            sharper = max(HOMOTOPY.sharp_enough, target[SMOOTHING] * thrust / target[THRUST])
+            target[SMOOTHING] = min(target[SMOOTHING], sharper)
+        else:
+            # Less thrust never saves propellant, so no engine below this one's mean will do.
+            barred = max(barred, thrust * duty_of(iterate))
+            if barred > (1 - HOMOTOPY.thrust_bracket) * thrust and barred >= problem.thrust:
+                return ThrustRange(iterate, False)
+            halfway = math.sqrt(barred * thrust)
+            target[THRUST] = max(problem.thrust, halfway, thrust / HOMOTOPY.thrust_factor)
+        moved, is_solved = continue_to(iterate, target, _STEP_NAME, monitor, _has_broken)
+        if is_solved and not _has_broken(moved):
+            iterate = moved
+        elif thrust < problem.thrust:
+            return ThrustRange(iterate, False)
+        else:
+            barred = target[THRUST]
+    return ThrustRange(replace(iterate, problem=problem), True)
+
+
+def _has_broken(iterate: Iterate) -> bool:
+    """Past the least thrust the costates grow without bound, and hide defects from the residual."""
+    defects, miss = iterate.defects
+    delta_v = iterate.params[THRUST] * iterate.params[DURATION] * duty_of(iterate)
+    is_joined = np.abs(defects).sum() + np.abs(miss).sum() < HOMOTOPY.broken_share * delta_v
+    return not (is_joined and duty_of(iterate) < 1)

@@ -1,0 +1,60 @@
+"""The evidence that a transfer is infeasible for lack of thrust."""
+
+import math
+from typing import NamedTuple
+
+from pddp_toolkit._compiler.layout import THRUST
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.local.local_solve import likely_duty, reduce_smoothing
+from pddp_toolkit._solver.local.minimum_time import minimise_time
+from pddp_toolkit._solver.local.polishing import finish
+from pddp_toolkit._solver.results.verdict import verify
+from pddp_toolkit._solver.search.continued_starts import from_higher_thrust
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.tuning.search import SEARCH
+
+
+class ThrustShortage(NamedTuple):
+    #: Of a verified flight, whose route could not be followed to much less.
+    least_thrust_n: float
+    #: With the given thrust, if any flight was found.
+    shortest_days: float | None
+
+    def message(self, transfer: Transfer) -> str:
+        digit = 10.0 ** (math.floor(math.log10(self.least_thrust_n)) - 2)
+        thrust_n = math.ceil(self.least_thrust_n / digit) * digit
+        longer = "lengthen transfer.duration_days"
+        if self.shortest_days is not None:
+            longer += f"; the shortest flight found takes {self.shortest_days:.6g} days"
+        return (
+            "There is too little thrust for this time of flight: followed down from a stronger "
+            "engine, the easiest routes found end with the engine always on, above the "
+            f"{transfer.spacecraft.thrust_n:.3g} N that there is. Raise spacecraft.thrust_n to "
+            f"about {thrust_n:.3g} N, or {longer}."
+        )
+
+
+def find_thrust_shortage(exploration: Exploration) -> ThrustShortage | None:
+    """None unless continuation from a higher thrust meets its limit; it may find a solution."""
+    transfer, monitor, rng = exploration.transfer, exploration.monitor, exploration.rng
+    monitor.phase = "finding the least thrust"
+    limits = sorted(from_higher_thrust(exploration), key=lambda iterate: iterate.params[THRUST])
+    for smooth in [] if exploration.is_solved else limits:
+        sharp = reduce_smoothing(smooth, transfer.solver, monitor, rng)
+        if sharp and finish(transfer, sharp, monitor, rng).converged:
+            days = _shortest_days(exploration)
+            if days is not None and days <= transfer.duration_days:
+                return None
+            share = smooth.params[THRUST] / exploration.problem.thrust
+            return ThrustShortage(share * transfer.spacecraft.thrust_n, days)
+    return None
+
+
+def _shortest_days(exploration: Exploration) -> float | None:
+    cheapest, monitor = exploration.candidates.cheapest, exploration.monitor
+    if cheapest is None or likely_duty(cheapest.energy) > SEARCH.absurd_duty:
+        return None
+    monitor.phase = "finding the shortest flight"
+    fastest = minimise_time(cheapest.energy.remeshed(), monitor, exploration.rng)
+    timed = fastest and verify(exploration.transfer.replace(objective="time"), fastest, "auto")
+    return timed.duration_days if timed and timed.converged else None

@@ -1,0 +1,1 @@
+"""Finding the best route: starts, the moves that improve on them, and when to stop."""

@@ -1,0 +1,160 @@
+"""Many starts, cheaply screened, and the best of them carried to bang-bang."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.local.local_solve import likely_duty, minimise_energy, reduce_smoothing
+from pddp_toolkit._solver.local.minimum_time import minimise_time
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.polishing import finish
+from pddp_toolkit._solver.results.families import cost_of, merge_families
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.solution import Family, Solution
+from pddp_toolkit._solver.results.verdict import verify
+from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
+from pddp_toolkit._solver.search.starts import Starts
+from pddp_toolkit._solver.tuning.search import SEARCH
+
+#: Like `map`; it may work in parallel, but keeps the order.
+Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+class Exploration:
+    """All the routes that one search knows. They do not depend on how `mapper` shares out work."""
+
+    def __init__(
+        self,
+        transfer: Transfer,
+        problem: ScaledProblem,
+        monitor: Monitor,
+        rng: np.random.Generator,
+        mapper: Mapper = map,
+    ) -> None:
+        self.transfer, self.problem, self.monitor = transfer, problem, monitor
+        self.rng, self.mapper = rng, mapper
+        self.candidates = CandidatePool(transfer)
+        #: Solutions that belong to none of the candidates.
+        self.others: list[Family] = []
+        self.starts = 0
+        #: Whether the planned starts were trusted to have found the right number of turns.
+        self.is_spiral = False
+
+    def of(self, problem: ScaledProblem) -> "Exploration":
+        """A blank one, for a variant of the problem."""
+        return Exploration(self.transfer, problem, self.monitor, self.rng, self.mapper)
+
+    def explore(self) -> None:
+        """The planned starts, and then random rounds until they stop finding better."""
+        starts = Starts(self.problem, self.transfer.revolutions)
+        self.is_spiral = starts.is_spiral
+        for guesses in starts.planned():
+            self.take(guesses)
+            if starts.is_spiral and self.is_solved:
+                return
+        quiet_rounds = 0
+        for _ in range(SEARCH.most_spiral_rounds if starts.is_spiral else SEARCH.most_rounds):
+            before = self.best_cost
+            self.take(starts.random(self.candidates, self.rng))
+            quiet_rounds = 0 if self.best_cost < SEARCH.gain * before else quiet_rounds + 1
+            if quiet_rounds >= self._patience():
+                return
+
+    def take(self, guesses: Sequence[InitialGuess]) -> None:
+        """Each guess to minimum energy, and the promising ones on to a verified solution."""
+        problem, monitor = self.problem, self.monitor
+        self.starts += len(guesses)
+        monitor.phase = "screening starts"
+        limit = self.candidates.losing_delta_v
+        for energy in self.mapper(
+            lambda guess: minimise_energy(problem, guess, monitor, limit), guesses
+        ):
+            if energy is not None:
+                self.candidates.add(energy)
+        monitor.phase = "sharpening"
+        while candidates := self.candidates.promising():
+            self.for_each(self._to_engine, candidates)
+            self._sharpen(candidates, SEARCH.contending)
+
+    def take_smooth(self, candidates: Sequence[Candidate]) -> None:
+        """Candidates that have come to the real engine some other way."""
+        for candidate in candidates:
+            self.candidates.insert(candidate)
+        self._sharpen(candidates, SEARCH.close_contending)
+
+    def take_extremal(self, smooth: Iterate | None) -> None:
+        if solution := self._sharpened(smooth, self.rng):
+            self.others.append(Family(solution, 1))
+
+    def _sharpen(self, candidates: Sequence[Candidate], contending: float) -> None:
+        def to_bang_bang(candidate: Candidate, rng: np.random.Generator) -> None:
+            candidate.solution = self._sharpened(candidate.smooth, rng)
+
+        self.for_each(to_bang_bang, self.candidates.worth_sharpening(candidates, contending))
+
+    def for_each(
+        self, work: Callable[[Job, np.random.Generator], Result], jobs: Sequence[Job]
+    ) -> list[Result]:
+        """Side by side, each with a random stream of its own."""
+        pairs = zip(jobs, self.rng.spawn(len(jobs)), strict=True)
+        return list(self.mapper(lambda pair: work(*pair), pairs))
+
+    @property
+    def found(self) -> list[Family]:
+        return self.others + self.candidates.families
+
+    @property
+    def is_solved(self) -> bool:
+        return bool(self.found)
+
+    @property
+    def best_cost(self) -> float:
+        return min((cost_of(family.solution) for family in self.found), default=np.inf)
+
+    @property
+    def share_of_hits(self) -> float:
+        """Of the starts, on the best solution; without one, on a route too dear for the engine."""
+        if self.is_solved:
+            return merge_families(self.found)[0].hits / max(1, self.starts)
+        cheapest = self.candidates.cheapest
+        return cheapest.hits / self.starts if cheapest and self.is_short_of_thrust else 0.0
+
+    @property
+    def is_short_of_thrust(self) -> bool:
+        """Whether the cheapest route needs about all that the engine has, or more."""
+        cheapest = self.candidates.cheapest
+        if cheapest is None or self.transfer.objective == "time":
+            return False
+        return likely_duty(cheapest.energy) > SEARCH.doubtful_duty
+
+    def _patience(self) -> int:
+        """Rounds without gain before stopping: few where the best route is easy to hit."""
+        share = self.share_of_hits
+        return (
+            next(rounds for least, rounds in SEARCH.patience if share >= least)
+            if share
+            else SEARCH.most_rounds
+        )
+
+    def _to_engine(self, candidate: Candidate, rng: np.random.Generator) -> None:
+        if self.transfer.objective == "fuel":
+            return candidate.to_fuel(self.monitor, rng)
+        candidate.enforce(self.monitor, rng)
+        if fastest := candidate.clear and minimise_time(candidate.clear, self.monitor, rng):
+            candidate.solution = self._accepted(verify(self.transfer, fastest, "auto"))
+
+    def _sharpened(self, smooth: Iterate | None, rng: np.random.Generator) -> Solution | None:
+        sharp = smooth and reduce_smoothing(smooth, self.transfer.solver, self.monitor, rng)
+        return self._accepted(finish(self.transfer, sharp, self.monitor, rng) if sharp else None)
+
+    def _accepted(self, solution: Solution | None) -> Solution | None:
+        if not (solution and solution.converged):
+            return None
+        self.monitor.found(solution.final_mass_kg)
+        return solution

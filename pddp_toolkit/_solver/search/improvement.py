@@ -1,0 +1,119 @@
+"""Improving a hard route, until independent populations agree on it or nothing more is gained."""
+
+import copy
+import math
+from collections import deque
+from collections.abc import Iterator
+
+from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._solver.results.records import Certainty
+from pddp_toolkit._solver.search.candidates import Candidate
+from pddp_toolkit._solver.search.continued_starts import from_either_side
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.population import Population
+from pddp_toolkit._solver.tuning.search import SEARCH, Effort
+
+# Makes any route that cannot be flown dearer than any that can.
+_UNSOLVED = 1e9
+
+
+class Improvement:
+    """Populations take turns. What happens in a turn depends on neither threads nor effort.
+
+    The leaders learn every route that is known. The others start from nothing and learn none, so
+    when one of them reaches the best cost, that is evidence.
+    """
+
+    def __init__(self, exploration: Exploration) -> None:
+        self._exploration, transfer = exploration, exploration.transfer
+        fixed = transfer.replace(terminal=None) if transfer.terminal else transfer
+        self._windowed = scaled_problem(fixed)
+        self._known = list(exploration.candidates)
+        #: For each leader, how many of those it has learnt.
+        self._leaders = {self._new_population(): 0 for _ in range(SEARCH.leaders)}
+        self._record, self._turns, self._last_gain = self._cost(), 0, 0
+        #: Who has found a route that costs what the record does; None stands for all the leaders.
+        self._finders: set[Population | None] = {None}
+
+    def run(self, effort: Effort) -> None:
+        """Turns are begun ahead of time, so that no thread waits, and are counted in order."""
+        exploration, mapper = self._exploration, self._exploration.mapper
+        exploration.monitor.phase = "improving routes"
+
+        def begin(population: Population) -> tuple[Population, Iterator[list[Candidate]]]:
+            if population in self._leaders:
+                for candidate in self._known[self._leaders[population] :]:
+                    population.adopt(copy.copy(candidate))
+                self._leaders[population] = len(self._known)
+            elif population.quiet_moves >= SEARCH.stale_moves or population in self._finders:
+                population = self._new_population()
+            return population, iter(mapper(Population.advance, [population]))
+
+        independents = [self._new_population() for _ in range(SEARCH.independents)]
+        running = deque(map(begin, [*self._leaders, *independents]))
+        # The workers' queue is full of turns, so this thread does its own sharpening.
+        exploration.mapper = map
+        while not self._is_done(effort):
+            population, turn = running.popleft()
+            found = [copy.copy(candidate) for candidate in next(turn)]
+            self._known += found
+            running.append(begin(population))
+            self._count(population, found)
+        # Turns that have begun must end, or the count of iterations would depend on the mapper.
+        for _, turn in running:
+            next(turn)
+        exploration.mapper = mapper
+
+    @property
+    def certainty(self) -> Certainty:
+        quiet_turns = self._turns - self._last_gain
+        is_agreed = len(self._finders) >= SEARCH.settling_finders
+        if is_agreed and quiet_turns >= SEARCH.settling_turns * self._share:
+            return "settled"
+        return "improving" if self._last_gain > SEARCH.late_gain * self._turns else "unconfirmed"
+
+    @property
+    def _share(self) -> float:
+        """A turn on a long flight takes longer, so there are fewer."""
+        cheapest = self._exploration.candidates.cheapest
+        steps = len(cheapest.energy.flight.fractions) if cheapest else 1
+        return min(1.0, SEARCH.usual_steps / steps)
+
+    def _is_done(self, effort: Effort) -> bool:
+        # The later the last gain came, the longer the next may take.
+        patience = self._share * effort.patience + self._last_gain
+        if len(self._finders) >= effort.finders:
+            patience = self._share * effort.agreed_patience
+        is_quiet = self._turns - self._last_gain >= patience
+        return is_quiet or self._turns >= self._share * effort.most_turns
+
+    def _count(self, population: Population, found: list[Candidate]) -> None:
+        exploration = self._exploration
+        self._turns += 1
+        exploration.take_smooth(found)
+        finder = None if population in self._leaders else population
+        if self._cost() < (1 - SEARCH.agreement) * self._record:
+            for best in exploration.candidates.best_solved(1):
+                from_either_side(exploration, best)
+            self._record, self._finders, self._last_gain = self._cost(), {finder}, self._turns
+        elif finder and any(map(self._matches_record, found)):
+            self._finders.add(finder)
+
+    def _new_population(self) -> Population:
+        exploration = self._exploration
+        problem, cheapest = exploration.problem, exploration.candidates.cheapest
+        available = problem.full_burn_delta_v(problem.duration)
+        delta_v = cheapest.energy.virtual_delta_v if cheapest else available
+        return Population(exploration, self._windowed, delta_v)
+
+    def _cost(self) -> float:
+        """Of the best solution. Until there is one, any cheaper route is a gain."""
+        exploration, cheapest = self._exploration, self._exploration.candidates.cheapest
+        if exploration.is_solved:
+            return exploration.best_cost
+        return _UNSOLVED * cheapest.energy.virtual_delta_v if cheapest else math.inf
+
+    def _matches_record(self, candidate: Candidate) -> bool:
+        solution = (candidate.twin or candidate).solution
+        cost = solution.propellant_kg if solution else _UNSOLVED * candidate.energy.virtual_delta_v
+        return cost < (1 + SEARCH.agreement) * self._cost()

@@ -1,0 +1,123 @@
+"""One line of search, which improves its own routes by local moves."""
+
+import math
+from bisect import insort
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from pddp_toolkit._flight.propagation.flight import Flight
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.crossover import crossovers
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts
+from pddp_toolkit._solver.guesses.kicks import kicked_guesses
+from pddp_toolkit._solver.local.local_solve import likely_duty, minimise_energy
+from pddp_toolkit._solver.results.families import PROBES
+from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.novelty import Novelty
+from pddp_toolkit._solver.search.windows import random_window, window_guesses
+from pddp_toolkit._solver.tuning.search import SEARCH
+
+
+@dataclass
+class _Member:
+    candidate: Candidate
+    #: The logarithm of its propellant.
+    cost: float
+    #: How often it has been a parent.
+    uses: int = 0
+
+
+class Population:
+    """Only one thread at a time may work on it.
+
+    Routes are ranked by their propellant at a smooth throttle, which is true to about 1 %. Their
+    Δv at minimum energy is true to only about 20 %.
+    """
+
+    def __init__(self, exploration: Exploration, windowed: ScaledProblem, delta_v: float) -> None:
+        """`windowed` has a fixed arrival, and `delta_v` is about what a good route takes."""
+        self._windowed = windowed
+        self._transfer, self._problem = exploration.transfer, exploration.problem
+        self._monitor, (self._rng,) = exploration.monitor, exploration.rng.spawn(1)
+        self._is_obstructed, self._typical_delta_v = exploration.candidates.are_obstructed, delta_v
+        self._pool, self._novelty = CandidatePool(self._transfer), Novelty()
+        self._members: list[_Member] = []
+        #: Since the last gain.
+        self.quiet_moves = 0
+
+    def adopt(self, candidate: Candidate) -> None:
+        """Take in a route from elsewhere."""
+        if self._rank(candidate):
+            self._pool.insert(candidate)
+
+    def advance(self) -> list[Candidate]:
+        """Make a few moves, and return the routes that are new."""
+        found = []
+        for _ in range(SEARCH.moves_per_turn):
+            self.quiet_moves += 1
+            found += self._take(self._move())
+        return found
+
+    @property
+    def _delta_v(self) -> float:
+        return self._members[0].candidate.delta_v if self._members else math.inf
+
+    def _move(self) -> list[InitialGuess]:
+        rng = self._rng
+        keep_clear = self._is_obstructed and rng.random() < 0.5
+        if not self._members:
+            kick = (
+                self._typical_delta_v * SEARCH.first_kick * SEARCH.first_kick_range ** rng.random()
+            )
+            coasts = end_coasts(self._problem)
+            kicked = kicked_guesses(coasts, kick, keep_clear, self._novelty.admits, rng)
+            first = int(rng.integers(SEARCH.founder_ranks))
+            return list(islice(kicked, first, first + SEARCH.founders))
+        head = self._parent()
+        tail = self._parent() if rng.random() < SEARCH.second_parent else head
+        if rng.random() < SEARCH.crossover_share:
+            guesses = islice(crossovers(head, tail), SEARCH.starts_per_round)
+            new = (guess for guess in guesses if self._novelty.admits(guess.states(PROBES)[:, :3]))
+            return list(islice(new, SEARCH.crossovers))
+        window = random_window(head, tail, rng)
+        return window_guesses(self._windowed, window, self._delta_v, keep_clear, self._monitor, rng)
+
+    def _parent(self) -> Flight:
+        """Cheap routes first, but each wears with use, so that the search does not collapse."""
+        scores = np.array([member.cost + SEARCH.wear * member.uses for member in self._members])
+        member = self._members[np.argmin(scores - SEARCH.luck * self._rng.gumbel(size=len(scores)))]
+        member.uses += 1
+        return (member.candidate.clear or member.candidate.energy).flight
+
+    def _take(self, guesses: list[InitialGuess]) -> list[Candidate]:
+        problem, monitor, limit = self._problem, self._monitor, SEARCH.move_losing * self._delta_v
+        energies = (
+            minimise_energy(problem, guess, monitor, limit, SEARCH.move_iterations)
+            for guess in guesses
+        )
+        new = [candidate for e in energies if e and (candidate := self._pool.add(e))]
+        found = []
+        for candidate in sorted(new, key=lambda candidate: candidate.delta_v):
+            if candidate.delta_v < SEARCH.move_promising * self._delta_v:
+                if likely_duty(candidate.energy) < SEARCH.hopeless_duty:
+                    candidate.to_fuel(monitor, self._rng)
+                found += [candidate] * self._rank(candidate)
+            candidate.forget_flights()
+        return found
+
+    def _rank(self, candidate: Candidate) -> bool:
+        """Make it a member, unless it is barred by the constraints, or one already."""
+        members = self._members
+        is_known = (m.candidate is candidate or candidate.is_twin_of(m.candidate) for m in members)
+        if candidate.delta_v == math.inf or any(is_known):
+            return False
+        # One that the engine cannot fly may still be the parent of one that it can.
+        unflown = SEARCH.unflown * candidate.delta_v / self._problem.exhaust_speed
+        cost = math.log(1e-300 + (candidate.likely_propellant if candidate.smooth else unflown))
+        if not members or cost < members[0].cost - SEARCH.agreement:
+            self.quiet_moves = 0
+        insort(members, _Member(candidate, cost), key=lambda member: member.cost)
+        return True

@@ -1,0 +1,89 @@
+"""Guesses that fly a part of a route another way. A short transfer is far easier to search."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._flight.propagation.flight import Flight
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.crossover import slid_heads, slid_tails
+from pddp_toolkit._solver.guesses.initial_guess import (
+    Arc,
+    InitialGuess,
+    chained,
+    end_coasts,
+    splices,
+)
+from pddp_toolkit._solver.guesses.kicks import kicked_guesses
+from pddp_toolkit._solver.local.local_solve import minimise_energy
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.families import PROBES, is_same_route
+from pddp_toolkit._solver.search.novelty import Novelty
+from pddp_toolkit._solver.tuning.search import SEARCH
+
+
+class Window(NamedTuple):
+    """A span of the flight, and the arcs that fill the rest of it at their own pace."""
+
+    start: float
+    end: float
+    head: list[Arc]
+    tail: list[Arc]
+
+
+def random_window(first: Flight, second: Flight, rng: np.random.Generator) -> Window:
+    """From the head of one route to the tail of another, or the same.
+
+    Now and then the longer side gains or loses a lap, and the window makes up the time.
+    """
+    length = rng.uniform(SEARCH.shortest_window, SEARCH.longest_window)
+    start = rng.uniform(-SEARCH.overhang, 1 + SEARCH.overhang - length)
+    start = min(max(start, 0.0), 1 - length)
+    end = start + length
+    window = Window(start, end, [Arc(first, 0, start)], [Arc(second, end, 1)])
+    if rng.random() > SEARCH.slide_share:
+        return window
+    rank = int(rng.integers(SEARCH.slides))
+    if start > 1 - end:
+        heads = islice(slid_heads(first, second, start), rank, None)
+        return window._replace(head=next(heads, window.head))
+    tails = islice(slid_tails(first, second, end), rank, None)
+    return window._replace(tail=next(tails, window.tail))
+
+
+def window_guesses(
+    problem: ScaledProblem,
+    window: Window,
+    delta_v: float,
+    keep_clear: bool,
+    monitor: Monitor,
+    rng: np.random.Generator,
+) -> list[InitialGuess]:
+    """Whole routes, with each of the best new ways across the window.
+
+    The arrival of `problem` must be a fixed state, and `delta_v` is about what a good route takes.
+    """
+    start, end, head, tail = window
+    ends = head[-1].flight.at([head[-1].end]), tail[0].flight.at([tail[0].start])
+    short = problem.window(start, end, np.vstack([outputs.points for outputs in ends]))
+    coasts = end_coasts(short)
+    kicked = kicked_guesses(coasts, delta_v, keep_clear, Novelty().admits, rng)
+    guesses = [*splices(*coasts, SEARCH.window_splices), *islice(kicked, SEARCH.window_kicks)]
+    limit = SEARCH.move_losing * delta_v
+    energies = (
+        minimise_energy(short, guess, monitor, limit, SEARCH.move_iterations) for guess in guesses
+    )
+    flown = [(e, g) for e, g in zip(energies, guesses, strict=True) if e and e.flight.complete]
+
+    known = [head[0].flight.at(start + (end - start) * PROBES).cartesian[:, :3]]
+    lengths = [arc.end - arc.start for arc in (*head, Arc(head[0].flight, start, end), *tail)]
+    joints, spliced = np.cumsum(lengths)[:-1].clip(0, 1).tolist(), []
+    for energy, guess in sorted(flown, key=lambda pair: pair[0].virtual_delta_v):
+        positions = energy.flight.at(PROBES).cartesian[:, :3]
+        if energy.virtual_delta_v < limit and not any(is_same_route(positions, p) for p in known):
+            known.append(positions)
+            whole = chained([*head, Arc(energy.flight, 0, 1), *tail], joints)
+            spliced.append(replace(whole, is_clear=guess.is_clear))
+    return spliced[: SEARCH.window_results]

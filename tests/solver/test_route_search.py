@@ -1,0 +1,136 @@
+"""Windows, crossover, effort, and what the search says of its own answer."""
+
+import numpy as np
+import pytest
+from cases import example, scenario, solved, unstable_flight
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pddp_toolkit as pddp
+from pddp_toolkit._flight.orbits.coast import coast_from
+from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._solver.guesses.crossover import crossovers
+from pddp_toolkit._solver.guesses.pairing import find_mismatches
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.methods.attempt import attempt
+from pddp_toolkit._solver.search import improvement
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.starts import Starts
+from pddp_toolkit._solver.search.windows import random_window
+from pddp_toolkit._solver.tuning.search import EFFORTS, Effort
+
+LONG = "l1lyap_to_l2halo_big_82d"
+
+
+def test_every_pair_of_coasts_gets_its_least_mismatch():
+    rng, price = np.random.default_rng(0), 0.3
+    early, late = rng.uniform(1, 2, (2, 5, 10, 19)).astype(np.float32)
+    early[3:, :, 0] = late[:3, :, 1] = early[:, :, 2] = np.nan
+    least, joints = np.full((19, 19), np.inf, np.float32), np.zeros((19, 19), np.int32)
+    find_mismatches(early, late, price, least, joints)
+
+    weights = np.where(np.arange(6)[:, None] < 3, 2 * early[:, 9:], 1)[..., None]
+    offsets = weights * (early[:, :6, :, None] - late[:, :6, None])
+    flow = weights * early[:, 3:9, :, None]
+    slip = flow * (offsets * flow).sum(1, keepdims=True) / (flow**2).sum(1, keepdims=True)
+    expected = np.nan_to_num(((offsets - slip + price * slip) ** 2).sum(1), nan=np.inf)
+    np.testing.assert_allclose(least, expected.min(axis=0), rtol=1e-4)
+    assert np.array_equal(joints, expected.argmin(axis=0))
+
+
+def test_a_window_keeps_the_clock_of_its_transfer():
+    problem = scaled_problem(example("nrho_eclipse"))
+    whole = coast_from(problem, problem.departure, 0, 1, 1e-12)
+    window = problem.window(0.3, 0.5, whole.at([0.3, 0.5]).points)
+    part, inside = coast_from(window, window.departure, 0, 1, 1e-12), np.linspace(0, 1, 9)
+    shadows = whole.at(0.3 + 0.2 * inside).event_values[:, 1:, 0]
+    np.testing.assert_allclose(part.at(inside).event_values[:, 1:, 0], shadows, atol=1e-7)
+    assert np.abs(window.terminal(part.params, part.points[-1])[0]).max() < 1e-8
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6))
+def test_the_arcs_about_a_window_fill_the_flight_from_end_to_end(seed):
+    rng, route = np.random.default_rng(seed), unstable_flight()._verification.flight
+    start, end, head, tail = random_window(route, route, rng)
+    assert all(0 <= arc.start <= arc.end <= 1 + 1e-12 for arc in head + tail)
+    assert (head[0].start, tail[-1].end) == (0, 1)
+    assert sum(arc.end - arc.start for arc in head) == pytest.approx(start)
+    assert sum(arc.end - arc.start for arc in tail) == pytest.approx(1 - end)
+
+
+def test_a_route_crossed_with_itself_gains_or_loses_a_lap():
+    solution = solved("dro_10rev")
+    route, fractions = solution._verification.flight, np.linspace(0, 1, 2000)
+
+    def laps(states):
+        around_moon = states[:, 0] - 1 + solution.transfer.dynamics.mu + 1j * states[:, 1]
+        return np.ptp(np.unwrap(np.angle(around_moon))) / (2 * np.pi)
+
+    child = next(crossovers(route, route)).states(fractions)
+    parent = route.at(fractions).cartesian
+    assert abs(laps(child) - laps(parent)) == pytest.approx(1, abs=0.01)
+    np.testing.assert_allclose(child[[0, -1]], parent[[0, -1]], atol=1e-12)
+
+
+def test_more_effort_is_never_worse_and_threads_change_nothing(monkeypatch):
+    for name, turns in (("quick", 0), ("normal", 6), ("thorough", 24)):
+        monkeypatch.setitem(EFFORTS, name, Effort(1, turns, turns, turns))
+    transfer = scenario(LONG)
+    quick, normal, thorough = (pddp.solve(transfer, effort=name, workers=2) for name in EFFORTS)
+    assert quick.converged
+    assert quick.propellant_kg >= normal.propellant_kg >= thorough.propellant_kg
+    masses_kg = [family.final_mass_kg for family in thorough.families]
+    assert min(abs(mass_kg - normal.final_mass_kg) for mass_kg in masses_kg) < 0.01
+    assert "settled" not in (quick.certainty, normal.certainty)
+    alone = pddp.solve(transfer, workers=1)
+    assert (alone.final_mass_kg, alone.iterations) == (normal.final_mass_kg, normal.iterations)
+
+
+def test_the_efforts_are_nested():
+    assert (np.diff(list(EFFORTS.values()), axis=0) >= 0).all()
+
+
+def test_the_moves_improve_on_a_poor_route():
+    transfer, rng = scenario(LONG), np.random.default_rng(0)
+    exploration = Exploration(transfer, scaled_problem(transfer), Monitor(), rng)
+    for guesses in Starts(exploration.problem, None).planned():
+        exploration.take(guesses)
+    before_kg = exploration.best_cost
+    improvement.Improvement(exploration).run(Effort(1, 24, 24, 24))
+    assert exploration.best_cost < min(0.9 * before_kg, 3.6)
+
+
+def test_windows_work_where_the_arrival_is_a_set_of_conditions(monkeypatch):
+    monkeypatch.setitem(EFFORTS, "thorough", Effort(1, 4, 4, 4))
+    transfer = example("halo")
+    flyby = transfer.replace(terminal=lambda x: [x[i] - transfer.arrival[i] for i in range(3)])
+    normal, thorough = pddp.solve(flyby), pddp.solve(flyby, effort="thorough")
+    assert thorough.iterations > normal.iterations
+    assert thorough.converged and thorough.final_mass_kg >= normal.final_mass_kg
+
+
+def test_an_easy_transfer_is_settled_without_any_move(monkeypatch, tmp_path):
+    monkeypatch.setattr(improvement.Improvement, "run", lambda *_: pytest.fail("it went on"))
+    solution = pddp.solve(example("halo"))
+    assert solution.certainty == "settled" and "settled" in str(solution)
+    assert pddp.load_result(solution.save(tmp_path)).certainty == "settled"
+
+
+def test_a_local_solve_claims_nothing_about_other_routes():
+    assert pddp.solve(example("halo"), guess=solved("halo")).certainty == "unknown"
+
+
+def test_a_search_that_is_cut_short_is_not_settled():
+    def interrupt_once_solved(progress):
+        if progress.best_mass_kg:
+            monitor.interrupt()
+
+    monitor = Monitor(report=interrupt_once_solved)
+    solution = attempt(scenario(LONG), np.random.default_rng(0), monitor=monitor)
+    assert (solution.converged, solution.certainty) == (True, "improving")
+
+
+def test_an_unknown_effort_is_refused():
+    with pytest.raises(pddp.InputError, match=r"effort.*thorough"):
+        pddp.solve(example("halo"), effort="thorogh")
