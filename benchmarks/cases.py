@@ -17,11 +17,11 @@ MUST_REACH_KG = {
     "halo_30k": 1957.72,
     "earth_mars": 603.93,
     "earth_venus_3rev": 1290.55,
-    "earth_dionysus": 2718.0,
-    "gto_halo": 1365.0,
-    "nrho": 1885.34,
-    "nrho_eclipse": 1850.0,
-    "nrho_eclipse_spice": 1850.0,
+    "earth_dionysus": 2718.33,
+    "gto_halo": 1365.8,
+    "nrho": 1931.3,
+    "nrho_eclipse": 1929.5,
+    "nrho_eclipse_spice": 1893.7,
 }
 
 
