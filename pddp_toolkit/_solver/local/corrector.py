@@ -67,10 +67,11 @@ def descend_from_afar(
     has_costates: bool = True,
     direction: np.ndarray | None = None,
     most_delta_v: float = np.inf,
+    fair_try: int = 0,
 ) -> Correction:
     """A patient descent, in which the defect penalty starts low.
 
-    It gives up if, after a fair try, the virtual control still gives more than `most_delta_v`.
+    It gives up if, after `fair_try` iterations, the virtual control gives more than `most_delta_v`.
     """
     penalty = NEWTON.firm_penalty if has_costates else NEWTON.least_penalty
     damping, used = Damping(0.0, penalty, has_costates), 0
@@ -82,7 +83,7 @@ def descend_from_afar(
     while True:
         result = _run(iterate, step_name, monitor, options, damping, direction)
         used += result.iterations
-        is_losing = used > options.most_iterations and result.iterate.virtual_delta_v > most_delta_v
+        is_losing = used >= fair_try and result.iterate.virtual_delta_v > most_delta_v
         if not result.is_unfinished or used >= most_iterations or is_losing:
             return result
         iterate, damping = result.iterate.refined(), result.damping

@@ -53,6 +53,7 @@ def minimise_energy(
     monitor: Monitor,
     most_delta_v: float = math.inf,
     most_iterations: int = HOMOTOPY.energy_iterations,
+    fair_try: int = HOMOTOPY.fair_try,
 ) -> Iterate | None:
     """The nearest minimum of ∫|a|² dt, flown on the virtual control alone; it needs no costates."""
     monitor.tick(starts=1)
@@ -81,6 +82,7 @@ def minimise_energy(
         most_iterations,
         has_costates=False,
         most_delta_v=most_delta_v,
+        fair_try=fair_try,
     )
     return replace(result.iterate, problem=problem) if result.converged else None
 

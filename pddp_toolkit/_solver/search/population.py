@@ -12,12 +12,12 @@ from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.crossover import crossovers
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
-from pddp_toolkit._solver.local.local_solve import likely_duty, minimise_energy
+from pddp_toolkit._solver.local.local_solve import likely_duty
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.search.windows import random_window, window_guesses
+from pddp_toolkit._solver.search.windows import descend_briefly, random_window, window_guesses
 from pddp_toolkit._solver.tuning.search import SEARCH
 
 
@@ -93,11 +93,8 @@ class Population:
         return (member.candidate.clear or member.candidate.energy).flight
 
     def _take(self, guesses: list[InitialGuess]) -> list[Candidate]:
-        problem, monitor, limit = self._problem, self._monitor, SEARCH.move_losing * self._delta_v
-        energies = (
-            minimise_energy(problem, guess, monitor, limit, SEARCH.move_iterations)
-            for guess in guesses
-        )
+        monitor, limit = self._monitor, SEARCH.move_promising * self._delta_v
+        energies = (descend_briefly(self._problem, guess, monitor, limit) for guess in guesses)
         new = [candidate for e in energies if e and (candidate := self._pool.add(e))]
         found = []
         for candidate in sorted(new, key=lambda candidate: candidate.delta_v):

@@ -20,6 +20,7 @@ from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.local.local_solve import minimise_energy
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES, is_same_route
+from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.tuning.search import SEARCH
 
@@ -53,6 +54,15 @@ def random_window(first: Flight, second: Flight, rng: np.random.Generator) -> Wi
     return window._replace(tail=next(tails, window.tail))
 
 
+def descend_briefly(
+    problem: ScaledProblem, guess: InitialGuess, monitor: Monitor, most_delta_v: float
+) -> Iterate | None:
+    """`minimise_energy` for a move, where another guess is cheaper than patience with this one."""
+    return minimise_energy(
+        problem, guess, monitor, most_delta_v, SEARCH.move_iterations, SEARCH.move_fair_try
+    )
+
+
 def window_guesses(
     problem: ScaledProblem,
     window: Window,
@@ -71,10 +81,8 @@ def window_guesses(
     coasts = end_coasts(short)
     kicked = kicked_guesses(coasts, delta_v, keep_clear, Novelty().admits, rng)
     guesses = [*splices(*coasts, SEARCH.window_splices), *islice(kicked, SEARCH.window_kicks)]
-    limit = SEARCH.move_losing * delta_v
-    energies = (
-        minimise_energy(short, guess, monitor, limit, SEARCH.move_iterations) for guess in guesses
-    )
+    limit = SEARCH.move_promising * delta_v
+    energies = (descend_briefly(short, guess, monitor, limit) for guess in guesses)
     flown = [(e, g) for e, g in zip(energies, guesses, strict=True) if e and e.flight.complete]
 
     known = [head[0].flight.at(start + (end - start) * PROBES).cartesian[:, :3]]

@@ -34,6 +34,8 @@ class HomotopyTuning(NamedTuple):
     descent_iterations: int = 50
     penalty_iterations: int = 60
     warm_iterations: int = 80
+    #: After so many, a descent from a guess is judged by its Δv.
+    fair_try: int = 20
 
     # From energy to fuel.
     first_smoothing: float = 0.2

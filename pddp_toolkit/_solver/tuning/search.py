@@ -79,17 +79,17 @@ class SearchTuning(NamedTuple):
     longest_window: float = 0.8
     overhang: float = 0.1
     #: Starts within a window, and how many of their minima are spliced in.
-    window_splices: int = 2
-    window_kicks: int = 6
+    window_splices: int = 1
+    window_kicks: int = 4
     window_results: int = 2
     #: The share of windows with a side that slides in time, at one of so many best joints.
     slide_share: float = 0.4
     slides: int = 3
-    #: As `losing` and `promising`. These are wider, since on a long flight that Δv says less.
-    move_losing: float = 2.0
+    #: As `losing` and `promising`, but wider than that, since on a long flight the Δv says less.
     move_promising: float = 1.5
-    #: Descents that take longer than this seldom pay.
+    #: Descents that take longer than the first seldom pay; they are judged after the second.
     move_iterations: int = 60
+    move_fair_try: int = 10
     #: A new population's largest kick is the first factor, or up to the second times that.
     first_kick: float = 0.2
     first_kick_range: float = 15.0
