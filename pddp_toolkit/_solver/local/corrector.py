@@ -201,5 +201,6 @@ def _run(
     if outcome == CONVERGED and iterate.problem.is_the_transfer:
         monitor.keep(moved)
     tangent = np.concatenate([linear.stages[:, NODE_CHANGE], linear.time_changes[:, None]], axis=1)
-    monitor.tick(iterations)
+    stage_work = NEWTON.engine_work if iterate.params[THRUST] else 1
+    monitor.tick(iterations, work=iterations * (count - 1) * stage_work)
     return Correction(moved, outcome, iterations, residual, damping, tangent)

@@ -25,7 +25,7 @@ class Monitor:
         self._started, self._last_report = time.monotonic(), -math.inf
         self._limit_s = math.inf if time_limit_s is None else time_limit_s
         self._report = report
-        self._lock = threading.Lock()
+        self._lock, self._of_thread = threading.Lock(), threading.local()
         self.phase, self.starts, self.iterations = "starting", 0, 0
         self.best_mass_kg: float | None = None
         #: The unverified iterate that has come furthest, for when nothing converges.
@@ -41,11 +41,17 @@ class Monitor:
     def remaining_s(self) -> float:
         return self._limit_s - self.elapsed_s
 
+    @property
+    def work(self) -> int:
+        """Of the calling thread: a clock that every machine reads alike."""
+        return int(getattr(self._of_thread, "work", 0))
+
     def interrupt(self) -> None:
         self.status = "interrupted"
 
-    def tick(self, iterations: int = 0, starts: int = 0) -> None:
+    def tick(self, iterations: int = 0, starts: int = 0, work: int = 0) -> None:
         """Count work done, report now and then, and raise Stop if the search must end."""
+        self._of_thread.work = self.work + work
         with self._lock:
             self.iterations += iterations
             self.starts += starts

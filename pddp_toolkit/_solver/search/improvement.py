@@ -4,6 +4,7 @@ import copy
 import math
 from collections import deque
 from collections.abc import Iterator
+from typing import TypeAlias
 
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._solver.results.records import Certainty
@@ -15,6 +16,8 @@ from pddp_toolkit._solver.tuning.search import SEARCH, Effort
 
 # Makes any route that cannot be flown dearer than any that can.
 _UNSOLVED = 1e9
+#: The routes that a population has found, and the work that they took.
+_Turn: TypeAlias = tuple[list[Candidate], int]
 
 
 class Improvement:
@@ -31,7 +34,7 @@ class Improvement:
         self._known = list(exploration.candidates)
         #: For each leader, how many of those it has learnt.
         self._leaders = {self._new_population(): 0 for _ in range(SEARCH.leaders)}
-        self._record, self._turns, self._last_gain = self._cost(), 0, 0
+        self._record, self._turns, self._last_gain = self._cost(), 0.0, 0.0
         #: Who has found a route that costs what the record does; None stands for all the leaders.
         self._finders: set[Population | None] = {None}
 
@@ -40,7 +43,7 @@ class Improvement:
         exploration, mapper = self._exploration, self._exploration.mapper
         exploration.monitor.phase = "improving routes"
 
-        def begin(population: Population) -> tuple[Population, Iterator[list[Candidate]]]:
+        def begin(population: Population) -> tuple[Population, Iterator[_Turn]]:
             if population in self._leaders:
                 for candidate in self._known[self._leaders[population] :]:
                     population.adopt(copy.copy(candidate))
@@ -55,10 +58,11 @@ class Improvement:
         exploration.mapper = map
         while not self._is_done(effort):
             population, turn = running.popleft()
-            found = [copy.copy(candidate) for candidate in next(turn)]
+            routes, work = next(turn)
+            found = [copy.copy(candidate) for candidate in routes]
             self._known += found
             running.append(begin(population))
-            self._count(population, found)
+            self._count(population, found, work)
         # Turns that have begun must end, or the count of iterations would depend on the mapper.
         for _, turn in running:
             next(turn)
@@ -68,29 +72,23 @@ class Improvement:
     def certainty(self) -> Certainty:
         quiet_turns = self._turns - self._last_gain
         is_agreed = len(self._finders) >= SEARCH.settling_finders
-        if is_agreed and quiet_turns >= SEARCH.settling_turns * self._share:
+        if is_agreed and quiet_turns >= SEARCH.settling_turns:
             return "settled"
         return "improving" if self._last_gain > SEARCH.late_gain * self._turns else "unconfirmed"
 
-    @property
-    def _share(self) -> float:
-        """A turn on a long flight takes longer, so there are fewer."""
-        cheapest = self._exploration.candidates.cheapest
-        steps = len(cheapest.energy.flight.fractions) if cheapest else 1
-        return min(1.0, SEARCH.usual_steps / steps)
-
     def _is_done(self, effort: Effort) -> bool:
         # The later the last gain came, the longer the next may take.
-        patience = self._share * effort.patience + self._last_gain
+        patience = effort.patience + self._last_gain
         if len(self._finders) >= effort.finders:
-            patience = self._share * effort.agreed_patience
+            patience = effort.agreed_patience
         is_quiet = self._turns - self._last_gain >= patience
-        return is_quiet or self._turns >= self._share * effort.most_turns
+        return is_quiet or self._turns >= effort.most_turns
 
-    def _count(self, population: Population, found: list[Candidate]) -> None:
-        exploration = self._exploration
-        self._turns += 1
+    def _count(self, population: Population, found: list[Candidate], work: int) -> None:
+        exploration, before = self._exploration, self._exploration.monitor.work
         exploration.take_smooth(found)
+        # A laborious turn counts as several, so that an effort takes about as long on any flight.
+        self._turns += max(1.0, (work + exploration.monitor.work - before) / SEARCH.usual_work)
         finder = None if population in self._leaders else population
         if self._cost() < (1 - SEARCH.agreement) * self._record:
             for best in exploration.candidates.best_solved(1):

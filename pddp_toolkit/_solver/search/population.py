@@ -53,13 +53,13 @@ class Population:
         if self._rank(candidate):
             self._pool.insert(candidate)
 
-    def advance(self) -> list[Candidate]:
-        """Make a few moves, and return the routes that are new."""
-        found = []
+    def advance(self) -> tuple[list[Candidate], int]:
+        """Make a few moves; return the routes that are new, and the `Monitor.work` they took."""
+        found, before = [], self._monitor.work
         for _ in range(SEARCH.moves_per_turn):
             self.quiet_moves += 1
             found += self._take(self._move())
-        return found
+        return found, self._monitor.work - before
 
     @property
     def _delta_v(self) -> float:

@@ -117,6 +117,8 @@ class NewtonTuning(NamedTuple):
     #: A stage may take this many steps of the integrator, and more on a mesh of fewer nodes.
     steps_per_stage: int = 3000
     coarse_mesh_nodes: int = 60
+    #: One stage of one iteration is a unit of work; with the engine's switches, it is this many.
+    engine_work: int = 3
 
 
 NEWTON = NewtonTuning()

@@ -123,11 +123,11 @@ class SearchTuning(NamedTuple):
     #: and it has stood for so many turns.
     agreement: float = 0.005
     settling_finders: int = 3
-    settling_turns: int = 80
+    settling_turns: int = 60
     #: A search is still improving if its last gain came after this share of it.
     late_gain: float = 0.7
-    #: A flight with more steps of the integrator than this gets fewer turns.
-    usual_steps: int = 200
+    #: A turn counts once up to this many units of work, and beyond that in proportion.
+    usual_work: int = 14_000
     #: Faster routes are sought at the first share of the least time, while it falls to the second.
     shorter: float = 0.9
     time_gain: float = 0.99
@@ -153,6 +153,6 @@ class Effort(NamedTuple):
 SEARCH = SearchTuning()
 EFFORTS = {
     "quick": Effort(2, 4, 8, 24),
-    "normal": Effort(3, 110, 110, 320),
+    "normal": Effort(3, 60, 60, 300),
     "thorough": Effort(8, 300, 600, 2000),
 }
