@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pddp_toolkit._eclipses.reports import eclipse_sweep as eclipse_sweep
     from pddp_toolkit._eclipses.reports import eclipses as eclipses
     from pddp_toolkit._errors import InputError as InputError
+    from pddp_toolkit._families.named_orbits import named_orbit as named_orbit
     from pddp_toolkit._flight.orbits.periodic import PeriodicOrbit as PeriodicOrbit
     from pddp_toolkit._flight.orbits.periodic import periodic_orbit as periodic_orbit
     from pddp_toolkit._interfaces.output.oem import write_oem as write_oem
@@ -31,6 +32,10 @@ if TYPE_CHECKING:
     from pddp_toolkit._problem.plugin_api.sun import Sun as Sun
     from pddp_toolkit._problem.plugin_api.symbols import Parameter as Parameter
     from pddp_toolkit._problem.plugin_api.symbols import Table as Table
+    from pddp_toolkit._problem.readers.catalogue import Catalogue as Catalogue
+    from pddp_toolkit._problem.readers.catalogue import read_catalogue as read_catalogue
+    from pddp_toolkit._problem.readers.horizons import VectorTable as VectorTable
+    from pddp_toolkit._problem.readers.horizons import read_horizons as read_horizons
     from pddp_toolkit._problem.scenario.carry_over import carry_over as carry_over
     from pddp_toolkit._problem.scenario.options import SolverOptions as SolverOptions
     from pddp_toolkit._problem.scenario.scenario_file import load as load
@@ -43,6 +48,7 @@ if TYPE_CHECKING:
 # Each name loads on first use, so that `pddp --help` imports no numerical library.
 _HOMES = {
     "Body": "_problem.plugin_api.dynamics",
+    "Catalogue": "_problem.readers.catalogue",
     "Constraint": "_problem.plugin_api.constraint",
     "Dynamics": "_problem.plugin_api.dynamics",
     "EclipseEvent": "_eclipses.reports",
@@ -61,6 +67,7 @@ _HOMES = {
     "Table": "_problem.plugin_api.symbols",
     "Transfer": "_problem.scenario.transfer",
     "TransferProblem": "_interfaces.pygmo.transfer_problem",
+    "VectorTable": "_problem.readers.horizons",
     "carry_over": "_problem.scenario.carry_over",
     "eclipse_sweep": "_eclipses.reports",
     "eclipses": "_eclipses.reports",
@@ -69,6 +76,9 @@ _HOMES = {
     "load_result": "_interfaces.output.result_file",
     "periodic_orbit": "_flight.orbits.periodic",
     "make_problem": "_interfaces.pygmo.transfer_problem",
+    "named_orbit": "_families.named_orbits",
+    "read_catalogue": "_problem.readers.catalogue",
+    "read_horizons": "_problem.readers.horizons",
     "seed_population": "_interfaces.pygmo.seed_population",
     "setting": "_problem.inputs.settings",
     "solve": "_solver.parallel.solve",

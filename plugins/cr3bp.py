@@ -1,39 +1,98 @@
 """The circular restricted three-body problem."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from sympy import Rational
 
-from pddp_toolkit import Body, Dynamics, Parameter, setting
+from pddp_toolkit import Body, Dynamics, InputError, Parameter, Transfer, setting
+from pddp_toolkit._problem.inputs.stored_input import plausibility_check
+from pddp_toolkit._problem.inputs.values import choose, convert
+from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
 from pddp_toolkit.astro import RADIUS_KM
+from pddp_toolkit.astro.solar_system import AU_KM, PAIRS, SCALE_TOLERANCE, Pair, pairs_with_mu
+
+CONSTANTS = ("mu", "length_km", "time_s")
+# The factors by which a length in metres or AU is off; and a whole period, or hours or days.
+LENGTH_SLIPS = (1, 1000, 1 / AU_KM)
+TIME_SLIPS = tuple(turn / unit_s for turn in (1, math.tau) for unit_s in (1, 3600, 86400))
+# Constants that are each rounded by some per cent stay within this factor of the true GM.
+GM_LEEWAY = 1.3
 
 
 @dataclass
 class Cr3bp(Dynamics):
     """Two bodies on circular orbits, in the rotating frame with its origin at their barycentre.
 
-    The bodies are `earth` and `moon` when `mu` and `length_km` are theirs, and otherwise
-    `primary` and `secondary`.
+    The bodies answer to `primary` and `secondary`, and to their own names if `mu` and `length_km`
+    are those of a known pair.
     """
 
-    mu: float = setting("the smaller body's share of the total mass", above=0, at_most=0.5)
-    length_km: float = setting("distance between the bodies", above=0)
-    time_s: float = setting("their orbital period over 2π", above=0)
+    mu: float = setting(
+        "the smaller body's share of the total mass", default=None, above=0, at_most=0.5
+    )
+    length_km: float = setting("distance between the bodies", default=None, above=0)
+    time_s: float = setting("their orbital period over 2π", default=None, above=0)
     primary_radius_km: float | None = setting("surface of the larger body", default=None, above=0)
     secondary_radius_km: float | None = setting("surface of the smaller one", default=None, above=0)
+    system: str | None = setting(
+        "a pair of bodies, in place of mu, length_km and time_s", default=None, choices=list(PAIRS)
+    )
 
     nondimensional = True
     frame_rate = 1.0
 
+    def __post_init__(self) -> None:
+        if self.system is not None:
+            name = convert(self.system, str, "dynamics.system")
+            self.system = choose(name, list(PAIRS), "dynamics.system")
+        for key in CONSTANTS:
+            if getattr(self, key) is None and self.system is None:
+                raise InputError(
+                    f'dynamics.{key} is missing; add it, or a pair such as system = "earth-moon"'
+                )
+            if getattr(self, key) is None:
+                setattr(self, key, getattr(PAIRS[str(self.system)], key))
+
+    def prepare(self, transfer: Transfer) -> None:
+        if self.system and self._pair() != (named := PAIRS[self.system]):
+            raise InputError(
+                f"dynamics: {self.system} has mu = {named.mu:.6g} and length_km = "
+                f"{named.length_km:.9g}, far from those given; leave out one or the other"
+            )
+        with plausibility_check():
+            self._check_units()
+
+    def _pair(self) -> Pair | None:
+        pairs = pairs_with_mu(self.mu)
+        return next((pair for pair in pairs if _is_near(self.length_km, pair.length_km)), None)
+
+    def _check_units(self) -> None:
+        """By Kepler's third law, if mu and one of the scales show which pair is meant."""
+        if self.length_km == self.time_s == 1:
+            return
+        for pair in pairs_with_mu(self.mu):
+            is_meant = any(_is_near(self.length_km, pair.length_km * s) for s in LENGTH_SLIPS)
+            is_meant |= any(_is_near(self.time_s, pair.time_s * slip) for slip in TIME_SLIPS)
+            factor = (self.length_km / pair.length_km) ** 3 / (self.time_s / pair.time_s) ** 2
+            if is_meant and not 1 / GM_LEEWAY < factor < GM_LEEWAY:
+                name = f"{pair.primary}-{pair.secondary}"
+                raise InputError(
+                    f"dynamics: length_km³/time_s² is {max(factor, 1 / factor):.3g} times too "
+                    f"{'large' if factor > 1 else 'small'} for {name}, whose length_km is about "
+                    f"{pair.length_km:.6g} and whose time_s, the period over 2π, about "
+                    f'{pair.time_s:.6g}; correct them, or write system = "{name}" in their place'
+                )
+
     def bodies(self, t: Any) -> dict[str, Body]:
         mu = Parameter("mu", self.mu)
-        is_earth_moon = abs(self.mu - 0.01215) < 3e-4 and abs(self.length_km - 384_400) < 25_000
-        large, small = ("earth", "moon") if is_earth_moon else ("primary", "secondary")
-        return {
+        large, small, *_ = self._pair() or ("primary", "secondary")
+        bodies = {
             large: Body([-mu, 0, 0], 1 - mu, self.primary_radius_km or RADIUS_KM.get(large)),
             small: Body([1 - mu, 0, 0], mu, self.secondary_radius_km or RADIUS_KM.get(small)),
         }
+        return AliasedDict(bodies, {"primary": large, "secondary": small})
 
     def f0(self, x: Any, t: Any) -> list[Any]:
         acceleration = [x[0] + 2 * x[4], x[1] - 2 * x[3], 0]
@@ -42,3 +101,7 @@ class Cr3bp(Dynamics):
             pull = body.gm * sum(part**2 for part in offset) ** Rational(-3, 2)
             acceleration = [a - pull * part for a, part in zip(acceleration, offset, strict=True)]
         return [*x[3:], *acceleration]
+
+
+def _is_near(given: float, true: float) -> bool:
+    return abs(given / true - 1) < SCALE_TOLERANCE

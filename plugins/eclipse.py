@@ -11,8 +11,8 @@ from sympy import Symbol
 from pddp_toolkit import Constraint, InputError, Parameter, Sun, Transfer, setting
 from pddp_toolkit._problem.plugin_api.shadow import apparent_discs
 from pddp_toolkit.astro import RADIUS_KM
+from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
 
-OCCULTING_BODIES = ("earth", "moon")
 SUN_KEYS = ("sun_phase_deg", "kernels", "apparent_sun")
 # Rounds the point of the angle between the discs, where it has no gradient on the shadow's axis.
 AXIS_SOFTENING_RAD = 1e-6
@@ -31,7 +31,7 @@ class Eclipse(Constraint):
         "least gap between the Sun's disc and the body's", default=0.0, at_least=0, at_most=90
     )
     sun_phase_deg: float | None = setting(
-        "circular Sun: its angle from +x at departure, seen from the Earth", default=None
+        "circular Sun: its angle from +x at departure, seen from the planet", default=None
     )
     kernels: Sequence[Path] | None = setting(
         "SPICE Sun: SPK files or meta-kernels, in place of the shipped DE440", default=None
@@ -55,8 +55,8 @@ class Eclipse(Constraint):
         usable = [name for name in OCCULTING_BODIES if name in present]
         if not usable:
             raise InputError(
-                "eclipse needs a model with the Earth or the Moon; this one has "
-                + (", ".join(present) or "no bodies")
+                "eclipse needs a model with a planet or a moon, such as the Earth or the Moon; "
+                "this one has " + (", ".join(present) or "no bodies")
             )
         if not self.bodies or not set(self.bodies) <= set(usable):
             raise InputError(

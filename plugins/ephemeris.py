@@ -10,7 +10,7 @@ import numpy as np
 from sympy import Rational
 
 from pddp_toolkit import Body, Dynamics, Table, Transfer, setting
-from pddp_toolkit.astro import RADIUS_KM, Ephemerides
+from pddp_toolkit.astro import RADIUS_KM, Ephemerides, Frame
 
 from .sampling import table_times
 from .two_body import GM_KM3_S2
@@ -32,7 +32,8 @@ class Ephemeris(Dynamics):
 
     def prepare(self, transfer: Transfer) -> None:
         self.ephemerides = Ephemerides(self.kernels)
-        et_s, t = table_times(transfer, self.ephemerides, 'model = "ephemeris"')
+        frame = Frame(centre="earth", length_km=self.length_km, time_s=self.time_s)
+        et_s, t = table_times(transfer, frame, self.ephemerides, 'model = "ephemeris"')
         positions_km = [
             self.ephemerides.states(name, "earth", et_s)[:, :3] for name in THIRD_BODIES
         ]

@@ -9,28 +9,34 @@ from typing import Any
 import numpy as np
 from sympy import cos, sin
 
-from pddp_toolkit import Parameter, Sun, Table, Transfer, setting
+from pddp_toolkit import InputError, Parameter, Sun, Table, Transfer, setting
 from pddp_toolkit.astro import Ephemerides
+from pddp_toolkit.astro.solar_system import PAIRS, planet_of
 
 from .sampling import DAY_S, table_times
 
-AU_KM = 149597870.7
 YEAR_S = 365.25 * DAY_S
 
 
 @dataclass
 class CircularSun(Sun):
-    """The Sun in the model's x–y plane, 1 AU from the Earth, once round in 365.25 days."""
+    """The Sun in the model's x–y plane, at the planet's mean distance, once round in its year."""
 
-    sun_phase_deg: float = setting("the Sun's angle from +x at departure, seen from the Earth")
+    sun_phase_deg: float = setting("the Sun's angle from +x at departure, seen from the planet")
 
     def position(self, t: Any) -> list[Any]:
-        dynamics = self.dynamics
-        rate = 2 * math.pi * dynamics.time_s / YEAR_S - dynamics.frame_rate
+        dynamics, frame = self.dynamics, self.dynamics.frame()
+        if "sun" in (frame.centre, *(frame.turns_with or ())):
+            if self.sun_phase_deg % 360 != 180:
+                raise InputError("this model has its own Sun, along −x; set sun_phase_deg = 180")
+            return list(dynamics.bodies(t)["sun"].position)
+        orbit = PAIRS[f"sun-{planet_of(frame.centre)}"]
+        year_s = YEAR_S if orbit.secondary == "earth" else math.tau * orbit.time_s
+        rate = 2 * math.pi * dynamics.time_s / year_s - dynamics.frame_rate
         phase = Parameter("sun_phase", math.radians(self.sun_phase_deg))
         angle = phase + Parameter("sun_rate", rate) * t
-        distance = Parameter("sun_distance", AU_KM / dynamics.length_km)
-        x, y, z = dynamics.bodies(t)[dynamics.frame().centre].position
+        distance = Parameter("sun_distance", orbit.length_km / dynamics.length_km)
+        x, y, z = dynamics.bodies(t)[frame.centre].position
         return [x + distance * cos(angle), y + distance * sin(angle), z]
 
 
@@ -47,8 +53,8 @@ class SpiceSun(Sun):
         super().prepare(transfer)
         inherited = self.dynamics.ephemerides or Ephemerides()
         self.ephemerides = Ephemerides(self.kernels or inherited.kernels, self.apparent_sun)
-        et_s, t = table_times(transfer, self.ephemerides, 'sun = "spice"')
         frame = self.dynamics.frame()
+        et_s, t = table_times(transfer, frame, self.ephemerides, 'sun = "spice"')
         columns = frame.locate("sun", et_s, self.ephemerides), frame.unit_km(et_s, self.ephemerides)
         self.table = Table("sunlight", t[0], t[-1], np.column_stack(columns))
 

@@ -1,34 +1,62 @@
 """Motion about one point mass."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from sympy import Rational
 
 from pddp_toolkit import Body, Dynamics, InputError, Transfer, setting
-from pddp_toolkit.astro import RADIUS_KM
+from pddp_toolkit._problem.inputs.values import choose, convert
+from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
+from pddp_toolkit.astro import RADIUS_KM, Frame
+from pddp_toolkit.astro.frames import INERTIAL_AXES
+from pddp_toolkit.astro.solar_system import BODIES, body_with_gm
 
 from . import equinoctial
 
-# From DE440.
-GM_KM3_S2 = {"sun": 132712440041.279, "earth": 398600.435507, "moon": 4902.800118}
+GM_KM3_S2 = {name: body.gm_km3_s2 for name, body in BODIES.items()}
+# A GM beside a body's name may be a little off, or include its moons.
+GM_LEEWAY = 0.15
 
 
 @dataclass
 class TwoBody(Dynamics):
     """One body at the origin of inertial axes; states are in km and km/s.
 
-    The body is `sun`, `earth` or `moon` when the GM is theirs, and otherwise `central`.
+    The body answers to `central`, and to its own name if that is given or its GM shows it.
     """
 
-    gm_km3_s2: float = setting("gravitational parameter of the body", above=0)
+    gm_km3_s2: float = setting("gravitational parameter of the body", default=None, above=0)
     coordinates: str = setting(
         "what the solver integrates", default="cartesian", choices=("cartesian", "equinoctial")
     )
+    body: str | None = setting("in place of gm_km3_s2", default=None, choices=list(BODIES))
+    radius_km: float | None = setting(
+        "its surface; a known body has its own", default=None, above=0
+    )
+    axes: str | None = setting(
+        "of the states; J2000 if absent", default=None, choices=list(INERTIAL_AXES)
+    )
+
+    def __post_init__(self) -> None:
+        if self.body is not None:
+            name = convert(self.body, str, "dynamics.body")
+            self.body = choose(name, list(BODIES), "dynamics.body")
+        if self.gm_km3_s2 is None and self.body is None:
+            raise InputError(
+                'dynamics.gm_km3_s2 is missing; add it, or a name such as body = "mars"'
+            )
+        if self.gm_km3_s2 is None:
+            self.gm_km3_s2 = GM_KM3_S2[str(self.body)]
 
     def prepare(self, transfer: Transfer) -> None:
+        if self.body and abs(self.gm_km3_s2 / GM_KM3_S2[self.body] - 1) > GM_LEEWAY:
+            raise InputError(
+                f"dynamics.gm_km3_s2 is {self.gm_km3_s2:.9g}, but that of {self.body} is "
+                f"{GM_KM3_S2[self.body]:.9g}; leave one of the two keys out"
+            )
         self.length_km = math.hypot(*transfer.departure[:3])
         if self.length_km == 0:
             raise InputError("transfer.departure lies at the centre of the body; give it in km")
@@ -45,10 +73,12 @@ class TwoBody(Dynamics):
         return self.coordinates == "equinoctial"
 
     def bodies(self, t: Any) -> dict[str, Body]:
-        for name, gm_km3_s2 in GM_KM3_S2.items():
-            if math.isclose(self.gm_km3_s2, gm_km3_s2, rel_tol=1e-4):
-                return {name: Body([0, 0, 0], 1, RADIUS_KM[name])}
-        return {"central": Body([0, 0, 0], 1)}
+        name = self.body or body_with_gm(self.gm_km3_s2) or "central"
+        body = Body([0, 0, 0], 1, self.radius_km or RADIUS_KM.get(name))
+        return AliasedDict({name: body}, {"central": name})
+
+    def frame(self) -> Frame:
+        return replace(super().frame(), axes=self.axes or "J2000")
 
     def f0(self, x: Any, t: Any) -> list[Any]:
         if self._is_equinoctial:

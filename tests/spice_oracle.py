@@ -9,7 +9,8 @@ import spiceypy
 from scipy.integrate import solve_ivp
 
 SHIPPED_KERNEL = str(Path(__file__).parents[1] / "kernels" / "sun_earth_moon_2020_2050.bsp")
-RADIUS_KM = {"sun": 695700.0, "earth": 6378.137, "moon": 1737.4}
+PLANETS_KERNEL = str(Path(SHIPPED_KERNEL).with_name("planets_2000_2060.bsp"))
+RADIUS_KM = {"sun": 695700.0, "earth": 6378.137, "moon": 1737.4, "mars": 3389.5}
 GM_KM3_S2 = {"sun": 132712440041.279, "earth": 398600.435507, "moon": 4902.800118}
 # 2027-01-01T00:00:00 UTC: TT − UTC is 69.184 s, and TDB − TT is below 0.1 ms on that day.
 ET_2027 = 9861.5 * 86400 + 69.184
@@ -18,7 +19,7 @@ ET_2027 = 9861.5 * 86400 + 69.184
 @contextmanager
 def loaded(*kernels):
     try:
-        for kernel in (SHIPPED_KERNEL, *kernels):
+        for kernel in (PLANETS_KERNEL, SHIPPED_KERNEL, *kernels):
             spiceypy.furnsh(str(kernel))
         yield
     finally:

@@ -21,7 +21,9 @@ km and km/s. Bad input raises `InputError`."""
 #: What public calls hand out, and users never import.
 RECORDS = {cls.__name__: cls for cls in (Family, HistoryEntry, Margin, Progress, Samples)}
 #: A number or a table has no docstring of its own.
-CONSTANTS = {"RADIUS_KM": 'The radii of "sun", "earth" and "moon" that eclipses use, in km.'}
+CONSTANTS = {
+    "RADIUS_KM": "The radii of the Sun, the planets and their larger moons, by name, in km."
+}
 COLUMN_TITLES = {"Args": "Parameter", "Attributes": "Attribute"}
 _HEADING = re.compile(r"^(Args|Attributes|Returns|Raises):\n", re.MULTILINE)
 

@@ -1,26 +1,21 @@
 """Where the Sun and the occulting bodies are, on a model's axes, during a flight."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer
 from pddp_toolkit.astro import Ephemerides
+from pddp_toolkit.astro.frames import sample_times
 
 #: From days of flight and departure times, to seven non-dimensional columns: the Sun's position,
 #: the body's position, and the true length of the unit in km.
 Lighting: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
-
-OCCULTING_BODIES = ("earth", "moon")
-# Quintic splines at this step hold the Moon to a millimetre, and the turning Sun to metres.
-SAMPLE_STEP_S = 3 * 3600.0
 
 
 def spice_lighting(
@@ -32,10 +27,8 @@ def spice_lighting(
 ) -> dict[str, Lighting]:
     """The true geometry for each body, sampled once for all flights within a span."""
     frame = transfer.dynamics.frame()
-    if frame.centre not in OCCULTING_BODIES:
-        raise InputError("eclipses need a model about the Earth or the Moon, not the Sun")
-    ephemerides.coverage(start_et, end_et)
-    et_s = np.linspace(start_et, end_et, 8 + math.ceil((end_et - start_et) / SAMPLE_STEP_S))
+    ephemerides.coverage(start_et, end_et, [frame.centre, "sun", *bodies])
+    et_s = sample_times(frame, start_et, end_et)
     sun, unit_km = frame.locate("sun", et_s, ephemerides), frame.unit_km(et_s, ephemerides)
 
     def lighting(body: str) -> Lighting:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pddp_toolkit._eclipses.lighting import OCCULTING_BODIES, plugin_lighting, spice_lighting
+from pddp_toolkit._eclipses.lighting import plugin_lighting, spice_lighting
 from pddp_toolkit._eclipses.shadow_search import Passage, find_passages
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.values import choose, convert, number
@@ -21,6 +21,8 @@ from pddp_toolkit._problem.scenario.transfer import DAY_S
 from pddp_toolkit._public import public
 from pddp_toolkit.astro import Ephemerides, normalise_epoch
 from pddp_toolkit.astro.epochs import ephemeris_times, format_times
+from pddp_toolkit.astro.frames import nearby_bodies
+from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
 
 if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
@@ -38,7 +40,7 @@ class EclipseEvent:
     Sun that knows no date.
 
     Attributes:
-        body: "earth" or "moon".
+        body: Its name, such as "earth".
         start_days: Penumbra entry, in days from departure.
         end_days: Penumbra exit.
         umbra_start_days: The first umbra entry.
@@ -100,7 +102,7 @@ def eclipses(
     sun: Sun | Mapping[str, Any] | None = None,
     ephemerides: Ephemerides | None = None,
 ) -> list[EclipseEvent]:
-    """Find every passage through the Earth's or the Moon's shadow.
+    """Find every passage through the shadow of a planet or a moon.
 
     With an `epoch`, the geometry is SPICE's. Without one it is that of `sun`; or else that of the
     transfer's own Sun, or of its own epoch.
@@ -108,7 +110,8 @@ def eclipses(
     Args:
         solution: The flight to search.
         epoch: The departure, in any form that `astro.normalise_epoch` reads.
-        bodies: Which of "earth" and "moon" cast shadows; by default, all that the geometry has.
+        bodies: Which cast shadows; by default the model's own, and both the Earth and the Moon
+            where SPICE gives the geometry near either.
         sun: A Sun plugin or its table; it excludes `epoch` and `ephemerides`.
         ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
 
@@ -128,7 +131,7 @@ def eclipses(
         ephemerides = light.ephemerides if light else ephemerides
         return _dated_events(solution, [departure_epoch(transfer, epoch)], bodies, ephemerides)[0]
     modelled = [name for name in OCCULTING_BODIES if name in transfer.dynamics.bodies(TIME)]
-    lightings = plugin_lighting(transfer, _chosen(bodies, modelled), light)
+    lightings = plugin_lighting(transfer, _chosen(bodies, modelled, modelled), light)
     (passages,) = find_passages(solution, lightings, np.zeros(1))
     return [_event(passage, {}) for passage in passages]
 
@@ -149,7 +152,7 @@ def eclipse_sweep(
         epoch: The first departure, in any form that `astro.normalise_epoch` reads.
         until: The latest departure, which is included if a step falls on it.
         step_days: The days between departures.
-        bodies: Which of "earth" and "moon" cast shadows; by default, both.
+        bodies: Which cast shadows, as for `eclipses`.
         ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
 
     Returns:
@@ -176,11 +179,18 @@ def _epochs_between(first: str, last: str, step_days: float) -> list[str]:
     return [normalise_epoch(start + timedelta(days=i * step_days)) for i in range(int(steps) + 1)]
 
 
-def _chosen(bodies: Sequence[str] | None, offered: Sequence[str]) -> Sequence[str]:
+def _chosen(
+    bodies: Sequence[str] | None, usual: Sequence[str], offered: Sequence[str]
+) -> Sequence[str]:
     if not offered:
-        raise InputError("eclipses need a model with the Earth or the Moon")
+        raise InputError("under this Sun, eclipses need a model with a planet or a moon")
+    if bodies is None and not usual:
+        raise InputError(
+            "this flight is about the Sun, and not about the Earth or the Moon or another planet; "
+            "name the bodies whose shadows to seek, as in --body mars"
+        )
     if bodies is None:
-        return offered
+        return usual
     if not (names := convert(bodies, list[str], "bodies")):
         raise InputError(f"bodies is empty; choose from {', '.join(offered)}")
     return [choose(name, offered, "bodies") for name in names]
@@ -195,7 +205,8 @@ def _dated_events(
     transfer, departures_et = solution.transfer, ephemeris_times(epochs)
     span_et = departures_et[0], departures_et[-1] + solution.duration_days * DAY_S
     ephemerides = ephemerides or own_ephemerides(transfer)
-    lightings = spice_lighting(transfer, _chosen(bodies, OCCULTING_BODIES), ephemerides, *span_et)
+    names = _chosen(bodies, nearby_bodies(transfer.dynamics.frame()), OCCULTING_BODIES)
+    lightings = spice_lighting(transfer, names, ephemerides, *span_et)
     events = []
     for departure_et, passages in zip(
         departures_et, find_passages(solution, lightings, departures_et), strict=True

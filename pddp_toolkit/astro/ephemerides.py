@@ -1,9 +1,10 @@
-"""The Sun, the Earth and the Moon, from SPICE kernels."""
+"""The Sun, the planets and their moons, from SPICE kernels."""
 
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,23 +14,26 @@ from pddp_toolkit._public import public
 from pddp_toolkit.astro.epochs import format_times
 from pddp_toolkit.astro.kernel_files import spk_files
 from pddp_toolkit.astro.segments import Segment, follow_chain, open_segments
+from pddp_toolkit.astro.solar_system import BODIES
 
-NAIF_IDS = {"sun": 10, "earth": 399, "moon": 301}
 EARTH_MOON_BARYCENTRE_ID = 3
-RADIUS_KM = {"sun": 695700.0, "earth": 6378.137, "moon": 1737.4}
+_NEAR_THE_EARTH = {301, 399, EARTH_MOON_BARYCENTRE_ID}
+# Seen from the Sun, these planets lie at their barycentres, which are all that a DE file has.
+_PLANET_IDS = (199, 299, 499, 599, 699, 799, 899, 999)
 LIGHT_KM_S = 299792.458
 
 
 @public("pddp_toolkit.astro")
 @dataclass(frozen=True)
 class Ephemerides:
-    """The Sun, the Earth and the Moon, from a set of SPICE kernels.
+    """The Sun, the planets and their moons, from a set of SPICE kernels.
 
-    Files are open only during a call, and SPICE's kernel pool is neither read nor changed.
+    A planet other than the Earth is taken to be at its barycentre, unless the kernels hold its
+    centre. Files are open only during a call, and SPICE's kernel pool is neither read nor changed.
 
     Attributes:
         kernels: SPK files or meta-kernels, of which later ones take priority; by default, the
-            shipped DE440 excerpt for 2020–2050.
+            shipped DE440 excerpt, which has the planets and the Moon for 2000–2060.
         apparent_sun: Whether `sun_position` includes light time and aberration.
     """
 
@@ -41,12 +45,12 @@ class Ephemerides:
         absolute = tuple(os.path.abspath(os.path.expanduser(name)) for name in names)
         object.__setattr__(self, "kernels", absolute)
 
-    def states(self, body: str, centre: str, et_s: ArrayLike) -> np.ndarray:
+    def states(self, body: str | int, centre: str | int, et_s: ArrayLike) -> np.ndarray:
         """Look up the geometric states of one body about another.
 
         Args:
-            body: "sun", "earth" or "moon".
-            centre: The origin, also one of those.
+            body: A name from `RADIUS_KM`, such as "moon" or "mars", or a NAIF ID.
+            centre: The origin, likewise.
             et_s: Ephemeris times, in TDB seconds from J2000.
 
         Returns:
@@ -66,7 +70,7 @@ class Ephemerides:
         """Look up the Sun that casts shadows near a body.
 
         Args:
-            centre: The origin: "earth" or "moon".
+            centre: The origin, such as "earth".
             et_s: Ephemeris times, in TDB seconds from J2000.
 
         Returns:
@@ -79,12 +83,15 @@ class Ephemerides:
         light_time_s = np.linalg.norm(position, axis=1, keepdims=True) / LIGHT_KM_S
         return np.asarray(position - velocity * light_time_s)
 
-    def coverage(self, start_et: float, end_et: float) -> tuple[float, float]:
-        """Find the longest span around a given one in which all three bodies are known.
+    def coverage(
+        self, start_et: float, end_et: float, bodies: Sequence[str] = ("earth", "sun", "moon")
+    ) -> tuple[float, float]:
+        """Find the longest span around a given one in which some bodies are all known.
 
         Args:
             start_et: The given span's start, in TDB seconds from J2000.
             end_et: Its end.
+            bodies: Their names.
 
         Returns:
             The first and the last time that are covered, in the same seconds.
@@ -94,32 +101,40 @@ class Ephemerides:
         """
         earliest, latest = -np.inf, np.inf
         with open_segments(spk_files(list(map(str, self.kernels)))) as segments:
-            for body in ("sun", "moon"):
-                windows = _windows(segments, body, "earth")
+            for body in bodies[1:]:
+                windows = _windows(segments, body, bodies[0])
                 around = [(a, b) for a, b in windows if a <= start_et and end_et <= b]
                 if not around:
-                    raise _coverage_error(body, "earth", np.array([start_et, end_et]), windows)
+                    raise _coverage_error(body, bodies[0], np.array([start_et, end_et]), windows)
                 earliest, latest = max(earliest, around[0][0]), min(latest, around[0][1])
         return earliest, latest
 
 
+def _naif_id(segments: Sequence[Segment], body: str | int) -> int:
+    if not isinstance(body, Integral) and body not in BODIES:
+        raise InputError(f"unknown body {body!r}; give a NAIF ID, or one of {', '.join(BODIES)}")
+    code = BODIES[body].naif_id if isinstance(body, str) else int(body)
+    is_absent = all(code not in (segment.target, segment.centre) for segment in segments)
+    return code // 100 if code in _PLANET_IDS and is_absent else code
+
+
 def _relative_states(
-    segments: Sequence[Segment], body: str, centre: str, et_s: np.ndarray
+    segments: Sequence[Segment], body: str | int, centre: str | int, et_s: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    for name in (body, centre):
-        if name not in NAIF_IDS:
-            raise InputError(f"unknown body {name!r}; choose from {', '.join(NAIF_IDS)}")
+    codes = _naif_id(segments, body), _naif_id(segments, centre)
     # Stopping at the Earth–Moon barycentre saves two look-ups, and the rounding of 1 AU.
     nearby = [segment for segment in segments if segment.target != EARTH_MOON_BARYCENTRE_ID]
-    for usable in [segments] if "sun" in (body, centre) else [nearby, segments]:
-        body_states, body_roots = follow_chain(usable, NAIF_IDS[body], et_s)
-        centre_states, centre_roots = follow_chain(usable, NAIF_IDS[centre], et_s)
+    for usable in [nearby, segments] if _NEAR_THE_EARTH.issuperset(codes) else [segments]:
+        body_states, body_roots = follow_chain(usable, codes[0], et_s)
+        centre_states, centre_roots = follow_chain(usable, codes[1], et_s)
         if (body_roots == centre_roots).all():
             break
     return body_states - centre_states, body_roots == centre_roots
 
 
-def _windows(segments: Sequence[Segment], body: str, centre: str) -> list[tuple[float, float]]:
+def _windows(
+    segments: Sequence[Segment], body: str | int, centre: str | int
+) -> list[tuple[float, float]]:
     """The spans in which the segments join the body to the centre."""
     edges = sorted({edge for segment in segments for edge in (segment.start_et, segment.end_et)})
     pieces = list(pairwise(edges))
@@ -134,7 +149,7 @@ def _windows(segments: Sequence[Segment], body: str, centre: str) -> list[tuple[
 
 
 def _coverage_error(
-    body: str, centre: str, et_s: np.ndarray, windows: list[tuple[float, float]]
+    body: str | int, centre: str | int, et_s: np.ndarray, windows: list[tuple[float, float]]
 ) -> InputError:
     def dates(start_et: float, end_et: float) -> str:
         texts = format_times([start_et, end_et], scale="tdb", decimals=0)
@@ -142,6 +157,12 @@ def _coverage_error(
 
     valid = "only " + " and ".join(dates(*w) for w in windows[:3]) if windows else "at no date"
     return InputError(
-        f"the kernels give the {body.title()} relative to the {centre.title()} {valid}, but it is "
+        f"the kernels give {_spoken(body)} relative to {_spoken(centre)} {valid}, but it is "
         f"needed {dates(et_s.min(), et_s.max())}; change the epoch, or name other kernels"
     )
+
+
+def _spoken(body: str | int) -> str:
+    if not isinstance(body, str):
+        return f"body {body}"
+    return f"the {body.title()}" if body in ("sun", "earth", "moon") else body.title()

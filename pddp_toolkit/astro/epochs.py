@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
+import re
 import sys
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, date, datetime, time
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -25,8 +23,8 @@ def normalise_epoch(value: Any) -> str:
     """Write an epoch in its canonical form.
 
     Args:
-        value: A date, a datetime, an astropy Time, or text in an ISO or SPICE spelling. Whatever
-            names no zone or time scale is UTC.
+        value: A date, a datetime, an astropy Time, or text as ISO, SPICE, Horizons or STK write
+            it. Whatever names no zone or time scale is UTC.
 
     Returns:
         ISO 8601 UTC, such as "2027-01-01T12:00:00", kept to the microsecond.
@@ -56,19 +54,26 @@ def format_times(et_s: ArrayLike, scale: str = "utc", decimals: int = 3) -> list
     """ISO 8601 text for each ephemeris time."""
     import numpy as np
 
+    from pddp_toolkit.astro.time_scales import converted, to_text
+
     days, seconds = np.divmod(np.atleast_1d(et_s), DAY_S)
-    if not len(days):
-        return []
-    with _offline_astropy() as Time:
-        times = Time(J2000_JD + days, seconds / DAY_S, format="jd", scale="tdb", precision=decimals)
-        return [str(text) for text in getattr(times, scale).isot]
+    return to_text(converted((J2000_JD + days, seconds / DAY_S), "tdb", scale), scale, decimals)
 
 
 def ephemeris_times(utc: list[str]) -> np.ndarray:
     """TDB seconds from J2000 at each canonical epoch."""
-    with _offline_astropy() as Time:
-        tdb = Time(utc, format="isot", scale="utc").tdb
-    seconds: np.ndarray = (tdb.jd1 - J2000_JD) * DAY_S + tdb.jd2 * DAY_S
+    from pddp_toolkit.astro.time_scales import from_calendar
+
+    rows = [(*map(int, re.split("[-T:]", text[:16])), float(text[17:])) for text in utc]
+    return seconds_from_j2000(from_calendar("utc", *zip(*rows, strict=True)), "utc")
+
+
+def seconds_from_j2000(julian_date: tuple[Any, Any], scale: str) -> np.ndarray:
+    """In TDB, for a Julian date in two parts."""
+    from pddp_toolkit.astro.time_scales import converted
+
+    whole, fraction = converted(julian_date, scale, "tdb")
+    seconds: np.ndarray = (whole - J2000_JD) * DAY_S + fraction * DAY_S
     return seconds
 
 
@@ -93,9 +98,12 @@ def _from_fields(written: WrittenEpoch) -> str:
     text = f"{minute}:{written.seconds:09.6f}"
     if written.scale == "utc" and round(written.seconds, 6) < 60:
         return text
-    with _offline_astropy() as Time:
-        utc = _from_astropy(Time(text, format="isot", scale=written.scale))
-    # astropy carries surplus seconds into the next minute, except in a true leap second.
+
+    from pddp_toolkit.astro.time_scales import from_calendar
+
+    fields = *written.minute.timetuple()[:5], round(written.seconds, 6)
+    utc = _in_utc(from_calendar(written.scale, *fields), written.scale)
+    # ERFA carries surplus seconds into the next minute, except in a true leap second.
     if written.seconds >= 60 and utc != text:
         raise ValueError("that minute has no leap second, so its seconds must be below 60")
     return utc
@@ -104,22 +112,10 @@ def _from_fields(written: WrittenEpoch) -> str:
 def _from_astropy(moment: Any) -> str:
     if not moment.isscalar:
         raise ValueError("it holds several times")
-    if moment.scale == "local":
-        raise ValueError("its time scale has no tie to UTC")
-    with _offline_astropy() as Time:
-        return str(Time(moment.utc, format="isot", precision=6).value)
+    return _in_utc((moment.jd1, moment.jd2), moment.scale)
 
 
-@contextmanager
-def _offline_astropy() -> Iterator[Any]:
-    """astropy's Time, kept from the network, and silent about leap seconds not yet announced."""
-    from astropy.time import Time
-    from astropy.utils import iers
+def _in_utc(julian_date: tuple[Any, Any], scale: str) -> str:
+    from pddp_toolkit.astro.time_scales import converted, to_text
 
-    with (
-        iers.conf.set_temp("auto_download", False),
-        iers.conf.set_temp("iers_degraded_accuracy", "ignore"),
-        iers.conf.set_temp("auto_max_age", None),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        yield Time
+    return to_text(converted(julian_date, scale, "utc"), "utc", 6)[0]

@@ -5,10 +5,11 @@ With ρ a non-dimensional position and ρc that of the central body,
     r = M(t) (ρ − ρc)        v = M'(t) (ρ − ρc) + M(t) dρ/dt
 
 so that mapped velocities are the exact rates of mapped positions. For inertial axes M is the unit
-of length. For Earth–Moon axes it is the true Earth–Moon distance times the axes x, towards the
-Moon; z, along the Moon's orbital angular momentum; and y = z × x. Time runs uniformly, in TDB.
+of length times those axes. For axes that turn with two bodies it is their true distance times x,
+towards the smaller; z, along its orbital angular momentum; and y = z × x. Time runs evenly, in TDB.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +17,19 @@ from numpy.typing import ArrayLike
 
 from pddp_toolkit._public import public
 from pddp_toolkit.astro.ephemerides import Ephemerides
+from pddp_toolkit.astro.solar_system import neighbours
 
 # M' is a central difference, whose truncation and rounding are both near 1e-11 km/s at this step.
 DIFFERENCE_STEP_S = 4.0
+# Quintic splines at this step hold the Moon to a millimetre, and the turning Sun to metres.
+_SAMPLE_STEP_S, _SAMPLES_PER_RADIAN = 3 * 3600.0, 30
+# 84381.448″ defines SPICE's ECLIPJ2000.
+_COS, _SIN = (part(math.radians(84381.448 / 3600)) for part in (math.cos, math.sin))
+#: The columns of each are its unit vectors in J2000.
+INERTIAL_AXES = {
+    "J2000": np.eye(3),
+    "ECLIPJ2000": np.array([[1, 0, 0], [0, _COS, -_SIN], [0, _SIN, _COS]]),
+}
 
 
 @public("pddp_toolkit.astro")
@@ -27,11 +38,13 @@ class Frame:
     """How a model's non-dimensional Cartesian states lie in space.
 
     Attributes:
-        centre: "sun", "earth" or "moon": the origin of the J2000 states.
+        centre: The origin of the J2000 states: a name from `RADIUS_KM`, such as "earth".
         length_km: The model's unit of length.
         time_s: The model's unit of time.
         centre_position: The non-dimensional position of `centre` on the model's axes.
         follows_moon: Whether the axes are the turning Earth–Moon ones, and not those of J2000.
+        turns_with: The larger and the smaller body of any pair with which the axes turn.
+        axes: "J2000" or "ECLIPJ2000", for axes that do not turn.
     """
 
     centre: str
@@ -39,6 +52,12 @@ class Frame:
     time_s: float
     centre_position: tuple[float, ...] = (0.0, 0.0, 0.0)
     follows_moon: bool = False
+    turns_with: tuple[str, str] | None = None
+    axes: str = "J2000"
+
+    def __post_init__(self) -> None:
+        if self.follows_moon:
+            object.__setattr__(self, "turns_with", ("earth", "moon"))
 
     def axes_km(self, et_s: ArrayLike, ephemerides: Ephemerides) -> np.ndarray:
         """Find the model's axes in space.
@@ -50,9 +69,10 @@ class Frame:
         Returns:
             A 3×3 matrix for each time, whose columns are the model's unit vectors in J2000 and km.
         """
-        if not self.follows_moon:
-            return np.tile(self.length_km * np.eye(3), (np.size(et_s), 1, 1))
-        x, velocity = np.hsplit(ephemerides.states("moon", "earth", et_s), 2)
+        if not self.turns_with:
+            return np.tile(self.length_km * INERTIAL_AXES[self.axes], (np.size(et_s), 1, 1))
+        larger, smaller = self.turns_with
+        x, velocity = np.hsplit(ephemerides.states(smaller, larger, et_s), 2)
         normal = np.cross(x, velocity)
         normal /= np.linalg.norm(normal, axis=1, keepdims=True)
         z = normal * np.linalg.norm(x, axis=1, keepdims=True)
@@ -62,7 +82,7 @@ class Frame:
         """Find a body on the model's axes; the Sun as it casts shadows.
 
         Args:
-            body: "sun", "earth" or "moon".
+            body: A name from `RADIUS_KM`.
             et_s: Ephemeris times, in TDB seconds from J2000.
             ephemerides: The kernels that place the bodies.
 
@@ -133,6 +153,19 @@ class Frame:
             for steps in (-1, 0, 1)
         )
         return axes, (after - before) / (2 * DIFFERENCE_STEP_S)
+
+
+def nearby_bodies(frame: Frame) -> list[str]:
+    """Those that can cast a shadow on a flight in this frame."""
+    names = (*neighbours(frame.centre), *(frame.turns_with or ()))
+    return [name for name in dict.fromkeys(names) if name != "sun"]
+
+
+def sample_times(frame: Frame, start_et: float, end_et: float) -> np.ndarray:
+    """Even times from which a quintic spline follows the bodies on the frame's axes."""
+    turning_s = frame.time_s / _SAMPLES_PER_RADIAN if frame.turns_with else math.inf
+    step_s = min(_SAMPLE_STEP_S, turning_s)
+    return np.linspace(start_et, end_et, 8 + math.ceil((end_et - start_et) / step_s))
 
 
 def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -1,30 +1,41 @@
-"""Finding the SPK files behind a list of kernels and meta-kernels.
+"""Finding the SPK files behind a list of kernels and meta-kernels."""
 
-Meta-kernels are read here, since SPICE would read them into the caller's kernel pool.
-"""
-
+import os
 import re
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit.astro.text_kernels import has_data, string_variables
 
-SHIPPED_KERNEL = "sun_earth_moon_2020_2050.bsp"
-LARGEST_META_KERNEL_BYTES = 10_000_000
+SHIPPED_KERNELS = ("planets_2000_2060.bsp", "sun_earth_moon_2020_2050.bsp")
+LARGEST_TEXT_KERNEL_BYTES = 10_000_000
 SPK_MARKS = (b"DAF/SPK", b"NAIF/DAF")
-OTHER_BINARY_MARKS = (b"DAF/", b"DAS/")
-
-DATA_BLOCK = re.compile(r"^\s*\\begindata\s*$(.*?)(?=^\s*\\begintext\s*$|\Z)", re.M | re.S)
-QUOTED = r"'(?:[^'\n]|'')*'"
-ASSIGNMENT = re.compile(rf"\b(\w+)\s*(\+?=)\s*({QUOTED}|\((?:{QUOTED}|[^')])*\))")
+OTHER_BINARY_MARKS = (b"DAF/", b"DAS/", b"NAIF/DAS")
+# How a file begins that is often taken for a kernel, and what it is.
+IMPOSTORS = {
+    rb"\s*\Z": "is empty; fetch it again",
+    rb"(\xef\xbb\xbf)?\s*<": "is a web page; fetch the kernel itself, as a raw file",
+    rb"DA[FS]ETF|NAIF DA[FS] ENCODED|'NAIF/DA[FS]'": "is in transfer format; run NAIF's tobin",
+    rb"\x1f\x8b|PK\x03\x04": "is compressed; unpack it",
+    rb"version https://git-lfs": "is only a Git LFS pointer; run git lfs pull",
+}
 
 
 def spk_files(kernels: Sequence[str]) -> list[Path]:
-    """The SPK files in rising priority, or the shipped one if no kernel is named."""
+    """The SPK files in rising priority, or the shipped ones if no kernel is named."""
     if not kernels:
-        return [Path(str(files("pddp_toolkit_kernels") / SHIPPED_KERNEL))]
-    paths = [path for name in kernels for path in (Path(name), *_listed_in(Path(name)))]
+        return [Path(str(files("pddp_toolkit_kernels") / name)) for name in SHIPPED_KERNELS]
+    paths = []
+    for kernel in map(Path, kernels):
+        listed = _listed_in(kernel)
+        if nested := next(filter(_listed_in, listed), None):
+            raise InputError(
+                f"kernels: the meta-kernel {kernel} lists another, {nested}, which SPICE refuses "
+                "too; name both"
+            )
+        paths += [kernel, *listed]
     found = [path for path in paths if _head(path).startswith(SPK_MARKS)]
     if not found:
         raise InputError(
@@ -39,7 +50,7 @@ def _head(path: Path, size: int = 8) -> bytes:
         if not path.is_file():
             raise InputError(
                 f"kernels: there is no file {path}; correct the path, or leave kernels out to use "
-                "the shipped Sun, Earth and Moon, valid from 2020 to 2050"
+                "the shipped Sun, Moon and planets, valid from 2000 to 2060"
             )
         with path.open("rb") as file:
             return file.read(size)
@@ -47,34 +58,36 @@ def _head(path: Path, size: int = 8) -> bytes:
         raise InputError(f"kernels: cannot read {path}: {error.strerror}") from None
 
 
+def _text_of(kernel: Path) -> str:
+    """Empty for a binary kernel; whatever is no kernel at all is refused."""
+    if _head(kernel).startswith(SPK_MARKS + OTHER_BINARY_MARKS):
+        return ""
+    content = _head(kernel, LARGEST_TEXT_KERNEL_BYTES)
+    text = content.decode("utf-8-sig", errors="replace")
+    fault = next((fault for start, fault in IMPOSTORS.items() if re.match(start, content)), None)
+    if fault or not (text.startswith("KPL/") or has_data(text)):
+        fault = fault or "is no other SPICE kernel either; check that it is the right file"
+        raise InputError(f"kernels: {kernel} holds no SPK, and {fault}")
+    return text
+
+
 def _listed_in(kernel: Path) -> list[Path]:
     """What a meta-kernel would load; nothing for any other kernel."""
-    if _head(kernel).startswith(SPK_MARKS + OTHER_BINARY_MARKS):
-        return []
-    variables = _text_variables(_head(kernel, LARGEST_META_KERNEL_BYTES).decode(errors="replace"))
+    text = _text_of(kernel)
+    try:
+        variables = string_variables(text) if "KERNELS_TO_LOAD" in text else {}
+    except ValueError as error:
+        raise InputError(f"kernels: in {kernel}, {error}; check its brackets") from None
     symbols, folders = variables.get("PATH_SYMBOLS", []), variables.get("PATH_VALUES", [])
-    if len(symbols) != len(folders):
+    if symbols and len(symbols) != len(folders):
         raise InputError(f"kernels: {kernel} needs one of PATH_VALUES for each of PATH_SYMBOLS")
-    longest_first = sorted(zip(symbols, folders, strict=True), key=lambda pair: -len(pair[0]))
+    # Reversed, as the first of two equal symbols counts.
+    folder_of = dict(reversed(list(zip(symbols, folders, strict=False))))
+    longest_first = "|".join(map(re.escape, sorted(folder_of, key=len, reverse=True)))
     paths = []
     for entry in variables.get("KERNELS_TO_LOAD", []):
-        for symbol, folder in longest_first:
-            entry = entry.replace(f"${symbol}", folder)
+        if symbols:
+            entry = re.sub(rf"\$({longest_first})", lambda found: folder_of[found[1]], entry)
         # SPICE looks only in the working directory; beside the meta-kernel is the usual intent.
-        paths.append(Path(entry) if Path(entry).exists() else kernel.parent / entry)
+        paths.append(Path(entry) if os.path.exists(entry) else kernel.parent / entry)
     return paths
-
-
-def _text_variables(text: str) -> dict[str, list[str]]:
-    variables: dict[str, list[str]] = {}
-    for name, operator, values in ASSIGNMENT.findall("\n".join(DATA_BLOCK.findall(text))):
-        earlier = variables.get(name, []) if operator == "+=" else []
-        strings = [
-            quoted[1:-1].replace("''", "'").rstrip() for quoted in re.findall(QUOTED, values)
-        ]
-        variables[name] = earlier + strings
-    # A string that ends in + goes on in the next one.
-    return {
-        name: "\n".join(strings).replace("+\n", "").splitlines()
-        for name, strings in variables.items()
-    }

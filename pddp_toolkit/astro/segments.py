@@ -4,11 +4,13 @@ SPICE's kernel pool belongs to the caller. Evaluating segments through their own
 leaves it untouched, and keeps whatever the caller has loaded out of our answers.
 """
 
+import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -19,6 +21,7 @@ SPICE_LOCK = threading.RLock()
 J2000_FRAME_ID = 1
 LAST_BUILT_IN_INERTIAL_FRAME_ID = 21
 LONGEST_CHAIN = 10
+LONGEST_PATH_BYTES = 255
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def open_segments(paths: Sequence[Path]) -> Iterator[list[Segment]]:
     with SPICE_LOCK, ExitStack() as open_files, spiceypy.found_check():
         try:
             for path in paths:
-                handle = spiceypy.dafopr(str(path))
+                handle = spiceypy.dafopr(_short_name(path, open_files))
                 open_files.callback(spiceypy.dafcls, handle)
                 spiceypy.dafbfs(handle)
                 while spiceypy.daffna():
@@ -72,8 +75,17 @@ def open_segments(paths: Sequence[Path]) -> Iterator[list[Segment]]:
         except SpiceyError as error:
             raise InputError(
                 f"kernels: SPICE cannot read {', '.join(map(str, paths))} ({error.short}); "
-                "check that each is a whole SPK file, with a path of at most 255 characters"
+                "check that each is a whole SPK file"
             ) from None
+
+
+def _short_name(path: Path, open_files: ExitStack) -> str:
+    """A name for the file that SPICE can hold, which is a link if its own is too long."""
+    if len(os.fsencode(path)) <= LONGEST_PATH_BYTES:
+        return str(path)
+    link = Path(open_files.enter_context(TemporaryDirectory()), "kernel.bsp")
+    link.symlink_to(path.absolute())
+    return str(link)
 
 
 def follow_chain(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pddp_toolkit.astro.solar_system import OCCULTING_BODIES, planet_of
 from pddp_toolkit.plots import _style as style
 
 if TYPE_CHECKING:
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
 
     from pddp_toolkit._eclipses.reports import EclipseSweep
 
-BODY_COLOURS = {"earth": style.COAST, "moon": style.THRUST}
+# Of a planet's shadow, and of a moon's.
+PLANET_COLOUR, MOON_COLOUR = style.COAST, style.THRUST
 
 
 def launch_windows(sweep: EclipseSweep, ax: Axes | None = None) -> Axes:
@@ -37,7 +39,8 @@ def launch_windows(sweep: EclipseSweep, ax: Axes | None = None) -> Axes:
         shading = {"color": style.DEPARTURE, "alpha": 0.15, "linewidth": 0}
         canvas.axvspan(edges[first], edges[last + 1], label="no eclipse", **shading)
     below = np.zeros(len(days))
-    for body, colour in BODY_COLOURS.items():
+    for body in OCCULTING_BODIES:
+        colour = PLANET_COLOUR if planet_of(body) == body else MOON_COLOUR
         minutes = [
             sum(e.duration_minutes for e in found if e.body == body) for found in sweep.events
         ]

@@ -64,7 +64,7 @@ def scene_of(
             name,
             samples.bodies[name],
             body.radius_km and body.radius_km / unit_km,
-            tuple(radius / unit_km for radius in _keep_out_radii_km(transfer.constraints, name)),
+            tuple(radius / unit_km for radius in _keep_out_radii_km(transfer, name)),
         )
         for name, body in dynamics.bodies(TIME).items()
     )
@@ -96,12 +96,16 @@ def spans(t_days: np.ndarray, level: np.ndarray) -> list[tuple[float, float]]:
     return [(start, end) for start, end in edges.reshape(-1, 2).tolist()]
 
 
-def _keep_out_radii_km(constraints: Iterable[Any], body: str) -> list[float]:
+def _keep_out_radii_km(transfer: Any, body: str) -> list[float]:
     """Any constraint with a `body` and a `radius_km` is drawn as a sphere."""
+    from pddp_toolkit._problem.plugin_api.symbols import TIME
+
+    bodies = transfer.dynamics.bodies(TIME)
     return [
         limit.radius_km
-        for limit in constraints
-        if str(getattr(limit, "body", "")).lower() == body and hasattr(limit, "radius_km")
+        for limit in transfer.constraints
+        if bodies.get(str(getattr(limit, "body", "")).lower()) is bodies[body]
+        and hasattr(limit, "radius_km")
     ]
 
 

@@ -1,11 +1,19 @@
 """What is compiled when, and what happens to a damaged cache."""
 
+import errno
+import os
+import subprocess
+import sys
+import tempfile
+
+import numba
 import pytest
-from cases import example
+from cases import EXAMPLES, example
 
 from pddp_toolkit._compiler.equations import machine_code
 from pddp_toolkit._compiler.equations.hamiltonian import Hamiltonian
 from pddp_toolkit._compiler.runtime import cache
+from pddp_toolkit._compiler.runtime.function_cache import FunctionCache
 from pddp_toolkit._compiler.runtime.jit import imported_files
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.first_order.newton import run_newton
@@ -51,12 +59,70 @@ def test_a_damaged_entry_is_compiled_again(compilations, tmp_path):
     assert entry.read_bytes() == intact
 
 
-def test_an_unusable_cache_folder_gives_way_to_a_temporary_one(tmp_path, monkeypatch):
+def test_an_unusable_cache_is_named_once_and_the_work_goes_on(compilations, tmp_path, monkeypatch):
     (tmp_path / "file").touch()
-    monkeypatch.setenv("PDDP_CACHE_DIR", str(tmp_path / "file" / "cache"))
-    folder = cache.cache_directory.__wrapped__()
-    assert folder.is_dir()
-    assert tmp_path not in folder.parents
+    monkeypatch.setattr(cache, "cache_directory", lambda: tmp_path / "file" / "processor")
+    with pytest.warns(RuntimeWarning, match=f"compiled code in {tmp_path / 'file'}") as caught:
+        for name in ("halo", "halo_30k"):
+            ScaledProblem(example(name), soft=False)
+    assert (len(caught), len(compilations)) == (1, 2)
+
+
+def halve(x):
+    return x / 2
+
+
+def fresh_dispatcher(folder):
+    dispatcher = numba.njit(halve)
+    dispatcher._cache = FunctionCache(halve, folder)
+    assert dispatcher(3.0) == 1.5
+    return dispatcher
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("share", [0, 0.1, 0.9])
+def test_a_cut_file_of_numbas_is_compiled_again_and_mended(suffix, share, tmp_path):
+    fresh_dispatcher(tmp_path)
+    (file,) = tmp_path.glob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
+    assert fresh_dispatcher(tmp_path).stats.cache_misses
+    assert fresh_dispatcher(tmp_path).stats.cache_hits
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS])
+def test_a_cache_that_takes_no_writes_is_still_read(code, tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(code, os.strerror(code))
+
+    fresh_dispatcher(tmp_path / "warm")
+    monkeypatch.setattr(cache, "_REPORTED", set())
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    assert fresh_dispatcher(tmp_path / "warm").stats.cache_hits
+    with pytest.warns(RuntimeWarning, match=os.strerror(code)):
+        fresh_dispatcher(tmp_path / "cold")
+
+
+def test_each_processor_has_a_folder_of_its_own(monkeypatch):
+    here = cache.cache_directory.__wrapped__()
+    monkeypatch.setattr(cache.llvm, "get_host_cpu_name", lambda: "another")
+    there = cache.cache_directory.__wrapped__()
+    assert there != here and there.parent == here.parent
+
+
+def test_switching_numba_off_gives_one_line(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "pddp_toolkit",
+        "solve",
+        EXAMPLES / "halo.toml",
+        "--out",
+        "out",
+    ]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert run.returncode == 2
+    assert run.stderr.count("\n") == 1 and "unset NUMBA_DISABLE_JIT" in run.stderr
 
 
 def test_the_key_of_compiled_functions_covers_all_that_they_import():

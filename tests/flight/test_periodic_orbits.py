@@ -105,3 +105,19 @@ class Pushed(Cr3bp):
 def test_what_cannot_be_corrected_is_explained(dynamics, state, options, message):
     with pytest.raises(pddp.InputError, match=message):
         pddp.periodic_orbit(dynamics, state, **options)
+
+
+SUN_EARTH = {"model": "cr3bp", "mu": 3.0542e-6, "length_km": 149597870.7, "time_s": 5022635.348}
+
+
+def test_a_small_halo_is_not_flattened_into_a_lyapunov_orbit():
+    rough = [1.0113, 0, 0.0011, 0, -0.0092, 0]
+    orbit = pddp.periodic_orbit(SUN_EARTH, rough, 180.29)
+    assert orbit.state() == pytest.approx(rough, abs=5e-5)
+
+
+@pytest.mark.parametrize(("point", "amplitude_km"), [("L1", 120_000), ("L2", 600_000)])
+def test_a_halo_to_four_decimals_stays_a_halo(point, amplitude_km):
+    exact = pddp.named_orbit(SUN_EARTH, f"{point} halo north", amplitude_km=amplitude_km)
+    orbit = pddp.periodic_orbit(SUN_EARTH, exact.state().round(4), round(exact.period_days, 2))
+    assert orbit.state() == pytest.approx(exact.state(), abs=2e-4)

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import spiceypy
 from astropy.time import Time, TimeDelta
-from cases import geostationary_raise, solved
+from cases import geostationary_raise, solved, unstable_flight
 from oem import OrbitEphemerisMessage
 from spice_oracle import ET_2027, loaded, rotating_to_j2000
 
 import pddp_toolkit as pddp
 from pddp_toolkit._interfaces.cli.main import main
-from pddp_toolkit._interfaces.output.hermite_nodes import place_nodes
+from pddp_toolkit._interfaces.output.interpolation_nodes import place_nodes
 
 EPOCH = "2027-01-01T00:00:00"
 DEPARTURE_ET = pddp.astro.ephemeris_time(EPOCH)
@@ -70,6 +70,37 @@ def test_oem_reads_the_message_back_to_a_metre(name, centre, tmp_path):
     assert (metadata["CENTER_NAME"], metadata["REF_FRAME"]) == (centre, "EME2000")
 
 
+@pytest.mark.parametrize(
+    "options", [{"time_system": "tt"}, {"interpolation": "lagrange"}, {"gmat": True}]
+)
+def test_other_time_systems_and_lagrange_keep_the_metre(options, tmp_path):
+    solution = solved("halo")
+    pddp.write_oem(solution, tmp_path / "craft.oem", EPOCH, **options)
+    message = OrbitEphemerisMessage.open(tmp_path / "craft.oem")
+    departure, t_days = J2000 + TimeDelta(DEPARTURE_ET, format="sec"), awkward_days(solution, 20)
+    found = [message(departure + TimeDelta(day, format="jd")).position for day in t_days[1:-1]]
+    with loaded():
+        assert np.linalg.norm(found - expected_km(solution, t_days[1:-1]), axis=1).max() < METRE_KM
+    metadata = message.segments[0].metadata
+    assert (metadata["TIME_SYSTEM"], metadata["INTERPOLATION"]) != ("TDB", "HERMITE")
+
+
+def test_every_segment_has_more_states_than_its_degree(tmp_path):
+    solution = pddp.solve(solved("dro_1rev").transfer.replace(thrust_n=2))
+    pddp.write_oem(solution, tmp_path / "craft.oem", EPOCH)
+    message = OrbitEphemerisMessage.open(tmp_path / "craft.oem")
+    assert min(len(list(segment.states)) for segment in message) == 8
+
+
+def test_a_flight_that_was_verified_stage_by_stage_is_exported_too(tmp_path):
+    solution, path = unstable_flight(), tmp_path / "craft.bsp"
+    pddp.write_spk(solution, path, EPOCH)
+    t_days = awkward_days(solution, 400)
+    with loaded(path):
+        found = spiceypy.spkpos("-999", DEPARTURE_ET + 86400 * t_days, "J2000", "NONE", "earth")[0]
+        assert np.linalg.norm(found - expected_km(solution, t_days), axis=1).max() < METRE_KM
+
+
 def test_ecliptic_scenarios_are_turned_to_the_equator(tmp_path):
     solution = solved("earth_mars")
     pddp.write_spk(solution, tmp_path / "craft.bsp", EPOCH, axes="eclipj2000")
@@ -116,6 +147,9 @@ def test_the_command_writes_both_formats(saved, tmp_path):
         ("--epoch 2027-01-01 --oem RESULT", "named twice"),
         ("--epoch 2027-01-01 --oem .", "not a regular file"),
         ("--epoch 2027-01-01 --oem a --spk b --naif-id 399", "negative"),
+        ("--epoch 2027-01-01 --oem a --gmat --time-system TDB", "GMAT reads only"),
+        ("--epoch 2027-01-01 --oem a --interpolation spline", "HERMITE, LAGRANGE"),
+        ("--epoch 2027-01-01 --spk a --gmat", "add --oem"),
         ("--epoch 2027-01-01 --oem a --axes galactic", "galactic"),
     ],
 )

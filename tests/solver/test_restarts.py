@@ -212,14 +212,14 @@ def test_cold_processes_fill_one_cache_at_once_and_a_single_search_stays_light(t
         for function in vars(module).values():
             if type(function).__name__ == "CPUDispatcher" and function.stats.cache_path:
                 source = function.stats.cache_path
-                target = tmp_path / os.path.relpath(source, cache_directory())
+                target = tmp_path / os.path.relpath(source, cache_directory().parent)
                 skipped = shutil.ignore_patterns("*sample_flight*")
                 shutil.copytree(source, target, ignore=skipped, dirs_exist_ok=True)
     code = (
         "import sys, pddp_toolkit as pddp\n"
         f"solution = pddp.solve(pddp.load({str(EXAMPLES / 'dro_1rev.toml')!r}))\n"
         "from pddp_toolkit._flight.propagation.sampling import sample_flight\n"
-        "heavy = {'pygmo', 'loky', 'scipy.integrate', 'scipy.optimize'} & set(sys.modules)\n"
+        "heavy = {'pygmo', 'scipy.integrate', 'scipy.optimize'} & set(sys.modules)\n"
         "print(solution.final_mass_kg, len(sample_flight.stats.cache_misses), len(heavy))"
     )
     environment = os.environ | {"PDDP_CACHE_DIR": str(tmp_path)}
@@ -250,3 +250,17 @@ def test_cold_processes_fill_one_cache_at_once_and_a_single_search_stays_light(t
 def test_a_bad_argument_is_named(arguments):
     with pytest.raises(pddp.InputError, match=next(iter(arguments))):
         pddp.solve(**{"transfer": example("dro_1rev")} | arguments)
+
+
+def test_restarts_end_cleanly_with_neither_pgrep_nor_psutil(tmp_path):
+    (tmp_path / "psutil.py").write_text("raise ImportError")
+    command = [sys.executable, "-m", "pddp_toolkit", "solve", EXAMPLES / "dro_1rev.toml", "--quiet"]
+    command += ["--out", "out", "--restarts", "2", "--workers", "2"]
+    environment = os.environ | {"PATH": str(tmp_path), "PYTHONPATH": str(tmp_path)}
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, timeout=600)
+    assert (run.returncode, run.stderr) == (0, b"")
+
+
+def test_a_quota_on_the_processor_limits_the_workers():
+    code = "from pddp_toolkit._solver.parallel.cores import default_workers as n; print(n())"
+    assert run_python("-c", code, LOKY_MAX_CPU_COUNT=1).strip() == "1"

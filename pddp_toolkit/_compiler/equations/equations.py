@@ -13,6 +13,7 @@ from pddp_toolkit._compiler.codegen.graph import Graph, Node, ancestors, fingerp
 from pddp_toolkit._compiler.equations.translate import Translator
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, DURATION, MASS, START_TIME, STATES
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.plugin_api.aliases import aliases_of
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
@@ -130,7 +131,9 @@ class Equations:
         self.bodies: dict[str, list[Node]] = {}
         length_km = transfer.dynamics.length_km
         with _blaming(transfer.dynamics, "bodies"):
-            for name, body in transfer.dynamics.bodies(TIME).items():
+            bodies = transfer.dynamics.bodies(TIME)
+            self.body_aliases = aliases_of(bodies)
+            for name, body in bodies.items():
                 centre = self._vector(body.position, 3)
                 self.bodies[name] = [*centre, self._translate(body.gm)]
                 if body.radius_km:

@@ -1,26 +1,33 @@
 """The folder of compiled code, and safe reads and writes in it."""
 
-import contextlib
 import hashlib
 import os
-import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-from pddp_toolkit._files import make_writable, replace_file
+import llvmlite.binding as llvm
+
+from pddp_toolkit._files import replace_file
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_REPORTED: set[Path] = set()
 
 
 @cache
 def cache_directory() -> Path:
-    """$PDDP_CACHE_DIR, or the user's cache folder, or a temporary one if that is read-only."""
+    """This processor's part of $PDDP_CACHE_DIR, or of the user's cache folder.
+
+    The nodes of a cluster may share that folder, and one's code is illegal on another.
+    """
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    directory = Path(os.environ.get("PDDP_CACHE_DIR") or Path(home, "pddp_toolkit"))
-    with contextlib.suppress(OSError):
-        make_writable(directory)
-        return directory
-    return Path(tempfile.mkdtemp(prefix="pddp_toolkit-"))
+    root = Path(os.environ.get("PDDP_CACHE_DIR") or Path(home, "pddp_toolkit"))
+    name, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    forced = [os.environ.get(f"NUMBA_{key}") for key in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
+    digest = hashlib.sha256(repr([features, forced]).encode()).hexdigest()
+    return root.absolute() / f"{name}-{digest[:12]}"
 
 
 def read_entry(name: str) -> bytes | None:
@@ -35,6 +42,22 @@ def read_entry(name: str) -> bytes | None:
 
 def write_entry(name: str, content: bytes) -> None:
     """Store an entry in one step, so that processes may fill the cache at once."""
-    # A full disk costs only the next run's compilation.
-    with contextlib.suppress(OSError):
+    with optional_write():
+        cache_directory().mkdir(parents=True, exist_ok=True)
         replace_file(cache_directory() / name, hashlib.sha256(content).digest() + content)
+
+
+@contextmanager
+def optional_write() -> Iterator[None]:
+    """A full or read-only cache costs only compilation, and is reported once."""
+    try:
+        yield
+    except OSError as error:
+        if (root := cache_directory().parent) not in _REPORTED:
+            _REPORTED.add(root)
+            warnings.warn(
+                f"cannot keep compiled code in {root}: {error.strerror}. The run goes on, and "
+                "the next will compile again; set PDDP_CACHE_DIR to a folder that can take it",
+                RuntimeWarning,
+                stacklevel=3,
+            )

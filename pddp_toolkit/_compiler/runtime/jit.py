@@ -11,6 +11,11 @@ import numba
 import numpy as np
 
 from pddp_toolkit._compiler.runtime.cache import cache_directory
+from pddp_toolkit._compiler.runtime.function_cache import FunctionCache
+from pddp_toolkit._errors import InputError
+
+if numba.config.DISABLE_JIT:
+    raise InputError("the solver runs only as compiled code; unset NUMBA_DISABLE_JIT")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,12 +48,9 @@ def entry(function: Function) -> Function:
     Numba notices edits to the function's own file only, and would keep stale copies of what it
     calls. So the cache folder is named after everything that the file imports.
     """
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_folder(function.__module__))
-    try:
-        compiled: Function = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = users_choice
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = FunctionCache(function, _folder(function.__module__))
+    compiled: Function = dispatcher
     return compiled
 
 

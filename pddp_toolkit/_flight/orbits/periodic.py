@@ -37,6 +37,12 @@ PATIENCE = 10
 FREEDOM = 10.0
 #: A period that strays further from its guess belongs to another orbit, or is collapsing to zero.
 LARGEST_PERIOD_RATIO = 1.5
+#: Shares of the orbit's size. If the state moves by more than the first, a nearer orbit is sought;
+#: by more than the second, it is not the orbit that was meant. A height below the third is noise.
+SMALL_SHIFT, LARGEST_SHIFT, FLAT = 0.01, 0.5, 1e-3
+#: Steps along a family, and the order of the norm by which they judge nearness.
+SLIDES, NEARLY_MAXIMUM = 4, 16
+RANK_TOLERANCE = 1e-9
 
 
 @public()
@@ -98,7 +104,7 @@ def periodic_orbit(
     Raises:
         InputError: If no orbit with a period near the guess passes near the state.
     """
-    transfer = _carrier(dynamics, state)
+    transfer = carrier_of(dynamics, state)
     start = np.array(transfer.departure)
     held = [choose(name, HOLDABLE, "hold") for name in convert(hold, list[str], "hold")]
     if period_days is None:
@@ -113,10 +119,78 @@ def periodic_orbit(
     freedom = np.full(6 * SEGMENTS + 1, FREEDOM)
     freedom[:6] = [name not in held and x != 0 for name, x in zip(HOLDABLE, start, strict=False)]
     freedom[-1] *= "period" not in held
-    return _close(transfer, nodes, period_days, freedom)
+    orbit = _close(transfer, nodes, period_days, freedom)
+    if orbit is None or _shift(orbit, start) > SMALL_SHIFT:
+        orbit = _nearest(transfer, nodes, period_days, freedom, orbit)
+    if orbit is None or _shift(orbit, start) > LARGEST_SHIFT:
+        raise InputError(
+            f"no periodic orbit with a period near {period_days:.6g} days passes near this state; "
+            "check its digits, frame and units, give a better period_days, or hold fewer components"
+        )
+    return orbit
 
 
-def _carrier(dynamics: Any, state: Any) -> Transfer:
+def _shift(orbit: PeriodicOrbit, start: np.ndarray) -> float:
+    """How far the state was moved, as a share of the orbit's size; 1 if it was flattened."""
+    changes, extents = (orbit._nodes[0] - start).reshape(2, 3), np.abs(orbit._nodes).max(axis=0)
+    sizes = norm(np.ptp(orbit._nodes, axis=0).reshape(2, 3), axis=1) + np.finfo(float).tiny
+    heights = np.abs(start[[2, 5]])
+    if ((heights > FLAT * sizes) & (extents[[2, 5]] < heights / 2)).any():
+        return 1.0
+    return float((norm(changes, axis=1) / sizes).max())
+
+
+def _nearest(
+    transfer: Transfer,
+    nodes: np.ndarray,
+    period_days: float,
+    freedom: np.ndarray,
+    found: PeriodicOrbit | None,
+) -> PeriodicOrbit | None:
+    """Near a bifurcation, free steps can slide into the other family; holding a component cannot.
+
+    So each is held in turn, and the best orbit then moves along its family to the nearest member.
+    """
+    start, orbits = nodes[0], [found]
+    for index in np.flatnonzero(freedom[:6]):
+        held = np.where(np.arange(len(freedom)) == index, 0.0, freedom)
+        orbits.append(_close(transfer, nodes, period_days, held))
+    best = min(filter(None, orbits), key=lambda orbit: _shift(orbit, start), default=None)
+    for _ in range(SLIDES):
+        slid = best and _slid(best, start, freedom)
+        if not (best and slid and _shift(slid, start) <= LARGEST_SHIFT):
+            break
+        best = slid
+    return best
+
+
+def _slid(orbit: PeriodicOrbit, start: np.ndarray, freedom: np.ndarray) -> PeriodicOrbit | None:
+    """A step along the family, if it comes nearer in the worst component, as rounding would."""
+    from scipy.optimize import minimize
+
+    transfer, unknowns = orbit._transfer, np.append(orbit._nodes, orbit.period_days)
+    unit, free = _unit(transfer), np.flatnonzero(freedom)
+    jacobian = _shoot(transfer, unknowns)[1] * unit / unit[:-1, None]
+    _, sizes, right = np.linalg.svd(jacobian[:, free])
+    rank = np.count_nonzero(sizes > RANK_TOLERANCE * sizes[0])
+    along, miss = np.eye(len(unknowns))[:, free] @ right[rank:].T, (start - unknowns[:6]) / unit[:6]
+    if not (along.size and (gap := norm(miss, NEARLY_MAXIMUM))):
+        return None
+    step = np.linalg.lstsq(along[:6], miss / gap)[0]
+    step = minimize(lambda step: norm(along[:6] @ step - miss / gap, NEARLY_MAXIMUM), step).x
+    unknowns += unit * (along @ step) * gap
+    slid = _close(transfer, unknowns[:-1].reshape(-1, 6), unknowns[-1], freedom)
+    is_nearer = slid and norm((start - slid._nodes[0]) / unit[:6], NEARLY_MAXIMUM) < 0.999 * gap
+    return slid if is_nearer else None
+
+
+def _unit(transfer: Transfer) -> np.ndarray:
+    """Of each unknown: the nodes, and then the period."""
+    dynamics = transfer.dynamics
+    return np.append(np.tile(state_unit(dynamics), SEGMENTS), dynamics.time_s / DAY_S)
+
+
+def carrier_of(dynamics: Any, state: Any) -> Transfer:
     """A nominal transfer, through which the model and the state are checked and compiled."""
     try:
         transfer = Transfer(
@@ -136,14 +210,12 @@ def _carrier(dynamics: Any, state: Any) -> Transfer:
 
 def _close(
     transfer: Transfer, nodes: np.ndarray, period_days: float, freedom: np.ndarray
-) -> PeriodicOrbit:
+) -> PeriodicOrbit | None:
     """Levenberg–Marquardt steps of least size, as the defects do not determine every unknown.
 
     Damping by the squared defect converges quadratically even so.
     """
-    dynamics = transfer.dynamics
-    unit = np.append(np.tile(state_unit(dynamics), SEGMENTS), dynamics.time_s / DAY_S)
-    unknowns = np.append(nodes, period_days)
+    unit, unknowns = _unit(transfer), np.append(nodes, period_days)
     defects, jacobian, transitions = _shoot(transfer, unknowns)
     damping, earlier_defects = 1.0, [np.inf] * PATIENCE
     for _ in range(MOST_ITERATIONS):
@@ -166,10 +238,7 @@ def _close(
                 damping = max(damping / 10, 1.0)
                 continue
         damping *= 10
-    raise InputError(
-        f"no periodic orbit with a period near {period_days:.6g} days passes near this state; "
-        "check its digits, frame and units, give a better period_days, or hold fewer components"
-    )
+    return None
 
 
 def _shoot(transfer: Transfer, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[Any]]:

@@ -41,7 +41,7 @@ class ScaledProblem:
         self._equations = equations = Equations(transfer)
         self.dynamics, self.soft = dynamics, soft
         self.limits = equations.limits
-        self.body_names = tuple(equations.bodies)
+        self.body_names, self.body_aliases = tuple(equations.bodies), equations.body_aliases
         self.conditions = len(equations.terminal)
         self.has_stage_cost = not equations.stage_cost.equals(0)
 

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--until", metavar="UTC", help="sweep the departure up to this epoch")
     parser.add_argument("--step-days", type=float, metavar="D", help="step of the sweep (1)")
     parser.add_argument(
-        "--body", action="append", metavar="NAME", help="earth or moon; by default both"
+        "--body", action="append", metavar="NAME", help="whose shadow; by default all nearby"
     )
     parser.add_argument(
         "--apparent-sun", action="store_true", help="include light time and aberration"

@@ -1,6 +1,7 @@
 """`pddp export`: a result as an OEM, an SPK, or a scenario in a model of the real sky."""
 
 import argparse
+from functools import cache, partial
 from pathlib import Path
 
 from pddp_toolkit._errors import InputError
@@ -15,6 +16,9 @@ from pddp_toolkit._interfaces.cli.sky_arguments import (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_sky_arguments(parser)
     parser.add_argument("--oem", type=Path, metavar="FILE", help="write a CCSDS OEM")
+    parser.add_argument("--time-system", metavar="TDB|UTC|TT|TAI", help="of the OEM (TDB)")
+    parser.add_argument("--interpolation", metavar="HERMITE|LAGRANGE", help="of the OEM (HERMITE)")
+    parser.add_argument("--gmat", action="store_true", help="write the OEM as GMAT needs it")
     parser.add_argument("--spk", type=Path, metavar="FILE", help="write a SPICE SPK")
     parser.add_argument(
         "--naif-id", type=int, default=-999, metavar="N", help="the SPK's body (%(default)s)"
@@ -36,11 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from pddp_toolkit._interfaces.output.ephemeris_segments import ephemeris_segments
     from pddp_toolkit._interfaces.output.files import writable_folder, write_atomically
-    from pddp_toolkit._interfaces.output.oem import oem_content
+    from pddp_toolkit._interfaces.output.oem import choose_dialect, oem_content
     from pddp_toolkit._interfaces.output.spk import spk_content
     from pddp_toolkit._problem.scenario.carry_over import carry_over
 
     _check_destinations(arguments)
+    dialect = choose_dialect(arguments.time_system, arguments.interpolation, arguments.gmat)
     solution = read_result(arguments)
     require_epoch(arguments, solution)
     epoch, ephemerides = arguments.epoch, chosen_ephemerides(arguments, solution)
@@ -48,12 +53,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.scenario:
         carried = carry_over(solution.transfer, arguments.model, epoch, ephemerides=ephemerides)
         contents[arguments.scenario] = carried.to_toml().encode()
-    if arguments.oem or arguments.spk:
-        segments = ephemeris_segments(solution, epoch, arguments.axes, ephemerides)
-        if arguments.oem:
-            contents[arguments.oem] = oem_content(segments)
-        if arguments.spk:
-            contents[arguments.spk] = spk_content(segments, arguments.naif_id)
+    segments_for = cache(partial(ephemeris_segments, solution, epoch, arguments.axes, ephemerides))
+    if arguments.oem:
+        contents[arguments.oem] = oem_content(segments_for(dialect.interpolation), dialect)
+    if arguments.spk:
+        contents[arguments.spk] = spk_content(segments_for("HERMITE"), arguments.naif_id)
     for path, content in contents.items():
         writable_folder(path.parent)
         write_atomically(path, content)
@@ -65,6 +69,8 @@ def _check_destinations(arguments: argparse.Namespace) -> None:
     paths = [path for path in (arguments.oem, arguments.spk, arguments.scenario) if path]
     if not paths:
         raise InputError("nothing to write; add --oem FILE, --spk FILE or --scenario FILE")
+    if not arguments.oem and (arguments.gmat or arguments.time_system or arguments.interpolation):
+        raise InputError("--gmat, --time-system and --interpolation are for an OEM; add --oem FILE")
     result = Path(arguments.result)
     inputs = [result / "result.json" if result.is_dir() else result, *(arguments.kernel or [])]
     taken = {Path(name).resolve() for name in inputs}

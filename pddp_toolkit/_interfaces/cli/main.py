@@ -10,8 +10,10 @@ import gc
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from pddp_toolkit._errors import InputError
 
@@ -58,12 +60,17 @@ def _configure_process() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # A Greek letter must not end a run in a terminal that cannot show it.
             stream.reconfigure(errors="replace")
+    warnings.formatwarning = _warning_line
     # SymPy and numba make many long-lived objects. Searching them for garbage, during the imports
     # and again at exit, would take a large share of a short solve.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     # The matrices are small, and idle BLAS threads would spin on the core that draws the picture.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def _warning_line(message: Any, *_: Any, **__: Any) -> str:
+    return f"pddp: warning: {message}\n"
 
 
 class _PrintVersion(argparse.Action):

@@ -1,26 +1,38 @@
-"""CCSDS Orbit Ephemeris Messages (502.0-B, version 2.0), in keyword = value notation."""
+"""CCSDS Orbit Ephemeris Messages (502.0-B), in keyword = value notation."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pddp_toolkit._errors import InputError
 from pddp_toolkit._interfaces.output.ephemeris_segments import (
     EphemerisSegments,
     Segment,
     ephemeris_segments,
 )
 from pddp_toolkit._interfaces.output.files import write_atomically
-from pddp_toolkit._interfaces.output.hermite_nodes import DEGREE
+from pddp_toolkit._interfaces.output.interpolation_nodes import DEGREE, WINDOWS
+from pddp_toolkit._problem.inputs.values import choose, convert
 from pddp_toolkit.astro import Ephemerides
+from pddp_toolkit.astro.epoch_spellings import J2000
+from pddp_toolkit.astro.epochs import format_times
 
 if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
 
-# TDB has no leap seconds, so plain calendar arithmetic from here is exact.
-J2000_TDB = datetime(2000, 1, 1, 12)
+TIME_SYSTEMS = ("TDB", "UTC", "TT", "TAI")
+
+
+class Dialect(NamedTuple):
+    version: str
+    time_system: str
+    interpolation: str
+
+
+_STANDARD, _GMAT = Dialect("2.0", "TDB", "HERMITE"), Dialect("1.0", "UTC", "LAGRANGE")
 
 
 def write_oem(
@@ -30,52 +42,78 @@ def write_oem(
     *,
     axes: str = "J2000",
     ephemerides: Ephemerides | None = None,
+    time_system: str | None = None,
+    interpolation: str | None = None,
+    gmat: bool = False,
 ) -> None:
-    """Write a CCSDS OEM in EME2000, TDB, km and km/s, with a segment for each burn and coast.
+    """Write a CCSDS OEM in EME2000, km and km/s, with a segment for each burn and coast.
 
     Args:
         solution: The flight to write.
         path: The file, which is replaced whole or not at all.
         epoch: The departure, in any form that `astro.normalise_epoch` reads; by default, the
             transfer's own.
-        axes: "ECLIPJ2000" if an inertial scenario's states are ecliptic, and otherwise "J2000".
+        axes: "ECLIPJ2000" if an inertial scenario's states are ecliptic and it does not say so.
         ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
+        time_system: "TDB", which is the default, "UTC", "TT" or "TAI".
+        interpolation: "HERMITE", which is the default, or "LAGRANGE". The states are placed for it.
+        gmat: Whether to write what GMAT reads: version 1.0, UTC and Lagrange.
     """
-    write_atomically(
-        Path(path), oem_content(ephemeris_segments(solution, epoch, axes, ephemerides))
+    dialect = choose_dialect(time_system, interpolation, gmat)
+    segments = ephemeris_segments(solution, epoch, axes, ephemerides, dialect.interpolation)
+    write_atomically(Path(path), oem_content(segments, dialect))
+
+
+def choose_dialect(time_system: Any, interpolation: Any, gmat: Any) -> Dialect:
+    dialect = _GMAT if convert(gmat, bool, "gmat") else _STANDARD
+    chosen = Dialect(
+        dialect.version,
+        choose(time_system or dialect.time_system, TIME_SYSTEMS, "the time system"),
+        choose(interpolation or dialect.interpolation, list(WINDOWS), "the interpolation"),
     )
+    if dialect is _GMAT and chosen != _GMAT:
+        raise InputError("GMAT reads only UTC and LAGRANGE; leave those two options out")
+    return chosen
 
 
-def oem_content(segments: EphemerisSegments) -> bytes:
+def oem_content(segments: EphemerisSegments, dialect: Dialect) -> bytes:
     lines = [
-        "CCSDS_OEM_VERS = 2.0",
+        f"CCSDS_OEM_VERS = {dialect.version}",
         *(f"COMMENT {note}" for note in segments.notes),
         f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
         "ORIGINATOR = PDDP_TOOLKIT",
-        *(line for arc in segments.arcs for line in _segment(segments, arc)),
+        *(line for arc in segments.arcs for line in _segment(segments, arc, dialect)),
     ]
     return "".join(f"{line}\n" for line in lines).encode("ascii")
 
 
-def _segment(segments: EphemerisSegments, arc: Segment) -> Iterator[str]:
-    epochs = [
-        (J2000_TDB + timedelta(microseconds=count)).isoformat(timespec="microseconds")
-        for count in arc.et_us.tolist()
-    ]
+def _segment(segments: EphemerisSegments, arc: Segment, dialect: Dialect) -> Iterator[str]:
+    epochs = _epochs(arc, dialect.time_system)
     metadata = {
         "OBJECT_NAME": segments.name,
         "OBJECT_ID": "UNKNOWN",
         "CENTER_NAME": segments.centre.upper(),
         "REF_FRAME": "EME2000",
-        "TIME_SYSTEM": "TDB",
+        "TIME_SYSTEM": dialect.time_system,
         "START_TIME": epochs[0],
         "STOP_TIME": epochs[-1],
-        "INTERPOLATION": "HERMITE",
+        "INTERPOLATION": dialect.interpolation,
         "INTERPOLATION_DEGREE": DEGREE,
     }
-    kind = "Thrust arc" if arc.is_thrusting else "Coast"
-    yield from ("", "META_START", f"COMMENT {kind}{', partial throttle' * arc.is_partial}")
+    kind = ("Thrust arc" if arc.is_thrusting else "Coast") + ", partial throttle" * arc.is_partial
+    yield from ("", "META_START")
+    # GMAT crashes on a comment here.
+    if dialect != _GMAT:
+        yield f"COMMENT {kind}"
     yield from (f"{key} = {value}" for key, value in metadata.items())
     yield from ("META_STOP", "")
     for epoch, state in zip(epochs, arc.states, strict=True):
         yield " ".join([epoch, *(f"{value: .15e}" for value in state)])
+
+
+def _epochs(arc: Segment, time_system: str) -> list[str]:
+    if time_system != "TDB":
+        return format_times(arc.et_us / 1e6, time_system.lower(), 6)
+    # TDB has no leap seconds, so plain calendar arithmetic is exact.
+    moments = (J2000 + timedelta(microseconds=count) for count in arc.et_us.tolist())
+    return [moment.isoformat(timespec="microseconds") for moment in moments]

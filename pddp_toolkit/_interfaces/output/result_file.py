@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.spelling import quote
+from pddp_toolkit._problem.inputs.stored_input import reading_stored
 from pddp_toolkit._problem.inputs.text_files import read_text
 from pddp_toolkit._problem.scenario.transfer import Transfer
 
@@ -90,7 +91,8 @@ def read_record(path: Path) -> dict[str, Any]:
 
 def _stored_transfer(scenario: dict[str, Any], folder: Path) -> Transfer:
     try:
-        return Transfer.from_dict(scenario, folder=folder)
+        with reading_stored():
+            return Transfer.from_dict(scenario, folder=folder)
     except RecursionError:
         raise InputError(f"its scenario nests too deeply; {REMEDY}") from None
     except InputError as error:

@@ -11,18 +11,18 @@ import numpy as np
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._interfaces.output.ephemeris_segments import EphemerisSegments, ephemeris_segments
 from pddp_toolkit._interfaces.output.files import write_atomically
-from pddp_toolkit._interfaces.output.hermite_nodes import DEGREE
+from pddp_toolkit._interfaces.output.interpolation_nodes import DEGREE
 from pddp_toolkit._problem.inputs.values import whole_number
 from pddp_toolkit.astro import Ephemerides
-from pddp_toolkit.astro.ephemerides import NAIF_IDS
 from pddp_toolkit.astro.segments import SPICE_LOCK
+from pddp_toolkit.astro.solar_system import BODIES
 
 if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
 
 LONGEST_FILE_LABEL = 60
 LONGEST_SEGMENT_NAME = 40
-# SPICE's UTC differs from astropy's by tens of microseconds, and must still find both ends.
+# SPICE's UTC differs from ERFA's by tens of microseconds, and must still find both ends.
 OVERHANG_S = 1e-3
 
 
@@ -43,7 +43,7 @@ def write_spk(
         epoch: The departure, in any form that `astro.normalise_epoch` reads; by default, the
             transfer's own.
         naif_id: The spacecraft's NAIF ID, a negative number.
-        axes: "ECLIPJ2000" if an inertial scenario's states are ecliptic, and otherwise "J2000".
+        axes: "ECLIPJ2000" if an inertial scenario's states are ecliptic and it does not say so.
         ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
     """
     segments = ephemeris_segments(solution, epoch, axes, ephemerides)
@@ -56,6 +56,7 @@ def spk_content(segments: EphemerisSegments, naif_id: int) -> bytes:
     naif_id = whole_number(naif_id, "naif_id")
     if not -(2**31) < naif_id < 0:
         raise InputError(f"a spacecraft's NAIF ID is a negative 32-bit number, not {naif_id}")
+    centre_id = BODIES[segments.centre].naif_id
     # SPICE writes only new files with short paths, so the user's path is kept from it.
     with SPICE_LOCK, TemporaryDirectory() as folder:
         scratch = Path(folder, "segments.bsp")
@@ -72,7 +73,7 @@ def spk_content(segments: EphemerisSegments, naif_id: int) -> bytes:
                 kind = "thrust" if arc.is_thrusting else "coast"
                 name = f"{kind}{' (partial)' * arc.is_partial} {segments.name}"
                 spiceypy.spkw13(
-                    *(handle, naif_id, NAIF_IDS[segments.centre], "J2000", et_s[0], et_s[-1]),
+                    *(handle, naif_id, centre_id, "J2000", et_s[0], et_s[-1]),
                     *(name[:LONGEST_SEGMENT_NAME], DEGREE, len(et_s), states, et_s),
                 )
         finally:

@@ -21,7 +21,7 @@ def carry_over(
     *,
     ephemerides: Ephemerides | None = None,
 ) -> Transfer:
-    """Restate an Earth–Moon transfer in an Earth-centred J2000 model, at a date.
+    """Restate a transfer near the Earth in an Earth-centred J2000 model, at a date.
 
     Args:
         transfer: A transfer about the Earth or the Moon, with no `terminal` function.
@@ -40,7 +40,7 @@ def carry_over(
             "with terminal=None, then give new ones"
         )
     epoch, frame = departure_epoch(transfer, epoch), transfer.dynamics.frame()
-    if frame.centre == "sun":
+    if frame.centre not in ("earth", "moon"):
         raise InputError("only a transfer about the Earth or the Moon can be carried over")
     ephemerides = ephemerides or own_ephemerides(transfer)
     et_s = ephemeris_time(epoch) + np.array([0, transfer.duration_days * DAY_S])
@@ -58,9 +58,10 @@ def carry_over(
         arrival=arrival,
         constraints=[constraint.in_real_sky() for constraint in transfer.constraints],
         # Turns counted on turning axes are not turns among the stars.
-        revolutions=None if frame.follows_moon else transfer.revolutions,
+        revolutions=None if frame.turns_with else transfer.revolutions,
     )
     target = carried.dynamics.frame()
-    if target.centre != "earth" or target.follows_moon or carried.dynamics.nondimensional:
+    is_j2000 = target.axes == "J2000" and not target.turns_with
+    if target.centre != "earth" or not is_j2000 or carried.dynamics.nondimensional:
         raise InputError("the new model must take Earth-centred J2000 states, in km and km/s")
     return carried

@@ -15,11 +15,13 @@ def carry_states(
     """States in the source's scenario units, as the target's, at days on the target's clock."""
     kinds = [(t.dynamics.nondimensional, t.dynamics.frame_rate) for t in (source, target)]
     old, new = _known_frame(source.dynamics), _known_frame(target.dynamics)
-    if kinds[0] == kinds[1] and (old is None or new is None or old.centre == new.centre):
+    dated = target if target.epoch else source
+    if kinds[0] == kinds[1] and (
+        old is None or new is None or _placing(old) == _placing(new) or dated.epoch is None
+    ):
         return states
     if old is None or new is None:
         raise InputError("the guess is in another frame than the scenario; solve without it")
-    dated = target if target.epoch else source
     if dated.epoch is None:
         raise InputError(
             "the guess is in another frame than the scenario, and only a date can join the two; "
@@ -31,6 +33,10 @@ def carry_states(
     if old.centre != new.centre:
         states_km += ephemerides.states(old.centre, new.centre, et_s)
     return np.asarray(new.from_j2000(et_s, states_km, ephemerides) * state_unit(target.dynamics))
+
+
+def _placing(frame: Frame) -> tuple[object, ...]:
+    return frame.centre, frame.turns_with, frame.axes
 
 
 def _known_frame(dynamics: Dynamics) -> Frame | None:

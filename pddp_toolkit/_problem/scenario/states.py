@@ -18,6 +18,8 @@ FARTHEST_NONDIMENSIONAL = 100.0
 FASTEST = 15.0
 # In escape speeds. A GM in m³/s² brings a circular orbit down to 2e-5.
 SLOWEST = 1e-3
+# As a share of the Sun's distance. The barycentre and the Sun–Earth L2 point are within 0.01.
+NEAR_THE_MIRRORED_SUN = 0.1
 
 
 def read_state(given: Any, dynamics: Dynamics, key: str) -> tuple[float, ...]:
@@ -56,8 +58,10 @@ def check_units(dynamics: Dynamics, state: Any, t: float, key: str) -> None:
     else:
         remedy = "this model takes km and km/s, not metres, AU or non-dimensional units"
 
-    escape_squared = 0.0
-    for name, (centre, gm, radius_km) in _bodies_at(dynamics, t).items():
+    escape_squared, bodies = 0.0, _bodies_at(dynamics, t)
+    if not dynamics.nondimensional:
+        _check_centre(bodies, position, key)
+    for name, (centre, gm, radius_km) in bodies.items():
         apart = math.dist(position, centre)
         if apart == 0:
             raise InputError(f"{key} lies at the centre of the body {name!r}; move it")
@@ -78,6 +82,19 @@ def check_units(dynamics: Dynamics, state: Any, t: float, key: str) -> None:
         raise InputError(
             f"{key} moves at only {escapes:.3g} times the escape speed; "
             "check that it is in km and km/s, and any GM in km³/s²"
+        )
+
+
+def _check_centre(bodies: dict[str, Any], position: np.ndarray, key: str) -> None:
+    """A planet's neighbour, measured from the Sun, lies opposite the Sun and as far away."""
+    central = next((name for name, (centre, *_) in bodies.items() if not any(centre)), "sun")
+    if central == "sun" or "sun" not in bodies:
+        return
+    sun = np.array(bodies["sun"][0])
+    if np.linalg.norm(position + sun) < NEAR_THE_MIRRORED_SUN * np.linalg.norm(sun):
+        raise InputError(
+            f"{key} seems to be measured from the Sun or the solar-system barycentre, but this "
+            f"model's centre is the {central.title()}; subtract the {central.title()}'s state"
         )
 
 

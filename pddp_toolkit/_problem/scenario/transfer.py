@@ -13,6 +13,7 @@ from typing import Any
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import check_settings, read_table, setting, settings_of
 from pddp_toolkit._problem.inputs.spelling import match_keys, quote
+from pddp_toolkit._problem.inputs.stored_input import plausibility_check
 from pddp_toolkit._problem.inputs.toml_writer import toml_text
 from pddp_toolkit._problem.inputs.values import convert
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
@@ -23,7 +24,15 @@ from pddp_toolkit._problem.plugin_api.plugin_tables import (
     python_object,
     python_objects_in,
 )
+from pddp_toolkit._problem.readers.horizons import VectorTable
 from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._problem.scenario.state_files import (
+    anchored_end,
+    first_epoch,
+    open_end,
+    placed_state,
+    with_catalogue_model,
+)
 from pddp_toolkit._problem.scenario.states import check_units, read_state
 from pddp_toolkit._problem.scenario.states import state_unit as state_unit
 from pddp_toolkit._public import public
@@ -35,6 +44,7 @@ MOST_CONSTRAINTS = 64
 LONGEST_NAME = 200
 # In the model's units of time, where a revolution takes about 2π.
 LONGEST_FLIGHT = 1e5
+ENDS = ("departure", "arrival")
 DYNAMICS = PluginRole("dynamics", "model", Dynamics)
 CONSTRAINT = PluginRole("constraints", "kind", Constraint)
 
@@ -83,7 +93,7 @@ class Transfer:
         dynamics: A model, or a dict with the keys of `[dynamics]`.
         spacecraft: A `Spacecraft`, or a dict with its keys.
         departure: The first position and velocity: in km and km/s, or in the model's units if it is
-            `nondimensional`.
+            `nondimensional`. Or a dict that names a `file` to take them from.
         arrival: The last position and velocity, likewise.
         duration_days: The time of flight; a first guess if the objective is time.
         constraints: Path constraints, each an object or a dict with the keys of `[[constraints]]`.
@@ -132,9 +142,15 @@ class Transfer:
         if terminal is not None and not callable(terminal):
             raise InputError(f"terminal must be a function of the state, not {quote(terminal)}")
         dynamics, constraints = _plugins(dynamics, constraints)
+        given = zip(ENDS, (departure, arrival), strict=True)
+        ends = {key: open_end(end, f"transfer.{key}", dynamics) for key, end in given}
+        dated = {key: end for key, end in ends.items() if isinstance(end, VectorTable)}
+        if epoch is None and "departure" in dated:
+            epoch = first_epoch(dated["departure"])
+        # Placing those takes a prepared model, and preparing one may take the ends.
+        ends |= {key: vectors.states[0] for key, vectors in dated.items()}
         table = {
-            "departure": read_state(departure, dynamics, "transfer.departure"),
-            "arrival": read_state(arrival, dynamics, "transfer.arrival"),
+            **{key: read_state(end, dynamics, f"transfer.{key}") for key, end in ends.items()},
             "duration_days": duration_days,
             "epoch": _epoch(epoch),
             "revolutions": revolutions,
@@ -151,6 +167,8 @@ class Transfer:
             # `replace` and `to_dict` start from these, so nothing that `prepare` set goes stale.
             _unprepared={"dynamics": dynamics, "constraints": constraints},
         )
+        for key, vectors in dated.items():
+            vars(self)[key] = tuple(placed_state(vectors, key, self).tolist())
         self.dynamics.prepare(self)
         self._check_scales()
         for constraint in self.constraints:
@@ -218,7 +236,7 @@ class Transfer:
 
         Args:
             scenario: Tables laid out as in a file, such as `to_dict` gives.
-            folder: Where paths in plugins' settings start; by default, the working directory.
+            folder: Where the paths in it start; by default, the working directory.
 
         Returns:
             The checked transfer.
@@ -238,6 +256,8 @@ class Transfer:
             tables["dynamics"], tables.get("constraints", ()), Path(folder or "")
         )
         flight = read_table(TransferTable, tables.pop("transfer"), "transfer", HOMES)
+        for key in ENDS:
+            flight[key] = anchored_end(flight[key], f"transfer.{key}", Path(folder or ""))
         return cls(**tables, **flight)
 
     def _check_scales(self) -> None:
@@ -249,14 +269,23 @@ class Transfer:
                     "must set it to a positive number, as a field or in prepare()"
                 )
         duration = self.duration_days * DAY_S / self.dynamics.time_s
-        check_units(self.dynamics, self.departure, 0.0, "transfer.departure")
+        with plausibility_check():
+            check_units(self.dynamics, self.departure, 0.0, "transfer.departure")
         if duration > LONGEST_FLIGHT:
             raise InputError(
                 f"transfer.duration_days is {duration:.3g} of the model's time units of "
                 f"{self.dynamics.time_s:.6g} s, and the limit is {LONGEST_FLIGHT:g}; "
                 "shorten it, or check the units in [dynamics]"
             )
-        check_units(self.dynamics, self.arrival, duration, "transfer.arrival")
+        with plausibility_check():
+            check_units(self.dynamics, self.arrival, duration, "transfer.arrival")
+
+
+def build_dynamics(given: Any, folder: Path | None = None) -> Dynamics:
+    """A checked model, which has yet to be prepared."""
+    table = with_catalogue_model(given, folder or Path())
+    model: Dynamics = DYNAMICS.build(table, "dynamics", HOMES, folder)
+    return model
 
 
 def _plugins(
@@ -266,7 +295,7 @@ def _plugins(
         constraints = [] if constraints is None else [constraints]
     if len(constraints) > MOST_CONSTRAINTS:
         raise InputError(f"there are {len(constraints)} constraints; keep to {MOST_CONSTRAINTS}")
-    return DYNAMICS.build(dynamics, "dynamics", HOMES, folder), [
+    return build_dynamics(dynamics, folder), [
         CONSTRAINT.build(given, f"constraints[{index}]", HOMES, folder)
         for index, given in enumerate(constraints)
     ]

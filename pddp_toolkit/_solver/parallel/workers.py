@@ -64,6 +64,12 @@ class ProcessWorker:
         return True
 
     def close(self) -> None:
+        # loky's own way hunts for descendants, which a worker never has, and hangs without pgrep.
+        with suppress(KeyError):
+            _, process = self._executor._processes.popitem()
+            with suppress(ProcessLookupError):
+                os.kill(process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+            process.join()
         self._executor.shutdown(kill_workers=True)
 
 

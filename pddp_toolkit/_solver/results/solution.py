@@ -20,6 +20,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.events import find_thrust_arcs
 from pddp_toolkit._flight.propagation.partial_arcs import find_partial_arcs, merged
 from pddp_toolkit._flight.propagation.regulator import regulator
+from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
 from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results import stored
@@ -258,7 +259,9 @@ class Solution:
             direction=heading / np.where(size > 0, size, 1),
             switching=outputs.values[:, layout.OUTPUT_SWITCHING],
             margins=-outputs.event_values[:, 1 : 1 + len(units), 0] * units,
-            bodies=dict(zip(problem.body_names, positions, strict=True)),
+            bodies=AliasedDict(
+                zip(problem.body_names, positions, strict=True), problem.body_aliases
+            ),
         )
 
     def state(self, t_days: ArrayLike) -> np.ndarray:
@@ -334,9 +337,12 @@ class Solution:
             solution = cls(
                 transfer, iterate, repropagate(transfer, iterate), status=status, **details
             )
-            if solution.converged and solution._verification.faults and iterate.bends_physics:
-                warnings.warn(stored.BENT_PHYSICS, RuntimeWarning, stacklevel=2)
-                return replace(solution, status="not_converged", message=stored.BENT_PHYSICS)
+            reason = solution.converged and stored.outdated(
+                figures, iterate, solution._verification
+            )
+            if reason:
+                warnings.warn(reason, RuntimeWarning, stacklevel=2)
+                return replace(solution, status="not_converged", message=reason)
             if solution.converged:
                 actual = {key: getattr(solution, key) for key in stored.FLOWN_FIGURES}
                 stored.bear_out(figures, actual, solution._verification.faults)

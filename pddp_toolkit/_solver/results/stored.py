@@ -11,10 +11,12 @@ import numpy as np
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.layout import CANONICAL, PATH_PENALTIES, ROW_WIDTH, STATES
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 from pddp_toolkit._solver.results.records import Certainty, Status
+from pddp_toolkit._solver.results.verification import Verification
 
 #: The attributes of a solution that a record states as they are.
 FIGURES = {
@@ -34,9 +36,13 @@ FIGURES = {
     "largest_costate_jump": float,
 }
 FLOWN_FIGURES = ("final_mass_kg", "propellant_kg", "delta_v_m_s", "duration_days")
-BENT_PHYSICS = (
+_BENT_PHYSICS = (
     "This result was stored as converged, but a constraint that reads the costates had pushed the "
     "spacecraft, which no engine does. Without that push it fails; solve it again."
+)
+_BELOW_GROUND = (
+    "This result was stored as converged before its bodies' surfaces were known, and it {}; solve "
+    "it again."
 )
 # A stored figure may differ by this share from the flight's, as it will on another processor.
 _AGREEMENT = 1e-6
@@ -90,16 +96,33 @@ def from_record(transfer: Transfer, record: Any) -> tuple[StoredTrajectory, list
     figures["certainty"] = record.get("certainty", "unknown")
     if figures["certainty"] not in get_args(Certainty):
         raise InputError("the key 'certainty' holds an unknown value")
+    figures["lacks_surfaces"] = _lacks_surfaces(transfer, record)
     history = tuple(map(_iteration_log, _entry(record, "history", list)))
     families = [
         StoredTrajectory(
-            {"hits": _entry(entry, "hits", int)}
+            {"hits": _entry(entry, "hits", int), "lacks_surfaces": figures["lacks_surfaces"]}
             | {key: _entry(entry, key, float) for key in FLOWN_FIGURES if key in entry},
             _iterate(transfer, entry),
         )
         for entry in _entry(record, "families", list)
     ]
     return StoredTrajectory(figures, replace(_iterate(transfer, record), history=history)), families
+
+
+def outdated(figures: Mapping[str, Any], iterate: Iterate, verification: Verification) -> str:
+    """Why a check that is newer than the record fails its flight; empty if none does."""
+    if not verification.faults:
+        return ""
+    peaks = zip(iterate.problem.limits, verification.peaks.values, strict=True)
+    if figures["lacks_surfaces"] and any(limit.is_surface and g > 0 for limit, g in peaks):
+        return _BELOW_GROUND.format(" and ".join(verification.faults))
+    return _BENT_PHYSICS if iterate.bends_physics else ""
+
+
+def _lacks_surfaces(transfer: Transfer, record: Any) -> bool:
+    table = _entry(record, "trajectory", Mapping)
+    problem = scaled_problem(transfer, _entry(table, "soft_constraints", bool))
+    return len(_array(table, "barriers", (-1, 2))) < len(problem.limits)
 
 
 def bear_out(stated: Mapping[str, Any], flown: Mapping[str, float], faults: Sequence[str]) -> None:
@@ -157,15 +180,38 @@ def _iterate(transfer: Transfer, entry: Any) -> Iterate:
     gains = None
     if table.get("gains") is not None:
         gains = _array(table, "gains", (len(fractions) - 1, STATES, STATES))
-    return Iterate(problem, _params(problem, table), fractions, nodes, gains=gains)
+    return Iterate(
+        problem, _params(problem, table, fractions, nodes), fractions, nodes, gains=gains
+    )
 
 
-def _params(problem: ScaledProblem, table: Mapping[str, Any]) -> np.ndarray:
+def _params(
+    problem: ScaledProblem, table: Mapping[str, Any], fractions: np.ndarray, nodes: np.ndarray
+) -> np.ndarray:
     params = problem.params(_entry(table, "smoothing", float))
     params[layout.DURATION] = _entry(table, "duration", float)
     params[layout.FUEL_WEIGHT] = _entry(table, "fuel_price", float)
-    params[PATH_PENALTIES:] = _array(table, "barriers", (len(problem.limits), 2)).ravel()
+    count = len(_array(table, "barriers", (-1, 2)))
+    held = np.arange(len(problem.limits))
+    if count < len(held):
+        held = _limits_of_older_record(problem, params, fractions, nodes, count)
+    params[PATH_PENALTIES:].reshape(-1, 2)[held] = _array(table, "barriers", (len(held), 2))
     positive = params[[layout.DURATION, layout.SMOOTHING]], params[layout.PENALTY_WIDTHS]
     if params.min() < 0 or np.concatenate(positive).min() == 0:
         raise InputError("its duration, smoothing and penalty widths must be positive")
     return params
+
+
+def _limits_of_older_record(
+    problem: ScaledProblem, params: np.ndarray, fractions: np.ndarray, nodes: np.ndarray, count: int
+) -> np.ndarray:
+    """Which `count` limits it has penalties for: the user's, and the surfaces that are nearest.
+
+    The record does not name its surfaces, but only a near one can have had a penalty.
+    """
+    peaks = evaluate_outputs(problem, params, fractions, nodes).event_values[:, 1:, 0].max(axis=0)
+    heights = [
+        -g / limit.scale if limit.is_surface else -np.inf
+        for limit, g in zip(problem.limits, peaks, strict=True)
+    ]
+    return np.sort(np.argsort(heights)[: max(count, heights.count(-np.inf))])

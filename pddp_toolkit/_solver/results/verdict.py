@@ -11,6 +11,10 @@ _STAGE_BY_STAGE = (
     "The flight is too unstable to propagate in one piece. Stage by stage, a tighter "
     "re-propagation meets the arrival and every constraint."
 )
+_NO_SURFACE = (
+    " There is no surface for the body {}, so the flight may pass through it; give a radius in "
+    "[dynamics]."
+)
 
 
 def verify(
@@ -32,4 +36,7 @@ def verify(
         message = f"{message} The best attempt {faults}.".strip()
     elif failure is None:
         status, message = "converged", _UNBROKEN if verification.is_unbroken else _STAGE_BY_STAGE
+        surfaced = {limit.body for limit in iterate.problem.limits}
+        bare = [name for i, name in enumerate(iterate.problem.body_names) if i not in surfaced]
+        message += _NO_SURFACE.format(" or ".join(bare)) * bool(bare)
     return Solution(transfer, iterate, verification, method, status, message, iterate.iterations)

@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-#: Nodes in each interpolating polynomial, which matches position and velocity at each.
-WINDOW = 4
-DEGREE = 2 * WINDOW - 1
+DEGREE = 7
+#: The nodes of one polynomial. Hermite's matches the velocity at each, as well as the position.
+WINDOWS = {"HERMITE": (DEGREE + 1) // 2, "LAGRANGE": DEGREE + 1}
+#: Some readers want this many in a segment, whatever the method.
+FEWEST_NODES = DEGREE + 1
 TOLERANCE_KM = 1e-4
 # Halving stops here, so that a gap in an unconverged trajectory cannot keep it going.
 SHORTEST_STEP_US = 250_000
@@ -16,7 +18,11 @@ CHECKED_FRACTIONS = np.array([0.25, 0.5, 0.75])
 
 
 def place_nodes(
-    states_at: Callable[[np.ndarray], np.ndarray], start_us: int, end_us: int, intervals: int
+    states_at: Callable[[np.ndarray], np.ndarray],
+    start_us: int,
+    end_us: int,
+    intervals: int,
+    interpolation: str = "HERMITE",
 ) -> tuple[np.ndarray, np.ndarray]:
     """Times in whole microseconds, and states, found by halving even intervals where needed."""
     known: dict[int, np.ndarray] = {}
@@ -27,12 +33,13 @@ def place_nodes(
             known.update(zip(new, states_at(np.array(new)), strict=True))
         return np.reshape([known[time] for time in wanted], (*times_us.shape, 6))
 
-    count = max(WINDOW, min(intervals, (end_us - start_us) // SHORTEST_STEP_US) + 1)
+    count = max(FEWEST_NODES, min(intervals, (end_us - start_us) // SHORTEST_STEP_US) + 1)
     nodes = start_us + np.linspace(0, end_us - start_us, count).round().astype(np.int64)
     while True:
         steps = np.diff(nodes)
         checks = nodes[:-1, None] + (steps[:, None] * CHECKED_FRACTIONS).astype(np.int64)
-        errors_km = _worst_errors(nodes, remembered(nodes), checks, remembered(checks)[..., :3])
+        true_km, window = remembered(checks)[..., :3], WINDOWS[interpolation]
+        errors_km = _worst_errors(nodes, remembered(nodes), checks, true_km, window)
         padded = np.pad(steps, 1, mode="edge")
         is_uneven = steps > LARGEST_STEP_RATIO * np.minimum(padded[:-2], padded[2:])
         to_halve = ((errors_km > TOLERANCE_KM) | is_uneven) & (steps >= 2 * SHORTEST_STEP_US)
@@ -42,17 +49,17 @@ def place_nodes(
 
 
 def _worst_errors(
-    nodes: np.ndarray, states: np.ndarray, checks: np.ndarray, true_km: np.ndarray
+    nodes: np.ndarray, states: np.ndarray, checks: np.ndarray, true_km: np.ndarray, window: int
 ) -> np.ndarray:
     """The largest miss in each interval, over every window that holds it, as readers differ."""
-    windows = np.arange(len(nodes) - WINDOW + 1)[:, None] + np.arange(WINDOW)
+    windows = np.arange(len(nodes) - window + 1)[:, None] + np.arange(window)
     first, width = nodes[windows[:, :1]], np.ptp(nodes[windows], axis=1, keepdims=True)
     origin_km = states[windows[:, :1], :3]
     x, powers = ((nodes[windows] - first) / width)[..., None], np.arange(DEGREE + 1)
     conditions = np.hstack([x**powers, powers * x ** np.maximum(powers - 1, 0)])
     positions, velocities = np.split(states[windows], 2, axis=-1)
     targets = np.hstack([positions - origin_km, velocities * width[..., None] / 1e6])
-    coefficients = np.linalg.solve(conditions, targets)
+    coefficients = np.linalg.solve(conditions[:, : DEGREE + 1], targets[:, : DEGREE + 1])
     errors_km = np.zeros(len(checks))
     for intervals in windows.T[:-1]:
         x = ((checks[intervals] - first) / width)[..., None]

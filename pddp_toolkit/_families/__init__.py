@@ -1,0 +1,1 @@
+"""The families of periodic orbits of the restricted three-body problem."""

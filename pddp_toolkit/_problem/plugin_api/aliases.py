@@ -1,0 +1,28 @@
+"""Bodies that answer to more than one name."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+Value = TypeVar("Value")
+
+
+class AliasedDict(dict[str, Value]):
+    """It lists each entry once, by its own name, and finds it by an alias too."""
+
+    def __init__(self, entries: Any = (), aliases: Mapping[str, str] | None = None) -> None:
+        super().__init__(entries)
+        self.aliases = {old: new for old, new in (aliases or {}).items() if old != new}
+
+    def __missing__(self, key: str) -> Value:
+        return self[self.aliases[key]]
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(key) or key in self.aliases
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return super().get(self.aliases.get(key, key), default)
+
+
+def aliases_of(bodies: Mapping[str, Any]) -> dict[str, str]:
+    """Each alias, and the name that it stands for."""
+    return bodies.aliases if isinstance(bodies, AliasedDict) else {}

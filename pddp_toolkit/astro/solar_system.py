@@ -1,0 +1,106 @@
+"""The Sun, the planets and the larger moons.
+
+GMs are those of DE440 and of JPL's satellite ephemerides. Radii are equatorial for the Earth and
+the giant planets, and mean for the rest.
+"""
+
+import math
+from typing import NamedTuple
+
+AU_KM = 149597870.7
+
+
+class KnownBody(NamedTuple):
+    naif_id: int
+    gm_km3_s2: float
+    radius_km: float
+    #: What it orbits, and the semi-major axis of that orbit.
+    parent: str = ""
+    distance_km: float = 0.0
+    #: The GM of all its moons.
+    moons_km3_s2: float = 0.0
+
+    @property
+    def system_gm_km3_s2(self) -> float:
+        return self.gm_km3_s2 + self.moons_km3_s2
+
+
+BODIES = {
+    "sun": KnownBody(10, 132712440041.279, 695700.0),
+    "earth": KnownBody(399, 398600.435507, 6378.137, "sun", AU_KM, 4902.800118),
+    "moon": KnownBody(301, 4902.800118, 1737.4, "earth", 384400.0),
+    "mercury": KnownBody(199, 22031.868551, 2439.4, "sun", 57909227.0),
+    "venus": KnownBody(299, 324858.592, 6051.8, "sun", 108209475.0),
+    "mars": KnownBody(499, 42828.375, 3389.5, "sun", 227943824.0, 0.0008),
+    "jupiter": KnownBody(599, 126686531.9, 71492.0, "sun", 778340821.0, 26232.2),
+    "saturn": KnownBody(699, 37931206.2, 60268.0, "sun", 1426666422.0, 9378.6),
+    "uranus": KnownBody(799, 5793951.3, 25559.0, "sun", 2870658186.0, 605.1),
+    "neptune": KnownBody(899, 6835100.0, 24764.0, "sun", 4498396441.0, 1427.1),
+    "pluto": KnownBody(999, 869.4, 1188.3, "sun", 5906440628.0, 106.1),
+    "phobos": KnownBody(401, 7.087e-4, 11.08, "mars", 9376.0),
+    "io": KnownBody(501, 5959.915, 1821.5, "jupiter", 421800.0),
+    "europa": KnownBody(502, 3202.712, 1560.8, "jupiter", 671100.0),
+    "ganymede": KnownBody(503, 9887.833, 2631.2, "jupiter", 1070400.0),
+    "callisto": KnownBody(504, 7179.283, 2410.3, "jupiter", 1882700.0),
+    "enceladus": KnownBody(602, 7.2104, 252.1, "saturn", 238040.0),
+    "titan": KnownBody(606, 8978.137, 2574.8, "saturn", 1221870.0),
+    "triton": KnownBody(801, 1428.495, 1352.6, "neptune", 354760.0),
+    "charon": KnownBody(901, 106.1, 606.0, "pluto", 19596.0),
+}
+RADIUS_KM = {name: body.radius_km for name, body in BODIES.items()}
+OCCULTING_BODIES = tuple(name for name in BODIES if name != "sun")
+
+# Shares by which a typed constant may be off. JPL's three-body catalogue is 2.7 % off for Phobos.
+_GM_TOLERANCE, _MU_TOLERANCE = 0.005, 0.03
+SCALE_TOLERANCE = 0.066
+# A smaller GM could be any asteroid's.
+_LEAST_TELLING_GM_KM3_S2 = 800.0
+
+
+class Pair(NamedTuple):
+    """Two bodies on circular orbits, and the constants of their restricted three-body problem."""
+
+    primary: str
+    secondary: str
+    mu: float
+    length_km: float
+    gm_km3_s2: float
+
+    @property
+    def time_s(self) -> float:
+        return math.sqrt(self.length_km**3 / self.gm_km3_s2)
+
+
+def _pair(name: str) -> Pair:
+    body = BODIES[name]
+    total = BODIES[body.parent].gm_km3_s2 + body.system_gm_km3_s2
+    return Pair(body.parent, name, body.system_gm_km3_s2 / total, body.distance_km, total)
+
+
+PAIRS = {f"{pair.primary}-{pair.secondary}": pair for pair in map(_pair, OCCULTING_BODIES)}
+
+
+def body_with_gm(gm_km3_s2: float) -> str | None:
+    """The body that has about this GM, alone or with its moons."""
+    for name, body in BODIES.items():
+        gms = [body.gm_km3_s2, body.system_gm_km3_s2]
+        if gms[0] > _LEAST_TELLING_GM_KM3_S2 and any(
+            math.isclose(gm_km3_s2, gm, rel_tol=_GM_TOLERANCE) for gm in gms
+        ):
+            return name
+    return None
+
+
+def pairs_with_mu(mu: float) -> list[Pair]:
+    return [pair for pair in PAIRS.values() if abs(mu / pair.mu - 1) < _MU_TOLERANCE]
+
+
+def planet_of(name: str) -> str:
+    """The planet that a moon orbits; any other body is its own."""
+    parent = BODIES[name].parent
+    return name if parent in ("sun", "") else parent
+
+
+def neighbours(name: str) -> tuple[str, ...]:
+    """The bodies whose shadows matter near this one, unless the model has others."""
+    return {"sun": (), "earth": ("earth", "moon")}.get(planet_of(name), (name,))
