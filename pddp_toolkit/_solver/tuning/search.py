@@ -124,6 +124,8 @@ class SearchTuning(NamedTuple):
     agreement: float = 0.005
     settling_finders: int = 3
     settling_turns: int = 60
+    #: Constraints that are in the way split each route into several, so patience is this much more.
+    obstructed_patience: float = 2.0
     #: A search is still improving if its last gain came after this share of it.
     late_gain: float = 0.7
     #: A turn counts once up to this many units of work, and beyond that in proportion.
