@@ -129,9 +129,21 @@ def test_an_interrupted_run_returns_its_last_iterate():
     assert solution.arrival_error == pytest.approx(solution.history[-1].residual, rel=1e-6)
 
 
-def test_minimum_time_is_refused():
-    with pytest.raises(pddp.InputError, match="fuel only"):
-        pddp.solve(example("dro_1rev", objective="time"))
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [({"objective": "time"}, "fuel only"), ({"effort": "quick", "restarts": 2}, "solver.effort")],
+)
+def test_what_the_paper_lacks_is_refused_by_name(changes, named):
+    with pytest.raises(pddp.InputError, match=named):
+        pddp.solve(example("dro_1rev", **changes))
+
+
+def test_an_unstable_guess_is_not_lost_before_the_first_iteration():
+    guess = pddp.solve(cases.example("nrho"), effort="quick")
+    solution = pddp.solve(example("nrho"), guess=guess)
+    assert solution.history[0].residual < 1e-7
+    assert solution.converged and solution.smoothing == 0.01
+    assert solution.final_mass_kg == pytest.approx(guess.final_mass_kg, abs=0.5)
 
 
 @pytest.mark.parametrize(

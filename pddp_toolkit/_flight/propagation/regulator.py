@@ -1,14 +1,19 @@
 """The linear-quadratic regulator that holds a flight to its arrival, by its costates."""
 
+import math
+from functools import partial
+
 import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, STATES
-from pddp_toolkit._flight.propagation.flight import Flight
+from pddp_toolkit._flight.propagation.flight import Flight, record_flight
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.sensitivities import transitions
 
 # What a change at a node costs, beside the same miss in Ψ; all are squared. A change of state
 # costs more, since it is what takes a flyby beyond the linear model, or across a constraint.
 _COSTATE_WEIGHT, _STATE_WEIGHT = 1e-8, 1e-6
+_MOST_PASSES, _NEGLIGIBLE_MISS = 8, 1e-10
 
 
 def regulator(flight: Flight, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -31,3 +36,31 @@ def regulator(flight: Flight, fractions: np.ndarray) -> tuple[np.ndarray, np.nda
         steps[k, :STATES] = matrices[k - 1] @ steps[k - 1] + defects[k - 1]
         steps[k, STATES:] += gains[k] @ steps[k, :STATES]
     return gains, steps
+
+
+def flight_through(
+    problem: ScaledProblem,
+    params: np.ndarray,
+    fractions: np.ndarray,
+    nodes: np.ndarray,
+    tolerance: float,
+) -> Flight | None:
+    """The unbroken flight near these nodes that misses least; None if every one crashes.
+
+    Newton's method closes the defects between the stages, and the gains steer each try.
+    """
+    fly, nodes = partial(record_flight, problem, params, fractions), nodes.copy()
+    best, least_miss = None, math.inf
+    for _ in range(_MOST_PASSES):
+        pieces = fly(nodes, tolerance)
+        if not pieces.complete:
+            break
+        gains, steps = regulator(pieces, fractions)
+        nodes[:-1, :CANONICAL] += steps
+        steered = fly(nodes, tolerance, gains)
+        miss = math.hypot(*problem.terminal(steered.params, steered.points[-1])[0])
+        if steered.complete and miss < least_miss:
+            best, least_miss = steered, miss
+        if least_miss < _NEGLIGIBLE_MISS:
+            break
+    return best

@@ -153,6 +153,11 @@ class PDDP:
         if options.method == "published":
             from pddp_toolkit._solver.methods.published import solve_published
 
+            if encoding.defect_count:
+                raise InputError(
+                    'method "published" has no defects, and so no layout "multiple_shooting"; use '
+                    'the default layout, or "auto"'
+                )
             transfer = transfer.replace(method="published", stages=udp.stages)
         warm_up(transfer)
         monitor = Monitor(options.time_limit_s)

@@ -85,6 +85,12 @@ class SecondOrderRun:
         self.now["smoothing"], self.now["cost"] = params[SMOOTHING], math.nan
         self.log = np.zeros(0, ITERATION_STATE)
 
+    def steer_along(self, points: np.ndarray, gains: np.ndarray, multipliers: np.ndarray) -> None:
+        """Have the first flight held to these points, one for each stage's start."""
+        self.rollout.starts[:, :CANONICAL] = points[:, :CANONICAL]
+        self.expansion.gains[:, :, :STATES] = gains
+        self.rollout.multipliers[: len(multipliers)] = multipliers
+
     def advance(self, count: int) -> int:
         """Run at most `count` iterations without a look at the clock; returns the outcome."""
         log, done = np.zeros(count, ITERATION_STATE), len(self.log)

@@ -9,6 +9,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._flight.propagation.events import find_peaks
 from pddp_toolkit._flight.propagation.flight import record_flight
+from pddp_toolkit._flight.propagation.regulator import flight_through, regulator
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.paper_parameters import DEFAULT_FINAL_SMOOTHING, DEFAULT_STAGES
@@ -39,8 +40,22 @@ _VIOLATED: tuple[Status, str] = (
 )
 
 
+def check_scope(transfer: Transfer) -> None:
+    """The method is for the paper's problem, and refuses by name whatever goes beyond it."""
+    if transfer.objective != "fuel":
+        raise InputError(
+            f'solver.method "published" minimises fuel only; use "auto" for "{transfer.objective}"'
+        )
+    if transfer.solver.effort != "normal":
+        raise InputError(
+            'solver.method "published" has no search over routes, and so no solver.effort; give it '
+            'restarts instead, or use "auto"'
+        )
+
+
 def warm_up_published(transfer: Transfer, progress: Reporter | None) -> None:
     """Compile or load the iteration and the transfer's routines."""
+    check_scope(transfer)
     if progress and not is_cached(run_iterations):
         progress(Progress("compiling", 0, 0, None))
     run = new_run(transfer, np.zeros((1, STATES)))
@@ -58,10 +73,7 @@ def solve_published(
 ) -> Solution:
     """One restart: from costates on even stages, or else a solution's, or else random ones."""
     options = transfer.solver
-    if transfer.objective != "fuel":
-        raise InputError(
-            f'solver.method "published" minimises fuel only; use "auto" for "{transfer.objective}"'
-        )
+    check_scope(transfer)
     run = _first_run(transfer, rng, guess, costates)
     if reason := forbidden_end(transfer, run.problem):
         return verify(transfer, run.last_iterate(_METHOD), _METHOD, failure=("infeasible", reason))
@@ -105,14 +117,29 @@ def _first_run(
         costates = random_costates(options, rng)
         is_carried = rng.random() < _CARRIED_SHARE
         return new_run(transfer, _carried(transfer, costates) if is_carried else costates)
-    if options.stages is None:
-        fractions = guess.stage_times_days / guess.stage_times_days[-1]
-    else:
-        fractions = np.linspace(0, 1, options.stages + 1)
+    return _run_from(guess, transfer)
+
+
+def _run_from(guess: Solution, transfer: Transfer) -> SecondOrderRun:
+    """With the guess's costates and multipliers, and the gains that hold a flight to it."""
+    options, iterate, flight = transfer.solver, guess._iterate, guess._verification.flight
+    fractions = np.linspace(0, 1, options.stages + 1) if options.stages else iterate.fractions
     # Costates jump at the guess's boundaries, so each is read just after its stage begins.
-    days = np.minimum((fractions[:-1] + 1e-14) * guess.stage_times_days[-1], guess.duration_days)
+    nodes = flight.at(np.minimum(fractions + 1e-14, flight.fractions[-1])).points
     smoothing = min(options.first_smoothing, max(guess.smoothing, _final_smoothing(options)))
-    return new_run(transfer, guess.costate(days), fractions, smoothing)
+    run = new_run(transfer, nodes[:-1, STATES:CANONICAL], fractions, smoothing)
+    problem, params = run.problem, run.propagator.params
+    if not guess.converged or flight.problem.conditions != problem.conditions:
+        return run
+    # Another ρ1, other stages, and the loss of `auto`'s path penalties all open defects.
+    nodes[0, :STATES] = problem.departure[:STATES]
+    if steered := flight_through(problem, params, fractions, nodes, options.integration_tolerance):
+        multipliers = iterate.nodes[-1, STATES : STATES + problem.conditions]
+        # `auto` counts its cost in Δv, where this method counts mass.
+        unit = 1.0 if iterate.problem.soft else flight.problem.exhaust_speed
+        gains, _ = regulator(steered, fractions)
+        run.steer_along(steered.at(fractions[:-1]).points, gains, multipliers / unit)
+    return run
 
 
 def random_costates(options: SolverOptions, rng: np.random.Generator) -> np.ndarray:

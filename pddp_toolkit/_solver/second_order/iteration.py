@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pddp_toolkit._compiler.layout import MASS, SMOOTHING
-from pddp_toolkit._compiler.runtime.jit import entry
+from pddp_toolkit._compiler.runtime.jit import entry, inner
 from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._flight.integrators.step_control import TRACE_FULL
 from pddp_toolkit._solver.outcomes import (
@@ -53,7 +53,7 @@ def run_iterations(
     for line in range(len(log)):
         if math.isnan(now.cost):
             propagator.params[SMOOTHING] = now.smoothing
-            if not roll_out(propagator, rollout, expansion, trial, 0.0, tolerance):
+            if not _fly_first(propagator, objective, rollout, trial, expansion, tolerance):
                 return CRASHED
             accept_trial(rollout, trial)
             now.cost, now.miss, now.violation = evaluate_objective(
@@ -113,3 +113,22 @@ def run_iterations(
         if outcome != UNFINISHED:
             return outcome
     return UNFINISHED
+
+
+@inner
+def _fly_first(
+    propagator: Propagator,
+    objective: Objective,
+    rollout: Rollout,
+    trial: Rollout,
+    expansion: Expansion,
+    tolerance: float,
+) -> bool:
+    """Fly `trial` at a new ρ1 or from a guess: with the gains in hand, unless they do harm."""
+    least_miss, best_share = math.inf, 0.0
+    for steered in range(2):
+        if roll_out(propagator, rollout, expansion, trial, float(steered), tolerance):
+            _, miss, _ = evaluate_objective(propagator, objective, trial, expansion)
+            if miss < least_miss:
+                least_miss, best_share = miss, float(steered)
+    return roll_out(propagator, rollout, expansion, trial, best_share, tolerance)
