@@ -1,4 +1,4 @@
-"""Islands that trade routes for a hard transfer. Usage: pygmo_route_search.py [EVOLUTIONS]"""
+"""Islands that trade routes. Usage: pygmo_route_search.py [EVOLUTIONS [FILE]]"""
 
 import sys
 from pathlib import Path
@@ -8,7 +8,7 @@ import pygmo as pg
 import pddp_toolkit as pddp
 
 evolutions = int(sys.argv[1]) if sys.argv[1:] else 4
-transfer = pddp.load(Path(__file__).with_name("nrho.toml"))
+transfer = pddp.load(sys.argv[2] if sys.argv[2:] else Path(__file__).with_name("nrho.toml"))
 problem = pddp.make_problem(transfer, layout="multiple_shooting")
 
 archipelago = pg.archipelago(

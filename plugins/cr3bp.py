@@ -1,7 +1,7 @@
 """The circular restricted three-body problem."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from sympy import Rational
@@ -36,6 +36,7 @@ class Cr3bp(Dynamics):
     time_s: float = setting("their orbital period over 2π", default=None, above=0)
     primary_radius_km: float | None = setting("surface of the larger body", default=None, above=0)
     secondary_radius_km: float | None = setting("surface of the smaller one", default=None, above=0)
+    _: KW_ONLY
     system: str | None = setting(
         "a pair of bodies, in place of mu, length_km and time_s", default=None, choices=list(PAIRS)
     )

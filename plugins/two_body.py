@@ -1,7 +1,7 @@
 """Motion about one point mass."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ class TwoBody(Dynamics):
     coordinates: str = setting(
         "what the solver integrates", default="cartesian", choices=("cartesian", "equinoctial")
     )
+    _: KW_ONLY
     body: str | None = setting("in place of gm_km3_s2", default=None, choices=list(BODIES))
     radius_km: float | None = setting(
         "its surface; a known body has its own", default=None, above=0

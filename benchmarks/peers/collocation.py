@@ -188,5 +188,5 @@ def _equations_of_motion(scaled: ScaledProblem, mass_ratio: float, form: str) ->
 
 
 def _paced_mesh(scaled: ScaledProblem, path: InitialGuess, intervals: int) -> np.ndarray:
-    clock = running_integral(orbital_rates(path.view(scaled), scaled.duration), path.fractions)
+    clock = running_integral(orbital_rates(path.outputs(scaled), scaled.duration), path.fractions)
     return np.interp(np.linspace(0, clock[-1], intervals + 1), clock, path.fractions)

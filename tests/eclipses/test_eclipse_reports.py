@@ -151,8 +151,8 @@ def test_the_command_sweeps_and_plots(saved, tmp_path, capsys):
     [
         ("", "add --epoch"),
         ("--epoch 01/02/2027", "ambiguous"),
-        ("--epoch 2060-01-01", "2051-01-08"),
-        ("--epoch 2027-01-01 --body mars", "mars"),
+        ("--epoch 2070-01-01", "2061-01-08"),
+        ("--epoch 2027-01-01 --body vulcan", "vulcan"),
         ("--epoch 2027-01-01 --kernel absent.bsp", "no file"),
         ("--epoch 2027-01-01 --step-days 2", "needs --until"),
         ("--epoch 2027-01-01 --until 2026-01-01", "before it starts"),

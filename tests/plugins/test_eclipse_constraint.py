@@ -138,7 +138,7 @@ def test_a_flight_may_start_within_a_day_of_the_kernels_edge():
     ("settings", "cause"),
     [
         ({"epoch": None}, "needs a departure date"),
-        ({"epoch": "2050-12-20T00:00:00"}, "Sun .* to 2051-01-08"),
+        ({"epoch": "2060-12-20T00:00:00"}, "Sun .* to 2061-01-08"),
         ({"sun": "circular"}, "sun_phase_deg is missing"),
         ({"sun_phase_deg": 10}, "unknown key eclipse.sun_phase_deg"),
         ({"sun": "spicy"}, "eclipse.sun: .*did you mean spice"),

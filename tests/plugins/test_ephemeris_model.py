@@ -71,7 +71,7 @@ def test_the_commands_carry_a_result_over(tmp_path):
     ("name", "changes", "model", "cause"),
     [
         ("halo", {}, "ephemeris", "no departure date"),
-        ("halo", {"epoch": "2019-01-01"}, "ephemeris", "2019-12-25"),
+        ("halo", {"epoch": "1999-01-01"}, "ephemeris", "1999-12-25"),
         ("halo", {"epoch": EPOCH, "terminal": lambda x: [x[2]]}, "ephemeris", "terminal"),
         ("halo", {"epoch": EPOCH}, {"model": "two_body", "gm_km3_s2": 4902.8}, "Earth-centred"),
         ("earth_mars", {"epoch": EPOCH}, "ephemeris", "about the Earth or the Moon"),

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from spice_oracle import ET_2027, loaded, occultations
 
 import pddp_toolkit as pddp
 from pddp_toolkit._interfaces.cli.main import main
+from pddp_toolkit_plugins.two_body import TwoBody
 
 EARTH_MOON = {"mu": 0.012150586, "length_km": 384400, "time_s": 375190.26}
 SUN_EARTH = {"mu": 3.0542e-6, "length_km": 149597870.7, "time_s": 5022635.348}
@@ -207,3 +209,16 @@ def test_a_scenario_can_say_that_it_is_ecliptic(tmp_path):
     with loaded(tmp_path / "craft.bsp"):
         state = spiceypy.spkezr("-999", ET_2027, "ECLIPJ2000", "NONE", "sun")[0]
     assert state == pytest.approx(transfer.departure, rel=0, abs=0.01)
+
+
+def test_an_invented_system_may_not_make_a_flight_endless():
+    with pytest.raises(pddp.InputError, match=r"duration_days.*check the units"):
+        three_body(mu=0.3, length_km=384400, time_s=4.364)
+
+
+def test_a_subclass_keeps_the_places_of_its_own_arguments():
+    @dataclass
+    class Oblate(TwoBody):
+        j2: float = 0.0
+
+    assert Oblate(398600.4, "cartesian", 1e-3).j2 == 1e-3

@@ -102,7 +102,7 @@ def test_epochs_are_stored_in_one_spelling(load, epoch):
         ("1.160797311, ", "", "transfer.departure must be six numbers.*not 5"),
         ("1.160797311", "447710.8", "transfer.departure.*divide km by 385692.5"),
         ("0.263500938962", "269.5", "transfer.arrival.*escape speed"),
-        ("377084.1527", "4.364", "duration_days.*check the units"),
+        ("377084.1527", "4.364", "too large for earth-moon"),
     ],
     ids=lambda text: text[:24],
 )

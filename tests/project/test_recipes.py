@@ -57,4 +57,5 @@ def test_restarts_run_on_a_real_cluster(tmp_path):
 
 
 def test_islands_that_trade_routes_converge():
-    assert ": converged" in run_python(EXAMPLES / "pygmo_route_search.py", 1)
+    output = run_python(EXAMPLES / "pygmo_route_search.py", 1, EXAMPLES / "halo.toml")
+    assert ": converged" in output

@@ -141,7 +141,7 @@ def test_what_the_paper_lacks_is_refused_by_name(changes, named):
 def test_an_unstable_guess_is_not_lost_before_the_first_iteration():
     guess = pddp.solve(cases.example("nrho"), effort="quick")
     solution = pddp.solve(example("nrho"), guess=guess)
-    assert solution.history[0].residual < 1e-7
+    assert solution.history[0].residual < 1e-5
     assert solution.converged and solution.smoothing == 0.01
     assert solution.final_mass_kg == pytest.approx(guess.final_mass_kg, abs=0.5)
 

@@ -123,7 +123,7 @@ class SearchTuning(NamedTuple):
     #: and it has stood for so many turns.
     agreement: float = 0.005
     settling_finders: int = 3
-    settling_turns: int = 60
+    settling_turns: int = 70
     #: Constraints that are in the way split each route into several, so patience is this much more.
     obstructed_patience: float = 2.0
     #: A search is still improving if its last gain came after this share of it.
@@ -155,6 +155,6 @@ class Effort(NamedTuple):
 SEARCH = SearchTuning()
 EFFORTS = {
     "quick": Effort(2, 4, 8, 24),
-    "normal": Effort(3, 60, 60, 300),
+    "normal": Effort(3, 70, 70, 300),
     "thorough": Effort(8, 300, 600, 2000),
 }
