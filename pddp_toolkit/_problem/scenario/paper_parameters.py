@@ -39,12 +39,18 @@ class PaperParameters:
         "published: bound on the random first costates", default=100.0, above=0, at_most=_HUGE
     )
     iteration_limit: int = setting(
-        "published: most iterations of one restart", default=2000, at_least=1, at_most=10**7
+        "published: most iterations of one restart", default=4000, at_least=1, at_most=10**7
     )
     patience: int = setting(
-        "published: iterations in which a miss above 1e-3 must fall by a quarter",
-        default=150,
+        "published: iterations in which the miss must fall by a quarter, until it is small",
+        default=100,
         at_least=1,
+        at_most=10**7,
+    )
+    recoveries: int = setting(
+        "published: times that a stalled cold start goes on with its costates rescaled",
+        default=3,
+        at_least=0,
         at_most=10**7,
     )
 
@@ -64,16 +70,28 @@ class PaperParameters:
         "published: the diagonal of D", default=(1.0, 1e2, 1e-2), at_least=_TINY, at_most=_HUGE
     )
     shift_floor: bool = setting(
-        "published: keep every stage's shift γ above a shared floor", default=False
+        "published: keep every stage's shift γ above a shared floor", default=True
+    )
+    state_damping: float = setting(
+        "published: μ Δ, where a step is charged ½ μ |δq|² at each inner node",
+        default=0.3,
+        at_least=0,
+        at_most=_HUGE,
     )
 
     first_penalty: float = setting("published: σ0", default=1e2, at_least=_TINY, at_most=_HUGE)
     greatest_penalty: float = setting(
-        "published: σmax", default=1e10, at_least=_TINY, at_most=_HUGE
+        "published: σmax", default=2e13, at_least=_TINY, at_most=_HUGE
     )
     penalty_growth: float = setting("published: kσ", default=1.1, at_least=1, at_most=1e6)
     least_progress: float = setting(
-        "published: δσ; σ grows unless the miss falls by more", default=1e-5
+        "published: δσ; σ grows unless the miss rises by more", default=1e-5
+    )
+    relaxed_share: float = setting(
+        "published: greatest share of the remaining iterations in which σ may fall, at each ρ1",
+        default=0.25,
+        at_least=0,
+        at_most=0.99,
     )
 
     first_smoothing: float = setting(
@@ -85,6 +103,12 @@ class PaperParameters:
 
     path_penalty: float = setting(
         "published: β, the weight of |s|²", default=2e7, at_least=0, at_most=_HUGE
+    )
+    path_penalty_growth: float = setting(
+        "published: factor on β after a run that ends in violation; 1 keeps β constant",
+        default=100.0,
+        at_least=1,
+        at_most=1e6,
     )
     path_smoothing: float = setting(
         "published: ρ2, the width of each constraint's softplus",

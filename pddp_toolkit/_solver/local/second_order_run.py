@@ -16,13 +16,14 @@ from pddp_toolkit._solver.outcomes import CONVERGED, NEEDS_LONGER_TRACE, STALLED
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 from pddp_toolkit._solver.second_order.expansion import Objective, new_expansion, new_rollout
 from pddp_toolkit._solver.second_order.iteration import run_iterations
-from pddp_toolkit._solver.second_order.trust_region import ITERATION_STATE, TrustRegionOptions
+from pddp_toolkit._solver.second_order.trust_region import FAR, ITERATION_STATE, TrustRegionOptions
 
 _MOST_STEPS = 10_000
 # Stages flown between looks at the clock.
 _BATCH = 200
-# A run that misses by more than _FAR must keep cutting its best miss to this share.
-_FAR, _PROGRESS = 1e-3, 0.75
+# A run must keep cutting its best miss to this share, until it is within so many εfeas; or within
+# FAR, while σ is relaxed.
+_PROGRESS, _NEARLY_FEASIBLE = 0.75, 100.0
 _MATCHED_PATIENCE = 100
 
 _MATCHED_OPTIONS = TrustRegionOptions(
@@ -35,10 +36,13 @@ _MATCHED_OPTIONS = TrustRegionOptions(
     least_radius=1e-7,
     greatest_radius=10.0,
     shift_floor=True,
+    state_damping=0.0,
     first_penalty=0.5,
     greatest_penalty=1e6,
     penalty_growth=1.1,
     least_progress=1e-5,
+    relaxed_share=0.0,
+    iteration_limit=0,
     smoothing_factor=0.1,
     final_smoothing=math.inf,
     optimality_tolerance=1e-9,
@@ -91,6 +95,19 @@ class SecondOrderRun:
         self.expansion.gains[:, :, :STATES] = gains
         self.rollout.multipliers[: len(multipliers)] = multipliers
 
+    def reopen(self, path_penalty: float) -> None:
+        """Begin a round from the last iterate, with this β."""
+        self.objective = self.objective._replace(path_penalty=path_penalty)
+        self.now["penalty"], self.now["least_shift"] = self.options.first_penalty, 0.0
+        self.now["cost"] = math.nan
+
+    def start_over(self, costates: np.ndarray) -> None:
+        """Begin a round from these costates, keeping only ρ1 and the count of iterations."""
+        self.reopen(self.objective.path_penalty)
+        self.now["radius"] = self.options.first_radius
+        self.rollout.starts[:, STATES:CANONICAL] = costates
+        self.rollout.multipliers[:] = self.expansion.step[:] = self.expansion.gains[:] = 0.0
+
     def advance(self, count: int) -> int:
         """Run at most `count` iterations without a look at the clock; returns the outcome."""
         log, done = np.zeros(count, ITERATION_STATE), len(self.log)
@@ -124,10 +141,16 @@ class SecondOrderRun:
         return outcome
 
     def _is_stuck(self, patience: int) -> bool:
-        misses = self.log["miss"][self.log["smoothing"] == self.now["smoothing"]]
+        lines = self.log[self.log["round"] == self.now["round"]]
+        is_relaxed = lines["iterations"] < self.now["relaxed_until"]
+        near = FAR
+        if not is_relaxed.all() and lines["miss"].min() <= FAR:
+            lines = lines[~is_relaxed]
+            near = min(FAR, _NEARLY_FEASIBLE * self.options.feasibility_tolerance)
+        misses = lines["miss"]
         if len(misses) <= patience:
             return False
-        return bool(misses.min() > max(_FAR, _PROGRESS * misses[:-patience].min()))
+        return bool(misses.min() > max(near, _PROGRESS * misses[:-patience].min()))
 
     def last_iterate(self, step_name: str) -> Iterate:
         """The last accepted iterate."""
@@ -165,12 +188,12 @@ def solve_matched_cost(
     sizes = np.abs(costates).max(axis=1, keepdims=True)
     starts = [costates, costates / np.maximum(sizes, 1.0)]
     misses = [_first_miss(problem, params, fractions, start) for start in starts]
-    keeps_size = misses[0] < _FAR or math.isinf(misses[1])
+    keeps_size = misses[0] < FAR or math.isinf(misses[1])
     run = SecondOrderRun(
         problem, params, fractions, starts[0 if keeps_size else 1], _MATCHED_OPTIONS
     )
     outcome = run.finish(monitor, most_iterations, _MATCHED_PATIENCE)
-    has_arrived = len(run.log) > 0 and run.now["miss"] < _FAR
+    has_arrived = len(run.log) > 0 and run.now["miss"] < FAR
     return run.last_iterate("second order") if outcome == CONVERGED or has_arrived else None
 
 

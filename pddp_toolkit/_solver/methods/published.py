@@ -27,6 +27,11 @@ from pddp_toolkit._solver.second_order.trust_region import TrustRegionOptions
 _METHOD = "published"
 # Of the restarts; the others draw each stage's costates on their own.
 _CARRIED_SHARE = 0.5
+# |λq| after a recovery, in the toolkit's units: the throttle is then well inside its range.
+_RECOVERED_SIZE = 1.5
+_MOST_PENALTY_RISES = 4
+# Long steps in ν throw a flight that is still far from its arrival out of its family.
+_MULTIPLIER_SHARE = 0.3
 _REMEDY = 'Try more restarts, or method = "auto".'
 _FAILURES: dict[int, tuple[Status, str] | None] = {
     CONVERGED: None,
@@ -80,11 +85,18 @@ def solve_published(
     monitor.phase = _METHOD
     try:
         monitor.tick(starts=1)
-        solution = _finish(transfer, run, monitor)
+        outcome = _iterate(options, run, monitor, options.recoveries if guess is None else 0)
+        solution = _judge(transfer, run, outcome)
+        for _ in range(_MOST_PENALTY_RISES if options.path_penalty_growth > 1 else 0):
+            if outcome != CONVERGED or not _is_violated(solution):
+                break
+            run.reopen(options.path_penalty_growth * run.objective.path_penalty)
+            outcome = _iterate(options, run, monitor)
+            solution = _judge(transfer, run, outcome)
         if run.now["miss"] <= options.feasibility_tolerance < solution.arrival_error:
             # Ψ is met, but not the Cartesian miss of the tighter flight.
             run.options = run.options._replace(feasibility_tolerance=0.1 * run.now["miss"])
-            solution = _finish(transfer, run, monitor)
+            solution = _judge(transfer, run, _iterate(options, run, monitor))
     except Stop:
         status = monitor.status or "interrupted"
         failure = status, STOP_MESSAGES[status]
@@ -94,14 +106,38 @@ def solve_published(
     return solution
 
 
-def _finish(transfer: Transfer, run: SecondOrderRun, monitor: Monitor) -> Solution:
-    options = transfer.solver
-    failure = _FAILURES[run.finish(monitor, options.iteration_limit, options.patience)]
-    solution = verify(transfer, run.last_iterate(_METHOD), _METHOD, failure=failure)
-    has_arrived = solution.arrival_error <= options.feasibility_tolerance
-    if has_arrived and any(limit.margin < 0 for limit in solution.constraint_margins):
+def _iterate(
+    options: SolverOptions, run: SecondOrderRun, monitor: Monitor, recoveries: int = 0
+) -> int:
+    """Iterate to an outcome, taking the throttle out of saturation if the first ρ1 stalls."""
+    first_smoothing = float(run.now["smoothing"])
+    outcome = run.finish(monitor, options.iteration_limit, options.patience)
+    for _ in range(recoveries):
+        has_time = len(run.log) + options.patience <= options.iteration_limit
+        if outcome != STALLED or run.now["smoothing"] != first_smoothing or not has_time:
+            break
+        run.start_over(_unsaturated(run.rollout.starts[:, STATES:CANONICAL]))
+        outcome = run.finish(monitor, options.iteration_limit, options.patience)
+    return outcome
+
+
+def _unsaturated(costates: np.ndarray) -> np.ndarray:
+    """The same thrust directions, with a throttle that responds to the costates again."""
+    scaled, orbital = np.zeros_like(costates), costates[:, :COORDINATES]
+    sizes = norm(orbital, axis=1, keepdims=True)
+    scaled[:, :COORDINATES] = _RECOVERED_SIZE * orbital / np.where(sizes > 0, sizes, 1.0)
+    return scaled
+
+
+def _judge(transfer: Transfer, run: SecondOrderRun, outcome: int) -> Solution:
+    solution = verify(transfer, run.last_iterate(_METHOD), _METHOD, failure=_FAILURES[outcome])
+    if solution.arrival_error <= transfer.solver.feasibility_tolerance and _is_violated(solution):
         return verify(transfer, run.last_iterate(_METHOD), _METHOD, failure=_VIOLATED)
     return solution
+
+
+def _is_violated(solution: Solution) -> bool:
+    return any(limit.margin < 0 for limit in solution.constraint_margins)
 
 
 def _first_run(
@@ -190,7 +226,7 @@ def _trust_region_options(options: SolverOptions) -> TrustRegionOptions:
     """The paper's parameters in the toolkit's units, where the initial mass is 1."""
     return TrustRegionOptions(
         scaling=_per_costate(options.region_scaling) / _per_costate(options.costate_units),
-        multiplier_unit=options.cost_unit,
+        multiplier_unit=_MULTIPLIER_SHARE * options.cost_unit,
         good_agreement=options.good_agreement,
         fair_agreement=options.fair_agreement,
         radius_change=options.radius_change,
@@ -198,10 +234,13 @@ def _trust_region_options(options: SolverOptions) -> TrustRegionOptions:
         least_radius=options.least_radius,
         greatest_radius=options.greatest_radius,
         shift_floor=options.shift_floor,
+        state_damping=options.state_damping,
         first_penalty=options.first_penalty * options.cost_unit,
         greatest_penalty=options.greatest_penalty * options.cost_unit,
         penalty_growth=options.penalty_growth,
         least_progress=options.least_progress,
+        relaxed_share=options.relaxed_share,
+        iteration_limit=options.iteration_limit,
         smoothing_factor=options.smoothing_factor,
         final_smoothing=_final_smoothing(options),
         optimality_tolerance=options.optimality_tolerance,

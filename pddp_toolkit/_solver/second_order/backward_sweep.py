@@ -50,6 +50,8 @@ from pddp_toolkit._solver.second_order.subproblem import (
 _FLAT = 1e-4
 # The step's own shift may leave Jλλ + γDDᵀ singular; twice that shift bounds the gains.
 _GAIN_SHIFT = 2.0
+# A stage's region for λq is in proportion to |λq|, up to this size.
+_GREATEST_SIZE = 100.0
 
 
 @inner
@@ -165,6 +167,16 @@ def expand_stage(
 
 
 @inner
+def damp_states(expansion: Expansion, damping: float) -> None:
+    """Add ½ μ |δq|² to the cost-to-go, where μ is `damping`.
+
+    The region bounds only A. This term bounds what an unstable flight makes of it further on.
+    """
+    for i in range(COORDINATES):
+        expansion.cost_to_go[i, i] += damping
+
+
+@inner
 def minimise_stage(
     rollout: Rollout,
     expansion: Expansion,
@@ -176,13 +188,13 @@ def minimise_stage(
     """Find stage k's gains and cost-to-go; return γ, the length |D A|, and whether Jλλ ⪰ 0."""
     stage, rows, gains = expansion.stage, expansion.subproblem, expansion.gains[k]
     size, columns, axes = int(STATES), len(expansion.cost_to_go), expansion.axes
-    # The thrust direction is singular at λ = 0, so small costates get a small region.
+    # A step turns the thrust by about |δλq| / |λq|, which is singular at λq = 0.
     squared = 1e-18
     for i in range(COORDINATES):
         squared += rollout.starts[k, STATES + i] ** 2
     largest = length = 0.0
     for i in range(STATES):
-        axes[i] = (1.0 if i == MASS else min(1.0, math.sqrt(squared))) / scaling[i]
+        axes[i] = (1.0 if i == MASS else min(_GREATEST_SIZE, math.sqrt(squared))) / scaling[i]
     for i in range(STATES):
         for j in range(STATES):
             rows[i, j] = axes[i] * stage[STATES + i, STATES + j] * axes[j]

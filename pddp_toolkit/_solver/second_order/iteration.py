@@ -16,21 +16,33 @@ from pddp_toolkit._solver.outcomes import (
     UNFINISHED,
 )
 from pddp_toolkit._solver.second_order.backward_sweep import (
+    damp_states,
     expand_arrival,
     expand_stage,
     minimise_stage,
     step_multipliers,
 )
 from pddp_toolkit._solver.second_order.expansion import ONE, Expansion, Objective, Rollout
-from pddp_toolkit._solver.second_order.rollout import accept_trial, evaluate_objective, roll_out
+from pddp_toolkit._solver.second_order.rollout import (
+    accept_trial,
+    evaluate_objective,
+    roll_out,
+    squared_displacement,
+)
 from pddp_toolkit._solver.second_order.trust_region import (
     TrustRegionOptions,
     after_acceptance,
     after_rejection,
+    begin_round,
+    update_penalty,
 )
 
 # Changes in the cost below so many integration tolerances are noise, and χ cannot judge them.
 _NOISE = 10.0
+# An unstable flight amplifies that noise; changes below this share of εopt are let pass too.
+_NEGLIGIBLE = 0.01
+# Negative curvature that so many settled iterations have not turned to account is taken for none.
+_MOST_SETTLED = 20
 
 
 @entry
@@ -60,10 +72,14 @@ def run_iterations(
                 propagator, objective, rollout, expansion
             )
             now.mass = rollout.ends[last, MASS]
+            begin_round(options, now)
 
         expand_arrival(propagator, objective, rollout, expansion, now.penalty)
         all_convex, greatest_shift, longest = True, 0.0, 0.0
+        damping = options.state_damping / now.radius
         for k in range(last, -1, -1):
+            if k < last:
+                damp_states(expansion, damping)
             flown = expand_stage(
                 tracer, objective, rollout, expansion, k, options.sensitivity_tolerance
             )
@@ -83,25 +99,33 @@ def run_iterations(
 
         outcome, is_sharp = UNFINISHED, now.smoothing <= options.final_smoothing * (1.0 + 1e-9)
         is_settled = (
-            abs(fall) + abs(rise) <= options.optimality_tolerance
+            now.iterations >= now.relaxed_until
+            and abs(fall) + abs(rise) <= options.optimality_tolerance
             and now.miss <= options.feasibility_tolerance
             and now.violation <= options.path_tolerance
         )
         if is_settled and not is_sharp:
             log[line] = now
             now.smoothing = max(options.smoothing_factor * now.smoothing, options.final_smoothing)
-            now.penalty, now.cost = options.first_penalty, math.nan
+            now.penalty, now.least_shift, now.cost = options.first_penalty, 0.0, math.nan
             continue
-        if is_settled and all_convex and is_concave:
+        now.settled += is_settled
+        if is_settled and ((all_convex and is_concave) or now.settled > _MOST_SETTLED):
             outcome = CONVERGED
         else:
             cost = miss = violation = math.inf
             if roll_out(propagator, rollout, expansion, trial, 1.0, tolerance):
                 cost, miss, violation = evaluate_objective(propagator, objective, trial, expansion)
             now.actual = cost - now.cost + now.penalty * (miss * miss - now.miss * now.miss)
-            disagreement = abs(now.actual - now.expected) / (abs(now.expected) + _NOISE * tolerance)
+            now.actual += 0.5 * damping * squared_displacement(rollout, trial)
+            noise = _NOISE * tolerance * (1.0 + 2.0 * now.penalty * now.miss)
+            noise += _NEGLIGIBLE * options.optimality_tolerance
+            disagreement = abs(now.actual - now.expected) / (abs(now.expected) + noise)
+            if now.actual < now.expected < 0.0:
+                disagreement = 0.0  # a greater fall than promised is no reason for caution
             if disagreement <= options.fair_agreement:
-                after_acceptance(options, now, disagreement, longest, miss)
+                update_penalty(options, now, cost, miss)
+                after_acceptance(options, now, disagreement, longest)
                 accept_trial(rollout, trial)
                 now.cost, now.miss, now.violation = cost, miss, violation
                 now.mass = rollout.ends[last, MASS]

@@ -93,6 +93,16 @@ def evaluate_objective(
 
 
 @inner
+def squared_displacement(rollout: Rollout, trial: Rollout) -> float:
+    """Σ |δq|² over the inner nodes."""
+    total = 0.0
+    for k in range(len(rollout.ends) - 1):
+        for i in range(COORDINATES):
+            total += (trial.ends[k, i] - rollout.ends[k, i]) ** 2
+    return total
+
+
+@inner
 def accept_trial(rollout: Rollout, trial: Rollout) -> None:
     for row in range(rollout.ends.size // ROW_WIDTH):
         store_row(rollout.starts, row, load_row(trial.starts, row))

@@ -8,6 +8,10 @@ from pddp_toolkit._compiler.runtime.jit import inner
 
 # The shift floor starts at this share of a sweep's greatest shift, and moves by these factors.
 _FIRST_FLOOR, _FLOOR_GROWTH, _FLOOR_DECAY = 1e-3, 4.0, 0.5
+#: A run that misses by more than this is far from its arrival; a relaxed σ falls only within it.
+FAR = 1e-3
+# The cost has levelled once so many kept steps change it by less than so many εopt.
+_LEVEL_STEPS, _LEVEL_CHANGE = 20, 200.0
 
 
 class TrustRegionOptions(NamedTuple):
@@ -23,10 +27,15 @@ class TrustRegionOptions(NamedTuple):
     least_radius: float
     greatest_radius: float
     shift_floor: bool
+    #: μ Δ, where the model of a step is charged ½ μ |δq|² at each inner node.
+    state_damping: float
     first_penalty: float
     greatest_penalty: float
     penalty_growth: float
     least_progress: float
+    #: σ is relaxed for at most this share of what is left of the iteration limit.
+    relaxed_share: float
+    iteration_limit: int
     smoothing_factor: float
     final_smoothing: float
     optimality_tolerance: float
@@ -50,17 +59,49 @@ ITERATION_STATE = np.dtype(
         ("mass", float),
         ("expected", float),  # ER0
         ("actual", float),  # χ ER0
+        ("round", np.int64),  # counts the fresh flights; each begins again from σ0
+        ("relaxed_until", np.int64),  # the iteration before which σ may fall
+        ("kept", np.int64),  # steps of this round
+        ("reviewed_cost", float),  # at the last multiple of _LEVEL_STEPS kept steps
+        ("settled", np.int64),  # iterations of this round that passed the first-order tests
     ]
 )
 
 
 @inner
-def after_acceptance(
-    options: TrustRegionOptions, now: Any, disagreement: float, longest: float, miss: float
-) -> None:
-    """After an accepted step, with |χ − 1|, the greatest |D A| and the new miss."""
-    if now.miss - miss <= options.least_progress and miss >= options.feasibility_tolerance:
+def begin_round(options: TrustRegionOptions, now: Any) -> None:
+    """Once the costates have been flown afresh."""
+    left = options.iteration_limit - now.iterations
+    now.relaxed_until = now.iterations + int(options.relaxed_share * left)
+    now.round, now.kept, now.settled, now.reviewed_cost = now.round + 1, 0, 0, now.cost
+
+
+@inner
+def update_penalty(options: TrustRegionOptions, now: Any, cost: float, miss: float) -> None:
+    """After an accepted step, with its cost and its miss.
+
+    A large σ allows only short steps along Ψ = 0. So while fuel is still being saved, σ is relaxed:
+    it holds the miss near FAR, and no lower. The paper's rule then closes it.
+    """
+    is_relaxed = now.iterations < now.relaxed_until
+    if is_relaxed and miss <= FAR:
+        now.penalty = max(now.penalty / options.penalty_growth, options.first_penalty)
+    elif is_relaxed or (
+        miss - now.miss <= options.least_progress and miss >= options.feasibility_tolerance
+    ):
         now.penalty = min(options.penalty_growth * now.penalty, options.greatest_penalty)
+    now.kept += 1
+    if is_relaxed and now.kept % _LEVEL_STEPS == 0:
+        change, now.reviewed_cost = abs(cost - now.reviewed_cost), cost
+        if change < _LEVEL_CHANGE * options.optimality_tolerance and miss <= 2.0 * FAR:
+            now.relaxed_until = now.iterations
+
+
+@inner
+def after_acceptance(
+    options: TrustRegionOptions, now: Any, disagreement: float, longest: float
+) -> None:
+    """After an accepted step, with |χ − 1| and the greatest |D A|."""
     if disagreement <= options.good_agreement:
         now.least_shift *= _FLOOR_DECAY
         # Under a floor the region need not bind, and then says nothing about a larger one.
@@ -74,6 +115,9 @@ def after_rejection(
 ) -> None:
     """After a rejected step, with its greatest |D A| and γ."""
     if options.shift_floor:
+        # An unstable sweep inflates γ, until γΔ² exceeds all that a step could gain.
+        plausible = (1.0 + now.penalty * now.miss**2) / now.radius**2
+        first_floor = _FIRST_FLOOR * min(greatest_shift, plausible)
         now.radius = min(now.radius, longest)
-        now.least_shift = _FLOOR_GROWTH * now.least_shift or _FIRST_FLOOR * greatest_shift
+        now.least_shift = _FLOOR_GROWTH * now.least_shift or first_floor
     now.radius = max((1.0 - options.radius_change) * now.radius, options.least_radius)
