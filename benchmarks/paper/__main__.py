@@ -1,4 +1,4 @@
-"""Reproduce the paper's three tables, and draw its DRO and halo figures.
+"""Reproduce the paper's results as tables, and draw its figures.
 
 Run it from the repository's root. It exits with 1 if a transfer falls short of the paper's mass.
 """
@@ -8,10 +8,10 @@ import sys
 from pathlib import Path
 
 from benchmarks.arguments import count
-from benchmarks.paper import figures, robustness, transfers
+from benchmarks.paper import figures, nrho, robustness, transfers
 from benchmarks.paper.quoted import DRO_RESULTS, NOTICE
 
-_TABLES = ("dro", "halo", "robustness")
+_TABLES = ("dro", "halo", "nrho", "robustness")
 
 
 def _arguments() -> argparse.Namespace:
@@ -46,6 +46,16 @@ def main() -> int:
         print(transfers.comparison(halos), end="\n\n", flush=True)
         figures.draw_keep_out([row.solution for row in halos], out / "halo_keep_out.png")
         rows += halos
+    if "nrho" in arguments.tables:
+        chains = nrho.reproduce(arguments.restarts, _report)
+        print(nrho.comparison(chains), end="\n\n", flush=True)
+        for chain in chains:
+            solution = chain.row.solution
+            path = out / f"{solution.name}_shadows.png"
+            figures.draw_shadows(solution, nrho.shadows(solution), path)
+        steps = [step.solution for chain in chains for step in chain.steps]
+        figures.draw_smoothings(steps, out / "nrho_smoothings.png")
+        rows += [chain.row for chain in chains]
     for row in rows:
         row.solution.save(out / row.solution.name)
         figures.draw_transfer(row.solution, out / f"{row.solution.name}.png")

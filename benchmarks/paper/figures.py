@@ -1,4 +1,4 @@
-"""The paper's figures of the DRO and halo transfers, drawn from our solutions."""
+"""The paper's figures, drawn from our solutions."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -43,4 +43,29 @@ def draw_keep_out(solutions: Sequence[pddp.Solution], path: Path) -> None:
             distances.axhline(vars(sphere)["radius_km"], color=colour, linestyle=":")
     distances.set(xlabel="time, days", ylabel="distance from the Moon's centre, km")
     figure.suptitle("Halo transfers by the published method; limits are dotted")
+    figure.savefig(path, dpi=_DPI)
+
+
+def draw_shadows(solution: pddp.Solution, shadows: Sequence[pddp.EclipseEvent], path: Path) -> None:
+    """Two projections of the trajectory, and its throttle, with the passes through shadow."""
+    figure = Figure(figsize=(12, 8), layout="constrained")
+    axes = figure.subplot_mosaic([["xy", "xz"], ["throttle", "throttle"]], height_ratios=[2, 1])
+    for plane in ("xy", "xz"):
+        plots.trajectory(solution, axes[plane], plane=plane, shadows=shadows)
+    plots.throttle(solution, axes["throttle"], shadows=shadows)
+    figure.suptitle(f"{solution.name} by the published method: {solution.final_mass_kg:.2f} kg")
+    figure.savefig(path, dpi=_DPI)
+
+
+def draw_smoothings(solutions: Sequence[pddp.Solution], path: Path) -> None:
+    """The trajectory and the throttle at each ρ1."""
+    figure = Figure(figsize=(14, 6.5), layout="constrained")
+    paths, throttles = figure.subplots(1, 2)
+    labels = [f"{solution.name}, ρ1 = {solution.smoothing:g}" for solution in solutions]
+    plots.overlay(solutions, paths, labels=labels)
+    colours = {line.get_label(): line.get_color() for line in paths.get_lines()}
+    for solution, label in zip(solutions, labels, strict=True):
+        samples = solution.sample(np.linspace(0, solution.duration_days, 2000))
+        throttles.plot(samples.t_days, samples.throttle, color=colours[label], linewidth=0.8)
+    throttles.set(xlabel="time, days", ylabel="throttle")
     figure.savefig(path, dpi=_DPI)

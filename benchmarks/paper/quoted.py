@@ -13,10 +13,11 @@ NOTICE = (
 
 class Result(NamedTuple):
     final_mass_kg: float
-    iterations: int
-    seconds: int
+    iterations: int | None = None
+    seconds: int | None = None
     switches: int | None = None
     nearest_km: int | None = None
+    shadow_minutes: float | None = None
 
 
 DRO_RESULTS = {
@@ -32,10 +33,19 @@ HALO_RESULTS = {
     "halo_25k": Result(1961.39, 353, 218, nearest_km=25_154),
     "halo_30k": Result(1952.45, 411, 259, nearest_km=30_050),
 }
+NRHO_RESULTS = {
+    "nrho": Result(1885.34, switches=9, shadow_minutes=165.3),
+    "nrho_eclipse": Result(1806.29, switches=13, shadow_minutes=0.0),
+}
+#: From the paper's first ρ1 on those two to its last.
+NRHO_SMOOTHINGS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4)
 #: Where the paper departs from its defaults.
 SETTINGS: dict[str, dict[str, float]] = {
     "dro_10rev": {"stages": 15, "smoothing_factor": 0.5},
     "halo": {"stages": 3},
+    "nrho": {"stages": 20, "smoothing_factor": 0.5},
+    # With its β and ρ2, the penalty is too weak to move our flight out of the shadow.
+    "nrho_eclipse": {"smoothing_factor": 0.5},
 }
 #: For a case and a number of stages, the percentage converged by shooting and by PDDP.
 CONVERGENCE = {

@@ -8,12 +8,12 @@ import numpy as np
 
 import pddp_toolkit as pddp
 from benchmarks.cases import scenario
-from benchmarks.paper.quoted import DRO_RESULTS, HALO_RESULTS, SETTINGS, Result
+from benchmarks.paper.quoted import DRO_RESULTS, HALO_RESULTS, NRHO_RESULTS, SETTINGS, Result
 from benchmarks.table import table
 from pddp_toolkit._solver.methods.attempt import warm_up
 
 ALLOWANCE_KG = 0.1
-_QUOTED = DRO_RESULTS | HALO_RESULTS
+_QUOTED = DRO_RESULTS | HALO_RESULTS | NRHO_RESULTS
 
 
 class Row(NamedTuple):
@@ -33,10 +33,15 @@ class Row(NamedTuple):
         return self.solution.converged and self.solution.final_mass_kg >= least_kg
 
 
-def _restarts(
-    case: str, count: int, report: Callable[[str], None], guess: pddp.Solution | None = None
+def attempts(
+    case: str,
+    count: int,
+    report: Callable[[str], None],
+    guess: pddp.Solution | None = None,
+    **settings: float,
 ) -> Iterator[Row]:
-    transfer = scenario(case).replace(method="published", **SETTINGS.get(case, {}))
+    """One restart for each of seeds 0, 1, 2…"""
+    transfer = scenario(case).replace(method="published", **SETTINGS.get(case, {}), **settings)
     warm_up(transfer)
     total = 0.0
     for seed in range(count):
@@ -54,7 +59,7 @@ def _restarts(
 def reproduce(case: str, most_restarts: int, report: Callable[[str], None]) -> Row:
     """The first of seeds 0, 1, 2… that comes within the allowance, or failing that the best."""
     rows = []
-    for row in _restarts(case, most_restarts, report):
+    for row in attempts(case, most_restarts, report):
         if row.is_reproduced:
             return row
         rows.append(row)
@@ -67,7 +72,7 @@ def reproduce_halos(most_restarts: int, report: Callable[[str], None]) -> list[R
     free, *constrained = HALO_RESULTS
     rows = [reproduce(free, most_restarts, report)]
     for case in constrained:
-        rows += _restarts(case, 1, report, rows[-1].solution)
+        rows += attempts(case, 1, report, rows[-1].solution)
     return rows
 
 

@@ -10,6 +10,7 @@ from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, COST, ROW_WIDT
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
 from pddp_toolkit._flight.integrators.propagator import new_trace
 from pddp_toolkit._flight.propagation.flight import record_flight
+from pddp_toolkit._flight.propagation.regulator import flight_through, regulator
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.outcomes import CONVERGED, NEEDS_LONGER_TRACE, STALLED, UNFINISHED
@@ -89,11 +90,17 @@ class SecondOrderRun:
         self.now["smoothing"], self.now["cost"] = params[SMOOTHING], math.nan
         self.log = np.zeros(0, ITERATION_STATE)
 
-    def steer_along(self, points: np.ndarray, gains: np.ndarray, multipliers: np.ndarray) -> None:
-        """Have the first flight held to these points, one for each stage's start."""
-        self.rollout.starts[:, :CANONICAL] = points[:, :CANONICAL]
-        self.expansion.gains[:, :, :STATES] = gains
-        self.rollout.multipliers[: len(multipliers)] = multipliers
+    def steer_through(self, nodes: np.ndarray) -> bool:
+        """Have the next fresh flight held near these nodes, if the regulator can close them up."""
+        params, fractions = self.propagator.params, self.rollout.fractions
+        params[SMOOTHING], tolerance = self.now["smoothing"], self.options.integration_tolerance
+        steered = flight_through(self.problem, params, fractions, nodes, tolerance)
+        if steered is None:
+            return False
+        self.rollout.starts[:, :CANONICAL] = steered.at(fractions[:-1]).points[:, :CANONICAL]
+        self.expansion.step[:] = self.expansion.gains[:] = 0.0
+        self.expansion.gains[:, :, :STATES], _ = regulator(steered, fractions)
+        return True
 
     def reopen(self, path_penalty: float) -> None:
         """Begin a round from the last iterate, with this β."""
@@ -136,6 +143,9 @@ class SecondOrderRun:
         while outcome == UNFINISHED and (done := len(self.log)) < most_iterations:
             outcome = self.advance(min(batch, most_iterations - done))
             monitor.tick(len(self.log) - done)
+            is_sharper = self.now["smoothing"] < self.propagator.params[SMOOTHING]
+            if is_sharper and len(self.log) < most_iterations:
+                self.steer_through(self._nodes())
             if outcome == UNFINISHED and self._is_stuck(patience):
                 return STALLED
         return outcome
@@ -152,11 +162,16 @@ class SecondOrderRun:
             return False
         return bool(misses.min() > max(near, _PROGRESS * misses[:-patience].min()))
 
+    def _nodes(self) -> np.ndarray:
+        rollout = self.rollout
+        nodes = np.vstack([rollout.starts[:, :ROW_WIDTH], rollout.ends[-1, :ROW_WIDTH]])
+        nodes[:, COST:] = nodes[-1, STATES:] = 0.0
+        return nodes
+
     def last_iterate(self, step_name: str) -> Iterate:
         """The last accepted iterate."""
         rollout, problem, params = self.rollout, self.problem, self.propagator.params.copy()
-        nodes = np.vstack([rollout.starts[:, :ROW_WIDTH], rollout.ends[-1, :ROW_WIDTH]])
-        nodes[:, COST:] = nodes[-1, STATES:] = 0.0
+        nodes = self._nodes()
         history = tuple(
             _iteration_log(step_name, list(lines))
             for _, lines in groupby(self.log, key=lambda line: line["smoothing"])

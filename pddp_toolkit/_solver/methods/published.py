@@ -9,7 +9,6 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._flight.propagation.events import find_peaks
 from pddp_toolkit._flight.propagation.flight import record_flight
-from pddp_toolkit._flight.propagation.regulator import flight_through, regulator
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.paper_parameters import DEFAULT_FINAL_SMOOTHING, DEFAULT_STAGES
@@ -22,7 +21,7 @@ from pddp_toolkit._solver.results.records import Progress, Reporter, Status
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.second_order.iteration import run_iterations
-from pddp_toolkit._solver.second_order.trust_region import TrustRegionOptions
+from pddp_toolkit._solver.second_order.trust_region import FAR, TrustRegionOptions
 
 _METHOD = "published"
 # Of the restarts; the others draw each stage's costates on their own.
@@ -88,7 +87,8 @@ def solve_published(
         outcome = _iterate(options, run, monitor, options.recoveries if guess is None else 0)
         solution = _judge(transfer, run, outcome)
         for _ in range(_MOST_PENALTY_RISES if options.path_penalty_growth > 1 else 0):
-            if outcome != CONVERGED or not _is_violated(solution):
+            has_arrived = outcome in (CONVERGED, STALLED) and run.now["miss"] <= FAR
+            if not (has_arrived and _is_violated(solution)):
                 break
             run.reopen(options.path_penalty_growth * run.objective.path_penalty)
             outcome = _iterate(options, run, monitor)
@@ -164,17 +164,16 @@ def _run_from(guess: Solution, transfer: Transfer) -> SecondOrderRun:
     nodes = flight.at(np.minimum(fractions + 1e-14, flight.fractions[-1])).points
     smoothing = min(options.first_smoothing, max(guess.smoothing, _final_smoothing(options)))
     run = new_run(transfer, nodes[:-1, STATES:CANONICAL], fractions, smoothing)
-    problem, params = run.problem, run.propagator.params
+    problem = run.problem
     if not guess.converged or flight.problem.conditions != problem.conditions:
         return run
     # Another ρ1, other stages, and the loss of `auto`'s path penalties all open defects.
     nodes[0, :STATES] = problem.departure[:STATES]
-    if steered := flight_through(problem, params, fractions, nodes, options.integration_tolerance):
+    if run.steer_through(nodes):
         multipliers = iterate.nodes[-1, STATES : STATES + problem.conditions]
         # `auto` counts its cost in Δv, where this method counts mass.
         unit = 1.0 if iterate.problem.soft else flight.problem.exhaust_speed
-        gains, _ = regulator(steered, fractions)
-        run.steer_along(steered.at(fractions[:-1]).points, gains, multipliers / unit)
+        run.rollout.multipliers[: len(multipliers)] = multipliers / unit
     return run
 
 

@@ -59,6 +59,7 @@ def run_iterations(
 ) -> int:
     """Run at most one iteration for each entry of `log`; a later call carries on from there.
 
+    It also returns whenever ρ1 falls.
     `tracer` shares the propagator's parameters and has a trace. `state` holds one ITERATION_STATE.
     """
     now, last, tolerance = state[0], len(rollout.ends) - 1, options.integration_tolerance
@@ -108,7 +109,7 @@ def run_iterations(
             log[line] = now
             now.smoothing = max(options.smoothing_factor * now.smoothing, options.final_smoothing)
             now.penalty, now.least_shift, now.cost = options.first_penalty, 0.0, math.nan
-            continue
+            return UNFINISHED  # so that the caller can steer the next flight
         now.settled += is_settled
         if is_settled and ((all_convex and is_concave) or now.settled > _MOST_SETTLED):
             outcome = CONVERGED
