@@ -66,11 +66,29 @@ def test_the_penalty_keeps_a_constraint_between_the_nodes(halo):
 
 
 def test_a_violated_soft_constraint_is_reported_and_not_converged(halo):
-    solution = pddp.solve(example("halo_20k", path_penalty=1e3), guess=halo)
+    solution = pddp.solve(example("halo_20k", path_penalty=1e3, path_penalty_growth=1), guess=halo)
     assert solution.status == "not_converged"
     assert solution.arrival_error <= 1e-7
     assert solution.constraint_margins[0].margin < -1000
     assert "raise solver.path_penalty" in solution.message
+
+
+def test_a_weak_path_penalty_is_raised_until_the_constraint_holds(halo):
+    solution = pddp.solve(example("halo_20k", path_penalty=1e3), guess=halo)
+    assert solution.converged and solution.constraint_margins[0].margin >= 0
+
+
+def test_a_saturated_throttle_is_recovered_from():
+    """A λm of −1000 holds the engine off, and leaves every gradient zero."""
+    costates = np.random.default_rng(0).uniform(-1, 1, (8, 5, 7))
+    costates[:, :, 6] = -1000
+
+    def converges(start, recoveries):
+        transfer = example("dro_1rev", final_smoothing=1, recoveries=recoveries)
+        return solve_published(transfer, None, Monitor(), costates=start).converged
+
+    assert not converges(costates[0], 0)
+    assert any(converges(start, 3) for start in costates)
 
 
 def test_a_stage_cost_shapes_the_answer():
@@ -98,9 +116,9 @@ def test_the_iteration_limit_is_kept_and_named():
 
 
 def test_an_impossible_transfer_is_given_up():
-    solution = pddp.solve(example("dro_1rev", thrust_n=0.001, patience=20))
+    solution = pddp.solve(example("dro_1rev", thrust_n=0.001, patience=20, recoveries=1))
     assert solution.status == "not_converged"
-    assert solution.iterations < 100
+    assert solution.iterations < 200
     assert "stalled" in solution.message
 
 
@@ -138,9 +156,10 @@ def test_what_the_paper_lacks_is_refused_by_name(changes, named):
         pddp.solve(example("dro_1rev", **changes))
 
 
-def test_an_unstable_guess_is_not_lost_before_the_first_iteration():
-    guess = pddp.solve(cases.example("nrho"), effort="quick")
-    solution = pddp.solve(example("nrho"), guess=guess)
+def test_an_unstable_guess_is_kept_and_stays_out_of_the_shadow():
+    guess = pddp.solve(cases.example("nrho_eclipse"), effort="quick")
+    solution = pddp.solve(example("nrho_eclipse"), guess=guess)
+    assert solution.constraint_margins[0].margin >= 0
     assert solution.history[0].residual < 1e-5
     assert solution.converged and solution.smoothing == 0.01
     assert solution.final_mass_kg == pytest.approx(guess.final_mass_kg, abs=0.5)
@@ -155,6 +174,8 @@ def test_an_unstable_guess_is_not_lost_before_the_first_iteration():
         ("least_radius", 1e4),
         ("smoothing_factor", 1),
         ("path_penalty", -1),
+        ("path_penalty_growth", 0.5),
+        ("relaxed_share", 1),
         ("stage_cost", "x[0]"),
     ],
 )

@@ -31,7 +31,7 @@ def curved_target(x):
 
 SHORT = DRO.replace(
     duration_days=6, method="published", sensitivity_tolerance=1e-12, integration_tolerance=1e-13
-)
+).replace(state_damping=0)
 # Three constraints make the cost-to-go wider than one row of lanes.
 ELABORATE = SHORT.replace(
     constraints=[
@@ -146,6 +146,15 @@ def test_a_short_step_does_what_the_model_predicts(kind, seed):
     assert model_error(kind, seed, 0.05) < 1e-3
 
 
+def test_the_model_predicts_what_the_damping_of_the_states_charges():
+    free, damped = prepared("plain", radius=0.05), prepared("plain", radius=0.05)
+    damped.options = damped.options._replace(state_damping=1e4)
+    free.advance(1)
+    damped.advance(1)
+    assert damped.now["expected"] - free.now["expected"] > 0.1 * abs(free.now["expected"])
+    assert damped.now["actual"] == pytest.approx(damped.now["expected"], rel=1e-3)
+
+
 def test_iterations_do_not_depend_on_how_they_are_batched():
     whole, pieces = prepared("elaborate", radius=10), prepared("elaborate", radius=10)
     whole.advance(12)
@@ -156,18 +165,30 @@ def test_iterations_do_not_depend_on_how_they_are_batched():
 
 
 def test_the_radius_and_the_penalty_follow_the_papers_rules():
-    run = new_run(DRO, np.random.default_rng(0).uniform(-1, 1, (5, STATES)))
+    plain = DRO.replace(shift_floor=False, relaxed_share=0)
+    run = new_run(plain, np.random.default_rng(0).uniform(-1, 1, (5, STATES)))
     run.advance(60)
     outputs = set()
     for before, after in pairwise(run.log):
         disagreement = abs(after["actual"] / after["expected"] - 1)
+        disagreement *= not after["actual"] < after["expected"] < 0
         factor = 1.25 if disagreement <= 0.1 else 1.0 if disagreement <= 0.5 else 0.75
         assert after["radius"] == pytest.approx(min(factor * before["radius"], 1e3))
-        has_lagged = factor >= 1 and before["miss"] - after["miss"] <= 1e-5
-        assert after["penalty"] == pytest.approx(before["penalty"] * (1.1 if has_lagged else 1))
+        grows = factor >= 1 and after["miss"] - before["miss"] <= 1e-5
+        assert after["penalty"] == pytest.approx(before["penalty"] * (1.1 if grows else 1))
         assert (after["miss"] == before["miss"]) == (factor < 1)
-        outputs |= {factor, f"lagged {has_lagged}"}
-    assert outputs == {1.25, 1.0, 0.75, "lagged True", "lagged False"}
+        outputs |= {factor, f"grows {grows}"}
+    assert outputs == {1.25, 1.0, 0.75, "grows True", "grows False"}
+
+
+def test_the_penalty_falls_only_near_the_arrival_and_while_it_is_relaxed():
+    run = new_run(DRO, np.random.default_rng(0).uniform(-1, 1, (5, STATES)))
+    run.finish(Monitor(), 400, 400)
+    log = run.log[run.log["round"] == 1][:-1]
+    falls = log[1:][np.diff(log["penalty"]) < 0]
+    assert len(falls) and (falls["miss"] <= 1e-3).all()
+    assert (falls["iterations"] <= falls["relaxed_until"]).all()
+    assert log["penalty"].min() >= run.options.first_penalty
 
 
 @pytest.mark.parametrize("size", [1, 1000])

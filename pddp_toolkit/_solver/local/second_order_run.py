@@ -160,6 +160,10 @@ class SecondOrderRun:
         misses = lines["miss"]
         if len(misses) <= patience:
             return False
+        recent = lines[-patience:]
+        is_still = np.ptp(recent["cost"]) <= self.options.optimality_tolerance
+        if is_still and recent["violation"].min() > self.options.path_tolerance:
+            return True  # a minimum for this β, which can never pass the test on |s|
         return bool(misses.min() > max(near, _PROGRESS * misses[:-patience].min()))
 
     def _nodes(self) -> np.ndarray:

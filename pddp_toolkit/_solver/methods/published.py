@@ -31,6 +31,8 @@ _RECOVERED_SIZE = 1.5
 _MOST_PENALTY_RISES = 4
 # Long steps in ν throw a flight that is still far from its arrival out of its family.
 _MULTIPLIER_SHARE = 0.3
+# Of Δ0. A longer first step can switch a burn off for good, and lose the guess's route.
+_GUESS_RADIUS_SHARE = 0.01
 _REMEDY = 'Try more restarts, or method = "auto".'
 _FAILURES: dict[int, tuple[Status, str] | None] = {
     CONVERGED: None,
@@ -167,6 +169,7 @@ def _run_from(guess: Solution, transfer: Transfer) -> SecondOrderRun:
     problem = run.problem
     if not guess.converged or flight.problem.conditions != problem.conditions:
         return run
+    run.now["radius"] = max(_GUESS_RADIUS_SHARE * run.options.first_radius, options.least_radius)
     # Another ρ1, other stages, and the loss of `auto`'s path penalties all open defects.
     nodes[0, :STATES] = problem.departure[:STATES]
     if run.steer_through(nodes):
