@@ -44,8 +44,8 @@ SETTINGS: dict[str, dict[str, float]] = {
     "dro_10rev": {"stages": 15, "smoothing_factor": 0.5},
     "halo": {"stages": 3},
     "nrho": {"stages": 20, "smoothing_factor": 0.5},
-    # With its β and ρ2, the penalty is too weak to move our flight out of the shadow.
-    "nrho_eclipse": {"smoothing_factor": 0.5},
+    # The paper's ρ2, but not its β, which is too weak to move our flight out of the shadow.
+    "nrho_eclipse": {"smoothing_factor": 0.5, "path_smoothing": 2e-4, "path_penalty": 2e11},
 }
 #: For a case and a number of stages, the percentage converged by shooting and by PDDP.
 CONVERGENCE = {
