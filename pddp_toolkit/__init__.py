@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from pddp_toolkit._problem.plugin_api.constraint import Constraint as Constraint
     from pddp_toolkit._problem.plugin_api.dynamics import Body as Body
     from pddp_toolkit._problem.plugin_api.dynamics import Dynamics as Dynamics
+    from pddp_toolkit._problem.plugin_api.end import End as End
+    from pddp_toolkit._problem.plugin_api.end import Variable as Variable
     from pddp_toolkit._problem.plugin_api.sun import Sun as Sun
     from pddp_toolkit._problem.plugin_api.symbols import Parameter as Parameter
     from pddp_toolkit._problem.plugin_api.symbols import Table as Table
@@ -44,6 +46,8 @@ if TYPE_CHECKING:
     from pddp_toolkit._solver.parallel.islands import ProcessIsland as ProcessIsland
     from pddp_toolkit._solver.parallel.solve import solve as solve
     from pddp_toolkit._solver.results.solution import Solution as Solution
+    from pddp_toolkit._solver.sweeps.outcome import Sweep as Sweep
+    from pddp_toolkit._solver.sweeps.sweep import sweep as sweep
 
 # Each name loads on first use, so that `pddp --help` imports no numerical library.
 _HOMES = {
@@ -53,6 +57,7 @@ _HOMES = {
     "Dynamics": "_problem.plugin_api.dynamics",
     "EclipseEvent": "_eclipses.reports",
     "EclipseSweep": "_eclipses.reports",
+    "End": "_problem.plugin_api.end",
     "InputError": "_errors",
     "PDDP": "_interfaces.pygmo.algorithm",
     "Parameter": "_problem.plugin_api.symbols",
@@ -64,9 +69,11 @@ _HOMES = {
     "SolverOptions": "_problem.scenario.options",
     "Spacecraft": "_problem.scenario.transfer",
     "Sun": "_problem.plugin_api.sun",
+    "Sweep": "_solver.sweeps.outcome",
     "Table": "_problem.plugin_api.symbols",
     "Transfer": "_problem.scenario.transfer",
     "TransferProblem": "_interfaces.pygmo.transfer_problem",
+    "Variable": "_problem.plugin_api.end",
     "VectorTable": "_problem.readers.horizons",
     "carry_over": "_problem.scenario.carry_over",
     "eclipse_sweep": "_eclipses.reports",
@@ -82,6 +89,7 @@ _HOMES = {
     "seed_population": "_interfaces.pygmo.seed_population",
     "setting": "_problem.inputs.settings",
     "solve": "_solver.parallel.solve",
+    "sweep": "_solver.sweeps.sweep",
     "write_oem": "_interfaces.output.oem",
     "write_spk": "_interfaces.output.spk",
 }

@@ -1,5 +1,8 @@
 """The times at which SPICE is sampled for a transfer's tables."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from pddp_toolkit import InputError, Transfer
@@ -8,22 +11,32 @@ from pddp_toolkit.astro.frames import nearby_bodies, sample_times
 
 DAY_S = 86400.0
 PADDING_S = DAY_S
-# A minimum-time search may lengthen the flight that the scenario suggests.
-MINIMUM_TIME_STRETCH = 4.0
 
 
 def table_times(
     transfer: Transfer, frame: Frame, ephemerides: Ephemerides, needed_by: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Even steps over the flight and a little more: as ephemeris times, and non-dimensional."""
+    """Even steps over every flight and a little more: as ephemeris times, and non-dimensional."""
+    first_et = first_departure_et(transfer, needed_by)
+    span_et = covered_span(transfer, ephemerides, [frame.centre, "sun", *nearby_bodies(frame)])
+    et_s = sample_times(frame, *span_et)
+    return et_s, (et_s - first_et) / transfer.dynamics.time_s
+
+
+def first_departure_et(transfer: Transfer, needed_by: str) -> float:
     if transfer.epoch is None:
         raise InputError(
             f'{needed_by} needs a departure date; add epoch = "2027-01-01T00:00:00" to [transfer]'
         )
-    departure_et, duration_s = ephemeris_time(transfer.epoch), transfer.duration_days * DAY_S
-    bodies = [frame.centre, "sun", *nearby_bodies(frame)]
-    earliest_et, latest_et = ephemerides.coverage(departure_et, departure_et + duration_s, bodies)
-    longest_s = duration_s * (MINIMUM_TIME_STRETCH if transfer.objective == "time" else 1)
-    start_et = max(earliest_et, departure_et - PADDING_S)
-    et_s = sample_times(frame, start_et, min(latest_et, departure_et + longest_s + PADDING_S))
-    return et_s, (et_s - departure_et) / transfer.dynamics.time_s
+    return ephemeris_time(transfer.epoch)
+
+
+def covered_span(
+    transfer: Transfer, ephemerides: Ephemerides, bodies: Sequence[Any]
+) -> tuple[float, float]:
+    """The kernels must hold the whole window and flight, but not all of a guess's stretch."""
+    first_et = ephemeris_time(transfer.epoch)
+    needed_s = (transfer._schedule.window_days + transfer.duration_days) * DAY_S
+    earliest_et, latest_et = ephemerides.coverage(first_et, first_et + needed_s, bodies)
+    last_et = first_et + transfer.span_days * DAY_S
+    return max(earliest_et, first_et - PADDING_S), min(latest_et, last_et + PADDING_S)

@@ -40,14 +40,17 @@ def spice_lighting(
 
 
 def plugin_lighting(transfer: Transfer, bodies: Sequence[str], sun: Sun) -> dict[str, Lighting]:
-    """The geometry of a prepared Sun plugin and the model's own bodies; it knows no date."""
+    """The geometry of a prepared Sun plugin and the model's own bodies.
+
+    It knows no date, so its departure times count from the transfer's first.
+    """
     dynamics = transfer.dynamics
 
     def lighting(body: str) -> Lighting:
         position = dynamics.bodies(TIME)[body].position
         columns = as_function([*sun.position(TIME), *position, sun.unit_km(TIME)])
         return lambda t_days, departure_et: columns(
-            (t_days + 0 * departure_et) * DAY_S / dynamics.time_s
+            (t_days * DAY_S + departure_et) / dynamics.time_s
         )
 
     return {body: lighting(body) for body in bodies}

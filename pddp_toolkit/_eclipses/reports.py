@@ -129,10 +129,11 @@ def eclipses(
         light = own_sun(transfer)
     if light is None or light.ephemerides:
         ephemerides = light.ephemerides if light else ephemerides
-        return _dated_events(solution, [departure_epoch(transfer, epoch)], bodies, ephemerides)[0]
+        first = departure_epoch(transfer, solution.departure_utc, epoch)
+        return _dated_events(solution, [first], bodies, ephemerides)[0]
     modelled = [name for name in OCCULTING_BODIES if name in transfer.dynamics.bodies(TIME)]
     lightings = plugin_lighting(transfer, _chosen(bodies, modelled, modelled), light)
-    (passages,) = find_passages(solution, lightings, np.zeros(1))
+    (passages,) = find_passages(solution, lightings, np.array([solution._delay_days * DAY_S]))
     return [_event(passage, {}) for passage in passages]
 
 
@@ -158,9 +159,10 @@ def eclipse_sweep(
     Returns:
         The events of each departure, and the windows that have none.
     """
-    first = departure_epoch(solution.transfer, epoch)
+    first = departure_epoch(solution.transfer, solution.departure_utc, epoch)
     epochs = _epochs_between(first, normalise_epoch(until), number(step_days, "step_days"))
-    departure_epoch(solution.transfer, epochs[-1])  # Refuses a model that holds at one epoch.
+    # This refuses a flight that holds at one epoch.
+    departure_epoch(solution.transfer, solution.departure_utc, epochs[-1])
     return EclipseSweep(epochs, _dated_events(solution, epochs, bodies, ephemerides))
 
 

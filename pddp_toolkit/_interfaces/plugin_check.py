@@ -26,10 +26,12 @@ from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._interfaces.end_check import end_faults
 from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
+from pddp_toolkit._problem.plugin_api.end import End
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.symbols import TIME
@@ -42,24 +44,28 @@ _STAND_IN_EPOCH = "2030-01-01"
 _PROBES_PER_END, _PROBE_SPREAD = 4, 1e-3
 _NUDGE, _AGREEMENT = 1e-6, 1e-6
 _SHORT_FLIGHT = 1e-9
+Plugin = Dynamics | End | Constraint | Sun
 
 
-def check_plugin(plugin: Dynamics | Constraint | Sun, transfer: Transfer | None = None) -> None:
+def check_plugin(
+    plugin: Dynamics | End | Constraint | Sun, transfer: Transfer | None = None
+) -> None:
     """Try a plugin out, and return only if nothing is wrong with it.
 
     Args:
-        plugin: An instance of a model, a constraint or a Sun.
+        plugin: An instance of a model, an end, a constraint or a Sun.
         transfer: The plugin is tried at and near its end states. Without one, a model is tried at
-            states of unit size, and a constraint or a Sun in the shipped `halo` scenario.
+            states of unit size, and the others in the shipped `halo` scenario; an end is tried
+            as the arrival.
 
     Raises:
         InputError: With a list of the faults.
     """
-    if isinstance(plugin, type) and issubclass(plugin, Dynamics | Constraint | Sun):
+    if isinstance(plugin, type) and issubclass(plugin, Plugin):
         raise InputError(f"check an instance with its settings, such as {plugin.__name__}(...)")
-    if not isinstance(plugin, Dynamics | Constraint | Sun):
+    if not isinstance(plugin, Plugin):
         raise InputError(
-            f"a plugin must derive from pddp_toolkit.Dynamics, Constraint or Sun; "
+            f"a plugin must derive from pddp_toolkit.Dynamics, End, Constraint or Sun; "
             f"{quote(plugin)} does not"
         )
     if transfer is not None:
@@ -85,7 +91,7 @@ def _report(plugin: object, faults: list[str], transfer: Transfer | None) -> Inp
     return InputError("\n".join(lines))
 
 
-def _faults(plugin: Dynamics | Constraint | Sun, given: Transfer | None) -> Iterator[str]:
+def _faults(plugin: Plugin, given: Transfer | None) -> Iterator[str]:
     if loose := [
         name for name in dir(type(plugin)) if isinstance(getattr(type(plugin), name), Field)
     ]:
@@ -101,6 +107,9 @@ def _faults(plugin: Dynamics | Constraint | Sun, given: Transfer | None) -> Iter
         )
     # This explains any equation that has the wrong shape, or that cannot be translated.
     Equations(transfer)
+    if isinstance(plugin, End):
+        yield from end_faults(scaled_problem(transfer))
+        return
     fractions, states = _probes(transfer)
     if isinstance(plugin, Dynamics):
         times = fractions * transfer.duration_days * DAY_S / transfer.dynamics.time_s
@@ -112,7 +121,7 @@ def _faults(plugin: Dynamics | Constraint | Sun, given: Transfer | None) -> Iter
     yield from _compiled_faults(scaled_problem(transfer), fractions, states)
 
 
-def _trial_transfer(plugin: Dynamics | Constraint | Sun, transfer: Transfer | None) -> Transfer:
+def _trial_transfer(plugin: Plugin, transfer: Transfer | None) -> Transfer:
     """A transfer in which the plugin is the only suspect."""
     is_stand_in = transfer is None
     if transfer is None:
@@ -120,6 +129,8 @@ def _trial_transfer(plugin: Dynamics | Constraint | Sun, transfer: Transfer | No
             transfer = load(path).replace(epoch=_STAND_IN_EPOCH)
     if isinstance(plugin, Sun):
         return transfer.replace(constraints=[_SunEquations(Sun.build(plugin, "sun"))])
+    if isinstance(plugin, End):
+        return transfer.replace(arrival=plugin, terminal=None)
     if isinstance(plugin, Constraint):
         return transfer.replace(constraints=[plugin])
     if not is_stand_in:

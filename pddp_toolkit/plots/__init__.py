@@ -13,6 +13,7 @@ from pddp_toolkit.plots._histories import (
     thrust_angles,
 )
 from pddp_toolkit.plots._launch_windows import launch_windows
+from pddp_toolkit.plots._trade_studies import trade_study
 from pddp_toolkit.plots._trajectories import overlay, trajectory, trajectory_3d
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "switching_function",
     "throttle",
     "thrust_angles",
+    "trade_study",
     "trajectory",
     "trajectory_3d",
 ]

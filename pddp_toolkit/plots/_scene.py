@@ -37,6 +37,9 @@ class Scene:
     end_orbits: tuple[np.ndarray, ...]  #: positions along the departure and the arrival orbit
     shadows_days: list[tuple[float, float]]
     burns_days: list[tuple[float, float]]
+    #: Where the origin is at arrival, and the target at departure; NaN unless each is a body.
+    other_places: np.ndarray
+    end_dates: tuple[str, ...]  #: to follow the labels of the two ends
 
     @property
     def is_burning(self) -> np.ndarray:
@@ -68,9 +71,14 @@ def scene_of(
         )
         for name, body in dynamics.bodies(TIME).items()
     )
+    dates_days = solution._delay_days + np.array([0.0, solution._planned_days])
+    tracks = _end_tracks(solution, dates_days)
     # With a terminal condition, the flight need not end at `transfer.arrival`.
-    arrival = samples.state[-1] if transfer.terminal else np.array(transfer.arrival)
-    ends = [(np.array(transfer.departure), 0.0), (arrival, solution.duration_days)]
+    arrival = samples.state[-1] if transfer.terminal else tracks[1, 1]
+    ends = zip((tracks[0, 0], arrival), dates_days, strict=True)
+    is_target = [hasattr(end, "v_inf_km_s") for end in transfer._design_space.ends]
+    dates = [junction["utc"] for junction in solution._junctions()]
+    is_dated = any(is_target) or transfer._schedule.window_days
     margins = tuple(solution.constraint_margins)
     return Scene(
         samples,
@@ -83,7 +91,17 @@ def scene_of(
         if shadows is None
         else [(event.start_days, event.end_days) for event in shadows],
         [(start, end) for start, end in solution.thrust_arcs_days.tolist()],
+        np.where(np.reshape(is_target, (2, 1)), tracks[[0, 1], [1, 0], :3], np.nan),
+        tuple(f" {date[:10]}" if date and is_dated else "" for date in dates),
     )
+
+
+def _end_tracks(solution: Solution, dates_days: np.ndarray) -> np.ndarray:
+    """By end and by date, its state without any excess speed."""
+    space = solution.transfer._design_space
+    values = [0.0 if name.endswith("v_inf_km_s") else x for name, x in solution.design.items()]
+    designs = np.tile(values, (len(dates_days), 1))
+    return np.array([space.end_states(side, designs, dates_days) for side in range(2)])
 
 
 def spans(t_days: np.ndarray, level: np.ndarray) -> list[tuple[float, float]]:

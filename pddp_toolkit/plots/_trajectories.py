@@ -120,9 +120,19 @@ def draw_trajectory(ax: Any, scene: Scene, plane: str) -> Axes:
         shaded = _during(scene, scene.shadows_days)
         marks = {"marker": "o", "markersize": 3, "linewidth": 3.5, "label": "shadow"}
         _line(ax, shaded, plane, color=style.SHADOW, **marks)
-    _line(ax, path[:1], plane, color=style.DEPARTURE, marker="o", ls="", label="departure")
-    _line(ax, scene.arrival[None], plane, color=style.ARRIVAL, marker="s", ls="", label="arrival")
-    return _finish(ax, scene, plane, legend_columns=6)
+    ends = (
+        ("departure", path[0], style.DEPARTURE, "o", "origin at arrival"),
+        ("arrival", scene.arrival, style.ARRIVAL, "s", "target at departure"),
+    )
+    for (name, place, colour, marker, other_name), date, other in zip(
+        ends, scene.end_dates, scene.other_places, strict=True
+    ):
+        look = {"color": colour, "marker": marker, "ls": ""}
+        _line(ax, place[None], plane, label=name + date, **look)
+        if np.isfinite(other).all():
+            _line(ax, other[None], plane, label=other_name, markerfacecolor="none", **look)
+    has_others = np.isfinite(scene.other_places).any()
+    return _finish(ax, scene, plane, legend_columns=3 if has_others else 6)
 
 
 def _check_plane(plane: str) -> None:

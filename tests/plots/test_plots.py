@@ -29,7 +29,9 @@ def labelled(ax, label):
     return next(artist for artist in ax.get_children() if artist.get_label() == label)
 
 
-@pytest.mark.parametrize("name", sorted(set(plots.__all__) - {"overlay", "launch_windows"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(plots.__all__) - {"overlay", "launch_windows", "trade_study"})
+)
 def test_each_plot_draws_on_the_given_axes_and_returns_them(solution, name):
     ax = new_axes(solid=name.endswith("3d"))
     assert getattr(plots, name)(solution, ax) is ax

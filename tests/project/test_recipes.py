@@ -4,6 +4,7 @@ import re
 import runpy
 import sys
 
+import numpy as np
 import pytest
 from cases import DRO_KG, EXAMPLES, run_python
 
@@ -37,6 +38,12 @@ def test_a_study_runs(script, outcome, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     output = run_here(monkeypatch, capsys, script, 0)
     assert outcome in output and "not_converged" not in output
+
+
+def test_the_front_of_propellant_against_time_falls(monkeypatch, capsys):
+    output = run_here(monkeypatch, capsys, "pygmo_front.py", 0)
+    front = np.array(re.findall(r"([\d.]+) days .*: ([\d.]+) kg", output), dtype=float)
+    assert len(front) >= 2 and (np.diff(front, axis=0) * [1, -1] >= 0).all()
 
 
 def test_ipopt_reaches_the_same_optimum_through_the_gradient(monkeypatch, capsys):

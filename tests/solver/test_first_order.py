@@ -98,7 +98,7 @@ def test_the_tangent_is_the_derivative_along_the_smoothing(extremal, monkeypatch
     tuning = corrector.NEWTON._replace(thrust_tolerance=tolerance, finest_collocation=1e-12)
     monkeypatch.setattr(corrector, "NEWTON", tuning)
     direction = np.eye(len(extremal.params))[SMOOTHING]
-    tangent = corrector.correct(extremal, "test", Monitor(), direction).tangent
+    tangent = corrector.correct(extremal, "test", Monitor(), corrector.Direction(direction)).tangent
     ahead, behind = (
         exact(extremal.changed(params=extremal.params + h * direction)) for h in (1e-4, -1e-4)
     )

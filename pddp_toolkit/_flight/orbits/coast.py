@@ -13,7 +13,7 @@ from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs, re
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 
-GUESS_TOLERANCE, _TOLERANCE = 1e-8, 1e-13
+GUESS_TOLERANCE, EXACT_TOLERANCE = 1e-8, 1e-13
 
 
 def unpowered(problem: ScaledProblem) -> np.ndarray:
@@ -79,7 +79,7 @@ def coast(
     for side in (fractions >= start, fractions < start):
         if side.any():
             end = fractions[side][np.abs(fractions[side] - start).argmax()]
-            flight = coast_from(problem, point, start, end, _TOLERANCE)
+            flight = coast_from(problem, point, start, end, EXACT_TOLERANCE)
             is_flown = side & (np.abs(fractions - start) <= abs(flight.fractions[-1] - start))
             states[is_flown] = flight.at(fractions[is_flown]).cartesian * problem.state_unit
     if not sensitivities:
@@ -93,7 +93,7 @@ def _transition(
 ) -> np.ndarray:
     rows = np.zeros((point_rows(problem.rhs), ROW_WIDTH))
     rows[0] = point
-    if fly_stage(problem.propagator(params), start, end, rows, True, _TOLERANCE, 0.0) < 0:
+    if fly_stage(problem.propagator(params), start, end, rows, True, EXACT_TOLERANCE, 0.0) < 0:
         return np.full((COORDINATES, COORDINATES), np.nan)
     native = rows[1 : 1 + COORDINATES, :COORDINATES]
     first, last = (_cartesian_jacobian(problem, params, p) for p in (point, rows[0]))

@@ -13,15 +13,14 @@ from sympy import Matrix, symbols
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.coast import coast
 from pddp_toolkit._flight.orbits.period import estimate_period_days
-from pddp_toolkit._problem.inputs.settings import settings_of
 from pddp_toolkit._problem.inputs.values import choose, convert
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.symbols import TIME, TableEntry
 from pddp_toolkit._problem.scenario.transfer import (
     DAY_S,
+    ONE_DURATION,
     Spacecraft,
     Transfer,
-    TransferTable,
     state_unit,
 )
 from pddp_toolkit._public import public
@@ -111,7 +110,7 @@ def periodic_orbit(
         period_days = None if "period" in held else estimate_period_days(transfer, start)
         if period_days is None:
             raise InputError("the period is not evident from this state alone; give period_days")
-    period_days = settings_of(TransferTable)["duration_days"].read(period_days, "period_days")
+    period_days = ONE_DURATION.read(period_days, "period_days")
 
     offsets = (np.arange(SEGMENTS) / SEGMENTS + 0.5) % 1 - 0.5
     nodes = np.array([coast(transfer, start, [share * period_days])[0] for share in offsets])

@@ -21,6 +21,14 @@ def _turned(vectors: np.ndarray, angles: np.ndarray) -> np.ndarray:
     return np.column_stack([planar.real, planar.imag, vectors[:, 2]])
 
 
+def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The same as NumPy's, which takes four times as long on short arrays."""
+    ahead, behind = [1, 2, 0], [2, 0, 1]
+    return np.asarray(
+        first[..., ahead] * second[..., behind] - first[..., behind] * second[..., ahead]
+    )
+
+
 def unit_vectors(vectors: np.ndarray) -> np.ndarray:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
 
@@ -50,14 +58,14 @@ class InertialAxes:
 
     def enter(self, fractions: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         position, velocity = np.hsplit(states - self._body_states(fractions), 2)
-        velocity = velocity + np.cross(self._spin, position)
+        velocity = velocity + cross(self._spin, position)
         return _turned(position, self._turn * fractions), _turned(velocity, self._turn * fractions)
 
     def leave(
         self, fractions: np.ndarray, position: np.ndarray, velocity: np.ndarray
     ) -> np.ndarray:
         position, velocity = (_turned(v, -self._turn * fractions) for v in (position, velocity))
-        relative = np.hstack([position, velocity - np.cross(self._spin, position)])
+        relative = np.hstack([position, velocity - cross(self._spin, position)])
         return np.asarray(relative + self._body_states(fractions))
 
 
@@ -67,7 +75,7 @@ def turns_flown(problem: ScaledProblem, flight: Outputs) -> int | None:
     if body is None:
         return None
     position, velocity = InertialAxes(problem, body).enter(flight.fractions, flight.cartesian)
-    pole = unit_vectors(unit_vectors(np.cross(position, velocity))[[0, -1]].sum(axis=0) + 1e-12)
+    pole = unit_vectors(unit_vectors(cross(position, velocity))[[0, -1]].sum(axis=0) + 1e-12)
     flat = position - np.outer(position @ pole, pole)
-    steps = np.arctan2(np.cross(flat[:-1], flat[1:]) @ pole, np.vecdot(flat[:-1], flat[1:]))
+    steps = np.arctan2(cross(flat[:-1], flat[1:]) @ pole, np.vecdot(flat[:-1], flat[1:]))
     return math.floor(abs(steps.sum()) / math.tau + 1e-6)

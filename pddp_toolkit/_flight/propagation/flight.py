@@ -148,7 +148,7 @@ def record_flight(
     ends, capacity, flown = np.empty((len(fractions) - 1, ROW_WIDTH)), 16 * (2 + len(fractions)), -1
     while flown < 0:
         capacity *= 4
-        trace = new_trace(capacity, problem.rhs.state_rows)
+        trace = new_trace(capacity, problem.state_rows)
         propagator = problem.propagator(params, trace=trace)
         flown = trace_flight(propagator, fractions, nodes, gains, tolerance, ends)
     count = trace.filled[0]

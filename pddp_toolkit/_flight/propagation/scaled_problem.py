@@ -16,6 +16,7 @@ from pddp_toolkit._compiler.equations.machine_code import load_routines
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853_step import new_scratch
 from pddp_toolkit._flight.integrators.propagator import CompiledRhs, Propagator, Trace, new_trace
+from pddp_toolkit._problem.scenario.design_space import DURATION_NAME, NOTHING_FREE, Boundaries
 from pddp_toolkit._problem.scenario.transfer import DAY_S, G0_M_S2, Transfer, state_unit
 
 # A flight this deep into a body is abandoned; a shallower one can still be pushed out.
@@ -34,7 +35,10 @@ _NO_TRACE = new_trace(0, 1)
 
 
 class ScaledProblem:
-    """With `soft`, path constraints are violation integrals, as published, and not penalties."""
+    """The ends and times are those of one design, and `at` gives the problem at another.
+
+    With `soft`, path constraints are violation integrals, as published, and not penalties.
+    """
 
     def __init__(self, transfer: Transfer, soft: bool) -> None:
         dynamics, craft = transfer.dynamics, transfer.spacecraft
@@ -48,26 +52,50 @@ class ScaledProblem:
         self.state_unit = state_unit(dynamics)
         self.speed_m_s = 1e3 * dynamics.length_km / dynamics.time_s
         self.time_days = dynamics.time_s / DAY_S
+        self.space = transfer._design_space
+        self.design = self.space.nominal
+        self.start_days, self.duration_days = 0.0, transfer.duration_days
         self.start_time, self.duration = 0.0, transfer.duration_days / self.time_days
         self.thrust = craft.thrust_n / craft.mass_kg * dynamics.time_s / self.speed_m_s
         self.exhaust_speed = craft.isp_s * G0_M_S2 / self.speed_m_s
         self.departure = self.point_at(transfer.departure)
         self.arrival = self.point_at(transfer.arrival)
+        #: In the scenario's units. Ψ holds the flight to it, unless the user has given another.
+        self.arrival_state = np.array(transfer.arrival)
+        self.has_arrival_state = transfer.terminal is None
 
         integrals = sum(not limit.is_surface for limit in self.limits) if soft else 0
         self._soft_constraints = integrals if soft else None
         addresses = load_routines(equations, self._soft_constraints, False, _ROUTINES)
         ceilings = [_CRASH_DEPTH * s.scale if s.is_surface else math.inf for s in self.limits]
-        self.rhs = CompiledRhs(
+        self.state_rows = state_rows(integrals)
+        self._rhs = CompiledRhs(
             **dict(zip(_ROUTINES, addresses, strict=True)),
-            state_rows=state_rows(integrals),
+            state_rows=self.state_rows,
             integrals=integrals,
             constants=equations.constants,
             ceilings=np.array(ceilings, dtype=float),
         )
         #: False for a window or another engine, whose flights are only steps on the way.
         self.is_the_transfer = True
+        #: The problem at the nominal design, if this is at another.
+        self.nominal: ScaledProblem | None = None
+        self._has_moved = False
         self._of_thread = threading.local()
+
+    @property
+    def rhs(self) -> CompiledRhs:
+        """A search keeps thousands of designs, so none keeps its own copy of the tables."""
+        if not (self._has_moved and self.has_arrival_state):
+            return self._rhs
+        constants = self._rhs.constants.copy()
+        constants[self._equations.arrival_slots] = self.arrival[: layout.COORDINATES]
+        return self._rhs._replace(constants=constants)
+
+    @property
+    def has_finite_ends(self) -> bool:
+        """An end that is tabulated has no state beyond its table."""
+        return self.duration > 0 and bool(np.isfinite(self.departure + self.arrival).all())
 
     @cached_property
     def second_order_routines(self) -> tuple[int, int]:
@@ -99,27 +127,56 @@ class ScaledProblem:
         params[layout.PENALTY_WIDTHS] = [limit.scale for limit in self.limits]
         return params
 
-    def lasting(self, duration: float) -> "ScaledProblem":
-        """The same problem, with another duration for its parameters to start from."""
-        twin = copy.copy(self)
-        twin.duration = duration
+    def boundaries(self, designs: np.ndarray) -> Boundaries:
+        """Non-dimensional, and in the model's coordinates."""
+        start_days, duration_days, *states = self.space.boundaries(designs)
+        coordinates = self.dynamics.from_cartesian(np.vstack(states) / self.state_unit)
+        times = start_days / self.time_days, duration_days / self.time_days
+        return Boundaries(*times, coordinates[: len(designs)], coordinates[len(designs) :])
+
+    def at(self, design: np.ndarray | None) -> "ScaledProblem":
+        """The same problem, with its free ends and times at these values."""
+        if design is None or not len(self.space) or np.array_equal(design, self.design):
+            return self
+        start_days, duration_days, *states = self.space.boundaries(design[None])
+        twin = self._between(self.dynamics.from_cartesian(np.vstack(states) / self.state_unit))
+        twin.design, twin.arrival_state, twin.nominal = design, states[1][0], self.nominal or self
+        twin.start_days, twin.duration_days = float(start_days[0]), float(duration_days[0])
+        twin.start_time = twin.start_days / self.time_days
+        twin.duration = twin.duration_days / self.time_days
         return twin
+
+    def lasting(self, duration_days: float) -> "ScaledProblem":
+        """The same problem at another duration, which must be free."""
+        return self.at(self.space.changed(self.design, {DURATION_NAME: duration_days}))
 
     def with_thrust(self, thrust: float) -> "ScaledProblem":
         """The same problem, for another engine."""
+        twin = self.as_a_step()
+        twin.thrust = thrust
+        return twin
+
+    def as_a_step(self) -> "ScaledProblem":
+        """A copy whose flights are never reported as the best attempt."""
         twin = copy.copy(self)
-        twin.thrust, twin.is_the_transfer = thrust, False
+        twin.is_the_transfer = False
         return twin
 
     def window(self, start: float, end: float, points: np.ndarray) -> "ScaledProblem":
         """The transfer between two points, over this span of fractions. Ψ must fix the state."""
-        twin = self.lasting((end - start) * self.duration)
+        twin = self._between(points[:, : layout.COORDINATES])
+        twin.space, twin.design, twin.nominal = NOTHING_FREE, NOTHING_FREE.nominal, None
         twin.start_time, twin.is_the_transfer = self.start_time + start * self.duration, False
+        twin.duration = (end - start) * self.duration
+        twin.start_days = twin.start_time * self.time_days
+        twin.duration_days = twin.duration * self.time_days
+        return twin
+
+    def _between(self, coordinates: np.ndarray) -> "ScaledProblem":
+        twin = copy.copy(self)
         twin.departure, twin.arrival = ends = np.zeros((2, layout.ROW_WIDTH))
-        ends[:, : layout.COORDINATES], ends[:, layout.MASS] = points[:, : layout.COORDINATES], 1.0
-        constants = self.rhs.constants.copy()
-        constants[self._equations.arrival_slots] = twin.arrival[: layout.COORDINATES]
-        twin.rhs = self.rhs._replace(constants=constants)
+        ends[:, : layout.COORDINATES], ends[:, layout.MASS] = coordinates, 1.0
+        twin._has_moved = True
         return twin
 
     def full_burn_delta_v(self, duration: float) -> float:
@@ -133,7 +190,7 @@ class ScaledProblem:
         """For flights with a copy of these parameters, in the calling thread only."""
         scratch = getattr(self._of_thread, "scratch", None)
         if scratch is None:
-            scratch = self._of_thread.scratch = new_scratch(self.rhs)
+            scratch = self._of_thread.scratch = new_scratch(self._rhs)
         return Propagator(
             self.rhs, params.copy(), np.zeros(len(params)), scratch, trace, most_steps
         )
@@ -142,7 +199,7 @@ class ScaledProblem:
         """Ψ and its Jacobian in the seven states, at a final point."""
         out = np.empty(layout.TERMINAL_SIZE)
         arrays = (point.copy(), params, self.rhs.constants, np.zeros(layout.COORDINATES), out)
-        _ROUTINE_TYPE(self.rhs.terminal)(1.0, *(array.ctypes.data for array in arrays))
+        _ROUTINE_TYPE(self._rhs.terminal)(1.0, *(array.ctypes.data for array in arrays))
         jacobian = out[layout.TERMINAL_JACOBIAN : layout.TERMINAL_HESSIAN]
         return out[: self.conditions], jacobian.reshape(-1, layout.STATES)[: self.conditions]
 
@@ -153,9 +210,9 @@ class ScaledProblem:
 
     def rates(self, params: np.ndarray, fraction: float, point: np.ndarray) -> np.ndarray:
         """F, per unit of flight."""
-        out = np.zeros(self.rhs.state_rows * layout.ROW_WIDTH)
-        arrays = (point.copy(), params, self.rhs.constants, np.zeros(len(params)), out)
-        _ROUTINE_TYPE(self.rhs.rates)(fraction, *(array.ctypes.data for array in arrays))
+        out = np.zeros(self.state_rows * layout.ROW_WIDTH)
+        arrays = (point.copy(), params, self._rhs.constants, np.zeros(len(params)), out)
+        _ROUTINE_TYPE(self._rhs.rates)(fraction, *(array.ctypes.data for array in arrays))
         return out[: layout.CANONICAL]
 
     def path_rates(
@@ -170,7 +227,8 @@ class ScaledProblem:
 
 
 _SCALED: WeakKeyDictionary[Transfer, dict[bool, ScaledProblem]] = WeakKeyDictionary()
-_LOCK = threading.Lock()
+# An end may fly a problem of its own, while the one that it belongs to is being built.
+_LOCK = threading.RLock()
 
 
 def scaled_problem(transfer: Transfer, soft: bool = False) -> ScaledProblem:

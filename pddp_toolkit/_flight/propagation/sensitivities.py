@@ -4,7 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import CANONICAL, DURATION, PARAM_COLUMN, ROW_WIDTH, STATES
+from pddp_toolkit._compiler.layout import (
+    CANONICAL,
+    DURATION,
+    PARAM_COLUMN,
+    ROW_WIDTH,
+    START_TIME,
+    STATES,
+)
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
 from pddp_toolkit._flight.propagation.flight import Flight
@@ -24,7 +31,8 @@ def transitions(
     points, matrix = flight.at(starts).points, rows[first : first + CANONICAL]
     matrices = np.zeros((len(starts), CANONICAL, CANONICAL + len(param_indices)))
     # A flight carries the derivative along one direction only.
-    for column in range(max(1, len(param_indices))):
+    flown = [column for column, index in enumerate(param_indices) if index != START_TIME]
+    for column in flown or [0]:
         propagator.direction[:] = 0.0
         propagator.direction[list(param_indices[column : column + 1])] = 1.0
         for k, point in enumerate(points):
@@ -33,6 +41,17 @@ def transitions(
             matrices[k, :, :CANONICAL] = matrix[:, :CANONICAL]
             if param_indices:
                 matrices[k, :, CANONICAL + column] = matrix[:, PARAM_COLUMN]
+    if START_TIME in param_indices:
+        # A later flight is one from an earlier point to a later one: δy = (F_end − Φ F_start) δt.
+        column, params = CANONICAL + list(param_indices).index(START_TIME), flight.params
+        for k, point in enumerate(points):
+            rows[0] = point
+            fly_stage(propagator, starts[k], ends[k], rows, False, _TOLERANCE, 0.0)
+            early, late = (
+                problem.rates(params, starts[k], point),
+                problem.rates(params, ends[k], rows[0]),
+            )
+            matrices[k, :, column] = (late - matrices[k, :, :CANONICAL] @ early) / params[DURATION]
     return matrices
 
 
@@ -42,8 +61,8 @@ def pull_back(
     param_indices: Sequence[int],
     instants: np.ndarray,
     slopes: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Derivatives of some functions, by each stage's costates and by the given parameters.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Derivatives of functions: by each stage's costates, by the parameters, by the first state.
 
     Function i reads the flight at `instants[i]`, where its gradient in the point is `slopes[i]`.
     """
@@ -66,11 +85,11 @@ def pull_back(
         rows = by_state @ whole[k, :STATES] + (homes == k)[:, None] * seeds
         by_state, by_costates[:, k] = rows[:, :STATES], rows[:, STATES:CANONICAL]
         by_params += rows[:, CANONICAL:]
-    return by_costates, by_params
+    return by_costates, by_params, by_state
 
 
 def peak_slopes(flight: Flight, instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The derivatives of each g at its own instant, by the point and by the duration.
+    """The derivatives of each g at its own instant, by the point and by the time.
 
     At a peak, the instant's own shift changes g only to second order.
     """
@@ -78,5 +97,4 @@ def peak_slopes(flight: Flight, instants: np.ndarray) -> tuple[np.ndarray, np.nd
     rates = np.zeros((len(instants), len(motions)))
     for j, point in enumerate(flight.at(instants).points):
         rates[j] = flight.problem.path_rates(flight.params, instants[j], point, motions)[:, j]
-    # The time is the fraction times the duration.
-    return rates[:, 1:] - rates[:, :1], rates[:, 0] * instants / flight.params[DURATION]
+    return rates[:, 1:] - rates[:, :1], rates[:, 0] / flight.params[DURATION]

@@ -46,10 +46,8 @@ class ProgressLine:
         self._due_s = now_s + (TERMINAL_INTERVAL_S if self._is_terminal else LOG_INTERVAL_S)
         self._best_mass_kg = best
         found = "no solution yet" if best is None else f"best {best:.3f} kg"
-        line = (
-            f"{now_s - self._start_s:6.1f} s  starts {progress.starts}  "
-            f"iterations {progress.iterations}  {found}  {progress.phase}"
-        )
+        work = f"starts {progress.starts}  iterations {progress.iterations}"
+        line = f"{now_s - self._start_s:6.1f} s  {work}  {found}  {progress.phase}"
         self._write(f"\r{line:{WIDTH}.{WIDTH}}" if self._is_terminal else f"{line}\n")
 
     def _erase(self) -> None:

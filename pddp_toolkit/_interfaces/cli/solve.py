@@ -14,10 +14,11 @@ from pddp_toolkit._solver.parallel.cores import MOST_WORKERS
 
 if TYPE_CHECKING:
     from pddp_toolkit._problem.scenario.transfer import Transfer
-    from pddp_toolkit._solver.results.solution import Solution
+    from pddp_toolkit._solver.results.solution import Family, Solution
 
 NOT_CONVERGED = 1
 MOST_FAMILIES_SHOWN = 10
+_DIRECTIONS = ("_azimuth_deg", "_elevation_deg")
 #: The flags that override a key of [solver].
 FLAG_OF_KEY = {
     "method": "--method",
@@ -46,10 +47,9 @@ def run(arguments: argparse.Namespace) -> int:
     from pddp_toolkit._interfaces.output.files import writable_folder
     from pddp_toolkit._interfaces.output.plot_process import PlotProcess
 
-    if arguments.workers is not None and not 1 <= arguments.workers <= MOST_WORKERS:
-        raise InputError(f"--workers must be from 1 to {MOST_WORKERS}, not {arguments.workers}")
+    check_workers(arguments)
     with PlotProcess() as plot_process:
-        transfer = _with_flags(pddp.load(arguments.scenario), arguments)
+        transfer = with_flags(pddp.load(arguments.scenario), arguments)
         guess = arguments.guess and pddp.load_result(arguments.guess)
         folder = writable_folder(arguments.out)
         with ProgressLine(sys.stderr) as progress:
@@ -71,14 +71,19 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if solution.converged else NOT_CONVERGED
 
 
-def _with_flags(transfer: Transfer, arguments: argparse.Namespace) -> Transfer:
+def check_workers(arguments: argparse.Namespace) -> None:
+    if arguments.workers is not None and not 1 <= arguments.workers <= MOST_WORKERS:
+        raise InputError(f"--workers must be from 1 to {MOST_WORKERS}, not {arguments.workers}")
+
+
+def with_flags(transfer: Transfer, arguments: argparse.Namespace) -> Transfer:
     from pddp_toolkit._problem.inputs.settings import settings_of
 
     settings = settings_of(type(transfer.solver))
     changes = {
         key: settings[key].read(getattr(arguments, key), flag)
         for key, flag in FLAG_OF_KEY.items()
-        if getattr(arguments, key) is not None
+        if getattr(arguments, key, None) is not None
     }
     return transfer.replace(**changes)
 
@@ -90,11 +95,21 @@ def _notify(message: str) -> None:
 def _family_lines(solution: Solution) -> list[str]:
     if not solution.families:
         return []
-    lines = ["", "Family  Final mass, kg  Duration, days  Hits"]
-    for rank, family in enumerate(solution.families[:MOST_FAMILIES_SHOWN], start=1):
-        lines.append(
-            f"{rank:6}  {family.final_mass_kg:14.3f}  {family.duration_days:14.4f}  {family.hits:4}"
+    from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, DURATION_NAME
+
+    def cell(family: Family, name: str) -> str:
+        return (
+            str(family.departure_utc)[:16] if name == DELAY_NAME else f"{family.design[name]:.5g}"
         )
+
+    # The direction of an excess speed is in the result, and would only crowd the table.
+    names = [n for n in solution.design if n != DURATION_NAME and not n.endswith(_DIRECTIONS)]
+    headings = ["Departure, UTC  " if name == DELAY_NAME else name for name in names]
+    lines = ["", "  ".join(["Family  Final mass, kg  Duration, days  Hits", *headings]).rstrip()]
+    for rank, family in enumerate(solution.families[:MOST_FAMILIES_SHOWN], start=1):
+        mass, days = f"{family.final_mass_kg:14.3f}", f"{family.duration_days:14.4f}"
+        cells = [cell(family, n).rjust(len(h)) for n, h in zip(names, headings, strict=True)]
+        lines.append("  ".join([f"{rank:6}", mass, days, f"{family.hits:4}", *cells]))
     if len(solution.families) > MOST_FAMILIES_SHOWN:
         lines.append(f"and {len(solution.families) - MOST_FAMILIES_SHOWN} more")
     return lines

@@ -1,14 +1,12 @@
 """The files of an eclipse study."""
 
-import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
-from typing import Any
 
 from pddp_toolkit._eclipses.reports import EclipseEvent, EclipseSweep
-from pddp_toolkit._interfaces.output.files import write_atomically
+from pddp_toolkit._interfaces.output.files import write_atomically, write_csv
 from pddp_toolkit.plots import launch_windows
 
 EVENT_COLUMNS = [field.name for field in fields(EclipseEvent)]
@@ -16,7 +14,7 @@ EVENT_COLUMNS = [field.name for field in fields(EclipseEvent)]
 
 def write_events(folder: Path, events: Sequence[EclipseEvent]) -> list[Path]:
     """Write the report for one departure, and return its path."""
-    return [_write_csv(folder / "eclipses.csv", EVENT_COLUMNS, map(astuple, events))]
+    return [write_csv(folder / "eclipses.csv", EVENT_COLUMNS, map(astuple, events))]
 
 
 def write_sweep(folder: Path, sweep: EclipseSweep) -> list[Path]:
@@ -32,16 +30,9 @@ def write_sweep(folder: Path, sweep: EclipseSweep) -> list[Path]:
     picture_path = folder / "launch_windows.png"
     write_atomically(picture_path, picture.getvalue())
     return [
-        _write_csv(folder / "eclipses.csv", ["departure_utc", *EVENT_COLUMNS], events),
-        _write_csv(
+        write_csv(folder / "eclipses.csv", ["departure_utc", *EVENT_COLUMNS], events),
+        write_csv(
             folder / "launch_windows.csv", ["departure_utc", "shadow_minutes", "eclipses"], totals
         ),
         picture_path,
     ]
-
-
-def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Path:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *rows])
-    write_atomically(path, text.getvalue().encode())
-    return path

@@ -56,7 +56,7 @@ def ephemeris_segments(
     """The segments of a solution that departs at `epoch`, or else at its own."""
     transfer = solution.transfer
     frame = transfer.dynamics.frame()
-    epoch = departure_epoch(transfer, epoch)
+    epoch = departure_epoch(transfer, solution.departure_utc, epoch)
     departure_et = ephemeris_time(epoch)
     states_at = _j2000_states(
         solution, departure_et, axes, ephemerides or own_ephemerides(transfer)

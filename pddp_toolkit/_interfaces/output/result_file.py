@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
 
 RESULT_NAME = "result.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LARGEST_RESULT_MB = 100
 REMEDY = "restore the file, or solve the scenario again"
 

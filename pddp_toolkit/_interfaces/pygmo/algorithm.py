@@ -168,8 +168,10 @@ class PDDP:
             rest = [search.from_nothing] if self._fallback else []
             solution = search.run(lambda: search.from_nodes(iterate), *rest)
         else:
-            params = encoding.params(x)
-            solution = solve_from_costates(transfer, costates, monitor, rng, params, self._fallback)
+            params, design = encoding.params(x), encoding.problem_at(x).design
+            solution = solve_from_costates(
+                transfer, costates, monitor, rng, params, self._fallback, design
+            )
         return replace(solution, iterations=monitor.iterations)
 
     def _report(self, solution: Solution) -> None:

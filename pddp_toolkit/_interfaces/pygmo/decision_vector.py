@@ -1,4 +1,4 @@
-"""The decision vector of a transfer: costates on even stages, then the homotopy parameters."""
+"""The decision vector of a transfer: costates on even stages, homotopy parameters, and then θ."""
 
 import math
 
@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from pddp_toolkit._compiler.layout import (
     CANONICAL,
+    COORDINATES,
     DURATION,
     EXHAUST_SPEED,
     FUEL_WEIGHT,
@@ -14,12 +15,15 @@ from pddp_toolkit._compiler.layout import (
     PATH_PENALTIES,
     ROW_WIDTH,
     SMOOTHING,
+    START_TIME,
     STATES,
 )
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.transversality import boundary_slopes
+from pddp_toolkit._problem.scenario.design_space import Boundaries
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 
@@ -46,10 +50,16 @@ def natural_stages(scaled: ScaledProblem) -> int:
     return min(max(stages, _FEWEST_STAGES), _MOST_STAGES)
 
 
+def _design_box(scaled: ScaledProblem) -> np.ndarray:
+    """The lower and the upper row. pygmo needs a box, even where the duration is only a guess."""
+    space, durations = scaled.space, np.multiply(_DURATIONS, scaled.duration_days)
+    return np.where(np.isfinite(space.upper), [space.lower, space.upper], durations[:, None])
+
+
 class Encoding:
     """Between decision vectors and what the propagator takes.
 
-    Each entry after the costates encodes one homotopy parameter.
+    Each entry after the costates encodes one homotopy parameter, or is one design variable.
     """
 
     def __init__(self, transfer: Transfer, scaled: ScaledProblem, stages: int) -> None:
@@ -59,24 +69,40 @@ class Encoding:
         self._scales = np.array([limit.scale for limit in scaled.limits])
         penalties = range(PATH_PENALTIES, PATH_PENALTIES + 2 * len(scaled.limits))
         #: The homotopy parameter that each such entry sets.
-        self.param_indices = [SMOOTHING, *penalties, *[DURATION] * self.is_timed]
-        durations = np.multiply(_DURATIONS, transfer.duration_days)
+        self.param_indices = [SMOOTHING, *penalties]
         self._param_bounds = np.array(
-            [
-                _LOG_SMOOTHINGS,
-                *[_WEIGHTS, _LOG_WIDTHS] * len(scaled.limits),
-                *[durations] * self.is_timed,
-            ]
+            [_LOG_SMOOTHINGS, *[_WEIGHTS, _LOG_WIDTHS] * len(scaled.limits)]
         ).T
+        self._design_bounds = _design_box(scaled)
+        first = STATES * stages + len(self.param_indices)
+        self.design_entries = slice(first, first + len(scaled.space))
         self._weights = slice(1, 1 + len(penalties), 2)
         self._widths = slice(2, 1 + len(penalties), 2)
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         costates = np.full(STATES * self.stages, _LARGEST_COSTATE)
-        return np.append(-costates, self._param_bounds[0]), np.append(
-            costates, self._param_bounds[1]
-        )
+        lower, upper = np.hstack([[-costates, costates], self._param_bounds, self._design_bounds])
+        return lower, upper
+
+    @property
+    def slices(self) -> dict[str, slice]:
+        size, first = STATES * self.stages, self.design_entries.start
+        parts = {
+            "costates": (0, size),
+            "smoothing": (size, size + 1),
+            "penalties": (size + 1, first),
+        }
+        parts |= {name: (i, i + 1) for i, name in enumerate(self.problem.space.names, first)}
+        return {name: slice(*part) for name, part in parts.items()}
+
+    def problem_at(self, x: np.ndarray) -> ScaledProblem:
+        return self.problem.at(np.clip(x[self.design_entries], *self._design_bounds))
+
+    def design_slopes(self, x: np.ndarray, problem: ScaledProblem) -> Boundaries:
+        """The derivatives of the times and the end states, with a row for each design entry."""
+        is_inside = problem.design == x[self.design_entries]
+        return Boundaries(*((part.T * is_inside).T for part in boundary_slopes(problem)))
 
     def checked(self, x: ArrayLike) -> np.ndarray:
         vector = np.asarray(x, dtype=float)
@@ -92,12 +118,12 @@ class Encoding:
     def nodes(self, x: np.ndarray) -> np.ndarray:
         """Nodes for an unbroken flight, which reads only the first one's state."""
         nodes = np.zeros((self.stages + 1, ROW_WIDTH))
-        nodes[:] = self.problem.departure
+        nodes[:] = self.problem_at(x).departure
         nodes[:-1, STATES:CANONICAL] = self.costates(x)
         return nodes
 
     def params(self, x: np.ndarray) -> np.ndarray:
-        params = self.problem.params()
+        params = self.problem_at(x).params()
         params[self.param_indices], _ = self._decode_params(x)
         if self.is_timed:
             params[FUEL_WEIGHT] = 0.0
@@ -110,12 +136,28 @@ class Encoding:
     def live_params(self, x: np.ndarray) -> tuple[np.ndarray, list[int]]:
         """The entries that act on the flight, and their places among the homotopy parameters.
 
-        Those of a path penalty that is off do not, and so need no derivative.
+        Those of a path penalty that is off do not, and so need no derivative. The places end with
+        the duration and the start time, if anything is free.
         """
         is_felt = np.ones(len(self.param_indices), dtype=bool)
         is_felt[self._weights] = is_felt[self._widths] = self.params(x)[PATH_PENALTIES::2] > 0
         (live,) = np.nonzero(self.param_slopes(x) * is_felt)
-        return live, [self.param_indices[i] for i in live]
+        times = [DURATION, START_TIME] if len(self.problem.space) else []
+        return live, [self.param_indices[i] for i in live] + times
+
+    def by_entries(
+        self, x: np.ndarray, flight: Flight, by_params: np.ndarray, by_departure: np.ndarray
+    ) -> np.ndarray:
+        """Derivatives by the later entries, from those by `live_params` and the first state."""
+        live, _ = self.live_params(x)
+        columns = np.zeros((*by_params.shape[:-1], len(self.param_indices)))
+        columns[..., live] = by_params[..., : len(live)] * self.param_slopes(x)[live]
+        if not len(self.problem.space):
+            return columns
+        slopes = self.design_slopes(x, flight.problem)
+        by_design = by_params[..., -2:] @ [slopes.duration, slopes.start]
+        by_design += by_departure[..., :COORDINATES] @ slopes.departure.T
+        return np.concatenate([columns, by_design], axis=-1)
 
     def costates_along(self, flight: Flight, nodes: np.ndarray) -> np.ndarray:
         """Those of the flight's nodes, changed where need be to fly alike from a vector."""
@@ -125,15 +167,14 @@ class Encoding:
             costates[:, MASS] -= flight.params[FUEL_WEIGHT] * flight.params[EXHAUST_SPEED]
         return costates
 
-    def encode(self, costates: np.ndarray, params: np.ndarray) -> np.ndarray:
-        values = params[self.param_indices]
+    def encode(self, costates: np.ndarray, flight: Flight) -> np.ndarray:
+        values = flight.params[self.param_indices]
         encoded = values.copy()
         encoded[0] = math.log(values[0])
         encoded[self._weights] = np.arccosh(1 + values[self._weights] / _WEIGHT_UNIT)
         encoded[self._widths] = np.log(values[self._widths] / self._scales)
-        if self.is_timed:
-            encoded[-1] *= self.problem.time_days
-        return np.append(costates, np.clip(encoded, *self._param_bounds))
+        design = np.clip(flight.problem.design, *self._design_bounds)
+        return np.concatenate([costates.ravel(), np.clip(encoded, *self._param_bounds), design])
 
     def _decode_params(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         given = x[STATES * self.stages :][: len(self.param_indices)]
@@ -144,9 +185,4 @@ class Encoding:
         values[self._weights] = _WEIGHT_UNIT * (np.cosh(encoded[self._weights]) - 1)
         slopes[self._weights] = _WEIGHT_UNIT * np.sinh(encoded[self._weights])
         values[self._widths] = slopes[self._widths] = self._scales * np.exp(encoded[self._widths])
-        if self.is_timed:
-            values[-1], slopes[-1] = (
-                encoded[-1] / self.problem.time_days,
-                1 / self.problem.time_days,
-            )
         return values, np.where(encoded == given, slopes, 0.0)

@@ -26,7 +26,7 @@ class MultipleShooting(SingleShooting):
     def __init__(self, transfer: Transfer, scaled: ScaledProblem, stages: int) -> None:
         super().__init__(transfer, scaled, stages)
         self._options, self.defect_count = transfer.solver, STATES * (stages - 1)
-        self._first_state = STATES * stages + len(self.param_indices)
+        self._first_state = self.design_entries.stop
         self._first_time = self._first_state + self.defect_count
 
     @property
@@ -38,6 +38,14 @@ class MultipleShooting(SingleShooting):
             np.concatenate([upper, np.tile([*size, 1.0], joints), np.ones(joints)]),
         )
 
+    @property
+    def slices(self) -> dict[str, slice]:
+        times = slice(self._first_time, self._first_time + self.stages - 1)
+        return super().slices | {
+            "states": slice(self._first_state, times.start),
+            "fractions": times,
+        }
+
     def nodes(self, x: np.ndarray) -> np.ndarray:
         nodes = super().nodes(x)
         nodes[1:-1, :STATES] = x[self._first_state : self._first_time].reshape(-1, STATES)
@@ -48,7 +56,7 @@ class MultipleShooting(SingleShooting):
         if not (np.diff(fractions) > 0).all():
             return None
         return record_flight(
-            self.problem, self.params(x), fractions, self.nodes(x), VERIFYING_TOLERANCE
+            self.problem_at(x), self.params(x), fractions, self.nodes(x), VERIFYING_TOLERANCE
         )
 
     def defects(self, x: np.ndarray, flight: Flight) -> np.ndarray:
@@ -60,7 +68,7 @@ class MultipleShooting(SingleShooting):
 
     def iterate(self, x: np.ndarray, flight: Flight) -> Iterate:
         nodes = with_multipliers(self.nodes(x), flight)
-        return Iterate(self.problem, flight.params, self._fractions(x), nodes)
+        return Iterate(flight.problem, flight.params, self._fractions(x), nodes)
 
     def vector(self, solution: Solution) -> np.ndarray:
         """Stages are halved until there are enough, which changes nothing about the flight."""
@@ -72,7 +80,7 @@ class MultipleShooting(SingleShooting):
             iterate = polish(iterate, replace(self._options, stages=stages), Monitor())
             fractions = iterate.fractions
             flight = record_flight(
-                self.problem, flight.params, fractions, iterate.nodes, VERIFYING_TOLERANCE
+                flight.problem, flight.params, fractions, iterate.nodes, VERIFYING_TOLERANCE
             )
         if len(fractions) > self.stages + 1:
             fractions = self.fractions
@@ -80,7 +88,7 @@ class MultipleShooting(SingleShooting):
             k = np.diff(fractions).argmax()
             fractions = np.insert(fractions, k + 1, fractions[k : k + 2].mean())
         nodes = flight.at(np.minimum(fractions[:-1], flight.fractions[-1])).points
-        head = self.encode(self.costates_along(flight, nodes), flight.params)
+        head = self.encode(self.costates_along(flight, nodes), flight)
         return np.concatenate([head, nodes[1:, :STATES].ravel(), fractions[1:-1]])
 
     def sparsity(self) -> np.ndarray:
@@ -115,14 +123,15 @@ class MultipleShooting(SingleShooting):
         self, x: np.ndarray, flight: Flight, stages: np.ndarray, instants: np.ndarray
     ) -> np.ndarray:
         """For each instant, the derivative by the vector of the point that its stage reaches."""
-        (live, indices), starts = self.live_params(x), self._fractions(x)[stages]
+        (_, indices), starts = self.live_params(x), self._fractions(x)[stages]
         matrices, nodes = transitions(flight, starts, instants, indices), self.nodes(x)
         jacobians = np.zeros((len(stages), CANONICAL, len(x)))
+        by_departure = matrices[:, :, :STATES] * (stages == 0)[:, None, None]
+        jacobians[:, :, STATES * self.stages : self._first_state] = self.by_entries(
+            x, flight, matrices[:, :, CANONICAL:], by_departure
+        )
         for jacobian, matrix, k, start in zip(jacobians, matrices, stages, starts, strict=True):
             jacobian[:, STATES * k : STATES * (k + 1)] = matrix[:, STATES:CANONICAL]
-            jacobian[:, STATES * self.stages + live] = (
-                matrix[:, CANONICAL:] * self.param_slopes(x)[live]
-            )
             if k:
                 first = self._first_state + STATES * (k - 1)
                 jacobian[:, first : first + STATES] = matrix[:, :STATES]

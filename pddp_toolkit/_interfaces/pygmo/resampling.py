@@ -18,12 +18,12 @@ def vector_along(encoding: Encoding, flight: Flight, must_arrive: bool) -> np.nd
     fractions = encoding.fractions
     nodes = flight.at(np.minimum(fractions, flight.fractions[-1])).points
     nodes[:, STATES:CANONICAL] = encoding.costates_along(flight, nodes)
-    x = encoding.encode(nodes[:-1, STATES:CANONICAL], flight.params)
+    x = encoding.encode(nodes[:-1, STATES:CANONICAL], flight)
     # Resampling turns the flight's costate jumps into defects. The parameters are taken back from
     # x, since its logarithms round them.
     if must_arrive and (
         steered := flight_through(
-            encoding.problem, encoding.params(x), fractions, nodes, VERIFYING_TOLERANCE
+            encoding.problem_at(x), encoding.params(x), fractions, nodes, VERIFYING_TOLERANCE
         )
     ):
         encoding.costates(x)[:] = steered.at(fractions[:-1]).points[:, STATES:CANONICAL]

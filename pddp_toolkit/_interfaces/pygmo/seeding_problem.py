@@ -1,5 +1,7 @@
 """A small pygmo problem whose good points are routes worth solving."""
 
+from itertools import compress, pairwise
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -24,7 +26,7 @@ from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 
 #: The score of a seed that crashes, in m/s; no other scores more.
 CRASH_M_S = 1e7
-_SIZE = MATCH + 1
+_SIZE, _PARTS = MATCH + 1, ("forward", "backward", "match")
 _LOWER = np.array([0.0, 0.0, *[-1.0] * COORDINATES] * 2 + [0.05])
 _UPPER = np.array([1.0] * MATCH + [0.95])
 # A seed that takes many times the steps of a coast has been captured by a body.
@@ -42,7 +44,8 @@ class SeedingProblem:
 
     The decision vector holds, for the forward flight and then for the backward one, the share of
     its way that precedes the burn, the share of the rest that the burn takes, and six costates,
-    where a primer of 1 is full thrust; and last the match point's fraction of the flight.
+    where a primer of 1 is full thrust; then the match point's fraction of the flight; and last the
+    transfer's `variables`, except a duration that is only a guess.
 
     Args:
         transfer: The transfer whose routes are sought.
@@ -52,23 +55,36 @@ class SeedingProblem:
         check_type(transfer, Transfer, "transfer")
         self._transfer = transfer
         self._most_steps = _STEPS_PER_STAGE * natural_stages(scaled_problem(transfer))
+        self._size = len(self.get_bounds()[0])
 
     @property
     def transfer(self) -> Transfer:
         """The transfer whose routes are sought."""
         return self._transfer
 
+    @property
+    def slices(self) -> dict[str, slice]:
+        """Where "forward", "backward", "match" and each design variable lie in the vector."""
+        edges = pairwise([0, SIDE_SIZE, MATCH, _SIZE])
+        parts = {
+            name: slice(*e) for name, e in zip(("forward", "backward", "match"), edges, strict=True)
+        }
+        space = self._transfer._design_space
+        names = compress(space.names, np.isfinite(space.upper))
+        return parts | {name: slice(i, i + 1) for i, name in enumerate(names, _SIZE)}
+
     def fitness(self, x: ArrayLike) -> np.ndarray:
         """Score one seed.
 
         Args:
-            x: The 17 entries of a decision vector; one beyond its bound acts as the bound.
+            x: A decision vector, of 17 entries if nothing is free. One that lies beyond its bound
+                acts as the bound.
 
         Returns:
             An array of one Δv, in m/s. A seed that crashes scores 1e7.
         """
-        if np.shape(x) != (_SIZE,):
-            raise InputError(f"a seed must have {_SIZE} entries, not the shape {np.shape(x)}")
+        if np.shape(x) != (self._size,):
+            raise InputError(f"a seed must have {self._size} entries, not the shape {np.shape(x)}")
         return self.batch_fitness(x)
 
     def batch_fitness(self, xs: ArrayLike) -> np.ndarray:
@@ -80,22 +96,27 @@ class SeedingProblem:
         Returns:
             The Δv of each, in m/s.
         """
-        if np.size(xs) % _SIZE:
-            raise InputError(f"a batch must have {_SIZE} entries a seed, not {np.size(xs)} in all")
-        scaled, seeds = scaled_problem(self._transfer), _within_bounds(xs)
-        propagator, scores = (
-            scaled.propagator(_energy_params(scaled), self._most_steps),
+        size = self._size
+        if np.size(xs) % size:
+            raise InputError(f"a batch must have {size} entries a seed, not {np.size(xs)} in all")
+        scaled = scaled_problem(self._transfer)
+        seeds = _within_bounds(scaled, xs)
+        scratch, scores = (
+            (np.zeros((1, ROW_WIDTH)), np.zeros((2, scaled.output_size))),
             np.empty(len(seeds)),
         )
-        scratch = np.zeros((1, ROW_WIDTH)), np.zeros((2, scaled.output_size))
-        score_seeds(
-            propagator, np.array([scaled.departure, scaled.arrival]), seeds, *scratch, scores
-        )
+        # Seeds with the same ends share one call.
+        batch = 1 if size > _SIZE else max(1, len(seeds))
+        for first in range(0, len(seeds), batch):
+            problem, part = _problem_of(scaled, seeds[first]), slice(first, first + batch)
+            propagator = problem.propagator(_energy_params(problem), self._most_steps)
+            ends = np.array([problem.departure, problem.arrival])
+            score_seeds(propagator, ends, seeds[part], *scratch, scores[part])
         return np.fmin(scores * scaled.speed_m_s, CRASH_M_S)
 
     def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower and the upper bounds of the decision vector."""
-        return _LOWER.copy(), _UPPER.copy()
+        return _bounds(scaled_problem(self._transfer))
 
     def get_name(self) -> str:
         """The name that pygmo prints."""
@@ -104,7 +125,8 @@ class SeedingProblem:
 
 def guess_from_seed(scaled: ScaledProblem, x: np.ndarray) -> InitialGuess | None:
     """The seed's two flights, with the gap between them; None if either crashes."""
-    (seed,), flights = _within_bounds(x), []
+    (seed,), flights = _within_bounds(scaled, x), []
+    scaled = _problem_of(scaled, seed)
     for start, point in enumerate([scaled.departure, scaled.arrival]):
         side = seed[start * SIDE_SIZE :][:SIDE_SIZE]
         ignition = start + side[IGNITION] * (seed[MATCH] - start)
@@ -123,6 +145,18 @@ def _energy_params(scaled: ScaledProblem) -> np.ndarray:
     return params
 
 
-def _within_bounds(xs: ArrayLike) -> np.ndarray:
+def _bounds(scaled: ScaledProblem) -> tuple[np.ndarray, np.ndarray]:
+    space, is_bounded = scaled.space, np.isfinite(scaled.space.upper)
+    return np.append(_LOWER, space.lower[is_bounded]), np.append(_UPPER, space.upper[is_bounded])
+
+
+def _within_bounds(scaled: ScaledProblem, xs: ArrayLike) -> np.ndarray:
     # cmaes samples beyond the bounds, where the arcs would run in the wrong order.
-    return np.clip(np.asarray(xs, dtype=float).reshape(-1, _SIZE), _LOWER, _UPPER)
+    lower, upper = _bounds(scaled)
+    return np.clip(np.asarray(xs, dtype=float).reshape(-1, len(lower)), lower, upper)
+
+
+def _problem_of(scaled: ScaledProblem, seed: np.ndarray) -> ScaledProblem:
+    design = scaled.design.copy()
+    design[np.isfinite(scaled.space.upper)] = seed[_SIZE:]
+    return scaled.at(design)

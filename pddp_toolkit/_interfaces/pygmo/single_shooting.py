@@ -23,7 +23,7 @@ class SingleShooting(Encoding):
         """None for a vector that describes no flight."""
         no_gains = np.zeros((self.stages, STATES, STATES))
         return record_flight(
-            self.problem,
+            self.problem_at(x),
             self.params(x),
             self.fractions,
             self.nodes(x),
@@ -42,7 +42,9 @@ class SingleShooting(Encoding):
     def iterate(self, x: np.ndarray, flight: Flight) -> Iterate:
         nodes = self.nodes(x)
         nodes[1 : 1 + len(flight.ends), :STATES] = flight.ends[:, :STATES]
-        return Iterate(self.problem, flight.params, self.fractions, with_multipliers(nodes, flight))
+        return Iterate(
+            flight.problem, flight.params, self.fractions, with_multipliers(nodes, flight)
+        )
 
     def vector(self, solution: Solution) -> np.ndarray:
         return vector_along(self, solution._verification.flight, solution.converged)
@@ -55,12 +57,9 @@ class SingleShooting(Encoding):
         self, x: np.ndarray, flight: Flight, instants: np.ndarray, slopes: np.ndarray
     ) -> np.ndarray:
         """By the vector, of functions that read the point at `instants` with these `slopes`."""
-        live, indices = self.live_params(x)
-        by_params = np.zeros((len(slopes), len(self.param_indices)))
-        by_costates, by_params[:, live] = pull_back(
-            flight, self.fractions, indices, instants, slopes
-        )
-        return np.hstack([by_costates.reshape(len(slopes), -1), by_params * self.param_slopes(x)])
+        _, indices = self.live_params(x)
+        by_costates, *rest = pull_back(flight, self.fractions, indices, instants, slopes)
+        return np.hstack([by_costates.reshape(len(slopes), -1), self.by_entries(x, flight, *rest)])
 
 
 def with_multipliers(nodes: np.ndarray, flight: Flight) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pddp_toolkit._compiler.layout import CANONICAL, DURATION, MASS, STATES
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, MASS, STATES
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.events import find_peaks
 from pddp_toolkit._flight.propagation.flight import Flight
@@ -41,7 +41,7 @@ class TransferProblem:
     - the seven non-dimensional costates at the start of each of `stages` even stages;
     - ln ρ1, the throttle's smoothing;
     - for each of `limits`, its path penalty's weight (0 is off) and the logarithm of its width;
-    - the duration in days, if the objective is time;
+    - the transfer's `variables`, which begin with the duration in days if that is free;
     - for multiple shooting, the first state of each later stage, and then the fraction of the
       flight at which each of them starts, so that the stages need not be even.
 
@@ -78,6 +78,15 @@ class TransferProblem:
         """The labels of the path constraints, and then of each body's surface."""
         return tuple(limit.label for limit in scaled_problem(self._transfer).limits)
 
+    @property
+    def slices(self) -> dict[str, slice]:
+        """Where each part of the decision vector lies.
+
+        The keys are "costates", "smoothing", "penalties" and the name of each design variable; and
+        for multiple shooting, "states" and "fractions".
+        """
+        return self._encoding.slices
+
     def fitness(self, x: ArrayLike) -> np.ndarray:
         """Fly a decision vector, without feedback.
 
@@ -95,7 +104,7 @@ class TransferProblem:
         scaled, end = flight.problem, flight.points[-1]
         objective = -end[MASS] * self._transfer.spacecraft.mass_kg
         if self._transfer.objective == "time":
-            objective = flight.params[DURATION] * scaled.time_days
+            objective = scaled.duration_days
         miss, _ = scaled.terminal(flight.params, end)
         defects = self._encoding.defects(np.asarray(x, dtype=float), flight)
         values = np.concatenate([[objective], miss, defects, find_peaks(flight).values])
@@ -124,13 +133,19 @@ class TransferProblem:
         slopes = np.zeros((at_arrival + len(peaks), CANONICAL))
         slopes[0, MASS] = 0.0 if encoding.is_timed else -self._transfer.spacecraft.mass_kg
         _, slopes[1:at_arrival, :STATES] = scaled.terminal(flight.params, flight.points[-1])
-        slopes[at_arrival:], peaks_by_duration = peak_slopes(flight, peaks)
+        slopes[at_arrival:], peaks_by_time = peak_slopes(flight, peaks)
         jacobian = encoding.jacobian(x, flight, np.append(np.ones(at_arrival), peaks), slopes)
-        if encoding.is_timed:
-            column = STATES * self._stages + len(encoding.param_indices) - 1
-            slope = encoding.param_slopes(x)[-1]
-            jacobian[0, column] = scaled.time_days * slope
-            jacobian[len(jacobian) - len(peaks) :, column] += peaks_by_duration * slope
+        if len(scaled.space):
+            # Besides the flight, θ moves the target, and the dates at which the peaks fall.
+            moves, by_design = (
+                encoding.design_slopes(x, scaled),
+                jacobian[:, encoding.design_entries],
+            )
+            by_design[0] += encoding.is_timed * scaled.time_days * moves.duration
+            if scaled.has_arrival_state:
+                by_design[1 : 1 + COORDINATES] -= moves.arrival.T
+            delays = moves.start + np.outer(peaks, moves.duration)
+            by_design[len(jacobian) - len(peaks) :] += peaks_by_time[:, None] * delays
         return jacobian
 
     def has_gradient_sparsity(self) -> bool:
@@ -173,7 +188,10 @@ class TransferProblem:
         """
         flight = self._fly(x)
         if flight is None:
-            raise InputError("a decision vector must hold finite numbers only, and stages in order")
+            raise InputError(
+                "a decision vector must hold finite numbers only, stages in order, and dates "
+                "at which the ends are known"
+            )
         iterate = self._encoding.iterate(np.asarray(x, dtype=float), flight)
         return verify(self._transfer, iterate, self._transfer.solver.method)
 
@@ -207,7 +225,8 @@ class TransferProblem:
     def _fly(self, x: ArrayLike) -> Flight | None:
         encoding = self._encoding
         vector = encoding.checked(x)
-        return encoding.fly(vector) if np.isfinite(vector).all() else None
+        is_flyable = np.isfinite(vector).all() and encoding.problem_at(vector).has_finite_ends
+        return encoding.fly(vector) if is_flyable else None
 
 
 def _physics(transfer: Transfer) -> dict[str, Any]:

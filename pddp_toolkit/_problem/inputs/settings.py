@@ -3,8 +3,9 @@
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
+from functools import lru_cache
 from types import SimpleNamespace
-from typing import Any, get_type_hints
+from typing import Any, cast, get_type_hints
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.quantities import is_quantity, strip_unit
@@ -95,11 +96,16 @@ class Setting:
 
 def settings_of(cls: type) -> dict[str, Setting]:
     """The keys that `cls` takes. A class that is no dataclass takes none."""
+    return dict(_declared(cls))
+
+
+@lru_cache(maxsize=256)
+def _declared(cls: Any) -> dict[str, Setting]:
     if not is_dataclass(cls):
         return {}
     return {
         entry.name: Setting(
-            annotation=_annotation(cls, entry),
+            annotation=_annotation(cast(type, cls), entry),
             default=_default(entry),
             description=entry.metadata.get("description", ""),
             above=entry.metadata.get("above"),

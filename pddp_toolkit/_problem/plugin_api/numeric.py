@@ -28,3 +28,13 @@ def as_function(expressions: Vector, symbols: Sequence[Any] = ()) -> Callable[..
         return np.stack(columns, axis=-1, dtype=float)
 
     return evaluate
+
+
+def time_derivative(expression: Any) -> Any:
+    """The total one, through any tables."""
+    expression = sympy.sympify(expression, strict=True)
+    through_tables = (
+        expression.diff(entry) * TableEntry(entry.table, entry.column, entry.derivative + 1)
+        for entry in expression.atoms(TableEntry)
+    )
+    return expression.diff(TIME) + sum(through_tables)

@@ -7,11 +7,11 @@ from importlib.metadata import EntryPoint, distributions
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.spelling import fold, quote, suggestion
 
-GROUPS = ("dynamics", "constraints", "suns")
+GROUPS = ("dynamics", "ends", "constraints", "suns")
 
 
 def plugin_names(group: str) -> list[str]:
-    """The names registered among the `dynamics`, `constraints` or `suns`; none is imported."""
+    """The names registered in one of GROUPS; none is imported."""
     return sorted({fold(entry.name) for entry in _entry_points(group)})
 
 

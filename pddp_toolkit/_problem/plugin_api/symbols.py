@@ -103,10 +103,12 @@ class Table:
         intervals = len(self.coefficients)
         rate = intervals / (self.end - self.start)
         position = (np.asarray(times, dtype=float) - self.start) * rate
-        index = np.clip(position.astype(int), 0, intervals - 1)
-        powers = np.polynomial.polynomial.polyder(self.coefficients[index], derivative, rate, -1)
+        index = np.minimum(np.maximum(position.astype(int), 0), intervals - 1)
+        powers = self.coefficients[index]
+        if derivative:
+            powers = np.polynomial.polynomial.polyder(powers, derivative, rate, -1)
         fraction = (position - index)[..., None, None]
-        return np.asarray((powers * fraction ** np.arange(powers.shape[-1])).sum(axis=-1))
+        return np.asarray(np.vecdot(powers, fraction ** np.arange(powers.shape[-1])))
 
 
 class TableEntry(sympy.Symbol):

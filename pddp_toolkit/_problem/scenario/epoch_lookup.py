@@ -11,23 +11,25 @@ from pddp_toolkit.astro import Ephemerides, ephemeris_time, normalise_epoch
 SAME_EPOCH_S = 1e-3
 
 
-def departure_epoch(transfer: Transfer, epoch: Any) -> str:
-    """The given epoch, or else the transfer's own."""
+def departure_epoch(transfer: Transfer, own: str | None, epoch: Any) -> str:
+    """The given epoch, or else the flight's `own`."""
     if epoch is None:
-        if transfer.epoch is None:
+        if own is None:
             raise InputError(
                 "this transfer has no departure date; give an epoch, such as 2027-01-01T00:00:00"
             )
-        return transfer.epoch
-    if (
-        transfer.dynamics.ephemerides
-        and abs(ephemeris_time(epoch) - ephemeris_time(transfer.epoch)) > SAME_EPOCH_S
-    ):
+        return own
+    if _flown_in(transfer) and abs(ephemeris_time(epoch) - ephemeris_time(own)) > SAME_EPOCH_S:
         raise InputError(
-            f"this trajectory was flown in the real sky of {transfer.epoch} and holds at no other "
+            f"this trajectory was flown in the real sky of {own} and holds at no other "
             "epoch; solve again at the new one, or study a result of a model without dates"
         )
     return normalise_epoch(epoch)
+
+
+def _flown_in(transfer: Transfer) -> Ephemerides | None:
+    of_ends = (end.ephemerides for end in transfer._design_space.ends)
+    return transfer.dynamics.ephemerides or next(filter(None, of_ends), None)
 
 
 def own_sun(transfer: Transfer) -> Sun | None:
@@ -38,4 +40,4 @@ def own_sun(transfer: Transfer) -> Sun | None:
 def own_ephemerides(transfer: Transfer) -> Ephemerides:
     """The kernels that the transfer was solved with, or else the shipped ones."""
     sun = own_sun(transfer)
-    return (sun and sun.ephemerides) or transfer.dynamics.ephemerides or Ephemerides()
+    return (sun and sun.ephemerides) or _flown_in(transfer) or Ephemerides()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.inputs.settings import read_table, setting
+from pddp_toolkit._problem.inputs.settings import read_table, setting, settings_of
 from pddp_toolkit._problem.inputs.spelling import match
 from pddp_toolkit._problem.inputs.text_files import read_text
 from pddp_toolkit._problem.inputs.values import convert
@@ -40,14 +40,6 @@ class FileEnd:
     jacobi: float | None = setting("or the nearest Jacobi constant", default=None)
 
 
-def anchored_end(given: Any, key: str, folder: Path) -> Any:
-    """The end, with any path in it starting from `folder`."""
-    if not isinstance(given, Mapping):
-        return given
-    table = read_table(FileEnd, given, key)
-    return table | {"file": folder / table["file"]}
-
-
 def with_catalogue_model(dynamics: Any, folder: Path) -> Any:
     """A `[dynamics]` table, with the key `catalogue` replaced by that file's model."""
     if not isinstance(dynamics, Mapping):
@@ -65,12 +57,35 @@ def with_catalogue_model(dynamics: Any, folder: Path) -> Any:
         raise InputError(f"dynamics.catalogue: {error}") from None
 
 
-def open_end(given: Any, key: str, dynamics: Dynamics) -> Any:
-    """A catalogue's state; a `VectorTable`, which has yet to be placed; or else what was given."""
-    if not isinstance(given, Mapping):
-        return given
+def open_end(given: Any, key: str, dynamics: Dynamics, folder: Path) -> VectorTable | np.ndarray:
+    """A table that has yet to be placed, or a catalogue's state."""
+    found = _open(given, key, dynamics, folder)
+    return found if isinstance(found, VectorTable) else found[0]
+
+
+def with_catalogue_orbit(
+    table: Mapping[Any, Any], key: str, dynamics: Dynamics, folder: Path
+) -> Mapping[Any, Any]:
+    """A `periodic_orbit` table, with the keys that pick a file's row replaced by that row."""
+    keys = {match(str(name), ["kind", *settings_of(FileEnd)]) or name: name for name in table}
+    kind = str(table[keys["kind"]]) if "kind" in keys else ""
+    # Another plugin may have a setting of that name.
+    if "file" not in keys or not match(kind, ["periodic_orbit"]):
+        return table
+    rest = {name: table[typed] for name, typed in keys.items()}
+    choice = {name: rest.pop(name) for name in settings_of(FileEnd) if name in rest}
+    found = _open(choice, key, dynamics, folder)
+    if isinstance(found, VectorTable):
+        raise InputError(f"{key}: a periodic orbit needs a catalogue, and this is a Horizons table")
+    return rest | {"state": found[0], "period_days": found[1] * dynamics.time_s / DAY_S}
+
+
+def _open(
+    given: Any, key: str, dynamics: Dynamics, folder: Path
+) -> VectorTable | tuple[np.ndarray, float]:
+    """A Horizons table, or the state and the non-dimensional period of a catalogue's row."""
     choice = read_table(FileEnd, given, key)
-    path = choice.pop("file")
+    path = folder / choice.pop("file")
     try:
         text = read_text(path, LARGEST_FILE_MB)
         if is_horizons(text):
@@ -84,7 +99,9 @@ def open_end(given: Any, key: str, dynamics: Dynamics) -> Any:
                 f"its orbits are those of the mass ratio {mu!r}, and not of this model; write "
                 f'catalogue = "{path.name}" in [dynamics], in place of the other keys'
             )
-        return catalogue.states[catalogue.find(**choice)]
+        row = catalogue.find(**choice)
+        period = catalogue.period_days[row] * DAY_S / catalogue.dynamics["time_s"]
+        return catalogue.states[row], period
     except InputError as error:
         raise InputError(f"{key}: {path}: {error}") from None
 
@@ -93,16 +110,20 @@ def first_epoch(table: VectorTable) -> str:
     return normalise_epoch(format_times(table.et_s[:1], "utc", 6)[0])
 
 
-def placed_state(table: VectorTable, key: str, transfer: Any) -> np.ndarray:
+def placed_state(table: VectorTable, key: str, transfer: Any, is_timed: bool) -> np.ndarray:
     """The table's state at that end's date, on the model's axes and in the scenario's units.
 
-    The transfer need only be far enough built for its model to be prepared.
+    The transfer need only be far enough built for its model to be prepared. `is_timed` says that
+    the date is free.
     """
     try:
         if transfer.epoch is None:
             raise InputError("a Horizons table needs a date; add epoch to [transfer]")
-        if key == "arrival" and transfer.objective == "time":
-            raise InputError('an end cannot move, so objective = "time" would miss this body')
+        if is_timed:
+            raise InputError(
+                "a table's row cannot move, so a free date would miss this body; give the end as "
+                'kind = "body" or kind = "object"'
+            )
         et_s = ephemeris_time(transfer.epoch) + (key == "arrival") * transfer.duration_days * DAY_S
         model = copy.copy(transfer.dynamics)
         model.prepare(transfer)

@@ -5,19 +5,27 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import MISSING, asdict, astuple, dataclass, fields
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.inputs.settings import check_settings, read_table, setting, settings_of
+from pddp_toolkit._problem.inputs.settings import (
+    Setting,
+    check_settings,
+    read_table,
+    setting,
+    settings_of,
+)
 from pddp_toolkit._problem.inputs.spelling import match_keys, quote
 from pddp_toolkit._problem.inputs.stored_input import plausibility_check
 from pddp_toolkit._problem.inputs.toml_writer import toml_text
 from pddp_toolkit._problem.inputs.values import convert
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Vector
+from pddp_toolkit._problem.plugin_api.end import End, Variable
 from pddp_toolkit._problem.plugin_api.plugin_tables import (
     PluginRole,
     plain,
@@ -25,26 +33,32 @@ from pddp_toolkit._problem.plugin_api.plugin_tables import (
     python_objects_in,
 )
 from pddp_toolkit._problem.readers.horizons import VectorTable
+from pddp_toolkit._problem.scenario.design_space import ENDS, DesignSpace
+from pddp_toolkit._problem.scenario.ends import (
+    END,
+    FixedState,
+    GivenEnd,
+    first_state,
+    prepared_end,
+    read_end,
+)
 from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._problem.scenario.schedule import Schedule
 from pddp_toolkit._problem.scenario.state_files import (
-    anchored_end,
     first_epoch,
-    open_end,
     placed_state,
     with_catalogue_model,
 )
-from pddp_toolkit._problem.scenario.states import check_units, read_state
+from pddp_toolkit._problem.scenario.states import check_units
 from pddp_toolkit._problem.scenario.states import state_unit as state_unit
 from pddp_toolkit._public import public
 from pddp_toolkit.astro.epochs import DAY_S as DAY_S
-from pddp_toolkit.astro.epochs import normalise_epoch
 
 G0_M_S2 = 9.80665
 MOST_CONSTRAINTS = 64
 LONGEST_NAME = 200
 # In the model's units of time, where a revolution takes about 2π.
 LONGEST_FLIGHT = 1e5
-ENDS = ("departure", "arrival")
 DYNAMICS = PluginRole("dynamics", "model", Dynamics)
 CONSTRAINT = PluginRole("constraints", "kind", Constraint)
 
@@ -64,16 +78,17 @@ class Spacecraft:
 
 @dataclass(frozen=True, kw_only=True)
 class TransferTable:
-    """The keys of `[transfer]`. States and epochs have readers of their own."""
+    """The keys of `[transfer]`. The first four have readers of their own."""
 
-    departure: Any = setting("initial state, [x, y, z, vx, vy, vz]")
-    arrival: Any = setting("final state, [x, y, z, vx, vy, vz]")
-    duration_days: float = setting("time of flight", above=0, at_most=100_000)
-    epoch: Any = setting("departure, in UTC", default=None)
+    departure: Any = setting("initial state, [x, y, z, vx, vy, vz], or an end's table")
+    arrival: Any = setting("final state, [x, y, z, vx, vy, vz], or an end's table")
+    duration_days: Any = setting("time of flight, or its range")
+    epoch: Any = setting("departure, in UTC, or its window", default=None)
     revolutions: int | None = setting("whole turns", default=None, at_least=0, at_most=10_000)
     objective: str = setting("what to minimise", default="fuel", choices=("fuel", "time"))
 
 
+ONE_DURATION = Setting(float, MISSING, "time of flight", 0, None, 100_000, None)
 TABLES = {"spacecraft": Spacecraft, "transfer": TransferTable, "solver": SolverOptions}
 #: Where each key belongs, for the message about one that has strayed.
 HOMES = {"name": "to the top, above every table"} | {
@@ -84,21 +99,24 @@ HOMES = {"name": "to the top, above every table"} | {
 @public()
 @dataclass(frozen=True, eq=False, init=False)
 class Transfer:
-    """A low-thrust transfer between two states. It is immutable.
+    """A low-thrust transfer between two ends. It is immutable.
 
     Any number may be an astropy quantity. Everything is checked here, exactly as it is in a file,
-    and each argument becomes an attribute.
+    and each argument becomes an attribute. Where something is free, its attribute holds one case:
+    the first epoch, the greatest duration, and a state of each end at those times.
 
     Args:
         dynamics: A model, or a dict with the keys of `[dynamics]`.
         spacecraft: A `Spacecraft`, or a dict with its keys.
         departure: The first position and velocity: in km and km/s, or in the model's units if it is
-            `nondimensional`. Or a dict that names a `file` to take them from.
+            `nondimensional`. Or an `End`, or a dict that names its `kind` or a `file`.
         arrival: The last position and velocity, likewise.
-        duration_days: The time of flight; a first guess if the objective is time.
+        duration_days: The time of flight, or its least and greatest. If the objective is time, a
+            single value is a first guess.
         constraints: Path constraints, each an object or a dict with the keys of `[[constraints]]`.
         name: The title of the results.
-        epoch: The departure, in any form that `astro.normalise_epoch` reads.
+        epoch: The departure, in any form that `astro.normalise_epoch` reads; or the first and
+            the last of a launch window.
         revolutions: Whole turns about the central body; searched if None.
         objective: What to minimise: "fuel" or "time".
         terminal: A function that gives the conditions Ψ(x) = 0 on the Cartesian, non-dimensional
@@ -142,37 +160,80 @@ class Transfer:
         if terminal is not None and not callable(terminal):
             raise InputError(f"terminal must be a function of the state, not {quote(terminal)}")
         dynamics, constraints = _plugins(dynamics, constraints)
-        given = zip(ENDS, (departure, arrival), strict=True)
-        ends = {key: open_end(end, f"transfer.{key}", dynamics) for key, end in given}
-        dated = {key: end for key, end in ends.items() if isinstance(end, VectorTable)}
-        if epoch is None and "departure" in dated:
-            epoch = first_epoch(dated["departure"])
-        # Placing those takes a prepared model, and preparing one may take the ends.
-        ends |= {key: vectors.states[0] for key, vectors in dated.items()}
-        table = {
-            **{key: read_state(end, dynamics, f"transfer.{key}") for key, end in ends.items()},
-            "duration_days": duration_days,
-            "epoch": _epoch(epoch),
-            "revolutions": revolutions,
-            "objective": objective,
+        ends = {
+            key: read_end(end, f"transfer.{key}", dynamics, Path())
+            for key, end in zip(ENDS, (departure, arrival), strict=True)
         }
+        if epoch is None and isinstance(ends["departure"], VectorTable):
+            epoch = first_epoch(ends["departure"])
+        table = {key: first_state(end, dynamics) for key, end in ends.items()}
+        rest = {"duration_days": duration_days, "revolutions": revolutions, "objective": objective}
+        vars(self).update(read_table(TransferTable, table | rest, "transfer"))
+        schedule = Schedule.read(duration_days, epoch, ONE_DURATION, self.objective)
+        plugin_ends = {key: end for key, end in ends.items() if isinstance(end, End)}
         vars(self).update(
-            read_table(TransferTable, table, "transfer"),
+            duration_days=schedule.durations_days[-1],
+            epoch=next(iter(schedule.epochs), None),
             name=_name(name),
             spacecraft=_instance("spacecraft", spacecraft),
             solver=_instance("solver", {} if solver is None else solver),
             terminal=terminal,
             dynamics=copy.copy(dynamics),
             constraints=tuple(map(copy.copy, constraints)),
+            _times=astuple(schedule),
             # `replace` and `to_dict` start from these, so nothing that `prepare` set goes stale.
-            _unprepared={"dynamics": dynamics, "constraints": constraints},
+            _unprepared={"dynamics": dynamics, "constraints": constraints, **plugin_ends},
         )
-        for key, vectors in dated.items():
-            vars(self)[key] = tuple(placed_state(vectors, key, self).tolist())
+        self._place_ends(ends)
+        vars(self)["dynamics"] = copy.copy(dynamics)
         self.dynamics.prepare(self)
         self._check_scales()
         for constraint in self.constraints:
             constraint.prepare(self)
+
+    def _place_ends(self, ends: Mapping[str, GivenEnd]) -> None:
+        """Placing an end takes a prepared model, and preparing a model may take the ends.
+
+        So this works on a model of its own, which is prepared from their stand-ins.
+        """
+        times = self._schedule.variables
+        for key, end in ends.items():
+            if isinstance(end, VectorTable):
+                is_timed = bool(times if key == "arrival" else self._schedule.window_days)
+                vars(self)[key] = tuple(placed_state(end, key, self, is_timed).tolist())
+        placed = vars(self)["_placed"] = {}
+        if plugins := {key: end for key, end in ends.items() if isinstance(end, End)}:
+            self.dynamics.prepare(self)
+        for key, end in plugins.items():
+            placed[key], vars(self)[key] = prepared_end(end, key, self)
+        if self.terminal and "arrival" in placed and placed["arrival"].variables():
+            raise InputError(
+                "with terminal conditions, transfer.arrival only guides the starts, so nothing in "
+                "it can be free; give a state, or leave terminal out"
+            )
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """What the solver chooses: the duration, the departure's delay, and then each end's own."""
+        return self._design_space.variables
+
+    @property
+    def span_days(self) -> float:
+        """From the first departure to the last arrival; what a plugin's tables should cover."""
+        return self._schedule.span_days
+
+    @cached_property
+    def _design_space(self) -> DesignSpace:
+        ends = [vars(self)["_placed"].get(key) or FixedState(getattr(self, key)) for key in ENDS]
+        return DesignSpace(ends, self._schedule.variables, self.duration_days, self.objective)
+
+    @property
+    def _schedule(self) -> Schedule:
+        return Schedule(*vars(self)["_times"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # So that a pickle names no private class.
+        return {key: value for key, value in vars(self).items() if key != "_design_space"}
 
     def replace(self, **changes: Any) -> Transfer:
         """Make a changed copy.
@@ -195,7 +256,8 @@ class Transfer:
             twin = copy.copy(self)
             vars(twin).update(changes, name=_name(changes.get("name", self.name)))
             return twin
-        return Transfer(**arguments | vars(self)["_unprepared"] | changes)
+        given = vars(self)["_unprepared"] | self._schedule.as_given
+        return Transfer(**arguments | given | changes)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Transfer:
         # pygmo copies at every turn; a transfer is immutable, and sharing it shares its model.
@@ -211,7 +273,9 @@ class Transfer:
             "name": self.name,
             "dynamics": DYNAMICS.describe(plugins["dynamics"]),
             "spacecraft": asdict(self.spacecraft),
-            "transfer": _non_default(TransferTable, self),
+            "transfer": _non_default(TransferTable, self)
+            | self._schedule.as_given
+            | {key: END.describe(plugins[key]) for key in ENDS if key in plugins},
             "constraints": [CONSTRAINT.describe(plugin) for plugin in plugins["constraints"]],
             "solver": _non_default(SolverOptions, self.solver),
             "terminal": self.terminal and python_object(self.terminal),
@@ -257,7 +321,9 @@ class Transfer:
         )
         flight = read_table(TransferTable, tables.pop("transfer"), "transfer", HOMES)
         for key in ENDS:
-            flight[key] = anchored_end(flight[key], f"transfer.{key}", Path(folder or ""))
+            flight[key] = read_end(
+                flight[key], f"transfer.{key}", tables["dynamics"], Path(folder or "")
+            )
         return cls(**tables, **flight)
 
     def _check_scales(self) -> None:
@@ -312,13 +378,6 @@ def _non_default(cls: type, instance: Any) -> dict[str, Any]:
         for key, declared in settings_of(cls).items()
         if getattr(instance, key) != declared.default
     }
-
-
-def _epoch(given: Any) -> str | None:
-    try:
-        return None if given is None else normalise_epoch(given)
-    except InputError as error:
-        raise InputError(f"transfer.epoch: {error}") from None
 
 
 def _name(given: Any) -> str:

@@ -20,7 +20,12 @@ _SAME_SLIDE, _SAME_TIME = 0.02, 0.15
 
 def crossovers(head: Flight, tail: Flight) -> Iterator[InitialGuess]:
     """Whole routes, hurried or slowed to make up for the slide; the cheapest first."""
-    is_allowed = np.abs(_LEAVES - _JOINS) <= SEARCH.largest_slide
+    is_allowed, space = np.abs(_LEAVES - _JOINS) <= SEARCH.largest_slide, head.problem.space
+    if (index := space.duration_index) is not None:
+        # A free duration takes up the slide, so whole laps can be added, however long they are.
+        days = _LEAVES * head.problem.duration_days + (1 - _JOINS) * tail.problem.duration_days
+        excess = days / np.clip(days, space.lower[index], space.upper[index]) - 1
+        is_allowed = np.abs(excess) <= SEARCH.largest_slide
     for leave, join in _joints(head, tail, is_allowed):
         yield chained([Arc(head, 0, leave), Arc(tail, join, 1)], [leave / (leave + 1 - join)])
 

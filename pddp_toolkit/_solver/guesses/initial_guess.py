@@ -26,6 +26,11 @@ class InitialGuess:
     states: Callable[[np.ndarray], np.ndarray]
     #: Whether it keeps clear of the path constraints, and should be held on its side of them.
     is_clear: bool = False
+    #: The free ends and times that it is for; if None, the problem's own.
+    design: np.ndarray | None = None
+
+    def at(self, design: np.ndarray) -> "InitialGuess":
+        return replace(self, design=design)
 
     def points(self, problem: ScaledProblem, fractions: np.ndarray) -> np.ndarray:
         points = np.zeros((len(fractions), ROW_WIDTH))
@@ -67,7 +72,20 @@ class Arc(NamedTuple):
 
 
 def chained(arcs: Sequence[Arc], joints: Sequence[float]) -> InitialGuess:
-    """Each arc in turn, moved in time and stretched to fill its place between the joints."""
+    """Each arc in turn, moved in time and stretched to fill its place between the joints.
+
+    The ends are those of the first and the last arc. A free duration becomes that of all the arcs.
+    """
+    first, last = arcs[0].flight.problem, arcs[-1].flight.problem
+    space, design = first.space, first.design.copy()
+    if len(design):
+        design[space.slices[1]] = last.design[space.slices[1]]
+    if space.duration_index is not None and not space.is_objective.any():
+        days = np.cumsum(
+            [abs(arc.end - arc.start) * arc.flight.problem.duration_days for arc in arcs]
+        )
+        design[space.duration_index], joints = days[-1], (days[:-1] / days[-1]).tolist()
+        design = space.within_bounds(design)
     edges = [0.0, *joints, 1.0]
     placed = list(zip(arcs, pairwise(edges), strict=True))
 
@@ -81,7 +99,7 @@ def chained(arcs: Sequence[Arc], joints: Sequence[float]) -> InitialGuess:
         return cartesian
 
     steps = [np.interp(arc.flight.fractions, arc[1:], span) for arc, span in placed]
-    return InitialGuess(np.unique(np.concatenate([edges, *steps])), states)
+    return InitialGuess(np.unique(np.concatenate([edges, *steps])), states, design=design)
 
 
 def joined(flights: Sequence[Flight], joints: Sequence[float]) -> InitialGuess:
@@ -119,7 +137,8 @@ def retimed(flight: Flight, count: int) -> list[InitialGuess]:
     passes = ends[_local_minima(np.linalg.norm(states(ends) - arrival, axis=1))]
 
     def ending_at(end: float) -> InitialGuess:
-        return InitialGuess(flight.fractions, lambda fractions: states(end * fractions))
+        guess = InitialGuess(flight.fractions, lambda fractions: states(end * fractions))
+        return guess.at(problem.design)
 
     return [ending_at(end) for end in passes[np.argsort(abs(np.log(passes)))][:count]]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body, unit_vectors
+from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body, cross, unit_vectors
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.mesh import running_integral
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
@@ -45,7 +45,7 @@ class _Ellipses:
             flat - np.outer(np.vecdot(flat, normal) / (normal @ self.axes[2]), self.axes[2])
         )
         position = radial * parameter / (1 + np.vecdot(radial, eccentricity))[:, None]
-        return position, np.sqrt(self.gm / parameter) * np.cross(normal, radial + eccentricity)
+        return position, np.sqrt(self.gm / parameter) * cross(normal, radial + eccentricity)
 
 
 def spirals(problem: ScaledProblem, revolutions: int | None) -> Iterator[InitialGuess]:
@@ -59,17 +59,17 @@ def spirals(problem: ScaledProblem, revolutions: int | None) -> Iterator[Initial
         return
     inertial, gm = InertialAxes(problem, body), ends.bodies[0, body, 3]
     position, velocity = inertial.enter(end_fractions, ends.cartesian)
-    momentum = np.cross(position, velocity)
+    momentum = cross(position, velocity)
     normals, eccentricities = (
         unit_vectors(momentum),
-        np.cross(velocity, momentum) / gm - unit_vectors(position),
+        cross(velocity, momentum) / gm - unit_vectors(position),
     )
     is_bound = np.linalg.norm(eccentricities, axis=1).max() < _MOST_ECCENTRIC
     if not (is_bound and np.linalg.norm(normals.sum(axis=0)) / 2 > _LEAST_ALIGNMENT):
         return
     pole = unit_vectors(normals.sum(axis=0))
-    ahead = unit_vectors(np.cross(pole, position[0]))
-    axes = np.array([np.cross(ahead, pole), ahead, pole])
+    ahead = unit_vectors(cross(pole, position[0]))
+    axes = np.array([cross(ahead, pole), ahead, pole])
     speeds = np.sqrt(2 * gm / np.linalg.norm(position, axis=1) - np.vecdot(velocity, velocity))
     ellipses = _Ellipses(gm, normals, eccentricities, speeds, axes)
     last_part = (math.atan2(position[1] @ axes[1], position[1] @ axes[0]) + 1e-6) % math.tau - 1e-6
@@ -97,7 +97,7 @@ def _timed_spiral(
     for _ in range(8):
         position, velocity = ellipses.between(longitude, fractions, bulge)
         flat = position @ ellipses.axes[:2].T
-        slowness = np.vecdot(flat, flat) / (np.cross(position, velocity) @ ellipses.axes[2])
+        slowness = np.vecdot(flat, flat) / (cross(position, velocity) @ ellipses.axes[2])
         times = running_integral(slowness, longitude)
         fractions = times / times[-1]
         # Periods go as a^1.5, and the bulge's mean exponent is 2/3.

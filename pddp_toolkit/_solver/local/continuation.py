@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import PENALTY_WIDTHS, SMOOTHING, THRUST
-from pddp_toolkit._solver.local.corrector import Correction, correct, descend_from_afar
+from pddp_toolkit._compiler.layout import DURATION, PENALTY_WIDTHS, SMOOTHING, THRUST
+from pddp_toolkit._solver.local.corrector import Correction, Direction, correct, descend_from_afar
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
@@ -29,17 +29,46 @@ class _Homotopy:
             np.abs(self._growth).max(), HOMOTOPY.first_growth
         )
 
-    def at(self, s: float) -> tuple[np.ndarray, np.ndarray]:
+    def at(self, s: float) -> tuple[np.ndarray, Direction]:
         """The parameters, and their rates along `abscissa`."""
         params = self._start * np.exp(s * self._growth) + s * self._slope
         rate = (self._growth * params + self._slope) * math.exp(-self._shrinkage * s)
         # The engine's term is skipped at zero thrust, and its derivative with it.
         params[THRUST] = max(params[THRUST], 1e-9 * self._slope[THRUST])
-        return (self._end if s >= 1 else params), rate
+        return (self._end if s >= 1 else params), Direction(rate)
+
+    def placed(self, iterate: Iterate, params: np.ndarray, change: np.ndarray | None) -> Iterate:
+        """At these parameters, and moved by a tangent's `change` if that keeps the nodes' order."""
+        if (
+            change is None
+            or not (np.diff(fractions := iterate.fractions + change[:, -1]) > 0).all()
+        ):
+            return iterate.changed(params=params)
+        nodes = iterate.nodes + change[:, :-1]
+        return Iterate(iterate.problem, params, fractions, nodes, iterate.history)
 
     def abscissa(self, s: float) -> float:
         """The variable in which to extrapolate."""
         return math.expm1(self._shrinkage * s) / self._shrinkage if self._shrinkage else s
+
+
+class _Lengthening(_Homotopy):
+    """To another value of a free duration, which the arrival follows if it moves."""
+
+    def __init__(self, iterate: Iterate, duration: float) -> None:
+        self._problem, target = iterate.problem, iterate.params.copy()
+        target[DURATION] = duration
+        super().__init__(iterate.params, target)
+
+    def at(self, s: float) -> tuple[np.ndarray, Direction]:
+        params, _ = super().at(s)
+        rate_days = self._growth[DURATION] * params[DURATION] * self._problem.time_days
+        space = self._problem.space
+        return params, Direction(design=rate_days * (np.arange(len(space)) == space.duration_index))
+
+    def placed(self, iterate: Iterate, params: np.ndarray, change: np.ndarray | None) -> Iterate:
+        problem = self._problem.lasting(params[DURATION] * self._problem.time_days)
+        return iterate.predicted(problem, change)
 
 
 def continue_to(
@@ -48,16 +77,43 @@ def continue_to(
     step_name: str,
     monitor: Monitor,
     is_enough: Callable[[Iterate], bool] = lambda iterate: False,
+    *,
+    is_wary: bool = False,
 ) -> tuple[Iterate, bool]:
     """Predict and correct up to the target; return the last solution and whether it got there.
 
-    Where the branch folds or kinks, a descent carries on to the next minimum.
+    Where the branch folds or kinks, a descent carries on to the next minimum. If it `is_wary`, no
+    step goes unchecked.
     """
-    homotopy = _Homotopy(iterate.params, target)
+    return _follow(
+        iterate, _Homotopy(iterate.params, target), step_name, monitor, is_enough, is_wary
+    )
+
+
+def continue_duration(
+    iterate: Iterate,
+    factor: float,
+    step_name: str,
+    monitor: Monitor,
+    is_enough: Callable[[Iterate], bool],
+) -> tuple[Iterate, bool]:
+    """The same, to a multiple of the duration, which must be a design variable."""
+    homotopy = _Lengthening(iterate, factor * iterate.params[DURATION])
+    return _follow(iterate, homotopy, step_name, monitor, is_enough)
+
+
+def _follow(
+    iterate: Iterate,
+    homotopy: _Homotopy,
+    step_name: str,
+    monitor: Monitor,
+    is_enough: Callable[[Iterate], bool],
+    is_wary: bool = False,
+) -> tuple[Iterate, bool]:
     params, direction = homotopy.at(0.0)
-    iterate = iterate.changed(params=params)
+    iterate = homotopy.placed(iterate, params, None)
     here = correct(iterate, step_name, monitor, direction, is_easy=True)
-    is_easy = _was_easy(here)
+    is_easy = _was_easy(here) and not is_wary
     if not here.converged:
         here = descend_from_afar(
             iterate, step_name, monitor, HOMOTOPY.descent_iterations, direction=direction
@@ -71,17 +127,19 @@ def continue_to(
         s_next = 1.0 if s + HOMOTOPY.last_stretch * step > 1 else s + step
         step, reach = s_next - s, homotopy.abscissa(s_next) - homotopy.abscissa(s)
         params, direction = homotopy.at(s_next)
-        guess = _moved(here.iterate, params, reach * (here.tangent + 0.5 * reach * curvature))
+        change = reach * (here.tangent + 0.5 * reach * curvature)
+        guess = homotopy.placed(here.iterate, params, change)
         result, curvature = correct(guess, step_name, monitor, direction, is_easy=is_easy), 0.0
         is_easy &= _was_easy(result)
         is_in_valley = result.residual < HOMOTOPY.valley_residual
         if result.converged:
             ease = (HOMOTOPY.easy_iterations + 0.5) / (result.iterations + 0.25)
             step *= min(HOMOTOPY.greatest_step_factor, max(HOMOTOPY.least_step_factor, ease))
-            if result.iterations <= HOMOTOPY.easy_iterations:
+            is_same_mesh = len(result.tangent) == len(here.tangent)
+            if is_same_mesh and result.iterations <= HOMOTOPY.easy_iterations:
                 curvature = (result.tangent - here.tangent) / reach
         elif is_in_valley or step < fold_step:
-            start = result.iterate if is_in_valley else here.iterate.changed(params=params)
+            start = result.iterate if is_in_valley else homotopy.placed(here.iterate, params, None)
             result = descend_from_afar(
                 start, step_name, monitor, HOMOTOPY.descent_iterations, direction=direction
             )
@@ -111,13 +169,4 @@ def _was_easy(result: Correction) -> bool:
         result.converged
         and result.iterations <= HOMOTOPY.easy_iterations
         and not result.damping.regularisation
-    )
-
-
-def _moved(iterate: Iterate, params: np.ndarray, change: np.ndarray) -> Iterate:
-    fractions = iterate.fractions + change[:, -1]
-    if not (fractions[1:] > fractions[:-1]).all():
-        return iterate.changed(params=params)
-    return Iterate(
-        iterate.problem, params, fractions, iterate.nodes + change[:, :-1], iterate.history
     )

@@ -1,5 +1,6 @@
 """Newton's method on an iterate, from rough to exact."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,22 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
     borrow_linearisation,
     new_shooting_nodes,
 )
+from pddp_toolkit._solver.local.design_model import DesignModel, design_model
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.outcomes import CONVERGED, UNFINISHED
+from pddp_toolkit._solver.outcomes import CONVERGED, CRASHED, UNFINISHED
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
+from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.newton import NEWTON
+
+
+class Direction(NamedTuple):
+    """The rates along which to find a tangent: of the homotopy parameters, or else of θ."""
+
+    params: np.ndarray | None = None
+    design: np.ndarray | None = None
+
+
+_NO_DIRECTION = Direction()
 
 
 class Correction(NamedTuple):
@@ -29,9 +42,11 @@ class Correction(NamedTuple):
     iterations: int
     residual: float
     damping: Damping
-    #: On convergence, a row for each node: its rates along the given direction of the homotopy
-    #: parameters, and last the rate of its time.
+    #: On convergence, a row for each node: its rates along the given direction, and last the rate
+    #: of its time.
     tangent: np.ndarray
+    #: Unless it has crashed, if the design variables were asked about.
+    model: DesignModel | None = None
 
     @property
     def converged(self) -> bool:
@@ -46,7 +61,7 @@ def correct(
     iterate: Iterate,
     step_name: str,
     monitor: Monitor,
-    direction: np.ndarray | None = None,
+    direction: Direction = _NO_DIRECTION,
     *,
     is_easy: bool = False,
 ) -> Correction:
@@ -58,6 +73,17 @@ def correct(
     return _run(iterate, step_name, monitor, options, _undamped(NEWTON.local_penalty), direction)
 
 
+def correct_for_design(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
+    """Near enough for the reduced gradient, and with the model of the cost."""
+    options = _rough_options(iterate, is_easy=False)
+    goal = DESIGN.engine_residual if iterate.params[THRUST] else DESIGN.energy_residual
+    share = 1.0 if iterate.params[THRUST] else math.sqrt(NEWTON.hard_tolerance_share)
+    tolerance = max(share * options.tolerance, NEWTON.finest_collocation)
+    options = options._replace(goal=goal, tolerance=tolerance)
+    direction = Direction(design=np.zeros(len(iterate.problem.design)))
+    return _run(iterate, step_name, monitor, options, _undamped(NEWTON.local_penalty), direction)
+
+
 def descend_from_afar(
     iterate: Iterate,
     step_name: str,
@@ -65,7 +91,7 @@ def descend_from_afar(
     most_iterations: int,
     *,
     has_costates: bool = True,
-    direction: np.ndarray | None = None,
+    direction: Direction = _NO_DIRECTION,
     most_delta_v: float = np.inf,
     fair_try: int = 0,
 ) -> Correction:
@@ -176,13 +202,13 @@ def _run(
     monitor: Monitor,
     options: NewtonOptions,
     damping: Damping,
-    direction: np.ndarray | None = None,
+    direction: Direction = _NO_DIRECTION,
 ) -> Correction:
     count = len(iterate.nodes)
     most_steps = NEWTON.steps_per_stage * max(1, NEWTON.coarse_mesh_nodes // count)
     propagator = iterate.problem.propagator(iterate.params, most_steps)
-    if direction is not None:
-        propagator.direction[:] = direction
+    if direction.params is not None:
+        propagator.direction[:] = direction.params
     shooting = new_shooting_nodes(iterate.fractions, iterate.nodes)
     trial = ShootingNodes(*(part.copy() for part in shooting))
     linear, log = borrow_linearisation(count), np.empty((options.most_iterations, 2))
@@ -203,4 +229,11 @@ def _run(
     tangent = np.concatenate([linear.stages[:, NODE_CHANGE], linear.time_changes[:, None]], axis=1)
     stage_work = NEWTON.engine_work if iterate.params[THRUST] else 1
     monitor.tick(iterations, work=iterations * (count - 1) * stage_work)
-    return Correction(moved, outcome, iterations, residual, damping, tangent)
+    if direction.design is None or outcome == CRASHED or count < 3:
+        return Correction(moved, outcome, iterations, residual, damping, tangent)
+    unit = options.cost_unit
+    stiff = Damping(damping.regularisation * unit, options.gain_penalty * unit, True)
+    monitor.tick(work=DESIGN.model_work)
+    model = design_model(moved, shooting, linear, stiff)
+    tangent = np.tensordot(direction.design / model.units, model.tangents, 1)
+    return Correction(moved, outcome, iterations, residual, damping, tangent, model)

@@ -20,6 +20,7 @@ from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.local.continuation import continue_to
 from pddp_toolkit._solver.local.corrector import descend_from_afar
+from pddp_toolkit._solver.local.design_optimisation import optimise_design
 from pddp_toolkit._solver.local.enforcement import (
     enforce_constraints,
     is_touching,
@@ -34,6 +35,7 @@ from pddp_toolkit._solver.local.path_penalties import (
     with_stiff_penalties,
 )
 from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 # Pairs of ρ1 and width; 0 is the final ρ1. One at a time is easier to follow than both.
@@ -43,6 +45,8 @@ _SCHEDULE = (
     (0, HOMOTOPY.narrow_width),
     (0, HOMOTOPY.final_width),
 )
+# Ends move freely only while the throttle is smooth, so they follow it down in shorter steps.
+_FREE_SCHEDULE = (*_SCHEDULE[:2], (DESIGN.near_smoothing, HOMOTOPY.narrow_width), *_SCHEDULE[2:])
 # The largest sizes of the primer among which `scale_to_engine` interpolates.
 _SCALINGS = np.geomspace(0.3, 100, 40)
 
@@ -57,6 +61,9 @@ def minimise_energy(
 ) -> Iterate | None:
     """The nearest minimum of ∫|a|² dt, flown on the virtual control alone; it needs no costates."""
     monitor.tick(starts=1)
+    problem = problem.at(guess.design)
+    if not problem.has_finite_ends:
+        return None
     outputs = guess.outputs(problem)
     if not np.isfinite(outputs.points).all():
         return None
@@ -84,7 +91,12 @@ def minimise_energy(
         most_delta_v=most_delta_v,
         fair_try=fair_try,
     )
-    return replace(result.iterate, problem=problem) if result.converged else None
+    if not result.converged:
+        return None
+    energy = result.iterate
+    if energy.virtual_delta_v < most_delta_v:
+        energy = optimise_design(energy, monitor, DESIGN.energy_goal)
+    return replace(energy, problem=problem.at(energy.problem.design))
 
 
 def scaled_costates(iterate: Iterate, factor: float) -> Iterate:
@@ -110,6 +122,18 @@ def likely_duty(energy: Iterate) -> float:
     return max(float((1 - _likely_final_mass(energy)) / capacity), 1e-6)
 
 
+def is_within_reach(energy: Iterate) -> bool:
+    """False if even the least ∫|a|² dt of this route is more than the engine gives, flat out."""
+    problem, space = energy.problem, energy.problem.space
+    is_free = space.duration_index is not None
+    duration = (
+        space.upper[space.duration_index] / problem.time_days if is_free else problem.duration
+    )
+    final_mass = 1 - problem.thrust * duration / problem.exhaust_speed
+    squares = 2 * energy.params[VIRTUAL_GAIN] * energy.cost
+    return bool(squares * final_mass < HOMOTOPY.reach_margin * problem.thrust**2 * duration)
+
+
 def _likely_final_mass(energy: Iterate) -> float:
     return math.exp(-HOMOTOPY.burn_saving * energy.virtual_delta_v / energy.problem.exhaust_speed)
 
@@ -132,27 +156,47 @@ def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     primed = scale_to_engine(energy)
     target = primed.params.copy()
     target[THRUST], target[VIRTUAL_GAIN] = energy.problem.thrust, 0.0
-    return continue_to(primed, target, "engine", monitor)
+    smooth, has_arrived = continue_to(primed, target, "engine", monitor)
+    if not has_arrived:
+        return smooth, False
+    return optimise_design(smooth, monitor, DESIGN.smooth_goal), True
+
+
+def to_working_smoothing(iterate: Iterate, monitor: Monitor) -> Iterate | None:
+    """Where the burns have taken shape, with the free ends at their best for them."""
+    smoothing = min(HOMOTOPY.working_smoothing, iterate.params[SMOOTHING])
+    target = narrowed(iterate.problem, iterate.params, smoothing, HOMOTOPY.working_width)
+    iterate, has_arrived = continue_to(with_contact_nodes(iterate), target, "sharpening", monitor)
+    return optimise_design(iterate, monitor, DESIGN.smooth_goal) if has_arrived else None
 
 
 def reduce_smoothing(
-    iterate: Iterate, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
+    iterate: Iterate,
+    options: SolverOptions,
+    monitor: Monitor,
+    rng: np.random.Generator,
+    is_wary: bool = False,
 ) -> Iterate | None:
     """Lower ρ1 to its final value, keeping the constraints on the way."""
     final = options.final_smoothing or HOMOTOPY.final_smoothing
     smooth = iterate
     is_constrained = not all(limit.is_surface for limit in iterate.problem.limits)
-    for smoothing, width in _SCHEDULE:
+    is_free = not iterate.problem.space.is_objective.all()
+    for smoothing, width in _FREE_SCHEDULE if is_free else _SCHEDULE:
         has_penalties = is_constrained or iterate.params[PENALTY_WEIGHTS].any()
-        smoothing = max(final, min(smoothing if has_penalties else 0, iterate.params[SMOOTHING]))
+        smoothing = smoothing if has_penalties or is_free else 0
+        smoothing = max(final, min(smoothing, iterate.params[SMOOTHING]))
         if smoothing == iterate.params[SMOOTHING] and not is_touching(iterate):
             continue
         target = narrowed(iterate.problem, iterate.params, smoothing, width)
         iterate, has_arrived = continue_to(
-            with_contact_nodes(iterate), target, "sharpening", monitor
+            with_contact_nodes(iterate), target, "sharpening", monitor, is_wary=is_wary
         )
         if not has_arrived and iterate.params[SMOOTHING] > max(HOMOTOPY.sharp_enough, smoothing):
             return None
+        is_sharp = smoothing < HOMOTOPY.working_smoothing or smoothing == final
+        goal = DESIGN.sharp_goal if is_sharp else DESIGN.smooth_goal
+        iterate = optimise_design(iterate, monitor, goal)
         # Surfaces that were far off are left to the verifying flight.
         clear = enforce_constraints(iterate, monitor, rng) if has_penalties else iterate
         if clear is None:

@@ -2,30 +2,30 @@
 
 With the engine always on, the virtual control supplies whatever a flight that is too short still
 lacks. That shortfall φ = λ·(what the engine alone misses) falls at the rate −H as the flight
-lengthens, so Newton's method on the duration drives it to zero.
+lengthens, so Newton's method on the duration drives it to zero. That rate is the duration's
+reduced gradient, and any other design variables move to make φ least.
 """
 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import (
-    CANONICAL,
     DURATION,
     FUEL_WEIGHT,
-    OUTPUT_HAMILTONIAN,
     OUTPUT_SWITCHING,
-    STATES,
     THRUST,
     VIRTUAL_GAIN,
 )
-from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.mesh import running_integral
-from pddp_toolkit._solver.local.continuation import continue_to
+from pddp_toolkit._flight.propagation.transversality import reduced_gradient
+from pddp_toolkit._solver.local.continuation import continue_duration, continue_to
 from pddp_toolkit._solver.local.corrector import correct_once
+from pddp_toolkit._solver.local.design_optimisation import optimise_design
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
 from pddp_toolkit._solver.local.local_solve import scale_to_engine, scaled_costates
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import narrowed
 from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 
@@ -50,14 +50,7 @@ def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -
         monitor,
     )
     if is_solved and _shortfall_share(iterate) < HOMOTOPY.clear_shortfall:
-        target = _with(iterate, {DURATION: 0.01 * iterate.params[DURATION]})
-        iterate, is_solved = continue_to(
-            iterate,
-            target,
-            "shortening",
-            monitor,
-            lambda t: _shortfall_share(t) > HOMOTOPY.clear_shortfall,
-        )
+        iterate, is_solved = _shorten(iterate, HOMOTOPY.clear_shortfall, monitor)
     if is_solved:
         iterate, is_solved = continue_to(
             iterate, _with(iterate, {FUEL_WEIGHT: 0.0}), "full thrust", monitor
@@ -69,6 +62,12 @@ def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -
     iterate, is_solved = continue_to(iterate, target, "full thrust", monitor)
 
     for _ in range(HOMOTOPY.most_stretches):
+        if is_solved and (share := _shortfall_share(iterate)) > DESIGN.timed_shortfall:
+            iterate = _with_best_ends(iterate, DESIGN.timed_fall * share, monitor)
+            if _shortfall_share(iterate) < DESIGN.timed_fall * share:
+                iterate, is_solved = _shorten(iterate, share, monitor)
+                iterate = _normalised(iterate)
+                continue
         clear = enforce_constraints(iterate, monitor, rng) if is_solved else None
         if clear is None:
             return None
@@ -76,6 +75,19 @@ def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -
             return _drop_virtual_control(clear, monitor)
         iterate, is_solved = _lengthen(clear, monitor)
     return None
+
+
+def _with_best_ends(iterate: Iterate, least_share: float, monitor: Monitor) -> Iterate:
+    """Ends that are good enough to leave no shortfall would collapse the costates."""
+    return optimise_design(
+        iterate, monitor, DESIGN.smooth_goal, lambda t: _shortfall_share(t) < least_share
+    )
+
+
+def _shorten(iterate: Iterate, share: float, monitor: Monitor) -> tuple[Iterate, bool]:
+    return continue_duration(
+        iterate, 0.01, "shortening", monitor, lambda t: _shortfall_share(t) > share
+    )
 
 
 def _lengthen(iterate: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
@@ -87,10 +99,9 @@ def _lengthen(iterate: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
         else HOMOTOPY.largest_stretch
     )
     for _ in range(HOMOTOPY.most_halvings):
-        target = _with(iterate, {DURATION: (1 + stretch) * iterate.params[DURATION]})
-        longer, is_solved = continue_to(
+        longer, is_solved = continue_duration(
             iterate,
-            target,
+            1 + stretch,
             "lengthening",
             monitor,
             lambda t: _shortfall_share(t) < HOMOTOPY.stretch_goal * share,
@@ -109,28 +120,25 @@ def _normalised(iterate: Iterate) -> Iterate:
 
 def _newton_stretch(iterate: Iterate) -> float:
     """φ / −H, as a share of the duration. Defects and virtual control each carry a part of φ."""
-    ends, nodes, params = iterate.stage_ends, iterate.nodes, _with(iterate, {VIRTUAL_GAIN: 0.0})
-    defects, miss = iterate.defects
-    shortfall = np.vdot(nodes[1:-1, STATES:CANONICAL], defects)
-    shortfall += nodes[-1, STATES : STATES + len(miss)] @ miss
+    problem, params = iterate.problem, _with(iterate, {VIRTUAL_GAIN: 0.0})
+    shortfall = iterate.priced_defects
     if iterate.params[VIRTUAL_GAIN]:
         outputs = iterate.flight.at(iterate.flight.subdivided(3))
         squares = running_integral(outputs.primer_sizes(params) ** 2, outputs.fractions)[-1]
         shortfall += iterate.params[VIRTUAL_GAIN] * params[DURATION] * squares
-    hamiltonian = evaluate_outputs(iterate.problem, params, np.ones(1), ends[-1]).values[
-        0, OUTPUT_HAMILTONIAN
-    ]
-    return float(shortfall / -hamiltonian / params[DURATION])
+    gradient = reduced_gradient(problem, params, iterate.nodes[0], iterate.stage_ends[-1])
+    return float(shortfall / -gradient[problem.space.duration_index] / problem.duration_days)
 
 
 def _drop_virtual_control(iterate: Iterate, monitor: Monitor) -> Iterate:
     """The costates' scale is now free; a low σ keeps Newton's method from running along it."""
     for _ in range(HOMOTOPY.last_stretches):
         stretch = _newton_stretch(iterate)
-        params = _with(
-            iterate, {VIRTUAL_GAIN: 0.0, DURATION: (1 + stretch) * iterate.params[DURATION]}
+        longer = iterate.predicted(
+            iterate.problem.lasting((1 + stretch) * iterate.problem.duration_days)
         )
-        iterate = correct_once(iterate.changed(params=params), "polishing", monitor)
+        longer.params[VIRTUAL_GAIN] = 0.0
+        iterate = correct_once(longer, "polishing", monitor)
         if abs(stretch) < 1e-12:
             break
     return iterate

@@ -19,6 +19,7 @@ def penalty_scales(problem: ScaledProblem) -> np.ndarray:
     A floor 200 km below a low orbit has the size of the planet. A penalty of that width would push
     on the whole flight, and drive it onto another route.
     """
+    problem = problem.nominal or problem
     if problem not in _SCALES:
         sizes = np.array([limit.scale for limit in problem.limits])
         values = [coast.steps.event_values[:, 1:, 0] for coast in end_coasts(problem)]

@@ -9,9 +9,11 @@ import numpy as np
 from pddp_toolkit._compiler.layout import DURATION, EXHAUST_SPEED, SMOOTHING, THRUST
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.local.continuation import continue_to
+from pddp_toolkit._solver.local.design_optimisation import optimise_design
 from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 _STEP_NAME = "thrust"
@@ -49,7 +51,7 @@ def follow_thrust(iterate: Iterate, problem: ScaledProblem, monitor: Monitor) ->
     """Towards the problem's thrust, until that is reached or the route's least is bracketed."""
     barred = 0.0
     while (thrust := iterate.params[THRUST]) != problem.thrust:
-        iterate = replace(iterate, problem=problem.with_thrust(thrust))
+        iterate = replace(iterate, problem=problem.at(iterate.problem.design).with_thrust(thrust))
         target = iterate.params.copy()
         if thrust < problem.thrust:
             target[THRUST] = min(problem.thrust, thrust * HOMOTOPY.thrust_factor)
@@ -65,12 +67,12 @@ def follow_thrust(iterate: Iterate, problem: ScaledProblem, monitor: Monitor) ->
             target[THRUST] = max(problem.thrust, halfway, thrust / HOMOTOPY.thrust_factor)
         moved, is_solved = continue_to(iterate, target, _STEP_NAME, monitor, _has_broken)
         if is_solved and not _has_broken(moved):
-            iterate = moved
+            iterate = optimise_design(moved, monitor, DESIGN.smooth_goal)
         elif thrust < problem.thrust:
             return ThrustRange(iterate, False)
         else:
             barred = target[THRUST]
-    return ThrustRange(replace(iterate, problem=problem), True)
+    return ThrustRange(replace(iterate, problem=problem.at(iterate.problem.design)), True)
 
 
 def _has_broken(iterate: Iterate) -> bool:

@@ -20,9 +20,10 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, DURATION_NAME
 from pddp_toolkit._problem.scenario.frame_change import carry_states
 from pddp_toolkit._problem.scenario.options import SolverOptions
-from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.local.continuation import continue_to
 from pddp_toolkit._solver.local.corrector import correct, descend_from_afar
@@ -33,29 +34,52 @@ from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+from pddp_toolkit.astro import ephemeris_time
 
 _ENGINE = [THRUST, EXHAUST_SPEED]
 
 
+def problem_near(previous: Solution, transfer: Transfer) -> ScaledProblem:
+    """The transfer's problem, with whatever is free as near as can be to what the guess flew."""
+    problem, old = scaled_problem(transfer), previous._iterate.problem
+    space, values = problem.space, previous.design | {DURATION_NAME: old.duration_days}
+    if space.delay_index is not None and previous.departure_utc:
+        apart_s = ephemeris_time(previous.transfer.epoch) - ephemeris_time(transfer.epoch)
+        values[DELAY_NAME] = old.start_days + apart_s / DAY_S
+    design = space.within_bounds(space.changed(problem.design, values))
+    start_days, duration_days = space.times(design[None])
+    for side, part in enumerate(space.slices):
+        if unknown := [i for i in range(len(space))[part] if space.names[i] not in values]:
+            t_days = start_days + side * duration_days
+            flown = previous.state([side * previous.duration_days])
+            state = carry_states(previous.transfer, transfer, t_days, flown)
+            design = space.nearest(side, design, unknown, t_days, state, problem.state_unit)
+    near = problem.at(design)
+    return near if near.has_finite_ends else problem
+
+
 def guess_from_solution(previous: Solution, transfer: Transfer) -> InitialGuess:
     """The guess's route, stretched to the transfer's duration and carried to its frame."""
-    unit = scaled_problem(transfer).state_unit
+    problem = problem_near(previous, transfer)
 
     def states(fractions: np.ndarray) -> np.ndarray:
         flown = previous.state(fractions * previous.duration_days)
-        days = fractions * transfer.duration_days
-        return np.asarray(carry_states(previous.transfer, transfer, days, flown) / unit)
+        days = problem.start_days + fractions * problem.duration_days
+        return carry_states(previous.transfer, transfer, days, flown) / problem.state_unit
 
-    return InitialGuess(previous.step_times_days / previous.duration_days, states)
+    fractions = previous.step_times_days / previous.duration_days
+    return InitialGuess(fractions, states, design=problem.design)
 
 
 def _carried(previous: Solution, transfer: Transfer) -> Iterate | None:
     """The guess's nodes and engine in the transfer's problem, if they mean the same there."""
-    problem, old = scaled_problem(transfer), previous._iterate
     is_alike = transfer.to_dict()["dynamics"] == previous.transfer.to_dict()["dynamics"]
     if not (is_alike and previous.converged and previous.transfer.objective == transfer.objective):
         return None
-    params, kept = problem.params(previous.smoothing), [DURATION, FUEL_WEIGHT, *_ENGINE]
+    problem, old = problem_near(previous, transfer), previous._iterate
+    params, kept = problem.params(previous.smoothing), [FUEL_WEIGHT, *_ENGINE]
+    # An arrival that has moved is met only at its new time.
+    kept += [DURATION] * np.array_equal(problem.arrival_state, old.problem.arrival_state)
     params[kept] = old.params[kept]
     labels = [] if old.problem.soft else [limit.label for limit in old.problem.limits]
     for j, limit in enumerate(problem.limits):

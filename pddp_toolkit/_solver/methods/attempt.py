@@ -14,10 +14,12 @@ from pddp_toolkit._flight.propagation.events import find_peaks
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.first_order.end_responses import solve_end_responses
 from pddp_toolkit._solver.first_order.newton import run_newton
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.local.corrector import correct_once
+from pddp_toolkit._solver.local.design_model import compile_design_model
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.auto import solve_auto
 from pddp_toolkit._solver.methods.diagnosis import coasting_iterate
@@ -42,6 +44,8 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
         coasts, rng = end_coasts(problem), np.random.default_rng(0)
         next(kicked_guesses(coasts, 0.0, False, lambda _: True, rng), None)
         correct_once(iterate, "warming up", Monitor())
+    if len(problem.space) and not solve_end_responses.signatures:  # type: ignore[attr-defined]
+        compile_design_model()
 
 
 @contextmanager

@@ -1,14 +1,16 @@
 """The `auto` method: which kinds of start a search makes, in which order, and what it reports."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined, retimed
 from pddp_toolkit._solver.local.monitor import STOP_MESSAGES, Monitor, Stop
+from pddp_toolkit._solver.local.thrust_continuation import duty_of
 from pddp_toolkit._solver.local.warm_start import (
     as_it_stands,
     carry_sharply,
@@ -19,7 +21,7 @@ from pddp_toolkit._solver.local.warm_start import (
 )
 from pddp_toolkit._solver.methods import diagnosis
 from pddp_toolkit._solver.methods.thrust_shortage import ThrustShortage, find_thrust_shortage
-from pddp_toolkit._solver.results.families import merge_families
+from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.records import Certainty, Status
 from pddp_toolkit._solver.results.solution import Family, Solution
@@ -28,6 +30,7 @@ from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
 from pddp_toolkit._solver.search import continued_starts
 from pddp_toolkit._solver.search.exploration import Exploration, Mapper
 from pddp_toolkit._solver.search.improvement import Improvement
+from pddp_toolkit._solver.search.starts import Starts
 from pddp_toolkit._solver.tuning.search import EFFORTS, SEARCH, Effort
 
 
@@ -58,6 +61,32 @@ class Search:
             pass
         return self._outcome()
 
+    def best_after(self, step: Callable[[], None]) -> Solution | None:
+        """The same for one step, where a failure needs neither a reason nor a best attempt."""
+        with suppress(Stop):
+            if not diagnosis.forbidden_end(self._transfer, self._problem):
+                step()
+        solutions = (family.solution for family in self._exploration.found)
+        return min(solutions, key=cost_of, default=None)
+
+    def from_likeliest(self) -> None:
+        """A few planned starts, and nothing more."""
+        starts = Starts(self._problem, self._transfer.revolutions)
+        self._exploration.take_within_reach(starts.likeliest(0, SEARCH.likeliest))
+
+    def from_neighbour(self, guess: Solution, is_thorough: bool) -> None:
+        """Its own burns; and its route afresh, if they fail or the search `is_thorough`."""
+        transfer, exploration = self._transfer, self._exploration
+        # Near the engine's limit, they would only fail slowly.
+        if transfer.objective == "fuel" and duty_of(guess._iterate) < SEARCH.saturated_duty:
+            exploration.take_extremal(continue_from(guess, transfer, self._monitor))
+        if is_thorough or not exploration.is_solved:
+            exploration.take_within_reach(self._routes_of(guess))
+
+    def _routes_of(self, guess: Solution) -> list[InitialGuess]:
+        route = guess_from_solution(guess, self._transfer)
+        return [route, replace(route, is_clear=True)] if self._transfer.constraints else [route]
+
     def from_nothing(self, effort: str | None = None) -> None:
         """The guess-free starts, and then what the objective offers to improve on them."""
         self._certainty = "improving"
@@ -74,12 +103,16 @@ class Search:
         continued_starts.from_lower_thrust(exploration)
         if not exploration.is_solved and exploration.is_short_of_thrust:
             continued_starts.from_higher_thrust(exploration)
+        for best in exploration.candidates.best_solved(1):
+            continued_starts.from_other_ends(exploration, best)
         for best in [] if is_easy else exploration.candidates.best_solved(1):
             continued_starts.from_either_side(exploration, best)
         is_easy = is_easy and self._is_easy()
         # About one body, or with given turns, windows find only the routes of the spirals.
         has_flybys = len(self._problem.body_names) > 1 and self._transfer.revolutions is None
-        is_worthwhile = not is_easy and (has_flybys or not exploration.is_spiral)
+        # There, drawn ends and times are what sets routes apart.
+        is_varied = exploration.is_spiral or self._problem.space.is_drawn.any()
+        is_worthwhile = not is_easy and (has_flybys or not is_varied)
         if (is_worthwhile or effort == "thorough") and exploration.candidates.cheapest:
             improvement = Improvement(exploration)
             try:
@@ -94,8 +127,7 @@ class Search:
         least_days, is_easy = np.inf, self._is_easy()
         while (longer := self._exploration).best_cost < SEARCH.time_gain * least_days:
             least_days = longer.best_cost
-            duration = SEARCH.shorter * least_days / self._problem.time_days
-            self._exploration = longer.of(self._problem.lasting(duration))
+            self._exploration = longer.of(self._problem.lasting(SEARCH.shorter * least_days))
             self._exploration.others, self._exploration.starts = longer.found, longer.starts
             self._exploration.explore()
         self._certainty = "settled" if is_easy and self._is_easy() else "unconfirmed"
@@ -112,21 +144,21 @@ class Search:
         if transfer.objective == "fuel":
             exploration.take_extremal(continue_from(guess, transfer, monitor))
         if guess.duration_days > 0:
-            route = guess_from_solution(guess, transfer)
-            held = [replace(route, is_clear=True)] if transfer.constraints else []
-            exploration.take([route, *held])
+            exploration.take(self._routes_of(guess))
         is_worse = exploration.best_cost > guess.propellant_kg and transfer.objective == "fuel"
         if is_worse and (carried := carry_sharply(guess, transfer, monitor, self._rng)):
             exploration.others.append(Family(carried, 0))
         if transfer.solver.effort == "thorough" and exploration.is_solved:
             self.from_nothing()
 
-    def from_costates(self, params: np.ndarray, costates: np.ndarray, persevere: bool) -> None:
+    def from_costates(
+        self, problem: ScaledProblem, params: np.ndarray, costates: np.ndarray, persevere: bool
+    ) -> None:
         """From costates on even stages, whether they nearly arrive or are drawn at random.
 
         To `persevere` is slower than a guess-free search, and more often ends in a poor family.
         """
-        exploration, problem, monitor = self._exploration, self._problem, self._monitor
+        exploration, monitor = self._exploration, self._monitor
         is_for_fuel = self._transfer.objective == "fuel"
         # An unstable flight repeats only with the very steps on which its costates were found.
         iterate, guess = fly_costates(problem, params, costates, VERIFYING_TOLERANCE)
@@ -208,9 +240,14 @@ def solve_from_costates(
     rng: np.random.Generator,
     params: np.ndarray | None = None,
     fallback: bool = False,
+    design: np.ndarray | None = None,
 ) -> Solution:
     """From costates on even stages; with `fallback`, from nothing if they lead nowhere."""
-    search = Search(transfer, rng, monitor)
-    flown_with = scaled_problem(transfer).params() if params is None else params
+    search, problem = Search(transfer, rng, monitor), scaled_problem(transfer).at(design)
+    if not problem.has_finite_ends:
+        return search.run(*[search.from_nothing] * fallback)
+    flown_with = problem.params() if params is None else params
     rest = [search.from_nothing] if fallback else []
-    return search.run(lambda: search.from_costates(flown_with, costates, not fallback), *rest)
+    return search.run(
+        lambda: search.from_costates(problem, flown_with, costates, not fallback), *rest
+    )

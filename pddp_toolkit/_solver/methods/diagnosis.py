@@ -7,6 +7,7 @@ import numpy as np
 from pddp_toolkit._compiler.layout import ROW_WIDTH, THRUST
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts, until_violation
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -29,11 +30,10 @@ def forbidden_end(transfer: Transfer, problem: ScaledProblem) -> str | None:
     ends = evaluate_outputs(
         problem, params, np.array([0.0, 1.0]), np.array([problem.departure, problem.arrival])
     )
-    is_arrival_fixed = transfer.terminal is None and transfer.objective == "fuel"
-    keys = ["departure", "arrival"] if is_arrival_fixed else ["departure"]
-    for key, depths in zip(keys, ends.event_values[:, 1:, 0], strict=False):
+    are_fixed = problem.space.is_fixed(0), problem.space.is_fixed(1) and problem.has_arrival_state
+    for key, is_fixed, depths in zip(ENDS, are_fixed, ends.event_values[:, 1:, 0], strict=True):
         for limit, depth in zip(problem.limits, depths, strict=True):
-            if limit.is_geometric and depth > 0:
+            if is_fixed and limit.is_geometric and depth > 0:
                 amount = f"{depth * limit.units_per_g:.6g} {limit.unit}".strip()
                 remedy = "" if limit.is_surface else ", change its date, or relax that constraint"
                 return (
@@ -73,6 +73,11 @@ def advice(exploration: Exploration) -> str:
                 f"{limit.label} reads the costates, so auto can check it but cannot enforce it; "
                 'if it binds, use method = "published".'
             )
+    if exploration.slower_days and not transfer._schedule.is_open_ended:
+        sentences.append(
+            f"The shortest flight found takes {min(exploration.slower_days):.6g} days, which is "
+            "more than transfer.duration_days allows."
+        )
     if exploration.is_short_of_thrust:
         sentences.append("The easiest route found needs about all that the engine has, or more.")
     sentences += imminent_violations(transfer, problem)

@@ -52,6 +52,11 @@ def check_scope(transfer: Transfer) -> None:
         raise InputError(
             f'solver.method "published" minimises fuel only; use "auto" for "{transfer.objective}"'
         )
+    if names := ", ".join(variable.name for variable in transfer.variables):
+        raise InputError(
+            'solver.method "published" has fixed ends and times, and so cannot choose '
+            f'{names}; fix each, or use "auto"'
+        )
     if transfer.solver.effort != "normal":
         raise InputError(
             'solver.method "published" has no search over routes, and so no solver.effort; give it '

@@ -1,9 +1,13 @@
 """The evidence that a transfer is infeasible for lack of thrust."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from pddp_toolkit._compiler.layout import THRUST
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.local.local_solve import likely_duty, reduce_smoothing
 from pddp_toolkit._solver.local.minimum_time import minimise_time
@@ -55,6 +59,14 @@ def _shortest_days(exploration: Exploration) -> float | None:
     if cheapest is None or likely_duty(cheapest.energy) > SEARCH.absurd_duty:
         return None
     monitor.phase = "finding the shortest flight"
-    fastest = minimise_time(cheapest.energy.remeshed(), monitor, exploration.rng)
-    timed = fastest and verify(exploration.transfer.replace(objective="time"), fastest, "auto")
+    energy, transfer = cheapest.energy.remeshed(), exploration.transfer
+    try:
+        transfer = transfer.replace(objective="time", duration_days=transfer.duration_days)
+    except InputError:
+        return None  # The ends, or the kernels, do not reach beyond the given duration.
+    problem, old = scaled_problem(transfer), energy.problem
+    values = old.space.named(old.design) | {DURATION_NAME: old.duration_days}
+    problem = problem.at(problem.space.changed(problem.design, values)).as_a_step()
+    fastest = minimise_time(replace(energy, problem=problem), monitor, exploration.rng)
+    timed = fastest and verify(transfer, fastest, "auto")
     return timed.duration_days if timed and timed.converged else None

@@ -34,7 +34,7 @@ class CancelToken:
         self._is_cancelled = True
         self._monitor.interrupt()
 
-    def new_monitor(self, time_limit_s: float) -> Monitor:
+    def new_monitor(self, time_limit_s: float | None) -> Monitor:
         self._monitor = Monitor(time_limit_s)
         if self._is_cancelled:
             self._monitor.interrupt()

@@ -64,7 +64,7 @@ def solve(
     transfer = transfer.replace(**settings) if settings else transfer
     workers = default_workers() if workers is None else workers
     workers = check_whole_number(workers, "workers", 1, MOST_WORKERS)
-    _check_objects(guess, progress, checkpoint, island)
+    check_objects(guess, progress, checkpoint, island)
 
     if transfer.solver.restarts > 1 or checkpoint is not None or island is not None:
         # Compiling here, once, leaves the workers only the cache to read.
@@ -78,7 +78,9 @@ def solve(
     return attempt(transfer, rng, guess=guess, threads=workers, progress=progress)
 
 
-def _check_objects(guess: Any, progress: Any, checkpoint: Any, island: Any) -> None:
+def check_objects(
+    guess: Any = None, progress: Any = None, checkpoint: Any = None, island: Any = None
+) -> None:
     if guess is not None:
         check_type(guess, Solution, "guess")
     if progress is not None and not callable(progress):

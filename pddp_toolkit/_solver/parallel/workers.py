@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import loky
 
@@ -23,10 +23,19 @@ _CAN_HOLD_SIGNALS = hasattr(signal, "pthread_sigmask")
 _CANCEL_TOKEN = CancelToken()
 
 
+Result = TypeVar("Result", covariant=True)
+
+
+class Job(Protocol[Result]):
+    """A restart, or any other work that a token can stop."""
+
+    def run(self, token: CancelToken) -> Result: ...
+
+
 class Worker(Protocol):
     """Runs one restart at a time."""
 
-    def start(self, restart: Restart) -> Future[Outcome]: ...
+    def start(self, restart: Restart, /) -> Future[Outcome]: ...
 
     def interrupt(self) -> bool:
         """Ask for the best so far; return whether an answer is worth waiting for."""
@@ -53,8 +62,8 @@ class ProcessWorker:
             future.set_exception(error)
         return future
 
-    def start(self, restart: Restart) -> Future[Outcome]:
-        return self.submit(_run_here, restart)
+    def start(self, job: Job[Result], /) -> Future[Result]:
+        return self.submit(_run_here, job)
 
     def interrupt(self) -> bool:
         if not self._pid.done() or self._pid.exception():
@@ -79,8 +88,8 @@ class ThreadWorker:
     def __init__(self) -> None:
         self._token = CancelToken()
 
-    def start(self, restart: Restart) -> Future[Outcome]:
-        return in_background(lambda: restart.run(self._token))
+    def start(self, job: Job[Result], /) -> Future[Result]:
+        return in_background(lambda: job.run(self._token))
 
     def interrupt(self) -> bool:
         self._token.cancel()
@@ -90,9 +99,9 @@ class ThreadWorker:
         self._token.cancel()
 
 
-def in_background(work: Callable[[], Outcome]) -> Future[Outcome]:
+def in_background(work: Callable[[], Result]) -> Future[Result]:
     """On a thread that can be abandoned; Python would wait for an executor's at exit."""
-    future: Future[Outcome] = Future()
+    future: Future[Result] = Future()
 
     def run() -> None:
         try:
@@ -139,5 +148,5 @@ def _die_with(parent: int) -> None:
     os._exit(1)
 
 
-def _run_here(restart: Restart) -> Outcome:
-    return restart.run(_CANCEL_TOKEN)
+def _run_here(job: Job[Result]) -> Result:
+    return job.run(_CANCEL_TOKEN)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._solver.results.solution import Family, Solution
+from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.search import SEARCH
 
 #: The fractions of the flight at which routes are compared.
@@ -23,8 +24,11 @@ def is_same_route(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def _is_same(first: Solution, second: Solution) -> bool:
-    if abs(cost_of(first) - cost_of(second)) > SEARCH.same_cost * cost_of(first) + 1e-9:
+    difference, space = abs(cost_of(first) - cost_of(second)), first._iterate.problem.space
+    if difference > SEARCH.same_cost * cost_of(first) + 1e-9:
         return False
+    if not space.is_objective.all() and difference < DESIGN.same_cost * cost_of(first):
+        return True
     return is_same_route(*(s.state(PROBES * s.duration_days)[:, :3] for s in (first, second)))
 
 

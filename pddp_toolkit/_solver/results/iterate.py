@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import (
+    CANONICAL,
+    COORDINATES,
     COST,
     DURATION,
     MASS,
     PENALTY_WEIGHTS,
     PENALTY_WIDTHS,
     SMOOTHING,
+    START_TIME,
     STATES,
     VIRTUAL_DELTA_V,
 )
@@ -22,10 +26,14 @@ from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._flight.propagation.lazy import lazy
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, split_long_stages, stage_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.transversality import SLOWEST_FLOW
+from pddp_toolkit._solver.tuning.design import DESIGN
 
 _ROUGH_TOLERANCE = 1e-8
 # Farther than this from its path penalty, a rough value of a constraint serves.
 _EXACT_WIDTHS = 3.0
+# As a share of the flight. Over less, a straight line is exact enough.
+_LEAST_FLOWN_SLIP = 1e-7
 
 
 class IterationLog(NamedTuple):
@@ -85,6 +93,13 @@ class Iterate:
         return float(np.abs(np.append(*self.defects)).max())
 
     @property
+    def priced_defects(self) -> float:
+        """λ·d + ν·Ψ: what closing them all would add to the cost."""
+        defects, miss = self.defects
+        inner = np.vdot(self.nodes[1:-1, STATES:CANONICAL], defects)
+        return float(inner + self.nodes[-1, STATES : STATES + len(miss)] @ miss)
+
+    @property
     def bends_physics(self) -> bool:
         """Whether a path penalty adds to the state's rates."""
         reads_costates = [limit.reads_costates for limit in self.problem.limits]
@@ -117,6 +132,40 @@ class Iterate:
         params = self.params if params is None else params
         nodes = self.nodes if nodes is None else nodes
         return Iterate(self.problem, params, self.fractions, nodes, self.history)
+
+    def predicted(self, problem: ScaledProblem, change: np.ndarray | None = None) -> Iterate:
+        """At another design, moved by a tangent's `change`, without nodes that it crowds out."""
+        if change is None:
+            change = np.zeros((len(self.nodes), 1 + self.nodes.shape[1]))
+        params, nodes = self.params.copy(), self.nodes + change[:, :-1]
+        params[DURATION], params[START_TIME] = problem.duration, problem.start_time
+        nodes[0] = self._first_node_moved(change[0, :-1])
+        # An angle keeps its count of turns.
+        missing = problem.departure[:STATES] - nodes[0, :STATES]
+        for angle in problem.dynamics.angles():
+            nodes[:-1, angle] += math.tau * round(missing[angle] / math.tau)
+        nodes[0, :STATES] = problem.departure[:STATES]
+        fractions, kept = self.fractions + change[:, -1], [0]
+        least = DESIGN.least_stage_share * np.diff(self.fractions)
+        for k in range(1, len(nodes) - 1):
+            if fractions[k] - fractions[kept[-1]] > least[k - 1] and 1 - fractions[k] > least[k]:
+                kept.append(k)
+        kept.append(-1)
+        return Iterate(problem, params, fractions[kept], nodes[kept], self.history)
+
+    def _first_node_moved(self, change: np.ndarray) -> np.ndarray:
+        """The part along the flow is flown, since a straight line would lose the costates."""
+        node, flow = self.nodes[0] + change, self.problem.rates(self.params, 0.0, self.nodes[0])
+        motion, slowest = flow[:COORDINATES], SLOWEST_FLOW * self.params[DURATION]
+        slip = motion @ change[:COORDINATES] / max(motion @ motion, slowest**2)
+        if abs(slip) < _LEAST_FLOWN_SLIP:
+            return np.asarray(node)
+        start = node - slip * np.append(flow, [0.0, 0.0])
+        flight = record_flight(
+            self.problem, self.params, np.array([0.0, slip]), start[None], _ROUGH_TOLERANCE
+        )
+        node[:CANONICAL] = flight.points[-1, :CANONICAL] if flight.complete else node[:CANONICAL]
+        return np.asarray(node)
 
     def on_mesh(self, fractions: np.ndarray) -> Iterate:
         """The same flight with other stage boundaries."""

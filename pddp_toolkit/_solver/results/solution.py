@@ -20,8 +20,10 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.events import find_thrust_arcs
 from pddp_toolkit._flight.propagation.partial_arcs import find_partial_arcs, merged
 from pddp_toolkit._flight.propagation.regulator import regulator
+from pddp_toolkit._flight.propagation.transversality import transversality_residual
 from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
-from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer
+from pddp_toolkit._problem.scenario.design_space import ENDS
+from pddp_toolkit._problem.scenario.transfer import DAY_S, G0_M_S2, Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results import stored
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -29,8 +31,17 @@ from pddp_toolkit._solver.results.records import Certainty, HistoryEntry, Margin
 from pddp_toolkit._solver.results.stored import StoredTrajectory
 from pddp_toolkit._solver.results.summary import Summary
 from pddp_toolkit._solver.results.verification import Verification, repropagate
+from pddp_toolkit.astro.epochs import ephemeris_time, format_times, normalise_epoch
 
 _FAINT_THROTTLE = 1e-9
+_PLAIN_KEYS = (
+    "unbroken",
+    "largest_defect",
+    "certainty",
+    "departure_utc",
+    "design",
+    "transversality_residual",
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,16 @@ class Family:
     def duration_days(self) -> float:
         """The solution's time of flight."""
         return self.solution.duration_days
+
+    @property
+    def departure_utc(self) -> str | None:
+        """The solution's date of departure."""
+        return self.solution.departure_utc
+
+    @property
+    def design(self) -> dict[str, float]:
+        """The solution's free ends and times."""
+        return self.solution.design
 
 
 @public()
@@ -120,9 +141,31 @@ class Solution:
 
     @property
     def _planned_days(self) -> float:
-        if self.transfer.objective == "fuel":
-            return self.transfer.duration_days
-        return float(self._iterate.params[layout.DURATION]) * self._iterate.problem.time_days
+        return self._iterate.problem.duration_days
+
+    @property
+    def _delay_days(self) -> float:
+        """Of the departure, from the transfer's first epoch."""
+        return self._iterate.problem.start_days
+
+    @property
+    def design(self) -> dict[str, float]:
+        """The value of each of the transfer's `variables`, by its name."""
+        problem = self._iterate.problem
+        return problem.space.named(problem.design)
+
+    @cached_property
+    def departure_utc(self) -> str | None:
+        """The date of departure, from which all days count; None if the transfer has no epoch."""
+        return self._utc(0.0)
+
+    @cached_property
+    def transversality_residual(self) -> float:
+        """The share of the objective that moving one of `design` by a radian would gain at first.
+
+        It is near zero if the free ends and times are at an optimum, and zero if there are none.
+        """
+        return transversality_residual(self._verification.flight)
 
     @property
     def arrival_error(self) -> float:
@@ -317,13 +360,28 @@ class Solution:
         figures["constraint_margins"] = [asdict(margin) for margin in self.constraint_margins]
         figures["thrust_arcs_days"] = self.thrust_arcs_days.tolist()
         figures["partial_arcs_days"] = self.partial_arcs_days.tolist()
-        figures |= {key: getattr(self, key) for key in ("unbroken", "largest_defect", "certainty")}
-        keys = ("final_mass_kg", "duration_days", "hits")
+        figures |= {key: getattr(self, key) for key in _PLAIN_KEYS}
+        figures["junctions"] = self._junctions()
+        keys = ("final_mass_kg", "duration_days", "hits", "departure_utc", "design")
         families = [
             StoredTrajectory({key: getattr(family, key) for key in keys}, family.solution._iterate)
             for family in self.families
         ]
         return stored.to_record(StoredTrajectory(figures, self._iterate), families)
+
+    def _junctions(self) -> list[dict[str, Any]]:
+        at = self.sample([0.0, self.duration_days])
+        rows = zip(ENDS, at.t_days.tolist(), at.state.tolist(), at.mass_kg.tolist(), strict=True)
+        return [
+            {"name": name, "t_days": day, "utc": self._utc(day), "state": state, "mass_kg": mass_kg}
+            for name, day, state, mass_kg in rows
+        ]
+
+    def _utc(self, t_days: float) -> str | None:
+        epoch, days = self.transfer.epoch, self._delay_days + t_days
+        if epoch is None or not days:
+            return epoch
+        return normalise_epoch(format_times(ephemeris_time(epoch) + days * DAY_S, "utc", 6)[0])
 
     @classmethod
     def _from_record(cls, transfer: Transfer, record: Mapping[str, Any]) -> Solution:

@@ -13,6 +13,7 @@ from pddp_toolkit._compiler.layout import CANONICAL, PATH_PENALTIES, ROW_WIDTH, 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 from pddp_toolkit._solver.results.records import Certainty, Status
@@ -64,19 +65,22 @@ def to_record(result: StoredTrajectory, families: Sequence[StoredTrajectory]) ->
     ]
     return {
         **result.figures,
-        "trajectory": _trajectory(result.iterate),
+        "trajectory": trajectory_record(result.iterate),
         "history": history,
         "families": [
-            {**figures, "trajectory": _trajectory(iterate)} for figures, iterate in families
+            {**figures, "trajectory": trajectory_record(iterate)} for figures, iterate in families
         ],
     }
 
 
-def _trajectory(iterate: Iterate) -> dict[str, Any]:
-    params = iterate.params
+def trajectory_record(iterate: Iterate) -> dict[str, Any]:
+    """The design variables place the junctions, and a phase is the flight between two of them.
+
+    The first phase's keys lie at the top, where format 1 has them.
+    """
+    problem, params = iterate.problem, iterate.params
     has_gains = iterate.gains is not None and np.isfinite(iterate.gains).all()
-    return {
-        "soft_constraints": iterate.problem.soft,
+    phase = {
         "duration": float(params[layout.DURATION]),
         "fuel_price": float(params[layout.FUEL_WEIGHT]),
         "smoothing": float(params[layout.SMOOTHING]),
@@ -85,6 +89,25 @@ def _trajectory(iterate: Iterate) -> dict[str, Any]:
         "nodes": iterate.nodes[:, :CANONICAL].tolist(),
         "gains": np.asarray(iterate.gains).tolist() if has_gains else None,
     }
+    design = problem.space.named(problem.design)
+    return {"soft_constraints": problem.soft, **phase, "design": design, "later_phases": []}
+
+
+def _problem_and_phase(transfer: Transfer, entry: Any) -> tuple[ScaledProblem, Mapping[str, Any]]:
+    table = _entry(entry, "trajectory", Mapping)
+    problem = scaled_problem(transfer, _entry(table, "soft_constraints", bool))
+    if "design" not in table:
+        # Format 1 is a single phase, and only its duration can be free.
+        days = _entry(table, "duration", float) * problem.time_days
+        design = {DURATION_NAME: days} if len(problem.space) else {}
+        table = {**table, "design": design, "later_phases": []}
+    values = _entry(table, "design", Mapping)
+    if _entry(table, "later_phases", list) or set(values) != set(problem.space.names):
+        raise InputError("its phases and design variables do not fit the scenario")
+    problem = problem.at(np.array([_entry(values, name, float) for name in problem.space.names]))
+    if not problem.has_finite_ends:
+        raise InputError("its design variables lie beyond where the ends are known")
+    return problem, table
 
 
 def from_record(transfer: Transfer, record: Any) -> tuple[StoredTrajectory, list[StoredTrajectory]]:
@@ -96,17 +119,22 @@ def from_record(transfer: Transfer, record: Any) -> tuple[StoredTrajectory, list
     figures["certainty"] = record.get("certainty", "unknown")
     if figures["certainty"] not in get_args(Certainty):
         raise InputError("the key 'certainty' holds an unknown value")
+    flown = _entry(record, "trajectory", Mapping).get("design")
+    if flown is not None and record.get("design") != flown:
+        raise InputError("the key 'design' differs from that of its trajectory")
     figures["lacks_surfaces"] = _lacks_surfaces(transfer, record)
     history = tuple(map(_iteration_log, _entry(record, "history", list)))
     families = [
         StoredTrajectory(
             {"hits": _entry(entry, "hits", int), "lacks_surfaces": figures["lacks_surfaces"]}
             | {key: _entry(entry, key, float) for key in FLOWN_FIGURES if key in entry},
-            _iterate(transfer, entry),
+            read_iterate(transfer, entry),
         )
         for entry in _entry(record, "families", list)
     ]
-    return StoredTrajectory(figures, replace(_iterate(transfer, record), history=history)), families
+    return StoredTrajectory(
+        figures, replace(read_iterate(transfer, record), history=history)
+    ), families
 
 
 def outdated(figures: Mapping[str, Any], iterate: Iterate, verification: Verification) -> str:
@@ -120,8 +148,7 @@ def outdated(figures: Mapping[str, Any], iterate: Iterate, verification: Verific
 
 
 def _lacks_surfaces(transfer: Transfer, record: Any) -> bool:
-    table = _entry(record, "trajectory", Mapping)
-    problem = scaled_problem(transfer, _entry(table, "soft_constraints", bool))
+    problem, table = _problem_and_phase(transfer, record)
     return len(_array(table, "barriers", (-1, 2))) < len(problem.limits)
 
 
@@ -144,7 +171,7 @@ def _entry(table: Any, key: str, kind: Any) -> Any:
     return float(_array(table, key, ())) if kind is float else value
 
 
-def _array(table: Mapping[str, Any], key: str, shape: tuple[int, ...]) -> np.ndarray:
+def _array(table: Any, key: str, shape: tuple[int, ...]) -> np.ndarray:
     """A size of −1 in `shape` stands for any."""
     try:
         array = np.array(table[key], dtype=float)
@@ -165,9 +192,8 @@ def _iteration_log(entry: Any) -> IterationLog:
     return IterationLog(phase, smoothing, _array(entry, "iterations", (-1, 2)))
 
 
-def _iterate(transfer: Transfer, entry: Any) -> Iterate:
-    table = _entry(entry, "trajectory", Mapping)
-    problem = scaled_problem(transfer, _entry(table, "soft_constraints", bool))
+def read_iterate(transfer: Transfer, entry: Any) -> Iterate:
+    problem, table = _problem_and_phase(transfer, entry)
     fractions = _array(table, "stage_fractions", (-1,))
     if (
         len(fractions) < 2

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, DURATION_NAME
 from pddp_toolkit._solver.results.records import Certainty, Margin
 
 _CERTAINTIES = {
@@ -26,6 +27,9 @@ class Summary(NamedTuple):
     propellant_kg: float
     delta_v_m_s: float
     duration_days: float
+    departure_utc: str | None
+    design: dict[str, float]
+    transversality_residual: float
     thrust_arcs_days: np.ndarray
     partial_arcs_days: np.ndarray
     switches: int
@@ -46,6 +50,7 @@ class Summary(NamedTuple):
             ("propellant", f"{self.propellant_kg:.3f} kg"),
             ("delta-v", f"{self.delta_v_m_s:.2f} m/s"),
             ("duration", f"{self.duration_days:.7g} days"),
+            *self._design_rows(),
             ("burns", burns),
             ("arrival error", f"{self.arrival_error:.1e}"),
         ]
@@ -58,6 +63,18 @@ class Summary(NamedTuple):
             rows.append(("best route", _CERTAINTIES[self.certainty]))
         effort = f"{self.iterations} iterations in {self.solve_seconds:.2f} s"
         return [*rows, ("search", f"{self.method}, {effort}")]
+
+    def _design_rows(self) -> list[tuple[str, str]]:
+        rows = [
+            ("departure", f"{str(self.departure_utc)[:19]} UTC")
+            if name == DELAY_NAME
+            else (name, f"{value:.6g}")
+            for name, value in self.design.items()
+            if name != DURATION_NAME
+        ]
+        if rows or self.transversality_residual:
+            rows.append(("transversality", f"{self.transversality_residual:.1e}"))
+        return rows
 
     def _headline(self) -> str:
         return f"{self.name}: {self.status.replace('_', ' ')}"

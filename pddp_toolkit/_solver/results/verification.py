@@ -9,6 +9,7 @@ from pddp_toolkit._compiler.layout import (
     EXHAUST_SPEED,
     MASS,
     PENALTY_WEIGHTS,
+    START_TIME,
     STATES,
     THRUST,
     VIRTUAL_GAIN,
@@ -50,7 +51,7 @@ def repropagate(transfer: Transfer, iterate: Iterate) -> Verification:
     On a long coast near an unstable orbit, no gain has authority and rounding alone loses the
     flight. Then each stage is flown from its own node, and must end all but on the next.
     """
-    problem, params, nodes = iterate.problem, _real_params(transfer, iterate), iterate.nodes.copy()
+    problem, params, nodes = iterate.problem, _real_params(iterate), iterate.nodes.copy()
     nodes[0] = np.append(problem.departure[:STATES], nodes[0, STATES:])
 
     def fly(gains: np.ndarray | None) -> tuple[float, Flight]:
@@ -71,14 +72,13 @@ def repropagate(transfer: Transfer, iterate: Iterate) -> Verification:
     return _stage_by_stage(transfer, flight, iterate.fractions, nodes, error) or unbroken
 
 
-def _real_params(transfer: Transfer, iterate: Iterate) -> np.ndarray:
+def _real_params(iterate: Iterate) -> np.ndarray:
     """With these, the state's rates hold the model's forces and the engine's, and nothing else."""
     problem, params = iterate.problem, iterate.params.copy()
     params[THRUST], params[EXHAUST_SPEED] = problem.thrust, problem.exhaust_speed
     params[VIRTUAL_GAIN] = 0.0
     params[PENALTY_WEIGHTS] *= [not limit.reads_costates for limit in problem.limits]
-    if transfer.objective == "fuel":
-        params[DURATION] = problem.duration
+    params[DURATION], params[START_TIME] = problem.duration, problem.start_time
     return params
 
 
@@ -113,7 +113,7 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
     problem, tolerance = flight.problem, transfer.solver.feasibility_tolerance
     # Margins are reported for the user's constraints; a surface need only be cleared.
     floors = [0.0 if limit.is_surface else -np.inf for limit in problem.limits]
-    peaks, faults = find_peaks(flight, floors), []
+    peaks, faults = find_peaks(flight, floors), problem.space.beyond_bounds(problem.design)
     if not flight.complete:
         faults.append("hits a body or runs out of mass")
     elif not error <= tolerance:
@@ -134,5 +134,5 @@ def _arrival_error(transfer: Transfer, flight: Flight) -> float:
         miss, _ = flight.problem.terminal(flight.params, flight.points[-1])
     else:
         reached = flight.at(flight.fractions[-1:]).cartesian[0]
-        miss = reached - np.divide(transfer.arrival, flight.problem.state_unit)
+        miss = reached - flight.problem.arrival_state / flight.problem.state_unit
     return float(np.linalg.norm(miss))

@@ -18,6 +18,7 @@ from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES, cost_of, is_same_route
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Family, Solution
+from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.search import SEARCH
 
 
@@ -92,6 +93,12 @@ def _positions(iterate: Iterate) -> np.ndarray:
     return iterate.flight.at(PROBES).cartesian[:, :3]
 
 
+def _is_same_date(first: Candidate, second: Candidate) -> bool:
+    """One route may cost the same on any date, and yet be barred on some."""
+    apart = abs(first.energy.problem.start_time - second.energy.problem.start_time)
+    return apart < DESIGN.same_date
+
+
 class CandidatePool:
     def __init__(self, transfer: Transfer) -> None:
         self._transfer = transfer
@@ -111,7 +118,8 @@ class CandidatePool:
             is_as_cheap = abs(candidate.energy.cost - energy.cost) <= SEARCH.same_energy * abs(
                 energy.cost
             )
-            if is_as_cheap and is_same_route(candidate.positions, new.positions):
+            is_alike = is_as_cheap and is_same_route(candidate.positions, new.positions)
+            if is_alike and (not self._transfer.constraints or _is_same_date(candidate, new)):
                 candidate.hits += 1
                 return None
         self.insert(new)

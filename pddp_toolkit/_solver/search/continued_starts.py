@@ -1,12 +1,13 @@
 """Starts that come from the solution of an easier problem, by continuation."""
 
-from itertools import islice
+from itertools import chain, islice, product
 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import THRUST
+from pddp_toolkit._solver.local.design_optimisation import minima_along
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
-from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty
+from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty, to_working_smoothing
 from pddp_toolkit._solver.local.thrust_continuation import (
     ThrustRange,
     duty_of,
@@ -42,6 +43,15 @@ def from_either_side(exploration: Exploration, candidate: Candidate) -> None:
     factor = HOMOTOPY.thrust_factor
     weaker = [1 / factor] if factor * likely_duty(candidate.energy) < 1 else []
     _from_engines(exploration, [(candidate, share) for share in (factor, *weaker)])
+
+
+def from_other_ends(exploration: Exploration, candidate: Candidate) -> None:
+    """Fuel has minima in the design variables that energy lacks, so scan a route for them."""
+    monitor, is_drawn = exploration.monitor, exploration.problem.space.is_drawn
+    scans = list(product(np.flatnonzero(is_drawn).tolist(), (-1, 1)))
+    if scans and (smooth := candidate.smooth and to_working_smoothing(candidate.smooth, monitor)):
+        found = exploration.for_each(lambda scan, _: minima_along(smooth, *scan, monitor), scans)
+        exploration.take_smooth([candidate.with_smooth(low) for low in chain.from_iterable(found)])
 
 
 def from_lower_thrust(exploration: Exploration) -> None:

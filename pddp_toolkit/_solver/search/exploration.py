@@ -7,8 +7,13 @@ import numpy as np
 
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
-from pddp_toolkit._solver.local.local_solve import likely_duty, minimise_energy, reduce_smoothing
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
+from pddp_toolkit._solver.local.local_solve import (
+    is_within_reach,
+    likely_duty,
+    minimise_energy,
+    reduce_smoothing,
+)
 from pddp_toolkit._solver.local.minimum_time import minimise_time
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.polishing import finish
@@ -17,7 +22,10 @@ from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
+from pddp_toolkit._solver.search.design_starts import DesignStarts
 from pddp_toolkit._solver.search.starts import Starts
+from pddp_toolkit._solver.search.windows import descend_briefly
+from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.search import SEARCH
 
 #: Like `map`; it may work in parallel, but keeps the order.
@@ -43,6 +51,8 @@ class Exploration:
         #: Solutions that belong to none of the candidates.
         self.others: list[Family] = []
         self.starts = 0
+        #: Of the minimum-time flights that take longer than the scenario's duration.
+        self.slower_days: list[float] = []
         #: Whether the planned starts were trusted to have found the right number of turns.
         self.is_spiral = False
 
@@ -52,12 +62,19 @@ class Exploration:
 
     def explore(self) -> None:
         """The planned starts, and then random rounds until they stop finding better."""
-        starts = Starts(self.problem, self.transfer.revolutions)
+        problem, revolutions = self.problem, self.transfer.revolutions
+        starts = (
+            DesignStarts(problem, revolutions, self.rng, self.for_each)
+            if problem.space.is_drawn.any()
+            else Starts(problem, revolutions)
+        )
         self.is_spiral = starts.is_spiral
         for guesses in starts.planned():
             self.take(guesses)
-            if starts.is_spiral and self.is_solved:
-                return
+            if self.is_solved and self.share_of_hits >= starts.sufficient_share:
+                break
+        if starts.is_spiral and self.is_solved:
+            return
         quiet_rounds = 0
         for _ in range(SEARCH.most_spiral_rounds if starts.is_spiral else SEARCH.most_rounds):
             before = self.best_cost
@@ -72,15 +89,32 @@ class Exploration:
         self.starts += len(guesses)
         monitor.phase = "screening starts"
         limit = self.candidates.losing_delta_v
+        limit *= 1.0 if problem.space.is_objective.all() else DESIGN.frozen_excess
         for energy in self.mapper(
             lambda guess: minimise_energy(problem, guess, monitor, limit), guesses
         ):
             if energy is not None:
                 self.candidates.add(energy)
-        monitor.phase = "sharpening"
+        self._finish_promising()
+
+    def take_within_reach(self, guesses: Sequence[InitialGuess]) -> None:
+        """The same, where a route that is too dear for the engine is of no interest."""
+        if self.transfer.objective == "time":
+            return self.take(guesses)
+        problem = self.problem
+        limit = SEARCH.move_promising * problem.full_burn_delta_v(problem.duration)
+        for guess in guesses:
+            energy = descend_briefly(problem, guess, self.monitor, limit)
+            if energy and is_within_reach(energy):
+                self.candidates.add(energy)
+        self._finish_promising()
+
+    def _finish_promising(self) -> None:
+        self.monitor.phase = "sharpening"
         while candidates := self.candidates.promising():
             self.for_each(self._to_engine, candidates)
-            self._sharpen(candidates, SEARCH.contending)
+            is_drawn = self.problem.space.is_drawn.any()
+            self._sharpen(candidates, DESIGN.contending if is_drawn else SEARCH.contending)
 
     def take_smooth(self, candidates: Sequence[Candidate]) -> None:
         """Candidates that have come to the real engine some other way."""
@@ -135,7 +169,7 @@ class Exploration:
 
     def _patience(self) -> int:
         """Rounds without gain before stopping: few where the best route is easy to hit."""
-        share = self.share_of_hits
+        share = self.share_of_hits or len(self.slower_days) / max(1, self.starts)
         return (
             next(rounds for least, rounds in SEARCH.patience if share >= least)
             if share
@@ -147,14 +181,41 @@ class Exploration:
             return candidate.to_fuel(self.monitor, rng)
         candidate.enforce(self.monitor, rng)
         if fastest := candidate.clear and minimise_time(candidate.clear, self.monitor, rng):
-            candidate.solution = self._accepted(verify(self.transfer, fastest, "auto"))
+            verdict = verify(self.transfer, fastest, "auto")
+            candidate.solution = self._accepted(verdict) or self._at_least_duration(fastest, rng)
+            if verdict.unbroken and verdict.duration_days > self.transfer.duration_days:
+                self.slower_days.append(verdict.duration_days)
+
+    def _at_least_duration(self, fastest: Iterate, rng: np.random.Generator) -> Solution | None:
+        """Where a route is faster than is allowed, the time to spare saves fuel."""
+        problem = fastest.problem
+        least_days = problem.space.lower[problem.space.is_objective].item()
+        if problem.duration_days >= least_days:
+            return None
+        guess = joined([fastest.flight], []).at(problem.lasting(least_days).design)
+        if not (energy := minimise_energy(problem, guess, self.monitor)):
+            return None
+        candidate = Candidate(energy)
+        candidate.to_fuel(self.monitor, rng)
+        return self._sharpened(candidate.smooth, rng)
 
     def _sharpened(self, smooth: Iterate | None, rng: np.random.Generator) -> Solution | None:
-        sharp = smooth and reduce_smoothing(smooth, self.transfer.solver, self.monitor, rng)
-        return self._accepted(finish(self.transfer, sharp, self.monitor, rng) if sharp else None)
+        transfer, monitor = self.transfer, self.monitor
+        for is_wary in False, True:
+            sharp = smooth and reduce_smoothing(smooth, transfer.solver, monitor, rng, is_wary)
+            solution = self._accepted(finish(transfer, sharp, monitor, rng) if sharp else None)
+            if solution or not (sharp and _hides_a_burn(sharp)):
+                break
+        return solution
 
     def _accepted(self, solution: Solution | None) -> Solution | None:
         if not (solution and solution.converged):
             return None
         self.monitor.found(solution.final_mass_kg)
         return solution
+
+
+def _hides_a_burn(sharp: Iterate) -> bool:
+    """A step that went unchecked can lift a long, flat peak of S above zero."""
+    flown = sharp.changed()
+    return flown.flight.complete and flown.largest_defect > SEARCH.hidden_defect

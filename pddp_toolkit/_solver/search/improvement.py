@@ -9,9 +9,10 @@ from typing import TypeAlias
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._solver.results.records import Certainty
 from pddp_toolkit._solver.search.candidates import Candidate
-from pddp_toolkit._solver.search.continued_starts import from_either_side
+from pddp_toolkit._solver.search.continued_starts import from_either_side, from_other_ends
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.population import Population
+from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.search import SEARCH, Effort
 
 # Makes any route that cannot be flown dearer than any that can.
@@ -83,6 +84,8 @@ class Improvement:
         if len(self._finders) >= effort.finders:
             patience = effort.agreed_patience
         patience *= SEARCH.obstructed_patience if self._is_obstructed else 1.0
+        is_duration_free = self._exploration.problem.space.duration_index is not None
+        patience *= DESIGN.free_duration_patience if is_duration_free else 1.0
         is_quiet = self._turns - self._last_gain >= patience
         return is_quiet or self._turns >= effort.most_turns
 
@@ -93,8 +96,9 @@ class Improvement:
         self._turns += max(1.0, (work + exploration.monitor.work - before) / SEARCH.usual_work)
         finder = None if population in self._leaders else population
         if self._cost() < (1 - SEARCH.agreement) * self._record:
-            for best in exploration.candidates.best_solved(1):
-                from_either_side(exploration, best)
+            for continued_start in from_other_ends, from_either_side:
+                for best in exploration.candidates.best_solved(1):
+                    continued_start(exploration, best)
             self._record, self._finders, self._last_gain = self._cost(), {finder}, self._turns
         elif finder and any(map(self._matches_record, found)):
             self._finders.add(finder)

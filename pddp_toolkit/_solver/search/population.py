@@ -15,6 +15,7 @@ from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.local.local_solve import likely_duty
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
+from pddp_toolkit._solver.search.design_starts import DesignDraws
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.search.windows import descend_briefly, random_window, window_guesses
@@ -45,6 +46,8 @@ class Population:
         self._is_obstructed, self._typical_delta_v = exploration.candidates.are_obstructed, delta_v
         self._pool, self._novelty = CandidatePool(self._transfer), Novelty()
         self._members: list[_Member] = []
+        is_drawn = self._problem.space.is_drawn.any()
+        self._draws = DesignDraws(self._problem, self._rng) if is_drawn else None
         #: Since the last gain.
         self.quiet_moves = 0
 
@@ -72,7 +75,7 @@ class Population:
             kick = (
                 self._typical_delta_v * SEARCH.first_kick * SEARCH.first_kick_range ** rng.random()
             )
-            coasts = end_coasts(self._problem)
+            coasts = end_coasts(self._problem.at(self._draws.take(1)[0] if self._draws else None))
             kicked = kicked_guesses(coasts, kick, keep_clear, self._novelty.admits, rng)
             first = int(rng.integers(SEARCH.founder_ranks))
             return list(islice(kicked, first, first + SEARCH.founders))

@@ -1,9 +1,10 @@
 """Which guesses a search starts from when it has no guess."""
 
-from itertools import count, islice
+from itertools import count, islice, zip_longest
 
 import numpy as np
 
+from pddp_toolkit._compiler.layout import DURATION, START_TIME
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.blends import periodic_blends
@@ -18,11 +19,16 @@ from pddp_toolkit._solver.tuning.search import SEARCH
 class Starts:
     """The planned guesses of one search, and its rounds of random ones."""
 
-    def __init__(self, problem: ScaledProblem, revolutions: int | None) -> None:
+    #: No more are planned once this share of the starts has hit the best solution.
+    sufficient_share = 0.0
+
+    def __init__(
+        self, problem: ScaledProblem, revolutions: int | None, novelty: Novelty | None = None
+    ) -> None:
         self._problem, self._revolutions = problem, revolutions
         self._coasts = end_coasts(problem)
         self._turns = count()
-        self._novelty = Novelty()
+        self._novelty = novelty or Novelty()
         radians = max(
             abs(running_integral(orbital_rates(coast.steps, problem.duration), coast.fractions)[-1])
             for coast in self._coasts
@@ -44,16 +50,32 @@ class Starts:
             return [turning[:2], turning[2:] + others]
         return [turning + others]
 
-    def random(self, candidates: CandidatePool, rng: np.random.Generator) -> list[InitialGuess]:
+    def likeliest(self, first: int, number: int) -> list[InitialGuess]:
+        """Some planned guesses, ranked as the first of each kind, then the second, and so on."""
+        problem, coasts, most = self._problem, self._coasts, first + number
+        kinds = [list(islice(spirals(problem, self._revolutions), most))]
+        if not (kinds[0] and (self.is_spiral or len(problem.body_names) == 1)):
+            kinds += [list(islice(periodic_blends(problem, *coasts), most)), splices(*coasts, most)]
+        return [guess for rank in zip_longest(*kinds) for guess in rank if guess][first:most]
+
+    def random(
+        self,
+        candidates: CandidatePool,
+        rng: np.random.Generator,
+        most: int = SEARCH.starts_per_round,
+        off_routes: bool = False,
+    ) -> list[InitialGuess]:
         """One round of kicked guesses, none of them like an earlier one.
 
         Rounds take turns to branch off the end orbits and off the best routes so far. Where the
         constraints are in the way, half the rounds of each kind keep clear of them.
         """
         problem, bases, turn = self._problem, self._coasts, next(self._turns)
-        if turn % 2 and (parents := candidates.best_flights(SEARCH.parents)):
+        if (off_routes or turn % 2) and (parents := candidates.best_flights(SEARCH.parents)):
             early, late = (parents[i] for i in rng.integers(len(parents), size=2))
-            bases = early, in_reverse(late)
+            # Kicked coasts are paired on one clock.
+            is_in_step = np.array_equal(*(f.params[[DURATION, START_TIME]] for f in (early, late)))
+            bases = early, in_reverse(late if is_in_step else early)
         keep_clear = turn % 4 in (0, 3) and candidates.are_obstructed
         largest_kick = min(
             SEARCH.largest_kick, SEARCH.modest_kick * problem.full_burn_delta_v(problem.duration)
@@ -62,4 +84,4 @@ class Starts:
             # Even a route that is out of reach tells the user how much thrust is missing.
             largest_kick = SEARCH.largest_kick
         guesses = kicked_guesses(bases, largest_kick, keep_clear, self._novelty.admits, rng)
-        return list(islice(guesses, SEARCH.starts_per_round))
+        return list(islice(guesses, most))

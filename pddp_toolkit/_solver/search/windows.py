@@ -77,6 +77,7 @@ def window_guesses(
     """
     start, end, head, tail = window
     ends = head[-1].flight.at([head[-1].end]), tail[0].flight.at([tail[0].start])
+    problem = problem.at(head[0].flight.problem.design)
     short = problem.window(start, end, np.vstack([outputs.points for outputs in ends]))
     coasts = end_coasts(short)
     kicked = kicked_guesses(coasts, delta_v, keep_clear, Novelty().admits, rng)

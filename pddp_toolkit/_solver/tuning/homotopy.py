@@ -41,6 +41,8 @@ class HomotopyTuning(NamedTuple):
     first_smoothing: float = 0.2
     #: Burns at the best places need about this share of the Δv at minimum energy.
     burn_saving: float = 0.9
+    #: The engine's reach is taken to be this much more, as the cost includes soft surfaces.
+    reach_margin: float = 1.1
     #: The mean throttle to aim for is at most this, and this many times the throttle at p = 0.
     greatest_duty: float = 0.9
     duty_over_floor: float = 20.0

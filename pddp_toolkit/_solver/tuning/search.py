@@ -10,6 +10,8 @@ class SearchTuning(NamedTuple):
     spirals: int = 6
     blends: int = 3
     splices: int = 3
+    #: And in all, at a point of a sweep that no neighbour has reached.
+    likeliest: int = 2
     #: Beyond this many radians a kick scrambles the phase, and one more turn hardly matters.
     long_flight_radians: float = 150.0
     #: About a single body, and beyond this many, routes differ only in their number of turns.
@@ -43,6 +45,8 @@ class SearchTuning(NamedTuple):
     #: is for those that come from moves or continuation, of which there are many.
     contending: float = 1.1
     close_contending: float = 1.04
+    #: One that then fails, with a defect above this, is sharpened again with every step checked.
+    hidden_defect: float = 5e-3
     #: Constraints are in the way of a candidate if they raise its own Δv by this factor.
     obstructed: float = 1.1
     #: Its likely mean throttle: may be out of reach; surely is; too far out to give a least time.

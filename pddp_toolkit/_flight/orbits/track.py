@@ -1,0 +1,48 @@
+"""An unpowered flight that is flown once, and then read at many times."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pddp_toolkit._flight.orbits.coast import EXACT_TOLERANCE, unpowered
+from pddp_toolkit._flight.propagation.flight import Flight, record_flight
+from pddp_toolkit._flight.propagation.lazy import lazy
+from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._problem.scenario.transfer import Transfer
+
+
+class Track:
+    """In days and the scenario's units. It pickles without its flights, which hold addresses."""
+
+    def __init__(self, carrier: Transfer, legs: Sequence[tuple[ArrayLike, Any]]) -> None:
+        """Each leg is a series of times, and the state from which to start at all but the last."""
+        self._carrier, self._legs = carrier, legs
+
+    def states(self, t_days: np.ndarray) -> np.ndarray:
+        """NaN where no leg reaches."""
+        fractions, states = t_days / self._carrier.duration_days, np.full((len(t_days), 6), np.nan)
+        for flight in self._flights:
+            first, last = sorted(flight.fractions[[0, -1]])
+            if (is_flown := (first <= fractions) & (fractions <= last)).any():
+                cartesian = flight.at(fractions[is_flown]).cartesian
+                states[is_flown] = cartesian * flight.problem.state_unit
+        return states
+
+    @lazy
+    def _flights(self) -> list[Flight]:
+        problem = scaled_problem(self._carrier)
+        return [
+            record_flight(
+                problem,
+                unpowered(problem),
+                np.divide(t_days, self._carrier.duration_days),
+                np.array([problem.point_at(state) for state in states]),
+                EXACT_TOLERANCE,
+            )
+            for t_days, states in self._legs
+        ]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._carrier, self._legs)

@@ -1,0 +1,120 @@
+"""The derivative of an extremal's cost by the design variables, which is zero at their optimum.
+
+    ∂J/∂θ = λ(t0)·∂x0/∂θ − H(t0) ∂t0/∂θ − λ(tf)·∂xf/∂θ + H(tf) ∂tf/∂θ
+
+Under a user's own terminal conditions there is no xf, and Ψ depends on neither θ nor time.
+"""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import (
+    COORDINATES,
+    COST,
+    FUEL_WEIGHT,
+    OUTPUT_HAMILTONIAN,
+    ROW_WIDTH,
+    STATES,
+)
+from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._problem.scenario.design_space import Boundaries
+
+# Differences are over this share of `range_units`.
+_NUDGE = 2e-6
+# A variable that moves its end only a little still counts as this many radians over its range.
+_BOUNDED_RADIANS = 3.0
+# Beside a libration point the flow all but stops, and says nothing about the size of a move.
+SLOWEST_FLOW = 0.05
+
+
+def range_units(problem: ScaledProblem) -> np.ndarray:
+    """A radian of each variable, if its range is all that is known."""
+    space = problem.space
+    units = (space.upper - space.lower) / np.where(space.is_periodic, math.tau, _BOUNDED_RADIANS)
+    times = [index for index in (space.duration_index, space.delay_index) if index is not None]
+    units[times] = problem.duration_days / _BOUNDED_RADIANS
+    return np.asarray(units)
+
+
+def boundary_slopes(problem: ScaledProblem, designs: np.ndarray | None = None) -> Boundaries:
+    """The derivatives of each part, by variable and coordinate; for each design, if given any."""
+    if designs is None:
+        return Boundaries(*(part[0] for part in boundary_slopes(problem, problem.design[None])))
+    nudges = _NUDGE * range_units(problem)
+    count, size = designs.shape
+    offsets = np.array([np.diag(nudges), -np.diag(nudges)])[:, None]
+    parts = problem.boundaries((designs[:, None] + offsets).reshape(-1, size))
+    slopes = []
+    for part in parts:
+        ahead, behind = part.reshape(2, count, size, -1)
+        change = ahead - behind
+        for angle in problem.dynamics.angles() if change.shape[-1] > 1 else ():
+            change[..., angle] = (change[..., angle] + math.pi) % math.tau - math.pi
+        slopes.append(change / (2 * nudges[:, None]))
+    return Boundaries(slopes[0][..., 0], slopes[1][..., 0], *slopes[2:])
+
+
+def radian_units(problem: ScaledProblem, slopes: Boundaries | None = None) -> np.ndarray:
+    """The change in each variable that moves an end by about a radian of the motion there."""
+    params, slopes = problem.params(), slopes or boundary_slopes(problem)
+    points, clocks = np.array([problem.departure, problem.arrival]), (0.0, 1.0)
+    rates = np.sqrt(evaluate_outputs(problem, params, np.array(clocks), points).total_pull)
+    sizes, delays = 1 / range_units(problem), (slopes.start, slopes.start + slopes.duration)
+    for point, at, rate, moves, delay in zip(
+        points, clocks, rates, slopes[2:], delays, strict=True
+    ):
+        flow = np.linalg.norm(problem.rates(params, at, point)[:COORDINATES]) / problem.duration
+        slips = np.linalg.norm(moves, axis=1) / max(flow, SLOWEST_FLOW)
+        sizes = np.fmax(sizes, rate * np.maximum(slips, np.abs(delay)))
+    return np.asarray(1 / sizes)
+
+
+def reduced_gradients(
+    problem: ScaledProblem,
+    params: np.ndarray,
+    designs: np.ndarray,
+    slopes: Boundaries,
+    ends: np.ndarray,
+) -> np.ndarray:
+    """A row for each design near the problem's own; `ends` has the first and last point of each."""
+    start_days, duration_days = problem.space.times(designs)
+    days = np.column_stack([start_days, start_days + duration_days]) - problem.start_days
+    outputs = evaluate_outputs(
+        problem, params, days.ravel() / problem.duration_days, ends.reshape(-1, ROW_WIDTH)
+    )
+    hamiltonians = outputs.values[:, OUTPUT_HAMILTONIAN].reshape(-1, 2, 1)
+    costates = ends[:, :, None, STATES : STATES + COORDINATES]
+    gradients = np.vecdot(costates[:, 0], slopes.departure) - hamiltonians[:, 0] * slopes.start
+    gradients += hamiltonians[:, 1] * (slopes.start + slopes.duration)
+    if problem.has_arrival_state:
+        gradients -= np.vecdot(costates[:, 1], slopes.arrival)
+    return np.asarray(gradients)
+
+
+def reduced_gradient(problem: ScaledProblem, params: np.ndarray, *ends: np.ndarray) -> np.ndarray:
+    """Of the extremal with this first and last point."""
+    designs = problem.design[None]
+    slopes = boundary_slopes(problem, designs)
+    return np.asarray(reduced_gradients(problem, params, designs, slopes, np.array([ends]))[0])
+
+
+def transversality_residual(flight: Flight) -> float:
+    """The largest share of the objective that one variable could gain in a radian, to first order.
+
+    A variable that presses on its bound can gain nothing.
+    """
+    problem, space = flight.problem, flight.problem.space
+    is_for_time = space.is_objective.any()
+    if space.is_objective.all():
+        return 0.0
+    if not flight.complete:
+        return math.nan
+    gradient = reduced_gradient(problem, flight.params, flight.points[0], flight.points[-1])
+    cost = flight.ends[:, COST].sum()
+    if is_for_time and not flight.params[FUEL_WEIGHT]:
+        # The costates have any scale, and the slope in the duration is the price of time.
+        cost = gradient[space.duration_index] * problem.duration_days
+    gradient[space.is_objective | space.is_pressing(problem.design, gradient)] = 0.0
+    return float(np.abs(gradient * radian_units(problem)).max() / max(abs(cost), 1e-300))

@@ -1,0 +1,94 @@
+"""`pddp sweep`: a scenario over the values of one or two keys."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pddp_toolkit as pddp
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._interfaces.cli.progress import ProgressLine
+from pddp_toolkit._interfaces.cli.solve import NOT_CONVERGED, check_workers, with_flags
+
+_FORM = "KEY=FIRST:LAST:COUNT"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("scenario", type=Path, metavar="SCENARIO.toml", help="`pddp example` lists some")
+    add("--vary", action="append", required=True, metavar=_FORM, help="once or twice")
+    add("--out", type=Path, required=True, metavar="DIR", help="an interrupted sweep resumes there")
+    add("--effort", metavar="quick|normal|thorough", help="of the searches from nothing")
+    add("--seed", metavar="N", help="seed of every random choice")
+    add("--workers", type=int, metavar="N", help="processes that share the points")
+    add("--time-limit", dest="time_limit_s", metavar="SECONDS", help="for each point")
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from pddp_toolkit._interfaces.output.files import writable_folder
+
+    check_workers(arguments)
+    transfer = with_flags(pddp.load(arguments.scenario), arguments)
+    vary = dict(map(_read_range, arguments.vary))
+    if len(vary) < len(arguments.vary) or len(vary) > 2:
+        raise InputError("give --vary once, or twice with different keys")
+    folder = writable_folder(arguments.out)
+    with ProgressLine(sys.stderr) as progress:
+        found = pddp.sweep(
+            transfer,
+            vary,
+            workers=arguments.workers,
+            progress=None if arguments.quiet else progress,
+            checkpoint=folder / "points",
+        )
+    found.save(folder)
+    solved, families = found.converged.sum(), found.family.max()
+    print(f"{solved} of {found.converged.size} points converged; families: {families}.")
+    if not found.is_complete:
+        print("The sweep was interrupted; the same command resumes it.")
+    if solved:
+        best = found.solution()
+        print(f"\nThe best point is in {best.save(folder / 'best')}:\n{best}")
+    print(f"\nThe table is {folder / 'sweep.csv'}, and the picture {folder / 'sweep.png'}")
+    return 0 if solved and found.is_complete else NOT_CONVERGED
+
+
+def _read_range(text: str) -> tuple[str, list[Any]]:
+    import numpy as np
+
+    from pddp_toolkit._problem.inputs.spelling import fold, quote
+    from pddp_toolkit._problem.inputs.values import number, whole_number
+    from pddp_toolkit._solver.sweeps.grid import MOST_POINTS
+
+    key, _, rest = (part.strip() for part in text.partition("="))
+    *parts, count = rest.split(":")
+    is_date = fold(key).rpartition(".")[2] == "epoch"
+    if len(parts) != 2 and not (is_date and len(parts) > 2):
+        raise InputError(f"--vary must be {_FORM}, such as thrust_n=0.3:0.6:7, not {quote(text)}")
+    size = whole_number(count, f"the count of {key}")
+    if not 2 <= size <= MOST_POINTS:
+        raise InputError(f"the count of {key} must be from 2 to {MOST_POINTS}, not {size}")
+    if is_date:
+        first, last = _two_dates(parts, key)
+        return key, [first + (last - first) * i / (size - 1) for i in range(size)]
+    return key, np.linspace(number(parts[0], key), number(parts[1], key), size).tolist()
+
+
+def _two_dates(parts: list[str], key: str) -> tuple[datetime, datetime]:
+    """A time of day has colons of its own, so find the one colon that leaves two dates."""
+    from pddp_toolkit.astro import normalise_epoch
+
+    errors = []
+    for cut in sorted(range(1, len(parts)), key=lambda cut: abs(2 * cut - len(parts))):
+        try:
+            texts = [normalise_epoch(":".join(half)) for half in (parts[:cut], parts[cut:])]
+        except InputError as error:
+            errors.append(error)
+            continue
+        first, last = (datetime.fromisoformat(text.replace(":60", ":59")) for text in texts)
+        return first, last
+    raise InputError(f"--vary {key}: {errors[0]}")

@@ -1,0 +1,39 @@
+"""What `check_plugin` asks of an end: that it is finite, smooth, and periodic where it says so."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+
+_PROBES, _AGREEMENT = 16, 1e-7
+# Along a smooth line of this many steps, no second difference is this large beside the first ones.
+_STEPS, _KINK = 4000, 0.2
+
+
+def end_faults(problem: ScaledProblem) -> Iterator[str]:
+    """Of the problem's arrival."""
+    space, rng = problem.space, np.random.default_rng(0)
+    upper = np.where(np.isfinite(space.upper), space.upper, problem.design)
+
+    def states(designs: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.asarray(space.boundaries(designs).arrival / problem.state_unit)
+
+    probes = rng.uniform(space.lower, upper, (_PROBES, len(space)))
+    if not np.isfinite(states(np.vstack([probes, space.lower, upper]))).all():
+        yield "its state is not finite everywhere within the bounds of its variables"
+        return
+    for index in range(len(space))[space.slices[1]]:
+        name, line = space.names[index].removeprefix("arrival_"), np.tile(probes[0], (_STEPS, 1))
+        line[:, index] = np.linspace(space.lower[index], upper[index], _STEPS)
+        along = states(line)
+        slopes, bends = (np.linalg.norm(np.diff(along, n, axis=0), axis=1) for n in (1, 2))
+        if not np.isfinite(along).all():
+            yield f"its state is not finite for every value of {name}"
+        elif not slopes.any():
+            yield f"its state does not depend on the variable {name}"
+        elif bends.max() > _KINK * slopes.max():
+            yield f"its state has a jump or a corner along {name}, and must be smooth"
+        elif space.is_periodic[index] and np.abs(along[-1] - along[0]).max() > _AGREEMENT:
+            yield f"{name} is periodic, but the state differs between its lower and upper values"

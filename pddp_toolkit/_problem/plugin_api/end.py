@@ -1,0 +1,112 @@
+"""What an end plugin gives the toolkit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
+from pddp_toolkit._public import public
+
+if TYPE_CHECKING:
+    from pddp_toolkit.astro import Ephemerides
+
+
+@public()
+@dataclass(frozen=True)
+class Variable:
+    """A design variable: a number that the solver chooses.
+
+    Attributes:
+        name: What results call it; by custom it ends in its unit.
+        lower: Its least value.
+        upper: Its greatest value.
+        periodic: Whether `upper` is the same as `lower`, so that neither is a bound.
+        start: The value that every search begins from; if None, the whole range is tried.
+    """
+
+    name: str
+    lower: float
+    upper: float
+    periodic: bool = False
+    start: float | None = None
+
+
+@public()
+class End:
+    """Base of end plugins: the states from which a flight may depart, or at which it may arrive.
+
+    A plugin is a dataclass whose fields are its scenario keys. It works in the scenario's units,
+    and counts time in days from the first departure epoch.
+
+    Attributes:
+        dynamics: The transfer's model, which `prepare` sets.
+        is_arrival: Which end this is; it is set before `prepare` is called.
+        ephemerides: The kernels that this end was sampled from, if any; a solution then holds only
+            at its own date.
+    """
+
+    dynamics: Dynamics
+    is_arrival: bool
+    ephemerides: Ephemerides | None = None
+
+    def prepare(self, transfer: Any) -> None:
+        """Take what is needed from the transfer; called once, on the transfer's own copy.
+
+        Args:
+            transfer: The `Transfer` that is being built. Its `departure` and `arrival` are
+                stand-ins until those ends have been prepared.
+        """
+        self.dynamics = transfer.dynamics
+
+    def variables(self) -> Sequence[Variable]:
+        """What is free about this end; by default, nothing."""
+        return ()
+
+    def X(self, free: Mapping[str, Expression], t_days: Expression) -> Vector:
+        """State position and velocity, in SymPy; every subclass must, or else give `states`.
+
+        Args:
+            free: A symbol for each of `variables`, by its name.
+            t_days: The time of this end, as a symbol.
+
+        Returns:
+            Six smooth expressions, on the model's Cartesian axes and in the scenario's units.
+        """
+        raise NotImplementedError
+
+    def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        """Evaluate position and velocity; by default, from `X`.
+
+        Args:
+            free: An array for each of `variables`, by its name. Its values may lie a little beyond
+                their bounds.
+            t_days: An array of times, of the same length.
+
+        Returns:
+            A row of six numbers for each; NaN at a time when the end is not known.
+        """
+        return self._function(t_days, *(free[variable.name] for variable in self.variables()))
+
+    @property
+    def _function(self) -> Callable[..., np.ndarray]:
+        if "_lambdified" not in vars(self):
+            from sympy import Dummy
+
+            from pddp_toolkit._problem.plugin_api.numeric import as_function
+            from pddp_toolkit._problem.plugin_api.symbols import TIME
+
+            symbols = {variable.name: Dummy() for variable in self.variables()}
+            state = list(self.X(symbols, TIME))
+            if len(state) != 6:
+                raise InputError(f"X() gives {len(state)} expressions where 6 are needed")
+            vars(self)["_lambdified"] = as_function(state, list(symbols.values()))
+        function: Callable[..., np.ndarray] = vars(self)["_lambdified"]
+        return function
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_lambdified"}

@@ -1,0 +1,114 @@
+"""Departures and arrivals as users give them: six numbers, a file's row, or a plugin's table."""
+
+import copy
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.settings import settings_of
+from pddp_toolkit._problem.inputs.spelling import match, quote
+from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
+from pddp_toolkit._problem.plugin_api.end import End, Variable
+from pddp_toolkit._problem.plugin_api.plugin_tables import PluginRole
+from pddp_toolkit._problem.readers.horizons import VectorTable
+from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, nominal_value
+from pddp_toolkit._problem.scenario.state_files import open_end, with_catalogue_orbit
+from pddp_toolkit._problem.scenario.states import read_state
+from pddp_toolkit.astro import normalise_epoch
+
+END = PluginRole("ends", "kind", End)
+# Near a circular orbit: of unit radius, or high above the Earth.
+_STAND_IN, _STAND_IN_UNITS = np.array([0.6, 0.7, 0.1, -0.8, 0.6, 0.2]), np.repeat([4e4, 3.0], 3)
+GivenEnd = End | VectorTable | tuple[float, ...]
+
+
+@dataclass
+class FixedState(End):
+    numbers: tuple[float, ...]
+
+    def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        return np.tile(self.numbers, (len(t_days), 1))
+
+
+def read_end(given: Any, key: str, dynamics: Dynamics, folder: Path) -> GivenEnd:
+    """A plugin that has yet to be prepared, a table that has yet to be placed, or a state."""
+    if isinstance(given, VectorTable):
+        return given
+    if isinstance(given, Mapping):
+        keys = list(map(str, given))
+        if match("file", keys) and not match("kind", keys):
+            given = open_end(given, key, dynamics, folder)
+        else:
+            given = with_catalogue_orbit(given, key, dynamics, folder)
+    if isinstance(given, End | Mapping):
+        return _plugin(given, key, dynamics, folder)
+    return given if isinstance(given, VectorTable) else read_state(given, dynamics, key)
+
+
+def _plugin(given: Any, key: str, dynamics: Dynamics, folder: Path) -> End:
+    """Settings that are named `state` and `epoch` take all that those of `[transfer]` do."""
+    end: End = END.build(given, key, folder=folder)
+    values = {name: getattr(end, name) for name in settings_of(type(end))}
+    if values.get("state") is not None:
+        object.__setattr__(end, "state", read_state(values["state"], dynamics, f"{key}.state"))
+    if values.get("epoch") is not None:
+        with _blaming(end, f"{key.removeprefix('transfer.')}.epoch"):
+            object.__setattr__(end, "epoch", normalise_epoch(values["epoch"]))
+    return end
+
+
+def first_state(end: GivenEnd, dynamics: Dynamics) -> tuple[float, ...]:
+    """Its state, or one from which a model can take its scales until that is known."""
+    if isinstance(end, End):
+        return tuple((_STAND_IN * (1.0 if dynamics.nondimensional else _STAND_IN_UNITS)).tolist())
+    return tuple(end.states[0].tolist()) if isinstance(end, VectorTable) else end
+
+
+def prepared_end(given: End, key: str, transfer: Any) -> tuple[End, tuple[float, ...]]:
+    """A prepared copy, and its nominal state. The transfer's model must be prepared."""
+    end = copy.copy(given)
+    object.__setattr__(end, "is_arrival", key == "arrival")
+    with _blaming(end, key):
+        end.prepare(transfer)
+        variables = list(end.variables())
+        _check_variables(variables, key)
+        free = {variable.name: np.array([nominal_value(variable)]) for variable in variables}
+        t_days = np.array([transfer.duration_days if key == "arrival" else 0.0])
+        states = np.asarray(end.states(free, t_days), dtype=float)
+        if states.shape != (1, 6) or not np.isfinite(states).all():
+            raise InputError(f"its state is not six finite numbers, but {quote(states.tolist())}")
+    return end, tuple(states[0].tolist())
+
+
+def _check_variables(variables: list[Any], key: str) -> None:
+    for variable in variables:
+        if not isinstance(variable, Variable):
+            raise InputError(f"variables() must list Variable objects, not {quote(variable)}")
+        name, lower, upper = variable.name, variable.lower, variable.upper
+        is_taken = [v.name for v in variables].count(name) > 1 or f"{key}_{name}" == DELAY_NAME
+        if not str(name).isidentifier() or is_taken:
+            raise InputError(f"the variable {quote(name)} needs a plain name of its own")
+        if not -math.inf < lower < upper < math.inf:
+            raise InputError(f"the variable {name} has the empty range [{lower}, {upper}]")
+        if not (variable.periodic or lower <= nominal_value(variable) <= upper):
+            raise InputError(f"the variable {name} starts outside its range")
+
+
+@contextmanager
+def _blaming(end: End, key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"transfer.{key}: {error}") from error.__cause__
+    except NotImplementedError as error:
+        raise InputError(f"transfer.{key}: {type(end).__name__} must define X()") from error
+    except (TypeError, ValueError, LookupError, NameError) as error:
+        raise InputError(
+            f"transfer.{key}: {type(end).__name__} raised {type(error).__name__}: {error}"
+        ) from error

@@ -1,0 +1,91 @@
+"""When a flight may depart, and how long it may take."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.quantities import is_quantity
+from pddp_toolkit._problem.inputs.settings import Setting
+from pddp_toolkit._problem.inputs.spelling import quote
+from pddp_toolkit._problem.plugin_api.end import Variable
+from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, DURATION_NAME
+from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time, normalise_epoch
+
+# A minimum-time search may lengthen the flight that the scenario suggests.
+MINIMUM_TIME_STRETCH = 4.0
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each of the first two holds one value, or the first and the last of a range."""
+
+    durations_days: tuple[float, ...]
+    epochs: tuple[str, ...]
+    is_for_time: bool
+
+    @classmethod
+    def read(cls, duration_days: Any, epoch: Any, declared: Setting, objective: str) -> "Schedule":
+        key = "transfer.duration_days"
+        durations = tuple(
+            declared.read(part, key) for part in _one_or_two(duration_days, key, "least, greatest")
+        )
+        if durations[0] > durations[-1]:
+            raise InputError(
+                f"{key} is the empty range {list(durations)}; write it as [least, greatest]"
+            )
+        given = [] if epoch is None else _one_or_two(epoch, "transfer.epoch", "first, last")
+        try:
+            epochs = tuple(map(normalise_epoch, given))
+        except InputError as error:
+            raise InputError(f"transfer.epoch: {error}") from None
+        if len(epochs) == 2 and ephemeris_time(epochs[0]) > ephemeris_time(epochs[1]):
+            raise InputError(
+                f"transfer.epoch is an empty window, from {epochs[0]} back to {epochs[1]}; write "
+                "it as [first, last]"
+            )
+        return cls(durations, epochs, objective == "time")
+
+    @property
+    def window_days(self) -> float:
+        if len(self.epochs) < 2:
+            return 0.0
+        return (ephemeris_time(self.epochs[1]) - ephemeris_time(self.epochs[0])) / DAY_S
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether the duration is only a guess."""
+        return self.is_for_time and len(self.durations_days) == 1
+
+    @property
+    def span_days(self) -> float:
+        stretch = MINIMUM_TIME_STRETCH if self.is_open_ended else 1.0
+        return self.window_days + stretch * self.durations_days[-1]
+
+    @property
+    def variables(self) -> list[Variable]:
+        least, greatest, found = self.durations_days[0], self.durations_days[-1], []
+        if self.is_open_ended:
+            found.append(Variable(DURATION_NAME, 0.0, math.inf, start=least))
+        elif least < greatest or self.is_for_time:
+            found.append(Variable(DURATION_NAME, least, greatest))
+        if self.window_days:
+            found.append(Variable(DELAY_NAME, 0.0, self.window_days))
+        return found
+
+    @property
+    def as_given(self) -> dict[str, Any]:
+        """The keys of `[transfer]`."""
+        parts: dict[str, Any] = {"duration_days": self.durations_days, "epoch": self.epochs}
+        return {key: list(p) if len(p) > 1 else p[0] for key, p in parts.items() if p}
+
+
+def _one_or_two(given: Any, key: str, form: str) -> list[Any]:
+    is_array = is_quantity(given) or hasattr(given, "isscalar") or isinstance(given, np.ndarray)
+    if not (given.shape if is_array else isinstance(given, list | tuple)):
+        return [given]
+    if len(given) != 2:
+        raise InputError(f"{key} must be one value or a range, [{form}], not {quote(given)}")
+    return [given[0], given[1]]

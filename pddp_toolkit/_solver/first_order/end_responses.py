@@ -1,0 +1,55 @@
+"""How an extremal answers small changes at its ends: the sweep, with other right-hand sides."""
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import CANONICAL, STATES
+from pddp_toolkit._compiler.runtime.jit import entry
+from pddp_toolkit._compiler.runtime.simd import load_row, store_row, zero_row
+from pddp_toolkit._solver.first_order.riccati_sweep import (
+    Damping,
+    RightHandSide,
+    predict_step,
+    sweep_backward,
+)
+from pddp_toolkit._solver.first_order.shooting_nodes import (
+    DEFECT,
+    END,
+    MULTIPLIER,
+    NODE_CHANGE,
+    Linearisation,
+    ShootingNodes,
+)
+
+#: Rows of a forcing: the defect after the first stage; and Ψ, with the last stage's costates.
+FIRST, LAST = range(2)
+# Asking for the parameters too keeps the sweep going on a saddle. Their direction must be zero.
+_WHOLE_SWEEP = RightHandSide(1.0, 1.0)
+
+
+@entry
+def solve_end_responses(
+    blank: ShootingNodes,
+    linear: Linearisation,
+    damping: Damping,
+    forcings: np.ndarray,
+    changes: np.ndarray,
+    time_changes: np.ndarray,
+) -> None:
+    """For each forcing, fill in the change of every node and of its time.
+
+    `blank` has the extremal's fractions and terminal derivatives, at least two stages, and zero
+    for its nodes. The step is linear in the residuals, so it then answers the forcing alone.
+    """
+    last = len(blank.stages) - 2
+    for k in range(last + 2):
+        store_row(linear.stages[k], MULTIPLIER, zero_row())
+    for n in range(len(forcings)):
+        store_row(blank.stages[0], DEFECT, load_row(forcings[n], FIRST))
+        store_row(blank.stages[last], DEFECT, load_row(forcings[n], LAST))
+        for i in range(STATES, CANONICAL):
+            blank.stages[last, END, i] = forcings[n, LAST, i]
+        sweep_backward(blank, linear, damping, _WHOLE_SWEEP)
+        predict_step(blank, linear, damping, _WHOLE_SWEEP, linear.work[0, 0])
+        for k in range(last + 2):
+            store_row(changes[n], k, load_row(linear.stages[k], NODE_CHANGE))
+            time_changes[n, k] = linear.time_changes[k]

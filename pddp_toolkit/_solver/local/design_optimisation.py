@@ -1,0 +1,93 @@
+"""Newton's method on the design variables, in a trust region, over extremals with fixed ends."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import FUEL_WEIGHT, SMOOTHING
+from pddp_toolkit._solver.local.design_steps import Extremal, bounded_step, extremal_near
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.tuning.design import DESIGN
+
+
+def optimise_design(
+    iterate: Iterate,
+    monitor: Monitor,
+    goal: float,
+    is_enough: Callable[[Iterate], bool] = lambda iterate: False,
+) -> Iterate:
+    """Until a step promises less than the share `goal` of the cost; it never ends worse.
+
+    A minimum-time flight's duration is held, since its cost here is what that duration lacks.
+    """
+    if iterate.problem.space.is_objective.all() or not (here := extremal_near(iterate, monitor)):
+        return iterate
+    radius, failures = DESIGN.first_radius, 0
+    is_sharp = iterate.params[FUEL_WEIGHT] and iterate.params[SMOOTHING] <= DESIGN.near_smoothing
+    radius *= DESIGN.sharp_radius_share if is_sharp else 1.0
+    for _ in range(DESIGN.most_sharp_steps if is_sharp else DESIGN.most_steps):
+        model, (lower, upper) = here.model, here.room
+        step = bounded_step(model, lower, upper, radius)
+        promise = -(model.gradient + model.hessian @ step / 2) @ step
+        if not promise > goal * abs(here.cost):
+            break
+        trial, length = here.after(step, monitor), float(np.linalg.norm(step))
+        gain = _gain(here, trial, step, promise) if trial else -np.inf
+        if trial and gain > DESIGN.least_agreement * promise:
+            here = trial
+            if is_enough(here.iterate):
+                break
+            if gain > DESIGN.good_agreement * promise:
+                radius = _grown(radius, length, trial)
+        else:
+            radius, failures = DESIGN.radius_shrinkage * length, failures + 1
+            if radius < DESIGN.least_radius or failures == DESIGN.most_failures:
+                break
+    return here.iterate
+
+
+def minima_along(iterate: Iterate, index: int, sense: int, monitor: Monitor) -> list[Iterate]:
+    """Drive one variable uphill from a minimum, with the others at their best; list later minima.
+
+    It goes on until the cost has risen too far, or the variable has covered its range.
+    """
+    here, space = extremal_near(iterate, monitor), iterate.problem.space
+    if here is None:
+        return []
+    found: list[Extremal] = []
+    least, remaining = here.cost, (space.upper - space.lower)[index]
+    radius, failures, is_falling = DESIGN.first_radius, 0, False
+    for _ in range(DESIGN.most_scan_steps):
+        lower, upper = here.room
+        lower[index] = upper[index] = push = np.clip(sense * radius, lower[index], upper[index])
+        if not push or remaining <= 0 or failures == DESIGN.most_failures:
+            break
+        trial = here.after(bounded_step(here.model, lower, upper, 2 * radius), monitor)
+        if trial is None:
+            radius, failures = DESIGN.radius_shrinkage * radius, failures + 1
+            continue
+        was_falling, is_falling = is_falling, trial.cost < here.cost
+        found += [here] * (was_falling and not is_falling)
+        remaining -= abs(push) * here.model.units[index]
+        here, least, radius = trial, min(least, trial.cost), _grown(radius, radius, trial)
+        if here.cost > least + DESIGN.greatest_rise * abs(least):
+            break
+    found += [here] * is_falling
+    near = [low for low in found if low.cost < least + DESIGN.worthy_rise * abs(least)]
+    best = sorted(near, key=lambda low: low.cost)[: DESIGN.most_scanned_minima]
+    return [optimise_design(low.iterate, monitor, DESIGN.smooth_goal) for low in best]
+
+
+def _grown(radius: float, length: float, trial: Extremal) -> float:
+    if trial.iterations > DESIGN.easy_iterations:
+        return radius
+    return min(max(radius, DESIGN.radius_growth * length), DESIGN.greatest_radius)
+
+
+def _gain(here: Extremal, trial: Extremal, step: np.ndarray, promise: float) -> float:
+    """Where the fall in cost is lost in the integrator's error, the gradients still show it."""
+    fall, before, after = here.cost - trial.cost, here.model, trial.model
+    if max(promise, abs(fall)) > DESIGN.cost_noise * abs(here.cost):
+        return fall
+    return float(-(before.gradient + after.gradient * before.units / after.units) @ step / 2)

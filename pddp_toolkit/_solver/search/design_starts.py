@@ -1,0 +1,100 @@
+"""Starts for free ends and times: each design is drawn, and held while a guess is made."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, count
+from typing import TypeAlias
+
+import numpy as np
+
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.transversality import radian_units
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.search.candidates import CandidatePool
+from pddp_toolkit._solver.search.novelty import Novelty
+from pddp_toolkit._solver.search.starts import Starts
+from pddp_toolkit._solver.tuning.design import DESIGN
+
+#: A design, and the rank and the number of the planned guesses to make there.
+_Visit: TypeAlias = tuple[np.ndarray, int, int]
+_Guesser: TypeAlias = Callable[[_Visit, np.random.Generator], list[InitialGuess]]
+
+
+class DesignDraws:
+    """Designs that fill their space evenly, however many are taken: a shifted Kronecker lattice."""
+
+    def __init__(self, problem: ScaledProblem, rng: np.random.Generator) -> None:
+        self._problem, space = problem, problem.space
+        # A search for faster flights looks below the problem's own duration.
+        upper = np.where(space.is_objective, np.maximum(problem.design, space.lower), space.upper)
+        self._lower, self.spans = space.lower[space.is_drawn], (upper - space.lower)[space.is_drawn]
+        # More time seldom costs fuel, and opens more routes.
+        self._is_duration = (np.arange(len(space)) == space.duration_index) & ~space.is_objective
+        size, ratio = len(self.spans), 2.0
+        for _ in range(30):
+            ratio = (1 + ratio) ** (1 / (size + 1))
+        self._strides, self._place = ratio ** -np.arange(1.0, size + 1), rng.random(size)
+
+    def take(self, draws: int) -> list[np.ndarray]:
+        is_drawn = self._problem.space.is_drawn
+        upper = self._problem.space.upper[is_drawn]
+        designs = np.tile(self._problem.design, (draws, 1))
+        for design in designs:
+            self._place = (self._place + self._strides) % 1
+            longer = np.minimum(self._place / (1 - DESIGN.longest_share), 1) ** DESIGN.duration_skew
+            shares = np.where(self._is_duration[is_drawn], longer, self._place)
+            design[is_drawn] = np.minimum(self._lower + shares * self.spans, upper)
+        return list(designs)
+
+
+class DesignStarts:
+    """What `Starts` offers, over drawn designs."""
+
+    sufficient_share = DESIGN.sufficient_share
+
+    def __init__(
+        self,
+        problem: ScaledProblem,
+        revolutions: int | None,
+        rng: np.random.Generator,
+        for_each: Callable[[_Guesser, Sequence[_Visit]], list[list[InitialGuess]]],
+    ) -> None:
+        self._problem, self._revolutions, self._for_each = problem, revolutions, for_each
+        self._draws, self._turns = DesignDraws(problem, rng), count()
+        self._novelty, self._used = Novelty(), Counter[bytes]()
+        self._from_parents = Starts(problem, revolutions, self._novelty)
+        self.is_spiral = self._from_parents.is_spiral
+
+    def planned(self) -> Iterator[list[InitialGuess]]:
+        radians = self._draws.spans / radian_units(self._problem)[self._problem.space.is_drawn]
+        wanted = np.prod(np.maximum(1.0, radians / DESIGN.radians_per_draw))
+        draws = int(np.clip(wanted, DESIGN.fewest_draws, DESIGN.most_draws))
+        for batch in filter(None, (DESIGN.fewest_draws, draws - DESIGN.fewest_draws)):
+            visits = [self._visit(d, DESIGN.guesses_per_draw) for d in self._draws.take(batch)]
+            yield [*chain(*self._for_each(lambda visit, _: self._likeliest(*visit), visits))]
+
+    def random(self, candidates: CandidatePool, rng: np.random.Generator) -> list[InitialGuess]:
+        """Rounds take turns to branch off new ends, and off the best routes so far."""
+        if next(self._turns) % 2 and candidates.cheapest:
+            return self._from_parents.random(candidates, rng, off_routes=True)
+        guesses = []
+        for design in self._draws.take(DESIGN.draws_per_round):
+            if starts := self._starts_at(design):
+                guesses += self._likeliest(*self._visit(design, 1))
+                guesses += starts.random(candidates, rng, DESIGN.kicks_per_draw)
+        return guesses
+
+    def _starts_at(self, design: np.ndarray) -> Starts | None:
+        problem = self._problem.at(design)
+        return (
+            Starts(problem, self._revolutions, self._novelty) if problem.has_finite_ends else None
+        )
+
+    def _visit(self, design: np.ndarray, number: int) -> _Visit:
+        """The greatest duration is drawn often, and gets new guesses each time."""
+        self._used[design.tobytes()] += number
+        return design, self._used[design.tobytes()] - number, number
+
+    def _likeliest(self, design: np.ndarray, first: int, number: int) -> list[InitialGuess]:
+        starts = self._starts_at(design)
+        return [guess.at(design) for guess in starts.likeliest(first, number)] if starts else []

@@ -1,0 +1,1 @@
+"""Trade studies: one transfer solved over a grid of values."""

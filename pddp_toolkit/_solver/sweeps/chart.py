@@ -1,0 +1,133 @@
+"""What a sweep knows so far, and which warm starts are still worth making."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._solver.sweeps.grid import Index
+from pddp_toolkit._solver.sweeps.points import Point
+from pddp_toolkit._solver.tuning.search import SEARCH
+from pddp_toolkit._solver.tuning.sweep import SWEEP
+
+
+SEARCHES = ("whole", "likeliest")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One solve at a point, and its outcome."""
+
+    index: Index
+    #: The lineage that it started from, or the name of a search from nothing.
+    start: str
+    point: Point | None
+    iterations: int = 0
+
+    def to_record(self) -> dict[str, Any]:
+        return {
+            "index": self.index,
+            "start": self.start,
+            "point": self.point and asdict(self.point),
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Trial":
+        point = record["point"] and Point(**record["point"])
+        return cls(tuple(map(int, record["index"])), str(record["start"]), point)
+
+
+class Partition(dict[str, str]):
+    """Sets of lineages; each that has been joined to another points to it."""
+
+    def root(self, lineage: str) -> str:
+        while lineage in self:
+            lineage = self[lineage]
+        return lineage
+
+    def join(self, first: str, second: str) -> None:
+        kept, other = sorted(map(self.root, (first, second)))
+        if kept != other:
+            self[other] = kept
+
+
+@dataclass
+class Chart:
+    """The best at each point."""
+
+    points: dict[Index, Point] = field(default_factory=dict)
+    tried: dict[Index, list[str]] = field(default_factory=dict)
+    #: Lineages that have met in one solution; and on one route, perhaps with other burns.
+    branches: Partition = field(default_factory=Partition)
+    families: Partition = field(default_factory=Partition)
+    #: Pairs of the lineage that a warm start came from, and the one that it jumped to.
+    jumps: list[tuple[str, str]] = field(default_factory=list)
+    iterations: int = 0
+
+    def add(self, trial: Trial) -> bool:
+        """Return whether it is the best there now."""
+        self.tried.setdefault(trial.index, []).append(trial.start)
+        self.iterations += trial.iterations
+        new, old = trial.point, self.points.get(trial.index)
+        is_best = new is not None
+        if new and old:
+            is_same = abs(new.cost - old.cost) <= SWEEP.same_cost * old.cost
+            if is_same or new.shares_route_with(old):
+                self.families.join(old.lineage, new.lineage)
+            if is_same:
+                self.branches.join(old.lineage, new.lineage)
+            is_best = not is_same and new.cost < old.cost
+        if new and new.lineage != trial.start and trial.start not in SEARCHES:
+            self._note_jump(trial.start, new.lineage)
+        if new and is_best:
+            self.points[trial.index] = new
+        return is_best
+
+    def _note_jump(self, start: str, end: str) -> None:
+        """One that a warm start undoes was only a long step."""
+        root = self.families.root
+        if any((root(there), root(back)) == (root(end), root(start)) for there, back in self.jumps):
+            self.families.join(start, end)
+        self.jumps.append((start, end))
+
+    def is_worth_trying(self, source: Index, target: Index) -> bool:
+        """Each branch is carried to each point beside it once."""
+        if source not in self.points:
+            return False
+        known = [self.points[target].lineage] if target in self.points else []
+        seen = {self.branches.root(lineage) for lineage in known + self.tried.get(target, [])}
+        return self.branches.root(self.points[source].lineage) not in seen
+
+    def lost_with_thrust_to_spare(self) -> list[Index]:
+        """Where warm starts have failed, though no neighbour is near the engine's limit."""
+        lost = []
+        for index, starts in sorted(self.tried.items()):
+            steps = [sign * row for row in np.eye(len(index), dtype=int) for sign in (-1, 1)]
+            beside = filter(None, (self.points.get(tuple(index + step)) for step in steps))
+            duties = [point.duty for point in beside]
+            if index not in self.points and "whole" not in starts and duties:
+                lost += [index] * (max(duties) < SEARCH.doubtful_duty)
+        return lost
+
+    def about(self, line: Sequence[Index]) -> "Chart":
+        """A copy that knows only those points."""
+        points = {index: self.points[index] for index in line if index in self.points}
+        tried = {index: list(self.tried[index]) for index in line if index in self.tried}
+        return Chart(points, tried, Partition(self.branches))
+
+    def open_lines(self, shape: Index, axis: int) -> Iterator[list[Index]]:
+        """The stretches along that axis in which some warm start is worth making."""
+        for other in np.ndindex(*shape[:axis], *shape[axis + 1 :]):
+            line = [(*other[:axis], i, *other[axis:]) for i in range(shape[axis])]
+            for first in range(0, len(line) - 1, SWEEP.longest_stretch):
+                part = line[first : first + SWEEP.longest_stretch + 1]
+                if any(self.is_worth_trying(*step) for step in both_ways(part)):
+                    yield part
+
+
+def both_ways(line: Sequence[Index]) -> list[tuple[Index, Index]]:
+    """Each step there, and then each step back."""
+    there = list(pairwise(line))
+    return there + [(target, source) for source, target in reversed(there)]

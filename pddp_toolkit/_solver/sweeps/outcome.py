@@ -1,0 +1,117 @@
+"""What a sweep has found."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.arguments import check_whole_number
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._public import public
+from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.sweeps.chart import Chart
+from pddp_toolkit._solver.sweeps.grid import Grid, Index
+from pddp_toolkit._solver.sweeps.points import FIGURES, Point
+
+
+@public()
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """What `sweep` returns. Each array has an axis for each key, and NaN where nothing converged.
+
+    Attributes:
+        transfer: The transfer that was varied.
+        keys: What was varied.
+        values: For each key, its values; dates are ISO text.
+        status: "converged"; "not_converged", which is no proof that there is no flight; or
+            "not_tried", after Ctrl-C, or in a grid where nothing around it converged.
+        final_mass_kg: The mass at arrival.
+        propellant_kg: The mass that is spent.
+        delta_v_m_s: The Δv.
+        duration_days: The time of flight.
+        family: Points with the same number were continued one from another. They count from 1,
+            the largest family first; 0 is for no solution.
+        is_complete: False if Ctrl-C ended the sweep early.
+    """
+
+    transfer: Transfer
+    keys: tuple[str, ...]
+    values: tuple[list[Any], ...] = field(repr=False)
+    status: np.ndarray = field(repr=False)
+    final_mass_kg: np.ndarray = field(repr=False)
+    propellant_kg: np.ndarray = field(repr=False)
+    delta_v_m_s: np.ndarray = field(repr=False)
+    duration_days: np.ndarray = field(repr=False)
+    family: np.ndarray = field(repr=False)
+    is_complete: bool
+    _grid: Grid = field(repr=False)
+    _points: dict[Index, Point] = field(repr=False)
+
+    @classmethod
+    def _of(cls, grid: Grid, chart: Chart, is_complete: bool) -> Sweep:
+        figures = {key: np.full(grid.shape, np.nan) for key in FIGURES}
+        status, family = np.full(grid.shape, "not_tried", object), np.zeros(grid.shape, int)
+        points = dict(sorted(chart.points.items()))
+        sizes = Counter(chart.families.root(point.lineage) for point in points.values())
+        numbers = {name: number for number, (name, _) in enumerate(sizes.most_common(), 1)}
+        for index in chart.tried:
+            status[index] = "converged" if index in points else "not_converged"
+        for index, point in points.items():
+            family[index] = numbers[chart.families.root(point.lineage)]
+            for key, array in figures.items():
+                array[index] = point.figures[key]
+        keys = tuple(key.label for key in grid.keys)
+        return cls(
+            grid.transfer,
+            keys,
+            tuple(grid.values),
+            status.astype(str),
+            family=family,
+            is_complete=is_complete,
+            _grid=grid,
+            _points=points,
+            **figures,
+        )
+
+    @property
+    def converged(self) -> np.ndarray:
+        """Whether each point has a verified solution."""
+        return np.asarray(self.status == "converged")
+
+    def solution(self, *index: int) -> Solution:
+        """Fly one point again.
+
+        Args:
+            *index: Its place among the values of each key; by default, the best point.
+
+        Returns:
+            Its solution.
+
+        Raises:
+            InputError: If nothing converged there.
+        """
+        if not index and self._points:
+            index = min(self._points, key=lambda place: self._points[place].cost)
+        index = tuple(check_whole_number(i, "an index", 0) for i in index)
+        if index not in self._points:
+            raise InputError(f"the sweep has no solution at {index or 'any point'}")
+        return self._points[index].solution(self._grid.transfer_at(index))
+
+    def save(self, directory: str | Path) -> Path:
+        """Write sweep.csv and sweep.png.
+
+        Args:
+            directory: The folder, which is made if need be.
+
+        Returns:
+            The folder's path.
+        """
+        # The writer draws, and so lies in a higher layer; this is only a shortcut to it.
+        writer = import_module("pddp_toolkit._interfaces.output.sweep_files")
+        return Path(writer.save_sweep(self, directory))

@@ -1,0 +1,89 @@
+"""Solving at the points of a sweep: from nothing, or from a neighbour."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.thrust_continuation import duty_of
+from pddp_toolkit._solver.local.warm_start import problem_near
+from pddp_toolkit._solver.methods.auto import Search
+from pddp_toolkit._solver.results import stored
+from pddp_toolkit._solver.results.families import PROBES, cost_of
+from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.results.verdict import verify
+from pddp_toolkit._solver.sweeps.grid import Index
+from pddp_toolkit._solver.tuning.sweep import SWEEP
+
+#: The attributes of a solution that a sweep tabulates.
+FIGURES = ("final_mass_kg", "propellant_kg", "delta_v_m_s", "duration_days")
+
+
+@dataclass(frozen=True)
+class Point:
+    """A converged solution as plain data, which is far lighter than a result."""
+
+    cost: float
+    #: The mean throttle; 0 for minimum time, which no engine is too weak for.
+    duty: float
+    #: FIGURES, `departure_utc` and `design`.
+    figures: dict[str, Any]
+    trajectory: dict[str, Any]
+    #: At PROBES.
+    positions: list[list[float]]
+    #: Points that were continued one from another share it.
+    lineage: str
+
+    @classmethod
+    def of(cls, solution: Solution, lineage: str) -> "Point":
+        figures = {key: getattr(solution, key) for key in (*FIGURES, "departure_utc", "design")}
+        iterate = solution._iterate
+        if solution._verification.is_open_loop:
+            iterate = replace(iterate, gains=None)
+        positions = solution.state(PROBES * solution.duration_days)[:, :3].tolist()
+        duty = duty_of(iterate) * (solution.transfer.objective == "fuel")
+        return cls(
+            cost_of(solution), duty, figures, stored.trajectory_record(iterate), positions, lineage
+        )
+
+    def shares_route_with(self, other: "Point") -> bool:
+        apart = np.abs(np.subtract(self.positions, other.positions)).max()
+        return bool(apart <= SWEEP.route_change * np.ptp(self.positions, axis=0).max())
+
+    def solution(self, transfer: Transfer) -> Solution:
+        """Flown again."""
+        return verify(transfer, stored.read_iterate(transfer, vars(self)), "auto")
+
+
+def solve_point(
+    transfer: Transfer, index: Index, start: Solution | str, monitor: Monitor
+) -> tuple[Solution | None, bool]:
+    """From a neighbour's solution, or by the search of that name; and whether the route jumped."""
+
+    def best_after(step: Callable[[Search], None]) -> Solution | None:
+        search = Search(transfer, np.random.default_rng([transfer.solver.seed, *index]), monitor)
+        return search.best_after(lambda: step(search))
+
+    if isinstance(start, str):
+        return best_after(Search.from_nothing if start == "whole" else Search.from_likeliest), False
+    # In a grid a point has more neighbours to learn from, so only a jump calls for a second try.
+    for is_thorough in (True,) if len(index) == 1 else (False, True):
+        found = best_after(partial(Search.from_neighbour, guess=start, is_thorough=is_thorough))
+        if not (found and _has_jumped(start, found)):
+            return found, False
+    return found, True
+
+
+def _has_jumped(neighbour: Solution, solution: Solution) -> bool:
+    """Whether its route is further from the neighbour's than the change of their ends explains."""
+    fractions = np.concatenate([[0.0, 1.0], PROBES])
+    old, new = (s.state(fractions * s.duration_days)[:, :3] for s in (neighbour, solution))
+    near = problem_near(neighbour, solution.transfer)
+    ends = np.vstack(near.space.boundaries(near.design[None])[2:])[:, :3]
+    forced = np.linalg.norm(ends - old[:2], axis=1).max()
+    allowed = SWEEP.end_leverage * forced + SWEEP.route_change * np.ptp(old, axis=0).max()
+    return bool(np.linalg.norm(new - old, axis=1).max() > allowed)

@@ -1,0 +1,129 @@
+"""`sweep`: whole searches at a few points, and warm starts from there to all the rest."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import count, product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.methods.attempt import catching_interrupts, warm_up
+from pddp_toolkit._solver.parallel.cores import MOST_WORKERS, default_workers
+from pddp_toolkit._solver.parallel.restart_job import pack
+from pddp_toolkit._solver.parallel.solve import check_objects
+from pddp_toolkit._solver.results.records import Progress, Reporter
+from pddp_toolkit._solver.sweeps.chart import Chart, Trial
+from pddp_toolkit._solver.sweeps.grid import Grid, Index
+from pddp_toolkit._solver.sweeps.journal import Journal
+from pddp_toolkit._solver.sweeps.outcome import Sweep
+from pddp_toolkit._solver.sweeps.task_pool import TaskPool
+from pddp_toolkit._solver.sweeps.tasks import Task
+from pddp_toolkit._solver.tuning.sweep import SWEEP
+
+
+def sweep(
+    transfer: Transfer,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    workers: int | None = None,
+    progress: Reporter | None = None,
+    checkpoint: str | Path | None = None,
+) -> Sweep:
+    """Solve a transfer over a line or a grid of values, and verify every point.
+
+    A few points get a whole search. Each solution is then a guess for its neighbours, in every
+    direction, until no point gains. The answer does not depend on `workers`. Ctrl-C ends the sweep
+    with what it has.
+
+    Args:
+        transfer: The problem. Its `time_limit_s` applies to each point.
+        vary: One or two keys, each with its values in order. A key is one of `[spacecraft]` or
+            `[transfer]`, or a plugin's, such as "arrival.v_inf_km_s" or "constraints.0.radius_km".
+        workers: The processes that share the points; by default, one for each core.
+        progress: A function that is called now and then with a `Progress` record.
+        checkpoint: A folder that keeps finished points. The same sweep takes them from there when
+            it is run again.
+
+    Returns:
+        The figures at every point, and their solutions.
+    """
+    check_type(transfer, Transfer, "transfer")
+    workers = default_workers() if workers is None else workers
+    workers = check_whole_number(workers, "workers", 1, MOST_WORKERS)
+    check_objects(progress=progress, checkpoint=checkpoint)
+    if transfer.solver.method != "auto":
+        raise InputError('solver.method "published" has no sweep; use "auto"')
+    if transfer.solver.restarts > 1:
+        raise InputError("a sweep has no solver.restarts; raise solver.effort instead")
+    grid, chart = Grid(transfer, vary), Chart()
+    journal = None if checkpoint is None else Journal(checkpoint, grid)
+    warm_up(grid.transfer_at((0,) * len(grid.shape)), progress)
+    for trial in journal.trials() if journal else ():
+        chart.add(trial)
+    monitor = Monitor()
+
+    def take(trials: list[Trial]) -> None:
+        if journal:
+            journal.append(trials)
+        for trial in trials:
+            chart.add(trial)
+        if progress:
+            progress(_progress(grid, chart))
+
+    payload = pack(grid)
+    with catching_interrupts(monitor), TaskPool(workers, Task(payload, [], ""), monitor) as pool:
+        _fill(grid, chart, partial(Task, payload), lambda tasks: pool.run(tasks, take))
+    return Sweep._of(grid, chart, is_complete=monitor.status is None)
+
+
+def _fill(
+    grid: Grid,
+    chart: Chart,
+    task: Callable[[list[Index], Chart | str], Task],
+    run: Callable[[list[Task]], bool],
+) -> None:
+    """Each round is planned from what the rounds before it found, and so whoever runs it."""
+
+    def spread() -> bool:
+        quiet_rounds = 0
+        for turn in count():
+            lines = list(chart.open_lines(grid.shape, turn % len(grid.shape)))
+            quiet_rounds = 0 if lines else quiet_rounds + 1
+            if quiet_rounds == len(grid.shape) or turn == SWEEP.most_rounds * max(grid.shape):
+                break
+            if not run([task(line, chart.about(line)) for line in lines]):
+                return False
+        return True
+
+    anchors = [index for index in _anchors(grid.shape) if "whole" not in chart.tried.get(index, [])]
+    is_going = run([task([index], "whole") for index in anchors]) and spread()
+    while is_going and (lost := chart.lost_with_thrust_to_spare()[: SWEEP.rescues_per_round]):
+        is_going = run([task([index], "whole") for index in lost]) and spread()
+    # What no neighbour has reached may be an island: first a coarse lattice, then a fine one.
+    for stride in SWEEP.island_strides[len(grid.shape) - 1]:
+        unreached = [
+            index
+            for index in np.ndindex(*grid.shape)
+            if index not in chart.tried and not any(i % stride for i in index)
+        ]
+        size = SWEEP.longest_stretch
+        parts = [unreached[first : first + size] for first in range(0, len(unreached), size)]
+        is_going = is_going and run([task(part, "likeliest") for part in parts]) and spread()
+
+
+def _anchors(shape: Index) -> Iterable[Index]:
+    most = SWEEP.anchors[len(shape) - 1]
+    places = (np.linspace(0, size - 1, min(size, most)).round() for size in shape)
+    return product(*(place.astype(int).tolist() for place in places))
+
+
+def _progress(grid: Grid, chart: Chart) -> Progress:
+    masses_kg = (point.figures["final_mass_kg"] for point in chart.points.values())
+    phase = f"{len(chart.tried)} of {np.prod(grid.shape)} points"
+    starts = sum(map(len, chart.tried.values()))
+    return Progress(phase, starts, chart.iterations, max(masses_kg, default=None))

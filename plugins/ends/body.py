@@ -1,0 +1,120 @@
+"""A planet, or any other body that the kernels hold."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from pddp_toolkit import End, InputError, Table, Transfer, Variable, setting
+from pddp_toolkit._problem.inputs.spelling import match, quote, suggestion
+from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit._problem.scenario.states import state_unit
+from pddp_toolkit.astro import Ephemerides, Frame
+from pddp_toolkit.astro.frames import DIFFERENCE_STEP_S
+from pddp_toolkit.astro.segments import SPICE_LOCK
+from pddp_toolkit.astro.solar_system import BODIES
+
+from ..sampling import DAY_S, covered_span, first_departure_et
+from .excess_speed import excess_speed_setting, excess_variables, with_excess
+
+# The step is halved until the spline is this near the kernels, in position and in velocity.
+TABLE_ERROR = 1e-10
+FIRST_STEP_DAYS, MOST_SAMPLES = 1.0, 400_000
+# Tables begin and end on multiples of this from J2000, so that nearby dates share one.
+BLOCK_DAYS = 128
+# A table that ends with its kernel still serves this far beyond.
+EDGE_DAYS = 1e-3
+
+
+@dataclass
+class BodyEnd(End):
+    """A body of the SPICE kernels. Its own gravity is left out, as in patched conics."""
+
+    body: str | int = setting("name or NAIF code; a planet other than the Earth is its barycentre")
+    v_inf_km_s: float = excess_speed_setting()
+    kernels: Sequence[Path] = setting(
+        "SPK files or meta-kernels; if absent, the model's own or the shipped DE440", default=()
+    )
+
+    def prepare(self, transfer: Transfer) -> None:
+        super().prepare(transfer)
+        code, frame = naif_code(self.body), self.dynamics.frame()
+        for name in self.dynamics.bodies(TIME):
+            if name in BODIES and code in (naif_code(name), BODIES[name].naif_id):
+                raise InputError(
+                    f"the body {name!r} attracts in this model, so no flight can reach its centre; "
+                    'give an orbit about it, with kind = "elements"'
+                )
+        inherited = self.dynamics.ephemerides or Ephemerides()
+        self.ephemerides = Ephemerides(self.kernels or inherited.kernels)
+        first_et = first_departure_et(transfer, 'kind = "body"')
+        named = next((name for name in BODIES if naif_code(name) == code), code)
+        self._first_day, self._unit = first_et / DAY_S, state_unit(self.dynamics)
+        bodies = (frame.centre, named, *(frame.turns_with or ()))
+        stamps = tuple(map(_last_change, self.ephemerides.kernels))
+        first, last = self._first_day + np.array([-1, transfer.span_days + 1])
+        blocks = math.floor(first / BLOCK_DAYS), math.ceil(last / BLOCK_DAYS)
+        try:
+            span_et = blocks[0] * BLOCK_DAYS * DAY_S, blocks[1] * BLOCK_DAYS * DAY_S
+            self._table = _table(code, frame, self.ephemerides, span_et, stamps)
+        except InputError:
+            start_et, end_et = covered_span(transfer, self.ephemerides, bodies)
+            # The rates of turning axes are differences, which need a little room.
+            span_et = start_et + 2 * DIFFERENCE_STEP_S, end_et - 2 * DIFFERENCE_STEP_S
+            self._table = _table(code, frame, self.ephemerides, span_et, stamps)
+
+    def variables(self) -> list[Variable]:
+        return excess_variables(self.v_inf_km_s)
+
+    def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        table, days = self._table, self._first_day + t_days
+        states = table.evaluate(days) * self._unit
+        states[(days < table.start - EDGE_DAYS) | (days > table.end + EDGE_DAYS)] = np.nan
+        return with_excess(states, free, self.dynamics)
+
+
+def naif_code(body: str | int) -> int:
+    text = str(body).strip()
+    if text.removeprefix("-").isdecimal() and len(text) < 11:
+        return int(text)
+    if name := match(text, BODIES):
+        known = BODIES[name]
+        return known.naif_id // 100 if known.parent == "sun" and name != "earth" else known.naif_id
+    import spiceypy
+
+    with SPICE_LOCK, spiceypy.no_found_check():
+        code, is_known = spiceypy.bodn2c(text) if text else (0, False)
+    if not is_known:
+        raise InputError(
+            f"the body {quote(body)} is unknown; {suggestion(text, BODIES)}, or give a NAIF code"
+        )
+    return int(code)
+
+
+def _last_change(kernel: str | os.PathLike[str]) -> float | None:
+    return os.path.getmtime(kernel) if os.path.exists(kernel) else None
+
+
+@lru_cache(maxsize=32)
+def _table(
+    code: int, frame: Frame, ephemerides: Ephemerides, span_et: tuple[float, float], _: object
+) -> Table:
+    """Non-dimensional states, by days from J2000."""
+    start_et, end_et = span_et
+    count = 8 + math.ceil((end_et - start_et) / DAY_S / FIRST_STEP_DAYS)
+    while True:
+        et_s = np.linspace(start_et, end_et, 2 * count - 1)
+        states = frame.from_j2000(et_s, ephemerides.states(code, frame.centre, et_s), ephemerides)
+        coarse, fine = (
+            Table("body", start_et / DAY_S, end_et / DAY_S, rows) for rows in (states[::2], states)
+        )
+        errors = np.abs(coarse.evaluate(et_s / DAY_S) - states).reshape(-1, 2, 3).max(axis=(0, 2))
+        sizes = np.abs(states).reshape(-1, 2, 3).max(axis=(0, 2))
+        # Half the step leaves 1/64 of a quintic's error.
+        if (errors < 64 * TABLE_ERROR * sizes).all() or 4 * count > MOST_SAMPLES:
+            return fine
+        count = 2 * count - 1

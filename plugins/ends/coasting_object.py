@@ -1,0 +1,69 @@
+"""Something that coasts in the transfer's own model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit import End, InputError, Spacecraft, Transfer, Variable, setting
+from pddp_toolkit._flight.orbits.track import Track
+from pddp_toolkit.astro import ephemeris_time
+from pddp_toolkit.astro.epochs import format_times
+
+from ..sampling import DAY_S, first_departure_et
+from .excess_speed import excess_speed_setting, excess_variables, with_excess
+
+# Derivatives are differences, which reach a little beyond the first and the last time.
+PADDING_DAYS = 0.5
+
+
+@dataclass
+class CoastingObject(End):
+    """An asteroid, a station or anything else that coasts in the model from a known state."""
+
+    state: Any = setting("its position and velocity, [x, y, z, vx, vy, vz]")
+    at_days: float | None = setting(
+        "when it has that state, from the first departure epoch",
+        default=None,
+        at_least=-50_000,
+        at_most=50_000,
+    )
+    epoch: Any = setting("or that date, in UTC", default=None)
+    v_inf_km_s: float = excess_speed_setting()
+
+    def prepare(self, transfer: Transfer) -> None:
+        super().prepare(transfer)
+        if (self.at_days is None) == (self.epoch is None):
+            raise InputError("say when the object has its state, with either at_days or epoch")
+        known_days, epoch = self.at_days, transfer.epoch
+        if known_days is None:
+            first_et = first_departure_et(transfer, "an object's epoch")
+            known_days = (ephemeris_time(self.epoch) - first_et) / DAY_S
+        # A model of the real sky is tabulated from its epoch on, so the track needs an earlier one.
+        self._lead_days = max(0.0, -known_days) if self.dynamics.ephemerides else 0.0
+        if self._lead_days:
+            (epoch,) = format_times(ephemeris_time(epoch) - self._lead_days * DAY_S, decimals=6)
+        padding_days = min(PADDING_DAYS, transfer.span_days)
+        first, known, last = self._lead_days + np.array([0.0, known_days, transfer.span_days])
+        try:
+            carrier = Transfer(
+                dynamics=self.dynamics,
+                spacecraft=Spacecraft(1, 1, 1000),
+                departure=self.state,
+                arrival=self.state,
+                duration_days=max(known, last),
+                epoch=epoch,
+            )
+        except InputError as error:
+            raise InputError(str(error).replace("transfer.departure", "state")) from None
+        edges = min(first - padding_days, known), max(last + padding_days, known)
+        self._track = Track(carrier, [([known, edge], [self.state]) for edge in edges])
+        if not np.isfinite(self._track.states(np.array([first, last]))).all():
+            raise InputError("the object hits a body within the transfer's dates; check its state")
+
+    def variables(self) -> list[Variable]:
+        return excess_variables(self.v_inf_km_s)
+
+    def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        return with_excess(self._track.states(self._lead_days + t_days), free, self.dynamics)

@@ -1,0 +1,155 @@
+"""An orbit by its osculating elements, some of which may be free."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+from pddp_toolkit import End, InputError, Transfer, Variable, setting
+from pddp_toolkit._problem.inputs.spelling import match, quote
+from pddp_toolkit._problem.plugin_api.aliases import aliases_of
+from pddp_toolkit._problem.plugin_api.numeric import as_function, time_derivative
+from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit._problem.scenario.states import state_unit
+
+from ..sampling import DAY_S
+
+KEYS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "anomaly_deg")
+GREATEST_FREE_E = 0.95
+#: A free semi-major axis stays within this factor of the other end's distance.
+FREE_A_RANGE = 20.0
+#: A free anomaly on a hyperbola stays within this share of the way to the asymptote.
+HYPERBOLIC_REACH = 0.9
+
+
+@dataclass
+class Elements(End):
+    """Osculating elements about a body; those left out are free.
+
+    The axes are the model's at the first departure epoch, and do not turn. A circular orbit's
+    periapsis lies at its node, and an equatorial one's node on the x axis, unless they are given.
+    """
+
+    a_km: float | None = setting("semi-major axis; negative for a hyperbola", default=None)
+    e: float | None = setting("eccentricity", default=None, at_least=0, at_most=1000)
+    i_deg: float | None = setting("inclination", default=None, at_least=0, at_most=180)
+    raan_deg: float | None = setting("right ascension of the ascending node", default=None)
+    argp_deg: float | None = setting("argument of periapsis", default=None)
+    anomaly_deg: float | None = setting("true anomaly", default=None)
+    body: str | None = setting("which body it orbits; by default the model's first", default=None)
+
+    def prepare(self, transfer: Transfer) -> None:
+        super().prepare(transfer)
+        self._given = {key: getattr(self, key) for key in KEYS if getattr(self, key) is not None}
+        if not self._given:
+            raise InputError(f"elements needs at least one of {', '.join(KEYS)}")
+        if self.e == 0:
+            self._given.setdefault("argp_deg", 0.0)
+        if self.i_deg in (0, 180):
+            self._given.setdefault("raan_deg", 0.0)
+        self._choose_body()
+        self._check_shape()
+        other = transfer.departure if self.is_arrival else transfer.arrival
+        self._variables = self._free_elements(self._shape_of(np.array(other)))
+
+    def _choose_body(self) -> None:
+        bodies = self.dynamics.bodies(TIME)
+        name = match(self.body or next(iter(bodies), ""), [*bodies, *aliases_of(bodies)])
+        if name is None:
+            known = ", ".join(bodies) or "none"
+            raise InputError(f"the body {quote(self.body)} is not in this model; it has {known}")
+        body = bodies[name]
+        self._name, self._radius_km = aliases_of(bodies).get(name, name), body.radius_km or 0.0
+        rates = [time_derivative(part) for part in body.position]
+        self._centre = sympy.Tuple(*body.position, *rates, body.gm)
+        self._still_centre = None
+        if all(rate == 0 for rate in rates):
+            numbers = {symbol: symbol.value for symbol in self._centre.free_symbols}
+            self._still_centre = np.array([self._centre.xreplace(numbers)], dtype=float)
+
+    def _centre_at(self, t: np.ndarray) -> np.ndarray:
+        """Non-dimensional position, velocity and GM."""
+        if self._still_centre is not None:
+            return self._still_centre
+        if "_lambdified" not in vars(self):
+            vars(self)["_lambdified"] = as_function(self._centre)
+        return np.asarray(vars(self)["_lambdified"](t))
+
+    def _check_shape(self) -> None:
+        a_km, e = self.a_km, self.e
+        if a_km == 0 or e == 1:
+            raise InputError("a_km = 0 and e = 1 describe no orbit; give an ellipse or a hyperbola")
+        is_open = (a_km or 1) < 0 or (e or 0) > 1
+        if is_open and not ((a_km or 1) < 0 and (e or 0) > 1):
+            raise InputError(
+                f"a_km = {a_km} and e = {e} contradict each other; an ellipse has a_km > 0 and "
+                "e < 1, and a hyperbola needs both a_km < 0 and e > 1"
+            )
+        if a_km is not None and (periapsis_km := a_km * (1 - (e or 0))) <= self._radius_km:
+            raise InputError(
+                f"its periapsis is {periapsis_km:.6g} km from the centre of the body "
+                f"{self._name!r}, whose radius is {self._radius_km:g} km; a_km is no altitude"
+            )
+        if e and self.anomaly_deg and 1 + e * math.cos(math.radians(self.anomaly_deg)) <= 0:
+            raise InputError(
+                f"anomaly_deg = {self.anomaly_deg:g} contradicts e = {e:g}; the asymptotes lie at "
+                f"±{math.degrees(math.acos(-1 / e)):.6g}°"
+            )
+
+    def _shape_of(self, state: np.ndarray) -> dict[str, float]:
+        """The size, eccentricity and tilt of the orbit through a state."""
+        *centre, gm = self._centre_at(np.zeros(1))[0]
+        position, velocity = np.split(state / state_unit(self.dynamics) - centre, 2)
+        velocity = velocity + np.cross([0, 0, self.dynamics.frame_rate], position)
+        distance, momentum = np.linalg.norm(position), np.cross(position, velocity)
+        e = float(np.linalg.norm(np.cross(velocity, momentum) / gm - position / distance))
+        a = momentum @ momentum / gm / (1 - e**2) if e < GREATEST_FREE_E else distance
+        tilt_deg = math.degrees(math.atan2(math.hypot(*momentum[:2]), momentum[2]))
+        return {"a_km": float(a) * self.dynamics.length_km, "e": e, "i_deg": tilt_deg}
+
+    def _free_elements(self, other: dict[str, float]) -> list[Variable]:
+        """Size, eccentricity and tilt start from the other end's, where they are cheapest."""
+        ranges = {"e": (0.0, GREATEST_FREE_E), "i_deg": (0.0, 180.0)}
+        if self.a_km is None:
+            least_km = max(self._radius_km / (1 - (self.e or 0)), other["a_km"] / FREE_A_RANGE)
+            ranges["a_km"] = least_km, max(other["a_km"], least_km) * FREE_A_RANGE
+        elif self.a_km > 0:
+            ranges["e"] = 0.0, min(GREATEST_FREE_E, 1 - self._radius_km / self.a_km)
+        found = []
+        for key in (key for key in KEYS if key not in self._given):
+            if key in ranges:
+                lower, upper = ranges[key]
+                # At e = 0 or i = 0, the angles would not know which way to turn.
+                inset = 0.0 if key == "a_km" else 0.01 * (upper - lower)
+                start = min(max(other[key], lower + inset), upper - inset)
+                found.append(Variable(key, lower, upper, start=start))
+            elif key == "anomaly_deg" and (self.e or 0) > 1:
+                reach = HYPERBOLIC_REACH * math.degrees(math.acos(-1 / (self.e or 1)))
+                found.append(Variable(key, -reach, reach))
+            else:
+                found.append(Variable(key, 0.0, 360.0, periodic=True))
+        return found
+
+    def variables(self) -> list[Variable]:
+        return self._variables
+
+    def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        model, elements = self.dynamics, {**self._given, **free}
+        t = t_days * DAY_S / model.time_s
+        a_km, e, *angles = np.broadcast_arrays(*(elements[key] for key in KEYS), t)[:-1]
+        tilt, node, periapsis, anomaly = np.radians(angles)
+        centre, parameter = self._centre_at(t), a_km / model.length_km * (1 - e**2)
+        node, latitude = node - model.frame_rate * t, periapsis + anomaly
+
+        def direction(angle: Any) -> np.ndarray:
+            planar = np.exp(1j * node) * (np.cos(angle) + 1j * np.sin(angle) * np.cos(tilt))
+            return np.array([planar.real, planar.imag, np.sin(angle) * np.sin(tilt)])
+
+        position = parameter / (1 + e * np.cos(anomaly)) * direction(latitude)
+        heading = direction(latitude + math.pi / 2) + e * direction(periapsis + math.pi / 2)
+        velocity = np.sqrt(centre[:, 6] / parameter) * heading
+        velocity[:2] -= model.frame_rate * np.array([-position[1], position[0]])
+        return np.asarray((np.vstack([position, velocity]).T + centre[:, :6]) * state_unit(model))

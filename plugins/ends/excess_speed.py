@@ -1,0 +1,33 @@
+"""A bounded velocity relative to a target, in any direction."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit import Dynamics, Variable, setting
+
+
+def excess_speed_setting() -> Any:
+    return setting("greatest relative speed", default=0.0, at_least=0, at_most=1000)
+
+
+def excess_variables(v_inf_km_s: float) -> list[Variable]:
+    """Its size, and its direction on the model's axes. More speed is nearly always a gain."""
+    if not v_inf_km_s:
+        return []
+    return [
+        Variable("v_inf_km_s", 0.0, v_inf_km_s, start=v_inf_km_s),
+        Variable("v_inf_azimuth_deg", 0.0, 360.0, periodic=True),
+        Variable("v_inf_elevation_deg", -90.0, 90.0, start=0.0),
+    ]
+
+
+def with_excess(states: np.ndarray, free: Mapping[str, np.ndarray], model: Dynamics) -> np.ndarray:
+    if not free:
+        return states
+    azimuth, elevation = np.radians([free["v_inf_azimuth_deg"], free["v_inf_elevation_deg"]])
+    level = np.cos(elevation)
+    heading = np.array([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
+    speed = free["v_inf_km_s"] * (model.time_s / model.length_km if model.nondimensional else 1)
+    return np.hstack([states[:, :3], states[:, 3:] + (speed * heading).T])
