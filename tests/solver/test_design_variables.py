@@ -229,3 +229,13 @@ def test_a_burn_that_appears_in_the_last_step_of_sharpening_is_not_lost():
     """At this point of the pork-chop plot, S all but touches zero for months."""
     point = free("body").replace(epoch="2028-10-12T19:04:36.923077", duration_days=4960 / 13)
     assert pddp.solve(point).final_mass_kg > 1272
+
+
+def test_enough_excess_speed_needs_no_thrust_and_leaves_no_residual():
+    ends = {
+        key: {"kind": "body", "body": body, "v_inf_km_s": 4}
+        for key, body in (("departure", "earth"), ("arrival", "mars"))
+    }
+    solution = pddp.solve(free("body").replace(**ends, epoch="2028-11-25", duration_days=300))
+    assert solution.converged and solution.propellant_kg < 1e-6
+    assert solution.transversality_residual == 0

@@ -13,6 +13,7 @@ from pddp_toolkit._compiler.layout import (
     COORDINATES,
     COST,
     FUEL_WEIGHT,
+    MASS,
     OUTPUT_HAMILTONIAN,
     ROW_WIDTH,
     STATES,
@@ -27,6 +28,7 @@ _NUDGE = 2e-6
 _BOUNDED_RADIANS = 3.0
 # Beside a libration point the flow all but stops, and says nothing about the size of a move.
 SLOWEST_FLOW = 0.05
+_NO_PROPELLANT = 1e-12
 
 
 def range_units(problem: ScaledProblem) -> np.ndarray:
@@ -111,6 +113,9 @@ def transversality_residual(flight: Flight) -> float:
         return 0.0
     if not flight.complete:
         return math.nan
+    # A flight that only coasts can gain nothing, and any small costates would fly it.
+    if 1 - flight.points[-1, MASS] < _NO_PROPELLANT:
+        return 0.0
     gradient = reduced_gradient(problem, flight.params, flight.points[0], flight.points[-1])
     cost = flight.ends[:, COST].sum()
     if is_for_time and not flight.params[FUEL_WEIGHT]:

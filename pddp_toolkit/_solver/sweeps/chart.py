@@ -12,7 +12,7 @@ from pddp_toolkit._solver.sweeps.points import Point
 from pddp_toolkit._solver.tuning.search import SEARCH
 from pddp_toolkit._solver.tuning.sweep import SWEEP
 
-
+#: The searches from nothing: all of one, and its likeliest starts alone.
 SEARCHES = ("whole", "likeliest")
 
 
