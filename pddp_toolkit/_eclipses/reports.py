@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ from pddp_toolkit._problem.scenario.epoch_lookup import departure_epoch, own_eph
 from pddp_toolkit._problem.scenario.transfer import DAY_S
 from pddp_toolkit._public import public
 from pddp_toolkit.astro import Ephemerides, normalise_epoch
-from pddp_toolkit.astro.epochs import ephemeris_times, format_times
+from pddp_toolkit.astro.epochs import as_datetime, ephemeris_times, format_times
 from pddp_toolkit.astro.frames import nearby_bodies
 from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
 
@@ -168,7 +168,7 @@ def eclipse_sweep(
 
 def _epochs_between(first: str, last: str, step_days: float) -> list[str]:
     # Stepping by the calendar keeps the time of day across a leap second.
-    start, end = (datetime.fromisoformat(text.replace(":60", ":59")) for text in (first, last))
+    start, end = as_datetime(first), as_datetime(last)
     if end < start:
         raise InputError(f"the sweep would end at {last}, before it starts at {first}")
     if step_days <= 0:

@@ -38,6 +38,11 @@ def normalise_epoch(value: Any) -> str:
     return text.rstrip("0").rstrip(".")
 
 
+def as_datetime(utc: str) -> datetime:
+    """Of ISO text. A datetime has no leap second, so the second before stands for it."""
+    return datetime.fromisoformat(utc.replace(":60", ":59"))
+
+
 def ephemeris_time(epoch: Any) -> float:
     """Convert an epoch to SPICE's ephemeris time.
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit.astro.epochs import as_datetime
 from pddp_toolkit.plots import _style as style
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def _place(axis: Any, key: str, values: list[Any]) -> np.ndarray:
         return np.array(values)
     locator = dates.AutoDateLocator()
     axis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-    return np.asarray(dates.date2num([np.datetime64(t.replace(":60", ":59")) for t in values]))
+    return np.asarray(dates.date2num([as_datetime(text) for text in values]))
 
 
 def _draw_curve(

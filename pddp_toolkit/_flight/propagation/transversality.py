@@ -109,7 +109,7 @@ def transversality_residual(flight: Flight) -> float:
     """
     problem, space = flight.problem, flight.problem.space
     is_for_time = space.is_objective.any()
-    if space.is_objective.all():
+    if not space.has_choices:
         return 0.0
     if not flight.complete:
         return math.nan

@@ -80,7 +80,7 @@ def _read_range(text: str) -> tuple[str, list[Any]]:
 
 def _two_dates(parts: list[str], key: str) -> tuple[datetime, datetime]:
     """A time of day has colons of its own, so find the one colon that leaves two dates."""
-    from pddp_toolkit.astro import normalise_epoch
+    from pddp_toolkit.astro.epochs import as_datetime, normalise_epoch
 
     errors = []
     for cut in sorted(range(1, len(parts)), key=lambda cut: abs(2 * cut - len(parts))):
@@ -89,6 +89,6 @@ def _two_dates(parts: list[str], key: str) -> tuple[datetime, datetime]:
         except InputError as error:
             errors.append(error)
             continue
-        first, last = (datetime.fromisoformat(text.replace(":60", ":59")) for text in texts)
+        first, last = map(as_datetime, texts)
         return first, last
     raise InputError(f"--vary {key}: {errors[0]}")

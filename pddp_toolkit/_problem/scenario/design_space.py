@@ -61,6 +61,11 @@ class DesignSpace:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def has_choices(self) -> bool:
+        """Whether anything is free, besides a duration that is itself the objective."""
+        return not self.is_objective.all()
+
     def times(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The departure's delay and the time of flight, for each row."""
         start, duration = np.zeros(len(designs)), np.full(len(designs), self._duration_days)

@@ -244,10 +244,10 @@ def solve_from_costates(
 ) -> Solution:
     """From costates on even stages; with `fallback`, from nothing if they lead nowhere."""
     search, problem = Search(transfer, rng, monitor), scaled_problem(transfer).at(design)
-    if not problem.has_finite_ends:
-        return search.run(*[search.from_nothing] * fallback)
-    flown_with = problem.params() if params is None else params
     rest = [search.from_nothing] if fallback else []
+    if not problem.has_finite_ends:
+        return search.run(*rest)
+    flown_with = problem.params() if params is None else params
     return search.run(
         lambda: search.from_costates(problem, flown_with, costates, not fallback), *rest
     )

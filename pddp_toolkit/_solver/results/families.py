@@ -18,16 +18,20 @@ def cost_of(solution: Solution) -> float:
     return solution.duration_days if is_timed else solution.propellant_kg
 
 
-def is_same_route(first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether two sets of positions, taken at the same fractions, nearly coincide."""
-    return bool(np.abs(first - second).max() <= SEARCH.same_route * np.ptp(first, axis=0).max())
+def is_same_route(first: np.ndarray, second: np.ndarray, *, share: float | None = None) -> bool:
+    """Whether two sets of positions, taken at the same fractions, nearly coincide.
+
+    They may differ by `share` of the route's extent; by default, as little as a search allows.
+    """
+    share = SEARCH.same_route if share is None else share
+    return bool(np.abs(first - second).max() <= share * np.ptp(first, axis=0).max())
 
 
 def _is_same(first: Solution, second: Solution) -> bool:
     difference, space = abs(cost_of(first) - cost_of(second)), first._iterate.problem.space
     if difference > SEARCH.same_cost * cost_of(first) + 1e-9:
         return False
-    if not space.is_objective.all() and difference < DESIGN.same_cost * cost_of(first):
+    if space.has_choices and difference < DESIGN.same_cost * cost_of(first):
         return True
     return is_same_route(*(s.state(PROBES * s.duration_days)[:, :3] for s in (first, second)))
 

@@ -89,7 +89,7 @@ class Exploration:
         self.starts += len(guesses)
         monitor.phase = "screening starts"
         limit = self.candidates.losing_delta_v
-        limit *= 1.0 if problem.space.is_objective.all() else DESIGN.frozen_excess
+        limit *= DESIGN.frozen_excess if problem.space.has_choices else 1.0
         for energy in self.mapper(
             lambda guess: minimise_energy(problem, guess, monitor, limit), guesses
         ):

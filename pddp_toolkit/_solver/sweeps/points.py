@@ -13,7 +13,7 @@ from pddp_toolkit._solver.local.thrust_continuation import duty_of
 from pddp_toolkit._solver.local.warm_start import problem_near
 from pddp_toolkit._solver.methods.auto import Search
 from pddp_toolkit._solver.results import stored
-from pddp_toolkit._solver.results.families import PROBES, cost_of
+from pddp_toolkit._solver.results.families import PROBES, cost_of, is_same_route
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.sweeps.grid import Index
@@ -51,8 +51,8 @@ class Point:
         )
 
     def shares_route_with(self, other: "Point") -> bool:
-        apart = np.abs(np.subtract(self.positions, other.positions)).max()
-        return bool(apart <= SWEEP.route_change * np.ptp(self.positions, axis=0).max())
+        mine, theirs = np.asarray(self.positions), np.asarray(other.positions)
+        return is_same_route(mine, theirs, share=SWEEP.route_change)
 
     def solution(self, transfer: Transfer) -> Solution:
         """Flown again."""
