@@ -31,8 +31,11 @@ if TYPE_CHECKING:
     from pddp_toolkit._problem.plugin_api.dynamics import Dynamics as Dynamics
     from pddp_toolkit._problem.plugin_api.end import End as End
     from pddp_toolkit._problem.plugin_api.end import Variable as Variable
+    from pddp_toolkit._problem.plugin_api.engine import Engine as Engine
+    from pddp_toolkit._problem.plugin_api.force import Force as Force
     from pddp_toolkit._problem.plugin_api.sun import Sun as Sun
     from pddp_toolkit._problem.plugin_api.symbols import Parameter as Parameter
+    from pddp_toolkit._problem.plugin_api.symbols import Switch as Switch
     from pddp_toolkit._problem.plugin_api.symbols import Table as Table
     from pddp_toolkit._problem.readers.catalogue import Catalogue as Catalogue
     from pddp_toolkit._problem.readers.catalogue import read_catalogue as read_catalogue
@@ -58,6 +61,8 @@ _HOMES = {
     "EclipseEvent": "_eclipses.reports",
     "EclipseSweep": "_eclipses.reports",
     "End": "_problem.plugin_api.end",
+    "Engine": "_problem.plugin_api.engine",
+    "Force": "_problem.plugin_api.force",
     "InputError": "_errors",
     "PDDP": "_interfaces.pygmo.algorithm",
     "Parameter": "_problem.plugin_api.symbols",
@@ -70,6 +75,7 @@ _HOMES = {
     "Spacecraft": "_problem.scenario.transfer",
     "Sun": "_problem.plugin_api.sun",
     "Sweep": "_solver.sweeps.outcome",
+    "Switch": "_problem.plugin_api.symbols",
     "Table": "_problem.plugin_api.symbols",
     "Transfer": "_problem.scenario.transfer",
     "TransferProblem": "_interfaces.pygmo.transfer_problem",

@@ -1,4 +1,4 @@
-"""Conical shadows to keep out of."""
+"""Conical shadows to keep out of, or to leave in time."""
 
 import math
 from collections.abc import Sequence
@@ -6,23 +6,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sympy import Symbol
+from sympy import Matrix, sqrt
 
-from pddp_toolkit import Constraint, InputError, Parameter, Sun, Transfer, setting
-from pddp_toolkit._problem.plugin_api.shadow import apparent_discs
-from pddp_toolkit.astro import RADIUS_KM
+from pddp_toolkit import Constraint, Parameter, Sun, Transfer, setting
+from pddp_toolkit._problem.plugin_api.numeric import time_derivative
+from pddp_toolkit._problem.plugin_api.stay_limit import StayLimit
+from pddp_toolkit._problem.plugin_api.sunlight import (
+    SOFTENING_ALLOWANCE_RAD,
+    check_shadow_casters,
+    discs_seen,
+    prepared_sun,
+)
 from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
-
-SUN_KEYS = ("sun_phase_deg", "kernels", "apparent_sun")
-# Rounds the point of the angle between the discs, where it has no gradient on the shadow's axis.
-AXIS_SOFTENING_RAD = 1e-6
-# The rounding adds at most ε²/2θ to an angle θ, and at a shadow's edge θ exceeds the Sun's 0.004
-# rad. Adding this to g makes sure that the rounding never shrinks the shadow.
-SOFTENING_ALLOWANCE_RAD = AXIS_SOFTENING_RAD**2 / (2 * 0.004)
 
 
 @dataclass
-class Eclipse(Constraint):
+class Eclipse(StayLimit):
     """Keep the whole Sun in view: stay out of the penumbra and umbra of each body."""
 
     bodies: Sequence[str] = setting("whose shadows to avoid", choices=OCCULTING_BODIES)
@@ -39,52 +38,43 @@ class Eclipse(Constraint):
     apparent_sun: bool | None = setting(
         "SPICE Sun: include light time and aberration", default=None
     )
+    longest_minutes: float | None = setting(
+        "allow any stay in shadow up to this long", default=None, above=0
+    )
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
         self.bodies = tuple(dict.fromkeys(self.bodies))
-        self._check_bodies()
-        self.light = self._choose_sun()
-        self.light.prepare(transfer)
+        check_shadow_casters(self.dynamics, self.bodies, "eclipse", "eclipse.bodies")
+        self.light = prepared_sun(self, "eclipse", transfer)
 
     def in_real_sky(self) -> Constraint:
         return replace(self, sun="spice", sun_phase_deg=None)
 
-    def _check_bodies(self) -> None:
-        present = self.dynamics.bodies(Symbol("t"))
-        usable = [name for name in OCCULTING_BODIES if name in present]
-        if not usable:
-            raise InputError(
-                "eclipse needs a model with a planet or a moon, such as the Earth or the Moon; "
-                "this one has " + (", ".join(present) or "no bodies")
-            )
-        if not self.bodies or not set(self.bodies) <= set(usable):
-            raise InputError(
-                f"eclipse.bodies is {list(self.bodies)}; in this model choose from {usable}"
-            )
-
-    def _choose_sun(self) -> Sun:
-        given = {key: getattr(self, key) for key in SUN_KEYS if getattr(self, key) is not None}
-        if isinstance(self.sun, str):
-            return Sun.build({"sun": self.sun, **given}, "eclipse", naming_key="sun")
-        if given:
-            raise InputError(f"eclipse: move {', '.join(given)} into the settings of its sun")
-        return Sun.build(self.sun, "eclipse.sun")
-
     def g(self, x: Any, costate: Any, t: Any) -> list[Any]:
         """The overlap of the Sun's apparent disc with each body's, in radians."""
+        return [self._overlap(name, x, t) for name in self.bodies]
+
+    def longest_stay(self) -> float | None:
+        return self.longest_minutes and 60 * self.longest_minutes / self.dynamics.time_s
+
+    def overstay(self, x: Any, t: Any, stay: Any) -> list[Any]:
+        """The overlap half a stay away from the closest approach, if the discs moved evenly."""
         assert self.light is not None
-        sun, unit_km = self.light.position(t), self.light.unit_km(t)
-        margin = Parameter("eclipse_margin", math.radians(self.margin_deg))
         overlaps = []
         for name in self.bodies:
-            body = self.dynamics.bodies(t)[name]
-            radius_km = Parameter(f"shadow_radius_{name}", body.radius_km or RADIUS_KM[name])
-            sun_disc, body_disc, apart = apparent_discs(
-                x, sun, body.position, radius_km, unit_km, AXIS_SOFTENING_RAD
-            )
-            overlaps.append(sun_disc + body_disc - apart + margin + SOFTENING_ALLOWANCE_RAD)
+            body = self.dynamics.bodies(t)[name].position
+            motion = _sight_line_rate(body, x) - _sight_line_rate(self.light.position(t), x)
+            overlaps.append(self._overlap(name, x, t, motion.dot(motion) * stay**2 / 4))
         return overlaps
+
+    def _overlap(self, name: str, x: Any, t: Any, drift_squared: Any = None) -> Any:
+        assert self.light is not None
+        sun_disc, body_disc, apart = discs_seen(self.light, name, x, t)
+        if drift_squared is not None:
+            apart = sqrt(apart**2 + drift_squared)
+        margin = Parameter("eclipse_margin", math.radians(self.margin_deg))
+        return sun_disc + body_disc - apart + margin + SOFTENING_ALLOWANCE_RAD
 
     def labels(self) -> list[str]:
         return [f"eclipse {name}" for name in self.bodies]
@@ -95,3 +85,11 @@ class Eclipse(Constraint):
 
     def margin_unit(self) -> tuple[str, float]:
         return "deg", math.degrees(1)
+
+
+def _sight_line_rate(target: Any, x: Any) -> Any:
+    """Of the unit vector from the spacecraft to a moving place."""
+    offset = Matrix([target[i] - x[i] for i in range(3)])
+    velocity = Matrix([time_derivative(target[i]) - x[3 + i] for i in range(3)])
+    squared = offset.dot(offset)
+    return (velocity - offset * (offset.dot(velocity) / squared)) / sqrt(squared)

@@ -49,14 +49,14 @@ class Ephemeris(Dynamics):
 
     def f0(self, x: Any, t: Any) -> list[Any]:
         bodies = self.bodies(t)
-        pulls = [_pull(body, x) for body in bodies.values()]
+        pulls = [pull(body, x) for body in bodies.values()]
         # The origin falls towards the Moon and the Sun with the Earth.
-        falls = [_pull(bodies[name], [0, 0, 0]) for name in THIRD_BODIES]
+        falls = [pull(bodies[name], [0, 0, 0]) for name in THIRD_BODIES]
         acceleration = [sum(p[i] for p in pulls) - sum(f[i] for f in falls) for i in range(3)]
         return [*x[3:], *acceleration]
 
 
-def _pull(body: Body, at: Any) -> list[Any]:
+def pull(body: Body, at: Any) -> list[Any]:
     offset = [body.position[i] - at[i] for i in range(3)]
     strength = body.gm * sum(part**2 for part in offset) ** Rational(-3, 2)
     return [strength * part for part in offset]

@@ -62,7 +62,7 @@ def epoch_of_graze(solution, shadowed, clear):
 
 def judged_under(transfer, free):
     """The solver's verdict on an unconstrained solution, under a transfer with one constraint."""
-    penalty_off = np.insert(free._iterate.params, PATH_PENALTIES, [0.0, 1.0])
+    penalty_off = np.insert(free._iterate.params, PATH_PENALTIES, [0.0, 1.0, 1.0])
     iterate = replace(free._iterate, problem=scaled_problem(transfer), params=penalty_off)
     return verify(transfer, iterate, "auto")
 

@@ -40,7 +40,7 @@ def main() -> None:
         axes.set(title=title, xlabel="x, Earth–Moon distances", ylabel="y")
     fractions = np.linspace(0, 1, 2000)
     days = fractions * transfer.duration_days
-    primer = energy.flight.at(fractions).primer_sizes(energy.params)
+    primer = energy.flight.at(fractions).primer_sizes
     thrust.plot(days, primer, label="minimum energy")
     for iterate, label in ((smooth, "ρ1 = 0.2"), (sharp, "ρ1 = 1e-4")):
         thrust.plot(days, iterate.flight.at(fractions).values[:, OUTPUT_THROTTLE], label=label)

@@ -22,26 +22,35 @@ CONSTANT_COLUMN = 15
 
 # The *homotopy parameters*, `params`, are every number that the solver may vary between flights.
 DURATION = 0
-THRUST = 1  # acceleration at the initial mass
+THRUST = 1  # the engine's rating, as an acceleration at the initial mass
 EXHAUST_SPEED = 2
 VIRTUAL_GAIN = 3  # ε of the virtual control: massless, unbounded, with acceleration −ε p
 FUEL_WEIGHT = 4  # the constant in the switching function; 1 for minimum fuel
 SMOOTHING = 5  # ρ1
 EXPONENTIAL_DEPTH = 6  # κ: for how many widths beyond g = 0 a path penalty grows exponentially
 START_TIME = 7  # 0, except in a window of the flight
-PATH_PENALTIES = 8  # then η and ρ2 of each path constraint in turn
-PENALTY_WEIGHTS, PENALTY_WIDTHS = slice(PATH_PENALTIES, None, 2), slice(PATH_PENALTIES + 1, None, 2)
+# 1 in a flight of the real thing: the state's rates take every switch sharp, and the control law as
+# it is. The costates, and Φ, are always those of the smooth H.
+IS_SHARP = 8
+# Then three for each path constraint in turn: η; ρ2; and, if it limits a stay, the factor on that
+# stay which corrects its estimate.
+PATH_PENALTIES, PENALTY_SIZE = 9, 3
+PENALTY_WEIGHTS, PENALTY_WIDTHS, STAY_FACTORS = (
+    slice(PATH_PENALTIES + i, None, PENALTY_SIZE) for i in range(PENALTY_SIZE)
+)
 
 # Beyond this many widths from its switch, softplus is linear or zero to rounding.
 SATURATION = 37.0
 
 # What the `outputs` function gives, after the Cartesian position and velocity.
 OUTPUT_THROTTLE = 6
-OUTPUT_DIRECTION = 7
+OUTPUT_DIRECTION = 7  # the control law's push at full throttle; shorter than 1 for a tilted sail
 OUTPUT_SWITCHING = 10
 OUTPUT_HAMILTONIAN = 11
 OUTPUT_PULL = 12  # Σ GM/r³ over the bodies
-OUTPUT_PATH = 13  # then g of each path constraint, and position and GM of each body
+OUTPUT_PRIMER = 13  # |p|
+OUTPUT_THRUST, OUTPUT_FLOW, OUTPUT_POWER = 14, 15, 16  # at full throttle, as shares of the rating
+OUTPUT_BODIES = 17  # then position and GM of each
 
 # What the `terminal` function gives: Ψ, padded with zeros to six; Ψx by rows; Σ νᵢ Ψᵢxx by rows.
 TERMINAL_JACOBIAN = COORDINATES

@@ -3,6 +3,7 @@
 import math
 import pickle
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import Field
 from importlib.resources import as_file, files
 from itertools import compress
@@ -17,7 +18,8 @@ from pddp_toolkit._compiler.layout import (
     CANONICAL,
     COORDINATES,
     MASS,
-    PATH_PENALTIES,
+    PENALTY_WEIGHTS,
+    PENALTY_WIDTHS,
     ROW_WIDTH,
     STATES,
 )
@@ -27,11 +29,14 @@ from pddp_toolkit._flight.integrators.dop853_step import point_rows
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._interfaces.end_check import end_faults
+from pddp_toolkit._interfaces.engine_check import engine_faults
 from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.end import End
+from pddp_toolkit._problem.plugin_api.engine import Engine
+from pddp_toolkit._problem.plugin_api.force import Force
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.symbols import TIME
@@ -44,16 +49,16 @@ _STAND_IN_EPOCH = "2030-01-01"
 _PROBES_PER_END, _PROBE_SPREAD = 4, 1e-3
 _NUDGE, _AGREEMENT = 1e-6, 1e-6
 _SHORT_FLIGHT = 1e-9
-Plugin = Dynamics | End | Constraint | Sun
+Plugin = Dynamics | End | Engine | Force | Constraint | Sun
 
 
 def check_plugin(
-    plugin: Dynamics | End | Constraint | Sun, transfer: Transfer | None = None
+    plugin: Dynamics | End | Engine | Force | Constraint | Sun, transfer: Transfer | None = None
 ) -> None:
     """Try a plugin out, and return only if nothing is wrong with it.
 
     Args:
-        plugin: An instance of a model, an end, a constraint or a Sun.
+        plugin: An instance of a model, an end, an engine, a force, a constraint or a Sun.
         transfer: The plugin is tried at and near its end states. Without one, a model is tried at
             states of unit size, and the others in the shipped `halo` scenario; an end is tried
             as the arrival.
@@ -65,8 +70,8 @@ def check_plugin(
         raise InputError(f"check an instance with its settings, such as {plugin.__name__}(...)")
     if not isinstance(plugin, Plugin):
         raise InputError(
-            f"a plugin must derive from pddp_toolkit.Dynamics, End, Constraint or Sun; "
-            f"{quote(plugin)} does not"
+            f"a plugin must derive from pddp_toolkit.Dynamics, End, Engine, Force, Constraint or "
+            f"Sun; {quote(plugin)} does not"
         )
     if transfer is not None:
         check_type(transfer, Transfer, "transfer")
@@ -111,14 +116,15 @@ def _faults(plugin: Plugin, given: Transfer | None) -> Iterator[str]:
         yield from end_faults(scaled_problem(transfer))
         return
     fractions, states = _probes(transfer)
-    if isinstance(plugin, Dynamics):
-        times = fractions * transfer.duration_days * DAY_S / transfer.dynamics.time_s
-        with np.errstate(all="ignore"):
+    times = fractions * transfer.duration_days * DAY_S / transfer.dynamics.time_s
+    faults, suspect = [], "acceleration()" if isinstance(plugin, Force) else "f0() or B()"
+    with np.errstate(all="ignore"):
+        if isinstance(plugin, Dynamics):
             faults = list(_coordinate_faults(transfer.dynamics, times, states))
-        if faults:
-            yield from faults
-            return
-    yield from _compiled_faults(scaled_problem(transfer), fractions, states)
+        elif isinstance(plugin, Engine):
+            faults = list(engine_faults(transfer.engine, times, states))
+            suspect = "thrust(), flow() or steer()"
+    yield from faults or _compiled_faults(scaled_problem(transfer), fractions, states, suspect)
 
 
 def _trial_transfer(plugin: Plugin, transfer: Transfer | None) -> Transfer:
@@ -133,8 +139,15 @@ def _trial_transfer(plugin: Plugin, transfer: Transfer | None) -> Transfer:
         return transfer.replace(arrival=plugin, terminal=None)
     if isinstance(plugin, Constraint):
         return transfer.replace(constraints=[plugin])
+    if isinstance(plugin, Force):
+        return transfer.replace(forces=[plugin], constraints=[])
+    if isinstance(plugin, Engine):
+        # An engine may either need the spacecraft's own figures, or refuse them.
+        with suppress(InputError):
+            return transfer.replace(engine=plugin, constraints=[], thrust_n=None, isp_s=None)
+        return transfer.replace(engine=plugin, constraints=[])
     if not is_stand_in:
-        return transfer.replace(dynamics=plugin, constraints=[])
+        return transfer.replace(dynamics=plugin, forces=[], constraints=[])
     # A model may take its scales from the transfer; it then gets those of a high Earth orbit.
     length_km, time_s = getattr(plugin, "length_km", 4e4), getattr(plugin, "time_s", 1.3e4)
     if not (0 < length_km < math.inf and 0 < time_s < math.inf):
@@ -215,7 +228,7 @@ def _agree(first: np.ndarray, second: np.ndarray | float) -> bool:
 
 
 def _compiled_faults(
-    problem: ScaledProblem, fractions: np.ndarray, states: np.ndarray
+    problem: ScaledProblem, fractions: np.ndarray, states: np.ndarray, suspect: str
 ) -> Iterator[str]:
     points = np.zeros((len(states), ROW_WIDTH))
     points[:, :COORDINATES], points[:, MASS] = problem.dynamics.from_cartesian(states), 1.0
@@ -227,12 +240,12 @@ def _compiled_faults(
             yield f"{limit.label} is not finite at or near an end state"
         return
     if not _has_derivatives(problem, params, fractions, points):
-        yield _no_derivatives("f0() or B()")
+        yield _no_derivatives(suspect)
         return
     for j, limit in enumerate(problem.limits):
         # A path penalty so wide that every probe feels it.
         felt = params.copy()
-        felt[PATH_PENALTIES + 2 * j :][:2] = 1.0, 1.0 + np.abs(values[:, j]).max()
+        felt[PENALTY_WEIGHTS][j], felt[PENALTY_WIDTHS][j] = 1.0, 1.0 + np.abs(values[:, j]).max()
         if not _has_derivatives(problem, felt, fractions, points):
             yield _no_derivatives(limit.label)
 

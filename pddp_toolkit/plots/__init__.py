@@ -10,6 +10,7 @@ from pddp_toolkit.plots._histories import (
     mass,
     switching_function,
     throttle,
+    thrust,
     thrust_angles,
 )
 from pddp_toolkit.plots._launch_windows import launch_windows
@@ -25,6 +26,7 @@ __all__ = [
     "overlay",
     "switching_function",
     "throttle",
+    "thrust",
     "thrust_angles",
     "trade_study",
     "trajectory",

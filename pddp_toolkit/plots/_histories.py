@@ -25,13 +25,30 @@ def throttle(
     Args:
         solution: The flight to draw.
         ax: The axes to draw on; by default, those of a new pyplot figure.
-        shadows: Spans to mark, such as the events of `eclipses`; by default, the times at which an
-            `eclipse` constraint is violated.
+        shadows: Spans to mark, such as the events of `eclipses`; by default, the shadows that stop
+            the engine or that an `eclipse` constraint concerns.
 
     Returns:
         The axes.
     """
     return draw_throttle(style.axes(ax), scene_of(solution, shadows=shadows))
+
+
+def thrust(
+    solution: Solution, ax: Axes | None = None, *, shadows: Iterable[Any] | None = None
+) -> Axes:
+    """Plot the thrust that is available and the thrust that is used, in N, against days.
+
+    Args:
+        solution: The flight to draw.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        shadows: Spans to mark, such as the events of `eclipses`; by default, the shadows that stop
+            the engine or that an `eclipse` constraint concerns.
+
+    Returns:
+        The axes.
+    """
+    return draw_thrust(style.axes(ax), scene_of(solution, shadows=shadows))
 
 
 def mass(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -55,8 +72,8 @@ def margins(
     Args:
         solution: The flight to draw.
         ax: The axes to draw on; by default, those of a new pyplot figure.
-        shadows: Spans to mark, such as the events of `eclipses`; by default, the times at which an
-            `eclipse` constraint is violated.
+        shadows: Spans to mark, such as the events of `eclipses`; by default, the shadows that stop
+            the engine or that an `eclipse` constraint concerns.
 
     Returns:
         The axes.
@@ -160,6 +177,14 @@ def draw_throttle(ax: Axes, scene: Scene) -> Axes:
     ax.plot(at.t_days, at.throttle, color=style.THRUST)
     ax.set(ylim=(-0.05, 1.05), yticks=(0, 0.5, 1))
     return _finish(ax, scene, "throttle")
+
+
+def draw_thrust(ax: Axes, scene: Scene) -> Axes:
+    at = scene.samples
+    ax.fill_between(at.t_days, at.thrust_n, color=style.THRUST, alpha=0.15, linewidth=0)
+    ax.plot(at.t_days, at.thrust_n, color=style.THRUST, label="used")
+    ax.plot(at.t_days, at.available_thrust_n, "--", color="black", linewidth=0.9, label="available")
+    return _finish(ax, scene, "thrust (N)")
 
 
 def draw_mass(ax: Axes, scene: Scene) -> Axes:

@@ -51,7 +51,7 @@ class Scene:
 def scene_of(
     solution: Solution, *, shadows: Iterable[Any] | None = None, end_orbits: bool = False
 ) -> Scene:
-    """`shadows` have `start_days` and `end_days`; by default, they follow the eclipse margins."""
+    """`shadows` have `start_days` and `end_days`; by default, those that matter to the flight."""
     # The process that draws the summary imports this module, and must not load the solver.
     from pddp_toolkit._flight.orbits.period import orbit_outline
     from pddp_toolkit._problem.plugin_api.symbols import TIME
@@ -80,6 +80,8 @@ def scene_of(
     dates = [junction["utc"] for junction in solution._junctions()]
     is_dated = any(is_target) or transfer._schedule.window_days
     margins = tuple(solution.constraint_margins)
+    if shadows is None and solution.converged:
+        shadows = _allowed_eclipses(solution)
     return Scene(
         samples,
         arrival,
@@ -125,6 +127,19 @@ def _keep_out_radii_km(transfer: Any, body: str) -> list[float]:
         if bodies.get(str(getattr(limit, "body", "")).lower()) is bodies[body]
         and hasattr(limit, "radius_km")
     ]
+
+
+def _allowed_eclipses(solution: Solution) -> list[Any] | None:
+    """Those that stop the engine, or whose length is limited; None if no shadow does either."""
+    transfer = solution.transfer
+    bodies = list(transfer.engine.off_in_shadow)
+    for limit in transfer.constraints:
+        bodies += getattr(limit, "bodies", ()) if getattr(limit, "longest_minutes", None) else ()
+    if not bodies:
+        return None
+    from pddp_toolkit._eclipses.reports import eclipses
+
+    return eclipses(solution, bodies=list(dict.fromkeys(bodies)))
 
 
 def _violated_eclipses(samples: Samples, margins: tuple[Margin, ...]) -> list[tuple[float, float]]:

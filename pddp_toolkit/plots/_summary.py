@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pddp_toolkit.plots._histories import draw_margins, draw_mass, draw_throttle
+from pddp_toolkit.plots._histories import draw_margins, draw_mass, draw_throttle, draw_thrust
 from pddp_toolkit.plots._scene import Scene
 from pddp_toolkit.plots._trajectories import draw_trajectory
 
@@ -68,7 +68,9 @@ class SummarySheet:
             draw_trajectory(self._axes(SIDE_VIEW), scene, "xz").legend_ = None
 
     def _draw_histories(self, scene: Scene) -> None:
-        panels = [draw_throttle, draw_mass, draw_margins][: 3 if scene.margins else 2]
+        is_even = not np.ptp(scene.samples.available_thrust_n)
+        panels = [draw_throttle if is_even else draw_thrust, draw_mass]
+        panels += [draw_margins] if scene.margins else []
         pitch = (HISTORY_TOP - HISTORY_BOTTOM + HISTORY_GAP) / len(panels)
         for row, draw in enumerate(reversed(panels)):
             box = (HISTORY_LEFT, HISTORY_BOTTOM + row * pitch, HISTORY_WIDTH, pitch - HISTORY_GAP)

@@ -38,8 +38,8 @@ def trajectory(
         solution: The flight to draw.
         ax: The axes to draw on; by default, those of a new pyplot figure.
         plane: The two axes to project on, such as "xz".
-        shadows: Spans to mark, such as the events of `eclipses`; by default, the times at which an
-            `eclipse` constraint is violated.
+        shadows: Spans to mark, such as the events of `eclipses`; by default, the shadows that stop
+            the engine or that an `eclipse` constraint concerns.
         end_orbits: Whether to draw an unpowered revolution through each end.
 
     Returns:
@@ -62,8 +62,8 @@ def trajectory_3d(
     Args:
         solution: The flight to draw.
         ax: Axes made with `projection="3d"`; by default, those of a new pyplot figure.
-        shadows: Spans to mark, such as the events of `eclipses`; by default, the times at which an
-            `eclipse` constraint is violated.
+        shadows: Spans to mark, such as the events of `eclipses`; by default, the shadows that stop
+            the engine or that an `eclipse` constraint concerns.
         end_orbits: Whether to draw an unpowered revolution through each end.
 
     Returns:

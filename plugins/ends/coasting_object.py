@@ -1,5 +1,6 @@
 """Something that coasts in the transfer's own model."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -41,7 +42,11 @@ class CoastingObject(End):
             first_et = first_departure_et(transfer, "an object's epoch")
             known_days = (ephemeris_time(self.epoch) - first_et) / DAY_S
         # A model of the real sky is tabulated from its epoch on, so the track needs an earlier one.
-        self._lead_days = max(0.0, -known_days) if self.dynamics.ephemerides else 0.0
+        gravity = [copy.copy(force) for force in transfer.forces if force.is_gravity]
+        for force in gravity:
+            force.prepare(transfer)
+        is_dated = self.dynamics.ephemerides or any(force.ephemerides for force in gravity)
+        self._lead_days = max(0.0, -known_days) if is_dated else 0.0
         if self._lead_days:
             (epoch,) = format_times(ephemeris_time(epoch) - self._lead_days * DAY_S, decimals=6)
         padding_days = min(PADDING_DAYS, transfer.span_days)
@@ -50,6 +55,7 @@ class CoastingObject(End):
             carrier = Transfer(
                 dynamics=self.dynamics,
                 spacecraft=Spacecraft(1, 1, 1000),
+                forces=gravity,
                 departure=self.state,
                 arrival=self.state,
                 duration_days=max(known, last),

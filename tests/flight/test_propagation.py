@@ -42,8 +42,8 @@ def flown(problem, params, point, direction=0.0, span=SPAN):
 def every_term_on(problem, smoothing):
     params = problem.params(smoothing)
     params[layout.VIRTUAL_GAIN] = 0.02
-    params[layout.PATH_PENALTIES :: 2] = 0.3
-    params[layout.PATH_PENALTIES + 1 :: 2] *= 0.4
+    params[layout.PENALTY_WEIGHTS] = 0.3
+    params[layout.PENALTY_WIDTHS] *= 0.4
     return params
 
 

@@ -12,11 +12,14 @@ import pddp_toolkit as pddp
 def case(kind):
     if kind == "dated":
         return free("own").replace(epoch=["2027-03-01", "2027-03-03"], constraints=[EARTH_SHADOW])
+    if kind == "coasts":
+        coasts = {"coast_first_days": 5, "coast_last_days": 8, "coast_windows_days": [[150, 160]]}
+        return free("body").replace(engine=coasts)
     return free(kind)
 
 
 @pytest.mark.parametrize("layout", ["single_shooting", "multiple_shooting"])
-@pytest.mark.parametrize("kind", [*KINDS, "dated"])
+@pytest.mark.parametrize("kind", [*KINDS, "dated", "coasts"])
 def test_the_gradient_in_each_variable_matches_finite_differences(kind, layout):
     transfer, rng = case(kind).replace(stages=3), np.random.default_rng(0)
     udp = pddp.TransferProblem(transfer, layout=layout)
@@ -37,7 +40,9 @@ def test_the_gradient_in_each_variable_matches_finite_differences(kind, layout):
         step[index] = 1e-6 * (variable.upper - variable.lower)
         slopes = (udp.fitness(x + step) - udp.fitness(x - step)) / 2 / step[index]
         assert np.abs(slopes).max() > 0
-        assert jacobian[:, index] == pytest.approx(slopes, abs=2e-5 * np.abs(slopes).max())
+        assert jacobian[:, index] == pytest.approx(
+            slopes, abs=(1e-2 if kind == "coasts" else 2e-5) * np.abs(slopes).max()
+        )
 
 
 @pytest.mark.parametrize("layout", ["single_shooting", "multiple_shooting"])

@@ -15,7 +15,7 @@ from spice_oracle import GM_KM3_S2, loaded
 
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.layout import PENALTY_WEIGHTS, PENALTY_WIDTHS, SMOOTHING
-from pddp_toolkit._flight.propagation.transversality import reduced_gradient
+from pddp_toolkit._flight.propagation.transversality import forced_coast_gradient, reduced_gradient
 from pddp_toolkit._solver.local.continuation import continue_to
 from pddp_toolkit._solver.local.corrector import correct_exactly
 from pddp_toolkit._solver.local.design_steps import extremal_near
@@ -39,13 +39,14 @@ def exactly(iterate):
     """The cost and the reduced gradient of the nearest extremal, to the integrator's limit."""
     exact = correct_exactly(iterate, "test", Monitor()).iterate
     gradient = reduced_gradient(exact.problem, exact.params, exact.nodes[0], exact.stage_ends[-1])
-    return exact.cost + exact.priced_defects, gradient
+    return exact.cost + exact.priced_defects, gradient + forced_coast_gradient(exact.flight)
 
 
 def check_derivatives(optimum):
     """Away from the optimum, where the gradient is not zero."""
     lower, upper = optimum.room
-    here = optimum.after(np.clip(0.1 * np.where(upper > 0.2, 1, -1), lower, upper), Monitor())
+    step = np.clip(0.1 * np.where(upper > 0.2, 1, -1), lower, upper)
+    here = optimum.after(step, Monitor()) or optimum.after(step / 3, Monitor())
     problem, (units, _, hessian, tangents), nudge = here.iterate.problem, here.model, 1e-3
     _, gradient = exactly(here.iterate)
     costs, gradients = np.empty((2, len(units))), np.empty((2, *hessian.shape))
@@ -67,6 +68,13 @@ def test_the_reduced_gradient_and_hessian_match_finite_differences(kind):
 def test_they_do_so_under_a_path_penalty_that_follows_the_date():
     dated = free("own").replace(epoch=["2027-02-10", "2027-02-12"], constraints=[EARTH_SHADOW])
     check_derivatives(smooth_extremal(pddp.solve(dated, guess=solved_free("own")), weight=0.3))
+
+
+def test_they_do_so_with_forced_coasts_that_move_with_the_ends():
+    coasts = {"coast_first_days": 5, "coast_last_days": 8, "coast_windows_days": [[150, 160]]}
+    solution = pddp.solve(free("body").replace(engine=coasts), guess=solved_free("body"))
+    assert solution.transversality_residual < 2e-3
+    check_derivatives(smooth_extremal(solution))
 
 
 def test_they_do_so_under_terminal_conditions():

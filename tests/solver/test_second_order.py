@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pddp_toolkit as pddp
-from pddp_toolkit._compiler.layout import CANONICAL, COST, MASS, PATH_PENALTIES, ROW_WIDTH, STATES
+from pddp_toolkit._compiler.layout import CANONICAL, COST, MASS, PENALTY_WEIGHTS, ROW_WIDTH, STATES
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._solver.local.monitor import Monitor
@@ -52,7 +52,7 @@ def prepared(kind, seed=0, radius=1e-9):
     run = new_run(SHORT if kind == "plain" else ELABORATE, costates)
     if kind == "matched":
         params = run.propagator.params
-        params[PATH_PENALTIES : PATH_PENALTIES + 6 : 2] = 0.1
+        params[PENALTY_WEIGHTS][:3] = 0.1
         run = SecondOrderRun(
             scaled_problem(ELABORATE), params, run.rollout.fractions, costates, run.options
         )

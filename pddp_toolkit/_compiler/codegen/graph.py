@@ -125,6 +125,16 @@ def dependants(outputs: Iterable[Node], inputs: Iterable[Node]) -> set[Node]:
     return found
 
 
+def substituted(outputs: Sequence[Node], changes: dict[Node, Node]) -> list[Node]:
+    """The same outputs, computed with other nodes in place of some."""
+    new = dict(changes)
+    for node in ancestors(outputs):
+        if node not in new and any(operand in new for operand in node.operands):
+            operands = (new.get(operand, operand) for operand in node.operands)
+            new[node] = node.graph.node(node.operation, *operands, detail=node.detail)
+    return [new.get(node, node) for node in outputs]
+
+
 def fingerprint(outputs: Sequence[Node]) -> str:
     """A digest that is equal for outputs that are computed in the same way."""
     steps = [

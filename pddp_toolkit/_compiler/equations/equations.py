@@ -1,25 +1,33 @@
 """A transfer's equations as one graph, gathered from its plugins."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import sympy
 
-from pddp_toolkit._compiler.codegen.graph import Graph, Node, ancestors, fingerprint
-from pddp_toolkit._compiler.equations.translate import Translator
-from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, DURATION, MASS, START_TIME, STATES
+from pddp_toolkit._compiler.codegen.graph import Graph, Node, ancestors, directional, fingerprint
+from pddp_toolkit._compiler.equations.propulsion import Propulsion, uses_propellant
+from pddp_toolkit._compiler.equations.translate import Translator, blaming
+from pddp_toolkit._compiler.layout import (
+    CANONICAL,
+    COORDINATES,
+    DURATION,
+    MASS,
+    PENALTY_SIZE,
+    START_TIME,
+    STATES,
+    STAY_FACTORS,
+)
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.aliases import aliases_of
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
-from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit._problem.plugin_api.stay_limit import StayLimit
+from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
 
 _COORDINATES = sympy.symbols("q:6")
-_CARTESIAN = sympy.symbols("x y z vx vy vz m")
 _COSTATES = sympy.symbols("l:7")
 
 
@@ -37,6 +45,12 @@ class PathLimit:
     reads_costates: bool = False
     #: For a surface, which the toolkit adds to the user's constraints, the index of its body.
     body: int | None = None
+    #: If g only estimates whether a stay is too long: how long one may be; the index, among the
+    #: `regions`, of the true g; and those of all the regions that make up one stay. The unit is
+    #: then that of a share of the longest stay.
+    longest_stay: float | None = None
+    region: int = 0
+    joint_regions: tuple[int, ...] = ()
 
     @property
     def is_surface(self) -> bool:
@@ -44,10 +58,13 @@ class PathLimit:
 
 
 class Equations:
-    """Nodes for f0, B, each g, Ψ and the geometry, as functions of a point and the time.
+    """Nodes for f0 with the forces, B, the engine, each g, Ψ and the geometry, of a point and time.
 
     Stored checkpoints are named after the equations in which time `starts_at_zero`.
     """
+
+    drift: list[Node]
+    thrust_map: list[list[Node]]
 
     def __init__(self, transfer: Transfer, *, starts_at_zero: bool = False) -> None:
         graph = self.graph = Graph()
@@ -61,15 +78,28 @@ class Equations:
         self._translate.define(_COSTATES, self.point[STATES:])
         self.path: list[Node] = []
         self.limits: list[PathLimit] = []
+        #: The true g of each limit on a stay.
+        self.regions: list[Node] = []
         #: Where the arrival's coordinates lie among the constants, if it is a fixed state.
         self.arrival_slots: list[int] = []
 
-        self._add_dynamics(transfer)
-        for constraint in transfer.constraints:
-            self._add_constraint(constraint)
-        self._add_bodies(transfer)
-        self.terminal = self._terminal_conditions(transfer)
-        self.stage_cost = self._stage_cost(transfer)
+        #: What the physics takes for the mass. Without propellant, the seventh state is a meter.
+        self.mass = self.point[MASS] if uses_propellant(transfer) else graph.number(1)
+
+        with self._translate.refusing_switches():
+            self._add_dynamics(transfer)
+            for constraint in transfer.constraints:
+                self._add_constraint(constraint)
+            self._add_bodies(transfer)
+            self.terminal = self._terminal_conditions(transfer)
+            self.stage_cost = self._stage_cost(transfer)
+        self._add_forces(transfer)
+        #: Those that act while the engine is off come first.
+        self.force_switches = len(self._translate.switches)
+        costate = self.point[STATES : STATES + COORDINATES]
+        primer = [graph.dot(axis, costate) for axis in zip(*self.thrust_map, strict=True)]
+        self.engine = Propulsion(transfer, self._translate, primer, self.thrust_axes)
+        self.switches = self._translate.switches
         self.constants = self._translate.constants()
 
     def fingerprint(self) -> str:
@@ -83,32 +113,50 @@ class Equations:
             self.terminal,
             [self.stage_cost],
         ]
+        if not (engine := self.engine).is_steady:
+            groups.append([engine.thrust, engine.flow, engine.power, engine.gain, *engine.push])
+        if self.regions or self.switches:
+            groups += [self.regions, list(self.switches)]
         sizes = "-".join(str(len(group)) for group in groups)
         return sizes + fingerprint([node for group in groups for node in group])
 
-    def _vector(self, expressions: Any, size: int | None = None) -> list[Node]:
-        parts = list(expressions) if np.iterable(expressions) else [expressions]
-        if size is not None and len(parts) != size:
-            raise InputError(f"it gives {len(parts)} expressions where {size} are needed")
-        return [self._translate(part) for part in parts]
+    def thrust_axes(self) -> list[list[Node]]:
+        """The Cartesian direction of each column of B."""
+        return [
+            directional(self.cartesian[3:], dict(zip(self.point, column, strict=False)))
+            for column in zip(*self.thrust_map, strict=True)
+        ]
+
+    def _add_forces(self, transfer: Transfer) -> None:
+        graph, accelerations = self.graph, []
+        for force in transfer.forces:
+            with blaming(force, "acceleration"):
+                accelerations.append(self._translate.vector(force.acceleration(CARTESIAN, TIME), 3))
+        if accelerations:
+            total = [graph.total(parts) for parts in zip(*accelerations, strict=True)]
+            push = [graph.dot(axis, total) for axis in self.thrust_axes()]
+            rows = zip(self.drift, self.thrust_map, strict=True)
+            self.drift = [rate + graph.dot(row, push) for rate, row in rows]
 
     def _add_dynamics(self, transfer: Transfer) -> None:
         dynamics = transfer.dynamics
-        with _blaming(dynamics, "f0"):
-            self.drift = self._vector(dynamics.f0(_COORDINATES, TIME), COORDINATES)
-        with _blaming(dynamics, "B"):
+        with blaming(dynamics, "f0"):
+            self.drift = self._translate.vector(dynamics.f0(_COORDINATES, TIME), COORDINATES)
+        with blaming(dynamics, "B"):
             rows: Any = dynamics.B(_COORDINATES)
             rows = rows.tolist() if hasattr(rows, "tolist") else list(rows)
             if len(rows) != COORDINATES:
                 raise InputError(f"it gives {len(rows)} rows where {COORDINATES} are needed")
-            self.thrust_map = [self._vector(row, 3) for row in rows]
-        with _blaming(dynamics, "to_cartesian"):
-            self.cartesian = self._vector(dynamics.to_cartesian(_COORDINATES), COORDINATES)
-        self._translate.define(_CARTESIAN, [*self.cartesian, self.point[MASS]])
+            self.thrust_map = [self._translate.vector(row, 3) for row in rows]
+        with blaming(dynamics, "to_cartesian"):
+            self.cartesian = self._translate.vector(
+                dynamics.to_cartesian(_COORDINATES), COORDINATES
+            )
+        self._translate.define(CARTESIAN, [*self.cartesian, self.mass])
 
     def _add_constraint(self, constraint: Constraint) -> None:
-        with _blaming(constraint, "g"):
-            nodes = self._vector(constraint.g(_CARTESIAN, _COSTATES, TIME))
+        with blaming(constraint, "g"):
+            nodes = self._translate.vector(constraint.g(CARTESIAN, _COSTATES, TIME))
             name = type(constraint).__name__
             numbered = [name] if len(nodes) == 1 else [f"{name} {i + 1}" for i in range(len(nodes))]
             labels = list(constraint.labels()) or numbered
@@ -125,16 +173,39 @@ class Equations:
                 self.limits.append(
                     PathLimit(label, scale, unit, units_per_g, is_geometric, reads_costates)
                 )
+            if isinstance(constraint, StayLimit) and constraint.longest_stay():
+                nodes = self._as_stays(constraint, nodes)
         self.path += nodes
+
+    def _as_stays(self, constraint: StayLimit, regions: list[Node]) -> list[Node]:
+        """Turn the newest limits into limits on a stay, and return their estimates."""
+        joint = tuple(range(len(self.regions), len(self.regions) + len(regions)))
+        longest, estimates = constraint.longest_stay() or 0.0, []
+        for i, region in enumerate(joint):
+            j, stay = len(self.path) + i, sympy.Dummy("stay")
+            factor = self.graph.argument("params", STAY_FACTORS.start + PENALTY_SIZE * j)
+            self._translate.define([stay], [factor * self._translate.constant(longest)])
+            estimates.append(self._translate(constraint.overstay(CARTESIAN, TIME, stay)[i]))
+            self.limits[j] = replace(
+                self.limits[j],
+                unit="min",
+                units_per_g=longest * constraint.dynamics.time_s / 60,
+                is_geometric=False,
+                longest_stay=longest,
+                region=region,
+                joint_regions=joint,
+            )
+        self.regions += regions
+        return estimates
 
     def _add_bodies(self, transfer: Transfer) -> None:
         self.bodies: dict[str, list[Node]] = {}
         length_km = transfer.dynamics.length_km
-        with _blaming(transfer.dynamics, "bodies"):
+        with blaming(transfer.dynamics, "bodies"):
             bodies = transfer.dynamics.bodies(TIME)
             self.body_aliases = aliases_of(bodies)
             for name, body in bodies.items():
-                centre = self._vector(body.position, 3)
+                centre = self._translate.vector(body.position, 3)
                 self.bodies[name] = [*centre, self._translate(body.gm)]
                 if body.radius_km:
                     offset = [r - c for r, c in zip(self.cartesian[:3], centre, strict=True)]
@@ -146,14 +217,14 @@ class Equations:
 
     def _terminal_conditions(self, transfer: Transfer) -> list[Node]:
         if transfer.terminal is not None:
-            with _blaming(transfer, "terminal"):
-                conditions = self._vector(transfer.terminal(_CARTESIAN[:COORDINATES]))
+            with blaming(transfer, "terminal"):
+                conditions = self._translate.vector(transfer.terminal(CARTESIAN[:COORDINATES]))
                 if not 1 <= len(conditions) <= COORDINATES:
                     raise InputError(f"it gives {len(conditions)} conditions; give from 1 to 6")
             return conditions
         dynamics = transfer.dynamics
         arrival = np.array([transfer.arrival]) / state_unit(dynamics)
-        with _blaming(dynamics, "from_cartesian"):
+        with blaming(dynamics, "from_cartesian"):
             (target,) = dynamics.from_cartesian(arrival)
         misses = []
         for coordinate, value in zip(self.point, target, strict=False):
@@ -168,25 +239,5 @@ class Equations:
         stage_cost = transfer.solver.stage_cost
         if stage_cost is None:
             return self.graph.number(0)
-        with _blaming(transfer.solver, "stage_cost"):
-            return self._vector(stage_cost(_CARTESIAN, _COSTATES, TIME), 1)[0]
-
-
-@contextmanager
-def _blaming(owner: object, method: str) -> Iterator[None]:
-    """Restate whatever a user's equations raise as an error that names them."""
-    where = f"{type(owner).__name__}.{method}"
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from error
-    except NotImplementedError as error:
-        raise InputError(f"{where} is not defined; the plugin must give it") from error
-    except Exception as error:
-        hint = ""
-        if isinstance(error, TypeError):
-            hint = (
-                "; its arguments are SymPy symbols, so use sympy.sqrt, sympy.Max and their like "
-                "in place of math, NumPy and `if`"
-            )
-        raise InputError(f"{where} raised {type(error).__name__}: {error}{hint}") from error
+        with blaming(transfer.solver, "stage_cost"):
+            return self._translate.vector(stage_cost(CARTESIAN, _COSTATES, TIME), 1)[0]

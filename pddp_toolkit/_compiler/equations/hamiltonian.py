@@ -1,7 +1,10 @@
 """Everything that follows from the Hamiltonian, as routines for the code generator.
 
-    H = λ·f0 − (T ρ1/2) softplus(2S/ρ1) − ε |p|²/2 + Σ η ρ2 e^κ softplus(g/ρ2 − κ)
-    p = Bᵀλ        S = |p|/m + λm/c − 1
+    H = λ·f0 − (T a ρ1/2) softplus(2S/ρ1) − ε |p|²/2 + Σ η ρ2 e^κ softplus(g/ρ2 − κ)
+    p = Bᵀλ        S = |p|/m + (b/a)(λm/c − 1)
+
+The engine gives the shares a of its rated thrust T, and b of its rated flow T/c. If it cannot point
+everywhere, the farthest that it can push against p takes the place of |p|.
 
 Each term is derived apart, so that the generated code can skip those that are switched off.
 """
@@ -11,7 +14,7 @@ from dataclasses import dataclass
 
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.codegen.collocation_step import CollocationStep
-from pddp_toolkit._compiler.codegen.graph import Node, directional, gradient, hessian
+from pddp_toolkit._compiler.codegen.graph import Node, directional, gradient, hessian, substituted
 from pddp_toolkit._compiler.codegen.routines import Block, Routine, Writable
 from pddp_toolkit._compiler.codegen.transition_step import TransitionStep
 from pddp_toolkit._compiler.equations.equations import Equations
@@ -24,8 +27,8 @@ from pddp_toolkit._compiler.layout import (
     STATES,
 )
 
-# Keeps |p| differentiable at zero; it shortens the thrust by under one part in 1e15 at |p| = 1.
-_PRIMER_FLOOR = 1e-8
+# The value of an event function that is to limit no step.
+_FAR = 1e9
 
 
 @dataclass(frozen=True)
@@ -56,37 +59,31 @@ class Hamiltonian:
         point = self._point = equations.point
         params = self._params = [
             graph.argument("params", i)
-            for i in range(layout.PATH_PENALTIES + 2 * len(equations.path))
+            for i in range(layout.PATH_PENALTIES + layout.PENALTY_SIZE * len(equations.path))
         ]
         self._duration = params[layout.DURATION]
         self._integrals, self._has_penalties = soft_constraints or 0, soft_constraints is None
         self._first_tangent = state_rows(self._integrals)
 
-        costate = point[STATES : STATES + COORDINATES]
-        self._primer = [
-            graph.dot(axis, costate) for axis in zip(*equations.thrust_map, strict=True)
-        ]
-        primer_squared = graph.dot(self._primer, self._primer)
-        self._primer_size = (primer_squared + _PRIMER_FLOOR**2) ** 0.5
+        costate, engine = point[STATES : STATES + COORDINATES], equations.engine
         self._switching = (
-            self._primer_size / point[MASS]
-            + point[STATES + MASS] / params[layout.EXHAUST_SPEED]
-            - params[layout.FUEL_WEIGHT]
+            engine.gain / equations.mass
+            + engine.flow_per_thrust * point[STATES + MASS] / params[layout.EXHAUST_SPEED]
+            - engine.flow_per_thrust * params[layout.FUEL_WEIGHT]
         )
         thrust, virtual_gain = params[layout.THRUST], params[layout.VIRTUAL_GAIN]
         width = params[layout.SMOOTHING] / 2
         switch = self._switching / width
         self._throttle = switch.apply("logistic")
-        self._energy_term = _Term(virtual_gain * primer_squared * -0.5, [virtual_gain])
+        self._energy_term = _Term(virtual_gain * engine.primer_squared * -0.5, [virtual_gain])
+        gates = [thrust, switch + SATURATION]
         self._terms = [
             _Term(graph.dot(costate, equations.drift), [], is_costly=False),
-            _Term(-(thrust * width) * switch.apply("softplus"), [thrust, switch + SATURATION]),
+            _Term(-(thrust * width * engine.thrust) * switch.apply("softplus"), gates),
             self._energy_term,
         ]
         for j, g in enumerate(equations.path):
-            weight, width = params[
-                layout.PATH_PENALTIES + 2 * j : layout.PATH_PENALTIES + 2 * j + 2
-            ]
+            weight, width = params[layout.PENALTY_WEIGHTS][j], params[layout.PENALTY_WIDTHS][j]
             near, exponential_depth = g + width * SATURATION, params[layout.EXPONENTIAL_DEPTH]
             if soft_constraints is None:
                 height = weight * width * exponential_depth.apply("exp")
@@ -101,7 +98,7 @@ class Hamiltonian:
             return {"curvature": self._curvature(), "stage_cost": self._stage_cost()}
         variations = self._variations()
         collocation: dict[str, Writable] = {
-            "collocate": CollocationStep(self._point, variations.blocks),
+            "collocate": CollocationStep(self._point, variations.blocks[: len(self._terms)]),
             "transition_step": TransitionStep(variations.blocks),
         }
         return (collocation if self._has_penalties else {}) | {
@@ -120,7 +117,27 @@ class Hamiltonian:
         return dict(enumerate([*slope[STATES:], *(-part for part in slope[:STATES])]))
 
     def _rates(self) -> Routine:
-        return Routine(self._first_tangent * ROW_WIDTH, [self._rate_block(t) for t in self._terms])
+        blocks = [*map(self._rate_block, self._terms), *self._sharpening()]
+        return Routine(self._first_tangent * ROW_WIDTH, blocks)
+
+    def _sharp(self, nodes: Sequence[Node]) -> list[Node]:
+        one, zero = self._graph.number(1), self._graph.number(0)
+        switches = self._equations.switches.items()
+        return substituted(nodes, {h: s.apply("if_positive", one, zero) for h, s in switches})
+
+    def _sharpening(self) -> list[Block]:
+        """What turns the state's rates into those of the physics alone, if they differ."""
+        equations, engine, params = self._equations, self._equations.engine, self._params
+        if not (equations.switches or engine.is_steered):
+            return []
+        burn = params[layout.THRUST] * self._throttle
+        push = [burn * engine.thrust * part / equations.mass for part in engine.push]
+        rows = zip(equations.drift, equations.thrust_map, strict=True)
+        rates = [drift + self._graph.dot(row, push) for drift, row in rows]
+        rates = self._sharp([*rates, -burn * engine.flow / params[layout.EXHAUST_SPEED]])
+        drift, thrust = map(self._vector_field, self._terms[:2])
+        changes = {i: rate * self._duration - drift[i] - thrust[i] for i, rate in enumerate(rates)}
+        return [Block([params[layout.IS_SHARP]], changes)]
 
     def _rate_block(self, term: _Term) -> Block:
         rates = self._vector_field(term)
@@ -130,7 +147,9 @@ class Hamiltonian:
             rates[layout.COST] = term.value * self._duration - work
         if term is self._energy_term:
             rates[layout.VIRTUAL_DELTA_V] = (
-                self._params[layout.VIRTUAL_GAIN] * self._duration * self._primer_size
+                self._params[layout.VIRTUAL_GAIN]
+                * self._duration
+                * self._equations.engine.primer_size
             )
         return Block(term.gates, rates)
 
@@ -155,7 +174,9 @@ class Hamiltonian:
             blocks.append(block)
         rows_out = self._first_tangent + CANONICAL + self._integrals
         return Routine(
-            self._first_tangent * ROW_WIDTH, blocks, range(self._first_tangent, rows_out)
+            self._first_tangent * ROW_WIDTH,
+            blocks + self._sharpening(),
+            range(self._first_tangent, rows_out),
         )
 
     def _times_transition(self, factors: Sequence[Node]) -> dict[int, Node]:
@@ -183,17 +204,25 @@ class Hamiltonian:
         return Routine((1 + CANONICAL) * ROW_WIDTH, [Block([], values)])
 
     def _event_values(self) -> Routine:
-        """S and each g, each followed by its rate; `extra` holds the point's rates."""
+        """S, each g, each switch and each region, with its rate; `extra` has the point's rates."""
         motion = {node: self._graph.argument("extra", i) for i, node in enumerate(self._point)}
         motion[self._graph.argument("fraction")] = self._graph.number(1)
-        values = [self._switching, *self._equations.path]
+        equations, far = self._equations, self._graph.number(_FAR)
+        switches = list(equations.switches.values())
+        for i in range(equations.force_switches, len(switches)):
+            switches[i] = self._params[layout.THRUST].apply("if_positive", switches[i], far)
+        values = [self._switching, *equations.path, *switches, *equations.regions]
         pairs = zip(values, directional(values, motion), strict=True)
         return Routine.of([node for pair in pairs for node in pair])
 
     def _outputs(self) -> Routine:
-        equations = self._equations
-        heading = [-part / self._primer_size for part in self._primer]
-        push = [self._graph.dot(row, heading) for row in equations.thrust_map]
+        equations, engine = self._equations, self._equations.engine
+        push = [self._graph.dot(row, engine.push) for row in equations.thrust_map]
+        throttle, switching, *available = self._sharp(
+            [self._throttle, self._switching, engine.thrust, engine.flow, engine.power]
+        )
+        if not engine.thrust.equals(1):
+            throttle = available[0].apply("if_positive", throttle, self._graph.number(0))
         motion = dict(zip(self._point[:COORDINATES], push, strict=True))
         energy = self._graph.total(term.value for term in self._terms if term.integral is None)
         pulls = []
@@ -203,12 +232,13 @@ class Hamiltonian:
         return Routine.of(
             [
                 *equations.cartesian,
-                self._throttle,
+                throttle,
                 *directional(equations.cartesian[3:], motion),
-                self._switching,
+                switching,
                 energy,
                 self._graph.total(pulls),
-                *equations.path,
+                engine.primer_size,
+                *available,
                 *(node for body in equations.bodies.values() for node in body),
             ]
         )

@@ -1,6 +1,8 @@
 """From a plugin's SymPy expressions to graph nodes."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import reduce
 from typing import Any
 
@@ -8,14 +10,21 @@ import numpy as np
 import sympy
 
 from pddp_toolkit._compiler.codegen.graph import Graph, Node
+from pddp_toolkit._compiler.layout import SMOOTHING
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.plugin_api.symbols import TABLE_DEGREE, Parameter, Table, TableEntry
+from pddp_toolkit._problem.plugin_api.symbols import (
+    TABLE_DEGREE,
+    Parameter,
+    Switch,
+    Table,
+    TableEntry,
+)
 
 # A flight may end this share of an interval beyond its table, which allows for rounding.
 _TABLE_SLACK = 1e-6
 
 
-def _larger(a: Node, b: Node) -> Node:
+def larger(a: Node, b: Node) -> Node:
     return (a - b).apply("if_positive", a, b)
 
 
@@ -34,9 +43,9 @@ _FUNCTIONS: dict[str, Any] = {
     "sinh": lambda a: (a.apply("exp") - (-a).apply("exp")) / 2,
     "cosh": lambda a: (a.apply("exp") + (-a).apply("exp")) / 2,
     "tanh": lambda a: a.apply("tanh"),
-    "Abs": lambda a: _larger(a, -a),
-    "Max": lambda *values: reduce(_larger, values),
-    "Min": lambda *values: -reduce(_larger, [-value for value in values]),
+    "Abs": lambda a: larger(a, -a),
+    "Max": lambda *values: reduce(larger, values),
+    "Min": lambda *values: -reduce(larger, [-value for value in values]),
 }
 
 
@@ -49,6 +58,8 @@ class Translator:
         self._known: dict[Any, Node] = {}
         self._values: list[float] = []
         self._tables: dict[Table, int] = {}
+        #: Each smoothed switch, and the value whose sign sets it.
+        self.switches: dict[Node, Node] = {}
 
     def define(self, symbols: Any, nodes: list[Node]) -> None:
         self._known.update(zip(symbols, nodes, strict=True))
@@ -57,6 +68,25 @@ class Translator:
         """A number that the generated code reads at run time."""
         self._values.append(float(value))
         return self.graph.argument("constants", len(self._values) - 1)
+
+    def switch(self, value: Node) -> Node:
+        """It has the width of the throttle's, so that one continuation narrows them all."""
+        smooth = (value / (self.graph.argument("params", SMOOTHING) / 2)).apply("logistic")
+        self.switches[smooth] = value
+        return smooth
+
+    @contextmanager
+    def refusing_switches(self) -> Iterator[None]:
+        count = len(self.switches)
+        yield
+        if len(self.switches) > count:
+            raise InputError("a Switch may stand only in a thrust, a flow or an acceleration")
+
+    def vector(self, expressions: Any, size: int | None = None) -> list[Node]:
+        parts = list(expressions) if np.iterable(expressions) else [expressions]
+        if size is not None and len(parts) != size:
+            raise InputError(f"it gives {len(parts)} expressions where {size} are needed")
+        return [self(part) for part in parts]
 
     def constants(self) -> np.ndarray:
         """The array that the generated code reads: single numbers first, then the tables."""
@@ -86,6 +116,8 @@ class Translator:
             return self.constant(expression.value)
         if isinstance(expression, TableEntry):
             return self._table_entry(expression)
+        if isinstance(expression, Switch):
+            return self.switch(self(expression.args[0]))
         if expression.is_Symbol:
             raise InputError(
                 f"the symbol {expression} has no value; make it with Parameter(name, value)"
@@ -123,3 +155,23 @@ class Translator:
             coefficient = graph.node("fetch", row, detail=entry.column * (TABLE_DEGREE + 1) + power)
             value = value * fraction + coefficient * math.perm(power, entry.derivative)
         return value * rate**entry.derivative
+
+
+@contextmanager
+def blaming(owner: object, method: str) -> Iterator[None]:
+    """Restate whatever a user's equations raise as an error that names them."""
+    where = f"{type(owner).__name__}.{method}"
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error
+    except NotImplementedError as error:
+        raise InputError(f"{where} is not defined; the plugin must give it") from error
+    except Exception as error:
+        hint = ""
+        if isinstance(error, TypeError):
+            hint = (
+                "; its arguments are SymPy symbols, so use sympy.sqrt, sympy.Max and their like "
+                "in place of math, NumPy and `if`"
+            )
+        raise InputError(f"{where} raised {type(error).__name__}: {error}{hint}") from error

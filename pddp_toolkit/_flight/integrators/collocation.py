@@ -70,7 +70,7 @@ def collocate_stage(
 ) -> float:
     """Like `fly_stage`, but forward only; `point` is one row, and Φ waits on the buffer."""
     rhs, params, direction, scratch, _, most_steps = propagator
-    constants, event_count = rhs.constants, 1 + len(rhs.ceilings)
+    constants, event_count = rhs.constants, rhs.limiting_events
     rule = layer_rule(tolerance)
     event_values, end_values = scratch[EVENT_VALUES].reshape(-1), scratch[END_VALUES].reshape(-1)
     old_values, rates, end_rates = scratch[STAGE_POINTS].reshape(-1), scratch[0], scratch[END_RATES]

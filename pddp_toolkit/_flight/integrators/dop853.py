@@ -4,10 +4,15 @@ import math
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import CANONICAL, COST, VIRTUAL_DELTA_V
+from pddp_toolkit._compiler.layout import CANONICAL, COST, IS_SHARP, VIRTUAL_DELTA_V
 from pddp_toolkit._compiler.runtime.jit import entry
 from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row, zero_row
-from pddp_toolkit._flight.integrators.dop853_limits import crossing_for, longest_step, safe_share
+from pddp_toolkit._flight.integrators.dop853_limits import (
+    crossing_for,
+    longest_step,
+    safe_share,
+    step_to_jump,
+)
 from pddp_toolkit._flight.integrators.dop853_step import (
     END_RATES,
     END_VALUES,
@@ -54,7 +59,7 @@ def fly_stage(
             store_row(point, row, zero_row())
         for i in range(CANONICAL):
             point[rhs.state_rows + i, i] = 1.0
-    is_traced, event_count = len(trace.weights) > 0, 1 + len(rhs.ceilings)
+    is_traced, event_count = len(trace.weights) > 0, rhs.limiting_events
     event_values, end_values = scratch[EVENT_VALUES].reshape(-1), scratch[END_VALUES].reshape(-1)
     sense, crossing = math.copysign(1.0, end - start), crossing_for(tolerance)
     fraction, size = start, first_step if first_step > 0.0 else 0.25 * abs(end - start)
@@ -75,6 +80,10 @@ def fly_stage(
         size = min(size, longest_step(params, event_values, event_count, sense, crossing))
         if not size > SHORTEST_STEP and remaining > size:
             return FAILED
+        planned = size
+        if params[IS_SHARP] > 0.0:
+            size = min(size, step_to_jump(event_values, 1 + len(rhs.ceilings), event_count, sense))
+        is_cut = size < planned
         arrival = end if size >= remaining else fraction + sense * min(size, 0.5 * remaining)
         step = arrival - fraction
         keep_stages = is_traced and with_transition
@@ -116,7 +125,9 @@ def fly_stage(
         fraction, has_rates = arrival, not with_transition
 
         size = abs(step) * min(SAFETY * growth, 1.0 if was_rejected else _MOST_GROWTH)
-        if hint == 0.0:
+        if is_cut:
+            size = max(size, planned)
+        elif hint == 0.0:
             hint = size
         elif growth < 3.0 and last_growth < 3.0:
             size *= step_trend(abs(step), growth, last_size, last_growth)

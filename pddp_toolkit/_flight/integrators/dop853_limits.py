@@ -13,6 +13,8 @@ from pddp_toolkit._flight.integrators.step_control import width_of
 
 # An approach from afar stops this many widths short, where softplus has hardly begun to bend.
 _STANDOFF = 14.0
+# A step aims this share of the way to a sharp switch. The one that crosses it has this length.
+_AIM, _CROSSING_STEP = 0.999, 2e-14
 
 
 @inner
@@ -42,6 +44,17 @@ def longest_step(
             longest = min(longest, _reach(abs(value), width, crossing) / abs(rate))
         elif width > 0.0 and abs(value) < 1.2 * _STANDOFF * width:
             longest = min(longest, crossing * max(width, 0.3 * abs(value)) / abs(rate))
+    return longest
+
+
+@inner
+def step_to_jump(event_values: np.ndarray, first: int, count: int, sense: float) -> float:
+    """Up to the nearest sharp switch, or across it. Error control would misjudge such a jump."""
+    longest = math.inf
+    for event in range(first, count):
+        value, rate = event_values[2 * event], sense * event_values[2 * event + 1]
+        if rate != 0.0 and (value > 0.0) == (rate < 0.0):
+            longest = min(longest, max(-_AIM * value / rate, _CROSSING_STEP))
     return longest
 
 

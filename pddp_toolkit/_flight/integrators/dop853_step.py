@@ -38,7 +38,7 @@ def point_rows(rhs: CompiledRhs) -> int:
 
 def new_scratch(rhs: CompiledRhs) -> np.ndarray:
     """Working memory for one thread's flights."""
-    event_rows = -(-2 * (1 + len(rhs.ceilings)) // ROW_WIDTH)
+    event_rows = -(-2 * rhs.events // ROW_WIDTH)
     return aligned_zeros(STAGE_POINTS + STAGES, max(point_rows(rhs), event_rows), ROW_WIDTH)
 
 

@@ -25,6 +25,9 @@ class CompiledRhs(NamedTuple):
     constants: np.ndarray
     #: For each path constraint, the value of g at which a flight counts as crashed.
     ceilings: np.ndarray
+    #: How many event functions limit the steps, and how many there are in all.
+    limiting_events: int
+    events: int
 
 
 class Trace(NamedTuple):

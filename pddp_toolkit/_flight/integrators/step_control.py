@@ -1,13 +1,21 @@
 """What both integrators use to size a step, and to give up a flight.
 
-An *event function* is the switching function or a path constraint. It bends the rates within a
-few *widths* of its zero. The two integrators resolve such a bend by different rules, which follow
-from their methods, and are in `dop853_limits` and `collocation_limits`.
+An *event function* is the switching function, a path constraint or the value of a `Switch`, in
+that order. It bends the rates within a few *widths* of its zero. The two integrators resolve such a
+bend by different rules, which follow from their methods, and are in `dop853_limits` and
+`collocation_limits`.
 """
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import MASS, PATH_PENALTIES, SMOOTHING, THRUST
+from pddp_toolkit._compiler.layout import (
+    IS_SHARP,
+    MASS,
+    PATH_PENALTIES,
+    PENALTY_SIZE,
+    SMOOTHING,
+    THRUST,
+)
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._flight.integrators.propagator import CompiledRhs
 
@@ -17,6 +25,8 @@ SHORTEST_STEP = 1e-15
 #: The share of its allowed length that a step aims for.
 SAFETY = 0.85
 _LEAST_MASS, _LEAST_TREND = 0.01, 0.3
+# A switch that is flown sharp is approached as if ρ1 were at most this.
+_SHARP_SMOOTHING = 1e-3
 
 
 @inner
@@ -24,7 +34,9 @@ def width_of(params: np.ndarray, event: int) -> float:
     """Zero for a term that is switched off."""
     if event == 0:
         return 0.5 * params[SMOOTHING] if params[THRUST] > 0.0 else 0.0
-    weight = PATH_PENALTIES + 2 * (event - 1)
+    weight = PATH_PENALTIES + PENALTY_SIZE * (event - 1)
+    if weight >= len(params):
+        return 0.5 * min(params[SMOOTHING], _SHARP_SMOOTHING if params[IS_SHARP] > 0.0 else 1e9)
     return params[weight + 1] if params[weight] > 0.0 else 0.0
 
 

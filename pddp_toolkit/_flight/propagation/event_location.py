@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pddp_toolkit._compiler.runtime.jit import ZERO, entry, inner
+from pddp_toolkit._compiler.runtime.jit import entry, inner
 from pddp_toolkit._compiler.runtime.simd import (
     add_scaled,
     call_routine,
@@ -87,19 +87,20 @@ def _find_zero(
 
 
 @entry
-def find_switches(
+def find_zeros(
     propagator: Propagator,
     starts: np.ndarray,
     points: np.ndarray,
+    at: int,
     brackets: np.ndarray,
     event_values: np.ndarray,
-    switches: np.ndarray,
+    zeros: np.ndarray,
 ) -> None:
-    """Fill in the zero of S for each row of `brackets`, which lies in the step of that row."""
-    for i in range(len(switches)):
+    """Fill in the zero of event_values[at] for each row of `brackets`, in the step of that row."""
+    for i in range(len(zeros)):
         bracket = (brackets[i, 0], brackets[i, 1], brackets[i, 2], brackets[i, 3])
-        switches[i] = _find_zero(
-            propagator, starts[i], points[i], ZERO, bracket, _SWITCH_TOLERANCE, event_values
+        zeros[i] = _find_zero(
+            propagator, starts[i], points[i], at, bracket, _SWITCH_TOLERANCE, event_values
         )
 
 

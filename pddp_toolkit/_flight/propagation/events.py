@@ -1,16 +1,19 @@
-"""Peaks of the constraints and switches of the throttle, found on the flight itself."""
+"""Peaks of the constraints, burns and stays, found on the flight itself."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pddp_toolkit._compiler.layout import DURATION, OUTPUT_THROTTLE
 from pddp_toolkit._flight.propagation.event_location import (
     PARTS_PER_STEP,
     find_maxima,
-    find_switches,
+    find_zeros,
 )
 from pddp_toolkit._flight.propagation.flight import Flight
+from pddp_toolkit._flight.propagation.partial_arcs import merged
 
 
 class Peaks(NamedTuple):
@@ -27,26 +30,77 @@ def find_peaks(flight: Flight, floors: ArrayLike = -np.inf) -> Peaks:
     count = len(flight.problem.limits)
     peaks, lowest = np.empty((2, count)), np.empty(count)
     lowest[:] = floors
-    marks = np.empty((PARTS_PER_STEP * len(flight.fractions), 2 + 2 * count))
+    marks = np.empty((PARTS_PER_STEP * len(flight.fractions), 2 * flight.problem.event_count))
     propagator = flight.problem.propagator(flight.params)
     find_maxima(propagator, flight.fractions, flight.points, lowest, marks, peaks)
-    return Peaks(peaks[0], peaks[1], marks[: 1 - PARTS_PER_STEP, 2::2])
+    return Peaks(peaks[0], peaks[1], marks[: 1 - PARTS_PER_STEP, 2 : 2 + 2 * count : 2])
 
 
 def find_thrust_arcs(flight: Flight) -> np.ndarray:
-    """The first and last fraction of each span in which the switching function is positive."""
-    fractions = flight.subdivided(PARTS_PER_STEP)
-    switching = flight.at(fractions).event_values[:, 0, 0]
-    is_on = switching > 0
-    rows = np.flatnonzero(is_on[:-1] != is_on[1:])
-    brackets = np.column_stack([side[rows + i] for side in (fractions, switching) for i in (0, 1)])
-    steps, switches = rows // PARTS_PER_STEP, np.empty(len(rows))
+    """The first and last fraction of each span in which S is positive, and thrust is to be had."""
+    problem = flight.problem
+    arcs = positive_spans(flight, [0, *problem.switch_events])
+    if not problem.switch_events:
+        return arcs[0]
+    edges = np.unique(np.concatenate([flight.fractions[[0, -1]], *map(np.ravel, arcs)]))
+    pieces = np.column_stack([edges[:-1], edges[1:]])
+    return merged(pieces[flight.at(pieces.mean(axis=1)).values[:, OUTPUT_THROTTLE] > 0.5])
+
+
+def find_stays(flight: Flight) -> dict[int, np.ndarray]:
+    """For each limit on a stay, by its index, the first and last fraction of each of its stays."""
+    problem = flight.problem
+    regions = positive_spans(flight, range(problem.switch_events.stop, problem.event_count))
+    stays = {}
+    for j, limit in enumerate(problem.limits):
+        if limit.longest_stay:
+            joint = merged(*(regions[i] for i in limit.joint_regions))
+            own = joint[:, 0].searchsorted(regions[limit.region][:, 0], side="right") - 1
+            stays[j] = joint[np.unique(own)]
+    return stays
+
+
+def stay_shares(flight: Flight, stays: dict[int, np.ndarray]) -> dict[int, float]:
+    """The longest of each limit's stays, as a share of what it allows."""
+    limits, duration = flight.problem.limits, flight.params[DURATION]
+    return {
+        j: float(np.diff(spans).max(initial=0.0) * duration / limits[j].longest_stay)
+        for j, spans in stays.items()
+    }
+
+
+def positive_spans(flight: Flight, events: Sequence[int]) -> list[np.ndarray]:
+    """For each of these event functions, the first and last fraction of each span above zero."""
+    if not events:
+        return []
+    grid, found = flight.subdivided(PARTS_PER_STEP), []
+    sampled = flight.at(grid).all_events
+    for event in events:
+        values, rates = sampled[:, event].T
+        # An excursion across zero and back may lie between two samples, about a turning point.
+        reach = 2 * np.diff(grid) * np.maximum(abs(rates[:-1]), abs(rates[1:]))
+        is_near = np.minimum(abs(values[:-1]), abs(values[1:])) < reach
+        rows = np.flatnonzero(is_near & (rates[:-1] * rates[1:] < 0))
+        turns = _zeros(flight, 2 * event + 1, grid, rates, rows)
+        fractions = np.insert(grid, rows + 1, turns)
+        values = np.insert(values, rows + 1, flight.at(turns).all_events[:, event, 0])
+        is_above = values > 0
+        rows = np.flatnonzero(is_above[:-1] != is_above[1:])
+        zeros = _zeros(flight, 2 * event, fractions, values, rows)
+        edges = [fractions[:1][is_above[:1]], zeros, fractions[-1:][is_above[-1:]]]
+        found.append(np.concatenate(edges).reshape(-1, 2))
+    return found
+
+
+def _zeros(
+    flight: Flight, at: int, fractions: np.ndarray, values: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    """Of one entry of the event values, between each of these rows and the next."""
+    brackets = np.column_stack([side[rows + i] for side in (fractions, values) for i in (0, 1)])
+    steps, zeros = flight.fractions.searchsorted(brackets[:, 0], "right") - 1, np.empty(len(rows))
     propagator, work = (
         flight.problem.propagator(flight.params),
-        np.empty(2 + 2 * len(flight.problem.limits)),
+        np.empty(2 * flight.problem.event_count),
     )
-    find_switches(
-        propagator, flight.fractions[steps], flight.points[steps], brackets, work, switches
-    )
-    edges = [fractions[:1][is_on[:1]], switches, fractions[-1:][is_on[-1:]]]
-    return np.concatenate(edges).reshape(-1, 2)
+    find_zeros(propagator, flight.fractions[steps], flight.points[steps], at, brackets, work, zeros)
+    return zeros

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._compiler.layout import (
     COORDINATES,
     DURATION,
-    EXHAUST_SPEED,
-    FUEL_WEIGHT,
     MASS,
-    OUTPUT_PATH,
+    OUTPUT_BODIES,
+    OUTPUT_DIRECTION,
+    OUTPUT_PRIMER,
     OUTPUT_PULL,
     OUTPUT_THROTTLE,
+    OUTPUT_THRUST,
     ROW_WIDTH,
     STATES,
     THRUST,
@@ -36,6 +37,8 @@ class Outputs:
     values: np.ndarray
     #: Indexed by instant; by event function (S, then each g); and by value or rate.
     event_values: np.ndarray
+    #: The same, followed by the switches and the regions.
+    all_events: np.ndarray
 
     @property
     def cartesian(self) -> np.ndarray:
@@ -44,7 +47,7 @@ class Outputs:
     @property
     def bodies(self) -> np.ndarray:
         """Indexed by instant; by body; and by x, y, z or GM."""
-        columns = self.values[:, OUTPUT_PATH + self.event_values.shape[1] - 1 :]
+        columns = self.values[:, OUTPUT_BODIES:]
         return columns.reshape(len(columns), columns.shape[1] // 4, 4)
 
     @property
@@ -52,11 +55,20 @@ class Outputs:
         """Σ GM/r³ over the bodies."""
         return self.values[:, OUTPUT_PULL]
 
-    def primer_sizes(self, params: np.ndarray) -> np.ndarray:
-        """|p| = m (S + 1 − λm/c)"""
-        mass_term = self.points[:, STATES + MASS] / params[EXHAUST_SPEED]
-        switching = self.event_values[:, 0, 0]
-        return np.asarray(self.points[:, MASS] * (switching + params[FUEL_WEIGHT] - mass_term))
+    @property
+    def primer_sizes(self) -> np.ndarray:
+        return self.values[:, OUTPUT_PRIMER]
+
+    @property
+    def pushes(self) -> np.ndarray:
+        """The control law's Cartesian vector, before the throttle."""
+        return self.values[:, OUTPUT_DIRECTION : OUTPUT_DIRECTION + 3]
+
+    @property
+    def thrust_shares(self) -> np.ndarray:
+        """What the engine gives, as a share of its rating."""
+        sizes = np.sqrt(np.vecdot(self.pushes, self.pushes))
+        return np.asarray(self.values[:, OUTPUT_THROTTLE] * self.values[:, OUTPUT_THRUST] * sizes)
 
 
 def evaluate_outputs(
@@ -78,7 +90,7 @@ def _sample(
 ) -> Outputs:
     count = len(fractions)
     points, values = np.empty((count, ROW_WIDTH)), np.empty((count, problem.output_size))
-    event_values = np.empty((count, 1 + len(problem.limits), 2))
+    event_values = np.empty((count, problem.event_count, 2))
     sample_flight(
         problem.propagator(params),
         starts,
@@ -89,7 +101,9 @@ def _sample(
         values,
         event_values,
     )
-    return Outputs(fractions, points, values, event_values)
+    return Outputs(
+        fractions, points, values, event_values[:, : 1 + len(problem.limits)], event_values
+    )
 
 
 @dataclass(frozen=True)
@@ -124,8 +138,8 @@ class Flight:
     def delta_v(self) -> np.ndarray:
         """Roughly what the engine and the virtual control have given by each step."""
         steps, params = self.steps, self.params
-        push = params[THRUST] * steps.values[:, OUTPUT_THROTTLE] / steps.points[:, MASS]
-        push += params[VIRTUAL_GAIN] * steps.primer_sizes(params)
+        push = params[THRUST] * steps.thrust_shares / steps.points[:, MASS]
+        push += params[VIRTUAL_GAIN] * steps.primer_sizes
         spans = params[DURATION] * np.abs(np.diff(self.fractions))
         return np.append(0.0, np.cumsum(spans * (push[1:] + push[:-1]) / 2))
 

@@ -17,7 +17,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853_step import new_scratch
 from pddp_toolkit._flight.integrators.propagator import CompiledRhs, Propagator, Trace, new_trace
 from pddp_toolkit._problem.scenario.design_space import DURATION_NAME, NOTHING_FREE, Boundaries
-from pddp_toolkit._problem.scenario.transfer import DAY_S, G0_M_S2, Transfer, state_unit
+from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
 
 # A flight this deep into a body is abandoned; a shallower one can still be pushed out.
 _CRASH_DEPTH = 0.75
@@ -56,8 +56,23 @@ class ScaledProblem:
         self.design = self.space.nominal
         self.start_days, self.duration_days = 0.0, transfer.duration_days
         self.start_time, self.duration = 0.0, transfer.duration_days / self.time_days
-        self.thrust = craft.thrust_n / craft.mass_kg * dynamics.time_s / self.speed_m_s
-        self.exhaust_speed = craft.isp_s * G0_M_S2 / self.speed_m_s
+        engine = equations.engine
+        self.rating, self.power_kw = engine.rating, engine.power_kw
+        self.is_steady, self.is_steered = engine.is_steady, engine.is_steered
+        self.thrust = self.rating.thrust_n / craft.mass_kg * dynamics.time_s / self.speed_m_s
+        self.exhaust_speed = self.rating.exhaust_m_s / self.speed_m_s
+        #: The forced coasts after departure and before arrival.
+        self.end_coasts = (
+            transfer.engine.coast_first_days / self.time_days,
+            transfer.engine.coast_last_days / self.time_days,
+        )
+        #: Where the switches lie among the event functions; the regions follow them.
+        self.switch_events = range(
+            1 + len(self.limits), 1 + len(self.limits) + len(equations.switches)
+        )
+        #: Whether the smooth H gives the state other rates than the physics does.
+        self.is_smoothed = bool(equations.switches) or engine.is_steered
+        self.event_count = self.switch_events.stop + len(equations.regions)
         self.departure = self.point_at(transfer.departure)
         self.arrival = self.point_at(transfer.arrival)
         #: In the scenario's units. Ψ holds the flight to it, unless the user has given another.
@@ -75,6 +90,8 @@ class ScaledProblem:
             integrals=integrals,
             constants=equations.constants,
             ceilings=np.array(ceilings, dtype=float),
+            limiting_events=self.switch_events.stop,
+            events=self.event_count,
         )
         #: False for a window or another engine, whose flights are only steps on the way.
         self.is_the_transfer = True
@@ -106,7 +123,7 @@ class ScaledProblem:
 
     @property
     def output_size(self) -> int:
-        return layout.OUTPUT_PATH + len(self.limits) + 4 * len(self.body_names)
+        return layout.OUTPUT_BODIES + 4 * len(self.body_names)
 
     def point_at(self, state: np.typing.ArrayLike) -> np.ndarray:
         """The point at a state in the scenario's units, with full mass and no costates."""
@@ -120,11 +137,12 @@ class ScaledProblem:
 
     def params(self, smoothing: float = 1.0) -> np.ndarray:
         """The real engine at the given ρ1, with no virtual control and every path penalty off."""
-        params = np.zeros(layout.PATH_PENALTIES + 2 * len(self.limits))
+        params = np.zeros(layout.PATH_PENALTIES + layout.PENALTY_SIZE * len(self.limits))
         params[layout.DURATION], params[layout.THRUST] = self.duration, self.thrust
         params[layout.EXHAUST_SPEED], params[layout.FUEL_WEIGHT] = self.exhaust_speed, 1.0
         params[layout.SMOOTHING], params[layout.START_TIME] = smoothing, self.start_time
         params[layout.PENALTY_WIDTHS] = [limit.scale for limit in self.limits]
+        params[layout.STAY_FACTORS] = 1.0
         return params
 
     def boundaries(self, designs: np.ndarray) -> Boundaries:
@@ -215,15 +233,15 @@ class ScaledProblem:
         _ROUTINE_TYPE(self._rhs.rates)(fraction, *(array.ctypes.data for array in arrays))
         return out[: layout.CANONICAL]
 
-    def path_rates(
+    def event_rates(
         self, params: np.ndarray, fraction: float, point: np.ndarray, motions: np.ndarray
     ) -> np.ndarray:
-        """For each row of `motions`, the rate of each g if the point moved at those rates."""
-        event_values = np.empty((len(motions), 1 + len(self.limits), 2))
+        """For each row of `motions`, each event function's rate if the point moved so."""
+        event_values = np.empty((len(motions), self.event_count, 2))
         for motion, out in zip(motions, event_values, strict=True):
             arrays = (point.copy(), params, self.rhs.constants, motion, out)
             _ROUTINE_TYPE(self.rhs.event_values)(fraction, *(array.ctypes.data for array in arrays))
-        return event_values[:, 1:, 1]
+        return event_values[:, :, 1]
 
 
 _SCALED: WeakKeyDictionary[Transfer, dict[bool, ScaledProblem]] = WeakKeyDictionary()

@@ -15,6 +15,7 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
 from pddp_toolkit._flight.propagation.flight import Flight
+from pddp_toolkit._flight.propagation.forced_coasts import CoastEdge, coast_edges
 
 _TOLERANCE = 1e-12
 
@@ -52,7 +53,17 @@ def transitions(
                 problem.rates(params, ends[k], rows[0]),
             )
             matrices[k, :, column] = (late - matrices[k, :, :CANONICAL] @ early) / params[DURATION]
+        # But the edge of a forced coast is later too.
+        for edge in coast_edges(flight):
+            for k in np.flatnonzero((starts <= edge.fraction) & (edge.fraction < ends)).tolist():
+                matrices[k, :, column] += edge_response(edge, ends[k]) / params[DURATION]
     return matrices
+
+
+def edge_response(edge: CoastEdge, end: float) -> np.ndarray:
+    """The derivative of the point at `end`, in the edge's stage, by the edge's fraction."""
+    (onward,) = transitions(edge.flight, np.array([edge.fraction]), np.array([end]))
+    return np.asarray(onward @ edge.rate_jump())
 
 
 def pull_back(
@@ -88,13 +99,12 @@ def pull_back(
     return by_costates, by_params, by_state
 
 
-def peak_slopes(flight: Flight, instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The derivatives of each g at its own instant, by the point and by the time.
-
-    At a peak, the instant's own shift changes g only to second order.
-    """
+def event_slopes(
+    flight: Flight, events: Sequence[int], instants: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of each event function at its own instant, by the point and by the time."""
     motions = np.vstack([np.zeros(ROW_WIDTH), np.eye(CANONICAL, ROW_WIDTH)])
     rates = np.zeros((len(instants), len(motions)))
-    for j, point in enumerate(flight.at(instants).points):
-        rates[j] = flight.problem.path_rates(flight.params, instants[j], point, motions)[:, j]
+    for i, (event, point) in enumerate(zip(events, flight.at(instants).points, strict=True)):
+        rates[i] = flight.problem.event_rates(flight.params, instants[i], point, motions)[:, event]
     return rates[:, 1:] - rates[:, :1], rates[:, 0] / flight.params[DURATION]

@@ -2,6 +2,7 @@
 
     ∂J/∂θ = λ(t0)·∂x0/∂θ − H(t0) ∂t0/∂θ − λ(tf)·∂xf/∂θ + H(tf) ∂tf/∂θ
 
+The edge of a forced coast adds its jump in H, at the date that it moves with.
 Under a user's own terminal conditions there is no xf, and Ψ depends on neither θ nor time.
 """
 
@@ -19,6 +20,7 @@ from pddp_toolkit._compiler.layout import (
     STATES,
 )
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
+from pddp_toolkit._flight.propagation.forced_coasts import coast_edges
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.design_space import Boundaries
 
@@ -102,6 +104,15 @@ def reduced_gradient(problem: ScaledProblem, params: np.ndarray, *ends: np.ndarr
     return np.asarray(reduced_gradients(problem, params, designs, slopes, np.array([ends]))[0])
 
 
+def forced_coast_gradient(flight: Flight) -> np.ndarray:
+    """What the edges of its forced coasts add to a flight's reduced gradient."""
+    slopes, gradient = boundary_slopes(flight.problem), np.zeros(len(flight.problem.space))
+    for edge in coast_edges(flight):
+        delays = slopes.start + edge.side * slopes.duration
+        gradient += edge.hamiltonian_jumps(edge.point[None]) * delays
+    return gradient
+
+
 def transversality_residual(flight: Flight) -> float:
     """The largest share of the objective that one variable could gain in a radian, to first order.
 
@@ -117,6 +128,7 @@ def transversality_residual(flight: Flight) -> float:
     if 1 - flight.points[-1, MASS] < _NO_PROPELLANT:
         return 0.0
     gradient = reduced_gradient(problem, flight.params, flight.points[0], flight.points[-1])
+    gradient += forced_coast_gradient(flight)
     cost = flight.ends[:, COST].sum()
     if is_for_time and not flight.params[FUEL_WEIGHT]:
         # The costates have any scale, and the slope in the duration is the price of time.

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 TRAJECTORY_NAME = "trajectory.csv"
 PICTURE_NAME = "summary.png"
 COLUMNS = "t_days,x,y,z,vx,vy,vz,mass_kg,throttle,ux,uy,uz"
+ENGINE_COLUMNS = ("thrust_n", "available_thrust_n", "isp_s", "power_kw")
 LONGEST_TITLE_NAME = 50
 
 
@@ -44,16 +45,18 @@ def save(
     for name in (TRAJECTORY_NAME, PICTURE_NAME):
         (folder / name).unlink(missing_ok=True)
     scene = scene_of(solution, end_orbits=True)
-    write_atomically(folder / TRAJECTORY_NAME, _trajectory_csv(scene.samples))
+    later = ENGINE_COLUMNS if "engine" in solution.transfer.to_dict() else ()
+    write_atomically(folder / TRAJECTORY_NAME, _trajectory_csv(scene.samples, later))
     write_atomically(folder / PICTURE_NAME, paint(scene, _title(solution)))
     return folder
 
 
-def _trajectory_csv(at: Samples) -> bytes:
-    rows = np.column_stack([at.t_days, at.state, at.mass_kg, at.throttle, at.direction])
+def _trajectory_csv(at: Samples, later: tuple[str, ...]) -> bytes:
+    engine, header = [getattr(at, name) for name in later], ",".join([COLUMNS, *later])
+    rows = np.column_stack([at.t_days, at.state, at.mass_kg, at.throttle, at.direction, *engine])
     text = io.BytesIO()
     # A failed attempt may end in a collision, beyond which there is no flight to list.
-    np.savetxt(text, rows[np.isfinite(rows).all(axis=1)], "%.15g", ",", header=COLUMNS, comments="")
+    np.savetxt(text, rows[np.isfinite(rows).all(axis=1)], "%.15g", ",", header=header, comments="")
     return text.getvalue()
 
 

@@ -11,12 +11,15 @@ from pddp_toolkit._compiler.layout import (
     DURATION,
     EXHAUST_SPEED,
     FUEL_WEIGHT,
+    IS_SHARP,
     MASS,
-    PATH_PENALTIES,
+    PENALTY_WEIGHTS,
+    PENALTY_WIDTHS,
     ROW_WIDTH,
     SMOOTHING,
     START_TIME,
     STATES,
+    STAY_FACTORS,
 )
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.flight import Flight
@@ -35,6 +38,7 @@ _LOG_SMOOTHINGS = math.log(1e-7), math.log(10.0)
 _WEIGHT_UNIT, _WEIGHTS = 1e-6, (0.0, 40.0)
 # Widths are shares of the constraint's scale, and durations of the scenario's.
 _LOG_WIDTHS = math.log(1e-9), math.log(10.0)
+_LOG_STAY_FACTORS = math.log(1e-3), math.log(1e3)
 _DURATIONS = 0.01, 10.0
 _STAGE_RADIANS, _FEWEST_STAGES, _MOST_STAGES = 2.0, 6, 2000
 
@@ -67,17 +71,25 @@ class Encoding:
         self.fractions = np.linspace(0, 1, stages + 1)
         self.is_timed = transfer.objective == "time"
         self._scales = np.array([limit.scale for limit in scaled.limits])
-        penalties = range(PATH_PENALTIES, PATH_PENALTIES + 2 * len(scaled.limits))
+        places = np.arange(len(scaled.params()))
+        penalties = np.ravel([places[PENALTY_WEIGHTS], places[PENALTY_WIDTHS]], "F").tolist()
+        self._limits_stay = np.array([bool(limit.longest_stay) for limit in scaled.limits], bool)
+        stays = places[STAY_FACTORS][self._limits_stay].tolist()
         #: The homotopy parameter that each such entry sets.
-        self.param_indices = [SMOOTHING, *penalties]
+        self.param_indices = [SMOOTHING, *penalties, *stays]
         self._param_bounds = np.array(
-            [_LOG_SMOOTHINGS, *[_WEIGHTS, _LOG_WIDTHS] * len(scaled.limits)]
+            [
+                _LOG_SMOOTHINGS,
+                *[_WEIGHTS, _LOG_WIDTHS] * len(scaled.limits),
+                *[_LOG_STAY_FACTORS] * len(stays),
+            ]
         ).T
         self._design_bounds = _design_box(scaled)
         first = STATES * stages + len(self.param_indices)
         self.design_entries = slice(first, first + len(scaled.space))
         self._weights = slice(1, 1 + len(penalties), 2)
         self._widths = slice(2, 1 + len(penalties), 2)
+        self._stays = slice(1 + len(penalties), None)
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -125,6 +137,7 @@ class Encoding:
     def params(self, x: np.ndarray) -> np.ndarray:
         params = self.problem_at(x).params()
         params[self.param_indices], _ = self._decode_params(x)
+        params[IS_SHARP] = 1.0
         if self.is_timed:
             params[FUEL_WEIGHT] = 0.0
         return params
@@ -140,7 +153,8 @@ class Encoding:
         the duration and the start time, if anything is free.
         """
         is_felt = np.ones(len(self.param_indices), dtype=bool)
-        is_felt[self._weights] = is_felt[self._widths] = self.params(x)[PATH_PENALTIES::2] > 0
+        is_felt[self._weights] = is_felt[self._widths] = self.params(x)[PENALTY_WEIGHTS] > 0
+        is_felt[self._stays] = is_felt[self._weights][self._limits_stay]
         (live,) = np.nonzero(self.param_slopes(x) * is_felt)
         times = [DURATION, START_TIME] if len(self.problem.space) else []
         return live, [self.param_indices[i] for i in live] + times
@@ -173,6 +187,7 @@ class Encoding:
         encoded[0] = math.log(values[0])
         encoded[self._weights] = np.arccosh(1 + values[self._weights] / _WEIGHT_UNIT)
         encoded[self._widths] = np.log(values[self._widths] / self._scales)
+        encoded[self._stays] = np.log(values[self._stays])
         design = np.clip(flight.problem.design, *self._design_bounds)
         return np.concatenate([costates.ravel(), np.clip(encoded, *self._param_bounds), design])
 
@@ -185,4 +200,5 @@ class Encoding:
         values[self._weights] = _WEIGHT_UNIT * (np.cosh(encoded[self._weights]) - 1)
         slopes[self._weights] = _WEIGHT_UNIT * np.sinh(encoded[self._weights])
         values[self._widths] = slopes[self._widths] = self._scales * np.exp(encoded[self._widths])
+        values[self._stays] = slopes[self._stays] = np.exp(encoded[self._stays])
         return values, np.where(encoded == given, slopes, 0.0)

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, MASS, STATES
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._flight.propagation.events import find_peaks
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
-from pddp_toolkit._flight.propagation.sensitivities import peak_slopes
 from pddp_toolkit._interfaces.pygmo.decision_vector import natural_stages
+from pddp_toolkit._interfaces.pygmo.inequalities import inequalities, readings
 from pddp_toolkit._interfaces.pygmo.multiple_shooting import MultipleShooting
 from pddp_toolkit._interfaces.pygmo.single_shooting import SingleShooting
 from pddp_toolkit._problem.inputs.arguments import check_type
@@ -41,13 +40,15 @@ class TransferProblem:
     - the seven non-dimensional costates at the start of each of `stages` even stages;
     - ln ρ1, the throttle's smoothing;
     - for each of `limits`, its path penalty's weight (0 is off) and the logarithm of its width;
+    - for each of them that limits a stay, the logarithm of the factor on that penalty's stay;
     - the transfer's `variables`, which begin with the duration in days if that is free;
     - for multiple shooting, the first state of each later stage, and then the fraction of the
       flight at which each of them starts, so that the stages need not be even.
 
     The fitness is minus the final mass in kg, or else the duration in days; then the arrival
     conditions Ψ = 0; then, for multiple shooting, the seven defects at each stage boundary; then
-    the peak of g ≤ 0 for each of `limits`.
+    the peak of g ≤ 0 for each of `limits`, or the share by which its longest stay is too long. For
+    an engine without propellant, the mass stands for a meter that falls as the engine is used.
 
     Args:
         transfer: The transfer to fly.
@@ -107,7 +108,7 @@ class TransferProblem:
             objective = scaled.duration_days
         miss, _ = scaled.terminal(flight.params, end)
         defects = self._encoding.defects(np.asarray(x, dtype=float), flight)
-        values = np.concatenate([[objective], miss, defects, find_peaks(flight).values])
+        values = np.concatenate([[objective], miss, defects, inequalities(flight)])
         return np.where(np.isfinite(values), values, _CRASH)
 
     def gradient(self, x: ArrayLike) -> np.ndarray:
@@ -128,13 +129,16 @@ class TransferProblem:
         return jacobian.ravel() if entries is None else jacobian[tuple(entries.T)]
 
     def _jacobian(self, x: np.ndarray, flight: Flight) -> np.ndarray:
-        encoding, scaled, peaks = self._encoding, flight.problem, find_peaks(flight).fractions
+        encoding, scaled, read = self._encoding, flight.problem, readings(flight)
+        peaks = read.instants
         at_arrival = 1 + scaled.conditions
         slopes = np.zeros((at_arrival + len(peaks), CANONICAL))
         slopes[0, MASS] = 0.0 if encoding.is_timed else -self._transfer.spacecraft.mass_kg
         _, slopes[1:at_arrival, :STATES] = scaled.terminal(flight.params, flight.points[-1])
-        slopes[at_arrival:], peaks_by_time = peak_slopes(flight, peaks)
+        slopes[at_arrival:] = read.by_point
         jacobian = encoding.jacobian(x, flight, np.append(np.ones(at_arrival), peaks), slopes)
+        first = len(jacobian) - len(peaks)
+        jacobian = np.vstack([jacobian[:first], read.sums @ jacobian[first:]])
         if len(scaled.space):
             # Besides the flight, θ moves the target, and the dates at which the peaks fall.
             moves, by_design = (
@@ -145,7 +149,8 @@ class TransferProblem:
             if scaled.has_arrival_state:
                 by_design[1 : 1 + COORDINATES] -= moves.arrival.T
             delays = moves.start + np.outer(peaks, moves.duration)
-            by_design[len(jacobian) - len(peaks) :] += peaks_by_time[:, None] * delays
+            by_design[first:] += read.sums @ (read.by_time[:, None] * delays)
+            by_design[first:] += np.outer(read.by_duration, moves.duration)
         return jacobian
 
     def has_gradient_sparsity(self) -> bool:

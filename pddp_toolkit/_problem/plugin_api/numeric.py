@@ -7,12 +7,13 @@ import numpy as np
 import sympy
 
 from pddp_toolkit._problem.plugin_api.dynamics import Vector
-from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter, TableEntry
+from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter, Switch, TableEntry
 
 
 def as_function(expressions: Vector, symbols: Sequence[Any] = ()) -> Callable[..., np.ndarray]:
     """A function of the time and the symbols, with a column for each expression."""
     vector = sympy.Tuple(*expressions)
+    vector = vector.replace(Switch, lambda value: sympy.Piecewise((1, value > 0), (0, True)))
     parameters, entries = list(vector.atoms(Parameter)), list(vector.atoms(TableEntry))
     # Plain names, since lambdify writes source text and a plugin's names may come from a file.
     plain = {

@@ -25,6 +25,8 @@ class PluginRole:
     group: str
     naming_key: str
     base: type
+    #: The plugin of a table that names none. Such a role's tables omit what is at its default.
+    default: str | None = None
 
     def build(
         self,
@@ -54,17 +56,18 @@ class PluginRole:
         name = registered_name(self.group, type(plugin))
         table = {self.naming_key: name or python_object(type(plugin))}
         for key, declared in settings_of(type(plugin)).items():
-            if getattr(plugin, key) is not None or declared.default is not None:
+            may_omit = self.default or declared.default is None
+            if not (may_omit and plain(getattr(plugin, key)) == plain(declared.default)):
                 table[key] = plain(getattr(plugin, key))
         return table
 
     def _from_table(self, table: Mapping[Any, Any], where: str, homes: Any) -> Any:
         key = f"{where}.{self.naming_key}"
         typed = next((name for name in table if fold(str(name)) == self.naming_key), None)
-        if typed is None:
+        if typed is None and self.default is None:
             names = ", ".join(plugin_names(self.group))
             raise InputError(f"{key} is missing; add it, and choose from {names}")
-        plugin = table[typed]
+        plugin = table.get(typed, self.default)
         if not isinstance(plugin, type):
             name = convert(plugin, str, key)
             try:

@@ -12,6 +12,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._public import public
 
 TIME = sympy.Symbol("t")
+CARTESIAN = sympy.symbols("x y z vx vy vz m")
 TABLE_DEGREE = 5
 
 
@@ -36,6 +37,20 @@ class Parameter(sympy.Symbol):
 
     def _hashable_content(self) -> tuple[Any, ...]:
         return (self.name, self.value)
+
+
+@public()
+class Switch(sympy.Function):
+    """A SymPy expression that is 1 where its argument is positive, and 0 elsewhere.
+
+    It declares a jump in an engine or a force, so that no integrator steps over it. The search
+    smooths it over a width of ρ1/2, which it narrows from 0.1; the verifying flight does not.
+
+    Args:
+        *args: One smooth expression of state and time, scaled so that ±1 is far from the jump.
+    """
+
+    nargs = 1
 
 
 @public()

@@ -33,8 +33,9 @@ def carry_over(
         ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
 
     Returns:
-        A transfer with the same spacecraft, duration and constraints, and its end states in km and
-        km/s; what was free stays free. Solve it with a solution of the old one as its `guess`.
+        A transfer with the same spacecraft, engine, forces, duration and constraints, and its end
+        states in km and km/s; what was free stays free. Solve it with a solution of the old one as
+        its `guess`.
     """
     if transfer.terminal is not None:
         raise InputError(
@@ -60,6 +61,8 @@ def carry_over(
         epoch=window if len(window) == 2 else epoch,
         departure=departure,
         arrival=arrival,
+        engine=transfer.engine._with_real_sun(),
+        forces=[],
         constraints=[constraint.in_real_sky() for constraint in transfer.constraints],
         # Turns counted on turning axes are not turns among the stars.
         revolutions=None if frame.turns_with else transfer.revolutions,
@@ -68,7 +71,8 @@ def carry_over(
     is_j2000 = target.axes == "J2000" and not target.turns_with
     if target.centre != "earth" or not is_j2000 or carried.dynamics.nondimensional:
         raise InputError("the new model must take Earth-centred J2000 states, in km and km/s")
-    return carried
+    forces = [kept for force in transfer.forces if (kept := force.in_real_sky(carried.dynamics))]
+    return carried.replace(forces=forces) if forces else carried
 
 
 def _carried_end(transfer: Transfer, key: str, state: np.ndarray) -> Any:

@@ -28,13 +28,14 @@ def departure_epoch(transfer: Transfer, own: str | None, epoch: Any) -> str:
 
 
 def _flown_in(transfer: Transfer) -> Ephemerides | None:
-    of_ends = (end.ephemerides for end in transfer._design_space.ends)
-    return transfer.dynamics.ephemerides or next(filter(None, of_ends), None)
+    plugins: list[Any] = [transfer.dynamics, *transfer._design_space.ends, *transfer.forces]
+    return next(filter(None, (plugin.ephemerides for plugin in plugins)), None)
 
 
 def own_sun(transfer: Transfer) -> Sun | None:
-    """The Sun of the first constraint that has one."""
-    return next((limit.light for limit in transfer.constraints if limit.light), None)
+    """The Sun of the first constraint that has one, or else of an engine that shadows stop."""
+    of_engine = transfer.engine.light if transfer.engine.off_in_shadow else None
+    return next((limit.light for limit in transfer.constraints if limit.light), of_engine)
 
 
 def own_ephemerides(transfer: Transfer) -> Ephemerides:

@@ -26,6 +26,8 @@ from pddp_toolkit._problem.inputs.values import convert
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Vector
 from pddp_toolkit._problem.plugin_api.end import End, Variable
+from pddp_toolkit._problem.plugin_api.engine import Engine
+from pddp_toolkit._problem.plugin_api.force import Force
 from pddp_toolkit._problem.plugin_api.plugin_tables import (
     PluginRole,
     plain,
@@ -55,22 +57,27 @@ from pddp_toolkit._public import public
 from pddp_toolkit.astro.epochs import DAY_S as DAY_S
 
 G0_M_S2 = 9.80665
-MOST_CONSTRAINTS = 64
+MOST_PLUGINS = 64
 LONGEST_NAME = 200
 # In the model's units of time, where a revolution takes about 2π.
 LONGEST_FLIGHT = 1e5
 DYNAMICS = PluginRole("dynamics", "model", Dynamics)
-CONSTRAINT = PluginRole("constraints", "kind", Constraint)
+ENGINE = PluginRole("engines", "model", Engine, default="constant")
+#: The roles of which a scenario has a list, by its name.
+LISTED = {
+    "forces": PluginRole("forces", "kind", Force),
+    "constraints": PluginRole("constraints", "kind", Constraint),
+}
 
 
 @public()
 @dataclass(frozen=True)
 class Spacecraft:
-    """A vehicle with one engine of constant specific impulse."""
+    """The vehicle. Only the `constant` engine reads `thrust_n` and `isp_s`, and it needs both."""
 
     mass_kg: float = setting("initial mass", above=0, at_most=1e12)
-    thrust_n: float = setting("greatest thrust", above=0, at_most=1e9)
-    isp_s: float = setting("specific impulse", at_least=1, at_most=1e8)
+    thrust_n: float | None = setting("greatest thrust", default=None, above=0, at_most=1e9)
+    isp_s: float | None = setting("specific impulse", default=None, at_least=1, at_most=1e8)
 
     def __post_init__(self) -> None:
         check_settings(self, "spacecraft")
@@ -94,6 +101,7 @@ TABLES = {"spacecraft": Spacecraft, "transfer": TransferTable, "solver": SolverO
 HOMES = {"name": "to the top, above every table"} | {
     entry.name: f"to [{table}]" for table, cls in TABLES.items() for entry in fields(cls)
 }
+_STRAYS = HOMES | {key: "to [engine]" for key in settings_of(Engine) if key != "kernels"}
 
 
 @public()
@@ -113,6 +121,8 @@ class Transfer:
         arrival: The last position and velocity, likewise.
         duration_days: The time of flight, or its least and greatest. If the objective is time, a
             single value is a first guess.
+        engine: An `Engine`, or a dict with the keys of `[engine]`; by default, `constant`.
+        forces: What acts besides the model, each a `Force` or a dict with the keys of `[[forces]]`.
         constraints: Path constraints, each an object or a dict with the keys of `[[constraints]]`.
         name: The title of the results.
         epoch: The departure, in any form that `astro.normalise_epoch` reads; or the first and
@@ -140,6 +150,8 @@ class Transfer:
     #: Ψ(x) of the Cartesian, non-dimensional final state; `arrival` then only guides the starts.
     terminal: Callable[[Vector], Vector] | None
     solver: SolverOptions
+    engine: Engine
+    forces: Sequence[Force]
 
     def __init__(
         self,
@@ -149,6 +161,8 @@ class Transfer:
         departure: Any,
         arrival: Any,
         duration_days: Any,
+        engine: Engine | Mapping[str, Any] | None = None,
+        forces: Sequence[Force | Mapping[str, Any]] = (),
         constraints: Sequence[Constraint | Mapping[str, Any]] = (),
         name: str = "transfer",
         epoch: Any = None,
@@ -159,7 +173,10 @@ class Transfer:
     ) -> None:
         if terminal is not None and not callable(terminal):
             raise InputError(f"terminal must be a function of the state, not {quote(terminal)}")
-        dynamics, constraints = _plugins(dynamics, constraints)
+        plugins = _plugins(
+            {"dynamics": dynamics, "engine": engine, "forces": forces, "constraints": constraints}
+        )
+        dynamics = plugins["dynamics"]
         ends = {
             key: read_end(end, f"transfer.{key}", dynamics, Path())
             for key, end in zip(ENDS, (departure, arrival), strict=True)
@@ -179,17 +196,19 @@ class Transfer:
             solver=_instance("solver", {} if solver is None else solver),
             terminal=terminal,
             dynamics=copy.copy(dynamics),
-            constraints=tuple(map(copy.copy, constraints)),
+            engine=copy.copy(plugins["engine"]),
+            **{key: tuple(map(copy.copy, plugins[key])) for key in LISTED},
             _times=astuple(schedule),
             # `replace` and `to_dict` start from these, so nothing that `prepare` set goes stale.
-            _unprepared={"dynamics": dynamics, "constraints": constraints, **plugin_ends},
+            _unprepared=plugins | plugin_ends,
         )
         self._place_ends(ends)
         vars(self)["dynamics"] = copy.copy(dynamics)
         self.dynamics.prepare(self)
         self._check_scales()
-        for constraint in self.constraints:
-            constraint.prepare(self)
+        others: list[Any] = [self.engine, *self.forces, *self.constraints]
+        for plugin in others:
+            plugin.prepare(self)
 
     def _place_ends(self, ends: Mapping[str, GivenEnd]) -> None:
         """Placing an end takes a prepared model, and preparing a model may take the ends.
@@ -245,7 +264,7 @@ class Transfer:
             The new transfer, checked like any other.
         """
         arguments = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        changes = match_keys(changes, [*arguments, *HOMES], "")
+        changes = match_keys(changes, [*arguments, *HOMES], "", _STRAYS)
         for table in ("spacecraft", "solver"):
             keys = [key for key in settings_of(TABLES[table]) if key in changes]
             if keys or table in changes:
@@ -269,14 +288,16 @@ class Transfer:
         What only Python code can supply appears as `{"python_object": its name}`.
         """
         plugins = vars(self)["_unprepared"]
+        engine = ENGINE.describe(plugins["engine"])
         scenario = {
             "name": self.name,
             "dynamics": DYNAMICS.describe(plugins["dynamics"]),
-            "spacecraft": asdict(self.spacecraft),
+            "spacecraft": _non_default(Spacecraft, self.spacecraft),
             "transfer": _non_default(TransferTable, self)
             | self._schedule.as_given
             | {key: END.describe(plugins[key]) for key in ENDS if key in plugins},
-            "constraints": [CONSTRAINT.describe(plugin) for plugin in plugins["constraints"]],
+            "engine": engine != {"model": ENGINE.default} and engine,
+            **{key: list(map(role.describe, plugins[key])) for key, role in LISTED.items()},
             "solver": _non_default(SolverOptions, self.solver),
             "terminal": self.terminal and python_object(self.terminal),
         }
@@ -310,16 +331,14 @@ class Transfer:
                 f"the transfer was built with {', '.join(names)}, which only Python code can "
                 "supply; build it again and call load_result(path, transfer=transfer)"
             )
-        tables = match_keys(scenario, ["name", "dynamics", "constraints", *TABLES], "", HOMES)
+        tables = match_keys(scenario, ["name", "dynamics", "engine", *LISTED, *TABLES], "", _STRAYS)
         for table in ("dynamics", "spacecraft", "transfer"):
             if table not in tables:
                 raise InputError(
                     f"the table [{table}] is missing; `pddp example halo` prints a whole scenario"
                 )
-        tables["dynamics"], tables["constraints"] = _plugins(
-            tables["dynamics"], tables.get("constraints", ()), Path(folder or "")
-        )
-        flight = read_table(TransferTable, tables.pop("transfer"), "transfer", HOMES)
+        tables |= _plugins(tables, Path(folder or ""))
+        flight = read_table(TransferTable, tables.pop("transfer"), "transfer", _STRAYS)
         for key in ENDS:
             flight[key] = read_end(
                 flight[key], f"transfer.{key}", tables["dynamics"], Path(folder or "")
@@ -354,22 +373,29 @@ def build_dynamics(given: Any, folder: Path | None = None) -> Dynamics:
     return model
 
 
-def _plugins(
-    dynamics: Any, constraints: Any, folder: Path | None = None
-) -> tuple[Dynamics, list[Constraint]]:
-    if not isinstance(constraints, list | tuple):
-        constraints = [] if constraints is None else [constraints]
-    if len(constraints) > MOST_CONSTRAINTS:
-        raise InputError(f"there are {len(constraints)} constraints; keep to {MOST_CONSTRAINTS}")
-    return build_dynamics(dynamics, folder), [
-        CONSTRAINT.build(given, f"constraints[{index}]", HOMES, folder)
-        for index, given in enumerate(constraints)
-    ]
+def _plugins(given: Mapping[str, Any], folder: Path | None = None) -> dict[str, Any]:
+    """The model, the engine and each list, checked and yet to be prepared."""
+    engine = given.get("engine")
+    plugins = {
+        "dynamics": build_dynamics(given["dynamics"], folder),
+        "engine": ENGINE.build({} if engine is None else engine, "engine", HOMES, folder),
+    }
+    for key, role in LISTED.items():
+        tables = given.get(key)
+        if not isinstance(tables, list | tuple):
+            tables = [] if tables is None else [tables]
+        if len(tables) > MOST_PLUGINS:
+            raise InputError(f"there are {len(tables)} {key}; keep to {MOST_PLUGINS}")
+        plugins[key] = [
+            role.build(table, f"{key}[{index}]", HOMES, folder)
+            for index, table in enumerate(tables)
+        ]
+    return plugins
 
 
 def _instance(table: str, given: Any) -> Any:
     cls = TABLES[table]
-    return given if isinstance(given, cls) else cls(**read_table(cls, given, table, HOMES))
+    return given if isinstance(given, cls) else cls(**read_table(cls, given, table, _STRAYS))
 
 
 def _non_default(cls: type, instance: Any) -> dict[str, Any]:

@@ -20,8 +20,6 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
     ShootingNodes,
 )
 
-#: Rows of a forcing: the defect after the first stage; and Ψ, with the last stage's costates.
-FIRST, LAST = range(2)
 # Asking for the parameters too keeps the sweep going on a saddle. Their direction must be zero.
 _WHOLE_SWEEP = RightHandSide(1.0, 1.0)
 
@@ -37,6 +35,7 @@ def solve_end_responses(
 ) -> None:
     """For each forcing, fill in the change of every node and of its time.
 
+    A forcing has a row for the defect after each stage; the last holds Ψ, and its costates.
     `blank` has the extremal's fractions and terminal derivatives, at least two stages, and zero
     for its nodes. The step is linear in the residuals, so it then answers the forcing alone.
     """
@@ -44,10 +43,10 @@ def solve_end_responses(
     for k in range(last + 2):
         store_row(linear.stages[k], MULTIPLIER, zero_row())
     for n in range(len(forcings)):
-        store_row(blank.stages[0], DEFECT, load_row(forcings[n], FIRST))
-        store_row(blank.stages[last], DEFECT, load_row(forcings[n], LAST))
+        for k in range(last + 1):
+            store_row(blank.stages[k], DEFECT, load_row(forcings[n], k))
         for i in range(STATES, CANONICAL):
-            blank.stages[last, END, i] = forcings[n, LAST, i]
+            blank.stages[last, END, i] = forcings[n, last, i]
         sweep_backward(blank, linear, damping, _WHOLE_SWEEP)
         predict_step(blank, linear, damping, _WHOLE_SWEEP, linear.work[0, 0])
         for k in range(last + 2):

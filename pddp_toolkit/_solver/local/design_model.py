@@ -11,11 +11,15 @@ import numpy as np
 from pddp_toolkit._compiler.layout import (
     CANONICAL,
     COORDINATES,
+    MASS,
     ROW_WIDTH,
     STATES,
     TERMINAL_HESSIAN,
     TERMINAL_JACOBIAN,
+    THRUST,
 )
+from pddp_toolkit._flight.propagation.forced_coasts import coast_edges
+from pddp_toolkit._flight.propagation.sensitivities import edge_response, transitions
 from pddp_toolkit._flight.propagation.transversality import (
     boundary_slopes,
     radian_units,
@@ -23,7 +27,7 @@ from pddp_toolkit._flight.propagation.transversality import (
     reduced_gradients,
 )
 from pddp_toolkit._problem.scenario.design_space import Boundaries
-from pddp_toolkit._solver.first_order.end_responses import FIRST, LAST, solve_end_responses
+from pddp_toolkit._solver.first_order.end_responses import solve_end_responses
 from pddp_toolkit._solver.first_order.riccati_sweep import Damping
 from pddp_toolkit._solver.first_order.shooting_nodes import (
     PHI,
@@ -66,15 +70,26 @@ def design_model(
     first_phi, last_phi = linear.stages[[0, -2], PHI : PHI + CANONICAL, :CANONICAL]
 
     # Interior nodes keep their dates, so that only the first and the last stage change in length.
-    overrun = np.outer(start + stretch, problem.rates(params, 1.0, ends[1]))
-    forcings = np.zeros((len(units), 2, ROW_WIDTH))
+    forcings = np.zeros((len(units), len(iterate.nodes) - 1, ROW_WIDTH))
+    forcings[:, -1, :CANONICAL] = np.outer(start + stretch, problem.rates(params, 1.0, ends[1]))
     head_start = np.outer(start, problem.rates(params, 0.0, ends[0]))
-    forcings[:, FIRST, :CANONICAL] = (moves[0] - head_start) @ first_phi.T
+    forcings[:, 0, :CANONICAL] = (moves[0] - head_start) @ first_phi.T
+    is_tied = any(problem.end_coasts) and params[THRUST] and (start.any() or stretch.any())
+    edges = [
+        (edge, int(iterate.fractions.searchsorted(edge.fraction)) - 1, start + edge.side * stretch)
+        for edge in (coast_edges(iterate.flight) if is_tied else ())
+    ]
+    for edge, k, delays in edges:
+        forcings[:, k, :CANONICAL] += np.outer(
+            delays, edge_response(edge, iterate.fractions[k + 1])
+        )
+    overrun = forcings[:, -1, :CANONICAL].copy()
     jacobian = shooting.terminal[TERMINAL_JACOBIAN:TERMINAL_HESSIAN].reshape(-1, STATES)
     curvature = shooting.terminal[TERMINAL_HESSIAN:].reshape(STATES, STATES)
     miss = overrun - moves[1] * problem.has_arrival_state
-    forcings[:, LAST, :COORDINATES] = miss[:, :STATES] @ jacobian.T
-    forcings[:, LAST, STATES:CANONICAL] = overrun[:, STATES:] - overrun[:, :STATES] @ curvature
+    forcings[:, -1, MASS] = 0.0
+    forcings[:, -1, :COORDINATES] = miss[:, :STATES] @ jacobian.T
+    forcings[:, -1, STATES:CANONICAL] = overrun[:, STATES:] - overrun[:, :STATES] @ curvature
 
     tangents = np.empty((len(units), len(iterate.nodes), ROW_WIDTH + 1))
     changes, time_changes = np.empty_like(tangents[..., :-1]), np.empty_like(tangents[..., -1])
@@ -82,10 +97,11 @@ def design_model(
     solve_end_responses(blank, linear, damping, forcings, changes, time_changes)
     changes[:, 0, :CANONICAL] += moves[0]
     flows = linear.stages[:, RATES]
-    last_change = changes[:, -2] - time_changes[:, -2, None] * flows[-2]
+    on_date = (changes - time_changes[..., None] * flows)[..., :CANONICAL]
+    on_date[:, 0] -= head_start
     end_changes = np.zeros((len(units), 2, ROW_WIDTH))
     end_changes[:, 0] = changes[:, 0]
-    end_changes[:, 1, :CANONICAL] = last_change[:, :CANONICAL] @ last_phi.T + overrun
+    end_changes[:, 1, :CANONICAL] = on_date[:, -2] @ last_phi.T + overrun
 
     # Then each keeps its fraction instead, as far as a slip does not hold it to its phase.
     shifts = start[:, None] + np.outer(stretch, iterate.fractions)
@@ -96,6 +112,12 @@ def design_model(
     nearby = ends + np.tensordot(offsets / units, end_changes, 1)
     gradients = reduced_gradients(problem, params, problem.design + offsets, all_slopes, nearby)
     gradients *= units
+    for edge, k, delays in edges:
+        (phi,) = transitions(edge.flight, iterate.fractions[[k]], np.array([edge.fraction]))
+        moved = on_date[:, k] @ phi.T + np.outer(delays, edge.rates_before())
+        points = np.tile(edge.point, (len(offsets), 1))
+        points[:, :CANONICAL] += offsets / units @ moved
+        gradients += np.outer(edge.hamiltonian_jumps(points), delays * problem.duration)
     hessian = (gradients[1:] - gradients[0]) * (units / nudges)[:, None]
     return DesignModel(units, gradients[0], (hessian + hessian.T) / 2, tangents)
 

@@ -13,6 +13,7 @@ from pddp_toolkit._compiler.layout import (
     PENALTY_WEIGHTS,
     PENALTY_WIDTHS,
     SMOOTHING,
+    STAY_FACTORS,
 )
 from pddp_toolkit._flight.propagation.event_location import PARTS_PER_STEP
 from pddp_toolkit._flight.propagation.mesh import running_integral
@@ -39,7 +40,12 @@ def enforce_constraints(
             return None
         is_violated = iterate.peaks.values > -_CLEARANCE
         if not (is_violated.any() or iterate.params[EXPONENTIAL_DEPTH]):
-            return _without_distant_surfaces(iterate)
+            if not (is_long := _overstays(iterate)).any():
+                return _without_distant_surfaces(iterate)
+            iterate, is_solved = _correct_estimates(iterate, is_long, monitor)
+            if not is_solved:
+                return None
+            continue
         if (is_violated & [limit.reads_costates for limit in iterate.problem.limits]).any():
             return None
         is_new = is_violated & (iterate.params[PENALTY_WEIGHTS] == 0)
@@ -53,6 +59,35 @@ def enforce_constraints(
         if not is_solved:
             return None
     return None
+
+
+def _overstays(iterate: Iterate) -> np.ndarray:
+    return iterate.stay_shares > 1 - HOMOTOPY.stay_slack / 4
+
+
+def _correct_estimates(
+    iterate: Iterate, is_off: np.ndarray, monitor: Monitor
+) -> tuple[Iterate, bool]:
+    """Scale these limits' estimated stays, so that the measured ones would be just short enough."""
+    target = iterate.params.copy()
+    factors = (1 - HOMOTOPY.stay_slack / 2) / iterate.stay_shares[is_off]
+    target[STAY_FACTORS][is_off] *= np.minimum(factors, HOMOTOPY.greatest_stay_growth)
+    return continue_to(with_contact_nodes(iterate), target, _STEP_NAME, monitor)
+
+
+def fit_stays(iterate: Iterate, monitor: Monitor, rng: np.random.Generator) -> Iterate:
+    """Lengthen each stay that its estimate holds back, until it is all but as long as allowed."""
+    for _ in range(HOMOTOPY.most_stay_fits):
+        if not any(limit.longest_stay for limit in iterate.problem.limits):
+            break
+        shares, is_held = iterate.stay_shares, _distances(iterate) < HOMOTOPY.felt_distance
+        if not (is_short := is_held & (shares > 0) & (shares < 1 - HOMOTOPY.stay_slack)).any():
+            break
+        longer, is_solved = _correct_estimates(iterate, is_short, monitor)
+        if not (clear := enforce_constraints(longer, monitor, rng) if is_solved else None):
+            break
+        iterate = clear
+    return iterate
 
 
 def _without_distant_surfaces(iterate: Iterate) -> Iterate:

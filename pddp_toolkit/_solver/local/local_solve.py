@@ -23,6 +23,7 @@ from pddp_toolkit._solver.local.corrector import descend_from_afar
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
 from pddp_toolkit._solver.local.enforcement import (
     enforce_constraints,
+    fit_stays,
     is_touching,
     relax,
     switch_on,
@@ -112,13 +113,14 @@ def primer_sizes(energy: Iterate) -> np.ndarray:
     """|p| at even times."""
     count, steps = 40 + 8 * len(energy.nodes), energy.flight.steps
     even = np.arange(count) / (count - 1)
-    return np.interp(even, steps.fractions, steps.primer_sizes(energy.params))
+    return np.interp(even, steps.fractions, steps.primer_sizes)
 
 
 def likely_duty(energy: Iterate) -> float:
     """The mean throttle that the real engine will need on this route; above 1 if it is too weak."""
     problem = energy.problem
-    capacity = problem.thrust * energy.params[DURATION] / problem.exhaust_speed
+    thrust = problem.thrust * energy.engine_shares[0]
+    capacity = thrust * energy.params[DURATION] / problem.exhaust_speed
     return max(float((1 - _likely_final_mass(energy)) / capacity), 1e-6)
 
 
@@ -131,7 +133,8 @@ def is_within_reach(energy: Iterate) -> bool:
     )
     final_mass = 1 - problem.thrust * duration / problem.exhaust_speed
     squares = 2 * energy.params[VIRTUAL_GAIN] * energy.cost
-    return bool(squares * final_mass < HOMOTOPY.reach_margin * problem.thrust**2 * duration)
+    thrust = problem.thrust * max(1.0, energy.engine_shares[0])
+    return bool(squares * final_mass < HOMOTOPY.reach_margin * thrust**2 * duration)
 
 
 def _likely_final_mass(energy: Iterate) -> float:
@@ -202,7 +205,7 @@ def reduce_smoothing(
         if clear is None:
             return _anticipating(smooth, iterate, options, monitor, rng)
         iterate = clear
-    return relax(iterate, monitor)
+    return fit_stays(relax(iterate, monitor), monitor, rng)
 
 
 def _anticipating(

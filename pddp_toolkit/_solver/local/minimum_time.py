@@ -11,12 +11,13 @@ import numpy as np
 from pddp_toolkit._compiler.layout import (
     DURATION,
     FUEL_WEIGHT,
+    IS_SHARP,
     OUTPUT_SWITCHING,
     THRUST,
     VIRTUAL_GAIN,
 )
 from pddp_toolkit._flight.propagation.mesh import running_integral
-from pddp_toolkit._flight.propagation.transversality import reduced_gradient
+from pddp_toolkit._flight.propagation.transversality import forced_coast_gradient, reduced_gradient
 from pddp_toolkit._solver.local.continuation import continue_duration, continue_to
 from pddp_toolkit._solver.local.corrector import correct_once
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
@@ -124,9 +125,11 @@ def _newton_stretch(iterate: Iterate) -> float:
     shortfall = iterate.priced_defects
     if iterate.params[VIRTUAL_GAIN]:
         outputs = iterate.flight.at(iterate.flight.subdivided(3))
-        squares = running_integral(outputs.primer_sizes(params) ** 2, outputs.fractions)[-1]
+        squares = running_integral(outputs.primer_sizes**2, outputs.fractions)[-1]
         shortfall += iterate.params[VIRTUAL_GAIN] * params[DURATION] * squares
     gradient = reduced_gradient(problem, params, iterate.nodes[0], iterate.stage_ends[-1])
+    if any(problem.end_coasts):
+        gradient += forced_coast_gradient(iterate.flight)
     return float(shortfall / -gradient[problem.space.duration_index] / problem.duration_days)
 
 
@@ -137,7 +140,7 @@ def _drop_virtual_control(iterate: Iterate, monitor: Monitor) -> Iterate:
         longer = iterate.predicted(
             iterate.problem.lasting((1 + stretch) * iterate.problem.duration_days)
         )
-        longer.params[VIRTUAL_GAIN] = 0.0
+        longer.params[[VIRTUAL_GAIN, IS_SHARP]] = 0.0, 1.0
         iterate = correct_once(longer, "polishing", monitor)
         if abs(stretch) < 1e-12:
             break

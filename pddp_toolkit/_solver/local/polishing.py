@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pddp_toolkit._compiler.layout import IS_SHARP
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.local.corrector import close_defects, correct_exactly, correct_quickly
@@ -32,7 +33,7 @@ def finish(
                 return solution
     iterate = polish(iterate, options, monitor)
     solution = verify(transfer, iterate, "auto")
-    if solution.converged or not (iterate.peaks.values > 0).any():
+    if solution.converged or not ((iterate.peaks.values > 0) | (iterate.stay_shares > 1)).any():
         return solution
     # It has come to a surface since, or has slid along a flat valley across a path penalty.
     clear = enforce_constraints(iterate, monitor, rng)
@@ -43,6 +44,9 @@ def finish(
 def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterate:
     """Close the last defects, on the stages that the user asked for if any."""
     defect = math.inf
+    if iterate.problem.is_smoothed:
+        iterate = iterate.changed(params=iterate.params.copy())
+        iterate.params[IS_SHARP] = 1.0
     for _ in range(HOMOTOPY.most_polishes):
         result = correct_exactly(iterate, "polishing", monitor)
         iterate = (

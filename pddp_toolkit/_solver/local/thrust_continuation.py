@@ -30,7 +30,8 @@ class ThrustRange(NamedTuple):
 def duty_of(iterate: Iterate) -> float:
     """The mean throttle."""
     thrust, exhaust_speed, duration = iterate.params[[THRUST, EXHAUST_SPEED, DURATION]]
-    return float((1 - iterate.final_mass) * exhaust_speed / (thrust * duration))
+    flow = thrust / exhaust_speed * iterate.engine_shares[1]
+    return float((1 - iterate.final_mass) / (flow * duration))
 
 
 def easy_thrust(energy: Iterate) -> float:

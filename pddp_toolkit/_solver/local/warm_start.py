@@ -15,6 +15,7 @@ from pddp_toolkit._compiler.layout import (
     ROW_WIDTH,
     SMOOTHING,
     STATES,
+    STAY_FACTORS,
     THRUST,
 )
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
@@ -84,7 +85,7 @@ def _carried(previous: Solution, transfer: Transfer) -> Iterate | None:
     labels = [] if old.problem.soft else [limit.label for limit in old.problem.limits]
     for j, limit in enumerate(problem.limits):
         if limit.label in labels and not limit.reads_costates:
-            for part in (PENALTY_WEIGHTS, PENALTY_WIDTHS):
+            for part in (PENALTY_WEIGHTS, PENALTY_WIDTHS, STAY_FACTORS):
                 params[part][j] = old.params[part][labels.index(limit.label)]
     nodes = old.nodes.copy()
     nodes[0, :STATES] = problem.departure[:STATES]

@@ -145,7 +145,7 @@ class Search:
             exploration.take_extremal(continue_from(guess, transfer, monitor))
         if guess.duration_days > 0:
             exploration.take(self._routes_of(guess))
-        is_worse = exploration.best_cost > guess.propellant_kg and transfer.objective == "fuel"
+        is_worse = exploration.best_cost > guess._expense_kg and transfer.objective == "fuel"
         if is_worse and (carried := carry_sharply(guess, transfer, monitor, self._rng)):
             exploration.others.append(Family(carried, 0))
         if transfer.solver.effort == "thorough" and exploration.is_solved:

@@ -52,7 +52,7 @@ def imminent_violations(transfer: Transfer, problem: ScaledProblem) -> Iterator[
         if steps < len(coast.fractions):
             share = abs(coast.fractions[steps] - coast.fractions[0])
             limit = problem.limits[coast.steps.event_values[steps, 1:, 0].argmax()]
-            if share < _SOON:
+            if share < _SOON and not limit.longest_stay:
                 yield (
                     f"A coast {way} violates {limit.label} within "
                     f"{share * transfer.duration_days:.2g} days, which may be too soon to avoid."

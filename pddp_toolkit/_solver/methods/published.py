@@ -3,13 +3,20 @@
 import numpy as np
 from numpy.linalg import norm
 
-from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, PATH_PENALTIES, STATES
+from pddp_toolkit._compiler.layout import (
+    CANONICAL,
+    COORDINATES,
+    PENALTY_WEIGHTS,
+    PENALTY_WIDTHS,
+    STATES,
+)
 from pddp_toolkit._compiler.runtime.jit import is_cached
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._flight.propagation.events import find_peaks
 from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._problem.plugin_api.stay_limit import StayLimit
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.paper_parameters import DEFAULT_FINAL_SMOOTHING, DEFAULT_STAGES
 from pddp_toolkit._problem.scenario.transfer import Transfer
@@ -33,6 +40,7 @@ _MOST_PENALTY_RISES = 4
 _MULTIPLIER_SHARE = 0.3
 # Of Δ0. A longer first step can switch a burn off for good, and lose the guess's route.
 _GUESS_RADIUS_SHARE = 0.01
+_LATER_TABLES = {"engine": "[engine]", "forces": "[[forces]]"}
 _REMEDY = 'Try more restarts, or method = "auto".'
 _FAILURES: dict[int, tuple[Status, str] | None] = {
     CONVERGED: None,
@@ -56,6 +64,15 @@ def check_scope(transfer: Transfer) -> None:
         raise InputError(
             'solver.method "published" has fixed ends and times, and so cannot choose '
             f'{names}; fix each, or use "auto"'
+        )
+    scenario = transfer.to_dict()
+    later = [name for key, name in _LATER_TABLES.items() if key in scenario]
+    limits = (limit for limit in transfer.constraints if isinstance(limit, StayLimit))
+    later += ["longest_minutes"] * any(limit.longest_stay() for limit in limits)
+    if later:
+        raise InputError(
+            f'solver.method "published" has the paper\'s engine, forces and constraints, and so no '
+            f'{" or ".join(later)}; use "auto"'
         )
     if transfer.solver.effort != "normal":
         raise InputError(
@@ -221,7 +238,8 @@ def new_run(
     options, problem = transfer.solver, scaled_problem(transfer, soft=True)
     params = problem.params(smoothing or max(options.first_smoothing, _final_smoothing(options)))
     # A weight changes nothing in a soft model, but makes the integrator monitor the constraint.
-    params[PATH_PENALTIES:].reshape(-1, 2)[: problem.rhs.integrals] = 1.0, options.path_smoothing
+    soft = slice(problem.rhs.integrals)
+    params[PENALTY_WEIGHTS][soft], params[PENALTY_WIDTHS][soft] = 1.0, options.path_smoothing
     fractions = np.linspace(0, 1, len(costates) + 1) if fractions is None else fractions
     path_penalty = options.path_penalty * options.cost_unit
     return SecondOrderRun(

@@ -19,22 +19,26 @@ from pddp_toolkit._solver.tuning.search import SEARCH
 
 
 class ThrustShortage(NamedTuple):
-    #: Of a verified flight, whose route could not be followed to much less.
-    least_thrust_n: float
+    #: On the thrust, for a verified flight whose route could not be followed to much less.
+    least_factor: float
     #: With the given thrust, if any flight was found.
     shortest_days: float | None
 
     def message(self, transfer: Transfer) -> str:
-        digit = 10.0 ** (math.floor(math.log10(self.least_thrust_n)) - 2)
-        thrust_n = math.ceil(self.least_thrust_n / digit) * digit
+        thrust_n = transfer.spacecraft.thrust_n
+        least = self.least_factor * (thrust_n or 1.0)
+        digit = 10.0 ** (math.floor(math.log10(least)) - 2)
+        least = math.ceil(least / digit) * digit
+        given, remedy = "thrust", f"Raise the engine's thrust by a factor of about {least:.3g}"
+        if thrust_n:
+            given, remedy = f"{thrust_n:.3g} N", f"Raise spacecraft.thrust_n to about {least:.3g} N"
         longer = "lengthen transfer.duration_days"
         if self.shortest_days is not None:
             longer += f"; the shortest flight found takes {self.shortest_days:.6g} days"
         return (
             "There is too little thrust for this time of flight: followed down from a stronger "
             "engine, the easiest routes found end with the engine always on, above the "
-            f"{transfer.spacecraft.thrust_n:.3g} N that there is. Raise spacecraft.thrust_n to "
-            f"about {thrust_n:.3g} N, or {longer}."
+            f"{given} that there is. {remedy}, or {longer}."
         )
 
 
@@ -50,7 +54,7 @@ def find_thrust_shortage(exploration: Exploration) -> ThrustShortage | None:
             if days is not None and days <= transfer.duration_days:
                 return None
             share = smooth.params[THRUST] / exploration.problem.thrust
-            return ThrustShortage(share * transfer.spacecraft.thrust_n, days)
+            return ThrustShortage(share, days)
     return None
 
 

@@ -15,7 +15,7 @@ PROBES = np.linspace(0.1, 0.9, 7)
 
 def cost_of(solution: Solution) -> float:
     is_timed = solution.transfer.objective == "time"
-    return solution.duration_days if is_timed else solution.propellant_kg
+    return solution.duration_days if is_timed else solution._expense_kg
 
 
 def is_same_route(first: np.ndarray, second: np.ndarray, *, share: float | None = None) -> bool:

@@ -21,7 +21,8 @@ from pddp_toolkit._compiler.layout import (
     STATES,
     VIRTUAL_DELTA_V,
 )
-from pddp_toolkit._flight.propagation.events import Peaks, find_peaks
+from pddp_toolkit._flight.propagation.engine_use import mean_shares
+from pddp_toolkit._flight.propagation.events import Peaks, find_peaks, find_stays, stay_shares
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._flight.propagation.lazy import lazy
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, split_long_stages, stage_fractions
@@ -76,6 +77,19 @@ class Iterate:
             self.flight,
             -_EXACT_WIDTHS * self.params[PENALTY_WIDTHS] * (self.params[PENALTY_WEIGHTS] > 0),
         )
+
+    @lazy
+    def stay_shares(self) -> np.ndarray:
+        """For each limit, its longest stay as a share of what it allows; 0 if it limits none."""
+        shares = np.zeros(len(self.problem.limits))
+        for j, share in stay_shares(self.flight, find_stays(self.flight)).items():
+            shares[j] = share
+        return shares
+
+    @lazy
+    def engine_shares(self) -> tuple[float, float]:
+        """The mean thrust and flow that this route offers, as shares of the engine's rating."""
+        return (1.0, 1.0) if self.problem.is_steady else mean_shares(self.flight)
 
     @property
     def stage_ends(self) -> np.ndarray:

@@ -19,11 +19,15 @@ class Samples:
         state: Cartesian position and velocity, in the scenario's units.
         mass_kg: The spacecraft's mass.
         costate: The costates of the model's six coordinates and the mass, non-dimensional.
-        throttle: The share of the greatest thrust, from 0 to 1.
+        throttle: The share of `available_thrust_n`, from 0 to 1; a sail's is cos² of its tilt.
         direction: The unit thrust direction, on the axes of `state`.
         switching: The switching function; the engine is on where it is positive.
         margins: A column for each of `Solution.constraint_margins`, in its unit.
         bodies: Each body's positions by its name, in the scenario's units.
+        thrust_n: The thrust, which is a mean over the duty cycle.
+        available_thrust_n: That of full throttle; 0 in a forced coast, or a shadow that stops it.
+        isp_s: The specific impulse that the engine has there; 0 where no propellant can flow.
+        power_kw: The power that it draws while it runs, times the throttle.
     """
 
     t_days: np.ndarray
@@ -35,6 +39,10 @@ class Samples:
     switching: np.ndarray
     margins: np.ndarray
     bodies: dict[str, np.ndarray]
+    thrust_n: np.ndarray
+    available_thrust_n: np.ndarray
+    isp_s: np.ndarray
+    power_kw: np.ndarray
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,9 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.layout import CANONICAL, MASS, STATES
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._flight.propagation.events import find_thrust_arcs
+from pddp_toolkit._flight.propagation.engine_use import delivered_delta_v
+from pddp_toolkit._flight.propagation.events import find_stays, find_thrust_arcs
+from pddp_toolkit._flight.propagation.flight import Outputs
 from pddp_toolkit._flight.propagation.partial_arcs import find_partial_arcs, merged
 from pddp_toolkit._flight.propagation.regulator import regulator
 from pddp_toolkit._flight.propagation.transversality import transversality_residual
@@ -121,18 +123,30 @@ class Solution:
     @property
     def final_mass_kg(self) -> float:
         """The mass at the end of the flight, in kg."""
-        return float(self._verification.flight.points[-1, MASS]) * self.transfer.spacecraft.mass_kg
+        return float(self._masses_kg(self._verification.flight.points[-1, MASS]))
+
+    def _masses_kg(self, shares: Any) -> Any:
+        is_spent = self._iterate.problem.rating.uses_propellant
+        return (shares if is_spent else np.ones_like(shares)) * self.transfer.spacecraft.mass_kg
+
+    @property
+    def _expense_kg(self) -> float:
+        """The propellant; or else a measure of the use of an engine that needs none."""
+        mass_kg = self.transfer.spacecraft.mass_kg
+        return mass_kg - float(self._verification.flight.points[-1, MASS]) * mass_kg
 
     @property
     def propellant_kg(self) -> float:
         """The mass that is spent, in kg."""
         return self.transfer.spacecraft.mass_kg - self.final_mass_kg
 
-    @property
+    @cached_property
     def delta_v_m_s(self) -> float:
-        """The Δv by the rocket equation, in m/s."""
-        craft = self.transfer.spacecraft
-        return craft.isp_s * G0_M_S2 * math.log(craft.mass_kg / self.final_mass_kg)
+        """The integral of the thrust over the mass, in m/s."""
+        problem, mass_kg = self._iterate.problem, self.transfer.spacecraft.mass_kg
+        if problem.is_steady:
+            return problem.rating.exhaust_m_s * math.log(mass_kg / self.final_mass_kg)
+        return delivered_delta_v(self._verification.flight) * problem.speed_m_s
 
     @property
     def duration_days(self) -> float:
@@ -268,9 +282,10 @@ class Solution:
     def history(self) -> tuple[HistoryEntry, ...]:
         """A `HistoryEntry` for each iteration that led to this trajectory."""
         rows = [(log, row) for log in self._iterate.history for row in log.rows.tolist()]
-        mass_kg = self.transfer.spacecraft.mass_kg
         return tuple(
-            HistoryEntry(number, log.step_name, float(log.smoothing), share * mass_kg, residual)
+            HistoryEntry(
+                number, log.step_name, float(log.smoothing), float(self._masses_kg(share)), residual
+            )
             for number, (log, (residual, share)) in enumerate(rows, 1)
         )
 
@@ -289,23 +304,43 @@ class Solution:
             raise InputError(f"t_days must lie between 0 and {self.duration_days:.9g}")
         flight, problem = self._verification.flight, self._iterate.problem
         outputs = flight.at(np.clip(days / self._planned_days, 0, flight.fractions[-1]))
-        heading = outputs.values[:, layout.OUTPUT_DIRECTION : layout.OUTPUT_DIRECTION + 3]
-        size = np.linalg.norm(heading, axis=1, keepdims=True)
-        units = [limit.units_per_g for limit in problem.limits if not limit.is_surface]
+        size, rating = np.linalg.norm(outputs.pushes, axis=1), problem.rating
+        throttle = outputs.values[:, layout.OUTPUT_THROTTLE] * (size if problem.is_steered else 1)
+        thrust, flow, power = outputs.values[:, layout.OUTPUT_THRUST : layout.OUTPUT_BODIES].T
+        ratio = np.divide(thrust, flow, out=np.zeros(len(days)), where=flow > 0)
         positions = outputs.bodies[:, :, :3].transpose(1, 0, 2) * problem.state_unit[0]
         return Samples(
             t_days=days,
             state=outputs.cartesian * problem.state_unit,
-            mass_kg=outputs.points[:, MASS] * self.transfer.spacecraft.mass_kg,
+            mass_kg=self._masses_kg(outputs.points[:, MASS]),
             costate=outputs.points[:, STATES:CANONICAL],
-            throttle=outputs.values[:, layout.OUTPUT_THROTTLE],
-            direction=heading / np.where(size > 0, size, 1),
+            throttle=throttle,
+            direction=outputs.pushes / np.where(size > 0, size, 1)[:, None],
             switching=outputs.values[:, layout.OUTPUT_SWITCHING],
-            margins=-outputs.event_values[:, 1 : 1 + len(units), 0] * units,
+            margins=self._margins(outputs),
             bodies=AliasedDict(
                 zip(problem.body_names, positions, strict=True), problem.body_aliases
             ),
+            thrust_n=rating.thrust_n * thrust * throttle,
+            available_thrust_n=rating.thrust_n * thrust,
+            isp_s=rating.uses_propellant * rating.exhaust_m_s / G0_M_S2 * ratio,
+            power_kw=problem.power_kw * power * throttle,
         )
+
+    def _margins(self, outputs: Outputs) -> np.ndarray:
+        """A limit on a stay has the margin of the whole stay that each instant lies in."""
+        problem = self._iterate.problem
+        units = [limit.units_per_g for limit in problem.limits if not limit.is_surface]
+        margins = -outputs.event_values[:, 1 : 1 + len(units), 0]
+        for j, spans in self._stays.items():
+            shares = np.diff(spans)[:, 0] * problem.duration / (problem.limits[j].longest_stay or 1)
+            place = spans.ravel().searchsorted(outputs.fractions)
+            margins[:, j] = 1 - np.append(shares, 0.0)[np.where(place % 2, place // 2, -1)]
+        return np.asarray(margins * units)
+
+    @cached_property
+    def _stays(self) -> dict[int, np.ndarray]:
+        return find_stays(self._verification.flight)
 
     def state(self, t_days: ArrayLike) -> np.ndarray:
         """Evaluate position and velocity.
@@ -336,7 +371,7 @@ class Solution:
             t_days: One time or an array of them, in days from departure.
 
         Returns:
-            Three shares of the greatest thrust for each time, on the axes of `state`.
+            Three shares of the available thrust for each time, on the axes of `state`.
         """
         samples = self.sample(t_days)
         return (samples.throttle[:, None] * samples.direction).reshape(*np.shape(t_days), 3)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from pddp_toolkit._compiler import layout
-from pddp_toolkit._compiler.layout import CANONICAL, PATH_PENALTIES, ROW_WIDTH, STATES
+from pddp_toolkit._compiler.layout import CANONICAL, PATH_PENALTIES, PENALTY_SIZE, ROW_WIDTH, STATES
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
@@ -84,11 +84,13 @@ def trajectory_record(iterate: Iterate) -> dict[str, Any]:
         "duration": float(params[layout.DURATION]),
         "fuel_price": float(params[layout.FUEL_WEIGHT]),
         "smoothing": float(params[layout.SMOOTHING]),
-        "barriers": params[PATH_PENALTIES:].reshape(-1, 2).tolist(),
+        "barriers": params[PATH_PENALTIES:].reshape(-1, PENALTY_SIZE)[:, :2].tolist(),
         "stage_fractions": iterate.fractions.tolist(),
         "nodes": iterate.nodes[:, :CANONICAL].tolist(),
         "gains": np.asarray(iterate.gains).tolist() if has_gains else None,
     }
+    if any(limit.longest_stay for limit in problem.limits):
+        phase["stay_factors"] = params[layout.STAY_FACTORS].tolist()
     design = problem.space.named(problem.design)
     return {"soft_constraints": problem.soft, **phase, "design": design, "later_phases": []}
 
@@ -221,7 +223,10 @@ def _params(
     held = np.arange(len(problem.limits))
     if count < len(held):
         held = _limits_of_older_record(problem, params, fractions, nodes, count)
-    params[PATH_PENALTIES:].reshape(-1, 2)[held] = _array(table, "barriers", (len(held), 2))
+    penalties = params[PATH_PENALTIES:].reshape(-1, PENALTY_SIZE)
+    penalties[held, :2] = _array(table, "barriers", (len(held), 2))
+    if any(limit.longest_stay for limit in problem.limits):
+        params[layout.STAY_FACTORS] = _array(table, "stay_factors", (len(problem.limits),))
     positive = params[[layout.DURATION, layout.SMOOTHING]], params[layout.PENALTY_WIDTHS]
     if params.min() < 0 or np.concatenate(positive).min() == 0:
         raise InputError("its duration, smoothing and penalty widths must be positive")

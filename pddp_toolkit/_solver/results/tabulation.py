@@ -35,17 +35,16 @@ TIME, VELOCITY, THRUST, THROTTLE, REACH = 0, slice(1, 4), slice(4, 8), 7, 8
 def tabulate(solution: Solution) -> Samples:
     """The solution at times that are dense at flybys and switches, and sparse elsewhere."""
     transfer = solution.transfer
-    craft, dynamics = transfer.spacecraft, transfer.dynamics
+    dynamics = transfer.dynamics
     speed_unit = state_unit(dynamics)[3:]
-    # Non-dimensional length covered in a day², by one kilogram at full thrust.
-    reach = craft.thrust_n * 1e-3 * DAY_S**2 / dynamics.length_km
+    # Non-dimensional length covered in a day², by one kilogram under one newton.
+    reach = 1e-3 * DAY_S**2 / dynamics.length_km
 
     def features(t_days: np.ndarray) -> np.ndarray:
         at = solution.sample(t_days)
         thrust = at.throttle[:, None] * at.direction
-        return np.column_stack(
-            [t_days, at.state[:, 3:] / speed_unit, thrust, at.throttle, reach / at.mass_kg]
-        )
+        reaches = reach * at.available_thrust_n / at.mass_kg
+        return np.column_stack([t_days, at.state[:, 3:] / speed_unit, thrust, at.throttle, reaches])
 
     rows = features(_landmarks(solution))
     shortest_days = RESOLUTION * solution.duration_days
@@ -72,6 +71,7 @@ def _landmarks(solution: Solution) -> np.ndarray:
                 np.linspace(0, duration_days, FEWEST_ROWS),
                 solution.step_times_days,
                 np.ravel(solution.thrust_arcs_days),
+                *(spans.ravel() * solution._planned_days for spans in solution._stays.values()),
                 [margin.t_days for margin in solution.constraint_margins],
             ]
         )

@@ -7,6 +7,7 @@ import numpy as np
 from pddp_toolkit._compiler.layout import (
     DURATION,
     EXHAUST_SPEED,
+    IS_SHARP,
     MASS,
     PENALTY_WEIGHTS,
     START_TIME,
@@ -16,7 +17,7 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._flight.orbits.turns import turns_flown
 from pddp_toolkit._flight.propagation.closing_burns import closing_delta_v
-from pddp_toolkit._flight.propagation.events import Peaks, find_peaks
+from pddp_toolkit._flight.propagation.events import Peaks, find_peaks, find_stays, stay_shares
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs, record_flight
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -34,6 +35,7 @@ class Verification:
 
     flight: Flight
     arrival_error: float
+    #: For a limit on a stay, the share by which the longest is too long, and its middle.
     peaks: Peaks
     #: Empty if the flight meets the arrival and every constraint.
     faults: tuple[str, ...]
@@ -76,7 +78,7 @@ def _real_params(iterate: Iterate) -> np.ndarray:
     """With these, the state's rates hold the model's forces and the engine's, and nothing else."""
     problem, params = iterate.problem, iterate.params.copy()
     params[THRUST], params[EXHAUST_SPEED] = problem.thrust, problem.exhaust_speed
-    params[VIRTUAL_GAIN] = 0.0
+    params[VIRTUAL_GAIN], params[IS_SHARP] = 0.0, 1.0
     params[PENALTY_WEIGHTS] *= [not limit.reads_costates for limit in problem.limits]
     params[DURATION], params[START_TIME] = problem.duration, problem.start_time
     return params
@@ -114,6 +116,11 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
     # Margins are reported for the user's constraints; a surface need only be cleared.
     floors = [0.0 if limit.is_surface else -np.inf for limit in problem.limits]
     peaks, faults = find_peaks(flight, floors), problem.space.beyond_bounds(problem.design)
+    stays = find_stays(flight)
+    for j, share in stay_shares(flight, stays).items():
+        peaks.values[j] = share - 1
+        if share:
+            peaks.fractions[j] = stays[j][np.diff(stays[j]).argmax()].mean()
     if not flight.complete:
         faults.append("hits a body or runs out of mass")
     elif not error <= tolerance:

@@ -154,7 +154,7 @@ class CandidatePool:
             default=np.inf,
         )
         # The best solution's own estimate may be a little low.
-        costs_kg = (candidate.solution.propellant_kg for candidate in solved if candidate.solution)
+        costs_kg = (candidate.solution._expense_kg for candidate in solved if candidate.solution)
         least = max(least, min(costs_kg, default=np.inf) / self._transfer.spacecraft.mass_kg)
         worthy: list[Candidate] = []
         for candidate in sorted((c for c in tried if c.smooth), key=lambda c: c.likely_propellant):
@@ -185,9 +185,11 @@ class CandidatePool:
         """Whether the constraints bar the cheapest route, or make it much dearer."""
         if not (self._transfer.constraints and (candidate := self.cheapest) and candidate.is_tried):
             return False
+        limits_stay = any(limit.longest_stay for limit in candidate.energy.problem.limits)
+        factor = SEARCH.obstructed_stay if limits_stay else SEARCH.obstructed
         return (
             not (candidate.twin or candidate).solution
-            or candidate.delta_v > SEARCH.obstructed * candidate.energy.virtual_delta_v
+            or candidate.delta_v > factor * candidate.energy.virtual_delta_v
         )
 
     @property

@@ -119,5 +119,5 @@ class Improvement:
 
     def _matches_record(self, candidate: Candidate) -> bool:
         solution = (candidate.twin or candidate).solution
-        cost = solution.propellant_kg if solution else _UNSOLVED * candidate.energy.virtual_delta_v
+        cost = solution._expense_kg if solution else _UNSOLVED * candidate.energy.virtual_delta_v
         return cost < (1 + SEARCH.agreement) * self._cost()

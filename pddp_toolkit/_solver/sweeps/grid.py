@@ -14,7 +14,7 @@ from pddp_toolkit._problem.inputs.settings import settings_of
 from pddp_toolkit._problem.inputs.spelling import fold, match, quote, suggestion
 from pddp_toolkit._problem.inputs.values import number
 from pddp_toolkit._problem.scenario.design_space import ENDS
-from pddp_toolkit._problem.scenario.transfer import TABLES, Transfer
+from pddp_toolkit._problem.scenario.transfer import LISTED, TABLES, Transfer
 from pddp_toolkit.astro import normalise_epoch
 
 MOST_POINTS = 100_000
@@ -29,13 +29,13 @@ class Key:
     """A setting of the transfer itself, or of one of its plugins."""
 
     name: str
-    #: The argument of `Transfer` that holds the plugin, if any; and which constraint it is.
+    #: The argument of `Transfer` that holds the plugin, if any; and which of a list it is.
     argument: str = ""
     position: int = 0
 
     @property
     def label(self) -> str:
-        home = f"constraints.{self.position}" if self.argument == "constraints" else self.argument
+        home = f"{self.argument}.{self.position}" if self.argument in LISTED else self.argument
         return f"{home}.{self.name}" if home else self.name
 
     @property
@@ -49,11 +49,16 @@ def _keys_of(transfer: Transfer) -> Iterator[tuple[Key, list[str]]]:
         yield from ((Key(name), [name, f"{table}.{name}"]) for name in names)
     given = vars(transfer)["_unprepared"]
     plugins = [
-        (argument, 0, given[argument]) for argument in ("dynamics", *ENDS) if argument in given
+        (argument, 0, given[argument])
+        for argument in ("dynamics", "engine", *ENDS)
+        if argument in given
     ]
-    plugins += [("constraints", i, plugin) for i, plugin in enumerate(given["constraints"])]
+    plugins += [(key, i, plugin) for key in LISTED for i, plugin in enumerate(given[key])]
     for argument, position, plugin in plugins:
         for name in settings_of(type(plugin)):
+            # Every engine has the keys of a Sun, which must not make a constraint's ambiguous.
+            if argument == "engine" and getattr(plugin, name) is None:
+                continue
             key = Key(name, argument, position)
             yield key, [key.label, f"transfer.{key.label}", f"{argument}.{name}", name]
 
@@ -91,7 +96,7 @@ class Grid:
         given, changes = vars(self.transfer)["_unprepared"], dict[str, Any]()
         values = [each[i] for each, i in zip(self.values, index, strict=True)]
         for key, value in zip(self.keys, values, strict=True):
-            if key.argument == "constraints":
+            if key.argument in LISTED:
                 plugins = changes.setdefault(key.argument, list(given[key.argument]))
                 plugins[key.position] = _with(plugins[key.position], key.name, value)
             elif key.argument:

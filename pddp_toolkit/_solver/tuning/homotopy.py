@@ -96,6 +96,11 @@ class HomotopyTuning(NamedTuple):
     last_distance: float = 0.15
     #: A node at a contact may cut no less than this share off a stage.
     least_cut: float = 0.05
+    #: A limited stay ends within this share of its limit. Its estimate is corrected at most so
+    #: often, and lengthened by at most this factor at a time.
+    stay_slack: float = 4e-3
+    most_stay_fits: int = 5
+    greatest_stay_growth: float = 1.5
 
     # Minimum time. The shortfall is the virtual control's Δv over the engine's.
     #: The ε at which to start, as a share of the thrust; and the penalties' width.

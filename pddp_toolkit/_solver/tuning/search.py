@@ -49,6 +49,8 @@ class SearchTuning(NamedTuple):
     hidden_defect: float = 5e-3
     #: Constraints are in the way of a candidate if they raise its own Δv by this factor.
     obstructed: float = 1.1
+    #: The same under a limit on a stay, where the other side of the region is often the better one.
+    obstructed_stay: float = 1.01
     #: Its likely mean throttle: may be out of reach; surely is; too far out to give a least time.
     doubtful_duty: float = 0.6
     hopeless_duty: float = 1.45

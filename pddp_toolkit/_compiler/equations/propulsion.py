@@ -1,0 +1,208 @@
+"""An engine's equations as graph nodes: how much it gives, when, and in which direction."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from pddp_toolkit._compiler.codegen.graph import Node
+from pddp_toolkit._compiler.equations.translate import Translator, blaming, larger
+from pddp_toolkit._compiler.layout import DURATION, SMOOTHING
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.plugin_api.numeric import as_function
+from pddp_toolkit._problem.plugin_api.sunlight import SOFTENING_ALLOWANCE_RAD, discs_seen
+from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME, Parameter, Switch
+from pddp_toolkit._problem.scenario.transfer import DAY_S, G0_M_S2, Transfer, state_unit
+
+# Keeps |p| differentiable at zero; it shortens the thrust by under one part in 1e15 at |p| = 1.
+_PRIMER_FLOOR = 1e-8
+# Added to thrust and flow, so that their ratio is known where both vanish.
+_IDLE = 1e-10
+#: A switch in time alone needs next to no smoothing. Its scale is this share of the flight.
+COAST_EDGE = 1e-3
+# Without propellant, the seventh state counts the engine's use, and falls by about this at most.
+_METERED_SHARE = 0.01
+_WANTED = sympy.symbols("wanted:3")
+
+
+class Rating(NamedTuple):
+    """The greatest thrust at the ends, with the duty cycle, and the exhaust speed there."""
+
+    thrust_n: float
+    exhaust_m_s: float
+    #: If not, the exhaust speed is only the scale of a meter, and the mass stays as it is.
+    uses_propellant: bool
+
+
+def uses_propellant(transfer: Transfer) -> bool:
+    with blaming(transfer.engine, "flow"):
+        return not sympy.sympify(transfer.engine.flow(CARTESIAN, TIME), strict=True).is_zero
+
+
+class Propulsion:
+    """`thrust` and `flow` are shares of the rating. Directions are on the axes of B's columns.
+
+    `gain` is how far the best push reaches against the primer p; it is |p| if the engine can point
+    anywhere. `push` is that control, as a share of `thrust`.
+    """
+
+    def __init__(
+        self,
+        transfer: Transfer,
+        translate: Translator,
+        primer: Sequence[Node],
+        thrust_axes: Callable[[], list[list[Node]]],
+    ) -> None:
+        self._transfer, self._engine, self._translate = transfer, transfer.engine, translate
+        graph = self._graph = translate.graph
+        self.primer_squared = graph.dot(primer, primer)
+        self.gain = self.primer_size = (self.primer_squared + _PRIMER_FLOOR**2) ** 0.5
+        self.push = [-part / self.primer_size for part in primer]
+        self.is_steered = self._engine._has_own_law or self._engine.sun_angle_deg is not None
+        self._add_output()
+        for factor in self._availabilities():
+            self.thrust, self.flow, self.power = (factor * part for part in self._output)
+        if self.is_steered:
+            self._steer(thrust_axes())
+
+    @property
+    def _output(self) -> tuple[Node, Node, Node]:
+        return self.thrust, self.flow, self.power
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it gives the same everywhere, and in every direction."""
+        is_even = all(part.equals(1) for part in self._output)
+        return is_even and self.rating.uses_propellant and not self.is_steered
+
+    def _add_output(self) -> None:
+        engine, one = self._engine, self._graph.number(1)
+        thrust, flow, power = (self._expression(name) for name in ("thrust", "flow", "power"))
+        thrust_n, flow_kg_s = self._greatest(thrust, flow)
+        self.thrust = self._share("thrust", thrust, thrust_n)
+        self.flow = self._share("flow", flow, flow_kg_s) if flow_kg_s else self.thrust
+        self.flow_per_thrust = one
+        if self.flow is not self.thrust:
+            self.flow_per_thrust = (self.flow + _IDLE) / (self.thrust + _IDLE)
+
+        mass_kg, span_s = self._transfer.spacecraft.mass_kg, self._transfer.span_days * DAY_S
+        metered_kg_s = _METERED_SHARE * mass_kg / span_s
+        exhaust_m_s = thrust_n / (flow_kg_s or metered_kg_s)
+        # A stored vector of an unstable flight repeats only if no rounding has changed.
+        stated_m_s = (self._transfer.spacecraft.isp_s or 0.0) * G0_M_S2
+        if math.isclose(exhaust_m_s, stated_m_s, rel_tol=1e-15):
+            exhaust_m_s = stated_m_s
+        self.rating = Rating(engine.duty_cycle * thrust_n, exhaust_m_s, bool(flow_kg_s))
+        #: What a `power` of 1 stands for.
+        self.power_kw = 1e-3 * thrust_n * exhaust_m_s / 2 if flow_kg_s else 0.0
+        self.power = self.thrust if self.flow is self.thrust else self.thrust / self.flow_per_thrust
+        if power is not None:
+            with blaming(engine, "power"):
+                self.power, self.power_kw = self._translate(power), 1.0
+
+    def _expression(self, method: str) -> Any:
+        with blaming(self._engine, method):
+            given = getattr(self._engine, method)(CARTESIAN, TIME)
+            if given is None and method == "power":
+                return None
+            if not isinstance(given, sympy.Expr | int | float | np.number):
+                raise InputError(f"expected a SymPy expression or a number, not {given!r}")
+            expression = sympy.sympify(given, strict=True)
+            if not _is_constant(expression):
+                self._translate(expression)
+            return expression
+
+    def _share(self, method: str, expression: Any, rated: float) -> Node:
+        if _is_constant(expression):
+            return self._graph.number(1)
+        with blaming(self._engine, method):
+            return self._translate(expression) * self._translate.constant(1 / rated)
+
+    def _greatest(self, thrust: Any, flow: Any) -> tuple[float, float]:
+        transfer, both = self._transfer, sympy.Tuple(thrust, flow)
+        if _is_constant(both):
+            numbers = {symbol: symbol.value for symbol in both.free_symbols}
+            rows = np.array([both.xreplace(numbers)], dtype=float)
+        else:
+            ends = np.array([transfer.departure, transfer.arrival]) / state_unit(transfer.dynamics)
+            duration = transfer.duration_days * DAY_S / transfer.dynamics.time_s
+            times, states = np.linspace(0, duration, 9).repeat(2), np.tile(ends, (9, 1))
+            with np.errstate(all="ignore"):
+                rows = as_function(both, CARTESIAN)(times, *states.T, 1.0)
+        name = type(self._engine).__name__
+        if not (np.isfinite(rows).all() and rows.min() >= 0):
+            raise InputError(f"{name}: its thrust or flow is negative or not finite at an end")
+        thrust_n, flow_kg_s = rows[rows[:, 0].argmax()].tolist()
+        if not thrust_n:
+            raise InputError(f"{name} gives no thrust at either end of the transfer")
+        if not (flow_kg_s or flow.is_zero):
+            raise InputError(f"{name}: its flow is zero at an end; if it always is, return 0")
+        return thrust_n, flow_kg_s
+
+    def _availabilities(self) -> list[Node]:
+        """Factors that are 0 while the engine must be off."""
+        engine, translate, graph = self._engine, self._translate, self._graph
+        factors = []
+        for name in dict.fromkeys(engine.off_in_shadow):
+            assert engine.light is not None
+            sun, body, apart = discs_seen(engine.light, name, CARTESIAN, TIME)
+            factors.append(translate(Switch((apart - SOFTENING_ALLOWANCE_RAD) / (sun + body) - 1)))
+
+        def beyond(time: Node, days: float) -> Node:
+            scale = COAST_EDGE * self._transfer.duration_days
+            day = self._transfer.dynamics.time_s / DAY_S
+            rate, edge = translate.constant(day / scale), translate.constant(days / scale)
+            return translate.switch(time * rate - edge)
+
+        fraction, duration = graph.argument("fraction"), graph.argument("params", DURATION)
+        if engine.coast_first_days:
+            factors.append(beyond(fraction * duration, engine.coast_first_days))
+        if engine.coast_last_days:
+            factors.append(beyond((1 - fraction) * duration, engine.coast_last_days))
+        for start, end in engine.coast_windows_days:
+            factors.append(1 - beyond(translate(TIME), start) * beyond(-translate(TIME), -end))
+        return factors
+
+    def _steer(self, axes: list[list[Node]]) -> None:
+        """`axes` has a Cartesian row for each column of B."""
+        graph = self._graph
+        wanted = [graph.dot(self.push, column) for column in zip(*axes, strict=True)]
+        if self._engine.sun_angle_deg is None:
+            self._translate.define(_WANTED, wanted)
+            with blaming(self._engine, "steer"), self._translate.refusing_switches():
+                push = self._translate.vector(self._engine.steer(_WANTED, CARTESIAN, TIME), 3)
+            reach = graph.dot(wanted, push)
+        else:
+            reach, push = self._within_sun_angle(wanted, *self._engine.sun_angle_deg)
+        self.gain, self.push = self.primer_size * reach, [graph.dot(axis, push) for axis in axes]
+
+    def _within_sun_angle(
+        self, wanted: list[Node], least_deg: float, greatest_deg: float
+    ) -> tuple[Node, list[Node]]:
+        """The nearest allowed direction lies in the plane of the Sun and the wanted one."""
+        graph, translate = self._graph, self._translate
+        sunward = [-part for part in translate.vector(self._engine.sunlight(CARTESIAN, TIME)[1])]
+        along = graph.dot(wanted, sunward)
+        across = [w - along * s for w, s in zip(wanted, sunward, strict=True)]
+        most, least = (
+            translate.constant(math.cos(math.radians(a))) for a in (least_deg, greatest_deg)
+        )
+
+        def turned(rounding: Node) -> tuple[Node, Node, Node]:
+            aside = (graph.dot(across, across) + rounding * rounding) ** 0.5
+            cosine = along * (along * along + aside * aside) ** -0.5
+            cosine = -larger(-larger(cosine, least), -most)
+            return cosine, (1 + 1e-15 - cosine * cosine) ** 0.5, aside
+
+        # The thrust flips over where the wanted direction crosses the Sun's line. H rounds that
+        # ridge as it does the throttle's switch, and stays convex in p.
+        cosine, sine, aside = turned(graph.argument("params", SMOOTHING) * 0.5)
+        reach = cosine * along + sine * aside
+        cosine, sine, aside = turned(graph.number(1e-12))
+        return reach, [cosine * s + sine * a / aside for s, a in zip(sunward, across, strict=True)]
+
+
+def _is_constant(expression: Any) -> bool:
+    return all(isinstance(symbol, Parameter) for symbol in expression.free_symbols)

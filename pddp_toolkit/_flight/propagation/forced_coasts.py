@@ -1,0 +1,60 @@
+"""The instants at which the forced coasts at the ends begin or stop.
+
+Each moves with its end's date. Moving one later by δt changes the point by (F⁻ − F⁺) δt, and the
+cost by (H⁻ − H⁺) δt, where − is before it and + after.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._compiler.equations.propulsion import COAST_EDGE
+from pddp_toolkit._compiler.layout import DURATION, OUTPUT_HAMILTONIAN, SMOOTHING, THRUST
+from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
+
+# This many widths from an edge, the engine is fully on.
+_CLEAR_WIDTHS = 20.0
+
+
+class CoastEdge(NamedTuple):
+    flight: Flight
+    #: 0 if it moves with the departure, and 1 if with the arrival.
+    side: int
+    fraction: float
+    point: np.ndarray
+
+    def rate_jump(self) -> np.ndarray:
+        """F⁻ − F⁺, per unit of flight."""
+        at, both = self._burning
+        before, after = (self.flight.problem.rates(params, at, self.point) for params in both)
+        return np.asarray(before - after)
+
+    def rates_before(self) -> np.ndarray:
+        at, (before, _) = self._burning
+        return self.flight.problem.rates(before, at, self.point)
+
+    def hamiltonian_jumps(self, points: np.ndarray) -> np.ndarray:
+        """H⁻ − H⁺, if the edge lay at each of these points."""
+        at, both = self._burning
+        problem, fractions = self.flight.problem, np.full(len(points), at)
+        before, after = (evaluate_outputs(problem, p, fractions, points).values for p in both)
+        return np.asarray((before - after)[:, OUTPUT_HAMILTONIAN])
+
+    @property
+    def _burning(self) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
+        """A fraction just outside the coast, and the parameters before and after the edge."""
+        on, off, problem = self.flight.params, self.flight.params.copy(), self.flight.problem
+        off[THRUST] = 0.0
+        scale = COAST_EDGE * (problem.nominal or problem).duration / on[DURATION]
+        clear = _CLEAR_WIDTHS * scale * on[SMOOTHING] / 2
+        return (
+            (self.fraction - clear, (on, off)) if self.side else (self.fraction + clear, (off, on))
+        )
+
+
+def coast_edges(flight: Flight) -> list[CoastEdge]:
+    first, last = np.divide(flight.problem.end_coasts, flight.params[DURATION]).tolist()
+    if not (flight.params[THRUST] and flight.complete and first + last < 1):
+        return []
+    edges = [(0, first)] * bool(first) + [(1, 1 - last)] * bool(last)
+    return [CoastEdge(flight, side, at, flight.at([at]).points[0]) for side, at in edges]

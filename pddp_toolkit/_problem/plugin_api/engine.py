@@ -1,0 +1,157 @@
+"""What an engine plugin gives the toolkit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.settings import setting
+from pddp_toolkit._problem.plugin_api.dynamics import Expression, Vector
+from pddp_toolkit._problem.plugin_api.sunlight import Sunlit, check_shadow_casters, prepared_sun
+from pddp_toolkit._public import public
+from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
+
+MOST_COAST_WINDOWS = 64
+
+
+@public()
+@dataclass(kw_only=True)
+class Engine(Sunlit):
+    """Base of engine plugins, which say what full throttle gives at each place and time.
+
+    A plugin is a dataclass whose fields are its scenario keys. It inherits the keys below, and the
+    toolkit applies them. Its equations are SymPy expressions, and any jump in them is a `Switch`.
+
+    Attributes:
+        needs_sun: Whether its equations call `sunlight`.
+        dynamics: The transfer's model, which `prepare` sets.
+        spacecraft: The transfer's, likewise.
+    """
+
+    duty_cycle: float = setting("a factor on thrust and flow", default=1.0, above=0, at_most=1)
+    off_in_shadow: Sequence[str] = setting(
+        "bodies in whose penumbra there is no thrust", default=(), choices=OCCULTING_BODIES
+    )
+    coast_first_days: float = setting("no thrust after departure", default=0.0, at_least=0)
+    coast_last_days: float = setting("no thrust before arrival", default=0.0, at_least=0)
+    coast_windows_days: Sequence[tuple[float, float]] = setting(
+        "no thrust within each [start, end], counted from the first departure epoch", default=()
+    )
+    sun_angle_deg: tuple[float, float] | None = setting(
+        "[least, greatest] angle between the thrust and the line to the Sun",
+        default=None,
+        at_least=0,
+        at_most=180,
+    )
+
+    needs_sun: ClassVar[bool] = False
+
+    def prepare(self, transfer: Any) -> None:
+        """Take what is needed from the transfer; called once, on the transfer's own copy.
+
+        Args:
+            transfer: The `Transfer` that is being built.
+        """
+        self.dynamics, self.spacecraft = transfer.dynamics, transfer.spacecraft
+        self._check_coasts(transfer)
+        self._check_sun_angle()
+        if self.off_in_shadow:
+            key = "engine.off_in_shadow"
+            check_shadow_casters(self.dynamics, self.off_in_shadow, key, key)
+        if self.needs_sun or self.off_in_shadow or self.sun_angle_deg:
+            self.light = prepared_sun(self, "engine", transfer)
+        elif idle := [key.name for key in fields(Sunlit) if getattr(self, key.name) is not None]:
+            raise InputError(
+                f"engine.{idle[0]} is given, but nothing about this engine depends on the Sun; "
+                "add off_in_shadow or sun_angle_deg, or leave it out"
+            )
+
+    def thrust(self, x: Vector, t: Expression) -> Expression:
+        """State the thrust at full throttle; every subclass must.
+
+        Args:
+            x: Cartesian position, velocity and mass, non-dimensional.
+            t: The non-dimensional time from the first departure epoch, as a symbol.
+
+        Returns:
+            An expression in N, which is never negative.
+        """
+        raise NotImplementedError
+
+    def flow(self, x: Vector, t: Expression) -> Expression:
+        """State the flow of propellant at full throttle; every subclass must.
+
+        Args:
+            x: As for `thrust`.
+            t: Likewise.
+
+        Returns:
+            An expression in kg/s; the number 0 if the engine uses no propellant.
+        """
+        raise NotImplementedError
+
+    def power(self, x: Vector, t: Expression) -> Expression | None:
+        """State the power drawn at full throttle, which is only reported.
+
+        Args:
+            x: As for `thrust`.
+            t: Likewise.
+
+        Returns:
+            An expression in kW; by default None, for which the jet's own power is reported.
+        """
+        return None
+
+    def steer(self, wanted: Vector, x: Vector, t: Expression) -> Vector:
+        """State the control law, if the engine cannot push equally in all directions.
+
+        Args:
+            wanted: The unit Cartesian direction in which a push lowers the Hamiltonian most.
+            x: As for `thrust`.
+            t: Likewise.
+
+        Returns:
+            Of all the pushes that the engine can give, as shares of `thrust`, the one that reaches
+            farthest along `wanted`; by default, `wanted` itself.
+        """
+        return wanted
+
+    @property
+    def _has_own_law(self) -> bool:
+        return type(self).steer is not Engine.steer
+
+    def _check_coasts(self, transfer: Any) -> None:
+        coasting_days = self.coast_first_days + self.coast_last_days
+        if coasting_days >= transfer.duration_days:
+            raise InputError(
+                f"engine.coast_first_days and coast_last_days add up to {coasting_days:g}, which "
+                f"leaves no time for thrust in transfer.duration_days = {transfer.duration_days:g}"
+            )
+        if len(self.coast_windows_days) > MOST_COAST_WINDOWS:
+            raise InputError(
+                f"engine.coast_windows_days has {len(self.coast_windows_days)} windows; keep to "
+                f"{MOST_COAST_WINDOWS}, and give regular pauses as a duty_cycle"
+            )
+        for start, end in self.coast_windows_days:
+            if not start < end:
+                raise InputError(
+                    f"engine.coast_windows_days has the empty window [{start:g}, {end:g}]; write "
+                    "each as [start, end]"
+                )
+
+    def _check_sun_angle(self) -> None:
+        if self.sun_angle_deg is None:
+            return
+        if self._has_own_law:
+            raise InputError(
+                f"engine.sun_angle_deg cannot limit {type(self).__name__}, which has a control law "
+                "of its own; leave it out"
+            )
+        least, greatest = self.sun_angle_deg
+        if least > greatest or least == 180 or greatest == 0:
+            raise InputError(
+                f"engine.sun_angle_deg is [{least:g}, {greatest:g}], which leaves no room to "
+                "steer; write it as [least, greatest]"
+            )

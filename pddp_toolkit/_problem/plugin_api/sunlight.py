@@ -1,0 +1,121 @@
+"""What engines, forces and constraints share when they need the Sun, or a body's shadow."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from sympy import sqrt
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.settings import setting
+from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
+from pddp_toolkit._problem.plugin_api.shadow import apparent_discs
+from pddp_toolkit._problem.plugin_api.sun import Sun
+from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter
+from pddp_toolkit.astro.solar_system import AU_KM, OCCULTING_BODIES, RADIUS_KM
+
+_SUN_KEYS = ("sun_phase_deg", "kernels", "apparent_sun")
+# Rounds the point of the angle between the discs, where it has no gradient on the shadow's axis.
+AXIS_SOFTENING_RAD = 1e-6
+# The rounding adds at most ε²/2θ to an angle θ, and at a shadow's edge θ exceeds the Sun's 0.004
+# rad. Taking this off makes sure that the rounding never shrinks the shadow.
+SOFTENING_ALLOWANCE_RAD = AXIS_SOFTENING_RAD**2 / (2 * 0.004)
+
+
+class _OwnSun(Sun):
+    """That of a model in which the Sun is one of the bodies."""
+
+    def prepare(self, transfer: Any) -> None:
+        super().prepare(transfer)
+        self.ephemerides = self.dynamics.ephemerides
+
+    def position(self, t: Expression) -> Vector:
+        return self.dynamics.bodies(t)["sun"].position
+
+
+def prepared_sun(owner: Any, where: str, transfer: Any) -> Sun:
+    """The Sun that a plugin's keys name; if none, the model's own, or else SPICE's."""
+    given = {key: getattr(owner, key) for key in _SUN_KEYS if getattr(owner, key) is not None}
+    if owner.sun is None and not given and "sun" in transfer.dynamics.bodies(TIME):
+        sun: Sun = _OwnSun()
+    elif owner.sun is None or isinstance(owner.sun, str):
+        sun = Sun.build({"sun": owner.sun or "spice", **given}, where, naming_key="sun")
+    elif given:
+        raise InputError(f"{where}: move {', '.join(given)} into the settings of its sun")
+    else:
+        sun = Sun.build(owner.sun, f"{where}.sun")
+    sun.prepare(transfer)
+    return sun
+
+
+def shadow_casters(dynamics: Dynamics) -> list[str]:
+    present = dynamics.bodies(TIME)
+    return [name for name in OCCULTING_BODIES if name in present]
+
+
+def check_shadow_casters(dynamics: Dynamics, names: Sequence[str], owner: str, key: str) -> None:
+    if not (usable := shadow_casters(dynamics)):
+        raise InputError(
+            f"{owner} needs a model with a planet or a moon, such as the Earth or the Moon; "
+            "this one has " + (", ".join(dynamics.bodies(TIME)) or "no bodies")
+        )
+    if not names or not set(names) <= set(usable):
+        raise InputError(f"{key} is {list(names)}; in this model choose from {usable}")
+
+
+def discs_seen(
+    sun: Sun, name: str, x: Vector, t: Expression
+) -> tuple[Expression, Expression, Expression]:
+    """`apparent_discs`, for one of the model's bodies."""
+    body = sun.dynamics.bodies(t)[name]
+    radius_km = Parameter(f"shadow_radius_{name}", body.radius_km or RADIUS_KM[name])
+    return apparent_discs(
+        x, sun.position(t), body.position, radius_km, sun.unit_km(t), AXIS_SOFTENING_RAD
+    )
+
+
+@dataclass(kw_only=True)
+class Sunlit:
+    """The keys that choose a Sun, and the view of it from the spacecraft."""
+
+    sun: str | dict[str, Any] | Sun | None = setting(
+        "name of a Sun plugin; if absent, the model's own Sun or else SPICE's", default=None
+    )
+    sun_phase_deg: float | None = setting(
+        "circular Sun: its angle from +x at departure, seen from the planet", default=None
+    )
+    kernels: Sequence[Path] | None = setting(
+        "SPICE Sun: SPK files or meta-kernels, in place of the shipped DE440", default=None
+    )
+    apparent_sun: bool | None = setting(
+        "SPICE Sun: include light time and aberration", default=None
+    )
+
+    #: Once it is prepared, if the plugin needs one.
+    light = None  # type: Sun | None
+
+    def sunlight(self, x: Vector, t: Expression) -> tuple[Expression, Vector]:
+        """Look at the Sun, without regard to shadows.
+
+        Args:
+            x: Cartesian position first, non-dimensional.
+            t: The non-dimensional time, as a symbol.
+
+        Returns:
+            The light's intensity as a share of that at 1 AU, and its unit direction of travel.
+        """
+        if self.light is None:
+            raise InputError("it reads the sunlight, so its class must set needs_sun = True")
+        offset = [x[i] - place for i, place in enumerate(self.light.position(t))]
+        squared = sum(part**2 for part in offset)
+        intensity = (AU_KM / self.light.unit_km(t)) ** 2 / squared
+        return intensity, [part / sqrt(squared) for part in offset]
+
+    def _with_real_sun(self) -> Self:
+        twin = copy.copy(self)
+        twin.sun = twin.sun_phase_deg = twin.light = None
+        return twin

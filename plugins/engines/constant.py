@@ -1,0 +1,38 @@
+"""An engine of constant thrust and specific impulse."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pddp_toolkit import Engine, InputError, Spacecraft, Transfer
+from pddp_toolkit._problem.inputs.settings import settings_of
+from pddp_toolkit._problem.scenario.transfer import G0_M_S2
+
+SPACECRAFT_KEYS = ("thrust_n", "isp_s")
+
+
+@dataclass
+class Constant(Engine):
+    """The same thrust_n and isp_s everywhere, which it reads from [spacecraft]."""
+
+    def prepare(self, transfer: Transfer) -> None:
+        super().prepare(transfer)
+        for key in SPACECRAFT_KEYS:
+            if getattr(self.spacecraft, key) is None:
+                meaning = settings_of(Spacecraft)[key].description
+                raise InputError(f"spacecraft.{key} is missing; add it ({meaning})")
+
+    def thrust(self, x: Any, t: Any) -> Any:
+        return self.spacecraft.thrust_n
+
+    def flow(self, x: Any, t: Any) -> Any:
+        return self.spacecraft.thrust_n / (self.spacecraft.isp_s * G0_M_S2)
+
+
+def refuse_constant_keys(spacecraft: Spacecraft, model: str) -> None:
+    """A figure that is given and never read would mislead."""
+    for key in SPACECRAFT_KEYS:
+        if getattr(spacecraft, key) is not None:
+            raise InputError(
+                f'spacecraft.{key} is not read by engine.model = "{model}", which has its own '
+                "keys; leave it out"
+            )

@@ -1,0 +1,80 @@
+"""Electric thrusters that share the power of a solar array."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from pddp_toolkit import Engine, InputError, Parameter, Switch, Transfer, setting
+
+from .constant import refuse_constant_keys
+
+#: Smoothing starts over about this share of a power limit. Any wider, and the polynomials would be
+#: read far beyond their range.
+LIMIT_SCALE = 0.25
+
+
+@dataclass
+class SolarElectric(Engine):
+    """Thrusters on a solar array. As few as can take the power share it equally."""
+
+    power_kw: float = setting("for the thrusters at 1 AU; it falls as 1/r²", above=0)
+    power_range_kw: tuple[float, float] = setting("[least, greatest] of one thruster", at_least=0)
+    thrust_mn: Sequence[float] = setting("of one thruster, in ascending powers of kW")
+    flow_mg_s: Sequence[float] = setting("of one thruster, in ascending powers of kW")
+    thrusters: int = setting("how many there are", default=1, at_least=1, at_most=16)
+
+    needs_sun = True
+
+    def prepare(self, transfer: Transfer) -> None:
+        refuse_constant_keys(transfer.spacecraft, "solar_electric")
+        least, greatest = self.power_range_kw
+        if not least < greatest:
+            raise InputError(
+                f"engine.power_range_kw is the empty range [{least:g}, {greatest:g}]; write it as "
+                "[least, greatest]"
+            )
+        powers_kw = np.linspace(max(least, 1e-6 * greatest), greatest, 200)
+        for key in ("thrust_mn", "flow_mg_s"):
+            if not 1 <= len(getattr(self, key)) <= 12:
+                raise InputError(f"engine.{key} must have from 1 to 12 coefficients")
+            values = Polynomial(getattr(self, key))(powers_kw)
+            if values.min() <= 0:
+                raise InputError(
+                    f"engine.{key} is {values.min():.3g} at {powers_kw[values.argmin()]:.3g} kW, "
+                    "within power_range_kw; list its coefficients from the constant term up"
+                )
+        super().prepare(transfer)
+
+    def thrust(self, x: Any, t: Any) -> Any:
+        return 1e-3 * self._total("thrust", self.thrust_mn, x, t)
+
+    def flow(self, x: Any, t: Any) -> Any:
+        return 1e-6 * self._total("flow", self.flow_mg_s, x, t)
+
+    def power(self, x: Any, t: Any) -> Any:
+        return sum(running * each_kw for running, each_kw in self._regimes(x, t))
+
+    def _total(self, name: str, coefficients: Sequence[float], x: Any, t: Any) -> Any:
+        factors = [Parameter(f"{name}_{i}", c) for i, c in enumerate(coefficients)][::-1]
+        return sum(
+            running * reduce(lambda total, factor: total * each_kw + factor, factors)
+            for running, each_kw in self._regimes(x, t)
+        )
+
+    def _regimes(self, x: Any, t: Any) -> Iterator[tuple[Any, Any]]:
+        """How many thrusters run, which is 0 outside the regime; and the power of each."""
+        least, greatest = self.power_range_kw
+        power_kw = Parameter("array_kw", self.power_kw) * self.sunlight(x, t)[0]
+
+        def above(limit_kw: float) -> Any:
+            ratio = power_kw / Parameter("power_limit_kw", limit_kw) if limit_kw else None
+            return 1 if ratio is None else Switch((ratio - 1) / LIMIT_SCALE)
+
+        for count in range(1, self.thrusters + 1):
+            first_kw = max((count - 1) * greatest, count * least)
+            yield count * above(first_kw) * (1 - above(count * greatest)), power_kw / count
+        yield self.thrusters * above(self.thrusters * greatest), Parameter("full_kw", greatest)
