@@ -9,12 +9,11 @@ from sympy import Rational
 
 from pddp_toolkit import Body, Dynamics, InputError, Transfer, setting
 from pddp_toolkit._problem.inputs.values import choose, convert
+from pddp_toolkit._problem.plugin_api import equinoctial
 from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
 from pddp_toolkit.astro import RADIUS_KM, Frame
 from pddp_toolkit.astro.frames import INERTIAL_AXES
 from pddp_toolkit.astro.solar_system import BODIES, body_with_gm
-
-from . import equinoctial
 
 GM_KM3_S2 = {name: body.gm_km3_s2 for name, body in BODIES.items()}
 # A GM beside a body's name may be a little off, or include its moons.
@@ -89,6 +88,9 @@ class TwoBody(Dynamics):
 
     def B(self, x: Any) -> Any:
         return equinoctial.gauss_matrix(x) if self._is_equinoctial else super().B(x)
+
+    def _thrust_axes(self, x: Any) -> Any:
+        return equinoctial.orbit_axes(x) if self._is_equinoctial else None
 
     def to_cartesian(self, x: Any) -> Any:
         return equinoctial.to_cartesian(x) if self._is_equinoctial else x

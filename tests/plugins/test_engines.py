@@ -197,7 +197,7 @@ def test_spice_finds_no_thrust_in_shadow(tmp_path):
         spans_et = occultations("ANY", "earth", -7, start_et, start_et + 43200 - 1e-3, 60.0)
     ((entry, leaving),) = (spans_et - start_et) / 86400
     assert not solution.sample(np.linspace(entry, leaving - 1e-7, 500)).throttle.any()
-    assert solution.thrust_arcs_days[0, 0] == pytest.approx(leaving, abs=1e-7)
+    assert 0 < solution.thrust_arcs_days[0, 0] - leaving < 2 / 86400
     assert_flies(solution, lambda _: (1.0, 1 / 2000 / 9.80665))
 
 

@@ -47,19 +47,24 @@ class Routine:
 
     def write(self, module: ir.Module, name: str) -> None:
         code = Arithmetic(module, name)
-        sums = [code.variable(code.number(0)) for _ in range(self.scalars)]
         for row in self.rows:
             code.store(_ROW(0.0), row * ROW_WIDTH)
-        for block in self.blocks:
-            with code.gated(block.gates):
-                for index, node in block.scalars.items():
-                    if not node.equals(0):
-                        code.accumulate(sums[index], code.value(node))
-                for row, factors in block.rows.items():
-                    _add_to_row(code, row, factors, block.param_column.get(row))
-        for index, total in enumerate(sums):
-            code.store(code.builder.load(total), index)
-        code.builder.ret_void()
+        write_sums(code, self.scalars, self.blocks, 1)
+
+
+def write_sums(code: Arithmetic, scalars: int, blocks: Sequence[Block], stride: int) -> None:
+    """Finish a function that adds up the blocks."""
+    sums = [code.variable(code.number(0)) for _ in range(scalars)]
+    for block in blocks:
+        with code.gated(block.gates):
+            for index, node in block.scalars.items():
+                if not node.equals(0):
+                    code.accumulate(sums[index], code.value(node))
+            for row, factors in block.rows.items():
+                _add_to_row(code, row, factors, block.param_column.get(row))
+    for index, total in enumerate(sums):
+        code.store(code.builder.load(total), index * stride)
+    code.builder.ret_void()
 
 
 def _add_to_row(

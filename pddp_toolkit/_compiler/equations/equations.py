@@ -122,6 +122,8 @@ class Equations:
 
     def thrust_axes(self) -> list[list[Node]]:
         """The Cartesian direction of each column of B."""
+        if stated := self._dynamics._thrust_axes(_COORDINATES):
+            return [self._translate.vector(axis) for axis in stated]
         return [
             directional(self.cartesian[3:], dict(zip(self.point, column, strict=False)))
             for column in zip(*self.thrust_map, strict=True)
@@ -139,7 +141,8 @@ class Equations:
             self.drift = [rate + graph.dot(row, push) for rate, row in rows]
 
     def _add_dynamics(self, transfer: Transfer) -> None:
-        dynamics = transfer.dynamics
+        dynamics = self._dynamics = transfer.dynamics
+        self.angles = dynamics.angles()
         with blaming(dynamics, "f0"):
             self.drift = self._translate.vector(dynamics.f0(_COORDINATES, TIME), COORDINATES)
         with blaming(dynamics, "B"):

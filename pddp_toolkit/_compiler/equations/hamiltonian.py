@@ -9,10 +9,13 @@ everywhere, the farthest that it can push against p takes the place of |p|.
 Each term is derived apart, so that the generated code can skip those that are switched off.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 from pddp_toolkit._compiler import layout
+from pddp_toolkit._compiler.codegen.angle_routine import AngleRoutine
 from pddp_toolkit._compiler.codegen.collocation_step import CollocationStep
 from pddp_toolkit._compiler.codegen.graph import Node, directional, gradient, hessian, substituted
 from pddp_toolkit._compiler.codegen.routines import Block, Routine, Writable
@@ -27,6 +30,8 @@ from pddp_toolkit._compiler.layout import (
     STATES,
 )
 
+#: Each is compiled when it is first needed.
+RoutineGroup: TypeAlias = Literal["flight", "second_order", "averaging"]
 # The value of an event function that is to limit no step.
 _FAR = 1e9
 
@@ -93,8 +98,10 @@ class Hamiltonian:
                 violation = width * (g / width).apply("softplus")
                 self._terms.append(_Term(violation, [near], integral=j))
 
-    def routines(self, second_order: bool) -> dict[str, Writable]:
-        if second_order:
+    def routines(self, group: RoutineGroup) -> dict[str, Writable]:
+        if group == "averaging":
+            return {"around_orbit": self._around_orbit()}
+        if group == "second_order":
             return {"curvature": self._curvature(), "stage_cost": self._stage_cost()}
         variations = self._variations()
         collocation: dict[str, Writable] = {
@@ -121,20 +128,26 @@ class Hamiltonian:
         return Routine(self._first_tangent * ROW_WIDTH, blocks)
 
     def _sharp(self, nodes: Sequence[Node]) -> list[Node]:
+        """With each switch a step, and without the throttle's ramps."""
         one, zero = self._graph.number(1), self._graph.number(0)
-        switches = self._equations.switches.items()
+        switches = (self._equations.switches | self._equations.engine.ramps).items()
         return substituted(nodes, {h: s.apply("if_positive", one, zero) for h, s in switches})
+
+    def _true_throttle(self) -> Node:
+        (throttle,) = self._sharp([self._throttle])
+        return math.prod(self._equations.engine.ramps, start=throttle)
 
     def _sharpening(self) -> list[Block]:
         """What turns the state's rates into those of the physics alone, if they differ."""
         equations, engine, params = self._equations, self._equations.engine, self._params
         if not (equations.switches or engine.is_steered):
             return []
-        burn = params[layout.THRUST] * self._throttle
-        push = [burn * engine.thrust * part / equations.mass for part in engine.push]
-        rows = zip(equations.drift, equations.thrust_map, strict=True)
+        burn = params[layout.THRUST] * self._true_throttle()
+        thrust_share, flow_share = self._sharp([engine.thrust, engine.flow])
+        push = [burn * thrust_share * part / equations.mass for part in engine.push]
+        rows = zip(self._sharp(equations.drift), equations.thrust_map, strict=True)
         rates = [drift + self._graph.dot(row, push) for drift, row in rows]
-        rates = self._sharp([*rates, -burn * engine.flow / params[layout.EXHAUST_SPEED]])
+        rates.append(-burn * flow_share / params[layout.EXHAUST_SPEED])
         drift, thrust = map(self._vector_field, self._terms[:2])
         changes = {i: rate * self._duration - drift[i] - thrust[i] for i, rate in enumerate(rates)}
         return [Block([params[layout.IS_SHARP]], changes)]
@@ -179,6 +192,20 @@ class Hamiltonian:
             range(self._first_tangent, rows_out),
         )
 
+    def _around_orbit(self) -> AngleRoutine:
+        equations, engine, (angle,) = self._equations, self._equations.engine, self._equations.angles
+        blocks = [self._rate_block(term) for term in self._terms]
+        for block, term in zip(blocks, self._terms, strict=True):
+            block.scalars[layout.ORBIT_HAMILTONIAN] = term.value * self._duration
+        push = self._params[layout.THRUST] * self._throttle * engine.thrust / equations.mass
+        if engine.is_steered:
+            push = push * self._graph.dot(engine.push, engine.push) ** 0.5
+        blocks[1].scalars[layout.VIRTUAL_DELTA_V] = push * self._duration
+        slowness = equations.drift[angle] ** -1
+        rest = [slowness, *gradient(slowness, self._point[:COORDINATES]), *equations.path]
+        blocks[0].scalars.update(enumerate(rest, layout.ORBIT_SLOWNESS))
+        return AngleRoutine(self._point[angle], layout.ORBIT_SLOWNESS + len(rest), blocks)
+
     def _times_transition(self, factors: Sequence[Node]) -> dict[int, Node]:
         return {self._first_tangent + column: factor for column, factor in enumerate(factors)}
 
@@ -218,9 +245,8 @@ class Hamiltonian:
     def _outputs(self) -> Routine:
         equations, engine = self._equations, self._equations.engine
         push = [self._graph.dot(row, engine.push) for row in equations.thrust_map]
-        throttle, switching, *available = self._sharp(
-            [self._throttle, self._switching, engine.thrust, engine.flow, engine.power]
-        )
+        throttle = self._true_throttle()
+        switching, *available = self._sharp([self._switching, engine.thrust, engine.flow, engine.power])
         if not engine.thrust.equals(1):
             throttle = available[0].apply("if_positive", throttle, self._graph.number(0))
         motion = dict(zip(self._point[:COORDINATES], push, strict=True))

@@ -12,7 +12,7 @@ import llvmlite.binding as llvm
 
 from pddp_toolkit._compiler.codegen.routines import Writable, generate
 from pddp_toolkit._compiler.equations.equations import Equations
-from pddp_toolkit._compiler.equations.hamiltonian import Hamiltonian
+from pddp_toolkit._compiler.equations.hamiltonian import Hamiltonian, RoutineGroup
 from pddp_toolkit._compiler.runtime.cache import read_entry, write_entry
 
 # Loaded code lives as long as the process, since compiled callers hold bare addresses.
@@ -21,16 +21,16 @@ _LOCK = threading.Lock()
 
 
 def load_routines(
-    equations: Equations, soft_constraints: int | None, second_order: bool, names: tuple[str, ...]
+    equations: Equations, soft_constraints: int | None, group: RoutineGroup, names: tuple[str, ...]
 ) -> list[int]:
     """The address of each named routine, from memory, from the cache or newly compiled."""
-    identity = (_toolchain(), equations.fingerprint(), soft_constraints, second_order)
+    identity = (_toolchain(), equations.fingerprint(), soft_constraints, group)
     entry = f"model-{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}.o"
     with _LOCK:
         if entry not in _ENGINES:
             code = read_entry(entry)
             if code is None:
-                routines = Hamiltonian(equations, soft_constraints).routines(second_order)
+                routines = Hamiltonian(equations, soft_constraints).routines(group)
                 code = machine_code(routines)
                 write_entry(entry, code)
             _ENGINES[entry] = link(code)

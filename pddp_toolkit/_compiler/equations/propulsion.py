@@ -13,7 +13,7 @@ from pddp_toolkit._compiler.layout import DURATION, SMOOTHING
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.sunlight import SOFTENING_ALLOWANCE_RAD, discs_seen
-from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME, Parameter, Switch
+from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME, Parameter
 from pddp_toolkit._problem.scenario.transfer import DAY_S, G0_M_S2, Transfer, state_unit
 
 # Keeps |p| differentiable at zero; it shortens the thrust by under one part in 1e15 at |p| = 1.
@@ -24,6 +24,9 @@ _IDLE = 1e-10
 COAST_EDGE = 1e-3
 # Without propellant, the seventh state counts the engine's use, and falls by about this at most.
 _METERED_SHARE = 0.01
+# The throttle winds down this many ρ1 before a shadow, which is twelve widths. So the real edge cuts
+# off next to nothing, even where the flight grazes it. The lead fades above the second ρ1.
+_SHADOW_LEAD, _LEAD_SMOOTHING = 6.0, 3e-3
 _WANTED = sympy.symbols("wanted:3")
 
 
@@ -61,6 +64,8 @@ class Propulsion:
         self.gain = self.primer_size = (self.primer_squared + _PRIMER_FLOOR**2) ** 0.5
         self.push = [-part / self.primer_size for part in primer]
         self.is_steered = self._engine._has_own_law or self._engine.sun_angle_deg is not None
+        #: The switches that are a part of the throttle, each with the value that must be positive.
+        self.ramps: dict[Node, Node] = {}
         self._add_output()
         for factor in self._availabilities():
             self.thrust, self.flow, self.power = (factor * part for part in self._output)
@@ -148,7 +153,11 @@ class Propulsion:
         for name in dict.fromkeys(engine.off_in_shadow):
             assert engine.light is not None
             sun, body, apart = discs_seen(engine.light, name, CARTESIAN, TIME)
-            factors.append(translate(Switch((apart - SOFTENING_ALLOWANCE_RAD) / (sun + body) - 1)))
+            clearance = translate((apart - SOFTENING_ALLOWANCE_RAD) / (sun + body) - 1)
+            smoothing = graph.argument("params", SMOOTHING)
+            lead = _SHADOW_LEAD * smoothing / (1 + (smoothing / _LEAD_SMOOTHING) ** 2)
+            factors.append(translate.switch(clearance - lead))
+            self.ramps[factors[-1]] = clearance
 
         def beyond(time: Node, days: float) -> Node:
             scale = COAST_EDGE * self._transfer.duration_days

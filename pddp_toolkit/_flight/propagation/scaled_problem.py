@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pddp_toolkit._compiler import layout
+from pddp_toolkit._compiler.codegen.graph import ancestors
 from pddp_toolkit._compiler.equations.equations import Equations
 from pddp_toolkit._compiler.equations.hamiltonian import state_rows
 from pddp_toolkit._compiler.equations.machine_code import load_routines
@@ -66,6 +67,12 @@ class ScaledProblem:
             transfer.engine.coast_first_days / self.time_days,
             transfer.engine.coast_last_days / self.time_days,
         )
+        self.coast_windows = np.ravel(transfer.engine.coast_windows_days) / self.time_days
+        self.has_state_switches = not set(equations.point).isdisjoint(ancestors(equations.switches))
+        #: How many radians of the local orbital motion a stage should span.
+        self.stage_radians, self._holds_design = 1.0, False
+        #: A terminal condition that is priced, and not enforced.
+        self.released_condition: int | None = None
         #: Where the switches lie among the event functions; the regions follow them.
         self.switch_events = range(
             1 + len(self.limits), 1 + len(self.limits) + len(equations.switches)
@@ -81,7 +88,7 @@ class ScaledProblem:
 
         integrals = sum(not limit.is_surface for limit in self.limits) if soft else 0
         self._soft_constraints = integrals if soft else None
-        addresses = load_routines(equations, self._soft_constraints, False, _ROUTINES)
+        addresses = load_routines(equations, self._soft_constraints, "flight", _ROUTINES)
         ceilings = [_CRASH_DEPTH * s.scale if s.is_surface else math.inf for s in self.limits]
         self.state_rows = state_rows(integrals)
         self._rhs = CompiledRhs(
@@ -98,6 +105,8 @@ class ScaledProblem:
         #: The problem at the nominal design, if this is at another.
         self.nominal: ScaledProblem | None = None
         self._has_moved = False
+        #: Shared by all copies, like the next.
+        self._averaging: list[int] = []
         self._of_thread = threading.local()
 
     @property
@@ -110,6 +119,11 @@ class ScaledProblem:
         return self._rhs._replace(constants=constants)
 
     @property
+    def moves_design(self) -> bool:
+        """Whether a local solve has design variables to choose."""
+        return self.space.has_choices and not self._holds_design
+
+    @property
     def has_finite_ends(self) -> bool:
         """An end that is tabulated has no state beyond its table."""
         return self.duration > 0 and bool(np.isfinite(self.departure + self.arrival).all())
@@ -118,8 +132,20 @@ class ScaledProblem:
     def second_order_routines(self) -> tuple[int, int]:
         """Addresses of `curvature` and `stage_cost`, which only the second-order sweep needs."""
         names = ("curvature", "stage_cost")
-        curvature, stage_cost = load_routines(self._equations, self._soft_constraints, True, names)
+        curvature, stage_cost = load_routines(self._equations, self._soft_constraints, "second_order", names)
         return curvature, stage_cost
+
+    @property
+    def averaging_routine(self) -> int:
+        """The address of `around_orbit`, for a model whose one angle is fast."""
+        if not self._averaging:
+            self._averaging += load_routines(self._equations, None, "averaging", ("around_orbit",))
+        return self._averaging[0]
+
+    @property
+    def constants(self) -> np.ndarray:
+        """For any routine but `terminal`."""
+        return self._rhs.constants
 
     @property
     def output_size(self) -> int:
@@ -172,6 +198,18 @@ class ScaledProblem:
         """The same problem, for another engine."""
         twin = self.as_a_step()
         twin.thrust = thrust
+        return twin
+
+    def as_spiral(self, radians: float, holds_design: bool) -> "ScaledProblem":
+        """Slow coordinates change so little in a turn that their stages can be long."""
+        twin = copy.copy(self)
+        twin.stage_radians, twin.nominal = radians, self.nominal or self
+        twin._holds_design = holds_design
+        return twin
+
+    def releasing(self, condition: int | None) -> "ScaledProblem":
+        twin = copy.copy(self)
+        twin.released_condition = condition
         return twin
 
     def as_a_step(self) -> "ScaledProblem":

@@ -90,6 +90,10 @@ class Dynamics:
         """
         return [[0, 0, 0], [0, 0, 0], [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
 
+    def _thrust_axes(self, x: Vector) -> Sequence[Vector] | None:
+        """The Cartesian direction of each column of B, if it is simpler than its derivation."""
+        return None
+
     def bodies(self, t: Expression) -> dict[str, Body]:
         """Name the attracting bodies, which constraints, starts and plots use.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, MASS, STATES, TERMINAL_JACOBIAN
-from pddp_toolkit._compiler.runtime.jit import TRUE, inner
+from pddp_toolkit._compiler.runtime.jit import FALSE, TRUE, inner
 from pddp_toolkit._compiler.runtime.simd import add_scaled, call_routine, load_row, store_row
 from pddp_toolkit._flight.integrators.collocation import collocate_stage
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
@@ -32,6 +32,7 @@ def sweep_forward(
     length: float,
     feedback: bool,
     tolerance: float,
+    has_rough_phi: bool,
 ) -> bool:
     """Make `trial` the nodes moved by `length` times the step; return whether all stages flew.
 
@@ -45,7 +46,7 @@ def sweep_forward(
     for k in range(len(trial.stages) - 1):
         if feedback and k > 0:
             _apply_feedback(shooting.stages, linear.stages, length, trial.stages, k)
-        if not _fly_from_node(propagator, trial, linear, k, tolerance):
+        if not _fly_from_node(propagator, trial, linear, k, tolerance, has_rough_phi):
             return False
         _set_defect(trial.stages, k)
     _set_terminal_defect(propagator, trial)
@@ -94,11 +95,12 @@ def _apply_feedback(
 
 @inner
 def _fly_from_node(
-    propagator: Propagator, shooting: ShootingNodes, linear: Linearisation, k: int, tolerance: float
+    propagator: Propagator, shooting: ShootingNodes, linear: Linearisation, k: int, tolerance: float, has_rough_phi: bool
 ) -> bool:
     stage, buffer, first_step = shooting.stages[k], linear.buffer, linear.first_steps[k]
     start, end = shooting.fractions[k], shooting.fractions[k + 1]
-    if tolerance < NEWTON.finest_collocation:
+    is_fine = tolerance < NEWTON.finest_collocation
+    if is_fine and not has_rough_phi:
         rows = buffer.transitions[k]
         store_row(rows, 0, load_row(stage, NODE))
         first_step = fly_stage(propagator, start, end, rows, TRUE, tolerance, first_step)
@@ -106,8 +108,12 @@ def _fly_from_node(
     else:
         store_row(stage, END, load_row(stage, NODE))
         first_step = collocate_stage(
-            propagator, start, end, stage[END], buffer, k, tolerance, first_step
+            propagator, start, end, stage[END], buffer, k, NEWTON.quick_tolerance if is_fine else tolerance, first_step
         )
+        if is_fine and first_step >= 0.0:
+            store_row(stage, END, load_row(stage, NODE))
+            if fly_stage(propagator, start, end, stage[END:], FALSE, tolerance, 0.0) < 0.0:
+                return False
     if first_step < 0.0:
         return False
     linear.first_steps[k] = first_step

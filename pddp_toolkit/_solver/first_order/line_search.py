@@ -45,6 +45,14 @@ class NewtonOptions(NamedTuple):
     is_steering: bool
     #: A final step goes unchecked if it need divide the residual by at most this; 0 for never.
     unchecked_contraction: float
+    #: A node that moves much more slowly than this keeps its time.
+    slowest_node: float = NEWTON.slowest_node
+    #: Whether even the finest flights take their Φ from collocation, which is ten times as fast.
+    has_rough_phi: bool = False
+    #: A step that leaves no more than this residual is accepted, even if that is more than before.
+    harmless_residual: float = 0.0
+    #: The index of a terminal condition that is not enforced, and keeps its multiplier.
+    released_condition: int = -1
 
 
 class Step(NamedTuple):
@@ -115,14 +123,14 @@ def search_line(
             continue
         slope, farthest = predict_step(shooting, linear, scaled, NEWTON_STEP, linear.work[0, 0])
         if length * farthest <= NEWTON.longest_move and sweep_forward(
-            propagator, shooting, linear, trial, length, options.feedback, options.tolerance
+            propagator, shooting, linear, trial, length, options.feedback, options.tolerance, options.has_rough_phi
         ):
             fall = merit - _merit(trial.stages, model, scaled.penalty)
             agreement = fall / (length * (1.0 - 0.5 * length) * abs(slope))
             reached = residual_of(shooting.stages, trial.stages, model, unit)
             is_settled = abs(slope) < NEWTON.settled_slope * abs(merit)
             step = Step(TRUE, length, mu, reached, agreement, is_settled)
-            if _is_acceptable(step, residual, options.goal, damping.has_multipliers):
+            if _is_acceptable(step, residual, max(options.goal, options.harmless_residual), damping.has_multipliers):
                 return step
         # With an old Φ, a new one is the better remedy.
         is_shortest = 0.5 * length < options.shortest_length

@@ -27,6 +27,7 @@ from pddp_toolkit._solver.first_order.riccati_sweep import (
     sweep_backward,
 )
 from pddp_toolkit._solver.first_order.shooting_nodes import (
+    DEFECT_SCALE,
     END,
     MULTIPLIER,
     NODE,
@@ -57,8 +58,10 @@ def run_newton(
     if not _fly(propagator, shooting, linear, options):
         return CRASHED, 0, 0, math.inf, damping
     # Regularised steps and close passes both rule out an unchecked step, which could go astray.
-    is_easy = _linearise(propagator, shooting, linear)
+    is_easy = _linearise(propagator, shooting, linear, options)
     scale_defects(shooting.fractions, propagator.params[DURATION], linear.stages)
+    if options.released_condition >= 0:
+        linear.stages[len(linear.stages) - 1, DEFECT_SCALE, options.released_condition] = 0.0
     if damping.has_multipliers:
         _update_multipliers(shooting, linear)
     residual, contraction = _residual(shooting, linear, options), NEWTON.first_contraction
@@ -103,7 +106,7 @@ def run_newton(
             length, is_phi_current = 1.0 if is_softer else length, TRUE
 
         if is_phi_current:
-            is_easy &= _linearise(propagator, shooting, linear)
+            is_easy &= _linearise(propagator, shooting, linear, options)
             residual = _residual(shooting, linear, options)
 
     _find_gains_and_tangent(shooting, linear, options, damping)
@@ -115,11 +118,11 @@ def _fly(
     propagator: Propagator, shooting: ShootingNodes, linear: Linearisation, options: NewtonOptions
 ) -> bool:
     """Fly the nodes where they stand."""
-    return sweep_forward(propagator, shooting, linear, shooting, 0.0, FALSE, options.tolerance)
+    return sweep_forward(propagator, shooting, linear, shooting, 0.0, FALSE, options.tolerance, options.has_rough_phi)
 
 
 @inner
-def _linearise(propagator: Propagator, shooting: ShootingNodes, linear: Linearisation) -> bool:
+def _linearise(propagator: Propagator, shooting: ShootingNodes, linear: Linearisation, options: NewtonOptions) -> bool:
     """Work out Φ and the nodes' scales for the last flight; return whether no pass is close."""
     model, buffer, has_close_pass = linear.stages, linear.buffer, False
     integrate_transitions(propagator, buffer)
@@ -127,7 +130,7 @@ def _linearise(propagator: Propagator, shooting: ShootingNodes, linear: Linearis
         for row in range(CANONICAL):
             store_row(model[k], PHI + row, load_row(buffer.transitions[k], 1 + row))
         has_close_pass |= buffer.stage_radians[k] >= CLOSE_PASS
-    scale_nodes(propagator, shooting, model)
+    scale_nodes(propagator, shooting, model, options.slowest_node)
     return not has_close_pass
 
 

@@ -23,11 +23,10 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
     SLIP_CURVATURE,
     ShootingNodes,
 )
-from pddp_toolkit._solver.tuning.newton import NEWTON
 
 
 @inner
-def scale_nodes(propagator: Propagator, shooting: ShootingNodes, model: np.ndarray) -> None:
+def scale_nodes(propagator: Propagator, shooting: ShootingNodes, model: np.ndarray, slowest: float) -> None:
     """Fill in F, M, ℓ and b at each interior node."""
     rhs, params = propagator.rhs, propagator.params
     point, flow, duration = propagator.scratch[0], propagator.scratch[1], params[DURATION]
@@ -39,7 +38,7 @@ def scale_nodes(propagator: Propagator, shooting: ShootingNodes, model: np.ndarr
         store_row(point, 0, load_row(shooting.stages[k], NODE))
         call_routine(rhs.variations, at, point, params, rhs.constants, propagator.direction, flow)
         store_row(stage, RATES, load_row(flow, 0))
-        speed_squared, along_flow = (NEWTON.slowest_node * duration) ** 2, 0.0
+        speed_squared, along_flow = (slowest * duration) ** 2, 0.0
         for j in range(STATES):
             # A state weighs as the norm of its column of Fx: ω² for a position, 1 for a velocity.
             norm_squared = curvature = 0.0

@@ -136,6 +136,14 @@ def correct_exactly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
     return _run(result.iterate, step_name, monitor, options, result.damping)
 
 
+def correct_patiently(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
+    """For a spiral that grazes a shadow, which Newton's method leaves by only a width a step."""
+    options = _fine_options(iterate)._replace(
+        tolerance=NEWTON.quick_tolerance, most_iterations=NEWTON.patient_iterations
+    )
+    return _run(iterate, step_name, monitor, options, _undamped(NEWTON.single_step_penalty))
+
+
 def correct_once(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
     """A single accurate Newton step."""
     options = _fine_options(iterate)._replace(
@@ -205,6 +213,11 @@ def _run(
     direction: Direction = _NO_DIRECTION,
 ) -> Correction:
     count = len(iterate.nodes)
+    if (released := iterate.problem.released_condition) is not None:
+        options = options._replace(released_condition=released)
+    if iterate.problem.stage_radians > 1:
+        options = options._replace(slowest_node=NEWTON.slowest_spiral_node, has_rough_phi=True, harmless_residual=NEWTON.harmless_residual)
+        damping = damping._replace(penalty=min(damping.penalty, NEWTON.spiral_penalty))
     most_steps = NEWTON.steps_per_stage * max(1, NEWTON.coarse_mesh_nodes // count)
     propagator = iterate.problem.propagator(iterate.params, most_steps)
     if direction.params is not None:

@@ -21,7 +21,7 @@ def optimise_design(
 
     A minimum-time flight's duration is held, since its cost here is what that duration lacks.
     """
-    if not iterate.problem.space.has_choices or not (here := extremal_near(iterate, monitor)):
+    if not iterate.problem.moves_design or not (here := extremal_near(iterate, monitor)):
         return iterate
     radius, failures = DESIGN.first_radius, 0
     is_sharp = iterate.params[FUEL_WEIGHT] and iterate.params[SMOOTHING] <= DESIGN.near_smoothing

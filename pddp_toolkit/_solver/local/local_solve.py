@@ -184,7 +184,7 @@ def reduce_smoothing(
     final = options.final_smoothing or HOMOTOPY.final_smoothing
     smooth = iterate
     is_constrained = not all(limit.is_surface for limit in iterate.problem.limits)
-    is_free = iterate.problem.space.has_choices
+    is_free = iterate.problem.moves_design
     for smoothing, width in _FREE_SCHEDULE if is_free else _SCHEDULE:
         has_penalties = is_constrained or iterate.params[PENALTY_WEIGHTS].any()
         smoothing = smoothing if has_penalties or is_free else 0

@@ -16,11 +16,10 @@ from pddp_toolkit._compiler.layout import (
     THRUST,
     VIRTUAL_GAIN,
 )
-from pddp_toolkit._flight.propagation.mesh import running_integral
-from pddp_toolkit._flight.propagation.transversality import forced_coast_gradient, reduced_gradient
 from pddp_toolkit._solver.local.continuation import continue_duration, continue_to
 from pddp_toolkit._solver.local.corrector import correct_once
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
+from pddp_toolkit._solver.local.duration_tracking import newton_stretch, stretched
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
 from pddp_toolkit._solver.local.local_solve import scale_to_engine, scaled_costates
 from pddp_toolkit._solver.local.monitor import Monitor
@@ -30,7 +29,7 @@ from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 
-def _shortfall_share(iterate: Iterate) -> float:
+def shortfall_share(iterate: Iterate) -> float:
     return iterate.virtual_delta_v / (iterate.params[THRUST] * iterate.params[DURATION])
 
 
@@ -50,30 +49,35 @@ def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -
         "engine",
         monitor,
     )
-    if is_solved and _shortfall_share(iterate) < HOMOTOPY.clear_shortfall:
+    if is_solved and shortfall_share(iterate) < HOMOTOPY.clear_shortfall:
         iterate, is_solved = _shorten(iterate, HOMOTOPY.clear_shortfall, monitor)
     if is_solved:
         iterate, is_solved = continue_to(
             iterate, _with(iterate, {FUEL_WEIGHT: 0.0}), "full thrust", monitor
         )
-    if not is_solved:
-        return None
-    iterate = _normalised(iterate.remeshed())
-    target = narrowed(problem, iterate.params, HOMOTOPY.final_smoothing, HOMOTOPY.timed_width)
+    return lengthen_to_arrival(iterate.remeshed(), monitor, rng) if is_solved else None
+
+
+def lengthen_to_arrival(
+    iterate: Iterate, monitor: Monitor, rng: np.random.Generator
+) -> Iterate | None:
+    """From an extremal at full thrust that is too short, and needs some virtual control."""
+    iterate = normalised(iterate)
+    target = narrowed(iterate.problem, iterate.params, HOMOTOPY.final_smoothing, HOMOTOPY.timed_width)
     iterate, is_solved = continue_to(iterate, target, "full thrust", monitor)
 
     for _ in range(HOMOTOPY.most_stretches):
-        if is_solved and (share := _shortfall_share(iterate)) > DESIGN.timed_shortfall:
+        if is_solved and (share := shortfall_share(iterate)) > DESIGN.timed_shortfall:
             iterate = _with_best_ends(iterate, DESIGN.timed_fall * share, monitor)
-            if _shortfall_share(iterate) < DESIGN.timed_fall * share:
+            if shortfall_share(iterate) < DESIGN.timed_fall * share:
                 iterate, is_solved = _shorten(iterate, share, monitor)
-                iterate = _normalised(iterate)
+                iterate = normalised(iterate)
                 continue
         clear = enforce_constraints(iterate, monitor, rng) if is_solved else None
         if clear is None:
             return None
-        if _shortfall_share(clear) < HOMOTOPY.small_shortfall:
-            return _drop_virtual_control(clear, monitor)
+        if shortfall_share(clear) < HOMOTOPY.small_shortfall:
+            return drop_virtual_control(clear, monitor)
         iterate, is_solved = _lengthen(clear, monitor)
     return None
 
@@ -81,19 +85,19 @@ def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -
 def _with_best_ends(iterate: Iterate, least_share: float, monitor: Monitor) -> Iterate:
     """Ends that are good enough to leave no shortfall would collapse the costates."""
     return optimise_design(
-        iterate, monitor, DESIGN.smooth_goal, lambda t: _shortfall_share(t) < least_share
+        iterate, monitor, DESIGN.smooth_goal, lambda t: shortfall_share(t) < least_share
     )
 
 
 def _shorten(iterate: Iterate, share: float, monitor: Monitor) -> tuple[Iterate, bool]:
     return continue_duration(
-        iterate, 0.01, "shortening", monitor, lambda t: _shortfall_share(t) > share
+        iterate, 0.01, "shortening", monitor, lambda t: shortfall_share(t) > share
     )
 
 
 def _lengthen(iterate: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     """Most of the way to the least time, but never past it, where the costates collapse."""
-    share, stretch = _shortfall_share(iterate), _newton_stretch(iterate)
+    share, stretch = shortfall_share(iterate), newton_stretch(iterate)
     stretch = (
         min(HOMOTOPY.stretch_safety * stretch, HOMOTOPY.largest_stretch)
         if stretch > 0
@@ -105,41 +109,24 @@ def _lengthen(iterate: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
             1 + stretch,
             "lengthening",
             monitor,
-            lambda t: _shortfall_share(t) < HOMOTOPY.stretch_goal * share,
+            lambda t: shortfall_share(t) < HOMOTOPY.stretch_goal * share,
         )
-        if is_solved and _shortfall_share(longer) > HOMOTOPY.collapse * share:
-            return _normalised(longer), True
+        if is_solved and shortfall_share(longer) > HOMOTOPY.collapse * share:
+            return normalised(longer), True
         stretch /= 2
     return iterate, False
 
 
-def _normalised(iterate: Iterate) -> Iterate:
+def normalised(iterate: Iterate) -> Iterate:
     """With free fuel only the costates' direction matters; keep their size near one."""
     switching = iterate.flight.at(np.linspace(0, 1, 50)).values[:, OUTPUT_SWITCHING]
     return scaled_costates(iterate, 1 / switching.mean())
 
 
-def _newton_stretch(iterate: Iterate) -> float:
-    """φ / −H, as a share of the duration. Defects and virtual control each carry a part of φ."""
-    problem, params = iterate.problem, _with(iterate, {VIRTUAL_GAIN: 0.0})
-    shortfall = iterate.priced_defects
-    if iterate.params[VIRTUAL_GAIN]:
-        outputs = iterate.flight.at(iterate.flight.subdivided(3))
-        squares = running_integral(outputs.primer_sizes**2, outputs.fractions)[-1]
-        shortfall += iterate.params[VIRTUAL_GAIN] * params[DURATION] * squares
-    gradient = reduced_gradient(problem, params, iterate.nodes[0], iterate.stage_ends[-1])
-    if any(problem.end_coasts):
-        gradient += forced_coast_gradient(iterate.flight)
-    return float(shortfall / -gradient[problem.space.duration_index] / problem.duration_days)
-
-
-def _drop_virtual_control(iterate: Iterate, monitor: Monitor) -> Iterate:
+def drop_virtual_control(iterate: Iterate, monitor: Monitor) -> Iterate:
     """The costates' scale is now free; a low σ keeps Newton's method from running along it."""
     for _ in range(HOMOTOPY.last_stretches):
-        stretch = _newton_stretch(iterate)
-        longer = iterate.predicted(
-            iterate.problem.lasting((1 + stretch) * iterate.problem.duration_days)
-        )
+        longer = stretched(iterate, stretch := newton_stretch(iterate))
         longer.params[[VIRTUAL_GAIN, IS_SHARP]] = 0.0, 1.0
         iterate = correct_once(longer, "polishing", monitor)
         if abs(stretch) < 1e-12:

@@ -8,6 +8,8 @@ import numpy as np
 
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.averaging.coordinates import spiral_problem
+from pddp_toolkit._solver.averaging.extremal import averaged_optimum
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined, retimed
 from pddp_toolkit._solver.local.monitor import STOP_MESSAGES, Monitor, Stop
 from pddp_toolkit._solver.local.thrust_continuation import duty_of
@@ -28,10 +30,12 @@ from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
 from pddp_toolkit._solver.search import continued_starts
+from pddp_toolkit._solver.search.averaged_starts import from_average
 from pddp_toolkit._solver.search.exploration import Exploration, Mapper
 from pddp_toolkit._solver.search.improvement import Improvement
 from pddp_toolkit._solver.search.starts import Starts
 from pddp_toolkit._solver.tuning.search import EFFORTS, SEARCH, Effort
+from pddp_toolkit._solver.tuning.spiral import SPIRAL
 
 
 class Search:
@@ -90,11 +94,23 @@ class Search:
     def from_nothing(self, effort: str | None = None) -> None:
         """The guess-free starts, and then what the objective offers to improve on them."""
         self._certainty = "improving"
+        if self._from_average() > SPIRAL.sure_turns and self._exploration.is_solved:
+            self._certainty = "unconfirmed"
+            return
         self._exploration.explore()
         if self._transfer.objective == "time":
             self._shorten()
         else:
             self._save_fuel(effort or self._transfer.solver.effort)
+
+    def _from_average(self) -> float:
+        """For a spiral; returns the turns of the averaged optimum, or 0 if there is none."""
+        self._monitor.phase = "averaging"
+        problem = spiral_problem(self._transfer)
+        if not (optimum := problem and averaged_optimum(problem, self._monitor)):
+            return 0.0
+        from_average(self._exploration, optimum)
+        return optimum.flight.turns
 
     def _save_fuel(self, effort: str) -> None:
         exploration, is_easy = self._exploration, self._is_easy()

@@ -189,15 +189,17 @@ class Iterate:
 
     def remeshed(self, stages: int | None = None) -> Iterate:
         """With boundaries chosen afresh. Defects would grow by it, so there should be none."""
-        return self.on_mesh(self._natural_mesh(stages)) if self.flight.complete else self
+        return self.on_mesh(self.natural_mesh(stages)) if self.flight.complete else self
 
     def refined(self) -> Iterate:
         """With long stages split, which changes nothing about the flight."""
         if not self.flight.complete:
             return self
-        fractions = split_long_stages(self.fractions, self._natural_mesh(None))
+        fractions = split_long_stages(self.fractions, self.natural_mesh())
         return self if len(fractions) == len(self.fractions) else self.on_mesh(fractions)
 
-    def _natural_mesh(self, stages: int | None) -> np.ndarray:
+    def natural_mesh(self, stages: int | None = None, radians: float | None = None) -> np.ndarray:
+        """So many stages; or else as many as span `radians` each, by default the problem's own."""
         orbital_rate = orbital_rates(self.flight.steps, self.params[DURATION])
+        orbital_rate /= radians or self.problem.stage_radians
         return stage_fractions(self.flight.fractions, orbital_rate, stages)

@@ -123,8 +123,13 @@ class Exploration:
         self._sharpen(candidates, SEARCH.close_contending)
 
     def take_extremal(self, smooth: Iterate | None) -> None:
-        if solution := self._sharpened(smooth, self.rng):
-            self.others.append(Family(solution, 1))
+        self.take_solution(self._sharpened(smooth, self.rng))
+
+    def take_solution(self, solution: Solution | None) -> bool:
+        """Keep it if it is converged, and say whether it is."""
+        if accepted := self._accepted(solution):
+            self.others.append(Family(accepted, 1))
+        return accepted is not None
 
     def _sharpen(self, candidates: Sequence[Candidate], contending: float) -> None:
         def to_bang_bang(candidate: Candidate, rng: np.random.Generator) -> None:

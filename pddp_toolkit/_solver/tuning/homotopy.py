@@ -118,6 +118,9 @@ class HomotopyTuning(NamedTuple):
     most_stretches: int = 40
     most_halvings: int = 4
     last_stretches: int = 8
+    #: From close by, the duration moves by at most the first share, until it lacks the second.
+    tracking_stretch: float = 2e-3
+    tracked_stretch: float = 3e-5
 
     # Polishing goes on while a round leaves less than this share of the largest defect.
     polishing_progress: float = 0.9

@@ -39,6 +39,8 @@ class NewtonTuning(NamedTuple):
     exact_penalty: float = 1e7
     single_step_penalty: float = 1e3
     closing_penalty: float = 1e8
+    #: The most that the Φ of collocation bears, which serves a spiral throughout.
+    spiral_penalty: float = 1e5
     #: The μ that holds the nodes in place while defects alone are closed.
     closing_regularisation: float = 1e3
     #: A step shorter than this lowers σ.
@@ -63,6 +65,8 @@ class NewtonTuning(NamedTuple):
     halving_residual: float = 2.0
     #: A step may gain merit and still ruin the costates; above this residual it is suspect.
     wild_residual: float = 3.0
+    #: In a spiral, good steps leave errors of phase up to this, which the next step removes.
+    harmless_residual: float = 0.04
     #: The shortest share of a step to try: close to a solution, in polishing, and from afar.
     shortest_local_step: float = 0.2
     shortest_fine_step: float = 1e-3
@@ -76,8 +80,9 @@ class NewtonTuning(NamedTuple):
     #: Error control overlooks a stage whose Φxλ is below this share of the largest, as in the
     #: tail of a burn. Its curvature may then have either sign, and no μ would mend that.
     faint_stage: float = 1e-2
-    #: A node that moves much more slowly than this keeps its time.
+    #: A node that moves much more slowly than this keeps its time. A spiral's angle never stops.
     slowest_node: float = 0.5
+    slowest_spiral_node: float = 1e-4
 
     # Saving flights.
     #: A step from below this residual hardly changes Φ.
@@ -111,6 +116,7 @@ class NewtonTuning(NamedTuple):
     local_iterations: int = 8
     iterations_per_mesh: int = 10
     polishing_iterations: int = 5
+    patient_iterations: int = 25
     closing_iterations: int = 4
     #: A regularised step that leaves more than this share of the residual is only creeping.
     creep: float = 0.5

@@ -37,6 +37,15 @@ def plane_axes(h: Any, k: Any) -> tuple[list[Any], list[Any]]:
     return [part / size for part in first], [part / size for part in second]
 
 
+def orbit_axes(x: Any) -> list[list[Any]]:
+    """The radial, transverse and normal unit vectors."""
+    *_, h, k, longitude = x
+    c, s = cos(longitude), sin(longitude)
+    plane = list(zip(*plane_axes(h, k), strict=True))
+    normal = [part / (1 + h**2 + k**2) for part in (2 * k, -2 * h, 1 - h**2 - k**2)]
+    return [[c * a + s * b for a, b in plane], [c * b - s * a for a, b in plane], normal]
+
+
 def to_cartesian(x: Any) -> list[Any]:
     p, f, g, h, k, longitude = x
     c, s = cos(longitude), sin(longitude)

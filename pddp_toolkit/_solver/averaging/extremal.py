@@ -1,0 +1,107 @@
+"""The optimum of the averaged problem, from no guess."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import (
+    FUEL_WEIGHT,
+    MASS,
+    PENALTY_WEIGHTS,
+    PENALTY_WIDTHS,
+    SMOOTHING,
+    STATES,
+    THRUST,
+    VIRTUAL_DELTA_V,
+    VIRTUAL_GAIN,
+)
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.averaging.free_ends import nearest_ends, with_best_design
+from pddp_toolkit._solver.averaging.shooting import Shot, continued, corrected
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.path_penalties import penalty_scales
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+from pddp_toolkit._solver.tuning.spiral import SPIRAL
+
+
+def averaged_optimum(problem: ScaledProblem, monitor: Monitor) -> Shot | None:
+    """With the fast angle free at arrival, and every other design variable at its best."""
+    problem = nearest_ends(problem)
+    params = problem.params(SPIRAL.first_smoothing)
+    params[THRUST], params[VIRTUAL_GAIN] = 0.0, problem.thrust
+    energy = corrected(Shot(problem, params, np.zeros(STATES)), monitor)
+    if energy is None or not energy.flight.points[-1, VIRTUAL_DELTA_V] > SPIRAL.least_delta_v:
+        return None
+    to_engine = _fastest if problem.space.is_objective.any() else _cheapest
+    shot = to_engine(energy, monitor)
+    shot = shot and _within_limits(shot, monitor)
+    return shot and _within_limits(with_best_design(shot, monitor), monitor)
+
+
+def final_smoothing(problem: ScaledProblem) -> float:
+    """The sums resolve no narrower switch."""
+    return SPIRAL.smoothing_with_switches if problem.has_state_switches else SPIRAL.smoothing
+
+
+def _burning_time(energy: Shot) -> float:
+    problem, delta_v = energy.problem, energy.flight.points[-1, VIRTUAL_DELTA_V]
+    return -math.expm1(-delta_v / problem.exhaust_speed) * problem.exhaust_speed / problem.thrust
+
+
+def _with_unit_primer(energy: Shot) -> np.ndarray:
+    """The costates, scaled so that the mean of |p| is 1."""
+    problem, delta_v = energy.problem, energy.flight.points[-1, VIRTUAL_DELTA_V]
+    return np.asarray(energy.costates * problem.thrust * problem.duration / delta_v)
+
+
+def _fastest(energy: Shot, monitor: Monitor) -> Shot | None:
+    problem = energy.problem
+    params, costates = problem.params(final_smoothing(problem)), _with_unit_primer(energy)
+    duration = _burning_time(energy) + sum(problem.end_coasts)
+    params[FUEL_WEIGHT], costates[MASS] = 0.0, problem.thrust * duration
+    # A flight that is too long can run away, and one that is too short cannot.
+    for share in SPIRAL.duration_shares:
+        shorter = problem.lasting(share * duration * problem.time_days)
+        if found := corrected(Shot(shorter, params, costates, is_timed=True), monitor):
+            return found
+    return None
+
+
+def _cheapest(energy: Shot, monitor: Monitor) -> Shot | None:
+    """The engine takes over from the virtual control, and then its throttle sharpens."""
+    problem, duty = energy.problem, _burning_time(energy) / energy.problem.duration
+    if duty > SPIRAL.hopeless_duty:
+        return None
+    # The throttle's floor must lie well below the duty.
+    smoothing = min(SPIRAL.first_smoothing, 2 / math.log(HOMOTOPY.duty_over_floor / min(duty, 1)))
+    size = max(SPIRAL.least_primer, 1 + smoothing * math.atanh(2 * min(duty, 0.9) - 1))
+    costates, params = size * _with_unit_primer(energy), energy.params.copy()
+    params[VIRTUAL_GAIN] *= np.linalg.norm(energy.costates) / np.linalg.norm(costates)
+    params[SMOOTHING] = smoothing
+    scaled = replace(energy, params=params, costates=costates)
+    smooth = continued(scaled, problem.params(smoothing), monitor)
+    return smooth and continued(smooth, problem.params(final_smoothing(problem)), monitor)
+
+
+def _within_limits(shot: Shot, monitor: Monitor) -> Shot | None:
+    """Raise each violated penalty until its constraint all but holds."""
+    problem, widths = shot.problem, SPIRAL.penalty_width * penalty_scales(shot.problem)
+    can_hold = [not (limit.reads_costates or limit.longest_stay) for limit in problem.limits]
+    for _ in range(SPIRAL.most_raises):
+        if not (is_violated := (shot.flight.peaks > 0) & can_hold).any():
+            return shot
+        params, depths = shot.params.copy(), shot.flight.peaks
+        weights, old_widths = params[PENALTY_WEIGHTS], params[PENALTY_WIDTHS]
+        if (is_new := is_violated & (weights == 0)).any():
+            old_widths[is_new] = np.maximum(widths, SPIRAL.first_penalty_width * depths)[is_new]
+            shot = replace(shot, params=params.copy())
+            weights[is_new] = HOMOTOPY.first_price * problem.thrust / (depths + old_widths)[is_new]
+        else:
+            weights[is_violated] *= SPIRAL.weight_growth
+            narrower = np.clip(SPIRAL.first_penalty_width * depths, widths, old_widths)
+            old_widths[is_violated] = narrower[is_violated]
+        if not (held := continued(shot, params, monitor)):
+            break
+        shot = held
+    return None

@@ -1,0 +1,115 @@
+"""The design variables of the averaged problem: those that set the slow coordinates, and phases."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import STATES
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.transversality import boundary_slopes, range_units
+from pddp_toolkit._solver.averaging.mean_flight import periodic_integral
+from pddp_toolkit._solver.averaging.shooting import Shot, corrected
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.tuning.spiral import SPIRAL
+
+_NUDGE, _STILL = 1e-5, 1e-7
+
+
+def phase_variables(problem: ScaledProblem) -> dict[int, tuple[int, float]]:
+    """For each end that has one, the variable that moves only its fast angle, and at what rate."""
+    if not problem.space.has_choices:
+        return {}
+    slopes, (angle,), found = boundary_slopes(problem), problem.dynamics.angles(), {}
+    for side, moves in enumerate(slopes[2:]):
+        for i in range(len(problem.space))[problem.space.slices[side]]:
+            is_phase = np.abs(np.delete(moves[i], angle)).max() < _STILL * abs(moves[i, angle])
+            if is_phase and problem.space.is_periodic[i]:
+                found[side] = i, float(moves[i, angle])
+    return found
+
+
+def _slow_variables(problem: ScaledProblem) -> np.ndarray:
+    is_slow = ~problem.space.is_objective
+    is_slow[[i for i, _ in phase_variables(problem).values()]] = False
+    return np.flatnonzero(is_slow)
+
+
+def nearest_ends(problem: ScaledProblem) -> ScaledProblem:
+    """With the drawn variables of the ends where their slow coordinates differ least."""
+    space, rng = problem.space, np.random.default_rng(0)
+    own = [i for i in _slow_variables(problem) if space.is_drawn[i] and i >= space.slices[0].start]
+    if not own:
+        return problem
+    designs = np.tile(problem.design, (SPIRAL.draws, 1))
+    designs[:, own] = rng.uniform(space.lower[own], space.upper[own], (SPIRAL.draws, len(own)))
+    _, _, departures, arrivals = problem.boundaries(designs)
+    gaps = np.delete(arrivals - departures, problem.dynamics.angles(), axis=1)
+    return problem.at(designs[np.nan_to_num(np.vecdot(gaps, gaps), nan=np.inf).argmin()])
+
+
+def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
+    """By a quasi-Newton method over extremals; it never ends worse."""
+    space, free = shot.problem.space, _slow_variables(shot.problem)
+    if not len(free):
+        return shot
+    from scipy.optimize import minimize
+
+    units, best, unit_cost = range_units(shot.problem)[free], shot, abs(shot.cost)
+
+    def moved(base: Shot, values: np.ndarray) -> Shot:
+        design = base.problem.design.copy()
+        design[free] = values * units
+        return replace(base, problem=base.problem.at(design))
+
+    def cost_and_gradient(values: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal best
+        here = moved(best, values)
+        found = corrected(here, monitor) if here.problem.has_finite_ends else None
+        if found is None:
+            return best.cost / unit_cost + 1, np.zeros(len(free))
+        best = found if found.cost < best.cost else best
+        nudged = [moved(found, values + step).readings() for step in _NUDGE * np.eye(len(free))]
+        direct, slopes = (nudged - found.readings()).T / _NUDGE, found.slopes()
+        gradient = direct[-1] - slopes[-1] @ np.linalg.lstsq(slopes[:-1], direct[:-1])[0]
+        return found.cost / unit_cost, gradient / unit_cost
+
+    bounds = np.where(space.is_periodic, [[-np.inf], [np.inf]], [space.lower, space.upper])
+    minimize(
+        cost_and_gradient,
+        shot.problem.design[free] / units,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=(bounds[:, free] / units).T,
+        options={"maxfun": SPIRAL.design_evaluations, "gtol": SPIRAL.design_slope, "ftol": 1e-12},
+    )
+    design = np.where(space.is_objective, best.problem.design, space.within_bounds(best.problem.design))
+    return replace(best, problem=best.problem.at(design))
+
+
+def with_best_phases(shot: Shot, monitor: Monitor) -> Shot:
+    """With each free phase where the short-period terms help most, and those terms at the ends.
+
+    The cost changes by λ dL at the departure and by −λ dL at the arrival, for the fast angle L.
+    """
+    for _ in range(SPIRAL.offset_rounds):
+        flight = shot.flight
+        ripples = periodic_integral(flight.oscillations[[0, -1]])[..., STATES + flight.angle]
+        best = math.tau * np.array([ripples[0].argmin(), ripples[1].argmax()]) / ripples.shape[1]
+        shot = with_phases(shot, dict(enumerate(best.tolist())), monitor) or shot
+    return shot
+
+
+def with_phases(shot: Shot, wanted: dict[int, float], monitor: Monitor) -> Shot | None:
+    """With the fast angle at these values, by end, where it is free."""
+    flight, problem, design = shot.flight, shot.problem, shot.problem.design.copy()
+    angles, space = np.array([problem.departure, problem.arrival])[:, flight.angle], problem.space
+    for side, (i, rate) in phase_variables(problem).items():
+        change = wanted.get(side, angles[side]) - angles[side]
+        angles[side], above = angles[side] + change, design[i] + change / rate - space.lower[i]
+        design[i] = space.lower[i] + above % (space.upper[i] - space.lower[i])
+    offsets = flight.oscillations_at(np.array([0.0, 1.0]), angles)[:, :STATES]
+    placed = replace(shot, problem=problem.at(design), offsets=offsets)
+    # Where the thrust is too strong for the other terms to be of use, the angle's own still holds.
+    plain = replace(placed, offsets=offsets * (np.arange(STATES) == flight.angle))
+    return corrected(placed, monitor) or corrected(plain, monitor)

@@ -1,0 +1,116 @@
+"""A flight of the averaged problem, and the short-period terms that make it a real one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pddp_toolkit._compiler import layout
+from pddp_toolkit._compiler.equations.propulsion import COAST_EDGE
+from pddp_toolkit._compiler.layout import CANONICAL, DURATION, GAUSS_POINTS, ROW_WIDTH, STATES
+from pddp_toolkit._flight.propagation.lazy import lazy
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.averaging.orbit_mean import Quadrature, fly_averaged
+from pddp_toolkit._solver.tuning.spiral import SPIRAL
+
+
+@dataclass(frozen=True, eq=False)
+class MeanFlight:
+    problem: ScaledProblem
+    params: np.ndarray
+    fractions: np.ndarray
+    points: np.ndarray
+    rates: np.ndarray
+    #: As `around_orbit` gives them: by fraction, row of angles, quantity and angle in the row.
+    raw_samples: np.ndarray
+
+    @property
+    def angle(self) -> int:
+        return self.problem.dynamics.angles()[0]
+
+    @property
+    def turns(self) -> float:
+        return float(self.points[-1, self.angle] - self.points[0, self.angle]) / math.tau
+
+    @lazy
+    def samples(self) -> np.ndarray:
+        """By fraction, value of the fast angle, and quantity."""
+        count, _, quantities, _ = self.raw_samples.shape
+        return self.raw_samples.transpose(0, 1, 3, 2).reshape(count, -1, quantities)
+
+    @property
+    def peaks(self) -> np.ndarray:
+        """The largest value of each g."""
+        return np.asarray(self.samples[..., layout.ORBIT_PATH :].max(axis=(0, 1)))
+
+    @lazy
+    def oscillations(self) -> np.ndarray:
+        """The real point less the mean one, to first order, by fraction and value of the angle."""
+        samples, duration = self.samples, self.params[DURATION]
+        slowness, energy = (samples[..., [i]] for i in (layout.ORBIT_SLOWNESS, layout.ORBIT_HAMILTONIAN))
+        weights = slowness / slowness.sum(axis=1, keepdims=True)
+        excess = energy - (weights * energy).sum(axis=1, keepdims=True)
+        changes = slowness * (samples[..., :CANONICAL] - self.rates[:, None, :CANONICAL])
+        slopes = samples[..., layout.ORBIT_SLOWNESS_SLOPES : layout.ORBIT_PATH]
+        changes[..., STATES : CANONICAL - 1] -= excess * slopes
+        terms = periodic_integral(changes / duration)
+        terms -= (weights * terms).sum(axis=1, keepdims=True)
+        # H is the same all round a real orbit, and the angle's costate makes it so.
+        terms[..., STATES + self.angle] = -(excess * slowness)[..., 0] / duration
+        return terms
+
+    def oscillations_at(self, fractions: np.ndarray, angles: np.ndarray) -> np.ndarray:
+        table, count = self.oscillations, self.oscillations.shape[1]
+        place = np.interp(fractions, self.fractions, np.arange(len(table)))
+        row = np.minimum(place.astype(int), len(table) - 2)
+        column, across = np.divmod(angles * count / math.tau, 1)
+        before, after = (
+            (1 - (place - row))[:, None] * table[row, at % count]
+            + (place - row)[:, None] * table[row + 1, at % count]
+            for at in (column.astype(int), column.astype(int) + 1)
+        )
+        return np.asarray(before + across[:, None] * (after - before))
+
+    def points_at(self, fractions: np.ndarray) -> np.ndarray:
+        """By the cubic through each step's ends and rates."""
+        k = np.clip(self.fractions.searchsorted(fractions) - 1, 0, len(self.fractions) - 2)
+        step = np.diff(self.fractions)[k, None]
+        s = (fractions - self.fractions[k])[:, None] / step
+        chord = s * s * (3 - 2 * s) * (self.points[k + 1] - self.points[k])
+        bend = step * s * (1 - s) * ((1 - s) * self.rates[k] - s * self.rates[k + 1])
+        return np.asarray(self.points[k] + chord + bend)
+
+
+def periodic_integral(values: np.ndarray) -> np.ndarray:
+    """Along axis 1, which covers one turn evenly, and without the part that grows."""
+    spectrum = np.fft.rfft(values, axis=1)
+    spectrum[:, 0] = spectrum[:, -1] = 0
+    spectrum[:, 1:] /= 1j * np.arange(1, spectrum.shape[1])[:, None]
+    return np.fft.irfft(spectrum, axis=1)
+
+
+def fly_mean(problem: ScaledProblem, params: np.ndarray, start: np.ndarray) -> MeanFlight:
+    """Its points are NaN from where the orbit opens or collapses."""
+    has_edges = problem.has_state_switches
+    count = SPIRAL.angles_with_switches if has_edges else SPIRAL.angles
+    angles = np.linspace(0, math.tau, count, endpoint=False).reshape(-1, GAUSS_POINTS)
+    routine, angle = problem.averaging_routine, problem.dynamics.angles()[0]
+    fractions = _steps(problem, params)
+    points, rates = np.empty((2, len(fractions), ROW_WIDTH))
+    quantities = layout.ORBIT_PATH + len(problem.limits)
+    samples = np.empty((len(fractions), len(angles), quantities, GAUSS_POINTS))
+    points[0], quadrature = start, Quadrature(routine, problem.constants, angle, angles)
+    fly_averaged(quadrature, params, fractions, points, rates, samples, np.empty((2, ROW_WIDTH)))
+    return MeanFlight(problem, params, fractions, points, rates, samples)
+
+
+def _steps(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
+    """Even ones, and a short one across each edge of a forced coast."""
+    even = np.linspace(0, 1, 1 + SPIRAL.steps)
+    first, last = problem.end_coasts
+    times = [first] * bool(first) + [params[DURATION] - last] * bool(last)
+    edges = np.append(times, problem.coast_windows - params[layout.START_TIME]) / params[DURATION]
+    if not len(edges):
+        return even
+    reach = SPIRAL.edge_widths * COAST_EDGE * params[layout.SMOOTHING]
+    return np.union1d(even, np.append(edges - reach, edges + reach).clip(0, 1))

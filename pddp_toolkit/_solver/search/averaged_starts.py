@@ -1,0 +1,101 @@
+"""Spirals that start from the averaged optimum, at the numbers of turns about its own."""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.averaging.coordinates import in_own_coordinates
+from pddp_toolkit._solver.averaging.free_ends import phase_variables, with_best_phases, with_phases
+from pddp_toolkit._solver.averaging.seeds import natural_turns, too_short, unaveraged, with_turns
+from pddp_toolkit._solver.averaging.shooting import Shot
+from pddp_toolkit._solver.local.corrector import descend_from_afar
+from pddp_toolkit._solver.local.design_optimisation import optimise_design
+from pddp_toolkit._solver.local.duration_tracking import polish_least_time, track_least_time
+from pddp_toolkit._solver.local.local_solve import reduce_smoothing
+from pddp_toolkit._solver.local.minimum_time import (
+    drop_virtual_control,
+    lengthen_to_arrival,
+    normalised,
+    shortfall_share,
+)
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.polishing import finish
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.results.verdict import verify
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.tuning.design import DESIGN
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+from pddp_toolkit._solver.tuning.spiral import SPIRAL
+
+
+def from_average(exploration: Exploration, optimum: Shot) -> None:
+    """Finish the numbers of turns that could be the best; and the next, while those fail."""
+    transfer, problem, monitor = exploration.transfer, exploration.problem, exploration.monitor
+    monitor.phase = "counting turns"
+    shots = _ranked(exploration, with_best_phases(optimum, monitor))[: SPIRAL.most_counts]
+    turns = optimum.flight.turns
+    doubt = SPIRAL.averaging_error / turns**2 if turns < SPIRAL.held_turns else 0.0
+
+    def finished(shot: Shot, rng: np.random.Generator) -> Solution | None:
+        if not shot.is_timed:
+            sharp = _cheapest(transfer, shot, monitor, rng)
+            return sharp and finish(transfer, in_own_coordinates(sharp, problem), monitor, rng)
+        fastest = _fastest(shot, monitor, rng)
+        if fastest and (own := in_own_coordinates(fastest, problem)) is not fastest:
+            fastest = drop_virtual_control(own, monitor)
+        return fastest and verify(transfer, fastest, "auto")
+
+    monitor.phase = "sharpening"
+    while shots:
+        close = [shot for shot in shots if shot.cost <= shots[0].cost + doubt * abs(shots[0].cost)]
+        shots, exploration.starts = shots[len(close) :], exploration.starts + len(close)
+        if sum(map(exploration.take_solution, exploration.for_each(finished, close))):
+            return
+
+
+def _ranked(exploration: Exploration, optimum: Shot) -> list[Shot]:
+    """The averaged extremals at whole numbers of turns, the best first."""
+    monitor, revolutions = exploration.monitor, exploration.transfer.revolutions
+    problem, flight = optimum.problem, optimum.flight
+    below = math.floor(natural_turns(optimum))
+    jobs = [(optimum, below + n) for n in range(1 - SPIRAL.turn_reach, 1 + SPIRAL.turn_reach)]
+    if flight.turns < SPIRAL.held_turns and 1 in phase_variables(problem):
+        # A part of a turn now costs as much as the best phase saves.
+        for share in SPIRAL.other_phases:
+            phase = flight.points[-1, flight.angle] + math.tau * share
+            if other := with_phases(optimum, {1: phase}, monitor):
+                jobs.append((other, round(natural_turns(other) + share)))
+    if revolutions is not None:
+        ahead = (problem.arrival - problem.departure)[flight.angle] / math.tau
+        jobs = [(optimum, revolutions - math.floor(ahead + 1e-6))]
+    shots = exploration.mapper(lambda job: with_turns(*job, monitor), jobs)
+    return sorted(filter(None, shots), key=lambda shot: shot.cost)
+
+
+def _cheapest(
+    transfer: Transfer, shot: Shot, monitor: Monitor, rng: np.random.Generator
+) -> Iterate | None:
+    smooth = _joined(shot, monitor)
+    smooth = smooth and optimise_design(smooth, monitor, DESIGN.smooth_goal)
+    return smooth and reduce_smoothing(smooth, transfer.solver, monitor, rng)
+
+
+def _fastest(shot: Shot, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
+    if shot.flight.turns > SPIRAL.held_turns or shot.problem.has_state_switches:
+        tracked = track_least_time(normalised(unaveraged(shot)), monitor, rng)
+        return tracked and polish_least_time(tracked, monitor)
+    for factor in SPIRAL.shortfall_factors:
+        share = factor * SPIRAL.averaging_error / shot.flight.turns**2
+        short = too_short(shot, share, monitor)
+        iterate = short and _joined(short, monitor)
+        if iterate and shortfall_share(iterate) > HOMOTOPY.stretch_goal * share:
+            return lengthen_to_arrival(iterate, monitor, rng)
+    return None
+
+
+def _joined(shot: Shot, monitor: Monitor) -> Iterate | None:
+    monitor.tick(starts=1)
+    result = descend_from_afar(unaveraged(shot), "unaveraging", monitor, HOMOTOPY.warm_iterations)
+    return result.iterate if result.converged else None
