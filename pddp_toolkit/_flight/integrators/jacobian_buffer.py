@@ -25,6 +25,7 @@ from pddp_toolkit._flight.integrators.propagator import Propagator
 _CAPACITY = 2**18
 # Φ of a stage that is sharper than these is ill-conditioned, and needs more digits.
 CLOSE_PASS, _VERY_CLOSE_PASS = 6.0, 30.0
+_SWITCH_PASSES = 4.0
 
 
 class JacobianBuffer(NamedTuple):
@@ -65,6 +66,9 @@ def keep_record(
     # Φ hardly turns in a step that is short by both measures.
     length = max(share, orbital_rate * record[RECORD_STEP])
     record[RECORD_PASSES] = 1.0 + (length > 0.02) + (length > 0.15) + (length > 0.45)
+    # Across a `Switch`, terms as large as the inverse of its width must cancel.
+    if propagator.rhs.limiting_events > 1 + len(propagator.rhs.ceilings):
+        record[RECORD_PASSES] = max(record[RECORD_PASSES], _SWITCH_PASSES)
     record[RECORD_STAGE] = stage
     buffer.marks[0] += int(record[RECORD_LENGTH])
     if buffer.marks[0] + RECORD_SIZE > len(buffer.records):

@@ -39,6 +39,12 @@ class MeanFlight:
         return self.raw_samples.transpose(0, 1, 3, 2).reshape(count, -1, quantities)
 
     @property
+    def final_hamiltonian(self) -> float:
+        """H̄ times the duration."""
+        last = self.samples[-1]
+        return float(np.average(last[:, layout.ORBIT_HAMILTONIAN], weights=last[:, layout.ORBIT_SLOWNESS]))
+
+    @property
     def peaks(self) -> np.ndarray:
         """The largest value of each g."""
         return np.asarray(self.samples[..., layout.ORBIT_PATH :].max(axis=(0, 1)))

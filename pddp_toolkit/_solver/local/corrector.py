@@ -5,15 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import PENALTY_WEIGHTS, PENALTY_WIDTHS, SMOOTHING, STATES, THRUST
+from pddp_toolkit._compiler.layout import (
+    PENALTY_WEIGHTS,
+    PENALTY_WIDTHS,
+    ROW_WIDTH,
+    SMOOTHING,
+    STATES,
+    THRUST,
+)
+from pddp_toolkit._solver.first_order.end_responses import solve_end_responses
 from pddp_toolkit._solver.first_order.line_search import NewtonOptions
 from pddp_toolkit._solver.first_order.newton import run_newton
 from pddp_toolkit._solver.first_order.riccati_sweep import Damping
 from pddp_toolkit._solver.first_order.shooting_nodes import (
+    DEFECT,
     END,
     GAINS,
     NODE,
     NODE_CHANGE,
+    Linearisation,
     ShootingNodes,
     borrow_linearisation,
     new_shooting_nodes,
@@ -162,6 +172,34 @@ def close_defects(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate
     return _run(iterate, step_name, monitor, options, damping).iterate
 
 
+def join_stages(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
+    """Newton's method on the defects of the state alone; the costates keep whatever jumps they have.
+
+    It suits a spiral, where removing those jumps gains next to nothing and can take very long.
+    """
+    options = _fine_options(iterate)._replace(most_iterations=0)
+    penalty, best, least = NEWTON.exact_penalty * options.cost_unit, iterate, math.inf
+    for _ in range(NEWTON.joining_iterations):
+        result, shooting, linear = _newton(iterate, step_name, monitor, options, _undamped(1.0))
+        forcing = np.zeros((1, len(iterate.nodes) - 1, ROW_WIDTH))
+        forcing[0, :, :STATES] = shooting.stages[:-1, DEFECT, :STATES]
+        if iterate.problem.released_condition is not None:
+            forcing[0, -1, iterate.problem.released_condition] = 0.0
+        if result.outcome == CRASHED or not (defect := np.abs(forcing).max()) < least:
+            break
+        best, least = result.iterate, defect
+        if defect < NEWTON.joined_defect:
+            break
+        changes, slips = np.empty((1, *iterate.nodes.shape)), np.empty((1, len(iterate.nodes)))
+        blank = shooting._replace(stages=np.zeros_like(shooting.stages))
+        solve_end_responses(blank, linear, Damping(0.0, penalty, True), forcing, changes, slips)
+        fractions = best.fractions + slips[0]
+        if not (np.diff(fractions) > 0).all():
+            break
+        iterate = Iterate(best.problem, best.params, fractions, best.nodes + changes[0], best.history)
+    return best
+
+
 def _undamped(penalty: float) -> Damping:
     return Damping(0.0, penalty, True)
 
@@ -212,6 +250,18 @@ def _run(
     damping: Damping,
     direction: Direction = _NO_DIRECTION,
 ) -> Correction:
+    return _newton(iterate, step_name, monitor, options, damping, direction)[0]
+
+
+def _newton(
+    iterate: Iterate,
+    step_name: str,
+    monitor: Monitor,
+    options: NewtonOptions,
+    damping: Damping,
+    direction: Direction = _NO_DIRECTION,
+) -> tuple[Correction, ShootingNodes, Linearisation]:
+    """Also the nodes and their linear model, which the thread's next call takes back."""
     count = len(iterate.nodes)
     if (released := iterate.problem.released_condition) is not None:
         options = options._replace(released_condition=released)
@@ -243,10 +293,10 @@ def _run(
     stage_work = NEWTON.engine_work if iterate.params[THRUST] else 1
     monitor.tick(iterations, work=iterations * (count - 1) * stage_work)
     if direction.design is None or outcome == CRASHED or count < 3:
-        return Correction(moved, outcome, iterations, residual, damping, tangent)
+        return Correction(moved, outcome, iterations, residual, damping, tangent), shooting, linear
     unit = options.cost_unit
     stiff = Damping(damping.regularisation * unit, options.gain_penalty * unit, True)
     monitor.tick(work=DESIGN.model_work)
     model = design_model(moved, shooting, linear, stiff)
     tangent = np.tensordot(direction.design / model.units, model.tangents, 1)
-    return Correction(moved, outcome, iterations, residual, damping, tangent, model)
+    return Correction(moved, outcome, iterations, residual, damping, tangent, model), shooting, linear

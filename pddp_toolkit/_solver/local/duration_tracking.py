@@ -13,12 +13,13 @@ from pddp_toolkit._compiler.layout import COORDINATES, DURATION, IS_SHARP, STATE
 from pddp_toolkit._flight.propagation.mesh import running_integral
 from pddp_toolkit._flight.propagation.transversality import forced_coast_gradient, reduced_gradient
 from pddp_toolkit._solver.local.continuation import continue_to
-from pddp_toolkit._solver.local.corrector import correct_exactly, correct_patiently, descend_from_afar
+from pddp_toolkit._solver.local.corrector import correct_patiently, descend_from_afar, join_stages
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import narrowed
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+from pddp_toolkit._solver.tuning.newton import NEWTON
 
 _STEP_NAME = "full thrust"
 _CLOSED_DEFECT = 1e-10
@@ -42,48 +43,79 @@ def stretched(iterate: Iterate, stretch: float) -> Iterate:
     return iterate.predicted(iterate.problem.lasting((1 + stretch) * iterate.problem.duration_days))
 
 
-def track_least_time(seed: Iterate, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
-    """From nodes that are all but those of the fastest flight to a state, down to the last ρ1."""
-    multipliers = np.abs(seed.nodes[-1, STATES : STATES + COORDINATES])
-    iterate = _at_reach(_released(seed, int(multipliers.argmax())), monitor)
-    if iterate is None:
-        return None
-    last = HOMOTOPY.sharp_enough if seed.problem.has_state_switches else HOMOTOPY.final_smoothing
-    target = narrowed(iterate.problem, iterate.params, last, HOMOTOPY.timed_width)
-    sharp, has_arrived = continue_to(iterate, target, _STEP_NAME, monitor)
-    clear = enforce_constraints(sharp, monitor, rng) if has_arrived else None
-    return clear and _at_reach(clear, monitor)
+def track_least_time(
+    seed: Iterate, time_price: float, monitor: Monitor, rng: np.random.Generator
+) -> Iterate | None:
+    """From nodes that are all but those of the fastest flight to a state, to that flight.
+
+    `time_price` is about −H times the duration. Rough nodes would not tell it well enough.
+    """
+    multipliers, duration = np.abs(seed.nodes[-1, STATES:][:COORDINATES]), _Duration(time_price)
+    iterate = _at_reach(_released(seed, int(multipliers.argmax())), duration, monitor)
+    has_switches = seed.problem.has_state_switches
+    for smoothing in HOMOTOPY.tracked_smoothings if has_switches else [HOMOTOPY.final_smoothing]:
+        if iterate is None:
+            return None
+        target = narrowed(iterate.problem, iterate.params, smoothing, HOMOTOPY.timed_width)
+        sharp, has_arrived = continue_to(iterate, target, _STEP_NAME, monitor)
+        clear = enforce_constraints(sharp, monitor, rng) if has_arrived else None
+        iterate = clear and _at_reach(clear, duration, monitor)
+    if iterate:
+        result = correct_patiently(duration.moved(iterate), "polishing", monitor)
+        if result.residual < NEWTON.rough_goal:
+            iterate = result.iterate
+        else:
+            duration.restart()
+    return iterate and _released(_polished(iterate, duration, monitor), None)
+
+
+class _Duration:
+    """The secant rule on the shortfall."""
+
+    def __init__(self, price: float) -> None:
+        self._price = price
+        self.restart()
+
+    def restart(self) -> None:
+        """For another problem, whose slope is much the same."""
+        self._last_stretch = self._last_shortfall = 0.0
+
+    def stretch(self, iterate: Iterate) -> float:
+        fall, factor = self._last_shortfall - iterate.priced_defects, HOMOTOPY.price_factor
+        if self._last_stretch and fall / self._last_stretch > 0:
+            slope = fall / self._last_stretch
+            self._price = min(max(slope, self._price / factor), self._price * factor)
+        self.restart()
+        reach = HOMOTOPY.tracking_stretch
+        return min(max(iterate.priced_defects / self._price, -reach), reach)
+
+    def moved(self, iterate: Iterate) -> Iterate:
+        self._last_stretch, self._last_shortfall = self.stretch(iterate), iterate.priced_defects
+        return stretched(iterate, self._last_stretch)
 
 
 def _released(iterate: Iterate, condition: int | None) -> Iterate:
     return replace(iterate, problem=iterate.problem.releasing(condition))
 
 
-def _at_reach(iterate: Iterate, monitor: Monitor) -> Iterate | None:
+def _at_reach(iterate: Iterate, duration: _Duration, monitor: Monitor) -> Iterate | None:
     """At about the duration that just arrives."""
-    for _ in range(HOMOTOPY.last_stretches):
-        result = descend_from_afar(iterate, _STEP_NAME, monitor, HOMOTOPY.descent_iterations)
+    for _ in range(HOMOTOPY.most_stretches):
+        result = descend_from_afar(iterate, _STEP_NAME, monitor, HOMOTOPY.tracking_iterations)
         if not result.residual < HOMOTOPY.valley_residual:
-            return None
-        if abs(stretch := newton_stretch(result.iterate)) < HOMOTOPY.tracked_stretch:
+            break
+        if abs(duration.stretch(result.iterate)) < HOMOTOPY.tracked_stretch:
             return result.iterate
-        reach = HOMOTOPY.tracking_stretch
-        iterate = stretched(result.iterate, min(max(stretch, -reach), reach))
+        iterate = duration.moved(result.iterate)
     return None
 
 
-def polish_least_time(iterate: Iterate, monitor: Monitor) -> Iterate:
-    """What `track_least_time` has found, to the limit of the verifier's integrator."""
-    if iterate.problem.has_state_switches:
-        longer = stretched(iterate, newton_stretch(iterate))
-        iterate = correct_patiently(longer, "polishing", monitor).iterate
+def _polished(iterate: Iterate, duration: _Duration, monitor: Monitor) -> Iterate:
+    """By the verifier's integrator."""
     for _ in range(HOMOTOPY.last_stretches):
-        iterate = stretched(iterate, newton_stretch(iterate))
-        iterate.params[IS_SHARP] = 1.0
-        result = correct_exactly(iterate, "polishing", monitor)
-        if not np.isfinite(result.residual):
+        longer = duration.moved(iterate)
+        longer.params[IS_SHARP] = 1.0
+        iterate = join_stages(longer, "polishing", monitor)
+        if iterate.ends is None or iterate.largest_defect < _CLOSED_DEFECT:
             break
-        iterate = result.iterate
-        if iterate.largest_defect < _CLOSED_DEFECT:
-            break
-    return _released(iterate, None)
+    return iterate

@@ -62,7 +62,7 @@ def lengthen_to_arrival(
     iterate: Iterate, monitor: Monitor, rng: np.random.Generator
 ) -> Iterate | None:
     """From an extremal at full thrust that is too short, and needs some virtual control."""
-    iterate = normalised(iterate)
+    iterate = _normalised(iterate)
     target = narrowed(iterate.problem, iterate.params, HOMOTOPY.final_smoothing, HOMOTOPY.timed_width)
     iterate, is_solved = continue_to(iterate, target, "full thrust", monitor)
 
@@ -71,7 +71,7 @@ def lengthen_to_arrival(
             iterate = _with_best_ends(iterate, DESIGN.timed_fall * share, monitor)
             if shortfall_share(iterate) < DESIGN.timed_fall * share:
                 iterate, is_solved = _shorten(iterate, share, monitor)
-                iterate = normalised(iterate)
+                iterate = _normalised(iterate)
                 continue
         clear = enforce_constraints(iterate, monitor, rng) if is_solved else None
         if clear is None:
@@ -112,12 +112,12 @@ def _lengthen(iterate: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
             lambda t: shortfall_share(t) < HOMOTOPY.stretch_goal * share,
         )
         if is_solved and shortfall_share(longer) > HOMOTOPY.collapse * share:
-            return normalised(longer), True
+            return _normalised(longer), True
         stretch /= 2
     return iterate, False
 
 
-def normalised(iterate: Iterate) -> Iterate:
+def _normalised(iterate: Iterate) -> Iterate:
     """With free fuel only the costates' direction matters; keep their size near one."""
     switching = iterate.flight.at(np.linspace(0, 1, 50)).values[:, OUTPUT_SWITCHING]
     return scaled_costates(iterate, 1 / switching.mean())

@@ -7,7 +7,12 @@ import numpy as np
 from pddp_toolkit._compiler.layout import IS_SHARP
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.local.corrector import close_defects, correct_exactly, correct_quickly
+from pddp_toolkit._solver.local.corrector import (
+    close_defects,
+    correct_exactly,
+    correct_quickly,
+    join_stages,
+)
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
 from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.monitor import Monitor
@@ -48,6 +53,9 @@ def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterat
         iterate = iterate.changed(params=iterate.params.copy())
         iterate.params[IS_SHARP] = 1.0
     for _ in range(HOMOTOPY.most_polishes):
+        if iterate.problem.stage_radians > 1:
+            iterate = join_stages(iterate, "polishing", monitor)
+            break
         result = correct_exactly(iterate, "polishing", monitor)
         iterate = (
             result.iterate

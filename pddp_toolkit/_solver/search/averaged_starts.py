@@ -11,12 +11,11 @@ from pddp_toolkit._solver.averaging.seeds import natural_turns, too_short, unave
 from pddp_toolkit._solver.averaging.shooting import Shot
 from pddp_toolkit._solver.local.corrector import descend_from_afar
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
-from pddp_toolkit._solver.local.duration_tracking import polish_least_time, track_least_time
+from pddp_toolkit._solver.local.duration_tracking import track_least_time
 from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.minimum_time import (
     drop_virtual_control,
     lengthen_to_arrival,
-    normalised,
     shortfall_share,
 )
 from pddp_toolkit._solver.local.monitor import Monitor
@@ -84,8 +83,7 @@ def _cheapest(
 
 def _fastest(shot: Shot, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
     if shot.flight.turns > SPIRAL.held_turns or shot.problem.has_state_switches:
-        tracked = track_least_time(normalised(unaveraged(shot)), monitor, rng)
-        return tracked and polish_least_time(tracked, monitor)
+        return track_least_time(unaveraged(shot), -shot.flight.final_hamiltonian, monitor, rng)
     for factor in SPIRAL.shortfall_factors:
         share = factor * SPIRAL.averaging_error / shot.flight.turns**2
         short = too_short(shot, share, monitor)

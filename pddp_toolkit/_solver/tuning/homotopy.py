@@ -119,8 +119,13 @@ class HomotopyTuning(NamedTuple):
     most_halvings: int = 4
     last_stretches: int = 8
     #: From close by, the duration moves by at most the first share, until it lacks the second.
-    tracking_stretch: float = 2e-3
+    tracking_stretch: float = 6e-4
     tracked_stretch: float = 3e-5
+    tracking_iterations: int = 20
+    #: One secant may change the price of time by this factor.
+    price_factor: float = 2.5
+    #: It does so at each of these ρ1, if there are shadows. Their grazes bear no less than the last.
+    tracked_smoothings: tuple[float, ...] = (0.02, 4e-3, 1e-3)
 
     # Polishing goes on while a round leaves less than this share of the largest defect.
     polishing_progress: float = 0.9

@@ -116,7 +116,10 @@ class NewtonTuning(NamedTuple):
     local_iterations: int = 8
     iterations_per_mesh: int = 10
     polishing_iterations: int = 5
-    patient_iterations: int = 25
+    patient_iterations: int = 10
+    #: Stages are joined in so many, or until no defect is larger than this.
+    joining_iterations: int = 7
+    joined_defect: float = 2e-11
     closing_iterations: int = 4
     #: A regularised step that leaves more than this share of the residual is only creeping.
     creep: float = 0.5
