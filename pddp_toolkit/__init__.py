@@ -46,6 +46,8 @@ if TYPE_CHECKING:
     from pddp_toolkit._problem.scenario.scenario_file import load as load
     from pddp_toolkit._problem.scenario.transfer import Spacecraft as Spacecraft
     from pddp_toolkit._problem.scenario.transfer import Transfer as Transfer
+    from pddp_toolkit._solver.methods.estimate import Estimate as Estimate
+    from pddp_toolkit._solver.methods.estimate import estimate as estimate
     from pddp_toolkit._solver.parallel.islands import ProcessIsland as ProcessIsland
     from pddp_toolkit._solver.parallel.solve import solve as solve
     from pddp_toolkit._solver.results.solution import Solution as Solution
@@ -62,6 +64,7 @@ _HOMES = {
     "EclipseSweep": "_eclipses.reports",
     "End": "_problem.plugin_api.end",
     "Engine": "_problem.plugin_api.engine",
+    "Estimate": "_solver.methods.estimate",
     "Force": "_problem.plugin_api.force",
     "InputError": "_errors",
     "PDDP": "_interfaces.pygmo.algorithm",
@@ -84,6 +87,7 @@ _HOMES = {
     "carry_over": "_problem.scenario.carry_over",
     "eclipse_sweep": "_eclipses.reports",
     "eclipses": "_eclipses.reports",
+    "estimate": "_solver.methods.estimate",
     "check_plugin": "_interfaces.plugin_check",
     "load": "_problem.scenario.scenario_file",
     "load_result": "_interfaces.output.result_file",

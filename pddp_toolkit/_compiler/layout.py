@@ -57,8 +57,8 @@ TERMINAL_JACOBIAN = COORDINATES
 TERMINAL_HESSIAN = TERMINAL_JACOBIAN + COORDINATES * STATES
 TERMINAL_SIZE = TERMINAL_HESSIAN + STATES * STATES
 
-# What the `around_orbit` function gives after the rates, whose Δv includes the engine's: H times the
-# duration; the time τ that a radian of the fast angle takes, and its gradient; and each g.
+# What the `around_orbit` function gives after the rates, whose Δv includes the engine's: H times
+# the duration; the time τ that a radian of the fast angle takes, and its gradient; and each g.
 ORBIT_HAMILTONIAN, ORBIT_SLOWNESS, ORBIT_SLOWNESS_SLOPES = range(ROW_WIDTH, ROW_WIDTH + 3)
 ORBIT_PATH = ORBIT_SLOWNESS_SLOPES + COORDINATES
 

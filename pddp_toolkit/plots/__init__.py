@@ -14,12 +14,14 @@ from pddp_toolkit.plots._histories import (
     thrust_angles,
 )
 from pddp_toolkit.plots._launch_windows import launch_windows
+from pddp_toolkit.plots._spirals import elements, thrust_map
 from pddp_toolkit.plots._trade_studies import trade_study
 from pddp_toolkit.plots._trajectories import overlay, trajectory, trajectory_3d
 
 __all__ = [
     "convergence",
     "costates",
+    "elements",
     "launch_windows",
     "margins",
     "mass",
@@ -28,6 +30,7 @@ __all__ = [
     "throttle",
     "thrust",
     "thrust_angles",
+    "thrust_map",
     "trade_study",
     "trajectory",
     "trajectory_3d",

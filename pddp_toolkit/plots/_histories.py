@@ -96,7 +96,7 @@ def switching_function(solution: Solution, ax: Axes | None = None) -> Axes:
     canvas.axhline(0, color=style.GUIDE, linewidth=0.8)
     canvas.plot(at.t_days, at.switching, color=style.COAST)
     _shade(canvas, scene.burns_days, style.THRUST, 0.15, "thrust")
-    return _finish(canvas, scene, "switching function")
+    return finish_history(canvas, scene, "switching function")
 
 
 def thrust_angles(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -124,7 +124,7 @@ def thrust_angles(solution: Solution, ax: Axes | None = None) -> Axes:
         canvas.plot(t_days, degrees, color=colour, linewidth=0.7, alpha=0.35)
         canvas.plot(t_days, np.where(level > 0.5, degrees, np.nan), color=colour, label=label)
     canvas.set(ylim=(-185, 185), yticks=range(-180, 181, 90))
-    return _finish(canvas, scene, "thrust angle (deg)")
+    return finish_history(canvas, scene, "thrust angle (deg)")
 
 
 def costates(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -144,7 +144,7 @@ def costates(solution: Solution, ax: Axes | None = None) -> Axes:
     boundaries = solution.stage_times_days
     look = {"color": "0.85", "linewidth": 0.6, "zorder": 0, "label": "stage boundary"}
     canvas.vlines(boundaries, 0, 1, transform=canvas.get_xaxis_transform(), **look)
-    return _finish(canvas, scene, "costate (non-dimensional)")
+    return finish_history(canvas, scene, "costate (non-dimensional)")
 
 
 def convergence(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -176,7 +176,7 @@ def draw_throttle(ax: Axes, scene: Scene) -> Axes:
     ax.fill_between(at.t_days, at.throttle, color=style.THRUST, alpha=0.15, linewidth=0)
     ax.plot(at.t_days, at.throttle, color=style.THRUST)
     ax.set(ylim=(-0.05, 1.05), yticks=(0, 0.5, 1))
-    return _finish(ax, scene, "throttle")
+    return finish_history(ax, scene, "throttle")
 
 
 def draw_thrust(ax: Axes, scene: Scene) -> Axes:
@@ -184,19 +184,19 @@ def draw_thrust(ax: Axes, scene: Scene) -> Axes:
     ax.fill_between(at.t_days, at.thrust_n, color=style.THRUST, alpha=0.15, linewidth=0)
     ax.plot(at.t_days, at.thrust_n, color=style.THRUST, label="used")
     ax.plot(at.t_days, at.available_thrust_n, "--", color="black", linewidth=0.9, label="available")
-    return _finish(ax, scene, "thrust (N)")
+    return finish_history(ax, scene, "thrust (N)")
 
 
 def draw_mass(ax: Axes, scene: Scene) -> Axes:
     ax.plot(scene.samples.t_days, scene.samples.mass_kg, color=style.COAST)
     ax.ticklabel_format(axis="y", useOffset=False)
-    return _finish(ax, scene, "mass (kg)")
+    return finish_history(ax, scene, "mass (kg)")
 
 
 def draw_margins(ax: Axes, scene: Scene) -> Axes:
     if not scene.margins:
         ax.text(0.5, 0.5, "no path constraints", ha="center", transform=ax.transAxes)
-        return _finish(ax, scene, "margin")
+        return finish_history(ax, scene, "margin")
     at, units = scene.samples, {margin.unit for margin in scene.margins}
     ax.axhline(0, color=style.GUIDE, linewidth=0.8)
     for margin, values, colour in zip(scene.margins, at.margins.T, cycle(style.SERIES)):
@@ -206,7 +206,9 @@ def draw_margins(ax: Axes, scene: Scene) -> Axes:
         ax.plot(at.t_days, values / scale, color=colour, label=label)
         ax.plot(margin.t_days, margin.margin / scale, "o", color=colour, markersize=4)
     unit = units.pop() if len(units) == 1 else "share of its greatest"
-    return _finish(ax, scene, style.literal(f"margin ({unit})" if unit else "margin"), columns=2)
+    return finish_history(
+        ax, scene, style.literal(f"margin ({unit})" if unit else "margin"), columns=2
+    )
 
 
 def _shade(ax: Axes, spans_days: list[Any], colour: str, alpha: float, label: str) -> None:
@@ -215,8 +217,10 @@ def _shade(ax: Axes, spans_days: list[Any], colour: str, alpha: float, label: st
         ax.axvspan(start, end, color=colour, alpha=alpha, linewidth=0.5, label=label)
 
 
-def _finish(ax: Axes, scene: Scene, quantity: str, columns: int = 4) -> Axes:
-    _shade(ax, scene.shadows_days, style.SHADOW, 0.35, "shadow")
+def finish_history(
+    ax: Axes, scene: Scene, quantity: str, columns: int = 4, *, marks_shadows: bool = True
+) -> Axes:
+    _shade(ax, scene.shadows_days * marks_shadows, style.SHADOW, 0.35, "shadow")
     ax.set(xlabel="time (days)", ylabel=quantity)
     ax.margins(x=0)
     ax.locator_params(axis="x", nbins=6)

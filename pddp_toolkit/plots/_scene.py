@@ -14,6 +14,9 @@ from pddp_toolkit._solver.results.records import Margin, Samples
 if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
 
+#: Beyond this many, the turns of a trajectory run together.
+SPIRAL_TURNS = 25
+
 
 @dataclass(frozen=True)
 class Landmark:
@@ -40,6 +43,12 @@ class Scene:
     #: Where the origin is at arrival, and the target at departure; NaN unless each is a body.
     other_places: np.ndarray
     end_dates: tuple[str, ...]  #: to follow the labels of the two ends
+    #: The fields of `Orbits` at the samples; empty unless it is a spiral, or they were asked for.
+    orbits: dict[str, np.ndarray]
+
+    @property
+    def is_spiral(self) -> bool:
+        return bool(self.orbits) and np.nanmax(self.orbits["turns"]) > SPIRAL_TURNS
 
     @property
     def is_burning(self) -> np.ndarray:
@@ -49,7 +58,11 @@ class Scene:
 
 
 def scene_of(
-    solution: Solution, *, shadows: Iterable[Any] | None = None, end_orbits: bool = False
+    solution: Solution,
+    *,
+    shadows: Iterable[Any] | None = None,
+    end_orbits: bool = False,
+    orbits: bool = False,
 ) -> Scene:
     """`shadows` have `start_days` and `end_days`; by default, those that matter to the flight."""
     # The process that draws the summary imports this module, and must not load the solver.
@@ -95,7 +108,19 @@ def scene_of(
         [(start, end) for start, end in solution.thrust_arcs_days.tolist()],
         np.where(np.reshape(is_target, (2, 1)), tracks[[0, 1], [1, 0], :3], np.nan),
         tuple(f" {date[:10]}" if date and is_dated else "" for date in dates),
+        _orbits(solution, samples) if orbits or len(samples.t_days) > 50 * SPIRAL_TURNS else {},
     )
+
+
+def _orbits(solution: Solution, samples: Samples) -> dict[str, np.ndarray]:
+    from pddp_toolkit._flight.orbits.osculating import osculating_orbits
+
+    flight = solution._verification.flight
+    with np.errstate(all="ignore"):
+        found = osculating_orbits(
+            flight.problem, flight.at(samples.t_days / solution._planned_days)
+        )
+    return found._asdict() if found else {}
 
 
 def _end_tracks(solution: Solution, dates_days: np.ndarray) -> np.ndarray:

@@ -3,12 +3,15 @@
 import io
 import warnings
 from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pddp_toolkit.plots._histories import draw_margins, draw_mass, draw_throttle, draw_thrust
 from pddp_toolkit.plots._scene import Scene
+from pddp_toolkit.plots._spirals import ELEMENTS, draw_element, draw_thrust_map
 from pddp_toolkit.plots._trajectories import draw_trajectory
 
 #: A flight whose height is below this share of its width gets no side view.
@@ -16,6 +19,7 @@ PLANAR = 1e-3
 # Left, bottom, width and height. A layout engine would draw the figure twice.
 TOP_VIEW_ALONE = (0.07, 0.08, 0.48, 0.79)
 TOP_VIEW, SIDE_VIEW = (0.07, 0.44, 0.48, 0.43), (0.07, 0.08, 0.48, 0.28)
+MAP = (0.07, 0.08, 0.48, 0.25)
 HISTORY_LEFT, HISTORY_WIDTH, HISTORY_BOTTOM, HISTORY_TOP, HISTORY_GAP = 0.64, 0.34, 0.08, 0.87, 0.07
 MOST_PANELS, USUAL_TICKS = 5, 9
 
@@ -61,7 +65,10 @@ class SummarySheet:
 
     def _draw_views(self, scene: Scene) -> None:
         extent = np.nanmax(scene.samples.state, axis=0) - np.nanmin(scene.samples.state, axis=0)
-        if extent[2] <= PLANAR * extent[:2].max():
+        if scene.is_spiral:
+            draw_trajectory(self._axes(TOP_VIEW), scene, "xy" if extent[2] < extent[1] else "xz")
+            draw_thrust_map(self._axes(MAP), scene)
+        elif extent[2] <= PLANAR * extent[:2].max():
             draw_trajectory(self._axes(TOP_VIEW_ALONE), scene, "xy")
         else:
             draw_trajectory(self._axes(TOP_VIEW), scene, "xy")
@@ -69,7 +76,10 @@ class SummarySheet:
 
     def _draw_histories(self, scene: Scene) -> None:
         is_even = not np.ptp(scene.samples.available_thrust_n)
-        panels = [draw_throttle if is_even else draw_thrust, draw_mass]
+        panels: list[Any] = [draw_throttle if is_even else draw_thrust, draw_mass]
+        if scene.is_spiral:
+            panels[:1] = [partial(draw_element, element=element) for element in ELEMENTS]
+            scene = replace(scene, shadows_days=[])
         panels += [draw_margins] if scene.margins else []
         pitch = (HISTORY_TOP - HISTORY_BOTTOM + HISTORY_GAP) / len(panels)
         for row, draw in enumerate(reversed(panels)):

@@ -11,7 +11,7 @@ from numpy.linalg import norm
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit.plots import _style as style
-from pddp_toolkit.plots._scene import Landmark, Scene, scene_of
+from pddp_toolkit.plots._scene import SPIRAL_TURNS, Landmark, Scene, scene_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -112,13 +112,22 @@ def draw_trajectory(ax: Any, scene: Scene, plane: str) -> Axes:
     """Draw on the axes named by the two or three letters of `plane`."""
     _draw_surroundings(ax, scene, plane)
     path, burns = scene.samples.state, scene.burns_days
-    _line(ax, path, plane, color=style.COAST, linewidth=1, label="coast")
-    _line(ax, _during(scene, burns), plane, color=style.THRUST, linewidth=2, label="thrust")
-    _line(ax, _arrows(scene), plane, color=style.THRUST, linewidth=0.6, alpha=0.7)
+    width = (
+        max(0.04, 0.6 * SPIRAL_TURNS / np.nanmax(scene.orbits["turns"])) if scene.is_spiral else 1.0
+    )
+    _line(ax, path, plane, color=style.COAST, linewidth=width, label="coast")
+    _line(ax, _during(scene, burns), plane, color=style.THRUST, linewidth=2 * width, label="thrust")
+    if not scene.is_spiral:
+        _line(ax, _arrows(scene), plane, color=style.THRUST, linewidth=0.6, alpha=0.7)
     if scene.shadows_days:
         # The markers keep a pass of a few minutes visible.
         shaded = _during(scene, scene.shadows_days)
-        marks = {"marker": "o", "markersize": 3, "linewidth": 3.5, "label": "shadow"}
+        marks = {
+            "marker": "o",
+            "markersize": 3 * width,
+            "linewidth": 3.5 * width,
+            "label": "shadow",
+        }
         _line(ax, shaded, plane, color=style.SHADOW, **marks)
     ends = (
         ("departure", path[0], style.DEPARTURE, "o", "origin at arrival"),
@@ -156,7 +165,10 @@ def _size(scene: Scene) -> float:
 def _during(scene: Scene, spans_days: list[tuple[float, float]]) -> np.ndarray:
     """Positions within each span, with a row of NaN to lift the pen between them."""
     t = scene.samples.t_days
-    pieces = [[start, *t[(start < t) & (t < end)], end, np.nan] for start, end in spans_days]
+    pieces = [
+        [start, *t[t.searchsorted(start, "right") : t.searchsorted(end)], end, np.nan]
+        for start, end in spans_days
+    ]
     times = np.concatenate([[], *pieces])
     return np.column_stack([np.interp(times, t, x) for x in scene.samples.state[:, :3].T])
 

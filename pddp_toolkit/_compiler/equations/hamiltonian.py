@@ -193,7 +193,11 @@ class Hamiltonian:
         )
 
     def _around_orbit(self) -> AngleRoutine:
-        equations, engine, (angle,) = self._equations, self._equations.engine, self._equations.angles
+        equations, engine, (angle,) = (
+            self._equations,
+            self._equations.engine,
+            self._equations.angles,
+        )
         blocks = [self._rate_block(term) for term in self._terms]
         for block, term in zip(blocks, self._terms, strict=True):
             block.scalars[layout.ORBIT_HAMILTONIAN] = term.value * self._duration
@@ -246,7 +250,9 @@ class Hamiltonian:
         equations, engine = self._equations, self._equations.engine
         push = [self._graph.dot(row, engine.push) for row in equations.thrust_map]
         throttle = self._true_throttle()
-        switching, *available = self._sharp([self._switching, engine.thrust, engine.flow, engine.power])
+        switching, *available = self._sharp(
+            [self._switching, engine.thrust, engine.flow, engine.power]
+        )
         if not engine.thrust.equals(1):
             throttle = available[0].apply("if_positive", throttle, self._graph.number(0))
         motion = dict(zip(self._point[:COORDINATES], push, strict=True))

@@ -24,8 +24,8 @@ _IDLE = 1e-10
 COAST_EDGE = 1e-3
 # Without propellant, the seventh state counts the engine's use, and falls by about this at most.
 _METERED_SHARE = 0.01
-# The throttle winds down this many ρ1 before a shadow, which is twelve widths. So the real edge cuts
-# off next to nothing, even where the flight grazes it. The lead fades above the second ρ1.
+# The throttle winds down this many ρ1 before a shadow, which is twelve widths. So the real edge
+# cuts off next to nothing, even where the flight grazes it. The lead fades above the second ρ1.
 _SHADOW_LEAD, _LEAD_SMOOTHING = 6.0, 3e-3
 _WANTED = sympy.symbols("wanted:3")
 

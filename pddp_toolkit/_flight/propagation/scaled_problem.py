@@ -71,6 +71,8 @@ class ScaledProblem:
         self.has_state_switches = not set(equations.point).isdisjoint(ancestors(equations.switches))
         #: How many radians of the local orbital motion a stage should span.
         self.stage_radians, self._holds_design = 1.0, False
+        #: Whether its flights start from the averaged problem.
+        self.is_spiral = False
         #: A terminal condition that is priced, and not enforced.
         self.released_condition: int | None = None
         #: Where the switches lie among the event functions; the regions follow them.
@@ -132,7 +134,9 @@ class ScaledProblem:
     def second_order_routines(self) -> tuple[int, int]:
         """Addresses of `curvature` and `stage_cost`, which only the second-order sweep needs."""
         names = ("curvature", "stage_cost")
-        curvature, stage_cost = load_routines(self._equations, self._soft_constraints, "second_order", names)
+        curvature, stage_cost = load_routines(
+            self._equations, self._soft_constraints, "second_order", names
+        )
         return curvature, stage_cost
 
     @property
@@ -204,7 +208,7 @@ class ScaledProblem:
         """Slow coordinates change so little in a turn that their stages can be long."""
         twin = copy.copy(self)
         twin.stage_radians, twin.nominal = radians, self.nominal or self
-        twin._holds_design = holds_design
+        twin.is_spiral, twin._holds_design = True, holds_design
         return twin
 
     def releasing(self, condition: int | None) -> "ScaledProblem":

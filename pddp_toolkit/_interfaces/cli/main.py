@@ -19,6 +19,7 @@ from pddp_toolkit._errors import InputError
 
 COMMANDS = {
     "solve": "solve a scenario and write the results",
+    "estimate": "estimate a spiral from its orbit-averaged problem, without verifying it",
     "sweep": "solve a scenario over the values of one or two keys, and plot the trade",
     "eclipses": "report the eclipses of a result, or sweep its departure epoch",
     "export": "write a result as a CCSDS OEM, a SPICE SPK or a scenario in the real sky",

@@ -90,7 +90,7 @@ class _Osculating(Dynamics):
 
 
 def in_elements(transfer: Transfer, name: str) -> Transfer | None:
-    """The same transfer, in coordinates with one fast angle about that body; None if there are none.
+    """The same transfer, in coordinates with one fast angle about that body; None if it has none.
 
     It shares the prepared plugins, and serves only for building a problem.
     """

@@ -1,11 +1,13 @@
 """The problem in elements about the body that a flight winds round, and the way back from them."""
 
 import math
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, STATES
+from pddp_toolkit._flight.orbits.osculating import osculating_orbits
 from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
@@ -19,21 +21,30 @@ _ENDS = np.array([0.0, 1.0])
 _IN_ELEMENTS: WeakKeyDictionary[Transfer, ScaledProblem | None] = WeakKeyDictionary()
 
 
-def end_orbits(problem: ScaledProblem) -> tuple[int, np.ndarray, np.ndarray] | None:
-    """The central body; each end's turns about it in the time of flight; and how disturbed each is.
+class EndOrbits(NamedTuple):
+    #: The index of the central body.
+    body: int
+    #: That each end would make in the time of flight.
+    turns: np.ndarray
+    #: For each, the gravity gradient of the other bodies as a share of the central one's at 2a.
+    disturbances: np.ndarray
 
-    The last is the share of the gravity gradient at apoapsis that other bodies cause.
-    """
+
+def end_orbits(problem: ScaledProblem) -> EndOrbits | None:
     points = np.array([problem.departure, problem.arrival])
     ends = evaluate_outputs(problem, problem.params(), _ENDS, points)
     if (body := central_body(ends)) is None:
         return None
-    gm, (position, velocity) = ends.bodies[0, body, 3], InertialAxes(problem, body).enter(_ENDS, ends.cartesian)
+    gm, (position, velocity) = (
+        ends.bodies[0, body, 3],
+        InertialAxes(problem, body).enter(_ENDS, ends.cartesian),
+    )
     distances = np.linalg.norm(position, axis=1)
     inverse_axes = np.maximum(2 / distances - np.vecdot(velocity, velocity) / gm, 1e-30)
     others = np.maximum(ends.total_pull - gm / distances**3, 0.0)
     turns = np.sqrt(gm * inverse_axes**3) * problem.duration / math.tau
-    return body, turns, others / (gm * (inverse_axes / 2) ** 3)
+    disturbances = np.where(turns > 1e-9, others / (gm * (inverse_axes / 2) ** 3), np.inf)
+    return EndOrbits(body, turns, disturbances)
 
 
 def problem_in_elements(transfer: Transfer) -> ScaledProblem | None:
@@ -42,19 +53,47 @@ def problem_in_elements(transfer: Transfer) -> ScaledProblem | None:
         problem = scaled_problem(transfer)
         orbits = end_orbits(problem)
         is_bound = transfer.terminal or any(limit.reads_costates for limit in problem.limits)
-        twin = None if is_bound or not orbits else in_elements(transfer, problem.body_names[orbits[0]])
+        twin = (
+            None
+            if is_bound or not orbits
+            else in_elements(transfer, problem.body_names[orbits.body])
+        )
         if twin not in (None, transfer):
             problem = ScaledProblem(twin, soft=False).as_a_step()
-        _IN_ELEMENTS[transfer] = twin and problem
+        _IN_ELEMENTS[transfer] = problem if twin else None
     return _IN_ELEMENTS[transfer]
 
 
 def spiral_problem(transfer: Transfer) -> ScaledProblem | None:
     """The problem in elements, if the flight winds about one body often enough to be averaged."""
     orbits = end_orbits(scaled_problem(transfer))
-    if not orbits or orbits[1].mean() < SPIRAL.least_turns or orbits[2].max() > SPIRAL.disturbed:
+    if (
+        not orbits
+        or orbits.turns.mean() < SPIRAL.least_turns
+        or orbits.disturbances.max() > SPIRAL.disturbed
+    ):
         return None
     return problem_in_elements(transfer)
+
+
+def partial_spiral(transfer: Transfer) -> EndOrbits | None:
+    """The end orbits, if only one of them is ruled by its body, and that one makes many turns."""
+    orbits = end_orbits(scaled_problem(transfer))
+    if not orbits or transfer.terminal or orbits.turns.max() < SPIRAL.least_partial_turns:
+        return None
+    low, far = orbits.disturbances[np.argsort(-orbits.turns)]
+    return orbits if low < SPIRAL.disturbed < far else None
+
+
+def elements_for_far_end(transfer: Transfer) -> ScaledProblem | None:
+    """A partial spiral's problem in elements, if they suit its far end too."""
+    problem, orbits = scaled_problem(transfer), partial_spiral(transfer)
+    ends = evaluate_outputs(
+        problem, problem.params(), _ENDS, np.array([problem.departure, problem.arrival])
+    )
+    shapes = osculating_orbits(problem, ends)
+    is_round = orbits and shapes and shapes.e[orbits.turns.argmin()] < SPIRAL.roundish
+    return problem_in_elements(transfer) if is_round else None
 
 
 def in_own_coordinates(iterate: Iterate, problem: ScaledProblem) -> Iterate:
@@ -62,7 +101,10 @@ def in_own_coordinates(iterate: Iterate, problem: ScaledProblem) -> Iterate:
     source = iterate.problem
     if source.dynamics is problem.dynamics:
         return iterate
-    problem, fractions = problem.at(source.design), iterate.natural_mesh(radians=1.0)
+    problem, fractions = (
+        problem.at(source.design).as_spiral(1.0, True),
+        iterate.natural_mesh(radians=1.0),
+    )
     nodes = iterate.flight.at(fractions).points
     nudges = _NUDGE * np.eye(COORDINATES, ROW_WIDTH)
     points = nodes[:, None] + np.vstack([np.zeros(ROW_WIDTH), nudges, -nudges])

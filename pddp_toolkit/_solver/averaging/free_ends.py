@@ -83,7 +83,9 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
         bounds=(bounds[:, free] / units).T,
         options={"maxfun": SPIRAL.design_evaluations, "gtol": SPIRAL.design_slope, "ftol": 1e-12},
     )
-    design = np.where(space.is_objective, best.problem.design, space.within_bounds(best.problem.design))
+    design = np.where(
+        space.is_objective, best.problem.design, space.within_bounds(best.problem.design)
+    )
     return replace(best, problem=best.problem.at(design))
 
 

@@ -42,7 +42,9 @@ class MeanFlight:
     def final_hamiltonian(self) -> float:
         """H̄ times the duration."""
         last = self.samples[-1]
-        return float(np.average(last[:, layout.ORBIT_HAMILTONIAN], weights=last[:, layout.ORBIT_SLOWNESS]))
+        return float(
+            np.average(last[:, layout.ORBIT_HAMILTONIAN], weights=last[:, layout.ORBIT_SLOWNESS])
+        )
 
     @property
     def peaks(self) -> np.ndarray:
@@ -53,7 +55,9 @@ class MeanFlight:
     def oscillations(self) -> np.ndarray:
         """The real point less the mean one, to first order, by fraction and value of the angle."""
         samples, duration = self.samples, self.params[DURATION]
-        slowness, energy = (samples[..., [i]] for i in (layout.ORBIT_SLOWNESS, layout.ORBIT_HAMILTONIAN))
+        slowness, energy = (
+            samples[..., [i]] for i in (layout.ORBIT_SLOWNESS, layout.ORBIT_HAMILTONIAN)
+        )
         weights = slowness / slowness.sum(axis=1, keepdims=True)
         excess = energy - (weights * energy).sum(axis=1, keepdims=True)
         changes = slowness * (samples[..., :CANONICAL] - self.rates[:, None, :CANONICAL])
@@ -112,7 +116,8 @@ def fly_mean(problem: ScaledProblem, params: np.ndarray, start: np.ndarray) -> M
 
 def _steps(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
     """Even ones, and a short one across each edge of a forced coast."""
-    even = np.linspace(0, 1, 1 + SPIRAL.steps)
+    turned = abs(problem.dynamics.frame_rate) * params[DURATION]
+    even = np.linspace(0, 1, 1 + max(SPIRAL.steps, math.ceil(turned / SPIRAL.step_radians)))
     first, last = problem.end_coasts
     times = [first] * bool(first) + [params[DURATION] - last] * bool(last)
     edges = np.append(times, problem.coast_windows - params[layout.START_TIME]) / params[DURATION]

@@ -95,7 +95,12 @@ def _apply_feedback(
 
 @inner
 def _fly_from_node(
-    propagator: Propagator, shooting: ShootingNodes, linear: Linearisation, k: int, tolerance: float, has_rough_phi: bool
+    propagator: Propagator,
+    shooting: ShootingNodes,
+    linear: Linearisation,
+    k: int,
+    tolerance: float,
+    has_rough_phi: bool,
 ) -> bool:
     stage, buffer, first_step = shooting.stages[k], linear.buffer, linear.first_steps[k]
     start, end = shooting.fractions[k], shooting.fractions[k + 1]
@@ -108,7 +113,14 @@ def _fly_from_node(
     else:
         store_row(stage, END, load_row(stage, NODE))
         first_step = collocate_stage(
-            propagator, start, end, stage[END], buffer, k, NEWTON.quick_tolerance if is_fine else tolerance, first_step
+            propagator,
+            start,
+            end,
+            stage[END],
+            buffer,
+            k,
+            NEWTON.quick_tolerance if is_fine else tolerance,
+            first_step,
         )
         if is_fine and first_step >= 0.0:
             store_row(stage, END, load_row(stage, NODE))

@@ -123,14 +123,26 @@ def search_line(
             continue
         slope, farthest = predict_step(shooting, linear, scaled, NEWTON_STEP, linear.work[0, 0])
         if length * farthest <= NEWTON.longest_move and sweep_forward(
-            propagator, shooting, linear, trial, length, options.feedback, options.tolerance, options.has_rough_phi
+            propagator,
+            shooting,
+            linear,
+            trial,
+            length,
+            options.feedback,
+            options.tolerance,
+            options.has_rough_phi,
         ):
             fall = merit - _merit(trial.stages, model, scaled.penalty)
             agreement = fall / (length * (1.0 - 0.5 * length) * abs(slope))
             reached = residual_of(shooting.stages, trial.stages, model, unit)
             is_settled = abs(slope) < NEWTON.settled_slope * abs(merit)
             step = Step(TRUE, length, mu, reached, agreement, is_settled)
-            if _is_acceptable(step, residual, max(options.goal, options.harmless_residual), damping.has_multipliers):
+            if _is_acceptable(
+                step,
+                residual,
+                max(options.goal, options.harmless_residual),
+                damping.has_multipliers,
+            ):
                 return step
         # With an old Φ, a new one is the better remedy.
         is_shortest = 0.5 * length < options.shortest_length

@@ -118,11 +118,15 @@ def _fly(
     propagator: Propagator, shooting: ShootingNodes, linear: Linearisation, options: NewtonOptions
 ) -> bool:
     """Fly the nodes where they stand."""
-    return sweep_forward(propagator, shooting, linear, shooting, 0.0, FALSE, options.tolerance, options.has_rough_phi)
+    return sweep_forward(
+        propagator, shooting, linear, shooting, 0.0, FALSE, options.tolerance, options.has_rough_phi
+    )
 
 
 @inner
-def _linearise(propagator: Propagator, shooting: ShootingNodes, linear: Linearisation, options: NewtonOptions) -> bool:
+def _linearise(
+    propagator: Propagator, shooting: ShootingNodes, linear: Linearisation, options: NewtonOptions
+) -> bool:
     """Work out Φ and the nodes' scales for the last flight; return whether no pass is close."""
     model, buffer, has_close_pass = linear.stages, linear.buffer, False
     integrate_transitions(propagator, buffer)

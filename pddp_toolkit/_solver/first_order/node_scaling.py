@@ -26,7 +26,9 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
 
 
 @inner
-def scale_nodes(propagator: Propagator, shooting: ShootingNodes, model: np.ndarray, slowest: float) -> None:
+def scale_nodes(
+    propagator: Propagator, shooting: ShootingNodes, model: np.ndarray, slowest: float
+) -> None:
     """Fill in F, M, ℓ and b at each interior node."""
     rhs, params = propagator.rhs, propagator.params
     point, flow, duration = propagator.scratch[0], propagator.scratch[1], params[DURATION]

@@ -28,6 +28,8 @@ class InitialGuess:
     is_clear: bool = False
     #: The free ends and times that it is for; if None, the problem's own.
     design: np.ndarray | None = None
+    #: Of a spiral, the whole turns that it makes.
+    turns: int = 0
 
     def at(self, design: np.ndarray) -> "InitialGuess":
         return replace(self, design=design)

@@ -106,4 +106,4 @@ def _timed_spiral(
     def states(at: np.ndarray) -> np.ndarray:
         return inertial.leave(at, *ellipses.between(np.interp(at, fractions, longitude), at, bulge))
 
-    return InitialGuess(fractions, states), bulge
+    return InitialGuess(fractions, states, turns=count), bulge

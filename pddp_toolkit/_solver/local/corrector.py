@@ -173,7 +173,7 @@ def close_defects(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate
 
 
 def join_stages(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
-    """Newton's method on the defects of the state alone; the costates keep whatever jumps they have.
+    """Newton's method on the defects of the state alone; the costates keep their jumps.
 
     It suits a spiral, where removing those jumps gains next to nothing and can take very long.
     """
@@ -196,7 +196,9 @@ def join_stages(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
         fractions = best.fractions + slips[0]
         if not (np.diff(fractions) > 0).all():
             break
-        iterate = Iterate(best.problem, best.params, fractions, best.nodes + changes[0], best.history)
+        iterate = Iterate(
+            best.problem, best.params, fractions, best.nodes + changes[0], best.history
+        )
     return best
 
 
@@ -265,8 +267,12 @@ def _newton(
     count = len(iterate.nodes)
     if (released := iterate.problem.released_condition) is not None:
         options = options._replace(released_condition=released)
-    if iterate.problem.stage_radians > 1:
-        options = options._replace(slowest_node=NEWTON.slowest_spiral_node, has_rough_phi=True, harmless_residual=NEWTON.harmless_residual)
+    if iterate.problem.is_spiral:
+        options = options._replace(
+            slowest_node=NEWTON.slowest_spiral_node,
+            has_rough_phi=True,
+            harmless_residual=NEWTON.harmless_residual,
+        )
         damping = damping._replace(penalty=min(damping.penalty, NEWTON.spiral_penalty))
     most_steps = NEWTON.steps_per_stage * max(1, NEWTON.coarse_mesh_nodes // count)
     propagator = iterate.problem.propagator(iterate.params, most_steps)
@@ -299,4 +305,8 @@ def _newton(
     monitor.tick(work=DESIGN.model_work)
     model = design_model(moved, shooting, linear, stiff)
     tangent = np.tensordot(direction.design / model.units, model.tangents, 1)
-    return Correction(moved, outcome, iterations, residual, damping, tangent, model), shooting, linear
+    return (
+        Correction(moved, outcome, iterations, residual, damping, tangent, model),
+        shooting,
+        linear,
+    )

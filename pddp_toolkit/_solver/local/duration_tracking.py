@@ -46,12 +46,12 @@ def stretched(iterate: Iterate, stretch: float) -> Iterate:
 def track_least_time(
     seed: Iterate, time_price: float, monitor: Monitor, rng: np.random.Generator
 ) -> Iterate | None:
-    """From nodes that are all but those of the fastest flight to a state, to that flight.
+    """From nodes that are all but those of the fastest flight to a state, to its last ρ1.
 
     `time_price` is about −H times the duration. Rough nodes would not tell it well enough.
     """
-    multipliers, duration = np.abs(seed.nodes[-1, STATES:][:COORDINATES]), _Duration(time_price)
-    iterate = _at_reach(_released(seed, int(multipliers.argmax())), duration, monitor)
+    duration = _Duration(time_price)
+    iterate = _at_reach(_released(seed), duration, monitor)
     has_switches = seed.problem.has_state_switches
     for smoothing in HOMOTOPY.tracked_smoothings if has_switches else [HOMOTOPY.final_smoothing]:
         if iterate is None:
@@ -60,32 +60,24 @@ def track_least_time(
         sharp, has_arrived = continue_to(iterate, target, _STEP_NAME, monitor)
         clear = enforce_constraints(sharp, monitor, rng) if has_arrived else None
         iterate = clear and _at_reach(clear, duration, monitor)
-    if iterate:
-        result = correct_patiently(duration.moved(iterate), "polishing", monitor)
-        if result.residual < NEWTON.rough_goal:
-            iterate = result.iterate
-        else:
-            duration.restart()
-    return iterate and _released(_polished(iterate, duration, monitor), None)
+    if iterate is None:
+        return None
+    result = correct_patiently(duration.moved(iterate), "polishing", monitor)
+    return result.iterate if result.residual < NEWTON.rough_goal else iterate
 
 
 class _Duration:
     """The secant rule on the shortfall."""
 
     def __init__(self, price: float) -> None:
-        self._price = price
-        self.restart()
-
-    def restart(self) -> None:
-        """For another problem, whose slope is much the same."""
-        self._last_stretch = self._last_shortfall = 0.0
+        self._price, self._last_stretch, self._last_shortfall = price, 0.0, 0.0
 
     def stretch(self, iterate: Iterate) -> float:
         fall, factor = self._last_shortfall - iterate.priced_defects, HOMOTOPY.price_factor
         if self._last_stretch and fall / self._last_stretch > 0:
             slope = fall / self._last_stretch
             self._price = min(max(slope, self._price / factor), self._price * factor)
-        self.restart()
+        self._last_stretch = 0.0
         reach = HOMOTOPY.tracking_stretch
         return min(max(iterate.priced_defects / self._price, -reach), reach)
 
@@ -94,7 +86,8 @@ class _Duration:
         return stretched(iterate, self._last_stretch)
 
 
-def _released(iterate: Iterate, condition: int | None) -> Iterate:
+def _released(iterate: Iterate) -> Iterate:
+    condition = int(np.abs(iterate.nodes[-1, STATES : STATES + COORDINATES]).argmax())
     return replace(iterate, problem=iterate.problem.releasing(condition))
 
 
@@ -110,12 +103,16 @@ def _at_reach(iterate: Iterate, duration: _Duration, monitor: Monitor) -> Iterat
     return None
 
 
-def _polished(iterate: Iterate, duration: _Duration, monitor: Monitor) -> Iterate:
-    """By the verifier's integrator."""
+def polish_least_time(iterate: Iterate, time_price: float, monitor: Monitor) -> Iterate:
+    """What `track_least_time` has found, by the verifier's integrator."""
+    iterate, duration = (
+        _released(iterate.changed(params=iterate.params.copy())),
+        _Duration(time_price),
+    )
+    iterate.params[IS_SHARP] = 1.0
     for _ in range(HOMOTOPY.last_stretches):
-        longer = duration.moved(iterate)
-        longer.params[IS_SHARP] = 1.0
-        iterate = join_stages(longer, "polishing", monitor)
+        iterate = join_stages(iterate, "polishing", monitor)
         if iterate.ends is None or iterate.largest_defect < _CLOSED_DEFECT:
             break
-    return iterate
+        iterate = duration.moved(iterate)
+    return replace(iterate, problem=iterate.problem.releasing(None))

@@ -21,7 +21,12 @@ from pddp_toolkit._solver.local.corrector import correct_once
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
 from pddp_toolkit._solver.local.duration_tracking import newton_stretch, stretched
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
-from pddp_toolkit._solver.local.local_solve import scale_to_engine, scaled_costates
+from pddp_toolkit._solver.local.local_solve import (
+    energy_to_fuel,
+    likely_duty,
+    scale_to_engine,
+    scaled_costates,
+)
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import narrowed
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -58,12 +63,43 @@ def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -
     return lengthen_to_arrival(iterate.remeshed(), monitor, rng) if is_solved else None
 
 
+def minimise_time_from_fuel(
+    energy: Iterate, monitor: Monitor, rng: np.random.Generator
+) -> Iterate | None:
+    """The same for a spiral, by way of ever shorter flights of least fuel.
+
+    Its many turns fold the direct way to full thrust again and again.
+    """
+    iterate, is_solved = energy_to_fuel(energy, monitor)
+    if is_solved:
+        target = _with(iterate, {VIRTUAL_GAIN: HOMOTOPY.faint_gain * energy.problem.thrust})
+        iterate, is_solved = continue_to(iterate, target, "engine", monitor)
+    elif likely_duty(energy) > HOMOTOPY.greatest_duty:
+        return minimise_time(energy, monitor, rng)
+
+    def is_short(here: Iterate) -> bool:
+        return shortfall_share(here) > HOMOTOPY.faint_shortfall
+
+    for _ in range(HOMOTOPY.most_stretches):
+        if not is_solved or is_short(iterate):
+            break
+        iterate, is_solved = continue_duration(
+            iterate.remeshed(), HOMOTOPY.shortening, "shortening", monitor, is_short
+        )
+    if is_solved:
+        target = _with(iterate, {FUEL_WEIGHT: 0.0})
+        iterate, is_solved = continue_to(iterate, target, "full thrust", monitor)
+    return lengthen_to_arrival(iterate.remeshed(), monitor, rng) if is_solved else None
+
+
 def lengthen_to_arrival(
     iterate: Iterate, monitor: Monitor, rng: np.random.Generator
 ) -> Iterate | None:
     """From an extremal at full thrust that is too short, and needs some virtual control."""
     iterate = _normalised(iterate)
-    target = narrowed(iterate.problem, iterate.params, HOMOTOPY.final_smoothing, HOMOTOPY.timed_width)
+    target = narrowed(
+        iterate.problem, iterate.params, HOMOTOPY.final_smoothing, HOMOTOPY.timed_width
+    )
     iterate, is_solved = continue_to(iterate, target, "full thrust", monitor)
 
     for _ in range(HOMOTOPY.most_stretches):

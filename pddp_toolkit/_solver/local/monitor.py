@@ -3,6 +3,8 @@
 import math
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.records import Progress, Reporter, Status
@@ -16,6 +18,10 @@ _REPORT_INTERVAL_S = 0.1
 
 class Stop(Exception):
     """Raised inside a search whose time is up, or which the user has interrupted."""
+
+
+class _Exhausted(Exception):
+    """Raised inside a job that has used the work allowed to it."""
 
 
 class Monitor:
@@ -46,6 +52,17 @@ class Monitor:
         """Of the calling thread: a clock that every machine reads alike."""
         return int(getattr(self._of_thread, "work", 0))
 
+    @contextmanager
+    def allowing(self, work: float) -> Iterator[None]:
+        """Abandon the block once the calling thread has done this much work in it."""
+        self._of_thread.last_work = self.work + work
+        try:
+            yield
+        except _Exhausted:
+            pass
+        finally:
+            self._of_thread.last_work = math.inf
+
     def interrupt(self) -> None:
         self.status = "interrupted"
 
@@ -63,6 +80,8 @@ class Monitor:
             self.status = "time_limit"
         if self.status is not None:
             raise Stop
+        if self.work > getattr(self._of_thread, "last_work", math.inf):
+            raise _Exhausted
 
     def keep(self, iterate: Iterate) -> None:
         with self._lock:

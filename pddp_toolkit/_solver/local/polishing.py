@@ -53,7 +53,7 @@ def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterat
         iterate = iterate.changed(params=iterate.params.copy())
         iterate.params[IS_SHARP] = 1.0
     for _ in range(HOMOTOPY.most_polishes):
-        if iterate.problem.stage_radians > 1:
+        if iterate.problem.is_spiral:
             iterate = join_stages(iterate, "polishing", monitor)
             break
         result = correct_exactly(iterate, "polishing", monitor)

@@ -14,6 +14,12 @@ from pddp_toolkit._flight.propagation.events import find_peaks
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.averaging.coordinates import (
+    elements_for_far_end,
+    partial_spiral,
+    spiral_problem,
+)
+from pddp_toolkit._solver.averaging.mean_flight import fly_mean
 from pddp_toolkit._solver.first_order.end_responses import solve_end_responses
 from pddp_toolkit._solver.first_order.newton import run_newton
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
@@ -44,7 +50,13 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
         coasts, rng = end_coasts(problem), np.random.default_rng(0)
         next(kicked_guesses(coasts, 0.0, False, lambda _: True, rng), None)
         correct_once(iterate, "warming up", Monitor())
-    if len(problem.space) and not solve_end_responses.signatures:  # type: ignore[attr-defined]
+    if partial_spiral(transfer):
+        elements_for_far_end(transfer)
+    if spiral := spiral_problem(transfer):
+        fly_mean(spiral, spiral.params(), spiral.departure)
+    if (
+        spiral or partial_spiral(transfer) or len(problem.space)
+    ) and not solve_end_responses.signatures:  # type: ignore[attr-defined]
         compile_design_model()
 
 

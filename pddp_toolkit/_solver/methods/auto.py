@@ -8,7 +8,7 @@ import numpy as np
 
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.averaging.coordinates import spiral_problem
+from pddp_toolkit._solver.averaging.coordinates import partial_spiral, spiral_problem
 from pddp_toolkit._solver.averaging.extremal import averaged_optimum
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined, retimed
 from pddp_toolkit._solver.local.monitor import STOP_MESSAGES, Monitor, Stop
@@ -22,6 +22,7 @@ from pddp_toolkit._solver.local.warm_start import (
     nearest_extremal,
 )
 from pddp_toolkit._solver.methods import diagnosis
+from pddp_toolkit._solver.methods.estimate import too_little_time
 from pddp_toolkit._solver.methods.thrust_shortage import ThrustShortage, find_thrust_shortage
 from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -33,6 +34,7 @@ from pddp_toolkit._solver.search import continued_starts
 from pddp_toolkit._solver.search.averaged_starts import from_average
 from pddp_toolkit._solver.search.exploration import Exploration, Mapper
 from pddp_toolkit._solver.search.improvement import Improvement
+from pddp_toolkit._solver.search.partial_spirals import from_partial_spirals
 from pddp_toolkit._solver.search.starts import Starts
 from pddp_toolkit._solver.tuning.search import EFFORTS, SEARCH, Effort
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
@@ -49,6 +51,9 @@ class Search:
         self._exploration = Exploration(transfer, self._problem, monitor, rng, mapper)
         self._certainty: Certainty = "unknown"
         self._shortage: ThrustShortage | None = None
+        #: Why the averaged problem has no solution, if that is clear.
+        self._advice: str | None = None
+        self._has_averaged = False
 
     def run(self, *steps: Callable[[], None]) -> Solution:
         """Take the steps in turn until one gives a solution, and report the best or why not."""
@@ -75,12 +80,16 @@ class Search:
 
     def from_likeliest(self) -> None:
         """A few planned starts, and nothing more."""
+        if self._is_done_by_averaging():
+            return
         starts = Starts(self._problem, self._transfer.revolutions)
         self._exploration.take_within_reach(starts.likeliest(0, SEARCH.likeliest))
 
     def from_neighbour(self, guess: Solution, is_thorough: bool) -> None:
         """Its own burns; and its route afresh, if they fail or the search `is_thorough`."""
         transfer, exploration = self._transfer, self._exploration
+        if self._is_done_by_averaging():
+            return
         # Near the engine's limit, they would only fail slowly.
         if transfer.objective == "fuel" and duty_of(guess._iterate) < SEARCH.saturated_duty:
             exploration.take_extremal(continue_from(guess, transfer, self._monitor))
@@ -94,23 +103,35 @@ class Search:
     def from_nothing(self, effort: str | None = None) -> None:
         """The guess-free starts, and then what the objective offers to improve on them."""
         self._certainty = "improving"
-        if self._from_average() > SPIRAL.sure_turns and self._exploration.is_solved:
-            self._certainty = "unconfirmed"
+        if self._is_done_by_averaging() or self._advice:
             return
+        if orbits := partial_spiral(self._transfer):
+            from_partial_spirals(self._exploration, orbits)
+            if self._exploration.is_solved and self._transfer.solver.effort != "thorough":
+                self._certainty = "unconfirmed"
+                return
         self._exploration.explore()
         if self._transfer.objective == "time":
             self._shorten()
         else:
             self._save_fuel(effort or self._transfer.solver.effort)
 
-    def _from_average(self) -> float:
-        """For a spiral; returns the turns of the averaged optimum, or 0 if there is none."""
-        self._monitor.phase = "averaging"
-        problem = spiral_problem(self._transfer)
-        if not (optimum := problem and averaged_optimum(problem, self._monitor)):
-            return 0.0
-        from_average(self._exploration, optimum)
-        return optimum.flight.turns
+    def _is_done_by_averaging(self) -> bool:
+        """Solve a spiral from its averaged optimum; say whether other starts are needless."""
+        exploration, problem = self._exploration, spiral_problem(self._transfer)
+        if problem is None or self._has_averaged:
+            return False
+        self._monitor.phase, self._has_averaged = "averaging", True
+        if not (optimum := averaged_optimum(problem, self._monitor)):
+            self._advice = too_little_time(self._transfer, self._monitor)
+            return self._advice is not None
+        from_average(exploration, optimum)
+        if not (exploration.is_solved and optimum.flight.turns > SPIRAL.sure_turns):
+            return False
+        self._certainty = "unconfirmed"
+        return (
+            self._transfer.solver.effort != "thorough" or optimum.flight.turns > SPIRAL.held_turns
+        )
 
     def _save_fuel(self, effort: str) -> None:
         exploration, is_easy = self._exploration, self._is_easy()
@@ -157,6 +178,8 @@ class Search:
         transfer, exploration, monitor = self._transfer, self._exploration, self._monitor
         if kept := as_it_stands(guess, transfer):
             exploration.others.append(Family(kept, 0))
+        if self._is_done_by_averaging() and exploration.best_cost <= cost_of(guess):
+            return
         if transfer.objective == "fuel":
             exploration.take_extremal(continue_from(guess, transfer, monitor))
         if guess.duration_days > 0:
@@ -229,7 +252,7 @@ class Search:
             return self._failed(stopped, STOP_MESSAGES[stopped])
         if self._shortage:
             return self._failed("infeasible", self._shortage.message(self._transfer))
-        return self._failed("not_converged", diagnosis.advice(self._exploration))
+        return self._failed("not_converged", self._advice or diagnosis.advice(self._exploration))
 
     def _failed(self, status: Status, reason: str) -> Solution:
         attempt = self._monitor.best_attempt or diagnosis.coasting_iterate(self._problem)

@@ -25,6 +25,8 @@ LARGEST_TURN = 0.08
 SLOW = 0.02
 FEWEST_ROWS = 200
 MOST_ROWS = 1_000_000
+#: Beyond so many steps of the integrator, one that is this share of the usual length gives no row.
+MANY_STEPS, CROWDED_STEP = 5000, 0.03
 #: The shortest row, as a share of the flight: it ends the halving at a true jump.
 RESOLUTION = 1e-10
 
@@ -69,7 +71,7 @@ def _landmarks(solution: Solution) -> np.ndarray:
         np.concatenate(
             [
                 np.linspace(0, duration_days, FEWEST_ROWS),
-                solution.step_times_days,
+                _thinned(solution.step_times_days),
                 np.ravel(solution.thrust_arcs_days),
                 *(spans.ravel() * solution._planned_days for spans in solution._stays.values()),
                 [margin.t_days for margin in solution.constraint_margins],
@@ -79,6 +81,15 @@ def _landmarks(solution: Solution) -> np.ndarray:
     gap_days = RESOLUTION * duration_days
     distinct = (np.diff(inner, prepend=0) > gap_days) & (inner < duration_days - gap_days)
     return np.concatenate([[0], inner[distinct], [duration_days]])
+
+
+def _thinned(steps_days: np.ndarray) -> np.ndarray:
+    """A long flight does without the steps that crowd at its switches, which halving finds anyway."""
+    if len(steps_days) < MANY_STEPS:
+        return steps_days
+    spans = np.diff(steps_days)
+    usual = np.average(spans, weights=spans)
+    return np.asarray(steps_days[1:][spans > CROWDED_STEP * usual])
 
 
 def _too_coarse(

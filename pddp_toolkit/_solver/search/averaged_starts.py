@@ -1,17 +1,17 @@
 """Spirals that start from the averaged optimum, at the numbers of turns about its own."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.averaging.coordinates import in_own_coordinates
 from pddp_toolkit._solver.averaging.free_ends import phase_variables, with_best_phases, with_phases
 from pddp_toolkit._solver.averaging.seeds import natural_turns, too_short, unaveraged, with_turns
 from pddp_toolkit._solver.averaging.shooting import Shot
 from pddp_toolkit._solver.local.corrector import descend_from_afar
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
-from pddp_toolkit._solver.local.duration_tracking import track_least_time
+from pddp_toolkit._solver.local.duration_tracking import polish_least_time, track_least_time
 from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.minimum_time import (
     drop_virtual_control,
@@ -31,20 +31,15 @@ from pddp_toolkit._solver.tuning.spiral import SPIRAL
 
 def from_average(exploration: Exploration, optimum: Shot) -> None:
     """Finish the numbers of turns that could be the best; and the next, while those fail."""
-    transfer, problem, monitor = exploration.transfer, exploration.problem, exploration.monitor
+    monitor = exploration.monitor
     monitor.phase = "counting turns"
     shots = _ranked(exploration, with_best_phases(optimum, monitor))[: SPIRAL.most_counts]
     turns = optimum.flight.turns
     doubt = SPIRAL.averaging_error / turns**2 if turns < SPIRAL.held_turns else 0.0
 
     def finished(shot: Shot, rng: np.random.Generator) -> Solution | None:
-        if not shot.is_timed:
-            sharp = _cheapest(transfer, shot, monitor, rng)
-            return sharp and finish(transfer, in_own_coordinates(sharp, problem), monitor, rng)
-        fastest = _fastest(shot, monitor, rng)
-        if fastest and (own := in_own_coordinates(fastest, problem)) is not fastest:
-            fastest = drop_virtual_control(own, monitor)
-        return fastest and verify(transfer, fastest, "auto")
+        solve = _fastest if shot.is_timed else _cheapest
+        return solve(exploration, shot, rng)
 
     monitor.phase = "sharpening"
     while shots:
@@ -69,24 +64,42 @@ def _ranked(exploration: Exploration, optimum: Shot) -> list[Shot]:
     if revolutions is not None:
         ahead = (problem.arrival - problem.departure)[flight.angle] / math.tau
         jobs = [(optimum, revolutions - math.floor(ahead + 1e-6))]
-    shots = exploration.mapper(lambda job: with_turns(*job, monitor), jobs)
+    shots = exploration.mapper(lambda job: with_turns(job[0], job[1], monitor), jobs)
     return sorted(filter(None, shots), key=lambda shot: shot.cost)
 
 
-def _cheapest(
-    transfer: Transfer, shot: Shot, monitor: Monitor, rng: np.random.Generator
-) -> Iterate | None:
-    smooth = _joined(shot, monitor)
-    smooth = smooth and optimise_design(smooth, monitor, DESIGN.smooth_goal)
-    return smooth and reduce_smoothing(smooth, transfer.solver, monitor, rng)
+def _cheapest(exploration: Exploration, shot: Shot, rng: np.random.Generator) -> Solution | None:
+    transfer, monitor = exploration.transfer, exploration.monitor
+    if not (smooth := _joined(shot, monitor)):
+        return None
+    options = transfer.solver
+    if shot.problem.has_state_switches and options.final_smoothing is None:
+        options = replace(options, final_smoothing=HOMOTOPY.tracked_smoothings[-1])
+    sharp = reduce_smoothing(
+        optimise_design(smooth, monitor, DESIGN.smooth_goal), options, monitor, rng
+    )
+    own = sharp and in_own_coordinates(sharp, exploration.problem)
+    return finish(transfer, own, monitor, rng) if own else None
 
 
-def _fastest(shot: Shot, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
+def _fastest(exploration: Exploration, shot: Shot, rng: np.random.Generator) -> Solution | None:
+    monitor, price = exploration.monitor, -shot.flight.final_hamiltonian
     if shot.flight.turns > SPIRAL.held_turns or shot.problem.has_state_switches:
-        return track_least_time(unaveraged(shot), -shot.flight.final_hamiltonian, monitor, rng)
+        tracked = track_least_time(unaveraged(shot), price, monitor, rng)
+        own = tracked and in_own_coordinates(tracked, exploration.problem)
+        fastest = own and polish_least_time(own, price, monitor)
+    else:
+        fastest = _lengthened(shot, monitor, rng)
+        own = fastest and in_own_coordinates(fastest, exploration.problem)
+        fastest = drop_virtual_control(own, monitor) if own and own is not fastest else own
+    return verify(exploration.transfer, fastest, "auto") if fastest else None
+
+
+def _lengthened(shot: Shot, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
+    """From a flight that is too short, whose free ends can move on the way."""
     for factor in SPIRAL.shortfall_factors:
         share = factor * SPIRAL.averaging_error / shot.flight.turns**2
-        short = too_short(shot, share, monitor)
+        short = too_short(shot, share, monitor) if share < 1 else None
         iterate = short and _joined(short, monitor)
         if iterate and shortfall_share(iterate) > HOMOTOPY.stretch_goal * share:
             return lengthen_to_arrival(iterate, monitor, rng)

@@ -109,6 +109,10 @@ class HomotopyTuning(NamedTuple):
     #: A flight is too short at the first shortfall. Below the second, the defects can carry it.
     clear_shortfall: float = 0.25
     small_shortfall: float = 1e-4
+    #: By way of least fuel: the ε, the shortfall at which to stop, and each factor on the duration.
+    faint_gain: float = 2e-3
+    faint_shortfall: float = 0.02
+    shortening: float = 0.97
     #: The duration grows by this share of Newton's step, and by at most this share of itself.
     stretch_safety: float = 0.85
     largest_stretch: float = 0.2
@@ -124,7 +128,7 @@ class HomotopyTuning(NamedTuple):
     tracking_iterations: int = 20
     #: One secant may change the price of time by this factor.
     price_factor: float = 2.5
-    #: It does so at each of these ρ1, if there are shadows. Their grazes bear no less than the last.
+    #: It does so at each of these ρ1, if there are shadows. Grazes bear no less than the last.
     tracked_smoothings: tuple[float, ...] = (0.02, 4e-3, 1e-3)
 
     # Polishing goes on while a round leaves less than this share of the largest defect.

@@ -14,7 +14,9 @@ class SpiralTuning(NamedTuple):
     #: The same where there are shadows, which cover little of a high orbit.
     angles_with_switches: int = 192
     smoothing_with_switches: float = 0.15
+    #: The fewest steps; and the most by which the model's axes may turn in one.
     steps: int = 32
+    step_radians: float = 0.08
     #: The step across the edge of a forced coast reaches this many times ρ1 of its scale each way.
     edge_widths: float = 5.0
 
@@ -36,7 +38,7 @@ class SpiralTuning(NamedTuple):
     #: First guesses of the least time, as shares of what the Δv at minimum energy would take.
     duration_shares: tuple[float, ...] = (1.0, 0.6, 1.6)
 
-    # Path penalties. Their widths fall from the first share of a violation to the second of the scale.
+    # Path penalties. A width falls from the first share of a violation to the second of its scale.
     first_penalty_width: float = 0.3
     penalty_width: float = 0.02
     weight_growth: float = 3.0
@@ -72,6 +74,31 @@ class SpiralTuning(NamedTuple):
     other_phases: tuple[float, ...] = (-0.25, 0.0, 0.25)
     #: And at most so many of them are tried in all.
     most_counts: int = 3
+
+    # Partial spirals, whose low end makes at least so many turns in the time of flight.
+    least_partial_turns: float = 60.0
+    #: If the far end's eccentricity is below this, the whole flight is solved in elements, from so
+    #: many blends, each with this share fewer turns than the last.
+    roundish: float = 0.6
+    blends: int = 10
+    turn_step: float = 0.018
+    #: Otherwise so many upper parts are tried, for so many iterations, and so many get a spiral.
+    handovers: int = 64
+    upper_iterations: int = 40
+    joined_handovers: int = 4
+    #: They meet where other bodies cause this share of the gravity gradient, but at no more than
+    #: this share of the low orbit's speed. The upper one needs this share of the speed there, besides
+    #: its change of size.
+    handover_disturbance: float = 1.5e-3
+    fastest_handover: float = 0.8
+    reshaping: float = 0.6
+    #: Routes that are finished side by side, for fuel and for time; and how often, until one flies.
+    batch: int = 2
+    timed_batch: int = 4
+    most_batches: int = 2
+    #: One is given up after about so many iterations.
+    fuel_iterations: int = 800
+    timed_iterations: int = 350
 
 
 SPIRAL = SpiralTuning()

@@ -1,0 +1,137 @@
+"""Flights that spiral about a body at one end, and feel other bodies at the other."""
+
+import math
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import DURATION, VIRTUAL_GAIN
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.averaging.coordinates import (
+    EndOrbits,
+    elements_for_far_end,
+    in_own_coordinates,
+)
+from pddp_toolkit._solver.guesses.handover import Handover, handover
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.guesses.spirals import spirals
+from pddp_toolkit._solver.local.enforcement import enforce_constraints
+from pddp_toolkit._solver.local.local_solve import energy_to_fuel, minimise_energy, reduce_smoothing
+from pddp_toolkit._solver.local.minimum_time import drop_virtual_control, minimise_time_from_fuel
+from pddp_toolkit._solver.local.polishing import finish
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.results.verdict import verify
+from pddp_toolkit._solver.search.design_starts import DesignDraws
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.tuning.newton import NEWTON
+from pddp_toolkit._solver.tuning.spiral import SPIRAL
+
+
+def from_partial_spirals(exploration: Exploration, orbits: EndOrbits) -> None:
+    """Take many routes to minimum energy, and finish the best, a few at a time, until one flies."""
+    monitor, elements = exploration.monitor, elements_for_far_end(exploration.transfer)
+    monitor.phase = "screening starts"
+    energies = _blended(exploration, elements) if elements else []
+    energies = sorted(energies or _handed_over(exploration, orbits), key=_energy)
+    monitor.phase = "sharpening"
+    is_timed = exploration.transfer.objective == "time"
+    size = SPIRAL.timed_batch if is_timed else SPIRAL.batch
+    if is_timed:
+        # Energy ranks the turns only roughly for time, so a batch spreads over them.
+        energies = energies[1::2] + energies[::2]
+
+    def finished(energy: Iterate, rng: np.random.Generator) -> Solution | None:
+        iterations = SPIRAL.timed_iterations if is_timed else SPIRAL.fuel_iterations
+        with monitor.allowing(iterations * len(energy.nodes) * NEWTON.engine_work):
+            return _finished(exploration, energy, rng)
+        return None
+
+    for first in range(0, min(len(energies), SPIRAL.most_batches * size), size):
+        found = exploration.for_each(finished, energies[first : first + size])
+        if sum(map(exploration.take_solution, found)):
+            return
+
+
+def _energy(iterate: Iterate) -> float:
+    """∫|a|² dt times the duration, which goes as the square of the Δv."""
+    return float(iterate.cost * iterate.params[VIRTUAL_GAIN] * iterate.params[DURATION])
+
+
+def _designs(exploration: Exploration, count: int) -> list[ScaledProblem]:
+    """The longest flight, between drawn ends."""
+    problem, space = exploration.problem, exploration.problem.space
+    if not space.is_drawn.any():
+        return [problem]
+    designs = np.array(DesignDraws(problem, exploration.rng).take(count))
+    if space.duration_index is not None:
+        designs[:, space.duration_index] = problem.duration_days
+    return [drawn for design in designs if (drawn := problem.at(design)).has_finite_ends]
+
+
+def _descended(
+    exploration: Exploration, problem: ScaledProblem, guesses: list[InitialGuess]
+) -> list[Iterate]:
+    exploration.starts += len(guesses)
+    energies = exploration.mapper(
+        lambda g: minimise_energy(problem, g, exploration.monitor), guesses
+    )
+    return [energy for energy in energies if energy and energy.flight.complete]
+
+
+def _blended(exploration: Exploration, elements: ScaledProblem) -> list[Iterate]:
+    """One ellipse turns into the other. The turns go down, since the best flights linger high."""
+    revolutions, guesses = exploration.transfer.revolutions, []
+    drawn = _designs(exploration, SPIRAL.blends)
+    for i in range(SPIRAL.blends if drawn and revolutions is None else len(drawn)):
+        problem = drawn[i % len(drawn)]
+        if likeliest := next(spirals(problem, revolutions), None):
+            fewer = round(likeliest.turns * SPIRAL.turn_step * i) if revolutions is None else 0
+            guesses += [g.at(problem.design) for g in spirals(problem, likeliest.turns - fewer)]
+    return _descended(exploration, elements.as_spiral(1.0, holds_design=False), guesses)
+
+
+def _handed_over(exploration: Exploration, orbits: EndOrbits) -> list[Iterate]:
+    """The upper part is searched alone, and the best ways across it get their spirals."""
+    side, monitor = int(orbits.turns.argmax()), exploration.monitor
+    drawn = _designs(exploration, SPIRAL.handovers)
+
+    def upper_flights(
+        problem: ScaledProblem, rng: np.random.Generator
+    ) -> list[tuple[Iterate, Handover]]:
+        cut = handover(problem, orbits.body, side, rng.uniform(0, math.tau))
+        guesses = islice(spirals(cut.upper, None), 2)
+        energies = (
+            minimise_energy(cut.upper, g, monitor, most_iterations=SPIRAL.upper_iterations)
+            for g in guesses
+        )
+        return [(energy, cut) for energy in energies if energy and energy.flight.complete]
+
+    jobs = (drawn * SPIRAL.handovers)[: SPIRAL.handovers]
+    found = [pair for pairs in exploration.for_each(upper_flights, jobs) for pair in pairs]
+    best = sorted(found, key=lambda pair: _energy(pair[0]))[: SPIRAL.joined_handovers]
+    guesses = [guess for energy, cut in best if (guess := cut.guess(energy.flight))]
+    return _descended(exploration, exploration.problem.as_spiral(1.0, holds_design=False), guesses)
+
+
+def _finished(
+    exploration: Exploration, energy: Iterate, rng: np.random.Generator
+) -> Solution | None:
+    transfer, monitor = exploration.transfer, exploration.monitor
+    held = replace(energy, problem=energy.problem.as_spiral(1.0, holds_design=True))
+    if not (clear := enforce_constraints(held.remeshed(), monitor, rng)):
+        return None
+    if transfer.objective == "time":
+        if not (fastest := minimise_time_from_fuel(clear, monitor, rng)):
+            return None
+        own = in_own_coordinates(fastest, exploration.problem)
+        return verify(
+            transfer, own if own is fastest else drop_virtual_control(own, monitor), "auto"
+        )
+    smooth, has_arrived = energy_to_fuel(clear, monitor)
+    if not (
+        sharp := reduce_smoothing(smooth, transfer.solver, monitor, rng) if has_arrived else None
+    ):
+        return None
+    return finish(transfer, in_own_coordinates(sharp, exploration.problem), monitor, rng)
