@@ -37,7 +37,7 @@ def legend(ax: Any, columns: int = 4) -> None:
     """A legend above the axes, where it hides nothing, with each label once."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
-    ax.legend(
+    drawn = ax.legend(
         entries.values(),
         entries.keys(),
         loc="lower left",
@@ -50,3 +50,6 @@ def legend(ax: Any, columns: int = 4) -> None:
         handlelength=1.3,
         handletextpad=0.4,
     )
+    # A spiral's own lines are too fine to show their colour.
+    for line in drawn.get_lines():
+        line.set_linewidth(max(line.get_linewidth(), 0.6))

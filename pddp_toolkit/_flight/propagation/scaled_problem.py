@@ -204,15 +204,24 @@ class ScaledProblem:
         twin.thrust = thrust
         return twin
 
-    def as_spiral(self, radians: float, holds_design: bool) -> "ScaledProblem":
+    def as_spiral(self, stage_radians: float) -> "ScaledProblem":
         """Slow coordinates change so little in a turn that their stages can be long."""
+        twin = self._variant()
+        twin.is_spiral, twin.stage_radians = True, stage_radians
+        return twin
+
+    def holding_design(self) -> "ScaledProblem":
+        twin = self._variant()
+        twin._holds_design = True
+        return twin
+
+    def _variant(self) -> "ScaledProblem":
         twin = copy.copy(self)
-        twin.stage_radians, twin.nominal = radians, self.nominal or self
-        twin.is_spiral, twin._holds_design = True, holds_design
+        twin.nominal = self.nominal or self
         return twin
 
     def releasing(self, condition: int | None) -> "ScaledProblem":
-        twin = copy.copy(self)
+        twin = self._variant()
         twin.released_condition = condition
         return twin
 

@@ -101,10 +101,8 @@ def in_own_coordinates(iterate: Iterate, problem: ScaledProblem) -> Iterate:
     source = iterate.problem
     if source.dynamics is problem.dynamics:
         return iterate
-    problem, fractions = (
-        problem.at(source.design).as_spiral(1.0, True),
-        iterate.natural_mesh(radians=1.0),
-    )
+    problem, fractions = problem.at(source.design), iterate.natural_mesh(radians=1.0)
+    problem = problem.as_spiral(stage_radians=1.0) if source.is_spiral else problem
     nodes = iterate.flight.at(fractions).points
     nudges = _NUDGE * np.eye(COORDINATES, ROW_WIDTH)
     points = nodes[:, None] + np.vstack([np.zeros(ROW_WIDTH), nudges, -nudges])

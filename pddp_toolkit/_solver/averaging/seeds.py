@@ -52,5 +52,7 @@ def unaveraged(shot: Shot) -> Iterate:
     nodes = np.zeros((stages + 1, ROW_WIDTH))
     nodes[:, :CANONICAL] = flight.points_at(fractions)[:, :CANONICAL] + terms
     nodes[:, angle], nodes[0, :STATES] = angles, problem.departure[:STATES]
-    spiral = problem.as_spiral(SPIRAL.stage_radians, flight.turns > SPIRAL.held_turns)
+    spiral = problem.as_spiral(SPIRAL.stage_radians)
+    if flight.turns > SPIRAL.held_turns:
+        spiral = spiral.holding_design()
     return Iterate(spiral, flight.params, fractions, nodes)

@@ -84,7 +84,7 @@ def _landmarks(solution: Solution) -> np.ndarray:
 
 
 def _thinned(steps_days: np.ndarray) -> np.ndarray:
-    """A long flight does without the steps that crowd at its switches, which halving finds anyway."""
+    """A long flight omits the steps that crowd at its switches, which halving finds anyway."""
     if len(steps_days) < MANY_STEPS:
         return steps_days
     spans = np.diff(steps_days)

@@ -89,7 +89,7 @@ def _blended(exploration: Exploration, elements: ScaledProblem) -> list[Iterate]
         if likeliest := next(spirals(problem, revolutions), None):
             fewer = round(likeliest.turns * SPIRAL.turn_step * i) if revolutions is None else 0
             guesses += [g.at(problem.design) for g in spirals(problem, likeliest.turns - fewer)]
-    return _descended(exploration, elements.as_spiral(1.0, holds_design=False), guesses)
+    return _descended(exploration, elements, guesses)
 
 
 def _handed_over(exploration: Exploration, orbits: EndOrbits) -> list[Iterate]:
@@ -112,14 +112,14 @@ def _handed_over(exploration: Exploration, orbits: EndOrbits) -> list[Iterate]:
     found = [pair for pairs in exploration.for_each(upper_flights, jobs) for pair in pairs]
     best = sorted(found, key=lambda pair: _energy(pair[0]))[: SPIRAL.joined_handovers]
     guesses = [guess for energy, cut in best if (guess := cut.guess(energy.flight))]
-    return _descended(exploration, exploration.problem.as_spiral(1.0, holds_design=False), guesses)
+    return _descended(exploration, exploration.problem, guesses)
 
 
 def _finished(
     exploration: Exploration, energy: Iterate, rng: np.random.Generator
 ) -> Solution | None:
     transfer, monitor = exploration.transfer, exploration.monitor
-    held = replace(energy, problem=energy.problem.as_spiral(1.0, holds_design=True))
+    held = replace(energy, problem=energy.problem.holding_design())
     if not (clear := enforce_constraints(held.remeshed(), monitor, rng)):
         return None
     if transfer.objective == "time":

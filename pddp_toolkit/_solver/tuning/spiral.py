@@ -87,8 +87,8 @@ class SpiralTuning(NamedTuple):
     upper_iterations: int = 40
     joined_handovers: int = 4
     #: They meet where other bodies cause this share of the gravity gradient, but at no more than
-    #: this share of the low orbit's speed. The upper one needs this share of the speed there, besides
-    #: its change of size.
+    #: this share of the low orbit's speed. The upper one needs this share of the speed there,
+    #: besides its change of size.
     handover_disturbance: float = 1.5e-3
     fastest_handover: float = 0.8
     reshaping: float = 0.6
