@@ -18,7 +18,11 @@ def published() -> bool:
         if not transfer.dynamics.frame_rate:
             started, mean = time.perf_counter(), pddp.estimate(transfer)
             cost = f"{mean.duration_days:.3f} d" if is_timed else f"{mean.final_mass_kg:.3f} kg"
-            cells = [f"{mean.revolutions:.0f}", cost, f"{1e3 * (time.perf_counter() - started):.0f}"]
+            cells = [
+                f"{mean.revolutions:.0f}",
+                cost,
+                f"{1e3 * (time.perf_counter() - started):.0f}",
+            ]
         is_good = solution.duration_days <= figure if is_timed else solution.final_mass_kg >= figure
         holds &= solution.converged and is_good
         found = f"{solution.duration_days:.3f}", f"{solution.final_mass_kg:.3f}"

@@ -44,7 +44,9 @@ def _fly(law: pyqlaw.QLaw, transfer: pddp.Transfer, weights: tuple, threshold: f
     craft, length_km = transfer.spacecraft, transfer.to_dict()["transfer"]["arrival"]["a_km"]
     time_s = math.sqrt(length_km**3 / transfer.dynamics.gm_km3_s2)
     unit = np.repeat([length_km, length_km / time_s], 3)
-    first, last = (_elements(np.array(end) / unit) for end in (transfer.departure, transfer.arrival))
+    first, last = (
+        _elements(np.array(end) / unit) for end in (transfer.departure, transfer.arrival)
+    )
     thrust = 1e-3 * craft.thrust_n / craft.mass_kg * time_s**2 / length_km
     flow = craft.thrust_n / (9.80665 * craft.isp_s) / craft.mass_kg * time_s
     limit, woe = 1.1 * transfer.duration_days * 86400 / time_s, np.repeat(weights, [1, 2, 2])

@@ -7,9 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, STATES
+from pddp_toolkit._flight.orbits.coast import EXACT_TOLERANCE
 from pddp_toolkit._flight.orbits.osculating import osculating_orbits
 from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body
-from pddp_toolkit._flight.propagation.flight import evaluate_outputs
+from pddp_toolkit._flight.propagation.flight import evaluate_outputs, record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.osculating import in_elements
 from pddp_toolkit._problem.scenario.transfer import Transfer
@@ -103,7 +104,8 @@ def in_own_coordinates(iterate: Iterate, problem: ScaledProblem) -> Iterate:
         return iterate
     problem, fractions = problem.at(source.design), iterate.natural_mesh(radians=1.0)
     problem = problem.as_spiral(stage_radians=1.0) if source.is_spiral else problem
-    nodes = iterate.flight.at(fractions).points
+    exact = record_flight(source, iterate.params, iterate.fractions, iterate.nodes, EXACT_TOLERANCE)
+    nodes = exact.at(fractions).points
     nudges = _NUDGE * np.eye(COORDINATES, ROW_WIDTH)
     points = nodes[:, None] + np.vstack([np.zeros(ROW_WIDTH), nudges, -nudges])
     states = evaluate_outputs(

@@ -17,26 +17,42 @@ from pddp_toolkit._compiler.layout import (
     VIRTUAL_GAIN,
 )
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.averaging.free_ends import nearest_ends, with_best_design
+from pddp_toolkit._solver.averaging.free_ends import drift_of, nearest_ends, with_best_design
 from pddp_toolkit._solver.averaging.shooting import Shot, continued, corrected
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import penalty_scales
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
 
+_FAINT = 1e-6
+
 
 def averaged_optimum(problem: ScaledProblem, monitor: Monitor) -> Shot | None:
     """With the fast angle free at arrival, and every other design variable at its best."""
+    is_timed, energy = problem.space.is_objective.any(), _least_energy(problem, monitor)
+    if energy and is_timed and _drifts(energy.problem):
+        # The best node or periapsis at arrival depends on the date.
+        days = SPIRAL.drift_margin * _least_time(energy) * problem.time_days
+        energy = _least_energy(problem.lasting(days), monitor) or energy
+    if not (shot := energy and (_fastest if is_timed else _cheapest)(energy, monitor)):
+        return None
+    shot = _within_limits(shot, monitor)
+    best = with_best_design(shot, monitor)
+    return shot if best is shot else _within_limits(best, monitor)
+
+
+def _drifts(problem: ScaledProblem) -> bool:
+    return bool(np.abs(drift_of(problem)).max() > SPIRAL.noticeable_drift)
+
+
+def _least_energy(problem: ScaledProblem, monitor: Monitor) -> Shot | None:
     problem = nearest_ends(problem)
     params = problem.params(SPIRAL.first_smoothing)
     params[THRUST], params[VIRTUAL_GAIN] = 0.0, problem.thrust
     energy = corrected(Shot(problem, params, np.zeros(STATES)), monitor)
     if energy is None or not energy.flight.points[-1, VIRTUAL_DELTA_V] > SPIRAL.least_delta_v:
         return None
-    to_engine = _fastest if problem.space.is_objective.any() else _cheapest
-    shot = to_engine(energy, monitor)
-    shot = shot and _within_limits(shot, monitor)
-    return shot and _within_limits(with_best_design(shot, monitor), monitor)
+    return with_best_design(energy, monitor) if _drifts(problem) else energy
 
 
 def final_smoothing(problem: ScaledProblem) -> float:
@@ -44,9 +60,18 @@ def final_smoothing(problem: ScaledProblem) -> float:
     return SPIRAL.smoothing_with_switches if problem.has_state_switches else SPIRAL.smoothing
 
 
-def _burning_time(energy: Shot) -> float:
+def _least_time(energy: Shot) -> float:
+    """What this Δv takes at full throttle, with the shadows and coasts of the route."""
     problem, delta_v = energy.problem, energy.flight.points[-1, VIRTUAL_DELTA_V]
-    return -math.expm1(-delta_v / problem.exhaust_speed) * problem.exhaust_speed / problem.thrust
+    burning = -math.expm1(-delta_v / problem.exhaust_speed) * problem.exhaust_speed / problem.thrust
+    if problem.is_steady:
+        return burning
+    # A faint engine that is always on shows what is available, and leaves the route as it is.
+    params, faint = energy.params.copy(), _FAINT * problem.thrust
+    params[THRUST], params[FUEL_WEIGHT], params[SMOOTHING] = faint, -1.0, final_smoothing(problem)
+    given = replace(energy, params=params).flight.points[-1, MASS]
+    share = (1 - given) * problem.exhaust_speed / (faint * problem.duration)
+    return float(burning / np.clip(share, 0.05, 20))
 
 
 def _with_unit_primer(energy: Shot) -> np.ndarray:
@@ -58,7 +83,7 @@ def _with_unit_primer(energy: Shot) -> np.ndarray:
 def _fastest(energy: Shot, monitor: Monitor) -> Shot | None:
     problem = energy.problem
     params, costates = problem.params(final_smoothing(problem)), _with_unit_primer(energy)
-    duration = _burning_time(energy) + sum(problem.end_coasts)
+    duration = _least_time(energy)
     params[FUEL_WEIGHT], costates[MASS] = 0.0, problem.thrust * duration
     # A flight that is too long can run away, and one that is too short cannot.
     for share in SPIRAL.duration_shares:
@@ -70,7 +95,7 @@ def _fastest(energy: Shot, monitor: Monitor) -> Shot | None:
 
 def _cheapest(energy: Shot, monitor: Monitor) -> Shot | None:
     """The engine takes over from the virtual control, and then its throttle sharpens."""
-    problem, duty = energy.problem, _burning_time(energy) / energy.problem.duration
+    problem, duty = energy.problem, _least_time(energy) / energy.problem.duration
     if duty > SPIRAL.hopeless_duty:
         return None
     # The throttle's floor must lie well below the duty.
@@ -84,8 +109,8 @@ def _cheapest(energy: Shot, monitor: Monitor) -> Shot | None:
     return smooth and continued(smooth, problem.params(final_smoothing(problem)), monitor)
 
 
-def _within_limits(shot: Shot, monitor: Monitor) -> Shot | None:
-    """Raise each violated penalty until its constraint all but holds."""
+def _within_limits(shot: Shot, monitor: Monitor) -> Shot:
+    """Raise each violated penalty until its constraint holds, or single shooting stalls."""
     problem, widths = shot.problem, SPIRAL.penalty_width * penalty_scales(shot.problem)
     can_hold = [not (limit.reads_costates or limit.longest_stay) for limit in problem.limits]
     for _ in range(SPIRAL.most_raises):
@@ -101,7 +126,7 @@ def _within_limits(shot: Shot, monitor: Monitor) -> Shot | None:
             weights[is_violated] *= SPIRAL.weight_growth
             narrower = np.clip(SPIRAL.first_penalty_width * depths, widths, old_widths)
             old_widths[is_violated] = narrower[is_violated]
-        if not (held := continued(shot, params, monitor)):
+        if not (held := continued(shot, params, monitor, SPIRAL.shortest_raise)):
             break
         shot = held
-    return None
+    return shot

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import STATES
+from pddp_toolkit._compiler.layout import COORDINATES, STATES
+from pddp_toolkit._flight.orbits.coast import unpowered
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.transversality import boundary_slopes, range_units
-from pddp_toolkit._solver.averaging.mean_flight import periodic_integral
+from pddp_toolkit._solver.averaging.mean_flight import fly_mean, periodic_integral
 from pddp_toolkit._solver.averaging.shooting import Shot, corrected
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
@@ -36,16 +37,27 @@ def _slow_variables(problem: ScaledProblem) -> np.ndarray:
 
 
 def nearest_ends(problem: ScaledProblem) -> ScaledProblem:
-    """With the drawn variables of the ends where their slow coordinates differ least."""
+    """With the drawn variables where the arrival is nearest to the departure's coast."""
     space, rng = problem.space, np.random.default_rng(0)
-    own = [i for i in _slow_variables(problem) if space.is_drawn[i] and i >= space.slices[0].start]
-    if not own:
-        return problem
-    designs = np.tile(problem.design, (SPIRAL.draws, 1))
-    designs[:, own] = rng.uniform(space.lower[own], space.upper[own], (SPIRAL.draws, len(own)))
-    _, _, departures, arrivals = problem.boundaries(designs)
-    gaps = np.delete(arrivals - departures, problem.dynamics.angles(), axis=1)
-    return problem.at(designs[np.nan_to_num(np.vecdot(gaps, gaps), nan=np.inf).argmin()])
+    drawn = [i for i in _slow_variables(problem) if space.is_drawn[i]]
+    # First both ends, as if nothing drifted; then the arrival alone.
+    for side in range(2):
+        if own := [i for i in drawn if i >= space.slices[side].start]:
+            designs = np.tile(problem.design, (SPIRAL.draws, 1))
+            designs[:, own] = rng.uniform(space.lower[own], space.upper[own], designs[:, own].shape)
+            _, _, departures, arrivals = problem.boundaries(designs)
+            gaps = arrivals - departures - side * drift_of(problem)
+            gaps[:, problem.dynamics.angles()] = 0.0
+            problem = problem.at(designs[np.nan_to_num(np.vecdot(gaps, gaps), nan=np.inf).argmin()])
+    return problem
+
+
+def drift_of(problem: ScaledProblem) -> np.ndarray:
+    """What a coast from the departure does to the slow coordinates, as precession does."""
+    points = fly_mean(problem, unpowered(problem), problem.departure).points
+    drift = np.nan_to_num(points[-1] - points[0])[:COORDINATES]
+    drift[list(problem.dynamics.angles())] = 0.0
+    return np.asarray(drift)
 
 
 def with_best_design(shot: Shot, monitor: Monitor) -> Shot:

@@ -128,19 +128,26 @@ def corrected(shot: Shot, monitor: Monitor) -> Shot | None:
     return None
 
 
-def followed(shot: Shot, moved: Callable[[Shot, float], Shot], monitor: Monitor) -> Shot | None:
+def followed(
+    shot: Shot,
+    moved: Callable[[Shot, float], Shot],
+    monitor: Monitor,
+    shortest: float = SPIRAL.shortest_continuation,
+) -> Shot | None:
     """As a share runs from 0 to 1, in as few steps as will do; `moved` restates a shot there."""
     done, step = 0.0, 1.0
     while done < 1:
         share = min(1.0, done + step)
         if found := corrected(moved(shot, share), monitor):
             shot, done, step = found, share, 1.5 * step
-        elif (step := step / 3) < SPIRAL.shortest_continuation:
+        elif (step := step / 3) < shortest:
             return None
     return shot
 
 
-def continued(shot: Shot, params: np.ndarray, monitor: Monitor) -> Shot | None:
+def continued(
+    shot: Shot, params: np.ndarray, monitor: Monitor, shortest: float = SPIRAL.shortest_continuation
+) -> Shot | None:
     """To other parameters. A positive one moves by even factors."""
     first = shot.params
     is_positive = (first > 0) & (params > 0)
@@ -150,4 +157,4 @@ def continued(shot: Shot, params: np.ndarray, monitor: Monitor) -> Shot | None:
         between = np.where(is_positive, first * ratios**share, first + share * (params - first))
         return replace(here, params=params if share == 1 else between)
 
-    return followed(shot, moved, monitor)
+    return followed(shot, moved, monitor, shortest)

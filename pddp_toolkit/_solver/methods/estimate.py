@@ -111,6 +111,9 @@ def estimate(transfer: Transfer) -> Estimate:
     message = _ESTIMATE + _FEW_TURNS * (flight.turns < SPIRAL.sure_turns)
     if problem.duration_days > transfer.duration_days and not transfer._schedule.is_open_ended:
         message += " It takes longer than transfer.duration_days allows."
+    for limit, depth in zip(problem.limits, flight.peaks, strict=True):
+        if limit.longest_stay or limit.reads_costates or depth > 0:
+            message += f" It may violate {limit.label}, and so be too good."
     return Estimate(
         transfer.name,
         "estimate",

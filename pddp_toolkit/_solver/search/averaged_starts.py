@@ -9,23 +9,23 @@ from pddp_toolkit._solver.averaging.coordinates import in_own_coordinates
 from pddp_toolkit._solver.averaging.free_ends import phase_variables, with_best_phases, with_phases
 from pddp_toolkit._solver.averaging.seeds import natural_turns, too_short, unaveraged, with_turns
 from pddp_toolkit._solver.averaging.shooting import Shot
-from pddp_toolkit._solver.local.corrector import descend_from_afar
+from pddp_toolkit._solver.local.corrector import correct_quickly, descend_from_afar, join_stages
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
 from pddp_toolkit._solver.local.duration_tracking import polish_least_time, track_least_time
 from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.minimum_time import (
-    drop_virtual_control,
     lengthen_to_arrival,
     shortfall_share,
 )
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.polishing import finish
+from pddp_toolkit._solver.local.polishing import finish, polish
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+from pddp_toolkit._solver.tuning.newton import NEWTON
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
 
 
@@ -45,7 +45,7 @@ def from_average(exploration: Exploration, optimum: Shot) -> None:
     while shots:
         close = [shot for shot in shots if shot.cost <= shots[0].cost + doubt * abs(shots[0].cost)]
         shots, exploration.starts = shots[len(close) :], exploration.starts + len(close)
-        if sum(map(exploration.take_solution, exploration.for_each(finished, close))):
+        if exploration.finish_each(finished, close):
             return
 
 
@@ -78,21 +78,28 @@ def _cheapest(exploration: Exploration, shot: Shot, rng: np.random.Generator) ->
     sharp = reduce_smoothing(
         optimise_design(smooth, monitor, DESIGN.smooth_goal), options, monitor, rng
     )
-    own = sharp and in_own_coordinates(sharp, exploration.problem)
-    return finish(transfer, own, monitor, rng) if own else None
+    if sharp is None:
+        return None
+    if sharp.problem.dynamics is exploration.problem.dynamics:
+        return finish(transfer, sharp, monitor, rng)
+    rough = correct_quickly(sharp, "polishing", monitor).iterate
+    return _verified(exploration, polish(rough, options, monitor))
 
 
 def _fastest(exploration: Exploration, shot: Shot, rng: np.random.Generator) -> Solution | None:
     monitor, price = exploration.monitor, -shot.flight.final_hamiltonian
-    if shot.flight.turns > SPIRAL.held_turns or shot.problem.has_state_switches:
+    is_short = shot.flight.turns <= SPIRAL.held_turns and not shot.problem.has_state_switches
+    if not (fastest := _lengthened(shot, monitor, rng) if is_short else None):
         tracked = track_least_time(unaveraged(shot), price, monitor, rng)
-        own = tracked and in_own_coordinates(tracked, exploration.problem)
-        fastest = own and polish_least_time(own, price, monitor)
-    else:
-        fastest = _lengthened(shot, monitor, rng)
-        own = fastest and in_own_coordinates(fastest, exploration.problem)
-        fastest = drop_virtual_control(own, monitor) if own and own is not fastest else own
-    return verify(exploration.transfer, fastest, "auto") if fastest else None
+        fastest = tracked and polish_least_time(tracked, price, monitor)
+    return _verified(exploration, fastest) if fastest else None
+
+
+def _verified(exploration: Exploration, polished: Iterate) -> Solution:
+    own = in_own_coordinates(polished, exploration.problem)
+    if own is not polished:
+        own = join_stages(own, "polishing", exploration.monitor)
+    return verify(exploration.transfer, own, "auto")
 
 
 def _lengthened(shot: Shot, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
@@ -102,7 +109,11 @@ def _lengthened(shot: Shot, monitor: Monitor, rng: np.random.Generator) -> Itera
         short = too_short(shot, share, monitor) if share < 1 else None
         iterate = short and _joined(short, monitor)
         if iterate and shortfall_share(iterate) > HOMOTOPY.stretch_goal * share:
-            return lengthen_to_arrival(iterate, monitor, rng)
+            with monitor.allowing(
+                SPIRAL.timed_iterations * len(iterate.nodes) * NEWTON.engine_work
+            ):
+                return lengthen_to_arrival(iterate, monitor, rng)
+            break
     return None
 
 

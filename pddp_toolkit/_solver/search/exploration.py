@@ -131,6 +131,21 @@ class Exploration:
             self.others.append(Family(accepted, 1))
         return accepted is not None
 
+    def finish_each(
+        self, finish: Callable[[Job, np.random.Generator], Solution | None], jobs: Sequence[Job]
+    ) -> bool:
+        """Keep what converges, even if the search is stopped meanwhile; and say whether any did."""
+        solutions: list[Solution | None] = [None] * len(jobs)
+
+        def kept(index: int, rng: np.random.Generator) -> None:
+            solutions[index] = finish(jobs[index], rng)
+
+        try:
+            self.for_each(kept, range(len(jobs)))
+        finally:
+            taken = [self.take_solution(solution) for solution in solutions]
+        return any(taken)
+
     def _sharpen(self, candidates: Sequence[Candidate], contending: float) -> None:
         def to_bang_bang(candidate: Candidate, rng: np.random.Generator) -> None:
             candidate.solution = self._sharpened(candidate.smooth, rng)

@@ -49,8 +49,7 @@ def from_partial_spirals(exploration: Exploration, orbits: EndOrbits) -> None:
         return None
 
     for first in range(0, min(len(energies), SPIRAL.most_batches * size), size):
-        found = exploration.for_each(finished, energies[first : first + size])
-        if sum(map(exploration.take_solution, found)):
+        if exploration.finish_each(finished, energies[first : first + size]):
             return
 
 

@@ -43,9 +43,15 @@ class SpiralTuning(NamedTuple):
     penalty_width: float = 0.02
     weight_growth: float = 3.0
     most_raises: int = 25
+    #: The least share of a raise to try. A long arc on a stiff penalty is left to the full problem.
+    shortest_raise: float = 0.1
 
     # Free ends.
     draws: int = 2000
+    #: If a coast changes a slow coordinate by this much, the ends move at minimum energy too.
+    noticeable_drift: float = 0.01
+    #: For the least time, they do so at this factor on its first guess.
+    drift_margin: float = 1.05
     design_evaluations: int = 25
     design_slope: float = 2e-6
     offset_rounds: int = 2
