@@ -37,7 +37,8 @@ def test_each_plot_draws_on_the_given_axes_and_returns_them(solution, name):
     assert getattr(plots, name)(solution, ax) is ax
     ax.figure.savefig(io.BytesIO())
     assert ax.get_xlabel() and ax.get_ylabel()
-    assert any(np.isfinite(line.get_xydata()).sum() > 10 for line in ax.lines)
+    drawn = [line.get_xydata() for line in ax.lines] + [image.get_array() for image in ax.images]
+    assert any(np.isfinite(data).sum() > 10 for data in drawn)
 
 
 def test_without_axes_a_plot_opens_a_pyplot_figure(solution):
