@@ -35,7 +35,7 @@ def published() -> bool:
 def months() -> bool:
     table, transfer, holds = Table("Departure", "Days", "s"), CASES["leomanni"][0](), True
     for month in range(1, 13):
-        solution = pddp.solve(transfer.replace(epoch=f"2000-{month:02}-22"))
+        solution = pddp.solve(transfer.replace(epoch=f"2000-{month:02}-22"), time_limit_s=120)
         holds &= solution.converged
         days = f"{solution.duration_days:.3f}" if solution.converged else "failed"
         table.row(f"2000-{month:02}-22", days, f"{solution.solve_seconds:.0f}")

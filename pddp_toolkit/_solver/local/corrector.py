@@ -179,26 +179,28 @@ def join_stages(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
     """
     options = _fine_options(iterate)._replace(most_iterations=0)
     penalty, best, least = NEWTON.exact_penalty * options.cost_unit, iterate, math.inf
+    length = 0.0
     for _ in range(NEWTON.joining_iterations):
         result, shooting, linear = _newton(iterate, step_name, monitor, options, _undamped(1.0))
         forcing = np.zeros((1, len(iterate.nodes) - 1, ROW_WIDTH))
         forcing[0, :, :STATES] = shooting.stages[:-1, DEFECT, :STATES]
         if iterate.problem.released_condition is not None:
             forcing[0, -1, iterate.problem.released_condition] = 0.0
-        if result.outcome == CRASHED or not (defect := np.abs(forcing).max()) < least:
+        if result.outcome != CRASHED and (defect := np.abs(forcing).max()) < least:
+            best, least, length = result.iterate, defect, 1.0
+            if defect < NEWTON.joined_defect:
+                break
+            changes, slips = np.empty((1, *best.nodes.shape)), np.empty((1, len(best.nodes)))
+            blank = shooting._replace(stages=np.zeros_like(shooting.stages))
+            solve_end_responses(blank, linear, _undamped(penalty), forcing, changes, slips)
+        elif length > NEWTON.shortest_joining_step and least > NEWTON.noisy_defect:
+            length /= 3
+        else:
             break
-        best, least = result.iterate, defect
-        if defect < NEWTON.joined_defect:
-            break
-        changes, slips = np.empty((1, *iterate.nodes.shape)), np.empty((1, len(iterate.nodes)))
-        blank = shooting._replace(stages=np.zeros_like(shooting.stages))
-        solve_end_responses(blank, linear, Damping(0.0, penalty, True), forcing, changes, slips)
-        fractions = best.fractions + slips[0]
+        fractions, nodes = best.fractions + length * slips[0], best.nodes + length * changes[0]
         if not (np.diff(fractions) > 0).all():
             break
-        iterate = Iterate(
-            best.problem, best.params, fractions, best.nodes + changes[0], best.history
-        )
+        iterate = Iterate(best.problem, best.params, fractions, nodes, best.history)
     return best
 
 

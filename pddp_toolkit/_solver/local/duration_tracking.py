@@ -5,6 +5,8 @@ flight then goes as far as it can that way, and what it lacks, φ = ν·Ψ, fall
 lengthens.
 """
 
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -45,25 +47,27 @@ def stretched(iterate: Iterate, stretch: float) -> Iterate:
 
 def track_least_time(
     seed: Iterate, time_price: float, monitor: Monitor, rng: np.random.Generator
-) -> Iterate | None:
-    """From nodes that are all but those of the fastest flight to a state, to its last ρ1.
+) -> Iterator[Iterate]:
+    """From nodes that are all but those of the fastest flight to a state: that flight at the last
+    ρ1 that it reaches, and then at each wider one, whose grazes of a shadow are easier to close.
 
     `time_price` is about −H times the duration. Rough nodes would not tell it well enough.
     """
     duration = _Duration(time_price)
-    iterate = _at_reach(_released(seed), duration, monitor)
+    iterate, reached = _at_reach(_released(seed), duration, monitor), []
     has_switches = seed.problem.has_state_switches
     for smoothing in HOMOTOPY.tracked_smoothings if has_switches else [HOMOTOPY.final_smoothing]:
         if iterate is None:
-            return None
+            break
         target = narrowed(iterate.problem, iterate.params, smoothing, HOMOTOPY.timed_width)
         sharp, has_arrived = continue_to(iterate, target, _STEP_NAME, monitor)
         clear = enforce_constraints(sharp, monitor, rng) if has_arrived else None
         iterate = clear and _at_reach(clear, duration, monitor)
-    if iterate is None:
-        return None
-    result = correct_patiently(duration.moved(iterate), "polishing", monitor)
-    return result.iterate if result.residual < NEWTON.rough_goal else iterate
+        if iterate is not None:
+            reached.append((iterate, copy(duration)))
+    for flight, its_duration in reversed(reached):
+        result = correct_patiently(its_duration.moved(flight), "polishing", monitor)
+        yield result.iterate if result.residual < NEWTON.rough_goal else flight
 
 
 class _Duration:
@@ -110,9 +114,12 @@ def polish_least_time(iterate: Iterate, time_price: float, monitor: Monitor) -> 
         _Duration(time_price),
     )
     iterate.params[IS_SHARP] = 1.0
+    best = join_stages(iterate, "polishing", monitor)
     for _ in range(HOMOTOPY.last_stretches):
-        iterate = join_stages(iterate, "polishing", monitor)
-        if iterate.ends is None or iterate.largest_defect < _CLOSED_DEFECT:
+        if best.ends is None or best.largest_defect < _CLOSED_DEFECT:
             break
-        iterate = duration.moved(iterate)
-    return replace(iterate, problem=iterate.problem.releasing(None))
+        iterate = join_stages(duration.moved(best), "polishing", monitor)
+        if iterate.ends is None or not iterate.largest_defect < best.largest_defect:
+            break
+        best = iterate
+    return replace(best, problem=best.problem.releasing(None))

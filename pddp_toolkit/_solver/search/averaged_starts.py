@@ -89,10 +89,14 @@ def _cheapest(exploration: Exploration, shot: Shot, rng: np.random.Generator) ->
 def _fastest(exploration: Exploration, shot: Shot, rng: np.random.Generator) -> Solution | None:
     monitor, price = exploration.monitor, -shot.flight.final_hamiltonian
     is_short = shot.flight.turns <= SPIRAL.held_turns and not shot.problem.has_state_switches
-    if not (fastest := _lengthened(shot, monitor, rng) if is_short else None):
-        tracked = track_least_time(unaveraged(shot), price, monitor, rng)
-        fastest = tracked and polish_least_time(tracked, price, monitor)
-    return _verified(exploration, fastest) if fastest else None
+    if is_short and (fastest := _lengthened(shot, monitor, rng)):
+        return _verified(exploration, fastest)
+    solution = None
+    for tracked in track_least_time(unaveraged(shot), price, monitor, rng):
+        solution = _verified(exploration, polish_least_time(tracked, price, monitor))
+        if solution.converged:
+            break
+    return solution
 
 
 def _verified(exploration: Exploration, polished: Iterate) -> Solution:

@@ -118,8 +118,11 @@ class NewtonTuning(NamedTuple):
     polishing_iterations: int = 5
     patient_iterations: int = 10
     #: Stages are joined in so many, or until no defect is larger than this.
-    joining_iterations: int = 7
+    joining_iterations: int = 12
     joined_defect: float = 2e-11
+    #: Below this, a defect that no longer falls is the integrator's error at the shadows' edges.
+    noisy_defect: float = 2e-9
+    shortest_joining_step: float = 0.2
     closing_iterations: int = 4
     #: A regularised step that leaves more than this share of the residual is only creeping.
     creep: float = 0.5
