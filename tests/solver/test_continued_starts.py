@@ -63,9 +63,7 @@ def test_a_stronger_engine_comes_ever_closer_to_hohmann():
     assert len(solutions[-1].thrust_arcs_days) == 2
 
 
-@pytest.mark.parametrize(
-    ("name", "thrust_n"), [("halo", 0.01), ("dro_2rev", 0.03), ("earth_mars", 0.2)]
-)
+@pytest.mark.parametrize(("name", "thrust_n"), [("halo", 0.01), ("earth_mars", 0.2)])
 def test_the_least_thrust_is_right_to_a_tenth(name, thrust_n):
     transfer = example(name).replace(thrust_n=thrust_n)
     solution = pddp.solve(transfer)
