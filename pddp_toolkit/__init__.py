@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from pddp_toolkit._problem.plugin_api.constraint import Constraint as Constraint
     from pddp_toolkit._problem.plugin_api.dynamics import Body as Body
     from pddp_toolkit._problem.plugin_api.dynamics import Dynamics as Dynamics
+    from pddp_toolkit._problem.plugin_api.encounter import Encounter as Encounter
     from pddp_toolkit._problem.plugin_api.end import End as End
     from pddp_toolkit._problem.plugin_api.end import Variable as Variable
     from pddp_toolkit._problem.plugin_api.engine import Engine as Engine
@@ -62,6 +63,7 @@ _HOMES = {
     "Dynamics": "_problem.plugin_api.dynamics",
     "EclipseEvent": "_eclipses.reports",
     "EclipseSweep": "_eclipses.reports",
+    "Encounter": "_problem.plugin_api.encounter",
     "End": "_problem.plugin_api.end",
     "Engine": "_problem.plugin_api.engine",
     "Estimate": "_solver.methods.estimate",

@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from pddp_toolkit._problem.inputs.settings import settings_of
-from pddp_toolkit._solver.results.records import HistoryEntry, Margin, Progress, Samples
+from pddp_toolkit._solver.results.records import (
+    FlownEncounter,
+    HistoryEntry,
+    Margin,
+    Phase,
+    Progress,
+    Samples,
+)
 from pddp_toolkit._solver.results.solution import Family
 from tools.record_release import is_property, members, parameters, public_names
 
@@ -19,7 +26,10 @@ INTRODUCTION = """# API reference
 "The scenario's units" are the model's own if it is `nondimensional`, as `cr3bp` is, and otherwise
 km and km/s. Bad input raises `InputError`."""
 #: What public calls hand out, and users never import.
-RECORDS = {cls.__name__: cls for cls in (Family, HistoryEntry, Margin, Progress, Samples)}
+RECORDS = {
+    cls.__name__: cls
+    for cls in (Family, FlownEncounter, HistoryEntry, Margin, Phase, Progress, Samples)
+}
 #: A number or a table has no docstring of its own.
 CONSTANTS = {
     "RADIUS_KM": "The radii of the Sun, the planets and their larger moons, by name, in km."

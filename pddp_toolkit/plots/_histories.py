@@ -221,6 +221,16 @@ def finish_history(
     ax: Axes, scene: Scene, quantity: str, columns: int = 4, *, marks_shadows: bool = True
 ) -> Axes:
     _shade(ax, scene.shadows_days * marks_shadows, style.SHADOW, 0.35, "shadow")
+    for each in scene.encounters:
+        ax.axvline(
+            each.t_days,
+            color=style.ENCOUNTER,
+            linestyle="--",
+            linewidth=1,
+            label=style.literal(each.kind),
+        )
+        stays = [(each.t_days, each.t_days + each.stay_days)] * bool(each.stay_days)
+        _shade(ax, stays, style.ENCOUNTER, 0.2, "stay")
     ax.set(xlabel="time (days)", ylabel=quantity)
     ax.margins(x=0)
     ax.locator_params(axis="x", nbins=6)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._solver.results.records import Margin, Samples
+from pddp_toolkit._solver.results.records import FlownEncounter, Margin, Samples
 
 if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
@@ -45,6 +45,8 @@ class Scene:
     end_dates: tuple[str, ...]  #: to follow the labels of the two ends
     #: The fields of `Orbits` at the samples; empty unless it is a spiral, or they were asked for.
     orbits: dict[str, np.ndarray]
+    encounters: tuple[FlownEncounter, ...]
+    encounter_orbits: tuple[np.ndarray, ...]  #: positions along each target's orbit
 
     @property
     def is_spiral(self) -> bool:
@@ -90,7 +92,7 @@ def scene_of(
     arrival = samples.state[-1] if transfer.terminal else tracks[1, 1]
     ends = zip((tracks[0, 0], arrival), dates_days, strict=True)
     is_target = [hasattr(end, "v_inf_km_s") for end in transfer._design_space.ends]
-    dates = [junction["utc"] for junction in solution._junctions()]
+    dates = [junction["utc"] for junction in solution._junctions()[:: len(solution.phases)]]
     is_dated = any(is_target) or transfer._schedule.window_days
     margins = tuple(solution.constraint_margins)
     if shadows is None and solution.converged:
@@ -109,7 +111,17 @@ def scene_of(
         np.where(np.reshape(is_target, (2, 1)), tracks[[0, 1], [1, 0], :3], np.nan),
         tuple(f" {date[:10]}" if date and is_dated else "" for date in dates),
         _orbits(solution, samples) if orbits or len(samples.t_days) > 50 * SPIRAL_TURNS else {},
+        solution.encounters,
+        tuple(orbit_outline(transfer, *target) for target in _targets(solution) if end_orbits),
     )
+
+
+def _targets(solution: Solution) -> Iterator[tuple[np.ndarray, float]]:
+    """The state and the date of each encounter's target, if it has one."""
+    for given, flown in zip(solution.transfer.encounters, solution.encounters, strict=False):
+        if (target := getattr(given, "target", None)) and hasattr(target, "v_inf_km_s"):
+            day = solution._delay_days + flown.t_days
+            yield target.states({}, np.array([day]))[0], day
 
 
 def _orbits(solution: Solution, samples: Samples) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 # From the Okabe–Ito palette, which stays distinct under colour blindness.
 THRUST, COAST, DEPARTURE, ARRIVAL = "#D55E00", "#0072B2", "#009E73", "#CC79A7"
 SERIES = (COAST, THRUST, DEPARTURE, ARRIVAL, "#E69F00", "#56B4E9", "black")
-SHADOW, GUIDE = "0.15", "0.55"
+ENCOUNTER, SHADOW, GUIDE = "#E69F00", "0.15", "0.55"
 
 
 def axes(ax: Axes | None, *, solid: bool = False) -> Any:
@@ -52,4 +52,4 @@ def legend(ax: Any, columns: int = 4) -> None:
     )
     # A spiral's own lines are too fine to show their colour.
     for line in drawn.get_lines():
-        line.set_linewidth(max(line.get_linewidth(), 0.6))
+        line.set_linewidth(max(line.get_linewidth(), 1.0))

@@ -1,6 +1,7 @@
 """The one-page picture of a solution."""
 
 import io
+import math
 import warnings
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -21,6 +22,7 @@ TOP_VIEW_ALONE = (0.07, 0.08, 0.48, 0.79)
 TOP_VIEW, SIDE_VIEW = (0.07, 0.44, 0.48, 0.43), (0.07, 0.08, 0.48, 0.28)
 MAP = (0.07, 0.08, 0.48, 0.25)
 HISTORY_LEFT, HISTORY_WIDTH, HISTORY_BOTTOM, HISTORY_TOP, HISTORY_GAP = 0.64, 0.34, 0.08, 0.87, 0.07
+LEGEND_ROW = 0.026
 MOST_PANELS, USUAL_TICKS = 5, 9
 
 
@@ -65,13 +67,16 @@ class SummarySheet:
 
     def _draw_views(self, scene: Scene) -> None:
         extent = np.nanmax(scene.samples.state, axis=0) - np.nanmin(scene.samples.state, axis=0)
+        # A mission's legend has a row more for each three encounters.
+        lowered = np.array([0, 0, 0, LEGEND_ROW]) * math.ceil(len(scene.encounters) / 3)
+        top, alone = tuple(TOP_VIEW - lowered), tuple(TOP_VIEW_ALONE - lowered)
         if scene.is_spiral:
-            draw_trajectory(self._axes(TOP_VIEW), scene, "xy" if extent[2] < extent[1] else "xz")
+            draw_trajectory(self._axes(top), scene, "xy" if extent[2] < extent[1] else "xz")
             draw_thrust_map(self._axes(MAP), scene)
         elif extent[2] <= PLANAR * extent[:2].max():
-            draw_trajectory(self._axes(TOP_VIEW_ALONE), scene, "xy")
+            draw_trajectory(self._axes(alone), scene, "xy")
         else:
-            draw_trajectory(self._axes(TOP_VIEW), scene, "xy")
+            draw_trajectory(self._axes(top), scene, "xy")
             draw_trajectory(self._axes(SIDE_VIEW), scene, "xz").legend_ = None
 
     def _draw_histories(self, scene: Scene) -> None:

@@ -140,7 +140,15 @@ def draw_trajectory(ax: Any, scene: Scene, plane: str) -> Axes:
         _line(ax, place[None], plane, label=name + date, **look)
         if np.isfinite(other).all():
             _line(ax, other[None], plane, label=other_name, markerfacecolor="none", **look)
-    has_others = np.isfinite(scene.other_places).any()
+    for encounter, marker in zip(scene.encounters, cycle("D^vPX"), strict=False):
+        when = encounter.utc[:10] if encounter.utc else f"day {encounter.t_days:.1f}"
+        look = {"color": style.ENCOUNTER, "marker": marker, "ls": ""}
+        label = style.literal(f"{encounter.name[:30].lstrip('_')} {when}")
+        _line(ax, np.array([encounter.state]), plane, label=label, **look)
+        if encounter.stay_days:
+            stay = _during(scene, [(encounter.t_days, encounter.t_days + encounter.stay_days)])
+            _line(ax, stay, plane, color=style.ENCOUNTER, linewidth=2)
+    has_others = np.isfinite(scene.other_places).any() or scene.encounters
     return _finish(ax, scene, plane, legend_columns=3 if has_others else 6)
 
 
@@ -187,6 +195,8 @@ def _arrows(scene: Scene) -> np.ndarray:
 def _draw_surroundings(ax: Any, scene: Scene, plane: str) -> None:
     for orbit, colour in zip(scene.end_orbits, (style.DEPARTURE, style.ARRIVAL), strict=False):
         _line(ax, orbit, plane, color=colour, linewidth=0.9, linestyle="--")
+    for orbit in scene.encounter_orbits:
+        _line(ax, orbit, plane, color=style.ENCOUNTER, linewidth=0.7, linestyle="--")
     size = _size(scene)
     for body in scene.landmarks:
         apart = norm(body.track - scene.samples.state[:, :3], axis=1)

@@ -43,16 +43,15 @@ class BodyEnd(End):
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
         code, frame = naif_code(self.body), self.dynamics.frame()
-        for name in self.dynamics.bodies(TIME):
-            if name in BODIES and code in (naif_code(name), BODIES[name].naif_id):
-                raise InputError(
-                    f"the body {name!r} attracts in this model, so no flight can reach its centre; "
-                    'give an orbit about it, with kind = "elements"'
-                )
+        if (name := known_name(code)) and name in list(self.dynamics.bodies(TIME)):
+            raise InputError(
+                f"the body {name!r} attracts in this model, so no flight can reach its centre; "
+                'give an orbit about it, with kind = "elements"'
+            )
         inherited = self.dynamics.ephemerides or Ephemerides()
         self.ephemerides = Ephemerides(self.kernels or inherited.kernels)
         first_et = first_departure_et(transfer, 'kind = "body"')
-        named = next((name for name in BODIES if naif_code(name) == code), code)
+        named = name if name and naif_code(name) == code else code
         self._first_day, self._unit = first_et / DAY_S, state_unit(self.dynamics)
         bodies = (frame.centre, named, *(frame.turns_with or ()))
         stamps = tuple(map(_last_change, self.ephemerides.kernels))
@@ -93,6 +92,12 @@ def naif_code(body: str | int) -> int:
             f"the body {quote(body)} is unknown; {suggestion(text, BODIES)}, or give a NAIF code"
         )
     return int(code)
+
+
+def known_name(body: str | int) -> str | None:
+    """Among `BODIES`; a planet answers to its own code and to its barycentre's."""
+    code = naif_code(body)
+    return next((n for n, known in BODIES.items() if code in (naif_code(n), known.naif_id)), None)
 
 
 def _last_change(kernel: str | os.PathLike[str]) -> float | None:

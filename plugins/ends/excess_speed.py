@@ -23,11 +23,22 @@ def excess_variables(v_inf_km_s: float) -> list[Variable]:
     ]
 
 
-def with_excess(states: np.ndarray, free: Mapping[str, np.ndarray], model: Dynamics) -> np.ndarray:
+def with_excess(
+    states: np.ndarray,
+    free: Mapping[str, np.ndarray],
+    model: Dynamics,
+    turn: tuple[Any, Any] | None = None,
+) -> np.ndarray:
+    """`turn` is the angle by which a flyby bends it, and which way: from east towards north."""
     if not free:
         return states
     azimuth, elevation = np.radians([free["v_inf_azimuth_deg"], free["v_inf_elevation_deg"]])
-    level = np.cos(elevation)
-    heading = np.array([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
+    level, rise = np.cos(elevation), np.sin(elevation)
+    heading = np.array([level * np.cos(azimuth), level * np.sin(azimuth), rise])
+    if turn is not None:
+        east = np.array([-np.sin(azimuth), np.cos(azimuth), 0 * azimuth])
+        north = np.array([-rise * np.cos(azimuth), -rise * np.sin(azimuth), level])
+        aside = np.cos(turn[1]) * east + np.sin(turn[1]) * north
+        heading = np.cos(turn[0]) * heading + np.sin(turn[0]) * aside
     speed = free["v_inf_km_s"] * (model.time_s / model.length_km if model.nondimensional else 1)
     return np.hstack([states[:, :3], states[:, 3:] + (speed * heading).T])

@@ -38,7 +38,7 @@ def smooth_extremal(solution, weight=0.0):
 def exactly(iterate):
     """The cost and the reduced gradient of the nearest extremal, to the integrator's limit."""
     exact = correct_exactly(iterate, "test", Monitor()).iterate
-    gradient = reduced_gradient(exact.problem, exact.params, exact.nodes[0], exact.stage_ends[-1])
+    gradient = reduced_gradient(exact.problem, exact.params, exact.phase_ends)
     return exact.cost + exact.priced_defects, gradient + forced_coast_gradient(exact.flight)
 
 

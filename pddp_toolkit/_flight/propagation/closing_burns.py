@@ -4,7 +4,11 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, STATES
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
-from pddp_toolkit._flight.propagation.sensitivities import transitions
+from pddp_toolkit._flight.propagation.sensitivities import (
+    junction_misses,
+    stage_defects,
+    stage_transitions,
+)
 
 # What a squared miss in Ψ, and a squared offset from a node, cost beside a squared impulse.
 _MISS_WEIGHT, _OFFSET_WEIGHT = 1e6, 1e-2
@@ -17,16 +21,20 @@ def closing_delta_v(flight: Flight, fractions: np.ndarray) -> float:
     They are those of least squares in the flight's linear model, by a Riccati sweep.
     """
     nodes = flight.at(fractions).points
-    defects = (flight.ends - nodes[1:])[:, :STATES]
+    defects, on_the_way = stage_defects(flight, fractions), junction_misses(flight, fractions)
     miss, jacobian = flight.problem.terminal(flight.params, flight.points[-1])
-    drifts = transitions(flight, fractions[:-1], fractions[1:])[:, :STATES, :STATES]
+    drifts = stage_transitions(flight, fractions)[:, :STATES, :STATES]
     kicks = _kick_matrices(flight, fractions, nodes)
 
     curvature, slope = _MISS_WEIGHT * jacobian.T @ jacobian, _MISS_WEIGHT * jacobian.T @ miss
     gains, impulses = np.zeros((len(nodes), 3, STATES)), np.zeros((len(nodes), 3))
     for k in reversed(range(len(nodes))):
         if k < len(drifts):
-            slope = drifts[k].T @ (slope + curvature @ defects[k])
+            slope = slope + curvature @ defects[k]
+            if k + 1 in on_the_way:
+                slope[:COORDINATES] += _MISS_WEIGHT * on_the_way[k + 1]
+                curvature[:COORDINATES, :COORDINATES] += _MISS_WEIGHT * np.eye(COORDINATES)
+            slope = drifts[k].T @ slope
             curvature = drifts[k].T @ curvature @ drifts[k] + _OFFSET_WEIGHT * np.eye(STATES)
         answer = -np.linalg.solve(np.eye(3) + kicks[k].T @ curvature @ kicks[k], kicks[k].T)
         gains[k], impulses[k] = answer @ curvature, answer @ slope

@@ -20,9 +20,10 @@ def mean_shares(flight: Flight) -> tuple[float, float]:
     return thrust, flow
 
 
-def delivered_delta_v(flight: Flight) -> float:
-    """∫ |thrust|/m dt, by Gauss's rule on each of the integrator's steps."""
-    starts, spans = flight.fractions[:-1, None], np.diff(flight.fractions)[:, None]
+def delivered_delta_v(flight: Flight, first: float = 0.0, last: float = 1.0) -> float:
+    """∫ |thrust|/m dt, by Gauss's rule on each of the integrator's steps between two fractions."""
+    steps = flight.fractions[(first <= flight.fractions) & (flight.fractions <= last)]
+    starts, spans = steps[:-1, None], np.diff(steps)[:, None]
     outputs = flight.at((starts + spans * (1 + _ABSCISSAE) / 2).ravel())
     masses = outputs.points[:, MASS] if flight.problem.rating.uses_propellant else 1.0
     integral = (outputs.thrust_shares / masses) @ (spans * _WEIGHTS / 2).ravel()

@@ -1,13 +1,16 @@
 """A recorded flight, which can be sampled at any time."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pddp_toolkit._compiler.layout import (
+    CANONICAL,
     COORDINATES,
     DURATION,
+    EXHAUST_SPEED,
     MASS,
     OUTPUT_BODIES,
     OUTPUT_DIRECTION,
@@ -16,6 +19,8 @@ from pddp_toolkit._compiler.layout import (
     OUTPUT_THROTTLE,
     OUTPUT_THRUST,
     ROW_WIDTH,
+    SATURATION,
+    SMOOTHING,
     STATES,
     THRUST,
     VIRTUAL_GAIN,
@@ -26,6 +31,8 @@ from pddp_toolkit._flight.propagation.sampling import sample_flight, trace_fligh
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 
 _NO_GAINS = np.empty((0, STATES, STATES))
+# A planet does not quite coast in the model, so a stay starts afresh from its state so often.
+_STAY_PIECES = 8
 
 
 @dataclass(frozen=True)
@@ -108,7 +115,10 @@ def _sample(
 
 @dataclass(frozen=True)
 class Flight:
-    """The start of every step, and then the end. It is `complete` unless it failed on the way."""
+    """The start of every step, and then the end. It is `complete` unless it failed on the way.
+
+    Where it jumps, as at a junction, a sample gives the later side.
+    """
 
     problem: ScaledProblem
     params: np.ndarray
@@ -123,6 +133,13 @@ class Flight:
         wanted = np.array(fractions, dtype=float)
         return _sample(self.problem, self.params, self.fractions, self.points, True, wanted)
 
+    def fill_states(self, fractions: np.ndarray, nodes: np.ndarray) -> None:
+        """Give each later node the state that this unbroken flight of those stages has there."""
+        nodes[1 : 1 + len(self.ends), :STATES] = self.ends[:, :STATES]
+        for k in self.problem.junctions.nodes_in(fractions):
+            if fractions[k] <= self.fractions[-1]:
+                nodes[k, :STATES] = self.at(fractions[[k]]).points[0, :STATES]
+
     def subdivided(self, parts: int) -> np.ndarray:
         """Fractions that cut every step into equal parts."""
         count = len(self.fractions)
@@ -133,6 +150,15 @@ class Flight:
     @lazy
     def steps(self) -> Outputs:
         return evaluate_outputs(self.problem, self.params, self.fractions, self.points)
+
+    @lazy
+    def phase_ends(self) -> Outputs:
+        """At the start and the end of each phase in turn, as far as it has flown."""
+        phases, reached = self.problem.junctions.phases, self.fractions[-1]
+        if not np.isin(phases[phases[:, 0] <= reached, 0], self.fractions).all():
+            phases = np.array([[0.0, 1.0]])  # It is a stand-in, which ignores the encounters.
+        phases[:-1, 1] = np.nextafter(phases[:-1, 1], 0)
+        return self.at(np.minimum(phases[phases[:, 0] <= reached], reached).ravel())
 
     @lazy
     def delta_v(self) -> np.ndarray:
@@ -159,6 +185,19 @@ def record_flight(
     """
     fractions, nodes = np.array(fractions, dtype=float), np.array(nodes, dtype=float, order="C")
     gains = _NO_GAINS if gains is None else np.array(gains, dtype=float, order="C")
+    if len(problem.junctions.nodes_in(fractions)):
+        return _record_phases(problem, params, fractions, nodes, tolerance, gains)
+    return _record_phase(problem, params, fractions, nodes, tolerance, gains)
+
+
+def _record_phase(
+    problem: ScaledProblem,
+    params: np.ndarray,
+    fractions: np.ndarray,
+    nodes: np.ndarray,
+    tolerance: float,
+    gains: np.ndarray,
+) -> Flight:
     ends, capacity, flown = np.empty((len(fractions) - 1, ROW_WIDTH)), 16 * (2 + len(fractions)), -1
     while flown < 0:
         capacity *= 4
@@ -168,3 +207,48 @@ def record_flight(
     count = trace.filled[0]
     times, points = trace.fractions[:count].copy(), trace.points[:count, 0].copy()
     return Flight(problem, propagator.params, times, points, ends[:flown], flown == len(ends))
+
+
+def _record_phases(
+    problem: ScaledProblem,
+    params: np.ndarray,
+    fractions: np.ndarray,
+    nodes: np.ndarray,
+    tolerance: float,
+    gains: np.ndarray,
+) -> Flight:
+    """An unbroken flight carries its miss at each junction into the next phase."""
+    junctions, pieces, ends = problem.junctions, [], np.empty((0, ROW_WIDTH))
+    jumps, last_fractions = junctions.jumps(fractions, nodes), junctions.stage_ends(fractions)
+    edges = [0, *junctions.nodes_in(fractions), len(fractions) - 1]
+    for j, (first, last) in enumerate(pairwise(edges)):
+        if j and junctions.arrivals[j - 1] < fractions[first]:
+            pieces.append(_record_stay(problem, params, j - 1, ends[-1, MASS], tolerance))
+            if not pieces[-1].complete:
+                break
+        if j and len(gains):
+            state = (ends[-1] + jumps[first])[:STATES]
+            nodes[first, STATES:CANONICAL] += gains[first] @ (state - nodes[first, :STATES])
+            nodes[first, :STATES] = state
+        own = np.append(fractions[first:last], last_fractions[last - 1])
+        phase = _record_phase(problem, params, own, nodes[first:], tolerance, gains[first:last])
+        pieces.append(phase)
+        ends = np.vstack([ends, phase.ends])
+        if not phase.complete:
+            break
+    *earlier, final = pieces
+    times = np.concatenate([*(piece.fractions[:-1] for piece in earlier), final.fractions])
+    points = np.vstack([*(piece.points[:-1] for piece in earlier), final.points])
+    return Flight(problem, final.params, times, points, ends, len(ends) == len(fractions) - 1)
+
+
+def _record_stay(
+    problem: ScaledProblem, params: np.ndarray, junction: int, mass: float, tolerance: float
+) -> Flight:
+    """A coast, whose λm keeps the engine off whatever fuel costs."""
+    span = problem.junctions.arrivals[junction], problem.junctions.departures[junction]
+    fractions, nodes = np.linspace(*span, _STAY_PIECES + 1), np.zeros((_STAY_PIECES + 1, ROW_WIDTH))
+    nodes[:, :COORDINATES] = problem.coordinates(problem.stay_states(junction, fractions))
+    nodes[:, MASS] = mass
+    nodes[:, STATES + MASS] = -SATURATION * params[SMOOTHING] * params[EXHAUST_SPEED]
+    return _record_phase(problem, params, fractions, nodes, tolerance, _NO_GAINS)

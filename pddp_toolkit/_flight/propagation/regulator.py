@@ -5,10 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import CANONICAL, STATES
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, STATES
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._flight.propagation.sensitivities import transitions
+from pddp_toolkit._flight.propagation.sensitivities import (
+    junction_misses,
+    stage_defects,
+    stage_transitions,
+)
 
 # What a change at a node costs, beside the same miss in Ψ; all are squared. A change of state
 # costs more, since it is what takes a flyby beyond the linear model, or across a constraint.
@@ -18,16 +22,19 @@ _MOST_PASSES, _NEGLIGIBLE_MISS = 8, 1e-10
 
 def regulator(flight: Flight, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Feedback gains, and the least change of each node that removes the defects and the miss."""
-    defects = (flight.ends - flight.at(fractions[1:]).points)[:, :STATES]
+    defects, on_the_way = stage_defects(flight, fractions), junction_misses(flight, fractions)
     miss, jacobian = flight.problem.terminal(flight.params, flight.points[-1])
     curvature, slope = jacobian.T @ jacobian, jacobian.T @ miss
-    matrices = transitions(flight, fractions[:-1], fractions[1:])[:, :STATES]
+    matrices = stage_transitions(flight, fractions)[:, :STATES]
     gains, steps = np.zeros((len(defects), STATES, STATES)), np.zeros((len(defects), CANONICAL))
     for k in reversed(range(len(defects))):
         drift, control = matrices[k, :, :STATES], matrices[k, :, STATES:]
+        slope = slope + curvature @ defects[k]
+        if k + 1 in on_the_way:
+            slope[:COORDINATES] += on_the_way[k + 1]
+            curvature[:COORDINATES, :COORDINATES] += np.eye(COORDINATES)
         hessian = control.T @ curvature @ control + _COSTATE_WEIGHT * np.eye(STATES)
         answer = -np.linalg.lstsq(hessian, control.T)[0]
-        slope = slope + curvature @ defects[k]
         gains[k], steps[k, STATES:] = answer @ curvature @ drift, answer @ slope
         closed = drift + control @ gains[k]
         weights = _COSTATE_WEIGHT * gains[k].T @ gains[k] + _STATE_WEIGHT * np.eye(STATES)
@@ -59,6 +66,8 @@ def flight_through(
         nodes[:-1, :CANONICAL] += steps
         steered = fly(nodes, tolerance, gains)
         miss = math.hypot(*problem.terminal(steered.params, steered.points[-1])[0])
+        if steered.complete:
+            miss = math.hypot(miss, *np.ravel([*junction_misses(steered, fractions).values()]))
         if steered.complete and miss < least_miss:
             best, least_miss = steered, miss
         if least_miss < _NEGLIGIBLE_MISS:

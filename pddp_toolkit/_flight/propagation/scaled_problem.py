@@ -17,6 +17,7 @@ from pddp_toolkit._compiler.equations.machine_code import load_routines
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853_step import new_scratch
 from pddp_toolkit._flight.integrators.propagator import CompiledRhs, Propagator, Trace, new_trace
+from pddp_toolkit._flight.propagation.junctions import NO_JUNCTIONS
 from pddp_toolkit._problem.scenario.design_space import DURATION_NAME, NOTHING_FREE, Boundaries
 from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
 
@@ -87,6 +88,21 @@ class ScaledProblem:
         #: In the scenario's units. Ψ holds the flight to it, unless the user has given another.
         self.arrival_state = np.array(transfer.arrival)
         self.has_arrival_state = transfer.terminal is None
+        self.junctions = NO_JUNCTIONS
+        if transfer.encounters:
+            drops = np.array([each.drop_kg for each in transfer.encounters]) / craft.mass_kg
+            if drops.any() and not self.rating.uses_propellant:
+                raise InputError(
+                    "drop_kg would change nothing, since this engine's acceleration does not "
+                    "depend on the mass; leave it out"
+                )
+            if (transfer.solver.stages or math.inf) < 2 * (len(drops) + 1):
+                raise InputError(
+                    f"solver.stages is {transfer.solver.stages}, and each of the {len(drops) + 1} "
+                    "phases needs two; raise it, or leave it out"
+                )
+            self.junctions = NO_JUNCTIONS._replace(drops=drops, angles=tuple(dynamics.angles()))
+            self._place_junctions(self.space.boundaries(self.design[None]))
 
         integrals = sum(not limit.is_surface for limit in self.limits) if soft else 0
         self._soft_constraints = integrals if soft else None
@@ -127,8 +143,13 @@ class ScaledProblem:
 
     @property
     def has_finite_ends(self) -> bool:
-        """An end that is tabulated has no state beyond its table."""
-        return self.duration > 0 and bool(np.isfinite(self.departure + self.arrival).all())
+        """An end that is tabulated has no state beyond its table, and dates may be out of order."""
+        is_known = bool(np.isfinite(self.departure + self.arrival).all())
+        return self.duration > 0 and is_known and self.junctions.are_flyable
+
+    @property
+    def has_junctions(self) -> bool:
+        return bool(self.space.encounters)
 
     @cached_property
     def second_order_routines(self) -> tuple[int, int]:
@@ -177,22 +198,48 @@ class ScaledProblem:
 
     def boundaries(self, designs: np.ndarray) -> Boundaries:
         """Non-dimensional, and in the model's coordinates."""
-        start_days, duration_days, *states = self.space.boundaries(designs)
-        coordinates = self.dynamics.from_cartesian(np.vstack(states) / self.state_unit)
-        times = start_days / self.time_days, duration_days / self.time_days
-        return Boundaries(*times, coordinates[: len(designs)], coordinates[len(designs) :])
+        *times_days, states = self.space.boundaries(designs)
+        return Boundaries._make(
+            [*(t / self.time_days for t in times_days), self.coordinates(states)]
+        )
+
+    def coordinates(self, states: np.ndarray) -> np.ndarray:
+        """The model's, of states in the scenario's units."""
+        cartesian = states.reshape(-1, layout.COORDINATES) / self.state_unit
+        return self.dynamics.from_cartesian(cartesian).reshape(states.shape)
 
     def at(self, design: np.ndarray | None) -> "ScaledProblem":
         """The same problem, with its free ends and times at these values."""
         if design is None or not len(self.space) or np.array_equal(design, self.design):
             return self
-        start_days, duration_days, *states = self.space.boundaries(design[None])
-        twin = self._between(self.dynamics.from_cartesian(np.vstack(states) / self.state_unit))
-        twin.design, twin.arrival_state, twin.nominal = design, states[1][0], self.nominal or self
-        twin.start_days, twin.duration_days = float(start_days[0]), float(duration_days[0])
+        ends = self.space.boundaries(design[None])
+        twin = self._between(self.coordinates(ends.states[0, [0, -1]]))
+        twin.design, twin.arrival_state, twin.nominal = (
+            design,
+            ends.arrival[0],
+            self.nominal or self,
+        )
+        twin.start_days, twin.duration_days = float(ends.start[0]), float(ends.duration[0])
         twin.start_time = twin.start_days / self.time_days
         twin.duration = twin.duration_days / self.time_days
+        if self.has_junctions:
+            twin._place_junctions(ends)
         return twin
+
+    def _place_junctions(self, ends: Boundaries) -> None:
+        fractions = (ends.encounter_times[0] - self.start_days) / self.duration_days
+        inner = self.coordinates(ends.states[0, 1:-1])
+        self.junctions = self.junctions._replace(
+            arrivals=fractions[::2],
+            departures=fractions[1::2],
+            before=inner[::2],
+            after=inner[1::2],
+        )
+
+    def stay_states(self, junction: int, fractions: np.ndarray) -> np.ndarray:
+        """In the scenario's units."""
+        t_days = self.start_days + fractions * self.duration_days
+        return self.space.stay_states(junction, self.design, t_days)
 
     def lasting(self, duration_days: float) -> "ScaledProblem":
         """The same problem at another duration, which must be free."""
@@ -235,6 +282,7 @@ class ScaledProblem:
         """The transfer between two points, over this span of fractions. Ψ must fix the state."""
         twin = self._between(points[:, : layout.COORDINATES])
         twin.space, twin.design, twin.nominal = NOTHING_FREE, NOTHING_FREE.nominal, None
+        twin.junctions = NO_JUNCTIONS
         twin.start_time, twin.is_the_transfer = self.start_time + start * self.duration, False
         twin.duration = (end - start) * self.duration
         twin.start_days = twin.start_time * self.time_days

@@ -6,6 +6,7 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import (
     CANONICAL,
+    COORDINATES,
     DURATION,
     PARAM_COLUMN,
     ROW_WIDTH,
@@ -60,6 +61,30 @@ def transitions(
     return matrices
 
 
+def stage_transitions(
+    flight: Flight, fractions: np.ndarray, param_indices: Sequence[int] = ()
+) -> np.ndarray:
+    """The same for each stage."""
+    ends = flight.problem.junctions.stage_ends(fractions)
+    return transitions(flight, fractions[:-1], ends, param_indices)
+
+
+def junction_misses(flight: Flight, fractions: np.ndarray) -> dict[int, np.ndarray]:
+    """By the index of its node, how far the stage before each junction ends from it."""
+    junctions, misses = flight.problem.junctions, {}
+    for k, before in zip(junctions.nodes_in(fractions).tolist(), junctions.before, strict=False):
+        miss = misses[k] = flight.ends[k - 1, :COORDINATES] - before
+        miss[[*junctions.angles]] = (miss[[*junctions.angles]] + np.pi) % (2 * np.pi) - np.pi
+    return misses
+
+
+def stage_defects(flight: Flight, fractions: np.ndarray) -> np.ndarray:
+    """After each stage, the jump in the state that no junction accounts for."""
+    nodes = flight.at(fractions).points
+    jumps = flight.problem.junctions.jumps(fractions, nodes)
+    return np.asarray(flight.ends + jumps[1:] - nodes[1:])[:, :STATES]
+
+
 def edge_response(edge: CoastEdge, end: float) -> np.ndarray:
     """The derivative of the point at `end`, in the edge's stage, by the edge's fraction."""
     (onward,) = transitions(edge.flight, np.array([edge.fraction]), np.array([end]))
@@ -78,7 +103,7 @@ def pull_back(
     Function i reads the flight at `instants[i]`, where its gradient in the point is `slopes[i]`.
     """
     stages = len(fractions) - 1
-    whole = transitions(flight, fractions[:-1], fractions[1:], param_indices)
+    whole = stage_transitions(flight, fractions, param_indices)
     homes = np.minimum(np.searchsorted(fractions, instants, side="right") - 1, stages - 1)
     partial, is_early = whole[homes], instants < fractions[-1]
     partial[is_early] = transitions(

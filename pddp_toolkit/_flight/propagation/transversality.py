@@ -1,9 +1,10 @@
 """The derivative of an extremal's cost by the design variables, which is zero at their optimum.
 
-    ∂J/∂θ = λ(t0)·∂x0/∂θ − H(t0) ∂t0/∂θ − λ(tf)·∂xf/∂θ + H(tf) ∂tf/∂θ
+    ∂J/∂θ = Σ λ(t0)·∂x0/∂θ − H(t0) ∂t0/∂θ − λ(tf)·∂xf/∂θ + H(tf) ∂tf/∂θ
 
-The edge of a forced coast adds its jump in H, at the date that it moves with.
-Under a user's own terminal conditions there is no xf, and Ψ depends on neither θ nor time.
+The sum is over the phases. The edge of a forced coast adds its jump in H, at the date that it
+moves with. Under a user's own terminal conditions there is no last xf, and Ψ depends on neither θ
+nor time.
 """
 
 import math
@@ -37,8 +38,7 @@ def range_units(problem: ScaledProblem) -> np.ndarray:
     """A radian of each variable, if its range is all that is known."""
     space = problem.space
     units = (space.upper - space.lower) / np.where(space.is_periodic, math.tau, _BOUNDED_RADIANS)
-    times = [index for index in (space.duration_index, space.delay_index) if index is not None]
-    units[times] = problem.duration_days / _BOUNDED_RADIANS
+    units[space.time_indices] = problem.duration_days / _BOUNDED_RADIANS
     return np.asarray(units)
 
 
@@ -49,25 +49,33 @@ def boundary_slopes(problem: ScaledProblem, designs: np.ndarray | None = None) -
     nudges = _NUDGE * range_units(problem)
     count, size = designs.shape
     offsets = np.array([np.diag(nudges), -np.diag(nudges)])[:, None]
-    parts = problem.boundaries((designs[:, None] + offsets).reshape(-1, size))
     slopes = []
-    for part in parts:
-        ahead, behind = part.reshape(2, count, size, -1)
+    for part in problem.boundaries((designs[:, None] + offsets).reshape(-1, size)):
+        ahead, behind = part.reshape(2, count, size, *part.shape[1:])
         change = ahead - behind
-        for angle in problem.dynamics.angles() if change.shape[-1] > 1 else ():
+        for angle in problem.dynamics.angles() if part.ndim == 3 else ():
             change[..., angle] = (change[..., angle] + math.pi) % math.tau - math.pi
-        slopes.append(change / (2 * nudges[:, None]))
-    return Boundaries(slopes[0][..., 0], slopes[1][..., 0], *slopes[2:])
+        slopes.append(change / (2 * nudges).reshape(-1, *[1] * (part.ndim - 1)))
+    return Boundaries(*slopes)
+
+
+def boundary_points(problem: ScaledProblem) -> np.ndarray:
+    """The start and the end of each phase in turn, with full mass and no costates."""
+    junctions = problem.junctions
+    points = np.tile(problem.departure, (2 * len(junctions.phases), 1))
+    points[1:-1:2, :COORDINATES], points[2::2, :COORDINATES] = junctions.before, junctions.after
+    points[-1] = problem.arrival
+    return points
 
 
 def radian_units(problem: ScaledProblem, slopes: Boundaries | None = None) -> np.ndarray:
     """The change in each variable that moves an end by about a radian of the motion there."""
     params, slopes = problem.params(), slopes or boundary_slopes(problem)
-    points, clocks = np.array([problem.departure, problem.arrival]), (0.0, 1.0)
-    rates = np.sqrt(evaluate_outputs(problem, params, np.array(clocks), points).total_pull)
-    sizes, delays = 1 / range_units(problem), (slopes.start, slopes.start + slopes.duration)
+    points, clocks = boundary_points(problem), problem.junctions.phases.ravel()
+    rates = np.sqrt(evaluate_outputs(problem, params, clocks, points).total_pull)
+    sizes = 1 / range_units(problem)
     for point, at, rate, moves, delay in zip(
-        points, clocks, rates, slopes[2:], delays, strict=True
+        points, clocks, rates, slopes.states.swapaxes(0, 1), slopes.times.T, strict=True
     ):
         flow = np.linalg.norm(problem.rates(params, at, point)[:COORDINATES]) / problem.duration
         slips = np.linalg.norm(moves, axis=1) / max(flow, SLOWEST_FLOW)
@@ -82,26 +90,24 @@ def reduced_gradients(
     slopes: Boundaries,
     ends: np.ndarray,
 ) -> np.ndarray:
-    """A row for each design near the problem's own; `ends` has the first and last point of each."""
-    start_days, duration_days = problem.space.times(designs)
-    days = np.column_stack([start_days, start_days + duration_days]) - problem.start_days
-    outputs = evaluate_outputs(
-        problem, params, days.ravel() / problem.duration_days, ends.reshape(-1, ROW_WIDTH)
-    )
-    hamiltonians = outputs.values[:, OUTPUT_HAMILTONIAN].reshape(-1, 2, 1)
-    costates = ends[:, :, None, STATES : STATES + COORDINATES]
-    gradients = np.vecdot(costates[:, 0], slopes.departure) - hamiltonians[:, 0] * slopes.start
-    gradients += hamiltonians[:, 1] * (slopes.start + slopes.duration)
-    if problem.has_arrival_state:
-        gradients -= np.vecdot(costates[:, 1], slopes.arrival)
-    return np.asarray(gradients)
+    """A row for each design near the problem's own; `ends` has the points of each one's phases."""
+    space = problem.space
+    start_days, duration_days = space.times(designs)
+    days = np.column_stack([start_days, space.encounter_times(designs), start_days + duration_days])
+    fractions = (days - problem.start_days).ravel() / problem.duration_days
+    outputs = evaluate_outputs(problem, params, fractions, ends.reshape(-1, ROW_WIDTH))
+    hamiltonians = outputs.values[:, OUTPUT_HAMILTONIAN].reshape(len(designs), 1, -1)
+    moves = np.vecdot(ends[:, None, :, STATES : STATES + COORDINATES], slopes.states)
+    moves[..., -1] *= problem.has_arrival_state
+    terms = moves - hamiltonians * slopes.times
+    return np.asarray((terms[..., ::2] - terms[..., 1::2]).sum(axis=-1))
 
 
-def reduced_gradient(problem: ScaledProblem, params: np.ndarray, *ends: np.ndarray) -> np.ndarray:
-    """Of the extremal with this first and last point."""
+def reduced_gradient(problem: ScaledProblem, params: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Of the extremal with these points at the start and the end of each phase."""
     designs = problem.design[None]
     slopes = boundary_slopes(problem, designs)
-    return np.asarray(reduced_gradients(problem, params, designs, slopes, np.array([ends]))[0])
+    return np.asarray(reduced_gradients(problem, params, designs, slopes, ends[None])[0])
 
 
 def forced_coast_gradient(flight: Flight) -> np.ndarray:
@@ -122,12 +128,13 @@ def transversality_residual(flight: Flight) -> float:
     is_for_time = space.is_objective.any()
     if not space.has_choices:
         return 0.0
-    if not flight.complete:
+    ends = flight.phase_ends.points
+    if not flight.complete or len(ends) < problem.junctions.phases.size:
         return math.nan
     # A flight that only coasts can gain nothing, and any small costates would fly it.
-    if 1 - flight.points[-1, MASS] < _NO_PROPELLANT:
+    if (ends[::2, MASS] - ends[1::2, MASS]).sum() < _NO_PROPELLANT:
         return 0.0
-    gradient = reduced_gradient(problem, flight.params, flight.points[0], flight.points[-1])
+    gradient = reduced_gradient(problem, flight.params, ends)
     gradient += forced_coast_gradient(flight)
     cost = flight.ends[:, COST].sum()
     if is_for_time and not flight.params[FUEL_WEIGHT]:

@@ -102,8 +102,10 @@ def _family_lines(solution: Solution) -> list[str]:
             str(family.departure_utc)[:16] if name == DELAY_NAME else f"{family.design[name]:.5g}"
         )
 
-    # The direction of an excess speed is in the result, and would only crowd the table.
+    # The direction of an excess speed is in the result, and would only crowd the table; so would
+    # all but the dates of a mission.
     names = [n for n in solution.design if n != DURATION_NAME and not n.endswith(_DIRECTIONS)]
+    names = [n for n in names if n.endswith("_days") or not solution.encounters]
     headings = ["Departure, UTC  " if name == DELAY_NAME else name for name in names]
     lines = ["", "  ".join(["Family  Final mass, kg  Duration, days  Hits", *headings]).rstrip()]
     for rank, family in enumerate(solution.families[:MOST_FAMILIES_SHOWN], start=1):

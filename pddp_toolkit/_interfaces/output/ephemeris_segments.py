@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import math
 import unicodedata
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.output.interpolation_nodes import place_nodes
+from pddp_toolkit._interfaces.output.interpolation_nodes import FEWEST_NODES, place_nodes
+from pddp_toolkit._problem.inputs.quantities import with_unit
 from pddp_toolkit._problem.inputs.values import choose
 from pddp_toolkit._problem.scenario.epoch_lookup import departure_epoch, own_ephemerides
 from pddp_toolkit._problem.scenario.transfer import DAY_S, state_unit
 from pddp_toolkit.astro import Ephemerides, ephemeris_time
+from pddp_toolkit.astro.epochs import format_times
 from pddp_toolkit.astro.frames import INERTIAL_AXES
 
 if TYPE_CHECKING:
@@ -65,24 +69,35 @@ def ephemeris_segments(
     def microseconds(t_days: Any) -> Any:
         return departure_et * 1e6 + np.asarray(t_days) * DAY_S * 1e6
 
-    edges_us = [math.floor(microseconds(0))]
-    end_us, shortest_us = math.ceil(microseconds(solution.duration_days)), SHORTEST_ARC_US
+    shortest_us, steps_us = SHORTEST_ARC_US, microseconds(solution.step_times_days)
     switches_us = microseconds(np.ravel(solution.thrust_arcs_days))
     partial_us = microseconds(np.ravel(solution.partial_arcs_days))
-    steps_us = microseconds(solution.step_times_days)
-    for switch_us in switches_us:
-        if edges_us[-1] + shortest_us < switch_us < end_us - shortest_us:
-            edges_us.append(round(switch_us))
+    # No polynomial may span a flyby, so the seams between phases are edges however near a switch.
+    spans_days = np.reshape([0, *solution._seams_days.ravel(), solution.duration_days], (-1, 2))
+    seams_us = [round(seam_us) for seam_us in microseconds(spans_days[1:, 0])]
+    ends_us = math.floor(microseconds(0)), math.ceil(microseconds(solution.duration_days))
+    edges_us = [ends_us[0]]
+    for end_us in (*seams_us, ends_us[1]):
+        for switch_us in switches_us:
+            if edges_us[-1] + shortest_us < switch_us < end_us - shortest_us:
+                edges_us.append(round(switch_us))
+        edges_us += [end_us] * (end_us > edges_us[-1] + FEWEST_NODES or end_us == ends_us[1])
     arcs = []
-    for start_us, stop_us in pairwise([*edges_us, end_us]):
+    for start_us, stop_us in pairwise(edges_us):
         steps = int(np.ptp(steps_us.searchsorted([start_us, stop_us])))
-        nodes_us, states = place_nodes(states_at, start_us, stop_us, steps // 2, interpolation)
+        within = partial(states_at, spans_days[bisect(seams_us, (start_us + stop_us) / 2)])
+        nodes_us, states = place_nodes(within, start_us, stop_us, steps // 2, interpolation)
         is_thrusting = bool(switches_us.searchsorted((start_us + stop_us) / 2) % 2)
         first, last = partial_us.searchsorted([start_us + shortest_us, stop_us - shortest_us])
         is_partial = is_thrusting and bool(first % 2 or last > first)
         arcs.append(Segment(nodes_us, states, is_thrusting, is_partial))
 
     notes = [f"Low-thrust transfer by pddp_toolkit, departing {epoch} UTC."]
+    for encounter in solution.encounters:
+        (date,) = format_times(departure_et + encounter.t_days * DAY_S, "utc", 0)
+        figures = {"stay_days": encounter.stay_days} if encounter.stay_days else {}
+        facts = [f"{date} UTC", *map(with_unit, (figures | encounter.figures).items())]
+        notes.append(_printable_ascii(f"{encounter.name[:60]}: {', '.join(facts)}."))
     if frame.turns_with:
         pair = "-".join(frame.turns_with).title()
         notes.append(f"Mapped from rotating {pair} axes; not flown in an ephemeris model.")
@@ -96,7 +111,7 @@ def ephemeris_segments(
 
 def _j2000_states(
     solution: Solution, departure_et: float, axes: str, ephemerides: Ephemerides
-) -> Callable[[np.ndarray], np.ndarray]:
+) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
     dynamics = solution.transfer.dynamics
     frame, axes = dynamics.frame(), choose(axes, list(INERTIAL_AXES), "axes")
     if axes != "J2000":
@@ -104,13 +119,13 @@ def _j2000_states(
             raise InputError("this model fixes its own axes; leave axes at J2000")
         frame = replace(frame, axes=axes)
 
-    def states_at(et_us: np.ndarray) -> np.ndarray:
+    def states_at(span_days: np.ndarray, et_us: np.ndarray) -> np.ndarray:
         wanted_s = (et_us - round(departure_et) * 10**6) / 1e6 + (
             round(departure_et) - departure_et
         )
-        t_days = np.clip(wanted_s / DAY_S, 0, solution.duration_days)
+        t_days = np.clip(wanted_s / DAY_S, *span_days)
         states = solution.sample(t_days).state / state_unit(dynamics)
-        # Whole microseconds reach just beyond the flight's ends.
+        # Whole microseconds reach just beyond a phase's ends.
         states[:, :3] += states[:, 3:] * (wanted_s - t_days * DAY_S)[:, None] / dynamics.time_s
         return frame.to_j2000(et_us / 1e6, states, ephemerides)
 

@@ -14,6 +14,7 @@ import numpy as np
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._interfaces.output.files import writable_folder, write_atomically
 from pddp_toolkit._interfaces.output.result_file import RESULT_NAME, read_record, result_text
+from pddp_toolkit._solver.results.tabulation import phase_numbers
 from pddp_toolkit.plots._scene import Scene, scene_of
 from pddp_toolkit.plots._summary import summary_png
 
@@ -46,14 +47,17 @@ def save(
         (folder / name).unlink(missing_ok=True)
     scene = scene_of(solution, end_orbits=True)
     later = ENGINE_COLUMNS if "engine" in solution.transfer.to_dict() else ()
-    write_atomically(folder / TRAJECTORY_NAME, _trajectory_csv(scene.samples, later))
+    columns = {name: getattr(scene.samples, name) for name in later}
+    if solution.transfer.encounters:
+        columns["phase"] = phase_numbers(solution, scene.samples.t_days)
+    write_atomically(folder / TRAJECTORY_NAME, _trajectory_csv(scene.samples, columns))
     write_atomically(folder / PICTURE_NAME, paint(scene, _title(solution)))
     return folder
 
 
-def _trajectory_csv(at: Samples, later: tuple[str, ...]) -> bytes:
-    engine, header = [getattr(at, name) for name in later], ",".join([COLUMNS, *later])
-    rows = np.column_stack([at.t_days, at.state, at.mass_kg, at.throttle, at.direction, *engine])
+def _trajectory_csv(at: Samples, later: dict[str, np.ndarray]) -> bytes:
+    extra, header = later.values(), ",".join([COLUMNS, *later])
+    rows = np.column_stack([at.t_days, at.state, at.mass_kg, at.throttle, at.direction, *extra])
     text = io.BytesIO()
     # A failed attempt may end in a collision, beyond which there is no flight to list.
     np.savetxt(text, rows[np.isfinite(rows).all(axis=1)], "%.15g", ",", header=header, comments="")

@@ -8,6 +8,7 @@ import pygmo as pg
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._interfaces.pygmo.evolution import individual_of, island_stream, working_copy
+from pddp_toolkit._interfaces.pygmo.multiple_shooting import MultipleShooting
 from pddp_toolkit._interfaces.pygmo.transfer_problem import TransferProblem
 from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number, given_settings
 from pddp_toolkit._problem.inputs.spelling import quote
@@ -153,7 +154,7 @@ class PDDP:
         if options.method == "published":
             from pddp_toolkit._solver.methods.published import solve_published
 
-            if encoding.defect_count:
+            if isinstance(encoding, MultipleShooting):
                 raise InputError(
                     'method "published" has no defects, and so no layout "multiple_shooting"; use '
                     'the default layout, or "auto"'
@@ -163,7 +164,7 @@ class PDDP:
         monitor = Monitor(options.time_limit_s)
         if options.method == "published":
             solution = solve_published(transfer, rng, monitor, costates=costates)
-        elif encoding.defect_count and (flight := udp._fly(x)) and flight.complete:
+        elif isinstance(encoding, MultipleShooting) and (flight := udp._fly(x)) and flight.complete:
             search, iterate = Search(transfer, rng, monitor), encoding.iterate(x, flight)
             rest = [search.from_nothing] if self._fallback else []
             solution = search.run(lambda: search.from_nodes(iterate), *rest)

@@ -23,7 +23,7 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.flight import Flight
-from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
+from pddp_toolkit._flight.propagation.mesh import even_fractions, orbital_rates, running_integral
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.transversality import boundary_slopes
 from pddp_toolkit._problem.scenario.design_space import Boundaries
@@ -51,7 +51,7 @@ def natural_stages(scaled: ScaledProblem) -> int:
         if (span := coast.fractions[-1] - coast.fractions[0])
     ]
     stages = math.ceil(sum(radians) / 2 / _STAGE_RADIANS)
-    return min(max(stages, _FEWEST_STAGES), _MOST_STAGES)
+    return min(max(stages, _FEWEST_STAGES * len(scaled.junctions.phases)), _MOST_STAGES)
 
 
 def _design_box(scaled: ScaledProblem) -> np.ndarray:
@@ -68,7 +68,6 @@ class Encoding:
 
     def __init__(self, transfer: Transfer, scaled: ScaledProblem, stages: int) -> None:
         self.problem, self.stages = scaled, stages
-        self.fractions = np.linspace(0, 1, stages + 1)
         self.is_timed = transfer.objective == "time"
         self._scales = np.array([limit.scale for limit in scaled.limits])
         places = np.arange(len(scaled.params()))
@@ -110,6 +109,11 @@ class Encoding:
 
     def problem_at(self, x: np.ndarray) -> ScaledProblem:
         return self.problem.at(np.clip(x[self.design_entries], *self._design_bounds))
+
+    def fractions(self, x: np.ndarray) -> np.ndarray:
+        """The stage boundaries, of which an encounter is always one."""
+        problem = self.problem_at(x) if self.problem.has_junctions else self.problem
+        return even_fractions(problem.junctions, self.stages)
 
     def design_slopes(self, x: np.ndarray, problem: ScaledProblem) -> Boundaries:
         """The derivatives of the times and the end states, with a row for each design entry."""

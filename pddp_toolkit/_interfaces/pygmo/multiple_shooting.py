@@ -25,9 +25,12 @@ class MultipleShooting(SingleShooting):
 
     def __init__(self, transfer: Transfer, scaled: ScaledProblem, stages: int) -> None:
         super().__init__(transfer, scaled, stages)
-        self._options, self.defect_count = transfer.solver, STATES * (stages - 1)
-        self._first_state = self.design_entries.stop
+        self._options, self._first_state = transfer.solver, self.design_entries.stop
         self._first_time = self._first_state + self.defect_count
+
+    @property
+    def defect_count(self) -> int:
+        return STATES * (self.stages - 1)
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -52,7 +55,7 @@ class MultipleShooting(SingleShooting):
         return nodes
 
     def fly(self, x: np.ndarray) -> Flight | None:
-        fractions = self._fractions(x)
+        fractions = self.fractions(x)
         if not (np.diff(fractions) > 0).all():
             return None
         return record_flight(
@@ -63,12 +66,14 @@ class MultipleShooting(SingleShooting):
         return (flight.ends - self.nodes(x)[1:])[:-1, :STATES].ravel()
 
     def tolerances(self, arrival_tolerance: float) -> list[float]:
-        arrival = super().tolerances(min(arrival_tolerance, LARGEST_DEFECT))
+        arrival = super().tolerances(min(arrival_tolerance, LARGEST_DEFECT))[
+            : self.problem.conditions
+        ]
         return arrival + [LARGEST_DEFECT / math.sqrt(STATES)] * self.defect_count
 
     def iterate(self, x: np.ndarray, flight: Flight) -> Iterate:
         nodes = with_multipliers(self.nodes(x), flight)
-        return Iterate(flight.problem, flight.params, self._fractions(x), nodes)
+        return Iterate(flight.problem, flight.params, self.fractions(x), nodes)
 
     def vector(self, solution: Solution) -> np.ndarray:
         """Stages are halved until there are enough, which changes nothing about the flight."""
@@ -83,7 +88,7 @@ class MultipleShooting(SingleShooting):
                 flight.problem, flight.params, fractions, iterate.nodes, VERIFYING_TOLERANCE
             )
         if len(fractions) > self.stages + 1:
-            fractions = self.fractions
+            fractions = np.linspace(0, 1, self.stages + 1)
         while len(fractions) <= self.stages:
             k = np.diff(fractions).argmax()
             fractions = np.insert(fractions, k + 1, fractions[k : k + 2].mean())
@@ -106,7 +111,7 @@ class MultipleShooting(SingleShooting):
         self, x: np.ndarray, flight: Flight, instants: np.ndarray, slopes: np.ndarray
     ) -> np.ndarray:
         """With the rows of the defects, which come after those of the objective and Ψ."""
-        fractions, joints = self._fractions(x), self.stages - 1
+        fractions, joints = self.fractions(x), self.stages - 1
         homes = np.minimum(fractions.searchsorted(instants, side="right") - 1, joints)
         stages = np.append(homes, np.arange(joints))
         by_vector = self._point_jacobians(x, flight, stages, np.append(instants, fractions[1:-1]))
@@ -123,7 +128,7 @@ class MultipleShooting(SingleShooting):
         self, x: np.ndarray, flight: Flight, stages: np.ndarray, instants: np.ndarray
     ) -> np.ndarray:
         """For each instant, the derivative by the vector of the point that its stage reaches."""
-        (_, indices), starts = self.live_params(x), self._fractions(x)[stages]
+        (_, indices), starts = self.live_params(x), self.fractions(x)[stages]
         matrices, nodes = transitions(flight, starts, instants, indices), self.nodes(x)
         jacobians = np.zeros((len(stages), CANONICAL, len(x)))
         by_departure = matrices[:, :, :STATES] * (stages == 0)[:, None, None]
@@ -147,5 +152,5 @@ class MultipleShooting(SingleShooting):
         times = self._first_time + np.arange(max(0, k - 1), min(k + 1, self.stages - 1))
         return np.concatenate([own, params, states, times])
 
-    def _fractions(self, x: np.ndarray) -> np.ndarray:
+    def fractions(self, x: np.ndarray) -> np.ndarray:
         return np.concatenate([[0.0], x[self._first_time :], [1.0]])

@@ -22,7 +22,12 @@ from pddp_toolkit._interfaces.pygmo.seed_score import (
 from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
-from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
+from pddp_toolkit._solver.guesses.initial_guess import (
+    InitialGuess,
+    joined,
+    of_phases,
+    phase_problems,
+)
 
 #: The score of a seed that crashes, in m/s; no other scores more.
 CRASH_M_S = 1e7
@@ -44,8 +49,9 @@ class SeedingProblem:
 
     The decision vector holds, for the forward flight and then for the backward one, the share of
     its way that precedes the burn, the share of the rest that the burn takes, and six costates,
-    where a primer of 1 is full thrust; then the match point's fraction of the flight; and last the
-    transfer's `variables`, except a duration that is only a guess.
+    where a primer of 1 is full thrust; then the match point's fraction of the flight. A mission
+    has those 17 entries for each phase. Last come the transfer's `variables`, except a duration
+    that is only a guess.
 
     Args:
         transfer: The transfer whose routes are sought.
@@ -64,14 +70,18 @@ class SeedingProblem:
 
     @property
     def slices(self) -> dict[str, slice]:
-        """Where "forward", "backward", "match" and each design variable lie in the vector."""
-        edges = pairwise([0, SIDE_SIZE, MATCH, _SIZE])
-        parts = {
-            name: slice(*e) for name, e in zip(("forward", "backward", "match"), edges, strict=True)
-        }
-        space = self._transfer._design_space
+        """Where "forward", "backward", "match" and each design variable lie in the vector.
+
+        Those of a mission's later phases are "forward_2" and so on.
+        """
+        space, parts = self._transfer._design_space, {}
+        phases = 1 + len(space.encounters)
+        for phase in range(phases):
+            edges = pairwise(phase * _SIZE + edge for edge in (0, SIDE_SIZE, MATCH, _SIZE))
+            for name, span in zip(_PARTS, edges, strict=True):
+                parts[name + f"_{phase + 1}" * bool(phase)] = slice(*span)
         names = compress(space.names, np.isfinite(space.upper))
-        return parts | {name: slice(i, i + 1) for i, name in enumerate(names, _SIZE)}
+        return parts | {name: slice(i, i + 1) for i, name in enumerate(names, phases * _SIZE)}
 
     def fitness(self, x: ArrayLike) -> np.ndarray:
         """Score one seed.
@@ -81,7 +91,8 @@ class SeedingProblem:
                 acts as the bound.
 
         Returns:
-            An array of one Δv, in m/s. A seed that crashes scores 1e7.
+            An array of one Δv, in m/s. A seed that crashes or has its dates out of order scores
+            1e7.
         """
         if np.shape(x) != (self._size,):
             raise InputError(f"a seed must have {self._size} entries, not the shape {np.shape(x)}")
@@ -103,15 +114,18 @@ class SeedingProblem:
         seeds = _within_bounds(scaled, xs)
         scratch, scores = (
             (np.zeros((1, ROW_WIDTH)), np.zeros((2, scaled.output_size))),
-            np.empty(len(seeds)),
+            np.zeros(len(seeds)),
         )
         # Seeds with the same ends share one call.
-        batch = 1 if size > _SIZE else max(1, len(seeds))
+        batch = 1 if np.isfinite(scaled.space.upper).any() else max(1, len(seeds))
         for first in range(0, len(seeds), batch):
             problem, part = _problem_of(scaled, seeds[first]), slice(first, first + batch)
-            propagator = problem.propagator(_energy_params(problem), self._most_steps)
-            ends = np.array([problem.departure, problem.arrival])
-            score_seeds(propagator, ends, seeds[part], *scratch, scores[part])
+            scores[part], own = 0.0 if problem.has_finite_ends else np.nan, scores[part].copy()
+            for i, phase in enumerate(phase_problems(problem) if problem.has_finite_ends else ()):
+                propagator = phase.propagator(_energy_params(phase), self._most_steps)
+                ends, entries = np.array([phase.departure, phase.arrival]), seeds[part, i * _SIZE :]
+                score_seeds(propagator, ends, entries.copy(), *scratch, own)
+                scores[part] += own
         return np.fmin(scores * scaled.speed_m_s, CRASH_M_S)
 
     def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -124,9 +138,16 @@ class SeedingProblem:
 
 
 def guess_from_seed(scaled: ScaledProblem, x: np.ndarray) -> InitialGuess | None:
-    """The seed's two flights, with the gap between them; None if either crashes."""
-    (seed,), flights = _within_bounds(scaled, x), []
-    scaled = _problem_of(scaled, seed)
+    """The two flights of each phase, with the gap between them; None if any crashes."""
+    (seed,) = _within_bounds(scaled, x)
+    problem = _problem_of(scaled, seed)
+    phases = enumerate(phase_problems(problem) if problem.has_finite_ends else ())
+    guesses = list(filter(None, (_guess_of_phase(each, seed[i * _SIZE :]) for i, each in phases)))
+    return of_phases(problem, guesses) if len(guesses) == len(problem.junctions.phases) else None
+
+
+def _guess_of_phase(scaled: ScaledProblem, seed: np.ndarray) -> InitialGuess | None:
+    flights = []
     for start, point in enumerate([scaled.departure, scaled.arrival]):
         side = seed[start * SIDE_SIZE :][:SIDE_SIZE]
         ignition = start + side[IGNITION] * (seed[MATCH] - start)
@@ -147,7 +168,8 @@ def _energy_params(scaled: ScaledProblem) -> np.ndarray:
 
 def _bounds(scaled: ScaledProblem) -> tuple[np.ndarray, np.ndarray]:
     space, is_bounded = scaled.space, np.isfinite(scaled.space.upper)
-    return np.append(_LOWER, space.lower[is_bounded]), np.append(_UPPER, space.upper[is_bounded])
+    lower, upper = np.tile([_LOWER, _UPPER], len(scaled.junctions.phases))
+    return np.append(lower, space.lower[is_bounded]), np.append(upper, space.upper[is_bounded])
 
 
 def _within_bounds(scaled: ScaledProblem, xs: ArrayLike) -> np.ndarray:
@@ -158,5 +180,5 @@ def _within_bounds(scaled: ScaledProblem, xs: ArrayLike) -> np.ndarray:
 
 def _problem_of(scaled: ScaledProblem, seed: np.ndarray) -> ScaledProblem:
     design = scaled.design.copy()
-    design[np.isfinite(scaled.space.upper)] = seed[_SIZE:]
+    design[np.isfinite(scaled.space.upper)] = seed[_SIZE * len(scaled.junctions.phases) :]
     return scaled.at(design)

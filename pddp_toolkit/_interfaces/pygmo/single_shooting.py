@@ -4,20 +4,26 @@ import math
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import STATES
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, STATES
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
-from pddp_toolkit._flight.propagation.sensitivities import pull_back
+from pddp_toolkit._flight.propagation.sensitivities import junction_misses, pull_back
 from pddp_toolkit._interfaces.pygmo.decision_vector import Encoding
 from pddp_toolkit._interfaces.pygmo.resampling import vector_along
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
 
+# The verifier bounds the norm of six misses, and in Cartesian coordinates.
+_JUNCTION_MARGIN = 5.0
+
 
 class SingleShooting(Encoding):
     """Costates on even stages; each stage starts in the state that the one before it reached."""
 
-    defect_count = 0
+    @property
+    def defect_count(self) -> int:
+        """Of the equalities besides Ψ: the miss at each encounter."""
+        return COORDINATES * len(self.problem.space.encounters)
 
     def fly(self, x: np.ndarray) -> Flight | None:
         """None for a vector that describes no flight."""
@@ -25,26 +31,25 @@ class SingleShooting(Encoding):
         return record_flight(
             self.problem_at(x),
             self.params(x),
-            self.fractions,
+            self.fractions(x),
             self.nodes(x),
             VERIFYING_TOLERANCE,
             no_gains,
         )
 
     def defects(self, x: np.ndarray, flight: Flight) -> np.ndarray:
-        return np.empty(0)
+        return np.ravel(list(junction_misses(flight, self.fractions(x)).values()))
 
     def tolerances(self, arrival_tolerance: float) -> list[float]:
         """pygmo bounds each equality, whereas the verifier bounds their norm."""
         conditions = self.problem.conditions
-        return [arrival_tolerance / math.sqrt(conditions)] * conditions
+        on_the_way = [arrival_tolerance / _JUNCTION_MARGIN] * self.defect_count
+        return [arrival_tolerance / math.sqrt(conditions)] * conditions + on_the_way
 
     def iterate(self, x: np.ndarray, flight: Flight) -> Iterate:
-        nodes = self.nodes(x)
-        nodes[1 : 1 + len(flight.ends), :STATES] = flight.ends[:, :STATES]
-        return Iterate(
-            flight.problem, flight.params, self.fractions, with_multipliers(nodes, flight)
-        )
+        fractions, nodes = self.fractions(x), self.nodes(x)
+        flight.fill_states(fractions, nodes)
+        return Iterate(flight.problem, flight.params, fractions, with_multipliers(nodes, flight))
 
     def vector(self, solution: Solution) -> np.ndarray:
         return vector_along(self, solution._verification.flight, solution.converged)
@@ -56,9 +61,16 @@ class SingleShooting(Encoding):
     def jacobian(
         self, x: np.ndarray, flight: Flight, instants: np.ndarray, slopes: np.ndarray
     ) -> np.ndarray:
-        """By the vector, of functions that read the point at `instants` with these `slopes`."""
-        _, indices = self.live_params(x)
-        by_costates, *rest = pull_back(flight, self.fractions, indices, instants, slopes)
+        """By the vector, of functions that read the point at `instants` with these `slopes`.
+
+        The rows of the defects come after those of the objective and Ψ.
+        """
+        (_, indices), place = self.live_params(x), [1 + self.problem.conditions]
+        arrivals = flight.phase_ends.fractions[1:-1:2]
+        instants = np.insert(instants, place, arrivals.repeat(COORDINATES))
+        misses = np.tile(np.eye(COORDINATES, CANONICAL), (len(arrivals), 1))
+        slopes = np.insert(slopes, place, misses, axis=0)
+        by_costates, *rest = pull_back(flight, self.fractions(x), indices, instants, slopes)
         return np.hstack([by_costates.reshape(len(slopes), -1), self.by_entries(x, flight, *rest)])
 
 

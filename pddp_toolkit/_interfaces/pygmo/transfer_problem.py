@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, MASS, STATES
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.flight import Flight
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._flight.propagation.transversality import radian_units
 from pddp_toolkit._interfaces.pygmo.decision_vector import natural_stages
 from pddp_toolkit._interfaces.pygmo.inequalities import inequalities, readings
 from pddp_toolkit._interfaces.pygmo.multiple_shooting import MultipleShooting
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 # The least that a crashed flight scores in every entry; an earlier crash scores up to double.
 _CRASH = 1e6
+_DESIGN_NUDGE = 1e-7
 # With the factor on the stages. Those of multiple shooting must hold the solver's own.
 _LAYOUTS = {"single_shooting": (SingleShooting, 1), "multiple_shooting": (MultipleShooting, 4)}
 
@@ -46,19 +48,22 @@ class TransferProblem:
       flight at which each of them starts, so that the stages need not be even.
 
     The fitness is minus the final mass in kg, or else the duration in days; then the arrival
-    conditions Ψ = 0; then, for multiple shooting, the seven defects at each stage boundary; then
-    the peak of g ≤ 0 for each of `limits`, or the share by which its longest stay is too long. For
-    an engine without propellant, the mass stands for a meter that falls as the engine is used.
+    conditions Ψ = 0; then the six misses at each encounter, or for multiple shooting the seven
+    defects at each stage boundary; then the peak of g ≤ 0 for each of `limits`, or the share by
+    which its longest stay is too long. For an engine without propellant, the mass stands for a
+    meter that falls as the engine is used. The phases of a mission share the stages equally.
 
     Args:
         transfer: The transfer to fly.
         layout: "single_shooting", for one unbroken flight; or "multiple_shooting", which can hold
-            a flight that is too unstable for that.
+            a flight that is too unstable for that, but no encounters.
     """
 
     def __init__(self, transfer: Transfer, *, layout: str = "single_shooting") -> None:
         check_type(transfer, Transfer, "transfer")
         self._transfer, self._layout = transfer, choose(layout, list(_LAYOUTS), "layout")
+        if transfer.encounters and self._layout != "single_shooting":
+            raise InputError(f'layout "{self._layout}" cannot hold encounters; use the default')
         _, refinement = _LAYOUTS[self._layout]
         self._stages = transfer.solver.stages or refinement * natural_stages(
             scaled_problem(transfer)
@@ -112,7 +117,7 @@ class TransferProblem:
         return np.where(np.isfinite(values), values, _CRASH)
 
     def gradient(self, x: ArrayLike) -> np.ndarray:
-        """Differentiate the fitness analytically.
+        """Differentiate the fitness analytically; but by central differences in a mission's θ.
 
         Args:
             x: A decision vector.
@@ -139,7 +144,9 @@ class TransferProblem:
         jacobian = encoding.jacobian(x, flight, np.append(np.ones(at_arrival), peaks), slopes)
         first = len(jacobian) - len(peaks)
         jacobian = np.vstack([jacobian[:first], read.sums @ jacobian[first:]])
-        if len(scaled.space):
+        if scaled.has_junctions:
+            jacobian[:, encoding.design_entries] = self._design_differences(x, scaled)
+        elif len(scaled.space):
             # Besides the flight, θ moves the target, and the dates at which the peaks fall.
             moves, by_design = (
                 encoding.design_slopes(x, scaled),
@@ -152,6 +159,18 @@ class TransferProblem:
             by_design[first:] += read.sums @ (read.by_time[:, None] * delays)
             by_design[first:] += np.outer(read.by_duration, moves.duration)
         return jacobian
+
+    def _design_differences(self, x: np.ndarray, scaled: ScaledProblem) -> np.ndarray:
+        """An encounter's date moves every stage boundary of two phases, and the jump between."""
+        entries, (lower, upper) = self._encoding.design_entries, self.get_bounds()
+        columns = np.zeros((self._fitness_size, len(scaled.space)))
+        for i, nudge in enumerate(_DESIGN_NUDGE * radian_units(scaled)):
+            k, pair = entries.start + i, np.array([x, x])
+            pair[:, k] = np.clip(x[k] + np.array([nudge, -nudge]), lower[k], upper[k])
+            if lower[k] <= x[k] <= upper[k]:
+                ahead, behind = map(self.fitness, pair)
+                columns[:, i] = (ahead - behind) / (pair[0, k] - pair[1, k])
+        return columns
 
     def has_gradient_sparsity(self) -> bool:
         """Whether the gradient is sparse, as it is for multiple shooting."""

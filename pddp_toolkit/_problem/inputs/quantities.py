@@ -60,6 +60,14 @@ def unit_of(key: str) -> str:
     return next((unit for end, unit in UNIT_OF_SUFFIX.items() if key.lower().endswith(end)), "")
 
 
+def with_unit(entry: tuple[str, float]) -> str:
+    """A key and its value in words, such as "turn 12.5 deg"."""
+    key, value = entry
+    ending = next((end for end in UNIT_OF_SUFFIX if key.lower().endswith(end)), "")
+    unit = ending.removeprefix("_") if ending == "_days" else unit_of(key).replace(" ", "")
+    return f"{key[: len(key) - len(ending)]} {value:.6g} {unit}".strip()
+
+
 def strip_unit(value: Any, key: str, unit: str | None = None) -> Any:
     """`value` in `unit`, by default that of `key`. A value without a unit is left as it is."""
     unit = unit_of(key) if unit is None else unit

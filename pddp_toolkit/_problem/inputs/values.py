@@ -16,6 +16,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.quantities import strip_unit, unit_of
 from pddp_toolkit._problem.inputs.spelling import match, quote, suggestion
 
+LONGEST_NAME = 200
 #: What word processors and PDFs put in place of a minus sign or a space, and invisible marks.
 TYPOGRAPHY = {
     **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"), "-"),
@@ -84,6 +85,14 @@ def choose(value: Any, choices: Sequence[Any], key: str) -> Any:
     if name is None:
         raise InputError(f"{key} cannot be {quote(value)}; {suggestion(str(value), by_name)}")
     return by_name[name]
+
+
+def printable_line(value: Any, key: str) -> str:
+    """One line of printable text, so that no header or title that quotes it can be split."""
+    text = _text(value, key)
+    if len(text) > LONGEST_NAME:
+        raise InputError(f"{key} has {len(text)} characters; shorten it to {LONGEST_NAME}")
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
 
 
 def _number_hint(value: Any, key: str) -> str:

@@ -7,7 +7,7 @@ from importlib.metadata import EntryPoint, distributions
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.spelling import fold, quote, suggestion
 
-GROUPS = ("dynamics", "ends", "engines", "forces", "constraints", "suns")
+GROUPS = ("dynamics", "ends", "encounters", "engines", "forces", "constraints", "suns")
 
 
 def plugin_names(group: str) -> list[str]:

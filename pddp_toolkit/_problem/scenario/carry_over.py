@@ -7,12 +7,13 @@ import numpy as np
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import settings_of
+from pddp_toolkit._problem.inputs.values import LONGEST_NAME
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.plugin_tables import python_objects_in
 from pddp_toolkit._problem.plugin_api.registry import find_plugin
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.epoch_lookup import departure_epoch, own_ephemerides
-from pddp_toolkit._problem.scenario.transfer import DAY_S, LONGEST_NAME, Transfer, state_unit
+from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
 from pddp_toolkit.astro import Ephemerides, ephemeris_time
 
 
@@ -26,7 +27,7 @@ def carry_over(
     """Restate a transfer near the Earth in an Earth-centred J2000 model, at a date.
 
     Args:
-        transfer: A transfer about the Earth or the Moon, with no `terminal` function.
+        transfer: A transfer about the Earth or the Moon, with no `terminal` function or encounters.
         model: The new dynamics: a plugin's name such as "ephemeris", its table, or an instance.
         epoch: The departure, in any form that `astro.normalise_epoch` reads; by default, the
             transfer's own.
@@ -41,6 +42,11 @@ def carry_over(
         raise InputError(
             "terminal conditions are written on the old model's axes; carry the transfer over "
             "with terminal=None, then give new ones"
+        )
+    if transfer.encounters:
+        raise InputError(
+            "the encounters' targets are given on the old model's axes; carry the transfer over "
+            "with encounters=[], then give new ones"
         )
     window = transfer._schedule.epochs if epoch is None else ()
     epoch, frame = departure_epoch(transfer, transfer.epoch, epoch), transfer.dynamics.frame()

@@ -3,25 +3,45 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.end import End, Variable
 
 ENDS = ("departure", "arrival")
 DURATION_NAME, DELAY_NAME = "duration_days", "departure_days"
+#: An encounter's variables are named after this and its number; the first are its date and stay.
+ENCOUNTER_KEY, DATE_NAME, STAY_NAME = "encounter", "days", "stay_days"
 _TRIALS, _ZOOMS = 256, 16
 
 
 class Boundaries(NamedTuple):
-    """A row for each of some designs."""
+    """Where and when each phase starts and ends, for each of some designs."""
 
     #: The departure, from the first epoch; and the time of flight.
     start: np.ndarray
     duration: np.ndarray
-    departure: np.ndarray
-    arrival: np.ndarray
+    #: From the first epoch too: the arrival at each encounter, and the departure from it.
+    encounter_times: np.ndarray
+    #: At each of `times`.
+    states: np.ndarray
+
+    @property
+    def times(self) -> np.ndarray:
+        """The start and the end of each phase in turn."""
+        start, end = self.start[..., None], (self.start + self.duration)[..., None]
+        return np.concatenate([start, self.encounter_times, end], axis=-1)
+
+    @property
+    def departure(self) -> np.ndarray:
+        return self.states[..., 0, :]
+
+    @property
+    def arrival(self) -> np.ndarray:
+        return self.states[..., -1, :]
 
 
 def nominal_value(variable: Variable) -> float:
@@ -31,22 +51,37 @@ def nominal_value(variable: Variable) -> float:
 
 
 class DesignSpace:
-    """In days and the scenario's units. The order is duration, delay, and each end's own."""
+    """In days and the scenario's units.
+
+    The order is duration, delay, each end's own, and each encounter's date, stay and own.
+    """
 
     def __init__(
-        self, ends: Sequence[End], times: Sequence[Variable], duration_days: float, objective: str
+        self,
+        ends: Sequence[End],
+        encounters: Sequence[Encounter],
+        times: Sequence[Variable],
+        duration_days: float,
+        objective: str,
     ) -> None:
-        self.ends, self._duration_days = tuple(ends), duration_days
-        variables = list(times)
-        self._own_names = [[variable.name for variable in end.variables()] for end in ends]
-        #: Where each end's variables lie.
+        self.ends, self.encounters = tuple(ends), tuple(encounters)
+        self._duration_days, variables = duration_days, list(times)
+        owners: list[End | Encounter] = [*ends, *encounters]
+        self._own_names = [[variable.name for variable in each.variables()] for each in owners]
+        #: Where each end's own variables lie, and then each encounter's.
         self.slices: list[slice] = []
-        for key, end in zip(ENDS, ends, strict=False):
-            own = [replace(v, name=f"{key}_{v.name}") for v in end.variables()]
-            self.slices.append(slice(len(variables), len(variables) + len(own)))
-            variables += own
+        for place, owner in enumerate(owners):
+            key = ENDS[place] if place < len(ENDS) else encounter_key(place - len(ENDS))
+            dates = _free_times(owner) if isinstance(owner, Encounter) else []
+            variables += [replace(v, name=f"{key}_{v.name}") for v in (*dates, *owner.variables())]
+            self.slices.append(slice(len(variables) - len(self._own_names[place]), len(variables)))
         self.variables, self.names = tuple(variables), [v.name for v in variables]
         self.duration_index, self.delay_index = map(self._index, (DURATION_NAME, DELAY_NAME))
+        #: For each encounter, where its date and its stay lie; None for one that is fixed.
+        self.encounter_indices = [
+            [self._index(f"{encounter_key(j)}_{name}") for name in (DATE_NAME, STAY_NAME)]
+            for j in range(len(encounters))
+        ]
         self.lower = np.array([v.lower for v in variables], dtype=float)
         self.upper = np.array([v.upper for v in variables], dtype=float)
         self.is_periodic = np.array([v.periodic for v in variables], dtype=bool)
@@ -57,6 +92,13 @@ class DesignSpace:
         self.is_objective &= objective == "time"
         first = {DURATION_NAME: duration_days, DELAY_NAME: 0.0}
         self.nominal = np.array([first.get(v.name, nominal_value(v)) for v in variables], float)
+        self.nominal = self.with_dates(self.nominal[None], np.full((1, len(variables)), 0.5))[0]
+
+    @property
+    def time_indices(self) -> list[int]:
+        """Of the variables that are in days."""
+        indices = self.duration_index, self.delay_index, *chain(*self.encounter_indices)
+        return [index for index in indices if index is not None]
 
     def __len__(self) -> int:
         return len(self.names)
@@ -77,17 +119,49 @@ class DesignSpace:
 
     def boundaries(self, designs: np.ndarray) -> Boundaries:
         start, duration = self.times(designs)
-        return Boundaries(
-            start,
-            duration,
-            self.end_states(0, designs, start),
-            self.end_states(1, designs, start + duration),
-        )
+        times, states = self.encounter_times(designs), [self.end_states(0, designs, start)]
+        for j, encounter in enumerate(self.encounters):
+            free = self.own_values(len(ENDS) + j, designs)
+            states.append(encounter.arrival_states(free, times[:, 2 * j]))
+            states.append(encounter.departure_states(free, times[:, 2 * j + 1]))
+        states.append(self.end_states(1, designs, start + duration))
+        return Boundaries(start, duration, times, np.stack(states, axis=1, dtype=float))
+
+    def encounter_times(self, designs: np.ndarray) -> np.ndarray:
+        """For each row, the arrival at each encounter and the departure from it."""
+        times = np.empty((len(designs), 2 * len(self.encounters)))
+        for j, (date, stay) in enumerate(self.encounter_indices):
+            encounter = self.encounters[j]
+            times[:, 2 * j] = encounter.days[0] if date is None else designs[:, date]
+            stays = encounter.stay_days[0] if stay is None else designs[:, stay]
+            times[:, 2 * j + 1] = times[:, 2 * j] + stays
+        return times
+
+    def with_dates(self, designs: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """With the encounters in order, where their bounds allow; shares of ½ spread them out."""
+        designs, (earliest, duration) = designs.copy(), self.times(designs)
+        stays = np.diff(self.encounter_times(designs))[:, ::2]
+        latest = earliest + duration - stays.sum(axis=1)
+        for j, (date, _) in enumerate(self.encounter_indices):
+            first, last = (np.clip(day, *self.encounters[j].days) for day in (earliest, latest))
+            if date is not None:
+                # The least of so many even draws.
+                share = 1 - (1 - shares[:, date]) ** (1 / (len(self.encounters) - j))
+                first = designs[:, date] = first + share * (last - first)
+            earliest, latest = first + stays[:, j], latest + stays[:, j]
+        return designs
+
+    def own_values(self, owner: int, designs: np.ndarray) -> dict[str, Any]:
+        """By the names that the owner of one of `slices` gives them."""
+        return dict(zip(self._own_names[owner], designs.T[self.slices[owner]], strict=True))
+
+    def stay_states(self, index: int, design: np.ndarray, t_days: np.ndarray) -> np.ndarray:
+        free = self.own_values(len(ENDS) + index, np.tile(design, (len(t_days), 1)))
+        return np.asarray(self.encounters[index].stay_states(free, t_days), dtype=float)
 
     def end_states(self, side: int, designs: np.ndarray, t_days: np.ndarray) -> np.ndarray:
         """Of the departure if `side` is 0, and of the arrival if it is 1."""
-        columns = designs[:, self.slices[side]].T
-        free = dict(zip(self._own_names[side], columns, strict=True))
+        free = self.own_values(side, designs)
         return np.asarray(self.ends[side].states(free, t_days), dtype=float)
 
     def is_timed(self, side: int) -> bool:
@@ -149,4 +223,13 @@ class DesignSpace:
         return self.names.index(name) if name in self.names else None
 
 
-NOTHING_FREE = DesignSpace((), (), math.nan, "fuel")
+def encounter_key(index: int) -> str:
+    return f"{ENCOUNTER_KEY}{index + 1}"
+
+
+def _free_times(encounter: Encounter) -> list[Variable]:
+    ranges = {DATE_NAME: encounter.days, STAY_NAME: encounter.stay_days}
+    return [Variable(name, *span) for name, span in ranges.items() if span[0] < span[1]]
+
+
+NOTHING_FREE = DesignSpace((), (), (), math.nan, "fuel")

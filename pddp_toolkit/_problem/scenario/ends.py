@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +17,7 @@ from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.end import End, Variable
 from pddp_toolkit._problem.plugin_api.plugin_tables import PluginRole
 from pddp_toolkit._problem.readers.horizons import VectorTable
-from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, nominal_value
+from pddp_toolkit._problem.scenario.design_space import DATE_NAME, nominal_value
 from pddp_toolkit._problem.scenario.state_files import open_end, with_catalogue_orbit
 from pddp_toolkit._problem.scenario.states import read_state
 from pddp_toolkit.astro import normalise_epoch
@@ -47,18 +47,18 @@ def read_end(given: Any, key: str, dynamics: Dynamics, folder: Path) -> GivenEnd
         else:
             given = with_catalogue_orbit(given, key, dynamics, folder)
     if isinstance(given, End | Mapping):
-        return _plugin(given, key, dynamics, folder)
+        return read_end_plugin(given, key, dynamics, folder)
     return given if isinstance(given, VectorTable) else read_state(given, dynamics, key)
 
 
-def _plugin(given: Any, key: str, dynamics: Dynamics, folder: Path) -> End:
+def read_end_plugin(given: Any, key: str, dynamics: Dynamics, folder: Path) -> End:
     """Settings that are named `state` and `epoch` take all that those of `[transfer]` do."""
     end: End = END.build(given, key, folder=folder)
     values = {name: getattr(end, name) for name in settings_of(type(end))}
     if values.get("state") is not None:
         object.__setattr__(end, "state", read_state(values["state"], dynamics, f"{key}.state"))
     if values.get("epoch") is not None:
-        with _blaming(end, f"{key.removeprefix('transfer.')}.epoch"):
+        with blaming(end, f"{key}.epoch"):
             object.__setattr__(end, "epoch", normalise_epoch(values["epoch"]))
     return end
 
@@ -73,25 +73,29 @@ def first_state(end: GivenEnd, dynamics: Dynamics) -> tuple[float, ...]:
 def prepared_end(given: End, key: str, transfer: Any) -> tuple[End, tuple[float, ...]]:
     """A prepared copy, and its nominal state. The transfer's model must be prepared."""
     end = copy.copy(given)
-    object.__setattr__(end, "is_arrival", key == "arrival")
-    with _blaming(end, key):
+    object.__setattr__(end, "is_arrival", key != "transfer.departure")
+    with blaming(end, key):
         end.prepare(transfer)
         variables = list(end.variables())
-        _check_variables(variables, key)
+        check_variables(variables, taken=() if end.is_arrival else (DATE_NAME,))
         free = {variable.name: np.array([nominal_value(variable)]) for variable in variables}
-        t_days = np.array([transfer.duration_days if key == "arrival" else 0.0])
-        states = np.asarray(end.states(free, t_days), dtype=float)
-        if states.shape != (1, 6) or not np.isfinite(states).all():
-            raise InputError(f"its state is not six finite numbers, but {quote(states.tolist())}")
-    return end, tuple(states[0].tolist())
+        t_days = np.array([transfer.duration_days if end.is_arrival else 0.0])
+        return end, check_states(end.states(free, t_days))
 
 
-def _check_variables(variables: list[Any], key: str) -> None:
+def check_states(rows: Any) -> tuple[float, ...]:
+    states = np.asarray(rows, dtype=float)
+    if states.shape != (1, 6) or not np.isfinite(states).all():
+        raise InputError(f"its state is not six finite numbers, but {quote(states.tolist())}")
+    return tuple(states[0].tolist())
+
+
+def check_variables(variables: list[Any], taken: Collection[str]) -> None:
     for variable in variables:
         if not isinstance(variable, Variable):
             raise InputError(f"variables() must list Variable objects, not {quote(variable)}")
         name, lower, upper = variable.name, variable.lower, variable.upper
-        is_taken = [v.name for v in variables].count(name) > 1 or f"{key}_{name}" == DELAY_NAME
+        is_taken = [v.name for v in variables].count(name) > 1 or name in taken
         if not str(name).isidentifier() or is_taken:
             raise InputError(f"the variable {quote(name)} needs a plain name of its own")
         if not -math.inf < lower < upper < math.inf:
@@ -101,14 +105,13 @@ def _check_variables(variables: list[Any], key: str) -> None:
 
 
 @contextmanager
-def _blaming(end: End, key: str) -> Iterator[None]:
+def blaming(plugin: object, key: str, method: str = "X") -> Iterator[None]:
+    name = type(plugin).__name__
     try:
         yield
     except InputError as error:
-        raise InputError(f"transfer.{key}: {error}") from error.__cause__
+        raise InputError(f"{key}: {error}") from error.__cause__
     except NotImplementedError as error:
-        raise InputError(f"transfer.{key}: {type(end).__name__} must define X()") from error
+        raise InputError(f"{key}: {name} must define {method}()") from error
     except (TypeError, ValueError, LookupError, NameError) as error:
-        raise InputError(
-            f"transfer.{key}: {type(end).__name__} raised {type(error).__name__}: {error}"
-        ) from error
+        raise InputError(f"{key}: {name} raised {type(error).__name__}: {error}") from error

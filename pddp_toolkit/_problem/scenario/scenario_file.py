@@ -6,7 +6,8 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.spelling import match
 from pddp_toolkit._problem.inputs.text_files import read_text
 from pddp_toolkit._problem.inputs.toml_reader import parse_toml
-from pddp_toolkit._problem.scenario.transfer import LONGEST_NAME, Transfer
+from pddp_toolkit._problem.inputs.values import LONGEST_NAME
+from pddp_toolkit._problem.scenario.transfer import Transfer
 
 LARGEST_SCENARIO_MB = 1
 

@@ -28,14 +28,7 @@ class Schedule:
 
     @classmethod
     def read(cls, duration_days: Any, epoch: Any, declared: Setting, objective: str) -> "Schedule":
-        key = "transfer.duration_days"
-        durations = tuple(
-            declared.read(part, key) for part in _one_or_two(duration_days, key, "least, greatest")
-        )
-        if durations[0] > durations[-1]:
-            raise InputError(
-                f"{key} is the empty range {list(durations)}; write it as [least, greatest]"
-            )
+        durations = read_range(duration_days, "transfer.duration_days", declared)
         given = [] if epoch is None else _one_or_two(epoch, "transfer.epoch", "first, last")
         try:
             epochs = tuple(map(normalise_epoch, given))
@@ -80,6 +73,14 @@ class Schedule:
         """The keys of `[transfer]`."""
         parts: dict[str, Any] = {"duration_days": self.durations_days, "epoch": self.epochs}
         return {key: list(p) if len(p) > 1 else p[0] for key, p in parts.items() if p}
+
+
+def read_range(given: Any, key: str, declared: Setting) -> tuple[float, ...]:
+    """One value, or the least and the greatest."""
+    values = tuple(declared.read(part, key) for part in _one_or_two(given, key, "least, greatest"))
+    if None in values or values[0] > values[-1]:
+        raise InputError(f"{key} is the empty range {list(values)}; write it as [least, greatest]")
+    return values
 
 
 def _one_or_two(given: Any, key: str, form: str) -> list[Any]:

@@ -22,9 +22,10 @@ from pddp_toolkit._problem.inputs.settings import (
 from pddp_toolkit._problem.inputs.spelling import match_keys, quote
 from pddp_toolkit._problem.inputs.stored_input import plausibility_check
 from pddp_toolkit._problem.inputs.toml_writer import toml_text
-from pddp_toolkit._problem.inputs.values import convert
+from pddp_toolkit._problem.inputs.values import printable_line
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Vector
+from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.end import End, Variable
 from pddp_toolkit._problem.plugin_api.engine import Engine
 from pddp_toolkit._problem.plugin_api.force import Force
@@ -36,6 +37,7 @@ from pddp_toolkit._problem.plugin_api.plugin_tables import (
 )
 from pddp_toolkit._problem.readers.horizons import VectorTable
 from pddp_toolkit._problem.scenario.design_space import ENDS, DesignSpace
+from pddp_toolkit._problem.scenario.encounters import prepared_encounters, read_encounter
 from pddp_toolkit._problem.scenario.ends import (
     END,
     FixedState,
@@ -58,13 +60,13 @@ from pddp_toolkit.astro.epochs import DAY_S as DAY_S
 
 G0_M_S2 = 9.80665
 MOST_PLUGINS = 64
-LONGEST_NAME = 200
 # In the model's units of time, where a revolution takes about 2π.
 LONGEST_FLIGHT = 1e5
 DYNAMICS = PluginRole("dynamics", "model", Dynamics)
 ENGINE = PluginRole("engines", "model", Engine, default="constant")
 #: The roles of which a scenario has a list, by its name.
 LISTED = {
+    "encounters": PluginRole("encounters", "kind", Encounter),
     "forces": PluginRole("forces", "kind", Force),
     "constraints": PluginRole("constraints", "kind", Constraint),
 }
@@ -121,6 +123,8 @@ class Transfer:
         arrival: The last position and velocity, likewise.
         duration_days: The time of flight, or its least and greatest. If the objective is time, a
             single value is a first guess.
+        encounters: The flybys and rendezvous in the order flown, each an `Encounter` or a dict with
+            the keys of `[[encounters]]`.
         engine: An `Engine`, or a dict with the keys of `[engine]`; by default, `constant`.
         forces: What acts besides the model, each a `Force` or a dict with the keys of `[[forces]]`.
         constraints: Path constraints, each an object or a dict with the keys of `[[constraints]]`.
@@ -152,6 +156,7 @@ class Transfer:
     solver: SolverOptions
     engine: Engine
     forces: Sequence[Force]
+    encounters: Sequence[Encounter] = ()
 
     def __init__(
         self,
@@ -161,6 +166,7 @@ class Transfer:
         departure: Any,
         arrival: Any,
         duration_days: Any,
+        encounters: Sequence[Encounter | Mapping[str, Any]] = (),
         engine: Engine | Mapping[str, Any] | None = None,
         forces: Sequence[Force | Mapping[str, Any]] = (),
         constraints: Sequence[Constraint | Mapping[str, Any]] = (),
@@ -173,9 +179,8 @@ class Transfer:
     ) -> None:
         if terminal is not None and not callable(terminal):
             raise InputError(f"terminal must be a function of the state, not {quote(terminal)}")
-        plugins = _plugins(
-            {"dynamics": dynamics, "engine": engine, "forces": forces, "constraints": constraints}
-        )
+        listed = {"encounters": encounters, "forces": forces, "constraints": constraints}
+        plugins = _plugins({"dynamics": dynamics, "engine": engine, **listed})
         dynamics = plugins["dynamics"]
         ends = {
             key: read_end(end, f"transfer.{key}", dynamics, Path())
@@ -209,6 +214,7 @@ class Transfer:
         others: list[Any] = [self.engine, *self.forces, *self.constraints]
         for plugin in others:
             plugin.prepare(self)
+        vars(self)["encounters"] = prepared_encounters(self.encounters, self)
 
     def _place_ends(self, ends: Mapping[str, GivenEnd]) -> None:
         """Placing an end takes a prepared model, and preparing a model may take the ends.
@@ -224,7 +230,7 @@ class Transfer:
         if plugins := {key: end for key, end in ends.items() if isinstance(end, End)}:
             self.dynamics.prepare(self)
         for key, end in plugins.items():
-            placed[key], vars(self)[key] = prepared_end(end, key, self)
+            placed[key], vars(self)[key] = prepared_end(end, f"transfer.{key}", self)
         if self.terminal and "arrival" in placed and placed["arrival"].variables():
             raise InputError(
                 "with terminal conditions, transfer.arrival only guides the starts, so nothing in "
@@ -233,7 +239,7 @@ class Transfer:
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        """What the solver chooses: the duration, the departure's delay, and then each end's own."""
+        """What the solver chooses: the duration, the delay, and each end's and encounter's own."""
         return self._design_space.variables
 
     @property
@@ -244,7 +250,8 @@ class Transfer:
     @cached_property
     def _design_space(self) -> DesignSpace:
         ends = [vars(self)["_placed"].get(key) or FixedState(getattr(self, key)) for key in ENDS]
-        return DesignSpace(ends, self._schedule.variables, self.duration_days, self.objective)
+        times = self._schedule.variables
+        return DesignSpace(ends, self.encounters, times, self.duration_days, self.objective)
 
     @property
     def _schedule(self) -> Schedule:
@@ -390,6 +397,8 @@ def _plugins(given: Mapping[str, Any], folder: Path | None = None) -> dict[str, 
             role.build(table, f"{key}[{index}]", HOMES, folder)
             for index, table in enumerate(tables)
         ]
+    for index, encounter in enumerate(plugins["encounters"]):
+        read_encounter(encounter, f"encounters[{index}]", plugins["dynamics"], folder or Path())
     return plugins
 
 
@@ -407,9 +416,5 @@ def _non_default(cls: type, instance: Any) -> dict[str, Any]:
 
 
 def _name(given: Any) -> str:
-    """One line of printable text, so that no header or title that quotes it can be split."""
-    text = str(given) if isinstance(given, int | float | date) else convert(given, str, "name")
-    if len(text) > LONGEST_NAME:
-        raise InputError(f"name has {len(text)} characters; shorten it to {LONGEST_NAME}")
-    printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return " ".join(printable.split()) or "transfer"
+    text = str(given) if isinstance(given, int | float | date) else given
+    return printable_line(text, "name") or "transfer"

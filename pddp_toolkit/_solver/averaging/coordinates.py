@@ -32,9 +32,10 @@ class EndOrbits(NamedTuple):
 
 
 def end_orbits(problem: ScaledProblem) -> EndOrbits | None:
+    """None if there is no body, or encounters on the way rule out averaging."""
     points = np.array([problem.departure, problem.arrival])
     ends = evaluate_outputs(problem, problem.params(), _ENDS, points)
-    if (body := central_body(ends)) is None:
+    if problem.has_junctions or (body := central_body(ends)) is None:
         return None
     gm, (position, velocity) = (
         ends.bodies[0, body, 3],

@@ -22,7 +22,7 @@ def phase_variables(problem: ScaledProblem) -> dict[int, tuple[int, float]]:
     if not problem.space.has_choices:
         return {}
     slopes, (angle,), found = boundary_slopes(problem), problem.dynamics.angles(), {}
-    for side, moves in enumerate(slopes[2:]):
+    for side, moves in enumerate([slopes.departure, slopes.arrival]):
         for i in range(len(problem.space))[problem.space.slices[side]]:
             is_phase = np.abs(np.delete(moves[i], angle)).max() < _STILL * abs(moves[i, angle])
             if is_phase and problem.space.is_periodic[i]:
@@ -45,8 +45,8 @@ def nearest_ends(problem: ScaledProblem) -> ScaledProblem:
         if own := [i for i in drawn if i >= space.slices[side].start]:
             designs = np.tile(problem.design, (SPIRAL.draws, 1))
             designs[:, own] = rng.uniform(space.lower[own], space.upper[own], designs[:, own].shape)
-            _, _, departures, arrivals = problem.boundaries(designs)
-            gaps = arrivals - departures - side * drift_of(problem)
+            ends = problem.boundaries(designs)
+            gaps = ends.arrival - ends.departure - side * drift_of(problem)
             gaps[:, problem.dynamics.angles()] = 0.0
             problem = problem.at(designs[np.nan_to_num(np.vecdot(gaps, gaps), nan=np.inf).argmin()])
     return problem

@@ -1,6 +1,6 @@
 """A final Newton step that goes unchecked, which saves its flight."""
 
-from pddp_toolkit._compiler.layout import CANONICAL, STATES
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, STATES
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._solver.first_order.forward_sweep import move_nodes
 from pddp_toolkit._solver.first_order.line_search import NewtonOptions
@@ -14,7 +14,10 @@ from pddp_toolkit._solver.first_order.riccati_sweep import (
 from pddp_toolkit._solver.first_order.shooting_nodes import (
     DEFECT,
     DEFECT_CHANGE,
+    DEFECT_SCALE,
     END,
+    JUMP,
+    MULTIPLIER,
     NODE,
     NODE_CHANGE,
     Linearisation,
@@ -49,7 +52,11 @@ def take_unchecked_step(
     for k in range(last):
         for i in range(CANONICAL):
             defect = stages[k, DEFECT, i] + model[k, DEFECT_CHANGE, i] if i < STATES else 0.0
-            stages[k, END, i], stages[k, DEFECT, i] = stages[k + 1, NODE, i] + defect, defect
+            stages[k, END, i] = stages[k + 1, NODE, i] + defect - stages[k + 1, JUMP, i]
+            stages[k, DEFECT, i] = defect
+        for i in range(COORDINATES if shooting.is_junction[k + 1] else 0):
+            pull = scaled.penalty * model[k + 1, DEFECT_SCALE, i] * stages[k, DEFECT, i]
+            stages[k, END, STATES + i] = model[k + 1, MULTIPLIER, STATES + i] + pull
     for i in range(STATES):
         stages[last, END, i] += final_change[i]
     return True

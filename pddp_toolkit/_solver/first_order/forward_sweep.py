@@ -14,11 +14,13 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
     DEFECT_CHANGE,
     END,
     GAINS,
+    JUMP,
     NODE,
     NODE_CHANGE,
     NODE_GAINS,
     Linearisation,
     ShootingNodes,
+    stage_end,
 )
 from pddp_toolkit._solver.tuning.newton import NEWTON
 
@@ -40,7 +42,7 @@ def sweep_forward(
     Without it the nodes move as predicted, and that part is left in the defects.
     """
     clear_buffer(linear.buffer)
-    if not _keeps_order(shooting.fractions, linear.time_changes, length):
+    if not _keeps_order(shooting, linear.time_changes, length):
         return False
     move_nodes(shooting, linear, length, trial)
     for k in range(len(trial.stages) - 1):
@@ -54,10 +56,10 @@ def sweep_forward(
 
 
 @inner
-def _keeps_order(fractions: np.ndarray, changes: np.ndarray, length: float) -> bool:
+def _keeps_order(shooting: ShootingNodes, changes: np.ndarray, length: float) -> bool:
     """Whether every stage keeps a fair share of its time."""
-    for k in range(len(fractions) - 1):
-        span = fractions[k + 1] - fractions[k]
+    for k in range(len(changes) - 1):
+        span = stage_end(shooting, k) - shooting.fractions[k]
         if not span + length * (changes[k + 1] - changes[k]) > NEWTON.least_stage_share * span:
             return False
     return True
@@ -103,7 +105,7 @@ def _fly_from_node(
     has_rough_phi: bool,
 ) -> bool:
     stage, buffer, first_step = shooting.stages[k], linear.buffer, linear.first_steps[k]
-    start, end = shooting.fractions[k], shooting.fractions[k + 1]
+    start, end = shooting.fractions[k], stage_end(shooting, k)
     is_fine = tolerance < NEWTON.finest_collocation
     if is_fine and not has_rough_phi:
         rows = buffer.transitions[k]
@@ -135,7 +137,7 @@ def _fly_from_node(
 @inner
 def _set_defect(stages: np.ndarray, k: int) -> None:
     defect = add_scaled(load_row(stages[k], END), -1.0, load_row(stages[k + 1], NODE))
-    store_row(stages[k], DEFECT, defect)
+    store_row(stages[k], DEFECT, add_scaled(defect, 1.0, load_row(stages[k + 1], JUMP)))
 
 
 @inner

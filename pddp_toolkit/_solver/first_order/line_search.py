@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COST, STATES
+from pddp_toolkit._compiler.layout import COST, MASS, STATES
 from pddp_toolkit._compiler.runtime.jit import FALSE, TRUE, inner
 from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._solver.first_order.forward_sweep import sweep_forward
@@ -67,14 +67,17 @@ class Step(NamedTuple):
 
 
 @inner
-def residual_of(stages: np.ndarray, trial: np.ndarray, model: np.ndarray, unit: float) -> float:
+def residual_of(
+    shooting: ShootingNodes, trial: np.ndarray, model: np.ndarray, unit: float
+) -> float:
     """The trial's largest costate jump, or change of costate that a defect asks, as a share."""
-    largest = 0.0
+    largest, stages = 0.0, shooting.stages
     for k in range(len(stages) - 1):
         size, jump = 1.0, 0.0
         for i in range(STATES):
             size = max(size, abs(stages[k, END, STATES + i]))
-            jump = max(jump, abs(trial[k, DEFECT, STATES + i]))
+            if i == MASS or not shooting.is_junction[k + 1]:
+                jump = max(jump, abs(trial[k, DEFECT, STATES + i]))
             jump = max(jump, abs(trial[k, DEFECT, i]) * model[k + 1, DEFECT_SCALE, i] * unit)
         largest = max(largest, jump / size)
     return largest
@@ -134,7 +137,7 @@ def search_line(
         ):
             fall = merit - _merit(trial.stages, model, scaled.penalty)
             agreement = fall / (length * (1.0 - 0.5 * length) * abs(slope))
-            reached = residual_of(shooting.stages, trial.stages, model, unit)
+            reached = residual_of(shooting, trial.stages, model, unit)
             is_settled = abs(slope) < NEWTON.settled_slope * abs(merit)
             step = Step(TRUE, length, mu, reached, agreement, is_settled)
             if _is_acceptable(

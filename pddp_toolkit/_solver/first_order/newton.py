@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import CANONICAL, DURATION, MASS
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, DURATION, MASS, STATES
 from pddp_toolkit._compiler.runtime.jit import FALSE, TRUE, entry, inner
 from pddp_toolkit._compiler.runtime.simd import load_row, store_row
 from pddp_toolkit._flight.integrators.jacobian_buffer import CLOSE_PASS, integrate_transitions
@@ -59,7 +59,7 @@ def run_newton(
         return CRASHED, 0, 0, math.inf, damping
     # Regularised steps and close passes both rule out an unchecked step, which could go astray.
     is_easy = _linearise(propagator, shooting, linear, options)
-    scale_defects(shooting.fractions, propagator.params[DURATION], linear.stages)
+    scale_defects(shooting, propagator.params[DURATION], linear.stages)
     if options.released_condition >= 0:
         linear.stages[len(linear.stages) - 1, DEFECT_SCALE, options.released_condition] = 0.0
     if damping.has_multipliers:
@@ -140,14 +140,16 @@ def _linearise(
 
 @inner
 def _update_multipliers(shooting: ShootingNodes, linear: Linearisation) -> None:
-    """ν ← λ"""
+    """ν ← λ; at a junction, the λ before it."""
     for k in range(len(linear.stages)):
         store_row(linear.stages[k], MULTIPLIER, load_row(shooting.stages[k], NODE))
+        for i in range(STATES, STATES + COORDINATES if shooting.is_junction[k] else STATES):
+            linear.stages[k, MULTIPLIER, i] = shooting.stages[k - 1, END, i]
 
 
 @inner
 def _residual(shooting: ShootingNodes, linear: Linearisation, options: NewtonOptions) -> float:
-    return residual_of(shooting.stages, shooting.stages, linear.stages, options.cost_unit)
+    return residual_of(shooting, shooting.stages, linear.stages, options.cost_unit)
 
 
 @inner

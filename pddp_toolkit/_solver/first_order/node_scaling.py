@@ -22,6 +22,7 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
     SLIP,
     SLIP_CURVATURE,
     ShootingNodes,
+    stage_end,
 )
 
 
@@ -29,7 +30,7 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
 def scale_nodes(
     propagator: Propagator, shooting: ShootingNodes, model: np.ndarray, slowest: float
 ) -> None:
-    """Fill in F, M, ℓ and b at each interior node."""
+    """Fill in F, M, ℓ and b at each interior node. A junction does not slip."""
     rhs, params = propagator.rhs, propagator.params
     point, flow, duration = propagator.scratch[0], propagator.scratch[1], params[DURATION]
     for i in range(CANONICAL):
@@ -55,14 +56,18 @@ def scale_nodes(
             # The move's second-order term, times the gradient −jump, adds ℓbᵀ + bℓᵀ to Vxx.
             stage[SLIP, j] = stage[METRIC, j] * flow[0, j] / speed_squared
             stage[SLIP_CURVATURE, j] -= 0.5 * along_flow * stage[SLIP, j]
+        if shooting.is_junction[k]:
+            store_row(stage, RATES, zero_row())
+            store_row(stage, SLIP, zero_row())
 
 
 @inner
-def scale_defects(fractions: np.ndarray, duration: float, model: np.ndarray) -> None:
+def scale_defects(shooting: ShootingNodes, duration: float, model: np.ndarray) -> None:
     """Σ/σ = M over the time about a node: the energy that it takes to close a defect there."""
-    last = len(model) - 1
+    last, fractions = len(model) - 1, shooting.fractions
     for j in range(STATES):
         for k in range(1, last):
-            span = 0.5 * duration * (fractions[k + 1] - fractions[k - 1])
+            end = stage_end(shooting, k - 1 if shooting.is_junction[k] else k)
+            span = 0.5 * duration * (end - fractions[k - 1])
             model[k, DEFECT_SCALE, j] = model[k, METRIC, j] / span
         model[last, DEFECT_SCALE, j] = 2.0 / (duration * (1.0 - fractions[last - 1]))

@@ -8,6 +8,8 @@ stage's end, and V the cost-to-go as seen from there, each stage takes three ste
     node       W = sym(G) + μM       P = (W + Σ)⁻¹ Σ       q = (W + Σ)⁻¹ (ν + Σd − λ − a)
     value      Vxx ← W P             Vx ← λ + a + W q
 
+At a junction W is infinite in the six coordinates, so that there Vxx = Σ and Vx = ν + Σd.
+
 Capitals are the matrices of these equations. `V` holds Vxx, and Vx − λ⁻ in CONSTANT_COLUMN.
 """
 
@@ -47,6 +49,8 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
     ShootingNodes,
 )
 from pddp_toolkit._solver.tuning.newton import NEWTON
+
+_INFINITE = 1e40
 
 
 class Damping(NamedTuple):
@@ -94,6 +98,8 @@ def sweep_backward(
         span = shooting.fractions[k + 1] - shooting.fractions[k - 1]
         node, defect = shooting.stages[k, NODE], shooting.stages[k - 1, DEFECT]
         _node_hessian(stage, 0.5 * damping.regularisation * span, W)
+        for i in range(COORDINATES if shooting.is_junction[k] else 0):
+            W[i, i] = _INFINITE
         is_convex &= _minimise_node(stage, node, defect, W, damping.penalty, forcing, work)
         _update_value(stage, defect, W, forcing, V)
     return is_convex

@@ -11,9 +11,10 @@ from pddp_toolkit._compiler.runtime.simd import aligned_zeros, load_row, store_r
 from pddp_toolkit._flight.integrators.jacobian_buffer import JacobianBuffer, new_buffer
 
 # Rows of `ShootingNodes.stages[k]`: the node y = (x, λ); where its stage ends; and the defect,
-# which is that end minus the next node. The extra last node holds the terminal multipliers ν in
-# place of costates, and the last defect holds Ψ and λ − Ψxᵀν.
-NODE, END, DEFECT = range(3)
+# which is that end minus the next node; and the jump, if the node is a junction, which adds to the
+# defect before it. The extra last node holds the terminal multipliers ν in place of costates, and
+# the last defect holds Ψ and λ − Ψxᵀν.
+NODE, END, DEFECT, JUMP = range(4)
 
 # Rows of `Linearisation.stages[k]`.
 PHI = 0  # Φ
@@ -39,6 +40,10 @@ class ShootingNodes(NamedTuple):
     fractions: np.ndarray
     #: The `terminal` routine's output at the last end.
     terminal: np.ndarray
+    #: Whether each node is a junction, whose time and coordinates are held.
+    is_junction: np.ndarray
+    #: How long before each node the stage before it ends.
+    stays: np.ndarray
 
 
 class Linearisation(NamedTuple):
@@ -54,9 +59,17 @@ class Linearisation(NamedTuple):
 
 
 def new_shooting_nodes(fractions: np.ndarray, nodes: np.ndarray) -> ShootingNodes:
-    stages = np.zeros((len(fractions), 3, ROW_WIDTH))
+    """Without junctions."""
+    count = len(fractions)
+    stages, terminal = np.zeros((count, JUMP + 1, ROW_WIDTH)), np.zeros(TERMINAL_SIZE)
     stages[:, NODE, :CANONICAL] = nodes[:, :CANONICAL]
-    return ShootingNodes(stages, np.array(fractions, dtype=float), np.zeros(TERMINAL_SIZE))
+    times = np.array(fractions, dtype=float)
+    return ShootingNodes(stages, times, terminal, np.zeros(count, dtype=bool), np.zeros(count))
+
+
+@inner
+def stage_end(shooting: ShootingNodes, k: int) -> float:
+    return float(shooting.fractions[k + 1] - shooting.stays[k + 1])
 
 
 def borrow_linearisation(nodes: int) -> Linearisation:

@@ -11,6 +11,7 @@ from pddp_toolkit._compiler.layout import COORDINATES, MASS, ROW_WIDTH
 from pddp_toolkit._flight.orbits.coast import coast_from
 from pddp_toolkit._flight.propagation.flight import Flight, Outputs, evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.transversality import boundary_points
 
 # As a share of the flight.
 _MOST_RETIMING = 0.5
@@ -108,6 +109,35 @@ def joined(flights: Sequence[Flight], joints: Sequence[float]) -> InitialGuess:
     """Each flight in turn, on its own clock, changing over at the joints."""
     spans = pairwise([0.0, *joints, 1.0])
     return chained([Arc(f, *span) for f, span in zip(flights, spans, strict=True)], joints)
+
+
+def phase_problems(problem: ScaledProblem) -> list[ScaledProblem]:
+    """Each phase as a transfer of its own, between the states that the design fixes."""
+    if not problem.has_junctions:
+        return [problem]
+    phases = problem.junctions.phases
+    ends = np.split(boundary_points(problem), len(phases))
+    return [
+        problem.window(first, last, points)
+        for (first, last), points in zip(phases, ends, strict=True)
+    ]
+
+
+def of_phases(problem: ScaledProblem, guesses: Sequence[InitialGuess]) -> InitialGuess:
+    """A mission at the problem's design, from a guess for each phase."""
+    phases = problem.junctions.phases
+
+    def states(fractions: np.ndarray) -> np.ndarray:
+        homes = phases[1:, 0].searchsorted(fractions, side="right")
+        cartesian = np.empty((len(fractions), COORDINATES))
+        for i in np.unique(homes):
+            cartesian[homes == i] = guesses[i].states(
+                np.interp(fractions[homes == i], phases[i], (0, 1))
+            )
+        return cartesian
+
+    steps = [np.interp(g.fractions, (0, 1), span) for g, span in zip(guesses, phases, strict=True)]
+    return InitialGuess(np.unique(np.concatenate(steps)), states, design=problem.design)
 
 
 def splices(forward: Flight, backward: Flight, count: int) -> list[InitialGuess]:

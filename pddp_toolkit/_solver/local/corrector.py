@@ -21,6 +21,7 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
     DEFECT,
     END,
     GAINS,
+    JUMP,
     NODE,
     NODE_CHANGE,
     Linearisation,
@@ -257,6 +258,17 @@ def _run(
     return _newton(iterate, step_name, monitor, options, damping, direction)[0]
 
 
+def _shooting_nodes(iterate: Iterate) -> ShootingNodes:
+    junctions, fractions = iterate.problem.junctions, iterate.fractions
+    shooting = new_shooting_nodes(fractions, iterate.nodes)
+    if len(places := junctions.nodes_in(fractions)):
+        junctions.pin(fractions, shooting.stages[:, NODE])
+        shooting.stages[:, JUMP] = junctions.jumps(fractions, shooting.stages[:, NODE])
+        shooting.is_junction[places] = True
+        shooting.stays[places] = junctions.departures - junctions.arrivals
+    return shooting
+
+
 def _newton(
     iterate: Iterate,
     step_name: str,
@@ -280,7 +292,7 @@ def _newton(
     propagator = iterate.problem.propagator(iterate.params, most_steps)
     if direction.params is not None:
         propagator.direction[:] = direction.params
-    shooting = new_shooting_nodes(iterate.fractions, iterate.nodes)
+    shooting = _shooting_nodes(iterate)
     trial = ShootingNodes(*(part.copy() for part in shooting))
     linear, log = borrow_linearisation(count), np.empty((options.most_iterations, 2))
     outcome, iterations, steps, residual, damping = run_newton(

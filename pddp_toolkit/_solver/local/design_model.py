@@ -1,6 +1,7 @@
 """The quadratic model of an extremal's cost in the design variables, and the extremal's tangents.
 
-A change of θ moves the ends in space and in time. To the stages it is a defect at each end,
+A change of θ moves the ends in space and in time. To the stages it is a defect at each end of
+a phase,
 δy_end = F_end δt_end + Φ (δy_start − F_start δt_start), so Φ needs no new column.
 """
 
@@ -63,48 +64,51 @@ def design_model(
     all_slopes = boundary_slopes(problem, problem.design + offsets)
     slopes = Boundaries(*(part[0] for part in all_slopes))
     units = radian_units(problem, slopes)
-    ends = np.array([iterate.nodes[0], iterate.stage_ends[-1]])
-    start, stretch = (part * units / problem.duration for part in slopes[:2])
-    moves = np.zeros((2, len(units), CANONICAL))
-    moves[:, :, :COORDINATES] = np.array(slopes[2:]) * units[:, None]
-    first_phi, last_phi = linear.stages[[0, -2], PHI : PHI + CANONICAL, :CANONICAL]
+    ends, (first, last) = iterate.phase_ends, iterate.phase_stages
+    clocks = problem.junctions.phases.ravel()
+    # By variable, and then by the start and the end of each phase in turn.
+    delays = slopes.times * (units / problem.duration)[:, None]
+    moves = np.zeros((len(units), len(ends), CANONICAL))
+    moves[..., :COORDINATES] = slopes.states * units[:, None, None]
+    moves[:, -1] *= problem.has_arrival_state
+    rates = [problem.rates(params, at, point) for at, point in zip(clocks, ends, strict=True)]
+    drifts, phis = delays[..., None] * rates, linear.stages[:, PHI : PHI + CANONICAL, :CANONICAL]
 
-    # Interior nodes keep their dates, so that only the first and the last stage change in length.
+    # Interior nodes keep their dates, so only a phase's first and last stage change in length.
     forcings = np.zeros((len(units), len(iterate.nodes) - 1, ROW_WIDTH))
-    forcings[:, -1, :CANONICAL] = np.outer(start + stretch, problem.rates(params, 1.0, ends[1]))
-    head_start = np.outer(start, problem.rates(params, 0.0, ends[0]))
-    forcings[:, 0, :CANONICAL] = (moves[0] - head_start) @ first_phi.T
-    is_tied = any(problem.end_coasts) and params[THRUST] and (start.any() or stretch.any())
+    forcings[:, last, :CANONICAL] = drifts[:, 1::2]
+    is_tied = any(problem.end_coasts) and params[THRUST] and delays[:, [0, -1]].any()
     edges = [
-        (edge, int(iterate.fractions.searchsorted(edge.fraction)) - 1, start + edge.side * stretch)
+        (edge, int(iterate.fractions.searchsorted(edge.fraction)) - 1, delays[:, -edge.side])
         for edge in (coast_edges(iterate.flight) if is_tied else ())
     ]
-    for edge, k, delays in edges:
-        forcings[:, k, :CANONICAL] += np.outer(
-            delays, edge_response(edge, iterate.fractions[k + 1])
-        )
+    for edge, k, edge_delays in edges:
+        end = problem.junctions.stage_ends(iterate.fractions)[k]
+        forcings[:, k, :CANONICAL] += np.outer(edge_delays, edge_response(edge, end))
+    overruns = forcings[:, last, :CANONICAL]
+    forcings[:, first, :CANONICAL] += _each_times(phis[first], (moves - drifts)[:, ::2])
     overrun = forcings[:, -1, :CANONICAL].copy()
+    forcings[:, last, :CANONICAL] -= moves[:, 1::2]
     jacobian = shooting.terminal[TERMINAL_JACOBIAN:TERMINAL_HESSIAN].reshape(-1, STATES)
     curvature = shooting.terminal[TERMINAL_HESSIAN:].reshape(STATES, STATES)
-    miss = overrun - moves[1] * problem.has_arrival_state
+    forcings[:, -1, :COORDINATES] = forcings[:, -1, :STATES] @ jacobian.T
     forcings[:, -1, MASS] = 0.0
-    forcings[:, -1, :COORDINATES] = miss[:, :STATES] @ jacobian.T
     forcings[:, -1, STATES:CANONICAL] = overrun[:, STATES:] - overrun[:, :STATES] @ curvature
 
     tangents = np.empty((len(units), len(iterate.nodes), ROW_WIDTH + 1))
     changes, time_changes = np.empty_like(tangents[..., :-1]), np.empty_like(tangents[..., -1])
     blank = shooting._replace(stages=np.zeros_like(shooting.stages))
     solve_end_responses(blank, linear, damping, forcings, changes, time_changes)
-    changes[:, 0, :CANONICAL] += moves[0]
+    changes[:, first, :CANONICAL] += moves[:, ::2]
     flows = linear.stages[:, RATES]
     on_date = (changes - time_changes[..., None] * flows)[..., :CANONICAL]
-    on_date[:, 0] -= head_start
-    end_changes = np.zeros((len(units), 2, ROW_WIDTH))
-    end_changes[:, 0] = changes[:, 0]
-    end_changes[:, 1, :CANONICAL] = on_date[:, -2] @ last_phi.T + overrun
+    on_date[:, first] -= drifts[:, ::2]
+    end_changes = np.zeros((len(units), len(ends), ROW_WIDTH))
+    end_changes[:, ::2] = changes[:, first]
+    end_changes[:, 1::2, :CANONICAL] = _each_times(phis[last], on_date[:, last]) + overruns
 
-    # Then each keeps its fraction instead, as far as a slip does not hold it to its phase.
-    shifts = start[:, None] + np.outer(stretch, iterate.fractions)
+    # Then each keeps its share of its phase instead, as far as no slip holds it to its orbit.
+    shifts = np.array([np.interp(iterate.fractions, clocks, row) for row in delays])
     held = np.vecdot(flows[:, :STATES], linear.stages[:, SLIP, :STATES])
     tangents[..., :-1] = changes + (shifts * (1 - held))[..., None] * flows
     tangents[..., -1] = time_changes - shifts * held
@@ -112,14 +116,19 @@ def design_model(
     nearby = ends + np.tensordot(offsets / units, end_changes, 1)
     gradients = reduced_gradients(problem, params, problem.design + offsets, all_slopes, nearby)
     gradients *= units
-    for edge, k, delays in edges:
+    for edge, k, edge_delays in edges:
         (phi,) = transitions(edge.flight, iterate.fractions[[k]], np.array([edge.fraction]))
-        moved = on_date[:, k] @ phi.T + np.outer(delays, edge.rates_before())
+        moved = on_date[:, k] @ phi.T + np.outer(edge_delays, edge.rates_before())
         points = np.tile(edge.point, (len(offsets), 1))
         points[:, :CANONICAL] += offsets / units @ moved
-        gradients += np.outer(edge.hamiltonian_jumps(points), delays * problem.duration)
+        gradients += np.outer(edge.hamiltonian_jumps(points), edge_delays * problem.duration)
     hessian = (gradients[1:] - gradients[0]) * (units / nudges)[:, None]
     return DesignModel(units, gradients[0], (hessian + hessian.T) / 2, tangents)
+
+
+def _each_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each phase's matrix times its vector, for each variable."""
+    return np.asarray(np.vecdot(matrices, vectors[:, :, None]))
 
 
 def compile_design_model() -> None:

@@ -82,7 +82,7 @@ def _pass_radians(iterate: Iterate) -> float:
     """
     problem, params, fractions = iterate.problem, iterate.params, iterate.fractions
     pulls = evaluate_outputs(problem, params, fractions[1:-1], iterate.nodes[1:-1]).total_pull
-    spans = params[DURATION] * np.diff(fractions)
+    spans = params[DURATION] * (problem.junctions.stage_ends(fractions) - fractions[:-1])
     return float((np.sqrt(pulls) * np.minimum(spans[:-1], spans[1:])).max())
 
 

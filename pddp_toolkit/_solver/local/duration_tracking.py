@@ -35,7 +35,7 @@ def newton_stretch(iterate: Iterate) -> float:
         outputs = iterate.flight.at(iterate.flight.subdivided(3))
         squares = running_integral(outputs.primer_sizes**2, outputs.fractions)[-1]
         shortfall += iterate.params[VIRTUAL_GAIN] * params[DURATION] * squares
-    gradient = reduced_gradient(problem, params, iterate.nodes[0], iterate.stage_ends[-1])
+    gradient = reduced_gradient(problem, params, iterate.phase_ends)
     if any(problem.end_coasts):
         gradient += forced_coast_gradient(iterate.flight)
     return float(shortfall / -gradient[problem.space.duration_index] / problem.duration_days)

@@ -14,7 +14,7 @@ from pddp_toolkit._compiler.layout import (
     THRUST,
     VIRTUAL_GAIN,
 )
-from pddp_toolkit._flight.propagation.mesh import orbital_rates, stage_fractions
+from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
@@ -68,7 +68,8 @@ def minimise_energy(
     outputs = guess.outputs(problem)
     if not np.isfinite(outputs.points).all():
         return None
-    fractions = stage_fractions(outputs.fractions, orbital_rates(outputs, problem.duration), None)
+    rates = orbital_rates(outputs, problem.duration)
+    fractions = phase_fractions(problem.junctions, outputs.fractions, rates, None)
     nodes = guess.points(problem, fractions)
     nodes[0] = problem.departure
     for angle in problem.dynamics.angles():

@@ -31,7 +31,7 @@ def duty_of(iterate: Iterate) -> float:
     """The mean throttle."""
     thrust, exhaust_speed, duration = iterate.params[[THRUST, EXHAUST_SPEED, DURATION]]
     flow = thrust / exhaust_speed * iterate.engine_shares[1]
-    return float((1 - iterate.final_mass) / (flow * duration))
+    return float(iterate.propellant / (flow * duration * iterate.problem.junctions.flying_share))
 
 
 def easy_thrust(energy: Iterate) -> float:

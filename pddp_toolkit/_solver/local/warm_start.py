@@ -20,8 +20,16 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._flight.propagation.flight import record_flight
+from pddp_toolkit._flight.propagation.mesh import even_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
-from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, DURATION_NAME
+from pddp_toolkit._problem.scenario.design_space import (
+    DATE_NAME,
+    DELAY_NAME,
+    DURATION_NAME,
+    ENDS,
+    STAY_NAME,
+    encounter_key,
+)
 from pddp_toolkit._problem.scenario.frame_change import carry_states
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer
@@ -47,9 +55,18 @@ def problem_near(previous: Solution, transfer: Transfer) -> ScaledProblem:
     if space.delay_index is not None and previous.departure_utc:
         apart_s = ephemeris_time(previous.transfer.epoch) - ephemeris_time(transfer.epoch)
         values[DELAY_NAME] = old.start_days + apart_s / DAY_S
+    for j, times in enumerate(old.space.encounter_times(old.design[None]).reshape(-1, 2)):
+        # An encounter keeps its time after the departure.
+        day = (
+            times[0]
+            - old.start_days
+            + values.get(DELAY_NAME, 0.0) * (space.delay_index is not None)
+        )
+        values |= {f"{encounter_key(j)}_{DATE_NAME}": day}
+        values |= {f"{encounter_key(j)}_{STAY_NAME}": times[1] - times[0]}
     design = space.within_bounds(space.changed(problem.design, values))
     start_days, duration_days = space.times(design[None])
-    for side, part in enumerate(space.slices):
+    for side, part in enumerate(space.slices[: len(ENDS)]):
         if unknown := [i for i in range(len(space))[part] if space.names[i] not in values]:
             t_days = start_days + side * duration_days
             flown = previous.state([side * previous.duration_days])
@@ -60,15 +77,19 @@ def problem_near(previous: Solution, transfer: Transfer) -> ScaledProblem:
 
 
 def guess_from_solution(previous: Solution, transfer: Transfer) -> InitialGuess:
-    """The guess's route, stretched to the transfer's duration and carried to its frame."""
+    """The guess's route, stretched to the transfer's phases and carried to its frame."""
     problem = problem_near(previous, transfer)
+    new = problem.junctions.phases.ravel()
+    old = np.ravel([(phase.start_days, phase.end_days) for phase in previous.phases])
+    if len(new) != len(old) or not problem.has_finite_ends:
+        new, old = new[[0, -1]], old[[0, -1]]
 
     def states(fractions: np.ndarray) -> np.ndarray:
-        flown = previous.state(fractions * previous.duration_days)
+        flown = previous.state(np.interp(fractions, new, old))
         days = problem.start_days + fractions * problem.duration_days
         return carry_states(previous.transfer, transfer, days, flown) / problem.state_unit
 
-    fractions = previous.step_times_days / previous.duration_days
+    fractions = np.interp(previous.step_times_days, old, new)
     return InitialGuess(fractions, states, design=problem.design)
 
 
@@ -78,9 +99,15 @@ def _carried(previous: Solution, transfer: Transfer) -> Iterate | None:
     if not (is_alike and previous.converged and previous.transfer.objective == transfer.objective):
         return None
     problem, old = problem_near(previous, transfer), previous._iterate
+    if (
+        len(problem.space.encounters) != len(old.problem.space.encounters)
+        or not problem.has_finite_ends
+    ):
+        return None
     params, kept = problem.params(previous.smoothing), [FUEL_WEIGHT, *_ENGINE]
     # An arrival that has moved is met only at its new time.
-    kept += [DURATION] * np.array_equal(problem.arrival_state, old.problem.arrival_state)
+    is_still = np.array_equal(problem.arrival_state, old.problem.arrival_state)
+    kept += [DURATION] * (is_still and not problem.has_junctions)
     params[kept] = old.params[kept]
     labels = [] if old.problem.soft else [limit.label for limit in old.problem.limits]
     for j, limit in enumerate(problem.limits):
@@ -89,7 +116,9 @@ def _carried(previous: Solution, transfer: Transfer) -> Iterate | None:
                 params[part][j] = old.params[part][labels.index(limit.label)]
     nodes = old.nodes.copy()
     nodes[0, :STATES] = problem.departure[:STATES]
-    return Iterate(problem, params, old.fractions, nodes, gains=old.gains)
+    fractions = problem.junctions.carried(old.fractions, old.problem.junctions)
+    problem.junctions.pin(fractions, nodes)
+    return Iterate(problem, params, fractions, nodes, gains=old.gains)
 
 
 def _with_real_engine(iterate: Iterate) -> np.ndarray:
@@ -165,13 +194,13 @@ def fly_costates(
     If the flight crashes, the guess ends with the coast that leads to the arrival.
     """
     stages = len(costates)
-    fractions, nodes = np.linspace(0, 1, stages + 1), np.zeros((stages + 1, ROW_WIDTH))
+    fractions, nodes = even_fractions(problem.junctions, stages), np.zeros((stages + 1, ROW_WIDTH))
     nodes[:] = problem.departure
     nodes[:-1, STATES:CANONICAL] = costates
     flight = record_flight(
         problem, params, fractions, nodes, tolerance, np.zeros((stages, STATES, STATES))
     )
-    nodes[1 : 1 + len(flight.ends), :STATES] = flight.ends[:, :STATES]
+    flight.fill_states(fractions, nodes)
     iterate = Iterate(problem, params, fractions, nodes)
     if not flight.complete:
         backward = coast_from(problem, problem.arrival, 1, 0)

@@ -36,6 +36,7 @@ from pddp_toolkit._solver.search.exploration import Exploration, Mapper
 from pddp_toolkit._solver.search.improvement import Improvement
 from pddp_toolkit._solver.search.partial_spirals import from_partial_spirals
 from pddp_toolkit._solver.search.starts import Starts
+from pddp_toolkit._solver.tuning.mission import MISSION
 from pddp_toolkit._solver.tuning.search import EFFORTS, SEARCH, Effort
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
 
@@ -82,8 +83,12 @@ class Search:
         """A few planned starts, and nothing more."""
         if self._is_done_by_averaging():
             return
-        starts = Starts(self._problem, self._transfer.revolutions)
-        self._exploration.take_within_reach(starts.likeliest(0, SEARCH.likeliest))
+        if self._problem.has_junctions:
+            guesses = next(iter(self._exploration.new_starts().planned()))
+        else:
+            starts = Starts(self._problem, self._transfer.revolutions)
+            guesses = starts.likeliest(0, SEARCH.likeliest)
+        self._exploration.take_within_reach(guesses[: SEARCH.likeliest])
 
     def from_neighbour(self, guess: Solution, is_thorough: bool) -> None:
         """Its own burns; and its route afresh, if they fail or the search `is_thorough`."""
@@ -150,7 +155,11 @@ class Search:
         # There, drawn ends and times are what sets routes apart.
         is_varied = exploration.is_spiral or self._problem.space.is_drawn.any()
         is_worthwhile = not is_easy and (has_flybys or not is_varied)
-        if (is_worthwhile or effort == "thorough") and exploration.candidates.cheapest:
+        if self._problem.has_junctions:
+            for _ in range(MISSION.thorough_searches * (effort == "thorough")):
+                exploration.explore()
+            self._certainty = "settled" if self._is_easy() else "unconfirmed"
+        elif (is_worthwhile or effort == "thorough") and exploration.candidates.cheapest:
             improvement = Improvement(exploration)
             try:
                 improvement.run(EFFORTS[effort])
@@ -207,6 +216,7 @@ class Search:
                 exploration.take_extremal(nearest_extremal(iterate, monitor))
         if not exploration.is_solved:
             exploration.take([guess])
+        persevere = persevere and not problem.has_junctions
         if persevere and not exploration.is_solved:
             exploration.take(retimed(iterate.flight, SEARCH.retimings))
         if persevere and not exploration.is_solved and is_for_fuel:
@@ -236,7 +246,9 @@ class Search:
         exploration.take(routes)
         if not exploration.is_solved:
             self.from_nothing("quick")
-        if self._transfer.objective == "fuel":
+        if self._problem.has_junctions:
+            exploration.explore()
+        elif self._transfer.objective == "fuel":
             Improvement(self._exploration).run(Effort(1, turns, turns, turns))
 
     def from_guesses(self, guesses: Sequence[InitialGuess]) -> None:

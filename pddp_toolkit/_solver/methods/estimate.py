@@ -96,7 +96,7 @@ def estimate(transfer: Transfer) -> Estimate:
     if not (problem := problem_in_elements(transfer) if is_spiral else None):
         raise InputError(
             "only a flight between closed orbits that one body rules can be averaged, and none "
-            "with terminal conditions or a constraint on the costates; use solve"
+            "with encounters, terminal conditions or a constraint on the costates; use solve"
         )
     if not (shot := averaged_optimum(problem, Monitor())):
         reason = too_little_time(transfer, Monitor()) or "The averaged problem was not solved."

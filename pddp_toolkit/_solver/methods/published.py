@@ -40,7 +40,7 @@ _MOST_PENALTY_RISES = 4
 _MULTIPLIER_SHARE = 0.3
 # Of Δ0. A longer first step can switch a burn off for good, and lose the guess's route.
 _GUESS_RADIUS_SHARE = 0.01
-_LATER_TABLES = {"engine": "[engine]", "forces": "[[forces]]"}
+_LATER_TABLES = {"encounters": "[[encounters]]", "engine": "[engine]", "forces": "[[forces]]"}
 _REMEDY = 'Try more restarts, or method = "auto".'
 _FAILURES: dict[int, tuple[Status, str] | None] = {
     CONVERGED: None,

@@ -86,5 +86,4 @@ def _start_of(guess: Solution) -> dict[str, Any]:
     """As result format 1 lays it out, after which stored checkpoints are named."""
     trajectory: dict[str, Any] = guess._to_record()["trajectory"]
     design = trajectory.pop("design")
-    del trajectory["later_phases"]
     return trajectory | {name: value for name, value in design.items() if name != DURATION_NAME}

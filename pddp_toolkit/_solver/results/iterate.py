@@ -16,6 +16,7 @@ from pddp_toolkit._compiler.layout import (
     MASS,
     PENALTY_WEIGHTS,
     PENALTY_WIDTHS,
+    ROW_WIDTH,
     SMOOTHING,
     START_TIME,
     STATES,
@@ -25,7 +26,7 @@ from pddp_toolkit._flight.propagation.engine_use import mean_shares
 from pddp_toolkit._flight.propagation.events import Peaks, find_peaks, find_stays, stay_shares
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._flight.propagation.lazy import lazy
-from pddp_toolkit._flight.propagation.mesh import orbital_rates, split_long_stages, stage_fractions
+from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions, split_long_stages
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.transversality import SLOWEST_FLOW
 from pddp_toolkit._solver.tuning.design import DESIGN
@@ -100,7 +101,20 @@ class Iterate:
         """A row of each stage's final state less the next node's; and Ψ."""
         ends = self.stage_ends
         miss, _ = self.problem.terminal(self.params, ends[-1])
-        return (ends[:-1] - self.nodes[1:-1])[:, :STATES], miss
+        jumps = self.problem.junctions.jumps(self.fractions, self.nodes)
+        return (ends[:-1] - self.nodes[1:-1] + jumps[1:-1])[:, :STATES], miss
+
+    @property
+    def phase_stages(self) -> tuple[np.ndarray, np.ndarray]:
+        """The index of each phase's first stage, and of its last."""
+        places = self.problem.junctions.nodes_in(self.fractions)
+        return np.append(0, places), np.append(places, len(self.nodes) - 1) - 1
+
+    @property
+    def phase_ends(self) -> np.ndarray:
+        """The points at the start and the end of each phase in turn."""
+        first, last = self.phase_stages
+        return np.hstack([self.nodes[first], self.stage_ends[last]]).reshape(-1, ROW_WIDTH)
 
     @property
     def largest_defect(self) -> float:
@@ -110,7 +124,9 @@ class Iterate:
     def priced_defects(self) -> float:
         """λ·d + ν·Ψ: what closing them all would add to the cost."""
         defects, miss = self.defects
-        inner = np.vdot(self.nodes[1:-1, STATES:CANONICAL], defects)
+        prices, last = self.nodes[1:-1].copy(), self.phase_stages[1][:-1]
+        prices[last] = self.stage_ends[last]
+        inner = np.vdot(prices[:, STATES:CANONICAL], defects)
         return float(inner + self.nodes[-1, STATES : STATES + len(miss)] @ miss)
 
     @property
@@ -130,6 +146,10 @@ class Iterate:
     @property
     def final_mass(self) -> float:
         return float(self.stage_ends[-1, MASS])
+
+    @property
+    def propellant(self) -> float:
+        return 1 - self.final_mass - float(self.problem.junctions.drops.sum())
 
     @lazy
     def rank(self) -> tuple[float, float, float]:
@@ -153,36 +173,44 @@ class Iterate:
             change = np.zeros((len(self.nodes), 1 + self.nodes.shape[1]))
         params, nodes = self.params.copy(), self.nodes + change[:, :-1]
         params[DURATION], params[START_TIME] = problem.duration, problem.start_time
-        nodes[0] = self._first_node_moved(change[0, :-1])
+        (first, _), (old, new) = self.phase_stages, (p.junctions for p in (self.problem, problem))
+        for k in first:
+            nodes[k] = self._first_node_moved(k, change[k, :-1])
         # An angle keeps its count of turns.
         missing = problem.departure[:STATES] - nodes[0, :STATES]
         for angle in problem.dynamics.angles():
             nodes[:-1, angle] += math.tau * round(missing[angle] / math.tau)
         nodes[0, :STATES] = problem.departure[:STATES]
-        fractions, kept = self.fractions + change[:, -1], [0]
-        least = DESIGN.least_stage_share * np.diff(self.fractions)
-        for k in range(1, len(nodes) - 1):
-            if fractions[k] - fractions[kept[-1]] > least[k - 1] and 1 - fractions[k] > least[k]:
-                kept.append(k)
+        fractions = new.carried(self.fractions, old) + change[:, -1]
+        new.pin(fractions, nodes)
+        least = DESIGN.least_stage_share * (old.stage_ends(self.fractions) - self.fractions[:-1])
+        kept: list[int] = []
+        for start, stop, end in zip(first, [*first[1:], len(least)], new.phases[:, 1], strict=True):
+            kept.append(start)
+            for k in range(start + 1, stop):
+                is_clear = fractions[k] - fractions[kept[-1]] > least[k - 1]
+                kept += [k] * bool(is_clear and end - fractions[k] > least[k])
         kept.append(-1)
         return Iterate(problem, params, fractions[kept], nodes[kept], self.history)
 
-    def _first_node_moved(self, change: np.ndarray) -> np.ndarray:
-        """The part along the flow is flown, since a straight line would lose the costates."""
-        node, flow = self.nodes[0] + change, self.problem.rates(self.params, 0.0, self.nodes[0])
+    def _first_node_moved(self, k: int, change: np.ndarray) -> np.ndarray:
+        """Of a phase. The part along the flow is flown; a straight line would lose the costates."""
+        at, node = self.fractions[k], self.nodes[k] + change
+        flow = self.problem.rates(self.params, at, self.nodes[k])
         motion, slowest = flow[:COORDINATES], SLOWEST_FLOW * self.params[DURATION]
         slip = motion @ change[:COORDINATES] / max(motion @ motion, slowest**2)
         if abs(slip) < _LEAST_FLOWN_SLIP:
             return np.asarray(node)
         start = node - slip * np.append(flow, [0.0, 0.0])
         flight = record_flight(
-            self.problem, self.params, np.array([0.0, slip]), start[None], _ROUGH_TOLERANCE
+            self.problem, self.params, np.array([at, at + slip]), start[None], _ROUGH_TOLERANCE
         )
         node[:CANONICAL] = flight.points[-1, :CANONICAL] if flight.complete else node[:CANONICAL]
         return np.asarray(node)
 
     def on_mesh(self, fractions: np.ndarray) -> Iterate:
-        """The same flight with other stage boundaries."""
+        """The same flight with other stage boundaries, which must include the junctions."""
+        fractions = self.problem.junctions.outside_stays(fractions)
         nodes = self.flight.at(fractions).points
         nodes[-1] = self.nodes[-1]
         return Iterate(self.problem, self.params, fractions, nodes, self.history)
@@ -202,4 +230,4 @@ class Iterate:
         """So many stages; or else as many as span `radians` each, by default the problem's own."""
         orbital_rate = orbital_rates(self.flight.steps, self.params[DURATION])
         orbital_rate /= radians or self.problem.stage_radians
-        return stage_fractions(self.flight.fractions, orbital_rate, stages)
+        return phase_fractions(self.problem.junctions, self.flight.fractions, orbital_rate, stages)

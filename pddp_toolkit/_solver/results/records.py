@@ -63,6 +63,55 @@ class Margin:
 
 
 @dataclass(frozen=True)
+class Phase:
+    """The flight from the departure or an encounter, to the next encounter or the arrival.
+
+    Attributes:
+        start_days: Its start, in days from departure.
+        end_days: Its end, likewise.
+        mass_kg: The mass at its start.
+        propellant_kg: The mass that it spends.
+        delta_v_m_s: The integral of the thrust over the mass.
+    """
+
+    start_days: float
+    end_days: float
+    mass_kg: float
+    propellant_kg: float
+    delta_v_m_s: float
+
+
+@dataclass(frozen=True)
+class FlownEncounter:
+    """A flyby, a rendezvous or another encounter, as a solution flies it.
+
+    Attributes:
+        name: Such as "Mars flyby", or "rendezvous 2" if neither it nor its target has a name.
+        kind: Its plugin's name.
+        t_days: The arrival there, in days from departure.
+        utc: That date; None if the transfer has no epoch.
+        stay_days: The time until the next phase.
+        mass_kg: The mass on arrival.
+        drop_kg: The mass that is left there, at the end of the stay.
+        state: Position and velocity on arrival, in the scenario's units.
+        state_after: The same at the start of the next phase.
+        figures: The plugin's own. A flyby has `v_inf_km_s` and `turn_deg`; `periapsis_km` if it
+            turns at all; and then `altitude_km` too, if its target is a known body.
+    """
+
+    name: str
+    kind: str
+    t_days: float
+    utc: str | None
+    stay_days: float
+    mass_kg: float
+    drop_kg: float
+    state: tuple[float, ...]
+    state_after: tuple[float, ...]
+    figures: dict[str, float]
+
+
+@dataclass(frozen=True)
 class HistoryEntry:
     """One entry in the convergence history of a solution.
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -17,7 +16,6 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.layout import CANONICAL, MASS, STATES
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._flight.propagation.engine_use import delivered_delta_v
 from pddp_toolkit._flight.propagation.events import find_stays, find_thrust_arcs
 from pddp_toolkit._flight.propagation.flight import Outputs
 from pddp_toolkit._flight.propagation.partial_arcs import find_partial_arcs, merged
@@ -29,13 +27,24 @@ from pddp_toolkit._problem.scenario.transfer import DAY_S, G0_M_S2, Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results import stored
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.results.records import Certainty, HistoryEntry, Margin, Samples, Status
+from pddp_toolkit._solver.results.mission import flown_encounters, flown_phases
+from pddp_toolkit._solver.results.records import (
+    Certainty,
+    FlownEncounter,
+    HistoryEntry,
+    Margin,
+    Phase,
+    Samples,
+    Status,
+)
 from pddp_toolkit._solver.results.stored import StoredTrajectory
 from pddp_toolkit._solver.results.summary import Summary
 from pddp_toolkit._solver.results.verification import Verification, repropagate
 from pddp_toolkit.astro.epochs import ephemeris_time, format_times, normalise_epoch
 
 _FAINT_THROTTLE = 1e-9
+# What a fraction of the flight may lose on its way through days.
+_ROUNDING = 5e-16
 _PLAIN_KEYS = (
     "unbroken",
     "largest_defect",
@@ -133,20 +142,33 @@ class Solution:
     def _expense_kg(self) -> float:
         """The propellant; or else a measure of the use of an engine that needs none."""
         mass_kg = self.transfer.spacecraft.mass_kg
-        return mass_kg - float(self._verification.flight.points[-1, MASS]) * mass_kg
+        left_kg = float(self._verification.flight.points[-1, MASS]) * mass_kg + self._dropped_kg
+        return mass_kg - left_kg
+
+    @property
+    def _dropped_kg(self) -> float:
+        drops = self._iterate.problem.junctions.drops
+        return sum(each.drop_kg for each in self.encounters) if drops.any() else 0.0
 
     @property
     def propellant_kg(self) -> float:
         """The mass that is spent, in kg."""
-        return self.transfer.spacecraft.mass_kg - self.final_mass_kg
+        return self.transfer.spacecraft.mass_kg - self.final_mass_kg - self._dropped_kg
 
-    @cached_property
+    @property
     def delta_v_m_s(self) -> float:
         """The integral of the thrust over the mass, in m/s."""
-        problem, mass_kg = self._iterate.problem, self.transfer.spacecraft.mass_kg
-        if problem.is_steady:
-            return problem.rating.exhaust_m_s * math.log(mass_kg / self.final_mass_kg)
-        return delivered_delta_v(self._verification.flight) * problem.speed_m_s
+        return sum(phase.delta_v_m_s for phase in self.phases)
+
+    @cached_property
+    def phases(self) -> tuple[Phase, ...]:
+        """A `Phase` for the flight before each encounter, and one for that to the arrival."""
+        return flown_phases(self.transfer, self._verification.flight)
+
+    @cached_property
+    def encounters(self) -> tuple[FlownEncounter, ...]:
+        """A `FlownEncounter` for each of the transfer's that the flight comes to."""
+        return flown_encounters(self.transfer, self._verification.flight, self.phases, self._utc)
 
     @property
     def duration_days(self) -> float:
@@ -183,7 +205,7 @@ class Solution:
 
     @property
     def arrival_error(self) -> float:
-        """The norm of the non-dimensional miss in position and velocity, or of Ψ."""
+        """The norm of the non-dimensional miss in the state, or of Ψ; an encounter's, if larger."""
         return self._verification.arrival_error
 
     @property
@@ -276,7 +298,11 @@ class Solution:
         flight = self._verification.flight
         before = flight.ends[: len(self._iterate.fractions) - 2]
         after = flight.at(self._iterate.fractions[1 : len(before) + 1]).points
-        return float(np.abs(after - before)[:, STATES:CANONICAL].max(initial=0.0))
+        jumps = np.abs(after - before)[:, STATES:CANONICAL]
+        # At an encounter, only the mass's costate is continuous.
+        last = self._iterate.phase_stages[1][:-1]
+        jumps[last[last < len(jumps)], :MASS] = 0.0
+        return float(jumps.max(initial=0.0))
 
     @cached_property
     def history(self) -> tuple[HistoryEntry, ...]:
@@ -296,14 +322,14 @@ class Solution:
             t_days: Days from departure, from 0 to `duration_days`, or an astropy quantity.
 
         Returns:
-            Arrays with a row for each time.
+            Arrays with a row for each time. At the instant of a flyby, it is on its way out.
         """
         days = np.ravel(_in_days(t_days))
         slack = 1e-9 * self._planned_days
         if not np.all((days >= -slack) & (days <= self.duration_days + slack)):
             raise InputError(f"t_days must lie between 0 and {self.duration_days:.9g}")
         flight, problem = self._verification.flight, self._iterate.problem
-        outputs = flight.at(np.clip(days / self._planned_days, 0, flight.fractions[-1]))
+        outputs = self._outputs(np.clip(days / self._planned_days, 0, flight.fractions[-1]))
         size, rating = np.linalg.norm(outputs.pushes, axis=1), problem.rating
         throttle = outputs.values[:, layout.OUTPUT_THROTTLE] * (size if problem.is_steered else 1)
         thrust, flow, power = outputs.values[:, layout.OUTPUT_THRUST : layout.OUTPUT_BODIES].T
@@ -326,6 +352,27 @@ class Solution:
             isp_s=rating.uses_propellant * rating.exhaust_m_s / G0_M_S2 * ratio,
             power_kw=problem.power_kw * power * throttle,
         )
+
+    def _outputs(self, fractions: np.ndarray) -> Outputs:
+        flight, problem = self._verification.flight, self._iterate.problem
+        stays = problem.junctions.phases.ravel()[1:-1].reshape(-1, 2)[: len(self.phases) - 1]
+        for edge in stays.ravel():
+            fractions[abs(fractions - edge) < _ROUNDING] = edge
+        outputs = flight.at(fractions)
+        for j, (first, last) in enumerate(stays):
+            if (is_staying := (first <= fractions) & (fractions < last)).any():
+                states = problem.stay_states(j, fractions[is_staying])
+                outputs.cartesian[is_staying] = states / problem.state_unit
+                outputs.points[is_staying, STATES:] = 0.0
+                outputs.values[is_staying, layout.OUTPUT_THROTTLE] = 0.0
+                outputs.values[is_staying, layout.OUTPUT_SWITCHING] = -1.0
+        return outputs
+
+    @property
+    def _seams_days(self) -> np.ndarray:
+        """Each start and end of a phase within the flight: just before that instant, and it."""
+        edges = np.unique([(each.start_days, each.end_days) for each in self.phases])[1:-1]
+        return np.column_stack([edges - 8 * _ROUNDING * self._planned_days, edges])
 
     def _margins(self, outputs: Outputs) -> np.ndarray:
         """A limit on a stay has the margin of the whole stay that each instant lies in."""
@@ -396,7 +443,7 @@ class Solution:
         figures["thrust_arcs_days"] = self.thrust_arcs_days.tolist()
         figures["partial_arcs_days"] = self.partial_arcs_days.tolist()
         figures |= {key: getattr(self, key) for key in _PLAIN_KEYS}
-        figures["junctions"] = self._junctions()
+        figures["junctions"], figures["phases"] = self._junctions(), [*map(asdict, self.phases)]
         keys = ("final_mass_kg", "duration_days", "hits", "departure_utc", "design")
         families = [
             StoredTrajectory({key: getattr(family, key) for key in keys}, family.solution._iterate)
@@ -407,10 +454,12 @@ class Solution:
     def _junctions(self) -> list[dict[str, Any]]:
         at = self.sample([0.0, self.duration_days])
         rows = zip(ENDS, at.t_days.tolist(), at.state.tolist(), at.mass_kg.tolist(), strict=True)
-        return [
+        departure, arrival = (
             {"name": name, "t_days": day, "utc": self._utc(day), "state": state, "mass_kg": mass_kg}
             for name, day, state, mass_kg in rows
-        ]
+        )
+        on_the_way = [asdict(encounter) for encounter in self.encounters]
+        return [departure, *(each.pop("figures") | each for each in on_the_way), arrival]
 
     def _utc(self, t_days: float) -> str | None:
         epoch, days = self.transfer.epoch, self._delay_days + t_days

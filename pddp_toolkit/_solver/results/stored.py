@@ -74,13 +74,10 @@ def to_record(result: StoredTrajectory, families: Sequence[StoredTrajectory]) ->
 
 
 def trajectory_record(iterate: Iterate) -> dict[str, Any]:
-    """The design variables place the junctions, and a phase is the flight between two of them.
-
-    The first phase's keys lie at the top, where format 1 has them.
-    """
+    """The stages of all the phases; the design variables say which nodes are junctions."""
     problem, params = iterate.problem, iterate.params
     has_gains = iterate.gains is not None and np.isfinite(iterate.gains).all()
-    phase = {
+    stages = {
         "duration": float(params[layout.DURATION]),
         "fuel_price": float(params[layout.FUEL_WEIGHT]),
         "smoothing": float(params[layout.SMOOTHING]),
@@ -90,24 +87,24 @@ def trajectory_record(iterate: Iterate) -> dict[str, Any]:
         "gains": np.asarray(iterate.gains).tolist() if has_gains else None,
     }
     if any(limit.longest_stay for limit in problem.limits):
-        phase["stay_factors"] = params[layout.STAY_FACTORS].tolist()
+        stages["stay_factors"] = params[layout.STAY_FACTORS].tolist()
     design = problem.space.named(problem.design)
-    return {"soft_constraints": problem.soft, **phase, "design": design, "later_phases": []}
+    return {"soft_constraints": problem.soft, **stages, "design": design}
 
 
-def _problem_and_phase(transfer: Transfer, entry: Any) -> tuple[ScaledProblem, Mapping[str, Any]]:
+def _problem_and_table(transfer: Transfer, entry: Any) -> tuple[ScaledProblem, Mapping[str, Any]]:
     table = _entry(entry, "trajectory", Mapping)
     problem = scaled_problem(transfer, _entry(table, "soft_constraints", bool))
     if "design" not in table:
-        # Format 1 is a single phase, and only its duration can be free.
+        # In format 1, only the duration can be free.
         days = _entry(table, "duration", float) * problem.time_days
         design = {DURATION_NAME: days} if len(problem.space) else {}
-        table = {**table, "design": design, "later_phases": []}
+        table = {**table, "design": design}
     values = _entry(table, "design", Mapping)
-    if _entry(table, "later_phases", list) or set(values) != set(problem.space.names):
-        raise InputError("its phases and design variables do not fit the scenario")
+    if set(values) != set(problem.space.names):
+        raise InputError("its design variables do not fit the scenario")
     problem = problem.at(np.array([_entry(values, name, float) for name in problem.space.names]))
-    if not problem.has_finite_ends:
+    if problem.nominal and not problem.has_finite_ends:
         raise InputError("its design variables lie beyond where the ends are known")
     return problem, table
 
@@ -150,7 +147,7 @@ def outdated(figures: Mapping[str, Any], iterate: Iterate, verification: Verific
 
 
 def _lacks_surfaces(transfer: Transfer, record: Any) -> bool:
-    problem, table = _problem_and_phase(transfer, record)
+    problem, table = _problem_and_table(transfer, record)
     return len(_array(table, "barriers", (-1, 2))) < len(problem.limits)
 
 
@@ -195,7 +192,7 @@ def _iteration_log(entry: Any) -> IterationLog:
 
 
 def read_iterate(transfer: Transfer, entry: Any) -> Iterate:
-    problem, table = _problem_and_phase(transfer, entry)
+    problem, table = _problem_and_table(transfer, entry)
     fractions = _array(table, "stage_fractions", (-1,))
     if (
         len(fractions) < 2

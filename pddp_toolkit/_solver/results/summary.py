@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, DURATION_NAME
-from pddp_toolkit._solver.results.records import Certainty, Margin
+from pddp_toolkit._problem.inputs.quantities import with_unit
+from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, DURATION_NAME, ENCOUNTER_KEY
+from pddp_toolkit._solver.results.records import Certainty, FlownEncounter, Margin, Phase
 
 _CERTAINTIES = {
     "settled": "settled: independent searches agree on it",
@@ -29,6 +30,8 @@ class Summary(NamedTuple):
     duration_days: float
     departure_utc: str | None
     design: dict[str, float]
+    phases: tuple[Phase, ...]
+    encounters: tuple[FlownEncounter, ...]
     transversality_residual: float
     thrust_arcs_days: np.ndarray
     partial_arcs_days: np.ndarray
@@ -70,10 +73,24 @@ class Summary(NamedTuple):
             if name == DELAY_NAME
             else (name, f"{value:.6g}")
             for name, value in self.design.items()
-            if name != DURATION_NAME
+            if name != DURATION_NAME and not name.startswith(ENCOUNTER_KEY)
         ]
+        rows += self._mission_rows()
         if rows or self.transversality_residual:
             rows.append(("transversality", f"{self.transversality_residual:.1e}"))
+        return rows
+
+    def _mission_rows(self) -> list[tuple[str, str]]:
+        rows = []
+        for number, phase in enumerate(self.phases if self.encounters else (), 1):
+            days = f"day {phase.start_days:.2f} to {phase.end_days:.2f}"
+            spent = f"{phase.propellant_kg:.3f} kg, {phase.delta_v_m_s:.2f} m/s"
+            rows.append((f"phase {number}", f"{days}: {spent}"))
+            for each in self.encounters[number - 1 : number]:
+                figures = {"stay_days": each.stay_days, "drop_kg": each.drop_kg}
+                figures = {key: value for key, value in figures.items() if value} | each.figures
+                when = f"{each.utc[:16]} UTC" if each.utc else f"day {each.t_days:.2f}"
+                rows.append((each.name, ", ".join([when, *map(with_unit, figures.items())])))
         return rows
 
     def _headline(self) -> str:

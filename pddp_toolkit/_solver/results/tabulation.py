@@ -35,7 +35,10 @@ TIME, VELOCITY, THRUST, THROTTLE, REACH = 0, slice(1, 4), slice(4, 8), 7, 8
 
 
 def tabulate(solution: Solution) -> Samples:
-    """The solution at times that are dense at flybys and switches, and sparse elsewhere."""
+    """The solution at times that are dense at flybys and switches, and sparse elsewhere.
+
+    Where a phase meets the next one, or a stay, there are two rows at the same time.
+    """
     transfer = solution.transfer
     dynamics = transfer.dynamics
     speed_unit = state_unit(dynamics)[3:]
@@ -61,7 +64,20 @@ def tabulate(solution: Solution) -> Samples:
         right = np.concatenate([middle[split], right[split]])
         order = np.argsort(left[:, TIME])
         left, right = left[order], right[order]
-    return solution.sample(np.sort(np.concatenate(times)))
+    t_days = np.sort(np.concatenate(times))
+    samples = solution.sample(t_days)
+    for before, instant in solution._seams_days:
+        samples.t_days[t_days == before] = instant
+    return samples
+
+
+def phase_numbers(solution: Solution, t_days: np.ndarray) -> np.ndarray:
+    """For each of the tabulated rows, its phase from 1; or 0 in a stay."""
+    numbers = np.zeros(len(t_days))
+    for number, phase in enumerate(solution.phases, 1):
+        first = t_days.searchsorted(phase.start_days, side="right") - 1
+        numbers[first : t_days.searchsorted(phase.end_days) + 1] = number
+    return numbers
 
 
 def _landmarks(solution: Solution) -> np.ndarray:
@@ -80,7 +96,9 @@ def _landmarks(solution: Solution) -> np.ndarray:
     )
     gap_days = RESOLUTION * duration_days
     distinct = (np.diff(inner, prepend=0) > gap_days) & (inner < duration_days - gap_days)
-    return np.concatenate([[0], inner[distinct], [duration_days]])
+    for _, instant in solution._seams_days:
+        distinct &= abs(inner - instant) > gap_days
+    return np.union1d([0, *solution._seams_days.ravel(), duration_days], inner[distinct])
 
 
 def _thinned(steps_days: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from pddp_toolkit._flight.orbits.turns import turns_flown
 from pddp_toolkit._flight.propagation.closing_burns import closing_delta_v
 from pddp_toolkit._flight.propagation.events import Peaks, find_peaks, find_stays, stay_shares
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs, record_flight
+from pddp_toolkit._problem.scenario.encounters import encounter_labels
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate
 
@@ -27,6 +28,8 @@ VERIFYING_TOLERANCE = 1e-13
 #: A flight that is verified stage by stage keeps every defect below the first, and the velocity
 #: that would close them all below the second.
 LARGEST_DEFECT, LARGEST_CLOSING_M_S = 1e-9, 1e-3
+# The least miss of a flight that does not come to every encounter.
+_NOT_REACHED = 1.0
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Verification:
     """A flight on the real engine alone: unbroken from the departure, or else stage by stage."""
 
     flight: Flight
+    #: The largest miss, at the arrival or at an encounter.
     arrival_error: float
     #: For a limit on a stay, the share by which the longest is too long, and its middle.
     peaks: Peaks
@@ -55,12 +59,13 @@ def repropagate(transfer: Transfer, iterate: Iterate) -> Verification:
     """
     problem, params, nodes = iterate.problem, _real_params(iterate), iterate.nodes.copy()
     nodes[0] = np.append(problem.departure[:STATES], nodes[0, STATES:])
+    problem.junctions.pin(iterate.fractions, nodes)
 
     def fly(gains: np.ndarray | None) -> tuple[float, Flight]:
         flight = record_flight(
             problem, params, iterate.fractions, nodes, VERIFYING_TOLERANCE, gains
         )
-        return _arrival_error(transfer, flight), flight
+        return float(_misses(transfer, flight).max()), flight
 
     tolerance = transfer.solver.feasibility_tolerance
     error, flight = fly(np.zeros((len(nodes) - 1, STATES, STATES)))
@@ -91,7 +96,7 @@ def _stage_by_stage(
     if not flight.complete:
         return None
     joints, problem = fractions[1:-1], flight.problem
-    ends, starts = flight.ends[:-1], nodes[1:-1]
+    ends, starts = flight.ends[:-1] + problem.junctions.jumps(fractions, nodes)[1:-1], nodes[1:-1]
     jumps = np.column_stack(
         [
             evaluate_outputs(problem, flight.params, joints, ends).cartesian
@@ -124,7 +129,12 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
     if not flight.complete:
         faults.append("hits a body or runs out of mass")
     elif not error <= tolerance:
-        faults.append(f"misses the arrival by {error:.3g}, where {tolerance:g} is allowed")
+        misses = _misses(transfer, flight)
+        first = int(np.argmin(misses <= tolerance))
+        place = [*encounter_labels(transfer), "the arrival"][first]
+        faults.append(f"misses {place} by {misses[first]:.3g}, where {tolerance:g} is allowed")
+    if not problem.junctions.are_flyable:
+        faults.append("has its encounters out of order")
     for limit, depth in zip(problem.limits, peaks.values, strict=True):
         if not depth <= 0:
             amount = f"{depth * limit.units_per_g:.4g} {limit.unit}".strip()
@@ -136,10 +146,17 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
     return peaks, tuple(faults)
 
 
-def _arrival_error(transfer: Transfer, flight: Flight) -> float:
+def _misses(transfer: Transfer, flight: Flight) -> np.ndarray:
+    """At each encounter, as the larger of those on its two sides; and at the arrival."""
+    problem, ends = flight.problem, flight.phase_ends
     if transfer.terminal is not None:
-        miss, _ = flight.problem.terminal(flight.params, flight.points[-1])
+        last, _ = problem.terminal(flight.params, flight.points[-1])
     else:
-        reached = flight.at(flight.fractions[-1:]).cartesian[0]
-        miss = reached - flight.problem.arrival_state / flight.problem.state_unit
-    return float(np.linalg.norm(miss))
+        last = ends.cartesian[-1] - problem.arrival_state / problem.state_unit
+    if not problem.has_junctions:
+        return np.array([np.linalg.norm(last)])
+    if not flight.complete or len(ends.points) < problem.junctions.phases.size:
+        return np.full(len(problem.junctions.phases), _NOT_REACHED + np.linalg.norm(last))
+    wanted = problem.space.boundaries(problem.design[None]).states[0, 1:-1] / problem.state_unit
+    sides = np.linalg.norm(ends.cartesian[1:-1] - wanted, axis=1)
+    return np.append(sides.reshape(-1, 2).max(axis=1), np.linalg.norm(last))

@@ -50,7 +50,7 @@ class Candidate:
         """At a sharp throttle. It lies between the smooth one's, and the running cost's worth."""
         if self.smooth is None:
             raise ValueError("the candidate has not come to the engine")
-        upper = 1 - self.smooth.final_mass
+        upper = self.smooth.propellant
         lower = self.smooth.cost / self.smooth.problem.exhaust_speed
         # Wide path penalties add to the cost, and a leaking throttle makes it negative.
         return upper - SEARCH.sharpening_gain * min(max(upper - lower, 0.0), upper)

@@ -23,6 +23,7 @@ from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
 from pddp_toolkit._solver.search.design_starts import DesignStarts
+from pddp_toolkit._solver.search.mission_starts import MissionStarts
 from pddp_toolkit._solver.search.starts import Starts
 from pddp_toolkit._solver.search.windows import descend_briefly
 from pddp_toolkit._solver.tuning.design import DESIGN
@@ -62,12 +63,7 @@ class Exploration:
 
     def explore(self) -> None:
         """The planned starts, and then random rounds until they stop finding better."""
-        problem, revolutions = self.problem, self.transfer.revolutions
-        starts = (
-            DesignStarts(problem, revolutions, self.rng, self.for_each)
-            if problem.space.is_drawn.any()
-            else Starts(problem, revolutions)
-        )
+        starts = self.new_starts()
         self.is_spiral = starts.is_spiral
         for guesses in starts.planned():
             self.take(guesses)
@@ -82,6 +78,14 @@ class Exploration:
             quiet_rounds = 0 if self.best_cost < SEARCH.gain * before else quiet_rounds + 1
             if quiet_rounds >= self._patience():
                 return
+
+    def new_starts(self) -> Starts | DesignStarts | MissionStarts:
+        problem, revolutions = self.problem, self.transfer.revolutions
+        if problem.has_junctions:
+            return MissionStarts(problem, self.rng, self.for_each)
+        if problem.space.is_drawn.any():
+            return DesignStarts(problem, revolutions, self.rng, self.for_each)
+        return Starts(problem, revolutions)
 
     def take(self, guesses: Sequence[InitialGuess]) -> None:
         """Each guess to minimum energy, and the promising ones on to a verified solution."""
@@ -123,9 +127,9 @@ class Exploration:
         self._sharpen(candidates, SEARCH.close_contending)
 
     def take_extremal(self, smooth: Iterate | None) -> None:
-        self.take_solution(self._sharpened(smooth, self.rng))
+        self._take_solution(self._sharpened(smooth, self.rng))
 
-    def take_solution(self, solution: Solution | None) -> bool:
+    def _take_solution(self, solution: Solution | None) -> bool:
         """Keep it if it is converged, and say whether it is."""
         if accepted := self._accepted(solution):
             self.others.append(Family(accepted, 1))
@@ -143,7 +147,7 @@ class Exploration:
         try:
             self.for_each(kept, range(len(jobs)))
         finally:
-            taken = [self.take_solution(solution) for solution in solutions]
+            taken = [self._take_solution(solution) for solution in solutions]
         return any(taken)
 
     def _sharpen(self, candidates: Sequence[Candidate], contending: float) -> None:

@@ -83,7 +83,7 @@ def _has_jumped(neighbour: Solution, solution: Solution) -> bool:
     fractions = np.concatenate([[0.0, 1.0], PROBES])
     old, new = (s.state(fractions * s.duration_days)[:, :3] for s in (neighbour, solution))
     near = problem_near(neighbour, solution.transfer)
-    ends = np.vstack(near.space.boundaries(near.design[None])[2:])[:, :3]
+    ends = near.space.boundaries(near.design[None]).states[0, [0, -1], :3]
     forced = np.linalg.norm(ends - old[:2], axis=1).max()
     allowed = SWEEP.end_leverage * forced + SWEEP.route_change * np.ptp(old, axis=0).max()
     return bool(np.linalg.norm(new - old, axis=1).max() > allowed)

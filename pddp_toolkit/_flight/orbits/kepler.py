@@ -1,0 +1,32 @@
+"""Many Keplerian coasts at once, about a unit GM at the origin."""
+
+import math
+
+import numpy as np
+
+_ITERATIONS = 6
+# Of a hyperbola's anomaly, in a first guess.
+_LARGEST_ANOMALY = 4.0
+
+
+def kepler_positions(states: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """By the universal anomaly χ and Laguerre's method, which suit every conic."""
+    position, velocity = states[..., :3], states[..., 3:]
+    radius, climb = np.sqrt(np.vecdot(position, position)), np.vecdot(position, velocity)
+    alpha = 2 / radius - np.vecdot(velocity, velocity)
+    is_closed, root = alpha > 0, np.sqrt(np.abs(alpha)) + 1e-5
+    alpha = np.where(is_closed, root, -root) * root
+    period = math.tau / root**3
+    times = times - is_closed * period * np.round(times / period)
+    reach = _LARGEST_ANOMALY / root
+    chi = np.where(root**2 * radius > 0.3, times * root**2, times / radius).clip(-reach, reach)
+    for _ in range(_ITERATIONS + 1):
+        angle = root * chi
+        u0 = np.where(is_closed, np.cos(angle), np.cosh(angle))
+        u1 = np.where(is_closed, np.sin(angle), np.sinh(angle)) / root
+        u2, u3 = (1 - u0) / alpha, (chi - u1) / alpha
+        late, rate = radius * u1 + climb * u2 + u3 - times, radius * u0 + climb * u1 + u2
+        bend = climb * u0 + (1 - alpha * radius) * u1
+        chi = chi - 5 * late / (rate + np.sqrt(np.abs(16 * rate**2 - 20 * late * bend)))
+    f, g = 1 - u2 / radius, radius * u1 + climb * u2
+    return np.asarray(f[..., None] * position + g[..., None] * velocity)

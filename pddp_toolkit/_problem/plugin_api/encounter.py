@@ -1,0 +1,115 @@
+"""What an encounter plugin gives the toolkit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pddp_toolkit._problem.inputs.settings import setting
+from pddp_toolkit._problem.plugin_api.end import Variable
+from pddp_toolkit._public import public
+
+
+@public()
+@dataclass(kw_only=True)
+class Encounter:
+    """Base of encounter plugins: where one phase of a mission ends, and the next begins.
+
+    A plugin is a dataclass whose fields are its scenario keys, and it inherits the keys below. Like
+    an `End`, it works in the scenario's units, and counts days from the first departure epoch. If
+    it has a field `target`, that takes an end's table, and is a prepared `End` by the time of
+    `prepare`.
+
+    Attributes:
+        stay_days: The time between the two phases, or its least and greatest; a field, if any.
+        drop_kg: The mass that is left behind; likewise.
+        dynamics: The transfer's model, which `prepare` sets.
+    """
+
+    name: str | None = setting("what results call it", default=None)
+    days: Any = setting(
+        "its date or [least, greatest], from the first departure epoch; free if absent",
+        default=None,
+    )
+
+    # Without annotations, so that they are keys only of the plugins that declare them.
+    if TYPE_CHECKING:
+        stay_days: Any = 0.0
+        drop_kg: float = 0.0
+    else:
+        stay_days = drop_kg = 0.0
+
+    def prepare(self, transfer: Any) -> None:
+        """Take what is needed from the transfer; called once, on the transfer's own copy.
+
+        Args:
+            transfer: The `Transfer` that is being built.
+        """
+        self.dynamics = transfer.dynamics
+
+    def variables(self) -> Sequence[Variable]:
+        """What is free about it, besides its date and its stay; by default, nothing."""
+        return ()
+
+    def arrival_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        """Evaluate where the phase before it ends; every subclass must.
+
+        Args:
+            free: An array for each of `variables`, by its name. Its values may lie a little beyond
+                their bounds.
+            t_days: An array of times of arrival, of the same length.
+
+        Returns:
+            A row of position and velocity for each; NaN at a time when it is not known.
+        """
+        raise NotImplementedError
+
+    def departure_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        """Evaluate where the next phase begins; by default, as `arrival_states` does.
+
+        Args:
+            free: As for `arrival_states`.
+            t_days: The times at which the stay ends.
+
+        Returns:
+            A row of position and velocity for each.
+        """
+        return self.arrival_states(free, t_days)
+
+    def stay_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        """Evaluate where the spacecraft is in a stay; by default, as `arrival_states` does.
+
+        Args:
+            free: As for `arrival_states`.
+            t_days: Times within the stay.
+
+        Returns:
+            A row of position and velocity for each.
+        """
+        return self.arrival_states(free, t_days)
+
+    def figures(self, free: Mapping[str, float]) -> dict[str, float]:
+        """Describe one encounter, for the summary and the result.
+
+        Args:
+            free: The value of each of `variables`.
+
+        Returns:
+            Numbers whose names end in their units; by default, those values.
+        """
+        return dict(free)
+
+    def shortfall(self, free: Mapping[str, float]) -> str:
+        """Explain why a mission fails, if it would succeed with variables beyond their bounds.
+
+        Args:
+            free: The values that it would need.
+
+        Returns:
+            What follows the encounter's name in a sentence, such as "would have to turn by 40°".
+        """
+        beyond = [v.name for v in self.variables() if not v.lower <= free[v.name] <= v.upper]
+        return "would need " + " and ".join(f"{name} = {free[name]:.4g}" for name in beyond)

@@ -1,0 +1,139 @@
+"""The encounters of a mission as users give them, and the dates that their order leaves them."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.settings import Setting, settings_of
+from pddp_toolkit._problem.inputs.spelling import quote
+from pddp_toolkit._problem.inputs.values import printable_line
+from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
+from pddp_toolkit._problem.plugin_api.encounter import Encounter
+from pddp_toolkit._problem.plugin_api.end import End
+from pddp_toolkit._problem.plugin_api.plugin_tables import python_objects_in
+from pddp_toolkit._problem.plugin_api.registry import registered_name
+from pddp_toolkit._problem.scenario.design_space import DATE_NAME, STAY_NAME, nominal_value
+from pddp_toolkit._problem.scenario.ends import (
+    END,
+    blaming,
+    check_states,
+    check_variables,
+    prepared_end,
+    read_end_plugin,
+)
+from pddp_toolkit._problem.scenario.schedule import Schedule, read_range
+
+_DAYS = Setting(float, None, "", None, 0, 200_000, None)
+
+
+def read_encounter(encounter: Encounter, key: str, dynamics: Dynamics, folder: Path) -> None:
+    """Put what was given into the form that a scenario stores."""
+    settings = settings_of(type(encounter))
+    for name in (DATE_NAME, STAY_NAME):
+        if name in settings and (given := getattr(encounter, name)) is not None:
+            span = read_range(given, f"{key}.{name}", _DAYS)
+            setattr(encounter, name, list(span) if len(span) > 1 else span[0])
+    if encounter.name is not None:
+        encounter.name = printable_line(encounter.name, f"{key}.name") or None
+    if "target" in settings:
+        given = vars(encounter)["target"]
+        if not isinstance(given, End | Mapping):
+            raise InputError(
+                f'{key}.target must be an end\'s table, such as {{ kind = "body", body = "mars" }}'
+                f", not {quote(given)}"
+            )
+        target = read_end_plugin(given, f"{key}.target", dynamics, folder)
+        table = END.describe(target)
+        vars(encounter)["target"] = target if python_objects_in(table) else table
+
+
+def prepared_encounters(given: Sequence[Encounter], transfer: Any) -> tuple[Encounter, ...]:
+    """Copies whose `days` are the first and the last that the order of the mission allows."""
+    encounters = tuple(map(copy.copy, given))
+    _narrow_dates(encounters, transfer._schedule)
+    for index, encounter in enumerate(encounters):
+        key = f"encounters[{index}]"
+        if "target" in settings_of(type(encounter)):
+            target = END.build(vars(encounter)["target"], f"{key}.target")
+            vars(encounter)["target"], _ = prepared_end(target, f"{key}.target", transfer)
+        with blaming(encounter, key, "arrival_states"):
+            encounter.prepare(transfer)
+            variables = list(encounter.variables())
+            check_variables(variables, taken=(DATE_NAME, STAY_NAME))
+            free = {v.name: np.array([nominal_value(v)]) for v in variables}
+            for states in (encounter.arrival_states, encounter.departure_states):
+                check_states(states(free, np.array(encounter.days[:1])))
+    _check_drops(encounters, transfer.spacecraft.mass_kg)
+    return encounters
+
+
+def encounter_kind(encounter: Encounter) -> str:
+    return registered_name("encounters", type(encounter)) or type(encounter).__name__
+
+
+def encounter_names(transfer: Any) -> list[str]:
+    """Each one's `name`; or else its target's body, or its number."""
+    bodies = (getattr(getattr(each, "target", None), "body", None) for each in transfer.encounters)
+    return [
+        each.name or printable_line(str(body or number), "name").title()
+        for number, (each, body) in enumerate(zip(transfer.encounters, bodies, strict=True), 1)
+    ]
+
+
+def encounter_labels(transfer: Any) -> list[str]:
+    """Such as "Mars flyby", or "rendezvous 2" for one that has no name."""
+    pairs = zip(encounter_names(transfer), map(encounter_kind, transfer.encounters), strict=True)
+    return [f"{kind} {name}" if name.isdecimal() else f"{name} {kind}" for name, kind in pairs]
+
+
+def _narrow_dates(encounters: Sequence[Encounter], schedule: Schedule) -> None:
+    earliest, cause = 0.0, "the departure is on day 0 at the earliest"
+    for index, encounter in enumerate(encounters):
+        key, stay = f"encounters[{index}]", np.ravel(encounter.stay_days or 0.0)
+        least, greatest = np.ravel((0, np.inf) if encounter.days is None else encounter.days)[
+            [0, -1]
+        ]
+        if greatest <= earliest:
+            raise InputError(
+                f"{key}.days ends on day {greatest:g}, but {cause}. Encounters are flown in the "
+                "order in which they are listed, and their days count from the first epoch"
+            )
+        encounter.days = [float(max(least, earliest)), float(greatest)]
+        encounter.stay_days = stay[[0, -1]].tolist()
+        earliest = encounter.days[0] + encounter.stay_days[0]
+        cause = f"{key} is not over before day {earliest:g}"
+    latest = schedule.span_days
+    if encounters and earliest >= latest:
+        raise InputError(
+            f"{cause}, and the arrival is on day {latest:g} at the latest; lengthen "
+            "transfer.duration_days, or change the encounters' days or stay_days"
+        )
+    for encounter in reversed(encounters):
+        latest = encounter.days[1] = min(encounter.days[1], latest - encounter.stay_days[0])
+    if not schedule.is_open_ended:
+        _check_duration(encounters, schedule)
+
+
+def _check_duration(encounters: Sequence[Encounter], schedule: Schedule) -> None:
+    """A launch window may hold all the dates, and still no one flight."""
+    start = day = min([schedule.window_days, *(encounter.days[1] for encounter in encounters)])
+    for encounter in encounters:
+        day = max(day, encounter.days[0]) + encounter.stay_days[0]
+    if day - start >= schedule.durations_days[-1]:
+        raise InputError(
+            f"the encounters' days and stay_days take at least {day - start:g} days, and "
+            f"transfer.duration_days allows {schedule.durations_days[-1]:g}; lengthen it"
+        )
+
+
+def _check_drops(encounters: Sequence[Encounter], mass_kg: float) -> None:
+    dropped_kg = np.cumsum([encounter.drop_kg for encounter in encounters]).max(initial=0.0)
+    if not dropped_kg < mass_kg:
+        raise InputError(
+            f"the encounters' drop_kg add up to {dropped_kg:g}, which leaves nothing of "
+            f"spacecraft.mass_kg = {mass_kg:g}"
+        )

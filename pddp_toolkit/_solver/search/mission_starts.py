@@ -1,0 +1,84 @@
+"""Starts for a mission: a design, and a guess for each phase between the states that it fixes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import count
+from typing import TypeAlias
+
+import numpy as np
+
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.transversality import radian_units
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, of_phases, phase_problems
+from pddp_toolkit._solver.search.candidates import CandidatePool
+from pddp_toolkit._solver.search.design_screen import DesignScreen
+from pddp_toolkit._solver.search.starts import Starts
+from pddp_toolkit._solver.tuning.mission import MISSION
+
+_Guesser: TypeAlias = Callable[[np.ndarray, np.random.Generator], InitialGuess | None]
+
+
+class MissionStarts:
+    """What `Starts` offers, for a problem with junctions."""
+
+    sufficient_share, is_spiral = 0.0, False
+
+    def __init__(
+        self,
+        problem: ScaledProblem,
+        rng: np.random.Generator,
+        for_each: Callable[[_Guesser, Sequence[np.ndarray]], list[InitialGuess | None]],
+    ) -> None:
+        self._problem, self._rng, self._for_each = problem, rng, for_each
+        self._screen, self._turns = DesignScreen(problem), count()
+        self._dates = problem.space.time_indices
+        self._radians = np.zeros(0)
+        self._used: list[np.ndarray] = []
+
+    def planned(self) -> Iterator[list[InitialGuess]]:
+        yield self._guesses(self._screened(self._rng), 0.0)
+
+    def random(self, candidates: CandidatePool, rng: np.random.Generator) -> list[InitialGuess]:
+        """Rounds take turns to vary the best routes so far, and to screen afresh."""
+        parents = [flight.problem.design for flight in candidates.best_flights(MISSION.parents)]
+        if next(self._turns) % 2 or not parents:
+            return self._guesses(self._screened(rng), MISSION.other_guess)
+        chosen = rng.integers(len(parents), size=MISSION.starts_per_round)
+        return self._guesses([self._varied(parents[i], rng) for i in chosen], MISSION.other_guess)
+
+    def _screened(self, rng: np.random.Generator) -> list[np.ndarray]:
+        """Those with new dates come first."""
+        new: list[np.ndarray] = []
+        old: list[np.ndarray] = []
+        for design in self._screen.draw(MISSION.populations, rng):
+            if not len(self._radians) and len(design):
+                self._radians = radian_units(self._problem.at(design))
+            gaps = (abs(design - used)[self._dates] for used in self._used)
+            if any((gap < MISSION.same_dates * self._radians[self._dates]).all() for gap in gaps):
+                old.append(design)
+            elif len(new) < MISSION.starts_per_round:
+                new.append(design)
+                self._used.append(design)
+        return [*new, *old][: MISSION.starts_per_round]
+
+    def _varied(self, parent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """With the dates moved, and the rest from the screen's estimate at those dates."""
+        space, design = self._problem.space, parent.copy()
+        moves = MISSION.date_spread * self._radians * rng.standard_normal(len(design))
+        design[self._dates] += (moves * ~space.is_objective)[self._dates]
+        trials = np.tile(space.within_bounds(design), (MISSION.population**2, 1))
+        own = space.slices[rng.integers(len(space.slices))]
+        trials[:, own] = rng.uniform(space.lower[own], space.upper[own], trials[:, own].shape)
+        return np.asarray(trials[self._screen.costs(trials).argmin()])
+
+    def _guesses(self, designs: Sequence[np.ndarray], other_guess: float) -> list[InitialGuess]:
+        def guess_at(design: np.ndarray, rng: np.random.Generator) -> InitialGuess | None:
+            problem = self._problem.at(design)
+            if not problem.has_finite_ends:
+                return None
+            phases, guesses = phase_problems(problem), []
+            for phase in phases:
+                rank = rng.integers(1, MISSION.guesses_per_phase) * (rng.random() < other_guess)
+                guesses += Starts(phase, None).likeliest(0, 1 + int(rank))[-1:]
+            return of_phases(problem, guesses) if len(guesses) == len(phases) else None
+
+        return [guess for guess in self._for_each(guess_at, designs) if guess]

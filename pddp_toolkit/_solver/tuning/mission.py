@@ -1,0 +1,37 @@
+"""The numbers that govern the starts of a mission with encounters."""
+
+from typing import NamedTuple
+
+
+class MissionTuning(NamedTuple):
+    """All are empirical: they work on the benchmarks, and no theory fixes them."""
+
+    # The screen of designs, by differential evolution.
+    #: Populations in one round, their size, and how many of each one's best lead it.
+    populations: int = 24
+    population: int = 20
+    leaders: int = 4
+    generations_per_variable: int = 12
+    step_range: tuple[float, float] = (0.4, 0.9)
+    crossover: float = 0.9
+    #: A phase's Δv counts this much more if it needs the engine throughout.
+    duty_price: float = 1.0
+
+    # Starts.
+    starts_per_round: int = 8
+    #: Designs whose dates all differ by less than this many radians give one start.
+    same_dates: float = 0.3
+    #: How many of the best routes are varied, and by how many radians their dates then move.
+    parents: int = 3
+    date_spread: float = 1.0
+    #: Each phase takes one of so many likeliest guesses, and all but the first with this chance.
+    guesses_per_phase: int = 3
+    other_guess: float = 0.2
+    #: How many times over a thorough search explores.
+    thorough_searches: int = 6
+
+    #: To explain a failure, an encounter's bounds move out by this many times their range.
+    loosening: float = 5.0
+
+
+MISSION = MissionTuning()

@@ -1,0 +1,1 @@
+"""Flybys and rendezvous."""

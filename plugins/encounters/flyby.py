@@ -1,0 +1,114 @@
+"""A gravity assist, as in patched conics."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit import Encounter, InputError, Transfer, Variable, setting
+from pddp_toolkit._problem.scenario.states import state_unit
+from pddp_toolkit.astro.solar_system import BODIES
+
+from ..ends.body import known_name
+from ..ends.excess_speed import with_excess
+from .targets import TARGET, greatest_excess_km_s
+
+#: Without `min_radius_km`, a known body is passed at this many of its radii, or more.
+SAFE_RADII = 1.1
+# A head-on encounter between two like orbits has twice the orbital speed.
+_HEAD_ON = 2.0
+
+
+@dataclass
+class Flyby(Encounter):
+    """An unpowered flyby of no duration, which turns the excess velocity and keeps its size."""
+
+    target: Any = setting(TARGET)
+    min_radius_km: float | None = setting(
+        f"the least periapsis; for a known body, {SAFE_RADII} of its radii", default=None, above=0
+    )
+    gm_km3_s2: float | None = setting(
+        "the target's; a known body has its own, and 0 gives no turn", default=None, at_least=0
+    )
+
+    def prepare(self, transfer: Transfer) -> None:
+        super().prepare(transfer)
+        name = known_name(self.target.body) if hasattr(self.target, "body") else None
+        known = BODIES[name] if name else None
+        self._radius_km = known and known.radius_km
+        if known and self.gm_km3_s2 is None:
+            self.gm_km3_s2 = known.gm_km3_s2
+        if known and self.min_radius_km is None:
+            self.min_radius_km = SAFE_RADII * known.radius_km
+        if self.gm_km3_s2 is None or (self.gm_km3_s2 and self.min_radius_km is None):
+            raise InputError(
+                "its target is no known body, so give gm_km3_s2 and min_radius_km; or "
+                "gm_km3_s2 = 0 for one that is too small to turn the flight"
+            )
+        if known and (self.min_radius_km or 0) < known.radius_km:
+            raise InputError(
+                f"min_radius_km is {self.min_radius_km:g}, which lies inside {name}; it counts "
+                f"from the centre, so add the radius of {known.radius_km:g} km to an altitude"
+            )
+        model = self.dynamics
+        states = self.target.states({}, np.linspace(self.days[0], self.days[1], 64)) / state_unit(
+            model
+        )
+        fastest = np.nanmax(np.linalg.norm(states[:, 3:], axis=1), initial=1.0)
+        head_on_km_s = float(f"{_HEAD_ON * fastest * model.length_km / model.time_s:.2g}")
+        self._greatest_km_s = greatest_excess_km_s(self.target) or head_on_km_s
+
+    def variables(self) -> list[Variable]:
+        """The excess velocity on the way in; and the turn, as a share of the greatest.
+
+        A share that may be negative lets a turn pass through zero, where its plane is undefined.
+        """
+        incoming = [
+            Variable("v_inf_km_s", 0.0, self._greatest_km_s),
+            Variable("v_inf_azimuth_deg", 0.0, 360.0, periodic=True),
+            Variable("v_inf_elevation_deg", -90.0, 90.0),
+        ]
+        turn = [
+            Variable("turn_share", -1.0, 1.0),
+            Variable("turn_azimuth_deg", 0.0, 360.0, periodic=True),
+        ]
+        return incoming + turn * bool(self.gm_km3_s2)
+
+    def arrival_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        return with_excess(self.target.states({}, t_days), free, self.dynamics)
+
+    def departure_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        turn = self._turn(free), np.radians(free.get("turn_azimuth_deg", 0.0))
+        return with_excess(self.target.states({}, t_days), free, self.dynamics, turn)
+
+    def _turn(self, free: Mapping[str, Any]) -> Any:
+        """sin(δ/2) = 1/e, where e = 1 + r v∞²/GM."""
+        if not (self.gm_km3_s2 and self.min_radius_km):
+            return 0.0
+        # In this form it stays smooth as v∞ passes through zero.
+        root = free["v_inf_km_s"] * math.sqrt(self.min_radius_km / self.gm_km3_s2)
+        return free["turn_share"] * (np.pi - 2 * np.arctan(root * np.sqrt(2 + root**2)))
+
+    def figures(self, free: Mapping[str, float]) -> dict[str, float]:
+        speed, turn = free["v_inf_km_s"], abs(float(self._turn(free)))
+        figures = {"v_inf_km_s": speed, "turn_deg": math.degrees(turn)}
+        if self.gm_km3_s2 and speed * turn:
+            figures["periapsis_km"] = self.gm_km3_s2 / speed**2 * (1 / math.sin(turn / 2) - 1)
+            if self._radius_km:
+                figures["altitude_km"] = figures["periapsis_km"] - self._radius_km
+        return figures
+
+    def shortfall(self, free: Mapping[str, float]) -> str:
+        if abs(free.get("turn_share", 0.0)) <= 1:
+            return super().shortfall(free)
+        wanted, most = (
+            self.figures({**free, "turn_share": share})["turn_deg"]
+            for share in (free["turn_share"], 1.0)
+        )
+        return (
+            f"cannot turn enough: that route turns by {wanted:.3g}° at an excess speed of "
+            f"{free['v_inf_km_s']:.3g} km/s, where min_radius_km = {self.min_radius_km:g} allows "
+            f"{most:.3g}°"
+        )

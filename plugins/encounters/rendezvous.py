@@ -1,0 +1,47 @@
+"""A stop on the way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit import Encounter, Transfer, Variable, setting
+
+from .targets import TARGET, greatest_excess_km_s
+
+_IN, _OUT = "in_", "out_"
+
+
+@dataclass
+class Rendezvous(Encounter):
+    """Meet a target, stay with it with the engine off, and leave some mass there."""
+
+    target: Any = setting(TARGET)
+    stay_days: Any = setting("the time with the target, or [least, greatest]", default=0.0)
+    drop_kg: float = setting("the mass left there; negative to take some on", default=0.0)
+
+    def prepare(self, transfer: Transfer) -> None:
+        super().prepare(transfer)
+        greatest_excess_km_s(self.target)
+
+    def variables(self) -> list[Variable]:
+        """An excess speed that the target allows holds on the way in, and on the way out."""
+        own = self.target.variables()
+        return [replace(v, name=side + v.name) for side in (_IN, _OUT) for v in own]
+
+    def arrival_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        return np.asarray(self.target.states(_of_side(free, _IN), t_days))
+
+    def departure_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        return np.asarray(self.target.states(_of_side(free, _OUT), t_days))
+
+    def stay_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        return np.asarray(self.target.states({}, t_days))
+
+    def figures(self, free: Mapping[str, float]) -> dict[str, float]:
+        return {name: value for name, value in free.items() if name.endswith("_km_s")}
+
+
+def _of_side(free: Mapping[str, np.ndarray], side: str) -> dict[str, np.ndarray]:
+    return {name.removeprefix(side): v for name, v in free.items() if name.startswith(side)}
