@@ -33,12 +33,12 @@ class CoastEdge(NamedTuple):
         at, (before, _) = self._burning
         return self.flight.problem.rates(before, at, self.point)
 
-    def hamiltonian_jumps(self, points: np.ndarray) -> np.ndarray:
-        """H⁻ − H⁺, if the edge lay at each of these points."""
+    def hamiltonian_jump(self) -> float:
+        """H⁻ − H⁺"""
         at, both = self._burning
-        problem, fractions = self.flight.problem, np.full(len(points), at)
-        before, after = (evaluate_outputs(problem, p, fractions, points).values for p in both)
-        return np.asarray((before - after)[:, OUTPUT_HAMILTONIAN])
+        problem, fractions = self.flight.problem, np.array([at])
+        before, after = (evaluate_outputs(problem, p, fractions, self.point).values for p in both)
+        return float((before - after)[0, OUTPUT_HAMILTONIAN])
 
     @property
     def _burning(self) -> tuple[float, tuple[np.ndarray, np.ndarray]]:

@@ -5,6 +5,7 @@ import ctypes
 import math
 import threading
 from functools import cached_property
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -34,6 +35,16 @@ _ROUTINES = (
 )
 _ROUTINE_TYPE = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 5)
 _NO_TRACE = new_trace(0, 1)
+
+
+class SoftEnds(NamedTuple):
+    """A row for each phase, whose end may miss by u = C (ν − λ) while the solver works."""
+
+    #: The diagonal of C, and ν.
+    compliances: np.ndarray
+    prices: np.ndarray
+    #: Of the mission's Δv, the miss in a velocity whose costate changes by 1.
+    share: float
 
 
 class ScaledProblem:
@@ -76,6 +87,7 @@ class ScaledProblem:
         self.is_spiral = False
         #: A terminal condition that is priced, and not enforced.
         self.released_condition: int | None = None
+        self.soft_ends: SoftEnds | None = None
         #: Where the switches lie among the event functions; the regions follow them.
         self.switch_events = range(
             1 + len(self.limits), 1 + len(self.limits) + len(equations.switches)
@@ -270,6 +282,11 @@ class ScaledProblem:
     def releasing(self, condition: int | None) -> "ScaledProblem":
         twin = self._variant()
         twin.released_condition = condition
+        return twin
+
+    def with_soft_ends(self, soft_ends: SoftEnds | None) -> "ScaledProblem":
+        twin = self._variant()
+        twin.soft_ends = soft_ends
         return twin
 
     def as_a_step(self) -> "ScaledProblem":

@@ -115,7 +115,7 @@ def forced_coast_gradient(flight: Flight) -> np.ndarray:
     slopes, gradient = boundary_slopes(flight.problem), np.zeros(len(flight.problem.space))
     for edge in coast_edges(flight):
         delays = slopes.start + edge.side * slopes.duration
-        gradient += edge.hamiltonian_jumps(edge.point[None]) * delays
+        gradient += edge.hamiltonian_jump() * delays
     return gradient
 
 

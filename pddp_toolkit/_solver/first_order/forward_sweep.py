@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES, MASS, STATES, TERMINAL_JACOBIAN
+from pddp_toolkit._compiler.layout import COORDINATES, COST, MASS, STATES, TERMINAL_JACOBIAN
 from pddp_toolkit._compiler.runtime.jit import FALSE, TRUE, inner
 from pddp_toolkit._compiler.runtime.simd import add_scaled, call_routine, load_row, store_row
 from pddp_toolkit._flight.integrators.collocation import collocate_stage
@@ -50,6 +50,8 @@ def sweep_forward(
             _apply_feedback(shooting.stages, linear.stages, length, trial.stages, k)
         if not _fly_from_node(propagator, trial, linear, k, tolerance, has_rough_phi):
             return False
+        if len(trial.soft_ends):
+            _give_way(trial.stages[k], trial.soft_ends[k])
         _set_defect(trial.stages, k)
     _set_terminal_defect(propagator, trial)
     return True
@@ -132,6 +134,16 @@ def _fly_from_node(
         return False
     linear.first_steps[k] = first_step
     return True
+
+
+@inner
+def _give_way(stage: np.ndarray, soft_end: np.ndarray) -> None:
+    """A soft end moves by u = C (ν − λ), at the cost −½ (ν + λ)·u."""
+    compliances, nu, costates = soft_end[0], soft_end[1], stage[END, STATES:]
+    for i in range(COORDINATES):
+        miss = compliances[i] * (nu[i] - costates[i])
+        stage[END, i] += miss
+        stage[END, COST] -= 0.5 * (nu[i] + costates[i]) * miss
 
 
 @inner

@@ -6,7 +6,7 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, DURATION, MASS, STATES
 from pddp_toolkit._compiler.runtime.jit import FALSE, TRUE, entry, inner
-from pddp_toolkit._compiler.runtime.simd import load_row, store_row
+from pddp_toolkit._compiler.runtime.simd import add_scaled, load_row, store_row
 from pddp_toolkit._flight.integrators.jacobian_buffer import CLOSE_PASS, integrate_transitions
 from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._solver.first_order.damping import soften_damping, update_damping
@@ -133,9 +133,19 @@ def _linearise(
     for k in range(len(model) - 1):
         for row in range(CANONICAL):
             store_row(model[k], PHI + row, load_row(buffer.transitions[k], 1 + row))
+        if len(shooting.soft_ends):
+            _soften(model[k], shooting.soft_ends[k])
         has_close_pass |= buffer.stage_radians[k] >= CLOSE_PASS
     scale_nodes(propagator, shooting, model, options.slowest_node)
     return not has_close_pass
+
+
+@inner
+def _soften(stage: np.ndarray, soft_end: np.ndarray) -> None:
+    """Φx ← Φx − C Φλ"""
+    for i in range(COORDINATES):
+        state, costate = load_row(stage, PHI + i), load_row(stage, PHI + STATES + i)
+        store_row(stage, PHI + i, add_scaled(state, -soft_end[0, i], costate))
 
 
 @inner

@@ -44,6 +44,8 @@ class ShootingNodes(NamedTuple):
     is_junction: np.ndarray
     #: How long before each node the stage before it ends.
     stays: np.ndarray
+    #: For each stage, or for none: the diagonal of the C by which its end is soft, and then ν.
+    soft_ends: np.ndarray
 
 
 class Linearisation(NamedTuple):
@@ -63,8 +65,8 @@ def new_shooting_nodes(fractions: np.ndarray, nodes: np.ndarray) -> ShootingNode
     count = len(fractions)
     stages, terminal = np.zeros((count, JUMP + 1, ROW_WIDTH)), np.zeros(TERMINAL_SIZE)
     stages[:, NODE, :CANONICAL] = nodes[:, :CANONICAL]
-    times = np.array(fractions, dtype=float)
-    return ShootingNodes(stages, times, terminal, np.zeros(count, dtype=bool), np.zeros(count))
+    times, is_junction = np.array(fractions, dtype=float), np.zeros(count, dtype=bool)
+    return ShootingNodes(stages, times, terminal, is_junction, np.zeros(count), np.empty((0, 0, 0)))
 
 
 @inner

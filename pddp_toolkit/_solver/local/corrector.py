@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._compiler.layout import (
-    PENALTY_WEIGHTS,
-    PENALTY_WIDTHS,
+    COORDINATES,
     ROW_WIDTH,
     SMOOTHING,
     STATES,
@@ -31,6 +30,7 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
 )
 from pddp_toolkit._solver.local.design_model import DesignModel, design_model
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.newton_options import design_options, fine_options, rough_options
 from pddp_toolkit._solver.outcomes import CONVERGED, CRASHED, UNFINISHED
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 from pddp_toolkit._solver.tuning.design import DESIGN
@@ -80,18 +80,16 @@ def correct(
 
     If it `is_easy`, a short final step goes unchecked.
     """
-    options = _rough_options(iterate, is_easy)
+    options = rough_options(iterate, is_easy)
     return _run(iterate, step_name, monitor, options, _undamped(NEWTON.local_penalty), direction)
 
 
-def correct_for_design(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
+def correct_for_design(
+    iterate: Iterate, step_name: str, monitor: Monitor, options: NewtonOptions | None = None
+) -> Correction:
     """Near enough for the reduced gradient, and with the model of the cost."""
-    options = _rough_options(iterate, is_easy=False)
-    goal = DESIGN.engine_residual if iterate.params[THRUST] else DESIGN.energy_residual
-    share = 1.0 if iterate.params[THRUST] else math.sqrt(NEWTON.hard_tolerance_share)
-    tolerance = max(share * options.tolerance, NEWTON.finest_collocation)
-    options = options._replace(goal=goal, tolerance=tolerance)
     direction = Direction(design=np.zeros(len(iterate.problem.design)))
+    options = options or design_options(iterate)
     return _run(iterate, step_name, monitor, options, _undamped(NEWTON.local_penalty), direction)
 
 
@@ -112,7 +110,7 @@ def descend_from_afar(
     """
     penalty = NEWTON.firm_penalty if has_costates else NEWTON.least_penalty
     damping, used = Damping(0.0, penalty, has_costates), 0
-    options = _rough_options(iterate, is_easy=False)._replace(
+    options = rough_options(iterate, is_easy=False)._replace(
         most_iterations=NEWTON.iterations_per_mesh,
         shortest_length=NEWTON.shortest_descent_step,
         feedback=True,
@@ -128,7 +126,7 @@ def descend_from_afar(
 
 def correct_quickly(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
     """As exact as `correct_exactly` on most flights, where errors are far below the tolerance."""
-    options = _fine_options(iterate)._replace(
+    options = fine_options(iterate)._replace(
         tolerance=NEWTON.quick_tolerance, unchecked_contraction=NEWTON.quick_unchecked_contraction
     )
     return _run(iterate, step_name, monitor, options, _undamped(NEWTON.local_penalty))
@@ -136,7 +134,7 @@ def correct_quickly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
 
 def correct_exactly(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
     """Newton's method to the limit of the integrator."""
-    options = _fine_options(iterate)
+    options = fine_options(iterate)
     result = _run(iterate, step_name, monitor, options, _undamped(NEWTON.exact_penalty))
     residuals = result.iterate.history[-1].rows[:, 0]
     # In a flat valley or on a saddle the steps stay regularised, and more of them gain only grams.
@@ -149,7 +147,7 @@ def correct_exactly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
 
 def correct_patiently(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
     """For a spiral that grazes a shadow, which Newton's method leaves by only a width a step."""
-    options = _fine_options(iterate)._replace(
+    options = fine_options(iterate)._replace(
         tolerance=NEWTON.quick_tolerance, most_iterations=NEWTON.patient_iterations
     )
     return _run(iterate, step_name, monitor, options, _undamped(NEWTON.single_step_penalty))
@@ -157,7 +155,7 @@ def correct_patiently(iterate: Iterate, step_name: str, monitor: Monitor) -> Cor
 
 def correct_once(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
     """A single accurate Newton step."""
-    options = _fine_options(iterate)._replace(
+    options = fine_options(iterate)._replace(
         goal=0.0,
         most_iterations=1,
         shortest_length=NEWTON.shortest_local_step,
@@ -168,7 +166,7 @@ def correct_once(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
 
 def close_defects(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
     """Join the stages while moving the nodes as little as possible; the costates may still jump."""
-    options = _fine_options(iterate)._replace(goal=0.0, most_iterations=NEWTON.closing_iterations)
+    options = fine_options(iterate)._replace(goal=0.0, most_iterations=NEWTON.closing_iterations)
     damping = Damping(NEWTON.closing_regularisation, NEWTON.closing_penalty, True)
     return _run(iterate, step_name, monitor, options, damping).iterate
 
@@ -178,7 +176,7 @@ def join_stages(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
 
     It suits a spiral, where removing those jumps gains next to nothing and can take very long.
     """
-    options = _fine_options(iterate)._replace(most_iterations=0)
+    options = fine_options(iterate)._replace(most_iterations=0)
     penalty, best, least = NEWTON.exact_penalty * options.cost_unit, iterate, math.inf
     length = 0.0
     for _ in range(NEWTON.joining_iterations):
@@ -209,44 +207,6 @@ def _undamped(penalty: float) -> Damping:
     return Damping(0.0, penalty, True)
 
 
-def _rough_options(iterate: Iterate, is_easy: bool) -> NewtonOptions:
-    # Integration errors must be small beside what the thrust does, and beside each path penalty.
-    params, thrust = iterate.params, iterate.problem.thrust
-    penalties = zip(params[PENALTY_WEIGHTS].tolist(), params[PENALTY_WIDTHS].tolist(), strict=True)
-    narrowest = min((width for weight, width in penalties if weight), default=1.0)
-    tolerance = min(
-        NEWTON.thrust_tolerance * min(thrust, NEWTON.thrust_cap), NEWTON.width_tolerance * narrowest
-    )
-    if params[THRUST] and not is_easy:
-        tolerance *= NEWTON.hard_tolerance_share
-    return NewtonOptions(
-        goal=NEWTON.rough_goal,
-        tolerance=max(NEWTON.finest_collocation, tolerance),
-        most_iterations=NEWTON.local_iterations,
-        shortest_length=NEWTON.shortest_local_step,
-        cost_unit=1 / thrust,
-        feedback=False,
-        gain_penalty=NEWTON.tangent_penalty,
-        is_steering=False,
-        unchecked_contraction=NEWTON.rough_unchecked_contraction if is_easy else 0.0,
-    )
-
-
-def _fine_options(iterate: Iterate) -> NewtonOptions:
-    return NewtonOptions(
-        goal=NEWTON.exact_goal * max(1, 1 / iterate.problem.thrust),
-        tolerance=NEWTON.fine_tolerance,
-        most_iterations=NEWTON.polishing_iterations,
-        shortest_length=NEWTON.shortest_fine_step,
-        cost_unit=1 / iterate.problem.thrust,
-        feedback=False,
-        # Gains that steer a flight do better with a low σ.
-        gain_penalty=NEWTON.firm_penalty,
-        is_steering=True,
-        unchecked_contraction=0.0,
-    )
-
-
 def _run(
     iterate: Iterate,
     step_name: str,
@@ -266,6 +226,10 @@ def _shooting_nodes(iterate: Iterate) -> ShootingNodes:
         shooting.stages[:, JUMP] = junctions.jumps(fractions, shooting.stages[:, NODE])
         shooting.is_junction[places] = True
         shooting.stays[places] = junctions.departures - junctions.arrivals
+    if soft := iterate.problem.soft_ends:
+        rows = np.zeros((len(fractions), 2, COORDINATES))
+        rows[iterate.phase_stages[1]] = np.stack([soft.compliances, soft.prices], axis=1)
+        shooting = shooting._replace(soft_ends=rows)
     return shooting
 
 
@@ -279,14 +243,7 @@ def _newton(
 ) -> tuple[Correction, ShootingNodes, Linearisation]:
     """Also the nodes and their linear model, which the thread's next call takes back."""
     count = len(iterate.nodes)
-    if (released := iterate.problem.released_condition) is not None:
-        options = options._replace(released_condition=released)
-    if iterate.problem.is_spiral:
-        options = options._replace(
-            slowest_node=NEWTON.slowest_spiral_node,
-            has_rough_phi=True,
-            harmless_residual=NEWTON.harmless_residual,
-        )
+    if options.has_rough_phi:
         damping = damping._replace(penalty=min(damping.penalty, NEWTON.spiral_penalty))
     most_steps = NEWTON.steps_per_stage * max(1, NEWTON.coarse_mesh_nodes // count)
     propagator = iterate.problem.propagator(iterate.params, most_steps)

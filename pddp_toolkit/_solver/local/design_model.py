@@ -19,7 +19,7 @@ from pddp_toolkit._compiler.layout import (
     TERMINAL_JACOBIAN,
     THRUST,
 )
-from pddp_toolkit._flight.propagation.forced_coasts import coast_edges
+from pddp_toolkit._flight.propagation.forced_coasts import CoastEdge, coast_edges
 from pddp_toolkit._flight.propagation.sensitivities import edge_response, transitions
 from pddp_toolkit._flight.propagation.transversality import (
     boundary_slopes,
@@ -31,6 +31,7 @@ from pddp_toolkit._problem.scenario.design_space import Boundaries
 from pddp_toolkit._solver.first_order.end_responses import solve_end_responses
 from pddp_toolkit._solver.first_order.riccati_sweep import Damping
 from pddp_toolkit._solver.first_order.shooting_nodes import (
+    DEFECT,
     PHI,
     RATES,
     SLIP,
@@ -41,50 +42,123 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
 )
 from pddp_toolkit._solver.results.iterate import Iterate
 
-# The Hessian is the difference of the gradient along each tangent, over this many `range_units`.
+# The boundaries' second derivatives are differences over this many `range_units`.
 _HESSIAN_NUDGE = 1e-5
 
 
 class DesignModel(NamedTuple):
-    #: The size of a radian in each variable, in which the other three are given.
+    #: The size of a radian in each variable, in which the others are given.
     units: np.ndarray
     gradient: np.ndarray
     hessian: np.ndarray
     #: For each variable, a tangent as `Correction` has one.
     tangents: np.ndarray
+    #: Newton's step on the defects that are left, in the same form; and what it adds to `gradient`.
+    closing_step: np.ndarray
+    closing_gradient: np.ndarray
+
+
+class _Causes(NamedTuple):
+    """By variable, and then by the start and the end of each phase in turn.
+
+    One more row, of zeros, stands for the closing step.
+    """
+
+    #: As fractions of the flight.
+    delays: np.ndarray
+    moves: np.ndarray
+    #: F at each start and end.
+    rates: np.ndarray
+    #: The edges of forced coasts, each with its stage and its delays.
+    edges: list[tuple[CoastEdge, int, np.ndarray]]
+
+
+class _Responses(NamedTuple):
+    """By the rows of `_Causes`."""
+
+    tangents: np.ndarray
+    #: The change of each node at its old date, and of the point at each phase's start and end.
+    on_date: np.ndarray
+    end_changes: np.ndarray
 
 
 def design_model(
     iterate: Iterate, shooting: ShootingNodes, linear: Linearisation, damping: Damping
 ) -> DesignModel:
     """About an iterate that Newton's method has just left in `shooting` and `linear`."""
-    problem, params = iterate.problem, iterate.params
+    problem, params, ends = iterate.problem, iterate.params, iterate.phase_ends
     nudges = _HESSIAN_NUDGE * range_units(problem)
-    offsets = np.vstack([np.zeros(len(nudges)), np.diag(nudges)])
-    all_slopes = boundary_slopes(problem, problem.design + offsets)
+    designs = problem.design + np.vstack([np.zeros(len(nudges)), np.diag(nudges)])
+    all_slopes = boundary_slopes(problem, designs)
     slopes = Boundaries(*(part[0] for part in all_slopes))
     units = radian_units(problem, slopes)
-    ends, (first, last) = iterate.phase_ends, iterate.phase_stages
-    clocks = problem.junctions.phases.ravel()
-    # By variable, and then by the start and the end of each phase in turn.
-    delays = slopes.times * (units / problem.duration)[:, None]
-    moves = np.zeros((len(units), len(ends), CANONICAL))
-    moves[..., :COORDINATES] = slopes.states * units[:, None, None]
-    moves[:, -1] *= problem.has_arrival_state
-    rates = [problem.rates(params, at, point) for at, point in zip(clocks, ends, strict=True)]
-    drifts, phis = delays[..., None] * rates, linear.stages[:, PHI : PHI + CANONICAL, :CANONICAL]
+    causes = _causes(iterate, slopes, units)
+    tangents, on_date, end_changes = _responses(iterate, shooting, linear, damping, causes)
 
-    # Interior nodes keep their dates, so only a phase's first and last stage change in length.
-    forcings = np.zeros((len(units), len(iterate.nodes) - 1, ROW_WIDTH))
-    forcings[:, last, :CANONICAL] = drifts[:, 1::2]
+    # The gradient changes with θ itself, and with the points: δH = ẋ·δλ − λ̇·δx.
+    same_ends = np.tile(ends, (len(designs), 1, 1))
+    gradients = reduced_gradients(problem, params, designs, all_slopes, same_ends) * units
+    gradient, changes = gradients[0], (gradients[1:] - gradients[0]) * (units / nudges)[:, None]
+    by_point = np.roll(causes.moves, STATES, axis=-1)
+    by_point -= causes.delays[..., None] * _hamiltonian_slopes(causes.rates)
+    by_point[:, 1::2] *= -1
+    changes = np.vstack([changes, 0 * gradient]) + np.tensordot(
+        end_changes, by_point[:-1], ([1, 2], [1, 2])
+    )
+    for edge, k, delays in causes.edges:
+        (phi,) = transitions(edge.flight, iterate.fractions[[k]], np.array([edge.fraction]))
+        moved = on_date[:, k] @ phi.T + np.outer(delays, edge.rates_before())
+        changes += np.outer(moved @ _hamiltonian_slopes(edge.rate_jump()), delays[:-1])
+        gradient = gradient + edge.hamiltonian_jump() * delays[:-1] * problem.duration
+    hessian = (changes[:-1] + changes[:-1].T) / 2
+    return DesignModel(units, gradient, hessian, tangents[:-1], tangents[-1], changes[-1])
+
+
+def _hamiltonian_slopes(rates: np.ndarray) -> np.ndarray:
+    """By the point, from F."""
+    return np.concatenate([-rates[..., STATES:], rates[..., :STATES]], axis=-1)
+
+
+def _causes(iterate: Iterate, slopes: Boundaries, units: np.ndarray) -> _Causes:
+    problem, params, ends = iterate.problem, iterate.params, iterate.phase_ends
+    delays, moves = (
+        np.zeros((len(units) + 1, len(ends))),
+        np.zeros((len(units) + 1, len(ends), CANONICAL)),
+    )
+    delays[:-1] = slopes.times * (units / problem.duration)[:, None]
+    moves[:-1, :, :COORDINATES] = slopes.states * units[:, None, None]
+    moves[:, -1] *= problem.has_arrival_state
+    clocks = problem.junctions.phases.ravel()
+    rates = [problem.rates(params, at, point) for at, point in zip(clocks, ends, strict=True)]
     is_tied = any(problem.end_coasts) and params[THRUST] and delays[:, [0, -1]].any()
     edges = [
         (edge, int(iterate.fractions.searchsorted(edge.fraction)) - 1, delays[:, -edge.side])
         for edge in (coast_edges(iterate.flight) if is_tied else ())
     ]
+    return _Causes(delays, moves, np.array(rates), edges)
+
+
+def _responses(
+    iterate: Iterate,
+    shooting: ShootingNodes,
+    linear: Linearisation,
+    damping: Damping,
+    causes: _Causes,
+) -> _Responses:
+    (delays, moves, rates, edges), junctions = causes, iterate.problem.junctions
+    (first, last), drifts = iterate.phase_stages, delays[..., None] * rates
+    phis = linear.stages[:, PHI : PHI + CANONICAL, :CANONICAL]
+
+    # Interior nodes keep their dates, so only a phase's first and last stage change in length.
+    forcings = np.zeros((len(delays), len(iterate.nodes) - 1, ROW_WIDTH))
+    forcings[:, last, :CANONICAL] = drifts[:, 1::2]
     for edge, k, edge_delays in edges:
-        end = problem.junctions.stage_ends(iterate.fractions)[k]
+        end = junctions.stage_ends(iterate.fractions)[k]
         forcings[:, k, :CANONICAL] += np.outer(edge_delays, edge_response(edge, end))
+    if soft := iterate.problem.soft_ends:
+        forcings[:, last, :COORDINATES] -= (
+            soft.compliances * (forcings[:, last, STATES : STATES + COORDINATES])
+        )
     overruns = forcings[:, last, :CANONICAL]
     forcings[:, first, :CANONICAL] += _each_times(phis[first], (moves - drifts)[:, ::2])
     overrun = forcings[:, -1, :CANONICAL].copy()
@@ -94,8 +168,10 @@ def design_model(
     forcings[:, -1, :COORDINATES] = forcings[:, -1, :STATES] @ jacobian.T
     forcings[:, -1, MASS] = 0.0
     forcings[:, -1, STATES:CANONICAL] = overrun[:, STATES:] - overrun[:, :STATES] @ curvature
+    forcings[-1] = shooting.stages[:-1, DEFECT]
+    forcings[-1, last[:-1], STATES : STATES + COORDINATES] = 0.0
 
-    tangents = np.empty((len(units), len(iterate.nodes), ROW_WIDTH + 1))
+    tangents = np.empty((len(delays), len(iterate.nodes), ROW_WIDTH + 1))
     changes, time_changes = np.empty_like(tangents[..., :-1]), np.empty_like(tangents[..., -1])
     blank = shooting._replace(stages=np.zeros_like(shooting.stages))
     solve_end_responses(blank, linear, damping, forcings, changes, time_changes)
@@ -103,27 +179,19 @@ def design_model(
     flows = linear.stages[:, RATES]
     on_date = (changes - time_changes[..., None] * flows)[..., :CANONICAL]
     on_date[:, first] -= drifts[:, ::2]
-    end_changes = np.zeros((len(units), len(ends), ROW_WIDTH))
-    end_changes[:, ::2] = changes[:, first]
-    end_changes[:, 1::2, :CANONICAL] = _each_times(phis[last], on_date[:, last]) + overruns
+    end_changes = np.empty_like(moves)
+    end_changes[:, ::2] = changes[:, first, :CANONICAL]
+    end_changes[:, 1::2] = _each_times(phis[last], on_date[:, last]) + overruns
+    if soft:
+        end_changes[:, 1::2, :COORDINATES] += soft.compliances * (end_changes[:, 1::2, STATES:-1])
 
     # Then each keeps its share of its phase instead, as far as no slip holds it to its orbit.
+    clocks = junctions.phases.ravel()
     shifts = np.array([np.interp(iterate.fractions, clocks, row) for row in delays])
     held = np.vecdot(flows[:, :STATES], linear.stages[:, SLIP, :STATES])
     tangents[..., :-1] = changes + (shifts * (1 - held))[..., None] * flows
     tangents[..., -1] = time_changes - shifts * held
-
-    nearby = ends + np.tensordot(offsets / units, end_changes, 1)
-    gradients = reduced_gradients(problem, params, problem.design + offsets, all_slopes, nearby)
-    gradients *= units
-    for edge, k, edge_delays in edges:
-        (phi,) = transitions(edge.flight, iterate.fractions[[k]], np.array([edge.fraction]))
-        moved = on_date[:, k] @ phi.T + np.outer(edge_delays, edge.rates_before())
-        points = np.tile(edge.point, (len(offsets), 1))
-        points[:, :CANONICAL] += offsets / units @ moved
-        gradients += np.outer(edge.hamiltonian_jumps(points), edge_delays * problem.duration)
-    hessian = (gradients[1:] - gradients[0]) * (units / nudges)[:, None]
-    return DesignModel(units, gradients[0], (hessian + hessian.T) / 2, tangents)
+    return _Responses(tangents, on_date, end_changes)
 
 
 def _each_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

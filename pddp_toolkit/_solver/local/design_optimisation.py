@@ -1,12 +1,16 @@
 """Newton's method on the design variables, in a trust region, over extremals with fixed ends."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import FUEL_WEIGHT, SMOOTHING
-from pddp_toolkit._solver.local.design_steps import Extremal, bounded_step, extremal_near
+from pddp_toolkit._compiler.layout import FUEL_WEIGHT, SMOOTHING, THRUST
+from pddp_toolkit._solver.local.design_steps import Extremal, extremal_near
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.soft_ends import may_coast, miss_share, softened
+from pddp_toolkit._solver.local.trust_step import bounded_step
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.design import DESIGN
 
@@ -21,8 +25,38 @@ def optimise_design(
 
     A minimum-time flight's duration is held, since its cost here is what that duration lacks.
     """
-    if not iterate.problem.moves_design or not (here := extremal_near(iterate, monitor)):
+    if not iterate.problem.moves_design:
         return iterate
+    if may_coast(iterate) and iterate.params[THRUST]:
+        return _with_multipliers(iterate, monitor, goal)
+    here = extremal_near(iterate, monitor)
+    return _descend(here, monitor, goal, is_enough) if here else iterate
+
+
+def _with_multipliers(iterate: Iterate, monitor: Monitor, goal: float) -> Iterate:
+    """Rounds of steps with soft ends, which stiffen whenever their misses are slow to fall."""
+    last_miss, stiffening, progress = math.inf, 1.0, 1.0
+    for _ in range(DESIGN.multiplier_rounds):
+        if not (here := extremal_near(softened(iterate, stiffening, progress), monitor)):
+            progress *= DESIGN.radius_shrinkage
+            continue
+        widest = max(DESIGN.wide_miss, miss_share(here.iterate))
+        iterate = _descend(here, monitor, goal, partial(_misses_by_more, widest))
+        if (miss := miss_share(iterate)) < goal:
+            break
+        is_slow = miss > min(DESIGN.miss_fall * last_miss, DESIGN.wide_miss)
+        last_miss, stiffening, progress = miss, DESIGN.stiffening if is_slow else 1.0, 1.0
+    return iterate
+
+
+def _misses_by_more(share: float, iterate: Iterate) -> bool:
+    return miss_share(iterate) > share
+
+
+def _descend(
+    here: Extremal, monitor: Monitor, goal: float, is_enough: Callable[[Iterate], bool]
+) -> Iterate:
+    iterate = here.iterate
     radius, failures = DESIGN.first_radius, 0
     is_sharp = iterate.params[FUEL_WEIGHT] and iterate.params[SMOOTHING] <= DESIGN.near_smoothing
     radius *= DESIGN.sharp_radius_share if is_sharp else 1.0

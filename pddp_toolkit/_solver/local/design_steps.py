@@ -9,13 +9,12 @@ from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._solver.local.corrector import Correction, correct_for_design, descend_from_afar
 from pddp_toolkit._solver.local.design_model import DesignModel
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.trust_step import room, stepped
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 _STEP_NAME = "ends"
-# The shifts of the Hessian to try, in units of |g| over the radius; the last is always enough.
-_SHIFTS = np.append(1e-9, np.geomspace(1e-7, 1.01, 60))
 
 
 class Extremal(NamedTuple):
@@ -31,18 +30,11 @@ class Extremal(NamedTuple):
     @property
     def room(self) -> np.ndarray:
         """The least and the greatest step in each variable, in radians."""
-        problem, space = self.iterate.problem, self.iterate.problem.space
-        bounds = np.where(space.is_periodic, [[-np.inf], [np.inf]], [space.lower, space.upper])
-        return np.where(space.is_objective, 0.0, (bounds - problem.design) / self.model.units)
+        return room(self.iterate.problem, self.model)
 
     def after(self, step: np.ndarray, monitor: Monitor) -> "Extremal | None":
         """Predict and correct; None if that fails."""
-        problem, (lower, upper) = self.iterate.problem, self.room
-        space = problem.space
-        # A step onto a bound must land on it exactly.
-        moved = space.within_bounds(problem.design + step * self.model.units)
-        cases = [space.is_objective, step == lower, step == upper]
-        problem = problem.at(np.select(cases, [problem.design, space.lower, space.upper], moved))
+        problem = stepped(self.iterate.problem, self.model, step)
         if not problem.has_finite_ends:
             return None
         guess = self.iterate.predicted(problem, np.tensordot(step, self.model.tangents, 1))
@@ -84,34 +76,3 @@ def _pass_radians(iterate: Iterate) -> float:
     pulls = evaluate_outputs(problem, params, fractions[1:-1], iterate.nodes[1:-1]).total_pull
     spans = params[DURATION] * (problem.junctions.stage_ends(fractions) - fractions[:-1])
     return float((np.sqrt(pulls) * np.minimum(spans[:-1], spans[1:])).max())
-
-
-def bounded_step(
-    model: DesignModel, lower: np.ndarray, upper: np.ndarray, radius: float
-) -> np.ndarray:
-    """Minimise the model in the trust region, fixing each variable in turn that meets a bound."""
-    gradient, hessian, step = model.gradient, model.hessian, np.clip(0.0, lower, upper)
-    is_free = np.where(gradient > 0, lower < step, upper > step)
-    while is_free.any():
-        pull = gradient + hessian @ np.where(is_free, 0.0, step)
-        wanted = step.copy()
-        wanted[is_free] = _step_within(pull[is_free], hessian[np.ix_(is_free, is_free)], radius)
-        is_over = (wanted < lower) | (wanted > upper)
-        if not is_over.any():
-            return wanted
-        # The way there is downhill throughout, so follow it to the first bound.
-        bound = np.clip(wanted, lower, upper)
-        shares = np.divide(bound - step, wanted - step, out=np.ones(len(step)), where=is_over)
-        first = shares.argmin()
-        step += shares[first] * (wanted - step)
-        step[first], is_free[first] = bound[first], False
-    return step
-
-
-def _step_within(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray:
-    """−(H + μI)⁻¹ g, for about the least μ that makes it a descent no longer than the radius."""
-    curvatures, axes = np.linalg.eigh(hessian)
-    slopes, size = axes.T @ gradient, np.linalg.norm(gradient) / radius + 1e-300
-    shifted = curvatures - min(curvatures[0], 0.0) + size * _SHIFTS[:, None]
-    steps = -slopes / shifted
-    return np.asarray(axes @ steps[np.argmax(np.vecdot(steps, steps) <= radius**2)])

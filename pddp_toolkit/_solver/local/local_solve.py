@@ -35,6 +35,7 @@ from pddp_toolkit._solver.local.path_penalties import (
     with_soft_surfaces,
     with_stiff_penalties,
 )
+from pddp_toolkit._solver.local.soft_ends import miss_share, softened
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
@@ -160,10 +161,11 @@ def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     primed = scale_to_engine(energy)
     target = primed.params.copy()
     target[THRUST], target[VIRTUAL_GAIN] = energy.problem.thrust, 0.0
-    smooth, has_arrived = continue_to(primed, target, "engine", monitor)
+    smooth, has_arrived = continue_to(softened(primed), target, "engine", monitor)
     if not has_arrived:
         return smooth, False
-    return optimise_design(smooth, monitor, DESIGN.smooth_goal), True
+    smooth = optimise_design(smooth, monitor, DESIGN.smooth_goal)
+    return smooth, miss_share(smooth) < DESIGN.arrived_miss
 
 
 def to_working_smoothing(iterate: Iterate, monitor: Monitor) -> Iterate | None:

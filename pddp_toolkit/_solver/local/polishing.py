@@ -14,14 +14,16 @@ from pddp_toolkit._solver.local.corrector import (
     join_stages,
 )
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
+from pddp_toolkit._solver.local.joint_corrector import correct_jointly
 from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.soft_ends import hardened, may_coast
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
-_CLOSED_DEFECT = 1e-9
+_CLOSED_DEFECT, _JOINED = 1e-9, 1e-10
 
 
 def finish(
@@ -29,7 +31,7 @@ def finish(
 ) -> Solution:
     """Polish a sharp iterate, with no more care than its verifying flight turns out to need."""
     options = transfer.solver
-    if options.stages is None:
+    if options.stages is None and not may_coast(iterate):
         quick = correct_quickly(iterate, "polishing", monitor)
         iterate = quick.iterate
         if quick.converged:
@@ -46,13 +48,21 @@ def finish(
     return verify(transfer, polish(sharp, options, monitor), "auto") if sharp else solution
 
 
-def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterate:
-    """Close the last defects, on the stages that the user asked for if any."""
-    defect = math.inf
+def _as_flown(iterate: Iterate) -> Iterate:
+    """With the state's rates those of the physics alone."""
     if iterate.problem.is_smoothed:
         iterate = iterate.changed(params=iterate.params.copy())
         iterate.params[IS_SHARP] = 1.0
-    for _ in range(HOMOTOPY.most_polishes):
+    return iterate
+
+
+def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterate:
+    """Close the last defects, on the stages that the user asked for if any."""
+    iterate, defect = _as_flown(hardened(iterate)), math.inf
+    if may_coast(iterate):
+        iterate = correct_jointly(iterate, "polishing", monitor).iterate
+    is_closed = may_coast(iterate) and iterate.ends is not None and iterate.largest_defect < _JOINED
+    for _ in range(0 if is_closed else HOMOTOPY.most_polishes):
         if iterate.problem.is_spiral:
             iterate = join_stages(iterate, "polishing", monitor)
             break

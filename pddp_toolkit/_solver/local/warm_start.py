@@ -39,6 +39,7 @@ from pddp_toolkit._solver.local.corrector import correct, descend_from_afar
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import narrowed
 from pddp_toolkit._solver.local.polishing import finish
+from pddp_toolkit._solver.local.soft_ends import softened
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
@@ -172,7 +173,7 @@ def continue_from(previous: Solution, transfer: Transfer, monitor: Monitor) -> I
 
 def nearest_extremal(iterate: Iterate, monitor: Monitor) -> Iterate | None:
     """The extremal nearest to an iterate whose costates are already about right."""
-    iterate = iterate.refined()
+    iterate = softened(iterate.refined())
     result = correct(iterate, "warm start", monitor)
     if not result.converged:
         softer = max(iterate.params[SMOOTHING], HOMOTOPY.working_smoothing)

@@ -112,9 +112,14 @@ class Iterate:
 
     @property
     def phase_ends(self) -> np.ndarray:
-        """The points at the start and the end of each phase in turn."""
+        """The points at the start and the end of each phase in turn, without a soft end's miss."""
         first, last = self.phase_stages
-        return np.hstack([self.nodes[first], self.stage_ends[last]]).reshape(-1, ROW_WIDTH)
+        ends = self.stage_ends[last]
+        if self.ends is not None and (soft := self.problem.soft_ends):
+            ends[:, :COORDINATES] += soft.compliances * (
+                ends[:, STATES : STATES + COORDINATES] - soft.prices
+            )
+        return np.hstack([self.nodes[first], ends]).reshape(-1, ROW_WIDTH)
 
     @property
     def largest_defect(self) -> float:

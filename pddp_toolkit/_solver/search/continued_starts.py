@@ -47,8 +47,10 @@ def from_either_side(exploration: Exploration, candidate: Candidate) -> None:
 
 def from_other_ends(exploration: Exploration, candidate: Candidate) -> None:
     """Fuel has minima in the design variables that energy lacks, so scan a route for them."""
-    monitor, is_drawn = exploration.monitor, exploration.problem.space.is_drawn
-    scans = list(product(np.flatnonzero(is_drawn).tolist(), (-1, 1)))
+    monitor, space = exploration.monitor, exploration.problem.space
+    # A mission has many variables, and its dates carry the others along.
+    drawn = space.time_indices if space.encounters else np.flatnonzero(space.is_drawn).tolist()
+    scans = list(product(drawn, (-1, 1)))
     if scans and (smooth := candidate.smooth and to_working_smoothing(candidate.smooth, monitor)):
         found = exploration.for_each(lambda scan, _: minima_along(smooth, *scan, monitor), scans)
         exploration.take_smooth([candidate.with_smooth(low) for low in chain.from_iterable(found)])

@@ -43,6 +43,29 @@ class DesignTuning(NamedTuple):
     pass_radians: float = 1.8
     pass_growth: float = 1.4
 
+    # Soft ends of a mission's phases. Shares are of its Δv.
+    #: A change of 1 in a costate misses by this share, at a smooth throttle and at a sharp one.
+    compliance: float = 0.1
+    sharp_compliance: float = 0.005
+    #: The least Δv that counts, as a share of the engine's.
+    least_cost: float = 0.02
+    #: Rounds of multipliers, each cut short where the misses cost the first share. The ends then
+    #: stiffen, as they do if that cost has not fallen by this factor.
+    multiplier_rounds: int = 10
+    wide_miss: float = 0.02
+    miss_fall: float = 0.25
+    stiffening: float = 4.0
+    #: If it stays above this share, the engine is too weak.
+    arrived_miss: float = 1e-3
+
+    # Joint steps of the nodes and θ.
+    #: The spring that holds θ, as a share of the Δv for each squared radian.
+    joint_spring: float = 10.0
+    #: So many at most, each no longer than this; they end if the residual grows by this factor.
+    joint_iterations: int = 8
+    joint_radius: float = 0.2
+    joint_divergence: float = 3.0
+
     # When to stop: at minimum energy, at a smooth throttle, and at a sharp one.
     energy_goal: float = 2e-3
     smooth_goal: float = 1e-4

@@ -1,0 +1,81 @@
+"""The method of multipliers at the end of each phase.
+
+A phase that only coasts can answer no miss, so with hard ends the cost in θ has a valley of no
+width. A soft end may miss by u, at the cost −ν·u + ½ uᵀC⁻¹u, so that u = C (ν − λ). Each round of
+steps in θ ends with ν ← λ, which takes the miss to zero without a stiffer C.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import (
+    COORDINATES,
+    FUEL_WEIGHT,
+    ROW_WIDTH,
+    SMOOTHING,
+    STATES,
+)
+from pddp_toolkit._flight.orbits.coast import unpowered
+from pddp_toolkit._flight.propagation.scaled_problem import SoftEnds
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.tuning.design import DESIGN
+
+_NUDGE = 1e-6
+
+
+def may_coast(iterate: Iterate) -> bool:
+    """Whether it is a mission whose θ is free, and whose fuel has a price."""
+    problem, params = iterate.problem, iterate.params
+    is_for_fuel = params[FUEL_WEIGHT] and not problem.space.is_objective.any()
+    return bool(is_for_fuel and problem.has_junctions and problem.moves_design)
+
+
+def softened(iterate: Iterate, stiffening: float = 1.0, progress: float = 1.0) -> Iterate:
+    """With its own costates as ν, and no softer than it was; unchanged if no phase may coast.
+
+    If it is soft already, it goes only the share `progress` of that way.
+    """
+    if not (may_coast(iterate) and len(iterate.stage_ends) == len(iterate.nodes) - 1):
+        return iterate
+    problem, ends = iterate.problem, iterate.phase_ends[1::2]
+    is_sharp = iterate.params[SMOOTHING] <= DESIGN.near_smoothing
+    share = DESIGN.sharp_compliance if is_sharp else DESIGN.compliance
+    prices = ends[:, STATES : STATES + COORDINATES]
+    if old := problem.soft_ends:
+        share = old.share * min(share / old.share, 1 / stiffening) ** progress
+        prices = old.prices + progress * (prices - old.prices)
+    soft = SoftEnds(share * cost_scale(iterate) / _metrics(iterate, ends), prices, share)
+    return replace(iterate.changed(), problem=problem.with_soft_ends(soft))
+
+
+def _metrics(iterate: Iterate, ends: np.ndarray) -> np.ndarray:
+    """At each, a coordinate weighs as its column of Fx: ω² for a position, and 1 for a velocity."""
+    problem, params, metrics = iterate.problem, unpowered(iterate.problem), []
+    for (first, last), end in zip(problem.junctions.phases, ends, strict=True):
+        points = end + _NUDGE * np.eye(COORDINATES + 1, ROW_WIDTH)
+        rates = np.array([problem.rates(params, last, point)[:COORDINATES] for point in points])
+        columns = np.linalg.norm(rates[:-1] - rates[-1], axis=1) / (_NUDGE * problem.duration)
+        metrics.append(np.hypot(columns, ((last - first) * problem.duration) ** -2))
+    return np.array(metrics)
+
+
+def hardened(iterate: Iterate) -> Iterate:
+    if iterate.problem.soft_ends is None:
+        return iterate
+    return replace(iterate.changed(), problem=iterate.problem.with_soft_ends(None))
+
+
+def cost_scale(iterate: Iterate) -> float:
+    """About its Δv; a mission that hardly thrusts counts a small share of what its engine has."""
+    problem = iterate.problem
+    delta_v = problem.exhaust_speed * iterate.propellant + iterate.virtual_delta_v
+    return max(delta_v, DESIGN.least_cost * problem.full_burn_delta_v(problem.duration))
+
+
+def miss_share(iterate: Iterate) -> float:
+    """½ uᵀC⁻¹u, as a share of `cost_scale`."""
+    if (soft := iterate.problem.soft_ends) is None:
+        return 0.0
+    excess = iterate.phase_ends[1::2, STATES : STATES + COORDINATES] - soft.prices
+    return float(np.vdot(excess, soft.compliances * (excess)) / 2 / cost_scale(iterate))
