@@ -11,10 +11,11 @@ from collections.abc import Iterator
 
 import pddp_toolkit as pddp
 from benchmarks.arguments import count
+from benchmarks.blind.missions import among_planets
 from benchmarks.blind.transfers import above_a_floor, between_periodic_orbits
 from benchmarks.table import Table, figure
 
-_KINDS = {"periodic": between_periodic_orbits, "floor": above_a_floor}
+_KINDS = {"periodic": between_periodic_orbits, "floor": above_a_floor, "mission": among_planets}
 _CERTAINTIES = ("settled", "unconfirmed", "improving")
 #: An answer counts as the best within this share of its propellant.
 _NEAR = 0.02
@@ -54,7 +55,8 @@ def excess(cases: dict[int, tuple[pddp.Transfer, float]], reference_s: float) ->
 
 
 def _easier(transfer: pddp.Transfer, period_days: float) -> Iterator[tuple[str, pddp.Transfer]]:
-    yield "one more lap", transfer.replace(duration_days=transfer.duration_days + period_days)
+    if period_days:
+        yield "one more lap", transfer.replace(duration_days=transfer.duration_days + period_days)
     yield "more thrust", transfer.replace(thrust_n=_MORE_THRUST * transfer.spacecraft.thrust_n)
     for floor in transfer.to_dict().get("constraints", []):
         lower = floor | {"radius_km": floor["radius_km"] - _LOWER_FLOOR_KM}

@@ -25,24 +25,26 @@ def central_gm(problem: ScaledProblem) -> float | None:
     return None if bodies[:, 0, :3].any() else float(bodies[0, 0, 3])
 
 
-def conic_delta_v(states: np.ndarray, durations: np.ndarray, gm: float) -> np.ndarray:
-    """`states` has each phase's first and last Cartesian state, along its last two axes."""
+def conic_residuals(states: np.ndarray, durations: np.ndarray, gm: float) -> np.ndarray:
+    """Vectors whose norm is Δv. The last axes of `states` hold each phase's two Cartesian ends."""
     speed_unit = gm**0.5
-    states, durations = states / np.repeat([1.0, speed_unit], 3), durations * speed_unit
+    states, durations = states / np.repeat([1.0, speed_unit], 3), durations[..., None] * speed_unit
     position, velocity = states[..., :3], states[..., 3:]
-    middle = kepler_positions(states, durations[..., None] * [0.5, -0.5])
+    middle = kepler_positions(states, durations * [0.5, -0.5])
     radii, middle_radii = (np.sqrt(np.vecdot(r, r)) for r in (position, middle))
-    radius, momentum = (radii + middle_radii).mean(axis=-1) / 2, cross(position, velocity)
-
-    def change_squared(vectors: np.ndarray) -> np.ndarray:
-        change = vectors[..., 1, :] - vectors[..., 0, :]
-        return np.asarray(np.vecdot(change, change))
-
-    energy = change_squared((np.vecdot(velocity, velocity) / 2 - 1 / radii)[..., None])
-    shape = change_squared(cross(velocity, momentum) - position / radii[..., None])
-    plane = change_squared(unit_vectors(momentum))
-    cosine = np.vecdot(middle[..., 0, :], middle[..., 1, :]) / middle_radii.prod(axis=-1)
-    apart = (radius * np.arccos(cosine.clip(-1, 1))) ** 2 + change_squared(middle_radii[..., None])
-    k = 4 / 3 + 32 / 3 / (1 + durations**2 / radius**3 / 4)
-    squares = energy * radius + (0.4 * shape + 2 * plane) / radius + k * apart / durations**2
-    return np.asarray(speed_unit * np.sqrt(squares))
+    radius = (radii + middle_radii).mean(axis=-1, keepdims=True) / 2
+    momentum, speed = cross(position, velocity), radius**-0.5
+    normals = unit_vectors(momentum)
+    eccentricities = cross(velocity, momentum) - position / radii[..., None]
+    early, late = middle[..., 0, :], middle[..., 1, :]
+    pole = unit_vectors(normals.sum(axis=-2))
+    angle = np.arctan2(np.vecdot(cross(early, late), pole), np.vecdot(early, late))
+    rate = np.sqrt(4 / 3 + 32 / 3 / (1 + durations**2 / radius**3 / 4)) / durations
+    parts = [
+        np.diff(np.vecdot(velocity, velocity) / 2 - 1 / radii) / speed,
+        0.4**0.5 * speed * (eccentricities[..., 1, :] - eccentricities[..., 0, :]),
+        2**0.5 * speed * (normals[..., 1, :] - normals[..., 0, :]),
+        rate * radius * angle[..., None],
+        rate * np.diff(middle_radii),
+    ]
+    return np.asarray(speed_unit * np.concatenate(parts, axis=-1))

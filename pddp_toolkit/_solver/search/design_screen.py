@@ -4,8 +4,10 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.guesses.conic_estimate import central_gm, conic_delta_v
+from pddp_toolkit._solver.guesses.conic_estimate import central_gm, conic_residuals
 from pddp_toolkit._solver.tuning.mission import MISSION
+
+_NUDGE = 1e-7
 
 
 class DesignScreen:
@@ -20,56 +22,86 @@ class DesignScreen:
         )
         self._lower = np.where(space.is_objective, self._upper, space.lower)
 
-    def designs(self, shares: np.ndarray) -> np.ndarray:
-        designs = self._lower + shares * (self._upper - self._lower)
-        return self._problem.space.with_dates(designs, shares)
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Local minima of the estimate, the likeliest first; without one, designs at random."""
+        space = self._problem.space
+        shares = rng.random((MISSION.draws, len(space)))
+        if self._gm and len(space):
+            for owner in space.slices:
+                shares = self._with_best_of(shares, owner, rng)
+            damping = np.full(len(shares), MISSION.first_damping)
+            for steps in MISSION.steps_between_cuts:
+                shares, damping, costs = self._descend(shares, damping, steps)
+                kept = costs.argsort()[: max(1, len(costs) // 2)]
+                shares, damping = shares[kept], damping[kept]
+        designs = self._designs(shares)
+        costs = self.costs(designs)
+        return designs[costs.argsort(kind="stable")[: np.isfinite(costs).sum()]]
 
     def costs(self, designs: np.ndarray) -> np.ndarray:
         """The estimated Δv, and more where it asks much of the engine; infinite if out of order."""
-        problem, count = self._problem, len(designs)
+        return self._costs(*self._estimate(designs))
+
+    def _designs(self, shares: np.ndarray) -> np.ndarray:
+        designs = self._lower + shares * (self._upper - self._lower)
+        return self._problem.space.with_dates(designs, shares)
+
+    def _estimate(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By design and by phase, the residuals and the duration; NaN for one that is not flown."""
+        problem = self._problem
         with np.errstate(all="ignore"):
             ends = problem.space.boundaries(designs)
             durations = np.diff(ends.times)[:, ::2] / problem.time_days
-            states = ends.states.reshape(count, -1, 2, COORDINATES) / problem.state_unit
-            costs = 0.0 * states.sum(axis=(2, 3))
-            if self._gm:
-                delta_v = conic_delta_v(states, durations, self._gm)
-                costs = delta_v * (1 + MISSION.duty_price * delta_v / (problem.thrust * durations))
-        return np.nan_to_num(np.where(durations > 0, costs, np.nan).sum(axis=1), nan=np.inf)
+            durations[durations <= 0] = np.nan
+            states = ends.states.reshape(len(designs), -1, 2, COORDINATES) / problem.state_unit
+            if not self._gm:
+                return 0.0 * states.sum(axis=2), durations
+            return conic_residuals(states, durations, self._gm), durations
 
-    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Up to so many designs, the likeliest first. Each is the best of a population of its own.
+    def _costs(self, residuals: np.ndarray, durations: np.ndarray) -> np.ndarray:
+        delta_v = np.sqrt(np.vecdot(residuals, residuals))
+        duties = delta_v / (self._problem.thrust * durations)
+        return np.nan_to_num(
+            np.vecdot(delta_v, 1 + MISSION.duty_price * duties), nan=np.inf, posinf=np.inf
+        )
 
-        Without an estimate, they are only drawn at random.
-        """
-        space = self._problem.space
-        shares = rng.random((count, MISSION.population, len(space)))
-        costs = self._costs_of(shares)
-        for _ in range(MISSION.generations_per_variable * len(space) if self._gm else 0):
-            trials = self._offspring(shares, costs, rng)
-            trial_costs = self._costs_of(trials)
-            is_better = trial_costs <= costs
-            shares[is_better], costs[is_better] = trials[is_better], trial_costs[is_better]
-        best, least = shares[np.arange(count), costs.argmin(axis=1)], costs.min(axis=1)
-        order = np.argsort(least, kind="stable")
-        return self.designs(best[order[np.isfinite(least[order])]])
+    def _with_best_of(self, shares: np.ndarray, own: slice, rng: np.random.Generator) -> np.ndarray:
+        """Each row with the best of some draws of those variables."""
+        if own.start == own.stop:
+            return shares
+        trials = shares.repeat(MISSION.own_draws, axis=0)
+        trials[:, own] = rng.random(trials[:, own].shape)
+        best = self.costs(self._designs(trials)).reshape(len(shares), -1).argmin(axis=1)
+        return trials[MISSION.own_draws * np.arange(len(shares)) + best]
 
-    def _costs_of(self, shares: np.ndarray) -> np.ndarray:
-        *shape, size = shares.shape
-        return self.costs(self.designs(shares.reshape(np.prod(shape), size))).reshape(shape)
+    def _descend(
+        self, shares: np.ndarray, damping: np.ndarray, steps: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Levenberg and Marquardt's method on the energy, Σ Δv²/T, for all the rows at once."""
+        count, size = shares.shape
+        is_periodic = self._problem.space.is_periodic
+        for _ in range(steps):
+            nudges = np.where(shares < 0.5, _NUDGE, -_NUDGE)[..., None]
+            nearby = np.hstack([shares[:, None], shares[:, None] + nudges * np.eye(size)])
+            here, moved = np.split(self._energy_terms(nearby), [1], axis=1)
+            jacobians = np.nan_to_num((moved - here) / nudges)
+            slopes = np.vecdot(jacobians, np.nan_to_num(here))
+            is_free = is_periodic | np.where(slopes > 0, shares > 0, shares < 1)
+            jacobians *= is_free[..., None]
+            dampings = damping[:, None] * MISSION.damping_factors
+            shifts = dampings * np.nan_to_num(np.vecdot(here, here)) + 1e-12
+            hessians = (jacobians @ jacobians.mT)[:, None] + shifts[..., None, None] * np.eye(size)
+            moves = np.linalg.solve(hessians, (slopes * is_free)[:, None, :, None])[..., 0]
+            trials = shares[:, None] - moves
+            trials = np.where(is_periodic, trials % 1, trials.clip(0, 1))
+            terms = np.hstack([here, self._energy_terms(trials)])
+            best = np.nan_to_num(np.vecdot(terms, terms), nan=np.inf).argmin(axis=1)
+            shares = np.hstack([shares[:, None], trials])[np.arange(count), best]
+            damping = np.column_stack([damping * MISSION.failure_damping, dampings])[
+                np.arange(count), best
+            ]
+        return shares, damping, self.costs(self._designs(shares))
 
-    def _offspring(
-        self, shares: np.ndarray, costs: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Differential evolution, current-to-pbest, in all the populations at once."""
-        count, members, _ = shares.shape
-        rows, is_periodic = np.arange(count)[:, None], self._problem.space.is_periodic
-        ranks = rng.integers(MISSION.leaders, size=(count, members))
-        leaders = shares[rows, costs.argsort(axis=1)[rows, ranks]]
-        first, second = shares[rows, rng.integers(members, size=(2, count, members))]
-        steps = np.array([leaders - shares, first - second])
-        steps -= is_periodic * np.round(steps)
-        moved = shares + rng.uniform(*MISSION.step_range, (count, members, 1)) * steps.sum(axis=0)
-        trials = np.where(rng.random(shares.shape) < MISSION.crossover, moved, shares)
-        halfway = (shares + trials.clip(0, 1)) / 2
-        return np.where(is_periodic, trials % 1, np.where(abs(trials - 0.5) > 0.5, halfway, trials))
+    def _energy_terms(self, shares: np.ndarray) -> np.ndarray:
+        residuals, durations = self._estimate(self._designs(shares.reshape(-1, shares.shape[-1])))
+        return np.asarray(residuals / np.sqrt(durations)[..., None]).reshape(*shares.shape[:-1], -1)

@@ -49,7 +49,7 @@ class MissionStarts:
         """Those with new dates come first."""
         new: list[np.ndarray] = []
         old: list[np.ndarray] = []
-        for design in self._screen.draw(MISSION.populations, rng):
+        for design in self._screen.draw(rng):
             if not len(self._radians) and len(design):
                 self._radians = radian_units(self._problem.at(design))
             gaps = (abs(design - used)[self._dates] for used in self._used)
@@ -65,7 +65,7 @@ class MissionStarts:
         space, design = self._problem.space, parent.copy()
         moves = MISSION.date_spread * self._radians * rng.standard_normal(len(design))
         design[self._dates] += (moves * ~space.is_objective)[self._dates]
-        trials = np.tile(space.within_bounds(design), (MISSION.population**2, 1))
+        trials = np.tile(space.within_bounds(design), (MISSION.draws, 1))
         own = space.slices[rng.integers(len(space.slices))]
         trials[:, own] = rng.uniform(space.lower[own], space.upper[own], trials[:, own].shape)
         return np.asarray(trials[self._screen.costs(trials).argmin()])

@@ -6,14 +6,17 @@ from typing import NamedTuple
 class MissionTuning(NamedTuple):
     """All are empirical: they work on the benchmarks, and no theory fixes them."""
 
-    # The screen of designs, by differential evolution.
-    #: Populations in one round, their size, and how many of each one's best lead it.
-    populations: int = 24
-    population: int = 20
-    leaders: int = 4
-    generations_per_variable: int = 12
-    step_range: tuple[float, float] = (0.4, 0.9)
-    crossover: float = 0.9
+    # The screen of designs.
+    #: Dates are drawn so often, and at each the best of so many of each end's own variables.
+    draws: int = 384
+    own_draws: int = 16
+    #: Steps of descent, after each series of which the worse half is dropped.
+    steps_between_cuts: tuple[int, ...] = (5, 4, 6, 10)
+    #: The damping, as a multiple of the energy; the factors on it that each step tries; and the
+    #: factor if none gains.
+    first_damping: float = 100.0
+    damping_factors: tuple[float, ...] = (0.03, 0.3, 3.0)
+    failure_damping: float = 100.0
     #: A phase's Δv counts this much more if it needs the engine throughout.
     duty_price: float = 1.0
 
