@@ -8,7 +8,7 @@ import numpy as np
 import pddp_toolkit as pddp
 
 _AU_KM, _SUN_KM3_S2 = 149597870.7, 132712440041.279
-#: The stops in order, the greatest excess speed at the last in km/s, and the longest flight in days.
+#: The stops in order, the greatest excess speed at the last in km/s, and the most days.
 _SEQUENCES = (
     (("venus", "mercury"), 0.0, 1300),
     (("mars", "jupiter"), 3.0, 2600),

@@ -1,4 +1,4 @@
-"""What `check_plugin` asks of an end: that it is finite, smooth, and periodic where it says so."""
+"""What `check_plugin` asks of an end or an encounter: that it is finite, smooth and periodic."""
 
 from collections.abc import Iterator
 
@@ -11,21 +11,22 @@ _PROBES, _AGREEMENT = 16, 1e-7
 _STEPS, _KINK = 4000, 0.2
 
 
-def end_faults(problem: ScaledProblem) -> Iterator[str]:
-    """Of the problem's arrival."""
+def end_faults(problem: ScaledProblem, is_encounter: bool) -> Iterator[str]:
+    """Of the problem's arrival, or of both sides of its one encounter."""
     space, rng = problem.space, np.random.default_rng(0)
     upper = np.where(np.isfinite(space.upper), space.upper, problem.design)
 
     def states(designs: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return np.asarray(space.boundaries(designs).arrival / problem.state_unit)
+            every = space.boundaries(designs).states / problem.state_unit
+        return np.asarray(every[:, 1:3].reshape(-1, 12) if is_encounter else every[:, -1])
 
     probes = rng.uniform(space.lower, upper, (_PROBES, len(space)))
     if not np.isfinite(states(np.vstack([probes, space.lower, upper]))).all():
         yield "its state is not finite everywhere within the bounds of its variables"
         return
-    for index in range(len(space))[space.slices[1]]:
-        name, line = space.names[index].removeprefix("arrival_"), np.tile(probes[0], (_STEPS, 1))
+    for index in range(len(space))[space.slices[1 + is_encounter]]:
+        name, line = space.names[index].partition("_")[2], np.tile(probes[0], (_STEPS, 1))
         line[:, index] = np.linspace(space.lower[index], upper[index], _STEPS)
         along = states(line)
         slopes, bends = (np.linalg.norm(np.diff(along, n, axis=0), axis=1) for n in (1, 2))

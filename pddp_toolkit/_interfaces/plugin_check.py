@@ -34,6 +34,7 @@ from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
+from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.end import End
 from pddp_toolkit._problem.plugin_api.engine import Engine
 from pddp_toolkit._problem.plugin_api.force import Force
@@ -49,16 +50,17 @@ _STAND_IN_EPOCH = "2030-01-01"
 _PROBES_PER_END, _PROBE_SPREAD = 4, 1e-3
 _NUDGE, _AGREEMENT = 1e-6, 1e-6
 _SHORT_FLIGHT = 1e-9
-Plugin = Dynamics | End | Engine | Force | Constraint | Sun
+Plugin = Dynamics | End | Encounter | Engine | Force | Constraint | Sun
 
 
 def check_plugin(
-    plugin: Dynamics | End | Engine | Force | Constraint | Sun, transfer: Transfer | None = None
+    plugin: Dynamics | End | Encounter | Engine | Force | Constraint | Sun,
+    transfer: Transfer | None = None,
 ) -> None:
     """Try a plugin out, and return only if nothing is wrong with it.
 
     Args:
-        plugin: An instance of a model, an end, an engine, a force, a constraint or a Sun.
+        plugin: An instance of a model, end, encounter, engine, force, constraint or Sun.
         transfer: The plugin is tried at and near its end states. Without one, a model is tried at
             states of unit size, and the others in the shipped `halo` scenario; an end is tried
             as the arrival.
@@ -70,8 +72,8 @@ def check_plugin(
         raise InputError(f"check an instance with its settings, such as {plugin.__name__}(...)")
     if not isinstance(plugin, Plugin):
         raise InputError(
-            f"a plugin must derive from pddp_toolkit.Dynamics, End, Engine, Force, Constraint or "
-            f"Sun; {quote(plugin)} does not"
+            f"a plugin must derive from pddp_toolkit.Dynamics, End, Encounter, Engine, Force, "
+            f"Constraint or Sun; {quote(plugin)} does not"
         )
     if transfer is not None:
         check_type(transfer, Transfer, "transfer")
@@ -112,8 +114,8 @@ def _faults(plugin: Plugin, given: Transfer | None) -> Iterator[str]:
         )
     # This explains any equation that has the wrong shape, or that cannot be translated.
     Equations(transfer)
-    if isinstance(plugin, End):
-        yield from end_faults(scaled_problem(transfer))
+    if isinstance(plugin, End | Encounter):
+        yield from end_faults(scaled_problem(transfer), isinstance(plugin, Encounter))
         return
     fractions, states = _probes(transfer)
     times = fractions * transfer.duration_days * DAY_S / transfer.dynamics.time_s
@@ -137,6 +139,8 @@ def _trial_transfer(plugin: Plugin, transfer: Transfer | None) -> Transfer:
         return transfer.replace(constraints=[_SunEquations(Sun.build(plugin, "sun"))])
     if isinstance(plugin, End):
         return transfer.replace(arrival=plugin, terminal=None)
+    if isinstance(plugin, Encounter):
+        return transfer.replace(encounters=[plugin])
     if isinstance(plugin, Constraint):
         return transfer.replace(constraints=[plugin])
     if isinstance(plugin, Force):

@@ -92,7 +92,7 @@ class Flyby(Encounter):
         return free["turn_share"] * (np.pi - 2 * np.arctan(root * np.sqrt(2 + root**2)))
 
     def figures(self, free: Mapping[str, float]) -> dict[str, float]:
-        speed, turn = free["v_inf_km_s"], abs(float(self._turn(free)))
+        speed, turn = free["v_inf_km_s"], abs(math.remainder(self._turn(free), math.tau))
         figures = {"v_inf_km_s": speed, "turn_deg": math.degrees(turn)}
         if self.gm_km3_s2 and speed * turn:
             figures["periapsis_km"] = self.gm_km3_s2 / speed**2 * (1 / math.sin(turn / 2) - 1)

@@ -19,7 +19,12 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853_step import new_scratch
 from pddp_toolkit._flight.integrators.propagator import CompiledRhs, Propagator, Trace, new_trace
 from pddp_toolkit._flight.propagation.junctions import NO_JUNCTIONS
-from pddp_toolkit._problem.scenario.design_space import DURATION_NAME, NOTHING_FREE, Boundaries
+from pddp_toolkit._problem.scenario.design_space import (
+    DURATION_NAME,
+    NOTHING_FREE,
+    Boundaries,
+    DesignSpace,
+)
 from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
 
 # A flight this deep into a body is abandoned; a shallower one can still be pushed out.
@@ -88,6 +93,8 @@ class ScaledProblem:
         #: A terminal condition that is priced, and not enforced.
         self.released_condition: int | None = None
         self.soft_ends: SoftEnds | None = None
+        #: What a unit of the duration adds to the cost, if the duration is to be least.
+        self.time_price = 0.0
         #: Where the switches lie among the event functions; the regions follow them.
         self.switch_events = range(
             1 + len(self.limits), 1 + len(self.limits) + len(equations.switches)
@@ -151,7 +158,12 @@ class ScaledProblem:
     @property
     def moves_design(self) -> bool:
         """Whether a local solve has design variables to choose."""
-        return self.space.has_choices and not self._holds_design
+        return (self.space.has_choices or self.time_price > 0) and not self._holds_design
+
+    @property
+    def is_held(self) -> np.ndarray:
+        """Which variables a step in θ leaves alone: a duration that some other means shortens."""
+        return self.space.is_objective & (self.time_price == 0)
 
     @property
     def has_finite_ends(self) -> bool:
@@ -287,6 +299,17 @@ class ScaledProblem:
     def with_soft_ends(self, soft_ends: SoftEnds | None) -> "ScaledProblem":
         twin = self._variant()
         twin.soft_ends = soft_ends
+        return twin
+
+    def pricing_time(self, price: float) -> "ScaledProblem":
+        twin = self._variant()
+        twin.time_price = price
+        return twin
+
+    def within(self, space: DesignSpace) -> "ScaledProblem":
+        """The same problem, with other bounds on θ."""
+        twin = self.as_a_step()
+        twin.space = space
         return twin
 
     def as_a_step(self) -> "ScaledProblem":

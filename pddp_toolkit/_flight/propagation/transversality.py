@@ -137,8 +137,9 @@ def transversality_residual(flight: Flight) -> float:
     gradient = reduced_gradient(problem, flight.params, ends)
     gradient += forced_coast_gradient(flight)
     cost = flight.ends[:, COST].sum()
-    if is_for_time and not flight.params[FUEL_WEIGHT]:
+    if is_for_time:
         # The costates have any scale, and the slope in the duration is the price of time.
-        cost = gradient[space.duration_index] * problem.duration_days
+        cost = abs(cost) * flight.params[FUEL_WEIGHT]
+        cost += abs(gradient[space.duration_index]) * problem.duration_days
     gradient[space.is_objective | space.is_pressing(problem.design, gradient)] = 0.0
     return float(np.abs(gradient * radian_units(problem)).max() / max(abs(cost), 1e-300))

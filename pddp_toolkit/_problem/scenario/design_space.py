@@ -1,5 +1,6 @@
 """The design variables θ of a transfer, and the times and end states that follow from them."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -211,6 +212,12 @@ class DesignSpace:
             for v, value in zip(self.variables, design.tolist(), strict=True)
             if not (math.isfinite(value) if v.periodic else v.lower <= value <= v.upper)
         ]
+
+    def scaled(self, factors: np.ndarray) -> "DesignSpace":
+        """With each variable's bounds multiplied."""
+        twin = copy.copy(self)
+        twin.lower, twin.upper = factors * self.lower, factors * self.upper
+        return twin
 
     def named(self, design: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names, design.tolist(), strict=True))

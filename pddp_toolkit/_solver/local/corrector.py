@@ -145,6 +145,17 @@ def correct_exactly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
     return _run(result.iterate, step_name, monitor, options, result.damping)
 
 
+def descend_exactly(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
+    """For a phase that can hardly steer, in which the last digits take long steps in λ."""
+    options = fine_options(iterate)._replace(
+        goal=NEWTON.descent_goal,
+        tolerance=NEWTON.finest_collocation,
+        most_iterations=NEWTON.descent_polishes,
+        feedback=True,
+    )
+    return _run(iterate, step_name, monitor, options, _undamped(NEWTON.local_penalty))
+
+
 def correct_patiently(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
     """For a spiral that grazes a shadow, which Newton's method leaves by only a width a step."""
     options = fine_options(iterate)._replace(

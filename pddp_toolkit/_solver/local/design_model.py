@@ -110,6 +110,7 @@ def design_model(
         moved = on_date[:, k] @ phi.T + np.outer(delays, edge.rates_before())
         changes += np.outer(moved @ _hamiltonian_slopes(edge.rate_jump()), delays[:-1])
         gradient = gradient + edge.hamiltonian_jump() * delays[:-1] * problem.duration
+    gradient = gradient + problem.time_price * slopes.duration * units
     hessian = (changes[:-1] + changes[:-1].T) / 2
     return DesignModel(units, gradient, hessian, tangents[:-1], tangents[-1], changes[-1])
 

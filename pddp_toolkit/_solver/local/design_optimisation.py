@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import FUEL_WEIGHT, SMOOTHING, THRUST
+from pddp_toolkit._solver.local.corrector import descend_from_afar
 from pddp_toolkit._solver.local.design_steps import Extremal, extremal_near
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.soft_ends import may_coast, miss_share, softened
 from pddp_toolkit._solver.local.trust_step import bounded_step
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.design import DESIGN
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 
 def optimise_design(
@@ -25,11 +26,9 @@ def optimise_design(
 
     A minimum-time flight's duration is held, since its cost here is what that duration lacks.
     """
-    if not iterate.problem.moves_design:
-        return iterate
     if may_coast(iterate) and iterate.params[THRUST]:
         return _with_multipliers(iterate, monitor, goal)
-    here = extremal_near(iterate, monitor)
+    here = extremal_near(iterate, monitor) if iterate.problem.moves_design else None
     return _descend(here, monitor, goal, is_enough) if here else iterate
 
 
@@ -37,20 +36,27 @@ def _with_multipliers(iterate: Iterate, monitor: Monitor, goal: float) -> Iterat
     """Rounds of steps with soft ends, which stiffen whenever their misses are slow to fall."""
     last_miss, stiffening, progress = math.inf, 1.0, 1.0
     for _ in range(DESIGN.multiplier_rounds):
-        if not (here := extremal_near(softened(iterate, stiffening, progress), monitor)):
+        if not (moved := _one_round(softened(iterate, stiffening, progress), monitor, goal)):
             progress *= DESIGN.radius_shrinkage
             continue
-        widest = max(DESIGN.wide_miss, miss_share(here.iterate))
-        iterate = _descend(here, monitor, goal, partial(_misses_by_more, widest))
-        if (miss := miss_share(iterate)) < goal:
+        # Multipliers that only grow show that the engine is too weak.
+        if (miss := miss_share(iterate := moved)) < goal or miss > max(
+            last_miss, DESIGN.hopeless_miss
+        ):
             break
         is_slow = miss > min(DESIGN.miss_fall * last_miss, DESIGN.wide_miss)
         last_miss, stiffening, progress = miss, DESIGN.stiffening if is_slow else 1.0, 1.0
     return iterate
 
 
-def _misses_by_more(share: float, iterate: Iterate) -> bool:
-    return miss_share(iterate) > share
+def _one_round(soft: Iterate, monitor: Monitor, goal: float) -> Iterate | None:
+    if not soft.problem.moves_design:
+        result = descend_from_afar(soft, "ends", monitor, HOMOTOPY.descent_iterations)
+        return result.iterate if result.converged else None
+    if not (here := extremal_near(soft, monitor)):
+        return None
+    widest = max(DESIGN.wide_miss, miss_share(here.iterate))
+    return _descend(here, monitor, goal, lambda iterate: miss_share(iterate) > widest)
 
 
 def _descend(

@@ -59,6 +59,7 @@ def extremal_near(iterate: Iterate, monitor: Monitor, may_descend: bool = True) 
     if not (_is_near(result) and model and np.isfinite(model.hessian).all()):
         return None
     cost = iterate.cost + iterate.priced_defects
+    cost += iterate.problem.time_price * iterate.problem.duration
     return Extremal(iterate, model, cost, iterations, _pass_radians(iterate))
 
 

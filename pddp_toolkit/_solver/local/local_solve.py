@@ -35,7 +35,7 @@ from pddp_toolkit._solver.local.path_penalties import (
     with_soft_surfaces,
     with_stiff_penalties,
 )
-from pddp_toolkit._solver.local.soft_ends import miss_share, softened
+from pddp_toolkit._solver.local.soft_ends import may_coast, miss_share, softened
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
@@ -187,7 +187,7 @@ def reduce_smoothing(
     final = options.final_smoothing or HOMOTOPY.final_smoothing
     smooth = iterate
     is_constrained = not all(limit.is_surface for limit in iterate.problem.limits)
-    is_free = iterate.problem.moves_design
+    is_free = iterate.problem.moves_design or may_coast(iterate)
     for smoothing, width in _FREE_SCHEDULE if is_free else _SCHEDULE:
         has_penalties = is_constrained or iterate.params[PENALTY_WEIGHTS].any()
         smoothing = smoothing if has_penalties or is_free else 0

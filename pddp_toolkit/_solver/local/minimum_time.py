@@ -162,7 +162,10 @@ def _normalised(iterate: Iterate) -> Iterate:
 def drop_virtual_control(iterate: Iterate, monitor: Monitor) -> Iterate:
     """The costates' scale is now free; a low σ keeps Newton's method from running along it."""
     for _ in range(HOMOTOPY.last_stretches):
-        longer = stretched(iterate, stretch := newton_stretch(iterate))
+        if not np.isfinite(stretch := newton_stretch(iterate)):
+            break
+        if not (longer := stretched(iterate, stretch)).problem.has_finite_ends:
+            break
         longer.params[[VIRTUAL_GAIN, IS_SHARP]] = 0.0, 1.0
         iterate = correct_once(longer, "polishing", monitor)
         if abs(stretch) < 1e-12:

@@ -11,16 +11,19 @@ from pddp_toolkit._solver.local.corrector import (
     close_defects,
     correct_exactly,
     correct_quickly,
+    descend_exactly,
     join_stages,
 )
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
 from pddp_toolkit._solver.local.joint_corrector import correct_jointly
 from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.soft_ends import hardened, may_coast
+from pddp_toolkit._solver.local.soft_ends import hardened, may_coast, softened
+from pddp_toolkit._solver.outcomes import CRASHED
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
+from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 
 _CLOSED_DEFECT, _JOINED = 1e-9, 1e-10
@@ -58,11 +61,10 @@ def _as_flown(iterate: Iterate) -> Iterate:
 
 def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterate:
     """Close the last defects, on the stages that the user asked for if any."""
-    iterate, defect = _as_flown(hardened(iterate)), math.inf
+    iterate, defect = _as_flown(iterate), math.inf
     if may_coast(iterate):
-        iterate = correct_jointly(iterate, "polishing", monitor).iterate
-    is_closed = may_coast(iterate) and iterate.ends is not None and iterate.largest_defect < _JOINED
-    for _ in range(0 if is_closed else HOMOTOPY.most_polishes):
+        iterate = _with_hard_ends(iterate, monitor)
+    for _ in range(0 if may_coast(iterate) and _is_joined(iterate) else HOMOTOPY.most_polishes):
         if iterate.problem.is_spiral:
             iterate = join_stages(iterate, "polishing", monitor)
             break
@@ -78,3 +80,25 @@ def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterat
     if options.stages in (None, len(iterate.fractions) - 1) or not iterate.flight.complete:
         return iterate
     return polish(iterate.remeshed(options.stages), options, monitor)
+
+
+def _with_hard_ends(soft: Iterate, monitor: Monitor) -> Iterate:
+    """θ takes up the misses of a mission's soft ends; or else exact rounds of multipliers do."""
+    if soft.problem.moves_design:
+        joint = correct_jointly(hardened(soft), "polishing", monitor).iterate
+        if _is_joined(joint):
+            return joint
+    for _ in range(DESIGN.closing_rounds):
+        hard = correct_quickly(hardened(soft), "polishing", monitor)
+        if hard.converged:
+            return hard.iterate
+        stiffer = softened(soft, DESIGN.stiffening)
+        result = descend_exactly(stiffer, "polishing", monitor)
+        if result.outcome == CRASHED:
+            break
+        soft = result.iterate
+    return hardened(soft)
+
+
+def _is_joined(iterate: Iterate) -> bool:
+    return iterate.ends is not None and iterate.largest_defect < _JOINED

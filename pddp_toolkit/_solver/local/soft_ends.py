@@ -25,10 +25,8 @@ _NUDGE = 1e-6
 
 
 def may_coast(iterate: Iterate) -> bool:
-    """Whether it is a mission whose θ is free, and whose fuel has a price."""
-    problem, params = iterate.problem, iterate.params
-    is_for_fuel = params[FUEL_WEIGHT] and not problem.space.is_objective.any()
-    return bool(is_for_fuel and problem.has_junctions and problem.moves_design)
+    """Whether it is a mission whose fuel has a price."""
+    return iterate.problem.has_junctions and bool(iterate.params[FUEL_WEIGHT])
 
 
 def softened(iterate: Iterate, stiffening: float = 1.0, progress: float = 1.0) -> Iterate:
@@ -45,7 +43,9 @@ def softened(iterate: Iterate, stiffening: float = 1.0, progress: float = 1.0) -
     if old := problem.soft_ends:
         share = old.share * min(share / old.share, 1 / stiffening) ** progress
         prices = old.prices + progress * (prices - old.prices)
-    soft = SoftEnds(share * cost_scale(iterate) / _metrics(iterate, ends), prices, share)
+    # Costates grow with the price of time.
+    compliance = share * _delta_v(iterate) ** 2 / cost_scale(iterate)
+    soft = SoftEnds(compliance / _metrics(iterate, ends), prices, share)
     return replace(iterate.changed(), problem=problem.with_soft_ends(soft))
 
 
@@ -67,7 +67,11 @@ def hardened(iterate: Iterate) -> Iterate:
 
 
 def cost_scale(iterate: Iterate) -> float:
-    """About its Δv; a mission that hardly thrusts counts a small share of what its engine has."""
+    return _delta_v(iterate) + iterate.problem.time_price * iterate.problem.duration
+
+
+def _delta_v(iterate: Iterate) -> float:
+    """Roughly; a mission that hardly thrusts counts a small share of what its engine has."""
     problem = iterate.problem
     delta_v = problem.exhaust_speed * iterate.propellant + iterate.virtual_delta_v
     return max(delta_v, DESIGN.least_cost * problem.full_burn_delta_v(problem.duration))

@@ -12,6 +12,7 @@ from pddp_toolkit._solver.local.continuation import continue_to
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
 from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.soft_ends import miss_share, softened
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
@@ -36,7 +37,7 @@ def duty_of(iterate: Iterate) -> float:
 
 def easy_thrust(energy: Iterate) -> float:
     """The thrust at which the engine would burn for a fair share of a minimum-energy flight."""
-    return energy.problem.thrust * likely_duty(energy) / HOMOTOPY.easy_duty
+    return energy.problem.thrust * likely_duty(energy) * energy.concentration / HOMOTOPY.easy_duty
 
 
 def from_thrust(energy: Iterate, thrust: float, monitor: Monitor) -> ThrustRange | None:
@@ -52,7 +53,7 @@ def follow_thrust(iterate: Iterate, problem: ScaledProblem, monitor: Monitor) ->
     """Towards the problem's thrust, until that is reached or the route's least is bracketed."""
     barred = 0.0
     while (thrust := iterate.params[THRUST]) != problem.thrust:
-        iterate = replace(iterate, problem=problem.at(iterate.problem.design).with_thrust(thrust))
+        iterate = replace(iterate, problem=iterate.problem.with_thrust(thrust))
         target = iterate.params.copy()
         if thrust < problem.thrust:
             target[THRUST] = min(problem.thrust, thrust * HOMOTOPY.thrust_factor)
@@ -66,14 +67,19 @@ def follow_thrust(iterate: Iterate, problem: ScaledProblem, monitor: Monitor) ->
                 return ThrustRange(iterate, False)
             halfway = math.sqrt(barred * thrust)
             target[THRUST] = max(problem.thrust, halfway, thrust / HOMOTOPY.thrust_factor)
-        moved, is_solved = continue_to(iterate, target, _STEP_NAME, monitor, _has_broken)
-        if is_solved and not _has_broken(moved):
-            iterate = optimise_design(moved, monitor, DESIGN.smooth_goal)
+        moved, is_solved = continue_to(softened(iterate), target, _STEP_NAME, monitor, _has_broken)
+        if is_solved := is_solved and not _has_broken(moved):
+            moved = optimise_design(moved, monitor, DESIGN.smooth_goal)
+        if is_solved and miss_share(moved) < DESIGN.arrived_miss:
+            iterate = moved
         elif thrust < problem.thrust:
             return ThrustRange(iterate, False)
         else:
             barred = target[THRUST]
-    return ThrustRange(replace(iterate, problem=problem.at(iterate.problem.design)), True)
+    real = problem.at(iterate.problem.design)
+    if soft_ends := iterate.problem.soft_ends:
+        real = real.with_soft_ends(soft_ends)
+    return ThrustRange(replace(iterate, problem=real), True)
 
 
 def _has_broken(iterate: Iterate) -> bool:

@@ -13,14 +13,14 @@ def room(problem: ScaledProblem, model: DesignModel) -> np.ndarray:
     """The least and the greatest step in each variable, in radians."""
     space = problem.space
     bounds = np.where(space.is_periodic, [[-np.inf], [np.inf]], [space.lower, space.upper])
-    return np.where(space.is_objective, 0.0, (bounds - problem.design) / model.units)
+    return np.where(problem.is_held, 0.0, (bounds - problem.design) / model.units)
 
 
 def stepped(problem: ScaledProblem, model: DesignModel, step: np.ndarray) -> ScaledProblem:
     """A step onto a bound lands on it exactly."""
     space, (lower, upper) = problem.space, room(problem, model)
     moved = space.within_bounds(problem.design + step * model.units)
-    cases = [space.is_objective, step == lower, step == upper]
+    cases = [problem.is_held, step == lower, step == upper]
     return problem.at(np.select(cases, [problem.design, space.lower, space.upper], moved))
 
 

@@ -22,6 +22,7 @@ from pddp_toolkit._solver.local.warm_start import (
     nearest_extremal,
 )
 from pddp_toolkit._solver.methods import diagnosis
+from pddp_toolkit._solver.methods.encounter_limits import barring_encounters
 from pddp_toolkit._solver.methods.estimate import too_little_time
 from pddp_toolkit._solver.methods.thrust_shortage import ThrustShortage, find_thrust_shortage
 from pddp_toolkit._solver.results.families import cost_of, merge_families
@@ -55,6 +56,8 @@ class Search:
         #: Why the averaged problem has no solution, if that is clear.
         self._advice: str | None = None
         self._has_averaged = False
+        #: What to say first of a failure, if an encounter's limits have caused it.
+        self._barred = ""
 
     def run(self, *steps: Callable[[], None]) -> Solution:
         """Take the steps in turn until one gives a solution, and report the best or why not."""
@@ -66,6 +69,7 @@ class Search:
                 if self._exploration.is_solved:
                     return self._outcome()
             if self._exploration.is_short_of_thrust:
+                self._barred = barring_encounters(self._exploration)
                 self._shortage = find_thrust_shortage(self._exploration)
         except Stop:
             pass
@@ -268,7 +272,7 @@ class Search:
 
     def _failed(self, status: Status, reason: str) -> Solution:
         attempt = self._monitor.best_attempt or diagnosis.coasting_iterate(self._problem)
-        return verify(self._transfer, attempt, "auto", failure=(status, reason))
+        return verify(self._transfer, attempt, "auto", failure=(status, self._barred + reason))
 
 
 def solve_auto(

@@ -1,6 +1,7 @@
 """The evidence that a transfer is infeasible for lack of thrust."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,8 +11,10 @@ from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.local.local_solve import likely_duty, reduce_smoothing
-from pddp_toolkit._solver.local.minimum_time import minimise_time
+from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.polishing import finish
+from pddp_toolkit._solver.local.thrust_continuation import follow_thrust
+from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.continued_starts import from_higher_thrust
 from pddp_toolkit._solver.search.exploration import Exploration
@@ -47,7 +50,7 @@ def find_thrust_shortage(exploration: Exploration) -> ThrustShortage | None:
     transfer, monitor, rng = exploration.transfer, exploration.monitor, exploration.rng
     monitor.phase = "finding the least thrust"
     limits = sorted(from_higher_thrust(exploration), key=lambda iterate: iterate.params[THRUST])
-    for smooth in [] if exploration.is_solved else limits:
+    for smooth in [] if exploration.is_solved else _near_least(limits, monitor):
         sharp = reduce_smoothing(smooth, transfer.solver, monitor, rng)
         if sharp and finish(transfer, sharp, monitor, rng).converged:
             days = _shortest_days(exploration)
@@ -56,6 +59,14 @@ def find_thrust_shortage(exploration: Exploration) -> ThrustShortage | None:
             share = smooth.params[THRUST] / exploration.problem.thrust
             return ThrustShortage(share, days)
     return None
+
+
+def _near_least(limits: list[Iterate], monitor: Monitor) -> Iterator[Iterate]:
+    """Those of about the least thrust; and then the first with a little more, to sharpen easily."""
+    for least in limits[:1]:
+        most = SEARCH.least_thrust_margin * least.params[THRUST]
+        yield from (smooth for smooth in limits if smooth.params[THRUST] <= most)
+        yield follow_thrust(least, least.problem.with_thrust(most), monitor).iterate
 
 
 def _shortest_days(exploration: Exploration) -> float | None:
@@ -71,6 +82,6 @@ def _shortest_days(exploration: Exploration) -> float | None:
     problem, old = scaled_problem(transfer), energy.problem
     values = old.space.named(old.design) | {DURATION_NAME: old.duration_days}
     problem = problem.at(problem.space.changed(problem.design, values)).as_a_step()
-    fastest = minimise_time(replace(energy, problem=problem), monitor, exploration.rng)
+    fastest = exploration.fastest_from(replace(energy, problem=problem), exploration.rng)
     timed = fastest and verify(transfer, fastest, "auto")
     return timed.duration_days if timed and timed.converged else None

@@ -157,6 +157,15 @@ class Iterate:
         return 1 - self.final_mass - float(self.problem.junctions.drops.sum())
 
     @lazy
+    def concentration(self) -> float:
+        """The mean acceleration in its busiest phase, over that in all of them."""
+        phases = self.problem.junctions.phases
+        if len(phases) == 1:
+            return 1.0
+        delta_v = np.diff(np.interp(phases, self.flight.fractions, self.flight.delta_v)) + 1e-300
+        return float((delta_v / np.diff(phases)).max() * np.diff(phases).sum() / delta_v.sum())
+
+    @lazy
     def rank(self) -> tuple[float, float, float]:
         """Larger for an iterate that needs less virtual control, is sharper, or saves fuel."""
         return -self.virtual_delta_v, -self.params[SMOOTHING], self.final_mass

@@ -16,6 +16,7 @@ class DesignScreen:
     def __init__(self, problem: ScaledProblem) -> None:
         self._problem, space = problem, problem.space
         self._gm = central_gm(problem)
+        self.has_estimate = self._gm is not None
         # A search for faster flights looks below the problem's own duration.
         self._upper = np.where(
             space.is_objective, np.fmax(problem.design, space.lower), space.upper

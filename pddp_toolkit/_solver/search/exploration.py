@@ -17,6 +17,7 @@ from pddp_toolkit._solver.local.local_solve import (
 from pddp_toolkit._solver.local.minimum_time import minimise_time
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.polishing import finish
+from pddp_toolkit._solver.local.priced_time import minimise_priced_time
 from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Family, Solution
@@ -82,7 +83,7 @@ class Exploration:
     def new_starts(self) -> Starts | DesignStarts | MissionStarts:
         problem, revolutions = self.problem, self.transfer.revolutions
         if problem.has_junctions:
-            return MissionStarts(problem, self.rng, self.for_each)
+            return MissionStarts(problem, self.monitor, self.rng, self.for_each)
         if problem.space.is_drawn.any():
             return DesignStarts(problem, revolutions, self.rng, self.for_each)
         return Starts(problem, revolutions)
@@ -189,7 +190,7 @@ class Exploration:
         cheapest = self.candidates.cheapest
         if cheapest is None or self.transfer.objective == "time":
             return False
-        return likely_duty(cheapest.energy) > SEARCH.doubtful_duty
+        return likely_duty(cheapest.energy) * cheapest.energy.concentration > SEARCH.doubtful_duty
 
     def _patience(self) -> int:
         """Rounds without gain before stopping: few where the best route is easy to hit."""
@@ -204,11 +205,16 @@ class Exploration:
         if self.transfer.objective == "fuel":
             return candidate.to_fuel(self.monitor, rng)
         candidate.enforce(self.monitor, rng)
-        if fastest := candidate.clear and minimise_time(candidate.clear, self.monitor, rng):
+        if fastest := candidate.clear and self.fastest_from(candidate.clear, rng):
             verdict = verify(self.transfer, fastest, "auto")
             candidate.solution = self._accepted(verdict) or self._at_least_duration(fastest, rng)
             if verdict.unbroken and verdict.duration_days > self.transfer.duration_days:
                 self.slower_days.append(verdict.duration_days)
+
+    def fastest_from(self, energy: Iterate, rng: np.random.Generator) -> Iterate | None:
+        if energy.problem.has_junctions:
+            return minimise_priced_time(energy, self.transfer.solver, self.monitor, rng)
+        return minimise_time(energy, self.monitor, rng)
 
     def _at_least_duration(self, fastest: Iterate, rng: np.random.Generator) -> Solution | None:
         """Where a route is faster than is allowed, the time to spare saves fuel."""

@@ -8,7 +8,14 @@ import numpy as np
 
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.transversality import radian_units
-from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, of_phases, phase_problems
+from pddp_toolkit._solver.guesses.initial_guess import (
+    InitialGuess,
+    joined,
+    of_phases,
+    phase_problems,
+)
+from pddp_toolkit._solver.local.local_solve import minimise_energy
+from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.search.candidates import CandidatePool
 from pddp_toolkit._solver.search.design_screen import DesignScreen
 from pddp_toolkit._solver.search.starts import Starts
@@ -25,11 +32,12 @@ class MissionStarts:
     def __init__(
         self,
         problem: ScaledProblem,
+        monitor: Monitor,
         rng: np.random.Generator,
         for_each: Callable[[_Guesser, Sequence[np.ndarray]], list[InitialGuess | None]],
     ) -> None:
         self._problem, self._rng, self._for_each = problem, rng, for_each
-        self._screen, self._turns = DesignScreen(problem), count()
+        self._monitor, self._screen, self._turns = monitor, DesignScreen(problem), count()
         self._dates = problem.space.time_indices
         self._radians = np.zeros(0)
         self._used: list[np.ndarray] = []
@@ -78,7 +86,20 @@ class MissionStarts:
             phases, guesses = phase_problems(problem), []
             for phase in phases:
                 rank = rng.integers(1, MISSION.guesses_per_phase) * (rng.random() < other_guess)
-                guesses += Starts(phase, None).likeliest(0, 1 + int(rank))[-1:]
+                guesses += self._ranked(phase, 1 + int(rank), rng)[-1:]
             return of_phases(problem, guesses) if len(guesses) == len(phases) else None
 
         return [guess for guess in self._for_each(guess_at, designs) if guess]
+
+    def _ranked(
+        self, phase: ScaledProblem, count: int, rng: np.random.Generator
+    ) -> list[InitialGuess]:
+        """The likeliest so many. Among several bodies, only a descent tells which they are."""
+        starts = Starts(phase, None)
+        if self._screen.has_estimate and (guesses := starts.likeliest(0, count)):
+            return guesses
+        guesses = starts.likeliest(0, MISSION.trials_per_phase)
+        guesses += starts.kicked(rng, MISSION.trials_per_phase)
+        routes = filter(None, (minimise_energy(phase, guess, self._monitor) for guess in guesses))
+        cheapest = sorted(routes, key=lambda route: route.virtual_delta_v)[:count]
+        return [joined([route.flight], []) for route in cheapest if route.flight.complete]

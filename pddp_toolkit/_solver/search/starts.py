@@ -58,6 +58,16 @@ class Starts:
             kinds += [list(islice(periodic_blends(problem, *coasts), most)), splices(*coasts, most)]
         return [guess for rank in zip_longest(*kinds) for guess in rank if guess][first:most]
 
+    def kicked(self, rng: np.random.Generator, most: int) -> list[InitialGuess]:
+        """Random guesses that branch off the end orbits."""
+        guesses = kicked_guesses(self._coasts, self._modest_kick, False, self._novelty.admits, rng)
+        return list(islice(guesses, most))
+
+    @property
+    def _modest_kick(self) -> float:
+        delta_v = self._problem.full_burn_delta_v(self._problem.duration)
+        return min(SEARCH.largest_kick, SEARCH.modest_kick * delta_v)
+
     def random(
         self,
         candidates: CandidatePool,
@@ -70,16 +80,14 @@ class Starts:
         Rounds take turns to branch off the end orbits and off the best routes so far. Where the
         constraints are in the way, half the rounds of each kind keep clear of them.
         """
-        problem, bases, turn = self._problem, self._coasts, next(self._turns)
+        bases, turn = self._coasts, next(self._turns)
         if (off_routes or turn % 2) and (parents := candidates.best_flights(SEARCH.parents)):
             early, late = (parents[i] for i in rng.integers(len(parents), size=2))
             # Kicked coasts are paired on one clock.
             is_in_step = np.array_equal(*(f.params[[DURATION, START_TIME]] for f in (early, late)))
             bases = early, in_reverse(late if is_in_step else early)
         keep_clear = turn % 4 in (0, 3) and candidates.are_obstructed
-        largest_kick = min(
-            SEARCH.largest_kick, SEARCH.modest_kick * problem.full_burn_delta_v(problem.duration)
-        )
+        largest_kick = self._modest_kick
         if candidates.cheapest is None and turn >= SEARCH.modest_rounds:
             # Even a route that is out of reach tells the user how much thrust is missing.
             largest_kick = SEARCH.largest_kick

@@ -55,8 +55,11 @@ class DesignTuning(NamedTuple):
     wide_miss: float = 0.02
     miss_fall: float = 0.25
     stiffening: float = 4.0
-    #: If it stays above this share, the engine is too weak.
+    #: The engine is too weak if it stays above the first share, or grows above the second.
     arrived_miss: float = 1e-3
+    hopeless_miss: float = 0.5
+    #: Rounds that take the last digits off the misses, where θ cannot.
+    closing_rounds: int = 12
 
     # Joint steps of the nodes and θ.
     #: The spring that holds θ, as a share of the Δv for each squared radian.

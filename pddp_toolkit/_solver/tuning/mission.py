@@ -30,11 +30,17 @@ class MissionTuning(NamedTuple):
     #: Each phase takes one of so many likeliest guesses, and all but the first with this chance.
     guesses_per_phase: int = 3
     other_guess: float = 0.2
+    #: Among several bodies, so many planned guesses and as many kicked ones are tried to rank them.
+    trials_per_phase: int = 3
     #: How many times over a thorough search explores.
     thorough_searches: int = 6
 
-    #: To explain a failure, an encounter's bounds move out by this many times their range.
-    loosening: float = 5.0
+    #: For least time, the duration costs each of these times as much as full thrust throughout it.
+    time_prices: tuple[float, ...] = (0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
+
+    #: To explain a failure, an encounter's bounds grow by this factor, at most so often.
+    loosening: float = 4.0
+    most_loosenings: int = 10
 
 
 MISSION = MissionTuning()

@@ -99,6 +99,7 @@ class NewtonTuning(NamedTuple):
     # Goals and tolerances of the integrator.
     #: On the way to a solution, this residual is near enough for the next prediction.
     rough_goal: float = 1e-2
+    descent_goal: float = 1e-8
     exact_goal: float = 1e-10
     #: The rough tolerance is the lesser of a share of the thrust, which counts up to a cap, and a
     #: share of the narrowest path penalty.
@@ -117,6 +118,7 @@ class NewtonTuning(NamedTuple):
     iterations_per_mesh: int = 10
     polishing_iterations: int = 5
     patient_iterations: int = 10
+    descent_polishes: int = 40
     #: Stages are joined in so many, or until no defect is larger than this.
     joining_iterations: int = 12
     joined_defect: float = 2e-11

@@ -72,6 +72,8 @@ class SearchTuning(NamedTuple):
     weaker: float = 4.0
     #: A route that cannot be followed to less thrust at this mean throttle has met its limit.
     saturated_duty: float = 0.8
+    #: The thrust that is then advised is at most this factor above the least that was followed.
+    least_thrust_margin: float = 1.05
 
     # Moves. Factors are on the Δv at minimum energy of a population's best route.
     #: The share of moves that join two routes, and the share that are crossovers.

@@ -1,0 +1,67 @@
+"""The evidence that a mission fails for the limits of an encounter, such as a flyby's turn."""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from pddp_toolkit._problem.scenario.design_space import ENDS, DesignSpace
+from pddp_toolkit._problem.scenario.encounters import encounter_labels
+from pddp_toolkit._solver.local.design_optimisation import optimise_design
+from pddp_toolkit._solver.local.enforcement import enforce_constraints
+from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.mission import own_values
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.tuning.design import DESIGN
+from pddp_toolkit._solver.tuning.mission import MISSION
+from pddp_toolkit._solver.tuning.search import SEARCH
+
+
+def barring_encounters(exploration: Exploration) -> str:
+    """Sentences on a route that the engine can fly once its encounters' bounds are lifted."""
+    transfer, monitor, space = exploration.transfer, exploration.monitor, exploration.problem.space
+    for candidate in islice(exploration.candidates, SEARCH.continued * bool(space.encounters)):
+        energy = _loosened(candidate.energy, monitor)
+        if energy is candidate.energy or likely_duty(energy) > SEARCH.hopeless_duty:
+            continue
+        clear = enforce_constraints(energy.remeshed(), monitor, exploration.rng)
+        smooth, has_arrived = energy_to_fuel(clear, monitor) if clear else (energy, False)
+        design = smooth.problem.design
+        is_beyond = _are_limits(space) & ((design < space.lower) | (design > space.upper))
+        faults = [
+            f"{label} {encounter.shortfall(own_values(design, transfer, j))}"
+            for j, (label, encounter) in enumerate(
+                zip(encounter_labels(transfer), space.encounters, strict=True)
+            )
+            if is_beyond[space.slices[len(ENDS) + j]].any()
+        ]
+        if has_arrived and faults:
+            return f"The engine could fly one route, but {'; and '.join(faults)}. "
+    return ""
+
+
+def _are_limits(space: DesignSpace) -> np.ndarray:
+    """Which variables are an encounter's own. An angle's bounds only delimit a coordinate."""
+    are_own = np.zeros(len(space), dtype=bool)
+    for own in space.slices[len(ENDS) :]:
+        are_own[own] = True
+    return are_own & ~np.array([name.endswith("_deg") for name in space.names], dtype=bool)
+
+
+def _loosened(energy: Iterate, monitor: Monitor) -> Iterate:
+    """At its least energy, after each bound that it meets has moved out. A zero stays a zero."""
+    for _ in range(MISSION.most_loosenings):
+        space, design = energy.problem.space, energy.problem.design
+        is_held = (
+            _are_limits(space)
+            & (design != 0)
+            & np.equal(design, [space.lower, space.upper]).any(axis=0)
+        )
+        if not is_held.any():
+            break
+        wider = space.scaled(np.where(is_held, MISSION.loosening, 1.0))
+        energy = replace(energy, problem=energy.problem.within(wider))
+        energy = optimise_design(energy, monitor, DESIGN.smooth_goal)
+    return energy
