@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 #: Error of the interpolated thrust in mid-row, as a share of the thrust.
 THRUST_TOLERANCE = 1e-3
+#: The same for a mission, whose phases last years and must still meet their targets when re-flown.
+MISSION_THRUST_TOLERANCE = 2e-5
 #: What that error may displace the spacecraft within a row: under a metre in cislunar space.
 DISPLACEMENT_TOLERANCE = 2e-9
 #: Change of the thrust vector across a row. A switch in the very middle shows no other sign.
@@ -52,12 +54,13 @@ def tabulate(solution: Solution) -> Samples:
         return np.column_stack([t_days, at.state[:, 3:] / speed_unit, thrust, at.throttle, reaches])
 
     rows = features(_landmarks(solution))
+    tolerance = MISSION_THRUST_TOLERANCE if transfer.encounters else THRUST_TOLERANCE
     shortest_days = RESOLUTION * solution.duration_days
     mean_throttle = np.trapezoid(rows[:, THROTTLE], rows[:, TIME]) / solution.duration_days
     times, left, right = [rows[:, TIME]], rows[:-1], rows[1:]
     while len(left) and sum(map(len, times)) + len(left) <= MOST_ROWS:
         middle = features((left[:, TIME] + right[:, TIME]) / 2)
-        split = _too_coarse(left, middle, right, mean_throttle)
+        split = _too_coarse(left, middle, right, mean_throttle, tolerance)
         split &= right[:, TIME] - left[:, TIME] > 2 * shortest_days
         times.append(middle[split, TIME])
         left = np.concatenate([left[split], middle[split]])
@@ -111,7 +114,7 @@ def _thinned(steps_days: np.ndarray) -> np.ndarray:
 
 
 def _too_coarse(
-    left: np.ndarray, middle: np.ndarray, right: np.ndarray, mean_throttle: float
+    left: np.ndarray, middle: np.ndarray, right: np.ndarray, mean_throttle: float, tolerance: float
 ) -> np.ndarray:
     span_days = right[:, TIME] - left[:, TIME]
     change = right - left
@@ -121,7 +124,7 @@ def _too_coarse(
     # A parabolic error of height e moves the spacecraft by e h² / 3 over a row of length h.
     displacement = error * middle[:, REACH] * span_days**2 / 3
     return np.asarray(
-        (error > THRUST_TOLERANCE * throttle)
+        (error > tolerance * throttle)
         | (displacement > DISPLACEMENT_TOLERANCE)
         | (norm(change[:, THRUST], axis=1) > LARGEST_THRUST_CHANGE)
         | (norm(change[:, VELOCITY], axis=1) > LARGEST_TURN * speed)
