@@ -37,7 +37,7 @@ from pddp_toolkit._solver.search.exploration import Exploration, Mapper
 from pddp_toolkit._solver.search.improvement import Improvement
 from pddp_toolkit._solver.search.partial_spirals import from_partial_spirals
 from pddp_toolkit._solver.search.starts import Starts
-from pddp_toolkit._solver.tuning.mission import MISSION
+from pddp_toolkit._solver.tuning.mission import MISSION_SEARCHES
 from pddp_toolkit._solver.tuning.search import EFFORTS, SEARCH, Effort
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
 
@@ -149,6 +149,8 @@ class Search:
         continued_starts.from_lower_thrust(exploration)
         if not exploration.is_solved and exploration.is_short_of_thrust:
             continued_starts.from_higher_thrust(exploration)
+        if self._problem.has_junctions:
+            return self._improve_mission(MISSION_SEARCHES[effort])
         for best in exploration.candidates.best_solved(1):
             continued_starts.from_other_ends(exploration, best)
         for best in [] if is_easy else exploration.candidates.best_solved(1):
@@ -159,11 +161,7 @@ class Search:
         # There, drawn ends and times are what sets routes apart.
         is_varied = exploration.is_spiral or self._problem.space.is_drawn.any()
         is_worthwhile = not is_easy and (has_flybys or not is_varied)
-        if self._problem.has_junctions:
-            for _ in range(MISSION.thorough_searches * (effort == "thorough")):
-                exploration.explore()
-            self._certainty = "settled" if self._is_easy() else "unconfirmed"
-        elif (is_worthwhile or effort == "thorough") and exploration.candidates.cheapest:
+        if (is_worthwhile or effort == "thorough") and exploration.candidates.cheapest:
             improvement = Improvement(exploration)
             try:
                 improvement.run(EFFORTS[effort])
@@ -171,6 +169,19 @@ class Search:
                 self._certainty = improvement.certainty
         else:
             self._certainty = "settled" if is_easy else "unconfirmed"
+
+    def _improve_mission(self, searches: int) -> None:
+        """Its routes differ in their dates, so it gains by more starts, and not by windows."""
+        exploration, scanned = self._exploration, None
+        for search in range(searches):
+            if search:
+                exploration.explore()
+            for best in exploration.candidates.best_solved(1):
+                if best is not scanned:
+                    continued_starts.from_other_ends(exploration, scanned := best)
+                    if not self._is_easy():
+                        continued_starts.from_either_side(exploration, best)
+        self._certainty = "settled" if searches and self._is_easy() else "unconfirmed"
 
     def _shorten(self) -> None:
         """Explore again below each new record."""

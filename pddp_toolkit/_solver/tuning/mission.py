@@ -32,8 +32,6 @@ class MissionTuning(NamedTuple):
     other_guess: float = 0.2
     #: Among several bodies, so many planned guesses and as many kicked ones are tried to rank them.
     trials_per_phase: int = 3
-    #: How many times over a thorough search explores.
-    thorough_searches: int = 6
 
     #: For least time, the duration costs each of these times as much as full thrust throughout it.
     time_prices: tuple[float, ...] = (0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
@@ -44,3 +42,5 @@ class MissionTuning(NamedTuple):
 
 
 MISSION = MissionTuning()
+#: For each effort, how many times over the starts are made and the best route's dates scanned.
+MISSION_SEARCHES = {"quick": 0, "normal": 1, "thorough": 7}
