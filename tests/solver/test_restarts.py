@@ -17,8 +17,8 @@ from saboteur import sabotaged
 
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.runtime.cache import cache_directory
+from pddp_toolkit._cores import default_workers
 from pddp_toolkit._solver.parallel import scheduler
-from pddp_toolkit._solver.parallel.cores import default_workers
 from pddp_toolkit._solver.parallel.restart_job import CancelToken
 from pddp_toolkit._solver.parallel.workers import ProcessWorker
 
@@ -262,5 +262,5 @@ def test_restarts_end_cleanly_with_neither_pgrep_nor_psutil(tmp_path):
 
 
 def test_a_quota_on_the_processor_limits_the_workers():
-    code = "from pddp_toolkit._solver.parallel.cores import default_workers as n; print(n())"
+    code = "from pddp_toolkit._cores import default_workers as n; print(n())"
     assert run_python("-c", code, LOKY_MAX_CPU_COUNT=1).strip() == "1"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import llvmlite.binding as llvm
 
-from pddp_toolkit._files import replace_file
+from pddp_toolkit._files import make_writable, replace_file
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _REPORTED: set[Path] = set()
@@ -28,6 +28,14 @@ def cache_directory() -> Path:
     forced = [os.environ.get(f"NUMBA_{key}") for key in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
     digest = hashlib.sha256(repr([features, forced]).encode()).hexdigest()
     return root.absolute() / f"{name}-{digest[:12]}"
+
+
+def is_writable() -> bool:
+    try:
+        make_writable(cache_directory())
+    except OSError:
+        return False
+    return True
 
 
 def read_entry(name: str) -> bytes | None:

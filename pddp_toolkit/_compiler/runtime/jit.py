@@ -12,6 +12,7 @@ import numpy as np
 
 from pddp_toolkit._compiler.runtime.cache import cache_directory
 from pddp_toolkit._compiler.runtime.function_cache import FunctionCache
+from pddp_toolkit._compiler.runtime.inner_pipeline import InnerPipeline
 from pddp_toolkit._errors import InputError
 
 if numba.config.DISABLE_JIT:
@@ -38,7 +39,9 @@ _OPTIONS: dict[str, Any] = {
 
 def inner(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
-    compiled: Function = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    compiled: Function = numba.njit(
+        no_cpython_wrapper=True, pipeline_class=InnerPipeline, **_OPTIONS
+    )(function)
     return compiled
 
 

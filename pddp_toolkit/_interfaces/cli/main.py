@@ -23,6 +23,7 @@ COMMANDS = {
     "sweep": "solve a scenario over the values of one or two keys, and plot the trade",
     "eclipses": "report the eclipses of a result, or sweep its departure epoch",
     "export": "write a result as a CCSDS OEM, a SPICE SPK or a scenario in the real sky",
+    "compile": "fill the cache of compiled code, as for a container image or a cluster",
     "example": "list the shipped scenarios, or print one",
     "plugins": "list the installed plugins and their settings",
 }

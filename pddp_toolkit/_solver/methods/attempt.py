@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import is_cached
-from pddp_toolkit._flight.propagation.events import find_peaks
+from pddp_toolkit._cores import default_workers
+from pddp_toolkit._flight.propagation.events import find_peaks, find_thrust_arcs
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.averaging.coordinates import (
     elements_for_far_end,
@@ -20,6 +21,7 @@ from pddp_toolkit._solver.averaging.coordinates import (
     spiral_problem,
 )
 from pddp_toolkit._solver.averaging.mean_flight import fly_mean
+from pddp_toolkit._solver.first_order.compile_process import compiling_newton
 from pddp_toolkit._solver.first_order.end_responses import solve_end_responses
 from pddp_toolkit._solver.first_order.newton import run_newton
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
@@ -41,23 +43,29 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
         return warm_up_published(transfer, progress)
     if progress and not is_cached(run_newton):
         progress(Progress("compiling", 0, 0, None))
-    problem = scaled_problem(transfer)
-    if not run_newton.signatures:  # type: ignore[attr-defined]
-        iterate = coasting_iterate(problem)
-        find_peaks(iterate.flight)
-        iterate.flight.at(np.zeros(1))
-        stage_fractions(iterate.fractions, np.ones(2), None)
-        coasts, rng = end_coasts(problem), np.random.default_rng(0)
-        next(kicked_guesses(coasts, 0.0, False, lambda _: True, rng), None)
-        correct_once(iterate, "warming up", Monitor())
-    if partial_spiral(transfer):
-        elements_for_far_end(transfer)
-    if spiral := spiral_problem(transfer):
-        fly_mean(spiral, spiral.params(), spiral.departure)
-    if (
-        spiral or partial_spiral(transfer) or len(problem.space)
-    ) and not solve_end_responses.signatures:  # type: ignore[attr-defined]
-        compile_design_model()
+    is_first = not run_newton.signatures  # type: ignore[attr-defined]
+    with compiling_newton(default_workers() if is_first else 1):
+        problem = scaled_problem(transfer)
+        if is_first:
+            _warm_up_flights(problem)
+        if partial_spiral(transfer):
+            elements_for_far_end(transfer)
+        if spiral := spiral_problem(transfer):
+            fly_mean(spiral, spiral.params(), spiral.departure)
+        has_design = spiral or partial_spiral(transfer) or len(problem.space)
+        if has_design and not solve_end_responses.signatures:  # type: ignore[attr-defined]
+            compile_design_model()
+    if is_first:
+        correct_once(coasting_iterate(problem), "warming up", Monitor())
+
+
+def _warm_up_flights(problem: ScaledProblem) -> None:
+    iterate = coasting_iterate(problem)
+    find_peaks(iterate.flight)
+    find_thrust_arcs(iterate.flight)
+    stage_fractions(iterate.fractions, np.ones(2), None)
+    coasts, rng = end_coasts(problem), np.random.default_rng(0)
+    next(kicked_guesses(coasts, 0.0, False, lambda _: True, rng), None)
 
 
 @contextmanager

@@ -6,8 +6,8 @@ from typing import Any
 
 import pygmo as pg
 
+from pddp_toolkit._cores import default_workers
 from pddp_toolkit._public import public
-from pddp_toolkit._solver.parallel.cores import default_workers
 from pddp_toolkit._solver.parallel.restart_job import CancelToken, Outcome, Restart
 from pddp_toolkit._solver.parallel.workers import ProcessWorker, in_background
 

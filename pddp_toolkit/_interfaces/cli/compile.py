@@ -1,0 +1,66 @@
+"""`pddp compile`: fill the cache of compiled code ahead of time."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pddp_toolkit as pddp
+from pddp_toolkit._errors import InputError
+
+if TYPE_CHECKING:
+    from pddp_toolkit._problem.scenario.transfer import Transfer
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenarios",
+        type=Path,
+        nargs="*",
+        metavar="SCENARIO.toml",
+        help="whose forms to compile; by default, those of all the shipped examples",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from importlib.resources import files
+
+    from pddp_toolkit._compiler.runtime.cache import cache_directory, is_writable
+
+    if not is_writable():
+        raise InputError(
+            f"cannot keep compiled code in {cache_directory().parent}; set PDDP_CACHE_DIR to a "
+            "folder that can take it"
+        )
+    shipped = (Path(str(file)) for file in files("pddp_toolkit_examples").iterdir())
+    paths = arguments.scenarios or sorted(path for path in shipped if path.suffix == ".toml")
+    for path in paths:
+        transfer = pddp.load(path)
+        try:
+            _compile(transfer)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        print(path.stem, flush=True)
+    print(f"\nThe compiled code is in {cache_directory()}")
+    return 0
+
+
+def _compile(transfer: Transfer) -> None:
+    """All that either method, a sweep, or pygmo may come to need."""
+    from pddp_toolkit._solver.local.design_model import compile_design_model
+    from pddp_toolkit._solver.methods.attempt import warm_up
+    from pddp_toolkit._solver.methods.published import check_scope
+
+    warm_up(transfer.replace(method="auto"))
+    compile_design_model()
+    for problem in pddp.SeedingProblem(transfer), pddp.TransferProblem(transfer):
+        # Costates of zero, and the middle of every other range.
+        lower, upper = problem.get_bounds()
+        getattr(problem, "gradient", problem.fitness)((lower + upper) / 2)
+    published = transfer.replace(method="published", effort="normal")
+    try:
+        check_scope(published)
+    except InputError:
+        return
+    warm_up(published)
