@@ -2,13 +2,15 @@
 
 import errno
 import os
+import re
 import subprocess
 import sys
 import tempfile
+from importlib import import_module
 
 import numba
 import pytest
-from cases import EXAMPLES, example
+from cases import EXAMPLES, ROOT, example, solved
 
 from pddp_toolkit._compiler.equations import machine_code
 from pddp_toolkit._compiler.equations.hamiltonian import Hamiltonian
@@ -16,6 +18,8 @@ from pddp_toolkit._compiler.runtime import cache
 from pddp_toolkit._compiler.runtime.function_cache import FunctionCache
 from pddp_toolkit._compiler.runtime.jit import imported_files
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._interfaces.cli.main import main
+from pddp_toolkit._solver.first_order.compile_process import newton_signature
 from pddp_toolkit._solver.first_order.newton import run_newton
 
 
@@ -130,3 +134,24 @@ def test_the_key_of_compiled_functions_covers_all_that_they_import():
     assert {"newton", "riccati_sweep", "step_control", "layout", "simd"} <= files
     assert "layout" in {file.stem for file in imported_files(Hamiltonian.__module__)}
     assert "gauss" in {file.stem for file in imported_files(Hamiltonian.__module__)}
+
+
+def test_the_second_process_compiles_newtons_method_for_the_types_that_it_is_called_with():
+    solved("halo")
+    assert run_newton.signatures == [newton_signature()]
+
+
+def test_pddp_compile_reaches_every_entry_but_a_spirals(capsys):
+    assert main(["compile", str(EXAMPLES / "halo.toml")]) == 0
+    assert str(cache.cache_directory()) in capsys.readouterr().out
+    for file in (ROOT / "pddp_toolkit").rglob("*.py"):
+        for name in re.findall(r"^@entry\ndef (\w+)", file.read_text(), re.MULTILINE):
+            module = import_module(".".join(file.relative_to(ROOT).with_suffix("").parts))
+            assert name == "fly_averaged" or len(getattr(module, name).signatures) == 1, name
+
+
+def test_pddp_compile_refuses_a_cache_that_it_cannot_fill(capsys, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(cache, "cache_directory", lambda: tmp_path / "file" / "processor")
+    assert main(["compile"]) == 2
+    assert "set PDDP_CACHE_DIR" in capsys.readouterr().err

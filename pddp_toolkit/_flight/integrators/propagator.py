@@ -28,6 +28,8 @@ class CompiledRhs(NamedTuple):
     #: How many event functions limit the steps, and how many there are in all.
     limiting_events: int
     events: int
+    #: The address of `fly_stage`, which is the same for every model.
+    stage_flier: int
 
 
 class Trace(NamedTuple):
@@ -59,3 +61,10 @@ class Propagator(NamedTuple):
 def new_trace(capacity: int, rows: int) -> Trace:
     points = np.empty((capacity, rows, ROW_WIDTH))
     return Trace(np.empty(capacity), np.empty(capacity), points, np.zeros(1, dtype=np.int64))
+
+
+def blank_propagator() -> Propagator:
+    """Of no model; it only shows the types."""
+    row = np.zeros(ROW_WIDTH)
+    rhs = CompiledRhs(0, 0, 0, 0, 0, 0, 0, 0, 0, row, row, 0, 0, 0)
+    return Propagator(rhs, row, row, np.zeros((1, 1, ROW_WIDTH)), new_trace(0, 1), 0)

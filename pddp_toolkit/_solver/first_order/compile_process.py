@@ -17,7 +17,7 @@ import numpy as np
 from pddp_toolkit._compiler.layout import ROW_WIDTH
 from pddp_toolkit._compiler.runtime.cache import is_writable
 from pddp_toolkit._compiler.runtime.jit import is_cached
-from pddp_toolkit._flight.integrators.propagator import CompiledRhs, Propagator, new_trace
+from pddp_toolkit._flight.integrators.propagator import blank_propagator
 from pddp_toolkit._solver.first_order.line_search import NewtonOptions
 from pddp_toolkit._solver.first_order.newton import run_newton
 from pddp_toolkit._solver.first_order.riccati_sweep import Damping
@@ -48,9 +48,7 @@ def compiling_newton(cores: int) -> Iterator[None]:
 
 def newton_signature() -> tuple[Any, ...]:
     """It is the same for every model, since the routines are known by their addresses."""
-    row, rows = np.zeros(ROW_WIDTH), np.zeros((2, ROW_WIDTH))
-    rhs = CompiledRhs(0, 0, 0, 0, 0, 0, 0, 0, 0, row, row, 0, 0)
-    propagator = Propagator(rhs, row, row, rows[None].copy(), new_trace(0, 1), 0)
+    propagator, rows = blank_propagator(), np.zeros((2, ROW_WIDTH))
     nodes = new_shooting_nodes(np.zeros(2), rows)
     options = NewtonOptions(0.0, 0.0, 0, 0.0, 0.0, False, 0.0, False, 0.0)
     rest = borrow_linearisation(2), options, Damping(0.0, 0.0, True), rows

@@ -1,0 +1,27 @@
+"""Calling an `entry` by its address, so that the caller's compilation leaves its code out."""
+
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+
+def address_of(function: Any, signature: tuple[Any, ...]) -> int:
+    """Of its code for these types, which is compiled or loaded if need be."""
+    function.compile(signature)
+    compiled = function.overloads[signature]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+@intrinsic
+def call_entry(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """For one that returns a float. `arguments` must be a tuple of exactly its signature."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kinds, convention = tuple(arguments), context.call_conv
+        pointer = convention.get_function_type(types.float64, kinds).as_pointer()
+        parts = [builder.extract_value(values[1], i) for i in range(len(kinds))]
+        callee = builder.inttoptr(values[0], pointer)
+        return convention.call_function(builder, callee, types.float64, kinds, parts)[1]
+
+    return types.float64(types.intp, arguments), generate
