@@ -29,7 +29,9 @@ def example(name):
 
 @cache
 def solved(name):
-    solution = pddp.solve(example(name))
+    # These two spend most of a normal search on making sure of what a quick one finds.
+    effort = "quick" if name in ("nrho_eclipse", "gto_halo") else None
+    solution = pddp.solve(example(name), effort=effort)
     assert solution.converged
     return solution
 

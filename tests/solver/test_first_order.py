@@ -12,7 +12,7 @@ from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._solver.first_order import dense
 from pddp_toolkit._solver.guesses.blends import periodic_blends
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
-from pddp_toolkit._solver.local import corrector
+from pddp_toolkit._solver.local import corrector, newton_options
 from pddp_toolkit._solver.local.local_solve import energy_to_fuel, minimise_energy
 from pddp_toolkit._solver.local.monitor import Monitor
 
@@ -96,7 +96,7 @@ def test_the_costates_and_gains_are_the_derivatives_of_the_optimal_cost(extremal
 )
 def test_the_tangent_is_the_derivative_along_the_smoothing(extremal, monkeypatch, tolerance, error):
     tuning = corrector.NEWTON._replace(thrust_tolerance=tolerance, finest_collocation=1e-12)
-    monkeypatch.setattr(corrector, "NEWTON", tuning)
+    monkeypatch.setattr(newton_options, "NEWTON", tuning)
     direction = np.eye(len(extremal.params))[SMOOTHING]
     tangent = corrector.correct(extremal, "test", Monitor(), corrector.Direction(direction)).tangent
     ahead, behind = (

@@ -157,7 +157,7 @@ def test_what_the_paper_lacks_is_refused_by_name(changes, named):
 
 
 def test_an_unstable_guess_is_kept_and_stays_out_of_the_shadow():
-    guess = pddp.solve(cases.example("nrho_eclipse"), effort="quick")
+    guess = cases.solved("nrho_eclipse")
     solution = pddp.solve(example("nrho_eclipse"), guess=guess)
     assert solution.constraint_margins[0].margin >= 0
     assert solution.history[0].residual < 1e-5

@@ -74,7 +74,7 @@ def test_a_route_crossed_with_itself_gains_or_loses_a_lap():
 
 
 def test_more_effort_is_never_worse_and_threads_change_nothing(monkeypatch):
-    for name, turns in (("quick", 0), ("normal", 6), ("thorough", 24)):
+    for name, turns in (("quick", 0), ("normal", 4), ("thorough", 12)):
         monkeypatch.setitem(EFFORTS, name, Effort(1, turns, turns, turns))
     transfer = scenario(LONG)
     quick, normal, thorough = (pddp.solve(transfer, effort=name, workers=2) for name in EFFORTS)

@@ -24,7 +24,8 @@ def optimise_design(
 ) -> Iterate:
     """Until a step promises less than the share `goal` of the cost; it never ends worse.
 
-    A minimum-time flight's duration is held, since its cost here is what that duration lacks.
+    A minimum-time flight's duration is held, since its cost here is what that duration lacks;
+    unless time has a price, as it has in a mission.
     """
     if may_coast(iterate) and iterate.params[THRUST]:
         return _with_multipliers(iterate, monitor, goal)
@@ -39,10 +40,9 @@ def _with_multipliers(iterate: Iterate, monitor: Monitor, goal: float) -> Iterat
         if not (moved := _one_round(softened(iterate, stiffening, progress), monitor, goal)):
             progress *= DESIGN.radius_shrinkage
             continue
-        # Multipliers that only grow show that the engine is too weak.
-        if (miss := miss_share(iterate := moved)) < goal or miss > max(
-            last_miss, DESIGN.hopeless_miss
-        ):
+        iterate, miss = moved, miss_share(moved)
+        is_too_weak = miss > max(last_miss, DESIGN.hopeless_miss)
+        if miss < goal or is_too_weak:
             break
         is_slow = miss > min(DESIGN.miss_fall * last_miss, DESIGN.wide_miss)
         last_miss, stiffening, progress = miss, DESIGN.stiffening if is_slow else 1.0, 1.0
@@ -62,9 +62,8 @@ def _one_round(soft: Iterate, monitor: Monitor, goal: float) -> Iterate | None:
 def _descend(
     here: Extremal, monitor: Monitor, goal: float, is_enough: Callable[[Iterate], bool]
 ) -> Iterate:
-    iterate = here.iterate
-    radius, failures = DESIGN.first_radius, 0
-    is_sharp = iterate.params[FUEL_WEIGHT] and iterate.params[SMOOTHING] <= DESIGN.near_smoothing
+    params, radius, failures = here.iterate.params, DESIGN.first_radius, 0
+    is_sharp = params[FUEL_WEIGHT] and params[SMOOTHING] <= DESIGN.near_smoothing
     radius *= DESIGN.sharp_radius_share if is_sharp else 1.0
     for _ in range(DESIGN.most_sharp_steps if is_sharp else DESIGN.most_steps):
         model, (lower, upper) = here.model, here.room

@@ -82,4 +82,4 @@ def miss_share(iterate: Iterate) -> float:
     if (soft := iterate.problem.soft_ends) is None:
         return 0.0
     excess = iterate.phase_ends[1::2, STATES : STATES + COORDINATES] - soft.prices
-    return float(np.vdot(excess, soft.compliances * (excess)) / 2 / cost_scale(iterate))
+    return float(np.vdot(excess, soft.compliances * excess) / 2 / cost_scale(iterate))

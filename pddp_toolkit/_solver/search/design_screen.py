@@ -5,6 +5,7 @@ import numpy as np
 from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.conic_estimate import central_gm, conic_residuals
+from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.tuning.mission import MISSION
 
 _NUDGE = 1e-7
@@ -13,9 +14,13 @@ _NUDGE = 1e-7
 class DesignScreen:
     """It works on shares of each variable's range, so that dates always come in order."""
 
-    def __init__(self, problem: ScaledProblem) -> None:
+    def __init__(self, problem: ScaledProblem, monitor: Monitor) -> None:
         self._problem, space = problem, problem.space
-        self._gm = central_gm(problem)
+        self._monitor, self._gm = monitor, central_gm(problem)
+        rows = (1 + len(space)) * len(problem.junctions.phases)
+        self.draws = int(
+            np.clip(MISSION.most_rows // rows, MISSION.starts_per_round, MISSION.draws)
+        )
         self.has_estimate = self._gm is not None
         # A search for faster flights looks below the problem's own duration.
         self._upper = np.where(
@@ -26,7 +31,7 @@ class DesignScreen:
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Local minima of the estimate, the likeliest first; without one, designs at random."""
         space = self._problem.space
-        shares = rng.random((MISSION.draws, len(space)))
+        shares = rng.random((self.draws, len(space)))
         if self._gm and len(space):
             for owner in space.slices:
                 shares = self._with_best_of(shares, owner, rng)
@@ -82,6 +87,7 @@ class DesignScreen:
         count, size = shares.shape
         is_periodic = self._problem.space.is_periodic
         for _ in range(steps):
+            self._monitor.tick()
             nudges = np.where(shares < 0.5, _NUDGE, -_NUDGE)[..., None]
             nearby = np.hstack([shares[:, None], shares[:, None] + nudges * np.eye(size)])
             here, moved = np.split(self._energy_terms(nearby), [1], axis=1)

@@ -37,9 +37,8 @@ class MissionStarts:
         for_each: Callable[[_Guesser, Sequence[np.ndarray]], list[InitialGuess | None]],
     ) -> None:
         self._problem, self._rng, self._for_each = problem, rng, for_each
-        self._monitor, self._screen, self._turns = monitor, DesignScreen(problem), count()
+        self._monitor, self._screen, self._turns = monitor, DesignScreen(problem, monitor), count()
         self._dates = problem.space.time_indices
-        self._radians = np.zeros(0)
         self._used: list[np.ndarray] = []
 
     def planned(self) -> Iterator[list[InitialGuess]]:
@@ -57,23 +56,26 @@ class MissionStarts:
         """Those with new dates come first."""
         new: list[np.ndarray] = []
         old: list[np.ndarray] = []
-        for design in self._screen.draw(rng):
-            if not len(self._radians) and len(design):
-                self._radians = radian_units(self._problem.at(design))
+        designs = self._screen.draw(rng)
+        near = MISSION.same_dates * self._radians(designs[0])[self._dates] if len(designs) else 0.0
+        for design in designs:
             gaps = (abs(design - used)[self._dates] for used in self._used)
-            if any((gap < MISSION.same_dates * self._radians[self._dates]).all() for gap in gaps):
+            if any((gap < near).all() for gap in gaps):
                 old.append(design)
             elif len(new) < MISSION.starts_per_round:
                 new.append(design)
                 self._used.append(design)
         return [*new, *old][: MISSION.starts_per_round]
 
+    def _radians(self, design: np.ndarray) -> np.ndarray:
+        return radian_units(self._problem.at(design)) if len(design) else design
+
     def _varied(self, parent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """With the dates moved, and the rest from the screen's estimate at those dates."""
         space, design = self._problem.space, parent.copy()
-        moves = MISSION.date_spread * self._radians * rng.standard_normal(len(design))
+        moves = MISSION.date_spread * self._radians(parent) * rng.standard_normal(len(design))
         design[self._dates] += (moves * ~space.is_objective)[self._dates]
-        trials = np.tile(space.within_bounds(design), (MISSION.draws, 1))
+        trials = np.tile(space.within_bounds(design), (self._screen.draws, 1))
         own = space.slices[rng.integers(len(space.slices))]
         trials[:, own] = rng.uniform(space.lower[own], space.upper[own], trials[:, own].shape)
         return np.asarray(trials[self._screen.costs(trials).argmin()])

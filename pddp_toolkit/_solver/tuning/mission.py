@@ -10,6 +10,8 @@ class MissionTuning(NamedTuple):
     #: Dates are drawn so often, and at each the best of so many of each end's own variables.
     draws: int = 384
     own_draws: int = 16
+    #: A long sequence gets fewer draws, so that a step estimates no more phases than this.
+    most_rows: int = 100_000
     #: Steps of descent, after each series of which the worse half is dropped.
     steps_between_cuts: tuple[int, ...] = (5, 4, 6, 10)
     #: The damping, as a multiple of the energy; the factors on it that each step tries; and the
