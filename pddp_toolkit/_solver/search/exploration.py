@@ -70,7 +70,7 @@ class Exploration:
             self.take(guesses)
             if self.is_solved and self.share_of_hits >= starts.sufficient_share:
                 break
-        if starts.is_spiral and self.is_solved:
+        if self.is_solved and (starts.is_spiral or self._has_plain_optimum):
             return
         quiet_rounds = 0
         for _ in range(SEARCH.most_spiral_rounds if starts.is_spiral else SEARCH.most_rounds):
@@ -79,6 +79,15 @@ class Exploration:
             quiet_rounds = 0 if self.best_cost < SEARCH.gain * before else quiet_rounds + 1
             if quiet_rounds >= self._patience():
                 return
+
+    @property
+    def _has_plain_optimum(self) -> bool:
+        """Between fixed points about one body, with nothing in the way, planned starts agree."""
+        transfer, problem = self.transfer, self.problem
+        has_extras = transfer.constraints or transfer.forces or transfer.terminal
+        is_plain = len(problem.body_names) == 1 and problem.is_steady and not has_extras
+        is_fixed = not (len(problem.space) or problem.has_junctions)
+        return is_plain and is_fixed and merge_families(self.found)[0].hits >= SEARCH.plain_hits
 
     def new_starts(self) -> Starts | DesignStarts | MissionStarts:
         problem, revolutions = self.problem, self.transfer.revolutions

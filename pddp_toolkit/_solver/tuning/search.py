@@ -16,6 +16,8 @@ class SearchTuning(NamedTuple):
     long_flight_radians: float = 150.0
     #: About a single body, and beyond this many, routes differ only in their number of turns.
     long_keplerian_radians: float = 50.0
+    #: On a plain transfer about one, kicks find nothing new once so many planned starts agree.
+    plain_hits: int = 3
 
     # Random starts.
     starts_per_round: int = 8
