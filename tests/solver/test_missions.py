@@ -166,7 +166,7 @@ def test_a_phase_may_only_coast():
         epoch="2037-09-12",
         duration_days=2200,
     )
-    solution = pddp.solve(transfer)
+    solution = pddp.solve(transfer, effort="quick")
     assert solution.converged and solution.transversality_residual < 0.05
     assert solution.phases[1].propellant_kg < 1e-6 < solution.phases[0].propellant_kg
 
@@ -181,7 +181,7 @@ def test_the_verifier_checks_each_junction():
 
     assert verdict().converged
     assert "misses Mars flyby" in verdict(encounter1_v_inf_km_s=3.5).message
-    assert "misses Mars flyby" in verdict(encounter1_days=800.0).message
+    assert "makes none of the encounters" in verdict(encounter1_days=800.0).message
     assert "encounter1_turn_share = -1.01" in verdict(encounter1_turn_share=-1.01).message
     direct = pddp.solve(transfer.replace(encounters=[]), guess=solution)
     skipping = replace(direct._iterate, problem=iterate.problem)

@@ -94,9 +94,8 @@ def _narrow_dates(encounters: Sequence[Encounter], schedule: Schedule) -> None:
     earliest, cause = 0.0, "the departure is on day 0 at the earliest"
     for index, encounter in enumerate(encounters):
         key, stay = f"encounters[{index}]", np.ravel(encounter.stay_days or 0.0)
-        least, greatest = np.ravel((0, np.inf) if encounter.days is None else encounter.days)[
-            [0, -1]
-        ]
+        days = np.ravel((0, np.inf) if encounter.days is None else encounter.days)
+        least, greatest = days[0], days[-1]
         if greatest <= earliest:
             raise InputError(
                 f"{key}.days ends on day {greatest:g}, but {cause}. Encounters are flown in the "

@@ -355,6 +355,8 @@ class Solution:
 
     def _outputs(self, fractions: np.ndarray) -> Outputs:
         flight, problem = self._verification.flight, self._iterate.problem
+        if not problem.has_junctions:
+            return flight.at(fractions)
         stays = problem.junctions.phases.ravel()[1:-1].reshape(-1, 2)[: len(self.phases) - 1]
         for edge in stays.ravel():
             fractions[abs(fractions - edge) < _ROUNDING] = edge

@@ -128,6 +128,8 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
             peaks.fractions[j] = stays[j][np.diff(stays[j]).argmax()].mean()
     if not flight.complete:
         faults.append("hits a body or runs out of mass")
+    elif _skips_encounters(flight):
+        faults.append("makes none of the encounters")
     elif not error <= tolerance:
         misses = _misses(transfer, flight)
         first = int(np.argmin(misses <= tolerance))
@@ -146,6 +148,10 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
     return peaks, tuple(faults)
 
 
+def _skips_encounters(flight: Flight) -> bool:
+    return len(flight.phase_ends.points) < flight.problem.junctions.phases.size
+
+
 def _misses(transfer: Transfer, flight: Flight) -> np.ndarray:
     """At each encounter, as the larger of those on its two sides; and at the arrival."""
     problem, ends = flight.problem, flight.phase_ends
@@ -155,7 +161,7 @@ def _misses(transfer: Transfer, flight: Flight) -> np.ndarray:
         last = ends.cartesian[-1] - problem.arrival_state / problem.state_unit
     if not problem.has_junctions:
         return np.array([np.linalg.norm(last)])
-    if not flight.complete or len(ends.points) < problem.junctions.phases.size:
+    if not flight.complete or _skips_encounters(flight):
         return np.full(len(problem.junctions.phases), _NOT_REACHED + np.linalg.norm(last))
     wanted = problem.space.boundaries(problem.design[None]).states[0, 1:-1] / problem.state_unit
     sides = np.linalg.norm(ends.cartesian[1:-1] - wanted, axis=1)
