@@ -13,6 +13,7 @@ from pddp_toolkit._problem.plugin_api.numeric import time_derivative
 from pddp_toolkit._problem.plugin_api.stay_limit import StayLimit
 from pddp_toolkit._problem.plugin_api.sunlight import (
     SOFTENING_ALLOWANCE_RAD,
+    SUN_KEYS,
     check_shadow_casters,
     discs_seen,
     prepared_sun,
@@ -29,15 +30,9 @@ class Eclipse(StayLimit):
     margin_deg: float = setting(
         "least gap between the Sun's disc and the body's", default=0.0, at_least=0, at_most=90
     )
-    sun_phase_deg: float | None = setting(
-        "circular Sun: its angle from +x at departure, seen from the planet", default=None
-    )
-    kernels: Sequence[Path] | None = setting(
-        "SPICE Sun: SPK files or meta-kernels, in place of the shipped DE440", default=None
-    )
-    apparent_sun: bool | None = setting(
-        "SPICE Sun: include light time and aberration", default=None
-    )
+    sun_phase_deg: float | None = setting(SUN_KEYS["sun_phase_deg"], default=None)
+    kernels: Sequence[Path] | None = setting(SUN_KEYS["kernels"], default=None)
+    apparent_sun: bool | None = setting(SUN_KEYS["apparent_sun"], default=None)
     longest_minutes: float | None = setting(
         "allow any stay in shadow up to this long", default=None, above=0
     )

@@ -80,3 +80,12 @@ RECORD_JACOBIAN_NORM = 2 * ROW_WIDTH
 RECORD_JACOBIAN = RECORD_JACOBIAN_NORM + GAUSS_POINTS
 RECORD_SIZE = RECORD_JACOBIAN + CANONICAL * ROW_WIDTH * GAUSS_POINTS // 2
 MOST_ROUNDS = 20
+
+# `coast_step` flies ROW_WIDTH coasts at once, one in each *lane*. These are the rows of its block.
+LANE_RATES = COORDINATES  # the coordinates come first
+LANE_CARTESIAN = LANE_RATES + COORDINATES
+LANE_FRACTION = LANE_CARTESIAN + COORDINATES
+LANE_PULL = LANE_FRACTION + 1  # Σ GM/r³; a step from a huge one only fills in the other rows
+LANE_END = LANE_PULL + 1  # the fraction that no step passes
+LANE_DEPTH = LANE_END + 1  # the largest g
+LANE_ROWS = LANE_DEPTH + 1

@@ -12,6 +12,7 @@ from benchmarks.blind.transfers import above_a_floor
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods import auto
+from pddp_toolkit._solver.search.cold_starts import explore
 from pddp_toolkit._solver.search.continued_starts import from_unconstrained
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit.plots._scene import scene_of
@@ -30,7 +31,7 @@ def test_raising_the_floor_from_the_unconstrained_optimum_reaches_the_same_fligh
     exploration = Exploration(
         transfer, scaled_problem(transfer), Monitor(), np.random.default_rng(0)
     )
-    exploration.explore()
+    explore(exploration)
     for candidate in exploration.candidates:
         candidate.solution = None
     from_unconstrained(exploration, 1)

@@ -74,7 +74,7 @@ def test_a_route_crossed_with_itself_gains_or_loses_a_lap():
 
 
 def test_more_effort_is_never_worse_and_threads_change_nothing(monkeypatch):
-    for name, turns in (("quick", 0), ("normal", 4), ("thorough", 12)):
+    for name, turns in (("quick", 0), ("normal", 2), ("thorough", 7)):
         monkeypatch.setitem(EFFORTS, name, Effort(1, turns, turns, turns))
     transfer = scenario(LONG)
     quick, normal, thorough = (pddp.solve(transfer, effort=name, workers=2) for name in EFFORTS)
@@ -97,7 +97,7 @@ def test_the_moves_improve_on_a_poor_route():
     for guesses in Starts(exploration.problem, None).planned():
         exploration.take(guesses)
     before_kg = exploration.best_cost
-    improvement.Improvement(exploration).run(Effort(1, 24, 24, 24))
+    improvement.Improvement(exploration).run(Effort(1, 12, 12, 12))
     assert exploration.best_cost < min(0.9 * before_kg, 3.6)
 
 

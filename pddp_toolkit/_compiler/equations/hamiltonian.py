@@ -16,6 +16,7 @@ from typing import Literal, TypeAlias
 
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.codegen.angle_routine import AngleRoutine
+from pddp_toolkit._compiler.codegen.coast_step import CoastStep
 from pddp_toolkit._compiler.codegen.collocation_step import CollocationStep
 from pddp_toolkit._compiler.codegen.graph import Node, directional, gradient, hessian, substituted
 from pddp_toolkit._compiler.codegen.routines import Block, Routine, Writable
@@ -31,7 +32,7 @@ from pddp_toolkit._compiler.layout import (
 )
 
 #: Each is compiled when it is first needed.
-RoutineGroup: TypeAlias = Literal["flight", "second_order", "averaging"]
+RoutineGroup: TypeAlias = Literal["flight", "second_order", "averaging", "coasting"]
 # The value of an event function that is to limit no step.
 _FAR = 1e9
 
@@ -101,6 +102,8 @@ class Hamiltonian:
     def routines(self, group: RoutineGroup) -> dict[str, Writable]:
         if group == "averaging":
             return {"around_orbit": self._around_orbit()}
+        if group == "coasting":
+            return {"coast_step": self._coast_step()}
         if group == "second_order":
             return {"curvature": self._curvature(), "stage_cost": self._stage_cost()}
         variations = self._variations()
@@ -257,10 +260,6 @@ class Hamiltonian:
             throttle = available[0].apply("if_positive", throttle, self._graph.number(0))
         motion = dict(zip(self._point[:COORDINATES], push, strict=True))
         energy = self._graph.total(term.value for term in self._terms if term.integral is None)
-        pulls = []
-        for *centre, gm in equations.bodies.values():
-            offset = [x - c for x, c in zip(equations.cartesian[:3], centre, strict=True)]
-            pulls.append(gm * self._graph.dot(offset, offset) ** -1.5)
         return Routine.of(
             [
                 *equations.cartesian,
@@ -268,11 +267,35 @@ class Hamiltonian:
                 *directional(equations.cartesian[3:], motion),
                 switching,
                 energy,
-                self._graph.total(pulls),
+                self._pull(),
                 engine.primer_size,
                 *available,
                 *(node for body in equations.bodies.values() for node in body),
             ]
+        )
+
+    def _pull(self) -> Node:
+        """Σ GM/r³"""
+        pulls = []
+        for *centre, gm in self._equations.bodies.values():
+            offset = [x - c for x, c in zip(self._equations.cartesian[:3], centre, strict=True)]
+            pulls.append(gm * self._graph.dot(offset, offset) ** -1.5)
+        return self._graph.total(pulls)
+
+    def _coast_step(self) -> CoastStep:
+        equations = self._equations
+        limits = list(zip(equations.limits, equations.path, strict=True))
+        return CoastStep(
+            self._point,
+            [rate * self._duration for rate in equations.drift],
+            equations.cartesian,
+            self._pull(),
+            [g for limit, g in limits if limit.is_surface],
+            [
+                g
+                for limit, g in limits
+                if not (limit.is_surface or limit.reads_costates or limit.longest_stay)
+            ],
         )
 
     def _terminal(self) -> Routine:

@@ -13,15 +13,19 @@ def address_of(function: Any, signature: tuple[Any, ...]) -> int:
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
-@intrinsic
-def call_entry(typing_context: Any, address: Any, arguments: Any) -> Any:
-    """For one that returns a float. `arguments` must be a tuple of exactly its signature."""
+def caller_by_address(kinds: tuple[Any, ...]) -> Any:
+    """For an entry that returns a float. A call with any other types does not compile."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kinds, convention = tuple(arguments), context.call_conv
+        convention = context.call_conv
         pointer = convention.get_function_type(types.float64, kinds).as_pointer()
         parts = [builder.extract_value(values[1], i) for i in range(len(kinds))]
         callee = builder.inttoptr(values[0], pointer)
         return convention.call_function(builder, callee, types.float64, kinds, parts)[1]
 
-    return types.float64(types.intp, arguments), generate
+    @intrinsic
+    def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+        is_matching = tuple(arguments) == kinds
+        return (types.float64(types.intp, arguments), generate) if is_matching else None
+
+    return call

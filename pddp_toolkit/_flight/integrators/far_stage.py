@@ -5,16 +5,20 @@ from functools import cache
 import numba
 import numpy as np
 
-from pddp_toolkit._compiler.runtime.far_call import address_of, call_entry
+from pddp_toolkit._compiler.runtime.far_call import address_of, caller_by_address
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.propagator import Propagator, blank_propagator
 
+_SIGNATURE = tuple(
+    map(numba.typeof, (blank_propagator(), 0.0, 0.0, np.zeros((1, 1)), True, 0.0, 0.0))
+)
+_call_fly_stage = caller_by_address(_SIGNATURE)
+
 
 @cache
 def stage_flier() -> int:
-    example = blank_propagator(), 0.0, 0.0, np.zeros((1, 1)), True, 0.0, 0.0
-    return address_of(fly_stage, tuple(map(numba.typeof, example)))
+    return address_of(fly_stage, _SIGNATURE)
 
 
 @inner
@@ -27,7 +31,6 @@ def fly_stage_afar(
     tolerance: float,
     first_step: float,
 ) -> float:
-    """`rows` must be contiguous, and have two axes."""
     span, steps = (float(start), float(end)), (float(tolerance), float(first_step))
     arguments = propagator, span[0], span[1], rows, bool(with_phi), steps[0], steps[1]
-    return float(call_entry(propagator.rhs.stage_flier, arguments))
+    return float(_call_fly_stage(propagator.rhs.stage_flier, arguments))

@@ -160,6 +160,10 @@ class Flight:
         phases[:-1, 1] = np.nextafter(phases[:-1, 1], 0)
         return self.at(np.minimum(phases[phases[:, 0] <= reached], reached).ravel())
 
+    @property
+    def makes_every_phase(self) -> bool:
+        return self.complete and len(self.phase_ends.points) == self.problem.junctions.phases.size
+
     @lazy
     def delta_v(self) -> np.ndarray:
         """Roughly what the engine and the virtual control have given by each step."""

@@ -13,7 +13,7 @@ import numpy as np
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.codegen.graph import ancestors
 from pddp_toolkit._compiler.equations.equations import Equations
-from pddp_toolkit._compiler.equations.hamiltonian import state_rows
+from pddp_toolkit._compiler.equations.hamiltonian import RoutineGroup, state_rows
 from pddp_toolkit._compiler.equations.machine_code import load_routines
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853_step import new_scratch
@@ -145,7 +145,7 @@ class ScaledProblem:
         self.nominal: ScaledProblem | None = None
         self._has_moved = False
         #: Shared by all copies, like the next.
-        self._averaging: list[int] = []
+        self._late_routines: dict[str, int] = {}
         self._of_thread = threading.local()
 
     @property
@@ -189,9 +189,17 @@ class ScaledProblem:
     @property
     def averaging_routine(self) -> int:
         """The address of `around_orbit`, for a model whose one angle is fast."""
-        if not self._averaging:
-            self._averaging += load_routines(self._equations, None, "averaging", ("around_orbit",))
-        return self._averaging[0]
+        return self._late_routine("averaging", "around_orbit")
+
+    @property
+    def coasting_routine(self) -> int:
+        """The address of `coast_step`."""
+        return self._late_routine("coasting", "coast_step")
+
+    def _late_routine(self, group: RoutineGroup, name: str) -> int:
+        if name not in self._late_routines:
+            (self._late_routines[name],) = load_routines(self._equations, None, group, (name,))
+        return self._late_routines[name]
 
     @property
     def constants(self) -> np.ndarray:

@@ -128,9 +128,9 @@ def transversality_residual(flight: Flight) -> float:
     is_for_time = space.is_objective.any()
     if not space.has_choices:
         return 0.0
-    ends = flight.phase_ends.points
-    if not flight.complete or len(ends) < problem.junctions.phases.size:
+    if not flight.makes_every_phase:
         return math.nan
+    ends = flight.phase_ends.points
     # A flight that only coasts can gain nothing, and any small costates would fly it.
     if (ends[::2, MASS] - ends[1::2, MASS]).sum() < _NO_PROPELLANT:
         return 0.0

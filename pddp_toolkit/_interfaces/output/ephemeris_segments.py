@@ -15,7 +15,6 @@ import numpy as np
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._interfaces.output.interpolation_nodes import FEWEST_NODES, place_nodes
-from pddp_toolkit._problem.inputs.quantities import with_unit
 from pddp_toolkit._problem.inputs.values import choose
 from pddp_toolkit._problem.scenario.epoch_lookup import departure_epoch, own_ephemerides
 from pddp_toolkit._problem.scenario.transfer import DAY_S, state_unit
@@ -95,9 +94,8 @@ def ephemeris_segments(
     notes = [f"Low-thrust transfer by pddp_toolkit, departing {epoch} UTC."]
     for encounter in solution.encounters:
         (date,) = format_times(departure_et + encounter.t_days * DAY_S, "utc", 0)
-        figures = {"stay_days": encounter.stay_days} if encounter.stay_days else {}
-        facts = [f"{date} UTC", *map(with_unit, (figures | encounter.figures).items())]
-        notes.append(_printable_ascii(f"{encounter.name[:60]}: {', '.join(facts)}."))
+        facts = encounter._in_words(f"{date} UTC")
+        notes.append(_printable_ascii(f"{encounter.name[:60]}: {facts}."))
     if frame.turns_with:
         pair = "-".join(frame.turns_with).title()
         notes.append(f"Mapped from rotating {pair} axes; not flown in an ephemeris model.")

@@ -66,9 +66,7 @@ class MultipleShooting(SingleShooting):
         return (flight.ends - self.nodes(x)[1:])[:-1, :STATES].ravel()
 
     def tolerances(self, arrival_tolerance: float) -> list[float]:
-        arrival = super().tolerances(min(arrival_tolerance, LARGEST_DEFECT))[
-            : self.problem.conditions
-        ]
+        arrival = self._at_arrival(min(arrival_tolerance, LARGEST_DEFECT))
         return arrival + [LARGEST_DEFECT / math.sqrt(STATES)] * self.defect_count
 
     def iterate(self, x: np.ndarray, flight: Flight) -> Iterate:

@@ -41,10 +41,12 @@ class SingleShooting(Encoding):
         return np.ravel(list(junction_misses(flight, self.fractions(x)).values()))
 
     def tolerances(self, arrival_tolerance: float) -> list[float]:
-        """pygmo bounds each equality, whereas the verifier bounds their norm."""
-        conditions = self.problem.conditions
         on_the_way = [arrival_tolerance / _JUNCTION_MARGIN] * self.defect_count
-        return [arrival_tolerance / math.sqrt(conditions)] * conditions + on_the_way
+        return self._at_arrival(arrival_tolerance) + on_the_way
+
+    def _at_arrival(self, tolerance: float) -> list[float]:
+        """pygmo bounds each equality, whereas the verifier bounds their norm."""
+        return [tolerance / math.sqrt(self.problem.conditions)] * self.problem.conditions
 
     def iterate(self, x: np.ndarray, flight: Flight) -> Iterate:
         fractions, nodes = self.fractions(x), self.nodes(x)

@@ -18,7 +18,12 @@ from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter
 from pddp_toolkit.astro.solar_system import AU_KM, OCCULTING_BODIES, RADIUS_KM
 
-_SUN_KEYS = ("sun_phase_deg", "kernels", "apparent_sun")
+#: The settings that a plugin passes on to the Sun that it names.
+SUN_KEYS = {
+    "sun_phase_deg": "circular Sun: its angle from +x at departure, seen from the planet",
+    "kernels": "SPICE Sun: SPK files or meta-kernels, in place of the shipped DE440",
+    "apparent_sun": "SPICE Sun: include light time and aberration",
+}
 # Rounds the point of the angle between the discs, where it has no gradient on the shadow's axis.
 AXIS_SOFTENING_RAD = 1e-6
 # The rounding adds at most ε²/2θ to an angle θ, and at a shadow's edge θ exceeds the Sun's 0.004
@@ -39,7 +44,7 @@ class _OwnSun(Sun):
 
 def prepared_sun(owner: Any, where: str, transfer: Any) -> Sun:
     """The Sun that a plugin's keys name; if none, the model's own, or else SPICE's."""
-    given = {key: getattr(owner, key) for key in _SUN_KEYS if getattr(owner, key) is not None}
+    given = {key: getattr(owner, key) for key in SUN_KEYS if getattr(owner, key) is not None}
     if owner.sun is None and not given and "sun" in transfer.dynamics.bodies(TIME):
         sun: Sun = _OwnSun()
     elif owner.sun is None or isinstance(owner.sun, str):
@@ -85,15 +90,9 @@ class Sunlit:
     sun: str | dict[str, Any] | Sun | None = setting(
         "name of a Sun plugin; if absent, the model's own Sun or else SPICE's", default=None
     )
-    sun_phase_deg: float | None = setting(
-        "circular Sun: its angle from +x at departure, seen from the planet", default=None
-    )
-    kernels: Sequence[Path] | None = setting(
-        "SPICE Sun: SPK files or meta-kernels, in place of the shipped DE440", default=None
-    )
-    apparent_sun: bool | None = setting(
-        "SPICE Sun: include light time and aberration", default=None
-    )
+    sun_phase_deg: float | None = setting(SUN_KEYS["sun_phase_deg"], default=None)
+    kernels: Sequence[Path] | None = setting(SUN_KEYS["kernels"], default=None)
+    apparent_sun: bool | None = setting(SUN_KEYS["apparent_sun"], default=None)
 
     #: Once it is prepared, if the plugin needs one.
     light = None  # type: Sun | None

@@ -35,12 +35,9 @@ def finish(
     """Polish a sharp iterate, with no more care than its verifying flight turns out to need."""
     options = transfer.solver
     if options.stages is None and not may_coast(iterate):
-        quick = correct_quickly(iterate, "polishing", monitor)
-        iterate = quick.iterate
-        if quick.converged:
-            solution = verify(transfer, iterate, "auto")
-            if solution.converged and solution._verification.is_open_loop:
-                return solution
+        iterate, rough = finish_quickly(transfer, iterate, monitor)
+        if rough and rough._verification.is_open_loop:
+            return rough
     iterate = polish(iterate, options, monitor)
     solution = verify(transfer, iterate, "auto")
     if solution.converged or not ((iterate.peaks.values > 0) | (iterate.stay_shares > 1)).any():
@@ -49,6 +46,15 @@ def finish(
     clear = enforce_constraints(iterate, monitor, rng)
     sharp = clear and reduce_smoothing(clear, options, monitor, rng)
     return verify(transfer, polish(sharp, options, monitor), "auto") if sharp else solution
+
+
+def finish_quickly(
+    transfer: Transfer, iterate: Iterate, monitor: Monitor
+) -> tuple[Iterate, Solution | None]:
+    """One quick polish; and the solution, if that is enough to converge."""
+    quick = correct_quickly(iterate, "polishing", monitor)
+    solution = verify(transfer, quick.iterate, "auto") if quick.converged else None
+    return quick.iterate, solution if solution and solution.converged else None
 
 
 def _as_flown(iterate: Iterate) -> Iterate:

@@ -35,9 +35,15 @@ def duty_of(iterate: Iterate) -> float:
     return float(iterate.propellant / (flow * duration * iterate.problem.junctions.flying_share))
 
 
+def busiest_duty(iterate: Iterate) -> float:
+    """The mean throttle in the phase where it is greatest; at minimum energy, the likely one."""
+    duty = duty_of(iterate) if iterate.params[THRUST] else likely_duty(iterate)
+    return duty * iterate.concentration
+
+
 def easy_thrust(energy: Iterate) -> float:
     """The thrust at which the engine would burn for a fair share of a minimum-energy flight."""
-    return energy.problem.thrust * likely_duty(energy) * energy.concentration / HOMOTOPY.easy_duty
+    return energy.problem.thrust * busiest_duty(energy) / HOMOTOPY.easy_duty
 
 
 def from_thrust(energy: Iterate, thrust: float, monitor: Monitor) -> ThrustRange | None:

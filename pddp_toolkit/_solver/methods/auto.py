@@ -33,6 +33,7 @@ from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
 from pddp_toolkit._solver.search import continued_starts
 from pddp_toolkit._solver.search.averaged_starts import from_average
+from pddp_toolkit._solver.search.cold_starts import explore, new_starts
 from pddp_toolkit._solver.search.exploration import Exploration, Mapper
 from pddp_toolkit._solver.search.improvement import Improvement
 from pddp_toolkit._solver.search.partial_spirals import from_partial_spirals
@@ -88,7 +89,7 @@ class Search:
         if self._is_done_by_averaging():
             return
         if self._problem.has_junctions:
-            guesses = next(iter(self._exploration.new_starts().planned()))
+            guesses = next(iter(new_starts(self._exploration).planned()))
         else:
             starts = Starts(self._problem, self._transfer.revolutions)
             guesses = starts.likeliest(0, SEARCH.likeliest)
@@ -119,7 +120,7 @@ class Search:
             if self._exploration.is_solved and self._transfer.solver.effort != "thorough":
                 self._certainty = "unconfirmed"
                 return
-        self._exploration.explore()
+        explore(self._exploration)
         if self._transfer.objective == "time":
             self._shorten()
         else:
@@ -153,14 +154,15 @@ class Search:
             return self._improve_mission(MISSION_SEARCHES[effort])
         for best in exploration.candidates.best_solved(1):
             continued_starts.from_other_ends(exploration, best)
-        for best in [] if is_easy else exploration.candidates.best_solved(1):
+        # With flybys, `Improvement` does this for a route that has stood for a while.
+        for best in (
+            [] if is_easy or exploration.has_flybys else exploration.candidates.best_solved(1)
+        ):
             continued_starts.from_either_side(exploration, best)
         is_easy = is_easy and self._is_easy()
-        # About one body, or with given turns, windows find only the routes of the spirals.
-        has_flybys = len(self._problem.body_names) > 1 and self._transfer.revolutions is None
-        # There, drawn ends and times are what sets routes apart.
+        # About one body, drawn ends and times are what sets routes apart.
         is_varied = exploration.is_spiral or self._problem.space.is_drawn.any()
-        is_worthwhile = not is_easy and (has_flybys or not is_varied)
+        is_worthwhile = not is_easy and (exploration.has_flybys or not is_varied)
         if (is_worthwhile or effort == "thorough") and exploration.candidates.cheapest:
             improvement = Improvement(exploration)
             try:
@@ -175,7 +177,7 @@ class Search:
         exploration, scanned = self._exploration, None
         for search in range(searches):
             if search:
-                exploration.explore()
+                explore(exploration)
             for best in exploration.candidates.best_solved(1):
                 if best is not scanned:
                     continued_starts.from_other_ends(exploration, scanned := best)
@@ -190,7 +192,7 @@ class Search:
             least_days = longer.best_cost
             self._exploration = longer.of(self._problem.lasting(SEARCH.shorter * least_days))
             self._exploration.others, self._exploration.starts = longer.found, longer.starts
-            self._exploration.explore()
+            explore(self._exploration)
         self._certainty = "settled" if is_easy and self._is_easy() else "unconfirmed"
 
     def _is_easy(self) -> bool:
@@ -262,7 +264,7 @@ class Search:
         if not exploration.is_solved:
             self.from_nothing("quick")
         if self._problem.has_junctions:
-            exploration.explore()
+            explore(exploration)
         elif self._transfer.objective == "fuel":
             Improvement(self._exploration).run(Effort(1, turns, turns, turns))
 

@@ -75,7 +75,7 @@ class RestartResults:
             iterations=self._iterations,
             solve_seconds=elapsed_s,
             families=self._families,
-            certainty="settled" if agreeing >= SEARCH.settling_finders else best.certainty,
+            certainty="settled" if agreeing >= SEARCH.settling_restarts else best.certainty,
         )
 
     def _queue(self, index: int, solution: Solution | None) -> None:

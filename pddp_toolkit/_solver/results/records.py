@@ -6,6 +6,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from pddp_toolkit._problem.inputs.quantities import with_unit
+
 Status: TypeAlias = Literal["converged", "infeasible", "not_converged", "time_limit", "interrupted"]
 Certainty: TypeAlias = Literal["settled", "unconfirmed", "improving", "unknown"]
 
@@ -109,6 +111,11 @@ class FlownEncounter:
     state: tuple[float, ...]
     state_after: tuple[float, ...]
     figures: dict[str, float]
+
+    def _in_words(self, when: str) -> str:
+        common = {"stay_days": self.stay_days, "drop_kg": self.drop_kg}
+        figures = {key: value for key, value in common.items() if value} | self.figures
+        return ", ".join([when, *map(with_unit, figures.items())])
 
 
 @dataclass(frozen=True)

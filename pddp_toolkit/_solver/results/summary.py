@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._problem.inputs.quantities import with_unit
 from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, DURATION_NAME, ENCOUNTER_KEY
 from pddp_toolkit._solver.results.records import Certainty, FlownEncounter, Margin, Phase
 
@@ -87,10 +86,8 @@ class Summary(NamedTuple):
             spent = f"{phase.propellant_kg:.3f} kg, {phase.delta_v_m_s:.2f} m/s"
             rows.append((f"phase {number}", f"{days}: {spent}"))
             for each in self.encounters[number - 1 : number]:
-                figures = {"stay_days": each.stay_days, "drop_kg": each.drop_kg}
-                figures = {key: value for key, value in figures.items() if value} | each.figures
                 when = f"{each.utc[:16]} UTC" if each.utc else f"day {each.t_days:.2f}"
-                rows.append((each.name, ", ".join([when, *map(with_unit, figures.items())])))
+                rows.append((each.name, each._in_words(when)))
         return rows
 
     def _headline(self) -> str:

@@ -128,7 +128,7 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
             peaks.fractions[j] = stays[j][np.diff(stays[j]).argmax()].mean()
     if not flight.complete:
         faults.append("hits a body or runs out of mass")
-    elif _skips_encounters(flight):
+    elif not flight.makes_every_phase:
         faults.append("makes none of the encounters")
     elif not error <= tolerance:
         misses = _misses(transfer, flight)
@@ -148,10 +148,6 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
     return peaks, tuple(faults)
 
 
-def _skips_encounters(flight: Flight) -> bool:
-    return len(flight.phase_ends.points) < flight.problem.junctions.phases.size
-
-
 def _misses(transfer: Transfer, flight: Flight) -> np.ndarray:
     """At each encounter, as the larger of those on its two sides; and at the arrival."""
     problem, ends = flight.problem, flight.phase_ends
@@ -161,7 +157,7 @@ def _misses(transfer: Transfer, flight: Flight) -> np.ndarray:
         last = ends.cartesian[-1] - problem.arrival_state / problem.state_unit
     if not problem.has_junctions:
         return np.array([np.linalg.norm(last)])
-    if not flight.complete or _skips_encounters(flight):
+    if not flight.makes_every_phase:
         return np.full(len(problem.junctions.phases), _NOT_REACHED + np.linalg.norm(last))
     wanted = problem.space.boundaries(problem.design[None]).states[0, 1:-1] / problem.state_unit
     sides = np.linalg.norm(ends.cartesian[1:-1] - wanted, axis=1)

@@ -149,19 +149,22 @@ class CandidatePool:
     def worth_sharpening(self, tried: Sequence[Candidate], contending: float) -> list[Candidate]:
         """Those that are new on the real engine, and within this factor of the best solution."""
         solved = [candidate for candidate in self._candidates if candidate.solution]
-        least = min(
-            (candidate.likely_propellant for candidate in solved if candidate.smooth),
-            default=np.inf,
-        )
-        # The best solution's own estimate may be a little low.
-        costs_kg = (candidate.solution._expense_kg for candidate in solved if candidate.solution)
-        least = max(least, min(costs_kg, default=np.inf) / self._transfer.spacecraft.mass_kg)
+        least = self.least_propellant
         worthy: list[Candidate] = []
         for candidate in sorted((c for c in tried if c.smooth), key=lambda c: c.likely_propellant):
             candidate.twin = next(filter(candidate.is_twin_of, solved + worthy), None)
             if not candidate.twin and candidate.likely_propellant <= contending * least:
                 worthy.append(candidate)
         return worthy
+
+    @property
+    def least_propellant(self) -> float:
+        """Of the solved ones, to compare estimates with."""
+        solved = [(c, c.solution) for c in self._candidates if c.solution]
+        estimate = min((c.likely_propellant for c, _ in solved if c.smooth), default=np.inf)
+        # The best solution's own estimate may be a little low.
+        least_kg = min((solution._expense_kg for _, solution in solved), default=np.inf)
+        return max(estimate, least_kg / self._transfer.spacecraft.mass_kg)
 
     @property
     def losing_delta_v(self) -> float:

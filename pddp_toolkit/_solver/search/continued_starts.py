@@ -10,7 +10,7 @@ from pddp_toolkit._solver.local.enforcement import enforce_constraints
 from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty, to_working_smoothing
 from pddp_toolkit._solver.local.thrust_continuation import (
     ThrustRange,
-    duty_of,
+    busiest_duty,
     easy_thrust,
     from_thrust,
 )
@@ -98,19 +98,12 @@ def from_higher_thrust(exploration: Exploration) -> list[Iterate]:
     ranges = exploration.for_each(continued, cheapest)
     _take(exploration, cheapest, list(map(_arrived, ranges)))
     stopped = [found.iterate for found in ranges if found and not found.has_arrived]
-    saturated = [
-        iterate
-        for iterate in stopped
-        if duty_of(iterate) * iterate.concentration > SEARCH.saturated_duty
-    ]
+    saturated = [iterate for iterate in stopped if busiest_duty(iterate) > SEARCH.saturated_duty]
     # A route that was lost while the real engine could still give its Δv proves nothing.
     duties = [
-        duty_of(found.iterate)
-        * found.iterate.concentration
-        * found.iterate.params[THRUST]
-        / exploration.problem.thrust
+        busiest_duty(found.iterate) * found.iterate.params[THRUST] / exploration.problem.thrust
         if found
-        else likely_duty(candidate.energy) * candidate.energy.concentration
+        else busiest_duty(candidate.energy)
         for candidate, found in zip(cheapest, ranges, strict=True)
         if candidate.clear and not (found and found.iterate in saturated)
     ]

@@ -1,4 +1,4 @@
-"""Many starts, cheaply screened, and the best of them carried to bang-bang."""
+"""Guesses, cheaply screened, and the best of them carried to bang-bang."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias, TypeVar
@@ -10,22 +10,19 @@ from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.local.local_solve import (
     is_within_reach,
-    likely_duty,
     minimise_energy,
     reduce_smoothing,
 )
 from pddp_toolkit._solver.local.minimum_time import minimise_time
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.polishing import finish
+from pddp_toolkit._solver.local.polishing import finish, finish_quickly
 from pddp_toolkit._solver.local.priced_time import minimise_priced_time
+from pddp_toolkit._solver.local.thrust_continuation import busiest_duty
 from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
-from pddp_toolkit._solver.search.design_starts import DesignStarts
-from pddp_toolkit._solver.search.mission_starts import MissionStarts
-from pddp_toolkit._solver.search.starts import Starts
 from pddp_toolkit._solver.search.windows import descend_briefly
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.search import SEARCH
@@ -62,43 +59,23 @@ class Exploration:
         """A blank one, for a variant of the problem."""
         return Exploration(self.transfer, problem, self.monitor, self.rng, self.mapper)
 
-    def explore(self) -> None:
-        """The planned starts, and then random rounds until they stop finding better."""
-        starts = self.new_starts()
-        self.is_spiral = starts.is_spiral
-        for guesses in starts.planned():
-            self.take(guesses)
-            if self.is_solved and self.share_of_hits >= starts.sufficient_share:
-                break
-        if self.is_solved and (starts.is_spiral or self._has_plain_optimum):
-            return
-        quiet_rounds = 0
-        for _ in range(SEARCH.most_spiral_rounds if starts.is_spiral else SEARCH.most_rounds):
-            before = self.best_cost
-            self.take(starts.random(self.candidates, self.rng))
-            quiet_rounds = 0 if self.best_cost < SEARCH.gain * before else quiet_rounds + 1
-            if quiet_rounds >= self._patience():
-                return
+    @property
+    def has_flybys(self) -> bool:
+        """About one body, or with given turns, moves find only the routes of the spirals."""
+        return len(self.problem.body_names) > 1 and self.transfer.revolutions is None
 
     @property
-    def _has_plain_optimum(self) -> bool:
-        """Between fixed points about one body, with nothing in the way, planned starts agree."""
-        transfer, problem = self.transfer, self.problem
-        has_extras = transfer.constraints or transfer.forces or transfer.terminal
-        is_plain = len(problem.body_names) == 1 and problem.is_steady and not has_extras
-        is_fixed = not (len(problem.space) or problem.has_junctions)
-        return is_plain and is_fixed and merge_families(self.found)[0].hits >= SEARCH.plain_hits
-
-    def new_starts(self) -> Starts | DesignStarts | MissionStarts:
-        problem, revolutions = self.problem, self.transfer.revolutions
-        if problem.has_junctions:
-            return MissionStarts(problem, self.monitor, self.rng, self.for_each)
-        if problem.space.is_drawn.any():
-            return DesignStarts(problem, revolutions, self.rng, self.for_each)
-        return Starts(problem, revolutions)
+    def suits_trees(self) -> bool:
+        """Coasts and small kicks stand only for one phase of least fuel."""
+        is_for_fuel = self.transfer.objective == "fuel"
+        return is_for_fuel and self.has_flybys and not self.problem.has_junctions
 
     def take(self, guesses: Sequence[InitialGuess]) -> None:
         """Each guess to minimum energy, and the promising ones on to a verified solution."""
+        self.screen(guesses)
+        self.finish_promising()
+
+    def screen(self, guesses: Sequence[InitialGuess]) -> None:
         problem, monitor = self.problem, self.monitor
         self.starts += len(guesses)
         monitor.phase = "screening starts"
@@ -109,7 +86,21 @@ class Exploration:
         ):
             if energy is not None:
                 self.candidates.add(energy)
-        self._finish_promising()
+
+    def screen_briefly(self, guesses: Sequence[InitialGuess], most_delta_v: float) -> None:
+        problem, monitor = self.problem, self.monitor
+        for energy in self.mapper(
+            lambda guess: descend_briefly(problem, guess, monitor, most_delta_v), guesses
+        ):
+            if energy is not None:
+                self.candidates.add(energy)
+
+    @property
+    def likely_delta_v(self) -> float:
+        """Of a good route at minimum energy."""
+        if cheapest := self.candidates.cheapest:
+            return cheapest.energy.virtual_delta_v
+        return self.problem.full_burn_delta_v(self.problem.duration)
 
     def take_within_reach(self, guesses: Sequence[InitialGuess]) -> None:
         """The same, where a route that is too dear for the engine is of no interest."""
@@ -121,9 +112,9 @@ class Exploration:
             energy = descend_briefly(problem, guess, self.monitor, limit)
             if energy and is_within_reach(energy):
                 self.candidates.add(energy)
-        self._finish_promising()
+        self.finish_promising()
 
-    def _finish_promising(self) -> None:
+    def finish_promising(self) -> None:
         self.monitor.phase = "sharpening"
         while candidates := self.candidates.promising():
             self.for_each(self._to_engine, candidates)
@@ -164,7 +155,23 @@ class Exploration:
         def to_bang_bang(candidate: Candidate, rng: np.random.Generator) -> None:
             candidate.solution = self._sharpened(candidate.smooth, rng)
 
-        self.for_each(to_bang_bang, self.candidates.worth_sharpening(candidates, contending))
+        def briefly(candidate: Candidate, rng: np.random.Generator) -> None:
+            transfer, monitor, smooth = self.transfer, self.monitor, candidate.smooth
+            with monitor.allowing(SEARCH.runner_up_work):
+                if sharp := smooth and reduce_smoothing(smooth, transfer.solver, monitor, rng):
+                    candidate.solution = self._accepted(finish_quickly(transfer, sharp, monitor)[1])
+
+        pool = self.candidates
+        # Wide path penalties, and ends that have yet to settle, make the estimates too rough.
+        is_rough = self.transfer.constraints or self.problem.space.is_drawn.any()
+        if is_rough or self.transfer.solver.stages or not self.suits_trees:
+            self.for_each(to_bang_bang, pool.worth_sharpening(candidates, contending))
+            return
+        while waiting := pool.worth_sharpening(candidates, contending):
+            least = min(pool.least_propellant, waiting[0].likely_propellant)
+            count = sum(c.likely_propellant <= SEARCH.leading * least for c in waiting)
+            self.for_each(to_bang_bang if count else briefly, waiting[: count or None])
+            candidates = waiting[count:] if count else []
 
     def for_each(
         self, work: Callable[[Job, np.random.Generator], Result], jobs: Sequence[Job]
@@ -199,16 +206,7 @@ class Exploration:
         cheapest = self.candidates.cheapest
         if cheapest is None or self.transfer.objective == "time":
             return False
-        return likely_duty(cheapest.energy) * cheapest.energy.concentration > SEARCH.doubtful_duty
-
-    def _patience(self) -> int:
-        """Rounds without gain before stopping: few where the best route is easy to hit."""
-        share = self.share_of_hits or len(self.slower_days) / max(1, self.starts)
-        return (
-            next(rounds for least, rounds in SEARCH.patience if share >= least)
-            if share
-            else SEARCH.most_rounds
-        )
+        return busiest_duty(cheapest.energy) > SEARCH.doubtful_duty
 
     def _to_engine(self, candidate: Candidate, rng: np.random.Generator) -> None:
         if self.transfer.objective == "fuel":

@@ -35,8 +35,10 @@ class Improvement:
         self._known = list(exploration.candidates)
         self._is_obstructed = exploration.candidates.are_obstructed
         #: For each leader, how many of those it has learnt.
-        self._leaders = {self._new_population(): 0 for _ in range(SEARCH.leaders)}
+        self._leaders = {self._new_population(False): 0 for _ in range(SEARCH.leaders)}
         self._record, self._turns, self._last_gain = self._cost(), 0.0, 0.0
+        #: Whether the record's route has been continued from other ends and engines.
+        self._is_continued = False
         #: Who has found a route that costs what the record does; None stands for all the leaders.
         self._finders: set[Population | None] = {None}
 
@@ -50,11 +52,12 @@ class Improvement:
                 for candidate in self._known[self._leaders[population] :]:
                     population.adopt(copy.copy(candidate))
                 self._leaders[population] = len(self._known)
-            elif population.quiet_moves >= SEARCH.stale_moves or population in self._finders:
-                population = self._new_population()
+            elif self._is_spent(population):
+                population = self._new_population(population.has_trees)
             return population, iter(mapper(Population.advance, [population]))
 
-        independents = [self._new_population() for _ in range(SEARCH.independents)]
+        trees = SEARCH.with_trees if exploration.suits_trees else 0
+        independents = [self._new_population(n < trees) for n in range(SEARCH.independents)]
         running = deque(map(begin, [*self._leaders, *independents]))
         # The workers' queue is full of turns, so this thread does its own sharpening.
         exploration.mapper = map
@@ -76,7 +79,13 @@ class Improvement:
         is_agreed = len(self._finders) >= SEARCH.settling_finders
         if is_agreed and quiet_turns >= SEARCH.settling_turns:
             return "settled"
-        return "improving" if self._last_gain > SEARCH.late_gain * self._turns else "unconfirmed"
+        least_turns = max(SEARCH.standing_turns, (1 - SEARCH.late_gain) * self._turns)
+        return "improving" if quiet_turns < least_turns else "unconfirmed"
+
+    def _is_spent(self, population: Population) -> bool:
+        """One that has found the record goes on for a little, or an easy route would end it all."""
+        moves = SEARCH.finder_moves if population in self._finders else SEARCH.stale_moves
+        return population.quiet_moves >= moves
 
     def _is_done(self, effort: Effort) -> bool:
         # The later the last gain came, the longer the next may take.
@@ -96,19 +105,18 @@ class Improvement:
         self._turns += max(1.0, (work + exploration.monitor.work - before) / SEARCH.usual_work)
         finder = None if population in self._leaders else population
         if self._cost() < (1 - SEARCH.agreement) * self._record:
+            self._record, self._finders, self._last_gain = self._cost(), {finder}, self._turns
+            self._is_continued = False
+        elif finder and any(map(self._matches_record, found)):
+            self._finders.add(finder)
+        if not self._is_continued and self._turns - self._last_gain >= SEARCH.standing_turns:
             for continued_start in from_other_ends, from_either_side:
                 for best in exploration.candidates.best_solved(1):
                     continued_start(exploration, best)
-            self._record, self._finders, self._last_gain = self._cost(), {finder}, self._turns
-        elif finder and any(map(self._matches_record, found)):
-            self._finders.add(finder)
+            self._record, self._is_continued = self._cost(), True
 
-    def _new_population(self) -> Population:
-        exploration = self._exploration
-        problem, cheapest = exploration.problem, exploration.candidates.cheapest
-        available = problem.full_burn_delta_v(problem.duration)
-        delta_v = cheapest.energy.virtual_delta_v if cheapest else available
-        return Population(exploration, self._windowed, delta_v)
+    def _new_population(self, has_trees: bool) -> Population:
+        return Population(self._exploration, self._windowed, has_trees)
 
     def _cost(self) -> float:
         """Of the best solution. Until there is one, any cheaper route is a gain."""

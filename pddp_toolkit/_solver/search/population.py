@@ -13,11 +13,11 @@ from pddp_toolkit._solver.guesses.crossover import crossovers
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.local.local_solve import likely_duty
-from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
 from pddp_toolkit._solver.search.design_starts import DesignDraws
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.novelty import Novelty
+from pddp_toolkit._solver.search.tree_starts import TreeStarts
 from pddp_toolkit._solver.search.windows import descend_briefly, random_window, window_guesses
 from pddp_toolkit._solver.tuning.search import SEARCH
 
@@ -38,16 +38,18 @@ class Population:
     Δv at minimum energy is true to only about 20 %.
     """
 
-    def __init__(self, exploration: Exploration, windowed: ScaledProblem, delta_v: float) -> None:
-        """`windowed` has a fixed arrival, and `delta_v` is about what a good route takes."""
-        self._windowed = windowed
+    def __init__(self, exploration: Exploration, windowed: ScaledProblem, has_trees: bool) -> None:
+        """`windowed` has a fixed arrival."""
+        self._windowed, self.has_trees = windowed, has_trees
         self._transfer, self._problem = exploration.transfer, exploration.problem
         self._monitor, (self._rng,) = exploration.monitor, exploration.rng.spawn(1)
-        self._is_obstructed, self._typical_delta_v = exploration.candidates.are_obstructed, delta_v
+        self._is_obstructed = exploration.candidates.are_obstructed
+        self._typical_delta_v = exploration.likely_delta_v
         self._pool, self._novelty = CandidatePool(self._transfer), Novelty()
         self._members: list[_Member] = []
         is_drawn = self._problem.space.is_drawn.any()
         self._draws = DesignDraws(self._problem, self._rng) if is_drawn else None
+        self._trees: TreeStarts | None = None
         #: Since the last gain.
         self.quiet_moves = 0
 
@@ -62,31 +64,49 @@ class Population:
         for _ in range(SEARCH.moves_per_turn):
             self.quiet_moves += 1
             found += self._take(self._move())
+            if self._monitor.work - before > SEARCH.usual_work:
+                break
         return found, self._monitor.work - before
 
     @property
     def _delta_v(self) -> float:
         return self._members[0].candidate.delta_v if self._members else math.inf
 
+    @property
+    def _good_delta_v(self) -> float:
+        """Without trees, a population must begin with poor routes, and work its way down."""
+        return min(self._delta_v, self._typical_delta_v) if self.has_trees else self._delta_v
+
     def _move(self) -> list[InitialGuess]:
         rng = self._rng
         keep_clear = self._is_obstructed and rng.random() < 0.5
+        is_from_trees = not self._members or rng.random() < SEARCH.tree_share
+        if self.has_trees and is_from_trees and (guesses := self._from_trees(keep_clear)):
+            return guesses
         if not self._members:
             kick = (
                 self._typical_delta_v * SEARCH.first_kick * SEARCH.first_kick_range ** rng.random()
             )
-            coasts = end_coasts(self._problem.at(self._draws.take(1)[0] if self._draws else None))
+            coasts = end_coasts(self._drawn_problem())
             kicked = kicked_guesses(coasts, kick, keep_clear, self._novelty.admits, rng)
             first = int(rng.integers(SEARCH.founder_ranks))
             return list(islice(kicked, first, first + SEARCH.founders))
         head = self._parent()
         tail = self._parent() if rng.random() < SEARCH.second_parent else head
         if rng.random() < SEARCH.crossover_share:
-            guesses = islice(crossovers(head, tail), SEARCH.starts_per_round)
-            new = (guess for guess in guesses if self._novelty.admits(guess.states(PROBES)[:, :3]))
-            return list(islice(new, SEARCH.crossovers))
+            return self._novelty.first_new(
+                crossovers(head, tail), SEARCH.crossovers, SEARCH.repeated_crossovers
+            )
         window = random_window(head, tail, rng)
         return window_guesses(self._windowed, window, self._delta_v, keep_clear, self._monitor, rng)
+
+    def _from_trees(self, keep_clear: bool) -> list[InitialGuess]:
+        if self._trees is None:
+            self._trees = TreeStarts(self._drawn_problem(), keep_clear, self._monitor, self._rng)
+        return self._trees.batch(self._good_delta_v)
+
+    def _drawn_problem(self) -> ScaledProblem:
+        return self._problem.at(self._draws.take(1)[0] if self._draws else None)
 
     def _parent(self) -> Flight:
         """Cheap routes first, but each wears with use, so that the search does not collapse."""
@@ -96,7 +116,7 @@ class Population:
         return (member.candidate.clear or member.candidate.energy).flight
 
     def _take(self, guesses: list[InitialGuess]) -> list[Candidate]:
-        monitor, limit = self._monitor, SEARCH.move_promising * self._delta_v
+        monitor, limit = self._monitor, SEARCH.move_promising * self._good_delta_v
         energies = (descend_briefly(self._problem, guess, monitor, limit) for guess in guesses)
         new = [candidate for e in energies if e and (candidate := self._pool.add(e))]
         found = []

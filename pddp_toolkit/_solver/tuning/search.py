@@ -47,6 +47,9 @@ class SearchTuning(NamedTuple):
     #: is for those that come from moves or continuation, of which there are many.
     contending: float = 1.1
     close_contending: float = 1.04
+    #: Beyond this factor one is of interest only as a family, and may be given up after this work.
+    leading: float = 1.02
+    runner_up_work: int = 2500
     #: One that then fails, with a defect above this, is sharpened again with every step checked.
     hidden_defect: float = 5e-3
     #: Constraints are in the way of a candidate if they raise its own Δv by this factor.
@@ -81,8 +84,10 @@ class SearchTuning(NamedTuple):
     #: The share of moves that join two routes, and the share that are crossovers.
     second_parent: float = 0.4
     crossover_share: float = 0.3
-    #: Guesses in a crossover, and the share of the flight by which its tail may slide.
+    #: Guesses in a crossover; known ones that it passes over; and the share of the flight by which
+    #: its tail may slide.
     crossovers: int = 3
+    repeated_crossovers: int = 5
     largest_slide: float = 0.15
     #: Windows span these shares of the flight. Those that overhang an end are moved up to it.
     shortest_window: float = 0.3
@@ -110,10 +115,16 @@ class SearchTuning(NamedTuple):
 
     # Populations.
     leaders: int = 2
-    independents: int = 2
+    independents: int = 3
+    #: Of those, how many grow trees. Routes with large burns are better found without.
+    with_trees: int = 2
     moves_per_turn: int = 4
-    #: An independent one gives way to a new one after this many moves without gain.
-    stale_moves: int = 16
+    #: An independent one gives way to a new one after this many moves without gain; and after the
+    #: second, if it has found the best route.
+    stale_moves: int = 12
+    finder_moves: int = 3
+    #: The share of its moves that take a batch from its trees.
+    tree_share: float = 0.8
     #: In the choice of a parent, each use counts as this share of its cost, and chance as this.
     wear: float = 0.03
     luck: float = 0.05
@@ -129,11 +140,20 @@ class SearchTuning(NamedTuple):
     patience: tuple[tuple[float, int], ...] = ((0.5, 2), (0.2, 4), (0.0, 6))
     #: A route that this share of the starts hit needs no improvement.
     easy_share: float = 0.2
+    #: Below this share it needs no more starts either, once so many rounds have been made; or
+    #: none, if the planned starts took this many iterations each.
+    hard_share: float = 0.15
+    telling_rounds: int = 2
+    laborious_iterations: int = 25
+    #: A record is continued from other ends and engines once it has stood for so many turns.
+    standing_turns: int = 6
     #: Costs within this share agree. A route is settled when so many populations agree on it,
     #: and it has stood for so many turns.
     agreement: float = 0.005
-    settling_finders: int = 3
-    settling_turns: int = 70
+    settling_finders: int = 4
+    settling_turns: int = 55
+    #: Whole searches are better witnesses.
+    settling_restarts: int = 3
     #: Constraints that are in the way split each route into several, so patience is this much more.
     obstructed_patience: float = 2.0
     #: A search is still improving if its last gain came after this share of it.
@@ -164,7 +184,7 @@ class Effort(NamedTuple):
 
 SEARCH = SearchTuning()
 EFFORTS = {
-    "quick": Effort(2, 4, 8, 24),
-    "normal": Effort(3, 70, 70, 300),
+    "quick": Effort(2, 6, 8, 24),
+    "normal": Effort(4, 55, 130, 380),
     "thorough": Effort(8, 300, 600, 2000),
 }

@@ -1,0 +1,106 @@
+"""Thousands of rough coasts, flown side by side, of which only the apses are kept.
+
+An *apsis* is an extreme of the pull Σ GM/r³, so it belongs to whichever body rules there.
+"""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import (
+    COORDINATES,
+    LANE_CARTESIAN,
+    LANE_DEPTH,
+    LANE_END,
+    LANE_FRACTION,
+    LANE_PULL,
+    LANE_RATES,
+    ROW_WIDTH,
+)
+from pddp_toolkit._compiler.runtime.jit import entry, inner
+from pddp_toolkit._compiler.runtime.simd import call_routine
+
+#: Columns of an apsis after its Cartesian state. The kind is one of the next two.
+FRACTION, KIND, COAST, APSIS_SIZE = range(COORDINATES, COORDINATES + 4)
+APOAPSIS, PERIAPSIS = 1.0, -1.0
+_IDLE, _HUGE_PULL = -1, 1e300
+
+
+@entry
+def fly_coasts(
+    routine: int,
+    params: np.ndarray,
+    constants: np.ndarray,
+    settings: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    blocks: np.ndarray,
+    lanes: np.ndarray,
+    finals: np.ndarray,
+    apses: np.ndarray,
+) -> tuple[int, int]:
+    """Return the numbers of apses and of steps. Apses for which there is no room are left out.
+
+    A row of `starts` has the model's coordinates and the fraction. One of `finals` gets the
+    Cartesian state at that coast's end, unless it crashes. `settings` is the routine's `extra`.
+    The three `blocks` must hold zeros, and `lanes` is two rows of working memory.
+    """
+    coasts, ages = lanes[0], lanes[1]
+    launched = found = steps = 0
+    for lane in range(ROW_WIDTH):
+        coasts[lane] = _IDLE
+    old, now, new = blocks[0], blocks[1], blocks[2]
+    while True:
+        flying = 0
+        for lane in range(ROW_WIDTH):
+            if coasts[lane] == _IDLE and launched < len(starts):
+                _launch(now, lane, starts[launched], ends[launched])
+                coasts[lane], ages[lane], launched = launched, 0, launched + 1
+            flying += coasts[lane] != _IDLE
+        if not flying:
+            return found, steps
+        call_routine(routine, 0.0, now, params, constants, settings, new)
+        steps += flying
+        for lane in range(ROW_WIDTH):
+            coast, ages[lane], pull = coasts[lane], ages[lane] + 1, now[LANE_PULL, lane]
+            if coast == _IDLE:
+                continue
+            has_stuck = ages[lane] > 1 and new[LANE_FRACTION, lane] == now[LANE_FRACTION, lane]
+            if has_stuck or not (new[LANE_DEPTH, lane] < 0.0 and new[LANE_PULL, lane] < math.inf):
+                coasts[lane] = _IDLE
+                continue
+            rise = new[LANE_PULL, lane] - pull
+            if rise * (pull - old[LANE_PULL, lane]) < 0.0 and ages[lane] > 2 and found < len(apses):
+                _interpolate_apsis(old, now, new, lane, apses[found])
+                apses[found, KIND], apses[found, COAST] = APOAPSIS if rise > 0 else PERIAPSIS, coast
+                found += 1
+            if new[LANE_FRACTION, lane] == new[LANE_END, lane]:
+                for i in range(COORDINATES):
+                    finals[coast, i] = new[LANE_CARTESIAN + i, lane]
+                coasts[lane] = _IDLE
+        old, now, new = now, new, old
+
+
+@inner
+def _launch(block: np.ndarray, lane: int, start: np.ndarray, end: float) -> None:
+    for i in range(COORDINATES):
+        block[i, lane], block[LANE_RATES + i, lane] = start[i], 0.0
+    block[LANE_FRACTION, lane], block[LANE_END, lane] = start[COORDINATES], end
+    block[LANE_PULL, lane] = _HUGE_PULL
+
+
+@inner
+def _interpolate_apsis(
+    old: np.ndarray, now: np.ndarray, new: np.ndarray, lane: int, apsis: np.ndarray
+) -> None:
+    """The state and the fraction at the vertex of the pull's parabola through three steps."""
+    middle = now[LANE_FRACTION, lane]
+    before, after = middle - old[LANE_FRACTION, lane], new[LANE_FRACTION, lane] - middle
+    early = (now[LANE_PULL, lane] - old[LANE_PULL, lane]) / before
+    late = (new[LANE_PULL, lane] - now[LANE_PULL, lane]) / after
+    t = 0.5 * (early * after + late * before) / (early - late)
+    a = t * (t - after) / (before * (before + after))
+    c = t * (t + before) / (after * (before + after))
+    for i in range(FRACTION + 1):
+        row = LANE_CARTESIAN + i
+        apsis[i] = a * old[row, lane] + (1.0 - a - c) * now[row, lane] + c * new[row, lane]

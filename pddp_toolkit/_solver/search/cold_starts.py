@@ -1,0 +1,75 @@
+"""The starts of a search that has no guess, and when to stop making them."""
+
+from pddp_toolkit._solver.results.families import merge_families
+from pddp_toolkit._solver.search.design_starts import DesignStarts
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.mission_starts import MissionStarts
+from pddp_toolkit._solver.search.starts import Starts
+from pddp_toolkit._solver.search.tree_starts import TreeStarts
+from pddp_toolkit._solver.tuning.search import SEARCH
+
+
+def new_starts(exploration: Exploration) -> Starts | DesignStarts | MissionStarts:
+    problem, revolutions = exploration.problem, exploration.transfer.revolutions
+    if problem.has_junctions:
+        return MissionStarts(problem, exploration.monitor, exploration.rng, exploration.for_each)
+    if problem.space.is_drawn.any():
+        return DesignStarts(problem, revolutions, exploration.rng, exploration.for_each)
+    return Starts(problem, revolutions)
+
+
+def explore(exploration: Exploration) -> None:
+    """The planned starts, and then random rounds until they stop finding better."""
+    starts, monitor = new_starts(exploration), exploration.monitor
+    exploration.is_spiral = starts.is_spiral
+    for guesses in starts.planned():
+        enough = monitor.iterations + SEARCH.laborious_iterations * len(guesses)
+        exploration.screen(guesses)
+        if is_laborious := exploration.suits_trees and monitor.iterations > enough:
+            _screen_trees(exploration)
+        exploration.finish_promising()
+        if is_laborious and _is_hard(exploration):
+            return
+        if exploration.is_solved and exploration.share_of_hits >= starts.sufficient_share:
+            break
+    if exploration.is_solved and (starts.is_spiral or _has_plain_optimum(exploration)):
+        return
+    quiet_rounds = 0
+    for rounds in range(SEARCH.most_spiral_rounds if starts.is_spiral else SEARCH.most_rounds):
+        if rounds >= SEARCH.telling_rounds and exploration.suits_trees and _is_hard(exploration):
+            return
+        before = exploration.best_cost
+        exploration.take(starts.random(exploration.candidates, exploration.rng))
+        quiet_rounds = 0 if exploration.best_cost < SEARCH.gain * before else quiet_rounds + 1
+        if quiet_rounds >= _patience(exploration):
+            return
+
+
+def _screen_trees(exploration: Exploration) -> None:
+    """This comes before any route is finished, since poor ones are the slowest to."""
+    cheapest, delta_v = exploration.candidates.cheapest, exploration.likely_delta_v
+    problem = exploration.problem.at(cheapest.energy.problem.design if cheapest else None)
+    trees = TreeStarts(problem, False, exploration.monitor, exploration.rng)
+    exploration.screen_briefly(trees.batch(delta_v), SEARCH.move_promising * delta_v)
+
+
+def _is_hard(exploration: Exploration) -> bool:
+    """Then `Improvement` follows, and makes better use of the time."""
+    return exploration.is_solved and exploration.share_of_hits < SEARCH.hard_share
+
+
+def _has_plain_optimum(exploration: Exploration) -> bool:
+    """Between fixed points about one body, with nothing in the way, planned starts agree."""
+    transfer, problem = exploration.transfer, exploration.problem
+    has_extras = transfer.constraints or transfer.forces or transfer.terminal
+    is_plain = len(problem.body_names) == 1 and problem.is_steady and not has_extras
+    is_fixed = not (len(problem.space) or problem.has_junctions)
+    return is_plain and is_fixed and merge_families(exploration.found)[0].hits >= SEARCH.plain_hits
+
+
+def _patience(exploration: Exploration) -> int:
+    """Rounds without gain before stopping: few where the best route is easy to hit."""
+    share = exploration.share_of_hits or len(exploration.slower_days) / max(1, exploration.starts)
+    if not share:
+        return SEARCH.most_rounds
+    return next(rounds for least, rounds in SEARCH.patience if share >= least)

@@ -1,0 +1,59 @@
+"""The numbers that govern the trees of coasts."""
+
+from typing import NamedTuple
+
+
+class TreeTuning(NamedTuple):
+    """All are empirical. Lengths and speeds are in units of the cube root of the least GM."""
+
+    # Growth.
+    #: New branches of each tree in a generation.
+    coasts: int = 3000
+    #: A kick is at most this share of a good route's Δv, and ranges over this factor.
+    largest_kick: float = 0.35
+    kick_range: float = 12.0
+    #: The share of kicks that are along the velocity at a periapsis.
+    periapsis_share: float = 0.2
+    #: As shares of the flight: the latest of the first kicks; how far a tree reaches; and how far a
+    #: late branch flies all the same.
+    latest_kick: float = 0.45
+    reach: float = 0.55
+    shortest_coast: float = 0.15
+    #: This share of the branches leave anywhere before their joint, and the rest within this time.
+    anywhere_share: float = 0.3
+    recent_time: float = 8.0
+    #: A cell's share of the branches halves after so many.
+    wearing_uses: float = 5.0
+
+    # Joints.
+    #: The Δv of a mismatch is the first factor on that of the velocity, with a distance counted at
+    #: the second rate, and a slip by the whole flight as the third speed.
+    mismatch_price: float = 1.15
+    orbital_rate: float = 1.7
+    slip_price: float = 5.0
+    #: A cell's size as a speed, and as a share of the flight; and how many each side keeps.
+    cell: float = 0.9
+    cell_time: float = 0.1
+    cells: int = 1000
+    #: Each pair of trees draws its kicks, rate, slip price and cell within this factor of those.
+    spread: float = 1.4
+    #: No joint is sought above this factor on the best one's Δv.
+    dearest_joint: float = 2.5
+    #: A mate may be farther than the nearest by this share, which makes it far quicker to find.
+    roughness: float = 1.5
+
+    # A batch of starts.
+    generations: int = 6
+    guesses: int = 16
+    most_repeats: int = 60
+    #: A cell gives another guess once its Δv has fallen to this share.
+    retry_gain: float = 0.8
+    #: A guess must differ from each earlier one by this share of its distance from the smallest
+    #: body, which counts as no less than the second.
+    new_route: float = 0.6
+    near_body: float = 0.7
+    #: So many of the integrator's steps, with the pairing that they bring, are a unit of work.
+    steps_per_work: int = 80
+
+
+TREE = TreeTuning()

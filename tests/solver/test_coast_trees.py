@@ -1,0 +1,107 @@
+"""Rough coasts in lanes, the trees that they grow, and the guesses where two trees meet."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+from cases import example, scenario
+from scipy.integrate import solve_ivp
+
+from pddp_toolkit._flight.integrators.coast_lanes import APOAPSIS, COAST, FRACTION, KIND
+from pddp_toolkit._flight.orbits.rough_coasts import rough_coasts
+from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._solver.guesses.coast_tree import DELTA_V, CoastTree
+from pddp_toolkit._solver.guesses.tree_pair import TreePair
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.tree_starts import TreeStarts
+
+LONG = "l1lyap_to_l2halo_big_82d"
+
+
+def scipy_coast(mu, state, span):
+    """With an event at each extreme of Σ GM/r³."""
+    bodies = ((1 - mu, np.array([-mu, 0, 0])), (mu, np.array([1 - mu, 0, 0])))
+
+    def rates(_, x):
+        pull = sum(gm * (x[:3] - at) / np.linalg.norm(x[:3] - at) ** 3 for gm, at in bodies)
+        return [*x[3:], *(np.array([x[0] + 2 * x[4], x[1] - 2 * x[3], 0]) - pull)]
+
+    def apsis(_, x):
+        return sum(gm * (x[:3] - at) @ x[3:] / np.linalg.norm(x[:3] - at) ** 5 for gm, at in bodies)
+
+    return solve_ivp(rates, span, state, "DOP853", rtol=1e-10, atol=1e-10, events=apsis)
+
+
+def test_each_coast_has_the_end_and_the_apses_that_scipy_finds():
+    transfer, rng = example("dro_2rev"), np.random.default_rng(0)
+    problem, count = scaled_problem(transfer), 21
+    states = transfer.departure + 0.005 * rng.standard_normal((count, 6))
+    starts, ends = rng.random((2, count))
+    flown = rough_coasts(problem, states, starts, ends)
+    compared = 0
+    for coast in range(count):
+        span = problem.duration * np.array([starts[coast], ends[coast]])
+        exact = scipy_coast(transfer.dynamics.mu, states[coast], span)
+        np.testing.assert_allclose(flown.finals[coast], exact.y[:, -1], atol=2e-3)
+        own = flown.apses[flown.apses[:, COAST] == coast]
+        # One within the first or the last step may be missed.
+        assert len(exact.t_events[0]) - 2 <= len(own) <= len(exact.t_events[0])
+        assert (np.diff(own[:, KIND]) != 0).all()
+        for apsis in own:
+            nearest = np.abs(exact.t_events[0] - problem.duration * apsis[FRACTION]).argmin()
+            np.testing.assert_allclose(apsis[:6], exact.y_events[0][nearest], atol=0.02)
+            compared += 1
+    assert compared > count
+
+
+def test_a_coast_ends_at_a_surface_and_if_asked_at_a_constraint():
+    problem = scaled_problem(example("halo_30k"))
+    moon = 1 - problem.dynamics.mu
+    falling, passing = [moon + 0.02, 0, 0, -0.5, 0, 0], [moon + 0.1, 0.05, 0, -1.5, 0, 0]
+    states, span = np.array([falling, passing, [np.nan] * 6]), (np.zeros(3), np.full(3, 0.05))
+    for keep_clear in False, True:
+        finals = rough_coasts(problem, states, *span, keep_clear).finals
+        assert np.isnan(finals[:, 0]).tolist() == [True, keep_clear, True]
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_the_way_to_a_point_jumps_by_its_delta_v_even_after_pruning(side):
+    problem, rng = scaled_problem(example("dro_5rev")), np.random.default_rng(side)
+    tree, tips = CoastTree(problem, side, False), None
+    for _ in range(3):
+        tips = rng.choice(tree.apoapses[-20:], 40)
+        tree.branch(tips, tree.ages(tips) * rng.random(40), rng.uniform(0.01, 0.02, 40), rng)
+    dearest = tree.apoapses[np.argsort(tree.points[tree.apoapses, DELTA_V])[-5:]]
+    before = tree.points[dearest]
+    tips = tree.prune(dearest)
+    assert np.array_equal(tree.points[tips], before) and len(tree.points) < 100
+    for tip in tips:
+        flight = tree.flight(tip)
+        is_node = np.isin(flight.fractions, tree.points[:, FRACTION])
+        jumps = flight.points[is_node][1:-1, :6] - flight.ends[:-1, :6]
+        sizes = np.linalg.norm(jumps[:, 3:], axis=1)
+        assert np.abs(jumps[:, :3]).max() < 1e-3 and tree.points[tip, KIND] == APOAPSIS
+        assert sizes[sizes > 0.005].sum() == pytest.approx(tree.points[tip, DELTA_V], rel=0.1)
+
+
+def test_guesses_run_from_end_to_end_and_none_comes_twice():
+    problem = scaled_problem(scenario(LONG))
+    trees = TreePair(problem, 0.23, False, np.random.default_rng(0))
+    trees.grow(0.1)
+    guesses = [*islice(trees.guesses(), 3), *islice(trees.guesses(), 3)]
+    assert len({guess.states(np.array([0.5])).tobytes() for guess in guesses}) == 6
+    for guess in guesses:
+        ends = guess.states(np.array([0.0, 1.0]))
+        np.testing.assert_allclose(ends, [problem.departure[:6], problem.arrival[:6]], atol=1e-12)
+
+
+def test_trees_alone_find_a_cheap_long_route():
+    transfer, rng, monitor = scenario(LONG), np.random.default_rng(0), Monitor()
+    exploration = Exploration(transfer, scaled_problem(transfer), monitor, rng)
+    trees = TreeStarts(exploration.problem, False, monitor, rng)
+    for _ in range(3):
+        exploration.screen_briefly(trees.batch(0.3), 0.3)
+    exploration.finish_promising()
+    # The planned starts need over twice the 2.03 kg of the best route known.
+    assert exploration.best_cost < 4.0
