@@ -105,3 +105,17 @@ def test_trees_alone_find_a_cheap_long_route():
     exploration.finish_promising()
     # The planned starts need over twice the 2.03 kg of the best route known.
     assert exploration.best_cost < 4.0
+
+
+def test_a_spiral_grows_no_trees():
+    problem, monitor = scaled_problem(example("gto_halo").replace(duration_days=100)), Monitor()
+    assert TreeStarts(problem, False, monitor, np.random.default_rng(0)).batch(1.0) == []
+    assert monitor.work == 0
+
+
+def test_a_coast_that_is_caught_in_a_tiny_orbit_is_given_up():
+    dynamics = {"model": "cr3bp", "mu": 0.3, "length_km": 1e5, "time_s": 1e5}
+    problem = scaled_problem(example("halo").replace(dynamics=dynamics))
+    circling = [[0.7 + 1e-6, 0, 0, 0, np.sqrt(0.3 / 1e-6), 0]]
+    flown = rough_coasts(problem, np.array(circling), np.zeros(1), np.ones(1))
+    assert np.isnan(flown.finals).all() and 1 < flown.steps < 10_000

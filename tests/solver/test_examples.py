@@ -43,7 +43,7 @@ def test_the_keep_out_sphere_holds_between_all_samples_and_is_touched():
     assert (margin.margin, margin.unit) == (pytest.approx(closest_km - 30_000, abs=1e-3), "km")
 
 
-@pytest.mark.parametrize("seed", range(1, 4))
+@pytest.mark.parametrize("seed", range(1, 5))
 def test_another_seed_reaches_the_same_optimum(seed):
     solution = pddp.solve(example("halo_25k"), seed=seed)
     assert solution.final_mass_kg == pytest.approx(solved("halo_25k").final_mass_kg, abs=0.01)

@@ -24,6 +24,8 @@ from pddp_toolkit._compiler.runtime.simd import call_routine
 FRACTION, KIND, COAST, APSIS_SIZE = range(COORDINATES, COORDINATES + 4)
 APOAPSIS, PERIAPSIS = 1.0, -1.0
 _IDLE, _HUGE_PULL = -1, 1e300
+# The error of a pass close to a point mass can leave a coast in a tiny orbit about it.
+_MOST_STEPS = 4000
 
 
 @entry
@@ -65,8 +67,8 @@ def fly_coasts(
             coast, ages[lane], pull = coasts[lane], ages[lane] + 1, now[LANE_PULL, lane]
             if coast == _IDLE:
                 continue
-            has_stuck = ages[lane] > 1 and new[LANE_FRACTION, lane] == now[LANE_FRACTION, lane]
-            if has_stuck or not (new[LANE_DEPTH, lane] < 0.0 and new[LANE_PULL, lane] < math.inf):
+            is_sound = new[LANE_DEPTH, lane] < 0.0 and new[LANE_PULL, lane] < math.inf
+            if ages[lane] > _MOST_STEPS or not is_sound:
                 coasts[lane] = _IDLE
                 continue
             rise = new[LANE_PULL, lane] - pull

@@ -52,6 +52,11 @@ class TreePair:
         #: By cell of the departure's tree, the Δv of its last guess.
         self._guessed: dict[int, float] = {}
 
+    @property
+    def most_turns(self) -> int:
+        """Of the coast from either end, within the trees' reach."""
+        return max(tree.trunk for tree in self._trees) // 2
+
     def grow(self, delta_v: float) -> int:
         """One generation, for routes of about this Δv; returns the integrator's steps."""
         rng, before = self._rng, sum(tree.steps for tree in self._trees)

@@ -22,13 +22,14 @@ def explore(exploration: Exploration) -> None:
     """The planned starts, and then random rounds until they stop finding better."""
     starts, monitor = new_starts(exploration), exploration.monitor
     exploration.is_spiral = starts.is_spiral
+    is_long = exploration.suits_trees and exploration.problem.duration > SEARCH.long_time
     for guesses in starts.planned():
         enough = monitor.iterations + SEARCH.laborious_iterations * len(guesses)
         exploration.screen(guesses)
-        if is_laborious := exploration.suits_trees and monitor.iterations > enough:
+        if is_laborious := is_long and monitor.iterations > enough:
             _screen_trees(exploration)
         exploration.finish_promising()
-        if is_laborious and _is_hard(exploration):
+        if is_laborious and _is_hard(exploration, SEARCH.easy_share):
             return
         if exploration.is_solved and exploration.share_of_hits >= starts.sufficient_share:
             break
@@ -36,7 +37,7 @@ def explore(exploration: Exploration) -> None:
         return
     quiet_rounds = 0
     for rounds in range(SEARCH.most_spiral_rounds if starts.is_spiral else SEARCH.most_rounds):
-        if rounds >= SEARCH.telling_rounds and exploration.suits_trees and _is_hard(exploration):
+        if rounds >= SEARCH.telling_rounds and _is_hard(exploration, SEARCH.hard_share):
             return
         before = exploration.best_cost
         exploration.take(starts.random(exploration.candidates, exploration.rng))
@@ -53,9 +54,10 @@ def _screen_trees(exploration: Exploration) -> None:
     exploration.screen_briefly(trees.batch(delta_v), SEARCH.move_promising * delta_v)
 
 
-def _is_hard(exploration: Exploration) -> bool:
+def _is_hard(exploration: Exploration, share: float) -> bool:
     """Then `Improvement` follows, and makes better use of the time."""
-    return exploration.is_solved and exploration.share_of_hits < SEARCH.hard_share
+    is_seldom_hit = exploration.is_solved and exploration.share_of_hits < share
+    return exploration.suits_trees and is_seldom_hit
 
 
 def _has_plain_optimum(exploration: Exploration) -> bool:

@@ -33,7 +33,6 @@ class Improvement:
         fixed = transfer.replace(terminal=None) if transfer.terminal else transfer
         self._windowed = scaled_problem(fixed)
         self._known = list(exploration.candidates)
-        self._is_obstructed = exploration.candidates.are_obstructed
         #: For each leader, how many of those it has learnt.
         self._leaders = {self._new_population(False): 0 for _ in range(SEARCH.leaders)}
         self._record, self._turns, self._last_gain = self._cost(), 0.0, 0.0
@@ -92,7 +91,7 @@ class Improvement:
         patience = effort.patience + self._last_gain
         if len(self._finders) >= effort.finders:
             patience = effort.agreed_patience
-        patience *= SEARCH.obstructed_patience if self._is_obstructed else 1.0
+        patience *= SEARCH.constrained_patience if self._exploration.transfer.constraints else 1.0
         is_duration_free = self._exploration.problem.space.duration_index is not None
         patience *= DESIGN.free_duration_patience if is_duration_free else 1.0
         is_quiet = self._turns - self._last_gain >= patience

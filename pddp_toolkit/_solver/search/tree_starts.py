@@ -17,14 +17,16 @@ class TreeStarts:
         self, problem: ScaledProblem, keep_clear: bool, monitor: Monitor, rng: np.random.Generator
     ) -> None:
         bodies = evaluate_outputs(problem, problem.params(), PROBES, problem.departure).bodies
-        smallest = bodies[:, bodies[0, :, 3].argmin()]
+        gm = np.where(bodies[0, :, 3] > 0, bodies[0, :, 3], np.inf)
         # At the unit rate, this is about the size of its Hill sphere, and the speed within that.
-        self._centres, self._scale = smallest[:, :3], float(smallest[0, 3]) ** (1 / 3)
+        self._centres, self._scale = bodies[:, gm.argmin(), :3], float(gm.min()) ** (1 / 3)
         self._trees = TreePair(problem, self._scale, keep_clear, rng)
         self._monitor, self._novelty = monitor, Novelty(self._near)
 
     def batch(self, delta_v: float) -> list[InitialGuess]:
         """`delta_v` is that of a good route at minimum energy."""
+        if self._trees.most_turns > TREE.most_turns:
+            return []
         for _ in range(TREE.generations):
             self._monitor.tick(work=self._trees.grow(delta_v) // TREE.steps_per_work)
         return self._novelty.first_new(self._trees.guesses(), TREE.guesses, TREE.most_repeats)

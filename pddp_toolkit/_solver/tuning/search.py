@@ -140,10 +140,11 @@ class SearchTuning(NamedTuple):
     patience: tuple[tuple[float, int], ...] = ((0.5, 2), (0.2, 4), (0.0, 6))
     #: A route that this share of the starts hit needs no improvement.
     easy_share: float = 0.2
-    #: Below this share it needs no more starts either, once so many rounds have been made; or
-    #: none, if the planned starts took this many iterations each.
-    hard_share: float = 0.15
+    #: Below this share after so many rounds, improvement is a better use of the time than starts.
+    hard_share: float = 0.08
     telling_rounds: int = 2
+    #: Trees come at once to a flight this long, if its planned starts take so many iterations each.
+    long_time: float = 8.0
     laborious_iterations: int = 25
     #: A record is continued from other ends and engines once it has stood for so many turns.
     standing_turns: int = 6
@@ -154,8 +155,8 @@ class SearchTuning(NamedTuple):
     settling_turns: int = 55
     #: Whole searches are better witnesses.
     settling_restarts: int = 3
-    #: Constraints that are in the way split each route into several, so patience is this much more.
-    obstructed_patience: float = 2.0
+    #: Constraints split each route into several, so patience is this much more.
+    constrained_patience: float = 2.0
     #: A search is still improving if its last gain came after this share of it.
     late_gain: float = 0.7
     #: A turn counts once up to this many units of work, and beyond that in proportion.

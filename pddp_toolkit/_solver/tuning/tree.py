@@ -7,6 +7,8 @@ class TreeTuning(NamedTuple):
     """All are empirical. Lengths and speeds are in units of the cube root of the least GM."""
 
     # Growth.
+    #: An end orbit that makes more turns within the reach is left by a spiral, and not by kicks.
+    most_turns: int = 25
     #: New branches of each tree in a generation.
     coasts: int = 3000
     #: A kick is at most this share of a good route's Δv, and ranges over this factor.
