@@ -9,10 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._compiler.runtime.jit import is_cached
 from pddp_toolkit._cores import default_workers
-from pddp_toolkit._flight.orbits.rough_coasts import rough_coasts
+from pddp_toolkit._flight.orbits.rough_coasts import compile_rough_coasts
 from pddp_toolkit._flight.propagation.events import find_peaks, find_thrust_arcs
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
@@ -35,6 +34,7 @@ from pddp_toolkit._solver.methods.auto import solve_auto
 from pddp_toolkit._solver.methods.diagnosis import coasting_iterate
 from pddp_toolkit._solver.results.records import Progress, Reporter
 from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.tuning.search import SEARCH
 
 
 def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
@@ -54,8 +54,9 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
             elements_for_far_end(transfer)
         if spiral := spiral_problem(transfer):
             fly_mean(spiral, spiral.params(), spiral.departure)
-        if len(problem.body_names) > 1:
-            rough_coasts(problem, np.empty((0, COORDINATES)), np.empty(0), np.empty(0))
+        # A shorter flight seldom needs the trees.
+        if problem.duration > SEARCH.long_time:
+            compile_rough_coasts(problem)
         has_design = spiral or partial_spiral(transfer) or len(problem.space)
         if has_design and not solve_end_responses.signatures:  # type: ignore[attr-defined]
             compile_design_model()

@@ -155,10 +155,9 @@ class Search:
         for best in exploration.candidates.best_solved(1):
             continued_starts.from_other_ends(exploration, best)
         # With flybys, `Improvement` does this for a route that has stood for a while.
-        for best in (
-            [] if is_easy or exploration.has_flybys else exploration.candidates.best_solved(1)
-        ):
-            continued_starts.from_either_side(exploration, best)
+        if not (is_easy or exploration.has_flybys):
+            for best in exploration.candidates.best_solved(1):
+                continued_starts.from_either_side(exploration, best)
         is_easy = is_easy and self._is_easy()
         # About one body, drawn ends and times are what sets routes apart.
         is_varied = exploration.is_spiral or self._problem.space.is_drawn.any()

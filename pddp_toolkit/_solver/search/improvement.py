@@ -34,7 +34,7 @@ class Improvement:
         self._windowed = scaled_problem(fixed)
         self._known = list(exploration.candidates)
         #: For each leader, how many of those it has learnt.
-        self._leaders = {self._new_population(False): 0 for _ in range(SEARCH.leaders)}
+        self._leaders = {self._new_population(has_trees=False): 0 for _ in range(SEARCH.leaders)}
         self._record, self._turns, self._last_gain = self._cost(), 0.0, 0.0
         #: Whether the record's route has been continued from other ends and engines.
         self._is_continued = False
@@ -52,11 +52,13 @@ class Improvement:
                     population.adopt(copy.copy(candidate))
                 self._leaders[population] = len(self._known)
             elif self._is_spent(population):
-                population = self._new_population(population.has_trees)
+                population = self._new_population(has_trees=population.has_trees)
             return population, iter(mapper(Population.advance, [population]))
 
         trees = SEARCH.with_trees if exploration.suits_trees else 0
-        independents = [self._new_population(n < trees) for n in range(SEARCH.independents)]
+        independents = [
+            self._new_population(has_trees=n < trees) for n in range(SEARCH.independents)
+        ]
         running = deque(map(begin, [*self._leaders, *independents]))
         # The workers' queue is full of turns, so this thread does its own sharpening.
         exploration.mapper = map
@@ -114,7 +116,7 @@ class Improvement:
                     continued_start(exploration, best)
             self._record, self._is_continued = self._cost(), True
 
-    def _new_population(self, has_trees: bool) -> Population:
+    def _new_population(self, *, has_trees: bool) -> Population:
         return Population(self._exploration, self._windowed, has_trees)
 
     def _cost(self) -> float:
