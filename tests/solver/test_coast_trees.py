@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from cases import example, scenario
 from scipy.integrate import solve_ivp
+from scipy.spatial.distance import cdist
 
 from pddp_toolkit._flight.integrators.coast_lanes import APOAPSIS, COAST, FRACTION, KIND
 from pddp_toolkit._flight.orbits.rough_coasts import rough_coasts
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.coast_tree import DELTA_V, CoastTree
+from pddp_toolkit._solver.guesses.joints import SPENT, cells_of, find_joints, keys_and_places
 from pddp_toolkit._solver.guesses.tree_pair import TreePair
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.search.exploration import Exploration
@@ -83,6 +85,29 @@ def test_the_way_to_a_point_jumps_by_its_delta_v_even_after_pruning(side):
         sizes = np.linalg.norm(jumps[:, 3:], axis=1)
         assert np.abs(jumps[:, :3]).max() < 1e-3 and tree.points[tip, KIND] == APOAPSIS
         assert sizes[sizes > 0.005].sum() == pytest.approx(tree.points[tip, DELTA_V], rel=0.1)
+
+
+@pytest.mark.parametrize("count", [1, 16, 17, 257, 5000])
+def test_each_home_gets_the_joint_that_trying_every_pair_finds(count):
+    rng = np.random.default_rng(count)
+    keys, mates, homes = rng.random((60, 8)), rng.random((count, 8)), np.arange(60) % 20
+    costs = cdist(keys[:, :SPENT], mates[:, :SPENT]) + keys[:, [SPENT]] + mates[:, SPENT]
+    least = costs.min(axis=1).reshape(3, 20).min(axis=0)
+    bounds = least * np.resize([0.9, 1.1, np.inf], 20)
+    rows, partners = find_joints(keys, homes, mates, 1.0, delta_v := bounds.copy())
+    np.testing.assert_allclose(delta_v, np.minimum(least, bounds))
+    assert np.array_equal(is_found := rows >= 0, bounds > least)
+    np.testing.assert_allclose(costs[rows, partners][is_found], least[is_found])
+    find_joints(keys, homes, mates, 2.0, rough := np.full(20, np.inf))
+    assert (least - 1e-12 <= rough).all() and (rough <= 2 * least).all()
+
+
+def test_points_share_a_cell_only_if_they_are_near_on_every_axis():
+    points, cell = 0.3 * np.random.default_rng(0).standard_normal((400, 8)), np.linspace(1, 2, 7)
+    _, places = keys_and_places(points, np.arange(8), np.full(8, 2.0), cell)
+    is_shared = cells_of(places) == cells_of(places)[:, None]
+    apart = cdist(2 * points[:, :SPENT] / cell, 2 * points[:, :SPENT] / cell, "chebyshev")
+    assert 0.5 < apart[is_shared].max() < 1 and is_shared.sum() > 2 * len(points)
 
 
 def test_guesses_run_from_end_to_end_and_none_comes_twice():

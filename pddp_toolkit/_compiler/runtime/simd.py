@@ -66,6 +66,11 @@ def zero_row(typing_context: Any) -> Any:
 
 
 @intrinsic
+def filled_row(typing_context: Any, number: Any) -> Any:
+    return _ROW(types.float64), lambda _, builder, __, arguments: _spread(builder, arguments[0])
+
+
+@intrinsic
 def load_row(typing_context: Any, array: Any, row: Any) -> Any:
     """Row `row` of a contiguous array, counting through all its leading axes."""
 
@@ -93,6 +98,33 @@ def add_scaled(typing_context: Any, total: Any, factor: Any, row: Any) -> Any:
         return builder.fadd(arguments[0], product, flags=_FLAGS)
 
     return _ROW(_ROW, types.float64, _ROW), generate
+
+
+@intrinsic
+def add_squared_gap(typing_context: Any, total: Any, number: Any, low: Any, high: Any) -> Any:
+    """total + the square of the number's distance from [low, high]"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        nearest = numbers = _spread(builder, arguments[1])
+        for beyond, bound in (">", arguments[3]), ("<", arguments[2]):
+            nearest = builder.select(builder.fcmp_ordered(beyond, nearest, bound), bound, nearest)
+        gap = builder.fsub(nearest, numbers)
+        return builder.fadd(arguments[0], builder.fmul(gap, gap, flags=_FLAGS), flags=_FLAGS)
+
+    return _ROW(_ROW, types.float64, _ROW, _ROW), generate
+
+
+@intrinsic
+def lanes_nearer(typing_context: Any, squares: Any, distances: Any) -> Any:
+    """A bit for each lane whose square root is less than its distance."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_less = builder.fcmp_ordered("<", arguments[0], builder.fmul(arguments[1], arguments[1]))
+        is_positive = builder.fcmp_ordered(">", arguments[1], _VECTOR([0.0] * ROW_WIDTH))
+        bits = builder.bitcast(builder.and_(is_less, is_positive), ir.IntType(ROW_WIDTH))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_ROW, _ROW), generate
 
 
 @intrinsic

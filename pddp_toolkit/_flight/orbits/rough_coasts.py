@@ -46,9 +46,3 @@ def rough_coasts(
         apses,
     )
     return RoughCoasts(finals, apses[:found].copy(), steps)
-
-
-def compile_rough_coasts(problem: ScaledProblem) -> None:
-    """They serve only where there are several bodies."""
-    if len(problem.body_names) > 1:
-        rough_coasts(problem, np.empty((0, COORDINATES)), np.empty(0), np.empty(0))

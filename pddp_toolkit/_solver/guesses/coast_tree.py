@@ -3,6 +3,7 @@
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, MASS, ROW_WIDTH
+from pddp_toolkit._compiler.runtime.jit import entry
 from pddp_toolkit._flight.integrators.coast_lanes import (
     APOAPSIS,
     COAST,
@@ -52,14 +53,8 @@ class CoastTree:
         """From the way to each tip, at these ages, by impulses of these sizes."""
         bases, headings = tips.copy(), rng.standard_normal((len(tips), 3))
         at_periapsis = rng.random(len(tips)) < TREE.periapsis_share
-        climbing = np.arange(len(tips))
-        while len(climbing):
-            here = bases[climbing]
-            is_wrong_kind = at_periapsis[climbing] & (self.points[here, KIND] != PERIAPSIS)
-            is_past = (self.ages(here) > ages[climbing]) | is_wrong_kind
-            climbing = climbing[is_past & (here != _ROOT)]
-            bases[climbing] = self._parents[bases[climbing]]
-        sources = self.points[bases]
+        _climb(self.points, self._parents, ages, at_periapsis, bases)
+        sources = self.points.take(bases, 0)
         at_periapsis &= bases != _ROOT
         # There an impulse along the velocity changes the energy most.
         along = sources[at_periapsis, 3:COORDINATES]
@@ -86,7 +81,8 @@ class CoastTree:
             is_kept[waiting] = True
             waiting = self._parents[waiting]
         places = is_kept.cumsum() - 1
-        self.points, self._parents = self.points[is_kept], places[self._parents[is_kept]]
+        self.points = self.points.compress(is_kept, 0)
+        self._parents = places[self._parents[is_kept]]
         return np.asarray(places[tips])
 
     def flight(self, tip: int) -> Flight:
@@ -104,7 +100,7 @@ class CoastTree:
         return record_flight(problem, unpowered(problem), fractions, nodes, GUESS_TOLERANCE)
 
     def _coast_on(self, sources: np.ndarray) -> None:
-        starts = self.points[sources]
+        starts = self.points.take(sources, 0)
         ages = np.clip(self.ages(sources) + TREE.shortest_coast, TREE.reach, 1.0)
         flown = rough_coasts(
             self._problem,
@@ -114,7 +110,8 @@ class CoastTree:
             self._keep_clear,
         )
         self.steps += flown.steps
-        apses = flown.apses[np.argsort(flown.apses[:, COAST].astype(np.uint16), kind="stable")]
+        order = np.argsort(flown.apses[:, COAST].astype(np.uint16), kind="stable")
+        apses = flown.apses.take(order, 0)
         coasts = apses[:, COAST].astype(int)
         apses[:, DELTA_V] = starts[coasts, DELTA_V]
         earlier = len(self.points) + np.arange(len(apses)) - 1
@@ -125,3 +122,20 @@ class CoastTree:
         self.points = np.vstack([self.points, points])
         self._parents = np.append(self._parents, parents)
         return np.arange(first, len(self.points))
+
+
+@entry
+def _climb(
+    points: np.ndarray,
+    parents: np.ndarray,
+    ages: np.ndarray,
+    at_periapsis: np.ndarray,
+    bases: np.ndarray,
+) -> None:
+    """Move each base rootward until it is no older than its age, and a periapsis if so asked."""
+    for n in range(len(bases)):
+        while bases[n] != _ROOT:
+            is_past = abs(points[bases[n], FRACTION] - points[_ROOT, FRACTION]) > ages[n]
+            if not (is_past or (at_periapsis[n] and points[bases[n], KIND] != PERIAPSIS)):
+                break
+            bases[n] = parents[bases[n]]

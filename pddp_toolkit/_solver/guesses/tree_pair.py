@@ -4,9 +4,9 @@ The cheapest long routes take many small burns, each of which the unstable flow 
 costs a thousandth of a descent, so the trees find such chains before any is worth optimising.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
@@ -15,13 +15,17 @@ from pddp_toolkit._flight.integrators.coast_lanes import FRACTION
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.coast_tree import DELTA_V, CoastTree
 from pddp_toolkit._solver.guesses.initial_guess import Arc, InitialGuess, chained
+from pddp_toolkit._solver.guesses.joints import (
+    KEY_SIZE,
+    SPENT,
+    cells_of,
+    find_joints,
+    keys_and_places,
+)
 from pddp_toolkit._solver.tuning.tree import TREE
 
 _SIDES = (0, 1)
-# Turns the indices of a cell into one number.
-_HASH = 499 ** np.arange(COORDINATES + 1, dtype=np.int64)
-# Symmetric orbits have their apses at zeros, which must not lie on the edge of a cell.
-_CELL_OFFSET = 0.37
+_KEY_COLUMNS = np.array([*range(COORDINATES), FRACTION, DELTA_V])
 
 
 class TreePair:
@@ -41,14 +45,17 @@ class TreePair:
         usual = TREE.largest_kick, TREE.orbital_rate, TREE.slip_price * speed, TREE.cell * speed
         self._kick, rate, slip_price, cell = usual * TREE.spread ** rng.uniform(-1, 1, 4)
         #: They turn a difference of state and time into one of speed.
-        self._weights = np.array([rate, rate, rate, 1, 1, 1, slip_price])
-        self._cell = np.array([*[cell] * COORDINATES, TREE.cell_time * slip_price])
+        self._weights = np.array([rate, rate, rate, 1, 1, 1, slip_price, 1])
+        self._weights[:SPENT] *= TREE.mismatch_price
+        self._cell = TREE.mismatch_price * np.array(
+            [*[cell] * COORDINATES, TREE.cell_time * slip_price]
+        )
         #: By side and joint, the cheapest first.
         self._joints, self._delta_v = np.empty((2, 0), int), np.empty(0)
-        #: For each side, the joints that are the best of their cell.
-        self._leading = [np.empty(0, int)] * 2
+        #: For each side, the joints that are the best of their cell, and those cells.
+        self._leading, self._cells = [np.empty(0, int)] * 2, [np.empty(0, int)] * 2
         #: By side and cell, the branches that it has had.
-        self._uses: list[dict[int, float]] = [defaultdict(float), defaultdict(float)]
+        self._uses: list[dict[int, float]] = [{}, {}]
         #: By cell of the departure's tree, the Δv of its last guess.
         self._guessed: dict[int, float] = {}
 
@@ -65,14 +72,16 @@ class TreePair:
         for side, tree in enumerate(self._trees):
             kicks = self._kick * delta_v * TREE.kick_range ** -rng.random(TREE.coasts)
             tree.branch(*self._places(side), kicks, rng)
-        found = [self._nearest(side, sizes[side]) for side in _SIDES]
-        self._keep_best(np.hstack([self._joints, *found]))
+        keys, places = zip(*map(self._placed, self._trees), strict=True)
+        found = [self._cheaper_joints(side, sizes[side], keys, places) for side in _SIDES]
+        joints, delta_vs = zip((self._joints, self._delta_v), *found, strict=True)
+        self._keep_best(np.hstack(joints), np.hstack(delta_vs), places)
         return sum(tree.steps for tree in self._trees) - before
 
     def guesses(self) -> Iterator[InitialGuess]:
         """The cheapest first, and from each cell again only if it has become cheaper."""
-        (early, late), leading = self._trees, self._leading[0]
-        for joint, cell in zip(leading, self._cells(0, self._joints[0, leading]), strict=True):
+        early, late = self._trees
+        for joint, cell in zip(self._leading[0], self._cells[0].tolist(), strict=True):
             if self._delta_v[joint] < TREE.retry_gain * self._guessed.get(cell, np.inf):
                 self._guessed[cell] = self._delta_v[joint]
                 head, tail = (
@@ -91,60 +100,60 @@ class TreePair:
         if not len(leading):
             return np.full(TREE.coasts, tree.trunk), TREE.latest_kick * rng.random(TREE.coasts)
         tips, uses = self._joints[side, leading], self._uses[side]
-        cells = self._cells(side, tips)
-        wear = 1 + np.array([uses[cell] for cell in cells]) / TREE.wearing_uses
+        cells = self._cells[side].tolist()
+        used = np.fromiter(map(uses.get, cells, repeat(0.0)), float, len(cells))
+        wear = 1 + used / TREE.wearing_uses
         chances = np.exp(1 - (self._delta_v[leading] + 1e-300) / (self._delta_v[0] + 1e-300)) / wear
         counts = rng.multinomial(TREE.coasts, chances / chances.sum())
-        for cell, count in zip(cells, counts.tolist(), strict=True):
-            uses[cell] += count
+        uses.update(zip(cells, (used + counts).tolist(), strict=True))
         ages = tree.ages(tips := tips.repeat(counts))
         recent = np.minimum(ages, TREE.recent_time / self._problem.duration)
         spans = np.where(rng.random(TREE.coasts) < TREE.anywhere_share, ages, recent)
         return tips, ages - spans * rng.random(TREE.coasts)
 
-    def _keys(self, side: int, points: np.ndarray) -> np.ndarray:
-        return np.asarray(self._trees[side].points[points, : FRACTION + 1] * self._weights)
+    def _placed(self, tree: CoastTree) -> tuple[np.ndarray, np.ndarray]:
+        return keys_and_places(tree.points, _KEY_COLUMNS, self._weights, self._cell)
 
-    def _cell_numbers(self, side: int, points: np.ndarray) -> np.ndarray:
-        indices = np.floor(self._keys(side, points) / self._cell + _CELL_OFFSET).astype(np.int64)
-        return np.asarray(indices @ _HASH)
-
-    def _cells(self, side: int, points: np.ndarray) -> list[int]:
-        return list(self._cell_numbers(side, points).tolist())
-
-    def _nearest(self, side: int, first: int) -> np.ndarray:
-        """A joint for each of this side's apoapses from `first` on, if it has one worth keeping."""
-        from scipy.spatial import KDTree
-
-        own, others = self._trees[side].apoapses, self._trees[1 - side].apoapses
-        own = own[own >= first]
-        if not (len(own) and len(others)):
-            return np.empty((2, 0), int)
-
-        # The Δv of the two ways lies along one more axis, on which they point apart.
-        def placed(of: int, points: np.ndarray, sign: int) -> np.ndarray:
-            spent = sign * self._trees[of].points[points, DELTA_V]
-            return np.column_stack([TREE.mismatch_price * self._keys(of, points), spent])
-
+    def _cheaper_joints(
+        self, side: int, first: int, keys: Sequence[np.ndarray], places: Sequence[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """With their Δv: those of this side's apoapses from `first` on that now lead a cell."""
+        seekers, mates = self._trees[side].apoapses, self._trees[1 - side].apoapses
+        seekers = seekers[seekers >= first]
+        if not (len(seekers) and len(mates)):
+            return np.empty((2, 0), int), np.empty(0)
+        held = self._delta_v[self._leading[side]]
         bound = TREE.dearest_joint * self._delta_v.min(initial=np.inf)
-        if len(leading := self._leading[side]) == TREE.cells:
-            bound = min(bound, self._delta_v[leading[-1]])
-        index = KDTree(placed(1 - side, others, 1), compact_nodes=False, balanced_tree=False)
-        distances, mates = index.query(placed(side, own, -1), 1, TREE.roughness, 2, bound)
-        is_found = distances < np.inf
-        return np.array([own[is_found], others[mates[is_found]]])[:: -1 if side else 1]
+        bound = min(bound, held[-1]) if len(held) == TREE.cells else bound
+        seekers = seekers[np.argsort(places[side][seekers])]
+        mates = mates[np.argsort(places[1 - side][mates])]
+        cells = np.append(cells_of(places[side][seekers]), self._cells[side])
+        cells, homes = np.unique(cells, return_inverse=True)
+        delta_v = np.full(len(cells), bound)
+        delta_v[homes[len(seekers) :]] = np.minimum(held, bound)
+        own, others = keys[side].take(seekers, 0), keys[1 - side].take(mates, 0)
+        rows, partners = find_joints(own, homes, others, TREE.roughness, delta_v)
+        joints = np.array([seekers[rows], mates[partners]])[:: -1 if side else 1]
+        return joints[:, rows >= 0], delta_v[rows >= 0]
 
-    def _keep_best(self, joints: np.ndarray) -> None:
-        offsets = self._keys(0, joints[0]) - self._keys(1, joints[1])
-        delta_v = TREE.mismatch_price * np.sqrt(np.vecdot(offsets, offsets))
-        for tree, points in zip(self._trees, joints, strict=True):
-            delta_v += tree.points[points, DELTA_V]
-        order = np.argsort(delta_v)
-        leading = []
+    def _keep_best(
+        self, joints: np.ndarray, delta_v: np.ndarray, places: Sequence[np.ndarray]
+    ) -> None:
+        order, leading = np.argsort(delta_v), []
         for side in _SIDES:
-            _, firsts = np.unique(self._cell_numbers(side, joints[side, order]), return_index=True)
-            leading.append(np.sort(firsts)[: TREE.cells])
+            numbers = cells_of(places[side][joints[side, order]])
+            leading.append(np.sort(np.unique(numbers, return_index=True)[1])[: TREE.cells])
+            self._cells[side] = numbers[leading[side]]
         ranks = np.union1d(*leading)
         self._leading = [ranks.searchsorted(own) for own in leading]
         self._delta_v, kept = delta_v[order[ranks]], joints[:, order[ranks]]
         self._joints = np.array([tree.prune(kept[side]) for side, tree in enumerate(self._trees)])
+
+
+def compile_trees(problem: ScaledProblem) -> None:
+    """They serve only where there are several bodies."""
+    if len(problem.body_names) > 1:
+        tree, no_points = CoastTree(problem, 0, False), np.empty(0, int)
+        tree.branch(no_points, np.empty(0), np.empty(0), np.random.default_rng(0))
+        keys, _ = keys_and_places(tree.points, _KEY_COLUMNS, np.ones(KEY_SIZE), np.ones(SPENT))
+        find_joints(keys[:0], no_points, keys, 1.0, np.empty(0))

@@ -11,7 +11,6 @@ import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import is_cached
 from pddp_toolkit._cores import default_workers
-from pddp_toolkit._flight.orbits.rough_coasts import compile_rough_coasts
 from pddp_toolkit._flight.propagation.events import find_peaks, find_thrust_arcs
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
@@ -27,6 +26,7 @@ from pddp_toolkit._solver.first_order.end_responses import solve_end_responses
 from pddp_toolkit._solver.first_order.newton import run_newton
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
+from pddp_toolkit._solver.guesses.tree_pair import compile_trees
 from pddp_toolkit._solver.local.corrector import correct_once
 from pddp_toolkit._solver.local.design_model import compile_design_model
 from pddp_toolkit._solver.local.monitor import Monitor
@@ -56,7 +56,7 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
             fly_mean(spiral, spiral.params(), spiral.departure)
         # A shorter flight seldom needs the trees.
         if problem.duration > SEARCH.long_time:
-            compile_rough_coasts(problem)
+            compile_trees(problem)
         has_design = spiral or partial_spiral(transfer) or len(problem.space)
         if has_design and not solve_end_responses.signatures:  # type: ignore[attr-defined]
             compile_design_model()

@@ -41,8 +41,8 @@ class TreeTuning(NamedTuple):
     spread: float = 1.4
     #: No joint is sought above this factor on the best one's Δv.
     dearest_joint: float = 2.5
-    #: A mate may be farther than the nearest by this share, which makes it far quicker to find.
-    roughness: float = 1.5
+    #: A mate may be missed unless it would still gain at this factor on its distance.
+    roughness: float = 1.8
 
     # A batch of starts.
     generations: int = 6
