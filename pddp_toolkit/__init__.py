@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from pddp_toolkit._problem.readers.catalogue import read_catalogue as read_catalogue
     from pddp_toolkit._problem.readers.horizons import VectorTable as VectorTable
     from pddp_toolkit._problem.readers.horizons import read_horizons as read_horizons
-    from pddp_toolkit._problem.scenario.carry_over import carry_over as carry_over
+    from pddp_toolkit._problem.restating.carry_over import carry_over as carry_over
     from pddp_toolkit._problem.scenario.options import SolverOptions as SolverOptions
     from pddp_toolkit._problem.scenario.scenario_file import load as load
     from pddp_toolkit._problem.scenario.transfer import Spacecraft as Spacecraft
@@ -86,7 +86,7 @@ _HOMES = {
     "TransferProblem": "_interfaces.pygmo.transfer_problem",
     "Variable": "_problem.plugin_api.end",
     "VectorTable": "_problem.readers.horizons",
-    "carry_over": "_problem.scenario.carry_over",
+    "carry_over": "_problem.restating.carry_over",
     "eclipse_sweep": "_eclipses.reports",
     "eclipses": "_eclipses.reports",
     "estimate": "_solver.methods.estimate",

@@ -1,1 +1,1 @@
-"""The shipped dynamics, constraints and Sun models, found through entry points."""
+"""The shipped plugins of every kind, found through entry points."""

@@ -1,11 +1,12 @@
 """A sphere to keep out of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sympy import Symbol, sqrt
 
 from pddp_toolkit import Constraint, InputError, Parameter, Transfer, setting
+from pddp_toolkit._problem.plugin_api.aliases import own_name
 
 
 @dataclass
@@ -21,6 +22,9 @@ class MinRadius(Constraint):
         if self.body.lower() not in bodies:
             known = ", ".join(bodies) or "none"
             raise InputError(f"min_radius: body {self.body!r} is not in this model; it has {known}")
+
+    def in_real_sky(self) -> Constraint:
+        return replace(self, body=own_name(self.dynamics.bodies(Symbol("t")), self.body, "the"))
 
     def g(self, x: Any, costate: Any, t: Any) -> Any:
         centre = self.dynamics.bodies(t)[self.body.lower()].position

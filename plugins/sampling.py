@@ -7,9 +7,9 @@ import numpy as np
 
 from pddp_toolkit import InputError, Transfer
 from pddp_toolkit.astro import Ephemerides, Frame, ephemeris_time
+from pddp_toolkit.astro.epochs import DAY_S
 from pddp_toolkit.astro.frames import nearby_bodies, sample_times
 
-DAY_S = 86400.0
 PADDING_S = DAY_S
 
 

@@ -11,9 +11,10 @@ from sympy import cos, sin
 
 from pddp_toolkit import InputError, Parameter, Sun, Table, Transfer, setting
 from pddp_toolkit.astro import Ephemerides
+from pddp_toolkit.astro.epochs import DAY_S
 from pddp_toolkit.astro.solar_system import PAIRS, planet_of
 
-from .sampling import DAY_S, table_times
+from .sampling import table_times
 
 YEAR_S = 365.25 * DAY_S
 
@@ -22,7 +23,7 @@ YEAR_S = 365.25 * DAY_S
 class CircularSun(Sun):
     """The Sun in the model's x–y plane, at the planet's mean distance, once round in its year."""
 
-    sun_phase_deg: float = setting("the Sun's angle from +x at departure, seen from the planet")
+    sun_phase_deg: float = setting("the Sun's angle from +x at time zero, seen from the planet")
 
     def position(self, t: Any) -> list[Any]:
         dynamics, frame = self.dynamics, self.dynamics.frame()

@@ -10,7 +10,7 @@ import pddp_toolkit as pddp
 from benchmarks.cases import scenario
 from benchmarks.paper.quoted import DRO_RESULTS, HALO_RESULTS, NRHO_RESULTS, SETTINGS, Result
 from benchmarks.table import table
-from pddp_toolkit._solver.methods.attempt import warm_up
+from pddp_toolkit._solver.methods.warm_up import warm_up
 
 ALLOWANCE_KG = 0.1
 _QUOTED = DRO_RESULTS | HALO_RESULTS | NRHO_RESULTS

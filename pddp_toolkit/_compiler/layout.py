@@ -28,7 +28,7 @@ VIRTUAL_GAIN = 3  # ε of the virtual control: massless, unbounded, with acceler
 FUEL_WEIGHT = 4  # the constant in the switching function; 1 for minimum fuel
 SMOOTHING = 5  # ρ1
 EXPONENTIAL_DEPTH = 6  # κ: for how many widths beyond g = 0 a path penalty grows exponentially
-START_TIME = 7  # 0, except in a window of the flight
+START_TIME = 7  # the departure's delay; or where a window of the flight begins
 # 1 in a flight of the real thing: the state's rates take every switch sharp, and the control law as
 # it is. The costates, and Φ, are always those of the smooth H.
 IS_SHARP = 8

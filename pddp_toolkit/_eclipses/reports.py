@@ -15,8 +15,8 @@ from pddp_toolkit._eclipses.shadow_search import Passage, find_passages
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.values import choose, convert, number
 from pddp_toolkit._problem.plugin_api.sun import Sun
-from pddp_toolkit._problem.plugin_api.symbols import TIME
-from pddp_toolkit._problem.scenario.epoch_lookup import departure_epoch, own_ephemerides, own_sun
+from pddp_toolkit._problem.plugin_api.sunlight import shadow_casters
+from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides, own_sun
 from pddp_toolkit._problem.scenario.transfer import DAY_S
 from pddp_toolkit._public import public
 from pddp_toolkit.astro import Ephemerides, normalise_epoch
@@ -131,7 +131,7 @@ def eclipses(
         ephemerides = light.ephemerides if light else ephemerides
         first = departure_epoch(transfer, solution.departure_utc, epoch)
         return _dated_events(solution, [first], bodies, ephemerides)[0]
-    modelled = [name for name in OCCULTING_BODIES if name in transfer.dynamics.bodies(TIME)]
+    modelled = shadow_casters(transfer.dynamics)
     lightings = plugin_lighting(transfer, _chosen(bodies, modelled, modelled), light)
     (passages,) = find_passages(solution, lightings, np.array([solution._delay_days * DAY_S]))
     return [_event(passage, {}) for passage in passages]

@@ -35,7 +35,7 @@ class Flyby(Encounter):
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
-        name = known_name(self.target.body) if hasattr(self.target, "body") else None
+        name = known_name(body) if (body := self.target._body_there) else None
         known = BODIES[name] if name else None
         self._radius_km = known and known.radius_km
         if known and self.gm_km3_s2 is None:

@@ -14,11 +14,12 @@ from pddp_toolkit._problem.inputs.spelling import match, quote, suggestion
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.states import state_unit
 from pddp_toolkit.astro import Ephemerides, Frame
+from pddp_toolkit.astro.epochs import DAY_S
 from pddp_toolkit.astro.frames import DIFFERENCE_STEP_S
 from pddp_toolkit.astro.segments import SPICE_LOCK
 from pddp_toolkit.astro.solar_system import BODIES
 
-from ..sampling import DAY_S, covered_span, first_departure_et
+from ..sampling import covered_span, first_departure_et
 from .excess_speed import excess_speed_setting, excess_variables, with_excess
 
 # The step is halved until the spline is this near the kernels, in position and in velocity.

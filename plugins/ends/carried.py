@@ -9,8 +9,9 @@ import numpy as np
 from pddp_toolkit import End, InputError, Spacecraft, Table, Transfer, Variable, setting
 from pddp_toolkit._problem.scenario.states import state_unit
 from pddp_toolkit.astro import Ephemerides, ephemeris_time
+from pddp_toolkit.astro.epochs import DAY_S
 
-from ..sampling import DAY_S, table_times
+from ..sampling import table_times
 
 
 @dataclass
@@ -19,6 +20,7 @@ class Carried(End):
 
     model: Any = setting("the [dynamics] table of that model")
     end: Any = setting("the end, as that model takes it")
+    forces: Any = setting("the [[forces]] of that model that move the end", default=None)
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
@@ -28,6 +30,7 @@ class Carried(End):
         source = Transfer(
             dynamics=self.model,
             spacecraft=Spacecraft(1, 1, 1000),
+            forces=self.forces or [],
             departure=self.end,
             arrival=self.end,
             objective=transfer.objective,

@@ -10,9 +10,9 @@ import numpy as np
 from pddp_toolkit import End, InputError, Spacecraft, Transfer, Variable, setting
 from pddp_toolkit._flight.orbits.track import Track
 from pddp_toolkit.astro import ephemeris_time
-from pddp_toolkit.astro.epochs import format_times
+from pddp_toolkit.astro.epochs import DAY_S, format_times
 
-from ..sampling import DAY_S, first_departure_et
+from ..sampling import first_departure_et
 from .excess_speed import excess_speed_setting, excess_variables, with_excess
 
 # Derivatives are differences, which reach a little beyond the first and the last time.

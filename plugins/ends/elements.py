@@ -9,13 +9,11 @@ import numpy as np
 import sympy
 
 from pddp_toolkit import End, InputError, Transfer, Variable, setting
-from pddp_toolkit._problem.inputs.spelling import match, quote
-from pddp_toolkit._problem.plugin_api.aliases import aliases_of
+from pddp_toolkit._problem.plugin_api.aliases import own_name
 from pddp_toolkit._problem.plugin_api.numeric import as_function, time_derivative
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.states import state_unit
-
-from ..sampling import DAY_S
+from pddp_toolkit.astro.epochs import DAY_S
 
 KEYS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "anomaly_deg")
 GREATEST_FREE_E = 0.95
@@ -55,14 +53,19 @@ class Elements(End):
         other = transfer.departure if self.is_arrival else transfer.arrival
         self._variables = self._free_elements(self._shape_of(np.array(other)))
 
+    @property
+    def _reads_other_end(self) -> bool:
+        return self.a_km is None
+
+    @property
+    def _body_there(self) -> None:
+        """Its `body` is the one that it orbits."""
+
     def _choose_body(self) -> None:
         bodies = self.dynamics.bodies(TIME)
-        name = match(self.body or next(iter(bodies), ""), [*bodies, *aliases_of(bodies)])
-        if name is None:
-            known = ", ".join(bodies) or "none"
-            raise InputError(f"the body {quote(self.body)} is not in this model; it has {known}")
-        body = bodies[name]
-        self._name, self._radius_km = aliases_of(bodies).get(name, name), body.radius_km or 0.0
+        self._name = own_name(bodies, self.body, "the")
+        body = bodies[self._name]
+        self._radius_km = body.radius_km or 0.0
         rates = [time_derivative(part) for part in body.position]
         self._centre = sympy.Tuple(*body.position, *rates, body.gm)
         self._still_centre = None

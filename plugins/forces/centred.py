@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from pddp_toolkit import Dynamics, Force, InputError, Parameter, Transfer, setting
-from pddp_toolkit._problem.inputs.spelling import match, quote
-from pddp_toolkit._problem.plugin_api.aliases import aliases_of
+from pddp_toolkit._problem.plugin_api.aliases import own_name
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 
 
@@ -23,13 +22,7 @@ class CentredForce(Force):
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
         bodies = self.dynamics.bodies(TIME)
-        name = match(self.body or next(iter(bodies), ""), [*bodies, *aliases_of(bodies)])
-        if name is None:
-            known = ", ".join(bodies) or "none"
-            raise InputError(
-                f"{self.kind}: body {quote(self.body)} is not in this model; it has {known}"
-            )
-        self._name = aliases_of(bodies).get(name, name)
+        self._name = name = own_name(bodies, self.body, f"{self.kind}:")
         if not (radius_km := self.radius_km or bodies[name].radius_km):
             raise InputError(f"{self.kind}.radius_km is missing, and {name} has none; add it")
         self._radius = radius_km / self.dynamics.length_km

@@ -1,5 +1,7 @@
 """Propagation and sensitivities, against SciPy and finite differences."""
 
+import gc
+import weakref
 from dataclasses import dataclass
 
 import numpy as np
@@ -190,3 +192,12 @@ def test_no_sample_of_a_constraint_exceeds_its_peak(seed, name):
     assert (dense.max(axis=0) <= peaks.values + 1e-12).all()
     at_peaks = np.diagonal(flight.at(peaks.fractions).event_values[:, 1:, 0])
     np.testing.assert_allclose(at_peaks, peaks.values, atol=1e-12)
+
+
+def test_a_transfer_that_has_been_flown_is_freed():
+    transfer = example("halo_30k").replace(thrust_n=1.6)
+    scaled_problem(transfer)
+    reference = weakref.ref(transfer)
+    del transfer
+    gc.collect()
+    assert reference() is None

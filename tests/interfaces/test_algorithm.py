@@ -201,3 +201,10 @@ def test_bad_individuals_are_refused(problem):
     population.set_x(0, np.full(problem.get_nx(), np.nan))
     with pytest.raises(pddp.InputError, match="not finite"):
         evolve(population)
+
+
+def test_auto_overrides_the_transfers_method_and_so_its_limits():
+    transfer = example("dro_1rev").replace(method="published", duration_days=[17, 18])
+    problem = pddp.make_problem(transfer)
+    population = evolve(pg.population(problem, 1, seed=1), method="auto")
+    assert problem.feasibility_f(population.champion_f)

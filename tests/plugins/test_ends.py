@@ -240,3 +240,13 @@ def test_an_end_that_cannot_move_is_an_ordinary_state_to_either_method():
     assert pddp.solve(fixed).final_mass_kg == pddp.solve(plain).final_mass_kg
     with pytest.raises(pddp.InputError, match="cannot choose duration_days, departure_days"):
         pddp.solve(free("body"), method="published")
+
+
+def test_a_free_size_at_departure_is_bounded_about_an_arrival_that_is_a_plugin_too():
+    transfer = example("earth_mars").replace(
+        epoch="2027-01-01",
+        departure={"kind": "elements", "e": 0, "i_deg": 0},
+        arrival={"kind": "body", "body": "mars"},
+    )
+    (size,) = (variable for variable in transfer.variables if "a_km" in variable.name)
+    assert size.lower < 1.5e8 and size.upper > 2.3e8

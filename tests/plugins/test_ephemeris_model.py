@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from cases import example, geostationary_raise, solved
+from cases import example, geostationary_raise, keep_out, solved
 from spice_oracle import SHIPPED_KERNEL, fly_in_real_sky, geocentric, loaded, rotating_to_j2000
 
 import pddp_toolkit as pddp
 from pddp_toolkit._interfaces.cli.main import main
-from pddp_toolkit._problem.scenario.frame_change import carry_states
+from pddp_toolkit._problem.restating.frame_change import carry_states
 
 EPOCH = "2027-01-01T00:00:00"
 DEPARTURE_ET = pddp.astro.ephemeris_time(EPOCH)
@@ -97,3 +97,17 @@ def test_states_are_carried_between_frames_and_centres_and_back():
     np.testing.assert_allclose(carry_states(real, rotating, t_days, carried), moon, atol=1e-12)
     with pytest.raises(pddp.InputError, match="add epoch"):
         carry_states(rotating, lunar.replace(epoch=None), t_days, moon)
+
+
+def test_a_sphere_about_an_alias_carries_over_to_the_body_that_it_meant():
+    source = example("halo").replace(constraints=[keep_out(2000, "secondary")])
+    assert pddp.carry_over(source, "ephemeris", EPOCH).constraints[0].body == "moon"
+
+
+def test_a_carried_object_still_feels_the_forces_that_moved_it():
+    station = {"kind": "object", "state": [7000, 0, 0, 0, 5.3, 5.3], "at_days": 0}
+    source = geostationary_raise().transfer.replace(arrival=station, epoch=EPOCH)
+    oblate = source.replace(forces=[{"kind": "zonal", "j": [1.08e-3]}])
+    carried = pddp.Transfer.from_dict(pddp.carry_over(oblate, "ephemeris").to_dict())
+    np.testing.assert_allclose(carried.arrival, oblate.arrival, atol=1e-3)
+    assert np.abs(np.subtract(oblate.arrival, source.arrival)).max() > 50

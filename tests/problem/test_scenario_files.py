@@ -169,3 +169,12 @@ def test_a_damaged_file_gives_a_sound_transfer_or_an_input_error(load, start, le
     with suppress(pddp.InputError):
         transfer = load(HALO[:start] + patch + HALO[start + length :])
         assert load(transfer.to_toml()).to_dict() == transfer.to_dict()
+
+
+def test_kernels_in_a_suns_own_table_are_found_beside_the_scenario(tmp_path):
+    (tmp_path / "own.bsp").symlink_to(EXAMPLES.parent / "kernels" / "sun_earth_moon_2020_2050.bsp")
+    text = HALO.replace("[transfer]", '[transfer]\nepoch = "2027-01-01"')
+    text += '[[constraints]]\nkind = "eclipse"\nbodies = ["earth"]\n'
+    (tmp_path / "case.toml").write_text(text + 'sun = { model = "spice", kernels = ["own.bsp"] }')
+    sun = pddp.load(tmp_path / "case.toml").to_dict()["constraints"][1]["sun"]
+    assert sun == {"model": "spice", "kernels": [str(tmp_path / "own.bsp")]}

@@ -96,7 +96,8 @@ def test_each_home_gets_the_joint_that_trying_every_pair_finds(count):
     bounds = least * np.resize([0.9, 1.1, np.inf], 20)
     rows, partners = find_joints(keys, homes, mates, 1.0, delta_v := bounds.copy())
     np.testing.assert_allclose(delta_v, np.minimum(least, bounds))
-    assert np.array_equal(is_found := rows >= 0, bounds > least)
+    is_found = bounds > least
+    assert np.array_equal(rows >= 0, is_found)
     np.testing.assert_allclose(costs[rows, partners][is_found], least[is_found])
     find_joints(keys, homes, mates, 2.0, rough := np.full(20, np.inf))
     assert (least - 1e-12 <= rough).all() and (rough <= 2 * least).all()

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import Future
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pygmo as pg
@@ -18,7 +19,7 @@ from saboteur import sabotaged
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.runtime.cache import cache_directory
 from pddp_toolkit._cores import default_workers
-from pddp_toolkit._solver.parallel import scheduler
+from pddp_toolkit._solver.parallel import restart_results, scheduler
 from pddp_toolkit._solver.parallel.restart_job import CancelToken
 from pddp_toolkit._solver.parallel.workers import ProcessWorker
 
@@ -264,3 +265,14 @@ def test_restarts_end_cleanly_with_neither_pgrep_nor_psutil(tmp_path):
 def test_a_quota_on_the_processor_limits_the_workers():
     code = "from pddp_toolkit._cores import default_workers as n; print(n())"
     assert run_python("-c", code, LOKY_MAX_CPU_COUNT=1).strip() == "1"
+
+
+@pytest.mark.parametrize(("spread", "certainty"), [(0, "unconfirmed"), (1e-9, "settled")])
+def test_restarts_that_repeat_one_computation_are_one_witness(spread, certainty, monkeypatch):
+    solution = replace(solved("halo"), certainty="unconfirmed")
+    copies = [replace(solution, iterations=n) for n in range(3)]
+    monkeypatch.setattr(restart_results, "cost_of", lambda each: 1 + spread * each.iterations)
+    results = restart_results.RestartResults(example("halo").replace(restarts=3))
+    for index, each in enumerate(copies):
+        results.add(index, each, 1)
+    assert results.solution(None, 0.0).certainty == certainty

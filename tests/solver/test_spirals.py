@@ -16,7 +16,7 @@ from benchmarks.spirals.cases import CASES
 from pddp_toolkit._interfaces.cli.main import main
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME
-from pddp_toolkit._problem.scenario.osculating import in_elements
+from pddp_toolkit._problem.restating.osculating import in_elements
 
 GM = 398600.4418
 IN_ELEMENTS = {"model": "two_body", "gm_km3_s2": GM, "coordinates": "equinoctial"}

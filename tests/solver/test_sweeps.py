@@ -110,3 +110,10 @@ def test_a_bad_range_is_refused_before_any_work(ranges, cause, tmp_path, capsys)
         main(["sweep", str(EXAMPLES / "earth_mars_window.toml"), *flags, f"--out={tmp_path}"]) == 2
     )
     assert cause in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_points_that_ran_out_of_time_are_tried_again_without_the_limit(tmp_path):
+    transfer, thrusts = example("earth_mars"), {"spacecraft.thrust_n": [0.5, 0.6]}
+    hurried = transfer.replace(time_limit_s=1e-6)
+    assert not pddp.sweep(hurried, thrusts, workers=1, checkpoint=tmp_path).converged.any()
+    assert pddp.sweep(transfer, thrusts, workers=1, checkpoint=tmp_path).converged.all()

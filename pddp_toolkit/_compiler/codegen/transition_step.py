@@ -46,7 +46,7 @@ class _TransitionWriter:
         self._row_type = ir.VectorType(SINGLE, band)
         self._weights = self._table("weights", _WEIGHTS.tolist())
         self._param_column = self._table(
-            "along", [float(lane == PARAM_COLUMN) for lane in range(ROW_WIDTH)]
+            "param_column", [float(lane == PARAM_COLUMN) for lane in range(ROW_WIDTH)]
         )
         #: The slopes of Φ at each Gauss point, and then Φ at the step's start.
         self._rows = code.stack(self._row_type, (GAUSS_POINTS + 1) * CANONICAL)

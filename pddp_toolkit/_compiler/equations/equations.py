@@ -33,7 +33,7 @@ _COSTATES = sympy.symbols("l:7")
 
 @dataclass(frozen=True)
 class PathLimit:
-    """What reports and strategies need to know of one inequality g <= 0."""
+    """What reports and the search need to know of one inequality g <= 0."""
 
     label: str
     scale: float

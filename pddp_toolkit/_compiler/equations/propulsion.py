@@ -71,6 +71,8 @@ class Propulsion:
             self.thrust, self.flow, self.power = (factor * part for part in self._output)
         if self.is_steered:
             self._steer(thrust_axes())
+        # The cache of scaled problems holds this, and must not keep its own key alive.
+        del self._transfer
 
     @property
     def _output(self) -> tuple[Node, Node, Node]:

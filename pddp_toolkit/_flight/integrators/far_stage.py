@@ -17,12 +17,12 @@ _call_fly_stage = caller_by_address(_SIGNATURE)
 
 
 @cache
-def stage_flier() -> int:
+def fly_stage_address() -> int:
     return address_of(fly_stage, _SIGNATURE)
 
 
 @inner
-def fly_stage_afar(
+def fly_stage_by_address(
     propagator: Propagator,
     start: float,
     end: float,
@@ -33,4 +33,4 @@ def fly_stage_afar(
 ) -> float:
     span, steps = (float(start), float(end)), (float(tolerance), float(first_step))
     arguments = propagator, span[0], span[1], rows, bool(with_phi), steps[0], steps[1]
-    return float(_call_fly_stage(propagator.rhs.stage_flier, arguments))
+    return float(_call_fly_stage(propagator.rhs.fly_stage_address, arguments))

@@ -29,7 +29,7 @@ class CompiledRhs(NamedTuple):
     limiting_events: int
     events: int
     #: The address of `fly_stage`, which is the same for every model.
-    stage_flier: int
+    fly_stage_address: int
 
 
 class Trace(NamedTuple):

@@ -87,6 +87,12 @@ def evaluate_outputs(
     return _sample(problem, params, fractions, sources, False, fractions)
 
 
+def end_outputs(problem: ScaledProblem, params: np.ndarray | None = None) -> Outputs:
+    """At the departure and at the arrival."""
+    params, ends = problem.params() if params is None else params, np.array([0.0, 1.0])
+    return evaluate_outputs(problem, params, ends, np.array([problem.departure, problem.arrival]))
+
+
 def _sample(
     problem: ScaledProblem,
     params: np.ndarray,

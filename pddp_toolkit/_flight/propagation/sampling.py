@@ -12,7 +12,7 @@ from pddp_toolkit._flight.integrators.dop853_step import (
     STAGE_POINTS,
     take_step,
 )
-from pddp_toolkit._flight.integrators.far_stage import fly_stage_afar
+from pddp_toolkit._flight.integrators.far_stage import fly_stage_by_address
 from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._flight.integrators.step_control import TRACE_FULL
 
@@ -51,7 +51,7 @@ def trace_flight(
                     point[0, STATES + i] += gains[k, i, j] * defect[j]
         else:
             store_row(point, 0, load_row(nodes, k))
-        outcome = fly_stage_afar(
+        outcome = fly_stage_by_address(
             propagator, fractions[k], fractions[k + 1], point, FALSE, tolerance, 0.0
         )
         if outcome < 0.0:

@@ -17,7 +17,7 @@ from pddp_toolkit._compiler.equations.hamiltonian import RoutineGroup, state_row
 from pddp_toolkit._compiler.equations.machine_code import load_routines
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853_step import new_scratch
-from pddp_toolkit._flight.integrators.far_stage import stage_flier
+from pddp_toolkit._flight.integrators.far_stage import fly_stage_address
 from pddp_toolkit._flight.integrators.propagator import CompiledRhs, Propagator, Trace, new_trace
 from pddp_toolkit._flight.propagation.junctions import NO_JUNCTIONS
 from pddp_toolkit._problem.scenario.design_space import (
@@ -137,7 +137,7 @@ class ScaledProblem:
             ceilings=np.array(ceilings, dtype=float),
             limiting_events=self.switch_events.stop,
             events=self.event_count,
-            stage_flier=stage_flier(),
+            fly_stage_address=fly_stage_address(),
         )
         #: False for a window or another engine, whose flights are only steps on the way.
         self.is_the_transfer = True

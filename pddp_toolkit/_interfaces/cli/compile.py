@@ -51,8 +51,8 @@ def _compile(transfer: Transfer) -> None:
     from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
     from pddp_toolkit._solver.guesses.tree_pair import compile_trees
     from pddp_toolkit._solver.local.design_model import compile_design_model
-    from pddp_toolkit._solver.methods.attempt import warm_up
     from pddp_toolkit._solver.methods.published import check_scope
+    from pddp_toolkit._solver.methods.warm_up import warm_up
 
     warm_up(transfer.replace(method="auto"))
     compile_design_model()

@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     from pddp_toolkit._interfaces.output.files import writable_folder, write_atomically
     from pddp_toolkit._interfaces.output.oem import choose_dialect, oem_content
     from pddp_toolkit._interfaces.output.spk import spk_content
-    from pddp_toolkit._problem.scenario.carry_over import carry_over
+    from pddp_toolkit._problem.restating.carry_over import carry_over
 
     _check_destinations(arguments)
     dialect = choose_dialect(arguments.time_system, arguments.interpolation, arguments.gmat)

@@ -46,7 +46,7 @@ def chosen_ephemerides(
     arguments: argparse.Namespace, solution: Solution, apparent_sun: bool = False
 ) -> Ephemerides:
     """The result's own kernels and convention, except where the arguments say otherwise."""
-    from pddp_toolkit._problem.scenario.epoch_lookup import own_ephemerides
+    from pddp_toolkit._problem.restating.epoch_lookup import own_ephemerides
     from pddp_toolkit.astro import Ephemerides
 
     own = own_ephemerides(solution.transfer)

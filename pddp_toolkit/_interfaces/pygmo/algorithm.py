@@ -15,8 +15,8 @@ from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.methods.attempt import warm_up
 from pddp_toolkit._solver.methods.auto import Search, solve_from_costates
+from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.results.solution import Solution
 
 _POLICIES = ("best", "worst", "random")
@@ -160,6 +160,8 @@ class PDDP:
                     'the default layout, or "auto"'
                 )
             transfer = transfer.replace(method="published", stages=udp.stages)
+        elif transfer.solver.method != options.method:
+            transfer = transfer.replace(method=options.method)
         warm_up(transfer)
         monitor = Monitor(options.time_limit_s)
         if options.method == "published":

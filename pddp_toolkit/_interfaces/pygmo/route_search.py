@@ -11,8 +11,8 @@ from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.methods.attempt import warm_up
 from pddp_toolkit._solver.methods.auto import Search
+from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.solution import Solution
 

@@ -18,7 +18,7 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._compiler.runtime.jit import FALSE, entry, inner
 from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row
-from pddp_toolkit._flight.integrators.far_stage import fly_stage_afar
+from pddp_toolkit._flight.integrators.far_stage import fly_stage_by_address
 from pddp_toolkit._flight.integrators.propagator import Propagator
 
 IGNITION, BURN, COSTATES = range(3)
@@ -42,7 +42,7 @@ def _fly_side(propagator: Propagator, seed: np.ndarray, side: int, point: np.nda
     for arc, end in enumerate((ignition, cutoff, match)):
         for i in range(COORDINATES):
             point[0, STATES + i] = seed[first + COSTATES + i] if arc == 1 else 0.0
-        if fly_stage_afar(propagator, start, end, point, FALSE, _TOLERANCE, 0.0) < 0.0:
+        if fly_stage_by_address(propagator, start, end, point, FALSE, _TOLERANCE, 0.0) < 0.0:
             return math.nan
         delta_v, start = delta_v + abs(point[0, VIRTUAL_DELTA_V]), end
     return delta_v

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.spelling import match, quote
+
 Value = TypeVar("Value")
 
 
@@ -26,3 +29,12 @@ class AliasedDict(dict[str, Value]):
 def aliases_of(bodies: Mapping[str, Any]) -> dict[str, str]:
     """Each alias, and the name that it stands for."""
     return bodies.aliases if isinstance(bodies, AliasedDict) else {}
+
+
+def own_name(bodies: Mapping[str, Any], given: str | None, where: str) -> str:
+    """Of the body that a user has named, by default the first. `where` begins the error."""
+    name = match(given or next(iter(bodies), ""), [*bodies, *aliases_of(bodies)])
+    if name is None:
+        known = ", ".join(bodies) or "none"
+        raise InputError(f"{where} body {quote(given)} is not in this model; it has {known}")
+    return aliases_of(bodies).get(name, name)

@@ -38,7 +38,7 @@ class Constraint:
         Args:
             x: Cartesian position, velocity and mass, non-dimensional.
             costate: The costates of the model's six coordinates and of the mass.
-            t: The non-dimensional time from departure, as a symbol.
+            t: The non-dimensional time from the first departure epoch, as a symbol.
 
         Returns:
             One expression, or several, to keep at or below zero.

@@ -1,8 +1,8 @@
 """What a dynamics plugin gives the toolkit.
 
 A plugin is a dataclass whose fields are its scenario keys. Its equations are SymPy expressions
-in non-dimensional units: lengths in `length_km`, times in `time_s` from departure, and mass as a
-share of the initial mass.
+in non-dimensional units: lengths in `length_km`, times in `time_s` from the first departure epoch,
+and mass as a share of the initial mass.
 """
 
 from __future__ import annotations
@@ -72,7 +72,7 @@ class Dynamics:
 
         Args:
             x: The six coordinates, as symbols.
-            t: The non-dimensional time from departure, as a symbol.
+            t: The non-dimensional time from the first departure epoch, as a symbol.
 
         Returns:
             The six non-dimensional rates.
@@ -98,7 +98,7 @@ class Dynamics:
         """Name the attracting bodies, which constraints, starts and plots use.
 
         Args:
-            t: The non-dimensional time from departure, as a symbol.
+            t: The non-dimensional time from the first departure epoch, as a symbol.
 
         Returns:
             The bodies by lower-case name; by default, none.

@@ -54,6 +54,16 @@ class End:
     is_arrival: bool
     ephemerides: Ephemerides | None = None
 
+    @property
+    def _reads_other_end(self) -> bool:
+        """Whether its bounds follow from the other end, which is then prepared first."""
+        return False
+
+    @property
+    def _body_there(self) -> str | None:
+        """The name of the body that is at this end, if any."""
+        return getattr(self, "body", None)
+
     def prepare(self, transfer: Any) -> None:
         """Take what is needed from the transfer; called once, on the transfer's own copy.
 

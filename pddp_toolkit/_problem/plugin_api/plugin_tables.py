@@ -49,6 +49,8 @@ class PluginRole:
         check_settings(plugin, where)
         for name in settings_of(type(plugin)):
             object.__setattr__(plugin, name, _anchored(getattr(plugin, name), folder or Path()))
+        if folder and isinstance(sun := getattr(plugin, "sun", None), Mapping):
+            object.__setattr__(plugin, "sun", _anchored_sun(sun, f"{where}.sun", folder))
         return plugin
 
     def describe(self, plugin: Any) -> dict[str, Any]:
@@ -107,6 +109,17 @@ def python_objects_in(value: Any) -> list[str]:
     if not isinstance(value, list):
         return []
     return [name for item in value for name in python_objects_in(item)]
+
+
+def _anchored_sun(table: Mapping[str, Any], where: str, folder: Path) -> dict[str, Any]:
+    """A Sun's table is read only when its owner is prepared, and the folder is forgotten."""
+    sun = PluginRole("suns", "model", object).build(table, where, folder=folder)
+    paths = {key for key in table if _has_path(getattr(sun, key, None))}
+    return {key: plain(getattr(sun, key)) if key in paths else table[key] for key in table}
+
+
+def _has_path(value: Any) -> bool:
+    return any(map(_has_path, value)) if type(value) in (list, tuple) else isinstance(value, Path)
 
 
 def _anchored(value: Any, folder: Path) -> Any:

@@ -53,7 +53,7 @@ class Sun:
         """State where the Sun is; every subclass must.
 
         Args:
-            t: The non-dimensional time from departure, as a symbol.
+            t: The non-dimensional time from the first departure epoch, as a symbol.
 
         Returns:
             Three non-dimensional expressions, on the model's Cartesian axes.
@@ -64,7 +64,7 @@ class Sun:
         """State the true length of one non-dimensional unit, which sets apparent sizes.
 
         Args:
-            t: The non-dimensional time from departure, as a symbol.
+            t: The non-dimensional time from the first departure epoch, as a symbol.
 
         Returns:
             An expression in km; by default, the model's `length_km`.

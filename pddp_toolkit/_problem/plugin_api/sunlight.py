@@ -20,7 +20,7 @@ from pddp_toolkit.astro.solar_system import AU_KM, OCCULTING_BODIES, RADIUS_KM
 
 #: The settings that a plugin passes on to the Sun that it names.
 SUN_KEYS = {
-    "sun_phase_deg": "circular Sun: its angle from +x at departure, seen from the planet",
+    "sun_phase_deg": "circular Sun: its angle from +x at time zero, seen from the planet",
     "kernels": "SPICE Sun: SPK files or meta-kernels, in place of the shipped DE440",
     "apparent_sun": "SPICE Sun: include light time and aberration",
 }

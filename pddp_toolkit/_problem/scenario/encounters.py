@@ -77,7 +77,9 @@ def encounter_kind(encounter: Encounter) -> str:
 
 def encounter_names(transfer: Any) -> list[str]:
     """Each one's `name`; or else its target's body, or its number."""
-    bodies = (getattr(getattr(each, "target", None), "body", None) for each in transfer.encounters)
+    bodies = (
+        getattr(getattr(each, "target", None), "_body_there", None) for each in transfer.encounters
+    )
     return [
         each.name or printable_line(str(body or number), "name").title()
         for number, (each, body) in enumerate(zip(transfer.encounters, bodies, strict=True), 1)

@@ -229,7 +229,7 @@ class Transfer:
         placed = vars(self)["_placed"] = {}
         if plugins := {key: end for key, end in ends.items() if isinstance(end, End)}:
             self.dynamics.prepare(self)
-        for key, end in plugins.items():
+        for key, end in sorted(plugins.items(), key=lambda item: item[1]._reads_other_end):
             placed[key], vars(self)[key] = prepared_end(end, f"transfer.{key}", self)
         if self.terminal and "arrival" in placed and placed["arrival"].variables():
             raise InputError(

@@ -10,9 +10,9 @@ from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, STATES
 from pddp_toolkit._flight.orbits.coast import EXACT_TOLERANCE
 from pddp_toolkit._flight.orbits.osculating import osculating_orbits
 from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body
-from pddp_toolkit._flight.propagation.flight import evaluate_outputs, record_flight
+from pddp_toolkit._flight.propagation.flight import end_outputs, evaluate_outputs, record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
-from pddp_toolkit._problem.scenario.osculating import in_elements
+from pddp_toolkit._problem.restating.osculating import in_elements
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
@@ -33,8 +33,7 @@ class EndOrbits(NamedTuple):
 
 def end_orbits(problem: ScaledProblem) -> EndOrbits | None:
     """None if there is no body, or encounters on the way rule out averaging."""
-    points = np.array([problem.departure, problem.arrival])
-    ends = evaluate_outputs(problem, problem.params(), _ENDS, points)
+    ends = end_outputs(problem)
     if problem.has_junctions or (body := central_body(ends)) is None:
         return None
     gm, (position, velocity) = (
@@ -90,10 +89,7 @@ def partial_spiral(transfer: Transfer) -> EndOrbits | None:
 def elements_for_far_end(transfer: Transfer) -> ScaledProblem | None:
     """A partial spiral's problem in elements, if they suit its far end too."""
     problem, orbits = scaled_problem(transfer), partial_spiral(transfer)
-    ends = evaluate_outputs(
-        problem, problem.params(), _ENDS, np.array([problem.departure, problem.arrival])
-    )
-    shapes = osculating_orbits(problem, ends)
+    shapes = osculating_orbits(problem, end_outputs(problem))
     is_round = orbits and shapes and shapes.e[orbits.turns.argmin()] < SPIRAL.roundish
     return problem_in_elements(transfer) if is_round else None
 

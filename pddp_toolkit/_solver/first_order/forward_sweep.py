@@ -6,7 +6,7 @@ from pddp_toolkit._compiler.layout import COORDINATES, COST, MASS, STATES, TERMI
 from pddp_toolkit._compiler.runtime.jit import FALSE, TRUE, inner
 from pddp_toolkit._compiler.runtime.simd import add_scaled, call_routine, load_row, store_row
 from pddp_toolkit._flight.integrators.collocation import collocate_stage
-from pddp_toolkit._flight.integrators.far_stage import fly_stage_afar
+from pddp_toolkit._flight.integrators.far_stage import fly_stage_by_address
 from pddp_toolkit._flight.integrators.jacobian_buffer import clear_buffer
 from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._solver.first_order.shooting_nodes import (
@@ -51,7 +51,7 @@ def sweep_forward(
         if not _fly_from_node(propagator, trial, linear, k, tolerance, has_rough_phi):
             return False
         if len(trial.soft_ends):
-            _give_way(trial.stages[k], trial.soft_ends[k])
+            _apply_soft_end(trial.stages[k], trial.soft_ends[k])
         _set_defect(trial.stages, k)
     _set_terminal_defect(propagator, trial)
     return True
@@ -112,7 +112,7 @@ def _fly_from_node(
     if is_fine and not has_rough_phi:
         rows = buffer.transitions[k]
         store_row(rows, 0, load_row(stage, NODE))
-        first_step = fly_stage_afar(propagator, start, end, rows, TRUE, tolerance, first_step)
+        first_step = fly_stage_by_address(propagator, start, end, rows, TRUE, tolerance, first_step)
         store_row(stage, END, load_row(rows, 0))
     else:
         store_row(stage, END, load_row(stage, NODE))
@@ -128,7 +128,10 @@ def _fly_from_node(
         )
         if is_fine and first_step >= 0.0:
             store_row(stage, END, load_row(stage, NODE))
-            if fly_stage_afar(propagator, start, end, stage[END:], FALSE, tolerance, 0.0) < 0.0:
+            if (
+                fly_stage_by_address(propagator, start, end, stage[END:], FALSE, tolerance, 0.0)
+                < 0.0
+            ):
                 return False
     if first_step < 0.0:
         return False
@@ -137,7 +140,7 @@ def _fly_from_node(
 
 
 @inner
-def _give_way(stage: np.ndarray, soft_end: np.ndarray) -> None:
+def _apply_soft_end(stage: np.ndarray, soft_end: np.ndarray) -> None:
     """A soft end moves by u = C (ν − λ), at the cost −½ (ν + λ)·u."""
     compliances, nu, costates = soft_end[0], soft_end[1], stage[END, STATES:]
     for i in range(COORDINATES):

@@ -12,7 +12,7 @@ from pddp_toolkit._compiler.runtime.simd import (
     zero_row,
 )
 from pddp_toolkit._flight.integrators.dop853_step import END_RATES, STAGE_POINTS
-from pddp_toolkit._flight.integrators.far_stage import fly_stage_afar
+from pddp_toolkit._flight.integrators.far_stage import fly_stage_by_address
 from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._solver.guesses.pairing import ACCELERATION, ORBITAL_RATE
 
@@ -46,7 +46,7 @@ def fly_to_joints(
             j = n if sense > 0 else len(joints) - 1 - n
             if sense * joints[j] <= sense * at:
                 continue
-            step = fly_stage_afar(propagator, at, joints[j], point, FALSE, _TOLERANCE, step)
+            step = fly_stage_by_address(propagator, at, joints[j], point, FALSE, _TOLERANCE, step)
             if step < 0.0:
                 break
             at = joints[j]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._flight.orbits.turns import InertialAxes, cross, unit_vectors
-from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
+from pddp_toolkit._flight.propagation.flight import Flight, end_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.guesses.spirals import spirals
@@ -44,10 +44,7 @@ class Handover(NamedTuple):
 def handover(problem: ScaledProblem, body: int, side: int, angle: float) -> Handover:
     """The circle lies in the low orbit's plane, where other bodies have only begun to matter."""
     ends, points = np.array([0.0, 1.0]), np.array([problem.departure, problem.arrival])
-    outputs, axes = (
-        evaluate_outputs(problem, problem.params(), ends, points),
-        InertialAxes(problem, body),
-    )
+    outputs, axes = end_outputs(problem), InertialAxes(problem, body)
     gm, (positions, velocities) = outputs.bodies[0, body, 3], axes.enter(ends, outputs.cartesian)
     distances = np.linalg.norm(positions, axis=1)
     speeds = np.sqrt(np.maximum(2 * gm / distances - np.vecdot(velocities, velocities), 0.0))

@@ -13,9 +13,6 @@ from pddp_toolkit._flight.propagation.flight import Flight, Outputs, evaluate_ou
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.transversality import boundary_points
 
-# As a share of the flight.
-_MOST_RETIMING = 0.5
-
 
 @dataclass(frozen=True)
 class InitialGuess:
@@ -138,43 +135,3 @@ def of_phases(problem: ScaledProblem, guesses: Sequence[InitialGuess]) -> Initia
 
     steps = [np.interp(g.fractions, (0, 1), span) for g, span in zip(guesses, phases, strict=True)]
     return InitialGuess(np.unique(np.concatenate(steps)), states, design=problem.design)
-
-
-def splices(forward: Flight, backward: Flight, count: int) -> list[InitialGuess]:
-    """The two flights joined at each local minimum of their distance, the closest first."""
-    earliest, latest = backward.fractions[-1], forward.fractions[-1]
-    if earliest >= latest:
-        return []
-    joints = np.linspace(earliest, latest, 20 + 2 * len(forward.fractions))[1:-1]
-    distance = np.linalg.norm(forward.at(joints).cartesian - backward.at(joints).cartesian, axis=1)
-    minima = _local_minima(distance)
-    closest = minima[np.argsort(distance[minima])][:count]
-    return [joined([forward, backward], [joint]) for joint in joints[closest]]
-
-
-def retimed(flight: Flight, count: int) -> list[InitialGuess]:
-    """The flight hurried or slowed to end where it passes the arrival, the least changed first."""
-    if not flight.complete:
-        return []
-    problem = flight.problem
-    onward = coast_from(problem, flight.points[-1], 1, 1 + _MOST_RETIMING)
-    last = onward.fractions[-1]
-    whole = chained([Arc(flight, 0, 1), Arc(onward, 1, last)], [1 / last])
-
-    def states(fractions: np.ndarray) -> np.ndarray:
-        return whole.states(fractions / last)
-
-    ends = np.linspace(1 - _MOST_RETIMING, last, 20 + 2 * len(flight.fractions))
-    arrival = evaluate_outputs(problem, flight.params, np.ones(1), problem.arrival).cartesian
-    passes = ends[_local_minima(np.linalg.norm(states(ends) - arrival, axis=1))]
-
-    def ending_at(end: float) -> InitialGuess:
-        guess = InitialGuess(flight.fractions, lambda fractions: states(end * fractions))
-        return guess.at(problem.design)
-
-    return [ending_at(end) for end in passes[np.argsort(abs(np.log(passes)))][:count]]
-
-
-def _local_minima(values: np.ndarray) -> np.ndarray:
-    padded = np.pad(values, 1, constant_values=np.inf)
-    return np.flatnonzero((values <= padded[:-2]) & (values < padded[2:]))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body, cross, unit_vectors
-from pddp_toolkit._flight.propagation.flight import evaluate_outputs
+from pddp_toolkit._flight.propagation.flight import end_outputs
 from pddp_toolkit._flight.propagation.mesh import running_integral
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
@@ -51,9 +51,7 @@ class _Ellipses:
 def spirals(problem: ScaledProblem, revolutions: int | None) -> Iterator[InitialGuess]:
     """Spirals of the given whole turns, or else of each likely count, the likeliest first."""
     end_fractions = np.array([0.0, 1.0])
-    ends = evaluate_outputs(
-        problem, problem.params(), end_fractions, np.array([problem.departure, problem.arrival])
-    )
+    ends = end_outputs(problem)
     body = central_body(ends)
     if body is None:
         return

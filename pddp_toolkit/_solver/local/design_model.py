@@ -1,8 +1,7 @@
 """The quadratic model of an extremal's cost in the design variables, and the extremal's tangents.
 
-A change of θ moves the ends in space and in time. To the stages it is a defect at each end of
-a phase,
-δy_end = F_end δt_end + Φ (δy_start − F_start δt_start), so Φ needs no new column.
+A change of θ moves the ends in space and in time. To the stages it is a defect at each end of a
+phase, δy_end = F_end δt_end + Φ (δy_start − F_start δt_start), so Φ needs no new column.
 """
 
 from typing import NamedTuple

@@ -107,12 +107,14 @@ def minima_along(iterate: Iterate, index: int, sense: int, monitor: Monitor) -> 
             radius, failures = DESIGN.radius_shrinkage * radius, failures + 1
             continue
         was_falling, is_falling = is_falling, trial.cost < here.cost
-        found += [here] * (was_falling and not is_falling)
+        if was_falling and not is_falling:
+            found.append(here)
         remaining -= abs(push) * here.model.units[index]
         here, least, radius = trial, min(least, trial.cost), _grown(radius, radius, trial)
         if here.cost > least + DESIGN.greatest_rise * abs(least):
             break
-    found += [here] * is_falling
+    if is_falling:
+        found.append(here)
     near = [low for low in found if low.cost < least + DESIGN.worthy_rise * abs(least)]
     best = sorted(near, key=lambda low: low.cost)[: DESIGN.most_scanned_minima]
     return [optimise_design(low.iterate, monitor, DESIGN.smooth_goal) for low in best]

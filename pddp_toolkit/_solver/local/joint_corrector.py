@@ -1,7 +1,8 @@
 """Newton's method on the nodes and the design variables at once.
 
-A phase that only coasts can close no defect, so θ must. A spring holds θ, so that it moves only
-where the thrust cannot do the work. There is no line search, and the start must be very near.
+A phase that only coasts can close no defect, so θ must. A proximal term holds θ, so that it
+moves only where the thrust cannot do the work. There is no line search, and the start must be very
+near.
 """
 
 from dataclasses import replace
@@ -43,12 +44,12 @@ def correct_jointly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
             break
         slope = model.gradient / model.units if slope is None else slope
         slope = np.where(problem.space.is_pressing(problem.design, slope), 0.0, slope)
-        spring = DESIGN.joint_spring * cost_scale(here.iterate)
-        spring -= min(np.linalg.eigvalsh(model.hessian)[0], 0.0)
+        proximal = DESIGN.proximal_weight * cost_scale(here.iterate)
+        proximal -= min(np.linalg.eigvalsh(model.hessian)[0], 0.0)
         pull = model.gradient + model.closing_gradient - slope * model.units
         held = model._replace(
-            gradient=pull + spring * moved / model.units,
-            hessian=model.hessian + spring * np.eye(len(moved)),
+            gradient=pull + proximal * moved / model.units,
+            hessian=model.hessian + proximal * np.eye(len(moved)),
         )
         lower, upper = room(problem, model)
         step = bounded_step(held, lower, upper, DESIGN.joint_radius)

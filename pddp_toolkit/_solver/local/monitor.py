@@ -1,6 +1,7 @@
 """The clock, the stop signal and the progress reports of one search."""
 
 import math
+import signal
 import threading
 import time
 from collections.abc import Iterator
@@ -90,3 +91,22 @@ class Monitor:
 
     def found(self, final_mass_kg: float) -> None:
         self.best_mass_kg = max(final_mass_kg, self.best_mass_kg or 0.0)
+
+
+@contextmanager
+def catching_interrupts(monitor: Monitor) -> Iterator[None]:
+    """Let a first Ctrl-C end the search in good order; a second one interrupts as usual."""
+    is_ours = threading.current_thread() is threading.main_thread()
+    if not is_ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        monitor.interrupt()
+
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

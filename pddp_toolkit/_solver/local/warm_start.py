@@ -22,6 +22,7 @@ from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._flight.propagation.mesh import even_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._problem.restating.frame_change import carry_states
 from pddp_toolkit._problem.scenario.design_space import (
     DATE_NAME,
     DELAY_NAME,
@@ -30,7 +31,6 @@ from pddp_toolkit._problem.scenario.design_space import (
     STAY_NAME,
     encounter_key,
 )
-from pddp_toolkit._problem.scenario.frame_change import carry_states
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined

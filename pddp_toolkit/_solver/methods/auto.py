@@ -10,7 +10,8 @@ from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scale
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.averaging.coordinates import partial_spiral, spiral_problem
 from pddp_toolkit._solver.averaging.extremal import averaged_optimum
-from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined, retimed
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
+from pddp_toolkit._solver.guesses.splices import retimed
 from pddp_toolkit._solver.local.monitor import STOP_MESSAGES, Monitor, Stop
 from pddp_toolkit._solver.local.thrust_continuation import duty_of
 from pddp_toolkit._solver.local.warm_start import (
@@ -152,16 +153,17 @@ class Search:
             continued_starts.from_higher_thrust(exploration)
         if self._problem.has_junctions:
             return self._improve_mission(MISSION_SEARCHES[effort])
-        for best in exploration.candidates.best_solved(1):
+        if best := exploration.candidates.best_solved:
             continued_starts.from_other_ends(exploration, best)
-        # With flybys, `Improvement` does this for a route that has stood for a while.
-        if not (is_easy or exploration.has_flybys):
-            for best in exploration.candidates.best_solved(1):
-                continued_starts.from_either_side(exploration, best)
+        # Among several bodies, `Improvement` does this for a route that has stood for a while.
+        if not (is_easy or exploration.has_many_routes) and (
+            best := exploration.candidates.best_solved
+        ):
+            continued_starts.from_either_side(exploration, best)
         is_easy = is_easy and self._is_easy()
         # About one body, drawn ends and times are what sets routes apart.
         is_varied = exploration.is_spiral or self._problem.space.is_drawn.any()
-        is_worthwhile = not is_easy and (exploration.has_flybys or not is_varied)
+        is_worthwhile = not is_easy and (exploration.has_many_routes or not is_varied)
         if (is_worthwhile or effort == "thorough") and exploration.candidates.cheapest:
             improvement = Improvement(exploration)
             try:
@@ -177,11 +179,10 @@ class Search:
         for search in range(searches):
             if search:
                 explore(exploration)
-            for best in exploration.candidates.best_solved(1):
-                if best is not scanned:
-                    continued_starts.from_other_ends(exploration, scanned := best)
-                    if not self._is_easy():
-                        continued_starts.from_either_side(exploration, best)
+            if (best := exploration.candidates.best_solved) and best is not scanned:
+                continued_starts.from_other_ends(exploration, scanned := best)
+                if not self._is_easy():
+                    continued_starts.from_either_side(exploration, best)
         self._certainty = "settled" if searches and self._is_easy() else "unconfirmed"
 
     def _shorten(self) -> None:
@@ -203,7 +204,8 @@ class Search:
         transfer, exploration, monitor = self._transfer, self._exploration, self._monitor
         if kept := as_it_stands(guess, transfer):
             exploration.others.append(Family(kept, 0))
-        if self._is_done_by_averaging() and exploration.best_cost <= cost_of(guess):
+        to_beat = cost_of(guess) if guess.transfer.objective == transfer.objective else np.inf
+        if self._is_done_by_averaging() and exploration.best_cost <= to_beat:
             return
         if transfer.objective == "fuel":
             exploration.take_extremal(continue_from(guess, transfer, monitor))
@@ -268,6 +270,7 @@ class Search:
             Improvement(self._exploration).run(Effort(1, turns, turns, turns))
 
     def from_guesses(self, guesses: Sequence[InitialGuess]) -> None:
+        """Local solves alone, as the comparisons with other solvers time them."""
         self._exploration.take(guesses)
 
     def _outcome(self) -> Solution:

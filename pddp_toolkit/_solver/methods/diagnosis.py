@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import ROW_WIDTH, THRUST
-from pddp_toolkit._flight.propagation.flight import evaluate_outputs
+from pddp_toolkit._compiler.layout import ROW_WIDTH
+from pddp_toolkit._flight.orbits.coast import unpowered
+from pddp_toolkit._flight.propagation.flight import end_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import Transfer
@@ -25,11 +26,7 @@ def coasting_iterate(problem: ScaledProblem) -> Iterate:
 
 def forbidden_end(transfer: Transfer, problem: ScaledProblem) -> str | None:
     """A message if the departure or the arrival itself violates a path constraint."""
-    params = problem.params()
-    params[THRUST] = 0.0
-    ends = evaluate_outputs(
-        problem, params, np.array([0.0, 1.0]), np.array([problem.departure, problem.arrival])
-    )
+    ends = end_outputs(problem, unpowered(problem))
     are_fixed = problem.space.is_fixed(0), problem.space.is_fixed(1) and problem.has_arrival_state
     for key, is_fixed, depths in zip(ENDS, are_fixed, ends.event_values[:, 1:, 0], strict=True):
         for limit, depth in zip(problem.limits, depths, strict=True):

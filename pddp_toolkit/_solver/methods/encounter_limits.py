@@ -22,7 +22,9 @@ from pddp_toolkit._solver.tuning.search import SEARCH
 def barring_encounters(exploration: Exploration) -> str:
     """Sentences on a route that the engine can fly once its encounters' bounds are lifted."""
     transfer, monitor, space = exploration.transfer, exploration.monitor, exploration.problem.space
-    for candidate in islice(exploration.candidates, SEARCH.continued * bool(space.encounters)):
+    if not space.encounters:
+        return ""
+    for candidate in islice(exploration.candidates, SEARCH.continued):
         energy = _loosened(candidate.energy, monitor)
         if energy is candidate.energy or likely_duty(energy) > SEARCH.hopeless_duty:
             continue

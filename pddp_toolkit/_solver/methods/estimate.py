@@ -131,14 +131,18 @@ def estimate(transfer: Transfer) -> Estimate:
     )
 
 
+def for_least_time(transfer: Transfer) -> Transfer | None:
+    """None if the ends, or the kernels, do not reach beyond the given duration."""
+    try:
+        return transfer.replace(objective="time", duration_days=transfer.duration_days)
+    except InputError:
+        return None
+
+
 def too_little_time(transfer: Transfer, monitor: Monitor) -> str | None:
     """A message if even the fastest averaged flight takes longer than a fuel transfer allows."""
-    if transfer.objective == "time":
+    if transfer.objective == "time" or not (timed := for_least_time(transfer)):
         return None
-    try:
-        timed = transfer.replace(objective="time", duration_days=transfer.duration_days)
-    except InputError:
-        return None  # The ends, or the kernels, do not reach beyond the given duration.
     problem = problem_in_elements(timed)
     fastest = problem and averaged_optimum(problem, monitor)
     if not fastest or fastest.flight.turns < SPIRAL.sure_turns:

@@ -40,7 +40,7 @@ _MOST_PENALTY_RISES = 4
 _MULTIPLIER_SHARE = 0.3
 # Of Δ0. A longer first step can switch a burn off for good, and lose the guess's route.
 _GUESS_RADIUS_SHARE = 0.01
-_LATER_TABLES = {"encounters": "[[encounters]]", "engine": "[engine]", "forces": "[[forces]]"}
+_UNSUPPORTED_TABLES = {"encounters": "[[encounters]]", "engine": "[engine]", "forces": "[[forces]]"}
 _REMEDY = 'Try more restarts, or method = "auto".'
 _FAILURES: dict[int, tuple[Status, str] | None] = {
     CONVERGED: None,
@@ -66,13 +66,14 @@ def check_scope(transfer: Transfer) -> None:
             f'{names}; fix each, or use "auto"'
         )
     scenario = transfer.to_dict()
-    later = [name for key, name in _LATER_TABLES.items() if key in scenario]
+    extras = [name for key, name in _UNSUPPORTED_TABLES.items() if key in scenario]
     limits = (limit for limit in transfer.constraints if isinstance(limit, StayLimit))
-    later += ["longest_minutes"] * any(limit.longest_stay() for limit in limits)
-    if later:
+    if any(limit.longest_stay() for limit in limits):
+        extras.append("longest_minutes")
+    if extras:
         raise InputError(
             f'solver.method "published" has the paper\'s engine, forces and constraints, and so no '
-            f'{" or ".join(later)}; use "auto"'
+            f'{" or ".join(extras)}; use "auto"'
         )
     if transfer.solver.effort != "normal":
         raise InputError(

@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pddp_toolkit._compiler.layout import THRUST
-from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.local.local_solve import likely_duty, reduce_smoothing
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.polishing import finish
-from pddp_toolkit._solver.local.thrust_continuation import follow_thrust
+from pddp_toolkit._solver.local.thrust_continuation import busiest_duty, follow_thrust
+from pddp_toolkit._solver.methods.estimate import for_least_time
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.continued_starts import from_higher_thrust
@@ -54,10 +54,11 @@ def find_thrust_shortage(exploration: Exploration) -> ThrustShortage | None:
         sharp = reduce_smoothing(smooth, transfer.solver, monitor, rng)
         if sharp and finish(transfer, sharp, monitor, rng).converged:
             days = _shortest_days(exploration)
-            if days is not None and days <= transfer.duration_days:
-                return None
             share = smooth.params[THRUST] / exploration.problem.thrust
-            return ThrustShortage(share, days)
+            # A continuation can fail for other reasons, so one of these must bear it out.
+            is_too_dear = share * busiest_duty(smooth) >= 1
+            is_shown = is_too_dear if days is None else days > transfer.duration_days
+            return ThrustShortage(share, days) if is_shown else None
     return None
 
 
@@ -74,11 +75,9 @@ def _shortest_days(exploration: Exploration) -> float | None:
     if cheapest is None or likely_duty(cheapest.energy) > SEARCH.absurd_duty:
         return None
     monitor.phase = "finding the shortest flight"
-    energy, transfer = cheapest.energy.remeshed(), exploration.transfer
-    try:
-        transfer = transfer.replace(objective="time", duration_days=transfer.duration_days)
-    except InputError:
-        return None  # The ends, or the kernels, do not reach beyond the given duration.
+    if not (transfer := for_least_time(exploration.transfer)):
+        return None
+    energy = cheapest.energy.remeshed()
     problem, old = scaled_problem(transfer), energy.problem
     values = old.space.named(old.design) | {DURATION_NAME: old.duration_days}
     problem = problem.at(problem.space.changed(problem.design, values)).as_a_step()

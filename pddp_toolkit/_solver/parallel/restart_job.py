@@ -10,7 +10,8 @@ import numpy as np
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.methods.attempt import attempt, warm_up
+from pddp_toolkit._solver.methods.attempt import attempt
+from pddp_toolkit._solver.methods.warm_up import warm_up
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,9 @@ class RestartResults:
         self._best_mass_kg: float | None = None
         self._families: tuple[Family, ...] = ()
         self._faults: dict[int, str] = {}
-        #: Of each restart that has converged, after a search for other routes.
-        self._costs: list[float] = []
+        #: Of those that have converged, after a search for other routes. Restarts that agree to the
+        #: last bit have made the same planned start, and are one witness.
+        self._costs: set[float] = set()
 
     @property
     def is_complete(self) -> bool:
@@ -88,7 +89,8 @@ class RestartResults:
         if solution is None:
             return
         if solution.converged:
-            self._costs += [cost_of(solution)] * (solution.certainty != "unknown")
+            if solution.certainty != "unknown":
+                self._costs.add(cost_of(solution))
             found = solution.families or [Family(solution, 1)]
             self._families = merge_families([*self._families, *found])
         if self._best is None or _rank(solution) < _rank(self._best):

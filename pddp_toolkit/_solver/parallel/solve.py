@@ -10,8 +10,9 @@ from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number, given_settings
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.methods.attempt import attempt, warm_up
+from pddp_toolkit._solver.methods.attempt import attempt
 from pddp_toolkit._solver.methods.diagnosis import forbidden_end
+from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.parallel.restart_job import random_stream
 from pddp_toolkit._solver.results.records import Reporter
 from pddp_toolkit._solver.results.solution import Solution

@@ -19,7 +19,7 @@ _ONE_THREAD = dict.fromkeys(
 )
 _PARENT_CHECK_S = 1.0
 _CAN_HOLD_SIGNALS = hasattr(signal, "pthread_sigmask")
-# In a worker process, SIGINT throws this.
+# In a worker process, SIGINT cancels this.
 _CANCEL_TOKEN = CancelToken()
 
 

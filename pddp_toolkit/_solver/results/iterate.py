@@ -203,7 +203,8 @@ class Iterate:
             kept.append(start)
             for k in range(start + 1, stop):
                 is_clear = fractions[k] - fractions[kept[-1]] > least[k - 1]
-                kept += [k] * bool(is_clear and end - fractions[k] > least[k])
+                if is_clear and end - fractions[k] > least[k]:
+                    kept.append(k)
         kept.append(-1)
         return Iterate(problem, params, fractions[kept], nodes[kept], self.history)
 

@@ -103,7 +103,7 @@ class Solution:
         iterations: Those of the whole search; `history` holds the ones that led to this trajectory.
         solve_seconds: The time of the whole search, without compilation.
         families: A `Family` for every distinct optimum that the search verified, the best first.
-        certainty: How likely this is to be the best route. It is "settled" if independent searches
+        certainty: How likely this is to be the best route. It is "settled" if independent starts
             agree on it; "unconfirmed" if they do not; "improving" if the search was still gaining
             when it stopped; and "unknown" if no search for other routes is on record.
     """
@@ -332,7 +332,7 @@ class Solution:
         outputs = self._outputs(np.clip(days / self._planned_days, 0, flight.fractions[-1]))
         size, rating = np.linalg.norm(outputs.pushes, axis=1), problem.rating
         throttle = outputs.values[:, layout.OUTPUT_THROTTLE] * (size if problem.is_steered else 1)
-        thrust, flow, power = outputs.values[:, layout.OUTPUT_THRUST : layout.OUTPUT_BODIES].T
+        thrust, flow, power = outputs.values[:, layout.OUTPUT_THRUST : layout.OUTPUT_POWER + 1].T
         ratio = np.divide(thrust, flow, out=np.zeros(len(days)), where=flow > 0)
         positions = outputs.bodies[:, :, :3].transpose(1, 0, 2) * problem.state_unit[0]
         return Samples(
@@ -355,8 +355,6 @@ class Solution:
 
     def _outputs(self, fractions: np.ndarray) -> Outputs:
         flight, problem = self._verification.flight, self._iterate.problem
-        if not problem.has_junctions:
-            return flight.at(fractions)
         stays = problem.junctions.phases.ravel()[1:-1].reshape(-1, 2)[: len(self.phases) - 1]
         for edge in stays.ravel():
             fractions[abs(fractions - edge) < _ROUNDING] = edge

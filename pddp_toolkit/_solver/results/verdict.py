@@ -38,5 +38,6 @@ def verify(
         status, message = "converged", _UNBROKEN if verification.is_unbroken else _STAGE_BY_STAGE
         surfaced = {limit.body for limit in iterate.problem.limits}
         bare = [name for i, name in enumerate(iterate.problem.body_names) if i not in surfaced]
-        message += _NO_SURFACE.format(" or ".join(bare)) * bool(bare)
+        if bare:
+            message += _NO_SURFACE.format(" or ".join(bare))
     return Solution(transfer, iterate, verification, method, status, message, iterate.iterations)

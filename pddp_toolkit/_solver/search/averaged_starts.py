@@ -9,14 +9,14 @@ from pddp_toolkit._solver.averaging.coordinates import in_own_coordinates
 from pddp_toolkit._solver.averaging.free_ends import phase_variables, with_best_phases, with_phases
 from pddp_toolkit._solver.averaging.seeds import natural_turns, too_short, unaveraged, with_turns
 from pddp_toolkit._solver.averaging.shooting import Shot
-from pddp_toolkit._solver.local.corrector import correct_quickly, descend_from_afar, join_stages
-from pddp_toolkit._solver.local.design_optimisation import optimise_design
-from pddp_toolkit._solver.local.duration_tracking import polish_least_time, track_least_time
-from pddp_toolkit._solver.local.local_solve import reduce_smoothing
-from pddp_toolkit._solver.local.minimum_time import (
+from pddp_toolkit._solver.least_time.duration_tracking import polish_least_time, track_least_time
+from pddp_toolkit._solver.least_time.minimum_time import (
     lengthen_to_arrival,
     shortfall_share,
 )
+from pddp_toolkit._solver.local.corrector import correct_quickly, descend_from_afar, join_stages
+from pddp_toolkit._solver.local.design_optimisation import optimise_design
+from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.polishing import finish, polish
 from pddp_toolkit._solver.results.iterate import Iterate

@@ -175,9 +175,10 @@ class CandidatePool:
             (r.delta_v for r in self._candidates if r.solution), default=np.inf
         )
 
-    def best_solved(self, count: int) -> list[Candidate]:
+    @property
+    def best_solved(self) -> Candidate | None:
         solved = [(cost_of(c.solution), c) for c in self._candidates if c.solution]
-        return [candidate for _, candidate in sorted(solved, key=lambda pair: pair[0])[:count]]
+        return min(solved, key=lambda pair: pair[0])[1] if solved else None
 
     def best_flights(self, count: int) -> list[Flight]:
         best = sorted(self._candidates, key=lambda candidate: candidate.delta_v)[:count]

@@ -8,15 +8,15 @@ import numpy as np
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
+from pddp_toolkit._solver.least_time.minimum_time import minimise_time
+from pddp_toolkit._solver.least_time.priced_time import minimise_priced_time
 from pddp_toolkit._solver.local.local_solve import (
     is_within_reach,
     minimise_energy,
     reduce_smoothing,
 )
-from pddp_toolkit._solver.local.minimum_time import minimise_time
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.polishing import finish, finish_quickly
-from pddp_toolkit._solver.local.priced_time import minimise_priced_time
 from pddp_toolkit._solver.local.thrust_continuation import busiest_duty
 from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -60,7 +60,7 @@ class Exploration:
         return Exploration(self.transfer, problem, self.monitor, self.rng, self.mapper)
 
     @property
-    def has_flybys(self) -> bool:
+    def has_many_routes(self) -> bool:
         """About one body, or with given turns, moves find only the routes of the spirals."""
         return len(self.problem.body_names) > 1 and self.transfer.revolutions is None
 
@@ -68,7 +68,7 @@ class Exploration:
     def suits_trees(self) -> bool:
         """Coasts and small kicks stand only for one phase of least fuel."""
         is_for_fuel = self.transfer.objective == "fuel"
-        return is_for_fuel and self.has_flybys and not self.problem.has_junctions
+        return is_for_fuel and self.has_many_routes and not self.problem.has_junctions
 
     def take(self, guesses: Sequence[InitialGuess]) -> None:
         """Each guess to minimum energy, and the promising ones on to a verified solution."""
@@ -76,22 +76,19 @@ class Exploration:
         self.finish_promising()
 
     def screen(self, guesses: Sequence[InitialGuess]) -> None:
-        problem, monitor = self.problem, self.monitor
-        self.starts += len(guesses)
-        monitor.phase = "screening starts"
         limit = self.candidates.losing_delta_v
-        limit *= DESIGN.frozen_excess if problem.space.has_choices else 1.0
-        for energy in self.mapper(
-            lambda guess: minimise_energy(problem, guess, monitor, limit), guesses
-        ):
-            if energy is not None:
-                self.candidates.add(energy)
+        limit *= DESIGN.frozen_excess if self.problem.space.has_choices else 1.0
+        self._screen(minimise_energy, guesses, limit)
 
     def screen_briefly(self, guesses: Sequence[InitialGuess], most_delta_v: float) -> None:
-        problem, monitor = self.problem, self.monitor
-        for energy in self.mapper(
-            lambda guess: descend_briefly(problem, guess, monitor, most_delta_v), guesses
-        ):
+        self._screen(descend_briefly, guesses, most_delta_v)
+
+    def _screen(
+        self, descend: Callable[..., Iterate | None], guesses: Sequence[InitialGuess], limit: float
+    ) -> None:
+        self.starts += len(guesses)
+        self.monitor.phase = "screening starts"
+        for energy in self.mapper(lambda g: descend(self.problem, g, self.monitor, limit), guesses):
             if energy is not None:
                 self.candidates.add(energy)
 
@@ -103,7 +100,7 @@ class Exploration:
         return self.problem.full_burn_delta_v(self.problem.duration)
 
     def take_within_reach(self, guesses: Sequence[InitialGuess]) -> None:
-        """The same, where a route that is too dear for the engine is of no interest."""
+        """As `take`, where a route that is too dear for the engine is of no interest."""
         if self.transfer.objective == "time":
             return self.take(guesses)
         problem = self.problem

@@ -105,16 +105,21 @@ class Improvement:
         # A laborious turn counts as several, so that an effort takes about as long on any flight.
         self._turns += max(1.0, (work + exploration.monitor.work - before) / SEARCH.usual_work)
         finder = None if population in self._leaders else population
-        if self._cost() < (1 - SEARCH.agreement) * self._record:
-            self._record, self._finders, self._last_gain = self._cost(), {finder}, self._turns
-            self._is_continued = False
-        elif finder and any(map(self._matches_record, found)):
+        if not self._note_gain(finder) and finder and any(map(self._matches_record, found)):
             self._finders.add(finder)
         if not self._is_continued and self._turns - self._last_gain >= SEARCH.standing_turns:
             for continued_start in from_other_ends, from_either_side:
-                for best in exploration.candidates.best_solved(1):
+                if best := exploration.candidates.best_solved:
                     continued_start(exploration, best)
+            self._note_gain(None)
             self._record, self._is_continued = self._cost(), True
+
+    def _note_gain(self, finder: Population | None) -> bool:
+        """A new record, if there is one, has no witness but its finder."""
+        if has_gained := self._cost() < (1 - SEARCH.agreement) * self._record:
+            self._record, self._finders, self._last_gain = self._cost(), {finder}, self._turns
+            self._is_continued = False
+        return has_gained
 
     def _new_population(self, *, has_trees: bool) -> Population:
         return Population(self._exploration, self._windowed, has_trees)

@@ -40,6 +40,7 @@ class MissionStarts:
         self._monitor, self._screen, self._turns = monitor, DesignScreen(problem, monitor), count()
         self._dates = problem.space.time_indices
         self._used: list[np.ndarray] = []
+        self._made: set[bytes] = set()
 
     def planned(self) -> Iterator[list[InitialGuess]]:
         yield self._guesses(self._screened(self._rng), 0.0)
@@ -91,7 +92,14 @@ class MissionStarts:
                 guesses += self._ranked(phase, 1 + int(rank), rng)[-1:]
             return of_phases(problem, guesses) if len(guesses) == len(phases) else None
 
-        return [guess for guess in self._for_each(guess_at, designs) if guess]
+        guesses = zip(self._for_each(guess_at, designs), designs, strict=True)
+        return [guess for guess, design in guesses if guess and self._is_new(guess, design)]
+
+    def _is_new(self, guess: InitialGuess, design: np.ndarray) -> bool:
+        """With little or nothing free, a guess can recur; its hits would be no evidence."""
+        before = len(self._made)
+        self._made.add(design.tobytes() + guess.fractions.tobytes())
+        return len(self._made) > before
 
     def _ranked(
         self, phase: ScaledProblem, count: int, rng: np.random.Generator

@@ -16,9 +16,12 @@ from pddp_toolkit._solver.averaging.coordinates import (
 from pddp_toolkit._solver.guesses.handover import Handover, handover
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.guesses.spirals import spirals
+from pddp_toolkit._solver.least_time.minimum_time import (
+    drop_virtual_control,
+    minimise_time_from_fuel,
+)
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
 from pddp_toolkit._solver.local.local_solve import energy_to_fuel, minimise_energy, reduce_smoothing
-from pddp_toolkit._solver.local.minimum_time import drop_virtual_control, minimise_time_from_fuel
 from pddp_toolkit._solver.local.polishing import finish
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution

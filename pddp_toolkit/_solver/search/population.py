@@ -109,9 +109,13 @@ class Population:
         return self._problem.at(self._draws.take(1)[0] if self._draws else None)
 
     def _parent(self) -> Flight:
-        """Cheap routes first, but each wears with use, so that the search does not collapse."""
-        scores = np.array([member.cost + SEARCH.wear * member.uses for member in self._members])
-        member = self._members[np.argmin(scores - SEARCH.luck * self._rng.gumbel(size=len(scores)))]
+        """Cheap routes first, but each use counts against one, or the search would collapse."""
+        scores = np.array(
+            [member.cost + SEARCH.reuse_penalty * member.uses for member in self._members]
+        )
+        member = self._members[
+            np.argmin(scores - SEARCH.selection_noise * self._rng.gumbel(size=len(scores)))
+        ]
         member.uses += 1
         return (member.candidate.clear or member.candidate.energy).flight
 
@@ -124,7 +128,8 @@ class Population:
             if candidate.delta_v < SEARCH.move_promising * self._delta_v:
                 if likely_duty(candidate.energy) < SEARCH.hopeless_duty:
                     candidate.to_fuel(monitor, self._rng)
-                found += [candidate] * self._rank(candidate)
+                if self._rank(candidate):
+                    found.append(candidate)
             candidate.forget_flights()
         return found
 

@@ -8,9 +8,10 @@ from pddp_toolkit._compiler.layout import DURATION, START_TIME
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.blends import periodic_blends
-from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts, in_reverse, splices
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts, in_reverse
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.guesses.spirals import spirals
+from pddp_toolkit._solver.guesses.splices import splices
 from pddp_toolkit._solver.search.candidates import CandidatePool
 from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.tuning.search import SEARCH
@@ -34,9 +35,9 @@ class Starts:
             for coast in self._coasts
         )
         self._are_turns_clear = radians > SEARCH.long_flight_radians or revolutions is not None
-        has_no_flybys = len(problem.body_names) == 1 and radians > SEARCH.long_keplerian_radians
+        is_keplerian = len(problem.body_names) == 1 and radians > SEARCH.long_keplerian_radians
         #: Whether random guesses are a last resort only, since they seldom make the right turns.
-        self.is_spiral = self._are_turns_clear or has_no_flybys
+        self.is_spiral = self._are_turns_clear or is_keplerian
 
     def planned(self) -> list[list[InitialGuess]]:
         """Batches of guesses; a later batch is worth trying only if the earlier ones all fail."""

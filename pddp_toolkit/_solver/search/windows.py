@@ -9,14 +9,9 @@ import numpy as np
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.crossover import slid_heads, slid_tails
-from pddp_toolkit._solver.guesses.initial_guess import (
-    Arc,
-    InitialGuess,
-    chained,
-    end_coasts,
-    splices,
-)
+from pddp_toolkit._solver.guesses.initial_guess import Arc, InitialGuess, chained, end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
+from pddp_toolkit._solver.guesses.splices import splices
 from pddp_toolkit._solver.local.local_solve import minimise_energy
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES, is_same_route

@@ -90,7 +90,7 @@ def _dot(rows: np.ndarray, size: int, first: int, second: int) -> float:
 
 @inner
 def solve_subproblem(rows: np.ndarray, size: int, radius: float, least_shift: float) -> float:
-    """Leave s in row STEP and return γ, which is at least `least_shift`; NaN if H or g is."""
+    """Leave s in row MINIMISER and return γ, which is at least `least_shift`; NaN if H or g is."""
     # As numbers, not literals, these rows share one compiled copy of each helper.
     gradient, step = int(GRADIENT), int(MINIMISER)
     probe, eigenvector = int(_PROBE), int(_EIGENVECTOR)

@@ -107,8 +107,9 @@ class Chart:
             steps = [sign * row for row in np.eye(len(index), dtype=int) for sign in (-1, 1)]
             beside = filter(None, (self.points.get(tuple(index + step)) for step in steps))
             duties = [point.duty for point in beside]
-            if index not in self.points and "whole" not in starts and duties:
-                lost += [index] * (max(duties) < SEARCH.doubtful_duty)
+            has_spare = max(duties, default=np.inf) < SEARCH.doubtful_duty
+            if index not in self.points and "whole" not in starts and has_spare:
+                lost.append(index)
         return lost
 
     def about(self, line: Sequence[Index]) -> "Chart":

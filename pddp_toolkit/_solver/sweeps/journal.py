@@ -18,7 +18,11 @@ class Journal:
 
     def __init__(self, folder: str | Path, grid: Grid) -> None:
         labels = [key.label for key in grid.keys]
-        text = json.dumps([checkpoint_key(grid.transfer, None), labels, grid.values])
+        parts: list[object] = [checkpoint_key(grid.transfer, None), labels, grid.values]
+        # A point that ran out of time must be tried again under another limit.
+        if grid.transfer.solver.time_limit_s is not None:
+            parts.append(grid.transfer.solver.time_limit_s)
+        text = json.dumps(parts)
         name = f"sweep-{hashlib.sha256(text.encode()).hexdigest()[:16]}.jsonl"
         self._path, self._grid = checkpoint_folder(folder) / name, grid
 

@@ -12,8 +12,8 @@ from pddp_toolkit._cores import MOST_WORKERS, default_workers
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.methods.attempt import catching_interrupts, warm_up
+from pddp_toolkit._solver.local.monitor import Monitor, catching_interrupts
+from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.parallel.restart_job import pack
 from pddp_toolkit._solver.parallel.solve import check_objects
 from pddp_toolkit._solver.results.records import Progress, Reporter

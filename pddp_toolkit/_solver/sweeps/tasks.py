@@ -4,7 +4,7 @@ import pickle
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-from pddp_toolkit._solver.methods.attempt import warm_up
+from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.parallel.restart_job import CancelToken
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.sweeps.chart import Chart, Trial, both_ways

@@ -62,8 +62,8 @@ class DesignTuning(NamedTuple):
     closing_rounds: int = 12
 
     # Joint steps of the nodes and θ.
-    #: The spring that holds θ, as a share of the Δv for each squared radian.
-    joint_spring: float = 10.0
+    #: The weight that holds θ, as a share of the Δv for each squared radian.
+    proximal_weight: float = 10.0
     #: So many at most, each no longer than this; they end if the residual grows by this factor.
     joint_iterations: int = 8
     joint_radius: float = 0.2

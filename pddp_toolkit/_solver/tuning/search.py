@@ -126,8 +126,8 @@ class SearchTuning(NamedTuple):
     #: The share of its moves that take a batch from its trees.
     tree_share: float = 0.8
     #: In the choice of a parent, each use counts as this share of its cost, and chance as this.
-    wear: float = 0.03
-    luck: float = 0.05
+    reuse_penalty: float = 0.03
+    selection_noise: float = 0.05
     #: A route that could not be brought to the engine ranks at this factor on its Δv.
     unflown: float = 1.2
 

@@ -11,8 +11,8 @@ from pddp_toolkit._problem.inputs.values import LONGEST_NAME
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.plugin_tables import python_objects_in
 from pddp_toolkit._problem.plugin_api.registry import find_plugin
+from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides
 from pddp_toolkit._problem.scenario.design_space import ENDS
-from pddp_toolkit._problem.scenario.epoch_lookup import departure_epoch, own_ephemerides
 from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
 from pddp_toolkit.astro import Ephemerides, ephemeris_time
 
@@ -94,8 +94,16 @@ def _carried_end(transfer: Transfer, key: str, state: np.ndarray) -> Any:
     if key not in given and not has_range:
         return state
     model, end = scenario["dynamics"], scenario["transfer"][key]
+    gravity = [
+        own if python_objects_in(table) else table
+        for force, own, table in zip(
+            transfer.forces, given["forces"], scenario.get("forces", []), strict=True
+        )
+        if force.is_gravity
+    ]
     return {
         "kind": "carried",
         "model": given["dynamics"] if python_objects_in(model) else model,
         "end": given[key] if python_objects_in(end) else end,
+        "forces": gravity or None,
     }

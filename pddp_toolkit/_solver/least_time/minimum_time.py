@@ -16,10 +16,10 @@ from pddp_toolkit._compiler.layout import (
     THRUST,
     VIRTUAL_GAIN,
 )
+from pddp_toolkit._solver.least_time.duration_tracking import newton_stretch, stretched
 from pddp_toolkit._solver.local.continuation import continue_duration, continue_to
 from pddp_toolkit._solver.local.corrector import correct_once
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
-from pddp_toolkit._solver.local.duration_tracking import newton_stretch, stretched
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
 from pddp_toolkit._solver.local.local_solve import (
     energy_to_fuel,

@@ -1,0 +1,1 @@
+"""From an extremal of one duration to the fastest flight on its route."""
