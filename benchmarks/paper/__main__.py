@@ -19,12 +19,12 @@ def _arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("--tables", nargs="+", choices=_TABLES, default=_TABLES)
     add("--out", type=Path, default=Path("out/paper"), help="for figures and finished trials")
-    add("--restarts", type=count, default=200, help="most restarts of one transfer")
+    add("--restarts", type=count, default=1000, help="most restarts of one transfer")
     add("--samples", type=count, default=200, help="a row of the study; the paper has 500")
     columns = robustness.COLUMNS
     add("--columns", nargs="*", choices=columns, default=columns, help="of the study, to run now")
     add("--costate-range", type=float, default=robustness.COSTATE_RANGE, help="of the study")
-    add("--workers", type=count, default=1, help="processes for the study")
+    add("--workers", type=count, default=1, help="processes for the NRHO and the study")
     return parser.parse_args()
 
 
@@ -47,7 +47,7 @@ def main() -> int:
         figures.draw_keep_out([row.solution for row in halos], out / "halo_keep_out.png")
         rows += halos
     if "nrho" in arguments.tables:
-        chains = nrho.reproduce(arguments.restarts, _report)
+        chains = nrho.reproduce(arguments.restarts, arguments.workers, _report)
         print(nrho.comparison(chains), end="\n\n", flush=True)
         for chain in chains:
             solution = chain.row.solution

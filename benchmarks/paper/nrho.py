@@ -1,59 +1,75 @@
 """The paper's third example: the NRHO transfer, and from its smooth form the eclipse-free one."""
 
 from collections.abc import Callable
+from functools import cache
+from multiprocessing import get_context
 from typing import NamedTuple
 
 import pddp_toolkit as pddp
 from benchmarks.cases import scenario
 from benchmarks.paper.quoted import NRHO_RESULTS, NRHO_SMOOTHINGS
-from benchmarks.paper.transfers import ALLOWANCE_KG, Row, attempts
+from benchmarks.paper.transfers import ALLOWANCE_KG, Row, attempts, published
 from benchmarks.table import table
 
 # Sharpening the throttle gains a few kilograms, so a smooth flight further below is not sharpened.
-_WITHIN_REACH_KG = 10.0
+_WITHIN_REACH_KG = 3.0
+# Each ρ1 on the way takes hundreds.
+_MOST_ITERATIONS = 20_000
 
 
 class Chain(NamedTuple):
-    """One solve for each ρ1, each from the one before; it ends at the first that fails."""
+    """Solves from one smooth flight, each to a lower ρ1."""
 
     steps: list[Row]
 
     @property
     def row(self) -> Row:
-        return self.steps[-1]._replace(seconds=sum(step.seconds for step in self.steps))
-
-    @property
-    def is_sharp(self) -> bool:
-        return len(self.steps) == len(NRHO_SMOOTHINGS) and self.row.solution.converged
+        return self.steps[-1]
 
 
-def _sharpened(smooth: Row, report: Callable[[str], None]) -> Chain:
-    steps = [smooth]
-    for smoothing in NRHO_SMOOTHINGS[1:]:
-        last = steps[-1].solution
-        if not last.converged:
-            break
-        (step,) = attempts(last.name, 1, report, last, final_smoothing=smoothing)
-        steps.append(step._replace(restarts=smooth.restarts))
-    return Chain(steps)
+@cache
+def _transfer(case: str) -> pddp.Transfer:
+    """With the printed end states corrected to periodic orbits, as the paper says."""
+    printed = scenario(case)
+    ends = {
+        key: pddp.periodic_orbit(printed.dynamics, getattr(printed, key)).state(0)
+        for key in ("departure", "arrival")
+    }
+    return published(case, **ends)
 
 
-def reproduce(most_restarts: int, report: Callable[[str], None]) -> list[Chain]:
-    """The first of seeds 0, 1, 2… to reach the paper's mass, or else the best; then its chain."""
-    free, constrained = NRHO_RESULTS
+def reproduce(most_restarts: int, workers: int, report: Callable[[str], None]) -> list[Chain]:
+    """From the first of seeds 0, 1, 2… that leads to both of the paper's masses; or the nearest."""
+    free, _ = NRHO_RESULTS
     least_kg = NRHO_RESULTS[free].final_mass_kg - ALLOWANCE_KG - _WITHIN_REACH_KG
-    chains = []
-    for smooth in attempts(free, most_restarts, report, final_smoothing=NRHO_SMOOTHINGS[0]):
-        is_promising = smooth.solution.final_mass_kg >= least_kg
-        chains.append(_sharpened(smooth, report) if is_promising else Chain([smooth]))
-        if chains[-1].is_sharp and chains[-1].row.is_reproduced:
-            break
-    best = max(
-        chains, key=lambda c: (c.is_sharp, c.row.solution.converged, c.row.solution.final_mass_kg)
-    )
-    guess = best.steps[0].solution
-    (clear,) = attempts(constrained, 1, report, guess, final_smoothing=NRHO_SMOOTHINGS[0])
-    return [best, _sharpened(clear, report)]
+
+    @cache
+    def continued(case: str, restart: int, smoothing: float = NRHO_SMOOTHINGS[-1]) -> Row:
+        transfer = _transfer(case).replace(
+            final_smoothing=smoothing, iteration_limit=_MOST_ITERATIONS
+        )
+        (row,) = attempts(transfer, 1, report, smooths[restart].solution)
+        return row._replace(restarts=restart, total_seconds=smooths[restart].total_seconds)
+
+    smooths: dict[int, Row] = {}
+    cold = _transfer(free).replace(final_smoothing=NRHO_SMOOTHINGS[0])
+    with get_context("spawn").Pool(workers) as pool:
+        for row in attempts(cold, most_restarts, report, mapper=pool.imap):
+            smooths[restart := row.restarts] = row
+            is_promising = row.solution.converged and row.solution.final_mass_kg >= least_kg
+            if is_promising and all(continued(c, restart).is_reproduced for c in NRHO_RESULTS):
+                break
+        else:
+            ranks = {
+                n: (r.solution.converged, r.solution.final_mass_kg) for n, r in smooths.items()
+            }
+            restart = max(ranks, key=ranks.__getitem__)
+    return [
+        Chain(
+            [*(continued(case, restart, s) for s in NRHO_SMOOTHINGS[:-1]), continued(case, restart)]
+        )
+        for case in NRHO_RESULTS
+    ]
 
 
 def shadows(solution: pddp.Solution) -> list[pddp.EclipseEvent]:
@@ -66,7 +82,7 @@ def shadows(solution: pddp.Solution) -> list[pddp.EclipseEvent]:
 def comparison(chains: list[Chain]) -> str:
     """Our figures, with the paper's in brackets."""
     header = ["Case", "Final mass, kg", "Last ρ1", "Switches", "Minutes in shadow", "Iterations"]
-    header += ["CPU s", "Restart", "Reproduced"]
+    header += ["CPU s", "Restart", "CPU s, all restarts", "Reproduced"]
     lines = []
     for chain in chains:
         row, solution = chain.row, chain.row.solution
@@ -78,9 +94,10 @@ def comparison(chains: list[Chain]) -> str:
                 f"{solution.smoothing:g}",
                 f"{solution.switches} ({row.quoted.switches})",
                 f"{minutes:.1f} ({row.quoted.shadow_minutes:g})",
-                sum(step.solution.iterations for step in chain.steps),
+                solution.iterations,
                 f"{row.seconds:.1f}",
                 row.restarts,
+                f"{row.total_seconds:.0f}",
                 "yes" if row.is_reproduced else "no",
             ]
         )

@@ -38,14 +38,14 @@ NRHO_RESULTS = {
     "nrho_eclipse": Result(1806.29, switches=13, shadow_minutes=0.0),
 }
 #: From the paper's first ρ1 on those two to its last.
-NRHO_SMOOTHINGS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4)
+NRHO_SMOOTHINGS = (1.0, 1e-1, 1e-2, 1e-4)
 #: Where the paper departs from its defaults.
 SETTINGS: dict[str, dict[str, float]] = {
     "dro_10rev": {"stages": 15, "smoothing_factor": 0.5},
     "halo": {"stages": 3},
     "nrho": {"stages": 20, "smoothing_factor": 0.5},
-    # The paper's ρ2, but not its β, which is too weak to move our flight out of the shadow.
-    "nrho_eclipse": {"smoothing_factor": 0.5, "path_smoothing": 2e-4, "path_penalty": 2e11},
+    # The paper's β is 1e3 for each initial mass, of 2000 kg.
+    "nrho_eclipse": {"smoothing_factor": 0.5, "path_smoothing": 2e-4, "path_penalty": 2e6},
 }
 #: For a case and a number of stages, the percentage converged by shooting and by PDDP.
 CONVERGENCE = {

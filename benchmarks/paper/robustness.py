@@ -16,12 +16,14 @@ from benchmarks.cases import scenario
 from benchmarks.paper.quoted import CONVERGENCE
 from benchmarks.paper.shooting import Shot, shoot
 from benchmarks.table import table
+from pddp_toolkit._solver.guesses.stage_costates import random_costates
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.auto import solve_from_costates
-from pddp_toolkit._solver.methods.published import random_costates, solve_published
+from pddp_toolkit._solver.methods.published import solve_published
 
 COLUMNS = ("shooting", "published", "auto-sample", "auto")
-COSTATE_RANGE, MOST_ITERATIONS = 1000.0, 800
+# In `costate_units`. This is the scale at which shooting converges about as often as in the paper.
+COSTATE_RANGE, MOST_ITERATIONS = 100.0, 800
 #: A result within this of the greatest final mass is in the best known optimum.
 SAME_MASS_KG = 0.1
 # These solve for the extremal at ρ1 = 1. The others minimise fuel alone, and so end heavier.

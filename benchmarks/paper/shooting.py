@@ -83,17 +83,17 @@ class Shooting:
 
 
 def shoot(transfer: pddp.Transfer, costates: np.ndarray, most_iterations: int) -> Shot:
-    """Solve from stage costates with SciPy's fsolve, which is MINPACK's dogleg method."""
+    """Solve from stage costates by MINPACK's Levenberg–Marquardt method."""
     problem = Shooting(transfer, len(costates))
-    unknowns, used, best = problem.first_guess(costates), 0, math.inf
-    # MINPACK gives up when its secant updates go stale, so it starts afresh while that helps.
-    while unknowns is not None and used < most_iterations:
-        options = {"maxfev": most_iterations - used, "xtol": 1e-10, "diag": np.ones(len(unknowns))}
-        result = root(problem.residuals, unknowns, jac=problem.jacobian, options=options)
-        unknowns, used, size = result.x, used + result.nfev, np.linalg.norm(result.fun)
-        if size <= TOLERANCE:
-            return Shot(True, problem.final_mass(unknowns) * transfer.spacecraft.mass_kg, used)
-        if size > 0.99 * best:
-            break
-        best = size
-    return Shot(False, math.nan, used)
+    if (unknowns := problem.first_guess(costates)) is None:
+        return Shot(False, math.nan, 0)
+    options = {
+        "maxiter": most_iterations,
+        "ftol": 1e-6,
+        "xtol": 1e-10,
+        "diag": np.ones(len(unknowns)),
+    }
+    result = root(problem.residuals, unknowns, method="lm", jac=problem.jacobian, options=options)
+    if np.linalg.norm(result.fun) > TOLERANCE:
+        return Shot(False, math.nan, result.nfev)
+    return Shot(True, problem.final_mass(result.x) * transfer.spacecraft.mass_kg, result.nfev)

@@ -1,8 +1,8 @@
 """The paper's DRO and halo transfers, by the method as published."""
 
-import time
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ import pddp_toolkit as pddp
 from benchmarks.cases import scenario
 from benchmarks.paper.quoted import DRO_RESULTS, HALO_RESULTS, NRHO_RESULTS, SETTINGS, Result
 from benchmarks.table import table
+from benchmarks.timing import timed
 from pddp_toolkit._solver.methods.warm_up import warm_up
 
 ALLOWANCE_KG = 0.1
@@ -33,33 +34,38 @@ class Row(NamedTuple):
         return self.solution.converged and self.solution.final_mass_kg >= least_kg
 
 
+def published(case: str, **settings: Any) -> pddp.Transfer:
+    return scenario(case).replace(method="published", **SETTINGS.get(case, {}), **settings)
+
+
+def _restart(transfer: pddp.Transfer, guess: pddp.Solution | None, seed: int) -> Row:
+    warm_up(transfer)
+    seconds, solution = timed(lambda: pddp.solve(transfer, seed=seed, guess=guess, workers=1))
+    return Row(solution, seconds, seed + 1, seconds)
+
+
 def attempts(
-    case: str,
+    transfer: pddp.Transfer,
     count: int,
     report: Callable[[str], None],
     guess: pddp.Solution | None = None,
-    **settings: float,
+    mapper: Callable[..., Iterable[Row]] = map,
 ) -> Iterator[Row]:
     """One restart for each of seeds 0, 1, 2…"""
-    transfer = scenario(case).replace(method="published", **SETTINGS.get(case, {}), **settings)
-    warm_up(transfer)
     total = 0.0
-    for seed in range(count):
-        started = time.process_time()
-        solution = pddp.solve(transfer, seed=seed, guess=guess, workers=1)
-        seconds = time.process_time() - started
-        total += seconds
+    for row in mapper(partial(_restart, transfer, guess), range(count)):
+        total, solution = total + row.seconds, row.solution
         report(
-            f"{case}, seed {seed}: {solution.status}, {solution.final_mass_kg:.2f} kg, "
-            f"{solution.iterations} iterations"
+            f"{transfer.name}, seed {row.restarts - 1}: {solution.status}, "
+            f"{solution.final_mass_kg:.2f} kg, {solution.iterations} iterations"
         )
-        yield Row(solution, seconds, seed + 1, total)
+        yield row._replace(total_seconds=total)
 
 
 def reproduce(case: str, most_restarts: int, report: Callable[[str], None]) -> Row:
     """The first of seeds 0, 1, 2… that comes within the allowance, or failing that the best."""
     rows = []
-    for row in attempts(case, most_restarts, report):
+    for row in attempts(published(case), most_restarts, report):
         if row.is_reproduced:
             return row
         rows.append(row)
@@ -72,7 +78,7 @@ def reproduce_halos(most_restarts: int, report: Callable[[str], None]) -> list[R
     free, *constrained = HALO_RESULTS
     rows = [reproduce(free, most_restarts, report)]
     for case in constrained:
-        rows += attempts(case, 1, report, rows[-1].solution)
+        rows += attempts(published(case), 1, report, rows[-1].solution)
     return rows
 
 

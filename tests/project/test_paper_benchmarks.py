@@ -27,7 +27,8 @@ def test_shooting_finds_the_extremal_that_auto_finds():
     assert shot.final_mass_kg == pytest.approx(smooth.final_mass_kg, abs=1e-3)
 
 
-def test_the_study_resumes_after_a_torn_line(tmp_path):
+def test_the_study_resumes_after_a_torn_line(tmp_path, monkeypatch):
+    monkeypatch.setattr("benchmarks.paper.robustness.MOST_ITERATIONS", 20)
     first = Study(tmp_path, samples=1)
     first.run("shooting", 1, print)
     path = tmp_path / "shooting.jsonl"

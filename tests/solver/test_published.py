@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pddp_toolkit as pddp
+from pddp_toolkit._solver.guesses.stage_costates import random_costates
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.methods.published import random_costates, solve_published
+from pddp_toolkit._solver.methods.published import solve_published
 
 
 def example(name, **changes):
@@ -89,6 +90,16 @@ def test_a_saturated_throttle_is_recovered_from():
 
     assert not converges(costates[0], 0)
     assert any(converges(start, 3) for start in costates)
+
+
+def test_most_wild_starts_converge_over_two_revolutions():
+    """The paper's rate is 47 %. Many of these first creep on at full thrust."""
+    transfer = example("dro_2rev", stages=5, final_smoothing=1, costate_range=1000)
+    transfer, rng = transfer.replace(iteration_limit=800), np.random.default_rng(0)
+    starts = [random_costates(transfer.solver, rng) for _ in range(8)]
+    assert (
+        sum(solve_published(transfer, None, Monitor(), costates=s).converged for s in starts) >= 5
+    )
 
 
 def test_a_stage_cost_shapes_the_answer():

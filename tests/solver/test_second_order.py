@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import simpson
 
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.layout import CANONICAL, COST, MASS, PENALTY_WEIGHTS, ROW_WIDTH, STATES
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
+from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.second_order_run import SecondOrderRun, solve_matched_cost
@@ -214,4 +216,20 @@ def test_no_way_is_found_with_too_little_thrust():
     assert (
         solve_matched_cost(problem, problem.params(), np.linspace(0, 1, 5), costates, Monitor(), 60)
         is None
+    )
+
+
+@pytest.mark.parametrize("first_step", [0.0, 1e-3, 0.1])
+def test_a_sharp_violation_integral_is_that_of_a_fine_quadrature(first_step):
+    sphere = {"kind": "min_radius", "body": "moon", "radius_km": 75_000}
+    transfer = SHORT.replace(constraints=[sphere], path_smoothing=1e-5)
+    run = new_run(transfer, np.full((1, STATES), 0.5))
+    point = run.rollout.starts[0].reshape(-1, ROW_WIDTH).copy()
+    flight = record_flight(run.problem, run.propagator.params, [0, 1], point[:1], 1e-13)
+    depths = flight.at(fractions := np.linspace(0, 1, 200_001)).event_values[:, 1, 0]
+    rates = 1e-5 * np.logaddexp(0, depths / 1e-5)
+    fly_stage(run.propagator, 0.0, 1.0, point, False, 1e-12, first_step)
+    assert depths.min() < 0 < depths.max()
+    assert point[1, 0] == pytest.approx(
+        run.problem.duration * simpson(rates, x=fractions), abs=1e-11
     )

@@ -29,6 +29,8 @@ from pddp_toolkit._flight.integrators.tableau import (
 # Slots of the scratch array. Slots 0 to 11 hold the slopes, and slots from STAGE_POINTS on hold
 # the point at which each was taken.
 PROPOSAL, ERRORS, END_RATES, EVENT_VALUES, END_VALUES, STAGE_POINTS = range(STAGES, STAGES + 6)
+# A violation integral is of about this size, and its error is judged against that.
+_VIOLATION_UNIT = 1e-3
 
 
 def point_rows(rhs: CompiledRhs) -> int:
@@ -91,4 +93,16 @@ def take_step(
         weight = 1.0 if i < STATES else costate_weight
         fifth += weight * scratch[ERRORS, 0, i] * scratch[ERRORS, 0, i]
         third += weight * scratch[ERRORS, 1, i] * scratch[ERRORS, 1, i]
+    for j in range(rhs.integrals):
+        fifth += _violation_error(scratch, FIFTH_ORDER_ERROR, j) ** 2
+        third += _violation_error(scratch, THIRD_ORDER_ERROR, j) ** 2
     return abs(step) * fifth / math.sqrt((fifth + 0.01 * third + 1e-300) * CANONICAL)
+
+
+@inner
+def _violation_error(scratch: np.ndarray, estimate: int, j: int) -> float:
+    total = 0.0
+    for term in range(COUNTS[estimate]):
+        slope = scratch[SOURCES[estimate, term], 1 + j // ROW_WIDTH, j % ROW_WIDTH]
+        total += FACTORS[estimate, term] * slope
+    return total / _VIOLATION_UNIT

@@ -17,7 +17,7 @@ from pddp_toolkit._flight.propagation.sensitivities import (
 # What a change at a node costs, beside the same miss in Ψ; all are squared. A change of state
 # costs more, since it is what takes a flyby beyond the linear model, or across a constraint.
 _COSTATE_WEIGHT, _STATE_WEIGHT = 1e-8, 1e-6
-_MOST_PASSES, _NEGLIGIBLE_MISS = 8, 1e-10
+_MOST_PASSES, _NEGLIGIBLE_MISS, _SHORTEST_STEP = 40, 1e-10, 0.01
 
 
 def regulator(flight: Flight, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -56,20 +56,31 @@ def flight_through(
 
     Newton's method closes the defects between the stages, and the gains steer each try.
     """
-    fly, nodes = partial(record_flight, problem, params, fractions), nodes.copy()
-    best, least_miss = None, math.inf
-    for _ in range(_MOST_PASSES):
-        pieces = fly(nodes, tolerance)
-        if not pieces.complete:
-            break
+    fly, best, least_miss = partial(record_flight, problem, params, fractions), None, math.inf
+    pieces = fly(nodes, tolerance)
+    for _ in range(_MOST_PASSES if pieces.complete else 0):
         gains, steps = regulator(pieces, fractions)
-        nodes[:-1, :CANONICAL] += steps
-        steered = fly(nodes, tolerance, gains)
-        miss = math.hypot(*problem.terminal(steered.params, steered.points[-1])[0])
-        if steered.complete:
-            miss = math.hypot(miss, *np.ravel([*junction_misses(steered, fractions).values()]))
-        if steered.complete and miss < least_miss:
+        changes = np.zeros_like(nodes)
+        changes[:-1, :CANONICAL] = steps
+        steered = fly(nodes + changes, tolerance, gains)
+        if (miss := _misses(steered, fractions)) < least_miss:
             best, least_miss = steered, miss
-        if least_miss < _NEGLIGIBLE_MISS:
+        before, length = _misses(pieces, fractions), 1.0
+        while least_miss >= _NEGLIGIBLE_MISS and length > _SHORTEST_STEP:
+            pieces = fly(nodes + length * changes, tolerance)
+            if _misses(pieces, fractions) < before:
+                break
+            length /= 2
+        else:
             break
+        nodes = nodes + length * changes
     return best
+
+
+def _misses(flight: Flight, fractions: np.ndarray) -> float:
+    """The length of all its defects and misses together."""
+    if not flight.complete:
+        return math.inf
+    miss, _ = flight.problem.terminal(flight.params, flight.points[-1])
+    on_the_way = junction_misses(flight, fractions).values()
+    return float(np.linalg.norm(np.hstack([miss, *stage_defects(flight, fractions), *on_the_way])))

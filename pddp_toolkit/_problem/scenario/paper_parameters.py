@@ -48,8 +48,8 @@ class PaperParameters:
         at_most=10**7,
     )
     recoveries: int = setting(
-        "published: times that a stalled cold start goes on with its costates rescaled",
-        default=3,
+        "published: times that a stalled run is taken up again",
+        default=6,
         at_least=0,
         at_most=10**7,
     )
@@ -105,8 +105,8 @@ class PaperParameters:
         "published: β, the weight of |s|²", default=2e7, at_least=0, at_most=_HUGE
     )
     path_penalty_growth: float = setting(
-        "published: factor on β after a run that ends in violation; 1 keeps β constant",
-        default=100.0,
+        "published: factor on β after a round that ends in violation; 1 keeps β constant",
+        default=10.0,
         at_least=1,
         at_most=1e6,
     )

@@ -17,7 +17,12 @@ from pddp_toolkit._solver.outcomes import CONVERGED, NEEDS_LONGER_TRACE, STALLED
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 from pddp_toolkit._solver.second_order.expansion import Objective, new_expansion, new_rollout
 from pddp_toolkit._solver.second_order.iteration import run_iterations
-from pddp_toolkit._solver.second_order.trust_region import FAR, ITERATION_STATE, TrustRegionOptions
+from pddp_toolkit._solver.second_order.trust_region import (
+    FAR,
+    ITERATION_STATE,
+    STRAYED,
+    TrustRegionOptions,
+)
 
 _MOST_STEPS = 10_000
 # Stages flown between looks at the clock.
@@ -25,6 +30,8 @@ _BATCH = 200
 # A run must keep cutting its best miss to this share, until it is within so many εfeas; or within
 # FAR, while σ is relaxed.
 _PROGRESS, _NEARLY_FEASIBLE = 0.75, 100.0
+_FULL_DUTY, _SATURATED_PATIENCE = 0.99, 0.4
+_MOST_PENALTY_RISES, _RESUMED_GROWTH, _WARM_RADIUS_SHARE = 8, 100.0, 0.01
 _MATCHED_PATIENCE = 100
 
 _MATCHED_OPTIONS = TrustRegionOptions(
@@ -68,9 +75,11 @@ class SecondOrderRun:
         costates: np.ndarray,
         options: TrustRegionOptions,
         path_penalty: float = 0.0,
+        path_penalty_growth: float = 1.0,
     ) -> None:
         rhs = problem.rhs
         self.problem, self.options = problem, options
+        self._growth, self._rises = path_penalty_growth, 0
         self.objective = Objective(
             *problem.second_order_routines,
             conditions=problem.conditions,
@@ -89,6 +98,8 @@ class SecondOrderRun:
         self.now["radius"], self.now["penalty"] = options.first_radius, options.first_penalty
         self.now["smoothing"], self.now["cost"] = params[SMOOTHING], math.nan
         self.log = np.zeros(0, ITERATION_STATE)
+        #: The nodes and ν with which it was last steered to its arrival.
+        self._steered: tuple[np.ndarray, np.ndarray] | None = None
 
     def steer_through(self, nodes: np.ndarray) -> bool:
         """Have the next fresh flight held near these nodes, if the regulator can close them up."""
@@ -100,17 +111,49 @@ class SecondOrderRun:
         self.rollout.starts[:, :CANONICAL] = steered.at(fractions[:-1]).points[:, :CANONICAL]
         self.expansion.step[:] = self.expansion.gains[:] = 0.0
         self.expansion.gains[:, :, :STATES], _ = regulator(steered, fractions)
+        self._steered = nodes, self.rollout.multipliers.copy()
         return True
 
-    def reopen(self, path_penalty: float) -> None:
-        """Begin a round from the last iterate, with this β."""
+    def resume(self) -> bool:
+        """After a stall, from the last flight that came near the arrival; False if none has.
+
+        β grows if a constraint is violated there, and otherwise σ0 does.
+        """
+        if len(self.log) and self.now["miss"] <= STRAYED:
+            self._steered = self._nodes(), self.rollout.multipliers.copy()
+        if self._steered is None:
+            return False
+        nodes, self.rollout.multipliers[:] = self._steered
+        if not (self._is_violated() and self.raise_path_penalty()):
+            penalty = _RESUMED_GROWTH * self.options.first_penalty
+            penalty = min(penalty, self.options.greatest_penalty)
+            self.options = self.options._replace(first_penalty=penalty)
+            self.reopen()
+        self.shorten_steps()
+        return self.steer_through(nodes)
+
+    def shorten_steps(self) -> None:
+        """A first step of Δ0 can switch a burn off for good, and lose the route."""
+        options = self.options
+        self.now["radius"] = max(_WARM_RADIUS_SHARE * options.first_radius, options.least_radius)
+
+    def raise_path_penalty(self) -> bool:
+        """Begin a round with a larger β, unless it has grown all that it may."""
+        if self._growth == 1 or self._rises == _MOST_PENALTY_RISES:
+            return False
+        self._rises, path_penalty = self._rises + 1, self._growth * self.objective.path_penalty
         self.objective = self.objective._replace(path_penalty=path_penalty)
+        self.reopen()
+        return True
+
+    def reopen(self) -> None:
+        """Begin a round from the last iterate."""
         self.now["penalty"], self.now["least_shift"] = self.options.first_penalty, 0.0
         self.now["cost"] = math.nan
 
     def start_over(self, costates: np.ndarray) -> None:
         """Begin a round from these costates, keeping only ρ1 and the count of iterations."""
-        self.reopen(self.objective.path_penalty)
+        self.reopen()
         self.now["radius"] = self.options.first_radius
         self.rollout.starts[:, STATES:CANONICAL] = costates
         self.rollout.multipliers[:] = self.expansion.step[:] = self.expansion.gains[:] = 0.0
@@ -137,18 +180,43 @@ class SecondOrderRun:
         self.log = np.concatenate([self.log, log[: self.now["iterations"] - done]])
         return outcome
 
-    def finish(self, monitor: Monitor, most_iterations: int, patience: int) -> int:
-        """Iterate to an outcome, which is UNFINISHED if the iterations ran out; may raise Stop."""
+    def finish(
+        self, monitor: Monitor, most_iterations: int, patience: int, hurried_until: int = 0
+    ) -> int:
+        """Iterate to an outcome, which is UNFINISHED if the iterations ran out; may raise Stop.
+
+        Up to the iteration `hurried_until`, a run at full thrust gets a part of the patience.
+        """
         outcome, batch = UNFINISHED, -(-_BATCH // len(self.rollout.ends))
         while outcome == UNFINISHED and (done := len(self.log)) < most_iterations:
             outcome = self.advance(min(batch, most_iterations - done))
             monitor.tick(len(self.log) - done)
             is_sharper = self.now["smoothing"] < self.propagator.params[SMOOTHING]
             if is_sharper and len(self.log) < most_iterations:
+                # A smooth throttle leads out of a forbidden region more easily.
+                if self._is_violated() and self.raise_path_penalty():
+                    self.now["smoothing"] = self.propagator.params[SMOOTHING]
                 self.steer_through(self._nodes())
-            if outcome == UNFINISHED and self._is_stuck(patience):
+            is_saturated = len(self.log) <= hurried_until and self._is_saturated(patience)
+            if outcome == UNFINISHED and (is_saturated or self._is_stuck(patience)):
                 return STALLED
         return outcome
+
+    def _is_violated(self) -> bool:
+        soft = slice(self.problem.rhs.integrals)
+        return bool(soft.stop and (self.last_iterate("").peaks.values[soft] > 0).any())
+
+    def _is_saturated(self, patience: int) -> bool:
+        """Whether it creeps towards a minimum of the miss with the engine always on."""
+        problem, count = self.problem, math.ceil(_SATURATED_PATIENCE * patience)
+        lines = self.log[self.log["round"] == self.now["round"]]
+        if len(lines) <= count or lines["smoothing"][0] != self.log["smoothing"][0]:
+            return False
+        burnt, misses = 1 - lines["mass"][-count:], lines["miss"][-count:]
+        is_full = (
+            burnt.min() > _FULL_DUTY * problem.thrust * problem.duration / problem.exhaust_speed
+        )
+        return bool(is_full and misses.min() > FAR and 2 * misses[-1] > misses[0])
 
     def _is_stuck(self, patience: int) -> bool:
         lines = self.log[self.log["round"] == self.now["round"]]

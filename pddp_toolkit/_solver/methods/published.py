@@ -1,25 +1,30 @@
 """The method as published: the second-order iteration with the paper's cost and parameters."""
 
+from itertools import count
+
 import numpy as np
-from numpy.linalg import norm
 
 from pddp_toolkit._compiler.layout import (
     CANONICAL,
-    COORDINATES,
     PENALTY_WEIGHTS,
     PENALTY_WIDTHS,
     STATES,
 )
 from pddp_toolkit._compiler.runtime.jit import is_cached
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
+from pddp_toolkit._flight.orbits.coast import coast_from
 from pddp_toolkit._flight.propagation.events import find_peaks
-from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.plugin_api.stay_limit import StayLimit
 from pddp_toolkit._problem.scenario.options import SolverOptions
-from pddp_toolkit._problem.scenario.paper_parameters import DEFAULT_FINAL_SMOOTHING, DEFAULT_STAGES
+from pddp_toolkit._problem.scenario.paper_parameters import DEFAULT_FINAL_SMOOTHING
 from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.guesses.stage_costates import (
+    carried_costates,
+    per_costate,
+    random_costates,
+    recovered_costates,
+)
 from pddp_toolkit._solver.local.monitor import STOP_MESSAGES, Monitor, Stop
 from pddp_toolkit._solver.local.second_order_run import SecondOrderRun
 from pddp_toolkit._solver.methods.diagnosis import forbidden_end
@@ -28,18 +33,13 @@ from pddp_toolkit._solver.results.records import Progress, Reporter, Status
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.second_order.iteration import run_iterations
-from pddp_toolkit._solver.second_order.trust_region import FAR, TrustRegionOptions
+from pddp_toolkit._solver.second_order.trust_region import TrustRegionOptions
 
 _METHOD = "published"
 # Of the restarts; the others draw each stage's costates on their own.
 _CARRIED_SHARE = 0.5
-# |λq| after a recovery, in the toolkit's units: the throttle is then well inside its range.
-_RECOVERED_SIZE = 1.5
-_MOST_PENALTY_RISES = 4
 # Long steps in ν throw a flight that is still far from its arrival out of its family.
 _MULTIPLIER_SHARE = 0.3
-# Of Δ0. A longer first step can switch a burn off for good, and lose the guess's route.
-_GUESS_RADIUS_SHARE = 0.01
 _UNSUPPORTED_TABLES = {"encounters": "[[encounters]]", "engine": "[engine]", "forces": "[[forces]]"}
 _REMEDY = 'Try more restarts, or method = "auto".'
 _FAILURES: dict[int, tuple[Status, str] | None] = {
@@ -109,19 +109,15 @@ def solve_published(
     monitor.phase = _METHOD
     try:
         monitor.tick(starts=1)
-        outcome = _iterate(options, run, monitor, options.recoveries if guess is None else 0)
+        outcome = _iterate(transfer, run, monitor, is_cold=guess is None)
         solution = _judge(transfer, run, outcome)
-        for _ in range(_MOST_PENALTY_RISES if options.path_penalty_growth > 1 else 0):
-            has_arrived = outcome in (CONVERGED, STALLED) and run.now["miss"] <= FAR
-            if not (has_arrived and _is_violated(solution)):
-                break
-            run.reopen(options.path_penalty_growth * run.objective.path_penalty)
-            outcome = _iterate(options, run, monitor)
+        while outcome == CONVERGED and _is_violated(solution) and run.raise_path_penalty():
+            outcome = _iterate(transfer, run, monitor)
             solution = _judge(transfer, run, outcome)
         if run.now["miss"] <= options.feasibility_tolerance < solution.arrival_error:
             # Ψ is met, but not the Cartesian miss of the tighter flight.
             run.options = run.options._replace(feasibility_tolerance=0.1 * run.now["miss"])
-            solution = _judge(transfer, run, _iterate(options, run, monitor))
+            solution = _judge(transfer, run, _iterate(transfer, run, monitor))
     except Stop:
         status = monitor.status or "interrupted"
         failure = status, STOP_MESSAGES[status]
@@ -132,26 +128,24 @@ def solve_published(
 
 
 def _iterate(
-    options: SolverOptions, run: SecondOrderRun, monitor: Monitor, recoveries: int = 0
+    transfer: Transfer, run: SecondOrderRun, monitor: Monitor, is_cold: bool = False
 ) -> int:
-    """Iterate to an outcome, taking the throttle out of saturation if the first ρ1 stalls."""
-    first_smoothing = float(run.now["smoothing"])
-    outcome = run.finish(monitor, options.iteration_limit, options.patience)
-    for _ in range(recoveries):
-        has_time = len(run.log) + options.patience <= options.iteration_limit
-        if outcome != STALLED or run.now["smoothing"] != first_smoothing or not has_time:
+    """Iterate to an outcome. After a stall, resume from a flight that arrived, or start over."""
+    options, first_smoothing = transfer.solver, float(run.now["smoothing"])
+    last_chance = options.iteration_limit - options.patience
+    for recovery in count():
+        may_recover = recovery < options.recoveries
+        hurried_until = last_chance if is_cold and may_recover else 0
+        outcome = run.finish(monitor, options.iteration_limit, options.patience, hurried_until)
+        if outcome != STALLED or not may_recover or len(run.log) > last_chance:
             break
-        run.start_over(_unsaturated(run.rollout.starts[:, STATES:CANONICAL]))
-        outcome = run.finish(monitor, options.iteration_limit, options.patience)
+        if run.resume():
+            continue
+        if not is_cold or run.now["smoothing"] != first_smoothing:
+            break
+        stalled = run.rollout.starts[:, STATES:CANONICAL]
+        run.start_over(recovered_costates(transfer, stalled, recovery))
     return outcome
-
-
-def _unsaturated(costates: np.ndarray) -> np.ndarray:
-    """The same thrust directions, with a throttle that responds to the costates again."""
-    scaled, orbital = np.zeros_like(costates), costates[:, :COORDINATES]
-    sizes = norm(orbital, axis=1, keepdims=True)
-    scaled[:, :COORDINATES] = _RECOVERED_SIZE * orbital / np.where(sizes > 0, sizes, 1.0)
-    return scaled
 
 
 def _judge(transfer: Transfer, run: SecondOrderRun, outcome: int) -> Solution:
@@ -177,7 +171,7 @@ def _first_run(
     if guess is None:
         costates = random_costates(options, rng)
         is_carried = rng.random() < _CARRIED_SHARE
-        return new_run(transfer, _carried(transfer, costates) if is_carried else costates)
+        return new_run(transfer, carried_costates(transfer, costates) if is_carried else costates)
     return _run_from(guess, transfer)
 
 
@@ -192,41 +186,16 @@ def _run_from(guess: Solution, transfer: Transfer) -> SecondOrderRun:
     problem = run.problem
     if not guess.converged or flight.problem.conditions != problem.conditions:
         return run
-    run.now["radius"] = max(_GUESS_RADIUS_SHARE * run.options.first_radius, options.least_radius)
+    run.shorten_steps()
     # Another ρ1, other stages, and the loss of `auto`'s path penalties all open defects.
     nodes[0, :STATES] = problem.departure[:STATES]
-    if run.steer_through(nodes):
-        multipliers = iterate.nodes[-1, STATES : STATES + problem.conditions]
-        # `auto` counts its cost in Δv, where this method counts mass.
-        unit = 1.0 if iterate.problem.soft else flight.problem.exhaust_speed
-        run.rollout.multipliers[: len(multipliers)] = multipliers / unit
+    multipliers = iterate.nodes[-1, STATES : STATES + problem.conditions]
+    # `auto` counts its cost in Δv, where this method counts mass.
+    unit = 1.0 if iterate.problem.soft else flight.problem.exhaust_speed
+    run.rollout.multipliers[: len(multipliers)] = multipliers / unit
+    if not run.steer_through(nodes):
+        run.rollout.multipliers[:] = 0.0
     return run
-
-
-def random_costates(options: SolverOptions, rng: np.random.Generator) -> np.ndarray:
-    """Uniform within ±costate_range of the paper's units; a row for each stage, in ours."""
-    shares = rng.uniform(-1.0, 1.0, (options.stages or DEFAULT_STAGES, STATES))
-    return shares * options.costate_range * _per_costate(options.costate_units)
-
-
-def _carried(transfer: Transfer, costates: np.ndarray) -> np.ndarray:
-    """The first row, flown from stage to stage with its size and its λm put back at each start.
-
-    Thrust that turns with the orbit keeps a flight of many revolutions near its family.
-    """
-    problem = scaled_problem(transfer, soft=True)
-    params = problem.params(transfer.solver.first_smoothing)
-    carried, point = np.tile(costates[0], (len(costates), 1)), problem.departure.copy()
-    for k in range(1, len(carried)):
-        point[STATES:CANONICAL] = carried[k - 1]
-        span = np.array([k - 1, k]) / len(carried)
-        flight = record_flight(problem, params, span, point[None], GUESS_TOLERANCE)
-        if not flight.complete:
-            break
-        point = flight.ends[0]
-        flown = point[STATES : STATES + COORDINATES]
-        carried[k, :COORDINATES] = flown * norm(costates[0, :COORDINATES]) / norm(flown)
-    return carried
 
 
 def new_run(
@@ -244,14 +213,20 @@ def new_run(
     fractions = np.linspace(0, 1, len(costates) + 1) if fractions is None else fractions
     path_penalty = options.path_penalty * options.cost_unit
     return SecondOrderRun(
-        problem, params, fractions, costates, _trust_region_options(options), path_penalty
+        problem,
+        params,
+        fractions,
+        costates,
+        _trust_region_options(options),
+        path_penalty,
+        options.path_penalty_growth,
     )
 
 
 def _trust_region_options(options: SolverOptions) -> TrustRegionOptions:
     """The paper's parameters in the toolkit's units, where the initial mass is 1."""
     return TrustRegionOptions(
-        scaling=_per_costate(options.region_scaling) / _per_costate(options.costate_units),
+        scaling=per_costate(options.region_scaling) / per_costate(options.costate_units),
         multiplier_unit=_MULTIPLIER_SHARE * options.cost_unit,
         good_agreement=options.good_agreement,
         fair_agreement=options.fair_agreement,
@@ -279,7 +254,3 @@ def _trust_region_options(options: SolverOptions) -> TrustRegionOptions:
 
 def _final_smoothing(options: SolverOptions) -> float:
     return options.final_smoothing or DEFAULT_FINAL_SMOOTHING
-
-
-def _per_costate(triple: tuple[float, float, float]) -> np.ndarray:
-    return np.repeat(triple, (3, 3, 1))

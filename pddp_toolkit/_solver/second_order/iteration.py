@@ -30,10 +30,12 @@ from pddp_toolkit._solver.second_order.rollout import (
     squared_displacement,
 )
 from pddp_toolkit._solver.second_order.trust_region import (
+    STRAYING_GROWTH,
     TrustRegionOptions,
     after_acceptance,
     after_rejection,
     begin_round,
+    strays,
     update_penalty,
 )
 
@@ -43,6 +45,8 @@ _NOISE = 10.0
 _NEGLIGIBLE = 0.01
 # Negative curvature that so many settled iterations have not turned to account is taken for none.
 _MOST_SETTLED = 20
+# Below this share of Δ0, Φ's tolerance falls with Δ; no shorter step would mend a wrong gradient.
+_SHORT_RADIUS = 1e-3
 
 
 @entry
@@ -78,12 +82,12 @@ def run_iterations(
         expand_arrival(propagator, objective, rollout, expansion, now.penalty)
         all_convex, greatest_shift, longest = True, 0.0, 0.0
         damping = options.state_damping / now.radius
+        shrinkage = min(1.0, now.radius / (_SHORT_RADIUS * options.first_radius))
+        transition_tolerance = max(shrinkage * options.sensitivity_tolerance, tolerance)
         for k in range(last, -1, -1):
             if k < last:
                 damp_states(expansion, damping)
-            flown = expand_stage(
-                tracer, objective, rollout, expansion, k, options.sensitivity_tolerance
-            )
+            flown = expand_stage(tracer, objective, rollout, expansion, k, transition_tolerance)
             if flown < 0.0:
                 return NEEDS_LONGER_TRACE if flown == TRACE_FULL else CRASHED
             shift, length, is_convex = minimise_stage(
@@ -124,7 +128,9 @@ def run_iterations(
             disagreement = abs(now.actual - now.expected) / (abs(now.expected) + noise)
             if now.actual < now.expected < 0.0:
                 disagreement = 0.0  # a greater fall than promised is no reason for caution
-            if disagreement <= options.fair_agreement:
+            if disagreement <= options.fair_agreement and strays(options, now, miss):
+                now.penalty = min(STRAYING_GROWTH * now.penalty, options.greatest_penalty)
+            elif disagreement <= options.fair_agreement:
                 update_penalty(options, now, cost, miss)
                 after_acceptance(options, now, disagreement, longest)
                 accept_trial(rollout, trial)
@@ -133,7 +139,7 @@ def run_iterations(
             elif now.radius > options.least_radius:
                 after_rejection(options, now, longest, greatest_shift)
             else:
-                outcome = STALLED
+                outcome = CONVERGED if is_settled else STALLED
         log[line] = now
         if outcome != UNFINISHED:
             return outcome

@@ -10,6 +10,8 @@ from pddp_toolkit._compiler.runtime.jit import inner
 _FIRST_FLOOR, _FLOOR_GROWTH, _FLOOR_DECAY = 1e-3, 4.0, 0.5
 #: A run that misses by more than this is far from its arrival; a relaxed σ falls only within it.
 FAR = 1e-3
+#: One that has arrived may not step beyond the first miss; σ grows by the second factor instead.
+STRAYED, STRAYING_GROWTH = 3 * FAR, 2.0
 # The cost has levelled once so many kept steps change it by less than so many εopt.
 _LEVEL_STEPS, _LEVEL_CHANGE = 20, 200.0
 
@@ -74,6 +76,13 @@ def begin_round(options: TrustRegionOptions, now: Any) -> None:
     left = options.iteration_limit - now.iterations
     now.relaxed_until = now.iterations + int(options.relaxed_share * left)
     now.round, now.kept, now.settled, now.reviewed_cost = now.round + 1, 0, 0, now.cost
+
+
+@inner
+def strays(options: TrustRegionOptions, now: Any, miss: float) -> bool:
+    """Whether a small σ lets this step trade the arrival for fuel; the way back may be lost."""
+    is_relaxed = now.iterations < now.relaxed_until and now.penalty < options.greatest_penalty
+    return bool(is_relaxed and now.miss <= STRAYED < miss)
 
 
 @inner
