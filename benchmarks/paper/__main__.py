@@ -53,7 +53,7 @@ def main() -> int:
             solution = chain.row.solution
             path = out / f"{solution.name}_shadows.png"
             figures.draw_shadows(solution, nrho.shadows(solution), path)
-        steps = [step.solution for chain in chains for step in chain.steps]
+        steps = [[step.solution for step in chain.steps] for chain in chains]
         figures.draw_smoothings(steps, out / "nrho_smoothings.png")
         rows += [chain.row for chain in chains]
     for row in rows:

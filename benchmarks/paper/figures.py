@@ -57,15 +57,16 @@ def draw_shadows(solution: pddp.Solution, shadows: Sequence[pddp.EclipseEvent], 
     figure.savefig(path, dpi=_DPI)
 
 
-def draw_smoothings(solutions: Sequence[pddp.Solution], path: Path) -> None:
-    """The trajectory and the throttle at each ρ1."""
-    figure = Figure(figsize=(14, 6.5), layout="constrained")
-    paths, throttles = figure.subplots(1, 2)
-    labels = [f"{solution.name}, ρ1 = {solution.smoothing:g}" for solution in solutions]
-    plots.overlay(solutions, paths, labels=labels)
-    colours = {line.get_label(): line.get_color() for line in paths.get_lines()}
-    for solution, label in zip(solutions, labels, strict=True):
-        samples = solution.sample(np.linspace(0, solution.duration_days, 2000))
-        throttles.plot(samples.t_days, samples.throttle, color=colours[label], linewidth=0.8)
-    throttles.set(xlabel="time, days", ylabel="throttle")
+def draw_smoothings(sequences: Sequence[Sequence[pddp.Solution]], path: Path) -> None:
+    """A row for each transfer, with its trajectory and its throttle at each ρ1."""
+    figure = Figure(figsize=(14, 5 * len(sequences)), layout="constrained")
+    rows = figure.subplots(len(sequences), 2, squeeze=False, width_ratios=[2, 3])
+    for solutions, (paths, throttles) in zip(sequences, rows, strict=True):
+        labels = [f"ρ1 = {solution.smoothing:g}" for solution in solutions]
+        plots.overlay(solutions, paths, labels=labels)
+        colours = {line.get_label(): line.get_color() for line in paths.get_lines()}
+        for solution, label in zip(solutions, labels, strict=True):
+            samples = solution.sample(np.linspace(0, solution.duration_days, 2000))
+            throttles.plot(samples.t_days, samples.throttle, color=colours[label], linewidth=0.8)
+        throttles.set(xlabel="time, days", ylabel="throttle", title=solutions[0].name)
     figure.savefig(path, dpi=_DPI)

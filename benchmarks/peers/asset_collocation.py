@@ -6,7 +6,7 @@ from typing import Any
 import asset_asrl
 import numpy as np
 
-from benchmarks.peers.direct_route import DirectRoute
+from benchmarks.peers.direct_route import DirectRoute, Tolerances
 from pddp_toolkit._compiler.layout import COORDINATES
 
 _FUNCTIONS, _CONTROL = asset_asrl.VectorFunctions, asset_asrl.OptimalControl
@@ -18,16 +18,19 @@ class AssetCollocation:
         self._mass_ratio = mass_ratio
 
     def prepared(
-        self, route: DirectRoute, smoothing: float | None, tolerance: float, most_iterations: int
+        self,
+        route: DirectRoute,
+        smoothing: float | None,
+        tolerances: Tolerances,
+        most_iterations: int,
     ) -> Any:
         """As `DirectShooting.prepared`."""
         times = np.append(0, route.spans.cumsum())
-        controls = np.vstack([route.controls, route.controls[-1]])
+        controls = np.vstack([route.controls[0], route.controls + route.changes / 2])
         rows = np.column_stack([route.states, times, controls])
         equations = _equations(self._mass_ratio, route.thrust)
         phase = equations.phase("LGL3", list(rows), len(route.spans))
         phase.setTraj(list(rows), times / times[-1], [1] * len(route.spans))
-        phase.setControlMode("BlockConstant")
         phase.addBoundaryValue("Front", _STATE_AND_TIME, rows[0, _STATE_AND_TIME])
         phase.addBoundaryValue("Back", _STATE_AND_TIME, rows[-1, _STATE_AND_TIME])
         squared = _FUNCTIONS.Arguments(3).squared_norm()
@@ -38,15 +41,20 @@ class AssetCollocation:
         phase.setThreads(1, 1)
         optimiser = phase.optimizer
         optimiser.PrintLevel, optimiser.MaxIters = 3, most_iterations
-        optimiser.set_OptLSMode("L1")
-        optimiser.set_tols(tolerance, tolerance, tolerance, tolerance)
+        optimiser.set_OptLSMode("AUGLANG" if smoothing else "NOLS")
+        optimiser.set_tols(*tolerances, *tolerances[::-1])
         phase.transcribe(False, False)
 
         def solve() -> DirectRoute | None:
             if phase.optimize() != asset_asrl.Solvers.ConvergenceFlags.CONVERGED:
                 return None
             found = np.array(phase.returnTraj())
-            return route._replace(states=found[:, :COORDINATES], controls=found[:-1, _THRUST])
+            thrusts = found[:, _THRUST]
+            return route._replace(
+                states=found[:, :COORDINATES],
+                controls=(thrusts[1:] + thrusts[:-1]) / 2,
+                changes=np.diff(thrusts, axis=0),
+            )
 
         return solve
 
@@ -55,10 +63,12 @@ class AssetCollocation:
 def _equations(mass_ratio: float, thrust: float) -> Any:
     arguments = _CONTROL.ODEArguments(COORDINATES, 3)
     position, velocity = arguments.XVec().head3(), arguments.XVec().tail3()
-    frame = _FUNCTIONS.stack([position[0] + 2 * velocity[1], position[1] - 2 * velocity[0]])
+    frame = _FUNCTIONS.stack(
+        [position[0] + 2 * velocity[1], position[1] - 2 * velocity[0], 0 * position[2]]
+    )
     pulls = [
-        position.normalized_power3(np.array([-centre, 0.0, 0.0]), -gm)
+        -gm * (position - np.array([centre, 0.0, 0.0])).normalized_power3()
         for centre, gm in ((-mass_ratio, 1 - mass_ratio), (1 - mass_ratio, mass_ratio))
     ]
-    acceleration = _FUNCTIONS.sum([frame.padded_lower(1), *pulls, thrust * arguments.UVec()])
+    acceleration = _FUNCTIONS.sum([frame, *pulls, thrust * arguments.UVec()])
     return _CONTROL.ODEBase(_FUNCTIONS.stack([velocity, acceleration]), COORDINATES, 3)

@@ -13,12 +13,19 @@ from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.results.iterate import Iterate
 
 
+class Tolerances(NamedTuple):
+    optimality: float
+    feasibility: float
+
+
 class DirectRoute(NamedTuple):
     """In the toolkit's units; the controls are shares of `thrust`."""
 
     spans: np.ndarray
     states: np.ndarray
     controls: np.ndarray
+    #: Of the controls across each interval, about their means.
+    changes: np.ndarray
     thrust: float
 
     @property
@@ -28,13 +35,15 @@ class DirectRoute(NamedTuple):
     def flown(self, mass_ratio: float, share: float) -> np.ndarray:
         """By SciPy, from each node for this share of its interval."""
 
-        def rates(_: float, flat: np.ndarray) -> np.ndarray:
+        def rates(at: float, flat: np.ndarray) -> np.ndarray:
             position, velocity = np.hsplit(flat.reshape(-1, COORDINATES), 2)
             frame = position * [1, 1, 0] + 2 * velocity[:, [1, 0, 2]] * [1, -1, 0]
             for centre, gm in ((-mass_ratio, 1 - mass_ratio), (1 - mass_ratio, mass_ratio)):
                 offset = position - [centre, 0, 0]
                 frame -= gm * offset / np.linalg.norm(offset, axis=1, keepdims=True) ** 3
-            both = np.hstack([velocity, frame + self.thrust * self.controls])
+            both = np.hstack(
+                [velocity, frame + self.thrust * (self.controls + (at - 0.5) * self.changes)]
+            )
             return (self.spans[:, None] * both).ravel()
 
         start = self.states[:-1].ravel()
@@ -44,10 +53,13 @@ class DirectRoute(NamedTuple):
     def halved(self, mass_ratio: float, is_split: np.ndarray) -> "DirectRoute":
         """With these intervals cut in two."""
         later, parts = np.flatnonzero(is_split) + 1, 1 + is_split
+        changes, sides = (self.changes / parts[:, None]).repeat(parts, axis=0), -1 * is_split
+        sides = np.insert(sides, later, 1)
         return self._replace(
             spans=(self.spans / parts).repeat(parts),
             states=np.insert(self.states, later, self.flown(mass_ratio, 0.5)[is_split], axis=0),
-            controls=self.controls.repeat(parts, axis=0),
+            controls=self.controls.repeat(parts, axis=0) + sides[:, None] * changes / 2,
+            changes=changes,
         )
 
 
@@ -61,7 +73,7 @@ def along_guess(problem: ScaledProblem, guess: InitialGuess, radians: float) -> 
     states = guess.states(mesh).copy()
     states[[0, -1]] = problem.departure[:COORDINATES], problem.arrival[:COORDINATES]
     spans = problem.duration * np.diff(mesh)
-    return DirectRoute(spans, states, np.zeros((count, 3)), problem.thrust)
+    return DirectRoute(spans, states, *np.zeros((2, count, 3)), problem.thrust)
 
 
 def along_energy(energy: Iterate, radians: float) -> DirectRoute:

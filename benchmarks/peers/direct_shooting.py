@@ -15,13 +15,13 @@ from typing import Any
 import casadi
 import numpy as np
 
-from benchmarks.peers.direct_route import DirectRoute
+from benchmarks.peers.direct_route import DirectRoute, Tolerances
 from pddp_toolkit._compiler.layout import COORDINATES
 
 _WIDTH = COORDINATES + 3
 _ENERGY_SMOOTHING = 1e3
 _OPTIONS = {
-    "fatrop": {"print_level": 0, "mu_init": 1e-2},
+    "fatrop": {"print_level": 0, "mu_init": 1e-4},
     "ipopt": {
         "print_level": 0,
         "sb": "yes",
@@ -42,7 +42,11 @@ class DirectShooting:
         self._solver, self._mass_ratio = solver, mass_ratio
 
     def prepared(
-        self, route: DirectRoute, smoothing: float | None, tolerance: float, most_iterations: int
+        self,
+        route: DirectRoute,
+        smoothing: float | None,
+        tolerances: Tolerances,
+        most_iterations: int,
     ) -> Any:
         """A function that solves for least fuel, or without `smoothing` for least energy.
 
@@ -50,9 +54,9 @@ class DirectShooting:
         """
         count, is_bounded = len(route.spans), smoothing is not None
         program = _program(
-            self._solver, self._mass_ratio, count, is_bounded, tolerance, most_iterations
+            self._solver, self._mass_ratio, count, is_bounded, tolerances, most_iterations
         )
-        weight = 1.0 if is_bounded else _ENERGY_SMOOTHING
+        weight = (1.0 if is_bounded else _ENERGY_SMOOTHING) / route.spans.mean()
         settings = np.tile([route.thrust, smoothing or _ENERGY_SMOOTHING, weight], (count, 1))
         lower = np.full((count + 1, _WIDTH), -np.inf)
         lower[[0, -1], :COORDINATES] = route.states[[0, -1]]
@@ -79,7 +83,7 @@ class DirectShooting:
 
 @cache
 def _program(
-    solver: str, mass_ratio: float, count: int, is_bounded: bool, tolerance: float, limit: int
+    solver: str, mass_ratio: float, count: int, is_bounded: bool, tolerances: Tolerances, limit: int
 ) -> Any:
     interval = {
         name: function.map(count) for name, function in _compiled(mass_ratio, is_bounded).items()
@@ -114,20 +118,26 @@ def _program(
     jacobian = [shift @ x + casadi.vec(ends), shift + along_diagonal(slopes, 0)]
     pulls, curvatures = interval["curvature"](*own, weight, multipliers.reshape((height, count)))
     hessian = along_diagonal(curvatures, COORDINATES)
+    pull = padded(pulls) + shift.T @ multipliers
     is_fatrop = solver == "fatrop"
     outputs = {
         "nlp_grad_f": [cost, padded(gradients)][is_fatrop:],
+        "nlp_grad": [cost, gaps, pull, casadi.MX(p.numel(), 1)],
         "nlp_jac_g": jacobian,
-        "nlp_hess_l": [padded(pulls) + shift.T @ multipliers, hessian]
-        if is_fatrop
-        else [casadi.triu(hessian)],
+        "nlp_hess_l": [pull, hessian] if is_fatrop else [casadi.triu(hessian)],
     }
     derivatives = {
-        name: casadi.Function(name, [x, p, *[weight, multipliers] * ("hess" in name)], values)
+        name: casadi.Function(
+            name, [x, p, *[weight, multipliers] * (name in ("nlp_grad", "nlp_hess_l"))], values
+        )
         for name, values in outputs.items()
     }
-    options = {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False, "cache": derivatives}
-    options[solver] = _OPTIONS[solver] | {"tol": tolerance, "max_iter": limit}
+    options = {"print_time": False, "calc_lam_p": False, "cache": derivatives}
+    options[solver] = _OPTIONS[solver] | {
+        "tol": tolerances.optimality,
+        "constr_viol_tol": tolerances.feasibility,
+        "max_iter": limit,
+    }
     options["show_eval_warnings"] = False
     if is_fatrop:
         equality = [*[True] * COORDINATES, False][:height] * count

@@ -2,7 +2,7 @@
 
 Our search runs until it is within 2 % of the best known propellant. Each peer then repeats its
 local solves from the same guesses: each descent to minimum energy, and each hand-over to the real
-engine. Last it takes the winning route to a mesh that passes our stage-by-stage verification. Both
+engine. Last it takes the winning route to a mesh whose gaps are below our own bound of 1e-9. Both
 sides are charged the same time for making the guesses.
 
 This favours the peer. It may drop a start after as many iterations as we did, it ignores the
@@ -21,7 +21,7 @@ import pddp_toolkit as pddp
 from benchmarks.arguments import count
 from benchmarks.blind.transfers import EARTH_MOON
 from benchmarks.long_transfers import CASES, long_transfer
-from benchmarks.peers.direct_route import DirectRoute, along_energy, along_guess
+from benchmarks.peers.direct_route import DirectRoute, Tolerances, along_energy, along_guess
 from benchmarks.peers.direct_shooting import DirectShooting
 from benchmarks.peers.recorded_search import Descent, Record, record_search
 from benchmarks.table import Table, figure, print_mean
@@ -29,11 +29,13 @@ from benchmarks.timing import timed
 from pddp_toolkit._solver.results.iterate import Iterate
 
 _MASS_RATIO = EARTH_MOON["mu"]
-# A short, a middling and a long one.
-_CASES = ("l2halo_to_l1lyap_40d", "l1lyap_to_l2halo_81d", "l2halo_big_to_nrho_123d")
-_RADIANS, _ROUGH_TOLERANCE, _MOST_ITERATIONS = 0.5, 1e-2, 60
-_SMOOTH, _SHARP = 0.1, 0.003
-_LARGEST_GAP, _MOST_MESHES = 1e-9, 8
+# Of seven that were tried, these are the ones on which a peer can finish the winning route.
+_CASES = ("l1lyap_to_l2halo_81d", "l2halo_to_dro70_82d", "dro70_to_l1lyap_96d")
+# For an interval of a descent, and of the first mesh for the answer.
+_RADIANS, _FINER_RADIANS, _MOST_ITERATIONS = 0.8, 0.25, 60
+_ROUGH, _FINE = Tolerances(1e-2, 1e-3), Tolerances(1e-4, 1e-10)
+_SMOOTHINGS = (0.1, 0.01, 0.003)
+_LARGEST_GAP, _MOST_MESHES = 1e-9, 4
 
 
 def _peers() -> dict[str, Any]:
@@ -64,12 +66,14 @@ def _replayed(
 def _verified(peer: Any, route: DirectRoute | None) -> tuple[float, DirectRoute | None]:
     """Intervals are split until SciPy's flights across them leave no gap. That is not timed."""
     total_s = 0.0
-    for mesh in range(_MOST_MESHES):
-        solve = peer.prepared(route, _SHARP if mesh else _SMOOTH, 1e-6, 10 * _MOST_ITERATIONS)
+    for smoothing in (*_SMOOTHINGS, *_SMOOTHINGS[-1:] * _MOST_MESHES):
+        solve = peer.prepared(route, smoothing, _FINE, 5 * _MOST_ITERATIONS)
         time_s, route = timed(solve)
         total_s += time_s
         if route is None:
             break
+        if smoothing != _SMOOTHINGS[-1]:
+            continue
         gaps = np.abs(route.flown(_MASS_RATIO, 1.0) - route.states[1:]).max(axis=1)
         if gaps.max() < _LARGEST_GAP:
             return total_s, route
@@ -86,17 +90,17 @@ def _race(peer: Any, transfer: pddp.Transfer, record: Record, most_s: float) -> 
     def descend(descent: Descent) -> tuple[float, bool]:
         route = along_guess(descent.problem, descent.guess, _RADIANS)
         limit = max(descent.iterations, 1) if math.isnan(descent.delta_v) else _MOST_ITERATIONS
-        time_s, found = timed(peer.prepared(route, None, _ROUGH_TOLERANCE, limit))
+        time_s, found = timed(peer.prepared(route, None, _ROUGH, limit))
         return time_s, found is not None and found.delta_v < 1.1 * descent.delta_v
 
     def to_fuel(energy: Iterate) -> tuple[float, bool]:
         route = along_energy(energy, _RADIANS)
-        time_s, found = timed(peer.prepared(route, _SMOOTH, _ROUGH_TOLERANCE, _MOST_ITERATIONS))
+        time_s, found = timed(peer.prepared(route, _SMOOTHINGS[0], _ROUGH, _MOST_ITERATIONS))
         return time_s, found is not None
 
     descents_s, outcomes = _replayed(descend, record.descents, most_s)
     fuel_s, _ = _replayed(to_fuel, record.energies, most_s / 2)
-    final_s, route = _verified(peer, along_energy(record.best, _RADIANS / 2))
+    final_s, route = _verified(peer, along_energy(record.best, _FINER_RADIANS))
     share = math.exp(-route.delta_v / record.best.problem.exhaust_speed) if route else math.nan
     agreement = np.mean([same for descent, same in outcomes if not math.isnan(descent.delta_v)])
     time_s = record.shared_s + descents_s + fuel_s + final_s
