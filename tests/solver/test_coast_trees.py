@@ -8,8 +8,15 @@ from cases import example, scenario
 from scipy.integrate import solve_ivp
 from scipy.spatial.distance import cdist
 
-from pddp_toolkit._flight.integrators.coast_lanes import APOAPSIS, COAST, FRACTION, KIND
-from pddp_toolkit._flight.orbits.rough_coasts import rough_coasts
+from pddp_toolkit._flight.integrators.coast_lanes import (
+    ACCELERATION,
+    APOAPSIS,
+    COAST,
+    FRACTION,
+    KIND,
+    PULL,
+)
+from pddp_toolkit._flight.orbits.rough_coasts import coasts_through, rough_coasts
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.coast_tree import DELTA_V, CoastTree
 from pddp_toolkit._solver.guesses.joints import SPENT, cells_of, find_joints, keys_and_places
@@ -145,3 +152,17 @@ def test_a_coast_that_is_caught_in_a_tiny_orbit_is_given_up():
     circling = [[0.7 + 1e-6, 0, 0, 0, np.sqrt(0.3 / 1e-6), 0]]
     flown = rough_coasts(problem, np.array(circling), np.zeros(1), np.ones(1))
     assert np.isnan(flown.finals).all() and 1 < flown.steps < 10_000
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_coasts_pass_their_stops_as_scipy_does_and_leave_out_those_behind(sense):
+    transfer, stops = example("dro_1rev"), np.linspace(0.1, 0.9, 41)[::sense]
+    problem, starts = scaled_problem(transfer), np.array([stops[0] - sense * 0.05, 0.505])
+    flown = coasts_through(problem, np.tile(transfer.departure, (2, 1)), starts, stops, False)
+    for start, rows in zip(starts, flown, strict=True):
+        assert np.array_equal(np.isfinite(rows[:, 0]), sense * stops > sense * start)
+        span = problem.duration * np.array([start, stops[-1]])
+        end = scipy_coast(transfer.dynamics.mu, transfer.departure, span).y[:, -1]
+        np.testing.assert_allclose(rows[-1, :6], end, atol=1e-4)
+        mean = np.diff(rows[-2:, 3:6], axis=0)[0] / (problem.duration * (stops[-1] - stops[-2]))
+        np.testing.assert_allclose(rows[-1, ACCELERATION:PULL], mean, atol=0.1)

@@ -1,4 +1,4 @@
-"""Thousands of rough coasts, flown side by side, of which only the apses are kept.
+"""Thousands of rough coasts, flown side by side, of which only stops and apses are kept.
 
 An *apsis* is an extreme of the pull Σ GM/r³, so it belongs to whichever body rules there.
 """
@@ -9,6 +9,7 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import (
     COORDINATES,
+    DURATION,
     LANE_CARTESIAN,
     LANE_DEPTH,
     LANE_END,
@@ -22,6 +23,8 @@ from pddp_toolkit._compiler.runtime.simd import call_routine
 
 #: Columns of an apsis after its Cartesian state. The kind is one of the next two.
 FRACTION, KIND, COAST, APSIS_SIZE = range(COORDINATES, COORDINATES + 4)
+#: Columns of a stop after its Cartesian state: the last step's mean acceleration, and the pull.
+ACCELERATION, PULL, STOP_SIZE = COORDINATES, COORDINATES + 3, COORDINATES + 4
 APOAPSIS, PERIAPSIS = 1.0, -1.0
 _IDLE, _HUGE_PULL = -1, 1e300
 # The error of a pass close to a point mass can leave a coast in a tiny orbit about it.
@@ -35,7 +38,8 @@ def fly_coasts(
     constants: np.ndarray,
     settings: np.ndarray,
     starts: np.ndarray,
-    ends: np.ndarray,
+    stops: np.ndarray,
+    next_stops: np.ndarray,
     blocks: np.ndarray,
     lanes: np.ndarray,
     finals: np.ndarray,
@@ -43,8 +47,9 @@ def fly_coasts(
 ) -> tuple[int, int]:
     """Return the numbers of apses and of steps. Apses for which there is no room are left out.
 
-    A row of `starts` has the model's coordinates and the fraction. One of `finals` gets the
-    Cartesian state at that coast's end, unless it crashes. `settings` is the routine's `extra`.
+    A row of `starts` has the model's coordinates and the fraction. That coast flies to each of its
+    `stops` from its entry of `next_stops` on, and fills in `finals` there, until it crashes.
+    `settings` is the routine's `extra`.
     The three `blocks` must hold zeros, and `lanes` is two rows of working memory.
     """
     coasts, ages = lanes[0], lanes[1]
@@ -56,7 +61,7 @@ def fly_coasts(
         flying = 0
         for lane in range(ROW_WIDTH):
             if coasts[lane] == _IDLE and launched < len(starts):
-                _launch(now, lane, starts[launched], ends[launched])
+                _launch(now, lane, starts[launched], stops[launched, next_stops[launched]])
                 coasts[lane], ages[lane], launched = launched, 0, launched + 1
             flying += coasts[lane] != _IDLE
         if not flying:
@@ -77,9 +82,12 @@ def fly_coasts(
                 apses[found, KIND], apses[found, COAST] = APOAPSIS if rise > 0 else PERIAPSIS, coast
                 found += 1
             if new[LANE_FRACTION, lane] == new[LANE_END, lane]:
-                for i in range(COORDINATES):
-                    finals[coast, i] = new[LANE_CARTESIAN + i, lane]
-                coasts[lane] = _IDLE
+                _record_stop(now, new, lane, params[DURATION], finals[coast, next_stops[coast]])
+                next_stops[coast] += 1
+                if next_stops[coast] == stops.shape[1]:
+                    coasts[lane] = _IDLE
+                else:
+                    new[LANE_END, lane], ages[lane] = stops[coast, next_stops[coast]], 0
         old, now, new = now, new, old
 
 
@@ -89,6 +97,18 @@ def _launch(block: np.ndarray, lane: int, start: np.ndarray, end: float) -> None
         block[i, lane], block[LANE_RATES + i, lane] = start[i], 0.0
     block[LANE_FRACTION, lane], block[LANE_END, lane] = start[COORDINATES], end
     block[LANE_PULL, lane] = _HUGE_PULL
+
+
+@inner
+def _record_stop(
+    now: np.ndarray, new: np.ndarray, lane: int, duration: float, stop: np.ndarray
+) -> None:
+    rate = 1.0 / (duration * (new[LANE_FRACTION, lane] - now[LANE_FRACTION, lane]))
+    for i in range(COORDINATES):
+        stop[i] = new[LANE_CARTESIAN + i, lane]
+    for i in range(3):
+        stop[ACCELERATION + i] = rate * (stop[3 + i] - now[LANE_CARTESIAN + 3 + i, lane])
+    stop[PULL] = new[LANE_PULL, lane]
 
 
 @inner

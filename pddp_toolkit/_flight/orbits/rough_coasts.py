@@ -6,7 +6,7 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, LANE_ROWS, ROW_WIDTH
 from pddp_toolkit._compiler.runtime.simd import aligned_zeros
-from pddp_toolkit._flight.integrators.coast_lanes import APSIS_SIZE, fly_coasts
+from pddp_toolkit._flight.integrators.coast_lanes import APSIS_SIZE, STOP_SIZE, fly_coasts
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 
 _STEP_RADIANS = 0.2
@@ -30,19 +30,52 @@ def rough_coasts(
     keep_clear: bool = False,
 ) -> RoughCoasts:
     """From Cartesian states, between fractions. With `keep_clear`, any violation is a crash."""
-    sources = np.column_stack([problem.dynamics.from_cartesian(states), starts])
-    finals = np.full((len(sources), COORDINATES), np.nan)
-    apses = np.empty((_MOST_APSES * len(sources), APSIS_SIZE))
+    apses = np.empty((_MOST_APSES * len(starts), APSIS_SIZE))
+    coordinates, firsts = problem.dynamics.from_cartesian(states), np.zeros(len(starts), np.int64)
+    finals, found, steps = _fly(
+        problem, coordinates, starts, ends[:, None], firsts, keep_clear, apses
+    )
+    return RoughCoasts(finals[:, 0, :COORDINATES], apses[:found].copy(), steps)
+
+
+def coasts_through(
+    problem: ScaledProblem,
+    coordinates: np.ndarray,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    keep_clear: bool,
+) -> np.ndarray:
+    """By coast and stop, a row as `coast_lanes` lays it out; NaN where the coast does not reach.
+
+    The `stops` are fractions in the order of flight, and each coast must start before the last.
+    """
+    sense, all_stops = np.sign(stops[-1] - stops[0]), np.tile(stops, (len(starts), 1))
+    firsts = np.searchsorted(sense * stops[:-1], sense * starts, side="right")
+    no_apses = np.empty((0, APSIS_SIZE))
+    return _fly(problem, coordinates, starts, all_stops, firsts, keep_clear, no_apses)[0]
+
+
+def _fly(
+    problem: ScaledProblem,
+    coordinates: np.ndarray,
+    starts: np.ndarray,
+    stops: np.ndarray,
+    firsts: np.ndarray,
+    keep_clear: bool,
+    apses: np.ndarray,
+) -> tuple[np.ndarray, int, int]:
+    finals = np.full((*stops.shape, STOP_SIZE), np.nan)
     found, steps = fly_coasts(
         problem.coasting_routine,
         problem.params(),
         problem.constants,
         np.array([_STEP_RADIANS, keep_clear]),
-        np.ascontiguousarray(sources, float),
-        np.ascontiguousarray(ends, float),
+        np.ascontiguousarray(np.column_stack([coordinates, starts]), float),
+        np.ascontiguousarray(stops, float),
+        firsts,
         aligned_zeros(3, LANE_ROWS, ROW_WIDTH),
         np.empty((2, ROW_WIDTH), np.int64),
         finals,
         apses,
     )
-    return RoughCoasts(finals, apses[:found].copy(), steps)
+    return finals, found, steps

@@ -23,14 +23,16 @@ def _turned(vectors: np.ndarray, angles: np.ndarray) -> np.ndarray:
 
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The same as NumPy's, which takes four times as long on short arrays."""
-    ahead, behind = [1, 2, 0], [2, 0, 1]
-    return np.asarray(
-        first[..., ahead] * second[..., behind] - first[..., behind] * second[..., ahead]
-    )
+    x, y, z = first[..., 0], first[..., 1], first[..., 2]
+    u, v, w = second[..., 0], second[..., 1], second[..., 2]
+    along_x = y * w - z * v
+    product = np.empty((*along_x.shape, 3))
+    product[..., 0], product[..., 1], product[..., 2] = along_x, z * u - x * w, x * v - y * u
+    return product
 
 
 def unit_vectors(vectors: np.ndarray) -> np.ndarray:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
+    return np.asarray(vectors / np.sqrt(np.vecdot(vectors, vectors))[..., None])
 
 
 class InertialAxes:

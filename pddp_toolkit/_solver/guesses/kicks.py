@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH
+from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, unpowered
+from pddp_toolkit._flight.orbits.rough_coasts import coasts_through
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.guesses.coast_tables import fly_to_joints
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined, until_violation
-from pddp_toolkit._solver.guesses.pairing import ORBITAL_RATE, find_mismatches
+from pddp_toolkit._solver.guesses.pairing import find_mismatches
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.tuning.search import SEARCH
 
@@ -29,8 +28,8 @@ class _KickedCoasts:
     sources: np.ndarray
     #: Of the kick, and of the base's thrust before it.
     delta_v: np.ndarray
-    #: By coast and joint; and as `find_mismatches` takes them, with NaN where none reaches.
-    points: np.ndarray
+    #: Cartesian, by coast and joint; and as `find_mismatches` takes them. NaN where none reaches.
+    states: np.ndarray
     at_joints: np.ndarray
     #: By coast, its positions at PROBES; before its kick, those of the base.
     at_probes: np.ndarray
@@ -40,8 +39,9 @@ class _KickedCoasts:
         joints = np.flatnonzero(np.isfinite(self.at_joints[:, 0, coast]))
         is_forward = self.base.fractions[0] == 0
         joints = joints[joints <= last_joint] if is_forward else joints[joints >= last_joint][::-1]
-        nodes = np.vstack([self.sources[coast], self.points[coast, joints]])
         fractions, problem = np.append(self.starts[coast], _JOINTS[joints]), self.base.problem
+        nodes = np.tile(self.sources[coast], (len(fractions), 1))
+        nodes[1:, :COORDINATES] = problem.dynamics.from_cartesian(self.states[coast, joints])
         return record_flight(problem, unpowered(problem), fractions, nodes, GUESS_TOLERANCE)
 
 
@@ -60,25 +60,15 @@ def _kicked_coasts(
     sources[:, :COORDINATES] = problem.dynamics.from_cartesian(cartesian)
     spent = np.interp(np.abs(times - start), np.abs(base.fractions - start), base.delta_v)
 
-    points, at_joints = _at_joints(problem, times, sources, 1 if start == 0 else -1, keep_clear)
+    order = slice(None, None, 1 if start == 0 else -1)
+    flown = coasts_through(problem, sources[:, :COORDINATES], times, _JOINTS[order], keep_clear)
+    at_joints = np.ascontiguousarray(flown[:, order].transpose(1, 2, 0), np.float32)
     on_base = base.at(np.clip(PROBES, *sorted(base.fractions[[0, -1]]))).cartesian[:, :3]
     probed = at_joints[_PROBED_JOINTS, :3].transpose(2, 0, 1)
     at_probes = np.where(np.isnan(probed), on_base, probed)
-    return _KickedCoasts(base, times, sources, kicks + spent, points, at_joints, at_probes)
-
-
-def _at_joints(
-    problem: ScaledProblem, starts: np.ndarray, sources: np.ndarray, sense: int, keep_clear: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    propagator = problem.propagator(unpowered(problem))
-    if keep_clear:
-        rhs = problem.rhs._replace(ceilings=np.zeros(len(problem.limits)))
-        propagator = propagator._replace(rhs=rhs)
-    points = np.empty((len(starts), len(_JOINTS), ROW_WIDTH))
-    table = np.full((len(_JOINTS), ORBITAL_RATE + 1, len(starts)), np.nan, np.float32)
-    work = np.empty((2, problem.output_size))
-    fly_to_joints(propagator, starts, sources, _JOINTS, sense, work, points, table)
-    return points, table
+    return _KickedCoasts(
+        base, times, sources, kicks + spent, flown[:, order, :COORDINATES], at_joints, at_probes
+    )
 
 
 def kicked_guesses(

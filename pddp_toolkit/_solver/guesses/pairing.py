@@ -3,9 +3,7 @@
 import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import entry
-
-#: A set is indexed by joint; by position, velocity, acceleration and orbital rate; and by coast.
-ACCELERATION, ORBITAL_RATE = 6, 9
+from pddp_toolkit._flight.integrators.coast_lanes import ACCELERATION, PULL
 
 
 @entry
@@ -13,6 +11,8 @@ def find_mismatches(
     early: np.ndarray, late: np.ndarray, slip_price: float, least: np.ndarray, joints: np.ndarray
 ) -> None:
     """Lower `least`, by early and late coast, to the square of the Δv that joins them at best.
+
+    A set is indexed by joint, by the columns of a stop, and by coast.
 
     To close a distance within a radian of the motion takes a burn and its undoing. But the part of
     a mismatch that is only a slip in time costs `slip_price` of that, since it can be made up over
@@ -23,7 +23,7 @@ def find_mismatches(
         for i in range(a.shape[1]):
             x, y, z, u, v, w = a[0, i], a[1, i], a[2, i], a[3, i], a[4, i], a[5, i]
             ax, ay, az = a[ACCELERATION, i], a[ACCELERATION + 1, i], a[ACCELERATION + 2, i]
-            weight, row, best = np.float32(4 * a[ORBITAL_RATE, i] ** 2), least[i], joints[i]
+            weight, row, best = np.float32(4 * max(a[PULL, i], 1.0)), least[i], joints[i]
             flow = weight * (u * u + v * v + w * w) + ax * ax + ay * ay + az * az
             rebate = np.float32((1 - slip_price**2) / (flow + 1e-30))
             for j in range(0 if np.isnan(x) else b.shape[1]):

@@ -99,7 +99,9 @@ def _timed_spiral(
         times = running_integral(slowness, longitude)
         fractions = times / times[-1]
         # Periods go as a^1.5, and the bulge's mean exponent is 2/3.
-        bulge = float(np.clip(bulge * problem.duration / times[-1], 0.05, 20))
+        bulge, before = min(max(float(bulge * problem.duration / times[-1]), 0.05), 20.0), bulge
+        if bulge == before:
+            break
 
     def states(at: np.ndarray) -> np.ndarray:
         return inertial.leave(at, *ellipses.between(np.interp(at, fractions, longitude), at, bulge))

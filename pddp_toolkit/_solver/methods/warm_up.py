@@ -41,14 +41,15 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
         problem = scaled_problem(transfer)
         if is_first:
             _warm_up_flights(problem)
-        if partial_spiral(transfer):
+        _ = problem.coasting_routine
+        if orbits := partial_spiral(transfer):
             elements_for_far_end(transfer)
         if spiral := spiral_problem(transfer):
             fly_mean(spiral, spiral.params(), spiral.departure)
         # A shorter flight seldom needs the trees.
         if problem.duration > SEARCH.long_time:
             compile_trees(problem)
-        has_design = spiral or partial_spiral(transfer) or len(problem.space)
+        has_design = spiral or orbits or len(problem.space)
         if has_design and not solve_end_responses.signatures:  # type: ignore[attr-defined]
             compile_design_model()
     if is_first:
