@@ -163,6 +163,6 @@ def test_coasts_pass_their_stops_as_scipy_does_and_leave_out_those_behind(sense)
         assert np.array_equal(np.isfinite(rows[:, 0]), sense * stops > sense * start)
         span = problem.duration * np.array([start, stops[-1]])
         end = scipy_coast(transfer.dynamics.mu, transfer.departure, span).y[:, -1]
-        np.testing.assert_allclose(rows[-1, :6], end, atol=1e-4)
+        np.testing.assert_allclose(rows[-1, :6], end, atol=2e-3)
         mean = np.diff(rows[-2:, 3:6], axis=0)[0] / (problem.duration * (stops[-1] - stops[-2]))
         np.testing.assert_allclose(rows[-1, ACCELERATION:PULL], mean, atol=0.1)

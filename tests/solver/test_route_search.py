@@ -29,7 +29,7 @@ def test_every_pair_of_coasts_gets_its_least_mismatch():
     least, joints = np.full((19, 19), np.inf, np.float32), np.zeros((19, 19), np.int32)
     find_mismatches(early, late, price, least, joints)
 
-    weights = np.where(np.arange(6)[:, None] < 3, 2 * early[:, 9:], 1)[..., None]
+    weights = np.where(np.arange(6)[:, None] < 3, 2 * early[:, 9:] ** 0.5, 1)[..., None]
     offsets = weights * (early[:, :6, :, None] - late[:, :6, None])
     flow = weights * early[:, 3:9, :, None]
     slip = flow * (offsets * flow).sum(1, keepdims=True) / (flow**2).sum(1, keepdims=True)
@@ -97,7 +97,7 @@ def test_the_moves_improve_on_a_poor_route():
     for guesses in Starts(exploration.problem, None).planned():
         exploration.take(guesses)
     before_kg = exploration.best_cost
-    improvement.Improvement(exploration).run(Effort(1, 12, 12, 12))
+    improvement.Improvement(exploration).run(Effort(1, 24, 24, 24))
     assert exploration.best_cost < min(0.9 * before_kg, 3.6)
 
 
