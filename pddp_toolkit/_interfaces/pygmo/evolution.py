@@ -35,13 +35,13 @@ def island_stream(seed: int, evolutions: int, population: pg.population) -> np.r
 
 
 def individual_of(
-    solution: Solution, problem: pg.problem, name: str
+    solution: Solution, problem: pg.problem, name: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Its decision vector and fitness, with a warning if a converged flight does not fit."""
+    """Its decision vector and fitness. With a `name`, it warns if a converged flight is unfit."""
     udp = problem.extract(object)
     x = udp.decision_vector(solution)
     fitness = problem.fitness(x)
-    if solution.converged and not problem.feasibility_f(fitness):
+    if name and solution.converged and not problem.feasibility_f(fitness):
         warnings.warn(
             f"{name} converged, but on {udp.stages} stages and without feedback the flight is not "
             'feasible to c_tol; raise solver.stages, or use layout="multiple_shooting" or solve()',

@@ -68,8 +68,8 @@ class RouteSearch:
         search = Search(transfer, rng, monitor)
         best = search.run(lambda: search.from_routes(routes, self._turns))
         problem.increment_fevals(monitor.iterations)
-        for family in best.families[: len(population)]:
-            _offer(population, family.solution)
+        for rank, family in enumerate(best.families[: len(population)]):
+            _offer(population, family.solution, is_best=rank == 0)
         return population
 
     def set_seed(self, seed: int) -> None:
@@ -90,10 +90,10 @@ class RouteSearch:
         return "".join(f"\t{key}: {value}\n" for key, value in lines.items())
 
 
-def _offer(population: pg.population, solution: Solution) -> None:
+def _offer(population: pg.population, solution: Solution, is_best: bool) -> None:
     """It replaces its like, or else a duplicate, or else the worst; but only if it is better."""
     problem, known = population.problem, population.get_f()
-    x, fitness = individual_of(solution, problem, _NAME)
+    x, fitness = individual_of(solution, problem, _NAME if is_best else None)
     objectives = np.array([f[0] if problem.feasibility_f(f) else np.nan for f in known])
     near = _SAME_COST * cost_of(solution)
     (alike,) = np.nonzero(np.abs(objectives - fitness[0]) <= near)
