@@ -121,7 +121,7 @@ def test_points_share_a_cell_only_if_they_are_near_on_every_axis():
 def test_guesses_run_from_end_to_end_and_none_comes_twice():
     problem = scaled_problem(scenario(LONG))
     trees = TreePair(problem, 0.23, False, np.random.default_rng(0))
-    trees.grow(0.1)
+    trees.grow(0.1, 3000)
     guesses = [*islice(trees.guesses(), 3), *islice(trees.guesses(), 3)]
     assert len({guess.states(np.array([0.5])).tobytes() for guess in guesses}) == 6
     for guess in guesses:

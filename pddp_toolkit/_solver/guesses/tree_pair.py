@@ -64,14 +64,14 @@ class TreePair:
         """Of the coast from either end, within the trees' reach."""
         return max(tree.trunk for tree in self._trees) // 2
 
-    def grow(self, delta_v: float) -> int:
-        """One generation, for routes of about this Δv; returns the integrator's steps."""
+    def grow(self, delta_v: float, coasts: int) -> int:
+        """So many branches on each tree, for routes of about this Δv; returns the steps flown."""
         rng, before = self._rng, sum(tree.steps for tree in self._trees)
         sizes = [len(tree.points) if len(self._delta_v) else 0 for tree in self._trees]
         delta_v = self._delta_v.min(initial=delta_v)
         for side, tree in enumerate(self._trees):
-            kicks = self._kick * delta_v * TREE.kick_range ** -rng.random(TREE.coasts)
-            tree.branch(*self._places(side), kicks, rng)
+            kicks = self._kick * delta_v * TREE.kick_range ** -rng.random(coasts)
+            tree.branch(*self._places(side, coasts), kicks, rng)
         keys, places = zip(*map(self._placed, self._trees), strict=True)
         found = [self._cheaper_joints(side, sizes[side], keys, places) for side in _SIDES]
         joints, delta_vs = zip((self._joints, self._delta_v), *found, strict=True)
@@ -94,22 +94,22 @@ class TreePair:
                     guess = chained(arcs, [leave / (leave + 1 - join)])
                     yield replace(guess, is_clear=self._keep_clear)
 
-    def _places(self, side: int) -> tuple[np.ndarray, np.ndarray]:
+    def _places(self, side: int, coasts: int) -> tuple[np.ndarray, np.ndarray]:
         """Tips to branch off the way to, and the ages at which to."""
         tree, leading, rng = self._trees[side], self._leading[side], self._rng
         if not len(leading):
-            return np.full(TREE.coasts, tree.trunk), TREE.latest_kick * rng.random(TREE.coasts)
+            return np.full(coasts, tree.trunk), TREE.latest_kick * rng.random(coasts)
         tips, uses = self._joints[side, leading], self._uses[side]
         cells = self._cells[side].tolist()
         used = np.fromiter(map(uses.get, cells, repeat(0.0)), float, len(cells))
         wear = 1 + used / TREE.wearing_uses
         chances = np.exp(1 - (self._delta_v[leading] + 1e-300) / (self._delta_v[0] + 1e-300)) / wear
-        counts = rng.multinomial(TREE.coasts, chances / chances.sum())
+        counts = rng.multinomial(coasts, chances / chances.sum())
         uses.update(zip(cells, (used + counts).tolist(), strict=True))
         ages = tree.ages(tips := tips.repeat(counts))
         recent = np.minimum(ages, TREE.recent_time / self._problem.duration)
-        spans = np.where(rng.random(TREE.coasts) < TREE.anywhere_share, ages, recent)
-        return tips, ages - spans * rng.random(TREE.coasts)
+        spans = np.where(rng.random(coasts) < TREE.anywhere_share, ages, recent)
+        return tips, ages - spans * rng.random(coasts)
 
     def _placed(self, tree: CoastTree) -> tuple[np.ndarray, np.ndarray]:
         return keys_and_places(tree.points, _KEY_COLUMNS, self._weights, self._cell)

@@ -110,7 +110,7 @@ def descend_from_afar(
     """
     penalty = NEWTON.firm_penalty if has_costates else NEWTON.least_penalty
     damping, used = Damping(0.0, penalty, has_costates), 0
-    options = rough_options(iterate, is_easy=False)._replace(
+    options = rough_options(iterate, is_easy=False, is_screening=not has_costates)._replace(
         most_iterations=NEWTON.iterations_per_mesh,
         shortest_length=NEWTON.shortest_descent_step,
         feedback=True,

@@ -9,11 +9,17 @@ from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.newton import NEWTON
 
 
-def rough_options(iterate: Iterate, is_easy: bool) -> NewtonOptions:
+def rough_options(iterate: Iterate, is_easy: bool, is_screening: bool = False) -> NewtonOptions:
+    """While guesses are screened, a body's cushion only keeps them off it, and may be rough."""
     # Integration errors must be small beside what the thrust does, and beside each path penalty.
     params, thrust = iterate.params, iterate.problem.thrust
     penalties = zip(params[PENALTY_WEIGHTS].tolist(), params[PENALTY_WIDTHS].tolist(), strict=True)
-    narrowest = min((width for weight, width in penalties if weight), default=1.0)
+    widths = (
+        width
+        for limit, (weight, width) in zip(iterate.problem.limits, penalties, strict=True)
+        if weight and not (is_screening and limit.is_surface)
+    )
+    narrowest = min(widths, default=1.0)
     tolerance = min(
         NEWTON.thrust_tolerance * min(thrust, NEWTON.thrust_cap), NEWTON.width_tolerance * narrowest
     )

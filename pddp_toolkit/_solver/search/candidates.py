@@ -13,6 +13,7 @@ from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.lazy import lazy
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
+from pddp_toolkit._solver.local.fuel_bound import propellant_bound
 from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES, cost_of, is_same_route
@@ -54,6 +55,10 @@ class Candidate:
         lower = self.smooth.cost / self.smooth.problem.exhaust_speed
         # Wide path penalties add to the cost, and a leaking throttle makes it negative.
         return upper - SEARCH.sharpening_gain * min(max(upper - lower, 0.0), upper)
+
+    @lazy
+    def propellant_bound(self) -> float:
+        return propellant_bound(self.energy)
 
     @lazy
     def _smooth_positions(self) -> np.ndarray:

@@ -23,6 +23,7 @@ from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
+from pddp_toolkit._solver.search.tree_starts import takes_small_kicks
 from pddp_toolkit._solver.search.windows import descend_briefly
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.search import SEARCH
@@ -69,6 +70,11 @@ class Exploration:
         """Coasts and small kicks stand only for one phase of least fuel."""
         is_for_fuel = self.transfer.objective == "fuel"
         return is_for_fuel and self.has_many_routes and not self.problem.has_junctions
+
+    @property
+    def gains_by_trees(self) -> bool:
+        """As far as its routes so far can tell."""
+        return self.suits_trees and takes_small_kicks(self.problem, self.likely_delta_v)
 
     def take(self, guesses: Sequence[InitialGuess]) -> None:
         """Each guess to minimum energy, and the promising ones on to a verified solution."""

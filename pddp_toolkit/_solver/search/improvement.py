@@ -33,13 +33,16 @@ class Improvement:
         fixed = transfer.replace(terminal=None) if transfer.terminal else transfer
         self._windowed = scaled_problem(fixed)
         self._known = list(exploration.candidates)
+        self._stage_cost = _stage_cost(exploration.candidates.cheapest)
         #: For each leader, how many of those it has learnt.
         self._leaders = {self._new_population(has_trees=False): 0 for _ in range(SEARCH.leaders)}
+        #: The leaders that have taken the place of a population with trees.
+        self._deputies: set[Population] = set()
         self._record, self._turns, self._last_gain = self._cost(), 0.0, 0.0
         #: Whether the record's route has been continued from other ends and engines.
         self._is_continued = False
-        #: Who has found a route that costs what the record does; None stands for all the leaders.
-        self._finders: set[Population | None] = {None}
+        #: Who has found a route near the record, and its cost; None stands for all the leaders.
+        self._finders: dict[Population | None, float] = {None: self._record}
 
     def run(self, effort: Effort) -> None:
         """Turns are begun ahead of time, so that no thread waits, and are counted in order."""
@@ -47,15 +50,14 @@ class Improvement:
         exploration.monitor.phase = "improving routes"
 
         def begin(population: Population) -> tuple[Population, Iterator[_Turn]]:
+            population = self._successor(population)
             if population in self._leaders:
                 for candidate in self._known[self._leaders[population] :]:
                     population.adopt(copy.copy(candidate))
                 self._leaders[population] = len(self._known)
-            elif self._is_spent(population):
-                population = self._new_population(has_trees=population.has_trees)
             return population, iter(mapper(Population.advance, [population]))
 
-        trees = SEARCH.with_trees if exploration.suits_trees else 0
+        trees = SEARCH.with_trees if exploration.gains_by_trees else 0
         independents = [
             self._new_population(has_trees=n < trees) for n in range(SEARCH.independents)
         ]
@@ -76,12 +78,35 @@ class Improvement:
 
     @property
     def certainty(self) -> Certainty:
-        quiet_turns = self._turns - self._last_gain
-        is_agreed = len(self._finders) >= SEARCH.settling_finders
-        if is_agreed and quiet_turns >= SEARCH.settling_turns:
+        if self._is_agreed and self._quiet_turns >= SEARCH.settling_turns:
             return "settled"
         least_turns = max(SEARCH.standing_turns, (1 - SEARCH.late_gain) * self._turns)
-        return "improving" if quiet_turns < least_turns else "unconfirmed"
+        return "improving" if self._quiet_turns < least_turns else "unconfirmed"
+
+    @property
+    def _quiet_turns(self) -> float:
+        return self._turns - self._last_gain
+
+    @property
+    def _is_agreed(self) -> bool:
+        return len(self._finders) >= SEARCH.settling_finders
+
+    def _successor(self, population: Population) -> Population:
+        """Who takes its next turn.
+
+        Trees that agree may share a blind spot, and more of them would only agree again. So their
+        turns go to further leaders, whose local moves put the route to the test.
+        """
+        is_on_trial = self._is_agreed and self._quiet_turns < SEARCH.settling_turns
+        if is_on_trial and population.has_trees:
+            self._deputies.add(deputy := self._new_population(has_trees=False))
+            self._leaders[deputy] = 0
+            return deputy
+        if population in self._deputies and not is_on_trial:
+            return self._new_population(has_trees=True)
+        if population not in self._leaders and self._is_spent(population):
+            return self._new_population(has_trees=population.has_trees)
+        return population
 
     def _is_spent(self, population: Population) -> bool:
         """One that has found the record goes on for a little, or an easy route would end it all."""
@@ -93,33 +118,34 @@ class Improvement:
         patience = effort.patience + self._last_gain
         if len(self._finders) >= effort.finders:
             patience = effort.agreed_patience
-        patience *= SEARCH.constrained_patience if self._exploration.transfer.constraints else 1.0
-        is_duration_free = self._exploration.problem.space.duration_index is not None
-        patience *= DESIGN.free_duration_patience if is_duration_free else 1.0
-        is_quiet = self._turns - self._last_gain >= patience
-        return is_quiet or self._turns >= effort.most_turns
+        factor = SEARCH.constrained_patience if self._exploration.transfer.constraints else 1.0
+        if self._exploration.problem.space.duration_index is not None:
+            factor *= DESIGN.free_duration_patience
+        return self._quiet_turns >= factor * patience or self._turns >= effort.most_turns
 
     def _count(self, population: Population, found: list[Candidate], work: int) -> None:
         exploration, before = self._exploration, self._exploration.monitor.work
         exploration.take_smooth(found)
         # A laborious turn counts as several, so that an effort takes about as long on any flight.
-        self._turns += max(1.0, (work + exploration.monitor.work - before) / SEARCH.usual_work)
-        finder = None if population in self._leaders else population
-        if not self._note_gain(finder) and finder and any(map(self._matches_record, found)):
-            self._finders.add(finder)
-        if not self._is_continued and self._turns - self._last_gain >= SEARCH.standing_turns:
+        work += exploration.monitor.work - before
+        self._turns += max(1.0, self._stage_cost * work / SEARCH.usual_work)
+        if found and population not in self._leaders:
+            least = self._finders.get(population, math.inf)
+            self._finders[population] = min(least, *map(_cost_of, found))
+        self._note_gain()
+        if not self._is_continued and self._quiet_turns >= SEARCH.standing_turns:
             for continued_start in from_other_ends, from_either_side:
                 if best := exploration.candidates.best_solved:
                     continued_start(exploration, best)
-            self._note_gain(None)
+            self._note_gain()
             self._record, self._is_continued = self._cost(), True
 
-    def _note_gain(self, finder: Population | None) -> bool:
-        """A new record, if there is one, has no witness but its finder."""
-        if has_gained := self._cost() < (1 - SEARCH.agreement) * self._record:
-            self._record, self._finders, self._last_gain = self._cost(), {finder}, self._turns
-            self._is_continued = False
-        return has_gained
+    def _note_gain(self) -> None:
+        if (cost := self._cost()) < (1 - SEARCH.agreement) * self._record:
+            self._record, self._last_gain, self._is_continued = cost, self._turns, False
+        near = (1 + SEARCH.finding) * cost
+        # Leaders that only refine another's route are no second witness to it.
+        self._finders = {f: own for f, own in self._finders.items() if own <= near} or {None: cost}
 
     def _new_population(self, *, has_trees: bool) -> Population:
         return Population(self._exploration, self._windowed, has_trees)
@@ -131,7 +157,13 @@ class Improvement:
             return exploration.best_cost
         return _UNSOLVED * cheapest.energy.virtual_delta_v if cheapest else math.inf
 
-    def _matches_record(self, candidate: Candidate) -> bool:
-        solution = (candidate.twin or candidate).solution
-        cost = solution._expense_kg if solution else _UNSOLVED * candidate.energy.virtual_delta_v
-        return cost < (1 + SEARCH.agreement) * self._cost()
+
+def _stage_cost(route: Candidate | None) -> float:
+    """Work counts stages, and where the end orbits pass close to a body a stage takes longer."""
+    steps = len(route.energy.flight.fractions) / len(route.energy.nodes) if route else 0.0
+    return max(1.0, steps / SEARCH.usual_steps)
+
+
+def _cost_of(candidate: Candidate) -> float:
+    solution = (candidate.twin or candidate).solution
+    return solution._expense_kg if solution else _UNSOLVED * candidate.energy.virtual_delta_v

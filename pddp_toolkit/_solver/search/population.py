@@ -18,7 +18,13 @@ from pddp_toolkit._solver.search.design_starts import DesignDraws
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.search.tree_starts import TreeStarts
-from pddp_toolkit._solver.search.windows import descend_briefly, random_window, window_guesses
+from pddp_toolkit._solver.search.windows import (
+    Window,
+    descend_briefly,
+    end_windows,
+    random_window,
+    window_guesses,
+)
 from pddp_toolkit._solver.tuning.search import SEARCH
 
 
@@ -29,6 +35,10 @@ class _Member:
     cost: float
     #: How often it has been a parent.
     uses: int = 0
+
+    @property
+    def flight(self) -> Flight:
+        return (self.candidate.clear or self.candidate.energy).flight
 
 
 class Population:
@@ -45,11 +55,16 @@ class Population:
         self._monitor, (self._rng,) = exploration.monitor, exploration.rng.spawn(1)
         self._is_obstructed = exploration.candidates.are_obstructed
         self._typical_delta_v = exploration.likely_delta_v
+        self._gains_by_trees = exploration.gains_by_trees
+        #: The least that it knows to be enough, as a share of the mass.
+        self._propellant = exploration.candidates.least_propellant
         self._pool, self._novelty = CandidatePool(self._transfer), Novelty()
         self._members: list[_Member] = []
         is_drawn = self._problem.space.is_drawn.any()
         self._draws = DesignDraws(self._problem, self._rng) if is_drawn else None
         self._trees: TreeStarts | None = None
+        #: Those that the best route has yet to be given; None until they are drawn.
+        self._end_windows: list[Window] | None = None
         #: Since the last gain.
         self.quiet_moves = 0
 
@@ -91,14 +106,18 @@ class Population:
             kicked = kicked_guesses(coasts, kick, keep_clear, self._novelty.admits, rng)
             first = int(rng.integers(SEARCH.founder_ranks))
             return list(islice(kicked, first, first + SEARCH.founders))
-        head = self._parent()
-        tail = self._parent() if rng.random() < SEARCH.second_parent else head
         if rng.random() < SEARCH.crossover_share:
             return self._novelty.first_new(
-                crossovers(head, tail), SEARCH.crossovers, SEARCH.repeated_crossovers
+                crossovers(*self._parents()), SEARCH.crossovers, SEARCH.repeated_crossovers
             )
-        window = random_window(head, tail, rng)
-        return window_guesses(self._windowed, window, self._delta_v, keep_clear, self._monitor, rng)
+        if self._end_windows is None:
+            self._end_windows = end_windows(self._members[0].flight, rng)
+        waiting = self._end_windows
+        window = waiting.pop() if waiting else random_window(*self._parents(), rng)
+        from_trees = self._gains_by_trees and rng.random() < SEARCH.window_tree_share
+        return window_guesses(
+            self._windowed, window, self._delta_v, keep_clear, from_trees, self._monitor, rng
+        )
 
     def _from_trees(self, keep_clear: bool) -> list[InitialGuess]:
         if self._trees is None:
@@ -107,6 +126,10 @@ class Population:
 
     def _drawn_problem(self) -> ScaledProblem:
         return self._problem.at(self._draws.take(1)[0] if self._draws else None)
+
+    def _parents(self) -> tuple[Flight, Flight]:
+        head = self._parent()
+        return head, self._parent() if self._rng.random() < SEARCH.second_parent else head
 
     def _parent(self) -> Flight:
         """Cheap routes first, but each use counts against one, or the search would collapse."""
@@ -117,7 +140,7 @@ class Population:
             np.argmin(scores - SEARCH.selection_noise * self._rng.gumbel(size=len(scores)))
         ]
         member.uses += 1
-        return (member.candidate.clear or member.candidate.energy).flight
+        return member.flight
 
     def _take(self, guesses: list[InitialGuess]) -> list[Candidate]:
         monitor, limit = self._monitor, SEARCH.move_promising * self._good_delta_v
@@ -126,12 +149,30 @@ class Population:
         found = []
         for candidate in sorted(new, key=lambda candidate: candidate.delta_v):
             if candidate.delta_v < SEARCH.move_promising * self._delta_v:
-                if likely_duty(candidate.energy) < SEARCH.hopeless_duty:
+                is_in_reach = likely_duty(candidate.energy) < SEARCH.hopeless_duty
+                if is_in_reach and not self._is_outclassed(candidate):
                     candidate.to_fuel(monitor, self._rng)
                 if self._rank(candidate):
                     found.append(candidate)
             candidate.forget_flights()
         return found
+
+    def _is_outclassed(self, candidate: Candidate) -> bool:
+        """Then it may be a parent, but is not worth bringing to the engine."""
+        return not candidate.is_tried and (
+            candidate.propellant_bound > SEARCH.outclassed * self._propellant
+        )
+
+    def _likely_propellant(self, candidate: Candidate) -> float:
+        if candidate.smooth:
+            return candidate.likely_propellant
+        # One that the engine cannot fly may still be the parent of one that it can.
+        unflown = SEARCH.unflown * candidate.delta_v / self._problem.exhaust_speed
+        if not self._is_outclassed(candidate):
+            return unflown
+        # Near the engine's limit the bound is far too high, since the route then gives way.
+        estimate = min(unflown, SEARCH.over_bound * candidate.propellant_bound)
+        return max(estimate, SEARCH.outclassed * self._propellant)
 
     def _rank(self, candidate: Candidate) -> bool:
         """Make it a member, unless it is barred by the constraints, or one already."""
@@ -139,10 +180,12 @@ class Population:
         is_known = (m.candidate is candidate or candidate.is_twin_of(m.candidate) for m in members)
         if candidate.delta_v == math.inf or any(is_known):
             return False
-        # One that the engine cannot fly may still be the parent of one that it can.
-        unflown = SEARCH.unflown * candidate.delta_v / self._problem.exhaust_speed
-        cost = math.log(1e-300 + (candidate.likely_propellant if candidate.smooth else unflown))
+        cost = math.log(1e-300 + self._likely_propellant(candidate))
+        if candidate.smooth:
+            # It may yet fail to sharpen, so its near rivals are still wanted.
+            enough = SEARCH.contending * candidate.likely_propellant
+            self._propellant = min(self._propellant, enough)
         if not members or cost < members[0].cost - SEARCH.agreement:
-            self.quiet_moves = 0
+            self.quiet_moves, self._end_windows = 0, None
         insort(members, _Member(candidate, cost), key=lambda member: member.cost)
         return True

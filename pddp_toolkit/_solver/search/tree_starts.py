@@ -9,27 +9,36 @@ from pddp_toolkit._solver.guesses.tree_pair import TreePair
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.tuning.tree import TREE
+from pddp_toolkit._solver.tuning.tree import TREE, Batch
+
+
+def _smallest_body(problem: ScaledProblem) -> tuple[np.ndarray, float]:
+    """Its positions at PROBES; and about the size of its Hill sphere, and the speed within that."""
+    bodies = evaluate_outputs(problem, problem.params(), PROBES, problem.departure).bodies
+    gm = np.where(bodies[0, :, 3] > 0, bodies[0, :, 3], np.inf)
+    return bodies[:, gm.argmin(), :3], float(gm.min()) ** (1 / 3)
+
+
+def takes_small_kicks(problem: ScaledProblem, delta_v: float) -> bool:
+    """Otherwise the burns shape the route, and not the flow, and coasts say little about it."""
+    return delta_v < TREE.largest_delta_v * _smallest_body(problem)[1]
 
 
 class TreeStarts:
     def __init__(
         self, problem: ScaledProblem, keep_clear: bool, monitor: Monitor, rng: np.random.Generator
     ) -> None:
-        bodies = evaluate_outputs(problem, problem.params(), PROBES, problem.departure).bodies
-        gm = np.where(bodies[0, :, 3] > 0, bodies[0, :, 3], np.inf)
-        # At the unit rate, this is about the size of its Hill sphere, and the speed within that.
-        self._centres, self._scale = bodies[:, gm.argmin(), :3], float(gm.min()) ** (1 / 3)
+        self._centres, self._scale = _smallest_body(problem)
         self._trees = TreePair(problem, self._scale, keep_clear, rng)
         self._monitor, self._novelty = monitor, Novelty(self._near)
 
-    def batch(self, delta_v: float) -> list[InitialGuess]:
+    def batch(self, delta_v: float, size: Batch = TREE.whole) -> list[InitialGuess]:
         """`delta_v` is that of a good route at minimum energy."""
         if self._trees.most_turns > TREE.most_turns:
             return []
-        for _ in range(TREE.generations):
-            self._monitor.tick(work=self._trees.grow(delta_v) // TREE.steps_per_work)
-        return self._novelty.first_new(self._trees.guesses(), TREE.guesses, TREE.most_repeats)
+        for _ in range(size.generations):
+            self._monitor.tick(work=self._trees.grow(delta_v, size.coasts) // TREE.steps_per_work)
+        return self._novelty.first_new(self._trees.guesses(), size.guesses, TREE.most_repeats)
 
     def _near(self, positions: np.ndarray) -> np.ndarray:
         """Routes that share one wide loop may still differ in all that they do near the body."""

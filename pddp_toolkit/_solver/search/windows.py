@@ -17,7 +17,9 @@ from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES, is_same_route
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.search.novelty import Novelty
+from pddp_toolkit._solver.search.tree_starts import TreeStarts
 from pddp_toolkit._solver.tuning.search import SEARCH
+from pddp_toolkit._solver.tuning.tree import TREE
 
 
 class Window(NamedTuple):
@@ -49,6 +51,21 @@ def random_window(first: Flight, second: Flight, rng: np.random.Generator) -> Wi
     return window._replace(tail=next(tails, window.tail))
 
 
+def end_windows(route: Flight, rng: np.random.Generator) -> list[Window]:
+    """Longer and longer ones from each end, in random order.
+
+    A window helps only if it covers all that must change, and most better routes differ from one
+    of the ends on. Few random windows reach that far.
+    """
+    rungs = (np.arange(SEARCH.end_windows) + rng.random()) / SEARCH.end_windows
+    lengths = np.interp(rungs, (0, 1), (SEARCH.shortest_window, SEARCH.longest_window)).tolist()
+    spans = [span for length in lengths for span in ((0.0, length), (1 - length, 1.0))]
+    return [
+        Window(start, end, [Arc(route, 0, start)], [Arc(route, end, 1)])
+        for start, end in rng.permutation(spans).tolist()
+    ]
+
+
 def descend_briefly(
     problem: ScaledProblem, guess: InitialGuess, monitor: Monitor, most_delta_v: float
 ) -> Iterate | None:
@@ -63,6 +80,7 @@ def window_guesses(
     window: Window,
     delta_v: float,
     keep_clear: bool,
+    from_trees: bool,
     monitor: Monitor,
     rng: np.random.Generator,
 ) -> list[InitialGuess]:
@@ -74,9 +92,13 @@ def window_guesses(
     ends = head[-1].flight.at([head[-1].end]), tail[0].flight.at([tail[0].start])
     problem = problem.at(head[0].flight.problem.design)
     short = problem.window(start, end, np.vstack([outputs.points for outputs in ends]))
-    coasts = end_coasts(short)
-    kicked = kicked_guesses(coasts, delta_v, keep_clear, Novelty().admits, rng)
-    guesses = [*splices(*coasts, SEARCH.window_splices), *islice(kicked, SEARCH.window_kicks)]
+    guesses = []
+    if from_trees:
+        guesses = TreeStarts(short, keep_clear, monitor, rng).batch(delta_v, TREE.window)
+    if not guesses:
+        coasts = end_coasts(short)
+        kicked = kicked_guesses(coasts, delta_v, keep_clear, Novelty().admits, rng)
+        guesses = [*splices(*coasts, SEARCH.window_splices), *islice(kicked, SEARCH.window_kicks)]
     limit = SEARCH.move_promising * delta_v
     energies = (descend_briefly(short, guess, monitor, limit) for guess in guesses)
     flown = [(e, g) for e, g in zip(energies, guesses, strict=True) if e and e.flight.complete]

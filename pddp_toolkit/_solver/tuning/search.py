@@ -90,10 +90,14 @@ class SearchTuning(NamedTuple):
     repeated_crossovers: int = 5
     largest_slide: float = 0.15
     #: Windows span these shares of the flight. Those that overhang an end are moved up to it.
-    shortest_window: float = 0.3
-    longest_window: float = 0.8
+    shortest_window: float = 0.35
+    longest_window: float = 0.9
     overhang: float = 0.1
-    #: Starts within a window, and how many of their minima are spliced in.
+    #: A new best route is first given so many from each end.
+    end_windows: int = 4
+    #: The share of windows whose starts come from trees, where those suit the flight.
+    window_tree_share: float = 0.5
+    #: Other starts within a window, and how many of their minima are spliced in.
     window_splices: int = 1
     window_kicks: int = 4
     window_results: int = 2
@@ -130,6 +134,10 @@ class SearchTuning(NamedTuple):
     selection_noise: float = 0.05
     #: A route that could not be brought to the engine ranks at this factor on its Δv.
     unflown: float = 1.2
+    #: A route whose bound on the propellant is the first factor above the best solution's is not
+    #: brought to the engine. It ranks at the second factor on that bound.
+    outclassed: float = 1.1
+    over_bound: float = 1.2
 
     # Stopping.
     most_rounds: int = 16
@@ -148,19 +156,23 @@ class SearchTuning(NamedTuple):
     laborious_iterations: int = 25
     #: A record is continued from other ends and engines once it has stood for so many turns.
     standing_turns: int = 6
-    #: Costs within this share agree. A route is settled when so many populations agree on it,
-    #: and it has stood for so many turns.
+    #: Costs within this share agree.
     agreement: float = 0.005
+    #: A route is settled when so many populations have come within this share of its cost, which
+    #: allows for other burns on the same route, and it has stood for so many turns.
+    finding: float = 0.015
     settling_finders: int = 4
-    settling_turns: int = 55
+    settling_turns: int = 40
     #: Whole searches are better witnesses.
     settling_restarts: int = 3
     #: Constraints split each route into several, so patience is this much more.
-    constrained_patience: float = 2.0
+    constrained_patience: float = 1.5
     #: A search is still improving if its last gain came after this share of it.
     late_gain: float = 0.7
     #: A turn counts once up to this many units of work, and beyond that in proportion.
     usual_work: int = 14_000
+    #: And so if its stages take more than this many steps of the integrator each.
+    usual_steps: float = 7.0
     #: Faster routes are sought at the first share of the least time, while it falls to the second.
     shorter: float = 0.9
     time_gain: float = 0.99
@@ -186,6 +198,6 @@ class Effort(NamedTuple):
 SEARCH = SearchTuning()
 EFFORTS = {
     "quick": Effort(2, 6, 8, 24),
-    "normal": Effort(4, 55, 130, 380),
+    "normal": Effort(4, 40, 110, 320),
     "thorough": Effort(8, 300, 600, 2000),
 }

@@ -3,14 +3,23 @@
 from typing import NamedTuple
 
 
+class Batch(NamedTuple):
+    """How far a pair of trees grows for one batch of starts."""
+
+    generations: int
+    #: New branches of each tree in a generation.
+    coasts: int
+    guesses: int
+
+
 class TreeTuning(NamedTuple):
     """All are empirical. Lengths and speeds are in units of the cube root of the least GM."""
 
     # Growth.
+    #: Routes that take more Δv than this at minimum energy are improved without trees.
+    largest_delta_v: float = 2.5
     #: An end orbit that makes more turns within the reach is left by a spiral, and not by kicks.
     most_turns: int = 25
-    #: New branches of each tree in a generation.
-    coasts: int = 3000
     #: A kick is at most this share of a good route's Δv, and ranges over this factor.
     largest_kick: float = 0.35
     kick_range: float = 12.0
@@ -44,9 +53,9 @@ class TreeTuning(NamedTuple):
     #: A mate may be missed unless it would still gain at this factor on its distance.
     roughness: float = 1.8
 
-    # A batch of starts.
-    generations: int = 6
-    guesses: int = 16
+    # Batches of starts, for a whole flight and for a window.
+    whole: Batch = Batch(6, 3000, 16)
+    window: Batch = Batch(3, 1200, 5)
     most_repeats: int = 60
     #: A cell gives another guess once its Δv has fallen to this share.
     retry_gain: float = 0.8
