@@ -156,6 +156,7 @@ def test_a_crash_or_a_nan_fails_the_flight(state):
     )
 
 
+@pytest.mark.slow
 def test_the_explicit_coefficients_are_those_that_their_script_fits():
     from tools.fit_quadrature import errors, fit
 

@@ -66,6 +66,7 @@ print(solution.sample(solution.step_times_days).state[:, 1].max())
 """
 
 
+@pytest.mark.slow
 def test_the_example_package_installs_and_solves(tmp_path):
     assert len((PACKAGE / "pddp_rendezvous.py").read_text().splitlines()) < 60
     # pip builds in the source folder, so it gets a copy.
@@ -90,6 +91,7 @@ def test_the_example_package_installs_and_solves(tmp_path):
     assert np.linalg.norm(flown[:3].T / [1.6, 2, 2], axis=1).min() == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_class_in_a_script_works_in_workers(tmp_path):
     free = pddp.solve(example("dro_1rev"), workers=1)
     ceiling = free.sample(free.step_times_days).state[:, 1].max() - 0.002

@@ -101,6 +101,7 @@ def scipy_drift(state, days, extra):
     return flight.y[:, -1]
 
 
+@pytest.mark.slow
 def test_third_bodies_pull_as_spice_says():
     bodies = {"moon": GM_KM3_S2["moon"], "sun": GM_KM3_S2["sun"], "jupiter": 126712764.1}
 

@@ -17,7 +17,14 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[] if page.parent == ROOT else pytest.mark.slow)
+        for page in PAGES
+        if blocks(page, "python")
+    ],
+)
 def test_the_code_in_a_page_runs(page, tmp_path):
     for folder in ("examples", "kernels"):
         (tmp_path / folder).symlink_to(ROOT / folder)
@@ -42,6 +49,7 @@ def test_no_model_is_named_in_the_solver():
     assert [path.name for path in sources if names.search(path.read_text())] == []
 
 
+@pytest.mark.slow
 def test_installed_from_a_git_url_it_solves_a_shipped_example(tmp_path):
     """pip builds a wheel from the clone and installs that, so this covers wheels too."""
     source, home = tmp_path / "source", tmp_path / "home"

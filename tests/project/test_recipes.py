@@ -53,16 +53,19 @@ def test_ipopt_reaches_the_same_optimum_through_the_gradient(monkeypatch, capsys
     assert ipopt == pytest.approx(DRO_KG, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_archipelago_recipe_converges():
     assert ": converged" in run_python(EXAMPLES / "pygmo_archipelago.py", 2)
 
 
+@pytest.mark.slow
 def test_restarts_run_on_a_real_cluster(tmp_path):
     pytest.importorskip("ipyparallel")
     output = run_python(EXAMPLES / "pygmo_cluster.py", 3, IPYTHONDIR=tmp_path)
     assert ": converged" in output and "3 of 3 restarts ran" in output
 
 
+@pytest.mark.slow
 def test_islands_that_trade_routes_converge():
     output = run_python(EXAMPLES / "pygmo_route_search.py", 1, EXAMPLES / "halo.toml")
     assert ": converged" in output

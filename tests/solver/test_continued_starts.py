@@ -38,7 +38,7 @@ def test_raising_the_floor_from_the_unconstrained_optimum_reaches_the_same_fligh
     assert exploration.best_cost < 1000 - 940.7
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow), 2])
 def test_an_easier_transfer_never_costs_more(seed):
     transfer, period_days = above_a_floor(seed)
     least_kg = pddp.solve(transfer).final_mass_kg - 0.02
@@ -76,6 +76,7 @@ def test_the_least_thrust_is_right_to_a_tenth(name, thrust_n):
     assert fastest.converged and fastest.duration_days > transfer.duration_days
 
 
+@pytest.mark.slow
 def test_too_little_thrust_is_named_where_only_large_kicks_find_a_route():
     solution = pddp.solve(example("nrho").replace(thrust_n=0.001), effort="quick")
     assert solution.status == "infeasible" and "too little thrust" in solution.message

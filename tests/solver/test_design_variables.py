@@ -119,6 +119,7 @@ def test_the_verifier_holds_each_variable_to_its_bounds():
     assert "has duration_days" in verdict.message
 
 
+@pytest.mark.slow
 def test_the_solver_picks_a_date_without_eclipses():
     plain = geostationary_raise()
     assert pddp.eclipses(plain, "2027-04-01", bodies=["earth"])

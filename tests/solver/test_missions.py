@@ -77,7 +77,10 @@ def assert_near(actual, wanted, share=1e-7):
     ("name", "bodies", "least_kg", "gm", "least_km"),
     [
         ("earth_mars_jupiter", ("mars", "jupiter"), 16021.5, 42828.375, 3889.9),
-        ("earth_venus_mercury", ("venus", "mercury"), 1079.7, 324858.592, 1.1 * 6051.8),
+        pytest.param(
+            *("earth_venus_mercury", ("venus", "mercury"), 1079.7, 324858.592, 1.1 * 6051.8),
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_scipy_and_spice_confirm_a_gravity_assist(name, bodies, least_kg, gm, least_km, tmp_path):
@@ -247,6 +250,7 @@ def test_the_least_time_is_that_of_the_uncut_flight():
     assert solution.duration_days == pytest.approx(uncut.duration_days, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_flyby_that_cannot_turn_enough_is_named():
     weak = changed("earth_mars_jupiter", min_radius_km=3e5, days=[800, 900]).replace(thrust_n=1.85)
     solution = pddp.solve(weak)
@@ -271,6 +275,7 @@ def test_pygmo_holds_a_mission_and_differentiates_it():
         pddp.make_problem(solution.transfer, layout="multiple_shooting")
 
 
+@pytest.mark.slow
 def test_a_global_search_of_seeds_leads_to_the_optimum():
     udp = pddp.SeedingProblem(example("earth_mars_jupiter"))
     assert udp.slices["match_2"] == slice(33, 34) and udp.slices["encounter1_days"].start == 34

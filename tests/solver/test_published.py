@@ -167,6 +167,7 @@ def test_what_the_paper_lacks_is_refused_by_name(changes, named):
         pddp.solve(example("dro_1rev", **changes))
 
 
+@pytest.mark.slow
 def test_an_unstable_guess_is_kept_and_stays_out_of_the_shadow():
     guess = cases.solved("nrho_eclipse")
     solution = pddp.solve(example("nrho_eclipse"), guess=guess)

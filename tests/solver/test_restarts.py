@@ -206,6 +206,7 @@ def test_ctrl_c_keeps_the_best_so_far_in_a_script_without_a_main_guard(tmp_path)
     assert list((tmp_path / "saved").glob("restart-*.json"))
 
 
+@pytest.mark.slow
 def test_cold_processes_fill_one_cache_at_once_and_a_single_search_stays_light(tmp_path):
     """The model and the sampler are left to compile; the rest would only add time."""
     expected = solved("dro_1rev").final_mass_kg
@@ -253,6 +254,7 @@ def test_a_bad_argument_is_named(arguments):
         pddp.solve(**{"transfer": example("dro_1rev")} | arguments)
 
 
+@pytest.mark.slow
 def test_restarts_end_cleanly_with_neither_pgrep_nor_psutil(tmp_path):
     (tmp_path / "psutil.py").write_text("raise ImportError")
     command = [sys.executable, "-m", "pddp_toolkit", "solve", EXAMPLES / "dro_1rev.toml", "--quiet"]

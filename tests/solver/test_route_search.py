@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import example, scenario, solved, unstable_flight
+from cases import DRO_KG, HALO_KG, example, scenario, solved, unstable_flight
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -11,13 +11,14 @@ from pddp_toolkit._flight.orbits.coast import coast_from
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.crossover import crossovers
 from pddp_toolkit._solver.guesses.pairing import find_mismatches
+from pddp_toolkit._solver.local.fuel_bound import propellant_bound
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.attempt import attempt
 from pddp_toolkit._solver.search import improvement
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.starts import Starts
-from pddp_toolkit._solver.search.windows import random_window
-from pddp_toolkit._solver.tuning.search import EFFORTS, Effort
+from pddp_toolkit._solver.search.windows import end_windows, random_window
+from pddp_toolkit._solver.tuning.search import EFFORTS, SEARCH, Effort
 
 LONG = "l1lyap_to_l2halo_big_82d"
 
@@ -59,6 +60,42 @@ def test_the_arcs_about_a_window_fill_the_flight_from_end_to_end(seed):
     assert sum(arc.end - arc.start for arc in tail) == pytest.approx(1 - end)
 
 
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6))
+def test_the_windows_from_each_end_leave_no_wide_gap_in_length(seed):
+    windows = end_windows(unstable_flight()._verification.flight, np.random.default_rng(seed))
+    heads = sorted(window.end for window in windows if window.start == 0)
+    tails = sorted(1 - window.start for window in windows if window.end == 1)
+    assert len(heads) + len(tails) == len(windows) and heads == pytest.approx(tails)
+    assert np.diff([SEARCH.shortest_window, *heads, SEARCH.longest_window]).max() < 0.15
+
+
+def planned(transfer):
+    exploration = Exploration(
+        transfer, scaled_problem(transfer), Monitor(), np.random.default_rng(0)
+    )
+    exploration.take(Starts(exploration.problem, None).planned()[0])
+    return exploration
+
+
+@pytest.mark.parametrize(
+    ("name", "least_kg"), [("dro_1rev", 2000 - DRO_KG), ("halo", 2000 - HALO_KG)]
+)
+def test_the_bound_on_the_propellant_lies_a_little_below_the_optimum(name, least_kg):
+    energy = planned(example(name)).candidates.best_solved.energy
+    assert 0.7 * least_kg < 2000 * propellant_bound(energy) < 1.02 * least_kg
+
+
+def test_an_engine_that_varies_has_no_bound():
+    transfer = example("halo").replace(engine={"coast_first_days": 1})
+    assert propellant_bound(planned(transfer).candidates.cheapest.energy) == 0
+
+
+def test_trees_serve_only_routes_of_small_burns():
+    assert planned(scenario(LONG)).gains_by_trees
+    assert not planned(example("nrho")).gains_by_trees
+
+
 def test_a_route_crossed_with_itself_gains_or_loses_a_lap():
     solution = solved("dro_10rev")
     route, fractions = solution._verification.flight, np.linspace(0, 1, 2000)
@@ -91,6 +128,7 @@ def test_the_efforts_are_nested():
     assert (np.diff(list(EFFORTS.values()), axis=0) >= 0).all()
 
 
+@pytest.mark.slow
 def test_the_moves_improve_on_a_poor_route():
     transfer, rng = scenario(LONG), np.random.default_rng(0)
     exploration = Exploration(transfer, scaled_problem(transfer), Monitor(), rng)

@@ -150,12 +150,14 @@ def test_a_floor_holds_the_perigee_up_through_a_change_of_plane():
     assert free.duration_days < held.duration_days < 1.03 * free.duration_days
 
 
+@pytest.mark.slow
 def test_a_count_of_turns_that_stalls_does_not_hold_up_the_others():
     ends = (orbit(20000, 0.62, i_deg, raan_deg=0, argp_deg=0) for i_deg in (10, 30))
     solution = pddp.solve(spiral(*ends, 5, 3, objective="time"))
     assert solution.converged and solution.duration_days < 4.371 and solution.iterations < 2000
 
 
+@pytest.mark.slow
 def test_a_spiral_under_j2_coasts_through_every_shadow():
     transfer = example("gto_geo_shadow").replace(thrust_n=2.5, duration_days=17)
     solution = pddp.solve(transfer)
@@ -168,6 +170,7 @@ def test_a_spiral_under_j2_coasts_through_every_shadow():
     assert labels == ["coast", "thrust", "shadow"]
 
 
+@pytest.mark.slow
 def test_a_descent_from_the_nrho_ends_in_a_spiral():
     arrival = orbit(4000, 0, 90, body="moon")
     transfer = example("nrho_to_llo").replace(arrival=arrival, thrust_n=1.2, duration_days=17)
@@ -176,6 +179,7 @@ def test_a_descent_from_the_nrho_ends_in_a_spiral():
     assert_flies(solution, 16, 17)
 
 
+@pytest.mark.slow
 def test_the_pictures_show_the_elements_and_where_the_engine_burns(tmp_path):
     solution = solved("gto_geo")
     lines = pddp.plots.elements(solution, Figure().add_subplot()).lines

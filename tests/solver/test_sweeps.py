@@ -71,6 +71,7 @@ def test_an_interrupted_sweep_resumes_to_the_same_answer_on_more_workers(tmp_pat
         np.testing.assert_allclose(sweep.final_mass_kg, whole.final_mass_kg, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_command_draws_a_pork_chop_plot(tmp_path, capsys):
     ranges = ["epoch=2028-09-01T06:00:2028-10-31T06:00:3", "duration_days=400:480:3"]
     scenario = EXAMPLES / "earth_mars_window.toml"

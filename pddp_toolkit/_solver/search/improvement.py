@@ -36,8 +36,6 @@ class Improvement:
         self._stage_cost = _stage_cost(exploration.candidates.cheapest)
         #: For each leader, how many of those it has learnt.
         self._leaders = {self._new_population(has_trees=False): 0 for _ in range(SEARCH.leaders)}
-        #: The leaders that have taken the place of a population with trees.
-        self._deputies: set[Population] = set()
         self._record, self._turns, self._last_gain = self._cost(), 0.0, 0.0
         #: Whether the record's route has been continued from other ends and engines.
         self._is_continued = False
@@ -50,11 +48,12 @@ class Improvement:
         exploration.monitor.phase = "improving routes"
 
         def begin(population: Population) -> tuple[Population, Iterator[_Turn]]:
-            population = self._successor(population)
             if population in self._leaders:
                 for candidate in self._known[self._leaders[population] :]:
                     population.adopt(copy.copy(candidate))
                 self._leaders[population] = len(self._known)
+            elif self._is_spent(population):
+                population = self._new_population(has_trees=population.has_trees)
             return population, iter(mapper(Population.advance, [population]))
 
         trees = SEARCH.with_trees if exploration.gains_by_trees else 0
@@ -78,7 +77,8 @@ class Improvement:
 
     @property
     def certainty(self) -> Certainty:
-        if self._is_agreed and self._quiet_turns >= SEARCH.settling_turns:
+        is_agreed = len(self._finders) >= SEARCH.settling_finders
+        if is_agreed and self._quiet_turns >= SEARCH.settling_turns:
             return "settled"
         least_turns = max(SEARCH.standing_turns, (1 - SEARCH.late_gain) * self._turns)
         return "improving" if self._quiet_turns < least_turns else "unconfirmed"
@@ -86,27 +86,6 @@ class Improvement:
     @property
     def _quiet_turns(self) -> float:
         return self._turns - self._last_gain
-
-    @property
-    def _is_agreed(self) -> bool:
-        return len(self._finders) >= SEARCH.settling_finders
-
-    def _successor(self, population: Population) -> Population:
-        """Who takes its next turn.
-
-        Trees that agree may share a blind spot, and more of them would only agree again. So their
-        turns go to further leaders, whose local moves put the route to the test.
-        """
-        is_on_trial = self._is_agreed and self._quiet_turns < SEARCH.settling_turns
-        if is_on_trial and population.has_trees:
-            self._deputies.add(deputy := self._new_population(has_trees=False))
-            self._leaders[deputy] = 0
-            return deputy
-        if population in self._deputies and not is_on_trial:
-            return self._new_population(has_trees=True)
-        if population not in self._leaders and self._is_spent(population):
-            return self._new_population(has_trees=population.has_trees)
-        return population
 
     def _is_spent(self, population: Population) -> bool:
         """One that has found the record goes on for a little, or an easy route would end it all."""

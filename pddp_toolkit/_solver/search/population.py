@@ -97,6 +97,7 @@ class Population:
         keep_clear = self._is_obstructed and rng.random() < 0.5
         is_from_trees = not self._members or rng.random() < SEARCH.tree_share
         if self.has_trees and is_from_trees and (guesses := self._from_trees(keep_clear)):
+            self.quiet_moves += SEARCH.batch_moves - 1
             return guesses
         if not self._members:
             kick = (
