@@ -73,6 +73,7 @@ RECORD_ROUNDS = RECORD_STEP + 2  # how many rounds that took; MOST_ROUNDS if it 
 RECORD_LENGTH = RECORD_STEP + 3  # how much of the record is used
 RECORD_PASSES = RECORD_STEP + 4  # given to `transition_step`: how often to pass over the points
 RECORD_STAGE = RECORD_STEP + 5  # the caller's own
+RECORD_IS_POWERED = RECORD_STEP + 6  # 1 unless the engine's term was off throughout the step
 RECORD_SPECTRUM = RECORD_STEP + GAUSS_POINTS  # the squared size of the rates' Legendre coefficients
 # At each Gauss point, Σ|Aᵢⱼ Aⱼᵢ| of the drift's Jacobian: about 8 ω² in an orbit.
 RECORD_JACOBIAN_NORM = 2 * ROW_WIDTH
@@ -81,11 +82,16 @@ RECORD_JACOBIAN = RECORD_JACOBIAN_NORM + GAUSS_POINTS
 RECORD_SIZE = RECORD_JACOBIAN + CANONICAL * ROW_WIDTH * GAUSS_POINTS // 2
 MOST_ROUNDS = 20
 
-# `coast_step` flies ROW_WIDTH coasts at once, one in each *lane*. These are the rows of its block.
+# `coast_step` flies so many coasts at once, one in each *lane*, in single precision.
+LANES = 32
+# The rows of its block.
 LANE_RATES = COORDINATES  # the coordinates come first
 LANE_CARTESIAN = LANE_RATES + COORDINATES
 LANE_FRACTION = LANE_CARTESIAN + COORDINATES
 LANE_PULL = LANE_FRACTION + 1  # Σ GM/r³; a step from a huge one only fills in the other rows
 LANE_END = LANE_PULL + 1  # the fraction that no step passes
 LANE_DEPTH = LANE_END + 1  # the largest g
-LANE_ROWS = LANE_DEPTH + 1
+LANE_RISE = LANE_DEPTH + 1  # of the pull, in the last step
+# It begins with a bit for each lane that has passed an apsis, reached its end or crashed.
+LANE_ALERTS = LANE_RISE + 1
+LANE_ROWS = LANE_ALERTS + 1

@@ -1,27 +1,36 @@
 """Rough coasts in lanes, the trees that they grow, and the guesses where two trees meet."""
 
-from itertools import islice
-
 import numpy as np
 import pytest
 from cases import example, scenario
 from scipy.integrate import solve_ivp
 from scipy.spatial.distance import cdist
 
+import pddp_toolkit as pddp
 from pddp_toolkit._flight.integrators.coast_lanes import (
     ACCELERATION,
     APOAPSIS,
     COAST,
+    EARLIER,
     FRACTION,
     KIND,
+    NO_APSIS,
     PULL,
 )
+from pddp_toolkit._flight.orbits.coast import coast_from
 from pddp_toolkit._flight.orbits.rough_coasts import coasts_through, rough_coasts
 from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.coast_tree import DELTA_V, CoastTree
-from pddp_toolkit._solver.guesses.joints import SPENT, cells_of, find_joints, keys_and_places
+from pddp_toolkit._solver.guesses.joints import (
+    SPENT,
+    cells_of,
+    find_joints,
+    first_of_each,
+    keys_and_places,
+)
 from pddp_toolkit._solver.guesses.tree_pair import TreePair
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.tree_starts import TreeStarts
 
@@ -57,11 +66,26 @@ def test_each_coast_has_the_end_and_the_apses_that_scipy_finds():
         # One within the first or the last step may be missed.
         assert len(exact.t_events[0]) - 2 <= len(own) <= len(exact.t_events[0])
         assert (np.diff(own[:, KIND]) != 0).all()
+        rows = np.flatnonzero(flown.apses[:, COAST] == coast)
+        assert own[:, EARLIER].tolist() == [NO_APSIS, *rows][:-1]
         for apsis in own:
             nearest = np.abs(exact.t_events[0] - problem.duration * apsis[FRACTION]).argmin()
             np.testing.assert_allclose(apsis[:6], exact.y_events[0][nearest], atol=0.02)
             compared += 1
     assert compared > count
+
+
+@pytest.mark.parametrize("name", ["gto_geo_shadow", "earth_dionysus", "ephemeris"])
+def test_single_precision_serves_models_with_angles_forces_and_tables(name):
+    if name == "ephemeris":
+        transfer = pddp.carry_over(example("dro_1rev"), "ephemeris", "2027-01-01 TDB")
+    else:
+        transfer = example(name)
+    problem = scaled_problem(transfer)
+    exact = coast_from(problem, problem.departure, 0.3, 0.3 + min(0.5, 6 / problem.duration)).steps
+    ends = exact.fractions[:1], exact.fractions[-1:]
+    flown = rough_coasts(problem, exact.cartesian[:1], *ends)
+    np.testing.assert_allclose(flown.finals[0], exact.cartesian[-1], atol=1e-3)
 
 
 def test_a_coast_ends_at_a_surface_and_if_asked_at_a_constraint():
@@ -84,7 +108,7 @@ def test_the_way_to_a_point_jumps_by_its_delta_v_even_after_pruning(side):
     dearest = tree.apoapses[np.argsort(tree.points[tree.apoapses, DELTA_V])[-5:]]
     before = tree.points[dearest]
     tips = tree.prune(dearest)
-    assert np.array_equal(tree.points[tips], before) and len(tree.points) < 100
+    assert np.array_equal(tree.points[tips, :-1], before[:, :-1]) and len(tree.points) < 100
     for tip in tips:
         flight = tree.flight(tip)
         is_node = np.isin(flight.fractions, tree.points[:, FRACTION])
@@ -97,32 +121,41 @@ def test_the_way_to_a_point_jumps_by_its_delta_v_even_after_pruning(side):
 @pytest.mark.parametrize("count", [1, 16, 17, 257, 5000])
 def test_each_home_gets_the_joint_that_trying_every_pair_finds(count):
     rng = np.random.default_rng(count)
-    keys, mates, homes = rng.random((60, 8)), rng.random((count, 8)), np.arange(60) % 20
+    keys, mates = rng.random((60, 8), np.float32), rng.random((count, 8), np.float32)
+    homes = np.arange(60) % 20
     costs = cdist(keys[:, :SPENT], mates[:, :SPENT]) + keys[:, [SPENT]] + mates[:, SPENT]
     least = costs.min(axis=1).reshape(3, 20).min(axis=0)
     bounds = least * np.resize([0.9, 1.1, np.inf], 20)
     rows, partners = find_joints(keys, homes, mates, 1.0, delta_v := bounds.copy())
-    np.testing.assert_allclose(delta_v, np.minimum(least, bounds))
+    np.testing.assert_allclose(delta_v, np.minimum(least, bounds), rtol=1e-6)
     is_found = bounds > least
     assert np.array_equal(rows >= 0, is_found)
     np.testing.assert_allclose(costs[rows, partners][is_found], least[is_found])
     find_joints(keys, homes, mates, 2.0, rough := np.full(20, np.inf))
-    assert (least - 1e-12 <= rough).all() and (rough <= 2 * least).all()
+    assert (least - 1e-6 <= rough).all() and (rough <= 2 * least).all()
 
 
 def test_points_share_a_cell_only_if_they_are_near_on_every_axis():
     points, cell = 0.3 * np.random.default_rng(0).standard_normal((400, 8)), np.linspace(1, 2, 7)
-    _, places = keys_and_places(points, np.arange(8), np.full(8, 2.0), cell)
+    _, places = keys_and_places(points, np.arange(400), np.arange(8), np.full(8, 2.0), cell)
     is_shared = cells_of(places) == cells_of(places)[:, None]
     apart = cdist(2 * points[:, :SPENT] / cell, 2 * points[:, :SPENT] / cell, "chebyshev")
     assert 0.5 < apart[is_shared].max() < 1 and is_shared.sum() > 2 * len(points)
+
+
+def test_the_first_of_each_cell_is_the_one_that_numpy_finds():
+    cells = cells_of(np.random.default_rng(0).choice(2**63 - 1 - 2**40 * np.arange(300), 1000))
+    assert np.array_equal(first_of_each(cells), np.sort(np.unique(cells, return_index=True)[1]))
 
 
 def test_guesses_run_from_end_to_end_and_none_comes_twice():
     problem = scaled_problem(scenario(LONG))
     trees = TreePair(problem, 0.23, False, np.random.default_rng(0))
     trees.grow(0.1, 3000)
-    guesses = [*islice(trees.guesses(), 3), *islice(trees.guesses(), 3)]
+    judged = []
+    guesses = [g for _ in range(2) for g in trees.guesses(3, lambda p: not judged.append(p))]
+    np.testing.assert_allclose(judged, [g.states(PROBES)[:, :3] for g in guesses], atol=1e-3)
+    assert not list(trees.guesses(3, lambda _: False))
     assert len({guess.states(np.array([0.5])).tobytes() for guess in guesses}) == 6
     for guess in guesses:
         ends = guess.states(np.array([0.0, 1.0]))
@@ -149,7 +182,7 @@ def test_a_spiral_grows_no_trees():
 def test_a_coast_that_is_caught_in_a_tiny_orbit_is_given_up():
     dynamics = {"model": "cr3bp", "mu": 0.3, "length_km": 1e5, "time_s": 1e5}
     problem = scaled_problem(example("halo").replace(dynamics=dynamics))
-    circling = [[0.7 + 1e-6, 0, 0, 0, np.sqrt(0.3 / 1e-6), 0]]
+    circling = [[0.7 + 1e-3, 0, 0, 0, np.sqrt(0.3 / 1e-3), 0]]
     flown = rough_coasts(problem, np.array(circling), np.zeros(1), np.ones(1))
     assert np.isnan(flown.finals).all() and 1 < flown.steps < 10_000
 

@@ -23,6 +23,11 @@ _LARGEST_UNROLLED_POWER = 16
 _EXPONENT_BIAS = 2.0**52 + 1023
 
 
+def is_unrolled(exponent: float) -> bool:
+    """Whether this power is made of products, a root and a division."""
+    return (2 * exponent).is_integer() and abs(exponent) <= _LARGEST_UNROLLED_POWER
+
+
 class Arithmetic:
     """Writes a new function, in which each node's value is `width` numbers.
 
@@ -180,7 +185,8 @@ class Arithmetic:
         return self.builder.call(module.globals[name], operands)
 
     def _intrinsic(self, name: str, *operands: Any) -> Any:
-        suffix = f"v{self._width}f64" if self._width > 1 else "f64"
+        kind = operands[0].type
+        suffix = f"v{self._width}{kind.element.intrinsic_name}" if self._width > 1 else "f64"
         return self._declared(f"llvm.{name}.{suffix}", operands)
 
     def _from_library(self, name: str, *operands: Any) -> Any:
@@ -220,12 +226,12 @@ class Arithmetic:
         if exponent == 1:
             return value
         if key not in self.values:
-            if not (2 * exponent).is_integer() or abs(exponent) > _LARGEST_UNROLLED_POWER:
+            if not is_unrolled(exponent):
                 result = self._from_library("pow", value, self.number(exponent))
             elif exponent == 0.5:
                 result = self._intrinsic("sqrt", value)
             elif exponent == -1:
-                result = self.builder.fdiv(self.number(1), value)
+                result = self.builder.fdiv(value.type(1.0), value)
             else:
                 step = math.copysign(1, exponent)
                 result = self.multiply(self._power(base, exponent - step), self._power(base, step))

@@ -7,11 +7,13 @@ from typing import Any
 from llvmlite import ir
 
 from pddp_toolkit._compiler import layout
-from pddp_toolkit._compiler.codegen.arithmetic import Arithmetic
 from pddp_toolkit._compiler.codegen.graph import Node
-from pddp_toolkit._compiler.layout import COORDINATES, MASS, ROW_WIDTH
+from pddp_toolkit._compiler.codegen.rough_arithmetic import RoughArithmetic
+from pddp_toolkit._compiler.layout import COORDINATES, LANES, MASS
 
 _ABSCISSAE, _WEIGHTS = (0.5, 0.5, 1.0), (1 / 6, 1 / 3, 1 / 3, 1 / 6)
+# Arguments are indexed in doubles.
+_STRIDE = LANES // 2
 
 
 @dataclass
@@ -30,16 +32,17 @@ class CoastStep:
     constraints: Sequence[Node]
 
     def write(self, module: ir.Module, name: str) -> None:
-        code, graph = Arithmetic(module, name, ROW_WIDTH), self.pull.graph
+        code, graph = RoughArithmetic(module, name, LANES), self.pull.graph
         for i, node in enumerate(self.point[COORDINATES:], COORDINATES):
             code.values[node] = code.number(i == MASS)
         start = [_row(code, i) for i in range(COORDINATES)]
         fraction, end = _row(code, layout.LANE_FRACTION), _row(code, layout.LANE_END)
-        step, is_last = self._step(code, code.builder.fsub(end, fraction))
+        reached = self._reached(code, fraction, end)
+        step = code.builder.fsub(reached, fraction)
 
         def go_to(share: float, rates: Sequence[Any]) -> None:
             span = code.multiply(step, code.number(share))
-            code.values[graph.argument("fraction")] = code.add(fraction, span)
+            code.values[graph.argument("fraction")] = code.widened(code.add(fraction, span))
             for node, value, rate in zip(self.point, start, rates, strict=False):
                 code.values[node] = code.add(value, code.multiply(span, rate))
 
@@ -53,37 +56,46 @@ class CoastStep:
             mean = list(map(code.add, mean, parts))
         go_to(1.0, mean)
         rows = [*map(code.value, [*self.point[:COORDINATES], *self.rates, *self.cartesian])]
-        reached = code.builder.select(is_last, end, code.add(fraction, step))
-        rows += [reached, code.value(self.pull), end, self._depth(code)]
-        for i, row in enumerate(rows):
-            code.store(row, i * ROW_WIDTH)
+        pull, depth = code.narrowed(code.value(self.pull)), self._depth(code)
+        rise = code.builder.fsub(pull, _row(code, layout.LANE_PULL))
+        for i, row in enumerate([*rows, reached, pull, end, depth, rise]):
+            code.store(code.narrowed(row), i * _STRIDE)
+        is_last = code.builder.fcmp_ordered("==", reached, end)
+        code.store(_alerts(code, is_last, depth, rise), layout.LANE_ALERTS * _STRIDE)
         code.builder.ret_void()
 
-    def _step(self, code: Arithmetic, remaining: Any) -> tuple[Any, Any]:
-        """Signed, in fractions of the flight; and whether it reaches the end."""
+    def _reached(self, code: RoughArithmetic, fraction: Any, end: Any) -> Any:
+        """The fraction after a step towards the end."""
         graph, builder = self.pull.graph, code.builder
         with code.scope():
             code.values[self.pull] = _row(code, layout.LANE_PULL)
+            pace = graph.argument("extra", 0) / graph.argument("params", layout.DURATION)
             # The 1 stands for the turning of the frame.
-            slowness = (self.pull + 1) ** -0.5 / graph.argument("params", layout.DURATION)
-            ahead = code.value(graph.argument("extra", 0) * slowness)
-        behind = builder.fsub(code.number(0), ahead)
-        goes_on = builder.fcmp_ordered(">", remaining, ahead)
-        goes_back = builder.fcmp_ordered("<", remaining, behind)
-        step = builder.select(goes_on, ahead, builder.select(goes_back, behind, remaining))
-        return step, builder.not_(builder.or_(goes_on, goes_back))
+            step = code.narrowed(code.value(pace * (self.pull + 1) ** -0.5))
+        for beyond, limit in (">", code.add(fraction, step)), ("<", builder.fsub(fraction, step)):
+            end = builder.select(builder.fcmp_ordered(beyond, end, limit), limit, end)
+        return end
 
-    def _depth(self, code: Arithmetic) -> Any:
-        depth = code.variable(code.number(-1))
+    def _depth(self, code: RoughArithmetic) -> Any:
+        depth = code.variable(code.single(-1.0))
         is_kept_clear = self.pull.graph.argument("extra", 1)
         for gates, limits in ([], self.surfaces), ([is_kept_clear], self.constraints):
             with code.gated(gates):
-                for g in map(code.value, limits):
+                for g in map(code.narrowed, map(code.value, limits)):
                     old = code.builder.load(depth)
                     is_deeper = code.builder.fcmp_ordered(">", g, old)
                     code.builder.store(code.builder.select(is_deeper, g, old), depth)
         return code.builder.load(depth)
 
 
-def _row(code: Arithmetic, row: int) -> Any:
-    return code.load("point", row * ROW_WIDTH, code.type)
+def _alerts(code: RoughArithmetic, is_last: Any, depth: Any, rise: Any) -> Any:
+    builder, turn = code.builder, code.multiply(rise, _row(code, layout.LANE_RISE))
+    # Unordered, so that a coast which has become NaN raises one too.
+    has_turned = builder.fcmp_unordered("<", turn, code.single(0.0))
+    has_crashed = builder.fcmp_unordered(">=", depth, code.single(0.0))
+    alerts = builder.or_(is_last, builder.or_(has_turned, has_crashed))
+    return builder.bitcast(alerts, ir.IntType(LANES))
+
+
+def _row(code: RoughArithmetic, row: int) -> Any:
+    return code.load("point", row * _STRIDE, code.single)

@@ -23,6 +23,8 @@ from pddp_toolkit._compiler.layout import CANONICAL, GAUSS_POINTS, PARAM_COLUMN,
 _VECTOR, _SINGLE_VECTOR = ir.VectorType(DOUBLE, GAUSS_POINTS), ir.VectorType(SINGLE, GAUSS_POINTS)
 # Velocities before positions, and costates likewise: each then feels the other's new value at once.
 _ORDER = (3, 4, 5, 6, 0, 1, 2, 7, 8, 9, 13, 10, 11, 12)
+#: The place of the engine's term among the blocks.
+ENGINE_BLOCK = 1
 
 
 def _entries(block: Block) -> dict[tuple[int, int], Node]:
@@ -122,6 +124,7 @@ class _StepWriter:
         jacobian = {p: _entry_index(n) for n, p in enumerate(jacobian_places(self._blocks))}
         length = -(-_entry_index(len(jacobian)) // GAUSS_POINTS) * GAUSS_POINTS
         code.store(DOUBLE(length), layout.RECORD_LENGTH)
+        code.store(DOUBLE(0), layout.RECORD_IS_POWERED)
         analysis = [_VECTOR(column.tolist()) for column in gauss.SPECTRUM.T]
         spectra = [
             self._product(analysis, rate) for rate in self._rates(gauss_points, ROW_WIDTH, jacobian)
@@ -148,6 +151,8 @@ class _StepWriter:
             code.store(_SINGLE_VECTOR(0.0), jacobian[place])
         for block in self._blocks:
             with code.gated(block.gates):
+                if jacobian and block is self._blocks[ENGINE_BLOCK]:
+                    code.store(DOUBLE(1), layout.RECORD_IS_POWERED)
                 for i, node in block.scalars.items():
                     if i < count and not node.equals(0):
                         code.accumulate(sums[i], code.value(node))

@@ -10,7 +10,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from itertools import groupby
+from typing import Any, TypeAlias
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -18,13 +19,15 @@ from llvmlite import ir
 
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.codegen import gauss
-from pddp_toolkit._compiler.codegen.arithmetic import INDEX, SINGLE, Arithmetic
-from pddp_toolkit._compiler.codegen.collocation_step import jacobian_places
+from pddp_toolkit._compiler.codegen.arithmetic import DOUBLE, INDEX, SINGLE, Arithmetic
+from pddp_toolkit._compiler.codegen.collocation_step import ENGINE_BLOCK, jacobian_places
 from pddp_toolkit._compiler.codegen.routines import Block
 from pddp_toolkit._compiler.layout import CANONICAL, GAUSS_POINTS, PARAM_COLUMN, ROW_WIDTH
 
 # The weights of the slopes: for each point in the first pass, in later passes, and for the end.
 _WEIGHTS = np.append([gauss.EXPLICIT_INTEGRAL, gauss.INTEGRAL], gauss.GAUSS_WEIGHTS)
+#: The row and the column of an entry of the Jacobian.
+_Place: TypeAlias = tuple[int, int]
 
 
 @dataclass
@@ -35,13 +38,13 @@ class TransitionStep:
 
     def write(self, module: ir.Module, name: str) -> None:
         band = ROW_WIDTH if llvm.get_host_cpu_features().get("avx512f") else ROW_WIDTH // 2
-        _TransitionWriter(
-            Arithmetic(module, name, band), band, jacobian_places(self.blocks)
-        ).write()
+        places = jacobian_places(self.blocks)
+        coasting = jacobian_places([*self.blocks[:ENGINE_BLOCK], *self.blocks[ENGINE_BLOCK + 1 :]])
+        _TransitionWriter(Arithmetic(module, name, band), band, places).write(coasting)
 
 
 class _TransitionWriter:
-    def __init__(self, code: Arithmetic, band: int, places: list[tuple[int, int]]) -> None:
+    def __init__(self, code: Arithmetic, band: int, places: list[_Place]) -> None:
         self._code, self._band, self._places = code, band, places
         self._row_type = ir.VectorType(SINGLE, band)
         self._weights = self._table("weights", _WEIGHTS.tolist())
@@ -52,13 +55,19 @@ class _TransitionWriter:
         self._rows = code.stack(self._row_type, (GAUSS_POINTS + 1) * CANONICAL)
         self._step = code.builder.fptrunc(code.load("point", layout.RECORD_STEP), SINGLE)
 
-    def write(self) -> None:
-        builder = self._code.builder
-        with self._counting(INDEX(ROW_WIDTH // self._band)) as band:
-            self._advance(builder.mul(band, INDEX(self._band)))
+    def write(self, coasting: list[_Place]) -> None:
+        """Without the engine, only half of the Jacobian's entries remain."""
+        code, builder = self._code, self._code.builder
+        is_powered = builder.fcmp_ordered(
+            ">", code.load("point", layout.RECORD_IS_POWERED), DOUBLE(0)
+        )
+        with builder.if_else(is_powered) as branches:
+            for branch, places in zip(branches, (self._places, coasting), strict=True):
+                with branch, self._counting(INDEX(ROW_WIDTH // self._band)) as band:
+                    self._advance(builder.mul(band, INDEX(self._band)), places)
         builder.ret_void()
 
-    def _advance(self, first_lane: Any) -> None:
+    def _advance(self, first_lane: Any, places: list[_Place]) -> None:
         code, builder, gauss_points = self._code, self._code.builder, INDEX(GAUSS_POINTS)
         indices = [builder.add(first_lane, INDEX(i * ROW_WIDTH)) for i in range(CANONICAL)]
         for i, index in enumerate(indices):
@@ -66,6 +75,7 @@ class _TransitionWriter:
             builder.store(row, self._row(gauss_points, i))
         param_column = builder.gep(self._param_column, [INDEX(0), first_lane])
         param_column = builder.bitcast(param_column, self._row_type.as_pointer())
+        moving = sorted({row for row, _ in places})
 
         passes = builder.fptosi(code.load("point", layout.RECORD_PASSES), INDEX)
         with self._counting(builder.mul(passes, gauss_points)) as turn:
@@ -74,16 +84,16 @@ class _TransitionWriter:
                 builder.icmp_signed("<", turn, gauss_points),
             )
             weights = builder.select(is_first, gauss_point, builder.add(gauss_point, gauss_points))
-            starts = [builder.load(self._row(gauss_points, i)) for i in range(CANONICAL)]
-            rows = self._sums(starts, weights, builder.select(is_first, gauss_point, gauss_points))
-            self._set_slopes(gauss_point, [*rows, builder.load(param_column, align=4)])
+            rows = {i: builder.load(self._row(gauss_points, i)) for i in range(CANONICAL)}
+            count = builder.select(is_first, gauss_point, gauss_points)
+            rows |= self._sums({i: rows[i] for i in moving}, weights, count)
+            rows[PARAM_COLUMN] = builder.load(param_column, align=4)
+            self._set_slopes(gauss_point, rows, places)
 
-        changes = self._sums(
-            [self._row_type(0.0)] * CANONICAL, INDEX(2 * GAUSS_POINTS), gauss_points
-        )
-        for index, change in zip(indices, changes, strict=True):
-            row = code.load("out", index, code.type)
-            code.store(code.add(row, builder.fpext(change, code.type)), index)
+        zeros = dict.fromkeys(moving, self._row_type(0.0))
+        for i, change in self._sums(zeros, INDEX(2 * GAUSS_POINTS), gauss_points).items():
+            row = code.load("out", indices[i], code.type)
+            code.store(code.add(row, builder.fpext(change, code.type)), indices[i])
 
     def _table(self, name: str, numbers: list[float]) -> Any:
         builder, kind = self._code.builder, ir.ArrayType(SINGLE, len(numbers))
@@ -96,29 +106,29 @@ class _TransitionWriter:
         first = builder.gep(self._rows, [builder.mul(gauss_point, INDEX(CANONICAL))])
         return builder.gep(first, [INDEX(row)])
 
-    def _sums(self, starts: list[Any], weights: Any, count: Any) -> list[Any]:
+    def _sums(self, starts: dict[int, Any], weights: Any, count: Any) -> dict[int, Any]:
         """The starts, plus the slopes at the first `count` points times that row of weights."""
         code, builder = self._code, self._code.builder
-        totals = [code.variable(start) for start in starts]
+        totals = {i: code.variable(start) for i, start in starts.items()}
         with self._counting(count) as gauss_point:
             index = builder.add(builder.mul(weights, INDEX(GAUSS_POINTS)), gauss_point)
             weight = builder.load(builder.gep(self._weights, [INDEX(0), index]))
             weight = code.spread(code.multiply(self._step, weight))
-            for i, total in enumerate(totals):
+            for i, total in totals.items():
                 code.accumulate(
                     total, code.multiply(weight, builder.load(self._row(gauss_point, i)))
                 )
-        return [builder.load(total) for total in totals]
+        return {i: builder.load(total) for i, total in totals.items()}
 
-    def _set_slopes(self, gauss_point: Any, rows: list[Any]) -> None:
+    def _set_slopes(self, gauss_point: Any, rows: dict[int, Any], places: list[_Place]) -> None:
         code, builder = self._code, self._code.builder
         entries = builder.gep(code.address("point", layout.RECORD_JACOBIAN, SINGLE), [gauss_point])
-        for row in range(CANONICAL):
+        for row, own in groupby(places, key=lambda place: place[0]):
             slope = self._row_type(0.0)
-            for number, (i, j) in enumerate(self._places):
-                if i == row:
-                    entry = builder.load(builder.gep(entries, [INDEX(number * GAUSS_POINTS)]))
-                    slope = code.add(slope, code.multiply(code.spread(entry), rows[j]))
+            for place in own:
+                index = INDEX(self._places.index(place) * GAUSS_POINTS)
+                entry = code.spread(builder.load(builder.gep(entries, [index])))
+                slope = code.add(slope, code.multiply(entry, rows[place[1]]))
             builder.store(slope, self._row(gauss_point, row))
 
     @contextmanager

@@ -11,11 +11,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from pddp_toolkit._compiler.layout import ROW_WIDTH
+from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH
 
 _DOUBLE, _LANE = ir.DoubleType(), ir.IntType(32)
-_VECTOR = ir.VectorType(_DOUBLE, ROW_WIDTH)
+_VECTOR, _SINGLES = ir.VectorType(_DOUBLE, ROW_WIDTH), ir.VectorType(ir.FloatType(), ROW_WIDTH)
 _FLAGS = ("contract",)
+#: A state and a time.
+BOX_AXES = COORDINATES + 1
 
 
 class _RowType(types.Type):
@@ -34,16 +36,16 @@ class _RowModel(models.PrimitiveModel):
 _ROW = _RowType()
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
+def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
     """An array whose rows start on cache lines; a vector that straddles two takes twice as long."""
     size = math.prod(shape)
-    memory = np.zeros(size + 7)
-    first = -memory.__array_interface__["data"][0] % 64 // 8
+    memory: np.ndarray = np.zeros(size + 15, dtype)
+    first = -memory.ctypes.data % 64 // memory.itemsize
     return memory[first : first + size].reshape(shape)
 
 
-def _is_rows(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
+def _is_rows(array: Any, dtype: Any = types.float64) -> bool:
+    return isinstance(array, types.Array) and array.dtype == dtype and array.layout == "C"
 
 
 def _data(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
@@ -56,18 +58,14 @@ def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 
 def _spread(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_VECTOR(ir.Undefined), number, _LANE(0))
+    blank = ir.VectorType(number.type, ROW_WIDTH)(ir.Undefined)
+    first = builder.insert_element(blank, number, _LANE(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_LANE, ROW_WIDTH)([0] * ROW_WIDTH))
 
 
 @intrinsic
 def zero_row(typing_context: Any) -> Any:
     return _ROW(), lambda *_: _VECTOR([0.0] * ROW_WIDTH)
-
-
-@intrinsic
-def filled_row(typing_context: Any, number: Any) -> Any:
-    return _ROW(types.float64), lambda _, builder, __, arguments: _spread(builder, arguments[0])
 
 
 @intrinsic
@@ -101,30 +99,45 @@ def add_scaled(typing_context: Any, total: Any, factor: Any, row: Any) -> Any:
 
 
 @intrinsic
-def add_squared_gap(typing_context: Any, total: Any, number: Any, low: Any, high: Any) -> Any:
-    """total + the square of the number's distance from [low, high]"""
+def boxes_in_reach(
+    typing_context: Any, boxes: Any, low: Any, high: Any, key: Any, share: Any, squares: Any
+) -> Any:
+    """A bit for each lane whose box is nearer to the key than `share` × what it has to spare.
+
+    All arrays are in single precision. A box has `BOX_AXES` rows from `low`, and as many from
+    `high`. The next number of the key, less the next row from `low`, is what there is to spare.
+    `squares` gets the distances, squared.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        nearest = numbers = _spread(builder, arguments[1])
-        for beyond, bound in (">", arguments[3]), ("<", arguments[2]):
-            nearest = builder.select(builder.fcmp_ordered(beyond, nearest, bound), bound, nearest)
-        gap = builder.fsub(nearest, numbers)
-        return builder.fadd(arguments[0], builder.fmul(gap, gap, flags=_FLAGS), flags=_FLAGS)
+        rows, numbers, out = (
+            _data(context, builder, signature.args[i], arguments[i]) for i in (0, 3, 5)
+        )
+        rows, total = builder.bitcast(rows, _SINGLES.as_pointer()), _SINGLES(0.0)
 
-    return _ROW(_ROW, types.float64, _ROW, _ROW), generate
+        def row(first: Any, axis: int) -> Any:
+            return builder.load(builder.gep(rows, [builder.add(first, first.type(axis))]), align=4)
 
+        def number(axis: int) -> Any:
+            return _spread(builder, builder.load(builder.gep(numbers, [_LANE(axis)])))
 
-@intrinsic
-def lanes_nearer(typing_context: Any, squares: Any, distances: Any) -> Any:
-    """A bit for each lane whose square root is less than its distance."""
+        for axis in range(BOX_AXES):
+            nearest = own = number(axis)
+            for beyond, bound in (">", row(arguments[2], axis)), ("<", row(arguments[1], axis)):
+                is_beyond = builder.fcmp_ordered(beyond, nearest, bound)
+                nearest = builder.select(is_beyond, bound, nearest)
+            gap = builder.fsub(nearest, own)
+            total = builder.fadd(total, builder.fmul(gap, gap, flags=_FLAGS), flags=_FLAGS)
+        builder.store(total, builder.bitcast(out, _SINGLES.as_pointer()), align=4)
+        spare = builder.fsub(number(BOX_AXES), row(arguments[1], BOX_AXES))
+        reach = builder.fmul(spare, _spread(builder, arguments[4]))
+        is_near = builder.fcmp_ordered("<", total, builder.fmul(reach, reach))
+        is_near = builder.and_(is_near, builder.fcmp_ordered(">", reach, _SINGLES(0.0)))
+        return builder.zext(builder.bitcast(is_near, ir.IntType(ROW_WIDTH)), ir.IntType(64))
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        is_less = builder.fcmp_ordered("<", arguments[0], builder.fmul(arguments[1], arguments[1]))
-        is_positive = builder.fcmp_ordered(">", arguments[1], _VECTOR([0.0] * ROW_WIDTH))
-        bits = builder.bitcast(builder.and_(is_less, is_positive), ir.IntType(ROW_WIDTH))
-        return builder.zext(bits, ir.IntType(64))
-
-    return types.int64(_ROW, _ROW), generate
+    if all(_is_rows(array, types.float32) for array in (boxes, key, squares)):
+        return types.int64(boxes, types.intp, types.intp, key, types.float32, squares), generate
+    return None
 
 
 @intrinsic
@@ -143,12 +156,13 @@ def call_routine(
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         routine = ir.FunctionType(ir.VoidType(), [_DOUBLE, *[_DOUBLE.as_pointer()] * len(arrays)])
-        pointers = [_data(context, builder, *a) for a in zip(arrays, arguments[2:], strict=True)]
+        starts = (_data(context, builder, *a) for a in zip(arrays, arguments[2:], strict=True))
+        pointers = [builder.bitcast(start, _DOUBLE.as_pointer()) for start in starts]
         builder.call(
             builder.inttoptr(arguments[0], routine.as_pointer()), [arguments[1], *pointers]
         )
         return context.get_dummy_value()
 
-    if all(map(_is_rows, arrays)):
+    if all(_is_rows(array) or _is_rows(array, types.float32) for array in arrays):
         return types.void(types.intp, types.float64, *arrays), generate
     return None

@@ -6,29 +6,34 @@ An *apsis* is an extreme of the pull Σ GM/r³, so it belongs to whichever body 
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pddp_toolkit._compiler.layout import (
     COORDINATES,
     DURATION,
+    LANE_ALERTS,
     LANE_CARTESIAN,
     LANE_DEPTH,
     LANE_END,
     LANE_FRACTION,
     LANE_PULL,
     LANE_RATES,
-    ROW_WIDTH,
+    LANE_RISE,
+    LANES,
 )
 from pddp_toolkit._compiler.runtime.jit import entry, inner
 from pddp_toolkit._compiler.runtime.simd import call_routine
 
-#: Columns of an apsis after its Cartesian state. The kind is one of the next two.
-FRACTION, KIND, COAST, APSIS_SIZE = range(COORDINATES, COORDINATES + 4)
+#: Columns of an apsis after its Cartesian state. The last is the row of its coast's previous one.
+FRACTION, KIND, COAST, EARLIER, APSIS_SIZE = range(COORDINATES, COORDINATES + 5)
+NO_APSIS = -1
 #: Columns of a stop after its Cartesian state: the last step's mean acceleration, and the pull.
 ACCELERATION, PULL, STOP_SIZE = COORDINATES, COORDINATES + 3, COORDINATES + 4
 APOAPSIS, PERIAPSIS = 1.0, -1.0
-_IDLE, _HUGE_PULL = -1, 1e300
-# The error of a pass close to a point mass can leave a coast in a tiny orbit about it.
-_MOST_STEPS = 4000
+_ALL_LANES, _HUGE_PULL = 2**LANES - 1, 1e30
+# The error of a pass close to a point mass can leave a coast in a tiny orbit about it. It may raise
+# no alert, so every lane is looked at now and then.
+_MOST_STEPS, _CHECK_INTERVAL = 4000, 256
 
 
 @entry
@@ -50,44 +55,43 @@ def fly_coasts(
     A row of `starts` has the model's coordinates and the fraction. That coast flies to each of its
     `stops` from its entry of `next_stops` on, and fills in `finals` there, until it crashes.
     `settings` is the routine's `extra`.
-    The three `blocks` must hold zeros, and `lanes` is two rows of working memory.
+    The three `blocks` must hold zeros, and `lanes` is three rows of working memory.
     """
-    coasts, ages = lanes[0], lanes[1]
-    launched = found = steps = 0
-    for lane in range(ROW_WIDTH):
-        coasts[lane] = _IDLE
+    coasts, births, last_apses = lanes[0], lanes[1], lanes[2]
+    launched = found = steps = clock = 0
+    idle = _ALL_LANES
     old, now, new = blocks[0], blocks[1], blocks[2]
     while True:
-        flying = 0
-        for lane in range(ROW_WIDTH):
-            if coasts[lane] == _IDLE and launched < len(starts):
-                _launch(now, lane, starts[launched], stops[launched, next_stops[launched]])
-                coasts[lane], ages[lane], launched = launched, 0, launched + 1
-            flying += coasts[lane] != _IDLE
-        if not flying:
+        while idle and launched < len(starts):
+            lane, idle = trailing_zeros(idle), idle & idle - 1
+            _launch(now, lane, starts[launched], stops[launched, next_stops[launched]])
+            coasts[lane], births[lane], last_apses[lane] = launched, clock, NO_APSIS
+            launched += 1
+        if idle == _ALL_LANES:
             return found, steps
         call_routine(routine, 0.0, now, params, constants, settings, new)
-        steps += flying
-        for lane in range(ROW_WIDTH):
-            coast, ages[lane], pull = coasts[lane], ages[lane] + 1, now[LANE_PULL, lane]
-            if coast == _IDLE:
-                continue
+        clock += 1
+        alerts = int(np.float32(new[LANE_ALERTS, 0]).view(np.uint32))
+        alerts = (alerts if clock % _CHECK_INTERVAL else _ALL_LANES) & ~idle
+        while alerts:
+            lane, alerts = trailing_zeros(alerts), alerts & alerts - 1
+            coast, age, rise = coasts[lane], clock - births[lane], new[LANE_RISE, lane]
             is_sound = new[LANE_DEPTH, lane] < 0.0 and new[LANE_PULL, lane] < math.inf
-            if ages[lane] > _MOST_STEPS or not is_sound:
-                coasts[lane] = _IDLE
+            if age > _MOST_STEPS or not is_sound:
+                idle, steps = idle | 1 << lane, steps + age
                 continue
-            rise = new[LANE_PULL, lane] - pull
-            if rise * (pull - old[LANE_PULL, lane]) < 0.0 and ages[lane] > 2 and found < len(apses):
+            if rise * now[LANE_RISE, lane] < 0.0 and age > 2 and found < len(apses):
                 _interpolate_apsis(old, now, new, lane, apses[found])
                 apses[found, KIND], apses[found, COAST] = APOAPSIS if rise > 0 else PERIAPSIS, coast
+                apses[found, EARLIER], last_apses[lane] = last_apses[lane], found
                 found += 1
             if new[LANE_FRACTION, lane] == new[LANE_END, lane]:
                 _record_stop(now, new, lane, params[DURATION], finals[coast, next_stops[coast]])
-                next_stops[coast] += 1
+                next_stops[coast], births[lane], steps = next_stops[coast] + 1, clock, steps + age
                 if next_stops[coast] == stops.shape[1]:
-                    coasts[lane] = _IDLE
+                    idle |= 1 << lane
                 else:
-                    new[LANE_END, lane], ages[lane] = stops[coast, next_stops[coast]], 0
+                    new[LANE_END, lane] = stops[coast, next_stops[coast]]
         old, now, new = now, new, old
 
 
@@ -96,7 +100,7 @@ def _launch(block: np.ndarray, lane: int, start: np.ndarray, end: float) -> None
     for i in range(COORDINATES):
         block[i, lane], block[LANE_RATES + i, lane] = start[i], 0.0
     block[LANE_FRACTION, lane], block[LANE_END, lane] = start[COORDINATES], end
-    block[LANE_PULL, lane] = _HUGE_PULL
+    block[LANE_PULL, lane], block[LANE_RISE, lane] = _HUGE_PULL, 0.0
 
 
 @inner
@@ -116,7 +120,7 @@ def _interpolate_apsis(
     old: np.ndarray, now: np.ndarray, new: np.ndarray, lane: int, apsis: np.ndarray
 ) -> None:
     """The state and the fraction at the vertex of the pull's parabola through three steps."""
-    middle = now[LANE_FRACTION, lane]
+    middle = float(now[LANE_FRACTION, lane])
     before, after = middle - old[LANE_FRACTION, lane], new[LANE_FRACTION, lane] - middle
     early = (now[LANE_PULL, lane] - old[LANE_PULL, lane]) / before
     late = (new[LANE_PULL, lane] - now[LANE_PULL, lane]) / after

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES, LANE_ROWS, ROW_WIDTH
+from pddp_toolkit._compiler.layout import COORDINATES, LANE_ROWS, LANES
 from pddp_toolkit._compiler.runtime.simd import aligned_zeros
 from pddp_toolkit._flight.integrators.coast_lanes import APSIS_SIZE, STOP_SIZE, fly_coasts
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
@@ -35,7 +35,7 @@ def rough_coasts(
     finals, found, steps = _fly(
         problem, coordinates, starts, ends[:, None], firsts, keep_clear, apses
     )
-    return RoughCoasts(finals[:, 0, :COORDINATES], apses[:found].copy(), steps)
+    return RoughCoasts(finals[:, 0, :COORDINATES], apses[:found], steps)
 
 
 def coasts_through(
@@ -73,8 +73,8 @@ def _fly(
         np.ascontiguousarray(np.column_stack([coordinates, starts]), float),
         np.ascontiguousarray(stops, float),
         firsts,
-        aligned_zeros(3, LANE_ROWS, ROW_WIDTH),
-        np.empty((2, ROW_WIDTH), np.int64),
+        aligned_zeros(3, LANE_ROWS, LANES, dtype=np.float32),
+        np.empty((3, LANES), np.int64),
         finals,
         apses,
     )

@@ -7,18 +7,20 @@ from pddp_toolkit._compiler.runtime.jit import entry
 from pddp_toolkit._flight.integrators.coast_lanes import (
     APOAPSIS,
     COAST,
+    EARLIER,
     FRACTION,
     KIND,
+    NO_APSIS,
     PERIAPSIS,
 )
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, unpowered
-from pddp_toolkit._flight.orbits.rough_coasts import rough_coasts
+from pddp_toolkit._flight.orbits.rough_coasts import RoughCoasts, rough_coasts
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs, record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.tuning.tree import TREE
 
-#: A point of a tree is an apsis, or else of kind 0. In place of its coast it has its Δv.
-DELTA_V = COAST
+#: A point of a tree is an apsis, or else of kind 0. Its last columns are its Δv and its parent.
+DELTA_V, _PARENT = COAST, EARLIER
 _ROOT = 0
 
 
@@ -32,10 +34,11 @@ class CoastTree:
         self._problem, self._side, self._keep_clear = problem, side, keep_clear
         end = problem.arrival if side else problem.departure
         state = evaluate_outputs(problem, problem.params(), np.array([side]), end).cartesian[0]
-        self.points, self._parents = np.array([[*state, side, 0.0, 0.0]]), np.array([_ROOT])
+        root = np.array([[*state, side, 0.0, 0.0, _ROOT]])
+        self.points = root[:0]
         #: Of the integrator, so far.
         self.steps = 0
-        self._coast_on(np.array([_ROOT]))
+        self._coast_on(root)
         #: The last point of the coast from the root.
         self.trunk = len(self.points) - 1
 
@@ -51,45 +54,38 @@ class CoastTree:
         self, tips: np.ndarray, ages: np.ndarray, kicks: np.ndarray, rng: np.random.Generator
     ) -> None:
         """From the way to each tip, at these ages, by impulses of these sizes."""
-        bases, headings = tips.copy(), rng.standard_normal((len(tips), 3))
         at_periapsis = rng.random(len(tips)) < TREE.periapsis_share
-        _climb(self.points, self._parents, ages, at_periapsis, bases)
-        sources = self.points.take(bases, 0)
+        bases, headings = self._bases(tips, ages, at_periapsis), rng.standard_normal((len(tips), 3))
+        kicked = self.points.take(bases, 0)
         at_periapsis &= bases != _ROOT
         # There an impulse along the velocity changes the energy most.
-        along = sources[at_periapsis, 3:COORDINATES]
+        along = kicked[at_periapsis, 3:COORDINATES]
         headings[at_periapsis] = np.sign(headings[at_periapsis, :1]) * along
-        fractions = np.where(at_periapsis, sources[:, FRACTION], np.abs(self._side - ages))
-        flown = rough_coasts(
-            self._problem,
-            sources[:, :COORDINATES],
-            sources[:, FRACTION],
-            fractions,
-            self._keep_clear,
-        )
-        self.steps += flown.steps
-        states = flown.finals
-        states[:, 3:] += headings * (kicks / np.sqrt(np.vecdot(headings, headings)))[:, None]
-        kicked = np.column_stack([states, fractions, 0 * kicks, sources[:, DELTA_V] + kicks])
-        is_flown = np.isfinite(states[:, 0])
-        self._coast_on(self._append(kicked[is_flown], bases[is_flown]))
+        fractions = np.where(at_periapsis, kicked[:, FRACTION], np.abs(self._side - ages))
+        kicked[:, :COORDINATES] = self._fly(kicked, fractions).finals
+        sizes = np.sqrt(np.einsum("ij,ij->i", headings, headings))
+        kicked[:, 3:COORDINATES] += headings * (kicks / sizes)[:, None]
+        kicked[:, FRACTION], kicked[:, KIND], kicked[:, _PARENT] = fractions, 0.0, bases
+        kicked[:, DELTA_V] += kicks
+        self._coast_on(kicked.compress(np.isfinite(kicked[:, 0]), 0))
 
     def prune(self, tips: np.ndarray) -> np.ndarray:
         """Keep only the trunk and the ways to these points, and return their new indices."""
-        is_kept, waiting = np.arange(len(self.points)) <= self.trunk, tips
-        while len(waiting := waiting[~is_kept[waiting]]):
-            is_kept[waiting] = True
-            waiting = self._parents[waiting]
-        places = is_kept.cumsum() - 1
-        self.points = self.points.compress(is_kept, 0)
-        self._parents = places[self._parents[is_kept]]
+        places = np.zeros(len(self.points), np.int64)
+        places[: self.trunk + 1] = places[tips] = 1
+        self.points = self.points[: _compact(self.points, places)]
         return np.asarray(places[tips])
+
+    def positions(self, tips: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+        """Roughly, on the way to each tip at its fraction."""
+        bases = self._bases(tips, np.abs(fractions - self._side), np.zeros(len(tips), bool))
+        return self._fly(self.points.take(bases, 0), fractions).finals[:, :3]
 
     def flight(self, tip: int) -> Flight:
         """From the root, and afresh from each point on the way, so that it cannot stray."""
         way = [tip]
         while way[-1] != _ROOT:
-            way.append(self._parents[way[-1]])
+            way.append(int(self.points[way[-1], _PARENT]))
         points = self.points[way[::-1]]
         # A kick at a periapsis has that one's time.
         points = points[np.diff(points[:, FRACTION], append=np.nan) != 0]
@@ -99,38 +95,29 @@ class CoastTree:
         fractions = points[:, FRACTION]
         return record_flight(problem, unpowered(problem), fractions, nodes, GUESS_TOLERANCE)
 
-    def _coast_on(self, sources: np.ndarray) -> None:
-        starts = self.points.take(sources, 0)
-        ages = np.clip(self.ages(sources) + TREE.shortest_coast, TREE.reach, 1.0)
+    def _bases(self, tips: np.ndarray, ages: np.ndarray, at_periapsis: np.ndarray) -> np.ndarray:
+        _climb(self.points, ages, at_periapsis, bases := tips.copy())
+        return bases
+
+    def _fly(self, points: np.ndarray, ends: np.ndarray) -> RoughCoasts:
         flown = rough_coasts(
-            self._problem,
-            starts[:, :COORDINATES],
-            starts[:, FRACTION],
-            np.abs(self._side - ages),
-            self._keep_clear,
+            self._problem, points[:, :COORDINATES], points[:, FRACTION], ends, self._keep_clear
         )
         self.steps += flown.steps
-        order = np.argsort(flown.apses[:, COAST].astype(np.uint16), kind="stable")
-        apses = flown.apses.take(order, 0)
-        coasts = apses[:, COAST].astype(int)
-        apses[:, DELTA_V] = starts[coasts, DELTA_V]
-        earlier = len(self.points) + np.arange(len(apses)) - 1
-        self._append(apses, np.where(np.diff(coasts, prepend=-1), sources[coasts], earlier))
+        return flown
 
-    def _append(self, points: np.ndarray, parents: np.ndarray) -> np.ndarray:
+    def _coast_on(self, sources: np.ndarray) -> None:
+        """Add these points, and the apses of the coasts from them."""
+        ages = np.abs(sources[:, FRACTION] - self._side) + TREE.shortest_coast
+        apses = self._fly(sources, np.abs(self._side - ages.clip(TREE.reach, 1.0))).apses
         first = len(self.points)
-        self.points = np.vstack([self.points, points])
-        self._parents = np.append(self._parents, parents)
-        return np.arange(first, len(self.points))
+        self.points = np.concatenate([self.points, sources, apses])
+        _link(self.points, first, first + len(sources))
 
 
 @entry
 def _climb(
-    points: np.ndarray,
-    parents: np.ndarray,
-    ages: np.ndarray,
-    at_periapsis: np.ndarray,
-    bases: np.ndarray,
+    points: np.ndarray, ages: np.ndarray, at_periapsis: np.ndarray, bases: np.ndarray
 ) -> None:
     """Move each base rootward until it is no older than its age, and a periapsis if so asked."""
     for n in range(len(bases)):
@@ -138,4 +125,31 @@ def _climb(
             is_past = abs(points[bases[n], FRACTION] - points[_ROOT, FRACTION]) > ages[n]
             if not (is_past or (at_periapsis[n] and points[bases[n], KIND] != PERIAPSIS)):
                 break
-            bases[n] = parents[bases[n]]
+            bases[n] = int(points[bases[n], _PARENT])
+
+
+@entry
+def _link(points: np.ndarray, first_source: int, first_apsis: int) -> None:
+    """Turn the last rows, which are apses of the coasts from the rows before them, into points."""
+    for n in range(first_apsis, len(points)):
+        source, earlier = first_source + int(points[n, COAST]), points[n, EARLIER]
+        points[n, DELTA_V] = points[source, DELTA_V]
+        points[n, _PARENT] = source if earlier == NO_APSIS else first_apsis + earlier
+
+
+@entry
+def _compact(points: np.ndarray, places: np.ndarray) -> int:
+    """Move up the points whose `places` are not 0, and their ancestors; return how many they are.
+
+    Their `places` become their new indices. A parent always comes before its children.
+    """
+    for n in range(len(points) - 1, -1, -1):
+        places[int(points[n, _PARENT])] |= places[n]
+    kept = 0
+    for n in range(len(points)):
+        if places[n]:
+            places[n] = kept
+            for i in range(_PARENT):
+                points[kept, i] = points[n, i]
+            points[kept, _PARENT], kept = places[int(points[n, _PARENT])], kept + 1
+    return kept

@@ -7,21 +7,12 @@ indices of neighbours take neither such a metric nor a bound for each query.
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH
+from pddp_toolkit._compiler.layout import ROW_WIDTH
 from pddp_toolkit._compiler.runtime.jit import entry
-from pddp_toolkit._compiler.runtime.simd import (
-    add_scaled,
-    add_squared_gap,
-    aligned_zeros,
-    filled_row,
-    lanes_nearer,
-    load_row,
-    store_row,
-    zero_row,
-)
+from pddp_toolkit._compiler.runtime.simd import BOX_AXES, aligned_zeros, boxes_in_reach
 
 #: A *key* is a state and a time, weighted into speeds, and then the Δv spent on the way there.
-SPENT = COORDINATES + 1
+SPENT = BOX_AXES
 KEY_SIZE = SPENT + 1
 # A place counts quarters of a cell along each axis, and interleaves their bits (Morton's order).
 _BITS, _INNER_BITS = 9, 2
@@ -34,16 +25,25 @@ _DEEPEST = 8 * _GROUP
 
 
 def keys_and_places(
-    points: np.ndarray, columns: np.ndarray, weights: np.ndarray, cell: np.ndarray
+    points: np.ndarray, rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, cell: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From these columns of the points. Keys of near places are mostly near one another."""
-    keys, places = np.empty((len(points), KEY_SIZE)), np.zeros(len(points), np.int64)
-    _place(points, columns, weights, 1 / cell, keys, places)
+    """From these rows and columns. Keys of near places are mostly near one another."""
+    keys, places = np.empty((len(rows), KEY_SIZE), np.float32), np.empty(len(rows), np.int64)
+    _place(points, rows, columns, weights, 1 / cell, keys, places)
     return keys, places
 
 
 def cells_of(places: np.ndarray) -> np.ndarray:
     return np.asarray(places >> SPENT * _INNER_BITS)
+
+
+def first_of_each(cells: np.ndarray) -> np.ndarray:
+    """In order, the index at which each cell first comes, among the first 16,384."""
+    # The index takes the bits that a cell has to spare, since a plain sort is by far the fastest.
+    spare = SPENT * _INNER_BITS
+    cells = cells[: 2**spare]
+    ranked = np.sort(cells << spare | np.arange(len(cells)))
+    return np.sort(ranked[np.diff(ranked >> spare, prepend=-1) != 0] & 2**spare - 1)
 
 
 def find_joints(
@@ -55,9 +55,10 @@ def find_joints(
     nothing at `roughness` times its distance.
     """
     leaves = -(-len(mates) // _GROUP)
-    boxes = aligned_zeros(leaves - (1 - leaves) // (_GROUP - 1), 2, KEY_SIZE, _GROUP)
+    groups = leaves - (1 - leaves) // (_GROUP - 1)
+    boxes = aligned_zeros(groups, 2, KEY_SIZE, _GROUP, dtype=np.float32)
     boxes[:, 0], boxes[:, 1] = np.inf, -np.inf
-    joints, work = np.full((2, len(delta_v)), -1), np.empty(_GROUP)
+    joints, work = np.full((2, len(delta_v)), -1), np.empty((2, _GROUP), np.float32)
     _search(
         keys, homes, mates, roughness, boxes, np.empty(_DEEPEST, np.int64), work, delta_v, joints
     )
@@ -67,18 +68,21 @@ def find_joints(
 @entry
 def _place(
     points: np.ndarray,
+    rows: np.ndarray,
     columns: np.ndarray,
     weights: np.ndarray,
     per_cell: np.ndarray,
     keys: np.ndarray,
     places: np.ndarray,
 ) -> None:
-    for n in range(len(points)):
+    for n in range(len(rows)):
+        place = 0
         for i in range(KEY_SIZE):
-            keys[n, i] = weights[i] * points[n, columns[i]]
+            keys[n, i] = weights[i] * points[rows[n], columns[i]]
         for i in range(SPENT):
             quarters = int(2**_INNER_BITS * (keys[n, i] * per_cell[i] + _ORIGIN))
-            places[n] += _SPREAD[quarters & 2**_BITS - 1] << i
+            place += _SPREAD[quarters & 2**_BITS - 1] << i
+        places[n] = place
 
 
 @entry
@@ -105,25 +109,25 @@ def _search(
             for i in range(KEY_SIZE):
                 parent[0, i, slot] = min(parent[0, i, slot], boxes[group, 0, i, j])
                 parent[1, i, slot] = max(parent[1, i, slot], boxes[group, 1, i, j])
+    key, squares = work[0], work[1]
     for n in range(len(keys)):
         home, depth, stack[0] = homes[n], 1, root
+        for i in range(SPENT):
+            key[i] = keys[n, i]
+        key[SPENT] = delta_v[home] - keys[n, SPENT]
         while depth:
             depth -= 1
-            group, squares = stack[depth], zero_row()
+            group = stack[depth]
             low = 2 * KEY_SIZE * group
             high, share = (low, 1.0) if group < leaves else (low + KEY_SIZE, 1 / roughness)
-            for i in range(SPENT):
-                sides = load_row(boxes, low + i), load_row(boxes, high + i)
-                squares = add_squared_gap(squares, keys[n, i], sides[0], sides[1])
-            spare = filled_row(share * (delta_v[home] - keys[n, SPENT]))
-            near = lanes_nearer(squares, add_scaled(spare, -share, load_row(boxes, low + SPENT)))
-            store_row(work, 0, squares)
+            near = boxes_in_reach(boxes, low, high, key, share, squares)
             while near:
                 j = trailing_zeros(near)
                 near &= near - 1
                 if group >= leaves:
                     stack[depth], depth = (group - leaves) * _GROUP + j, depth + 1
                     continue
-                total = np.sqrt(work[j]) + boxes[group, 0, SPENT, j] + keys[n, SPENT]
-                if total < delta_v[home]:
-                    delta_v[home], joints[0, home], joints[1, home] = total, n, group * _GROUP + j
+                rest = np.sqrt(squares[j]) + boxes[group, 0, SPENT, j]
+                if rest < key[SPENT]:
+                    key[SPENT], delta_v[home] = rest, rest + keys[n, SPENT]
+                    joints[0, home], joints[1, home] = n, group * _GROUP + j

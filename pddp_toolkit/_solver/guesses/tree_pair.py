@@ -4,9 +4,9 @@ The cheapest long routes take many small burns, each of which the unstable flow 
 costs a thousandth of a descent, so the trees find such chains before any is worth optimising.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +20,24 @@ from pddp_toolkit._solver.guesses.joints import (
     SPENT,
     cells_of,
     find_joints,
+    first_of_each,
     keys_and_places,
 )
+from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.tuning.tree import TREE
 
 _SIDES = (0, 1)
 _KEY_COLUMNS = np.array([*range(COORDINATES), FRACTION, DELTA_V])
+# Cells count their uses in a hash table of this size; the few that collide only wear sooner.
+_COUNTERS = 65521
+
+
+class _Apoapses(NamedTuple):
+    """Those of one tree, in the order of their places."""
+
+    points: np.ndarray
+    keys: np.ndarray
+    cells: np.ndarray
 
 
 class TreePair:
@@ -55,7 +67,7 @@ class TreePair:
         #: For each side, the joints that are the best of their cell, and those cells.
         self._leading, self._cells = [np.empty(0, int)] * 2, [np.empty(0, int)] * 2
         #: By side and cell, the branches that it has had.
-        self._uses: list[dict[int, float]] = [{}, {}]
+        self._uses = np.zeros((2, _COUNTERS), np.int32)
         #: By cell of the departure's tree, the Δv of its last guess.
         self._guessed: dict[int, float] = {}
 
@@ -72,80 +84,104 @@ class TreePair:
         for side, tree in enumerate(self._trees):
             kicks = self._kick * delta_v * TREE.kick_range ** -rng.random(coasts)
             tree.branch(*self._places(side, coasts), kicks, rng)
-        keys, places = zip(*map(self._placed, self._trees), strict=True)
-        found = [self._cheaper_joints(side, sizes[side], keys, places) for side in _SIDES]
-        joints, delta_vs = zip((self._joints, self._delta_v), *found, strict=True)
-        self._keep_best(np.hstack(joints), np.hstack(delta_vs), places)
+        early, late = map(self._sorted, self._trees)
+        forward, forward_delta_v = self._cheaper_joints(0, sizes[0], early, late)
+        backward, backward_delta_v = self._cheaper_joints(1, sizes[1], late, early)
+        self._keep_best(
+            np.hstack([self._joints, forward, backward[::-1]]),
+            np.hstack([self._delta_v, forward_delta_v, backward_delta_v]),
+        )
         return sum(tree.steps for tree in self._trees) - before
 
-    def guesses(self) -> Iterator[InitialGuess]:
-        """The cheapest first, and from each cell again only if it has become cheaper."""
-        early, late = self._trees
-        for joint, cell in zip(self._leading[0], self._cells[0].tolist(), strict=True):
-            if self._delta_v[joint] < TREE.retry_gain * self._guessed.get(cell, np.inf):
-                self._guessed[cell] = self._delta_v[joint]
-                head, tail = (
-                    early.flight(self._joints[0, joint]),
-                    late.flight(self._joints[1, joint]),
-                )
-                if head.complete and tail.complete:
-                    leave, join = head.fractions[-1], tail.fractions[-1]
-                    arcs = [Arc(head, 0, leave), Arc(tail, join, 1)]
-                    guess = chained(arcs, [leave / (leave + 1 - join)])
-                    yield replace(guess, is_clear=self._keep_clear)
+    def guesses(
+        self, count: int, is_wanted: Callable[[np.ndarray], bool]
+    ) -> Iterator[InitialGuess]:
+        """Of so many joints, the cheapest first; from a cell again only if it has become cheaper.
+
+        `is_wanted` judges each by its positions at PROBES.
+        """
+        leading, cells = self._leading[0], self._cells[0].tolist()
+        guessed = np.array([self._guessed.get(cell, np.inf) for cell in cells])
+        ranks = np.flatnonzero(self._delta_v[leading] < TREE.retry_gain * guessed)[:count]
+        tips = self._joints[:, leading[ranks]]
+        for rank, own, positions in zip(ranks, tips.T, self._at_probes(tips), strict=True):
+            self._guessed[cells[rank]] = self._delta_v[leading[rank]]
+            if not (np.isfinite(positions).all() and is_wanted(positions)):
+                continue
+            head, tail = map(CoastTree.flight, self._trees, own)
+            if head.complete and tail.complete:
+                leave, join = head.fractions[-1], tail.fractions[-1]
+                arcs = [Arc(head, 0, leave), Arc(tail, join, 1)]
+                guess = chained(arcs, [leave / (leave + 1 - join)])
+                yield replace(guess, is_clear=self._keep_clear)
+
+    def _at_probes(self, tips: np.ndarray) -> np.ndarray:
+        """The positions of each joint's guess, whose two ways are stretched alike."""
+        early, late = (tree.ages(own) for tree, own in zip(self._trees, tips, strict=True))
+        stretch = (early + late)[:, None]
+        is_early, positions = (
+            stretch * PROBES < early[:, None],
+            np.empty((len(early), len(PROBES), 3)),
+        )
+        for side, is_own in enumerate([is_early, ~is_early]):
+            fractions = side + stretch * (PROBES - side)
+            own = tips[side, is_own.nonzero()[0]]
+            positions[is_own] = self._trees[side].positions(own, fractions[is_own])
+        return positions
 
     def _places(self, side: int, coasts: int) -> tuple[np.ndarray, np.ndarray]:
         """Tips to branch off the way to, and the ages at which to."""
         tree, leading, rng = self._trees[side], self._leading[side], self._rng
         if not len(leading):
             return np.full(coasts, tree.trunk), TREE.latest_kick * rng.random(coasts)
-        tips, uses = self._joints[side, leading], self._uses[side]
-        cells = self._cells[side].tolist()
-        used = np.fromiter(map(uses.get, cells, repeat(0.0)), float, len(cells))
-        wear = 1 + used / TREE.wearing_uses
+        tips, counters = self._joints[side, leading], self._cells[side] % _COUNTERS
+        wear = 1 + self._uses[side, counters] / TREE.wearing_uses
         chances = np.exp(1 - (self._delta_v[leading] + 1e-300) / (self._delta_v[0] + 1e-300)) / wear
         counts = rng.multinomial(coasts, chances / chances.sum())
-        uses.update(zip(cells, (used + counts).tolist(), strict=True))
+        self._uses[side, counters] += counts
         ages = tree.ages(tips := tips.repeat(counts))
         recent = np.minimum(ages, TREE.recent_time / self._problem.duration)
         spans = np.where(rng.random(coasts) < TREE.anywhere_share, ages, recent)
         return tips, ages - spans * rng.random(coasts)
 
-    def _placed(self, tree: CoastTree) -> tuple[np.ndarray, np.ndarray]:
-        return keys_and_places(tree.points, _KEY_COLUMNS, self._weights, self._cell)
+    def _placed(self, tree: CoastTree, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return keys_and_places(tree.points, points, _KEY_COLUMNS, self._weights, self._cell)
+
+    def _sorted(self, tree: CoastTree) -> _Apoapses:
+        keys, places = self._placed(tree, points := tree.apoapses)
+        order = np.argsort(places)
+        return _Apoapses(points[order], keys.take(order, 0), cells_of(places[order]))
 
     def _cheaper_joints(
-        self, side: int, first: int, keys: Sequence[np.ndarray], places: Sequence[np.ndarray]
+        self, side: int, first: int, own: _Apoapses, mates: _Apoapses
     ) -> tuple[np.ndarray, np.ndarray]:
-        """With their Δv: those of this side's apoapses from `first` on that now lead a cell."""
-        seekers, mates = self._trees[side].apoapses, self._trees[1 - side].apoapses
-        seekers = seekers[seekers >= first]
-        if not (len(seekers) and len(mates)):
+        """This side's apoapses from `first` on that now lead a cell, their mates, and the Δv."""
+        seekers = np.flatnonzero(own.points >= first)
+        if not (len(seekers) and len(mates.points)):
             return np.empty((2, 0), int), np.empty(0)
         held = self._delta_v[self._leading[side]]
         bound = TREE.dearest_joint * self._delta_v.min(initial=np.inf)
         bound = min(bound, held[-1]) if len(held) == TREE.cells else bound
-        seekers = seekers[np.argsort(places[side][seekers])]
-        mates = mates[np.argsort(places[1 - side][mates])]
-        cells = np.append(cells_of(places[side][seekers]), self._cells[side])
-        cells, homes = np.unique(cells, return_inverse=True)
+        is_first = np.append(True, own.cells[1:] != own.cells[:-1])
+        cells, homes = own.cells[is_first], is_first.cumsum() - 1
         delta_v = np.full(len(cells), bound)
-        delta_v[homes[len(seekers) :]] = np.minimum(held, bound)
-        own, others = keys[side].take(seekers, 0), keys[1 - side].take(mates, 0)
-        rows, partners = find_joints(own, homes, others, TREE.roughness, delta_v)
-        joints = np.array([seekers[rows], mates[partners]])[:: -1 if side else 1]
-        return joints[:, rows >= 0], delta_v[rows >= 0]
+        delta_v[cells.searchsorted(self._cells[side])] = np.minimum(held, bound)
+        rows, partners = find_joints(
+            own.keys.take(seekers, 0), homes[seekers], mates.keys, TREE.roughness, delta_v
+        )
+        found = np.flatnonzero(rows >= 0)
+        joints = own.points[seekers[rows[found]]], mates.points[partners[found]]
+        return np.array(joints), delta_v[found]
 
-    def _keep_best(
-        self, joints: np.ndarray, delta_v: np.ndarray, places: Sequence[np.ndarray]
-    ) -> None:
-        order, leading = np.argsort(delta_v), []
-        for side in _SIDES:
-            numbers = cells_of(places[side][joints[side, order]])
-            leading.append(np.sort(np.unique(numbers, return_index=True)[1])[: TREE.cells])
-            self._cells[side] = numbers[leading[side]]
-        ranks = np.union1d(*leading)
-        self._leading = [ranks.searchsorted(own) for own in leading]
+    def _keep_best(self, joints: np.ndarray, delta_v: np.ndarray) -> None:
+        order = np.argsort(delta_v)
+        is_leading = np.zeros((2, len(order)), bool)
+        for side, tree in enumerate(self._trees):
+            cells = cells_of(self._placed(tree, joints[side, order])[1])
+            leading = first_of_each(cells)[: TREE.cells]
+            self._cells[side], is_leading[side, leading] = cells[leading], True
+        ranks = np.flatnonzero(is_leading.any(axis=0))
+        self._leading = [np.flatnonzero(own[ranks]) for own in is_leading]
         self._delta_v, kept = delta_v[order[ranks]], joints[:, order[ranks]]
         self._joints = np.array([tree.prune(kept[side]) for side, tree in enumerate(self._trees)])
 
@@ -153,7 +189,6 @@ class TreePair:
 def compile_trees(problem: ScaledProblem) -> None:
     """They serve only where there are several bodies."""
     if len(problem.body_names) > 1:
-        tree, no_points = CoastTree(problem, 0, False), np.empty(0, int)
-        tree.branch(no_points, np.empty(0), np.empty(0), np.random.default_rng(0))
-        keys, _ = keys_and_places(tree.points, _KEY_COLUMNS, np.ones(KEY_SIZE), np.ones(SPENT))
-        find_joints(keys[:0], no_points, keys, 1.0, np.empty(0))
+        TreePair(problem, 1.0, False, np.random.default_rng(0)).grow(0.0, 0)
+        keys = np.ones((1, KEY_SIZE), np.float32)
+        find_joints(keys[:0], np.empty(0, int), keys, 1.0, np.empty(0))

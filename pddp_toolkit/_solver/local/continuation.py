@@ -118,7 +118,7 @@ def _follow(
         here = descend_from_afar(
             iterate, step_name, monitor, HOMOTOPY.descent_iterations, direction=direction
         )
-        if not _is_low(here):
+        if not here.is_low:
             return iterate, False
     s, step, fold_step = 0.0, homotopy.first_step, HOMOTOPY.fold_step * homotopy.first_step
     curvature: np.ndarray | float = 0.0
@@ -146,7 +146,7 @@ def _follow(
             descents += 1
             dead_ends += not (result.converged or is_in_valley)
             step = HOMOTOPY.descent_factor * max(step, fold_step) if result.converged else step
-        if not (_is_low(result) if is_in_valley else result.converged):
+        if not (result.is_low if is_in_valley else result.converged):
             if dead_ends > 1 or descents > HOMOTOPY.most_descents:
                 break
             step *= HOMOTOPY.failure_factor
@@ -155,13 +155,6 @@ def _follow(
         if s == 1 or is_enough(here.iterate):
             return here.iterate, True
     return here.iterate, False
-
-
-def _is_low(descent: Correction) -> bool:
-    """Along a flat valley, the rest of the way down gains only grams, and can wait."""
-    return descent.converged or (
-        descent.is_unfinished and descent.residual < HOMOTOPY.valley_residual
-    )
 
 
 def _was_easy(result: Correction) -> bool:

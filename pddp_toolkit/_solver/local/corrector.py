@@ -30,10 +30,16 @@ from pddp_toolkit._solver.first_order.shooting_nodes import (
 )
 from pddp_toolkit._solver.local.design_model import DesignModel, design_model
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.newton_options import design_options, fine_options, rough_options
+from pddp_toolkit._solver.local.newton_options import (
+    descent_options,
+    design_options,
+    fine_options,
+    rough_options,
+)
 from pddp_toolkit._solver.outcomes import CONVERGED, CRASHED, UNFINISHED
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 from pddp_toolkit._solver.tuning.design import DESIGN
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 from pddp_toolkit._solver.tuning.newton import NEWTON
 
 
@@ -67,6 +73,11 @@ class Correction(NamedTuple):
     def is_unfinished(self) -> bool:
         return self.outcome == UNFINISHED
 
+    @property
+    def is_low(self) -> bool:
+        """Along a flat valley, the rest of the way down gains only grams, and can wait."""
+        return self.converged or (self.is_unfinished and self.residual < HOMOTOPY.valley_residual)
+
 
 def correct(
     iterate: Iterate,
@@ -99,29 +110,43 @@ def descend_from_afar(
     monitor: Monitor,
     most_iterations: int,
     *,
-    has_costates: bool = True,
     direction: Direction = _NO_DIRECTION,
-    most_delta_v: float = np.inf,
-    fair_try: int = 0,
 ) -> Correction:
-    """A patient descent, in which the defect penalty starts low.
-
-    It gives up if, after `fair_try` iterations, the virtual control gives more than `most_delta_v`.
-    """
-    penalty = NEWTON.firm_penalty if has_costates else NEWTON.least_penalty
-    damping, used = Damping(0.0, penalty, has_costates), 0
-    options = rough_options(iterate, is_easy=False, is_screening=not has_costates)._replace(
-        most_iterations=NEWTON.iterations_per_mesh,
-        shortest_length=NEWTON.shortest_descent_step,
-        feedback=True,
-    )
+    """A patient descent, in which the defect penalty starts low."""
+    options, damping, used = descent_options(iterate), _undamped(NEWTON.firm_penalty), 0
     while True:
         result = _run(iterate, step_name, monitor, options, damping, direction)
         used += result.iterations
-        is_losing = used >= fair_try and result.iterate.virtual_delta_v > most_delta_v
-        if not result.is_unfinished or used >= most_iterations or is_losing:
+        if not result.is_unfinished or used >= most_iterations:
             return result
         iterate, damping = result.iterate.refined(), result.damping
+
+
+def descend_from_states(
+    iterate: Iterate, monitor: Monitor, most_iterations: int, most_delta_v: float, fair_try: int
+) -> Iterate | None:
+    """The same from nodes without costates, to the minimum of energy or the floor of its valley.
+
+    It gives up if, after `fair_try` iterations, the virtual control gives more than `most_delta_v`.
+    """
+    options = descent_options(iterate, is_screening=True)
+    # The last steps gain less than the first flights' errors, and would stall on them.
+    tolerance = max(NEWTON.late_tolerance_share * options.tolerance, NEWTON.finest_collocation)
+    damping, used, before = Damping(0.0, NEWTON.least_penalty, False), 0, math.inf
+    while True:
+        result = _run(iterate, "energy", monitor, options, damping)
+        if not result.is_unfinished:
+            return result.iterate if result.converged else None
+        used, delta_v = used + result.iterations, result.iterate.virtual_delta_v
+        damping = result.damping
+        is_level = damping.has_multipliers and abs(delta_v - before) < NEWTON.level_change * delta_v
+        if is_level and result.is_low:
+            return result.iterate
+        is_stuck = is_level and damping.regularisation > NEWTON.stuck_regularisation
+        if is_stuck or used >= most_iterations or (used >= fair_try and delta_v > most_delta_v):
+            return None
+        iterate, before = result.iterate.refined(), delta_v
+        options = options._replace(tolerance=tolerance) if damping.has_multipliers else options
 
 
 def correct_quickly(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:

@@ -19,7 +19,7 @@ from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.local.continuation import continue_to
-from pddp_toolkit._solver.local.corrector import descend_from_afar
+from pddp_toolkit._solver.local.corrector import descend_from_states
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
 from pddp_toolkit._solver.local.enforcement import (
     enforce_constraints,
@@ -85,18 +85,9 @@ def minimise_energy(
     if guess.is_clear:
         params = with_stiff_penalties(working, params)
     iterate = Iterate(working, params, fractions, nodes)
-    result = descend_from_afar(
-        iterate,
-        "energy",
-        monitor,
-        most_iterations,
-        has_costates=False,
-        most_delta_v=most_delta_v,
-        fair_try=fair_try,
-    )
-    if not result.converged:
+    energy = descend_from_states(iterate, monitor, most_iterations, most_delta_v, fair_try)
+    if energy is None:
         return None
-    energy = result.iterate
     if energy.virtual_delta_v < most_delta_v:
         energy = optimise_design(energy, monitor, DESIGN.energy_goal)
     return replace(energy, problem=problem.at(energy.problem.design))

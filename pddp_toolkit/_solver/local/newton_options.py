@@ -39,6 +39,15 @@ def rough_options(iterate: Iterate, is_easy: bool, is_screening: bool = False) -
     return _for_problem(iterate, options)
 
 
+def descent_options(iterate: Iterate, is_screening: bool = False) -> NewtonOptions:
+    """From afar, for so many iterations as one mesh serves."""
+    return rough_options(iterate, is_easy=False, is_screening=is_screening)._replace(
+        most_iterations=NEWTON.iterations_per_mesh,
+        shortest_length=NEWTON.shortest_descent_step,
+        feedback=True,
+    )
+
+
 def design_options(iterate: Iterate) -> NewtonOptions:
     """Near enough for the reduced gradient."""
     options = rough_options(iterate, is_easy=False)

@@ -41,6 +41,11 @@ class Candidate:
         return _positions(self.energy)
 
     @property
+    def flight(self) -> Flight:
+        """At minimum energy, and clear of the constraints if that is known."""
+        return (self.clear or self.energy).flight
+
+    @property
     def delta_v(self) -> float:
         """At minimum energy; with the constraints, once they have been tried."""
         iterate = self.clear if self.is_tried else self.energy
@@ -77,6 +82,7 @@ class Candidate:
     def forget_flights(self) -> None:
         """A long search keeps thousands of candidates, and looks again at few."""
         _ = self.positions, self._smooth_positions, self.delta_v
+        _ = self.is_tried or self.propellant_bound
         for iterate in (self.energy, self.clear, self.smooth):
             if iterate:
                 iterate.forget_flight()
@@ -187,7 +193,7 @@ class CandidatePool:
 
     def best_flights(self, count: int) -> list[Flight]:
         best = sorted(self._candidates, key=lambda candidate: candidate.delta_v)[:count]
-        return [(candidate.clear or candidate.energy).flight for candidate in best]
+        return [candidate.flight for candidate in best]
 
     @property
     def are_obstructed(self) -> bool:

@@ -47,33 +47,41 @@ class Improvement:
         exploration, mapper = self._exploration, self._exploration.mapper
         exploration.monitor.phase = "improving routes"
 
-        def begin(population: Population) -> tuple[Population, Iterator[_Turn]]:
-            if population in self._leaders:
-                for candidate in self._known[self._leaders[population] :]:
-                    population.adopt(copy.copy(candidate))
-                self._leaders[population] = len(self._known)
-            elif self._is_spent(population):
-                population = self._new_population(has_trees=population.has_trees)
-            return population, iter(mapper(Population.advance, [population]))
-
         trees = SEARCH.with_trees if exploration.gains_by_trees else 0
         independents = [
             self._new_population(has_trees=n < trees) for n in range(SEARCH.independents)
         ]
-        running = deque(map(begin, [*self._leaders, *independents]))
+        waiting = deque(map(self._prepared, [*self._leaders, *independents]))
+        running: deque[tuple[Population, Iterator[_Turn]]] = deque()
         # The workers' queue is full of turns, so this thread does its own sharpening.
         exploration.mapper = map
-        while not self._is_done(effort):
-            population, turn = running.popleft()
+
+        def begin_turns() -> None:
+            while waiting and not self._is_done(effort, len(running)):
+                population = waiting.popleft()
+                running.append((population, iter(mapper(Population.advance, [population]))))
+
+        begin_turns()
+        while running:
+            population, turn = running[0]
             routes, work = next(turn)
             found = [copy.copy(candidate) for candidate in routes]
             self._known += found
-            running.append(begin(population))
-            self._count(population, found, work)
-        # Turns that have begun must end, or the count of iterations would depend on the mapper.
-        for _, turn in running:
-            next(turn)
+            waiting.append(self._prepared(population))
+            begin_turns()
+            self._count(running.popleft()[0], found, work)
+            begin_turns()
         exploration.mapper = mapper
+
+    def _prepared(self, population: Population) -> Population:
+        """For its next turn; or the one that takes its place."""
+        if population in self._leaders:
+            for candidate in self._known[self._leaders[population] :]:
+                population.adopt(copy.copy(candidate))
+            self._leaders[population] = len(self._known)
+        elif self._is_spent(population):
+            return self._new_population(has_trees=population.has_trees)
+        return population
 
     @property
     def certainty(self) -> Certainty:
@@ -92,7 +100,8 @@ class Improvement:
         moves = SEARCH.finder_moves if population in self._finders else SEARCH.stale_moves
         return population.quiet_moves >= moves
 
-    def _is_done(self, effort: Effort) -> bool:
+    def _is_done(self, effort: Effort, running: int) -> bool:
+        """Whether it would be, if so many more turns gained nothing."""
         # The later the last gain came, the longer the next may take.
         patience = effort.patience + self._last_gain
         if len(self._finders) >= effort.finders:
@@ -100,7 +109,8 @@ class Improvement:
         factor = SEARCH.constrained_patience if self._exploration.transfer.constraints else 1.0
         if self._exploration.problem.space.duration_index is not None:
             factor *= DESIGN.free_duration_patience
-        return self._quiet_turns >= factor * patience or self._turns >= effort.most_turns
+        turns = self._turns + running
+        return turns >= min(self._last_gain + factor * patience, effort.most_turns)
 
     def _count(self, population: Population, found: list[Candidate], work: int) -> None:
         exploration, before = self._exploration, self._exploration.monitor.work

@@ -36,10 +36,6 @@ class _Member:
     #: How often it has been a parent.
     uses: int = 0
 
-    @property
-    def flight(self) -> Flight:
-        return (self.candidate.clear or self.candidate.energy).flight
-
 
 class Population:
     """Only one thread at a time may work on it.
@@ -112,7 +108,7 @@ class Population:
                 crossovers(*self._parents()), SEARCH.crossovers, SEARCH.repeated_crossovers
             )
         if self._end_windows is None:
-            self._end_windows = end_windows(self._members[0].flight, rng)
+            self._end_windows = end_windows(self._members[0].candidate.flight, rng)
         waiting = self._end_windows
         window = waiting.pop() if waiting else random_window(*self._parents(), rng)
         from_trees = self._gains_by_trees and rng.random() < SEARCH.window_tree_share
@@ -141,7 +137,7 @@ class Population:
             np.argmin(scores - SEARCH.selection_noise * self._rng.gumbel(size=len(scores)))
         ]
         member.uses += 1
-        return member.flight
+        return member.candidate.flight
 
     def _take(self, guesses: list[InitialGuess]) -> list[Candidate]:
         monitor, limit = self._monitor, SEARCH.move_promising * self._good_delta_v

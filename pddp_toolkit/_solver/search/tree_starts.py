@@ -1,5 +1,7 @@
 """Starts from a pair of trees of coasts, which goes on growing from one batch to the next."""
 
+from itertools import islice
+
 import numpy as np
 
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
@@ -38,7 +40,8 @@ class TreeStarts:
             return []
         for _ in range(size.generations):
             self._monitor.tick(work=self._trees.grow(delta_v, size.coasts) // TREE.steps_per_work)
-        return self._novelty.first_new(self._trees.guesses(), size.guesses, TREE.most_repeats)
+        guesses = self._trees.guesses(size.guesses + TREE.most_repeats, self._novelty.admits)
+        return list(islice(guesses, size.guesses))
 
     def _near(self, positions: np.ndarray) -> np.ndarray:
         """Routes that share one wide loop may still differ in all that they do near the body."""

@@ -108,6 +108,8 @@ class NewtonTuning(NamedTuple):
     width_tolerance: float = 1e-3
     #: Where the going is hard, steps gain so little that errors must be this much smaller.
     hard_tolerance_share: float = 1e-2
+    #: And this much once a descent from a guess has multipliers.
+    late_tolerance_share: float = 0.1
     quick_tolerance: float = 1e-9
     fine_tolerance: float = 1e-12
     #: Finer flights use DOP853: they must agree with the verifier, and need an accurate Φ.
@@ -116,6 +118,10 @@ class NewtonTuning(NamedTuple):
     # Limits on the work.
     local_iterations: int = 8
     iterations_per_mesh: int = 10
+    #: A descent from a guess is over once so many change its Δv by less than this share, if it lies
+    #: in a valley, or if μ is above this.
+    level_change: float = 0.015
+    stuck_regularisation: float = 1.0
     polishing_iterations: int = 5
     patient_iterations: int = 10
     descent_polishes: int = 40

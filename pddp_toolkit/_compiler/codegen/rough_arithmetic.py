@@ -1,0 +1,44 @@
+"""Vector arithmetic in single precision, of which a register holds twice as much."""
+
+from typing import Any
+
+from llvmlite import ir
+
+from pddp_toolkit._compiler.codegen.arithmetic import SINGLE, Arithmetic, is_unrolled
+from pddp_toolkit._compiler.codegen.graph import Node
+
+
+class RoughArithmetic(Arithmetic):
+    """A value is single if it follows from one that is.
+
+    So parameters and look-ups in time keep their digits until they meet the state.
+    """
+
+    def __init__(self, module: ir.Module, name: str, width: int) -> None:
+        super().__init__(module, name, width)
+        self.single = ir.VectorType(SINGLE, width)
+
+    def narrowed(self, value: Any) -> Any:
+        return self.builder.fptrunc(value, self.single)
+
+    def widened(self, value: Any) -> Any:
+        return self.builder.fpext(value, self.type)
+
+    def add(self, a: Any, b: Any) -> Any:
+        return super().add(*self._alike(a, b))
+
+    def multiply(self, a: Any, b: Any) -> Any:
+        return super().multiply(*self._alike(a, b))
+
+    def _alike(self, a: Any, b: Any) -> tuple[Any, Any]:
+        return (a, b) if a.type == b.type else (self.narrowed(a), self.narrowed(b))
+
+    def _evaluate(self, node: Node) -> Any:
+        is_single = any(self.values[operand].type == self.single for operand in node.operands)
+        is_root = node.operation == "power" and is_unrolled(node.detail)
+        if is_root or node.operation in ("add", "multiply") or not is_single:
+            return super()._evaluate(node)
+        # Elementary functions and tables are written for doubles.
+        with self.scope():
+            self.values.update({key: self.widened(value) for key, value in self.values.items()})
+            return self.narrowed(super()._evaluate(node))
