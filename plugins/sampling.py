@@ -1,11 +1,12 @@
-"""The times at which SPICE is sampled for a transfer's tables."""
+"""The kernels and the times from which a plugin's tables of SPICE are made."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pddp_toolkit import InputError, Transfer
+from pddp_toolkit import Dynamics, InputError, Transfer, setting
 from pddp_toolkit.astro import Ephemerides, Frame, ephemeris_time
 from pddp_toolkit.astro.epochs import DAY_S
 from pddp_toolkit.astro.frames import nearby_bodies, sample_times
@@ -40,3 +41,13 @@ def covered_span(
     earliest_et, latest_et = ephemerides.coverage(first_et, first_et + needed_s, bodies)
     last_et = first_et + transfer.span_days * DAY_S
     return max(earliest_et, first_et - PADDING_S), min(latest_et, last_et + PADDING_S)
+
+
+def kernels_setting() -> Any:
+    return setting(
+        "SPK files or meta-kernels; if absent, the model's own or the shipped DE440", default=()
+    )
+
+
+def own_or_inherited(kernels: Sequence[Path], dynamics: Dynamics) -> Sequence[Any]:
+    return kernels or (dynamics.ephemerides or Ephemerides()).kernels

@@ -14,7 +14,7 @@ from pddp_toolkit.astro import Ephemerides
 from pddp_toolkit.astro.epochs import DAY_S
 from pddp_toolkit.astro.solar_system import PAIRS, planet_of
 
-from .sampling import table_times
+from .sampling import kernels_setting, own_or_inherited, table_times
 
 YEAR_S = 365.25 * DAY_S
 
@@ -45,15 +45,14 @@ class CircularSun(Sun):
 class SpiceSun(Sun):
     """The Sun from SPICE, on the true axes and scale of the model at each instant."""
 
-    kernels: Sequence[Path] = setting(
-        "SPK files or meta-kernels; if absent, the model's own or the shipped DE440", default=()
-    )
+    kernels: Sequence[Path] = kernels_setting()
     apparent_sun: bool = setting("include light time and aberration", default=False)
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
-        inherited = self.dynamics.ephemerides or Ephemerides()
-        self.ephemerides = Ephemerides(self.kernels or inherited.kernels, self.apparent_sun)
+        self.ephemerides = Ephemerides(
+            own_or_inherited(self.kernels, self.dynamics), self.apparent_sun
+        )
         frame = self.dynamics.frame()
         et_s, t = table_times(transfer, frame, self.ephemerides, 'sun = "spice"')
         columns = frame.locate("sun", et_s, self.ephemerides), frame.unit_km(et_s, self.ephemerides)

@@ -9,8 +9,9 @@ from scipy.interpolate import make_interp_spline
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.symbols import TIME
-from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer
+from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit.astro import Ephemerides
+from pddp_toolkit.astro.epochs import DAY_S
 from pddp_toolkit.astro.frames import sample_times
 
 #: From days of flight and departure times, to seven non-dimensional columns: the Sun's position,

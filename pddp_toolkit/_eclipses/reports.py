@@ -17,10 +17,9 @@ from pddp_toolkit._problem.inputs.values import choose, convert, number
 from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.sunlight import shadow_casters
 from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides, own_sun
-from pddp_toolkit._problem.scenario.transfer import DAY_S
 from pddp_toolkit._public import public
 from pddp_toolkit.astro import Ephemerides, normalise_epoch
-from pddp_toolkit.astro.epochs import as_datetime, ephemeris_times, format_times
+from pddp_toolkit.astro.epochs import DAY_S, as_datetime, ephemeris_times, format_times
 from pddp_toolkit.astro.frames import nearby_bodies
 from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
 

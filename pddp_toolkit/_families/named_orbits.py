@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._families.symmetric_orbits import Family, Member
+from pddp_toolkit._families.symmetric_orbits import Member, OrbitFamily
 from pddp_toolkit._families.three_body import ThreeBodySystem
 from pddp_toolkit._flight.orbits.periodic import PeriodicOrbit, periodic_orbit
 from pddp_toolkit._problem.inputs.spelling import quote
@@ -108,7 +108,7 @@ def _parse(name: str) -> _Name:
     return _Name(kind, point, is_southern, months * SYNODIC_MONTH_DAYS / laps or None)
 
 
-def _family(system: ThreeBodySystem, name: _Name) -> tuple[Family, Member]:
+def _family(system: ThreeBodySystem, name: _Name) -> tuple[OrbitFamily, Member]:
     if name.kind == "dro":
         return system.distant_retrograde()
     begin = {"lyapunov": system.lyapunov, "vertical": system.vertical}.get(name.kind, system.halo)
@@ -128,7 +128,7 @@ def _measure(system: ThreeBodySystem, kind: str, key: str) -> Callable[[Member],
 
 def _find(
     system: ThreeBodySystem,
-    family: Family,
+    family: OrbitFamily,
     first: Member,
     measure: Callable[[Member], float],
     value: float,

@@ -9,9 +9,10 @@ from scipy.optimize import brentq
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.coast import coast
-from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit.astro.epochs import DAY_S
 
-# Lengths of a step along the family, in units of `Family.scales`.
+# Lengths of a step along the family, in units of `OrbitFamily.scales`.
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.01, 0.25, 1e-5
 # A step that turns by more than this may have crossed to another family.
 _LEAST_COSINE = 0.98
@@ -44,12 +45,12 @@ class Member(NamedTuple):
     transition: np.ndarray
 
 
-class Family:
+class OrbitFamily:
     """The unknowns are the free components, in units of `size`, and the period."""
 
-    def __init__(self, carrier: Transfer, symmetry: Symmetry, size: float) -> None:
-        self._carrier, self._symmetry, self._size = carrier, symmetry, size
-        self._unit_days = carrier.dynamics.time_s / DAY_S
+    def __init__(self, transfer: Transfer, symmetry: Symmetry, size: float) -> None:
+        self._transfer, self._symmetry, self._size = transfer, symmetry, size
+        self._unit_days = transfer.dynamics.time_s / DAY_S
         self.scales = np.append(np.full(len(symmetry.free), size), 1.0)
 
     def begin(self, state: np.ndarray, period: float, growth: np.ndarray) -> Member:
@@ -105,8 +106,8 @@ class Family:
             if period <= 0:
                 return None
             days = share * period * self._unit_days
-            (end,), (transition,) = coast(self._carrier, state, [days], sensitivities=True)
-            before, after = coast(self._carrier, state, days * np.array([1 - nudge, 1 + nudge]))
+            (end,), (transition,) = coast(self._transfer, state, [days], sensitivities=True)
+            before, after = coast(self._transfer, state, days * np.array([1 - nudge, 1 + nudge]))
             by_period = (after - before) / (2 * nudge * period)
             jacobian = np.column_stack([transition[:, free], by_period])[zeros] * self.scales
             bordered = np.vstack([jacobian / self._size, direction])

@@ -14,14 +14,15 @@ from pddp_toolkit._families.symmetric_orbits import (
     DOUBLY_SYMMETRIC,
     MIRRORED,
     PLANAR,
-    Family,
     Member,
+    OrbitFamily,
 )
 from pddp_toolkit._flight.orbits.coast import coast
-from pddp_toolkit._flight.orbits.periodic import carrier_of
+from pddp_toolkit._flight.orbits.periodic import autonomous_transfer
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.symbols import TIME
-from pddp_toolkit._problem.scenario.transfer import DAY_S, build_dynamics
+from pddp_toolkit._problem.scenario.transfer import build_dynamics
+from pddp_toolkit.astro.epochs import DAY_S
 
 # The size of a family's first orbit, as a share of the distance to the smaller body.
 _SMALL = 1e-4
@@ -35,32 +36,35 @@ class ThreeBodySystem:
         model = build_dynamics(dynamics)
         if not (model.nondimensional and model.frame_rate == 1 and hasattr(model, "mu")):
             raise InputError('these families belong to model = "cr3bp"; give that one')
-        self.carrier = carrier_of(model, [0.5, math.sqrt(0.75), 0, 0, 0, 0])
+        self.transfer = autonomous_transfer(model, [0.5, math.sqrt(0.75), 0, 0, 0, 0])
         self.mu: float = vars(model)["mu"]
         self.length_km, self.unit_days = model.length_km, model.time_s / DAY_S
         self.hill_radius = (self.mu / 3) ** (1 / 3)
-        bodies = self.carrier.dynamics.bodies(TIME)
+        bodies = self.transfer.dynamics.bodies(TIME)
         self.body_names = tuple(bodies)
         self._centres = np.array([[-self.mu, 0, 0], [1 - self.mu, 0, 0]])
         self._gms = np.array([1 - self.mu, self.mu])
         self._radii = [(body.radius_km or 0.0) / self.length_km for body in bodies.values()]
 
-    def lyapunov(self, point: int) -> tuple[Family, Member]:
+    def lyapunov(self, point: int) -> tuple[OrbitFamily, Member]:
         """From the linear oscillation in the plane, on the side away from the smaller body."""
         x, stiffness, size = self._collinear_point(point)
         rate = math.sqrt((2 - stiffness + math.sqrt(9 * stiffness**2 - 8 * stiffness)) / 2)
         mode = np.array([1, 0, 0, 0, -(rate**2 + 1 + 2 * stiffness) / 2, 0])
         growth = math.copysign(_SMALL * size, x - 1 + self.mu) * mode
-        family = Family(self.carrier, PLANAR, size)
+        family = OrbitFamily(self.transfer, PLANAR, size)
         return family, family.begin(x * np.eye(6)[0] + growth, math.tau / rate, growth)
 
-    def vertical(self, point: int) -> tuple[Family, Member]:
+    def vertical(self, point: int) -> tuple[OrbitFamily, Member]:
         """From the linear oscillation across the plane, as it crosses northwards."""
         x, stiffness, size = self._collinear_point(point)
-        growth, family = _SMALL * size * np.eye(6)[5], Family(self.carrier, DOUBLY_SYMMETRIC, size)
+        growth, family = (
+            _SMALL * size * np.eye(6)[5],
+            OrbitFamily(self.transfer, DOUBLY_SYMMETRIC, size),
+        )
         return family, family.begin(x * np.eye(6)[0] + growth, math.tau / stiffness**0.5, growth)
 
-    def halo(self, point: int) -> tuple[Family, Member]:
+    def halo(self, point: int) -> tuple[OrbitFamily, Member]:
         """The northern ones, from the Lyapunov orbit at which a small height repeats."""
 
         def rise(member: Member) -> float:
@@ -70,16 +74,19 @@ class ThreeBodySystem:
         for pair in planar.steps_from(smallest):
             if rise(pair[0]) * rise(pair[1]) <= 0:
                 fork, (_, _, size) = planar.root(*pair, rise), self._collinear_point(point)
-                growth, family = _SMALL * size * np.eye(6)[2], Family(self.carrier, MIRRORED, size)
+                growth, family = (
+                    _SMALL * size * np.eye(6)[2],
+                    OrbitFamily(self.transfer, MIRRORED, size),
+                )
                 return family, family.begin(fork.state + growth, fork.period, growth)
         raise InputError("in this model the Lyapunov orbits meet a body before the halos begin")
 
-    def distant_retrograde(self) -> tuple[Family, Member]:
+    def distant_retrograde(self) -> tuple[OrbitFamily, Member]:
         """From a low circular orbit, as it passes between the bodies."""
         radius = max(1.001 * self._radii[1], 0.02 * self.hill_radius)
         speed = math.sqrt(self.mu / radius) + radius
         state = np.array([1 - self.mu - radius, 0, 0, 0, speed, 0])
-        family = Family(self.carrier, PLANAR, self.hill_radius)
+        family = OrbitFamily(self.transfer, PLANAR, self.hill_radius)
         return family, family.begin(state, math.tau * radius / speed, -np.eye(6)[0])
 
     def _collinear_point(self, point: int) -> tuple[float, float, float]:
@@ -122,7 +129,7 @@ class ThreeBodySystem:
 
         def at(shares: Any) -> np.ndarray:
             days = np.atleast_1d(shares) * member.period * self.unit_days
-            return measure(coast(self.carrier, member.state, days)[:, :3])
+            return measure(coast(self.transfer, member.state, days)[:, :3])
 
         shares = np.linspace(0, 0.5, _SAMPLES + 1)
         for _ in range(_ZOOMS):

@@ -42,7 +42,8 @@ from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.scenario_file import load
-from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
+from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
+from pddp_toolkit.astro.epochs import DAY_S
 
 # Non-dimensional states with no symmetry to hide a fault, near a circular orbit of unit radius.
 _STAND_IN_ENDS = np.array([[0.6, 0.7, 0.1, -0.8, 0.6, 0.2], [-0.9, 0.5, -0.2, -0.4, -0.8, 0.1]])

@@ -19,7 +19,7 @@ from pddp_toolkit.astro.frames import DIFFERENCE_STEP_S
 from pddp_toolkit.astro.segments import SPICE_LOCK
 from pddp_toolkit.astro.solar_system import BODIES
 
-from ..sampling import covered_span, first_departure_et
+from ..sampling import covered_span, first_departure_et, kernels_setting, own_or_inherited
 from .excess_speed import excess_speed_setting, excess_variables, with_excess
 
 # The step is halved until the spline is this near the kernels, in position and in velocity.
@@ -37,9 +37,7 @@ class BodyEnd(End):
 
     body: str | int = setting("name or NAIF code; a planet other than the Earth is its barycentre")
     v_inf_km_s: float = excess_speed_setting()
-    kernels: Sequence[Path] = setting(
-        "SPK files or meta-kernels; if absent, the model's own or the shipped DE440", default=()
-    )
+    kernels: Sequence[Path] = kernels_setting()
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
@@ -49,8 +47,7 @@ class BodyEnd(End):
                 f"the body {name!r} attracts in this model, so no flight can reach its centre; "
                 'give an orbit about it, with kind = "elements"'
             )
-        inherited = self.dynamics.ephemerides or Ephemerides()
-        self.ephemerides = Ephemerides(self.kernels or inherited.kernels)
+        self.ephemerides = Ephemerides(own_or_inherited(self.kernels, self.dynamics))
         first_et = first_departure_et(transfer, 'kind = "body"')
         named = name if name and naif_code(name) == code else code
         self._first_day, self._unit = first_et / DAY_S, state_unit(self.dynamics)

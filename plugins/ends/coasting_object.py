@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pddp_toolkit import End, InputError, Spacecraft, Transfer, Variable, setting
+from pddp_toolkit import End, InputError, Transfer, Variable, setting
+from pddp_toolkit._flight.orbits.coast import coasting_transfer
 from pddp_toolkit._flight.orbits.track import Track
 from pddp_toolkit.astro import ephemeris_time
 from pddp_toolkit.astro.epochs import DAY_S, format_times
@@ -51,20 +52,11 @@ class CoastingObject(End):
             (epoch,) = format_times(ephemeris_time(epoch) - self._lead_days * DAY_S, decimals=6)
         padding_days = min(PADDING_DAYS, transfer.span_days)
         first, known, last = self._lead_days + np.array([0.0, known_days, transfer.span_days])
-        try:
-            carrier = Transfer(
-                dynamics=self.dynamics,
-                spacecraft=Spacecraft(1, 1, 1000),
-                forces=gravity,
-                departure=self.state,
-                arrival=self.state,
-                duration_days=max(known, last),
-                epoch=epoch,
-            )
-        except InputError as error:
-            raise InputError(str(error).replace("transfer.departure", "state")) from None
+        coasting = coasting_transfer(
+            self.dynamics, self.state, forces=gravity, duration_days=max(known, last), epoch=epoch
+        )
         edges = min(first - padding_days, known), max(last + padding_days, known)
-        self._track = Track(carrier, [([known, edge], [self.state]) for edge in edges])
+        self._track = Track(coasting, [([known, edge], [self.state]) for edge in edges])
         if not np.isfinite(self._track.states(np.array([first, last]))).all():
             raise InputError("the object hits a body within the transfer's dates; check its state")
 

@@ -11,7 +11,7 @@ from pddp_toolkit.astro import Ephemerides
 from pddp_toolkit.astro.solar_system import BODIES
 
 from ..ephemeris import pull
-from ..sampling import table_times
+from ..sampling import kernels_setting, own_or_inherited, table_times
 
 
 @dataclass
@@ -20,9 +20,7 @@ class ThirdBody(Force):
 
     body: str = setting("a far planet counts with its moons", choices=list(BODIES))
     gm_km3_s2: float | None = setting("by default, the body's own", default=None, above=0)
-    kernels: Sequence[Path] = setting(
-        "SPK files or meta-kernels; if absent, the model's own or the shipped DE440", default=()
-    )
+    kernels: Sequence[Path] = kernels_setting()
 
     is_gravity = True
 
@@ -33,8 +31,8 @@ class ThirdBody(Force):
             raise InputError(
                 f"third_body: {self.body} attracts in this model already; leave it out"
             )
-        frame, inherited = model.frame(), model.ephemerides or Ephemerides()
-        self.ephemerides = Ephemerides(self.kernels or inherited.kernels)
+        frame = model.frame()
+        self.ephemerides = Ephemerides(own_or_inherited(self.kernels, self.dynamics))
         et_s, t = table_times(transfer, frame, self.ephemerides, 'kind = "third_body"')
         positions = frame.locate(self.body, et_s, self.ephemerides)
         self._table = Table(f"third_body_{self.body}", t[0], t[-1], positions)

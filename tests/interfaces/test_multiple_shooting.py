@@ -68,17 +68,22 @@ def test_pddp_solves_from_a_random_individual_and_mends_a_damaged_one():
     assert mended.converged and mended.final_mass_kg > unstable_flight().final_mass_kg - 1e-3
 
 
-def test_route_search_fills_a_population_with_distinct_routes_and_never_loses_the_best():
+def test_route_search_never_loses_the_best_route():
     problem, udp = problem_of(unstable_flight().transfer)
     population = pg.population(problem, 3, seed=0)
     population.set_x(0, udp.decision_vector(unstable_flight()))
     before = population.get_x().copy()
-    evolved = pg.algorithm(pddp.RouteSearch(turns=8)).evolve(population)
+    evolved = pg.algorithm(pddp.RouteSearch(turns=2)).evolve(population)
     assert np.array_equal(population.get_x(), before)
-    objectives = sorted(f[0] for f in evolved.get_f() if problem.feasibility_f(f))
-    assert len(objectives) > 1
-    assert objectives[0] <= population.get_f()[0, 0] and np.diff(objectives).min() > 1e-4
+    assert evolved.champion_f[0] <= population.get_f()[0, 0]
     assert udp.solution(evolved.champion_x).converged
+
+
+def test_route_search_fills_a_population_with_distinct_routes():
+    problem, _ = problem_of(example("dro_10rev"))
+    evolved = pddp.RouteSearch(turns=1).evolve(pg.population(problem, 3, seed=0))
+    objectives = sorted(f[0] for f in evolved.get_f() if problem.feasibility_f(f))
+    assert len(objectives) > 1 and np.diff(objectives).min() > 1e-4
 
 
 @pytest.mark.parametrize("layout", ["single_shooting", "multiple_shooting"])

@@ -201,6 +201,11 @@ def test_spice_finds_no_thrust_in_shadow(tmp_path):
     assert_flies(solution, lambda _: (1.0, 1 / 2000 / 9.80665))
 
 
+def test_a_flight_whose_engine_reads_the_real_sun_is_exported_at_no_other_date(tmp_path):
+    with pytest.raises(pddp.InputError, match="holds at no other epoch"):
+        pddp.write_oem(shadowed(), tmp_path / "flight.oem", "2027-06-22")
+
+
 @pytest.mark.parametrize("name", ["bennu_earth", "sail", "shadowed"])
 def test_a_result_is_stored_drawn_and_flown_by_pygmo(name, tmp_path):
     solution = shadowed() if name == "shadowed" else solved(name)

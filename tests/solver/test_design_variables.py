@@ -154,6 +154,14 @@ def test_a_result_holds_the_design_and_is_flown_again_from_it(tmp_path):
         pddp.load_result(tmp_path)
 
 
+def test_a_result_opens_with_its_transfer_when_the_kernel_of_an_end_has_moved(tmp_path):
+    solution = solved_free("body")
+    record = json.loads((solution.save(tmp_path) / "result.json").read_text())
+    record["scenario"]["transfer"]["arrival"]["kernels"] = [str(tmp_path / "gone.bsp")]
+    (tmp_path / "result.json").write_text(json.dumps(record))
+    assert pddp.load_result(tmp_path, transfer=solution.transfer).design == solution.design
+
+
 def test_a_stored_result_of_format_2_opens():
     solution, record = pddp.load_result(STORED), json.loads(STORED.read_text())
     assert solution.converged and solution.design == record["design"] and len(solution.design) == 3

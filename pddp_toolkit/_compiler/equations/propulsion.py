@@ -14,7 +14,8 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.sunlight import SOFTENING_ALLOWANCE_RAD, discs_seen
 from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME, Parameter
-from pddp_toolkit._problem.scenario.transfer import DAY_S, G0_M_S2, Transfer, state_unit
+from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer, state_unit
+from pddp_toolkit.astro.epochs import DAY_S
 
 # Keeps |p| differentiable at zero; it shortens the thrust by under one part in 1e15 at |p| = 1.
 _PRIMER_FLOOR = 1e-8

@@ -1,6 +1,6 @@
 """Flight without thrust: non-dimensional, and in the user's units."""
 
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +9,13 @@ from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, THRUST
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
-from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs, record_flight
+from pddp_toolkit._flight.propagation.flight import (
+    Flight,
+    cartesian_jacobians,
+    record_flight,
+)
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
-from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._problem.scenario.transfer import Spacecraft, Transfer
 
 GUESS_TOLERANCE, EXACT_TOLERANCE = 1e-8, 1e-13
 
@@ -21,6 +25,17 @@ def unpowered(problem: ScaledProblem) -> np.ndarray:
     params = problem.params()
     params[THRUST] = 0.0
     return params
+
+
+def coasting_transfer(dynamics: Any, state: Any, **rest: Any) -> Transfer:
+    """A nominal one, through which a model and a state are checked, compiled and flown."""
+    try:
+        spacecraft = Spacecraft(1, 1, 1000)
+        return Transfer(
+            dynamics=dynamics, spacecraft=spacecraft, departure=state, arrival=state, **rest
+        )
+    except InputError as error:
+        raise InputError(str(error).replace("transfer.departure", "state")) from None
 
 
 def coast_from(
@@ -96,18 +111,6 @@ def _transition(
     if fly_stage(problem.propagator(params), start, end, rows, True, EXACT_TOLERANCE, 0.0) < 0:
         return np.full((COORDINATES, COORDINATES), np.nan)
     native = rows[1 : 1 + COORDINATES, :COORDINATES]
-    first, last = (_cartesian_jacobian(problem, params, p) for p in (point, rows[0]))
+    jacobians = cartesian_jacobians(problem, params, np.zeros(2), np.array([point, rows[0]]))
+    first, last = problem.state_unit[:, None] * jacobians
     return np.asarray(last @ native @ np.linalg.inv(first))
-
-
-def _cartesian_jacobian(
-    problem: ScaledProblem, params: np.ndarray, point: np.ndarray
-) -> np.ndarray:
-    """By central differences, which are exact to rounding for Cartesian coordinates."""
-    nudge = 2.0**-17
-    nudges = nudge * np.eye(COORDINATES, ROW_WIDTH)
-    outputs = evaluate_outputs(
-        problem, params, np.zeros(2 * COORDINATES), point + np.vstack([nudges, -nudges])
-    )
-    ahead, behind = np.split(outputs.cartesian * problem.state_unit, 2)
-    return np.asarray((ahead - behind).T / (2 * nudge))

@@ -12,7 +12,8 @@ from numpy.linalg import norm
 from pddp_toolkit._flight.orbits.coast import coast, coast_from
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
+from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
+from pddp_toolkit.astro.epochs import DAY_S
 
 #: Half-periods to search in turn, in the model's time units; a period of 2π is typical.
 HORIZONS = (4.0, 20.0, 100.0)

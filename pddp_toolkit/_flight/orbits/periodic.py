@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sympy import Matrix, symbols
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._flight.orbits.coast import coast
+from pddp_toolkit._flight.orbits.coast import coast, coasting_transfer
 from pddp_toolkit._flight.orbits.period import estimate_period_days
 from pddp_toolkit._problem.inputs.values import choose, convert
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
@@ -19,7 +19,6 @@ from pddp_toolkit._problem.plugin_api.symbols import TIME, TableEntry
 from pddp_toolkit._problem.scenario.transfer import (
     DAY_S,
     ONE_DURATION,
-    Spacecraft,
     Transfer,
     state_unit,
 )
@@ -103,7 +102,7 @@ def periodic_orbit(
     Raises:
         InputError: If no orbit with a period near the guess passes near the state.
     """
-    transfer = carrier_of(dynamics, state)
+    transfer = autonomous_transfer(dynamics, state)
     start = np.array(transfer.departure)
     held = [choose(name, HOLDABLE, "hold") for name in convert(hold, list[str], "hold")]
     if period_days is None:
@@ -189,18 +188,9 @@ def _unit(transfer: Transfer) -> np.ndarray:
     return np.append(np.tile(state_unit(dynamics), SEGMENTS), dynamics.time_s / DAY_S)
 
 
-def carrier_of(dynamics: Any, state: Any) -> Transfer:
-    """A nominal transfer, through which the model and the state are checked and compiled."""
-    try:
-        transfer = Transfer(
-            dynamics=dynamics,
-            spacecraft=Spacecraft(1, 1, 1000),
-            departure=state,
-            arrival=state,
-            duration_days=1e-3,
-        )
-    except InputError as error:
-        raise InputError(str(error).replace("transfer.departure", "state")) from None
+def autonomous_transfer(dynamics: Any, state: Any) -> Transfer:
+    """The `coasting_transfer` of a model that does not depend on time."""
+    transfer = coasting_transfer(dynamics, state, duration_days=1e-3)
     used = Matrix(transfer.dynamics.f0(symbols("x:6"), TIME)).free_symbols
     if TIME in used or any(isinstance(symbol, TableEntry) for symbol in used):
         raise InputError("this model depends on time, so its orbits do not close; use another")

@@ -16,13 +16,13 @@ from pddp_toolkit._problem.scenario.transfer import Transfer
 class Track:
     """In days and the scenario's units. It pickles without its flights, which hold addresses."""
 
-    def __init__(self, carrier: Transfer, legs: Sequence[tuple[ArrayLike, Any]]) -> None:
+    def __init__(self, transfer: Transfer, legs: Sequence[tuple[ArrayLike, Any]]) -> None:
         """Each leg is a series of times, and the state from which to start at all but the last."""
-        self._carrier, self._legs = carrier, legs
+        self._transfer, self._legs = transfer, legs
 
     def states(self, t_days: np.ndarray) -> np.ndarray:
         """NaN where no leg reaches."""
-        fractions, states = t_days / self._carrier.duration_days, np.full((len(t_days), 6), np.nan)
+        fractions, states = t_days / self._transfer.duration_days, np.full((len(t_days), 6), np.nan)
         for flight in self._flights:
             first, last = sorted(flight.fractions[[0, -1]])
             if (is_flown := (first <= fractions) & (fractions <= last)).any():
@@ -32,12 +32,12 @@ class Track:
 
     @lazy
     def _flights(self) -> list[Flight]:
-        problem = scaled_problem(self._carrier)
+        problem = scaled_problem(self._transfer)
         return [
             record_flight(
                 problem,
                 unpowered(problem),
-                np.divide(t_days, self._carrier.duration_days),
+                np.divide(t_days, self._transfer.duration_days),
                 np.array([problem.point_at(state) for state in states]),
                 EXACT_TOLERANCE,
             )
@@ -45,4 +45,4 @@ class Track:
         ]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._carrier, self._legs)
+        return type(self), (self._transfer, self._legs)

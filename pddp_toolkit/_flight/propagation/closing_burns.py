@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, STATES
-from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
+from pddp_toolkit._compiler.layout import COORDINATES, STATES
+from pddp_toolkit._flight.propagation.flight import Flight, cartesian_jacobians
 from pddp_toolkit._flight.propagation.sensitivities import (
     junction_misses,
     stage_defects,
@@ -12,7 +12,6 @@ from pddp_toolkit._flight.propagation.sensitivities import (
 
 # What a squared miss in Ψ, and a squared offset from a node, cost beside a squared impulse.
 _MISS_WEIGHT, _OFFSET_WEIGHT = 1e6, 1e-2
-_NUDGE = 2.0**-17
 
 
 def closing_delta_v(flight: Flight, fractions: np.ndarray) -> float:
@@ -51,15 +50,7 @@ def closing_delta_v(flight: Flight, fractions: np.ndarray) -> float:
 
 def _kick_matrices(flight: Flight, fractions: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     """At each node, the derivative of the state by the Cartesian velocity."""
-    nudges = _NUDGE * np.eye(COORDINATES, ROW_WIDTH)
-    points = nodes[:, None] + np.vstack([nudges, -nudges])
-    moved = evaluate_outputs(
-        flight.problem,
-        flight.params,
-        fractions.repeat(2 * COORDINATES),
-        points.reshape(-1, ROW_WIDTH),
-    ).cartesian.reshape(len(nodes), 2, COORDINATES, COORDINATES)
-    to_cartesian = (moved[:, 0] - moved[:, 1]).transpose(0, 2, 1) / (2 * _NUDGE)
+    to_cartesian = cartesian_jacobians(flight.problem, flight.params, fractions, nodes)
     kicks = np.zeros((len(nodes), STATES, 3))
     kicks[:, :COORDINATES] = np.linalg.inv(to_cartesian)[:, :, 3:]
     return kicks

@@ -33,6 +33,7 @@ from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 _NO_GAINS = np.empty((0, STATES, STATES))
 # A planet does not quite coast in the model, so a stay starts afresh from its state so often.
 _STAY_PIECES = 8
+_NUDGE = 2.0**-17
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,17 @@ def end_outputs(problem: ScaledProblem, params: np.ndarray | None = None) -> Out
     """At the departure and at the arrival."""
     params, ends = problem.params() if params is None else params, np.array([0.0, 1.0])
     return evaluate_outputs(problem, params, ends, np.array([problem.departure, problem.arrival]))
+
+
+def cartesian_jacobians(
+    problem: ScaledProblem, params: np.ndarray, fractions: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    """Of each Cartesian state by its coordinates; exact to rounding if they are Cartesian too."""
+    nudges = _NUDGE * np.eye(COORDINATES, ROW_WIDTH)
+    moved = (points[:, None] + np.vstack([nudges, -nudges])).reshape(-1, ROW_WIDTH)
+    states = evaluate_outputs(problem, params, fractions.repeat(2 * COORDINATES), moved).cartesian
+    ahead, behind = states.reshape(-1, 2, COORDINATES, COORDINATES).transpose(1, 0, 3, 2)
+    return np.asarray((ahead - behind) / (2 * _NUDGE))
 
 
 def _sample(
@@ -198,6 +210,18 @@ def record_flight(
     if len(problem.junctions.nodes_in(fractions)):
         return _record_phases(problem, params, fractions, nodes, tolerance, gains)
     return _record_phase(problem, params, fractions, nodes, tolerance, gains)
+
+
+def record_open_loop(
+    problem: ScaledProblem,
+    params: np.ndarray,
+    fractions: np.ndarray,
+    nodes: np.ndarray,
+    tolerance: float,
+) -> Flight:
+    """Unbroken and without feedback: each stage takes its node's costates as they are."""
+    no_gains = np.zeros((len(fractions) - 1, STATES, STATES))
+    return record_flight(problem, params, fractions, nodes, tolerance, no_gains)
 
 
 def _record_phase(

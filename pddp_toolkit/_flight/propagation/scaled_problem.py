@@ -26,7 +26,8 @@ from pddp_toolkit._problem.scenario.design_space import (
     Boundaries,
     DesignSpace,
 )
-from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
+from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
+from pddp_toolkit.astro.epochs import DAY_S
 
 # A flight this deep into a body is abandoned; a shallower one can still be pushed out.
 _CRASH_DEPTH = 0.75
@@ -141,7 +142,7 @@ class ScaledProblem:
         )
         #: False for a window or another engine, whose flights are only steps on the way.
         self.is_the_transfer = True
-        #: The problem at the nominal design, if this is at another.
+        #: The problem that this is a variant of, at the nominal design.
         self.nominal: ScaledProblem | None = None
         self._has_moved = False
         #: Shared by all copies, like the next.

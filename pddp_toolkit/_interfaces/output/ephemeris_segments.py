@@ -17,9 +17,9 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._interfaces.output.interpolation_nodes import FEWEST_NODES, place_nodes
 from pddp_toolkit._problem.inputs.values import choose
 from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides
-from pddp_toolkit._problem.scenario.transfer import DAY_S, state_unit
+from pddp_toolkit._problem.scenario.transfer import state_unit
 from pddp_toolkit.astro import Ephemerides, ephemeris_time
-from pddp_toolkit.astro.epochs import format_times
+from pddp_toolkit.astro.epochs import DAY_S, format_times
 from pddp_toolkit.astro.frames import INERTIAL_AXES
 
 if TYPE_CHECKING:

@@ -102,11 +102,17 @@ def _stored_transfer(scenario: dict[str, Any], folder: Path) -> Transfer:
 def _check_same_problem(stored: dict[str, Any], given: dict[str, Any]) -> None:
     """Plugins' settings are left to the flight itself: they may name files that have moved."""
     for table in ("spacecraft", "transfer"):
-        if stored.get(table) != given[table]:
+        if _without_kernels(stored.get(table)) != _without_kernels(given[table]):
             raise InputError(
                 f"its [{table}] differs from that of the given transfer; pass the transfer "
                 "that was solved"
             )
+
+
+def _without_kernels(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    return {key: _without_kernels(value) for key, value in table.items() if key != "kernels"}
 
 
 def _refuse_constant(name: str) -> NoReturn:

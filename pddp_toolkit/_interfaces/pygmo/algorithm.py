@@ -7,7 +7,12 @@ import numpy as np
 import pygmo as pg
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.pygmo.evolution import individual_of, island_stream, working_copy
+from pddp_toolkit._interfaces.pygmo.evolution import (
+    individual_of,
+    island_stream,
+    warn_if_unfit,
+    working_copy,
+)
 from pddp_toolkit._interfaces.pygmo.multiple_shooting import MultipleShooting
 from pddp_toolkit._interfaces.pygmo.transfer_problem import TransferProblem
 from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number, given_settings
@@ -97,7 +102,8 @@ class PDDP:
         self._evolutions += 1
 
         solution = self._solve(udp, population.get_x()[selected], options, rng)
-        x, fitness = individual_of(solution, problem, "PDDP")
+        x, fitness = individual_of(solution, problem)
+        warn_if_unfit("PDDP", solution, problem, fitness)
         problem.increment_fevals(solution.iterations)
         if pg.compare_fc(fitness, population.get_f()[selected], problem.get_nec(), problem.c_tol):
             population.set_xf(replaced, x, fitness)

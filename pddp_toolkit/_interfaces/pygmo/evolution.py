@@ -34,18 +34,18 @@ def island_stream(seed: int, evolutions: int, population: pg.population) -> np.r
     return np.random.default_rng([seed, evolutions, zlib.crc32(population.get_x().tobytes())])
 
 
-def individual_of(
-    solution: Solution, problem: pg.problem, name: str | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Its decision vector and fitness. With a `name`, it warns if a converged flight is unfit."""
-    udp = problem.extract(object)
-    x = udp.decision_vector(solution)
-    fitness = problem.fitness(x)
-    if name and solution.converged and not problem.feasibility_f(fitness):
+def individual_of(solution: Solution, problem: pg.problem) -> tuple[np.ndarray, np.ndarray]:
+    """Its decision vector and fitness."""
+    x = problem.extract(object).decision_vector(solution)
+    return x, problem.fitness(x)
+
+
+def warn_if_unfit(name: str, solution: Solution, problem: pg.problem, fitness: np.ndarray) -> None:
+    if solution.converged and not problem.feasibility_f(fitness):
         warnings.warn(
-            f"{name} converged, but on {udp.stages} stages and without feedback the flight is not "
-            'feasible to c_tol; raise solver.stages, or use layout="multiple_shooting" or solve()',
+            f"{name} converged, but on {problem.extract(object).stages} stages and without "
+            "feedback the flight is not feasible to c_tol; raise solver.stages, or use "
+            'layout="multiple_shooting" or solve()',
             RuntimeWarning,
             stacklevel=3,
         )
-    return x, fitness

@@ -9,11 +9,11 @@ from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, STATES
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.sensitivities import transitions
-from pddp_toolkit._interfaces.pygmo.single_shooting import SingleShooting, with_multipliers
+from pddp_toolkit._interfaces.pygmo.single_shooting import SingleShooting
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.polishing import polish
-from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verification import LARGEST_DEFECT, VERIFYING_TOLERANCE
 

@@ -5,7 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pygmo as pg
 
-from pddp_toolkit._interfaces.pygmo.evolution import individual_of, island_stream, working_copy
+from pddp_toolkit._interfaces.pygmo.evolution import (
+    individual_of,
+    island_stream,
+    warn_if_unfit,
+    working_copy,
+)
 from pddp_toolkit._problem.inputs.arguments import check_whole_number, given_settings
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._public import public
@@ -14,7 +19,6 @@ from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.auto import Search
 from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.results.families import cost_of
-from pddp_toolkit._solver.results.solution import Solution
 
 _NAME = "RouteSearch"
 # Individuals whose objectives differ by less than this share of the cost are the same.
@@ -29,8 +33,7 @@ class RouteSearch:
     from other islands help. Use it on `make_problem(transfer, layout="multiple_shooting")`.
 
     Args:
-        turns: The length of each `evolve`. A turn is a few moves, and takes about 0.2 s on a
-            cislunar flight of 100 days.
+        turns: The length of each `evolve`. A turn is a few moves.
         seed: The seed of every random choice; by default, the transfer's own.
         time_limit_s: The limit on each call of `evolve`; by default, the transfer's own.
     """
@@ -69,7 +72,10 @@ class RouteSearch:
         best = search.run(lambda: search.from_routes(routes, self._turns))
         problem.increment_fevals(monitor.iterations)
         for rank, family in enumerate(best.families[: len(population)]):
-            _offer(population, family.solution, is_best=rank == 0)
+            x, fitness = individual_of(family.solution, problem)
+            if rank == 0:
+                warn_if_unfit(_NAME, family.solution, problem, fitness)
+            _offer(population, x, fitness, cost_of(family.solution))
         return population
 
     def set_seed(self, seed: int) -> None:
@@ -90,12 +96,11 @@ class RouteSearch:
         return "".join(f"\t{key}: {value}\n" for key, value in lines.items())
 
 
-def _offer(population: pg.population, solution: Solution, is_best: bool) -> None:
+def _offer(population: pg.population, x: np.ndarray, fitness: np.ndarray, cost: float) -> None:
     """It replaces its like, or else a duplicate, or else the worst; but only if it is better."""
     problem, known = population.problem, population.get_f()
-    x, fitness = individual_of(solution, problem, _NAME if is_best else None)
     objectives = np.array([f[0] if problem.feasibility_f(f) else np.nan for f in known])
-    near = _SAME_COST * cost_of(solution)
+    near = _SAME_COST * cost
     (alike,) = np.nonzero(np.abs(objectives - fitness[0]) <= near)
     (repeated,) = np.nonzero(np.tril(objectives[:, None] == objectives, -1).any(axis=1))
     place = int([*alike, *repeated, population.worst_idx()][0])

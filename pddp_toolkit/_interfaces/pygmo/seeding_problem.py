@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, STATES, THRUST, VIRTUAL_GAIN
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE
-from pddp_toolkit._flight.propagation.flight import record_flight
+from pddp_toolkit._flight.propagation.flight import record_open_loop
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._interfaces.pygmo.decision_vector import natural_stages
 from pddp_toolkit._interfaces.pygmo.seed_score import (
@@ -154,9 +154,8 @@ def _guess_of_phase(scaled: ScaledProblem, seed: np.ndarray) -> InitialGuess | N
         cutoff = ignition + side[BURN] * (seed[MATCH] - ignition)
         fractions, nodes = np.array([start, ignition, cutoff, seed[MATCH]]), np.tile(point, (3, 1))
         nodes[1, STATES : STATES + COORDINATES] = side[COSTATES:]
-        no_gains = np.zeros((len(nodes), STATES, STATES))
         params = _energy_params(scaled)
-        flights.append(record_flight(scaled, params, fractions, nodes, GUESS_TOLERANCE, no_gains))
+        flights.append(record_open_loop(scaled, params, fractions, nodes, GUESS_TOLERANCE))
     return joined(flights, [seed[MATCH]]) if all(flight.complete for flight in flights) else None
 
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, STATES
-from pddp_toolkit._flight.propagation.flight import Flight, record_flight
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES
+from pddp_toolkit._flight.propagation.flight import Flight, record_open_loop
 from pddp_toolkit._flight.propagation.sensitivities import junction_misses, pull_back
 from pddp_toolkit._interfaces.pygmo.decision_vector import Encoding
 from pddp_toolkit._interfaces.pygmo.resampling import vector_along
-from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
 
@@ -27,14 +27,12 @@ class SingleShooting(Encoding):
 
     def fly(self, x: np.ndarray) -> Flight | None:
         """None for a vector that describes no flight."""
-        no_gains = np.zeros((self.stages, STATES, STATES))
-        return record_flight(
+        return record_open_loop(
             self.problem_at(x),
             self.params(x),
             self.fractions(x),
             self.nodes(x),
             VERIFYING_TOLERANCE,
-            no_gains,
         )
 
     def defects(self, x: np.ndarray, flight: Flight) -> np.ndarray:
@@ -74,10 +72,3 @@ class SingleShooting(Encoding):
         slopes = np.insert(slopes, place, misses, axis=0)
         by_costates, *rest = pull_back(flight, self.fractions(x), indices, instants, slopes)
         return np.hstack([by_costates.reshape(len(slopes), -1), self.by_entries(x, flight, *rest)])
-
-
-def with_multipliers(nodes: np.ndarray, flight: Flight) -> np.ndarray:
-    if flight.complete:
-        multipliers = flight.problem.terminal_multipliers(flight.params, flight.points[-1])
-        nodes[-1, STATES : STATES + len(multipliers)] = multipliers
-    return nodes

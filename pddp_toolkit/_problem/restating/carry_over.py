@@ -13,8 +13,9 @@ from pddp_toolkit._problem.plugin_api.plugin_tables import python_objects_in
 from pddp_toolkit._problem.plugin_api.registry import find_plugin
 from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides
 from pddp_toolkit._problem.scenario.design_space import ENDS
-from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
+from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
 from pddp_toolkit.astro import Ephemerides, ephemeris_time
+from pddp_toolkit.astro.epochs import DAY_S
 
 
 def carry_over(

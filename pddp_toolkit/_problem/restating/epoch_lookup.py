@@ -30,7 +30,8 @@ def departure_epoch(transfer: Transfer, own: str | None, epoch: Any) -> str:
 def _flown_in(transfer: Transfer) -> Ephemerides | None:
     plugins: list[Any] = [transfer.dynamics, *transfer._design_space.ends, *transfer.forces]
     plugins += [each.target for each in transfer.encounters if hasattr(each, "target")]
-    return next(filter(None, (plugin.ephemerides for plugin in plugins)), None)
+    plugins.append(transfer.engine.light)
+    return next(filter(None, (plugin and plugin.ephemerides for plugin in plugins)), None)
 
 
 def own_sun(transfer: Transfer) -> Sun | None:

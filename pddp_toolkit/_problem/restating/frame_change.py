@@ -5,8 +5,9 @@ import numpy as np
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.restating.epoch_lookup import own_ephemerides
-from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
+from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
 from pddp_toolkit.astro import Frame, ephemeris_time
+from pddp_toolkit.astro.epochs import DAY_S
 
 
 def carry_states(

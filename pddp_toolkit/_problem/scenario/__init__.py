@@ -1,1 +1,1 @@
-"""`Transfer`, its scenario files and its changes of frame."""
+"""`Transfer` and its scenario files."""

@@ -165,6 +165,15 @@ class DesignSpace:
         free = self.own_values(side, designs)
         return np.asarray(self.ends[side].states(free, t_days), dtype=float)
 
+    @property
+    def step_bounds(self) -> np.ndarray:
+        """Rows of the lower and the upper ones; a periodic variable may step past its own."""
+        return np.where(self.is_periodic, [[-np.inf], [np.inf]], [self.lower, self.upper])
+
+    def upper_for_starts(self, design: np.ndarray) -> np.ndarray:
+        """A search for faster flights looks below this design's duration."""
+        return np.where(self.is_objective, np.fmax(design, self.lower), self.upper)
+
     def is_timed(self, side: int) -> bool:
         """Whether that end's date is free."""
         return self.delay_index is not None or (side == 1 and self.duration_index is not None)

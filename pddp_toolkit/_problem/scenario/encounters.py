@@ -19,7 +19,7 @@ from pddp_toolkit._problem.plugin_api.registry import registered_name
 from pddp_toolkit._problem.scenario.design_space import DATE_NAME, STAY_NAME, nominal_value
 from pddp_toolkit._problem.scenario.ends import (
     END,
-    blaming,
+    blaming_key,
     check_states,
     check_variables,
     prepared_end,
@@ -60,7 +60,7 @@ def prepared_encounters(given: Sequence[Encounter], transfer: Any) -> tuple[Enco
         if "target" in settings_of(type(encounter)):
             target = END.build(vars(encounter)["target"], f"{key}.target")
             vars(encounter)["target"], _ = prepared_end(target, f"{key}.target", transfer)
-        with blaming(encounter, key, "arrival_states"):
+        with blaming_key(encounter, key, "arrival_states"):
             encounter.prepare(transfer)
             variables = list(encounter.variables())
             check_variables(variables, taken=(DATE_NAME, STAY_NAME))

@@ -58,7 +58,7 @@ def read_end_plugin(given: Any, key: str, dynamics: Dynamics, folder: Path) -> E
     if values.get("state") is not None:
         object.__setattr__(end, "state", read_state(values["state"], dynamics, f"{key}.state"))
     if values.get("epoch") is not None:
-        with blaming(end, f"{key}.epoch"):
+        with blaming_key(end, f"{key}.epoch"):
             object.__setattr__(end, "epoch", normalise_epoch(values["epoch"]))
     return end
 
@@ -74,7 +74,7 @@ def prepared_end(given: End, key: str, transfer: Any) -> tuple[End, tuple[float,
     """A prepared copy, and its nominal state. The transfer's model must be prepared."""
     end = copy.copy(given)
     object.__setattr__(end, "is_arrival", key != "transfer.departure")
-    with blaming(end, key):
+    with blaming_key(end, key):
         end.prepare(transfer)
         variables = list(end.variables())
         check_variables(variables, taken=() if end.is_arrival else (DATE_NAME,))
@@ -105,7 +105,7 @@ def check_variables(variables: list[Any], taken: Collection[str]) -> None:
 
 
 @contextmanager
-def blaming(plugin: object, key: str, method: str = "X") -> Iterator[None]:
+def blaming_key(plugin: object, key: str, method: str = "X") -> Iterator[None]:
     name = type(plugin).__name__
     try:
         yield

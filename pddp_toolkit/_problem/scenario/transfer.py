@@ -56,7 +56,7 @@ from pddp_toolkit._problem.scenario.state_files import (
 from pddp_toolkit._problem.scenario.states import check_units
 from pddp_toolkit._problem.scenario.states import state_unit as state_unit
 from pddp_toolkit._public import public
-from pddp_toolkit.astro.epochs import DAY_S as DAY_S
+from pddp_toolkit.astro.epochs import DAY_S
 
 G0_M_S2 = 9.80665
 MOST_PLUGINS = 64

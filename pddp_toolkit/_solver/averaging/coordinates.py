@@ -6,18 +6,21 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, STATES
+from pddp_toolkit._compiler.layout import COORDINATES, STATES
 from pddp_toolkit._flight.orbits.coast import EXACT_TOLERANCE
 from pddp_toolkit._flight.orbits.osculating import osculating_orbits
 from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body
-from pddp_toolkit._flight.propagation.flight import end_outputs, evaluate_outputs, record_flight
+from pddp_toolkit._flight.propagation.flight import (
+    cartesian_jacobians,
+    end_outputs,
+    record_flight,
+)
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.restating.osculating import in_elements
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
 
-_NUDGE = 2.0**-17
 _ENDS = np.array([0.0, 1.0])
 _IN_ELEMENTS: WeakKeyDictionary[Transfer, ScaledProblem | None] = WeakKeyDictionary()
 
@@ -102,15 +105,11 @@ def in_own_coordinates(iterate: Iterate, problem: ScaledProblem) -> Iterate:
     problem, fractions = problem.at(source.design), iterate.natural_mesh(radians=1.0)
     problem = problem.as_spiral(stage_radians=1.0) if source.is_spiral else problem
     exact = record_flight(source, iterate.params, iterate.fractions, iterate.nodes, EXACT_TOLERANCE)
-    nodes = exact.at(fractions).points
-    nudges = _NUDGE * np.eye(COORDINATES, ROW_WIDTH)
-    points = nodes[:, None] + np.vstack([np.zeros(ROW_WIDTH), nudges, -nudges])
-    states = evaluate_outputs(
-        source, iterate.params, fractions.repeat(points.shape[1]), points.reshape(-1, ROW_WIDTH)
-    ).cartesian.reshape(len(nodes), -1, COORDINATES)
+    outputs = exact.at(fractions)
+    nodes = outputs.points
     # λ·δq is the same in any coordinates.
-    slopes = (states[:, 1 : 1 + COORDINATES] - states[:, 1 + COORDINATES :]) / (2 * _NUDGE)
+    slopes = cartesian_jacobians(source, iterate.params, fractions, nodes).transpose(0, 2, 1)
     costates = nodes[:, STATES : STATES + COORDINATES]
     costates[:] = np.linalg.solve(slopes, costates[..., None])[..., 0]
-    nodes[:, :COORDINATES], nodes[0, :STATES] = states[:, 0], problem.departure[:STATES]
+    nodes[:, :COORDINATES], nodes[0, :STATES] = outputs.cartesian, problem.departure[:STATES]
     return Iterate(problem, iterate.params, fractions, nodes, iterate.history)

@@ -86,7 +86,7 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
         gradient = direct[-1] - slopes[-1] @ np.linalg.lstsq(slopes[:-1], direct[:-1])[0]
         return found.cost / unit_cost, gradient / unit_cost
 
-    bounds = np.where(space.is_periodic, [[-np.inf], [np.inf]], [space.lower, space.upper])
+    bounds = space.step_bounds
     minimize(
         cost_and_gradient,
         shot.problem.design[free] / units,

@@ -24,7 +24,7 @@ from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 from pddp_toolkit._solver.tuning.newton import NEWTON
 
 _STEP_NAME = "full thrust"
-_CLOSED_DEFECT = 1e-10
+_JOINED = 1e-10
 
 
 def newton_stretch(iterate: Iterate) -> float:
@@ -116,7 +116,7 @@ def polish_least_time(iterate: Iterate, time_price: float, monitor: Monitor) -> 
     iterate.params[IS_SHARP] = 1.0
     best = join_stages(iterate, "polishing", monitor)
     for _ in range(HOMOTOPY.last_stretches):
-        if best.ends is None or best.largest_defect < _CLOSED_DEFECT:
+        if best.ends is None or best.largest_defect < _JOINED:
             break
         iterate = join_stages(duration.moved(best), "polishing", monitor)
         if iterate.ends is None or not iterate.largest_defect < best.largest_defect:

@@ -39,6 +39,7 @@ from pddp_toolkit._solver.local.soft_ends import may_coast, miss_share, softened
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+from pddp_toolkit._solver.tuning.search import SEARCH
 
 # Pairs of ρ1 and width; 0 is the final ρ1. One at a time is easier to follow than both.
 _SCHEDULE = (
@@ -91,6 +92,15 @@ def minimise_energy(
     if energy.virtual_delta_v < most_delta_v:
         energy = optimise_design(energy, monitor, DESIGN.energy_goal)
     return replace(energy, problem=problem.at(energy.problem.design))
+
+
+def descend_briefly(
+    problem: ScaledProblem, guess: InitialGuess, monitor: Monitor, most_delta_v: float
+) -> Iterate | None:
+    """`minimise_energy` for a move, where another guess is cheaper than patience with this one."""
+    return minimise_energy(
+        problem, guess, monitor, most_delta_v, SEARCH.move_iterations, SEARCH.move_fair_try
+    )
 
 
 def scaled_costates(iterate: Iterate, factor: float) -> Iterate:

@@ -9,7 +9,7 @@ import numpy as np
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, COST, ROW_WIDTH, SMOOTHING, STATES
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
 from pddp_toolkit._flight.integrators.propagator import new_trace
-from pddp_toolkit._flight.propagation.flight import record_flight
+from pddp_toolkit._flight.propagation.flight import record_open_loop
 from pddp_toolkit._flight.propagation.regulator import flight_through, regulator
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.local.monitor import Monitor
@@ -289,11 +289,8 @@ def _first_miss(
 ) -> float:
     nodes = np.tile(problem.departure, (len(costates), 1))
     nodes[:, STATES:CANONICAL] = costates
-    tolerance, no_gains = (
-        _MATCHED_OPTIONS.integration_tolerance,
-        np.zeros((len(nodes), STATES, STATES)),
-    )
-    flight = record_flight(problem, params, fractions, nodes, tolerance, no_gains)
+    tolerance = _MATCHED_OPTIONS.integration_tolerance
+    flight = record_open_loop(problem, params, fractions, nodes, tolerance)
     if not flight.complete:
         return math.inf
     return float(np.linalg.norm(problem.terminal(params, flight.ends[-1])[0]))

@@ -11,8 +11,7 @@ _SHIFTS = np.append(1e-9, np.geomspace(1e-7, 1.01, 60))
 
 def room(problem: ScaledProblem, model: DesignModel) -> np.ndarray:
     """The least and the greatest step in each variable, in radians."""
-    space = problem.space
-    bounds = np.where(space.is_periodic, [[-np.inf], [np.inf]], [space.lower, space.upper])
+    bounds = problem.space.step_bounds
     return np.where(problem.is_held, 0.0, (bounds - problem.design) / model.units)
 
 

@@ -19,7 +19,7 @@ from pddp_toolkit._compiler.layout import (
     THRUST,
 )
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
-from pddp_toolkit._flight.propagation.flight import record_flight
+from pddp_toolkit._flight.propagation.flight import record_open_loop
 from pddp_toolkit._flight.propagation.mesh import even_fractions
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.restating.frame_change import carry_states
@@ -32,7 +32,7 @@ from pddp_toolkit._problem.scenario.design_space import (
     encounter_key,
 )
 from pddp_toolkit._problem.scenario.options import SolverOptions
-from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer
+from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.local.continuation import continue_to
 from pddp_toolkit._solver.local.corrector import correct, descend_from_afar
@@ -40,11 +40,12 @@ from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import narrowed
 from pddp_toolkit._solver.local.polishing import finish
 from pddp_toolkit._solver.local.soft_ends import softened
-from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 from pddp_toolkit.astro import ephemeris_time
+from pddp_toolkit.astro.epochs import DAY_S
 
 _ENGINE = [THRUST, EXHAUST_SPEED]
 
@@ -198,15 +199,11 @@ def fly_costates(
     fractions, nodes = even_fractions(problem.junctions, stages), np.zeros((stages + 1, ROW_WIDTH))
     nodes[:] = problem.departure
     nodes[:-1, STATES:CANONICAL] = costates
-    flight = record_flight(
-        problem, params, fractions, nodes, tolerance, np.zeros((stages, STATES, STATES))
-    )
+    flight = record_open_loop(problem, params, fractions, nodes, tolerance)
     flight.fill_states(fractions, nodes)
-    iterate = Iterate(problem, params, fractions, nodes)
+    iterate = Iterate(problem, params, fractions, with_multipliers(nodes, flight))
     if not flight.complete:
         backward = coast_from(problem, problem.arrival, 1, 0)
         joint = max(0.8 * flight.fractions[-1], min(backward.fractions[-1], flight.fractions[-1]))
         return iterate, joined([flight, backward], [joint])
-    multipliers = problem.terminal_multipliers(params, flight.ends[-1])
-    nodes[-1, STATES : STATES + len(multipliers)] = multipliers
     return replace(iterate, ends=flight.ends), joined([flight], [])

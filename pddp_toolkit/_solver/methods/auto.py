@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pddp_toolkit._flight.propagation.lazy import lazy
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.averaging.coordinates import partial_spiral, spiral_problem
@@ -24,8 +25,8 @@ from pddp_toolkit._solver.local.warm_start import (
 )
 from pddp_toolkit._solver.methods import diagnosis
 from pddp_toolkit._solver.methods.encounter_limits import barring_encounters
-from pddp_toolkit._solver.methods.estimate import too_little_time
 from pddp_toolkit._solver.methods.thrust_shortage import ThrustShortage, find_thrust_shortage
+from pddp_toolkit._solver.methods.time_shortage import too_little_time
 from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.records import Certainty, Status
@@ -57,7 +58,6 @@ class Search:
         self._shortage: ThrustShortage | None = None
         #: Why the averaged problem has no solution, if that is clear.
         self._advice: str | None = None
-        self._has_averaged = False
         #: What to say first of a failure, if an encounter's limits have caused it.
         self._barred = ""
 
@@ -87,7 +87,7 @@ class Search:
 
     def from_likeliest(self) -> None:
         """A few planned starts, and nothing more."""
-        if self._is_done_by_averaging():
+        if self._is_done_by_averaging:
             return
         if self._problem.has_junctions:
             guesses = next(iter(new_starts(self._exploration).planned()))
@@ -99,7 +99,7 @@ class Search:
     def from_neighbour(self, guess: Solution, is_thorough: bool) -> None:
         """Its own burns; and its route afresh, if they fail or the search `is_thorough`."""
         transfer, exploration = self._transfer, self._exploration
-        if self._is_done_by_averaging():
+        if self._is_done_by_averaging:
             return
         # Near the engine's limit, they would only fail slowly.
         if transfer.objective == "fuel" and duty_of(guess._iterate) < SEARCH.saturated_duty:
@@ -114,7 +114,7 @@ class Search:
     def from_nothing(self, effort: str | None = None) -> None:
         """The guess-free starts, and then what the objective offers to improve on them."""
         self._certainty = "improving"
-        if self._is_done_by_averaging() or self._advice:
+        if self._is_done_by_averaging or self._advice:
             return
         if orbits := partial_spiral(self._transfer):
             from_partial_spirals(self._exploration, orbits)
@@ -127,12 +127,13 @@ class Search:
         else:
             self._save_fuel(effort or self._transfer.solver.effort)
 
+    @lazy
     def _is_done_by_averaging(self) -> bool:
-        """Solve a spiral from its averaged optimum; say whether other starts are needless."""
+        """Whether other starts are needless. To ask solves a spiral from its averaged optimum."""
         exploration, problem = self._exploration, spiral_problem(self._transfer)
-        if problem is None or self._has_averaged:
+        if problem is None:
             return False
-        self._monitor.phase, self._has_averaged = "averaging", True
+        self._monitor.phase = "averaging"
         if not (optimum := averaged_optimum(problem, self._monitor)):
             self._advice = too_little_time(self._transfer, self._monitor)
             return self._advice is not None
@@ -205,7 +206,7 @@ class Search:
         if kept := as_it_stands(guess, transfer):
             exploration.others.append(Family(kept, 0))
         to_beat = cost_of(guess) if guess.transfer.objective == transfer.objective else np.inf
-        if self._is_done_by_averaging() and exploration.best_cost <= to_beat:
+        if self._is_done_by_averaging and exploration.best_cost <= to_beat:
             return
         if transfer.objective == "fuel":
             exploration.take_extremal(continue_from(guess, transfer, monitor))

@@ -17,6 +17,7 @@ from pddp_toolkit._public import public
 from pddp_toolkit._solver.averaging.coordinates import end_orbits, problem_in_elements
 from pddp_toolkit._solver.averaging.extremal import averaged_optimum
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.methods.time_shortage import too_little_time
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
 
 _ESTIMATE = (
@@ -79,7 +80,7 @@ class Estimate:
 
 
 def estimate(transfer: Transfer) -> Estimate:
-    """Solve a spiral's orbit-averaged problem, which takes some tens of milliseconds.
+    """Solve a spiral's orbit-averaged problem, which takes a fraction of a second.
 
     Args:
         transfer: A transfer between closed orbits about one body. Its `revolutions` are ignored.
@@ -128,29 +129,4 @@ def estimate(transfer: Transfer) -> Estimate:
         mean.e,
         mean.i_deg,
         masses_kg,
-    )
-
-
-def for_least_time(transfer: Transfer) -> Transfer | None:
-    """None if the ends, or the kernels, do not reach beyond the given duration."""
-    try:
-        return transfer.replace(objective="time", duration_days=transfer.duration_days)
-    except InputError:
-        return None
-
-
-def too_little_time(transfer: Transfer, monitor: Monitor) -> str | None:
-    """A message if even the fastest averaged flight takes longer than a fuel transfer allows."""
-    if transfer.objective == "time" or not (timed := for_least_time(transfer)):
-        return None
-    problem = problem_in_elements(timed)
-    fastest = problem and averaged_optimum(problem, monitor)
-    if not fastest or fastest.flight.turns < SPIRAL.sure_turns:
-        return None
-    days, doubt = fastest.problem.duration_days, SPIRAL.averaging_error / fastest.flight.turns
-    if days < (1 + doubt) * transfer.duration_days:
-        return None
-    return (
-        f"Averaged over each revolution, the fastest flight takes about {days:.4g} days, which is "
-        'more than transfer.duration_days. Lengthen it, add thrust, or set objective = "time".'
     )

@@ -13,7 +13,7 @@ from pddp_toolkit._solver.local.local_solve import likely_duty, reduce_smoothing
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.polishing import finish
 from pddp_toolkit._solver.local.thrust_continuation import busiest_duty, follow_thrust
-from pddp_toolkit._solver.methods.estimate import for_least_time
+from pddp_toolkit._solver.methods.time_shortage import for_least_time
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.continued_starts import from_higher_thrust

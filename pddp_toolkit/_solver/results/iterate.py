@@ -246,3 +246,11 @@ class Iterate:
         orbital_rate = orbital_rates(self.flight.steps, self.params[DURATION])
         orbital_rate /= radians or self.problem.stage_radians
         return phase_fractions(self.problem.junctions, self.flight.fractions, orbital_rate, stages)
+
+
+def with_multipliers(nodes: np.ndarray, flight: Flight) -> np.ndarray:
+    """Give the last node the ν that best suits the end of this flight."""
+    if flight.complete:
+        multipliers = flight.problem.terminal_multipliers(flight.params, flight.points[-1])
+        nodes[-1, STATES : STATES + len(multipliers)] = multipliers
+    return nodes

@@ -23,7 +23,7 @@ from pddp_toolkit._flight.propagation.regulator import regulator
 from pddp_toolkit._flight.propagation.transversality import transversality_residual
 from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
 from pddp_toolkit._problem.scenario.design_space import ENDS
-from pddp_toolkit._problem.scenario.transfer import DAY_S, G0_M_S2, Transfer
+from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results import stored
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -40,7 +40,7 @@ from pddp_toolkit._solver.results.records import (
 from pddp_toolkit._solver.results.stored import StoredTrajectory
 from pddp_toolkit._solver.results.summary import Summary
 from pddp_toolkit._solver.results.verification import Verification, repropagate
-from pddp_toolkit.astro.epochs import ephemeris_time, format_times, normalise_epoch
+from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time, format_times, normalise_epoch
 
 _FAINT_THROTTLE = 1e-9
 # What a fraction of the flight may lose on its way through days.

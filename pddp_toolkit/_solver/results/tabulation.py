@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.linalg import norm
 
-from pddp_toolkit._problem.scenario.transfer import DAY_S, state_unit
+from pddp_toolkit._problem.scenario.transfer import state_unit
+from pddp_toolkit.astro.epochs import DAY_S
 
 if TYPE_CHECKING:
     from pddp_toolkit._solver.results.records import Samples

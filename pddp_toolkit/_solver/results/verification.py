@@ -23,7 +23,7 @@ from pddp_toolkit._problem.scenario.encounters import encounter_labels
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: Ten times tighter than any that the solver uses.
+#: Ten times tighter than that of Newton's finest steps.
 VERIFYING_TOLERANCE = 1e-13
 #: A flight that is verified stage by stage keeps every defect below the first, and the velocity
 #: that would close them all below the second.
@@ -46,9 +46,8 @@ class Verification:
     #: Whether the costates alone arrive with room to spare.
     is_open_loop: bool = False
     is_unbroken: bool = True
-    #: The largest norm of a jump in the state, and the velocity that would close all jumps.
+    #: The largest norm of a jump in the state.
     largest_defect: float = 0.0
-    closing_m_s: float = 0.0
 
 
 def repropagate(transfer: Transfer, iterate: Iterate) -> Verification:
@@ -111,9 +110,7 @@ def _stage_by_stage(
     closing_m_s = np.inf if faults else closing_delta_v(flight, fractions) * problem.speed_m_s
     if not closing_m_s < LARGEST_CLOSING_M_S:
         return None
-    return Verification(
-        flight, error, peaks, (), is_unbroken=False, largest_defect=defect, closing_m_s=closing_m_s
-    )
+    return Verification(flight, error, peaks, (), is_unbroken=False, largest_defect=defect)
 
 
 def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tuple[str, ...]]:

@@ -22,10 +22,7 @@ class DesignScreen:
             np.clip(MISSION.most_rows // rows, MISSION.starts_per_round, MISSION.draws)
         )
         self.has_estimate = self._gm is not None
-        # A search for faster flights looks below the problem's own duration.
-        self._upper = np.where(
-            space.is_objective, np.fmax(problem.design, space.lower), space.upper
-        )
+        self._upper = space.upper_for_starts(problem.design)
         self._lower = np.where(space.is_objective, self._upper, space.lower)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:

@@ -25,8 +25,7 @@ class DesignDraws:
 
     def __init__(self, problem: ScaledProblem, rng: np.random.Generator) -> None:
         self._problem, space = problem, problem.space
-        # A search for faster flights looks below the problem's own duration.
-        upper = np.where(space.is_objective, np.maximum(problem.design, space.lower), space.upper)
+        upper = space.upper_for_starts(problem.design)
         self._lower, self.spans = space.lower[space.is_drawn], (upper - space.lower)[space.is_drawn]
         # More time seldom costs fuel, and opens more routes.
         self._is_duration = (np.arange(len(space)) == space.duration_index) & ~space.is_objective

@@ -11,6 +11,7 @@ from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.least_time.minimum_time import minimise_time
 from pddp_toolkit._solver.least_time.priced_time import minimise_priced_time
 from pddp_toolkit._solver.local.local_solve import (
+    descend_briefly,
     is_within_reach,
     minimise_energy,
     reduce_smoothing,
@@ -24,7 +25,6 @@ from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
 from pddp_toolkit._solver.search.tree_starts import takes_small_kicks
-from pddp_toolkit._solver.search.windows import descend_briefly
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.search import SEARCH
 

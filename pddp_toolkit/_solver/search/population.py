@@ -12,7 +12,7 @@ from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.crossover import crossovers
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
-from pddp_toolkit._solver.local.local_solve import likely_duty
+from pddp_toolkit._solver.local.local_solve import descend_briefly, likely_duty
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
 from pddp_toolkit._solver.search.design_starts import DesignDraws
 from pddp_toolkit._solver.search.exploration import Exploration
@@ -20,7 +20,6 @@ from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.search.tree_starts import TreeStarts
 from pddp_toolkit._solver.search.windows import (
     Window,
-    descend_briefly,
     end_windows,
     random_window,
     window_guesses,

@@ -12,10 +12,9 @@ from pddp_toolkit._solver.guesses.crossover import slid_heads, slid_tails
 from pddp_toolkit._solver.guesses.initial_guess import Arc, InitialGuess, chained, end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.guesses.splices import splices
-from pddp_toolkit._solver.local.local_solve import minimise_energy
+from pddp_toolkit._solver.local.local_solve import descend_briefly
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES, is_same_route
-from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.search.tree_starts import TreeStarts
 from pddp_toolkit._solver.tuning.search import SEARCH
@@ -64,15 +63,6 @@ def end_windows(route: Flight, rng: np.random.Generator) -> list[Window]:
         Window(start, end, [Arc(route, 0, start)], [Arc(route, end, 1)])
         for start, end in rng.permutation(spans).tolist()
     ]
-
-
-def descend_briefly(
-    problem: ScaledProblem, guess: InitialGuess, monitor: Monitor, most_delta_v: float
-) -> Iterate | None:
-    """`minimise_energy` for a move, where another guess is cheaper than patience with this one."""
-    return minimise_energy(
-        problem, guess, monitor, most_delta_v, SEARCH.move_iterations, SEARCH.move_fair_try
-    )
 
 
 def window_guesses(

@@ -104,8 +104,8 @@ def _fill(
     is_going = run([task([index], "whole") for index in anchors]) and spread()
     while is_going and (lost := chart.lost_with_thrust_to_spare()[: SWEEP.rescues_per_round]):
         is_going = run([task([index], "whole") for index in lost]) and spread()
-    # What no neighbour has reached may be an island: first a coarse lattice, then a fine one.
-    for stride in SWEEP.island_strides[len(grid.shape) - 1]:
+    # What no neighbour has reached may yet be feasible: try a coarse lattice, then a fine one.
+    for stride in SWEEP.lattice_strides[len(grid.shape) - 1]:
         unreached = [
             index
             for index in np.ndindex(*grid.shape)

@@ -127,8 +127,7 @@ class SearchTuning(NamedTuple):
     #: second, if it has found the best route.
     stale_moves: int = 12
     finder_moves: int = 3
-    #: A batch from trees counts as so many of those. After three barren ones, the next finds the
-    #: best route about a sixth as often as the first of a new pair.
+    #: A batch from trees counts as so many of those, since barren trees seldom recover.
     batch_moves: int = 4
     #: The share of its moves that take a batch from its trees.
     tree_share: float = 0.8

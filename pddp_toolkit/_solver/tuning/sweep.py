@@ -10,7 +10,7 @@ class SweepTuning(NamedTuple):
     anchors: tuple[int, int] = (9, 3)
     #: Points that no neighbour reaches get the likeliest starts, on lattices of these strides.
     #: In a grid the last leaves gaps, but none that would hold a square of four.
-    island_strides: tuple[tuple[int, ...], ...] = ((4, 1), (4, 2))
+    lattice_strides: tuple[tuple[int, ...], ...] = ((4, 1), (4, 2))
     #: Points at which a warm start has failed get a whole search, so many at a time.
     rescues_per_round: int = 4
     #: Steps in one task.
