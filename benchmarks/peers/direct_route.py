@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.interpolate import CubicSpline
 
-from pddp_toolkit._compiler.layout import COORDINATES, VIRTUAL_GAIN
+from pddp_toolkit._compiler.layout import COORDINATES, THRUST, VIRTUAL_GAIN
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
@@ -50,6 +51,14 @@ class DirectRoute(NamedTuple):
         flight = solve_ivp(rates, (0, share), start, "DOP853", rtol=1e-13, atol=1e-13)
         return flight.y[:, -1].reshape(-1, COORDINATES)
 
+    def as_guess(self, mass_ratio: float) -> InitialGuess:
+        """A cubic through its nodes and the middles of its intervals."""
+        times = np.append(0, np.repeat(self.spans / 2, 2).cumsum())
+        states = np.insert(
+            self.states, np.arange(1, len(self.states)), self.flown(mass_ratio, 0.5), 0
+        )
+        return InitialGuess(times / times[-1], CubicSpline(times / times[-1], states))
+
     def halved(self, mass_ratio: float, is_split: np.ndarray) -> "DirectRoute":
         """With these intervals cut in two."""
         later, parts = np.flatnonzero(is_split) + 1, 1 + is_split
@@ -76,10 +85,12 @@ def along_guess(problem: ScaledProblem, guess: InitialGuess, radians: float) -> 
     return DirectRoute(spans, states, *np.zeros((2, count, 3)), problem.thrust)
 
 
-def along_energy(energy: Iterate, radians: float) -> DirectRoute:
-    """With the thrust of this minimum of energy, as far as the engine gives it."""
-    problem = energy.problem
-    route = along_guess(problem, joined([energy.flight], []), radians)
-    middles = energy.flight.at((route.spans.cumsum() - route.spans / 2) / problem.duration)
-    sizes = energy.params[VIRTUAL_GAIN] * middles.primer_sizes / problem.thrust
-    return route._replace(controls=np.minimum(sizes, 0.9)[:, None] * middles.pushes)
+def along_extremal(iterate: Iterate, radians: float) -> DirectRoute:
+    """With its thrust, real or virtual, as far as the engine gives it."""
+    problem = iterate.problem
+    route = along_guess(problem, joined([iterate.flight], []), radians)
+    middles = iterate.flight.at((route.spans.cumsum() - route.spans / 2) / problem.duration)
+    pushes = iterate.params[VIRTUAL_GAIN] * middles.primer_sizes
+    pushes += iterate.params[THRUST] * middles.thrust_shares
+    sizes = np.minimum(pushes / problem.thrust, 0.9)
+    return route._replace(controls=sizes[:, None] * middles.pushes)

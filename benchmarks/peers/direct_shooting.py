@@ -20,6 +20,8 @@ from pddp_toolkit._compiler.layout import COORDINATES
 
 _WIDTH = COORDINATES + 3
 _ENERGY_SMOOTHING = 1e3
+# Times the cube root of GM, this lies within each body. Gravity grows no further there.
+_CORE = 0.016
 _OPTIONS = {
     "fatrop": {"print_level": 0, "mu_init": 1e-4},
     "ipopt": {
@@ -36,10 +38,12 @@ _OPTIONS = {
 
 class DirectShooting:
     #: Runge–Kutta steps in an interval.
-    steps = 2
+    steps = 3
 
     def __init__(self, solver: str, mass_ratio: float) -> None:
         self._solver, self._mass_ratio = solver, mass_ratio
+        for is_bounded in False, True:
+            _compiled(mass_ratio, is_bounded)
 
     def prepared(
         self,
@@ -155,7 +159,7 @@ def _compiled(mass_ratio: float, is_bounded: bool) -> dict[str, Any]:
         acceleration = casadi.vertcat(state[0] + 2 * state[4], state[1] - 2 * state[3], 0)
         for centre, gm in ((-mass_ratio, 1 - mass_ratio), (1 - mass_ratio, mass_ratio)):
             offset = state[:3] - casadi.DM([centre, 0, 0])
-            squared = casadi.sumsqr(offset)
+            squared = casadi.fmax(casadi.sumsqr(offset), _CORE**2 * gm ** (2 / 3))
             acceleration -= gm / (squared * casadi.sqrt(squared)) * offset
         return casadi.vertcat(state[3:], acceleration + thrust * control)
 
