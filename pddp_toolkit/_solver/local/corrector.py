@@ -219,11 +219,14 @@ def join_stages(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
         result, shooting, linear = _newton(iterate, step_name, monitor, options, _undamped(1.0))
         forcing = np.zeros((1, len(iterate.nodes) - 1, ROW_WIDTH))
         forcing[0, :, :STATES] = shooting.stages[:-1, DEFECT, :STATES]
-        if iterate.problem.released_condition is not None:
-            forcing[0, -1, iterate.problem.released_condition] = 0.0
+        goal = NEWTON.joined_defect
+        if (released := iterate.problem.released_condition) is not None:
+            # To mend that miss will open the stages again.
+            goal = max(goal, NEWTON.released_share * abs(forcing[0, -1, released]))
+            forcing[0, -1, released] = 0.0
         if result.outcome != CRASHED and (defect := np.abs(forcing).max()) < least:
             best, least, length = result.iterate, defect, 1.0
-            if defect < NEWTON.joined_defect:
+            if defect < goal:
                 break
             changes, slips = np.empty((1, *best.nodes.shape)), np.empty((1, len(best.nodes)))
             blank = shooting._replace(stages=np.zeros_like(shooting.stages))

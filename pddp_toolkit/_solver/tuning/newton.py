@@ -128,6 +128,8 @@ class NewtonTuning(NamedTuple):
     #: Stages are joined in so many, or until no defect is larger than this.
     joining_iterations: int = 12
     joined_defect: float = 2e-11
+    #: Or than this share of the miss in a released condition.
+    released_share: float = 0.1
     #: Below this, a defect that no longer falls is the integrator's error at the shadows' edges.
     noisy_defect: float = 2e-9
     shortest_joining_step: float = 0.2
