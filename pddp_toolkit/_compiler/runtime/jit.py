@@ -32,6 +32,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,
     # Without numba's runtime nothing can allocate, and arrays pass without reference counts.
     "_nrt": False,
 }

@@ -51,6 +51,8 @@ class PlotProcess:
 
 def _serve() -> None:
     gc.disable()  # The process is too short-lived to gain from collecting.
+    if hasattr(os, "nice"):
+        os.nice(5)  # A first run's compilers need both cores.
     from pddp_toolkit.plots._summary import SummarySheet
 
     sheet = SummarySheet()

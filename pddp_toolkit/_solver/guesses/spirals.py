@@ -16,8 +16,9 @@ _SAMPLES_PER_TURN = 48
 _MOST_ECCENTRIC = 0.97
 # Orbits tilted further than this cosine from their mean plane turn in opposite senses.
 _LEAST_ALIGNMENT = 0.2
-# The semi-major axis may bulge or sag by this factor, at most, to meet the time of flight.
-_MOST_BULGE = 2.5
+# To meet the time of flight, the semi-major axis may bulge or sag by this factor, which is found
+# to this share.
+_MOST_BULGE, _SETTLED_BULGE = 2.5, 2e-3
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def _timed_spiral(
         fractions = times / times[-1]
         # Periods go as a^1.5, and the bulge's mean exponent is 2/3.
         bulge, before = min(max(float(bulge * problem.duration / times[-1]), 0.05), 20.0), bulge
-        if bulge == before:
+        if abs(bulge - before) < _SETTLED_BULGE * bulge:
             break
 
     def states(at: np.ndarray) -> np.ndarray:

@@ -1,7 +1,11 @@
 """One restart in this process, under the clock and Ctrl-C."""
 
+from collections import deque
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +15,10 @@ from pddp_toolkit._solver.methods.auto import solve_auto
 from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.results.records import Reporter
 from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.search.exploration import Mapper
+
+# A search that is over sooner is mostly Python, which threads only slow down.
+_UNSHARED_S = 0.02
 
 
 def attempt(
@@ -31,5 +39,17 @@ def attempt(
 
             solution = solve_published(transfer, rng, monitor, guess)
         else:
-            solution = solve_auto(transfer, rng, monitor, guess, pool.map if threads > 1 else map)
+            solution = solve_auto(
+                transfer, rng, monitor, guess, _sharing(pool, monitor) if threads > 1 else map
+            )
     return replace(solution, iterations=monitor.iterations, solve_seconds=monitor.elapsed_s)
+
+
+def _sharing(pool: ThreadPoolExecutor, monitor: Monitor) -> Mapper:
+    def mapper(work: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterable[Any]:
+        waiting, done = deque(jobs), []
+        while waiting and monitor.elapsed_s < _UNSHARED_S:
+            done.append(work(waiting.popleft()))
+        return chain(done, pool.map(work, waiting))
+
+    return mapper
