@@ -12,7 +12,7 @@ import numpy as np
 
 from pddp_toolkit._compiler.runtime.cache import cache_directory
 from pddp_toolkit._compiler.runtime.function_cache import FunctionCache
-from pddp_toolkit._compiler.runtime.inner_pipeline import InnerPipeline
+from pddp_toolkit._compiler.runtime.pipelines import EntryPipeline, InnerPipeline
 from pddp_toolkit._errors import InputError
 
 if numba.config.DISABLE_JIT:
@@ -52,7 +52,7 @@ def entry(function: Function) -> Function:
     Numba notices edits to the function's own file only, and would keep stale copies of what it
     calls. So the cache folder is named after everything that the file imports.
     """
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, pipeline_class=EntryPipeline, **_OPTIONS)(function)
     dispatcher._cache = FunctionCache(function, _folder(function.__module__))
     compiled: Function = dispatcher
     return compiled

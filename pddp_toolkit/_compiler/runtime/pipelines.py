@@ -1,4 +1,4 @@
-"""Numba's pipeline, for a function that only other compiled functions call.
+"""Numba's pipeline, without the work that our functions do not need.
 
 Numba optimises each function and makes machine code of it, and then does both again inside every
 caller. An inner function runs only as a part of an entry, so here it stays as LLVM IR until then.
@@ -7,6 +7,12 @@ caller. An inner function runs only as a part of an entry, so here it stays as L
 from typing import Any
 
 from numba.core import codegen, compiler
+
+from pddp_toolkit._compiler.runtime.indexing import LeanLowering
+
+# They serve closures and inlined overloads; and the last frees each variable, which without
+# reference counts only writes zeros over it.
+_NEEDLESS_PASSES = {"InlineClosureLikes", "InlineOverloads", "IRLegalization"}
 
 
 class _NoEngine:
@@ -34,7 +40,19 @@ class _UnfinishedLibrary(codegen.JITCodeLibrary):
         return 0
 
 
-class InnerPipeline(compiler.Compiler):
+class EntryPipeline(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [
+            (LeanLowering if issubclass(LeanLowering, step) else step, title)
+            for step, title in pipeline.passes
+            if step.__name__ not in _NEEDLESS_PASSES
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class InnerPipeline(EntryPipeline):
     def __init__(self, typing_context: Any, context: Any, library: Any, *rest: Any) -> None:
         library = _UnfinishedLibrary(context.codegen(), "inner")
         super().__init__(typing_context, context, library, *rest)
