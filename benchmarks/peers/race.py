@@ -53,7 +53,7 @@ def main() -> None:
     add("--cases", nargs="+", choices=CASES, default=_CASES)
     add("--peers", nargs="+", choices=installed, default=installed)
     add("--seeds", type=count, default=5)
-    add("--seconds", type=count, default=30, help="the limit on each run (default 30)")
+    add("--seconds", type=count, default=15, help="the limit on each run (default 15)")
     options = parser.parse_args()
     table = Table("Case", "Solver", "Runs", "Arrive", "Starts", "Seconds", "Ratio")
     solvers, ratios = {"ours": None} | {name: _peer(name) for name in options.peers}, []

@@ -116,10 +116,16 @@ def polish_least_time(iterate: Iterate, time_price: float, monitor: Monitor) -> 
     iterate.params[IS_SHARP] = 1.0
     best = join_stages(iterate, "polishing", monitor)
     for _ in range(HOMOTOPY.last_stretches):
-        if best.ends is None or best.largest_defect < _JOINED:
+        if best.ends is None or _is_closed(best):
             break
         iterate = join_stages(duration.moved(best), "polishing", monitor)
         if iterate.ends is None or not iterate.largest_defect < best.largest_defect:
             break
         best = iterate
     return replace(best, problem=best.problem.releasing(None))
+
+
+def _is_closed(iterate: Iterate) -> bool:
+    """A stretch mends only Ψ, and gains nothing once the stages' own defects are the larger."""
+    inner, miss = (np.abs(part).max(initial=0.0) for part in iterate.defects)
+    return bool(max(inner, miss) < _JOINED or miss < inner < NEWTON.noisy_defect / 4)
