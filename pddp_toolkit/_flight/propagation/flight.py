@@ -172,6 +172,8 @@ class Flight:
     @lazy
     def phase_ends(self) -> Outputs:
         """At the start and the end of each phase in turn, as far as it has flown."""
+        if not self.problem.has_junctions:
+            return self.at([0.0, min(1.0, self.fractions[-1])])
         phases, reached = self.problem.junctions.phases, self.fractions[-1]
         if not np.isin(phases[phases[:, 0] <= reached, 0], self.fractions).all():
             phases = np.array([[0.0, 1.0]])  # It is a stand-in, which ignores the encounters.

@@ -21,7 +21,7 @@ class _Homotopy:
     def __init__(self, start: np.ndarray, end: np.ndarray) -> None:
         self._start, self._end = start, end
         is_positive = (start > 0) & (end > 0)
-        self._growth = np.log(np.divide(end, start, out=np.ones_like(end), where=is_positive))
+        self._growth = np.log(np.divide(end, start, out=np.ones(len(end)), where=is_positive))
         self._slope = np.where(is_positive, 0.0, end - start)
         # Solutions are smooth in a width that shrinks to zero, and not in its logarithm.
         self._shrinkage = min(0.0, self._growth[SMOOTHING], *self._growth[PENALTY_WIDTHS])
@@ -41,7 +41,7 @@ class _Homotopy:
         """At these parameters, and moved by a tangent's `change` if that keeps the nodes' order."""
         if (
             change is None
-            or not (np.diff(fractions := iterate.fractions + change[:, -1]) > 0).all()
+            or not ((fractions := iterate.fractions + change[:, -1])[1:] > fractions[:-1]).all()
         ):
             return iterate.changed(params=params)
         nodes = iterate.nodes + change[:, :-1]

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.records import Progress, Reporter, Status
@@ -15,6 +16,7 @@ STOP_MESSAGES = {
     "interrupted": "The search was interrupted.",
 }
 _REPORT_INTERVAL_S = 0.1
+_UNRANKED_ATTEMPTS, _RANK = 32, attrgetter("rank")
 
 
 class Stop(Exception):
@@ -35,8 +37,7 @@ class Monitor:
         self._lock, self._of_thread = threading.Lock(), threading.local()
         self.phase, self.starts, self.iterations = "starting", 0, 0
         self.best_mass_kg: float | None = None
-        #: The unverified iterate that has come furthest, for when nothing converges.
-        self.best_attempt: Iterate | None = None
+        self._attempts: list[Iterate] = []
         #: Why the search must stop, once it must.
         self.status: Status | None = None
 
@@ -85,9 +86,17 @@ class Monitor:
             raise _Exhausted
 
     def keep(self, iterate: Iterate) -> None:
+        # Few searches ever ask for the best, so ranking waits for a batch.
         with self._lock:
-            if self.best_attempt is None or iterate.rank > self.best_attempt.rank:
-                self.best_attempt = iterate
+            self._attempts.append(iterate)
+            if len(self._attempts) > _UNRANKED_ATTEMPTS:
+                self._attempts = [max(self._attempts, key=_RANK)]
+
+    @property
+    def best_attempt(self) -> Iterate | None:
+        """The unverified iterate that has come furthest, for when nothing converges."""
+        with self._lock:
+            return max(self._attempts, key=_RANK, default=None)
 
     def found(self, final_mass_kg: float) -> None:
         self.best_mass_kg = max(final_mass_kg, self.best_mass_kg or 0.0)
