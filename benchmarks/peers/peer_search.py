@@ -146,7 +146,7 @@ class _PeerSteps:
         mass_ratio = self._transfer.dynamics.mu
         for smoothing in (*_SMOOTHINGS, *_SMOOTHINGS[-1:] * _MOST_MESHES):
             task = route, smoothing, _FINE, 5 * _MOST_ITERATIONS
-            # IPOPT is the surest here, so it stands by for the others.
+            # One failure would lose the winning route, so IPOPT stands by.
             route = self._solve(*task) or self._solve(
                 *task, peer=DirectShooting("ipopt", mass_ratio)
             )
