@@ -163,7 +163,7 @@ class Search:
             continued_starts.from_either_side(exploration, best)
         is_easy = is_easy and self._is_easy()
         # About one body, drawn ends and times are what sets routes apart.
-        is_varied = exploration.is_spiral or self._problem.space.is_drawn.any()
+        is_varied = exploration.trusts_planned_turns or self._problem.space.is_drawn.any()
         is_worthwhile = not is_easy and (exploration.has_many_routes or not is_varied)
         if (is_worthwhile or effort == "thorough") and exploration.candidates.cheapest:
             improvement = Improvement(exploration)
@@ -198,7 +198,8 @@ class Search:
 
     def _is_easy(self) -> bool:
         exploration = self._exploration
-        return not exploration.is_spiral and exploration.share_of_hits >= SEARCH.easy_share
+        is_often_hit = exploration.share_of_hits >= SEARCH.easy_share
+        return is_often_hit and not exploration.trusts_planned_turns
 
     def from_solution(self, guess: Solution) -> None:
         """The guess's own extremal, followed through the change; its route afresh; and itself."""

@@ -21,7 +21,7 @@ def new_starts(exploration: Exploration) -> Starts | DesignStarts | MissionStart
 def explore(exploration: Exploration) -> None:
     """The planned starts, and then random rounds until they stop finding better."""
     starts, monitor = new_starts(exploration), exploration.monitor
-    exploration.is_spiral = starts.is_spiral
+    exploration.trusts_planned_turns = starts.trusts_planned_turns
     is_long = exploration.suits_trees and exploration.problem.duration > SEARCH.long_time
     for guesses in starts.planned():
         enough = monitor.iterations + SEARCH.laborious_iterations * len(guesses)
@@ -33,10 +33,11 @@ def explore(exploration: Exploration) -> None:
             return
         if exploration.is_solved and exploration.share_of_hits >= starts.sufficient_share:
             break
-    if exploration.is_solved and (starts.is_spiral or _has_plain_optimum(exploration)):
+    if exploration.is_solved and (starts.trusts_planned_turns or _has_plain_optimum(exploration)):
         return
     quiet_rounds = 0
-    for rounds in range(SEARCH.most_spiral_rounds if starts.is_spiral else SEARCH.most_rounds):
+    most_rounds = SEARCH.most_spiral_rounds if starts.trusts_planned_turns else SEARCH.most_rounds
+    for rounds in range(most_rounds):
         if rounds >= SEARCH.telling_rounds and _is_hard(exploration, SEARCH.hard_share):
             return
         before = exploration.best_cost

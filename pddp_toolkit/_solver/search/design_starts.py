@@ -62,7 +62,7 @@ class DesignStarts:
         self._draws, self._turns = DesignDraws(problem, rng), count()
         self._novelty, self._used = Novelty(), Counter[bytes]()
         self._from_parents = Starts(problem, revolutions, self._novelty)
-        self.is_spiral = self._from_parents.is_spiral
+        self.trusts_planned_turns = self._from_parents.trusts_planned_turns
 
     def planned(self) -> Iterator[list[InitialGuess]]:
         radians = self._draws.spans / radian_units(self._problem)[self._problem.space.is_drawn]

@@ -54,7 +54,7 @@ class Exploration:
         #: Of the minimum-time flights that take longer than the scenario's duration.
         self.slower_days: list[float] = []
         #: Whether the planned starts were trusted to have found the right number of turns.
-        self.is_spiral = False
+        self.trusts_planned_turns = False
 
     def of(self, problem: ScaledProblem) -> "Exploration":
         """A blank one, for a variant of the problem."""

@@ -27,7 +27,7 @@ _Guesser: TypeAlias = Callable[[np.ndarray, np.random.Generator], InitialGuess |
 class MissionStarts:
     """What `Starts` offers, for a problem with junctions."""
 
-    sufficient_share, is_spiral = 0.0, False
+    sufficient_share, trusts_planned_turns = 0.0, False
 
     def __init__(
         self,

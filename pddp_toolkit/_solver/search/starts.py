@@ -37,7 +37,7 @@ class Starts:
         self._are_turns_clear = radians > SEARCH.long_flight_radians or revolutions is not None
         is_keplerian = len(problem.body_names) == 1 and radians > SEARCH.long_keplerian_radians
         #: Whether random guesses are a last resort only, since they seldom make the right turns.
-        self.is_spiral = self._are_turns_clear or is_keplerian
+        self.trusts_planned_turns = self._are_turns_clear or is_keplerian
 
     def planned(self) -> list[list[InitialGuess]]:
         """Batches of guesses; a later batch is worth trying only if the earlier ones all fail."""
@@ -55,7 +55,7 @@ class Starts:
         """Some planned guesses, ranked as the first of each kind, then the second, and so on."""
         problem, coasts, most = self._problem, self._coasts, first + number
         kinds = [list(islice(spirals(problem, self._revolutions), most))]
-        if not (kinds[0] and (self.is_spiral or len(problem.body_names) == 1)):
+        if not (kinds[0] and (self.trusts_planned_turns or len(problem.body_names) == 1)):
             kinds += [list(islice(periodic_blends(problem, *coasts), most)), splices(*coasts, most)]
         return [guess for rank in zip_longest(*kinds) for guess in rank if guess][first:most]
 
