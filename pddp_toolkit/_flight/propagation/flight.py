@@ -33,6 +33,7 @@ from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 _NO_GAINS = np.empty((0, STATES, STATES))
 # A planet does not quite coast in the model, so a stay starts afresh from its state so often.
 _STAY_PIECES = 8
+_STEPS_PER_STAGE, _STEPS_PER_TURN = 64, 512
 _NUDGE = 2.0**-17
 
 
@@ -234,10 +235,11 @@ def _record_phase(
     tolerance: float,
     gains: np.ndarray,
 ) -> Flight:
-    ends, capacity, flown = np.empty((len(fractions) - 1, ROW_WIDTH)), 16 * (2 + len(fractions)), -1
+    ends, flown = np.empty((len(fractions) - 1, ROW_WIDTH)), -1
+    # A trace that fills up costs a flight, and one that is far too large costs fresh memory.
+    capacity = (_STEPS_PER_TURN if problem.is_spiral else _STEPS_PER_STAGE) * (2 + len(fractions))
     while flown < 0:
-        capacity *= 4
-        trace = new_trace(capacity, problem.state_rows)
+        trace, capacity = new_trace(capacity, problem.state_rows), 4 * capacity
         propagator = problem.propagator(params, trace=trace)
         flown = trace_flight(propagator, fractions, nodes, gains, tolerance, ends)
     count = trace.filled[0]

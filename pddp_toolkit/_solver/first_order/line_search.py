@@ -53,6 +53,8 @@ class NewtonOptions(NamedTuple):
     harmless_residual: float = 0.0
     #: The index of a terminal condition that is not enforced, and keeps its multiplier.
     released_condition: int = -1
+    #: Whether nodes that already meet the goal are left as they are.
+    may_stand: bool = False
 
 
 class Step(NamedTuple):

@@ -66,6 +66,8 @@ def run_newton(
         _update_multipliers(shooting, linear)
     residual, contraction = _residual(shooting, linear, options), NEWTON.first_contraction
     outcome, iterations, steps, length, is_phi_current = UNFINISHED, 0, 0, 1.0, TRUE
+    if options.may_stand and damping.has_multipliers and residual <= options.goal:
+        outcome = CONVERGED
 
     while True:
         is_near = is_easy and _is_one_step_away(residual, max(1.0, contraction), options)

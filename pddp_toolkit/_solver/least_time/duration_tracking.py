@@ -6,7 +6,6 @@ lengthens.
 """
 
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +14,9 @@ from pddp_toolkit._compiler.layout import COORDINATES, DURATION, IS_SHARP, STATE
 from pddp_toolkit._flight.propagation.mesh import running_integral
 from pddp_toolkit._flight.propagation.transversality import forced_coast_gradient, reduced_gradient
 from pddp_toolkit._solver.local.continuation import continue_to
-from pddp_toolkit._solver.local.corrector import correct_patiently, descend_from_afar, join_stages
+from pddp_toolkit._solver.local.corrector import correct_patiently, descend_from_afar
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
+from pddp_toolkit._solver.local.joining import join_stages
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import narrowed
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -24,7 +24,6 @@ from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
 from pddp_toolkit._solver.tuning.newton import NEWTON
 
 _STEP_NAME = "full thrust"
-_JOINED = 1e-10
 
 
 def newton_stretch(iterate: Iterate) -> float:
@@ -54,36 +53,39 @@ def track_least_time(
     `time_price` is about −H times the duration. Rough nodes would not tell it well enough.
     """
     duration = _Duration(time_price)
-    iterate, reached = _at_reach(_released(seed), duration, monitor), []
+    iterate, reached = _at_reach(_descended(_released(seed), monitor), duration, monitor), []
     has_switches = seed.problem.has_state_switches
     for smoothing in HOMOTOPY.tracked_smoothings if has_switches else [HOMOTOPY.final_smoothing]:
         if iterate is None:
             break
         target = narrowed(iterate.problem, iterate.params, smoothing, HOMOTOPY.timed_width)
         sharp, has_arrived = continue_to(iterate, target, _STEP_NAME, monitor)
-        clear = enforce_constraints(sharp, monitor, rng) if has_arrived else None
-        iterate = clear and _at_reach(clear, duration, monitor)
-        if iterate is not None:
-            reached.append((iterate, copy(duration)))
-    for flight, its_duration in reversed(reached):
-        result = correct_patiently(its_duration.moved(flight), "polishing", monitor)
-        yield result.iterate if result.residual < NEWTON.rough_goal else flight
+        iterate = enforce_constraints(sharp, monitor, rng) if has_arrived else None
+        # Each ρ1 moves the least time a little, back and forth; only a long way must be made now.
+        if iterate and abs(duration.stretch(iterate)) >= HOMOTOPY.tracking_stretch:
+            iterate = _at_reach(iterate, duration, monitor)
+        if iterate:
+            reached.append(iterate)
+    for sharp in reversed(reached):
+        if flight := _at_reach(sharp, duration := _Duration(duration.price), monitor):
+            result = correct_patiently(duration.moved(flight), "polishing", monitor)
+            yield result.iterate if result.residual < NEWTON.rough_goal else flight
 
 
 class _Duration:
     """The secant rule on the shortfall."""
 
     def __init__(self, price: float) -> None:
-        self._price, self._last_stretch, self._last_shortfall = price, 0.0, 0.0
+        self.price, self._last_stretch, self._last_shortfall = price, 0.0, 0.0
 
     def stretch(self, iterate: Iterate) -> float:
         fall, factor = self._last_shortfall - iterate.priced_defects, HOMOTOPY.price_factor
         if self._last_stretch and fall / self._last_stretch > 0:
             slope = fall / self._last_stretch
-            self._price = min(max(slope, self._price / factor), self._price * factor)
+            self.price = min(max(slope, self.price / factor), self.price * factor)
         self._last_stretch = 0.0
         reach = HOMOTOPY.tracking_stretch
-        return min(max(iterate.priced_defects / self._price, -reach), reach)
+        return min(max(iterate.priced_defects / self.price, -reach), reach)
 
     def moved(self, iterate: Iterate) -> Iterate:
         self._last_stretch, self._last_shortfall = self.stretch(iterate), iterate.priced_defects
@@ -95,37 +97,23 @@ def _released(iterate: Iterate) -> Iterate:
     return replace(iterate, problem=iterate.problem.releasing(condition))
 
 
-def _at_reach(iterate: Iterate, duration: _Duration, monitor: Monitor) -> Iterate | None:
+def _descended(iterate: Iterate, monitor: Monitor) -> Iterate | None:
+    result = descend_from_afar(iterate, _STEP_NAME, monitor, HOMOTOPY.tracking_iterations)
+    return result.iterate if result.residual < HOMOTOPY.valley_residual else None
+
+
+def _at_reach(extremal: Iterate | None, duration: _Duration, monitor: Monitor) -> Iterate | None:
     """At about the duration that just arrives."""
     for _ in range(HOMOTOPY.most_stretches):
-        result = descend_from_afar(iterate, _STEP_NAME, monitor, HOMOTOPY.tracking_iterations)
-        if not result.residual < HOMOTOPY.valley_residual:
-            break
-        if abs(duration.stretch(result.iterate)) < HOMOTOPY.tracked_stretch:
-            return result.iterate
-        iterate = duration.moved(result.iterate)
+        if extremal is None or abs(duration.stretch(extremal)) < HOMOTOPY.tracked_stretch:
+            return extremal
+        extremal = _descended(duration.moved(extremal), monitor)
     return None
 
 
-def polish_least_time(iterate: Iterate, time_price: float, monitor: Monitor) -> Iterate:
+def polish_least_time(iterate: Iterate, monitor: Monitor) -> Iterate:
     """What `track_least_time` has found, by the verifier's integrator."""
-    iterate, duration = (
-        _released(iterate.changed(params=iterate.params.copy())),
-        _Duration(time_price),
-    )
+    iterate = _released(iterate.changed(params=iterate.params.copy()))
     iterate.params[IS_SHARP] = 1.0
     best = join_stages(iterate, "polishing", monitor)
-    for _ in range(HOMOTOPY.last_stretches):
-        if best.ends is None or _is_closed(best):
-            break
-        iterate = join_stages(duration.moved(best), "polishing", monitor)
-        if iterate.ends is None or not iterate.largest_defect < best.largest_defect:
-            break
-        best = iterate
     return replace(best, problem=best.problem.releasing(None))
-
-
-def _is_closed(iterate: Iterate) -> bool:
-    """A stretch mends only Ψ, and gains nothing once the stages' own defects are the larger."""
-    inner, miss = (np.abs(part).max(initial=0.0) for part in iterate.defects)
-    return bool(max(inner, miss) < _JOINED or miss < inner < NEWTON.noisy_defect / 4)

@@ -7,17 +7,14 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import (
     COORDINATES,
-    ROW_WIDTH,
     SMOOTHING,
     STATES,
     THRUST,
 )
-from pddp_toolkit._solver.first_order.end_responses import solve_end_responses
 from pddp_toolkit._solver.first_order.line_search import NewtonOptions
 from pddp_toolkit._solver.first_order.newton import run_newton
 from pddp_toolkit._solver.first_order.riccati_sweep import Damping
 from pddp_toolkit._solver.first_order.shooting_nodes import (
-    DEFECT,
     END,
     GAINS,
     JUMP,
@@ -184,7 +181,9 @@ def descend_exactly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
 def correct_patiently(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
     """For a spiral that grazes a shadow, which Newton's method leaves by only a width a step."""
     options = fine_options(iterate)._replace(
-        tolerance=NEWTON.quick_tolerance, most_iterations=NEWTON.patient_iterations
+        goal=NEWTON.patient_goal,
+        tolerance=NEWTON.quick_tolerance,
+        most_iterations=NEWTON.patient_iterations,
     )
     return _run(iterate, step_name, monitor, options, _undamped(NEWTON.single_step_penalty))
 
@@ -207,39 +206,13 @@ def close_defects(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate
     return _run(iterate, step_name, monitor, options, damping).iterate
 
 
-def join_stages(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
-    """Newton's method on the defects of the state alone; the costates keep their jumps.
-
-    It suits a spiral, where removing those jumps gains next to nothing and can take very long.
-    """
+def linearise_exactly(
+    iterate: Iterate, step_name: str, monitor: Monitor
+) -> tuple[Iterate, ShootingNodes, Linearisation] | None:
+    """Fly it where it stands. The thread's next correction takes the linear model back."""
     options = fine_options(iterate)._replace(most_iterations=0)
-    penalty, best, least = NEWTON.exact_penalty * options.cost_unit, iterate, math.inf
-    length = 0.0
-    for _ in range(NEWTON.joining_iterations):
-        result, shooting, linear = _newton(iterate, step_name, monitor, options, _undamped(1.0))
-        forcing = np.zeros((1, len(iterate.nodes) - 1, ROW_WIDTH))
-        forcing[0, :, :STATES] = shooting.stages[:-1, DEFECT, :STATES]
-        goal = NEWTON.joined_defect
-        if (released := iterate.problem.released_condition) is not None:
-            # To mend that miss will open the stages again.
-            goal = max(goal, NEWTON.released_share * abs(forcing[0, -1, released]))
-            forcing[0, -1, released] = 0.0
-        if result.outcome != CRASHED and (defect := np.abs(forcing).max()) < least:
-            best, least, length = result.iterate, defect, 1.0
-            if defect < goal:
-                break
-            changes, slips = np.empty((1, *best.nodes.shape)), np.empty((1, len(best.nodes)))
-            blank = shooting._replace(stages=np.zeros_like(shooting.stages))
-            solve_end_responses(blank, linear, _undamped(penalty), forcing, changes, slips)
-        elif length > NEWTON.shortest_joining_step and least > NEWTON.noisy_defect:
-            length /= 3
-        else:
-            break
-        fractions, nodes = best.fractions + length * slips[0], best.nodes + length * changes[0]
-        if not (np.diff(fractions) > 0).all():
-            break
-        iterate = Iterate(best.problem, best.params, fractions, nodes, best.history)
-    return best
+    result, shooting, linear = _newton(iterate, step_name, monitor, options, _undamped(1.0))
+    return None if result.outcome == CRASHED else (result.iterate, shooting, linear)
 
 
 def _undamped(penalty: float) -> Damping:

@@ -80,6 +80,7 @@ def _for_problem(iterate: Iterate, options: NewtonOptions) -> NewtonOptions:
         options = options._replace(
             slowest_node=NEWTON.slowest_spiral_node,
             has_rough_phi=True,
+            may_stand=True,
             harmless_residual=NEWTON.harmless_residual,
         )
     return options

@@ -12,9 +12,9 @@ from pddp_toolkit._solver.local.corrector import (
     correct_exactly,
     correct_quickly,
     descend_exactly,
-    join_stages,
 )
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
+from pddp_toolkit._solver.local.joining import join_stages
 from pddp_toolkit._solver.local.joint_corrector import correct_jointly
 from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.monitor import Monitor

@@ -14,8 +14,9 @@ from pddp_toolkit._solver.least_time.minimum_time import (
     lengthen_to_arrival,
     shortfall_share,
 )
-from pddp_toolkit._solver.local.corrector import correct_quickly, descend_from_afar, join_stages
+from pddp_toolkit._solver.local.corrector import correct_quickly, descend_from_afar
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
+from pddp_toolkit._solver.local.joining import join_stages
 from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.polishing import finish, polish
@@ -93,7 +94,7 @@ def _fastest(exploration: Exploration, shot: Shot, rng: np.random.Generator) -> 
         return _verified(exploration, fastest)
     solution = None
     for tracked in track_least_time(unaveraged(shot), price, monitor, rng):
-        solution = _verified(exploration, polish_least_time(tracked, price, monitor))
+        solution = _verified(exploration, polish_least_time(tracked, monitor))
         if solution.converged:
             break
     return solution

@@ -99,6 +99,7 @@ class NewtonTuning(NamedTuple):
     # Goals and tolerances of the integrator.
     #: On the way to a solution, this residual is near enough for the next prediction.
     rough_goal: float = 1e-2
+    patient_goal: float = 1e-3
     descent_goal: float = 1e-8
     exact_goal: float = 1e-10
     #: The rough tolerance is the lesser of a share of the thrust, which counts up to a cap, and a
@@ -123,16 +124,17 @@ class NewtonTuning(NamedTuple):
     level_change: float = 0.015
     stuck_regularisation: float = 1.0
     polishing_iterations: int = 5
-    patient_iterations: int = 10
+    patient_iterations: int = 3
     descent_polishes: int = 40
-    #: Stages are joined in so many, or until no defect is larger than this.
+    #: Stages are joined in so many, or until no defect is larger than this; or, with shadows, this.
     joining_iterations: int = 12
     joined_defect: float = 2e-11
-    #: Or than this share of the miss in a released condition.
-    released_share: float = 0.1
-    #: Below this, a defect that no longer falls is the integrator's error at the shadows' edges.
-    noisy_defect: float = 2e-9
+    joined_defect_with_switches: float = 5e-10
+    #: Below this, a defect that only creeps is the integrator's error at the shadows' edges.
+    noisy_defect: float = 2e-8
     shortest_joining_step: float = 0.2
+    #: A miss is mended after a graze only if so many stages follow it.
+    fewest_joining_stages: int = 4
     closing_iterations: int = 4
     #: A regularised step that leaves more than this share of the residual is only creeping.
     creep: float = 0.5

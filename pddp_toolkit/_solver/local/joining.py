@@ -1,0 +1,145 @@
+"""Newton's method on the defects of the state alone; the costates keep their jumps.
+
+It suits a spiral, where removing those jumps gains next to nothing and can take very long.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import DURATION, ROW_WIDTH, STATES
+from pddp_toolkit._flight.propagation.flight import record_flight
+from pddp_toolkit._solver.first_order.end_responses import solve_end_responses
+from pddp_toolkit._solver.first_order.riccati_sweep import Damping
+from pddp_toolkit._solver.first_order.shooting_nodes import (
+    DEFECT,
+    DEFECT_CHANGE,
+    Linearisation,
+    ShootingNodes,
+)
+from pddp_toolkit._solver.local.corrector import linearise_exactly
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+from pddp_toolkit._solver.tuning.newton import NEWTON
+
+_NUDGE = 2.0**-24
+
+
+class _Step(NamedTuple):
+    #: A row for each node: its change, and last that of its time.
+    changes: np.ndarray
+    #: Of the duration, as a share of it.
+    stretch: float
+
+
+def join_stages(iterate: Iterate, step_name: str, monitor: Monitor, first: int = 0) -> Iterate:
+    """By moving the stages from the `first` on; and the duration, if a condition is released.
+
+    No linear model holds for a stage that grazes a shadow. So where one spoils a step, the flight
+    is made unbroken, and only the stages after it mend the miss that this leaves.
+    """
+    best, least, length = iterate, math.inf, 0.0
+    has_switches = iterate.problem.has_state_switches
+    goal = NEWTON.joined_defect_with_switches if has_switches else NEWTON.joined_defect
+    for _ in range(NEWTON.joining_iterations):
+        flown = linearise_exactly(iterate, step_name, monitor)
+        defect = flown[0].largest_defect if flown else math.inf
+        is_slow = defect > NEWTON.creep * least
+        is_noise = is_slow and min(least, defect) < NEWTON.noisy_defect
+        may_graze = has_switches and is_slow and not is_noise
+        after = _after_graze(flown[0], first) if flown and may_graze else None
+        if after and (whole := _unbroken(best)):
+            joined = join_stages(whole, step_name, monitor, after)
+            return min(best, joined, key=lambda each: each.largest_defect)
+        if flown and defect < least:
+            best, least, length, step = flown[0], defect, 1.0, _newton_step(*flown, first)
+        elif length > NEWTON.shortest_joining_step:
+            length /= 3
+        else:
+            break
+        if is_noise or least < goal or not (moved := _moved(best, step, length)):
+            break
+        iterate = moved
+    return best
+
+
+def _after_graze(spoilt: Iterate, first: int) -> int | None:
+    """The node after the largest defect. That of the first stage holds the error in pace."""
+    defects = np.abs(spoilt.defects[0][first + 1 : -NEWTON.fewest_joining_stages]).max(axis=1)
+    return first + 2 + int(defects.argmax()) if len(defects) else None
+
+
+def _unbroken(iterate: Iterate) -> Iterate | None:
+    """With the nodes of the flight that its gains steer."""
+    fractions, nodes = iterate.fractions, iterate.nodes.copy()
+    flight = record_flight(
+        iterate.problem, iterate.params, fractions, nodes, VERIFYING_TOLERANCE, iterate.gains
+    )
+    if not flight.complete:
+        return None
+    nodes[1:-1] = flight.at(fractions[1:-1]).points
+    return iterate.changed(nodes=nodes)
+
+
+def _newton_step(
+    iterate: Iterate, shooting: ShootingNodes, linear: Linearisation, first: int
+) -> _Step:
+    released, count = iterate.problem.released_condition, len(iterate.nodes)
+    damping = Damping(0.0, NEWTON.exact_penalty / iterate.problem.thrust, True)
+    blank = shooting._replace(
+        stages=np.zeros_like(shooting.stages[first:]),
+        fractions=shooting.fractions[first:],
+        is_junction=shooting.is_junction[first:],
+    )
+    linear = linear._replace(stages=linear.stages[first:])
+
+    def response(defects: np.ndarray) -> tuple[np.ndarray, float]:
+        """The changes that close these defects, and what they leave of the released condition."""
+        forcing = np.zeros((1, count - 1 - first, ROW_WIDTH))
+        forcing[0, :, :STATES] = defects[first:]
+        if released is not None:
+            forcing[0, -1, released] = 0.0
+        changes, slips = np.zeros((count, ROW_WIDTH)), np.zeros(count)
+        solve_end_responses(
+            blank, linear, damping, forcing, changes[None, first:], slips[None, first:]
+        )
+        left = defects[-1] + linear.stages[-2, DEFECT_CHANGE, :STATES]
+        return np.column_stack([changes, slips]), left[released or 0]
+
+    changes, miss = response(shooting.stages[:-1, DEFECT, :STATES])
+    if released is None:
+        return _Step(changes, 0.0)
+    # The share of the extra time that has passed by each node.
+    delays = np.interp(iterate.fractions, (iterate.fractions[first], 1), (0, 1))
+    rates, slope = response(_defects_per_stretch(iterate, np.diff(delays)))
+    rates[:, -1] += delays - iterate.fractions
+    stretch = float(np.clip(-miss / slope, -HOMOTOPY.tracking_stretch, HOMOTOPY.tracking_stretch))
+    return _Step(changes + stretch * rates, stretch)
+
+
+def _defects_per_stretch(iterate: Iterate, shares: np.ndarray) -> np.ndarray:
+    """Each stage flies on for its share of the time. That it starts later changes far less."""
+    problem, params, ends = iterate.problem, iterate.params.copy(), iterate.stage_ends
+    flows = [problem.rates(params, *end) for end in zip(iterate.fractions[1:], ends, strict=True)]
+    defects = np.array(flows)[:, :STATES] * shares[:, None]
+    miss, end = problem.terminal(params, ends[-1])[0], ends[-1].copy()
+    longer = problem.lasting((1 + _NUDGE) * problem.duration_days)
+    end[:STATES], params[DURATION] = end[:STATES] + _NUDGE * defects[-1], longer.duration
+    defects[-1] = 0.0
+    defects[-1, : len(miss)] = (longer.terminal(params, end)[0] - miss) / _NUDGE
+    return defects
+
+
+def _moved(iterate: Iterate, step: _Step, length: float) -> Iterate | None:
+    problem, params, changes = iterate.problem, iterate.params.copy(), length * step.changes
+    stretch = length * step.stretch
+    fractions = iterate.fractions + changes[:, -1] / (1 + stretch)
+    if not (np.diff(fractions) > 0).all():
+        return None
+    if stretch:
+        problem = problem.lasting((1 + stretch) * problem.duration_days)
+        params[DURATION] = problem.duration
+    return Iterate(problem, params, fractions, iterate.nodes + changes[:, :-1], iterate.history)
