@@ -170,6 +170,32 @@ def test_a_spiral_under_j2_coasts_through_every_shadow():
     assert labels == ["coast", "thrust", "shadow"]
 
 
+def fastest_to_the_halo(days):
+    halo = example("gto_halo")
+    mu, radius = halo.dynamics.mu, 36000 / halo.dynamics.length_km
+    departure = [radius - mu, 0, 0, 0, np.sqrt((1 - mu) / radius) - radius, 0]
+    return halo.replace(departure=departure, thrust_n=0.75, objective="time", duration_days=days)
+
+
+def test_the_least_time_of_a_partial_spiral_does_not_depend_on_its_first_guess():
+    near, far = (pddp.solve(fastest_to_the_halo(days)) for days in (55, 100))
+    assert near.converged and far.converged
+    assert far.duration_days == pytest.approx(near.duration_days, rel=1e-6)
+    assert_flies(far, 0, 2)
+
+
+@pytest.mark.slow
+def test_a_partial_spiral_that_needs_longer_than_is_allowed_says_how_long():
+    solution = pddp.solve(fastest_to_the_halo([40, 48]))
+    assert not solution.converged and "The shortest flight found takes 5" in solution.message
+
+
+@pytest.mark.slow
+def test_a_shadow_that_is_grazed_does_not_keep_the_stages_apart():
+    solution = pddp.solve(example("gto_geo_shadow"))
+    assert solution.converged and solution.unbroken and solution.duration_days < 118.75
+
+
 @pytest.mark.slow
 def test_a_descent_from_the_nrho_ends_in_a_spiral():
     arrival = orbit(4000, 0, 90, body="moon")

@@ -118,7 +118,8 @@ class Search:
             return
         if orbits := partial_spiral(self._transfer):
             from_partial_spirals(self._exploration, orbits)
-            if self._exploration.is_solved and self._transfer.solver.effort != "thorough":
+            has_answer = self._exploration.is_solved or self._exploration.slower_days
+            if has_answer and self._transfer.solver.effort != "thorough":
                 self._certainty = "unconfirmed"
                 return
         explore(self._exploration)

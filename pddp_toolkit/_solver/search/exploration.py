@@ -216,10 +216,15 @@ class Exploration:
             return candidate.to_fuel(self.monitor, rng)
         candidate.enforce(self.monitor, rng)
         if fastest := candidate.clear and self.fastest_from(candidate.clear, rng):
-            verdict = verify(self.transfer, fastest, "auto")
+            verdict = self.verify_fastest(fastest)
             candidate.solution = self._accepted(verdict) or self._at_least_duration(fastest, rng)
-            if verdict.unbroken and verdict.duration_days > self.transfer.duration_days:
-                self.slower_days.append(verdict.duration_days)
+
+    def verify_fastest(self, fastest: Iterate) -> Solution:
+        """One that takes longer than is allowed is noted, as advice."""
+        verdict = verify(self.transfer, fastest, "auto")
+        if verdict.unbroken and verdict.duration_days > self.transfer.duration_days:
+            self.slower_days.append(verdict.duration_days)
+        return verdict
 
     def fastest_from(self, energy: Iterate, rng: np.random.Generator) -> Iterate | None:
         if energy.problem.has_junctions:

@@ -25,32 +25,32 @@ from pddp_toolkit._solver.local.local_solve import energy_to_fuel, minimise_ener
 from pddp_toolkit._solver.local.polishing import finish
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
-from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.design_starts import DesignDraws
 from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.fewest_turns import finish_fewest_turns
 from pddp_toolkit._solver.tuning.newton import NEWTON
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
 
 
 def from_partial_spirals(exploration: Exploration, orbits: EndOrbits) -> None:
     """Take many routes to minimum energy, and finish the best, a few at a time, until one flies."""
-    monitor, elements = exploration.monitor, elements_for_far_end(exploration.transfer)
+    transfer, monitor = exploration.transfer, exploration.monitor
+    is_timed, elements = transfer.objective == "time", elements_for_far_end(transfer)
     monitor.phase = "screening starts"
-    energies = _blended(exploration, elements) if elements else []
-    energies = sorted(energies or _handed_over(exploration, orbits), key=_energy)
-    monitor.phase = "sharpening"
-    is_timed = exploration.transfer.objective == "time"
-    size = SPIRAL.timed_batch if is_timed else SPIRAL.batch
-    if is_timed:
-        # Energy ranks the turns only roughly for time, so a batch spreads over them.
-        energies = energies[1::2] + energies[::2]
+    blends = _blended(exploration, elements) if elements else []
+    energies = blends or _handed_over(exploration, orbits)
 
     def finished(energy: Iterate, rng: np.random.Generator) -> Solution | None:
-        iterations = SPIRAL.timed_iterations if is_timed else SPIRAL.fuel_iterations
+        timed = SPIRAL.blend_iterations if blends else SPIRAL.timed_iterations
+        iterations = timed if is_timed else SPIRAL.fuel_iterations
         with monitor.allowing(iterations * len(energy.nodes) * NEWTON.engine_work):
             return _finished(exploration, energy, rng)
         return None
 
+    monitor.phase = "sharpening"
+    if blends and is_timed and transfer.revolutions is None:
+        return finish_fewest_turns(exploration, blends[0], finished)
+    size = SPIRAL.timed_batch if is_timed else SPIRAL.batch
     for first in range(0, min(len(energies), SPIRAL.most_batches * size), size):
         if exploration.finish_each(finished, energies[first : first + size]):
             return
@@ -75,18 +75,21 @@ def _designs(exploration: Exploration, count: int) -> list[ScaledProblem]:
 def _descended(
     exploration: Exploration, problem: ScaledProblem, guesses: list[InitialGuess]
 ) -> list[Iterate]:
+    """The least energy first."""
     exploration.starts += len(guesses)
     energies = exploration.mapper(
         lambda g: minimise_energy(problem, g, exploration.monitor), guesses
     )
-    return [energy for energy in energies if energy and energy.flight.complete]
+    return sorted((e for e in energies if e and e.flight.complete), key=_energy)
 
 
 def _blended(exploration: Exploration, elements: ScaledProblem) -> list[Iterate]:
     """One ellipse turns into the other. The turns go down, since the best flights linger high."""
     revolutions, guesses = exploration.transfer.revolutions, []
     drawn = _designs(exploration, SPIRAL.blends)
-    for i in range(SPIRAL.blends if drawn and revolutions is None else len(drawn)):
+    # For the least time, any one flight tells the turns.
+    counts = SPIRAL.blends if exploration.transfer.objective == "fuel" else SPIRAL.batch
+    for i in range(max(counts, len(drawn)) if drawn and revolutions is None else len(drawn)):
         problem = drawn[i % len(drawn)]
         if likeliest := next(spirals(problem, revolutions), None):
             fewer = round(likeliest.turns * SPIRAL.turn_step * i) if revolutions is None else 0
@@ -128,8 +131,8 @@ def _finished(
         if not (fastest := minimise_time_from_fuel(clear, monitor, rng)):
             return None
         own = in_own_coordinates(fastest, exploration.problem)
-        return verify(
-            transfer, own if own is fastest else drop_virtual_control(own, monitor), "auto"
+        return exploration.verify_fastest(
+            own if own is fastest else drop_virtual_control(own, monitor)
         )
     smooth, has_arrived = energy_to_fuel(clear, monitor)
     if not (

@@ -88,6 +88,14 @@ class SpiralTuning(NamedTuple):
     roundish: float = 0.6
     blends: int = 10
     turn_step: float = 0.018
+    #: For the least time, the turns are estimated at most so often. Counts then lie this share
+    #: apart, and are tried in at most so many rounds.
+    turn_estimates: int = 4
+    turn_spacing: float = 0.01
+    most_turn_rounds: int = 5
+    #: Each first flies for the first factor on its estimated time, and failures add the second.
+    spare_time: float = 1.08
+    more_time: float = 1.03
     #: Otherwise so many upper parts are tried, for so many iterations, and so many get a spiral.
     handovers: int = 64
     upper_iterations: int = 40
@@ -102,9 +110,10 @@ class SpiralTuning(NamedTuple):
     batch: int = 2
     timed_batch: int = 4
     most_batches: int = 2
-    #: One is given up after about so many iterations.
+    #: One is given up after about so many iterations: for fuel; for time; and for time in elements.
     fuel_iterations: int = 800
     timed_iterations: int = 350
+    blend_iterations: int = 250
 
 
 SPIRAL = SpiralTuning()
