@@ -1,7 +1,6 @@
 """Adjusting the path penalties until an iterate just keeps its path constraints."""
 
 from bisect import bisect_left
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -99,7 +98,7 @@ def _without_distant_surfaces(iterate: Iterate) -> Iterate:
             HOMOTOPY.distant_surface * params[PENALTY_WIDTHS][j], limit.scale
         ):
             params[PENALTY_WEIGHTS][j] = 0.0
-    return iterate if np.array_equal(params, iterate.params) else replace(iterate, params=params)
+    return iterate if np.array_equal(params, iterate.params) else iterate.flying_alike(params)
 
 
 def switch_on(

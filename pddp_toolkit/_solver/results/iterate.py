@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -180,6 +180,12 @@ class Iterate:
         params = self.params if params is None else params
         nodes = self.nodes if nodes is None else nodes
         return Iterate(self.problem, params, self.fractions, nodes, self.history)
+
+    def flying_alike(self, params: np.ndarray) -> Iterate:
+        """With other parameters, which differ in nothing that its flight feels."""
+        twin = replace(self, params=params)
+        vars(twin)["flight"] = replace(self.flight, params=params.copy())
+        return twin
 
     def predicted(self, problem: ScaledProblem, change: np.ndarray | None = None) -> Iterate:
         """At another design, moved by a tangent's `change`, without nodes that it crowds out."""
