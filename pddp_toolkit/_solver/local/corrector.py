@@ -262,7 +262,8 @@ def _newton(
     if direction.params is not None:
         propagator.direction[:] = direction.params
     shooting = _shooting_nodes(iterate)
-    trial = ShootingNodes(*(part.copy() for part in shooting))
+    stages, fractions, terminal, *fixed = shooting
+    trial = ShootingNodes(stages.copy(), fractions.copy(), terminal.copy(), *fixed)
     linear, log = borrow_linearisation(count), np.empty((options.most_iterations, 2))
     outcome, iterations, steps, residual, damping = run_newton(
         propagator, shooting, trial, linear, options, damping, log

@@ -151,7 +151,9 @@ def scale_to_engine(energy: Iterate) -> Iterate:
     smoothing = min(HOMOTOPY.first_smoothing, 2 / math.log(HOMOTOPY.duty_over_floor / duty))
     smoothing *= max(_likely_final_mass(energy), HOMOTOPY.first_smoothing)
     factors = _SCALINGS / primer.max()
-    duties = 0.5 + 0.5 * np.tanh((factors[:, None] * primer - 1) / smoothing).mean(axis=1)
+    # Single precision is ample for a first guess, and its tanh is several times as fast.
+    switching = np.outer(factors / smoothing, primer).astype(np.float32) - np.float32(1 / smoothing)
+    duties = 0.5 + np.tanh(switching).sum(axis=1) * (0.5 / len(primer))
     primed = scaled_costates(energy, float(np.interp(duty, duties, factors)))
     primed.params[SMOOTHING] = smoothing
     return primed

@@ -70,7 +70,7 @@ class Monitor:
 
     def tick(self, iterations: int = 0, starts: int = 0, work: int = 0) -> None:
         """Count work done, report now and then, and raise Stop if the search must end."""
-        self._of_thread.work = self.work + work
+        self._of_thread.work = done = self.work + work
         with self._lock:
             self.iterations += iterations
             self.starts += starts
@@ -82,7 +82,7 @@ class Monitor:
             self.status = "time_limit"
         if self.status is not None:
             raise Stop
-        if self.work > getattr(self._of_thread, "last_work", math.inf):
+        if done > getattr(self._of_thread, "last_work", math.inf):
             raise _Exhausted
 
     def keep(self, iterate: Iterate) -> None:
