@@ -94,7 +94,7 @@ def _newton_step(
         fractions=shooting.fractions[first:],
         is_junction=shooting.is_junction[first:],
     )
-    linear = linear._replace(stages=linear.stages[first:])
+    linear = linear._replace(stages=linear.stages[first:], time_changes=linear.time_changes[first:])
 
     def response(defects: np.ndarray) -> tuple[np.ndarray, float]:
         """The changes that close these defects, and what they leave of the released condition."""

@@ -51,7 +51,10 @@ def finish_fewest_turns(
         elif not any(has_flown.values()):
             rungs, days = [highest + 1, highest + 2], SPIRAL.more_time * days
         else:
-            return
+            break
+    if not exploration.is_solved and days < exploration.problem.duration_days:
+        # The usual starts follow, and a loose guess would give them far too many turns.
+        exploration.problem = exploration.problem.lasting(days)
 
 
 def _full_throttle_estimate(energy: Iterate) -> tuple[float, float]:
@@ -61,10 +64,8 @@ def _full_throttle_estimate(energy: Iterate) -> tuple[float, float]:
     (T/m) ∫ |a| dt / ε. Their ratio is the number of turns that this one becomes.
     """
     problem, outputs = energy.problem, energy.flight.at(energy.flight.subdivided(3))
-    times, push = (
-        outputs.fractions * problem.duration,
-        energy.params[VIRTUAL_GAIN] * outputs.primer_sizes,
-    )
+    times = outputs.fractions * problem.duration
+    push = energy.params[VIRTUAL_GAIN] * outputs.primer_sizes
     turns = np.maximum.accumulate(_turns(energy, outputs.points))
     edges = np.linspace(0, turns[-1], 1 + max(1, round(turns[-1])))
     integrals = times, running_integral(push, times), running_integral(push**2, times)
