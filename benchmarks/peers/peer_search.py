@@ -3,9 +3,10 @@
 A peer takes each guess to minimum energy, hands each promising minimum to the real engine, and
 takes a route that would win to a mesh that verifies. The search goes on from what the peer found.
 
-The search needs each route as an extremal, so our solver restates what the peer has converged on.
-That is not timed. Nor are building the peer's programs, checking its meshes, sharpening the routes
-that do not win, and continuation in thrust. A peer also ignores the bodies' surfaces.
+The search needs each route as a spline or an extremal, with its propellant, so our solver restates
+what the peer has converged on. That is not timed. Nor are building the peer's programs, checking its
+meshes, sharpening the routes that do not win, and continuation in thrust. A peer also ignores the
+bodies' surfaces.
 """
 
 import math
@@ -19,17 +20,36 @@ from unittest.mock import patch
 import numpy as np
 
 import pddp_toolkit as pddp
-from benchmarks.peers.direct_route import DirectRoute, Tolerances, along_extremal, along_guess
+from benchmarks.peers.direct_route import (
+    DirectRoute,
+    Tolerances,
+    along_extremal,
+    along_guess,
+    interpolated,
+)
 from benchmarks.peers.direct_shooting import DirectShooting
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
+from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
 from pddp_toolkit._solver.local import local_solve
 from pddp_toolkit._solver.local.local_solve import energy_to_fuel, minimise_energy
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.attempt import attempt
 from pddp_toolkit._solver.parallel.restart_job import random_stream
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.search import candidates, continued_starts, exploration
+from pddp_toolkit._solver.screening.rough_routes import RoughRoute, descend_roughly
+from pddp_toolkit._solver.search import (
+    candidates,
+    continued_starts,
+    exploration,
+    rough_population,
+    rough_starts,
+    spline_moves,
+    tree_starts,
+)
+from pddp_toolkit._solver.search.rough_population import RoughPopulation
+from pddp_toolkit._solver.tuning.screening import MOVES
+from pddp_toolkit._solver.tuning.tree import TREE, Batch
 
 # For an interval of a descent, and of the first mesh for the answer. With three Runge–Kutta steps,
 # the first gave Fatrop the most true minima a second, of lengths from 0.3 to 1.6 radians.
@@ -40,6 +60,8 @@ _LARGEST_GAP, _MOST_MESHES = 1e-9, 4
 # A route whose true Δv is further than this share from the peer's is an artefact of its mesh.
 _SAME_DELTA_V = 0.3
 _LONGEST_SOLVE_S, _WARM_UP_S = 10, 0.5
+# About what a rough descent that is given up counts for.
+_FAILED_WORK = 30
 
 
 class Run(NamedTuple):
@@ -80,6 +102,21 @@ class _Clock(Monitor):
             self.interrupt()
 
 
+def _rough_of(_: RoughPopulation, candidate: candidates.Candidate) -> RoughRoute | None:
+    guess = sampled(candidate.energy.problem, joined([candidate.flight], []))
+    return descend_roughly(guess, Monitor(), math.inf)
+
+
+def _fewer_guesses() -> list[tuple[Any, str, Any]]:
+    """Only the best of each move, from larger trees, which suits a solver whose descents are dear."""
+    trees = TREE._replace(whole=Batch(6, 3000, 16), windows=(Batch(3, 1200, 5),))
+    moves = MOVES._replace(crossovers=3, window_kicks=4, founders=2)
+    return [
+        *((user, "TREE", trees) for user in (spline_moves, tree_starts)),
+        *((user, "MOVES", moves) for user in (spline_moves, rough_population)),
+    ]
+
+
 class _PeerSteps:
     """Stand-ins for the toolkit's local solves."""
 
@@ -91,7 +128,9 @@ class _PeerSteps:
     def patches(self) -> list[tuple[Any, str, Callable[..., Any]]]:
         return [
             (exploration, "minimise_energy", self._descend),
-            (local_solve, "minimise_energy", self._descend),
+            (local_solve, "minimise_energy", self._untimed(minimise_energy)),
+            *((user, "descend_roughly", self._screen) for user in (rough_population, rough_starts)),
+            (RoughPopulation, "_rough_of", self._untimed(_rough_of)),
             (candidates, "energy_to_fuel", self._to_fuel),
             (continued_starts, "from_thrust", self._untimed(continued_starts.from_thrust)),
             (exploration.Exploration, "_sharpen", lambda *given: self._finish(*given)),
@@ -123,6 +162,17 @@ class _PeerSteps:
             energy = minimise_energy(problem, found.as_guess(problem.dynamics.mu), Monitor())
         is_true = energy and abs(energy.virtual_delta_v / found.delta_v - 1) < _SAME_DELTA_V
         return energy if is_true else None
+
+    def _screen(self, guess: NodeGuess, monitor: Monitor, limit: float) -> RoughRoute | None:
+        problem = guess.problem
+        with self._clock.paused():
+            route = along_guess(problem, interpolated(guess), _RADIANS)
+        found = self._solve(route, None, _ROUGH, _MOST_ITERATIONS)
+        with self._clock.paused():
+            if found is None:
+                return monitor.tick(starts=1, work=_FAILED_WORK)
+            restated = sampled(problem, found.as_guess(problem.dynamics.mu))
+            return descend_roughly(restated, monitor, limit)
 
     def _to_fuel(self, energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
         route = along_extremal(energy, _RADIANS)
@@ -166,7 +216,12 @@ class _PeerSteps:
 
 
 def run_until(
-    transfer: pddp.Transfer, seed: int, least_kg: float, limit_s: float, peer: Any = None
+    transfer: pddp.Transfer,
+    seed: int,
+    least_kg: float,
+    limit_s: float,
+    peer: Any = None,
+    is_choosy: bool = False,
 ) -> Run:
     """A `thorough` search, so that only the mass or the limit ends it."""
     # The first search of a forked process copies much of its memory.
@@ -174,7 +229,8 @@ def run_until(
     clock = _Clock(least_kg, limit_s)
     with ExitStack() as patches:
         ours = [(clock, "found", clock.arrive)]
-        for stand_in in _PeerSteps(peer, transfer, clock).patches() if peer else ours:
+        steps = _PeerSteps(peer, transfer, clock).patches() if peer else ours
+        for stand_in in steps + (_fewer_guesses() if is_choosy else []):
             patches.enter_context(patch.object(*stand_in))
         attempt(transfer, random_stream(seed, 0), monitor=clock)
     has_arrived = not math.isnan(clock.arrival_s)

@@ -2,6 +2,7 @@
 
 Both drive the same search, from the same seeds, until a verified route reaches the mass that
 `long_transfers` requires. A side's time is its total over the seeds, divided by its arrivals.
+A peer runs twice: with the same guesses as ours, and with only the best few of each move.
 """
 
 import argparse
@@ -55,23 +56,27 @@ def main() -> None:
     add("--seeds", type=count, default=5)
     add("--seconds", type=count, default=15, help="the limit on each run (default 15)")
     options = parser.parse_args()
-    table = Table("Case", "Solver", "Runs", "Arrive", "Starts", "Seconds", "Ratio")
-    solvers, ratios = {"ours": None} | {name: _peer(name) for name in options.peers}, []
+    table = Table("Case", "Solver", "Guesses", "Runs", "Arrive", "Starts", "Seconds", "Ratio")
+    peers, ratios = {name: _peer(name) for name in options.peers}, []
+    sides = [("ours", None, False), *((*p, c) for p in peers.items() for c in (False, True))]
     for case in options.cases:
         transfer, times_s = long_transfer(case).replace(effort="thorough"), []
         warm_up(transfer)
-        for name, peer in solvers.items():
-            limits = CASES[case]["must_reach_kg"], options.seconds
-            tried = (_run_apart(transfer, seed, *limits, peer) for seed in range(options.seeds))
+        for name, peer, is_choosy in sides:
+            task = CASES[case]["must_reach_kg"], options.seconds, peer, is_choosy
+            tried = (_run_apart(transfer, seed, *task) for seed in range(options.seeds))
             runs = [run for run in tried if run]
             arrivals = sum(run.has_arrived for run in runs)
             # A side that never arrives is taken to have been just about to.
             times_s.append(sum(run.time_s for run in runs) / max(arrivals, 1) or math.inf)
             starts = round(sum(run.starts for run in runs) / max(arrivals, 1))
             figures = figure(times_s[-1], 2), figure(times_s[-1] / times_s[0], 1)
-            table.row(case, name, len(runs), arrivals, starts, *figures)
-        ratios.append(min(times_s[1:]) / times_s[0])
-    print_mean("the ratios to the fastest peer", ratios)
+            guesses = "fewer" if is_choosy else "all"
+            table.row(case, name, guesses, len(runs), arrivals, starts, *figures)
+        ratios.append([min(times_s[1::step]) / times_s[0] for step in (2, 1)])
+    same, best = zip(*ratios, strict=True)
+    print_mean("the ratios to the fastest peer with the same guesses", same)
+    print_mean("the ratios to the fastest peer at its best", best)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from cases import example, scenario
 from scipy.integrate import solve_ivp
+from scipy.interpolate import make_interp_spline
 from scipy.spatial.distance import cdist
 
 import pddp_toolkit as pddp
@@ -32,6 +33,7 @@ from pddp_toolkit._solver.guesses.tree_pair import TreePair
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.rough_starts import screen_roughly
 from pddp_toolkit._solver.search.tree_starts import TreeStarts
 
 LONG = "l1lyap_to_l2halo_big_82d"
@@ -109,12 +111,12 @@ def test_the_way_to_a_point_jumps_by_its_delta_v_even_after_pruning(side):
     before = tree.points[dearest]
     tips = tree.prune(dearest)
     assert np.array_equal(tree.points[tips, :-1], before[:, :-1]) and len(tree.points) < 100
-    for tip in tips:
-        flight = tree.flight(tip)
-        is_node = np.isin(flight.fractions, tree.points[:, FRACTION])
-        jumps = flight.points[is_node][1:-1, :6] - flight.ends[:-1, :6]
+    for tip, way in zip(tips, tree.ways(tips), strict=True):
+        spans = problem.duration * np.column_stack([way[:-1, FRACTION], way[1:, FRACTION]])
+        legs = zip(way[:-1, :6], spans, strict=True)
+        jumps = way[1:, :6] - [scipy_coast(problem.dynamics.mu, *leg).y[:, -1] for leg in legs]
         sizes = np.linalg.norm(jumps[:, 3:], axis=1)
-        assert np.abs(jumps[:, :3]).max() < 1e-3 and tree.points[tip, KIND] == APOAPSIS
+        assert np.abs(jumps[:, :3]).max() < 5e-3 and tree.points[tip, KIND] == APOAPSIS
         assert sizes[sizes > 0.005].sum() == pytest.approx(tree.points[tip, DELTA_V], rel=0.1)
 
 
@@ -153,22 +155,20 @@ def test_guesses_run_from_end_to_end_and_none_comes_twice():
     trees = TreePair(problem, 0.23, False, np.random.default_rng(0))
     trees.grow(0.1, 3000)
     judged = []
-    guesses = [g for _ in range(2) for g in trees.guesses(3, lambda p: not judged.append(p))]
-    np.testing.assert_allclose(judged, [g.states(PROBES)[:, :3] for g in guesses], atol=1e-3)
-    assert not list(trees.guesses(3, lambda _: False))
-    assert len({guess.states(np.array([0.5])).tobytes() for guess in guesses}) == 6
-    for guess in guesses:
-        ends = guess.states(np.array([0.0, 1.0]))
-        np.testing.assert_allclose(ends, [problem.departure[:6], problem.arrival[:6]], atol=1e-12)
+    guesses = [g for _ in range(2) for g in trees.guesses(3, 0, lambda p: not judged.append(p))]
+    assert not trees.guesses(3, 0, lambda _: False)
+    assert len({guess.nodes.tobytes() for guess in guesses}) == 6
+    for (_, nodes, _), positions in zip(guesses, judged, strict=True):
+        probed = make_interp_spline(nodes[:, FRACTION], nodes[:, :3], 1)(PROBES)
+        np.testing.assert_allclose(probed, positions, atol=0.03)
+        ends = [[*problem.departure[:6], 0], [*problem.arrival[:6], 1]]
+        np.testing.assert_allclose(nodes[[0, -1]], ends, atol=1e-6)
 
 
 def test_trees_alone_find_a_cheap_long_route():
     transfer, rng, monitor = scenario(LONG), np.random.default_rng(0), Monitor()
     exploration = Exploration(transfer, scaled_problem(transfer), monitor, rng)
-    trees = TreeStarts(exploration.problem, False, monitor, rng)
-    for _ in range(3):
-        exploration.screen_briefly(trees.batch(0.3), 0.3)
-    exploration.finish_promising()
+    screen_roughly(exploration, [])
     # The planned starts need over twice the 2.03 kg of the best route known.
     assert exploration.best_cost < 4.0
 

@@ -120,6 +120,20 @@ class Equations:
         sizes = "-".join(str(len(group)) for group in groups)
         return sizes + fingerprint([node for group in groups for node in group])
 
+    @property
+    def is_cartesian(self) -> bool:
+        """Whether the coordinates are a position and its rate, which the thrust pushes directly."""
+        coordinates = self.point[:COORDINATES]
+        return self.cartesian == coordinates and self.drift[:3] == coordinates[3:]
+
+    def pull(self) -> Node:
+        """Σ GM/r³"""
+        pulls = []
+        for *centre, gm in self.bodies.values():
+            offset = [x - c for x, c in zip(self.cartesian[:3], centre, strict=True)]
+            pulls.append(gm * self.graph.dot(offset, offset) ** -1.5)
+        return self.graph.total(pulls)
+
     def thrust_axes(self) -> list[list[Node]]:
         """The Cartesian direction of each column of B."""
         if stated := self._dynamics._thrust_axes(_COORDINATES):

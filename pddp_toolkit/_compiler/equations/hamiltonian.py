@@ -22,6 +22,7 @@ from pddp_toolkit._compiler.codegen.graph import Node, directional, gradient, he
 from pddp_toolkit._compiler.codegen.routines import Block, Routine, Writable
 from pddp_toolkit._compiler.codegen.transition_step import TransitionStep
 from pddp_toolkit._compiler.equations.equations import Equations
+from pddp_toolkit._compiler.equations.spline_interval import SplineInterval
 from pddp_toolkit._compiler.layout import (
     CANONICAL,
     COORDINATES,
@@ -32,7 +33,7 @@ from pddp_toolkit._compiler.layout import (
 )
 
 #: Each is compiled when it is first needed.
-RoutineGroup: TypeAlias = Literal["flight", "second_order", "averaging", "coasting"]
+RoutineGroup: TypeAlias = Literal["flight", "second_order", "averaging", "coasting", "spline"]
 # The value of an event function that is to limit no step.
 _FAR = 1e9
 
@@ -104,6 +105,8 @@ class Hamiltonian:
             return {"around_orbit": self._around_orbit()}
         if group == "coasting":
             return {"coast_step": self._coast_step()}
+        if group == "spline":
+            return SplineInterval(self._equations).routines()
         if group == "second_order":
             return {"curvature": self._curvature(), "stage_cost": self._stage_cost()}
         variations = self._variations()
@@ -267,20 +270,12 @@ class Hamiltonian:
                 *directional(equations.cartesian[3:], motion),
                 switching,
                 energy,
-                self._pull(),
+                equations.pull(),
                 engine.primer_size,
                 *available,
                 *(node for body in equations.bodies.values() for node in body),
             ]
         )
-
-    def _pull(self) -> Node:
-        """Σ GM/r³"""
-        pulls = []
-        for *centre, gm in self._equations.bodies.values():
-            offset = [x - c for x, c in zip(self._equations.cartesian[:3], centre, strict=True)]
-            pulls.append(gm * self._graph.dot(offset, offset) ** -1.5)
-        return self._graph.total(pulls)
 
     def _coast_step(self) -> CoastStep:
         equations = self._equations
@@ -289,7 +284,7 @@ class Hamiltonian:
             self._point,
             [rate * self._duration for rate in equations.drift],
             equations.cartesian,
-            self._pull(),
+            equations.pull(),
             [g for limit, g in limits if limit.is_surface],
             [
                 g

@@ -49,11 +49,13 @@ def fly_coasts(
     lanes: np.ndarray,
     finals: np.ndarray,
     apses: np.ndarray,
+    is_traced: bool,
 ) -> tuple[int, int]:
     """Return the numbers of apses and of steps. Apses for which there is no room are left out.
 
     A row of `starts` has the model's coordinates and the fraction. That coast flies to each of its
     `stops` from its entry of `next_stops` on, and fills in `finals` there, until it crashes.
+    If it `is_traced`, every other step counts as an apsis of kind 0.
     `settings` is the routine's `extra`.
     The three `blocks` must hold zeros, and `lanes` is three rows of working memory.
     """
@@ -72,7 +74,8 @@ def fly_coasts(
         call_routine(routine, 0.0, now, params, constants, settings, new)
         clock += 1
         alerts = int(np.float32(new[LANE_ALERTS, 0]).view(np.uint32))
-        alerts = (alerts if clock % _CHECK_INTERVAL else _ALL_LANES) & ~idle
+        is_kept = is_traced and clock % 2 == 0
+        alerts = (_ALL_LANES if is_kept or clock % _CHECK_INTERVAL == 0 else alerts) & ~idle
         while alerts:
             lane, alerts = trailing_zeros(alerts), alerts & alerts - 1
             coast, age, rise = coasts[lane], clock - births[lane], new[LANE_RISE, lane]
@@ -85,7 +88,12 @@ def fly_coasts(
                 apses[found, KIND], apses[found, COAST] = APOAPSIS if rise > 0 else PERIAPSIS, coast
                 apses[found, EARLIER], last_apses[lane] = last_apses[lane], found
                 found += 1
-            if new[LANE_FRACTION, lane] == new[LANE_END, lane]:
+            has_stopped = new[LANE_FRACTION, lane] == new[LANE_END, lane]
+            if is_kept and age > 1 and not has_stopped and found < len(apses):
+                for i in range(FRACTION + 1):
+                    apses[found, i] = new[LANE_CARTESIAN + i, lane]
+                apses[found, KIND], apses[found, COAST], found = 0.0, coast, found + 1
+            if has_stopped:
                 _record_stop(now, new, lane, params[DURATION], finals[coast, next_stops[coast]])
                 next_stops[coast], births[lane], steps = next_stops[coast] + 1, clock, steps + age
                 if next_stops[coast] == stops.shape[1]:

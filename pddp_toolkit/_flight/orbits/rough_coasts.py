@@ -28,12 +28,17 @@ def rough_coasts(
     starts: np.ndarray,
     ends: np.ndarray,
     keep_clear: bool = False,
+    *,
+    is_traced: bool = False,
 ) -> RoughCoasts:
-    """From Cartesian states, between fractions. With `keep_clear`, any violation is a crash."""
+    """From Cartesian states, between fractions. With `keep_clear`, any violation is a crash.
+
+    If it `is_traced`, the apses include a point of kind 0 about every half radian.
+    """
     apses = np.empty((_MOST_APSES * len(starts), APSIS_SIZE))
     coordinates, firsts = problem.dynamics.from_cartesian(states), np.zeros(len(starts), np.int64)
     finals, found, steps = _fly(
-        problem, coordinates, starts, ends[:, None], firsts, keep_clear, apses
+        problem, coordinates, starts, ends[:, None], firsts, keep_clear, apses, is_traced
     )
     return RoughCoasts(finals[:, 0, :COORDINATES], apses[:found], steps)
 
@@ -63,6 +68,7 @@ def _fly(
     firsts: np.ndarray,
     keep_clear: bool,
     apses: np.ndarray,
+    is_traced: bool = False,
 ) -> tuple[np.ndarray, int, int]:
     finals = np.full((*stops.shape, STOP_SIZE), np.nan)
     found, steps = fly_coasts(
@@ -77,5 +83,6 @@ def _fly(
         np.empty((3, LANES), np.int64),
         finals,
         apses,
+        is_traced,
     )
     return finals, found, steps

@@ -66,7 +66,7 @@ class ScaledProblem:
         self.dynamics, self.soft = dynamics, soft
         self.limits = equations.limits
         self.body_names, self.body_aliases = tuple(equations.bodies), equations.body_aliases
-        self.conditions = len(equations.terminal)
+        self.conditions, self.is_cartesian = len(equations.terminal), equations.is_cartesian
         self.has_stage_cost = not equations.stage_cost.equals(0)
 
         self.state_unit = state_unit(dynamics)
@@ -196,6 +196,11 @@ class ScaledProblem:
     def coasting_routine(self) -> int:
         """The address of `coast_step`."""
         return self._late_routine("coasting", "coast_step")
+
+    @property
+    def spline_routines(self) -> list[int]:
+        """The addresses of `spline_flow`, `spline_system` and `spline_step`."""
+        return [self._late_routine("spline", f"spline_{job}") for job in ("flow", "system", "step")]
 
     def _late_routine(self, group: RoutineGroup, name: str) -> int:
         if name not in self._late_routines:

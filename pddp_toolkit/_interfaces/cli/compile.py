@@ -49,14 +49,13 @@ def run(arguments: argparse.Namespace) -> int:
 def _compile(transfer: Transfer) -> None:
     """All that either method, a sweep, or pygmo may come to need."""
     from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
-    from pddp_toolkit._solver.guesses.tree_pair import compile_trees
     from pddp_toolkit._solver.local.design_model import compile_design_model
     from pddp_toolkit._solver.methods.published import check_scope
-    from pddp_toolkit._solver.methods.warm_up import warm_up
+    from pddp_toolkit._solver.methods.warm_up import compile_screening, warm_up
 
     warm_up(transfer.replace(method="auto"))
     compile_design_model()
-    compile_trees(scaled_problem(transfer))
+    compile_screening(scaled_problem(transfer))
     for problem in pddp.SeedingProblem(transfer), pddp.TransferProblem(transfer):
         # Costates of zero, and the middle of every other range.
         lower, upper = problem.get_bounds()

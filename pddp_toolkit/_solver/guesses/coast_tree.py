@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES, MASS, ROW_WIDTH
+from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._compiler.runtime.jit import entry
 from pddp_toolkit._flight.integrators.coast_lanes import (
     APOAPSIS,
@@ -13,9 +13,8 @@ from pddp_toolkit._flight.integrators.coast_lanes import (
     NO_APSIS,
     PERIAPSIS,
 )
-from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, unpowered
 from pddp_toolkit._flight.orbits.rough_coasts import RoughCoasts, rough_coasts
-from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs, record_flight
+from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.tuning.tree import TREE
 
@@ -81,27 +80,36 @@ class CoastTree:
         bases = self._bases(tips, np.abs(fractions - self._side), np.zeros(len(tips), bool))
         return self._fly(self.points.take(bases, 0), fractions).finals[:, :3]
 
-    def flight(self, tip: int) -> Flight:
-        """From the root, and afresh from each point on the way, so that it cannot stray."""
-        way = [tip]
-        while way[-1] != _ROOT:
-            way.append(int(self.points[way[-1], _PARENT]))
-        points = self.points[way[::-1]]
+    def ways(self, tips: np.ndarray) -> list[np.ndarray]:
+        """To each tip, rows of a state and its fraction, about half a radian apart and in order.
+
+        They are flown afresh from each point on the way, so that they cannot stray.
+        """
+        parents, legs = self.points[:, _PARENT], []
+        for owner, point in enumerate(tips.tolist()):
+            legs.append((owner, point, point))
+            while point != _ROOT:
+                legs.append((owner, point, point := int(parents.item(point))))
+        owners, ends, starts = np.array(legs).T
         # A kick at a periapsis has that one's time.
-        points = points[np.diff(points[:, FRACTION], append=np.nan) != 0]
-        problem, nodes = self._problem, np.zeros((len(points), ROW_WIDTH))
-        nodes[:, :COORDINATES] = problem.dynamics.from_cartesian(points[:, :COORDINATES])
-        nodes[:, MASS] = 1.0
-        fractions = points[:, FRACTION]
-        return record_flight(problem, unpowered(problem), fractions, nodes, GUESS_TOLERANCE)
+        is_kept = (ends == starts) | (self.points[ends, FRACTION] != self.points[starts, FRACTION])
+        owners, ends, starts = owners[is_kept], ends[is_kept], starts[is_kept]
+        points = self.points.take(starts, 0)
+        flown = self._fly(points, self.points[ends, FRACTION], is_traced=True).apses
+        flown = flown.compress(flown[:, KIND] == 0, 0)
+        owners = np.append(owners, owners[flown[:, COAST].astype(int)])
+        rows = np.concatenate([points, flown])[:, : FRACTION + 1]
+        order = np.argsort(2 * owners + rows[:, FRACTION])
+        return np.split(rows[order], np.bincount(owners).cumsum()[:-1])
 
     def _bases(self, tips: np.ndarray, ages: np.ndarray, at_periapsis: np.ndarray) -> np.ndarray:
         _climb(self.points, ages, at_periapsis, bases := tips.copy())
         return bases
 
-    def _fly(self, points: np.ndarray, ends: np.ndarray) -> RoughCoasts:
+    def _fly(self, points: np.ndarray, ends: np.ndarray, is_traced: bool = False) -> RoughCoasts:
+        states, starts = points[:, :COORDINATES], points[:, FRACTION]
         flown = rough_coasts(
-            self._problem, points[:, :COORDINATES], points[:, FRACTION], ends, self._keep_clear
+            self._problem, states, starts, ends, self._keep_clear, is_traced=is_traced
         )
         self.steps += flown.steps
         return flown

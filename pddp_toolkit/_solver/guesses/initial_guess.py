@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -71,21 +71,37 @@ class Arc(NamedTuple):
     end: float
 
 
+def _has_free_duration(problem: ScaledProblem) -> bool:
+    return problem.space.duration_index is not None and not problem.space.is_objective.any()
+
+
+def _design_between(first: ScaledProblem, last: ScaledProblem, days: float) -> np.ndarray:
+    space, design = first.space, first.design.copy()
+    if len(design):
+        design[space.slices[1]] = last.design[space.slices[1]]
+    if not _has_free_duration(first):
+        return design
+    design[space.duration_index] = days
+    return space.within_bounds(design)
+
+
+def problem_between(first: ScaledProblem, last: ScaledProblem, duration: float) -> ScaledProblem:
+    """From the departure of one to the arrival of the other, in about this time if it is free."""
+    return first.at(_design_between(first, last, duration * first.time_days))
+
+
 def chained(arcs: Sequence[Arc], joints: Sequence[float]) -> InitialGuess:
     """Each arc in turn, moved in time and stretched to fill its place between the joints.
 
     The ends are those of the first and the last arc. A free duration becomes that of all the arcs.
     """
     first, last = arcs[0].flight.problem, arcs[-1].flight.problem
-    space, design = first.space, first.design.copy()
-    if len(design):
-        design[space.slices[1]] = last.design[space.slices[1]]
-    if space.duration_index is not None and not space.is_objective.any():
-        days = np.cumsum(
-            [abs(arc.end - arc.start) * arc.flight.problem.duration_days for arc in arcs]
-        )
-        design[space.duration_index], joints = days[-1], (days[:-1] / days[-1]).tolist()
-        design = space.within_bounds(design)
+    days = [
+        *accumulate(abs(arc.end - arc.start) * arc.flight.problem.duration_days for arc in arcs)
+    ]
+    design = _design_between(first, last, days[-1])
+    if _has_free_duration(first):
+        joints = [each / days[-1] for each in days[:-1]]
     edges = [0.0, *joints, 1.0]
     placed = list(zip(arcs, pairwise(edges), strict=True))
 

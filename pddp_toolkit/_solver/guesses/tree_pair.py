@@ -4,8 +4,7 @@ The cheapest long routes take many small burns, each of which the unstable flow 
 costs a thousandth of a descent, so the trees find such chains before any is worth optimising.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,6 @@ from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._flight.integrators.coast_lanes import FRACTION
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.coast_tree import DELTA_V, CoastTree
-from pddp_toolkit._solver.guesses.initial_guess import Arc, InitialGuess, chained
 from pddp_toolkit._solver.guesses.joints import (
     KEY_SIZE,
     SPENT,
@@ -23,6 +21,7 @@ from pddp_toolkit._solver.guesses.joints import (
     first_of_each,
     keys_and_places,
 )
+from pddp_toolkit._solver.guesses.node_guess import NodeGuess, end_to_end
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.tuning.tree import TREE
 
@@ -94,26 +93,28 @@ class TreePair:
         return sum(tree.steps for tree in self._trees) - before
 
     def guesses(
-        self, count: int, is_wanted: Callable[[np.ndarray], bool]
-    ) -> Iterator[InitialGuess]:
+        self, count: int, most_repeats: int, is_wanted: Callable[[np.ndarray], bool]
+    ) -> list[NodeGuess]:
         """Of so many joints, the cheapest first; from a cell again only if it has become cheaper.
 
         `is_wanted` judges each by its positions at PROBES.
         """
         leading, cells = self._leading[0], self._cells[0].tolist()
         guessed = np.array([self._guessed.get(cell, np.inf) for cell in cells])
-        ranks = np.flatnonzero(self._delta_v[leading] < TREE.retry_gain * guessed)[:count]
-        tips = self._joints[:, leading[ranks]]
-        for rank, own, positions in zip(ranks, tips.T, self._at_probes(tips), strict=True):
-            self._guessed[cells[rank]] = self._delta_v[leading[rank]]
-            if not (np.isfinite(positions).all() and is_wanted(positions)):
-                continue
-            head, tail = map(CoastTree.flight, self._trees, own)
-            if head.complete and tail.complete:
-                leave, join = head.fractions[-1], tail.fractions[-1]
-                arcs = [Arc(head, 0, leave), Arc(tail, join, 1)]
-                guess = chained(arcs, [leave / (leave + 1 - join)])
-                yield replace(guess, is_clear=self._keep_clear)
+        ranks = np.flatnonzero(self._delta_v[leading] < TREE.retry_gain * guessed)
+        ranks, chosen = ranks[: count + most_repeats], list[int]()
+        probed = self._at_probes(self._joints[:, leading[ranks]])
+        for rank, positions in zip(ranks.tolist(), probed, strict=True):
+            if len(chosen) < count:
+                self._guessed[cells[rank]] = self._delta_v[leading[rank]]
+                chosen += [rank] if is_wanted(positions) else []
+        if not chosen:
+            return []
+        guesses, tips = [], self._joints[:, leading[chosen]]
+        for head, tail in zip(*map(CoastTree.ways, self._trees, tips), strict=True):
+            tail[:, FRACTION] += head[-1, FRACTION] - tail[0, FRACTION]
+            guesses.append(end_to_end(self._problem, [head, tail], self._keep_clear))
+        return guesses
 
     def _at_probes(self, tips: np.ndarray) -> np.ndarray:
         """The positions of each joint's guess, whose two ways are stretched alike."""
@@ -187,8 +188,6 @@ class TreePair:
 
 
 def compile_trees(problem: ScaledProblem) -> None:
-    """They serve only where there are several bodies."""
-    if len(problem.body_names) > 1:
-        TreePair(problem, 1.0, False, np.random.default_rng(0)).grow(0.0, 0)
-        keys = np.ones((1, KEY_SIZE), np.float32)
-        find_joints(keys[:0], np.empty(0, int), keys, 1.0, np.empty(0))
+    TreePair(problem, 1.0, False, np.random.default_rng(0)).grow(0.0, 0)
+    keys = np.ones((1, KEY_SIZE), np.float32)
+    find_joints(keys[:0], np.empty(0, int), keys, 1.0, np.empty(0))

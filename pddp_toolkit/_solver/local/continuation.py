@@ -39,13 +39,8 @@ class _Homotopy:
 
     def placed(self, iterate: Iterate, params: np.ndarray, change: np.ndarray | None) -> Iterate:
         """At these parameters, and moved by a tangent's `change` if that keeps the nodes' order."""
-        if (
-            change is None
-            or not ((fractions := iterate.fractions + change[:, -1])[1:] > fractions[:-1]).all()
-        ):
-            return iterate.changed(params=params)
-        nodes = iterate.nodes + change[:, :-1]
-        return Iterate(iterate.problem, params, fractions, nodes, iterate.history)
+        moved = None if change is None else iterate.moved(params, change)
+        return moved or iterate.changed(params=params)
 
     def abscissa(self, s: float) -> float:
         """The variable in which to extrapolate."""

@@ -4,6 +4,7 @@ It suits a spiral, where removing those jumps gains next to nothing and can take
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,13 +55,15 @@ def join_stages(iterate: Iterate, step_name: str, monitor: Monitor, first: int =
         if after and (whole := _unbroken(best)):
             joined = join_stages(whole, step_name, monitor, after)
             return min(best, joined, key=lambda each: each.largest_defect)
+        if flown and defect < least and (is_noise or defect < goal):
+            return flown[0]
         if flown and defect < least:
             best, least, length, step = flown[0], defect, 1.0, _newton_step(*flown, first)
         elif length > NEWTON.shortest_joining_step:
             length /= 3
         else:
             break
-        if is_noise or least < goal or not (moved := _moved(best, step, length)):
+        if is_noise or not (moved := _moved(best, step, length)):
             break
         iterate = moved
     return best
@@ -134,12 +137,9 @@ def _defects_per_stretch(iterate: Iterate, shares: np.ndarray) -> np.ndarray:
 
 
 def _moved(iterate: Iterate, step: _Step, length: float) -> Iterate | None:
-    problem, params, changes = iterate.problem, iterate.params.copy(), length * step.changes
-    stretch = length * step.stretch
-    fractions = iterate.fractions + changes[:, -1] / (1 + stretch)
-    if not (np.diff(fractions) > 0).all():
-        return None
+    params, changes, stretch = iterate.params.copy(), length * step.changes, length * step.stretch
     if stretch:
-        problem = problem.lasting((1 + stretch) * problem.duration_days)
-        params[DURATION] = problem.duration
-    return Iterate(problem, params, fractions, iterate.nodes + changes[:, :-1], iterate.history)
+        problem = iterate.problem.lasting((1 + stretch) * iterate.problem.duration_days)
+        iterate, params[DURATION] = replace(iterate, problem=problem), problem.duration
+        changes[:, -1] /= 1 + stretch
+    return iterate.moved(params, changes)

@@ -116,13 +116,17 @@ class Search:
         self._certainty = "improving"
         if self._is_done_by_averaging or self._advice:
             return
+        exploration = self._exploration
         if orbits := partial_spiral(self._transfer):
-            from_partial_spirals(self._exploration, orbits)
-            has_answer = self._exploration.is_solved or self._exploration.slower_days
-            if has_answer and self._transfer.solver.effort != "thorough":
+            days = from_partial_spirals(exploration, orbits)
+            is_late = exploration.slower_days and not self._transfer._schedule.is_open_ended
+            if (exploration.is_solved or is_late) and self._transfer.solver.effort != "thorough":
                 self._certainty = "unconfirmed"
                 return
-        explore(self._exploration)
+            if not exploration.is_solved and days < self._problem.duration_days:
+                # A loose guess would give the usual starts far too many turns.
+                exploration.problem = self._problem.lasting(days)
+        explore(exploration)
         if self._transfer.objective == "time":
             self._shorten()
         else:

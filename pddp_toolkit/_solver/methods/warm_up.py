@@ -25,6 +25,8 @@ from pddp_toolkit._solver.local.design_model import compile_design_model
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.diagnosis import coasting_iterate
 from pddp_toolkit._solver.results.records import Progress, Reporter
+from pddp_toolkit._solver.screening.rough_routes import compile_splines
+from pddp_toolkit._solver.screening.route_joints import compile_route_joints
 from pddp_toolkit._solver.tuning.search import SEARCH
 
 
@@ -46,14 +48,22 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
             elements_for_far_end(transfer)
         if spiral := spiral_problem(transfer):
             fly_mean(spiral, spiral.params(), spiral.departure)
-        # A shorter flight seldom needs the trees.
+        # A shorter flight seldom needs them.
         if problem.duration > SEARCH.long_time:
-            compile_trees(problem)
+            compile_screening(problem)
         has_design = spiral or orbits or len(problem.space)
         if has_design and not solve_end_responses.signatures:  # type: ignore[attr-defined]
             compile_design_model()
     if is_first:
         correct_once(coasting_iterate(problem), "warming up", Monitor())
+
+
+def compile_screening(problem: ScaledProblem) -> None:
+    """Trees and splines, which serve only Cartesian models with several bodies."""
+    if problem.is_cartesian and len(problem.body_names) > 1:
+        compile_trees(problem)
+        compile_splines(problem)
+        compile_route_joints()
 
 
 def _warm_up_flights(problem: ScaledProblem) -> None:

@@ -181,6 +181,13 @@ class Iterate:
         nodes = self.nodes if nodes is None else nodes
         return Iterate(self.problem, params, self.fractions, nodes, self.history)
 
+    def moved(self, params: np.ndarray, change: np.ndarray) -> Iterate | None:
+        """By a row for each node, of its change and last its time's; None if that reorders them."""
+        fractions = self.fractions + change[:, -1]
+        if not (fractions[1:] > fractions[:-1]).all():
+            return None
+        return Iterate(self.problem, params, fractions, self.nodes + change[:, :-1], self.history)
+
     def flying_alike(self, params: np.ndarray) -> Iterate:
         """With other parameters, which differ in nothing that its flight feels."""
         twin = replace(self, params=params)

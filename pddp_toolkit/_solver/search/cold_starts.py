@@ -1,11 +1,14 @@
 """The starts of a search that has no guess, and when to stop making them."""
 
+from itertools import chain
+
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.results.families import merge_families
 from pddp_toolkit._solver.search.design_starts import DesignStarts
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.mission_starts import MissionStarts
+from pddp_toolkit._solver.search.rough_starts import screen_roughly
 from pddp_toolkit._solver.search.starts import Starts
-from pddp_toolkit._solver.search.tree_starts import TreeStarts
 from pddp_toolkit._solver.tuning.search import SEARCH
 
 
@@ -20,17 +23,18 @@ def new_starts(exploration: Exploration) -> Starts | DesignStarts | MissionStart
 
 def explore(exploration: Exploration) -> None:
     """The planned starts, and then random rounds until they stop finding better."""
-    starts, monitor = new_starts(exploration), exploration.monitor
+    starts = new_starts(exploration)
     exploration.trusts_planned_turns = starts.trusts_planned_turns
-    is_long = exploration.suits_trees and exploration.problem.duration > SEARCH.long_time
-    for guesses in starts.planned():
-        enough = monitor.iterations + SEARCH.laborious_iterations * len(guesses)
-        exploration.screen(guesses)
-        if is_laborious := is_long and monitor.iterations > enough:
-            _screen_trees(exploration)
+    is_long = exploration.suits_splines and exploration.problem.duration > SEARCH.long_time
+    batches = iter(starts.planned())
+    for guesses in batches:
+        if is_long and (left := _screen_until_laborious(exploration, guesses)) is not None:
+            screen_roughly(exploration, [*left, *chain.from_iterable(batches)])
+            if exploration.is_solved:
+                return
+        elif not is_long:
+            exploration.screen(guesses)
         exploration.finish_promising()
-        if is_laborious and _is_hard(exploration, SEARCH.easy_share):
-            return
         if exploration.is_solved and exploration.share_of_hits >= starts.sufficient_share:
             break
     if exploration.is_solved and (starts.trusts_planned_turns or _has_plain_optimum(exploration)):
@@ -38,7 +42,7 @@ def explore(exploration: Exploration) -> None:
     quiet_rounds = 0
     most_rounds = SEARCH.most_spiral_rounds if starts.trusts_planned_turns else SEARCH.most_rounds
     for rounds in range(most_rounds):
-        if rounds >= SEARCH.telling_rounds and _is_hard(exploration, SEARCH.hard_share):
+        if rounds >= SEARCH.telling_rounds and _is_hard(exploration):
             return
         before = exploration.best_cost
         exploration.take(starts.random(exploration.candidates, exploration.rng))
@@ -47,18 +51,23 @@ def explore(exploration: Exploration) -> None:
             return
 
 
-def _screen_trees(exploration: Exploration) -> None:
-    """This comes before any route is finished, since poor ones are the slowest to."""
-    cheapest, delta_v = exploration.candidates.cheapest, exploration.likely_delta_v
-    problem = exploration.problem.at(cheapest.energy.problem.design if cheapest else None)
-    trees = TreeStarts(problem, False, exploration.monitor, exploration.rng)
-    exploration.screen_briefly(trees.batch(delta_v), SEARCH.move_promising * delta_v)
+def _screen_until_laborious(
+    exploration: Exploration, guesses: list[InitialGuess]
+) -> list[InitialGuess] | None:
+    """Return the rest of the guesses as soon as their descents turn out to be."""
+    monitor = exploration.monitor
+    enough = monitor.iterations + SEARCH.laborious_iterations
+    for first in range(0, len(guesses), 2):
+        exploration.screen(pair := guesses[first : first + 2])
+        if monitor.iterations > (enough := enough + SEARCH.laborious_iterations * len(pair)):
+            return guesses[first:]
+    return None
 
 
-def _is_hard(exploration: Exploration, share: float) -> bool:
+def _is_hard(exploration: Exploration) -> bool:
     """Then `Improvement` follows, and makes better use of the time."""
-    is_seldom_hit = exploration.is_solved and exploration.share_of_hits < share
-    return exploration.suits_trees and is_seldom_hit
+    is_seldom_hit = exploration.is_solved and exploration.share_of_hits < SEARCH.hard_share
+    return exploration.suits_splines and is_seldom_hit
 
 
 def _has_plain_optimum(exploration: Exploration) -> bool:

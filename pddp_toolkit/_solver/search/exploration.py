@@ -5,7 +5,8 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.lazy import lazy
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.least_time.minimum_time import minimise_time
@@ -13,6 +14,7 @@ from pddp_toolkit._solver.least_time.priced_time import minimise_priced_time
 from pddp_toolkit._solver.local.local_solve import (
     descend_briefly,
     is_within_reach,
+    likely_duty,
     minimise_energy,
     reduce_smoothing,
 )
@@ -23,6 +25,7 @@ from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
+from pddp_toolkit._solver.screening.rough_routes import RoughRoute
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
 from pddp_toolkit._solver.search.tree_starts import takes_small_kicks
 from pddp_toolkit._solver.tuning.design import DESIGN
@@ -50,6 +53,8 @@ class Exploration:
         self.candidates = CandidatePool(transfer)
         #: Solutions that belong to none of the candidates.
         self.others: list[Family] = []
+        #: Those that were screened as splines, and have not become candidates.
+        self.rough_routes: list[RoughRoute] = []
         self.starts = 0
         #: Of the minimum-time flights that take longer than the scenario's duration.
         self.slower_days: list[float] = []
@@ -60,21 +65,26 @@ class Exploration:
         """A blank one, for a variant of the problem."""
         return Exploration(self.transfer, problem, self.monitor, self.rng, self.mapper)
 
+    @lazy
+    def with_fixed_arrival(self) -> ScaledProblem:
+        transfer = self.transfer
+        return scaled_problem(transfer.replace(terminal=None) if transfer.terminal else transfer)
+
     @property
     def has_many_routes(self) -> bool:
         """About one body, or with given turns, moves find only the routes of the spirals."""
         return len(self.problem.body_names) > 1 and self.transfer.revolutions is None
 
     @property
-    def suits_trees(self) -> bool:
-        """Coasts and small kicks stand only for one phase of least fuel."""
-        is_for_fuel = self.transfer.objective == "fuel"
-        return is_for_fuel and self.has_many_routes and not self.problem.has_junctions
+    def suits_splines(self) -> bool:
+        """They, and the trees that feed them, stand only for one phase of least fuel."""
+        is_plain = self.problem.is_cartesian and not self.problem.has_junctions
+        return self.transfer.objective == "fuel" and self.has_many_routes and is_plain
 
     @property
     def gains_by_trees(self) -> bool:
         """As far as its routes so far can tell."""
-        return self.suits_trees and takes_small_kicks(self.problem, self.likely_delta_v)
+        return self.suits_splines and takes_small_kicks(self.problem, self.likely_delta_v)
 
     def take(self, guesses: Sequence[InitialGuess]) -> None:
         """Each guess to minimum energy, and the promising ones on to a verified solution."""
@@ -84,19 +94,22 @@ class Exploration:
     def screen(self, guesses: Sequence[InitialGuess]) -> None:
         limit = self.candidates.losing_delta_v
         limit *= DESIGN.frozen_excess if self.problem.space.has_choices else 1.0
-        self._screen(minimise_energy, guesses, limit)
-
-    def screen_briefly(self, guesses: Sequence[InitialGuess], most_delta_v: float) -> None:
-        self._screen(descend_briefly, guesses, most_delta_v)
-
-    def _screen(
-        self, descend: Callable[..., Iterate | None], guesses: Sequence[InitialGuess], limit: float
-    ) -> None:
         self.starts += len(guesses)
-        self.monitor.phase = "screening starts"
-        for energy in self.mapper(lambda g: descend(self.problem, g, self.monitor, limit), guesses):
+        self.monitor.phase, problem, monitor = "screening starts", self.problem, self.monitor
+        for energy in self.mapper(lambda g: minimise_energy(problem, g, monitor, limit), guesses):
             if energy is not None:
                 self.candidates.add(energy)
+
+    def finish_alone(self, guess: InitialGuess) -> bool:
+        """Whatever else may be promising; return whether there is now a solution."""
+        self.monitor.phase = "sharpening"
+        energy = descend_briefly(self.problem, guess, self.monitor, np.inf)
+        if (candidate := self.candidates.add(energy) if energy else None) and (
+            likely_duty(candidate.energy) < SEARCH.hopeless_duty
+        ):
+            candidate.to_fuel(self.monitor, self.rng)
+            self._sharpen([candidate], SEARCH.contending)
+        return self.is_solved
 
     @property
     def likely_delta_v(self) -> float:
@@ -167,7 +180,7 @@ class Exploration:
         pool = self.candidates
         # Wide path penalties, and ends that have yet to settle, make the estimates too rough.
         is_rough = self.transfer.constraints or self.problem.space.is_drawn.any()
-        if is_rough or self.transfer.solver.stages or not self.suits_trees:
+        if is_rough or self.transfer.solver.stages or not self.suits_splines:
             self.for_each(to_bang_bang, pool.worth_sharpening(candidates, contending))
             return
         while waiting := pool.worth_sharpening(candidates, contending):

@@ -23,8 +23,11 @@ def finish_fewest_turns(
     exploration: Exploration,
     energy: Iterate,
     finish: Callable[[Iterate, np.random.Generator], Solution | None],
-) -> None:
-    """Two counts at a time, between the ends of `energy`: fewer while they fly, or else more."""
+) -> float:
+    """Two counts at a time, between the ends of `energy`: fewer while they fly, or else more.
+
+    Returns the days that they were given.
+    """
     turns, days = _full_throttle_estimate(energy)
     for _ in range(SPIRAL.turn_estimates):
         if abs(days / energy.problem.duration_days - 1) < SPIRAL.spare_time - 1:
@@ -52,9 +55,7 @@ def finish_fewest_turns(
             rungs, days = [highest + 1, highest + 2], SPIRAL.more_time * days
         else:
             break
-    if not exploration.is_solved and days < exploration.problem.duration_days:
-        # The usual starts follow, and a loose guess would give them far too many turns.
-        exploration.problem = exploration.problem.lasting(days)
+    return days
 
 
 def _full_throttle_estimate(energy: Iterate) -> tuple[float, float]:
@@ -89,7 +90,7 @@ def _with_turns(
     if not (guess := next(spirals(problem, round(turns)), None)):
         return None
     # A guess counts its turns in axes that do not rotate.
-    lacking = round(turns - _turns(energy, guess.points(elements, guess.fractions))[-1])
-    guess = next(spirals(problem, guess.turns + lacking), guess)
+    if lacking := round(turns - _turns(energy, guess.points(elements, guess.fractions))[-1]):
+        guess = next(spirals(problem, guess.turns + lacking), guess)
     route = minimise_energy(elements, guess, exploration.monitor)
     return route if route and route.flight.complete else None

@@ -6,19 +6,20 @@ from collections import deque
 from collections.abc import Iterator
 from typing import TypeAlias
 
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._solver.results.records import Certainty
 from pddp_toolkit._solver.search.candidates import Candidate
 from pddp_toolkit._solver.search.continued_starts import from_either_side, from_other_ends
+from pddp_toolkit._solver.search.exact_population import ExactPopulation
 from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit._solver.search.population import Population
+from pddp_toolkit._solver.search.population import Member, Population
+from pddp_toolkit._solver.search.rough_population import RoughPopulation
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.search import SEARCH, Effort
 
 # Makes any route that cannot be flown dearer than any that can.
 _UNSOLVED = 1e9
 #: The routes that a population has found, and the work that they took.
-_Turn: TypeAlias = tuple[list[Candidate], int]
+_Turn: TypeAlias = tuple[list[Member], int]
 
 
 class Improvement:
@@ -29,11 +30,11 @@ class Improvement:
     """
 
     def __init__(self, exploration: Exploration) -> None:
-        self._exploration, transfer = exploration, exploration.transfer
-        fixed = transfer.replace(terminal=None) if transfer.terminal else transfer
-        self._windowed = scaled_problem(fixed)
-        self._known = list(exploration.candidates)
-        self._stage_cost = _stage_cost(exploration.candidates.cheapest)
+        self._exploration = exploration
+        self._known = [Member(math.inf, copy.copy(each)) for each in exploration.candidates]
+        self._known += [Member(math.log(r.delta_v), None, r) for r in exploration.rough_routes]
+        #: The independent ones that grow trees.
+        self._with_trees = set[Population]()
         #: For each leader, how many of those it has learnt.
         self._leaders = {self._new_population(has_trees=False): 0 for _ in range(SEARCH.leaders)}
         self._record, self._turns, self._last_gain = self._cost(), 0.0, 0.0
@@ -47,9 +48,9 @@ class Improvement:
         exploration, mapper = self._exploration, self._exploration.mapper
         exploration.monitor.phase = "improving routes"
 
-        trees = SEARCH.with_trees if exploration.gains_by_trees else 0
         independents = [
-            self._new_population(has_trees=n < trees) for n in range(SEARCH.independents)
+            self._new_population(has_trees=n < SEARCH.with_trees)
+            for n in range(SEARCH.independents)
         ]
         waiting = deque(map(self._prepared, [*self._leaders, *independents]))
         running: deque[tuple[Population, Iterator[_Turn]]] = deque()
@@ -64,9 +65,9 @@ class Improvement:
         begin_turns()
         while running:
             population, turn = running[0]
-            routes, work = next(turn)
-            found = [copy.copy(candidate) for candidate in routes]
-            self._known += found
+            members, work = next(turn)
+            found = [copy.copy(member.candidate) for member in members if member.candidate]
+            self._known += members
             waiting.append(self._prepared(population))
             begin_turns()
             self._count(running.popleft()[0], found, work)
@@ -76,11 +77,14 @@ class Improvement:
     def _prepared(self, population: Population) -> Population:
         """For its next turn; or the one that takes its place."""
         if population in self._leaders:
-            for candidate in self._known[self._leaders[population] :]:
-                population.adopt(copy.copy(candidate))
+            for member in self._known[self._leaders[population] :]:
+                population.adopt(member)
             self._leaders[population] = len(self._known)
         elif self._is_spent(population):
-            return self._new_population(has_trees=population.has_trees)
+            has_trees = population in self._with_trees
+            self._with_trees.discard(population)
+            population = self._new_population(has_trees=has_trees)
+        population.learn_costs(self._exploration.candidates.least_propellant, self._known)
         return population
 
     @property
@@ -97,8 +101,8 @@ class Improvement:
 
     def _is_spent(self, population: Population) -> bool:
         """One that has found the record goes on for a little, or an easy route would end it all."""
-        moves = SEARCH.finder_moves if population in self._finders else SEARCH.stale_moves
-        return population.quiet_moves >= moves
+        turns = SEARCH.finder_turns if population in self._finders else SEARCH.stale_turns
+        return population.quiet_turns >= turns
 
     def _is_done(self, effort: Effort, running: int) -> bool:
         """Whether it would be, if so many more turns gained nothing."""
@@ -117,7 +121,7 @@ class Improvement:
         exploration.take_smooth(found)
         # A laborious turn counts as several, so that an effort takes about as long on any flight.
         work += exploration.monitor.work - before
-        self._turns += max(1.0, self._stage_cost * work / SEARCH.usual_work)
+        self._turns += max(1.0, work / SEARCH.usual_work)
         if found and population not in self._leaders:
             least = self._finders.get(population, math.inf)
             self._finders[population] = min(least, *map(_cost_of, found))
@@ -137,7 +141,11 @@ class Improvement:
         self._finders = {f: own for f, own in self._finders.items() if own <= near} or {None: cost}
 
     def _new_population(self, *, has_trees: bool) -> Population:
-        return Population(self._exploration, self._windowed, has_trees)
+        if not self._exploration.suits_splines:
+            return ExactPopulation(self._exploration)
+        population = RoughPopulation(self._exploration, has_trees)
+        self._with_trees |= {population} if has_trees else set()
+        return population
 
     def _cost(self) -> float:
         """Of the best solution. Until there is one, any cheaper route is a gain."""
@@ -145,12 +153,6 @@ class Improvement:
         if exploration.is_solved:
             return exploration.best_cost
         return _UNSOLVED * cheapest.energy.virtual_delta_v if cheapest else math.inf
-
-
-def _stage_cost(route: Candidate | None) -> float:
-    """Work counts stages, and where the end orbits pass close to a body a stage takes longer."""
-    steps = len(route.energy.flight.fractions) / len(route.energy.nodes) if route else 0.0
-    return max(1.0, steps / SEARCH.usual_steps)
 
 
 def _cost_of(candidate: Candidate) -> float:

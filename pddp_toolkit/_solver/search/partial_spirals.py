@@ -32,8 +32,11 @@ from pddp_toolkit._solver.tuning.newton import NEWTON
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
 
 
-def from_partial_spirals(exploration: Exploration, orbits: EndOrbits) -> None:
-    """Take many routes to minimum energy, and finish the best, a few at a time, until one flies."""
+def from_partial_spirals(exploration: Exploration, orbits: EndOrbits) -> float:
+    """Take many routes to minimum energy, and finish the best, a few at a time, until one flies.
+
+    Returns days that should be ample, which for the least time may be fewer than were guessed.
+    """
     transfer, monitor = exploration.transfer, exploration.monitor
     is_timed, elements = transfer.objective == "time", elements_for_far_end(transfer)
     monitor.phase = "screening starts"
@@ -53,7 +56,8 @@ def from_partial_spirals(exploration: Exploration, orbits: EndOrbits) -> None:
     size = SPIRAL.timed_batch if is_timed else SPIRAL.batch
     for first in range(0, min(len(energies), SPIRAL.most_batches * size), size):
         if exploration.finish_each(finished, energies[first : first + size]):
-            return
+            break
+    return exploration.problem.duration_days
 
 
 def _energy(iterate: Iterate) -> float:

@@ -1,12 +1,10 @@
 """Starts from a pair of trees of coasts, which goes on growing from one batch to the next."""
 
-from itertools import islice
-
 import numpy as np
 
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.guesses.node_guess import NodeGuess
 from pddp_toolkit._solver.guesses.tree_pair import TreePair
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
@@ -34,14 +32,15 @@ class TreeStarts:
         self._trees = TreePair(problem, self._scale, keep_clear, rng)
         self._monitor, self._novelty = monitor, Novelty(self._near)
 
-    def batch(self, delta_v: float, size: Batch = TREE.whole) -> list[InitialGuess]:
+    def batch(self, delta_v: float, size: Batch | None = None) -> list[NodeGuess]:
         """`delta_v` is that of a good route at minimum energy."""
         if self._trees.most_turns > TREE.most_turns:
             return []
+        size = size or TREE.whole
         for _ in range(size.generations):
-            self._monitor.tick(work=self._trees.grow(delta_v, size.coasts) // TREE.steps_per_work)
-        guesses = self._trees.guesses(size.guesses + TREE.most_repeats, self._novelty.admits)
-        return list(islice(guesses, size.guesses))
+            steps = self._trees.grow(delta_v, size.coasts)
+            self._monitor.tick(work=TREE.generation_work + steps // TREE.steps_per_work)
+        return self._trees.guesses(size.guesses, TREE.most_repeats, self._novelty.admits)
 
     def _near(self, positions: np.ndarray) -> np.ndarray:
         """Routes that share one wide loop may still differ in all that they do near the body."""

@@ -16,9 +16,7 @@ from pddp_toolkit._solver.local.local_solve import descend_briefly
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES, is_same_route
 from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.search.tree_starts import TreeStarts
 from pddp_toolkit._solver.tuning.search import SEARCH
-from pddp_toolkit._solver.tuning.tree import TREE
 
 
 class Window(NamedTuple):
@@ -70,7 +68,6 @@ def window_guesses(
     window: Window,
     delta_v: float,
     keep_clear: bool,
-    from_trees: bool,
     monitor: Monitor,
     rng: np.random.Generator,
 ) -> list[InitialGuess]:
@@ -82,13 +79,9 @@ def window_guesses(
     ends = head[-1].flight.at([head[-1].end]), tail[0].flight.at([tail[0].start])
     problem = problem.at(head[0].flight.problem.design)
     short = problem.window(start, end, np.vstack([outputs.points for outputs in ends]))
-    guesses = []
-    if from_trees:
-        guesses = TreeStarts(short, keep_clear, monitor, rng).batch(delta_v, TREE.window)
-    if not guesses:
-        coasts = end_coasts(short)
-        kicked = kicked_guesses(coasts, delta_v, keep_clear, Novelty().admits, rng)
-        guesses = [*splices(*coasts, SEARCH.window_splices), *islice(kicked, SEARCH.window_kicks)]
+    coasts = end_coasts(short)
+    kicked = kicked_guesses(coasts, delta_v, keep_clear, Novelty().admits, rng)
+    guesses = [*splices(*coasts, SEARCH.window_splices), *islice(kicked, SEARCH.window_kicks)]
     limit = SEARCH.move_promising * delta_v
     energies = (descend_briefly(short, guess, monitor, limit) for guess in guesses)
     flown = [(e, g) for e, g in zip(energies, guesses, strict=True) if e and e.flight.complete]

@@ -84,10 +84,10 @@ class SearchTuning(NamedTuple):
     #: The share of moves that join two routes, and the share that are crossovers.
     second_parent: float = 0.4
     crossover_share: float = 0.3
-    #: Guesses in a crossover; known ones that it passes over; and the share of the flight by which
-    #: its tail may slide.
+    #: Guesses in a crossover; the joints among which they are sought; and the share of the
+    #: flight by which its tail may slide.
     crossovers: int = 3
-    repeated_crossovers: int = 5
+    most_joints: int = 8
     largest_slide: float = 0.15
     #: Windows span these shares of the flight. Those that overhang an end are moved up to it.
     shortest_window: float = 0.35
@@ -95,9 +95,7 @@ class SearchTuning(NamedTuple):
     overhang: float = 0.1
     #: A new best route is first given so many from each end.
     end_windows: int = 4
-    #: The share of windows whose starts come from trees, where those suit the flight.
-    window_tree_share: float = 0.5
-    #: Other starts within a window, and how many of their minima are spliced in.
+    #: Starts within a window, and how many of their minima are spliced in.
     window_splices: int = 1
     window_kicks: int = 4
     window_results: int = 2
@@ -123,14 +121,12 @@ class SearchTuning(NamedTuple):
     #: Of those, how many grow trees. Routes with large burns are better found without.
     with_trees: int = 2
     moves_per_turn: int = 4
-    #: An independent one gives way to a new one after this many moves without gain; and after the
+    #: An independent one gives way to a new one after this many turns without gain; and after the
     #: second, if it has found the best route.
-    stale_moves: int = 12
-    finder_moves: int = 3
-    #: A batch from trees counts as so many of those, since barren trees seldom recover.
-    batch_moves: int = 4
-    #: The share of its moves that take a batch from its trees.
-    tree_share: float = 0.8
+    stale_turns: int = 3
+    finder_turns: int = 1
+    #: Parents are among so many of the cheapest routes.
+    most_parents: int = 80
     #: In the choice of a parent, each use counts as this share of its cost, and chance as this.
     reuse_penalty: float = 0.03
     selection_noise: float = 0.05
@@ -173,8 +169,6 @@ class SearchTuning(NamedTuple):
     late_gain: float = 0.7
     #: A turn counts once up to this many units of work, and beyond that in proportion.
     usual_work: int = 14_000
-    #: And so if its stages take more than this many steps of the integrator each.
-    usual_steps: float = 7.0
     #: Faster routes are sought at the first share of the least time, while it falls to the second.
     shorter: float = 0.9
     time_gain: float = 0.99

@@ -54,8 +54,8 @@ class TreeTuning(NamedTuple):
     roughness: float = 1.8
 
     # Batches of starts, for a whole flight and for a window.
-    whole: Batch = Batch(6, 3000, 16)
-    window: Batch = Batch(3, 1200, 5)
+    whole: Batch = Batch(5, 3000, 40)
+    windows: tuple[Batch, ...] = (Batch(1, 400, 10), Batch(2, 600, 12), Batch(3, 1000, 16))
     most_repeats: int = 60
     #: A cell gives another guess once its Δv has fallen to this share.
     retry_gain: float = 0.8
@@ -63,8 +63,10 @@ class TreeTuning(NamedTuple):
     #: body, which counts as no less than the second.
     new_route: float = 0.6
     near_body: float = 0.7
-    #: So many of the integrator's steps, with the pairing that they bring, are a unit of work.
-    steps_per_work: int = 80
+    #: So many of the integrator's steps, with the pairing that they bring, are a unit of work; and
+    #: a generation is so many more.
+    steps_per_work: int = 400
+    generation_work: int = 150
 
 
 TREE = TreeTuning()

@@ -1,0 +1,71 @@
+"""LLVM code that works on neighbouring columns of a table at once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+
+from pddp_toolkit._compiler.codegen.arithmetic import INDEX, LANE, Arithmetic
+from pddp_toolkit._compiler.codegen.graph import Graph, Node, ancestors
+from pddp_toolkit._compiler.spline_layout import BLOCK, COLUMNS
+
+
+def cell(graph: Graph, row: int, column: int = 0) -> Node:
+    """Of the table, so many columns on from the lane's own."""
+    return graph.node("cell", detail=(row, column))
+
+
+@dataclass
+class TableUpdate:
+    """Sets these rows of the table, which `out` points into."""
+
+    rows: Mapping[int, Node]
+
+    def write(self, module: ir.Module, name: str) -> None:
+        code = Arithmetic(module, name, BLOCK)
+        _load_cells(code, "out", list(self.rows.values()))
+        for row, value in [(row, code.value(node)) for row, node in self.rows.items()]:
+            code.store(value, _index(code, row, 0))
+        code.builder.ret_void()
+
+
+@dataclass
+class ColumnRecords:
+    """From the table that `point` points into, `out` gets a record for each column in turn.
+
+    A record is a list of groups of BLOCK numbers. An empty group is left as it is.
+    """
+
+    groups: Sequence[Sequence[Node]]
+
+    def write(self, module: ir.Module, name: str) -> None:
+        code = Arithmetic(module, name, BLOCK)
+        _load_cells(code, "point", [node for group in self.groups for node in group])
+        for place, group in enumerate(self.groups):
+            for lane, vector in enumerate(_transposed(code, [*map(code.value, group)])):
+                code.store(vector, (lane * len(self.groups) + place) * BLOCK)
+        code.builder.ret_void()
+
+
+def _index(code: Arithmetic, row: int, column: int) -> Any:
+    columns = code.builder.fptosi(code.load("extra", COLUMNS), INDEX)
+    return code.builder.add(code.builder.mul(columns, INDEX(row)), INDEX(column))
+
+
+def _load_cells(code: Arithmetic, argument: str, outputs: Sequence[Node]) -> None:
+    for node in ancestors(outputs):
+        if node.operation == "cell":
+            code.values[node] = code.load(argument, _index(code, *node.detail), code.type)
+
+
+def _transposed(code: Arithmetic, vectors: list[Any]) -> list[Any]:
+    """Each round swaps one bit of the vector's index with that bit of the lane's."""
+    for bit in (1 << i for i in range(len(vectors).bit_length() - 1)):
+        low = [lane if not lane & bit else BLOCK + lane - bit for lane in range(BLOCK)]
+        masks = [ir.VectorType(LANE, BLOCK)([lane + shift for lane in low]) for shift in (0, bit)]
+        vectors = [
+            code.builder.shuffle_vector(vectors[i & ~bit], vectors[i | bit], masks[bool(i & bit)])
+            for i in range(BLOCK)
+        ]
+    return vectors

@@ -1,0 +1,187 @@
+"""The routines of one interval of a Hermite spline through a route's positions.
+
+At each of two Gauss points, the spline needs an impulse w = (h/2)(r̈ − f0) from the engine, which
+gives (h/2) ε p. So the equations are those of Newton's method on the Lagrangian
+
+    Σ (h/2) ε |p|²/2 + p·(w − (h/2) ε p)
+
+with p eliminated, in the states and times of the interval's two nodes.
+"""
+
+from typing import NamedTuple
+
+from pddp_toolkit._compiler import layout
+from pddp_toolkit._compiler import spline_layout as table
+from pddp_toolkit._compiler.codegen.graph import Node, directional, gradient, hessian, substituted
+from pddp_toolkit._compiler.codegen.routines import Writable
+from pddp_toolkit._compiler.codegen.table_routine import ColumnRecords, TableUpdate, cell
+from pddp_toolkit._compiler.equations.equations import Equations
+from pddp_toolkit._compiler.layout import COORDINATES
+from pddp_toolkit._compiler.spline_layout import FRACTION, NODE_SIZE
+
+# Added to squared speeds, since a craft can stand still in a rotating frame.
+_LEAST_SPEED_SQUARED = 0.03
+# Keeps the times of nodes determined where they do stand still.
+_LEAST_STRETCH_DAMPING = 1e-6
+
+
+class _GaussPoint(NamedTuple):
+    row: int
+    primer: list[Node]
+    gain: Node
+    #: The spline's state and fraction there, and (h/2) r̈.
+    place: list[Node]
+    impulse: list[Node]
+    #: w − (h/2) ε p
+    defect: list[Node]
+    #: Σ η max(0, g + ρ2)
+    depth: Node
+
+
+class SplineInterval:
+    """For a model whose coordinates are Cartesian."""
+
+    def __init__(self, equations: Equations) -> None:
+        self._equations, self._graph = equations, equations.graph
+        self._nodes = [*self._cells(0, NODE_SIZE), *self._cells(0, NODE_SIZE, 1)]
+        self._changes = [*self._cells(table.CHANGE, NODE_SIZE)]
+        self._changes += self._cells(table.CHANGE, NODE_SIZE, 1)
+        self._duration = self._graph.argument("params", layout.DURATION)
+        self._span = self._nodes[NODE_SIZE + FRACTION] - self._nodes[FRACTION]
+        self._h = self._span * self._duration
+        self._points = [self._gauss_point(i, share) for i, share in enumerate(table.ABSCISSAE)]
+        (omega,) = self._cells(table.ORBITAL_RATE, 1)
+        #: The diagonal of M, which turns a change of state into a squared speed.
+        self._metric = [omega * omega] * 3 + [self._graph.number(1)] * 3
+        self._flow = [*self._nodes[3:COORDINATES], *self._cells(table.ACCELERATION, 3)]
+        self._speed_squared = self._product(self._flow, self._flow) / self._metric[0]
+        self._speed_squared += _LEAST_SPEED_SQUARED
+
+    def routines(self) -> dict[str, Writable]:
+        return {
+            "spline_flow": self._natural_flow(),
+            "spline_system": self._system(),
+            "spline_step": self._step(),
+        }
+
+    def _cells(self, first: int, count: int, column: int = 0) -> list[Node]:
+        return [cell(self._graph, first + i, column) for i in range(count)]
+
+    def _product(self, first: list[Node], second: list[Node]) -> Node:
+        return self._graph.total(
+            m * a * b for m, a, b in zip(self._metric, first, second, strict=False)
+        )
+
+    def _at(self, outputs: list[Node], node: list[Node]) -> list[Node]:
+        point = self._equations.point
+        inputs = [*point[:COORDINATES], self._graph.argument("fraction"), point[layout.MASS]]
+        return substituted(outputs, dict(zip(inputs, [*node, self._graph.number(1)], strict=True)))
+
+    def _gauss_point(self, index: int, s: float) -> _GaussPoint:
+        graph, equations, h = self._graph, self._equations, self._h
+        position, velocity, impulse = [], [], []
+        for i in range(3):
+            (r0, r1), (v0, v1) = self._nodes[i::NODE_SIZE], self._nodes[3 + i :: NODE_SIZE]
+            chord, bend = r1 - r0, v0 * (s * (1 - s) ** 2) + v1 * (s * s * (s - 1))
+            position.append(r0 + chord * (s * s * (3 - 2 * s)) + h * bend)
+            mean = chord / h
+            velocity.append(
+                mean * (6 * s * (1 - s)) + v0 * ((1 - s) * (1 - 3 * s)) + v1 * (s * (3 * s - 2))
+            )
+            impulse.append(mean * (3 - 6 * s) + v0 * (3 * s - 2) + v1 * (3 * s - 1))
+        zero, depth = graph.number(0), graph.number(0)
+        for j, (limit, g) in enumerate(zip(equations.limits, equations.path, strict=True)):
+            if limit.is_geometric:
+                first = layout.PATH_PENALTIES + layout.PENALTY_SIZE * j
+                weight, width = (graph.argument("params", first + i) for i in range(2))
+                depth += weight * (g + width).apply("if_positive", g + width, zero)
+        node = [*position, *velocity, self._nodes[FRACTION] + self._span * s]
+        *natural, depth = self._at([*equations.drift[3:], depth], node)
+        row = table.PRIMERS + index * table.PRIMER_SIZE
+        *primer, gain = self._cells(row, table.PRIMER_SIZE)
+        parts = zip(impulse, natural, primer, strict=True)
+        defect = [w - h * 0.5 * (f + gain * p) for w, f, p in parts]
+        return _GaussPoint(row, primer, gain, node, impulse, defect, depth)
+
+    def _natural_flow(self) -> TableUpdate:
+        equations = self._equations
+        # The 1 stands for the turning of the frame.
+        outputs = [*equations.drift[3:], (equations.pull() + 1) ** 0.5]
+        flow = self._at(outputs, self._nodes[:NODE_SIZE])
+        return TableUpdate(dict(enumerate(flow, table.ACCELERATION)))
+
+    def _system(self) -> ColumnRecords:
+        graph, nodes = self._graph, self._nodes
+        work = graph.total(graph.dot(point.primer, point.defect) for point in self._points)
+        matrix = [[graph.number(0)] * len(nodes) for _ in nodes]
+        for point in self._points:
+            self._add_curvature(matrix, point)
+        right = [-part for part in gradient(work + self._stretch_cost(), nodes)]
+        depth = graph.total(point.depth for point in self._points)
+        squares = [(depth, graph.argument("extra", table.PENALTY_WEIGHT))]
+        squares += [(d, (self._h * p.gain) ** -1 * 2) for p in self._points for d in p.defect]
+        for residual, weight in squares:
+            slopes = gradient(residual, nodes)
+            self._add_square(matrix, slopes, weight)
+            right = [b - weight * slope * residual for b, slope in zip(right, slopes, strict=True)]
+        self._add_damping(matrix)
+
+        groups, zero = [], graph.number(0)
+        for i, row in enumerate(matrix):
+            groups.append([*row[:NODE_SIZE], zero] if i < NODE_SIZE else [])
+            groups.append([*row[NODE_SIZE:], right[i]])
+        return ColumnRecords(groups)
+
+    def _add_curvature(self, matrix: list[list[Node]], point: _GaussPoint) -> None:
+        """The Hessian of p·w. By way of the model's own, it takes half of the instructions."""
+        graph, half = self._graph, self._h * 0.5
+        work = graph.dot(point.primer, self._equations.drift[3:])
+        inputs = [*self._equations.point[:COORDINATES], graph.argument("fraction")]
+        slopes = self._at(gradient(work, inputs), point.place)
+        second = [self._at(row, point.place) for row in hessian(work, inputs)]
+        held = [graph.node("held", detail=i) for i in range(NODE_SIZE)]
+        linear = graph.dot(point.primer, point.impulse) - half * graph.dot(held, point.place)
+        columns = list(zip(*(gradient(part, self._nodes) for part in point.place), strict=True))
+        for i, row in enumerate(hessian(linear, self._nodes)):
+            row = substituted(row, dict(zip(held, slopes, strict=True)))
+            bent = [-half * graph.dot(columns[i], each) for each in second]
+            for j in range(i, len(row)):
+                matrix[i][j] = matrix[j][i] = matrix[i][j] + row[j] + graph.dot(bent, columns[j])
+
+    def _stretch_cost(self) -> Node:
+        """A longer interval burns for longer."""
+        costs = (point.gain * self._graph.dot(point.primer, point.primer) for point in self._points)
+        return self._h * 0.25 * self._graph.total(costs)
+
+    @staticmethod
+    def _add_square(matrix: list[list[Node]], slopes: list[Node], weight: Node) -> None:
+        for i, slope in enumerate(slopes):
+            for j in range(i, len(slopes)):
+                matrix[i][j] = matrix[j][i] = matrix[i][j] + weight * slope * slopes[j]
+
+    def _add_damping(self, matrix: list[list[Node]]) -> None:
+        """A node that slides along the flow changes only the spline's error, so it is held."""
+        graph, h = self._graph, self._h
+        damping, slide, stretch = (
+            graph.argument("extra", i)
+            for i in (table.DAMPING, table.SLIDE_DAMPING, table.STRETCH_DAMPING)
+        )
+        for i, weight in enumerate(self._metric):
+            matrix[i][i] += damping * h * weight
+        along = [weight * rate for weight, rate in zip(self._metric, self._flow, strict=True)]
+        self._add_square(matrix, along, slide * h / self._speed_squared)
+        weight = stretch + slide * self._metric[0] * _LEAST_STRETCH_DAMPING
+        self._add_square(matrix, gradient(h, self._nodes), weight * self._speed_squared / h)
+
+    def _step(self) -> TableUpdate:
+        """The primers that the linear model foresees, and the measures of the step."""
+        rows, motion = dict[int, Node](), dict(zip(self._nodes, self._changes, strict=True))
+        for row, primer, gain, _, _, defect, _ in self._points:
+            changes = zip(primer, defect, directional(defect, motion), strict=True)
+            per_impulse = (self._h * gain) ** -1 * 2
+            rows |= {row + i: p + per_impulse * (d + e) for i, (p, d, e) in enumerate(changes)}
+        square = self._product(self._changes, self._changes)
+        last = self._cells(table.LAST_CHANGE, COORDINATES)
+        rows[table.MOVE], rows[table.SQUARE] = square / self._speed_squared, self._h * square
+        rows[table.PRODUCT] = self._h * self._product(self._changes, last)
+        return TableUpdate(rows | dict(enumerate(self._changes[:COORDINATES], table.LAST_CHANGE)))

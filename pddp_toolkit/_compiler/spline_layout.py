@@ -1,0 +1,33 @@
+"""Where each quantity lies in the table of a Hermite spline, which has a column for each node.
+
+An interval is in the column of the node that starts it, and its routines treat `BLOCK` at once.
+"""
+
+from pddp_toolkit._compiler.layout import COORDINATES
+
+BLOCK = 8
+#: A node is a Cartesian state, and then its fraction of the flight.
+FRACTION, NODE_SIZE = COORDINATES, COORDINATES + 1
+#: The Gauss points of an interval, as shares of it.
+ABSCISSAE = (0.5 - 3**0.5 / 6, 0.5 + 3**0.5 / 6)
+
+# Rows of the table. The node comes first.
+PRIMERS = NODE_SIZE  # at each Gauss point, p and then ε: the acceleration there is ε p
+GAIN, PRIMER_SIZE = 3, 4
+KEPT_ROWS = PRIMERS + 2 * PRIMER_SIZE
+# `spline_flow` gives the natural acceleration, and the orbital rate ω.
+ACCELERATION, ORBITAL_RATE = KEPT_ROWS, KEPT_ROWS + 3
+CHANGE = ORBITAL_RATE + 1  # Newton's step
+# `spline_step` gives the squared size of that step as a share of the motion; and, in the metric of
+# the damping, its square and its product with the last one.
+MOVE, SQUARE, PRODUCT = range(CHANGE + NODE_SIZE, CHANGE + NODE_SIZE + 3)
+LAST_CHANGE = PRODUCT + 1
+TABLE_ROWS = LAST_CHANGE + COORDINATES
+
+# What `extra` holds: the table's columns; the weights of a node's change, of its slide along the
+# flow and of an interval's stretch; and the weight of the path penalties.
+COLUMNS, DAMPING, SLIDE_DAMPING, STRETCH_DAMPING, PENALTY_WEIGHT, SETTINGS_SIZE = range(6)
+
+# `spline_system` gives 14 rows of Newton's equations for each interval, each in two halves: for the
+# first node and for the second. The last number of a half is the right-hand side or zero.
+SYSTEM_ROWS, RIGHT_SIDE, SECOND_HALF = 2 * NODE_SIZE, 2 * BLOCK - 1, BLOCK

@@ -1,0 +1,34 @@
+"""Telling rough routes apart."""
+
+import numpy as np
+
+from pddp_toolkit._solver.results.families import PROBES
+from pddp_toolkit._solver.screening.rough_routes import RoughRoute
+from pddp_toolkit._solver.tuning.screening import MOVES
+
+
+class RoughPool:
+    def __init__(self) -> None:
+        self.routes: list[RoughRoute] = []
+        self._delta_v, self._positions = np.empty(0), np.empty((0, len(PROBES), 3))
+
+    def twin_of(self, route: RoughRoute) -> RoughRoute | None:
+        """One that keeps clear of the constraints is never the twin of one that need not."""
+        as_cheap = np.flatnonzero(
+            abs(self._delta_v - route.delta_v) <= MOVES.same_cost * route.delta_v
+        )
+        if not len(as_cheap):
+            return None
+        apart = np.abs(self._positions[as_cheap] - route.positions).max(axis=(1, 2))
+        alike = as_cheap[apart <= MOVES.same_route * np.ptp(route.positions, axis=0).max()]
+        twins = (self.routes[index] for index in alike)
+        return next((twin for twin in twins if twin.is_clear == route.is_clear), None)
+
+    def add(self, route: RoughRoute) -> bool:
+        """Unless it has a twin; return whether it is new."""
+        if self.twin_of(route):
+            return False
+        self.routes.append(route)
+        self._delta_v = np.append(self._delta_v, route.delta_v)
+        self._positions = np.concatenate([self._positions, [route.positions]])
+        return True

@@ -1,0 +1,157 @@
+"""Routes of about the least fuel, as splines that nearly obey the dynamics."""
+
+import math
+import threading
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pddp_toolkit._compiler import spline_layout as rows
+from pddp_toolkit._compiler.layout import (
+    COORDINATES,
+    DURATION,
+    MASS,
+    PENALTY_WEIGHTS,
+    PENALTY_WIDTHS,
+    ROW_WIDTH,
+    STATES,
+    VIRTUAL_GAIN,
+)
+from pddp_toolkit._compiler.runtime.simd import aligned_zeros
+from pddp_toolkit._flight.orbits.coast import unpowered
+from pddp_toolkit._flight.propagation.flight import Flight
+from pddp_toolkit._flight.propagation.lazy import lazy
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
+from pddp_toolkit._solver.guesses.node_guess import NodeGuess
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.local.path_penalties import penalty_scales
+from pddp_toolkit._solver.results.families import PROBES
+from pddp_toolkit._solver.screening.spline_descent import descend_spline
+from pddp_toolkit._solver.screening.spline_mesh import Spline
+from pddp_toolkit._solver.tuning.spline import SPLINE
+
+_OF_THREAD = threading.local()
+_STRETCHES: WeakKeyDictionary[ScaledProblem, bool] = WeakKeyDictionary()
+_NO_PRIMERS = np.tile([0.0, 0.0, 0.0, 1.0], 2)[:, None]
+# An odd number of cache lines, so that the rows of a table do not all compete for one set.
+_COLUMNS = rows.BLOCK * (SPLINE.most_intervals // rows.BLOCK | 1)
+
+
+@dataclass(frozen=True, eq=False)
+class RoughRoute:
+    """Its Δv is mostly within 5 % of that of the extremal near it, and more often above."""
+
+    problem: ScaledProblem
+    #: The rows of its spline, up to the orbital rate.
+    table: np.ndarray
+    delta_v: float
+    #: Whether it was kept clear of the path constraints.
+    is_clear: bool
+
+    @lazy
+    def timed_nodes(self) -> np.ndarray:
+        """A row for each: its Cartesian state, and the time since the departure."""
+        nodes = self.table[: rows.NODE_SIZE].T.copy()
+        nodes[:, rows.FRACTION] *= self.problem.duration
+        return nodes
+
+    @lazy
+    def spent(self) -> np.ndarray:
+        """The Δv by each node."""
+        sizes = np.linalg.norm(self._pushes, axis=0) * np.diff(self.timed_nodes[:, rows.FRACTION])
+        return np.append(0.0, sizes.cumsum())
+
+    @lazy
+    def positions(self) -> np.ndarray:
+        return self._flight.at(PROBES).points[:, :3]
+
+    @property
+    def guess(self) -> InitialGuess:
+        guess = joined([self._flight], [])
+        return InitialGuess(guess.fractions, guess.states, self.is_clear, self.problem.design)
+
+    @property
+    def _pushes(self) -> np.ndarray:
+        """A column for each interval, of its mean acceleration."""
+        points = self.table[rows.PRIMERS : rows.KEPT_ROWS, :-1].reshape(2, rows.PRIMER_SIZE, -1)
+        first, second = points[:, : rows.GAIN] * points[:, rows.GAIN :]
+        return np.asarray((first + second) / 2)
+
+    @property
+    def _flight(self) -> Flight:
+        """From each node in turn, with its interval's acceleration as a virtual control."""
+        params, points = unpowered(self.problem), np.zeros((self.table.shape[1], ROW_WIDTH))
+        params[VIRTUAL_GAIN], points[:, MASS] = 1.0, 1.0
+        points[:, :COORDINATES] = self.table[:COORDINATES].T
+        points[:-1, STATES + 3 : STATES + COORDINATES] = -self._pushes.T
+        return Flight(self.problem, params, self.table[rows.FRACTION], points, points[-1:], True)
+
+
+def descend_roughly(guess: NodeGuess, monitor: Monitor, most_delta_v: float) -> RoughRoute | None:
+    """None if it fails, or takes more than `most_delta_v`. Of θ, only the duration moves."""
+    (problem, nodes, is_clear), count = guess, len(guess.nodes)
+    if not (1 < count <= _COLUMNS - rows.BLOCK and problem.has_finite_ends):
+        return None
+    spline = _spline(problem, is_clear)
+    spline.table[: rows.NODE_SIZE, :count] = nodes.T
+    spline.table[rows.PRIMERS : rows.KEPT_ROWS, :count] = _NO_PRIMERS
+    spline.table[:COORDINATES, 0] = problem.departure[:COORDINATES]
+    if problem.has_arrival_state:
+        spline.table[:COORDINATES, count - 1] = problem.arrival[:COORDINATES]
+    durations = duration_bounds(problem) if _may_stretch(problem) else (problem.duration,) * 2
+    intervals, delta_v, work = descend_spline(spline, count - 1, *durations, most_delta_v)
+    monitor.tick(starts=1, work=SPLINE.start_work + work // SPLINE.intervals_per_work)
+    if not delta_v < most_delta_v:
+        return None
+    if spline.params[DURATION] != problem.duration:
+        design = problem.design.copy()
+        design[problem.space.duration_index] = spline.params[DURATION] * problem.time_days
+        problem = problem.at(problem.space.within_bounds(design))
+    table = spline.table[: rows.CHANGE, : intervals + 1].copy()
+    return RoughRoute(problem, table, delta_v, is_clear)
+
+
+def duration_bounds(problem: ScaledProblem) -> tuple[float, float]:
+    space, unit = problem.space, problem.time_days
+    if (index := space.duration_index) is None:
+        return problem.duration, problem.duration
+    return space.lower.item(index) / unit, space.upper.item(index) / unit
+
+
+def moves_design(problem: ScaledProblem) -> bool:
+    """Whether a rough descent moves all that is free at the ends."""
+    return problem.has_arrival_state and len(problem.space) == _may_stretch(problem)
+
+
+def _may_stretch(problem: ScaledProblem) -> bool:
+    """Whether the duration is free, and the arrival waits for it."""
+    problem = problem.nominal or problem
+    if problem.space.duration_index is None:
+        return False
+    if problem not in _STRETCHES:
+        days = problem.time_days * np.linspace(*duration_bounds(problem), 4)
+        arrivals = [problem.lasting(each).arrival for each in days]
+        _STRETCHES[problem] = not np.ptp(arrivals, axis=0).any()
+    return _STRETCHES[problem]
+
+
+def _spline(problem: ScaledProblem, is_clear: bool) -> Spline:
+    if not hasattr(_OF_THREAD, "memory"):
+        _OF_THREAD.memory = (
+            np.full(rows.SETTINGS_SIZE, float(_COLUMNS)),
+            aligned_zeros(rows.TABLE_ROWS, _COLUMNS),
+            aligned_zeros(rows.KEPT_ROWS + 1, _COLUMNS),
+            aligned_zeros(_COLUMNS, rows.SYSTEM_ROWS, ROW_WIDTH),
+            aligned_zeros(3 * rows.NODE_SIZE, ROW_WIDTH),
+        )
+    params, scales = problem.params(), penalty_scales(problem)
+    is_held = [limit.is_surface or is_clear for limit in problem.limits]
+    params[PENALTY_WEIGHTS], params[PENALTY_WIDTHS] = is_held / scales, SPLINE.margin * scales
+    flow, system, step = problem.spline_routines
+    return Spline(flow, system, step, params, problem.constants, *_OF_THREAD.memory)
+
+
+def compile_splines(problem: ScaledProblem) -> None:
+    descend_spline(_spline(problem, False), 0, 1.0, 1.0, math.inf)

@@ -1,0 +1,202 @@
+"""A spline's descent to least energy, and on to least fuel by reweighting.
+
+No step is ever refused. A step leaves errors of second order, which cost far more than the route
+does, and the next step removes them as it goes on. So progress is judged by the linear model's Δv,
+and the damping only keeps each move short. A line search would take several times as many steps.
+"""
+
+import math
+
+from pddp_toolkit._compiler.layout import DURATION, THRUST
+from pddp_toolkit._compiler.runtime.jit import entry, inner
+from pddp_toolkit._compiler.spline_layout import (
+    BLOCK,
+    CHANGE,
+    DAMPING,
+    FRACTION,
+    GAIN,
+    KEPT_ROWS,
+    MOVE,
+    PENALTY_WEIGHT,
+    PRIMER_SIZE,
+    PRIMERS,
+    PRODUCT,
+    SLIDE_DAMPING,
+    SQUARE,
+    STRETCH_DAMPING,
+)
+from pddp_toolkit._solver.screening.spline_mesh import Spline, measure_mesh, remesh, update_table
+from pddp_toolkit._solver.screening.spline_sweeps import (
+    best_stretch,
+    eliminate_nodes,
+    substitute_back,
+)
+from pddp_toolkit._solver.tuning.spline import SPLINE
+
+
+@entry
+def descend_spline(
+    spline: Spline, given: int, shortest: float, longest: float, most_delta_v: float
+) -> tuple[int, float, int]:
+    """From so many intervals; return their number at the end, the Δv, and the work in intervals.
+
+    The duration in `params` moves between `shortest` and `longest`. The Δv is infinite if the
+    descent fails, or is not likely to come below `most_delta_v`.
+    """
+    intervals, work, reweightings = given, 0, 0
+    mu, gain, delta_v, last_square = SPLINE.first_damping, 1.0, 0.0, math.inf
+    move = 0.0
+    for iteration in range(SPLINE.most_iterations):
+        intervals = _even_mesh(spline, intervals, iteration == 0)
+        if not intervals:
+            return 0, math.inf, work
+        spline.settings[PENALTY_WEIGHT] = SPLINE.price * delta_v
+        mu, sweeps = _find_step(spline, intervals, mu, gain, shortest, longest)
+        work += sweeps * intervals
+        move, square, product = _measure_step(spline, intervals)
+        before, (delta_v, energy) = delta_v, _costs(spline, intervals)
+        if sweeps > SPLINE.most_sweeps or not delta_v + move < math.inf:
+            return 0, math.inf, work
+        _take_step(spline, intervals, min(1.0, SPLINE.longest_move / move))
+
+        is_level = abs(delta_v - before) <= SPLINE.level_change * delta_v
+        if is_level and move < SPLINE.level_move and reweightings >= SPLINE.least_reweightings:
+            break
+        if (
+            iteration >= SPLINE.fair_try
+            and _least_likely(iteration, before, delta_v) > most_delta_v
+        ):
+            return 0, math.inf, work
+        if not reweightings:
+            gain = max(energy / (delta_v + 1e-300), 1e-9 * spline.params[THRUST])
+            _level_gains(spline, intervals, gain)
+        if reweightings or move < SPLINE.energy_move or iteration >= SPLINE.energy_iterations:
+            _reweight(spline, intervals, SPLINE.least_gain * delta_v / spline.params[DURATION])
+            reweightings += 1
+        is_turning = product < SPLINE.turning_back * math.sqrt(square * last_square)
+        mu, last_square = _next_damping(mu, move, is_turning), square
+    return intervals, delta_v if move < SPLINE.usual_move else math.inf, work
+
+
+@inner
+def _least_likely(iteration: int, before: float, delta_v: float) -> float:
+    """The Δv to which nine descents in ten would not come from here."""
+    by_habit = delta_v / (1.0 + (SPLINE.halving_iterations / iteration) ** 2)
+    by_trend = delta_v - SPLINE.trend_iterations * abs(before - delta_v)
+    return max(min(by_habit, by_trend), by_habit / SPLINE.greatest_trend)
+
+
+@inner
+def _even_mesh(spline: Spline, intervals: int, is_first: bool) -> int:
+    """The number of intervals, or 0 if there is no room for them."""
+    radians, shortest, longest = measure_mesh(spline, intervals)
+    wanted = max(radians / SPLINE.radians, SPLINE.fewest_intervals)
+    usual = radians / wanted
+    if not (shortest > 0.0 and wanted < spline.table.shape[1] - BLOCK - 1):
+        return 0
+    if is_first or longest > SPLINE.uneven * usual or SPLINE.uneven**2 * shortest < usual:
+        remesh(spline, intervals, int(wanted))
+        measure_mesh(spline, int(wanted))
+        return int(wanted)
+    return intervals
+
+
+@inner
+def _find_step(
+    spline: Spline, intervals: int, mu: float, gain: float, shortest: float, longest: float
+) -> tuple[float, int]:
+    """Return the damping that made it convex, and the sweeps that this took."""
+    for sweeps in range(1, 1 + SPLINE.most_sweeps):
+        spline.settings[DAMPING], spline.settings[SLIDE_DAMPING] = mu / gain, 1.0 / gain
+        spline.settings[STRETCH_DAMPING] = SPLINE.stretch_damping * mu / gain
+        if eliminate_nodes(spline, intervals):
+            duration = spline.params[DURATION]
+            stretch = min(
+                max(best_stretch(spline), shortest / duration - 1), longest / duration - 1
+            )
+            substitute_back(spline, intervals, stretch)
+            update_table(spline, spline.step, intervals)
+            return mu, sweeps
+        mu = SPLINE.damping_factor * max(mu, 1e-4)
+    return mu, 1 + SPLINE.most_sweeps
+
+
+@inner
+def _measure_step(spline: Spline, intervals: int) -> tuple[float, float, float]:
+    """Its largest move, its square, and its product with the last step."""
+    table, move, square, product = spline.table, 0.0, 0.0, 0.0
+    for k in range(intervals):
+        move = max(move, table[MOVE, k], (SPLINE.stretch_move * _stretch(spline, k)) ** 2)
+        square, product = square + table[SQUARE, k], product + table[PRODUCT, k]
+    return math.sqrt(move), square, product
+
+
+@inner
+def _stretch(spline: Spline, k: int) -> float:
+    fractions, changes = spline.table[FRACTION], spline.table[CHANGE + FRACTION]
+    return float((changes[k + 1] - changes[k]) / (fractions[k + 1] - fractions[k]))
+
+
+@inner
+def _costs(spline: Spline, intervals: int) -> tuple[float, float]:
+    """The Δv, in which what the engine lacks counts at its price |p|; and ∫ |a|² dt."""
+    fractions, delta_v, energy = spline.table[FRACTION], 0.0, 0.0
+    for first in range(PRIMERS, KEPT_ROWS, PRIMER_SIZE):
+        p = spline.table[first:]
+        for k in range(intervals):
+            size = math.sqrt(p[0, k] * p[0, k] + p[1, k] * p[1, k] + p[2, k] * p[2, k])
+            push, span = p[GAIN, k] * size, fractions[k + 1] - fractions[k]
+            lacking = max(0.0, push - spline.params[THRUST]) * max(0.0, size - 1.0)
+            delta_v, energy = delta_v + span * (push + lacking), energy + span * push * push
+    return 0.5 * spline.params[DURATION] * delta_v, 0.5 * spline.params[DURATION] * energy
+
+
+@inner
+def _take_step(spline: Spline, intervals: int, length: float) -> None:
+    """Intervals stretch by a factor, which keeps them in order."""
+    table, elapsed = spline.table, spline.spare[0]
+    elapsed[0] = 0.0
+    for k in range(intervals):
+        half, span = 0.5 * length * _stretch(spline, k), table[FRACTION, k + 1] - table[FRACTION, k]
+        elapsed[k + 1] = elapsed[k] + span * (1.0 + half) / (1.0 - half)
+    for k in range(1 + intervals):
+        table[FRACTION, k] = elapsed[k] / elapsed[intervals]
+    spline.params[DURATION] *= 1.0 + length * table[CHANGE + FRACTION, intervals]
+    for i in range(FRACTION):
+        for k in range(intervals):
+            table[i, k] += length * table[CHANGE + i, k]
+
+
+@inner
+def _level_gains(spline: Spline, intervals: int, gain: float) -> None:
+    """The same accelerations, with this ε everywhere."""
+    for first in range(PRIMERS, KEPT_ROWS, PRIMER_SIZE):
+        p = spline.table[first:]
+        for k in range(intervals):
+            for i in range(GAIN):
+                p[i, k] *= p[GAIN, k] / gain
+            p[GAIN, k] = gain
+
+
+@inner
+def _reweight(spline: Spline, intervals: int, least_gain: float) -> None:
+    """Where |p| > 1 a burn pays, and ε grows until the engine saturates; elsewhere it shrinks."""
+    for first in range(PRIMERS, KEPT_ROWS, PRIMER_SIZE):
+        p = spline.table[first:]
+        for k in range(intervals):
+            size = math.sqrt(p[0, k] * p[0, k] + p[1, k] * p[1, k] + p[2, k] * p[2, k])
+            growth = min(size, SPLINE.greatest_growth)
+            saturated = spline.params[THRUST] / min(size, SPLINE.greatest_primer)
+            gain = max(min(p[GAIN, k] * growth * math.sqrt(growth), saturated), least_gain)
+            # The next step will spend the larger ε on a smaller p.
+            share = min(1.0, max(1.0 / size, p[GAIN, k] / gain))
+            for i in range(GAIN):
+                p[i, k] *= share
+            p[GAIN, k] = gain
+
+
+@inner
+def _next_damping(mu: float, move: float, is_turning: bool) -> float:
+    ratio = move / SPLINE.usual_move
+    factor = min(max(ratio * math.sqrt(ratio), 1.0 / SPLINE.damping_factor), SPLINE.damping_factor)
+    return max(SPLINE.least_damping, mu * max(factor, SPLINE.turning_factor if is_turning else 0.0))

@@ -1,0 +1,166 @@
+"""A population of splines, which solves exactly only those that may beat the best solution."""
+
+import math
+from collections.abc import Sequence
+from itertools import islice
+
+from pddp_toolkit._solver.guesses.initial_guess import joined
+from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
+from pddp_toolkit._solver.local.local_solve import descend_briefly, likely_duty
+from pddp_toolkit._solver.screening.rough_pool import RoughPool
+from pddp_toolkit._solver.screening.rough_routes import RoughRoute, descend_roughly, moves_design
+from pddp_toolkit._solver.search.candidates import Candidate
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.novelty import Novelty
+from pddp_toolkit._solver.search.population import Member, Population
+from pddp_toolkit._solver.search.spline_moves import crossed_guesses, kicked_nodes, window_guesses
+from pddp_toolkit._solver.search.tree_starts import TreeStarts
+from pddp_toolkit._solver.tuning.screening import MOVES
+from pddp_toolkit._solver.tuning.search import SEARCH
+
+
+class RoughPopulation(Population):
+    """Routes are ranked by their Δv: a rough one, until the extremal's is known."""
+
+    def __init__(self, exploration: Exploration, has_trees: bool) -> None:
+        super().__init__(exploration)
+        self._gains_by_trees = exploration.gains_by_trees
+        self._has_trees = has_trees and self._gains_by_trees
+        self._trees: TreeStarts | None = None
+        self._routes, self._novelty = RoughPool(), Novelty()
+        #: Whether the ends of an extremal may move where a rough descent has held them.
+        self._has_free_ends = not moves_design(self._problem)
+        #: Its own that have yet to be solved exactly; and those that any population has solved.
+        self._unsolved: list[Member] = []
+        self._solved, self._solved_as = RoughPool(), dict[RoughRoute, Member]()
+        #: The rough Δv of the best solution; and how many members it has been told of.
+        self._record, self._told = math.inf, 0
+
+    def adopt(self, member: Member) -> None:
+        if member.rough is None and member.candidate:
+            if not (rough := self._rough_of(member.candidate)):
+                return
+            member = self._member(rough, member.candidate)
+        if self._routes.add(_rough(member)) or member.candidate:
+            self._replace(member)
+
+    def learn_costs(self, least_propellant: float, known: Sequence[Member]) -> None:
+        for member in known[self._told :]:
+            self._note_solved(member)
+        self._told, self._record = len(known), self._delta_v_of(least_propellant)
+        # Where its engine does better than its rating, a route takes less than its spline says.
+        best = min(self._solved_as.values(), key=lambda member: member.cost, default=None)
+        self._record = max(self._record, _rough(best).delta_v if best else 0.0)
+
+    def _take_turn(self) -> list[Member]:
+        found, monitor = list[Member](), self._monitor
+        enough = monitor.work + MOVES.turn_work
+        while monitor.work < enough:
+            monitor.tick(work=MOVES.move_work)
+            found += filter(None, map(self._take, self._move()))
+        self._unsolved = sorted(self._unsolved + found, key=lambda member: -member.cost)
+        while self._unsolved and self._contends(self._unsolved[-1]):
+            if monitor.work > enough + SEARCH.usual_work:
+                break
+            found.append(self._solve(_rough(self._unsolved.pop())))
+        return found
+
+    @property
+    def _delta_v(self) -> float:
+        return math.exp(self._members[0].cost) if self._members else math.inf
+
+    def _move(self) -> list[NodeGuess]:
+        rng, monitor, keep_clear = self._rng, self._monitor, self._keeps_clear()
+        delta_v = min(MOVES.kick_scale * self._delta_v, self._typical_delta_v)
+        if self._has_trees and (not self._members or rng.random() < MOVES.tree_share):
+            self._trees = self._trees or TreeStarts(self._drawn_problem(), keep_clear, monitor, rng)
+            if guesses := self._trees.batch(delta_v):
+                return guesses
+        if not self._members:
+            problem, kick = self._drawn_problem(), self._first_kick()
+            if not problem.has_finite_ends:
+                return []
+            return kicked_nodes(
+                problem, kick, keep_clear, self._novelty, MOVES.founders, monitor, rng
+            )
+        head, tail = map(_rough, self._parents())
+        if rng.random() < MOVES.crossover_share:
+            new = (g for g in crossed_guesses(head, tail) if self._novelty.admits(g.positions))
+            return list(islice(new, MOVES.crossovers))
+        from_trees = self._gains_by_trees and rng.random() < MOVES.window_tree_share
+        delta_v = MOVES.kick_scale * self._delta_v
+        return window_guesses(head, tail, delta_v, keep_clear, from_trees, monitor, rng)
+
+    def _take(self, guess: NodeGuess) -> Member | None:
+        is_choosy = len(self._members) >= MOVES.fewest_members
+        limit = MOVES.promising * self._delta_v if is_choosy else math.inf
+        route = descend_roughly(guess, self._monitor, limit)
+        if not (route and self._routes.add(route)):
+            return None
+        self._insert(member := Member(_log(route.delta_v), None, route))
+        return member
+
+    def _contends(self, member: Member) -> bool:
+        factor = MOVES.contending_with_ends if self._has_free_ends else MOVES.contending
+        return _rough(member).delta_v < min(factor * self._record, SEARCH.promising * self._delta_v)
+
+    def _solve(self, route: RoughRoute) -> Member:
+        """Bring it to the engine, unless some population has."""
+        if twin := self._solved.twin_of(route):
+            member = self._solved_as[twin]
+            member = Member(member.cost, member.candidate, route)
+        else:
+            energy = descend_briefly(self._problem, route.guess, self._monitor, math.inf)
+            if candidate := self._pool.add(energy) if energy else None:
+                if likely_duty(candidate.energy) < SEARCH.hopeless_duty:
+                    candidate.to_fuel(self._monitor, self._rng)
+                if self._has_free_ends and (moved := self._rough_of(candidate)):
+                    self._replace(self._member(route, None))
+                    self._routes.add(route := moved)
+                candidate.forget_flights()
+            member = self._member(route, candidate)
+        if member.candidate and member.candidate.smooth:
+            self._record = min(self._record, max(route.delta_v, math.exp(member.cost)))
+        self._note_solved(member)
+        self._replace(member)
+        return member
+
+    def _rough_of(self, candidate: Candidate) -> RoughRoute | None:
+        guess = sampled(self._problem, joined([candidate.flight], []))
+        return descend_roughly(guess, self._monitor, math.inf)
+
+    def _member(self, route: RoughRoute, candidate: Candidate | None) -> Member:
+        if candidate and candidate.smooth:
+            return Member(_log(self._delta_v_of(candidate.likely_propellant)), candidate, route)
+        # One that the engine cannot fly may still be the parent of one that it can.
+        delta_v = max(route.delta_v, self._record if self._record < math.inf else 0.0)
+        is_barred = candidate is None or candidate.is_tried
+        return Member(_log(SEARCH.unflown * delta_v if is_barred else delta_v), candidate, route)
+
+    def _delta_v_of(self, propellant: float) -> float:
+        """As a rough route would show it."""
+        if propellant >= 1:
+            return math.inf
+        return -MOVES.excess * self._problem.exhaust_speed * math.log1p(-propellant)
+
+    def _note_solved(self, member: Member) -> None:
+        if member.rough and member.candidate and self._solved.add(member.rough):
+            self._solved_as[member.rough] = member
+
+    def _replace(self, member: Member) -> None:
+        """In place of its twin, if that is a member."""
+        twins = member.rough, self._routes.twin_of(_rough(member))
+        quiet_turns, old = self.quiet_turns, [m for m in self._members if m.rough in twins]
+        self._members = [each for each in self._members if each not in old]
+        self._insert(member)
+        if old:
+            self.quiet_turns, self._uses[member] = quiet_turns, self._uses[old[0]]
+
+
+def _rough(member: Member) -> RoughRoute:
+    assert member.rough
+    return member.rough
+
+
+def _log(delta_v: float) -> float:
+    return math.log(1e-300 + delta_v)

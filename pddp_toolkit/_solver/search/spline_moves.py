@@ -1,0 +1,116 @@
+"""Crossovers and windows, as guesses for rough descents."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import COORDINATES
+from pddp_toolkit._compiler.spline_layout import FRACTION, NODE_SIZE
+from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.initial_guess import end_coasts, problem_between
+from pddp_toolkit._solver.guesses.kicks import kicked_guesses
+from pddp_toolkit._solver.guesses.node_guess import NodeGuess, end_to_end, sampled
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.screening.rough_routes import RoughRoute, duration_bounds
+from pddp_toolkit._solver.screening.route_joints import Joint, route_joints
+from pddp_toolkit._solver.search.novelty import Novelty
+from pddp_toolkit._solver.search.tree_starts import TreeStarts
+from pddp_toolkit._solver.tuning.screening import MOVES
+from pddp_toolkit._solver.tuning.search import SEARCH
+from pddp_toolkit._solver.tuning.tree import TREE
+
+_TIME = np.eye(NODE_SIZE)[FRACTION]
+
+
+def crossed_guesses(head: RoughRoute, tail: RoughRoute) -> Iterator[NodeGuess]:
+    """Whole routes, hurried or slowed to make up for the slide; the cheapest first."""
+    for joint in _joints(head, tail, SEARCH.largest_slide, MOVES.most_joints):
+        nodes = _crossed(head, tail, joint)
+        problem = problem_between(head.problem, tail.problem, nodes[-1, FRACTION])
+        yield end_to_end(problem, [nodes], head.is_clear and tail.is_clear)
+
+
+def _joints(head: RoughRoute, tail: RoughRoute, slide: float, count: int) -> list[Joint]:
+    shortest, longest = duration_bounds(head.problem)
+    return route_joints(head, tail, ((1 - slide) * shortest, (1 + slide) * longest), count)
+
+
+def _crossed(head: RoughRoute, tail: RoughRoute, joint: Joint) -> np.ndarray:
+    late = tail.timed_nodes[joint.join :] + joint.slide * _TIME
+    early = head.timed_nodes[: joint.leave + 1]
+    return np.concatenate([early[early[:, FRACTION] < late[0, FRACTION]], late])
+
+
+def window_guesses(
+    first: RoughRoute,
+    second: RoughRoute,
+    delta_v: float,
+    keep_clear: bool,
+    from_trees: bool,
+    monitor: Monitor,
+    rng: np.random.Generator,
+) -> list[NodeGuess]:
+    """The head of one route and the tail of another, or the same, with new ways between them.
+
+    Now and then both are taken from a crossover, and the window makes up for its lap more or less.
+    """
+    head, tail = first.timed_nodes, second.timed_nodes
+    if rng.random() < MOVES.slide_share and (
+        joints := _joints(first, second, MOVES.largest_slide, SEARCH.slides)
+    ):
+        head = tail = _crossed(first, second, joints[rng.integers(len(joints))])
+    duration = first.problem.duration * MOVES.stretch ** rng.uniform(-1, 1)
+    problem = problem_between(first.problem, second.problem, duration)
+    duration, tail = problem.duration, tail + (problem.duration - tail[-1, FRACTION]) * _TIME
+    start, end = _span(rng)
+    head = head[: 1 + head[:, FRACTION].searchsorted(start * duration)]
+    tail = tail[min(tail[:, FRACTION].searchsorted(end * duration), len(tail) - 1) :]
+    start, end = head[-1, FRACTION], tail[0, FRACTION]
+    if end <= start or not problem.has_finite_ends:
+        return []
+    ends = np.array([head[-1, :COORDINATES], tail[0, :COORDINATES]])
+    short = problem.window(start / duration, end / duration, ends)
+    ways = _ways(short, delta_v, keep_clear, from_trees, monitor, rng)
+    scale = 1 + (end - start - 1) * _TIME
+    return [
+        end_to_end(problem, [head, way.nodes[1:-1] * scale + start * _TIME, tail], keep_clear)
+        for way in ways
+    ]
+
+
+def _span(rng: np.random.Generator) -> tuple[float, float]:
+    """Most reach an end, since most better routes differ from one of the ends on."""
+    length = rng.uniform(MOVES.shortest_window, MOVES.longest_window)
+    start = (1 - length) * (rng.integers(2) if rng.random() < MOVES.end_share else rng.random())
+    return start, start + length
+
+
+def _ways(
+    short: ScaledProblem,
+    delta_v: float,
+    keep_clear: bool,
+    from_trees: bool,
+    monitor: Monitor,
+    rng: np.random.Generator,
+) -> list[NodeGuess]:
+    if from_trees:
+        size = TREE.windows[rng.integers(len(TREE.windows))]
+        if ways := TreeStarts(short, keep_clear, monitor, rng).batch(delta_v, size):
+            return ways
+    return kicked_nodes(short, delta_v, keep_clear, Novelty(), MOVES.window_kicks, monitor, rng)
+
+
+def kicked_nodes(
+    problem: ScaledProblem,
+    largest_kick: float,
+    keep_clear: bool,
+    novelty: Novelty,
+    count: int,
+    monitor: Monitor,
+    rng: np.random.Generator,
+) -> list[NodeGuess]:
+    kicked = kicked_guesses(end_coasts(problem), largest_kick, keep_clear, novelty.admits, rng)
+    guesses = [sampled(problem, guess) for guess in islice(kicked, count)]
+    monitor.tick(work=MOVES.kick_work * (count + len(guesses)))
+    return guesses

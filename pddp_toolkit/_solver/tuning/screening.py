@@ -1,0 +1,55 @@
+"""The numbers that govern a search among rough routes."""
+
+from typing import NamedTuple
+
+
+class MoveTuning(NamedTuple):
+    """All are empirical. Factors are on the Δv of a population's best route."""
+
+    # Moves.
+    #: The shares of the moves that take a batch from the population's trees, and that cross routes.
+    tree_share: float = 0.03
+    crossover_share: float = 0.35
+    #: Guesses in a crossover, and the joints among which they are sought.
+    crossovers: int = 6
+    most_joints: int = 16
+    #: Windows span these shares of the flight, and the third share of them reach an end.
+    shortest_window: float = 0.3
+    longest_window: float = 0.9
+    end_share: float = 0.7
+    #: The share of windows that make up for a slide, and the largest as a share of the flight.
+    slide_share: float = 0.25
+    largest_slide: float = 0.3
+    #: A window changes a free duration by up to this factor.
+    stretch: float = 1.2
+    #: The share of windows that trees fill, where those suit the flight; and guesses in the rest.
+    window_tree_share: float = 0.8
+    window_kicks: int = 8
+    #: Kicks are sized for this factor on the Δv, which is about that at minimum energy.
+    kick_scale: float = 1.4
+    #: A population without trees begins with so many starts.
+    founders: int = 6
+
+    # Routes.
+    #: One is kept as a parent below this factor; or any, while there are no more than so many.
+    promising: float = 1.4
+    fewest_members: int = 3
+    #: Two are the same if their Δv agree to the first share, and their positions to the second.
+    same_cost: float = 0.025
+    same_route: float = 0.05
+    #: Below this factor on the best solution, one is solved exactly; the second is for free ends.
+    contending: float = 1.03
+    contending_with_ends: float = 1.15
+    #: Before any move, so many at most are finished in search of a first solution.
+    first_finishes: int = 4
+    #: A rough Δv is about this factor above the true one.
+    excess: float = 1.025
+
+    # Work.
+    #: A turn makes moves for so many units; and a move, or a kick, is so many besides its descents.
+    turn_work: int = 9000
+    move_work: int = 40
+    kick_work: int = 30
+
+
+MOVES = MoveTuning()

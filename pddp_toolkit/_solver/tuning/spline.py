@@ -1,0 +1,64 @@
+"""The numbers that govern the rough descents in `screening`."""
+
+from typing import NamedTuple
+
+
+class SplineTuning(NamedTuple):
+    """All are empirical. Compiled code reads them as constants."""
+
+    # The mesh.
+    #: The radians of an interval; one that is the factor longer, or its square shorter, is uneven.
+    radians: float = 0.55
+    uneven: float = 1.4
+    fewest_intervals: int = 8
+    most_intervals: int = 2000
+
+    # Steps. A node's move is a share of its orbit's size and speed.
+    #: The damping μ aims for the first as the largest move, and a step is cut to the second.
+    usual_move: float = 0.2
+    longest_move: float = 0.3
+    #: An interval's stretch counts as this much of a move; and has this share of its damping.
+    stretch_move: float = 0.5
+    stretch_damping: float = 0.1
+    first_damping: float = 1e-2
+    least_damping: float = 1e-8
+    #: μ changes by at most this factor in an iteration, and by it after a nonconvex sweep.
+    damping_factor: float = 4.0
+    most_sweeps: int = 12
+    #: A step turns back if its cosine with the last is below this, and μ then grows by the factor.
+    turning_back: float = -0.3
+    turning_factor: float = 3.0
+
+    # Path penalties.
+    #: They begin at this share of a constraint's scale, and a depth of all of it costs so many Δv.
+    margin: float = 0.1
+    price: float = 9.0
+
+    # From energy to fuel.
+    #: Reweighting begins after a move below this, or after so many iterations.
+    energy_move: float = 0.12
+    energy_iterations: int = 8
+    #: It multiplies ε by |p| to the power 1.5, where |p| counts as at most this.
+    greatest_growth: float = 2.0
+    #: A burn saturates up to this |p|; and a coast keeps this share of the mean acceleration as ε.
+    greatest_primer: float = 5.0
+    least_gain: float = 0.02
+
+    # The end.
+    most_iterations: int = 40
+    #: A descent is over once the Δv changes by less than the first, with a move below the second.
+    level_change: float = 3e-3
+    level_move: float = 0.05
+    least_reweightings: int = 5
+    #: After so many iterations, a descent is judged by the Δv that it may yet reach. After the
+    #: second, it may yet halve; or keep its pace for the third, to gain at most this factor more.
+    fair_try: int = 3
+    halving_iterations: float = 3.0
+    trend_iterations: float = 5.0
+    greatest_trend: float = 1.3
+    #: So many intervals of one iteration are a unit of work, and a start is so many more.
+    intervals_per_work: int = 30
+    start_work: int = 8
+
+
+SPLINE = SplineTuning()
