@@ -4,9 +4,9 @@ A peer takes each guess to minimum energy, hands each promising minimum to the r
 takes a route that would win to a mesh that verifies. The search goes on from what the peer found.
 
 The search needs each route as a spline or an extremal, with its propellant, so our solver restates
-what the peer has converged on. That is not timed. Nor are building the peer's programs, checking its
-meshes, sharpening the routes that do not win, and continuation in thrust. A peer also ignores the
-bodies' surfaces.
+what the peer has converged on. That is not timed. Nor are building the peer's programs, checking
+its meshes, sharpening the routes that do not win, and continuation in thrust. A peer also ignores
+the bodies' surfaces.
 """
 
 import math
@@ -108,7 +108,7 @@ def _rough_of(_: RoughPopulation, candidate: candidates.Candidate) -> RoughRoute
 
 
 def _fewer_guesses() -> list[tuple[Any, str, Any]]:
-    """Only the best of each move, from larger trees, which suits a solver whose descents are dear."""
+    """Only the best of each move, from larger trees, which suits a slower solver."""
     trees = TREE._replace(whole=Batch(6, 3000, 16), windows=(Batch(3, 1200, 5),))
     moves = MOVES._replace(crossovers=3, window_kicks=4, founders=2)
     return [

@@ -17,7 +17,8 @@ GAIN, PRIMER_SIZE = 3, 4
 KEPT_ROWS = PRIMERS + 2 * PRIMER_SIZE
 # `spline_flow` gives the natural acceleration, and the orbital rate ω.
 ACCELERATION, ORBITAL_RATE = KEPT_ROWS, KEPT_ROWS + 3
-CHANGE = ORBITAL_RATE + 1  # Newton's step
+COSTATES = ORBITAL_RATE + 1  # `spline_costates` gives the gradient of the Δv that is yet to come
+CHANGE = COSTATES + COORDINATES  # Newton's step
 # `spline_step` gives the squared size of that step as a share of the motion; and, in the metric of
 # the damping, its square and its product with the last one.
 MOVE, SQUARE, PRODUCT = range(CHANGE + NODE_SIZE, CHANGE + NODE_SIZE + 3)

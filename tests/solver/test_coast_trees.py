@@ -155,8 +155,10 @@ def test_guesses_run_from_end_to_end_and_none_comes_twice():
     trees = TreePair(problem, 0.23, False, np.random.default_rng(0))
     trees.grow(0.1, 3000)
     judged = []
-    guesses = [g for _ in range(2) for g in trees.guesses(3, 0, lambda p: not judged.append(p))]
-    assert not trees.guesses(3, 0, lambda _: False)
+    guesses = [
+        g for _ in range(2) for g in trees.guesses(3, 0, lambda p, _: judged.extend(p) or [0, 1, 2])
+    ]
+    assert not trees.guesses(3, 0, lambda *_: [])
     assert len({guess.nodes.tobytes() for guess in guesses}) == 6
     for (_, nodes, _), positions in zip(guesses, judged, strict=True):
         probed = make_interp_spline(nodes[:, FRACTION], nodes[:, :3], 1)(PROBES)

@@ -20,6 +20,7 @@ from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.screening import rough_routes
 from pddp_toolkit._solver.screening.rough_pool import RoughPool
 from pddp_toolkit._solver.screening.rough_routes import descend_roughly
+from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.search.spline_moves import crossed_guesses, window_guesses
 from pddp_toolkit._solver.search.starts import Starts
 
@@ -172,7 +173,7 @@ def test_a_rough_route_crossed_with_itself_gains_or_loses_a_lap():
         around_moon = nodes[:, 0] - 1 + route.problem.dynamics.mu + 1j * nodes[:, 1]
         return np.ptp(np.unwrap(np.angle(around_moon))) / (2 * np.pi)
 
-    child = next(crossed_guesses(route, route)).nodes
+    child = crossed_guesses(route, route, Novelty())[0].nodes
     assert abs(laps(child) - laps(route.timed_nodes)) == pytest.approx(1, abs=0.01)
 
 
@@ -182,6 +183,6 @@ def test_every_move_gives_guesses_that_run_in_order_from_end_to_end(seed, from_t
     route, rng = rough("dro_5rev"), np.random.default_rng(seed)
     windows = window_guesses(route, route, 0.1, False, from_trees, Monitor(), rng)
     assert windows
-    for guess in [*windows, *crossed_guesses(route, route)]:
+    for guess in [*windows, *crossed_guesses(route, route, Novelty())]:
         assert (np.diff(guess.nodes[:, 6]) > 0).all() and np.isfinite(guess.nodes).all()
         np.testing.assert_allclose(guess.nodes[[0, -1]], route.table[:7, [0, -1]].T, atol=1e-12)

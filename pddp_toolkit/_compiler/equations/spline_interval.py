@@ -23,6 +23,7 @@ from pddp_toolkit._compiler.spline_layout import FRACTION, NODE_SIZE
 _LEAST_SPEED_SQUARED = 0.03
 # Keeps the times of nodes determined where they do stand still.
 _LEAST_STRETCH_DAMPING = 1e-6
+_PASSING_SHARE = 0.6
 
 
 class _GaussPoint(NamedTuple):
@@ -50,6 +51,7 @@ class SplineInterval:
         self._span = self._nodes[NODE_SIZE + FRACTION] - self._nodes[FRACTION]
         self._h = self._span * self._duration
         self._points = [self._gauss_point(i, share) for i, share in enumerate(table.ABSCISSAE)]
+        self._work = self._graph.total(self._graph.dot(p.primer, p.defect) for p in self._points)
         (omega,) = self._cells(table.ORBITAL_RATE, 1)
         #: The diagonal of M, which turns a change of state into a squared speed.
         self._metric = [omega * omega] * 3 + [self._graph.number(1)] * 3
@@ -62,6 +64,9 @@ class SplineInterval:
             "spline_flow": self._natural_flow(),
             "spline_system": self._system(),
             "spline_step": self._step(),
+            "spline_costates": TableUpdate(
+                dict(enumerate(gradient(self._work, self._nodes[:COORDINATES]), table.COSTATES))
+            ),
         }
 
     def _cells(self, first: int, count: int, column: int = 0) -> list[Node]:
@@ -104,19 +109,27 @@ class SplineInterval:
         return _GaussPoint(row, primer, gain, node, impulse, defect, depth)
 
     def _natural_flow(self) -> TableUpdate:
-        equations = self._equations
-        # The 1 stands for the turning of the frame.
-        outputs = [*equations.drift[3:], (equations.pull() + 1) ** 0.5]
-        flow = self._at(outputs, self._nodes[:NODE_SIZE])
+        flow = self._at([*self._equations.drift[3:], self._orbital_rate()], self._nodes[:NODE_SIZE])
         return TableUpdate(dict(enumerate(flow, table.ACCELERATION)))
+
+    def _orbital_rate(self) -> Node:
+        """From GM/r³ and v²/r², which agree on a circle; by the first, a fast flyby is missed."""
+        graph, equations = self._graph, self._equations
+        pull, passing, point = equations.pull(), graph.number(0), equations.point
+        clock = {graph.argument("fraction"): self._duration**-1}
+        for *centre, gm in equations.bodies.values():
+            offset = [x - c for x, c in zip(point, centre, strict=False)]
+            speed = [v - c for v, c in zip(point[3:], directional(centre, clock), strict=False)]
+            passing += gm * graph.dot(offset, offset) ** -2.5 * graph.dot(speed, speed)
+        # The 1 stands for the turning of the frame.
+        return (1 + pull * (1 - _PASSING_SHARE) + passing / pull * _PASSING_SHARE) ** 0.5
 
     def _system(self) -> ColumnRecords:
         graph, nodes = self._graph, self._nodes
-        work = graph.total(graph.dot(point.primer, point.defect) for point in self._points)
         matrix = [[graph.number(0)] * len(nodes) for _ in nodes]
         for point in self._points:
             self._add_curvature(matrix, point)
-        right = [-part for part in gradient(work + self._stretch_cost(), nodes)]
+        right = [-part for part in gradient(self._work + self._stretch_cost(), nodes)]
         depth = graph.total(point.depth for point in self._points)
         squares = [(depth, graph.argument("extra", table.PENALTY_WEIGHT))]
         squares += [(d, (self._h * p.gain) ** -1 * 2) for p in self._points for d in p.defect]

@@ -199,8 +199,9 @@ class ScaledProblem:
 
     @property
     def spline_routines(self) -> list[int]:
-        """The addresses of `spline_flow`, `spline_system` and `spline_step`."""
-        return [self._late_routine("spline", f"spline_{job}") for job in ("flow", "system", "step")]
+        """The addresses of those that `SplineInterval` writes, in its order."""
+        jobs = "flow", "system", "step", "costates"
+        return [self._late_routine("spline", f"spline_{job}") for job in jobs]
 
     def _late_routine(self, group: RoutineGroup, name: str) -> int:
         if name not in self._late_routines:

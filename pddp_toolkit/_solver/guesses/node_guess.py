@@ -7,7 +7,6 @@ import numpy as np
 from pddp_toolkit._compiler.spline_layout import FRACTION
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
-from pddp_toolkit._solver.results.families import PROBES
 
 
 class NodeGuess(NamedTuple):
@@ -17,11 +16,6 @@ class NodeGuess(NamedTuple):
     nodes: np.ndarray
     #: As for an `InitialGuess`.
     is_clear: bool
-
-    @property
-    def positions(self) -> np.ndarray:
-        """Roughly, at PROBES."""
-        return self.nodes[self.nodes[:, FRACTION].searchsorted(PROBES), :3]
 
 
 def sampled(problem: ScaledProblem, guess: InitialGuess) -> NodeGuess:

@@ -27,7 +27,7 @@ from pddp_toolkit._solver.tuning.tree import TREE
 
 _SIDES = (0, 1)
 _KEY_COLUMNS = np.array([*range(COORDINATES), FRACTION, DELTA_V])
-# Cells count their uses in a hash table of this size; the few that collide only wear sooner.
+# Cells are noted in hash tables of this size; the few that collide only wear sooner.
 _COUNTERS = 65521
 
 
@@ -68,7 +68,7 @@ class TreePair:
         #: By side and cell, the branches that it has had.
         self._uses = np.zeros((2, _COUNTERS), np.int32)
         #: By cell of the departure's tree, the Δv of its last guess.
-        self._guessed: dict[int, float] = {}
+        self._guessed = np.full(_COUNTERS, np.inf, np.float32)
 
     @property
     def most_turns(self) -> int:
@@ -93,24 +93,22 @@ class TreePair:
         return sum(tree.steps for tree in self._trees) - before
 
     def guesses(
-        self, count: int, most_repeats: int, is_wanted: Callable[[np.ndarray], bool]
+        self, count: int, most_repeats: int, choose: Callable[[np.ndarray, int], list[int]]
     ) -> list[NodeGuess]:
         """Of so many joints, the cheapest first; from a cell again only if it has become cheaper.
 
-        `is_wanted` judges each by its positions at PROBES.
+        `choose` picks so many by their positions at PROBES.
         """
-        leading, cells = self._leading[0], self._cells[0].tolist()
-        guessed = np.array([self._guessed.get(cell, np.inf) for cell in cells])
-        ranks = np.flatnonzero(self._delta_v[leading] < TREE.retry_gain * guessed)
-        ranks, chosen = ranks[: count + most_repeats], list[int]()
-        probed = self._at_probes(self._joints[:, leading[ranks]])
-        for rank, positions in zip(ranks.tolist(), probed, strict=True):
-            if len(chosen) < count:
-                self._guessed[cells[rank]] = self._delta_v[leading[rank]]
-                chosen += [rank] if is_wanted(positions) else []
+        leading, cells = self._leading[0], self._cells[0] % _COUNTERS
+        ranks = np.flatnonzero(self._delta_v[leading] < TREE.retry_gain * self._guessed[cells])
+        if not len(ranks := ranks[: count + most_repeats]):
+            return []
+        chosen = choose(self._at_probes(self._joints[:, leading[ranks]]), count)
+        judged = ranks[: chosen[-1] + 1] if len(chosen) == count else ranks
+        self._guessed[cells[judged]] = self._delta_v[leading[judged]]
         if not chosen:
             return []
-        guesses, tips = [], self._joints[:, leading[chosen]]
+        guesses, tips = [], self._joints[:, leading[ranks[chosen]]]
         for head, tail in zip(*map(CoastTree.ways, self._trees, tips), strict=True):
             tail[:, FRACTION] += head[-1, FRACTION] - tail[0, FRACTION]
             guesses.append(end_to_end(self._problem, [head, tail], self._keep_clear))

@@ -14,9 +14,8 @@ class RoughPool:
 
     def twin_of(self, route: RoughRoute) -> RoughRoute | None:
         """One that keeps clear of the constraints is never the twin of one that need not."""
-        as_cheap = np.flatnonzero(
-            abs(self._delta_v - route.delta_v) <= MOVES.same_cost * route.delta_v
-        )
+        least, most = route.delta_v / MOVES.same_cost, MOVES.better_twin * route.delta_v
+        as_cheap = np.flatnonzero((least <= self._delta_v) & (self._delta_v <= most))
         if not len(as_cheap):
             return None
         apart = np.abs(self._positions[as_cheap] - route.positions).max(axis=(1, 2))

@@ -28,7 +28,7 @@ from pddp_toolkit._solver.guesses.node_guess import NodeGuess
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import penalty_scales
 from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.screening.spline_descent import descend_spline
+from pddp_toolkit._solver.screening.spline_descent import SplineGoal, descend_spline
 from pddp_toolkit._solver.screening.spline_mesh import Spline
 from pddp_toolkit._solver.tuning.spline import SPLINE
 
@@ -44,7 +44,7 @@ class RoughRoute:
     """Its Δv is mostly within 5 % of that of the extremal near it, and more often above."""
 
     problem: ScaledProblem
-    #: The rows of its spline, up to the orbital rate.
+    #: The rows of its spline, up to the costates.
     table: np.ndarray
     delta_v: float
     #: Whether it was kept clear of the path constraints.
@@ -100,9 +100,31 @@ def descend_roughly(guess: NodeGuess, monitor: Monitor, most_delta_v: float) -> 
     spline.table[:COORDINATES, 0] = problem.departure[:COORDINATES]
     if problem.has_arrival_state:
         spline.table[:COORDINATES, count - 1] = problem.arrival[:COORDINATES]
-    durations = duration_bounds(problem) if _may_stretch(problem) else (problem.duration,) * 2
-    intervals, delta_v, work = descend_spline(spline, count - 1, *durations, most_delta_v)
-    monitor.tick(starts=1, work=SPLINE.start_work + work // SPLINE.intervals_per_work)
+    return _descend(problem, spline, count, is_clear, monitor, most_delta_v, is_fine=False)
+
+
+def refined(route: RoughRoute, monitor: Monitor) -> RoughRoute | None:
+    """On a finer mesh, and with sharper burns: good to about 1 %."""
+    spline, count = _spline(route.problem, route.is_clear), route.table.shape[1]
+    spline.table[: rows.KEPT_ROWS, :count] = route.table[: rows.KEPT_ROWS]
+    return _descend(route.problem, spline, count, route.is_clear, monitor, math.inf, is_fine=True)
+
+
+def _descend(
+    problem: ScaledProblem,
+    spline: Spline,
+    count: int,
+    is_clear: bool,
+    monitor: Monitor,
+    most_delta_v: float,
+    is_fine: bool,
+) -> RoughRoute | None:
+    shortest, longest = (
+        duration_bounds(problem) if _may_stretch(problem) else [problem.duration] * 2
+    )
+    goal = SplineGoal(shortest, longest, most_delta_v, is_fine)
+    intervals, delta_v, work = descend_spline(spline, count - 1, goal)
+    monitor.tick(starts=not is_fine, work=SPLINE.start_work + work // SPLINE.intervals_per_work)
     if not delta_v < most_delta_v:
         return None
     if spline.params[DURATION] != problem.duration:
@@ -149,9 +171,9 @@ def _spline(problem: ScaledProblem, is_clear: bool) -> Spline:
     params, scales = problem.params(), penalty_scales(problem)
     is_held = [limit.is_surface or is_clear for limit in problem.limits]
     params[PENALTY_WEIGHTS], params[PENALTY_WIDTHS] = is_held / scales, SPLINE.margin * scales
-    flow, system, step = problem.spline_routines
-    return Spline(flow, system, step, params, problem.constants, *_OF_THREAD.memory)
+    flow, system, step, costates = problem.spline_routines
+    return Spline(flow, system, step, costates, params, problem.constants, *_OF_THREAD.memory)
 
 
 def compile_splines(problem: ScaledProblem) -> None:
-    descend_spline(_spline(problem, False), 0, 1.0, 1.0, math.inf)
+    descend_spline(_spline(problem, False), 0, SplineGoal(1.0, 1.0, math.inf, False))

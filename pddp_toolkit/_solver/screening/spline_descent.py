@@ -6,6 +6,7 @@ and the damping only keeps each move short. A line search would take several tim
 """
 
 import math
+from typing import NamedTuple
 
 from pddp_toolkit._compiler.layout import DURATION, THRUST
 from pddp_toolkit._compiler.runtime.jit import entry, inner
@@ -34,24 +35,31 @@ from pddp_toolkit._solver.screening.spline_sweeps import (
 from pddp_toolkit._solver.tuning.spline import SPLINE
 
 
+class SplineGoal(NamedTuple):
+    #: Between which the duration in `params` moves.
+    shortest: float
+    longest: float
+    most_delta_v: float
+    #: Whether it refines the table's own burns on a finer mesh, or begins with least energy.
+    is_fine: bool
+
+
 @entry
-def descend_spline(
-    spline: Spline, given: int, shortest: float, longest: float, most_delta_v: float
-) -> tuple[int, float, int]:
+def descend_spline(spline: Spline, given: int, goal: SplineGoal) -> tuple[int, float, int]:
     """From so many intervals; return their number at the end, the Δv, and the work in intervals.
 
-    The duration in `params` moves between `shortest` and `longest`. The Δv is infinite if the
-    descent fails, or is not likely to come below `most_delta_v`.
+    The Δv is infinite if the descent fails, or is not likely to come below the goal's most.
     """
-    intervals, work, reweightings = given, 0, 0
-    mu, gain, delta_v, last_square = SPLINE.first_damping, 1.0, 0.0, math.inf
-    move = 0.0
-    for iteration in range(SPLINE.most_iterations):
-        intervals = _even_mesh(spline, intervals, iteration == 0)
+    care = SPLINE.fine if goal.is_fine else SPLINE.rough
+    intervals, work, reweightings = given, 0, int(goal.is_fine)
+    delta_v, move, last_square = _costs(spline, given)[0], 0.0, math.inf
+    mu, gain = SPLINE.first_damping, delta_v / spline.params[DURATION] if goal.is_fine else 1.0
+    for iteration in range(care.most_iterations):
+        intervals = _even_mesh(spline, intervals, care.radians, iteration == 0)
         if not intervals:
             return 0, math.inf, work
         spline.settings[PENALTY_WEIGHT] = SPLINE.price * delta_v
-        mu, sweeps = _find_step(spline, intervals, mu, gain, shortest, longest)
+        mu, sweeps = _find_step(spline, intervals, mu, gain, goal)
         work += sweeps * intervals
         move, square, product = _measure_step(spline, intervals)
         before, (delta_v, energy) = delta_v, _costs(spline, intervals)
@@ -59,38 +67,38 @@ def descend_spline(
             return 0, math.inf, work
         _take_step(spline, intervals, min(1.0, SPLINE.longest_move / move))
 
-        is_level = abs(delta_v - before) <= SPLINE.level_change * delta_v
-        if is_level and move < SPLINE.level_move and reweightings >= SPLINE.least_reweightings:
+        is_level = abs(delta_v - before) <= care.level_change * delta_v and move < care.level_move
+        if is_level and reweightings >= care.least_reweightings:
             break
-        if (
-            iteration >= SPLINE.fair_try
-            and _least_likely(iteration, before, delta_v) > most_delta_v
-        ):
+        if _least_likely(iteration, before, delta_v) > goal.most_delta_v:
             return 0, math.inf, work
         if not reweightings:
             gain = max(energy / (delta_v + 1e-300), 1e-9 * spline.params[THRUST])
             _level_gains(spline, intervals, gain)
         if reweightings or move < SPLINE.energy_move or iteration >= SPLINE.energy_iterations:
-            _reweight(spline, intervals, SPLINE.least_gain * delta_v / spline.params[DURATION])
+            _reweight(spline, intervals, care.least_gain * delta_v / spline.params[DURATION])
             reweightings += 1
         is_turning = product < SPLINE.turning_back * math.sqrt(square * last_square)
         mu, last_square = _next_damping(mu, move, is_turning), square
+    update_table(spline, spline.costates, intervals)
     return intervals, delta_v if move < SPLINE.usual_move else math.inf, work
 
 
 @inner
 def _least_likely(iteration: int, before: float, delta_v: float) -> float:
     """The Δv to which nine descents in ten would not come from here."""
+    if iteration < SPLINE.fair_try:
+        return 0.0
     by_habit = delta_v / (1.0 + (SPLINE.halving_iterations / iteration) ** 2)
     by_trend = delta_v - SPLINE.trend_iterations * abs(before - delta_v)
     return max(min(by_habit, by_trend), by_habit / SPLINE.greatest_trend)
 
 
 @inner
-def _even_mesh(spline: Spline, intervals: int, is_first: bool) -> int:
+def _even_mesh(spline: Spline, intervals: int, spacing: float, is_first: bool) -> int:
     """The number of intervals, or 0 if there is no room for them."""
     radians, shortest, longest = measure_mesh(spline, intervals)
-    wanted = max(radians / SPLINE.radians, SPLINE.fewest_intervals)
+    wanted = max(radians / spacing, SPLINE.fewest_intervals)
     usual = radians / wanted
     if not (shortest > 0.0 and wanted < spline.table.shape[1] - BLOCK - 1):
         return 0
@@ -103,7 +111,7 @@ def _even_mesh(spline: Spline, intervals: int, is_first: bool) -> int:
 
 @inner
 def _find_step(
-    spline: Spline, intervals: int, mu: float, gain: float, shortest: float, longest: float
+    spline: Spline, intervals: int, mu: float, gain: float, goal: SplineGoal
 ) -> tuple[float, int]:
     """Return the damping that made it convex, and the sweeps that this took."""
     for sweeps in range(1, 1 + SPLINE.most_sweeps):
@@ -112,7 +120,7 @@ def _find_step(
         if eliminate_nodes(spline, intervals):
             duration = spline.params[DURATION]
             stretch = min(
-                max(best_stretch(spline), shortest / duration - 1), longest / duration - 1
+                max(best_stretch(spline), goal.shortest / duration - 1), goal.longest / duration - 1
             )
             substitute_back(spline, intervals, stretch)
             update_table(spline, spline.step, intervals)

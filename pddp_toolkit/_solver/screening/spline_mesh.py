@@ -28,6 +28,7 @@ class Spline(NamedTuple):
     flow: int
     system: int
     step: int
+    costates: int
     params: np.ndarray
     constants: np.ndarray
     settings: np.ndarray
@@ -57,8 +58,7 @@ def measure_mesh(spline: Spline, intervals: int) -> tuple[float, float, float]:
     clock[0] = 0.0
     for k in range(intervals):
         h = (fractions[k + 1] - fractions[k]) * spline.params[DURATION]
-        # The harmonic mean is exact if the time of a radian changes evenly.
-        radians = 2.0 * h * rates[k] * rates[k + 1] / (rates[k] + rates[k + 1])
+        radians = 0.5 * h * (rates[k] + rates[k + 1])
         clock[k + 1] = clock[k] + radians
         shortest, longest = min(shortest, radians), max(longest, radians)
     return clock[intervals], shortest, longest
@@ -75,6 +75,9 @@ def remesh(spline: Spline, intervals: int, wanted: int) -> None:
         while clock[k + 1] <= radians and k + 1 < intervals:
             k += 1
         share, column = (radians - clock[k]) / (clock[k + 1] - clock[k]), quarter // 4
+        # The time of a radian changes about evenly along an interval.
+        early, late = table[ORBITAL_RATE, k], table[ORBITAL_RATE, k + 1]
+        share *= 1.0 + (1.0 - share) * (late - early) / (late + early)
         if quarter % 4 == 0:
             _interpolate_node(spline, k, share, column)
         elif quarter % 2:

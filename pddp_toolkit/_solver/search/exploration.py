@@ -14,7 +14,6 @@ from pddp_toolkit._solver.least_time.priced_time import minimise_priced_time
 from pddp_toolkit._solver.local.local_solve import (
     descend_briefly,
     is_within_reach,
-    likely_duty,
     minimise_energy,
     reduce_smoothing,
 )
@@ -53,7 +52,7 @@ class Exploration:
         self.candidates = CandidatePool(transfer)
         #: Solutions that belong to none of the candidates.
         self.others: list[Family] = []
-        #: Those that were screened as splines, and have not become candidates.
+        #: The first starts, if they were screened as splines; the cheapest first.
         self.rough_routes: list[RoughRoute] = []
         self.starts = 0
         #: Of the minimum-time flights that take longer than the scenario's duration.
@@ -99,17 +98,6 @@ class Exploration:
         for energy in self.mapper(lambda g: minimise_energy(problem, g, monitor, limit), guesses):
             if energy is not None:
                 self.candidates.add(energy)
-
-    def finish_alone(self, guess: InitialGuess) -> bool:
-        """Whatever else may be promising; return whether there is now a solution."""
-        self.monitor.phase = "sharpening"
-        energy = descend_briefly(self.problem, guess, self.monitor, np.inf)
-        if (candidate := self.candidates.add(energy) if energy else None) and (
-            likely_duty(candidate.energy) < SEARCH.hopeless_duty
-        ):
-            candidate.to_fuel(self.monitor, self.rng)
-            self._sharpen([candidate], SEARCH.contending)
-        return self.is_solved
 
     @property
     def likely_delta_v(self) -> float:

@@ -24,6 +24,8 @@ class Member:
     cost: float
     candidate: Candidate | None
     rough: RoughRoute | None = None
+    #: The refined spline from which the candidate was sought.
+    refined: RoughRoute | None = None
 
 
 class Population(ABC):

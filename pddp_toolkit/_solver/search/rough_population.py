@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from itertools import islice
+from dataclasses import replace
 
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
-from pddp_toolkit._solver.local.local_solve import descend_briefly, likely_duty
 from pddp_toolkit._solver.screening.rough_pool import RoughPool
-from pddp_toolkit._solver.screening.rough_routes import RoughRoute, descend_roughly, moves_design
+from pddp_toolkit._solver.screening.rough_routes import (
+    RoughRoute,
+    descend_roughly,
+    moves_design,
+    refined,
+)
 from pddp_toolkit._solver.search.candidates import Candidate
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.search.population import Member, Population
+from pddp_toolkit._solver.search.rough_candidates import candidate_of
 from pddp_toolkit._solver.search.spline_moves import crossed_guesses, kicked_nodes, window_guesses
 from pddp_toolkit._solver.search.tree_starts import TreeStarts
 from pddp_toolkit._solver.tuning.screening import MOVES
@@ -40,8 +45,8 @@ class RoughPopulation(Population):
         if member.rough is None and member.candidate:
             if not (rough := self._rough_of(member.candidate)):
                 return
-            member = self._member(rough, member.candidate)
-        if self._routes.add(_rough(member)) or member.candidate:
+            member = Member(self._cost_of(rough, member.candidate), member.candidate, rough)
+        if self._routes.add(_rough(member)) or member.candidate or member.refined:
             self._replace(member)
 
     def learn_costs(self, least_propellant: float, known: Sequence[Member]) -> None:
@@ -59,10 +64,14 @@ class RoughPopulation(Population):
             monitor.tick(work=MOVES.move_work)
             found += filter(None, map(self._take, self._move()))
         self._unsolved = sorted(self._unsolved + found, key=lambda member: -member.cost)
-        while self._unsolved and self._contends(self._unsolved[-1]):
+        while self._unsolved and self._contends(_rough(self._unsolved[-1]).delta_v):
             if monitor.work > enough + SEARCH.usual_work:
                 break
-            found.append(self._solve(_rough(self._unsolved.pop())))
+            found.append(member := self._solve(_rough(self._unsolved.pop())))
+            self._note_solved(member)
+            self._replace(member)
+            if member.candidate and member.candidate.smooth:
+                self._record = min(self._record, max(_rough(member).delta_v, math.exp(member.cost)))
         return found
 
     @property
@@ -85,8 +94,7 @@ class RoughPopulation(Population):
             )
         head, tail = map(_rough, self._parents())
         if rng.random() < MOVES.crossover_share:
-            new = (g for g in crossed_guesses(head, tail) if self._novelty.admits(g.positions))
-            return list(islice(new, MOVES.crossovers))
+            return crossed_guesses(head, tail, self._novelty)
         from_trees = self._gains_by_trees and rng.random() < MOVES.window_tree_share
         delta_v = MOVES.kick_scale * self._delta_v
         return window_guesses(head, tail, delta_v, keep_clear, from_trees, monitor, rng)
@@ -100,42 +108,38 @@ class RoughPopulation(Population):
         self._insert(member := Member(_log(route.delta_v), None, route))
         return member
 
-    def _contends(self, member: Member) -> bool:
+    def _contends(self, delta_v: float) -> bool:
         factor = MOVES.contending_with_ends if self._has_free_ends else MOVES.contending
-        return _rough(member).delta_v < min(factor * self._record, SEARCH.promising * self._delta_v)
+        return delta_v < min(factor * self._record, SEARCH.promising * self._delta_v)
 
     def _solve(self, route: RoughRoute) -> Member:
-        """Bring it to the engine, unless some population has."""
-        if twin := self._solved.twin_of(route):
-            member = self._solved_as[twin]
-            member = Member(member.cost, member.candidate, route)
-        else:
-            energy = descend_briefly(self._problem, route.guess, self._monitor, math.inf)
-            if candidate := self._pool.add(energy) if energy else None:
-                if likely_duty(candidate.energy) < SEARCH.hopeless_duty:
-                    candidate.to_fuel(self._monitor, self._rng)
-                if self._has_free_ends and (moved := self._rough_of(candidate)):
-                    self._replace(self._member(route, None))
-                    self._routes.add(route := moved)
-                candidate.forget_flights()
-            member = self._member(route, candidate)
-        if member.candidate and member.candidate.smooth:
-            self._record = min(self._record, max(route.delta_v, math.exp(member.cost)))
-        self._note_solved(member)
-        self._replace(member)
-        return member
+        """Bring it to the engine, unless some population has, or a closer look rules it out."""
+        fine = refined(route, self._monitor)
+        if fine and (twin := self._solved.twin_of(fine)):
+            return replace(self._solved_as[twin], rough=route)
+        if fine and not self._contends(delta_v := MOVES.refining_gain * fine.delta_v):
+            return Member(_log(delta_v), None, route, fine)
+        candidate = fine and candidate_of(fine, self._pool, self._monitor, self._rng)
+        if candidate and self._has_free_ends and (moved := self._rough_of(candidate)):
+            self._replace(Member(self._cost_of(route, None), None, route))
+            self._routes.add(route := moved)
+        if candidate:
+            candidate.forget_flights()
+        return Member(self._cost_of(route, candidate), candidate, route, fine)
 
     def _rough_of(self, candidate: Candidate) -> RoughRoute | None:
-        guess = sampled(self._problem, joined([candidate.flight], []))
-        return descend_roughly(guess, self._monitor, math.inf)
+        flight = candidate.smooth.flight if candidate.smooth else candidate.flight
+        return descend_roughly(
+            sampled(self._problem, joined([flight], [])), self._monitor, math.inf
+        )
 
-    def _member(self, route: RoughRoute, candidate: Candidate | None) -> Member:
+    def _cost_of(self, route: RoughRoute, candidate: Candidate | None) -> float:
         if candidate and candidate.smooth:
-            return Member(_log(self._delta_v_of(candidate.likely_propellant)), candidate, route)
+            return _log(self._delta_v_of(candidate.likely_propellant))
         # One that the engine cannot fly may still be the parent of one that it can.
         delta_v = max(route.delta_v, self._record if self._record < math.inf else 0.0)
         is_barred = candidate is None or candidate.is_tried
-        return Member(_log(SEARCH.unflown * delta_v if is_barred else delta_v), candidate, route)
+        return _log(SEARCH.unflown * delta_v if is_barred else delta_v)
 
     def _delta_v_of(self, propellant: float) -> float:
         """As a rough route would show it."""
@@ -144,8 +148,8 @@ class RoughPopulation(Population):
         return -MOVES.excess * self._problem.exhaust_speed * math.log1p(-propellant)
 
     def _note_solved(self, member: Member) -> None:
-        if member.rough and member.candidate and self._solved.add(member.rough):
-            self._solved_as[member.rough] = member
+        if member.refined and member.candidate and self._solved.add(member.refined):
+            self._solved_as[member.refined] = member
 
     def _replace(self, member: Member) -> None:
         """In place of its twin, if that is a member."""

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
 from pddp_toolkit._solver.screening.rough_pool import RoughPool
-from pddp_toolkit._solver.screening.rough_routes import descend_roughly
+from pddp_toolkit._solver.screening.rough_routes import descend_roughly, refined
+from pddp_toolkit._solver.search.candidates import CandidatePool
 from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.rough_candidates import candidate_of
 from pddp_toolkit._solver.search.tree_starts import TreeStarts
 from pddp_toolkit._solver.tuning.screening import MOVES
 
@@ -31,7 +33,13 @@ def screen_roughly(exploration: Exploration, planned: Sequence[InitialGuess]) ->
     trees = TreeStarts(best.problem if best else problem, False, monitor, exploration.rng)
     screen(trees.batch(delta_v))
     routes = sorted(pool.routes, key=lambda route: route.delta_v)
-    for _ in range(min(len(routes), MOVES.first_finishes)):
-        if exploration.finish_alone(routes.pop(0).guess):
+    exploration.rough_routes, monitor.phase, tried = (
+        routes,
+        "sharpening",
+        CandidatePool(exploration.transfer),
+    )
+    for route in filter(None, (refined(each, monitor) for each in routes[: MOVES.first_finishes])):
+        if candidate := candidate_of(route, tried, monitor, exploration.rng):
+            exploration.take_smooth([candidate])
+        if exploration.is_solved:
             break
-    exploration.rough_routes += routes

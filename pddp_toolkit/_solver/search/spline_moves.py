@@ -1,6 +1,5 @@
 """Crossovers and windows, as guesses for rough descents."""
 
-from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -12,6 +11,7 @@ from pddp_toolkit._solver.guesses.initial_guess import end_coasts, problem_betwe
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess, end_to_end, sampled
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.screening.rough_routes import RoughRoute, duration_bounds
 from pddp_toolkit._solver.screening.route_joints import Joint, route_joints
 from pddp_toolkit._solver.search.novelty import Novelty
@@ -23,12 +23,32 @@ from pddp_toolkit._solver.tuning.tree import TREE
 _TIME = np.eye(NODE_SIZE)[FRACTION]
 
 
-def crossed_guesses(head: RoughRoute, tail: RoughRoute) -> Iterator[NodeGuess]:
-    """Whole routes, hurried or slowed to make up for the slide; the cheapest first."""
-    for joint in _joints(head, tail, SEARCH.largest_slide, MOVES.most_joints):
-        nodes = _crossed(head, tail, joint)
+def crossed_guesses(head: RoughRoute, tail: RoughRoute, novelty: Novelty) -> list[NodeGuess]:
+    """Whole routes, hurried or slowed to make up for the slide; the cheapest that are new."""
+    if not (joints := _joints(head, tail, SEARCH.largest_slide, MOVES.most_joints)):
+        return []
+    guesses = []
+    for index in novelty.first_new(_at_probes(head, tail, joints), MOVES.crossovers):
+        nodes = _crossed(head, tail, joints[index])
         problem = problem_between(head.problem, tail.problem, nodes[-1, FRACTION])
-        yield end_to_end(problem, [nodes], head.is_clear and tail.is_clear)
+        guesses.append(end_to_end(problem, [nodes], head.is_clear and tail.is_clear))
+    return guesses
+
+
+def _at_probes(head: RoughRoute, tail: RoughRoute, joints: list[Joint]) -> np.ndarray:
+    """The positions of each crossover, to within a node."""
+    leaves, _, slides = np.array(joints).T[..., None]
+    early, late, times = (
+        head.timed_nodes,
+        tail.timed_nodes,
+        (tail.problem.duration + slides) * PROBES,
+    )
+    own, other = (
+        early[:, FRACTION].searchsorted(times),
+        late[:, FRACTION].searchsorted(times - slides),
+    )
+    is_early = (own <= leaves)[..., None]
+    return np.where(is_early, early.take(own, 0, mode="clip"), late[other])[..., :3]
 
 
 def _joints(head: RoughRoute, tail: RoughRoute, slide: float, count: int) -> list[Joint]:

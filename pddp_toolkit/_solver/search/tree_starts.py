@@ -40,9 +40,9 @@ class TreeStarts:
         for _ in range(size.generations):
             steps = self._trees.grow(delta_v, size.coasts)
             self._monitor.tick(work=TREE.generation_work + steps // TREE.steps_per_work)
-        return self._trees.guesses(size.guesses, TREE.most_repeats, self._novelty.admits)
+        return self._trees.guesses(size.guesses, TREE.most_repeats, self._novelty.first_new)
 
     def _near(self, positions: np.ndarray) -> np.ndarray:
         """Routes that share one wide loop may still differ in all that they do near the body."""
-        distances = np.linalg.norm(positions - self._centres, axis=1)
+        distances = np.linalg.norm(positions - self._centres, axis=2)
         return np.asarray(TREE.new_route * np.maximum(distances, TREE.near_body * self._scale))

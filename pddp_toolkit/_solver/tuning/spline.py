@@ -3,12 +3,27 @@
 from typing import NamedTuple
 
 
+class Care(NamedTuple):
+    #: Of an interval.
+    radians: float
+    #: A coast keeps this share of the mean acceleration as its ε.
+    least_gain: float
+    most_iterations: int
+    least_reweightings: int
+    #: A descent is over once the Δv changes by less than the first, with a move below the second.
+    level_change: float
+    level_move: float
+
+
 class SplineTuning(NamedTuple):
     """All are empirical. Compiled code reads them as constants."""
 
+    #: For a guess; and for a route that may win, before it becomes an extremal.
+    rough: Care = Care(0.55, 0.02, 40, 5, 3e-3, 0.05)
+    fine: Care = Care(0.3, 0.005, 60, 12, 4e-4, 0.01)
+
     # The mesh.
-    #: The radians of an interval; one that is the factor longer, or its square shorter, is uneven.
-    radians: float = 0.55
+    #: It is uneven if an interval is this factor longer than is usual, or its square shorter.
     uneven: float = 1.4
     fewest_intervals: int = 8
     most_intervals: int = 2000
@@ -40,16 +55,16 @@ class SplineTuning(NamedTuple):
     energy_iterations: int = 8
     #: It multiplies ε by |p| to the power 1.5, where |p| counts as at most this.
     greatest_growth: float = 2.0
-    #: A burn saturates up to this |p|; and a coast keeps this share of the mean acceleration as ε.
+    #: A burn saturates up to this |p|.
     greatest_primer: float = 5.0
-    least_gain: float = 0.02
 
-    # The end.
-    most_iterations: int = 40
-    #: A descent is over once the Δv changes by less than the first, with a move below the second.
-    level_change: float = 3e-3
-    level_move: float = 0.05
-    least_reweightings: int = 5
+    # From a refined route to an extremal.
+    #: Its ρ1; the share of the usual cushion on each body; and the most iterations.
+    smoothing: float = 0.07
+    cushion: float = 0.3
+    extremal_iterations: int = 40
+
+    # Giving up.
     #: After so many iterations, a descent is judged by the Δv that it may yet reach. After the
     #: second, it may yet halve; or keep its pace for the third, to gain at most this factor more.
     fair_try: int = 3

@@ -24,11 +24,11 @@ class TreeTuning(NamedTuple):
     largest_kick: float = 0.35
     kick_range: float = 12.0
     #: The share of kicks that are along the velocity at a periapsis.
-    periapsis_share: float = 0.2
+    periapsis_share: float = 0.1
     #: As shares of the flight: the latest of the first kicks; how far a tree reaches; and how far a
     #: late branch flies all the same.
     latest_kick: float = 0.45
-    reach: float = 0.55
+    reach: float = 0.62
     shortest_coast: float = 0.15
     #: This share of the branches leave anywhere before their joint, and the rest within this time.
     anywhere_share: float = 0.3
@@ -54,8 +54,8 @@ class TreeTuning(NamedTuple):
     roughness: float = 1.8
 
     # Batches of starts, for a whole flight and for a window.
-    whole: Batch = Batch(5, 3000, 40)
-    windows: tuple[Batch, ...] = (Batch(1, 400, 10), Batch(2, 600, 12), Batch(3, 1000, 16))
+    whole: Batch = Batch(5, 3000, 56)
+    windows: tuple[Batch, ...] = (Batch(1, 800, 20), Batch(2, 1000, 24))
     most_repeats: int = 60
     #: A cell gives another guess once its Δv has fallen to this share.
     retry_gain: float = 0.8

@@ -1,0 +1,32 @@
+"""Bringing a rough route to the real engine."""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._solver.local.local_solve import descend_briefly, likely_duty
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.screening.extremals import smooth_extremal
+from pddp_toolkit._solver.screening.rough_routes import RoughRoute, moves_design
+from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
+from pddp_toolkit._solver.tuning.search import SEARCH
+
+
+def candidate_of(
+    refined: RoughRoute, pool: CandidatePool, monitor: Monitor, rng: np.random.Generator
+) -> Candidate | None:
+    """With its own burns, if the spline has left nothing out; or else by way of least energy.
+
+    That way is not taken again from a minimum that is in the `pool`.
+    """
+    problem = refined.problem
+    energy = descend_briefly(problem, refined.guess, monitor, math.inf)
+    if not (energy and energy.flight.complete):
+        return None
+    is_plain = problem.is_steady and all(limit.is_surface for limit in problem.limits)
+    if is_plain and moves_design(problem) and (smooth := smooth_extremal(refined, monitor, rng)):
+        return Candidate(energy, 1, True, energy, smooth)
+    candidate = pool.add(energy)
+    if candidate and likely_duty(energy) < SEARCH.hopeless_duty:
+        candidate.to_fuel(monitor, rng)
+    return candidate
