@@ -31,7 +31,7 @@ def smooth_extremal(
     found = descend_from_afar(_seeded(route), "engine", monitor, SPLINE.extremal_iterations)
     if not found.is_low:
         return None
-    smooth = optimise_design(found.iterate, monitor, DESIGN.smooth_goal)
+    smooth = optimise_design(found.iterate.remeshed(), monitor, DESIGN.smooth_goal)
     return enforce_constraints(smooth, monitor, rng)
 
 

@@ -177,6 +177,11 @@ class CandidatePool:
         least_kg = min((solution._expense_kg for _, solution in solved), default=np.inf)
         return max(estimate, least_kg / self._transfer.spacecraft.mass_kg)
 
+    def would_win(self, candidate: Candidate) -> bool:
+        """Whether it is on the engine, and clearly cheaper there than the best solution."""
+        least = (1 - SEARCH.agreement) * self.least_propellant
+        return bool(candidate.smooth) and candidate.likely_propellant < least < np.inf
+
     @property
     def losing_delta_v(self) -> float:
         """A start that lingers above this will not come down to the best solution."""

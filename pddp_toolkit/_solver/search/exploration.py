@@ -158,6 +158,10 @@ class Exploration:
     def _sharpen(self, candidates: Sequence[Candidate], contending: float) -> None:
         def to_bang_bang(candidate: Candidate, rng: np.random.Generator) -> None:
             candidate.solution = self._sharpened(candidate.smooth, rng)
+            # One in thirty fails by the accidents of its mesh and its steps.
+            if not candidate.solution and candidate.smooth and pool.would_win(candidate):
+                again = candidate.smooth.remeshed(len(candidate.smooth.nodes) * 3 // 2)
+                candidate.solution = self._sharpened(again, rng, (True,))
 
         def briefly(candidate: Candidate, rng: np.random.Generator) -> None:
             transfer, monitor, smooth = self.transfer, self.monitor, candidate.smooth
@@ -245,9 +249,15 @@ class Exploration:
         candidate.to_fuel(self.monitor, rng)
         return self._sharpened(candidate.smooth, rng)
 
-    def _sharpened(self, smooth: Iterate | None, rng: np.random.Generator) -> Solution | None:
+    def _sharpened(
+        self,
+        smooth: Iterate | None,
+        rng: np.random.Generator,
+        tries: Sequence[bool] = (False, True),
+    ) -> Solution | None:
+        """`tries` says of each whether it checks every step."""
         transfer, monitor = self.transfer, self.monitor
-        for is_wary in False, True:
+        for is_wary in tries:
             sharp = smooth and reduce_smoothing(smooth, transfer.solver, monitor, rng, is_wary)
             solution = self._accepted(finish(transfer, sharp, monitor, rng) if sharp else None)
             if solution or not (sharp and _hides_a_burn(sharp)):

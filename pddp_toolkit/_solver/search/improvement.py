@@ -90,7 +90,9 @@ class Improvement:
     @property
     def certainty(self) -> Certainty:
         is_agreed = len(self._finders) >= SEARCH.settling_finders
-        if is_agreed and self._quiet_turns >= SEARCH.settling_turns:
+        pool = self._exploration.candidates
+        is_beaten = any(pool.would_win(c) and not (c.twin or c).solution for c in pool)
+        if is_agreed and self._quiet_turns >= SEARCH.settling_turns and not is_beaten:
             return "settled"
         least_turns = max(SEARCH.standing_turns, (1 - SEARCH.late_gain) * self._turns)
         return "improving" if self._quiet_turns < least_turns else "unconfirmed"
