@@ -12,6 +12,14 @@ class RoughPool:
         self.routes: list[RoughRoute] = []
         self._delta_v, self._positions = np.empty(0), np.empty((0, len(PROBES), 3))
 
+    @property
+    def least_delta_v(self) -> float:
+        return float(self._delta_v.min(initial=np.inf))
+
+    @property
+    def cheapest_first(self) -> list[RoughRoute]:
+        return sorted(self.routes, key=lambda route: route.delta_v)
+
     def twin_of(self, route: RoughRoute) -> RoughRoute | None:
         """One that keeps clear of the constraints is never the twin of one that need not."""
         least, most = route.delta_v / MOVES.same_cost, MOVES.better_twin * route.delta_v

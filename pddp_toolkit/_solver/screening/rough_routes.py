@@ -65,7 +65,14 @@ class RoughRoute:
 
     @lazy
     def positions(self) -> np.ndarray:
-        return self._flight.at(PROBES).points[:, :3]
+        """At PROBES."""
+        fractions = self.table[rows.FRACTION]
+        k = fractions.searchsorted(PROBES) - 1
+        early, late = self.table[: rows.NODE_SIZE, k], self.table[: rows.NODE_SIZE, k + 1]
+        span = late[rows.FRACTION] - early[rows.FRACTION]
+        s, h = (PROBES - early[rows.FRACTION]) / span, span * self.problem.duration
+        bend = h * s * (1 - s) * ((1 - s) * early[3:COORDINATES] - s * late[3:COORDINATES])
+        return np.asarray(early[:3] + s * s * (3 - 2 * s) * (late[:3] - early[:3]) + bend).T
 
     @property
     def guess(self) -> InitialGuess:

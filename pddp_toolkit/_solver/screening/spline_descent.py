@@ -81,7 +81,9 @@ def descend_spline(spline: Spline, given: int, goal: SplineGoal) -> tuple[int, f
         is_turning = product < SPLINE.turning_back * math.sqrt(square * last_square)
         mu, last_square = _next_damping(mu, move, is_turning), square
     update_table(spline, spline.costates, intervals)
-    return intervals, delta_v if move < SPLINE.usual_move else math.inf, work
+    # Beside a path penalty, the nodes can circle along a route that itself stands still.
+    is_near = move < SPLINE.usual_move or abs(delta_v - before) < SPLINE.circling_change * delta_v
+    return intervals, delta_v if is_near else math.inf, work
 
 
 @inner

@@ -2,7 +2,6 @@
 
 from itertools import chain
 
-from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.results.families import merge_families
 from pddp_toolkit._solver.search.design_starts import DesignStarts
 from pddp_toolkit._solver.search.exploration import Exploration
@@ -25,21 +24,18 @@ def explore(exploration: Exploration) -> None:
     """The planned starts, and then random rounds until they stop finding better."""
     starts = new_starts(exploration)
     exploration.trusts_planned_turns = starts.trusts_planned_turns
-    is_long = exploration.suits_splines and exploration.problem.duration > SEARCH.long_time
-    batches = iter(starts.planned())
+    batches = starts.planned()
+    if exploration.suits_splines and exploration.problem.duration > SEARCH.long_time:
+        screen_roughly(exploration, [*chain.from_iterable(batches := list(batches))])
+        if exploration.is_solved:
+            return
     for guesses in batches:
-        if is_long and (left := _screen_until_laborious(exploration, guesses)) is not None:
-            screen_roughly(exploration, [*left, *chain.from_iterable(batches)])
-            if exploration.is_solved:
-                return
-        elif not is_long:
-            exploration.screen(guesses)
-        exploration.finish_promising()
+        exploration.take(guesses)
         if exploration.is_solved and exploration.share_of_hits >= starts.sufficient_share:
             break
     if exploration.is_solved and (starts.trusts_planned_turns or _has_plain_optimum(exploration)):
         return
-    quiet_rounds = 0
+    quiet_rounds = SEARCH.rough_rounds if exploration.rough_routes and exploration.is_solved else 0
     most_rounds = SEARCH.most_spiral_rounds if starts.trusts_planned_turns else SEARCH.most_rounds
     for rounds in range(most_rounds):
         if rounds >= SEARCH.telling_rounds and _is_hard(exploration):
@@ -49,19 +45,6 @@ def explore(exploration: Exploration) -> None:
         quiet_rounds = 0 if exploration.best_cost < SEARCH.gain * before else quiet_rounds + 1
         if quiet_rounds >= _patience(exploration):
             return
-
-
-def _screen_until_laborious(
-    exploration: Exploration, guesses: list[InitialGuess]
-) -> list[InitialGuess] | None:
-    """Return the rest of the guesses as soon as their descents turn out to be."""
-    monitor = exploration.monitor
-    enough = monitor.iterations + SEARCH.laborious_iterations
-    for first in range(0, len(guesses), 2):
-        exploration.screen(pair := guesses[first : first + 2])
-        if monitor.iterations > (enough := enough + SEARCH.laborious_iterations * len(pair)):
-            return guesses[first:]
-    return None
 
 
 def _is_hard(exploration: Exploration) -> bool:

@@ -27,8 +27,9 @@ class Novelty:
         given, known = positions.transpose(1, 2, 0).astype(np.float32), self._tried.shape[2]
         every = np.concatenate([self._tried, given], axis=2)
         near = self._near(positions).T.astype(np.float32)[:, None, :, None]
-        is_alike = (np.abs(given[..., None] - every[:, :, None]) < near).all(axis=(0, 1))
-        is_out = is_alike[:, :known].any(axis=1) | np.isnan(given).any(axis=(0, 1))
+        apart = np.abs(given[..., None] - every[:, :, None])
+        is_alike = np.asarray((apart < near).all(axis=(0, 1)))
+        is_out = np.asarray(is_alike[:, :known].any(axis=1) | np.isnan(given).any(axis=(0, 1)))
         chosen: list[int] = []
         for index in range(len(positions)):
             if len(chosen) < count and not is_out[index]:

@@ -119,7 +119,7 @@ class RoughPopulation(Population):
             return replace(self._solved_as[twin], rough=route)
         if fine and not self._contends(delta_v := MOVES.refining_gain * fine.delta_v):
             return Member(_log(delta_v), None, route, fine)
-        candidate = fine and candidate_of(fine, self._pool, self._monitor, self._rng)
+        candidate = candidate_of(fine, self._pool, self._monitor, self._rng) if fine else None
         if candidate and self._has_free_ends and (moved := self._rough_of(candidate)):
             self._replace(Member(self._cost_of(route, None), None, route))
             self._routes.add(route := moved)

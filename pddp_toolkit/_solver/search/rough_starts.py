@@ -1,4 +1,4 @@
-"""The first starts of a long and laborious flight, which are screened as splines."""
+"""The first starts of a long flight among several bodies, which are screened as splines."""
 
 import math
 from collections.abc import Sequence
@@ -9,37 +9,51 @@ from pddp_toolkit._solver.screening.rough_pool import RoughPool
 from pddp_toolkit._solver.screening.rough_routes import descend_roughly, refined
 from pddp_toolkit._solver.search.candidates import CandidatePool
 from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.search.rough_candidates import candidate_of
+from pddp_toolkit._solver.search.spline_moves import kicked_nodes
 from pddp_toolkit._solver.search.tree_starts import TreeStarts
 from pddp_toolkit._solver.tuning.screening import MOVES
 
 
 def screen_roughly(exploration: Exploration, planned: Sequence[InitialGuess]) -> None:
-    """These and a batch from trees; the cheapest are finished in turn, until one is a solution."""
-    problem, monitor, pool = exploration.problem, exploration.monitor, RoughPool()
+    """These, some kicks, and a batch from trees; the cheapest are finished until one converges.
 
-    def cheapest() -> float:
-        return min((route.delta_v for route in pool.routes), default=math.inf)
+    If all three kinds agree on the least Δv, the flight may be easy, and it is left unsolved.
+    """
+    problem, monitor, rng = exploration.problem, exploration.monitor, exploration.rng
+    monitor.phase, pool = "screening starts", RoughPool()
 
-    def screen(guesses: Sequence[NodeGuess]) -> None:
-        exploration.starts += len(guesses)
+    def screen(guesses: Sequence[NodeGuess]) -> float:
+        """Return the least Δv among them."""
+        least = math.inf
         for guess in guesses:
-            if route := descend_roughly(guess, monitor, MOVES.promising * cheapest()):
+            if route := descend_roughly(guess, monitor, MOVES.promising * pool.least_delta_v):
+                least = min(least, route.delta_v)
                 pool.add(route)
+        return least
 
-    screen([sampled(problem, guess) for guess in planned])
-    best = min(pool.routes, key=lambda route: route.delta_v, default=None)
-    delta_v = min(MOVES.kick_scale * cheapest(), exploration.likely_delta_v)
-    trees = TreeStarts(best.problem if best else problem, False, monitor, exploration.rng)
-    screen(trees.batch(delta_v))
-    routes = sorted(pool.routes, key=lambda route: route.delta_v)
-    exploration.rough_routes, monitor.phase, tried = (
-        routes,
-        "sharpening",
-        CandidatePool(exploration.transfer),
-    )
-    for route in filter(None, (refined(each, monitor) for each in routes[: MOVES.first_finishes])):
-        if candidate := candidate_of(route, tried, monitor, exploration.rng):
+    def delta_v() -> float:
+        return min(MOVES.kick_scale * pool.least_delta_v, exploration.likely_delta_v)
+
+    of_planned = screen([sampled(problem, guess) for guess in planned])
+    problem = pool.cheapest_first[0].problem if pool.routes else problem
+    kicks = kicked_nodes(problem, delta_v(), False, Novelty(), MOVES.first_kicks, monitor, rng)
+    dearest = max(of_planned, screen(kicks))
+    if from_trees := TreeStarts(problem, False, monitor, rng).batch(delta_v()):
+        dearest = max(dearest, screen(from_trees))
+    exploration.rough_routes = pool.cheapest_first
+    if not dearest < MOVES.agreement * pool.least_delta_v:
+        exploration.starts += len(planned) + len(kicks) + len(from_trees)
+        _finish_first(exploration)
+
+
+def _finish_first(exploration: Exploration) -> None:
+    monitor, tried = exploration.monitor, CandidatePool(exploration.transfer)
+    monitor.phase = "sharpening"
+    for route in exploration.rough_routes[: MOVES.first_finishes]:
+        fine = refined(route, monitor)
+        if fine and (candidate := candidate_of(fine, tried, monitor, exploration.rng)):
             exploration.take_smooth([candidate])
         if exploration.is_solved:
             break

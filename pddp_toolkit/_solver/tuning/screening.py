@@ -6,6 +6,13 @@ from typing import NamedTuple
 class MoveTuning(NamedTuple):
     """All are empirical. Factors are on the Δv of a population's best route."""
 
+    # The first starts.
+    #: So many are kicks. A flight may be easy if the best of each kind agree to this factor.
+    first_kicks: int = 16
+    agreement: float = 1.02
+    #: So many routes at most are finished in search of a first solution.
+    first_finishes: int = 4
+
     # Moves.
     #: The shares of the moves that take a batch from the population's trees, and that cross routes.
     tree_share: float = 0.05
@@ -42,8 +49,6 @@ class MoveTuning(NamedTuple):
     #: Below this factor on the best solution, one is solved exactly; the second is for free ends.
     contending: float = 1.03
     contending_with_ends: float = 1.15
-    #: Before any move, so many at most are finished in search of a first solution.
-    first_finishes: int = 4
     #: A rough Δv is about the first factor above the true one, and the second above a refined one.
     excess: float = 1.025
     refining_gain: float = 1.015

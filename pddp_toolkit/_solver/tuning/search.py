@@ -149,9 +149,10 @@ class SearchTuning(NamedTuple):
     #: Below this share after so many rounds, improvement is a better use of the time than starts.
     hard_share: float = 0.08
     telling_rounds: int = 2
-    #: Trees come at once to a flight this long, if its planned starts take so many iterations each.
+    #: The first starts of a longer flight among several bodies are screened as splines.
     long_time: float = 8.0
-    laborious_iterations: int = 25
+    #: If they agree, they count as so many rounds without gain.
+    rough_rounds: int = 2
     #: A record is continued from other ends and engines once it has stood for so many turns.
     standing_turns: int = 6
     #: Costs within this share agree.

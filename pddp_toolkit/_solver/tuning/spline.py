@@ -71,6 +71,8 @@ class SplineTuning(NamedTuple):
     halving_iterations: float = 3.0
     trend_iterations: float = 5.0
     greatest_trend: float = 1.3
+    #: One that uses all its iterations is kept if the last changes its Δv by less than this share.
+    circling_change: float = 0.03
     #: So many intervals of one iteration are a unit of work, and a start is so many more.
     intervals_per_work: int = 30
     start_work: int = 8
