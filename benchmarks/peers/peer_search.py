@@ -154,7 +154,7 @@ class _PeerSteps:
     def _descend(self, problem: ScaledProblem, guess: InitialGuess, *_: Any) -> Iterate | None:
         route = along_guess(problem, guess, _RADIANS)
         found = self._solve(route, None, _ROUGH, _MOST_ITERATIONS)
-        # As much as a laborious descent of ours, so that the search comes to its trees as soon.
+        # About what a descent of ours counts for.
         self._clock.tick(_MOST_ITERATIONS // 2, 1, work=_MOST_ITERATIONS // 4 * len(route.spans))
         if found is None:
             return None

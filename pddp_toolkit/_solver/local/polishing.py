@@ -20,6 +20,7 @@ from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.soft_ends import hardened, may_coast, softened
 from pddp_toolkit._solver.outcomes import CRASHED
+from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
@@ -30,13 +31,20 @@ _CLOSED_DEFECT, _JOINED = 1e-9, 1e-10
 
 
 def finish(
-    transfer: Transfer, iterate: Iterate, monitor: Monitor, rng: np.random.Generator
+    transfer: Transfer,
+    iterate: Iterate,
+    monitor: Monitor,
+    rng: np.random.Generator,
+    best_cost: float = math.inf,
 ) -> Solution:
-    """Polish a sharp iterate, with no more care than its verifying flight turns out to need."""
+    """Polish a sharp iterate, with no more care than its verifying flight turns out to need.
+
+    Above the `best_cost`, any flight that verifies will do.
+    """
     options = transfer.solver
     if options.stages is None and not may_coast(iterate):
         iterate, rough = finish_quickly(transfer, iterate, monitor)
-        if rough and rough._verification.is_open_loop:
+        if rough and (rough._verification.is_open_loop or cost_of(rough) > best_cost):
             return rough
     iterate = polish(iterate, options, monitor)
     solution = verify(transfer, iterate, "auto")

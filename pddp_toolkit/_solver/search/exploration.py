@@ -157,7 +157,7 @@ class Exploration:
 
     def _sharpen(self, candidates: Sequence[Candidate], contending: float) -> None:
         def to_bang_bang(candidate: Candidate, rng: np.random.Generator) -> None:
-            candidate.solution = self._sharpened(candidate.smooth, rng)
+            candidate.solution = self._sharpened(candidate.smooth, rng, best_cost=best_cost)
             # One in thirty fails by the accidents of its mesh and its steps.
             if not candidate.solution and candidate.smooth and pool.would_win(candidate):
                 again = candidate.smooth.remeshed(len(candidate.smooth.nodes) * 3 // 2)
@@ -169,7 +169,7 @@ class Exploration:
                 if sharp := smooth and reduce_smoothing(smooth, transfer.solver, monitor, rng):
                     candidate.solution = self._accepted(finish_quickly(transfer, sharp, monitor)[1])
 
-        pool = self.candidates
+        pool, best_cost = self.candidates, self.best_cost
         # Wide path penalties, and ends that have yet to settle, make the estimates too rough.
         is_rough = self.transfer.constraints or self.problem.space.is_drawn.any()
         if is_rough or self.transfer.solver.stages or not self.suits_splines:
@@ -178,6 +178,8 @@ class Exploration:
         while waiting := pool.worth_sharpening(candidates, contending):
             least = min(pool.least_propellant, waiting[0].likely_propellant)
             count = sum(c.likely_propellant <= SEARCH.leading * least for c in waiting)
+            # The first solution spares its rivals the last polish.
+            count, best_cost = count if self.is_solved else 1, self.best_cost
             self.for_each(to_bang_bang if count else briefly, waiting[: count or None])
             candidates = waiting[count:] if count else []
 
@@ -254,12 +256,13 @@ class Exploration:
         smooth: Iterate | None,
         rng: np.random.Generator,
         tries: Sequence[bool] = (False, True),
+        best_cost: float = np.inf,
     ) -> Solution | None:
         """`tries` says of each whether it checks every step."""
         transfer, monitor = self.transfer, self.monitor
         for is_wary in tries:
             sharp = smooth and reduce_smoothing(smooth, transfer.solver, monitor, rng, is_wary)
-            solution = self._accepted(finish(transfer, sharp, monitor, rng) if sharp else None)
+            solution = self._accepted(sharp and finish(transfer, sharp, monitor, rng, best_cost))
             if solution or not (sharp and _hides_a_burn(sharp)):
                 break
         return solution

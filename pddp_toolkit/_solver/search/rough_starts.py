@@ -14,12 +14,13 @@ from pddp_toolkit._solver.search.rough_candidates import candidate_of
 from pddp_toolkit._solver.search.spline_moves import kicked_nodes
 from pddp_toolkit._solver.search.tree_starts import TreeStarts
 from pddp_toolkit._solver.tuning.screening import MOVES
+from pddp_toolkit._solver.tuning.tree import TREE
 
 
 def screen_roughly(exploration: Exploration, planned: Sequence[InitialGuess]) -> None:
     """These, some kicks, and a batch from trees; the cheapest are finished until one converges.
 
-    If all three kinds agree on the least Δv, the flight may be easy, and it is left unsolved.
+    If all three kinds agree on the least Δv, the flight may be easy, and is left to exact starts.
     """
     problem, monitor, rng = exploration.problem, exploration.monitor, exploration.rng
     monitor.phase, pool = "screening starts", RoughPool()
@@ -40,10 +41,13 @@ def screen_roughly(exploration: Exploration, planned: Sequence[InitialGuess]) ->
     problem = pool.cheapest_first[0].problem if pool.routes else problem
     kicks = kicked_nodes(problem, delta_v(), False, Novelty(), MOVES.first_kicks, monitor, rng)
     dearest = max(of_planned, screen(kicks))
-    if from_trees := TreeStarts(problem, False, monitor, rng).batch(delta_v()):
+    size = TREE.check if dearest < MOVES.agreement * pool.least_delta_v else None
+    if from_trees := TreeStarts(problem, False, monitor, rng).batch(delta_v(), size):
         dearest = max(dearest, screen(from_trees))
     exploration.rough_routes = pool.cheapest_first
-    if not dearest < MOVES.agreement * pool.least_delta_v:
+    if dearest < MOVES.agreement * pool.least_delta_v:
+        exploration.screen([exploration.rough_routes[0].guess])
+    else:
         exploration.starts += len(planned) + len(kicks) + len(from_trees)
         _finish_first(exploration)
 

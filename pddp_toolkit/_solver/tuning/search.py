@@ -152,7 +152,7 @@ class SearchTuning(NamedTuple):
     #: The first starts of a longer flight among several bodies are screened as splines.
     long_time: float = 8.0
     #: If they agree, they count as so many rounds without gain.
-    rough_rounds: int = 2
+    rough_rounds: int = 3
     #: A record is continued from other ends and engines once it has stood for so many turns.
     standing_turns: int = 6
     #: Costs within this share agree.

@@ -53,8 +53,9 @@ class TreeTuning(NamedTuple):
     #: A mate may be missed unless it would still gain at this factor on its distance.
     roughness: float = 1.8
 
-    # Batches of starts, for a whole flight and for a window.
+    # Batches of starts, for a whole flight, for one that looks easy, and for a window.
     whole: Batch = Batch(5, 3000, 56)
+    check: Batch = Batch(3, 2000, 32)
     windows: tuple[Batch, ...] = (Batch(1, 800, 20), Batch(2, 1000, 24))
     most_repeats: int = 60
     #: A cell gives another guess once its Δv has fallen to this share.
