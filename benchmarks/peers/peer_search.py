@@ -14,7 +14,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 from unittest.mock import patch
 
 import numpy as np
@@ -71,6 +71,9 @@ class Run(NamedTuple):
     starts: int
 
 
+_Report: TypeAlias = Callable[[Run], None]
+
+
 class _Clock(Monitor):
     """Ends the search at the wanted mass, or at the limit."""
 
@@ -78,23 +81,28 @@ class _Clock(Monitor):
         super().__init__()
         self.least_kg, self._most_s, self._zero_s = least_kg, limit_s, time.process_time()
         self.arrival_s = math.nan
-        self._is_paused = False
+        self._paused_s: float | None = None
 
     @property
     def time_s(self) -> float:
-        return time.process_time() - self._zero_s
+        return time.process_time() - self._zero_s if self._paused_s is None else self._paused_s
+
+    @property
+    def run(self) -> Run:
+        has_arrived = not math.isnan(self.arrival_s)
+        return Run(self.arrival_s if has_arrived else self.time_s, has_arrived, self.starts)
 
     @property
     def remaining_s(self) -> float:
-        return math.inf if self._is_paused else self._most_s - self.time_s
+        return self._most_s - self.time_s if self._paused_s is None else math.inf
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        started_s, self._is_paused = time.process_time(), True
+        outer_s, self._paused_s = self._paused_s, (paused_s := self.time_s)
         try:
             yield
         finally:
-            self._zero_s, self._is_paused = self._zero_s + time.process_time() - started_s, False
+            self._zero_s, self._paused_s = time.process_time() - paused_s, outer_s
 
     def arrive(self, final_mass_kg: float) -> None:
         if final_mass_kg >= self.least_kg and self.status is None:
@@ -120,8 +128,8 @@ def _fewer_guesses() -> list[tuple[Any, str, Any]]:
 class _PeerSteps:
     """Stand-ins for the toolkit's local solves."""
 
-    def __init__(self, peer: Any, transfer: pddp.Transfer, clock: _Clock) -> None:
-        self._peer, self._transfer, self._clock = peer, transfer, clock
+    def __init__(self, peer: Any, transfer: pddp.Transfer, clock: _Clock, report: _Report) -> None:
+        self._peer, self._transfer, self._clock, self._report = peer, transfer, clock, report
         self._sharpen = exploration.Exploration._sharpen
         self._tried: list[candidates.Candidate] = []
 
@@ -144,7 +152,9 @@ class _PeerSteps:
         return paused
 
     def _solve(self, *task: Any, peer: Any = None) -> DirectRoute | None:
-        solve = self._untimed((peer or self._peer).prepared)(*task)
+        with self._clock.paused():
+            solve = (peer or self._peer).prepared(*task)
+            self._report(self._clock.run)
         # Fatrop's restoration phase now and then loops for ever. This ends the process.
         signal.alarm(_LONGEST_SOLVE_S)
         found = solve()
@@ -216,22 +226,22 @@ class _PeerSteps:
 
 
 def run_until(
+    report: _Report,
     transfer: pddp.Transfer,
     seed: int,
     least_kg: float,
     limit_s: float,
     peer: Any = None,
     is_choosy: bool = False,
-) -> Run:
-    """A `thorough` search, so that only the mass or the limit ends it."""
+) -> None:
+    """A `thorough` search, which only the mass or the limit ends. The last report is its result."""
     # The first search of a forked process copies much of its memory.
     attempt(transfer.replace(time_limit_s=_WARM_UP_S), random_stream(seed, 1))
     clock = _Clock(least_kg, limit_s)
     with ExitStack() as patches:
         ours = [(clock, "found", clock.arrive)]
-        steps = _PeerSteps(peer, transfer, clock).patches() if peer else ours
+        steps = _PeerSteps(peer, transfer, clock, report).patches() if peer else ours
         for stand_in in steps + (_fewer_guesses() if is_choosy else []):
             patches.enter_context(patch.object(*stand_in))
         attempt(transfer, random_stream(seed, 0), monitor=clock)
-    has_arrived = not math.isnan(clock.arrival_s)
-    return Run(clock.arrival_s if has_arrived else clock.time_s, has_arrived, clock.starts)
+    report(clock.run)

@@ -8,6 +8,7 @@ A peer runs twice: with the same guesses as ours, and with only the best few of 
 import argparse
 import math
 import multiprocessing
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -32,20 +33,19 @@ def _peer(name: str) -> Any:
     return AssetCollocation(EARTH_MOON["mu"])
 
 
-def _run_apart(*task: Any) -> Run | None:
-    """None if the peer hangs; that run is not held against it."""
+def _run_apart(*task: Any) -> Run:
+    """If the peer hangs, its run counts up to the solve before."""
     context = multiprocessing.get_context("fork")
     results, sender = context.Pipe(duplex=False)
-    process = context.Process(target=lambda: sender.send(run_until(*task)))
+    process = context.Process(target=run_until, args=(sender.send, *task))
     process.start()
     sender.close()
-    try:
-        return results.recv()
-    except EOFError:
-        return None
-    finally:
-        process.kill()
-        process.join()
+    run = Run(0.0, False, 0)
+    with suppress(EOFError):
+        while True:
+            run = results.recv()
+    process.join()
+    return run
 
 
 def main() -> None:
@@ -53,10 +53,10 @@ def main() -> None:
     add, installed = parser.add_argument, _PEERS if find_spec("asset_asrl") else _PEERS[:-1]
     add("--cases", nargs="+", choices=CASES, default=_CASES)
     add("--peers", nargs="+", choices=installed, default=installed)
-    add("--seeds", type=count, default=5)
-    add("--seconds", type=count, default=15, help="the limit on each run (default 15)")
+    add("--seeds", type=count, default=12)
+    add("--seconds", type=count, default=30, help="the limit on each run (default 30)")
     options = parser.parse_args()
-    table = Table("Case", "Solver", "Guesses", "Runs", "Arrive", "Starts", "Seconds", "Ratio")
+    table = Table("Case", "Solver", "Guesses", "Arrive", "Starts", "Seconds", "Ratio")
     peers, ratios = {name: _peer(name) for name in options.peers}, []
     sides = [("ours", None, False), *((*p, c) for p in peers.items() for c in (False, True))]
     for case in options.cases:
@@ -64,15 +64,14 @@ def main() -> None:
         warm_up(transfer)
         for name, peer, is_choosy in sides:
             task = CASES[case]["must_reach_kg"], options.seconds, peer, is_choosy
-            tried = (_run_apart(transfer, seed, *task) for seed in range(options.seeds))
-            runs = [run for run in tried if run]
+            runs = [_run_apart(transfer, seed, *task) for seed in range(options.seeds)]
             arrivals = sum(run.has_arrived for run in runs)
             # A side that never arrives is taken to have been just about to.
             times_s.append(sum(run.time_s for run in runs) / max(arrivals, 1) or math.inf)
             starts = round(sum(run.starts for run in runs) / max(arrivals, 1))
             figures = figure(times_s[-1], 2), figure(times_s[-1] / times_s[0], 1)
             guesses = "fewer" if is_choosy else "all"
-            table.row(case, name, guesses, len(runs), arrivals, starts, *figures)
+            table.row(case, name, guesses, arrivals, starts, *figures)
         ratios.append([min(times_s[1::step]) / times_s[0] for step in (2, 1)])
     same, best = zip(*ratios, strict=True)
     print_mean("the ratios to the fastest peer with the same guesses", same)

@@ -16,10 +16,13 @@ from pddp_toolkit._compiler import spline_layout as rows
 from pddp_toolkit._flight.propagation.scaled_problem import _ROUTINE_TYPE, scaled_problem
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.guesses.node_guess import sampled
+from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.screening import rough_routes
+from pddp_toolkit._solver.screening.extremals import smooth_extremal
 from pddp_toolkit._solver.screening.rough_pool import RoughPool
-from pddp_toolkit._solver.screening.rough_routes import descend_roughly
+from pddp_toolkit._solver.screening.rough_routes import descend_roughly, refined
 from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.search.spline_moves import crossed_guesses, window_guesses
 from pddp_toolkit._solver.search.starts import Starts
@@ -62,6 +65,21 @@ def accelerations(mu, nodes):
 @pytest.mark.parametrize(("name", "best_kg"), [("dro_1rev", DRO_KG), ("halo", HALO_KG)])
 def test_a_rough_route_takes_about_as_much_as_an_independent_optimum(name, best_kg):
     assert propellant_kg(rough(name)) == pytest.approx(2000 - best_kg, rel=0.05)
+
+
+@pytest.mark.parametrize(("name", "best_kg"), [("dro_1rev", DRO_KG), ("halo", HALO_KG)])
+def test_a_refined_route_leads_straight_to_the_optimum(name, best_kg):
+    fine, rng = refined(rough(name), Monitor()), np.random.default_rng(0)
+    assert propellant_kg(fine) == pytest.approx(2000 - best_kg, rel=0.02)
+    smooth = smooth_extremal(fine, Monitor(), rng)
+    sharp = reduce_smoothing(smooth, example(name).solver, Monitor(), rng)
+    assert 2000 * sharp.propellant == pytest.approx(2000 - best_kg, abs=0.02)
+
+
+def test_a_rough_routes_positions_are_those_of_scipys_spline():
+    nodes = (route := rough("dro_2rev")).timed_nodes
+    spline = CubicHermiteSpline(nodes[:, 6], nodes[:, :3], nodes[:, 3:6])
+    np.testing.assert_allclose(route.positions, spline(PROBES * nodes[-1, 6]), atol=1e-12)
 
 
 def test_scipy_flies_each_interval_of_a_rough_route_with_its_thrust():
@@ -164,6 +182,22 @@ def test_a_route_that_is_found_again_is_not_new():
     again = descend_roughly(sampled(route.problem, route.guess), Monitor(), math.inf)
     assert [pool.add(each) for each in (route, again, rough("dro_1rev"))] == [True, False, True]
     assert pool.twin_of(again) is route
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.integers(1, 12))
+def test_the_new_guesses_of_a_batch_are_those_that_come_one_by_one(seed, count):
+    rng = np.random.default_rng(seed)
+    batches = rng.integers(2, size=(2, 20, 1, 3)) + 0.01 * rng.random((2, 20, len(PROBES), 3))
+    batches[0, 3] = np.nan
+    novelty, corners = Novelty(lambda positions: np.full(positions.shape[:2], 0.5)), set()
+    for batch in batches:
+        expected = []
+        for index, corner in enumerate(map(tuple, batch[:, 0].round())):
+            if len(expected) < count and corner not in corners and np.isfinite(corner).all():
+                expected.append(index)
+                corners.add(corner)
+        assert novelty.first_new(batch, count) == expected
 
 
 def test_a_rough_route_crossed_with_itself_gains_or_loses_a_lap():

@@ -15,6 +15,7 @@ from pddp_toolkit._solver.local.fuel_bound import propellant_bound
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.attempt import attempt
 from pddp_toolkit._solver.search import improvement
+from pddp_toolkit._solver.search.cold_starts import explore
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.starts import Starts
 from pddp_toolkit._solver.search.windows import end_windows, random_window
@@ -148,11 +149,40 @@ def test_windows_work_where_the_arrival_is_a_set_of_conditions(monkeypatch):
     assert thorough.converged and thorough.final_mass_kg >= normal.final_mass_kg
 
 
-def test_an_easy_transfer_is_settled_without_any_move(monkeypatch, tmp_path):
+@pytest.mark.parametrize("name", ["halo", "dro_5rev"])
+def test_an_easy_transfer_is_settled_without_any_move(name, monkeypatch, tmp_path):
     monkeypatch.setattr(improvement.Improvement, "run", lambda *_: pytest.fail("it went on"))
-    solution = pddp.solve(example("halo"))
+    solution = pddp.solve(example(name))
     assert solution.certainty == "settled" and "settled" in str(solution)
     assert pddp.load_result(solution.save(tmp_path)).certainty == "settled"
+
+
+def explored(transfer):
+    rng = np.random.default_rng(0)
+    explore(exploration := Exploration(transfer, scaled_problem(transfer), Monitor(), rng))
+    return exploration
+
+
+def test_no_route_is_settled_beside_a_cheaper_one_that_could_not_be_finished(monkeypatch):
+    lenient = SEARCH._replace(settling_finders=1, settling_turns=0)
+    monkeypatch.setattr(improvement, "SEARCH", lenient)
+    exploration = explored(example("halo"))
+    assert improvement.Improvement(exploration).certainty == "settled"
+    best = exploration.candidates.best_solved
+    exploration.candidates.insert(unfinished := best.with_smooth(best.smooth))
+    unfinished.likely_propellant = 0.9 * best.likely_propellant
+    assert improvement.Improvement(exploration).certainty != "settled"
+
+
+def test_the_last_polish_keeps_the_route_and_closes_its_defects():
+    exploration = explored(scenario(LONG))
+    best = exploration.candidates.best_solved
+    before = best.solution
+    assert best.is_provisional
+    exploration.polish_best()
+    assert best.solution.converged and not best.is_provisional
+    assert best.solution.final_mass_kg == pytest.approx(before.final_mass_kg, abs=0.005)
+    assert best.solution._iterate.largest_defect < 1e-10
 
 
 def test_a_local_solve_claims_nothing_about_other_routes():

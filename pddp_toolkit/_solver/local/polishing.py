@@ -20,7 +20,6 @@ from pddp_toolkit._solver.local.local_solve import reduce_smoothing
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.soft_ends import hardened, may_coast, softened
 from pddp_toolkit._solver.outcomes import CRASHED
-from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
@@ -35,16 +34,16 @@ def finish(
     iterate: Iterate,
     monitor: Monitor,
     rng: np.random.Generator,
-    best_cost: float = math.inf,
+    is_provisional: bool = False,
 ) -> Solution:
     """Polish a sharp iterate, with no more care than its verifying flight turns out to need.
 
-    Above the `best_cost`, any flight that verifies will do.
+    If it `is_provisional`, any flight that verifies will do, until `finish_again`.
     """
     options = transfer.solver
     if options.stages is None and not may_coast(iterate):
         iterate, rough = finish_quickly(transfer, iterate, monitor)
-        if rough and (rough._verification.is_open_loop or cost_of(rough) > best_cost):
+        if rough and (is_provisional or rough._verification.is_open_loop):
             return rough
     iterate = polish(iterate, options, monitor)
     solution = verify(transfer, iterate, "auto")
@@ -54,6 +53,17 @@ def finish(
     clear = enforce_constraints(iterate, monitor, rng)
     sharp = clear and reduce_smoothing(clear, options, monitor, rng)
     return verify(transfer, polish(sharp, options, monitor), "auto") if sharp else solution
+
+
+def finish_again(provisional: Solution) -> Solution:
+    """With the last digits, which an unstable flight needs if it is to arrive unbroken."""
+    if provisional._verification.is_open_loop:
+        return provisional
+    # A search that was stopped gets this too, so it has a monitor of its own.
+    transfer = provisional.transfer
+    solution = verify(transfer, polish(provisional._iterate, transfer.solver, Monitor()), "auto")
+    is_no_worse = solution.converged and (solution.unbroken or not provisional.unbroken)
+    return solution if is_no_worse else provisional
 
 
 def finish_quickly(

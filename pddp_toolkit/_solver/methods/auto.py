@@ -82,6 +82,7 @@ class Search:
         with suppress(Stop):
             if not diagnosis.forbidden_end(self._transfer, self._problem):
                 step()
+        self._exploration.polish_best()
         solutions = (family.solution for family in self._exploration.found)
         return min(solutions, key=cost_of, default=None)
 
@@ -281,6 +282,7 @@ class Search:
         self._exploration.take(guesses)
 
     def _outcome(self) -> Solution:
+        self._exploration.polish_best()
         stopped = self._monitor.status
         if families := merge_families(self._exploration.found):
             best = families[0].solution

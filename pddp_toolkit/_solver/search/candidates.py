@@ -33,6 +33,8 @@ class Candidate:
     #: The same on the real engine, with a smooth throttle.
     smooth: Iterate | None = None
     solution: Solution | None = None
+    #: Whether that is verified, but may lack its last polish.
+    is_provisional: bool = False
     #: An earlier candidate that became the same on the real engine.
     twin: Candidate | None = None
 

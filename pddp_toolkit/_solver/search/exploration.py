@@ -18,7 +18,7 @@ from pddp_toolkit._solver.local.local_solve import (
     reduce_smoothing,
 )
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.polishing import finish, finish_quickly
+from pddp_toolkit._solver.local.polishing import finish, finish_again, finish_quickly
 from pddp_toolkit._solver.local.thrust_continuation import busiest_duty
 from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -157,7 +157,8 @@ class Exploration:
 
     def _sharpen(self, candidates: Sequence[Candidate], contending: float) -> None:
         def to_bang_bang(candidate: Candidate, rng: np.random.Generator) -> None:
-            candidate.solution = self._sharpened(candidate.smooth, rng, best_cost=best_cost)
+            candidate.is_provisional = is_plain
+            candidate.solution = self._sharpened(candidate.smooth, rng, is_provisional=is_plain)
             # One in thirty fails by the accidents of its mesh and its steps.
             if not candidate.solution and candidate.smooth and pool.would_win(candidate):
                 again = candidate.smooth.remeshed(len(candidate.smooth.nodes) * 3 // 2)
@@ -165,23 +166,28 @@ class Exploration:
 
         def briefly(candidate: Candidate, rng: np.random.Generator) -> None:
             transfer, monitor, smooth = self.transfer, self.monitor, candidate.smooth
+            candidate.is_provisional = True
             with monitor.allowing(SEARCH.runner_up_work):
                 if sharp := smooth and reduce_smoothing(smooth, transfer.solver, monitor, rng):
                     candidate.solution = self._accepted(finish_quickly(transfer, sharp, monitor)[1])
 
-        pool, best_cost = self.candidates, self.best_cost
+        pool = self.candidates
         # Wide path penalties, and ends that have yet to settle, make the estimates too rough.
         is_rough = self.transfer.constraints or self.problem.space.is_drawn.any()
-        if is_rough or self.transfer.solver.stages or not self.suits_splines:
+        is_plain = self.suits_splines and not (is_rough or self.transfer.solver.stages)
+        if not is_plain:
             self.for_each(to_bang_bang, pool.worth_sharpening(candidates, contending))
             return
         while waiting := pool.worth_sharpening(candidates, contending):
             least = min(pool.least_propellant, waiting[0].likely_propellant)
             count = sum(c.likely_propellant <= SEARCH.leading * least for c in waiting)
-            # The first solution spares its rivals the last polish.
-            count, best_cost = count if self.is_solved else 1, self.best_cost
             self.for_each(to_bang_bang if count else briefly, waiting[: count or None])
             candidates = waiting[count:] if count else []
+
+    def polish_best(self) -> None:
+        """Only the last of the records is worth it."""
+        while (best := self.candidates.best_solved) and best.solution and best.is_provisional:
+            best.solution, best.is_provisional = finish_again(best.solution), False
 
     def for_each(
         self, work: Callable[[Job, np.random.Generator], Result], jobs: Sequence[Job]
@@ -256,13 +262,14 @@ class Exploration:
         smooth: Iterate | None,
         rng: np.random.Generator,
         tries: Sequence[bool] = (False, True),
-        best_cost: float = np.inf,
+        is_provisional: bool = False,
     ) -> Solution | None:
         """`tries` says of each whether it checks every step."""
         transfer, monitor = self.transfer, self.monitor
         for is_wary in tries:
             sharp = smooth and reduce_smoothing(smooth, transfer.solver, monitor, rng, is_wary)
-            solution = self._accepted(sharp and finish(transfer, sharp, monitor, rng, best_cost))
+            finished = finish(transfer, sharp, monitor, rng, is_provisional) if sharp else None
+            solution = self._accepted(finished)
             if solution or not (sharp and _hides_a_burn(sharp)):
                 break
         return solution
