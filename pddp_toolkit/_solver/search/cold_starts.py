@@ -27,7 +27,7 @@ def explore(exploration: Exploration) -> None:
     batches = starts.planned()
     if exploration.suits_splines and exploration.problem.duration > SEARCH.long_time:
         screen_roughly(exploration, [*chain.from_iterable(batches := list(batches))])
-        if exploration.is_solved:
+        if exploration.is_solved and exploration.trusts_splines:
             return
     for guesses in batches:
         exploration.take(guesses)

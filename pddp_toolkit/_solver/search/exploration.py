@@ -81,6 +81,11 @@ class Exploration:
         return self.transfer.objective == "fuel" and self.has_many_routes and is_plain
 
     @property
+    def trusts_splines(self) -> bool:
+        """A thin shadow slips between their points, so they misjudge what a constraint costs."""
+        return self.suits_splines and not self.candidates.are_obstructed
+
+    @property
     def gains_by_trees(self) -> bool:
         """As far as its routes so far can tell."""
         return self.suits_splines and takes_small_kicks(self.problem, self.likely_delta_v)

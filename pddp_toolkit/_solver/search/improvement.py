@@ -77,6 +77,9 @@ class Improvement:
     def _prepared(self, population: Population) -> Population:
         """For its next turn; or the one that takes its place."""
         if population in self._leaders:
+            if isinstance(population, RoughPopulation) and not self._exploration.trusts_splines:
+                del self._leaders[population]
+                self._leaders[population := self._new_population(has_trees=False)] = 0
             for member in self._known[self._leaders[population] :]:
                 population.adopt(member)
             self._leaders[population] = len(self._known)
@@ -143,9 +146,11 @@ class Improvement:
         self._finders = {f: own for f, own in self._finders.items() if own <= near} or {None: cost}
 
     def _new_population(self, *, has_trees: bool) -> Population:
-        if not self._exploration.suits_splines:
-            return ExactPopulation(self._exploration)
-        population = RoughPopulation(self._exploration, has_trees)
+        exploration = self._exploration
+        is_rough = exploration.trusts_splines or (has_trees and exploration.gains_by_trees)
+        population = (
+            RoughPopulation(exploration, has_trees) if is_rough else ExactPopulation(exploration)
+        )
         self._with_trees |= {population} if has_trees else set()
         return population
 

@@ -151,7 +151,7 @@ class SearchTuning(NamedTuple):
     telling_rounds: int = 2
     #: The first starts of a longer flight among several bodies are screened as splines.
     long_time: float = 8.0
-    #: If they agree, they count as so many rounds without gain.
+    #: Where exact starts follow, those count as so many rounds without gain.
     rough_rounds: int = 3
     #: A record is continued from other ends and engines once it has stood for so many turns.
     standing_turns: int = 6
@@ -165,7 +165,7 @@ class SearchTuning(NamedTuple):
     #: Whole searches are better witnesses.
     settling_restarts: int = 3
     #: Constraints split each route into several, so patience is this much more.
-    constrained_patience: float = 1.5
+    constrained_patience: float = 2.0
     #: A search is still improving if its last gain came after this share of it.
     late_gain: float = 0.7
     #: A turn counts once up to this many units of work, and beyond that in proportion.
