@@ -82,8 +82,9 @@ class Exploration:
 
     @property
     def trusts_splines(self) -> bool:
-        """A thin shadow slips between their points, so they misjudge what a constraint costs."""
-        return self.suits_splines and not self.candidates.are_obstructed
+        """They hold the end states, and a thin shadow slips between their points."""
+        is_held = self.transfer.terminal is None
+        return self.suits_splines and is_held and not self.candidates.are_obstructed
 
     @property
     def gains_by_trees(self) -> bool:
