@@ -160,9 +160,11 @@ class Search:
             continued_starts.from_higher_thrust(exploration)
         if self._problem.has_junctions:
             return self._improve_mission(MISSION_SEARCHES[effort])
-        if best := exploration.candidates.best_solved:
+        # Among several bodies, `Improvement` does these for a route that has stood for a while.
+        if (is_easy or not exploration.suits_splines) and (
+            best := exploration.candidates.best_solved
+        ):
             continued_starts.from_other_ends(exploration, best)
-        # Among several bodies, `Improvement` does this for a route that has stood for a while.
         if not (is_easy or exploration.has_many_routes) and (
             best := exploration.candidates.best_solved
         ):
