@@ -2,7 +2,7 @@
 
 `excess` compares the propellant with the least that a longer search from another seed finds.
 `invariants` needs no reference: one more lap on the departure orbit, more thrust or a looser
-constraint can never cost fuel. Seeds below 200 are for tuning, so report on others.
+constraint can never cost fuel. Seeds below 200 are for tuning, and periodic ones below 500.
 """
 
 import argparse

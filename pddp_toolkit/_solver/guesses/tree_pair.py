@@ -1,7 +1,7 @@
 """Guesses from two trees of coasts, one from each end, which grow where they nearly meet.
 
 The cheapest long routes take many small burns, each of which the unstable flow magnifies. A coast
-costs a thousandth of a descent, so the trees find such chains before any is worth optimising.
+costs far less than a descent, so the trees find such chains before any is worth optimising.
 """
 
 from collections.abc import Callable
