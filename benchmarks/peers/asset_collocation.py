@@ -49,6 +49,8 @@ class AssetCollocation:
             if phase.optimize() != asset_asrl.Solvers.ConvergenceFlags.CONVERGED:
                 return None
             found = np.array(phase.returnTraj())
+            if not np.isfinite(found).all():
+                return None
             thrusts = found[:, _THRUST]
             return route._replace(
                 states=found[:, :COORDINATES],

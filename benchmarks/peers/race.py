@@ -6,7 +6,6 @@ A peer runs twice: with the same guesses as ours, and with only the best few of 
 """
 
 import argparse
-import math
 import multiprocessing
 from contextlib import suppress
 from importlib.util import find_spec
@@ -53,7 +52,7 @@ def main() -> None:
     add, installed = parser.add_argument, _PEERS if find_spec("asset_asrl") else _PEERS[:-1]
     add("--cases", nargs="+", choices=CASES, default=_CASES)
     add("--peers", nargs="+", choices=installed, default=installed)
-    add("--seeds", type=count, default=12)
+    add("--seeds", type=count, default=10)
     add("--seconds", type=count, default=30, help="the limit on each run (default 30)")
     options = parser.parse_args()
     table = Table("Case", "Solver", "Guesses", "Arrive", "Starts", "Seconds", "Ratio")
@@ -66,8 +65,9 @@ def main() -> None:
             task = CASES[case]["must_reach_kg"], options.seconds, peer, is_choosy
             runs = [_run_apart(transfer, seed, *task) for seed in range(options.seeds)]
             arrivals = sum(run.has_arrived for run in runs)
-            # A side that never arrives is taken to have been just about to.
-            times_s.append(sum(run.time_s for run in runs) / max(arrivals, 1) or math.inf)
+            total_s = sum(run.time_s for run in runs)
+            # A side that never arrives is taken to have been just about to, at the limit.
+            times_s.append(total_s / arrivals if arrivals else max(total_s, options.seconds))
             starts = round(sum(run.starts for run in runs) / max(arrivals, 1))
             figures = figure(times_s[-1], 2), figure(times_s[-1] / times_s[0], 1)
             guesses = "fewer" if is_choosy else "all"
