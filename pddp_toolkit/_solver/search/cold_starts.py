@@ -26,7 +26,8 @@ def explore(exploration: Exploration) -> None:
     exploration.trusts_planned_turns = starts.trusts_planned_turns
     batches = starts.planned()
     if exploration.suits_splines and exploration.problem.duration > SEARCH.long_time:
-        screen_roughly(exploration, [*chain.from_iterable(batches := list(batches))])
+        batches = list(batches)
+        screen_roughly(exploration, [*chain.from_iterable(batches)])
         if exploration.is_solved and exploration.trusts_splines:
             return
     for guesses in batches:

@@ -83,8 +83,8 @@ class Exploration:
     @property
     def trusts_splines(self) -> bool:
         """They hold the end states, and a thin shadow slips between their points."""
-        is_held = self.transfer.terminal is None
-        return self.suits_splines and is_held and not self.candidates.are_obstructed
+        has_arrival_state = self.problem.has_arrival_state
+        return self.suits_splines and has_arrival_state and not self.candidates.are_obstructed
 
     @property
     def gains_by_trees(self) -> bool:

@@ -151,7 +151,8 @@ class Improvement:
         population = (
             RoughPopulation(exploration, has_trees) if is_rough else ExactPopulation(exploration)
         )
-        self._with_trees |= {population} if has_trees else set()
+        if has_trees:
+            self._with_trees.add(population)
         return population
 
     def _cost(self) -> float:
