@@ -117,10 +117,11 @@ def _rough_of(_: RoughPopulation, candidate: candidates.Candidate) -> RoughRoute
 
 def _fewer_guesses() -> list[tuple[Any, str, Any]]:
     """Only the best of each move, from larger trees, which suits a slower solver."""
-    trees = TREE._replace(whole=Batch(6, 3000, 16), windows=(Batch(3, 1200, 5),))
-    moves = MOVES._replace(crossovers=3, window_kicks=4, founders=2)
+    whole = Batch(6, 3000, 16)
+    trees = TREE._replace(first=whole, whole=whole, windows=(Batch(3, 1200, 5),))
+    moves = MOVES._replace(crossover_share=0.35, crossovers=3, window_kicks=4, founders=2)
     return [
-        *((user, "TREE", trees) for user in (spline_moves, tree_starts)),
+        *((user, "TREE", trees) for user in (rough_starts, spline_moves, tree_starts)),
         *((user, "MOVES", moves) for user in (spline_moves, rough_population)),
     ]
 

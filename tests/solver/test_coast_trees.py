@@ -63,7 +63,7 @@ def test_each_coast_has_the_end_and_the_apses_that_scipy_finds():
     for coast in range(count):
         span = problem.duration * np.array([starts[coast], ends[coast]])
         exact = scipy_coast(transfer.dynamics.mu, states[coast], span)
-        np.testing.assert_allclose(flown.finals[coast], exact.y[:, -1], atol=2e-3)
+        np.testing.assert_allclose(flown.finals[coast], exact.y[:, -1], atol=8e-3)
         own = flown.apses[flown.apses[:, COAST] == coast]
         # One within the first or the last step may be missed.
         assert len(exact.t_events[0]) - 2 <= len(own) <= len(exact.t_events[0])
@@ -162,7 +162,7 @@ def test_guesses_run_from_end_to_end_and_none_comes_twice():
     assert len({guess.nodes.tobytes() for guess in guesses}) == 6
     for (_, nodes, _), positions in zip(guesses, judged, strict=True):
         probed = make_interp_spline(nodes[:, FRACTION], nodes[:, :3], 1)(PROBES)
-        np.testing.assert_allclose(probed, positions, atol=0.03)
+        np.testing.assert_allclose(probed, positions, atol=0.06)
         ends = [[*problem.departure[:6], 0], [*problem.arrival[:6], 1]]
         np.testing.assert_allclose(nodes[[0, -1]], ends, atol=1e-6)
 

@@ -9,7 +9,7 @@ from pddp_toolkit._compiler.runtime.simd import aligned_zeros
 from pddp_toolkit._flight.integrators.coast_lanes import APSIS_SIZE, STOP_SIZE, fly_coasts
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 
-_STEP_RADIANS = 0.2
+_STEP_RADIANS = 0.28
 # On average; a coast that is caught about a small body has hundreds.
 _MOST_APSES = 64
 

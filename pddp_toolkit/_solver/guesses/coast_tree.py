@@ -1,5 +1,7 @@
 """A tree of coasts that branch off one another by small impulses, from one end of a transfer."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES
@@ -99,8 +101,8 @@ class CoastTree:
         flown = flown.compress(flown[:, KIND] == 0, 0)
         owners = np.append(owners, owners[flown[:, COAST].astype(int)])
         rows = np.concatenate([points, flown])[:, : FRACTION + 1]
-        order = np.argsort(2 * owners + rows[:, FRACTION])
-        return np.split(rows[order], np.bincount(owners).cumsum()[:-1])
+        rows = rows.take(np.argsort(2 * owners + rows[:, FRACTION]), 0)
+        return [rows[a:b] for a, b in pairwise([0, *np.bincount(owners).cumsum().tolist()])]
 
     def _bases(self, tips: np.ndarray, ages: np.ndarray, at_periapsis: np.ndarray) -> np.ndarray:
         _climb(self.points, ages, at_periapsis, bases := tips.copy())

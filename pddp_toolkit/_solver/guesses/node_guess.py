@@ -27,5 +27,6 @@ def end_to_end(problem: ScaledProblem, parts: list[np.ndarray], is_clear: bool) 
     """From parts whose times follow on one another from 0, stretched to fill the flight."""
     nodes = np.concatenate(parts)
     nodes[:, FRACTION] /= nodes[-1, FRACTION]
-    is_apart = nodes[1:, FRACTION] > nodes[:-1, FRACTION]
-    return NodeGuess(problem, nodes[np.append(is_apart, True)], is_clear)
+    is_apart = np.ones(len(nodes), bool)
+    is_apart[:-1] = nodes[1:, FRACTION] > nodes[:-1, FRACTION]
+    return NodeGuess(problem, nodes.compress(is_apart, 0), is_clear)

@@ -146,10 +146,12 @@ def descend_from_states(
         options = options._replace(tolerance=tolerance) if damping.has_multipliers else options
 
 
-def correct_quickly(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
+def correct_quickly(
+    iterate: Iterate, step_name: str, monitor: Monitor, tolerance: float = NEWTON.quick_tolerance
+) -> Correction:
     """As exact as `correct_exactly` on most flights, where errors are far below the tolerance."""
     options = fine_options(iterate)._replace(
-        tolerance=NEWTON.quick_tolerance, unchecked_contraction=NEWTON.quick_unchecked_contraction
+        tolerance=tolerance, unchecked_contraction=NEWTON.quick_unchecked_contraction
     )
     return _run(iterate, step_name, monitor, options, _undamped(NEWTON.local_penalty))
 

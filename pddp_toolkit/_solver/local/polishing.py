@@ -25,6 +25,7 @@ from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+from pddp_toolkit._solver.tuning.newton import NEWTON
 
 _CLOSED_DEFECT, _JOINED = 1e-9, 1e-10
 
@@ -43,6 +44,9 @@ def finish(
     options = transfer.solver
     if options.stages is None and not may_coast(iterate):
         iterate, rough = finish_quickly(transfer, iterate, monitor)
+        if is_provisional and not rough:
+            # Close passes leave defects just above what verifies, which this removes far sooner.
+            iterate, rough = finish_quickly(transfer, iterate, monitor, NEWTON.finest_collocation)
         if rough and (is_provisional or rough._verification.is_open_loop):
             return rough
     iterate = polish(iterate, options, monitor)
@@ -67,10 +71,13 @@ def finish_again(provisional: Solution) -> Solution:
 
 
 def finish_quickly(
-    transfer: Transfer, iterate: Iterate, monitor: Monitor
+    transfer: Transfer,
+    iterate: Iterate,
+    monitor: Monitor,
+    tolerance: float = NEWTON.quick_tolerance,
 ) -> tuple[Iterate, Solution | None]:
     """One quick polish; and the solution, if that is enough to converge."""
-    quick = correct_quickly(iterate, "polishing", monitor)
+    quick = correct_quickly(iterate, "polishing", monitor, tolerance)
     solution = verify(transfer, quick.iterate, "auto") if quick.converged else None
     return quick.iterate, solution if solution and solution.converged else None
 

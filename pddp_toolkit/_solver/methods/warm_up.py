@@ -24,9 +24,11 @@ from pddp_toolkit._solver.local.corrector import correct_once
 from pddp_toolkit._solver.local.design_model import compile_design_model
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.diagnosis import coasting_iterate
+from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.results.records import Progress, Reporter
 from pddp_toolkit._solver.screening.rough_routes import compile_splines
 from pddp_toolkit._solver.screening.route_joints import compile_route_joints
+from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.tuning.search import SEARCH
 
 
@@ -72,4 +74,5 @@ def _warm_up_flights(problem: ScaledProblem) -> None:
     find_thrust_arcs(iterate.flight)
     stage_fractions(iterate.fractions, np.ones(2), None)
     coasts, rng = end_coasts(problem), np.random.default_rng(0)
+    Novelty().admits(np.zeros((len(PROBES), 3)))
     next(kicked_guesses(coasts, 0.0, False, lambda _: True, rng), None)

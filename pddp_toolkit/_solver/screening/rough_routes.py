@@ -167,6 +167,15 @@ def _may_stretch(problem: ScaledProblem) -> bool:
 
 
 def _spline(problem: ScaledProblem, is_clear: bool) -> Spline:
+    """Guesses come in batches for one problem, so each thread keeps its last."""
+    if getattr(_OF_THREAD, "task", None) != (problem, is_clear):
+        _OF_THREAD.spline, _OF_THREAD.task = _new_spline(problem, is_clear), (problem, is_clear)
+    spline: Spline = _OF_THREAD.spline
+    spline.params[DURATION] = problem.duration
+    return spline
+
+
+def _new_spline(problem: ScaledProblem, is_clear: bool) -> Spline:
     if not hasattr(_OF_THREAD, "memory"):
         _OF_THREAD.memory = (
             np.full(rows.SETTINGS_SIZE, float(_COLUMNS)),

@@ -26,7 +26,7 @@ from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.screening.rough_routes import RoughRoute
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
-from pddp_toolkit._solver.search.tree_starts import takes_small_kicks
+from pddp_toolkit._solver.search.tree_starts import TreeStarts, takes_small_kicks
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.search import SEARCH
 
@@ -54,6 +54,8 @@ class Exploration:
         self.others: list[Family] = []
         #: The first starts, if they were screened as splines; the cheapest first.
         self.rough_routes: list[RoughRoute] = []
+        #: The trees that gave some of those.
+        self.trees: TreeStarts | None = None
         self.starts = 0
         #: Of the minimum-time flights that take longer than the scenario's duration.
         self.slower_days: list[float] = []

@@ -37,6 +37,8 @@ class Improvement:
         self._with_trees = set[Population]()
         #: For each leader, how many of those it has learnt.
         self._leaders = {self._new_population(has_trees=False): 0 for _ in range(SEARCH.leaders)}
+        if exploration.trees and isinstance(first := next(iter(self._leaders)), RoughPopulation):
+            first.take_over(exploration.trees)
         self._record, self._turns, self._last_gain = self._cost(), 0.0, 0.0
         #: Whether the record's route has been continued from other ends and engines.
         self._is_continued = False

@@ -1,9 +1,11 @@
 """Keeping a search from starting twice in the same place."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from pddp_toolkit._compiler.runtime.jit import entry
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.tuning.search import SEARCH
 
@@ -16,7 +18,7 @@ def _share_of_extent(positions: np.ndarray) -> np.ndarray:
 class Novelty:
     def __init__(self, near: Callable[[np.ndarray], np.ndarray] = _share_of_extent) -> None:
         """From routes' positions at PROBES, `near` gives how far off a new one must be there."""
-        self._near, self._tried = near, np.empty((len(PROBES), 3, 0), np.float32)
+        self._near, self._tried = near, np.empty((0, len(PROBES), 3))
 
     def admits(self, positions: np.ndarray) -> bool:
         """Whether a guess with these positions at PROBES is unlike all that it has admitted."""
@@ -24,16 +26,32 @@ class Novelty:
 
     def first_new(self, positions: np.ndarray, count: int) -> list[int]:
         """The indices of the first so many guesses that it admits."""
-        given, known = positions.transpose(1, 2, 0).astype(np.float32), self._tried.shape[2]
-        every = np.concatenate([self._tried, given], axis=2)
-        near = self._near(positions).T.astype(np.float32)[:, None, :, None]
-        apart = np.abs(given[..., None] - every[:, :, None])
-        is_alike = np.asarray((apart < near).all(axis=(0, 1)))
-        is_out = np.asarray(is_alike[:, :known].any(axis=1) | np.isnan(given).any(axis=(0, 1)))
-        chosen: list[int] = []
-        for index in range(len(positions)):
-            if len(chosen) < count and not is_out[index]:
-                chosen.append(index)
-                is_out |= is_alike[:, known + index]
-        self._tried = np.concatenate([self._tried, given[..., chosen]], axis=2)
-        return chosen
+        known, every = len(self._tried), np.concatenate([self._tried, positions])
+        near = np.full(positions.shape[:2], self._near(positions), float)
+        rows = np.arange(known + count)
+        rows = rows[: _admit(np.ascontiguousarray(every), near, rows)]
+        self._tried = every[rows]
+        return [row - known for row in rows[known:].tolist()]
+
+
+@entry
+def _admit(positions: np.ndarray, near: np.ndarray, rows: np.ndarray) -> int:
+    """Fill in the `rows` of the positions that are admitted, and return how many they are.
+
+    `near` has a row for each of the last positions. Those before them are admitted already.
+    """
+    admitted = known = len(positions) - len(near)
+    for n in range(known, len(positions)):
+        is_new = admitted < len(rows)
+        for probe in range(near.shape[1]):
+            is_new &= not math.isnan(positions[n, probe, 0])
+        for earlier in range(admitted):
+            for i in range(3 * near.shape[1] if is_new else 0):
+                apart = positions[n, i // 3, i % 3] - positions[rows[earlier], i // 3, i % 3]
+                if abs(apart) >= near[n - known, i // 3]:
+                    break
+            else:
+                is_new = False
+        if is_new:
+            rows[admitted], admitted = n, admitted + 1
+    return admitted

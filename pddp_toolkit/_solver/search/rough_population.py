@@ -32,6 +32,8 @@ class RoughPopulation(Population):
         self._gains_by_trees = exploration.gains_by_trees
         self._has_trees = has_trees and self._gains_by_trees
         self._trees: TreeStarts | None = None
+        #: Whether its next move is a batch from those.
+        self._is_growing = False
         self._routes, self._novelty = RoughPool(), Novelty()
         #: Whether the ends of an extremal may move where a rough descent has held them.
         self._has_free_ends = not moves_design(self._problem)
@@ -40,6 +42,11 @@ class RoughPopulation(Population):
         self._solved, self._solved_as = RoughPool(), dict[RoughRoute, Member]()
         #: The rough Δv of the best solution; and how many members it has been told of.
         self._record, self._told = math.inf, 0
+
+    def take_over(self, trees: TreeStarts) -> None:
+        """Grow these on, beginning with its next move."""
+        if self._gains_by_trees:
+            self._trees, self._has_trees, self._is_growing = trees, True, True
 
     def adopt(self, member: Member) -> None:
         if member.rough is None and member.candidate:
@@ -81,7 +88,8 @@ class RoughPopulation(Population):
     def _move(self) -> list[NodeGuess]:
         rng, monitor, keep_clear = self._rng, self._monitor, self._keeps_clear()
         delta_v = min(MOVES.kick_scale * self._delta_v, self._typical_delta_v)
-        if self._has_trees and (not self._members or rng.random() < MOVES.tree_share):
+        is_due, self._is_growing = self._is_growing or not self._members, False
+        if self._has_trees and (is_due or rng.random() < MOVES.tree_share):
             self._trees = self._trees or TreeStarts(self._drawn_problem(), keep_clear, monitor, rng)
             if guesses := self._trees.batch(delta_v):
                 return guesses

@@ -12,7 +12,7 @@ from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.search.rough_candidates import candidate_of
 from pddp_toolkit._solver.search.spline_moves import kicked_nodes
-from pddp_toolkit._solver.search.tree_starts import TreeStarts
+from pddp_toolkit._solver.search.tree_starts import TreeStarts, takes_small_kicks
 from pddp_toolkit._solver.tuning.screening import MOVES
 from pddp_toolkit._solver.tuning.tree import TREE
 
@@ -39,11 +39,13 @@ def screen_roughly(exploration: Exploration, planned: Sequence[InitialGuess]) ->
 
     of_planned = screen([sampled(problem, guess) for guess in planned])
     problem = pool.cheapest_first[0].problem if pool.routes else problem
-    kicks = kicked_nodes(problem, delta_v(), False, Novelty(), MOVES.first_kicks, monitor, rng)
-    dearest = max(of_planned, screen(kicks))
-    size = TREE.check if dearest < MOVES.agreement * pool.least_delta_v else None
-    if from_trees := TreeStarts(problem, False, monitor, rng).batch(delta_v(), size):
-        dearest = max(dearest, screen(from_trees))
+    exploration.trees = TreeStarts(problem, False, monitor, rng.spawn(1)[0])
+    from_trees = exploration.trees.batch(delta_v(), TREE.first)
+    dearest, kicks = max(of_planned, screen(from_trees) if from_trees else 0.0), []
+    is_led_by_trees = MOVES.agreement * pool.least_delta_v < of_planned
+    if not (is_led_by_trees and takes_small_kicks(problem, delta_v())):
+        kicks = kicked_nodes(problem, delta_v(), False, Novelty(), MOVES.first_kicks, monitor, rng)
+        dearest = max(dearest, screen(kicks))
     exploration.rough_routes = pool.cheapest_first
     if dearest < MOVES.agreement * pool.least_delta_v:
         exploration.screen([exploration.rough_routes[0].guess])

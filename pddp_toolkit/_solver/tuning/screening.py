@@ -16,7 +16,7 @@ class MoveTuning(NamedTuple):
     # Moves.
     #: The shares of the moves that take a batch from the population's trees, and that cross routes.
     tree_share: float = 0.05
-    crossover_share: float = 0.35
+    crossover_share: float = 0.5
     #: Guesses in a crossover, and the joints among which they are sought.
     crossovers: int = 6
     most_joints: int = 16

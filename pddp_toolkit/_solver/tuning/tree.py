@@ -55,9 +55,9 @@ class TreeTuning(NamedTuple):
 
     # Batches of starts, for a whole flight, for one that looks easy, and for a window.
     whole: Batch = Batch(5, 3000, 56)
-    check: Batch = Batch(3, 2000, 32)
+    first: Batch = Batch(3, 1500, 100)
     windows: tuple[Batch, ...] = (Batch(1, 800, 20), Batch(2, 1000, 24))
-    most_repeats: int = 60
+    most_repeats: int = 150
     #: A cell gives another guess once its Δv has fallen to this share.
     retry_gain: float = 0.8
     #: A guess must differ from each earlier one by this share of its distance from the smallest
