@@ -23,7 +23,8 @@ CHANGE = COSTATES + COORDINATES  # Newton's step
 # the damping, its square and its product with the last one.
 MOVE, SQUARE, PRODUCT = range(CHANGE + NODE_SIZE, CHANGE + NODE_SIZE + 3)
 LAST_CHANGE = PRODUCT + 1
-TABLE_ROWS = LAST_CHANGE + COORDINATES
+END_COSTATES = LAST_CHANGE + COORDINATES  # the same as COSTATES, at the interval's second node
+TABLE_ROWS = END_COSTATES + COORDINATES
 
 # What `extra` holds: the table's columns; the weights of a node's change, of its slide along the
 # flow and of an interval's stretch; and the weight of the path penalties.

@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicHermiteSpline
 
 import pddp_toolkit as pddp
+from benchmarks import tops
 from pddp_toolkit._compiler import spline_layout as rows
 from pddp_toolkit._flight.propagation.scaled_problem import _ROUTINE_TYPE, scaled_problem
 from pddp_toolkit._solver.guesses.initial_guess import joined
@@ -220,3 +221,8 @@ def test_every_move_gives_guesses_that_run_in_order_from_end_to_end(seed, from_t
     for guess in [*windows, *crossed_guesses(route, route, Novelty())]:
         assert (np.diff(guess.nodes[:, 6]) > 0).all() and np.isfinite(guess.nodes).all()
         np.testing.assert_allclose(guess.nodes[[0, -1]], route.table[:7, [0, -1]].T, atol=1e-12)
+
+
+@pytest.mark.slow
+def test_a_route_of_large_burns_and_close_flybys_comes_to_the_engine():
+    assert pddp.solve(tops.transfer("cr3bp_p6")).final_mass_kg > 892.88

@@ -64,10 +64,14 @@ class SplineInterval:
             "spline_flow": self._natural_flow(),
             "spline_system": self._system(),
             "spline_step": self._step(),
-            "spline_costates": TableUpdate(
-                dict(enumerate(gradient(self._work, self._nodes[:COORDINATES]), table.COSTATES))
-            ),
+            "spline_costates": self._costates(),
         }
+
+    def _costates(self) -> TableUpdate:
+        slopes = gradient(self._work, self._nodes)
+        first = enumerate(slopes[:COORDINATES], table.COSTATES)
+        second = enumerate((-slope for slope in slopes[NODE_SIZE:-1]), table.END_COSTATES)
+        return TableUpdate(dict([*first, *second]))
 
     def _cells(self, first: int, count: int, column: int = 0) -> list[Node]:
         return [cell(self._graph, first + i, column) for i in range(count)]
@@ -182,7 +186,9 @@ class SplineInterval:
         for i, weight in enumerate(self._metric):
             matrix[i][i] += damping * h * weight
         along = [weight * rate for weight, rate in zip(self._metric, self._flow, strict=True)]
-        self._add_square(matrix, along, slide * h / self._speed_squared)
+        # The departure's slide is a change of phase.
+        inner_slide = self._nodes[FRACTION].apply("if_positive", slide, graph.number(0))
+        self._add_square(matrix, along, inner_slide * h / self._speed_squared)
         weight = stretch + slide * self._metric[0] * _LEAST_STRETCH_DAMPING
         self._add_square(matrix, gradient(h, self._nodes), weight * self._speed_squared / h)
 

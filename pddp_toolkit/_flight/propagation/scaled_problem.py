@@ -298,9 +298,9 @@ class ScaledProblem:
         twin.is_spiral, twin.stage_radians = True, stage_radians
         return twin
 
-    def holding_design(self) -> "ScaledProblem":
+    def holding_design(self, is_held: bool = True) -> "ScaledProblem":
         twin = self._variant()
-        twin._holds_design = True
+        twin._holds_design = is_held
         return twin
 
     def _variant(self) -> "ScaledProblem":

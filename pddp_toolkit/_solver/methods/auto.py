@@ -40,6 +40,7 @@ from pddp_toolkit._solver.search.exploration import Exploration, Mapper
 from pddp_toolkit._solver.search.improvement import Improvement
 from pddp_toolkit._solver.search.partial_spirals import from_partial_spirals
 from pddp_toolkit._solver.search.starts import Starts
+from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.mission import MISSION_SEARCHES
 from pddp_toolkit._solver.tuning.search import EFFORTS, SEARCH, Effort
 from pddp_toolkit._solver.tuning.spiral import SPIRAL
@@ -69,6 +70,7 @@ class Search:
             for step in steps:
                 step()
                 if self._exploration.is_solved:
+                    self._exploration.free_ends(DESIGN.most_freed)
                     return self._outcome()
             if self._exploration.is_short_of_thrust:
                 self._barred = barring_encounters(self._exploration)
@@ -82,6 +84,7 @@ class Search:
         with suppress(Stop):
             if not diagnosis.forbidden_end(self._transfer, self._problem):
                 step()
+                self._exploration.free_ends(DESIGN.most_freed)
         self._exploration.polish_best()
         solutions = (family.solution for family in self._exploration.found)
         return min(solutions, key=cost_of, default=None)

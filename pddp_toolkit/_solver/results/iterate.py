@@ -170,6 +170,9 @@ class Iterate:
         """Larger for an iterate that needs less virtual control, is sharper, or saves fuel."""
         return -self.virtual_delta_v, -self.params[SMOOTHING], self.final_mass
 
+    def holding_design(self, is_held: bool = True) -> Iterate:
+        return replace(self, problem=self.problem.holding_design(is_held))
+
     def forget_flight(self) -> None:
         """Free its memory; it is flown again if it is needed."""
         for name in ("flight", "peaks"):

@@ -11,13 +11,11 @@ from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE
 from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
 from pddp_toolkit._solver.local.corrector import descend_from_afar
-from pddp_toolkit._solver.local.design_optimisation import optimise_design
 from pddp_toolkit._solver.local.enforcement import enforce_constraints
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import with_soft_surfaces
 from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.screening.rough_routes import RoughRoute
-from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.spline import SPLINE
 
 # The factors on the primer, among which the one that gives the route's Δv is sought.
@@ -27,36 +25,43 @@ _SCALINGS = np.geomspace(0.4, 1.6, 60)
 def smooth_extremal(
     route: RoughRoute, monitor: Monitor, rng: np.random.Generator
 ) -> Iterate | None:
-    """Of a refined route with a steady engine, at a throttle that is already fairly sharp."""
-    found = descend_from_afar(_seeded(route), "engine", monitor, SPLINE.extremal_iterations)
-    if not found.is_low:
-        return None
-    smooth = optimise_design(found.iterate.remeshed(), monitor, DESIGN.smooth_goal)
-    return enforce_constraints(smooth, monitor, rng)
+    """Of a refined route with a steady engine, at its design and a fairly sharp throttle."""
+    fractions, rates = route.table[[rows.FRACTION, rows.ORBITAL_RATE]]
+    mesh, every = (
+        stage_fractions(fractions, rates * route.problem.duration, None),
+        np.arange(len(fractions)),
+    )
+    usual = np.unique(np.interp(mesh, fractions, every).round().astype(int))
+    # With large burns, a long stage can stray so far that it misses a flyby.
+    dense = np.append(every[:-1:2], every[-1])
+    for kept, smoothing in (usual, SPLINE.smoothing), (dense, SPLINE.gentle_smoothing):
+        seeded = _seeded(route, kept, smoothing)
+        found = descend_from_afar(seeded, "engine", monitor, SPLINE.extremal_iterations)
+        if found.is_low:
+            return enforce_constraints(found.iterate.remeshed(), monitor, rng)
+    return None
 
 
-def _seeded(route: RoughRoute) -> Iterate:
+def _seeded(route: RoughRoute, kept: np.ndarray, smoothing: float) -> Iterate:
     """m (1 − λm/c) is constant, so that burns begin where |p| is the final mass."""
     problem, table = route.problem, route.table
     fractions, masses = table[rows.FRACTION], np.exp(-route.spent / problem.exhaust_speed)
-    costates = masses[-1] * _primer_scale(route) * table[rows.COSTATES :].T
+    costates = masses[-1] * _primer_scale(route, smoothing) * table[rows.COSTATES :].T
     nodes = np.zeros((len(fractions), ROW_WIDTH))
     nodes[:, :COORDINATES], nodes[:, MASS] = table[:COORDINATES].T, masses
     nodes[:-1, STATES : STATES + COORDINATES] = costates[:-1]
     nodes[:, STATES + MASS] = problem.exhaust_speed * (1 - masses[-1] / masses)
-    params = with_soft_surfaces(problem, problem.params(SPLINE.smoothing))
+    params = with_soft_surfaces(problem, problem.params(smoothing))
     params[PENALTY_WEIGHTS] *= SPLINE.cushion
     last = record_flight(problem, params, fractions[-2:], nodes[-2:], GUESS_TOLERANCE)
-    mesh = stage_fractions(fractions, table[rows.ORBITAL_RATE] * problem.duration, None)
-    kept = np.unique(np.interp(mesh, fractions, np.arange(len(fractions))).round().astype(int))
     return Iterate(problem, params, fractions[kept], with_multipliers(nodes[kept], last))
 
 
-def _primer_scale(route: RoughRoute) -> float:
+def _primer_scale(route: RoughRoute, smoothing: float) -> float:
     """At which the tanh law gives the route's Δv."""
     problem, table = route.problem, route.table
     primers = table[rows.PRIMERS : rows.KEPT_ROWS, :-1].reshape(2, rows.PRIMER_SIZE, -1)
     switching = _SCALINGS[:, None, None] * np.linalg.norm(primers[:, : rows.GAIN], axis=1) - 1
-    throttles = 0.5 + 0.5 * np.tanh(switching / SPLINE.smoothing).mean(axis=1)
+    throttles = 0.5 + 0.5 * np.tanh(switching / smoothing).mean(axis=1)
     delta_v = problem.thrust * problem.duration * throttles @ np.diff(table[rows.FRACTION])
     return float(np.interp(route.delta_v, delta_v, _SCALINGS))

@@ -10,7 +10,7 @@ from pddp_toolkit._solver.tuning.screening import MOVES
 class RoughPool:
     def __init__(self) -> None:
         self.routes: list[RoughRoute] = []
-        self._delta_v, self._positions = np.empty(0), np.empty((0, len(PROBES), 3))
+        self._delta_v, self._landmarks = np.empty(0), np.empty((0, len(PROBES), 3))
 
     @property
     def least_delta_v(self) -> float:
@@ -26,7 +26,7 @@ class RoughPool:
         as_cheap = np.flatnonzero((least <= self._delta_v) & (self._delta_v <= most))
         if not len(as_cheap):
             return None
-        apart = np.abs(self._positions[as_cheap] - route.positions).max(axis=(1, 2))
+        apart = np.abs(self._landmarks[as_cheap] - route.landmarks).max(axis=(1, 2))
         alike = as_cheap[apart <= MOVES.same_route * np.ptp(route.positions, axis=0).max()]
         twins = (self.routes[index] for index in alike)
         return next((twin for twin in twins if twin.is_clear == route.is_clear), None)
@@ -37,5 +37,5 @@ class RoughPool:
             return False
         self.routes.append(route)
         self._delta_v = np.append(self._delta_v, route.delta_v)
-        self._positions = np.concatenate([self._positions, [route.positions]])
+        self._landmarks = np.concatenate([self._landmarks, [route.landmarks]])
         return True

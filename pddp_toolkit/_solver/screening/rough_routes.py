@@ -28,6 +28,15 @@ from pddp_toolkit._solver.guesses.node_guess import NodeGuess
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import penalty_scales
 from pddp_toolkit._solver.results.families import PROBES
+from pddp_toolkit._solver.screening.end_orbits import (
+    END_ROWS,
+    OWN,
+    PHASE,
+    end_orbits,
+    phase_variables,
+    phases_of,
+    with_phases,
+)
 from pddp_toolkit._solver.screening.spline_descent import SplineGoal, descend_spline
 from pddp_toolkit._solver.screening.spline_mesh import Spline
 from pddp_toolkit._solver.tuning.spline import SPLINE
@@ -74,6 +83,18 @@ class RoughRoute:
         bend = h * s * (1 - s) * ((1 - s) * early[3:COORDINATES] - s * late[3:COORDINATES])
         return np.asarray(early[:3] + s * s * (3 - 2 * s) * (late[:3] - early[:3]) + bend).T
 
+    @lazy
+    def landmarks(self) -> np.ndarray:
+        """Its positions; unless it can slide in time between two end orbits, and stay the same.
+
+        Then they are ∫ r dΔv / Δv, up to each share of its Δv in PROBES.
+        """
+        if len(phase_variables(self.problem)) < 2:
+            return self.positions
+        shares, nodes = self.spent / (self.spent[-1] + 1e-300), self.table[:3]
+        sums = ((nodes[:, 1:] + nodes[:, :-1]) * np.diff(shares / 2)).cumsum(axis=1)
+        return np.transpose([np.interp(PROBES, shares[1:], each) for each in sums])
+
     @property
     def guess(self) -> InitialGuess:
         guess = joined([self._flight], [])
@@ -97,17 +118,21 @@ class RoughRoute:
 
 
 def descend_roughly(guess: NodeGuess, monitor: Monitor, most_delta_v: float) -> RoughRoute | None:
-    """None if it fails, or takes more than `most_delta_v`. Of θ, only the duration moves."""
+    """None if it fails, or takes more than `most_delta_v`. Of θ, the duration and phases move."""
     (problem, nodes, is_clear), count = guess, len(guess.nodes)
     if not (1 < count <= _COLUMNS - rows.BLOCK and problem.has_finite_ends):
         return None
     spline = _spline(problem, is_clear)
     spline.table[: rows.NODE_SIZE, :count] = nodes.T
     spline.table[rows.PRIMERS : rows.KEPT_ROWS, :count] = _NO_PRIMERS
-    spline.table[:COORDINATES, 0] = problem.departure[:COORDINATES]
-    if problem.has_arrival_state:
-        spline.table[:COORDINATES, count - 1] = problem.arrival[:COORDINATES]
+    _set_ends(problem, spline.table[:, :count])
     return _descend(problem, spline, count, is_clear, monitor, most_delta_v, is_fine=False)
+
+
+def _set_ends(problem: ScaledProblem, table: np.ndarray) -> None:
+    table[:COORDINATES, 0] = problem.departure[:COORDINATES]
+    if problem.has_arrival_state:
+        table[:COORDINATES, -1] = problem.arrival[:COORDINATES]
 
 
 def refined(route: RoughRoute, monitor: Monitor) -> RoughRoute | None:
@@ -134,11 +159,13 @@ def _descend(
     monitor.tick(starts=not is_fine, work=SPLINE.start_work + work // SPLINE.intervals_per_work)
     if not delta_v < most_delta_v:
         return None
-    if spline.params[DURATION] != problem.duration:
-        design = problem.design.copy()
-        design[problem.space.duration_index] = spline.params[DURATION] * problem.time_days
-        problem = problem.at(problem.space.within_bounds(design))
     table = spline.table[: rows.CHANGE, : intervals + 1].copy()
+    if len(problem.space):
+        design = with_phases(problem, problem.design, spline.ends[:, OWN, PHASE])
+        if spline.params[DURATION] != problem.duration:
+            design[problem.space.duration_index] = spline.params[DURATION] * problem.time_days
+        problem = problem.at(problem.space.within_bounds(design))
+        _set_ends(problem, table)
     return RoughRoute(problem, table, delta_v, is_clear)
 
 
@@ -151,7 +178,8 @@ def duration_bounds(problem: ScaledProblem) -> tuple[float, float]:
 
 def moves_design(problem: ScaledProblem) -> bool:
     """Whether a rough descent moves all that is free at the ends."""
-    return problem.has_arrival_state and len(problem.space) == _may_stretch(problem)
+    phases = len(phase_variables(problem))
+    return problem.has_arrival_state and len(problem.space) == _may_stretch(problem) + phases
 
 
 def _may_stretch(problem: ScaledProblem) -> bool:
@@ -171,7 +199,7 @@ def _spline(problem: ScaledProblem, is_clear: bool) -> Spline:
     if getattr(_OF_THREAD, "task", None) != (problem, is_clear):
         _OF_THREAD.spline, _OF_THREAD.task = _new_spline(problem, is_clear), (problem, is_clear)
     spline: Spline = _OF_THREAD.spline
-    spline.params[DURATION] = problem.duration
+    spline.params[DURATION], spline.ends[:, OWN, PHASE] = problem.duration, phases_of(problem)
     return spline
 
 
@@ -188,7 +216,11 @@ def _new_spline(problem: ScaledProblem, is_clear: bool) -> Spline:
     is_held = [limit.is_surface or is_clear for limit in problem.limits]
     params[PENALTY_WEIGHTS], params[PENALTY_WIDTHS] = is_held / scales, SPLINE.margin * scales
     flow, system, step, costates = problem.spline_routines
-    return Spline(flow, system, step, costates, params, problem.constants, *_OF_THREAD.memory)
+    departure, arrival = (orbit.states for orbit in end_orbits(problem))
+    ends = (departure, arrival), np.zeros((2, END_ROWS, COORDINATES))
+    return Spline(
+        flow, system, step, costates, params, problem.constants, *ends, *_OF_THREAD.memory
+    )
 
 
 def compile_splines(problem: ScaledProblem) -> None:

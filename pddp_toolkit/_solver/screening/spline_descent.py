@@ -8,16 +8,19 @@ and the damping only keeps each move short. A line search would take several tim
 import math
 from typing import NamedTuple
 
-from pddp_toolkit._compiler.layout import DURATION, THRUST
+from pddp_toolkit._compiler.layout import COORDINATES, DURATION, THRUST
 from pddp_toolkit._compiler.runtime.jit import entry, inner
 from pddp_toolkit._compiler.spline_layout import (
     BLOCK,
     CHANGE,
+    COSTATES,
     DAMPING,
+    END_COSTATES,
     FRACTION,
     GAIN,
     KEPT_ROWS,
     MOVE,
+    ORBITAL_RATE,
     PENALTY_WEIGHT,
     PRIMER_SIZE,
     PRIMERS,
@@ -26,7 +29,23 @@ from pddp_toolkit._compiler.spline_layout import (
     SQUARE,
     STRETCH_DAMPING,
 )
-from pddp_toolkit._solver.screening.spline_mesh import Spline, measure_mesh, remesh, update_table
+from pddp_toolkit._solver.screening.end_orbits import (
+    BEND,
+    OWN,
+    PHASE,
+    PHASE_CHANGE,
+    PHASE_CURVATURE,
+    STATE,
+    TANGENT,
+    place_end,
+)
+from pddp_toolkit._solver.screening.spline_mesh import (
+    Spline,
+    measure_mesh,
+    remesh,
+    update_block,
+    update_table,
+)
 from pddp_toolkit._solver.screening.spline_sweeps import (
     best_stretch,
     eliminate_nodes,
@@ -54,6 +73,7 @@ def descend_spline(spline: Spline, given: int, goal: SplineGoal) -> tuple[int, f
     intervals, work, reweightings = given, 0, int(goal.is_fine)
     delta_v, move, last_square = _costs(spline, given)[0], 0.0, math.inf
     mu, gain = SPLINE.first_damping, delta_v / spline.params[DURATION] if goal.is_fine else 1.0
+    _move_ends(spline, given, 0.0)
     for iteration in range(care.most_iterations):
         intervals = _even_mesh(spline, intervals, care.radians, iteration == 0)
         if not intervals:
@@ -119,6 +139,7 @@ def _find_step(
     for sweeps in range(1, 1 + SPLINE.most_sweeps):
         spline.settings[DAMPING], spline.settings[SLIDE_DAMPING] = mu / gain, 1.0 / gain
         spline.settings[STRETCH_DAMPING] = SPLINE.stretch_damping * mu / gain
+        _weigh_phases(spline, intervals, (mu + SPLINE.phase_damping) / gain)
         if eliminate_nodes(spline, intervals):
             duration = spline.params[DURATION]
             stretch = min(
@@ -129,6 +150,34 @@ def _find_step(
             return mu, sweeps
         mu = SPLINE.damping_factor * max(mu, 1e-4)
     return mu, 1 + SPLINE.most_sweeps
+
+
+@inner
+def _weigh_phases(spline: Spline, intervals: int, damping: float) -> None:
+    """An orbit's bend adds ±λ·X″ to the curvature in its phase."""
+    table = spline.table
+    for side in range(2):
+        if len(spline.orbits[side]):
+            end, k = spline.ends[side], side * (intervals - 1)
+            update_block(spline, spline.costates, k - k % BLOCK)
+            span = (table[FRACTION, k + 1] - table[FRACTION, k]) * spline.params[DURATION]
+            curvature = 0.0
+            for i in range(COORDINATES):
+                weight = table[ORBITAL_RATE, k] ** 2 if i < 3 else 1.0
+                slope = -table[END_COSTATES + i, k] if side else table[COSTATES + i, k]
+                curvature += slope * end[BEND, i] + damping * span * weight * end[TANGENT, i] ** 2
+            end[OWN, PHASE_CURVATURE] = curvature
+
+
+@inner
+def _move_ends(spline: Spline, intervals: int, length: float) -> None:
+    for side in range(2):
+        if len(spline.orbits[side]):
+            end = spline.ends[side]
+            end[OWN, PHASE] += length * end[OWN, PHASE_CHANGE]
+            place_end(spline.orbits[side], end)
+            for i in range(COORDINATES):
+                spline.table[i, side * intervals] = end[STATE, i]
 
 
 @inner
@@ -175,6 +224,7 @@ def _take_step(spline: Spline, intervals: int, length: float) -> None:
     for i in range(FRACTION):
         for k in range(intervals):
             table[i, k] += length * table[CHANGE + i, k]
+    _move_ends(spline, intervals, length)
 
 
 @inner

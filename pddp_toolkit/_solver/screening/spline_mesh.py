@@ -31,6 +31,9 @@ class Spline(NamedTuple):
     costates: int
     params: np.ndarray
     constants: np.ndarray
+    #: For the departure and the arrival: the states of its `EndOrbit`, and its rows there.
+    orbits: tuple[np.ndarray, np.ndarray]
+    ends: np.ndarray
     settings: np.ndarray
     #: As `spline_layout` has it, with at least BLOCK columns to spare.
     table: np.ndarray
@@ -45,8 +48,13 @@ class Spline(NamedTuple):
 @inner
 def update_table(spline: Spline, routine: int, columns: int) -> None:
     for first in range(0, columns, BLOCK):
-        block = spline.table[0, first:]
-        call_routine(routine, 0.0, block, spline.params, spline.constants, spline.settings, block)
+        update_block(spline, routine, first)
+
+
+@inner
+def update_block(spline: Spline, routine: int, first: int) -> None:
+    block = spline.table[0, first:]
+    call_routine(routine, 0.0, block, spline.params, spline.constants, spline.settings, block)
 
 
 @inner

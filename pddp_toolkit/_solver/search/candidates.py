@@ -35,6 +35,8 @@ class Candidate:
     solution: Solution | None = None
     #: Whether that is verified, but may lack its last polish.
     is_provisional: bool = False
+    #: Whether its free ends and times are still those of a spline, which are a little off.
+    holds_design: bool = False
     #: An earlier candidate that became the same on the real engine.
     twin: Candidate | None = None
 

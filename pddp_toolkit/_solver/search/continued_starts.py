@@ -1,6 +1,7 @@
 """Starts that come from the solution of an easier problem, by continuation."""
 
-from itertools import chain, islice, product
+from collections.abc import Container
+from itertools import chain, islice
 
 import numpy as np
 
@@ -45,12 +46,17 @@ def from_either_side(exploration: Exploration, candidate: Candidate) -> None:
     _from_engines(exploration, [(candidate, share) for share in (factor, *weaker)])
 
 
-def from_other_ends(exploration: Exploration, candidate: Candidate) -> None:
-    """Fuel has minima in the design variables that energy lacks, so scan a route for them."""
+def from_other_ends(
+    exploration: Exploration, candidate: Candidate, covered: Container[int] = ()
+) -> None:
+    """Fuel has minima in the design variables that energy lacks, so scan a route for them.
+
+    The variables that are `covered` need no scan.
+    """
     monitor, space = exploration.monitor, exploration.problem.space
     # A mission has many variables, and its dates carry the others along.
     drawn = space.time_indices if space.encounters else np.flatnonzero(space.is_drawn).tolist()
-    scans = list(product(drawn, (-1, 1)))
+    scans = [(index, sense) for index in drawn if index not in covered for sense in (-1, 1)]
     if scans and (smooth := candidate.smooth and to_working_smoothing(candidate.smooth, monitor)):
         found = exploration.for_each(lambda scan, _: minima_along(smooth, *scan, monitor), scans)
         exploration.take_smooth([candidate.with_smooth(low) for low in chain.from_iterable(found)])

@@ -15,10 +15,9 @@ from pddp_toolkit._solver.local.local_solve import (
     descend_briefly,
     is_within_reach,
     minimise_energy,
-    reduce_smoothing,
 )
 from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.polishing import finish, finish_again, finish_quickly
+from pddp_toolkit._solver.local.polishing import finish_again
 from pddp_toolkit._solver.local.thrust_continuation import busiest_duty
 from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -26,6 +25,7 @@ from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.screening.rough_routes import RoughRoute
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
+from pddp_toolkit._solver.search.sharpening import Sharpening
 from pddp_toolkit._solver.search.tree_starts import TreeStarts, takes_small_kicks
 from pddp_toolkit._solver.tuning.design import DESIGN
 from pddp_toolkit._solver.tuning.search import SEARCH
@@ -49,7 +49,7 @@ class Exploration:
     ) -> None:
         self.transfer, self.problem, self.monitor = transfer, problem, monitor
         self.rng, self.mapper = rng, mapper
-        self.candidates = CandidatePool(transfer)
+        self.candidates, self._sharpening = CandidatePool(transfer), Sharpening(transfer, monitor)
         #: Solutions that belong to none of the candidates.
         self.others: list[Family] = []
         #: The first starts, if they were screened as splines; the cheapest first.
@@ -140,11 +140,11 @@ class Exploration:
         self._sharpen(candidates, SEARCH.close_contending)
 
     def take_extremal(self, smooth: Iterate | None) -> None:
-        self._take_solution(self._sharpened(smooth, self.rng))
+        self._take_solution(self._sharpening.solution_of(smooth, self.rng))
 
     def _take_solution(self, solution: Solution | None) -> bool:
         """Keep it if it is converged, and say whether it is."""
-        if accepted := self._accepted(solution):
+        if accepted := self._sharpening.accepted(solution):
             self.others.append(Family(accepted, 1))
         return accepted is not None
 
@@ -164,33 +164,38 @@ class Exploration:
         return any(taken)
 
     def _sharpen(self, candidates: Sequence[Candidate], contending: float) -> None:
-        def to_bang_bang(candidate: Candidate, rng: np.random.Generator) -> None:
-            candidate.is_provisional = is_plain
-            candidate.solution = self._sharpened(candidate.smooth, rng, is_provisional=is_plain)
-            # One in thirty fails by the accidents of its mesh and its steps.
-            if not candidate.solution and candidate.smooth and pool.would_win(candidate):
-                again = candidate.smooth.remeshed(len(candidate.smooth.nodes) * 3 // 2)
-                candidate.solution = self._sharpened(again, rng, (True,))
+        pool, transfer = self.candidates, self.transfer
 
-        def briefly(candidate: Candidate, rng: np.random.Generator) -> None:
-            transfer, monitor, smooth = self.transfer, self.monitor, candidate.smooth
-            candidate.is_provisional = True
-            with monitor.allowing(SEARCH.runner_up_work):
-                if sharp := smooth and reduce_smoothing(smooth, transfer.solver, monitor, rng):
-                    candidate.solution = self._accepted(finish_quickly(transfer, sharp, monitor)[1])
+        def solve(candidate: Candidate, rng: np.random.Generator) -> None:
+            self._sharpening.solve(candidate, rng, pool.would_win(candidate))
 
-        pool = self.candidates
         # Wide path penalties, and ends that have yet to settle, make the estimates too rough.
-        is_rough = self.transfer.constraints or self.problem.space.is_drawn.any()
-        is_plain = self.suits_splines and not (is_rough or self.transfer.solver.stages)
-        if not is_plain:
-            self.for_each(to_bang_bang, pool.worth_sharpening(candidates, contending))
+        is_moving = self.problem.space.is_drawn.any() and not all(
+            c.holds_design for c in candidates
+        )
+        if not self.suits_splines or is_moving or transfer.constraints or transfer.solver.stages:
+            self.for_each(solve, pool.worth_sharpening(candidates, contending))
             return
         while waiting := pool.worth_sharpening(candidates, contending):
             least = min(pool.least_propellant, waiting[0].likely_propellant)
             count = sum(c.likely_propellant <= SEARCH.leading * least for c in waiting)
-            self.for_each(to_bang_bang if count else briefly, waiting[: count or None])
+            for candidate in waiting:
+                candidate.is_provisional = True
+            self.for_each(
+                solve if count else self._sharpening.solve_briefly, waiting[: count or None]
+            )
             candidates = waiting[count:] if count else []
+
+    def free_ends(self, count: int) -> None:
+        """Optimise the designs of so many held solutions, of those that may then be the best."""
+        most = DESIGN.held_excess * self.best_cost
+        held = [
+            (cost, c)
+            for c in self.candidates
+            if c.holds_design and c.solution and (cost := cost_of(c.solution)) <= most
+        ]
+        held.sort(key=lambda pair: pair[0])
+        self.for_each(self._sharpening.free_ends, [candidate for _, candidate in held[:count]])
 
     def polish_best(self) -> None:
         """Only the last of the records is worth it."""
@@ -238,7 +243,9 @@ class Exploration:
         candidate.enforce(self.monitor, rng)
         if fastest := candidate.clear and self.fastest_from(candidate.clear, rng):
             verdict = self.verify_fastest(fastest)
-            candidate.solution = self._accepted(verdict) or self._at_least_duration(fastest, rng)
+            candidate.solution = self._sharpening.accepted(verdict) or self._at_least_duration(
+                fastest, rng
+            )
 
     def verify_fastest(self, fastest: Iterate) -> Solution:
         """One that takes longer than is allowed is noted, as advice."""
@@ -263,33 +270,4 @@ class Exploration:
             return None
         candidate = Candidate(energy)
         candidate.to_fuel(self.monitor, rng)
-        return self._sharpened(candidate.smooth, rng)
-
-    def _sharpened(
-        self,
-        smooth: Iterate | None,
-        rng: np.random.Generator,
-        tries: Sequence[bool] = (False, True),
-        is_provisional: bool = False,
-    ) -> Solution | None:
-        """`tries` says of each whether it checks every step."""
-        transfer, monitor = self.transfer, self.monitor
-        for is_wary in tries:
-            sharp = smooth and reduce_smoothing(smooth, transfer.solver, monitor, rng, is_wary)
-            finished = finish(transfer, sharp, monitor, rng, is_provisional) if sharp else None
-            solution = self._accepted(finished)
-            if solution or not (sharp and _hides_a_burn(sharp)):
-                break
-        return solution
-
-    def _accepted(self, solution: Solution | None) -> Solution | None:
-        if not (solution and solution.converged):
-            return None
-        self.monitor.found(solution.final_mass_kg)
-        return solution
-
-
-def _hides_a_burn(sharp: Iterate) -> bool:
-    """A step that went unchecked can lift a long, flat peak of S above zero."""
-    flown = sharp.changed()
-    return flown.flight.complete and flown.largest_defect > SEARCH.hidden_defect
+        return self._sharpening.solution_of(candidate.smooth, rng)

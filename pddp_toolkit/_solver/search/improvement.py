@@ -4,9 +4,11 @@ import copy
 import math
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 from typing import TypeAlias
 
 from pddp_toolkit._solver.results.records import Certainty
+from pddp_toolkit._solver.screening.end_orbits import phase_variables
 from pddp_toolkit._solver.search.candidates import Candidate
 from pddp_toolkit._solver.search.continued_starts import from_either_side, from_other_ends
 from pddp_toolkit._solver.search.exact_population import ExactPopulation
@@ -134,7 +136,10 @@ class Improvement:
             self._finders[population] = min(least, *map(_cost_of, found))
         self._note_gain()
         if not self._is_continued and self._quiet_turns >= SEARCH.standing_turns:
-            for continued_start in from_other_ends, from_either_side:
+            exploration.free_ends(1)
+            # A scan would crawl along the flat valleys of phases that splines have covered.
+            covered = phase_variables(exploration.problem) if exploration.trusts_splines else []
+            for continued_start in partial(from_other_ends, covered=covered), from_either_side:
                 if best := exploration.candidates.best_solved:
                     continued_start(exploration, best)
             self._note_gain()

@@ -1,7 +1,6 @@
 """Flights that spiral about a body at one end, and feel other bodies at the other."""
 
 import math
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -128,7 +127,7 @@ def _finished(
     exploration: Exploration, energy: Iterate, rng: np.random.Generator
 ) -> Solution | None:
     transfer, monitor = exploration.transfer, exploration.monitor
-    held = replace(energy, problem=energy.problem.holding_design())
+    held = energy.holding_design()
     if not (clear := enforce_constraints(held.remeshed(), monitor, rng)):
         return None
     if transfer.objective == "time":

@@ -20,12 +20,17 @@ def candidate_of(
     That way is not taken again from a minimum that is in the `pool`.
     """
     problem = refined.problem
-    energy = descend_briefly(problem, refined.guess, monitor, math.inf)
+    is_plain = problem.is_steady and all(limit.is_surface for limit in problem.limits)
+    is_plain = is_plain and moves_design(problem)
+    # Exact steps in the design take many times as long as all the rest, and gain about 1 %.
+    is_held = is_plain and problem.moves_design
+    start = problem.holding_design() if is_held else problem
+    energy = descend_briefly(start, refined.guess, monitor, math.inf)
     if not (energy and energy.flight.complete):
         return None
-    is_plain = problem.is_steady and all(limit.is_surface for limit in problem.limits)
-    if is_plain and moves_design(problem) and (smooth := smooth_extremal(refined, monitor, rng)):
-        return Candidate(energy, 1, True, energy, smooth)
+    energy = energy.holding_design(False) if is_held else energy
+    if is_plain and (smooth := smooth_extremal(refined, monitor, rng)):
+        return Candidate(energy, 1, True, energy, smooth, holds_design=is_held)
     candidate = pool.add(energy)
     if candidate and likely_duty(energy) < SEARCH.hopeless_duty:
         candidate.to_fuel(monitor, rng)

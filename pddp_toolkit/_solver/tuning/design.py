@@ -105,6 +105,10 @@ class DesignTuning(NamedTuple):
     frozen_excess: float = 3.0
     #: As `SEARCH.contending`. Free ends give many minima of nearly the same cost.
     contending: float = 1.025
+    #: A solution that holds a spline's design may be the best if it is within this factor. So many
+    #: of those have theirs optimised when the search ends.
+    held_excess: float = 1.03
+    most_freed: int = 4
     #: A free duration has the routes of every fixed one, so patience is this much more.
     free_duration_patience: float = 1.4
     #: Routes whose dates differ by less than this meet the constraints alike.

@@ -35,6 +35,8 @@ class SplineTuning(NamedTuple):
     #: An interval's stretch counts as this much of a move; and has this share of its damping.
     stretch_move: float = 0.5
     stretch_damping: float = 0.1
+    #: Added to μ for an end's phase. Between two coasts on their orbits, the cost is flat in it.
+    phase_damping: float = 1e-3
     first_damping: float = 1e-2
     least_damping: float = 1e-8
     #: μ changes by at most this factor in an iteration, and by it after a nonconvex sweep.
@@ -59,8 +61,10 @@ class SplineTuning(NamedTuple):
     greatest_primer: float = 5.0
 
     # From a refined route to an extremal.
-    #: Its ρ1; the share of the usual cushion on each body; and the most iterations.
+    #: Its ρ1, and that of a second try on more stages.
     smoothing: float = 0.07
+    gentle_smoothing: float = 0.15
+    #: The share of the usual cushion on each body; and the most iterations.
     cushion: float = 0.3
     extremal_iterations: int = 40
 
