@@ -27,8 +27,8 @@ END_COSTATES = LAST_CHANGE + COORDINATES  # the same as COSTATES, at the interva
 TABLE_ROWS = END_COSTATES + COORDINATES
 
 # What `extra` holds: the table's columns; the weights of a node's change, of its slide along the
-# flow and of an interval's stretch; and the weight of the path penalties.
-COLUMNS, DAMPING, SLIDE_DAMPING, STRETCH_DAMPING, PENALTY_WEIGHT, SETTINGS_SIZE = range(6)
+# flow and of an interval's stretch; the weight of the path penalties; and 1 if the cost is fuel.
+COLUMNS, DAMPING, SLIDE_DAMPING, STRETCH_DAMPING, PENALTY_WEIGHT, IS_FUEL, SETTINGS_SIZE = range(7)
 
 # `spline_system` gives 14 rows of Newton's equations for each interval, each in two halves: for the
 # first node and for the second. The last number of a half is the right-hand side or zero.

@@ -101,12 +101,12 @@ def test_scipy_flies_each_interval_of_a_rough_route_with_its_thrust():
 
 
 @settings(max_examples=5, deadline=None, derandomize=True)
-@given(st.integers(0, 10**6))
-def test_an_intervals_equations_are_those_of_finite_differences(seed):
+@given(st.integers(0, 10**6), st.booleans())
+def test_an_intervals_equations_are_those_of_finite_differences(seed, is_fuel):
     rng, route, mu = np.random.default_rng(seed), rough("halo"), example("halo").dynamics.mu
     problem, k = route.problem, rng.integers(route.table.shape[1] - 1)
     spline = rough_routes._spline(problem, False)
-    spline.settings[rows.DAMPING :] = 0.0
+    spline.settings[rows.DAMPING :], spline.settings[rows.IS_FUEL] = 0.0, is_fuel
     spline.table[: rows.CHANGE, :2] = route.table[:, k : k + 2]
     spline.table[:6, :2] += 1e-4 * rng.standard_normal((6, 2))
     primers = spline.table[rows.PRIMERS : rows.KEPT_ROWS, 0].reshape(2, 4)
@@ -129,7 +129,9 @@ def test_an_intervals_equations_are_those_of_finite_differences(seed):
         )
 
     def lagrangian(z):
-        return p.ravel() @ defects(z) + span(z) / 4 * (gains * p * p).sum()
+        sizes = np.linalg.norm(p, axis=1, keepdims=True)
+        rates = gains * (sizes if is_fuel else sizes**2 / 2)
+        return p.ravel() @ defects(z) + span(z) / 2 * rates.sum()
 
     jacobian, weights = slopes(defects, z, 1e-7), 2 / span(z) / gains.repeat(3)
     hessian = slopes(lambda y: slopes(lagrangian, y, 1e-6), z, 1e-6)

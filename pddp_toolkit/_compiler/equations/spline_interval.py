@@ -5,7 +5,8 @@ gives (h/2) ε p. So the equations are those of Newton's method on the Lagrangia
 
     Σ (h/2) ε |p|²/2 + p·(w − (h/2) ε p)
 
-with p eliminated, in the states and times of the interval's two nodes.
+with p eliminated, in the states and times of the interval's two nodes. For fuel, the first term's
+slope in h is that of (h/2) ε |p|, or free ends and times would drift towards longer burns.
 """
 
 from typing import NamedTuple
@@ -167,8 +168,10 @@ class SplineInterval:
 
     def _stretch_cost(self) -> Node:
         """A longer interval burns for longer."""
-        costs = (point.gain * self._graph.dot(point.primer, point.primer) for point in self._points)
-        return self._h * 0.25 * self._graph.total(costs)
+        graph, is_fuel = self._graph, self._graph.argument("extra", table.IS_FUEL)
+        squares = [graph.dot(point.primer, point.primer) for point in self._points]
+        rates = [is_fuel.apply("if_positive", square**0.5, square * 0.5) for square in squares]
+        return self._h * 0.5 * graph.dot([point.gain for point in self._points], rates)
 
     @staticmethod
     def _add_square(matrix: list[list[Node]], slopes: list[Node], weight: Node) -> None:

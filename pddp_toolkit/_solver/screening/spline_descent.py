@@ -18,6 +18,7 @@ from pddp_toolkit._compiler.spline_layout import (
     END_COSTATES,
     FRACTION,
     GAIN,
+    IS_FUEL,
     KEPT_ROWS,
     MOVE,
     ORBITAL_RATE,
@@ -79,6 +80,7 @@ def descend_spline(spline: Spline, given: int, goal: SplineGoal) -> tuple[int, f
         if not intervals:
             return 0, math.inf, work
         spline.settings[PENALTY_WEIGHT] = SPLINE.price * delta_v
+        spline.settings[IS_FUEL] = reweightings > 0
         mu, sweeps = _find_step(spline, intervals, mu, gain, goal)
         work += sweeps * intervals
         move, square, product = _measure_step(spline, intervals)

@@ -172,6 +172,30 @@ class CandidatePool:
                 worthy.append(candidate)
         return worthy
 
+    def worth_freeing(self) -> list[Candidate]:
+        """Solved ones that hold their design, and may yet be the best; the cheapest first."""
+        solved = self._solved()
+        held = [(cost, candidate) for cost, candidate in solved if candidate.holds_design]
+        return [candidate for cost, candidate in held if cost <= DESIGN.held_excess * solved[0][0]]
+
+    def merge_held(self) -> None:
+        """A held solution beside a cheaper one is no optimum of its own, and gives way to that."""
+        solved = self._solved()
+        for rank, (cost, held) in enumerate(solved):
+            for lower, other in solved[:rank] if held.holds_design else ():
+                is_near = is_same_route(
+                    held._smooth_positions, other._smooth_positions, share=DESIGN.held_route
+                )
+                if is_near and other.solution and cost <= DESIGN.held_excess * lower:
+                    for twin in (c for c in self._candidates if held in (c, c.twin)):
+                        twin.solution, twin.twin = None, other
+                    break
+
+    def _solved(self) -> list[tuple[float, Candidate]]:
+        """With their costs, the cheapest first."""
+        solved = ((cost_of(c.solution), c) for c in self._candidates if c.solution)
+        return sorted(solved, key=lambda pair: pair[0])
+
     @property
     def least_propellant(self) -> float:
         """Of the solved ones, to compare estimates with."""
@@ -197,8 +221,7 @@ class CandidatePool:
 
     @property
     def best_solved(self) -> Candidate | None:
-        solved = [(cost_of(c.solution), c) for c in self._candidates if c.solution]
-        return min(solved, key=lambda pair: pair[0])[1] if solved else None
+        return next((candidate for _, candidate in self._solved()), None)
 
     def best_flights(self, count: int) -> list[Flight]:
         best = sorted(self._candidates, key=lambda candidate: candidate.delta_v)[:count]

@@ -188,14 +188,8 @@ class Exploration:
 
     def free_ends(self, count: int) -> None:
         """Optimise the designs of so many held solutions, of those that may then be the best."""
-        most = DESIGN.held_excess * self.best_cost
-        held = [
-            (cost, c)
-            for c in self.candidates
-            if c.holds_design and c.solution and (cost := cost_of(c.solution)) <= most
-        ]
-        held.sort(key=lambda pair: pair[0])
-        self.for_each(self._sharpening.free_ends, [candidate for _, candidate in held[:count]])
+        self.for_each(self._sharpening.free_ends, self.candidates.worth_freeing()[:count])
+        self.candidates.merge_held()
 
     def polish_best(self) -> None:
         """Only the last of the records is worth it."""

@@ -109,6 +109,8 @@ class DesignTuning(NamedTuple):
     #: of those have theirs optimised when the search ends.
     held_excess: float = 1.03
     most_freed: int = 4
+    #: Within that factor, it is the same as another if their positions agree to this share.
+    held_route: float = 0.15
     #: A free duration has the routes of every fixed one, so patience is this much more.
     free_duration_patience: float = 1.4
     #: Routes whose dates differ by less than this meet the constraints alike.
