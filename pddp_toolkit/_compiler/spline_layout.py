@@ -30,6 +30,10 @@ TABLE_ROWS = END_COSTATES + COORDINATES
 # flow and of an interval's stretch; the weight of the path penalties; and 1 if the cost is fuel.
 COLUMNS, DAMPING, SLIDE_DAMPING, STRETCH_DAMPING, PENALTY_WEIGHT, IS_FUEL, SETTINGS_SIZE = range(7)
 
-# `spline_system` gives 14 rows of Newton's equations for each interval, each in two halves: for the
-# first node and for the second. The last number of a half is the right-hand side or zero.
+# Newton's equations have 14 rows for each interval, each in two halves: for the first node and for
+# the second. The last number of a half is the right-hand side or zero.
 SYSTEM_ROWS, RIGHT_SIDE, SECOND_HALF = 2 * NODE_SIZE, 2 * BLOCK - 1, BLOCK
+# `spline_system` gives them in single precision without JᵀJ, and then the rows J of the weighted
+# defects. To round JᵀJ itself would lose the soft directions in which a route improves.
+DEFECT_ROWS = 2 * 3
+RECORD_ROWS = SYSTEM_ROWS + DEFECT_ROWS

@@ -112,9 +112,10 @@ def test_an_intervals_equations_are_those_of_finite_differences(seed, is_fuel):
     primers = spline.table[rows.PRIMERS : rows.KEPT_ROWS, 0].reshape(2, 4)
     p, gains = primers[:, :3], primers[:, 3:]
     call = _ROUTINE_TYPE(spline.system)
-    arrays = spline.table, spline.params, spline.constants, spline.settings, spline.equations
+    arrays = spline.table, spline.params, spline.constants, spline.settings, spline.records
     call(0.0, *(array.ctypes.data for array in arrays))
-    equations, z = spline.equations[0], spline.table[:7, :2].T.ravel()
+    record, z = spline.records[0].astype(float), spline.table[:7, :2].T.ravel()
+    equations = record[:14] + np.delete(record[14:], [7, 15], axis=1).T @ record[14:]
 
     def span(z):
         return (z[13] - z[6]) * problem.duration

@@ -1,5 +1,6 @@
 """Vector arithmetic in single precision, of which a register holds twice as much."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -24,6 +25,13 @@ class RoughArithmetic(Arithmetic):
     def widened(self, value: Any) -> Any:
         return self.builder.fpext(value, self.type)
 
+    def narrow_after(self, exact: Sequence[Node]) -> None:
+        """Work these out in double precision, and all that follows from what is known in single."""
+        for node in exact:
+            self.value(node)
+        known = ((key, value) for key, value in self.values.items() if isinstance(key, Node))
+        self.values = {node: self.narrowed(value) for node, value in known}
+
     def add(self, a: Any, b: Any) -> Any:
         return super().add(*self._alike(a, b))
 
@@ -38,6 +46,11 @@ class RoughArithmetic(Arithmetic):
         is_root = node.operation == "power" and is_unrolled(node.detail)
         if is_root or node.operation in ("add", "multiply") or not is_single:
             return super()._evaluate(node)
+        if node.operation == "if_positive":
+            test, then, otherwise = (self.narrowed(self.values[each]) for each in node.operands)
+            return self.builder.select(
+                self.builder.fcmp_ordered(">", test, self.single(0.0)), then, otherwise
+            )
         # Elementary functions and tables are written for doubles.
         with self.scope():
             self.values.update({key: self.widened(value) for key, value in self.values.items()})

@@ -8,6 +8,7 @@ from llvmlite import ir
 
 from pddp_toolkit._compiler.codegen.arithmetic import INDEX, LANE, Arithmetic
 from pddp_toolkit._compiler.codegen.graph import Graph, Node, ancestors
+from pddp_toolkit._compiler.codegen.rough_arithmetic import RoughArithmetic
 from pddp_toolkit._compiler.spline_layout import BLOCK, COLUMNS
 
 
@@ -34,17 +35,22 @@ class TableUpdate:
 class ColumnRecords:
     """From the table that `point` points into, `out` gets a record for each column in turn.
 
-    A record is a list of groups of BLOCK numbers. An empty group is left as it is.
+    A record is a list of groups of BLOCK numbers. An empty group is left as it is. All is in single
+    precision, but for the `exact` nodes and what they depend on.
     """
 
     groups: Sequence[Sequence[Node]]
+    exact: Sequence[Node]
 
     def write(self, module: ir.Module, name: str) -> None:
-        code = Arithmetic(module, name, BLOCK)
+        code = RoughArithmetic(module, name, BLOCK)
         _load_cells(code, "point", [node for group in self.groups for node in group])
+        code.narrow_after(self.exact)
         for place, group in enumerate(self.groups):
-            for lane, vector in enumerate(_transposed(code, [*map(code.value, group)])):
-                code.store(vector, (lane * len(self.groups) + place) * BLOCK)
+            values = [code.narrowed(code.value(node)) for node in group]
+            for lane, vector in enumerate(_transposed(code, values)):
+                # Arguments are indexed in doubles.
+                code.store(vector, (lane * len(self.groups) + place) * BLOCK // 2)
         code.builder.ret_void()
 
 

@@ -136,19 +136,21 @@ class SplineInterval:
             self._add_curvature(matrix, point)
         right = [-part for part in gradient(self._work + self._stretch_cost(), nodes)]
         depth = graph.total(point.depth for point in self._points)
-        squares = [(depth, graph.argument("extra", table.PENALTY_WEIGHT))]
-        squares += [(d, (self._h * p.gain) ** -1 * 2) for p in self._points for d in p.defect]
-        for residual, weight in squares:
-            slopes = gradient(residual, nodes)
-            self._add_square(matrix, slopes, weight)
-            right = [b - weight * slope * residual for b, slope in zip(right, slopes, strict=True)]
+        slopes, weight = gradient(depth, nodes), graph.argument("extra", table.PENALTY_WEIGHT)
+        self._add_square(matrix, slopes, weight)
+        right = [b - weight * depth * slope for b, slope in zip(right, slopes, strict=True)]
         self._add_damping(matrix)
 
         groups, zero = [], graph.number(0)
         for i, row in enumerate(matrix):
             groups.append([*row[:NODE_SIZE], zero] if i < NODE_SIZE else [])
             groups.append([*row[NODE_SIZE:], right[i]])
-        return ColumnRecords(groups)
+        for point in self._points:
+            root_weight = (self._h * point.gain * 0.5) ** -0.5
+            for defect in point.defect:
+                row = [root_weight * each for each in (*gradient(defect, nodes), -defect)]
+                groups += [[*row[:NODE_SIZE], zero], row[NODE_SIZE:]]
+        return ColumnRecords(groups, [depth, *(d for point in self._points for d in point.defect)])
 
     def _add_curvature(self, matrix: list[list[Node]], point: _GaussPoint) -> None:
         """The Hessian of p·w. By way of the model's own, it takes half of the instructions."""

@@ -79,9 +79,35 @@ def load_row(typing_context: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
+def load_singles(typing_context: Any, array: Any, row: Any) -> Any:
+    """The same from an array in single precision."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = _data(context, builder, signature.args[0], arguments[0])
+        pointer = builder.gep(builder.bitcast(start, _SINGLES.as_pointer()), [arguments[1]])
+        return builder.fpext(builder.load(pointer, align=4), _VECTOR)
+
+    return (_ROW(array, types.intp), generate) if _is_rows(array, types.float32) else None
+
+
+@intrinsic
 def store_row(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=8)
+        return context.get_dummy_value()
+
+    return (types.void(array, types.intp, _ROW), generate) if _is_rows(array) else None
+
+
+@intrinsic
+def store_second_half(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
+    """Into the first half of that row. The value's own first half is then never worked out."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = ir.VectorType(_LANE, ROW_WIDTH // 2)([*range(ROW_WIDTH // 2, ROW_WIDTH)])
+        half = builder.shuffle_vector(arguments[2], arguments[2], lanes)
+        pointer = _row_pointer(context, builder, signature, arguments)
+        builder.store(half, builder.bitcast(pointer, half.type.as_pointer()), align=8)
         return context.get_dummy_value()
 
     return (types.void(array, types.intp, _ROW), generate) if _is_rows(array) else None

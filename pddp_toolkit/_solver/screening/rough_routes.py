@@ -39,6 +39,7 @@ from pddp_toolkit._solver.screening.end_orbits import (
 )
 from pddp_toolkit._solver.screening.spline_descent import SplineGoal, descend_spline
 from pddp_toolkit._solver.screening.spline_mesh import Spline
+from pddp_toolkit._solver.screening.spline_sweeps import WORK_ROWS
 from pddp_toolkit._solver.tuning.spline import SPLINE
 
 _OF_THREAD = threading.local()
@@ -209,8 +210,9 @@ def _new_spline(problem: ScaledProblem, is_clear: bool) -> Spline:
             np.full(rows.SETTINGS_SIZE, float(_COLUMNS)),
             aligned_zeros(rows.TABLE_ROWS, _COLUMNS),
             aligned_zeros(rows.KEPT_ROWS + 1, _COLUMNS),
-            aligned_zeros(_COLUMNS, rows.SYSTEM_ROWS, ROW_WIDTH),
-            aligned_zeros(3 * rows.NODE_SIZE, ROW_WIDTH),
+            aligned_zeros(rows.BLOCK, rows.RECORD_ROWS, ROW_WIDTH, dtype=np.float32),
+            aligned_zeros(_COLUMNS, rows.NODE_SIZE, ROW_WIDTH),
+            aligned_zeros(WORK_ROWS, ROW_WIDTH),
         )
     params, scales = problem.params(), penalty_scales(problem)
     is_held = [limit.is_surface or is_clear for limit in problem.limits]

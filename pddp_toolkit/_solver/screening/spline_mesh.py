@@ -39,9 +39,11 @@ class Spline(NamedTuple):
     table: np.ndarray
     #: Rows for the next mesh, and last the radians by each node of this one.
     spare: np.ndarray
-    #: Newton's equations by interval, which their elimination overwrites.
+    #: What `system` gives for a block of intervals.
+    records: np.ndarray
+    #: By interval, the equations of its first node, once those before it are eliminated.
     equations: np.ndarray
-    #: In every other row, what the last interval's leave for the next; and then the pivots' rows.
+    #: What the last interval's equations leave for the next; the pivots' rows; and J.
     work: np.ndarray
 
 
