@@ -12,10 +12,15 @@ from collections.abc import Iterator
 import pddp_toolkit as pddp
 from benchmarks.arguments import count
 from benchmarks.blind.missions import among_planets
-from benchmarks.blind.transfers import above_a_floor, between_periodic_orbits
+from benchmarks.blind.transfers import above_a_floor, between_periodic_orbits, with_free_phases
 from benchmarks.table import Table, figure
 
-_KINDS = {"periodic": between_periodic_orbits, "floor": above_a_floor, "mission": among_planets}
+_KINDS = {
+    "periodic": between_periodic_orbits,
+    "phases": with_free_phases,
+    "floor": above_a_floor,
+    "mission": among_planets,
+}
 _CERTAINTIES = ("settled", "unconfirmed", "improving")
 #: An answer counts as the best within this share of its propellant.
 _NEAR = 0.02

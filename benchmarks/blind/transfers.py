@@ -44,6 +44,16 @@ def between_periodic_orbits(seed: int) -> tuple[pddp.Transfer, float]:
     return transfer, _orbit(first).period_days
 
 
+def with_free_phases(seed: int) -> tuple[pddp.Transfer, float]:
+    """30 to 87 days between two Earth–Moon orbits, from and to anywhere on them."""
+    fixed, period_days = between_periodic_orbits(seed)
+    departure, arrival = (
+        {"kind": "periodic_orbit", "state": list(end)} for end in (fixed.departure, fixed.arrival)
+    )
+    days = 30 + 0.6 * (fixed.duration_days - 40)
+    return fixed.replace(departure=departure, arrival=arrival, duration_days=days), period_days
+
+
 def above_a_floor(seed: int) -> tuple[pddp.Transfer, float]:
     """Catching up between low circular orbits, which must not dive far; and the first's period."""
     rng = np.random.default_rng([seed, 1])

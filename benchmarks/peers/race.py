@@ -20,6 +20,7 @@ from benchmarks.table import Table, figure, print_mean
 from pddp_toolkit._solver.methods.warm_up import warm_up
 
 _PEERS = ("fatrop", "ipopt", "asset")
+_GUESSES = ("all", "fewer")
 # Of seven that were tried, these are the ones on which a peer can finish the winning route.
 _CASES = ("l1lyap_to_l2halo_81d", "l2halo_to_dro70_82d", "dro70_to_l1lyap_96d")
 
@@ -52,17 +53,21 @@ def main() -> None:
     add, installed = parser.add_argument, _PEERS if find_spec("asset_asrl") else _PEERS[:-1]
     add("--cases", nargs="+", choices=CASES, default=_CASES)
     add("--peers", nargs="+", choices=installed, default=installed)
+    add("--guesses", nargs="+", choices=_GUESSES, default=_GUESSES, help="for the peers")
     add("--seeds", type=count, default=10)
     add("--seconds", type=count, default=30, help="the limit on each run (default 30)")
     options = parser.parse_args()
     table = Table("Case", "Solver", "Guesses", "Arrive", "Starts", "Seconds", "Ratio")
     peers, ratios = {name: _peer(name) for name in options.peers}, []
-    sides = [("ours", None, False), *((*p, c) for p in peers.items() for c in (False, True))]
+    sides = [
+        ("ours", None, "all"),
+        *((*p, each) for p in peers.items() for each in options.guesses),
+    ]
     for case in options.cases:
         transfer, times_s = long_transfer(case).replace(effort="thorough"), []
         warm_up(transfer)
-        for name, peer, is_choosy in sides:
-            task = CASES[case]["must_reach_kg"], options.seconds, peer, is_choosy
+        for name, peer, guesses in sides:
+            task = CASES[case]["must_reach_kg"], options.seconds, peer, guesses == "fewer"
             runs = [_run_apart(transfer, seed, *task) for seed in range(options.seeds)]
             arrivals = sum(run.has_arrived for run in runs)
             total_s = sum(run.time_s for run in runs)
@@ -70,12 +75,9 @@ def main() -> None:
             times_s.append(total_s / arrivals if arrivals else max(total_s, options.seconds))
             starts = round(sum(run.starts for run in runs) / max(arrivals, 1))
             figures = figure(times_s[-1], 2), figure(times_s[-1] / times_s[0], 1)
-            guesses = "fewer" if is_choosy else "all"
             table.row(case, name, guesses, arrivals, starts, *figures)
-        ratios.append([min(times_s[1::step]) / times_s[0] for step in (2, 1)])
-    same, best = zip(*ratios, strict=True)
-    print_mean("the ratios to the fastest peer with the same guesses", same)
-    print_mean("the ratios to the fastest peer at its best", best)
+        ratios.append(min(times_s[1:]) / times_s[0])
+    print_mean("the ratios to the fastest peer", ratios)
 
 
 if __name__ == "__main__":
