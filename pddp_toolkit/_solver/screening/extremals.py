@@ -27,10 +27,8 @@ def smooth_extremal(
 ) -> Iterate | None:
     """Of a refined route with a steady engine, at its design and a fairly sharp throttle."""
     fractions, rates = route.table[[rows.FRACTION, rows.ORBITAL_RATE]]
-    mesh, every = (
-        stage_fractions(fractions, rates * route.problem.duration, None),
-        np.arange(len(fractions)),
-    )
+    mesh = stage_fractions(fractions, rates * route.problem.duration, None)
+    every = np.arange(len(fractions))
     usual = np.unique(np.interp(mesh, fractions, every).round().astype(int))
     # With large burns, a long stage can stray so far that it misses a flyby.
     dense = np.append(every[:-1:2], every[-1])
@@ -43,7 +41,7 @@ def smooth_extremal(
 
 
 def _seeded(route: RoughRoute, kept: np.ndarray, smoothing: float) -> Iterate:
-    """m (1 − λm/c) is constant, so that burns begin where |p| is the final mass."""
+    """On the nodes `kept`. As m (1 − λm/c) is constant, burns begin where |p| is the final mass."""
     problem, table = route.problem, route.table
     fractions, masses = table[rows.FRACTION], np.exp(-route.spent / problem.exhaust_speed)
     costates = masses[-1] * _primer_scale(route, smoothing) * table[rows.COSTATES :].T

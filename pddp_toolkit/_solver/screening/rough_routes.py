@@ -90,7 +90,8 @@ class RoughRoute:
 
         Then they are ∫ r dΔv / Δv, up to each share of its Δv in PROBES.
         """
-        if len(phase_variables(self.problem)) < 2:
+        is_constrained = not all(limit.is_surface for limit in self.problem.limits)
+        if is_constrained or len(phase_variables(self.problem)) < 2:
             return self.positions
         shares, nodes = self.spent / (self.spent[-1] + 1e-300), self.table[:3]
         sums = ((nodes[:, 1:] + nodes[:, :-1]) * np.diff(shares / 2)).cumsum(axis=1)

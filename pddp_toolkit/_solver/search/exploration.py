@@ -181,9 +181,8 @@ class Exploration:
             count = sum(c.likely_propellant <= SEARCH.leading * least for c in waiting)
             for candidate in waiting:
                 candidate.is_provisional = True
-            self.for_each(
-                solve if count else self._sharpening.solve_briefly, waiting[: count or None]
-            )
+            work = solve if count else self._sharpening.solve_briefly
+            self.for_each(work, waiting[: count or None])
             candidates = waiting[count:] if count else []
 
     def free_ends(self, count: int) -> None:
@@ -237,9 +236,8 @@ class Exploration:
         candidate.enforce(self.monitor, rng)
         if fastest := candidate.clear and self.fastest_from(candidate.clear, rng):
             verdict = self.verify_fastest(fastest)
-            candidate.solution = self._sharpening.accepted(verdict) or self._at_least_duration(
-                fastest, rng
-            )
+            solution = self._sharpening.accepted(verdict)
+            candidate.solution = solution or self._at_least_duration(fastest, rng)
 
     def verify_fastest(self, fastest: Iterate) -> Solution:
         """One that takes longer than is allowed is noted, as advice."""

@@ -18,7 +18,7 @@ from pddp_toolkit._solver.tuning.tree import TREE
 
 
 def screen_roughly(exploration: Exploration, planned: Sequence[InitialGuess]) -> None:
-    """These, some kicks, and a batch from trees; the cheapest are finished until one converges.
+    """These, a batch from trees, and kicks unless the trees lead; the cheapest are then finished.
 
     If all three kinds agree on the least Δv, the flight may be easy, and is left to exact starts.
     """

@@ -53,7 +53,7 @@ class TreeTuning(NamedTuple):
     #: A mate may be missed unless it would still gain at this factor on its distance.
     roughness: float = 1.8
 
-    # Batches of starts, for a whole flight, for one that looks easy, and for a window.
+    # Batches of starts, for a population, for the first screening, and for a window.
     whole: Batch = Batch(5, 3000, 56)
     first: Batch = Batch(3, 1500, 100)
     windows: tuple[Batch, ...] = (Batch(1, 800, 20), Batch(2, 1000, 24))
