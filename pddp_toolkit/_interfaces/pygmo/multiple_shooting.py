@@ -74,17 +74,35 @@ class MultipleShooting(SingleShooting):
         return Iterate(flight.problem, flight.params, self.fractions(x), nodes)
 
     def vector(self, solution: Solution) -> np.ndarray:
-        """Stages are halved until there are enough, which changes nothing about the flight."""
+        """The tolerances are near the integrator's error, so a polish may close or open defects."""
         iterate, flight = solution._iterate, solution._verification.flight
-        fractions, error = iterate.fractions, solution.arrival_error
-        is_loose = error > self.tolerances(math.inf)[0] or len(fractions) > self.stages + 1
-        if solution.converged and is_loose and not iterate.problem.soft:
-            stages = min(self.stages, len(fractions) - 1)
-            iterate = polish(iterate, replace(self._options, stages=stages), Monitor())
-            fractions = iterate.fractions
-            flight = record_flight(
-                flight.problem, flight.params, fractions, iterate.nodes, VERIFYING_TOLERANCE
+        verified = self._on_stages(iterate.fractions, flight)
+        if not solution.converged or iterate.problem.soft or self._excess(verified) <= 1:
+            return verified
+
+        def stage_by_stage(extremal: Iterate) -> np.ndarray:
+            fractions, nodes = extremal.fractions, extremal.nodes
+            flown = record_flight(
+                flight.problem, flight.params, fractions, nodes, VERIFYING_TOLERANCE
             )
+            return self._on_stages(fractions, flown)
+
+        if self._excess(staged := stage_by_stage(iterate)) <= 1:
+            return staged
+        options = replace(self._options, stages=min(self.stages, len(iterate.fractions) - 1))
+        polished = stage_by_stage(polish(iterate, options, Monitor()))
+        return min(polished, staged, verified, key=self._excess)
+
+    def _excess(self, x: np.ndarray) -> float:
+        """The largest equality, in units of its tolerance."""
+        if not ((flight := self.fly(x)) and flight.complete):
+            return math.inf
+        miss, _ = flight.problem.terminal(flight.params, flight.points[-1])
+        equalities = np.abs(np.concatenate([miss, self.defects(x, flight)]))
+        return float((equalities / self.tolerances(self._options.feasibility_tolerance)).max())
+
+    def _on_stages(self, fractions: np.ndarray, flight: Flight) -> np.ndarray:
+        """Stages are halved until there are enough, which changes nothing about the flight."""
         if len(fractions) > self.stages + 1:
             fractions = np.linspace(0, 1, self.stages + 1)
         while len(fractions) <= self.stages:
