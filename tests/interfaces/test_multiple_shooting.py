@@ -83,7 +83,7 @@ def test_route_search_fills_a_population_with_distinct_routes():
     problem, _ = problem_of(example("dro_10rev"))
     evolved = pddp.RouteSearch(turns=1).evolve(pg.population(problem, 3, seed=0))
     objectives = sorted(f[0] for f in evolved.get_f() if problem.feasibility_f(f))
-    assert len(objectives) > 1 and np.diff(objectives).min() > 1e-4
+    assert len(objectives) == 3 and np.diff(objectives).min() > 1e-4
 
 
 @pytest.mark.parametrize("layout", ["single_shooting", "multiple_shooting"])

@@ -69,7 +69,7 @@ class RouteSearch:
         warm_up(transfer)
         monitor = Monitor(options.time_limit_s)
         search = Search(transfer, rng, monitor)
-        best = search.run(lambda: search.from_routes(routes, self._turns))
+        best = search.run(lambda: search.from_routes(routes, self._turns, len(population)))
         problem.increment_fevals(monitor.iterations)
         for rank, family in enumerate(best.families[: len(population)]):
             x, fitness = individual_of(family.solution, problem)

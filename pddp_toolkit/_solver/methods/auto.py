@@ -182,6 +182,8 @@ class Search:
                 improvement.run(EFFORTS[effort])
             finally:
                 self._certainty = improvement.certainty
+            if effort == "thorough":
+                improvement.finish_runners_up(SEARCH.listed_families)
         else:
             self._certainty = "settled" if is_easy else "unconfirmed"
 
@@ -271,8 +273,8 @@ class Search:
         if not self._exploration.is_solved:
             self._exploration.take([joined([iterate.flight], [])])
 
-    def from_routes(self, routes: Sequence[InitialGuess], turns: int) -> None:
-        """Improve on the routes for so many turns, or else on the guess-free starts."""
+    def from_routes(self, routes: Sequence[InitialGuess], turns: int, families: int) -> None:
+        """Improve on the routes, or else on the guess-free starts; and keep so many `families`."""
         exploration = self._exploration
         exploration.take(routes)
         if not exploration.is_solved:
@@ -280,7 +282,9 @@ class Search:
         if self._problem.has_junctions:
             explore(exploration)
         elif self._transfer.objective == "fuel":
-            Improvement(self._exploration).run(Effort(1, turns, turns, turns))
+            improvement = Improvement(self._exploration)
+            improvement.run(Effort(1, turns, turns, turns))
+            improvement.finish_runners_up(min(families, SEARCH.listed_families))
 
     def from_guesses(self, guesses: Sequence[InitialGuess]) -> None:
         """Local solves alone, as the comparisons with other solvers time them."""

@@ -139,6 +139,11 @@ class Exploration:
             self.candidates.insert(candidate)
         self._sharpen(candidates, SEARCH.close_contending)
 
+    def take_at_any_cost(self, candidate: Candidate) -> None:
+        """As `take_smooth`, for one that is wanted even if it cannot be the best."""
+        self.candidates.insert(candidate)
+        self._sharpen([candidate], np.inf, np.inf)
+
     def take_extremal(self, smooth: Iterate | None) -> None:
         self._take_solution(self._sharpening.solution_of(smooth, self.rng))
 
@@ -163,7 +168,9 @@ class Exploration:
             taken = [self._take_solution(solution) for solution in solutions]
         return any(taken)
 
-    def _sharpen(self, candidates: Sequence[Candidate], contending: float) -> None:
+    def _sharpen(
+        self, candidates: Sequence[Candidate], contending: float, leading: float = SEARCH.leading
+    ) -> None:
         pool, transfer = self.candidates, self.transfer
 
         def solve(candidate: Candidate, rng: np.random.Generator) -> None:
@@ -178,7 +185,7 @@ class Exploration:
             return
         while waiting := pool.worth_sharpening(candidates, contending):
             least = min(pool.least_propellant, waiting[0].likely_propellant)
-            count = sum(c.likely_propellant <= SEARCH.leading * least for c in waiting)
+            count = sum(c.likely_propellant <= leading * least for c in waiting)
             for candidate in waiting:
                 candidate.is_provisional = True
             work = solve if count else self._sharpening.solve_briefly

@@ -9,13 +9,16 @@ from typing import TypeAlias
 
 from pddp_toolkit._solver.results.records import Certainty
 from pddp_toolkit._solver.screening.end_orbits import phase_variables
+from pddp_toolkit._solver.screening.rough_routes import RoughRoute
 from pddp_toolkit._solver.search.candidates import Candidate
 from pddp_toolkit._solver.search.continued_starts import from_either_side, from_other_ends
 from pddp_toolkit._solver.search.exact_population import ExactPopulation
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.population import Member, Population
+from pddp_toolkit._solver.search.rough_candidates import finish_routes
 from pddp_toolkit._solver.search.rough_population import RoughPopulation
 from pddp_toolkit._solver.tuning.design import DESIGN
+from pddp_toolkit._solver.tuning.screening import MOVES
 from pddp_toolkit._solver.tuning.search import SEARCH, Effort
 
 # Makes any route that cannot be flown dearer than any that can.
@@ -77,6 +80,14 @@ class Improvement:
             self._count(running.popleft()[0], found, work)
             begin_turns()
         exploration.mapper = mapper
+
+    def finish_runners_up(self, families: int) -> None:
+        """Splines that cannot be the best are left unsolved, unless so many families are wanted."""
+        routes: list[RoughRoute] = []
+        for route in sorted((m.rough for m in self._known if m.rough), key=lambda r: r.delta_v):
+            if not routes or route.delta_v > MOVES.runner_up_gap * routes[-1].delta_v:
+                routes.append(route)
+        finish_routes(self._exploration, routes[: MOVES.finishes_per_family * families], families)
 
     def _prepared(self, population: Population) -> Population:
         """For its next turn; or the one that takes its place."""

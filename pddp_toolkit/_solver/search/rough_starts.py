@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
 from pddp_toolkit._solver.screening.rough_pool import RoughPool
-from pddp_toolkit._solver.screening.rough_routes import descend_roughly, refined
-from pddp_toolkit._solver.search.candidates import CandidatePool
+from pddp_toolkit._solver.screening.rough_routes import descend_roughly
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.search.rough_candidates import candidate_of
+from pddp_toolkit._solver.search.rough_candidates import finish_routes
 from pddp_toolkit._solver.search.spline_moves import kicked_nodes
 from pddp_toolkit._solver.search.tree_starts import TreeStarts, takes_small_kicks
 from pddp_toolkit._solver.tuning.screening import MOVES
@@ -51,15 +50,4 @@ def screen_roughly(exploration: Exploration, planned: Sequence[InitialGuess]) ->
         exploration.screen([exploration.rough_routes[0].guess])
     else:
         exploration.starts += len(planned) + len(kicks) + len(from_trees)
-        _finish_first(exploration)
-
-
-def _finish_first(exploration: Exploration) -> None:
-    monitor, tried = exploration.monitor, CandidatePool(exploration.transfer)
-    monitor.phase = "sharpening"
-    for route in exploration.rough_routes[: MOVES.first_finishes]:
-        fine = refined(route, monitor)
-        if fine and (candidate := candidate_of(fine, tried, monitor, exploration.rng)):
-            exploration.take_smooth([candidate])
-        if exploration.is_solved:
-            break
+        finish_routes(exploration, exploration.rough_routes[: MOVES.first_finishes], 1)

@@ -12,6 +12,10 @@ class MoveTuning(NamedTuple):
     agreement: float = 1.02
     #: So many routes at most are finished in search of a first solution.
     first_finishes: int = 4
+    #: And so many for each family, where runners-up are wanted. Each is dearer than the last by
+    #: this factor, since splines of nearly one cost mostly end in one extremal.
+    finishes_per_family: int = 4
+    runner_up_gap: float = 1.01
 
     # Moves.
     #: The shares of the moves that take a batch from the population's trees, and that cross routes.

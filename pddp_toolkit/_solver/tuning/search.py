@@ -47,6 +47,8 @@ class SearchTuning(NamedTuple):
     #: is for those that come from moves or continuation, of which there are many.
     contending: float = 1.1
     close_contending: float = 1.04
+    #: A `thorough` search lists so many families, if it can; a pygmo population gets no more.
+    listed_families: int = 8
     #: Beyond this factor one is of interest only as a family, and may be given up after this work.
     leading: float = 1.02
     runner_up_work: int = 2500
