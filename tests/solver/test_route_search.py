@@ -1,5 +1,7 @@
 """Windows, crossover, effort, and what the search says of its own answer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import DRO_KG, HALO_KG, example, scenario, solved, unstable_flight
@@ -14,6 +16,7 @@ from pddp_toolkit._solver.guesses.pairing import find_mismatches
 from pddp_toolkit._solver.local.fuel_bound import propellant_bound
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.attempt import attempt
+from pddp_toolkit._solver.results.verification import LARGEST_DEFECT
 from pddp_toolkit._solver.search import improvement
 from pddp_toolkit._solver.search.cold_starts import explore
 from pddp_toolkit._solver.search.exploration import Exploration
@@ -179,10 +182,16 @@ def test_the_last_polish_keeps_the_route_and_closes_its_defects():
     best = exploration.candidates.best_solved
     before = best.solution
     assert best.is_provisional
+    nodes = before._iterate.nodes.copy()
+    nodes[1:-1, :3] += 1e-7
+    opened = before._iterate.changed(nodes=nodes)
+    staged = replace(before._verification, is_unbroken=False, is_open_loop=False)
+    best.solution = replace(before, _iterate=opened, _verification=staged)
+    assert opened.largest_defect > 10 * LARGEST_DEFECT
     exploration.polish_best()
     assert best.solution.converged and not best.is_provisional
     assert best.solution.final_mass_kg == pytest.approx(before.final_mass_kg, abs=0.005)
-    assert best.solution._iterate.largest_defect < 1e-10
+    assert best.solution._iterate.largest_defect < LARGEST_DEFECT
 
 
 def test_a_local_solve_claims_nothing_about_other_routes():
