@@ -204,8 +204,17 @@ def correct_once(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
 def close_defects(iterate: Iterate, step_name: str, monitor: Monitor) -> Iterate:
     """Join the stages while moving the nodes as little as possible; the costates may still jump."""
     options = fine_options(iterate)._replace(goal=0.0, most_iterations=NEWTON.closing_iterations)
-    damping = Damping(NEWTON.closing_regularisation, NEWTON.closing_penalty, True)
-    return _run(iterate, step_name, monitor, options, damping).iterate
+
+    def close(start: Iterate, stiffness: float) -> Iterate:
+        regularisation, penalty = NEWTON.closing_regularisation, NEWTON.closing_penalty
+        damping = Damping(stiffness * regularisation, stiffness * penalty, True)
+        return _run(start, step_name, monitor, options, damping).iterate
+
+    closed = close(iterate, 1.0)
+    if not NEWTON.exact_goal < closed.largest_defect < NEWTON.stiff_closing_defect:
+        return closed
+    stiffer = close(closed, NEWTON.closing_stiffening)
+    return stiffer if stiffer.largest_defect < closed.largest_defect else closed
 
 
 def linearise_exactly(

@@ -43,6 +43,10 @@ class NewtonTuning(NamedTuple):
     spiral_penalty: float = 1e5
     #: The μ that holds the nodes in place while defects alone are closed.
     closing_regularisation: float = 1e3
+    #: Jumps in the costates pull on the nodes and keep small defects open. If those are below the
+    #: first figure, μ and σ are raised by the second for another try.
+    stiff_closing_defect: float = 1e-7
+    closing_stiffening: float = 100.0
     #: A step shorter than this lowers σ.
     short_step: float = 0.5
     #: Multipliers follow a step that leaves this share of the residual, or this residual.
