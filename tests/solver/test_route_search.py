@@ -191,7 +191,7 @@ def test_the_last_polish_keeps_the_route_and_closes_its_defects():
     exploration.polish_best()
     assert best.solution.converged and not best.is_provisional
     assert best.solution.final_mass_kg == pytest.approx(before.final_mass_kg, abs=0.005)
-    assert best.solution._iterate.largest_defect < LARGEST_DEFECT
+    assert best.solution._iterate.largest_defect < 1e-10
 
 
 def test_a_local_solve_claims_nothing_about_other_routes():
