@@ -1,17 +1,21 @@
 """The circular restricted three-body problem."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
 from typing import Any
 
 from sympy import Rational
 
 from pddp_toolkit import Body, Dynamics, InputError, Parameter, Transfer, setting
-from pddp_toolkit._problem.inputs.stored_input import plausibility_check
 from pddp_toolkit._problem.inputs.values import choose, convert
 from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
-from pddp_toolkit.astro import RADIUS_KM
-from pddp_toolkit.astro.solar_system import AU_KM, PAIRS, SCALE_TOLERANCE, Pair, pairs_with_mu
+from pddp_toolkit._stored_input import plausibility_check
+from pddp_toolkit.astro.solar_system import AU_KM, PAIRS, Pair, pairs_with_mu
+
+from .point_masses import known_body
+from .sampling import MODEL_KERNELS
 
 CONSTANTS = ("mu", "length_km", "time_s")
 # The factors by which a length in metres or AU is off; and a whole period, or hours or days.
@@ -19,6 +23,8 @@ LENGTH_SLIPS = (1, 1000, 1 / AU_KM)
 TIME_SLIPS = tuple(turn / unit_s for turn in (1, math.tau) for unit_s in (1, 3600, 86400))
 # Constants that are each rounded by some per cent stay within this factor of the true GM.
 GM_LEEWAY = 1.3
+# A unit of time within this fraction of a pair's shows that the pair is meant.
+TIME_LEEWAY = 0.066
 
 
 @dataclass
@@ -40,6 +46,7 @@ class Cr3bp(Dynamics):
     system: str | None = setting(
         "a pair of bodies, in place of mu, length_km and time_s", default=None, choices=list(PAIRS)
     )
+    kernels: Sequence[Path] | None = setting(MODEL_KERNELS, default=None)
 
     nondimensional = True
     frame_rate = 1.0
@@ -67,15 +74,16 @@ class Cr3bp(Dynamics):
 
     def _pair(self) -> Pair | None:
         pairs = pairs_with_mu(self.mu)
-        return next((pair for pair in pairs if _is_near(self.length_km, pair.length_km)), None)
+        return next((pair for pair in pairs if pair.has_length(self.length_km)), None)
 
     def _check_units(self) -> None:
         """By Kepler's third law, if mu and one of the scales show which pair is meant."""
         if self.length_km == self.time_s == 1:
             return
         for pair in pairs_with_mu(self.mu):
-            is_meant = any(_is_near(self.length_km, pair.length_km * s) for s in LENGTH_SLIPS)
-            is_meant |= any(_is_near(self.time_s, pair.time_s * slip) for slip in TIME_SLIPS)
+            is_meant = any(pair.has_length(self.length_km / slip) for slip in LENGTH_SLIPS)
+            times = (self.time_s / slip / pair.time_s for slip in TIME_SLIPS)
+            is_meant |= any(abs(ratio - 1) < TIME_LEEWAY for ratio in times)
             factor = (self.length_km / pair.length_km) ** 3 / (self.time_s / pair.time_s) ** 2
             if is_meant and not 1 / GM_LEEWAY < factor < GM_LEEWAY:
                 name = f"{pair.primary}-{pair.secondary}"
@@ -90,8 +98,8 @@ class Cr3bp(Dynamics):
         mu = Parameter("mu", self.mu)
         large, small, *_ = self._pair() or ("primary", "secondary")
         bodies = {
-            large: Body([-mu, 0, 0], 1 - mu, self.primary_radius_km or RADIUS_KM.get(large)),
-            small: Body([1 - mu, 0, 0], mu, self.secondary_radius_km or RADIUS_KM.get(small)),
+            large: known_body(large, [-mu, 0, 0], 1 - mu, self.primary_radius_km),
+            small: known_body(small, [1 - mu, 0, 0], mu, self.secondary_radius_km),
         }
         return AliasedDict(bodies, {"primary": large, "secondary": small})
 
@@ -102,7 +110,3 @@ class Cr3bp(Dynamics):
             pull = body.gm * sum(part**2 for part in offset) ** Rational(-3, 2)
             acceleration = [a - pull * part for a, part in zip(acceleration, offset, strict=True)]
         return [*x[3:], *acceleration]
-
-
-def _is_near(given: float, true: float) -> bool:
-    return abs(given / true - 1) < SCALE_TOLERANCE

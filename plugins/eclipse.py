@@ -14,9 +14,10 @@ from pddp_toolkit._problem.plugin_api.stay_limit import StayLimit
 from pddp_toolkit._problem.plugin_api.sunlight import (
     SOFTENING_ALLOWANCE_RAD,
     SUN_KEYS,
-    check_shadow_casters,
     discs_seen,
+    named_casters,
     prepared_sun,
+    sun_settings_after,
 )
 from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
 
@@ -40,8 +41,11 @@ class Eclipse(StayLimit):
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
         self.bodies = tuple(dict.fromkeys(self.bodies))
-        check_shadow_casters(self.dynamics, self.bodies, "eclipse", "eclipse.bodies")
+        self._casters = named_casters(transfer, self.bodies, "eclipse", "eclipse.bodies")
         self.light = prepared_sun(self, "eclipse", transfer)
+
+    def settings_after(self, days: float) -> dict[str, Any]:
+        return sun_settings_after(self, days)
 
     def in_real_sky(self) -> Constraint:
         return replace(self, sun="spice", sun_phase_deg=None)
@@ -58,14 +62,14 @@ class Eclipse(StayLimit):
         assert self.light is not None
         overlaps = []
         for name in self.bodies:
-            body = self.dynamics.bodies(t)[name].position
+            body = self._casters[name].position
             motion = _sight_line_rate(body, x) - _sight_line_rate(self.light.position(t), x)
             overlaps.append(self._overlap(name, x, t, motion.dot(motion) * stay**2 / 4))
         return overlaps
 
     def _overlap(self, name: str, x: Any, t: Any, drift_squared: Any = None) -> Any:
         assert self.light is not None
-        sun_disc, body_disc, apart = discs_seen(self.light, name, x, t)
+        sun_disc, body_disc, apart = discs_seen(self.light, name, self._casters[name], x, t)
         if drift_squared is not None:
             apart = sqrt(apart**2 + drift_squared)
         margin = Parameter("eclipse_margin", math.radians(self.margin_deg))

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sympy import Rational
 
 from pddp_toolkit import Body, Dynamics, Table, Transfer, setting
 from pddp_toolkit.astro import RADIUS_KM, Ephemerides, Frame
 
-from .sampling import table_times
+from .point_masses import pull
+from .sampling import MODEL_KERNELS, table_times
 from .two_body import GM_KM3_S2
 
 UNIT_GM_KM3_S2 = GM_KM3_S2["earth"] + GM_KM3_S2["moon"]
@@ -23,9 +23,7 @@ THIRD_BODIES = ("moon", "sun")
 class Ephemeris(Dynamics):
     """Point-mass Earth, Moon and Sun from SPICE; states are Earth-centred J2000, in km and km/s."""
 
-    kernels: Sequence[Path] = setting(
-        "SPK files or meta-kernels, in place of the shipped DE440", default=()
-    )
+    kernels: Sequence[Path] = setting(MODEL_KERNELS, default=())
 
     length_km = 384400.0
     time_s = math.sqrt(length_km**3 / UNIT_GM_KM3_S2)
@@ -54,9 +52,3 @@ class Ephemeris(Dynamics):
         falls = [pull(bodies[name], [0, 0, 0]) for name in THIRD_BODIES]
         acceleration = [sum(p[i] for p in pulls) - sum(f[i] for f in falls) for i in range(3)]
         return [*x[3:], *acceleration]
-
-
-def pull(body: Body, at: Any) -> list[Any]:
-    offset = [body.position[i] - at[i] for i in range(3)]
-    strength = body.gm * sum(part**2 for part in offset) ** Rational(-3, 2)
-    return [strength * part for part in offset]

@@ -3,32 +3,31 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sympy import Symbol, sqrt
+from sympy import sqrt
 
-from pddp_toolkit import Constraint, InputError, Parameter, Transfer, setting
+from pddp_toolkit import Constraint, Parameter, Transfer, setting
 from pddp_toolkit._problem.plugin_api.aliases import own_name
+from pddp_toolkit._problem.plugin_api.symbols import TIME
 
 
 @dataclass
 class MinRadius(Constraint):
     """Stay at least `radius_km` from the centre of a body."""
 
-    body: str = setting("name of one of the model's bodies")
+    body: str = setting("name of one of the model's bodies, or of a third body")
     radius_km: float = setting("least distance from its centre", above=0)
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
-        bodies = self.dynamics.bodies(Symbol("t"))
-        if self.body.lower() not in bodies:
-            known = ", ".join(bodies) or "none"
-            raise InputError(f"min_radius: body {self.body!r} is not in this model; it has {known}")
+        bodies = transfer.bodies(TIME)
+        self._name = own_name(bodies, self.body, "min_radius:")
+        self._centre = bodies[self._name].position
 
     def in_real_sky(self) -> Constraint:
-        return replace(self, body=own_name(self.dynamics.bodies(Symbol("t")), self.body, "the"))
+        return replace(self, body=self._name)
 
     def g(self, x: Any, costate: Any, t: Any) -> Any:
-        centre = self.dynamics.bodies(t)[self.body.lower()].position
-        distance = sqrt(sum((x[i] - centre[i]) ** 2 for i in range(3)))
+        distance = sqrt(sum((x[i] - self._centre[i]) ** 2 for i in range(3)))
         return Parameter(f"radius_{self.body.lower()}", self.scale()) - distance
 
     def labels(self) -> list[str]:

@@ -1,17 +1,17 @@
 """The kernels and the times from which a plugin's tables of SPICE are made."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from pddp_toolkit import Dynamics, InputError, Transfer, setting
+from pddp_toolkit import InputError, Table, Transfer, setting
 from pddp_toolkit.astro import Ephemerides, Frame, ephemeris_time
 from pddp_toolkit.astro.epochs import DAY_S
 from pddp_toolkit.astro.frames import nearby_bodies, sample_times
 
 PADDING_S = DAY_S
+MODEL_KERNELS = "SPK files or meta-kernels, which add to the shipped DE440"
 
 
 def table_times(
@@ -44,10 +44,26 @@ def covered_span(
 
 
 def kernels_setting() -> Any:
-    return setting(
-        "SPK files or meta-kernels; if absent, the model's own or the shipped DE440", default=()
-    )
+    return setting("SPK files or meta-kernels, which add to the model's", default=())
 
 
-def own_or_inherited(kernels: Sequence[Path], dynamics: Dynamics) -> Sequence[Any]:
-    return kernels or (dynamics.ephemerides or Ephemerides()).kernels
+class SampledMap:
+    """An affine map of states that varies smoothly in time, and is read from a table."""
+
+    def __init__(
+        self, t_days: np.ndarray, mapping: Callable[[np.ndarray], np.ndarray], sizes: np.ndarray
+    ) -> None:
+        """`mapping` takes a state for each of the even times; `sizes` are typical components."""
+        origin, *images = (
+            mapping(np.tile(state, (len(t_days), 1)))
+            for state in np.vstack([np.zeros(6), np.diag(sizes)])
+        )
+        slopes = [(image - origin) / size for image, size in zip(images, sizes, strict=True)]
+        self._table = Table("map", t_days[0], t_days[-1], np.stack([origin, *slopes], axis=-1))
+
+    def __call__(self, states: np.ndarray, t_days: np.ndarray) -> np.ndarray:
+        """The image of each state at its time; NaN beyond the table."""
+        matrices = self._table.evaluate(t_days).reshape(-1, 6, 7)
+        images = matrices[:, :, 0] + np.vecdot(matrices[:, :, 1:], states[:, None])
+        images[(t_days < self._table.start) | (t_days > self._table.end)] = np.nan
+        return np.asarray(images)

@@ -14,7 +14,7 @@ from pddp_toolkit.astro import Ephemerides
 from pddp_toolkit.astro.epochs import DAY_S
 from pddp_toolkit.astro.solar_system import PAIRS, planet_of
 
-from .sampling import kernels_setting, own_or_inherited, table_times
+from .sampling import kernels_setting, table_times
 
 YEAR_S = 365.25 * DAY_S
 
@@ -27,18 +27,34 @@ class CircularSun(Sun):
 
     def position(self, t: Any) -> list[Any]:
         dynamics, frame = self.dynamics, self.dynamics.frame()
-        if "sun" in (frame.centre, *(frame.turns_with or ())):
+        if self._is_in_the_model:
             if self.sun_phase_deg % 360 != 180:
                 raise InputError("this model has its own Sun, along −x; set sun_phase_deg = 180")
             return list(dynamics.bodies(t)["sun"].position)
         orbit = PAIRS[f"sun-{planet_of(frame.centre)}"]
-        year_s = YEAR_S if orbit.secondary == "earth" else math.tau * orbit.time_s
-        rate = 2 * math.pi * dynamics.time_s / year_s - dynamics.frame_rate
         phase = Parameter("sun_phase", math.radians(self.sun_phase_deg))
-        angle = phase + Parameter("sun_rate", rate) * t
+        angle = phase + Parameter("sun_rate", self._rate) * t
         distance = Parameter("sun_distance", orbit.length_km / dynamics.length_km)
         x, y, z = dynamics.bodies(t)[frame.centre].position
         return [x + distance * cos(angle), y + distance * sin(angle), z]
+
+    def settings_after(self, days: float) -> dict[str, Any]:
+        if self._is_in_the_model:
+            return {}
+        turn_deg = math.degrees(self._rate * days * DAY_S / self.dynamics.time_s)
+        return {"sun_phase_deg": (self.sun_phase_deg + turn_deg) % 360}
+
+    @property
+    def _is_in_the_model(self) -> bool:
+        frame = self.dynamics.frame()
+        return "sun" in (frame.centre, *(frame.turns_with or ()))
+
+    @property
+    def _rate(self) -> float:
+        """The non-dimensional rate at which it circles the model's axes."""
+        orbit = PAIRS[f"sun-{planet_of(self.dynamics.frame().centre)}"]
+        year_s = YEAR_S if orbit.secondary == "earth" else math.tau * orbit.time_s
+        return 2 * math.pi * self.dynamics.time_s / year_s - self.dynamics.frame_rate
 
 
 @dataclass
@@ -50,9 +66,7 @@ class SpiceSun(Sun):
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
-        self.ephemerides = Ephemerides(
-            own_or_inherited(self.kernels, self.dynamics), self.apparent_sun
-        )
+        self.ephemerides = Ephemerides(self.dynamics.sky(self.kernels).kernels, self.apparent_sun)
         frame = self.dynamics.frame()
         et_s, t = table_times(transfer, frame, self.ephemerides, 'sun = "spice"')
         columns = frame.locate("sun", et_s, self.ephemerides), frame.unit_km(et_s, self.ephemerides)

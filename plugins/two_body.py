@@ -1,7 +1,9 @@
 """Motion about one point mass."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,12 @@ from pddp_toolkit import Body, Dynamics, InputError, Transfer, setting
 from pddp_toolkit._problem.inputs.values import choose, convert
 from pddp_toolkit._problem.plugin_api import equinoctial
 from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
-from pddp_toolkit.astro import RADIUS_KM, Frame
+from pddp_toolkit.astro import Frame
 from pddp_toolkit.astro.frames import INERTIAL_AXES
 from pddp_toolkit.astro.solar_system import BODIES, body_with_gm
+
+from .point_masses import known_body
+from .sampling import MODEL_KERNELS
 
 GM_KM3_S2 = {name: body.gm_km3_s2 for name, body in BODIES.items()}
 # A GM beside a body's name may be a little off, or include its moons.
@@ -39,6 +44,7 @@ class TwoBody(Dynamics):
     axes: str | None = setting(
         "of the states; J2000 if absent", default=None, choices=list(INERTIAL_AXES)
     )
+    kernels: Sequence[Path] | None = setting(MODEL_KERNELS, default=None)
 
     def __post_init__(self) -> None:
         if self.body is not None:
@@ -74,11 +80,11 @@ class TwoBody(Dynamics):
 
     def bodies(self, t: Any) -> dict[str, Body]:
         name = self.body or body_with_gm(self.gm_km3_s2) or "central"
-        body = Body([0, 0, 0], 1, self.radius_km or RADIUS_KM.get(name))
+        body = known_body(name, [0, 0, 0], 1, self.radius_km)
         return AliasedDict({name: body}, {"central": name})
 
     def frame(self) -> Frame:
-        return replace(super().frame(), axes=self.axes or "J2000")
+        return replace(super().frame(), axes=self.axes or "J2000", axes_are_stated=bool(self.axes))
 
     def f0(self, x: Any, t: Any) -> list[Any]:
         if self._is_equinoctial:

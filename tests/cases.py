@@ -21,6 +21,7 @@ from pddp_toolkit._solver.results.verdict import verify
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 RELEASED = ROOT / "tests" / "data" / "released"
+RELEASED_FORMAT_1 = ROOT / "tests" / "data" / "released_format_1"
 #: From an independent solution by collocation with IPOPT; they are good to 5 g.
 HALO_KG, DRO_KG = 1964.173, 1991.347
 EARTH_SHADOW = {"kind": "eclipse", "bodies": ["earth"], "sun": "spice"}

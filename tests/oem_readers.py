@@ -44,17 +44,27 @@ def orekit(path, epochs):
     orekit_jpype.initVM()
     from java.io import File
     from jpype import JProxy
+    from org.hipparchus.geometry.euclidean.threed import Vector3D
     from org.orekit.bodies import CelestialBody, CelestialBodyFactory, CelestialBodyLoader
     from org.orekit.data import DataContext, DataSource, DirectoryCrawler
     from org.orekit.files.ccsds.ndm import ParserBuilder
     from org.orekit.frames import FramesFactory
     from org.orekit.time import AbsoluteDate, TimeScalesFactory
+    from org.orekit.utils import PVCoordinates, TimeStampedPVCoordinates
 
-    # The wheel has no planetary data, and the reader asks the centre only for these.
-    members = {"getName": lambda: "Earth", "getGM": lambda: 3.986004e14}
-    members["getInertiallyOrientedFrame"] = FramesFactory.getGCRF
-    loader = {"loadCelestialBody": lambda _: JProxy(CelestialBody, members)}
-    CelestialBodyFactory.addCelestialBodyLoader("Earth", JProxy(CelestialBodyLoader, loader))
+    # The wheel has no planetary data, so every body stands at the Earth's centre. That leaves the
+    # one thing which the file's label decides: how its axes are turned from those of the ICRF.
+    def stand_in(name):
+        members = {"getName": lambda: name, "getGM": lambda: 3.986004e14}
+        members["getInertiallyOrientedFrame"] = FramesFactory.getGCRF
+        members["getIcrfAlignedFrame"] = FramesFactory.getGCRF
+        members["getPosition"] = lambda *_: Vector3D.ZERO
+        members["getPVCoordinates"] = lambda at, _: TimeStampedPVCoordinates(at, PVCoordinates.ZERO)
+        return JProxy(CelestialBody, members)
+
+    loader = JProxy(CelestialBodyLoader, {"loadCelestialBody": lambda name: stand_in(str(name))})
+    for name in ("Earth", "Sun", "Mars", CelestialBodyFactory.SOLAR_SYSTEM_BARYCENTER):
+        CelestialBodyFactory.addCelestialBodyLoader(name, loader)
     with TemporaryDirectory() as folder:
         Path(folder, "tai-utc.dat").write_text("".join(_leap_second_lines()))
         manager = DataContext.getDefault().getDataProvidersManager()
@@ -64,7 +74,7 @@ def orekit(path, epochs):
         propagator = satellite.getPropagator()
         for epoch in epochs:
             state = propagator.propagate(AbsoluteDate(epoch, TimeScalesFactory.getUTC()))
-            yield [metres / 1e3 for metres in state.getPosition().toArray()]
+            yield [metres / 1e3 for metres in state.getPosition(FramesFactory.getGCRF()).toArray()]
 
 
 def _leap_second_lines():

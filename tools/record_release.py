@@ -23,6 +23,9 @@ RESULTS = {
     "constrained": ("halo_30k", {}),
     "minimum_time": ("halo", {"objective": "time"}),
 }
+#: Scenarios whose physics differs from one result format to the next.
+CHANGED_PHYSICS = Path(__file__).parents[1] / "tests" / "data" / "scenarios" / "changed_physics"
+SWEPT_THRUSTS_N = [0.5, 0.6, 0.7]
 KEPT_ROWS = 12
 
 
@@ -100,11 +103,15 @@ def _help(*command: str) -> str:
     return subprocess.run(arguments, capture_output=True, text=True, check=True).stdout
 
 
-def _write_result(solution: pddp.Solution, folder: Path) -> None:
+def _write_flight(solution: pddp.Solution, folder: Path) -> None:
     solution.save(folder)
     (folder / "summary.png").unlink()
     header, *rows = (folder / "trajectory.csv").read_text().splitlines(keepends=True)
     (folder / "trajectory.csv").write_text("".join([header, *rows[:: len(rows) // KEPT_ROWS]]))
+
+
+def _write_result(solution: pddp.Solution, folder: Path) -> None:
+    _write_flight(solution, folder)
     (folder / "summary.txt").write_text(f"{solution}\n")
     (folder / "scenario.toml").write_text(solution.transfer.to_toml())
     problem = pddp.TransferProblem(solution.transfer)
@@ -129,6 +136,11 @@ def main() -> None:
         _write_result(solutions[name], folder / name)
     constrained = solutions["constrained"]
     pddp.solve(constrained.transfer, restarts=2, workers=1, checkpoint=folder / "restarts")
+    plain = solutions["plain"].transfer
+    pddp.sweep(plain, {"thrust_n": SWEPT_THRUSTS_N}, workers=1, checkpoint=folder / "points")
+    for path in sorted(CHANGED_PHYSICS.glob("*.toml")):
+        solution = pddp.solve(pddp.load(path), workers=1)
+        _write_flight(solution, folder / "changed_physics" / path.stem)
     _write_lines(folder / "names.json", signatures())
     _write_lines(folder / "records.json", record_fields(constrained))
     _write_lines(folder / "commands.json", commands())

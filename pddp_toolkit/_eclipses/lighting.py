@@ -48,7 +48,7 @@ def plugin_lighting(transfer: Transfer, bodies: Sequence[str], sun: Sun) -> dict
     dynamics = transfer.dynamics
 
     def lighting(body: str) -> Lighting:
-        position = dynamics.bodies(TIME)[body].position
+        position = transfer.bodies(TIME)[body].position
         columns = as_function([*sun.position(TIME), *position, sun.unit_km(TIME)])
         return lambda t_days, departure_et: columns(
             (t_days * DAY_S + departure_et) / dynamics.time_s

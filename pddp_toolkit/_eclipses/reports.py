@@ -130,7 +130,7 @@ def eclipses(
         ephemerides = light.ephemerides if light else ephemerides
         first = departure_epoch(transfer, solution.departure_utc, epoch)
         return _dated_events(solution, [first], bodies, ephemerides)[0]
-    modelled = shadow_casters(transfer.dynamics)
+    modelled = list(shadow_casters(transfer))
     lightings = plugin_lighting(transfer, _chosen(bodies, modelled, modelled), light)
     (passages,) = find_passages(solution, lightings, np.array([solution._delay_days * DAY_S]))
     return [_event(passage, {}) for passage in passages]

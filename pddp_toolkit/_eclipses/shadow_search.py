@@ -11,9 +11,9 @@ import numpy as np
 from pddp_toolkit._eclipses.discs import Discs
 from pddp_toolkit._eclipses.lighting import Lighting
 from pddp_toolkit._eclipses.spans import peaks, positive_spans
+from pddp_toolkit._problem.plugin_api.sunlight import shadow_radius_km
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import state_unit
-from pddp_toolkit.astro import RADIUS_KM
 
 if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
@@ -66,9 +66,8 @@ class _Shadow:
 
     def __init__(self, solution: Solution, body: str, lighting: Lighting) -> None:
         dynamics = solution.transfer.dynamics
-        modelled = dynamics.bodies(TIME).get(body)
         self._solution, self._body, self._lighting = solution, body, lighting
-        self._radius_km = (modelled and modelled.radius_km) or RADIUS_KM[body]
+        self._radius_km = shadow_radius_km(body, solution.transfer.bodies(TIME).get(body))
         self._position_unit = state_unit(dynamics)[0]
 
     def penumbra(self, t_days: np.ndarray, departure_et: np.ndarray) -> np.ndarray:

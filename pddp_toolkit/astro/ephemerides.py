@@ -11,15 +11,19 @@ from numpy.typing import ArrayLike
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._public import public
+from pddp_toolkit._stored_input import plausibility_check
+from pddp_toolkit.astro.body_codes import BARYCENTRE_OF, known_name
 from pddp_toolkit.astro.epochs import format_times
-from pddp_toolkit.astro.kernel_files import spk_files
-from pddp_toolkit.astro.segments import Segment, follow_chain, open_segments
-from pddp_toolkit.astro.solar_system import BODIES
+from pddp_toolkit.astro.kernel_files import with_shipped
+from pddp_toolkit.astro.segments import Segment, follow_chain, open_segments, short_code
+from pddp_toolkit.astro.solar_system import BODIES, barycentre_offset_km
 
 EARTH_MOON_BARYCENTRE_ID = 3
 _NEAR_THE_EARTH = {301, 399, EARTH_MOON_BARYCENTRE_ID}
-# Seen from the Sun, these planets lie at their barycentres, which are all that a DE file has.
-_PLANET_IDS = (199, 299, 499, 599, 699, 799, 899, 999)
+# A barycentre may stand in for its planet if that moves a position by less than this fraction of
+# its length, or by less than this distance.
+_STAND_IN_FRACTION, _STAND_IN_KM = 1e-5, 1e-3
+_MOST_CODES_LISTED = 12
 LIGHT_KM_S = 299792.458
 
 
@@ -29,10 +33,11 @@ class Ephemerides:
     """The Sun, the planets and their moons, from a set of SPICE kernels.
 
     A planet other than the Earth is taken to be at its barycentre, unless the kernels hold its
-    centre. Files are open only during a call, and SPICE's kernel pool is neither read nor changed.
+    centre; where that would move a position by one part in 100,000, it is refused. Files are open
+    only during a call, and SPICE's kernel pool is neither read nor changed.
 
     Attributes:
-        kernels: SPK files or meta-kernels, of which later ones take priority; by default, the
+        kernels: SPK files or meta-kernels, of which later ones take priority. They add to the
             shipped DE440 excerpt, which has the planets and the Moon for 2000–2060.
         apparent_sun: Whether `sun_position` includes light time and aberration.
     """
@@ -59,12 +64,34 @@ class Ephemerides:
         Raises:
             InputError: If the kernels do not cover a time.
         """
+        return self.recentred(np.zeros(6), body, centre, et_s)
+
+    def recentred(
+        self, states: ArrayLike, old: str | int, new: str | int, et_s: ArrayLike
+    ) -> np.ndarray:
+        """Move the origin of some states from one body to another.
+
+        Args:
+            states: A row of J2000 position and velocity for each time, in km and km/s.
+            old: The body that they are measured from, as for `states`.
+            new: The body to measure them from.
+            et_s: Ephemeris times, in TDB seconds from J2000.
+
+        Returns:
+            The states about the new origin.
+
+        Raises:
+            InputError: If the kernels do not cover a time.
+        """
         times = np.atleast_1d(np.asarray(et_s, dtype=float))
-        with open_segments(spk_files(list(map(str, self.kernels)))) as segments:
-            states, is_covered = _relative_states(segments, body, centre, times)
+        with open_segments(with_shipped(self.kernels)) as segments:
+            shifts, is_covered, stand_ins = _relative_states(segments, old, new, times)
             if not is_covered.all():
-                raise _coverage_error(body, centre, times, _windows(segments, body, centre))
-        return states
+                raise _coverage_error(segments, old, new, times)
+        moved = shifts + states
+        with plausibility_check():
+            _check_stand_ins(stand_ins, moved)
+        return np.asarray(moved)
 
     def sun_position(self, centre: str, et_s: ArrayLike) -> np.ndarray:
         """Look up the Sun that casts shadows near a body.
@@ -100,36 +127,55 @@ class Ephemerides:
             InputError: If the given span is not covered.
         """
         earliest, latest = -np.inf, np.inf
-        with open_segments(spk_files(list(map(str, self.kernels)))) as segments:
+        with open_segments(with_shipped(self.kernels)) as segments:
             for body in bodies[1:]:
                 windows = _windows(segments, body, bodies[0])
                 around = [(a, b) for a, b in windows if a <= start_et and end_et <= b]
                 if not around:
-                    raise _coverage_error(body, bodies[0], np.array([start_et, end_et]), windows)
+                    raise _coverage_error(segments, body, bodies[0], np.array([start_et, end_et]))
                 earliest, latest = max(earliest, around[0][0]), min(latest, around[0][1])
         return earliest, latest
 
 
-def _naif_id(segments: Sequence[Segment], body: str | int) -> int:
+def _naif_id(body: str | int) -> int:
     if not isinstance(body, Integral) and body not in BODIES:
         raise InputError(f"unknown body {body!r}; give a NAIF ID, or one of {', '.join(BODIES)}")
-    code = BODIES[body].naif_id if isinstance(body, str) else int(body)
-    is_absent = all(code not in (segment.target, segment.centre) for segment in segments)
-    return code // 100 if code in _PLANET_IDS and is_absent else code
+    return BODIES[body].naif_id if isinstance(body, str) else short_code(int(body))
 
 
 def _relative_states(
     segments: Sequence[Segment], body: str | int, centre: str | int, et_s: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    codes = _naif_id(segments, body), _naif_id(segments, centre)
+) -> tuple[np.ndarray, np.ndarray, set[int]]:
+    """The states, which times are covered, and the planets for which a barycentre stood in."""
+    codes = _naif_id(body), _naif_id(centre)
     # Stopping at the Earth–Moon barycentre saves two look-ups, and the rounding of 1 AU.
     nearby = [segment for segment in segments if segment.target != EARTH_MOON_BARYCENTRE_ID]
     for usable in [nearby, segments] if _NEAR_THE_EARTH.issuperset(codes) else [segments]:
-        body_states, body_roots = follow_chain(usable, codes[0], et_s)
-        centre_states, centre_roots = follow_chain(usable, codes[1], et_s)
-        if (body_roots == centre_roots).all():
+        chains = [follow_chain(usable, code, et_s) for code in codes]
+        if not (is_apart := chains[0][1] != chains[1][1]).any():
             break
-    return body_states - centre_states, body_roots == centre_roots
+    stand_ins = set()
+    for states, roots in chains:
+        for planet in BARYCENTRE_OF.keys() & roots[is_apart].tolist():
+            rows = is_apart & (roots == planet)
+            onward, roots[rows] = follow_chain(segments, BARYCENTRE_OF[planet], et_s[rows])
+            states[rows] += onward
+            stand_ins.add(planet)
+    (body_states, body_roots), (centre_states, centre_roots) = chains
+    return body_states - centre_states, body_roots == centre_roots, stand_ins
+
+
+def _check_stand_ins(planets: set[int], states: np.ndarray) -> None:
+    distance_km = np.linalg.norm(states[:, :3], axis=1).min(initial=np.inf)
+    for code in planets:
+        name = str(known_name(code))
+        offset_km = barycentre_offset_km(name)
+        if offset_km > max(_STAND_IN_FRACTION * distance_km, _STAND_IN_KM):
+            raise InputError(
+                f"the kernels hold the barycentre of {name.title()}'s system but not the planet's "
+                f"centre, which lies up to {offset_km:.0f} km from it; add an SPK of its moons to "
+                f"kernels, or use data that is centred on body {code}"
+            )
 
 
 def _windows(
@@ -139,7 +185,7 @@ def _windows(
     edges = sorted({edge for segment in segments for edge in (segment.start_et, segment.end_et)})
     pieces = list(pairwise(edges))
     middles = np.array([(start + end) / 2 for start, end in pieces])
-    _, is_covered = _relative_states(segments, body, centre, middles)
+    _, is_covered, _ = _relative_states(segments, body, centre, middles)
     windows: list[tuple[float, float]] = []
     for (start, end), covered in zip(pieces, is_covered, strict=True):
         if covered:
@@ -149,8 +195,22 @@ def _windows(
 
 
 def _coverage_error(
-    body: str | int, centre: str | int, et_s: np.ndarray, windows: list[tuple[float, float]]
+    segments: Sequence[Segment], body: str | int, centre: str | int, et_s: np.ndarray
 ) -> InputError:
+    held = {code for segment in segments for code in (segment.target, segment.centre)}
+    for absent in (
+        each for each in (body, centre) if _naif_id(each) not in {*held, *BARYCENTRE_OF}
+    ):
+        others = sorted(code for code in held if not (0 <= code <= 10 or code in _NEAR_THE_EARTH))
+        listed = ", ".join(map(str, others[:_MOST_CODES_LISTED]))
+        listed += " and more" * (len(others) > _MOST_CODES_LISTED)
+        besides = f", and the NAIF codes {listed}" if others else ""
+        return InputError(
+            f"no kernel holds {_spoken(absent)}; they hold the Sun, the planets and the Moon"
+            f"{besides}. Name an SPK that has it in kernels"
+        )
+    windows = _windows(segments, body, centre)
+
     def dates(start_et: float, end_et: float) -> str:
         texts = format_times([start_et, end_et], scale="tdb", decimals=0)
         return "from {} to {}".format(*(text.partition("T")[0] for text in texts))
@@ -158,7 +218,7 @@ def _coverage_error(
     valid = "only " + " and ".join(dates(*w) for w in windows[:3]) if windows else "at no date"
     return InputError(
         f"the kernels give {_spoken(body)} relative to {_spoken(centre)} {valid}, but it is "
-        f"needed {dates(et_s.min(), et_s.max())}; change the epoch, or name other kernels"
+        f"needed {dates(et_s.min(), et_s.max())}; change the epoch, or add to kernels"
     )
 
 

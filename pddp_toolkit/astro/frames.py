@@ -45,6 +45,8 @@ class Frame:
         follows_moon: Whether the axes are the turning Earth–Moon ones, and not those of J2000.
         turns_with: The larger and the smaller body of any pair with which the axes turn.
         axes: "J2000" or "ECLIPJ2000", for axes that do not turn.
+        axes_are_stated: False if the scenario does not say which they are, so that `axes` is only
+            the default.
     """
 
     centre: str
@@ -54,6 +56,7 @@ class Frame:
     follows_moon: bool = False
     turns_with: tuple[str, str] | None = None
     axes: str = "J2000"
+    axes_are_stated: bool = True
 
     def __post_init__(self) -> None:
         if self.follows_moon:

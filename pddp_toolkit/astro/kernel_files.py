@@ -23,10 +23,14 @@ IMPOSTORS = {
 }
 
 
+def with_shipped(kernels: Sequence[str | os.PathLike[str]]) -> list[Path]:
+    """The shipped SPK files, and then the user's, which take priority."""
+    shipped = [Path(str(files("pddp_toolkit_kernels") / name)) for name in SHIPPED_KERNELS]
+    return shipped + spk_files(list(map(str, kernels)))
+
+
 def spk_files(kernels: Sequence[str]) -> list[Path]:
-    """The SPK files in rising priority, or the shipped ones if no kernel is named."""
-    if not kernels:
-        return [Path(str(files("pddp_toolkit_kernels") / name)) for name in SHIPPED_KERNELS]
+    """The SPK files behind the named kernels, in rising priority."""
     paths = []
     for kernel in map(Path, kernels):
         listed = _listed_in(kernel)
@@ -37,7 +41,7 @@ def spk_files(kernels: Sequence[str]) -> list[Path]:
             )
         paths += [kernel, *listed]
     found = [path for path in paths if _head(path).startswith(SPK_MARKS)]
-    if not found:
+    if kernels and not found:
         raise InputError(
             f"kernels: there is no SPK in {', '.join(kernels)}; name a planetary ephemeris such "
             "as de440.bsp, or a meta-kernel whose KERNELS_TO_LOAD lists one"

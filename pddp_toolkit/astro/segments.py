@@ -22,6 +22,8 @@ J2000_FRAME_ID = 1
 LAST_BUILT_IN_INERTIAL_FRAME_ID = 21
 LONGEST_CHAIN = 10
 LONGEST_PATH_BYTES = 255
+# JPL numbers an asteroid from either of these.
+_SHORT_ASTEROID_CODES, _LONG_ASTEROID_CODES = 2_000_000, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -68,15 +70,20 @@ def open_segments(paths: Sequence[Path]) -> Iterator[list[Segment]]:
                 while spiceypy.daffna():
                     descriptor = spiceypy.dafgs(5)
                     target, centre, frame_id, _, start, end, *_ = spiceypy.spkuds(descriptor)
-                    segments.append(
-                        Segment(handle, descriptor, target, centre, frame_id, start, end)
-                    )
+                    codes = short_code(target), short_code(centre)
+                    segments.append(Segment(handle, descriptor, *codes, frame_id, start, end))
             yield segments[::-1]
         except SpiceyError as error:
             raise InputError(
                 f"kernels: SPICE cannot read {', '.join(map(str, paths))} ({error.short}); "
                 "check that each is a whole SPK file"
             ) from None
+
+
+def short_code(code: int) -> int:
+    """An asteroid's seven-digit code in place of its eight-digit one; any other code as it is."""
+    number = code - _LONG_ASTEROID_CODES
+    return _SHORT_ASTEROID_CODES + number if 0 < number < 1_000_000 else code
 
 
 def _short_name(path: Path, open_files: ExitStack) -> str:

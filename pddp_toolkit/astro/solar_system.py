@@ -19,6 +19,8 @@ class KnownBody(NamedTuple):
     distance_km: float = 0.0
     #: The GM of all its moons.
     moons_km3_s2: float = 0.0
+    #: The orbit's eccentricity, where it is large enough to matter in recognising the pair.
+    eccentricity: float = 0.0
 
     @property
     def system_gm_km3_s2(self) -> float:
@@ -29,14 +31,14 @@ BODIES = {
     "sun": KnownBody(10, 132712440041.279, 695700.0),
     "earth": KnownBody(399, 398600.435507, 6378.137, "sun", AU_KM, 4902.800118),
     "moon": KnownBody(301, 4902.800118, 1737.4, "earth", 384400.0),
-    "mercury": KnownBody(199, 22031.868551, 2439.4, "sun", 57909227.0),
+    "mercury": KnownBody(199, 22031.868551, 2439.4, "sun", 57909227.0, 0.0, 0.206),
     "venus": KnownBody(299, 324858.592, 6051.8, "sun", 108209475.0),
-    "mars": KnownBody(499, 42828.375, 3389.5, "sun", 227943824.0, 0.0008),
+    "mars": KnownBody(499, 42828.375, 3389.5, "sun", 227943824.0, 0.0008, 0.094),
     "jupiter": KnownBody(599, 126686531.9, 71492.0, "sun", 778340821.0, 26232.2),
     "saturn": KnownBody(699, 37931206.2, 60268.0, "sun", 1426666422.0, 9378.6),
     "uranus": KnownBody(799, 5793951.3, 25559.0, "sun", 2870658186.0, 605.1),
     "neptune": KnownBody(899, 6835100.0, 24764.0, "sun", 4498396441.0, 1427.1),
-    "pluto": KnownBody(999, 869.4, 1188.3, "sun", 5906440628.0, 106.1),
+    "pluto": KnownBody(999, 869.4, 1188.3, "sun", 5906440628.0, 106.1, 0.249),
     "phobos": KnownBody(401, 7.087e-4, 11.08, "mars", 9376.0),
     "io": KnownBody(501, 5959.915, 1821.5, "jupiter", 421800.0),
     "europa": KnownBody(502, 3202.712, 1560.8, "jupiter", 671100.0),
@@ -49,10 +51,21 @@ BODIES = {
 }
 RADIUS_KM = {name: body.radius_km for name, body in BODIES.items()}
 OCCULTING_BODIES = tuple(name for name in BODIES if name != "sun")
+#: The radius to which a body's published gravity fields and altitudes refer.
+REFERENCE_RADIUS_KM = RADIUS_KM | {
+    "moon": 1738.0,
+    "mercury": 2440.0,
+    "venus": 6051.0,
+    "mars": 3396.0,
+    "saturn": 60330.0,
+    "neptune": 25225.0,
+}
 
 # Shares by which a typed constant may be off. JPL's three-body catalogue is 2.7 % off for Phobos.
 _GM_TOLERANCE, _MU_TOLERANCE = 0.005, 0.03
-SCALE_TOLERANCE = 0.066
+_LENGTH_TOLERANCE = 0.066
+# The orbit of Oberon, the outermost large moon of the one planet whose moons are not listed.
+_UNLISTED_MOONS_KM = 583500.0
 # A smaller GM could be any asteroid's.
 _LEAST_TELLING_GM_KM3_S2 = 800.0
 
@@ -69,6 +82,14 @@ class Pair(NamedTuple):
     @property
     def time_s(self) -> float:
         return math.sqrt(self.length_km**3 / self.gm_km3_s2)
+
+    def has_length(self, length_km: float) -> bool:
+        """Whether a model of this pair could use that length.
+
+        Some sources, such as JPL's catalogue, take the distance on one date instead of the mean.
+        """
+        tolerance = max(_LENGTH_TOLERANCE, BODIES[self.secondary].eccentricity)
+        return abs(length_km / self.length_km - 1) < tolerance
 
 
 def _pair(name: str) -> Pair:
@@ -93,6 +114,13 @@ def body_with_gm(gm_km3_s2: float) -> str | None:
 
 def pairs_with_mu(mu: float) -> list[Pair]:
     return [pair for pair in PAIRS.values() if abs(mu / pair.mu - 1) < _MU_TOLERANCE]
+
+
+def barycentre_offset_km(planet: str) -> float:
+    """An upper bound on the distance between a planet's centre and its system's barycentre."""
+    distances_km = (body.distance_km for body in BODIES.values() if body.parent == planet)
+    mass_fraction = BODIES[planet].moons_km3_s2 / BODIES[planet].system_gm_km3_s2
+    return mass_fraction * max(distances_km, default=_UNLISTED_MOONS_KM)
 
 
 def planet_of(name: str) -> str:

@@ -169,7 +169,7 @@ def _keep_out_radii_km(transfer: Any, body: str) -> list[float]:
 def _allowed_eclipses(solution: Solution) -> list[Any] | None:
     """Those that stop the engine, or whose length is limited; None if no shadow does either."""
     transfer = solution.transfer
-    bodies = list(transfer.engine.off_in_shadow)
+    bodies = list(transfer.engine.off_in_shadow or ())
     for limit in transfer.constraints:
         bodies += getattr(limit, "bodies", ()) if getattr(limit, "longest_minutes", None) else ()
     if not bodies:

@@ -11,7 +11,6 @@ from pddp_toolkit import Encounter, InputError, Transfer, Variable, setting
 from pddp_toolkit._problem.scenario.states import state_unit
 from pddp_toolkit.astro.solar_system import BODIES
 
-from ..ends.body import known_name
 from ..ends.excess_speed import with_excess
 from .targets import TARGET, greatest_excess_km_s
 
@@ -35,8 +34,8 @@ class Flyby(Encounter):
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
-        name = known_name(body) if (body := self.target._body_there) else None
-        known = BODIES[name] if name else None
+        name = self.target._body_there
+        known = BODIES.get(name)
         self._radius_km = known and known.radius_km
         if known and self.gm_km3_s2 is None:
             self.gm_km3_s2 = known.gm_km3_s2

@@ -4,7 +4,7 @@ from pddp_toolkit import End, InputError
 
 from ..ends.excess_speed import excess_variables
 
-TARGET = "an end's table, of kind body or object"
+TARGET = "an end's table, of kind body or object, or with the file of a Horizons table"
 
 
 def greatest_excess_km_s(target: End) -> float:

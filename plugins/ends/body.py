@@ -14,12 +14,12 @@ from pddp_toolkit._problem.inputs.spelling import match, quote, suggestion
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.states import state_unit
 from pddp_toolkit.astro import Ephemerides, Frame
+from pddp_toolkit.astro.body_codes import known_name, spice_code
 from pddp_toolkit.astro.epochs import DAY_S
 from pddp_toolkit.astro.frames import DIFFERENCE_STEP_S
-from pddp_toolkit.astro.segments import SPICE_LOCK
 from pddp_toolkit.astro.solar_system import BODIES
 
-from ..sampling import covered_span, first_departure_et, kernels_setting, own_or_inherited
+from ..sampling import covered_span, first_departure_et, kernels_setting
 from .excess_speed import excess_speed_setting, excess_variables, with_excess
 
 # The step is halved until the spline is this near the kernels, in position and in velocity.
@@ -47,7 +47,7 @@ class BodyEnd(End):
                 f"the body {name!r} attracts in this model, so no flight can reach its centre; "
                 'give an orbit about it, with kind = "elements"'
             )
-        self.ephemerides = Ephemerides(own_or_inherited(self.kernels, self.dynamics))
+        self.ephemerides = self.dynamics.sky(self.kernels)
         first_et = first_departure_et(transfer, 'kind = "body"')
         named = name if name and naif_code(name) == code else code
         self._first_day, self._unit = first_et / DAY_S, state_unit(self.dynamics)
@@ -63,6 +63,10 @@ class BodyEnd(End):
             # The rates of turning axes are differences, which need a little room.
             span_et = start_et + 2 * DIFFERENCE_STEP_S, end_et - 2 * DIFFERENCE_STEP_S
             self._table = _table(code, frame, self.ephemerides, span_et, stamps)
+
+    @property
+    def _body_there(self) -> str:
+        return known_name(naif_code(self.body)) or str(self.body)
 
     def variables(self) -> list[Variable]:
         return excess_variables(self.v_inf_km_s)
@@ -81,21 +85,11 @@ def naif_code(body: str | int) -> int:
     if name := match(text, BODIES):
         known = BODIES[name]
         return known.naif_id // 100 if known.parent == "sun" and name != "earth" else known.naif_id
-    import spiceypy
-
-    with SPICE_LOCK, spiceypy.no_found_check():
-        code, is_known = spiceypy.bodn2c(text) if text else (0, False)
-    if not is_known:
+    if (code := spice_code(text)) is None:
         raise InputError(
             f"the body {quote(body)} is unknown; {suggestion(text, BODIES)}, or give a NAIF code"
         )
-    return int(code)
-
-
-def known_name(body: str | int) -> str | None:
-    """Among `BODIES`; a planet answers to its own code and to its barycentre's."""
-    code = naif_code(body)
-    return next((n for n, known in BODIES.items() if code in (naif_code(n), known.naif_id)), None)
+    return code
 
 
 def _last_change(kernel: str | os.PathLike[str]) -> float | None:

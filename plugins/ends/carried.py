@@ -1,17 +1,26 @@
 """An end of a simpler model, placed in the real sky."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from pddp_toolkit import End, InputError, Spacecraft, Table, Transfer, Variable, setting
+from pddp_toolkit import End, InputError, Spacecraft, Transfer, Variable, setting
+from pddp_toolkit._problem.plugin_api.dated import with_settings
+from pddp_toolkit._problem.plugin_api.numeric import value_at
+from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.states import state_unit
-from pddp_toolkit.astro import Ephemerides, ephemeris_time
+from pddp_toolkit.astro import Ephemerides, Frame, ephemeris_time
 from pddp_toolkit.astro.epochs import DAY_S
 
-from ..sampling import table_times
+from ..sampling import SampledMap, table_times
+
+#: An orbit that goes round one body so many times in a period of the pair belongs to that body.
+CLOSE_ORBIT_REVOLUTIONS = 10.0
+
+StateMap = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass
@@ -27,7 +36,18 @@ class Carried(End):
         own = self.dynamics.frame()
         if own.turns_with or own.axes != "J2000":
             raise InputError("an end can be carried only onto J2000 axes")
-        source = Transfer(
+        source = self._in_its_own_model(transfer)
+        self._source, frame = source._design_space.ends[self.is_arrival], source.dynamics.frame()
+        self.ephemerides = sky = self.dynamics.sky()
+        et_s, _ = table_times(transfer, frame, sky, 'kind = "carried"')
+        t_days = (et_s - ephemeris_time(transfer.epoch)) / DAY_S
+        to_j2000 = self._to_j2000(source, frame, et_s, t_days)
+        origin, old_unit = sky.states(frame.centre, own.centre, et_s), state_unit(source.dynamics)
+        unit = state_unit(self.dynamics) / np.repeat(own.length_km / np.array([1, own.time_s]), 3)
+        self._map = SampledMap(t_days, lambda x: (to_j2000(x / old_unit) + origin) * unit, old_unit)
+
+    def _in_its_own_model(self, transfer: Transfer) -> Transfer:
+        return Transfer(
             dynamics=self.model,
             spacecraft=Spacecraft(1, 1, 1000),
             forces=self.forces or [],
@@ -36,29 +56,71 @@ class Carried(End):
             objective=transfer.objective,
             **transfer._schedule.as_given,
         )
-        self._source, frame = source._design_space.ends[0], source.dynamics.frame()
-        self.ephemerides = sky = self.dynamics.ephemerides or Ephemerides()
-        et_s, _ = table_times(transfer, frame, sky, 'kind = "carried"')
-        # The mapping is affine, so the images of the origin and of six unit states describe it.
-        images = [
-            frame.to_j2000(et_s, np.tile(state, (len(et_s), 1)), sky)
-            for state in np.vstack([np.zeros(6), np.diag(1 / state_unit(source.dynamics))])
-        ]
-        origin = images[0] + sky.states(frame.centre, own.centre, et_s)
-        columns = np.stack([origin, *(image - images[0] for image in images[1:])], axis=-1)
-        self._unit = state_unit(self.dynamics) / np.repeat(
-            own.length_km / np.array([1, own.time_s]), 3
-        )
-        first, last = (et_s[[0, -1]] - ephemeris_time(transfer.epoch)) / DAY_S
-        self._mapping = Table("carried", first, last, columns)
+
+    def _to_j2000(
+        self, source: Transfer, frame: Frame, et_s: np.ndarray, t_days: np.ndarray
+    ) -> StateMap:
+        """From non-dimensional states at these times, to J2000 states about the frame's centre."""
+        sky = self.dynamics.sky()
+        if not frame.turns_with:
+            return lambda states: frame.to_j2000(et_s, states, sky)
+        body = self._source._orbited_body or _closely_orbited(source, self.is_arrival)
+        if body is None:
+            return _with_the_pair(frame, et_s, sky)
+        axes = frame.axes_km(et_s, sky)
+        if self._source._orbited_body:
+            # Elements refer to the axes of the first epoch, which the model turns at an even rate.
+            turns = Rotation.from_rotvec(np.outer(t_days * DAY_S / frame.time_s, [0, 0, 1]))
+            axes = frame.axes_km(et_s[0] - t_days[0] * DAY_S, sky) @ turns.as_matrix()
+        axes *= frame.length_km / np.linalg.norm(axes, axis=1, keepdims=True)
+        centre, place = _position(source, body), sky.states(body, frame.centre, et_s)
+
+        def rigidly(states: np.ndarray) -> np.ndarray:
+            offset, velocity = _among_the_stars(states, centre)
+            parts = offset, velocity / frame.time_s
+            return np.asarray(np.hstack([np.vecdot(axes, part[:, None]) for part in parts]) + place)
+
+        return rigidly
+
+    def settings_after(self, days: float) -> dict[str, Any]:
+        return {"end": with_settings(self.end, self._source.settings_after(days))}
 
     def variables(self) -> Sequence[Variable]:
         return self._source.variables()
 
     def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
-        mapping = self._mapping.evaluate(t_days).reshape(-1, 6, 7)
-        states = mapping[:, :, 0] + np.vecdot(
-            mapping[:, :, 1:], self._source.states(free, t_days)[:, None]
-        )
-        states[(t_days < self._mapping.start) | (t_days > self._mapping.end)] = np.nan
-        return np.asarray(states * self._unit)
+        return self._map(self._source.states(free, t_days), t_days)
+
+
+def _with_the_pair(frame: Frame, et_s: np.ndarray, sky: Ephemerides) -> StateMap:
+    """An orbit that both bodies shape grows with their distance, and keeps pace with their turning.
+
+    So its velocity on the rotating axes is per radian of the pair's true motion, as in the elliptic
+    restricted problem.
+    """
+    assert frame.turns_with is not None
+    position, velocity = np.hsplit(sky.states(*frame.turns_with[::-1], et_s), 2)
+    rate = np.linalg.norm(np.cross(position, velocity), axis=1) / np.vecdot(position, position)
+    factors = np.column_stack([np.ones(len(et_s)), rate * frame.time_s]).repeat(3, axis=1)
+    return lambda states: frame.to_j2000(et_s, states * factors, sky)
+
+
+def _closely_orbited(source: Transfer, is_arrival: bool) -> str | None:
+    """The body that rules the end's orbit, which therefore keeps its size and speed; if any."""
+    state = np.array([source.arrival if is_arrival else source.departure])
+    for name, body in source.dynamics.bodies(TIME).items():
+        parts = _among_the_stars(state / state_unit(source.dynamics), _position(source, name))
+        (distance, speed), gm = map(np.linalg.norm, parts), value_at(body.gm, 0.0)
+        inverse_axis = 2 / distance - speed**2 / gm
+        if gm * inverse_axis**3 > CLOSE_ORBIT_REVOLUTIONS**2:
+            return name
+    return None
+
+
+def _position(source: Transfer, body: str) -> np.ndarray:
+    return np.array([value_at(part, 0.0) for part in source.dynamics.bodies(TIME)[body].position])
+
+
+def _among_the_stars(states: np.ndarray, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    offset = states[:, :3] - centre
+    return offset, states[:, 3:] + np.cross([0, 0, 1], offset)

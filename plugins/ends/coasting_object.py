@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit import End, InputError, Transfer, Variable, setting
-from pddp_toolkit._flight.orbits.coast import coasting_transfer
+from pddp_toolkit._flight.orbits.coast import coasting_transfer, state_after_coast
 from pddp_toolkit._flight.orbits.track import Track
+from pddp_toolkit._problem.scenario.transfer import LONGEST_FLIGHT
 from pddp_toolkit.astro import ephemeris_time
 from pddp_toolkit.astro.epochs import DAY_S, format_times
 
@@ -18,6 +19,9 @@ from .excess_speed import excess_speed_setting, excess_variables, with_excess
 
 # Derivatives are differences, which reach a little beyond the first and the last time.
 PADDING_DAYS = 0.5
+# In the model's units of time, where a revolution takes about 2π. A longer wait is not recorded,
+# and the longest takes some seconds.
+LONGEST_RECORDED_WAIT, LONGEST_WAIT = 1e4, 1e6
 
 
 @dataclass
@@ -52,13 +56,32 @@ class CoastingObject(End):
             (epoch,) = format_times(ephemeris_time(epoch) - self._lead_days * DAY_S, decimals=6)
         padding_days = min(PADDING_DAYS, transfer.span_days)
         first, known, last = self._lead_days + np.array([0.0, known_days, transfer.span_days])
+        nearest, unit_days = min(max(known, first), last), self.dynamics.time_s / DAY_S
+        wait_days = abs(known - nearest)
+        longest_days = (LONGEST_FLIGHT / 2 if is_dated else LONGEST_WAIT) * unit_days
+        if wait_days > longest_days:
+            raise InputError(
+                f"its state is {wait_days:.6g} days from the flight, and in this model the limit "
+                f"is {longest_days:.3g}; give a state from a nearer date"
+            )
+        is_far = wait_days > LONGEST_RECORDED_WAIT * unit_days
+        duration_days = last if is_far and not is_dated else max(known, last)
         coasting = coasting_transfer(
-            self.dynamics, self.state, forces=gravity, duration_days=max(known, last), epoch=epoch
+            self.dynamics, self.state, forces=gravity, duration_days=duration_days, epoch=epoch
         )
+        state = self.state
+        if is_far:
+            state, known = state_after_coast(coasting, state, known, nearest), nearest
         edges = min(first - padding_days, known), max(last + padding_days, known)
-        self._track = Track(coasting, [([known, edge], [self.state]) for edge in edges])
+        legs = [([known, edge], [state]) for edge in edges] if np.isfinite(state).all() else []
+        self._track = Track(coasting, legs)
         if not np.isfinite(self._track.states(np.array([first, last]))).all():
-            raise InputError("the object hits a body within the transfer's dates; check its state")
+            raise InputError(
+                "the object hits a body, before or within the transfer's dates; check its state"
+            )
+
+    def settings_after(self, days: float) -> dict[str, Any]:
+        return {} if self.at_days is None else {"at_days": self.at_days - days}
 
     def variables(self) -> list[Variable]:
         return excess_variables(self.v_inf_km_s)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from pddp_toolkit._problem.plugin_api.numeric import as_function, time_derivativ
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.states import state_unit
 from pddp_toolkit.astro.epochs import DAY_S
+from pddp_toolkit.astro.solar_system import AU_KM
 
 KEYS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "anomaly_deg")
 GREATEST_FREE_E = 0.95
@@ -38,9 +39,13 @@ class Elements(End):
     argp_deg: float | None = setting("argument of periapsis", default=None)
     anomaly_deg: float | None = setting("true anomaly", default=None)
     body: str | None = setting("which body it orbits; by default the model's first", default=None)
+    _: KW_ONLY
+    a_au: float | None = setting("in place of a_km", default=None)
+    mean_anomaly_deg: float | None = setting("in place of anomaly_deg; it needs e", default=None)
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
+        self._convert_alternatives()
         self._given = {key: getattr(self, key) for key in KEYS if getattr(self, key) is not None}
         if not self._given:
             raise InputError(f"elements needs at least one of {', '.join(KEYS)}")
@@ -55,11 +60,32 @@ class Elements(End):
 
     @property
     def _reads_other_end(self) -> bool:
-        return self.a_km is None
+        return self.a_km is None and self.a_au is None
 
     @property
     def _body_there(self) -> None:
         """Its `body` is the one that it orbits."""
+
+    @property
+    def _orbited_body(self) -> str:
+        return self._name
+
+    def settings_after(self, days: float) -> dict[str, Any]:
+        """The node counts from where the model's x axis points at the first epoch."""
+        turn_deg = math.degrees(self.dynamics.frame_rate * days * DAY_S / self.dynamics.time_s)
+        is_turned = turn_deg and "raan_deg" in self._given
+        return {"raan_deg": (self._given["raan_deg"] - turn_deg) % 360} if is_turned else {}
+
+    def _convert_alternatives(self) -> None:
+        for key, alternative in (("a_km", "a_au"), ("anomaly_deg", "mean_anomaly_deg")):
+            if None not in (getattr(self, key), getattr(self, alternative)):
+                raise InputError(f"give either {key} or {alternative}, and not both")
+        if self.a_au is not None:
+            self.a_km = self.a_au * AU_KM
+        if self.mean_anomaly_deg is not None:
+            if self.e in (None, 1):
+                raise InputError("mean_anomaly_deg needs the e of an ellipse or a hyperbola")
+            self.anomaly_deg = _true_anomaly_deg(self.mean_anomaly_deg, self.e or 0.0)
 
     def _choose_body(self) -> None:
         bodies = self.dynamics.bodies(TIME)
@@ -156,3 +182,16 @@ class Elements(End):
         velocity = np.sqrt(centre[:, 6] / parameter) * heading
         velocity[:2] -= model.frame_rate * np.array([-position[1], position[0]])
         return np.asarray((np.vstack([position, velocity]).T + centre[:, :6]) * state_unit(model))
+
+
+def _true_anomaly_deg(mean_anomaly_deg: float, e: float) -> float:
+    """By Kepler's equation, M = E − e sin E; or M = e sinh H − H on a hyperbola."""
+    from scipy.optimize import brentq
+
+    mean, ratio = math.radians(mean_anomaly_deg), math.sqrt((1 + e) / abs(1 - e))
+    if e < 1:
+        eccentric = brentq(lambda E: E - e * math.sin(E) - mean, mean - 1, mean + 1, xtol=1e-15)
+        return math.degrees(2 * math.atan(ratio * math.tan(eccentric / 2))) % 360
+    reach = 1 + math.asinh(abs(mean) / (e - 1))
+    hyperbolic = brentq(lambda H: e * math.sinh(H) - H - mean, -reach, reach, xtol=1e-15)
+    return math.degrees(2 * math.atan(ratio * math.tanh(hyperbolic / 2)))

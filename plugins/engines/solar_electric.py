@@ -9,17 +9,23 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from pddp_toolkit import Engine, InputError, Parameter, Switch, Transfer, setting
+from pddp_toolkit._stored_input import plausibility_check
 
 from .constant import refuse_constant_keys
 
 #: Smoothing starts over about this share of a power limit. Any wider, and the polynomials would be
 #: read far beyond their range.
 LIMIT_SCALE = 0.25
+# Every real thruster is well within these, and a figure that is off by a thousand is not.
+LEAST_EFFICIENCY, FASTEST_EXHAUST_M_S = 2e-3, 1e6
 
 
 @dataclass
 class SolarElectric(Engine):
-    """Thrusters on a solar array. As few as can take the power share it equally."""
+    """Thrusters on a solar array. As few as can take the power share it equally.
+
+    Where one more would get too little, those that can run do so at their greatest power.
+    """
 
     power_kw: float = setting("for the thrusters at 1 AU; it falls as 1/r²", above=0)
     power_range_kw: tuple[float, float] = setting("[least, greatest] of one thruster", at_least=0)
@@ -47,7 +53,26 @@ class SolarElectric(Engine):
                     f"engine.{key} is {values.min():.3g} at {powers_kw[values.argmin()]:.3g} kW, "
                     "within power_range_kw; list its coefficients from the constant term up"
                 )
+        with plausibility_check():
+            self._check_units()
         super().prepare(transfer)
+
+    def _check_units(self) -> None:
+        """At its greatest power, a thruster's jet must carry a likely fraction of that power."""
+        power_kw = self.power_range_kw[1]
+        thrust_n = 1e-3 * Polynomial(self.thrust_mn)(power_kw)
+        exhaust_m_s = thrust_n / (1e-6 * Polynomial(self.flow_mg_s)(power_kw))
+        efficiency = thrust_n * exhaust_m_s / 2 / (1e3 * power_kw)
+        if not LEAST_EFFICIENCY < efficiency <= 1:
+            fault = f"has {efficiency:.3g} times the power that it draws"
+        elif exhaust_m_s > FASTEST_EXHAUST_M_S:
+            fault = f"leaves at {exhaust_m_s / 1e3:.3g} km/s"
+        else:
+            return
+        raise InputError(
+            f"engine: at {power_kw:g} kW, a thruster's jet {fault}; check that flow_mg_s is in "
+            "mg/s and not kg/s, thrust_mn in mN and not N, and each power in kW and not W"
+        )
 
     def thrust(self, x: Any, t: Any) -> Any:
         return 1e-3 * self._total("thrust", self.thrust_mn, x, t)
@@ -74,7 +99,11 @@ class SolarElectric(Engine):
             ratio = power_kw / Parameter("power_limit_kw", limit_kw) if limit_kw else None
             return 1 if ratio is None else Switch((ratio - 1) / LIMIT_SCALE)
 
+        full_kw = Parameter("full_kw", greatest)
         for count in range(1, self.thrusters + 1):
-            first_kw = max((count - 1) * greatest, count * least)
+            fewer_kw = (count - 1) * greatest
+            first_kw = max(fewer_kw, count * least)
+            if 0 < fewer_kw < first_kw:
+                yield (count - 1) * above(fewer_kw) * (1 - above(first_kw)), full_kw
             yield count * above(first_kw) * (1 - above(count * greatest)), power_kw / count
-        yield self.thrusters * above(self.thrusters * greatest), Parameter("full_kw", greatest)
+        yield self.thrusters * above(self.thrusters * greatest), full_kw

@@ -8,6 +8,8 @@ from sympy import Matrix, Max, exp, sqrt
 
 from pddp_toolkit import Parameter, setting
 from pddp_toolkit._problem.plugin_api.numeric import time_derivative
+from pddp_toolkit.astro.rotation import spin_deg_s
+from pddp_toolkit.astro.solar_system import BODIES
 
 from .centred import CentredForce
 
@@ -21,8 +23,8 @@ class Drag(CentredForce):
     altitude_km: float = setting("where the density is known", at_least=0)
     scale_height_km: float = setting("over which it falls by e", above=0)
     drag_coefficient: float = setting("Cd", default=2.2, above=0)
-    spin_deg_s: float = setting(
-        "of the air about the pole, among the stars; the Earth's is 0.004178", default=0.0
+    spin_deg_s: float | None = setting(
+        "of the air about the pole, among the stars; by default, a known body's own", default=None
     )
 
     kind = "drag"
@@ -30,8 +32,10 @@ class Drag(CentredForce):
     def acceleration(self, x: Any, t: Any) -> list[Any]:
         model, offset = self.dynamics, Matrix(self._offset(x, t))
         centre = model.bodies(t)[self._name].position
-        spin = Parameter("air_spin", math.radians(self.spin_deg_s) * model.time_s)
-        turning = spin * Matrix(self._unit_pole()) - Matrix([0, 0, model.frame_rate])
+        own_deg_s = spin_deg_s(self._name) if self._name in BODIES else 0.0
+        air_deg_s = own_deg_s if self.spin_deg_s is None else self.spin_deg_s
+        spin = Parameter("air_spin", math.radians(air_deg_s) * model.time_s)
+        turning = spin * Matrix(self._unit_pole(t)) - Matrix([0, 0, model.frame_rate])
         wind = Matrix([x[3 + i] - time_derivative(centre[i]) for i in range(3)])
         wind -= turning.cross(offset)
         # A trial flight may pass underground, where the density must not run away.

@@ -9,8 +9,8 @@ from sympy import Max, Min
 from pddp_toolkit import Dynamics, Force, Parameter, Switch, Transfer, setting
 from pddp_toolkit._problem.plugin_api.sunlight import (
     Sunlit,
-    check_shadow_casters,
     discs_seen,
+    named_casters,
     prepared_sun,
     shadow_casters,
 )
@@ -37,9 +37,9 @@ class RadiationPressure(Sunlit, Force):
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
         where = "radiation_pressure"
+        self._casters = shadow_casters(transfer) if self.shadows is None else {}
         if self.shadows:
-            check_shadow_casters(self.dynamics, self.shadows, where, f"{where}.shadows")
-        self._casters = shadow_casters(self.dynamics) if self.shadows is None else self.shadows
+            self._casters = named_casters(transfer, self.shadows, where, f"{where}.shadows")
         self.light = prepared_sun(self, where, transfer)
         self.ephemerides = self.light.ephemerides
 
@@ -47,8 +47,8 @@ class RadiationPressure(Sunlit, Force):
         assert self.light is not None
         push_m_s2 = PRESSURE_N_M2 * self.reflectivity * self.area_m2 / self.mass_kg
         intensity, direction = self.sunlight(x, t)
-        for name in dict.fromkeys(self._casters):
-            sun, body, apart = discs_seen(self.light, name, x, t)
+        for name, caster in self._casters.items():
+            sun, body, apart = discs_seen(self.light, name, caster, x, t)
             # A body that looks smaller than the Sun hides only its own share of the disc.
             hidden = Min((body / sun) ** 2, 1, evaluate=False)
             intensity *= 1 - hidden * Switch(1 - apart / Max(sun, body, evaluate=False))

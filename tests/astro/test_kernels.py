@@ -119,8 +119,9 @@ def test_dates_outside_coverage_name_the_body_and_the_valid_dates():
 
 
 def test_a_missing_body_is_named(tmp_path):
-    with pytest.raises(InputError, match=r"Sun .* at no date"):
-        Ephemerides(write_still_moon(tmp_path / "moon.bsp", 0.0, 10.0)).coverage(1.0, 2.0)
+    sky = Ephemerides(write_still_moon(tmp_path / "moon.bsp", 0.0, 10.0))
+    with pytest.raises(InputError, match="no kernel holds Europa"):
+        sky.coverage(1.0, 2.0, ["jupiter", "europa"])
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def awkward_days(solution, count):
 def expected_km(solution, t_days):
     positions, model = solution.sample(t_days).state[:, :3], solution.transfer.dynamics
     if not model.nondimensional:
-        return positions
+        return positions @ spiceypy.pxform(model.axes or "J2000", "J2000", 0).T
     times = DEPARTURE_ET + 86400 * t_days
     return np.array([rotating_to_j2000(*at, model.mu) for at in zip(positions, times, strict=True)])
 
@@ -42,7 +42,6 @@ def saved(tmp_path_factory):
 @pytest.mark.parametrize(("name", "centre"), [("halo", "earth"), ("earth_mars", "sun")])
 def test_spice_reads_the_spk_back_to_a_metre(name, centre, tmp_path):
     solution, path = solved(name), tmp_path / "craft.bsp"
-    path.write_text("an earlier file")
     pddp.write_spk(solution, path, EPOCH, naif_id=-7)
     t_days = awkward_days(solution, 400)
     with loaded(path):
@@ -67,7 +66,10 @@ def test_oem_reads_the_message_back_to_a_metre(name, centre, tmp_path):
     switches_days = [t for t in solution.thrust_arcs_days.flat if 0 < t < solution.duration_days]
     assert starts_days == pytest.approx([0, *switches_days], abs=1e-9)
     metadata = message.segments[0].metadata
-    assert (metadata["CENTER_NAME"], metadata["REF_FRAME"]) == (centre, "EME2000")
+    assert (metadata["CENTER_NAME"], metadata["REF_FRAME"]) == (
+        centre,
+        "GCRF" if centre == "EARTH" else "ICRF",
+    )
 
 
 @pytest.mark.parametrize(

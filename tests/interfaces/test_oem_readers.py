@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+import spiceypy
 from cases import ROOT, geostationary_raise, run_python, solved
 from spice_oracle import loaded, rotating_to_j2000
 
@@ -19,7 +20,11 @@ def short_first_arc():
     return pddp.solve(solved("dro_1rev").transfer.replace(thrust_n=2))
 
 
-@pytest.mark.parametrize("flight", [short_first_arc, geostationary_raise])
+def to_mars():
+    return solved("earth_mars")
+
+
+@pytest.mark.parametrize("flight", [short_first_arc, geostationary_raise, to_mars])
 @pytest.mark.parametrize(
     ("reader", "options"),
     [("gmat", {"gmat": True}), ("orekit", {}), ("orekit", {"time_system": "UTC"})],
@@ -41,5 +46,7 @@ def test_the_reader_finds_the_flight_to_a_metre(reader, options, flight, tmp_pat
             expected = [
                 rotating_to_j2000(*at, model.mu) for at in zip(expected, times, strict=True)
             ]
+    else:
+        expected = expected @ spiceypy.pxform(model.axes or "J2000", "J2000", 0).T
     found = np.array(json.loads(output.splitlines()[-1]))
     assert np.linalg.norm(found - expected, axis=1).max() < 1e-3

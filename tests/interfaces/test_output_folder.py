@@ -134,7 +134,7 @@ def test_a_plugin_from_a_script_saves_and_loads_with_its_transfer(solution, tmp_
     ("damage", "message"),
     [
         (lambda text: text[: len(text) // 2], "cut short"),
-        (lambda text: text.replace('version": 1', 'version": 3'), "newer format 3.*upgrade"),
+        (lambda text: text.replace('version": 1', 'version": 4'), "newer format 4.*upgrade"),
         (lambda text: text.replace('version": 1', 'version": NaN'), "NaN is not a number"),
         (lambda text: text.replace("format_version", "version"), "this is no result"),
         (lambda text: text.replace('"scenario"', '"other"'), "scenario is missing"),

@@ -169,7 +169,7 @@ MARS = {"kind": "body", "body": "mars"}
         ),
         ("body", {"epoch": None}, 'kind = "body" needs a departure date'),
         ("body", {"arrival": MARS | {"body": "marz"}}, "'marz' is unknown; did you mean mars"),
-        ("body", {"arrival": MARS | {"body": "ceres"}}, "give body 2000001 .* at no date"),
+        ("body", {"arrival": MARS | {"body": "ceres"}}, "no kernel holds body 2000001"),
         ("body", {"arrival": MARS | {"body": "sun"}}, "attracts in this model"),
         ("body", {"arrival": MARS | {"v_inf_km_s": -1}}, "v_inf_km_s must be at least 0"),
         ("body", {"arrival": MARS | {"kind": "planet"}}, "not among the installed ends"),

@@ -1,18 +1,19 @@
 """JPL's catalogue and Horizons tables, from Python and from a scenario."""
 
 import json
+import re
 import shutil
 
+import astronomy
 import numpy as np
 import pytest
 import spiceypy
-from cases import ROOT, example
+from cases import example
+from sky_files import AU_KM, JPL, MIDNIGHT_ET, write_conic, write_rows, write_table
 from spice_oracle import ET_2027, loaded
 
 import pddp_toolkit as pddp
 
-JPL = ROOT / "tests" / "data" / "jpl"
-AU_KM, MIDNIGHT_ET = 149597870.7, 9861.5 * 86400
 SCENARIO = """
 [dynamics]
 catalogue = "l1_halos.csv"
@@ -59,6 +60,10 @@ def test_a_scenario_goes_between_catalogue_orbits_with_no_number_copied(tmp_path
         lambda text: ("\ufeff" + text.replace("\n", "\r\n") + "\r\n\r\n").encode(),
         lambda text: text.replace('"', "").replace(",", ";").replace(".", ",").encode(),
         lambda text: text.replace('"', "").replace(",", "\t").encode("utf-16"),
+        lambda text: ("L1 halo orbits, from JPL,,,\n,,,\n" + text).encode(),
+        lambda text: ("sep=;\n" + text.replace(",", ";")).encode(),
+        lambda text: "\n".join(f",{line},," for line in text.split("\n")).encode(),
+        lambda text: text.replace('","', '",,"', 1).replace('","8.', '",,"8.').encode(),
     ],
 )
 def test_a_spreadsheet_may_have_saved_the_catalogue_again(resave, tmp_path):
@@ -102,31 +107,6 @@ def test_an_end_that_the_catalogue_lacks_is_refused(keys, system, cause):
             dynamics={"model": "cr3bp", "system": system},
             arrival={"file": JPL / "l1_halos.csv", **keys},
         )
-
-
-def write_table(path, body, centre, days, axes="J2000", units="KM-S", is_csv=False):
-    """In Horizons' layout, from SPICE, with rows at so many days from 2027-01-01 00:00 TDB."""
-    with loaded():
-        states = spiceypy.spkezr(body, MIDNIGHT_ET + 86400 * days, axes, "NONE", str(centre))[0]
-    length_km, time_s = {"KM-S": (1, 1), "KM-D": (1, 86400), "AU-D": (AU_KM, 86400)}[units]
-    names, rows = ["X ", "Y ", "Z ", "VX", "VY", "VZ", "LT"], []
-    for day, state in zip(
-        days, states / np.repeat([length_km, length_km / time_s], 3), strict=True
-    ):
-        date, values = [f"{2461406.5 + day:.9f}", "A.D. 2027-Jan-01 00:00:00.0000"], [*state, 1.0]
-        if is_csv:
-            rows.append(", ".join([*date, *(f"{value: .15E}" for value in values), ""]))
-        else:
-            cells = [f"{name}={value: .15E}" for name, value in zip(names, values, strict=True)]
-            rows += [" = ".join(date), *(" " + " ".join(cells[i : i + 3]) for i in (0, 3, 6))]
-    header = (JPL / "venus.txt").read_text().partition("$$SOE")[0]
-    header = header.replace("(0)", f"({centre})").replace("KM-S", units)
-    header = header.replace("Ecliptic of J2000.0", "ICRF") if axes == "J2000" else header
-    if is_csv:
-        legend = "   JDTDB,   Calendar Date (TDB),  X,  Y,  Z,  VX,  VY,  VZ,  LT,"
-        header = header.replace("JDTDB\n   X     Y     Z\n   VX    VY    VZ", legend)
-    path.write_text("\n".join([f"{header}$$SOE", *rows, "$$EOE"]))
-    return path
 
 
 def test_a_real_table_agrees_with_de440(tmp_path):
@@ -202,3 +182,109 @@ def test_a_table_of_another_kind_is_refused(old, new, cause, tmp_path):
     (tmp_path / "t.txt").write_text((JPL / "venus.txt").read_text().replace(old, new))
     with pytest.raises(pddp.InputError, match=cause):
         pddp.read_horizons(tmp_path / "t.txt")
+
+
+def rounded(text, digits):
+    return re.sub(r"-?\d\.\d+E[-+]\d+", lambda found: f"{float(found[0]):.{digits - 1}E}", text)
+
+
+@pytest.mark.parametrize("digits", [3, 5])
+def test_numbers_that_a_spreadsheet_has_rounded_are_refused(digits, tmp_path):
+    catalogue, table = tmp_path / "halos.csv", tmp_path / "mars.csv"
+    catalogue.write_text(rounded((JPL / "l1_halos.csv").read_text(), digits))
+    write_table(table, "4", 10, np.arange(5.0), is_csv=True)
+    table.write_text(rounded(table.read_text(), digits))
+    for read, path in ((pddp.read_catalogue, catalogue), (pddp.read_horizons, table)):
+        with pytest.raises(pddp.InputError, match=f"rounded to {digits} digits"):
+            read(path)
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_a_table_that_a_spreadsheet_saved_with_its_digits_is_read(separator, tmp_path):
+    path = write_table(tmp_path / "mars.csv", "4", 10, np.arange(0, 5, 0.5), is_csv=True)
+    first, lines = pddp.read_horizons(path), []
+    for line in path.read_text().split("\n"):
+        cells = [
+            repr(float(c)) if re.fullmatch(r" *-?\d[-+\d.E]+", c) else c for c in line.split(",")
+        ]
+        cells = [re.sub(r"^(-?\d+)\.", r"\1,", c) if separator == ";" else c for c in cells]
+        lines.append(separator.join(cells + [""] * (10 - len(cells))))
+    path.write_text("\r\n".join(lines))
+    again = pddp.read_horizons(path)
+    assert (again.states == first.states).all() and again.et_s == pytest.approx(
+        first.et_s, abs=1e-4
+    )
+
+
+def test_a_rounded_julian_date_is_refused(tmp_path):
+    path = write_table(tmp_path / "mars.csv", "4", 10, np.arange(5) / 24, is_csv=True)
+    path.write_text(re.sub(r"(2461406\.\d{3})\d+", r"\1", path.read_text()))
+    with pytest.raises(pddp.InputError, match=r"Julian date 2461406\.541 has been rounded"):
+        pddp.read_horizons(path)
+
+
+@pytest.mark.parametrize("name", ["l1_halos.csv", "l1_lyapunov.json"])
+def test_the_sun_mars_catalogue_is_known_though_its_units_are_those_of_perihelion(name, tmp_path):
+    text, time_s = (JPL / name).read_text(), 8253622.0
+    text = re.sub(r"1.215058560962404[Ee]-0?2", "3.227154996101724E-7", text)
+    text = text.replace("389703.264829278", "208321282").replace("382981.289129055", f"{time_s}")
+    scale = time_s / 382981.289129055
+    text = re.sub(r'"(1\.2\d{15}E\+0?1)"', lambda days: f"{float(days[1]) * scale:.15E}", text)
+    (tmp_path / name).write_text(text.replace(', "radius_secondary": 1737.1', ""))
+    model = pddp.read_catalogue(tmp_path / name).dynamics
+    assert model["length_km"] == pytest.approx(208321282, rel=1e-6)
+    assert example("halo").replace(dynamics=model).dynamics.frame().turns_with == ("sun", "mars")
+
+
+def in_orbit_about(body, path, **dynamics):
+    return example("earth_mars").replace(
+        dynamics={"model": "two_body", "body": body} | dynamics,
+        departure={"file": path},
+        arrival={"file": path},
+        duration_days=0.2,
+    )
+
+
+def test_a_table_about_plutos_barycentre_is_moved_or_else_refused(tmp_path):
+    days = np.arange(0, 1, 0.02)
+    et_s, craft = MIDNIGHT_ET + 86400 * days, [60000, 0.1, 1, 0, 0, 0, MIDNIGHT_ET, 975.5]
+    rows = np.array([spiceypy.conics(craft, et) for et in et_s])
+    path = write_rows(tmp_path / "craft.txt", days, rows, 9)
+    with pytest.raises(pddp.InputError, match="barycentre of Pluto's system but not the planet's"):
+        in_orbit_about("pluto", path)
+    wobble = [2130, 0, 2, 0, 0, 0, MIDNIGHT_ET, 1.25]
+    pluto = write_conic(tmp_path / "pluto.bsp", 999, 9, wobble, np.arange(-2, 3, 0.02))
+    transfer = in_orbit_about("pluto", path, kernels=[tmp_path / "pluto.bsp"])
+    assert transfer.departure == pytest.approx(rows[0] - pluto(et_s[0])[0], abs=1e-3)
+
+
+@pytest.mark.parametrize("has_kernel", [False, True])
+def test_a_table_about_europa_is_read_in_its_three_body_model(has_kernel, tmp_path):
+    days, dynamics = np.arange(0, 0.5, 0.01), {"model": "cr3bp", "system": "jupiter-europa"}
+    if has_kernel:
+        orbit = [671100, 0, 0.44, 0, 0, 1, MIDNIGHT_ET, 126689734.6]
+        europa = write_conic(tmp_path / "moons.bsp", 502, 599, orbit, np.arange(-2, 3, 0.02))
+        moon, dynamics["kernels"] = europa(MIDNIGHT_ET + 86400 * days), [tmp_path / "moons.bsp"]
+    else:
+        times = [astronomy.Time.FromTerrestrialTime(9861.5 + day) for day in days]
+        places = [astronomy.JupiterMoons(time).europa for time in times]
+        moon = np.array([[p.x, p.y, p.z, p.vx, p.vy, p.vz] for p in places])
+        moon *= np.repeat([AU_KM, AU_KM / 86400], 3)
+    # A craft that keeps to the line from Jupiter, 2 % of the way beyond the moon.
+    path = write_rows(tmp_path / "craft.txt", days, 0.02 * moon, 502)
+    ends = {"departure": {"file": path}, "arrival": {"file": path}, "duration_days": 0.3}
+    transfer = example("halo").replace(dynamics=dynamics, **ends)
+    for state in (transfer.departure, transfer.arrival):
+        assert state == pytest.approx([1.02 - transfer.dynamics.mu, 0, 0, 0, 0, 0], abs=1e-5)
+
+
+def test_a_catalogue_row_does_not_outlive_its_mass_ratio():
+    dynamics = {"catalogue": JPL / "l1_halos.csv"}
+    transfer = example("halo").replace(
+        dynamics=dynamics, arrival={"file": dynamics["catalogue"], "id": 2}
+    )
+    assert transfer.replace(thrust_n=2).arrival == transfer.arrival
+    with pytest.raises(pddp.InputError, match=r"transfer\.arrival.*not of this model"):
+        transfer.replace(thrust_n=2).replace(
+            dynamics=example("halo").to_dict()["dynamics"] | {"mu": 0.0122}
+        )

@@ -1,20 +1,27 @@
 """What the release wrote still opens, and means the same; later files may only hold more."""
 
 import json
+import pickle
 import re
 import shutil
 
 import numpy as np
 import pytest
-from cases import RELEASED, keeps_order
+from cases import RELEASED, RELEASED_FORMAT_1, keeps_order
 
 import pddp_toolkit as pddp
+from tools.record_release import CHANGED_PHYSICS, SWEPT_THRUSTS_N
 
 each_result = pytest.mark.parametrize(
     "folder",
-    [RELEASED / name for name in ("plain", "constrained", "minimum_time")],
-    ids=lambda path: path.name,
+    [
+        release / name
+        for release in (RELEASED_FORMAT_1, RELEASED)
+        for name in ("plain", "constrained", "minimum_time")
+    ],
+    ids=lambda path: f"{path.parent.name}-{path.name}",
 )
+CHANGED = sorted((RELEASED / "changed_physics").iterdir())
 
 
 def record_in(folder):
@@ -34,19 +41,77 @@ def columns_in(folder):
     return np.genfromtxt(folder / "trajectory.csv", delimiter=",", names=True)
 
 
-@each_result
-def test_a_result_flies_the_same_trajectory(folder):
-    solution, record, rows = pddp.load_result(folder), record_in(folder), columns_in(folder)
-    assert solution.converged
+def assert_flown_as_stored(solution, folder):
+    record, rows = record_in(folder), columns_in(folder)
     for key in ("final_mass_kg", "delta_v_m_s", "duration_days", "switches", "iterations"):
         assert getattr(solution, key) == pytest.approx(record[key], rel=1e-7), key
-    assert [family.hits for family in solution.families] == [f["hits"] for f in record["families"]]
+    for family, stored in zip(solution.families, record["families"], strict=True):
+        for key in ("hits", "final_mass_kg", "duration_days"):
+            assert getattr(family, key) == pytest.approx(stored[key], rel=1e-7), key
     margins = [margin["margin"] for margin in record["constraint_margins"]]
     assert [m.margin for m in solution.constraint_margins] == pytest.approx(margins, abs=0.01)
     positions, velocities = np.hsplit(solution.state(rows["t_days"]), 2)
     for now, names in ((positions, ("x", "y", "z")), (velocities, ("vx", "vy", "vz"))):
         before = np.column_stack([rows[name] for name in names])
         assert now == pytest.approx(before, abs=1e-7 * abs(before).max())
+
+
+@each_result
+def test_a_result_flies_the_same_trajectory(folder):
+    solution = pddp.load_result(folder)
+    assert solution.converged
+    assert_flown_as_stored(solution, folder)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_result_that_todays_physics_bears_out_stays_converged():
+    folder = RELEASED / "changed_physics" / "same_physics"
+    solution = pddp.load_result(folder)
+    assert solution.converged and all(family.solution.converged for family in solution.families)
+    assert_flown_as_stored(solution, folder)
+
+
+@pytest.mark.parametrize(
+    "folder", [path for path in CHANGED if path.name != "same_physics"], ids=lambda path: path.name
+)
+def test_a_result_of_corrected_physics_opens_as_it_was_with_a_warning(folder, tmp_path):
+    with pytest.warns(RuntimeWarning, match="today's model does not verify it"):
+        solution = pddp.load_result(folder)
+    assert not solution.converged
+    assert not any(family.solution.converged for family in solution.families)
+    assert_flown_as_stored(solution, folder)
+    # Its transfer is the scenario as it is read today, and it travels without changing.
+    scenario = pddp.load(CHANGED_PHYSICS / f"{folder.name}.toml").to_dict()
+    assert solution.transfer.to_dict().get("engine") == scenario.get("engine")
+    for again in (pddp.load_result(solution.save(tmp_path)), pickle.loads(pickle.dumps(solution))):
+        assert not again.converged
+        assert_flown_as_stored(again, folder)
+
+
+@pytest.mark.filterwarnings("ignore:This result was stored")
+def test_such_a_result_is_a_guess_for_the_corrected_one():
+    old = pddp.load_result(RELEASED / "changed_physics" / "solar_tide")
+    new = pddp.solve(old.transfer, guess=old)
+    fresh = pddp.solve(pddp.load(CHANGED_PHYSICS / "solar_tide.toml"))
+    assert new.converged and new.final_mass_kg == pytest.approx(fresh.final_mass_kg, abs=1e-3)
+    assert abs(new.final_mass_kg - old.final_mass_kg) > 0.01
+
+
+def test_an_edited_result_of_corrected_physics_is_still_refused(tmp_path):
+    record = record_in(RELEASED / "changed_physics" / "solar_tide")
+    (tmp_path / "result.json").write_text(json.dumps(record | {"final_mass_kg": 1990.0}))
+    with pytest.raises(pddp.InputError, match="its final_mass_kg is 1990"):
+        pddp.load_result(tmp_path)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sweep_is_resumed_from_its_journal(tmp_path):
+    folder = shutil.copytree(RELEASED / "points", tmp_path / "points")
+    (journal,) = folder.iterdir()
+    before, transfer = journal.read_text(), pddp.load(RELEASED / "plain" / "scenario.toml")
+    study = pddp.sweep(transfer, {"thrust_n": SWEPT_THRUSTS_N}, workers=1, checkpoint=folder)
+    assert study.converged.all()
+    assert [path.read_text() for path in folder.iterdir()] == [before]
 
 
 @each_result
@@ -86,10 +151,11 @@ class NoIsland:
         raise RuntimeError("a finished restart was run again")
 
 
-def test_checkpoints_are_resumed_and_not_run_again(tmp_path):
-    folder = shutil.copytree(RELEASED / "restarts", tmp_path / "restarts")
+@pytest.mark.parametrize("release", [RELEASED_FORMAT_1, RELEASED], ids=lambda path: path.name)
+def test_checkpoints_are_resumed_and_not_run_again(release, tmp_path):
+    folder = shutil.copytree(release / "restarts", tmp_path / "restarts")
     stored = [json.loads(path.read_text()) for path in folder.iterdir()]
-    transfer, reports = pddp.load(RELEASED / "constrained" / "scenario.toml"), []
+    transfer, reports = pddp.load(release / "constrained" / "scenario.toml"), []
     solution = pddp.solve(
         transfer, restarts=2, checkpoint=folder, island=NoIsland, progress=reports.append
     )

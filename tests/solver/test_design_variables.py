@@ -142,7 +142,7 @@ def test_free_phases_keep_a_constraint_and_cost_no_more_than_fixed_ones():
 def test_a_result_holds_the_design_and_is_flown_again_from_it(tmp_path):
     solution = solved_free("body")
     record = json.loads((solution.save(tmp_path) / "result.json").read_text())
-    assert (record["format_version"], record["design"]) == (2, solution.design)
+    assert (record["format_version"], record["design"]) == (3, solution.design)
     assert record["junctions"][0]["utc"] == record["departure_utc"] == solution.departure_utc
     again = pddp.load_result(tmp_path)
     assert again.converged and again.design == solution.design

@@ -23,6 +23,8 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.aliases import aliases_of
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
+from pddp_toolkit._problem.plugin_api.dynamics import Body
+from pddp_toolkit._problem.plugin_api.numeric import value_at
 from pddp_toolkit._problem.plugin_api.stay_limit import StayLimit
 from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
@@ -43,8 +45,9 @@ class PathLimit:
     is_geometric: bool = True
     #: A penalty on such a g would put ∂g/∂λ into the state's rates, which no engine can do.
     reads_costates: bool = False
-    #: For a surface, which the toolkit adds to the user's constraints, the index of its body.
-    body: int | None = None
+    #: For a surface, which the toolkit adds to the user's constraints, its body's name and GM.
+    body: str | None = None
+    gm: float = 0.0
     #: If g only estimates whether a stay is too long: how long one may be; the index, among the
     #: `regions`, of the true g; and those of all the regions that make up one stay. The unit is
     #: then that of a share of the longest stay.
@@ -217,20 +220,27 @@ class Equations:
 
     def _add_bodies(self, transfer: Transfer) -> None:
         self.bodies: dict[str, list[Node]] = {}
-        length_km = transfer.dynamics.length_km
         with blaming(transfer.dynamics, "bodies"):
             bodies = transfer.dynamics.bodies(TIME)
             self.body_aliases = aliases_of(bodies)
             for name, body in bodies.items():
                 centre = self._translate.vector(body.position, 3)
                 self.bodies[name] = [*centre, self._translate(body.gm)]
-                if body.radius_km:
-                    offset = [r - c for r, c in zip(self.cartesian[:3], centre, strict=True)]
-                    radius = body.radius_km / length_km
-                    distance = self.graph.dot(offset, offset) ** 0.5
-                    self.path.append(self._translate.constant(radius) - distance)
-                    label, index = f"surface of {name}", len(self.bodies) - 1
-                    self.limits.append(PathLimit(label, radius, "km", length_km, body=index))
+                self._add_surface(name, body)
+        for force in transfer.forces:
+            with blaming(force, "bodies"):
+                for name, body in force.bodies(TIME).items():
+                    self._add_surface(name, body)
+
+    def _add_surface(self, name: str, body: Body) -> None:
+        if not body.radius_km:
+            return
+        centre, length_km = self._translate.vector(body.position, 3), self._dynamics.length_km
+        offset = [r - c for r, c in zip(self.cartesian[:3], centre, strict=True)]
+        radius, distance = body.radius_km / length_km, self.graph.dot(offset, offset) ** 0.5
+        self.path.append(self._translate.constant(radius) - distance)
+        label, gm = f"surface of {name}", value_at(body.gm, 0.0)
+        self.limits.append(PathLimit(label, radius, "km", length_km, body=name, gm=gm))
 
     def _terminal_conditions(self, transfer: Transfer) -> list[Node]:
         if transfer.terminal is not None:

@@ -153,9 +153,9 @@ class Propulsion:
         """Factors that are 0 while the engine must be off."""
         engine, translate, graph = self._engine, self._translate, self._graph
         factors = []
-        for name in dict.fromkeys(engine.off_in_shadow):
+        for name, caster in engine._casters.items():
             assert engine.light is not None
-            sun, body, apart = discs_seen(engine.light, name, CARTESIAN, TIME)
+            sun, body, apart = discs_seen(engine.light, name, caster, CARTESIAN, TIME)
             clearance = translate((apart - SOFTENING_ALLOWANCE_RAD) / (sun + body) - 1)
             smoothing = graph.argument("params", SMOOTHING)
             lead = _SHADOW_LEAD * smoothing / (1 + (smoothing / _LEAD_SMOOTHING) ** 2)

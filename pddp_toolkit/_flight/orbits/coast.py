@@ -12,12 +12,14 @@ from pddp_toolkit._flight.integrators.dop853_step import point_rows
 from pddp_toolkit._flight.propagation.flight import (
     Flight,
     cartesian_jacobians,
+    evaluate_outputs,
     record_flight,
 )
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Spacecraft, Transfer
 
 GUESS_TOLERANCE, EXACT_TOLERANCE = 1e-8, 1e-13
+_STEPS_OF_A_LONG_COAST = 200_000_000
 
 
 def unpowered(problem: ScaledProblem) -> np.ndarray:
@@ -48,6 +50,21 @@ def coast_from(
     """A flight without thrust; it stops short if it hits a body."""
     span = np.array([start, end], dtype=float)
     return record_flight(problem, unpowered(problem), span, point[None], tolerance)
+
+
+def state_after_coast(
+    transfer: Transfer, state: ArrayLike, start_days: float, end_days: float
+) -> np.ndarray:
+    """The end of a coast of any length, of which no step is kept; NaN if it hits a body."""
+    problem = scaled_problem(transfer)
+    params, rows = unpowered(problem), np.zeros((point_rows(problem.rhs), ROW_WIDTH))
+    rows[0] = problem.point_at(state)
+    start, end = start_days / transfer.duration_days, end_days / transfer.duration_days
+    propagator = problem.propagator(params, most_steps=_STEPS_OF_A_LONG_COAST)
+    if fly_stage(propagator, start, end, rows, False, EXACT_TOLERANCE, 0.0) < 0:
+        return np.full(COORDINATES, np.nan)
+    (cartesian,) = evaluate_outputs(problem, params, np.array([end]), rows[0]).cartesian
+    return np.asarray(cartesian * problem.state_unit)
 
 
 @overload

@@ -14,7 +14,7 @@ def kepler_positions(states: np.ndarray, times: np.ndarray) -> np.ndarray:
     position, velocity = states[..., :3], states[..., 3:]
     radius, climb = np.sqrt(np.vecdot(position, position)), np.vecdot(position, velocity)
     alpha = 2 / radius - np.vecdot(velocity, velocity)
-    is_closed, root = alpha > 0, np.sqrt(np.abs(alpha)) + 1e-5
+    is_closed, root = alpha > 0, np.maximum(np.sqrt(np.abs(alpha)), 1e-5)
     alpha = np.where(is_closed, root, -root) * root
     period = math.tau / root**3
     times = times - is_closed * period * np.round(times / period)

@@ -47,15 +47,16 @@ def run(arguments: argparse.Namespace) -> int:
         ephemerides = chosen_ephemerides(arguments, solution, arguments.apparent_sun)
     if arguments.until is None:
         events = eclipses(solution, arguments.epoch, bodies=arguments.body, ephemerides=ephemerides)
-        lines = list(_event_table(events))
+        print(*_event_table(events), sep="\n", flush=True)
         paths = write_events(writable_folder(arguments.out), events) if arguments.out else []
     else:
         step_days = 1.0 if arguments.step_days is None else arguments.step_days
         span = arguments.epoch, arguments.until, step_days
         sweep = eclipse_sweep(solution, *span, bodies=arguments.body, ephemerides=ephemerides)
-        lines = list(_window_table(sweep))
+        print(*_window_table(sweep), sep="\n", flush=True)
         paths = write_sweep(writable_folder(arguments.out), sweep) if arguments.out else []
-    print(*lines, *(f"Wrote {path}" for path in paths), sep="\n")
+    for path in paths:
+        print(f"Wrote {path}")
     return 0
 
 

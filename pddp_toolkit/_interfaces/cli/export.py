@@ -3,6 +3,7 @@
 import argparse
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._interfaces.cli.sky_arguments import (
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--naif-id", type=int, default=-999, metavar="N", help="the SPK's body (%(default)s)"
     )
     parser.add_argument(
-        "--axes", default="J2000", help="of an inertial scenario: J2000 (default) or ECLIPJ2000"
+        "--axes", metavar="J2000|ECLIPJ2000", help="of a scenario that does not state its own"
     )
     parser.add_argument(
         "--scenario",
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from pddp_toolkit._interfaces.output.ephemeris_segments import ephemeris_segments
-    from pddp_toolkit._interfaces.output.files import writable_folder, write_atomically
+    from pddp_toolkit._interfaces.output.files import writable_folder, write_export
     from pddp_toolkit._interfaces.output.oem import choose_dialect, oem_content
     from pddp_toolkit._interfaces.output.spk import spk_content
     from pddp_toolkit._problem.restating.carry_over import carry_over
@@ -51,7 +52,12 @@ def run(arguments: argparse.Namespace) -> int:
     epoch, ephemerides = arguments.epoch, chosen_ephemerides(arguments, solution)
     contents = {}
     if arguments.scenario:
-        carried = carry_over(solution.transfer, arguments.model, epoch, ephemerides=ephemerides)
+        carried = carry_over(
+            _with_axes(solution.transfer, arguments.axes),
+            arguments.model,
+            epoch,
+            ephemerides=ephemerides,
+        )
         contents[arguments.scenario] = carried.to_toml().encode()
     segments_for = cache(partial(ephemeris_segments, solution, epoch, arguments.axes, ephemerides))
     if arguments.oem:
@@ -60,9 +66,23 @@ def run(arguments: argparse.Namespace) -> int:
         contents[arguments.spk] = spk_content(segments_for("HERMITE"), arguments.naif_id)
     for path, content in contents.items():
         writable_folder(path.parent)
-        write_atomically(path, content)
+        write_export(path, content)
         print(f"Wrote {path}")
     return 0
+
+
+def _with_axes(transfer: Any, axes: str | None) -> Any:
+    """The transfer as it would be if its scenario stated the axes that the user has named."""
+    from pddp_toolkit._problem.plugin_api.dated import with_settings
+    from pddp_toolkit._problem.restating.stated_axes import placed_frame
+
+    frame = placed_frame(transfer, axes)
+    if frame.axes == transfer.dynamics.frame().axes:
+        return transfer
+    if not hasattr(transfer.dynamics, "axes"):
+        raise InputError("this model has no key for its axes, so --scenario cannot take --axes")
+    model = with_settings(transfer._plugins_at()["dynamics"], {"axes": frame.axes})
+    return transfer.replace(dynamics=model)
 
 
 def _check_destinations(arguments: argparse.Namespace) -> None:

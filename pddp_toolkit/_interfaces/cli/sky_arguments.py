@@ -20,7 +20,7 @@ def add_sky_arguments(parser: argparse.ArgumentParser) -> None:
         "--kernel",
         action="append",
         metavar="FILE",
-        help="an SPK or meta-kernel in place of the scenario's or the shipped one; may be repeated",
+        help="an SPK or meta-kernel that adds to the scenario's; may be repeated",
     )
 
 
@@ -45,9 +45,9 @@ def require_epoch(arguments: argparse.Namespace, solution: Solution) -> None:
 def chosen_ephemerides(
     arguments: argparse.Namespace, solution: Solution, apparent_sun: bool = False
 ) -> Ephemerides:
-    """The result's own kernels and convention, except where the arguments say otherwise."""
+    """The result's own kernels and convention, and what the arguments add to them."""
     from pddp_toolkit._problem.restating.epoch_lookup import own_ephemerides
     from pddp_toolkit.astro import Ephemerides
 
     own = own_ephemerides(solution.transfer)
-    return Ephemerides(arguments.kernel or own.kernels, apparent_sun or own.apparent_sun)
+    return Ephemerides([*own.kernels, *(arguments.kernel or ())], apparent_sun or own.apparent_sun)

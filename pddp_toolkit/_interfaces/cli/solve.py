@@ -63,10 +63,11 @@ def run(arguments: argparse.Namespace) -> int:
                 )
             except InputError as error:
                 raise InputError(f"{arguments.scenario}: {error}") from None
+        # The summary comes first, so that a full disk cannot cost it.
+        print(solution, *_family_lines(solution), sep="\n", flush=True)
         from pddp_toolkit._interfaces.output.folder import PICTURE_NAME, save
 
         save(solution, folder, paint=plot_process.paint, notify=_notify)
-    print(solution, *_family_lines(solution), sep="\n")
     print(f"\nResults are in {folder}; the picture is {folder / PICTURE_NAME}")
     return 0 if solution.converged else NOT_CONVERGED
 

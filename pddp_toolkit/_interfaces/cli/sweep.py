@@ -45,15 +45,17 @@ def run(arguments: argparse.Namespace) -> int:
             progress=None if arguments.quiet else progress,
             checkpoint=folder / "points",
         )
-    found.save(folder)
+    # The summary comes first, so that a full disk cannot cost it.
     solved, families = found.converged.sum(), found.family.max()
     print(f"{solved} of {found.converged.size} points converged; families: {families}.")
     if not found.is_complete:
         print("The sweep was interrupted; the same command resumes it.")
-    if solved:
-        best = found.solution()
-        print(f"\nThe best point is in {best.save(folder / 'best')}:\n{best}")
-    print(f"\nThe table is {folder / 'sweep.csv'}, and the picture {folder / 'sweep.png'}")
+    best = found.solution() if solved else None
+    print(f"\nThe best point:\n{best}" if best else "", flush=True)
+    found.save(folder)
+    if best:
+        print(f"\nThe best point is in {best.save(folder / 'best')}")
+    print(f"The table is {folder / 'sweep.csv'}, and the picture {folder / 'sweep.png'}")
     return 0 if solved and found.is_complete else NOT_CONVERGED
 
 

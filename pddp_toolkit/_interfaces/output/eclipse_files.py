@@ -6,15 +6,21 @@ from dataclasses import astuple, fields
 from pathlib import Path
 
 from pddp_toolkit._eclipses.reports import EclipseEvent, EclipseSweep
-from pddp_toolkit._interfaces.output.files import write_atomically, write_csv
+from pddp_toolkit._interfaces.output.files import csv_content, write_together
 from pddp_toolkit.plots import launch_windows
 
 EVENT_COLUMNS = [field.name for field in fields(EclipseEvent)]
+EVENTS_NAME, TOTALS_NAME, PICTURE_NAME = NAMES = (
+    "eclipses.csv",
+    "launch_windows.csv",
+    "launch_windows.png",
+)
 
 
 def write_events(folder: Path, events: Sequence[EclipseEvent]) -> list[Path]:
     """Write the report for one departure, and return its path."""
-    return [write_csv(folder / "eclipses.csv", EVENT_COLUMNS, map(astuple, events))]
+    table = csv_content(EVENT_COLUMNS, map(astuple, events))
+    return write_together(folder, {EVENTS_NAME: table}, NAMES)
 
 
 def write_sweep(folder: Path, sweep: EclipseSweep) -> list[Path]:
@@ -27,12 +33,9 @@ def write_sweep(folder: Path, sweep: EclipseSweep) -> list[Path]:
     figure, picture = Figure(figsize=(9, 4), dpi=150, layout="constrained"), io.BytesIO()
     launch_windows(sweep, figure.add_subplot())
     figure.savefig(picture, format="png")
-    picture_path = folder / "launch_windows.png"
-    write_atomically(picture_path, picture.getvalue())
-    return [
-        write_csv(folder / "eclipses.csv", ["departure_utc", *EVENT_COLUMNS], events),
-        write_csv(
-            folder / "launch_windows.csv", ["departure_utc", "shadow_minutes", "eclipses"], totals
-        ),
-        picture_path,
-    ]
+    contents = {
+        EVENTS_NAME: csv_content(["departure_utc", *EVENT_COLUMNS], events),
+        TOTALS_NAME: csv_content(["departure_utc", "shadow_minutes", "eclipses"], totals),
+        PICTURE_NAME: picture.getvalue(),
+    }
+    return write_together(folder, contents, NAMES)

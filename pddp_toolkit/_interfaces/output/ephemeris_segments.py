@@ -6,21 +6,20 @@ import math
 import unicodedata
 from bisect import bisect
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pddp_toolkit._errors import InputError
+from pddp_toolkit._interfaces.output.files import EXPORT_MARK
 from pddp_toolkit._interfaces.output.interpolation_nodes import FEWEST_NODES, place_nodes
-from pddp_toolkit._problem.inputs.values import choose
 from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides
+from pddp_toolkit._problem.restating.stated_axes import placed_frame
 from pddp_toolkit._problem.scenario.transfer import state_unit
-from pddp_toolkit.astro import Ephemerides, ephemeris_time
+from pddp_toolkit.astro import Ephemerides, Frame, ephemeris_time
 from pddp_toolkit.astro.epochs import DAY_S, format_times
-from pddp_toolkit.astro.frames import INERTIAL_AXES
 
 if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
@@ -47,23 +46,23 @@ class EphemerisSegments:
     centre: str
     notes: list[str]
     arcs: list[Segment]
+    #: The kernels that place the centre.
+    ephemerides: Ephemerides
 
 
 def ephemeris_segments(
     solution: Solution,
     epoch: Any,
-    axes: str,
+    axes: str | None,
     ephemerides: Ephemerides | None,
     interpolation: str = "HERMITE",
 ) -> EphemerisSegments:
     """The segments of a solution that departs at `epoch`, or else at its own."""
     transfer = solution.transfer
-    frame = transfer.dynamics.frame()
+    frame, ephemerides = placed_frame(transfer, axes), ephemerides or own_ephemerides(transfer)
     epoch = departure_epoch(transfer, solution.departure_utc, epoch)
     departure_et = ephemeris_time(epoch)
-    states_at = _j2000_states(
-        solution, departure_et, axes, ephemerides or own_ephemerides(transfer)
-    )
+    states_at = _j2000_states(solution, departure_et, frame, ephemerides)
 
     def microseconds(t_days: Any) -> Any:
         return departure_et * 1e6 + np.asarray(t_days) * DAY_S * 1e6
@@ -91,7 +90,7 @@ def ephemeris_segments(
         is_partial = is_thrusting and bool(first % 2 or last > first)
         arcs.append(Segment(nodes_us, states, is_thrusting, is_partial))
 
-    notes = [f"Low-thrust transfer by pddp_toolkit, departing {epoch} UTC."]
+    notes = [f"{EXPORT_MARK}, departing {epoch} UTC."]
     for encounter in solution.encounters:
         (date,) = format_times(departure_et + encounter.t_days * DAY_S, "utc", 0)
         facts = encounter._in_words(f"{date} UTC")
@@ -104,18 +103,13 @@ def ephemeris_segments(
     if not solution.converged:
         notes.append("NOT CONVERGED: this is only the best attempt.")
     name = _printable_ascii(solution.name)
-    return EphemerisSegments(name, frame.centre, notes, arcs)
+    return EphemerisSegments(name, frame.centre, notes, arcs, ephemerides)
 
 
 def _j2000_states(
-    solution: Solution, departure_et: float, axes: str, ephemerides: Ephemerides
+    solution: Solution, departure_et: float, frame: Frame, ephemerides: Ephemerides
 ) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
     dynamics = solution.transfer.dynamics
-    frame, axes = dynamics.frame(), choose(axes, list(INERTIAL_AXES), "axes")
-    if axes != "J2000":
-        if frame.turns_with or dynamics.ephemerides:
-            raise InputError("this model fixes its own axes; leave axes at J2000")
-        frame = replace(frame, axes=axes)
 
     def states_at(span_days: np.ndarray, et_us: np.ndarray) -> np.ndarray:
         wanted_s = (et_us - round(departure_et) * 10**6) / 1e6 + (

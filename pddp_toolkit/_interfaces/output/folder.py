@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-import itertools
+import json
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +12,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.output.files import writable_folder, write_atomically
+from pddp_toolkit._interfaces.output.files import (
+    first_bytes,
+    set_aside,
+    writable_folder,
+    write_atomically,
+)
 from pddp_toolkit._interfaces.output.result_file import RESULT_NAME, read_record, result_text
 from pddp_toolkit._solver.results.tabulation import phase_numbers
 from pddp_toolkit.plots._scene import Scene, scene_of
@@ -27,6 +32,8 @@ PICTURE_NAME = "summary.png"
 COLUMNS = "t_days,x,y,z,vx,vy,vz,mass_kg,throttle,ux,uy,uz"
 ENGINE_COLUMNS = ("thrust_n", "available_thrust_n", "isp_s", "power_kw")
 LONGEST_TITLE_NAME = 50
+# Costs that differ by less than this fraction belong to the same optimum.
+_SAME_COST = 1e-6
 
 
 def save(
@@ -36,11 +43,11 @@ def save(
     paint: Callable[[Scene, str], bytes] = summary_png,
     notify: Callable[[str], None] = warnings.warn,
 ) -> Path:
-    """Write the folder and return its path. A failure never replaces an earlier success."""
+    """Write the folder and return its path. Only files that this result supersedes are replaced."""
     folder = writable_folder(directory)
     result = result_text(solution)
-    if not solution.converged and _holds_a_result_worth_keeping(folder):
-        notify(f"this run did not converge, so the earlier result is kept in {_set_aside(folder)}")
+    if reason := _reason_to_keep(folder, solution):
+        set_aside(folder, (RESULT_NAME, TRAJECTORY_NAME, PICTURE_NAME), reason, notify)
     # The result comes first, as the other two can be made from it; stale ones must not outlive it.
     write_atomically(folder / RESULT_NAME, result.encode())
     for name in (TRAJECTORY_NAME, PICTURE_NAME):
@@ -76,19 +83,25 @@ def _title(solution: Solution) -> str:
     )
 
 
-def _holds_a_result_worth_keeping(folder: Path) -> bool:
+def _reason_to_keep(folder: Path, solution: Solution) -> str:
+    """Why the files that are there must not be replaced; empty if this result supersedes them."""
     try:
-        return read_record(folder / RESULT_NAME).get("converged") is not False
+        record = read_record(folder / RESULT_NAME)
     except InputError:
         # What this release cannot read may still be precious, such as a newer one's result.
-        return (folder / RESULT_NAME).is_file()
-
-
-def _set_aside(folder: Path) -> Path:
-    shelves = (folder / f"earlier_{number}" for number in itertools.count(1))
-    shelf = next(path for path in shelves if not path.exists())
-    shelf.mkdir()
-    for name in (RESULT_NAME, TRAJECTORY_NAME, PICTURE_NAME):
-        if (folder / name).exists():
-            (folder / name).rename(shelf / name)
-    return shelf
+        return "the folder held files that are no result of this release"
+    trajectory = folder / TRAJECTORY_NAME
+    if trajectory.exists() and first_bytes(trajectory, len(COLUMNS)) != COLUMNS.encode():
+        return f"the folder held a {TRAJECTORY_NAME} that the toolkit did not write"
+    if record.get("converged") is False:
+        return ""
+    if not solution.converged:
+        return "this run did not converge"
+    scenarios = record["scenario"], json.loads(json.dumps(solution.transfer.to_dict()))
+    old, new = ({k: v for k, v in s.items() if k not in ("name", "solver")} for s in scenarios)
+    if old != new:
+        return "the folder held a result of another scenario"
+    key = "duration_days" if solution.transfer.objective == "time" else "propellant_kg"
+    cost = record.get(key)
+    is_as_good = isinstance(cost, float) and getattr(solution, key) <= cost * (1 + _SAME_COST)
+    return "" if is_as_good else "the folder held a better result of this scenario"

@@ -14,6 +14,9 @@ TOLERANCE_KM = 1e-4
 SHORTEST_STEP_US = 250_000
 # Uneven neighbours make a polynomial swing, and may lead a reader to extrapolate.
 LARGEST_STEP_RATIO = 2.5
+# A reader whose clock is not TDB sees velocities that are off by 3 parts in 1e10. Over steps of
+# this length, that moves an interpolated position by less than the tolerance.
+LONGEST_STEP_KM = 2e6
 CHECKED_FRACTIONS = np.array([0.25, 0.5, 0.75])
 
 
@@ -42,7 +45,12 @@ def place_nodes(
         errors_km = _worst_errors(nodes, remembered(nodes), checks, true_km, window)
         padded = np.pad(steps, 1, mode="edge")
         is_uneven = steps > LARGEST_STEP_RATIO * np.minimum(padded[:-2], padded[2:])
-        to_halve = ((errors_km > TOLERANCE_KM) | is_uneven) & (steps >= 2 * SHORTEST_STEP_US)
+        is_long = (
+            np.linalg.norm(np.diff(remembered(nodes)[:, :3], axis=0), axis=1) > LONGEST_STEP_KM
+        )
+        to_halve = ((errors_km > TOLERANCE_KM) | is_uneven | is_long) & (
+            steps >= 2 * SHORTEST_STEP_US
+        )
         if not to_halve.any():
             return nodes, remembered(nodes)
         nodes = np.union1d(nodes, checks[to_halve, 1])

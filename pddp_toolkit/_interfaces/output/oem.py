@@ -13,7 +13,7 @@ from pddp_toolkit._interfaces.output.ephemeris_segments import (
     Segment,
     ephemeris_segments,
 )
-from pddp_toolkit._interfaces.output.files import write_atomically
+from pddp_toolkit._interfaces.output.files import write_export
 from pddp_toolkit._interfaces.output.interpolation_nodes import DEGREE, WINDOWS
 from pddp_toolkit._problem.inputs.values import choose, convert
 from pddp_toolkit.astro import Ephemerides
@@ -30,9 +30,13 @@ class Dialect(NamedTuple):
     version: str
     time_system: str
     interpolation: str
+    frame: str
 
 
-_STANDARD, _GMAT = Dialect("2.0", "TDB", "HERMITE"), Dialect("1.0", "UTC", "LAGRANGE")
+# SPICE's J2000 is the ICRF, from which EME2000 is turned by 0.02″. GMAT keeps its planets on the
+# axes that it reads as EME2000, without that turn.
+_STANDARD = Dialect("2.0", "TDB", "HERMITE", "ICRF")
+_GMAT = Dialect("1.0", "UTC", "LAGRANGE", "EME2000")
 
 
 def write_oem(
@@ -40,20 +44,22 @@ def write_oem(
     path: str | Path,
     epoch: Any = None,
     *,
-    axes: str = "J2000",
+    axes: str | None = None,
     ephemerides: Ephemerides | None = None,
     time_system: str | None = None,
     interpolation: str | None = None,
     gmat: bool = False,
 ) -> None:
-    """Write a CCSDS OEM in EME2000, km and km/s, with a segment for each burn and coast.
+    """Write a CCSDS OEM on ICRF axes, in km and km/s, with a segment for each burn and coast.
 
     Args:
         solution: The flight to write.
-        path: The file, which is replaced whole or not at all.
+        path: The file, which is written whole or not at all. It replaces an earlier export; any
+            other file is first moved aside, with a warning.
         epoch: The departure, in any form that `astro.normalise_epoch` reads; by default, the
             transfer's own.
-        axes: "ECLIPJ2000" if an inertial scenario's states are ecliptic and it does not say so.
+        axes: "J2000" or "ECLIPJ2000", for an inertial scenario that does not state its own. One
+            about the Sun needs it; any other is taken to be on J2000.
         ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
         time_system: "TDB", which is the default, "UTC", "TT" or "TAI".
         interpolation: "HERMITE", which is the default, or "LAGRANGE". The states are placed for it.
@@ -61,7 +67,7 @@ def write_oem(
     """
     dialect = choose_dialect(time_system, interpolation, gmat)
     segments = ephemeris_segments(solution, epoch, axes, ephemerides, dialect.interpolation)
-    write_atomically(Path(path), oem_content(segments, dialect))
+    write_export(Path(path), oem_content(segments, dialect))
 
 
 def choose_dialect(time_system: Any, interpolation: Any, gmat: Any) -> Dialect:
@@ -70,6 +76,7 @@ def choose_dialect(time_system: Any, interpolation: Any, gmat: Any) -> Dialect:
         dialect.version,
         choose(time_system or dialect.time_system, TIME_SYSTEMS, "the time system"),
         choose(interpolation or dialect.interpolation, list(WINDOWS), "the interpolation"),
+        dialect.frame,
     )
     if dialect is _GMAT and chosen != _GMAT:
         raise InputError("GMAT reads only UTC and LAGRANGE; leave those two options out")
@@ -89,11 +96,13 @@ def oem_content(segments: EphemerisSegments, dialect: Dialect) -> bytes:
 
 def _segment(segments: EphemerisSegments, arc: Segment, dialect: Dialect) -> Iterator[str]:
     epochs = _epochs(arc, dialect.time_system)
+    # CCSDS has a name of its own for the ICRF's axes about the Earth.
+    frame = "GCRF" if (dialect.frame, segments.centre) == ("ICRF", "earth") else dialect.frame
     metadata = {
         "OBJECT_NAME": segments.name,
         "OBJECT_ID": "UNKNOWN",
         "CENTER_NAME": segments.centre.upper(),
-        "REF_FRAME": "EME2000",
+        "REF_FRAME": frame,
         "TIME_SYSTEM": dialect.time_system,
         "START_TIME": epochs[0],
         "STOP_TIME": epochs[-1],

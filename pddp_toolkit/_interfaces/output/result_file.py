@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.spelling import quote
-from pddp_toolkit._problem.inputs.stored_input import reading_stored
 from pddp_toolkit._problem.inputs.text_files import read_text
+from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.results.migrations import FORMAT_VERSION, upgraded
+from pddp_toolkit._stored_input import reading_stored
 
 if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
 
 RESULT_NAME = "result.json"
-FORMAT_VERSION = 2
 LARGEST_RESULT_MB = 100
 REMEDY = "restore the file, or solve the scenario again"
 
@@ -58,11 +59,11 @@ def load_result(path: str | Path, *, transfer: Transfer | None = None) -> Soluti
         if transfer is None:
             transfer = _stored_transfer(scenario, path.parent)
         else:
-            _check_same_problem(scenario, transfer.to_dict())
+            _check_same_problem(scenario, transfer)
         # Imported last, so that a bad file is refused before the compiled code loads.
         from pddp_toolkit._solver.results.solution import Solution
 
-        return Solution._from_record(transfer, record)
+        return Solution._from_record(transfer, upgraded(record, record["format_version"], transfer))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
 
@@ -76,7 +77,7 @@ def read_record(path: Path) -> dict[str, Any]:
         record: dict[str, Any] = json.loads(text, parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
         raise InputError(f"cut short or edited, and no longer JSON ({error}); {REMEDY}") from None
-    version = record.pop("format_version", None)
+    version = record.get("format_version")
     if type(version) is not int or version < 1:
         raise InputError(f"format_version is {quote(version)}, so this is no result; {REMEDY}")
     if version > FORMAT_VERSION:
@@ -99,8 +100,13 @@ def _stored_transfer(scenario: dict[str, Any], folder: Path) -> Transfer:
         raise InputError(f"in its scenario, {error}") from error.__cause__
 
 
-def _check_same_problem(stored: dict[str, Any], given: dict[str, Any]) -> None:
+def _check_same_problem(stored: dict[str, Any], transfer: Transfer) -> None:
     """Plugins' settings are left to the flight itself: they may name files that have moved."""
+    given, flight = transfer.to_dict(), stored.get("transfer")
+    if isinstance(flight, dict):
+        # An end that a plugin places may have been stored as its numbers, which the flight checks.
+        placed = (key for key in ENDS if isinstance(given["transfer"][key], dict))
+        given["transfer"] |= {key: flight[key] for key in placed if type(flight.get(key)) is list}
     for table in ("spacecraft", "transfer"):
         if _without_kernels(stored.get(table)) != _without_kernels(given[table]):
             raise InputError(

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 from typing import Any
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.units import split_unit
 
 LONGEST_QUOTE = 60
 
@@ -23,15 +24,37 @@ def match(name: str, known: Collection[str]) -> str | None:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The nearest of the `known` names as a question, or else all of them."""
-    by_fold = {fold(entry): entry for entry in known}
-    typed = fold(name)[:LONGEST_QUOTE]
-    # A key without its unit, or with another, is nearer than its letters suggest.
-    same_stem = [entry for entry in by_fold if entry.split("_")[0] == typed.split("_")[0]]
-    nearest = get_close_matches(typed, by_fold, n=1, cutoff=0.7) or same_stem
-    if nearest:
-        return f"did you mean {by_fold[nearest[0]]}?"
-    return f"choose from {', '.join(by_fold.values())}" if by_fold else "remove it"
+    """The known name of which `name` is another spelling, as a question; or else all of them.
+
+    A name with a word more or less, such as dry_mass_kg beside mass_kg, is another quantity. To
+    offer it would turn a refusal into a wrong result.
+    """
+    known, typed = list(known), fold(name)[:LONGEST_QUOTE]
+    stem, unit = split_unit(typed)
+    for entry in known:
+        if is_misspelt(typed, fold(entry)) and unit in ("", split_unit(fold(entry))[1]):
+            return f"did you mean {entry}?"
+    for entry in known:
+        own_stem, own_unit = split_unit(fold(entry))
+        if own_unit and is_misspelt(stem, own_stem):
+            return f"did you mean {entry}, with its value in {own_unit}?"
+    return f"choose from {', '.join(known)}" if known else "remove it"
+
+
+def is_misspelt(typed: str, name: str) -> bool:
+    """Whether two folded names have the same words, apart from slips of the keyboard."""
+    if typed.replace("_", "") == name.replace("_", ""):
+        return True
+    words, own_words = re.split("[_.]", typed), re.split("[_.]", name)
+    return len(words) == len(own_words) and all(map(_is_same_word, words, own_words))
+
+
+def _is_same_word(typed: str, word: str) -> bool:
+    if typed == word or (len(typed) > 3 and typed == word[: len(typed)]):
+        return True
+    if re.fullmatch(r"\D?\d+\D?", typed) or abs(len(typed) - len(word)) > 1:
+        return False
+    return sorted(typed) == sorted(word) or SequenceMatcher(None, typed, word).ratio() >= 0.75
 
 
 def quote(value: Any) -> str:

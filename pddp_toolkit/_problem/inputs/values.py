@@ -13,8 +13,9 @@ from typing import Any, Literal, Union, get_args, get_origin
 import numpy as np
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.inputs.quantities import strip_unit, unit_of
+from pddp_toolkit._problem.inputs.quantities import strip_unit
 from pddp_toolkit._problem.inputs.spelling import match, quote, suggestion
+from pddp_toolkit._problem.inputs.units import unit_of
 
 LONGEST_NAME = 200
 #: What word processors and PDFs put in place of a minus sign or a space, and invisible marks.

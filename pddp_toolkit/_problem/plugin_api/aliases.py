@@ -31,6 +31,10 @@ def aliases_of(bodies: Mapping[str, Any]) -> dict[str, str]:
     return bodies.aliases if isinstance(bodies, AliasedDict) else {}
 
 
+def joined(bodies: Mapping[str, Value], more: Mapping[str, Value]) -> AliasedDict[Value]:
+    return AliasedDict({**bodies, **more}, aliases_of(bodies))
+
+
 def own_name(bodies: Mapping[str, Any], given: str | None, where: str) -> str:
     """Of the body that a user has named, by default the first. `where` begins the error."""
     name = match(given or next(iter(bodies), ""), [*bodies, *aliases_of(bodies)])

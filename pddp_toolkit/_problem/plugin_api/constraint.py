@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from pddp_toolkit._problem.plugin_api.dated import Dated
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
 from pddp_toolkit._public import public
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @public()
-class Constraint:
+class Constraint(Dated):
     """Base of constraint plugins, which require g(x, costate, t) <= 0 at every instant.
 
     Attributes:
@@ -46,7 +47,10 @@ class Constraint:
         raise NotImplementedError
 
     def in_real_sky(self) -> Constraint:
-        """The constraint to keep when a transfer is carried over to a real date."""
+        """The constraint to keep when a transfer is carried over to a real date.
+
+        The default keeps it as it is. `carry_over` refuses that if `g` reads the model's axes.
+        """
         return self
 
     def labels(self) -> Sequence[str]:

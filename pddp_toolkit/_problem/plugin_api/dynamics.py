@@ -9,14 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from pddp_toolkit._public import public
-
-if TYPE_CHECKING:
-    from pddp_toolkit.astro import Ephemerides, Frame
+from pddp_toolkit.astro import Ephemerides, Frame
 
 Expression: TypeAlias = Any  # a SymPy expression or a plain number
 Vector: TypeAlias = Sequence[Expression]
@@ -31,11 +29,13 @@ class Body:
         position: Three non-dimensional expressions, on the model's Cartesian axes.
         gm: The non-dimensional gravitational parameter.
         radius_km: If it is known, no converged trajectory passes below it.
+        shadow_radius_km: The radius of the sphere that hides the Sun; by default, `radius_km`.
     """
 
     position: Vector
     gm: Expression
     radius_km: float | None = None
+    shadow_radius_km: float | None = None
 
 
 @public()
@@ -112,6 +112,19 @@ class Dynamics:
 
         positions = {name: body.position for name, body in self.bodies(TIME).items()}
         return infer_frame(positions, self.frame_rate, self.length_km, self.time_s)
+
+    def sky(self, kernels: Sequence[Any] = ()) -> Ephemerides:
+        """Gather the kernels that place this model among the real bodies.
+
+        Args:
+            kernels: A plugin's own, which take priority.
+
+        Returns:
+            The shipped kernels, then those of the model's setting `kernels`, and then the given
+            ones.
+        """
+        own = self.ephemerides.kernels if self.ephemerides else getattr(self, "kernels", None)
+        return Ephemerides([*(own or ()), *kernels])
 
     def to_cartesian(self, x: Vector) -> Vector:
         """Express position and velocity in the coordinates; by default, they are the same.

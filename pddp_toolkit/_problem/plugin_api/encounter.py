@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pddp_toolkit._problem.inputs.settings import setting
+from pddp_toolkit._problem.plugin_api.dated import Dated
 from pddp_toolkit._problem.plugin_api.end import Variable
 from pddp_toolkit._public import public
 
 
 @public()
 @dataclass(kw_only=True)
-class Encounter:
+class Encounter(Dated):
     """Base of encounter plugins: where one phase of a mission ends, and the next begins.
 
     A plugin is a dataclass whose fields are its scenario keys, and it inherits the keys below. Like

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.plugin_api.dated import Dated
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
 from pddp_toolkit._public import public
 
@@ -37,7 +38,7 @@ class Variable:
 
 
 @public()
-class End:
+class End(Dated):
     """Base of end plugins: the states from which a flight may depart, or at which it may arrive.
 
     A plugin is a dataclass whose fields are its scenario keys. It works in the scenario's units,
@@ -46,12 +47,14 @@ class End:
     Attributes:
         dynamics: The transfer's model, which `prepare` sets.
         is_arrival: Which end this is; it is set before `prepare` is called.
+        dates_days: The first and the last day on which the flight can be at this end, likewise.
         ephemerides: The kernels that this end was sampled from, if any; a solution then holds only
             at its own date.
     """
 
     dynamics: Dynamics
     is_arrival: bool
+    dates_days: tuple[float, float]
     ephemerides: Ephemerides | None = None
 
     @property
@@ -63,6 +66,15 @@ class End:
     def _body_there(self) -> str | None:
         """The name of the body that is at this end, if any."""
         return getattr(self, "body", None)
+
+    @property
+    def _orbited_body(self) -> str | None:
+        """The body about which this end is given, on axes that do not turn; if any."""
+        return None
+
+    def _stored_settings(self) -> dict[str, Any]:
+        """The settings that a stored scenario keeps in a shorter form than was given."""
+        return {}
 
     def prepare(self, transfer: Any) -> None:
         """Take what is needed from the transfer; called once, on the transfer's own copy.

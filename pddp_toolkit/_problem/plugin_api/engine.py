@@ -9,7 +9,12 @@ from typing import Any, ClassVar
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import setting
 from pddp_toolkit._problem.plugin_api.dynamics import Expression, Vector
-from pddp_toolkit._problem.plugin_api.sunlight import Sunlit, check_shadow_casters, prepared_sun
+from pddp_toolkit._problem.plugin_api.sunlight import (
+    Sunlit,
+    named_casters,
+    prepared_sun,
+    shadow_casters,
+)
 from pddp_toolkit._public import public
 from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
 
@@ -25,14 +30,18 @@ class Engine(Sunlit):
     toolkit applies them. Its equations are SymPy expressions, and any jump in them is a `Switch`.
 
     Attributes:
-        needs_sun: Whether its equations call `sunlight`.
+        needs_sun: Whether its equations call `sunlight`. Such an engine stops in every shadow,
+            unless `off_in_shadow` says otherwise.
         dynamics: The transfer's model, which `prepare` sets.
         spacecraft: The transfer's, likewise.
     """
 
     duty_cycle: float = setting("a factor on thrust and flow", default=1.0, above=0, at_most=1)
-    off_in_shadow: Sequence[str] = setting(
-        "bodies in whose penumbra there is no thrust", default=(), choices=OCCULTING_BODIES
+    off_in_shadow: Sequence[str] | None = setting(
+        "bodies in whose penumbra there is no thrust; all for an engine that needs sunlight, "
+        "unless [] says that a battery carries it through",
+        default=None,
+        choices=OCCULTING_BODIES,
     )
     coast_first_days: float = setting("no thrust after departure", default=0.0, at_least=0)
     coast_last_days: float = setting("no thrust before arrival", default=0.0, at_least=0)
@@ -57,9 +66,13 @@ class Engine(Sunlit):
         self.dynamics, self.spacecraft = transfer.dynamics, transfer.spacecraft
         self._check_coasts(transfer)
         self._check_sun_angle()
+        self._casters = {}
         if self.off_in_shadow:
             key = "engine.off_in_shadow"
-            check_shadow_casters(self.dynamics, self.off_in_shadow, key, key)
+            self._casters = named_casters(transfer, self.off_in_shadow, key, key)
+        elif self.off_in_shadow is None and self.needs_sun:
+            self._casters = shadow_casters(transfer)
+        self.off_in_shadow = tuple(self._casters)
         if self.needs_sun or self.off_in_shadow or self.sun_angle_deg:
             self.light = prepared_sun(self, "engine", transfer)
         elif idle := [key.name for key in fields(Sunlit) if getattr(self, key.name) is not None]:
@@ -117,6 +130,18 @@ class Engine(Sunlit):
             farthest along `wanted`; by default, `wanted` itself.
         """
         return wanted
+
+    def settings_after(self, days: float) -> dict[str, Any]:
+        """Restate the coast windows and the Sun, which count from the first departure epoch.
+
+        Args:
+            days: How much later the new first epoch is; negative if it is earlier.
+
+        Returns:
+            The new value of each such setting, by its name. A subclass adds its own to these.
+        """
+        windows = [(start - days, end - days) for start, end in self.coast_windows_days]
+        return super().settings_after(days) | {"coast_windows_days": windows}
 
     @property
     def _has_own_law(self) -> bool:

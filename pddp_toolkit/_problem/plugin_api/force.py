@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
+from pddp_toolkit._problem.plugin_api.dated import Dated
+from pddp_toolkit._problem.plugin_api.dynamics import Body, Dynamics, Expression, Vector
 from pddp_toolkit._public import public
 
 if TYPE_CHECKING:
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 
 @public()
-class Force:
+class Force(Dated):
     """Base of force plugins, which add an acceleration to any model, in any coordinates.
 
     A plugin is a dataclass whose fields are its scenario keys. Its equation is in SymPy, and any
@@ -20,6 +21,8 @@ class Force:
 
     Attributes:
         is_gravity: Whether it acts on everything alike, and so also moves an `object` end.
+        reads_sky: Whether it takes a direction from the real sky, and so relies on the model's axes
+            being what `frame` says.
         dynamics: The transfer's model, which `prepare` sets.
         unit_m_s2: The model's unit of acceleration, likewise.
         mass_kg: The initial mass, which is the unit of mass, likewise.
@@ -28,6 +31,8 @@ class Force:
     """
 
     is_gravity: ClassVar[bool] = False
+    # Without an annotation, so that it is no key of a subclass.
+    reads_sky = False
     dynamics: Dynamics
     unit_m_s2: float
     mass_kg: float
@@ -54,6 +59,20 @@ class Force:
         """
         raise NotImplementedError
 
+    def bodies(self, t: Expression) -> dict[str, Body]:
+        """Name the bodies that a gravitational force adds to the model's.
+
+        No converged flight passes below their surfaces. They cast shadows, and constraints may
+        name them.
+
+        Args:
+            t: The non-dimensional time from the first departure epoch, as a symbol.
+
+        Returns:
+            The bodies by lower-case name; by default, none.
+        """
+        return {}
+
     def in_real_sky(self, model: Dynamics) -> Force | None:
         """Restate the force when a transfer is carried over to a real date.
 
@@ -61,6 +80,7 @@ class Force:
             model: The new model, prepared.
 
         Returns:
-            The force to keep; None if the new model has it already.
+            The force to keep; None if the new model has it already. The default keeps it as it is,
+            which `carry_over` refuses if `acceleration` reads the model's axes.
         """
         return self

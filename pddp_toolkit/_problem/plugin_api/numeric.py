@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.dynamics import Vector
 from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter, Switch, TableEntry
 
@@ -29,6 +30,20 @@ def as_function(expressions: Vector, symbols: Sequence[Any] = ()) -> Callable[..
         return np.stack(columns, axis=-1, dtype=float)
 
     return evaluate
+
+
+def value_at(expression: Any, t: float) -> float:
+    """The value of an expression of time alone, without the cost of making a function of it."""
+
+    def value_of(symbol: Any) -> float:
+        if isinstance(symbol, TableEntry):
+            return float(symbol.table.evaluate([t], symbol.derivative)[0, symbol.column])
+        if not isinstance(symbol, Parameter) and symbol != TIME:
+            raise InputError(f"bodies() uses the symbol {symbol}; make it a Parameter")
+        return t if symbol == TIME else symbol.value
+
+    values = {symbol: value_of(symbol) for symbol in getattr(expression, "free_symbols", ())}
+    return float(expression.xreplace(values) if values else expression)
 
 
 def time_derivative(expression: Any) -> Any:

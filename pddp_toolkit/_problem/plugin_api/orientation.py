@@ -37,6 +37,7 @@ def infer_frame(
         centre_position=tuple(fixed[centres[0]].tolist()),
         follows_moon=pair == ("earth", "moon"),
         turns_with=pair,
+        axes_are_stated=bool(pair),
     )
 
 

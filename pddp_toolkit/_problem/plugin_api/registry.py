@@ -11,7 +11,7 @@ GROUPS = ("dynamics", "ends", "encounters", "engines", "forces", "constraints", 
 
 
 def plugin_names(group: str) -> list[str]:
-    """The names registered in one of GROUPS; none is imported."""
+    """The names registered in a group; none is imported."""
     return sorted({fold(entry.name) for entry in _entry_points(group)})
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from pddp_toolkit._problem.plugin_api.dated import Dated
 from pddp_toolkit._problem.plugin_api.plugin_tables import PluginRole
 from pddp_toolkit._problem.plugin_api.symbols import Parameter
 from pddp_toolkit._public import public
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @public()
-class Sun:
+class Sun(Dated):
     """Base of Sun plugins, which say where the light that casts shadows comes from.
 
     Attributes:

@@ -12,16 +12,17 @@ from sympy import sqrt
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import setting
-from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
+from pddp_toolkit._problem.plugin_api.dated import Dated, with_settings
+from pddp_toolkit._problem.plugin_api.dynamics import Body, Expression, Vector
 from pddp_toolkit._problem.plugin_api.shadow import apparent_discs
 from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter
-from pddp_toolkit.astro.solar_system import AU_KM, OCCULTING_BODIES, RADIUS_KM
+from pddp_toolkit.astro.solar_system import AU_KM, OCCULTING_BODIES, RADIUS_KM, planet_of
 
 #: The settings that a plugin passes on to the Sun that it names.
 SUN_KEYS = {
     "sun_phase_deg": "circular Sun: its angle from +x at time zero, seen from the planet",
-    "kernels": "SPICE Sun: SPK files or meta-kernels, in place of the shipped DE440",
+    "kernels": "SPICE Sun: SPK files or meta-kernels, which add to the shipped DE440",
     "apparent_sun": "SPICE Sun: include light time and aberration",
 }
 # Rounds the point of the angle between the discs, where it has no gradient on the shadow's axis.
@@ -57,34 +58,56 @@ def prepared_sun(owner: Any, where: str, transfer: Any) -> Sun:
     return sun
 
 
-def shadow_casters(dynamics: Dynamics) -> list[str]:
-    present = dynamics.bodies(TIME)
-    return [name for name in OCCULTING_BODIES if name in present]
+def sun_settings_after(owner: Any, days: float) -> dict[str, Any]:
+    """`settings_after` for the keys that choose a plugin's Sun."""
+    changes: dict[str, Any] = owner.light.settings_after(days) if owner.light else {}
+    is_flat = owner.sun is None or isinstance(owner.sun, str)
+    return changes if is_flat or not changes else {"sun": with_settings(owner.sun, changes)}
 
 
-def check_shadow_casters(dynamics: Dynamics, names: Sequence[str], owner: str, key: str) -> None:
-    if not (usable := shadow_casters(dynamics)):
+def shadow_casters(transfer: Any) -> dict[str, Body]:
+    """The bodies that shade a flight by default: the model's, and any neighbour that a force adds.
+
+    A planet that only perturbs the flight from afar hides next to none of the Sun.
+    """
+    present, modelled = transfer.bodies(TIME), transfer.dynamics.bodies(TIME)
+    planets = {planet_of(name) for name in OCCULTING_BODIES if name in modelled}
+    return {
+        name: present[name]
+        for name in OCCULTING_BODIES
+        if name in present and planet_of(name) in planets
+    }
+
+
+def named_casters(transfer: Any, names: Sequence[str], owner: str, key: str) -> dict[str, Body]:
+    """The bodies that the setting `key` of `owner` names."""
+    present = transfer.bodies(TIME)
+    if not (usable := [name for name in OCCULTING_BODIES if name in present]):
         raise InputError(
             f"{owner} needs a model with a planet or a moon, such as the Earth or the Moon; "
-            "this one has " + (", ".join(dynamics.bodies(TIME)) or "no bodies")
+            "this one has " + (", ".join(present) or "no bodies")
         )
     if not names or not set(names) <= set(usable):
         raise InputError(f"{key} is {list(names)}; in this model choose from {usable}")
+    return {name: present[name] for name in names}
+
+
+def shadow_radius_km(name: str, body: Body | None) -> float:
+    return (body and (body.shadow_radius_km or body.radius_km)) or RADIUS_KM[name]
 
 
 def discs_seen(
-    sun: Sun, name: str, x: Vector, t: Expression
+    sun: Sun, name: str, body: Body, x: Vector, t: Expression
 ) -> tuple[Expression, Expression, Expression]:
-    """`apparent_discs`, for one of the model's bodies."""
-    body = sun.dynamics.bodies(t)[name]
-    radius_km = Parameter(f"shadow_radius_{name}", body.radius_km or RADIUS_KM[name])
+    """`apparent_discs`, for one of the transfer's bodies."""
+    radius_km = Parameter(f"shadow_radius_{name}", shadow_radius_km(name, body))
     return apparent_discs(
         x, sun.position(t), body.position, radius_km, sun.unit_km(t), AXIS_SOFTENING_RAD
     )
 
 
 @dataclass(kw_only=True)
-class Sunlit:
+class Sunlit(Dated):
     """The keys that choose a Sun, and the view of it from the spacecraft."""
 
     sun: str | dict[str, Any] | Sun | None = setting(
@@ -113,6 +136,17 @@ class Sunlit:
         squared = sum(part**2 for part in offset)
         intensity = (AU_KM / self.light.unit_km(t)) ** 2 / squared
         return intensity, [part / sqrt(squared) for part in offset]
+
+    def settings_after(self, days: float) -> dict[str, Any]:
+        """Restate the settings that count from the first departure epoch.
+
+        Args:
+            days: How much later the new first epoch is; negative if it is earlier.
+
+        Returns:
+            The new value of each such setting, by its name. A subclass adds its own to these.
+        """
+        return sun_settings_after(self, days)
 
     def _with_real_sun(self) -> Self:
         twin = copy.copy(self)

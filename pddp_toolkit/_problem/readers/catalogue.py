@@ -1,6 +1,5 @@
 """JPL's catalogue of three-body periodic orbits, as CSV from its web tool or JSON from its API."""
 
-import csv
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,9 +11,10 @@ import numpy as np
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.text_files import read_text
 from pddp_toolkit._problem.inputs.values import number, whole_number
+from pddp_toolkit._problem.readers.spreadsheets import cells_of, check_digits
 from pddp_toolkit._public import public
 from pddp_toolkit.astro.epochs import DAY_S
-from pddp_toolkit.astro.solar_system import SCALE_TOLERANCE, pairs_with_mu
+from pddp_toolkit.astro.solar_system import pairs_with_mu
 
 LARGEST_FILE_MB = 100
 STATE_COLUMNS = ("x", "y", "z", "vx", "vy", "vz")
@@ -145,24 +145,22 @@ def _from_json(text: str) -> tuple[dict[str, np.ndarray], dict[str, float]]:
 
 
 def _from_csv(text: str) -> tuple[dict[str, np.ndarray], dict[str, float]]:
-    lines = [
-        (f"line {n}", line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' ,;"')
-    ]
-    # A spreadsheet may have saved it again, with its own separator and decimal commas.
-    separator = max(",;\t", key=lines[0][1].count) if lines else ","
-    try:
-        (_, headings), *rows = [
-            (place, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
-            for place, line in lines
-        ]
-    except (csv.Error, ValueError):
-        raise InputError("this is not a CSV file of JPL's three-body catalogue") from None
-    if separator != ",":
-        rows = [(place, [cell.replace(",", ".") for cell in row]) for place, row in rows]
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if "```" not in line]
+    lines = lines or [(1, "")]
+    # A spreadsheet may have saved it again, with a title above it and with its own separator.
+    start = next((i for i, (_, line) in enumerate(lines) if "(lu)" in line.lower()), 0)
+    separator = max(",;\t", key=lines[start][1].count)
+    (_, headings), *rows = [(f"line {n}", cells_of(line, separator)) for n, line in lines[start:]]
     bare = ["".join(heading.lower().split()) for heading in headings]
     names = [_CSV_NAMES.get(heading, heading) for heading in bare]
+    # Notes to the right of the table, and the rows that hold nothing else, are not its own.
+    known = (i for i, name in enumerate(bare) if name in (*_CSV_NAMES, "id"))
+    width = 1 + max(known, default=len(bare))
+    names, rows = names[:width], [(place, row[:width]) for place, row in rows if any(row[:width])]
     columns = _columns(names, rows, ("period_days", "mass_ratio"))
     mu = float(columns["mass_ratio"][0])
+    for place, row in rows:
+        check_digits((row[names.index(name)] for name in (*STATE_COLUMNS, "period")), 1.0, place)
     if np.ptp(columns["mass_ratio"]) > 1e-6 * mu or columns["period"].min() <= 0:
         raise InputError("its rows must have one mass ratio, and positive periods")
     time_s = float(np.median(columns["period_days"] / columns["period"])) * DAY_S
@@ -172,8 +170,8 @@ def _from_csv(text: str) -> tuple[dict[str, np.ndarray], dict[str, float]]:
 def _length_km(mu: float, time_s: float) -> float:
     """The CSV does not state it, but Kepler's third law does, once the bodies are known."""
     for pair in pairs_with_mu(mu):
-        if abs(time_s / pair.time_s - 1) < SCALE_TOLERANCE:
-            return float(np.cbrt(pair.gm_km3_s2 * time_s**2))
+        if pair.has_length(length_km := float(np.cbrt(pair.gm_km3_s2 * time_s**2))):
+            return length_km
     raise InputError(
         f"no known pair of bodies has the mass ratio {mu:.6g} and the time unit {time_s:.6g} s, "
         "so the unit of length is unknown; use the JSON form, which states it"

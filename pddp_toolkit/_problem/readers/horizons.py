@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.text_files import read_text
 from pddp_toolkit._problem.inputs.values import number
+from pddp_toolkit._problem.readers.spreadsheets import RESAVED, cells_of, check_digits
 from pddp_toolkit._public import public
 from pddp_toolkit.astro.epoch_spellings import SCALES
 from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time, format_times, seconds_from_j2000
@@ -21,11 +23,11 @@ LARGEST_FILE_MB = 100
 _COMPONENTS = ("X", "Y", "Z", "VX", "VY", "VZ")
 # In km and seconds.
 _UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, DAY_S), "AU-D": (AU_KM, DAY_S)}
-_NUMBER = r"[-+]?\d*\.\d+E[-+]\d+"
+_NUMBER = r"[-+]?\d*\.\d+[Ee][-+]\d+"
 # Julian dates are printed to about 0.1 ms.
 _SAME_ROW_S = 1e-3
 # Rows in an interpolation, and its allowed error, as a share of the position and of the velocity.
-_WINDOW, _TOLERANCE = 6, 1e-6
+WINDOW_ROWS, _TOLERANCE = 6, 1e-6
 
 
 @public()
@@ -63,28 +65,43 @@ class VectorTable:
 
 
 def state_at(table: VectorTable, et_s: float) -> np.ndarray:
-    """By Hermite interpolation, whose error is judged by leaving out the farthest row."""
-    from scipy.interpolate import KroghInterpolator
-
-    rows = np.argsort(np.abs(table.et_s - et_s))[:_WINDOW]
-    offsets_s, pairs = table.et_s[rows] - et_s, table.states[rows].reshape(-1, 3)
-    if abs(offsets_s[0]) < _SAME_ROW_S:
-        return np.array(table.states[rows[0]])
-    if len(rows) > 1:
-        # With two rows, only the farther one's velocity can be spared.
-        fewer = max(3, len(pairs) - 2)
-        best, rougher = (
-            KroghInterpolator(offsets_s.repeat(2)[:count], pairs[:count]).derivatives(0.0, 2)
-            for count in (len(pairs), fewer)
+    (state,) = states_at(table, np.array([et_s]))
+    if np.isnan(state).any():
+        wanted, first, last = format_times([et_s, table.et_s[0], table.et_s[-1]], "tdb", 0)
+        raise InputError(
+            f"its rows, from {first} to {last} TDB, are too far from {wanted} TDB or too sparse to "
+            "give that state; ask Horizons for that time, or for shorter steps about it"
         )
-        sizes, errors = (np.linalg.norm(part, axis=1) for part in (best, best - rougher))
-        if (errors <= _TOLERANCE * sizes).all():
-            return np.asarray(best.ravel())
-    wanted, first, last = format_times([et_s, table.et_s[0], table.et_s[-1]], "tdb", 0)
-    raise InputError(
-        f"its rows, from {first} to {last} TDB, are too far from {wanted} TDB or too sparse to "
-        "give that state; ask Horizons for that time, or for shorter steps about it"
-    )
+    return np.asarray(state)
+
+
+def states_at(table: VectorTable, et_s: np.ndarray) -> np.ndarray:
+    """Hermite interpolation on the nearest rows; NaN where its error may exceed the tolerance.
+
+    The polynomial is in Newton's form with the nearest row first, so that its last terms, which the
+    farthest row adds, estimate the error.
+    """
+    count = min(WINDOW_ROWS, len(table.et_s))
+    first = (table.et_s.searchsorted(et_s) - count // 2).clip(0, len(table.et_s) - count)
+    rows = first[:, None] + np.arange(count)
+    rows = np.take_along_axis(rows, np.abs(table.et_s[rows] - et_s[:, None]).argsort(), axis=1)
+    # Indexed by node, by time, and by component. Each row is a double node.
+    nodes_s = (table.et_s[rows] - et_s[:, None]).T.repeat(2, axis=0)[..., None]
+    positions, velocities = np.split(table.states[rows].transpose(1, 0, 2), 2, axis=-1)
+    differences = velocities.repeat(2, axis=0)[:-1]
+    differences[1::2] = np.diff(positions, axis=0) / np.diff(nodes_s[::2], axis=0)
+    product, product_rate = np.ones_like(nodes_s[0]), np.zeros_like(nodes_s[0])
+    terms = [np.hstack([positions[0], 0 * positions[0]])]
+    for order in range(1, 2 * count):
+        offset_s = -nodes_s[order - 1]
+        product, product_rate = product * offset_s, product_rate * offset_s + product
+        terms.append(np.hstack([differences[0] * product, differences[0] * product_rate]))
+        differences = np.diff(differences, axis=0) / (nodes_s[order + 1 :] - nodes_s[: -order - 1])
+    # With two rows, only the farther one's velocity can be spared.
+    states, errors = np.sum(terms, axis=0), np.sum(terms[-2 if count > 2 else -1 :], axis=0)
+    sizes, errors = (np.linalg.norm(part.reshape(-1, 2, 3), axis=2) for part in (states, errors))
+    is_known = (errors <= _TOLERANCE * sizes).all(axis=1) | (abs(nodes_s[0, :, 0]) < _SAME_ROW_S)
+    return np.where(is_known[:, None], states, np.nan)
 
 
 def read_horizons(path: str | Path) -> VectorTable:
@@ -113,22 +130,32 @@ def is_horizons(text: str) -> bool:
 def parse_horizons(text: str) -> VectorTable:
     with contextlib.suppress(ValueError, KeyError, TypeError, RecursionError):
         text = str(json.loads(text)["result"])
-    header, start, rest = text.partition("$$SOE")
+    header, start, rest = _with_tabs(text).partition("$$SOE")
     body, end, _ = rest.partition("$$EOE")
     if not (start and end) or "$$SOE" in rest:
         raise InputError("it must hold one table, from $$SOE to $$EOE; is it cut short?")
     _check_kind(header)
     centre = re.search(r"\((-?\d+)\)", _entry(header, "Center body name"))
-    units = _UNITS.get(_entry(header, "Output units").split(",")[0].strip().upper())
+    units = _UNITS.get(
+        _entry(header, "Output units").replace("\t", ",").split(",")[0].strip().upper()
+    )
     scale = re.search(r"^\s*JD(TDB|TT|UTC?|CT)\b", header, re.MULTILINE)
     if not (centre and units and scale):
         raise InputError("its header gives no centre's ID, units or time scale that are known")
-    dates, rows = zip(*_rows(header[scale.start() :], body), strict=True)
+    dates, rows = zip(*_rows(header[scale.start() :], body, scale[1]), strict=True)
     whole, fraction = np.transpose([_julian_date(date) for date in dates])
     et_s, order = np.unique(seconds_from_j2000((whole, fraction), SCALES[scale[1]]), True)
     states = np.array(rows)[order] * np.repeat([units[0], units[0] / units[1]], 3)
     target = _entry(header, "Target body name").partition("{")[0].strip()
     return VectorTable(target, int(centre[1]), _axes(header), et_s, states)
+
+
+def _with_tabs(text: str) -> str:
+    """A table of comma-separated values, with tabs between its cells however it was saved again."""
+    legend = re.search(r'^[ "]*JD\w+[ "]*([,;\t])', text, re.MULTILINE)
+    if not legend:
+        return text
+    return "\n".join("\t".join(cells_of(line, legend[1])) for line in text.split("\n"))
 
 
 def _entry(header: str, name: str, default: str | None = None) -> str:
@@ -146,7 +173,7 @@ def _check_kind(header: str) -> None:
         raise InputError(
             f"it holds {kind[:60]!r}; ask Horizons for a vector table of geometric states"
         )
-    site = _entry(header, "Center-site name", "BODY CENTER")
+    site = _entry(header, "Center-site name", "BODY CENTER").partition("\t")[0]
     if site.upper() not in ("BODY CENTER", "GEOCENTRIC"):
         raise InputError(
             f"its origin is the site {site[:60]!r}; ask for a body's centre, as 500@399"
@@ -162,24 +189,43 @@ def _axes(header: str) -> str:
     return "ECLIPJ2000" if "ecliptic" in described.lower() else "J2000"
 
 
-def _rows(legend: str, body: str) -> list[tuple[str, list[float]]]:
+def _rows(legend: str, body: str, scale: str) -> list[tuple[str, list[float]]]:
     """Each Julian date and its state. The `legend` names the columns, or the lines of a record."""
-    names = re.findall(r"\b(?:V?[XYZ])\b", legend.partition("*")[0])
-    if tuple(names[:6]) != _COMPONENTS:
+    legend = legend.partition("*")[0]
+    if tuple(re.findall(r"\b(?:V?[XYZ])\b", legend)[:6]) != _COMPONENTS:
         raise InputError(
             "it lacks the position or the velocity; ask Horizons for table type 2 or 3"
         )
-    # In every layout the state is the first six numbers with an exponent, after the date.
-    records = re.split(r"^\s*(\d{7}\.\d+)(?=\s*[=,])", body, flags=re.MULTILINE)[1:]
+    columns = [name.strip() for name in legend.split("\t")]
     rows = []
-    for date, record in zip(records[::2], records[1::2], strict=True):
-        values = re.findall(_NUMBER, record, re.IGNORECASE)[:6]
-        if len(values) < 6:
+    # A record starts with its date, and may take several lines.
+    for record in re.split(r"\n *(?=\d[\d.E+]* *[=\t])", body)[1:]:
+        date, calendar, *_ = cells = re.split(r"\s*[=\t\n]\s*", record)
+        if "X" in columns:
+            cells = [cell.strip() for cell in record.split("\t")[columns.index("X") :][:6]]
+        else:
+            cells = re.findall(r"\bV?[XYZ] ?= ?(\S+)", record) or re.findall(_NUMBER, record)
+        if len(cells) < 6 or not all(re.search(r"\d", cell) for cell in cells[:6]):
             raise InputError(f"the row at JD {date} is incomplete")
-        rows.append((date, [number(value, f"the row at JD {date}") for value in values]))
+        state = [number(cell, f"the row at JD {date}") for cell in cells[:6]]
+        for part in (slice(3), slice(3, 6)):
+            check_digits(cells[part], math.hypot(*state[part]), f"the row at JD {date}")
+        _check_date(date, calendar, scale)
+        rows.append((date, state))
     if not rows:
         raise InputError("its table has no rows that begin with a Julian date")
     return rows
+
+
+def _check_date(date: str, calendar: str, scale: str) -> None:
+    """Horizons writes nine decimals. Fewer are right only if the calendar date bears them out."""
+    if re.fullmatch(r"\d{7}\.\d{9,}", date):
+        return
+    with contextlib.suppress(InputError):
+        written_et = ephemeris_time(f"{calendar} {scale}")
+        if "E" not in date and abs(ephemeris_time(f"JD {date} {scale}") - written_et) < _SAME_ROW_S:
+            return
+    raise InputError(f"its Julian date {date} has been rounded, {RESAVED}")
 
 
 def _julian_date(text: str) -> tuple[float, float]:

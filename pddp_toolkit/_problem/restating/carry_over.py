@@ -3,19 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import settings_of
 from pddp_toolkit._problem.inputs.values import LONGEST_NAME
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
+from pddp_toolkit._problem.plugin_api.end import End
 from pddp_toolkit._problem.plugin_api.plugin_tables import python_objects_in
 from pddp_toolkit._problem.plugin_api.registry import find_plugin
+from pddp_toolkit._problem.restating.axis_dependence import check_free_of_axes
 from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides
-from pddp_toolkit._problem.scenario.design_space import ENDS
-from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
-from pddp_toolkit.astro import Ephemerides, ephemeris_time
-from pddp_toolkit.astro.epochs import DAY_S
+from pddp_toolkit._problem.scenario.ends import first_state
+from pddp_toolkit._problem.scenario.transfer import Spacecraft, Transfer, build_dynamics
+from pddp_toolkit.astro import Ephemerides
 
 
 def carry_over(
@@ -35,8 +34,8 @@ def carry_over(
         ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
 
     Returns:
-        A transfer with the same spacecraft, engine, forces, duration and constraints, and its end
-        states in km and km/s; what was free stays free. Solve it with a solution of the old one as
+        A transfer with the same spacecraft, engine, forces, duration and constraints, and its ends
+        mapped at their dates; what was free stays free. Solve it with a solution of the old one as
         its `guess`.
     """
     if transfer.terminal is not None:
@@ -54,53 +53,57 @@ def carry_over(
     if frame.centre not in ("earth", "moon"):
         raise InputError("only a transfer about the Earth or the Moon can be carried over")
     ephemerides = ephemerides or own_ephemerides(transfer)
-    et_s = ephemeris_time(epoch) + np.array([0, transfer.duration_days * DAY_S])
-    ends = np.array([transfer.departure, transfer.arrival]) / state_unit(transfer.dynamics)
-    ends_km = frame.to_j2000(et_s, ends, ephemerides)
-    states = ends_km + ephemerides.states(frame.centre, "earth", et_s)
-    departure, arrival = (_carried_end(transfer, key, states[i]) for i, key in enumerate(ENDS))
     if isinstance(model, str):
         takes_kernels = "kernels" in settings_of(find_plugin("dynamics", model))
-        model = {"model": model} | ({"kernels": ephemerides.kernels} if takes_kernels else {})
-    carried = transfer.replace(
+        kernels = {"kernels": ephemerides.kernels} if takes_kernels and ephemerides.kernels else {}
+        model = {"model": model, **kernels}
+    if frame.turns_with or frame.axes != "J2000":
+        check_free_of_axes(transfer)
+    dates = window if len(window) == 2 else epoch
+    ends = {key: _carried_end(transfer, key) for key in ("departure", "arrival")}
+    new_model = _prepared_model(model, transfer, dates)
+    target = new_model.frame()
+    is_j2000 = target.axes == "J2000" and not target.turns_with
+    if target.centre != "earth" or not is_j2000 or new_model.nondimensional:
+        raise InputError("the new model must take Earth-centred J2000 states, in km and km/s")
+    given = transfer._plugins_at()
+    # A force may have a direction that depends on the date, so it is prepared for the new one.
+    forces = transfer.forces and transfer.replace(epoch=dates, **given).forces
+    return transfer.replace(
         name=f"{transfer.name[: LONGEST_NAME - 11]} {epoch[:10]}",
         dynamics=model,
-        epoch=window if len(window) == 2 else epoch,
-        departure=departure,
-        arrival=arrival,
-        engine=transfer.engine._with_real_sun(),
-        forces=[],
+        epoch=dates,
+        **ends,
+        engine=given["engine"]._with_real_sun(),
+        forces=[kept for force in forces if (kept := force.in_real_sky(new_model))],
         constraints=[constraint.in_real_sky() for constraint in transfer.constraints],
         # Turns counted on turning axes are not turns among the stars.
         revolutions=None if frame.turns_with else transfer.revolutions,
     )
-    target = carried.dynamics.frame()
-    is_j2000 = target.axes == "J2000" and not target.turns_with
-    if target.centre != "earth" or not is_j2000 or carried.dynamics.nondimensional:
-        raise InputError("the new model must take Earth-centred J2000 states, in km and km/s")
-    forces = [kept for force in transfer.forces if (kept := force.in_real_sky(carried.dynamics))]
-    return carried.replace(forces=forces) if forces else carried
 
 
-def _carried_end(transfer: Transfer, key: str, state: np.ndarray) -> Any:
-    """The state; or, if the end can move or slide, a table that maps it at any date."""
-    given, scenario, schedule = (
-        vars(transfer)["_unprepared"],
-        transfer.to_dict(),
-        transfer._schedule,
-    )
-    has_range = len(schedule.epochs) == 2 or (
-        key == "arrival" and len(schedule.durations_days) == 2
-    )
-    if key not in given and not has_range:
-        return state
+def _prepared_model(model: Any, transfer: Transfer, dates: Any) -> Dynamics:
+    """The new model for these dates, prepared on a flight that stays far above the Earth."""
+    state = first_state(End(), build_dynamics(model))
+    schedule: dict[str, Any] = {"epoch": dates, "objective": transfer.objective}
+    schedule = transfer._schedule.as_given | schedule
+    return Transfer(
+        dynamics=model,
+        spacecraft=Spacecraft(1, 1, 1000),
+        departure=state,
+        arrival=state,
+        **schedule,
+    ).dynamics
+
+
+def _carried_end(transfer: Transfer, key: str) -> dict[str, Any]:
+    """A table that maps the end at its date, so that it follows any later change of that date."""
+    given, scenario = transfer._plugins_at(), transfer.to_dict()
     model, end = scenario["dynamics"], scenario["transfer"][key]
     gravity = [
         own if python_objects_in(table) else table
-        for force, own, table in zip(
-            transfer.forces, given["forces"], scenario.get("forces", []), strict=True
-        )
-        if force.is_gravity
+        for own, table in zip(given["forces"], scenario.get("forces", []), strict=True)
+        if own.is_gravity and key in given
     ]
     return {
         "kind": "carried",

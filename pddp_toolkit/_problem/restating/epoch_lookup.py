@@ -4,6 +4,7 @@ from typing import Any
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.sun import Sun
+from pddp_toolkit._problem.scenario.sky_checks import flown_in
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit.astro import Ephemerides, ephemeris_time, normalise_epoch
 
@@ -19,19 +20,12 @@ def departure_epoch(transfer: Transfer, own: str | None, epoch: Any) -> str:
                 "this transfer has no departure date; give an epoch, such as 2027-01-01T00:00:00"
             )
         return own
-    if _flown_in(transfer) and abs(ephemeris_time(epoch) - ephemeris_time(own)) > SAME_EPOCH_S:
+    if flown_in(transfer) and abs(ephemeris_time(epoch) - ephemeris_time(own)) > SAME_EPOCH_S:
         raise InputError(
             f"this trajectory was flown in the real sky of {own} and holds at no other "
             "epoch; solve again at the new one, or study a result of a model without dates"
         )
     return normalise_epoch(epoch)
-
-
-def _flown_in(transfer: Transfer) -> Ephemerides | None:
-    plugins: list[Any] = [transfer.dynamics, *transfer._design_space.ends, *transfer.forces]
-    plugins += [each.target for each in transfer.encounters if hasattr(each, "target")]
-    plugins.append(transfer.engine.light)
-    return next(filter(None, (plugin and plugin.ephemerides for plugin in plugins)), None)
 
 
 def own_sun(transfer: Transfer) -> Sun | None:
@@ -43,4 +37,4 @@ def own_sun(transfer: Transfer) -> Sun | None:
 def own_ephemerides(transfer: Transfer) -> Ephemerides:
     """The kernels that the transfer was solved with, or else the shipped ones."""
     sun = own_sun(transfer)
-    return (sun and sun.ephemerides) or _flown_in(transfer) or Ephemerides()
+    return (sun and sun.ephemerides) or flown_in(transfer) or transfer.dynamics.sky()

@@ -16,6 +16,7 @@ from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.end import End
 from pddp_toolkit._problem.plugin_api.plugin_tables import python_objects_in
 from pddp_toolkit._problem.plugin_api.registry import registered_name
+from pddp_toolkit._problem.readers.horizons import VectorTable
 from pddp_toolkit._problem.scenario.design_space import DATE_NAME, STAY_NAME, nominal_value
 from pddp_toolkit._problem.scenario.ends import (
     END,
@@ -23,30 +24,35 @@ from pddp_toolkit._problem.scenario.ends import (
     check_states,
     check_variables,
     prepared_end,
-    read_end_plugin,
+    read_end,
 )
 from pddp_toolkit._problem.scenario.schedule import Schedule, read_range
 
-_DAYS = Setting(float, None, "", None, 0, 200_000, None)
+# A date may lie before the first epoch, since it keeps its place when that epoch moves.
+_RANGES = {
+    DATE_NAME: Setting(float, None, "", None, -200_000, 200_000, None),
+    STAY_NAME: Setting(float, None, "", None, 0, 200_000, None),
+}
 
 
 def read_encounter(encounter: Encounter, key: str, dynamics: Dynamics, folder: Path) -> None:
     """Put what was given into the form that a scenario stores."""
     settings = settings_of(type(encounter))
-    for name in (DATE_NAME, STAY_NAME):
+    for name, declared in _RANGES.items():
         if name in settings and (given := getattr(encounter, name)) is not None:
-            span = read_range(given, f"{key}.{name}", _DAYS)
+            span = read_range(given, f"{key}.{name}", declared)
             setattr(encounter, name, list(span) if len(span) > 1 else span[0])
     if encounter.name is not None:
         encounter.name = printable_line(encounter.name, f"{key}.name") or None
     if "target" in settings:
         given = vars(encounter)["target"]
-        if not isinstance(given, End | Mapping):
+        is_table = isinstance(given, End | Mapping | VectorTable)
+        target = read_end(given, f"{key}.target", dynamics, folder) if is_table else None
+        if not isinstance(target, End):
             raise InputError(
                 f'{key}.target must be an end\'s table, such as {{ kind = "body", body = "mars" }}'
                 f", not {quote(given)}"
             )
-        target = read_end_plugin(given, f"{key}.target", dynamics, folder)
         table = END.describe(target)
         vars(encounter)["target"] = target if python_objects_in(table) else table
 
@@ -59,7 +65,9 @@ def prepared_encounters(given: Sequence[Encounter], transfer: Any) -> tuple[Enco
         key = f"encounters[{index}]"
         if "target" in settings_of(type(encounter)):
             target = END.build(vars(encounter)["target"], f"{key}.target")
-            vars(encounter)["target"], _ = prepared_end(target, f"{key}.target", transfer)
+            vars(encounter)["target"], _ = prepared_end(
+                target, f"{key}.target", transfer, _dates_there(encounter), encounter.days[0]
+            )
         with blaming_key(encounter, key, "arrival_states"):
             encounter.prepare(transfer)
             variables = list(encounter.variables())
@@ -69,6 +77,10 @@ def prepared_encounters(given: Sequence[Encounter], transfer: Any) -> tuple[Enco
                 check_states(states(free, np.array(encounter.days[:1])))
     _check_drops(encounters, transfer.spacecraft.mass_kg)
     return encounters
+
+
+def _dates_there(encounter: Encounter) -> tuple[float, float]:
+    return encounter.days[0], encounter.days[1] + encounter.stay_days[1]
 
 
 def encounter_kind(encounter: Encounter) -> str:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,14 +18,20 @@ from pddp_toolkit._problem.plugin_api.end import End, Variable
 from pddp_toolkit._problem.plugin_api.plugin_tables import PluginRole
 from pddp_toolkit._problem.readers.horizons import VectorTable
 from pddp_toolkit._problem.scenario.design_space import DATE_NAME, nominal_value
-from pddp_toolkit._problem.scenario.state_files import open_end, with_catalogue_orbit
+from pddp_toolkit._problem.scenario.state_files import (
+    CatalogueRow,
+    check_mass_ratio,
+    open_end,
+    table_end,
+    with_catalogue_orbit,
+)
 from pddp_toolkit._problem.scenario.states import read_state
 from pddp_toolkit.astro import normalise_epoch
 
 END = PluginRole("ends", "kind", End)
 # Near a circular orbit: of unit radius, or high above the Earth.
 _STAND_IN, _STAND_IN_UNITS = np.array([0.6, 0.7, 0.1, -0.8, 0.6, 0.2]), np.repeat([4e4, 3.0], 3)
-GivenEnd = End | VectorTable | tuple[float, ...]
+GivenEnd = End | CatalogueRow | tuple[float, ...]
 
 
 @dataclass
@@ -37,21 +43,25 @@ class FixedState(End):
 
 
 def read_end(given: Any, key: str, dynamics: Dynamics, folder: Path) -> GivenEnd:
-    """A plugin that has yet to be prepared, a table that has yet to be placed, or a state."""
+    """A plugin that has yet to be prepared, a catalogue's row, or a state."""
     if isinstance(given, VectorTable):
-        return given
-    if isinstance(given, Mapping):
+        given = table_end(given)
+    elif isinstance(given, Mapping):
         keys = list(map(str, given))
         if match("file", keys) and not match("kind", keys):
             given = open_end(given, key, dynamics, folder)
         else:
             given = with_catalogue_orbit(given, key, dynamics, folder)
     if isinstance(given, End | Mapping):
-        return read_end_plugin(given, key, dynamics, folder)
-    return given if isinstance(given, VectorTable) else read_state(given, dynamics, key)
+        return _read_plugin(given, key, dynamics, folder)
+    if isinstance(given, CatalogueRow):
+        with blaming_key(given, f"{key}: {given.file_name}"):
+            check_mass_ratio(given.mu, dynamics, given.file_name)
+        return given
+    return read_state(given, dynamics, key)
 
 
-def read_end_plugin(given: Any, key: str, dynamics: Dynamics, folder: Path) -> End:
+def _read_plugin(given: Any, key: str, dynamics: Dynamics, folder: Path) -> End:
     """Settings that are named `state` and `epoch` take all that those of `[transfer]` do."""
     end: End = END.build(given, key, folder=folder)
     values = {name: getattr(end, name) for name in settings_of(type(end))}
@@ -67,20 +77,22 @@ def first_state(end: GivenEnd, dynamics: Dynamics) -> tuple[float, ...]:
     """Its state, or one from which a model can take its scales until that is known."""
     if isinstance(end, End):
         return tuple((_STAND_IN * (1.0 if dynamics.nondimensional else _STAND_IN_UNITS)).tolist())
-    return tuple(end.states[0].tolist()) if isinstance(end, VectorTable) else end
+    return tuple(end.state.tolist()) if isinstance(end, CatalogueRow) else end
 
 
-def prepared_end(given: End, key: str, transfer: Any) -> tuple[End, tuple[float, ...]]:
+def prepared_end(
+    given: End, key: str, transfer: Any, dates_days: Sequence[float], nominal_days: float
+) -> tuple[End, tuple[float, ...]]:
     """A prepared copy, and its nominal state. The transfer's model must be prepared."""
     end = copy.copy(given)
     object.__setattr__(end, "is_arrival", key != "transfer.departure")
+    object.__setattr__(end, "dates_days", tuple(dates_days))
     with blaming_key(end, key):
         end.prepare(transfer)
         variables = list(end.variables())
         check_variables(variables, taken=() if end.is_arrival else (DATE_NAME,))
         free = {variable.name: np.array([nominal_value(variable)]) for variable in variables}
-        t_days = np.array([transfer.duration_days if end.is_arrival else 0.0])
-        return end, check_states(end.states(free, t_days))
+        return end, check_states(end.states(free, np.array([nominal_days])))
 
 
 def check_states(rows: Any) -> tuple[float, ...]:

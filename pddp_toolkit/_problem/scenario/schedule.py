@@ -29,17 +29,7 @@ class Schedule:
     @classmethod
     def read(cls, duration_days: Any, epoch: Any, declared: Setting, objective: str) -> "Schedule":
         durations = read_range(duration_days, "transfer.duration_days", declared)
-        given = [] if epoch is None else _one_or_two(epoch, "transfer.epoch", "first, last")
-        try:
-            epochs = tuple(map(normalise_epoch, given))
-        except InputError as error:
-            raise InputError(f"transfer.epoch: {error}") from None
-        if len(epochs) == 2 and ephemeris_time(epochs[0]) > ephemeris_time(epochs[1]):
-            raise InputError(
-                f"transfer.epoch is an empty window, from {epochs[0]} back to {epochs[1]}; write "
-                "it as [first, last]"
-            )
-        return cls(durations, epochs, objective == "time")
+        return cls(durations, read_epochs(epoch), objective == "time")
 
     @property
     def window_days(self) -> float:
@@ -57,6 +47,12 @@ class Schedule:
         stretch = MINIMUM_TIME_STRETCH if self.is_open_ended else 1.0
         return self.window_days + stretch * self.durations_days[-1]
 
+    def dates_days(self, is_arrival: bool) -> tuple[float, float]:
+        """The first and the last day on which the flight can be at one of its ends."""
+        if not is_arrival:
+            return 0.0, self.window_days
+        return 0.0 if self.is_open_ended else self.durations_days[0], self.span_days
+
     @property
     def variables(self) -> list[Variable]:
         least, greatest, found = self.durations_days[0], self.durations_days[-1], []
@@ -73,6 +69,21 @@ class Schedule:
         """The keys of `[transfer]`."""
         parts: dict[str, Any] = {"duration_days": self.durations_days, "epoch": self.epochs}
         return {key: list(p) if len(p) > 1 else p[0] for key, p in parts.items() if p}
+
+
+def read_epochs(epoch: Any) -> tuple[str, ...]:
+    """No epoch, one, or the first and the last of a window."""
+    given = [] if epoch is None else _one_or_two(epoch, "transfer.epoch", "first, last")
+    try:
+        epochs = tuple(map(normalise_epoch, given))
+    except InputError as error:
+        raise InputError(f"transfer.epoch: {error}") from None
+    if len(epochs) == 2 and ephemeris_time(epochs[0]) > ephemeris_time(epochs[1]):
+        raise InputError(
+            f"transfer.epoch is an empty window, from {epochs[0]} back to {epochs[1]}; write "
+            "it as [first, last]"
+        )
+    return epochs
 
 
 def read_range(given: Any, key: str, declared: Setting) -> tuple[float, ...]:

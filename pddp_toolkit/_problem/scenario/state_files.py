@@ -1,10 +1,9 @@
 """Ends and models that a scenario takes from a file. Only their numbers are kept."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,19 +14,21 @@ from pddp_toolkit._problem.inputs.text_files import read_text
 from pddp_toolkit._problem.inputs.values import convert
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.readers.catalogue import LARGEST_FILE_MB, parse_catalogue, read_catalogue
-from pddp_toolkit._problem.readers.horizons import (
-    VectorTable,
-    is_horizons,
-    parse_horizons,
-    state_at,
-)
-from pddp_toolkit._problem.scenario.states import state_unit
-from pddp_toolkit.astro import Ephemerides, ephemeris_time, normalise_epoch
-from pddp_toolkit.astro.epochs import DAY_S, format_times
-from pddp_toolkit.astro.frames import INERTIAL_AXES
-from pddp_toolkit.astro.solar_system import BODIES
+from pddp_toolkit._problem.readers.horizons import VectorTable, is_horizons, parse_horizons
+from pddp_toolkit.astro.epochs import DAY_S
 
 _SAME_MU = 1e-6
+# The keys beside `file` that pass to the end which follows a Horizons table.
+_TABLE_KEYS = ("v_inf_km_s", "kernels")
+
+
+class CatalogueRow(NamedTuple):
+    """One orbit, non-dimensional, and the model to which it belongs."""
+
+    state: np.ndarray
+    period: float
+    mu: float
+    file_name: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,10 +58,18 @@ def with_catalogue_model(dynamics: Any, folder: Path) -> Any:
         raise InputError(f"dynamics.catalogue: {error}") from None
 
 
-def open_end(given: Any, key: str, dynamics: Dynamics, folder: Path) -> VectorTable | np.ndarray:
-    """A table that has yet to be placed, or a catalogue's state."""
-    found = _open(given, key, dynamics, folder)
-    return found if isinstance(found, VectorTable) else found[0]
+def open_end(
+    given: Mapping[Any, Any], key: str, dynamics: Dynamics, folder: Path
+) -> dict[str, Any] | CatalogueRow:
+    """The keys of the end that follows a Horizons table, or a catalogue's row."""
+    rest = {match(str(name), _TABLE_KEYS) or name: value for name, value in given.items()}
+    own = {name: rest.pop(name) for name in _TABLE_KEYS if name in rest}
+    found = _open(rest, key, dynamics, folder)
+    if isinstance(found, VectorTable):
+        return table_end(found) | own
+    if own:
+        raise InputError(f"{key}: a catalogue's row takes no {', '.join(own)}; remove it")
+    return found
 
 
 def with_catalogue_orbit(
@@ -77,13 +86,10 @@ def with_catalogue_orbit(
     found = _open(choice, key, dynamics, folder)
     if isinstance(found, VectorTable):
         raise InputError(f"{key}: a periodic orbit needs a catalogue, and this is a Horizons table")
-    return rest | {"state": found[0], "period_days": found[1] * dynamics.time_s / DAY_S}
+    return rest | {"state": found.state, "period_days": found.period * dynamics.time_s / DAY_S}
 
 
-def _open(
-    given: Any, key: str, dynamics: Dynamics, folder: Path
-) -> VectorTable | tuple[np.ndarray, float]:
-    """A Horizons table, or the state and the non-dimensional period of a catalogue's row."""
+def _open(given: Any, key: str, dynamics: Dynamics, folder: Path) -> VectorTable | CatalogueRow:
     choice = read_table(FileEnd, given, key)
     path = folder / choice.pop("file")
     try:
@@ -93,44 +99,25 @@ def _open(
                 raise InputError(f"the transfer's dates pick its row; remove {', '.join(choice)}")
             return parse_horizons(text)
         catalogue = parse_catalogue(text)
-        mu, own = catalogue.dynamics["mu"], getattr(dynamics, "mu", None)
-        if own is None or abs(own / mu - 1) > _SAME_MU:
-            raise InputError(
-                f"its orbits are those of the mass ratio {mu!r}, and not of this model; write "
-                f'catalogue = "{path.name}" in [dynamics], in place of the other keys'
-            )
+        mu = catalogue.dynamics["mu"]
+        check_mass_ratio(mu, dynamics, path.name)
         row = catalogue.find(**choice)
         period = catalogue.period_days[row] * DAY_S / catalogue.dynamics["time_s"]
-        return catalogue.states[row], period
+        return CatalogueRow(catalogue.states[row], period, mu, path.name)
     except InputError as error:
         raise InputError(f"{key}: {path}: {error}") from None
 
 
-def first_epoch(table: VectorTable) -> str:
-    return normalise_epoch(format_times(table.et_s[:1], "utc", 6)[0])
+def table_end(table: VectorTable) -> dict[str, Any]:
+    """The keys of the end that follows a Horizons table."""
+    keys = "target", "centre_id", "axes", "et_s"
+    return {"kind": "vector_table", **{k: getattr(table, k) for k in keys}, "rows": table.states}
 
 
-def placed_state(table: VectorTable, key: str, transfer: Any, is_timed: bool) -> np.ndarray:
-    """The table's state at that end's date, on the model's axes and in the scenario's units.
-
-    The transfer need only be far enough built for its model to be prepared. `is_timed` says that
-    the date is free.
-    """
-    try:
-        if transfer.epoch is None:
-            raise InputError("a Horizons table needs a date; add epoch to [transfer]")
-        if is_timed:
-            raise InputError(
-                "a table's row cannot move, so a free date would miss this body; give the end as "
-                'kind = "body" or kind = "object"'
-            )
-        et_s = ephemeris_time(transfer.epoch) + (key == "arrival") * transfer.duration_days * DAY_S
-        model = copy.copy(transfer.dynamics)
-        model.prepare(transfer)
-        frame, ephemerides = model.frame(), model.ephemerides or Ephemerides()
-        state = (state_at(table, et_s).reshape(2, 3) @ INERTIAL_AXES[table.axes].T).ravel()
-        if table.centre_id != BODIES[frame.centre].naif_id:
-            state = state + ephemerides.states(table.centre_id, frame.centre, et_s)[0]
-        return np.asarray(frame.from_j2000(et_s, state, ephemerides)[0] * state_unit(model))
-    except InputError as error:
-        raise InputError(f"transfer.{key}: {table.target}: {error}") from None
+def check_mass_ratio(mu: float, dynamics: Dynamics, file_name: str) -> None:
+    own = getattr(dynamics, "mu", None)
+    if own is None or abs(own / mu - 1) > _SAME_MU:
+        raise InputError(
+            f"its orbits are those of the mass ratio {mu!r}, and not of this model; write "
+            f'catalogue = "{file_name}" in [dynamics], in place of the other keys'
+        )

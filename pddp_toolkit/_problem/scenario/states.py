@@ -10,6 +10,8 @@ from pddp_toolkit._problem.inputs.quantities import is_quantity, strip_unit
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.inputs.values import number
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
+from pddp_toolkit._problem.plugin_api.numeric import value_at
+from pddp_toolkit._problem.plugin_api.symbols import TIME
 
 LARGEST_COMPONENT = 1e15
 # In model units. The Earth's surface, in km, is far beyond it, and any orbit of interest within.
@@ -109,21 +111,7 @@ def _component(value: Any, is_speed: bool, dynamics: Dynamics, key: str) -> floa
 
 def _bodies_at(dynamics: Dynamics, t: float) -> dict[str, tuple[list[float], float, float | None]]:
     """Position, GM and radius of each body, as numbers."""
-    from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter, TableEntry
-
-    def value_of(symbol: Any) -> float:
-        if isinstance(symbol, TableEntry):
-            return float(symbol.table.evaluate([t], symbol.derivative)[0, symbol.column])
-        if not isinstance(symbol, Parameter) and symbol != TIME:
-            raise InputError(f"dynamics: bodies() uses the symbol {symbol}; make it a Parameter")
-        return t if symbol == TIME else symbol.value
-
-    def evaluate(expression: Any) -> float:
-        symbols = getattr(expression, "free_symbols", ())
-        values = {symbol: value_of(symbol) for symbol in symbols}
-        return float(expression.xreplace(values) if values else expression)
-
     return {
-        name: ([evaluate(part) for part in body.position], evaluate(body.gm), body.radius_km)
+        name: ([value_at(part, t) for part in body.position], value_at(body.gm, t), body.radius_km)
         for name, body in dynamics.bodies(TIME).items()
     }

@@ -20,11 +20,11 @@ from pddp_toolkit._problem.inputs.settings import (
     settings_of,
 )
 from pddp_toolkit._problem.inputs.spelling import match_keys, quote
-from pddp_toolkit._problem.inputs.stored_input import plausibility_check
 from pddp_toolkit._problem.inputs.toml_writer import toml_text
 from pddp_toolkit._problem.inputs.values import printable_line
+from pddp_toolkit._problem.plugin_api.aliases import joined
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
-from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Vector
+from pddp_toolkit._problem.plugin_api.dynamics import Body, Dynamics, Expression, Vector
 from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.end import End, Variable
 from pddp_toolkit._problem.plugin_api.engine import Engine
@@ -35,7 +35,6 @@ from pddp_toolkit._problem.plugin_api.plugin_tables import (
     python_object,
     python_objects_in,
 )
-from pddp_toolkit._problem.readers.horizons import VectorTable
 from pddp_toolkit._problem.scenario.design_space import ENDS, DesignSpace
 from pddp_toolkit._problem.scenario.encounters import prepared_encounters, read_encounter
 from pddp_toolkit._problem.scenario.ends import (
@@ -47,16 +46,15 @@ from pddp_toolkit._problem.scenario.ends import (
     read_end,
 )
 from pddp_toolkit._problem.scenario.options import SolverOptions
-from pddp_toolkit._problem.scenario.schedule import Schedule
-from pddp_toolkit._problem.scenario.state_files import (
-    first_epoch,
-    placed_state,
-    with_catalogue_model,
-)
+from pddp_toolkit._problem.scenario.restated_plugins import after_days, for_storage
+from pddp_toolkit._problem.scenario.schedule import Schedule, read_epochs
+from pddp_toolkit._problem.scenario.sky_checks import check_axes, check_bodies
+from pddp_toolkit._problem.scenario.state_files import CatalogueRow, with_catalogue_model
 from pddp_toolkit._problem.scenario.states import check_units
 from pddp_toolkit._problem.scenario.states import state_unit as state_unit
 from pddp_toolkit._public import public
-from pddp_toolkit.astro.epochs import DAY_S
+from pddp_toolkit._stored_input import plausibility_check
+from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time
 
 G0_M_S2 = 9.80665
 MOST_PLUGINS = 64
@@ -186,8 +184,8 @@ class Transfer:
             key: read_end(end, f"transfer.{key}", dynamics, Path())
             for key, end in zip(ENDS, (departure, arrival), strict=True)
         }
-        if epoch is None and isinstance(ends["departure"], VectorTable):
-            epoch = first_epoch(ends["departure"])
+        if epoch is None:
+            epoch = getattr(ends["departure"], "first_epoch", None)
         table = {key: first_state(end, dynamics) for key, end in ends.items()}
         rest = {"duration_days": duration_days, "revolutions": revolutions, "objective": objective}
         vars(self).update(read_table(TransferTable, table | rest, "transfer"))
@@ -206,31 +204,34 @@ class Transfer:
             _times=astuple(schedule),
             # `replace` and `to_dict` start from these, so nothing that `prepare` set goes stale.
             _unprepared=plugins | plugin_ends,
+            _catalogue_rows={k: tuple(end) for k, end in ends.items() if type(end) is CatalogueRow},
         )
         self._place_ends(ends)
         vars(self)["dynamics"] = copy.copy(dynamics)
         self.dynamics.prepare(self)
         self._check_scales()
-        others: list[Any] = [self.engine, *self.forces, *self.constraints]
+        # Gravity comes first, since the bodies that it adds may shade or constrain the flight.
+        forces = sorted(self.forces, key=lambda force: not force.is_gravity)
+        others: list[Any] = [*forces, self.engine, *self.constraints]
         for plugin in others:
             plugin.prepare(self)
         vars(self)["encounters"] = prepared_encounters(self.encounters, self)
+        for check in (check_bodies, check_axes):
+            with plausibility_check():
+                check(self)
 
     def _place_ends(self, ends: Mapping[str, GivenEnd]) -> None:
         """Placing an end takes a prepared model, and preparing a model may take the ends.
 
         So this works on a model of its own, which is prepared from their stand-ins.
         """
-        times = self._schedule.variables
-        for key, end in ends.items():
-            if isinstance(end, VectorTable):
-                is_timed = bool(times if key == "arrival" else self._schedule.window_days)
-                vars(self)[key] = tuple(placed_state(end, key, self, is_timed).tolist())
         placed = vars(self)["_placed"] = {}
         if plugins := {key: end for key, end in ends.items() if isinstance(end, End)}:
             self.dynamics.prepare(self)
         for key, end in sorted(plugins.items(), key=lambda item: item[1]._reads_other_end):
-            placed[key], vars(self)[key] = prepared_end(end, f"transfer.{key}", self)
+            is_arrival = key == "arrival"
+            dates_days = self._schedule.dates_days(is_arrival), is_arrival * self.duration_days
+            placed[key], vars(self)[key] = prepared_end(end, f"transfer.{key}", self, *dates_days)
         if self.terminal and "arrival" in placed and placed["arrival"].variables():
             raise InputError(
                 "with terminal conditions, transfer.arrival only guides the starts, so nothing in "
@@ -246,6 +247,19 @@ class Transfer:
     def span_days(self) -> float:
         """From the first departure to the last arrival; what a plugin's tables should cover."""
         return self._schedule.span_days
+
+    def bodies(self, t: Expression) -> dict[str, Body]:
+        """Gather the model's bodies, and those that its gravitational forces add.
+
+        Args:
+            t: The non-dimensional time from the first departure epoch, as a symbol.
+
+        Returns:
+            The bodies by lower-case name.
+        """
+        gravity = (force for force in self.forces if force.is_gravity)
+        added = {name: body for force in gravity for name, body in force.bodies(t).items()}
+        return joined(self.dynamics.bodies(t), added)
 
     @cached_property
     def _design_space(self) -> DesignSpace:
@@ -263,6 +277,9 @@ class Transfer:
 
     def replace(self, **changes: Any) -> Transfer:
         """Make a changed copy.
+
+        If the epoch changes, whatever counts from it and is not itself replaced keeps its date:
+        an object's `at_days`, an encounter's `days`, coast windows and a circular Sun.
 
         Args:
             **changes: Arguments of `Transfer`, or keys of its spacecraft or solver.
@@ -282,8 +299,17 @@ class Transfer:
             twin = copy.copy(self)
             vars(twin).update(changes, name=_name(changes.get("name", self.name)))
             return twin
-        given = vars(self)["_unprepared"] | self._schedule.as_given
+        rows = {key: CatalogueRow(*row) for key, row in vars(self)["_catalogue_rows"].items()}
+        given: dict[str, Any] = self._plugins_at(changes.get("epoch")) | rows
+        given |= self._schedule.as_given
         return Transfer(**arguments | given | changes)
+
+    def _plugins_at(self, epoch: Any = None) -> dict[str, Any]:
+        """The unprepared plugins, by their arguments, for a transfer with this epoch or window."""
+        epochs = read_epochs(epoch)
+        if self.epoch is None or not epochs or epochs[0] == self.epoch:
+            return dict(vars(self)["_unprepared"])
+        return after_days(self, (ephemeris_time(epochs[0]) - ephemeris_time(self.epoch)) / DAY_S)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Transfer:
         # pygmo copies at every turn; a transfer is immutable, and sharing it shares its model.
@@ -294,7 +320,7 @@ class Transfer:
 
         What only Python code can supply appears as `{"python_object": its name}`.
         """
-        plugins = vars(self)["_unprepared"]
+        plugins = for_storage(self)
         engine = ENGINE.describe(plugins["engine"])
         scenario = {
             "name": self.name,

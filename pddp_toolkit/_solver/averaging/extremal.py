@@ -17,7 +17,12 @@ from pddp_toolkit._compiler.layout import (
     VIRTUAL_GAIN,
 )
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.averaging.free_ends import drift_of, nearest_ends, with_best_design
+from pddp_toolkit._solver.averaging.free_ends import (
+    drift_of,
+    nearest_ends,
+    with_arrival_on_flight,
+    with_best_design,
+)
 from pddp_toolkit._solver.averaging.shooting import Shot, continued, corrected
 from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.local.path_penalties import penalty_scales
@@ -80,17 +85,29 @@ def _with_unit_primer(energy: Shot) -> np.ndarray:
     return np.asarray(energy.costates * problem.thrust * problem.duration / delta_v)
 
 
-def _fastest(energy: Shot, monitor: Monitor) -> Shot | None:
+def _at_full_thrust(energy: Shot) -> tuple[Shot, float]:
+    """The same steering with the engine always on, for the time that its Δv takes."""
     problem = energy.problem
     params, costates = problem.params(final_smoothing(problem)), _with_unit_primer(energy)
     duration = _least_time(energy)
     params[FUEL_WEIGHT], costates[MASS] = 0.0, problem.thrust * duration
+    return Shot(problem, params, costates, is_timed=True), duration
+
+
+def _fastest(energy: Shot, monitor: Monitor) -> Shot | None:
+    shot, duration = _at_full_thrust(energy)
     # A flight that is too long can run away, and one that is too short cannot.
     for share in SPIRAL.duration_shares:
-        shorter = problem.lasting(share * duration * problem.time_days)
-        if found := corrected(Shot(shorter, params, costates, is_timed=True), monitor):
+        shorter = shot.problem.lasting(share * duration * shot.problem.time_days)
+        if found := corrected(replace(shot, problem=shorter), monitor):
             return found
-    return None
+    if not energy.problem.space.ends[1].variables():
+        return None
+    # An engine that cannot push everywhere, such as a sail, may never reach the arrival that was
+    # drawn. So the arrival's free elements are put where the best steering takes them.
+    shot, duration = _at_full_thrust(with_best_design(energy, monitor))
+    lasting = shot.problem.lasting(duration * shot.problem.time_days)
+    return corrected(with_arrival_on_flight(replace(shot, problem=lasting)), monitor)
 
 
 def _cheapest(energy: Shot, monitor: Monitor) -> Shot | None:

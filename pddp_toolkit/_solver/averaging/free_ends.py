@@ -52,6 +52,34 @@ def nearest_ends(problem: ScaledProblem) -> ScaledProblem:
     return problem
 
 
+def with_arrival_on_flight(shot: Shot) -> Shot:
+    """With the duration and the arrival's slow variables fitted to where these costates lead."""
+    from scipy.optimize import least_squares
+
+    problem, space, rng = shot.problem, shot.problem.space, np.random.default_rng(0)
+    own = [i for i in _slow_variables(problem) if i >= space.slices[1].start]
+    # A fit cannot turn an angle while the eccentricity or the tilt that it belongs to is zero.
+    designs = np.tile(problem.design, (SPIRAL.draws, 1))
+    drawn = rng.uniform(space.lower[own], space.upper[own], designs[:, own].shape)
+    inset = np.clip(designs[:, own], *np.percentile(drawn, [1, 99], axis=0))
+    designs[:, own] = np.where(space.is_periodic[own], drawn, inset)
+    gaps = problem.boundaries(designs).arrival - shot.flight.points[-1, :COORDINATES]
+    gaps[:, shot.flight.angle] = 0.0
+    first = designs[np.nan_to_num(np.vecdot(gaps, gaps), nan=np.inf).argmin()]
+    free = [*np.flatnonzero(space.is_objective), *own]
+
+    def at(values: np.ndarray) -> Shot:
+        design = first.copy()
+        design[free] = values
+        return replace(shot, problem=problem.at(design))
+
+    def slow_misses(values: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(at(values).misses()[: COORDINATES - 1], nan=1.0)
+
+    bounds, units = space.step_bounds[:, free], range_units(problem)[free]
+    return at(least_squares(slow_misses, first[free], bounds=bounds, x_scale=units, max_nfev=50).x)
+
+
 def drift_of(problem: ScaledProblem) -> np.ndarray:
     """What a coast from the departure does to the slow coordinates, as precession does."""
     points = fly_mean(problem, unpowered(problem), problem.departure).points

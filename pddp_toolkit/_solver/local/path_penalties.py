@@ -5,7 +5,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pddp_toolkit._compiler.layout import PENALTY_WEIGHTS, PENALTY_WIDTHS, SMOOTHING
-from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
@@ -31,11 +30,10 @@ def penalty_scales(problem: ScaledProblem) -> np.ndarray:
 def with_soft_surfaces(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
     """Cushion each body, since a descent otherwise dives for ever closer flybys."""
     params = params.copy()
-    gms = evaluate_outputs(problem, params, np.zeros(1), problem.departure).bodies[0, :, 3]
     price = HOMOTOPY.grazing_price * problem.thrust * problem.duration
     for j, (limit, scale) in enumerate(zip(problem.limits, penalty_scales(problem), strict=True)):
-        if limit.body is not None:
-            radian = np.sqrt(limit.scale**3 / gms[limit.body])
+        if limit.is_surface:
+            radian = np.sqrt(limit.scale**3 / limit.gm)
             params[PENALTY_WEIGHTS][j] = price / (scale * radian)
             params[PENALTY_WIDTHS][j] = HOMOTOPY.first_width * scale
     return params

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import ROW_WIDTH
+from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH
 from pddp_toolkit._flight.orbits.coast import unpowered
-from pddp_toolkit._flight.propagation.flight import end_outputs
+from pddp_toolkit._flight.propagation.flight import end_outputs, evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import Transfer
@@ -16,6 +16,8 @@ from pddp_toolkit._solver.search.exploration import Exploration
 
 # As a share of the flight.
 _SOON = 0.2
+# The search for a place at which a free end keeps a constraint.
+_END_SAMPLES, _END_SURVIVORS, _END_ROUNDS = 2048, 32, 14
 
 
 def coasting_iterate(problem: ScaledProblem) -> Iterate:
@@ -25,19 +27,52 @@ def coasting_iterate(problem: ScaledProblem) -> Iterate:
 
 
 def forbidden_end(transfer: Transfer, problem: ScaledProblem) -> str | None:
-    """A message if the departure or the arrival itself violates a path constraint."""
-    ends = end_outputs(problem, unpowered(problem))
-    are_fixed = problem.space.is_fixed(0), problem.space.is_fixed(1) and problem.has_arrival_state
-    for key, is_fixed, depths in zip(ENDS, are_fixed, ends.event_values[:, 1:, 0], strict=True):
-        for limit, depth in zip(problem.limits, depths, strict=True):
-            if is_fixed and limit.is_geometric and depth > 0:
+    """A message if the departure or the arrival violates a path constraint wherever it may lie."""
+    limits = [j for j, limit in enumerate(problem.limits) if limit.is_geometric]
+    nominal_depths = end_outputs(problem, unpowered(problem)).event_values[:, 1:, 0][:, limits]
+    for side, key in enumerate(ENDS[: 1 + problem.has_arrival_state]):
+        depths, is_fixed = nominal_depths[side], problem.space.is_fixed(side)
+        if (depths > 0).any() and not is_fixed:
+            depths = _least_depths(transfer, problem, side, limits)
+        for limit, depth in zip((problem.limits[j] for j in limits), depths, strict=True):
+            if depth > 0:
                 amount = f"{depth * limit.units_per_g:.6g} {limit.unit}".strip()
+                amount += "" if is_fixed else " or more, wherever and whenever it may lie"
                 remedy = "" if limit.is_surface else ", change its date, or relax that constraint"
                 return (
                     f"The {key} itself violates {limit.label} by {amount}, so no trajectory can "
                     f"keep it. Move transfer.{key}{remedy}."
                 )
     return None
+
+
+def _least_depths(
+    transfer: Transfer, problem: ScaledProblem, side: int, limits: list[int]
+) -> np.ndarray:
+    """Each limit's least value of g over all that is free about one end; or any that is negative.
+
+    It is a random search over the whole range, whose later rounds close in on the best samples.
+    """
+    space, rng, params = problem.space, np.random.default_rng(0), unpowered(problem)
+    upper = np.where(np.isinf(space.upper), transfer.span_days, space.upper)
+    designs = rng.uniform(space.lower, upper, (_END_SAMPLES, len(space)))
+    least, reach = np.full(len(limits), np.inf), upper - space.lower
+    for _ in range(_END_ROUNDS):
+        start_days, duration_days = space.times(designs)
+        t_days = start_days + side * duration_days
+        points = np.tile(problem.departure, (len(designs), 1))
+        points[:, :COORDINATES] = problem.coordinates(space.end_states(side, designs, t_days))
+        fractions = (t_days - problem.start_days) / problem.duration_days
+        depths = evaluate_outputs(problem, params, fractions, points).event_values[:, 1:, 0]
+        depths = np.nan_to_num(depths[:, limits], nan=np.inf)
+        least = np.minimum(least, depths.min(axis=0))
+        if (least <= 0).all():
+            break
+        best = depths[:, least > 0].argsort(axis=0)[:_END_SURVIVORS].ravel()
+        reach = reach / 3
+        steps = reach * rng.uniform(-1, 1, designs.shape)
+        designs = np.clip(designs[rng.choice(best, len(designs))] + steps, space.lower, upper)
+    return np.where(np.isfinite(least), least, 0.0)
 
 
 def imminent_violations(transfer: Transfer, problem: ScaledProblem) -> Iterator[str]:

@@ -14,6 +14,7 @@ from pddp_toolkit._files import make_writable, replace_file
 from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.parallel.restart_job import Outcome
+from pddp_toolkit._solver.results.migrations import FORMAT_VERSION, upgraded
 from pddp_toolkit._solver.results.solution import Solution
 
 
@@ -32,7 +33,11 @@ class Checkpoints:
         path = self._folder / self._name(index)
         try:
             stored = json.loads(path.read_bytes())
-            return Solution._from_record(self._transfer, stored["solution"]), int(stored["starts"])
+            record = stored["solution"]
+            # Until format 3 a checkpoint did not state its format, and format 1 had no design.
+            version = stored.get("format_version", 2 if "design" in record else 1)
+            record = upgraded(record, version, self._transfer)
+            return Solution._from_record(self._transfer, record), int(stored["starts"])
         except (
             OSError,
             ValueError,
@@ -47,7 +52,9 @@ class Checkpoints:
 
     def save(self, index: int, outcome: Outcome) -> None:
         path = self._folder / self._name(index)
-        content = json.dumps({"starts": outcome.starts, "solution": outcome.record})
+        content = json.dumps(
+            {"format_version": FORMAT_VERSION, "starts": outcome.starts, "solution": outcome.record}
+        )
         try:
             replace_file(path, content.encode())
         except OSError as error:

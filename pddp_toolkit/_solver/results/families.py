@@ -1,7 +1,6 @@
 """Telling local optima apart, and ranking them."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -42,8 +41,8 @@ def merge_families(families: Iterable[Family]) -> tuple[Family, ...]:
     for family in sorted(families, key=lambda family: cost_of(family.solution)):
         for index, known in enumerate(merged):
             if _is_same(known.solution, family.solution):
-                merged[index] = replace(known, hits=known.hits + family.hits)
+                merged[index] = Family(known.solution, known.hits + family.hits)
                 break
         else:
             merged.append(family)
-    return tuple(replace(family, hits=max(1, family.hits)) for family in merged)
+    return tuple(Family(family.solution, max(1, family.hits)) for family in merged)

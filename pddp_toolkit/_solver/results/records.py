@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from pddp_toolkit._problem.inputs.quantities import with_unit
+from pddp_toolkit._problem.inputs.units import with_unit
 
 Status: TypeAlias = Literal["converged", "infeasible", "not_converged", "time_limit", "interrupted"]
 Certainty: TypeAlias = Literal["settled", "unconfirmed", "improving", "unknown"]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import InitVar, asdict, dataclass, field, fields, replace
+from functools import cache, cached_property, partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +28,7 @@ from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results import stored
 from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.migrations import PHYSICS_KEY, in_physics_of
 from pddp_toolkit._solver.results.mission import flown_encounters, flown_phases
 from pddp_toolkit._solver.results.records import (
     Certainty,
@@ -43,6 +45,11 @@ from pddp_toolkit._solver.results.verification import Verification, repropagate
 from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time, format_times, normalise_epoch
 
 _FAINT_THROTTLE = 1e-9
+_CHANGED_PHYSICS = (
+    "This result was stored as converged, but the physics of its scenario has since been "
+    "corrected, and today's model does not verify it. It is shown as it was flown; solve it "
+    "again, with this result as the guess."
+)
 # What a fraction of the flight may lose on its way through days.
 _ROUNDING = 5e-16
 _PLAIN_KEYS = (
@@ -55,37 +62,35 @@ _PLAIN_KEYS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Family:
-    """A local optimum that a search found.
+    """A local optimum that a search found. Its fields are plain, so a list of them makes a table.
 
     Attributes:
         solution: Its trajectory.
         hits: How many starts led to it.
+        final_mass_kg: The solution's mass at arrival.
+        duration_days: Its time of flight.
+        departure_utc: Its date of departure.
+        design: Its free ends and times.
     """
 
-    solution: Solution
+    if TYPE_CHECKING:
+        solution: Solution
+    else:
+        solution: InitVar[Solution]
     hits: int
+    final_mass_kg: float = field(init=False)
+    duration_days: float = field(init=False)
+    departure_utc: str | None = field(init=False)
+    design: dict[str, float] = field(init=False)
 
-    @property
-    def final_mass_kg(self) -> float:
-        """The solution's mass at arrival."""
-        return self.solution.final_mass_kg
-
-    @property
-    def duration_days(self) -> float:
-        """The solution's time of flight."""
-        return self.solution.duration_days
-
-    @property
-    def departure_utc(self) -> str | None:
-        """The solution's date of departure."""
-        return self.solution.departure_utc
-
-    @property
-    def design(self) -> dict[str, float]:
-        """The solution's free ends and times."""
-        return self.solution.design
+    def __post_init__(self, *given: Any) -> None:
+        (solution,) = given
+        figures = {
+            each.name: getattr(solution, each.name) for each in fields(self) if not each.init
+        }
+        vars(self).update(figures, solution=solution)
 
 
 @public()
@@ -118,6 +123,8 @@ class Solution:
     solve_seconds: float = 0.0
     families: tuple[Family, ...] = field(default=())
     certainty: Certainty = "unknown"
+    #: For a stored flight that today's model does not verify, the format whose physics it obeys.
+    _physics_format: int | None = None
 
     @property
     def name(self) -> str:
@@ -427,8 +434,8 @@ class Solution:
         """Write result.json, trajectory.csv and summary.png.
 
         Args:
-            directory: The folder, which is made if need be. If this solution did not converge, a
-                converged result there is first moved aside, with a warning.
+            directory: The folder, which is made if need be. Whatever these files would replace
+                is first moved aside, with a warning, unless this result supersedes it.
 
         Returns:
             The folder's path.
@@ -446,10 +453,14 @@ class Solution:
         figures["junctions"], figures["phases"] = self._junctions(), [*map(asdict, self.phases)]
         keys = ("final_mass_kg", "duration_days", "hits", "departure_utc", "design")
         families = [
-            StoredTrajectory({key: getattr(family, key) for key in keys}, family.solution._iterate)
+            family.solution._stored({key: getattr(family, key) for key in keys})
             for family in self.families
         ]
-        return stored.to_record(StoredTrajectory(figures, self._iterate), families)
+        return stored.to_record(self._stored(figures), families)
+
+    def _stored(self, figures: dict[str, Any]) -> StoredTrajectory:
+        physics = {PHYSICS_KEY: self._physics_format} if self._physics_format else {}
+        return StoredTrajectory(figures | physics, self._iterate)
 
     def _junctions(self) -> list[dict[str, Any]]:
         at = self.sample([0.0, self.duration_days])
@@ -470,31 +481,23 @@ class Solution:
     @classmethod
     def _from_record(cls, transfer: Transfer, record: Mapping[str, Any]) -> Solution:
         """Fly a record again, and refuse it if the flight does not bear it out."""
-        result, families = stored.from_record(transfer, record)
+        figures = stored.read_figures(record)
         details = {
-            key: result.figures[key] for key in ("method", "message", "iterations", "solve_seconds")
+            key: figures[key] for key in ("method", "message", "iterations", "solve_seconds")
         }
-
-        def flown(figures: Mapping[str, Any], iterate: Iterate, status: Status) -> Solution:
-            solution = cls(
-                transfer, iterate, repropagate(transfer, iterate), status=status, **details
-            )
-            reason = solution.converged and stored.outdated(
-                figures, iterate, solution._verification
-            )
-            if reason:
-                warnings.warn(reason, RuntimeWarning, stacklevel=2)
-                return replace(solution, status="not_converged", message=reason)
-            if solution.converged:
-                actual = {key: getattr(solution, key) for key in stored.FLOWN_FIGURES}
-                stored.bear_out(figures, actual, solution._verification.faults)
-            return solution
-
-        found = (Family(flown(*family, "converged"), family.figures["hits"]) for family in families)
+        flown = partial(
+            _reflown, transfer, cache(partial(in_physics_of, transfer=transfer)), details
+        )
+        result = flown(record, figures["status"])
+        found = [Family(flown(e, "converged"), hits) for e, hits in stored.read_families(record)]
+        if figures["converged"] and not result.converged:
+            warnings.warn(result.message, RuntimeWarning, stacklevel=2)
+        elif result.converged and not all(family.solution.converged for family in found):
+            message = "Some of this result's families no longer verify, and are not `converged`."
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        iterate = replace(result._iterate, history=stored.read_history(record))
         return replace(
-            flown(*result, result.figures["status"]),
-            families=tuple(family for family in found if family.solution.converged),
-            certainty=result.figures["certainty"],
+            result, _iterate=iterate, families=tuple(found), certainty=figures["certainty"]
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -512,6 +515,40 @@ class Solution:
 
     def _summary(self) -> Summary:
         return Summary(*(getattr(self, name) for name in Summary._fields))
+
+
+def _reflown(
+    transfer: Transfer,
+    in_physics: Callable[[int], Transfer],
+    details: dict[str, Any],
+    entry: Mapping[str, Any],
+    status: Status,
+) -> Solution:
+    """One trajectory of a record: in today's physics if that bears it out, or else in its own."""
+
+    def flown(physics: Transfer) -> Solution:
+        iterate = stored.read_iterate(physics, entry)
+        solution = Solution(
+            transfer, iterate, repropagate(physics, iterate), status=status, **details
+        )
+        if not solution.converged:
+            return solution
+        if reason := stored.newer_fault(entry, iterate, solution._verification):
+            return replace(solution, status="not_converged", message=reason)
+        actual = {key: getattr(solution, key) for key in stored.FLOWN_FIGURES}
+        stored.bear_out(entry, actual, solution._verification.faults)
+        return solution
+
+    version = stored.physics_format(entry)
+    if version is None or in_physics(version) is transfer:
+        return flown(transfer)
+    with suppress(InputError):
+        if status == "converged" and (today := flown(transfer)).converged:
+            return today
+    solution = replace(flown(in_physics(version)), _physics_format=version)
+    if solution.converged:
+        return replace(solution, status="not_converged", message=_CHANGED_PHYSICS)
+    return solution
 
 
 def _in_days(times: Any) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -13,9 +12,9 @@ from pddp_toolkit._compiler.layout import CANONICAL, PATH_PENALTIES, PENALTY_SIZ
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
-from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
+from pddp_toolkit._solver.results.migrations import PHYSICS_KEY
 from pddp_toolkit._solver.results.records import Certainty, Status
 from pddp_toolkit._solver.results.verification import Verification
 
@@ -95,11 +94,6 @@ def trajectory_record(iterate: Iterate) -> dict[str, Any]:
 def _problem_and_table(transfer: Transfer, entry: Any) -> tuple[ScaledProblem, Mapping[str, Any]]:
     table = _entry(entry, "trajectory", Mapping)
     problem = scaled_problem(transfer, _entry(table, "soft_constraints", bool))
-    if "design" not in table:
-        # In format 1, only the duration can be free.
-        days = _entry(table, "duration", float) * problem.time_days
-        design = {DURATION_NAME: days} if len(problem.space) else {}
-        table = {**table, "design": design}
     values = _entry(table, "design", Mapping)
     if set(values) != set(problem.space.names):
         raise InputError("its design variables do not fit the scenario")
@@ -109,46 +103,43 @@ def _problem_and_table(transfer: Transfer, entry: Any) -> tuple[ScaledProblem, M
     return problem, table
 
 
-def from_record(transfer: Transfer, record: Any) -> tuple[StoredTrajectory, list[StoredTrajectory]]:
-    """The result and its families, with the type of every entry checked."""
+def read_figures(record: Any) -> dict[str, Any]:
+    """The result's plain entries, with the type of each checked."""
     figures = {key: _entry(record, key, kind) for key, kind in FIGURES.items()}
     status = figures["status"]
     if status not in get_args(Status) or figures["converged"] != (status == "converged"):
         raise InputError(f"its status {status!r} is unknown or contradicts `converged`")
-    figures["certainty"] = record.get("certainty", "unknown")
+    figures["certainty"] = _entry(record, "certainty", str)
     if figures["certainty"] not in get_args(Certainty):
         raise InputError("the key 'certainty' holds an unknown value")
-    flown = _entry(record, "trajectory", Mapping).get("design")
-    if flown is not None and record.get("design") != flown:
+    if record.get("design") != _entry(_entry(record, "trajectory", Mapping), "design", Mapping):
         raise InputError("the key 'design' differs from that of its trajectory")
-    figures["lacks_surfaces"] = _lacks_surfaces(transfer, record)
-    history = tuple(map(_iteration_log, _entry(record, "history", list)))
-    families = [
-        StoredTrajectory(
-            {"hits": _entry(entry, "hits", int), "lacks_surfaces": figures["lacks_surfaces"]}
-            | {key: _entry(entry, key, float) for key in FLOWN_FIGURES if key in entry},
-            read_iterate(transfer, entry),
-        )
-        for entry in _entry(record, "families", list)
-    ]
-    return StoredTrajectory(
-        figures, replace(read_iterate(transfer, record), history=history)
-    ), families
+    return figures
 
 
-def outdated(figures: Mapping[str, Any], iterate: Iterate, verification: Verification) -> str:
+def read_history(record: Any) -> tuple[IterationLog, ...]:
+    return tuple(map(_iteration_log, _entry(record, "history", list)))
+
+
+def read_families(record: Any) -> list[tuple[Mapping[str, Any], int]]:
+    """Each family's entry, and its hits."""
+    return [(entry, _entry(entry, "hits", int)) for entry in _entry(record, "families", list)]
+
+
+def physics_format(entry: Any) -> int | None:
+    return _entry(entry, PHYSICS_KEY, int) if PHYSICS_KEY in entry else None
+
+
+def newer_fault(entry: Any, iterate: Iterate, verification: Verification) -> str:
     """Why a check that is newer than the record fails its flight; empty if none does."""
     if not verification.faults:
         return ""
-    peaks = zip(iterate.problem.limits, verification.peaks.values, strict=True)
-    if figures["lacks_surfaces"] and any(limit.is_surface and g > 0 for limit, g in peaks):
+    limits = iterate.problem.limits
+    lacks_surfaces = len(_array(entry["trajectory"], "barriers", (-1, 2))) < len(limits)
+    peaks = zip(limits, verification.peaks.values, strict=True)
+    if lacks_surfaces and any(limit.is_surface and g > 0 for limit, g in peaks):
         return _BELOW_GROUND.format(" and ".join(verification.faults))
     return _BENT_PHYSICS if iterate.bends_physics else ""
-
-
-def _lacks_surfaces(transfer: Transfer, record: Any) -> bool:
-    problem, table = _problem_and_table(transfer, record)
-    return len(_array(table, "barriers", (-1, 2))) < len(problem.limits)
 
 
 def bear_out(stated: Mapping[str, Any], flown: Mapping[str, float], faults: Sequence[str]) -> None:
@@ -156,7 +147,7 @@ def bear_out(stated: Mapping[str, Any], flown: Mapping[str, float], faults: Sequ
     if faults:
         raise InputError(f"it is marked converged, but flown again it {' and '.join(faults)}")
     for key, actual in flown.items():
-        if key in stated and abs(stated[key] - actual) > _AGREEMENT * (1 + actual):
+        if key in stated and abs(_entry(stated, key, float) - actual) > _AGREEMENT * (1 + actual):
             raise InputError(f"its {key} is {stated[key]}, but flown again it gives {actual:.9g}")
 
 

@@ -37,7 +37,7 @@ def verify(
     elif failure is None:
         status, message = "converged", _UNBROKEN if verification.is_unbroken else _STAGE_BY_STAGE
         surfaced = {limit.body for limit in iterate.problem.limits}
-        bare = [name for i, name in enumerate(iterate.problem.body_names) if i not in surfaced]
+        bare = [name for name in iterate.problem.body_names if name not in surfaced]
         if bare:
             message += _NO_SURFACE.format(" or ".join(bare))
     return Solution(transfer, iterate, verification, method, status, message, iterate.iterations)

@@ -14,6 +14,7 @@ from pddp_toolkit._solver.least_time.minimum_time import (
     lengthen_to_arrival,
     shortfall_share,
 )
+from pddp_toolkit._solver.least_time.single_shooting import shoot_to_free_arrival
 from pddp_toolkit._solver.local.corrector import correct_quickly, descend_from_afar
 from pddp_toolkit._solver.local.design_optimisation import optimise_design
 from pddp_toolkit._solver.local.joining import join_stages
@@ -96,7 +97,11 @@ def _fastest(exploration: Exploration, shot: Shot, rng: np.random.Generator) -> 
     for tracked in track_least_time(unaveraged(shot), price, monitor, rng):
         solution = _verified(exploration, polish_least_time(tracked, monitor))
         if solution.converged:
-            break
+            return solution
+    has_free_arrival = bool(shot.problem.space.ends[1].variables())
+    if has_free_arrival and shot.flight.turns <= SPIRAL.held_turns:
+        flown = shoot_to_free_arrival(unaveraged(shot), monitor)
+        return _verified(exploration, flown) if flown else solution
     return solution
 
 

@@ -1,6 +1,5 @@
 """The keys that a sweep varies, and the transfer at each point of its grid."""
 
-import copy
 import math
 import re
 from collections.abc import Iterator, Mapping
@@ -13,6 +12,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import settings_of
 from pddp_toolkit._problem.inputs.spelling import fold, match, quote, suggestion
 from pddp_toolkit._problem.inputs.values import number
+from pddp_toolkit._problem.plugin_api.dated import with_settings
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import LISTED, TABLES, Transfer
 from pddp_toolkit.astro import normalise_epoch
@@ -73,7 +73,12 @@ def find_key(transfer: Transfer, typed: Any) -> Key:
         raise InputError(
             f"{quote(typed)} could be {' or '.join(k.label for k in found)}; say which"
         )
+    # A plugin's key may have been typed without its prefix.
     remedy = suggestion(text, [key.label for key, _ in known])
+    if "." not in text and (short := suggestion(text, [key.name for key, _ in known])).endswith(
+        "?"
+    ):
+        remedy = short
     raise InputError(f"this scenario has no key {quote(typed)} to vary; {remedy}")
 
 
@@ -93,15 +98,16 @@ class Grid:
             self.transfer_at(tuple(c * (n - 1) for c, n in zip(corner, self.shape, strict=True)))
 
     def transfer_at(self, index: Index) -> Transfer:
-        given, changes = vars(self.transfer)["_unprepared"], dict[str, Any]()
         values = [each[i] for each, i in zip(self.values, index, strict=True)]
+        epoch = dict(zip(self.keys, values, strict=True)).get(Key("epoch"))
+        given, changes = self.transfer._plugins_at(epoch), dict[str, Any]()
         for key, value in zip(self.keys, values, strict=True):
             if key.argument in LISTED:
                 plugins = changes.setdefault(key.argument, list(given[key.argument]))
-                plugins[key.position] = _with(plugins[key.position], key.name, value)
+                plugins[key.position] = with_settings(plugins[key.position], {key.name: value})
             elif key.argument:
                 plugin = changes.get(key.argument, given[key.argument])
-                changes[key.argument] = _with(plugin, key.name, value)
+                changes[key.argument] = with_settings(plugin, {key.name: value})
             else:
                 changes[key.name] = value
         try:
@@ -109,12 +115,6 @@ class Grid:
         except InputError as error:
             where = " and ".join(f"{k.label} = {v}" for k, v in zip(self.keys, values, strict=True))
             raise InputError(f"at {where}: {error}") from None
-
-
-def _with(plugin: Any, name: str, value: Any) -> Any:
-    twin = copy.copy(plugin)
-    object.__setattr__(twin, name, value)
-    return twin
 
 
 def _read_values(key: Key, given: Any) -> list[Any]:

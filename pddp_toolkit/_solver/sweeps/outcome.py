@@ -107,7 +107,8 @@ class Sweep:
         """Write sweep.csv and sweep.png.
 
         Args:
-            directory: The folder, which is made if need be.
+            directory: The folder, which is made if need be. Another study's files there are first
+                moved aside, with a warning.
 
         Returns:
             The folder's path.

@@ -1,0 +1,43 @@
+"""A transfer's plugins as they were given, with changes that their prepared copies supply."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._problem.plugin_api.dated import with_settings
+from pddp_toolkit._problem.plugin_api.encounter import Encounter
+
+
+def after_days(transfer: Any, days: float) -> dict[str, Any]:
+    """The plugins for a first epoch that is so much later, each of them keeping its own dates."""
+    plugins = _restated(transfer, lambda plugin: plugin.settings_after(days))
+    plugins["encounters"] = [
+        with_settings(each, {} if each.days is None else {"days": _earlier(each.days, days)})
+        for each in plugins["encounters"]
+    ]
+    return plugins
+
+
+def for_storage(transfer: Any) -> dict[str, Any]:
+    """The plugins as a scenario file or a result keeps them."""
+    return _restated(transfer, lambda plugin: getattr(plugin, "_stored_settings", dict)())
+
+
+def _restated(transfer: Any, changes_of: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+    def restated(given: Any, prepared: Any) -> Any:
+        changes = changes_of(prepared)
+        if isinstance(prepared, Encounter) and "target" in vars(prepared):
+            changes = changes | {"target": restated(given.target, vars(prepared)["target"])}
+        return with_settings(given, changes)
+
+    plugins = dict(vars(transfer)["_unprepared"])
+    for key, prepared in (vars(transfer)["_placed"] | {"engine": transfer.engine}).items():
+        plugins[key] = restated(plugins[key], prepared)
+    for key in ("encounters", "forces", "constraints"):
+        plugins[key] = list(map(restated, plugins[key], getattr(transfer, key)))
+    return plugins
+
+
+def _earlier(given_days: Any, days: float) -> Any:
+    return np.subtract(given_days, days).tolist()

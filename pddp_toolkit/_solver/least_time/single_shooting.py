@@ -1,0 +1,91 @@
+"""Minimum time to an arrival that leaves things free, by single shooting.
+
+Where the arrival is a set and not a point, the fastest flight ends at a corner of what the engine
+can reach. A corrector that holds the final state then has no authority. Here the arrival's own
+variables are unknowns beside the first costates and the duration, and the transversality
+conditions λ·∂x/∂θ = 0 are equations (Bryson and Ho, Applied Optimal Control, section 2.7). It suits
+flights of a few dozen revolutions in slow coordinates, which are stable enough to fly in one piece.
+"""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import (
+    CANONICAL,
+    COORDINATES,
+    DURATION,
+    IS_SHARP,
+    MASS,
+    SMOOTHING,
+    STATES,
+)
+from pddp_toolkit._flight.propagation.flight import Flight, record_flight
+from pddp_toolkit._flight.propagation.transversality import boundary_slopes, range_units
+from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
+from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
+from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+
+_WHOLE_FLIGHT = np.array([0.0, 1.0])
+# A difference must stand well above the integrator's noise at the edges of shadows.
+_DIFFERENCE_STEP, _MOST_STEPS = 1e-6, 40
+
+
+def shoot_to_free_arrival(seed: Iterate, monitor: Monitor) -> Iterate | None:
+    """The extremal whose first costates are near the seed's; None if its flight fails."""
+    from scipy.optimize import least_squares
+
+    problem, space = seed.problem, seed.problem.space
+    own = list(range(len(space))[space.slices[1]])
+    free = [*np.flatnonzero(space.is_objective), *own]
+    costates = seed.nodes[0, STATES:CANONICAL]
+    size, units = np.linalg.norm(costates), range_units(problem)[free]
+    params = seed.params.copy()
+    params[SMOOTHING], params[IS_SHARP] = HOMOTOPY.tracked_smoothings[-1], 1.0
+
+    # The unknowns are changes from the seed, in the costates' size and in radians of each variable.
+    def flown(changes: np.ndarray) -> Flight:
+        monitor.tick()
+        design, start = problem.design.copy(), seed.nodes[:1].copy()
+        design[free] += changes[STATES:] * units
+        start[0, STATES:CANONICAL] += changes[:STATES] * size
+        moved = problem.at(design)
+        params[DURATION] = moved.duration
+        return record_flight(moved, params, _WHOLE_FLIGHT, start, VERIFYING_TOLERANCE)
+
+    def residuals(changes: np.ndarray, optimality: float) -> np.ndarray:
+        flight = flown(changes)
+        if not flight.complete:
+            return np.full(COORDINATES + len(own) + 2, math.tau)
+        first, last = flight.points[[0, -1], STATES:CANONICAL] / size
+        miss, _ = flight.problem.terminal(flight.params, flight.points[-1])
+        moves = boundary_slopes(flight.problem).arrival[own] * units[-len(own) :, None]
+        conditions = [*(moves @ last[:COORDINATES]), last[MASS], np.linalg.norm(first) - 1]
+        return np.append(miss, optimality * np.array(conditions))
+
+    bounds = (space.step_bounds[:, free] - problem.design[free]) / units
+    bounds = np.hstack([np.tile([[-np.inf], [np.inf]], STATES), bounds])
+    changes = np.zeros(STATES + len(free))
+    # A variable on its bound leaves a condition unmet, so the second pass only closes the miss.
+    for optimality in (problem.thrust, 0.0):
+        changes = (
+            least_squares(
+                lambda shifted, weight: residuals(shifted - 1, weight),
+                changes + 1,
+                bounds=bounds + 1,
+                args=(optimality,),
+                diff_step=_DIFFERENCE_STEP,
+                gtol=None,
+                ftol=1e-12,
+                xtol=1e-13,
+                max_nfev=_MOST_STEPS,
+            ).x
+            - 1
+        )
+    flight = flown(changes)
+    if not flight.complete:
+        return None
+    arrived = flight.problem.at(space.within_bounds(flight.problem.design))
+    nodes = with_multipliers(flight.at(seed.fractions).points, flight)
+    return Iterate(arrived, flight.params, seed.fractions, nodes, seed.history)

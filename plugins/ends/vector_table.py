@@ -1,0 +1,138 @@
+"""A body that follows the rows of a Horizons table."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit import End, InputError, Transfer, Variable, VectorTable, setting
+from pddp_toolkit._problem.readers.horizons import WINDOW_ROWS, state_at, states_at
+from pddp_toolkit._problem.scenario.states import state_unit
+from pddp_toolkit.astro import Ephemerides, Frame, normalise_epoch
+from pddp_toolkit.astro.body_codes import BARYCENTRE_OF, known_name
+from pddp_toolkit.astro.epochs import DAY_S, format_times
+from pddp_toolkit.astro.frames import INERTIAL_AXES, sample_times
+from pddp_toolkit.astro.galilean_moons import GALILEAN_MOONS, GalileanTheory
+from pddp_toolkit.astro.solar_system import BODIES
+
+from ..sampling import SampledMap, first_departure_et, kernels_setting
+from .excess_speed import excess_speed_setting, excess_variables, with_excess
+
+# Derivatives are differences, which reach a little beyond the first and the last date.
+PADDING_DAYS = 0.5
+# A stored scenario keeps a table of up to the first number whole; of a longer one, it keeps the
+# rows that the dates can reach, which must not exceed the second.
+ROWS_KEPT_WHOLE, MOST_ROWS = 2000, 200_000
+
+
+@dataclass(eq=False)
+class VectorTableEnd(End):
+    """The rows of a Horizons table; `file` writes it, so that a result opens without that file."""
+
+    target: str = setting("the body, as the table names it")
+    centre_id: int = setting("the NAIF ID of the table's origin")
+    axes: str = setting("of the rows", choices=list(INERTIAL_AXES))
+    et_s: Any = setting("the time of each row, in TDB seconds from J2000")
+    rows: Any = setting("position and velocity at each, in km and km/s")
+    v_inf_km_s: float = excess_speed_setting()
+    kernels: Sequence[Path] = kernels_setting()
+
+    @property
+    def first_epoch(self) -> str:
+        """The departure of a transfer that starts here and gives no epoch."""
+        return normalise_epoch(format_times(self._read().et_s[:1], "utc", 6)[0])
+
+    @property
+    def _body_there(self) -> str | None:
+        code = re.search(r"\((\d+)\)$", self.target)
+        return known_name(int(code[1])) if code else None
+
+    def prepare(self, transfer: Transfer) -> None:
+        super().prepare(transfer)
+        self._table, self._first_et = self._read(), first_departure_et(transfer, "a Horizons table")
+        self.ephemerides = self.dynamics.sky(self.kernels)
+        start_et, end_et = self._first_et + DAY_S * np.array(self.dates_days)
+        first, last = self._table.et_s.searchsorted([start_et, end_et])
+        self._reached = slice(max(0, first - WINDOW_ROWS), last + WINDOW_ROWS)
+        try:
+            if last - first > MOST_ROWS:
+                raise InputError(
+                    f"the dates span {last - first} rows, and the limit is {MOST_ROWS}; ask "
+                    "Horizons for longer steps"
+                )
+            if self.is_arrival and transfer._schedule.is_open_ended:
+                # The duration is only a guess, so the flight may arrive wherever the rows are.
+                self._check_dates(np.array([self._first_et + transfer.duration_days * DAY_S]))
+            else:
+                times = self._table.et_s[first:last]
+                self._check_dates(np.append([start_et, end_et], (times[1:] + times[:-1]) / 2))
+            self._map = self._onto_the_model(start_et, end_et)
+        except InputError as error:
+            raise InputError(f"{self.target}: {error}") from None
+
+    def _read(self) -> VectorTable:
+        try:
+            et_s, rows = (np.asarray(part, dtype=float) for part in (self.et_s, self.rows))
+            is_whole = rows.shape == (len(et_s), 6) and np.isfinite(rows + et_s[:, None]).all()
+        except (TypeError, ValueError):
+            is_whole = False
+        if not is_whole or (np.diff(et_s) <= 0).any():
+            raise InputError("et_s must list rising times, and rows must give six numbers for each")
+        return VectorTable(self.target, self.centre_id, self.axes, et_s, rows)
+
+    def _check_dates(self, et_s: np.ndarray) -> None:
+        for unknown_et in et_s[np.isnan(states_at(self._table, et_s)[:, 0])]:
+            state_at(self._table, unknown_et)  # It raises the error that names the dates.
+
+    def _onto_the_model(self, start_et: float, end_et: float) -> SampledMap:
+        frame, rotation = self.dynamics.frame(), np.kron(np.eye(2), INERTIAL_AXES[self.axes].T)
+        et_s = sample_times(frame, start_et - PADDING_DAYS * DAY_S, end_et + PADDING_DAYS * DAY_S)
+        sky = self._sky(frame, et_s)
+        # Whether a planet's centre must be known depends on how near to it the body is.
+        nearest = self._table.et_s.searchsorted(et_s).clip(max=len(self._table.et_s) - 1)
+        nearby = self._table.states[nearest] @ rotation
+        if frame.turns_with and self.centre_id == BODIES[frame.turns_with[1]].naif_id:
+            # The smaller body lies at a fixed place on these axes, however well its orbit is known.
+            shifts, offset = np.zeros(6), np.eye(6)[0] * (frame.centre != frame.turns_with[1])
+        else:
+            shifts = sky.recentred(nearby, self.centre_id, self._origin(frame), et_s) - nearby
+            offset = np.zeros(6)
+
+        def mapping(states: np.ndarray) -> np.ndarray:
+            placed = frame.from_j2000(et_s, states @ rotation + shifts, sky) + offset
+            return np.asarray(placed * state_unit(self.dynamics))
+
+        sizes = np.abs(np.vstack([nearby, shifts])).reshape(-1, 2, 3).max(axis=(0, 2), initial=1.0)
+        return SampledMap((et_s - self._first_et) / DAY_S, mapping, sizes.repeat(3))
+
+    def _origin(self, frame: Frame) -> int:
+        """The planet of a Sun–planet model carries its moons, and so lies at their barycentre."""
+        code = BODIES[frame.centre].naif_id
+        is_system = "sun" in (frame.turns_with or ()) and self.centre_id != code
+        return BARYCENTRE_OF.get(code, code) if is_system else code
+
+    def _sky(self, frame: Frame, et_s: np.ndarray) -> Ephemerides:
+        """A table about one of Jupiter's moons needs only that moon's direction, and no kernel."""
+        assert self.ephemerides is not None
+        moon = known_name(self.centre_id)
+        if moon in GALILEAN_MOONS and frame.turns_with == ("jupiter", moon):
+            try:
+                self.ephemerides.coverage(et_s[0], et_s[-1], ["jupiter", moon])
+            except InputError:
+                return GalileanTheory()
+        return self.ephemerides
+
+    def _stored_settings(self) -> dict[str, Any]:
+        if len(self._table.et_s) <= ROWS_KEPT_WHOLE:
+            return {}
+        return {"et_s": self._table.et_s[self._reached], "rows": self._table.states[self._reached]}
+
+    def variables(self) -> list[Variable]:
+        return excess_variables(self.v_inf_km_s)
+
+    def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        rows = states_at(self._table, self._first_et + DAY_S * t_days)
+        return with_excess(self._map(rows, t_days), free, self.dynamics)

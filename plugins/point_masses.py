@@ -1,0 +1,37 @@
+"""Known bodies as point masses, for the models and the forces that have them."""
+
+from typing import Any
+
+from sympy import Rational
+
+from pddp_toolkit import Body, Dynamics
+from pddp_toolkit._problem.plugin_api.numeric import value_at
+from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit.astro import RADIUS_KM
+from pddp_toolkit.astro.solar_system import BODIES
+
+
+def known_body(name: str, position: Any, gm: Any, surface_km: float | None = None) -> Body:
+    """A surface that the scenario gives is a floor for the flight, and casts no shadow."""
+    return Body(position, gm, surface_km or RADIUS_KM.get(name), RADIUS_KM.get(name))
+
+
+def pull(body: Body, at: Any) -> list[Any]:
+    """The body's acceleration of a point."""
+    offset = [body.position[i] - at[i] for i in range(3)]
+    strength = body.gm * sum(part**2 for part in offset) ** Rational(-3, 2)
+    return [strength * part for part in offset]
+
+
+def includes_moons(model: Dynamics, name: str) -> bool:
+    """Whether the model's body of this name has the mass of the planet's whole system."""
+    bodies = model.bodies(TIME)
+    if name not in BODIES or any(BODIES[n].parent == name for n in bodies if n in BODIES):
+        return False
+    gm_km3_s2 = value_at(bodies[name].gm, 0.0) * model.length_km**3 / model.time_s**2
+    if "sun" in bodies:
+        # A rounded unit of length or time would hide so small a difference; a mass ratio does not.
+        ratio = value_at(bodies[name].gm / bodies["sun"].gm, 0.0)
+        gm_km3_s2 = ratio * BODIES["sun"].gm_km3_s2
+    known = BODIES[name]
+    return bool(known.moons_km3_s2) and gm_km3_s2 > known.gm_km3_s2 + known.moons_km3_s2 / 2
