@@ -32,8 +32,8 @@ def report() -> None:
     from pddp_toolkit._compiler.equations.hamiltonian import Hamiltonian
     from pddp_toolkit._compiler.equations.machine_code import host_machine, optimised
     from pddp_toolkit._flight.integrators.dop853_step import take_step
-    from pddp_toolkit._solver.first_order.dense import eliminate
-    from pddp_toolkit._solver.second_order.contraction import contract
+    from pddp_toolkit._solver.ddp.dense import eliminate
+    from pddp_toolkit._solver.published.contraction import contract
 
     transfer, machine = scenario("halo_30k"), host_machine()
     pddp.solve(transfer)

@@ -22,7 +22,7 @@ from pddp_toolkit._compiler.runtime.jit import FALSE
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._solver.methods.published import new_run
-from pddp_toolkit._solver.second_order.expansion import Rollout
+from pddp_toolkit._solver.published.expansion import Rollout
 
 STAGES = {"dro_1rev": 10, "dro_5rev": 10, "dro_10rev": 15, "halo": 3, "halo_30k": 3}
 TARGET = 8

@@ -14,9 +14,9 @@ import numpy as np
 import pddp_toolkit as pddp
 from benchmarks.table import Table, milliseconds
 from benchmarks.timing import median_time
-from pddp_toolkit._solver.local.corrector import correct_once
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.ddp.corrector import correct_once
 from pddp_toolkit._solver.methods.published import new_run
+from pddp_toolkit._solver.monitor import Monitor
 
 GM_KM3_S2, FIRST_RADIUS_KM = 398600.4418, 7000.0
 # Gained in each revolution.

@@ -12,9 +12,9 @@ import numpy as np
 import pddp_toolkit as pddp
 from benchmarks.cases import MUST_REACH_KG
 from pddp_toolkit._compiler.layout import PATH_PENALTIES
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.methods.attempt import attempt
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parallel.restart_job import random_stream
 from pddp_toolkit._solver.results.verdict import verify
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from pddp_toolkit._compiler.layout import PENALTY_WEIGHTS, PENALTY_WIDTHS, SMOOTHING
-from pddp_toolkit._flight.propagation.transversality import forced_coast_gradient, reduced_gradient
-from pddp_toolkit._solver.local.continuation import continue_to
-from pddp_toolkit._solver.local.corrector import correct_exactly
-from pddp_toolkit._solver.local.design_steps import extremal_near
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._flight.analysis.transversality import forced_coast_gradient, reduced_gradient
+from pddp_toolkit._solver.ddp.corrector import correct_exactly
+from pddp_toolkit._solver.homotopy.continuation import continue_to
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.parameters.design_steps import extremal_near
 
 
 def smooth_extremal(solution, weight=0.0, change=None):
@@ -38,7 +38,7 @@ def check_derivatives(optimum):
     costs, gradients = np.empty((2, len(units))), np.empty((2, *hessian.shape))
     for side, sign in enumerate((1, -1)):
         for j, step in enumerate(sign * nudge * np.eye(len(units))):
-            moved = problem.at(problem.design + step * units)
+            moved = problem.at(problem.boundary.design + step * units)
             guess = here.iterate.predicted(moved, np.tensordot(step, tangents, 1))
             costs[side, j], gradients[side, j] = exactly(guess)
     slopes, bends = (costs[0] - costs[1]) / 2 / nudge, (gradients[0] - gradients[1]) / 2 / nudge

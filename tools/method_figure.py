@@ -7,11 +7,15 @@ from matplotlib.figure import Figure
 
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.layout import OUTPUT_THROTTLE
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.blends import periodic_blends
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
-from pddp_toolkit._solver.local.local_solve import energy_to_fuel, minimise_energy, reduce_smoothing
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.homotopy.local_solve import (
+    energy_to_fuel,
+    minimise_energy,
+    reduce_smoothing,
+)
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
 
 ROOT = Path(__file__).parents[1]

@@ -14,7 +14,7 @@ from scipy.optimize import root
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, MASS, ROW_WIDTH, STATES
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 
 TOLERANCE = 1e-6  # on the residuals, as in the paper
 _FLIGHT_TOLERANCE, _TRANSITION_TOLERANCE = 1e-10, 1e-7
@@ -46,11 +46,13 @@ class Shooting:
         return fly_stage(self._propagator, *span, self._point, with_transition, tolerance, 0.0) >= 0
 
     def _nodes(self, unknowns: np.ndarray) -> np.ndarray:
-        return np.concatenate([self._problem.departure[:STATES], unknowns]).reshape(-1, CANONICAL)
+        return np.concatenate([self._problem.boundary.departure[:STATES], unknowns]).reshape(
+            -1, CANONICAL
+        )
 
     def first_guess(self, costates: np.ndarray) -> np.ndarray | None:
         """The states come from flying the costates, as they do in PDDP; None after a crash."""
-        state, nodes = self._problem.departure[:STATES], []
+        state, nodes = self._problem.boundary.departure[:STATES], []
         for stage, costate in enumerate(costates):
             nodes.append(np.concatenate([state, costate]))
             if not self._fly(stage, nodes[-1]):
@@ -65,7 +67,7 @@ class Shooting:
             if not self._fly(stage, node):
                 return np.full(len(unknowns), _CRASHED)
             ends[stage] = self._point[0, :CANONICAL]
-        miss = ends[-1, _ARRIVAL_ROWS] - self._problem.arrival[_ARRIVAL_ROWS]
+        miss = ends[-1, _ARRIVAL_ROWS] - self._problem.boundary.arrival[_ARRIVAL_ROWS]
         return np.append(ends[:-1] - nodes[1:], miss)
 
     def jacobian(self, unknowns: np.ndarray) -> np.ndarray:

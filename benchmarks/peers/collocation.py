@@ -22,8 +22,8 @@ import numpy as np
 
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.layout import COORDINATES, MASS, STATES
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 
 _CONTROLS = 4
@@ -145,7 +145,7 @@ class Collocation:
         equations = _equations_of_motion(self._problem, self._transfer.dynamics.mu, form)
         rates = equations.map(self._inner.shape[1])(self._inner, self._controls)
         defects = []
-        for k, span in enumerate(np.diff(self._mesh) * self._problem.duration):
+        for k, span in enumerate(np.diff(self._mesh) * self._problem.boundary.duration):
             own = slice(k * degree, (k + 1) * degree)
             points = casadi.horzcat(self._edges[:, k], self._inner[:, own])
             defects += [
@@ -166,8 +166,8 @@ class Collocation:
 
     def _bounds(self, most_throttle: float) -> np.ndarray:
         states = np.multiply.outer([-np.inf, np.inf], np.ones_like(self._states))
-        states[:, 0] = self._problem.departure[:STATES]
-        states[:, len(self._mesh) - 1, :COORDINATES] = self._problem.arrival[:COORDINATES]
+        states[:, 0] = self._problem.boundary.departure[:STATES]
+        states[:, len(self._mesh) - 1, :COORDINATES] = self._problem.boundary.arrival[:COORDINATES]
         controls = np.multiply.outer([-np.inf, np.inf], np.ones(self._controls.shape[::-1]))
         controls[0, :, 0], controls[1, :, 0] = 0.0, most_throttle
         return np.hstack([states.reshape(2, -1), controls.reshape(2, -1)])

@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from pddp_toolkit._compiler.layout import COORDINATES, THRUST, VIRTUAL_GAIN
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -81,14 +81,17 @@ def interpolated(guess: NodeGuess) -> InitialGuess:
 
 def along_guess(problem: ScaledProblem, guess: InitialGuess, radians: float) -> DirectRoute:
     """Without thrust, on intervals of at most so many radians of the local orbital motion."""
-    rates = orbital_rates(guess.outputs(problem), problem.duration)
+    rates = orbital_rates(guess.outputs(problem), problem.boundary.duration)
     clock = running_integral(rates, guess.fractions)
     # A few sizes of mesh serve all, since each needs a program of its own.
     count = round(1.1 ** math.ceil(math.log(max(clock[-1] / radians, 8), 1.1)))
     mesh = np.interp(np.linspace(0, clock[-1], count + 1), clock, guess.fractions)
     states = guess.states(mesh).copy()
-    states[[0, -1]] = problem.departure[:COORDINATES], problem.arrival[:COORDINATES]
-    spans = problem.duration * np.diff(mesh)
+    states[[0, -1]] = (
+        problem.boundary.departure[:COORDINATES],
+        problem.boundary.arrival[:COORDINATES],
+    )
+    spans = problem.boundary.duration * np.diff(mesh)
     return DirectRoute(spans, states, *np.zeros((2, count, 3)), problem.thrust)
 
 
@@ -96,7 +99,9 @@ def along_extremal(iterate: Iterate, radians: float) -> DirectRoute:
     """With its thrust, real or virtual, as far as the engine gives it."""
     problem = iterate.problem
     route = along_guess(problem, joined([iterate.flight], []), radians)
-    middles = iterate.flight.at((route.spans.cumsum() - route.spans / 2) / problem.duration)
+    middles = iterate.flight.at(
+        (route.spans.cumsum() - route.spans / 2) / problem.boundary.duration
+    )
     pushes = iterate.params[VIRTUAL_GAIN] * middles.primer_sizes
     pushes += iterate.params[THRUST] * middles.thrust_shares
     sizes = np.minimum(pushes / problem.thrust, 0.9)

@@ -14,12 +14,12 @@ import numpy as np
 
 import pddp_toolkit as pddp
 from benchmarks.timing import median_time
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.blends import periodic_blends
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts
 from pddp_toolkit._solver.guesses.spirals import spirals
-from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.auto import Search
+from pddp_toolkit._solver.monitor import Monitor
 
 #: Final masses this close count as the same answer.
 SAME_MASS_KG = 0.01
@@ -38,7 +38,7 @@ class Outcome:
 
 def starting_guess(transfer: pddp.Transfer) -> InitialGuess:
     problem = scaled_problem(transfer)
-    if transfer.revolutions is not None or len(problem.body_names) == 1:
+    if transfer.revolutions is not None or len(problem.model.body_names) == 1:
         return next(spirals(problem, transfer.revolutions))
     return next(periodic_blends(problem, *end_coasts(problem)))
 

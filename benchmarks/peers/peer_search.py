@@ -28,16 +28,15 @@ from benchmarks.peers.direct_route import (
     interpolated,
 )
 from benchmarks.peers.direct_shooting import DirectShooting
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
-from pddp_toolkit._solver.local import local_solve
-from pddp_toolkit._solver.local.local_solve import energy_to_fuel, minimise_energy
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.homotopy import local_solve
+from pddp_toolkit._solver.homotopy.local_solve import energy_to_fuel, minimise_energy
 from pddp_toolkit._solver.methods.attempt import attempt
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parallel.restart_job import random_stream
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.screening.rough_routes import RoughRoute, descend_roughly
 from pddp_toolkit._solver.search import (
     candidates,
     continued_starts,
@@ -48,8 +47,8 @@ from pddp_toolkit._solver.search import (
     tree_starts,
 )
 from pddp_toolkit._solver.search.rough_population import RoughPopulation
-from pddp_toolkit._solver.tuning.screening import MOVES
-from pddp_toolkit._solver.tuning.tree import TREE, Batch
+from pddp_toolkit._solver.search.tree_starts import Batch
+from pddp_toolkit._solver.splines.rough_routes import RoughRoute, descend_roughly
 
 # For an interval of a descent, and of the first mesh for the answer. With three Runge–Kutta steps,
 # the first gave Fatrop the most true minima a second, of lengths from 0.3 to 1.6 radians.
@@ -118,11 +117,14 @@ def _rough_of(_: RoughPopulation, candidate: candidates.Candidate) -> RoughRoute
 def _fewer_guesses() -> list[tuple[Any, str, Any]]:
     """Only the best of each move, from larger trees, which suits a slower solver."""
     whole = Batch(6, 3000, 16)
-    trees = TREE._replace(first=whole, whole=whole, windows=(Batch(3, 1200, 5),))
-    moves = MOVES._replace(crossover_share=0.35, crossovers=3, window_kicks=4, founders=2)
     return [
-        *((user, "TREE", trees) for user in (rough_starts, spline_moves, tree_starts)),
-        *((user, "MOVES", moves) for user in (spline_moves, rough_population)),
+        (rough_starts, "TREE_FIRST", whole),
+        (tree_starts, "WHOLE", whole),
+        (spline_moves, "TREE_WINDOWS", (Batch(3, 1200, 5),)),
+        (spline_moves, "MOVES_CROSSOVER_SHARE", 0.35),
+        (spline_moves, "MOVES_CROSSOVERS", 3),
+        (spline_moves, "MOVES_WINDOW_KICKS", 4),
+        (rough_population, "MOVES_FOUNDERS", 2),
     ]
 
 
@@ -170,7 +172,7 @@ class _PeerSteps:
         if found is None:
             return None
         with self._clock.paused():
-            energy = minimise_energy(problem, found.as_guess(problem.dynamics.mu), Monitor())
+            energy = minimise_energy(problem, found.as_guess(problem.model.dynamics.mu), Monitor())
         is_true = energy and abs(energy.virtual_delta_v / found.delta_v - 1) < _SAME_DELTA_V
         return energy if is_true else None
 
@@ -182,7 +184,7 @@ class _PeerSteps:
         with self._clock.paused():
             if found is None:
                 return monitor.tick(starts=1, work=_FAILED_WORK)
-            restated = sampled(problem, found.as_guess(problem.dynamics.mu))
+            restated = sampled(problem, found.as_guess(problem.model.dynamics.mu))
             return descend_roughly(restated, monitor, limit)
 
     def _to_fuel(self, energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
@@ -199,7 +201,7 @@ class _PeerSteps:
             if is_winning and candidate not in self._tried and self._clock.status is None:
                 self._tried.append(candidate)
                 if route := self._verified(along_extremal(candidate.smooth, _FINER_RADIANS)):
-                    share = math.exp(-route.delta_v / search.problem.exhaust_speed)
+                    share = math.exp(-route.delta_v / search.problem.model.exhaust_speed)
                     self._clock.arrive(share * self._transfer.spacecraft.mass_kg)
 
     def _verified(self, route: DirectRoute | None) -> DirectRoute | None:

@@ -12,7 +12,7 @@ import heyoka
 import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, MASS, STATES
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 
 
 def _canonical_rates(point: list[Any], mass_ratio: float) -> list[Any]:
@@ -75,13 +75,13 @@ def taylor_flight(
     problem: ScaledProblem, start: np.ndarray, smoothing: float, tolerance: float, is_compact: bool
 ) -> Callable[[], np.ndarray]:
     """A compiled flight, which returns the end point in its first row and Φ below it."""
-    integrator = _integrator(problem.dynamics.mu, tolerance, is_compact)
+    integrator = _integrator(problem.model.dynamics.mu, tolerance, is_compact)
     first = np.append(start[:CANONICAL], np.eye(CANONICAL))
-    parameters = np.array([problem.thrust, problem.exhaust_speed, 2 / smoothing])
+    parameters = np.array([problem.thrust, problem.model.exhaust_speed, 2 / smoothing])
 
     def fly() -> np.ndarray:
         integrator.time, integrator.state[:], integrator.pars[:] = 0.0, first, parameters
-        integrator.propagate_until(problem.duration)
+        integrator.propagate_until(problem.boundary.duration)
         return np.array(integrator.state).reshape(-1, CANONICAL)
 
     return fly

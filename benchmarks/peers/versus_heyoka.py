@@ -27,7 +27,7 @@ from benchmarks.timing import median_time
 from pddp_toolkit._compiler.layout import CANONICAL, ROW_WIDTH
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 
 Flight: TypeAlias = Callable[[], np.ndarray]
 

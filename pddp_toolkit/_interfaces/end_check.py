@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 
 _PROBES, _AGREEMENT = 16, 1e-7
 # Along a smooth line of this many steps, no second difference is this large beside the first ones.
@@ -13,12 +13,12 @@ _STEPS, _KINK = 4000, 0.2
 
 def end_faults(problem: ScaledProblem, is_encounter: bool) -> Iterator[str]:
     """Of the problem's arrival, or of both sides of its one encounter."""
-    space, rng = problem.space, np.random.default_rng(0)
-    upper = np.where(np.isfinite(space.upper), space.upper, problem.design)
+    space, rng = problem.boundary.space, np.random.default_rng(0)
+    upper = np.where(np.isfinite(space.upper), space.upper, problem.boundary.design)
 
     def states(designs: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            every = space.boundaries(designs).states / problem.state_unit
+            every = space.boundaries(designs).states / problem.model.state_unit
         return np.asarray(every[:, 1:3].reshape(-1, 12) if is_encounter else every[:, -1])
 
     probes = rng.uniform(space.lower, upper, (_PROBES, len(space)))

@@ -26,8 +26,8 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._interfaces.end_check import end_faults
 from pddp_toolkit._interfaces.engine_check import engine_faults
 from pddp_toolkit._problem.inputs.arguments import check_type
@@ -236,18 +236,18 @@ def _compiled_faults(
     problem: ScaledProblem, fractions: np.ndarray, states: np.ndarray, suspect: str
 ) -> Iterator[str]:
     points = np.zeros((len(states), ROW_WIDTH))
-    points[:, :COORDINATES], points[:, MASS] = problem.dynamics.from_cartesian(states), 1.0
+    points[:, :COORDINATES], points[:, MASS] = problem.model.dynamics.from_cartesian(states), 1.0
     points[:, STATES:CANONICAL] = np.random.default_rng(0).uniform(-1, 1, (len(states), STATES))
     params = problem.params()
     values = evaluate_outputs(problem, params, fractions, points).event_values[:, 1:, 0]
     if not np.isfinite(values).all():
-        for limit in compress(problem.limits, ~np.isfinite(values).all(axis=0)):
+        for limit in compress(problem.model.limits, ~np.isfinite(values).all(axis=0)):
             yield f"{limit.label} is not finite at or near an end state"
         return
     if not _has_derivatives(problem, params, fractions, points):
         yield _no_derivatives(suspect)
         return
-    for j, limit in enumerate(problem.limits):
+    for j, limit in enumerate(problem.model.limits):
         # A path penalty so wide that every probe feels it.
         felt = params.copy()
         felt[PENALTY_WEIGHTS][j], felt[PENALTY_WIDTHS][j] = 1.0, 1.0 + np.abs(values[:, j]).max()

@@ -17,10 +17,10 @@ from pddp_toolkit._compiler.equations.hamiltonian import Hamiltonian
 from pddp_toolkit._compiler.runtime import cache
 from pddp_toolkit._compiler.runtime.function_cache import FunctionCache
 from pddp_toolkit._compiler.runtime.jit import imported_files
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._interfaces.cli.main import main
-from pddp_toolkit._solver.first_order.compile_process import newton_signature
-from pddp_toolkit._solver.first_order.newton import run_newton
+from pddp_toolkit._solver.ddp.newton import run_newton
+from pddp_toolkit._solver.methods.compile_process import newton_signature
 
 
 @pytest.fixture
@@ -37,7 +37,7 @@ def compilations(tmp_path, monkeypatch):
 
 def test_changing_numbers_compiles_nothing(compilations):
     transfer = example("halo_30k")
-    ScaledProblem(transfer, soft=False)
+    ScaledProblem.of(transfer, soft=False)
     machine_code._ENGINES.clear()
     changed = transfer.replace(
         dynamics={"model": "cr3bp", "mu": 0.0121, "length_km": 384400, "time_s": 375190},
@@ -46,19 +46,19 @@ def test_changing_numbers_compiles_nothing(compilations):
         duration_days=30,
         arrival=[0.8, 0.1, 0.0, 0.01, 0.2, 0.03],
     )
-    ScaledProblem(changed, soft=False)
+    ScaledProblem.of(changed, soft=False)
     assert len(compilations) == 1
-    ScaledProblem(transfer.replace(constraints=[]), soft=False)
+    ScaledProblem.of(transfer.replace(constraints=[]), soft=False)
     assert len(compilations) == 2
 
 
 def test_a_damaged_entry_is_compiled_again(compilations, tmp_path):
-    ScaledProblem(example("halo"), soft=False)
+    ScaledProblem.of(example("halo"), soft=False)
     (entry,) = tmp_path.iterdir()
     intact = entry.read_bytes()
     entry.write_bytes(intact[: len(intact) // 2])
     machine_code._ENGINES.clear()
-    ScaledProblem(example("halo"), soft=False)
+    ScaledProblem.of(example("halo"), soft=False)
     assert len(compilations) == 2
     assert entry.read_bytes() == intact
 
@@ -68,7 +68,7 @@ def test_an_unusable_cache_is_named_once_and_the_work_goes_on(compilations, tmp_
     monkeypatch.setattr(cache, "cache_directory", lambda: tmp_path / "file" / "processor")
     with pytest.warns(RuntimeWarning, match=f"compiled code in {tmp_path / 'file'}") as caught:
         for name in ("halo", "halo_30k"):
-            ScaledProblem(example(name), soft=False)
+            ScaledProblem.of(example(name), soft=False)
     assert (len(caught), len(compilations)) == (1, 2)
 
 

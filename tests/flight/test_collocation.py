@@ -21,7 +21,7 @@ from pddp_toolkit._flight.integrators.collocation import collocate_stage
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.jacobian_buffer import integrate_transitions, new_buffer
 from pddp_toolkit._flight.integrators.step_control import FAILED
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -111,13 +111,16 @@ def test_the_explicit_pass_solves_a_linear_equation_to_three_digits(seed):
 @given(seed=seeds, smoothing=st.sampled_from([0.2, 1e-2, 1e-4]), digits=st.integers(6, 9))
 def test_collocation_matches_runge_kutta(name, seed, smoothing, digits):
     problem, rng = scaled_problem(example(name)), np.random.default_rng(seed)
-    params, point = problem.params(smoothing), problem.departure.copy()
+    params, point = problem.params(smoothing), problem.boundary.departure.copy()
     params[layout.VIRTUAL_GAIN], params[layout.PENALTY_WEIGHTS], point[7:14] = (
         0.02,
         0.3,
         rng.uniform(-1, 1, 7),
     )
-    direction, span = params * rng.uniform(-1, 1, len(params)), (0.0, 0.4 / problem.duration)
+    direction, span = (
+        params * rng.uniform(-1, 1, len(params)),
+        (0.0, 0.4 / problem.boundary.duration),
+    )
     (end, phi), (exact_end, exact_phi) = both_ways(
         problem, params, point, span, 0.1**digits, direction
     )
@@ -148,7 +151,7 @@ def test_a_tape_that_overflows_gives_the_same_transition():
 def test_a_crash_or_a_nan_fails_the_flight(state):
     transfer = example("halo")
     problem = scaled_problem(transfer)
-    point = problem.departure.copy()
+    point = problem.boundary.departure.copy()
     point[:6] = np.add(state, [1 - transfer.dynamics.mu, 0, 0, 0, 0, 0])
     assert (
         collocate(problem.propagator(problem.params(1e-3)), 0.0, 1.0, point, new_buffer(1), 1e-7)

@@ -19,16 +19,16 @@ from pddp_toolkit._flight.integrators import tableau
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.step_control import FAILED
 from pddp_toolkit._flight.orbits.coast import coast
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.events import find_peaks, find_thrust_arcs
 from pddp_toolkit._flight.propagation.flight import record_flight
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 
 COSTATES = np.array([0.6, -0.4, 0.2, 0.9, 0.5, -0.3, 0.1])
 SPAN = np.array([0.0, 0.4])
 
 
 def start_of(problem, costates=COSTATES):
-    point = problem.departure.copy()
+    point = problem.boundary.departure.copy()
     point[7:14] = costates
     return point
 
@@ -60,7 +60,7 @@ def test_the_tableau_is_of_order_eight():
 def test_the_flow_matches_equations_written_by_hand(smoothing):
     transfer = example("halo")
     problem, mu = scaled_problem(transfer), transfer.dynamics.mu
-    thrust, speed = problem.thrust, problem.exhaust_speed
+    thrust, speed = problem.thrust, problem.model.exhaust_speed
 
     def rates(_, y):
         r, v, m, lr, lv, lm = y[:3], y[3:6], y[6], y[7:10], y[10:13], y[13]
@@ -79,7 +79,7 @@ def test_the_flow_matches_equations_written_by_hand(smoothing):
         ]
 
     point = start_of(problem)
-    span = SPAN * problem.duration
+    span = SPAN * problem.boundary.duration
     reference = solve_ivp(rates, span, point[:15], "DOP853", rtol=1e-12, atol=1e-13).y[:, -1]
     flight = record_flight(problem, problem.params(smoothing), SPAN, point[None], 1e-13)
     assert len(find_thrust_arcs(flight)) > 0
@@ -89,7 +89,11 @@ def test_the_flow_matches_equations_written_by_hand(smoothing):
 @pytest.mark.parametrize("name", ["halo_30k", "earth_venus_3rev", "nrho_eclipse"])
 def test_the_transition_matrix_matches_finite_differences(name):
     problem = scaled_problem(example(name))
-    params, point, span = every_term_on(problem, 0.1), start_of(problem), SPAN / problem.duration
+    params, point, span = (
+        every_term_on(problem, 0.1),
+        start_of(problem),
+        SPAN / problem.boundary.duration,
+    )
     direction = params * np.random.default_rng(0).uniform(-1, 1, len(params))
     _, transition = flown(problem, params, point, direction, span)
 
@@ -142,15 +146,19 @@ def test_a_one_minute_violation_in_fifty_days_is_found_and_felt():
     problem = scaled_problem(example("nrho").replace(constraints=[Blink()]))
     params, whole = problem.params(), np.array([0.0, 1.0])
     params[layout.THRUST] = 0.0
-    peaks = find_peaks(record_flight(problem, params, whole, problem.arrival[None], 1e-8))
+    peaks = find_peaks(record_flight(problem, params, whole, problem.boundary.arrival[None], 1e-8))
     assert peaks.values[0] == pytest.approx(0.499e-4, rel=1e-3)
     assert peaks.fractions[0] * 50.85 == pytest.approx(20, abs=1e-6)
 
     params[layout.PATH_PENALTIES : layout.PATH_PENALTIES + 2] = 1.0, 1e-7
-    cost = record_flight(problem, params, whole, problem.arrival[None], 1e-8).ends[0, layout.COST]
+    cost = record_flight(problem, params, whole, problem.boundary.arrival[None], 1e-8).ends[
+        0, layout.COST
+    ]
     minutes = np.linspace(-2, 2, 400_001)
     g = (0.5 - np.sqrt(minutes**2 + 1e-6)) * 1e-4
-    barrier = np.trapezoid(1e-7 * np.logaddexp(0, g / 1e-7), 60 * minutes / problem.dynamics.time_s)
+    barrier = np.trapezoid(
+        1e-7 * np.logaddexp(0, g / 1e-7), 60 * minutes / problem.model.dynamics.time_s
+    )
     assert cost == pytest.approx(barrier, rel=5e-3)
 
 
@@ -158,7 +166,7 @@ def test_a_fall_into_a_body_fails_the_flight():
     transfer = example("halo")
     falling = [1 - transfer.dynamics.mu + 0.01, 0, 0, 0, -0.01, 0]
     problem, rows = scaled_problem(transfer), np.zeros((1, 16))
-    rows[0] = problem.point_at(falling)
+    rows[0] = problem.model.point_at(falling)
     assert (
         fly_stage(problem.propagator(problem.params(1e-3)), 0.0, 1.0, rows, False, 1e-10, 0.0)
         == FAILED
@@ -176,7 +184,7 @@ def test_equinoctial_and_cartesian_coasts_agree():
         for transfer in (elements, cartesian)
     )
     np.testing.assert_allclose(first, second, rtol=1e-9)
-    unit = scaled_problem(elements).state_unit
+    unit = scaled_problem(elements).model.state_unit
     np.testing.assert_allclose(
         *(s * unit / unit[:, None] for s in (first_slopes, second_slopes)), atol=1e-6
     )

@@ -18,8 +18,8 @@ from spice_oracle import loaded, occultations
 
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.layout import OUTPUT_FLOW, OUTPUT_THRUST
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME
 
@@ -73,9 +73,9 @@ def everywhere(solution):
 def test_the_array_feeds_as_few_thrusters_as_can_take_its_power(distance_au, least_kw):
     engine = ARRAY | {"power_range_kw": [least_kw, 2.6]}
     problem = problem_of_array(least_kw)
-    point = problem.point_at([distance_au * AU_KM, 0, 0, 0, 20, 0])
+    point = problem.model.point_at([distance_au * AU_KM, 0, 0, 0, 20, 0])
     (values,) = evaluate_outputs(problem, problem.params(), [0.1], point).values
-    thrust_n, exhaust_m_s, _ = problem.rating
+    thrust_n, exhaust_m_s, _ = problem.model.rating
     found = thrust_n * values[OUTPUT_THRUST], thrust_n / exhaust_m_s * values[OUTPUT_FLOW]
     assert found == pytest.approx(array_output(distance_au * AU_KM, engine), rel=1e-9)
 

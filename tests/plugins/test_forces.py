@@ -16,8 +16,8 @@ from spice_oracle import ET_2027, GM_KM3_S2, disc_overlap, geocentric, loaded
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.layout import IS_SHARP
 from pddp_toolkit._flight.orbits.coast import unpowered
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.flight import record_flight
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME
 
@@ -44,8 +44,8 @@ def drift(transfer, fractions):
     problem = scaled_problem(transfer)
     params = unpowered(problem)
     params[IS_SHARP] = 1.0
-    flight = record_flight(problem, params, [0, 1], problem.departure[None], 1e-12)
-    return flight.at(fractions).cartesian * problem.state_unit
+    flight = record_flight(problem, params, [0, 1], problem.boundary.departure[None], 1e-12)
+    return flight.at(fractions).cartesian * problem.model.state_unit
 
 
 def acceleration_km_s2(transfer, state):

@@ -9,11 +9,11 @@ from cases import example, keep_out, solved
 from scipy_oracle import fly_controls
 
 import pddp_toolkit as pddp
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
-from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.auto import solve_from_costates
 from pddp_toolkit._solver.methods.diagnosis import imminent_violations
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.search.candidates import CandidatePool
 from pddp_toolkit._solver.search.starts import Starts
 

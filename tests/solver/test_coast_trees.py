@@ -20,21 +20,21 @@ from pddp_toolkit._flight.integrators.coast_lanes import (
 )
 from pddp_toolkit._flight.orbits.coast import coast_from
 from pddp_toolkit._flight.orbits.rough_coasts import coasts_through, rough_coasts
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
-from pddp_toolkit._solver.guesses.coast_tree import DELTA_V, CoastTree
-from pddp_toolkit._solver.guesses.joints import (
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.results.families import PROBES
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.rough_starts import screen_roughly
+from pddp_toolkit._solver.search.tree_starts import TreeStarts
+from pddp_toolkit._solver.trees.coast_tree import DELTA_V, CoastTree
+from pddp_toolkit._solver.trees.joints import (
     SPENT,
     cells_of,
     find_joints,
     first_of_each,
     keys_and_places,
 )
-from pddp_toolkit._solver.guesses.tree_pair import TreePair
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit._solver.search.rough_starts import screen_roughly
-from pddp_toolkit._solver.search.tree_starts import TreeStarts
+from pddp_toolkit._solver.trees.tree_pair import TreePair
 
 LONG = "l1lyap_to_l2halo_big_82d"
 
@@ -61,7 +61,7 @@ def test_each_coast_has_the_end_and_the_apses_that_scipy_finds():
     flown = rough_coasts(problem, states, starts, ends)
     compared = 0
     for coast in range(count):
-        span = problem.duration * np.array([starts[coast], ends[coast]])
+        span = problem.boundary.duration * np.array([starts[coast], ends[coast]])
         exact = scipy_coast(transfer.dynamics.mu, states[coast], span)
         np.testing.assert_allclose(flown.finals[coast], exact.y[:, -1], atol=8e-3)
         own = flown.apses[flown.apses[:, COAST] == coast]
@@ -71,7 +71,9 @@ def test_each_coast_has_the_end_and_the_apses_that_scipy_finds():
         rows = np.flatnonzero(flown.apses[:, COAST] == coast)
         assert own[:, EARLIER].tolist() == [NO_APSIS, *rows][:-1]
         for apsis in own:
-            nearest = np.abs(exact.t_events[0] - problem.duration * apsis[FRACTION]).argmin()
+            nearest = np.abs(
+                exact.t_events[0] - problem.boundary.duration * apsis[FRACTION]
+            ).argmin()
             np.testing.assert_allclose(apsis[:6], exact.y_events[0][nearest], atol=0.02)
             compared += 1
     assert compared > count
@@ -84,7 +86,9 @@ def test_single_precision_serves_models_with_angles_forces_and_tables(name):
     else:
         transfer = example(name)
     problem = scaled_problem(transfer)
-    exact = coast_from(problem, problem.departure, 0.3, 0.3 + min(0.5, 6 / problem.duration)).steps
+    exact = coast_from(
+        problem, problem.boundary.departure, 0.3, 0.3 + min(0.5, 6 / problem.boundary.duration)
+    ).steps
     ends = exact.fractions[:1], exact.fractions[-1:]
     flown = rough_coasts(problem, exact.cartesian[:1], *ends)
     np.testing.assert_allclose(flown.finals[0], exact.cartesian[-1], atol=1e-3)
@@ -92,7 +96,7 @@ def test_single_precision_serves_models_with_angles_forces_and_tables(name):
 
 def test_a_coast_ends_at_a_surface_and_if_asked_at_a_constraint():
     problem = scaled_problem(example("halo_30k"))
-    moon = 1 - problem.dynamics.mu
+    moon = 1 - problem.model.dynamics.mu
     falling, passing = [moon + 0.02, 0, 0, -0.5, 0, 0], [moon + 0.1, 0.05, 0, -1.5, 0, 0]
     states, span = np.array([falling, passing, [np.nan] * 6]), (np.zeros(3), np.full(3, 0.05))
     for keep_clear in False, True:
@@ -112,9 +116,11 @@ def test_the_way_to_a_point_jumps_by_its_delta_v_even_after_pruning(side):
     tips = tree.prune(dearest)
     assert np.array_equal(tree.points[tips, :-1], before[:, :-1]) and len(tree.points) < 100
     for tip, way in zip(tips, tree.ways(tips), strict=True):
-        spans = problem.duration * np.column_stack([way[:-1, FRACTION], way[1:, FRACTION]])
+        spans = problem.boundary.duration * np.column_stack([way[:-1, FRACTION], way[1:, FRACTION]])
         legs = zip(way[:-1, :6], spans, strict=True)
-        jumps = way[1:, :6] - [scipy_coast(problem.dynamics.mu, *leg).y[:, -1] for leg in legs]
+        jumps = way[1:, :6] - [
+            scipy_coast(problem.model.dynamics.mu, *leg).y[:, -1] for leg in legs
+        ]
         sizes = np.linalg.norm(jumps[:, 3:], axis=1)
         assert np.abs(jumps[:, :3]).max() < 5e-3 and tree.points[tip, KIND] == APOAPSIS
         assert sizes[sizes > 0.005].sum() == pytest.approx(tree.points[tip, DELTA_V], rel=0.1)
@@ -163,7 +169,7 @@ def test_guesses_run_from_end_to_end_and_none_comes_twice():
     for (_, nodes, _), positions in zip(guesses, judged, strict=True):
         probed = make_interp_spline(nodes[:, FRACTION], nodes[:, :3], 1)(PROBES)
         np.testing.assert_allclose(probed, positions, atol=0.06)
-        ends = [[*problem.departure[:6], 0], [*problem.arrival[:6], 1]]
+        ends = [[*problem.boundary.departure[:6], 0], [*problem.boundary.arrival[:6], 1]]
         np.testing.assert_allclose(nodes[[0, -1]], ends, atol=1e-6)
 
 
@@ -196,8 +202,10 @@ def test_coasts_pass_their_stops_as_scipy_does_and_leave_out_those_behind(sense)
     flown = coasts_through(problem, np.tile(transfer.departure, (2, 1)), starts, stops, False)
     for start, rows in zip(starts, flown, strict=True):
         assert np.array_equal(np.isfinite(rows[:, 0]), sense * stops > sense * start)
-        span = problem.duration * np.array([start, stops[-1]])
+        span = problem.boundary.duration * np.array([start, stops[-1]])
         end = scipy_coast(transfer.dynamics.mu, transfer.departure, span).y[:, -1]
         np.testing.assert_allclose(rows[-1, :6], end, atol=2e-3)
-        mean = np.diff(rows[-2:, 3:6], axis=0)[0] / (problem.duration * (stops[-1] - stops[-2]))
+        mean = np.diff(rows[-2:, 3:6], axis=0)[0] / (
+            problem.boundary.duration * (stops[-1] - stops[-2])
+        )
         np.testing.assert_allclose(rows[-1, ACCELERATION:PULL], mean, atol=0.1)

@@ -9,9 +9,9 @@ from scipy_oracle import fly_controls
 
 import pddp_toolkit as pddp
 from benchmarks.blind.transfers import above_a_floor
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.methods import auto
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.search.cold_starts import explore
 from pddp_toolkit._solver.search.continued_starts import from_unconstrained
 from pddp_toolkit._solver.search.exploration import Exploration

@@ -51,7 +51,7 @@ def test_scipy_flies_the_thrust_to_the_chosen_end(kind):
     solution = solved_free(kind)
     end, arrival = (
         fly_controls(solution, 0, solution.duration_days),
-        solution._iterate.problem.arrival_state,
+        solution._iterate.problem.boundary.arrival_state,
     )
     for part in (slice(0, 3), slice(3, 6)):
         assert np.linalg.norm(end[part] - arrival[part]) < 1e-5 * np.linalg.norm(arrival[part])
@@ -113,7 +113,9 @@ def test_the_verifier_holds_each_variable_to_its_bounds():
     solution = solved_free("own")
     narrow = free("own").replace(duration_days=[0.2, solution.duration_days - 0.01])
     problem = pddp.make_problem(narrow).extract(object)._encoding.problem
-    moved = replace(solution._iterate, problem=problem.at(solution._iterate.problem.design))
+    moved = replace(
+        solution._iterate, problem=problem.at(solution._iterate.problem.boundary.design)
+    )
     verdict = verify(narrow, moved, "auto")
     assert verdict.arrival_error < 1e-7 and not verdict.converged
     assert "has duration_days" in verdict.message

@@ -8,13 +8,12 @@ from hypothesis import strategies as st
 from numba import njit
 
 from pddp_toolkit._compiler.layout import SMOOTHING
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
-from pddp_toolkit._solver.first_order import dense
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
+from pddp_toolkit._solver.ddp import corrector, dense, newton_options
 from pddp_toolkit._solver.guesses.blends import periodic_blends
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
-from pddp_toolkit._solver.local import corrector, newton_options
-from pddp_toolkit._solver.local.local_solve import energy_to_fuel, minimise_energy
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.homotopy.local_solve import energy_to_fuel, minimise_energy
+from pddp_toolkit._solver.monitor import Monitor
 
 eliminate = njit(lambda rows: dense.eliminate(rows, 7))
 is_positive_definite = njit(lambda rows: dense.is_positive_definite(rows, 7, 0.0))
@@ -59,7 +58,9 @@ def exact(iterate):
 def test_an_extremal_has_no_jumps_and_a_free_final_mass(extremal):
     assert np.abs(extremal.ends[:-1] - extremal.nodes[1:-1])[:, :14].max() < 1e-9
     assert abs(extremal.ends[-1, 13]) < 1e-9
-    np.testing.assert_allclose(extremal.ends[-1, :6], extremal.problem.arrival[:6], atol=1e-9)
+    np.testing.assert_allclose(
+        extremal.ends[-1, :6], extremal.problem.boundary.arrival[:6], atol=1e-9
+    )
 
 
 def test_newtons_method_converges_quadratically(extremal):
@@ -95,8 +96,8 @@ def test_the_costates_and_gains_are_the_derivatives_of_the_optimal_cost(extremal
     ("tolerance", "error"), [(0.0, 1e-3), (1e-4, 1e-2)], ids=["exact", "rough"]
 )
 def test_the_tangent_is_the_derivative_along_the_smoothing(extremal, monkeypatch, tolerance, error):
-    tuning = corrector.NEWTON._replace(thrust_tolerance=tolerance, finest_collocation=1e-12)
-    monkeypatch.setattr(newton_options, "NEWTON", tuning)
+    monkeypatch.setattr(newton_options, "NEWTON_THRUST_TOLERANCE", tolerance)
+    monkeypatch.setattr(newton_options, "FINEST_COLLOCATION", 1e-12)
     direction = np.eye(len(extremal.params))[SMOOTHING]
     tangent = corrector.correct(extremal, "test", Monitor(), corrector.Direction(direction)).tangent
     ahead, behind = (

@@ -14,15 +14,15 @@ from numba import njit
 import pddp_toolkit as pddp
 from benchmarks.blind.transfers import EARTH_MOON
 from pddp_toolkit._compiler import spline_layout as rows
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.guesses.node_guess import sampled
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.screening import end_orbits as ends
-from pddp_toolkit._solver.screening.rough_pool import RoughPool
-from pddp_toolkit._solver.screening.rough_routes import descend_roughly, moves_design, refined
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.search.cold_starts import explore
 from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.splines import end_orbits as ends
+from pddp_toolkit._solver.splines.rough_pool import RoughPool
+from pddp_toolkit._solver.splines.rough_routes import descend_roughly, moves_design, refined
 
 L2_HALO = {"kind": "periodic_orbit", "state": [1.16488085, 0, -0.11144485, 0, -0.2019149, 0]}
 L1_HALO = {"kind": "periodic_orbit", "state": [0.8241719, 0, 0.05764065, 0, 0.16819519, 0]}
@@ -51,15 +51,15 @@ def from_phases(transfer, phases):
     )
     start = pddp.solve(fixed, guess=best())
     problem = scaled_problem(transfer)
-    design = problem.space.changed(
-        problem.design, {"departure_phase": phases[0] % 1, "arrival_phase": phases[1] % 1}
+    design = problem.boundary.space.changed(
+        problem.boundary.design, {"departure_phase": phases[0] % 1, "arrival_phase": phases[1] % 1}
     )
     guess = sampled(problem, joined([start._iterate.flight], []).at(design))
     return start, refined(descend_roughly(guess, Monitor(), math.inf), Monitor())
 
 
 def propellant_kg(route):
-    return -1000 * math.expm1(-route.delta_v / route.problem.exhaust_speed)
+    return -1000 * math.expm1(-route.delta_v / route.problem.model.exhaust_speed)
 
 
 place_end = njit(lambda states, end: ends.place_end(states, end))
@@ -72,7 +72,9 @@ def test_an_end_orbits_table_gives_the_orbit_and_its_derivatives(phase):
     design, end, nudge = np.array([phase, 0.0]), np.zeros((ends.END_ROWS, 6)), 2e-5
     end[ends.OWN, ends.PHASE] = ends.phases_of(problem.at(design))[0]
     place_end(ends.end_orbits(problem)[0].states, end)
-    before, here, after = (problem.at(design + step).departure[:6] for step in (-nudge, 0, nudge))
+    before, here, after = (
+        problem.at(design + step).boundary.departure[:6] for step in (-nudge, 0, nudge)
+    )
     samples = nudge * (len(ends.end_orbits(problem)[0].states) - 3)
     np.testing.assert_allclose(end[ends.STATE], here, atol=1e-5)
     for row, exact in [
@@ -88,9 +90,11 @@ def test_a_descent_takes_the_phases_to_where_the_exact_solver_puts_them(shifts):
     start, route = from_phases(between_halos(20), phases + shifts)
     assert start.propellant_kg > 1.04 * best().propellant_kg
     assert propellant_kg(route) == pytest.approx(best().propellant_kg, rel=0.02)
-    assert np.abs((route.problem.design - phases + 0.5) % 1 - 0.5).max() < 0.025
+    assert np.abs((route.problem.boundary.design - phases + 0.5) % 1 - 0.5).max() < 0.025
     problem = route.problem
-    assert np.array_equal(route.table[:6, [0, -1]].T, [problem.departure[:6], problem.arrival[:6]])
+    assert np.array_equal(
+        route.table[:6, [0, -1]].T, [problem.boundary.departure[:6], problem.boundary.arrival[:6]]
+    )
 
 
 def test_only_an_end_with_one_periodic_variable_and_no_clock_moves():

@@ -24,7 +24,7 @@ from spice_oracle import loaded
 import pddp_toolkit as pddp
 from pddp_toolkit._flight.orbits.kepler import kepler_positions
 from pddp_toolkit._solver.guesses.conic_estimate import conic_residuals
-from pddp_toolkit._solver.local.soft_ends import softened
+from pddp_toolkit._solver.parameters.soft_ends import softened
 from pddp_toolkit._solver.results.verdict import verify
 
 SUN_KM3_S2 = 132712440041.279
@@ -179,7 +179,9 @@ def test_the_verifier_checks_each_junction():
     iterate, transfer = solution._iterate, solution.transfer
 
     def verdict(**changes):
-        problem = iterate.problem.at(iterate.problem.space.changed(iterate.problem.design, changes))
+        problem = iterate.problem.at(
+            iterate.problem.boundary.space.changed(iterate.problem.boundary.design, changes)
+        )
         return verify(transfer, replace(iterate, problem=problem), "auto")
 
     assert verdict().converged

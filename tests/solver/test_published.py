@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import pddp_toolkit as pddp
 from pddp_toolkit._solver.guesses.stage_costates import random_costates
-from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.published import solve_published
+from pddp_toolkit._solver.monitor import Monitor
 
 
 def example(name, **changes):

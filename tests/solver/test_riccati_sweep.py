@@ -7,8 +7,8 @@ from numba import njit
 from scipy.linalg import expm
 
 from pddp_toolkit._compiler.layout import PARAM_COLUMN, TERMINAL_HESSIAN, TERMINAL_JACOBIAN
-from pddp_toolkit._solver.first_order import shooting_nodes as rows
-from pddp_toolkit._solver.first_order.riccati_sweep import (
+from pddp_toolkit._solver.ddp import shooting_nodes as rows
+from pddp_toolkit._solver.ddp.riccati_sweep import (
     NEWTON_STEP,
     TANGENT,
     Damping,

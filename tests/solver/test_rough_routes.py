@@ -14,19 +14,19 @@ from scipy.interpolate import CubicHermiteSpline
 import pddp_toolkit as pddp
 from benchmarks import tops
 from pddp_toolkit._compiler import spline_layout as rows
-from pddp_toolkit._flight.propagation.scaled_problem import _ROUTINE_TYPE, scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import _ROUTINE_TYPE, scaled_problem
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.guesses.node_guess import sampled
-from pddp_toolkit._solver.local.local_solve import reduce_smoothing
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.screening import rough_routes
-from pddp_toolkit._solver.screening.extremals import smooth_extremal
-from pddp_toolkit._solver.screening.rough_pool import RoughPool
-from pddp_toolkit._solver.screening.rough_routes import descend_roughly, refined
 from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.search.spline_moves import crossed_guesses, window_guesses
 from pddp_toolkit._solver.search.starts import Starts
+from pddp_toolkit._solver.splines import rough_routes
+from pddp_toolkit._solver.splines.extremals import smooth_extremal
+from pddp_toolkit._solver.splines.rough_pool import RoughPool
+from pddp_toolkit._solver.splines.rough_routes import descend_roughly, refined
 
 
 def cheapest(transfer, is_clear=False):
@@ -42,7 +42,7 @@ def rough(name):
 
 
 def propellant_kg(route, mass_kg=2000):
-    return -mass_kg * math.expm1(-route.delta_v / route.problem.exhaust_speed)
+    return -mass_kg * math.expm1(-route.delta_v / route.problem.model.exhaust_speed)
 
 
 def natural_acceleration(mu, position, velocity):
@@ -88,7 +88,9 @@ def test_scipy_flies_each_interval_of_a_rough_route_with_its_thrust():
     nodes, problem = route.timed_nodes, route.problem
     primers = route.table[rows.PRIMERS : rows.KEPT_ROWS, :-1].reshape(2, 4, -1)
     pushes = (primers[:, :3] * primers[:, 3:]).transpose(2, 0, 1)
-    np.testing.assert_allclose(nodes[[0, -1], :6], [problem.departure[:6], problem.arrival[:6]])
+    np.testing.assert_allclose(
+        nodes[[0, -1], :6], [problem.boundary.departure[:6], problem.boundary.arrival[:6]]
+    )
     assert np.linalg.norm(pushes, axis=2).max() < 1.1 * problem.thrust
     for start, end, (first, second) in zip(nodes, nodes[1:], pushes, strict=False):
 
@@ -118,10 +120,10 @@ def test_an_intervals_equations_are_those_of_finite_differences(seed, is_fuel):
     equations = record[:14] + np.delete(record[14:], [7, 15], axis=1).T @ record[14:]
 
     def span(z):
-        return (z[13] - z[6]) * problem.duration
+        return (z[13] - z[6]) * problem.boundary.duration
 
     def defects(z):
-        nodes = z.reshape(2, 7) * [1, 1, 1, 1, 1, 1, problem.duration]
+        nodes = z.reshape(2, 7) * [1, 1, 1, 1, 1, 1, problem.boundary.duration]
         return (span(z) / 2 * (accelerations(mu, nodes)[0] - gains * p)).ravel()
 
     def slopes(function, z, nudge):
@@ -158,7 +160,7 @@ def test_a_free_duration_moves_to_where_the_exact_solver_puts_it():
     fixed = example("dro_1rev")
     free = fixed.replace(duration_days=[0.9 * fixed.duration_days, 1.2 * fixed.duration_days])
     route, solution = cheapest(free), pddp.solve(free)
-    assert route.problem.duration_days == pytest.approx(solution.duration_days, rel=0.02)
+    assert route.problem.boundary.duration_days == pytest.approx(solution.duration_days, rel=0.02)
     assert propellant_kg(route) == pytest.approx(solution.propellant_kg, rel=0.06)
 
 
@@ -208,7 +210,7 @@ def test_a_rough_route_crossed_with_itself_gains_or_loses_a_lap():
     route = rough("dro_10rev")
 
     def laps(nodes):
-        around_moon = nodes[:, 0] - 1 + route.problem.dynamics.mu + 1j * nodes[:, 1]
+        around_moon = nodes[:, 0] - 1 + route.problem.model.dynamics.mu + 1j * nodes[:, 1]
         return np.ptp(np.unwrap(np.angle(around_moon))) / (2 * np.pi)
 
     child = crossed_guesses(route, route, Novelty())[0].nodes

@@ -10,19 +10,24 @@ from hypothesis import strategies as st
 
 import pddp_toolkit as pddp
 from pddp_toolkit._flight.orbits.coast import coast_from
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.crossover import crossovers
 from pddp_toolkit._solver.guesses.pairing import find_mismatches
-from pddp_toolkit._solver.local.fuel_bound import propellant_bound
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.homotopy.fuel_bound import propellant_bound
 from pddp_toolkit._solver.methods.attempt import attempt
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.verification import LARGEST_DEFECT
 from pddp_toolkit._solver.search import improvement
 from pddp_toolkit._solver.search.cold_starts import explore
 from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.improvement import EFFORTS, Effort
 from pddp_toolkit._solver.search.starts import Starts
-from pddp_toolkit._solver.search.windows import end_windows, random_window
-from pddp_toolkit._solver.tuning.search import EFFORTS, SEARCH, Effort
+from pddp_toolkit._solver.search.windows import (
+    SEARCH_LONGEST_WINDOW,
+    SEARCH_SHORTEST_WINDOW,
+    end_windows,
+    random_window,
+)
 
 LONG = "l1lyap_to_l2halo_big_82d"
 
@@ -45,9 +50,9 @@ def test_every_pair_of_coasts_gets_its_least_mismatch():
 
 def test_a_window_keeps_the_clock_of_its_transfer():
     problem = scaled_problem(example("nrho_eclipse"))
-    whole = coast_from(problem, problem.departure, 0, 1, 1e-12)
+    whole = coast_from(problem, problem.boundary.departure, 0, 1, 1e-12)
     window = problem.window(0.3, 0.5, whole.at([0.3, 0.5]).points)
-    part, inside = coast_from(window, window.departure, 0, 1, 1e-12), np.linspace(0, 1, 9)
+    part, inside = coast_from(window, window.boundary.departure, 0, 1, 1e-12), np.linspace(0, 1, 9)
     shadows = whole.at(0.3 + 0.2 * inside).event_values[:, 1:, 0]
     np.testing.assert_allclose(part.at(inside).event_values[:, 1:, 0], shadows, atol=1e-7)
     assert np.abs(window.terminal(part.params, part.points[-1])[0]).max() < 1e-8
@@ -71,7 +76,7 @@ def test_the_windows_from_each_end_leave_no_wide_gap_in_length(seed):
     heads = sorted(window.end for window in windows if window.start == 0)
     tails = sorted(1 - window.start for window in windows if window.end == 1)
     assert len(heads) + len(tails) == len(windows) and heads == pytest.approx(tails)
-    assert np.diff([SEARCH.shortest_window, *heads, SEARCH.longest_window]).max() < 0.15
+    assert np.diff([SEARCH_SHORTEST_WINDOW, *heads, SEARCH_LONGEST_WINDOW]).max() < 0.15
 
 
 def planned(transfer):
@@ -167,8 +172,8 @@ def explored(transfer):
 
 
 def test_no_route_is_settled_beside_a_cheaper_one_that_could_not_be_finished(monkeypatch):
-    lenient = SEARCH._replace(settling_finders=1, settling_turns=0)
-    monkeypatch.setattr(improvement, "SEARCH", lenient)
+    monkeypatch.setattr(improvement, "SETTLING_FINDERS", 1)
+    monkeypatch.setattr(improvement, "SETTLING_TURNS", 0)
     exploration = explored(example("halo"))
     assert improvement.Improvement(exploration).certainty == "settled"
     best = exploration.candidates.best_solved

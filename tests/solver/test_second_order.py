@@ -12,12 +12,12 @@ from scipy.integrate import simpson
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.layout import CANONICAL, COST, MASS, PENALTY_WEIGHTS, ROW_WIDTH, STATES
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.flight import record_flight
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.second_order_run import SecondOrderRun, solve_matched_cost
 from pddp_toolkit._solver.methods.published import new_run
-from pddp_toolkit._solver.second_order.expansion import MULTIPLIERS, ONE, VIOLATIONS
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.published.expansion import MULTIPLIERS, ONE, VIOLATIONS
+from pddp_toolkit._solver.published.second_order_run import SecondOrderRun, solve_matched_cost
 
 DRO = pddp.load(files("pddp_toolkit_examples") / "dro_1rev.toml")
 MULTIPLIERS_0 = np.array([0.03, -0.02, 0.01, 0.02, 0.04, -0.01])
@@ -59,7 +59,9 @@ def prepared(kind, seed=0, radius=1e-9):
             scaled_problem(ELABORATE), params, run.rollout.fractions, costates, run.options
         )
     run.now["radius"] = radius
-    run.rollout.multipliers[: run.problem.conditions] = MULTIPLIERS_0[: run.problem.conditions]
+    run.rollout.multipliers[: run.problem.model.conditions] = MULTIPLIERS_0[
+        : run.problem.model.conditions
+    ]
     return run
 
 
@@ -84,7 +86,7 @@ class Oracle:
             if k == 0:
                 point[0, STATES:CANONICAL] += change[STATES:CANONICAL]
             if run.objective.has_stage_cost:
-                total += stage_cost(point[0], point[0, STATES:], start * problem.duration)
+                total += stage_cost(point[0], point[0, STATES:], start * problem.boundary.duration)
             assert fly_stage(run.propagator, start, end, point, False, 1e-14, 0.0) > 0
             total += point[0, COST] if run.objective.is_matched else 0.0
         miss, _ = problem.terminal(run.propagator.params, point[0])
@@ -231,5 +233,5 @@ def test_a_sharp_violation_integral_is_that_of_a_fine_quadrature(first_step):
     fly_stage(run.propagator, 0.0, 1.0, point, False, 1e-12, first_step)
     assert depths.min() < 0 < depths.max()
     assert point[1, 0] == pytest.approx(
-        run.problem.duration * simpson(rates, x=fractions), abs=1e-11
+        run.problem.boundary.duration * simpson(rates, x=fractions), abs=1e-11
     )

@@ -8,7 +8,7 @@ import pytest
 from cases import example, solved
 
 import pddp_toolkit as pddp
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.verdict import verify
 

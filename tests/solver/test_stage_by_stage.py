@@ -13,7 +13,7 @@ from scipy_oracle import fly_controls
 
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.layout import PATH_PENALTIES
-from pddp_toolkit._flight.propagation.closing_burns import closing_delta_v
+from pddp_toolkit._flight.analysis.closing_burns import closing_delta_v
 from pddp_toolkit._flight.propagation.sensitivities import transitions
 from pddp_toolkit._solver.results import verification
 from pddp_toolkit._solver.results.verdict import verify

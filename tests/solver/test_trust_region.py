@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
-from pddp_toolkit._solver.second_order.subproblem import (
+from pddp_toolkit._solver.published.subproblem import (
     ACCURACY,
     GRADIENT,
     MINIMISER,

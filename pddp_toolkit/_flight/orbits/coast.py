@@ -9,13 +9,13 @@ from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, THRUST
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._flight.propagation.flight import (
     Flight,
     cartesian_jacobians,
     evaluate_outputs,
     record_flight,
 )
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Spacecraft, Transfer
 
 GUESS_TOLERANCE, EXACT_TOLERANCE = 1e-8, 1e-13
@@ -58,13 +58,13 @@ def state_after_coast(
     """The end of a coast of any length, of which no step is kept; NaN if it hits a body."""
     problem = scaled_problem(transfer)
     params, rows = unpowered(problem), np.zeros((point_rows(problem.rhs), ROW_WIDTH))
-    rows[0] = problem.point_at(state)
+    rows[0] = problem.model.point_at(state)
     start, end = start_days / transfer.duration_days, end_days / transfer.duration_days
     propagator = problem.propagator(params, most_steps=_STEPS_OF_A_LONG_COAST)
     if fly_stage(propagator, start, end, rows, False, EXACT_TOLERANCE, 0.0) < 0:
         return np.full(COORDINATES, np.nan)
     (cartesian,) = evaluate_outputs(problem, params, np.array([end]), rows[0]).cartesian
-    return np.asarray(cartesian * problem.state_unit)
+    return np.asarray(cartesian * problem.model.state_unit)
 
 
 @overload
@@ -102,7 +102,7 @@ def coast(
     Rows are NaN from where the coast hits a body or leaves the model's tables.
     """
     problem = scaled_problem(transfer)
-    params, point = unpowered(problem), problem.point_at(state)
+    params, point = unpowered(problem), problem.model.point_at(state)
     start = start_days / transfer.duration_days
     fractions = np.ravel(np.asarray(t_days, dtype=float)) / transfer.duration_days
     if not np.isfinite(fractions).all():
@@ -113,7 +113,7 @@ def coast(
             end = fractions[side][np.abs(fractions[side] - start).argmax()]
             flight = coast_from(problem, point, start, end, EXACT_TOLERANCE)
             is_flown = side & (np.abs(fractions - start) <= abs(flight.fractions[-1] - start))
-            states[is_flown] = flight.at(fractions[is_flown]).cartesian * problem.state_unit
+            states[is_flown] = flight.at(fractions[is_flown]).cartesian * problem.model.state_unit
     if not sensitivities:
         return states
     matrices = [_transition(problem, params, point, start, end) for end in fractions]
@@ -129,5 +129,5 @@ def _transition(
         return np.full((COORDINATES, COORDINATES), np.nan)
     native = rows[1 : 1 + COORDINATES, :COORDINATES]
     jacobians = cartesian_jacobians(problem, params, np.zeros(2), np.array([point, rows[0]]))
-    first, last = problem.state_unit[:, None] * jacobians
+    first, last = problem.model.state_unit[:, None] * jacobians
     return np.asarray(last @ native @ np.linalg.inv(first))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body, cross, unit_vectors
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Outputs
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 
 # Below this eccentricity, the departure itself stands for the periapsis.
 _CIRCULAR = 1e-3
@@ -39,4 +39,6 @@ def osculating_orbits(problem: ScaledProblem, outputs: Outputs) -> Orbits | None
     steps = np.arctan2(np.vecdot(cross(marks, radial), pole), np.vecdot(marks, radial))
     steps[0] = (steps[0] + 1e-9) % (2 * np.pi)
     tilt = np.degrees(np.arctan2(np.hypot(pole[:, 0], pole[:, 1]), pole[:, 2]))
-    return Orbits(axis * problem.dynamics.length_km, sizes, tilt, steps.cumsum() / (2 * np.pi))
+    return Orbits(
+        axis * problem.model.dynamics.length_km, sizes, tilt, steps.cumsum() / (2 * np.pi)
+    )

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.linalg import norm
 
 from pddp_toolkit._flight.orbits.coast import coast, coast_from
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
 from pddp_toolkit.astro.epochs import DAY_S
 

@@ -7,7 +7,7 @@ import numpy as np
 from pddp_toolkit._compiler.layout import COORDINATES, LANE_ROWS, LANES
 from pddp_toolkit._compiler.runtime.simd import aligned_zeros
 from pddp_toolkit._flight.integrators.coast_lanes import APSIS_SIZE, STOP_SIZE, fly_coasts
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 
 _STEP_RADIANS = 0.28
 # On average; a coast that is caught about a small body has hundreds.
@@ -36,7 +36,10 @@ def rough_coasts(
     If it `is_traced`, the apses include a point of kind 0 about every half radian.
     """
     apses = np.empty((_MOST_APSES * len(starts), APSIS_SIZE))
-    coordinates, firsts = problem.dynamics.from_cartesian(states), np.zeros(len(starts), np.int64)
+    coordinates, firsts = (
+        problem.model.dynamics.from_cartesian(states),
+        np.zeros(len(starts), np.int64),
+    )
     finals, found, steps = _fly(
         problem, coordinates, starts, ends[:, None], firsts, keep_clear, apses, is_traced
     )
@@ -72,9 +75,9 @@ def _fly(
 ) -> tuple[np.ndarray, int, int]:
     finals = np.full((*stops.shape, STOP_SIZE), np.nan)
     found, steps = fly_coasts(
-        problem.coasting_routine,
+        problem.model.coasting_routine,
         problem.params(),
-        problem.constants,
+        problem.model.constants,
         np.array([_STEP_RADIANS, keep_clear]),
         np.ascontiguousarray(np.column_stack([coordinates, starts]), float),
         np.ascontiguousarray(stops, float),

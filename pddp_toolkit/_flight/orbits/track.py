@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pddp_toolkit._flight.lazy import lazy
 from pddp_toolkit._flight.orbits.coast import EXACT_TOLERANCE, unpowered
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
-from pddp_toolkit._flight.propagation.lazy import lazy
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 
 
@@ -27,7 +27,7 @@ class Track:
             first, last = sorted(flight.fractions[[0, -1]])
             if (is_flown := (first <= fractions) & (fractions <= last)).any():
                 cartesian = flight.at(fractions[is_flown]).cartesian
-                states[is_flown] = cartesian * flight.problem.state_unit
+                states[is_flown] = cartesian * flight.problem.model.state_unit
         return states
 
     @lazy
@@ -38,7 +38,7 @@ class Track:
                 problem,
                 unpowered(problem),
                 np.divide(t_days, self._transfer.duration_days),
-                np.array([problem.point_at(state) for state in states]),
+                np.array([problem.model.point_at(state) for state in states]),
                 EXACT_TOLERANCE,
             )
             for t_days, states in self._legs

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Outputs, evaluate_outputs
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 
 
 def central_body(ends: Outputs) -> int | None:
@@ -40,22 +40,22 @@ class InertialAxes:
 
     def __init__(self, problem: ScaledProblem, body: int) -> None:
         self._problem, self._body = problem, body
-        self._spin = np.array([0.0, 0.0, problem.dynamics.frame_rate])
-        self._turn = problem.dynamics.frame_rate * problem.duration
+        self._spin = np.array([0.0, 0.0, problem.model.dynamics.frame_rate])
+        self._turn = problem.model.dynamics.frame_rate * problem.boundary.duration
 
     def _body_states(self, fractions: np.ndarray) -> np.ndarray:
         problem, nudge = self._problem, 1e-6
         inside = np.clip(fractions, 0, 1 - nudge)
         at = np.append(inside, inside + nudge)
         now, soon = np.split(
-            evaluate_outputs(problem, problem.params(), at, problem.departure).bodies[
+            evaluate_outputs(problem, problem.params(), at, problem.boundary.departure).bodies[
                 :, self._body, :3
             ],
             2,
         )
-        velocity = (soon - now) / (nudge * problem.duration)
+        velocity = (soon - now) / (nudge * problem.boundary.duration)
         return np.hstack(
-            [now + velocity * (fractions - inside)[:, None] * problem.duration, velocity]
+            [now + velocity * (fractions - inside)[:, None] * problem.boundary.duration, velocity]
         )
 
     def enter(self, fractions: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

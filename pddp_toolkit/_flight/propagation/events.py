@@ -27,10 +27,10 @@ class Peaks(NamedTuple):
 
 def find_peaks(flight: Flight, floors: ArrayLike = -np.inf) -> Peaks:
     """No maximum is too brief to be found. A g that cannot reach its floor is only sampled."""
-    count = len(flight.problem.limits)
+    count = len(flight.problem.model.limits)
     peaks, lowest = np.empty((2, count)), np.empty(count)
     lowest[:] = floors
-    marks = np.empty((PARTS_PER_STEP * len(flight.fractions), 2 * flight.problem.event_count))
+    marks = np.empty((PARTS_PER_STEP * len(flight.fractions), 2 * flight.problem.model.event_count))
     propagator = flight.problem.propagator(flight.params)
     find_maxima(propagator, flight.fractions, flight.points, lowest, marks, peaks)
     return Peaks(peaks[0], peaks[1], marks[: 1 - PARTS_PER_STEP, 2 : 2 + 2 * count : 2])
@@ -39,8 +39,8 @@ def find_peaks(flight: Flight, floors: ArrayLike = -np.inf) -> Peaks:
 def find_thrust_arcs(flight: Flight) -> np.ndarray:
     """The first and last fraction of each span in which S is positive, and thrust is to be had."""
     problem = flight.problem
-    arcs = positive_spans(flight, [0, *problem.switch_events])
-    if not problem.switch_events:
+    arcs = positive_spans(flight, [0, *problem.model.switch_events])
+    if not problem.model.switch_events:
         return arcs[0]
     edges = np.unique(np.concatenate([flight.fractions[[0, -1]], *map(np.ravel, arcs)]))
     pieces = np.column_stack([edges[:-1], edges[1:]])
@@ -50,9 +50,11 @@ def find_thrust_arcs(flight: Flight) -> np.ndarray:
 def find_stays(flight: Flight) -> dict[int, np.ndarray]:
     """For each limit on a stay, by its index, the first and last fraction of each of its stays."""
     problem = flight.problem
-    regions = positive_spans(flight, range(problem.switch_events.stop, problem.event_count))
+    regions = positive_spans(
+        flight, range(problem.model.switch_events.stop, problem.model.event_count)
+    )
     stays = {}
-    for j, limit in enumerate(problem.limits):
+    for j, limit in enumerate(problem.model.limits):
         if limit.longest_stay:
             joint = merged(*(regions[i] for i in limit.joint_regions))
             own = joint[:, 0].searchsorted(regions[limit.region][:, 0], side="right") - 1
@@ -62,7 +64,7 @@ def find_stays(flight: Flight) -> dict[int, np.ndarray]:
 
 def stay_shares(flight: Flight, stays: dict[int, np.ndarray]) -> dict[int, float]:
     """The longest of each limit's stays, as a share of what it allows."""
-    limits, duration = flight.problem.limits, flight.params[DURATION]
+    limits, duration = flight.problem.model.limits, flight.params[DURATION]
     return {
         j: float(np.diff(spans).max(initial=0.0) * duration / limits[j].longest_stay)
         for j, spans in stays.items()
@@ -100,7 +102,7 @@ def _zeros(
     steps, zeros = flight.fractions.searchsorted(brackets[:, 0], "right") - 1, np.empty(len(rows))
     propagator, work = (
         flight.problem.propagator(flight.params),
-        np.empty(2 * flight.problem.event_count),
+        np.empty(2 * flight.problem.model.event_count),
     )
     find_zeros(propagator, flight.fractions[steps], flight.points[steps], at, brackets, work, zeros)
     return zeros

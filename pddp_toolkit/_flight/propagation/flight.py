@@ -26,9 +26,9 @@ from pddp_toolkit._compiler.layout import (
     VIRTUAL_GAIN,
 )
 from pddp_toolkit._flight.integrators.propagator import new_trace
-from pddp_toolkit._flight.propagation.lazy import lazy
+from pddp_toolkit._flight.lazy import lazy
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.sampling import sample_flight, trace_flight
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 
 _NO_GAINS = np.empty((0, STATES, STATES))
 # A planet does not quite coast in the model, so a stay starts afresh from its state so often.
@@ -92,7 +92,9 @@ def evaluate_outputs(
 def end_outputs(problem: ScaledProblem, params: np.ndarray | None = None) -> Outputs:
     """At the departure and at the arrival."""
     params, ends = problem.params() if params is None else params, np.array([0.0, 1.0])
-    return evaluate_outputs(problem, params, ends, np.array([problem.departure, problem.arrival]))
+    return evaluate_outputs(
+        problem, params, ends, np.array([problem.boundary.departure, problem.boundary.arrival])
+    )
 
 
 def cartesian_jacobians(
@@ -115,8 +117,8 @@ def _sample(
     fractions: np.ndarray,
 ) -> Outputs:
     count = len(fractions)
-    points, values = np.empty((count, ROW_WIDTH)), np.empty((count, problem.output_size))
-    event_values = np.empty((count, problem.event_count, 2))
+    points, values = np.empty((count, ROW_WIDTH)), np.empty((count, problem.model.output_size))
+    event_values = np.empty((count, problem.model.event_count, 2))
     sample_flight(
         problem.propagator(params),
         starts,
@@ -128,7 +130,7 @@ def _sample(
         event_values,
     )
     return Outputs(
-        fractions, points, values, event_values[:, : 1 + len(problem.limits)], event_values
+        fractions, points, values, event_values[:, : 1 + len(problem.model.limits)], event_values
     )
 
 
@@ -155,7 +157,7 @@ class Flight:
     def fill_states(self, fractions: np.ndarray, nodes: np.ndarray) -> None:
         """Give each later node the state that this unbroken flight of those stages has there."""
         nodes[1 : 1 + len(self.ends), :STATES] = self.ends[:, :STATES]
-        for k in self.problem.junctions.nodes_in(fractions):
+        for k in self.problem.boundary.junctions.nodes_in(fractions):
             if fractions[k] <= self.fractions[-1]:
                 nodes[k, :STATES] = self.at(fractions[[k]]).points[0, :STATES]
 
@@ -173,9 +175,9 @@ class Flight:
     @lazy
     def phase_ends(self) -> Outputs:
         """At the start and the end of each phase in turn, as far as it has flown."""
-        if not self.problem.has_junctions:
+        if not self.problem.boundary.has_junctions:
             return self.at([0.0, min(1.0, self.fractions[-1])])
-        phases, reached = self.problem.junctions.phases, self.fractions[-1]
+        phases, reached = self.problem.boundary.junctions.phases, self.fractions[-1]
         if not np.isin(phases[phases[:, 0] <= reached, 0], self.fractions).all():
             phases = np.array([[0.0, 1.0]])  # It is a stand-in, which ignores the encounters.
         phases[:-1, 1] = np.nextafter(phases[:-1, 1], 0)
@@ -183,7 +185,10 @@ class Flight:
 
     @property
     def makes_every_phase(self) -> bool:
-        return self.complete and len(self.phase_ends.points) == self.problem.junctions.phases.size
+        return (
+            self.complete
+            and len(self.phase_ends.points) == self.problem.boundary.junctions.phases.size
+        )
 
     @lazy
     def delta_v(self) -> np.ndarray:
@@ -210,7 +215,7 @@ def record_flight(
     """
     fractions, nodes = np.array(fractions, dtype=float), np.array(nodes, dtype=float, order="C")
     gains = _NO_GAINS if gains is None else np.array(gains, dtype=float, order="C")
-    if len(problem.junctions.nodes_in(fractions)):
+    if len(problem.boundary.junctions.nodes_in(fractions)):
         return _record_phases(problem, params, fractions, nodes, tolerance, gains)
     return _record_phase(problem, params, fractions, nodes, tolerance, gains)
 
@@ -237,9 +242,11 @@ def _record_phase(
 ) -> Flight:
     ends, flown = np.empty((len(fractions) - 1, ROW_WIDTH)), -1
     # A trace that fills up costs a flight, and one that is far too large costs fresh memory.
-    capacity = (_STEPS_PER_TURN if problem.is_spiral else _STEPS_PER_STAGE) * (2 + len(fractions))
+    capacity = (
+        _STEPS_PER_TURN if problem.formulation.keeps_costate_jumps else _STEPS_PER_STAGE
+    ) * (2 + len(fractions))
     while flown < 0:
-        trace, capacity = new_trace(capacity, problem.state_rows), 4 * capacity
+        trace, capacity = new_trace(capacity, problem.model.state_rows), 4 * capacity
         propagator = problem.propagator(params, trace=trace)
         flown = trace_flight(propagator, fractions, nodes, gains, tolerance, ends)
     count = trace.filled[0]
@@ -256,7 +263,7 @@ def _record_phases(
     gains: np.ndarray,
 ) -> Flight:
     """An unbroken flight carries its miss at each junction into the next phase."""
-    junctions, pieces, ends = problem.junctions, [], np.empty((0, ROW_WIDTH))
+    junctions, pieces, ends = problem.boundary.junctions, [], np.empty((0, ROW_WIDTH))
     jumps, last_fractions = junctions.jumps(fractions, nodes), junctions.stage_ends(fractions)
     edges = [0, *junctions.nodes_in(fractions), len(fractions) - 1]
     for j, (first, last) in enumerate(pairwise(edges)):
@@ -284,9 +291,14 @@ def _record_stay(
     problem: ScaledProblem, params: np.ndarray, junction: int, mass: float, tolerance: float
 ) -> Flight:
     """A coast, whose λm keeps the engine off whatever fuel costs."""
-    span = problem.junctions.arrivals[junction], problem.junctions.departures[junction]
+    span = (
+        problem.boundary.junctions.arrivals[junction],
+        problem.boundary.junctions.departures[junction],
+    )
     fractions, nodes = np.linspace(*span, _STAY_PIECES + 1), np.zeros((_STAY_PIECES + 1, ROW_WIDTH))
-    nodes[:, :COORDINATES] = problem.coordinates(problem.stay_states(junction, fractions))
+    nodes[:, :COORDINATES] = problem.model.coordinates(
+        problem.boundary.stay_states(junction, fractions)
+    )
     nodes[:, MASS] = mass
     nodes[:, STATES + MASS] = -SATURATION * params[SMOOTHING] * params[EXHAUST_SPEED]
     return _record_phase(problem, params, fractions, nodes, tolerance, _NO_GAINS)

@@ -45,7 +45,7 @@ class CoastEdge(NamedTuple):
         """A fraction just outside the coast, and the parameters before and after the edge."""
         on, off, problem = self.flight.params, self.flight.params.copy(), self.flight.problem
         off[THRUST] = 0.0
-        scale = COAST_EDGE * (problem.nominal or problem).duration / on[DURATION]
+        scale = COAST_EDGE * (problem.nominal or problem).boundary.duration / on[DURATION]
         clear = _CLEAR_WIDTHS * scale * on[SMOOTHING] / 2
         return (
             (self.fraction - clear, (on, off)) if self.side else (self.fraction + clear, (off, on))
@@ -53,7 +53,7 @@ class CoastEdge(NamedTuple):
 
 
 def coast_edges(flight: Flight) -> list[CoastEdge]:
-    first, last = np.divide(flight.problem.end_coasts, flight.params[DURATION]).tolist()
+    first, last = np.divide(flight.problem.model.end_coasts, flight.params[DURATION]).tolist()
     if not (flight.params[THRUST] and flight.complete and first + last < 1):
         return []
     edges = [(0, first)] * bool(first) + [(1, 1 - last)] * bool(last)

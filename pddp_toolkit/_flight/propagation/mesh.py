@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pddp_toolkit._flight.problem.junctions import Junctions
 from pddp_toolkit._flight.propagation.flight import Outputs
-from pddp_toolkit._flight.propagation.junctions import Junctions
 from pddp_toolkit._flight.propagation.mesh_placement import TICK_RADIANS, place_boundaries
 
 

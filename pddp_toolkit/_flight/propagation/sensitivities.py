@@ -65,13 +65,13 @@ def stage_transitions(
     flight: Flight, fractions: np.ndarray, param_indices: Sequence[int] = ()
 ) -> np.ndarray:
     """The same for each stage."""
-    ends = flight.problem.junctions.stage_ends(fractions)
+    ends = flight.problem.boundary.junctions.stage_ends(fractions)
     return transitions(flight, fractions[:-1], ends, param_indices)
 
 
 def junction_misses(flight: Flight, fractions: np.ndarray) -> dict[int, np.ndarray]:
     """By the index of its node, how far the stage before each junction ends from it."""
-    junctions, misses = flight.problem.junctions, {}
+    junctions, misses = flight.problem.boundary.junctions, {}
     for k, before in zip(junctions.nodes_in(fractions).tolist(), junctions.before, strict=False):
         miss = misses[k] = flight.ends[k - 1, :COORDINATES] - before
         miss[[*junctions.angles]] = (miss[[*junctions.angles]] + np.pi) % (2 * np.pi) - np.pi
@@ -81,7 +81,7 @@ def junction_misses(flight: Flight, fractions: np.ndarray) -> dict[int, np.ndarr
 def stage_defects(flight: Flight, fractions: np.ndarray) -> np.ndarray:
     """After each stage, the jump in the state that no junction accounts for."""
     nodes = flight.at(fractions).points
-    jumps = flight.problem.junctions.jumps(fractions, nodes)
+    jumps = flight.problem.boundary.junctions.jumps(fractions, nodes)
     return np.asarray(flight.ends + jumps[1:] - nodes[1:])[:, :STATES]
 
 

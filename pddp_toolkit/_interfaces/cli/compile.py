@@ -48,8 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _compile(transfer: Transfer) -> None:
     """All that either method, a sweep, or pygmo may come to need."""
-    from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
-    from pddp_toolkit._solver.local.design_model import compile_design_model
+    from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
+    from pddp_toolkit._solver.ddp.design_model import compile_design_model
     from pddp_toolkit._solver.methods.published import check_scope
     from pddp_toolkit._solver.methods.warm_up import compile_screening, warm_up
 

@@ -19,9 +19,9 @@ from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_numbe
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._public import public
-from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.auto import Search, solve_from_costates
 from pddp_toolkit._solver.methods.warm_up import warm_up
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.solution import Solution
 
 _POLICIES = ("best", "worst", "random")
@@ -177,7 +177,7 @@ class PDDP:
             rest = [search.from_nothing] if self._fallback else []
             solution = search.run(lambda: search.from_nodes(iterate), *rest)
         else:
-            params, design = encoding.params(x), encoding.problem_at(x).design
+            params, design = encoding.params(x), encoding.problem_at(x).boundary.design
             solution = solve_from_costates(
                 transfer, costates, monitor, rng, params, self._fallback, design
             )

@@ -22,10 +22,10 @@ from pddp_toolkit._compiler.layout import (
     STAY_FACTORS,
 )
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.analysis.transversality import boundary_slopes
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.mesh import even_fractions, orbital_rates, running_integral
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._flight.propagation.transversality import boundary_slopes
 from pddp_toolkit._problem.scenario.design_space import Boundaries
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
@@ -46,17 +46,18 @@ _STAGE_RADIANS, _FEWEST_STAGES, _MOST_STAGES = 2.0, 6, 2000
 def natural_stages(scaled: ScaledProblem) -> int:
     """Enough even stages that errors grow only so far within each, judged by the end orbits."""
     radians = [
-        running_integral(orbital_rates(coast.steps, scaled.duration), coast.fractions)[-1] / span
+        running_integral(orbital_rates(coast.steps, scaled.boundary.duration), coast.fractions)[-1]
+        / span
         for coast in end_coasts(scaled)
         if (span := coast.fractions[-1] - coast.fractions[0])
     ]
     stages = math.ceil(sum(radians) / 2 / _STAGE_RADIANS)
-    return min(max(stages, _FEWEST_STAGES * len(scaled.junctions.phases)), _MOST_STAGES)
+    return min(max(stages, _FEWEST_STAGES * len(scaled.boundary.junctions.phases)), _MOST_STAGES)
 
 
 def _design_box(scaled: ScaledProblem) -> np.ndarray:
     """The lower and the upper row. pygmo needs a box, even where the duration is only a guess."""
-    space, durations = scaled.space, np.multiply(_DURATIONS, scaled.duration_days)
+    space, durations = scaled.boundary.space, np.multiply(_DURATIONS, scaled.boundary.duration_days)
     return np.where(np.isfinite(space.upper), [space.lower, space.upper], durations[:, None])
 
 
@@ -69,23 +70,25 @@ class Encoding:
     def __init__(self, transfer: Transfer, scaled: ScaledProblem, stages: int) -> None:
         self.problem, self.stages = scaled, stages
         self.is_timed = transfer.objective == "time"
-        self._scales = np.array([limit.scale for limit in scaled.limits])
+        self._scales = np.array([limit.scale for limit in scaled.model.limits])
         places = np.arange(len(scaled.params()))
         penalties = np.ravel([places[PENALTY_WEIGHTS], places[PENALTY_WIDTHS]], "F").tolist()
-        self._limits_stay = np.array([bool(limit.longest_stay) for limit in scaled.limits], bool)
+        self._limits_stay = np.array(
+            [bool(limit.longest_stay) for limit in scaled.model.limits], bool
+        )
         stays = places[STAY_FACTORS][self._limits_stay].tolist()
         #: The homotopy parameter that each such entry sets.
         self.param_indices = [SMOOTHING, *penalties, *stays]
         self._param_bounds = np.array(
             [
                 _LOG_SMOOTHINGS,
-                *[_WEIGHTS, _LOG_WIDTHS] * len(scaled.limits),
+                *[_WEIGHTS, _LOG_WIDTHS] * len(scaled.model.limits),
                 *[_LOG_STAY_FACTORS] * len(stays),
             ]
         ).T
         self._design_bounds = _design_box(scaled)
         first = STATES * stages + len(self.param_indices)
-        self.design_entries = slice(first, first + len(scaled.space))
+        self.design_entries = slice(first, first + len(scaled.boundary.space))
         self._weights = slice(1, 1 + len(penalties), 2)
         self._widths = slice(2, 1 + len(penalties), 2)
         self._stays = slice(1 + len(penalties), None)
@@ -104,7 +107,9 @@ class Encoding:
             "smoothing": (size, size + 1),
             "penalties": (size + 1, first),
         }
-        parts |= {name: (i, i + 1) for i, name in enumerate(self.problem.space.names, first)}
+        parts |= {
+            name: (i, i + 1) for i, name in enumerate(self.problem.boundary.space.names, first)
+        }
         return {name: slice(*part) for name, part in parts.items()}
 
     def problem_at(self, x: np.ndarray) -> ScaledProblem:
@@ -112,12 +117,12 @@ class Encoding:
 
     def fractions(self, x: np.ndarray) -> np.ndarray:
         """The stage boundaries, of which an encounter is always one."""
-        problem = self.problem_at(x) if self.problem.has_junctions else self.problem
-        return even_fractions(problem.junctions, self.stages)
+        problem = self.problem_at(x) if self.problem.boundary.has_junctions else self.problem
+        return even_fractions(problem.boundary.junctions, self.stages)
 
     def design_slopes(self, x: np.ndarray, problem: ScaledProblem) -> Boundaries:
         """The derivatives of the times and the end states, with a row for each design entry."""
-        is_inside = problem.design == x[self.design_entries]
+        is_inside = problem.boundary.design == x[self.design_entries]
         return Boundaries(*((part.T * is_inside).T for part in boundary_slopes(problem)))
 
     def checked(self, x: ArrayLike) -> np.ndarray:
@@ -134,7 +139,7 @@ class Encoding:
     def nodes(self, x: np.ndarray) -> np.ndarray:
         """Nodes for an unbroken flight, which reads only the first one's state."""
         nodes = np.zeros((self.stages + 1, ROW_WIDTH))
-        nodes[:] = self.problem_at(x).departure
+        nodes[:] = self.problem_at(x).boundary.departure
         nodes[:-1, STATES:CANONICAL] = self.costates(x)
         return nodes
 
@@ -160,7 +165,7 @@ class Encoding:
         is_felt[self._weights] = is_felt[self._widths] = self.params(x)[PENALTY_WEIGHTS] > 0
         is_felt[self._stays] = is_felt[self._weights][self._limits_stay]
         (live,) = np.nonzero(self.param_slopes(x) * is_felt)
-        times = [DURATION, START_TIME] if len(self.problem.space) else []
+        times = [DURATION, START_TIME] if len(self.problem.boundary.space) else []
         return live, [self.param_indices[i] for i in live] + times
 
     def by_entries(
@@ -170,7 +175,7 @@ class Encoding:
         live, _ = self.live_params(x)
         columns = np.zeros((*by_params.shape[:-1], len(self.param_indices)))
         columns[..., live] = by_params[..., : len(live)] * self.param_slopes(x)[live]
-        if not len(self.problem.space):
+        if not len(self.problem.boundary.space):
             return columns
         slopes = self.design_slopes(x, flight.problem)
         by_design = by_params[..., -2:] @ [slopes.duration, slopes.start]
@@ -192,7 +197,7 @@ class Encoding:
         encoded[self._weights] = np.arccosh(1 + values[self._weights] / _WEIGHT_UNIT)
         encoded[self._widths] = np.log(values[self._widths] / self._scales)
         encoded[self._stays] = np.log(values[self._stays])
-        design = np.clip(flight.problem.design, *self._design_bounds)
+        design = np.clip(flight.problem.boundary.design, *self._design_bounds)
         return np.concatenate([costates.ravel(), np.clip(encoded, *self._param_bounds), design])
 
     def _decode_params(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -32,11 +32,11 @@ def inequalities(flight: Flight) -> np.ndarray:
 def readings(flight: Flight) -> Readings:
     """At a peak, the instant's own shift changes g only to second order."""
     problem, stays = flight.problem, find_stays(flight)
-    peaks, by_duration = find_peaks(flight).fractions, np.zeros(len(problem.limits))
+    peaks, by_duration = find_peaks(flight).fractions, np.zeros(len(problem.model.limits))
     terms = [(j, 1 + j, at, 1.0) for j, at in enumerate(peaks) if j not in stays]
     for j, spans in stays.items():
-        limit = problem.limits[j]
-        events = problem.switch_events.stop + np.array(limit.joint_regions)
+        limit = problem.model.limits[j]
+        events = problem.model.switch_events.stop + np.array(limit.joint_regions)
         for longest in spans[np.argsort(np.diff(spans)[:, 0])[-1:]]:
             by_duration[j] = (longest[1] - longest[0]) / limit.longest_stay
             for at, sign, there in zip(
@@ -48,6 +48,6 @@ def readings(flight: Flight) -> Readings:
                 terms += [(j, event, at, factor)] * bool(0 < at < 1)
     owners, events, instants, factors = np.reshape(terms, (-1, 4)).T
     by_point, by_time = event_slopes(flight, events.astype(int).tolist(), instants)
-    sums = owners == np.arange(len(problem.limits))[:, None]
+    sums = owners == np.arange(len(problem.model.limits))[:, None]
     by_point = by_point.reshape(-1, CANONICAL) * factors[:, None]
     return Readings(sums.astype(float), instants, by_point, by_time * factors, by_duration)

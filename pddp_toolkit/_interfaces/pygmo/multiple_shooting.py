@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, STATES
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.sensitivities import transitions
 from pddp_toolkit._interfaces.pygmo.single_shooting import SingleShooting
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.polishing import polish
+from pddp_toolkit._solver.homotopy.polishing import polish
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verification import LARGEST_DEFECT, VERIFYING_TOLERANCE
@@ -77,7 +77,7 @@ class MultipleShooting(SingleShooting):
         """The tolerances are near the integrator's error, so a polish may close or open defects."""
         iterate, flight = solution._iterate, solution._verification.flight
         verified = self._on_stages(iterate.fractions, flight)
-        if not solution.converged or iterate.problem.soft or self._excess(verified) <= 1:
+        if not solution.converged or iterate.problem.model.soft or self._excess(verified) <= 1:
             return verified
 
         def stage_by_stage(extremal: Iterate) -> np.ndarray:
@@ -115,11 +115,11 @@ class MultipleShooting(SingleShooting):
     def sparsity(self) -> np.ndarray:
         """The objective, Ψ and each defect read one stage; a peak may lie in any."""
         last, size = self.stages - 1, self._first_time + self.stages - 1
-        columns = [self._columns(last)] * (1 + self.problem.conditions)
+        columns = [self._columns(last)] * (1 + self.problem.model.conditions)
         for k in range(last):
             following = self._first_state + STATES * k + np.arange(STATES)
             columns += [np.sort(np.append(self._columns(k), entry)) for entry in following]
-        columns += [np.arange(size)] * len(self.problem.limits)
+        columns += [np.arange(size)] * len(self.problem.model.limits)
         rows = np.repeat(np.arange(len(columns)), [len(row) for row in columns])
         return np.column_stack([rows, np.concatenate(columns)])
 
@@ -138,7 +138,7 @@ class MultipleShooting(SingleShooting):
             defects[k, :, self._first_time + k] += rates[:STATES]
         defects = defects.reshape(self.defect_count, len(x))
         defects[:, self._first_state : self._first_time] -= np.eye(self.defect_count)
-        return np.insert(rows, [1 + self.problem.conditions], defects, axis=0)
+        return np.insert(rows, [1 + self.problem.model.conditions], defects, axis=0)
 
     def _point_jacobians(
         self, x: np.ndarray, flight: Flight, stages: np.ndarray, instants: np.ndarray

@@ -7,16 +7,16 @@ costates are kept as flown: the same arithmetic then repeats that flight to the 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, STATES
+from pddp_toolkit._flight.analysis.regulator import flight_through
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.mesh import even_fractions
-from pddp_toolkit._flight.propagation.regulator import flight_through
 from pddp_toolkit._interfaces.pygmo.decision_vector import Encoding
 from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
 
 
 def vector_along(encoding: Encoding, flight: Flight, must_arrive: bool) -> np.ndarray:
     """The decision vector that follows a flight, which may have other stages."""
-    fractions = even_fractions(flight.problem.junctions, encoding.stages)
+    fractions = even_fractions(flight.problem.boundary.junctions, encoding.stages)
     nodes = flight.at(np.minimum(fractions, flight.fractions[-1])).points
     nodes[:, STATES:CANONICAL] = encoding.costates_along(flight, nodes)
     x = encoding.encode(nodes[:-1, STATES:CANONICAL], flight)

@@ -15,9 +15,9 @@ from pddp_toolkit._problem.inputs.arguments import check_whole_number, given_set
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.guesses.initial_guess import joined
-from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.auto import Search
 from pddp_toolkit._solver.methods.warm_up import warm_up
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import cost_of
 
 _NAME = "RouteSearch"

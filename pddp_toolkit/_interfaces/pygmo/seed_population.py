@@ -7,7 +7,7 @@ import numpy as np
 import pygmo as pg
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._interfaces.pygmo.resampling import vector_along
 from pddp_toolkit._interfaces.pygmo.seeding_problem import (
     CRASH_M_S,
@@ -18,9 +18,9 @@ from pddp_toolkit._interfaces.pygmo.transfer_problem import TransferProblem, mak
 from pddp_toolkit._problem.inputs.arguments import check_whole_number
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
-from pddp_toolkit._solver.local.local_solve import energy_to_fuel, minimise_energy
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.polishing import polish
+from pddp_toolkit._solver.homotopy.local_solve import energy_to_fuel, minimise_energy
+from pddp_toolkit._solver.homotopy.polishing import polish
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES, is_same_route
 from pddp_toolkit._solver.results.iterate import Iterate
 

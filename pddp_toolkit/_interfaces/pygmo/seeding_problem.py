@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, STATES, THRUST, VIRTUAL_GAIN
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._flight.propagation.flight import record_open_loop
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._interfaces.pygmo.decision_vector import natural_stages
 from pddp_toolkit._interfaces.pygmo.seed_score import (
     BURN,
@@ -113,20 +113,28 @@ class SeedingProblem:
         scaled = scaled_problem(self._transfer)
         seeds = _within_bounds(scaled, xs)
         scratch, scores = (
-            (np.zeros((1, ROW_WIDTH)), np.zeros((2, scaled.output_size))),
+            (np.zeros((1, ROW_WIDTH)), np.zeros((2, scaled.model.output_size))),
             np.zeros(len(seeds)),
         )
         # Seeds with the same ends share one call.
-        batch = 1 if np.isfinite(scaled.space.upper).any() else max(1, len(seeds))
+        batch = 1 if np.isfinite(scaled.boundary.space.upper).any() else max(1, len(seeds))
         for first in range(0, len(seeds), batch):
             problem, part = _problem_of(scaled, seeds[first]), slice(first, first + batch)
-            scores[part], own = 0.0 if problem.has_finite_ends else np.nan, scores[part].copy()
-            for i, phase in enumerate(phase_problems(problem) if problem.has_finite_ends else ()):
+            scores[part], own = (
+                0.0 if problem.boundary.has_finite_ends else np.nan,
+                scores[part].copy(),
+            )
+            for i, phase in enumerate(
+                phase_problems(problem) if problem.boundary.has_finite_ends else ()
+            ):
                 propagator = phase.propagator(_energy_params(phase), self._most_steps)
-                ends, entries = np.array([phase.departure, phase.arrival]), seeds[part, i * _SIZE :]
+                ends, entries = (
+                    np.array([phase.boundary.departure, phase.boundary.arrival]),
+                    seeds[part, i * _SIZE :],
+                )
                 score_seeds(propagator, ends, entries.copy(), *scratch, own)
                 scores[part] += own
-        return np.fmin(scores * scaled.speed_m_s, CRASH_M_S)
+        return np.fmin(scores * scaled.model.speed_m_s, CRASH_M_S)
 
     def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower and the upper bounds of the decision vector."""
@@ -141,14 +149,18 @@ def guess_from_seed(scaled: ScaledProblem, x: np.ndarray) -> InitialGuess | None
     """The two flights of each phase, with the gap between them; None if any crashes."""
     (seed,) = _within_bounds(scaled, x)
     problem = _problem_of(scaled, seed)
-    phases = enumerate(phase_problems(problem) if problem.has_finite_ends else ())
+    phases = enumerate(phase_problems(problem) if problem.boundary.has_finite_ends else ())
     guesses = list(filter(None, (_guess_of_phase(each, seed[i * _SIZE :]) for i, each in phases)))
-    return of_phases(problem, guesses) if len(guesses) == len(problem.junctions.phases) else None
+    return (
+        of_phases(problem, guesses)
+        if len(guesses) == len(problem.boundary.junctions.phases)
+        else None
+    )
 
 
 def _guess_of_phase(scaled: ScaledProblem, seed: np.ndarray) -> InitialGuess | None:
     flights = []
-    for start, point in enumerate([scaled.departure, scaled.arrival]):
+    for start, point in enumerate([scaled.boundary.departure, scaled.boundary.arrival]):
         side = seed[start * SIDE_SIZE :][:SIDE_SIZE]
         ignition = start + side[IGNITION] * (seed[MATCH] - start)
         cutoff = ignition + side[BURN] * (seed[MATCH] - ignition)
@@ -166,8 +178,8 @@ def _energy_params(scaled: ScaledProblem) -> np.ndarray:
 
 
 def _bounds(scaled: ScaledProblem) -> tuple[np.ndarray, np.ndarray]:
-    space, is_bounded = scaled.space, np.isfinite(scaled.space.upper)
-    lower, upper = np.tile([_LOWER, _UPPER], len(scaled.junctions.phases))
+    space, is_bounded = scaled.boundary.space, np.isfinite(scaled.boundary.space.upper)
+    lower, upper = np.tile([_LOWER, _UPPER], len(scaled.boundary.junctions.phases))
     return np.append(lower, space.lower[is_bounded]), np.append(upper, space.upper[is_bounded])
 
 
@@ -178,6 +190,8 @@ def _within_bounds(scaled: ScaledProblem, xs: ArrayLike) -> np.ndarray:
 
 
 def _problem_of(scaled: ScaledProblem, seed: np.ndarray) -> ScaledProblem:
-    design = scaled.design.copy()
-    design[np.isfinite(scaled.space.upper)] = seed[_SIZE * len(scaled.junctions.phases) :]
+    design = scaled.boundary.design.copy()
+    design[np.isfinite(scaled.boundary.space.upper)] = seed[
+        _SIZE * len(scaled.boundary.junctions.phases) :
+    ]
     return scaled.at(design)

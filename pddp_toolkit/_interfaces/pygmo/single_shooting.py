@@ -23,7 +23,7 @@ class SingleShooting(Encoding):
     @property
     def defect_count(self) -> int:
         """Of the equalities besides Ψ: the miss at each encounter."""
-        return COORDINATES * len(self.problem.space.encounters)
+        return COORDINATES * len(self.problem.boundary.space.encounters)
 
     def fly(self, x: np.ndarray) -> Flight | None:
         """None for a vector that describes no flight."""
@@ -44,7 +44,9 @@ class SingleShooting(Encoding):
 
     def _at_arrival(self, tolerance: float) -> list[float]:
         """pygmo bounds each equality, whereas the verifier bounds their norm."""
-        return [tolerance / math.sqrt(self.problem.conditions)] * self.problem.conditions
+        return [
+            tolerance / math.sqrt(self.problem.model.conditions)
+        ] * self.problem.model.conditions
 
     def iterate(self, x: np.ndarray, flight: Flight) -> Iterate:
         fractions, nodes = self.fractions(x), self.nodes(x)
@@ -65,7 +67,7 @@ class SingleShooting(Encoding):
 
         The rows of the defects come after those of the objective and Ψ.
         """
-        (_, indices), place = self.live_params(x), [1 + self.problem.conditions]
+        (_, indices), place = self.live_params(x), [1 + self.problem.model.conditions]
         arrivals = flight.phase_ends.fractions[1:-1:2]
         instants = np.insert(instants, place, arrivals.repeat(COORDINATES))
         misses = np.tile(np.eye(COORDINATES, CANONICAL), (len(arrivals), 1))

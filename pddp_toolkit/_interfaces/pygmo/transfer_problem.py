@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, MASS, STATES
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.analysis.transversality import radian_units
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._flight.propagation.flight import Flight
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
-from pddp_toolkit._flight.propagation.transversality import radian_units
 from pddp_toolkit._interfaces.pygmo.decision_vector import natural_stages
 from pddp_toolkit._interfaces.pygmo.inequalities import inequalities, readings
 from pddp_toolkit._interfaces.pygmo.multiple_shooting import MultipleShooting
@@ -82,7 +82,7 @@ class TransferProblem:
     @property
     def limits(self) -> tuple[str, ...]:
         """The labels of the path constraints, and then of each body's surface."""
-        return tuple(limit.label for limit in scaled_problem(self._transfer).limits)
+        return tuple(limit.label for limit in scaled_problem(self._transfer).model.limits)
 
     @property
     def slices(self) -> dict[str, slice]:
@@ -110,7 +110,7 @@ class TransferProblem:
         scaled, end = flight.problem, flight.points[-1]
         objective = -end[MASS] * self._transfer.spacecraft.mass_kg
         if self._transfer.objective == "time":
-            objective = scaled.duration_days
+            objective = scaled.boundary.duration_days
         miss, _ = scaled.terminal(flight.params, end)
         defects = self._encoding.defects(np.asarray(x, dtype=float), flight)
         values = np.concatenate([[objective], miss, defects, inequalities(flight)])
@@ -136,7 +136,7 @@ class TransferProblem:
     def _jacobian(self, x: np.ndarray, flight: Flight) -> np.ndarray:
         encoding, scaled, read = self._encoding, flight.problem, readings(flight)
         peaks = read.instants
-        at_arrival = 1 + scaled.conditions
+        at_arrival = 1 + scaled.model.conditions
         slopes = np.zeros((at_arrival + len(peaks), CANONICAL))
         slopes[0, MASS] = 0.0 if encoding.is_timed else -self._transfer.spacecraft.mass_kg
         _, slopes[1:at_arrival, :STATES] = scaled.terminal(flight.params, flight.points[-1])
@@ -144,16 +144,16 @@ class TransferProblem:
         jacobian = encoding.jacobian(x, flight, np.append(np.ones(at_arrival), peaks), slopes)
         first = len(jacobian) - len(peaks)
         jacobian = np.vstack([jacobian[:first], read.sums @ jacobian[first:]])
-        if scaled.has_junctions:
+        if scaled.boundary.has_junctions:
             jacobian[:, encoding.design_entries] = self._design_differences(x, scaled)
-        elif len(scaled.space):
+        elif len(scaled.boundary.space):
             # Besides the flight, θ moves the target, and the dates at which the peaks fall.
             moves, by_design = (
                 encoding.design_slopes(x, scaled),
                 jacobian[:, encoding.design_entries],
             )
-            by_design[0] += encoding.is_timed * scaled.time_days * moves.duration
-            if scaled.has_arrival_state:
+            by_design[0] += encoding.is_timed * scaled.model.time_days * moves.duration
+            if scaled.model.has_arrival_state:
                 by_design[1 : 1 + COORDINATES] -= moves.arrival.T
             delays = moves.start + np.outer(peaks, moves.duration)
             by_design[first:] += read.sums @ (read.by_time[:, None] * delays)
@@ -163,7 +163,7 @@ class TransferProblem:
     def _design_differences(self, x: np.ndarray, scaled: ScaledProblem) -> np.ndarray:
         """An encounter's date moves every stage boundary of two phases, and the jump between."""
         entries, (lower, upper) = self._encoding.design_entries, self.get_bounds()
-        columns = np.zeros((self._fitness_size, len(scaled.space)))
+        columns = np.zeros((self._fitness_size, len(scaled.boundary.space)))
         for i, nudge in enumerate(_DESIGN_NUDGE * radian_units(scaled)):
             k, pair = entries.start + i, np.array([x, x])
             pair[:, k] = np.clip(x[k] + np.array([nudge, -nudge]), lower[k], upper[k])
@@ -187,7 +187,7 @@ class TransferProblem:
 
     def get_nec(self) -> int:
         """The number of equalities: six, or as many as `terminal` gives; and any defects."""
-        return scaled_problem(self._transfer).conditions + self._encoding.defect_count
+        return scaled_problem(self._transfer).model.conditions + self._encoding.defect_count
 
     def get_nic(self) -> int:
         """The number of inequalities, one for each of `limits`."""
@@ -249,7 +249,9 @@ class TransferProblem:
     def _fly(self, x: ArrayLike) -> Flight | None:
         encoding = self._encoding
         vector = encoding.checked(x)
-        is_flyable = np.isfinite(vector).all() and encoding.problem_at(vector).has_finite_ends
+        is_flyable = (
+            np.isfinite(vector).all() and encoding.problem_at(vector).boundary.has_finite_ends
+        )
         return encoding.fly(vector) if is_flyable else None
 
 

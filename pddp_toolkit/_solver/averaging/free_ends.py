@@ -6,48 +6,53 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, STATES
+from pddp_toolkit._flight.analysis.transversality import boundary_slopes, range_units
 from pddp_toolkit._flight.orbits.coast import unpowered
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._flight.propagation.transversality import boundary_slopes, range_units
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.averaging.mean_flight import fly_mean, periodic_integral
 from pddp_toolkit._solver.averaging.shooting import Shot, corrected
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.tuning.spiral import SPIRAL
+from pddp_toolkit._solver.monitor import Monitor
+
+SPIRAL_DRAWS = 2000
+#: For the least time, they do so at this factor on its first guess.
+DESIGN_EVALUATIONS = 25
+DESIGN_SLOPE = 2e-6
+OFFSET_ROUNDS = 2
 
 _NUDGE, _STILL = 1e-5, 1e-7
 
 
 def phase_variables(problem: ScaledProblem) -> dict[int, tuple[int, float]]:
     """For each end that has one, the variable that moves only its fast angle, and at what rate."""
-    if not problem.space.has_choices:
+    if not problem.boundary.space.has_choices:
         return {}
-    slopes, (angle,), found = boundary_slopes(problem), problem.dynamics.angles(), {}
+    slopes, (angle,), found = boundary_slopes(problem), problem.model.dynamics.angles(), {}
     for side, moves in enumerate([slopes.departure, slopes.arrival]):
-        for i in range(len(problem.space))[problem.space.slices[side]]:
+        for i in range(len(problem.boundary.space))[problem.boundary.space.slices[side]]:
             is_phase = np.abs(np.delete(moves[i], angle)).max() < _STILL * abs(moves[i, angle])
-            if is_phase and problem.space.is_periodic[i]:
+            if is_phase and problem.boundary.space.is_periodic[i]:
                 found[side] = i, float(moves[i, angle])
     return found
 
 
 def _slow_variables(problem: ScaledProblem) -> np.ndarray:
-    is_slow = ~problem.space.is_objective
+    is_slow = ~problem.boundary.space.is_objective
     is_slow[[i for i, _ in phase_variables(problem).values()]] = False
     return np.flatnonzero(is_slow)
 
 
 def nearest_ends(problem: ScaledProblem) -> ScaledProblem:
     """With the drawn variables where the arrival is nearest to the departure's coast."""
-    space, rng = problem.space, np.random.default_rng(0)
+    space, rng = problem.boundary.space, np.random.default_rng(0)
     drawn = [i for i in _slow_variables(problem) if space.is_drawn[i]]
     # First both ends, as if nothing drifted; then the arrival alone.
     for side in range(2):
         if own := [i for i in drawn if i >= space.slices[side].start]:
-            designs = np.tile(problem.design, (SPIRAL.draws, 1))
+            designs = np.tile(problem.boundary.design, (SPIRAL_DRAWS, 1))
             designs[:, own] = rng.uniform(space.lower[own], space.upper[own], designs[:, own].shape)
             ends = problem.boundaries(designs)
             gaps = ends.arrival - ends.departure - side * drift_of(problem)
-            gaps[:, problem.dynamics.angles()] = 0.0
+            gaps[:, problem.model.dynamics.angles()] = 0.0
             problem = problem.at(designs[np.nan_to_num(np.vecdot(gaps, gaps), nan=np.inf).argmin()])
     return problem
 
@@ -56,10 +61,10 @@ def with_arrival_on_flight(shot: Shot) -> Shot:
     """With the duration and the arrival's slow variables fitted to where these costates lead."""
     from scipy.optimize import least_squares
 
-    problem, space, rng = shot.problem, shot.problem.space, np.random.default_rng(0)
+    problem, space, rng = shot.problem, shot.problem.boundary.space, np.random.default_rng(0)
     own = [i for i in _slow_variables(problem) if i >= space.slices[1].start]
     # A fit cannot turn an angle while the eccentricity or the tilt that it belongs to is zero.
-    designs = np.tile(problem.design, (SPIRAL.draws, 1))
+    designs = np.tile(problem.boundary.design, (SPIRAL_DRAWS, 1))
     drawn = rng.uniform(space.lower[own], space.upper[own], designs[:, own].shape)
     inset = np.clip(designs[:, own], *np.percentile(drawn, [1, 99], axis=0))
     designs[:, own] = np.where(space.is_periodic[own], drawn, inset)
@@ -82,15 +87,15 @@ def with_arrival_on_flight(shot: Shot) -> Shot:
 
 def drift_of(problem: ScaledProblem) -> np.ndarray:
     """What a coast from the departure does to the slow coordinates, as precession does."""
-    points = fly_mean(problem, unpowered(problem), problem.departure).points
+    points = fly_mean(problem, unpowered(problem), problem.boundary.departure).points
     drift = np.nan_to_num(points[-1] - points[0])[:COORDINATES]
-    drift[list(problem.dynamics.angles())] = 0.0
+    drift[list(problem.model.dynamics.angles())] = 0.0
     return np.asarray(drift)
 
 
 def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
     """By a quasi-Newton method over extremals; it never ends worse."""
-    space, free = shot.problem.space, _slow_variables(shot.problem)
+    space, free = shot.problem.boundary.space, _slow_variables(shot.problem)
     if not len(free):
         return shot
     from scipy.optimize import minimize
@@ -98,14 +103,14 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
     units, best, unit_cost = range_units(shot.problem)[free], shot, abs(shot.cost)
 
     def moved(base: Shot, values: np.ndarray) -> Shot:
-        design = base.problem.design.copy()
+        design = base.problem.boundary.design.copy()
         design[free] = values * units
         return replace(base, problem=base.problem.at(design))
 
     def cost_and_gradient(values: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal best
         here = moved(best, values)
-        found = corrected(here, monitor) if here.problem.has_finite_ends else None
+        found = corrected(here, monitor) if here.problem.boundary.has_finite_ends else None
         if found is None:
             return best.cost / unit_cost + 1, np.zeros(len(free))
         best = found if found.cost < best.cost else best
@@ -117,14 +122,16 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
     bounds = space.step_bounds
     minimize(
         cost_and_gradient,
-        shot.problem.design[free] / units,
+        shot.problem.boundary.design[free] / units,
         jac=True,
         method="L-BFGS-B",
         bounds=(bounds[:, free] / units).T,
-        options={"maxfun": SPIRAL.design_evaluations, "gtol": SPIRAL.design_slope, "ftol": 1e-12},
+        options={"maxfun": DESIGN_EVALUATIONS, "gtol": DESIGN_SLOPE, "ftol": 1e-12},
     )
     design = np.where(
-        space.is_objective, best.problem.design, space.within_bounds(best.problem.design)
+        space.is_objective,
+        best.problem.boundary.design,
+        space.within_bounds(best.problem.boundary.design),
     )
     return replace(best, problem=best.problem.at(design))
 
@@ -134,7 +141,7 @@ def with_best_phases(shot: Shot, monitor: Monitor) -> Shot:
 
     The cost changes by λ dL at the departure and by −λ dL at the arrival, for the fast angle L.
     """
-    for _ in range(SPIRAL.offset_rounds):
+    for _ in range(OFFSET_ROUNDS):
         flight = shot.flight
         ripples = periodic_integral(flight.oscillations[[0, -1]])[..., STATES + flight.angle]
         best = math.tau * np.array([ripples[0].argmin(), ripples[1].argmax()]) / ripples.shape[1]
@@ -144,8 +151,11 @@ def with_best_phases(shot: Shot, monitor: Monitor) -> Shot:
 
 def with_phases(shot: Shot, wanted: dict[int, float], monitor: Monitor) -> Shot | None:
     """With the fast angle at these values, by end, where it is free."""
-    flight, problem, design = shot.flight, shot.problem, shot.problem.design.copy()
-    angles, space = np.array([problem.departure, problem.arrival])[:, flight.angle], problem.space
+    flight, problem, design = shot.flight, shot.problem, shot.problem.boundary.design.copy()
+    angles, space = (
+        np.array([problem.boundary.departure, problem.boundary.arrival])[:, flight.angle],
+        problem.boundary.space,
+    )
     for side, (i, rate) in phase_variables(problem).items():
         change = wanted.get(side, angles[side]) - angles[side]
         angles[side], above = angles[side] + change, design[i] + change / rate - space.lower[i]

@@ -8,10 +8,19 @@ import numpy as np
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.equations.propulsion import COAST_EDGE
 from pddp_toolkit._compiler.layout import CANONICAL, DURATION, GAUSS_POINTS, ROW_WIDTH, STATES
-from pddp_toolkit._flight.propagation.lazy import lazy
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.lazy import lazy
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.averaging.orbit_mean import Quadrature, fly_averaged
-from pddp_toolkit._solver.tuning.spiral import SPIRAL
+
+#: Values of the fast angle in a mean, and the last ρ1 that they resolve.
+SPIRAL_ANGLES = 64
+#: The same where there are shadows, which cover little of a high orbit.
+ANGLES_WITH_SWITCHES = 192
+#: The fewest steps; and the most by which the model's axes may turn in one.
+STEPS = 32
+STEP_RADIANS = 0.08
+#: The step across the edge of a forced coast reaches this many times ρ1 of its scale each way.
+EDGE_WIDTHS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +35,7 @@ class MeanFlight:
 
     @property
     def angle(self) -> int:
-        return self.problem.dynamics.angles()[0]
+        return self.problem.model.dynamics.angles()[0]
 
     @property
     def turns(self) -> float:
@@ -101,27 +110,29 @@ def periodic_integral(values: np.ndarray) -> np.ndarray:
 
 def fly_mean(problem: ScaledProblem, params: np.ndarray, start: np.ndarray) -> MeanFlight:
     """Its points are NaN from where the orbit opens or collapses."""
-    has_edges = problem.has_state_switches
-    count = SPIRAL.angles_with_switches if has_edges else SPIRAL.angles
+    has_edges = problem.model.has_state_switches
+    count = ANGLES_WITH_SWITCHES if has_edges else SPIRAL_ANGLES
     angles = np.linspace(0, math.tau, count, endpoint=False).reshape(-1, GAUSS_POINTS)
-    routine, angle = problem.averaging_routine, problem.dynamics.angles()[0]
+    routine, angle = problem.model.averaging_routine, problem.model.dynamics.angles()[0]
     fractions = _steps(problem, params)
     points, rates = np.empty((2, len(fractions), ROW_WIDTH))
-    quantities = layout.ORBIT_PATH + len(problem.limits)
+    quantities = layout.ORBIT_PATH + len(problem.model.limits)
     samples = np.empty((len(fractions), len(angles), quantities, GAUSS_POINTS))
-    points[0], quadrature = start, Quadrature(routine, problem.constants, angle, angles)
+    points[0], quadrature = start, Quadrature(routine, problem.model.constants, angle, angles)
     fly_averaged(quadrature, params, fractions, points, rates, samples, np.empty((2, ROW_WIDTH)))
     return MeanFlight(problem, params, fractions, points, rates, samples)
 
 
 def _steps(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
     """Even ones, and a short one across each edge of a forced coast."""
-    turned = abs(problem.dynamics.frame_rate) * params[DURATION]
-    even = np.linspace(0, 1, 1 + max(SPIRAL.steps, math.ceil(turned / SPIRAL.step_radians)))
-    first, last = problem.end_coasts
+    turned = abs(problem.model.dynamics.frame_rate) * params[DURATION]
+    even = np.linspace(0, 1, 1 + max(STEPS, math.ceil(turned / STEP_RADIANS)))
+    first, last = problem.model.end_coasts
     times = [first] * bool(first) + [params[DURATION] - last] * bool(last)
-    edges = np.append(times, problem.coast_windows - params[layout.START_TIME]) / params[DURATION]
+    edges = (
+        np.append(times, problem.model.coast_windows - params[layout.START_TIME]) / params[DURATION]
+    )
     if not len(edges):
         return even
-    reach = SPIRAL.edge_widths * COAST_EDGE * params[layout.SMOOTHING]
+    reach = EDGE_WIDTHS * COAST_EDGE * params[layout.SMOOTHING]
     return np.union1d(even, np.append(edges - reach, edges + reach).clip(0, 1))

@@ -17,11 +17,20 @@ from pddp_toolkit._compiler.layout import (
     START_TIME,
     STATES,
 )
-from pddp_toolkit._flight.propagation.lazy import lazy
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.lazy import lazy
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.averaging.mean_flight import MeanFlight, fly_mean
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.tuning.spiral import SPIRAL
+from pddp_toolkit._solver.monitor import Monitor
+
+NEWTON_ITERATIONS = 40
+NEWTON_GOAL = 1e-8
+SPIRAL_LENGTH_GROWTH = 3.0
+SHORTEST_LENGTH = 2e-3
+#: The most that one step may change the logarithm of the duration.
+SPIRAL_LONGEST_STRETCH = 0.3
+#: The slopes serve again after a step that leaves less than this share.
+CHORD_CONTRACTION = 0.1
+SHORTEST_CONTINUATION = 0.01
 
 _NUDGE = 1e-6
 
@@ -42,43 +51,50 @@ class Shot:
 
     @lazy
     def flight(self) -> MeanFlight:
-        start, params = self.problem.departure.copy(), self.params.copy()
-        params[DURATION], params[START_TIME] = self.problem.duration, self.problem.start_time
+        start, params = self.problem.boundary.departure.copy(), self.params.copy()
+        params[DURATION], params[START_TIME] = (
+            self.problem.boundary.duration,
+            self.problem.boundary.start_time,
+        )
         start[:STATES] -= self.offsets[0]
         start[STATES:CANONICAL] = self.costates
         return fly_mean(self.problem, params, start)
 
     @property
     def cost(self) -> float:
-        return self.problem.duration if self.is_timed else float(self.flight.points[-1, COST])
+        return (
+            self.problem.boundary.duration if self.is_timed else float(self.flight.points[-1, COST])
+        )
 
     @property
     def unknowns(self) -> np.ndarray:
-        return np.append(self.costates * self._scales, math.log(self.problem.duration))
+        return np.append(self.costates * self._scales, math.log(self.problem.boundary.duration))
 
     def at(self, unknowns: np.ndarray) -> Shot:
         problem = self.problem
-        if self.is_timed and unknowns[-1] != math.log(problem.duration):
-            problem = problem.lasting(math.exp(unknowns[-1]) * problem.time_days)
+        if self.is_timed and unknowns[-1] != math.log(problem.boundary.duration):
+            problem = problem.lasting(math.exp(unknowns[-1]) * problem.model.time_days)
         return replace(self, problem=problem, costates=unknowns[:-1] / self._scales)
 
     @property
     def is_unknown(self) -> np.ndarray:
         flags = np.append(np.ones(STATES, dtype=bool), self.is_timed)
-        flags[self.problem.dynamics.angles()[0]] = self.turns is not None
+        flags[self.problem.model.dynamics.angles()[0]] = self.turns is not None
         return flags
 
     @property
     def _scales(self) -> np.ndarray:
         """The angle's costate acts for as many radians as the flight has."""
         scales, problem = np.ones(STATES), self.problem
-        scales[problem.dynamics.angles()[0]] = 1 / problem.thrust
+        scales[problem.model.dynamics.angles()[0]] = 1 / problem.thrust
         return scales
 
     def misses(self) -> np.ndarray:
         """Of the coordinates; λm; and the logarithm of the costates' size. One for each unknown."""
         end, angle = self.flight.points[-1], self.flight.angle
-        misses = (end[:STATES] + self.offsets[1] - self.problem.arrival[:STATES])[:COORDINATES]
+        misses = (end[:STATES] + self.offsets[1] - self.problem.boundary.arrival[:STATES])[
+            :COORDINATES
+        ]
         misses[angle] = (misses[angle] - math.tau * (self.turns or 0)) * self.problem.thrust
         size = math.log(np.linalg.norm(np.delete(self.costates, [angle, MASS])) + 1e-300)
         return np.asarray(np.append(misses, [end[STATES + MASS], size])[self.is_unknown])
@@ -101,17 +117,17 @@ def corrected(shot: Shot, monitor: Monitor) -> Shot | None:
     goal = np.zeros(shot.is_unknown.sum())
     goal[-1] = shot.misses()[-1] if shot.is_timed else 0.0
     length, inverse = 1.0, None
-    for _ in range(SPIRAL.newton_iterations):
+    for _ in range(NEWTON_ITERATIONS):
         monitor.tick()
-        if np.abs(misses := shot.misses() - goal).max() < SPIRAL.newton_goal:
+        if np.abs(misses := shot.misses() - goal).max() < NEWTON_GOAL:
             return shot
         if is_fresh := inverse is None:
             if not np.isfinite(slopes := shot.slopes()[:-1]).all():
                 return None
             inverse = np.linalg.pinv(slopes, rcond=1e-10)
-        step, length = -inverse @ misses, min(1.0, SPIRAL.length_growth * length)
+        step, length = -inverse @ misses, min(1.0, SPIRAL_LENGTH_GROWTH * length)
         if shot.is_timed:
-            length = min(length, SPIRAL.longest_stretch / (abs(step[-1]) + 1e-300))
+            length = min(length, SPIRAL_LONGEST_STRETCH / (abs(step[-1]) + 1e-300))
         while True:
             moved = shot.unknowns
             moved[shot.is_unknown] += length * step
@@ -122,9 +138,9 @@ def corrected(shot: Shot, monitor: Monitor) -> Shot | None:
                 break
             if not is_fresh:
                 break
-            if (length := length / 2) < SPIRAL.shortest_length:
+            if (length := length / 2) < SHORTEST_LENGTH:
                 return None
-        inverse = inverse if left < SPIRAL.chord_contraction else None
+        inverse = inverse if left < CHORD_CONTRACTION else None
     return None
 
 
@@ -132,7 +148,7 @@ def followed(
     shot: Shot,
     moved: Callable[[Shot, float], Shot],
     monitor: Monitor,
-    shortest: float = SPIRAL.shortest_continuation,
+    shortest: float = SHORTEST_CONTINUATION,
 ) -> Shot | None:
     """As a share runs from 0 to 1, in as few steps as will do; `moved` restates a shot there."""
     done, step = 0.0, 1.0
@@ -146,7 +162,7 @@ def followed(
 
 
 def continued(
-    shot: Shot, params: np.ndarray, monitor: Monitor, shortest: float = SPIRAL.shortest_continuation
+    shot: Shot, params: np.ndarray, monitor: Monitor, shortest: float = SHORTEST_CONTINUATION
 ) -> Shot | None:
     """To other parameters. A positive one moves by even factors."""
     first = shot.params

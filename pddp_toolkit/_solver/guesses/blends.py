@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pddp_toolkit._flight.orbits.period import one_period
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 
 _SAMPLES_PER_REVOLUTION = 24

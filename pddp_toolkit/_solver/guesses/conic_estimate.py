@@ -13,15 +13,17 @@ import numpy as np
 
 from pddp_toolkit._flight.orbits.kepler import kepler_positions
 from pddp_toolkit._flight.orbits.turns import cross, unit_vectors
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 
 
 def central_gm(problem: ScaledProblem) -> float | None:
     """None unless the model has one body, at rest at the origin of axes that do not turn."""
-    if len(problem.body_names) != 1 or problem.dynamics.frame_rate:
+    if len(problem.model.body_names) != 1 or problem.model.dynamics.frame_rate:
         return None
-    bodies = evaluate_outputs(problem, problem.params(), np.arange(2.0), problem.departure).bodies
+    bodies = evaluate_outputs(
+        problem, problem.params(), np.arange(2.0), problem.boundary.departure
+    ).bodies
     return None if bodies[:, 0, :3].any() else float(bodies[0, 0, 3])
 
 

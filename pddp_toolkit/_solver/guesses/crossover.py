@@ -9,7 +9,10 @@ import numpy as np
 
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._solver.guesses.initial_guess import Arc, InitialGuess, chained
-from pddp_toolkit._solver.tuning.search import SEARCH
+
+#: Guesses in a crossover; the joints among which they are sought; and the share of the
+#: flight by which its tail may slide.
+SEARCH_LARGEST_SLIDE = 0.15
 
 _FRACTIONS = np.linspace(0, 1, 201)[1:-1]
 # For every pair of samples, where the first flight is left and where the second is joined.
@@ -20,12 +23,18 @@ _SAME_SLIDE, _SAME_TIME = 0.02, 0.15
 
 def crossovers(head: Flight, tail: Flight) -> Iterator[InitialGuess]:
     """Whole routes, hurried or slowed to make up for the slide; the cheapest first."""
-    is_allowed, space = np.abs(_LEAVES - _JOINS) <= SEARCH.largest_slide, head.problem.space
+    is_allowed, space = (
+        np.abs(_LEAVES - _JOINS) <= SEARCH_LARGEST_SLIDE,
+        head.problem.boundary.space,
+    )
     if (index := space.duration_index) is not None:
         # A free duration takes up the slide, so whole laps can be added, however long they are.
-        days = _LEAVES * head.problem.duration_days + (1 - _JOINS) * tail.problem.duration_days
+        days = (
+            _LEAVES * head.problem.boundary.duration_days
+            + (1 - _JOINS) * tail.problem.boundary.duration_days
+        )
         excess = days / np.clip(days, space.lower[index], space.upper[index]) - 1
-        is_allowed = np.abs(excess) <= SEARCH.largest_slide
+        is_allowed = np.abs(excess) <= SEARCH_LARGEST_SLIDE
     for leave, join in _joints(head, tail, is_allowed):
         yield chained([Arc(head, 0, leave), Arc(tail, join, 1)], [leave / (leave + 1 - join)])
 

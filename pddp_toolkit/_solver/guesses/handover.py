@@ -7,11 +7,17 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._flight.orbits.turns import InertialAxes, cross, unit_vectors
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight, end_outputs
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.guesses.spirals import spirals
-from pddp_toolkit._solver.tuning.spiral import SPIRAL
+
+#: They meet where other bodies cause this share of the gravity gradient, but at no more than
+#: this share of the low orbit's speed. The upper one needs this share of the speed there,
+#: besides its change of size.
+HANDOVER_DISTURBANCE = 1.5e-3
+FASTEST_HANDOVER = 0.8
+RESHAPING = 0.6
 
 
 class Handover(NamedTuple):
@@ -38,28 +44,31 @@ class Handover(NamedTuple):
             return found
 
         steps = np.union1d(joint * first.fractions, joint + (1 - joint) * second.fractions)
-        return InitialGuess(steps.clip(0, 1), states, design=self.problem.design)
+        return InitialGuess(steps.clip(0, 1), states, design=self.problem.boundary.design)
 
 
 def handover(problem: ScaledProblem, body: int, side: int, angle: float) -> Handover:
     """The circle lies in the low orbit's plane, where other bodies have only begun to matter."""
-    ends, points = np.array([0.0, 1.0]), np.array([problem.departure, problem.arrival])
+    ends, points = (
+        np.array([0.0, 1.0]),
+        np.array([problem.boundary.departure, problem.boundary.arrival]),
+    )
     outputs, axes = end_outputs(problem), InertialAxes(problem, body)
     gm, (positions, velocities) = outputs.bodies[0, body, 3], axes.enter(ends, outputs.cartesian)
     distances = np.linalg.norm(positions, axis=1)
     speeds = np.sqrt(np.maximum(2 * gm / distances - np.vecdot(velocities, velocities), 0.0))
     others = max(outputs.total_pull[side] - gm / distances[side] ** 3, 1e-300)
-    speed = (gm**2 * others / SPIRAL.handover_disturbance) ** (1 / 6)
-    speed = min(max(speed, speeds[1 - side]), SPIRAL.fastest_handover * speeds[side])
+    speed = (gm**2 * others / HANDOVER_DISTURBANCE) ** (1 / 6)
+    speed = min(max(speed, speeds[1 - side]), FASTEST_HANDOVER * speeds[side])
     # Each part gets time in proportion to a rough Δv.
-    below, above = speeds[side] - speed, abs(speed - speeds[1 - side]) + SPIRAL.reshaping * speed
+    below, above = speeds[side] - speed, abs(speed - speeds[1 - side]) + RESHAPING * speed
     fraction = (above if side else below) / (below + above)
     radial = unit_vectors(positions[side])
     ahead = unit_vectors(cross(cross(radial, velocities[side]), radial))
     cosine, sine = math.cos(angle), math.sin(angle)
     place, heading = cosine * radial + sine * ahead, cosine * ahead - sine * radial
     state = axes.leave(np.array([fraction]), gm / speed**2 * place[None], speed * heading[None])
-    middle = problem.dynamics.from_cartesian(state)[0]
+    middle = problem.model.dynamics.from_cartesian(state)[0]
     early = problem.window(0, fraction, np.array([points[0, :COORDINATES], middle]))
     late = problem.window(fraction, 1, np.array([middle, points[1, :COORDINATES]]))
     return Handover(problem, side, fraction, *((early, late) if side else (late, early)))

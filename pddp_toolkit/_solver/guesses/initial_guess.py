@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, MASS, ROW_WIDTH
+from pddp_toolkit._flight.analysis.transversality import boundary_points
 from pddp_toolkit._flight.orbits.coast import coast_from
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight, Outputs, evaluate_outputs
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._flight.propagation.transversality import boundary_points
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class InitialGuess:
 
     def points(self, problem: ScaledProblem, fractions: np.ndarray) -> np.ndarray:
         points = np.zeros((len(fractions), ROW_WIDTH))
-        points[:, :COORDINATES] = problem.dynamics.from_cartesian(self.states(fractions))
+        points[:, :COORDINATES] = problem.model.dynamics.from_cartesian(self.states(fractions))
         points[:, MASS] = 1.0
         return points
 
@@ -46,7 +46,9 @@ class InitialGuess:
 
 def end_coasts(problem: ScaledProblem) -> tuple[Flight, Flight]:
     """Forward from the departure, and backward from the arrival."""
-    return coast_from(problem, problem.departure, 0, 1), coast_from(problem, problem.arrival, 1, 0)
+    return coast_from(problem, problem.boundary.departure, 0, 1), coast_from(
+        problem, problem.boundary.arrival, 1, 0
+    )
 
 
 def until_violation(flight: Flight) -> Flight:
@@ -72,13 +74,16 @@ class Arc(NamedTuple):
 
 
 def _has_free_duration(problem: ScaledProblem) -> bool:
-    return problem.space.duration_index is not None and not problem.space.is_objective.any()
+    return (
+        problem.boundary.space.duration_index is not None
+        and not problem.boundary.space.is_objective.any()
+    )
 
 
 def _design_between(first: ScaledProblem, last: ScaledProblem, days: float) -> np.ndarray:
-    space, design = first.space, first.design.copy()
+    space, design = first.boundary.space, first.boundary.design.copy()
     if len(design):
-        design[space.slices[1]] = last.design[space.slices[1]]
+        design[space.slices[1]] = last.boundary.design[space.slices[1]]
     if not _has_free_duration(first):
         return design
     design[space.duration_index] = days
@@ -87,7 +92,7 @@ def _design_between(first: ScaledProblem, last: ScaledProblem, days: float) -> n
 
 def problem_between(first: ScaledProblem, last: ScaledProblem, duration: float) -> ScaledProblem:
     """From the departure of one to the arrival of the other, in about this time if it is free."""
-    return first.at(_design_between(first, last, duration * first.time_days))
+    return first.at(_design_between(first, last, duration * first.model.time_days))
 
 
 def chained(arcs: Sequence[Arc], joints: Sequence[float]) -> InitialGuess:
@@ -97,7 +102,9 @@ def chained(arcs: Sequence[Arc], joints: Sequence[float]) -> InitialGuess:
     """
     first, last = arcs[0].flight.problem, arcs[-1].flight.problem
     days = [
-        *accumulate(abs(arc.end - arc.start) * arc.flight.problem.duration_days for arc in arcs)
+        *accumulate(
+            abs(arc.end - arc.start) * arc.flight.problem.boundary.duration_days for arc in arcs
+        )
     ]
     design = _design_between(first, last, days[-1])
     if _has_free_duration(first):
@@ -126,9 +133,9 @@ def joined(flights: Sequence[Flight], joints: Sequence[float]) -> InitialGuess:
 
 def phase_problems(problem: ScaledProblem) -> list[ScaledProblem]:
     """Each phase as a transfer of its own, between the states that the design fixes."""
-    if not problem.has_junctions:
+    if not problem.boundary.has_junctions:
         return [problem]
-    phases = problem.junctions.phases
+    phases = problem.boundary.junctions.phases
     ends = np.split(boundary_points(problem), len(phases))
     return [
         problem.window(first, last, points)
@@ -138,7 +145,7 @@ def phase_problems(problem: ScaledProblem) -> list[ScaledProblem]:
 
 def of_phases(problem: ScaledProblem, guesses: Sequence[InitialGuess]) -> InitialGuess:
     """A mission at the problem's design, from a guess for each phase."""
-    phases = problem.junctions.phases
+    phases = problem.boundary.junctions.phases
 
     def states(fractions: np.ndarray) -> np.ndarray:
         homes = phases[1:, 0].searchsorted(fractions, side="right")
@@ -150,4 +157,4 @@ def of_phases(problem: ScaledProblem, guesses: Sequence[InitialGuess]) -> Initia
         return cartesian
 
     steps = [np.interp(g.fractions, (0, 1), span) for g, span in zip(guesses, phases, strict=True)]
-    return InitialGuess(np.unique(np.concatenate(steps)), states, design=problem.design)
+    return InitialGuess(np.unique(np.concatenate(steps)), states, design=problem.boundary.design)

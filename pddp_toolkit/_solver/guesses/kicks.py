@@ -12,7 +12,13 @@ from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined, until_violation
 from pddp_toolkit._solver.guesses.pairing import find_mismatches
 from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.tuning.search import SEARCH
+
+COASTS_PER_END = 96
+#: In pairing them, a mismatch that is only a slip in time counts for this share.
+SEARCH_SLIP_PRICE = 0.3
+#: Kicks come in this first share of a flight, and range over this factor in size.
+SEARCH_LATEST_KICK = 0.45
+SEARCH_KICK_RANGE = 20.0
 
 _JOINTS = np.linspace(0, 1, 61)[1:-1]
 _PROBED_JOINTS = np.abs(_JOINTS - PROBES[:, None]).argmin(axis=1)
@@ -41,7 +47,7 @@ class _KickedCoasts:
         joints = joints[joints <= last_joint] if is_forward else joints[joints >= last_joint][::-1]
         fractions, problem = np.append(self.starts[coast], _JOINTS[joints]), self.base.problem
         nodes = np.tile(self.sources[coast], (len(fractions), 1))
-        nodes[1:, :COORDINATES] = problem.dynamics.from_cartesian(self.states[coast, joints])
+        nodes[1:, :COORDINATES] = problem.model.dynamics.from_cartesian(self.states[coast, joints])
         return record_flight(problem, unpowered(problem), fractions, nodes, GUESS_TOLERANCE)
 
 
@@ -49,15 +55,15 @@ def _kicked_coasts(
     base: Flight, largest_kick: float, keep_clear: bool, rng: np.random.Generator
 ) -> _KickedCoasts:
     problem, base = base.problem, until_violation(base) if keep_clear else base
-    count, start = SEARCH.coasts_per_end, base.fractions[0]
+    count, start = COASTS_PER_END, base.fractions[0]
     span = base.fractions[-1] - start
-    times = start + np.clip(span, -SEARCH.latest_kick, SEARCH.latest_kick) * rng.random(count)
-    kicks = largest_kick * SEARCH.kick_range ** -rng.random(count)
+    times = start + np.clip(span, -SEARCH_LATEST_KICK, SEARCH_LATEST_KICK) * rng.random(count)
+    kicks = largest_kick * SEARCH_KICK_RANGE ** -rng.random(count)
     headings = rng.standard_normal((count, 3))
     outputs = base.at(times)
     cartesian, sources = outputs.cartesian.copy(), outputs.points
     cartesian[:, 3:] += headings * (kicks / np.linalg.norm(headings, axis=1))[:, None]
-    sources[:, :COORDINATES] = problem.dynamics.from_cartesian(cartesian)
+    sources[:, :COORDINATES] = problem.model.dynamics.from_cartesian(cartesian)
     spent = np.interp(np.abs(times - start), np.abs(base.fractions - start), base.delta_v)
 
     order = slice(None, None, 1 if start == 0 else -1)
@@ -85,12 +91,12 @@ def kicked_guesses(
     positions at PROBES.
     """
     early, late = (_kicked_coasts(base, largest_kick, keep_clear, rng) for base in bases)
-    mismatch = np.full((SEARCH.coasts_per_end, SEARCH.coasts_per_end), np.inf, np.float32)
+    mismatch = np.full((COASTS_PER_END, COASTS_PER_END), np.inf, np.float32)
     joints = np.zeros(mismatch.shape, np.int32)
-    find_mismatches(early.at_joints, late.at_joints, SEARCH.slip_price, mismatch, joints)
+    find_mismatches(early.at_joints, late.at_joints, SEARCH_SLIP_PRICE, mismatch, joints)
     delta_v = np.sqrt(np.abs(mismatch)) + early.delta_v[:, None] + late.delta_v
     while True:
-        i, j = divmod(int(delta_v.argmin()), SEARCH.coasts_per_end)
+        i, j = divmod(int(delta_v.argmin()), COASTS_PER_END)
         if not delta_v[i, j] < np.inf:
             return
         is_early = (joints[i, j] > _PROBED_JOINTS)[:, None]

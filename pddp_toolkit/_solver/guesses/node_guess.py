@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._compiler.spline_layout import FRACTION
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 
 

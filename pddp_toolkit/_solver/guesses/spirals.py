@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body, cross, unit_vectors
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import end_outputs
 from pddp_toolkit._flight.propagation.mesh import running_integral
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 
 _SAMPLES_PER_TURN = 48
@@ -74,7 +74,7 @@ def spirals(problem: ScaledProblem, revolutions: int | None) -> Iterator[Initial
     last_part = (math.atan2(position[1] @ axes[1], position[1] @ axes[0]) + 1e-6) % math.tau - 1e-6
 
     mean_motion = np.mean(np.linspace(speeds[0], speeds[1], 33) ** 3) / gm
-    natural = (mean_motion * problem.duration - last_part) / math.tau
+    natural = (mean_motion * problem.boundary.duration - last_part) / math.tau
     likely = range(max(0, round(natural) - 3), max(0, round(natural)) + 4)
     counts = (
         sorted(likely, key=lambda n: abs(n - natural)) if revolutions is None else [revolutions]
@@ -100,7 +100,10 @@ def _timed_spiral(
         times = running_integral(slowness, longitude)
         fractions = times / times[-1]
         # Periods go as a^1.5, and the bulge's mean exponent is 2/3.
-        bulge, before = min(max(float(bulge * problem.duration / times[-1]), 0.05), 20.0), bulge
+        bulge, before = (
+            min(max(float(bulge * problem.boundary.duration / times[-1]), 0.05), 20.0),
+            bulge,
+        )
         if abs(bulge - before) < _SETTLED_BULGE * bulge:
             break
 

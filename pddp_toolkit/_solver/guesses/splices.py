@@ -35,12 +35,14 @@ def retimed(flight: Flight, count: int) -> list[InitialGuess]:
         return whole.states(fractions / last)
 
     ends = np.linspace(1 - _MOST_RETIMING, last, 20 + 2 * len(flight.fractions))
-    arrival = evaluate_outputs(problem, flight.params, np.ones(1), problem.arrival).cartesian
+    arrival = evaluate_outputs(
+        problem, flight.params, np.ones(1), problem.boundary.arrival
+    ).cartesian
     passes = ends[_local_minima(np.linalg.norm(states(ends) - arrival, axis=1))]
 
     def ending_at(end: float) -> InitialGuess:
         guess = InitialGuess(flight.fractions, lambda fractions: states(end * fractions))
-        return guess.at(problem.design)
+        return guess.at(problem.boundary.design)
 
     return [ending_at(end) for end in passes[np.argsort(abs(np.log(passes)))][:count]]
 

@@ -5,8 +5,8 @@ from numpy.linalg import norm
 
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, STATES
 from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.flight import record_flight
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.paper_parameters import DEFAULT_STAGES
 from pddp_toolkit._problem.scenario.transfer import Transfer
@@ -28,7 +28,7 @@ def carried_costates(transfer: Transfer, costates: np.ndarray) -> np.ndarray:
     """
     problem = scaled_problem(transfer, soft=True)
     params = problem.params(transfer.solver.first_smoothing)
-    carried, point = np.tile(costates[0], (len(costates), 1)), problem.departure.copy()
+    carried, point = np.tile(costates[0], (len(costates), 1)), problem.boundary.departure.copy()
     for k in range(1, len(carried)):
         point[STATES:CANONICAL] = carried[k - 1]
         span = np.array([k - 1, k]) / len(carried)

@@ -11,17 +11,32 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, DURATION, IS_SHARP, STATES, VIRTUAL_GAIN
+from pddp_toolkit._flight.analysis.transversality import forced_coast_gradient, reduced_gradient
 from pddp_toolkit._flight.propagation.mesh import running_integral
-from pddp_toolkit._flight.propagation.transversality import forced_coast_gradient, reduced_gradient
-from pddp_toolkit._solver.local.continuation import continue_to
-from pddp_toolkit._solver.local.corrector import correct_patiently, descend_from_afar
-from pddp_toolkit._solver.local.enforcement import enforce_constraints
-from pddp_toolkit._solver.local.joining import join_stages
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.path_penalties import narrowed
+from pddp_toolkit._solver.ddp.corrector import (
+    HOMOTOPY_VALLEY_RESIDUAL,
+    correct_patiently,
+    descend_from_afar,
+)
+from pddp_toolkit._solver.ddp.newton_options import ROUGH_GOAL
+from pddp_toolkit._solver.homotopy.continuation import continue_to
+from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
+from pddp_toolkit._solver.homotopy.joining import TRACKING_STRETCH, join_stages
+from pddp_toolkit._solver.homotopy.local_solve import FINAL_SMOOTHING
+from pddp_toolkit._solver.homotopy.path_penalties import narrowed
+from pddp_toolkit._solver.least_time.single_shooting import TRACKED_SMOOTHINGS
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
-from pddp_toolkit._solver.tuning.newton import NEWTON
+
+#: The ε at which to start, as a share of the thrust; and the penalties' width.
+TIMED_WIDTH = 0.01
+#: A stretch stops at the first share of the shortfall, and has gone too far at the second.
+MOST_STRETCHES = 40
+#: From close by, the duration moves by at most the first share, until it lacks the second.
+TRACKED_STRETCH = 3e-5
+TRACKING_ITERATIONS = 20
+#: One secant may change the price of time by this factor.
+PRICE_FACTOR = 2.5
 
 _STEP_NAME = "full thrust"
 
@@ -35,13 +50,19 @@ def newton_stretch(iterate: Iterate) -> float:
         squares = running_integral(outputs.primer_sizes**2, outputs.fractions)[-1]
         shortfall += iterate.params[VIRTUAL_GAIN] * params[DURATION] * squares
     gradient = reduced_gradient(problem, params, iterate.phase_ends)
-    if any(problem.end_coasts):
+    if any(problem.model.end_coasts):
         gradient += forced_coast_gradient(iterate.flight)
-    return float(shortfall / -gradient[problem.space.duration_index] / problem.duration_days)
+    return float(
+        shortfall
+        / -gradient[problem.boundary.space.duration_index]
+        / problem.boundary.duration_days
+    )
 
 
 def stretched(iterate: Iterate, stretch: float) -> Iterate:
-    return iterate.predicted(iterate.problem.lasting((1 + stretch) * iterate.problem.duration_days))
+    return iterate.predicted(
+        iterate.problem.lasting((1 + stretch) * iterate.problem.boundary.duration_days)
+    )
 
 
 def track_least_time(
@@ -54,22 +75,22 @@ def track_least_time(
     """
     duration = _Duration(time_price)
     iterate, reached = _at_reach(_descended(_released(seed), monitor), duration, monitor), []
-    has_switches = seed.problem.has_state_switches
-    for smoothing in HOMOTOPY.tracked_smoothings if has_switches else [HOMOTOPY.final_smoothing]:
+    has_switches = seed.problem.model.has_state_switches
+    for smoothing in TRACKED_SMOOTHINGS if has_switches else [FINAL_SMOOTHING]:
         if iterate is None:
             break
-        target = narrowed(iterate.problem, iterate.params, smoothing, HOMOTOPY.timed_width)
+        target = narrowed(iterate.problem, iterate.params, smoothing, TIMED_WIDTH)
         sharp, has_arrived = continue_to(iterate, target, _STEP_NAME, monitor)
         iterate = enforce_constraints(sharp, monitor, rng) if has_arrived else None
         # Each ρ1 moves the least time a little, back and forth; only a long way must be made now.
-        if iterate and abs(duration.stretch(iterate)) >= HOMOTOPY.tracking_stretch:
+        if iterate and abs(duration.stretch(iterate)) >= TRACKING_STRETCH:
             iterate = _at_reach(iterate, duration, monitor)
         if iterate:
             reached.append(iterate)
     for sharp in reversed(reached):
         if flight := _at_reach(sharp, duration := _Duration(duration.price), monitor):
             result = correct_patiently(duration.moved(flight), "polishing", monitor)
-            yield result.iterate if result.residual < NEWTON.rough_goal else flight
+            yield result.iterate if result.residual < ROUGH_GOAL else flight
 
 
 class _Duration:
@@ -79,12 +100,12 @@ class _Duration:
         self.price, self._last_stretch, self._last_shortfall = price, 0.0, 0.0
 
     def stretch(self, iterate: Iterate) -> float:
-        fall, factor = self._last_shortfall - iterate.priced_defects, HOMOTOPY.price_factor
+        fall, factor = self._last_shortfall - iterate.priced_defects, PRICE_FACTOR
         if self._last_stretch and fall / self._last_stretch > 0:
             slope = fall / self._last_stretch
             self.price = min(max(slope, self.price / factor), self.price * factor)
         self._last_stretch = 0.0
-        reach = HOMOTOPY.tracking_stretch
+        reach = TRACKING_STRETCH
         return min(max(iterate.priced_defects / self.price, -reach), reach)
 
     def moved(self, iterate: Iterate) -> Iterate:
@@ -94,18 +115,18 @@ class _Duration:
 
 def _released(iterate: Iterate) -> Iterate:
     condition = int(np.abs(iterate.nodes[-1, STATES : STATES + COORDINATES]).argmax())
-    return replace(iterate, problem=iterate.problem.releasing(condition))
+    return replace(iterate, problem=iterate.problem.posed(released_condition=condition))
 
 
 def _descended(iterate: Iterate, monitor: Monitor) -> Iterate | None:
-    result = descend_from_afar(iterate, _STEP_NAME, monitor, HOMOTOPY.tracking_iterations)
-    return result.iterate if result.residual < HOMOTOPY.valley_residual else None
+    result = descend_from_afar(iterate, _STEP_NAME, monitor, TRACKING_ITERATIONS)
+    return result.iterate if result.residual < HOMOTOPY_VALLEY_RESIDUAL else None
 
 
 def _at_reach(extremal: Iterate | None, duration: _Duration, monitor: Monitor) -> Iterate | None:
     """At about the duration that just arrives."""
-    for _ in range(HOMOTOPY.most_stretches):
-        if extremal is None or abs(duration.stretch(extremal)) < HOMOTOPY.tracked_stretch:
+    for _ in range(MOST_STRETCHES):
+        if extremal is None or abs(duration.stretch(extremal)) < TRACKED_STRETCH:
             return extremal
         extremal = _descended(duration.moved(extremal), monitor)
     return None
@@ -116,4 +137,4 @@ def polish_least_time(iterate: Iterate, monitor: Monitor) -> Iterate:
     iterate = _released(iterate.changed(params=iterate.params.copy()))
     iterate.params[IS_SHARP] = 1.0
     best = join_stages(iterate, "polishing", monitor)
-    return replace(best, problem=best.problem.releasing(None))
+    return replace(best, problem=best.problem.posed(released_condition=None))

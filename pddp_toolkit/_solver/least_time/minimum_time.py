@@ -16,22 +16,49 @@ from pddp_toolkit._compiler.layout import (
     THRUST,
     VIRTUAL_GAIN,
 )
-from pddp_toolkit._solver.least_time.duration_tracking import newton_stretch, stretched
-from pddp_toolkit._solver.local.continuation import continue_duration, continue_to
-from pddp_toolkit._solver.local.corrector import correct_once
-from pddp_toolkit._solver.local.design_optimisation import optimise_design
-from pddp_toolkit._solver.local.enforcement import enforce_constraints
-from pddp_toolkit._solver.local.local_solve import (
+from pddp_toolkit._solver.ddp.corrector import correct_once
+from pddp_toolkit._solver.homotopy.continuation import continue_duration, continue_to
+from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
+from pddp_toolkit._solver.homotopy.local_solve import (
+    FINAL_SMOOTHING,
+    GREATEST_DUTY,
     energy_to_fuel,
     likely_duty,
     scale_to_engine,
     scaled_costates,
 )
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.path_penalties import narrowed
+from pddp_toolkit._solver.homotopy.path_penalties import narrowed
+from pddp_toolkit._solver.least_time.duration_tracking import (
+    MOST_STRETCHES,
+    TIMED_WIDTH,
+    newton_stretch,
+    stretched,
+)
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.tuning.design import DESIGN
-from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+
+#: In minimum time the ends move while the shortfall exceeds this share, until it has fallen
+#: by this factor.
+TIMED_SHORTFALL = 3e-4
+TIMED_FALL = 0.3
+#: The ε at which to start, as a share of the thrust; and the penalties' width.
+WEAK_GAIN = 0.05
+#: A flight is too short at the first shortfall. Below the second, the defects can carry it.
+CLEAR_SHORTFALL = 0.25
+SMALL_SHORTFALL = 1e-4
+#: By way of least fuel: the ε, the shortfall at which to stop, and each factor on the duration.
+FAINT_GAIN = 2e-3
+FAINT_SHORTFALL = 0.02
+SHORTENING = 0.97
+#: The duration grows by this share of Newton's step, and by at most this share of itself.
+STRETCH_SAFETY = 0.85
+LARGEST_STRETCH = 0.2
+#: A stretch stops at the first share of the shortfall, and has gone too far at the second.
+STRETCH_GOAL = 0.15
+COLLAPSE = 0.03
+MOST_HALVINGS = 4
+LAST_STRETCHES = 8
 
 
 def shortfall_share(iterate: Iterate) -> float:
@@ -47,15 +74,15 @@ def _with(iterate: Iterate, changes: dict[int, float]) -> np.ndarray:
 def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
     """The full-thrust flight of least duration in the family of an energy solution."""
     problem, iterate = energy.problem, scale_to_engine(energy)
-    weak_gain = min(iterate.params[VIRTUAL_GAIN], HOMOTOPY.weak_gain * problem.thrust)
+    weak_gain = min(iterate.params[VIRTUAL_GAIN], WEAK_GAIN * problem.thrust)
     iterate, is_solved = continue_to(
         iterate,
         _with(iterate, {THRUST: problem.thrust, VIRTUAL_GAIN: weak_gain}),
         "engine",
         monitor,
     )
-    if is_solved and shortfall_share(iterate) < HOMOTOPY.clear_shortfall:
-        iterate, is_solved = _shorten(iterate, HOMOTOPY.clear_shortfall, monitor)
+    if is_solved and shortfall_share(iterate) < CLEAR_SHORTFALL:
+        iterate, is_solved = _shorten(iterate, CLEAR_SHORTFALL, monitor)
     if is_solved:
         iterate, is_solved = continue_to(
             iterate, _with(iterate, {FUEL_WEIGHT: 0.0}), "full thrust", monitor
@@ -72,19 +99,19 @@ def minimise_time_from_fuel(
     """
     iterate, is_solved = energy_to_fuel(energy, monitor)
     if is_solved:
-        target = _with(iterate, {VIRTUAL_GAIN: HOMOTOPY.faint_gain * energy.problem.thrust})
+        target = _with(iterate, {VIRTUAL_GAIN: FAINT_GAIN * energy.problem.thrust})
         iterate, is_solved = continue_to(iterate, target, "engine", monitor)
-    elif likely_duty(energy) > HOMOTOPY.greatest_duty:
+    elif likely_duty(energy) > GREATEST_DUTY:
         return minimise_time(energy, monitor, rng)
 
     def is_short(here: Iterate) -> bool:
-        return shortfall_share(here) > HOMOTOPY.faint_shortfall
+        return shortfall_share(here) > FAINT_SHORTFALL
 
-    for _ in range(HOMOTOPY.most_stretches):
+    for _ in range(MOST_STRETCHES):
         if not is_solved or is_short(iterate):
             break
         iterate, is_solved = continue_duration(
-            iterate.remeshed(), HOMOTOPY.shortening, "shortening", monitor, is_short
+            iterate.remeshed(), SHORTENING, "shortening", monitor, is_short
         )
     if is_solved:
         target = _with(iterate, {FUEL_WEIGHT: 0.0})
@@ -97,22 +124,20 @@ def lengthen_to_arrival(
 ) -> Iterate | None:
     """From an extremal at full thrust that is too short, and needs some virtual control."""
     iterate = _normalised(iterate)
-    target = narrowed(
-        iterate.problem, iterate.params, HOMOTOPY.final_smoothing, HOMOTOPY.timed_width
-    )
+    target = narrowed(iterate.problem, iterate.params, FINAL_SMOOTHING, TIMED_WIDTH)
     iterate, is_solved = continue_to(iterate, target, "full thrust", monitor)
 
-    for _ in range(HOMOTOPY.most_stretches):
-        if is_solved and (share := shortfall_share(iterate)) > DESIGN.timed_shortfall:
-            iterate = _with_best_ends(iterate, DESIGN.timed_fall * share, monitor)
-            if shortfall_share(iterate) < DESIGN.timed_fall * share:
+    for _ in range(MOST_STRETCHES):
+        if is_solved and (share := shortfall_share(iterate)) > TIMED_SHORTFALL:
+            iterate = _with_best_ends(iterate, TIMED_FALL * share, monitor)
+            if shortfall_share(iterate) < TIMED_FALL * share:
                 iterate, is_solved = _shorten(iterate, share, monitor)
                 iterate = _normalised(iterate)
                 continue
         clear = enforce_constraints(iterate, monitor, rng) if is_solved else None
         if clear is None:
             return None
-        if shortfall_share(clear) < HOMOTOPY.small_shortfall:
+        if shortfall_share(clear) < SMALL_SHORTFALL:
             return drop_virtual_control(clear, monitor)
         iterate, is_solved = _lengthen(clear, monitor)
     return None
@@ -121,7 +146,7 @@ def lengthen_to_arrival(
 def _with_best_ends(iterate: Iterate, least_share: float, monitor: Monitor) -> Iterate:
     """Ends that are good enough to leave no shortfall would collapse the costates."""
     return optimise_design(
-        iterate, monitor, DESIGN.smooth_goal, lambda t: shortfall_share(t) < least_share
+        iterate, monitor, SMOOTH_GOAL, lambda t: shortfall_share(t) < least_share
     )
 
 
@@ -134,20 +159,16 @@ def _shorten(iterate: Iterate, share: float, monitor: Monitor) -> tuple[Iterate,
 def _lengthen(iterate: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     """Most of the way to the least time, but never past it, where the costates collapse."""
     share, stretch = shortfall_share(iterate), newton_stretch(iterate)
-    stretch = (
-        min(HOMOTOPY.stretch_safety * stretch, HOMOTOPY.largest_stretch)
-        if stretch > 0
-        else HOMOTOPY.largest_stretch
-    )
-    for _ in range(HOMOTOPY.most_halvings):
+    stretch = min(STRETCH_SAFETY * stretch, LARGEST_STRETCH) if stretch > 0 else LARGEST_STRETCH
+    for _ in range(MOST_HALVINGS):
         longer, is_solved = continue_duration(
             iterate,
             1 + stretch,
             "lengthening",
             monitor,
-            lambda t: shortfall_share(t) < HOMOTOPY.stretch_goal * share,
+            lambda t: shortfall_share(t) < STRETCH_GOAL * share,
         )
-        if is_solved and shortfall_share(longer) > HOMOTOPY.collapse * share:
+        if is_solved and shortfall_share(longer) > COLLAPSE * share:
             return _normalised(longer), True
         stretch /= 2
     return iterate, False
@@ -161,10 +182,10 @@ def _normalised(iterate: Iterate) -> Iterate:
 
 def drop_virtual_control(iterate: Iterate, monitor: Monitor) -> Iterate:
     """The costates' scale is now free; a low σ keeps Newton's method from running along it."""
-    for _ in range(HOMOTOPY.last_stretches):
+    for _ in range(LAST_STRETCHES):
         if not np.isfinite(stretch := newton_stretch(iterate)):
             break
-        if not (longer := stretched(iterate, stretch)).problem.has_finite_ends:
+        if not (longer := stretched(iterate, stretch)).problem.boundary.has_finite_ends:
             break
         longer.params[[VIRTUAL_GAIN, IS_SHARP]] = 0.0, 1.0
         iterate = correct_once(longer, "polishing", monitor)

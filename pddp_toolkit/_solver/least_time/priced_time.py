@@ -9,33 +9,35 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._problem.scenario.options import SolverOptions
-from pddp_toolkit._solver.local.design_optimisation import optimise_design
-from pddp_toolkit._solver.local.enforcement import enforce_constraints
-from pddp_toolkit._solver.local.local_solve import (
+from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
+from pddp_toolkit._solver.homotopy.local_solve import (
+    ARRIVED_MISS,
     energy_to_fuel,
     reduce_smoothing,
     to_working_smoothing,
 )
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.polishing import polish
-from pddp_toolkit._solver.local.soft_ends import miss_share
+from pddp_toolkit._solver.homotopy.polishing import polish
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
+from pddp_toolkit._solver.parameters.soft_ends import miss_share
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.tuning.design import DESIGN
-from pddp_toolkit._solver.tuning.mission import MISSION
+
+#: For least time, the duration costs each of these times as much as full thrust throughout it.
+TIME_PRICES = (0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
 
 
 def minimise_priced_time(
     energy: Iterate, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
 ) -> Iterate | None:
     """The polished flight at the highest price that can be followed."""
-    first, *later = energy.problem.thrust * np.array(MISSION.time_prices)
+    first, *later = energy.problem.thrust * np.array(TIME_PRICES)
     smooth, has_arrived = energy_to_fuel(_priced(energy, first), monitor)
     iterate = to_working_smoothing(smooth, monitor) if has_arrived else None
     for price in later:
         if iterate is None:
             break
-        faster = optimise_design(_priced(iterate, price), monitor, DESIGN.smooth_goal)
-        if not miss_share(faster) < DESIGN.arrived_miss:
+        faster = optimise_design(_priced(iterate, price), monitor, SMOOTH_GOAL)
+        if not miss_share(faster) < ARRIVED_MISS:
             break
         iterate = enforce_constraints(faster, monitor, rng) or iterate
     sharp = iterate and reduce_smoothing(iterate, options, monitor, rng)
@@ -43,4 +45,4 @@ def minimise_priced_time(
 
 
 def _priced(iterate: Iterate, price: float) -> Iterate:
-    return replace(iterate, problem=iterate.problem.pricing_time(price))
+    return replace(iterate, problem=iterate.problem.posed(time_price=price))

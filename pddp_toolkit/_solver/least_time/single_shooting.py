@@ -20,12 +20,14 @@ from pddp_toolkit._compiler.layout import (
     SMOOTHING,
     STATES,
 )
+from pddp_toolkit._flight.analysis.transversality import boundary_slopes, range_units
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
-from pddp_toolkit._flight.propagation.transversality import boundary_slopes, range_units
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
-from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
+
+#: It does so at each of these ρ1, if there are shadows. Grazes bear no less than the last.
+TRACKED_SMOOTHINGS = (0.02, 4e-3, 1e-3)
 
 _WHOLE_FLIGHT = np.array([0.0, 1.0])
 # A difference must stand well above the integrator's noise at the edges of shadows.
@@ -36,22 +38,22 @@ def shoot_to_free_arrival(seed: Iterate, monitor: Monitor) -> Iterate | None:
     """The extremal whose first costates are near the seed's; None if its flight fails."""
     from scipy.optimize import least_squares
 
-    problem, space = seed.problem, seed.problem.space
+    problem, space = seed.problem, seed.problem.boundary.space
     own = list(range(len(space))[space.slices[1]])
     free = [*np.flatnonzero(space.is_objective), *own]
     costates = seed.nodes[0, STATES:CANONICAL]
     size, units = np.linalg.norm(costates), range_units(problem)[free]
     params = seed.params.copy()
-    params[SMOOTHING], params[IS_SHARP] = HOMOTOPY.tracked_smoothings[-1], 1.0
+    params[SMOOTHING], params[IS_SHARP] = TRACKED_SMOOTHINGS[-1], 1.0
 
     # The unknowns are changes from the seed, in the costates' size and in radians of each variable.
     def flown(changes: np.ndarray) -> Flight:
         monitor.tick()
-        design, start = problem.design.copy(), seed.nodes[:1].copy()
+        design, start = problem.boundary.design.copy(), seed.nodes[:1].copy()
         design[free] += changes[STATES:] * units
         start[0, STATES:CANONICAL] += changes[:STATES] * size
         moved = problem.at(design)
-        params[DURATION] = moved.duration
+        params[DURATION] = moved.boundary.duration
         return record_flight(moved, params, _WHOLE_FLIGHT, start, VERIFYING_TOLERANCE)
 
     def residuals(changes: np.ndarray, optimality: float) -> np.ndarray:
@@ -64,7 +66,7 @@ def shoot_to_free_arrival(seed: Iterate, monitor: Monitor) -> Iterate | None:
         conditions = [*(moves @ last[:COORDINATES]), last[MASS], np.linalg.norm(first) - 1]
         return np.append(miss, optimality * np.array(conditions))
 
-    bounds = (space.step_bounds[:, free] - problem.design[free]) / units
+    bounds = (space.step_bounds[:, free] - problem.boundary.design[free]) / units
     bounds = np.hstack([np.tile([[-np.inf], [np.inf]], STATES), bounds])
     changes = np.zeros(STATES + len(free))
     # A variable on its bound leaves a condition unmet, so the second pass only closes the miss.
@@ -86,6 +88,6 @@ def shoot_to_free_arrival(seed: Iterate, monitor: Monitor) -> Iterate | None:
     flight = flown(changes)
     if not flight.complete:
         return None
-    arrived = flight.problem.at(space.within_bounds(flight.problem.design))
+    arrived = flight.problem.at(space.within_bounds(flight.problem.boundary.design))
     nodes = with_multipliers(flight.at(seed.fractions).points, flight)
     return Iterate(arrived, flight.params, seed.fractions, nodes, seed.history)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.local.monitor import Monitor, catching_interrupts
 from pddp_toolkit._solver.methods.auto import solve_auto
 from pddp_toolkit._solver.methods.warm_up import warm_up
+from pddp_toolkit._solver.monitor import Monitor, catching_interrupts
 from pddp_toolkit._solver.results.records import Reporter
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.search.exploration import Mapper

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pddp_toolkit._flight.propagation.lazy import lazy
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._flight.lazy import lazy
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.averaging.coordinates import partial_spiral, spiral_problem
 from pddp_toolkit._solver.averaging.extremal import averaged_optimum
+from pddp_toolkit._solver.averaging.seeds import HELD_TURNS
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.guesses.splices import retimed
-from pddp_toolkit._solver.local.monitor import STOP_MESSAGES, Monitor, Stop
-from pddp_toolkit._solver.local.thrust_continuation import duty_of
-from pddp_toolkit._solver.local.warm_start import (
+from pddp_toolkit._solver.homotopy.thrust_continuation import duty_of
+from pddp_toolkit._solver.homotopy.warm_start import (
     as_it_stands,
     carry_sharply,
     continue_from,
@@ -26,7 +26,8 @@ from pddp_toolkit._solver.local.warm_start import (
 from pddp_toolkit._solver.methods import diagnosis
 from pddp_toolkit._solver.methods.encounter_limits import barring_encounters
 from pddp_toolkit._solver.methods.thrust_shortage import ThrustShortage, find_thrust_shortage
-from pddp_toolkit._solver.methods.time_shortage import too_little_time
+from pddp_toolkit._solver.methods.time_shortage import SURE_TURNS, too_little_time
+from pddp_toolkit._solver.monitor import STOP_MESSAGES, Monitor, Stop
 from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.records import Certainty, Status
@@ -36,14 +37,30 @@ from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
 from pddp_toolkit._solver.search import continued_starts
 from pddp_toolkit._solver.search.averaged_starts import from_average
 from pddp_toolkit._solver.search.cold_starts import explore, new_starts
+from pddp_toolkit._solver.search.continued_starts import CONTINUED, SATURATED_DUTY
 from pddp_toolkit._solver.search.exploration import Exploration, Mapper
-from pddp_toolkit._solver.search.improvement import Improvement
+from pddp_toolkit._solver.search.improvement import EFFORTS, Effort, Improvement
 from pddp_toolkit._solver.search.partial_spirals import from_partial_spirals
 from pddp_toolkit._solver.search.starts import Starts
-from pddp_toolkit._solver.tuning.design import DESIGN
-from pddp_toolkit._solver.tuning.mission import MISSION_SEARCHES
-from pddp_toolkit._solver.tuning.search import EFFORTS, SEARCH, Effort
-from pddp_toolkit._solver.tuning.spiral import SPIRAL
+
+#: A solution that holds a spline's design may be the best if it is within this factor. So many
+#: of those have theirs optimised when the search ends.
+MOST_FREED = 4
+#: And in all, at a point of a sweep that no neighbour has reached.
+LIKELIEST = 2
+#: A `thorough` search lists so many families, if it can; a pygmo population gets no more.
+LISTED_FAMILIES = 8
+#: A route that this share of the starts hit needs no improvement.
+EASY_SHARE = 0.2
+#: Faster routes are sought at the first share of the least time, while it falls to the second.
+SHORTER = 0.9
+TIME_GAIN = 0.99
+#: Those that miss by less than this are taken to belong to an extremal.
+NEAR_MISS = 0.02
+RETIMINGS = 3
+SECOND_ORDER_ITERATIONS = 400
+
+MISSION_SEARCHES = {"quick": 0, "normal": 1, "thorough": 7}
 
 
 class Search:
@@ -70,7 +87,7 @@ class Search:
             for step in steps:
                 step()
                 if self._exploration.is_solved:
-                    self._exploration.free_ends(DESIGN.most_freed)
+                    self._exploration.free_ends(MOST_FREED)
                     return self._outcome()
             if self._exploration.is_short_of_thrust:
                 self._barred = barring_encounters(self._exploration)
@@ -84,7 +101,7 @@ class Search:
         with suppress(Stop):
             if not diagnosis.forbidden_end(self._transfer, self._problem):
                 step()
-                self._exploration.free_ends(DESIGN.most_freed)
+                self._exploration.free_ends(MOST_FREED)
         self._exploration.polish_best()
         solutions = (family.solution for family in self._exploration.found)
         return min(solutions, key=cost_of, default=None)
@@ -93,12 +110,12 @@ class Search:
         """A few planned starts, and nothing more."""
         if self._is_done_by_averaging:
             return
-        if self._problem.has_junctions:
+        if self._problem.boundary.has_junctions:
             guesses = next(iter(new_starts(self._exploration).planned()))
         else:
             starts = Starts(self._problem, self._transfer.revolutions)
-            guesses = starts.likeliest(0, SEARCH.likeliest)
-        self._exploration.take_within_reach(guesses[: SEARCH.likeliest])
+            guesses = starts.likeliest(0, LIKELIEST)
+        self._exploration.take_within_reach(guesses[:LIKELIEST])
 
     def from_neighbour(self, guess: Solution, is_thorough: bool) -> None:
         """Its own burns; and its route afresh, if they fail or the search `is_thorough`."""
@@ -106,7 +123,7 @@ class Search:
         if self._is_done_by_averaging:
             return
         # Near the engine's limit, they would only fail slowly.
-        if transfer.objective == "fuel" and duty_of(guess._iterate) < SEARCH.saturated_duty:
+        if transfer.objective == "fuel" and duty_of(guess._iterate) < SATURATED_DUTY:
             exploration.take_extremal(continue_from(guess, transfer, self._monitor))
         if is_thorough or not exploration.is_solved:
             exploration.take_within_reach(self._routes_of(guess))
@@ -127,7 +144,7 @@ class Search:
             if (exploration.is_solved or is_late) and self._transfer.solver.effort != "thorough":
                 self._certainty = "unconfirmed"
                 return
-            if not exploration.is_solved and days < self._problem.duration_days:
+            if not exploration.is_solved and days < self._problem.boundary.duration_days:
                 # A loose guess would give the usual starts far too many turns.
                 exploration.problem = self._problem.lasting(days)
         explore(exploration)
@@ -147,21 +164,19 @@ class Search:
             self._advice = too_little_time(self._transfer, self._monitor)
             return self._advice is not None
         from_average(exploration, optimum)
-        if not (exploration.is_solved and optimum.flight.turns > SPIRAL.sure_turns):
+        if not (exploration.is_solved and optimum.flight.turns > SURE_TURNS):
             return False
         self._certainty = "unconfirmed"
-        return (
-            self._transfer.solver.effort != "thorough" or optimum.flight.turns > SPIRAL.held_turns
-        )
+        return self._transfer.solver.effort != "thorough" or optimum.flight.turns > HELD_TURNS
 
     def _save_fuel(self, effort: str) -> None:
         exploration, is_easy = self._exploration, self._is_easy()
         if self._transfer.constraints:
-            continued_starts.from_unconstrained(exploration, 1 if is_easy else SEARCH.continued)
+            continued_starts.from_unconstrained(exploration, 1 if is_easy else CONTINUED)
         continued_starts.from_lower_thrust(exploration)
         if not exploration.is_solved and exploration.is_short_of_thrust:
             continued_starts.from_higher_thrust(exploration)
-        if self._problem.has_junctions:
+        if self._problem.boundary.has_junctions:
             return self._improve_mission(MISSION_SEARCHES[effort])
         # Among several bodies, `Improvement` does these for a route that has stood for a while.
         if (is_easy or not exploration.suits_splines) and (
@@ -174,7 +189,7 @@ class Search:
             continued_starts.from_either_side(exploration, best)
         is_easy = is_easy and self._is_easy()
         # About one body, drawn ends and times are what sets routes apart.
-        is_varied = exploration.trusts_planned_turns or self._problem.space.is_drawn.any()
+        is_varied = exploration.trusts_planned_turns or self._problem.boundary.space.is_drawn.any()
         is_worthwhile = not is_easy and (exploration.has_many_routes or not is_varied)
         if (is_worthwhile or effort == "thorough") and exploration.candidates.cheapest:
             improvement = Improvement(exploration)
@@ -183,7 +198,7 @@ class Search:
             finally:
                 self._certainty = improvement.certainty
             if effort == "thorough":
-                improvement.finish_runners_up(SEARCH.listed_families)
+                improvement.finish_runners_up(LISTED_FAMILIES)
         else:
             self._certainty = "settled" if is_easy else "unconfirmed"
 
@@ -202,16 +217,16 @@ class Search:
     def _shorten(self) -> None:
         """Explore again below each new record."""
         least_days, is_easy = np.inf, self._is_easy()
-        while (longer := self._exploration).best_cost < SEARCH.time_gain * least_days:
+        while (longer := self._exploration).best_cost < TIME_GAIN * least_days:
             least_days = longer.best_cost
-            self._exploration = longer.of(self._problem.lasting(SEARCH.shorter * least_days))
+            self._exploration = longer.of(self._problem.lasting(SHORTER * least_days))
             self._exploration.others, self._exploration.starts = longer.found, longer.starts
             explore(self._exploration)
         self._certainty = "settled" if is_easy and self._is_easy() else "unconfirmed"
 
     def _is_easy(self) -> bool:
         exploration = self._exploration
-        is_often_hit = exploration.share_of_hits >= SEARCH.easy_share
+        is_often_hit = exploration.share_of_hits >= EASY_SHARE
         return is_often_hit and not exploration.trusts_planned_turns
 
     def from_solution(self, guess: Solution) -> None:
@@ -245,16 +260,16 @@ class Search:
         iterate, guess = fly_costates(problem, params, costates, VERIFYING_TOLERANCE)
         if iterate.ends is not None and is_for_fuel:
             miss, _ = problem.terminal(params, iterate.ends[-1])
-            if np.linalg.norm(miss) < SEARCH.near_miss:
+            if np.linalg.norm(miss) < NEAR_MISS:
                 exploration.take_extremal(nearest_extremal(iterate, monitor))
         if not exploration.is_solved:
             exploration.take([guess])
-        persevere = persevere and not problem.has_junctions
+        persevere = persevere and not problem.boundary.has_junctions
         if persevere and not exploration.is_solved:
-            exploration.take(retimed(iterate.flight, SEARCH.retimings))
+            exploration.take(retimed(iterate.flight, RETIMINGS))
         if persevere and not exploration.is_solved and is_for_fuel:
             # Last, since it has its own routines to compile.
-            from pddp_toolkit._solver.local.second_order_run import solve_matched_cost
+            from pddp_toolkit._solver.published.second_order_run import solve_matched_cost
 
             way = solve_matched_cost(
                 problem,
@@ -262,13 +277,13 @@ class Search:
                 iterate.fractions,
                 costates,
                 monitor,
-                SEARCH.second_order_iterations,
+                SECOND_ORDER_ITERATIONS,
             )
             exploration.take_extremal(way and nearest_extremal(way, monitor))
 
     def from_nodes(self, iterate: Iterate) -> None:
         """From the nodes of multiple shooting, whose flight must be complete."""
-        if self._transfer.objective == "fuel" and iterate.largest_defect < SEARCH.near_miss:
+        if self._transfer.objective == "fuel" and iterate.largest_defect < NEAR_MISS:
             self._exploration.take_extremal(nearest_extremal(iterate, self._monitor))
         if not self._exploration.is_solved:
             self._exploration.take([joined([iterate.flight], [])])
@@ -279,12 +294,12 @@ class Search:
         exploration.take(routes)
         if not exploration.is_solved:
             self.from_nothing("quick")
-        if self._problem.has_junctions:
+        if self._problem.boundary.has_junctions:
             explore(exploration)
         elif self._transfer.objective == "fuel":
             improvement = Improvement(self._exploration)
             improvement.run(Effort(1, turns, turns, turns))
-            improvement.finish_runners_up(min(families, SEARCH.listed_families))
+            improvement.finish_runners_up(min(families, LISTED_FAMILIES))
 
     def from_guesses(self, guesses: Sequence[InitialGuess]) -> None:
         """Local solves alone, as the comparisons with other solvers time them."""
@@ -333,7 +348,7 @@ def solve_from_costates(
     """From costates on even stages; with `fallback`, from nothing if they lead nowhere."""
     search, problem = Search(transfer, rng, monitor), scaled_problem(transfer).at(design)
     rest = [search.from_nothing] if fallback else []
-    if not problem.has_finite_ends:
+    if not problem.boundary.has_finite_ends:
         return search.run(*rest)
     flown_with = problem.params() if params is None else params
     return search.run(

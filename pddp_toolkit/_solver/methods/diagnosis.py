@@ -6,8 +6,8 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH
 from pddp_toolkit._flight.orbits.coast import unpowered
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import end_outputs, evaluate_outputs
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts, until_violation
@@ -22,19 +22,19 @@ _END_SAMPLES, _END_SURVIVORS, _END_ROUNDS = 2048, 32, 14
 
 def coasting_iterate(problem: ScaledProblem) -> Iterate:
     """The coast from departure, which stands in when there is no better attempt."""
-    nodes = np.array([problem.departure, np.zeros(ROW_WIDTH)])
+    nodes = np.array([problem.boundary.departure, np.zeros(ROW_WIDTH)])
     return Iterate(problem, problem.params(smoothing=1e-4), np.array([0.0, 1.0]), nodes)
 
 
 def forbidden_end(transfer: Transfer, problem: ScaledProblem) -> str | None:
     """A message if the departure or the arrival violates a path constraint wherever it may lie."""
-    limits = [j for j, limit in enumerate(problem.limits) if limit.is_geometric]
+    limits = [j for j, limit in enumerate(problem.model.limits) if limit.is_geometric]
     nominal_depths = end_outputs(problem, unpowered(problem)).event_values[:, 1:, 0][:, limits]
-    for side, key in enumerate(ENDS[: 1 + problem.has_arrival_state]):
-        depths, is_fixed = nominal_depths[side], problem.space.is_fixed(side)
+    for side, key in enumerate(ENDS[: 1 + problem.model.has_arrival_state]):
+        depths, is_fixed = nominal_depths[side], problem.boundary.space.is_fixed(side)
         if (depths > 0).any() and not is_fixed:
             depths = _least_depths(transfer, problem, side, limits)
-        for limit, depth in zip((problem.limits[j] for j in limits), depths, strict=True):
+        for limit, depth in zip((problem.model.limits[j] for j in limits), depths, strict=True):
             if depth > 0:
                 amount = f"{depth * limit.units_per_g:.6g} {limit.unit}".strip()
                 amount += "" if is_fixed else " or more, wherever and whenever it may lie"
@@ -53,16 +53,16 @@ def _least_depths(
 
     It is a random search over the whole range, whose later rounds close in on the best samples.
     """
-    space, rng, params = problem.space, np.random.default_rng(0), unpowered(problem)
+    space, rng, params = problem.boundary.space, np.random.default_rng(0), unpowered(problem)
     upper = np.where(np.isinf(space.upper), transfer.span_days, space.upper)
     designs = rng.uniform(space.lower, upper, (_END_SAMPLES, len(space)))
     least, reach = np.full(len(limits), np.inf), upper - space.lower
     for _ in range(_END_ROUNDS):
         start_days, duration_days = space.times(designs)
         t_days = start_days + side * duration_days
-        points = np.tile(problem.departure, (len(designs), 1))
-        points[:, :COORDINATES] = problem.coordinates(space.end_states(side, designs, t_days))
-        fractions = (t_days - problem.start_days) / problem.duration_days
+        points = np.tile(problem.boundary.departure, (len(designs), 1))
+        points[:, :COORDINATES] = problem.model.coordinates(space.end_states(side, designs, t_days))
+        fractions = (t_days - problem.boundary.start_days) / problem.boundary.duration_days
         depths = evaluate_outputs(problem, params, fractions, points).event_values[:, 1:, 0]
         depths = np.nan_to_num(depths[:, limits], nan=np.inf)
         least = np.minimum(least, depths.min(axis=0))
@@ -83,7 +83,7 @@ def imminent_violations(transfer: Transfer, problem: ScaledProblem) -> Iterator[
         steps = len(until_violation(coast).fractions)
         if steps < len(coast.fractions):
             share = abs(coast.fractions[steps] - coast.fractions[0])
-            limit = problem.limits[coast.steps.event_values[steps, 1:, 0].argmax()]
+            limit = problem.model.limits[coast.steps.event_values[steps, 1:, 0].argmax()]
             if share < _SOON and not limit.longest_stay:
                 yield (
                     f"A coast {way} violates {limit.label} within "
@@ -99,7 +99,7 @@ def advice(exploration: Exploration) -> str:
         exploration.candidates.cheapest,
     )
     sentences = [f"None of {exploration.starts} starts converged."]
-    for limit in problem.limits:
+    for limit in problem.model.limits:
         if limit.reads_costates and cheapest:
             sentences.append(
                 f"{limit.label} reads the costates, so auto can check it but cannot enforce it; "

@@ -7,30 +7,37 @@ import numpy as np
 
 from pddp_toolkit._problem.scenario.design_space import ENDS, DesignSpace
 from pddp_toolkit._problem.scenario.encounters import encounter_labels
-from pddp_toolkit._solver.local.design_optimisation import optimise_design
-from pddp_toolkit._solver.local.enforcement import enforce_constraints
-from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
+from pddp_toolkit._solver.homotopy.local_solve import energy_to_fuel, likely_duty
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.mission import own_values
+from pddp_toolkit._solver.search.candidates import SEARCH_HOPELESS_DUTY
+from pddp_toolkit._solver.search.continued_starts import CONTINUED
 from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit._solver.tuning.design import DESIGN
-from pddp_toolkit._solver.tuning.mission import MISSION
-from pddp_toolkit._solver.tuning.search import SEARCH
+
+#: To explain a failure, an encounter's bounds grow by this factor, at most so often.
+LOOSENING = 4.0
+MOST_LOOSENINGS = 10
 
 
 def barring_encounters(exploration: Exploration) -> str:
     """Sentences on a route that the engine can fly once its encounters' bounds are lifted."""
-    transfer, monitor, space = exploration.transfer, exploration.monitor, exploration.problem.space
+    transfer, monitor, space = (
+        exploration.transfer,
+        exploration.monitor,
+        exploration.problem.boundary.space,
+    )
     if not space.encounters:
         return ""
-    for candidate in islice(exploration.candidates, SEARCH.continued):
+    for candidate in islice(exploration.candidates, CONTINUED):
         energy = _loosened(candidate.energy, monitor)
-        if energy is candidate.energy or likely_duty(energy) > SEARCH.hopeless_duty:
+        if energy is candidate.energy or likely_duty(energy) > SEARCH_HOPELESS_DUTY:
             continue
         clear = enforce_constraints(energy.remeshed(), monitor, exploration.rng)
         smooth, has_arrived = energy_to_fuel(clear, monitor) if clear else (energy, False)
-        design = smooth.problem.design
+        design = smooth.problem.boundary.design
         is_beyond = _are_limits(space) & ((design < space.lower) | (design > space.upper))
         faults = [
             f"{label} {encounter.shortfall(own_values(design, transfer, j))}"
@@ -54,8 +61,8 @@ def _are_limits(space: DesignSpace) -> np.ndarray:
 
 def _loosened(energy: Iterate, monitor: Monitor) -> Iterate:
     """At its least energy, after each bound that it meets has moved out. A zero stays a zero."""
-    for _ in range(MISSION.most_loosenings):
-        space, design = energy.problem.space, energy.problem.design
+    for _ in range(MOST_LOOSENINGS):
+        space, design = energy.problem.boundary.space, energy.problem.boundary.design
         is_held = (
             _are_limits(space)
             & (design != 0)
@@ -63,7 +70,7 @@ def _loosened(energy: Iterate, monitor: Monitor) -> Iterate:
         )
         if not is_held.any():
             break
-        wider = space.scaled(np.where(is_held, MISSION.loosening, 1.0))
+        wider = space.scaled(np.where(is_held, LOOSENING, 1.0))
         energy = replace(energy, problem=energy.problem.within(wider))
-        energy = optimise_design(energy, monitor, DESIGN.smooth_goal)
+        energy = optimise_design(energy, monitor, SMOOTH_GOAL)
     return energy

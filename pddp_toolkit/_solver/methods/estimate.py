@@ -9,16 +9,15 @@ import numpy as np
 from pddp_toolkit._compiler.layout import MASS, VIRTUAL_DELTA_V
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.osculating import osculating_orbits
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
-from pddp_toolkit._solver.averaging.coordinates import end_orbits, problem_in_elements
+from pddp_toolkit._solver.averaging.coordinates import DISTURBED, end_orbits, problem_in_elements
 from pddp_toolkit._solver.averaging.extremal import averaged_optimum
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.methods.time_shortage import too_little_time
-from pddp_toolkit._solver.tuning.spiral import SPIRAL
+from pddp_toolkit._solver.methods.time_shortage import SURE_TURNS, too_little_time
+from pddp_toolkit._solver.monitor import Monitor
 
 _ESTIMATE = (
     "This is an estimate: the optimum of the orbit-averaged problem, with the phase at arrival "
@@ -93,7 +92,7 @@ def estimate(transfer: Transfer) -> Estimate:
     """
     check_type(transfer, Transfer, "transfer")
     orbits = end_orbits(scaled_problem(transfer))
-    is_spiral = orbits and orbits.disturbances.max() <= SPIRAL.disturbed
+    is_spiral = orbits and orbits.disturbances.max() <= DISTURBED
     if not (problem := problem_in_elements(transfer) if is_spiral else None):
         raise InputError(
             "only a flight between closed orbits that one body rules can be averaged, and none "
@@ -108,11 +107,14 @@ def estimate(transfer: Transfer) -> Estimate:
         problem, evaluate_outputs(problem, flight.params, flight.fractions, flight.points)
     )
     assert mean is not None
-    masses_kg = first_kg * flight.points[:, MASS] ** problem.rating.uses_propellant
-    message = _ESTIMATE + _FEW_TURNS * (flight.turns < SPIRAL.sure_turns)
-    if problem.duration_days > transfer.duration_days and not transfer._schedule.is_open_ended:
+    masses_kg = first_kg * flight.points[:, MASS] ** problem.model.rating.uses_propellant
+    message = _ESTIMATE + _FEW_TURNS * (flight.turns < SURE_TURNS)
+    if (
+        problem.boundary.duration_days > transfer.duration_days
+        and not transfer._schedule.is_open_ended
+    ):
         message += " It takes longer than transfer.duration_days allows."
-    for limit, depth in zip(problem.limits, flight.peaks, strict=True):
+    for limit, depth in zip(problem.model.limits, flight.peaks, strict=True):
         if limit.longest_stay or limit.reads_costates or depth > 0:
             message += f" It may violate {limit.label}, and so be too good."
     return Estimate(
@@ -121,10 +123,10 @@ def estimate(transfer: Transfer) -> Estimate:
         message,
         float(masses_kg[-1]),
         float(first_kg - masses_kg[-1]),
-        float(flight.points[-1, VIRTUAL_DELTA_V] * problem.speed_m_s),
-        problem.duration_days,
+        float(flight.points[-1, VIRTUAL_DELTA_V] * problem.model.speed_m_s),
+        problem.boundary.duration_days,
         flight.turns,
-        flight.fractions * problem.duration_days,
+        flight.fractions * problem.boundary.duration_days,
         mean.a_km,
         mean.e,
         mean.i_deg,

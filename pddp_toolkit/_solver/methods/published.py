@@ -13,8 +13,8 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._compiler.runtime.jit import is_cached
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.coast import coast_from
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.events import find_peaks
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
 from pddp_toolkit._problem.plugin_api.stay_limit import StayLimit
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.paper_parameters import DEFAULT_FINAL_SMOOTHING
@@ -25,15 +25,15 @@ from pddp_toolkit._solver.guesses.stage_costates import (
     random_costates,
     recovered_costates,
 )
-from pddp_toolkit._solver.local.monitor import STOP_MESSAGES, Monitor, Stop
-from pddp_toolkit._solver.local.second_order_run import SecondOrderRun
 from pddp_toolkit._solver.methods.diagnosis import forbidden_end
+from pddp_toolkit._solver.monitor import STOP_MESSAGES, Monitor, Stop
 from pddp_toolkit._solver.outcomes import CONVERGED, CRASHED, STALLED, UNFINISHED
+from pddp_toolkit._solver.published.iteration import run_iterations
+from pddp_toolkit._solver.published.second_order_run import SecondOrderRun
+from pddp_toolkit._solver.published.trust_region import TrustRegionOptions
 from pddp_toolkit._solver.results.records import Progress, Reporter, Status
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
-from pddp_toolkit._solver.second_order.iteration import run_iterations
-from pddp_toolkit._solver.second_order.trust_region import TrustRegionOptions
 
 _METHOD = "published"
 # Of the restarts; the others draw each stage's costates on their own.
@@ -90,7 +90,7 @@ def warm_up_published(transfer: Transfer, progress: Reporter | None) -> None:
     run = new_run(transfer, np.zeros((1, STATES)))
     run.advance(0)
     forbidden_end(transfer, run.problem)
-    find_peaks(coast_from(run.problem, run.problem.departure, 0, 0))
+    find_peaks(coast_from(run.problem, run.problem.boundary.departure, 0, 0))
 
 
 def solve_published(
@@ -184,14 +184,14 @@ def _run_from(guess: Solution, transfer: Transfer) -> SecondOrderRun:
     smoothing = min(options.first_smoothing, max(guess.smoothing, _final_smoothing(options)))
     run = new_run(transfer, nodes[:-1, STATES:CANONICAL], fractions, smoothing)
     problem = run.problem
-    if not guess.converged or flight.problem.conditions != problem.conditions:
+    if not guess.converged or flight.problem.model.conditions != problem.model.conditions:
         return run
     run.shorten_steps()
     # Another ρ1, other stages, and the loss of `auto`'s path penalties all open defects.
-    nodes[0, :STATES] = problem.departure[:STATES]
-    multipliers = iterate.nodes[-1, STATES : STATES + problem.conditions]
+    nodes[0, :STATES] = problem.boundary.departure[:STATES]
+    multipliers = iterate.nodes[-1, STATES : STATES + problem.model.conditions]
     # `auto` counts its cost in Δv, where this method counts mass.
-    unit = 1.0 if iterate.problem.soft else flight.problem.exhaust_speed
+    unit = 1.0 if iterate.problem.model.soft else flight.problem.model.exhaust_speed
     run.rollout.multipliers[: len(multipliers)] = multipliers / unit
     if not run.steer_through(nodes):
         run.rollout.multipliers[:] = 0.0

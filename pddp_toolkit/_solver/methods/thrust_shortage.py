@@ -6,19 +6,23 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pddp_toolkit._compiler.layout import THRUST
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.local.local_solve import likely_duty, reduce_smoothing
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.polishing import finish
-from pddp_toolkit._solver.local.thrust_continuation import busiest_duty, follow_thrust
+from pddp_toolkit._solver.homotopy.local_solve import likely_duty, reduce_smoothing
+from pddp_toolkit._solver.homotopy.polishing import finish
+from pddp_toolkit._solver.homotopy.thrust_continuation import busiest_duty, follow_thrust
 from pddp_toolkit._solver.methods.time_shortage import for_least_time
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.continued_starts import from_higher_thrust
 from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit._solver.tuning.search import SEARCH
+
+#: Its likely mean throttle: may be out of reach; surely is; too far out to give a least time.
+ABSURD_DUTY = 5.0
+#: The thrust that is then advised is at most this factor above the least that was followed.
+LEAST_THRUST_MARGIN = 1.05
 
 
 class ThrustShortage(NamedTuple):
@@ -65,22 +69,26 @@ def find_thrust_shortage(exploration: Exploration) -> ThrustShortage | None:
 def _near_least(limits: list[Iterate], monitor: Monitor) -> Iterator[Iterate]:
     """Those of about the least thrust; and then the first with a little more, to sharpen easily."""
     for least in limits[:1]:
-        most = SEARCH.least_thrust_margin * least.params[THRUST]
+        most = LEAST_THRUST_MARGIN * least.params[THRUST]
         yield from (smooth for smooth in limits if smooth.params[THRUST] <= most)
         yield follow_thrust(least, least.problem.with_thrust(most), monitor).iterate
 
 
 def _shortest_days(exploration: Exploration) -> float | None:
     cheapest, monitor = exploration.candidates.cheapest, exploration.monitor
-    if cheapest is None or likely_duty(cheapest.energy) > SEARCH.absurd_duty:
+    if cheapest is None or likely_duty(cheapest.energy) > ABSURD_DUTY:
         return None
     monitor.phase = "finding the shortest flight"
     if not (transfer := for_least_time(exploration.transfer)):
         return None
     energy = cheapest.energy.remeshed()
     problem, old = scaled_problem(transfer), energy.problem
-    values = old.space.named(old.design) | {DURATION_NAME: old.duration_days}
-    problem = problem.at(problem.space.changed(problem.design, values)).as_a_step()
+    values = old.boundary.space.named(old.boundary.design) | {
+        DURATION_NAME: old.boundary.duration_days
+    }
+    problem = problem.at(problem.boundary.space.changed(problem.boundary.design, values)).posed(
+        is_the_transfer=False
+    )
     fastest = exploration.fastest_from(replace(energy, problem=problem), exploration.rng)
     timed = fastest and verify(transfer, fastest, "auto")
     return timed.duration_days if timed and timed.converged else None

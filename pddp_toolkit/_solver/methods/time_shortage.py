@@ -4,8 +4,12 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.averaging.coordinates import problem_in_elements
 from pddp_toolkit._solver.averaging.extremal import averaged_optimum
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.tuning.spiral import SPIRAL
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.search.averaged_starts import AVERAGING_ERROR
+
+#: It starts from the averaged one if the end orbits make this many turns in the time of flight,
+#: on average; and from nothing else if its solution makes the second number.
+SURE_TURNS = 6.0
 
 
 def for_least_time(transfer: Transfer) -> Transfer | None:
@@ -22,9 +26,9 @@ def too_little_time(transfer: Transfer, monitor: Monitor) -> str | None:
         return None
     problem = problem_in_elements(timed)
     fastest = problem and averaged_optimum(problem, monitor)
-    if not fastest or fastest.flight.turns < SPIRAL.sure_turns:
+    if not fastest or fastest.flight.turns < SURE_TURNS:
         return None
-    days, doubt = fastest.problem.duration_days, SPIRAL.averaging_error / fastest.flight.turns
+    days, doubt = fastest.problem.boundary.duration_days, AVERAGING_ERROR / fastest.flight.turns
     if days < (1 + doubt) * transfer.duration_days:
         return None
     return (

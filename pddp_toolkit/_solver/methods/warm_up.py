@@ -4,9 +4,9 @@ import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import is_cached
 from pddp_toolkit._cores import default_workers
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._flight.propagation.events import find_peaks, find_thrust_arcs
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.averaging.coordinates import (
     elements_for_far_end,
@@ -14,22 +14,22 @@ from pddp_toolkit._solver.averaging.coordinates import (
     spiral_problem,
 )
 from pddp_toolkit._solver.averaging.mean_flight import fly_mean
-from pddp_toolkit._solver.first_order.compile_process import compiling_newton
-from pddp_toolkit._solver.first_order.end_responses import solve_end_responses
-from pddp_toolkit._solver.first_order.newton import run_newton
+from pddp_toolkit._solver.ddp.corrector import correct_once
+from pddp_toolkit._solver.ddp.design_model import compile_design_model
+from pddp_toolkit._solver.ddp.end_responses import solve_end_responses
+from pddp_toolkit._solver.ddp.newton import run_newton
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
-from pddp_toolkit._solver.guesses.tree_pair import compile_trees
-from pddp_toolkit._solver.local.corrector import correct_once
-from pddp_toolkit._solver.local.design_model import compile_design_model
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.methods.compile_process import compiling_newton
 from pddp_toolkit._solver.methods.diagnosis import coasting_iterate
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.results.records import Progress, Reporter
-from pddp_toolkit._solver.screening.rough_routes import compile_splines
-from pddp_toolkit._solver.screening.route_joints import compile_route_joints
+from pddp_toolkit._solver.search.cold_starts import LONG_TIME
 from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.tuning.search import SEARCH
+from pddp_toolkit._solver.splines.rough_routes import compile_splines
+from pddp_toolkit._solver.splines.route_joints import compile_route_joints
+from pddp_toolkit._solver.trees.tree_pair import compile_trees
 
 
 def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
@@ -45,15 +45,15 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
         problem = scaled_problem(transfer)
         if is_first:
             _warm_up_flights(problem)
-        _ = problem.coasting_routine
+        _ = problem.model.coasting_routine
         if orbits := partial_spiral(transfer):
             elements_for_far_end(transfer)
         if spiral := spiral_problem(transfer):
-            fly_mean(spiral, spiral.params(), spiral.departure)
+            fly_mean(spiral, spiral.params(), spiral.boundary.departure)
         # A shorter flight seldom needs them.
-        if problem.duration > SEARCH.long_time:
+        if problem.boundary.duration > LONG_TIME:
             compile_screening(problem)
-        has_design = spiral or orbits or len(problem.space)
+        has_design = spiral or orbits or len(problem.boundary.space)
         if has_design and not solve_end_responses.signatures:  # type: ignore[attr-defined]
             compile_design_model()
     if is_first:
@@ -62,7 +62,7 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
 
 def compile_screening(problem: ScaledProblem) -> None:
     """Trees and splines, which serve only Cartesian models with several bodies."""
-    if problem.is_cartesian and len(problem.body_names) > 1:
+    if problem.model.is_cartesian and len(problem.model.body_names) > 1:
         compile_trees(problem)
         compile_splines(problem)
         compile_route_joints()

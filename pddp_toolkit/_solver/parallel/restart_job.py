@@ -9,9 +9,9 @@ import cloudpickle
 import numpy as np
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._solver.local.monitor import Monitor
 from pddp_toolkit._solver.methods.attempt import attempt
 from pddp_toolkit._solver.methods.warm_up import warm_up
+from pddp_toolkit._solver.monitor import Monitor
 
 
 @dataclass(frozen=True)

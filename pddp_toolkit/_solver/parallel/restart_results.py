@@ -3,15 +3,18 @@
 import warnings
 from dataclasses import replace
 
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.local.monitor import STOP_MESSAGES
 from pddp_toolkit._solver.methods.diagnosis import coasting_iterate
+from pddp_toolkit._solver.monitor import STOP_MESSAGES
 from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.records import Progress, Status
 from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
-from pddp_toolkit._solver.tuning.search import SEARCH
+from pddp_toolkit._solver.search.candidates import SEARCH_AGREEMENT
+
+#: Whole searches are better witnesses.
+SETTLING_RESTARTS = 3
 
 
 class RestartResults:
@@ -62,7 +65,7 @@ class RestartResults:
             transfer.solver.method,
             failure=("not_converged", "No restart gave a trajectory."),
         )
-        agreeing = sum(cost <= (1 + SEARCH.agreement) * cost_of(best) for cost in self._costs)
+        agreeing = sum(cost <= (1 + SEARCH_AGREEMENT) * cost_of(best) for cost in self._costs)
         sentences = [best.message, f"{self._finished} of {transfer.solver.restarts} restarts ran."]
         if self._faults:
             first = min(self._faults)
@@ -76,7 +79,7 @@ class RestartResults:
             iterations=self._iterations,
             solve_seconds=elapsed_s,
             families=self._families,
-            certainty="settled" if agreeing >= SEARCH.settling_restarts else best.certainty,
+            certainty="settled" if agreeing >= SETTLING_RESTARTS else best.certainty,
         )
 
     def _queue(self, index: int, solution: Solution | None) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.local.monitor import Monitor, catching_interrupts
+from pddp_toolkit._solver.monitor import Monitor, catching_interrupts
 from pddp_toolkit._solver.parallel.checkpoints import Checkpoints
 from pddp_toolkit._solver.parallel.restart_job import Outcome, Restart, pack
 from pddp_toolkit._solver.parallel.restart_results import RestartResults

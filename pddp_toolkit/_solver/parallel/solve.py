@@ -6,7 +6,7 @@ from typing import Any
 
 from pddp_toolkit._cores import MOST_WORKERS, default_workers
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._flight.propagation.scaled_problem import scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number, given_settings
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.scenario.transfer import Transfer

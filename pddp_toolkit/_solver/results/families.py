@@ -5,8 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from pddp_toolkit._solver.results.solution import Family, Solution
-from pddp_toolkit._solver.tuning.design import DESIGN
-from pddp_toolkit._solver.tuning.search import SEARCH
+
+#: Solutions whose costs agree to this share are one, slid along a coast at an end.
+DESIGN_SAME_COST = 2e-6
+#: Two are the same if their positions agree to the first share, and their cost to the second
+#: at minimum energy or to the third on the real engine.
+SEARCH_SAME_ROUTE = 0.02
+SEARCH_SAME_COST = 1e-3
 
 #: The fractions of the flight at which routes are compared.
 PROBES = np.linspace(0.1, 0.9, 7)
@@ -22,15 +27,15 @@ def is_same_route(first: np.ndarray, second: np.ndarray, *, share: float | None 
 
     They may differ by `share` of the route's extent; by default, as little as a search allows.
     """
-    share = SEARCH.same_route if share is None else share
+    share = SEARCH_SAME_ROUTE if share is None else share
     return bool(np.abs(first - second).max() <= share * np.ptp(first, axis=0).max())
 
 
 def _is_same(first: Solution, second: Solution) -> bool:
-    difference, space = abs(cost_of(first) - cost_of(second)), first._iterate.problem.space
-    if difference > SEARCH.same_cost * cost_of(first) + 1e-9:
+    difference, space = abs(cost_of(first) - cost_of(second)), first._iterate.problem.boundary.space
+    if difference > SEARCH_SAME_COST * cost_of(first) + 1e-9:
         return False
-    if space.has_choices and difference < DESIGN.same_cost * cost_of(first):
+    if space.has_choices and difference < DESIGN_SAME_COST * cost_of(first):
         return True
     return is_same_route(*(s.state(PROBES * s.duration_days)[:, :3] for s in (first, second)))
 

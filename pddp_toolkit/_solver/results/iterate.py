@@ -22,14 +22,16 @@ from pddp_toolkit._compiler.layout import (
     STATES,
     VIRTUAL_DELTA_V,
 )
-from pddp_toolkit._flight.propagation.engine_use import mean_shares
+from pddp_toolkit._flight.analysis.engine_use import mean_shares
+from pddp_toolkit._flight.analysis.transversality import SLOWEST_FLOW
+from pddp_toolkit._flight.lazy import lazy
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.events import Peaks, find_peaks, find_stays, stay_shares
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
-from pddp_toolkit._flight.propagation.lazy import lazy
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions, split_long_stages
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._flight.propagation.transversality import SLOWEST_FLOW
-from pddp_toolkit._solver.tuning.design import DESIGN
+
+#: A node is dropped if a step leaves less than this share of the stage beside it.
+DESIGN_LEAST_STAGE_SHARE = 0.25
 
 _ROUGH_TOLERANCE = 1e-8
 # Farther than this from its path penalty, a rough value of a constraint serves.
@@ -82,7 +84,7 @@ class Iterate:
     @lazy
     def stay_shares(self) -> np.ndarray:
         """For each limit, its longest stay as a share of what it allows; 0 if it limits none."""
-        shares = np.zeros(len(self.problem.limits))
+        shares = np.zeros(len(self.problem.model.limits))
         for j, share in stay_shares(self.flight, find_stays(self.flight)).items():
             shares[j] = share
         return shares
@@ -90,7 +92,7 @@ class Iterate:
     @lazy
     def engine_shares(self) -> tuple[float, float]:
         """The mean thrust and flow that this route offers, as shares of the engine's rating."""
-        return (1.0, 1.0) if self.problem.is_steady else mean_shares(self.flight)
+        return (1.0, 1.0) if self.problem.model.is_steady else mean_shares(self.flight)
 
     @property
     def stage_ends(self) -> np.ndarray:
@@ -101,13 +103,13 @@ class Iterate:
         """A row of each stage's final state less the next node's; and Ψ."""
         ends = self.stage_ends
         miss, _ = self.problem.terminal(self.params, ends[-1])
-        jumps = self.problem.junctions.jumps(self.fractions, self.nodes)
+        jumps = self.problem.boundary.junctions.jumps(self.fractions, self.nodes)
         return (ends[:-1] - self.nodes[1:-1] + jumps[1:-1])[:, :STATES], miss
 
     @property
     def phase_stages(self) -> tuple[np.ndarray, np.ndarray]:
         """The index of each phase's first stage, and of its last."""
-        places = self.problem.junctions.nodes_in(self.fractions)
+        places = self.problem.boundary.junctions.nodes_in(self.fractions)
         return np.append(0, places), np.append(places, len(self.nodes) - 1) - 1
 
     @property
@@ -115,7 +117,7 @@ class Iterate:
         """The points at the start and the end of each phase in turn, without a soft end's miss."""
         first, last = self.phase_stages
         ends = self.stage_ends[last]
-        if self.ends is not None and (soft := self.problem.soft_ends):
+        if self.ends is not None and (soft := self.problem.formulation.soft_ends):
             ends[:, :COORDINATES] += soft.compliances * (
                 ends[:, STATES : STATES + COORDINATES] - soft.prices
             )
@@ -137,7 +139,7 @@ class Iterate:
     @property
     def bends_physics(self) -> bool:
         """Whether a path penalty adds to the state's rates."""
-        reads_costates = [limit.reads_costates for limit in self.problem.limits]
+        reads_costates = [limit.reads_costates for limit in self.problem.model.limits]
         return bool((self.params[PENALTY_WEIGHTS] * reads_costates).any())
 
     @property
@@ -154,12 +156,12 @@ class Iterate:
 
     @property
     def propellant(self) -> float:
-        return 1 - self.final_mass - float(self.problem.junctions.drops.sum())
+        return 1 - self.final_mass - float(self.problem.boundary.junctions.drops.sum())
 
     @lazy
     def concentration(self) -> float:
         """The mean acceleration in its busiest phase, over that in all of them."""
-        phases = self.problem.junctions.phases
+        phases = self.problem.boundary.junctions.phases
         if len(phases) == 1:
             return 1.0
         delta_v = np.diff(np.interp(phases, self.flight.fractions, self.flight.delta_v)) + 1e-300
@@ -171,7 +173,7 @@ class Iterate:
         return -self.virtual_delta_v, -self.params[SMOOTHING], self.final_mass
 
     def holding_design(self, is_held: bool = True) -> Iterate:
-        return replace(self, problem=self.problem.holding_design(is_held))
+        return replace(self, problem=self.problem.posed(holds_design=is_held))
 
     def forget_flight(self) -> None:
         """Free its memory; it is flown again if it is needed."""
@@ -202,18 +204,24 @@ class Iterate:
         if change is None:
             change = np.zeros((len(self.nodes), 1 + self.nodes.shape[1]))
         params, nodes = self.params.copy(), self.nodes + change[:, :-1]
-        params[DURATION], params[START_TIME] = problem.duration, problem.start_time
-        (first, _), (old, new) = self.phase_stages, (p.junctions for p in (self.problem, problem))
+        params[DURATION], params[START_TIME] = (
+            problem.boundary.duration,
+            problem.boundary.start_time,
+        )
+        (first, _), (old, new) = (
+            self.phase_stages,
+            (p.boundary.junctions for p in (self.problem, problem)),
+        )
         for k in first:
             nodes[k] = self._first_node_moved(k, change[k, :-1])
         # An angle keeps its count of turns.
-        missing = problem.departure[:STATES] - nodes[0, :STATES]
-        for angle in problem.dynamics.angles():
+        missing = problem.boundary.departure[:STATES] - nodes[0, :STATES]
+        for angle in problem.model.dynamics.angles():
             nodes[:-1, angle] += math.tau * round(missing[angle] / math.tau)
-        nodes[0, :STATES] = problem.departure[:STATES]
+        nodes[0, :STATES] = problem.boundary.departure[:STATES]
         fractions = new.carried(self.fractions, old) + change[:, -1]
         new.pin(fractions, nodes)
-        least = DESIGN.least_stage_share * (old.stage_ends(self.fractions) - self.fractions[:-1])
+        least = DESIGN_LEAST_STAGE_SHARE * (old.stage_ends(self.fractions) - self.fractions[:-1])
         kept: list[int] = []
         for start, stop, end in zip(first, [*first[1:], len(least)], new.phases[:, 1], strict=True):
             kept.append(start)
@@ -241,7 +249,7 @@ class Iterate:
 
     def on_mesh(self, fractions: np.ndarray) -> Iterate:
         """The same flight with other stage boundaries, which must include the junctions."""
-        fractions = self.problem.junctions.outside_stays(fractions)
+        fractions = self.problem.boundary.junctions.outside_stays(fractions)
         nodes = self.flight.at(fractions).points
         nodes[-1] = self.nodes[-1]
         return Iterate(self.problem, self.params, fractions, nodes, self.history)
@@ -260,8 +268,10 @@ class Iterate:
     def natural_mesh(self, stages: int | None = None, radians: float | None = None) -> np.ndarray:
         """So many stages; or else as many as span `radians` each, by default the problem's own."""
         orbital_rate = orbital_rates(self.flight.steps, self.params[DURATION])
-        orbital_rate /= radians or self.problem.stage_radians
-        return phase_fractions(self.problem.junctions, self.flight.fractions, orbital_rate, stages)
+        orbital_rate /= radians or self.problem.formulation.stage_radians
+        return phase_fractions(
+            self.problem.boundary.junctions, self.flight.fractions, orbital_rate, stages
+        )
 
 
 def with_multipliers(nodes: np.ndarray, flight: Flight) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pddp_toolkit._compiler.layout import MASS
-from pddp_toolkit._flight.propagation.engine_use import delivered_delta_v
+from pddp_toolkit._flight.analysis.engine_use import delivered_delta_v
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.encounters import encounter_kind, encounter_labels
@@ -17,19 +17,19 @@ from pddp_toolkit._solver.results.records import FlownEncounter, Phase
 def flown_phases(transfer: Transfer, flight: Flight) -> tuple[Phase, ...]:
     """Those that the flight has begun."""
     problem, ends = flight.problem, flight.phase_ends
-    shares = ends.points[:, MASS] ** problem.rating.uses_propellant
+    shares = ends.points[:, MASS] ** problem.model.rating.uses_propellant
     masses_kg = (transfer.spacecraft.mass_kg * shares).reshape(-1, 2).tolist()
     spans = ends.fractions.reshape(-1, 2).copy()
-    spans[:-1, 1] = problem.junctions.arrivals[: len(spans) - 1]
+    spans[:-1, 1] = problem.boundary.junctions.arrivals[: len(spans) - 1]
     return tuple(
         Phase(
-            first * problem.duration_days,
-            last * problem.duration_days,
+            first * problem.boundary.duration_days,
+            last * problem.boundary.duration_days,
             first_kg,
             first_kg - last_kg,
-            problem.rating.exhaust_m_s * math.log(first_kg / last_kg)
-            if problem.is_steady
-            else delivered_delta_v(flight, first, last) * problem.speed_m_s,
+            problem.model.rating.exhaust_m_s * math.log(first_kg / last_kg)
+            if problem.model.is_steady
+            else delivered_delta_v(flight, first, last) * problem.model.speed_m_s,
         )
         for (first, last), (first_kg, last_kg) in zip(spans.tolist(), masses_kg, strict=True)
     )
@@ -43,11 +43,14 @@ def flown_encounters(
 ) -> tuple[FlownEncounter, ...]:
     """Those that lie between the phases."""
     problem, found = flight.problem, []
-    states = flight.phase_ends.cartesian * problem.state_unit
+    states = flight.phase_ends.cartesian * problem.model.state_unit
     for j, (label, before, after) in enumerate(
         zip(encounter_labels(transfer), phases, phases[1:], strict=False)
     ):
-        encounter, free = transfer.encounters[j], own_values(flight.problem.design, transfer, j)
+        encounter, free = (
+            transfer.encounters[j],
+            own_values(flight.problem.boundary.design, transfer, j),
+        )
         found.append(
             FlownEncounter(
                 name=label,

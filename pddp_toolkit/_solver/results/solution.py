@@ -17,11 +17,11 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.layout import CANONICAL, MASS, STATES
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.analysis.regulator import regulator
+from pddp_toolkit._flight.analysis.transversality import transversality_residual
 from pddp_toolkit._flight.propagation.events import find_stays, find_thrust_arcs
 from pddp_toolkit._flight.propagation.flight import Outputs
 from pddp_toolkit._flight.propagation.partial_arcs import find_partial_arcs, merged
-from pddp_toolkit._flight.propagation.regulator import regulator
-from pddp_toolkit._flight.propagation.transversality import transversality_residual
 from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer
@@ -142,7 +142,7 @@ class Solution:
         return float(self._masses_kg(self._verification.flight.points[-1, MASS]))
 
     def _masses_kg(self, shares: Any) -> Any:
-        is_spent = self._iterate.problem.rating.uses_propellant
+        is_spent = self._iterate.problem.model.rating.uses_propellant
         return (shares if is_spent else np.ones_like(shares)) * self.transfer.spacecraft.mass_kg
 
     @property
@@ -154,7 +154,7 @@ class Solution:
 
     @property
     def _dropped_kg(self) -> float:
-        drops = self._iterate.problem.junctions.drops
+        drops = self._iterate.problem.boundary.junctions.drops
         return sum(each.drop_kg for each in self.encounters) if drops.any() else 0.0
 
     @property
@@ -184,18 +184,18 @@ class Solution:
 
     @property
     def _planned_days(self) -> float:
-        return self._iterate.problem.duration_days
+        return self._iterate.problem.boundary.duration_days
 
     @property
     def _delay_days(self) -> float:
         """Of the departure, from the transfer's first epoch."""
-        return self._iterate.problem.start_days
+        return self._iterate.problem.boundary.start_days
 
     @property
     def design(self) -> dict[str, float]:
         """The value of each of the transfer's `variables`, by its name."""
         problem = self._iterate.problem
-        return problem.space.named(problem.design)
+        return problem.boundary.space.named(problem.boundary.design)
 
     @cached_property
     def departure_utc(self) -> str | None:
@@ -259,7 +259,7 @@ class Solution:
     def constraint_margins(self) -> tuple[Margin, ...]:
         """The smallest margin of each path constraint, found by root finding."""
         values, fractions, _ = self._verification.peaks
-        peaks = zip(self._iterate.problem.limits, values, fractions, strict=True)
+        peaks = zip(self._iterate.problem.model.limits, values, fractions, strict=True)
         return tuple(
             Margin(
                 limit.label,
@@ -337,14 +337,16 @@ class Solution:
             raise InputError(f"t_days must lie between 0 and {self.duration_days:.9g}")
         flight, problem = self._verification.flight, self._iterate.problem
         outputs = self._outputs(np.clip(days / self._planned_days, 0, flight.fractions[-1]))
-        size, rating = np.linalg.norm(outputs.pushes, axis=1), problem.rating
-        throttle = outputs.values[:, layout.OUTPUT_THROTTLE] * (size if problem.is_steered else 1)
+        size, rating = np.linalg.norm(outputs.pushes, axis=1), problem.model.rating
+        throttle = outputs.values[:, layout.OUTPUT_THROTTLE] * (
+            size if problem.model.is_steered else 1
+        )
         thrust, flow, power = outputs.values[:, layout.OUTPUT_THRUST : layout.OUTPUT_POWER + 1].T
         ratio = np.divide(thrust, flow, out=np.zeros(len(days)), where=flow > 0)
-        positions = outputs.bodies[:, :, :3].transpose(1, 0, 2) * problem.state_unit[0]
+        positions = outputs.bodies[:, :, :3].transpose(1, 0, 2) * problem.model.state_unit[0]
         return Samples(
             t_days=days,
-            state=outputs.cartesian * problem.state_unit,
+            state=outputs.cartesian * problem.model.state_unit,
             mass_kg=self._masses_kg(outputs.points[:, MASS]),
             costate=outputs.points[:, STATES:CANONICAL],
             throttle=throttle,
@@ -352,24 +354,26 @@ class Solution:
             switching=outputs.values[:, layout.OUTPUT_SWITCHING],
             margins=self._margins(outputs),
             bodies=AliasedDict(
-                zip(problem.body_names, positions, strict=True), problem.body_aliases
+                zip(problem.model.body_names, positions, strict=True), problem.model.body_aliases
             ),
             thrust_n=rating.thrust_n * thrust * throttle,
             available_thrust_n=rating.thrust_n * thrust,
             isp_s=rating.uses_propellant * rating.exhaust_m_s / G0_M_S2 * ratio,
-            power_kw=problem.power_kw * power * throttle,
+            power_kw=problem.model.power_kw * power * throttle,
         )
 
     def _outputs(self, fractions: np.ndarray) -> Outputs:
         flight, problem = self._verification.flight, self._iterate.problem
-        stays = problem.junctions.phases.ravel()[1:-1].reshape(-1, 2)[: len(self.phases) - 1]
+        stays = problem.boundary.junctions.phases.ravel()[1:-1].reshape(-1, 2)[
+            : len(self.phases) - 1
+        ]
         for edge in stays.ravel():
             fractions[abs(fractions - edge) < _ROUNDING] = edge
         outputs = flight.at(fractions)
         for j, (first, last) in enumerate(stays):
             if (is_staying := (first <= fractions) & (fractions < last)).any():
-                states = problem.stay_states(j, fractions[is_staying])
-                outputs.cartesian[is_staying] = states / problem.state_unit
+                states = problem.boundary.stay_states(j, fractions[is_staying])
+                outputs.cartesian[is_staying] = states / problem.model.state_unit
                 outputs.points[is_staying, STATES:] = 0.0
                 outputs.values[is_staying, layout.OUTPUT_THROTTLE] = 0.0
                 outputs.values[is_staying, layout.OUTPUT_SWITCHING] = -1.0
@@ -384,10 +388,14 @@ class Solution:
     def _margins(self, outputs: Outputs) -> np.ndarray:
         """A limit on a stay has the margin of the whole stay that each instant lies in."""
         problem = self._iterate.problem
-        units = [limit.units_per_g for limit in problem.limits if not limit.is_surface]
+        units = [limit.units_per_g for limit in problem.model.limits if not limit.is_surface]
         margins = -outputs.event_values[:, 1 : 1 + len(units), 0]
         for j, spans in self._stays.items():
-            shares = np.diff(spans)[:, 0] * problem.duration / (problem.limits[j].longest_stay or 1)
+            shares = (
+                np.diff(spans)[:, 0]
+                * problem.boundary.duration
+                / (problem.model.limits[j].longest_stay or 1)
+            )
             place = spans.ravel().searchsorted(outputs.fractions)
             margins[:, j] = 1 - np.append(shares, 0.0)[np.where(place % 2, place // 2, -1)]
         return np.asarray(margins * units)

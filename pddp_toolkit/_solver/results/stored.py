@@ -10,8 +10,8 @@ import numpy as np
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.layout import CANONICAL, PATH_PENALTIES, PENALTY_SIZE, ROW_WIDTH, STATES
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 from pddp_toolkit._solver.results.migrations import PHYSICS_KEY
@@ -85,20 +85,22 @@ def trajectory_record(iterate: Iterate) -> dict[str, Any]:
         "nodes": iterate.nodes[:, :CANONICAL].tolist(),
         "gains": np.asarray(iterate.gains).tolist() if has_gains else None,
     }
-    if any(limit.longest_stay for limit in problem.limits):
+    if any(limit.longest_stay for limit in problem.model.limits):
         stages["stay_factors"] = params[layout.STAY_FACTORS].tolist()
-    design = problem.space.named(problem.design)
-    return {"soft_constraints": problem.soft, **stages, "design": design}
+    design = problem.boundary.space.named(problem.boundary.design)
+    return {"soft_constraints": problem.model.soft, **stages, "design": design}
 
 
 def _problem_and_table(transfer: Transfer, entry: Any) -> tuple[ScaledProblem, Mapping[str, Any]]:
     table = _entry(entry, "trajectory", Mapping)
     problem = scaled_problem(transfer, _entry(table, "soft_constraints", bool))
     values = _entry(table, "design", Mapping)
-    if set(values) != set(problem.space.names):
+    if set(values) != set(problem.boundary.space.names):
         raise InputError("its design variables do not fit the scenario")
-    problem = problem.at(np.array([_entry(values, name, float) for name in problem.space.names]))
-    if problem.nominal and not problem.has_finite_ends:
+    problem = problem.at(
+        np.array([_entry(values, name, float) for name in problem.boundary.space.names])
+    )
+    if problem.nominal and not problem.boundary.has_finite_ends:
         raise InputError("its design variables lie beyond where the ends are known")
     return problem, table
 
@@ -134,7 +136,7 @@ def newer_fault(entry: Any, iterate: Iterate, verification: Verification) -> str
     """Why a check that is newer than the record fails its flight; empty if none does."""
     if not verification.faults:
         return ""
-    limits = iterate.problem.limits
+    limits = iterate.problem.model.limits
     lacks_surfaces = len(_array(entry["trajectory"], "barriers", (-1, 2))) < len(limits)
     peaks = zip(limits, verification.peaks.values, strict=True)
     if lacks_surfaces and any(limit.is_surface and g > 0 for limit, g in peaks):
@@ -208,13 +210,13 @@ def _params(
     params[layout.DURATION] = _entry(table, "duration", float)
     params[layout.FUEL_WEIGHT] = _entry(table, "fuel_price", float)
     count = len(_array(table, "barriers", (-1, 2)))
-    held = np.arange(len(problem.limits))
+    held = np.arange(len(problem.model.limits))
     if count < len(held):
         held = _limits_of_older_record(problem, params, fractions, nodes, count)
     penalties = params[PATH_PENALTIES:].reshape(-1, PENALTY_SIZE)
     penalties[held, :2] = _array(table, "barriers", (len(held), 2))
-    if any(limit.longest_stay for limit in problem.limits):
-        params[layout.STAY_FACTORS] = _array(table, "stay_factors", (len(problem.limits),))
+    if any(limit.longest_stay for limit in problem.model.limits):
+        params[layout.STAY_FACTORS] = _array(table, "stay_factors", (len(problem.model.limits),))
     positive = params[[layout.DURATION, layout.SMOOTHING]], params[layout.PENALTY_WIDTHS]
     if params.min() < 0 or np.concatenate(positive).min() == 0:
         raise InputError("its duration, smoothing and penalty widths must be positive")
@@ -231,6 +233,6 @@ def _limits_of_older_record(
     peaks = evaluate_outputs(problem, params, fractions, nodes).event_values[:, 1:, 0].max(axis=0)
     heights = [
         -g / limit.scale if limit.is_surface else -np.inf
-        for limit, g in zip(problem.limits, peaks, strict=True)
+        for limit, g in zip(problem.model.limits, peaks, strict=True)
     ]
     return np.sort(np.argsort(heights)[: max(count, heights.count(-np.inf))])

@@ -36,8 +36,8 @@ def verify(
         message = f"{message} The best attempt {faults}.".strip()
     elif failure is None:
         status, message = "converged", _UNBROKEN if verification.is_unbroken else _STAGE_BY_STAGE
-        surfaced = {limit.body for limit in iterate.problem.limits}
-        bare = [name for name in iterate.problem.body_names if name not in surfaced]
+        surfaced = {limit.body for limit in iterate.problem.model.limits}
+        bare = [name for name in iterate.problem.model.body_names if name not in surfaced]
         if bare:
             message += _NO_SURFACE.format(" or ".join(bare))
     return Solution(transfer, iterate, verification, method, status, message, iterate.iterations)

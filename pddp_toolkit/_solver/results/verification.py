@@ -15,8 +15,8 @@ from pddp_toolkit._compiler.layout import (
     THRUST,
     VIRTUAL_GAIN,
 )
+from pddp_toolkit._flight.analysis.closing_burns import closing_delta_v
 from pddp_toolkit._flight.orbits.turns import turns_flown
-from pddp_toolkit._flight.propagation.closing_burns import closing_delta_v
 from pddp_toolkit._flight.propagation.events import Peaks, find_peaks, find_stays, stay_shares
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs, record_flight
 from pddp_toolkit._problem.scenario.encounters import encounter_labels
@@ -57,8 +57,8 @@ def repropagate(transfer: Transfer, iterate: Iterate) -> Verification:
     flight. Then each stage is flown from its own node, and must end all but on the next.
     """
     problem, params, nodes = iterate.problem, _real_params(iterate), iterate.nodes.copy()
-    nodes[0] = np.append(problem.departure[:STATES], nodes[0, STATES:])
-    problem.junctions.pin(iterate.fractions, nodes)
+    nodes[0] = np.append(problem.boundary.departure[:STATES], nodes[0, STATES:])
+    problem.boundary.junctions.pin(iterate.fractions, nodes)
 
     def fly(gains: np.ndarray | None) -> tuple[float, Flight]:
         flight = record_flight(
@@ -81,10 +81,10 @@ def repropagate(transfer: Transfer, iterate: Iterate) -> Verification:
 def _real_params(iterate: Iterate) -> np.ndarray:
     """With these, the state's rates hold the model's forces and the engine's, and nothing else."""
     problem, params = iterate.problem, iterate.params.copy()
-    params[THRUST], params[EXHAUST_SPEED] = problem.thrust, problem.exhaust_speed
+    params[THRUST], params[EXHAUST_SPEED] = problem.thrust, problem.model.exhaust_speed
     params[VIRTUAL_GAIN], params[IS_SHARP] = 0.0, 1.0
-    params[PENALTY_WEIGHTS] *= [not limit.reads_costates for limit in problem.limits]
-    params[DURATION], params[START_TIME] = problem.duration, problem.start_time
+    params[PENALTY_WEIGHTS] *= [not limit.reads_costates for limit in problem.model.limits]
+    params[DURATION], params[START_TIME] = problem.boundary.duration, problem.boundary.start_time
     return params
 
 
@@ -95,7 +95,10 @@ def _stage_by_stage(
     if not flight.complete:
         return None
     joints, problem = fractions[1:-1], flight.problem
-    ends, starts = flight.ends[:-1] + problem.junctions.jumps(fractions, nodes)[1:-1], nodes[1:-1]
+    ends, starts = (
+        flight.ends[:-1] + problem.boundary.junctions.jumps(fractions, nodes)[1:-1],
+        nodes[1:-1],
+    )
     jumps = np.column_stack(
         [
             evaluate_outputs(problem, flight.params, joints, ends).cartesian
@@ -107,7 +110,7 @@ def _stage_by_stage(
     if not (defect < LARGEST_DEFECT and error < LARGEST_DEFECT):
         return None
     peaks, faults = _faults(transfer, flight, error)
-    closing_m_s = np.inf if faults else closing_delta_v(flight, fractions) * problem.speed_m_s
+    closing_m_s = np.inf if faults else closing_delta_v(flight, fractions) * problem.model.speed_m_s
     if not closing_m_s < LARGEST_CLOSING_M_S:
         return None
     return Verification(flight, error, peaks, (), is_unbroken=False, largest_defect=defect)
@@ -116,8 +119,11 @@ def _stage_by_stage(
 def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tuple[str, ...]]:
     problem, tolerance = flight.problem, transfer.solver.feasibility_tolerance
     # Margins are reported for the user's constraints; a surface need only be cleared.
-    floors = [0.0 if limit.is_surface else -np.inf for limit in problem.limits]
-    peaks, faults = find_peaks(flight, floors), problem.space.beyond_bounds(problem.design)
+    floors = [0.0 if limit.is_surface else -np.inf for limit in problem.model.limits]
+    peaks, faults = (
+        find_peaks(flight, floors),
+        problem.boundary.space.beyond_bounds(problem.boundary.design),
+    )
     stays = find_stays(flight)
     for j, share in stay_shares(flight, stays).items():
         peaks.values[j] = share - 1
@@ -132,9 +138,9 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
         first = int(np.argmin(misses <= tolerance))
         place = [*encounter_labels(transfer), "the arrival"][first]
         faults.append(f"misses {place} by {misses[first]:.3g}, where {tolerance:g} is allowed")
-    if not problem.junctions.are_flyable:
+    if not problem.boundary.junctions.are_flyable:
         faults.append("has its encounters out of order")
-    for limit, depth in zip(problem.limits, peaks.values, strict=True):
+    for limit, depth in zip(problem.model.limits, peaks.values, strict=True):
         if not depth <= 0:
             amount = f"{depth * limit.units_per_g:.4g} {limit.unit}".strip()
             faults.append(f"violates {limit.label} by {amount}")
@@ -151,11 +157,14 @@ def _misses(transfer: Transfer, flight: Flight) -> np.ndarray:
     if transfer.terminal is not None:
         last, _ = problem.terminal(flight.params, flight.points[-1])
     else:
-        last = ends.cartesian[-1] - problem.arrival_state / problem.state_unit
-    if not problem.has_junctions:
+        last = ends.cartesian[-1] - problem.boundary.arrival_state / problem.model.state_unit
+    if not problem.boundary.has_junctions:
         return np.array([np.linalg.norm(last)])
     if not flight.makes_every_phase:
-        return np.full(len(problem.junctions.phases), _NOT_REACHED + np.linalg.norm(last))
-    wanted = problem.space.boundaries(problem.design[None]).states[0, 1:-1] / problem.state_unit
+        return np.full(len(problem.boundary.junctions.phases), _NOT_REACHED + np.linalg.norm(last))
+    wanted = (
+        problem.boundary.space.boundaries(problem.boundary.design[None]).states[0, 1:-1]
+        / problem.model.state_unit
+    )
     sides = np.linalg.norm(ends.cartesian[1:-1] - wanted, axis=1)
     return np.append(sides.reshape(-1, 2).max(axis=1), np.linalg.norm(last))

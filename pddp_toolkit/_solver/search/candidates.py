@@ -8,19 +8,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pddp_toolkit._flight.lazy import lazy
 from pddp_toolkit._flight.orbits.turns import turns_flown
 from pddp_toolkit._flight.propagation.flight import Flight
-from pddp_toolkit._flight.propagation.lazy import lazy
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.local.enforcement import enforce_constraints
-from pddp_toolkit._solver.local.fuel_bound import propellant_bound
-from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.results.families import PROBES, cost_of, is_same_route
+from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
+from pddp_toolkit._solver.homotopy.fuel_bound import propellant_bound
+from pddp_toolkit._solver.homotopy.local_solve import energy_to_fuel, likely_duty
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.results.families import PROBES, SEARCH_SAME_COST, cost_of, is_same_route
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Family, Solution
-from pddp_toolkit._solver.tuning.design import DESIGN
-from pddp_toolkit._solver.tuning.search import SEARCH
+
+#: A solution that holds a spline's design may be the best if it is within this factor. So many
+#: of those have theirs optimised when the search ends.
+HELD_EXCESS = 1.03
+#: Within that factor, it is the same as another if their positions agree to this share.
+HELD_ROUTE = 0.15
+#: Routes whose dates differ by less than this meet the constraints alike.
+SAME_DATE = 0.3
+#: A descent that lingers above the first is given up. Below the second, one is finished.
+LOSING = 1.5
+SEARCH_PROMISING = 1.3
+#: Sharpening saves about this share of what a smooth throttle burns beyond its running cost.
+SHARPENING_GAIN = 0.4
+#: Constraints are in the way of a candidate if they raise its own Δv by this factor.
+OBSTRUCTED = 1.1
+#: The same under a limit on a stay, where the other side of the region is often the better one.
+OBSTRUCTED_STAY = 1.01
+#: Its likely mean throttle: may be out of reach; surely is; too far out to give a least time.
+SEARCH_HOPELESS_DUTY = 1.45
+#: Candidates that are finished side by side; and how many to finish for minimum time.
+SEARCH_BATCH = 4
+MOST_TIMED_CANDIDATES = 4
+#: Two are the same if their positions agree to the first share, and their cost to the second
+#: at minimum energy or to the third on the real engine.
+SAME_ENERGY = 0.02
+#: Costs within this share agree.
+SEARCH_AGREEMENT = 0.005
 
 
 @dataclass(eq=False)
@@ -61,9 +86,9 @@ class Candidate:
         if self.smooth is None:
             raise ValueError("the candidate has not come to the engine")
         upper = self.smooth.propellant
-        lower = self.smooth.cost / self.smooth.problem.exhaust_speed
+        lower = self.smooth.cost / self.smooth.problem.model.exhaust_speed
         # Wide path penalties add to the cost, and a leaking throttle makes it negative.
-        return upper - SEARCH.sharpening_gain * min(max(upper - lower, 0.0), upper)
+        return upper - SHARPENING_GAIN * min(max(upper - lower, 0.0), upper)
 
     @lazy
     def propellant_bound(self) -> float:
@@ -99,7 +124,7 @@ class Candidate:
         if not (self.smooth and other.smooth):
             return False
         difference = abs(self.likely_propellant - other.likely_propellant)
-        return difference < SEARCH.same_cost * self.likely_propellant and is_same_route(
+        return difference < SEARCH_SAME_COST * self.likely_propellant and is_same_route(
             self._smooth_positions, other._smooth_positions
         )
 
@@ -110,8 +135,10 @@ def _positions(iterate: Iterate) -> np.ndarray:
 
 def _is_same_date(first: Candidate, second: Candidate) -> bool:
     """One route may cost the same on any date, and yet be barred on some."""
-    apart = abs(first.energy.problem.start_time - second.energy.problem.start_time)
-    return apart < DESIGN.same_date
+    apart = abs(
+        first.energy.problem.boundary.start_time - second.energy.problem.boundary.start_time
+    )
+    return apart < SAME_DATE
 
 
 class CandidatePool:
@@ -130,9 +157,7 @@ class CandidatePool:
             return None
         new = Candidate(energy)
         for candidate in self._candidates:
-            is_as_cheap = abs(candidate.energy.cost - energy.cost) <= SEARCH.same_energy * abs(
-                energy.cost
-            )
+            is_as_cheap = abs(candidate.energy.cost - energy.cost) <= SAME_ENERGY * abs(energy.cost)
             is_alike = is_as_cheap and is_same_route(candidate.positions, new.positions)
             if is_alike and (not self._transfer.constraints or _is_same_date(candidate, new)):
                 candidate.hits += 1
@@ -151,14 +176,12 @@ class CandidatePool:
         waiting = [candidate for candidate in self._candidates if not candidate.is_tried]
         solved = [candidate.delta_v for candidate in self._candidates if candidate.solution]
         if not waiting or self._transfer.objective == "time":
-            return (
-                waiting[: SEARCH.batch // 2] if len(solved) < SEARCH.most_timed_candidates else []
-            )
-        limit = SEARCH.promising * min(solved, default=waiting[0].energy.virtual_delta_v)
+            return waiting[: SEARCH_BATCH // 2] if len(solved) < MOST_TIMED_CANDIDATES else []
+        limit = SEARCH_PROMISING * min(solved, default=waiting[0].energy.virtual_delta_v)
         return [
             candidate
-            for candidate in waiting[: SEARCH.batch]
-            if candidate.delta_v <= limit and likely_duty(candidate.energy) < SEARCH.hopeless_duty
+            for candidate in waiting[:SEARCH_BATCH]
+            if candidate.delta_v <= limit and likely_duty(candidate.energy) < SEARCH_HOPELESS_DUTY
         ]
 
     def worth_sharpening(self, tried: Sequence[Candidate], contending: float) -> list[Candidate]:
@@ -176,7 +199,7 @@ class CandidatePool:
         """Solved ones that hold their design, and may yet be the best; the cheapest first."""
         solved = self._solved()
         held = [(cost, candidate) for cost, candidate in solved if candidate.holds_design]
-        return [candidate for cost, candidate in held if cost <= DESIGN.held_excess * solved[0][0]]
+        return [candidate for cost, candidate in held if cost <= HELD_EXCESS * solved[0][0]]
 
     def merge_held(self) -> None:
         """A held solution beside a cheaper one is no optimum of its own, and gives way to that."""
@@ -184,9 +207,9 @@ class CandidatePool:
         for rank, (cost, held) in enumerate(solved):
             for lower, other in solved[:rank] if held.holds_design else ():
                 is_near = is_same_route(
-                    held._smooth_positions, other._smooth_positions, share=DESIGN.held_route
+                    held._smooth_positions, other._smooth_positions, share=HELD_ROUTE
                 )
-                if is_near and other.solution and cost <= DESIGN.held_excess * lower:
+                if is_near and other.solution and cost <= HELD_EXCESS * lower:
                     for twin in (c for c in self._candidates if held in (c, c.twin)):
                         twin.solution, twin.twin = None, other
                     break
@@ -207,7 +230,7 @@ class CandidatePool:
 
     def would_win(self, candidate: Candidate) -> bool:
         """Whether it is on the engine, and clearly cheaper there than the best solution."""
-        least = (1 - SEARCH.agreement) * self.least_propellant
+        least = (1 - SEARCH_AGREEMENT) * self.least_propellant
         return bool(candidate.smooth) and candidate.likely_propellant < least < np.inf
 
     @property
@@ -215,9 +238,7 @@ class CandidatePool:
         """A start that lingers above this will not come down to the best solution."""
         if self._transfer.objective == "time":
             return np.inf
-        return SEARCH.losing * min(
-            (r.delta_v for r in self._candidates if r.solution), default=np.inf
-        )
+        return LOSING * min((r.delta_v for r in self._candidates if r.solution), default=np.inf)
 
     @property
     def best_solved(self) -> Candidate | None:
@@ -232,8 +253,8 @@ class CandidatePool:
         """Whether the constraints bar the cheapest route, or make it much dearer."""
         if not (self._transfer.constraints and (candidate := self.cheapest) and candidate.is_tried):
             return False
-        limits_stay = any(limit.longest_stay for limit in candidate.energy.problem.limits)
-        factor = SEARCH.obstructed_stay if limits_stay else SEARCH.obstructed
+        limits_stay = any(limit.longest_stay for limit in candidate.energy.problem.model.limits)
+        factor = OBSTRUCTED_STAY if limits_stay else OBSTRUCTED
         return (
             not (candidate.twin or candidate).solution
             or candidate.delta_v > factor * candidate.energy.virtual_delta_v

@@ -6,20 +6,32 @@ from itertools import chain, islice
 import numpy as np
 
 from pddp_toolkit._compiler.layout import THRUST
-from pddp_toolkit._solver.local.design_optimisation import minima_along
-from pddp_toolkit._solver.local.enforcement import enforce_constraints
-from pddp_toolkit._solver.local.local_solve import energy_to_fuel, likely_duty, to_working_smoothing
-from pddp_toolkit._solver.local.thrust_continuation import (
+from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
+from pddp_toolkit._solver.homotopy.local_solve import (
+    energy_to_fuel,
+    likely_duty,
+    to_working_smoothing,
+)
+from pddp_toolkit._solver.homotopy.thrust_continuation import (
+    EASY_DUTY,
+    THRUST_FACTOR,
     ThrustRange,
     busiest_duty,
     easy_thrust,
     from_thrust,
 )
+from pddp_toolkit._solver.parameters.design_optimisation import minima_along
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.search.candidates import Candidate
 from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit._solver.tuning.homotopy import HOMOTOPY
-from pddp_toolkit._solver.tuning.search import SEARCH
+
+#: How many routes are followed.
+CONTINUED = 3
+#: A strong engine is approached from at most so many others, each this much weaker again.
+MOST_WEAKER_ENGINES = 3
+WEAKER = 4.0
+#: A route that cannot be followed to less thrust at this mean throttle has met its limit.
+SATURATED_DUTY = 0.8
 
 
 def from_unconstrained(exploration: Exploration, count: int) -> None:
@@ -41,7 +53,7 @@ def from_unconstrained(exploration: Exploration, count: int) -> None:
 
 def from_either_side(exploration: Exploration, candidate: Candidate) -> None:
     """A route has many minima of fuel, which differ in their burns; other engines find others."""
-    factor = HOMOTOPY.thrust_factor
+    factor = THRUST_FACTOR
     weaker = [1 / factor] if factor * likely_duty(candidate.energy) < 1 else []
     _from_engines(exploration, [(candidate, share) for share in (factor, *weaker)])
 
@@ -53,7 +65,7 @@ def from_other_ends(
 
     The variables that are `covered` need no scan.
     """
-    monitor, space = exploration.monitor, exploration.problem.space
+    monitor, space = exploration.monitor, exploration.problem.boundary.space
     # A mission has many variables, and its dates carry the others along.
     drawn = space.time_indices if space.encounters else np.flatnonzero(space.is_drawn).tolist()
     scans = [(index, sense) for index in drawn if index not in covered for sense in (-1, 1)]
@@ -65,13 +77,16 @@ def from_other_ends(
 def from_lower_thrust(exploration: Exploration) -> None:
     """Where the burns are nearly impulses, follow the cheapest routes up from weaker engines."""
     problem = exploration.problem
-    if exploration.is_solved and problem.thrust * problem.duration < problem.exhaust_speed:
+    if (
+        exploration.is_solved
+        and problem.thrust * problem.boundary.duration < problem.model.exhaust_speed
+    ):
         return
-    shares = SEARCH.weaker ** -np.arange(1.0, 1 + SEARCH.most_weaker_engines)
+    shares = WEAKER ** -np.arange(1.0, 1 + MOST_WEAKER_ENGINES)
     jobs = [
         (candidate, share)
-        for candidate in islice(exploration.candidates, SEARCH.continued)
-        for share in shares[shares > likely_duty(candidate.energy) / HOMOTOPY.easy_duty]
+        for candidate in islice(exploration.candidates, CONTINUED)
+        for share in shares[shares > likely_duty(candidate.energy) / EASY_DUTY]
     ]
     _from_engines(exploration, jobs)
 
@@ -100,11 +115,11 @@ def from_higher_thrust(exploration: Exploration) -> list[Iterate]:
         clear = candidate.clear
         return from_thrust(clear, easy_thrust(clear), monitor) if clear else None
 
-    cheapest = list(islice(exploration.candidates, SEARCH.continued))
+    cheapest = list(islice(exploration.candidates, CONTINUED))
     ranges = exploration.for_each(continued, cheapest)
     _take(exploration, cheapest, list(map(_arrived, ranges)))
     stopped = [found.iterate for found in ranges if found and not found.has_arrived]
-    saturated = [iterate for iterate in stopped if busiest_duty(iterate) > SEARCH.saturated_duty]
+    saturated = [iterate for iterate in stopped if busiest_duty(iterate) > SATURATED_DUTY]
     # A route that was lost while the real engine could still give its Δv proves nothing.
     duties = [
         busiest_duty(found.iterate) * found.iterate.params[THRUST] / exploration.problem.thrust
@@ -113,7 +128,7 @@ def from_higher_thrust(exploration: Exploration) -> list[Iterate]:
         for candidate, found in zip(cheapest, ranges, strict=True)
         if candidate.clear and not (found and found.iterate in saturated)
     ]
-    return saturated if min(duties, default=1.0) > SEARCH.saturated_duty else []
+    return saturated if min(duties, default=1.0) > SATURATED_DUTY else []
 
 
 def _arrived(found: ThrustRange | None) -> Iterate | None:

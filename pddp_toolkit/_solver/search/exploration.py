@@ -5,30 +5,42 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from pddp_toolkit._flight.propagation.lazy import lazy
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._flight.lazy import lazy
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
-from pddp_toolkit._solver.least_time.minimum_time import minimise_time
-from pddp_toolkit._solver.least_time.priced_time import minimise_priced_time
-from pddp_toolkit._solver.local.local_solve import (
+from pddp_toolkit._solver.homotopy.local_solve import (
     descend_briefly,
     is_within_reach,
     minimise_energy,
 )
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.polishing import finish_again
-from pddp_toolkit._solver.local.thrust_continuation import busiest_duty
+from pddp_toolkit._solver.homotopy.polishing import finish_again
+from pddp_toolkit._solver.homotopy.thrust_continuation import busiest_duty
+from pddp_toolkit._solver.least_time.minimum_time import minimise_time
+from pddp_toolkit._solver.least_time.priced_time import minimise_priced_time
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
-from pddp_toolkit._solver.screening.rough_routes import RoughRoute
 from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
 from pddp_toolkit._solver.search.sharpening import Sharpening
 from pddp_toolkit._solver.search.tree_starts import TreeStarts, takes_small_kicks
-from pddp_toolkit._solver.tuning.design import DESIGN
-from pddp_toolkit._solver.tuning.search import SEARCH
+from pddp_toolkit._solver.search.windows import MOVE_PROMISING
+from pddp_toolkit._solver.splines.rough_routes import RoughRoute
+
+#: A start may cost this many times more while its ends are frozen.
+FROZEN_EXCESS = 3.0
+#: As `SEARCH.contending`. Free ends give many minima of nearly the same cost.
+DESIGN_CONTENDING = 1.025
+#: On the propellant so estimated: below this, a candidate is carried to bang-bang. The second
+#: is for those that come from moves or continuation, of which there are many.
+SEARCH_CONTENDING = 1.1
+CLOSE_CONTENDING = 1.04
+#: Beyond this factor one is of interest only as a family, and may be given up after this work.
+LEADING = 1.02
+#: Its likely mean throttle: may be out of reach; surely is; too far out to give a least time.
+DOUBTFUL_DUTY = 0.6
 
 #: Like `map`; it may work in parallel, but keeps the order.
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -74,18 +86,18 @@ class Exploration:
     @property
     def has_many_routes(self) -> bool:
         """About one body, or with given turns, moves find only the routes of the spirals."""
-        return len(self.problem.body_names) > 1 and self.transfer.revolutions is None
+        return len(self.problem.model.body_names) > 1 and self.transfer.revolutions is None
 
     @property
     def suits_splines(self) -> bool:
         """They, and the trees that feed them, stand only for one phase of least fuel."""
-        is_plain = self.problem.is_cartesian and not self.problem.has_junctions
+        is_plain = self.problem.model.is_cartesian and not self.problem.boundary.has_junctions
         return self.transfer.objective == "fuel" and self.has_many_routes and is_plain
 
     @property
     def trusts_splines(self) -> bool:
         """They hold the end states, and a thin shadow slips between their points."""
-        has_arrival_state = self.problem.has_arrival_state
+        has_arrival_state = self.problem.model.has_arrival_state
         return self.suits_splines and has_arrival_state and not self.candidates.are_obstructed
 
     @property
@@ -100,7 +112,7 @@ class Exploration:
 
     def screen(self, guesses: Sequence[InitialGuess]) -> None:
         limit = self.candidates.losing_delta_v
-        limit *= DESIGN.frozen_excess if self.problem.space.has_choices else 1.0
+        limit *= FROZEN_EXCESS if self.problem.boundary.space.has_choices else 1.0
         self.starts += len(guesses)
         self.monitor.phase, problem, monitor = "screening starts", self.problem, self.monitor
         for energy in self.mapper(lambda g: minimise_energy(problem, g, monitor, limit), guesses):
@@ -112,14 +124,14 @@ class Exploration:
         """Of a good route at minimum energy."""
         if cheapest := self.candidates.cheapest:
             return cheapest.energy.virtual_delta_v
-        return self.problem.full_burn_delta_v(self.problem.duration)
+        return self.problem.full_burn_delta_v(self.problem.boundary.duration)
 
     def take_within_reach(self, guesses: Sequence[InitialGuess]) -> None:
         """As `take`, where a route that is too dear for the engine is of no interest."""
         if self.transfer.objective == "time":
             return self.take(guesses)
         problem = self.problem
-        limit = SEARCH.move_promising * problem.full_burn_delta_v(problem.duration)
+        limit = MOVE_PROMISING * problem.full_burn_delta_v(problem.boundary.duration)
         for guess in guesses:
             energy = descend_briefly(problem, guess, self.monitor, limit)
             if energy and is_within_reach(energy):
@@ -130,14 +142,14 @@ class Exploration:
         self.monitor.phase = "sharpening"
         while candidates := self.candidates.promising():
             self.for_each(self._to_engine, candidates)
-            is_drawn = self.problem.space.is_drawn.any()
-            self._sharpen(candidates, DESIGN.contending if is_drawn else SEARCH.contending)
+            is_drawn = self.problem.boundary.space.is_drawn.any()
+            self._sharpen(candidates, DESIGN_CONTENDING if is_drawn else SEARCH_CONTENDING)
 
     def take_smooth(self, candidates: Sequence[Candidate]) -> None:
         """Candidates that have come to the real engine some other way."""
         for candidate in candidates:
             self.candidates.insert(candidate)
-        self._sharpen(candidates, SEARCH.close_contending)
+        self._sharpen(candidates, CLOSE_CONTENDING)
 
     def take_at_any_cost(self, candidate: Candidate) -> None:
         """As `take_smooth`, for one that is wanted even if it cannot be the best."""
@@ -169,7 +181,7 @@ class Exploration:
         return any(taken)
 
     def _sharpen(
-        self, candidates: Sequence[Candidate], contending: float, leading: float = SEARCH.leading
+        self, candidates: Sequence[Candidate], contending: float, leading: float = LEADING
     ) -> None:
         pool, transfer = self.candidates, self.transfer
 
@@ -177,7 +189,7 @@ class Exploration:
             self._sharpening.solve(candidate, rng, pool.would_win(candidate))
 
         # Wide path penalties, and ends that have yet to settle, make the estimates too rough.
-        is_moving = self.problem.space.is_drawn.any() and not all(
+        is_moving = self.problem.boundary.space.is_drawn.any() and not all(
             c.holds_design for c in candidates
         )
         if not self.suits_splines or is_moving or transfer.constraints or transfer.solver.stages:
@@ -235,7 +247,7 @@ class Exploration:
         cheapest = self.candidates.cheapest
         if cheapest is None or self.transfer.objective == "time":
             return False
-        return busiest_duty(cheapest.energy) > SEARCH.doubtful_duty
+        return busiest_duty(cheapest.energy) > DOUBTFUL_DUTY
 
     def _to_engine(self, candidate: Candidate, rng: np.random.Generator) -> None:
         if self.transfer.objective == "fuel":
@@ -254,17 +266,17 @@ class Exploration:
         return verdict
 
     def fastest_from(self, energy: Iterate, rng: np.random.Generator) -> Iterate | None:
-        if energy.problem.has_junctions:
+        if energy.problem.boundary.has_junctions:
             return minimise_priced_time(energy, self.transfer.solver, self.monitor, rng)
         return minimise_time(energy, self.monitor, rng)
 
     def _at_least_duration(self, fastest: Iterate, rng: np.random.Generator) -> Solution | None:
         """Where a route is faster than is allowed, the time to spare saves fuel."""
         problem = fastest.problem
-        least_days = problem.space.lower[problem.space.is_objective].item()
-        if problem.duration_days >= least_days:
+        least_days = problem.boundary.space.lower[problem.boundary.space.is_objective].item()
+        if problem.boundary.duration_days >= least_days:
             return None
-        guess = joined([fastest.flight], []).at(problem.lasting(least_days).design)
+        guess = joined([fastest.flight], []).at(problem.lasting(least_days).boundary.design)
         if not (energy := minimise_energy(problem, guess, self.monitor)):
             return None
         candidate = Candidate(energy)

@@ -5,21 +5,62 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from pddp_toolkit._solver.results.records import Certainty
-from pddp_toolkit._solver.screening.end_orbits import phase_variables
-from pddp_toolkit._solver.screening.rough_routes import RoughRoute
-from pddp_toolkit._solver.search.candidates import Candidate
+from pddp_toolkit._solver.search.candidates import SEARCH_AGREEMENT, Candidate
 from pddp_toolkit._solver.search.continued_starts import from_either_side, from_other_ends
-from pddp_toolkit._solver.search.exact_population import ExactPopulation
+from pddp_toolkit._solver.search.exact_population import USUAL_WORK, ExactPopulation
 from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.search.population import Member, Population
 from pddp_toolkit._solver.search.rough_candidates import finish_routes
 from pddp_toolkit._solver.search.rough_population import RoughPopulation
-from pddp_toolkit._solver.tuning.design import DESIGN
-from pddp_toolkit._solver.tuning.screening import MOVES
-from pddp_toolkit._solver.tuning.search import SEARCH, Effort
+from pddp_toolkit._solver.splines.end_orbits import phase_variables
+from pddp_toolkit._solver.splines.rough_routes import RoughRoute
+
+
+class Effort(NamedTuple):
+    """When improvement ends. Each effort must be no less than the one before it, in every field."""
+
+    #: Turns without gain: once so many populations agree on the best route; and until they do, on
+    #: top of as many as the last gain took.
+    finders: int
+    agreed_patience: int
+    patience: int
+    most_turns: int
+
+
+EFFORTS = {
+    "quick": Effort(2, 6, 8, 24),
+    "normal": Effort(4, 40, 110, 320),
+    "thorough": Effort(8, 300, 600, 2000),
+}
+
+#: A free duration has the routes of every fixed one, so patience is this much more.
+FREE_DURATION_PATIENCE = 1.4
+#: And so many for each family, where runners-up are wanted. Each is dearer than the last by
+#: this factor, since splines of nearly one cost mostly end in one extremal.
+FINISHES_PER_FAMILY = 4
+RUNNER_UP_GAP = 1.01
+LEADERS = 2
+INDEPENDENTS = 3
+#: Of those, how many grow trees. Routes with large burns are better found without.
+WITH_TREES = 2
+#: An independent one gives way to a new one after this many turns without gain; and after the
+#: second, if it has found the best route.
+STALE_TURNS = 3
+FINDER_TURNS = 1
+#: A record is continued from other ends and engines once it has stood for so many turns.
+STANDING_TURNS = 6
+#: A route is settled when so many populations have come within this share of its cost, which
+#: allows for other burns on the same route, and it has stood for so many turns.
+FINDING = 0.015
+SETTLING_FINDERS = 4
+SETTLING_TURNS = 40
+#: Constraints split each route into several, so patience is this much more.
+CONSTRAINED_PATIENCE = 2.0
+#: A search is still improving if its last gain came after this share of it.
+LATE_GAIN = 0.7
 
 # Makes any route that cannot be flown dearer than any that can.
 _UNSOLVED = 1e9
@@ -41,7 +82,7 @@ class Improvement:
         #: The independent ones that grow trees.
         self._with_trees = set[Population]()
         #: For each leader, how many of those it has learnt.
-        self._leaders = {self._new_population(has_trees=False): 0 for _ in range(SEARCH.leaders)}
+        self._leaders = {self._new_population(has_trees=False): 0 for _ in range(LEADERS)}
         if exploration.trees and isinstance(first := next(iter(self._leaders)), RoughPopulation):
             first.take_over(exploration.trees)
         self._record, self._turns, self._last_gain = self._cost(), 0.0, 0.0
@@ -55,10 +96,7 @@ class Improvement:
         exploration, mapper = self._exploration, self._exploration.mapper
         exploration.monitor.phase = "improving routes"
 
-        independents = [
-            self._new_population(has_trees=n < SEARCH.with_trees)
-            for n in range(SEARCH.independents)
-        ]
+        independents = [self._new_population(has_trees=n < WITH_TREES) for n in range(INDEPENDENTS)]
         waiting = deque(map(self._prepared, [*self._leaders, *independents]))
         running: deque[tuple[Population, Iterator[_Turn]]] = deque()
         # The workers' queue is full of turns, so this thread does its own sharpening.
@@ -85,9 +123,9 @@ class Improvement:
         """Splines that cannot be the best are left unsolved, unless so many families are wanted."""
         routes: list[RoughRoute] = []
         for route in sorted((m.rough for m in self._known if m.rough), key=lambda r: r.delta_v):
-            if not routes or route.delta_v > MOVES.runner_up_gap * routes[-1].delta_v:
+            if not routes or route.delta_v > RUNNER_UP_GAP * routes[-1].delta_v:
                 routes.append(route)
-        finish_routes(self._exploration, routes[: MOVES.finishes_per_family * families], families)
+        finish_routes(self._exploration, routes[: FINISHES_PER_FAMILY * families], families)
 
     def _prepared(self, population: Population) -> Population:
         """For its next turn; or the one that takes its place."""
@@ -107,12 +145,12 @@ class Improvement:
 
     @property
     def certainty(self) -> Certainty:
-        is_agreed = len(self._finders) >= SEARCH.settling_finders
+        is_agreed = len(self._finders) >= SETTLING_FINDERS
         pool = self._exploration.candidates
         is_beaten = any(pool.would_win(c) and not (c.twin or c).solution for c in pool)
-        if is_agreed and self._quiet_turns >= SEARCH.settling_turns and not is_beaten:
+        if is_agreed and self._quiet_turns >= SETTLING_TURNS and not is_beaten:
             return "settled"
-        least_turns = max(SEARCH.standing_turns, (1 - SEARCH.late_gain) * self._turns)
+        least_turns = max(STANDING_TURNS, (1 - LATE_GAIN) * self._turns)
         return "improving" if self._quiet_turns < least_turns else "unconfirmed"
 
     @property
@@ -121,7 +159,7 @@ class Improvement:
 
     def _is_spent(self, population: Population) -> bool:
         """One that has found the record goes on for a little, or an easy route would end it all."""
-        turns = SEARCH.finder_turns if population in self._finders else SEARCH.stale_turns
+        turns = FINDER_TURNS if population in self._finders else STALE_TURNS
         return population.quiet_turns >= turns
 
     def _is_done(self, effort: Effort, running: int) -> bool:
@@ -130,9 +168,9 @@ class Improvement:
         patience = effort.patience + self._last_gain
         if len(self._finders) >= effort.finders:
             patience = effort.agreed_patience
-        factor = SEARCH.constrained_patience if self._exploration.transfer.constraints else 1.0
-        if self._exploration.problem.space.duration_index is not None:
-            factor *= DESIGN.free_duration_patience
+        factor = CONSTRAINED_PATIENCE if self._exploration.transfer.constraints else 1.0
+        if self._exploration.problem.boundary.space.duration_index is not None:
+            factor *= FREE_DURATION_PATIENCE
         turns = self._turns + running
         return turns >= min(self._last_gain + factor * patience, effort.most_turns)
 
@@ -141,12 +179,12 @@ class Improvement:
         exploration.take_smooth(found)
         # A laborious turn counts as several, so that an effort takes about as long on any flight.
         work += exploration.monitor.work - before
-        self._turns += max(1.0, work / SEARCH.usual_work)
+        self._turns += max(1.0, work / USUAL_WORK)
         if found and population not in self._leaders:
             least = self._finders.get(population, math.inf)
             self._finders[population] = min(least, *map(_cost_of, found))
         self._note_gain()
-        if not self._is_continued and self._quiet_turns >= SEARCH.standing_turns:
+        if not self._is_continued and self._quiet_turns >= STANDING_TURNS:
             exploration.free_ends(1)
             # A scan would crawl along the flat valleys of phases that splines have covered.
             covered = phase_variables(exploration.problem) if exploration.trusts_splines else []
@@ -157,9 +195,9 @@ class Improvement:
             self._record, self._is_continued = self._cost(), True
 
     def _note_gain(self) -> None:
-        if (cost := self._cost()) < (1 - SEARCH.agreement) * self._record:
+        if (cost := self._cost()) < (1 - SEARCH_AGREEMENT) * self._record:
             self._record, self._last_gain, self._is_continued = cost, self._turns, False
-        near = (1 + SEARCH.finding) * cost
+        near = (1 + FINDING) * cost
         # Leaders that only refine another's route are no second witness to it.
         self._finders = {f: own for f, own in self._finders.items() if own <= near} or {None: cost}
 

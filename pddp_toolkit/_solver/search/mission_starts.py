@@ -6,20 +6,30 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._flight.propagation.transversality import radian_units
+from pddp_toolkit._flight.analysis.transversality import radian_units
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import (
     InitialGuess,
     joined,
     of_phases,
     phase_problems,
 )
-from pddp_toolkit._solver.local.local_solve import minimise_energy
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.homotopy.local_solve import minimise_energy
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.search.candidates import CandidatePool
-from pddp_toolkit._solver.search.design_screen import DesignScreen
+from pddp_toolkit._solver.search.design_screen import MISSION_STARTS_PER_ROUND, DesignScreen
 from pddp_toolkit._solver.search.starts import Starts
-from pddp_toolkit._solver.tuning.mission import MISSION
+
+#: Designs whose dates all differ by less than this many radians give one start.
+SAME_DATES = 0.3
+#: How many of the best routes are varied, and by how many radians their dates then move.
+MISSION_PARENTS = 3
+DATE_SPREAD = 1.0
+#: Each phase takes one of so many likeliest guesses, and all but the first with this chance.
+GUESSES_PER_PHASE = 3
+OTHER_GUESS = 0.2
+#: Among several bodies, so many planned guesses and as many kicked ones are tried to rank them.
+TRIALS_PER_PHASE = 3
 
 _Guesser: TypeAlias = Callable[[np.ndarray, np.random.Generator], InitialGuess | None]
 
@@ -38,7 +48,7 @@ class MissionStarts:
     ) -> None:
         self._problem, self._rng, self._for_each = problem, rng, for_each
         self._monitor, self._screen, self._turns = monitor, DesignScreen(problem, monitor), count()
-        self._dates = problem.space.time_indices
+        self._dates = problem.boundary.space.time_indices
         self._used: list[np.ndarray] = []
         self._made: set[bytes] = set()
 
@@ -47,34 +57,36 @@ class MissionStarts:
 
     def random(self, candidates: CandidatePool, rng: np.random.Generator) -> list[InitialGuess]:
         """Rounds take turns to vary the best routes so far, and to screen afresh."""
-        parents = [flight.problem.design for flight in candidates.best_flights(MISSION.parents)]
+        parents = [
+            flight.problem.boundary.design for flight in candidates.best_flights(MISSION_PARENTS)
+        ]
         if next(self._turns) % 2 or not parents:
-            return self._guesses(self._screened(rng), MISSION.other_guess)
-        chosen = rng.integers(len(parents), size=MISSION.starts_per_round)
-        return self._guesses([self._varied(parents[i], rng) for i in chosen], MISSION.other_guess)
+            return self._guesses(self._screened(rng), OTHER_GUESS)
+        chosen = rng.integers(len(parents), size=MISSION_STARTS_PER_ROUND)
+        return self._guesses([self._varied(parents[i], rng) for i in chosen], OTHER_GUESS)
 
     def _screened(self, rng: np.random.Generator) -> list[np.ndarray]:
         """Those with new dates come first."""
         new: list[np.ndarray] = []
         old: list[np.ndarray] = []
         designs = self._screen.draw(rng)
-        near = MISSION.same_dates * self._radians(designs[0])[self._dates] if len(designs) else 0.0
+        near = SAME_DATES * self._radians(designs[0])[self._dates] if len(designs) else 0.0
         for design in designs:
             gaps = (abs(design - used)[self._dates] for used in self._used)
             if any((gap < near).all() for gap in gaps):
                 old.append(design)
-            elif len(new) < MISSION.starts_per_round:
+            elif len(new) < MISSION_STARTS_PER_ROUND:
                 new.append(design)
                 self._used.append(design)
-        return [*new, *old][: MISSION.starts_per_round]
+        return [*new, *old][:MISSION_STARTS_PER_ROUND]
 
     def _radians(self, design: np.ndarray) -> np.ndarray:
         return radian_units(self._problem.at(design)) if len(design) else design
 
     def _varied(self, parent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """With the dates moved, and the rest from the screen's estimate at those dates."""
-        space, design = self._problem.space, parent.copy()
-        moves = MISSION.date_spread * self._radians(parent) * rng.standard_normal(len(design))
+        space, design = self._problem.boundary.space, parent.copy()
+        moves = DATE_SPREAD * self._radians(parent) * rng.standard_normal(len(design))
         design[self._dates] += (moves * ~space.is_objective)[self._dates]
         trials = np.tile(space.within_bounds(design), (self._screen.draws, 1))
         own = space.slices[rng.integers(len(space.slices))]
@@ -84,11 +96,11 @@ class MissionStarts:
     def _guesses(self, designs: Sequence[np.ndarray], other_guess: float) -> list[InitialGuess]:
         def guess_at(design: np.ndarray, rng: np.random.Generator) -> InitialGuess | None:
             problem = self._problem.at(design)
-            if not problem.has_finite_ends:
+            if not problem.boundary.has_finite_ends:
                 return None
             phases, guesses = phase_problems(problem), []
             for phase in phases:
-                rank = rng.integers(1, MISSION.guesses_per_phase) * (rng.random() < other_guess)
+                rank = rng.integers(1, GUESSES_PER_PHASE) * (rng.random() < other_guess)
                 guesses += self._ranked(phase, 1 + int(rank), rng)[-1:]
             return of_phases(problem, guesses) if len(guesses) == len(phases) else None
 
@@ -108,8 +120,8 @@ class MissionStarts:
         starts = Starts(phase, None)
         if self._screen.has_estimate and (guesses := starts.likeliest(0, count)):
             return guesses
-        guesses = starts.likeliest(0, MISSION.trials_per_phase)
-        guesses += starts.kicked(rng, MISSION.trials_per_phase)
+        guesses = starts.likeliest(0, TRIALS_PER_PHASE)
+        guesses += starts.kicked(rng, TRIALS_PER_PHASE)
         routes = filter(None, (minimise_energy(phase, guess, self._monitor) for guess in guesses))
         cheapest = sorted(routes, key=lambda route: route.virtual_delta_v)[:count]
         return [joined([route.flight], []) for route in cheapest if route.flight.complete]

@@ -7,12 +7,15 @@ import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import entry
 from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.tuning.search import SEARCH
+
+#: A start must differ from each earlier one by this share of its size. Those that look
+#: cheapest crowd round a few routes, and the best route is often not among them.
+SEARCH_NEW_ROUTE = 0.25
 
 
 def _share_of_extent(positions: np.ndarray) -> np.ndarray:
     extents = (positions.max(axis=1) - positions.min(axis=1)).max(axis=1)
-    return np.asarray(SEARCH.new_route * extents[:, None])
+    return np.asarray(SEARCH_NEW_ROUTE * extents[:, None])
 
 
 class Novelty:

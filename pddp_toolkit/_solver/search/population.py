@@ -8,12 +8,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.screening.rough_routes import RoughRoute
-from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.search.candidates import SEARCH_AGREEMENT, Candidate, CandidatePool
 from pddp_toolkit._solver.search.design_starts import DesignDraws
 from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit._solver.tuning.search import SEARCH
+from pddp_toolkit._solver.splines.rough_routes import RoughRoute
+
+#: The share of moves that join two routes, and the share that are crossovers.
+SECOND_PARENT = 0.4
+#: A new population's largest kick is the first factor, or up to the second times that.
+FIRST_KICK = 0.2
+FIRST_KICK_RANGE = 15.0
+#: Parents are among so many of the cheapest routes.
+MOST_PARENTS = 80
+#: In the choice of a parent, each use counts as this share of its cost, and chance as this.
+REUSE_PENALTY = 0.03
+SELECTION_NOISE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +50,7 @@ class Population(ABC):
         #: The cheapest first; and how often each has been a parent.
         self._members: list[Member] = []
         self._uses = Counter[Member]()
-        is_drawn = self._problem.space.is_drawn.any()
+        is_drawn = self._problem.boundary.space.is_drawn.any()
         self._draws = DesignDraws(self._problem, self._rng) if is_drawn else None
         #: Since the last gain.
         self.quiet_turns = 0
@@ -63,19 +73,19 @@ class Population(ABC):
         return self._take_turn(), self._monitor.work - before
 
     def _insert(self, member: Member) -> None:
-        if not self._members or member.cost < self._members[0].cost - SEARCH.agreement:
+        if not self._members or member.cost < self._members[0].cost - SEARCH_AGREEMENT:
             self.quiet_turns = 0
         insort(self._members, member, key=lambda each: each.cost)
 
     def _parents(self) -> tuple[Member, Member]:
         head = self._parent()
-        return head, self._parent() if self._rng.random() < SEARCH.second_parent else head
+        return head, self._parent() if self._rng.random() < SECOND_PARENT else head
 
     def _parent(self) -> Member:
         """Cheap routes first, but each use counts against one, or the search would collapse."""
-        members = self._members[: SEARCH.most_parents]
-        scores = np.array([each.cost + SEARCH.reuse_penalty * self._uses[each] for each in members])
-        chances = SEARCH.selection_noise * self._rng.gumbel(size=len(scores))
+        members = self._members[:MOST_PARENTS]
+        scores = np.array([each.cost + REUSE_PENALTY * self._uses[each] for each in members])
+        chances = SELECTION_NOISE * self._rng.gumbel(size=len(scores))
         member = members[np.argmin(scores - chances)]
         self._uses[member] += 1
         return member
@@ -87,5 +97,5 @@ class Population(ABC):
         return self._problem.at(self._draws.take(1)[0] if self._draws else None)
 
     def _first_kick(self) -> float:
-        factor = SEARCH.first_kick * SEARCH.first_kick_range ** self._rng.random()
+        factor = FIRST_KICK * FIRST_KICK_RANGE ** self._rng.random()
         return float(factor * self._typical_delta_v)

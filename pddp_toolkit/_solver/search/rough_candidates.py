@@ -5,14 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pddp_toolkit._solver.local.local_solve import descend_briefly, likely_duty
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.homotopy.local_solve import descend_briefly, likely_duty
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import merge_families
-from pddp_toolkit._solver.screening.extremals import smooth_extremal
-from pddp_toolkit._solver.screening.rough_routes import RoughRoute, moves_design, refined
-from pddp_toolkit._solver.search.candidates import Candidate, CandidatePool
+from pddp_toolkit._solver.search.candidates import SEARCH_HOPELESS_DUTY, Candidate, CandidatePool
 from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit._solver.tuning.search import SEARCH
+from pddp_toolkit._solver.splines.extremals import smooth_extremal
+from pddp_toolkit._solver.splines.rough_routes import RoughRoute, moves_design, refined
 
 
 def finish_routes(exploration: Exploration, routes: Sequence[RoughRoute], families: int) -> None:
@@ -35,11 +34,11 @@ def candidate_of(
     That way is not taken again from a minimum that is in the `pool`.
     """
     problem = fine.problem
-    is_plain = problem.is_steady and all(limit.is_surface for limit in problem.limits)
+    is_plain = problem.model.is_steady and all(limit.is_surface for limit in problem.model.limits)
     is_plain = is_plain and moves_design(problem)
     # Exact steps in the design take many times as long as all the rest, and gain about 1 %.
     is_held = is_plain and problem.moves_design
-    start = problem.holding_design() if is_held else problem
+    start = problem.posed(holds_design=True) if is_held else problem
     energy = descend_briefly(start, fine.guess, monitor, math.inf)
     if not (energy and energy.flight.complete):
         return None
@@ -47,6 +46,6 @@ def candidate_of(
     if is_plain and (smooth := smooth_extremal(fine, monitor, rng)):
         return Candidate(energy, 1, True, energy, smooth, holds_design=is_held)
     candidate = pool.add(energy)
-    if candidate and likely_duty(energy) < SEARCH.hopeless_duty:
+    if candidate and likely_duty(energy) < SEARCH_HOPELESS_DUTY:
         candidate.to_fuel(monitor, rng)
     return candidate

@@ -6,22 +6,41 @@ from dataclasses import replace
 
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
-from pddp_toolkit._solver.screening.rough_pool import RoughPool
-from pddp_toolkit._solver.screening.rough_routes import (
+from pddp_toolkit._solver.search.candidates import SEARCH_PROMISING, Candidate
+from pddp_toolkit._solver.search.exact_population import UNFLOWN, USUAL_WORK
+from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.novelty import Novelty
+from pddp_toolkit._solver.search.population import Member, Population
+from pddp_toolkit._solver.search.rough_candidates import candidate_of
+from pddp_toolkit._solver.search.rough_starts import KICK_SCALE, MOVES_PROMISING
+from pddp_toolkit._solver.search.spline_moves import crossed_guesses, kicked_nodes, window_guesses
+from pddp_toolkit._solver.search.tree_starts import TreeStarts
+from pddp_toolkit._solver.splines.rough_pool import RoughPool
+from pddp_toolkit._solver.splines.rough_routes import (
     RoughRoute,
     descend_roughly,
     moves_design,
     refined,
 )
-from pddp_toolkit._solver.search.candidates import Candidate
-from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.search.population import Member, Population
-from pddp_toolkit._solver.search.rough_candidates import candidate_of
-from pddp_toolkit._solver.search.spline_moves import crossed_guesses, kicked_nodes, window_guesses
-from pddp_toolkit._solver.search.tree_starts import TreeStarts
-from pddp_toolkit._solver.tuning.screening import MOVES
-from pddp_toolkit._solver.tuning.search import SEARCH
+
+#: The shares of the moves that take a batch from the population's trees, and that cross routes.
+TREE_SHARE = 0.05
+MOVES_CROSSOVER_SHARE = 0.5
+#: The share of windows that trees fill, where those suit the flight; and guesses in the rest.
+WINDOW_TREE_SHARE = 0.92
+#: A population without trees begins with so many starts.
+MOVES_FOUNDERS = 6
+#: One is kept as a parent below this factor; or any, while there are no more than so many.
+FEWEST_MEMBERS = 3
+#: Below this factor on the best solution, one is solved exactly; the second is for free ends.
+MOVES_CONTENDING = 1.03
+CONTENDING_WITH_ENDS = 1.15
+#: A rough Δv is about the first factor above the true one, and the second above a refined one.
+EXCESS = 1.025
+REFINING_GAIN = 1.015
+#: A turn makes moves for so many units; and a move, or a kick, is so many besides its descents.
+TURN_WORK = 7000
+MOVE_WORK = 40
 
 
 class RoughPopulation(Population):
@@ -66,13 +85,13 @@ class RoughPopulation(Population):
 
     def _take_turn(self) -> list[Member]:
         found, monitor = list[Member](), self._monitor
-        enough = monitor.work + MOVES.turn_work
+        enough = monitor.work + TURN_WORK
         while monitor.work < enough:
-            monitor.tick(work=MOVES.move_work)
+            monitor.tick(work=MOVE_WORK)
             found += filter(None, map(self._take, self._move()))
         self._unsolved = sorted(self._unsolved + found, key=lambda member: -member.cost)
         while self._unsolved and self._contends(_rough(self._unsolved[-1]).delta_v):
-            if monitor.work > enough + SEARCH.usual_work:
+            if monitor.work > enough + USUAL_WORK:
                 break
             found.append(member := self._solve(_rough(self._unsolved.pop())))
             self._note_solved(member)
@@ -87,29 +106,29 @@ class RoughPopulation(Population):
 
     def _move(self) -> list[NodeGuess]:
         rng, monitor, keep_clear = self._rng, self._monitor, self._keeps_clear()
-        delta_v = min(MOVES.kick_scale * self._delta_v, self._typical_delta_v)
+        delta_v = min(KICK_SCALE * self._delta_v, self._typical_delta_v)
         is_due, self._is_growing = self._is_growing or not self._members, False
-        if self._has_trees and (is_due or rng.random() < MOVES.tree_share):
+        if self._has_trees and (is_due or rng.random() < TREE_SHARE):
             self._trees = self._trees or TreeStarts(self._drawn_problem(), keep_clear, monitor, rng)
             if guesses := self._trees.batch(delta_v):
                 return guesses
         if not self._members:
             problem, kick = self._drawn_problem(), self._first_kick()
-            if not problem.has_finite_ends:
+            if not problem.boundary.has_finite_ends:
                 return []
             return kicked_nodes(
-                problem, kick, keep_clear, self._novelty, MOVES.founders, monitor, rng
+                problem, kick, keep_clear, self._novelty, MOVES_FOUNDERS, monitor, rng
             )
         head, tail = map(_rough, self._parents())
-        if rng.random() < MOVES.crossover_share:
+        if rng.random() < MOVES_CROSSOVER_SHARE:
             return crossed_guesses(head, tail, self._novelty)
-        from_trees = self._gains_by_trees and rng.random() < MOVES.window_tree_share
-        delta_v = MOVES.kick_scale * self._delta_v
+        from_trees = self._gains_by_trees and rng.random() < WINDOW_TREE_SHARE
+        delta_v = KICK_SCALE * self._delta_v
         return window_guesses(head, tail, delta_v, keep_clear, from_trees, monitor, rng)
 
     def _take(self, guess: NodeGuess) -> Member | None:
-        is_choosy = len(self._members) >= MOVES.fewest_members
-        limit = MOVES.promising * self._delta_v if is_choosy else math.inf
+        is_choosy = len(self._members) >= FEWEST_MEMBERS
+        limit = MOVES_PROMISING * self._delta_v if is_choosy else math.inf
         route = descend_roughly(guess, self._monitor, limit)
         if not (route and self._routes.add(route)):
             return None
@@ -117,15 +136,15 @@ class RoughPopulation(Population):
         return member
 
     def _contends(self, delta_v: float) -> bool:
-        factor = MOVES.contending_with_ends if self._has_free_ends else MOVES.contending
-        return delta_v < min(factor * self._record, SEARCH.promising * self._delta_v)
+        factor = CONTENDING_WITH_ENDS if self._has_free_ends else MOVES_CONTENDING
+        return delta_v < min(factor * self._record, SEARCH_PROMISING * self._delta_v)
 
     def _solve(self, route: RoughRoute) -> Member:
         """Bring it to the engine, unless some population has, or a closer look rules it out."""
         fine = refined(route, self._monitor)
         if fine and (twin := self._solved.twin_of(fine)):
             return replace(self._solved_as[twin], rough=route)
-        if fine and not self._contends(delta_v := MOVES.refining_gain * fine.delta_v):
+        if fine and not self._contends(delta_v := REFINING_GAIN * fine.delta_v):
             return Member(_log(delta_v), None, route, fine)
         candidate = candidate_of(fine, self._pool, self._monitor, self._rng) if fine else None
         if candidate and self._has_free_ends and (moved := self._rough_of(candidate)):
@@ -147,13 +166,13 @@ class RoughPopulation(Population):
         # One that the engine cannot fly may still be the parent of one that it can.
         delta_v = max(route.delta_v, self._record if self._record < math.inf else 0.0)
         is_barred = candidate is None or candidate.is_tried
-        return _log(SEARCH.unflown * delta_v if is_barred else delta_v)
+        return _log(UNFLOWN * delta_v if is_barred else delta_v)
 
     def _delta_v_of(self, propellant: float) -> float:
         """As a rough route would show it."""
         if propellant >= 1:
             return math.inf
-        return -MOVES.excess * self._problem.exhaust_speed * math.log1p(-propellant)
+        return -EXCESS * self._problem.model.exhaust_speed * math.log1p(-propellant)
 
     def _note_solved(self, member: Member) -> None:
         if member.refined and member.candidate and self._solved.add(member.refined):

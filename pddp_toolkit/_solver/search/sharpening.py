@@ -5,16 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.local.design_optimisation import optimise_design
-from pddp_toolkit._solver.local.local_solve import reduce_smoothing
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.polishing import finish, finish_quickly
+from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
+from pddp_toolkit._solver.homotopy.polishing import finish, finish_quickly
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.search.candidates import Candidate
-from pddp_toolkit._solver.tuning.design import DESIGN
-from pddp_toolkit._solver.tuning.search import SEARCH
+
+#: Beyond this factor one is of interest only as a family, and may be given up after this work.
+RUNNER_UP_WORK = 2500
+#: One that then fails, with a defect above this, is sharpened again with every step checked.
+HIDDEN_DEFECT = 5e-3
 
 
 class Sharpening:
@@ -32,7 +35,7 @@ class Sharpening:
 
     def solve_briefly(self, candidate: Candidate, rng: np.random.Generator) -> None:
         """Only if that is quick."""
-        with self._monitor.allowing(SEARCH.runner_up_work):
+        with self._monitor.allowing(RUNNER_UP_WORK):
             if sharp := self._sharpened(candidate, candidate.smooth, rng, is_wary=False):
                 _, solution = finish_quickly(self._transfer, sharp, self._monitor)
                 candidate.solution = self.accepted(solution)
@@ -40,7 +43,7 @@ class Sharpening:
     def free_ends(self, held: Candidate, rng: np.random.Generator) -> None:
         """Optimise the design of one that is solved. Its solution never becomes worse."""
         assert held.smooth and held.solution
-        smooth = optimise_design(held.smooth, self._monitor, DESIGN.smooth_goal)
+        smooth = optimise_design(held.smooth, self._monitor, SMOOTH_GOAL)
         solution, held.holds_design = self.solution_of(smooth, rng), False
         if solution and cost_of(solution) < cost_of(held.solution):
             held.smooth, held.solution, held.is_provisional = smooth, solution, False
@@ -86,4 +89,4 @@ class Sharpening:
 def _hides_a_burn(sharp: Iterate) -> bool:
     """A step that went unchecked can lift a long, flat peak of S above zero."""
     flown = sharp.changed()
-    return flown.flight.complete and flown.largest_defect > SEARCH.hidden_defect
+    return flown.flight.complete and flown.largest_defect > HIDDEN_DEFECT

@@ -6,29 +6,47 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._compiler.spline_layout import FRACTION, NODE_SIZE
-from pddp_toolkit._flight.propagation.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.crossover import SEARCH_LARGEST_SLIDE
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts, problem_between
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess, end_to_end, sampled
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.screening.rough_routes import RoughRoute, duration_bounds
-from pddp_toolkit._solver.screening.route_joints import Joint, route_joints
 from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.search.tree_starts import TreeStarts
-from pddp_toolkit._solver.tuning.screening import MOVES
-from pddp_toolkit._solver.tuning.search import SEARCH
-from pddp_toolkit._solver.tuning.tree import TREE
+from pddp_toolkit._solver.search.tree_starts import Batch, TreeStarts
+from pddp_toolkit._solver.splines.rough_routes import RoughRoute, duration_bounds
+from pddp_toolkit._solver.splines.route_joints import Joint, route_joints
+
+#: Guesses in a crossover, and the joints among which they are sought.
+MOVES_CROSSOVERS = 6
+MOVES_MOST_JOINTS = 16
+#: Windows span these shares of the flight, and the third share of them reach an end.
+MOVES_SHORTEST_WINDOW = 0.4
+MOVES_LONGEST_WINDOW = 0.9
+END_SHARE = 0.6
+#: The share of windows that make up for a slide, and the largest as a share of the flight.
+MOVES_SLIDE_SHARE = 0.45
+MOVES_LARGEST_SLIDE = 0.3
+#: A window changes a free duration by up to this factor.
+STRETCH = 1.2
+#: The share of windows that trees fill, where those suit the flight; and guesses in the rest.
+MOVES_WINDOW_KICKS = 8
+#: A turn makes moves for so many units; and a move, or a kick, is so many besides its descents.
+KICK_WORK = 30
+#: The share of windows with a side that slides in time, at one of so many best joints.
+SEARCH_SLIDES = 3
+TREE_WINDOWS = (Batch(1, 800, 20), Batch(2, 1000, 24))
 
 _TIME = np.eye(NODE_SIZE)[FRACTION]
 
 
 def crossed_guesses(head: RoughRoute, tail: RoughRoute, novelty: Novelty) -> list[NodeGuess]:
     """Whole routes, hurried or slowed to make up for the slide; the cheapest that are new."""
-    if not (joints := _joints(head, tail, SEARCH.largest_slide, MOVES.most_joints)):
+    if not (joints := _joints(head, tail, SEARCH_LARGEST_SLIDE, MOVES_MOST_JOINTS)):
         return []
     guesses = []
-    for index in novelty.first_new(_at_probes(head, tail, joints), MOVES.crossovers):
+    for index in novelty.first_new(_at_probes(head, tail, joints), MOVES_CROSSOVERS):
         nodes = _crossed(head, tail, joints[index])
         problem = problem_between(head.problem, tail.problem, nodes[-1, FRACTION])
         guesses.append(end_to_end(problem, [nodes], head.is_clear and tail.is_clear))
@@ -41,7 +59,7 @@ def _at_probes(head: RoughRoute, tail: RoughRoute, joints: list[Joint]) -> np.nd
     early, late, times = (
         head.timed_nodes,
         tail.timed_nodes,
-        (tail.problem.duration + slides) * PROBES,
+        (tail.problem.boundary.duration + slides) * PROBES,
     )
     own, other = (
         early[:, FRACTION].searchsorted(times),
@@ -76,18 +94,21 @@ def window_guesses(
     Now and then both are taken from a crossover, and the window makes up for its lap more or less.
     """
     head, tail = first.timed_nodes, second.timed_nodes
-    if rng.random() < MOVES.slide_share and (
-        joints := _joints(first, second, MOVES.largest_slide, SEARCH.slides)
+    if rng.random() < MOVES_SLIDE_SHARE and (
+        joints := _joints(first, second, MOVES_LARGEST_SLIDE, SEARCH_SLIDES)
     ):
         head = tail = _crossed(first, second, joints[rng.integers(len(joints))])
-    duration = first.problem.duration * MOVES.stretch ** rng.uniform(-1, 1)
+    duration = first.problem.boundary.duration * STRETCH ** rng.uniform(-1, 1)
     problem = problem_between(first.problem, second.problem, duration)
-    duration, tail = problem.duration, tail + (problem.duration - tail[-1, FRACTION]) * _TIME
+    duration, tail = (
+        problem.boundary.duration,
+        tail + (problem.boundary.duration - tail[-1, FRACTION]) * _TIME,
+    )
     start, end = _span(rng)
     head = head[: 1 + head[:, FRACTION].searchsorted(start * duration)]
     tail = tail[min(tail[:, FRACTION].searchsorted(end * duration), len(tail) - 1) :]
     start, end = head[-1, FRACTION], tail[0, FRACTION]
-    if end <= start or not problem.has_finite_ends:
+    if end <= start or not problem.boundary.has_finite_ends:
         return []
     ends = np.array([head[-1, :COORDINATES], tail[0, :COORDINATES]])
     short = problem.window(start / duration, end / duration, ends)
@@ -101,8 +122,8 @@ def window_guesses(
 
 def _span(rng: np.random.Generator) -> tuple[float, float]:
     """Most reach an end, since most better routes differ from one of the ends on."""
-    length = rng.uniform(MOVES.shortest_window, MOVES.longest_window)
-    start = (1 - length) * (rng.integers(2) if rng.random() < MOVES.end_share else rng.random())
+    length = rng.uniform(MOVES_SHORTEST_WINDOW, MOVES_LONGEST_WINDOW)
+    start = (1 - length) * (rng.integers(2) if rng.random() < END_SHARE else rng.random())
     return start, start + length
 
 
@@ -115,10 +136,10 @@ def _ways(
     rng: np.random.Generator,
 ) -> list[NodeGuess]:
     if from_trees:
-        size = TREE.windows[rng.integers(len(TREE.windows))]
+        size = TREE_WINDOWS[rng.integers(len(TREE_WINDOWS))]
         if ways := TreeStarts(short, keep_clear, monitor, rng).batch(delta_v, size):
             return ways
-    return kicked_nodes(short, delta_v, keep_clear, Novelty(), MOVES.window_kicks, monitor, rng)
+    return kicked_nodes(short, delta_v, keep_clear, Novelty(), MOVES_WINDOW_KICKS, monitor, rng)
 
 
 def kicked_nodes(
@@ -132,5 +153,5 @@ def kicked_nodes(
 ) -> list[NodeGuess]:
     kicked = kicked_guesses(end_coasts(problem), largest_kick, keep_clear, novelty.admits, rng)
     guesses = [sampled(problem, guess) for guess in islice(kicked, count)]
-    monitor.tick(work=MOVES.kick_work * (count + len(guesses)))
+    monitor.tick(work=KICK_WORK * (count + len(guesses)))
     return guesses

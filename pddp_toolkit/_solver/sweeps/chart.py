@@ -7,10 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from pddp_toolkit._solver.search.exploration import DOUBTFUL_DUTY
 from pddp_toolkit._solver.sweeps.grid import Index
 from pddp_toolkit._solver.sweeps.points import Point
-from pddp_toolkit._solver.tuning.search import SEARCH
-from pddp_toolkit._solver.tuning.sweep import SWEEP
+
+#: Steps in one task.
+SWEEP_LONGEST_STRETCH = 10
+#: Two solutions at a point are the same if their costs agree to this share.
+SWEEP_SAME_COST = 1e-4
 
 #: The searches from nothing: all of one, and its likeliest starts alone.
 SEARCHES = ("whole", "likeliest")
@@ -73,7 +77,7 @@ class Chart:
         new, old = trial.point, self.points.get(trial.index)
         is_best = new is not None
         if new and old:
-            is_same = abs(new.cost - old.cost) <= SWEEP.same_cost * old.cost
+            is_same = abs(new.cost - old.cost) <= SWEEP_SAME_COST * old.cost
             if is_same or new.shares_route_with(old):
                 self.families.join(old.lineage, new.lineage)
             if is_same:
@@ -107,7 +111,7 @@ class Chart:
             steps = [sign * row for row in np.eye(len(index), dtype=int) for sign in (-1, 1)]
             beside = filter(None, (self.points.get(tuple(index + step)) for step in steps))
             duties = [point.duty for point in beside]
-            has_spare = max(duties, default=np.inf) < SEARCH.doubtful_duty
+            has_spare = max(duties, default=np.inf) < DOUBTFUL_DUTY
             if index not in self.points and "whole" not in starts and has_spare:
                 lost.append(index)
         return lost
@@ -122,8 +126,8 @@ class Chart:
         """The stretches along that axis in which some warm start is worth making."""
         for other in np.ndindex(*shape[:axis], *shape[axis + 1 :]):
             line = [(*other[:axis], i, *other[axis:]) for i in range(shape[axis])]
-            for first in range(0, len(line) - 1, SWEEP.longest_stretch):
-                part = line[first : first + SWEEP.longest_stretch + 1]
+            for first in range(0, len(line) - 1, SWEEP_LONGEST_STRETCH):
+                part = line[first : first + SWEEP_LONGEST_STRETCH + 1]
                 if any(self.is_worth_trying(*step) for step in both_ways(part)):
                     yield part
 

@@ -8,16 +8,20 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.local.monitor import Monitor
-from pddp_toolkit._solver.local.thrust_continuation import duty_of
-from pddp_toolkit._solver.local.warm_start import problem_near
+from pddp_toolkit._solver.homotopy.thrust_continuation import duty_of
+from pddp_toolkit._solver.homotopy.warm_start import problem_near
 from pddp_toolkit._solver.methods.auto import Search
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results import stored
 from pddp_toolkit._solver.results.families import PROBES, cost_of, is_same_route
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.sweeps.grid import Index
-from pddp_toolkit._solver.tuning.sweep import SWEEP
+
+#: A route has jumped if it moves by more than the first times its ends' move, plus the second
+#: share of its size.
+END_LEVERAGE = 2.0
+ROUTE_CHANGE = 0.1
 
 #: The attributes of a solution that a sweep tabulates.
 FIGURES = ("final_mass_kg", "propellant_kg", "delta_v_m_s", "duration_days")
@@ -52,7 +56,7 @@ class Point:
 
     def shares_route_with(self, other: "Point") -> bool:
         mine, theirs = np.asarray(self.positions), np.asarray(other.positions)
-        return is_same_route(mine, theirs, share=SWEEP.route_change)
+        return is_same_route(mine, theirs, share=ROUTE_CHANGE)
 
     def solution(self, transfer: Transfer) -> Solution:
         """Flown again."""
@@ -83,7 +87,7 @@ def _has_jumped(neighbour: Solution, solution: Solution) -> bool:
     fractions = np.concatenate([[0.0, 1.0], PROBES])
     old, new = (s.state(fractions * s.duration_days)[:, :3] for s in (neighbour, solution))
     near = problem_near(neighbour, solution.transfer)
-    ends = near.space.boundaries(near.design[None]).states[0, [0, -1], :3]
+    ends = near.boundary.space.boundaries(near.boundary.design[None]).states[0, [0, -1], :3]
     forced = np.linalg.norm(ends - old[:2], axis=1).max()
-    allowed = SWEEP.end_leverage * forced + SWEEP.route_change * np.ptp(old, axis=0).max()
+    allowed = END_LEVERAGE * forced + ROUTE_CHANGE * np.ptp(old, axis=0).max()
     return bool(np.linalg.norm(new - old, axis=1).max() > allowed)

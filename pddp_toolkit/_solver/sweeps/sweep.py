@@ -12,18 +12,27 @@ from pddp_toolkit._cores import MOST_WORKERS, default_workers
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.local.monitor import Monitor, catching_interrupts
 from pddp_toolkit._solver.methods.warm_up import warm_up
+from pddp_toolkit._solver.monitor import Monitor, catching_interrupts
 from pddp_toolkit._solver.parallel.restart_job import pack
 from pddp_toolkit._solver.parallel.solve import check_objects
 from pddp_toolkit._solver.results.records import Progress, Reporter
-from pddp_toolkit._solver.sweeps.chart import Chart, Trial
+from pddp_toolkit._solver.sweeps.chart import SWEEP_LONGEST_STRETCH, Chart, Trial
 from pddp_toolkit._solver.sweeps.grid import Grid, Index
 from pddp_toolkit._solver.sweeps.journal import Journal
 from pddp_toolkit._solver.sweeps.outcome import Sweep
 from pddp_toolkit._solver.sweeps.task_pool import TaskPool
 from pddp_toolkit._solver.sweeps.tasks import Task
-from pddp_toolkit._solver.tuning.sweep import SWEEP
+
+#: Whole searches along each key: of a line, and of a grid.
+ANCHORS = (9, 3)
+#: Points that no neighbour reaches get the likeliest starts, on lattices of these strides.
+#: In a grid the last leaves gaps, but none that would hold a square of four.
+LATTICE_STRIDES = ((4, 1), (4, 2))
+#: Points at which a warm start has failed get a whole search, so many at a time.
+RESCUES_PER_ROUND = 4
+#: Rounds of warm starts, for each value of a key; an ordinary sweep needs far fewer.
+SWEEP_MOST_ROUNDS = 4
 
 
 def sweep(
@@ -94,7 +103,7 @@ def _fill(
         for turn in count():
             lines = list(chart.open_lines(grid.shape, turn % len(grid.shape)))
             quiet_rounds = 0 if lines else quiet_rounds + 1
-            if quiet_rounds == len(grid.shape) or turn == SWEEP.most_rounds * max(grid.shape):
+            if quiet_rounds == len(grid.shape) or turn == SWEEP_MOST_ROUNDS * max(grid.shape):
                 break
             if not run([task(line, chart.about(line)) for line in lines]):
                 return False
@@ -102,22 +111,22 @@ def _fill(
 
     anchors = [index for index in _anchors(grid.shape) if "whole" not in chart.tried.get(index, [])]
     is_going = run([task([index], "whole") for index in anchors]) and spread()
-    while is_going and (lost := chart.lost_with_thrust_to_spare()[: SWEEP.rescues_per_round]):
+    while is_going and (lost := chart.lost_with_thrust_to_spare()[:RESCUES_PER_ROUND]):
         is_going = run([task([index], "whole") for index in lost]) and spread()
     # What no neighbour has reached may yet be feasible: try a coarse lattice, then a fine one.
-    for stride in SWEEP.lattice_strides[len(grid.shape) - 1]:
+    for stride in LATTICE_STRIDES[len(grid.shape) - 1]:
         unreached = [
             index
             for index in np.ndindex(*grid.shape)
             if index not in chart.tried and not any(i % stride for i in index)
         ]
-        size = SWEEP.longest_stretch
+        size = SWEEP_LONGEST_STRETCH
         parts = [unreached[first : first + size] for first in range(0, len(unreached), size)]
         is_going = is_going and run([task(part, "likeliest") for part in parts]) and spread()
 
 
 def _anchors(shape: Index) -> Iterable[Index]:
-    most = SWEEP.anchors[len(shape) - 1]
+    most = ANCHORS[len(shape) - 1]
     places = (np.linspace(0, size - 1, min(size, most)).round() for size in shape)
     return product(*(place.astype(int).tolist() for place in places))
 

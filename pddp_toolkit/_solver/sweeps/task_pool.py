@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Self
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._solver.local.monitor import Monitor
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parallel.workers import ProcessWorker, ThreadWorker
 from pddp_toolkit._solver.sweeps.chart import Trial
 from pddp_toolkit._solver.sweeps.tasks import Task

@@ -1,0 +1,1 @@
+"""A transfer in non-dimensional units: its model, its boundary and how a local solve poses it."""

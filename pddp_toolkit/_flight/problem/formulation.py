@@ -1,0 +1,40 @@
+"""How one local solve poses the problem, which may differ from the transfer on the way to it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class SoftEnds(NamedTuple):
+    """The augmented Lagrangian that relaxes the end of each leg of a mission; a row for each leg.
+
+    A leg may miss its end by u = C (ν − λ), where λ is its final costate.
+    """
+
+    #: The diagonal of the compliance C, and the multipliers ν.
+    compliances: np.ndarray
+    prices: np.ndarray
+    #: The miss in velocity that changes its costate by 1, as a fraction of the mission's Δv.
+    share: float
+
+
+class Formulation(NamedTuple):
+    """The options of a local solve. The defaults pose the transfer as the user gave it."""
+
+    #: The engine's thrust, as an acceleration at the initial mass; None for the rated one.
+    thrust: float | None = None
+    #: False for a step on the way, whose flights are never reported as the best attempt.
+    is_the_transfer: bool = True
+    #: How many radians of the local orbital motion a stage should span.
+    stage_radians: float = 1.0
+    #: Whether only the state's defects are closed at the end, so that the costates keep small
+    #: jumps. Over hundreds of revolutions, removing those gains next to nothing and can take very
+    #: long.
+    keeps_costate_jumps: bool = False
+    #: Whether the design variables stay where they are.
+    holds_design: bool = False
+    #: The index of a terminal condition that has a fixed multiplier, and is not enforced.
+    released_condition: int | None = None
+    soft_ends: SoftEnds | None = None
+    #: What a unit of the duration adds to the cost.
+    time_price: float = 0.0

@@ -1,0 +1,1 @@
+"""First-order differential dynamic programming on the costates, which corrects one flight."""

@@ -1,0 +1,206 @@
+"""The quadratic model of an extremal's cost in the design variables, and the extremal's tangents.
+
+A change of θ moves the ends in space and in time. To the stages it is a defect at each end of a
+phase, δy_end = F_end δt_end + Φ (δy_start − F_start δt_start), so Φ needs no new column.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import (
+    CANONICAL,
+    COORDINATES,
+    MASS,
+    ROW_WIDTH,
+    STATES,
+    TERMINAL_HESSIAN,
+    TERMINAL_JACOBIAN,
+    THRUST,
+)
+from pddp_toolkit._flight.analysis.transversality import (
+    boundary_slopes,
+    radian_units,
+    range_units,
+    reduced_gradients,
+)
+from pddp_toolkit._flight.propagation.forced_coasts import CoastEdge, coast_edges
+from pddp_toolkit._flight.propagation.sensitivities import edge_response, transitions
+from pddp_toolkit._problem.scenario.design_space import Boundaries
+from pddp_toolkit._solver.ddp.end_responses import solve_end_responses
+from pddp_toolkit._solver.ddp.riccati_sweep import Damping
+from pddp_toolkit._solver.ddp.shooting_nodes import (
+    DEFECT,
+    PHI,
+    RATES,
+    SLIP,
+    Linearisation,
+    ShootingNodes,
+    borrow_linearisation,
+    new_shooting_nodes,
+)
+from pddp_toolkit._solver.results.iterate import Iterate
+
+# The boundaries' second derivatives are differences over this many `range_units`.
+_HESSIAN_NUDGE = 1e-5
+
+
+class DesignModel(NamedTuple):
+    #: The size of a radian in each variable, in which the others are given.
+    units: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+    #: For each variable, a tangent as `Correction` has one.
+    tangents: np.ndarray
+    #: Newton's step on the defects that are left, in the same form; and what it adds to `gradient`.
+    closing_step: np.ndarray
+    closing_gradient: np.ndarray
+
+
+class _Causes(NamedTuple):
+    """By variable, and then by the start and the end of each phase in turn.
+
+    One more row, of zeros, stands for the closing step.
+    """
+
+    #: As fractions of the flight.
+    delays: np.ndarray
+    moves: np.ndarray
+    #: F at each start and end.
+    rates: np.ndarray
+    #: The edges of forced coasts, each with its stage and its delays.
+    edges: list[tuple[CoastEdge, int, np.ndarray]]
+
+
+class _Responses(NamedTuple):
+    """By the rows of `_Causes`."""
+
+    tangents: np.ndarray
+    #: The change of each node at its old date, and of the point at each phase's start and end.
+    on_date: np.ndarray
+    end_changes: np.ndarray
+
+
+def design_model(
+    iterate: Iterate, shooting: ShootingNodes, linear: Linearisation, damping: Damping
+) -> DesignModel:
+    """About an iterate that Newton's method has just left in `shooting` and `linear`."""
+    problem, params, ends = iterate.problem, iterate.params, iterate.phase_ends
+    nudges = _HESSIAN_NUDGE * range_units(problem)
+    designs = problem.boundary.design + np.vstack([np.zeros(len(nudges)), np.diag(nudges)])
+    all_slopes = boundary_slopes(problem, designs)
+    slopes = Boundaries(*(part[0] for part in all_slopes))
+    units = radian_units(problem, slopes)
+    causes = _causes(iterate, slopes, units)
+    tangents, on_date, end_changes = _responses(iterate, shooting, linear, damping, causes)
+
+    # The gradient changes with θ itself, and with the points: δH = ẋ·δλ − λ̇·δx.
+    same_ends = np.tile(ends, (len(designs), 1, 1))
+    gradients = reduced_gradients(problem, params, designs, all_slopes, same_ends) * units
+    gradient, changes = gradients[0], (gradients[1:] - gradients[0]) * (units / nudges)[:, None]
+    by_point = np.roll(causes.moves, STATES, axis=-1)
+    by_point -= causes.delays[..., None] * _hamiltonian_slopes(causes.rates)
+    by_point[:, 1::2] *= -1
+    changes = np.vstack([changes, 0 * gradient]) + np.tensordot(
+        end_changes, by_point[:-1], ([1, 2], [1, 2])
+    )
+    for edge, k, delays in causes.edges:
+        (phi,) = transitions(edge.flight, iterate.fractions[[k]], np.array([edge.fraction]))
+        moved = on_date[:, k] @ phi.T + np.outer(delays, edge.rates_before())
+        changes += np.outer(moved @ _hamiltonian_slopes(edge.rate_jump()), delays[:-1])
+        gradient = gradient + edge.hamiltonian_jump() * delays[:-1] * problem.boundary.duration
+    gradient = gradient + problem.formulation.time_price * slopes.duration * units
+    hessian = (changes[:-1] + changes[:-1].T) / 2
+    return DesignModel(units, gradient, hessian, tangents[:-1], tangents[-1], changes[-1])
+
+
+def _hamiltonian_slopes(rates: np.ndarray) -> np.ndarray:
+    """By the point, from F."""
+    return np.concatenate([-rates[..., STATES:], rates[..., :STATES]], axis=-1)
+
+
+def _causes(iterate: Iterate, slopes: Boundaries, units: np.ndarray) -> _Causes:
+    problem, params, ends = iterate.problem, iterate.params, iterate.phase_ends
+    delays, moves = (
+        np.zeros((len(units) + 1, len(ends))),
+        np.zeros((len(units) + 1, len(ends), CANONICAL)),
+    )
+    delays[:-1] = slopes.times * (units / problem.boundary.duration)[:, None]
+    moves[:-1, :, :COORDINATES] = slopes.states * units[:, None, None]
+    moves[:, -1] *= problem.model.has_arrival_state
+    clocks = problem.boundary.junctions.phases.ravel()
+    rates = [problem.rates(params, at, point) for at, point in zip(clocks, ends, strict=True)]
+    is_tied = any(problem.model.end_coasts) and params[THRUST] and delays[:, [0, -1]].any()
+    edges = [
+        (edge, int(iterate.fractions.searchsorted(edge.fraction)) - 1, delays[:, -edge.side])
+        for edge in (coast_edges(iterate.flight) if is_tied else ())
+    ]
+    return _Causes(delays, moves, np.array(rates), edges)
+
+
+def _responses(
+    iterate: Iterate,
+    shooting: ShootingNodes,
+    linear: Linearisation,
+    damping: Damping,
+    causes: _Causes,
+) -> _Responses:
+    (delays, moves, rates, edges), junctions = causes, iterate.problem.boundary.junctions
+    (first, last), drifts = iterate.phase_stages, delays[..., None] * rates
+    phis = linear.stages[:, PHI : PHI + CANONICAL, :CANONICAL]
+
+    # Interior nodes keep their dates, so only a phase's first and last stage change in length.
+    forcings = np.zeros((len(delays), len(iterate.nodes) - 1, ROW_WIDTH))
+    forcings[:, last, :CANONICAL] = drifts[:, 1::2]
+    for edge, k, edge_delays in edges:
+        end = junctions.stage_ends(iterate.fractions)[k]
+        forcings[:, k, :CANONICAL] += np.outer(edge_delays, edge_response(edge, end))
+    if soft := iterate.problem.formulation.soft_ends:
+        forcings[:, last, :COORDINATES] -= (
+            soft.compliances * (forcings[:, last, STATES : STATES + COORDINATES])
+        )
+    overruns = forcings[:, last, :CANONICAL]
+    forcings[:, first, :CANONICAL] += _each_times(phis[first], (moves - drifts)[:, ::2])
+    overrun = forcings[:, -1, :CANONICAL].copy()
+    forcings[:, last, :CANONICAL] -= moves[:, 1::2]
+    jacobian = shooting.terminal[TERMINAL_JACOBIAN:TERMINAL_HESSIAN].reshape(-1, STATES)
+    curvature = shooting.terminal[TERMINAL_HESSIAN:].reshape(STATES, STATES)
+    forcings[:, -1, :COORDINATES] = forcings[:, -1, :STATES] @ jacobian.T
+    forcings[:, -1, MASS] = 0.0
+    forcings[:, -1, STATES:CANONICAL] = overrun[:, STATES:] - overrun[:, :STATES] @ curvature
+    forcings[-1] = shooting.stages[:-1, DEFECT]
+    forcings[-1, last[:-1], STATES : STATES + COORDINATES] = 0.0
+
+    tangents = np.empty((len(delays), len(iterate.nodes), ROW_WIDTH + 1))
+    changes, time_changes = np.empty_like(tangents[..., :-1]), np.empty_like(tangents[..., -1])
+    blank = shooting._replace(stages=np.zeros_like(shooting.stages))
+    solve_end_responses(blank, linear, damping, forcings, changes, time_changes)
+    changes[:, first, :CANONICAL] += moves[:, ::2]
+    flows = linear.stages[:, RATES]
+    on_date = (changes - time_changes[..., None] * flows)[..., :CANONICAL]
+    on_date[:, first] -= drifts[:, ::2]
+    end_changes = np.empty_like(moves)
+    end_changes[:, ::2] = changes[:, first, :CANONICAL]
+    end_changes[:, 1::2] = _each_times(phis[last], on_date[:, last]) + overruns
+    if soft:
+        end_changes[:, 1::2, :COORDINATES] += soft.compliances * (end_changes[:, 1::2, STATES:-1])
+
+    # Then each keeps its share of its phase instead, as far as no slip holds it to its orbit.
+    clocks = junctions.phases.ravel()
+    shifts = np.array([np.interp(iterate.fractions, clocks, row) for row in delays])
+    held = np.vecdot(flows[:, :STATES], linear.stages[:, SLIP, :STATES])
+    tangents[..., :-1] = changes + (shifts * (1 - held))[..., None] * flows
+    tangents[..., -1] = time_changes - shifts * held
+    return _Responses(tangents, on_date, end_changes)
+
+
+def _each_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each phase's matrix times its vector, for each variable."""
+    return np.asarray(np.vecdot(matrices, vectors[:, :, None]))
+
+
+def compile_design_model() -> None:
+    blank, none = new_shooting_nodes(np.zeros(3), np.zeros((3, ROW_WIDTH))), np.empty((0, 0, 0))
+    solve_end_responses(
+        blank, borrow_linearisation(3), Damping(0.0, 1.0, True), none, none, np.empty((0, 0))
+    )

@@ -1,0 +1,174 @@
+"""The forward sweep of multiple shooting: move the nodes, fly the stages, measure the defects."""
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import COORDINATES, COST, MASS, STATES, TERMINAL_JACOBIAN
+from pddp_toolkit._compiler.runtime.jit import FALSE, TRUE, inner
+from pddp_toolkit._compiler.runtime.simd import add_scaled, call_routine, load_row, store_row
+from pddp_toolkit._flight.integrators.collocation import collocate_stage
+from pddp_toolkit._flight.integrators.far_stage import fly_stage_by_address
+from pddp_toolkit._flight.integrators.jacobian_buffer import clear_buffer
+from pddp_toolkit._flight.integrators.propagator import Propagator
+from pddp_toolkit._solver.ddp.shooting_nodes import (
+    DEFECT,
+    DEFECT_CHANGE,
+    END,
+    GAINS,
+    JUMP,
+    NODE,
+    NODE_CHANGE,
+    NODE_GAINS,
+    Linearisation,
+    ShootingNodes,
+    stage_end,
+)
+
+#: One step may shorten a stage to this share of its length.
+NEWTON_LEAST_STAGE_SHARE = 0.2
+#: And this much once a descent from a guess has multipliers.
+QUICK_TOLERANCE = 1e-9
+#: Finer flights use DOP853: they must agree with the verifier, and need an accurate Φ.
+FINEST_COLLOCATION = 1e-11
+
+
+@inner
+def sweep_forward(
+    propagator: Propagator,
+    shooting: ShootingNodes,
+    linear: Linearisation,
+    trial: ShootingNodes,
+    length: float,
+    feedback: bool,
+    tolerance: float,
+    has_rough_phi: bool,
+) -> bool:
+    """Make `trial` the nodes moved by `length` times the step; return whether all stages flew.
+
+    With `feedback`, the gains answer what the linear model did not foresee at each node.
+    Without it the nodes move as predicted, and that part is left in the defects.
+    """
+    clear_buffer(linear.buffer)
+    if not _keeps_order(shooting, linear.time_changes, length):
+        return False
+    move_nodes(shooting, linear, length, trial)
+    for k in range(len(trial.stages) - 1):
+        if feedback and k > 0:
+            _apply_feedback(shooting.stages, linear.stages, length, trial.stages, k)
+        if not _fly_from_node(propagator, trial, linear, k, tolerance, has_rough_phi):
+            return False
+        if len(trial.soft_ends):
+            _apply_soft_end(trial.stages[k], trial.soft_ends[k])
+        _set_defect(trial.stages, k)
+    _set_terminal_defect(propagator, trial)
+    return True
+
+
+@inner
+def _keeps_order(shooting: ShootingNodes, changes: np.ndarray, length: float) -> bool:
+    """Whether every stage keeps a fair share of its time."""
+    for k in range(len(changes) - 1):
+        span = stage_end(shooting, k) - shooting.fractions[k]
+        if not span + length * (changes[k + 1] - changes[k]) > NEWTON_LEAST_STAGE_SHARE * span:
+            return False
+    return True
+
+
+@inner
+def move_nodes(
+    shooting: ShootingNodes, linear: Linearisation, length: float, moved: ShootingNodes
+) -> None:
+    for k in range(len(shooting.stages)):
+        node, change = load_row(shooting.stages[k], NODE), load_row(linear.stages[k], NODE_CHANGE)
+        store_row(moved.stages[k], NODE, add_scaled(node, length, change))
+        moved.fractions[k] = shooting.fractions[k] + length * linear.time_changes[k]
+
+
+@inner
+def _apply_feedback(
+    old: np.ndarray, model: np.ndarray, length: float, new: np.ndarray, k: int
+) -> None:
+    """δx = P e and δλ = G δx, where e is the part of the defect before node k not foreseen."""
+    # Both rows are about to be overwritten.
+    e, change = new[k - 1, DEFECT], new[k, END]
+    for i in range(STATES):
+        e[i] -= old[k - 1, DEFECT, i] + length * model[k - 1, DEFECT_CHANGE, i]
+    for i in range(STATES):
+        change[i] = 0.0
+        for j in range(STATES):
+            change[i] += model[k, NODE_GAINS + i, j] * e[j]
+    for i in range(STATES):
+        new[k, NODE, i] += change[i]
+        for j in range(STATES):
+            new[k, NODE, STATES + i] += model[k, GAINS + i, j] * change[j]
+    _set_defect(new, k - 1)
+
+
+@inner
+def _fly_from_node(
+    propagator: Propagator,
+    shooting: ShootingNodes,
+    linear: Linearisation,
+    k: int,
+    tolerance: float,
+    has_rough_phi: bool,
+) -> bool:
+    stage, buffer, first_step = shooting.stages[k], linear.buffer, linear.first_steps[k]
+    start, end = shooting.fractions[k], stage_end(shooting, k)
+    is_fine = tolerance < FINEST_COLLOCATION
+    if is_fine and not has_rough_phi:
+        rows = buffer.transitions[k]
+        store_row(rows, 0, load_row(stage, NODE))
+        first_step = fly_stage_by_address(propagator, start, end, rows, TRUE, tolerance, first_step)
+        store_row(stage, END, load_row(rows, 0))
+    else:
+        store_row(stage, END, load_row(stage, NODE))
+        first_step = collocate_stage(
+            propagator,
+            start,
+            end,
+            stage[END],
+            buffer,
+            k,
+            QUICK_TOLERANCE if is_fine else tolerance,
+            first_step,
+        )
+        if is_fine and first_step >= 0.0:
+            store_row(stage, END, load_row(stage, NODE))
+            if (
+                fly_stage_by_address(propagator, start, end, stage[END:], FALSE, tolerance, 0.0)
+                < 0.0
+            ):
+                return False
+    if first_step < 0.0:
+        return False
+    linear.first_steps[k] = first_step
+    return True
+
+
+@inner
+def _apply_soft_end(stage: np.ndarray, soft_end: np.ndarray) -> None:
+    """A soft end moves by u = C (ν − λ), at the cost −½ (ν + λ)·u."""
+    compliances, nu, costates = soft_end[0], soft_end[1], stage[END, STATES:]
+    for i in range(COORDINATES):
+        miss = compliances[i] * (nu[i] - costates[i])
+        stage[END, i] += miss
+        stage[END, COST] -= 0.5 * (nu[i] + costates[i]) * miss
+
+
+@inner
+def _set_defect(stages: np.ndarray, k: int) -> None:
+    defect = add_scaled(load_row(stages[k], END), -1.0, load_row(stages[k + 1], NODE))
+    store_row(stages[k], DEFECT, add_scaled(defect, 1.0, load_row(stages[k + 1], JUMP)))
+
+
+@inner
+def _set_terminal_defect(propagator: Propagator, shooting: ShootingNodes) -> None:
+    """Ψ, and the error λ − Ψxᵀν of the transversality condition."""
+    rhs, terminal, count = propagator.rhs, shooting.terminal, len(shooting.stages)
+    last, nu = shooting.stages[count - 2], shooting.stages[count - 1, NODE, STATES:]
+    call_routine(rhs.terminal, 1.0, last[END], propagator.params, rhs.constants, nu, terminal)
+    for i in range(STATES):
+        last[DEFECT, i], jump = terminal[i] if i < MASS else 0.0, last[END, STATES + i]
+        for j in range(COORDINATES):
+            jump -= terminal[TERMINAL_JACOBIAN + j * STATES + i] * nu[j]
+        last[DEFECT, STATES + i] = jump

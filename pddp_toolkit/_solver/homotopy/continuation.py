@@ -1,0 +1,181 @@
+"""Following a solution as its homotopy parameters change."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import DURATION, PENALTY_WIDTHS, SMOOTHING, THRUST
+from pddp_toolkit._solver.ddp.corrector import (
+    HOMOTOPY_VALLEY_RESIDUAL,
+    Correction,
+    Direction,
+    correct,
+    descend_from_afar,
+)
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.parameters.design_steps import DESCENT_ITERATIONS
+from pddp_toolkit._solver.results.iterate import Iterate
+
+HOMOTOPY_MOST_STEPS = 80
+#: The first step changes no parameter by more than e to this power.
+FIRST_GROWTH = 1.5
+#: Steps are sized for the corrector to take this many iterations, within these factors.
+HOMOTOPY_EASY_ITERATIONS = 3
+LEAST_STEP_FACTOR = 0.6
+GREATEST_STEP_FACTOR = 3.0
+#: A step is stretched by up to this factor to reach the end.
+LAST_STRETCH = 1.3
+#: Factors on the step after a failure, and after a descent that succeeds.
+FAILURE_FACTOR = 0.35
+DESCENT_FACTOR = 1.5
+#: A step that fails though it is this share of the first has met a fold.
+FOLD_STEP = 0.1
+#: Descents past folds and along valleys, in one continuation.
+MOST_DESCENTS = 10
+
+
+class _Homotopy:
+    """From one set of parameters to another as s runs from 0 to 1.
+
+    A number that starts or ends at zero moves evenly, and any other by even factors.
+    """
+
+    def __init__(self, start: np.ndarray, end: np.ndarray) -> None:
+        self._start, self._end = start, end
+        is_positive = (start > 0) & (end > 0)
+        self._growth = np.log(np.divide(end, start, out=np.ones(len(end)), where=is_positive))
+        self._slope = np.where(is_positive, 0.0, end - start)
+        # Solutions are smooth in a width that shrinks to zero, and not in its logarithm.
+        self._shrinkage = min(0.0, self._growth[SMOOTHING], *self._growth[PENALTY_WIDTHS])
+        self.first_step = FIRST_GROWTH / max(np.abs(self._growth).max(), FIRST_GROWTH)
+
+    def at(self, s: float) -> tuple[np.ndarray, Direction]:
+        """The parameters, and their rates along `abscissa`."""
+        params = self._start * np.exp(s * self._growth) + s * self._slope
+        rate = (self._growth * params + self._slope) * math.exp(-self._shrinkage * s)
+        # The engine's term is skipped at zero thrust, and its derivative with it.
+        params[THRUST] = max(params[THRUST], 1e-9 * self._slope[THRUST])
+        return (self._end if s >= 1 else params), Direction(rate)
+
+    def placed(self, iterate: Iterate, params: np.ndarray, change: np.ndarray | None) -> Iterate:
+        """At these parameters, and moved by a tangent's `change` if that keeps the nodes' order."""
+        moved = None if change is None else iterate.moved(params, change)
+        return moved or iterate.changed(params=params)
+
+    def abscissa(self, s: float) -> float:
+        """The variable in which to extrapolate."""
+        return math.expm1(self._shrinkage * s) / self._shrinkage if self._shrinkage else s
+
+
+class _Lengthening(_Homotopy):
+    """To another value of a free duration, which the arrival follows if it moves."""
+
+    def __init__(self, iterate: Iterate, duration: float) -> None:
+        self._problem, target = iterate.problem, iterate.params.copy()
+        target[DURATION] = duration
+        super().__init__(iterate.params, target)
+
+    def at(self, s: float) -> tuple[np.ndarray, Direction]:
+        params, _ = super().at(s)
+        rate_days = self._growth[DURATION] * params[DURATION] * self._problem.model.time_days
+        space = self._problem.boundary.space
+        return params, Direction(design=rate_days * (np.arange(len(space)) == space.duration_index))
+
+    def placed(self, iterate: Iterate, params: np.ndarray, change: np.ndarray | None) -> Iterate:
+        problem = self._problem.lasting(params[DURATION] * self._problem.model.time_days)
+        return iterate.predicted(problem, change)
+
+
+def continue_to(
+    iterate: Iterate,
+    target: np.ndarray,
+    step_name: str,
+    monitor: Monitor,
+    is_enough: Callable[[Iterate], bool] = lambda iterate: False,
+    *,
+    is_wary: bool = False,
+) -> tuple[Iterate, bool]:
+    """Predict and correct up to the target; return the last solution and whether it got there.
+
+    Where the branch folds or kinks, a descent carries on to the next minimum. If it `is_wary`, no
+    step goes unchecked.
+    """
+    return _follow(
+        iterate, _Homotopy(iterate.params, target), step_name, monitor, is_enough, is_wary
+    )
+
+
+def continue_duration(
+    iterate: Iterate,
+    factor: float,
+    step_name: str,
+    monitor: Monitor,
+    is_enough: Callable[[Iterate], bool],
+) -> tuple[Iterate, bool]:
+    """The same, to a multiple of the duration, which must be a design variable."""
+    homotopy = _Lengthening(iterate, factor * iterate.params[DURATION])
+    return _follow(iterate, homotopy, step_name, monitor, is_enough)
+
+
+def _follow(
+    iterate: Iterate,
+    homotopy: _Homotopy,
+    step_name: str,
+    monitor: Monitor,
+    is_enough: Callable[[Iterate], bool],
+    is_wary: bool = False,
+) -> tuple[Iterate, bool]:
+    params, direction = homotopy.at(0.0)
+    iterate = homotopy.placed(iterate, params, None)
+    here = correct(iterate, step_name, monitor, direction, is_easy=True)
+    is_easy = _was_easy(here) and not is_wary
+    if not here.converged:
+        here = descend_from_afar(
+            iterate, step_name, monitor, DESCENT_ITERATIONS, direction=direction
+        )
+        if not here.is_low:
+            return iterate, False
+    s, step, fold_step = 0.0, homotopy.first_step, FOLD_STEP * homotopy.first_step
+    curvature: np.ndarray | float = 0.0
+    descents = dead_ends = 0
+    for _ in range(HOMOTOPY_MOST_STEPS):
+        s_next = 1.0 if s + LAST_STRETCH * step > 1 else s + step
+        step, reach = s_next - s, homotopy.abscissa(s_next) - homotopy.abscissa(s)
+        params, direction = homotopy.at(s_next)
+        change = reach * (here.tangent + 0.5 * reach * curvature)
+        guess = homotopy.placed(here.iterate, params, change)
+        result, curvature = correct(guess, step_name, monitor, direction, is_easy=is_easy), 0.0
+        is_easy &= _was_easy(result)
+        is_in_valley = result.residual < HOMOTOPY_VALLEY_RESIDUAL
+        if result.converged:
+            ease = (HOMOTOPY_EASY_ITERATIONS + 0.5) / (result.iterations + 0.25)
+            step *= min(GREATEST_STEP_FACTOR, max(LEAST_STEP_FACTOR, ease))
+            is_same_mesh = len(result.tangent) == len(here.tangent)
+            if is_same_mesh and result.iterations <= HOMOTOPY_EASY_ITERATIONS:
+                curvature = (result.tangent - here.tangent) / reach
+        elif is_in_valley or step < fold_step:
+            start = result.iterate if is_in_valley else homotopy.placed(here.iterate, params, None)
+            result = descend_from_afar(
+                start, step_name, monitor, DESCENT_ITERATIONS, direction=direction
+            )
+            descents += 1
+            dead_ends += not (result.converged or is_in_valley)
+            step = DESCENT_FACTOR * max(step, fold_step) if result.converged else step
+        if not (result.is_low if is_in_valley else result.converged):
+            if dead_ends > 1 or descents > MOST_DESCENTS:
+                break
+            step *= FAILURE_FACTOR
+            continue
+        here, s = result, s_next
+        if s == 1 or is_enough(here.iterate):
+            return here.iterate, True
+    return here.iterate, False
+
+
+def _was_easy(result: Correction) -> bool:
+    return (
+        result.converged
+        and result.iterations <= HOMOTOPY_EASY_ITERATIONS
+        and not result.damping.regularisation
+    )

@@ -1,0 +1,35 @@
+"""The least propellant that a route can take, judged from its minimum of energy alone."""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import VIRTUAL_GAIN
+from pddp_toolkit._solver.results.iterate import Iterate
+
+# The largest sizes of the scaled primer, among which the best bound is sought.
+_PEAKS = np.geomspace(1, 30, 24)
+
+
+def propellant_bound(energy: Iterate) -> float:
+    """As a share of the initial mass; 0 for an engine or a mission that this does not cover.
+
+    About the route, an acceleration a meets the same ends only if ∫ p·a dt is that of the virtual
+    control, ε ∫ |p|² dt. So for any s > 0, and with |a| ≤ A, weak duality gives
+
+        Δv ≥ s ε ∫ |p|² dt − A ∫ max(0, s|p| − 1) dt
+
+    It holds only to first order in the change of route, and so is a guide and not a proof.
+    """
+    problem, steps = energy.problem, energy.flight.steps
+    sizes, times = steps.primer_sizes, steps.fractions * problem.boundary.duration
+    if problem.boundary.has_junctions or not (problem.model.is_steady and sizes.any()):
+        return 0.0
+    scales = _PEAKS / sizes.max()
+    needed = energy.params[VIRTUAL_GAIN] * np.trapezoid(sizes**2, times)
+    saturated = np.trapezoid(np.maximum(scales[:, None] * sizes - 1, 0), times)
+    lightest = max(
+        1 - problem.thrust * problem.boundary.duration / problem.model.exhaust_speed, 1e-9
+    )
+    delta_v = (scales * needed - problem.thrust / lightest * saturated).max()
+    return -math.expm1(-delta_v / problem.model.exhaust_speed)

@@ -1,0 +1,155 @@
+"""Newton's method on the defects of the state alone; the costates keep their jumps.
+
+It suits a spiral, where removing those jumps gains next to nothing and can take very long.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import DURATION, ROW_WIDTH, STATES
+from pddp_toolkit._flight.propagation.flight import record_flight
+from pddp_toolkit._solver.ddp.corrector import CREEP, EXACT_PENALTY, linearise_exactly
+from pddp_toolkit._solver.ddp.end_responses import solve_end_responses
+from pddp_toolkit._solver.ddp.riccati_sweep import Damping
+from pddp_toolkit._solver.ddp.shooting_nodes import (
+    DEFECT,
+    DEFECT_CHANGE,
+    Linearisation,
+    ShootingNodes,
+)
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
+
+#: From close by, the duration moves by at most the first share, until it lacks the second.
+TRACKING_STRETCH = 6e-4
+#: Stages are joined in so many, or until no defect is larger than this; or, with shadows, this.
+JOINING_ITERATIONS = 12
+JOINED_DEFECT = 2e-11
+JOINED_DEFECT_WITH_SWITCHES = 5e-10
+#: Below this, a defect that only creeps is the integrator's error at the shadows' edges.
+NOISY_DEFECT = 2e-8
+SHORTEST_JOINING_STEP = 0.2
+#: A miss is mended after a graze only if so many stages follow it.
+FEWEST_JOINING_STAGES = 4
+
+_NUDGE = 2.0**-24
+
+
+class _Step(NamedTuple):
+    #: A row for each node: its change, and last that of its time.
+    changes: np.ndarray
+    #: Of the duration, as a share of it.
+    stretch: float
+
+
+def join_stages(iterate: Iterate, step_name: str, monitor: Monitor, first: int = 0) -> Iterate:
+    """By moving the stages from the `first` on; and the duration, if a condition is released.
+
+    No linear model holds for a stage that grazes a shadow. So where one spoils a step, the flight
+    is made unbroken, and only the stages after it mend the miss that this leaves.
+    """
+    best, least, length = iterate, math.inf, 0.0
+    has_switches = iterate.problem.model.has_state_switches
+    goal = JOINED_DEFECT_WITH_SWITCHES if has_switches else JOINED_DEFECT
+    for _ in range(JOINING_ITERATIONS):
+        flown = linearise_exactly(iterate, step_name, monitor)
+        defect = flown[0].largest_defect if flown else math.inf
+        is_slow = defect > CREEP * least
+        is_noise = is_slow and min(least, defect) < NOISY_DEFECT
+        may_graze = has_switches and is_slow and not is_noise
+        after = _after_graze(flown[0], first) if flown and may_graze else None
+        if after and (whole := _unbroken(best)):
+            joined = join_stages(whole, step_name, monitor, after)
+            return min(best, joined, key=lambda each: each.largest_defect)
+        if flown and defect < least and (is_noise or defect < goal):
+            return flown[0]
+        if flown and defect < least:
+            best, least, length, step = flown[0], defect, 1.0, _newton_step(*flown, first)
+        elif length > SHORTEST_JOINING_STEP:
+            length /= 3
+        else:
+            break
+        if is_noise or not (moved := _moved(best, step, length)):
+            break
+        iterate = moved
+    return best
+
+
+def _after_graze(spoilt: Iterate, first: int) -> int | None:
+    """The node after the largest defect. That of the first stage holds the error in pace."""
+    defects = np.abs(spoilt.defects[0][first + 1 : -FEWEST_JOINING_STAGES]).max(axis=1)
+    return first + 2 + int(defects.argmax()) if len(defects) else None
+
+
+def _unbroken(iterate: Iterate) -> Iterate | None:
+    """With the nodes of the flight that its gains steer."""
+    fractions, nodes = iterate.fractions, iterate.nodes.copy()
+    flight = record_flight(
+        iterate.problem, iterate.params, fractions, nodes, VERIFYING_TOLERANCE, iterate.gains
+    )
+    if not flight.complete:
+        return None
+    nodes[1:-1] = flight.at(fractions[1:-1]).points
+    return iterate.changed(nodes=nodes)
+
+
+def _newton_step(
+    iterate: Iterate, shooting: ShootingNodes, linear: Linearisation, first: int
+) -> _Step:
+    released, count = iterate.problem.formulation.released_condition, len(iterate.nodes)
+    damping = Damping(0.0, EXACT_PENALTY / iterate.problem.thrust, True)
+    blank = shooting._replace(
+        stages=np.zeros_like(shooting.stages[first:]),
+        fractions=shooting.fractions[first:],
+        is_junction=shooting.is_junction[first:],
+    )
+    linear = linear._replace(stages=linear.stages[first:], time_changes=linear.time_changes[first:])
+
+    def response(defects: np.ndarray) -> tuple[np.ndarray, float]:
+        """The changes that close these defects, and what they leave of the released condition."""
+        forcing = np.zeros((1, count - 1 - first, ROW_WIDTH))
+        forcing[0, :, :STATES] = defects[first:]
+        if released is not None:
+            forcing[0, -1, released] = 0.0
+        changes, slips = np.zeros((count, ROW_WIDTH)), np.zeros(count)
+        solve_end_responses(
+            blank, linear, damping, forcing, changes[None, first:], slips[None, first:]
+        )
+        left = defects[-1] + linear.stages[-2, DEFECT_CHANGE, :STATES]
+        return np.column_stack([changes, slips]), left[released or 0]
+
+    changes, miss = response(shooting.stages[:-1, DEFECT, :STATES])
+    if released is None:
+        return _Step(changes, 0.0)
+    # The share of the extra time that has passed by each node.
+    delays = np.interp(iterate.fractions, (iterate.fractions[first], 1), (0, 1))
+    rates, slope = response(_defects_per_stretch(iterate, np.diff(delays)))
+    rates[:, -1] += delays - iterate.fractions
+    stretch = float(np.clip(-miss / slope, -TRACKING_STRETCH, TRACKING_STRETCH))
+    return _Step(changes + stretch * rates, stretch)
+
+
+def _defects_per_stretch(iterate: Iterate, shares: np.ndarray) -> np.ndarray:
+    """Each stage flies on for its share of the time. That it starts later changes far less."""
+    problem, params, ends = iterate.problem, iterate.params.copy(), iterate.stage_ends
+    flows = [problem.rates(params, *end) for end in zip(iterate.fractions[1:], ends, strict=True)]
+    defects = np.array(flows)[:, :STATES] * shares[:, None]
+    miss, end = problem.terminal(params, ends[-1])[0], ends[-1].copy()
+    longer = problem.lasting((1 + _NUDGE) * problem.boundary.duration_days)
+    end[:STATES], params[DURATION] = end[:STATES] + _NUDGE * defects[-1], longer.boundary.duration
+    defects[-1] = 0.0
+    defects[-1, : len(miss)] = (longer.terminal(params, end)[0] - miss) / _NUDGE
+    return defects
+
+
+def _moved(iterate: Iterate, step: _Step, length: float) -> Iterate | None:
+    params, changes, stretch = iterate.params.copy(), length * step.changes, length * step.stretch
+    if stretch:
+        problem = iterate.problem.lasting((1 + stretch) * iterate.problem.boundary.duration_days)
+        iterate, params[DURATION] = replace(iterate, problem=problem), problem.boundary.duration
+        changes[:, -1] /= 1 + stretch
+    return iterate.moved(params, changes)

@@ -1,0 +1,263 @@
+"""The local solve: from a guess to minimum energy, on to the real engine, and to bang-bang."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import (
+    CANONICAL,
+    DURATION,
+    PENALTY_WEIGHTS,
+    SMOOTHING,
+    STATES,
+    THRUST,
+    VIRTUAL_GAIN,
+)
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions
+from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._solver.ddp.corrector import descend_from_states
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.homotopy.continuation import continue_to
+from pddp_toolkit._solver.homotopy.enforcement import (
+    enforce_constraints,
+    fit_stays,
+    is_touching,
+    relax,
+    switch_on,
+    with_contact_nodes,
+)
+from pddp_toolkit._solver.homotopy.path_penalties import (
+    narrowed,
+    with_soft_surfaces,
+    with_stiff_penalties,
+)
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
+from pddp_toolkit._solver.parameters.soft_ends import (
+    NEAR_SMOOTHING,
+    may_coast,
+    miss_share,
+    softened,
+)
+from pddp_toolkit._solver.results.iterate import Iterate
+
+#: The engine is too weak if it stays above the first share, or grows above the second.
+ARRIVED_MISS = 1e-3
+ENERGY_GOAL = 2e-3
+SHARP_GOAL = 1e-8
+HOMOTOPY_ENERGY_ITERATIONS = 120
+#: After so many, a descent from a guess is judged by its Δv.
+HOMOTOPY_FAIR_TRY = 20
+HOMOTOPY_FIRST_SMOOTHING = 0.2
+#: Burns at the best places need about this share of the Δv at minimum energy.
+BURN_SAVING = 0.9
+#: The engine's reach is taken to be this much more, as the cost includes soft surfaces.
+REACH_MARGIN = 1.1
+#: The mean throttle to aim for is at most this, and this many times the throttle at p = 0.
+GREATEST_DUTY = 0.9
+DUTY_OVER_FLOOR = 20.0
+#: A ρ1 and a width at which the arcs have taken shape, but Newton's method still has room.
+WORKING_SMOOTHING = 0.03
+WORKING_WIDTH = 0.02
+#: The widths while ρ1 falls to its last value, and after that.
+NARROW_WIDTH = 2e-3
+FINAL_WIDTH = 2e-4
+FINAL_SMOOTHING = 1e-4
+#: A throttle this sharp is accepted where the last decade cannot be followed.
+SHARP_ENOUGH = 1e-3
+#: Descents that take longer than the first seldom pay; they are judged after the second.
+MOVE_ITERATIONS = 60
+MOVE_FAIR_TRY = 10
+
+# Pairs of ρ1 and width; 0 is the final ρ1. One at a time is easier to follow than both.
+_SCHEDULE = (
+    (WORKING_SMOOTHING, WORKING_WIDTH),
+    (WORKING_SMOOTHING, NARROW_WIDTH),
+    (0, NARROW_WIDTH),
+    (0, FINAL_WIDTH),
+)
+# Ends move freely only while the throttle is smooth, so they follow it down in shorter steps.
+_FREE_SCHEDULE = (*_SCHEDULE[:2], (NEAR_SMOOTHING, NARROW_WIDTH), *_SCHEDULE[2:])
+# The largest sizes of the primer among which `scale_to_engine` interpolates.
+_SCALINGS = np.geomspace(0.3, 100, 40)
+
+
+def minimise_energy(
+    problem: ScaledProblem,
+    guess: InitialGuess,
+    monitor: Monitor,
+    most_delta_v: float = math.inf,
+    most_iterations: int = HOMOTOPY_ENERGY_ITERATIONS,
+    fair_try: int = HOMOTOPY_FAIR_TRY,
+) -> Iterate | None:
+    """The nearest minimum of ∫|a|² dt, flown on the virtual control alone; it needs no costates."""
+    monitor.tick(starts=1)
+    problem = problem.at(guess.design)
+    if not problem.boundary.has_finite_ends:
+        return None
+    outputs = guess.outputs(problem)
+    if not np.isfinite(outputs.points).all():
+        return None
+    rates = orbital_rates(outputs, problem.boundary.duration)
+    fractions = phase_fractions(problem.boundary.junctions, outputs.fractions, rates, None)
+    nodes = guess.points(problem, fractions)
+    nodes[0] = problem.boundary.departure
+    for angle in problem.model.dynamics.angles():
+        unwrapped = np.unwrap(
+            np.append(problem.boundary.departure[angle], outputs.points[:, angle])
+        )[1:]
+        missing = np.interp(fractions, outputs.fractions, unwrapped) - nodes[:, angle]
+        nodes[:, angle] += math.tau * np.round(missing / math.tau)
+    # The thrust sets the scale of costs here, which an engine that could burn it all overstates.
+    most_thrust = problem.model.exhaust_speed / problem.boundary.duration
+    working = problem.with_thrust(most_thrust) if problem.thrust > most_thrust else problem
+    params = with_soft_surfaces(working, problem.params())
+    params[THRUST], params[VIRTUAL_GAIN] = 0.0, working.thrust
+    if guess.is_clear:
+        params = with_stiff_penalties(working, params)
+    iterate = Iterate(working, params, fractions, nodes)
+    energy = descend_from_states(iterate, monitor, most_iterations, most_delta_v, fair_try)
+    if energy is None:
+        return None
+    if energy.virtual_delta_v < most_delta_v:
+        energy = optimise_design(energy, monitor, ENERGY_GOAL)
+    return replace(energy, problem=problem.at(energy.problem.boundary.design))
+
+
+def descend_briefly(
+    problem: ScaledProblem, guess: InitialGuess, monitor: Monitor, most_delta_v: float
+) -> Iterate | None:
+    """`minimise_energy` for a move, where another guess is cheaper than patience with this one."""
+    return minimise_energy(problem, guess, monitor, most_delta_v, MOVE_ITERATIONS, MOVE_FAIR_TRY)
+
+
+def scaled_costates(iterate: Iterate, factor: float) -> Iterate:
+    """Larger costates and a smaller ε, which fly alike while the engine is off."""
+    nodes, params = iterate.nodes.copy(), iterate.params.copy()
+    nodes[:, STATES:CANONICAL] *= factor
+    params[VIRTUAL_GAIN] /= factor
+    params[PENALTY_WEIGHTS] *= factor
+    return iterate.changed(nodes=nodes, params=params)
+
+
+def primer_sizes(energy: Iterate) -> np.ndarray:
+    """|p| at even times."""
+    count, steps = 40 + 8 * len(energy.nodes), energy.flight.steps
+    even = np.arange(count) / (count - 1)
+    return np.interp(even, steps.fractions, steps.primer_sizes)
+
+
+def likely_duty(energy: Iterate) -> float:
+    """The mean throttle that the real engine will need on this route; above 1 if it is too weak."""
+    problem = energy.problem
+    thrust = problem.thrust * energy.engine_shares[0]
+    capacity = thrust * energy.params[DURATION] / problem.model.exhaust_speed
+    return max(float((1 - _likely_final_mass(energy)) / capacity), 1e-6)
+
+
+def is_within_reach(energy: Iterate) -> bool:
+    """False if even the least ∫|a|² dt of this route is more than the engine gives, flat out."""
+    problem, space = energy.problem, energy.problem.boundary.space
+    is_free = space.duration_index is not None
+    duration = (
+        space.upper[space.duration_index] / problem.model.time_days
+        if is_free
+        else problem.boundary.duration
+    )
+    final_mass = 1 - problem.thrust * duration / problem.model.exhaust_speed
+    squares = 2 * energy.params[VIRTUAL_GAIN] * energy.cost
+    thrust = problem.thrust * max(1.0, energy.engine_shares[0])
+    return bool(squares * final_mass < REACH_MARGIN * thrust**2 * duration)
+
+
+def _likely_final_mass(energy: Iterate) -> float:
+    return math.exp(-BURN_SAVING * energy.virtual_delta_v / energy.problem.model.exhaust_speed)
+
+
+def scale_to_engine(energy: Iterate) -> Iterate:
+    """Scale an energy solution until the tanh law would give nearly the same Δv."""
+    primer, duty = primer_sizes(energy), min(likely_duty(energy), GREATEST_DUTY)
+    # The throttle's floor must lie well below the duty. At p = 0, S is minus the final mass.
+    smoothing = min(HOMOTOPY_FIRST_SMOOTHING, 2 / math.log(DUTY_OVER_FLOOR / duty))
+    smoothing *= max(_likely_final_mass(energy), HOMOTOPY_FIRST_SMOOTHING)
+    factors = _SCALINGS / primer.max()
+    # Single precision is ample for a first guess, and its tanh is several times as fast.
+    switching = np.outer(factors / smoothing, primer).astype(np.float32) - np.float32(1 / smoothing)
+    duties = 0.5 + np.tanh(switching).sum(axis=1) * (0.5 / len(primer))
+    primed = scaled_costates(energy, float(np.interp(duty, duties, factors)))
+    primed.params[SMOOTHING] = smoothing
+    return primed
+
+
+def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
+    """Hand the thrust over from the virtual control to the engine."""
+    primed = scale_to_engine(energy)
+    target = primed.params.copy()
+    target[THRUST], target[VIRTUAL_GAIN] = energy.problem.thrust, 0.0
+    smooth, has_arrived = continue_to(softened(primed), target, "engine", monitor)
+    if not has_arrived:
+        return smooth, False
+    smooth = optimise_design(smooth, monitor, SMOOTH_GOAL)
+    return smooth, miss_share(smooth) < ARRIVED_MISS
+
+
+def to_working_smoothing(iterate: Iterate, monitor: Monitor) -> Iterate | None:
+    """Where the burns have taken shape, with the free ends at their best for them."""
+    smoothing = min(WORKING_SMOOTHING, iterate.params[SMOOTHING])
+    target = narrowed(iterate.problem, iterate.params, smoothing, WORKING_WIDTH)
+    iterate, has_arrived = continue_to(with_contact_nodes(iterate), target, "sharpening", monitor)
+    return optimise_design(iterate, monitor, SMOOTH_GOAL) if has_arrived else None
+
+
+def reduce_smoothing(
+    iterate: Iterate,
+    options: SolverOptions,
+    monitor: Monitor,
+    rng: np.random.Generator,
+    is_wary: bool = False,
+) -> Iterate | None:
+    """Lower ρ1 to its final value, keeping the constraints on the way."""
+    final = options.final_smoothing or FINAL_SMOOTHING
+    smooth = iterate
+    is_constrained = not all(limit.is_surface for limit in iterate.problem.model.limits)
+    is_free = iterate.problem.moves_design or may_coast(iterate)
+    for smoothing, width in _FREE_SCHEDULE if is_free else _SCHEDULE:
+        has_penalties = is_constrained or iterate.params[PENALTY_WEIGHTS].any()
+        smoothing = smoothing if has_penalties or is_free else 0
+        smoothing = max(final, min(smoothing, iterate.params[SMOOTHING]))
+        if smoothing == iterate.params[SMOOTHING] and not is_touching(iterate):
+            continue
+        target = narrowed(iterate.problem, iterate.params, smoothing, width)
+        iterate, has_arrived = continue_to(
+            with_contact_nodes(iterate), target, "sharpening", monitor, is_wary=is_wary
+        )
+        if not has_arrived and iterate.params[SMOOTHING] > max(SHARP_ENOUGH, smoothing):
+            return None
+        is_sharp = smoothing < WORKING_SMOOTHING or smoothing == final
+        goal = SHARP_GOAL if is_sharp else SMOOTH_GOAL
+        iterate = optimise_design(iterate, monitor, goal)
+        # Surfaces that were far off are left to the verifying flight.
+        clear = enforce_constraints(iterate, monitor, rng) if has_penalties else iterate
+        if clear is None:
+            return _anticipating(smooth, iterate, options, monitor, rng)
+        iterate = clear
+    return fit_stays(relax(iterate, monitor), monitor, rng)
+
+
+def _anticipating(
+    smooth: Iterate,
+    barred: Iterate,
+    options: SolverOptions,
+    monitor: Monitor,
+    rng: np.random.Generator,
+) -> Iterate | None:
+    """Begin again with the penalties that only a sharper throttle turned out to need."""
+    reads_costates = np.array([limit.reads_costates for limit in smooth.problem.model.limits])
+    is_new = (barred.peaks.values > 0) & (smooth.params[PENALTY_WEIGHTS] == 0) & ~reads_costates
+    if not (is_new.any() and barred.flight.complete and smooth.flight.complete):
+        return None
+    # Each call switches on at least one more, so this ends.
+    held, is_solved = switch_on(smooth, is_new, monitor, rng)
+    return reduce_smoothing(held, options, monitor, rng) if is_solved else None

@@ -1,0 +1,139 @@
+"""From a sharp iterate to a verified solution."""
+
+import math
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import IS_SHARP
+from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.ddp.corrector import (
+    close_defects,
+    correct_exactly,
+    correct_quickly,
+    descend_exactly,
+)
+from pddp_toolkit._solver.ddp.forward_sweep import FINEST_COLLOCATION, QUICK_TOLERANCE
+from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
+from pddp_toolkit._solver.homotopy.joining import join_stages
+from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.outcomes import CRASHED
+from pddp_toolkit._solver.parameters.design_optimisation import STIFFENING
+from pddp_toolkit._solver.parameters.joint_corrector import correct_jointly
+from pddp_toolkit._solver.parameters.soft_ends import hardened, may_coast, softened
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.results.verdict import verify
+
+#: Rounds that take the last digits off the misses, where θ cannot.
+CLOSING_ROUNDS = 12
+POLISHING_PROGRESS = 0.9
+MOST_POLISHES = 6
+
+_CLOSED_DEFECT, _JOINED = 1e-9, 1e-10
+
+
+def finish(
+    transfer: Transfer,
+    iterate: Iterate,
+    monitor: Monitor,
+    rng: np.random.Generator,
+    is_provisional: bool = False,
+) -> Solution:
+    """Polish a sharp iterate, with no more care than its verifying flight turns out to need.
+
+    If it `is_provisional`, any flight that verifies will do, until `finish_again`.
+    """
+    options = transfer.solver
+    if options.stages is None and not may_coast(iterate):
+        iterate, rough = finish_quickly(transfer, iterate, monitor)
+        if is_provisional and not rough:
+            # Close passes leave defects just above what verifies, which this removes far sooner.
+            iterate, rough = finish_quickly(transfer, iterate, monitor, FINEST_COLLOCATION)
+        if rough and (is_provisional or rough._verification.is_open_loop):
+            return rough
+    iterate = polish(iterate, options, monitor)
+    solution = verify(transfer, iterate, "auto")
+    if solution.converged or not ((iterate.peaks.values > 0) | (iterate.stay_shares > 1)).any():
+        return solution
+    # It has come to a surface since, or has slid along a flat valley across a path penalty.
+    clear = enforce_constraints(iterate, monitor, rng)
+    sharp = clear and reduce_smoothing(clear, options, monitor, rng)
+    return verify(transfer, polish(sharp, options, monitor), "auto") if sharp else solution
+
+
+def finish_again(provisional: Solution) -> Solution:
+    """With the last digits, which an unstable flight needs if it is to arrive unbroken."""
+    if provisional._verification.is_open_loop:
+        return provisional
+    # A search that was stopped gets this too, so it has a monitor of its own.
+    transfer = provisional.transfer
+    solution = verify(transfer, polish(provisional._iterate, transfer.solver, Monitor()), "auto")
+    is_no_worse = solution.converged and (solution.unbroken or not provisional.unbroken)
+    return solution if is_no_worse else provisional
+
+
+def finish_quickly(
+    transfer: Transfer,
+    iterate: Iterate,
+    monitor: Monitor,
+    tolerance: float = QUICK_TOLERANCE,
+) -> tuple[Iterate, Solution | None]:
+    """One quick polish; and the solution, if that is enough to converge."""
+    quick = correct_quickly(iterate, "polishing", monitor, tolerance)
+    solution = verify(transfer, quick.iterate, "auto") if quick.converged else None
+    return quick.iterate, solution if solution and solution.converged else None
+
+
+def _as_flown(iterate: Iterate) -> Iterate:
+    """With the state's rates those of the physics alone."""
+    if iterate.problem.model.is_smoothed:
+        iterate = iterate.changed(params=iterate.params.copy())
+        iterate.params[IS_SHARP] = 1.0
+    return iterate
+
+
+def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterate:
+    """Close the last defects, on the stages that the user asked for if any."""
+    iterate, defect = _as_flown(iterate), math.inf
+    if may_coast(iterate):
+        iterate = _with_hard_ends(iterate, monitor)
+    for _ in range(0 if may_coast(iterate) and _is_joined(iterate) else MOST_POLISHES):
+        if iterate.problem.formulation.keeps_costate_jumps:
+            iterate = join_stages(iterate, "polishing", monitor)
+            break
+        result = correct_exactly(iterate, "polishing", monitor)
+        iterate = (
+            result.iterate
+            if result.converged
+            else close_defects(result.iterate, "polishing", monitor)
+        )
+        before, defect = defect, 0.0 if result.converged else iterate.largest_defect
+        if not _CLOSED_DEFECT < defect < POLISHING_PROGRESS * before:
+            break
+    if options.stages in (None, len(iterate.fractions) - 1) or not iterate.flight.complete:
+        return iterate
+    return polish(iterate.remeshed(options.stages), options, monitor)
+
+
+def _with_hard_ends(soft: Iterate, monitor: Monitor) -> Iterate:
+    """θ takes up the misses of a mission's soft ends; or else exact rounds of multipliers do."""
+    if soft.problem.moves_design:
+        joint = correct_jointly(hardened(soft), "polishing", monitor).iterate
+        if _is_joined(joint):
+            return joint
+    for _ in range(CLOSING_ROUNDS):
+        hard = correct_quickly(hardened(soft), "polishing", monitor)
+        if hard.converged:
+            return hard.iterate
+        stiffer = softened(soft, STIFFENING)
+        result = descend_exactly(stiffer, "polishing", monitor)
+        if result.outcome == CRASHED:
+            break
+        soft = result.iterate
+    return hardened(soft)
+
+
+def _is_joined(iterate: Iterate) -> bool:
+    return iterate.ends is not None and iterate.largest_defect < _JOINED

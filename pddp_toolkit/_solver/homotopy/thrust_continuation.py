@@ -1,0 +1,110 @@
+"""Following a route from the thrust at which it is easiest to solve to the thrust that there is."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import DURATION, EXHAUST_SPEED, SMOOTHING, THRUST
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.homotopy.continuation import continue_to
+from pddp_toolkit._solver.homotopy.local_solve import (
+    ARRIVED_MISS,
+    SHARP_ENOUGH,
+    energy_to_fuel,
+    likely_duty,
+)
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
+from pddp_toolkit._solver.parameters.soft_ends import miss_share, softened
+from pddp_toolkit._solver.results.iterate import Iterate
+
+#: Continuation in thrust moves by this factor at a time. It starts from the mean throttle at
+#: which the engine takes over most easily.
+THRUST_FACTOR = 2.0
+EASY_DUTY = 0.4
+#: It gives up when it knows the least thrust of a route to this share.
+THRUST_BRACKET = 0.04
+#: Defects that add up to this share of the Δv show that it has gone past that thrust.
+BROKEN_SHARE = 0.15
+
+_STEP_NAME = "thrust"
+
+
+class ThrustRange(NamedTuple):
+    """How far a route could be followed."""
+
+    #: The last smooth solution, whose problem has the engine that it flies on.
+    iterate: Iterate
+    has_arrived: bool
+
+
+def duty_of(iterate: Iterate) -> float:
+    """The mean throttle."""
+    thrust, exhaust_speed, duration = iterate.params[[THRUST, EXHAUST_SPEED, DURATION]]
+    flow = thrust / exhaust_speed * iterate.engine_shares[1]
+    return float(
+        iterate.propellant / (flow * duration * iterate.problem.boundary.junctions.flying_share)
+    )
+
+
+def busiest_duty(iterate: Iterate) -> float:
+    """The mean throttle in the phase where it is greatest; at minimum energy, the likely one."""
+    duty = duty_of(iterate) if iterate.params[THRUST] else likely_duty(iterate)
+    return duty * iterate.concentration
+
+
+def easy_thrust(energy: Iterate) -> float:
+    """The thrust at which the engine would burn for a fair share of a minimum-energy flight."""
+    return energy.problem.thrust * busiest_duty(energy) / EASY_DUTY
+
+
+def from_thrust(energy: Iterate, thrust: float, monitor: Monitor) -> ThrustRange | None:
+    """Hand over to an engine of this thrust, and continue from there to the problem's own."""
+    problem = energy.problem
+    first = problem.with_thrust(thrust)
+    iterate, is_solved = energy_to_fuel(replace(energy, problem=first), monitor)
+    is_sound = is_solved and not _has_broken(iterate)
+    return follow_thrust(iterate, problem, monitor) if is_sound else None
+
+
+def follow_thrust(iterate: Iterate, problem: ScaledProblem, monitor: Monitor) -> ThrustRange:
+    """Towards the problem's thrust, until that is reached or the route's least is bracketed."""
+    barred = 0.0
+    while (thrust := iterate.params[THRUST]) != problem.thrust:
+        iterate = replace(iterate, problem=iterate.problem.with_thrust(thrust))
+        target = iterate.params.copy()
+        if thrust < problem.thrust:
+            target[THRUST] = min(problem.thrust, thrust * THRUST_FACTOR)
+            # A stronger engine must shut off more sharply, or it would leak on the coasts.
+            sharper = max(SHARP_ENOUGH, target[SMOOTHING] * thrust / target[THRUST])
+            target[SMOOTHING] = min(target[SMOOTHING], sharper)
+        else:
+            # Less thrust never saves propellant, so no engine below this one's mean will do.
+            barred = max(barred, thrust * duty_of(iterate))
+            if barred > (1 - THRUST_BRACKET) * thrust and barred >= problem.thrust:
+                return ThrustRange(iterate, False)
+            halfway = math.sqrt(barred * thrust)
+            target[THRUST] = max(problem.thrust, halfway, thrust / THRUST_FACTOR)
+        moved, is_solved = continue_to(softened(iterate), target, _STEP_NAME, monitor, _has_broken)
+        if is_solved := is_solved and not _has_broken(moved):
+            moved = optimise_design(moved, monitor, SMOOTH_GOAL)
+        if is_solved and miss_share(moved) < ARRIVED_MISS:
+            iterate = moved
+        elif thrust < problem.thrust:
+            return ThrustRange(iterate, False)
+        else:
+            barred = target[THRUST]
+    real = problem.at(iterate.problem.boundary.design)
+    if soft_ends := iterate.problem.formulation.soft_ends:
+        real = real.posed(soft_ends=soft_ends)
+    return ThrustRange(replace(iterate, problem=real), True)
+
+
+def _has_broken(iterate: Iterate) -> bool:
+    """Past the least thrust the costates grow without bound, and hide defects from the residual."""
+    defects, miss = iterate.defects
+    delta_v = iterate.params[THRUST] * iterate.params[DURATION] * duty_of(iterate)
+    is_joined = np.abs(defects).sum() + np.abs(miss).sum() < BROKEN_SHARE * delta_v
+    return not (is_joined and duty_of(iterate) < 1)

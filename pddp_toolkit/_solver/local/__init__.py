@@ -1,1 +1,0 @@
-"""The local solve: from one guess to one extremal, by homotopy."""

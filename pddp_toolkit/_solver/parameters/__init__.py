@@ -1,0 +1,1 @@
+"""Optimising the design variables: free ends, dates and encounters."""

@@ -1,0 +1,88 @@
+"""Extremals with their models in the design variables, and the step from one to the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import DURATION
+from pddp_toolkit._flight.propagation.flight import evaluate_outputs
+from pddp_toolkit._solver.ddp.corrector import Correction, correct_for_design, descend_from_afar
+from pddp_toolkit._solver.ddp.design_model import DesignModel
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.parameters.trust_step import room, stepped
+from pddp_toolkit._solver.results.iterate import Iterate
+
+#: A shorter step whose corrector fails has met a fold.
+FOLD_RADIUS = 0.15
+#: The residual of each extremal, which is about the error of its gradient: at minimum energy,
+#: on the engine, and in a valley where neither can be had.
+DESIGN_VALLEY_RESIDUAL = 3e-3
+#: The stages are chosen afresh if one would span more than this at the rate of a node beside
+#: it, and that has grown by this factor.
+PASS_RADIANS = 1.8
+PASS_GROWTH = 1.4
+DESCENT_ITERATIONS = 50
+
+_STEP_NAME = "ends"
+
+
+class Extremal(NamedTuple):
+    iterate: Iterate
+    model: DesignModel
+    #: With what it would take to close the defects, so it is right to second order in them.
+    cost: float
+    #: Of the corrector that found it.
+    iterations: int
+    #: `_pass_radians` as it was when the stages were chosen.
+    mesh_radians: float
+
+    @property
+    def room(self) -> np.ndarray:
+        """The least and the greatest step in each variable, in radians."""
+        return room(self.iterate.problem, self.model)
+
+    def after(self, step: np.ndarray, monitor: Monitor) -> "Extremal | None":
+        """Predict and correct; None if that fails."""
+        problem = stepped(self.iterate.problem, self.model, step)
+        if not problem.boundary.has_finite_ends:
+            return None
+        guess = self.iterate.predicted(problem, np.tensordot(step, self.model.tangents, 1))
+        # A short step that fails has met a fold, from which a descent carries on.
+        is_short = float(np.linalg.norm(step)) < FOLD_RADIUS
+        trial = extremal_near(guess.refined(), monitor, may_descend=is_short)
+        if trial is None:
+            return None
+        if trial.mesh_radians > max(PASS_RADIANS, PASS_GROWTH * self.mesh_radians):
+            fresh = extremal_near(trial.iterate.remeshed(), monitor, may_descend=False)
+            return (fresh or trial)._replace(iterations=trial.iterations)
+        return trial._replace(mesh_radians=min(self.mesh_radians, trial.mesh_radians))
+
+
+def extremal_near(iterate: Iterate, monitor: Monitor, may_descend: bool = True) -> Extremal | None:
+    result = correct_for_design(iterate, _STEP_NAME, monitor)
+    iterations = result.iterations
+    if may_descend and not _is_near(result):
+        low = descend_from_afar(iterate, _STEP_NAME, monitor, DESCENT_ITERATIONS)
+        result = correct_for_design(low.iterate, _STEP_NAME, monitor)
+    iterate, model = result.iterate, result.model
+    if not (_is_near(result) and model and np.isfinite(model.hessian).all()):
+        return None
+    cost = iterate.cost + iterate.priced_defects
+    cost += iterate.problem.formulation.time_price * iterate.problem.boundary.duration
+    return Extremal(iterate, model, cost, iterations, _pass_radians(iterate))
+
+
+def _is_near(result: Correction) -> bool:
+    """In a flat valley the last digits come slowly, and change the cost by next to nothing."""
+    return result.converged or result.residual < DESIGN_VALLEY_RESIDUAL
+
+
+def _pass_radians(iterate: Iterate) -> float:
+    """The most that a stage would span at the orbital rate of a node beside it.
+
+    A slow node keeps its time while the route shifts, and so can drift into a close pass.
+    """
+    problem, params, fractions = iterate.problem, iterate.params, iterate.fractions
+    pulls = evaluate_outputs(problem, params, fractions[1:-1], iterate.nodes[1:-1]).total_pull
+    spans = params[DURATION] * (problem.boundary.junctions.stage_ends(fractions) - fractions[:-1])
+    return float((np.sqrt(pulls) * np.minimum(spans[:-1], spans[1:])).max())

@@ -1,0 +1,69 @@
+"""Newton's method on the nodes and the design variables at once.
+
+A phase that only coasts can close no defect, so θ must. A proximal term holds θ, so that it
+moves only where the thrust cannot do the work. There is no line search, and the start must be very
+near.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pddp_toolkit._compiler.layout import SMOOTHING
+from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, Correction, correct_for_design
+from pddp_toolkit._solver.ddp.newton_options import TANGENT_PENALTY, fine_options
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.outcomes import CONVERGED, STALLED
+from pddp_toolkit._solver.parameters.soft_ends import cost_scale
+from pddp_toolkit._solver.parameters.trust_step import bounded_step, room, stepped
+from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
+
+#: The weight that holds θ, as a share of the Δv for each squared radian.
+PROXIMAL_WEIGHT = 10.0
+#: So many at most, each no longer than this; they end if the residual grows by this factor.
+JOINT_ITERATIONS = 8
+JOINT_RADIUS = 0.2
+JOINT_DIVERGENCE = 3.0
+
+
+def correct_jointly(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
+    """To the limit of the integrator; or else as far as it gets."""
+    options = fine_options(iterate)
+    look = options._replace(most_iterations=0, gain_penalty=TANGENT_PENALTY)
+    slope = None
+    history, rows, moved = iterate.history, [], np.zeros(len(iterate.problem.boundary.design))
+    best: Correction | None = None
+    for iterations in range(JOINT_ITERATIONS + 1):
+        here = correct_for_design(iterate, step_name, monitor, look)
+        model, problem = here.model, iterate.problem
+        if model is None or not np.isfinite(model.hessian + model.closing_gradient).all():
+            break
+        rows.append((here.residual, here.iterate.final_mass))
+        if best is None or here.residual < best.residual:
+            log = IterationLog(step_name, iterate.params[SMOOTHING], np.reshape(rows[1:], (-1, 2)))
+            flown = replace(here.iterate, history=(*history, log))
+            best = here._replace(iterate=flown, iterations=iterations)
+        if here.residual <= options.goal:
+            return best._replace(outcome=CONVERGED)
+        if iterations > 1 and here.residual > JOINT_DIVERGENCE * best.residual:
+            break
+        slope = model.gradient / model.units if slope is None else slope
+        slope = np.where(
+            problem.boundary.space.is_pressing(problem.boundary.design, slope), 0.0, slope
+        )
+        proximal = PROXIMAL_WEIGHT * cost_scale(here.iterate)
+        proximal -= min(np.linalg.eigvalsh(model.hessian)[0], 0.0)
+        pull = model.gradient + model.closing_gradient - slope * model.units
+        held = model._replace(
+            gradient=pull + proximal * moved / model.units,
+            hessian=model.hessian + proximal * np.eye(len(moved)),
+        )
+        lower, upper = room(problem, model)
+        step = bounded_step(held, lower, upper, JOINT_RADIUS)
+        moved += step * model.units
+        monitor.tick(iterations=1, work=ENGINE_WORK * len(iterate.nodes))
+        if not (problem := stepped(problem, model, step)).boundary.has_finite_ends:
+            break
+        change = model.closing_step + np.tensordot(step, model.tangents, 1)
+        iterate = here.iterate.predicted(problem, change)
+    return best._replace(outcome=STALLED) if best else here

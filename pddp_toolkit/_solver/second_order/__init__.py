@@ -1,1 +1,0 @@
-"""The kernel of `published`: the paper's second-order DDP, in a trust region."""

@@ -1,0 +1,1 @@
+"""Direct transcription on splines, which screens guesses before the exact solver sees them."""

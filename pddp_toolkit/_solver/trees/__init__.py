@@ -1,0 +1,1 @@
+"""Guesses from trees of ballistic arcs that grow from both ends."""

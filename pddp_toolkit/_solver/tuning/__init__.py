@@ -1,1 +1,0 @@
-"""The solver's empirical numbers, in frozen records. None is a user's setting."""
