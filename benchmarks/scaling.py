@@ -14,7 +14,8 @@ import numpy as np
 import pddp_toolkit as pddp
 from benchmarks.table import Table, milliseconds
 from benchmarks.timing import median_time
-from pddp_toolkit._solver.ddp.corrector import correct_once
+from pddp_toolkit._solver.ddp.corrector import correct
+from pddp_toolkit._solver.ddp.corrector_options import SINGLE_STEP
 from pddp_toolkit._solver.methods.published import new_run
 from pddp_toolkit._solver.monitor import Monitor
 
@@ -56,7 +57,7 @@ def iteration_costs(solution: pddp.Solution, stages: int) -> tuple[str, ...]:
     costates = solution.costate(iterate.fractions[:-1] * solution.duration_days)
     endless = solution.transfer.replace(first_radius=1e-6, optimality_tolerance=1e-300)
     return (
-        *cost(lambda: correct_once(iterate, "timing", Monitor())),
+        *cost(lambda: correct(iterate, "timing", Monitor(), SINGLE_STEP)),
         *cost(lambda: new_run(endless, costates, iterate.fractions, solution.smoothing).advance(1)),
     )
 

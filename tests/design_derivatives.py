@@ -5,7 +5,8 @@ import pytest
 
 from pddp_toolkit._compiler.layout import PENALTY_WEIGHTS, PENALTY_WIDTHS, SMOOTHING
 from pddp_toolkit._flight.analysis.transversality import forced_coast_gradient, reduced_gradient
-from pddp_toolkit._solver.ddp.corrector import correct_exactly
+from pddp_toolkit._solver.ddp.corrector import correct
+from pddp_toolkit._solver.ddp.corrector_options import EXACT
 from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_steps import extremal_near
@@ -23,7 +24,7 @@ def smooth_extremal(solution, weight=0.0, change=None):
 
 def exactly(iterate):
     """The cost and the reduced gradient of the nearest extremal, to the integrator's limit."""
-    exact = correct_exactly(iterate, "test", Monitor()).iterate
+    exact = correct(iterate, "test", Monitor(), EXACT._replace(may_extend=True)).iterate
     gradient = reduced_gradient(exact.problem, exact.params, exact.phase_ends)
     return exact.cost + exact.priced_defects, gradient + forced_coast_gradient(exact.flight)
 

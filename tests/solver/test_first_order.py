@@ -9,7 +9,8 @@ from numba import njit
 
 from pddp_toolkit._compiler.layout import SMOOTHING
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
-from pddp_toolkit._solver.ddp import corrector, dense, newton_options
+from pddp_toolkit._solver.ddp import corrector, corrector_options, dense
+from pddp_toolkit._solver.ddp.corrector_options import EASY, EXACT, NEARBY
 from pddp_toolkit._solver.guesses.blends import periodic_blends
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 from pddp_toolkit._solver.homotopy.local_solve import energy_to_fuel, minimise_energy
@@ -50,7 +51,9 @@ def extremal():
 
 
 def exact(iterate):
-    result = corrector.correct_exactly(iterate.changed(), "test", Monitor())
+    result = corrector.correct(
+        iterate.changed(), "test", Monitor(), EXACT._replace(may_extend=True)
+    )
     assert result.converged
     return result.iterate
 
@@ -69,7 +72,7 @@ def test_newtons_method_converges_quadratically(extremal):
     residuals = []
     for size in (1e-4, 1e-5):
         disturbed = extremal.changed(nodes=extremal.nodes + size * noise)
-        result = corrector.correct_exactly(disturbed, "test", Monitor())
+        result = corrector.correct(disturbed, "test", Monitor(), EXACT._replace(may_extend=True))
         assert result.converged
         residuals.append(result.iterate.history[-1].rows[0, 0])
     assert residuals[1] < 0.02 * residuals[0]
@@ -96,10 +99,12 @@ def test_the_costates_and_gains_are_the_derivatives_of_the_optimal_cost(extremal
     ("tolerance", "error"), [(0.0, 1e-3), (1e-4, 1e-2)], ids=["exact", "rough"]
 )
 def test_the_tangent_is_the_derivative_along_the_smoothing(extremal, monkeypatch, tolerance, error):
-    monkeypatch.setattr(newton_options, "NEWTON_THRUST_TOLERANCE", tolerance)
-    monkeypatch.setattr(newton_options, "FINEST_COLLOCATION", 1e-12)
+    monkeypatch.setattr(corrector_options, "THRUST_TOLERANCE", tolerance)
+    monkeypatch.setattr(corrector_options, "FINEST_COLLOCATION", 1e-12)
     direction = np.eye(len(extremal.params))[SMOOTHING]
-    tangent = corrector.correct(extremal, "test", Monitor(), corrector.Direction(direction)).tangent
+    tangent = corrector.correct(
+        extremal, "test", Monitor(), NEARBY, corrector.Direction(direction)
+    ).tangent
     ahead, behind = (
         exact(extremal.changed(params=extremal.params + h * direction)) for h in (1e-4, -1e-4)
     )
@@ -116,8 +121,8 @@ def test_an_unchecked_step_gains_as_much_as_a_flown_one():
     nodes = solution.nodes.copy()
     nodes[:, 7:14] *= 1.001
     trusted, flown = (
-        corrector.correct(solution.changed(nodes=nodes), "test", Monitor(), is_easy=is_easy)
-        for is_easy in (True, False)
+        corrector.correct(solution.changed(nodes=nodes), "test", Monitor(), options)
+        for options in (EASY, NEARBY)
     )
     np.testing.assert_allclose(trusted.iterate.fractions, flown.iterate.fractions, atol=1e-4)
     # Its residual is still the one from before the step.

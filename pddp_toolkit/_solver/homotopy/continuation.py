@@ -7,12 +7,13 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import DURATION, PENALTY_WIDTHS, SMOOTHING, THRUST
 from pddp_toolkit._solver.ddp.corrector import (
-    HOMOTOPY_VALLEY_RESIDUAL,
+    VALLEY_RESIDUAL,
     Correction,
     Direction,
     correct,
     descend_from_afar,
 )
+from pddp_toolkit._solver.ddp.corrector_options import EASY, NEARBY
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_steps import DESCENT_ITERATIONS
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -128,7 +129,7 @@ def _follow(
 ) -> tuple[Iterate, bool]:
     params, direction = homotopy.at(0.0)
     iterate = homotopy.placed(iterate, params, None)
-    here = correct(iterate, step_name, monitor, direction, is_easy=True)
+    here = correct(iterate, step_name, monitor, EASY, direction)
     is_easy = _was_easy(here) and not is_wary
     if not here.converged:
         here = descend_from_afar(
@@ -145,9 +146,10 @@ def _follow(
         params, direction = homotopy.at(s_next)
         change = reach * (here.tangent + 0.5 * reach * curvature)
         guess = homotopy.placed(here.iterate, params, change)
-        result, curvature = correct(guess, step_name, monitor, direction, is_easy=is_easy), 0.0
+        result = correct(guess, step_name, monitor, EASY if is_easy else NEARBY, direction)
+        curvature = 0.0
         is_easy &= _was_easy(result)
-        is_in_valley = result.residual < HOMOTOPY_VALLEY_RESIDUAL
+        is_in_valley = result.residual < VALLEY_RESIDUAL
         if result.converged:
             ease = (HOMOTOPY_EASY_ITERATIONS + 0.5) / (result.iterations + 0.25)
             step *= min(GREATEST_STEP_FACTOR, max(LEAST_STEP_FACTOR, ease))

@@ -11,7 +11,8 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import DURATION, ROW_WIDTH, STATES
 from pddp_toolkit._flight.propagation.flight import record_flight
-from pddp_toolkit._solver.ddp.corrector import CREEP, EXACT_PENALTY, linearise_exactly
+from pddp_toolkit._solver.ddp.corrector import CREEP, linearise
+from pddp_toolkit._solver.ddp.corrector_options import EXACT_PENALTY
 from pddp_toolkit._solver.ddp.end_responses import solve_end_responses
 from pddp_toolkit._solver.ddp.riccati_sweep import Damping
 from pddp_toolkit._solver.ddp.shooting_nodes import (
@@ -56,7 +57,7 @@ def join_stages(iterate: Iterate, step_name: str, monitor: Monitor, first: int =
     has_switches = iterate.problem.model.has_state_switches
     goal = JOINED_DEFECT_WITH_SWITCHES if has_switches else JOINED_DEFECT
     for _ in range(JOINING_ITERATIONS):
-        flown = linearise_exactly(iterate, step_name, monitor)
+        flown = linearise(iterate, step_name, monitor)
         defect = flown[0].largest_defect if flown else math.inf
         is_slow = defect > CREEP * least
         is_noise = is_slow and min(least, defect) < NOISY_DEFECT

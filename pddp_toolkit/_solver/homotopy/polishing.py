@@ -7,12 +7,8 @@ import numpy as np
 from pddp_toolkit._compiler.layout import IS_SHARP
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.ddp.corrector import (
-    close_defects,
-    correct_exactly,
-    correct_quickly,
-    descend_exactly,
-)
+from pddp_toolkit._solver.ddp.corrector import correct
+from pddp_toolkit._solver.ddp.corrector_options import EXACT, EXACT_GOAL, LOCAL_PENALTY, QUICK
 from pddp_toolkit._solver.ddp.forward_sweep import FINEST_COLLOCATION, QUICK_TOLERANCE
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.joining import join_stages
@@ -32,6 +28,26 @@ POLISHING_PROGRESS = 0.9
 MOST_POLISHES = 6
 
 _CLOSED_DEFECT, _JOINED = 1e-9, 1e-10
+
+#: The μ that holds the nodes in place while defects alone are closed, and the σ that closes them.
+CLOSING_REGULARISATION = 1e3
+CLOSING_PENALTY = 1e8
+CLOSING_ITERATIONS = 4
+#: Jumps in the costates pull on the nodes and keep small defects open. If those are below the
+#: first figure, μ and σ are raised by the second for another try.
+STIFF_CLOSING_DEFECT = 1e-7
+CLOSING_STIFFENING = 100.0
+DESCENT_GOAL = 1e-8
+DESCENT_POLISHES = 40
+
+# A leg that can hardly steer needs long steps in λ for its last digits.
+_MULTIPLIER_ROUND = EXACT._replace(
+    goal=DESCENT_GOAL,
+    tolerance=FINEST_COLLOCATION,
+    most_iterations=DESCENT_POLISHES,
+    penalty=LOCAL_PENALTY,
+    feedback=True,
+)
 
 
 def finish(
@@ -81,7 +97,7 @@ def finish_quickly(
     tolerance: float = QUICK_TOLERANCE,
 ) -> tuple[Iterate, Solution | None]:
     """One quick polish; and the solution, if that is enough to converge."""
-    quick = correct_quickly(iterate, "polishing", monitor, tolerance)
+    quick = correct(iterate, "polishing", monitor, QUICK._replace(tolerance=tolerance))
     solution = verify(transfer, quick.iterate, "auto") if quick.converged else None
     return quick.iterate, solution if solution and solution.converged else None
 
@@ -103,18 +119,33 @@ def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterat
         if iterate.problem.formulation.keeps_costate_jumps:
             iterate = join_stages(iterate, "polishing", monitor)
             break
-        result = correct_exactly(iterate, "polishing", monitor)
-        iterate = (
-            result.iterate
-            if result.converged
-            else close_defects(result.iterate, "polishing", monitor)
-        )
+        result = correct(iterate, "polishing", monitor, EXACT._replace(may_extend=True))
+        iterate = result.iterate if result.converged else _close_defects(result.iterate, monitor)
         before, defect = defect, 0.0 if result.converged else iterate.largest_defect
         if not _CLOSED_DEFECT < defect < POLISHING_PROGRESS * before:
             break
     if options.stages in (None, len(iterate.fractions) - 1) or not iterate.flight.complete:
         return iterate
     return polish(iterate.remeshed(options.stages), options, monitor)
+
+
+def _close_defects(iterate: Iterate, monitor: Monitor) -> Iterate:
+    """Join the stages while moving the nodes as little as possible; the costates may still jump."""
+
+    def close(start: Iterate, stiffness: float) -> Iterate:
+        options = EXACT._replace(
+            goal=0.0,
+            most_iterations=CLOSING_ITERATIONS,
+            regularisation=stiffness * CLOSING_REGULARISATION,
+            penalty=stiffness * CLOSING_PENALTY,
+        )
+        return correct(start, "polishing", monitor, options).iterate
+
+    closed = close(iterate, 1.0)
+    if not EXACT_GOAL < closed.largest_defect < STIFF_CLOSING_DEFECT:
+        return closed
+    stiffer = close(closed, CLOSING_STIFFENING)
+    return stiffer if stiffer.largest_defect < closed.largest_defect else closed
 
 
 def _with_hard_ends(soft: Iterate, monitor: Monitor) -> Iterate:
@@ -124,11 +155,11 @@ def _with_hard_ends(soft: Iterate, monitor: Monitor) -> Iterate:
         if _is_joined(joint):
             return joint
     for _ in range(CLOSING_ROUNDS):
-        hard = correct_quickly(hardened(soft), "polishing", monitor)
+        hard = correct(hardened(soft), "polishing", monitor, QUICK)
         if hard.converged:
             return hard.iterate
         stiffer = softened(soft, STIFFENING)
-        result = descend_exactly(stiffer, "polishing", monitor)
+        result = correct(stiffer, "polishing", monitor, _MULTIPLIER_ROUND)
         if result.outcome == CRASHED:
             break
         soft = result.iterate

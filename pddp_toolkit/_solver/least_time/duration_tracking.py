@@ -14,11 +14,11 @@ from pddp_toolkit._compiler.layout import COORDINATES, DURATION, IS_SHARP, STATE
 from pddp_toolkit._flight.analysis.transversality import forced_coast_gradient, reduced_gradient
 from pddp_toolkit._flight.propagation.mesh import running_integral
 from pddp_toolkit._solver.ddp.corrector import (
-    HOMOTOPY_VALLEY_RESIDUAL,
-    correct_patiently,
+    VALLEY_RESIDUAL,
+    correct,
     descend_from_afar,
 )
-from pddp_toolkit._solver.ddp.newton_options import ROUGH_GOAL
+from pddp_toolkit._solver.ddp.corrector_options import QUICK, ROUGH_GOAL, SINGLE_STEP_PENALTY
 from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.joining import TRACKING_STRETCH, join_stages
@@ -38,7 +38,17 @@ TRACKING_ITERATIONS = 20
 #: One secant may change the price of time by this factor.
 PRICE_FACTOR = 2.5
 
+PATIENT_GOAL = 1e-3
+PATIENT_ITERATIONS = 3
+
 _STEP_NAME = "full thrust"
+# Newton's method leaves a graze of a shadow by only one width in each step.
+_PATIENT = QUICK._replace(
+    goal=PATIENT_GOAL,
+    most_iterations=PATIENT_ITERATIONS,
+    penalty=SINGLE_STEP_PENALTY,
+    unchecked_contraction=0.0,
+)
 
 
 def newton_stretch(iterate: Iterate) -> float:
@@ -89,7 +99,7 @@ def track_least_time(
             reached.append(iterate)
     for sharp in reversed(reached):
         if flight := _at_reach(sharp, duration := _Duration(duration.price), monitor):
-            result = correct_patiently(duration.moved(flight), "polishing", monitor)
+            result = correct(duration.moved(flight), "polishing", monitor, _PATIENT)
             yield result.iterate if result.residual < ROUGH_GOAL else flight
 
 
@@ -120,7 +130,7 @@ def _released(iterate: Iterate) -> Iterate:
 
 def _descended(iterate: Iterate, monitor: Monitor) -> Iterate | None:
     result = descend_from_afar(iterate, _STEP_NAME, monitor, TRACKING_ITERATIONS)
-    return result.iterate if result.residual < HOMOTOPY_VALLEY_RESIDUAL else None
+    return result.iterate if result.residual < VALLEY_RESIDUAL else None
 
 
 def _at_reach(extremal: Iterate | None, duration: _Duration, monitor: Monitor) -> Iterate | None:

@@ -16,7 +16,8 @@ from pddp_toolkit._compiler.layout import (
     THRUST,
     VIRTUAL_GAIN,
 )
-from pddp_toolkit._solver.ddp.corrector import correct_once
+from pddp_toolkit._solver.ddp.corrector import correct
+from pddp_toolkit._solver.ddp.corrector_options import SINGLE_STEP
 from pddp_toolkit._solver.homotopy.continuation import continue_duration, continue_to
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.local_solve import (
@@ -188,7 +189,7 @@ def drop_virtual_control(iterate: Iterate, monitor: Monitor) -> Iterate:
         if not (longer := stretched(iterate, stretch)).problem.boundary.has_finite_ends:
             break
         longer.params[[VIRTUAL_GAIN, IS_SHARP]] = 0.0, 1.0
-        iterate = correct_once(longer, "polishing", monitor)
+        iterate = correct(longer, "polishing", monitor, SINGLE_STEP).iterate
         if abs(stretch) < 1e-12:
             break
     return iterate

@@ -14,7 +14,8 @@ from pddp_toolkit._solver.averaging.coordinates import (
     spiral_problem,
 )
 from pddp_toolkit._solver.averaging.mean_flight import fly_mean
-from pddp_toolkit._solver.ddp.corrector import correct_once
+from pddp_toolkit._solver.ddp.corrector import correct
+from pddp_toolkit._solver.ddp.corrector_options import SINGLE_STEP
 from pddp_toolkit._solver.ddp.design_model import compile_design_model
 from pddp_toolkit._solver.ddp.end_responses import solve_end_responses
 from pddp_toolkit._solver.ddp.newton import run_newton
@@ -57,7 +58,7 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
         if has_design and not solve_end_responses.signatures:  # type: ignore[attr-defined]
             compile_design_model()
     if is_first:
-        correct_once(coasting_iterate(problem), "warming up", Monitor())
+        correct(coasting_iterate(problem), "warming up", Monitor(), SINGLE_STEP)
 
 
 def compile_screening(problem: ScaledProblem) -> None:

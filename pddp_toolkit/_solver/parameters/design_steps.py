@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import DURATION
+from pddp_toolkit._compiler.layout import DURATION, THRUST
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
-from pddp_toolkit._solver.ddp.corrector import Correction, correct_for_design, descend_from_afar
+from pddp_toolkit._solver.ddp.corrector import Correction, Direction, correct, descend_from_afar
+from pddp_toolkit._solver.ddp.corrector_options import ENERGY_TOLERANCE_FACTOR, CorrectorOptions
 from pddp_toolkit._solver.ddp.design_model import DesignModel
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.trust_step import room, stepped
@@ -16,6 +17,8 @@ from pddp_toolkit._solver.results.iterate import Iterate
 FOLD_RADIUS = 0.15
 #: The residual of each extremal, which is about the error of its gradient: at minimum energy,
 #: on the engine, and in a valley where neither can be had.
+ENERGY_RESIDUAL = 1e-3
+ENGINE_RESIDUAL = 1e-4
 DESIGN_VALLEY_RESIDUAL = 3e-3
 #: The stages are chosen afresh if one would span more than this at the rate of a node beside
 #: it, and that has grown by this factor.
@@ -59,17 +62,25 @@ class Extremal(NamedTuple):
 
 
 def extremal_near(iterate: Iterate, monitor: Monitor, may_descend: bool = True) -> Extremal | None:
-    result = correct_for_design(iterate, _STEP_NAME, monitor)
+    result = _correct_with_model(iterate, monitor)
     iterations = result.iterations
     if may_descend and not _is_near(result):
         low = descend_from_afar(iterate, _STEP_NAME, monitor, DESCENT_ITERATIONS)
-        result = correct_for_design(low.iterate, _STEP_NAME, monitor)
+        result = _correct_with_model(low.iterate, monitor)
     iterate, model = result.iterate, result.model
     if not (_is_near(result) and model and np.isfinite(model.hessian).all()):
         return None
     cost = iterate.cost + iterate.priced_defects
     cost += iterate.problem.formulation.time_price * iterate.problem.boundary.duration
     return Extremal(iterate, model, cost, iterations, _pass_radians(iterate))
+
+
+def _correct_with_model(iterate: Iterate, monitor: Monitor) -> Correction:
+    """Converge far enough for the reduced gradient, and build the model of the cost."""
+    goal = ENGINE_RESIDUAL if iterate.params[THRUST] else ENERGY_RESIDUAL
+    options = CorrectorOptions(goal, energy_tolerance_factor=ENERGY_TOLERANCE_FACTOR)
+    direction = Direction(design=np.zeros(len(iterate.problem.boundary.design)))
+    return correct(iterate, _STEP_NAME, monitor, options, direction)
 
 
 def _is_near(result: Correction) -> bool:

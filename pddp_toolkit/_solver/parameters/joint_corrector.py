@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._compiler.layout import SMOOTHING
-from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, Correction, correct_for_design
-from pddp_toolkit._solver.ddp.newton_options import TANGENT_PENALTY, fine_options
+from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, Correction, Direction, correct
+from pddp_toolkit._solver.ddp.corrector_options import EXACT, TANGENT_PENALTY, newton_options
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.outcomes import CONVERGED, STALLED
 from pddp_toolkit._solver.parameters.soft_ends import cost_scale
@@ -28,13 +28,13 @@ JOINT_DIVERGENCE = 3.0
 
 def correct_jointly(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
     """To the limit of the integrator; or else as far as it gets."""
-    options = fine_options(iterate)
-    look = options._replace(most_iterations=0, gain_penalty=TANGENT_PENALTY)
+    goal = newton_options(EXACT, iterate).goal
+    look = EXACT._replace(most_iterations=0, gain_penalty=TANGENT_PENALTY)
     slope = None
     history, rows, moved = iterate.history, [], np.zeros(len(iterate.problem.boundary.design))
     best: Correction | None = None
     for iterations in range(JOINT_ITERATIONS + 1):
-        here = correct_for_design(iterate, step_name, monitor, look)
+        here = correct(iterate, step_name, monitor, look, Direction(design=np.zeros_like(moved)))
         model, problem = here.model, iterate.problem
         if model is None or not np.isfinite(model.hessian + model.closing_gradient).all():
             break
@@ -43,7 +43,7 @@ def correct_jointly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
             log = IterationLog(step_name, iterate.params[SMOOTHING], np.reshape(rows[1:], (-1, 2)))
             flown = replace(here.iterate, history=(*history, log))
             best = here._replace(iterate=flown, iterations=iterations)
-        if here.residual <= options.goal:
+        if here.residual <= goal:
             return best._replace(outcome=CONVERGED)
         if iterations > 1 and here.residual > JOINT_DIVERGENCE * best.residual:
             break

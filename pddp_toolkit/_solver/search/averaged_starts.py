@@ -15,7 +15,8 @@ from pddp_toolkit._solver.averaging.seeds import (
     with_turns,
 )
 from pddp_toolkit._solver.averaging.shooting import Shot
-from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, correct_quickly, descend_from_afar
+from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, correct, descend_from_afar
+from pddp_toolkit._solver.ddp.corrector_options import QUICK
 from pddp_toolkit._solver.homotopy.joining import join_stages
 from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
 from pddp_toolkit._solver.homotopy.polishing import finish, polish
@@ -103,7 +104,7 @@ def _cheapest(exploration: Exploration, shot: Shot, rng: np.random.Generator) ->
         return None
     if sharp.problem.model.dynamics is exploration.problem.model.dynamics:
         return finish(transfer, sharp, monitor, rng)
-    rough = correct_quickly(sharp, "polishing", monitor).iterate
+    rough = correct(sharp, "polishing", monitor, QUICK).iterate
     return _verified(exploration, polish(rough, options, monitor))
 
 
