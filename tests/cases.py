@@ -10,12 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import pddp_toolkit as pddp
-from benchmarks.cases import MUST_REACH_KG
 from pddp_toolkit._compiler.layout import PATH_PENALTIES
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
-from pddp_toolkit._solver.methods.attempt import attempt
-from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.parallel.restart_job import random_stream
 from pddp_toolkit._solver.results.verdict import verify
 
 ROOT = Path(__file__).parents[1]
@@ -34,22 +30,9 @@ def example(name):
 
 @cache
 def solved(name):
-    is_long = name in ("nrho_eclipse", "gto_halo")
-    solution = _until_best(name) if is_long else pddp.solve(example(name))
+    solution = pddp.solve(example(name))
     assert solution.converged
     return solution
-
-
-def _until_best(name):
-    """Most of a long search goes on making sure of its answer, so stop at the best known."""
-
-    def stop_there(progress):
-        if (progress.best_mass_kg or 0) >= MUST_REACH_KG[name]:
-            monitor.interrupt()
-
-    monitor = Monitor(report=stop_there)
-    # Any seed gets there; this one takes seconds.
-    return attempt(example(name), random_stream(1, 0), monitor=monitor)
 
 
 @cache

@@ -42,7 +42,10 @@ def test_the_code_in_a_page_runs(page, tmp_path):
 def test_the_links_in_a_page_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / name if name else page
-        assert target.exists() and (not anchor or anchor in anchors(target)), (name, anchor)
+        assert target.exists(), name
+        # The reference gets these anchors only in the site, whose strict build checks them.
+        if anchor and not anchor.startswith("pddp_toolkit."):
+            assert anchor in anchors(target), (name, anchor)
 
 
 def test_no_model_is_named_in_the_solver():

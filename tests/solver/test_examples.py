@@ -8,11 +8,15 @@ from scipy_oracle import fly_controls
 import pddp_toolkit as pddp
 from benchmarks.cases import MUST_REACH_KG
 
-# The other two NRHO cases take long, and are left to the benchmark.
-QUICK_CASES = [name for name in MUST_REACH_KG if name not in ("nrho", "nrho_eclipse_spice")]
+# The searches from the NRHO are long. The one under SPICE's Sun is left to the benchmark.
+CASES = [
+    pytest.param(name, marks=[pytest.mark.slow] if name.startswith("nrho") else [])
+    for name in MUST_REACH_KG
+    if name != "nrho_eclipse_spice"
+]
 
 
-@pytest.mark.parametrize("name", QUICK_CASES)
+@pytest.mark.parametrize("name", CASES)
 def test_a_scenario_reaches_its_mass_with_a_bang_bang_throttle(name):
     solution = solved(name)
     assert solution.converged
