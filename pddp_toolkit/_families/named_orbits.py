@@ -1,4 +1,4 @@
-"""Periodic orbits by the name of their family, and one measure."""
+"""Periodic orbits that are specified by the name of their family and one measure."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -16,7 +16,7 @@ from pddp_toolkit._problem.inputs.values import convert, number
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 
 SYNODIC_MONTH_DAYS = 29.530589
-#: A halo is near-rectilinear if it passes within this share of the smaller body's Hill radius.
+#: A halo is near-rectilinear if it passes within this fraction of the smaller body's Hill radius.
 NEAR_RECTILINEAR = 0.3
 _WORDS = {
     "kind": r"lyapunov|halo|nrho|vertical|dro|distant retrograde",
@@ -31,7 +31,7 @@ class _Name(NamedTuple):
     kind: str
     point: int
     is_southern: bool
-    #: Of a resonant NRHO.
+    #: The period that a resonance implies, or None.
     period_days: float | None
 
 
@@ -103,9 +103,9 @@ def _parse(name: str) -> _Name:
     parts = found.keys() - ({"resonance"} if kind == "nrho" else set())
     if not kind or rest.split() not in ([], ["orbit"]) or parts != needed.get(kind, {"point"}):
         raise InputError(f"{quote(name)} names no one family; write it as {_EXAMPLES}")
-    laps, months = map(int, found.get("resonance", "1:0").split(":"))
+    revolutions, months = map(int, found.get("resonance", "1:0").split(":"))
     point, is_southern = int(found.get("point", "l0")[1]), found.get("branch", "n")[0] == "s"
-    return _Name(kind, point, is_southern, months * SYNODIC_MONTH_DAYS / laps or None)
+    return _Name(kind, point, is_southern, months * SYNODIC_MONTH_DAYS / revolutions or None)
 
 
 def _family(system: ThreeBodySystem, name: _Name) -> tuple[OrbitFamily, Member]:
@@ -134,7 +134,7 @@ def _find(
     value: float,
     counts: Callable[[Member], bool],
 ) -> Member:
-    """The first member that has the value, and `counts`."""
+    """Return the first member that has the value and that `counts` accepts."""
     before, seen = measure(first), []
     for pair in family.steps_from(first):
         after = measure(pair[1])

@@ -1,4 +1,7 @@
-"""Following a family of symmetric periodic orbits, by pseudo-arclength continuation."""
+"""Pseudo-arclength continuation of a family of symmetric periodic orbits.
+
+See Allgower and Georg, Numerical Continuation Methods (1990).
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -12,23 +15,24 @@ from pddp_toolkit._flight.orbits.coast import coast
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit.astro.epochs import DAY_S
 
-# Lengths of a step along the family, in units of `OrbitFamily.scales`.
+# The lengths of a step along the family, in units of `OrbitFamily.scales`.
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.01, 0.25, 1e-5
-# A step that turns by more than this may have crossed to another family.
+# A step whose tangent rotates beyond this cosine may have crossed to another family.
 _LEAST_COSINE = 0.98
-# Convergence is quadratic, so a change this small is the last that matters.
+# Newton's method converges quadratically, so a change this small is the last that matters.
 _LAST_CHANGE, _MOST_ITERATIONS, _MOST_MEMBERS = 1e-7, 9, 1500
 
 
 class Symmetry(NamedTuple):
-    """An orbit leaves with only these components, and has those at zero after a share of a lap."""
+    """An orbit starts with only `free` components. Its `zeros` vanish at `span` of a period."""
 
     free: list[int]
     zeros: list[int]
-    share: float
+    span: float
 
 
-#: From the x axis to itself; from the x–z plane to itself; and from that axis to that plane.
+#: These run from the x axis to itself, from the x–z plane to itself, and from that axis to that
+#: plane.
 PLANAR = Symmetry([0, 4], [1, 3], 0.5)
 MIRRORED = Symmetry([0, 2, 4], [1, 3, 5], 0.5)
 DOUBLY_SYMMETRIC = Symmetry([0, 4, 5], [1, 3, 5], 0.25)
@@ -41,12 +45,12 @@ class Member(NamedTuple):
     period: float
     #: The unit tangent to the family, in its scaled unknowns.
     tangent: np.ndarray
-    #: Φ over the symmetry's share of the lap.
+    #: Φ over the symmetry's fraction of the period.
     transition: np.ndarray
 
 
 class OrbitFamily:
-    """The unknowns are the free components, in units of `size`, and the period."""
+    """A family whose unknowns are the free components, in units of `size`, and the period."""
 
     def __init__(self, transfer: Transfer, symmetry: Symmetry, size: float) -> None:
         self._transfer, self._symmetry, self._size = transfer, symmetry, size
@@ -54,7 +58,7 @@ class OrbitFamily:
         self.scales = np.append(np.full(len(symmetry.free), size), 1.0)
 
     def begin(self, state: np.ndarray, period: float, growth: np.ndarray) -> Member:
-        """The first member, near a guess; the state changes by about `growth` towards the next."""
+        """Correct a guess to the first member. The family continues roughly along `growth`."""
         direction = np.append(growth[self._symmetry.free], 0.0)
         member = self._corrected(self._unknowns(state, period), direction / norm(direction))
         if member is None:
@@ -62,14 +66,14 @@ class OrbitFamily:
         return member
 
     def steps_from(self, member: Member) -> Iterator[tuple[Member, Member]]:
-        """Each member with the next, until the family meets a body or turns back on itself."""
+        """Yield pairs of successive members, until the family meets a body or repeats itself."""
         step = _FIRST_STEP
         for _ in range(_MOST_MEMBERS):
             following = self._moved(member, step)
             cosine = following.tangent @ member.tangent if following else 0.0
             if following and cosine > _LEAST_COSINE and self._gap(member, following) < 1.05 * step:
                 yield member, following
-                # In the plane, a spatial family meets its own mirror image.
+                # A spatial family meets its own mirror image where it becomes planar.
                 if following.state[[2, 5]] @ member.state[[2, 5]] < 0:
                     return
                 # Large orbits differ on the scale of their own speed.
@@ -79,7 +83,7 @@ class OrbitFamily:
                 return
 
     def root(self, first: Member, second: Member, error: Callable[[Member], float]) -> Member:
-        """The member between two neighbours at which `error` changes sign."""
+        """Return the member between two neighbours at which `error` is zero, by Brent's method."""
         reach = float((self._unknowns(*second[:2]) - self._unknowns(*first[:2])) @ first.tangent)
 
         def at(step: float) -> Member:
@@ -98,14 +102,14 @@ class OrbitFamily:
         return self._corrected(self._unknowns(*member[:2]) + step * member.tangent, member.tangent)
 
     def _corrected(self, unknowns: np.ndarray, direction: np.ndarray) -> Member | None:
-        """Newton's method across `direction`."""
-        free, zeros, share = self._symmetry
+        """Correct the unknowns by Newton's method, in the hyperplane normal to `direction`."""
+        free, zeros, span = self._symmetry
         state, nudge, is_last = np.zeros(6), 1e-6, False
         for _ in range(_MOST_ITERATIONS):
             state[free], period = (unknowns * self.scales)[:-1], float(unknowns[-1])
             if period <= 0:
                 return None
-            days = share * period * self._unit_days
+            days = span * period * self._unit_days
             (end,), (transition,) = coast(self._transfer, state, [days], sensitivities=True)
             before, after = coast(self._transfer, state, days * np.array([1 - nudge, 1 + nudge]))
             by_period = (after - before) / (2 * nudge * period)

@@ -1,4 +1,7 @@
-"""Where each three-body family begins, and how its orbits are measured."""
+"""The first member of each three-body family, and the measures of an orbit.
+
+The linear modes about the collinear points are in Szebehely, Theory of Orbits (1967).
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -24,13 +27,13 @@ from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import build_dynamics
 from pddp_toolkit.astro.epochs import DAY_S
 
-# The size of a family's first orbit, as a share of the distance to the smaller body.
+# The size of a family's first orbit, as a fraction of the distance to the nearer body.
 _SMALL = 1e-4
 _SAMPLES, _ZOOMS = 60, 3
 
 
 class ThreeBodySystem:
-    """Lengths and times are in the model's units."""
+    """A circular restricted three-body problem. Lengths and times are in the model's units."""
 
     def __init__(self, dynamics: Dynamics | Mapping[str, Any]) -> None:
         model = build_dynamics(dynamics)
@@ -47,7 +50,7 @@ class ThreeBodySystem:
         self._radii = [(body.radius_km or 0.0) / self.length_km for body in bodies.values()]
 
     def lyapunov(self, point: int) -> tuple[OrbitFamily, Member]:
-        """From the linear oscillation in the plane, on the side away from the smaller body."""
+        """Start the family from the planar linear mode, on the side away from the smaller body."""
         x, stiffness, size = self._collinear_point(point)
         rate = math.sqrt((2 - stiffness + math.sqrt(9 * stiffness**2 - 8 * stiffness)) / 2)
         mode = np.array([1, 0, 0, 0, -(rate**2 + 1 + 2 * stiffness) / 2, 0])
@@ -56,7 +59,7 @@ class ThreeBodySystem:
         return family, family.begin(x * np.eye(6)[0] + growth, math.tau / rate, growth)
 
     def vertical(self, point: int) -> tuple[OrbitFamily, Member]:
-        """From the linear oscillation across the plane, as it crosses northwards."""
+        """Start the family from the vertical linear mode, as it crosses the plane northwards."""
         x, stiffness, size = self._collinear_point(point)
         growth, family = (
             _SMALL * size * np.eye(6)[5],
@@ -65,7 +68,7 @@ class ThreeBodySystem:
         return family, family.begin(x * np.eye(6)[0] + growth, math.tau / stiffness**0.5, growth)
 
     def halo(self, point: int) -> tuple[OrbitFamily, Member]:
-        """The northern ones, from the Lyapunov orbit at which a small height repeats."""
+        """Start the northern family where it bifurcates from the Lyapunov family."""
 
         def rise(member: Member) -> float:
             return float(member.transition[5, 2])
@@ -82,7 +85,7 @@ class ThreeBodySystem:
         raise InputError("in this model the Lyapunov orbits meet a body before the halos begin")
 
     def distant_retrograde(self) -> tuple[OrbitFamily, Member]:
-        """From a low circular orbit, as it passes between the bodies."""
+        """Start the family from a low circular orbit, as it passes between the bodies."""
         radius = max(1.001 * self._radii[1], 0.02 * self.hill_radius)
         speed = math.sqrt(self.mu / radius) + radius
         state = np.array([1 - self.mu - radius, 0, 0, 0, speed, 0])
@@ -90,7 +93,7 @@ class ThreeBodySystem:
         return family, family.begin(state, math.tau * radius / speed, -np.eye(6)[0])
 
     def _collinear_point(self, point: int) -> tuple[float, float, float]:
-        """Its x; Σ GM/r³ there; and its distance from the nearer body."""
+        """Return the point's x, Σ GM/r³ there, and its distance from the nearer body."""
         larger, smaller = self._centres[:, 0]
 
         def force(x: float) -> float:
@@ -109,33 +112,33 @@ class ThreeBodySystem:
         return float(position[:2] @ position[:2] + 2 * potential - velocity @ velocity)
 
     def crossing_distance(self, member: Member) -> float:
-        """From the smaller body, at the first state."""
+        """Return the distance from the smaller body at phase 0."""
         return float(norm(member.state[:3] - self._centres[1]))
 
     def reach(self, member: Member, axis: int) -> float:
-        """The greatest size of one coordinate."""
+        """Return the greatest absolute value of one coordinate."""
         return -self._least(member, lambda positions: -np.abs(positions[:, axis]))
 
     def periapsis(self, member: Member, body: int = 1) -> float:
         return self._least(member, lambda positions: norm(positions - self._centres[body], axis=1))
 
     def buried_in(self, member: Member) -> str | None:
-        """The body below whose surface the orbit passes, if any."""
+        """Return the body below whose surface the orbit passes, if there is one."""
         is_below = (self.periapsis(member, i) < radius for i, radius in enumerate(self._radii))
         return next(compress(self.body_names, is_below), None)
 
     def _least(self, member: Member, measure: Callable[[np.ndarray], np.ndarray]) -> float:
-        """Over half a lap, which the other half mirrors."""
+        """Minimise a function of position over half a period, which the other half mirrors."""
 
-        def at(shares: Any) -> np.ndarray:
-            days = np.atleast_1d(shares) * member.period * self.unit_days
+        def at(phases: Any) -> np.ndarray:
+            days = np.atleast_1d(phases) * member.period * self.unit_days
             return measure(coast(self.transfer, member.state, days)[:, :3])
 
-        shares = np.linspace(0, 0.5, _SAMPLES + 1)
+        phases = np.linspace(0, 0.5, _SAMPLES + 1)
         for _ in range(_ZOOMS):
-            values = at(shares)
+            values = at(phases)
             best = int(np.nanargmin(values))
-            shares = np.linspace(
-                shares[max(best - 1, 0)], shares[min(best + 1, _SAMPLES)], _SAMPLES + 1
+            phases = np.linspace(
+                phases[max(best - 1, 0)], phases[min(best + 1, _SAMPLES)], _SAMPLES + 1
             )
         return float(values[best])

@@ -1,1 +1,1 @@
-"""Flying states and costates; nothing here optimises a transfer."""
+"""Propagation of states and costates. Nothing here optimises a transfer."""

@@ -1,4 +1,4 @@
-"""An attribute that is worked out on first use."""
+"""An attribute that is computed on first use."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -7,7 +7,7 @@ Value = TypeVar("Value")
 
 
 class lazy(Generic[Value]):
-    """Like `cached_property`, which before Python 3.12 makes threads queue for one lock."""
+    """A `cached_property` without the lock that all threads share before Python 3.12."""
 
     def __init__(self, work_out: Callable[[Any], Value]) -> None:
         self._work_out, self._name = work_out, work_out.__name__

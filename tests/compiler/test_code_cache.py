@@ -147,7 +147,7 @@ def test_pddp_compile_reaches_every_entry_but_a_spirals(capsys):
     for file in (ROOT / "pddp_toolkit").rglob("*.py"):
         for name in re.findall(r"^@entry\ndef (\w+)", file.read_text(), re.MULTILINE):
             module = import_module(".".join(file.relative_to(ROOT).with_suffix("").parts))
-            assert name == "fly_averaged" or len(getattr(module, name).signatures) == 1, name
+            assert name == "propagate_averaged" or len(getattr(module, name).signatures) == 1, name
 
 
 def test_pddp_compile_refuses_a_cache_that_it_cannot_fill(capsys, tmp_path, monkeypatch):

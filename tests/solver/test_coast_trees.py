@@ -115,7 +115,7 @@ def test_the_way_to_a_point_jumps_by_its_delta_v_even_after_pruning(side):
     before = tree.points[dearest]
     tips = tree.prune(dearest)
     assert np.array_equal(tree.points[tips, :-1], before[:, :-1]) and len(tree.points) < 100
-    for tip, way in zip(tips, tree.ways(tips), strict=True):
+    for tip, way in zip(tips, tree.paths(tips), strict=True):
         spans = problem.boundary.duration * np.column_stack([way[:-1, FRACTION], way[1:, FRACTION]])
         legs = zip(way[:-1, :6], spans, strict=True)
         jumps = way[1:, :6] - [

@@ -79,7 +79,7 @@ def test_an_end_orbits_table_gives_the_orbit_and_its_derivatives(phase):
     np.testing.assert_allclose(end[ends.STATE], here, atol=1e-5)
     for row, exact in [
         (ends.TANGENT, (after - before) / (2 * samples)),
-        (ends.BEND, (after - 2 * here + before) / samples**2),
+        (ends.CURVATURE, (after - 2 * here + before) / samples**2),
     ]:
         np.testing.assert_allclose(end[row], exact, atol=0.02 * np.abs(exact).max())
 

@@ -143,7 +143,7 @@ def test_costates_that_cannot_be_flown_fail_cleanly():
     transfer = example("dro_1rev", thrust_n=1000)
     solution = solve_published(transfer, None, Monitor(), costates=np.full((2, 7), 100.0))
     assert solution.status == "not_converged"
-    assert "could not be flown" in solution.message
+    assert "could not be propagated" in solution.message
 
 
 def test_an_interrupted_run_returns_its_last_iterate():

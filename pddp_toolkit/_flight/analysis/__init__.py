@@ -1,1 +1,1 @@
-"""What is worked out from a flight that has been propagated."""
+"""Quantities that are computed from a propagated trajectory."""

@@ -1,4 +1,4 @@
-"""The impulses that would join the stages of a broken flight, as trim manoeuvres do."""
+"""The trim manoeuvres that would join the stages of a discontinuous trajectory."""
 
 import numpy as np
 
@@ -10,14 +10,15 @@ from pddp_toolkit._flight.propagation.sensitivities import (
     stage_transitions,
 )
 
-# What a squared miss in Ψ, and a squared offset from a node, cost beside a squared impulse.
+# The weights of a squared miss in Ψ and a squared offset from a node, relative to a squared
+# impulse.
 _MISS_WEIGHT, _OFFSET_WEIGHT = 1e6, 1e-2
 
 
 def closing_delta_v(flight: Flight, fractions: np.ndarray) -> float:
-    """The sum of the impulses, one at each stage boundary, that absorb the defects and arrive.
+    """Return the total Δv of impulses at the stage boundaries that absorb the defects and arrive.
 
-    They are those of least squares in the flight's linear model, by a Riccati sweep.
+    The impulses are the least-squares solution of the linearised problem, from a Riccati sweep.
     """
     nodes = flight.at(fractions).points
     defects, on_the_way = stage_defects(flight, fractions), junction_misses(flight, fractions)
@@ -49,7 +50,7 @@ def closing_delta_v(flight: Flight, fractions: np.ndarray) -> float:
 
 
 def _kick_matrices(flight: Flight, fractions: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """At each node, the derivative of the state by the Cartesian velocity."""
+    """Return the derivative of the state with respect to the Cartesian velocity at each node."""
     to_cartesian = cartesian_jacobians(flight.problem, flight.params, fractions, nodes)
     kicks = np.zeros((len(nodes), STATES, 3))
     kicks[:, :COORDINATES] = np.linalg.inv(to_cartesian)[:, :, 3:]

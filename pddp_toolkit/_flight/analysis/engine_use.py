@@ -1,4 +1,4 @@
-"""What the engine could give along a flight, and what it gave."""
+"""The engine's available and delivered thrust along a trajectory."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _ABSCISSAE, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
 def mean_shares(flight: Flight) -> tuple[float, float]:
-    """Roughly: the means of full throttle's thrust and flow, as shares of the rating."""
+    """Estimate the mean thrust and mass flow at full throttle, as fractions of the rating."""
     outputs = flight.at(flight.subdivided(3))
     span = outputs.fractions[-1] or 1.0
     thrust, flow = (
@@ -21,7 +21,7 @@ def mean_shares(flight: Flight) -> tuple[float, float]:
 
 
 def delivered_delta_v(flight: Flight, first: float = 0.0, last: float = 1.0) -> float:
-    """∫ |thrust|/m dt, by Gauss's rule on each of the integrator's steps between two fractions."""
+    """Return ∫ |thrust|/m dt between two fractions, by Gauss quadrature on each step."""
     steps = flight.fractions[(first <= flight.fractions) & (flight.fractions <= last)]
     starts, spans = steps[:-1, None], np.diff(steps)[:, None]
     outputs = flight.at((starts + spans * (1 + _ABSCISSAE) / 2).ravel())

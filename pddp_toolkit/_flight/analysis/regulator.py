@@ -1,4 +1,4 @@
-"""The linear-quadratic regulator that holds a flight to its arrival, by its costates."""
+"""A linear-quadratic regulator that steers a trajectory to its arrival through its costates."""
 
 import math
 from functools import partial
@@ -14,14 +14,14 @@ from pddp_toolkit._flight.propagation.sensitivities import (
     stage_transitions,
 )
 
-# What a change at a node costs, beside the same miss in Ψ; all are squared. A change of state
-# costs more, since it is what takes a flyby beyond the linear model, or across a constraint.
+# The weights of squared changes at a node, relative to a squared miss in Ψ. A change of state
+# weighs more, since it can take a flyby beyond the linear model or across a constraint.
 _COSTATE_WEIGHT, _STATE_WEIGHT = 1e-8, 1e-6
 _MOST_PASSES, _NEGLIGIBLE_MISS, _SHORTEST_STEP = 40, 1e-10, 0.01
 
 
 def regulator(flight: Flight, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Feedback gains, and the least change of each node that removes the defects and the miss."""
+    """Return the feedback gains, and the least change of the nodes that closes defects and miss."""
     defects, on_the_way = stage_defects(flight, fractions), junction_misses(flight, fractions)
     miss, jacobian = flight.problem.terminal(flight.params, flight.points[-1])
     curvature, slope = jacobian.T @ jacobian, jacobian.T @ miss
@@ -52,22 +52,22 @@ def flight_through(
     nodes: np.ndarray,
     tolerance: float,
 ) -> Flight | None:
-    """The unbroken flight near these nodes that misses least; None if every one crashes.
+    """Return the continuous trajectory near these nodes that misses least, or None if all crash.
 
-    Newton's method closes the defects between the stages, and the gains steer each try.
+    Newton's method closes the defects between the stages, and the gains steer each attempt.
     """
-    fly, best, least_miss = partial(record_flight, problem, params, fractions), None, math.inf
-    pieces = fly(nodes, tolerance)
+    propagate, best, least_miss = partial(record_flight, problem, params, fractions), None, math.inf
+    pieces = propagate(nodes, tolerance)
     for _ in range(_MOST_PASSES if pieces.complete else 0):
         gains, steps = regulator(pieces, fractions)
         changes = np.zeros_like(nodes)
         changes[:-1, :CANONICAL] = steps
-        steered = fly(nodes + changes, tolerance, gains)
+        steered = propagate(nodes + changes, tolerance, gains)
         if (miss := _misses(steered, fractions)) < least_miss:
             best, least_miss = steered, miss
         before, length = _misses(pieces, fractions), 1.0
         while least_miss >= _NEGLIGIBLE_MISS and length > _SHORTEST_STEP:
-            pieces = fly(nodes + length * changes, tolerance)
+            pieces = propagate(nodes + length * changes, tolerance)
             if _misses(pieces, fractions) < before:
                 break
             length /= 2
@@ -78,7 +78,7 @@ def flight_through(
 
 
 def _misses(flight: Flight, fractions: np.ndarray) -> float:
-    """The length of all its defects and misses together."""
+    """Return the norm of all the defects and misses together."""
     if not flight.complete:
         return math.inf
     miss, _ = flight.problem.terminal(flight.params, flight.points[-1])

@@ -1,10 +1,10 @@
-"""The derivative of an extremal's cost by the design variables, which is zero at their optimum.
+"""The transversality conditions: the gradient of an extremal's cost in the design variables.
 
     ∂J/∂θ = Σ λ(t0)·∂x0/∂θ − H(t0) ∂t0/∂θ − λ(tf)·∂xf/∂θ + H(tf) ∂tf/∂θ
 
-The sum is over the phases. The edge of a forced coast adds its jump in H, at the date that it
-moves with. Under a user's own terminal conditions there is no last xf, and Ψ depends on neither θ
-nor time.
+The sum is over the legs. The edge of a forced coast adds its jump in H, at the date with which it
+moves. Under a user's own terminal conditions the last xf is absent, and Ψ depends on neither θ nor
+time.
 """
 
 import math
@@ -25,17 +25,17 @@ from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
 from pddp_toolkit._flight.propagation.forced_coasts import coast_edges
 from pddp_toolkit._problem.scenario.design_space import Boundaries
 
-# Differences are over this share of `range_units`.
-_NUDGE = 2e-6
-# A variable that moves its end only a little still counts as this many radians over its range.
+# The step of the central differences, as a fraction of `range_units`.
+_DIFFERENCE_STEP = 2e-6
+# The range of a bounded variable counts as at least this many radians.
 _BOUNDED_RADIANS = 3.0
-# Beside a libration point the flow all but stops, and says nothing about the size of a move.
+# Near a libration point the flow almost stops, so the speed that scales a move has this floor.
 SLOWEST_FLOW = 0.05
 _NO_PROPELLANT = 1e-12
 
 
 def range_units(problem: ScaledProblem) -> np.ndarray:
-    """A radian of each variable, if its range is all that is known."""
+    """Return the change in each variable that counts as a radian, judged by its range alone."""
     space = problem.boundary.space
     units = (space.upper - space.lower) / np.where(space.is_periodic, math.tau, _BOUNDED_RADIANS)
     units[space.time_indices] = problem.boundary.duration_days / _BOUNDED_RADIANS
@@ -43,12 +43,12 @@ def range_units(problem: ScaledProblem) -> np.ndarray:
 
 
 def boundary_slopes(problem: ScaledProblem, designs: np.ndarray | None = None) -> Boundaries:
-    """The derivatives of each part, by variable and coordinate; for each design, if given any."""
+    """Return the derivatives of the boundary in θ, at its own design or at each one given."""
     if designs is None:
         return Boundaries(
             *(part[0] for part in boundary_slopes(problem, problem.boundary.design[None]))
         )
-    nudges = _NUDGE * range_units(problem)
+    nudges = _DIFFERENCE_STEP * range_units(problem)
     count, size = designs.shape
     offsets = np.array([np.diag(nudges), -np.diag(nudges)])[:, None]
     slopes = []
@@ -62,7 +62,7 @@ def boundary_slopes(problem: ScaledProblem, designs: np.ndarray | None = None) -
 
 
 def boundary_points(problem: ScaledProblem) -> np.ndarray:
-    """The start and the end of each phase in turn, with full mass and no costates."""
+    """Return the points at the start and the end of each leg, with full mass and no costates."""
     junctions = problem.boundary.junctions
     points = np.tile(problem.boundary.departure, (2 * len(junctions.phases), 1))
     points[1:-1:2, :COORDINATES], points[2::2, :COORDINATES] = junctions.before, junctions.after
@@ -71,7 +71,7 @@ def boundary_points(problem: ScaledProblem) -> np.ndarray:
 
 
 def radian_units(problem: ScaledProblem, slopes: Boundaries | None = None) -> np.ndarray:
-    """The change in each variable that moves an end by about a radian of the motion there."""
+    """Return the change in each variable that moves an end by about a radian of its motion."""
     params, slopes = problem.params(), slopes or boundary_slopes(problem)
     points, clocks = boundary_points(problem), problem.boundary.junctions.phases.ravel()
     rates = np.sqrt(evaluate_outputs(problem, params, clocks, points).total_pull)
@@ -95,7 +95,7 @@ def reduced_gradients(
     slopes: Boundaries,
     ends: np.ndarray,
 ) -> np.ndarray:
-    """A row for each design near the problem's own; `ends` has the points of each one's phases."""
+    """Return ∂J/∂θ for each nearby design. `ends` holds the end points of each one's legs."""
     space = problem.boundary.space
     start_days, duration_days = space.times(designs)
     days = np.column_stack([start_days, space.encounter_times(designs), start_days + duration_days])
@@ -109,14 +109,14 @@ def reduced_gradients(
 
 
 def reduced_gradient(problem: ScaledProblem, params: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """Of the extremal with these points at the start and the end of each phase."""
+    """Return ∂J/∂θ of the extremal that has these points at the start and the end of each leg."""
     designs = problem.boundary.design[None]
     slopes = boundary_slopes(problem, designs)
     return np.asarray(reduced_gradients(problem, params, designs, slopes, ends[None])[0])
 
 
 def forced_coast_gradient(flight: Flight) -> np.ndarray:
-    """What the edges of its forced coasts add to a flight's reduced gradient."""
+    """Return what the edges of the forced coasts add to the reduced gradient."""
     slopes, gradient = boundary_slopes(flight.problem), np.zeros(len(flight.problem.boundary.space))
     for edge in coast_edges(flight):
         delays = slopes.start + edge.side * slopes.duration
@@ -125,26 +125,23 @@ def forced_coast_gradient(flight: Flight) -> np.ndarray:
 
 
 def transversality_residual(flight: Flight) -> float:
-    """The largest share of the objective that one variable could gain in a radian, to first order.
+    """Return the largest relative gain that a radian of one variable offers, to first order.
 
-    A variable that presses on its bound can gain nothing.
+    A variable at an active bound offers nothing.
     """
     problem, space = flight.problem, flight.problem.boundary.space
-    is_for_time = space.is_objective.any()
     if not space.has_choices:
         return 0.0
     if not flight.makes_every_phase:
         return math.nan
     ends = flight.phase_ends.points
-    # A flight that only coasts can gain nothing, and any small costates would fly it.
+    # A trajectory that only coasts has nothing to gain, and its costates are arbitrary.
     if (ends[::2, MASS] - ends[1::2, MASS]).sum() < _NO_PROPELLANT:
         return 0.0
     gradient = reduced_gradient(problem, flight.params, ends)
     gradient += forced_coast_gradient(flight)
-    cost = flight.ends[:, COST].sum()
-    if is_for_time:
-        # The costates have any scale, and the slope in the duration is the price of time.
-        cost = abs(cost) * flight.params[FUEL_WEIGHT]
-        cost += abs(gradient[space.duration_index]) * problem.boundary.duration_days
+    # A minimised duration adds to the cost at its multiplier, which has the costates' scale.
+    cost = abs(flight.ends[:, COST].sum()) * flight.params[FUEL_WEIGHT]
+    cost += np.abs(gradient[space.is_objective]).sum() * problem.boundary.duration_days
     gradient[space.is_objective | space.is_pressing(problem.boundary.design, gradient)] = 0.0
-    return float(np.abs(gradient * radian_units(problem)).max() / max(abs(cost), 1e-300))
+    return float(np.abs(gradient * radian_units(problem)).max() / max(cost, 1e-300))

@@ -1,1 +1,1 @@
-"""One stage, with its transition matrix Φ: by DOP853 or by Gauss collocation."""
+"""Integrators for one stage and its transition matrix Φ: DOP853 and Gauss collocation."""

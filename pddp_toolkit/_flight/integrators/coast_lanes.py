@@ -1,6 +1,7 @@
-"""Thousands of rough coasts, flown side by side, of which only stops and apses are kept.
+"""Low-accuracy propagation of thousands of coasts in SIMD lanes, keeping only stops and apses.
 
-An *apsis* is an extreme of the pull Σ GM/r³, so it belongs to whichever body rules there.
+An apsis is an extremum of the gravity gradient Σ GM/r³, so it refers to whichever body dominates
+there.
 """
 
 import math
@@ -24,20 +25,21 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._compiler.runtime.jit import entry, inner
 from pddp_toolkit._compiler.runtime.simd import call_routine
 
-#: Columns of an apsis after its Cartesian state. The last is the row of its coast's previous one.
+#: The columns of an apsis after its Cartesian state. EARLIER is the row of the previous apsis on
+#: the same coast.
 FRACTION, KIND, COAST, EARLIER, APSIS_SIZE = range(COORDINATES, COORDINATES + 5)
 NO_APSIS = -1
-#: Columns of a stop after its Cartesian state: the last step's mean acceleration, and the pull.
+#: The columns of a stop after its Cartesian state: the last step's mean acceleration, and Σ GM/r³.
 ACCELERATION, PULL, STOP_SIZE = COORDINATES, COORDINATES + 3, COORDINATES + 4
 APOAPSIS, PERIAPSIS = 1.0, -1.0
 _ALL_LANES, _HUGE_PULL = 2**LANES - 1, 1e30
-# The error of a pass close to a point mass can leave a coast in a tiny orbit about it. It may raise
-# no alert, so every lane is looked at now and then.
+# The error of a pass close to a point mass can trap a coast in a tiny orbit that raises no alert.
+# So the steps are capped, and every lane is checked at intervals.
 _MOST_STEPS, _CHECK_INTERVAL = 4000, 256
 
 
 @entry
-def fly_coasts(
+def propagate_coasts(
     routine: int,
     params: np.ndarray,
     constants: np.ndarray,
@@ -51,13 +53,15 @@ def fly_coasts(
     apses: np.ndarray,
     is_traced: bool,
 ) -> tuple[int, int]:
-    """Return the numbers of apses and of steps. Apses for which there is no room are left out.
+    """Propagate the coasts, and return the numbers of apses and of steps.
 
-    A row of `starts` has the model's coordinates and the fraction. That coast flies to each of its
-    `stops` from its entry of `next_stops` on, and fills in `finals` there, until it crashes.
-    If it `is_traced`, every other step counts as an apsis of kind 0.
-    `settings` is the routine's `extra`.
-    The three `blocks` must hold zeros, and `lanes` is three rows of working memory.
+    A row of `starts` holds the model's coordinates and the fraction. That coast visits its `stops`
+    from its entry of `next_stops` on, and fills in `finals` at each, until it crashes. Apses that
+    do not fit in `apses` are dropped. If `is_traced`, every second step is recorded as an apsis of
+    kind 0.
+
+    `settings` is the routine's `extra`. The three `blocks` must hold zeros, and `lanes` is three
+    rows of working memory.
     """
     coasts, births, last_apses = lanes[0], lanes[1], lanes[2]
     launched = found = steps = clock = 0
@@ -127,7 +131,7 @@ def _record_stop(
 def _interpolate_apsis(
     old: np.ndarray, now: np.ndarray, new: np.ndarray, lane: int, apsis: np.ndarray
 ) -> None:
-    """The state and the fraction at the vertex of the pull's parabola through three steps."""
+    """Interpolate the state and fraction at the vertex of a parabola fitted to Σ GM/r³."""
     middle = float(now[LANE_FRACTION, lane])
     before, after = middle - old[LANE_FRACTION, lane], new[LANE_FRACTION, lane] - middle
     early = (now[LANE_PULL, lane] - old[LANE_PULL, lane]) / before

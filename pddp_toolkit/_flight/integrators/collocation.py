@@ -1,6 +1,7 @@
-"""The search's own propagation across one stage, by adaptive Gauss collocation.
+"""Adaptive Gauss–Legendre collocation across one stage, which the search uses.
 
-It is faster than `fly_stage`, but its Φ is only good enough for Newton's method.
+It is faster than `fly_stage`, but its Φ is only accurate enough for Newton's method. See Hairer,
+Lubich and Wanner, Geometric Numerical Integration (2006), chapter II.
 """
 
 import math
@@ -18,7 +19,11 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row
-from pddp_toolkit._flight.integrators.collocation_limits import layer_rule, longest_step, safe_share
+from pddp_toolkit._flight.integrators.collocation_limits import (
+    layer_rule,
+    longest_step,
+    safe_fraction,
+)
 from pddp_toolkit._flight.integrators.dop853_step import (
     END_RATES,
     END_VALUES,
@@ -36,19 +41,20 @@ from pddp_toolkit._flight.integrators.step_control import (
 )
 
 _MOST_GROWTH, _MOST_SHRINKAGE = 3.0, 0.2
-# The last evaluation of a step gains about this factor on the last round.
+# The final evaluation of a step is about this much more accurate than the last fixed-point round.
 _LAST_GAIN = 30.0
-# A faint term that decays slowly can hide under a strong one, so no faster decay is believed.
+# A faint term that decays slowly can hide under a strong one, so the estimated decay has a floor.
 _STEEPEST_DECAY = 1e-4
-# A step is in a layer if that limits it to this share of its size, and then this ease will do.
-_LAYER_SHARE, _LAYER_GROWTH = 0.3, 0.6
+# A step is in a boundary layer if the layer limits it to the first fraction of its size. It is then
+# accepted down to the second value of the allowed growth.
+_LAYER_FRACTION, _LAYER_GROWTH = 0.3, 0.6
 
 
 @inner
 def _allowed_growth(record: np.ndarray, tolerance: float) -> float:
-    """The factor by which the step could have been longer.
+    """Return the factor by which the step could have been longer.
 
-    The error is the rates' Legendre series, continued at its last pace to the first lost term.
+    The error estimate extrapolates the Legendre series of the rates to its first omitted term.
     """
     tail = record[RECORD_SPECTRUM + 6] + record[RECORD_SPECTRUM + 7]
     middle = record[RECORD_SPECTRUM + 4] + record[RECORD_SPECTRUM + 5]
@@ -68,7 +74,7 @@ def collocate_stage(
     tolerance: float,
     first_step: float,
 ) -> float:
-    """Like `fly_stage`, but forward only; `point` is one row, and Φ waits on the buffer."""
+    """Advance like `fly_stage`, but only forward. `point` is one row, and Φ is left to `buffer`."""
     rhs, params, direction, scratch, _, most_steps = propagator
     constants, event_count = rhs.constants, rhs.limiting_events
     rule = layer_rule(tolerance)
@@ -98,13 +104,13 @@ def collocate_stage(
             continue
         call_routine(rhs.rates, arrival, record, params, constants, direction, end_rates)
         call_routine(rhs.event_values, arrival, record, params, constants, end_rates, end_values)
-        share = safe_share(params, event_values, end_values, event_count, step, rule)
-        if share < 1.0:
-            limit = share * step
+        safe = safe_fraction(params, event_values, end_values, event_count, step, rule)
+        if safe < 1.0:
+            limit = safe * step
             continue
-        # A short step through a layer says nothing of the flight beyond it. Its series also decays
-        # unevenly, and the limit is the better judge.
-        is_in_layer = limit < _LAYER_SHARE * size
+        # A short step through a layer says nothing about the trajectory beyond it. Its series also
+        # decays unevenly, so the layer's limit is the better guide.
+        is_in_layer = limit < _LAYER_FRACTION * size
         if growth < (_LAYER_GROWTH if is_in_layer else 1.0):
             shorter = step * max(SAFETY * growth * growth, _MOST_SHRINKAGE)
             limit, size = (shorter, size) if is_in_layer else (limit, shorter)

@@ -1,8 +1,9 @@
-"""Step limits for collocation in the thin layers where a switch or a path penalty bends.
+"""Step limits for collocation in the thin layers around a switch or a path penalty.
 
 An event function at z widths from its zero acts through logistic(z), whose nearest poles are at
-±iπ. Gauss quadrature converges as fast as the largest ellipse, with foci at the step's ends, that
-omits them.
+±iπ. The convergence of Gauss quadrature is set by the Bernstein ellipse: the largest ellipse with
+foci at the step's ends that excludes those poles (Trefethen, Approximation Theory and Approximation
+Practice, 2013).
 """
 
 import math
@@ -13,16 +14,16 @@ import numpy as np
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._flight.integrators.step_control import width_of
 
-# A jump from afar must end within this factor of the standoff, for the next step to be of use.
+# A long step towards a layer must stop at least this fraction of the standoff away from it.
 _LANDING = 0.75
-# It aims this far, since one step too many costs less than an overshoot.
+# That step aims at this fraction of the distance, since an extra step costs less than an overshoot.
 _AIM = 0.97
 
 
 class LayerRule(NamedTuple):
-    #: In widths: beyond this distance the bend is too slight to matter.
+    #: The distance in widths beyond which the layer is negligible.
     standoff: float
-    #: That ellipse's major axis over the step's length.
+    #: The ratio of the Bernstein ellipse's major axis to the step's length.
     ellipse: float
 
 
@@ -34,7 +35,7 @@ def layer_rule(tolerance: float) -> LayerRule:
 
 @inner
 def _reach(z: float, rule: LayerRule) -> float:
-    """How many widths a rising event function may cover in one step."""
+    """Return how many widths a rising event function may cover in one step."""
     standoff, axis = rule
     if z > standoff:
         return math.inf
@@ -51,7 +52,7 @@ def longest_step(
     last_step: float,
     rule: LayerRule,
 ) -> float:
-    """By each event function's tangent, and by its curvature since `before` if there is one."""
+    """Limit the step by each event function's rate, and by its curvature since `before`."""
     longest = math.inf
     for event in range(count):
         width = width_of(params, event)
@@ -62,7 +63,7 @@ def longest_step(
         reach = width * _reach(sense * value / width, rule)
         if reach < math.inf:
             curve = sense * (rate - before[2 * event + 1]) / last_step if last_step > 0.0 else 0.0
-            # One that slows down may never get there, and its tangent is then the safe bound.
+            # A function that slows down may never reach the layer, so its slowing is bounded.
             squared = speed * speed + 2.0 * curve * reach
             arrival_speed = math.sqrt(squared) if squared > 0.25 * speed * speed else 0.5 * speed
             longest = min(longest, 2.0 * reach / (speed + arrival_speed))
@@ -70,7 +71,7 @@ def longest_step(
 
 
 @inner
-def safe_share(
+def safe_fraction(
     params: np.ndarray,
     before: np.ndarray,
     after: np.ndarray,
@@ -78,8 +79,8 @@ def safe_share(
     step: float,
     rule: LayerRule,
 ) -> float:
-    """1 if a finished step has resolved every bend; otherwise the share of it to try again."""
-    share = 1.0
+    """Return 1 if a finished step resolved every layer, or else the fraction of it to retry."""
+    safe = 1.0
     lenient = LayerRule(_LANDING * rule.standoff, 1.0 + 0.7 * (rule.ellipse - 1.0))
     for event in range(count):
         width = width_of(params, event)
@@ -90,15 +91,15 @@ def safe_share(
         sense, change = math.copysign(1.0, end - start), abs(end - start)
         if change > _reach(sense * start, lenient):
             reach = _reach(sense * start, rule)
-            share = min(share, _share_to(reach, change, sense * first))
+            safe = min(safe, _fraction_to(reach, change, sense * first))
         elif abs(last) > 3.0 * _reach(-math.copysign(1.0, last) * end, lenient):
-            # Seen from its end, the step came out of the bend.
-            share = min(share, 0.5)
-    return share
+            # The rate at the step's end shows that the step came out of a layer.
+            safe = min(safe, 0.5)
+    return safe
 
 
 @inner
-def _share_to(reach: float, change: float, slope: float) -> float:
-    """Where a parabola from 0 with this slope, which ends at `change`, has covered `reach`."""
+def _fraction_to(reach: float, change: float, slope: float) -> float:
+    """Return where a parabola from 0, with this slope and ending at `change`, equals `reach`."""
     squared = slope * slope + 4.0 * (change - slope) * reach
     return min(0.95, max(0.01, 2.0 * reach / (slope + math.sqrt(max(squared, 0.0)))))

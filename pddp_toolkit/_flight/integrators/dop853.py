@@ -1,4 +1,4 @@
-"""Adaptive propagation across one stage, by DOP853."""
+"""Adaptive propagation across one stage, by the Dormand–Prince method DOP853."""
 
 import math
 
@@ -10,7 +10,7 @@ from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_ro
 from pddp_toolkit._flight.integrators.dop853_limits import (
     crossing_for,
     longest_step,
-    safe_share,
+    safe_fraction,
     step_to_jump,
 )
 from pddp_toolkit._flight.integrators.dop853_step import (
@@ -45,10 +45,11 @@ def fly_stage(
     tolerance: float,
     first_step: float,
 ) -> float:
-    """Advance `point`, an array of rows, in place; `end` may precede `start`.
+    """Advance `point`, an array of rows, in place. `end` may precede `start`.
 
-    The two integrals of a point and Φ start afresh; violation integrals carry on. Returns a
-    good `first_step` for the next such flight (0 asks for any), or FAILED or TRACE_FULL.
+    The point's two integrals and Φ are reset, while the violation integrals accumulate. The result
+    is a good `first_step` for the next such call (where 0 means no preference), or else FAILED or
+    TRACE_FULL.
     """
     rhs, params, direction, scratch, trace, most_steps = propagator
     constants, stride, rows = rhs.constants, scratch.shape[1], rhs.state_rows
@@ -98,9 +99,9 @@ def fly_stage(
         proposal, end_rates = scratch[PROPOSAL], scratch[END_RATES]
         call_routine(rhs.rates, arrival, proposal, params, constants, direction, end_rates)
         call_routine(rhs.event_values, arrival, proposal, params, constants, end_rates, end_values)
-        share = safe_share(params, event_values, end_values, event_count, step)
-        if share < 1.0:
-            size, was_rejected = share * abs(step), True
+        safe = safe_fraction(params, event_values, end_values, event_count, step)
+        if safe < 1.0:
+            size, was_rejected = safe * abs(step), True
             continue
         if has_crashed(rhs, proposal[0], end_values):
             return FAILED

@@ -13,7 +13,7 @@ from pddp_toolkit._flight.integrators.step_control import width_of
 
 # An approach from afar stops this many widths short, where softplus has hardly begun to bend.
 _STANDOFF = 14.0
-# A step aims this share of the way to a sharp switch. The one that crosses it has this length.
+# A step aims this safe of the way to a sharp switch. The one that crosses it has this length.
 _AIM, _CROSSING_STEP = 0.999, 2e-14
 
 
@@ -59,11 +59,11 @@ def step_to_jump(event_values: np.ndarray, first: int, count: int, sense: float)
 
 
 @inner
-def safe_share(
+def safe_fraction(
     params: np.ndarray, before: np.ndarray, after: np.ndarray, count: int, step: float
 ) -> float:
-    """1 if a finished step cannot have jumped a switch; otherwise the share to try again."""
-    share = 1.0
+    """1 if a finished step cannot have jumped a switch; otherwise the safe to try again."""
+    safe = 1.0
     for event in range(count):
         width = width_of(params, event)
         start, end, travel = before[2 * event], after[2 * event], step * after[2 * event + 1]
@@ -72,8 +72,8 @@ def safe_share(
         change, far_end = abs(end - start), abs(end) if start * end > 0.0 else -abs(end)
         if change > 4.0 * width and far_end < min(0.35 * abs(start), 0.6 * _STANDOFF * width):
             # The event function sped up, and the step ran well into the bend or through it.
-            share = min(share, min(0.9, _reach(abs(start), width, 2.0) / change))
+            safe = min(safe, min(0.9, _reach(abs(start), width, 2.0) / change))
         elif end * travel > 0.0 and abs(travel) > 3.0 * _reach(abs(end), width, 2.5):
             # Seen from its end, the step came out of the switch.
-            share = min(share, 0.5)
-    return share
+            safe = min(safe, 0.5)
+    return safe

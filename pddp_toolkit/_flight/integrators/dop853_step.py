@@ -84,7 +84,7 @@ def take_step(
             total = add_scaled(total, FACTORS[estimate, term], slope)
         store_row(scratch, ERRORS * stride + row, total)
 
-    # States are judged absolutely; costates and cost against the size of the costates.
+    # The states' errors are absolute. Those of the costates and the cost are relative to |λ|.
     costate_squared = 1.0
     for i in range(STATES, CANONICAL):
         costate_squared += point[0, i] * point[0, i]

@@ -1,4 +1,4 @@
-"""`fly_stage` by its address, since every entry that held a copy would compile it again."""
+"""Calls of `fly_stage` by its address, so that numba does not compile it into every caller."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""The Jacobians along a flight, kept so that Φ is only worked out for flights that need it."""
+"""A buffer of the Jacobians along a trajectory, so that Φ is integrated only when it is needed."""
 
 import math
 from typing import NamedTuple
@@ -21,20 +21,20 @@ from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._compiler.runtime.simd import aligned_zeros, call_routine, store_row, zero_row
 from pddp_toolkit._flight.integrators.propagator import Propagator
 
-# 2 MB hold about 700 steps. A longer flight integrates Φ whenever it is full.
+# These 2 MB hold about 700 steps. A longer trajectory integrates Φ whenever the buffer is full.
 _CAPACITY = 2**18
-# Φ of a stage that is sharper than these is ill-conditioned, and needs more digits.
+# The Φ of a stage that spans more radians than these is ill-conditioned, and needs more passes.
 CLOSE_PASS, _VERY_CLOSE_PASS = 6.0, 30.0
 _SWITCH_PASSES = 4.0
 
 
 class JacobianBuffer(NamedTuple):
     records: np.ndarray
-    #: Where the next step record goes, and the stage of the last one that Φ has crossed.
+    #: The offset of the next step record, and the last stage whose Φ has been begun.
     marks: np.ndarray
     #: Each stage's length, in radians at its fastest orbital rate.
     stage_radians: np.ndarray
-    #: For each stage, a spare row; and then the rows of Φ, once it is integrated.
+    #: For each stage, a spare row and then the rows of Φ.
     transitions: np.ndarray
 
 
@@ -46,15 +46,15 @@ def new_buffer(stages: int, capacity: int = _CAPACITY) -> JacobianBuffer:
 
 @inner
 def clear_buffer(buffer: JacobianBuffer) -> None:
-    """Before each flight."""
+    """Empty the buffer, as each propagation must do first."""
     buffer.marks[0], buffer.marks[1] = 0, -1
 
 
 @inner
 def keep_record(
-    propagator: Propagator, buffer: JacobianBuffer, stage: int, span: float, share: float
+    propagator: Propagator, buffer: JacobianBuffer, stage: int, span: float, usage: float
 ) -> None:
-    """Move on from the step record of a step that was this `share` of what its error allowed."""
+    """Keep the record of a step whose length was the fraction `usage` of what its error allowed."""
     record = buffer.records[buffer.marks[0] :]
     jacobian_norm = max(
         record[RECORD_JACOBIAN_NORM],
@@ -63,8 +63,8 @@ def keep_record(
     )
     orbital_rate = math.sqrt(jacobian_norm / 8.0)
     buffer.stage_radians[stage] = max(buffer.stage_radians[stage], orbital_rate * span)
-    # Φ hardly turns in a step that is short by both measures.
-    length = max(share, orbital_rate * record[RECORD_STEP])
+    # Φ changes little in a step that is short by both measures, so it needs fewer passes.
+    length = max(usage, orbital_rate * record[RECORD_STEP])
     record[RECORD_PASSES] = 1.0 + (length > 0.02) + (length > 0.15) + (length > 0.45)
     # Across a `Switch`, terms as large as the inverse of its width must cancel.
     if propagator.rhs.limiting_events > 1 + len(propagator.rhs.ceilings):
@@ -77,8 +77,8 @@ def keep_record(
 
 @inner
 def integrate_transitions(propagator: Propagator, buffer: JacobianBuffer) -> None:
-    """Carry Φ across every step that is on the buffer."""
-    # A saturated throttle makes Φxλ singular, and errors in Φ would then pass for control.
+    """Integrate Φ across every step in the buffer."""
+    # A saturated throttle makes Φxλ singular, and errors in Φ would then look like controllability.
     place, saving = 0, 1.0 if propagator.params[THRUST] > 0.0 else 2.0
     while place < buffer.marks[0]:
         record = buffer.records[place:]

@@ -1,4 +1,4 @@
-"""What the integrators are given: compiled equations, parameters and working memory."""
+"""The arguments of the integrators: compiled equations, parameters and working memory."""
 
 from typing import NamedTuple
 
@@ -15,12 +15,12 @@ class CompiledRhs(NamedTuple):
     event_values: int
     outputs: int
     terminal: int
-    #: These two are 0 in a model with soft constraints, which is never flown by collocation.
+    #: These two are 0 in a model with soft constraints, which never uses collocation.
     collocate: int
     transition_step: int
-    #: Rows that hold a point and its violation integrals; Φ follows them.
+    #: The number of rows that hold a point and its violation integrals. The rows of Φ follow.
     state_rows: int
-    #: Violation integrals, each of which also adds a row to Φ.
+    #: The number of violation integrals, each of which also adds a row to Φ.
     integrals: int
     constants: np.ndarray
     #: For each path constraint, the value of g at which a flight counts as crashed.
@@ -33,25 +33,25 @@ class CompiledRhs(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """Points along a flight; one without capacity records nothing.
+    """The points recorded along a trajectory. A trace without capacity records nothing.
 
-    A flight without Φ records the start of each step. A flight with Φ records each Runge–Kutta
-    node that has a weight, so that Σ weights × f(points) is the integral of f.
+    A propagation without Φ records the start of each step. One with Φ records each Runge–Kutta node
+    that has a weight, so that Σ weights × f(points) is the integral of f.
     """
 
     fractions: np.ndarray
     weights: np.ndarray
     points: np.ndarray
-    #: One element: the number of points recorded.
+    #: The number of points recorded, as an array of one element.
     filled: np.ndarray
 
 
 class Propagator(NamedTuple):
-    """All that a flight needs besides its start."""
+    """Everything that a propagation needs besides its initial point."""
 
     rhs: CompiledRhs
     params: np.ndarray
-    #: Where the parameters move; column PARAM_COLUMN of Φ is the derivative that way.
+    #: A direction in the parameters. Column PARAM_COLUMN of Φ is the derivative along it.
     direction: np.ndarray
     scratch: np.ndarray
     trace: Trace
@@ -64,7 +64,7 @@ def new_trace(capacity: int, rows: int) -> Trace:
 
 
 def blank_propagator() -> Propagator:
-    """Of no model; it only shows the types."""
+    """Return a propagator without a model, from which numba can infer the types."""
     row = np.zeros(ROW_WIDTH)
     rhs = CompiledRhs(0, 0, 0, 0, 0, 0, 0, 0, 0, row, row, 0, 0, 0)
     return Propagator(rhs, row, row, np.zeros((1, 1, ROW_WIDTH)), new_trace(0, 1), 0)

@@ -1,9 +1,8 @@
-"""What both integrators use to size a step, and to give up a flight.
+"""The step-size control and the crash test that both integrators use.
 
-An *event function* is the switching function, a path constraint or the value of a `Switch`, in
-that order. It bends the rates within a few *widths* of its zero. The two integrators resolve such a
-bend by different rules, which follow from their methods, and are in `dop853_limits` and
-`collocation_limits`.
+The event functions are the switching function, the path constraints and the values of each
+`Switch`, in that order. The rates change rapidly in a layer a few widths thick around the zero of
+each. The integrators resolve a layer by the rules in `dop853_limits` and `collocation_limits`.
 """
 
 import numpy as np
@@ -19,19 +18,19 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._flight.integrators.propagator import CompiledRhs
 
-# What an integrator returns in place of a step size when it cannot finish.
+# An integrator that cannot finish returns one of these in place of a step size.
 FAILED, TRACE_FULL = -1.0, -2.0
 SHORTEST_STEP = 1e-15
-#: The share of its allowed length that a step aims for.
+#: The safety factor: a step aims for this fraction of its allowed length.
 SAFETY = 0.85
 _LEAST_MASS, _LEAST_TREND = 0.01, 0.3
-# A switch that is flown sharp is approached as if ρ1 were at most this.
+# A discontinuous switch is approached as if ρ1 were at most this.
 _SHARP_SMOOTHING = 1e-3
 
 
 @inner
 def width_of(params: np.ndarray, event: int) -> float:
-    """Zero for a term that is switched off."""
+    """Return the width of an event function's layer, or zero if its term is switched off."""
     if event == 0:
         return 0.5 * params[SMOOTHING] if params[THRUST] > 0.0 else 0.0
     weight = PATH_PENALTIES + PENALTY_SIZE * (event - 1)
@@ -42,9 +41,10 @@ def width_of(params: np.ndarray, event: int) -> float:
 
 @inner
 def step_trend(step: float, growth: float, last_step: float, last_growth: float) -> float:
-    """Gustafsson's factor on the next step: where steps have been shrinking, they will go on.
+    """Return the factor of Gustafsson's predictive control, which extrapolates shrinking steps.
 
-    A growth is the factor by which its step could have been longer.
+    A growth is the factor by which a step could have been longer. See Hairer and Wanner, Solving
+    Ordinary Differential Equations II, section IV.8.
     """
     return max(_LEAST_TREND, min(1.0, step * growth / (last_step * last_growth)))
 

@@ -1,1 +1,1 @@
-"""Unpowered orbits: coasts, periods, turns and the differential corrector."""
+"""Unpowered orbits: coasts, periods, revolutions and differential correction."""

@@ -1,4 +1,4 @@
-"""Flight without thrust: non-dimensional, and in the user's units."""
+"""Propagation without thrust, in non-dimensional units and in the user's."""
 
 from typing import Any, Literal, overload
 
@@ -23,14 +23,14 @@ _STEPS_OF_A_LONG_COAST = 200_000_000
 
 
 def unpowered(problem: ScaledProblem) -> np.ndarray:
-    """The parameters of a coast."""
+    """Return the parameters of a coast."""
     params = problem.params()
     params[THRUST] = 0.0
     return params
 
 
 def coasting_transfer(dynamics: Any, state: Any, **rest: Any) -> Transfer:
-    """A nominal one, through which a model and a state are checked, compiled and flown."""
+    """Return a placeholder transfer, through which a model and a state are checked and compiled."""
     try:
         spacecraft = Spacecraft(1, 1, 1000)
         return Transfer(
@@ -47,7 +47,7 @@ def coast_from(
     end: float,
     tolerance: float = GUESS_TOLERANCE,
 ) -> Flight:
-    """A flight without thrust; it stops short if it hits a body."""
+    """Propagate without thrust, and stop early at a collision with a body."""
     span = np.array([start, end], dtype=float)
     return record_flight(problem, unpowered(problem), span, point[None], tolerance)
 
@@ -55,7 +55,7 @@ def coast_from(
 def state_after_coast(
     transfer: Transfer, state: ArrayLike, start_days: float, end_days: float
 ) -> np.ndarray:
-    """The end of a coast of any length, of which no step is kept; NaN if it hits a body."""
+    """Return the end of a coast of any length without storing its steps, or NaN after a crash."""
     problem = scaled_problem(transfer)
     params, rows = unpowered(problem), np.zeros((point_rows(problem.rhs), ROW_WIDTH))
     rows[0] = problem.model.point_at(state)
@@ -112,8 +112,10 @@ def coast(
         if side.any():
             end = fractions[side][np.abs(fractions[side] - start).argmax()]
             flight = coast_from(problem, point, start, end, EXACT_TOLERANCE)
-            is_flown = side & (np.abs(fractions - start) <= abs(flight.fractions[-1] - start))
-            states[is_flown] = flight.at(fractions[is_flown]).cartesian * problem.model.state_unit
+            is_reached = side & (np.abs(fractions - start) <= abs(flight.fractions[-1] - start))
+            states[is_reached] = (
+                flight.at(fractions[is_reached]).cartesian * problem.model.state_unit
+            )
     if not sensitivities:
         return states
     matrices = [_transition(problem, params, point, start, end) for end in fractions]

@@ -1,16 +1,20 @@
-"""Many Keplerian coasts at once, about a unit GM at the origin."""
+"""Keplerian propagation of many states at once, about a unit GM at the origin.
+
+Kepler's equation in the universal anomaly χ is solved by Laguerre's method, which suits every conic
+(Conway, Celestial Mechanics 39, 1986).
+"""
 
 import math
 
 import numpy as np
 
 _ITERATIONS = 6
-# Of a hyperbola's anomaly, in a first guess.
+# The first guess of a hyperbolic anomaly is at most this.
 _LARGEST_ANOMALY = 4.0
 
 
 def kepler_positions(states: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """By the universal anomaly χ and Laguerre's method, which suit every conic."""
+    """Return the position of each state after its time."""
     position, velocity = states[..., :3], states[..., 3:]
     radius, climb = np.sqrt(np.vecdot(position, position)), np.vecdot(position, velocity)
     alpha = 2 / radius - np.vecdot(velocity, velocity)

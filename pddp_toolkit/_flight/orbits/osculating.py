@@ -1,4 +1,4 @@
-"""The osculating orbit about the central body, along a flight."""
+"""The osculating orbit about the central body, along a trajectory."""
 
 from typing import NamedTuple
 
@@ -8,22 +8,22 @@ from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body, cross,
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Outputs
 
-# Below this eccentricity, the departure itself stands for the periapsis.
+# Below this eccentricity, revolutions are counted from the departure instead of the periapsis.
 _CIRCULAR = 1e-3
 
 
 class Orbits(NamedTuple):
-    """A value for each instant. The inclination is to the model's x–y plane."""
+    """The elements at each instant. The inclination is relative to the model's x–y plane."""
 
     a_km: np.ndarray
     e: np.ndarray
     i_deg: np.ndarray
-    #: Round the body from the first periapsis. The instants must be less than half a turn apart.
+    #: The revolutions since the first periapsis. Instants must be under half a revolution apart.
     turns: np.ndarray
 
 
 def osculating_orbits(problem: ScaledProblem, outputs: Outputs) -> Orbits | None:
-    """None in a model without bodies."""
+    """Return the elements at each instant, or None in a model without bodies."""
     if (body := central_body(outputs)) is None:
         return None
     position, velocity = InertialAxes(problem, body).enter(outputs.fractions, outputs.cartesian)

@@ -1,7 +1,7 @@
 """The period of the unpowered orbit through a state.
 
-`one_period` reads it off a coast that the search has anyway. `estimate_period_days` flies its own,
-and copes with rough states of unstable orbits.
+`one_period` reads it from a coast that the search already has. `estimate_period_days` propagates
+its own coasts, and tolerates imprecise states of unstable orbits.
 """
 
 import math
@@ -15,18 +15,18 @@ from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
 from pddp_toolkit.astro.epochs import DAY_S
 
-#: Half-periods to search in turn, in the model's time units; a period of 2π is typical.
+#: The half-periods to search in turn, in the model's time units. A period of 2π is typical.
 HORIZONS = (4.0, 20.0, 100.0)
 SAMPLES = 800
 ZOOMS = 2
-#: How far apart the two halves may end, as shares of the orbit's size and of the speed there.
+#: The two halves may end this far apart, as fractions of the orbit's size and of the speed there.
 POSITION_GAP, VELOCITY_GAP = 0.1, 0.25
-# A coast counts as periodic if it returns within this share of its own size.
+# A coast counts as periodic if it returns within this fraction of its own size.
 _CLOSURE = 0.15
 
 
 def one_period(problem: ScaledProblem, flight: Flight, sense: int) -> tuple[Flight, float] | None:
-    """A coast that covers the orbit's first period, and that period as a share of the flight."""
+    """Return a coast that covers the first period, and that period as a fraction of the flight."""
     period = _first_return(flight)
     if period is None and flight.complete:
         start = flight.fractions[0]
@@ -48,10 +48,10 @@ def _first_return(flight: Flight) -> float | None:
 
 
 def estimate_period_days(transfer: Transfer, state: np.ndarray, t_days: float = 0) -> float | None:
-    """Twice the time after which the forward and backward coasts meet, if they do.
+    """Return twice the time after which the forward and backward coasts meet, or None.
 
-    Meeting halfway, an error in the state grows by only the square root of what a whole
-    revolution would make of it, so that a few digits of an unstable orbit are enough.
+    When the coasts meet halfway, an error in the state grows by only the square root of its growth
+    over a whole revolution. So a few digits of an unstable orbit are enough.
     """
 
     def halves(offsets_days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +84,7 @@ def estimate_period_days(transfer: Transfer, state: np.ndarray, t_days: float = 
 
 
 def orbit_outline(transfer: Transfer, state: np.ndarray, t_days: float) -> np.ndarray:
-    """Positions along one revolution about `t_days`, or along a short arc of an open orbit."""
+    """Return positions along one revolution about `t_days`, or a short arc of an open orbit."""
     period_days = estimate_period_days(transfer, state, t_days)
     span_days = period_days or min(
         transfer.duration_days / 2, math.pi * transfer.dynamics.time_s / DAY_S
@@ -93,7 +93,7 @@ def orbit_outline(transfer: Transfer, state: np.ndarray, t_days: float) -> np.nd
     for sign in (-1, 1):
         times = t_days + sign * np.linspace(0, span_days / 2, SAMPLES // 2)
         velocity = coast(transfer, state, times, start_days=t_days)[:, 3:]
-        # Half of the points go where the velocity changes, so that a periapsis is drawn round.
+        # Half of the points go where the velocity changes, so that a periapsis is drawn smoothly.
         change = np.nan_to_num(norm(np.diff(velocity, axis=0), axis=1))
         effort = np.cumsum([0, *(change + change.mean() + np.finfo(float).tiny)])
         times = np.interp(np.linspace(0, effort[-1], len(times)), effort, times)

@@ -25,20 +25,21 @@ from pddp_toolkit._problem.scenario.transfer import (
 from pddp_toolkit._public import public
 
 HOLDABLE = ("x", "y", "z", "vx", "vy", "vz", "period")
-# Odd, so that no node falls on the periapsis opposite a given apoapsis.
+# The number of segments is odd, so that no node falls on the periapsis opposite a given apoapsis.
 SEGMENTS = 7
 TOLERANCE = 1e-11
 MOST_ITERATIONS = 80
-#: The search has stalled when this many iterations close under 1 % of the defect.
+#: The correction has stalled when this many iterations close under 1 % of the defect.
 PATIENCE = 10
-#: How much more freely the other nodes and the period move than the given state does.
+#: The other nodes and the period move this many times more freely than the given state.
 FREEDOM = 10.0
 #: A period that strays further from its guess belongs to another orbit, or is collapsing to zero.
 LARGEST_PERIOD_RATIO = 1.5
-#: Shares of the orbit's size. If the state moves by more than the first, a nearer orbit is sought;
-#: by more than the second, it is not the orbit that was meant. A height below the third is noise.
+#: These are fractions of the orbit's size. If the state moves by more than the first, a nearer
+#: orbit is sought. If it moves by more than the second, the orbit is rejected. A height below the
+#: third is treated as noise.
 SMALL_SHIFT, LARGEST_SHIFT, FLAT = 0.01, 0.5, 1e-3
-#: Steps along a family, and the order of the norm by which they judge nearness.
+#: The most steps along a family, and the order of the norm that stands in for the maximum norm.
 SLIDES, NEARLY_MAXIMUM = 4, 16
 RANK_TOLERANCE = 1e-9
 
@@ -69,12 +70,12 @@ class PeriodicOrbit:
             Position and velocity in the scenario's units, with a row for each of many phases.
         """
         phases = convert(phase, np.ndarray, "phase")
-        segments, shares = np.divmod(np.ravel(phases) * SEGMENTS, 1)
-        states = np.empty((len(shares), 6))
+        segments, offsets = np.divmod(np.ravel(phases) * SEGMENTS, 1)
+        states = np.empty((len(offsets), 6))
         for index, node in enumerate(self._nodes):
             # Starting from the nearest node keeps an unstable orbit from amplifying round-off.
             if (inside := segments % SEGMENTS == index).any():
-                t_days = shares[inside] * self.period_days / SEGMENTS
+                t_days = offsets[inside] * self.period_days / SEGMENTS
                 states[inside] = coast(self._transfer, node, t_days)
         return states.reshape(*phases.shape, 6)
 
@@ -112,7 +113,7 @@ def periodic_orbit(
     period_days = ONE_DURATION.read(period_days, "period_days")
 
     offsets = (np.arange(SEGMENTS) / SEGMENTS + 0.5) % 1 - 0.5
-    nodes = np.array([coast(transfer, start, [share * period_days])[0] for share in offsets])
+    nodes = np.array([coast(transfer, start, [offset * period_days])[0] for offset in offsets])
     nodes[0] = start
     freedom = np.full(6 * SEGMENTS + 1, FREEDOM)
     freedom[:6] = [name not in held and x != 0 for name, x in zip(HOLDABLE, start, strict=False)]
@@ -129,7 +130,7 @@ def periodic_orbit(
 
 
 def _shift(orbit: PeriodicOrbit, start: np.ndarray) -> float:
-    """How far the state was moved, as a share of the orbit's size; 1 if it was flattened."""
+    """Return how far the state moved relative to the orbit's size, or 1 if it became planar."""
     changes, extents = (orbit._nodes[0] - start).reshape(2, 3), np.abs(orbit._nodes).max(axis=0)
     sizes = norm(np.ptp(orbit._nodes, axis=0).reshape(2, 3), axis=1) + np.finfo(float).tiny
     heights = np.abs(start[[2, 5]])
@@ -145,9 +146,10 @@ def _nearest(
     freedom: np.ndarray,
     found: PeriodicOrbit | None,
 ) -> PeriodicOrbit | None:
-    """Near a bifurcation, free steps can slide into the other family; holding a component cannot.
+    """Return the orbit nearest to the first node, among those found by holding each component.
 
-    So each is held in turn, and the best orbit then moves along its family to the nearest member.
+    Near a bifurcation, free steps can slide into the other family, which holding a component
+    prevents. The best orbit then moves along its family to the nearest member.
     """
     start, orbits = nodes[0], [found]
     for index in np.flatnonzero(freedom[:6]):
@@ -163,7 +165,7 @@ def _nearest(
 
 
 def _slid(orbit: PeriodicOrbit, start: np.ndarray, freedom: np.ndarray) -> PeriodicOrbit | None:
-    """A step along the family, if it comes nearer in the worst component, as rounding would."""
+    """Step along the family if that lowers the largest error, as suits a state that was rounded."""
     from scipy.optimize import minimize
 
     transfer, unknowns = orbit._transfer, np.append(orbit._nodes, orbit.period_days)
@@ -183,13 +185,13 @@ def _slid(orbit: PeriodicOrbit, start: np.ndarray, freedom: np.ndarray) -> Perio
 
 
 def _unit(transfer: Transfer) -> np.ndarray:
-    """Of each unknown: the nodes, and then the period."""
+    """Return the unit of each unknown: of the nodes, and then of the period."""
     dynamics = transfer.dynamics
     return np.append(np.tile(state_unit(dynamics), SEGMENTS), dynamics.time_s / DAY_S)
 
 
 def autonomous_transfer(dynamics: Any, state: Any) -> Transfer:
-    """The `coasting_transfer` of a model that does not depend on time."""
+    """Return the `coasting_transfer` of a model, which must not depend on time."""
     transfer = coasting_transfer(dynamics, state, duration_days=1e-3)
     used = Matrix(transfer.dynamics.f0(symbols("x:6"), TIME)).free_symbols
     if TIME in used or any(isinstance(symbol, TableEntry) for symbol in used):
@@ -200,9 +202,10 @@ def autonomous_transfer(dynamics: Any, state: Any) -> Transfer:
 def _close(
     transfer: Transfer, nodes: np.ndarray, period_days: float, freedom: np.ndarray
 ) -> PeriodicOrbit | None:
-    """Levenberg–Marquardt steps of least size, as the defects do not determine every unknown.
+    """Close the defects by the Levenberg–Marquardt method, or return None.
 
-    Damping by the squared defect converges quadratically even so.
+    The defects do not determine every unknown, but damping by the squared defect still converges
+    quadratically (Yamashita and Fukushima, 2001).
     """
     unit, unknowns = _unit(transfer), np.append(nodes, period_days)
     defects, jacobian, transitions = _shoot(transfer, unknowns)
@@ -231,7 +234,7 @@ def _close(
 
 
 def _shoot(transfer: Transfer, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[Any]]:
-    """The defect after each segment, its derivatives, and the segments' transition matrices."""
+    """Return the segments' defects, the Jacobian of those, and their transition matrices."""
     nodes, span_days = unknowns[:-1].reshape(SEGMENTS, 6), unknowns[-1] / SEGMENTS
     nudge = 1e-5
     times = span_days * np.array([1 - nudge, 1, 1 + nudge])

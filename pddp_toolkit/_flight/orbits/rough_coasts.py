@@ -1,4 +1,4 @@
-"""Many coasts at once, good to a few digits: enough to tell where each of them leads."""
+"""Many coasts at once, to the few digits that show where each of them leads."""
 
 from typing import NamedTuple
 
@@ -6,18 +6,18 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, LANE_ROWS, LANES
 from pddp_toolkit._compiler.runtime.simd import aligned_zeros
-from pddp_toolkit._flight.integrators.coast_lanes import APSIS_SIZE, STOP_SIZE, fly_coasts
+from pddp_toolkit._flight.integrators.coast_lanes import APSIS_SIZE, STOP_SIZE, propagate_coasts
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 
 _STEP_RADIANS = 0.28
-# On average; a coast that is caught about a small body has hundreds.
+# The room for apses per coast, on average. A coast that a small body captures has hundreds.
 _MOST_APSES = 64
 
 
 class RoughCoasts(NamedTuple):
-    #: The Cartesian state at each one's end; NaN if it has crashed.
+    #: The Cartesian state at the end of each coast, or NaN if it crashed.
     finals: np.ndarray
-    #: Rows as `coast_lanes` lays them out, in the order of flight for any one coast.
+    #: Rows in the layout of `coast_lanes`. Those of any one coast are in the order of propagation.
     apses: np.ndarray
     steps: int
 
@@ -31,16 +31,16 @@ def rough_coasts(
     *,
     is_traced: bool = False,
 ) -> RoughCoasts:
-    """From Cartesian states, between fractions. With `keep_clear`, any violation is a crash.
+    """Propagate Cartesian states between fractions. With `keep_clear`, any violation is a crash.
 
-    If it `is_traced`, the apses include a point of kind 0 about every half radian.
+    If `is_traced`, the apses include a point of kind 0 about every half radian.
     """
     apses = np.empty((_MOST_APSES * len(starts), APSIS_SIZE))
     coordinates, firsts = (
         problem.model.dynamics.from_cartesian(states),
         np.zeros(len(starts), np.int64),
     )
-    finals, found, steps = _fly(
+    finals, found, steps = _propagate(
         problem, coordinates, starts, ends[:, None], firsts, keep_clear, apses, is_traced
     )
     return RoughCoasts(finals[:, 0, :COORDINATES], apses[:found], steps)
@@ -53,17 +53,17 @@ def coasts_through(
     stops: np.ndarray,
     keep_clear: bool,
 ) -> np.ndarray:
-    """By coast and stop, a row as `coast_lanes` lays it out; NaN where the coast does not reach.
+    """Return a stop of `coast_lanes` for each coast and fraction, or NaN where it does not reach.
 
-    The `stops` are fractions in the order of flight, and each coast must start before the last.
+    The `stops` are in the order of propagation, and each coast must start before the last.
     """
     sense, all_stops = np.sign(stops[-1] - stops[0]), np.tile(stops, (len(starts), 1))
     firsts = np.searchsorted(sense * stops[:-1], sense * starts, side="right")
     no_apses = np.empty((0, APSIS_SIZE))
-    return _fly(problem, coordinates, starts, all_stops, firsts, keep_clear, no_apses)[0]
+    return _propagate(problem, coordinates, starts, all_stops, firsts, keep_clear, no_apses)[0]
 
 
-def _fly(
+def _propagate(
     problem: ScaledProblem,
     coordinates: np.ndarray,
     starts: np.ndarray,
@@ -74,7 +74,7 @@ def _fly(
     is_traced: bool = False,
 ) -> tuple[np.ndarray, int, int]:
     finals = np.full((*stops.shape, STOP_SIZE), np.nan)
-    found, steps = fly_coasts(
+    found, steps = propagate_coasts(
         problem.model.coasting_routine,
         problem.params(),
         problem.model.constants,

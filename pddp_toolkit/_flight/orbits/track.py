@@ -1,4 +1,4 @@
-"""An unpowered flight that is flown once, and then read at many times."""
+"""An unpowered trajectory that is propagated once, and then sampled at many times."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,20 +14,20 @@ from pddp_toolkit._problem.scenario.transfer import Transfer
 
 
 class Track:
-    """In days and the scenario's units. It pickles without its flights, which hold addresses."""
+    """A coast in days and the scenario's units. Its flights hold addresses, and are not pickled."""
 
     def __init__(self, transfer: Transfer, legs: Sequence[tuple[ArrayLike, Any]]) -> None:
-        """Each leg is a series of times, and the state from which to start at all but the last."""
+        """Each leg is a series of times, and the state to start from at each but the last."""
         self._transfer, self._legs = transfer, legs
 
     def states(self, t_days: np.ndarray) -> np.ndarray:
-        """NaN where no leg reaches."""
+        """Return the state at each time, or NaN where no leg reaches."""
         fractions, states = t_days / self._transfer.duration_days, np.full((len(t_days), 6), np.nan)
         for flight in self._flights:
             first, last = sorted(flight.fractions[[0, -1]])
-            if (is_flown := (first <= fractions) & (fractions <= last)).any():
-                cartesian = flight.at(fractions[is_flown]).cartesian
-                states[is_flown] = cartesian * flight.problem.model.state_unit
+            if (is_reached := (first <= fractions) & (fractions <= last)).any():
+                cartesian = flight.at(fractions[is_reached]).cartesian
+                states[is_reached] = cartesian * flight.problem.model.state_unit
         return states
 
     @lazy

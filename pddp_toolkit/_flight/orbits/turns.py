@@ -1,4 +1,4 @@
-"""Motion about the central body, seen on non-rotating axes."""
+"""Motion about the central body, on non-rotating axes."""
 
 import math
 
@@ -9,20 +9,20 @@ from pddp_toolkit._flight.propagation.flight import Outputs, evaluate_outputs
 
 
 def central_body(ends: Outputs) -> int | None:
-    """The body that pulls hardest at the first and last instants together, if there is any."""
+    """Return the body that dominates at the first and last instants together, if there is any."""
     bodies, positions = ends.bodies[[0, -1]], ends.cartesian[[0, -1], None, :3]
     distances = np.linalg.norm(positions - bodies[:, :, :3], axis=2)
     pulls = (bodies[:, :, 3] / distances**3).prod(axis=0)
     return int(pulls.argmax()) if pulls.size else None
 
 
-def _turned(vectors: np.ndarray, angles: np.ndarray) -> np.ndarray:
+def _rotated(vectors: np.ndarray, angles: np.ndarray) -> np.ndarray:
     planar = (vectors[:, 0] + 1j * vectors[:, 1]) * np.exp(1j * angles)
     return np.column_stack([planar.real, planar.imag, vectors[:, 2]])
 
 
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The same as NumPy's, which takes four times as long on short arrays."""
+    """Return the cross product. NumPy's takes four times as long on short arrays."""
     x, y, z = first[..., 0], first[..., 1], first[..., 2]
     u, v, w = second[..., 0], second[..., 1], second[..., 2]
     along_x = y * w - z * v
@@ -41,38 +41,37 @@ class InertialAxes:
     def __init__(self, problem: ScaledProblem, body: int) -> None:
         self._problem, self._body = problem, body
         self._spin = np.array([0.0, 0.0, problem.model.dynamics.frame_rate])
-        self._turn = problem.model.dynamics.frame_rate * problem.boundary.duration
+        self._rotation = problem.model.dynamics.frame_rate * problem.boundary.duration
 
     def _body_states(self, fractions: np.ndarray) -> np.ndarray:
         problem, nudge = self._problem, 1e-6
         inside = np.clip(fractions, 0, 1 - nudge)
         at = np.append(inside, inside + nudge)
-        now, soon = np.split(
-            evaluate_outputs(problem, problem.params(), at, problem.boundary.departure).bodies[
-                :, self._body, :3
-            ],
-            2,
-        )
-        velocity = (soon - now) / (nudge * problem.boundary.duration)
-        return np.hstack(
-            [now + velocity * (fractions - inside)[:, None] * problem.boundary.duration, velocity]
-        )
+        duration, point = problem.boundary.duration, problem.boundary.departure
+        bodies = evaluate_outputs(problem, problem.params(), at, point).bodies
+        now, soon = np.split(bodies[:, self._body, :3], 2)
+        velocity = (soon - now) / (nudge * duration)
+        return np.hstack([now + velocity * (fractions - inside)[:, None] * duration, velocity])
 
     def enter(self, fractions: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         position, velocity = np.hsplit(states - self._body_states(fractions), 2)
         velocity = velocity + cross(self._spin, position)
-        return _turned(position, self._turn * fractions), _turned(velocity, self._turn * fractions)
+        return _rotated(position, self._rotation * fractions), _rotated(
+            velocity, self._rotation * fractions
+        )
 
     def leave(
         self, fractions: np.ndarray, position: np.ndarray, velocity: np.ndarray
     ) -> np.ndarray:
-        position, velocity = (_turned(v, -self._turn * fractions) for v in (position, velocity))
+        position, velocity = (
+            _rotated(v, -self._rotation * fractions) for v in (position, velocity)
+        )
         relative = np.hstack([position, velocity - cross(self._spin, position)])
         return np.asarray(relative + self._body_states(fractions))
 
 
 def turns_flown(problem: ScaledProblem, flight: Outputs) -> int | None:
-    """Whole turns about the central body, on non-rotating axes."""
+    """Count the whole revolutions about the central body, on non-rotating axes."""
     body = central_body(flight)
     if body is None:
         return None

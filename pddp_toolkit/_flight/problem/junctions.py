@@ -1,11 +1,12 @@
-"""Where the phases of a flight meet, at one design.
+"""The junctions at which the legs of a mission meet, at one design.
 
 A junction is a node whose time and six coordinates follow from θ. The stage before it ends at the
 encounter's arrival, so a stay lies between two stages. Its defect is the miss there:
 
     d = x(t⁻) + jump − x(t⁺)        jump = (X⁺ − X⁻, −drop)
 
-Mass and its costate pass through as at any node; the other six costates jump by the multipliers.
+The mass and its costate pass through as at any node. The other six costates jump by the
+multipliers.
 """
 
 import math
@@ -15,77 +16,78 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, MASS, ROW_WIDTH
 
-# An angle may fall back by this much in the stage before a junction; any more is a whole turn on.
+# An angle may decrease by this many radians in the stage before a junction. A larger decrease is
+# read as an advance to the next revolution.
 _SETBACK = 0.5
 _NO_NODES = np.empty(0, dtype=int)
 
 
 class Junctions(NamedTuple):
-    """Each array has a row for each; times are fractions of the flight."""
+    """Arrays with a row for each junction. Times are fractions of the flight."""
 
     arrivals: np.ndarray
     departures: np.ndarray
     #: The model's coordinates at those two times.
     before: np.ndarray
     after: np.ndarray
-    #: Shares of the initial mass.
+    #: The masses left behind, as fractions of the initial mass.
     drops: np.ndarray
-    #: The coordinates that repeat every 2π.
+    #: The indices of the coordinates that repeat every 2π.
     angles: tuple[int, ...] = ()
 
     @property
     def phases(self) -> np.ndarray:
-        """A row of the first and the last fraction of each."""
+        """The first and the last fraction of each leg, as a row."""
         return np.column_stack([np.append(0.0, self.departures), np.append(self.arrivals, 1.0)])
 
     @property
     def flying_share(self) -> float:
-        """Of the time, outside the stays."""
+        """The fraction of the duration that lies outside the stays."""
         return 1 - float((self.departures - self.arrivals).sum())
 
     @property
     def are_flyable(self) -> bool:
-        """Whether they are in order, and their states are known."""
+        """Whether the junctions are in order, and their states are known."""
         return not len(self.drops) or bool(
             (np.diff(self.phases) > 0).all() and np.isfinite(self.before + self.after).all()
         )
 
     def nodes_in(self, fractions: np.ndarray) -> np.ndarray:
-        """Their indices among the stage boundaries; none, if those are of some other flight."""
+        """Return the junctions' indices in a mesh, or none if the mesh is for another design."""
         if not len(self.drops) or len(fractions) < 3:
             return _NO_NODES
         nodes = fractions.searchsorted(self.departures).clip(1, len(fractions) - 2)
         return nodes if np.array_equal(fractions[nodes], self.departures) else _NO_NODES
 
     def stage_ends(self, fractions: np.ndarray) -> np.ndarray:
-        """The fraction at which each stage ends."""
+        """Return the fraction at which each stage ends."""
         ends, nodes = fractions[1:].copy(), self.nodes_in(fractions)
         ends[nodes - 1] = self.arrivals[: len(nodes)]
         return ends
 
     def outside_stays(self, fractions: np.ndarray) -> np.ndarray:
-        """Those at which a stage can start."""
+        """Return the fractions that lie outside every stay, at which a stage can start."""
         begun, over = (
             times.searchsorted(fractions, "right") for times in (self.arrivals, self.departures)
         )
         return fractions[begun == over]
 
     def carried(self, fractions: np.ndarray, old: "Junctions") -> np.ndarray:
-        """Stage boundaries of another design, each at the same share of its phase here."""
+        """Map a mesh from another design, keeping each boundary's relative place in its leg."""
         moved = np.interp(fractions, old.phases.ravel(), self.phases.ravel())
         nodes = old.nodes_in(fractions)
         moved[nodes] = self.departures[: len(nodes)]
         return moved
 
     def pin(self, fractions: np.ndarray, nodes: np.ndarray) -> None:
-        """Put the junctions' nodes in their places; an angle keeps its count of turns."""
+        """Move the junctions' nodes to their states. An angle keeps its count of revolutions."""
         for k, after in zip(self.nodes_in(fractions), self.after, strict=False):
             turns = np.round((nodes[k, self.angles] - after[[*self.angles]]) / math.tau)
             nodes[k, :COORDINATES] = after
             nodes[k, self.angles] += math.tau * turns
 
     def jumps(self, fractions: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        """A row for each node, which is zero unless it is a junction's."""
+        """Return the jump at each node, which is zero except at a junction."""
         jumps = np.zeros((len(fractions), ROW_WIDTH))
         for j, k in enumerate(self.nodes_in(fractions)):
             jumps[k, :COORDINATES], jumps[k, MASS] = self.after[j] - self.before[j], -self.drops[j]

@@ -1,1 +1,1 @@
-"""Whole flights of the scaled problem: samples, events, meshes and sensitivities."""
+"""Propagation of whole trajectories: samples, events, meshes and sensitivities."""

@@ -1,7 +1,8 @@
-"""The largest value of each path constraint, and the switches, along a recorded flight.
+"""The maxima of the path constraints, and the zeros of event functions, along a trajectory.
 
-Every maximum is bracketed by the sign of dg/dt, so none is too brief to be found. A cubic through
-each step's ends shows cheaply which steps could hold it, and only those are flown again.
+Every maximum is bracketed by the sign of dg/dt, so none is too brief to be found. A cubic Hermite
+interpolant shows cheaply which steps could hold the maximum, and only those are propagated again.
+Zeros are found by the Illinois method (Dowell and Jarratt, BIT 11, 1971).
 """
 
 import math
@@ -26,7 +27,7 @@ _MOST_ROUNDS, _MAXIMUM_TOLERANCE, _SWITCH_TOLERANCE = 80, 1e-9, 1e-13
 
 @inner
 def _bound(marks: np.ndarray, part: int, limit: int, span: float) -> float:
-    """A maximum lies below the tangent at the steeper end of its part; twice that is safe."""
+    """Bound g on a part of a step, by twice the rise along the tangent at its steeper end."""
     at = 2 + 2 * limit
     steeper = max(abs(marks[part, at + 1]), abs(marks[part + 1, at + 1]))
     return float(max(marks[part, at], marks[part + 1, at]) + 2.0 * steeper * span)
@@ -36,7 +37,7 @@ def _bound(marks: np.ndarray, part: int, limit: int, span: float) -> float:
 def _sketch(
     propagator: Propagator, fractions: np.ndarray, points: np.ndarray, marks: np.ndarray
 ) -> None:
-    """The event functions at every step's start, and on the cubic at the ends of its parts."""
+    """Evaluate the event functions at each step's start, and on the cubic between its parts."""
     rhs, scratch = propagator.rhs, propagator.scratch
     point, motion, first = scratch[0], scratch[1], zero_row()
     for k in range(len(fractions)):
@@ -67,9 +68,9 @@ def _find_zero(
     tolerance: float,
     event_values: np.ndarray,
 ) -> float:
-    """The Illinois method on event_values[at], within the step that leaves `point` at `start`.
+    """Find a zero of event_values[at] within the step that leaves `point` at `start`.
 
-    `bracket` is two fractions and the values there. `event_values` ends as at the zero.
+    `bracket` holds two fractions and the values there. `event_values` is left as at the zero.
     """
     old, new, old_value, new_value = bracket
     for _ in range(_MOST_ROUNDS):
@@ -113,9 +114,9 @@ def find_maxima(
     marks: np.ndarray,
     peaks: np.ndarray,
 ) -> None:
-    """Fill in a row of values and a row of fractions; a g below its floor is only sampled.
+    """Fill `peaks` with each g's maximum and its fraction. A g below its floor is only sampled.
 
-    `marks` is working memory: a row of event functions for each part of each point's step.
+    `marks` is working memory, with a row of event functions for each part of each step.
     """
     _sketch(propagator, fractions, points, marks)
     spare = marks[len(marks) - 1]

@@ -1,4 +1,4 @@
-"""Peaks of the constraints, burns and stays, found on the flight itself."""
+"""The peaks of the path constraints, the thrust arcs and the stays along a trajectory."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,12 +21,12 @@ class Peaks(NamedTuple):
 
     values: np.ndarray
     fractions: np.ndarray
-    #: A row of every g, nearly exact, at each fraction of `flight.subdivided(PARTS_PER_STEP)`.
+    #: Every g, nearly exactly, at each fraction of `flight.subdivided(PARTS_PER_STEP)`.
     samples: np.ndarray
 
 
 def find_peaks(flight: Flight, floors: ArrayLike = -np.inf) -> Peaks:
-    """No maximum is too brief to be found. A g that cannot reach its floor is only sampled."""
+    """Find the maximum of each path constraint. One that cannot reach its floor is only sampled."""
     count = len(flight.problem.model.limits)
     peaks, lowest = np.empty((2, count)), np.empty(count)
     lowest[:] = floors
@@ -37,7 +37,7 @@ def find_peaks(flight: Flight, floors: ArrayLike = -np.inf) -> Peaks:
 
 
 def find_thrust_arcs(flight: Flight) -> np.ndarray:
-    """The first and last fraction of each span in which S is positive, and thrust is to be had."""
+    """Return the ends of each span in which S is positive and the engine is available."""
     problem = flight.problem
     arcs = positive_spans(flight, [0, *problem.model.switch_events])
     if not problem.model.switch_events:
@@ -48,7 +48,7 @@ def find_thrust_arcs(flight: Flight) -> np.ndarray:
 
 
 def find_stays(flight: Flight) -> dict[int, np.ndarray]:
-    """For each limit on a stay, by its index, the first and last fraction of each of its stays."""
+    """Map the index of each limit on a stay to the first and last fraction of each of its stays."""
     problem = flight.problem
     regions = positive_spans(
         flight, range(problem.model.switch_events.stop, problem.model.event_count)
@@ -63,7 +63,7 @@ def find_stays(flight: Flight) -> dict[int, np.ndarray]:
 
 
 def stay_shares(flight: Flight, stays: dict[int, np.ndarray]) -> dict[int, float]:
-    """The longest of each limit's stays, as a share of what it allows."""
+    """Return the longest stay under each limit, as a fraction of what that limit allows."""
     limits, duration = flight.problem.model.limits, flight.params[DURATION]
     return {
         j: float(np.diff(spans).max(initial=0.0) * duration / limits[j].longest_stay)
@@ -72,20 +72,20 @@ def stay_shares(flight: Flight, stays: dict[int, np.ndarray]) -> dict[int, float
 
 
 def positive_spans(flight: Flight, events: Sequence[int]) -> list[np.ndarray]:
-    """For each of these event functions, the first and last fraction of each span above zero."""
+    """Return for each event function the first and last fraction of each span above zero."""
     if not events:
         return []
     grid, found = flight.subdivided(PARTS_PER_STEP), []
     sampled = flight.at(grid).all_events
     for event in events:
         values, rates = sampled[:, event].T
-        # An excursion across zero and back may lie between two samples, about a turning point.
+        # An excursion across zero and back may lie between two samples, around an extremum.
         reach = 2 * np.diff(grid) * np.maximum(abs(rates[:-1]), abs(rates[1:]))
         is_near = np.minimum(abs(values[:-1]), abs(values[1:])) < reach
         rows = np.flatnonzero(is_near & (rates[:-1] * rates[1:] < 0))
-        turns = _zeros(flight, 2 * event + 1, grid, rates, rows)
-        fractions = np.insert(grid, rows + 1, turns)
-        values = np.insert(values, rows + 1, flight.at(turns).all_events[:, event, 0])
+        extrema = _zeros(flight, 2 * event + 1, grid, rates, rows)
+        fractions = np.insert(grid, rows + 1, extrema)
+        values = np.insert(values, rows + 1, flight.at(extrema).all_events[:, event, 0])
         is_above = values > 0
         rows = np.flatnonzero(is_above[:-1] != is_above[1:])
         zeros = _zeros(flight, 2 * event, fractions, values, rows)
@@ -97,7 +97,7 @@ def positive_spans(flight: Flight, events: Sequence[int]) -> list[np.ndarray]:
 def _zeros(
     flight: Flight, at: int, fractions: np.ndarray, values: np.ndarray, rows: np.ndarray
 ) -> np.ndarray:
-    """Of one entry of the event values, between each of these rows and the next."""
+    """Return the zeros of entry `at` of the events, between each of these rows and the next."""
     brackets = np.column_stack([side[rows + i] for side in (fractions, values) for i in (0, 1)])
     steps, zeros = flight.fractions.searchsorted(brackets[:, 0], "right") - 1, np.empty(len(rows))
     propagator, work = (

@@ -1,4 +1,4 @@
-"""A recorded flight, which can be sampled at any time."""
+"""A recorded trajectory, which can be sampled at any time."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -31,20 +31,21 @@ from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.sampling import sample_flight, trace_flight
 
 _NO_GAINS = np.empty((0, STATES, STATES))
-# A planet does not quite coast in the model, so a stay starts afresh from its state so often.
+# A planet does not quite coast in the model, so a stay restarts from its state this many times.
 _STAY_PIECES = 8
-_STEPS_PER_STAGE, _STEPS_PER_TURN = 64, 512
-_NUDGE = 2.0**-17
+# The first guesses of the integration steps in an ordinary stage, and in a whole revolution.
+_STEPS_PER_STAGE, _STEPS_PER_REVOLUTION = 64, 512
+_DIFFERENCE_STEP = 2.0**-17
 
 
 @dataclass(frozen=True)
 class Outputs:
-    """Rows for some instants of a flight, all non-dimensional."""
+    """The model's non-dimensional outputs, with a row for each of some instants."""
 
     fractions: np.ndarray
     points: np.ndarray
     values: np.ndarray
-    #: Indexed by instant; by event function (S, then each g); and by value or rate.
+    #: The switching function S and each g, indexed by instant, function, and value or rate.
     event_values: np.ndarray
     #: The same, followed by the switches and the regions.
     all_events: np.ndarray
@@ -55,13 +56,13 @@ class Outputs:
 
     @property
     def bodies(self) -> np.ndarray:
-        """Indexed by instant; by body; and by x, y, z or GM."""
+        """The bodies' x, y, z and GM, indexed by instant and body."""
         columns = self.values[:, OUTPUT_BODIES:]
         return columns.reshape(len(columns), columns.shape[1] // 4, 4)
 
     @property
     def total_pull(self) -> np.ndarray:
-        """Σ GM/r³ over the bodies."""
+        """The gravity gradient Σ GM/r³ of all the bodies."""
         return self.values[:, OUTPUT_PULL]
 
     @property
@@ -70,12 +71,12 @@ class Outputs:
 
     @property
     def pushes(self) -> np.ndarray:
-        """The control law's Cartesian vector, before the throttle."""
+        """The control law's Cartesian vector, before the throttle is applied."""
         return self.values[:, OUTPUT_DIRECTION : OUTPUT_DIRECTION + 3]
 
     @property
     def thrust_shares(self) -> np.ndarray:
-        """What the engine gives, as a share of its rating."""
+        """The engine's thrust, as a fraction of its rating."""
         sizes = np.sqrt(np.vecdot(self.pushes, self.pushes))
         return np.asarray(self.values[:, OUTPUT_THROTTLE] * self.values[:, OUTPUT_THRUST] * sizes)
 
@@ -83,14 +84,14 @@ class Outputs:
 def evaluate_outputs(
     problem: ScaledProblem, params: np.ndarray, fractions: np.ndarray, points: np.ndarray
 ) -> Outputs:
-    """Look at a point for each fraction, or at a single point at all of them."""
+    """Evaluate the outputs at a point for each fraction, or at one point for all the fractions."""
     fractions = np.array(fractions, dtype=float)
     sources = np.array(points, dtype=float, order="C", ndmin=2)
     return _sample(problem, params, fractions, sources, False, fractions)
 
 
 def end_outputs(problem: ScaledProblem, params: np.ndarray | None = None) -> Outputs:
-    """At the departure and at the arrival."""
+    """Evaluate the outputs at the departure and at the arrival."""
     params, ends = problem.params() if params is None else params, np.array([0.0, 1.0])
     return evaluate_outputs(
         problem, params, ends, np.array([problem.boundary.departure, problem.boundary.arrival])
@@ -100,12 +101,12 @@ def end_outputs(problem: ScaledProblem, params: np.ndarray | None = None) -> Out
 def cartesian_jacobians(
     problem: ScaledProblem, params: np.ndarray, fractions: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
-    """Of each Cartesian state by its coordinates; exact to rounding if they are Cartesian too."""
-    nudges = _NUDGE * np.eye(COORDINATES, ROW_WIDTH)
+    """Return the Jacobian of each Cartesian state in its coordinates, by central differences."""
+    nudges = _DIFFERENCE_STEP * np.eye(COORDINATES, ROW_WIDTH)
     moved = (points[:, None] + np.vstack([nudges, -nudges])).reshape(-1, ROW_WIDTH)
     states = evaluate_outputs(problem, params, fractions.repeat(2 * COORDINATES), moved).cartesian
     ahead, behind = states.reshape(-1, 2, COORDINATES, COORDINATES).transpose(1, 0, 3, 2)
-    return np.asarray((ahead - behind) / (2 * _NUDGE))
+    return np.asarray((ahead - behind) / (2 * _DIFFERENCE_STEP))
 
 
 def _sample(
@@ -136,9 +137,10 @@ def _sample(
 
 @dataclass(frozen=True)
 class Flight:
-    """The start of every step, and then the end. It is `complete` unless it failed on the way.
+    """A trajectory, stored as the start of every integration step and then the end.
 
-    Where it jumps, as at a junction, a sample gives the later side.
+    It is `complete` unless the propagation failed on the way. Where it jumps, as at a junction, a
+    sample gives the later side.
     """
 
     problem: ScaledProblem
@@ -150,19 +152,19 @@ class Flight:
     complete: bool
 
     def at(self, fractions: ArrayLike) -> Outputs:
-        """The flight at any fractions within its span."""
+        """Sample the trajectory at any fractions within its span."""
         wanted = np.array(fractions, dtype=float)
         return _sample(self.problem, self.params, self.fractions, self.points, True, wanted)
 
     def fill_states(self, fractions: np.ndarray, nodes: np.ndarray) -> None:
-        """Give each later node the state that this unbroken flight of those stages has there."""
+        """Give each node after the first the state that this continuous trajectory has there."""
         nodes[1 : 1 + len(self.ends), :STATES] = self.ends[:, :STATES]
         for k in self.problem.boundary.junctions.nodes_in(fractions):
             if fractions[k] <= self.fractions[-1]:
                 nodes[k, :STATES] = self.at(fractions[[k]]).points[0, :STATES]
 
     def subdivided(self, parts: int) -> np.ndarray:
-        """Fractions that cut every step into equal parts."""
+        """Return fractions that cut every step into equal parts."""
         count = len(self.fractions)
         return np.interp(
             np.arange(parts * (count - 1) + 1) / parts, np.arange(count), self.fractions
@@ -174,12 +176,10 @@ class Flight:
 
     @lazy
     def phase_ends(self) -> Outputs:
-        """At the start and the end of each phase in turn, as far as it has flown."""
-        if not self.problem.boundary.has_junctions:
-            return self.at([0.0, min(1.0, self.fractions[-1])])
+        """The outputs at the start and the end of each leg, as far as the propagation reached."""
         phases, reached = self.problem.boundary.junctions.phases, self.fractions[-1]
         if not np.isin(phases[phases[:, 0] <= reached, 0], self.fractions).all():
-            phases = np.array([[0.0, 1.0]])  # It is a stand-in, which ignores the encounters.
+            phases = np.array([[0.0, 1.0]])  # This flight ignores the encounters.
         phases[:-1, 1] = np.nextafter(phases[:-1, 1], 0)
         return self.at(np.minimum(phases[phases[:, 0] <= reached], reached).ravel())
 
@@ -192,7 +192,7 @@ class Flight:
 
     @lazy
     def delta_v(self) -> np.ndarray:
-        """Roughly what the engine and the virtual control have given by each step."""
+        """An estimate of the Δv that the engine and the virtual control have given by each step."""
         steps, params = self.steps, self.params
         push = params[THRUST] * steps.thrust_shares / steps.points[:, MASS]
         push += params[VIRTUAL_GAIN] * steps.primer_sizes
@@ -208,16 +208,17 @@ def record_flight(
     tolerance: float,
     gains: np.ndarray | None = None,
 ) -> Flight:
-    """Fly stage after stage, and stop at the first failure.
+    """Propagate the stages in order, and stop at the first failure.
 
-    Without `gains`, each stage starts from its own node, defects and all. With them the flight is
-    unbroken: a stage takes only its costates from its node, and its gains answer the defect.
+    Without `gains`, each stage starts from its own node, so the defects remain. With them the state
+    is continuous: a stage takes only its costates from its node, and corrects them by its gains
+    times the defect.
     """
     fractions, nodes = np.array(fractions, dtype=float), np.array(nodes, dtype=float, order="C")
     gains = _NO_GAINS if gains is None else np.array(gains, dtype=float, order="C")
     if len(problem.boundary.junctions.nodes_in(fractions)):
-        return _record_phases(problem, params, fractions, nodes, tolerance, gains)
-    return _record_phase(problem, params, fractions, nodes, tolerance, gains)
+        return _record_legs(problem, params, fractions, nodes, tolerance, gains)
+    return _record_leg(problem, params, fractions, nodes, tolerance, gains)
 
 
 def record_open_loop(
@@ -227,12 +228,12 @@ def record_open_loop(
     nodes: np.ndarray,
     tolerance: float,
 ) -> Flight:
-    """Unbroken and without feedback: each stage takes its node's costates as they are."""
+    """Propagate a continuous state without feedback, with each node's costates as they are."""
     no_gains = np.zeros((len(fractions) - 1, STATES, STATES))
     return record_flight(problem, params, fractions, nodes, tolerance, no_gains)
 
 
-def _record_phase(
+def _record_leg(
     problem: ScaledProblem,
     params: np.ndarray,
     fractions: np.ndarray,
@@ -240,21 +241,21 @@ def _record_phase(
     tolerance: float,
     gains: np.ndarray,
 ) -> Flight:
-    ends, flown = np.empty((len(fractions) - 1, ROW_WIDTH)), -1
-    # A trace that fills up costs a flight, and one that is far too large costs fresh memory.
+    ends, finished = np.empty((len(fractions) - 1, ROW_WIDTH)), -1
+    # A trace that fills up wastes a propagation, and one that is far too large wastes memory.
     capacity = (
-        _STEPS_PER_TURN if problem.formulation.keeps_costate_jumps else _STEPS_PER_STAGE
+        _STEPS_PER_REVOLUTION if problem.formulation.keeps_costate_jumps else _STEPS_PER_STAGE
     ) * (2 + len(fractions))
-    while flown < 0:
+    while finished < 0:
         trace, capacity = new_trace(capacity, problem.model.state_rows), 4 * capacity
         propagator = problem.propagator(params, trace=trace)
-        flown = trace_flight(propagator, fractions, nodes, gains, tolerance, ends)
+        finished = trace_flight(propagator, fractions, nodes, gains, tolerance, ends)
     count = trace.filled[0]
     times, points = trace.fractions[:count].copy(), trace.points[:count, 0].copy()
-    return Flight(problem, propagator.params, times, points, ends[:flown], flown == len(ends))
+    return Flight(problem, propagator.params, times, points, ends[:finished], finished == len(ends))
 
 
-def _record_phases(
+def _record_legs(
     problem: ScaledProblem,
     params: np.ndarray,
     fractions: np.ndarray,
@@ -262,7 +263,7 @@ def _record_phases(
     tolerance: float,
     gains: np.ndarray,
 ) -> Flight:
-    """An unbroken flight carries its miss at each junction into the next phase."""
+    """Propagate each leg and stay. With gains, the miss at a junction passes into the next leg."""
     junctions, pieces, ends = problem.boundary.junctions, [], np.empty((0, ROW_WIDTH))
     jumps, last_fractions = junctions.jumps(fractions, nodes), junctions.stage_ends(fractions)
     edges = [0, *junctions.nodes_in(fractions), len(fractions) - 1]
@@ -276,7 +277,7 @@ def _record_phases(
             nodes[first, STATES:CANONICAL] += gains[first] @ (state - nodes[first, :STATES])
             nodes[first, :STATES] = state
         own = np.append(fractions[first:last], last_fractions[last - 1])
-        phase = _record_phase(problem, params, own, nodes[first:], tolerance, gains[first:last])
+        phase = _record_leg(problem, params, own, nodes[first:], tolerance, gains[first:last])
         pieces.append(phase)
         ends = np.vstack([ends, phase.ends])
         if not phase.complete:
@@ -290,7 +291,7 @@ def _record_phases(
 def _record_stay(
     problem: ScaledProblem, params: np.ndarray, junction: int, mass: float, tolerance: float
 ) -> Flight:
-    """A coast, whose λm keeps the engine off whatever fuel costs."""
+    """Propagate a stay as a coast, with a λm that keeps the engine off at any weight on fuel."""
     span = (
         problem.boundary.junctions.arrivals[junction],
         problem.boundary.junctions.departures[junction],
@@ -301,4 +302,4 @@ def _record_stay(
     )
     nodes[:, MASS] = mass
     nodes[:, STATES + MASS] = -SATURATION * params[SMOOTHING] * params[EXHAUST_SPEED]
-    return _record_phase(problem, params, fractions, nodes, tolerance, _NO_GAINS)
+    return _record_leg(problem, params, fractions, nodes, tolerance, _NO_GAINS)

@@ -1,7 +1,7 @@
-"""The instants at which the forced coasts at the ends begin or stop.
+"""The edges of the forced coasts after the departure and before the arrival.
 
-Each moves with its end's date. Moving one later by δt changes the point by (F⁻ − F⁺) δt, and the
-cost by (H⁻ − H⁺) δt, where − is before it and + after.
+Each edge moves with the date of its end. Delaying an edge by δt changes the point by (F⁻ − F⁺) δt
+and the cost by (H⁻ − H⁺) δt, where − marks the value before it and + the value after.
 """
 
 from typing import NamedTuple
@@ -12,19 +12,19 @@ from pddp_toolkit._compiler.equations.propulsion import COAST_EDGE
 from pddp_toolkit._compiler.layout import DURATION, OUTPUT_HAMILTONIAN, SMOOTHING, THRUST
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
 
-# This many widths from an edge, the engine is fully on.
-_CLEAR_WIDTHS = 20.0
+# The engine is fully on at this many widths from an edge.
+_FULL_THRUST_WIDTHS = 20.0
 
 
 class CoastEdge(NamedTuple):
     flight: Flight
-    #: 0 if it moves with the departure, and 1 if with the arrival.
+    #: 0 if the edge moves with the departure, and 1 if it moves with the arrival.
     side: int
     fraction: float
     point: np.ndarray
 
     def rate_jump(self) -> np.ndarray:
-        """F⁻ − F⁺, per unit of flight."""
+        """Return F⁻ − F⁺, per unit of the flight's fraction."""
         at, both = self._burning
         before, after = (self.flight.problem.rates(params, at, self.point) for params in both)
         return np.asarray(before - after)
@@ -34,7 +34,7 @@ class CoastEdge(NamedTuple):
         return self.flight.problem.rates(before, at, self.point)
 
     def hamiltonian_jump(self) -> float:
-        """H⁻ − H⁺"""
+        """Return H⁻ − H⁺."""
         at, both = self._burning
         problem, fractions = self.flight.problem, np.array([at])
         before, after = (evaluate_outputs(problem, p, fractions, self.point).values for p in both)
@@ -46,7 +46,7 @@ class CoastEdge(NamedTuple):
         on, off, problem = self.flight.params, self.flight.params.copy(), self.flight.problem
         off[THRUST] = 0.0
         scale = COAST_EDGE * (problem.nominal or problem).boundary.duration / on[DURATION]
-        clear = _CLEAR_WIDTHS * scale * on[SMOOTHING] / 2
+        clear = _FULL_THRUST_WIDTHS * scale * on[SMOOTHING] / 2
         return (
             (self.fraction - clear, (on, off)) if self.side else (self.fraction + clear, (off, on))
         )

@@ -1,4 +1,4 @@
-"""Where to put the stage boundaries."""
+"""The choice of the stage boundaries."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from pddp_toolkit._flight.propagation.mesh_placement import TICK_RADIANS, place_
 
 
 def orbital_rates(flight: Outputs, duration: float) -> np.ndarray:
-    """The local orbital rate √(Σ GM/r³) in radians per flight; without bodies, the unit rate."""
+    """Return the orbital rate √(Σ GM/r³) in radians per flight, or the unit rate without bodies."""
     if not flight.total_pull.any():
         return np.full(len(flight.fractions), duration)
     return np.asarray(np.sqrt(flight.total_pull * duration**2 + 1.0))
@@ -24,10 +24,10 @@ def running_integral(values: np.ndarray, over: np.ndarray) -> np.ndarray:
 def stage_fractions(
     fractions: np.ndarray, orbital_rate: np.ndarray, stages: int | None
 ) -> np.ndarray:
-    """Boundaries that follow the orbital rate, but shun close passes.
+    """Return boundaries that follow the orbital rate, but avoid close passes.
 
-    A small change of timing moves a node at periapsis a long way round the body, which no
-    linear model foresees. A stage that spans the whole pass is far better behaved.
+    A small change of timing moves a node at periapsis a long way around the body, which no linear
+    model predicts. A stage that spans the whole pass is far better behaved.
     """
     clock = running_integral(orbital_rate, fractions)
     ticks = 16 + int(clock[-1] / TICK_RADIANS)
@@ -41,40 +41,40 @@ def stage_fractions(
 def phase_fractions(
     junctions: Junctions, fractions: np.ndarray, orbital_rate: np.ndarray, stages: int | None
 ) -> np.ndarray:
-    """`stage_fractions` for each phase; so many `stages` are shared out, with at least one each."""
+    """Apply `stage_fractions` to each leg. Given `stages` are divided among the legs."""
     if not len(junctions.drops):
         return stage_fractions(fractions, orbital_rate, stages)
 
-    def of_phase(first: float, last: float, count: int | None) -> np.ndarray:
+    def of_leg(first: float, last: float, count: int | None) -> np.ndarray:
         own = np.concatenate([[first], fractions[(first < fractions) & (fractions < last)], [last]])
         rates = np.interp(own, fractions, orbital_rate) * (last - first)
-        shares = stage_fractions((own - first) / (last - first), rates, count)
-        return np.asarray(first + shares[:-1] * (last - first))
+        mesh = stage_fractions((own - first) / (last - first), rates, count)
+        return np.asarray(first + mesh[:-1] * (last - first))
 
-    meshes = [of_phase(first, last, None) for first, last in junctions.phases]
+    meshes = [of_leg(first, last, None) for first, last in junctions.phases]
     if stages:
-        counts = _shared_stages(stages, [len(mesh) for mesh in meshes])
-        meshes = [of_phase(a, b, n) for (a, b), n in zip(junctions.phases, counts, strict=True)]
+        counts = _divided_stages(stages, [len(mesh) for mesh in meshes])
+        meshes = [of_leg(a, b, n) for (a, b), n in zip(junctions.phases, counts, strict=True)]
     return np.append(np.concatenate(meshes), 1.0)
 
 
 def even_fractions(junctions: Junctions, stages: int) -> np.ndarray:
-    """As many stages in each phase, as nearly as can be, and of one length within it."""
+    """Divide the stages equally among the legs, and space them evenly in time within each."""
     phases = junctions.phases
-    counts = _shared_stages(stages, np.ones(len(phases)))
+    counts = _divided_stages(stages, np.ones(len(phases)))
     meshes = [np.linspace(a, b, n + 1)[:-1] for (a, b), n in zip(phases, counts, strict=True)]
     return np.append(np.concatenate(meshes), 1.0)
 
 
-def _shared_stages(stages: int, weights: ArrayLike) -> list[int]:
-    """One for each phase, and the rest in proportion."""
+def _divided_stages(stages: int, weights: ArrayLike) -> list[int]:
+    """Give each leg one stage, and divide the rest in proportion to the weights."""
     totals = np.cumsum(weights)
     spare = np.round(totals / totals[-1] * (stages - len(totals))).astype(int)
     return [1 + int(count) for count in np.diff(spare, prepend=0)]
 
 
 def split_long_stages(boundaries: np.ndarray, natural: np.ndarray) -> np.ndarray:
-    """The same boundaries, and more wherever a stage spans well over one natural stage."""
+    """Add boundaries wherever a stage spans well over one stage of the `natural` mesh."""
     counts = np.arange(len(natural))
     places = np.interp(boundaries, natural, counts)
     parts = np.floor(np.diff(places) + 0.4).astype(int)

@@ -1,4 +1,4 @@
-"""Recording a flight, and what it looks like at any time."""
+"""The compiled loops that record a trajectory and sample it."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from pddp_toolkit._flight.integrators.far_stage import fly_stage_by_address
 from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._flight.integrators.step_control import TRACE_FULL
 
-# Slots of the scratch array that are free while no stages are kept.
+# These slots of the scratch array are free while no Runge–Kutta stages are kept.
 _START, _FLYING = STAGE_POINTS, STAGE_POINTS + 1
 
 
@@ -29,9 +29,9 @@ def trace_flight(
     tolerance: float,
     ends: np.ndarray,
 ) -> int:
-    """Fill in the trace and `ends`; return how many stages flew, or −1 if the trace is too short.
+    """Fill in the trace and `ends`. Return the stages finished, or −1 if the trace is too short.
 
-    A stage for which there are gains keeps the state that the one before it has reached.
+    A stage that has gains starts from the state at which the previous stage ended.
     """
     trace, point, defect = (
         propagator.trace,
@@ -40,7 +40,7 @@ def trace_flight(
     )
     for row in range(propagator.rhs.state_rows):
         store_row(point, row, zero_row())
-    flown, outcome = 0, 0.0
+    finished, outcome = 0, 0.0
     for k in range(len(fractions) - 1):
         if 0 < k < len(gains):
             for i in range(STATES):
@@ -57,14 +57,14 @@ def trace_flight(
         if outcome < 0.0:
             break
         store_row(ends, k, load_row(point, 0))
-        flown += 1
+        finished += 1
     slot = trace.filled[0]
     if outcome == TRACE_FULL or slot == len(trace.fractions):
         return -1
     if outcome >= 0.0 or slot == 0:
-        trace.fractions[slot], trace.filled[0] = fractions[flown], slot + 1
+        trace.fractions[slot], trace.filled[0] = fractions[finished], slot + 1
         store_row(trace.points[slot], 0, load_row(point, 0))
-    return flown
+    return finished
 
 
 @inner
@@ -75,10 +75,10 @@ def evaluate_at(
     fraction: float,
     event_values: np.ndarray,
 ) -> None:
-    """Move a point from `start` to `fraction`, into scratch[PROPOSAL]; fill in `event_values`.
+    """Advance a point from `start` to `fraction` into scratch[PROPOSAL], and evaluate the events.
 
-    The move is one Runge–Kutta step. As part of a step that was accepted, it is as accurate as the
-    flight itself.
+    The move is one Runge–Kutta step. It is a part of a step that was accepted, so it is as accurate
+    as the trajectory itself.
     """
     rhs, params, direction, scratch, _, _ = propagator
     constants, rows, moved = rhs.constants, rhs.state_rows, scratch[PROPOSAL]
@@ -108,7 +108,8 @@ def sample_flight(
 ) -> None:
     """Fill in a row of `points`, `outputs` and `event_values` for each fraction.
 
-    The sources are the steps of a flight; or else there is one for each fraction, or one for all.
+    If `are_steps`, the sources are the steps of a trajectory. Otherwise there is one source for
+    each fraction, or a single source for all.
     """
     rhs, moved = propagator.rhs, propagator.scratch[PROPOSAL]
     for i in range(len(fractions)):

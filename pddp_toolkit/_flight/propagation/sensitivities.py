@@ -1,4 +1,4 @@
-"""How an unbroken flight answers changes in its stages' costates and in its parameters."""
+"""The sensitivities of a continuous trajectory to its stages' costates and to its parameters."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,7 @@ _TOLERANCE = 1e-12
 def transitions(
     flight: Flight, starts: np.ndarray, ends: np.ndarray, param_indices: Sequence[int] = ()
 ) -> np.ndarray:
-    """Φ from each start to its end, with one more column for each given entry of the parameters."""
+    """Return Φ from each start to its end, with an extra column for each given parameter."""
     problem, first = flight.problem, flight.problem.rhs.state_rows
     propagator, rows = (
         problem.propagator(flight.params),
@@ -32,7 +32,7 @@ def transitions(
     )
     points, matrix = flight.at(starts).points, rows[first : first + CANONICAL]
     matrices = np.zeros((len(starts), CANONICAL, CANONICAL + len(param_indices)))
-    # A flight carries the derivative along one direction only.
+    # A propagation carries the derivative in only one direction of the parameters.
     flown = [column for column, index in enumerate(param_indices) if index != START_TIME]
     for column in flown or [0]:
         propagator.direction[:] = 0.0
@@ -44,7 +44,7 @@ def transitions(
             if param_indices:
                 matrices[k, :, CANONICAL + column] = matrix[:, PARAM_COLUMN]
     if START_TIME in param_indices:
-        # A later flight is one from an earlier point to a later one: δy = (F_end − Φ F_start) δt.
+        # Delaying both ends of a span by δt changes its final point by (F_end − Φ F_start) δt.
         column, params = CANONICAL + list(param_indices).index(START_TIME), flight.params
         for k, point in enumerate(points):
             rows[0] = point
@@ -54,7 +54,7 @@ def transitions(
                 problem.rates(params, ends[k], rows[0]),
             )
             matrices[k, :, column] = (late - matrices[k, :, :CANONICAL] @ early) / params[DURATION]
-        # But the edge of a forced coast is later too.
+        # The edge of a forced coast is delayed too.
         for edge in coast_edges(flight):
             for k in np.flatnonzero((starts <= edge.fraction) & (edge.fraction < ends)).tolist():
                 matrices[k, :, column] += edge_response(edge, ends[k]) / params[DURATION]
@@ -64,13 +64,13 @@ def transitions(
 def stage_transitions(
     flight: Flight, fractions: np.ndarray, param_indices: Sequence[int] = ()
 ) -> np.ndarray:
-    """The same for each stage."""
+    """Return `transitions` across each stage of a mesh."""
     ends = flight.problem.boundary.junctions.stage_ends(fractions)
     return transitions(flight, fractions[:-1], ends, param_indices)
 
 
 def junction_misses(flight: Flight, fractions: np.ndarray) -> dict[int, np.ndarray]:
-    """By the index of its node, how far the stage before each junction ends from it."""
+    """Map the index of each junction's node to the miss of the stage that ends there."""
     junctions, misses = flight.problem.boundary.junctions, {}
     for k, before in zip(junctions.nodes_in(fractions).tolist(), junctions.before, strict=False):
         miss = misses[k] = flight.ends[k - 1, :COORDINATES] - before
@@ -79,14 +79,14 @@ def junction_misses(flight: Flight, fractions: np.ndarray) -> dict[int, np.ndarr
 
 
 def stage_defects(flight: Flight, fractions: np.ndarray) -> np.ndarray:
-    """After each stage, the jump in the state that no junction accounts for."""
+    """Return the jump in the state after each stage, beyond what a junction accounts for."""
     nodes = flight.at(fractions).points
     jumps = flight.problem.boundary.junctions.jumps(fractions, nodes)
     return np.asarray(flight.ends + jumps[1:] - nodes[1:])[:, :STATES]
 
 
 def edge_response(edge: CoastEdge, end: float) -> np.ndarray:
-    """The derivative of the point at `end`, in the edge's stage, by the edge's fraction."""
+    """Return the derivative of the point at `end` in the edge's fraction, within one stage."""
     (onward,) = transitions(edge.flight, np.array([edge.fraction]), np.array([end]))
     return np.asarray(onward @ edge.rate_jump())
 
@@ -98,9 +98,11 @@ def pull_back(
     instants: np.ndarray,
     slopes: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Derivatives of functions: by each stage's costates, by the parameters, by the first state.
+    """Differentiate functions of the trajectory by the adjoint method.
 
-    Function i reads the flight at `instants[i]`, where its gradient in the point is `slopes[i]`.
+    Function i reads the point at `instants[i]`, and has the gradient `slopes[i]` in that point. The
+    results are the derivatives with respect to each stage's costates, to the parameters and to the
+    first state.
     """
     stages = len(fractions) - 1
     whole = stage_transitions(flight, fractions, param_indices)
@@ -127,7 +129,7 @@ def pull_back(
 def event_slopes(
     flight: Flight, events: Sequence[int], instants: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The derivatives of each event function at its own instant, by the point and by the time."""
+    """Return each event function's derivatives in the point and in time, at its own instant."""
     motions = np.vstack([np.zeros(ROW_WIDTH), np.eye(CANONICAL, ROW_WIDTH)])
     rates = np.zeros((len(instants), len(motions)))
     for i, (event, point) in enumerate(zip(events, flight.at(instants).points, strict=True)):

@@ -1,1 +1,1 @@
-"""The orbit-averaged problem: its flights, its extremals, and the starts that they give."""
+"""Orbit averaging: the averaged optimal control problem, and the guesses that it gives."""

@@ -1,4 +1,9 @@
-"""The design variables of the averaged problem: those that set the slow coordinates, and phases."""
+"""The design variables of the averaged problem.
+
+A slow variable sets an end's slow elements, and is optimised over averaged extremals. A phase
+variable sets only an end's fast angle, which the averaged problem cannot see, so it is chosen from
+the short-period terms.
+"""
 
 import math
 from dataclasses import replace
@@ -13,21 +18,24 @@ from pddp_toolkit._solver.averaging.mean_flight import fly_mean, periodic_integr
 from pddp_toolkit._solver.averaging.shooting import Shot, corrected
 from pddp_toolkit._solver.monitor import Monitor
 
-SPIRAL_DRAWS = 2000
-#: For the least time, they do so at this factor on its first guess.
+#: The number of random designs among which the nearest pair of ends is sought (empirical).
+DESIGN_DRAWS = 2000
+#: The most extremals that the optimisation of the design may solve.
 DESIGN_EVALUATIONS = 25
-DESIGN_SLOPE = 2e-6
+#: That optimisation stops at this relative gradient (empirical).
+DESIGN_GRADIENT = 2e-6
+#: The phases and the short-period terms depend on each other, and are updated this many times.
 OFFSET_ROUNDS = 2
 
-_NUDGE, _STILL = 1e-5, 1e-7
+_DIFFERENCE_STEP, _STILL = 1e-5, 1e-7
 
 
 def phase_variables(problem: ScaledProblem) -> dict[int, tuple[int, float]]:
-    """For each end that has one, the variable that moves only its fast angle, and at what rate."""
+    """Map each end that has a phase variable to its index in θ and the fast angle's rate in it."""
     if not problem.boundary.space.has_choices:
         return {}
-    slopes, (angle,), found = boundary_slopes(problem), problem.model.dynamics.angles(), {}
-    for side, moves in enumerate([slopes.departure, slopes.arrival]):
+    jacobian, (angle,), found = boundary_slopes(problem), problem.model.dynamics.angles(), {}
+    for side, moves in enumerate([jacobian.departure, jacobian.arrival]):
         for i in range(len(problem.boundary.space))[problem.boundary.space.slices[side]]:
             is_phase = np.abs(np.delete(moves[i], angle)).max() < _STILL * abs(moves[i, angle])
             if is_phase and problem.boundary.space.is_periodic[i]:
@@ -42,13 +50,13 @@ def _slow_variables(problem: ScaledProblem) -> np.ndarray:
 
 
 def nearest_ends(problem: ScaledProblem) -> ScaledProblem:
-    """With the drawn variables where the arrival is nearest to the departure's coast."""
+    """Return the sampled design whose arrival is nearest to where the departure orbit drifts."""
     space, rng = problem.boundary.space, np.random.default_rng(0)
     drawn = [i for i in _slow_variables(problem) if space.is_drawn[i]]
-    # First both ends, as if nothing drifted; then the arrival alone.
+    # The first pass draws both ends and ignores the drift. The second redraws the arrival alone.
     for side in range(2):
         if own := [i for i in drawn if i >= space.slices[side].start]:
-            designs = np.tile(problem.boundary.design, (SPIRAL_DRAWS, 1))
+            designs = np.tile(problem.boundary.design, (DESIGN_DRAWS, 1))
             designs[:, own] = rng.uniform(space.lower[own], space.upper[own], designs[:, own].shape)
             ends = problem.boundaries(designs)
             gaps = ends.arrival - ends.departure - side * drift_of(problem)
@@ -58,13 +66,14 @@ def nearest_ends(problem: ScaledProblem) -> ScaledProblem:
 
 
 def with_arrival_on_flight(shot: Shot) -> Shot:
-    """With the duration and the arrival's slow variables fitted to where these costates lead."""
+    """Fit the duration and the arrival's slow variables to the end of the shot's trajectory."""
     from scipy.optimize import least_squares
 
     problem, space, rng = shot.problem, shot.problem.boundary.space, np.random.default_rng(0)
     own = [i for i in _slow_variables(problem) if i >= space.slices[1].start]
-    # A fit cannot turn an angle while the eccentricity or the tilt that it belongs to is zero.
-    designs = np.tile(problem.boundary.design, (SPIRAL_DRAWS, 1))
+    # An angle has no gradient while its eccentricity or inclination is zero. So the fit starts from
+    # sampled angles, with the other variables moved off their bounds.
+    designs = np.tile(problem.boundary.design, (DESIGN_DRAWS, 1))
     drawn = rng.uniform(space.lower[own], space.upper[own], designs[:, own].shape)
     inset = np.clip(designs[:, own], *np.percentile(drawn, [1, 99], axis=0))
     designs[:, own] = np.where(space.is_periodic[own], drawn, inset)
@@ -86,7 +95,7 @@ def with_arrival_on_flight(shot: Shot) -> Shot:
 
 
 def drift_of(problem: ScaledProblem) -> np.ndarray:
-    """What a coast from the departure does to the slow coordinates, as precession does."""
+    """Return the secular change of the slow elements on a coast from the departure."""
     points = fly_mean(problem, unpowered(problem), problem.boundary.departure).points
     drift = np.nan_to_num(points[-1] - points[0])[:COORDINATES]
     drift[list(problem.model.dynamics.angles())] = 0.0
@@ -94,7 +103,7 @@ def drift_of(problem: ScaledProblem) -> np.ndarray:
 
 
 def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
-    """By a quasi-Newton method over extremals; it never ends worse."""
+    """Optimise the slow variables by L-BFGS-B over extremals. The result is never worse."""
     space, free = shot.problem.boundary.space, _slow_variables(shot.problem)
     if not len(free):
         return shot
@@ -114,9 +123,12 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
         if found is None:
             return best.cost / unit_cost + 1, np.zeros(len(free))
         best = found if found.cost < best.cost else best
-        nudged = [moved(found, values + step).readings() for step in _NUDGE * np.eye(len(free))]
-        direct, slopes = (nudged - found.readings()).T / _NUDGE, found.slopes()
-        gradient = direct[-1] - slopes[-1] @ np.linalg.lstsq(slopes[:-1], direct[:-1])[0]
+        nudged = [
+            moved(found, values + step).misses_and_cost()
+            for step in _DIFFERENCE_STEP * np.eye(len(free))
+        ]
+        direct, jacobian = (nudged - found.misses_and_cost()).T / _DIFFERENCE_STEP, found.jacobian()
+        gradient = direct[-1] - jacobian[-1] @ np.linalg.lstsq(jacobian[:-1], direct[:-1])[0]
         return found.cost / unit_cost, gradient / unit_cost
 
     bounds = space.step_bounds
@@ -126,7 +138,7 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
         jac=True,
         method="L-BFGS-B",
         bounds=(bounds[:, free] / units).T,
-        options={"maxfun": DESIGN_EVALUATIONS, "gtol": DESIGN_SLOPE, "ftol": 1e-12},
+        options={"maxfun": DESIGN_EVALUATIONS, "gtol": DESIGN_GRADIENT, "ftol": 1e-12},
     )
     design = np.where(
         space.is_objective,
@@ -137,20 +149,20 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
 
 
 def with_best_phases(shot: Shot, monitor: Monitor) -> Shot:
-    """With each free phase where the short-period terms help most, and those terms at the ends.
+    """Put each free phase where the short-period terms lower the cost most, and apply those terms.
 
     The cost changes by λ dL at the departure and by −λ dL at the arrival, for the fast angle L.
     """
     for _ in range(OFFSET_ROUNDS):
         flight = shot.flight
-        ripples = periodic_integral(flight.oscillations[[0, -1]])[..., STATES + flight.angle]
-        best = math.tau * np.array([ripples[0].argmin(), ripples[1].argmax()]) / ripples.shape[1]
+        terms = periodic_integral(flight.oscillations[[0, -1]])[..., STATES + flight.angle]
+        best = math.tau * np.array([terms[0].argmin(), terms[1].argmax()]) / terms.shape[1]
         shot = with_phases(shot, dict(enumerate(best.tolist())), monitor) or shot
     return shot
 
 
 def with_phases(shot: Shot, wanted: dict[int, float], monitor: Monitor) -> Shot | None:
-    """With the fast angle at these values, by end, where it is free."""
+    """Solve again with the short-period terms at the ends, and each free fast angle as `wanted`."""
     flight, problem, design = shot.flight, shot.problem, shot.problem.boundary.design.copy()
     angles, space = (
         np.array([problem.boundary.departure, problem.boundary.arrival])[:, flight.angle],
@@ -162,6 +174,7 @@ def with_phases(shot: Shot, wanted: dict[int, float], monitor: Monitor) -> Shot 
         design[i] = space.lower[i] + above % (space.upper[i] - space.lower[i])
     offsets = flight.oscillations_at(np.array([0.0, 1.0]), angles)[:, :STATES]
     placed = replace(shot, problem=problem.at(design), offsets=offsets)
-    # Where the thrust is too strong for the other terms to be of use, the angle's own still holds.
+    # Under strong thrust the first-order terms of the slow elements are unreliable, while that of
+    # the fast angle still holds.
     plain = replace(placed, offsets=offsets * (np.arange(STATES) == flight.angle))
     return corrected(placed, monitor) or corrected(plain, monitor)

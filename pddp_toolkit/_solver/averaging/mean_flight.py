@@ -1,4 +1,4 @@
-"""A flight of the averaged problem, and the short-period terms that make it a real one."""
+"""A trajectory of the averaged problem, and its first-order short-period terms."""
 
 import math
 from dataclasses import dataclass
@@ -10,16 +10,17 @@ from pddp_toolkit._compiler.equations.propulsion import COAST_EDGE
 from pddp_toolkit._compiler.layout import CANONICAL, DURATION, GAUSS_POINTS, ROW_WIDTH, STATES
 from pddp_toolkit._flight.lazy import lazy
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.averaging.orbit_mean import Quadrature, fly_averaged
+from pddp_toolkit._solver.averaging.orbit_mean import Quadrature, propagate_averaged
 
-#: Values of the fast angle in a mean, and the last ρ1 that they resolve.
-SPIRAL_ANGLES = 64
-#: The same where there are shadows, which cover little of a high orbit.
+#: The number of quadrature points in the fast angle (empirical).
+ANGLES = 64
+#: The same number where there are shadows, which cover little of a high orbit (empirical).
 ANGLES_WITH_SWITCHES = 192
-#: The fewest steps; and the most by which the model's axes may turn in one.
+#: The fewest Runge–Kutta steps in a trajectory (empirical).
 STEPS = 32
+#: The largest angle through which a rotating frame may turn in one step (empirical).
 STEP_RADIANS = 0.08
-#: The step across the edge of a forced coast reaches this many times ρ1 of its scale each way.
+#: The step across the edge of a forced coast extends this many widths each way (empirical).
 EDGE_WIDTHS = 5.0
 
 
@@ -30,7 +31,7 @@ class MeanFlight:
     fractions: np.ndarray
     points: np.ndarray
     rates: np.ndarray
-    #: As `around_orbit` gives them: by fraction, row of angles, quantity and angle in the row.
+    #: The output of `around_orbit`, indexed by fraction, row of angles, quantity and angle.
     raw_samples: np.ndarray
 
     @property
@@ -43,13 +44,13 @@ class MeanFlight:
 
     @lazy
     def samples(self) -> np.ndarray:
-        """By fraction, value of the fast angle, and quantity."""
+        """The samples, indexed by fraction, value of the fast angle and quantity."""
         count, _, quantities, _ = self.raw_samples.shape
         return self.raw_samples.transpose(0, 1, 3, 2).reshape(count, -1, quantities)
 
     @property
     def final_hamiltonian(self) -> float:
-        """H̄ times the duration."""
+        """The averaged Hamiltonian H̄ at the arrival, multiplied by the duration."""
         last = self.samples[-1]
         return float(
             np.average(last[:, layout.ORBIT_HAMILTONIAN], weights=last[:, layout.ORBIT_SLOWNESS])
@@ -57,12 +58,12 @@ class MeanFlight:
 
     @property
     def peaks(self) -> np.ndarray:
-        """The largest value of each g."""
+        """The largest value of each path constraint g."""
         return np.asarray(self.samples[..., layout.ORBIT_PATH :].max(axis=(0, 1)))
 
     @lazy
     def oscillations(self) -> np.ndarray:
-        """The real point less the mean one, to first order, by fraction and value of the angle."""
+        """The short-period terms (osculating minus mean), indexed by fraction and fast angle."""
         samples, duration = self.samples, self.params[DURATION]
         slowness, energy = (
             samples[..., [i]] for i in (layout.ORBIT_SLOWNESS, layout.ORBIT_HAMILTONIAN)
@@ -70,11 +71,11 @@ class MeanFlight:
         weights = slowness / slowness.sum(axis=1, keepdims=True)
         excess = energy - (weights * energy).sum(axis=1, keepdims=True)
         changes = slowness * (samples[..., :CANONICAL] - self.rates[:, None, :CANONICAL])
-        slopes = samples[..., layout.ORBIT_SLOWNESS_SLOPES : layout.ORBIT_PATH]
-        changes[..., STATES : CANONICAL - 1] -= excess * slopes
+        gradients = samples[..., layout.ORBIT_SLOWNESS_SLOPES : layout.ORBIT_PATH]
+        changes[..., STATES : CANONICAL - 1] -= excess * gradients
         terms = periodic_integral(changes / duration)
         terms -= (weights * terms).sum(axis=1, keepdims=True)
-        # H is the same all round a real orbit, and the angle's costate makes it so.
+        # H is constant around an osculating orbit, which determines the fast angle's costate.
         terms[..., STATES + self.angle] = -(excess * slowness)[..., 0] / duration
         return terms
 
@@ -91,7 +92,7 @@ class MeanFlight:
         return np.asarray(before + across[:, None] * (after - before))
 
     def points_at(self, fractions: np.ndarray) -> np.ndarray:
-        """By the cubic through each step's ends and rates."""
+        """Return the mean points at these fractions, by cubic Hermite interpolation."""
         k = np.clip(self.fractions.searchsorted(fractions) - 1, 0, len(self.fractions) - 2)
         step = np.diff(self.fractions)[k, None]
         s = (fractions - self.fractions[k])[:, None] / step
@@ -101,7 +102,7 @@ class MeanFlight:
 
 
 def periodic_integral(values: np.ndarray) -> np.ndarray:
-    """Along axis 1, which covers one turn evenly, and without the part that grows."""
+    """Integrate the periodic part of samples that cover one revolution evenly along axis 1."""
     spectrum = np.fft.rfft(values, axis=1)
     spectrum[:, 0] = spectrum[:, -1] = 0
     spectrum[:, 1:] /= 1j * np.arange(1, spectrum.shape[1])[:, None]
@@ -109,9 +110,9 @@ def periodic_integral(values: np.ndarray) -> np.ndarray:
 
 
 def fly_mean(problem: ScaledProblem, params: np.ndarray, start: np.ndarray) -> MeanFlight:
-    """Its points are NaN from where the orbit opens or collapses."""
+    """Propagate the averaged problem. The points are NaN once the orbit opens or collapses."""
     has_edges = problem.model.has_state_switches
-    count = ANGLES_WITH_SWITCHES if has_edges else SPIRAL_ANGLES
+    count = ANGLES_WITH_SWITCHES if has_edges else ANGLES
     angles = np.linspace(0, math.tau, count, endpoint=False).reshape(-1, GAUSS_POINTS)
     routine, angle = problem.model.averaging_routine, problem.model.dynamics.angles()[0]
     fractions = _steps(problem, params)
@@ -119,14 +120,16 @@ def fly_mean(problem: ScaledProblem, params: np.ndarray, start: np.ndarray) -> M
     quantities = layout.ORBIT_PATH + len(problem.model.limits)
     samples = np.empty((len(fractions), len(angles), quantities, GAUSS_POINTS))
     points[0], quadrature = start, Quadrature(routine, problem.model.constants, angle, angles)
-    fly_averaged(quadrature, params, fractions, points, rates, samples, np.empty((2, ROW_WIDTH)))
+    propagate_averaged(
+        quadrature, params, fractions, points, rates, samples, np.empty((2, ROW_WIDTH))
+    )
     return MeanFlight(problem, params, fractions, points, rates, samples)
 
 
 def _steps(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
-    """Even ones, and a short one across each edge of a forced coast."""
-    turned = abs(problem.model.dynamics.frame_rate) * params[DURATION]
-    even = np.linspace(0, 1, 1 + max(STEPS, math.ceil(turned / STEP_RADIANS)))
+    """Return an even mesh, with one short step added across each edge of a forced coast."""
+    rotation = abs(problem.model.dynamics.frame_rate) * params[DURATION]
+    even = np.linspace(0, 1, 1 + max(STEPS, math.ceil(rotation / STEP_RADIANS)))
     first, last = problem.model.end_coasts
     times = [first] * bool(first) + [params[DURATION] - last] * bool(last)
     edges = (

@@ -1,8 +1,11 @@
-"""Flights of the averaged Hamiltonian H̄ = Σ τ H / Σ τ, summed over even values of the fast angle.
+"""The equations of the averaged Hamiltonian H̄ = Σ τ H / Σ τ, and their propagation.
 
-τ is the time that a radian takes. The angle's own place in a point holds its mean value.
+The sums are the trapezoidal rule over one revolution of the fast angle, and τ is the time per
+radian of that angle. A point holds the angle's mean value.
 
     dx/dt = Σ τ ∂H/∂λ / Σ τ        dλ/dt = −Σ (τ ∂H/∂x + (H − H̄) ∂τ/∂x) / Σ τ
+
+For orbit averaging in optimal control, see Geffroy and Epenoy, Acta Astronautica 41 (1997).
 """
 
 import math
@@ -22,15 +25,16 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._compiler.runtime.jit import entry, inner
 from pddp_toolkit._compiler.runtime.simd import add_scaled, call_routine, load_row, store_row
 
-# An orbit with this share of its time at one angle is all but open, and the sum means nothing.
-_LARGEST_SHARE = 0.3
+# An orbit that spends this fraction of its period at one quadrature point is nearly parabolic, and
+# the sum no longer approximates the mean (empirical).
+_LARGEST_WEIGHT = 0.3
 
 
 class Quadrature(NamedTuple):
-    #: The address of the `around_orbit` routine, and the numbers that it reads.
+    #: The address of the `around_orbit` routine, and the constants that it reads.
     routine: int
     constants: np.ndarray
-    #: Which coordinate is the fast angle; and its values, in rows of GAUSS_POINTS.
+    #: The index of the fast angle among the coordinates, and its values in rows of GAUSS_POINTS.
     angle: int
     angles: np.ndarray
 
@@ -66,11 +70,11 @@ def _mean_rates(
                 rates[STATES + i] -= excess * values[ORBIT_SLOWNESS_SLOPES + i, j]
     rates[STATES + angle] = 0.0
     for i in range(ROW_WIDTH):
-        rates[i] = rates[i] / period if longest < _LARGEST_SHARE * period else math.nan
+        rates[i] = rates[i] / period if longest < _LARGEST_WEIGHT * period else math.nan
 
 
 @entry
-def fly_averaged(
+def propagate_averaged(
     quadrature: Quadrature,
     params: np.ndarray,
     fractions: np.ndarray,
@@ -79,10 +83,10 @@ def fly_averaged(
     samples: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """From points[0], fill in a point, its rates and the routine's output for each fraction.
+    """Propagate points[0], and fill in the point, its rates and its samples at each fraction.
 
-    The steps are those of the classical Runge–Kutta rule. They are fixed, so that differences of
-    two flights are smooth.
+    The method is the classical fourth-order Runge–Kutta rule. Its steps are fixed, so that finite
+    differences between trajectories are smooth.
     """
     for k in range(len(fractions)):
         _mean_rates(quadrature, params, fractions[k], points[k], samples[k], rates[k])

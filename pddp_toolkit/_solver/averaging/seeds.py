@@ -1,4 +1,4 @@
-"""From an averaged extremal to the nodes of the full problem, at a given number of turns."""
+"""Guesses for the full problem, from an averaged extremal and a number of revolutions."""
 
 import math
 from dataclasses import replace
@@ -6,20 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, ROW_WIDTH, STATES, VIRTUAL_GAIN
-from pddp_toolkit._solver.averaging.shooting import Shot, corrected, followed
+from pddp_toolkit._solver.averaging.shooting import LEAST_FUEL, Shot, corrected, followed
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: Nodes that all lie at one phase share their short-period errors, which then leave no defect.
+#: A stage spans one revolution. All nodes then have the same phase, and hence the same error in
+#: their short-period terms, which cancels in the defects.
 STAGE_RADIANS = math.tau
-#: Beyond this many turns, the averaged problem's free ends are kept as they are.
+#: Beyond this many revolutions, the full problem keeps the averaged problem's design (empirical).
 HELD_TURNS = 40.0
+#: The fewest stages in a guess (empirical).
 FEWEST_STAGES = 12
+#: The number of samples from which the mean fast angle is inverted.
 DENSE_FRACTIONS = 4000
 
 
 def natural_turns(shot: Shot) -> float:
-    """What `Shot.turns` would be, if it need not be whole."""
+    """Return the real number of revolutions at which the shot meets the arrival's fast angle."""
     flight, angle = shot.flight, shot.flight.angle
     last = flight.points[-1, angle] + shot.offsets[1, angle]
     return float(last - shot.problem.boundary.arrival[angle]) / math.tau
@@ -31,25 +34,23 @@ def with_turns(shot: Shot, turns: int, monitor: Monitor) -> Shot | None:
 
 
 def too_short(fastest: Shot, shortfall: float, monitor: Monitor) -> Shot | None:
-    """A flight that is shorter by this share, and whose virtual control makes up for it."""
+    """Shorten a least-time shot by the fraction `shortfall`, which a virtual control makes up."""
     problem, params = fastest.problem, fastest.params.copy()
     params[VIRTUAL_GAIN] = shortfall * problem.thrust
     shorter = problem.lasting((1 - shortfall) * problem.boundary.duration_days)
     (angle,) = problem.model.dynamics.angles()
-    # The arrival's angle is known only to whole turns, and may move with its date.
+    # The arrival's angle is known only modulo a revolution, and may move with its date.
     slip = round((problem.boundary.arrival[angle] - shorter.boundary.arrival[angle]) / math.tau)
     turns = fastest.turns and fastest.turns + slip
-    shot = replace(fastest, problem=shorter, params=params, is_timed=False, turns=turns)
+    shot = replace(fastest, problem=shorter, params=params, objective=LEAST_FUEL, turns=turns)
     return corrected(shot, monitor)
 
 
 def unaveraged(shot: Shot) -> Iterate:
-    """Nodes at even values of the fast angle: the mean flight, plus its short-period terms."""
+    """Return the mean trajectory plus its short-period terms, at even steps of the fast angle."""
     flight, problem, angle = shot.flight, shot.problem, shot.flight.angle
-    first, last = (
-        problem.boundary.departure[angle],
-        problem.boundary.arrival[angle] + math.tau * (shot.turns or 0),
-    )
+    first = problem.boundary.departure[angle]
+    last = problem.boundary.arrival[angle] + math.tau * (shot.turns or 0)
     stages = max(FEWEST_STAGES, round((last - first) / STAGE_RADIANS))
     angles = np.linspace(first, last, stages + 1)
     dense = np.linspace(0, 1, DENSE_FRACTIONS)

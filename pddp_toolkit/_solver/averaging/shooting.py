@@ -1,16 +1,20 @@
-"""Single shooting on the averaged problem, which is small, smooth and nearly stable."""
+"""Single shooting on the averaged problem, which is small, smooth and nearly stable.
+
+The corrector is the damped Newton method with the natural monotonicity test (Deuflhard, Newton
+Methods for Nonlinear Problems, 2004), with a Jacobian from forward differences.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import (
     CANONICAL,
-    COORDINATES,
     COST,
     DURATION,
     MASS,
@@ -22,49 +26,69 @@ from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.averaging.mean_flight import MeanFlight, fly_mean
 from pddp_toolkit._solver.monitor import Monitor
 
+#: The most iterations of one Newton solve.
 NEWTON_ITERATIONS = 40
-NEWTON_GOAL = 1e-8
-SPIRAL_LENGTH_GROWTH = 3.0
+#: A shot has converged once every residual is below this.
+NEWTON_TOLERANCE = 1e-8
+#: A Newton step may be this many times longer than the last one (empirical).
+LENGTH_GROWTH = 3.0
+#: Newton's method fails if a step must be cut below this fraction of its length (empirical).
 SHORTEST_LENGTH = 2e-3
-#: The most that one step may change the logarithm of the duration.
-SPIRAL_LONGEST_STRETCH = 0.3
-#: The slopes serve again after a step that leaves less than this share.
+#: The largest change in the logarithm of the duration in one step (empirical).
+LONGEST_STRETCH = 0.3
+#: The Jacobian is reused (the chord method) after a step that contracts this much (empirical).
 CHORD_CONTRACTION = 0.1
+#: A continuation fails if its step falls below this (empirical).
 SHORTEST_CONTINUATION = 0.01
 
-_NUDGE = 1e-6
+_DIFFERENCE_STEP = 1e-6
+
+
+class Objective(NamedTuple):
+    """What a shot minimises, and how that changes its shooting problem."""
+
+    cost: Callable[[Shot], float]
+    #: Whether the duration is an unknown. The norm of the costates is then arbitrary, and is held.
+    frees_duration: bool
+
+
+def _integrated_cost(shot: Shot) -> float:
+    return float(shot.flight.points[-1, COST])
+
+
+LEAST_FUEL = Objective(_integrated_cost, frees_duration=False)
+LEAST_TIME = Objective(lambda shot: shot.problem.boundary.duration, frees_duration=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """Mean costates at the departure, and what their flight is meant to do."""
+    """The mean costates at the departure, and the boundary conditions that they should meet."""
 
     problem: ScaledProblem
     params: np.ndarray
     costates: np.ndarray
-    #: Whether the duration is to be least. It is then unknown, and the costates' size is not.
-    is_timed: bool = False
-    #: The turns to add to the arrival's angle; if None, that angle is free.
+    objective: Objective = LEAST_FUEL
+    #: The revolutions to add to the arrival's fast angle, or None if that angle is free.
     turns: float | None = None
-    #: At each end, the real state less the mean one.
+    #: The short-period terms of the state at the departure and at the arrival.
     offsets: np.ndarray = field(default_factory=lambda: np.zeros((2, STATES)))
 
     @lazy
     def flight(self) -> MeanFlight:
         start, params = self.problem.boundary.departure.copy(), self.params.copy()
-        params[DURATION], params[START_TIME] = (
-            self.problem.boundary.duration,
-            self.problem.boundary.start_time,
-        )
+        params[DURATION] = self.problem.boundary.duration
+        params[START_TIME] = self.problem.boundary.start_time
         start[:STATES] -= self.offsets[0]
         start[STATES:CANONICAL] = self.costates
         return fly_mean(self.problem, params, start)
 
     @property
     def cost(self) -> float:
-        return (
-            self.problem.boundary.duration if self.is_timed else float(self.flight.points[-1, COST])
-        )
+        return self.objective.cost(self)
+
+    @property
+    def is_timed(self) -> bool:
+        return self.objective.frees_duration
 
     @property
     def unknowns(self) -> np.ndarray:
@@ -72,75 +96,74 @@ class Shot:
 
     def at(self, unknowns: np.ndarray) -> Shot:
         problem = self.problem
-        if self.is_timed and unknowns[-1] != math.log(problem.boundary.duration):
+        if unknowns[-1] != math.log(problem.boundary.duration):
             problem = problem.lasting(math.exp(unknowns[-1]) * problem.model.time_days)
         return replace(self, problem=problem, costates=unknowns[:-1] / self._scales)
 
     @property
     def is_unknown(self) -> np.ndarray:
-        flags = np.append(np.ones(STATES, dtype=bool), self.is_timed)
+        flags = np.append(np.ones(STATES, dtype=bool), self.objective.frees_duration)
         flags[self.problem.model.dynamics.angles()[0]] = self.turns is not None
         return flags
 
     @property
     def _scales(self) -> np.ndarray:
-        """The angle's costate acts for as many radians as the flight has."""
+        """Scale the fast angle's costate by the number of radians, which goes as 1 / thrust."""
         scales, problem = np.ones(STATES), self.problem
         scales[problem.model.dynamics.angles()[0]] = 1 / problem.thrust
         return scales
 
     def misses(self) -> np.ndarray:
-        """Of the coordinates; λm; and the logarithm of the costates' size. One for each unknown."""
+        """Return a residual for each unknown: of the elements, of λm, and of the costates' norm."""
         end, angle = self.flight.points[-1], self.flight.angle
-        misses = (end[:STATES] + self.offsets[1] - self.problem.boundary.arrival[:STATES])[
-            :COORDINATES
-        ]
+        misses = (end[:STATES] + self.offsets[1] - self.problem.boundary.arrival[:STATES])[:MASS]
         misses[angle] = (misses[angle] - math.tau * (self.turns or 0)) * self.problem.thrust
         size = math.log(np.linalg.norm(np.delete(self.costates, [angle, MASS])) + 1e-300)
         return np.asarray(np.append(misses, [end[STATES + MASS], size])[self.is_unknown])
 
-    def slopes(self) -> np.ndarray:
-        """Of the misses and then the cost, by the unknowns."""
-        here, columns = self.readings(), []
+    def jacobian(self) -> np.ndarray:
+        """Return the Jacobian of the residuals and then the cost, with respect to the unknowns."""
+        here, columns = self.misses_and_cost(), []
         for i in np.flatnonzero(self.is_unknown):
             moved = self.unknowns
-            moved[i] += _NUDGE
-            columns.append((self.at(moved).readings() - here) / _NUDGE)
+            moved[i] += _DIFFERENCE_STEP
+            columns.append((self.at(moved).misses_and_cost() - here) / _DIFFERENCE_STEP)
         return np.column_stack(columns)
 
-    def readings(self) -> np.ndarray:
+    def misses_and_cost(self) -> np.ndarray:
         return np.append(self.misses(), self.cost)
 
 
 def corrected(shot: Shot, monitor: Monitor) -> Shot | None:
-    """Newton's method, damped so that each next step is shorter. The costates keep their size."""
-    goal = np.zeros(shot.is_unknown.sum())
-    goal[-1] = shot.misses()[-1] if shot.is_timed else 0.0
+    """Solve the shooting problem by the damped Newton method, or return None."""
+    # The last unknown is the duration. Its equation keeps the costates' norm at its first value.
+    is_unknown = shot.is_unknown
+    is_duration = np.flatnonzero(is_unknown) == STATES
+    goal = np.where(is_duration, shot.misses(), 0.0)
     length, inverse = 1.0, None
     for _ in range(NEWTON_ITERATIONS):
         monitor.tick()
-        if np.abs(misses := shot.misses() - goal).max() < NEWTON_GOAL:
+        if np.abs(misses := shot.misses() - goal).max() < NEWTON_TOLERANCE:
             return shot
         if is_fresh := inverse is None:
-            if not np.isfinite(slopes := shot.slopes()[:-1]).all():
+            if not np.isfinite(jacobian := shot.jacobian()[:-1]).all():
                 return None
-            inverse = np.linalg.pinv(slopes, rcond=1e-10)
-        step, length = -inverse @ misses, min(1.0, SPIRAL_LENGTH_GROWTH * length)
-        if shot.is_timed:
-            length = min(length, SPIRAL_LONGEST_STRETCH / (abs(step[-1]) + 1e-300))
+            inverse = np.linalg.pinv(jacobian, rcond=1e-10)
+        step, length = -inverse @ misses, min(1.0, LENGTH_GROWTH * length)
+        length = min(length, LONGEST_STRETCH / (abs(step @ is_duration) + 1e-300))
         while True:
             moved = shot.unknowns
-            moved[shot.is_unknown] += length * step
+            moved[is_unknown] += length * step
             trial = shot.at(moved)
-            left = np.linalg.norm(inverse @ (trial.misses() - goal)) / np.linalg.norm(step)
-            if left < 1 - length / 4:
+            contraction = np.linalg.norm(inverse @ (trial.misses() - goal)) / np.linalg.norm(step)
+            if contraction < 1 - length / 4:
                 shot = trial
                 break
             if not is_fresh:
                 break
             if (length := length / 2) < SHORTEST_LENGTH:
                 return None
-        inverse = inverse if left < CHORD_CONTRACTION else None
+        inverse = inverse if contraction < CHORD_CONTRACTION else None
     return None
 
 
@@ -150,12 +173,12 @@ def followed(
     monitor: Monitor,
     shortest: float = SHORTEST_CONTINUATION,
 ) -> Shot | None:
-    """As a share runs from 0 to 1, in as few steps as will do; `moved` restates a shot there."""
+    """Follow the shots `moved(shot, s)` from s = 0 to 1, by natural-parameter continuation."""
     done, step = 0.0, 1.0
     while done < 1:
-        share = min(1.0, done + step)
-        if found := corrected(moved(shot, share), monitor):
-            shot, done, step = found, share, 1.5 * step
+        s = min(1.0, done + step)
+        if found := corrected(moved(shot, s), monitor):
+            shot, done, step = found, s, 1.5 * step
         elif (step := step / 3) < shortest:
             return None
     return shot
@@ -164,13 +187,13 @@ def followed(
 def continued(
     shot: Shot, params: np.ndarray, monitor: Monitor, shortest: float = SHORTEST_CONTINUATION
 ) -> Shot | None:
-    """To other parameters. A positive one moves by even factors."""
+    """Continue the shot to other parameters. Those that stay positive move geometrically."""
     first = shot.params
     is_positive = (first > 0) & (params > 0)
     ratios = np.divide(params, first, out=np.ones(len(first)), where=is_positive)
 
-    def moved(here: Shot, share: float) -> Shot:
-        between = np.where(is_positive, first * ratios**share, first + share * (params - first))
-        return replace(here, params=params if share == 1 else between)
+    def moved(here: Shot, s: float) -> Shot:
+        between = np.where(is_positive, first * ratios**s, first + s * (params - first))
+        return replace(here, params=params if s == 1 else between)
 
     return followed(shot, moved, monitor, shortest)

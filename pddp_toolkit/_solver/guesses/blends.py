@@ -1,4 +1,4 @@
-"""Guesses that turn the departure orbit into the arrival orbit over some number of revolutions."""
+"""Guesses that blend a periodic departure orbit into a periodic arrival orbit."""
 
 import math
 from collections.abc import Iterator
@@ -10,13 +10,14 @@ from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 
+# The density of a blend's samples (empirical).
 _SAMPLES_PER_REVOLUTION = 24
 
 
 def periodic_blends(
     problem: ScaledProblem, forward: Flight, backward: Flight
 ) -> Iterator[InitialGuess]:
-    """Blends of two periodic end orbits, the likeliest count of revolutions first."""
+    """Yield a blend for each plausible number of revolutions, the likeliest first."""
     orbits = [
         one_period(problem, flight, sense) for flight, sense in ((forward, 1), (backward, -1))
     ]
@@ -28,7 +29,7 @@ def periodic_blends(
         first.at(phases * first_period).cartesian,
         last.at(1 - phases[::-1] * last_period - last_period / 64).cartesian,
     )
-    # The arrival's phase on the first orbit is the shift that best lays one shape on the other.
+    # The arrival's phase on the first orbit maximises the cross-correlation of the two shapes.
     spectra = [np.fft.rfft(shape - shape.mean(axis=0), axis=0) for shape in shapes]
     offset = phases[np.argmax(np.fft.irfft((spectra[0] * spectra[1].conj()).sum(axis=1)))]
     natural = (1 / first_period + 1 / last_period) / 2

@@ -1,12 +1,13 @@
-"""A closed-form estimate of each phase's Δv, from the conics through its two ends.
+"""A closed-form estimate of each leg's Δv, from the conics through its two ends.
 
-The two conics differ in energy E, eccentricity e and plane n, and coasts along them are δ apart at
-the middle of the phase. Near a circular orbit of speed v, least ∫|a|² dt then takes
+The two conics differ in energy E, eccentricity vector e and normal n, and coasts along them are a
+distance δ apart at the middle of the leg. Near a circular orbit of speed v, the control that
+minimises ∫|a|² dt over the duration T then takes
 
     Δv² = (ΔE/v)² + v² (0.4 |Δe|² + 2 |Δn|²) + k (δ/T)²
 
-where k falls from 12 on a short arc to 4/3 over many turns. It is zero on every Lambert arc, of any
-number of revolutions, and elsewhere good enough to rank dates by.
+where k falls from 12 on a short arc to 4/3 over many revolutions. The estimate is zero on every
+Lambert arc, of any number of revolutions, and elsewhere is good enough to rank dates.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 
 
 def central_gm(problem: ScaledProblem) -> float | None:
-    """None unless the model has one body, at rest at the origin of axes that do not turn."""
+    """Return GM if the model has a single body at rest at the origin of inertial axes, or None."""
     if len(problem.model.body_names) != 1 or problem.model.dynamics.frame_rate:
         return None
     bodies = evaluate_outputs(
@@ -28,7 +29,7 @@ def central_gm(problem: ScaledProblem) -> float | None:
 
 
 def conic_residuals(states: np.ndarray, durations: np.ndarray, gm: float) -> np.ndarray:
-    """Vectors whose norm is Δv. The last axes of `states` hold each phase's two Cartesian ends."""
+    """Return vectors whose norms estimate Δv. The last two axes of `states` hold a leg's ends."""
     speed_unit = gm**0.5
     states, durations = states / np.repeat([1.0, speed_unit], 3), durations[..., None] * speed_unit
     position, velocity = states[..., :3], states[..., 3:]

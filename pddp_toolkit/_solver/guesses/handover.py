@@ -1,4 +1,4 @@
-"""A flight cut in two at a circular orbit: a spiral below it, and a short transfer above."""
+"""A transfer split at a circular orbit, into a spiral below it and a short transfer above it."""
 
 import math
 from typing import NamedTuple
@@ -12,24 +12,26 @@ from pddp_toolkit._flight.propagation.flight import Flight, end_outputs
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.guesses.spirals import spirals
 
-#: They meet where other bodies cause this share of the gravity gradient, but at no more than
-#: this share of the low orbit's speed. The upper one needs this share of the speed there,
-#: besides its change of size.
+#: The circular orbit lies where other bodies cause this fraction of the gravity gradient
+#: (empirical).
 HANDOVER_DISTURBANCE = 1.5e-3
+#: Its speed is at most this fraction of the low orbit's (empirical).
 FASTEST_HANDOVER = 0.8
-RESHAPING = 0.6
+#: Besides its change of size, the upper part is assumed to need this fraction of the circular speed
+#: as Δv (empirical).
+RESHAPING_DELTA_V = 0.6
 
 
 class Handover(NamedTuple):
     problem: ScaledProblem
-    #: The end that is low, and the fraction of the flight at which the two parts meet.
+    #: The end that is low (0 or 1), and the fraction of the flight at which the parts meet.
     side: int
     fraction: float
     upper: ScaledProblem
     lower: ScaledProblem
 
     def guess(self, upper: Flight) -> InitialGuess | None:
-        """The whole route, given a flight of the upper part."""
+        """Return a guess of the whole transfer, given a trajectory of the upper part."""
         if not (spiral := next(spirals(self.lower, None), None)):
             return None
         parts = [spiral, InitialGuess(upper.fractions, lambda at: upper.at(at).cartesian)]
@@ -48,7 +50,7 @@ class Handover(NamedTuple):
 
 
 def handover(problem: ScaledProblem, body: int, side: int, angle: float) -> Handover:
-    """The circle lies in the low orbit's plane, where other bodies have only begun to matter."""
+    """Split the transfer at a circular orbit in the low orbit's plane, `angle` past the low end."""
     ends, points = (
         np.array([0.0, 1.0]),
         np.array([problem.boundary.departure, problem.boundary.arrival]),
@@ -60,8 +62,8 @@ def handover(problem: ScaledProblem, body: int, side: int, angle: float) -> Hand
     others = max(outputs.total_pull[side] - gm / distances[side] ** 3, 1e-300)
     speed = (gm**2 * others / HANDOVER_DISTURBANCE) ** (1 / 6)
     speed = min(max(speed, speeds[1 - side]), FASTEST_HANDOVER * speeds[side])
-    # Each part gets time in proportion to a rough Δv.
-    below, above = speeds[side] - speed, abs(speed - speeds[1 - side]) + RESHAPING * speed
+    # Each part gets time in proportion to an estimate of its Δv.
+    below, above = speeds[side] - speed, abs(speed - speeds[1 - side]) + RESHAPING_DELTA_V * speed
     fraction = (above if side else below) / (below + above)
     radial = unit_vectors(positions[side])
     ahead = unit_vectors(cross(cross(radial, velocities[side]), radial))

@@ -1,4 +1,4 @@
-"""Guessed routes, which need not obey the dynamics, and the coasts that they are made from."""
+"""The type of an initial guess, and the ways to assemble one from arcs or from other guesses."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,17 +16,17 @@ from pddp_toolkit._flight.propagation.flight import Flight, Outputs, evaluate_ou
 
 @dataclass(frozen=True)
 class InitialGuess:
-    """A route from departure to arrival."""
+    """A path from the departure to the arrival, which need not obey the dynamics."""
 
-    #: Fractions of the flight, dense enough to show the route's pace.
+    #: Fractions of the flight that are dense enough to resolve the path.
     fractions: np.ndarray
-    #: Non-dimensional Cartesian states at any fractions.
+    #: A function that gives the non-dimensional Cartesian states at any fractions.
     states: Callable[[np.ndarray], np.ndarray]
-    #: Whether it keeps clear of the path constraints, and should be held on its side of them.
+    #: Whether the guess satisfies the path constraints, so that a solve should keep it feasible.
     is_clear: bool = False
-    #: The free ends and times that it is for; if None, the problem's own.
+    #: The design θ that the guess belongs to, or None for the problem's own.
     design: np.ndarray | None = None
-    #: Of a spiral, the whole turns that it makes.
+    #: The number of whole revolutions, if the guess is a spiral.
     turns: int = 0
 
     def at(self, design: np.ndarray) -> "InitialGuess":
@@ -45,14 +45,14 @@ class InitialGuess:
 
 
 def end_coasts(problem: ScaledProblem) -> tuple[Flight, Flight]:
-    """Forward from the departure, and backward from the arrival."""
+    """Return the coast forward from the departure and the coast backward from the arrival."""
     return coast_from(problem, problem.boundary.departure, 0, 1), coast_from(
         problem, problem.boundary.arrival, 1, 0
     )
 
 
 def until_violation(flight: Flight) -> Flight:
-    """The flight up to its last step before it first violates a path constraint."""
+    """Cut the flight at the last step before it first violates a path constraint."""
     violating = np.flatnonzero((flight.steps.event_values[1:, 1:, 0] > 0).any(axis=1))
     if not len(violating):
         return flight
@@ -91,14 +91,15 @@ def _design_between(first: ScaledProblem, last: ScaledProblem, days: float) -> n
 
 
 def problem_between(first: ScaledProblem, last: ScaledProblem, duration: float) -> ScaledProblem:
-    """From the departure of one to the arrival of the other, in about this time if it is free."""
+    """Return the problem from the first's departure to the last's arrival, near `duration`."""
     return first.at(_design_between(first, last, duration * first.model.time_days))
 
 
 def chained(arcs: Sequence[Arc], joints: Sequence[float]) -> InitialGuess:
-    """Each arc in turn, moved in time and stretched to fill its place between the joints.
+    """Concatenate the arcs, each shifted and stretched in time to fit between its joints.
 
-    The ends are those of the first and the last arc. A free duration becomes that of all the arcs.
+    The ends are those of the first and the last arc. A free duration becomes the sum of the arcs'
+    durations, so that none is stretched.
     """
     first, last = arcs[0].flight.problem, arcs[-1].flight.problem
     days = [
@@ -126,13 +127,13 @@ def chained(arcs: Sequence[Arc], joints: Sequence[float]) -> InitialGuess:
 
 
 def joined(flights: Sequence[Flight], joints: Sequence[float]) -> InitialGuess:
-    """Each flight in turn, on its own clock, changing over at the joints."""
+    """Follow each flight in turn without shifting it in time, and switch at the joints."""
     spans = pairwise([0.0, *joints, 1.0])
     return chained([Arc(f, *span) for f, span in zip(flights, spans, strict=True)], joints)
 
 
 def phase_problems(problem: ScaledProblem) -> list[ScaledProblem]:
-    """Each phase as a transfer of its own, between the states that the design fixes."""
+    """Return each leg as a transfer of its own, between the states that the design fixes."""
     if not problem.boundary.has_junctions:
         return [problem]
     phases = problem.boundary.junctions.phases
@@ -144,7 +145,7 @@ def phase_problems(problem: ScaledProblem) -> list[ScaledProblem]:
 
 
 def of_phases(problem: ScaledProblem, guesses: Sequence[InitialGuess]) -> InitialGuess:
-    """A mission at the problem's design, from a guess for each phase."""
+    """Return a guess of the whole mission at the problem's design, from a guess for each leg."""
     phases = problem.boundary.junctions.phases
 
     def states(fractions: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Guesses that are only a list of states, which are cheap to cut and join."""
+"""Guesses that are stored as a table of states, which is cheap to cut and join."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,11 @@ from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 
 
 class NodeGuess(NamedTuple):
-    #: At the design that it is for.
+    #: The problem at the design that the guess belongs to.
     problem: ScaledProblem
-    #: A row for each, at most about a radian apart: its Cartesian state, and its fraction.
+    #: Rows of a Cartesian state and its fraction, at most about a radian of the motion apart.
     nodes: np.ndarray
-    #: As for an `InitialGuess`.
+    #: Whether the guess satisfies the path constraints, so that a solve should keep it feasible.
     is_clear: bool
 
 
@@ -24,7 +24,7 @@ def sampled(problem: ScaledProblem, guess: InitialGuess) -> NodeGuess:
 
 
 def end_to_end(problem: ScaledProblem, parts: list[np.ndarray], is_clear: bool) -> NodeGuess:
-    """From parts whose times follow on one another from 0, stretched to fill the flight."""
+    """Concatenate tables whose times run on from 0, and rescale those times to fractions."""
     nodes = np.concatenate(parts)
     nodes[:, FRACTION] /= nodes[-1, FRACTION]
     is_apart = np.ones(len(nodes), bool)

@@ -1,4 +1,4 @@
-"""Guesses whose osculating ellipse about one body turns from the departure's to the arrival's."""
+"""Shape-based guesses, whose osculating ellipse changes from the departure's to the arrival's."""
 
 import math
 from collections.abc import Iterator
@@ -12,31 +12,34 @@ from pddp_toolkit._flight.propagation.flight import end_outputs
 from pddp_toolkit._flight.propagation.mesh import running_integral
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 
-_SAMPLES_PER_TURN = 48
+# The density of a spiral's samples (empirical).
+_SAMPLES_PER_REVOLUTION = 48
+# An end orbit that is more eccentric than this gives no spiral (empirical).
 _MOST_ECCENTRIC = 0.97
-# Orbits tilted further than this cosine from their mean plane turn in opposite senses.
+# The end orbits must be aligned with their mean plane to this cosine, or else they revolve in
+# nearly opposite senses (empirical).
 _LEAST_ALIGNMENT = 0.2
-# To meet the time of flight, the semi-major axis may bulge or sag by this factor, which is found
-# to this share.
-_MOST_BULGE, _SETTLED_BULGE = 2.5, 2e-3
+# To meet the duration, the semi-major axis may be scaled at mid-flight by up to the first factor,
+# which is found to the second relative tolerance (both empirical).
+_MOST_BULGE, _BULGE_TOLERANCE = 2.5, 2e-3
 
 
 @dataclass(frozen=True)
 class _Ellipses:
-    """The two osculating orbits; each array has a row for departure and one for arrival."""
+    """The two osculating orbits. Each array has a row for the departure and one for the arrival."""
 
     gm: float
     normals: np.ndarray
     eccentricities: np.ndarray
-    #: √(GM/a), which a steady thrust changes at a steady rate.
+    #: The circular speed √(GM/a), which a constant tangential thrust changes at a constant rate.
     speeds: np.ndarray
-    #: Two axes in the mean plane, the first towards the departure, and its pole.
+    #: Two axes in the mean plane, of which the first points to the departure, and then its pole.
     axes: np.ndarray
 
     def between(
         self, longitude: np.ndarray, fractions: np.ndarray, bulge: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Position and velocity at each longitude, on the ellipse of each fraction."""
+        """Return the position and velocity at each longitude, on the ellipse of each fraction."""
         weights = np.column_stack([1 - fractions, fractions])
         normal, eccentricity = unit_vectors(weights @ self.normals), weights @ self.eccentricities
         axis = self.gm / (weights @ self.speeds) ** 2 * bulge ** (4 * fractions * (1 - fractions))
@@ -50,7 +53,7 @@ class _Ellipses:
 
 
 def spirals(problem: ScaledProblem, revolutions: int | None) -> Iterator[InitialGuess]:
-    """Spirals of the given whole turns, or else of each likely count, the likeliest first."""
+    """Yield the spiral of so many revolutions, or one for each plausible count, likeliest first."""
     end_fractions = np.array([0.0, 1.0])
     ends = end_outputs(problem)
     body = central_body(ends)
@@ -82,16 +85,16 @@ def spirals(problem: ScaledProblem, revolutions: int | None) -> Iterator[Initial
     for count in counts:
         sweep = last_part + math.tau * count
         if sweep > 1e-3:
-            guess, bulge = _timed_spiral(problem, inertial, ellipses, sweep, count)
+            guess, bulge = _spiral_through(problem, inertial, ellipses, sweep, count)
             if revolutions is not None or 1 / _MOST_BULGE < bulge < _MOST_BULGE:
                 yield guess
 
 
-def _timed_spiral(
+def _spiral_through(
     problem: ScaledProblem, inertial: InertialAxes, ellipses: _Ellipses, sweep: float, count: int
 ) -> tuple[InitialGuess, float]:
-    """The spiral through `sweep` radians, and the bulge that makes it last the whole flight."""
-    longitude = np.linspace(0, sweep, _SAMPLES_PER_TURN * (count + 1))
+    """Return the spiral through `sweep` radians, and the bulge that makes it last the duration."""
+    longitude = np.linspace(0, sweep, _SAMPLES_PER_REVOLUTION * (count + 1))
     fractions, bulge = longitude / sweep, 1.0
     for _ in range(8):
         position, velocity = ellipses.between(longitude, fractions, bulge)
@@ -99,12 +102,13 @@ def _timed_spiral(
         slowness = np.vecdot(flat, flat) / (cross(position, velocity) @ ellipses.axes[2])
         times = running_integral(slowness, longitude)
         fractions = times / times[-1]
-        # Periods go as a^1.5, and the bulge's mean exponent is 2/3.
+        # Periods go as a^1.5 and the bulge's mean exponent is 2/3, so the time is about linear in
+        # it.
         bulge, before = (
             min(max(float(bulge * problem.boundary.duration / times[-1]), 0.05), 20.0),
             bulge,
         )
-        if abs(bulge - before) < _SETTLED_BULGE * bulge:
+        if abs(bulge - before) < _BULGE_TOLERANCE * bulge:
             break
 
     def states(at: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Guesses from flights that pass near each other, or near the arrival."""
+"""Guesses from trajectories that pass near each other, or near the arrival."""
 
 import numpy as np
 
@@ -6,12 +6,12 @@ from pddp_toolkit._flight.orbits.coast import coast_from
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
 from pddp_toolkit._solver.guesses.initial_guess import Arc, InitialGuess, chained, joined
 
-# As a share of the flight.
+# A trajectory is shortened or extended by at most this fraction of its duration (empirical).
 _MOST_RETIMING = 0.5
 
 
 def splices(forward: Flight, backward: Flight, count: int) -> list[InitialGuess]:
-    """The two flights joined at each local minimum of their distance, the closest first."""
+    """Join the two flights at each local minimum of their distance, the closest first."""
     earliest, latest = backward.fractions[-1], forward.fractions[-1]
     if earliest >= latest:
         return []
@@ -23,7 +23,7 @@ def splices(forward: Flight, backward: Flight, count: int) -> list[InitialGuess]
 
 
 def retimed(flight: Flight, count: int) -> list[InitialGuess]:
-    """The flight hurried or slowed to end where it passes the arrival, the least changed first."""
+    """Rescale the flight's time to end at each pass by the arrival, the least changed first."""
     if not flight.complete:
         return []
     problem = flight.problem

@@ -1,4 +1,4 @@
-"""Where the published method starts, and starts over: a row of costates for each stage."""
+"""First guesses and restarts for the published method, as a row of costates for each stage."""
 
 import numpy as np
 from numpy.linalg import norm
@@ -11,20 +11,21 @@ from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.paper_parameters import DEFAULT_STAGES
 from pddp_toolkit._problem.scenario.transfer import Transfer
 
-# |λq| after a recovery, in the toolkit's units: the throttle is then well inside its range.
+# The norm of λq after a recovery, which puts the throttle well inside its range (empirical).
 _RECOVERED_SIZE = 1.5
 
 
 def random_costates(options: SolverOptions, rng: np.random.Generator) -> np.ndarray:
-    """Uniform within ±costate_range of the paper's units; a row for each stage, in ours."""
-    shares = rng.uniform(-1.0, 1.0, (options.stages or DEFAULT_STAGES, STATES))
-    return shares * options.costate_range * per_costate(options.costate_units)
+    """Draw each costate uniformly within ±costate_range in the paper's units, and convert it."""
+    draws = rng.uniform(-1.0, 1.0, (options.stages or DEFAULT_STAGES, STATES))
+    return draws * options.costate_range * per_costate(options.costate_units)
 
 
 def carried_costates(transfer: Transfer, costates: np.ndarray) -> np.ndarray:
-    """The first row, flown from stage to stage with its size and its λm put back at each start.
+    """Propagate the first row from stage to stage, restoring its norm and its λm at each.
 
-    Thrust that turns with the orbit keeps a flight of many revolutions near its family.
+    The thrust then rotates with the orbit, which keeps a trajectory of many revolutions near its
+    family.
     """
     problem = scaled_problem(transfer, soft=True)
     params = problem.params(transfer.solver.first_smoothing)
@@ -36,15 +37,16 @@ def carried_costates(transfer: Transfer, costates: np.ndarray) -> np.ndarray:
         if not flight.complete:
             break
         point = flight.ends[0]
-        flown = point[STATES : STATES + COORDINATES]
-        carried[k, :COORDINATES] = flown * norm(costates[0, :COORDINATES]) / norm(flown)
+        reached = point[STATES : STATES + COORDINATES]
+        carried[k, :COORDINATES] = reached * norm(costates[0, :COORDINATES]) / norm(reached)
     return carried
 
 
 def recovered_costates(transfer: Transfer, stalled: np.ndarray, recovery: int) -> np.ndarray:
-    """With a throttle that responds again. The directions are in turn carried, kept and reversed.
+    """Rescale the costates of a stalled run, so that the throttle responds to them again.
 
-    The same change twice would mostly lead back to the same stall.
+    Successive recoveries propagate, keep and reverse the directions, because repeating one change
+    would mostly lead back to the same stall.
     """
     costates, orbital = np.zeros_like(stalled), stalled[:, :COORDINATES]
     sizes = norm(orbital, axis=1, keepdims=True)

@@ -36,17 +36,19 @@ from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
 
 _METHOD = "published"
-# Of the restarts; the others draw each stage's costates on their own.
-_CARRIED_SHARE = 0.5
-# Long steps in ν throw a flight that is still far from its arrival out of its family.
-_MULTIPLIER_SHARE = 0.3
+# The fraction of the restarts whose costates are propagated from the first stage's. The others draw
+# each stage's costates independently (empirical).
+_CARRIED_FRACTION = 0.5
+# The trust region of ν relative to that of the costates. Long steps in ν throw a trajectory that is
+# still far from its arrival out of its family (empirical).
+_MULTIPLIER_RADIUS = 0.3
 _UNSUPPORTED_TABLES = {"encounters": "[[encounters]]", "engine": "[engine]", "forces": "[[forces]]"}
 _REMEDY = 'Try more restarts, or method = "auto".'
 _FAILURES: dict[int, tuple[Status, str] | None] = {
     CONVERGED: None,
     UNFINISHED: ("not_converged", f"The iterations reached solver.iteration_limit. {_REMEDY}"),
     STALLED: ("not_converged", f"The iterations stalled. {_REMEDY}"),
-    CRASHED: ("not_converged", f"The costates could not be flown. {_REMEDY}"),
+    CRASHED: ("not_converged", f"The costates could not be propagated. {_REMEDY}"),
 }
 _VIOLATED: tuple[Status, str] = (
     "not_converged",
@@ -55,7 +57,7 @@ _VIOLATED: tuple[Status, str] = (
 
 
 def check_scope(transfer: Transfer) -> None:
-    """The method is for the paper's problem, and refuses by name whatever goes beyond it."""
+    """Raise InputError, naming the feature, if the transfer goes beyond the paper's problem."""
     if transfer.objective != "fuel":
         raise InputError(
             f'solver.method "published" minimises fuel only; use "auto" for "{transfer.objective}"'
@@ -100,7 +102,7 @@ def solve_published(
     guess: Solution | None = None,
     costates: np.ndarray | None = None,
 ) -> Solution:
-    """One restart: from costates on even stages, or else a solution's, or else random ones."""
+    """Run one restart from the given costates, or else the guess's, or else random ones."""
     options = transfer.solver
     check_scope(transfer)
     run = _first_run(transfer, rng, guess, costates)
@@ -115,7 +117,8 @@ def solve_published(
             outcome = _iterate(transfer, run, monitor)
             solution = _judge(transfer, run, outcome)
         if run.now["miss"] <= options.feasibility_tolerance < solution.arrival_error:
-            # Ψ is met, but not the Cartesian miss of the tighter flight.
+            # Ψ is within the tolerance, but the Cartesian miss of the verifier's propagation is
+            # not.
             run.options = run.options._replace(feasibility_tolerance=0.1 * run.now["miss"])
             solution = _judge(transfer, run, _iterate(transfer, run, monitor))
     except Stop:
@@ -130,7 +133,7 @@ def solve_published(
 def _iterate(
     transfer: Transfer, run: SecondOrderRun, monitor: Monitor, is_cold: bool = False
 ) -> int:
-    """Iterate to an outcome. After a stall, resume from a flight that arrived, or start over."""
+    """Iterate to an outcome. After a stall, resume from an iterate that arrived, or start over."""
     options, first_smoothing = transfer.solver, float(run.now["smoothing"])
     last_chance = options.iteration_limit - options.patience
     for recovery in count():
@@ -170,16 +173,16 @@ def _first_run(
         return new_run(transfer, costates)
     if guess is None:
         costates = random_costates(options, rng)
-        is_carried = rng.random() < _CARRIED_SHARE
+        is_carried = rng.random() < _CARRIED_FRACTION
         return new_run(transfer, carried_costates(transfer, costates) if is_carried else costates)
     return _run_from(guess, transfer)
 
 
 def _run_from(guess: Solution, transfer: Transfer) -> SecondOrderRun:
-    """With the guess's costates and multipliers, and the gains that hold a flight to it."""
+    """Start from the guess's costates and multipliers, with feedback gains that track it."""
     options, iterate, flight = transfer.solver, guess._iterate, guess._verification.flight
     fractions = np.linspace(0, 1, options.stages + 1) if options.stages else iterate.fractions
-    # Costates jump at the guess's boundaries, so each is read just after its stage begins.
+    # Costates jump at the guess's stage boundaries, so each is read just after its stage begins.
     nodes = flight.at(np.minimum(fractions + 1e-14, flight.fractions[-1])).points
     smoothing = min(options.first_smoothing, max(guess.smoothing, _final_smoothing(options)))
     run = new_run(transfer, nodes[:-1, STATES:CANONICAL], fractions, smoothing)
@@ -187,10 +190,10 @@ def _run_from(guess: Solution, transfer: Transfer) -> SecondOrderRun:
     if not guess.converged or flight.problem.model.conditions != problem.model.conditions:
         return run
     run.shorten_steps()
-    # Another ρ1, other stages, and the loss of `auto`'s path penalties all open defects.
+    # A different ρ1, different stages and the loss of `auto`'s path penalties all open defects.
     nodes[0, :STATES] = problem.boundary.departure[:STATES]
     multipliers = iterate.nodes[-1, STATES : STATES + problem.model.conditions]
-    # `auto` counts its cost in Δv, where this method counts mass.
+    # The cost of `auto` is a Δv, whereas the cost of this method is a mass.
     unit = 1.0 if iterate.problem.model.soft else flight.problem.model.exhaust_speed
     run.rollout.multipliers[: len(multipliers)] = multipliers / unit
     if not run.steer_through(nodes):
@@ -204,10 +207,10 @@ def new_run(
     fractions: np.ndarray | None = None,
     smoothing: float | None = None,
 ) -> SecondOrderRun:
-    """The published iteration before its first step, by default on even stages at the first ρ1."""
+    """Set up the published iteration, by default on even stages and at the first ρ1."""
     options, problem = transfer.solver, scaled_problem(transfer, soft=True)
     params = problem.params(smoothing or max(options.first_smoothing, _final_smoothing(options)))
-    # A weight changes nothing in a soft model, but makes the integrator monitor the constraint.
+    # A weight does not affect a soft model, but it makes the integrator monitor the constraint.
     soft = slice(problem.rhs.integrals)
     params[PENALTY_WEIGHTS][soft], params[PENALTY_WIDTHS][soft] = 1.0, options.path_smoothing
     fractions = np.linspace(0, 1, len(costates) + 1) if fractions is None else fractions
@@ -224,10 +227,10 @@ def new_run(
 
 
 def _trust_region_options(options: SolverOptions) -> TrustRegionOptions:
-    """The paper's parameters in the toolkit's units, where the initial mass is 1."""
+    """Convert the paper's parameters to the toolkit's units, in which the initial mass is 1."""
     return TrustRegionOptions(
         scaling=per_costate(options.region_scaling) / per_costate(options.costate_units),
-        multiplier_unit=_MULTIPLIER_SHARE * options.cost_unit,
+        multiplier_unit=_MULTIPLIER_RADIUS * options.cost_unit,
         good_agreement=options.good_agreement,
         fair_agreement=options.fair_agreement,
         radius_change=options.radius_change,

@@ -1,1 +1,1 @@
-"""The method as Sidhoum and Oguri (2026) published it, with its second-order sweep."""
+"""PDDP as published by Sidhoum and Oguri, Acta Astronautica 247 (2026), pages 10–24."""

@@ -46,17 +46,18 @@ from pddp_toolkit._solver.published.subproblem import (
     solve_subproblem,
 )
 
-# Some directions of λ change nothing, so negative curvature below this share is taken for zero.
+# Some directions of λ have no effect, so negative curvature below this fraction of the largest
+# curvature is treated as zero (empirical).
 _FLAT = 1e-4
-# The step's own shift may leave Jλλ + γDDᵀ singular; twice that shift bounds the gains.
+# The step's own shift γ may leave Jλλ + γDDᵀ singular, so the gains use this multiple of it.
 _GAIN_SHIFT = 2.0
-# A stage's region for λq is in proportion to |λq|, up to this size.
+# A stage's trust region for λq is proportional to |λq|, up to this norm (empirical).
 _GREATEST_SIZE = 100.0
 
 
 @inner
 def _transposed_product(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
-    """out = leftᵀ right"""
+    """Set out = leftᵀ right."""
     blocks = right.shape[1] // ROW_WIDTH
     for block in range(blocks):
         for i in range(len(out)):
@@ -116,7 +117,7 @@ def expand_stage(
     k: int,
     tolerance: float,
 ) -> float:
-    """Fly stage k with Φ and expand its cost; returns what `fly_stage` did."""
+    """Propagate stage k with Φ and expand its cost. Return the result of `fly_stage`."""
     rhs, point, transition = propagator.rhs, expansion.point, expansion.transition
     value, stage, hessian = expansion.cost_to_go, expansion.stage, expansion.hessian
     first, gradient, work = rhs.state_rows, expansion.stage[STATES + ONE], expansion.work
@@ -170,7 +171,8 @@ def expand_stage(
 def damp_states(expansion: Expansion, damping: float) -> None:
     """Add ½ μ |δq|² to the cost-to-go, where μ is `damping`.
 
-    The region bounds only A. This term bounds what an unstable flight makes of it further on.
+    The trust region bounds only the feedforward step A. This term bounds the displacement into
+    which unstable dynamics amplify that step.
     """
     for i in range(COORDINATES):
         expansion.cost_to_go[i, i] += damping
@@ -185,10 +187,10 @@ def minimise_stage(
     radius: float,
     least_shift: float,
 ) -> tuple[float, float, bool]:
-    """Find stage k's gains and cost-to-go; return γ, the length |D A|, and whether Jλλ ⪰ 0."""
+    """Find stage k's gains and cost-to-go. Return γ, the length |D A|, and whether Jλλ ⪰ 0."""
     stage, rows, gains = expansion.stage, expansion.subproblem, expansion.gains[k]
     size, columns, axes = int(STATES), len(expansion.cost_to_go), expansion.axes
-    # A step turns the thrust by about |δλq| / |λq|, which is singular at λq = 0.
+    # A step rotates the thrust by about |δλq| / |λq|, which is singular at λq = 0.
     squared = 1e-18
     for i in range(COORDINATES):
         squared += rollout.starts[k, STATES + i] ** 2
@@ -220,7 +222,7 @@ def minimise_stage(
 
 @inner
 def step_multipliers(expansion: Expansion, conditions: int, radius: float) -> tuple[float, bool]:
-    """Put δν in the expansion's step; return the rise that it predicts, and whether Jνν ⪯ 0."""
+    """Put δν in the expansion's step. Return the predicted rise in cost, and whether Jνν ⪯ 0."""
     value, rows, step = expansion.cost_to_go, expansion.subproblem, expansion.step
     largest = rise = 0.0
     for i in range(conditions):

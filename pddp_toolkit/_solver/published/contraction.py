@@ -31,9 +31,9 @@ def contract(
     work: np.ndarray,
     hessian: np.ndarray,
 ) -> None:
-    """Fill the 14 rows of `hessian` from the propagator's trace; `work` needs 15 rows.
+    """Fill the 14 rows of `hessian` from the propagator's trace. `work` needs 15 rows.
 
-    `gradient` holds g. `adjoint` is laid out as the state rows are, and holds w_s after the first.
+    `gradient` holds g. `adjoint` has the layout of the state rows, with w_s after its first row.
     """
     rhs, trace = propagator.rhs, propagator.trace
     first = rhs.state_rows

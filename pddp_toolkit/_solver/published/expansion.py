@@ -1,7 +1,7 @@
-"""What the second-order sweeps work on: a rollout, its objective and their quadratic model.
+"""The data of the second-order sweeps: a rollout, its objective and their quadratic model.
 
-A quadratic is one symmetric matrix M, with value ½ zᵀMz. One component of z is the constant 1, so
-that its row holds the gradient, and its diagonal entry twice the expected change.
+A quadratic is one symmetric matrix M, with the value ½ zᵀMz. One component of z is the constant 1,
+so that its row holds the gradient, and its diagonal entry holds twice the expected change.
 
     the cost-to-go J*      z = (δx, 1, δν, δs)
     a stage's cost J       z = (δx, δλ, 1, δν, δs)
@@ -16,27 +16,28 @@ from pddp_toolkit._flight.integrators.dop853_step import point_rows
 from pddp_toolkit._flight.integrators.propagator import CompiledRhs
 from pddp_toolkit._solver.published.subproblem import new_subproblem
 
-# Places in the cost-to-go's z. In a stage's z they come STATES later.
+# Indices into the cost-to-go's z. In a stage's z they come STATES later.
 ONE = STATES
 MULTIPLIERS = ONE + 1
 VIOLATIONS = MULTIPLIERS + COORDINATES
 
 
 class Objective(NamedTuple):
-    """The augmented Lagrangian, cost + νᵀΨ + σ|Ψ|² + β|s|², but for ν and σ."""
+    """The fixed parts of the augmented Lagrangian cost + νᵀΨ + σ|Ψ|² + β|s|²."""
 
-    #: Addresses of the model's second-order routines.
+    #: The addresses of the model's second-order routines.
     curvature: int
     stage_cost: int
     conditions: int
-    #: Whether the cost is the matched one, or else −m(tf) and any stage costs.
+    #: True for the matched cost, of which each stage is an extremal. False for the paper's cost,
+    #: which is −m(tf) plus any stage costs.
     is_matched: bool
     has_stage_cost: bool
     path_penalty: float
 
 
 class Rollout(NamedTuple):
-    """A flight without defects. Stage k flies from starts[k] to ends[k]: a point, and then s."""
+    """A trajectory without defects. Stage k runs from starts[k] to ends[k]: a point and then s."""
 
     fractions: np.ndarray
     starts: np.ndarray
@@ -47,26 +48,26 @@ class Rollout(NamedTuple):
 class Expansion(NamedTuple):
     """The backward sweep's result, and the memory that both sweeps work in."""
 
-    #: For each stage, seven rows: δλ = gains z, with the cost-to-go's z.
+    #: Seven rows for each stage, such that δλ = gains z for the cost-to-go's z.
     gains: np.ndarray
-    #: The cost-to-go's z in the forward sweep; the backward sweep leaves δν in it.
+    #: The cost-to-go's z during the forward sweep. The backward sweep leaves δν in it.
     step: np.ndarray
     cost_to_go: np.ndarray
     stage: np.ndarray
-    #: The next z in terms of the stage's z, and the stage's z in terms of this one.
+    #: T maps a stage's z to the next cost-to-go's, and P maps this cost-to-go's z to the stage's.
     transition: np.ndarray
     policy: np.ndarray
     half_transition: np.ndarray
     half_policy: np.ndarray
     subproblem: np.ndarray
-    #: The diagonal of D⁻¹ at the stage in hand.
+    #: The diagonal of D⁻¹ at the current stage.
     axes: np.ndarray
     point: np.ndarray
     adjoint: np.ndarray
     hessian: np.ndarray
     work: np.ndarray
     terminal: np.ndarray
-    #: For each stage, a first step for the flight without Φ and one for the flight with it.
+    #: For each stage, the integrator's first step without Φ and its first step with Φ.
     first_steps: np.ndarray
 
 

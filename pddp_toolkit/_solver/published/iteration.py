@@ -39,13 +39,17 @@ from pddp_toolkit._solver.published.trust_region import (
     update_penalty,
 )
 
-# Changes in the cost below so many integration tolerances are noise, and χ cannot judge them.
+# A change in cost below this many integration tolerances is noise, which the ratio χ of actual to
+# expected change cannot judge (empirical).
 _NOISE = 10.0
-# An unstable flight amplifies that noise; changes below this share of εopt are let pass too.
+# Unstable dynamics amplify that noise, so a change below this fraction of εopt passes too
+# (empirical).
 _NEGLIGIBLE = 0.01
-# Negative curvature that so many settled iterations have not turned to account is taken for none.
+# Negative curvature is ignored once this many stationary iterations have failed to exploit it
+# (empirical).
 _MOST_SETTLED = 20
-# Below this share of Δ0, Φ's tolerance falls with Δ; no shorter step would mend a wrong gradient.
+# Below this fraction of Δ0, the tolerance of Φ falls with Δ, because no shorter step can make up
+# for a wrong gradient (empirical).
 _SHORT_RADIUS = 1e-3
 
 
@@ -61,16 +65,16 @@ def run_iterations(
     state: np.ndarray,
     log: np.ndarray,
 ) -> int:
-    """Run at most one iteration for each entry of `log`; a later call carries on from there.
+    """Run at most one iteration for each entry of `log`, and return early whenever ρ1 falls.
 
-    It also returns whenever ρ1 falls.
-    `tracer` shares the propagator's parameters and has a trace. `state` holds one ITERATION_STATE.
+    A later call carries on from there. `tracer` shares the propagator's parameters and has a trace.
+    `state` holds one ITERATION_STATE.
     """
     now, last, tolerance = state[0], len(rollout.ends) - 1, options.integration_tolerance
     for line in range(len(log)):
         if math.isnan(now.cost):
             propagator.params[SMOOTHING] = now.smoothing
-            if not _fly_first(propagator, objective, rollout, trial, expansion, tolerance):
+            if not _begin_rollout(propagator, objective, rollout, trial, expansion, tolerance):
                 return CRASHED
             accept_trial(rollout, trial)
             now.cost, now.miss, now.violation = evaluate_objective(
@@ -87,9 +91,9 @@ def run_iterations(
         for k in range(last, -1, -1):
             if k < last:
                 damp_states(expansion, damping)
-            flown = expand_stage(tracer, objective, rollout, expansion, k, transition_tolerance)
-            if flown < 0.0:
-                return NEEDS_LONGER_TRACE if flown == TRACE_FULL else CRASHED
+            result = expand_stage(tracer, objective, rollout, expansion, k, transition_tolerance)
+            if result < 0.0:
+                return NEEDS_LONGER_TRACE if result == TRACE_FULL else CRASHED
             shift, length, is_convex = minimise_stage(
                 rollout, expansion, k, options.scaling, now.radius, now.least_shift
             )
@@ -102,14 +106,14 @@ def run_iterations(
         rise, is_concave = step_multipliers(expansion, objective.conditions, reach)
         now.iterations, now.expected, now.actual = now.iterations + 1, fall + rise, math.nan
 
-        outcome, is_sharp = UNFINISHED, now.smoothing <= options.final_smoothing * (1.0 + 1e-9)
+        outcome, is_final = UNFINISHED, now.smoothing <= options.final_smoothing * (1.0 + 1e-9)
         is_settled = (
             now.iterations >= now.relaxed_until
             and abs(fall) + abs(rise) <= options.optimality_tolerance
             and now.miss <= options.feasibility_tolerance
             and now.violation <= options.path_tolerance
         )
-        if is_settled and not is_sharp:
+        if is_settled and not is_final:
             log[line] = now
             now.smoothing = max(options.smoothing_factor * now.smoothing, options.final_smoothing)
             now.penalty, now.least_shift, now.cost = options.first_penalty, 0.0, math.nan
@@ -127,7 +131,7 @@ def run_iterations(
             noise += _NEGLIGIBLE * options.optimality_tolerance
             disagreement = abs(now.actual - now.expected) / (abs(now.expected) + noise)
             if now.actual < now.expected < 0.0:
-                disagreement = 0.0  # a greater fall than promised is no reason for caution
+                disagreement = 0.0  # A fall beyond the prediction is no reason for caution.
             if disagreement <= options.fair_agreement and strays(options, now, miss):
                 now.penalty = min(STRAYING_GROWTH * now.penalty, options.greatest_penalty)
             elif disagreement <= options.fair_agreement:
@@ -147,7 +151,7 @@ def run_iterations(
 
 
 @inner
-def _fly_first(
+def _begin_rollout(
     propagator: Propagator,
     objective: Objective,
     rollout: Rollout,
@@ -155,11 +159,11 @@ def _fly_first(
     expansion: Expansion,
     tolerance: float,
 ) -> bool:
-    """Fly `trial` at a new ρ1 or from a guess: with the gains in hand, unless they do harm."""
-    least_miss, best_share = math.inf, 0.0
+    """Propagate `trial` at a new ρ1 or from a guess, with the gains only if they lower the miss."""
+    least_miss, best_length = math.inf, 0.0
     for steered in range(2):
         if roll_out(propagator, rollout, expansion, trial, float(steered), tolerance):
             _, miss, _ = evaluate_objective(propagator, objective, trial, expansion)
             if miss < least_miss:
-                least_miss, best_share = miss, float(steered)
-    return roll_out(propagator, rollout, expansion, trial, best_share, tolerance)
+                least_miss, best_length = miss, float(steered)
+    return roll_out(propagator, rollout, expansion, trial, best_length, tolerance)

@@ -1,4 +1,4 @@
-"""The paper's forward sweep, and the augmented Lagrangian of what it flies."""
+"""The paper's forward sweep, and the augmented Lagrangian of its trajectory."""
 
 import math
 
@@ -23,17 +23,17 @@ def roll_out(
     rollout: Rollout,
     expansion: Expansion,
     trial: Rollout,
-    share: float,
+    length: float,
     tolerance: float,
 ) -> bool:
-    """Fly `trial` with δλ = A + B δx̃ + C δν, and return whether every stage flew.
+    """Propagate `trial` with δλ = A + B δx̃ + C δν, and return whether every stage succeeded.
 
-    `share` is 1 for that step, or 0 to fly the rollout's own costates and multipliers again.
+    `length` is 1 for that step, or 0 to repeat the rollout's own costates and multipliers.
     """
     point, step, gains = expansion.point, expansion.step, expansion.gains
     rows, integrals = propagator.rhs.state_rows, propagator.rhs.integrals
     for i in range(COORDINATES):
-        trial.multipliers[i] = rollout.multipliers[i] + share * step[MULTIPLIERS + i]
+        trial.multipliers[i] = rollout.multipliers[i] + length * step[MULTIPLIERS + i]
     step[ONE] = 1.0
     for row in range(rows):
         store_row(point, row, load_row(rollout.starts, row))
@@ -48,7 +48,7 @@ def roll_out(
             change = 0.0
             for j in range(VIOLATIONS + integrals):
                 change += gains[k, i, j] * step[j]
-            point[0, STATES + i] = rollout.starts[k, STATES + i] + share * change
+            point[0, STATES + i] = rollout.starts[k, STATES + i] + length * change
         for row in range(rows):
             store_row(trial.starts, k * rows + row, load_row(point, row))
         start, end = rollout.fractions[k], rollout.fractions[k + 1]
@@ -66,7 +66,7 @@ def roll_out(
 def evaluate_objective(
     propagator: Propagator, objective: Objective, rollout: Rollout, expansion: Expansion
 ) -> tuple[float, float, float]:
-    """The augmented Lagrangian without its term in σ; the miss |Ψ|; and the violation |s|."""
+    """Return the augmented Lagrangian without its σ term, the miss |Ψ| and the violation |s|."""
     rhs, params, terminal, work = (
         propagator.rhs,
         propagator.params,
@@ -94,7 +94,7 @@ def evaluate_objective(
 
 @inner
 def squared_displacement(rollout: Rollout, trial: Rollout) -> float:
-    """Σ |δq|² over the inner nodes."""
+    """Return Σ |δq|² over the inner nodes."""
     total = 0.0
     for k in range(len(rollout.ends) - 1):
         for i in range(COORDINATES):

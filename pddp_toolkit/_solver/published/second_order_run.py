@@ -1,4 +1,4 @@
-"""Runs of the second-order iteration, and its configuration for the matched cost."""
+"""The driver of the second-order iteration, and its configuration for the matched cost."""
 
 import math
 from collections.abc import Sequence
@@ -24,16 +24,23 @@ from pddp_toolkit._solver.published.trust_region import (
 )
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 
+# The most integration steps in one stage, beyond which a trial counts as failed.
 _MOST_STEPS = 10_000
-# Stages flown between looks at the clock.
+# The number of stages that are propagated between two checks of the clock and of progress.
 _BATCH = 200
-# A run must keep cutting its best miss to this share, until it is within so many εfeas; or within
-# FAR, while σ is relaxed.
+# A run has stalled unless each spell of its patience cuts the least miss to the first fraction. The
+# test ends within the second multiple of εfeas, or within FAR while σ is relaxed (both empirical).
 _PROGRESS, _NEARLY_FEASIBLE = 0.75, 100.0
+# A run above the first duty cycle is saturated, and gets the second fraction of the patience (both
+# empirical).
 _FULL_DUTY, _SATURATED_PATIENCE = 0.99, 0.4
-_MOST_PENALTY_RISES, _RESUMED_GROWTH, _WARM_RADIUS_SHARE = 8, 100.0, 0.01
+# β may rise at most the first number of times. A resumed run multiplies σ0 by the second, and
+# starts at the third fraction of Δ0 (all empirical).
+_MOST_PENALTY_RISES, _RESUMED_GROWTH, _WARM_RADIUS = 8, 100.0, 0.01
+# The patience of a run on the matched cost, in iterations (empirical).
 _MATCHED_PATIENCE = 100
 
+# The counterpart of the paper's parameters for the matched cost (empirical).
 _MATCHED_OPTIONS = TrustRegionOptions(
     scaling=np.array([1.0] * COORDINATES + [0.1]),
     multiplier_unit=1.0,
@@ -62,7 +69,7 @@ _MATCHED_OPTIONS = TrustRegionOptions(
 
 
 class SecondOrderRun:
-    """All that the compiled iteration keeps between calls.
+    """The state that the compiled iteration keeps between calls.
 
     The cost is the paper's on a `soft` model, and otherwise the matched one.
     """
@@ -98,11 +105,11 @@ class SecondOrderRun:
         self.now["radius"], self.now["penalty"] = options.first_radius, options.first_penalty
         self.now["smoothing"], self.now["cost"] = params[SMOOTHING], math.nan
         self.log = np.zeros(0, ITERATION_STATE)
-        #: The nodes and ν with which it was last steered to its arrival.
+        #: The nodes and the multipliers ν of the last trajectory that was steered to the arrival.
         self._steered: tuple[np.ndarray, np.ndarray] | None = None
 
     def steer_through(self, nodes: np.ndarray) -> bool:
-        """Have the next fresh flight held near these nodes, if the regulator can close them up."""
+        """Make the next round track these nodes. Return False if the regulator cannot join them."""
         params, fractions = self.propagator.params, self.rollout.fractions
         params[SMOOTHING], tolerance = self.now["smoothing"], self.options.integration_tolerance
         steered = flight_through(self.problem, params, fractions, nodes, tolerance)
@@ -115,9 +122,9 @@ class SecondOrderRun:
         return True
 
     def resume(self) -> bool:
-        """After a stall, from the last flight that came near the arrival; False if none has.
+        """Resume a stalled run from its last trajectory near the arrival, or return False if none.
 
-        β grows if a constraint is violated there, and otherwise σ0 does.
+        β grows if that trajectory violates a constraint, and otherwise σ0 grows.
         """
         if len(self.log) and self.now["miss"] <= STRAYED:
             self._steered = self._nodes(), self.rollout.multipliers.copy()
@@ -133,12 +140,12 @@ class SecondOrderRun:
         return self.steer_through(nodes)
 
     def shorten_steps(self) -> None:
-        """A first step of Δ0 can switch a burn off for good, and lose the route."""
+        """Shrink the trust region, since a step of Δ0 can switch a burn off and lose the route."""
         options = self.options
-        self.now["radius"] = max(_WARM_RADIUS_SHARE * options.first_radius, options.least_radius)
+        self.now["radius"] = max(_WARM_RADIUS * options.first_radius, options.least_radius)
 
     def raise_path_penalty(self) -> bool:
-        """Begin a round with a larger β, unless it has grown all that it may."""
+        """Begin a round with a larger β, or return False if β may not grow further."""
         if self._growth == 1 or self._rises == _MOST_PENALTY_RISES:
             return False
         self._rises, path_penalty = self._rises + 1, self._growth * self.objective.path_penalty
@@ -159,7 +166,7 @@ class SecondOrderRun:
         self.rollout.multipliers[:] = self.expansion.step[:] = self.expansion.gains[:] = 0.0
 
     def advance(self, count: int) -> int:
-        """Run at most `count` iterations without a look at the clock; returns the outcome."""
+        """Run at most `count` iterations without checking the clock, and return the outcome."""
         log, done = np.zeros(count, ITERATION_STATE), len(self.log)
         while True:
             outcome = run_iterations(
@@ -183,17 +190,17 @@ class SecondOrderRun:
     def finish(
         self, monitor: Monitor, most_iterations: int, patience: int, hurried_until: int = 0
     ) -> int:
-        """Iterate to an outcome, which is UNFINISHED if the iterations ran out; may raise Stop.
+        """Iterate to an outcome, which is UNFINISHED if the iterations run out. May raise Stop.
 
-        Up to the iteration `hurried_until`, a run at full thrust gets a part of the patience.
+        Up to the iteration `hurried_until`, a run at full thrust gets only a part of the patience.
         """
         outcome, batch = UNFINISHED, -(-_BATCH // len(self.rollout.ends))
         while outcome == UNFINISHED and (done := len(self.log)) < most_iterations:
             outcome = self.advance(min(batch, most_iterations - done))
             monitor.tick(len(self.log) - done)
-            is_sharper = self.now["smoothing"] < self.propagator.params[SMOOTHING]
-            if is_sharper and len(self.log) < most_iterations:
-                # A smooth throttle leads out of a forbidden region more easily.
+            has_less_smoothing = self.now["smoothing"] < self.propagator.params[SMOOTHING]
+            if has_less_smoothing and len(self.log) < most_iterations:
+                # A smooth throttle leads out of a forbidden region more easily than a sharp one.
                 if self._is_violated() and self.raise_path_penalty():
                     self.now["smoothing"] = self.propagator.params[SMOOTHING]
                 self.steer_through(self._nodes())
@@ -207,7 +214,7 @@ class SecondOrderRun:
         return bool(soft.stop and (self.last_iterate("").peaks.values[soft] > 0).any())
 
     def _is_saturated(self, patience: int) -> bool:
-        """Whether it creeps towards a minimum of the miss with the engine always on."""
+        """Return whether the run creeps towards a minimum of the miss with the engine always on."""
         problem, count = self.problem, math.ceil(_SATURATED_PATIENCE * patience)
         lines = self.log[self.log["round"] == self.now["round"]]
         if len(lines) <= count or lines["smoothing"][0] != self.log["smoothing"][0]:
@@ -232,7 +239,7 @@ class SecondOrderRun:
         recent = lines[-patience:]
         is_still = np.ptp(recent["cost"]) <= self.options.optimality_tolerance
         if is_still and recent["violation"].min() > self.options.path_tolerance:
-            return True  # a minimum for this β, which can never pass the test on |s|
+            return True  # This is a minimum for this β, and can never pass the test on |s|.
         return bool(misses.min() > max(near, _PROGRESS * misses[:-patience].min()))
 
     def _nodes(self) -> np.ndarray:
@@ -242,7 +249,7 @@ class SecondOrderRun:
         return nodes
 
     def last_iterate(self, step_name: str) -> Iterate:
-        """The last accepted iterate."""
+        """Return the last accepted iterate."""
         rollout, problem, params = self.rollout, self.problem, self.propagator.params.copy()
         nodes = self._nodes()
         history = tuple(
@@ -271,8 +278,8 @@ def solve_matched_cost(
     monitor: Monitor,
     most_iterations: int,
 ) -> Iterate | None:
-    """A nearly converged extremal of the matched cost, from a row of costates for each stage."""
-    # Large costates saturate the throttle, and then their size has no gradient.
+    """Return a nearly converged extremal of the matched cost, from costates for each stage."""
+    # Large costates saturate the throttle, and the cost then has no gradient in their norm.
     sizes = np.abs(costates).max(axis=1, keepdims=True)
     starts = [costates, costates / np.maximum(sizes, 1.0)]
     misses = [_first_miss(problem, params, fractions, start) for start in starts]

@@ -13,13 +13,14 @@ from pddp_toolkit._compiler.layout import ROW_WIDTH, STATES
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._compiler.runtime.simd import add_scaled, load_row, store_row, zero_row
 
-# Rows of a subproblem. The first hold H.
+# The rows of a subproblem that follow those of H.
 GRADIENT, MINIMISER, _PROBE, _EIGENVECTOR, _FACTOR = range(STATES, STATES + 5)
 
-#: The step's length may differ from Δ by this share.
+#: The length of the step may differ from Δ by this fraction (a conventional tolerance).
 ACCURACY = 0.01
-# Each attempt at least halves the bracket on log γ, or is a Newton step inside it.
+# This is a safety cap. Each attempt halves the bracket on log γ, or is a Newton step inside it.
 _MOST_ATTEMPTS = 80
+# The relative rounding error of H.
 _ROUNDING = 1e-15
 
 
@@ -29,7 +30,7 @@ def new_subproblem() -> np.ndarray:
 
 @inner
 def factorise(rows: np.ndarray, size: int, shift: float) -> bool:
-    """H + γI = LDLᵀ, if that is positive definite; Lᵀ is kept, with 1/D on its diagonal."""
+    """Factorise H + γI = LDLᵀ if it is positive definite, keeping Lᵀ with 1/D on its diagonal."""
     for i in range(size):
         store_row(rows, _FACTOR + i, load_row(rows, i))
     for j in range(size):
@@ -47,7 +48,7 @@ def factorise(rows: np.ndarray, size: int, shift: float) -> bool:
 
 @inner
 def divide_rows(rows: np.ndarray, size: int, matrix: np.ndarray) -> None:
-    """matrix ← (H + γI)⁻¹ matrix, with the last factors."""
+    """Replace `matrix` by (H + γI)⁻¹ matrix, using the last factorisation."""
     blocks = matrix.shape[1] // ROW_WIDTH
     for block in range(blocks):
         for i in range(size):
@@ -64,7 +65,7 @@ def divide_rows(rows: np.ndarray, size: int, matrix: np.ndarray) -> None:
 
 @inner
 def _divide(rows: np.ndarray, size: int, source: int, factor: float, target: int) -> float:
-    """Row `target` ← (H + γI)⁻¹ v, where v = factor × row `source`; returns vᵀ(H + γI)⁻¹v."""
+    """Set row `target` to (H + γI)⁻¹v for v = factor × row `source`, and return vᵀ(H + γI)⁻¹v."""
     product = 0.0
     for i in range(size):
         value = factor * rows[source, i]
@@ -90,8 +91,8 @@ def _dot(rows: np.ndarray, size: int, first: int, second: int) -> float:
 
 @inner
 def solve_subproblem(rows: np.ndarray, size: int, radius: float, least_shift: float) -> float:
-    """Leave s in row MINIMISER and return γ, which is at least `least_shift`; NaN if H or g is."""
-    # As numbers, not literals, these rows share one compiled copy of each helper.
+    """Leave s in row MINIMISER and return γ ≥ `least_shift`, or NaN if H or g is not finite."""
+    # Numba compiles a helper once for each literal argument, so these are made plain integers.
     gradient, step = int(GRADIENT), int(MINIMISER)
     probe, eigenvector = int(_PROBE), int(_EIGENVECTOR)
     norm, lower = 0.0, least_shift
@@ -128,7 +129,7 @@ def solve_subproblem(rows: np.ndarray, size: int, radius: float, least_shift: fl
                 squared = _dot(rows, size, eigenvector, eigenvector)
                 curvature /= squared
                 lower = max(lower, shift - curvature)
-                # The hard case: g has too little along z, so the step follows z to the boundary.
+                # In the hard case g has too little along z, so the step follows z to the boundary.
                 along = _dot(rows, size, step, eigenvector) / math.sqrt(squared)
                 room = radius**2 - length**2
                 reach = room / (along + math.copysign(math.sqrt(along**2 + room), along))

@@ -1,4 +1,4 @@
-"""The numbers that configure the second-order iteration, and how its radius and penalty move."""
+"""The options of the second-order iteration, and the updates of its radius and its penalty."""
 
 from typing import Any, NamedTuple
 
@@ -6,20 +6,24 @@ import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import inner
 
-# The shift floor starts at this share of a sweep's greatest shift, and moves by these factors.
+# The floor on the shift γ starts at the first fraction of a sweep's greatest shift. It grows by the
+# second factor after a rejected step, and decays by the third after a good one (all empirical).
 _FIRST_FLOOR, _FLOOR_GROWTH, _FLOOR_DECAY = 1e-3, 4.0, 0.5
-#: A run that misses by more than this is far from its arrival; a relaxed σ falls only within it.
+#: A run that misses by more than this is far from its arrival. A relaxed σ falls only within this
+#: miss (empirical).
 FAR = 1e-3
-#: One that has arrived may not step beyond the first miss; σ grows by the second factor instead.
+#: A run that has arrived may not step beyond the first miss, and σ grows by the second factor
+#: instead (both empirical).
 STRAYED, STRAYING_GROWTH = 3 * FAR, 2.0
-# The cost has levelled once so many kept steps change it by less than so many εopt.
+# The cost has levelled off once the first number of accepted steps change it by less than the
+# second multiple of εopt (both empirical).
 _LEVEL_STEPS, _LEVEL_CHANGE = 20, 200.0
 
 
 class TrustRegionOptions(NamedTuple):
-    """All in the toolkit's units; `PaperParameters` gives the paper's symbol for each."""
+    """The options in the toolkit's units. `PaperParameters` gives the paper's symbol for each."""
 
-    #: A region is |scaling × δλ| ≤ Δ for the costates, and |δν| ≤ multiplier_unit × Δ.
+    #: The trust regions are |scaling × δλ| ≤ Δ and |δν| ≤ multiplier_unit × Δ.
     scaling: np.ndarray
     multiplier_unit: float
     good_agreement: float
@@ -29,13 +33,13 @@ class TrustRegionOptions(NamedTuple):
     least_radius: float
     greatest_radius: float
     shift_floor: bool
-    #: μ Δ, where the model of a step is charged ½ μ |δq|² at each inner node.
+    #: The product μ Δ, where the model of a step is charged ½ μ |δq|² at each inner node.
     state_damping: float
     first_penalty: float
     greatest_penalty: float
     penalty_growth: float
     least_progress: float
-    #: σ is relaxed for at most this share of what is left of the iteration limit.
+    #: σ is relaxed for at most this fraction of the iterations that remain.
     relaxed_share: float
     iteration_limit: int
     smoothing_factor: float
@@ -47,7 +51,7 @@ class TrustRegionOptions(NamedTuple):
     sensitivity_tolerance: float
 
 
-#: Where an iteration stands; the log holds one of these for each iteration.
+#: The state of the iteration. The log holds one of these for each iteration.
 ITERATION_STATE = np.dtype(
     [
         ("iterations", np.int64),
@@ -55,13 +59,13 @@ ITERATION_STATE = np.dtype(
         ("least_shift", float),
         ("penalty", float),  # σ
         ("smoothing", float),  # ρ1
-        ("cost", float),  # without the term in σ; NaN until the costates have been flown
+        ("cost", float),  # without the term in σ; NaN until the first propagation
         ("miss", float),  # c = |Ψ|
         ("violation", float),  # |s|
         ("mass", float),
         ("expected", float),  # ER0
         ("actual", float),  # χ ER0
-        ("round", np.int64),  # counts the fresh flights; each begins again from σ0
+        ("round", np.int64),  # the number of rounds, each of which begins from σ0
         ("relaxed_until", np.int64),  # the iteration before which σ may fall
         ("kept", np.int64),  # steps of this round
         ("reviewed_cost", float),  # at the last multiple of _LEVEL_STEPS kept steps
@@ -72,7 +76,7 @@ ITERATION_STATE = np.dtype(
 
 @inner
 def begin_round(options: TrustRegionOptions, now: Any) -> None:
-    """Once the costates have been flown afresh."""
+    """Reset the counters of a round, once its first trajectory has been propagated."""
     left = options.iteration_limit - now.iterations
     now.relaxed_until = now.iterations + int(options.relaxed_share * left)
     now.round, now.kept, now.settled, now.reviewed_cost = now.round + 1, 0, 0, now.cost
@@ -80,17 +84,17 @@ def begin_round(options: TrustRegionOptions, now: Any) -> None:
 
 @inner
 def strays(options: TrustRegionOptions, now: Any, miss: float) -> bool:
-    """Whether a small σ lets this step trade the arrival for fuel; the way back may be lost."""
+    """Return whether a small σ lets this step give up the arrival for fuel, perhaps for good."""
     is_relaxed = now.iterations < now.relaxed_until and now.penalty < options.greatest_penalty
     return bool(is_relaxed and now.miss <= STRAYED < miss)
 
 
 @inner
 def update_penalty(options: TrustRegionOptions, now: Any, cost: float, miss: float) -> None:
-    """After an accepted step, with its cost and its miss.
+    """Update σ after an accepted step that has this cost and this miss.
 
-    A large σ allows only short steps along Ψ = 0. So while fuel is still being saved, σ is relaxed:
-    it holds the miss near FAR, and no lower. The paper's rule then closes it.
+    A large σ allows only short steps along Ψ = 0. So σ is relaxed while fuel is still being saved,
+    which holds the miss near FAR and no lower. The paper's rule then closes the miss.
     """
     is_relaxed = now.iterations < now.relaxed_until
     if is_relaxed and miss <= FAR:
@@ -110,10 +114,10 @@ def update_penalty(options: TrustRegionOptions, now: Any, cost: float, miss: flo
 def after_acceptance(
     options: TrustRegionOptions, now: Any, disagreement: float, longest: float
 ) -> None:
-    """After an accepted step, with |χ − 1| and the greatest |D A|."""
+    """Update Δ and the shift's floor after an accepted step, from |χ − 1| and the largest |D A|."""
     if disagreement <= options.good_agreement:
         now.least_shift *= _FLOOR_DECAY
-        # Under a floor the region need not bind, and then says nothing about a larger one.
+        # Under a floor the trust region need not bind, and then says nothing about a larger one.
         if not options.shift_floor or longest > 0.5 * now.radius:
             now.radius = min((1.0 + options.radius_change) * now.radius, options.greatest_radius)
 
@@ -122,7 +126,7 @@ def after_acceptance(
 def after_rejection(
     options: TrustRegionOptions, now: Any, longest: float, greatest_shift: float
 ) -> None:
-    """After a rejected step, with its greatest |D A| and γ."""
+    """Update Δ and the shift's floor after a rejected step, from its largest |D A| and γ."""
     if options.shift_floor:
         # An unstable sweep inflates γ, until γΔ² exceeds all that a step could gain.
         plausible = (1.0 + now.penalty * now.miss**2) / now.radius**2

@@ -1,1 +1,1 @@
-"""Direct transcription on splines, which screens guesses before the exact solver sees them."""
+"""Direct transcription on Hermite splines, which screens guesses for the exact solver."""

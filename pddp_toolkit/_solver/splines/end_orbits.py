@@ -1,4 +1,4 @@
-"""Ends that may lie anywhere on a closed curve, as tables along which a spline's end nodes move."""
+"""Tables of the closed orbits along which the end nodes of a spline may move."""
 
 import math
 from typing import NamedTuple
@@ -10,19 +10,20 @@ from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 
-#: Rows for an end: its state X, the derivatives X′ and X″ by its phase, and the phase's own.
-STATE, TANGENT, BEND, OWN, END_ROWS = range(5)
-#: In the last of those. A phase counts the samples of the table.
+#: The rows that describe an end: its state X, the derivatives X′ and X″ with respect to its phase,
+#: and a row for the phase itself.
+STATE, TANGENT, CURVATURE, OWN, END_ROWS = range(5)
+#: The columns of that last row. A phase is measured in samples of the table.
 PHASE, PHASE_CHANGE, PHASE_CURVATURE = range(3)
-# Enough for the perilune of an NRHO, which passes in a three-hundredth of its period.
+# This many samples resolve the perilune of an NRHO, which passes in 1/300 of its period.
 _SAMPLES = 4096
 _FIXED = np.empty((0, COORDINATES))
 
 
 class EndOrbit(NamedTuple):
-    #: Of its variable in θ, or None if that end does not move.
+    #: The index of the phase in θ, or None if the end does not move.
     variable: int | None
-    #: At even phases, from one before the first to two after the last.
+    #: The states at even phases, from one before the first to two after the last.
     states: np.ndarray
 
 
@@ -30,7 +31,7 @@ _ORBITS: WeakKeyDictionary[ScaledProblem, list[EndOrbit]] = WeakKeyDictionary()
 
 
 def end_orbits(problem: ScaledProblem) -> list[EndOrbit]:
-    """Of the departure and the arrival. An end has one if it depends on one periodic variable."""
+    """Return the orbit of each end. An end has one if it depends only on one periodic variable."""
     problem = problem.nominal or problem
     if problem not in _ORBITS:
         _ORBITS[problem] = [_end_orbit(problem, side) for side in (0, 1)]
@@ -46,14 +47,14 @@ def _end_orbit(problem: ScaledProblem, side: int) -> EndOrbit:
         or (side and not problem.model.has_arrival_state)
     ):
         return fixed
-    designs, shares = (
+    designs, fractions = (
         np.tile(problem.boundary.design, (_SAMPLES, 1)),
         np.arange(_SAMPLES) / _SAMPLES,
     )
-    designs[:, own[0]] = space.lower[own[0]] + shares * (space.upper - space.lower)[own[0]]
+    designs[:, own[0]] = space.lower[own[0]] + fractions * (space.upper - space.lower)[own[0]]
     first, later = (
         problem.model.coordinates(space.end_states(side, designs, days))
-        for days in (np.zeros(_SAMPLES), shares * problem.boundary.duration_days)
+        for days in (np.zeros(_SAMPLES), fractions * problem.boundary.duration_days)
     )
     if not np.array_equal(first, later):
         return fixed
@@ -88,7 +89,7 @@ def _per_unit(problem: ScaledProblem, variable: int) -> float:
 
 @inner
 def place_end(states: np.ndarray, end: np.ndarray) -> None:
-    """Fill in its rows at its phase, by the cubic through the four nearest samples."""
+    """Fill in the end's rows at its phase, from the cubic through the four nearest samples."""
     phase = end[OWN, PHASE] - _SAMPLES * math.floor(end[OWN, PHASE] / _SAMPLES)
     k = min(max(int(phase), 0), _SAMPLES - 1)
     s = phase - k
@@ -103,4 +104,4 @@ def place_end(states: np.ndarray, end: np.ndarray) -> None:
         slope = late - early - square - cube
         end[STATE, i] = early + s * (slope + s * (square + s * cube))
         end[TANGENT, i] = slope + s * (2.0 * square + 3.0 * s * cube)
-        end[BEND, i] = 2.0 * square + 6.0 * s * cube
+        end[CURVATURE, i] = 2.0 * square + 6.0 * s * cube

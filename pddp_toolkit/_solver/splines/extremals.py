@@ -1,6 +1,7 @@
-"""From a spline's burns straight to an extremal with the same ones.
+"""Conversion of a spline directly to an extremal that has the same burns.
 
-The way through least energy spreads the burns out, and may lose a route that depends on them.
+The usual homotopy from least energy spreads the burns out, and may lose a route that depends on
+them.
 """
 
 import numpy as np
@@ -17,28 +18,30 @@ from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.splines.rough_routes import RoughRoute
 
-#: Its ρ1, and that of a second try on more stages.
-SPLINE_SMOOTHING = 0.07
-GENTLE_SMOOTHING = 0.15
-#: The share of the usual cushion on each body; and the most iterations.
-CUSHION = 0.3
+#: The throttle smoothing ρ1 of the extremal (empirical).
+EXTREMAL_SMOOTHING = 0.07
+#: The smoothing of a second attempt, which also has more stages (empirical).
+RETRY_SMOOTHING = 0.15
+#: The weight of the penalty near each body's surface, relative to the usual one (empirical).
+SURFACE_WEIGHT = 0.3
+#: The most iterations of each attempt.
 EXTREMAL_ITERATIONS = 40
 
-# The factors on the primer, among which the one that gives the route's Δv is sought.
+# The range in which the factor on the primer vector is sought.
 _SCALINGS = np.geomspace(0.4, 1.6, 60)
 
 
 def smooth_extremal(
     route: RoughRoute, monitor: Monitor, rng: np.random.Generator
 ) -> Iterate | None:
-    """Of a refined route with a steady engine, at its design and a fairly sharp throttle."""
+    """Return the extremal near a refined route, at its design. The engine must be steady."""
     fractions, rates = route.table[[rows.FRACTION, rows.ORBITAL_RATE]]
     mesh = stage_fractions(fractions, rates * route.problem.boundary.duration, None)
     every = np.arange(len(fractions))
     usual = np.unique(np.interp(mesh, fractions, every).round().astype(int))
-    # With large burns, a long stage can stray so far that it misses a flyby.
+    # Under large burns, a long stage can stray so far that it misses a flyby.
     dense = np.append(every[:-1:2], every[-1])
-    for kept, smoothing in (usual, SPLINE_SMOOTHING), (dense, GENTLE_SMOOTHING):
+    for kept, smoothing in (usual, EXTREMAL_SMOOTHING), (dense, RETRY_SMOOTHING):
         seeded = _seeded(route, kept, smoothing)
         found = descend_from_afar(seeded, "engine", monitor, EXTREMAL_ITERATIONS)
         if found.is_low:
@@ -47,7 +50,10 @@ def smooth_extremal(
 
 
 def _seeded(route: RoughRoute, kept: np.ndarray, smoothing: float) -> Iterate:
-    """On the nodes `kept`. As m (1 − λm/c) is constant, burns begin where |p| is the final mass."""
+    """Build an iterate on the nodes `kept`, from the spline's states and multipliers.
+
+    Since m (1 − λm/c) is constant, a burn begins where |p| equals the final mass.
+    """
     problem, table = route.problem, route.table
     fractions, masses = table[rows.FRACTION], np.exp(-route.spent / problem.model.exhaust_speed)
     costates = masses[-1] * _primer_scale(route, smoothing) * table[rows.COSTATES :].T
@@ -56,13 +62,13 @@ def _seeded(route: RoughRoute, kept: np.ndarray, smoothing: float) -> Iterate:
     nodes[:-1, STATES : STATES + COORDINATES] = costates[:-1]
     nodes[:, STATES + MASS] = problem.model.exhaust_speed * (1 - masses[-1] / masses)
     params = with_soft_surfaces(problem, problem.params(smoothing))
-    params[PENALTY_WEIGHTS] *= CUSHION
+    params[PENALTY_WEIGHTS] *= SURFACE_WEIGHT
     last = record_flight(problem, params, fractions[-2:], nodes[-2:], GUESS_TOLERANCE)
     return Iterate(problem, params, fractions[kept], with_multipliers(nodes[kept], last))
 
 
 def _primer_scale(route: RoughRoute, smoothing: float) -> float:
-    """At which the tanh law gives the route's Δv."""
+    """Return the factor on the primer vector at which the tanh throttle gives the route's Δv."""
     problem, table = route.problem, route.table
     primers = table[rows.PRIMERS : rows.KEPT_ROWS, :-1].reshape(2, rows.PRIMER_SIZE, -1)
     switching = _SCALINGS[:, None, None] * np.linalg.norm(primers[:, : rows.GAIN], axis=1) - 1

@@ -1,4 +1,4 @@
-"""Routes of about the least fuel, as splines that nearly obey the dynamics."""
+"""Approximate least-fuel routes, as splines that nearly obey the dynamics."""
 
 import math
 import threading
@@ -41,48 +41,51 @@ from pddp_toolkit._solver.splines.spline_descent import SplineGoal, descend_spli
 from pddp_toolkit._solver.splines.spline_mesh import Spline
 from pddp_toolkit._solver.splines.spline_sweeps import WORK_ROWS
 
-#: It is uneven if an interval is this factor longer than is usual, or its square shorter.
+#: The most intervals in a spline, which fixes the size of each thread's memory.
 MOST_INTERVALS = 2000
-#: They begin at this share of a constraint's scale, and a depth of all of it costs so many Δv.
-MARGIN = 0.1
-#: So many intervals of one iteration are a unit of work, and a start is so many more.
+#: A path penalty begins at this fraction of its constraint's scale (empirical).
+PENALTY_MARGIN = 0.1
+#: For the monitor, one sweep over this many intervals is a unit of work (empirical).
 INTERVALS_PER_WORK = 30
+#: Setting up a descent counts as this many more units (empirical).
 START_WORK = 8
 
 _OF_THREAD = threading.local()
 _STRETCHES: WeakKeyDictionary[ScaledProblem, bool] = WeakKeyDictionary()
 _NO_PRIMERS = np.tile([0.0, 0.0, 0.0, 1.0], 2)[:, None]
-# An odd number of cache lines, so that the rows of a table do not all compete for one set.
+# A row is an odd number of cache lines long, so that the rows do not compete for one cache set.
 _COLUMNS = rows.BLOCK * (MOST_INTERVALS // rows.BLOCK | 1)
 
 
 @dataclass(frozen=True, eq=False)
 class RoughRoute:
-    """Its Δv is mostly within 5 % of that of the extremal near it, and more often above."""
+    """An optimised spline. Its Δv is mostly within 5 % of its extremal's, and more often above."""
 
     problem: ScaledProblem
-    #: The rows of its spline, up to the costates.
+    #: The rows of `spline_layout`, up to and including the costates.
     table: np.ndarray
     delta_v: float
-    #: Whether it was kept clear of the path constraints.
+    #: Whether the path constraints were enforced.
     is_clear: bool
 
     @lazy
     def timed_nodes(self) -> np.ndarray:
-        """A row for each: its Cartesian state, and the time since the departure."""
+        """A row for each node, with its Cartesian state and its time since the departure."""
         nodes = self.table[: rows.NODE_SIZE].T.copy()
         nodes[:, rows.FRACTION] *= self.problem.boundary.duration
         return nodes
 
     @lazy
     def spent(self) -> np.ndarray:
-        """The Δv by each node."""
-        sizes = np.linalg.norm(self._pushes, axis=0) * np.diff(self.timed_nodes[:, rows.FRACTION])
+        """The Δv spent up to each node."""
+        sizes = np.linalg.norm(self._accelerations, axis=0) * np.diff(
+            self.timed_nodes[:, rows.FRACTION]
+        )
         return np.append(0.0, sizes.cumsum())
 
     @lazy
     def positions(self) -> np.ndarray:
-        """At PROBES."""
+        """The positions at PROBES."""
         fractions = self.table[rows.FRACTION]
         k = fractions.searchsorted(PROBES) - 1
         early, late = self.table[: rows.NODE_SIZE, k], self.table[: rows.NODE_SIZE, k + 1]
@@ -93,16 +96,17 @@ class RoughRoute:
 
     @lazy
     def landmarks(self) -> np.ndarray:
-        """Its positions; unless it can slide in time between two end orbits, and stay the same.
+        """The vectors by which routes are compared, which are usually the positions at PROBES.
 
-        Then they are ∫ r dΔv / Δv, up to each share of its Δv in PROBES.
+        An unconstrained route between two free phases can slide in time and stay the same route.
+        Its landmarks are then ∫ r dΔv / Δv, up to each fraction of its Δv in PROBES.
         """
         is_constrained = not all(limit.is_surface for limit in self.problem.model.limits)
         if is_constrained or len(phase_variables(self.problem)) < 2:
             return self.positions
-        shares, nodes = self.spent / (self.spent[-1] + 1e-300), self.table[:3]
-        sums = ((nodes[:, 1:] + nodes[:, :-1]) * np.diff(shares / 2)).cumsum(axis=1)
-        return np.transpose([np.interp(PROBES, shares[1:], each) for each in sums])
+        portions, nodes = self.spent / (self.spent[-1] + 1e-300), self.table[:3]
+        sums = ((nodes[:, 1:] + nodes[:, :-1]) * np.diff(portions / 2)).cumsum(axis=1)
+        return np.transpose([np.interp(PROBES, portions[1:], each) for each in sums])
 
     @property
     def guess(self) -> InitialGuess:
@@ -112,24 +116,27 @@ class RoughRoute:
         )
 
     @property
-    def _pushes(self) -> np.ndarray:
-        """A column for each interval, of its mean acceleration."""
+    def _accelerations(self) -> np.ndarray:
+        """The mean acceleration in each interval, as a column."""
         points = self.table[rows.PRIMERS : rows.KEPT_ROWS, :-1].reshape(2, rows.PRIMER_SIZE, -1)
         first, second = points[:, : rows.GAIN] * points[:, rows.GAIN :]
         return np.asarray((first + second) / 2)
 
     @property
     def _flight(self) -> Flight:
-        """From each node in turn, with its interval's acceleration as a virtual control."""
+        """A flight that restarts at each node, with the interval's acceleration as its control."""
         params, points = unpowered(self.problem), np.zeros((self.table.shape[1], ROW_WIDTH))
         params[VIRTUAL_GAIN], points[:, MASS] = 1.0, 1.0
         points[:, :COORDINATES] = self.table[:COORDINATES].T
-        points[:-1, STATES + 3 : STATES + COORDINATES] = -self._pushes.T
+        points[:-1, STATES + 3 : STATES + COORDINATES] = -self._accelerations.T
         return Flight(self.problem, params, self.table[rows.FRACTION], points, points[-1:], True)
 
 
 def descend_roughly(guess: NodeGuess, monitor: Monitor, most_delta_v: float) -> RoughRoute | None:
-    """None if it fails, or takes more than `most_delta_v`. Of θ, the duration and phases move."""
+    """Optimise the guess as a spline, and return None if that fails or exceeds `most_delta_v`.
+
+    The only design variables that move are the duration and the phases on the end orbits.
+    """
     (problem, nodes, is_clear), count = guess, len(guess.nodes)
     if not (1 < count <= _COLUMNS - rows.BLOCK and problem.boundary.has_finite_ends):
         return None
@@ -147,7 +154,7 @@ def _set_ends(problem: ScaledProblem, table: np.ndarray) -> None:
 
 
 def refined(route: RoughRoute, monitor: Monitor) -> RoughRoute | None:
-    """On a finer mesh, and with sharper burns: good to about 1 %."""
+    """Optimise the route again on a finer mesh with sharper burns, to about 1 % in Δv."""
     spline, count = _spline(route.problem, route.is_clear), route.table.shape[1]
     spline.table[: rows.KEPT_ROWS, :count] = route.table[: rows.KEPT_ROWS]
     return _descend(route.problem, spline, count, route.is_clear, monitor, math.inf, is_fine=True)
@@ -190,7 +197,7 @@ def duration_bounds(problem: ScaledProblem) -> tuple[float, float]:
 
 
 def moves_design(problem: ScaledProblem) -> bool:
-    """Whether a rough descent moves all that is free at the ends."""
+    """Return whether a spline's optimisation moves every design variable."""
     phases = len(phase_variables(problem))
     return (
         problem.model.has_arrival_state
@@ -199,7 +206,7 @@ def moves_design(problem: ScaledProblem) -> bool:
 
 
 def _may_stretch(problem: ScaledProblem) -> bool:
-    """Whether the duration is free, and the arrival waits for it."""
+    """Return whether the duration is free, and the arrival state does not depend on it."""
     problem = problem.nominal or problem
     if problem.boundary.space.duration_index is None:
         return False
@@ -211,7 +218,7 @@ def _may_stretch(problem: ScaledProblem) -> bool:
 
 
 def _spline(problem: ScaledProblem, is_clear: bool) -> Spline:
-    """Guesses come in batches for one problem, so each thread keeps its last."""
+    """Return this thread's spline, which is kept because a batch of guesses portions a problem."""
     if getattr(_OF_THREAD, "task", None) != (problem, is_clear):
         _OF_THREAD.spline, _OF_THREAD.task = _new_spline(problem, is_clear), (problem, is_clear)
     spline: Spline = _OF_THREAD.spline
@@ -234,7 +241,7 @@ def _new_spline(problem: ScaledProblem, is_clear: bool) -> Spline:
         )
     params, scales = problem.params(), penalty_scales(problem)
     is_held = [limit.is_surface or is_clear for limit in problem.model.limits]
-    params[PENALTY_WEIGHTS], params[PENALTY_WIDTHS] = is_held / scales, MARGIN * scales
+    params[PENALTY_WEIGHTS], params[PENALTY_WIDTHS] = is_held / scales, PENALTY_MARGIN * scales
     flow, system, step, costates = problem.model.spline_routines
     departure, arrival = (orbit.states for orbit in end_orbits(problem))
     ends = (departure, arrival), np.zeros((2, END_ROWS, COORDINATES))

@@ -1,8 +1,17 @@
-"""A spline's descent to least energy, and on to least fuel by reweighting.
+"""The optimisation of a spline, first to least energy and then to least fuel.
 
-No step is ever refused. A step leaves errors of second order, which cost far more than the route
-does, and the next step removes them as it goes on. So progress is judged by the linear model's Δv,
-and the damping only keeps each move short. A line search would take several times as many steps.
+This is direct transcription by differential inclusion: the positions are cubic Hermite splines, and
+the control is whatever acceleration they need at two Gauss points of each interval. Damped Newton
+steps minimise ∫ |a|²/ε dt, and iteratively reweighted least squares adapts the gains ε so that this
+cost becomes the Δv (see Daubechies, DeVore, Fornasier and Güntürk, Communications on Pure and
+Applied Mathematics 63, 2010).
+
+No step is rejected. A step leaves second-order errors that cost far more than the route does, and
+the next step removes them. So progress is judged by the Δv of the linear model, and the damping μ
+only keeps each move short. A line search would take several times as many steps.
+
+A node's move is measured relative to the size and speed of its orbit. The constants here are
+empirical.
 """
 
 import math
@@ -31,7 +40,7 @@ from pddp_toolkit._compiler.spline_layout import (
     STRETCH_DAMPING,
 )
 from pddp_toolkit._solver.splines.end_orbits import (
-    BEND,
+    CURVATURE,
     OWN,
     PHASE,
     PHASE_CHANGE,
@@ -54,84 +63,86 @@ from pddp_toolkit._solver.splines.spline_sweeps import (
 )
 
 
-class Care(NamedTuple):
-    #: Of an interval.
+class Accuracy(NamedTuple):
+    #: The length of an interval, in radians of the local orbital motion.
     radians: float
-    #: A coast keeps this share of the mean acceleration as its ε.
+    #: The least gain ε, which coasts have, as a fraction of the mean acceleration.
     least_gain: float
     most_iterations: int
     least_reweightings: int
-    #: A descent is over once the Δv changes by less than the first, with a move below the second.
-    level_change: float
-    level_move: float
+    #: The descent has converged once the relative change in Δv and the move are below these.
+    cost_tolerance: float
+    move_tolerance: float
 
 
-#: For a guess; and for a route that may win, before it becomes an extremal.
-ROUGH = Care(0.55, 0.02, 40, 5, 3e-3, 0.05)
-FINE = Care(0.3, 0.005, 60, 12, 4e-4, 0.01)
-#: It is uneven if an interval is this factor longer than is usual, or its square shorter.
+#: The settings for a guess, and for a promising route before it becomes an extremal.
+ROUGH = Accuracy(0.55, 0.02, 40, 5, 3e-3, 0.05)
+FINE = Accuracy(0.3, 0.005, 60, 12, 4e-4, 0.01)
+#: The mesh is rebuilt if an interval is too long by this factor, or too short by its square.
 UNEVEN = 1.4
 FEWEST_INTERVALS = 8
-#: The damping μ aims for the first as the largest move, and a step is cut to the second.
+#: The damping μ is adapted so that the largest move of a step is about this.
 USUAL_MOVE = 0.2
-SPLINE_LONGEST_MOVE = 0.3
-#: An interval's stretch counts as this much of a move; and has this share of its damping.
+#: A step is cut so that no move exceeds this.
+LONGEST_MOVE = 0.3
+#: The relative stretch of an interval counts as a move with this weight.
 STRETCH_MOVE = 0.5
+#: The damping of that stretch, relative to μ.
 SPLINE_STRETCH_DAMPING = 0.1
-#: Added to μ for an end's phase. Between two coasts on their orbits, the cost is flat in it.
+#: This is added to μ for an end's phase, in which the cost is flat while the route coasts there.
 PHASE_DAMPING = 1e-3
-SPLINE_FIRST_DAMPING = 1e-2
+#: The first value of μ, and its least.
+FIRST_DAMPING = 1e-2
 LEAST_DAMPING = 1e-8
-#: μ changes by at most this factor in an iteration, and by it after a nonconvex sweep.
+#: μ changes by at most this factor in an iteration, and grows by it after a nonconvex sweep.
 DAMPING_FACTOR = 4.0
 MOST_SWEEPS = 12
-#: A step turns back if its cosine with the last is below this, and μ then grows by the factor.
+#: A step reverses the last one if their cosine is below the first, and μ grows by the second.
 TURNING_BACK = -0.3
 TURNING_FACTOR = 3.0
-#: They begin at this share of a constraint's scale, and a depth of all of it costs so many Δv.
-PRICE = 9.0
-#: Reweighting begins after a move below this, or after so many iterations.
+#: Violating a path constraint by its whole scale costs this many times the route's Δv.
+VIOLATION_COST = 9.0
+#: Reweighting begins after a move below the first, or after the second number of iterations.
 ENERGY_MOVE = 0.12
-SPLINE_ENERGY_ITERATIONS = 8
-#: It multiplies ε by |p| to the power 1.5, where |p| counts as at most this.
+ENERGY_ITERATIONS = 8
+#: Reweighting multiplies ε by |p|^1.5, where |p| counts as at most this.
 GREATEST_GROWTH = 2.0
-#: A burn saturates up to this |p|.
+#: The thrust bound is enforced up to this |p|, beyond which the engine may be exceeded.
 GREATEST_PRIMER = 5.0
-#: After so many iterations, a descent is judged by the Δv that it may yet reach. After the
-#: second, it may yet halve; or keep its pace for the third, to gain at most this factor more.
-SPLINE_FAIR_TRY = 3
+#: These four numbers shape the forecast by which a descent is abandoned; see `_least_likely`.
+FAIR_TRY = 3
 HALVING_ITERATIONS = 3.0
 TREND_ITERATIONS = 5.0
 GREATEST_TREND = 1.3
-#: One that uses all its iterations is kept if the last changes its Δv by less than this share.
+#: A descent that runs out of iterations is kept if its Δv last changed by less than this fraction.
 CIRCLING_CHANGE = 0.03
 
 
 class SplineGoal(NamedTuple):
-    #: Between which the duration in `params` moves.
+    #: The bounds on the duration in `params`.
     shortest: float
     longest: float
     most_delta_v: float
-    #: Whether it refines the table's own burns on a finer mesh, or begins with least energy.
+    #: Whether to refine the table's own burns on a finer mesh, or to begin with least energy.
     is_fine: bool
 
 
 @entry
 def descend_spline(spline: Spline, given: int, goal: SplineGoal) -> tuple[int, float, int]:
-    """From so many intervals; return their number at the end, the Δv, and the work in intervals.
+    """Optimise a spline of `given` intervals. Return its intervals, its Δv and the work done.
 
-    The Δv is infinite if the descent fails, or is not likely to come below the goal's most.
+    The Δv is infinite if the descent fails, or is unlikely to come below `goal.most_delta_v`.
     """
-    care = FINE if goal.is_fine else ROUGH
+    accuracy = FINE if goal.is_fine else ROUGH
     intervals, work, reweightings = given, 0, int(goal.is_fine)
     delta_v, move, last_square = _costs(spline, given)[0], 0.0, math.inf
-    mu, gain = SPLINE_FIRST_DAMPING, delta_v / spline.params[DURATION] if goal.is_fine else 1.0
+    mu, gain = FIRST_DAMPING, delta_v / spline.params[DURATION] if goal.is_fine else 1.0
     _move_ends(spline, given, 0.0)
-    for iteration in range(care.most_iterations):
-        intervals = _even_mesh(spline, intervals, care.radians, iteration == 0)
+    for iteration in range(accuracy.most_iterations):
+        intervals = _even_mesh(spline, intervals, accuracy.radians, iteration == 0)
         if not intervals:
             return 0, math.inf, work
-        spline.settings[PENALTY_WEIGHT] = PRICE * delta_v
+        spline.settings[PENALTY_WEIGHT] = VIOLATION_COST * delta_v
         spline.settings[IS_FUEL] = reweightings > 0
         mu, sweeps = _find_step(spline, intervals, mu, gain, goal)
         work += sweeps * intervals
@@ -139,31 +150,34 @@ def descend_spline(spline: Spline, given: int, goal: SplineGoal) -> tuple[int, f
         before, (delta_v, energy) = delta_v, _costs(spline, intervals)
         if sweeps > MOST_SWEEPS or not delta_v + move < math.inf:
             return 0, math.inf, work
-        _take_step(spline, intervals, min(1.0, SPLINE_LONGEST_MOVE / move))
+        _take_step(spline, intervals, min(1.0, LONGEST_MOVE / move))
 
-        is_level = abs(delta_v - before) <= care.level_change * delta_v and move < care.level_move
-        if is_level and reweightings >= care.least_reweightings:
+        has_converged = (
+            abs(delta_v - before) <= accuracy.cost_tolerance * delta_v
+            and move < accuracy.move_tolerance
+        )
+        if has_converged and reweightings >= accuracy.least_reweightings:
             break
         if _least_likely(iteration, before, delta_v) > goal.most_delta_v:
             return 0, math.inf, work
         if not reweightings:
             gain = max(energy / (delta_v + 1e-300), 1e-9 * spline.params[THRUST])
             _level_gains(spline, intervals, gain)
-        if reweightings or move < ENERGY_MOVE or iteration >= SPLINE_ENERGY_ITERATIONS:
-            _reweight(spline, intervals, care.least_gain * delta_v / spline.params[DURATION])
+        if reweightings or move < ENERGY_MOVE or iteration >= ENERGY_ITERATIONS:
+            _reweight(spline, intervals, accuracy.least_gain * delta_v / spline.params[DURATION])
             reweightings += 1
         is_turning = product < TURNING_BACK * math.sqrt(square * last_square)
         mu, last_square = _next_damping(mu, move, is_turning), square
     update_table(spline, spline.costates, intervals)
-    # Beside a path penalty, the nodes can circle along a route that itself stands still.
+    # Beside a path penalty, the nodes can keep sliding along a route that has itself converged.
     is_near = move < USUAL_MOVE or abs(delta_v - before) < CIRCLING_CHANGE * delta_v
     return intervals, delta_v if is_near else math.inf, work
 
 
 @inner
 def _least_likely(iteration: int, before: float, delta_v: float) -> float:
-    """The Δv to which nine descents in ten would not come from here."""
-    if iteration < SPLINE_FAIR_TRY:
+    """Forecast a Δv that nine descents in ten would not reach from here."""
+    if iteration < FAIR_TRY:
         return 0.0
     by_habit = delta_v / (1.0 + (HALVING_ITERATIONS / iteration) ** 2)
     by_trend = delta_v - TREND_ITERATIONS * abs(before - delta_v)
@@ -172,7 +186,7 @@ def _least_likely(iteration: int, before: float, delta_v: float) -> float:
 
 @inner
 def _even_mesh(spline: Spline, intervals: int, spacing: float, is_first: bool) -> int:
-    """The number of intervals, or 0 if there is no room for them."""
+    """Remesh if needed, and return the number of intervals, or 0 if they do not fit the table."""
     radians, shortest, longest = measure_mesh(spline, intervals)
     wanted = max(radians / spacing, FEWEST_INTERVALS)
     usual = radians / wanted
@@ -189,7 +203,7 @@ def _even_mesh(spline: Spline, intervals: int, spacing: float, is_first: bool) -
 def _find_step(
     spline: Spline, intervals: int, mu: float, gain: float, goal: SplineGoal
 ) -> tuple[float, int]:
-    """Return the damping that made it convex, and the sweeps that this took."""
+    """Compute Newton's step. Return the damping that made it convex, and the sweeps taken."""
     for sweeps in range(1, 1 + MOST_SWEEPS):
         spline.settings[DAMPING], spline.settings[SLIDE_DAMPING] = mu / gain, 1.0 / gain
         spline.settings[STRETCH_DAMPING] = SPLINE_STRETCH_DAMPING * mu / gain
@@ -208,7 +222,7 @@ def _find_step(
 
 @inner
 def _weigh_phases(spline: Spline, intervals: int, damping: float) -> None:
-    """An orbit's bend adds ±λ·X″ to the curvature in its phase."""
+    """Set the curvature of the cost in each free phase, to which the orbit's bend adds ±λ·X″."""
     table = spline.table
     for side in range(2):
         if len(spline.orbits[side]):
@@ -219,7 +233,9 @@ def _weigh_phases(spline: Spline, intervals: int, damping: float) -> None:
             for i in range(COORDINATES):
                 weight = table[ORBITAL_RATE, k] ** 2 if i < 3 else 1.0
                 slope = -table[END_COSTATES + i, k] if side else table[COSTATES + i, k]
-                curvature += slope * end[BEND, i] + damping * span * weight * end[TANGENT, i] ** 2
+                curvature += (
+                    slope * end[CURVATURE, i] + damping * span * weight * end[TANGENT, i] ** 2
+                )
             end[OWN, PHASE_CURVATURE] = curvature
 
 
@@ -236,7 +252,7 @@ def _move_ends(spline: Spline, intervals: int, length: float) -> None:
 
 @inner
 def _measure_step(spline: Spline, intervals: int) -> tuple[float, float, float]:
-    """Its largest move, its square, and its product with the last step."""
+    """Return the step's largest move, its squared norm and its product with the last step."""
     table, move, square, product = spline.table, 0.0, 0.0, 0.0
     for k in range(intervals):
         move = max(move, table[MOVE, k], (STRETCH_MOVE * _stretch(spline, k)) ** 2)
@@ -252,21 +268,21 @@ def _stretch(spline: Spline, k: int) -> float:
 
 @inner
 def _costs(spline: Spline, intervals: int) -> tuple[float, float]:
-    """The Δv, in which what the engine lacks counts at its price |p|; and ∫ |a|² dt."""
+    """Return the Δv, in which thrust beyond the bound is weighted by |p|, and ∫ |a|² dt."""
     fractions, delta_v, energy = spline.table[FRACTION], 0.0, 0.0
     for first in range(PRIMERS, KEPT_ROWS, PRIMER_SIZE):
         p = spline.table[first:]
         for k in range(intervals):
             size = math.sqrt(p[0, k] * p[0, k] + p[1, k] * p[1, k] + p[2, k] * p[2, k])
-            push, span = p[GAIN, k] * size, fractions[k + 1] - fractions[k]
-            lacking = max(0.0, push - spline.params[THRUST]) * max(0.0, size - 1.0)
-            delta_v, energy = delta_v + span * (push + lacking), energy + span * push * push
+            thrust, span = p[GAIN, k] * size, fractions[k + 1] - fractions[k]
+            lacking = max(0.0, thrust - spline.params[THRUST]) * max(0.0, size - 1.0)
+            delta_v, energy = delta_v + span * (thrust + lacking), energy + span * thrust * thrust
     return 0.5 * spline.params[DURATION] * delta_v, 0.5 * spline.params[DURATION] * energy
 
 
 @inner
 def _take_step(spline: Spline, intervals: int, length: float) -> None:
-    """Intervals stretch by a factor, which keeps them in order."""
+    """Apply the step. Each interval is scaled by a positive factor, so the nodes stay in order."""
     table, elapsed = spline.table, spline.spare[0]
     elapsed[0] = 0.0
     for k in range(intervals):
@@ -283,7 +299,7 @@ def _take_step(spline: Spline, intervals: int, length: float) -> None:
 
 @inner
 def _level_gains(spline: Spline, intervals: int, gain: float) -> None:
-    """The same accelerations, with this ε everywhere."""
+    """Set every ε to `gain`, and rescale p so that the accelerations stay the same."""
     for first in range(PRIMERS, KEPT_ROWS, PRIMER_SIZE):
         p = spline.table[first:]
         for k in range(intervals):
@@ -294,7 +310,7 @@ def _level_gains(spline: Spline, intervals: int, gain: float) -> None:
 
 @inner
 def _reweight(spline: Spline, intervals: int, least_gain: float) -> None:
-    """Where |p| > 1 a burn pays, and ε grows until the engine saturates; elsewhere it shrinks."""
+    """Raise ε where |p| > 1, since a burn pays there, until the engine saturates; else lower it."""
     for first in range(PRIMERS, KEPT_ROWS, PRIMER_SIZE):
         p = spline.table[first:]
         for k in range(intervals):
@@ -302,10 +318,10 @@ def _reweight(spline: Spline, intervals: int, least_gain: float) -> None:
             growth = min(size, GREATEST_GROWTH)
             saturated = spline.params[THRUST] / min(size, GREATEST_PRIMER)
             gain = max(min(p[GAIN, k] * growth * math.sqrt(growth), saturated), least_gain)
-            # The next step will spend the larger ε on a smaller p.
-            share = min(1.0, max(1.0 / size, p[GAIN, k] / gain))
+            # The next step will reach the same acceleration with the larger ε and a smaller p.
+            scale = min(1.0, max(1.0 / size, p[GAIN, k] / gain))
             for i in range(GAIN):
-                p[i, k] *= share
+                p[i, k] *= scale
             p[GAIN, k] = gain
 
 

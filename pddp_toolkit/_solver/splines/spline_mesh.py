@@ -1,4 +1,4 @@
-"""Keeping a spline's nodes evenly spaced in radians of the local orbital motion."""
+"""The mesh of a spline, whose nodes are evenly spaced in radians of the local orbital motion."""
 
 from typing import NamedTuple
 
@@ -31,19 +31,19 @@ class Spline(NamedTuple):
     costates: int
     params: np.ndarray
     constants: np.ndarray
-    #: For the departure and the arrival: the states of its `EndOrbit`, and its rows there.
+    #: For the departure and the arrival, the table of its `EndOrbit` and its rows at its phase.
     orbits: tuple[np.ndarray, np.ndarray]
     ends: np.ndarray
     settings: np.ndarray
-    #: As `spline_layout` has it, with at least BLOCK columns to spare.
+    #: The table of `spline_layout`, with at least BLOCK columns to spare.
     table: np.ndarray
-    #: Rows for the next mesh, and last the radians by each node of this one.
+    #: Rows for the next mesh. The last holds the radians up to each node of the present one.
     spare: np.ndarray
-    #: What `system` gives for a block of intervals.
+    #: The output of `system` for a block of intervals.
     records: np.ndarray
-    #: By interval, the equations of its first node, once those before it are eliminated.
+    #: For each interval, the equations of its first node once the earlier nodes are eliminated.
     equations: np.ndarray
-    #: What the last interval's equations leave for the next; the pivots' rows; and J.
+    #: The Schur complement that passes to the next interval, the pivots' rows and the Jacobian.
     work: np.ndarray
 
 
@@ -61,7 +61,7 @@ def update_block(spline: Spline, routine: int, first: int) -> None:
 
 @inner
 def measure_mesh(spline: Spline, intervals: int) -> tuple[float, float, float]:
-    """Fill in the flow; return the radians in all, and in the shortest and longest interval."""
+    """Fill in the flow. Return the radians in all, in the shortest interval and in the longest."""
     update_table(spline, spline.flow, intervals + 1)
     fractions, rates = spline.table[FRACTION], spline.table[ORBITAL_RATE]
     clock, shortest, longest = spline.spare[KEPT_ROWS], np.inf, 0.0
@@ -76,22 +76,22 @@ def measure_mesh(spline: Spline, intervals: int) -> tuple[float, float, float]:
 
 @inner
 def remesh(spline: Spline, intervals: int, wanted: int) -> None:
-    """From a mesh that has been measured, to so many even intervals."""
+    """Interpolate the spline onto `wanted` even intervals. `measure_mesh` must have been called."""
     table, new, clock = spline.table, spline.spare, spline.spare[KEPT_ROWS]
     k = 0
-    # Each interval has a node, and then two Gauss points at about a quarter from its ends.
+    # Each interval has a node, and then two Gauss points about a quarter of it from its ends.
     for quarter in range(4 * wanted):
         radians = clock[intervals] * quarter / (4 * wanted)
         while clock[k + 1] <= radians and k + 1 < intervals:
             k += 1
-        share, column = (radians - clock[k]) / (clock[k + 1] - clock[k]), quarter // 4
-        # The time of a radian changes about evenly along an interval.
+        s, column = (radians - clock[k]) / (clock[k + 1] - clock[k]), quarter // 4
+        # The time per radian changes about linearly along an interval.
         early, late = table[ORBITAL_RATE, k], table[ORBITAL_RATE, k + 1]
-        share *= 1.0 + (1.0 - share) * (late - early) / (late + early)
+        s *= 1.0 + (1.0 - s) * (late - early) / (late + early)
         if quarter % 4 == 0:
-            _interpolate_node(spline, k, share, column)
+            _interpolate_node(spline, k, s, column)
         elif quarter % 2:
-            place = min(max(2.0 * (k + share) - 0.5, 0.0), 2.0 * intervals - 1.001)
+            place = min(max(2.0 * (k + s) - 0.5, 0.0), 2.0 * intervals - 1.001)
             _interpolate_primer(
                 table, place, new[PRIMERS + quarter % 4 // 2 * PRIMER_SIZE :], column
             )
@@ -107,7 +107,7 @@ def remesh(spline: Spline, intervals: int, wanted: int) -> None:
 
 @inner
 def _interpolate_node(spline: Spline, k: int, s: float, column: int) -> None:
-    """By the cubics that the flow gives for the positions and for the velocities."""
+    """Interpolate a node's position and velocity, each by a cubic Hermite polynomial."""
     table, new = spline.table, spline.spare
     span = table[FRACTION, k + 1] - table[FRACTION, k]
     new[FRACTION, column] = table[FRACTION, k] + s * span
@@ -122,10 +122,10 @@ def _interpolate_node(spline: Spline, k: int, s: float, column: int) -> None:
 
 @inner
 def _interpolate_primer(table: np.ndarray, place: float, rows: np.ndarray, column: int) -> None:
-    """`place` counts the Gauss points."""
+    """Interpolate p and ε linearly, at a `place` that counts the Gauss points."""
     before = int(place)
-    after, share = before + 1, place - before
+    after, s = before + 1, place - before
     for i in range(PRIMER_SIZE):
         early = table[PRIMERS + before % 2 * PRIMER_SIZE + i, before // 2]
         late = table[PRIMERS + after % 2 * PRIMER_SIZE + i, after // 2]
-        rows[i, column] = early + share * (late - early)
+        rows[i, column] = early + s * (late - early)

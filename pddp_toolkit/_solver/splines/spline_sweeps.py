@@ -1,4 +1,4 @@
-"""Newton's step for a spline's nodes, by block elimination along the flight."""
+"""Newton's step for a spline's nodes, by Gaussian elimination of a block-tridiagonal system."""
 
 import numpy as np
 
@@ -26,15 +26,15 @@ from pddp_toolkit._compiler.spline_layout import (
 from pddp_toolkit._solver.splines.end_orbits import OWN, PHASE_CHANGE, PHASE_CURVATURE, TANGENT
 from pddp_toolkit._solver.splines.spline_mesh import Spline
 
-# Where the parts of `Spline.work` begin.
-_PIVOTS, _SLOPES = NODE_SIZE, 2 * NODE_SIZE
-WORK_ROWS = _SLOPES + DEFECT_ROWS
+# The rows at which the parts of `Spline.work` begin.
+_PIVOTS, _JACOBIAN = NODE_SIZE, 2 * NODE_SIZE
+WORK_ROWS = _JACOBIAN + DEFECT_ROWS
 
 
 @inner
 def eliminate_nodes(spline: Spline, intervals: int) -> bool:
-    """Leave the inner nodes' rows triangular, with a unit diagonal; return False if not convex."""
-    carried, pivots, slopes = spline.work, spline.work[_PIVOTS:], spline.work[_SLOPES:]
+    """Reduce the inner nodes' rows to unit triangular form. Return False if not convex."""
+    carried, pivots, jacobian = spline.work, spline.work[_PIVOTS:], spline.work[_JACOBIAN:]
     for i in range(NODE_SIZE):
         store_row(carried, i, zero_row())
     for k in range(intervals):
@@ -45,11 +45,11 @@ def eliminate_nodes(spline: Spline, intervals: int) -> bool:
                 spline.system, 0.0, block, params, spline.constants, spline.settings, record
             )
         for j in range(DEFECT_ROWS):
-            store_row(slopes, j, load_singles(record, SYSTEM_ROWS + j))
+            store_row(jacobian, j, load_singles(record, SYSTEM_ROWS + j))
         for i in range(NODE_SIZE):
             row = add_scaled(load_singles(record, i), 1.0, load_row(carried, i))
             for j in range(DEFECT_ROWS):
-                row = add_scaled(row, slopes[j, i], load_row(slopes, j))
+                row = add_scaled(row, jacobian[j, i], load_row(jacobian, j))
             store_row(rows, i, row)
 
         eliminated = NODE_SIZE if k else _free_departure(spline)
@@ -65,7 +65,7 @@ def eliminate_nodes(spline: Spline, intervals: int) -> bool:
         for i in range(NODE_SIZE):
             row = load_singles(record, NODE_SIZE + i)
             for j in range(DEFECT_ROWS):
-                row = add_scaled(row, slopes[j, SECOND_HALF + i], load_row(slopes, j))
+                row = add_scaled(row, jacobian[j, SECOND_HALF + i], load_row(jacobian, j))
             for j in range(eliminated):
                 row = add_scaled(row, -pivots[j, SECOND_HALF + i], load_row(rows, j))
             store_second_half(carried, i, row)
@@ -75,7 +75,7 @@ def eliminate_nodes(spline: Spline, intervals: int) -> bool:
 
 @inner
 def _free_departure(spline: Spline) -> int:
-    """A free phase takes the place of its first unknown. Returns how many it then has."""
+    """Put a free phase in place of the first node's unknowns, and return how many remain."""
     if len(spline.orbits[0]):
         _phase_equation(spline.ends[0], spline.equations[0], spline.equations[0])
     return min(len(spline.orbits[0]), 1)
@@ -83,19 +83,19 @@ def _free_departure(spline: Spline) -> int:
 
 @inner
 def _eliminate_arrival(spline: Spline) -> bool:
-    """Its phase, from the equation of the duration. The phase's own is left in the first pivot."""
+    """Eliminate the arrival's phase from the duration's equation. Keep its row as pivot 0."""
     carried, pivots = spline.work, spline.work[_PIVOTS:]
     _phase_equation(spline.ends[1], carried, pivots)
-    share = pivots[0, FRACTION] / pivots[0, 0]
+    factor = pivots[0, FRACTION] / pivots[0, 0]
     store_row(
-        carried, FRACTION, add_scaled(load_row(carried, FRACTION), -share, load_row(pivots, 0))
+        carried, FRACTION, add_scaled(load_row(carried, FRACTION), -factor, load_row(pivots, 0))
     )
     return bool(pivots[0, 0] > 0.0)
 
 
 @inner
 def _phase_equation(end: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
-    """From the rows of an end's node into the first of `out`, with the phase as first unknown."""
+    """Project an end node's equations onto its orbit's tangent, into the first row of `out`."""
     row, diagonal = zero_row(), end[OWN, PHASE_CURVATURE]
     for i in range(COORDINATES):
         row = add_scaled(row, end[TANGENT, i], load_row(rows, i))
@@ -114,14 +114,14 @@ def _change_phase(spline: Spline, side: int, node: int, change: float) -> None:
 
 @inner
 def best_stretch(spline: Spline) -> float:
-    """Of the whole flight, as a share of it, once the inner nodes are eliminated."""
+    """Return the best relative change in the duration, once the inner nodes are eliminated."""
     row = spline.work[FRACTION]
     return float(row[RIGHT_SIDE] / max(abs(row[FRACTION]), 1e-300))
 
 
 @inner
 def substitute_back(spline: Spline, intervals: int, stretch: float) -> None:
-    """Fill in the change of each node. Those at the ends move only along their orbits."""
+    """Fill in the change of each node. The end nodes move only along their orbits."""
     changes = spline.table[CHANGE:]
     changes[FRACTION, intervals], last = stretch, spline.work[_PIVOTS]
     change = (last[RIGHT_SIDE] - last[FRACTION] * stretch) / last[0]

@@ -1,1 +1,1 @@
-"""Guesses from trees of ballistic arcs that grow from both ends."""
+"""Guesses from bidirectional random trees of ballistic arcs."""

@@ -1,4 +1,4 @@
-"""A tree of coasts that branch off one another by small impulses, from one end of a transfer."""
+"""A tree of coasts that grows from one end of a transfer, and branches by small impulses."""
 
 from itertools import pairwise
 
@@ -19,22 +19,24 @@ from pddp_toolkit._flight.orbits.rough_coasts import RoughCoasts, rough_coasts
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 
-#: The share of kicks that are along the velocity at a periapsis.
-PERIAPSIS_SHARE = 0.1
-#: As shares of the flight: the latest of the first kicks; how far a tree reaches; and how far a
-#: late branch flies all the same.
+#: The fraction of the impulses that are applied along the velocity at a periapsis (empirical).
+PERIAPSIS_FRACTION = 0.1
+#: A tree extends over this fraction of the flight, so that the two trees overlap (empirical).
 TREE_REACH = 0.62
+#: A branch that starts late still coasts for this fraction of the flight (empirical).
 SHORTEST_COAST = 0.15
 
-#: A point of a tree is an apsis, or else of kind 0. Its last columns are its Δv and its parent.
+#: A point of a tree is a row as in `coast_lanes`: an apsis, or of kind 0 if it follows an impulse.
+#: Its last two columns are reused for the Δv spent so far and the index of its parent.
 DELTA_V, _PARENT = COAST, EARLIER
 _ROOT = 0
 
 
 class CoastTree:
-    """Each point follows from its parent by a coast, and perhaps an impulse at the end of that.
+    """A tree in which each point follows from its parent by a coast and perhaps an impulse.
 
-    The tree of the departure (`side` 0) grows forward in time, and that of the arrival backward.
+    The departure's tree (`side` 0) grows forward in time, and the arrival's grows backward. The age
+    of a point is its time from the root, as a fraction of the flight.
     """
 
     def __init__(self, problem: ScaledProblem, side: int, keep_clear: bool) -> None:
@@ -43,10 +45,10 @@ class CoastTree:
         state = evaluate_outputs(problem, problem.params(), np.array([side]), end).cartesian[0]
         root = np.array([[*state, side, 0.0, 0.0, _ROOT]])
         self.points = root[:0]
-        #: Of the integrator, so far.
+        #: The number of integration steps taken so far.
         self.steps = 0
         self._coast_on(root)
-        #: The last point of the coast from the root.
+        #: The index of the last point on the coast from the root.
         self.trunk = len(self.points) - 1
 
     @property
@@ -54,22 +56,21 @@ class CoastTree:
         return np.flatnonzero(self.points[:, KIND] == APOAPSIS)
 
     def ages(self, points: np.ndarray) -> np.ndarray:
-        """Their shares of the flight from the root."""
         return np.asarray(np.abs(self.points[points, FRACTION] - self._side))
 
     def branch(
         self, tips: np.ndarray, ages: np.ndarray, kicks: np.ndarray, rng: np.random.Generator
     ) -> None:
-        """From the way to each tip, at these ages, by impulses of these sizes."""
-        at_periapsis = rng.random(len(tips)) < PERIAPSIS_SHARE
+        """Add a branch on the path to each tip, at the given age and size of impulse."""
+        at_periapsis = rng.random(len(tips)) < PERIAPSIS_FRACTION
         bases, headings = self._bases(tips, ages, at_periapsis), rng.standard_normal((len(tips), 3))
         kicked = self.points.take(bases, 0)
         at_periapsis &= bases != _ROOT
-        # There an impulse along the velocity changes the energy most.
+        # At a periapsis, an impulse along the velocity changes the energy most.
         along = kicked[at_periapsis, 3:COORDINATES]
         headings[at_periapsis] = np.sign(headings[at_periapsis, :1]) * along
         fractions = np.where(at_periapsis, kicked[:, FRACTION], np.abs(self._side - ages))
-        kicked[:, :COORDINATES] = self._fly(kicked, fractions).finals
+        kicked[:, :COORDINATES] = self._propagate(kicked, fractions).finals
         sizes = np.sqrt(np.einsum("ij,ij->i", headings, headings))
         kicked[:, 3:COORDINATES] += headings * (kicks / sizes)[:, None]
         kicked[:, FRACTION], kicked[:, KIND], kicked[:, _PARENT] = fractions, 0.0, bases
@@ -77,21 +78,21 @@ class CoastTree:
         self._coast_on(kicked.compress(np.isfinite(kicked[:, 0]), 0))
 
     def prune(self, tips: np.ndarray) -> np.ndarray:
-        """Keep only the trunk and the ways to these points, and return their new indices."""
+        """Keep only the trunk and the paths to these tips, and return the tips' new indices."""
         places = np.zeros(len(self.points), np.int64)
         places[: self.trunk + 1] = places[tips] = 1
         self.points = self.points[: _compact(self.points, places)]
         return np.asarray(places[tips])
 
     def positions(self, tips: np.ndarray, fractions: np.ndarray) -> np.ndarray:
-        """Roughly, on the way to each tip at its fraction."""
+        """Return the approximate position on the path to each tip, at the given fraction."""
         bases = self._bases(tips, np.abs(fractions - self._side), np.zeros(len(tips), bool))
-        return self._fly(self.points.take(bases, 0), fractions).finals[:, :3]
+        return self._propagate(self.points.take(bases, 0), fractions).finals[:, :3]
 
-    def ways(self, tips: np.ndarray) -> list[np.ndarray]:
-        """To each tip, rows of a state and its fraction, about half a radian apart and in order.
+    def paths(self, tips: np.ndarray) -> list[np.ndarray]:
+        """Return the path to each tip, as rows of a state and a fraction about half a radian apart.
 
-        They are flown afresh from each point on the way, so that they cannot stray.
+        The propagation restarts at each point of the path, so that its errors do not grow.
         """
         parents, legs = self.points[:, _PARENT], []
         for owner, point in enumerate(tips.tolist()):
@@ -99,14 +100,14 @@ class CoastTree:
             while point != _ROOT:
                 legs.append((owner, point, point := int(parents.item(point))))
         owners, ends, starts = np.array(legs).T
-        # A kick at a periapsis has that one's time.
+        # An impulse at a periapsis has the same time as its parent, so no coast lies between them.
         is_kept = (ends == starts) | (self.points[ends, FRACTION] != self.points[starts, FRACTION])
         owners, ends, starts = owners[is_kept], ends[is_kept], starts[is_kept]
         points = self.points.take(starts, 0)
-        flown = self._fly(points, self.points[ends, FRACTION], is_traced=True).apses
-        flown = flown.compress(flown[:, KIND] == 0, 0)
-        owners = np.append(owners, owners[flown[:, COAST].astype(int)])
-        rows = np.concatenate([points, flown])[:, : FRACTION + 1]
+        coasts = self._propagate(points, self.points[ends, FRACTION], is_traced=True).apses
+        coasts = coasts.compress(coasts[:, KIND] == 0, 0)
+        owners = np.append(owners, owners[coasts[:, COAST].astype(int)])
+        rows = np.concatenate([points, coasts])[:, : FRACTION + 1]
         rows = rows.take(np.argsort(2 * owners + rows[:, FRACTION]), 0)
         return [rows[a:b] for a, b in pairwise([0, *np.bincount(owners).cumsum().tolist()])]
 
@@ -114,18 +115,20 @@ class CoastTree:
         _climb(self.points, ages, at_periapsis, bases := tips.copy())
         return bases
 
-    def _fly(self, points: np.ndarray, ends: np.ndarray, is_traced: bool = False) -> RoughCoasts:
+    def _propagate(
+        self, points: np.ndarray, ends: np.ndarray, is_traced: bool = False
+    ) -> RoughCoasts:
         states, starts = points[:, :COORDINATES], points[:, FRACTION]
-        flown = rough_coasts(
+        coasts = rough_coasts(
             self._problem, states, starts, ends, self._keep_clear, is_traced=is_traced
         )
-        self.steps += flown.steps
-        return flown
+        self.steps += coasts.steps
+        return coasts
 
     def _coast_on(self, sources: np.ndarray) -> None:
-        """Add these points, and the apses of the coasts from them."""
+        """Add these points, and the apses of the coasts that start from them."""
         ages = np.abs(sources[:, FRACTION] - self._side) + SHORTEST_COAST
-        apses = self._fly(sources, np.abs(self._side - ages.clip(TREE_REACH, 1.0))).apses
+        apses = self._propagate(sources, np.abs(self._side - ages.clip(TREE_REACH, 1.0))).apses
         first = len(self.points)
         self.points = np.concatenate([self.points, sources, apses])
         _link(self.points, first, first + len(sources))
@@ -135,7 +138,7 @@ class CoastTree:
 def _climb(
     points: np.ndarray, ages: np.ndarray, at_periapsis: np.ndarray, bases: np.ndarray
 ) -> None:
-    """Move each base rootward until it is no older than its age, and a periapsis if so asked."""
+    """Move each base towards the root until it is within its age, and at a periapsis if asked."""
     for n in range(len(bases)):
         while bases[n] != _ROOT:
             is_past = abs(points[bases[n], FRACTION] - points[_ROOT, FRACTION]) > ages[n]
@@ -146,7 +149,7 @@ def _climb(
 
 @entry
 def _link(points: np.ndarray, first_source: int, first_apsis: int) -> None:
-    """Turn the last rows, which are apses of the coasts from the rows before them, into points."""
+    """Set the Δv and the parent of each new apsis, from the source at which its coast started."""
     for n in range(first_apsis, len(points)):
         source, earlier = first_source + int(points[n, COAST]), points[n, EARLIER]
         points[n, DELTA_V] = points[source, DELTA_V]
@@ -155,7 +158,7 @@ def _link(points: np.ndarray, first_source: int, first_apsis: int) -> None:
 
 @entry
 def _compact(points: np.ndarray, places: np.ndarray) -> int:
-    """Move up the points whose `places` are not 0, and their ancestors; return how many they are.
+    """Keep the points whose `places` are nonzero and their ancestors, and return their number.
 
     Their `places` become their new indices. A parent always comes before its children.
     """

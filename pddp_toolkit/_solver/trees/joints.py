@@ -1,7 +1,8 @@
-"""The cheapest joint of each cell, among thousands of apoapses of two trees.
+"""A nearest-neighbour search for the cheapest joint in each cell, among two trees' apoapses.
 
-A joint's Δv is a distance plus a sum, and is of interest only below its cell's best. The libraries'
-indices of neighbours take neither such a metric nor a bound for each query.
+The Δv of a joint is a distance plus the Δv spent on both paths, and matters only if it is below the
+best of its cell. The libraries' spatial indices accept neither such a metric nor a bound for each
+query, so this module builds a bounding volume hierarchy over keys in Morton order.
 """
 
 import numpy as np
@@ -11,15 +12,15 @@ from pddp_toolkit._compiler.layout import ROW_WIDTH
 from pddp_toolkit._compiler.runtime.jit import entry
 from pddp_toolkit._compiler.runtime.simd import BOX_AXES, aligned_zeros, boxes_in_reach
 
-#: A *key* is a state and a time, weighted into speeds, and then the Δv spent on the way there.
+#: A key is a state and a time, weighted so that both are speeds, and then the Δv spent so far.
 SPENT = BOX_AXES
 KEY_SIZE = SPENT + 1
-# A place counts quarters of a cell along each axis, and interleaves their bits (Morton's order).
+# A place is the Morton code of a key, which counts quarters of a cell along each axis.
 _BITS, _INNER_BITS = 9, 2
 _SPREAD = (np.arange(2**_BITS)[:, None] >> np.arange(_BITS) & 1) @ 2 ** (SPENT * np.arange(_BITS))
-# Symmetric orbits have their apses at zeros, which must not lie on the edge of a cell.
+# Symmetric orbits have apses where coordinates are zero, so zero must not be the edge of a cell.
 _ORIGIN = 2 ** (_BITS - _INNER_BITS) // 3 + 0.37
-# So many keys, or boxes round keys, are compared at once.
+# This many keys, or bounding boxes, are compared in one vector operation.
 _GROUP = ROW_WIDTH
 _DEEPEST = 8 * _GROUP
 
@@ -27,7 +28,7 @@ _DEEPEST = 8 * _GROUP
 def keys_and_places(
     points: np.ndarray, rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, cell: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From these rows and columns. Keys of near places are mostly near one another."""
+    """Return the keys and the Morton codes of these rows and columns of `points`."""
     keys, places = np.empty((len(rows), KEY_SIZE), np.float32), np.empty(len(rows), np.int64)
     _place(points, rows, columns, weights, 1 / cell, keys, places)
     return keys, places
@@ -38,8 +39,8 @@ def cells_of(places: np.ndarray) -> np.ndarray:
 
 
 def first_of_each(cells: np.ndarray) -> np.ndarray:
-    """In order, the index at which each cell first comes, among the first 16,384."""
-    # The index takes the bits that a cell has to spare, since a plain sort is by far the fastest.
+    """Return the sorted indices at which each cell first occurs, among the first 16,384."""
+    # The index is packed into the cell's spare bits, since a plain sort is by far the fastest.
     spare = SPENT * _INNER_BITS
     cells = cells[: 2**spare]
     ranked = np.sort(cells << spare | np.arange(len(cells)))
@@ -47,21 +48,19 @@ def first_of_each(cells: np.ndarray) -> np.ndarray:
 
 
 def find_joints(
-    keys: np.ndarray, homes: np.ndarray, mates: np.ndarray, roughness: float, delta_v: np.ndarray
+    keys: np.ndarray, homes: np.ndarray, mates: np.ndarray, slack: float, delta_v: np.ndarray
 ) -> np.ndarray:
-    """By home, the key and the mate that lower its `delta_v` most, or −1; `delta_v` is updated.
+    """Return for each home cell the key and the mate that lower its `delta_v` most, or −1.
 
-    The `mates` should be in the order of their places. One may be passed over if it would gain
-    nothing at `roughness` times its distance.
+    `delta_v` is updated. The `mates` should be in Morton order. The search is approximate: it may
+    miss a mate that would gain nothing at `slack` times its distance.
     """
     leaves = -(-len(mates) // _GROUP)
     groups = leaves - (1 - leaves) // (_GROUP - 1)
     boxes = aligned_zeros(groups, 2, KEY_SIZE, _GROUP, dtype=np.float32)
     boxes[:, 0], boxes[:, 1] = np.inf, -np.inf
     joints, work = np.full((2, len(delta_v)), -1), np.empty((2, _GROUP), np.float32)
-    _search(
-        keys, homes, mates, roughness, boxes, np.empty(_DEEPEST, np.int64), work, delta_v, joints
-    )
+    _search(keys, homes, mates, slack, boxes, np.empty(_DEEPEST, np.int64), work, delta_v, joints)
     return joints
 
 
@@ -90,14 +89,14 @@ def _search(
     keys: np.ndarray,
     homes: np.ndarray,
     mates: np.ndarray,
-    roughness: float,
+    slack: float,
     boxes: np.ndarray,
     stack: np.ndarray,
     work: np.ndarray,
     delta_v: np.ndarray,
     joints: np.ndarray,
 ) -> None:
-    """`boxes` becomes a heap: groups of mates first, then boxes round groups, and last the root."""
+    """Build the hierarchy in `boxes`, with the leaves first and the root last, and search it."""
     leaves, root = (len(mates) + _GROUP - 1) // _GROUP, len(boxes) - 1
     for n in range(len(mates)):
         for i in range(KEY_SIZE):
@@ -119,8 +118,8 @@ def _search(
             depth -= 1
             group = stack[depth]
             low = 2 * KEY_SIZE * group
-            high, share = (low, 1.0) if group < leaves else (low + KEY_SIZE, 1 / roughness)
-            near = boxes_in_reach(boxes, low, high, key, share, squares)
+            high, scale = (low, 1.0) if group < leaves else (low + KEY_SIZE, 1 / slack)
+            near = boxes_in_reach(boxes, low, high, key, scale, squares)
             while near:
                 j = trailing_zeros(near)
                 near &= near - 1

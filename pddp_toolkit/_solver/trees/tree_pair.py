@@ -1,7 +1,11 @@
 """Guesses from two trees of coasts, one from each end, which grow where they nearly meet.
 
 The cheapest long routes take many small burns, each of which the unstable flow magnifies. A coast
-costs far less than a descent, so the trees find such chains before any is worth optimising.
+costs far less than an optimisation, so the trees find such chains first. The method is akin to
+bidirectional expansive-space trees (Hsu, Latombe and Motwani, 1997), and keeps the best joint of
+each cell as MAP-Elites does (Mouret and Clune, 2015).
+
+All the constants here are empirical. Speeds are in the unit that `TreePair` is given.
 """
 
 from collections.abc import Callable
@@ -24,43 +28,47 @@ from pddp_toolkit._solver.trees.joints import (
     keys_and_places,
 )
 
-#: A kick is at most this share of a good route's Δv, and ranges over this factor.
-TREE_LARGEST_KICK = 0.35
+#: An impulse is at most this fraction of a good route's Δv.
+LARGEST_KICK = 0.35
+#: The sizes of the impulses are log-uniform over this ratio.
 TREE_KICK_RANGE = 12.0
-#: As shares of the flight: the latest of the first kicks; how far a tree reaches; and how far a
-#: late branch flies all the same.
+#: The first impulses come within this fraction of the flight from their end.
 TREE_LATEST_KICK = 0.45
-#: This share of the branches leave anywhere before their joint, and the rest within this time.
-ANYWHERE_SHARE = 0.3
+#: This fraction of the branches start anywhere on the path to their joint.
+ANYWHERE_FRACTION = 0.3
+#: The others start within this non-dimensional time before the joint.
 RECENT_TIME = 8.0
-#: A cell's share of the branches halves after so many.
-WEARING_USES = 5.0
-#: The Δv of a mismatch is the first factor on that of the velocity, with a distance counted at
-#: the second rate, and a slip by the whole flight as the third speed.
-MISMATCH_PRICE = 1.15
-TREE_ORBITAL_RATE = 1.7
-TREE_SLIP_PRICE = 5.0
-#: A cell's size as a speed, and as a share of the flight; and how many each side keeps.
-CELL = 0.9
+#: A cell's chance of another branch is halved once it has had this many.
+HALVING_BRANCHES = 5.0
+#: The Δv of a joint is this factor times its mismatch in velocity.
+MISMATCH_WEIGHT = 1.15
+#: A mismatch in position counts as a speed at this non-dimensional rate.
+DISTANCE_WEIGHT = 1.7
+#: A mismatch in time of the whole duration counts as this speed.
+TIME_WEIGHT = 5.0
+#: The size of a cell, as a speed.
+CELL_SPEED = 0.9
+#: The size of a cell in time, as a fraction of the flight.
 CELL_TIME = 0.1
+#: The number of cells that each tree keeps.
 CELLS = 1000
-#: Each pair of trees draws its kicks, rate, slip price and cell within this factor of those.
+#: Each pair of trees varies its impulses, its two weights and its cells within this factor.
 SPREAD = 1.4
-#: No joint is sought above this factor on the best one's Δv.
-DEAREST_JOINT = 2.5
-#: A mate may be missed unless it would still gain at this factor on its distance.
-ROUGHNESS = 1.8
-#: A cell gives another guess once its Δv has fallen to this share.
+#: No joint is sought that costs more than this factor times the best one.
+COSTLIEST_JOINT = 2.5
+#: The search may miss a mate that would gain nothing at this factor times its distance.
+SEARCH_SLACK = 1.8
+#: A cell gives another guess once its Δv has fallen to this fraction of the last guess's.
 RETRY_GAIN = 0.8
 
 _SIDES = (0, 1)
 _KEY_COLUMNS = np.array([*range(COORDINATES), FRACTION, DELTA_V])
-# Cells are noted in hash tables of this size; the few that collide only wear sooner.
+# Cells are counted in hash tables of this prime size. The few that collide only wear out sooner.
 _COUNTERS = 65521
 
 
 class _Apoapses(NamedTuple):
-    """Those of one tree, in the order of their places."""
+    """The apoapses of one tree, in Morton order."""
 
     points: np.ndarray
     keys: np.ndarray
@@ -68,41 +76,41 @@ class _Apoapses(NamedTuple):
 
 
 class TreePair:
-    """A *joint* is an apoapsis of each tree; its Δv is that of both ways, and of their mismatch.
+    """Two trees, and the best joints between them.
 
-    The apoapses are sorted into coarse cells of state and time, and each cell keeps only its best
-    joint. Without that, all growth would crowd round one route.
+    A joint is an apoapsis of each tree. Its Δv is that of both paths and of their mismatch. The
+    apoapses are sorted into coarse cells of state and time, and each cell keeps only its best
+    joint, since otherwise all the growth would crowd around one route.
     """
 
     def __init__(
         self, problem: ScaledProblem, speed: float, keep_clear: bool, rng: np.random.Generator
     ) -> None:
-        """`speed` is the unit of those in TREE."""
         self._problem, self._keep_clear, self._rng = problem, keep_clear, rng
         self._trees = [CoastTree(problem, side, keep_clear) for side in _SIDES]
-        # Each pair has its own, so that two which agree do not owe it to a shared bias.
-        usual = TREE_LARGEST_KICK, TREE_ORBITAL_RATE, TREE_SLIP_PRICE * speed, CELL * speed
-        self._kick, rate, slip_price, cell = usual * SPREAD ** rng.uniform(-1, 1, 4)
-        #: They turn a difference of state and time into one of speed.
-        self._weights = np.array([rate, rate, rate, 1, 1, 1, slip_price, 1])
-        self._weights[:SPENT] *= MISMATCH_PRICE
-        self._cell = MISMATCH_PRICE * np.array([*[cell] * COORDINATES, CELL_TIME * slip_price])
-        #: By side and joint, the cheapest first.
+        # Each pair has its own settings, so that two pairs do not agree through a shared bias.
+        usual = LARGEST_KICK, DISTANCE_WEIGHT, TIME_WEIGHT * speed, CELL_SPEED * speed
+        self._kick, rate, shift_weight, cell = usual * SPREAD ** rng.uniform(-1, 1, 4)
+        #: The weights that convert a difference in state and time to a speed.
+        self._weights = np.array([rate, rate, rate, 1, 1, 1, shift_weight, 1])
+        self._weights[:SPENT] *= MISMATCH_WEIGHT
+        self._cell = MISMATCH_WEIGHT * np.array([*[cell] * COORDINATES, CELL_TIME * shift_weight])
+        #: The joints' points, indexed by side and joint, and their Δv. The cheapest comes first.
         self._joints, self._delta_v = np.empty((2, 0), int), np.empty(0)
         #: For each side, the joints that are the best of their cell, and those cells.
         self._leading, self._cells = [np.empty(0, int)] * 2, [np.empty(0, int)] * 2
-        #: By side and cell, the branches that it has had.
+        #: The number of branches that each cell has had, indexed by side and cell.
         self._uses = np.zeros((2, _COUNTERS), np.int32)
-        #: By cell of the departure's tree, the Δv of its last guess.
+        #: The Δv of the last guess from each cell of the departure's tree.
         self._guessed = np.full(_COUNTERS, np.inf, np.float32)
 
     @property
     def most_turns(self) -> int:
-        """Of the coast from either end, within the trees' reach."""
+        """The most revolutions that the coast from either end makes within the trees' reach."""
         return max(tree.trunk for tree in self._trees) // 2
 
     def grow(self, delta_v: float, coasts: int) -> int:
-        """So many branches on each tree, for routes of about this Δv; returns the steps flown."""
+        """Add `coasts` branches to each tree, for routes of about this Δv. Count the steps."""
         rng, before = self._rng, sum(tree.steps for tree in self._trees)
         sizes = [len(tree.points) if len(self._delta_v) else 0 for tree in self._trees]
         delta_v = self._delta_v.min(initial=delta_v)
@@ -121,9 +129,9 @@ class TreePair:
     def guesses(
         self, count: int, most_repeats: int, choose: Callable[[np.ndarray, int], list[int]]
     ) -> list[NodeGuess]:
-        """Of so many joints, the cheapest first; from a cell again only if it has become cheaper.
+        """Return up to `count` guesses, the cheapest first, from cells that are new or improved.
 
-        `choose` picks so many by their positions at PROBES.
+        `choose` selects them by their positions at PROBES, from up to `most_repeats` more.
         """
         leading, cells = self._leading[0], self._cells[0] % _COUNTERS
         ranks = np.flatnonzero(self._delta_v[leading] < RETRY_GAIN * self._guessed[cells])
@@ -135,13 +143,13 @@ class TreePair:
         if not chosen:
             return []
         guesses, tips = [], self._joints[:, leading[ranks[chosen]]]
-        for head, tail in zip(*map(CoastTree.ways, self._trees, tips), strict=True):
+        for head, tail in zip(*map(CoastTree.paths, self._trees, tips), strict=True):
             tail[:, FRACTION] += head[-1, FRACTION] - tail[0, FRACTION]
             guesses.append(end_to_end(self._problem, [head, tail], self._keep_clear))
         return guesses
 
     def _at_probes(self, tips: np.ndarray) -> np.ndarray:
-        """The positions of each joint's guess, whose two ways are stretched alike."""
+        """Return the positions at PROBES of each joint's guess, with both paths stretched alike."""
         early, late = (tree.ages(own) for tree, own in zip(self._trees, tips, strict=True))
         stretch = (early + late)[:, None]
         is_early, positions = (
@@ -155,18 +163,18 @@ class TreePair:
         return positions
 
     def _places(self, side: int, coasts: int) -> tuple[np.ndarray, np.ndarray]:
-        """Tips to branch off the way to, and the ages at which to."""
+        """Draw the tips from whose paths new branches start, and the ages at which they do."""
         tree, leading, rng = self._trees[side], self._leading[side], self._rng
         if not len(leading):
             return np.full(coasts, tree.trunk), TREE_LATEST_KICK * rng.random(coasts)
         tips, counters = self._joints[side, leading], self._cells[side] % _COUNTERS
-        wear = 1 + self._uses[side, counters] / WEARING_USES
+        wear = 1 + self._uses[side, counters] / HALVING_BRANCHES
         chances = np.exp(1 - (self._delta_v[leading] + 1e-300) / (self._delta_v[0] + 1e-300)) / wear
         counts = rng.multinomial(coasts, chances / chances.sum())
         self._uses[side, counters] += counts
         ages = tree.ages(tips := tips.repeat(counts))
         recent = np.minimum(ages, RECENT_TIME / self._problem.boundary.duration)
-        spans = np.where(rng.random(coasts) < ANYWHERE_SHARE, ages, recent)
+        spans = np.where(rng.random(coasts) < ANYWHERE_FRACTION, ages, recent)
         return tips, ages - spans * rng.random(coasts)
 
     def _placed(self, tree: CoastTree, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -180,19 +188,19 @@ class TreePair:
     def _cheaper_joints(
         self, side: int, first: int, own: _Apoapses, mates: _Apoapses
     ) -> tuple[np.ndarray, np.ndarray]:
-        """This side's apoapses from `first` on that now lead a cell, their mates, and the Δv."""
+        """Return the better joints that this side's points from `first` on make, and their Δv."""
         seekers = np.flatnonzero(own.points >= first)
         if not (len(seekers) and len(mates.points)):
             return np.empty((2, 0), int), np.empty(0)
         held = self._delta_v[self._leading[side]]
-        bound = DEAREST_JOINT * self._delta_v.min(initial=np.inf)
+        bound = COSTLIEST_JOINT * self._delta_v.min(initial=np.inf)
         bound = min(bound, held[-1]) if len(held) == CELLS else bound
         is_first = np.append(True, own.cells[1:] != own.cells[:-1])
         cells, homes = own.cells[is_first], is_first.cumsum() - 1
         delta_v = np.full(len(cells), bound)
         delta_v[cells.searchsorted(self._cells[side])] = np.minimum(held, bound)
         rows, partners = find_joints(
-            own.keys.take(seekers, 0), homes[seekers], mates.keys, ROUGHNESS, delta_v
+            own.keys.take(seekers, 0), homes[seekers], mates.keys, SEARCH_SLACK, delta_v
         )
         found = np.flatnonzero(rows >= 0)
         joints = own.points[seekers[rows[found]]], mates.points[partners[found]]
