@@ -24,7 +24,7 @@ from pddp_toolkit.astro.frames import nearby_bodies
 from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
 
 if TYPE_CHECKING:
-    from pddp_toolkit._solver.results.solution import Solution
+    from pddp_toolkit._trajectory.trajectory import Trajectory
 
 MINUTES_PER_DAY = 1440.0
 MOST_EPOCHS = 20_000
@@ -94,7 +94,7 @@ class EclipseSweep:
 
 
 def eclipses(
-    solution: Solution,
+    solution: Trajectory,
     epoch: Any = None,
     *,
     bodies: Sequence[str] | None = None,
@@ -137,7 +137,7 @@ def eclipses(
 
 
 def eclipse_sweep(
-    solution: Solution,
+    solution: Trajectory,
     epoch: Any,
     until: Any,
     step_days: Any = 1.0,
@@ -198,7 +198,7 @@ def _chosen(
 
 
 def _dated_events(
-    solution: Solution,
+    solution: Trajectory,
     epochs: list[str],
     bodies: Sequence[str] | None,
     ephemerides: Ephemerides | None,

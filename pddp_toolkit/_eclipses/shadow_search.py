@@ -16,7 +16,7 @@ from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import state_unit
 
 if TYPE_CHECKING:
-    from pddp_toolkit._solver.results.solution import Solution
+    from pddp_toolkit._trajectory.trajectory import Trajectory
 
 # The grid must separate the closest approaches of the discs. The integrator's steps already follow
 # the motion about each attracting body, and the hour covers the rest.
@@ -41,7 +41,7 @@ class Passage:
 
 
 def find_passages(
-    solution: Solution, lightings: dict[str, Lighting], departures_et: np.ndarray
+    solution: Trajectory, lightings: dict[str, Lighting], departures_et: np.ndarray
 ) -> list[list[Passage]]:
     """For each departure, the passages through every body's shadow in order of entry."""
     grid = _search_grid(solution)
@@ -64,7 +64,7 @@ def find_passages(
 class _Shadow:
     """One body's shadow along a trajectory, as functions of flight time and departure time."""
 
-    def __init__(self, solution: Solution, body: str, lighting: Lighting) -> None:
+    def __init__(self, solution: Trajectory, body: str, lighting: Lighting) -> None:
         dynamics = solution.transfer.dynamics
         self._solution, self._body, self._lighting = solution, body, lighting
         self._radius_km = shadow_radius_km(body, solution.transfer.bodies(TIME).get(body))
@@ -91,7 +91,7 @@ class _Shadow:
         return Discs.seen((sun - position) * unit_km, (body - position) * unit_km, self._radius_km)
 
 
-def _search_grid(solution: Solution) -> np.ndarray:
+def _search_grid(solution: Trajectory) -> np.ndarray:
     end_days = solution.duration_days
     gap_days = min(END_GAP_DAYS, end_days / 10)
     steps = np.unique([0, *np.clip(solution.step_times_days, 0, end_days), end_days])

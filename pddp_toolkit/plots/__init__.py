@@ -6,15 +6,16 @@ Positions are in the scenario's units and times in days, so your own data can jo
 from pddp_toolkit.plots._histories import (
     convergence,
     costates,
+    elements,
     margins,
     mass,
     switching_function,
     throttle,
     thrust,
     thrust_angles,
+    thrust_map,
 )
 from pddp_toolkit.plots._launch_windows import launch_windows
-from pddp_toolkit.plots._spirals import elements, thrust_map
 from pddp_toolkit.plots._trade_studies import trade_study
 from pddp_toolkit.plots._trajectories import overlay, trajectory, trajectory_3d
 

@@ -1,4 +1,4 @@
-"""Quantities against time, and against iteration."""
+"""Plots of quantities against time, revolution and iteration."""
 
 from __future__ import annotations
 
@@ -8,8 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pddp_toolkit.plots import _style as style
-from pddp_toolkit.plots._scene import Scene, scene_of
+from pddp_toolkit._drawing import style
+from pddp_toolkit._drawing.histories import (
+    draw_margins,
+    draw_mass,
+    draw_throttle,
+    draw_thrust,
+    finish_history,
+    shade,
+)
+from pddp_toolkit._drawing.scene_builder import scene_of
+from pddp_toolkit._drawing.spirals import ELEMENTS, draw_element, draw_thrust_map
+from pddp_toolkit._errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,7 +105,7 @@ def switching_function(solution: Solution, ax: Axes | None = None) -> Axes:
     at = scene.samples
     canvas.axhline(0, color=style.GUIDE, linewidth=0.8)
     canvas.plot(at.t_days, at.switching, color=style.COAST)
-    _shade(canvas, scene.burns_days, style.THRUST, 0.15, "thrust")
+    shade(canvas, scene.burns_days, style.THRUST, 0.15, "thrust")
     return finish_history(canvas, scene, "switching function")
 
 
@@ -171,70 +181,37 @@ def convergence(solution: Solution, ax: Axes | None = None) -> Axes:
     return canvas
 
 
-def draw_throttle(ax: Axes, scene: Scene) -> Axes:
-    at = scene.samples
-    ax.fill_between(at.t_days, at.throttle, color=style.THRUST, alpha=0.15, linewidth=0)
-    ax.plot(at.t_days, at.throttle, color=style.THRUST)
-    ax.set(ylim=(-0.05, 1.05), yticks=(0, 0.5, 1))
-    return finish_history(ax, scene, "throttle")
+def elements(solution: Solution, ax: Axes | None = None, *, element: str = "a") -> Axes:
+    """Plot an osculating element about the central body against days.
+
+    Args:
+        solution: The flight to draw.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        element: "a" for the semi-major axis and both apsides, in km; "e" for the eccentricity; or
+            "i" for the inclination to the model's x–y plane, in degrees.
+
+    Returns:
+        The axes.
+    """
+    if element not in ELEMENTS:
+        raise InputError(f'element must be "a", "e" or "i", not {element!r}')
+    return draw_element(style.axes(ax), scene_of(solution, shadows=(), orbits=True), element)
 
 
-def draw_thrust(ax: Axes, scene: Scene) -> Axes:
-    at = scene.samples
-    ax.fill_between(at.t_days, at.thrust_n, color=style.THRUST, alpha=0.15, linewidth=0)
-    ax.plot(at.t_days, at.thrust_n, color=style.THRUST, label="used")
-    ax.plot(at.t_days, at.available_thrust_n, "--", color="black", linewidth=0.9, label="available")
-    return finish_history(ax, scene, "thrust (N)")
-
-
-def draw_mass(ax: Axes, scene: Scene) -> Axes:
-    ax.plot(scene.samples.t_days, scene.samples.mass_kg, color=style.COAST)
-    ax.ticklabel_format(axis="y", useOffset=False)
-    return finish_history(ax, scene, "mass (kg)")
-
-
-def draw_margins(ax: Axes, scene: Scene) -> Axes:
-    if not scene.margins:
-        ax.text(0.5, 0.5, "no path constraints", ha="center", transform=ax.transAxes)
-        return finish_history(ax, scene, "margin")
-    at, units = scene.samples, {margin.unit for margin in scene.margins}
-    ax.axhline(0, color=style.GUIDE, linewidth=0.8)
-    for margin, values, colour in zip(scene.margins, at.margins.T, cycle(style.SERIES)):
-        # Margins in different units can share an axis only as shares of their own range.
-        scale = 1.0 if len(units) == 1 else np.nanmax(abs(values)) or 1.0
-        label = style.literal(f"{margin.label} ≥ {margin.margin:.3g} {margin.unit}")
-        ax.plot(at.t_days, values / scale, color=colour, label=label)
-        ax.plot(margin.t_days, margin.margin / scale, "o", color=colour, markersize=4)
-    unit = units.pop() if len(units) == 1 else "share of its greatest"
-    return finish_history(
-        ax, scene, style.literal(f"margin ({unit})" if unit else "margin"), columns=2
-    )
-
-
-def _shade(ax: Axes, spans_days: list[Any], colour: str, alpha: float, label: str) -> None:
-    for start, end in spans_days:
-        # The edge keeps a span of a few minutes visible.
-        ax.axvspan(start, end, color=colour, alpha=alpha, linewidth=0.5, label=label)
-
-
-def finish_history(
-    ax: Axes, scene: Scene, quantity: str, columns: int = 4, *, marks_shadows: bool = True
+def thrust_map(
+    solution: Solution, ax: Axes | None = None, *, shadows: Iterable[Any] | None = None
 ) -> Axes:
-    _shade(ax, scene.shadows_days * marks_shadows, style.SHADOW, 0.35, "shadow")
-    for each in scene.encounters:
-        ax.axvline(
-            each.t_days,
-            color=style.ENCOUNTER,
-            linestyle="--",
-            linewidth=1,
-            label=style.literal(each.kind),
-        )
-        stays = [(each.t_days, each.t_days + each.stay_days)] * bool(each.stay_days)
-        _shade(ax, stays, style.ENCOUNTER, 0.2, "stay")
-    ax.set(xlabel="time (days)", ylabel=quantity)
-    ax.margins(x=0)
-    ax.locator_params(axis="x", nbins=6)
-    ax.ticklabel_format(axis="x", scilimits=(-2, 6))
-    if ax.get_legend_handles_labels()[0]:
-        style.legend(ax, columns)
-    return ax
+    """Map the throttle and the shadows over the revolution, and the anomaly within it.
+
+    The anomaly counts from the departure's periapsis, and so stays defined on a circular orbit.
+
+    Args:
+        solution: The flight to draw.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+        shadows: Spans to mark, such as the events of `eclipses`; by default, the shadows that stop
+            the engine or that an `eclipse` constraint concerns.
+
+    Returns:
+        The axes.
+    """
+    return draw_thrust_map(style.axes(ax), scene_of(solution, shadows=shadows, orbits=True))

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pddp_toolkit._drawing import style
 from pddp_toolkit.astro.solar_system import OCCULTING_BODIES, planet_of
-from pddp_toolkit.plots import _style as style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ from cases import EXAMPLES, example, solved
 
 import pddp_toolkit as pddp
 from pddp_toolkit._interfaces.cli.main import main
-from pddp_toolkit._interfaces.output import files
+from pddp_toolkit._output import files
 
 
 @cache

@@ -11,11 +11,11 @@ from matplotlib.image import imread
 from scipy.integrate import solve_ivp
 
 import pddp_toolkit as pddp
-from pddp_toolkit._interfaces.output.files import write_atomically
+from pddp_toolkit._drawing.scene_builder import scene_of
+from pddp_toolkit._drawing.summary import summary_png
 from pddp_toolkit._interfaces.output.plot_process import PlotProcess
-from pddp_toolkit._interfaces.output.result_file import result_text
-from pddp_toolkit.plots._scene import scene_of
-from pddp_toolkit.plots._summary import summary_png
+from pddp_toolkit._output.files import write_atomically
+from pddp_toolkit._output.result_json import result_text
 from pddp_toolkit_plugins.cr3bp import Cr3bp
 
 #: Written by the first release. Never regenerate it: it proves that old results stay readable.
@@ -107,7 +107,7 @@ def test_the_second_process_draws_the_same_picture(solution, monkeypatch):
     scene = scene_of(solution)
     expected = summary_png(scene, "title")
     with PlotProcess() as plot_process, monkeypatch.context() as patch:
-        patch.delattr("pddp_toolkit.plots._summary.summary_png")
+        patch.delattr("pddp_toolkit._drawing.summary.summary_png")
         assert plot_process.paint(scene, "title") == expected
     monkeypatch.setattr("sys.executable", "/no/such/python")
     with PlotProcess() as plot_process:
@@ -122,7 +122,7 @@ def test_a_plugin_from_a_script_saves_and_loads_with_its_transfer(solution, tmp_
     model = solution.transfer.dynamics
     transfer = solution.transfer.replace(dynamics=Mine(model.mu, model.length_km, model.time_s))
     path = tmp_path / "result.json"
-    path.write_text(result_text(pddp.load_result(FORMAT_1, transfer=transfer)))
+    path.write_text(result_text(pddp.load_result(FORMAT_1, transfer=transfer)._file_content()))
     with pytest.raises(pddp.InputError, match=r"Mine.*transfer=transfer"):
         pddp.load_result(path)
     with pytest.raises(pddp.InputError, match=r"\[spacecraft\] differs"):

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 import pddp_toolkit as pddp
 from pddp_toolkit import plots
-from pddp_toolkit.plots._scene import _violated_eclipses, scene_of, spans
+from pddp_toolkit._drawing.scene_builder import _violated_eclipses, scene_of, spans
 
 
 @pytest.fixture(scope="module")

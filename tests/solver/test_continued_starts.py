@@ -9,13 +9,13 @@ from scipy_oracle import fly_controls
 
 import pddp_toolkit as pddp
 from benchmarks.blind.transfers import above_a_floor
+from pddp_toolkit._drawing.scene_builder import scene_of
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.methods import auto
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.search.cold_starts import explore
 from pddp_toolkit._solver.search.continued_starts import from_unconstrained
 from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit.plots._scene import scene_of
 
 
 def test_a_floor_under_a_phasing_orbit_costs_little_and_holds():

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from pddp_toolkit._eclipses.reports import eclipse_sweep, eclipses
     from pddp_toolkit._interfaces.output.eclipse_files import write_events, write_sweep
-    from pddp_toolkit._interfaces.output.files import writable_folder
+    from pddp_toolkit._output.files import writable_folder
     from pddp_toolkit._problem.restating.epoch_lookup import own_sun
 
     if arguments.step_days is not None and arguments.until is None:

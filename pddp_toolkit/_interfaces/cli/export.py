@@ -40,9 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from pddp_toolkit._interfaces.output.ephemeris_segments import ephemeris_segments
-    from pddp_toolkit._interfaces.output.files import writable_folder, write_export
     from pddp_toolkit._interfaces.output.oem import choose_dialect, oem_content
     from pddp_toolkit._interfaces.output.spk import spk_content
+    from pddp_toolkit._output.files import writable_folder, write_export
     from pddp_toolkit._problem.restating.carry_over import carry_over
 
     _check_destinations(arguments)

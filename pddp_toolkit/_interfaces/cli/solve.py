@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from pddp_toolkit._interfaces.output.files import writable_folder
     from pddp_toolkit._interfaces.output.plot_process import PlotProcess
+    from pddp_toolkit._output.files import writable_folder
 
     check_workers(arguments)
     with PlotProcess() as plot_process:
@@ -65,9 +65,11 @@ def run(arguments: argparse.Namespace) -> int:
                 raise InputError(f"{arguments.scenario}: {error}") from None
         # The summary comes first, so that a full disk cannot cost it.
         print(solution, *_family_lines(solution), sep="\n", flush=True)
-        from pddp_toolkit._interfaces.output.folder import PICTURE_NAME, save
+        from pddp_toolkit._output.folder import PICTURE_NAME, save_folder
 
-        save(solution, folder, paint=plot_process.paint, notify=_notify)
+        save_folder(
+            solution, solution._file_content(), folder, paint=plot_process.paint, notify=_notify
+        )
     print(f"\nResults are in {folder}; the picture is {folder / PICTURE_NAME}")
     return 0 if solution.converged else NOT_CONVERGED
 

@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from pddp_toolkit._interfaces.output.files import writable_folder
+    from pddp_toolkit._output.files import writable_folder
 
     check_workers(arguments)
     transfer = with_flags(pddp.load(arguments.scenario), arguments)

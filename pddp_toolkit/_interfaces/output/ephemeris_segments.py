@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pddp_toolkit._interfaces.output.files import EXPORT_MARK
 from pddp_toolkit._interfaces.output.interpolation_nodes import FEWEST_NODES, place_nodes
+from pddp_toolkit._output.files import EXPORT_MARK
 from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides
 from pddp_toolkit._problem.restating.stated_axes import placed_frame
 from pddp_toolkit._problem.scenario.transfer import state_unit

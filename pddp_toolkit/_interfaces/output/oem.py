@@ -13,8 +13,8 @@ from pddp_toolkit._interfaces.output.ephemeris_segments import (
     Segment,
     ephemeris_segments,
 )
-from pddp_toolkit._interfaces.output.files import write_export
 from pddp_toolkit._interfaces.output.interpolation_nodes import DEGREE, WINDOWS
+from pddp_toolkit._output.files import write_export
 from pddp_toolkit._problem.inputs.values import choose, convert
 from pddp_toolkit.astro import Ephemerides
 from pddp_toolkit.astro.epoch_spellings import J2000

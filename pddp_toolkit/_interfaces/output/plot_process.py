@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Self
 
 if TYPE_CHECKING:
-    from pddp_toolkit.plots._scene import Scene
+    from pddp_toolkit._drawing.scene import Scene
 
 PATIENCE_S = 120
 
@@ -44,7 +44,7 @@ class PlotProcess:
                 picture, _ = self._process.communicate(pickle.dumps((scene, title)), PATIENCE_S)
                 if self._process.returncode == 0:
                     return picture
-        from pddp_toolkit.plots._summary import summary_png
+        from pddp_toolkit._drawing.summary import summary_png
 
         return summary_png(scene, title)
 
@@ -53,7 +53,7 @@ def _serve() -> None:
     gc.disable()  # The process is too short-lived to gain from collecting.
     if hasattr(os, "nice"):
         os.nice(5)  # A first run's compilers need both cores.
-    from pddp_toolkit.plots._summary import SummarySheet
+    from pddp_toolkit._drawing.summary import SummarySheet
 
     sheet = SummarySheet()
     sheet.get_ready()

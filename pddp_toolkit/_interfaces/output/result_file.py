@@ -1,15 +1,12 @@
-"""result.json: a solution with its scenario, readable by every later release."""
+"""`load_result`, which reads the result.json of this or any earlier release."""
 
 from __future__ import annotations
 
-import json
-import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.inputs.spelling import quote
-from pddp_toolkit._problem.inputs.text_files import read_text
+from pddp_toolkit._output.result_json import REMEDY, RESULT_NAME, read_record
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.migrations import FORMAT_VERSION, upgraded
@@ -17,24 +14,6 @@ from pddp_toolkit._stored_input import reading_stored
 
 if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
-
-RESULT_NAME = "result.json"
-LARGEST_RESULT_MB = 100
-REMEDY = "restore the file, or solve the scenario again"
-
-
-def result_text(solution: Solution) -> str:
-    """Strict JSON, with a line for each key; a number that is not finite becomes null."""
-    content = {
-        "format_version": FORMAT_VERSION,
-        **solution._to_record(),
-        "scenario": solution.transfer.to_dict(),
-    }
-    lines = [
-        f"  {json.dumps(key)}: {json.dumps(_finite(value), allow_nan=False)}"
-        for key, value in content.items()
-    ]
-    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def load_result(path: str | Path, *, transfer: Transfer | None = None) -> Solution:
@@ -54,7 +33,7 @@ def load_result(path: str | Path, *, transfer: Transfer | None = None) -> Soluti
     path = Path(path)
     path = path / RESULT_NAME if path.is_dir() else path
     try:
-        record = read_record(path)
+        record = read_record(path, FORMAT_VERSION)
         scenario = record.pop("scenario")
         if transfer is None:
             transfer = _stored_transfer(scenario, path.parent)
@@ -66,28 +45,6 @@ def load_result(path: str | Path, *, transfer: Transfer | None = None) -> Soluti
         return Solution._from_record(transfer, upgraded(record, record["format_version"], transfer))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
-
-
-def read_record(path: Path) -> dict[str, Any]:
-    """The content of a result file whose format this release knows."""
-    text = read_text(path, LARGEST_RESULT_MB)
-    if not text.lstrip().startswith("{"):
-        raise InputError(f"this is not a result; give the {RESULT_NAME} that `pddp solve` wrote")
-    try:
-        record: dict[str, Any] = json.loads(text, parse_constant=_refuse_constant)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"cut short or edited, and no longer JSON ({error}); {REMEDY}") from None
-    version = record.get("format_version")
-    if type(version) is not int or version < 1:
-        raise InputError(f"format_version is {quote(version)}, so this is no result; {REMEDY}")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"written in the newer format {quote(version)}, and this release reads up to "
-            f"{FORMAT_VERSION}; upgrade pddp_toolkit"
-        )
-    if not isinstance(record.get("scenario"), dict):
-        raise InputError(f"the key scenario is missing or is no table; {REMEDY}")
-    return record
 
 
 def _stored_transfer(scenario: dict[str, Any], folder: Path) -> Transfer:
@@ -119,15 +76,3 @@ def _without_kernels(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
     return {key: _without_kernels(value) for key, value in table.items() if key != "kernels"}
-
-
-def _refuse_constant(name: str) -> NoReturn:
-    raise ValueError(f"{name} is not a number")
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

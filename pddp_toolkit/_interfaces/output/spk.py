@@ -10,8 +10,8 @@ import numpy as np
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._interfaces.output.ephemeris_segments import EphemerisSegments, ephemeris_segments
-from pddp_toolkit._interfaces.output.files import write_export
 from pddp_toolkit._interfaces.output.interpolation_nodes import DEGREE, FEWEST_NODES, place_nodes
+from pddp_toolkit._output.files import write_export
 from pddp_toolkit._problem.inputs.values import whole_number
 from pddp_toolkit.astro import Ephemerides
 from pddp_toolkit.astro.body_codes import BARYCENTRE_OF

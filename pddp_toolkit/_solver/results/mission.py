@@ -1,71 +1,9 @@
-"""The phases and the encounters of a flight, in the user's units."""
-
-import math
-from collections.abc import Callable
+"""The design variables that belong to one encounter."""
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import MASS
-from pddp_toolkit._flight.analysis.engine_use import delivered_delta_v
-from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._problem.scenario.design_space import ENDS
-from pddp_toolkit._problem.scenario.encounters import encounter_kind, encounter_labels
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.results.records import FlownEncounter, Phase
-
-
-def flown_phases(transfer: Transfer, flight: Flight) -> tuple[Phase, ...]:
-    """Those that the flight has begun."""
-    problem, ends = flight.problem, flight.phase_ends
-    shares = ends.points[:, MASS] ** problem.model.rating.uses_propellant
-    masses_kg = (transfer.spacecraft.mass_kg * shares).reshape(-1, 2).tolist()
-    spans = ends.fractions.reshape(-1, 2).copy()
-    spans[:-1, 1] = problem.boundary.junctions.arrivals[: len(spans) - 1]
-    return tuple(
-        Phase(
-            first * problem.boundary.duration_days,
-            last * problem.boundary.duration_days,
-            first_kg,
-            first_kg - last_kg,
-            problem.model.rating.exhaust_m_s * math.log(first_kg / last_kg)
-            if problem.model.is_steady
-            else delivered_delta_v(flight, first, last) * problem.model.speed_m_s,
-        )
-        for (first, last), (first_kg, last_kg) in zip(spans.tolist(), masses_kg, strict=True)
-    )
-
-
-def flown_encounters(
-    transfer: Transfer,
-    flight: Flight,
-    phases: tuple[Phase, ...],
-    utc: Callable[[float], str | None],
-) -> tuple[FlownEncounter, ...]:
-    """Those that lie between the phases."""
-    problem, found = flight.problem, []
-    states = flight.phase_ends.cartesian * problem.model.state_unit
-    for j, (label, before, after) in enumerate(
-        zip(encounter_labels(transfer), phases, phases[1:], strict=False)
-    ):
-        encounter, free = (
-            transfer.encounters[j],
-            own_values(flight.problem.boundary.design, transfer, j),
-        )
-        found.append(
-            FlownEncounter(
-                name=label,
-                kind=encounter_kind(encounter),
-                t_days=before.end_days,
-                utc=utc(before.end_days),
-                stay_days=after.start_days - before.end_days,
-                mass_kg=before.mass_kg - before.propellant_kg,
-                drop_kg=float(encounter.drop_kg),
-                state=tuple(states[2 * j + 1].tolist()),
-                state_after=tuple(states[2 * j + 2].tolist()),
-                figures={key: float(value) for key, value in encounter.figures(free).items()},
-            )
-        )
-    return tuple(found)
 
 
 def own_values(design: np.ndarray, transfer: Transfer, encounter: int) -> dict[str, float]:

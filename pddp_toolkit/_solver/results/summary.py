@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, DURATION_NAME, ENCOUNTER_KEY
-from pddp_toolkit._solver.results.records import Certainty, FlownEncounter, Margin, Phase
+from pddp_toolkit._solver.results.records import Certainty
+from pddp_toolkit._trajectory.records import FlownEncounter, Margin, Phase
 
 _CERTAINTIES = {
     "settled": "settled: independent searches agree on it",

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pddp_toolkit._drawing.trade_studies import draw_trade_study
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._output.sweep_files import save_sweep
 from pddp_toolkit._problem.inputs.arguments import check_whole_number
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
@@ -18,6 +19,7 @@ from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.sweeps.chart import Chart
 from pddp_toolkit._solver.sweeps.grid import Grid, Index
 from pddp_toolkit._solver.sweeps.points import FIGURES, Point
+from pddp_toolkit._trajectory.trajectory import cost_figure
 
 
 @public()
@@ -113,6 +115,20 @@ class Sweep:
         Returns:
             The folder's path.
         """
-        # The writer draws, and so lies in a higher layer; this is only a shortcut to it.
-        writer = import_module("pddp_toolkit._interfaces.output.sweep_files")
-        return Path(writer.save_sweep(self, directory))
+        rows = [self._row(index) for index in np.ndindex(self.family.shape)]
+        return save_sweep(rows, self._draw, directory)
+
+    def _draw(self, ax: Any) -> None:
+        figure = cost_figure(self.transfer)
+        draw_trade_study(ax, self.keys, self.values, figure, getattr(self, figure), self.family)
+
+    def _row(self, index: tuple[int, ...]) -> dict[str, Any]:
+        varied = {key: each[i] for key, each, i in zip(self.keys, self.values, index, strict=True)}
+        is_solved = index in self._points
+        row = varied | {"converged": str(is_solved).lower(), "status": self.status[index]}
+        row |= {"family": self.family[index] if is_solved else None} | dict.fromkeys(FIGURES)
+        if is_solved:
+            figures = dict(self._points[index].figures)
+            design = figures.pop("design")
+            row |= {key: value for key, value in (figures | design).items() if value is not None}
+        return row | varied

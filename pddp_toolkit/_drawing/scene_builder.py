@@ -1,78 +1,31 @@
-"""A solution as plain arrays: all that the plots need, and light enough to send to a process."""
-
-from __future__ import annotations
+"""Gathering a `Scene` from a trajectory."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pddp_toolkit._drawing.scene import SPIRAL_TURNS, Landmark, Scene
+from pddp_toolkit._eclipses.reports import eclipses
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._solver.results.records import FlownEncounter, Margin, Samples
-
-if TYPE_CHECKING:
-    from pddp_toolkit._solver.results.solution import Solution
-
-#: Beyond this many, the turns of a trajectory run together.
-SPIRAL_TURNS = 25
-
-
-@dataclass(frozen=True)
-class Landmark:
-    """A body, in the scenario's units."""
-
-    name: str
-    track: np.ndarray  #: its position at each time of the samples
-    radius: float | None
-    keep_out_radii: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Scene:
-    """One solution and its surroundings."""
-
-    samples: Samples
-    arrival: np.ndarray  #: the target, which a failed attempt does not reach
-    margins: tuple[Margin, ...]
-    length_unit: str
-    landmarks: tuple[Landmark, ...]
-    end_orbits: tuple[np.ndarray, ...]  #: positions along the departure and the arrival orbit
-    shadows_days: list[tuple[float, float]]
-    burns_days: list[tuple[float, float]]
-    #: Where the origin is at arrival, and the target at departure; NaN unless each is a body.
-    other_places: np.ndarray
-    end_dates: tuple[str, ...]  #: to follow the labels of the two ends
-    #: The fields of `Orbits` at the samples; empty unless it is a spiral, or they were asked for.
-    orbits: dict[str, np.ndarray]
-    encounters: tuple[FlownEncounter, ...]
-    encounter_orbits: tuple[np.ndarray, ...]  #: positions along each target's orbit
-
-    @property
-    def is_spiral(self) -> bool:
-        return bool(self.orbits) and np.nanmax(self.orbits["turns"]) > SPIRAL_TURNS
-
-    @property
-    def is_burning(self) -> np.ndarray:
-        """For each of the samples."""
-        t_days, edges = self.samples.t_days, np.ravel(self.burns_days)
-        return (edges.searchsorted(t_days, "left") | edges.searchsorted(t_days, "right")) % 2 == 1
+from pddp_toolkit._flight.orbits.osculating import osculating_orbits
+from pddp_toolkit._flight.orbits.period import orbit_outline
+from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit._trajectory.records import Margin, Samples
+from pddp_toolkit._trajectory.tabulation import tabulate
+from pddp_toolkit._trajectory.trajectory import Trajectory
 
 
 def scene_of(
-    solution: Solution,
+    solution: Trajectory,
     *,
     shadows: Iterable[Any] | None = None,
     end_orbits: bool = False,
     orbits: bool = False,
 ) -> Scene:
     """`shadows` have `start_days` and `end_days`; by default, those that matter to the flight."""
-    # The process that draws the summary imports this module, and must not load the solver.
-    from pddp_toolkit._flight.orbits.period import orbit_outline
-    from pddp_toolkit._problem.plugin_api.symbols import TIME
-    from pddp_toolkit._solver.results.tabulation import tabulate
 
-    if not hasattr(solution, "sample"):
+    if not isinstance(solution, Trajectory):
         raise InputError(f"a plot needs a Solution, not a {type(solution).__name__}")
     transfer, samples = solution.transfer, tabulate(solution)
     dynamics = transfer.dynamics
@@ -92,7 +45,7 @@ def scene_of(
     arrival = samples.state[-1] if transfer.terminal else tracks[1, 1]
     ends = zip((tracks[0, 0], arrival), dates_days, strict=True)
     is_target = [hasattr(end, "v_inf_km_s") for end in transfer._design_space.ends]
-    dates = [junction["utc"] for junction in solution._junctions()[:: len(solution.phases)]]
+    dates = solution.departure_utc, solution._utc(solution.duration_days)
     is_dated = any(is_target) or transfer._schedule.window_days
     margins = tuple(solution.constraint_margins)
     if shadows is None and solution.converged:
@@ -116,7 +69,7 @@ def scene_of(
     )
 
 
-def _targets(solution: Solution) -> Iterator[tuple[np.ndarray, float]]:
+def _targets(solution: Trajectory) -> Iterator[tuple[np.ndarray, float]]:
     """The state and the date of each encounter's target, if it has one."""
     for given, flown in zip(solution.transfer.encounters, solution.encounters, strict=False):
         if (target := getattr(given, "target", None)) and hasattr(target, "v_inf_km_s"):
@@ -124,10 +77,9 @@ def _targets(solution: Solution) -> Iterator[tuple[np.ndarray, float]]:
             yield target.states({}, np.array([day]))[0], day
 
 
-def _orbits(solution: Solution, samples: Samples) -> dict[str, np.ndarray]:
-    from pddp_toolkit._flight.orbits.osculating import osculating_orbits
+def _orbits(solution: Trajectory, samples: Samples) -> dict[str, np.ndarray]:
 
-    flight = solution._verification.flight
+    flight = solution._flight
     with np.errstate(all="ignore"):
         found = osculating_orbits(
             flight.problem, flight.at(samples.t_days / solution._planned_days)
@@ -135,7 +87,7 @@ def _orbits(solution: Solution, samples: Samples) -> dict[str, np.ndarray]:
     return found._asdict() if found else {}
 
 
-def _end_tracks(solution: Solution, dates_days: np.ndarray) -> np.ndarray:
+def _end_tracks(solution: Trajectory, dates_days: np.ndarray) -> np.ndarray:
     """By end and by date, its state without any excess speed."""
     space = solution.transfer._design_space
     values = [0.0 if name.endswith("v_inf_km_s") else x for name, x in solution.design.items()]
@@ -155,7 +107,6 @@ def spans(t_days: np.ndarray, level: np.ndarray) -> list[tuple[float, float]]:
 
 def _keep_out_radii_km(transfer: Any, body: str) -> list[float]:
     """Any constraint with a `body` and a `radius_km` is drawn as a sphere."""
-    from pddp_toolkit._problem.plugin_api.symbols import TIME
 
     bodies = transfer.dynamics.bodies(TIME)
     return [
@@ -166,7 +117,7 @@ def _keep_out_radii_km(transfer: Any, body: str) -> list[float]:
     ]
 
 
-def _allowed_eclipses(solution: Solution) -> list[Any] | None:
+def _allowed_eclipses(solution: Trajectory) -> list[Any] | None:
     """Those that stop the engine, or whose length is limited; None if no shadow does either."""
     transfer = solution.transfer
     bodies = list(transfer.engine.off_in_shadow or ())
@@ -174,7 +125,6 @@ def _allowed_eclipses(solution: Solution) -> list[Any] | None:
         bodies += getattr(limit, "bodies", ()) if getattr(limit, "longest_minutes", None) else ()
     if not bodies:
         return None
-    from pddp_toolkit._eclipses.reports import eclipses
 
     return eclipses(solution, bodies=list(dict.fromkeys(bodies)))
 

@@ -11,8 +11,8 @@ from pddp_toolkit._problem.scenario.transfer import state_unit
 from pddp_toolkit.astro.epochs import DAY_S
 
 if TYPE_CHECKING:
-    from pddp_toolkit._solver.results.records import Samples
-    from pddp_toolkit._solver.results.solution import Solution
+    from pddp_toolkit._trajectory.records import Samples
+    from pddp_toolkit._trajectory.trajectory import Trajectory
 
 #: Error of the interpolated thrust in mid-row, as a share of the thrust.
 THRUST_TOLERANCE = 1e-3
@@ -37,7 +37,7 @@ RESOLUTION = 1e-10
 TIME, VELOCITY, THRUST, THROTTLE, REACH = 0, slice(1, 4), slice(4, 8), 7, 8
 
 
-def tabulate(solution: Solution) -> Samples:
+def tabulate(solution: Trajectory) -> Samples:
     """The solution at times that are dense at flybys and switches, and sparse elsewhere.
 
     Where a phase meets the next one, or a stay, there are two rows at the same time.
@@ -75,7 +75,7 @@ def tabulate(solution: Solution) -> Samples:
     return samples
 
 
-def phase_numbers(solution: Solution, t_days: np.ndarray) -> np.ndarray:
+def phase_numbers(solution: Trajectory, t_days: np.ndarray) -> np.ndarray:
     """For each of the tabulated rows, its phase from 1; or 0 in a stay."""
     numbers = np.zeros(len(t_days))
     for number, phase in enumerate(solution.phases, 1):
@@ -84,7 +84,7 @@ def phase_numbers(solution: Solution, t_days: np.ndarray) -> np.ndarray:
     return numbers
 
 
-def _landmarks(solution: Solution) -> np.ndarray:
+def _landmarks(solution: Trajectory) -> np.ndarray:
     """The integrator's steps, and every instant that a reader would look for."""
     duration_days = solution.duration_days
     inner = np.unique(

@@ -1,31 +1,28 @@
 """The output folder: result.json, trajectory.csv and summary.png."""
 
-from __future__ import annotations
-
 import io
 import json
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
+from pddp_toolkit._drawing.scene import Scene
+from pddp_toolkit._drawing.scene_builder import scene_of
+from pddp_toolkit._drawing.summary import summary_png
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.output.files import (
+from pddp_toolkit._output.files import (
     first_bytes,
     set_aside,
     writable_folder,
     write_atomically,
 )
-from pddp_toolkit._interfaces.output.result_file import RESULT_NAME, read_record, result_text
-from pddp_toolkit._solver.results.tabulation import phase_numbers
-from pddp_toolkit.plots._scene import Scene, scene_of
-from pddp_toolkit.plots._summary import summary_png
-
-if TYPE_CHECKING:
-    from pddp_toolkit._solver.results.records import Samples
-    from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._output.result_json import RESULT_NAME, read_record, result_text
+from pddp_toolkit._trajectory.records import Samples
+from pddp_toolkit._trajectory.tabulation import phase_numbers
+from pddp_toolkit._trajectory.trajectory import Trajectory, cost_figure
 
 TRAJECTORY_NAME = "trajectory.csv"
 PICTURE_NAME = "summary.png"
@@ -36,29 +33,33 @@ LONGEST_TITLE_NAME = 50
 _SAME_COST = 1e-6
 
 
-def save(
-    solution: Solution,
+def save_folder(
+    solution: Trajectory,
+    content: dict[str, Any],
     directory: str | Path,
     *,
     paint: Callable[[Scene, str], bytes] = summary_png,
     notify: Callable[[str], None] = warnings.warn,
 ) -> Path:
-    """Write the folder and return its path. Only files that this result supersedes are replaced."""
+    """Write the folder, with `content` as its result.json, and return its path.
+
+    Only files that this result supersedes are replaced; any others are moved aside.
+    """
     folder = writable_folder(directory)
-    result = result_text(solution)
-    if reason := _reason_to_keep(folder, solution):
+    result = result_text(content)
+    if reason := _reason_to_keep(folder, solution, content):
         set_aside(folder, (RESULT_NAME, TRAJECTORY_NAME, PICTURE_NAME), reason, notify)
     # The result comes first, as the other two can be made from it; stale ones must not outlive it.
     write_atomically(folder / RESULT_NAME, result.encode())
     for name in (TRAJECTORY_NAME, PICTURE_NAME):
         (folder / name).unlink(missing_ok=True)
     scene = scene_of(solution, end_orbits=True)
-    later = ENGINE_COLUMNS if "engine" in solution.transfer.to_dict() else ()
+    later = ENGINE_COLUMNS if "engine" in content["scenario"] else ()
     columns = {name: getattr(scene.samples, name) for name in later}
     if solution.transfer.encounters:
         columns["phase"] = phase_numbers(solution, scene.samples.t_days)
     write_atomically(folder / TRAJECTORY_NAME, _trajectory_csv(scene.samples, columns))
-    write_atomically(folder / PICTURE_NAME, paint(scene, _title(solution)))
+    write_atomically(folder / PICTURE_NAME, paint(scene, _title(solution, content["status"])))
     return folder
 
 
@@ -71,22 +72,22 @@ def _trajectory_csv(at: Samples, later: dict[str, np.ndarray]) -> bytes:
     return text.getvalue()
 
 
-def _title(solution: Solution) -> str:
-    name = solution.name
+def _title(solution: Trajectory, status: str) -> str:
+    name = solution.transfer.name
     if len(name) > LONGEST_TITLE_NAME:
         name = name[: LONGEST_TITLE_NAME - 1] + "…"
     if not solution.converged:
-        return f"{name}: NOT CONVERGED (status: {solution.status}); this is the best attempt"
+        return f"{name}: NOT CONVERGED (status: {status}); this is the best attempt"
     return (
         f"{name}: {solution.final_mass_kg:.3f} kg after {solution.duration_days:.6g} days, "
         f"Δv {solution.delta_v_m_s:.1f} m/s"
     )
 
 
-def _reason_to_keep(folder: Path, solution: Solution) -> str:
+def _reason_to_keep(folder: Path, solution: Trajectory, content: dict[str, Any]) -> str:
     """Why the files that are there must not be replaced; empty if this result supersedes them."""
     try:
-        record = read_record(folder / RESULT_NAME)
+        record = read_record(folder / RESULT_NAME, content["format_version"])
     except InputError:
         # What this release cannot read may still be precious, such as a newer one's result.
         return "the folder held files that are no result of this release"
@@ -97,11 +98,11 @@ def _reason_to_keep(folder: Path, solution: Solution) -> str:
         return ""
     if not solution.converged:
         return "this run did not converge"
-    scenarios = record["scenario"], json.loads(json.dumps(solution.transfer.to_dict()))
+    scenarios = record["scenario"], json.loads(json.dumps(content["scenario"]))
     old, new = ({k: v for k, v in s.items() if k not in ("name", "solver")} for s in scenarios)
     if old != new:
         return "the folder held a result of another scenario"
-    key = "duration_days" if solution.transfer.objective == "time" else "propellant_kg"
+    key = cost_figure(solution.transfer)
     cost = record.get(key)
     is_as_good = isinstance(cost, float) and getattr(solution, key) <= cost * (1 + _SAME_COST)
     return "" if is_as_good else "the folder held a better result of this scenario"

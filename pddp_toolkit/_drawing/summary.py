@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from pddp_toolkit.plots._histories import draw_margins, draw_mass, draw_throttle, draw_thrust
-from pddp_toolkit.plots._scene import Scene
-from pddp_toolkit.plots._spirals import ELEMENTS, draw_element, draw_thrust_map
-from pddp_toolkit.plots._trajectories import draw_trajectory
+from pddp_toolkit._drawing.histories import draw_margins, draw_mass, draw_throttle, draw_thrust
+from pddp_toolkit._drawing.paths import draw_trajectory
+from pddp_toolkit._drawing.scene import Scene
+from pddp_toolkit._drawing.spirals import ELEMENTS, draw_element, draw_thrust_map
 
 #: A flight whose height is below this share of its width gets no side view.
 PLANAR = 1e-3

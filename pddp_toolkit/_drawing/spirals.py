@@ -2,59 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pddp_toolkit._drawing import style
+from pddp_toolkit._drawing.histories import finish_history
+from pddp_toolkit._drawing.scene import Scene
 from pddp_toolkit._errors import InputError
-from pddp_toolkit.plots import _style as style
-from pddp_toolkit.plots._histories import finish_history
-from pddp_toolkit.plots._scene import Scene, scene_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pddp_toolkit._solver.results.solution import Solution
-
 ELEMENTS = ("a", "e", "i")
 CELLS_PER_TURN = 360
-
-
-def elements(solution: Solution, ax: Axes | None = None, *, element: str = "a") -> Axes:
-    """Plot an osculating element about the central body against days.
-
-    Args:
-        solution: The flight to draw.
-        ax: The axes to draw on; by default, those of a new pyplot figure.
-        element: "a" for the semi-major axis and both apsides, in km; "e" for the eccentricity; or
-            "i" for the inclination to the model's x–y plane, in degrees.
-
-    Returns:
-        The axes.
-    """
-    if element not in ELEMENTS:
-        raise InputError(f'element must be "a", "e" or "i", not {element!r}')
-    return draw_element(style.axes(ax), scene_of(solution, shadows=(), orbits=True), element)
-
-
-def thrust_map(
-    solution: Solution, ax: Axes | None = None, *, shadows: Iterable[Any] | None = None
-) -> Axes:
-    """Map the throttle and the shadows over the revolution, and the anomaly within it.
-
-    The anomaly counts from the departure's periapsis, and so stays defined on a circular orbit.
-
-    Args:
-        solution: The flight to draw.
-        ax: The axes to draw on; by default, those of a new pyplot figure.
-        shadows: Spans to mark, such as the events of `eclipses`; by default, the shadows that stop
-            the engine or that an `eclipse` constraint concerns.
-
-    Returns:
-        The axes.
-    """
-    return draw_thrust_map(style.axes(ax), scene_of(solution, shadows=shadows, orbits=True))
 
 
 def _orbits(scene: Scene) -> dict[str, np.ndarray]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from pddp_toolkit._errors import InputError
@@ -26,6 +28,16 @@ def axes(ax: Axes | None, *, solid: bool = False) -> Any:
         kind = 'made with projection="3d"' if solid else "that are two-dimensional"
         raise InputError(f"this plot needs axes {kind}; pass such axes, or none")
     return ax
+
+
+def png(draw: Callable[[Axes], object], size_inches: tuple[float, float], dpi: int) -> bytes:
+    """Return a picture of one pair of axes, which `draw` fills, without using pyplot."""
+    from matplotlib.figure import Figure
+
+    figure, picture = Figure(figsize=size_inches, dpi=dpi, layout="constrained"), io.BytesIO()
+    draw(figure.add_subplot())
+    figure.savefig(picture, format="png")
+    return picture.getvalue()
 
 
 def literal(text: str) -> str:

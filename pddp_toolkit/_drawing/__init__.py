@@ -1,0 +1,1 @@
+"""Drawing on Matplotlib axes from plain arrays, for `plots` and for the output folders."""

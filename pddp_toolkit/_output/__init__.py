@@ -1,0 +1,1 @@
+"""The folders that `Solution.save` and `Sweep.save` write."""

@@ -1,0 +1,39 @@
+"""The files of a sweep: sweep.csv and sweep.png."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pddp_toolkit._drawing.style import png
+from pddp_toolkit._output.files import (
+    csv_content,
+    first_bytes,
+    set_aside,
+    writable_folder,
+    write_atomically,
+)
+
+TABLE_NAME, PICTURE_NAME, BEST_NAME = "sweep.csv", "sweep.png", "best"
+_LARGEST_TABLE_BYTES = 100_000_000
+
+
+def save_sweep(
+    rows: list[dict[str, Any]], draw: Callable[[Any], None], directory: str | Path
+) -> Path:
+    """Write the rows as a table, and what `draw` puts on its axes as a picture."""
+    folder = writable_folder(directory)
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    table = csv_content(columns, ([row.get(key) for key in columns] for row in rows))
+    if not _goes_on_from(first_bytes(folder / TABLE_NAME, _LARGEST_TABLE_BYTES), table):
+        set_aside(folder, (TABLE_NAME, PICTURE_NAME, BEST_NAME), "the folder held another study")
+    write_atomically(folder / TABLE_NAME, table)
+    write_atomically(folder / PICTURE_NAME, png(draw, size_inches=(8, 5.5), dpi=130))
+    return folder
+
+
+def _goes_on_from(old: bytes, new: bytes) -> bool:
+    """Whether the new table has all that the old one found, as when a sweep is resumed."""
+    old_header, *old_rows = old.splitlines() or [b""]
+    new_header, *new_rows = new.splitlines()
+    solved = {row for row in old_rows if b",true,converged," in row}
+    return old == new or (old_header == new_header and bool(solved) and solved <= set(new_rows))

@@ -1,0 +1,342 @@
+"""The figures and time histories of a propagated trajectory."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pddp_toolkit._compiler import layout
+from pddp_toolkit._compiler.layout import CANONICAL, MASS, STATES
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.analysis.regulator import regulator
+from pddp_toolkit._flight.analysis.transversality import transversality_residual
+from pddp_toolkit._flight.propagation.events import Peaks, find_stays, find_thrust_arcs
+from pddp_toolkit._flight.propagation.flight import Flight, Outputs
+from pddp_toolkit._flight.propagation.partial_arcs import find_partial_arcs, merged
+from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
+from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer
+from pddp_toolkit._trajectory.mission import flown_encounters, flown_phases
+from pddp_toolkit._trajectory.records import FlownEncounter, Margin, Phase, Samples
+from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time, format_times, normalise_epoch
+
+# A trajectory whose throttle never exceeds this is treated as a pure coast.
+_FAINT_THROTTLE = 1e-9
+# The rounding error of a fraction of the flight that is converted to days and back.
+_ROUNDING = 5e-16
+
+
+def cost_figure(transfer: Transfer) -> str:
+    """Return the name of the figure that the transfer's objective minimises."""
+    return "duration_days" if transfer.objective == "time" else "propellant_kg"
+
+
+class Trajectory(ABC):
+    """The part of a `Solution` that pictures, tables and eclipse reports read."""
+
+    transfer: Transfer
+
+    @property
+    @abstractmethod
+    def converged(self) -> bool:
+        """Whether the trajectory is verified."""
+
+    @property
+    @abstractmethod
+    def _flight(self) -> Flight:
+        """The propagation from which every figure is taken."""
+
+    @property
+    @abstractmethod
+    def _peaks(self) -> Peaks:
+        """The largest value of each path constraint, and where it occurs."""
+
+    @property
+    @abstractmethod
+    def _stage_fractions(self) -> np.ndarray:
+        """The stage boundaries, as fractions of the flight."""
+
+    @property
+    def final_mass_kg(self) -> float:
+        """The mass at the end of the flight, in kg."""
+        return float(self._masses_kg(self._flight.points[-1, MASS]))
+
+    def _masses_kg(self, shares: Any) -> Any:
+        is_spent = self._flight.problem.model.rating.uses_propellant
+        return (shares if is_spent else np.ones_like(shares)) * self.transfer.spacecraft.mass_kg
+
+    @property
+    def _expense_kg(self) -> float:
+        """The propellant; or else a measure of the use of an engine that needs none."""
+        mass_kg = self.transfer.spacecraft.mass_kg
+        left_kg = float(self._flight.points[-1, MASS]) * mass_kg + self._dropped_kg
+        return mass_kg - left_kg
+
+    @property
+    def _dropped_kg(self) -> float:
+        drops = self._flight.problem.boundary.junctions.drops
+        return sum(each.drop_kg for each in self.encounters) if drops.any() else 0.0
+
+    @property
+    def propellant_kg(self) -> float:
+        """The mass that is spent, in kg."""
+        return self.transfer.spacecraft.mass_kg - self.final_mass_kg - self._dropped_kg
+
+    @property
+    def delta_v_m_s(self) -> float:
+        """The integral of the thrust over the mass, in m/s."""
+        return sum(phase.delta_v_m_s for phase in self.phases)
+
+    @cached_property
+    def phases(self) -> tuple[Phase, ...]:
+        """A `Phase` for the flight before each encounter, and one for that to the arrival."""
+        return flown_phases(self.transfer, self._flight)
+
+    @cached_property
+    def encounters(self) -> tuple[FlownEncounter, ...]:
+        """A `FlownEncounter` for each of the transfer's that the flight comes to."""
+        return flown_encounters(self.transfer, self._flight, self.phases, self._utc)
+
+    @property
+    def duration_days(self) -> float:
+        """The time flown, in days; an attempt that hits a body ends there."""
+        return float(self._flight.fractions[-1]) * self._planned_days
+
+    @property
+    def _planned_days(self) -> float:
+        return self._flight.problem.boundary.duration_days
+
+    @property
+    def _delay_days(self) -> float:
+        """Of the departure, from the transfer's first epoch."""
+        return self._flight.problem.boundary.start_days
+
+    @property
+    def design(self) -> dict[str, float]:
+        """The value of each of the transfer's `variables`, by its name."""
+        problem = self._flight.problem
+        return problem.boundary.space.named(problem.boundary.design)
+
+    @cached_property
+    def departure_utc(self) -> str | None:
+        """The date of departure, from which all days count; None if the transfer has no epoch."""
+        return self._utc(0.0)
+
+    @cached_property
+    def transversality_residual(self) -> float:
+        """The share of the objective that moving one of `design` by a radian would gain at first.
+
+        It is near zero if the free ends and times are at an optimum, and zero if there are none.
+        """
+        return transversality_residual(self._flight)
+
+    @property
+    def smoothing(self) -> float:
+        """The throttle's ρ1."""
+        return float(self._flight.params[layout.SMOOTHING])
+
+    @cached_property
+    def thrust_arcs_days(self) -> np.ndarray:
+        """A row of start and end for each burn, at full throttle or not, in days from departure."""
+        mostly_on = find_thrust_arcs(self._flight) * self._planned_days
+        return merged(mostly_on, self.partial_arcs_days)
+
+    @cached_property
+    def partial_arcs_days(self) -> np.ndarray:
+        """The same for the spans in which the throttle dwells between off and full.
+
+        That happens on a singular arc, where it hardly matters when the engine burns.
+        """
+        return find_partial_arcs(self._flight) * self._planned_days
+
+    @property
+    def switches(self) -> int:
+        """How often the engine turns on or off between departure and arrival."""
+        edges = self.thrust_arcs_days
+        return int(np.count_nonzero((edges > 0) & (edges < self.duration_days)))
+
+    @property
+    def constraint_margins(self) -> tuple[Margin, ...]:
+        """The smallest margin of each path constraint, found by root finding."""
+        values, fractions, _ = self._peaks
+        peaks = zip(self._flight.problem.model.limits, values, fractions, strict=True)
+        return tuple(
+            Margin(
+                limit.label,
+                float(-g * limit.units_per_g),
+                limit.unit,
+                float(at * self._planned_days),
+            )
+            for limit, g, at in peaks
+            if not limit.is_surface
+        )
+
+    @property
+    def stage_times_days(self) -> np.ndarray:
+        """The start of each stage, and the end of the last, in days from departure."""
+        return self._stage_fractions * self._planned_days
+
+    @property
+    def step_times_days(self) -> np.ndarray:
+        """The integrator's steps, in days from departure; they crowd at flybys and switches."""
+        return self._flight.fractions * self._planned_days
+
+    @property
+    def feedback_gains(self) -> np.ndarray:
+        """A 7×7 matrix G for each stage, which steers back to the arrival after a small error.
+
+        At a stage's start, add G δx to the costates, where δx is the error in the model's six
+        coordinates and the mass, all non-dimensional. These are the gains of a linear-quadratic
+        regulator about this flight, whatever method found it. A stage that only coasts cannot
+        steer, and its G is zero. If none can, or the flight crashes, all is NaN, with a warning.
+        """
+        flight, fractions = self._flight, self._stage_fractions
+        if flight.complete and self.sample(self.step_times_days).throttle.max() > _FAINT_THROTTLE:
+            return regulator(flight, fractions)[0]
+        reason = "never thrusts" if flight.complete else "ends early"
+        warnings.warn(
+            f"this flight {reason}, so it has no feedback gains", RuntimeWarning, stacklevel=2
+        )
+        return np.full((len(fractions) - 1, STATES, STATES), np.nan)
+
+    @cached_property
+    def largest_costate_jump(self) -> float:
+        """The largest non-dimensional jump between stages; near zero for a Pontryagin extremal."""
+        flight = self._flight
+        before = flight.ends[: len(self._stage_fractions) - 2]
+        after = flight.at(self._stage_fractions[1 : len(before) + 1]).points
+        jumps = np.abs(after - before)[:, STATES:CANONICAL]
+        # At an encounter, only the mass's costate is continuous.
+        last = flight.problem.boundary.junctions.nodes_in(self._stage_fractions) - 1
+        jumps[last[last < len(jumps)], :MASS] = 0.0
+        return float(jumps.max(initial=0.0))
+
+    def sample(self, t_days: ArrayLike) -> Samples:
+        """Evaluate everything about the flight.
+
+        Args:
+            t_days: Days from departure, from 0 to `duration_days`, or an astropy quantity.
+
+        Returns:
+            Arrays with a row for each time. At the instant of a flyby, it is on its way out.
+        """
+        days = np.ravel(_in_days(t_days))
+        slack = 1e-9 * self._planned_days
+        if not np.all((days >= -slack) & (days <= self.duration_days + slack)):
+            raise InputError(f"t_days must lie between 0 and {self.duration_days:.9g}")
+        flight, problem = self._flight, self._flight.problem
+        outputs = self._outputs(np.clip(days / self._planned_days, 0, flight.fractions[-1]))
+        size, rating = np.linalg.norm(outputs.pushes, axis=1), problem.model.rating
+        throttle = outputs.values[:, layout.OUTPUT_THROTTLE] * (
+            size if problem.model.is_steered else 1
+        )
+        thrust, flow, power = outputs.values[:, layout.OUTPUT_THRUST : layout.OUTPUT_POWER + 1].T
+        ratio = np.divide(thrust, flow, out=np.zeros(len(days)), where=flow > 0)
+        positions = outputs.bodies[:, :, :3].transpose(1, 0, 2) * problem.model.state_unit[0]
+        return Samples(
+            t_days=days,
+            state=outputs.cartesian * problem.model.state_unit,
+            mass_kg=self._masses_kg(outputs.points[:, MASS]),
+            costate=outputs.points[:, STATES:CANONICAL],
+            throttle=throttle,
+            direction=outputs.pushes / np.where(size > 0, size, 1)[:, None],
+            switching=outputs.values[:, layout.OUTPUT_SWITCHING],
+            margins=self._margins(outputs),
+            bodies=AliasedDict(
+                zip(problem.model.body_names, positions, strict=True), problem.model.body_aliases
+            ),
+            thrust_n=rating.thrust_n * thrust * throttle,
+            available_thrust_n=rating.thrust_n * thrust,
+            isp_s=rating.uses_propellant * rating.exhaust_m_s / G0_M_S2 * ratio,
+            power_kw=problem.model.power_kw * power * throttle,
+        )
+
+    def _outputs(self, fractions: np.ndarray) -> Outputs:
+        flight, problem = self._flight, self._flight.problem
+        stays = problem.boundary.junctions.phases.ravel()[1:-1].reshape(-1, 2)[
+            : len(self.phases) - 1
+        ]
+        for edge in stays.ravel():
+            fractions[abs(fractions - edge) < _ROUNDING] = edge
+        outputs = flight.at(fractions)
+        for j, (first, last) in enumerate(stays):
+            if (is_staying := (first <= fractions) & (fractions < last)).any():
+                states = problem.boundary.stay_states(j, fractions[is_staying])
+                outputs.cartesian[is_staying] = states / problem.model.state_unit
+                outputs.points[is_staying, STATES:] = 0.0
+                outputs.values[is_staying, layout.OUTPUT_THROTTLE] = 0.0
+                outputs.values[is_staying, layout.OUTPUT_SWITCHING] = -1.0
+        return outputs
+
+    @property
+    def _seams_days(self) -> np.ndarray:
+        """Each start and end of a phase within the flight: just before that instant, and it."""
+        edges = np.unique([(each.start_days, each.end_days) for each in self.phases])[1:-1]
+        return np.column_stack([edges - 8 * _ROUNDING * self._planned_days, edges])
+
+    def _margins(self, outputs: Outputs) -> np.ndarray:
+        """A limit on a stay has the margin of the whole stay that each instant lies in."""
+        problem = self._flight.problem
+        units = [limit.units_per_g for limit in problem.model.limits if not limit.is_surface]
+        margins = -outputs.event_values[:, 1 : 1 + len(units), 0]
+        for j, spans in self._stays.items():
+            shares = (
+                np.diff(spans)[:, 0]
+                * problem.boundary.duration
+                / (problem.model.limits[j].longest_stay or 1)
+            )
+            place = spans.ravel().searchsorted(outputs.fractions)
+            margins[:, j] = 1 - np.append(shares, 0.0)[np.where(place % 2, place // 2, -1)]
+        return np.asarray(margins * units)
+
+    @cached_property
+    def _stays(self) -> dict[int, np.ndarray]:
+        return find_stays(self._flight)
+
+    def state(self, t_days: ArrayLike) -> np.ndarray:
+        """Evaluate position and velocity.
+
+        Args:
+            t_days: One time or an array of them, in days from departure.
+
+        Returns:
+            Six numbers for each time, in the scenario's units.
+        """
+        return self.sample(t_days).state.reshape(*np.shape(t_days), 6)
+
+    def costate(self, t_days: ArrayLike) -> np.ndarray:
+        """Evaluate the costates of the model's coordinates and of the mass.
+
+        Args:
+            t_days: One time or an array of them, in days from departure.
+
+        Returns:
+            Seven non-dimensional numbers for each time.
+        """
+        return self.sample(t_days).costate.reshape(*np.shape(t_days), STATES)
+
+    def control(self, t_days: ArrayLike) -> np.ndarray:
+        """Evaluate the throttle times the unit thrust direction.
+
+        Args:
+            t_days: One time or an array of them, in days from departure.
+
+        Returns:
+            Three shares of the available thrust for each time, on the axes of `state`.
+        """
+        samples = self.sample(t_days)
+        return (samples.throttle[:, None] * samples.direction).reshape(*np.shape(t_days), 3)
+
+    def _utc(self, t_days: float) -> str | None:
+        epoch, days = self.transfer.epoch, self._delay_days + t_days
+        if epoch is None or not days:
+            return epoch
+        return normalise_epoch(format_times(ephemeris_time(epoch) + days * DAY_S, "utc", 6)[0])
+
+
+def _in_days(times: Any) -> np.ndarray:
+    return np.asarray(times.to_value("d") if hasattr(times, "to_value") else times, dtype=float)
