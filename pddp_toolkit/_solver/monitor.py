@@ -28,7 +28,7 @@ class _Exhausted(Exception):
 
 
 class Monitor:
-    """Shared by all the threads of a search."""
+    """The state that all threads of a search share: its time limit, counters and best attempt."""
 
     def __init__(self, time_limit_s: float | None = None, report: Reporter | None = None) -> None:
         self._started, self._last_report = time.monotonic(), -math.inf
@@ -51,7 +51,7 @@ class Monitor:
 
     @property
     def work(self) -> int:
-        """Of the calling thread: a clock that every machine reads alike."""
+        """The work that the calling thread has done, which is the same on every machine."""
         return int(getattr(self._of_thread, "work", 0))
 
     @contextmanager
@@ -86,6 +86,7 @@ class Monitor:
             raise _Exhausted
 
     def keep(self, iterate: Iterate) -> None:
+        """Offer an iterate as a candidate for `best_attempt`."""
         # Few searches ever ask for the best, so ranking waits for a batch.
         with self._lock:
             self._attempts.append(iterate)
@@ -99,6 +100,7 @@ class Monitor:
             return max(self._attempts, key=_RANK, default=None)
 
     def found(self, final_mass_kg: float) -> None:
+        """Record the final mass of a verified solution for the progress reports."""
         self.best_mass_kg = max(final_mass_kg, self.best_mass_kg or 0.0)
 
 

@@ -1,7 +1,5 @@
-"""How a compiled iteration, of either order, ends."""
+"""The outcomes of a compiled iteration, in `auto` and in the published method."""
 
-CONVERGED = 0
-UNFINISHED = 1  # the iterations ran out
-STALLED = 2  # no acceptable step was found
-CRASHED = 3  # the starting point cannot be flown
-NEEDS_LONGER_TRACE = 4  # call again with more memory
+# UNFINISHED: the iterations ran out. STALLED: no acceptable step was found. CRASHED: the starting
+# point cannot be propagated. NEEDS_LONGER_TRACE: the caller must try again with more memory.
+CONVERGED, UNFINISHED, STALLED, CRASHED, NEEDS_LONGER_TRACE = range(5)

@@ -38,3 +38,9 @@ class Formulation(NamedTuple):
     soft_ends: SoftEnds | None = None
     #: What a unit of the duration adds to the cost.
     time_price: float = 0.0
+    #: Whether the legs' ends are made soft while fuel is minimised, as a leg that may only coast
+    #: requires.
+    softens_leg_ends: bool = False
+    #: Whether a stage may graze a shadow or another switch in the state, where no linear model
+    #: holds.
+    expects_grazes: bool = False

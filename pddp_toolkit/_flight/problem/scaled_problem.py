@@ -36,7 +36,10 @@ class ScaledProblem:
     @classmethod
     def of(cls, transfer: Transfer, soft: bool = False) -> ScaledProblem:
         model = Model(transfer, soft)
-        return cls(model, Boundary.nominal(transfer, model), Formulation())
+        formulation = Formulation(
+            softens_leg_ends=bool(transfer.encounters), expects_grazes=model.has_state_switches
+        )
+        return cls(model, Boundary.nominal(transfer, model), formulation)
 
     def at(self, design: np.ndarray | None) -> ScaledProblem:
         """The same problem, with its free ends and times at these values."""
@@ -68,7 +71,8 @@ class ScaledProblem:
     def window(self, start: float, end: float, points: np.ndarray) -> ScaledProblem:
         """The transfer between two points, over this span of fractions. Ψ must fix the state."""
         boundary = self.boundary.window(start, end, points, self.model)
-        return ScaledProblem(self.model, boundary, self.formulation._replace(is_the_transfer=False))
+        formulation = self.formulation._replace(is_the_transfer=False, softens_leg_ends=False)
+        return ScaledProblem(self.model, boundary, formulation)
 
     @property
     def thrust(self) -> float:

@@ -53,7 +53,7 @@ COARSE_MESH_NODES = 60
 
 
 class Direction(NamedTuple):
-    """The rates along which to find a tangent: of the homotopy parameters, or else of θ."""
+    """The direction of a tangent: rates of the homotopy parameters, or of the design θ."""
 
     params: np.ndarray | None = None
     design: np.ndarray | None = None
@@ -68,10 +68,10 @@ class Correction(NamedTuple):
     iterations: int
     residual: float
     damping: Damping
-    #: On convergence, a row for each node: its rates along the given direction, and last the rate
-    #: of its time.
+    #: The derivative of a converged solution along the given direction. Each node has a row, whose
+    #: last entry is the derivative of its time.
     tangent: np.ndarray
-    #: Unless it has crashed, if the design variables were asked about.
+    #: The model of the cost in θ, if the direction was one in θ and the propagation succeeded.
     model: DesignModel | None = None
 
     @property
@@ -84,7 +84,7 @@ class Correction(NamedTuple):
 
     @property
     def is_low(self) -> bool:
-        """Along a flat valley, the rest of the way down gains only grams, and can wait."""
+        """Whether it converged, or stopped in a flat valley where the rest gains only grams."""
         return self.converged or (self.is_unfinished and self.residual < VALLEY_RESIDUAL)
 
 
@@ -188,7 +188,7 @@ def _newton(
     direction: Direction,
     damping: Damping | None,
 ) -> tuple[Correction, ShootingNodes, Linearisation]:
-    """Also the nodes and their linear model, which the thread's next call takes back."""
+    """Return the correction, the nodes, and a linear model that the thread's next call reuses."""
     count, options = len(iterate.nodes), newton_options(wanted, iterate)
     damping = damping or Damping(wanted.regularisation, wanted.penalty, True)
     if options.has_rough_phi:

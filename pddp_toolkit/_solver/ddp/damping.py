@@ -1,4 +1,8 @@
-"""How the regularisation μ and the defect penalty σ follow each step."""
+"""The updates of the regularisation μ, the defect penalty σ and the multipliers ν.
+
+μ follows the Levenberg–Marquardt rule. σ and ν follow the method of multipliers (Hestenes, 1969;
+Powell, 1969; Nocedal and Wright, Numerical Optimization, 2006, chapter 17).
+"""
 
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._solver.ddp.line_search import GREATEST_REGULARISATION, LEAST_REGULARISATION, Step
@@ -23,7 +27,7 @@ MULTIPLIER_RESIDUAL = 0.1
 
 @inner
 def update_damping(damping: Damping, step: Step, residual_before: float) -> tuple[Damping, bool]:
-    """After an accepted step; also whether the costates now become the defects' multipliers."""
+    """Return the damping after an accepted step, and whether to set the multipliers ν to λ."""
     mu, sigma, has_multipliers = step.regularisation, damping.penalty, damping.has_multipliers
     if step.length < 1.0:
         if step.length < SHORT_STEP and has_multipliers:
@@ -46,9 +50,9 @@ def update_damping(damping: Damping, step: Step, residual_before: float) -> tupl
 
 @inner
 def soften_damping(damping: Damping, step: Step) -> tuple[Damping, bool]:
-    """After a line search that failed; also whether σ has fallen, so that another may succeed.
+    """Return the damping after a failed line search, and whether σ fell so that a retry may work.
 
-    No μ makes a stage convex against a σ that magnifies the errors of its Φ.
+    A large σ magnifies the errors of Φ, and then no μ makes the stages convex.
     """
     mu, sigma = step.regularisation, damping.penalty
     is_too_stiff = mu > GREATEST_REGULARISATION and sigma > FIRM_PENALTY

@@ -33,7 +33,10 @@ def eliminate(rows: np.ndarray, first_column: int) -> bool:
 
 @inner
 def is_positive_definite(rows: np.ndarray, first_column: int, shift: float) -> bool:
-    """Test the symmetric part of a 7×7 block, plus `shift` × I. The rows are overwritten."""
+    """Test whether the symmetric part of a 7×7 block, plus `shift` × I, has only positive pivots.
+
+    The rows are overwritten.
+    """
     for i in range(STATES):
         for j in range(i):
             mean = 0.5 * (rows[i, first_column + j] + rows[j, first_column + i])

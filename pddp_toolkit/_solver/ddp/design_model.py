@@ -1,7 +1,9 @@
 """The quadratic model of an extremal's cost in the design variables, and the extremal's tangents.
 
-A change of θ moves the ends in space and in time. To the stages it is a defect at each end of a
-phase, δy_end = F_end δt_end + Φ (δy_start − F_start δt_start), so Φ needs no new column.
+The gradient follows from the transversality conditions (Bryson and Ho, Applied Optimal Control,
+1975, chapter 2), and the Hessian from the neighbouring extremals (chapter 6). A change of θ moves
+the ends in space and in time. The stages see that as a defect at each end of a leg, δy_end = F_end
+δt_end + Φ (δy_start − F_start δt_start), so Φ needs no new column.
 """
 
 from typing import NamedTuple
@@ -46,24 +48,24 @@ _HESSIAN_NUDGE = 1e-5
 
 
 class DesignModel(NamedTuple):
-    #: The size of a radian in each variable, in which the others are given.
+    #: The size of a radian in each variable. The other fields are given in these units.
     units: np.ndarray
     gradient: np.ndarray
     hessian: np.ndarray
-    #: For each variable, a tangent as `Correction` has one.
+    #: The tangent along each variable, in the layout of `Correction.tangent`.
     tangents: np.ndarray
-    #: Newton's step on the defects that are left, in the same form; and what it adds to `gradient`.
+    #: Newton's step on the remaining defects in that layout, and the change it makes to `gradient`.
     closing_step: np.ndarray
     closing_gradient: np.ndarray
 
 
-class _Causes(NamedTuple):
-    """By variable, and then by the start and the end of each phase in turn.
+class _EndShifts(NamedTuple):
+    """How each variable moves the start and the end of each leg; indexed by variable, then by end.
 
     One more row, of zeros, stands for the closing step.
     """
 
-    #: As fractions of the flight.
+    #: The shifts in time, as fractions of the flight, and the shifts of the points.
     delays: np.ndarray
     moves: np.ndarray
     #: F at each start and end.
@@ -73,10 +75,10 @@ class _Causes(NamedTuple):
 
 
 class _Responses(NamedTuple):
-    """By the rows of `_Causes`."""
+    """The extremal's response to each row of `_EndShifts`."""
 
     tangents: np.ndarray
-    #: The change of each node at its old date, and of the point at each phase's start and end.
+    #: The change of each node at its old date, and of the point at each leg's start and end.
     on_date: np.ndarray
     end_changes: np.ndarray
 
@@ -84,42 +86,42 @@ class _Responses(NamedTuple):
 def design_model(
     iterate: Iterate, shooting: ShootingNodes, linear: Linearisation, damping: Damping
 ) -> DesignModel:
-    """About an iterate that Newton's method has just left in `shooting` and `linear`."""
+    """Build the model about an iterate that Newton's method has left in `shooting` and `linear`."""
     problem, params, ends = iterate.problem, iterate.params, iterate.phase_ends
     nudges = _HESSIAN_NUDGE * range_units(problem)
     designs = problem.boundary.design + np.vstack([np.zeros(len(nudges)), np.diag(nudges)])
-    all_slopes = boundary_slopes(problem, designs)
-    slopes = Boundaries(*(part[0] for part in all_slopes))
+    jacobians = boundary_slopes(problem, designs)
+    slopes = Boundaries(*(part[0] for part in jacobians))
     units = radian_units(problem, slopes)
-    causes = _causes(iterate, slopes, units)
-    tangents, on_date, end_changes = _responses(iterate, shooting, linear, damping, causes)
+    end_shifts = _end_shifts(iterate, slopes, units)
+    tangents, on_date, end_changes = _responses(iterate, shooting, linear, damping, end_shifts)
 
     # The gradient changes with θ itself, and with the points: δH = ẋ·δλ − λ̇·δx.
     same_ends = np.tile(ends, (len(designs), 1, 1))
-    gradients = reduced_gradients(problem, params, designs, all_slopes, same_ends) * units
+    gradients = reduced_gradients(problem, params, designs, jacobians, same_ends) * units
     gradient, changes = gradients[0], (gradients[1:] - gradients[0]) * (units / nudges)[:, None]
-    by_point = np.roll(causes.moves, STATES, axis=-1)
-    by_point -= causes.delays[..., None] * _hamiltonian_slopes(causes.rates)
+    by_point = np.roll(end_shifts.moves, STATES, axis=-1)
+    by_point -= end_shifts.delays[..., None] * _hamiltonian_gradient(end_shifts.rates)
     by_point[:, 1::2] *= -1
     changes = np.vstack([changes, 0 * gradient]) + np.tensordot(
         end_changes, by_point[:-1], ([1, 2], [1, 2])
     )
-    for edge, k, delays in causes.edges:
+    for edge, k, delays in end_shifts.edges:
         (phi,) = transitions(edge.flight, iterate.fractions[[k]], np.array([edge.fraction]))
         moved = on_date[:, k] @ phi.T + np.outer(delays, edge.rates_before())
-        changes += np.outer(moved @ _hamiltonian_slopes(edge.rate_jump()), delays[:-1])
+        changes += np.outer(moved @ _hamiltonian_gradient(edge.rate_jump()), delays[:-1])
         gradient = gradient + edge.hamiltonian_jump() * delays[:-1] * problem.boundary.duration
     gradient = gradient + problem.formulation.time_price * slopes.duration * units
     hessian = (changes[:-1] + changes[:-1].T) / 2
     return DesignModel(units, gradient, hessian, tangents[:-1], tangents[-1], changes[-1])
 
 
-def _hamiltonian_slopes(rates: np.ndarray) -> np.ndarray:
-    """By the point, from F."""
+def _hamiltonian_gradient(rates: np.ndarray) -> np.ndarray:
+    """Return the gradient of H in (x, λ), which is (−λ̇, ẋ)."""
     return np.concatenate([-rates[..., STATES:], rates[..., :STATES]], axis=-1)
 
 
-def _causes(iterate: Iterate, slopes: Boundaries, units: np.ndarray) -> _Causes:
+def _end_shifts(iterate: Iterate, slopes: Boundaries, units: np.ndarray) -> _EndShifts:
     problem, params, ends = iterate.problem, iterate.params, iterate.phase_ends
     delays, moves = (
         np.zeros((len(units) + 1, len(ends))),
@@ -135,7 +137,7 @@ def _causes(iterate: Iterate, slopes: Boundaries, units: np.ndarray) -> _Causes:
         (edge, int(iterate.fractions.searchsorted(edge.fraction)) - 1, delays[:, -edge.side])
         for edge in (coast_edges(iterate.flight) if is_tied else ())
     ]
-    return _Causes(delays, moves, np.array(rates), edges)
+    return _EndShifts(delays, moves, np.array(rates), edges)
 
 
 def _responses(
@@ -143,13 +145,13 @@ def _responses(
     shooting: ShootingNodes,
     linear: Linearisation,
     damping: Damping,
-    causes: _Causes,
+    end_shifts: _EndShifts,
 ) -> _Responses:
-    (delays, moves, rates, edges), junctions = causes, iterate.problem.boundary.junctions
+    (delays, moves, rates, edges), junctions = end_shifts, iterate.problem.boundary.junctions
     (first, last), drifts = iterate.phase_stages, delays[..., None] * rates
     phis = linear.stages[:, PHI : PHI + CANONICAL, :CANONICAL]
 
-    # Interior nodes keep their dates, so only a phase's first and last stage change in length.
+    # Interior nodes keep their dates, so only a leg's first and last stage change in length.
     forcings = np.zeros((len(delays), len(iterate.nodes) - 1, ROW_WIDTH))
     forcings[:, last, :CANONICAL] = drifts[:, 1::2]
     for edge, k, edge_delays in edges:
@@ -160,7 +162,7 @@ def _responses(
             soft.compliances * (forcings[:, last, STATES : STATES + COORDINATES])
         )
     overruns = forcings[:, last, :CANONICAL]
-    forcings[:, first, :CANONICAL] += _each_times(phis[first], (moves - drifts)[:, ::2])
+    forcings[:, first, :CANONICAL] += _matvec_by_leg(phis[first], (moves - drifts)[:, ::2])
     overrun = forcings[:, -1, :CANONICAL].copy()
     forcings[:, last, :CANONICAL] -= moves[:, 1::2]
     jacobian = shooting.terminal[TERMINAL_JACOBIAN:TERMINAL_HESSIAN].reshape(-1, STATES)
@@ -181,11 +183,11 @@ def _responses(
     on_date[:, first] -= drifts[:, ::2]
     end_changes = np.empty_like(moves)
     end_changes[:, ::2] = changes[:, first, :CANONICAL]
-    end_changes[:, 1::2] = _each_times(phis[last], on_date[:, last]) + overruns
+    end_changes[:, 1::2] = _matvec_by_leg(phis[last], on_date[:, last]) + overruns
     if soft:
         end_changes[:, 1::2, :COORDINATES] += soft.compliances * (end_changes[:, 1::2, STATES:-1])
 
-    # Then each keeps its share of its phase instead, as far as no slip holds it to its orbit.
+    # Convert to nodes that keep their fraction of the leg, except where a slip holds their phase.
     clocks = junctions.phases.ravel()
     shifts = np.array([np.interp(iterate.fractions, clocks, row) for row in delays])
     held = np.vecdot(flows[:, :STATES], linear.stages[:, SLIP, :STATES])
@@ -194,8 +196,8 @@ def _responses(
     return _Responses(tangents, on_date, end_changes)
 
 
-def _each_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Each phase's matrix times its vector, for each variable."""
+def _matvec_by_leg(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Multiply each leg's vector by that leg's matrix, for each variable."""
     return np.asarray(np.vecdot(matrices, vectors[:, :, None]))
 
 

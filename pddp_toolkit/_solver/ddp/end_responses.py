@@ -1,4 +1,4 @@
-"""How an extremal answers small changes at its ends: the sweep, with other right-hand sides."""
+"""The sensitivity of an extremal to changes at its ends, by sweeps with other forcing terms."""
 
 import numpy as np
 
@@ -33,11 +33,11 @@ def solve_end_responses(
     changes: np.ndarray,
     time_changes: np.ndarray,
 ) -> None:
-    """For each forcing, fill in the change of every node and of its time.
+    """Fill in the change of every node and of its time that each forcing causes.
 
-    A forcing has a row for the defect after each stage; the last holds Ψ, and its costates.
-    `blank` has the extremal's fractions and terminal derivatives, at least two stages, and zero
-    for its nodes. The step is linear in the residuals, so it then answers the forcing alone.
+    A forcing has a row for the defect after each stage; the last row holds Ψ and its costates.
+    `blank` has the extremal's fractions and terminal derivatives, at least two stages, and zero for
+    its nodes. The step is linear in the residuals, so it is then the response to the forcing alone.
     """
     last = len(blank.stages) - 2
     for k in range(last + 2):

@@ -1,4 +1,4 @@
-"""A final Newton step that goes unchecked, which saves its flight."""
+"""A last Newton step that is taken on trust, which saves one propagation."""
 
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, STATES
 from pddp_toolkit._compiler.runtime.jit import inner

@@ -1,4 +1,4 @@
-"""The forward sweep of multiple shooting: move the nodes, fly the stages, measure the defects."""
+"""The forward sweep: move the nodes, propagate the stages, and measure the defects."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from pddp_toolkit._solver.ddp.shooting_nodes import (
 )
 
 #: One step may shorten a stage to this share of its length.
-NEWTON_LEAST_STAGE_SHARE = 0.2
+LEAST_STAGE_FRACTION = 0.2
 #: And this much once a descent from a guess has multipliers.
 QUICK_TOLERANCE = 1e-9
 #: Finer flights use DOP853: they must agree with the verifier, and need an accurate Φ.
@@ -42,10 +42,10 @@ def sweep_forward(
     tolerance: float,
     has_rough_phi: bool,
 ) -> bool:
-    """Make `trial` the nodes moved by `length` times the step; return whether all stages flew.
+    """Move the nodes by `length` times the step into `trial`; return whether all stages propagate.
 
-    With `feedback`, the gains answer what the linear model did not foresee at each node.
-    Without it the nodes move as predicted, and that part is left in the defects.
+    With `feedback`, the gains correct each node for the error of the linear model, as in DDP.
+    Without it the nodes move as predicted, and that error is left in the defects.
     """
     clear_buffer(linear.buffer)
     if not _keeps_order(shooting, linear.time_changes, length):
@@ -54,7 +54,7 @@ def sweep_forward(
     for k in range(len(trial.stages) - 1):
         if feedback and k > 0:
             _apply_feedback(shooting.stages, linear.stages, length, trial.stages, k)
-        if not _fly_from_node(propagator, trial, linear, k, tolerance, has_rough_phi):
+        if not _propagate_stage(propagator, trial, linear, k, tolerance, has_rough_phi):
             return False
         if len(trial.soft_ends):
             _apply_soft_end(trial.stages[k], trial.soft_ends[k])
@@ -65,10 +65,10 @@ def sweep_forward(
 
 @inner
 def _keeps_order(shooting: ShootingNodes, changes: np.ndarray, length: float) -> bool:
-    """Whether every stage keeps a fair share of its time."""
+    """Whether the step leaves every stage at least LEAST_STAGE_FRACTION of its duration."""
     for k in range(len(changes) - 1):
         span = stage_end(shooting, k) - shooting.fractions[k]
-        if not span + length * (changes[k + 1] - changes[k]) > NEWTON_LEAST_STAGE_SHARE * span:
+        if not span + length * (changes[k + 1] - changes[k]) > LEAST_STAGE_FRACTION * span:
             return False
     return True
 
@@ -87,8 +87,8 @@ def move_nodes(
 def _apply_feedback(
     old: np.ndarray, model: np.ndarray, length: float, new: np.ndarray, k: int
 ) -> None:
-    """δx = P e and δλ = G δx, where e is the part of the defect before node k not foreseen."""
-    # Both rows are about to be overwritten.
+    """Apply δx = P e and δλ = G δx, where e is the unpredicted part of the defect before node k."""
+    # These two rows serve as scratch space, since both are about to be overwritten.
     e, change = new[k - 1, DEFECT], new[k, END]
     for i in range(STATES):
         e[i] -= old[k - 1, DEFECT, i] + length * model[k - 1, DEFECT_CHANGE, i]
@@ -104,7 +104,7 @@ def _apply_feedback(
 
 
 @inner
-def _fly_from_node(
+def _propagate_stage(
     propagator: Propagator,
     shooting: ShootingNodes,
     linear: Linearisation,
@@ -147,7 +147,7 @@ def _fly_from_node(
 
 @inner
 def _apply_soft_end(stage: np.ndarray, soft_end: np.ndarray) -> None:
-    """A soft end moves by u = C (ν − λ), at the cost −½ (ν + λ)·u."""
+    """Move a soft end by u = C (ν − λ), at the cost −½ (ν + λ)·u."""
     compliances, nu, costates = soft_end[0], soft_end[1], stage[END, STATES:]
     for i in range(COORDINATES):
         miss = compliances[i] * (nu[i] - costates[i])
@@ -163,7 +163,7 @@ def _set_defect(stages: np.ndarray, k: int) -> None:
 
 @inner
 def _set_terminal_defect(propagator: Propagator, shooting: ShootingNodes) -> None:
-    """Ψ, and the error λ − Ψxᵀν of the transversality condition."""
+    """Store Ψ, and the error λ − Ψxᵀν of the transversality condition, as the last defect."""
     rhs, terminal, count = propagator.rhs, shooting.terminal, len(shooting.stages)
     last, nu = shooting.stages[count - 2], shooting.stages[count - 1, NODE, STATES:]
     call_routine(rhs.terminal, 1.0, last[END], propagator.params, rhs.constants, nu, terminal)

@@ -1,4 +1,8 @@
-"""One Newton step, shortened and regularised until it is good enough."""
+"""A backtracking line search on the augmented Lagrangian, with Levenberg–Marquardt damping.
+
+A step is accepted by Armijo's test of sufficient decrease (Nocedal and Wright, Numerical
+Optimization, 2006, chapter 3), or if it halves the residual.
+"""
 
 from typing import NamedTuple
 
@@ -50,15 +54,15 @@ class NewtonOptions(NamedTuple):
 
     #: The residual at which to stop.
     goal: float
-    #: Of the integrator.
+    #: The integrator's tolerance.
     tolerance: float
     most_iterations: int
-    #: The share of a full step below which to give up.
+    #: The fraction of a full step below which to give up.
     shortest_length: float
     cost_unit: float
-    #: Whether trial flights steer by the gains.
+    #: Whether the forward sweep applies the feedback gains.
     feedback: bool
-    #: The σ for which the final gains and tangent are worked out.
+    #: The σ for which the final gains and tangent are computed.
     gain_penalty: float
     #: Whether those gains are to steer a flight, so that they must have the least μ.
     is_steering: bool
@@ -66,7 +70,8 @@ class NewtonOptions(NamedTuple):
     unchecked_contraction: float
     #: A node that moves much more slowly than this keeps its time.
     slowest_node: float = SLOWEST_NODE
-    #: Whether even the finest flights take their Φ from collocation, which is ten times as fast.
+    #: Whether even the most accurate sweeps take their Φ from collocation, which is ten times as
+    #: fast.
     has_rough_phi: bool = False
     #: A step that leaves no more than this residual is accepted, even if that is more than before.
     harmless_residual: float = 0.0
@@ -81,7 +86,7 @@ class Step(NamedTuple):
     length: float
     regularisation: float
     residual: float
-    #: The fall in merit over the one predicted.
+    #: The ratio of the actual to the predicted decrease of the merit.
     agreement: float
     #: Whether the merit is about as low as it gets at this σ.
     is_settled: bool
@@ -91,7 +96,7 @@ class Step(NamedTuple):
 def residual_of(
     shooting: ShootingNodes, trial: np.ndarray, model: np.ndarray, unit: float
 ) -> float:
-    """The trial's largest costate jump, or change of costate that a defect asks, as a share."""
+    """Return the largest relative costate jump, counting those needed to close the defects."""
     largest, stages = 0.0, shooting.stages
     for k in range(len(stages) - 1):
         size, jump = 1.0, 0.0
@@ -118,11 +123,11 @@ def _merit(stages: np.ndarray, model: np.ndarray, sigma: float) -> float:
 
 @inner
 def _is_acceptable(step: Step, before: float, goal: float, has_multipliers: bool) -> bool:
-    """By the merit, or, once there are multipliers, by the residual."""
+    """Accept a step that lowers the merit or, once there are multipliers, halves the residual."""
     halved = 0.5 * min(before, HALVING_RESIDUAL)
     is_closer = has_multipliers and step.residual < max(halved, goal)
-    is_wild = has_multipliers and step.residual > max(WILD_RESIDUAL, 2.0 * before)
-    return is_closer or (step.agreement > NEWTON_LEAST_AGREEMENT and not is_wild)
+    is_diverging = has_multipliers and step.residual > max(WILD_RESIDUAL, 2.0 * before)
+    return is_closer or (step.agreement > NEWTON_LEAST_AGREEMENT and not is_diverging)
 
 
 @inner
@@ -137,7 +142,7 @@ def search_line(
     residual: float,
     is_phi_current: bool,
 ) -> Step:
-    """Leave an accepted step's flight in `trial`, trying `length` first."""
+    """Backtrack from `length` until a step is acceptable, and leave its nodes in `trial`."""
     model, unit, mu = linear.stages, options.cost_unit, damping.regularisation
     merit = _merit(shooting.stages, model, damping.penalty * unit)
     for _ in range(MOST_TRIALS):
@@ -168,7 +173,7 @@ def search_line(
                 damping.has_multipliers,
             ):
                 return step
-        # With an old Φ, a new one is the better remedy.
+        # If Φ is out of date, recomputing it helps more than a shorter step.
         is_shortest = 0.5 * length < options.shortest_length
         if is_shortest or mu > GREATEST_REGULARISATION or not is_phi_current:
             break

@@ -1,4 +1,9 @@
-"""The main loop of `auto`: a damped Newton method on the augmented Lagrangian of the defects."""
+"""The main loop of `auto`: a damped Newton method on the augmented Lagrangian of the defects.
+
+The scheme is multiple-shooting differential dynamic programming (Pellegrini and Russell, Acta
+Astronautica, 2020), with the costates as each stage's controls (Sidhoum and Oguri, Acta
+Astronautica, 2026).
+"""
 
 import math
 
@@ -62,10 +67,10 @@ def run_newton(
 ) -> tuple[int, int, int, float, Damping]:
     """Improve the nodes in place; return the outcome, iterations, steps, residual and damping.
 
-    Unless it crashes, `linear` ends with the gains, and with the tangent as its step. A row of
-    `log` gets each accepted step's last flown residual, and its final mass.
+    Unless the propagation crashes, `linear` ends with the gains, and with the tangent as its step.
+    Each accepted step writes its last measured residual and its final mass to a row of `log`.
     """
-    if not _fly(propagator, shooting, linear, options):
+    if not _propagate(propagator, shooting, linear, options):
         return CRASHED, 0, 0, math.inf, damping
     # Regularised steps and close passes both rule out an unchecked step, which could go astray.
     is_easy = _linearise(propagator, shooting, linear, options)
@@ -100,7 +105,7 @@ def run_newton(
             _write_log(log[steps], step.residual, shooting)
             steps, contraction = steps + 1, residual / step.residual
             outcome = CONVERGED if _has_converged(step, damping, options) else UNFINISHED
-            # The old Φ serves for an unchecked step and for the tangent.
+            # The old Φ is accurate enough for an unchecked step and for the tangent.
             is_near = is_easy and _is_one_step_away(step.residual, contraction, options)
             is_last = outcome == CONVERGED or is_near
             is_phi_current = not (is_last and residual < CHORD_RESIDUAL)
@@ -113,7 +118,7 @@ def run_newton(
             if is_phi_current and not is_softer:
                 outcome = STALLED
                 break
-            if not _fly(propagator, shooting, linear, options):
+            if not _propagate(propagator, shooting, linear, options):
                 return CRASHED, iterations, steps, math.inf, damping
             length, is_phi_current = 1.0 if is_softer else length, TRUE
 
@@ -126,10 +131,10 @@ def run_newton(
 
 
 @inner
-def _fly(
+def _propagate(
     propagator: Propagator, shooting: ShootingNodes, linear: Linearisation, options: NewtonOptions
 ) -> bool:
-    """Fly the nodes where they stand."""
+    """Propagate every stage from its present node; return whether all succeeded."""
     return sweep_forward(
         propagator, shooting, linear, shooting, 0.0, FALSE, options.tolerance, options.has_rough_phi
     )
@@ -139,7 +144,7 @@ def _fly(
 def _linearise(
     propagator: Propagator, shooting: ShootingNodes, linear: Linearisation, options: NewtonOptions
 ) -> bool:
-    """Work out Φ and the nodes' scales for the last flight; return whether no pass is close."""
+    """Compute Φ and the nodes' scales for the last sweep; return whether no pass is close."""
     model, buffer, has_close_pass = linear.stages, linear.buffer, False
     integrate_transitions(propagator, buffer)
     for k in range(len(model) - 1):
@@ -154,7 +159,7 @@ def _linearise(
 
 @inner
 def _soften(stage: np.ndarray, soft_end: np.ndarray) -> None:
-    """Φx ← Φx − C Φλ"""
+    """Include the miss of a soft end in Φ: Φx ← Φx − C Φλ."""
     for i in range(COORDINATES):
         state, costate = load_row(stage, PHI + i), load_row(stage, PHI + STATES + i)
         store_row(stage, PHI + i, add_scaled(state, -soft_end[0, i], costate))
@@ -162,7 +167,7 @@ def _soften(stage: np.ndarray, soft_end: np.ndarray) -> None:
 
 @inner
 def _update_multipliers(shooting: ShootingNodes, linear: Linearisation) -> None:
-    """ν ← λ; at a junction, the λ before it."""
+    """Set each defect's multiplier ν to its node's λ, or to the λ just before a junction."""
     for k in range(len(linear.stages)):
         store_row(linear.stages[k], MULTIPLIER, load_row(shooting.stages[k], NODE))
         for i in range(STATES, STATES + COORDINATES if shooting.is_junction[k] else STATES):
@@ -195,6 +200,7 @@ def _write_log(row: np.ndarray, residual: float, shooting: ShootingNodes) -> Non
 def _find_gains_and_tangent(
     shooting: ShootingNodes, linear: Linearisation, options: NewtonOptions, damping: Damping
 ) -> None:
+    """Sweep once more. Gains that will steer a flight get the least μ that keeps them convex."""
     last_mu = damping.regularisation
     mu = 0.0 if options.is_steering else last_mu
     while True:

@@ -1,8 +1,8 @@
-"""How to measure and make a change at each node.
+"""The metric at each node, and the split of its change into a shift in time and one in space.
 
-Much of a change δx is a slip in time along the flow F. Added as a straight line, it leaves the
-orbit at once. So δx is split into a slip s = ℓ·δx and a rest, and the node moves by the rest in
-space and by −s in time. Nodes thus stay at the same phase of their orbit however the timing slips.
+Much of a change δx is a slip in time along the flow F. Added as a straight line, it would leave the
+orbit at once. So δx is split into a slip s = ℓ·δx and a remainder, and the node moves by the
+remainder in space and by −s in time. Nodes thus stay at the same phase of their orbit.
 """
 
 import math
@@ -63,7 +63,7 @@ def scale_nodes(
 
 @inner
 def scale_defects(shooting: ShootingNodes, duration: float, model: np.ndarray) -> None:
-    """Σ/σ = M over the time about a node: the energy that it takes to close a defect there."""
+    """Set Σ/σ to M over the time about a node, as in the energy that closes a defect there."""
     last, fractions = len(model) - 1, shooting.fractions
     for j in range(STATES):
         for k in range(1, last):

@@ -49,13 +49,13 @@ from pddp_toolkit._solver.ddp.shooting_nodes import (
     ShootingNodes,
 )
 
-#: The share of a node's slip in time that μ leaves free.
+#: The fraction of a node's slip in time that μ leaves free.
 FREE_SLIP = 0.95
-#: Φ is only as symplectic as it is accurate; negative curvature below this share is noise.
+#: Φ is only as symplectic as it is accurate; negative curvature below this fraction is noise.
 CURVATURE_NOISE = 1e-5
 #: How much the Hessian's own diagonal counts towards the size of that noise.
 DIAGONAL_NOISE = 1e-3
-#: Error control overlooks a stage whose Φxλ is below this share of the largest, as in the
+#: Error control overlooks a stage whose Φxλ is below this fraction of the largest, as in the
 #: tail of a burn. Its curvature may then have either sign, and no μ would mend that.
 FAINT_STAGE = 1e-2
 
@@ -63,7 +63,7 @@ _INFINITE = 1e40
 
 
 class Damping(NamedTuple):
-    #: μ, which holds the nodes back.
+    #: μ, the weight of a proximal term on each node's change.
     regularisation: float
     #: σ, the factor on every Σ.
     penalty: float
@@ -84,7 +84,7 @@ NEWTON_STEP, TANGENT = RightHandSide(1.0, 0.0), RightHandSide(0.0, 1.0)
 
 @inner
 def in_cost_units(damping: Damping, unit: float) -> Damping:
-    """As the sweep takes it, from a μ and a σ that are multiples of `unit`."""
+    """Convert a μ and a σ that are multiples of `unit` to the values that the sweep takes."""
     return Damping(damping.regularisation * unit, damping.penalty * unit, damping.has_multipliers)
 
 
@@ -118,7 +118,7 @@ def sweep_backward(
 def _terminal_value(
     shooting: ShootingNodes, model: np.ndarray, sigma: float, forcing: RightHandSide, V: np.ndarray
 ) -> None:
-    """Vx = Ψxᵀ(ν + ΣΨ) and Vxx = ΨxᵀΣΨx + ν·Ψxx"""
+    """Set Vx = Ψxᵀ(ν + ΣΨ) and Vxx = ΨxᵀΣΨx + ν·Ψxx."""
     terminal, last = shooting.terminal, shooting.stages[len(model) - 2]
     arrival = model[len(model) - 1]
     for i in range(STATES):
@@ -135,7 +135,7 @@ def _terminal_value(
 
 @inner
 def _least_stage_size(model: np.ndarray) -> float:
-    """The size of Φxλ below which a stage's curvature is not to be believed."""
+    """Return the size of Φxλ below which a stage's curvature is unreliable."""
     size = 1e-300
     for k in range(len(model) - 1):
         for i in range(STATES):
@@ -287,7 +287,7 @@ def _affine(row: np.ndarray, state: np.ndarray) -> float:
 
 @inner
 def _take_out_slip(stage: np.ndarray) -> tuple[float, float]:
-    """Turn the part of a node's change along the flow into one of time; return it and |rest|²."""
+    """Convert a node's change along the flow to one of time; return that, and |remainder|²."""
     slip = distance = 0.0
     for i in range(STATES):
         slip += stage[SLIP, i] * stage[NODE_CHANGE, i]

@@ -10,27 +10,29 @@ from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._compiler.runtime.simd import aligned_zeros, load_row, store_row
 from pddp_toolkit._flight.integrators.jacobian_buffer import JacobianBuffer, new_buffer
 
-# Rows of `ShootingNodes.stages[k]`: the node y = (x, λ); where its stage ends; and the defect,
-# which is that end minus the next node; and the jump, if the node is a junction, which adds to the
-# defect before it. The extra last node holds the terminal multipliers ν in place of costates, and
-# the last defect holds Ψ and λ − Ψxᵀν.
+# Rows of `ShootingNodes.stages[k]`: the node y = (x, λ); the end of its stage; the defect, which is
+# that end minus the next node; and the jump at a junction, which adds to the defect before it. The
+# extra last node holds the terminal multipliers ν in place of costates, and the last defect holds
+# Ψ and λ − Ψxᵀν.
 NODE, END, DEFECT, JUMP = range(4)
 
-# Rows of `Linearisation.stages[k]`.
-PHI = 0  # Φ
+# Rows of `Linearisation.stages[k]`. Three matrices come first, and single rows follow.
+PHI = 0  # the state transition matrix Φ
 GAINS = PHI + CANONICAL  # G, and a in CONSTANT_COLUMN: δλ = G δx + a
 NODE_GAINS = GAINS + STATES  # P, and q likewise: δx = P e + q, if the stage before ends e further
-NODE_CHANGE = NODE_GAINS + STATES  # the step (δx, δλ)
-DEFECT_CHANGE = NODE_CHANGE + 1  # what that step does to the defect after the stage
-RATES = DEFECT_CHANGE + 1  # F, at the node
-METRIC = RATES + 1  # the diagonal of M, which weighs each state in a distance at the node
-SLIP = METRIC + 1  # ℓ: a change δx of the node is mostly a slip of ℓ·δx in time
-SLIP_CURVATURE = SLIP + 1  # b: moving the node in time adds ℓbᵀ + bℓᵀ to the Hessian
-DEFECT_SCALE = SLIP_CURVATURE + 1  # the diagonal of Σ/σ, for the defect before the node
-MULTIPLIER = DEFECT_SCALE + 1  # ν of that defect, in the columns of the costates
-_ROWS = MULTIPLIER + 1
+(
+    NODE_CHANGE,  # the step (δx, δλ)
+    DEFECT_CHANGE,  # the change that this step makes to the defect after the stage
+    RATES,  # the flow F at the node
+    METRIC,  # the diagonal of M, which weighs each state in a distance at the node
+    SLIP,  # ℓ: a change δx of the node is mostly a slip of ℓ·δx in time
+    SLIP_CURVATURE,  # b: moving the node in time adds ℓbᵀ + bℓᵀ to the Hessian
+    DEFECT_SCALE,  # the diagonal of Σ/σ, for the defect before the node
+    MULTIPLIER,  # ν of that defect, in the columns of the costates
+    _ROWS,
+) = range(NODE_GAINS + STATES, NODE_GAINS + STATES + 9)
 
-# Fresh memory costs as much as an iteration, so each thread keeps up to 6 MB.
+# Allocation costs as much as an iteration, so each thread keeps this many nodes' memory (6 MB).
 _OF_THREAD, _MOST_KEPT_NODES = threading.local(), 600
 
 
@@ -44,7 +46,7 @@ class ShootingNodes(NamedTuple):
     is_junction: np.ndarray
     #: How long before each node the stage before it ends.
     stays: np.ndarray
-    #: For each stage, or for none: the diagonal of the C by which its end is soft, and then ν.
+    #: Each stage's compliance C and multiplier ν, as two rows; empty if all ends are hard.
     soft_ends: np.ndarray
 
 
@@ -52,16 +54,16 @@ class Linearisation(NamedTuple):
     stages: np.ndarray
     #: The step in each node's time.
     time_changes: np.ndarray
-    #: For each stage, the size of the integrator's first step; 0 before its first flight.
+    #: The size of the integrator's first step in each stage; 0 before the first sweep.
     first_steps: np.ndarray
     #: Three 7-row matrices, which hold nothing from one sweep to the next.
     work: np.ndarray
-    #: Of the last flight, which may not have been accepted.
+    #: The Jacobians of the last forward sweep, which may have been rejected.
     buffer: JacobianBuffer
 
 
 def new_shooting_nodes(fractions: np.ndarray, nodes: np.ndarray) -> ShootingNodes:
-    """Without junctions."""
+    """Allocate the unknowns for these nodes, with no junctions and no soft ends."""
     count = len(fractions)
     stages, terminal = np.zeros((count, JUMP + 1, ROW_WIDTH)), np.zeros(TERMINAL_SIZE)
     stages[:, NODE, :CANONICAL] = nodes[:, :CANONICAL]
@@ -75,7 +77,7 @@ def stage_end(shooting: ShootingNodes, k: int) -> float:
 
 
 def borrow_linearisation(nodes: int) -> Linearisation:
-    """A blank one, which the thread's next call takes back."""
+    """Return a blank linear model, whose memory the calling thread's next call reuses."""
     kept = getattr(_OF_THREAD, "memory", None)
     if kept is None or len(kept[0]) < nodes:
         room = max(nodes, min(2 * nodes, _MOST_KEPT_NODES))

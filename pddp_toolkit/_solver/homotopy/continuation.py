@@ -1,4 +1,8 @@
-"""Following a solution as its homotopy parameters change."""
+"""Natural-parameter continuation of an extremal, with adaptive predictor–corrector steps.
+
+See Allgower and Georg, Introduction to Numerical Continuation Methods, 2003. The predictor follows
+the tangent, and adds the curvature between the last two tangents while steps are easy.
+"""
 
 import math
 from collections.abc import Callable
@@ -37,9 +41,9 @@ MOST_DESCENTS = 10
 
 
 class _Homotopy:
-    """From one set of parameters to another as s runs from 0 to 1.
+    """A path from one set of parameters to another, as s runs from 0 to 1.
 
-    A number that starts or ends at zero moves evenly, and any other by even factors.
+    A parameter that starts or ends at zero changes linearly, and any other geometrically.
     """
 
     def __init__(self, start: np.ndarray, end: np.ndarray) -> None:
@@ -52,7 +56,7 @@ class _Homotopy:
         self.first_step = FIRST_GROWTH / max(np.abs(self._growth).max(), FIRST_GROWTH)
 
     def at(self, s: float) -> tuple[np.ndarray, Direction]:
-        """The parameters, and their rates along `abscissa`."""
+        """Return the parameters at s, and their derivatives in `abscissa`."""
         params = self._start * np.exp(s * self._growth) + s * self._slope
         rate = (self._growth * params + self._slope) * math.exp(-self._shrinkage * s)
         # The engine's term is skipped at zero thrust, and its derivative with it.
@@ -60,7 +64,7 @@ class _Homotopy:
         return (self._end if s >= 1 else params), Direction(rate)
 
     def placed(self, iterate: Iterate, params: np.ndarray, change: np.ndarray | None) -> Iterate:
-        """At these parameters, and moved by a tangent's `change` if that keeps the nodes' order."""
+        """Restate an iterate at these parameters, moved by `change` if its nodes stay in order."""
         moved = None if change is None else iterate.moved(params, change)
         return moved or iterate.changed(params=params)
 
@@ -70,7 +74,7 @@ class _Homotopy:
 
 
 class _Lengthening(_Homotopy):
-    """To another value of a free duration, which the arrival follows if it moves."""
+    """A path to another value of a free duration, along which a moving arrival moves too."""
 
     def __init__(self, iterate: Iterate, duration: float) -> None:
         self._problem, target = iterate.problem, iterate.params.copy()
@@ -97,10 +101,10 @@ def continue_to(
     *,
     is_wary: bool = False,
 ) -> tuple[Iterate, bool]:
-    """Predict and correct up to the target; return the last solution and whether it got there.
+    """Continue to the target parameters; return the last solution and whether it succeeded.
 
-    Where the branch folds or kinks, a descent carries on to the next minimum. If it `is_wary`, no
-    step goes unchecked.
+    It also succeeds at the first solution that `is_enough`. Where the branch has a fold or a kink,
+    a descent carries on to the next minimum. With `is_wary`, every Newton step is checked.
     """
     return _follow(
         iterate, _Homotopy(iterate.params, target), step_name, monitor, is_enough, is_wary
@@ -114,7 +118,7 @@ def continue_duration(
     monitor: Monitor,
     is_enough: Callable[[Iterate], bool],
 ) -> tuple[Iterate, bool]:
-    """The same, to a multiple of the duration, which must be a design variable."""
+    """Continue like `continue_to`, to a multiple of a duration that is a design variable."""
     homotopy = _Lengthening(iterate, factor * iterate.params[DURATION])
     return _follow(iterate, homotopy, step_name, monitor, is_enough)
 

@@ -1,4 +1,8 @@
-"""Adjusting the path penalties until an iterate just keeps its path constraints."""
+"""A penalty method for the path constraints, which adjusts each weight until its limit just holds.
+
+See Nocedal and Wright, Numerical Optimization, 2006, chapter 17. A limit on the length of a stay,
+such as an eclipse, is penalised through an estimate of that length, which is calibrated here.
+"""
 
 from bisect import bisect_left
 from itertools import islice
@@ -94,7 +98,7 @@ def _overstays(iterate: Iterate) -> np.ndarray:
 def _correct_estimates(
     iterate: Iterate, is_off: np.ndarray, monitor: Monitor
 ) -> tuple[Iterate, bool]:
-    """Scale these limits' estimated stays, so that the measured ones would be just short enough."""
+    """Rescale the chosen limits' estimates, so that the measured stays become just short enough."""
     target = iterate.params.copy()
     factors = (1 - STAY_SLACK / 2) / iterate.stay_shares[is_off]
     target[STAY_FACTORS][is_off] *= np.minimum(factors, GREATEST_STAY_GROWTH)
@@ -102,17 +106,17 @@ def _correct_estimates(
 
 
 def fit_stays(iterate: Iterate, monitor: Monitor, rng: np.random.Generator) -> Iterate:
-    """Lengthen each stay that its estimate holds back, until it is all but as long as allowed."""
+    """Lengthen each stay that its estimate holds back, until it is nearly as long as allowed."""
     for _ in range(MOST_STAY_FITS):
         if not any(limit.longest_stay for limit in iterate.problem.model.limits):
             break
-        shares, is_held = iterate.stay_shares, _distances(iterate) < FELT_DISTANCE
-        if not (is_short := is_held & (shares > 0) & (shares < 1 - STAY_SLACK)).any():
+        used, is_held = iterate.stay_shares, _distances(iterate) < FELT_DISTANCE
+        if not (is_short := is_held & (used > 0) & (used < 1 - STAY_SLACK)).any():
             break
         longer, is_solved = _correct_estimates(iterate, is_short, monitor)
-        if not (clear := enforce_constraints(longer, monitor, rng) if is_solved else None):
+        if not (feasible := enforce_constraints(longer, monitor, rng) if is_solved else None):
             break
-        iterate = clear
+        iterate = feasible
     return iterate
 
 
@@ -131,7 +135,7 @@ def _without_distant_surfaces(iterate: Iterate) -> Iterate:
 def switch_on(
     iterate: Iterate, is_new: np.ndarray, monitor: Monitor, rng: np.random.Generator
 ) -> tuple[Iterate, bool]:
-    """Start path penalties gently: wide, and cheap beside the fuel."""
+    """Switch on the chosen path penalties, wide and with a small weight, and descend."""
     params, flight = iterate.params.copy(), iterate.flight
     scales = np.maximum(penalty_scales(iterate.problem), iterate.peaks.values)
     # A sharp throttle could not follow the large move that a wide path penalty asks for.
@@ -165,23 +169,23 @@ def switch_on(
 
 
 def is_touching(iterate: Iterate) -> bool:
-    """Whether any path penalty pushes on the iterate."""
+    """Whether the iterate is close enough to any path penalty to feel it."""
     return bool(
         iterate.params[PENALTY_WEIGHTS].any() and (_distances(iterate) < FELT_DISTANCE).any()
     )
 
 
 def _distances(iterate: Iterate) -> np.ndarray:
-    """From each path penalty, in its widths; infinite for one that is off."""
+    """Return the distance to each constraint in widths of its penalty; infinite if that is off."""
     is_on = iterate.params[PENALTY_WEIGHTS] > 0
     return np.where(is_on, -iterate.peaks.values / iterate.params[PENALTY_WIDTHS], np.inf)
 
 
 def with_contact_nodes(iterate: Iterate) -> Iterate:
-    """Add nodes one width before and after each touch of a path penalty.
+    """Add nodes one width before and after each contact with a path penalty.
 
-    A touch kicks the costates by an amount that is very sensitive to its depth. In a short stage,
-    that depth is nearly linear in the node, and a wrong kick has no time to move the state.
+    A contact makes the costates jump by an amount that is very sensitive to its depth. In a short
+    stage, that depth is nearly linear in the node, and a wrong jump has no time to move the state.
     """
     if not is_touching(iterate) or not iterate.flight.complete:
         return iterate
@@ -205,7 +209,7 @@ def with_contact_nodes(iterate: Iterate) -> Iterate:
 
 
 def relax(iterate: Iterate, monitor: Monitor) -> Iterate:
-    """Weaken each path penalty until the trajectory all but touches its constraint."""
+    """Weaken each path penalty until the trajectory nearly touches its constraint."""
     if not is_touching(iterate):
         return iterate
     distances = _distances(iterate)
@@ -218,5 +222,7 @@ def relax(iterate: Iterate, monitor: Monitor) -> Iterate:
         1 + np.exp(distances[is_slack])
     )
     relaxed, has_arrived = continue_to(iterate, target, _STEP_NAME, monitor)
-    is_clear = has_arrived and relaxed.flight.complete and relaxed.peaks.values.max() < -_CLEARANCE
-    return relaxed if is_clear else iterate
+    is_feasible = (
+        has_arrived and relaxed.flight.complete and relaxed.peaks.values.max() < -_CLEARANCE
+    )
+    return relaxed if is_feasible else iterate

@@ -1,4 +1,4 @@
-"""The least propellant that a route can take, judged from its minimum of energy alone."""
+"""A lower bound on a route's propellant, from its minimum-energy solution alone."""
 
 import math
 
@@ -12,18 +12,18 @@ _PEAKS = np.geomspace(1, 30, 24)
 
 
 def propellant_bound(energy: Iterate) -> float:
-    """As a share of the initial mass; 0 for an engine or a mission that this does not cover.
+    """Return the bound as a fraction of the initial mass; 0 for soft ends or a varying engine.
 
-    About the route, an acceleration a meets the same ends only if ∫ p·a dt is that of the virtual
-    control, ε ∫ |p|² dt. So for any s > 0, and with |a| ≤ A, weak duality gives
+    Near the route, an acceleration a meets the same ends only if ∫ p·a dt equals that of the
+    virtual control, ε ∫ |p|² dt. So for any s > 0, and with |a| ≤ A, weak duality gives
 
         Δv ≥ s ε ∫ |p|² dt − A ∫ max(0, s|p| − 1) dt
 
-    It holds only to first order in the change of route, and so is a guide and not a proof.
+    The bound holds only to first order in the change of route, so it is a guide and not a proof.
     """
     problem, steps = energy.problem, energy.flight.steps
     sizes, times = steps.primer_sizes, steps.fractions * problem.boundary.duration
-    if problem.boundary.has_junctions or not (problem.model.is_steady and sizes.any()):
+    if problem.formulation.softens_leg_ends or not (problem.model.is_steady and sizes.any()):
         return 0.0
     scales = _PEAKS / sizes.max()
     needed = energy.params[VIRTUAL_GAIN] * np.trapezoid(sizes**2, times)

@@ -1,6 +1,6 @@
-"""Newton's method on the defects of the state alone; the costates keep their jumps.
+"""Newton's method on the defects of the state alone, which leaves the costates their jumps.
 
-It suits a spiral, where removing those jumps gains next to nothing and can take very long.
+It suits a spiral, where removing those jumps gains almost nothing and can take very long.
 """
 
 import math
@@ -41,35 +41,36 @@ _NUDGE = 2.0**-24
 
 
 class _Step(NamedTuple):
-    #: A row for each node: its change, and last that of its time.
+    #: The change of each node, as a row whose last entry is the change of its time.
     changes: np.ndarray
-    #: Of the duration, as a share of it.
+    #: The relative change of the duration.
     stretch: float
 
 
 def join_stages(iterate: Iterate, step_name: str, monitor: Monitor, first: int = 0) -> Iterate:
-    """By moving the stages from the `first` on; and the duration, if a condition is released.
+    """Close the defects by moving the stages from `first` on, and the duration if that is needed.
 
-    No linear model holds for a stage that grazes a shadow. So where one spoils a step, the flight
-    is made unbroken, and only the stages after it mend the miss that this leaves.
+    The duration moves only if a terminal condition is released. No linear model holds for a stage
+    that grazes a shadow. If one spoils a step, the flight is propagated in one piece, and only the
+    stages after the graze correct the miss that this leaves.
     """
     best, least, length = iterate, math.inf, 0.0
-    has_switches = iterate.problem.model.has_state_switches
-    goal = JOINED_DEFECT_WITH_SWITCHES if has_switches else JOINED_DEFECT
+    expects_grazes = iterate.problem.formulation.expects_grazes
+    goal = JOINED_DEFECT_WITH_SWITCHES if expects_grazes else JOINED_DEFECT
     for _ in range(JOINING_ITERATIONS):
-        flown = linearise(iterate, step_name, monitor)
-        defect = flown[0].largest_defect if flown else math.inf
+        linearised = linearise(iterate, step_name, monitor)
+        defect = linearised[0].largest_defect if linearised else math.inf
         is_slow = defect > CREEP * least
         is_noise = is_slow and min(least, defect) < NOISY_DEFECT
-        may_graze = has_switches and is_slow and not is_noise
-        after = _after_graze(flown[0], first) if flown and may_graze else None
+        may_graze = expects_grazes and is_slow and not is_noise
+        after = _after_graze(linearised[0], first) if linearised and may_graze else None
         if after and (whole := _unbroken(best)):
             joined = join_stages(whole, step_name, monitor, after)
             return min(best, joined, key=lambda each: each.largest_defect)
-        if flown and defect < least and (is_noise or defect < goal):
-            return flown[0]
-        if flown and defect < least:
-            best, least, length, step = flown[0], defect, 1.0, _newton_step(*flown, first)
+        if linearised and defect < least and (is_noise or defect < goal):
+            return linearised[0]
+        if linearised and defect < least:
+            best, least, length, step = linearised[0], defect, 1.0, _newton_step(*linearised, first)
         elif length > SHORTEST_JOINING_STEP:
             length /= 3
         else:
@@ -81,13 +82,13 @@ def join_stages(iterate: Iterate, step_name: str, monitor: Monitor, first: int =
 
 
 def _after_graze(spoilt: Iterate, first: int) -> int | None:
-    """The node after the largest defect. That of the first stage holds the error in pace."""
+    """Return the node after the largest defect, except the first, which holds the timing error."""
     defects = np.abs(spoilt.defects[0][first + 1 : -FEWEST_JOINING_STAGES]).max(axis=1)
     return first + 2 + int(defects.argmax()) if len(defects) else None
 
 
 def _unbroken(iterate: Iterate) -> Iterate | None:
-    """With the nodes of the flight that its gains steer."""
+    """Propagate in one piece under the feedback gains, and move the nodes onto that flight."""
     fractions, nodes = iterate.fractions, iterate.nodes.copy()
     flight = record_flight(
         iterate.problem, iterate.params, fractions, nodes, VERIFYING_TOLERANCE, iterate.gains
@@ -111,7 +112,7 @@ def _newton_step(
     linear = linear._replace(stages=linear.stages[first:], time_changes=linear.time_changes[first:])
 
     def response(defects: np.ndarray) -> tuple[np.ndarray, float]:
-        """The changes that close these defects, and what they leave of the released condition."""
+        """Return the changes that close these defects, and the released condition's miss."""
         forcing = np.zeros((1, count - 1 - first, ROW_WIDTH))
         forcing[0, :, :STATES] = defects[first:]
         if released is not None:
@@ -126,7 +127,7 @@ def _newton_step(
     changes, miss = response(shooting.stages[:-1, DEFECT, :STATES])
     if released is None:
         return _Step(changes, 0.0)
-    # The share of the extra time that has passed by each node.
+    # The fraction of the extra time that has passed by each node.
     delays = np.interp(iterate.fractions, (iterate.fractions[first], 1), (0, 1))
     rates, slope = response(_defects_per_stretch(iterate, np.diff(delays)))
     rates[:, -1] += delays - iterate.fractions
@@ -134,11 +135,14 @@ def _newton_step(
     return _Step(changes + stretch * rates, stretch)
 
 
-def _defects_per_stretch(iterate: Iterate, shares: np.ndarray) -> np.ndarray:
-    """Each stage flies on for its share of the time. That it starts later changes far less."""
+def _defects_per_stretch(iterate: Iterate, portions: np.ndarray) -> np.ndarray:
+    """Differentiate the defects in the duration, of which each stage gets the given fraction.
+
+    The effect of each stage's later start is far smaller, and is neglected.
+    """
     problem, params, ends = iterate.problem, iterate.params.copy(), iterate.stage_ends
     flows = [problem.rates(params, *end) for end in zip(iterate.fractions[1:], ends, strict=True)]
-    defects = np.array(flows)[:, :STATES] * shares[:, None]
+    defects = np.array(flows)[:, :STATES] * portions[:, None]
     miss, end = problem.terminal(params, ends[-1])[0], ends[-1].copy()
     longer = problem.lasting((1 + _NUDGE) * problem.boundary.duration_days)
     end[:STATES], params[DURATION] = end[:STATES] + _NUDGE * defects[-1], longer.boundary.duration

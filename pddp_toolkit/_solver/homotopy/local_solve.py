@@ -1,4 +1,9 @@
-"""The local solve: from a guess to minimum energy, on to the real engine, and to bang-bang."""
+"""The local solve: from a guess to minimum energy, on to the real engine, and to bang-bang.
+
+The homotopy from energy to fuel follows Bertrand and Epenoy (Optimal Control Applications and
+Methods, 2002). The throttle is smoothed by a hyperbolic tangent of width ρ1 (Taheri and Junkins,
+Journal of Guidance, Control, and Dynamics, 2018).
+"""
 
 import math
 from dataclasses import replace
@@ -37,8 +42,8 @@ from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.parameters.soft_ends import (
     NEAR_SMOOTHING,
-    may_coast,
-    miss_share,
+    miss_fraction,
+    needs_soft_ends,
     softened,
 )
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -92,7 +97,11 @@ def minimise_energy(
     most_iterations: int = HOMOTOPY_ENERGY_ITERATIONS,
     fair_try: int = HOMOTOPY_FAIR_TRY,
 ) -> Iterate | None:
-    """The nearest minimum of ∫|a|² dt, flown on the virtual control alone; it needs no costates."""
+    """Find the minimum of ∫|a|² dt nearest to a guess, with the virtual control alone.
+
+    The guess needs no costates. The result is None if the descent fails, or if its Δv still exceeds
+    `most_delta_v` after `fair_try` iterations.
+    """
     monitor.tick(starts=1)
     problem = problem.at(guess.design)
     if not problem.boundary.has_finite_ends:
@@ -110,7 +119,7 @@ def minimise_energy(
         )[1:]
         missing = np.interp(fractions, outputs.fractions, unwrapped) - nodes[:, angle]
         nodes[:, angle] += math.tau * np.round(missing / math.tau)
-    # The thrust sets the scale of costs here, which an engine that could burn it all overstates.
+    # The thrust sets the scale of the costs. Cap it at the thrust that would burn the whole mass.
     most_thrust = problem.model.exhaust_speed / problem.boundary.duration
     working = problem.with_thrust(most_thrust) if problem.thrust > most_thrust else problem
     params = with_soft_surfaces(working, problem.params())
@@ -129,12 +138,12 @@ def minimise_energy(
 def descend_briefly(
     problem: ScaledProblem, guess: InitialGuess, monitor: Monitor, most_delta_v: float
 ) -> Iterate | None:
-    """`minimise_energy` for a move, where another guess is cheaper than patience with this one."""
+    """Run `minimise_energy` with half the iterations, for a caller that has many more guesses."""
     return minimise_energy(problem, guess, monitor, most_delta_v, MOVE_ITERATIONS, MOVE_FAIR_TRY)
 
 
 def scaled_costates(iterate: Iterate, factor: float) -> Iterate:
-    """Larger costates and a smaller ε, which fly alike while the engine is off."""
+    """Multiply the costates by a factor and divide ε by it, which keeps the virtual control."""
     nodes, params = iterate.nodes.copy(), iterate.params.copy()
     nodes[:, STATES:CANONICAL] *= factor
     params[VIRTUAL_GAIN] /= factor
@@ -143,14 +152,14 @@ def scaled_costates(iterate: Iterate, factor: float) -> Iterate:
 
 
 def primer_sizes(energy: Iterate) -> np.ndarray:
-    """|p| at even times."""
+    """Sample the primer vector's magnitude |p| at evenly spaced times."""
     count, steps = 40 + 8 * len(energy.nodes), energy.flight.steps
     even = np.arange(count) / (count - 1)
     return np.interp(even, steps.fractions, steps.primer_sizes)
 
 
 def likely_duty(energy: Iterate) -> float:
-    """The mean throttle that the real engine will need on this route; above 1 if it is too weak."""
+    """Estimate the mean throttle that this route needs; it exceeds 1 if the engine is too weak."""
     problem = energy.problem
     thrust = problem.thrust * energy.engine_shares[0]
     capacity = thrust * energy.params[DURATION] / problem.model.exhaust_speed
@@ -158,7 +167,7 @@ def likely_duty(energy: Iterate) -> float:
 
 
 def is_within_reach(energy: Iterate) -> bool:
-    """False if even the least ∫|a|² dt of this route is more than the engine gives, flat out."""
+    """Whether the engine at full thrust could supply the least ∫|a|² dt of this route."""
     problem, space = energy.problem, energy.problem.boundary.space
     is_free = space.duration_index is not None
     duration = (
@@ -192,7 +201,7 @@ def scale_to_engine(energy: Iterate) -> Iterate:
 
 
 def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
-    """Hand the thrust over from the virtual control to the engine."""
+    """Continue from the virtual control to the engine; also return whether that succeeded."""
     primed = scale_to_engine(energy)
     target = primed.params.copy()
     target[THRUST], target[VIRTUAL_GAIN] = energy.problem.thrust, 0.0
@@ -200,11 +209,11 @@ def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     if not has_arrived:
         return smooth, False
     smooth = optimise_design(smooth, monitor, SMOOTH_GOAL)
-    return smooth, miss_share(smooth) < ARRIVED_MISS
+    return smooth, miss_fraction(smooth) < ARRIVED_MISS
 
 
 def to_working_smoothing(iterate: Iterate, monitor: Monitor) -> Iterate | None:
-    """Where the burns have taken shape, with the free ends at their best for them."""
+    """Continue to the ρ1 at which the burns have taken shape, and optimise the design there."""
     smoothing = min(WORKING_SMOOTHING, iterate.params[SMOOTHING])
     target = narrowed(iterate.problem, iterate.params, smoothing, WORKING_WIDTH)
     iterate, has_arrived = continue_to(with_contact_nodes(iterate), target, "sharpening", monitor)
@@ -218,11 +227,11 @@ def reduce_smoothing(
     rng: np.random.Generator,
     is_wary: bool = False,
 ) -> Iterate | None:
-    """Lower ρ1 to its final value, keeping the constraints on the way."""
+    """Continue to bang-bang: lower ρ1 to its final value, and keep the constraints on the way."""
     final = options.final_smoothing or FINAL_SMOOTHING
     smooth = iterate
     is_constrained = not all(limit.is_surface for limit in iterate.problem.model.limits)
-    is_free = iterate.problem.moves_design or may_coast(iterate)
+    is_free = iterate.problem.moves_design or needs_soft_ends(iterate)
     for smoothing, width in _FREE_SCHEDULE if is_free else _SCHEDULE:
         has_penalties = is_constrained or iterate.params[PENALTY_WEIGHTS].any()
         smoothing = smoothing if has_penalties or is_free else 0
@@ -238,26 +247,26 @@ def reduce_smoothing(
         is_sharp = smoothing < WORKING_SMOOTHING or smoothing == final
         goal = SHARP_GOAL if is_sharp else SMOOTH_GOAL
         iterate = optimise_design(iterate, monitor, goal)
-        # Surfaces that were far off are left to the verifying flight.
-        clear = enforce_constraints(iterate, monitor, rng) if has_penalties else iterate
-        if clear is None:
-            return _anticipating(smooth, iterate, options, monitor, rng)
-        iterate = clear
+        # The verifier checks the surfaces that were too far away to have a penalty.
+        feasible = enforce_constraints(iterate, monitor, rng) if has_penalties else iterate
+        if feasible is None:
+            return _restart_with_penalties(smooth, iterate, options, monitor, rng)
+        iterate = feasible
     return fit_stays(relax(iterate, monitor), monitor, rng)
 
 
-def _anticipating(
+def _restart_with_penalties(
     smooth: Iterate,
-    barred: Iterate,
+    infeasible: Iterate,
     options: SolverOptions,
     monitor: Monitor,
     rng: np.random.Generator,
 ) -> Iterate | None:
-    """Begin again with the penalties that only a sharper throttle turned out to need."""
+    """Restart from the smooth iterate, with the penalties that the sharper one proved to need."""
     reads_costates = np.array([limit.reads_costates for limit in smooth.problem.model.limits])
-    is_new = (barred.peaks.values > 0) & (smooth.params[PENALTY_WEIGHTS] == 0) & ~reads_costates
-    if not (is_new.any() and barred.flight.complete and smooth.flight.complete):
+    is_new = (infeasible.peaks.values > 0) & (smooth.params[PENALTY_WEIGHTS] == 0) & ~reads_costates
+    if not (is_new.any() and infeasible.flight.complete and smooth.flight.complete):
         return None
-    # Each call switches on at least one more, so this ends.
+    # Each call switches on at least one more penalty, so the recursion ends.
     held, is_solved = switch_on(smooth, is_new, monitor, rng)
     return reduce_smoothing(held, options, monitor, rng) if is_solved else None

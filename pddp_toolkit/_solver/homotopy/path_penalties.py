@@ -1,4 +1,4 @@
-"""Parameters with path penalties of a chosen weight η and width ρ2."""
+"""Choosing the weight η and the width ρ2 of each path penalty."""
 
 from weakref import WeakKeyDictionary
 
@@ -20,7 +20,7 @@ _SCALES: WeakKeyDictionary[ScaledProblem, np.ndarray] = WeakKeyDictionary()
 
 
 def penalty_scales(problem: ScaledProblem) -> np.ndarray:
-    """The size of each obstacle, or the room that the end orbits have beside it, if that is less.
+    """Return the size of each obstacle, or the end orbits' clearance from it if that is less.
 
     A floor 200 km below a low orbit has the size of the planet. A penalty of that width would push
     on the whole flight, and drive it onto another route.
@@ -29,27 +29,27 @@ def penalty_scales(problem: ScaledProblem) -> np.ndarray:
     if problem not in _SCALES:
         sizes = np.array([limit.scale for limit in problem.model.limits])
         values = [coast.steps.event_values[:, 1:, 0] for coast in end_coasts(problem)]
-        room = -np.vstack(values).min(axis=0)
-        _SCALES[problem] = np.clip(np.nan_to_num(room), LEAST_ROOM * sizes, sizes)
+        clearance = -np.vstack(values).min(axis=0)
+        _SCALES[problem] = np.clip(np.nan_to_num(clearance), LEAST_ROOM * sizes, sizes)
     return _SCALES[problem]
 
 
 def with_soft_surfaces(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
-    """Cushion each body, since a descent otherwise dives for ever closer flybys."""
+    """Penalise each body's surface weakly, since a descent otherwise seeks ever closer flybys."""
     params = params.copy()
-    price = GRAZING_PRICE * problem.thrust * problem.boundary.duration
+    cost = GRAZING_PRICE * problem.thrust * problem.boundary.duration
     for j, (limit, scale) in enumerate(
         zip(problem.model.limits, penalty_scales(problem), strict=True)
     ):
         if limit.is_surface:
             radian = np.sqrt(limit.scale**3 / limit.gm)
-            params[PENALTY_WEIGHTS][j] = price / (scale * radian)
+            params[PENALTY_WEIGHTS][j] = cost / (scale * radian)
             params[PENALTY_WIDTHS][j] = FIRST_WIDTH * scale
     return params
 
 
 def with_stiff_penalties(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
-    """Put up the user's path penalties before a descent, so that it cannot drift through them."""
+    """Switch on the user's path penalties before a descent, so it cannot drift through them."""
     params = params.copy()
     for j, (limit, scale) in enumerate(
         zip(problem.model.limits, penalty_scales(problem), strict=True)
@@ -61,14 +61,15 @@ def with_stiff_penalties(problem: ScaledProblem, params: np.ndarray) -> np.ndarr
 
 
 def narrowed(
-    problem: ScaledProblem, params: np.ndarray, smoothing: float, share: float
+    problem: ScaledProblem, params: np.ndarray, smoothing: float, width: float
 ) -> np.ndarray:
-    """At another ρ1, with path penalties that are this share of their scale wide, and as forceful.
+    """Return the parameters at another ρ1, with each penalty `width` times as wide as its scale.
 
-    A trajectory feels a path penalty that it touches for a time that goes as √ρ2.
+    A trajectory feels a penalty that it touches for a time proportional to √ρ2, so the weights
+    change to keep the same impulse.
     """
     target, is_on = params.copy(), params[PENALTY_WEIGHTS] > 0
     target[SMOOTHING] = smoothing
-    target[PENALTY_WIDTHS][is_on] = share * penalty_scales(problem)[is_on]
+    target[PENALTY_WIDTHS][is_on] = width * penalty_scales(problem)[is_on]
     target[PENALTY_WEIGHTS] *= np.sqrt(params[PENALTY_WIDTHS] / target[PENALTY_WIDTHS])
     return target

@@ -1,4 +1,4 @@
-"""From a sharp iterate to a verified solution."""
+"""Polishing: closing the last defects of a bang-bang iterate, and verifying the result."""
 
 import math
 
@@ -17,7 +17,7 @@ from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.outcomes import CRASHED
 from pddp_toolkit._solver.parameters.design_optimisation import STIFFENING
 from pddp_toolkit._solver.parameters.joint_corrector import correct_jointly
-from pddp_toolkit._solver.parameters.soft_ends import hardened, may_coast, softened
+from pddp_toolkit._solver.parameters.soft_ends import hardened, needs_soft_ends, softened
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
@@ -57,12 +57,12 @@ def finish(
     rng: np.random.Generator,
     is_provisional: bool = False,
 ) -> Solution:
-    """Polish a sharp iterate, with no more care than its verifying flight turns out to need.
+    """Polish and verify a bang-bang iterate, with no more accuracy than verification needs.
 
-    If it `is_provisional`, any flight that verifies will do, until `finish_again`.
+    With `is_provisional`, any result that verifies is accepted, and `finish_again` may improve it.
     """
     options = transfer.solver
-    if options.stages is None and not may_coast(iterate):
+    if options.stages is None and not needs_soft_ends(iterate):
         iterate, rough = finish_quickly(transfer, iterate, monitor)
         if is_provisional and not rough:
             # Close passes leave defects just above what verifies, which this removes far sooner.
@@ -73,17 +73,17 @@ def finish(
     solution = verify(transfer, iterate, "auto")
     if solution.converged or not ((iterate.peaks.values > 0) | (iterate.stay_shares > 1)).any():
         return solution
-    # It has come to a surface since, or has slid along a flat valley across a path penalty.
-    clear = enforce_constraints(iterate, monitor, rng)
-    sharp = clear and reduce_smoothing(clear, options, monitor, rng)
+    # The iterate has reached a surface, or polishing has moved it across a path penalty.
+    feasible = enforce_constraints(iterate, monitor, rng)
+    sharp = feasible and reduce_smoothing(feasible, options, monitor, rng)
     return verify(transfer, polish(sharp, options, monitor), "auto") if sharp else solution
 
 
 def finish_again(provisional: Solution) -> Solution:
-    """With the last digits, which an unstable flight needs if it is to arrive unbroken."""
+    """Polish a provisional solution fully, which an unstable flight needs to arrive unbroken."""
     if provisional._verification.is_open_loop:
         return provisional
-    # A search that was stopped gets this too, so it has a monitor of its own.
+    # This also runs after a search was stopped, so it needs a monitor of its own.
     transfer = provisional.transfer
     solution = verify(transfer, polish(provisional._iterate, transfer.solver, Monitor()), "auto")
     is_no_worse = solution.converged and (solution.unbroken or not provisional.unbroken)
@@ -96,14 +96,14 @@ def finish_quickly(
     monitor: Monitor,
     tolerance: float = QUICK_TOLERANCE,
 ) -> tuple[Iterate, Solution | None]:
-    """One quick polish; and the solution, if that is enough to converge."""
+    """Polish once at a loose tolerance; return the iterate, and its solution if that verifies."""
     quick = correct(iterate, "polishing", monitor, QUICK._replace(tolerance=tolerance))
     solution = verify(transfer, quick.iterate, "auto") if quick.converged else None
     return quick.iterate, solution if solution and solution.converged else None
 
 
-def _as_flown(iterate: Iterate) -> Iterate:
-    """With the state's rates those of the physics alone."""
+def _with_exact_dynamics(iterate: Iterate) -> Iterate:
+    """Switch from the smoothed dynamics to the exact ones, if the model has both."""
     if iterate.problem.model.is_smoothed:
         iterate = iterate.changed(params=iterate.params.copy())
         iterate.params[IS_SHARP] = 1.0
@@ -112,10 +112,10 @@ def _as_flown(iterate: Iterate) -> Iterate:
 
 def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterate:
     """Close the last defects, on the stages that the user asked for if any."""
-    iterate, defect = _as_flown(iterate), math.inf
-    if may_coast(iterate):
+    iterate, defect = _with_exact_dynamics(iterate), math.inf
+    if needs_soft_ends(iterate):
         iterate = _with_hard_ends(iterate, monitor)
-    for _ in range(0 if may_coast(iterate) and _is_joined(iterate) else MOST_POLISHES):
+    for _ in range(0 if needs_soft_ends(iterate) and _is_joined(iterate) else MOST_POLISHES):
         if iterate.problem.formulation.keeps_costate_jumps:
             iterate = join_stages(iterate, "polishing", monitor)
             break
@@ -149,7 +149,7 @@ def _close_defects(iterate: Iterate, monitor: Monitor) -> Iterate:
 
 
 def _with_hard_ends(soft: Iterate, monitor: Monitor) -> Iterate:
-    """θ takes up the misses of a mission's soft ends; or else exact rounds of multipliers do."""
+    """Remove the misses of soft ends by moving θ, or else by accurate rounds of multipliers."""
     if soft.problem.moves_design:
         joint = correct_jointly(hardened(soft), "polishing", monitor).iterate
         if _is_joined(joint):

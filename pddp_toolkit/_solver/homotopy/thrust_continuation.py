@@ -1,4 +1,4 @@
-"""Following a route from the thrust at which it is easiest to solve to the thrust that there is."""
+"""Continuation in thrust, from the level at which a route is easiest to the engine's own."""
 
 import math
 from dataclasses import replace
@@ -17,7 +17,7 @@ from pddp_toolkit._solver.homotopy.local_solve import (
 )
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
-from pddp_toolkit._solver.parameters.soft_ends import miss_share, softened
+from pddp_toolkit._solver.parameters.soft_ends import miss_fraction, softened
 from pddp_toolkit._solver.results.iterate import Iterate
 
 #: Continuation in thrust moves by this factor at a time. It starts from the mean throttle at
@@ -33,15 +33,15 @@ _STEP_NAME = "thrust"
 
 
 class ThrustRange(NamedTuple):
-    """How far a route could be followed."""
+    """The result of a continuation in thrust."""
 
-    #: The last smooth solution, whose problem has the engine that it flies on.
+    #: The last smooth solution, whose problem has the thrust that was reached.
     iterate: Iterate
     has_arrived: bool
 
 
 def duty_of(iterate: Iterate) -> float:
-    """The mean throttle."""
+    """Return the mean throttle outside the stays."""
     thrust, exhaust_speed, duration = iterate.params[[THRUST, EXHAUST_SPEED, DURATION]]
     flow = thrust / exhaust_speed * iterate.engine_shares[1]
     return float(
@@ -50,28 +50,28 @@ def duty_of(iterate: Iterate) -> float:
 
 
 def busiest_duty(iterate: Iterate) -> float:
-    """The mean throttle in the phase where it is greatest; at minimum energy, the likely one."""
+    """Return the largest mean throttle of any leg, which at minimum energy is an estimate."""
     duty = duty_of(iterate) if iterate.params[THRUST] else likely_duty(iterate)
     return duty * iterate.concentration
 
 
 def easy_thrust(energy: Iterate) -> float:
-    """The thrust at which the engine would burn for a fair share of a minimum-energy flight."""
+    """Return the thrust at which this route's busiest leg would have the throttle EASY_DUTY."""
     return energy.problem.thrust * busiest_duty(energy) / EASY_DUTY
 
 
 def from_thrust(energy: Iterate, thrust: float, monitor: Monitor) -> ThrustRange | None:
-    """Hand over to an engine of this thrust, and continue from there to the problem's own."""
+    """Continue to an engine of this thrust, and from there to the problem's own."""
     problem = energy.problem
     first = problem.with_thrust(thrust)
     iterate, is_solved = energy_to_fuel(replace(energy, problem=first), monitor)
-    is_sound = is_solved and not _has_broken(iterate)
+    is_sound = is_solved and not _has_diverged(iterate)
     return follow_thrust(iterate, problem, monitor) if is_sound else None
 
 
 def follow_thrust(iterate: Iterate, problem: ScaledProblem, monitor: Monitor) -> ThrustRange:
-    """Towards the problem's thrust, until that is reached or the route's least is bracketed."""
-    barred = 0.0
+    """Continue to the problem's thrust, or bracket the route's least thrust by bisection."""
+    too_weak = 0.0
     while (thrust := iterate.params[THRUST]) != problem.thrust:
         iterate = replace(iterate, problem=iterate.problem.with_thrust(thrust))
         target = iterate.params.copy()
@@ -81,29 +81,31 @@ def follow_thrust(iterate: Iterate, problem: ScaledProblem, monitor: Monitor) ->
             sharper = max(SHARP_ENOUGH, target[SMOOTHING] * thrust / target[THRUST])
             target[SMOOTHING] = min(target[SMOOTHING], sharper)
         else:
-            # Less thrust never saves propellant, so no engine below this one's mean will do.
-            barred = max(barred, thrust * duty_of(iterate))
-            if barred > (1 - THRUST_BRACKET) * thrust and barred >= problem.thrust:
+            # Less thrust never saves propellant, so the mean thrust here is a lower bound.
+            too_weak = max(too_weak, thrust * duty_of(iterate))
+            if too_weak > (1 - THRUST_BRACKET) * thrust and too_weak >= problem.thrust:
                 return ThrustRange(iterate, False)
-            halfway = math.sqrt(barred * thrust)
+            halfway = math.sqrt(too_weak * thrust)
             target[THRUST] = max(problem.thrust, halfway, thrust / THRUST_FACTOR)
-        moved, is_solved = continue_to(softened(iterate), target, _STEP_NAME, monitor, _has_broken)
-        if is_solved := is_solved and not _has_broken(moved):
+        moved, is_solved = continue_to(
+            softened(iterate), target, _STEP_NAME, monitor, _has_diverged
+        )
+        if is_solved := is_solved and not _has_diverged(moved):
             moved = optimise_design(moved, monitor, SMOOTH_GOAL)
-        if is_solved and miss_share(moved) < ARRIVED_MISS:
+        if is_solved and miss_fraction(moved) < ARRIVED_MISS:
             iterate = moved
         elif thrust < problem.thrust:
             return ThrustRange(iterate, False)
         else:
-            barred = target[THRUST]
+            too_weak = target[THRUST]
     real = problem.at(iterate.problem.boundary.design)
     if soft_ends := iterate.problem.formulation.soft_ends:
         real = real.posed(soft_ends=soft_ends)
     return ThrustRange(replace(iterate, problem=real), True)
 
 
-def _has_broken(iterate: Iterate) -> bool:
-    """Past the least thrust the costates grow without bound, and hide defects from the residual."""
+def _has_diverged(iterate: Iterate) -> bool:
+    """Detect a thrust below the least, where diverging costates hide defects from the residual."""
     defects, miss = iterate.defects
     delta_v = iterate.params[THRUST] * iterate.params[DURATION] * duty_of(iterate)
     is_joined = np.abs(defects).sum() + np.abs(miss).sum() < BROKEN_SHARE * delta_v

@@ -1,4 +1,4 @@
-"""Solving from something that the user already has: a solution, or bare costates."""
+"""Warm starts from something that the user already has: a solution, or bare costates."""
 
 import math
 from dataclasses import replace
@@ -53,7 +53,7 @@ _ENGINE = [THRUST, EXHAUST_SPEED]
 
 
 def problem_near(previous: Solution, transfer: Transfer) -> ScaledProblem:
-    """The transfer's problem, with whatever is free as near as can be to what the guess flew."""
+    """Return the transfer's problem, with its design as near as possible to the previous one."""
     problem, old = scaled_problem(transfer), previous._iterate.problem
     space, values = (
         problem.boundary.space,
@@ -78,15 +78,15 @@ def problem_near(previous: Solution, transfer: Transfer) -> ScaledProblem:
     for side, part in enumerate(space.slices[: len(ENDS)]):
         if unknown := [i for i in range(len(space))[part] if space.names[i] not in values]:
             t_days = start_days + side * duration_days
-            flown = previous.state([side * previous.duration_days])
-            state = carry_states(previous.transfer, transfer, t_days, flown)
+            old_states = previous.state([side * previous.duration_days])
+            state = carry_states(previous.transfer, transfer, t_days, old_states)
             design = space.nearest(side, design, unknown, t_days, state, problem.model.state_unit)
     near = problem.at(design)
     return near if near.boundary.has_finite_ends else problem
 
 
 def guess_from_solution(previous: Solution, transfer: Transfer) -> InitialGuess:
-    """The guess's route, stretched to the transfer's phases and carried to its frame."""
+    """Stretch the previous route to the transfer's legs, and convert it to the transfer's frame."""
     problem = problem_near(previous, transfer)
     new = problem.boundary.junctions.phases.ravel()
     old = np.ravel([(phase.start_days, phase.end_days) for phase in previous.phases])
@@ -94,18 +94,20 @@ def guess_from_solution(previous: Solution, transfer: Transfer) -> InitialGuess:
         new, old = new[[0, -1]], old[[0, -1]]
 
     def states(fractions: np.ndarray) -> np.ndarray:
-        flown = previous.state(np.interp(fractions, new, old))
+        old_states = previous.state(np.interp(fractions, new, old))
         days = problem.boundary.start_days + fractions * problem.boundary.duration_days
-        return carry_states(previous.transfer, transfer, days, flown) / problem.model.state_unit
+        return (
+            carry_states(previous.transfer, transfer, days, old_states) / problem.model.state_unit
+        )
 
     fractions = np.interp(previous.step_times_days, old, new)
     return InitialGuess(fractions, states, design=problem.boundary.design)
 
 
 def _carried(previous: Solution, transfer: Transfer) -> Iterate | None:
-    """The guess's nodes and engine in the transfer's problem, if they mean the same there."""
-    is_alike = transfer.to_dict()["dynamics"] == previous.transfer.to_dict()["dynamics"]
-    if not (is_alike and previous.converged and previous.transfer.objective == transfer.objective):
+    """Put the previous nodes and engine into the new problem; None if they do not apply there."""
+    posed = [(each.objective, each.to_dict()["dynamics"]) for each in (previous.transfer, transfer)]
+    if not (previous.converged and posed[0] == posed[1]):
         return None
     problem, old = problem_near(previous, transfer), previous._iterate
     if (
@@ -114,9 +116,10 @@ def _carried(previous: Solution, transfer: Transfer) -> Iterate | None:
     ):
         return None
     params, kept = problem.params(previous.smoothing), [FUEL_WEIGHT, *_ENGINE]
-    # An arrival that has moved is met only at its new time.
+    # The old duration can be kept only if that moves neither the arrival nor an encounter's date.
+    shifts = problem.boundary.junctions.arrivals * (old.params[DURATION] - params[DURATION])
     is_still = np.array_equal(problem.boundary.arrival_state, old.problem.boundary.arrival_state)
-    kept += [DURATION] * (is_still and not problem.boundary.has_junctions)
+    kept += [DURATION] * (is_still and not shifts.any())
     params[kept] = old.params[kept]
     labels = [] if old.problem.model.soft else [limit.label for limit in old.problem.model.limits]
     for j, limit in enumerate(problem.model.limits):
@@ -140,14 +143,14 @@ def _with_real_engine(iterate: Iterate) -> np.ndarray:
 
 
 def _suits(solution: Solution, options: SolverOptions) -> bool:
-    """Whether it is converged, with the stages and the smoothing that the user has asked for."""
+    """Whether a solution is converged, with the stages and smoothing that the user asked for."""
     stages = len(solution.stage_times_days) - 1
     is_as_smooth = math.isclose(options.final_smoothing or solution.smoothing, solution.smoothing)
     return solution.converged and options.stages in (None, stages) and is_as_smooth
 
 
 def as_it_stands(previous: Solution, transfer: Transfer) -> Solution | None:
-    """The guess itself, if it is a solution of this transfer too."""
+    """Return the previous solution restated for this transfer, if it solves this one too."""
     iterate = _carried(previous, transfer)
     solution = iterate and verify(transfer, iterate, "auto")
     return solution if solution and _suits(solution, transfer.solver) else None
@@ -156,7 +159,7 @@ def as_it_stands(previous: Solution, transfer: Transfer) -> Solution | None:
 def carry_sharply(
     previous: Solution, transfer: Transfer, monitor: Monitor, rng: np.random.Generator
 ) -> Solution | None:
-    """Follow a feasible guess to a stronger engine or a looser constraint, with its own burns."""
+    """Continue a feasible solution to a stronger engine or a looser constraint, still bang-bang."""
     iterate = _carried(previous, transfer)
     if iterate is None or not math.isclose(
         iterate.params[DURATION], iterate.problem.boundary.duration
@@ -170,11 +173,11 @@ def carry_sharply(
 
 
 def continue_from(previous: Solution, transfer: Transfer, monitor: Monitor) -> Iterate | None:
-    """Carry the guess's costates over, if they mean the same here, and follow what changed."""
+    """Smooth the previous solution, and continue it to this transfer; None if that fails."""
     iterate = _carried(previous, transfer)
     if iterate is None:
         return None
-    # At a sharp throttle Newton's method has no room, and the costates hardly differ.
+    # A smoother throttle widens the basin of Newton's method, and hardly changes the costates.
     smoothing = max(previous.smoothing, WORKING_SMOOTHING)
     params = narrowed(iterate.problem, iterate.params, smoothing, WORKING_WIDTH)
     iterate = nearest_extremal(iterate.changed(params=params), monitor)
@@ -185,7 +188,7 @@ def continue_from(previous: Solution, transfer: Transfer, monitor: Monitor) -> I
 
 
 def nearest_extremal(iterate: Iterate, monitor: Monitor) -> Iterate | None:
-    """The extremal nearest to an iterate whose costates are already about right."""
+    """Converge an iterate whose costates are about right, at a smoother throttle if necessary."""
     iterate = softened(iterate.refined())
     result = correct(iterate, "warm start", monitor)
     if not result.converged:
@@ -203,7 +206,7 @@ def fly_costates(
     costates: np.ndarray,
     tolerance: float = GUESS_TOLERANCE,
 ) -> tuple[Iterate, InitialGuess]:
-    """The unbroken flight of costates on even stages, as an iterate and as a guess.
+    """Propagate costates on equal stages in one piece; return an iterate and a guess.
 
     If the flight crashes, the guess ends with the coast that leads to the arrival.
     """

@@ -1,1 +1,1 @@
-"""From an extremal of one duration to the fastest flight on its route."""
+"""Minimum time: from an extremal of one duration to the fastest flight on its route."""

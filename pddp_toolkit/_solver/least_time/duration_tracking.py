@@ -1,8 +1,8 @@
-"""Minimum time from close by, as the farthest reach at each duration.
+"""Minimum time from a close start, by maximising the reach at each duration.
 
-One terminal condition is released, and its multiplier held, which fixes the costates' scale. The
-flight then goes as far as it can that way, and what it lacks, φ = ν·Ψ, falls at the rate −H as it
-lengthens.
+One terminal condition is released and its multiplier is held, which fixes the costates' scale. The
+flight then goes as far as it can in that direction. Its shortfall φ = ν·Ψ falls at the rate −H as
+the duration grows, and the secant method finds the duration at which it vanishes.
 """
 
 from collections.abc import Iterator
@@ -35,7 +35,7 @@ MOST_STRETCHES = 40
 #: From close by, the duration moves by at most the first share, until it lacks the second.
 TRACKED_STRETCH = 3e-5
 TRACKING_ITERATIONS = 20
-#: One secant may change the price of time by this factor.
+#: One secant may change the rate of time by this factor.
 PRICE_FACTOR = 2.5
 
 PATIENT_GOAL = 1e-3
@@ -52,7 +52,10 @@ _PATIENT = QUICK._replace(
 
 
 def newton_stretch(iterate: Iterate) -> float:
-    """φ / −H, as a share of the duration. Defects and virtual control each carry a part of φ."""
+    """Return Newton's relative step φ / −H in the duration.
+
+    The shortfall φ is the sum of one part from the defects and one from the virtual control.
+    """
     problem, params = iterate.problem, iterate.params.copy()
     shortfall, params[VIRTUAL_GAIN] = iterate.priced_defects, 0.0
     if iterate.params[VIRTUAL_GAIN]:
@@ -78,45 +81,49 @@ def stretched(iterate: Iterate, stretch: float) -> Iterate:
 def track_least_time(
     seed: Iterate, time_price: float, monitor: Monitor, rng: np.random.Generator
 ) -> Iterator[Iterate]:
-    """From nodes that are all but those of the fastest flight to a state: that flight at the last
-    ρ1 that it reaches, and then at each wider one, whose grazes of a shadow are easier to close.
+    """Yield the fastest flight to a fixed state, from nodes that are already close to it.
 
-    `time_price` is about −H times the duration. Rough nodes would not tell it well enough.
+    The flight at the smallest ρ1 that can be reached comes first. Those at larger ρ1 follow, since
+    their grazes of a shadow are easier to close. `time_price` estimates −H times the duration,
+    which rough nodes would not give accurately enough.
     """
-    duration = _Duration(time_price)
-    iterate, reached = _at_reach(_descended(_released(seed), monitor), duration, monitor), []
-    has_switches = seed.problem.model.has_state_switches
-    for smoothing in TRACKED_SMOOTHINGS if has_switches else [FINAL_SMOOTHING]:
+    duration = _Secant(time_price)
+    iterate, reached = (
+        _at_least_duration(_descended(_released(seed), monitor), duration, monitor),
+        [],
+    )
+    expects_grazes = seed.problem.formulation.expects_grazes
+    for smoothing in TRACKED_SMOOTHINGS if expects_grazes else [FINAL_SMOOTHING]:
         if iterate is None:
             break
         target = narrowed(iterate.problem, iterate.params, smoothing, TIMED_WIDTH)
         sharp, has_arrived = continue_to(iterate, target, _STEP_NAME, monitor)
         iterate = enforce_constraints(sharp, monitor, rng) if has_arrived else None
-        # Each ρ1 moves the least time a little, back and forth; only a long way must be made now.
+        # Each ρ1 moves the least time a little either way, so only a large change is followed now.
         if iterate and abs(duration.stretch(iterate)) >= TRACKING_STRETCH:
-            iterate = _at_reach(iterate, duration, monitor)
+            iterate = _at_least_duration(iterate, duration, monitor)
         if iterate:
             reached.append(iterate)
     for sharp in reversed(reached):
-        if flight := _at_reach(sharp, duration := _Duration(duration.price), monitor):
+        if flight := _at_least_duration(sharp, duration := _Secant(duration.rate), monitor):
             result = correct(duration.moved(flight), "polishing", monitor, _PATIENT)
             yield result.iterate if result.residual < ROUGH_GOAL else flight
 
 
-class _Duration:
-    """The secant rule on the shortfall."""
+class _Secant:
+    """The secant method on the shortfall, whose slope in the relative duration is −`rate`."""
 
-    def __init__(self, price: float) -> None:
-        self.price, self._last_stretch, self._last_shortfall = price, 0.0, 0.0
+    def __init__(self, rate: float) -> None:
+        self.rate, self._last_stretch, self._last_shortfall = rate, 0.0, 0.0
 
     def stretch(self, iterate: Iterate) -> float:
         fall, factor = self._last_shortfall - iterate.priced_defects, PRICE_FACTOR
         if self._last_stretch and fall / self._last_stretch > 0:
             slope = fall / self._last_stretch
-            self.price = min(max(slope, self.price / factor), self.price * factor)
+            self.rate = min(max(slope, self.rate / factor), self.rate * factor)
         self._last_stretch = 0.0
         reach = TRACKING_STRETCH
-        return min(max(iterate.priced_defects / self.price, -reach), reach)
+        return min(max(iterate.priced_defects / self.rate, -reach), reach)
 
     def moved(self, iterate: Iterate) -> Iterate:
         self._last_stretch, self._last_shortfall = self.stretch(iterate), iterate.priced_defects
@@ -133,8 +140,10 @@ def _descended(iterate: Iterate, monitor: Monitor) -> Iterate | None:
     return result.iterate if result.residual < VALLEY_RESIDUAL else None
 
 
-def _at_reach(extremal: Iterate | None, duration: _Duration, monitor: Monitor) -> Iterate | None:
-    """At about the duration that just arrives."""
+def _at_least_duration(
+    extremal: Iterate | None, duration: _Secant, monitor: Monitor
+) -> Iterate | None:
+    """Adjust the duration until the flight just arrives; None if that fails."""
     for _ in range(MOST_STRETCHES):
         if extremal is None or abs(duration.stretch(extremal)) < TRACKED_STRETCH:
             return extremal
@@ -143,7 +152,7 @@ def _at_reach(extremal: Iterate | None, duration: _Duration, monitor: Monitor) -
 
 
 def polish_least_time(iterate: Iterate, monitor: Monitor) -> Iterate:
-    """What `track_least_time` has found, by the verifier's integrator."""
+    """Close the defects of a result of `track_least_time`, with the verifier's integrator."""
     iterate = _released(iterate.changed(params=iterate.params.copy()))
     iterate.params[IS_SHARP] = 1.0
     best = join_stages(iterate, "polishing", monitor)

@@ -1,9 +1,9 @@
-"""Minimum time, approached from below.
+"""Minimum time, approached from durations that are too short.
 
-With the engine always on, the virtual control supplies whatever a flight that is too short still
-lacks. That shortfall φ = λ·(what the engine alone misses) falls at the rate −H as the flight
-lengthens, so Newton's method on the duration drives it to zero. That rate is the duration's
-reduced gradient, and any other design variables move to make φ least.
+With the engine always on, the virtual control supplies whatever such a flight still lacks. That
+shortfall φ = λ·(the miss with the engine alone) falls at the rate −H as the duration grows, so
+Newton's method on the duration drives it to zero. The rate is the duration's reduced gradient, and
+any other design variables move to minimise φ.
 """
 
 import numpy as np
@@ -39,11 +39,11 @@ from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: In minimum time the ends move while the shortfall exceeds this share, until it has fallen
+#: In minimum time the ends move while the shortfall exceeds this shortfall, until it has fallen
 #: by this factor.
 TIMED_SHORTFALL = 3e-4
 TIMED_FALL = 0.3
-#: The ε at which to start, as a share of the thrust; and the penalties' width.
+#: The ε at which to start, as a shortfall of the thrust; and the penalties' width.
 WEAK_GAIN = 0.05
 #: A flight is too short at the first shortfall. Below the second, the defects can carry it.
 CLEAR_SHORTFALL = 0.25
@@ -52,10 +52,10 @@ SMALL_SHORTFALL = 1e-4
 FAINT_GAIN = 2e-3
 FAINT_SHORTFALL = 0.02
 SHORTENING = 0.97
-#: The duration grows by this share of Newton's step, and by at most this share of itself.
+#: The duration grows by this shortfall of Newton's step, and by at most this shortfall of itself.
 STRETCH_SAFETY = 0.85
 LARGEST_STRETCH = 0.2
-#: A stretch stops at the first share of the shortfall, and has gone too far at the second.
+#: A stretch stops at the first shortfall of the shortfall, and has gone too far at the second.
 STRETCH_GOAL = 0.15
 COLLAPSE = 0.03
 MOST_HALVINGS = 4
@@ -63,22 +63,23 @@ LAST_STRETCHES = 8
 
 
 def shortfall_share(iterate: Iterate) -> float:
+    """Return the virtual control's Δv, as a fraction of the engine's at full thrust."""
     return iterate.virtual_delta_v / (iterate.params[THRUST] * iterate.params[DURATION])
 
 
-def _with(iterate: Iterate, changes: dict[int, float]) -> np.ndarray:
+def _params_with(iterate: Iterate, changes: dict[int, float]) -> np.ndarray:
     params = iterate.params.copy()
     params[list(changes)] = list(changes.values())
     return params
 
 
 def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
-    """The full-thrust flight of least duration in the family of an energy solution."""
+    """Find the fastest full-thrust flight in the family of a minimum-energy solution."""
     problem, iterate = energy.problem, scale_to_engine(energy)
     weak_gain = min(iterate.params[VIRTUAL_GAIN], WEAK_GAIN * problem.thrust)
     iterate, is_solved = continue_to(
         iterate,
-        _with(iterate, {THRUST: problem.thrust, VIRTUAL_GAIN: weak_gain}),
+        _params_with(iterate, {THRUST: problem.thrust, VIRTUAL_GAIN: weak_gain}),
         "engine",
         monitor,
     )
@@ -86,7 +87,7 @@ def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -
         iterate, is_solved = _shorten(iterate, CLEAR_SHORTFALL, monitor)
     if is_solved:
         iterate, is_solved = continue_to(
-            iterate, _with(iterate, {FUEL_WEIGHT: 0.0}), "full thrust", monitor
+            iterate, _params_with(iterate, {FUEL_WEIGHT: 0.0}), "full thrust", monitor
         )
     return lengthen_to_arrival(iterate.remeshed(), monitor, rng) if is_solved else None
 
@@ -94,13 +95,13 @@ def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -
 def minimise_time_from_fuel(
     energy: Iterate, monitor: Monitor, rng: np.random.Generator
 ) -> Iterate | None:
-    """The same for a spiral, by way of ever shorter flights of least fuel.
+    """Find the fastest flight by way of ever shorter minimum-fuel flights.
 
-    Its many turns fold the direct way to full thrust again and again.
+    This suits a spiral, whose many revolutions put many folds in the path of `minimise_time`.
     """
     iterate, is_solved = energy_to_fuel(energy, monitor)
     if is_solved:
-        target = _with(iterate, {VIRTUAL_GAIN: FAINT_GAIN * energy.problem.thrust})
+        target = _params_with(iterate, {VIRTUAL_GAIN: FAINT_GAIN * energy.problem.thrust})
         iterate, is_solved = continue_to(iterate, target, "engine", monitor)
     elif likely_duty(energy) > GREATEST_DUTY:
         return minimise_time(energy, monitor, rng)
@@ -115,7 +116,7 @@ def minimise_time_from_fuel(
             iterate.remeshed(), SHORTENING, "shortening", monitor, is_short
         )
     if is_solved:
-        target = _with(iterate, {FUEL_WEIGHT: 0.0})
+        target = _params_with(iterate, {FUEL_WEIGHT: 0.0})
         iterate, is_solved = continue_to(iterate, target, "full thrust", monitor)
     return lengthen_to_arrival(iterate.remeshed(), monitor, rng) if is_solved else None
 
@@ -123,43 +124,44 @@ def minimise_time_from_fuel(
 def lengthen_to_arrival(
     iterate: Iterate, monitor: Monitor, rng: np.random.Generator
 ) -> Iterate | None:
-    """From an extremal at full thrust that is too short, and needs some virtual control."""
+    """Lengthen a full-thrust extremal that is too short, until it needs no virtual control."""
     iterate = _normalised(iterate)
     target = narrowed(iterate.problem, iterate.params, FINAL_SMOOTHING, TIMED_WIDTH)
     iterate, is_solved = continue_to(iterate, target, "full thrust", monitor)
 
     for _ in range(MOST_STRETCHES):
-        if is_solved and (share := shortfall_share(iterate)) > TIMED_SHORTFALL:
-            iterate = _with_best_ends(iterate, TIMED_FALL * share, monitor)
-            if shortfall_share(iterate) < TIMED_FALL * share:
-                iterate, is_solved = _shorten(iterate, share, monitor)
+        if is_solved and (shortfall := shortfall_share(iterate)) > TIMED_SHORTFALL:
+            iterate = _with_best_ends(iterate, TIMED_FALL * shortfall, monitor)
+            if shortfall_share(iterate) < TIMED_FALL * shortfall:
+                iterate, is_solved = _shorten(iterate, shortfall, monitor)
                 iterate = _normalised(iterate)
                 continue
-        clear = enforce_constraints(iterate, monitor, rng) if is_solved else None
-        if clear is None:
+        feasible = enforce_constraints(iterate, monitor, rng) if is_solved else None
+        if feasible is None:
             return None
-        if shortfall_share(clear) < SMALL_SHORTFALL:
-            return drop_virtual_control(clear, monitor)
-        iterate, is_solved = _lengthen(clear, monitor)
+        if shortfall_share(feasible) < SMALL_SHORTFALL:
+            return drop_virtual_control(feasible, monitor)
+        iterate, is_solved = _lengthen(feasible, monitor)
     return None
 
 
-def _with_best_ends(iterate: Iterate, least_share: float, monitor: Monitor) -> Iterate:
-    """Ends that are good enough to leave no shortfall would collapse the costates."""
+def _with_best_ends(iterate: Iterate, least_shortfall: float, monitor: Monitor) -> Iterate:
+    """Optimise the ends, but stop before the shortfall vanishes and the costates collapse."""
     return optimise_design(
-        iterate, monitor, SMOOTH_GOAL, lambda t: shortfall_share(t) < least_share
+        iterate, monitor, SMOOTH_GOAL, lambda t: shortfall_share(t) < least_shortfall
     )
 
 
-def _shorten(iterate: Iterate, share: float, monitor: Monitor) -> tuple[Iterate, bool]:
+def _shorten(iterate: Iterate, shortfall: float, monitor: Monitor) -> tuple[Iterate, bool]:
+    """Shorten the flight until its shortfall exceeds the given one."""
     return continue_duration(
-        iterate, 0.01, "shortening", monitor, lambda t: shortfall_share(t) > share
+        iterate, 0.01, "shortening", monitor, lambda t: shortfall_share(t) > shortfall
     )
 
 
 def _lengthen(iterate: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
-    """Most of the way to the least time, but never past it, where the costates collapse."""
-    share, stretch = shortfall_share(iterate), newton_stretch(iterate)
+    """Go most of the way to the least time, but never past it, where the costates collapse."""
+    shortfall, stretch = shortfall_share(iterate), newton_stretch(iterate)
     stretch = min(STRETCH_SAFETY * stretch, LARGEST_STRETCH) if stretch > 0 else LARGEST_STRETCH
     for _ in range(MOST_HALVINGS):
         longer, is_solved = continue_duration(
@@ -167,22 +169,25 @@ def _lengthen(iterate: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
             1 + stretch,
             "lengthening",
             monitor,
-            lambda t: shortfall_share(t) < STRETCH_GOAL * share,
+            lambda t: shortfall_share(t) < STRETCH_GOAL * shortfall,
         )
-        if is_solved and shortfall_share(longer) > COLLAPSE * share:
+        if is_solved and shortfall_share(longer) > COLLAPSE * shortfall:
             return _normalised(longer), True
         stretch /= 2
     return iterate, False
 
 
 def _normalised(iterate: Iterate) -> Iterate:
-    """With free fuel only the costates' direction matters; keep their size near one."""
+    """Scale the costates to a size near one; only their direction matters while fuel is free."""
     switching = iterate.flight.at(np.linspace(0, 1, 50)).values[:, OUTPUT_SWITCHING]
     return scaled_costates(iterate, 1 / switching.mean())
 
 
 def drop_virtual_control(iterate: Iterate, monitor: Monitor) -> Iterate:
-    """The costates' scale is now free; a low σ keeps Newton's method from running along it."""
+    """Remove the last virtual control by single Newton steps, each at a corrected duration.
+
+    The costates' scale is then free, and the steps' low σ keeps them from drifting along it.
+    """
     for _ in range(LAST_STRETCHES):
         if not np.isfinite(stretch := newton_stretch(iterate)):
             break

@@ -1,10 +1,11 @@
-"""Minimum time to an arrival that leaves things free, by single shooting.
+"""Minimum time to an arrival with free variables, by single shooting.
 
-Where the arrival is a set and not a point, the fastest flight ends at a corner of what the engine
-can reach. A corrector that holds the final state then has no authority. Here the arrival's own
-variables are unknowns beside the first costates and the duration, and the transversality
-conditions λ·∂x/∂θ = 0 are equations (Bryson and Ho, Applied Optimal Control, section 2.7). It suits
-flights of a few dozen revolutions in slow coordinates, which are stable enough to fly in one piece.
+Where the arrival is a set and not a point, the fastest flight ends at a corner of the reachable
+set, and a corrector that holds the final state has no control authority. Here the arrival's
+variables are unknowns beside the initial costates and the duration, and the transversality
+conditions λ·∂x/∂θ = 0 are equations (Bryson and Ho, Applied Optimal Control, section 2.7). The
+method suits a few dozen revolutions in orbital elements, which are stable enough to propagate in
+one piece.
 """
 
 import math
@@ -35,7 +36,7 @@ _DIFFERENCE_STEP, _MOST_STEPS = 1e-6, 40
 
 
 def shoot_to_free_arrival(seed: Iterate, monitor: Monitor) -> Iterate | None:
-    """The extremal whose first costates are near the seed's; None if its flight fails."""
+    """Find the extremal whose initial costates are near the seed's; None if propagation fails."""
     from scipy.optimize import least_squares
 
     problem, space = seed.problem, seed.problem.boundary.space
@@ -47,7 +48,7 @@ def shoot_to_free_arrival(seed: Iterate, monitor: Monitor) -> Iterate | None:
     params[SMOOTHING], params[IS_SHARP] = TRACKED_SMOOTHINGS[-1], 1.0
 
     # The unknowns are changes from the seed, in the costates' size and in radians of each variable.
-    def flown(changes: np.ndarray) -> Flight:
+    def propagated(changes: np.ndarray) -> Flight:
         monitor.tick()
         design, start = problem.boundary.design.copy(), seed.nodes[:1].copy()
         design[free] += changes[STATES:] * units
@@ -57,7 +58,7 @@ def shoot_to_free_arrival(seed: Iterate, monitor: Monitor) -> Iterate | None:
         return record_flight(moved, params, _WHOLE_FLIGHT, start, VERIFYING_TOLERANCE)
 
     def residuals(changes: np.ndarray, optimality: float) -> np.ndarray:
-        flight = flown(changes)
+        flight = propagated(changes)
         if not flight.complete:
             return np.full(COORDINATES + len(own) + 2, math.tau)
         first, last = flight.points[[0, -1], STATES:CANONICAL] / size
@@ -85,7 +86,7 @@ def shoot_to_free_arrival(seed: Iterate, monitor: Monitor) -> Iterate | None:
             ).x
             - 1
         )
-    flight = flown(changes)
+    flight = propagated(changes)
     if not flight.complete:
         return None
     arrived = flight.problem.at(space.within_bounds(flight.problem.boundary.design))

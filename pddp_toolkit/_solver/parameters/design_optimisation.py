@@ -1,4 +1,8 @@
-"""Newton's method on the design variables, in a trust region, over extremals with fixed ends."""
+"""A trust-region Newton method on the design variables θ, over extremals with fixed ends.
+
+The radius follows the ratio of actual to predicted decrease (Nocedal and Wright, Numerical
+Optimization, 2006, chapter 4).
+"""
 
 import math
 from collections.abc import Callable
@@ -11,8 +15,8 @@ from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_steps import DESCENT_ITERATIONS, Extremal, extremal_near
 from pddp_toolkit._solver.parameters.soft_ends import (
     NEAR_SMOOTHING,
-    may_coast,
-    miss_share,
+    miss_fraction,
+    needs_soft_ends,
     softened,
 )
 from pddp_toolkit._solver.parameters.trust_step import bounded_step
@@ -24,12 +28,12 @@ LEAST_RADIUS = 1e-4
 GREATEST_RADIUS = 1.0
 RADIUS_GROWTH = 2.0
 RADIUS_SHRINKAGE = 0.35
-#: A step is kept if it gains the first share of its promise. The region grows if it gains the
+#: A step is kept if it gains the first share of its predicted. The region grows if it gains the
 #: second, and its corrector takes no more than so many iterations.
 DESIGN_LEAST_AGREEMENT = 0.05
 DESIGN_GOOD_AGREEMENT = 0.5
 DESIGN_EASY_ITERATIONS = 5
-#: Steps in all; and at a sharp throttle, where they are short and gain only grams.
+#: Steps in all; and at a sharp throttle, where they are short and decrease only grams.
 DESIGN_MOST_STEPS = 60
 MOST_SHARP_STEPS = 8
 MOST_FAILURES = 12
@@ -57,25 +61,25 @@ def optimise_design(
     goal: float,
     is_enough: Callable[[Iterate], bool] = lambda iterate: False,
 ) -> Iterate:
-    """Until a step promises less than the share `goal` of the cost; it never ends worse.
+    """Descend in θ until a step predicts less than the fraction `goal` of the cost.
 
-    A minimum-time flight's duration is held, since its cost here is what that duration lacks;
-    unless time has a price, as it has in a mission.
+    The result is never worse than the start. A minimum-time flight's duration is held, since the
+    cost here is its shortfall, unless the formulation charges for time.
     """
-    if may_coast(iterate) and iterate.params[THRUST]:
+    if needs_soft_ends(iterate) and iterate.params[THRUST]:
         return _with_multipliers(iterate, monitor, goal)
     here = extremal_near(iterate, monitor) if iterate.problem.moves_design else None
     return _descend(here, monitor, goal, is_enough) if here else iterate
 
 
 def _with_multipliers(iterate: Iterate, monitor: Monitor, goal: float) -> Iterate:
-    """Rounds of steps with soft ends, which stiffen whenever their misses are slow to fall."""
+    """Run the method of multipliers on soft ends, and stiffen them if their misses fall slowly."""
     last_miss, stiffening, progress = math.inf, 1.0, 1.0
     for _ in range(MULTIPLIER_ROUNDS):
         if not (moved := _one_round(softened(iterate, stiffening, progress), monitor, goal)):
             progress *= RADIUS_SHRINKAGE
             continue
-        iterate, miss = moved, miss_share(moved)
+        iterate, miss = moved, miss_fraction(moved)
         is_too_weak = miss > max(last_miss, HOPELESS_MISS)
         if miss < goal or is_too_weak:
             break
@@ -85,13 +89,14 @@ def _with_multipliers(iterate: Iterate, monitor: Monitor, goal: float) -> Iterat
 
 
 def _one_round(soft: Iterate, monitor: Monitor, goal: float) -> Iterate | None:
+    """Minimise at fixed multipliers, and stop early if the misses grow large."""
     if not soft.problem.moves_design:
         result = descend_from_afar(soft, "ends", monitor, DESCENT_ITERATIONS)
         return result.iterate if result.converged else None
     if not (here := extremal_near(soft, monitor)):
         return None
-    widest = max(WIDE_MISS, miss_share(here.iterate))
-    return _descend(here, monitor, goal, lambda iterate: miss_share(iterate) > widest)
+    widest = max(WIDE_MISS, miss_fraction(here.iterate))
+    return _descend(here, monitor, goal, lambda iterate: miss_fraction(iterate) > widest)
 
 
 def _descend(
@@ -103,17 +108,17 @@ def _descend(
     for _ in range(MOST_SHARP_STEPS if is_sharp else DESIGN_MOST_STEPS):
         model, (lower, upper) = here.model, here.room
         step = bounded_step(model, lower, upper, radius)
-        promise = -(model.gradient + model.hessian @ step / 2) @ step
-        if not promise > goal * abs(here.cost):
+        predicted = -(model.gradient + model.hessian @ step / 2) @ step
+        if not predicted > goal * abs(here.cost):
             break
         trial, length = here.after(step, monitor), float(np.linalg.norm(step))
-        gain = _gain(here, trial, step, promise) if trial else -np.inf
-        if trial and gain > DESIGN_LEAST_AGREEMENT * promise:
+        decrease = _actual_decrease(here, trial, step, predicted) if trial else -np.inf
+        if trial and decrease > DESIGN_LEAST_AGREEMENT * predicted:
             here = trial
             if is_enough(here.iterate):
                 break
-            if gain > DESIGN_GOOD_AGREEMENT * promise:
-                radius = _grown(radius, length, trial)
+            if decrease > DESIGN_GOOD_AGREEMENT * predicted:
+                radius = _enlarged_radius(radius, length, trial)
         else:
             radius, failures = RADIUS_SHRINKAGE * length, failures + 1
             if radius < LEAST_RADIUS or failures == MOST_FAILURES:
@@ -122,9 +127,9 @@ def _descend(
 
 
 def minima_along(iterate: Iterate, index: int, sense: int, monitor: Monitor) -> list[Iterate]:
-    """Drive one variable uphill from a minimum, with the others at their best; list later minima.
+    """Drive one variable away from a minimum while optimising the others; list the next minima.
 
-    It goes on until the cost has risen too far, or the variable has covered its range.
+    The scan ends once the cost has risen too far, or the variable has covered its range.
     """
     here, space = extremal_near(iterate, monitor), iterate.problem.boundary.space
     if here is None:
@@ -145,7 +150,7 @@ def minima_along(iterate: Iterate, index: int, sense: int, monitor: Monitor) -> 
         if was_falling and not is_falling:
             found.append(here)
         remaining -= abs(push) * here.model.units[index]
-        here, least, radius = trial, min(least, trial.cost), _grown(radius, radius, trial)
+        here, least, radius = trial, min(least, trial.cost), _enlarged_radius(radius, radius, trial)
         if here.cost > least + GREATEST_RISE * abs(least):
             break
     if is_falling:
@@ -155,15 +160,16 @@ def minima_along(iterate: Iterate, index: int, sense: int, monitor: Monitor) -> 
     return [optimise_design(low.iterate, monitor, SMOOTH_GOAL) for low in best]
 
 
-def _grown(radius: float, length: float, trial: Extremal) -> float:
+def _enlarged_radius(radius: float, length: float, trial: Extremal) -> float:
+    """Enlarge the radius after a good step, unless the corrector found that step hard."""
     if trial.iterations > DESIGN_EASY_ITERATIONS:
         return radius
     return min(max(radius, RADIUS_GROWTH * length), GREATEST_RADIUS)
 
 
-def _gain(here: Extremal, trial: Extremal, step: np.ndarray, promise: float) -> float:
-    """Where the fall in cost is lost in the integrator's error, the gradients still show it."""
+def _actual_decrease(here: Extremal, trial: Extremal, step: np.ndarray, predicted: float) -> float:
+    """Return the decrease in cost, from the gradients if integration error would swamp it."""
     fall, before, after = here.cost - trial.cost, here.model, trial.model
-    if max(promise, abs(fall)) > COST_NOISE * abs(here.cost):
+    if max(predicted, abs(fall)) > COST_NOISE * abs(here.cost):
         return fall
     return float(-(before.gradient + after.gradient * before.units / after.units) @ step / 2)

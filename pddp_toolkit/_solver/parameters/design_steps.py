@@ -10,7 +10,7 @@ from pddp_toolkit._solver.ddp.corrector import Correction, Direction, correct, d
 from pddp_toolkit._solver.ddp.corrector_options import ENERGY_TOLERANCE_FACTOR, CorrectorOptions
 from pddp_toolkit._solver.ddp.design_model import DesignModel
 from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.parameters.trust_step import room, stepped
+from pddp_toolkit._solver.parameters.trust_step import step_limits, stepped
 from pddp_toolkit._solver.results.iterate import Iterate
 
 #: A shorter step whose corrector fails has met a fold.
@@ -32,20 +32,20 @@ _STEP_NAME = "ends"
 class Extremal(NamedTuple):
     iterate: Iterate
     model: DesignModel
-    #: With what it would take to close the defects, so it is right to second order in them.
+    #: The cost includes that of closing the defects, so its error is of second order in them.
     cost: float
-    #: Of the corrector that found it.
+    #: The number of iterations that the corrector took.
     iterations: int
-    #: `_pass_radians` as it was when the stages were chosen.
+    #: The value of `_pass_radians` when the stages were chosen.
     mesh_radians: float
 
     @property
     def room(self) -> np.ndarray:
-        """The least and the greatest step in each variable, in radians."""
-        return room(self.iterate.problem, self.model)
+        """The lower and upper bounds on a step in each variable, in radians."""
+        return step_limits(self.iterate.problem, self.model)
 
     def after(self, step: np.ndarray, monitor: Monitor) -> "Extremal | None":
-        """Predict and correct; None if that fails."""
+        """Predict and correct the extremal after a step in θ; None if that fails."""
         problem = stepped(self.iterate.problem, self.model, step)
         if not problem.boundary.has_finite_ends:
             return None
@@ -62,6 +62,7 @@ class Extremal(NamedTuple):
 
 
 def extremal_near(iterate: Iterate, monitor: Monitor, may_descend: bool = True) -> Extremal | None:
+    """Converge an iterate at its own θ, and build its model; None if that fails."""
     result = _correct_with_model(iterate, monitor)
     iterations = result.iterations
     if may_descend and not _is_near(result):
@@ -84,12 +85,12 @@ def _correct_with_model(iterate: Iterate, monitor: Monitor) -> Correction:
 
 
 def _is_near(result: Correction) -> bool:
-    """In a flat valley the last digits come slowly, and change the cost by next to nothing."""
+    """Accept a small residual too, since the last digits come slowly in a flat valley."""
     return result.converged or result.residual < DESIGN_VALLEY_RESIDUAL
 
 
 def _pass_radians(iterate: Iterate) -> float:
-    """The most that a stage would span at the orbital rate of a node beside it.
+    """Return the largest angle that a stage would span at the orbital rate of an adjacent node.
 
     A slow node keeps its time while the route shifts, and so can drift into a close pass.
     """

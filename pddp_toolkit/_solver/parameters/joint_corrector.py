@@ -1,8 +1,8 @@
 """Newton's method on the nodes and the design variables at once.
 
-A phase that only coasts can close no defect, so θ must. A proximal term holds θ, so that it
-moves only where the thrust cannot do the work. There is no line search, and the start must be very
-near.
+A ballistic leg is uncontrollable, so only θ can close its defects. A proximal term holds θ, so that
+it moves only where the thrust cannot do the work. There is no line search, so the start must be
+close to a solution.
 """
 
 from dataclasses import replace
@@ -15,7 +15,7 @@ from pddp_toolkit._solver.ddp.corrector_options import EXACT, TANGENT_PENALTY, n
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.outcomes import CONVERGED, STALLED
 from pddp_toolkit._solver.parameters.soft_ends import cost_scale
-from pddp_toolkit._solver.parameters.trust_step import bounded_step, room, stepped
+from pddp_toolkit._solver.parameters.trust_step import bounded_step, step_limits, stepped
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 
 #: The weight that holds θ, as a share of the Δv for each squared radian.
@@ -27,38 +27,42 @@ JOINT_DIVERGENCE = 3.0
 
 
 def correct_jointly(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
-    """To the limit of the integrator; or else as far as it gets."""
+    """Converge to the limit of the integrator, or else return the best iterate as stalled."""
     goal = newton_options(EXACT, iterate).goal
-    look = EXACT._replace(most_iterations=0, gain_penalty=TANGENT_PENALTY)
-    slope = None
+    no_steps = EXACT._replace(most_iterations=0, gain_penalty=TANGENT_PENALTY)
+    first_gradient = None
     history, rows, moved = iterate.history, [], np.zeros(len(iterate.problem.boundary.design))
     best: Correction | None = None
     for iterations in range(JOINT_ITERATIONS + 1):
-        here = correct(iterate, step_name, monitor, look, Direction(design=np.zeros_like(moved)))
+        here = correct(
+            iterate, step_name, monitor, no_steps, Direction(design=np.zeros_like(moved))
+        )
         model, problem = here.model, iterate.problem
         if model is None or not np.isfinite(model.hessian + model.closing_gradient).all():
             break
         rows.append((here.residual, here.iterate.final_mass))
         if best is None or here.residual < best.residual:
             log = IterationLog(step_name, iterate.params[SMOOTHING], np.reshape(rows[1:], (-1, 2)))
-            flown = replace(here.iterate, history=(*history, log))
-            best = here._replace(iterate=flown, iterations=iterations)
+            logged = replace(here.iterate, history=(*history, log))
+            best = here._replace(iterate=logged, iterations=iterations)
         if here.residual <= goal:
             return best._replace(outcome=CONVERGED)
         if iterations > 1 and here.residual > JOINT_DIVERGENCE * best.residual:
             break
-        slope = model.gradient / model.units if slope is None else slope
-        slope = np.where(
-            problem.boundary.space.is_pressing(problem.boundary.design, slope), 0.0, slope
+        first_gradient = model.gradient / model.units if first_gradient is None else first_gradient
+        first_gradient = np.where(
+            problem.boundary.space.is_pressing(problem.boundary.design, first_gradient),
+            0.0,
+            first_gradient,
         )
         proximal = PROXIMAL_WEIGHT * cost_scale(here.iterate)
         proximal -= min(np.linalg.eigvalsh(model.hessian)[0], 0.0)
-        pull = model.gradient + model.closing_gradient - slope * model.units
+        gradient = model.gradient + model.closing_gradient - first_gradient * model.units
         held = model._replace(
-            gradient=pull + proximal * moved / model.units,
+            gradient=gradient + proximal * moved / model.units,
             hessian=model.hessian + proximal * np.eye(len(moved)),
         )
-        lower, upper = room(problem, model)
+        lower, upper = step_limits(problem, model)
         step = bounded_step(held, lower, upper, JOINT_RADIUS)
         moved += step * model.units
         monitor.tick(iterations=1, work=ENGINE_WORK * len(iterate.nodes))

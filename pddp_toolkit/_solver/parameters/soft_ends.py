@@ -1,8 +1,9 @@
-"""The method of multipliers at the end of each phase.
+"""The method of multipliers (Hestenes, 1969; Powell, 1969) at the end of each leg.
 
-A phase that only coasts can answer no miss, so with hard ends the cost in θ has a valley of no
-width. A soft end may miss by u, at the cost −ν·u + ½ uᵀC⁻¹u, so that u = C (ν − λ). Each round of
-steps in θ ends with ν ← λ, which takes the miss to zero without a stiffer C.
+A ballistic leg is uncontrollable, so its end constraints confine θ to a set of lower dimension. An
+augmented Lagrangian relaxes them: a soft end may miss by u, at the cost −ν·u + ½ uᵀC⁻¹u, so that u
+= C (ν − λ). Each round of steps in θ ends with ν ← λ, which takes the miss to zero without a
+stiffer compliance C.
 """
 
 from dataclasses import replace
@@ -31,33 +32,34 @@ NEAR_SMOOTHING = 2e-3
 _NUDGE = 1e-6
 
 
-def may_coast(iterate: Iterate) -> bool:
-    """Whether it is a mission whose fuel has a price."""
-    return iterate.problem.boundary.has_junctions and bool(iterate.params[FUEL_WEIGHT])
+def needs_soft_ends(iterate: Iterate) -> bool:
+    """Whether the legs' ends are to be soft. No leg coasts while fuel is free."""
+    return iterate.problem.formulation.softens_leg_ends and bool(iterate.params[FUEL_WEIGHT])
 
 
 def softened(iterate: Iterate, stiffening: float = 1.0, progress: float = 1.0) -> Iterate:
-    """With its own costates as ν, and no softer than it was; unchanged if no phase may coast.
+    """Soften the ends, with the iterate's final costates as ν, if the formulation asks for that.
 
-    If it is soft already, it goes only the share `progress` of that way.
+    Ends that are soft already become stiffer by at least `stiffening`, and take only the fraction
+    `progress` of the update.
     """
-    if not (may_coast(iterate) and len(iterate.stage_ends) == len(iterate.nodes) - 1):
+    if not (needs_soft_ends(iterate) and len(iterate.stage_ends) == len(iterate.nodes) - 1):
         return iterate
     problem, ends = iterate.problem, iterate.phase_ends[1::2]
     is_sharp = iterate.params[SMOOTHING] <= NEAR_SMOOTHING
-    share = SHARP_COMPLIANCE if is_sharp else COMPLIANCE
-    prices = ends[:, STATES : STATES + COORDINATES]
+    softness = SHARP_COMPLIANCE if is_sharp else COMPLIANCE
+    multipliers = ends[:, STATES : STATES + COORDINATES]
     if old := problem.formulation.soft_ends:
-        share = old.share * min(share / old.share, 1 / stiffening) ** progress
-        prices = old.prices + progress * (prices - old.prices)
-    # Costates grow with the price of time.
-    compliance = share * _delta_v(iterate) ** 2 / cost_scale(iterate)
-    soft = SoftEnds(compliance / _metrics(iterate, ends), prices, share)
+        softness = old.share * min(softness / old.share, 1 / stiffening) ** progress
+        multipliers = old.prices + progress * (multipliers - old.prices)
+    # The costates grow with the weight of time in the cost.
+    compliance = softness * _delta_v(iterate) ** 2 / cost_scale(iterate)
+    soft = SoftEnds(compliance / _metrics(iterate, ends), multipliers, softness)
     return replace(iterate.changed(), problem=problem.posed(soft_ends=soft))
 
 
 def _metrics(iterate: Iterate, ends: np.ndarray) -> np.ndarray:
-    """At each, a coordinate weighs as its column of Fx: ω² for a position, and 1 for a velocity."""
+    """Weigh each final coordinate by its column of Fx: ω² for a position, 1 for a velocity."""
     problem, params, metrics = iterate.problem, unpowered(iterate.problem), []
     for (first, last), end in zip(problem.boundary.junctions.phases, ends, strict=True):
         points = end + _NUDGE * np.eye(COORDINATES + 1, ROW_WIDTH)
@@ -76,6 +78,7 @@ def hardened(iterate: Iterate) -> Iterate:
 
 
 def cost_scale(iterate: Iterate) -> float:
+    """Return the size of the cost: the Δv, plus the charge for the duration."""
     return (
         _delta_v(iterate)
         + iterate.problem.formulation.time_price * iterate.problem.boundary.duration
@@ -83,14 +86,14 @@ def cost_scale(iterate: Iterate) -> float:
 
 
 def _delta_v(iterate: Iterate) -> float:
-    """Roughly; a mission that hardly thrusts counts a small share of what its engine has."""
+    """Estimate the Δv, with a floor for a mission that hardly thrusts."""
     problem = iterate.problem
     delta_v = problem.model.exhaust_speed * iterate.propellant + iterate.virtual_delta_v
     return max(delta_v, LEAST_COST * problem.full_burn_delta_v(problem.boundary.duration))
 
 
-def miss_share(iterate: Iterate) -> float:
-    """½ uᵀC⁻¹u, as a share of `cost_scale`."""
+def miss_fraction(iterate: Iterate) -> float:
+    """Return the penalty ½ uᵀC⁻¹u on the soft ends' misses, as a fraction of `cost_scale`."""
     if (soft := iterate.problem.formulation.soft_ends) is None:
         return 0.0
     excess = iterate.phase_ends[1::2, STATES : STATES + COORDINATES] - soft.prices
