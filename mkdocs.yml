@@ -12,6 +12,7 @@ theme:
   # Pygments highlights the code during the build, so a page loads nothing from a third party.
   highlightjs: false
   navigation_depth: 3
+extra_css: [docs/site.css]
 
 validation:
   omitted_files: warn

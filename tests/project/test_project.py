@@ -11,6 +11,13 @@ import pytest
 from cases import ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+# The changelog may name files that are gone.
+MANUAL = [page for page in PAGES if page.name != "CHANGELOG.md"]
+SOURCES = [
+    path
+    for name in ("pddp_toolkit", "plugins", "kernels", "examples", "benchmarks", "tests", "tools")
+    for path in (ROOT / name, *(ROOT / name).rglob("*"))
+]
 
 
 def blocks(page, language):
@@ -46,6 +53,21 @@ def test_the_links_in_a_page_lead_somewhere(page):
         # The reference gets these anchors only in the site, whose strict build checks them.
         if anchor and not anchor.startswith("pddp_toolkit."):
             assert anchor in anchors(target), (name, anchor)
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_the_source_that_a_page_names_exists(page):
+    """A path may leave out its first folders, and "`name` in `file.py`" must be in that file."""
+    text = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+    pointer = r"(?:`(\w+)`\s+in\s+)?`([\w/]+\.py|(?:_|pddp_toolkit/)[\w/]+/)`"
+    missing = []
+    for name, path in re.findall(pointer, text):
+        found = [source for source in SOURCES if source.match(path)]
+        if name and path.endswith(".py"):
+            found = [source for source in found if re.search(rf"\b{name}\b", source.read_text())]
+        if not found:
+            missing.append(f"{name} in {path}" if name else path)
+    assert missing == []
 
 
 def test_no_model_is_named_in_the_solver():
