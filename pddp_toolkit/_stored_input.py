@@ -21,7 +21,10 @@ def reading_stored() -> Iterator[None]:
 
 @contextmanager
 def plausibility_check() -> Iterator[None]:
-    """A result may be older than the check, and must still open."""
+    """A context in which an `InputError` is only a warning while a stored result is being opened.
+
+    Put a check in it if results may have been saved before that check existed.
+    """
     try:
         yield
     except InputError as error:

@@ -9,10 +9,8 @@ from typing import Any
 from sympy import Rational
 
 from pddp_toolkit import Body, Dynamics, InputError, Parameter, Transfer, setting
-from pddp_toolkit._problem.inputs.values import choose, convert
-from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
-from pddp_toolkit._stored_input import plausibility_check
-from pddp_toolkit.astro.solar_system import AU_KM, PAIRS, Pair, pairs_with_mu
+from pddp_toolkit.astro import AU_KM, PAIRS, Pair
+from pddp_toolkit.plugin_tools import BodyDict, choose, plausibility_check
 
 from .point_masses import known_body
 from .sampling import MODEL_KERNELS
@@ -53,8 +51,7 @@ class Cr3bp(Dynamics):
 
     def __post_init__(self) -> None:
         if self.system is not None:
-            name = convert(self.system, str, "dynamics.system")
-            self.system = choose(name, list(PAIRS), "dynamics.system")
+            self.system = choose(self.system, list(PAIRS), "dynamics.system")
         for key in CONSTANTS:
             if getattr(self, key) is None and self.system is None:
                 raise InputError(
@@ -73,14 +70,14 @@ class Cr3bp(Dynamics):
             self._check_units()
 
     def _pair(self) -> Pair | None:
-        pairs = pairs_with_mu(self.mu)
+        pairs = (pair for pair in PAIRS.values() if pair.has_mu(self.mu))
         return next((pair for pair in pairs if pair.has_length(self.length_km)), None)
 
     def _check_units(self) -> None:
         """By Kepler's third law, if mu and one of the scales show which pair is meant."""
         if self.length_km == self.time_s == 1:
             return
-        for pair in pairs_with_mu(self.mu):
+        for pair in (pair for pair in PAIRS.values() if pair.has_mu(self.mu)):
             is_meant = any(pair.has_length(self.length_km / slip) for slip in LENGTH_SLIPS)
             times = (self.time_s / slip / pair.time_s for slip in TIME_SLIPS)
             is_meant |= any(abs(ratio - 1) < TIME_LEEWAY for ratio in times)
@@ -101,7 +98,7 @@ class Cr3bp(Dynamics):
             large: known_body(large, [-mu, 0, 0], 1 - mu, self.primary_radius_km),
             small: known_body(small, [1 - mu, 0, 0], mu, self.secondary_radius_km),
         }
-        return AliasedDict(bodies, {"primary": large, "secondary": small})
+        return BodyDict(bodies, {"primary": large, "secondary": small})
 
     def f0(self, x: Any, t: Any) -> list[Any]:
         acceleration = [x[0] + 2 * x[4], x[1] - 2 * x[3], 0]

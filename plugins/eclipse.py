@@ -8,18 +8,17 @@ from typing import Any
 
 from sympy import Matrix, sqrt
 
-from pddp_toolkit import Constraint, Parameter, Sun, Transfer, setting
-from pddp_toolkit._problem.plugin_api.numeric import time_derivative
-from pddp_toolkit._problem.plugin_api.stay_limit import StayLimit
-from pddp_toolkit._problem.plugin_api.sunlight import (
+from pddp_toolkit import Constraint, InputError, Parameter, Sun, Transfer, setting
+from pddp_toolkit.astro import OCCULTING_BODIES
+from pddp_toolkit.plugin_tools import (
     SOFTENING_ALLOWANCE_RAD,
-    SUN_KEYS,
+    StayLimit,
     discs_seen,
-    named_casters,
     prepared_sun,
+    shadow_casters,
     sun_settings_after,
+    time_derivative,
 )
-from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
 
 
 @dataclass
@@ -31,9 +30,15 @@ class Eclipse(StayLimit):
     margin_deg: float = setting(
         "least gap between the Sun's disc and the body's", default=0.0, at_least=0, at_most=90
     )
-    sun_phase_deg: float | None = setting(SUN_KEYS["sun_phase_deg"], default=None)
-    kernels: Sequence[Path] | None = setting(SUN_KEYS["kernels"], default=None)
-    apparent_sun: bool | None = setting(SUN_KEYS["apparent_sun"], default=None)
+    sun_phase_deg: float | None = setting(
+        "circular Sun: its angle from +x at time zero, seen from the planet", default=None
+    )
+    kernels: Sequence[Path] | None = setting(
+        "SPICE Sun: SPK files or meta-kernels, which add to the shipped DE440", default=None
+    )
+    apparent_sun: bool | None = setting(
+        "SPICE Sun: include light time and aberration", default=None
+    )
     longest_minutes: float | None = setting(
         "allow any stay in shadow up to this long", default=None, above=0
     )
@@ -41,7 +46,9 @@ class Eclipse(StayLimit):
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
         self.bodies = tuple(dict.fromkeys(self.bodies))
-        self._casters = named_casters(transfer, self.bodies, "eclipse", "eclipse.bodies")
+        if not self.bodies:
+            raise InputError("eclipse.bodies is []; name at least one body, such as earth")
+        self._casters = shadow_casters(transfer, self.bodies, "eclipse.bodies")
         self.light = prepared_sun(self, "eclipse", transfer)
 
     def settings_after(self, days: float) -> dict[str, Any]:

@@ -12,11 +12,8 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit import Body, Engine, Parameter, Table, Transfer
-from pddp_toolkit._problem.plugin_api.aliases import AliasedDict, aliases_of, own_name
-from pddp_toolkit._problem.plugin_api.dated import with_settings
-from pddp_toolkit._problem.plugin_api.symbols import TIME
-from pddp_toolkit.astro import Frame
-from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
+from pddp_toolkit.astro import OCCULTING_BODIES, Frame
+from pddp_toolkit.plugin_tools import TIME, BodyDict, with_settings
 
 from .cr3bp import Cr3bp
 from .ends.carried import Carried, StateMap
@@ -37,7 +34,7 @@ class Format2Physics:
     @staticmethod
     def restate(transfer: Transfer) -> Transfer:
         """The transfer as those formats read its scenario; itself, if nothing has changed."""
-        given, changes = transfer._plugins_at(), dict[str, Any]()
+        given, changes = transfer.given_arguments(), dict[str, Any]()
         for key, plugins in given.items():
             if isinstance(plugins, list):
                 old = [_restated(plugin, transfer) for plugin in plugins]
@@ -52,7 +49,7 @@ class Format2Physics:
 def _restated(plugin: Any, transfer: Transfer) -> Any:
     bodies = transfer.dynamics.bodies(TIME)
     if isinstance(plugin, CentredForce):
-        name = own_name(bodies, plugin.body, "the")
+        name = BodyDict(bodies).resolve(plugin.body, "the")
         radius_km = plugin.radius_km or bodies[name].radius_km
         plugin = replace(plugin, body=name, pole=plugin.pole or (0, 0, 1), radius_km=radius_km)
     if isinstance(plugin, Drag):
@@ -80,7 +77,7 @@ def _restated(plugin: Any, transfer: Transfer) -> Any:
 
 def _shaded_by_their_surfaces(bodies: dict[str, Body]) -> dict[str, Body]:
     plain = {name: replace(body, shadow_radius_km=None) for name, body in bodies.items()}
-    return AliasedDict(plain, aliases_of(bodies))
+    return BodyDict(plain, BodyDict(bodies).aliases)
 
 
 class _Cr3bp(Cr3bp):

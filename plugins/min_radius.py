@@ -6,8 +6,7 @@ from typing import Any
 from sympy import sqrt
 
 from pddp_toolkit import Constraint, Parameter, Transfer, setting
-from pddp_toolkit._problem.plugin_api.aliases import own_name
-from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit.plugin_tools import TIME
 
 
 @dataclass
@@ -20,7 +19,7 @@ class MinRadius(Constraint):
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
         bodies = transfer.bodies(TIME)
-        self._name = own_name(bodies, self.body, "min_radius:")
+        self._name = bodies.resolve(self.body, "min_radius:")
         self._centre = bodies[self._name].position
 
     def in_real_sky(self) -> Constraint:

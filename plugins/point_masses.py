@@ -5,10 +5,8 @@ from typing import Any
 from sympy import Rational
 
 from pddp_toolkit import Body, Dynamics
-from pddp_toolkit._problem.plugin_api.numeric import value_at
-from pddp_toolkit._problem.plugin_api.symbols import TIME
-from pddp_toolkit.astro import RADIUS_KM
-from pddp_toolkit.astro.solar_system import BODIES
+from pddp_toolkit.astro import BODIES, RADIUS_KM
+from pddp_toolkit.plugin_tools import TIME, value_at
 
 
 def known_body(name: str, position: Any, gm: Any, surface_km: float | None = None) -> Body:

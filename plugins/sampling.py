@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit import InputError, Table, Transfer, setting
-from pddp_toolkit.astro import Ephemerides, Frame, ephemeris_time
-from pddp_toolkit.astro.epochs import DAY_S
-from pddp_toolkit.astro.frames import nearby_bodies, sample_times
+from pddp_toolkit.astro import DAY_S, Ephemerides, Frame, ephemeris_time
 
 PADDING_S = DAY_S
 MODEL_KERNELS = "SPK files or meta-kernels, which add to the shipped DE440"
@@ -19,8 +17,8 @@ def table_times(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Even steps over every flight and a little more: as ephemeris times, and non-dimensional."""
     first_et = first_departure_et(transfer, needed_by)
-    span_et = covered_span(transfer, ephemerides, [frame.centre, "sun", *nearby_bodies(frame)])
-    et_s = sample_times(frame, *span_et)
+    span_et = covered_span(transfer, ephemerides, [frame.centre, "sun", *frame.nearby_bodies()])
+    et_s = frame.sample_times(*span_et)
     return et_s, (et_s - first_et) / transfer.dynamics.time_s
 
 
@@ -37,7 +35,7 @@ def covered_span(
 ) -> tuple[float, float]:
     """The kernels must hold the whole window and flight, but not all of a guess's stretch."""
     first_et = ephemeris_time(transfer.epoch)
-    needed_s = (transfer._schedule.window_days + transfer.duration_days) * DAY_S
+    needed_s = (transfer.window_days + transfer.duration_days) * DAY_S
     earliest_et, latest_et = ephemerides.coverage(first_et, first_et + needed_s, bodies)
     last_et = first_et + transfer.span_days * DAY_S
     return max(earliest_et, first_et - PADDING_S), min(latest_et, last_et + PADDING_S)

@@ -10,9 +10,7 @@ import numpy as np
 from sympy import cos, sin
 
 from pddp_toolkit import InputError, Parameter, Sun, Table, Transfer, setting
-from pddp_toolkit.astro import Ephemerides
-from pddp_toolkit.astro.epochs import DAY_S
-from pddp_toolkit.astro.solar_system import PAIRS, planet_of
+from pddp_toolkit.astro import DAY_S, PAIRS, Ephemerides, planet_of
 
 from .sampling import kernels_setting, table_times
 

@@ -10,12 +10,8 @@ import numpy as np
 from sympy import Rational
 
 from pddp_toolkit import Body, Dynamics, InputError, Transfer, setting
-from pddp_toolkit._problem.inputs.values import choose, convert
-from pddp_toolkit._problem.plugin_api import equinoctial
-from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
-from pddp_toolkit.astro import Frame
-from pddp_toolkit.astro.frames import INERTIAL_AXES
-from pddp_toolkit.astro.solar_system import BODIES, body_with_gm
+from pddp_toolkit.astro import BODIES, INERTIAL_AXES, Frame
+from pddp_toolkit.plugin_tools import BodyDict, Equinoctial, choose
 
 from .point_masses import known_body
 from .sampling import MODEL_KERNELS
@@ -23,6 +19,9 @@ from .sampling import MODEL_KERNELS
 GM_KM3_S2 = {name: body.gm_km3_s2 for name, body in BODIES.items()}
 # A GM beside a body's name may be a little off, or include its moons.
 GM_LEEWAY = 0.15
+# A GM alone identifies a body if it is within this fraction, and too large for an asteroid.
+GM_TOLERANCE, LEAST_IDENTIFYING_GM_KM3_S2 = 0.005, 800.0
+_ELEMENTS = Equinoctial()
 
 
 @dataclass
@@ -48,8 +47,7 @@ class TwoBody(Dynamics):
 
     def __post_init__(self) -> None:
         if self.body is not None:
-            name = convert(self.body, str, "dynamics.body")
-            self.body = choose(name, list(BODIES), "dynamics.body")
+            self.body = choose(self.body, list(BODIES), "dynamics.body")
         if self.gm_km3_s2 is None and self.body is None:
             raise InputError(
                 'dynamics.gm_km3_s2 is missing; add it, or a name such as body = "mars"'
@@ -68,7 +66,7 @@ class TwoBody(Dynamics):
             raise InputError("transfer.departure lies at the centre of the body; give it in km")
         self.time_s = math.sqrt(self.length_km**3 / self.gm_km3_s2)
         for key in ("departure", "arrival"):
-            if self._is_equinoctial and equinoctial.is_singular(np.array(getattr(transfer, key))):
+            if self._is_equinoctial and _is_singular(np.array(getattr(transfer, key))):
                 raise InputError(
                     f"transfer.{key} is radial or inclined at 180°, which equinoctial elements "
                     'cannot describe; set dynamics.coordinates = "cartesian"'
@@ -79,30 +77,47 @@ class TwoBody(Dynamics):
         return self.coordinates == "equinoctial"
 
     def bodies(self, t: Any) -> dict[str, Body]:
-        name = self.body or body_with_gm(self.gm_km3_s2) or "central"
+        name = self.body or _body_with_gm(self.gm_km3_s2) or "central"
         body = known_body(name, [0, 0, 0], 1, self.radius_km)
-        return AliasedDict({name: body}, {"central": name})
+        return BodyDict({name: body}, {"central": name})
 
     def frame(self) -> Frame:
         return replace(super().frame(), axes=self.axes or "J2000", axes_are_stated=bool(self.axes))
 
     def f0(self, x: Any, t: Any) -> list[Any]:
         if self._is_equinoctial:
-            return equinoctial.drift(x)
+            return list(_ELEMENTS.f0(x, t))
         pull = sum(part**2 for part in x[:3]) ** Rational(-3, 2)
         return [*x[3:], *(-pull * part for part in x[:3])]
 
     def B(self, x: Any) -> Any:
-        return equinoctial.gauss_matrix(x) if self._is_equinoctial else super().B(x)
+        return _ELEMENTS.B(x) if self._is_equinoctial else super().B(x)
 
-    def _thrust_axes(self, x: Any) -> Any:
-        return equinoctial.orbit_axes(x) if self._is_equinoctial else None
+    def thrust_axes(self, x: Any) -> Any:
+        return _ELEMENTS.thrust_axes(x) if self._is_equinoctial else None
 
     def to_cartesian(self, x: Any) -> Any:
-        return equinoctial.to_cartesian(x) if self._is_equinoctial else x
+        return _ELEMENTS.to_cartesian(x) if self._is_equinoctial else x
 
     def from_cartesian(self, states: np.ndarray) -> np.ndarray:
-        return equinoctial.from_cartesian(states) if self._is_equinoctial else states
+        return _ELEMENTS.from_cartesian(states) if self._is_equinoctial else states
 
     def angles(self) -> tuple[int, ...]:
-        return (5,) if self._is_equinoctial else ()
+        return _ELEMENTS.angles() if self._is_equinoctial else ()
+
+
+def _body_with_gm(gm_km3_s2: float) -> str | None:
+    """The body that has about this GM, alone or with its moons."""
+    for name, body in BODIES.items():
+        gms = [body.gm_km3_s2, body.system_gm_km3_s2]
+        if gms[0] > LEAST_IDENTIFYING_GM_KM3_S2 and any(
+            math.isclose(gm_km3_s2, gm, rel_tol=GM_TOLERANCE) for gm in gms
+        ):
+            return name
+    return None
+
+
+def _is_singular(state: np.ndarray) -> bool:
+    momentum = np.cross(state[:3], state[3:])
+    size = np.linalg.norm(momentum)
+    return bool(size + momentum[2] <= 1e-8 * size)

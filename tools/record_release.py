@@ -31,7 +31,7 @@ KEPT_ROWS = 12
 
 def public_names() -> dict[str, Any]:
     """Each public object, by its dotted path."""
-    modules = (pddp, pddp.plots, pddp.astro)
+    modules = (pddp, pddp.plots, pddp.astro, pddp.plugin_tools)
     return {f"{m.__name__}.{name}": getattr(m, name) for m in modules for name in m.__all__}
 
 

@@ -60,7 +60,7 @@ def _fly(law: pyqlaw.QLaw, transfer: pddp.Transfer, weights: tuple, threshold: f
 
 def _elements(state: np.ndarray) -> np.ndarray:
     """a, and the other five equinoctial elements."""
-    from pddp_toolkit._problem.plugin_api.equinoctial import from_cartesian
+    from pddp_toolkit.astro.equinoctial import from_cartesian
 
     (elements,) = from_cartesian(state[None])
     elements[0] /= 1 - elements[1] ** 2 - elements[2] ** 2

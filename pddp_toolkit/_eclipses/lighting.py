@@ -12,7 +12,6 @@ from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit.astro import Ephemerides
 from pddp_toolkit.astro.epochs import DAY_S
-from pddp_toolkit.astro.frames import sample_times
 
 #: From days of flight and departure times, to seven non-dimensional columns: the Sun's position,
 #: the body's position, and the true length of the unit in km.
@@ -29,7 +28,7 @@ def spice_lighting(
     """The true geometry for each body, sampled once for all flights within a span."""
     frame = transfer.dynamics.frame()
     ephemerides.coverage(start_et, end_et, [frame.centre, "sun", *bodies])
-    et_s = sample_times(frame, start_et, end_et)
+    et_s = frame.sample_times(start_et, end_et)
     sun, unit_km = frame.locate("sun", et_s, ephemerides), frame.unit_km(et_s, ephemerides)
 
     def lighting(body: str) -> Lighting:

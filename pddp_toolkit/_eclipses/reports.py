@@ -14,13 +14,12 @@ from pddp_toolkit._eclipses.lighting import plugin_lighting, spice_lighting
 from pddp_toolkit._eclipses.shadow_search import Passage, find_passages
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.values import choose, convert, number
+from pddp_toolkit._problem.plugin_api.shadow import shadow_casters
 from pddp_toolkit._problem.plugin_api.sun import Sun
-from pddp_toolkit._problem.plugin_api.sunlight import shadow_casters
 from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides, own_sun
 from pddp_toolkit._public import public
 from pddp_toolkit.astro import Ephemerides, normalise_epoch
 from pddp_toolkit.astro.epochs import DAY_S, as_datetime, ephemeris_times, format_times
-from pddp_toolkit.astro.frames import nearby_bodies
 from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
 
 if TYPE_CHECKING:
@@ -206,7 +205,7 @@ def _dated_events(
     transfer, departures_et = solution.transfer, ephemeris_times(epochs)
     span_et = departures_et[0], departures_et[-1] + solution.duration_days * DAY_S
     ephemerides = ephemerides or own_ephemerides(transfer)
-    names = _chosen(bodies, nearby_bodies(transfer.dynamics.frame()), OCCULTING_BODIES)
+    names = _chosen(bodies, transfer.dynamics.frame().nearby_bodies(), OCCULTING_BODIES)
     lightings = spice_lighting(transfer, names, ephemerides, *span_et)
     events = []
     for departure_et, passages in zip(

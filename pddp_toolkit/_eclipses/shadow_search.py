@@ -11,7 +11,7 @@ import numpy as np
 from pddp_toolkit._eclipses.discs import Discs
 from pddp_toolkit._eclipses.lighting import Lighting
 from pddp_toolkit._eclipses.spans import peaks, positive_spans
-from pddp_toolkit._problem.plugin_api.sunlight import shadow_radius_km
+from pddp_toolkit._problem.plugin_api.shadow import shadow_radius_km
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import state_unit
 

@@ -24,7 +24,7 @@ from pddp_toolkit._flight.orbits.coast import coast
 from pddp_toolkit._flight.orbits.periodic import autonomous_transfer
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.symbols import TIME
-from pddp_toolkit._problem.scenario.transfer import build_dynamics
+from pddp_toolkit._problem.scenario.given import build_dynamics
 from pddp_toolkit.astro.epochs import DAY_S
 
 # The size of a family's first orbit, as a fraction of the distance to the nearer body.

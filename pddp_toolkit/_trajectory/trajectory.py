@@ -18,11 +18,13 @@ from pddp_toolkit._flight.analysis.transversality import transversality_residual
 from pddp_toolkit._flight.propagation.events import Peaks, find_stays, find_thrust_arcs
 from pddp_toolkit._flight.propagation.flight import Flight, Outputs
 from pddp_toolkit._flight.propagation.partial_arcs import find_partial_arcs, merged
-from pddp_toolkit._problem.plugin_api.aliases import AliasedDict
-from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer
+from pddp_toolkit._problem.plugin_api.body_dict import BodyDict
+from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._trajectory.mission import flown_encounters, flown_phases
 from pddp_toolkit._trajectory.records import FlownEncounter, Margin, Phase, Samples
 from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time, format_times, normalise_epoch
+from pddp_toolkit.astro.solar_system import G0_M_S2
 
 # A trajectory whose throttle never exceeds this is treated as a pure coast.
 _FAINT_THROTTLE = 1e-9
@@ -246,8 +248,9 @@ class Trajectory(ABC):
             direction=outputs.pushes / np.where(size > 0, size, 1)[:, None],
             switching=outputs.values[:, layout.OUTPUT_SWITCHING],
             margins=self._margins(outputs),
-            bodies=AliasedDict(
-                zip(problem.model.body_names, positions, strict=True), problem.model.body_aliases
+            bodies=BodyDict(
+                zip(problem.model.body_names, positions, strict=True),
+                self.transfer.bodies(TIME).aliases,
             ),
             thrust_n=rating.thrust_n * thrust * throttle,
             available_thrust_n=rating.thrust_n * thrust,

@@ -1,8 +1,44 @@
-"""Epochs, ephemerides and frames. SpiceyPy and ERFA load only when a call needs them."""
+"""Epochs, ephemerides, frames and the bodies of the solar system.
 
+SpiceyPy and ERFA are imported only when a call needs them.
+"""
+
+from pddp_toolkit.astro.body_codes import known_name, spice_code
 from pddp_toolkit.astro.ephemerides import Ephemerides
-from pddp_toolkit.astro.epochs import ephemeris_time, normalise_epoch
-from pddp_toolkit.astro.frames import Frame
-from pddp_toolkit.astro.solar_system import RADIUS_KM
+from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time, format_times, normalise_epoch
+from pddp_toolkit.astro.frames import INERTIAL_AXES, Frame
+from pddp_toolkit.astro.rotation import north_pole, spin_deg_s
+from pddp_toolkit.astro.solar_system import (
+    AU_KM,
+    BODIES,
+    G0_M_S2,
+    OCCULTING_BODIES,
+    PAIRS,
+    RADIUS_KM,
+    KnownBody,
+    Pair,
+    planet_of,
+)
 
-__all__ = ["RADIUS_KM", "Ephemerides", "Frame", "ephemeris_time", "normalise_epoch"]
+__all__ = [
+    "AU_KM",
+    "BODIES",
+    "DAY_S",
+    "G0_M_S2",
+    "INERTIAL_AXES",
+    "OCCULTING_BODIES",
+    "PAIRS",
+    "RADIUS_KM",
+    "Ephemerides",
+    "Frame",
+    "KnownBody",
+    "Pair",
+    "ephemeris_time",
+    "format_times",
+    "known_name",
+    "normalise_epoch",
+    "north_pole",
+    "planet_of",
+    "spice_code",
+    "spin_deg_s",
+]

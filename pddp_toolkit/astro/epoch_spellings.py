@@ -1,16 +1,18 @@
-"""Reading a written date into calendar fields, before any change of time scale."""
+"""Reads a written date into calendar fields, before any change of time scale.
+
+The labels of time scales and zones are taken off first. Then dateutil reads the usual spellings,
+and SPICE reads those that are its own.
+"""
 
 import re
 from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
+from dateutil.parser import isoparse, parserinfo
+
 from pddp_toolkit.astro.segments import SPICE_LOCK
 
-MONTHS = [
-    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY"),
-    *("AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
-]
 SCALES = {"UTC": "utc", "GMT": "utc", "TAI": "tai", "TT": "tt", "TDT": "tt", "TDB": "tdb"}
 SCALES |= {"ET": "tdb", "CT": "tdb", "UT": "utc", "GPS": "gps", "GPST": "gps"}
 # STK marks the Gregorian calendar with a G.
@@ -26,7 +28,7 @@ J2000 = datetime(2000, 1, 1, 12)
 
 SCALE = re.compile(rf"\(?(?:(?<![A-Z])|(?<=JD))({'|'.join(SCALES)})(?![A-Z])\)?")
 ZONE = re.compile(
-    rf"\(?(?<![A-Z])(?:({'|'.join(ZONES)})(?![A-Z])|UTC([+-])([01]?\d)(?::?([0-5]\d))?(?!\d))\)?"
+    rf"\(?(?<![A-Z])(?:({'|'.join(ZONES)})(?![A-Z])|UTC([+-][01]?\d(?::?[0-5]\d)?)(?!\d))\)?"
 )
 # Words that add nothing to the date.
 NOISE = re.compile(
@@ -35,20 +37,18 @@ NOISE = re.compile(
 )
 MJD2000 = re.compile(r"MJD2000 ([-+]?\d+\.?\d*)|([-+]?\d+\.?\d*) ?MJD2000")
 JULIAN = re.compile(r"(?=.*JD)(?:M?JD ?\d+\.?\d*|\d+\.?\d* ?M?JD)")
+# The shapes in which the order of year, month and day is certain. dateutil's general `parse` is not
+# used, since it guesses: it reads day 32 of 2027, written 2027032, as 2 March.
 DATES = (
-    r"(?P<year>\d{4})[-/. ](?P<month>\d\d?)[-/. ](?P<day>\d\d?)",
-    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
-    r"(?P<year>\d{4})[-/: ](?P<day_of_year>\d{3})",
-    r"(?P<year>\d{4})-(?P<day_of_year>\d\d?)(?= ?//| ?::)",
-    r"(?P<year>\d{4})[-/ ]?(?P<month>[A-Z]{3,9})\.?[-/ ]?(?P<day>\d\d?)",
-    r"(?P<day>\d\d?)[-/ ]?(?P<month>[A-Z]{3,9})\.?[-/ ]?(?P<year>\d{4})",
-    r"(?P<month>[A-Z]{3,9})\.?[-/ ]?(?P<day>\d\d?)[-/ ](?P<year>\d{4})",
+    r"\d{4}[-/. ]\d\d?[-/. ]\d\d?|\d{8}",
+    r"(?P<year>\d{4})[-/: ](?P<day_of_year>\d{3}|\d\d?(?= ?//| ?::))",
+    r"\d{4}[-/ ]?[A-Z]{3,9}\.?[-/ ]?\d\d?",
+    r"(?:\d\d?[-/ ]?[A-Z]{3,9}\.?[-/ ]?|[A-Z]{3,9}\.?[-/ ]?\d\d?[-/ ])\d{4}",
 )
-CLOCK = (
-    r"(?:(?: ?// ?| ?:: ?|[T :_/-])"
+CALENDAR = re.compile(
+    rf"(?P<date>{'|'.join(DATES)})(?:(?: ?// ?| ?:: ?|[T :_/-])"
     r"(?:(?P<hour>\d\d?)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:\.\d*)?))?)?"
-    r"(?: ?(?P<half>[AP])\.?M\.?)?"
-    r"(?: ?(?P<sign>[+-])(?P<zone_hours>[01]?\d)(?::?(?P<zone_minutes>[0-5]\d))?)?)?)? ?Z?"
+    r"(?: ?(?P<half>[AP])\.?M\.?)?(?: ?(?P<offset>[+-][01]?\d(?::?[0-5]\d)?))?)?)? ?Z?"
 )
 
 
@@ -64,7 +64,7 @@ def read_epoch(text: str) -> WrittenEpoch:
     """The fields of a written date, or a ValueError or OverflowError that gives the cause."""
     text = re.sub(r"(?<=:\d\d),(?=\d)", ".", text.upper())
     text = NOISE.sub(" ", text.translate(DASHES))
-    zones = [_zone_offset(zone) for zone in ZONE.finditer(text)]
+    zones = [_offset(zone[1] or zone[2]) for zone in ZONE.finditer(text)]
     text = ZONE.sub(" UTC ", text)
     scales = {SCALES[name] for name in SCALE.findall(text)}
     text = " ".join(SCALE.sub(" ", text).split()).strip(" ,")
@@ -77,11 +77,13 @@ def read_epoch(text: str) -> WrittenEpoch:
     return written._replace(minute=written.minute - sum(zones, timedelta()))
 
 
-def _zone_offset(zone: re.Match[str]) -> timedelta:
-    name, sign, hours, minutes = zone.groups()
-    if name:
-        return timedelta(hours=-ZONES[name])
-    return int(f"{sign}1") * timedelta(hours=int(hours), minutes=int(minutes or 0))
+def _offset(zone: str) -> timedelta:
+    """The lead over UTC of a named zone, or of an offset such as -5 or +05:30."""
+    if zone in ZONES:
+        return timedelta(hours=-ZONES[zone])
+    digits = re.sub(r"\D", "", zone)
+    hours, minutes = divmod(int(digits), 100) if len(digits) > 2 else (int(digits), 0)
+    return timedelta(hours=hours, minutes=minutes) * (-1 if "-" in zone else 1)
 
 
 def _read_day_count(text: str, scale: str) -> WrittenEpoch | None:
@@ -96,21 +98,34 @@ def _read_day_count(text: str, scale: str) -> WrittenEpoch | None:
 
 
 def _read_calendar(text: str, scale: str) -> WrittenEpoch | None:
-    """The usual spellings, some of which SPICE refuses; they need no library loaded."""
-    for date in DATES:
-        if match := re.fullmatch(date + CLOCK, text):
-            fields, seconds = match.groupdict(), float(match["second"] or 0)
-            hour, minutes = _hour(fields), int(match["minute"] or 0)
-            if (hour, minutes, seconds) == (24, 0, 0):
-                minute = _midnight(fields) + timedelta(days=1)
-            else:
-                minute = _midnight(fields).replace(hour=hour, minute=minutes)
-            return WrittenEpoch(minute - _zone(fields, scale), seconds, scale)
-    return None
+    """Read the usual spellings, some of which SPICE refuses."""
+    if not (match := CALENDAR.fullmatch(text)):
+        return None
+    if match["year"]:
+        day = isoparse(f"{match['year']}-{match['day_of_year']:0>3}")
+    else:
+        day = _read_date(match["date"])
+    hour, seconds = _hour(int(match["hour"] or 0), match["half"]), float(match["second"] or 0)
+    if match["offset"] and scale != "utc":
+        raise ValueError(f"{scale.upper()} has no time zones")
+    # The seconds only tell `isoparse` whether this is 24:00 exactly, since it has no leap second.
+    moment = isoparse(f"{day.date()}T{hour:02}:{match['minute'] or '00'}:0{seconds > 0:d}")
+    return WrittenEpoch(moment.replace(second=0) - _offset(match["offset"] or "0"), seconds, scale)
+
+
+def _read_date(text: str) -> datetime:
+    parts = re.findall(r"[A-Z]+|\d+", text)
+    if not (month := next(filter(str.isalpha, parts), None)):
+        return isoparse("".join(part.zfill(2) for part in parts))
+    number = parserinfo().month(month[:3])
+    if not (number and parserinfo.MONTHS[number - 1][-1].upper().startswith(month)):
+        raise ValueError(f"{month} is not a month")
+    day, year = sorted(filter(str.isdigit, parts), key=len)
+    return datetime(int(year), number, int(day))
 
 
 def _read_as_spice_does(text: str, scale: str) -> WrittenEpoch:
-    """By its parser, but not where it would have to guess which number is which."""
+    """Use SPICE's parser, unless it would have to guess which number is which."""
     order = re.search(r"(?<![\d:./-])(\d\d?)([-/. ])(\d\d?)\2(\d\d+)", text)
     if order and not re.search(r"[A-Z]{3}|\d{4}", text[: order.end(3)]):
         month, _, day, year = order.groups()
@@ -125,7 +140,7 @@ def _read_as_spice_does(text: str, scale: str) -> WrittenEpoch:
 
 
 def _parse_with_spice(text: str, scale: str) -> WrittenEpoch | None:
-    """Its parser knows no leap second or AM and PM, and rounds a day; so those are kept from it."""
+    """Leap seconds, AM, PM and fractions of a day are applied here, since SPICE loses them."""
     import spiceypy
 
     text, leaps = re.subn(r"(?<=\d:\d\d:)60(?!\d)", "59", text.removesuffix("Z"))
@@ -139,9 +154,15 @@ def _parse_with_spice(text: str, scale: str) -> WrittenEpoch | None:
         return None
     moment = J2000 + timedelta(float(day[2]) if day else 0, seconds)
     _check_ranges(text, moment)
-    hour = _hour({"hour": str(moment.hour), "half": half[1] if half else ""})
+    hour = _hour(moment.hour, half[1] if half else None)
     written = split_seconds(moment.replace(hour=hour), scale)
     return written._replace(seconds=written.seconds + leaps)
+
+
+def _hour(hour: int, half: str | None) -> int:
+    if half and not 1 <= hour <= 12:
+        raise ValueError("with AM or PM, the hour must be in 1..12")
+    return hour % 12 + 12 * (half == "P") if half else hour
 
 
 def _check_ranges(text: str, moment: datetime) -> None:
@@ -159,37 +180,3 @@ def _check_ranges(text: str, moment: datetime) -> None:
 def split_seconds(moment: datetime, scale: str) -> WrittenEpoch:
     minute = moment.replace(second=0, microsecond=0)
     return WrittenEpoch(minute, (moment - minute).total_seconds(), scale)
-
-
-def _midnight(fields: dict[str, str]) -> datetime:
-    year = int(fields["year"])
-    if "day_of_year" in fields:
-        date = datetime(year, 1, 1) + timedelta(days=int(fields["day_of_year"]) - 1)
-        if date.year != year:
-            raise ValueError(f"{year} has no day {fields['day_of_year']}")
-        return date
-    month = fields["month"]
-    if month.isdigit():
-        return datetime(year, int(month), int(fields["day"]))
-    for number, name in enumerate(MONTHS, start=1):
-        if name.startswith(month):
-            return datetime(year, number, int(fields["day"]))
-    raise ValueError(f"{month} is not a month")
-
-
-def _hour(fields: dict[str, str]) -> int:
-    hour = int(fields["hour"] or 0)
-    if not fields["half"]:
-        return hour
-    if not 1 <= hour <= 12:
-        raise ValueError("with AM or PM, the hour must be in 1..12")
-    return hour % 12 + (12 if fields["half"] == "P" else 0)
-
-
-def _zone(fields: dict[str, str], scale: str) -> timedelta:
-    if not fields["sign"]:
-        return timedelta()
-    if scale != "utc":
-        raise ValueError(f"{scale.upper()} has no time zones")
-    offset = timedelta(hours=int(fields["zone_hours"]), minutes=int(fields["zone_minutes"] or 0))
-    return offset if fields["sign"] == "+" else -offset

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 DAY_S = 86400.0
+"""The length of a day, in seconds."""
 J2000_JD = 2451545.0
 
 
@@ -56,7 +57,16 @@ def ephemeris_time(epoch: Any) -> float:
 
 
 def format_times(et_s: ArrayLike, scale: str = "utc", decimals: int = 3) -> list[str]:
-    """ISO 8601 text for each ephemeris time."""
+    """Write ephemeris times as dates.
+
+    Args:
+        et_s: One time or several, in TDB seconds from J2000.
+        scale: The time scale of the text: "utc", "tai", "tt" or "tdb".
+        decimals: The number of decimal places of the seconds.
+
+    Returns:
+        ISO 8601 text for each time.
+    """
     import numpy as np
 
     from pddp_toolkit.astro.time_scales import converted, to_text

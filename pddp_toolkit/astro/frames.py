@@ -20,16 +20,16 @@ from pddp_toolkit.astro.ephemerides import Ephemerides
 from pddp_toolkit.astro.solar_system import neighbours
 
 # M' is a central difference, whose truncation and rounding are both near 1e-11 km/s at this step.
-DIFFERENCE_STEP_S = 4.0
+_DIFFERENCE_STEP_S = 4.0
 # Quintic splines at this step hold the Moon to a millimetre, and the turning Sun to metres.
 _SAMPLE_STEP_S, _SAMPLES_PER_RADIAN = 3 * 3600.0, 30
 # 84381.448″ defines SPICE's ECLIPJ2000.
 _COS, _SIN = (part(math.radians(84381.448 / 3600)) for part in (math.cos, math.sin))
-#: The columns of each are its unit vectors in J2000.
 INERTIAL_AXES = {
     "J2000": np.eye(3),
     "ECLIPJ2000": np.array([[1, 0, 0], [0, _COS, -_SIN], [0, _SIN, _COS]]),
 }
+"""A matrix for each set of inertial axes, whose columns are their unit vectors in J2000."""
 
 
 @public("pddp_toolkit.astro")
@@ -114,6 +114,8 @@ class Frame:
     def to_j2000(self, et_s: ArrayLike, states: ArrayLike, ephemerides: Ephemerides) -> np.ndarray:
         """Map the model's states into space.
 
+        The rate of the axes is a central difference, so the kernels must cover 4 s on either side.
+
         Args:
             et_s: Ephemeris times, in TDB seconds from J2000.
             states: A row of non-dimensional position and velocity for each time.
@@ -148,27 +150,33 @@ class Frame:
         velocity = _apply(inverse, velocity_km_s - _apply(rates, offset)) * self.time_s
         return np.hstack([offset + self.centre_position, velocity])
 
+    def nearby_bodies(self) -> list[str]:
+        """The names of the bodies that can cast a shadow on a flight in this frame."""
+        names = (*neighbours(self.centre), *(self.turns_with or ()))
+        return [name for name in dict.fromkeys(names) if name != "sun"]
+
+    def sample_times(self, start_et: float, end_et: float) -> np.ndarray:
+        """Choose times at which to sample the bodies for a quintic spline on these axes.
+
+        Args:
+            start_et: The first time, in TDB seconds from J2000.
+            end_et: The last time.
+
+        Returns:
+            Evenly spaced ephemeris times, which include both.
+        """
+        turning_s = self.time_s / _SAMPLES_PER_RADIAN if self.turns_with else math.inf
+        step_s = min(_SAMPLE_STEP_S, turning_s)
+        return np.linspace(start_et, end_et, 8 + math.ceil((end_et - start_et) / step_s))
+
     def _axes_and_rates(
         self, et_s: ArrayLike, ephemerides: Ephemerides
     ) -> tuple[np.ndarray, np.ndarray]:
         before, axes, after = (
-            self.axes_km(np.add(et_s, steps * DIFFERENCE_STEP_S), ephemerides)
+            self.axes_km(np.add(et_s, steps * _DIFFERENCE_STEP_S), ephemerides)
             for steps in (-1, 0, 1)
         )
-        return axes, (after - before) / (2 * DIFFERENCE_STEP_S)
-
-
-def nearby_bodies(frame: Frame) -> list[str]:
-    """Those that can cast a shadow on a flight in this frame."""
-    names = (*neighbours(frame.centre), *(frame.turns_with or ()))
-    return [name for name in dict.fromkeys(names) if name != "sun"]
-
-
-def sample_times(frame: Frame, start_et: float, end_et: float) -> np.ndarray:
-    """Even times from which a quintic spline follows the bodies on the frame's axes."""
-    turning_s = frame.time_s / _SAMPLES_PER_RADIAN if frame.turns_with else math.inf
-    step_s = min(_SAMPLE_STEP_S, turning_s)
-    return np.linspace(start_et, end_et, 8 + math.ceil((end_et - start_et) / step_s))
+        return axes, (after - before) / (2 * _DIFFERENCE_STEP_S)
 
 
 def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

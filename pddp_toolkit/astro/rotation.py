@@ -75,7 +75,15 @@ _ROTATIONS = {
 
 
 def north_pole(body: str, et_s: float) -> np.ndarray:
-    """The unit vector of the pole on J2000 axes, at TDB seconds from J2000."""
+    """Find a body's north pole, from the IAU's rotational elements.
+
+    Args:
+        body: A name from `BODIES`.
+        et_s: The time, in TDB seconds from J2000.
+
+    Returns:
+        A unit vector on J2000 axes.
+    """
     rotation = _ROTATIONS[body]
     right_ascension, declination, node = (
         start + rate * et_s / _CENTURY_S
@@ -92,5 +100,12 @@ def north_pole(body: str, et_s: float) -> np.ndarray:
 
 
 def spin_deg_s(body: str) -> float:
-    """The rate at which the body turns about its north pole, relative to the stars."""
+    """Look up a body's sidereal rate of rotation.
+
+    Args:
+        body: A name from `BODIES`.
+
+    Returns:
+        The rate about its north pole, in degrees per second; negative if it is retrograde.
+    """
     return _ROTATIONS[body].spin_per_day / 86400

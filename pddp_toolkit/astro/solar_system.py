@@ -7,24 +7,45 @@ the giant planets, and mean for the rest.
 import math
 from typing import NamedTuple
 
+from pddp_toolkit._public import public
+
 AU_KM = 149597870.7
+"""The astronomical unit."""
+G0_M_S2 = 9.80665
+"""Standard gravity, which turns a specific impulse into an exhaust speed."""
 
 
+@public("pddp_toolkit.astro")
 class KnownBody(NamedTuple):
+    """The constants of one entry of `BODIES`.
+
+    Attributes:
+        naif_id: Its NAIF code.
+        gm_km3_s2: Its gravitational parameter, without its moons.
+        radius_km: Its radius.
+        parent: The name of the body that it orbits; empty for the Sun.
+        distance_km: The semi-major axis of that orbit.
+        moons_km3_s2: The gravitational parameter of all its moons.
+        eccentricity: That of its orbit, where it is large enough to matter in recognising a pair.
+    """
+
     naif_id: int
     gm_km3_s2: float
     radius_km: float
-    #: What it orbits, and the semi-major axis of that orbit.
     parent: str = ""
     distance_km: float = 0.0
-    #: The GM of all its moons.
     moons_km3_s2: float = 0.0
-    #: The orbit's eccentricity, where it is large enough to matter in recognising the pair.
     eccentricity: float = 0.0
 
     @property
     def system_gm_km3_s2(self) -> float:
+        """The gravitational parameter of the body and its moons together."""
         return self.gm_km3_s2 + self.moons_km3_s2
+
+    @property
+    def system_id(self) -> int:
+        """The code of the barycentre for a planet other than the Earth, and otherwise `naif_id`."""
+        return self.naif_id // 100 if self.parent == "sun" and self.naif_id != 399 else self.naif_id
 
 
 BODIES = {
@@ -49,29 +70,31 @@ BODIES = {
     "triton": KnownBody(801, 1428.495, 1352.6, "neptune", 354760.0),
     "charon": KnownBody(901, 106.1, 606.0, "pluto", 19596.0),
 }
+"""The Sun, the planets and the larger moons, by lower-case name."""
 RADIUS_KM = {name: body.radius_km for name, body in BODIES.items()}
+"""The radius of each body, by its name."""
 OCCULTING_BODIES = tuple(name for name in BODIES if name != "sun")
-#: The radius to which a body's published gravity fields and altitudes refer.
-REFERENCE_RADIUS_KM = RADIUS_KM | {
-    "moon": 1738.0,
-    "mercury": 2440.0,
-    "venus": 6051.0,
-    "mars": 3396.0,
-    "saturn": 60330.0,
-    "neptune": 25225.0,
-}
+"""The names of the bodies that can cast a shadow, which are all but the Sun."""
 
-# Shares by which a typed constant may be off. JPL's three-body catalogue is 2.7 % off for Phobos.
-_GM_TOLERANCE, _MU_TOLERANCE = 0.005, 0.03
+# The fractions by which a pair's typed constants may be off. JPL's three-body catalogue is 2.7 %
+# off for the mass ratio of Phobos.
+_MU_TOLERANCE = 0.03
 _LENGTH_TOLERANCE = 0.066
 # The orbit of Oberon, the outermost large moon of the one planet whose moons are not listed.
 _UNLISTED_MOONS_KM = 583500.0
-# A smaller GM could be any asteroid's.
-_LEAST_TELLING_GM_KM3_S2 = 800.0
 
 
+@public("pddp_toolkit.astro")
 class Pair(NamedTuple):
-    """Two bodies on circular orbits, and the constants of their restricted three-body problem."""
+    """Two bodies on circular orbits, and the constants of their restricted three-body problem.
+
+    Attributes:
+        primary: The name of the larger body.
+        secondary: The name of the smaller body, which counts with its moons.
+        mu: The smaller body's fraction of the total mass.
+        length_km: Their mean distance.
+        gm_km3_s2: The sum of their gravitational parameters.
+    """
 
     primary: str
     secondary: str
@@ -81,12 +104,29 @@ class Pair(NamedTuple):
 
     @property
     def time_s(self) -> float:
+        """The orbital period divided by 2π."""
         return math.sqrt(self.length_km**3 / self.gm_km3_s2)
 
-    def has_length(self, length_km: float) -> bool:
-        """Whether a model of this pair could use that length.
+    def has_mu(self, mu: float) -> bool:
+        """Test whether a model of this pair could use a mass ratio.
 
-        Some sources, such as JPL's catalogue, take the distance on one date instead of the mean.
+        Args:
+            mu: The smaller body's fraction of the total mass.
+
+        Returns:
+            Whether it is within 3 % of the pair's own.
+        """
+        return abs(mu / self.mu - 1) < _MU_TOLERANCE
+
+    def has_length(self, length_km: float) -> bool:
+        """Test whether a model of this pair could use a unit of length.
+
+        Args:
+            length_km: The distance between the bodies. Some sources, such as JPL's catalogue, take
+                it on one date instead of the mean.
+
+        Returns:
+            Whether it differs from the mean by less than 6.6 %, or than the orbit's eccentricity.
         """
         tolerance = max(_LENGTH_TOLERANCE, BODIES[self.secondary].eccentricity)
         return abs(length_km / self.length_km - 1) < tolerance
@@ -99,21 +139,7 @@ def _pair(name: str) -> Pair:
 
 
 PAIRS = {f"{pair.primary}-{pair.secondary}": pair for pair in map(_pair, OCCULTING_BODIES)}
-
-
-def body_with_gm(gm_km3_s2: float) -> str | None:
-    """The body that has about this GM, alone or with its moons."""
-    for name, body in BODIES.items():
-        gms = [body.gm_km3_s2, body.system_gm_km3_s2]
-        if gms[0] > _LEAST_TELLING_GM_KM3_S2 and any(
-            math.isclose(gm_km3_s2, gm, rel_tol=_GM_TOLERANCE) for gm in gms
-        ):
-            return name
-    return None
-
-
-def pairs_with_mu(mu: float) -> list[Pair]:
-    return [pair for pair in PAIRS.values() if abs(mu / pair.mu - 1) < _MU_TOLERANCE]
+"""Each body with its parent, by a name such as "earth-moon"."""
 
 
 def barycentre_offset_km(planet: str) -> float:
@@ -124,7 +150,14 @@ def barycentre_offset_km(planet: str) -> float:
 
 
 def planet_of(name: str) -> str:
-    """The planet that a moon orbits; any other body is its own."""
+    """Find the planet to whose system a body belongs.
+
+    Args:
+        name: A name from `BODIES`.
+
+    Returns:
+        The planet that it orbits if it is a moon, and otherwise `name` itself.
+    """
     parent = BODIES[name].parent
     return name if parent in ("sun", "") else parent
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit import Encounter, InputError, Transfer, Variable, setting
-from pddp_toolkit._problem.scenario.states import state_unit
-from pddp_toolkit.astro.solar_system import BODIES
+from pddp_toolkit.astro import BODIES
+from pddp_toolkit.plugin_tools import state_unit
 
 from ..ends.excess_speed import with_excess
 from .targets import TARGET, greatest_excess_km_s
@@ -34,7 +34,7 @@ class Flyby(Encounter):
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
-        name = self.target._body_there
+        name = self.target.met_body_name
         known = BODIES.get(name)
         self._radius_km = known and known.radius_km
         if known and self.gm_km3_s2 is None:

@@ -10,14 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from pddp_toolkit import End, InputError, Table, Transfer, Variable, setting
-from pddp_toolkit._problem.inputs.spelling import match, quote, suggestion
-from pddp_toolkit._problem.plugin_api.symbols import TIME
-from pddp_toolkit._problem.scenario.states import state_unit
-from pddp_toolkit.astro import Ephemerides, Frame
-from pddp_toolkit.astro.body_codes import known_name, spice_code
-from pddp_toolkit.astro.epochs import DAY_S
-from pddp_toolkit.astro.frames import DIFFERENCE_STEP_S
-from pddp_toolkit.astro.solar_system import BODIES
+from pddp_toolkit.astro import BODIES, DAY_S, Ephemerides, Frame, known_name, spice_code
+from pddp_toolkit.plugin_tools import TIME, state_unit, suggestion
 
 from ..sampling import covered_span, first_departure_et, kernels_setting
 from .excess_speed import excess_speed_setting, excess_variables, with_excess
@@ -29,6 +23,8 @@ FIRST_STEP_DAYS, MOST_SAMPLES = 1.0, 400_000
 BLOCK_DAYS = 128
 # A table that ends with its kernel still serves this far beyond.
 EDGE_DAYS = 1e-3
+# A frame differentiates its axes over 4 s on either side, which must stay within the kernels.
+MARGIN_S = 8.0
 
 
 @dataclass
@@ -60,12 +56,11 @@ class BodyEnd(End):
             self._table = _table(code, frame, self.ephemerides, span_et, stamps)
         except InputError:
             start_et, end_et = covered_span(transfer, self.ephemerides, bodies)
-            # The rates of turning axes are differences, which need a little room.
-            span_et = start_et + 2 * DIFFERENCE_STEP_S, end_et - 2 * DIFFERENCE_STEP_S
+            span_et = start_et + MARGIN_S, end_et - MARGIN_S
             self._table = _table(code, frame, self.ephemerides, span_et, stamps)
 
     @property
-    def _body_there(self) -> str:
+    def met_body_name(self) -> str:
         return known_name(naif_code(self.body)) or str(self.body)
 
     def variables(self) -> list[Variable]:
@@ -82,12 +77,11 @@ def naif_code(body: str | int) -> int:
     text = str(body).strip()
     if text.removeprefix("-").isdecimal() and len(text) < 11:
         return int(text)
-    if name := match(text, BODIES):
-        known = BODIES[name]
-        return known.naif_id // 100 if known.parent == "sun" and name != "earth" else known.naif_id
+    if known := BODIES.get(text.lower()):
+        return known.system_id
     if (code := spice_code(text)) is None:
         raise InputError(
-            f"the body {quote(body)} is unknown; {suggestion(text, BODIES)}, or give a NAIF code"
+            f"the body {text[:60]!r} is unknown; {suggestion(text, BODIES)}, or give a NAIF code"
         )
     return code
 

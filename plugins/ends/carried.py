@@ -8,12 +8,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from pddp_toolkit import End, InputError, Spacecraft, Transfer, Variable, setting
-from pddp_toolkit._problem.plugin_api.dated import with_settings
-from pddp_toolkit._problem.plugin_api.numeric import value_at
-from pddp_toolkit._problem.plugin_api.symbols import TIME
-from pddp_toolkit._problem.scenario.states import state_unit
-from pddp_toolkit.astro import Ephemerides, Frame, ephemeris_time
-from pddp_toolkit.astro.epochs import DAY_S
+from pddp_toolkit.astro import DAY_S, Ephemerides, Frame, ephemeris_time
+from pddp_toolkit.plugin_tools import TIME, state_unit, value_at, with_settings
 
 from ..sampling import SampledMap, table_times
 
@@ -37,7 +33,7 @@ class Carried(End):
         if own.turns_with or own.axes != "J2000":
             raise InputError("an end can be carried only onto J2000 axes")
         source = self._in_its_own_model(transfer)
-        self._source, frame = source._design_space.ends[self.is_arrival], source.dynamics.frame()
+        self._source, frame = source.ends[self.is_arrival], source.dynamics.frame()
         self.ephemerides = sky = self.dynamics.sky()
         et_s, _ = table_times(transfer, frame, sky, 'kind = "carried"')
         t_days = (et_s - ephemeris_time(transfer.epoch)) / DAY_S
@@ -47,14 +43,14 @@ class Carried(End):
         self._map = SampledMap(t_days, lambda x: (to_j2000(x / old_unit) + origin) * unit, old_unit)
 
     def _in_its_own_model(self, transfer: Transfer) -> Transfer:
+        given = transfer.given_arguments()
         return Transfer(
             dynamics=self.model,
             spacecraft=Spacecraft(1, 1, 1000),
             forces=self.forces or [],
             departure=self.end,
             arrival=self.end,
-            objective=transfer.objective,
-            **transfer._schedule.as_given,
+            **{key: given[key] for key in ("duration_days", "epoch", "objective")},
         )
 
     def _to_j2000(
@@ -64,11 +60,11 @@ class Carried(End):
         sky = self.dynamics.sky()
         if not frame.turns_with:
             return lambda states: frame.to_j2000(et_s, states, sky)
-        body = self._source._orbited_body or _closely_orbited(source, self.is_arrival)
+        body = self._source.orbited_body_name or _closely_orbited(source, self.is_arrival)
         if body is None:
             return _with_the_pair(frame, et_s, sky)
         axes = frame.axes_km(et_s, sky)
-        if self._source._orbited_body:
+        if self._source.orbited_body_name:
             # Elements refer to the axes of the first epoch, which the model turns at an even rate.
             turns = Rotation.from_rotvec(np.outer(t_days * DAY_S / frame.time_s, [0, 0, 1]))
             axes = frame.axes_km(et_s[0] - t_days[0] * DAY_S, sky) @ turns.as_matrix()

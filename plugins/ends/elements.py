@@ -1,20 +1,17 @@
 """An orbit by its osculating elements, some of which may be free."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 
 from pddp_toolkit import End, InputError, Transfer, Variable, setting
-from pddp_toolkit._problem.plugin_api.aliases import own_name
-from pddp_toolkit._problem.plugin_api.numeric import as_function, time_derivative
-from pddp_toolkit._problem.plugin_api.symbols import TIME
-from pddp_toolkit._problem.scenario.states import state_unit
-from pddp_toolkit.astro.epochs import DAY_S
-from pddp_toolkit.astro.solar_system import AU_KM
+from pddp_toolkit.astro import AU_KM, DAY_S
+from pddp_toolkit.plugin_tools import TIME, BodyDict, as_function, state_unit, time_derivative
 
 KEYS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "anomaly_deg")
 GREATEST_FREE_E = 0.95
@@ -59,15 +56,15 @@ class Elements(End):
         self._variables = self._free_elements(self._shape_of(np.array(other)))
 
     @property
-    def _reads_other_end(self) -> bool:
+    def needs_other_end(self) -> bool:
         return self.a_km is None and self.a_au is None
 
     @property
-    def _body_there(self) -> None:
+    def met_body_name(self) -> None:
         """Its `body` is the one that it orbits."""
 
     @property
-    def _orbited_body(self) -> str:
+    def orbited_body_name(self) -> str:
         return self._name
 
     def settings_after(self, days: float) -> dict[str, Any]:
@@ -89,7 +86,7 @@ class Elements(End):
 
     def _choose_body(self) -> None:
         bodies = self.dynamics.bodies(TIME)
-        self._name = own_name(bodies, self.body, "the")
+        self._name = BodyDict(bodies).resolve(self.body, "the")
         body = bodies[self._name]
         self._radius_km = body.radius_km or 0.0
         rates = [time_derivative(part) for part in body.position]
@@ -103,9 +100,15 @@ class Elements(End):
         """Non-dimensional position, velocity and GM."""
         if self._still_centre is not None:
             return self._still_centre
-        if "_lambdified" not in vars(self):
-            vars(self)["_lambdified"] = as_function(self._centre)
-        return np.asarray(vars(self)["_lambdified"](t))
+        return np.asarray(self._moving_centre(t))
+
+    @cached_property
+    def _moving_centre(self) -> Callable[..., np.ndarray]:
+        return as_function(self._centre)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A generated function cannot be pickled, and is made again on first use.
+        return {key: value for key, value in vars(self).items() if key != "_moving_centre"}
 
     def _check_shape(self) -> None:
         a_km, e = self.a_km, self.e

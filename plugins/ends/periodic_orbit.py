@@ -1,21 +1,27 @@
 """Anywhere on a periodic orbit."""
 
-import json
+import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pddp_toolkit import End, InputError, PeriodicOrbit, Transfer, Variable, setting
-from pddp_toolkit._flight.orbits.periodic import periodic_orbit
-from pddp_toolkit._flight.orbits.track import Track
-from pddp_toolkit._problem.plugin_api.plugin_tables import python_objects_in
-from pddp_toolkit._problem.scenario.transfer import DYNAMICS
+import pddp_toolkit
+from pddp_toolkit import (
+    Coast,
+    Dynamics,
+    End,
+    InputError,
+    Transfer,
+    Variable,
+    periodic_orbit,
+    setting,
+)
 
 MEASURES = ("jacobi", "amplitude_km", "periapsis_km")
 # Following a family takes longer than a warm solve, and a sweep builds a transfer for every point.
-_KNOWN: dict[str, tuple[PeriodicOrbit, Track]] = {}
+_KNOWN: dict[bytes, tuple[float, Coast]] = {}
 MOST_KNOWN = 64
 
 
@@ -44,28 +50,34 @@ class PeriodicOrbitEnd(End):
         if self.state is not None and measures:
             raise InputError(f"the state picks the orbit; remove {', '.join(measures)}")
         choice = [self.state, self.period_days, self.name or self.family, measures]
-        model = DYNAMICS.describe(self.dynamics)
-        key = json.dumps([model, choice])
+        key = _cache_key(self.dynamics, choice)
         if not (found := _KNOWN.get(key)):
             found = self._compute(measures)
-            if len(_KNOWN) < MOST_KNOWN and not python_objects_in(model):
+            if key and len(_KNOWN) < MOST_KNOWN:
                 _KNOWN[key] = found
-        self._period_days, self._track = found[0].period_days, found[1]
+        self._period_days, self._coast = found
 
-    def _compute(self, measures: dict[str, float]) -> tuple[PeriodicOrbit, Track]:
+    def _compute(self, measures: dict[str, float]) -> tuple[float, Coast]:
         if self.state is None:
-            from pddp_toolkit import named_orbit
-
             name = self.name or self.family or ""
-            orbit = named_orbit(self.dynamics, name, period_days=self.period_days, **measures)
+            orbit = pddp_toolkit.named_orbit(
+                self.dynamics, name, period_days=self.period_days, **measures
+            )
         else:
             orbit = periodic_orbit(self.dynamics, self.state, self.period_days)
-        times = np.linspace(0, orbit.period_days, len(orbit._nodes) + 1)
-        return orbit, Track(orbit._transfer, [(times, orbit._nodes)])
+        return orbit.period_days, Coast.along(orbit)
 
     def variables(self) -> list[Variable]:
         return [Variable("phase", 0.0, 1.0, periodic=True)] if self.phase is None else []
 
     def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
         phases = free["phase"] if self.phase is None else np.full(len(t_days), self.phase)
-        return self._track.states(phases % 1 * self._period_days)
+        return self._coast.states(phases % 1 * self._period_days)
+
+
+def _cache_key(model: Dynamics, choice: list[Any]) -> bytes:
+    """The key is empty for a model from a script, whose class may be edited between uses."""
+    try:
+        return b"" if type(model).__module__ == "__main__" else pickle.dumps([model, repr(choice)])
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return b""

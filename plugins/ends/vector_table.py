@@ -9,17 +9,21 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit import End, InputError, Transfer, Variable, VectorTable, setting
-from pddp_toolkit._problem.readers.horizons import WINDOW_ROWS, state_at, states_at
-from pddp_toolkit._problem.scenario.states import state_unit
-from pddp_toolkit.astro import Ephemerides, Frame, normalise_epoch
-from pddp_toolkit.astro.body_codes import BARYCENTRE_OF, known_name
-from pddp_toolkit.astro.epochs import DAY_S, format_times
-from pddp_toolkit.astro.frames import INERTIAL_AXES, sample_times
-from pddp_toolkit.astro.galilean_moons import GALILEAN_MOONS, GalileanTheory
-from pddp_toolkit.astro.solar_system import BODIES
+from pddp_toolkit.astro import (
+    BODIES,
+    DAY_S,
+    INERTIAL_AXES,
+    Ephemerides,
+    Frame,
+    format_times,
+    known_name,
+    normalise_epoch,
+)
+from pddp_toolkit.plugin_tools import state_unit
 
 from ..sampling import SampledMap, first_departure_et, kernels_setting
 from .excess_speed import excess_speed_setting, excess_variables, with_excess
+from .galilean_moons import GALILEAN_MOONS, GalileanTheory
 
 # Derivatives are differences, which reach a little beyond the first and the last date.
 PADDING_DAYS = 0.5
@@ -46,7 +50,7 @@ class VectorTableEnd(End):
         return normalise_epoch(format_times(self._read().et_s[:1], "utc", 6)[0])
 
     @property
-    def _body_there(self) -> str | None:
+    def met_body_name(self) -> str | None:
         code = re.search(r"\((\d+)\)$", self.target)
         return known_name(int(code[1])) if code else None
 
@@ -56,19 +60,20 @@ class VectorTableEnd(End):
         self.ephemerides = self.dynamics.sky(self.kernels)
         start_et, end_et = self._first_et + DAY_S * np.array(self.dates_days)
         first, last = self._table.et_s.searchsorted([start_et, end_et])
-        self._reached = slice(max(0, first - WINDOW_ROWS), last + WINDOW_ROWS)
+        self._reached = self._table.between(start_et, end_et)
         try:
             if last - first > MOST_ROWS:
                 raise InputError(
                     f"the dates span {last - first} rows, and the limit is {MOST_ROWS}; ask "
                     "Horizons for longer steps"
                 )
-            if self.is_arrival and transfer._schedule.is_open_ended:
+            if self.is_arrival and transfer.is_open_ended:
                 # The duration is only a guess, so the flight may arrive wherever the rows are.
-                self._check_dates(np.array([self._first_et + transfer.duration_days * DAY_S]))
+                needed_et = np.array([self._first_et + transfer.duration_days * DAY_S])
             else:
                 times = self._table.et_s[first:last]
-                self._check_dates(np.append([start_et, end_et], (times[1:] + times[:-1]) / 2))
+                needed_et = np.append([start_et, end_et], (times[1:] + times[:-1]) / 2)
+            self._table.interpolate(needed_et, strict=True)
             self._map = self._onto_the_model(start_et, end_et)
         except InputError as error:
             raise InputError(f"{self.target}: {error}") from None
@@ -83,13 +88,9 @@ class VectorTableEnd(End):
             raise InputError("et_s must list rising times, and rows must give six numbers for each")
         return VectorTable(self.target, self.centre_id, self.axes, et_s, rows)
 
-    def _check_dates(self, et_s: np.ndarray) -> None:
-        for unknown_et in et_s[np.isnan(states_at(self._table, et_s)[:, 0])]:
-            state_at(self._table, unknown_et)  # It raises the error that names the dates.
-
     def _onto_the_model(self, start_et: float, end_et: float) -> SampledMap:
         frame, rotation = self.dynamics.frame(), np.kron(np.eye(2), INERTIAL_AXES[self.axes].T)
-        et_s = sample_times(frame, start_et - PADDING_DAYS * DAY_S, end_et + PADDING_DAYS * DAY_S)
+        et_s = frame.sample_times(start_et - PADDING_DAYS * DAY_S, end_et + PADDING_DAYS * DAY_S)
         sky = self._sky(frame, et_s)
         # Whether a planet's centre must be known depends on how near to it the body is.
         nearest = self._table.et_s.searchsorted(et_s).clip(max=len(self._table.et_s) - 1)
@@ -110,9 +111,9 @@ class VectorTableEnd(End):
 
     def _origin(self, frame: Frame) -> int:
         """The planet of a Sun–planet model carries its moons, and so lies at their barycentre."""
-        code = BODIES[frame.centre].naif_id
-        is_system = "sun" in (frame.turns_with or ()) and self.centre_id != code
-        return BARYCENTRE_OF.get(code, code) if is_system else code
+        body = BODIES[frame.centre]
+        is_system = "sun" in (frame.turns_with or ()) and self.centre_id != body.naif_id
+        return body.system_id if is_system else body.naif_id
 
     def _sky(self, frame: Frame, et_s: np.ndarray) -> Ephemerides:
         """A table about one of Jupiter's moons needs only that moon's direction, and no kernel."""
@@ -125,14 +126,14 @@ class VectorTableEnd(End):
                 return GalileanTheory()
         return self.ephemerides
 
-    def _stored_settings(self) -> dict[str, Any]:
+    def stored_settings(self) -> dict[str, Any]:
         if len(self._table.et_s) <= ROWS_KEPT_WHOLE:
             return {}
-        return {"et_s": self._table.et_s[self._reached], "rows": self._table.states[self._reached]}
+        return {"et_s": self._reached.et_s, "rows": self._reached.states}
 
     def variables(self) -> list[Variable]:
         return excess_variables(self.v_inf_km_s)
 
     def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
-        rows = states_at(self._table, self._first_et + DAY_S * t_days)
+        rows = self._table.interpolate(self._first_et + DAY_S * t_days)
         return with_excess(self._map(rows, t_days), free, self.dynamics)

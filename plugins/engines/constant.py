@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from pddp_toolkit import Engine, InputError, Spacecraft, Transfer
-from pddp_toolkit._problem.inputs.settings import settings_of
-from pddp_toolkit._problem.scenario.transfer import G0_M_S2
+from pddp_toolkit.astro import G0_M_S2
 
-SPACECRAFT_KEYS = ("thrust_n", "isp_s")
+SPACECRAFT_KEYS = {"thrust_n": "greatest thrust", "isp_s": "specific impulse"}
 
 
 @dataclass
@@ -16,9 +15,8 @@ class Constant(Engine):
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
-        for key in SPACECRAFT_KEYS:
+        for key, meaning in SPACECRAFT_KEYS.items():
             if getattr(self.spacecraft, key) is None:
-                meaning = settings_of(Spacecraft)[key].description
                 raise InputError(f"spacecraft.{key} is missing; add it ({meaning})")
 
     def thrust(self, x: Any, t: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from pddp_toolkit import Engine, InputError, Parameter, Switch, Transfer, setting
-from pddp_toolkit._stored_input import plausibility_check
+from pddp_toolkit.plugin_tools import plausibility_check
 
 from .constant import refuse_constant_keys
 

@@ -8,12 +8,18 @@ import numpy as np
 from sympy import cos, sin
 
 from pddp_toolkit import Dynamics, Force, InputError, Parameter, Transfer, setting
-from pddp_toolkit._problem.plugin_api.aliases import own_name
-from pddp_toolkit._problem.plugin_api.symbols import TIME
-from pddp_toolkit.astro import Frame, ephemeris_time
-from pddp_toolkit.astro.rotation import north_pole, spin_deg_s
-from pddp_toolkit.astro.solar_system import BODIES, REFERENCE_RADIUS_KM
+from pddp_toolkit.astro import BODIES, RADIUS_KM, Frame, ephemeris_time, north_pole, spin_deg_s
+from pddp_toolkit.plugin_tools import TIME, BodyDict
 
+#: The radius to which a body's published gravity fields and altitudes refer.
+REFERENCE_RADIUS_KM = RADIUS_KM | {
+    "moon": 1738.0,
+    "mercury": 2440.0,
+    "venus": 6051.0,
+    "mars": 3396.0,
+    "saturn": 60330.0,
+    "neptune": 25225.0,
+}
 # A moon whose orbit is tilted by less than this to its planet's equator is taken to lie in it.
 _EQUATORIAL_DEG = 1.5
 
@@ -36,7 +42,7 @@ class CentredForce(Force):
         super().prepare(transfer)
         bodies = self.dynamics.bodies(TIME)
         planet = next((name for name in bodies if name != "sun"), None)
-        self._name = name = own_name(bodies, self.body or planet, f"{self.kind}:")
+        self._name = name = BodyDict(bodies).resolve(self.body or planet, f"{self.kind}:")
         radius_km = self.radius_km or REFERENCE_RADIUS_KM.get(name) or bodies[name].radius_km
         if not radius_km:
             raise InputError(f"{self.kind}.radius_km is missing, and {name} has none; add it")

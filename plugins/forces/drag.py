@@ -7,9 +7,8 @@ from typing import Any
 from sympy import Matrix, Max, exp, sqrt
 
 from pddp_toolkit import Parameter, setting
-from pddp_toolkit._problem.plugin_api.numeric import time_derivative
-from pddp_toolkit.astro.rotation import spin_deg_s
-from pddp_toolkit.astro.solar_system import BODIES
+from pddp_toolkit.astro import BODIES, spin_deg_s
+from pddp_toolkit.plugin_tools import time_derivative
 
 from .centred import CentredForce
 

@@ -7,14 +7,8 @@ from typing import Any
 from sympy import Max, Min
 
 from pddp_toolkit import Dynamics, Force, Parameter, Switch, Transfer, setting
-from pddp_toolkit._problem.plugin_api.sunlight import (
-    Sunlit,
-    discs_seen,
-    named_casters,
-    prepared_sun,
-    shadow_casters,
-)
-from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
+from pddp_toolkit.astro import OCCULTING_BODIES
+from pddp_toolkit.plugin_tools import Sunlit, discs_seen, prepared_sun, shadow_casters
 
 #: The IAU's nominal irradiance of 1361 W/m², over the speed of light.
 PRESSURE_N_M2 = 1361 / 299_792_458
@@ -37,9 +31,7 @@ class RadiationPressure(Sunlit, Force):
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
         where = "radiation_pressure"
-        self._casters = shadow_casters(transfer) if self.shadows is None else {}
-        if self.shadows:
-            self._casters = named_casters(transfer, self.shadows, where, f"{where}.shadows")
+        self._casters = shadow_casters(transfer, self.shadows, f"{where}.shadows")
         self.light = prepared_sun(self, where, transfer)
         self.ephemerides = self.light.ephemerides
 
@@ -56,4 +48,4 @@ class RadiationPressure(Sunlit, Force):
         return [size * part for part in direction]
 
     def in_real_sky(self, model: Dynamics) -> Force:
-        return self._with_real_sun()
+        return self.with_real_sun()

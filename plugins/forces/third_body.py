@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit import Body, Dynamics, Force, InputError, Parameter, Table, Transfer, setting
-from pddp_toolkit._problem.plugin_api.symbols import TIME
-from pddp_toolkit._stored_input import plausibility_check
-from pddp_toolkit.astro.solar_system import BODIES
+from pddp_toolkit.astro import BODIES
+from pddp_toolkit.plugin_tools import TIME, plausibility_check
 
 from ..point_masses import includes_moons, known_body, pull
 from ..sampling import kernels_setting, table_times

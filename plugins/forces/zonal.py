@@ -7,7 +7,7 @@ from typing import Any
 from sympy import Dummy, horner, legendre, sqrt
 
 from pddp_toolkit import InputError, Parameter, Transfer, setting
-from pddp_toolkit.astro.solar_system import BODIES
+from pddp_toolkit.astro import BODIES
 
 from ..point_masses import includes_moons
 from .centred import CentredForce

@@ -77,7 +77,7 @@ def test_oblateness_is_about_the_bodys_own_pole_and_radius(body, radius_km, axes
 
 @pytest.mark.parametrize("moon", ["io", "europa", "ganymede", "callisto"])
 def test_a_galilean_moons_pole_is_near_the_normal_of_its_orbit(moon):
-    from pddp_toolkit.astro.galilean_moons import GalileanTheory
+    from pddp_toolkit_plugins.ends.galilean_moons import GalileanTheory
 
     (state,) = GalileanTheory().states(moon, "jupiter", ET_2027)
     normal = np.cross(state[:3], state[3:])

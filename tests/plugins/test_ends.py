@@ -79,7 +79,7 @@ def test_elements_agree_with_spice(e, i_deg, raan_deg, argp_deg, anomaly_deg):
 def test_what_is_left_out_is_free_unless_it_has_no_meaning(keys, names):
     transfer = about_the_earth(HIGH, elements(**keys))
     assert [variable.name for variable in transfer.variables] == [f"arrival_{n}" for n in names]
-    pddp.check_plugin(transfer._unprepared["arrival"], transfer)
+    pddp.check_plugin(transfer.given_arguments()["arrival"], transfer)
 
 
 def test_an_orbit_of_the_moon_stays_put_while_the_axes_turn():
@@ -107,7 +107,7 @@ def test_an_orbit_of_the_moon_follows_it_in_the_real_sky():
 
 @pytest.mark.parametrize("when", [{"at_days": -40}, {"epoch": "2026-11-22"}])
 def test_an_object_coasts_as_kepler_has_it(when):
-    state = free("object")._unprepared["arrival"].state
+    state = free("object").given_arguments()["arrival"].state
     target = {"kind": "object", "state": state, **when}
     transfer, days = free("object").replace(arrival=target, epoch="2027-01-01"), [0, 77.7, 300]
     expected = [spiceypy.prop2b(GM_KM3_S2["sun"], np.array(state), (d + 40) * 86400) for d in days]

@@ -32,6 +32,8 @@ def array_output(distance_km, engine=ARRAY):
     least, greatest = engine["power_range_kw"]
     power_kw = min(engine["power_kw"] * (AU_KM / distance_km) ** 2, engine["thrusters"] * greatest)
     count = np.ceil(power_kw / greatest - 1e-12)
+    if count > 1 and power_kw / count < least:
+        count, power_kw = count - 1, (count - 1) * greatest
     running = engine["duty_cycle"] * count * (power_kw / count >= least)
     each = (polyval(power_kw / count, engine[key]) for key in ("thrust_mn", "flow_mg_s"))
     return running * np.multiply([1e-3, 1e-6], list(each))

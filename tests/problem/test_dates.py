@@ -103,7 +103,8 @@ def test_encounters_targets_and_coast_windows_keep_their_dates():
         assert found == pytest.approx(np.add([10, 300, 20, 50, 60], shift), abs=1e-6)
     # What is given beside the new epoch counts from it.
     both = transfer.replace(epoch="2028-10-01", engine={"coast_windows_days": [[50, 60]]})
-    assert both.engine.coast_windows_days == [[50, 60]]
+    assert both.engine.coast_windows_days == ((50, 60),)
+    assert "coast_windows_days = [[50, 60]]" in both.to_toml()
 
 
 @pytest.mark.parametrize(

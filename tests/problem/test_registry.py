@@ -4,7 +4,7 @@ import pytest
 
 import pddp_toolkit as pddp
 from pddp_toolkit._interfaces.cli.main import main
-from pddp_toolkit._problem.plugin_api.registry import find_plugin, registered_name
+from pddp_toolkit._problem.inputs.registry import find_plugin, registered_name
 
 
 @pytest.fixture

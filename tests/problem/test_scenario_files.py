@@ -28,10 +28,9 @@ def load(tmp_path_factory):
 SAME_AS_CLEAN = {
     "utf-8 mark": codecs.BOM_UTF8 + HALO.encode(),
     "utf-16": HALO.encode("utf-16"),
-    "utf-16-le, no mark": HALO.encode("utf-16-le"),
-    "utf-16-be, no mark": HALO.encode("utf-16-be"),
     "utf-32": HALO.encode("utf-32"),
     "code page in a comment": ("# Départ à 5°\n" + HALO).encode("cp1252"),
+    "another code page in a comment": ("# 出発、月へ\n" + HALO).encode("shift_jis"),
     "code page dash": HALO.replace("-0.1", "–0.1").encode("cp1252"),
     "crlf": HALO.replace("\n", "\r\n"),
     "cr": HALO.replace("\n", "\r"),
@@ -133,13 +132,17 @@ def test_wrong_units_in_a_dimensional_model_are_noticed(load, old, new):
         (b"\x89PNG\r\n\0\0\x01", "not a text file"),
         (b"#" * (2**20 + 1), "limit of 1 MB"),
         (b'{"format_version": 1}', "this is JSON"),
-        (HALO.replace("halo_30k", "départ").encode("cp1252"), "line 2.*code page"),
+        (HALO.encode("utf-16-le"), "save it as plain text, in UTF-8"),
     ],
-    ids=["empty", "binary", "large", "json", "code page in a value"],
+    ids=["empty", "binary", "large", "json", "utf-16 without a mark"],
 )
 def test_a_file_that_is_no_scenario_is_refused(load, content, message):
     with pytest.raises(pddp.InputError, match=message):
         load(content)
+
+
+def test_text_that_is_not_utf_8_is_read_as_windows_1252(load):
+    assert load(HALO.replace("halo_30k", "départ").encode("cp1252")).name == "départ"
 
 
 def test_a_missing_file_or_a_folder_is_refused(tmp_path):

@@ -17,6 +17,7 @@ import cloudpickle
 import numpy as np
 import pytest
 from astropy.time import Time
+from cases import example
 
 import pddp_toolkit as pddp
 from pddp_toolkit_plugins.cr3bp import Cr3bp
@@ -156,3 +157,13 @@ def test_loading_a_scenario_imports_no_heavy_optional_library():
     script = "import sys, pddp_toolkit as p; p.load(sys.argv[1]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script, HALO_FILE], text=True).split()
     assert not {"astropy", "matplotlib", "pygmo", "scipy", "spiceypy"} & set(modules)
+
+
+def test_the_given_arguments_build_the_same_transfer_and_cannot_change_it():
+    transfer = example("halo_30k").replace(duration_days=[12, 13], name="range")
+    given = transfer.replace(seed=3).given_arguments()
+    assert given["duration_days"] == [12, 13] and given["solver"].seed == 3
+    assert pddp.Transfer(**given).replace(seed=0).to_dict() == transfer.to_dict()
+    given["constraints"][0].radius_km = given["duration_days"][0] = 1
+    assert transfer.given_arguments()["duration_days"] == [12, 13]
+    assert transfer.given_arguments()["constraints"][0].radius_km == 30_000

@@ -1,5 +1,6 @@
 """Public classes pickle under their public paths."""
 
+import inspect
 import pickle
 from collections.abc import Sequence
 from typing import get_type_hints
@@ -19,6 +20,11 @@ def test_a_class_pickles_under_its_public_path(path):
     pickled = pickle.dumps(CLASSES[path], protocol=0)
     assert pickled.startswith(f"c{module}\n{name}\n".encode())
     assert pickle.loads(pickled) is CLASSES[path]
+
+
+@pytest.mark.parametrize("path", CLASSES)
+def test_the_source_of_a_class_can_be_read(path):
+    assert f"class {path.rpartition('.')[2]}" in inspect.getsource(CLASSES[path])
 
 
 def test_a_fresh_process_loads_them_with_no_private_module_named(tmp_path):

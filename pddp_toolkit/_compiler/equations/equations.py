@@ -21,11 +21,9 @@ from pddp_toolkit._compiler.layout import (
     STAY_FACTORS,
 )
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.plugin_api.aliases import aliases_of
-from pddp_toolkit._problem.plugin_api.constraint import Constraint
+from pddp_toolkit._problem.plugin_api.constraint import Constraint, StayLimit
 from pddp_toolkit._problem.plugin_api.dynamics import Body
 from pddp_toolkit._problem.plugin_api.numeric import value_at
-from pddp_toolkit._problem.plugin_api.stay_limit import StayLimit
 from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
 
@@ -139,7 +137,7 @@ class Equations:
 
     def thrust_axes(self) -> list[list[Node]]:
         """The Cartesian direction of each column of B."""
-        if stated := self._dynamics._thrust_axes(_COORDINATES):
+        if stated := self._dynamics.thrust_axes(_COORDINATES):
             return [self._translate.vector(axis) for axis in stated]
         return [
             directional(self.cartesian[3:], dict(zip(self.point, column, strict=False)))
@@ -221,9 +219,7 @@ class Equations:
     def _add_bodies(self, transfer: Transfer) -> None:
         self.bodies: dict[str, list[Node]] = {}
         with blaming(transfer.dynamics, "bodies"):
-            bodies = transfer.dynamics.bodies(TIME)
-            self.body_aliases = aliases_of(bodies)
-            for name, body in bodies.items():
+            for name, body in transfer.dynamics.bodies(TIME).items():
                 centre = self._translate.vector(body.position, 3)
                 self.bodies[name] = [*centre, self._translate(body.gm)]
                 self._add_surface(name, body)

@@ -12,10 +12,11 @@ from pddp_toolkit._compiler.equations.translate import Translator, blaming, larg
 from pddp_toolkit._compiler.layout import DURATION, SMOOTHING
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.numeric import as_function
-from pddp_toolkit._problem.plugin_api.sunlight import SOFTENING_ALLOWANCE_RAD, discs_seen
+from pddp_toolkit._problem.plugin_api.shadow import SOFTENING_ALLOWANCE_RAD, discs_seen
 from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME, Parameter
-from pddp_toolkit._problem.scenario.transfer import G0_M_S2, Transfer, state_unit
+from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
 from pddp_toolkit.astro.epochs import DAY_S
+from pddp_toolkit.astro.solar_system import G0_M_S2
 
 # Keeps |p| differentiable at zero; it shortens the thrust by under one part in 1e15 at |p| = 1.
 _PRIMER_FLOOR = 1e-8

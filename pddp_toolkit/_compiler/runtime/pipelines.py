@@ -8,8 +8,6 @@ from typing import Any
 
 from numba.core import codegen, compiler
 
-from pddp_toolkit._compiler.runtime.indexing import LeanLowering
-
 # They serve closures and inlined overloads; and the last frees each variable, which without
 # reference counts only writes zeros over it.
 _NEEDLESS_PASSES = {"InlineClosureLikes", "InlineOverloads", "IRLegalization"}
@@ -44,7 +42,7 @@ class EntryPipeline(compiler.Compiler):
     def define_pipelines(self) -> list[Any]:
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [
-            (LeanLowering if issubclass(LeanLowering, step) else step, title)
+            (step, title)
             for step, title in pipeline.passes
             if step.__name__ not in _NEEDLESS_PASSES
         ]

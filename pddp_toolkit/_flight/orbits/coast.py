@@ -16,7 +16,8 @@ from pddp_toolkit._flight.propagation.flight import (
     evaluate_outputs,
     record_flight,
 )
-from pddp_toolkit._problem.scenario.transfer import Spacecraft, Transfer
+from pddp_toolkit._problem.scenario.given import Spacecraft
+from pddp_toolkit._problem.scenario.transfer import Transfer
 
 GUESS_TOLERANCE, EXACT_TOLERANCE = 1e-8, 1e-13
 _STEPS_OF_A_LONG_COAST = 200_000_000

@@ -16,12 +16,8 @@ from pddp_toolkit._flight.orbits.period import estimate_period_days
 from pddp_toolkit._problem.inputs.values import choose, convert
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.symbols import TIME, TableEntry
-from pddp_toolkit._problem.scenario.transfer import (
-    DAY_S,
-    ONE_DURATION,
-    Transfer,
-    state_unit,
-)
+from pddp_toolkit._problem.scenario.given import ONE_DURATION
+from pddp_toolkit._problem.scenario.transfer import DAY_S, Transfer, state_unit
 from pddp_toolkit._public import public
 
 HOLDABLE = ("x", "y", "z", "vx", "vy", "vz", "period")

@@ -43,7 +43,7 @@ class Model:
         self._equations = equations = Equations(transfer)
         self.dynamics, self.soft = dynamics, soft
         self.limits = equations.limits
-        self.body_names, self.body_aliases = tuple(equations.bodies), equations.body_aliases
+        self.body_names = tuple(equations.bodies)
         self.conditions, self.is_cartesian = len(equations.terminal), equations.is_cartesian
         #: False if the user has given terminal conditions in place of an arrival state.
         self.has_arrival_state = transfer.terminal is None

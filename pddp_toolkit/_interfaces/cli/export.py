@@ -81,7 +81,7 @@ def _with_axes(transfer: Any, axes: str | None) -> Any:
         return transfer
     if not hasattr(transfer.dynamics, "axes"):
         raise InputError("this model has no key for its axes, so --scenario cannot take --axes")
-    model = with_settings(transfer._plugins_at()["dynamics"], {"axes": frame.axes})
+    model = with_settings(transfer.given_arguments()["dynamics"], {"axes": frame.axes})
     return transfer.replace(dynamics=model)
 
 

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from pddp_toolkit._problem.plugin_api.registry import GROUPS, find_plugin, plugin_names
+    from pddp_toolkit._problem.inputs.registry import GROUPS, find_plugin, plugin_names
 
     for group in GROUPS:
         print(f"{group.capitalize()}\n")
@@ -25,8 +25,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _describe(name: str, plugin: type) -> Iterator[str]:
+    from pddp_toolkit._problem.inputs.plugin_tables import plain
     from pddp_toolkit._problem.inputs.settings import settings_of
-    from pddp_toolkit._problem.plugin_api.plugin_tables import plain
 
     headline = (plugin.__doc__ or "").strip().partition("\n")[0]
     yield f"  {name}: {headline}"

@@ -24,10 +24,17 @@ def match(name: str, known: Collection[str]) -> str | None:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The known name of which `name` is another spelling, as a question; or else all of them.
+    """Word the remedy for an unknown name.
 
-    A name with a word more or less, such as dry_mass_kg beside mass_kg, is another quantity. To
-    offer it would turn a refusal into a wrong result.
+    Only another spelling is suggested. A name with one word more or fewer, such as dry_mass_kg for
+    mass_kg, is another quantity, and suggesting it would turn an error into a wrong result.
+
+    Args:
+        name: What the user typed.
+        known: The names that exist.
+
+    Returns:
+        A phrase such as "did you mean mars?", or else one that lists all the names.
     """
     known, typed = list(known), fold(name)[:LONGEST_QUOTE]
     stem, unit = split_unit(typed)

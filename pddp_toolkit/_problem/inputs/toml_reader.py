@@ -6,7 +6,6 @@ from typing import Any
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.spelling import quote
-from pddp_toolkit._problem.inputs.text_files import UNKNOWN_LETTER
 from pddp_toolkit._problem.inputs.values import TYPOGRAPHY
 
 PIECES = re.compile(
@@ -41,17 +40,10 @@ HINTS = (
 def parse_toml(text: str) -> dict[str, Any]:
     """The tables in `text`, or an InputError that quotes the line at fault."""
     mended = PIECES.sub(_mend, text)
-    lines = mended.split("\n")
-    for number, line in enumerate(lines, start=1):
-        if UNKNOWN_LETTER in line:
-            raise InputError(
-                f"line {number}, {quote(line)}, has a letter in an unknown encoding or Windows "
-                "code page; save the file as UTF-8"
-            )
     try:
         return tomllib.loads(mended)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(_explain(str(error), lines)) from None
+        raise InputError(_explain(str(error), mended.split("\n"))) from None
     except (RecursionError, ValueError):
         raise InputError("lists nest too deeply or a number is too long; simplify them") from None
 

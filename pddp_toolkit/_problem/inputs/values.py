@@ -80,7 +80,19 @@ def whole_number(value: Any, key: str) -> int:
 
 
 def choose(value: Any, choices: Sequence[Any], key: str) -> Any:
-    """The entry of `choices` that `value` spells."""
+    """Match what a user typed to a choice, ignoring letter case, hyphens and underscores.
+
+    Args:
+        value: What the user typed.
+        choices: The values that are allowed.
+        key: What messages call the setting.
+
+    Returns:
+        The matching choice.
+
+    Raises:
+        InputError: If none matches. The message suggests the nearest one.
+    """
     by_name = {str(choice): choice for choice in choices}
     name = match(str(value), by_name)
     if name is None:

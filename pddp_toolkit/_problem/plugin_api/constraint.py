@@ -64,3 +64,31 @@ class Constraint(Dated):
     def margin_unit(self) -> tuple[str, float]:
         """The unit in which margins are reported, and how many of it make one unit of `g`."""
         return "", 1.0
+
+
+@public("pddp_toolkit.plugin_tools")
+class StayLimit(Constraint):
+    """Base of constraints that allow g > 0, but only for a limited time on each visit.
+
+    A stay is an unbroken span of time in which any expression of `g` is positive. Its length is not
+    a function of the state, so the solver enforces the estimate `overstay`, and corrects that
+    estimate with the stays that it measures. Only the measured stays are verified.
+    """
+
+    def longest_stay(self) -> float | None:
+        """The longest stay allowed, non-dimensional; None if g must never be positive."""
+        raise NotImplementedError
+
+    def overstay(self, x: Vector, t: Expression, stay: Expression) -> Vector:
+        """Estimate where a stay is too long, in SymPy; every subclass must.
+
+        Args:
+            x: Cartesian position, velocity and mass, non-dimensional.
+            t: The non-dimensional time from the first departure epoch, as a symbol.
+            stay: The non-dimensional length of the longest stay, as a symbol.
+
+        Returns:
+            An expression for each one of `g`, and in its units, that is positive where the current
+            stay is likely to last longer than `stay`.
+        """
+        raise NotImplementedError

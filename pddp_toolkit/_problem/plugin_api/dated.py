@@ -25,7 +25,15 @@ class Dated:
 
 
 def with_settings(given: Any, changes: Mapping[str, Any]) -> Any:
-    """A copy of a plugin, or of its table, with some settings changed."""
+    """Change some settings of a plugin, and leave the original as it is.
+
+    Args:
+        given: A plugin, or its scenario table.
+        changes: The new values, by name. They are checked when a transfer takes the plugin.
+
+    Returns:
+        A copy with those values; or `given` itself, if there are no changes.
+    """
     if not changes:
         return given
     if isinstance(given, Mapping):

@@ -7,14 +7,18 @@ and mass as a share of the initial mass.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+import sympy
 
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter
 from pddp_toolkit._public import public
 from pddp_toolkit.astro import Ephemerides, Frame
+from pddp_toolkit.astro.solar_system import OCCULTING_BODIES, PAIRS
 
 Expression: TypeAlias = Any  # a SymPy expression or a plain number
 Vector: TypeAlias = Sequence[Expression]
@@ -90,8 +94,15 @@ class Dynamics:
         """
         return [[0, 0, 0], [0, 0, 0], [0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
 
-    def _thrust_axes(self, x: Vector) -> Sequence[Vector] | None:
-        """The Cartesian direction of each column of B, if it is simpler than its derivation."""
+    def thrust_axes(self, x: Vector) -> Sequence[Vector] | None:
+        """State the Cartesian direction of each column of B, to shorten the compiled code.
+
+        Args:
+            x: The six coordinates, as symbols.
+
+        Returns:
+            Three unit vectors; by default None, for which they are derived from `to_cartesian`.
+        """
         return None
 
     def bodies(self, t: Expression) -> dict[str, Body]:
@@ -107,11 +118,8 @@ class Dynamics:
 
     def frame(self) -> Frame:
         """How the Cartesian axes lie in space; by default, as `bodies` and `frame_rate` imply."""
-        from pddp_toolkit._problem.plugin_api.orientation import infer_frame
-        from pddp_toolkit._problem.plugin_api.symbols import TIME
-
         positions = {name: body.position for name, body in self.bodies(TIME).items()}
-        return infer_frame(positions, self.frame_rate, self.length_km, self.time_s)
+        return _infer_frame(positions, self.frame_rate, self.length_km, self.time_s)
 
     def sky(self, kernels: Sequence[Any] = ()) -> Ephemerides:
         """Gather the kernels that place this model among the real bodies.
@@ -151,3 +159,45 @@ class Dynamics:
     def angles(self) -> tuple[int, ...]:
         """Indices of the coordinates that repeat every 2π."""
         return ()
+
+
+def _infer_frame(
+    positions: Mapping[str, Any], frame_rate: float, length_km: float, time_s: float
+) -> Frame:
+    """Recognise the rotating axes of a known pair, or inertial axes about a known body."""
+    places = {name: _fixed_position(position) for name, position in positions.items()}
+    fixed = {name: place for name, place in places.items() if place is not None}
+    pair = _pair_along_x(fixed) if frame_rate else None
+    # The centre of a pair is its planet.
+    centres = [name for name in pair or () if name != "sun"]
+    if not frame_rate:
+        centres = [name for name in (*OCCULTING_BODIES, "sun") if name in fixed]
+    if not centres:
+        raise InputError(
+            f"this model's place in the solar system is unknown (its bodies: "
+            f"{', '.join(positions) or 'none'}); name its body or its system in [dynamics]"
+        )
+    return Frame(
+        centre=centres[0],
+        length_km=length_km,
+        time_s=time_s,
+        centre_position=tuple(fixed[centres[0]].tolist()),
+        follows_moon=pair == ("earth", "moon"),
+        turns_with=pair,
+        axes_are_stated=bool(pair),
+    )
+
+
+def _pair_along_x(fixed: Mapping[str, np.ndarray]) -> tuple[str, str] | None:
+    for larger, smaller, *_ in PAIRS.values():
+        if {larger, smaller} <= set(fixed) and np.allclose(
+            fixed[smaller] - fixed[larger], [1, 0, 0]
+        ):
+            return larger, smaller
+    return None
+
+
+def _fixed_position(position: Any) -> np.ndarray | None:
+    vector = sympy.Matrix(position)
+    vector = vector.xreplace({symbol: symbol.value for symbol in vector.atoms(Parameter)})
+    return None if vector.free_symbols else np.array(vector, dtype=float).ravel()

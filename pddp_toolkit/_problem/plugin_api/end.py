@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from sympy import Dummy
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.dated import Dated
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
+from pddp_toolkit._problem.plugin_api.numeric import as_function
+from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._public import public
 
 if TYPE_CHECKING:
@@ -42,7 +45,8 @@ class End(Dated):
     """Base of end plugins: the states from which a flight may depart, or at which it may arrive.
 
     A plugin is a dataclass whose fields are its scenario keys. It works in the scenario's units,
-    and counts time in days from the first departure epoch.
+    and counts time in days from the first departure epoch. If a departure has an attribute
+    `first_epoch`, that is the epoch of a transfer which gives none.
 
     Attributes:
         dynamics: The transfer's model, which `prepare` sets.
@@ -58,22 +62,22 @@ class End(Dated):
     ephemerides: Ephemerides | None = None
 
     @property
-    def _reads_other_end(self) -> bool:
-        """Whether its bounds follow from the other end, which is then prepared first."""
+    def needs_other_end(self) -> bool:
+        """Whether `prepare` reads the other end's state, so that the other is prepared first."""
         return False
 
     @property
-    def _body_there(self) -> str | None:
-        """The name of the body that is at this end, if any."""
+    def met_body_name(self) -> str | None:
+        """The body whose centre this end is, if any; by default, the setting `body`."""
         return getattr(self, "body", None)
 
     @property
-    def _orbited_body(self) -> str | None:
-        """The body about which this end is given, on axes that do not turn; if any."""
+    def orbited_body_name(self) -> str | None:
+        """The body about which this end is an orbit on inertial axes, if any, for `carry_over`."""
         return None
 
-    def _stored_settings(self) -> dict[str, Any]:
-        """The settings that a stored scenario keeps in a shorter form than was given."""
+    def stored_settings(self) -> dict[str, Any]:
+        """The settings that a stored scenario keeps in a shorter form than the user gave."""
         return {}
 
     def prepare(self, transfer: Any) -> None:
@@ -117,11 +121,6 @@ class End(Dated):
     @property
     def _function(self) -> Callable[..., np.ndarray]:
         if "_lambdified" not in vars(self):
-            from sympy import Dummy
-
-            from pddp_toolkit._problem.plugin_api.numeric import as_function
-            from pddp_toolkit._problem.plugin_api.symbols import TIME
-
             symbols = {variable.name: Dummy() for variable in self.variables()}
             state = list(self.X(symbols, TIME))
             if len(state) != 6:

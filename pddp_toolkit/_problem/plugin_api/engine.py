@@ -9,12 +9,8 @@ from typing import Any, ClassVar
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import setting
 from pddp_toolkit._problem.plugin_api.dynamics import Expression, Vector
-from pddp_toolkit._problem.plugin_api.sunlight import (
-    Sunlit,
-    named_casters,
-    prepared_sun,
-    shadow_casters,
-)
+from pddp_toolkit._problem.plugin_api.shadow import shadow_casters
+from pddp_toolkit._problem.plugin_api.sunlight import Sunlit, prepared_sun
 from pddp_toolkit._public import public
 from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
 
@@ -45,7 +41,8 @@ class Engine(Sunlit):
     )
     coast_first_days: float = setting("no thrust after departure", default=0.0, at_least=0)
     coast_last_days: float = setting("no thrust before arrival", default=0.0, at_least=0)
-    coast_windows_days: Sequence[tuple[float, float]] = setting(
+    # Whole numbers are kept as integers, since stored checkpoints are named after their text.
+    coast_windows_days: Sequence[tuple[float | int, float | int]] = setting(
         "no thrust within each [start, end], counted from the first departure epoch", default=()
     )
     sun_angle_deg: tuple[float, float] | None = setting(
@@ -66,12 +63,8 @@ class Engine(Sunlit):
         self.dynamics, self.spacecraft = transfer.dynamics, transfer.spacecraft
         self._check_coasts(transfer)
         self._check_sun_angle()
-        self._casters = {}
-        if self.off_in_shadow:
-            key = "engine.off_in_shadow"
-            self._casters = named_casters(transfer, self.off_in_shadow, key, key)
-        elif self.off_in_shadow is None and self.needs_sun:
-            self._casters = shadow_casters(transfer)
+        names = self.off_in_shadow if self.needs_sun else self.off_in_shadow or ()
+        self._casters = shadow_casters(transfer, names, "engine.off_in_shadow")
         self.off_in_shadow = tuple(self._casters)
         if self.needs_sun or self.off_in_shadow or self.sun_angle_deg:
             self.light = prepared_sun(self, "engine", transfer)

@@ -12,7 +12,16 @@ from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter, Switch, Ta
 
 
 def as_function(expressions: Vector, symbols: Sequence[Any] = ()) -> Callable[..., np.ndarray]:
-    """A function of the time and the symbols, with a column for each expression."""
+    """Turn expressions into a NumPy function, with their parameters, tables and switches.
+
+    Args:
+        expressions: SymPy expressions of `TIME` and the symbols.
+        symbols: The function's arguments after the time.
+
+    Returns:
+        A function of the non-dimensional time and the symbols' values, which may be arrays. Its
+        result has a column for each expression.
+    """
     vector = sympy.Tuple(*expressions)
     vector = vector.replace(Switch, lambda value: sympy.Piecewise((1, value > 0), (0, True)))
     parameters, entries = list(vector.atoms(Parameter)), list(vector.atoms(TableEntry))
@@ -33,7 +42,15 @@ def as_function(expressions: Vector, symbols: Sequence[Any] = ()) -> Callable[..
 
 
 def value_at(expression: Any, t: float) -> float:
-    """The value of an expression of time alone, without the cost of making a function of it."""
+    """Evaluate an expression once, which is faster than making a function of it.
+
+    Args:
+        expression: A number, or an expression of `TIME`, parameters and tables.
+        t: The non-dimensional time.
+
+    Returns:
+        The expression's value.
+    """
 
     def value_of(symbol: Any) -> float:
         if isinstance(symbol, TableEntry):
@@ -47,7 +64,14 @@ def value_at(expression: Any, t: float) -> float:
 
 
 def time_derivative(expression: Any) -> Any:
-    """The total one, through any tables."""
+    """Differentiate with respect to time, including the time at which tables are read.
+
+    Args:
+        expression: A number, or an expression of `TIME`, parameters and tables.
+
+    Returns:
+        The derivative, as an expression.
+    """
     expression = sympy.sympify(expression, strict=True)
     through_tables = (
         expression.diff(entry) * TableEntry(entry.table, entry.column, entry.derivative + 1)

@@ -1,14 +1,84 @@
-"""The geometry of a conical shadow, for the eclipse constraint and for eclipse reports."""
+"""Conical shadows: which bodies cast one, and the discs that the spacecraft sees."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from sympy import Matrix, Min, asin, atan2, sqrt
 
-from pddp_toolkit._problem.plugin_api.dynamics import Expression, Vector
-from pddp_toolkit.astro import RADIUS_KM
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.plugin_api.dynamics import Body, Expression, Vector
+from pddp_toolkit._problem.plugin_api.sun import Sun
+from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter
+from pddp_toolkit.astro.solar_system import OCCULTING_BODIES, RADIUS_KM, planet_of
 
-# Keeps the slope of asin finite at and below a body's surface.
+# This bound keeps the derivative of asin finite at and below a body's surface.
 _LARGEST_SINE = 1 - 1e-9
+# The angle θ between the discs has no gradient on the shadow's axis, so it is smoothed by this ε.
+_AXIS_SOFTENING_RAD = 1e-6
+SOFTENING_ALLOWANCE_RAD = _AXIS_SOFTENING_RAD**2 / (2 * 0.004)
+"""The most by which `discs_seen` overstates the angle between the discs at a shadow's edge.
+
+Smoothing adds at most ε²/2θ, and there θ exceeds the Sun's radius of 0.004 rad.
+"""
+
+
+def shadow_casters(
+    transfer: Any, names: Sequence[str] | None = None, key: str = "bodies"
+) -> dict[str, Body]:
+    """Choose the bodies whose shadows a plugin takes into account.
+
+    Args:
+        transfer: The `Transfer` that is being built.
+        names: The bodies that the user named. The default is the model's planets and moons, and
+            any of the same system that a force adds. A distant planet hides too little of the Sun.
+        key: What messages call the setting that holds `names`.
+
+    Returns:
+        The bodies by name.
+
+    Raises:
+        InputError: If a named body is not a planet or a moon of this transfer.
+    """
+    present = transfer.bodies(TIME)
+    usable = [name for name in OCCULTING_BODIES if name in present]
+    if names is None:
+        modelled = transfer.dynamics.bodies(TIME)
+        planets = {planet_of(name) for name in usable if name in modelled}
+        names = [name for name in usable if planet_of(name) in planets]
+    elif names and not usable:
+        raise InputError(
+            f"{key} needs a model with a planet or a moon, such as the Earth or the Moon; "
+            "this one has " + (", ".join(present) or "no bodies")
+        )
+    elif not set(names) <= set(usable):
+        raise InputError(f"{key} is {list(names)}; in this model choose from {usable}")
+    return {name: present[name] for name in names}
+
+
+def shadow_radius_km(name: str, body: Body | None) -> float:
+    return (body and (body.shadow_radius_km or body.radius_km)) or RADIUS_KM[name]
+
+
+def discs_seen(
+    sun: Sun, name: str, body: Body, x: Vector, t: Expression
+) -> tuple[Expression, Expression, Expression]:
+    """Express the discs of the Sun and of a body, as the spacecraft sees them.
+
+    Args:
+        sun: A prepared Sun.
+        name: The body's name.
+        body: The body, as `shadow_casters` gives it.
+        x: The state, with the non-dimensional Cartesian position first.
+        t: The non-dimensional time, as a symbol.
+
+    Returns:
+        The Sun's angular radius, the body's, and the angle between their centres, in radians. That
+        angle is smoothed, and may be too large by up to `SOFTENING_ALLOWANCE_RAD`.
+    """
+    radius_km = Parameter(f"shadow_radius_{name}", shadow_radius_km(name, body))
+    return apparent_discs(
+        x, sun.position(t), body.position, radius_km, sun.unit_km(t), _AXIS_SOFTENING_RAD
+    )
 
 
 def apparent_discs(
@@ -19,10 +89,7 @@ def apparent_discs(
     unit_km: Expression,
     softening_rad: float = 0.0,
 ) -> tuple[Expression, Expression, Expression]:
-    """The angular radii of the Sun and the body, and the angle between them, from a position.
-
-    `softening_rad` rounds the point of that angle, which has no gradient on the shadow's axis.
-    """
+    """The angular radii of the Sun and the body, and the smoothed angle between them."""
     to_sun, sun_distance = _sight_line(position, sun)
     to_body, distance = _sight_line(position, body)
     normal, softening = to_sun.cross(to_body), softening_rad * sun_distance * distance

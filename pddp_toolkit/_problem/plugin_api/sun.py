@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from pddp_toolkit._problem.inputs.plugin_tables import PluginRole
 from pddp_toolkit._problem.plugin_api.dated import Dated
-from pddp_toolkit._problem.plugin_api.plugin_tables import PluginRole
 from pddp_toolkit._problem.plugin_api.symbols import Parameter
 from pddp_toolkit._public import public
 

@@ -13,11 +13,11 @@ from sympy import sqrt
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import setting
 from pddp_toolkit._problem.plugin_api.dated import Dated, with_settings
-from pddp_toolkit._problem.plugin_api.dynamics import Body, Expression, Vector
-from pddp_toolkit._problem.plugin_api.shadow import apparent_discs
+from pddp_toolkit._problem.plugin_api.dynamics import Expression, Vector
 from pddp_toolkit._problem.plugin_api.sun import Sun
-from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter
-from pddp_toolkit.astro.solar_system import AU_KM, OCCULTING_BODIES, RADIUS_KM, planet_of
+from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit._public import public
+from pddp_toolkit.astro.solar_system import AU_KM
 
 #: The settings that a plugin passes on to the Sun that it names.
 SUN_KEYS = {
@@ -25,11 +25,6 @@ SUN_KEYS = {
     "kernels": "SPICE Sun: SPK files or meta-kernels, which add to the shipped DE440",
     "apparent_sun": "SPICE Sun: include light time and aberration",
 }
-# Rounds the point of the angle between the discs, where it has no gradient on the shadow's axis.
-AXIS_SOFTENING_RAD = 1e-6
-# The rounding adds at most ε²/2θ to an angle θ, and at a shadow's edge θ exceeds the Sun's 0.004
-# rad. Taking this off makes sure that the rounding never shrinks the shadow.
-SOFTENING_ALLOWANCE_RAD = AXIS_SOFTENING_RAD**2 / (2 * 0.004)
 
 
 class _OwnSun(Sun):
@@ -44,7 +39,16 @@ class _OwnSun(Sun):
 
 
 def prepared_sun(owner: Any, where: str, transfer: Any) -> Sun:
-    """The Sun that a plugin's keys name; if none, the model's own, or else SPICE's."""
+    """Build and prepare the Sun that a plugin's settings choose.
+
+    Args:
+        owner: The plugin, which has the four settings of `Sunlit`.
+        where: What messages call the plugin.
+        transfer: The `Transfer` that is being built.
+
+    Returns:
+        The named Sun. If none is named, it is the model's own, or else that of SPICE.
+    """
     given = {key: getattr(owner, key) for key in SUN_KEYS if getattr(owner, key) is not None}
     if owner.sun is None and not given and "sun" in transfer.dynamics.bodies(TIME):
         sun: Sun = _OwnSun()
@@ -59,56 +63,33 @@ def prepared_sun(owner: Any, where: str, transfer: Any) -> Sun:
 
 
 def sun_settings_after(owner: Any, days: float) -> dict[str, Any]:
-    """`settings_after` for the keys that choose a plugin's Sun."""
+    """Implement `settings_after` for the settings that choose a plugin's Sun.
+
+    Args:
+        owner: The plugin, whose attribute `light` is its prepared Sun or None.
+        days: How much later the new first epoch is.
+
+    Returns:
+        The new value of each setting that changes, by its name.
+    """
     changes: dict[str, Any] = owner.light.settings_after(days) if owner.light else {}
     is_flat = owner.sun is None or isinstance(owner.sun, str)
     return changes if is_flat or not changes else {"sun": with_settings(owner.sun, changes)}
 
 
-def shadow_casters(transfer: Any) -> dict[str, Body]:
-    """The bodies that shade a flight by default: the model's, and any neighbour that a force adds.
-
-    A planet that only perturbs the flight from afar hides next to none of the Sun.
-    """
-    present, modelled = transfer.bodies(TIME), transfer.dynamics.bodies(TIME)
-    planets = {planet_of(name) for name in OCCULTING_BODIES if name in modelled}
-    return {
-        name: present[name]
-        for name in OCCULTING_BODIES
-        if name in present and planet_of(name) in planets
-    }
-
-
-def named_casters(transfer: Any, names: Sequence[str], owner: str, key: str) -> dict[str, Body]:
-    """The bodies that the setting `key` of `owner` names."""
-    present = transfer.bodies(TIME)
-    if not (usable := [name for name in OCCULTING_BODIES if name in present]):
-        raise InputError(
-            f"{owner} needs a model with a planet or a moon, such as the Earth or the Moon; "
-            "this one has " + (", ".join(present) or "no bodies")
-        )
-    if not names or not set(names) <= set(usable):
-        raise InputError(f"{key} is {list(names)}; in this model choose from {usable}")
-    return {name: present[name] for name in names}
-
-
-def shadow_radius_km(name: str, body: Body | None) -> float:
-    return (body and (body.shadow_radius_km or body.radius_km)) or RADIUS_KM[name]
-
-
-def discs_seen(
-    sun: Sun, name: str, body: Body, x: Vector, t: Expression
-) -> tuple[Expression, Expression, Expression]:
-    """`apparent_discs`, for one of the transfer's bodies."""
-    radius_km = Parameter(f"shadow_radius_{name}", shadow_radius_km(name, body))
-    return apparent_discs(
-        x, sun.position(t), body.position, radius_km, sun.unit_km(t), AXIS_SOFTENING_RAD
-    )
-
-
+@public("pddp_toolkit.plugin_tools")
 @dataclass(kw_only=True)
 class Sunlit(Dated):
-    """The keys that choose a Sun, and the view of it from the spacecraft."""
+    """A second base for a plugin that needs the Sun; every `Engine` has it already.
+
+    It adds the settings below. In `prepare`, set `self.light` to what `prepared_sun` returns.
+
+    Attributes:
+        sun: A Sun plugin, its table or its name.
+        sun_phase_deg: Passed on to a Sun that is given by name.
+        kernels: Likewise.
+        apparent_sun: Likewise.
+    """
 
     sun: str | dict[str, Any] | Sun | None = setting(
         "name of a Sun plugin; if absent, the model's own Sun or else SPICE's", default=None
@@ -148,7 +129,8 @@ class Sunlit(Dated):
         """
         return sun_settings_after(self, days)
 
-    def _with_real_sun(self) -> Self:
+    def with_real_sun(self) -> Self:
+        """A copy that takes the default Sun, for use in `in_real_sky`."""
         twin = copy.copy(self)
         twin.sun = twin.sun_phase_deg = twin.light = None
         return twin

@@ -12,6 +12,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._public import public
 
 TIME = sympy.Symbol("t")
+"""The symbol of the non-dimensional time, which equations receive as `t`."""
 CARTESIAN = sympy.symbols("x y z vx vy vz m")
 TABLE_DEGREE = 5
 

@@ -14,7 +14,7 @@ from pddp_toolkit._problem.inputs.values import number, whole_number
 from pddp_toolkit._problem.readers.spreadsheets import cells_of, check_digits
 from pddp_toolkit._public import public
 from pddp_toolkit.astro.epochs import DAY_S
-from pddp_toolkit.astro.solar_system import pairs_with_mu
+from pddp_toolkit.astro.solar_system import PAIRS
 
 LARGEST_FILE_MB = 100
 STATE_COLUMNS = ("x", "y", "z", "vx", "vy", "vz")
@@ -169,8 +169,9 @@ def _from_csv(text: str) -> tuple[dict[str, np.ndarray], dict[str, float]]:
 
 def _length_km(mu: float, time_s: float) -> float:
     """The CSV does not state it, but Kepler's third law does, once the bodies are known."""
-    for pair in pairs_with_mu(mu):
-        if pair.has_length(length_km := float(np.cbrt(pair.gm_km3_s2 * time_s**2))):
+    for pair in PAIRS.values():
+        length_km = float(np.cbrt(pair.gm_km3_s2 * time_s**2))
+        if pair.has_mu(mu) and pair.has_length(length_km):
             return length_km
     raise InputError(
         f"no known pair of bodies has the mass ratio {mu:.6g} and the time unit {time_s:.6g} s, "

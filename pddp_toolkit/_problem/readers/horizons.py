@@ -4,11 +4,12 @@ import contextlib
 import json
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.text_files import read_text
@@ -27,7 +28,7 @@ _NUMBER = r"[-+]?\d*\.\d+[Ee][-+]\d+"
 # Julian dates are printed to about 0.1 ms.
 _SAME_ROW_S = 1e-3
 # Rows in an interpolation, and its allowed error, as a share of the position and of the velocity.
-WINDOW_ROWS, _TOLERANCE = 6, 1e-6
+_WINDOW_ROWS, _TOLERANCE = 6, 1e-6
 
 
 @public()
@@ -61,27 +62,52 @@ class VectorTable:
         Raises:
             InputError: If the rows do not give it to one part in a million.
         """
-        return state_at(self, ephemeris_time(epoch))
+        return np.asarray(self.interpolate([ephemeris_time(epoch)], strict=True)[0])
+
+    def interpolate(self, et_s: ArrayLike, *, strict: bool = False) -> np.ndarray:
+        """Interpolate the states at many times.
+
+        Args:
+            et_s: Ephemeris times, in TDB seconds from J2000.
+            strict: Whether to raise an error, instead of giving NaN, for a state that the rows do
+                not determine to one part in a million.
+
+        Returns:
+            A row for each time, like that of `state`.
+        """
+        times = np.atleast_1d(np.asarray(et_s, dtype=float))
+        states = _hermite(self, times)
+        if strict and len(unknown := times[np.isnan(states).any(axis=1)]):
+            wanted, first, last = format_times([unknown[0], *self.et_s[[0, -1]]], "tdb", 0)
+            raise InputError(
+                f"its rows, from {first} to {last} TDB, are too far from {wanted} TDB or too "
+                "sparse to give that state; ask Horizons for that time, or for shorter steps "
+                "about it"
+            )
+        return states
+
+    def between(self, start_et: float, end_et: float) -> "VectorTable":
+        """Cut the table down to the rows that a span of time needs.
+
+        Args:
+            start_et: The first time, in TDB seconds from J2000.
+            end_et: The last time.
+
+        Returns:
+            A table that gives the same states within that span.
+        """
+        first, last = self.et_s.searchsorted([start_et, end_et])
+        rows = slice(max(0, first - _WINDOW_ROWS), last + _WINDOW_ROWS)
+        return replace(self, et_s=self.et_s[rows], states=self.states[rows])
 
 
-def state_at(table: VectorTable, et_s: float) -> np.ndarray:
-    (state,) = states_at(table, np.array([et_s]))
-    if np.isnan(state).any():
-        wanted, first, last = format_times([et_s, table.et_s[0], table.et_s[-1]], "tdb", 0)
-        raise InputError(
-            f"its rows, from {first} to {last} TDB, are too far from {wanted} TDB or too sparse to "
-            "give that state; ask Horizons for that time, or for shorter steps about it"
-        )
-    return np.asarray(state)
-
-
-def states_at(table: VectorTable, et_s: np.ndarray) -> np.ndarray:
+def _hermite(table: VectorTable, et_s: np.ndarray) -> np.ndarray:
     """Hermite interpolation on the nearest rows; NaN where its error may exceed the tolerance.
 
     The polynomial is in Newton's form with the nearest row first, so that its last terms, which the
     farthest row adds, estimate the error.
     """
-    count = min(WINDOW_ROWS, len(table.et_s))
+    count = min(_WINDOW_ROWS, len(table.et_s))
     first = (table.et_s.searchsorted(et_s) - count // 2).clip(0, len(table.et_s) - count)
     rows = first[:, None] + np.arange(count)
     rows = np.take_along_axis(rows, np.abs(table.et_s[rows] - et_s[:, None]).argsort(), axis=1)

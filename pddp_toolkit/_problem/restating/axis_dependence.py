@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.plugin_api.aliases import AliasedDict, aliases_of
+from pddp_toolkit._problem.plugin_api.body_dict import BodyDict
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.dynamics import Body, Dynamics
 from pddp_toolkit._problem.plugin_api.force import Force
@@ -32,9 +32,9 @@ class _TurnedModel:
         return getattr(self._model, name)
 
     def bodies(self, t: Any) -> dict[str, Body]:
-        bodies = self._model.bodies(t)
-        turned = {n: replace(b, position=_turned(b.position)) for n, b in bodies.items()}
-        return AliasedDict(turned, aliases_of(bodies))
+        bodies = BodyDict[Body](self._model.bodies(t))
+        bodies.update({n: replace(b, position=_turned(b.position)) for n, b in bodies.items()})
+        return bodies
 
 
 def check_free_of_axes(transfer: Transfer) -> None:

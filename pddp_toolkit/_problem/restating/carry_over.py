@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.plugin_tables import python_objects_in
+from pddp_toolkit._problem.inputs.registry import find_plugin
 from pddp_toolkit._problem.inputs.settings import settings_of
 from pddp_toolkit._problem.inputs.values import LONGEST_NAME
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.end import End
-from pddp_toolkit._problem.plugin_api.plugin_tables import python_objects_in
-from pddp_toolkit._problem.plugin_api.registry import find_plugin
 from pddp_toolkit._problem.restating.axis_dependence import check_free_of_axes
 from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides
 from pddp_toolkit._problem.scenario.ends import first_state
-from pddp_toolkit._problem.scenario.transfer import Spacecraft, Transfer, build_dynamics
+from pddp_toolkit._problem.scenario.given import Spacecraft, build_dynamics
+from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit.astro import Ephemerides
 
 
@@ -66,15 +67,15 @@ def carry_over(
     is_j2000 = target.axes == "J2000" and not target.turns_with
     if target.centre != "earth" or not is_j2000 or new_model.nondimensional:
         raise InputError("the new model must take Earth-centred J2000 states, in km and km/s")
-    given = transfer._plugins_at()
+    given = transfer.given_arguments()
     # A force may have a direction that depends on the date, so it is prepared for the new one.
-    forces = transfer.forces and transfer.replace(epoch=dates, **given).forces
+    forces = transfer.forces and transfer.replace(**given | {"epoch": dates}).forces
     return transfer.replace(
         name=f"{transfer.name[: LONGEST_NAME - 11]} {epoch[:10]}",
         dynamics=model,
         epoch=dates,
         **ends,
-        engine=given["engine"]._with_real_sun(),
+        engine=given["engine"].with_real_sun(),
         forces=[kept for force in forces if (kept := force.in_real_sky(new_model))],
         constraints=[constraint.in_real_sky() for constraint in transfer.constraints],
         # Turns counted on turning axes are not turns among the stars.
@@ -98,12 +99,12 @@ def _prepared_model(model: Any, transfer: Transfer, dates: Any) -> Dynamics:
 
 def _carried_end(transfer: Transfer, key: str) -> dict[str, Any]:
     """A table that maps the end at its date, so that it follows any later change of that date."""
-    given, scenario = transfer._plugins_at(), transfer.to_dict()
+    given, scenario = transfer.given_arguments(), transfer.to_dict()
     model, end = scenario["dynamics"], scenario["transfer"][key]
     gravity = [
         own if python_objects_in(table) else table
         for own, table in zip(given["forces"], scenario.get("forces", []), strict=True)
-        if own.is_gravity and key in given
+        if own.is_gravity and isinstance(given[key], End)
     ]
     return {
         "kind": "carried",

@@ -11,11 +11,11 @@ import numpy as np
 import sympy
 from sympy import Matrix, Rational, exp, sqrt
 
-from pddp_toolkit._problem.plugin_api import equinoctial
 from pddp_toolkit._problem.plugin_api.dynamics import Body, Dynamics, Expression, Vector
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME, Parameter
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
+from pddp_toolkit.astro import equinoctial
 
 _STATE = list(CARTESIAN[:6])
 
@@ -67,7 +67,7 @@ class _Osculating(Dynamics):
         rows[0, :] /= exp(x[0])
         return list(rows.tolist())
 
-    def _thrust_axes(self, x: Vector) -> list[Any]:
+    def thrust_axes(self, x: Vector) -> list[Any]:
         return [self._flipped(axis) for axis in equinoctial.orbit_axes(x)]
 
     def f0(self, x: Vector, t: Expression) -> Vector:
@@ -78,7 +78,7 @@ class _Osculating(Dynamics):
         if (rest := self._perturbation(t)).is_zero_matrix:
             return list(rates)
         rest = rest.xreplace(dict(zip(_STATE, self.to_cartesian(x), strict=True)))
-        push = [rest.dot(axis) for axis in self._thrust_axes(x)]
+        push = [rest.dot(axis) for axis in self.thrust_axes(x)]
         return list(rates + Matrix(self.B(x)) * Matrix(push))
 
     def _perturbation(self, t: Expression) -> Any:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.plugin_tables import python_objects_in
+from pddp_toolkit._problem.inputs.registry import registered_name
 from pddp_toolkit._problem.inputs.settings import Setting, settings_of
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.inputs.values import printable_line
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.end import End
-from pddp_toolkit._problem.plugin_api.plugin_tables import python_objects_in
-from pddp_toolkit._problem.plugin_api.registry import registered_name
 from pddp_toolkit._problem.readers.horizons import VectorTable
 from pddp_toolkit._problem.scenario.design_space import DATE_NAME, STAY_NAME, nominal_value
 from pddp_toolkit._problem.scenario.ends import (
@@ -90,7 +90,8 @@ def encounter_kind(encounter: Encounter) -> str:
 def encounter_names(transfer: Any) -> list[str]:
     """Each one's `name`; or else its target's body, or its number."""
     bodies = (
-        getattr(getattr(each, "target", None), "_body_there", None) for each in transfer.encounters
+        getattr(getattr(each, "target", None), "met_body_name", None)
+        for each in transfer.encounters
     )
     return [
         each.name or printable_line(str(body or number), "name").title()

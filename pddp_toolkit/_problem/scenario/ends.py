@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.plugin_tables import PluginRole
 from pddp_toolkit._problem.inputs.settings import settings_of
 from pddp_toolkit._problem.inputs.spelling import match, quote
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.end import End, Variable
-from pddp_toolkit._problem.plugin_api.plugin_tables import PluginRole
 from pddp_toolkit._problem.readers.horizons import VectorTable
 from pddp_toolkit._problem.scenario.design_space import DATE_NAME, nominal_value
 from pddp_toolkit._problem.scenario.state_files import (

@@ -7,6 +7,7 @@ import numpy as np
 
 from pddp_toolkit._problem.plugin_api.dated import with_settings
 from pddp_toolkit._problem.plugin_api.encounter import Encounter
+from pddp_toolkit._problem.plugin_api.end import End
 
 
 def after_days(transfer: Any, days: float) -> dict[str, Any]:
@@ -21,7 +22,9 @@ def after_days(transfer: Any, days: float) -> dict[str, Any]:
 
 def for_storage(transfer: Any) -> dict[str, Any]:
     """The plugins as a scenario file or a result keeps them."""
-    return _restated(transfer, lambda plugin: getattr(plugin, "_stored_settings", dict)())
+    return _restated(
+        transfer, lambda plugin: plugin.stored_settings() if isinstance(plugin, End) else {}
+    )
 
 
 def _restated(transfer: Any, changes_of: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
@@ -31,8 +34,8 @@ def _restated(transfer: Any, changes_of: Callable[[Any], dict[str, Any]]) -> dic
             changes = changes | {"target": restated(given.target, vars(prepared)["target"])}
         return with_settings(given, changes)
 
-    plugins = dict(vars(transfer)["_unprepared"])
-    for key, prepared in (vars(transfer)["_placed"] | {"engine": transfer.engine}).items():
+    plugins = dict(transfer._given)
+    for key, prepared in (transfer._prepared_ends | {"engine": transfer.engine}).items():
         plugins[key] = restated(plugins[key], prepared)
     for key in ("encounters", "forces", "constraints"):
         plugins[key] = list(map(restated, plugins[key], getattr(transfer, key)))

@@ -46,9 +46,9 @@ def check_bodies(transfer: Any) -> None:
         if names.count(name) > 1:
             raise InputError(f"forces: {name} is listed twice, and would pull twice; keep one")
     for key, end in ends_and_targets(transfer).items():
-        if end._body_there in names:
+        if end.met_body_name in names:
             raise InputError(
-                f"{key} is the centre of {end._body_there}, as in patched conics, so that body "
+                f"{key} is the centre of {end.met_body_name}, as in patched conics, so that body "
                 "cannot attract as a force too; leave the force out"
             )
 

@@ -40,7 +40,14 @@ def read_state(given: Any, dynamics: Dynamics, key: str) -> tuple[float, ...]:
 
 
 def state_unit(dynamics: Dynamics) -> np.ndarray:
-    """What one non-dimensional unit of each Cartesian component is in a scenario's units."""
+    """Find the factors that turn a non-dimensional Cartesian state into the scenario's units.
+
+    Args:
+        dynamics: A prepared model.
+
+    Returns:
+        Six factors, which are all 1 if the model is `nondimensional`.
+    """
     if dynamics.nondimensional:
         return np.ones(6)
     return np.repeat([dynamics.length_km, dynamics.length_km / dynamics.time_s], 3)

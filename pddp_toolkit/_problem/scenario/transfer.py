@@ -5,103 +5,67 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import MISSING, asdict, astuple, dataclass, fields
-from datetime import date
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.plugin_tables import (
+    plain,
+    python_object,
+    python_objects_in,
+)
 from pddp_toolkit._problem.inputs.settings import (
-    Setting,
-    check_settings,
     read_table,
-    setting,
     settings_of,
 )
-from pddp_toolkit._problem.inputs.spelling import match_keys, quote
+from pddp_toolkit._problem.inputs.spelling import match_keys
 from pddp_toolkit._problem.inputs.toml_writer import toml_text
-from pddp_toolkit._problem.inputs.values import printable_line
-from pddp_toolkit._problem.plugin_api.aliases import joined
+from pddp_toolkit._problem.plugin_api.body_dict import BodyDict
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.dynamics import Body, Dynamics, Expression, Vector
 from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.end import End, Variable
 from pddp_toolkit._problem.plugin_api.engine import Engine
 from pddp_toolkit._problem.plugin_api.force import Force
-from pddp_toolkit._problem.plugin_api.plugin_tables import (
-    PluginRole,
-    plain,
-    python_object,
-    python_objects_in,
-)
 from pddp_toolkit._problem.scenario.design_space import ENDS, DesignSpace
-from pddp_toolkit._problem.scenario.encounters import prepared_encounters, read_encounter
+from pddp_toolkit._problem.scenario.encounters import prepared_encounters
 from pddp_toolkit._problem.scenario.ends import (
     END,
     FixedState,
-    GivenEnd,
     first_state,
     prepared_end,
     read_end,
+)
+from pddp_toolkit._problem.scenario.given import (
+    DYNAMICS,
+    ENGINE,
+    HOMES,
+    LISTED,
+    STRAYS,
+    TABLES,
+    Spacecraft,
+    TransferTable,
+    read_arguments,
+    read_instance,
+    read_name,
+    read_plugins,
+    schedule_of,
 )
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.restated_plugins import after_days, for_storage
 from pddp_toolkit._problem.scenario.schedule import Schedule, read_epochs
 from pddp_toolkit._problem.scenario.sky_checks import check_axes, check_bodies
-from pddp_toolkit._problem.scenario.state_files import CatalogueRow, with_catalogue_model
+from pddp_toolkit._problem.scenario.state_files import CatalogueRow
 from pddp_toolkit._problem.scenario.states import check_units
 from pddp_toolkit._problem.scenario.states import state_unit as state_unit
 from pddp_toolkit._public import public
 from pddp_toolkit._stored_input import plausibility_check
 from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time
 
-G0_M_S2 = 9.80665
-MOST_PLUGINS = 64
 # In the model's units of time, where a revolution takes about 2π.
 LONGEST_FLIGHT = 1e5
-DYNAMICS = PluginRole("dynamics", "model", Dynamics)
-ENGINE = PluginRole("engines", "model", Engine, default="constant")
-#: The roles of which a scenario has a list, by its name.
-LISTED = {
-    "encounters": PluginRole("encounters", "kind", Encounter),
-    "forces": PluginRole("forces", "kind", Force),
-    "constraints": PluginRole("constraints", "kind", Constraint),
-}
-
-
-@public()
-@dataclass(frozen=True)
-class Spacecraft:
-    """The vehicle. Only the `constant` engine reads `thrust_n` and `isp_s`, and it needs both."""
-
-    mass_kg: float = setting("initial mass", above=0, at_most=1e12)
-    thrust_n: float | None = setting("greatest thrust", default=None, above=0, at_most=1e9)
-    isp_s: float | None = setting("specific impulse", default=None, at_least=1, at_most=1e8)
-
-    def __post_init__(self) -> None:
-        check_settings(self, "spacecraft")
-
-
-@dataclass(frozen=True, kw_only=True)
-class TransferTable:
-    """The keys of `[transfer]`. The first four have readers of their own."""
-
-    departure: Any = setting("initial state, [x, y, z, vx, vy, vz], or an end's table")
-    arrival: Any = setting("final state, [x, y, z, vx, vy, vz], or an end's table")
-    duration_days: Any = setting("time of flight, or its range")
-    epoch: Any = setting("departure, in UTC, or its window", default=None)
-    revolutions: int | None = setting("whole turns", default=None, at_least=0, at_most=10_000)
-    objective: str = setting("what to minimise", default="fuel", choices=("fuel", "time"))
-
-
-ONE_DURATION = Setting(float, MISSING, "time of flight", 0, None, 100_000, None)
-TABLES = {"spacecraft": Spacecraft, "transfer": TransferTable, "solver": SolverOptions}
-#: Where each key belongs, for the message about one that has strayed.
-HOMES = {"name": "to the top, above every table"} | {
-    entry.name: f"to [{table}]" for table, cls in TABLES.items() for entry in fields(cls)
-}
-_STRAYS = HOMES | {key: "to [engine]" for key in settings_of(Engine) if key != "kernels"}
 
 
 @public()
@@ -156,6 +120,13 @@ class Transfer:
     forces: Sequence[Force]
     encounters: Sequence[Encounter] = ()
 
+    if TYPE_CHECKING:
+        # These are hidden from `dataclass`, and hold no private class, so that pickles name none.
+        # The fields above are prepared copies; `replace` and `to_dict` start from the given ones.
+        _given: dict[str, Any] = field(init=False)
+        _catalogue_rows: dict[str, tuple[Any, ...]] = field(init=False)
+        _prepared_ends: dict[str, End] = field(init=False)
+
     def __init__(
         self,
         *,
@@ -175,39 +146,26 @@ class Transfer:
         terminal: Callable[[Vector], Vector] | None = None,
         solver: SolverOptions | Mapping[str, Any] | None = None,
     ) -> None:
-        if terminal is not None and not callable(terminal):
-            raise InputError(f"terminal must be a function of the state, not {quote(terminal)}")
-        listed = {"encounters": encounters, "forces": forces, "constraints": constraints}
-        plugins = _plugins({"dynamics": dynamics, "engine": engine, **listed})
-        dynamics = plugins["dynamics"]
-        ends = {
-            key: read_end(end, f"transfer.{key}", dynamics, Path())
-            for key, end in zip(ENDS, (departure, arrival), strict=True)
-        }
-        if epoch is None:
-            epoch = getattr(ends["departure"], "first_epoch", None)
-        table = {key: first_state(end, dynamics) for key, end in ends.items()}
-        rest = {"duration_days": duration_days, "revolutions": revolutions, "objective": objective}
-        vars(self).update(read_table(TransferTable, table | rest, "transfer"))
-        schedule = Schedule.read(duration_days, epoch, ONE_DURATION, self.objective)
-        plugin_ends = {key: end for key, end in ends.items() if isinstance(end, End)}
-        vars(self).update(
-            duration_days=schedule.durations_days[-1],
-            epoch=next(iter(schedule.epochs), None),
-            name=_name(name),
-            spacecraft=_instance("spacecraft", spacecraft),
-            solver=_instance("solver", {} if solver is None else solver),
-            terminal=terminal,
-            dynamics=copy.copy(dynamics),
-            engine=copy.copy(plugins["engine"]),
-            **{key: tuple(map(copy.copy, plugins[key])) for key in LISTED},
-            _times=astuple(schedule),
-            # `replace` and `to_dict` start from these, so nothing that `prepare` set goes stale.
-            _unprepared=plugins | plugin_ends,
-            _catalogue_rows={k: tuple(end) for k, end in ends.items() if type(end) is CatalogueRow},
+        given = read_arguments({name: value for name, value in locals().items() if name != "self"})
+        states = {key: first_state(given[key], given["dynamics"]) for key in ENDS}
+        rows = {key: tuple(given[key]) for key in ENDS if isinstance(given[key], CatalogueRow)}
+        self._assign(_given=given | {key: states[key] for key in rows}, _catalogue_rows=rows)
+        self._assign(**self.given_arguments() | states, _prepared_ends={})
+        self._assign(
+            duration_days=self._schedule.durations_days[-1],
+            epoch=next(iter(self._schedule.epochs), None),
+            **{key: tuple(getattr(self, key)) for key in LISTED},
         )
-        self._place_ends(ends)
-        vars(self)["dynamics"] = copy.copy(dynamics)
+        self._prepare_ends()
+        self._prepare_plugins()
+
+    def _assign(self, **attributes: Any) -> None:
+        """Set attributes during construction; each plugin's `prepare` reads those set so far."""
+        for name, value in attributes.items():
+            object.__setattr__(self, name, value)
+
+    def _prepare_plugins(self) -> None:
+        self._assign(dynamics=copy.copy(self._given["dynamics"]))
         self.dynamics.prepare(self)
         self._check_scales()
         # Gravity comes first, since the bodies that it adds may shade or constrain the flight.
@@ -215,23 +173,25 @@ class Transfer:
         others: list[Any] = [*forces, self.engine, *self.constraints]
         for plugin in others:
             plugin.prepare(self)
-        vars(self)["encounters"] = prepared_encounters(self.encounters, self)
+        self._assign(encounters=prepared_encounters(self.encounters, self))
         for check in (check_bodies, check_axes):
             with plausibility_check():
                 check(self)
 
-    def _place_ends(self, ends: Mapping[str, GivenEnd]) -> None:
-        """Placing an end takes a prepared model, and preparing a model may take the ends.
+    def _prepare_ends(self) -> None:
+        """Prepare the ends that are plugins, on a provisional copy of the model.
 
-        So this works on a model of its own, which is prepared from their stand-ins.
+        An end needs a prepared model, and a model may take its scales from the ends. So this copy
+        is prepared from placeholder states, and `_prepare_plugins` then makes the final one.
         """
-        placed = vars(self)["_placed"] = {}
-        if plugins := {key: end for key, end in ends.items() if isinstance(end, End)}:
+        placed = self._prepared_ends
+        if plugins := {k: self._given[k] for k in ENDS if isinstance(self._given[k], End)}:
             self.dynamics.prepare(self)
-        for key, end in sorted(plugins.items(), key=lambda item: item[1]._reads_other_end):
+        for key, end in sorted(plugins.items(), key=lambda item: item[1].needs_other_end):
             is_arrival = key == "arrival"
             dates_days = self._schedule.dates_days(is_arrival), is_arrival * self.duration_days
-            placed[key], vars(self)[key] = prepared_end(end, f"transfer.{key}", self, *dates_days)
+            placed[key], state = prepared_end(end, f"transfer.{key}", self, *dates_days)
+            self._assign(**{key: state})
         if self.terminal and "arrival" in placed and placed["arrival"].variables():
             raise InputError(
                 "with terminal conditions, transfer.arrival only guides the starts, so nothing in "
@@ -248,7 +208,22 @@ class Transfer:
         """From the first departure to the last arrival; what a plugin's tables should cover."""
         return self._schedule.span_days
 
-    def bodies(self, t: Expression) -> dict[str, Body]:
+    @property
+    def window_days(self) -> float:
+        """The length of the launch window; 0 if there is none."""
+        return self._schedule.window_days
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether `duration_days` is only the first guess of a minimum-time transfer."""
+        return self._schedule.is_open_ended
+
+    @property
+    def ends(self) -> tuple[End, ...]:
+        """The departure and the arrival as prepared `End` objects, even if they are fixed."""
+        return self._design_space.ends
+
+    def bodies(self, t: Expression) -> BodyDict[Body]:
         """Gather the model's bodies, and those that its gravitational forces add.
 
         Args:
@@ -257,23 +232,24 @@ class Transfer:
         Returns:
             The bodies by lower-case name.
         """
-        gravity = (force for force in self.forces if force.is_gravity)
-        added = {name: body for force in gravity for name, body in force.bodies(t).items()}
-        return joined(self.dynamics.bodies(t), added)
+        bodies = BodyDict[Body](self.dynamics.bodies(t))
+        for force in self.forces:
+            bodies.update(force.bodies(t) if force.is_gravity else {})
+        return bodies
 
     @cached_property
     def _design_space(self) -> DesignSpace:
-        ends = [vars(self)["_placed"].get(key) or FixedState(getattr(self, key)) for key in ENDS]
+        ends = [self._prepared_ends.get(key) or FixedState(getattr(self, key)) for key in ENDS]
         times = self._schedule.variables
         return DesignSpace(ends, self.encounters, times, self.duration_days, self.objective)
 
-    @property
+    @cached_property
     def _schedule(self) -> Schedule:
-        return Schedule(*vars(self)["_times"])
+        return schedule_of(self._given)
 
     def __getstate__(self) -> dict[str, Any]:
-        # So that a pickle names no private class.
-        return {key: value for key, value in vars(self).items() if key != "_design_space"}
+        # The cached properties are left out, so that a pickle names no private class.
+        return {k: v for k, v in vars(self).items() if k not in ("_design_space", "_schedule")}
 
     def replace(self, **changes: Any) -> Transfer:
         """Make a changed copy.
@@ -287,29 +263,43 @@ class Transfer:
         Returns:
             The new transfer, checked like any other.
         """
-        arguments = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        changes = match_keys(changes, [*arguments, *HOMES], "", _STRAYS)
+        changes = match_keys(changes, [*self._given, *HOMES], "", STRAYS)
         for table in ("spacecraft", "solver"):
             keys = [key for key in settings_of(TABLES[table]) if key in changes]
             if keys or table in changes:
-                base = _instance(table, changes.get(table, arguments[table]))
+                base = read_instance(table, changes.get(table, self._given[table]))
                 changes[table] = type(base)(**asdict(base) | {k: changes.pop(k) for k in keys})
         if changes.keys() <= {"name", "solver"}:
             # The physics is unchanged, so the prepared plugins and their tables still serve.
             twin = copy.copy(self)
-            vars(twin).update(changes, name=_name(changes.get("name", self.name)))
+            changes["name"] = read_name(changes.get("name", self.name))
+            twin._assign(**changes, _given=self._given | changes)
             return twin
-        rows = {key: CatalogueRow(*row) for key, row in vars(self)["_catalogue_rows"].items()}
-        given: dict[str, Any] = self._plugins_at(changes.get("epoch")) | rows
-        given |= self._schedule.as_given
-        return Transfer(**arguments | given | changes)
+        rows: dict[str, Any] = {
+            key: CatalogueRow(*row) for key, row in self._catalogue_rows.items()
+        }
+        return Transfer(**self.given_arguments(changes.get("epoch")) | rows | changes)
 
-    def _plugins_at(self, epoch: Any = None) -> dict[str, Any]:
-        """The unprepared plugins, by their arguments, for a transfer with this epoch or window."""
-        epochs = read_epochs(epoch)
-        if self.epoch is None or not epochs or epochs[0] == self.epoch:
-            return dict(vars(self)["_unprepared"])
-        return after_days(self, (ephemeris_time(epochs[0]) - ephemeris_time(self.epoch)) / DAY_S)
+    def given_arguments(self, epoch: Any = None) -> dict[str, Any]:
+        """Recover the arguments from which this transfer is built, with its ranges and windows.
+
+        Args:
+            epoch: Another epoch or window to put in their place, as `replace` does.
+
+        Returns:
+            Every argument of `Transfer`, in checked form. Plugins are copies, yet to be prepared.
+        """
+        given, epochs = dict(self._given), read_epochs(epoch)
+        if epochs and self.epoch is not None and epochs[0] != self.epoch:
+            given = after_days(
+                self, (ephemeris_time(epochs[0]) - ephemeris_time(self.epoch)) / DAY_S
+            )
+        given |= {
+            key: copy.copy(given[key])
+            for key in ("dynamics", "engine", "duration_days", "epoch", *ENDS)
+        }
+        given |= {key: list(map(copy.copy, given[key])) for key in LISTED}
+        return given if epoch is None else given | {"epoch": epoch}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Transfer:
         # pygmo copies at every turn; a transfer is immutable, and sharing it shares its model.
@@ -328,7 +318,7 @@ class Transfer:
             "spacecraft": _non_default(Spacecraft, self.spacecraft),
             "transfer": _non_default(TransferTable, self)
             | self._schedule.as_given
-            | {key: END.describe(plugins[key]) for key in ENDS if key in plugins},
+            | {key: END.describe(plugins[key]) for key in ENDS if key in self._prepared_ends},
             "engine": engine != {"model": ENGINE.default} and engine,
             **{key: list(map(role.describe, plugins[key])) for key, role in LISTED.items()},
             "solver": _non_default(SolverOptions, self.solver),
@@ -364,14 +354,14 @@ class Transfer:
                 f"the transfer was built with {', '.join(names)}, which only Python code can "
                 "supply; build it again and call load_result(path, transfer=transfer)"
             )
-        tables = match_keys(scenario, ["name", "dynamics", "engine", *LISTED, *TABLES], "", _STRAYS)
+        tables = match_keys(scenario, ["name", "dynamics", "engine", *LISTED, *TABLES], "", STRAYS)
         for table in ("dynamics", "spacecraft", "transfer"):
             if table not in tables:
                 raise InputError(
                     f"the table [{table}] is missing; `pddp example halo` prints a whole scenario"
                 )
-        tables |= _plugins(tables, Path(folder or ""))
-        flight = read_table(TransferTable, tables.pop("transfer"), "transfer", _STRAYS)
+        tables |= read_plugins(tables, Path(folder or ""))
+        flight = read_table(TransferTable, tables.pop("transfer"), "transfer", STRAYS)
         for key in ENDS:
             flight[key] = read_end(
                 flight[key], f"transfer.{key}", tables["dynamics"], Path(folder or "")
@@ -399,48 +389,9 @@ class Transfer:
             check_units(self.dynamics, self.arrival, duration, "transfer.arrival")
 
 
-def build_dynamics(given: Any, folder: Path | None = None) -> Dynamics:
-    """A checked model, which has yet to be prepared."""
-    table = with_catalogue_model(given, folder or Path())
-    model: Dynamics = DYNAMICS.build(table, "dynamics", HOMES, folder)
-    return model
-
-
-def _plugins(given: Mapping[str, Any], folder: Path | None = None) -> dict[str, Any]:
-    """The model, the engine and each list, checked and yet to be prepared."""
-    engine = given.get("engine")
-    plugins = {
-        "dynamics": build_dynamics(given["dynamics"], folder),
-        "engine": ENGINE.build({} if engine is None else engine, "engine", HOMES, folder),
-    }
-    for key, role in LISTED.items():
-        tables = given.get(key)
-        if not isinstance(tables, list | tuple):
-            tables = [] if tables is None else [tables]
-        if len(tables) > MOST_PLUGINS:
-            raise InputError(f"there are {len(tables)} {key}; keep to {MOST_PLUGINS}")
-        plugins[key] = [
-            role.build(table, f"{key}[{index}]", HOMES, folder)
-            for index, table in enumerate(tables)
-        ]
-    for index, encounter in enumerate(plugins["encounters"]):
-        read_encounter(encounter, f"encounters[{index}]", plugins["dynamics"], folder or Path())
-    return plugins
-
-
-def _instance(table: str, given: Any) -> Any:
-    cls = TABLES[table]
-    return given if isinstance(given, cls) else cls(**read_table(cls, given, table, _STRAYS))
-
-
 def _non_default(cls: type, instance: Any) -> dict[str, Any]:
     return {
         key: plain(getattr(instance, key))
         for key, declared in settings_of(cls).items()
         if getattr(instance, key) != declared.default
     }
-
-
-def _name(given: Any) -> str:
-    text = str(given) if isinstance(given, int | float | date) else given
-    return printable_line(text, "name") or "transfer"

@@ -15,7 +15,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.coast import coast_from
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.events import find_peaks
-from pddp_toolkit._problem.plugin_api.stay_limit import StayLimit
+from pddp_toolkit._problem.plugin_api.constraint import StayLimit
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.paper_parameters import DEFAULT_FINAL_SMOOTHING
 from pddp_toolkit._problem.scenario.transfer import Transfer

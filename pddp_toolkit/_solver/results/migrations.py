@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pddp_toolkit._problem.plugin_api.registry import find_plugin
+from pddp_toolkit._problem.inputs.registry import find_plugin
 from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._stored_input import reading_stored

@@ -14,7 +14,8 @@ from pddp_toolkit._problem.inputs.spelling import fold, match, quote, suggestion
 from pddp_toolkit._problem.inputs.values import number
 from pddp_toolkit._problem.plugin_api.dated import with_settings
 from pddp_toolkit._problem.scenario.design_space import ENDS
-from pddp_toolkit._problem.scenario.transfer import LISTED, TABLES, Transfer
+from pddp_toolkit._problem.scenario.given import LISTED, TABLES
+from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit.astro import normalise_epoch
 
 MOST_POINTS = 100_000
@@ -47,12 +48,8 @@ def _keys_of(transfer: Transfer) -> Iterator[tuple[Key, list[str]]]:
     """Each key that can be varied, and its spellings."""
     for table, names in _OWN_KEYS.items():
         yield from ((Key(name), [name, f"{table}.{name}"]) for name in names)
-    given = vars(transfer)["_unprepared"]
-    plugins = [
-        (argument, 0, given[argument])
-        for argument in ("dynamics", "engine", *ENDS)
-        if argument in given
-    ]
+    given = transfer.given_arguments()
+    plugins = [(argument, 0, given[argument]) for argument in ("dynamics", "engine", *ENDS)]
     plugins += [(key, i, plugin) for key in LISTED for i, plugin in enumerate(given[key])]
     for argument, position, plugin in plugins:
         for name in settings_of(type(plugin)):
@@ -100,7 +97,7 @@ class Grid:
     def transfer_at(self, index: Index) -> Transfer:
         values = [each[i] for each, i in zip(self.values, index, strict=True)]
         epoch = dict(zip(self.keys, values, strict=True)).get(Key("epoch"))
-        given, changes = self.transfer._plugins_at(epoch), dict[str, Any]()
+        given, changes = self.transfer.given_arguments(epoch), dict[str, Any]()
         for key, value in zip(self.keys, values, strict=True):
             if key.argument in LISTED:
                 plugins = changes.setdefault(key.argument, list(given[key.argument]))

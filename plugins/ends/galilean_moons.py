@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pddp_toolkit.astro.ephemerides import Ephemerides
-from pddp_toolkit.astro.epochs import DAY_S
-from pddp_toolkit.astro.solar_system import AU_KM
+from pddp_toolkit.astro import AU_KM, DAY_S, Ephemerides
 
 GALILEAN_MOONS = ("io", "europa", "ganymede", "callisto")
 

@@ -67,9 +67,3 @@ def from_cartesian(states: np.ndarray) -> np.ndarray:
     f, g = np.vecdot(eccentricity, first), np.vecdot(eccentricity, second)
     longitude = np.arctan2(np.vecdot(radial, second), np.vecdot(radial, first))
     return np.column_stack([size**2, f, g, h, k, longitude])
-
-
-def is_singular(state: np.ndarray) -> bool:
-    momentum = np.cross(state[:3], state[3:])
-    size = np.linalg.norm(momentum)
-    return bool(size + momentum[2] <= 1e-8 * size)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.registry import find_plugin, plugin_names, registered_name
 from pddp_toolkit._problem.inputs.settings import check_settings, read_table, settings_of
 from pddp_toolkit._problem.inputs.spelling import fold, quote
 from pddp_toolkit._problem.inputs.values import convert
-from pddp_toolkit._problem.plugin_api.registry import find_plugin, plugin_names, registered_name
 
 #: The key of the table that stands in for an object which only Python code can supply.
 PYTHON_OBJECT = "python_object"
