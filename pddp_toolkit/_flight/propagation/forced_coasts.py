@@ -13,7 +13,7 @@ from pddp_toolkit._compiler.layout import DURATION, OUTPUT_HAMILTONIAN, SMOOTHIN
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
 
 # The engine is fully on at this many widths from an edge.
-_FULL_THRUST_WIDTHS = 20.0
+EDGE_WIDTHS = 20.0
 
 
 class CoastEdge(NamedTuple):
@@ -46,7 +46,7 @@ class CoastEdge(NamedTuple):
         on, off, problem = self.flight.params, self.flight.params.copy(), self.flight.problem
         off[THRUST] = 0.0
         scale = COAST_EDGE * (problem.nominal or problem).boundary.duration / on[DURATION]
-        clear = _FULL_THRUST_WIDTHS * scale * on[SMOOTHING] / 2
+        clear = EDGE_WIDTHS * scale * on[SMOOTHING] / 2
         return (
             (self.fraction - clear, (on, off)) if self.side else (self.fraction + clear, (off, on))
         )

@@ -29,7 +29,17 @@ from pddp_toolkit._solver.averaging.free_ends import (
     with_arrival_on_flight,
     with_best_design,
 )
-from pddp_toolkit._solver.averaging.shooting import LEAST_TIME, Shot, continued, corrected
+from pddp_toolkit._solver.averaging.shooting import (
+    DIFFERENCE_STEP,
+    LEAST_TIME,
+    LONGEST_STRETCH,
+    MOST_ITERATIONS,
+    NEWTON_TOLERANCE,
+    STEP_FACTOR,
+    Shot,
+    continued,
+    corrected,
+)
 from pddp_toolkit._solver.homotopy.enforcement import FIRST_PRICE
 from pddp_toolkit._solver.homotopy.local_solve import DUTY_OVER_FLOOR
 from pddp_toolkit._solver.homotopy.path_penalties import penalty_scales
@@ -41,31 +51,15 @@ FINAL_SMOOTHING = 0.04
 SMOOTHING_WITH_SWITCHES = 0.15
 #: The smoothing at which the real engine replaces the virtual control (empirical).
 FIRST_SMOOTHING = 0.4
-#: The least mean norm of the primer vector in the guess for that step (empirical).
-LEAST_PRIMER = 0.3
-#: Orbits that are closer than this Δv are the same, and could differ only in phase.
-LEAST_DELTA_V = 1e-7
-#: No least-fuel extremal is sought if the estimated duty cycle exceeds this (empirical).
-HOPELESS_DUTY = 1.3
-#: Guesses of the least time, as factors on its estimate (empirical).
-DURATION_FACTORS = (1.0, 0.6, 1.6)
-#: A path penalty's width is this fraction of the violation (empirical).
-WIDTH_PER_VIOLATION = 0.3
-#: That width is at least this fraction of the constraint's scale (empirical).
+#: A path penalty's width is a fraction 1 / STEP_FACTOR of the violation, but at least this fraction
+#: of the constraint's scale (empirical).
 LEAST_WIDTH = 0.02
-#: A violated penalty's weight grows by the first factor, at most the second number of times.
-WEIGHT_GROWTH = 3.0
-MOST_RAISES = 25
 #: The shortest continuation step in raising a penalty. A long arc on a stiff penalty is beyond
 #: single shooting, and is left to the full problem (empirical).
 SHORTEST_RAISE = 0.1
 #: If a coast changes a slow element by this much, the design is optimised for the least energy
 #: too (empirical).
 NOTICEABLE_DRIFT = 0.01
-#: For the least time, that is done at this factor on the estimated duration (empirical).
-DRIFT_MARGIN = 1.05
-
-_FAINT = 1e-6
 
 
 def averaged_optimum(
@@ -96,7 +90,8 @@ def _least_energy(problem: ScaledProblem, monitor: Monitor) -> Shot | None:
     params = problem.params(FIRST_SMOOTHING)
     params[THRUST], params[VIRTUAL_GAIN] = 0.0, problem.thrust
     energy = corrected(Shot(problem, params, np.zeros(STATES)), monitor)
-    if energy is None or not energy.flight.points[-1, VIRTUAL_DELTA_V] > LEAST_DELTA_V:
+    # Orbits that differ by less than the tolerance are the same, except perhaps in phase.
+    if energy is None or not energy.flight.points[-1, VIRTUAL_DELTA_V] > NEWTON_TOLERANCE:
         return None
     return with_best_design(energy, monitor) if _drifts(problem) else energy
 
@@ -109,19 +104,14 @@ def final_smoothing(problem: ScaledProblem) -> float:
 def _burn_time(energy: Shot) -> float:
     """Estimate the time that this Δv takes at full throttle, allowing for shadows and coasts."""
     problem, delta_v = energy.problem, energy.flight.points[-1, VIRTUAL_DELTA_V]
-    burning = (
-        -math.expm1(-delta_v / problem.model.exhaust_speed)
-        * problem.model.exhaust_speed
-        / problem.thrust
-    )
-    if problem.model.is_steady:
-        return burning
+    speed = problem.model.exhaust_speed
+    burning = -math.expm1(-delta_v / speed) * speed / problem.thrust
     # A faint engine that is always on measures the available thrust without changing the route.
-    params, faint = energy.params.copy(), _FAINT * problem.thrust
+    params, faint = energy.params.copy(), DIFFERENCE_STEP * problem.thrust
     params[THRUST], params[FUEL_WEIGHT], params[SMOOTHING] = faint, -1.0, final_smoothing(problem)
     final_mass = replace(energy, params=params).flight.points[-1, MASS]
-    factor = (1 - final_mass) * problem.model.exhaust_speed / (faint * problem.boundary.duration)
-    return float(burning / np.clip(factor, 0.05, 20))
+    availability = (1 - final_mass) * speed / (faint * problem.boundary.duration)
+    return float(burning / np.clip(availability, 0.05, 20))
 
 
 def _with_unit_primer(energy: Shot) -> np.ndarray:
@@ -145,13 +135,13 @@ def least_time_extremal(problem: ScaledProblem, monitor: Monitor) -> Shot | None
         return None
     if _drifts(energy.problem):
         # The best node or periapsis at the arrival depends on its date.
-        days = DRIFT_MARGIN * _burn_time(energy) * problem.model.time_days
+        days = _burn_time(energy) * problem.model.time_days
         energy = _least_energy(problem.lasting(days), monitor) or energy
     shot, duration = _at_full_thrust(energy)
     # A shorter guess is tried first, since a flight that is too long can escape.
-    for factor in DURATION_FACTORS:
-        shorter = shot.problem.lasting(factor * duration * shot.problem.model.time_days)
-        if found := corrected(replace(shot, problem=shorter), monitor):
+    for stretch in (0.0, -LONGEST_STRETCH, LONGEST_STRETCH):
+        guess = shot.problem.lasting(math.exp(stretch) * duration * shot.problem.model.time_days)
+        if found := corrected(replace(shot, problem=guess), monitor):
             return found
     if not energy.problem.boundary.space.ends[1].variables():
         return None
@@ -167,11 +157,10 @@ def least_fuel_extremal(problem: ScaledProblem, monitor: Monitor) -> Shot | None
     if not (energy := _least_energy(problem, monitor)):
         return None
     problem, duty = energy.problem, _burn_time(energy) / energy.problem.boundary.duration
-    if duty > HOPELESS_DUTY:
-        return None
     # The throttle's floor must lie well below the duty cycle.
     smoothing = min(FIRST_SMOOTHING, 2 / math.log(DUTY_OVER_FLOOR / min(duty, 1)))
-    size = max(LEAST_PRIMER, 1 + smoothing * math.atanh(2 * min(duty, 0.9) - 1))
+    # At this |p| the throttle equals the duty cycle. That bound on ρ1 keeps it positive.
+    size = 1 + smoothing * math.atanh(2 * min(duty, 0.9) - 1)
     costates, params = size * _with_unit_primer(energy), energy.params.copy()
     params[VIRTUAL_GAIN] *= np.linalg.norm(energy.costates) / np.linalg.norm(costates)
     params[SMOOTHING] = smoothing
@@ -184,18 +173,18 @@ def _within_limits(shot: Shot, monitor: Monitor) -> Shot:
     """Raise each violated penalty until its constraint holds, or single shooting stalls."""
     problem, widths = shot.problem, LEAST_WIDTH * penalty_scales(shot.problem)
     can_hold = [not (limit.reads_costates or limit.longest_stay) for limit in problem.model.limits]
-    for _ in range(MOST_RAISES):
+    for _ in range(MOST_ITERATIONS):
         if not (is_violated := (shot.flight.peaks > 0) & can_hold).any():
             return shot
         params, depths = shot.params.copy(), shot.flight.peaks
         weights, old_widths = params[PENALTY_WEIGHTS], params[PENALTY_WIDTHS]
         if (is_new := is_violated & (weights == 0)).any():
-            old_widths[is_new] = np.maximum(widths, WIDTH_PER_VIOLATION * depths)[is_new]
+            old_widths[is_new] = np.maximum(widths, depths / STEP_FACTOR)[is_new]
             shot = replace(shot, params=params.copy())
             weights[is_new] = FIRST_PRICE * problem.thrust / (depths + old_widths)[is_new]
         else:
-            weights[is_violated] *= WEIGHT_GROWTH
-            narrower = np.clip(WIDTH_PER_VIOLATION * depths, widths, old_widths)
+            weights[is_violated] *= STEP_FACTOR
+            narrower = np.clip(depths / STEP_FACTOR, widths, old_widths)
             old_widths[is_violated] = narrower[is_violated]
         if not (held := continued(shot, params, monitor, SHORTEST_RAISE)):
             break

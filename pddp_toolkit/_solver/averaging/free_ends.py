@@ -15,19 +15,19 @@ from pddp_toolkit._flight.analysis.transversality import boundary_slopes, range_
 from pddp_toolkit._flight.orbits.coast import unpowered
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.averaging.mean_flight import fly_mean, periodic_integral
-from pddp_toolkit._solver.averaging.shooting import Shot, corrected
+from pddp_toolkit._solver.averaging.shooting import (
+    DIFFERENCE_STEP,
+    MOST_ITERATIONS,
+    Shot,
+    corrected,
+)
 from pddp_toolkit._solver.monitor import Monitor
 
 #: The number of random designs among which the nearest pair of ends is sought (empirical).
 DESIGN_DRAWS = 2000
-#: The most extremals that the optimisation of the design may solve.
-DESIGN_EVALUATIONS = 25
-#: That optimisation stops at this relative gradient (empirical).
-DESIGN_GRADIENT = 2e-6
-#: The phases and the short-period terms depend on each other, and are updated this many times.
+#: The phases and the short-period terms depend on each other, and are updated this many times. A
+#: single round left a spiral with shadows 0.001 days slower.
 OFFSET_ROUNDS = 2
-
-_DIFFERENCE_STEP, _STILL = 1e-5, 1e-7
 
 
 def phase_variables(problem: ScaledProblem) -> dict[int, tuple[int, float]]:
@@ -37,7 +37,9 @@ def phase_variables(problem: ScaledProblem) -> dict[int, tuple[int, float]]:
     jacobian, (angle,), found = boundary_slopes(problem), problem.model.dynamics.angles(), {}
     for side, moves in enumerate([jacobian.departure, jacobian.arrival]):
         for i in range(len(problem.boundary.space))[problem.boundary.space.slices[side]]:
-            is_phase = np.abs(np.delete(moves[i], angle)).max() < _STILL * abs(moves[i, angle])
+            is_phase = np.abs(np.delete(moves[i], angle)).max() < DIFFERENCE_STEP * abs(
+                moves[i, angle]
+            )
             if is_phase and problem.boundary.space.is_periodic[i]:
                 found[side] = i, float(moves[i, angle])
     return found
@@ -91,7 +93,11 @@ def with_arrival_on_flight(shot: Shot) -> Shot:
         return np.nan_to_num(at(values).misses()[: COORDINATES - 1], nan=1.0)
 
     bounds, units = space.step_bounds[:, free], range_units(problem)[free]
-    return at(least_squares(slow_misses, first[free], bounds=bounds, x_scale=units, max_nfev=50).x)
+    return at(
+        least_squares(
+            slow_misses, first[free], bounds=bounds, x_scale=units, max_nfev=MOST_ITERATIONS
+        ).x
+    )
 
 
 def drift_of(problem: ScaledProblem) -> np.ndarray:
@@ -125,9 +131,9 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
         best = found if found.cost < best.cost else best
         nudged = [
             moved(found, values + step).misses_and_cost()
-            for step in _DIFFERENCE_STEP * np.eye(len(free))
+            for step in DIFFERENCE_STEP * np.eye(len(free))
         ]
-        direct, jacobian = (nudged - found.misses_and_cost()).T / _DIFFERENCE_STEP, found.jacobian()
+        direct, jacobian = (nudged - found.misses_and_cost()).T / DIFFERENCE_STEP, found.jacobian()
         gradient = direct[-1] - jacobian[-1] @ np.linalg.lstsq(jacobian[:-1], direct[:-1])[0]
         return found.cost / unit_cost, gradient / unit_cost
 
@@ -138,7 +144,7 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
         jac=True,
         method="L-BFGS-B",
         bounds=(bounds[:, free] / units).T,
-        options={"maxfun": DESIGN_EVALUATIONS, "gtol": DESIGN_GRADIENT, "ftol": 1e-12},
+        options={"maxfun": MOST_ITERATIONS, "gtol": DIFFERENCE_STEP, "ftol": 1e-12},
     )
     design = np.where(
         space.is_objective,
@@ -164,10 +170,8 @@ def with_best_phases(shot: Shot, monitor: Monitor) -> Shot:
 def with_phases(shot: Shot, wanted: dict[int, float], monitor: Monitor) -> Shot | None:
     """Solve again with the short-period terms at the ends, and each free fast angle as `wanted`."""
     flight, problem, design = shot.flight, shot.problem, shot.problem.boundary.design.copy()
-    angles, space = (
-        np.array([problem.boundary.departure, problem.boundary.arrival])[:, flight.angle],
-        problem.boundary.space,
-    )
+    angles = np.array([problem.boundary.departure, problem.boundary.arrival])[:, flight.angle]
+    space = problem.boundary.space
     for side, (i, rate) in phase_variables(problem).items():
         change = wanted.get(side, angles[side]) - angles[side]
         angles[side], above = angles[side] + change, design[i] + change / rate - space.lower[i]

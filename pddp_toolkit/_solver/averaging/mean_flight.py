@@ -10,6 +10,7 @@ from pddp_toolkit._compiler.equations.propulsion import COAST_EDGE
 from pddp_toolkit._compiler.layout import CANONICAL, DURATION, GAUSS_POINTS, ROW_WIDTH, STATES
 from pddp_toolkit._flight.lazy import lazy
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.forced_coasts import EDGE_WIDTHS
 from pddp_toolkit._solver.averaging.orbit_mean import Quadrature, propagate_averaged
 
 #: The number of quadrature points in the fast angle (empirical).
@@ -18,10 +19,6 @@ ANGLES = 64
 ANGLES_WITH_SWITCHES = 192
 #: The fewest Runge–Kutta steps in a trajectory (empirical).
 STEPS = 32
-#: The largest angle through which a rotating frame may turn in one step (empirical).
-STEP_RADIANS = 0.08
-#: The step across the edge of a forced coast extends this many widths each way (empirical).
-EDGE_WIDTHS = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +125,9 @@ def fly_mean(problem: ScaledProblem, params: np.ndarray, start: np.ndarray) -> M
 
 def _steps(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
     """Return an even mesh, with one short step added across each edge of a forced coast."""
+    # A rotating frame is resolved as finely as the fast angle.
     rotation = abs(problem.model.dynamics.frame_rate) * params[DURATION]
-    even = np.linspace(0, 1, 1 + max(STEPS, math.ceil(rotation / STEP_RADIANS)))
+    even = np.linspace(0, 1, 1 + max(STEPS, math.ceil(rotation * ANGLES / math.tau)))
     first, last = problem.model.end_coasts
     times = [first] * bool(first) + [params[DURATION] - last] * bool(last)
     edges = (
@@ -137,5 +135,5 @@ def _steps(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
     )
     if not len(edges):
         return even
-    reach = EDGE_WIDTHS * COAST_EDGE * params[layout.SMOOTHING]
+    reach = EDGE_WIDTHS * COAST_EDGE * params[layout.SMOOTHING] / 2
     return np.union1d(even, np.append(edges - reach, edges + reach).clip(0, 1))

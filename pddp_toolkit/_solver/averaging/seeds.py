@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, ROW_WIDTH, STATES, VIRTUAL_GAIN
+from pddp_toolkit._solver.averaging.mean_flight import MeanFlight
 from pddp_toolkit._solver.averaging.shooting import LEAST_FUEL, Shot, corrected, followed
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -15,10 +16,6 @@ from pddp_toolkit._solver.results.iterate import Iterate
 STAGE_RADIANS = math.tau
 #: Beyond this many revolutions, the full problem keeps the averaged problem's design (empirical).
 HELD_TURNS = 40.0
-#: The fewest stages in a guess (empirical).
-FEWEST_STAGES = 12
-#: The number of samples from which the mean fast angle is inverted.
-DENSE_FRACTIONS = 4000
 
 
 def natural_turns(shot: Shot) -> float:
@@ -46,18 +43,25 @@ def too_short(fastest: Shot, shortfall: float, monitor: Monitor) -> Shot | None:
     return corrected(shot, monitor)
 
 
+def _fractions_at(flight: MeanFlight, angles: np.ndarray) -> np.ndarray:
+    """Invert the mean fast angle by linear interpolation between the steps."""
+    return np.asarray(np.interp(angles, flight.points[:, flight.angle], flight.fractions))
+
+
 def unaveraged(shot: Shot) -> Iterate:
     """Return the mean trajectory plus its short-period terms, at even steps of the fast angle."""
     flight, problem, angle = shot.flight, shot.problem, shot.flight.angle
     first = problem.boundary.departure[angle]
     last = problem.boundary.arrival[angle] + math.tau * (shot.turns or 0)
-    stages = max(FEWEST_STAGES, round((last - first) / STAGE_RADIANS))
+    stages = max(2, round((last - first) / STAGE_RADIANS))
     angles = np.linspace(first, last, stages + 1)
-    dense = np.linspace(0, 1, DENSE_FRACTIONS)
-    clock, terms = flight.points_at(dense)[:, angle], np.zeros((stages + 1, CANONICAL))
+    fractions = _fractions_at(flight, angles)
     for _ in range(3):
-        fractions = np.interp(angles - terms[:, angle], clock, dense)
-        terms = flight.oscillations_at(fractions, angles)
+        # Solve mean angle + short-period term = angle, with the linear inverse as a preconditioner.
+        reached = flight.points_at(fractions)[:, angle]
+        wanted = angles - flight.oscillations_at(fractions, angles)[:, angle]
+        fractions = fractions + _fractions_at(flight, wanted) - _fractions_at(flight, reached)
+    terms = flight.oscillations_at(fractions, angles)
     fractions[[0, -1]] = 0.0, 1.0
     nodes = np.zeros((stages + 1, ROW_WIDTH))
     nodes[:, :CANONICAL] = flight.points_at(fractions)[:, :CANONICAL] + terms

@@ -26,22 +26,20 @@ from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.averaging.mean_flight import MeanFlight, fly_mean
 from pddp_toolkit._solver.monitor import Monitor
 
-#: The most iterations of one Newton solve.
-NEWTON_ITERATIONS = 40
-#: A shot has converged once every residual is below this.
+#: A safety cap on each loop of the averaged problem: Newton's method, penalties and the design.
+MOST_ITERATIONS = 40
+#: A shot has converged once every residual is below this (conventional).
 NEWTON_TOLERANCE = 1e-8
-#: A Newton step may be this many times longer than the last one (empirical).
-LENGTH_GROWTH = 3.0
-#: Newton's method fails if a step must be cut below this fraction of its length (empirical).
-SHORTEST_LENGTH = 2e-3
+#: The step of forward differences, and hence their relative accuracy (conventional).
+DIFFERENCE_STEP = 1e-6
+#: The factor by which a Newton step, a continuation step or a penalty is adapted (conventional).
+STEP_FACTOR = 3.0
+#: Newton's method or a continuation fails if its step falls below this fraction (empirical).
+SHORTEST_STEP = 2e-3
 #: The largest change in the logarithm of the duration in one step (empirical).
-LONGEST_STRETCH = 0.3
+LONGEST_STRETCH = 0.5
 #: The Jacobian is reused (the chord method) after a step that contracts this much (empirical).
 CHORD_CONTRACTION = 0.1
-#: A continuation fails if its step falls below this (empirical).
-SHORTEST_CONTINUATION = 0.01
-
-_DIFFERENCE_STEP = 1e-6
 
 
 class Objective(NamedTuple):
@@ -126,8 +124,8 @@ class Shot:
         here, columns = self.misses_and_cost(), []
         for i in np.flatnonzero(self.is_unknown):
             moved = self.unknowns
-            moved[i] += _DIFFERENCE_STEP
-            columns.append((self.at(moved).misses_and_cost() - here) / _DIFFERENCE_STEP)
+            moved[i] += DIFFERENCE_STEP
+            columns.append((self.at(moved).misses_and_cost() - here) / DIFFERENCE_STEP)
         return np.column_stack(columns)
 
     def misses_and_cost(self) -> np.ndarray:
@@ -141,7 +139,7 @@ def corrected(shot: Shot, monitor: Monitor) -> Shot | None:
     is_duration = np.flatnonzero(is_unknown) == STATES
     goal = np.where(is_duration, shot.misses(), 0.0)
     length, inverse = 1.0, None
-    for _ in range(NEWTON_ITERATIONS):
+    for _ in range(MOST_ITERATIONS):
         monitor.tick()
         if np.abs(misses := shot.misses() - goal).max() < NEWTON_TOLERANCE:
             return shot
@@ -149,7 +147,7 @@ def corrected(shot: Shot, monitor: Monitor) -> Shot | None:
             if not np.isfinite(jacobian := shot.jacobian()[:-1]).all():
                 return None
             inverse = np.linalg.pinv(jacobian, rcond=1e-10)
-        step, length = -inverse @ misses, min(1.0, LENGTH_GROWTH * length)
+        step, length = -inverse @ misses, min(1.0, STEP_FACTOR * length)
         length = min(length, LONGEST_STRETCH / (abs(step @ is_duration) + 1e-300))
         while True:
             moved = shot.unknowns
@@ -161,7 +159,7 @@ def corrected(shot: Shot, monitor: Monitor) -> Shot | None:
                 break
             if not is_fresh:
                 break
-            if (length := length / 2) < SHORTEST_LENGTH:
+            if (length := length / 2) < SHORTEST_STEP:
                 return None
         inverse = inverse if contraction < CHORD_CONTRACTION else None
     return None
@@ -171,7 +169,7 @@ def followed(
     shot: Shot,
     moved: Callable[[Shot, float], Shot],
     monitor: Monitor,
-    shortest: float = SHORTEST_CONTINUATION,
+    shortest: float = SHORTEST_STEP,
 ) -> Shot | None:
     """Follow the shots `moved(shot, s)` from s = 0 to 1, by natural-parameter continuation."""
     done, step = 0.0, 1.0
@@ -179,13 +177,13 @@ def followed(
         s = min(1.0, done + step)
         if found := corrected(moved(shot, s), monitor):
             shot, done, step = found, s, 1.5 * step
-        elif (step := step / 3) < shortest:
+        elif (step := step / STEP_FACTOR) < shortest:
             return None
     return shot
 
 
 def continued(
-    shot: Shot, params: np.ndarray, monitor: Monitor, shortest: float = SHORTEST_CONTINUATION
+    shot: Shot, params: np.ndarray, monitor: Monitor, shortest: float = SHORTEST_STEP
 ) -> Shot | None:
     """Continue the shot to other parameters. Those that stay positive move geometrically."""
     first = shot.params
