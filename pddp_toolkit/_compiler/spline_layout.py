@@ -20,8 +20,8 @@ ACCELERATION, ORBITAL_RATE = KEPT_ROWS, KEPT_ROWS + 3
 COSTATES = ORBITAL_RATE + 1  # `spline_costates` gives the gradient of the Δv that is yet to come
 CHANGE = COSTATES + COORDINATES  # Newton's step
 # `spline_step` gives the squared size of that step as a share of the motion; and, in the metric of
-# the damping, its square and its product with the last one.
-MOVE, SQUARE, PRODUCT = range(CHANGE + NODE_SIZE, CHANGE + NODE_SIZE + 3)
+# the damping, its product with the last one.
+MOVE, PRODUCT = range(CHANGE + NODE_SIZE, CHANGE + NODE_SIZE + 2)
 LAST_CHANGE = PRODUCT + 1
 END_COSTATES = LAST_CHANGE + COORDINATES  # the same as COSTATES, at the interval's second node
 TABLE_ROWS = END_COSTATES + COORDINATES

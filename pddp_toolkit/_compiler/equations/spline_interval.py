@@ -206,6 +206,6 @@ class SplineInterval:
             rows |= {row + i: p + per_impulse * (d + e) for i, (p, d, e) in enumerate(changes)}
         square = self._product(self._changes, self._changes)
         last = self._cells(table.LAST_CHANGE, COORDINATES)
-        rows[table.MOVE], rows[table.SQUARE] = square / self._speed_squared, self._h * square
+        rows[table.MOVE] = square / self._speed_squared
         rows[table.PRODUCT] = self._h * self._product(self._changes, last)
         return TableUpdate(rows | dict(enumerate(self._changes[:COORDINATES], table.LAST_CHANGE)))

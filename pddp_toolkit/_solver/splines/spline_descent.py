@@ -36,7 +36,6 @@ from pddp_toolkit._compiler.spline_layout import (
     PRIMERS,
     PRODUCT,
     SLIDE_DAMPING,
-    SQUARE,
     STRETCH_DAMPING,
 )
 from pddp_toolkit._solver.splines.end_orbits import (
@@ -80,42 +79,27 @@ ROUGH = Accuracy(0.55, 0.02, 40, 5, 3e-3, 0.05)
 FINE = Accuracy(0.3, 0.005, 60, 12, 4e-4, 0.01)
 #: The mesh is rebuilt if an interval is too long by this factor, or too short by its square.
 UNEVEN = 1.4
-FEWEST_INTERVALS = 8
-#: The damping μ is adapted so that the largest move of a step is about this.
+#: The damping μ is adapted so that a step's largest move is about this, and reweighting begins
+#: after a smaller one. At 0.3, 4 % fewer descents found a good route.
 USUAL_MOVE = 0.2
-#: A step is cut so that no move exceeds this.
+#: A step is cut so that no move exceeds this. At 0.2, 9 % fewer descents found a good route.
 LONGEST_MOVE = 0.3
 #: The relative stretch of an interval counts as a move with this weight.
 STRETCH_MOVE = 0.5
-#: The damping of that stretch, relative to μ.
-SPLINE_STRETCH_DAMPING = 0.1
 #: This is added to μ for an end's phase, in which the cost is flat while the route coasts there.
+#: Without it, 7 % fewer descents found a good route from an NRHO to a DRO with free phases.
 PHASE_DAMPING = 1e-3
-#: The first value of μ, and its least.
+#: The first value of μ. A tenth of it took 10 % more work.
 FIRST_DAMPING = 1e-2
-LEAST_DAMPING = 1e-8
-#: μ changes by at most this factor in an iteration, and grows by it after a nonconvex sweep.
+#: μ changes by at most this factor in an iteration. It grows by this factor after a nonconvex
+#: sweep, and after a step that reverses the one before.
 DAMPING_FACTOR = 4.0
-MOST_SWEEPS = 12
-#: A step reverses the last one if their cosine is below the first, and μ grows by the second.
-TURNING_BACK = -0.3
-TURNING_FACTOR = 3.0
 #: Violating a path constraint by its whole scale costs this many times the route's Δv.
 VIOLATION_COST = 9.0
-#: Reweighting begins after a move below the first, or after the second number of iterations.
-ENERGY_MOVE = 0.12
-ENERGY_ITERATIONS = 8
-#: Reweighting multiplies ε by |p|^1.5, where |p| counts as at most this.
-GREATEST_GROWTH = 2.0
-#: The thrust bound is enforced up to this |p|, beyond which the engine may be exceeded.
+#: Reweighting treats |p| as at most this, so a burn with a larger |p| may exceed the thrust.
 GREATEST_PRIMER = 5.0
-#: These four numbers shape the forecast by which a descent is abandoned; see `_least_likely`.
-FAIR_TRY = 3
-HALVING_ITERATIONS = 3.0
-TREND_ITERATIONS = 5.0
-GREATEST_TREND = 1.3
-#: A descent that runs out of iterations is kept if its Δv last changed by less than this fraction.
-CIRCLING_CHANGE = 0.03
+#: The time scale, in iterations, of the forecast by which a descent is abandoned.
+FORECAST_ITERATIONS = 3
 
 
 class SplineGoal(NamedTuple):
@@ -135,7 +119,7 @@ def descend_spline(spline: Spline, given: int, goal: SplineGoal) -> tuple[int, f
     """
     accuracy = FINE if goal.is_fine else ROUGH
     intervals, work, reweightings = given, 0, int(goal.is_fine)
-    delta_v, move, last_square = _costs(spline, given)[0], 0.0, math.inf
+    delta_v = _costs(spline, given)[0]
     mu, gain = FIRST_DAMPING, delta_v / spline.params[DURATION] if goal.is_fine else 1.0
     _move_ends(spline, given, 0.0)
     for iteration in range(accuracy.most_iterations):
@@ -144,11 +128,11 @@ def descend_spline(spline: Spline, given: int, goal: SplineGoal) -> tuple[int, f
             return 0, math.inf, work
         spline.settings[PENALTY_WEIGHT] = VIOLATION_COST * delta_v
         spline.settings[IS_FUEL] = reweightings > 0
-        mu, sweeps = _find_step(spline, intervals, mu, gain, goal)
+        mu, sweeps = _find_step(spline, intervals, mu, gain, goal, accuracy.most_iterations)
         work += sweeps * intervals
-        move, square, product = _measure_step(spline, intervals)
+        move, product = _measure_step(spline, intervals)
         before, (delta_v, energy) = delta_v, _costs(spline, intervals)
-        if sweeps > MOST_SWEEPS or not delta_v + move < math.inf:
+        if sweeps > accuracy.most_iterations or not delta_v + move < math.inf:
             return 0, math.inf, work
         _take_step(spline, intervals, min(1.0, LONGEST_MOVE / move))
 
@@ -163,32 +147,33 @@ def descend_spline(spline: Spline, given: int, goal: SplineGoal) -> tuple[int, f
         if not reweightings:
             gain = max(energy / (delta_v + 1e-300), 1e-9 * spline.params[THRUST])
             _level_gains(spline, intervals, gain)
-        if reweightings or move < ENERGY_MOVE or iteration >= ENERGY_ITERATIONS:
+        if reweightings or move < USUAL_MOVE:
             _reweight(spline, intervals, accuracy.least_gain * delta_v / spline.params[DURATION])
             reweightings += 1
-        is_turning = product < TURNING_BACK * math.sqrt(square * last_square)
-        mu, last_square = _next_damping(mu, move, is_turning), square
+        # At the first iteration, the last step in the table belongs to another descent.
+        factor = DAMPING_FACTOR if iteration and product < 0.0 else (move / USUAL_MOVE) ** 1.5
+        mu *= min(max(factor, 1.0 / DAMPING_FACTOR), DAMPING_FACTOR)
     update_table(spline, spline.costates, intervals)
-    # Beside a path penalty, the nodes can keep sliding along a route that has itself converged.
-    is_near = move < USUAL_MOVE or abs(delta_v - before) < CIRCLING_CHANGE * delta_v
-    return intervals, delta_v if is_near else math.inf, work
+    # A descent that runs out of iterations is kept. Beside a path penalty, the nodes can keep
+    # sliding along a route that has itself converged.
+    return intervals, delta_v, work
 
 
 @inner
 def _least_likely(iteration: int, before: float, delta_v: float) -> float:
-    """Forecast a Δv that nine descents in ten would not reach from here."""
-    if iteration < FAIR_TRY:
+    """Forecast the least Δv that the descent may yet reach, from its age and from its trend."""
+    if iteration < FORECAST_ITERATIONS:
         return 0.0
-    by_habit = delta_v / (1.0 + (HALVING_ITERATIONS / iteration) ** 2)
-    by_trend = delta_v - TREND_ITERATIONS * abs(before - delta_v)
-    return max(min(by_habit, by_trend), by_habit / GREATEST_TREND)
+    by_age = delta_v / (1.0 + (FORECAST_ITERATIONS / iteration) ** 2)
+    return min(by_age, delta_v - FORECAST_ITERATIONS * abs(before - delta_v))
 
 
 @inner
 def _even_mesh(spline: Spline, intervals: int, spacing: float, is_first: bool) -> int:
     """Remesh if needed, and return the number of intervals, or 0 if they do not fit the table."""
     radians, shortest, longest = measure_mesh(spline, intervals)
-    wanted = max(radians / spacing, FEWEST_INTERVALS)
+    # The routines treat a whole block at once, so fewer intervals would save nothing.
+    wanted = max(radians / spacing, BLOCK)
     usual = radians / wanted
     if not (shortest > 0.0 and wanted < spline.table.shape[1] - BLOCK - 1):
         return 0
@@ -201,12 +186,12 @@ def _even_mesh(spline: Spline, intervals: int, spacing: float, is_first: bool) -
 
 @inner
 def _find_step(
-    spline: Spline, intervals: int, mu: float, gain: float, goal: SplineGoal
+    spline: Spline, intervals: int, mu: float, gain: float, goal: SplineGoal, most_sweeps: int
 ) -> tuple[float, int]:
     """Compute Newton's step. Return the damping that made it convex, and the sweeps taken."""
-    for sweeps in range(1, 1 + MOST_SWEEPS):
+    for sweeps in range(1, 1 + most_sweeps):
         spline.settings[DAMPING], spline.settings[SLIDE_DAMPING] = mu / gain, 1.0 / gain
-        spline.settings[STRETCH_DAMPING] = SPLINE_STRETCH_DAMPING * mu / gain
+        spline.settings[STRETCH_DAMPING] = STRETCH_MOVE**2 * mu / gain
         _weigh_phases(spline, intervals, (mu + PHASE_DAMPING) / gain)
         if eliminate_nodes(spline, intervals):
             duration = spline.params[DURATION]
@@ -217,7 +202,7 @@ def _find_step(
             update_table(spline, spline.step, intervals)
             return mu, sweeps
         mu = DAMPING_FACTOR * max(mu, 1e-4)
-    return mu, 1 + MOST_SWEEPS
+    return mu, 1 + most_sweeps
 
 
 @inner
@@ -251,13 +236,13 @@ def _move_ends(spline: Spline, intervals: int, length: float) -> None:
 
 
 @inner
-def _measure_step(spline: Spline, intervals: int) -> tuple[float, float, float]:
-    """Return the step's largest move, its squared norm and its product with the last step."""
-    table, move, square, product = spline.table, 0.0, 0.0, 0.0
+def _measure_step(spline: Spline, intervals: int) -> tuple[float, float]:
+    """Return the step's largest move, and its inner product with the last step."""
+    table, move, product = spline.table, 0.0, 0.0
     for k in range(intervals):
         move = max(move, table[MOVE, k], (STRETCH_MOVE * _stretch(spline, k)) ** 2)
-        square, product = square + table[SQUARE, k], product + table[PRODUCT, k]
-    return math.sqrt(move), square, product
+        product += table[PRODUCT, k]
+    return math.sqrt(move), product
 
 
 @inner
@@ -315,18 +300,11 @@ def _reweight(spline: Spline, intervals: int, least_gain: float) -> None:
         p = spline.table[first:]
         for k in range(intervals):
             size = math.sqrt(p[0, k] * p[0, k] + p[1, k] * p[1, k] + p[2, k] * p[2, k])
-            growth = min(size, GREATEST_GROWTH)
-            saturated = spline.params[THRUST] / min(size, GREATEST_PRIMER)
+            growth = min(size, GREATEST_PRIMER)
+            saturated = spline.params[THRUST] / growth
             gain = max(min(p[GAIN, k] * growth * math.sqrt(growth), saturated), least_gain)
             # The next step will reach the same acceleration with the larger ε and a smaller p.
             scale = min(1.0, max(1.0 / size, p[GAIN, k] / gain))
             for i in range(GAIN):
                 p[i, k] *= scale
             p[GAIN, k] = gain
-
-
-@inner
-def _next_damping(mu: float, move: float, is_turning: bool) -> float:
-    ratio = move / USUAL_MOVE
-    factor = min(max(ratio * math.sqrt(ratio), 1.0 / DAMPING_FACTOR), DAMPING_FACTOR)
-    return max(LEAST_DAMPING, mu * max(factor, TURNING_FACTOR if is_turning else 0.0))

@@ -13,18 +13,16 @@ from pddp_toolkit._flight.integrators.coast_lanes import (
     FRACTION,
     KIND,
     NO_APSIS,
-    PERIAPSIS,
 )
 from pddp_toolkit._flight.orbits.rough_coasts import RoughCoasts, rough_coasts
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
+from pddp_toolkit._solver.guesses.kicks import LATEST_KICK
 
-#: The fraction of the impulses that are applied along the velocity at a periapsis (empirical).
-PERIAPSIS_FRACTION = 0.1
 #: A tree extends over this fraction of the flight, so that the two trees overlap (empirical).
 TREE_REACH = 0.62
-#: A branch that starts late still coasts for this fraction of the flight (empirical).
-SHORTEST_COAST = 0.15
+#: A branch that starts late still coasts for as long as the latest of the first branches does.
+SHORTEST_COAST = TREE_REACH - LATEST_KICK
 
 #: A point of a tree is a row as in `coast_lanes`: an apsis, or of kind 0 if it follows an impulse.
 #: Its last two columns are reused for the Δv spent so far and the index of its parent.
@@ -62,14 +60,8 @@ class CoastTree:
         self, tips: np.ndarray, ages: np.ndarray, kicks: np.ndarray, rng: np.random.Generator
     ) -> None:
         """Add a branch on the path to each tip, at the given age and size of impulse."""
-        at_periapsis = rng.random(len(tips)) < PERIAPSIS_FRACTION
-        bases, headings = self._bases(tips, ages, at_periapsis), rng.standard_normal((len(tips), 3))
-        kicked = self.points.take(bases, 0)
-        at_periapsis &= bases != _ROOT
-        # At a periapsis, an impulse along the velocity changes the energy most.
-        along = kicked[at_periapsis, 3:COORDINATES]
-        headings[at_periapsis] = np.sign(headings[at_periapsis, :1]) * along
-        fractions = np.where(at_periapsis, kicked[:, FRACTION], np.abs(self._side - ages))
+        bases, headings = self._bases(tips, ages), rng.standard_normal((len(tips), 3))
+        kicked, fractions = self.points.take(bases, 0), np.abs(self._side - ages)
         kicked[:, :COORDINATES] = self._propagate(kicked, fractions).finals
         sizes = np.sqrt(np.einsum("ij,ij->i", headings, headings))
         kicked[:, 3:COORDINATES] += headings * (kicks / sizes)[:, None]
@@ -86,7 +78,7 @@ class CoastTree:
 
     def positions(self, tips: np.ndarray, fractions: np.ndarray) -> np.ndarray:
         """Return the approximate position on the path to each tip, at the given fraction."""
-        bases = self._bases(tips, np.abs(fractions - self._side), np.zeros(len(tips), bool))
+        bases = self._bases(tips, np.abs(fractions - self._side))
         return self._propagate(self.points.take(bases, 0), fractions).finals[:, :3]
 
     def paths(self, tips: np.ndarray) -> list[np.ndarray]:
@@ -100,9 +92,6 @@ class CoastTree:
             while point != _ROOT:
                 legs.append((owner, point, point := int(parents.item(point))))
         owners, ends, starts = np.array(legs).T
-        # An impulse at a periapsis has the same time as its parent, so no coast lies between them.
-        is_kept = (ends == starts) | (self.points[ends, FRACTION] != self.points[starts, FRACTION])
-        owners, ends, starts = owners[is_kept], ends[is_kept], starts[is_kept]
         points = self.points.take(starts, 0)
         coasts = self._propagate(points, self.points[ends, FRACTION], is_traced=True).apses
         coasts = coasts.compress(coasts[:, KIND] == 0, 0)
@@ -111,8 +100,8 @@ class CoastTree:
         rows = rows.take(np.argsort(2 * owners + rows[:, FRACTION]), 0)
         return [rows[a:b] for a, b in pairwise([0, *np.bincount(owners).cumsum().tolist()])]
 
-    def _bases(self, tips: np.ndarray, ages: np.ndarray, at_periapsis: np.ndarray) -> np.ndarray:
-        _climb(self.points, ages, at_periapsis, bases := tips.copy())
+    def _bases(self, tips: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        _climb(self.points, ages, bases := tips.copy())
         return bases
 
     def _propagate(
@@ -135,15 +124,10 @@ class CoastTree:
 
 
 @entry
-def _climb(
-    points: np.ndarray, ages: np.ndarray, at_periapsis: np.ndarray, bases: np.ndarray
-) -> None:
-    """Move each base towards the root until it is within its age, and at a periapsis if asked."""
+def _climb(points: np.ndarray, ages: np.ndarray, bases: np.ndarray) -> None:
+    """Move each base towards the root until it is no older than its age."""
     for n in range(len(bases)):
-        while bases[n] != _ROOT:
-            is_past = abs(points[bases[n], FRACTION] - points[_ROOT, FRACTION]) > ages[n]
-            if not (is_past or (at_periapsis[n] and points[bases[n], KIND] != PERIAPSIS)):
-                break
+        while abs(points[bases[n], FRACTION] - points[_ROOT, FRACTION]) > max(ages[n], 0.0):
             bases[n] = int(points[bases[n], _PARENT])
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._flight.integrators.coast_lanes import FRACTION
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.kicks import KICK_RANGE, LATEST_KICK
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess, end_to_end
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.trees.coast_tree import DELTA_V, CoastTree
@@ -30,33 +31,20 @@ from pddp_toolkit._solver.trees.joints import (
 
 #: An impulse is at most this fraction of a good route's Δv.
 LARGEST_KICK = 0.35
-#: The sizes of the impulses are log-uniform over this ratio.
-TREE_KICK_RANGE = 12.0
-#: The first impulses come within this fraction of the flight from their end.
-TREE_LATEST_KICK = 0.45
-#: This fraction of the branches start anywhere on the path to their joint.
-ANYWHERE_FRACTION = 0.3
-#: The others start within this non-dimensional time before the joint.
-RECENT_TIME = 8.0
 #: A cell's chance of another branch is halved once it has had this many.
 HALVING_BRANCHES = 5.0
-#: The Δv of a joint is this factor times its mismatch in velocity.
-MISMATCH_WEIGHT = 1.15
 #: A mismatch in position counts as a speed at this non-dimensional rate.
 DISTANCE_WEIGHT = 1.7
 #: A mismatch in time of the whole duration counts as this speed.
 TIME_WEIGHT = 5.0
-#: The size of a cell, as a speed.
+#: The size of a cell, as a speed along each weighted axis of state and time.
 CELL_SPEED = 0.9
-#: The size of a cell in time, as a fraction of the flight.
-CELL_TIME = 0.1
 #: The number of cells that each tree keeps.
 CELLS = 1000
 #: Each pair of trees varies its impulses, its two weights and its cells within this factor.
 SPREAD = 1.4
-#: No joint is sought that costs more than this factor times the best one.
-COSTLIEST_JOINT = 2.5
-#: The search may miss a mate that would gain nothing at this factor times its distance.
+#: The search may miss a mate that would gain nothing at this factor times its distance. An exact
+#: search took a quarter more time, and found no better routes.
 SEARCH_SLACK = 1.8
 #: A cell gives another guess once its Δv has fallen to this fraction of the last guess's.
 RETRY_GAIN = 0.8
@@ -93,8 +81,7 @@ class TreePair:
         self._kick, rate, shift_weight, cell = usual * SPREAD ** rng.uniform(-1, 1, 4)
         #: The weights that convert a difference in state and time to a speed.
         self._weights = np.array([rate, rate, rate, 1, 1, 1, shift_weight, 1])
-        self._weights[:SPENT] *= MISMATCH_WEIGHT
-        self._cell = MISMATCH_WEIGHT * np.array([*[cell] * COORDINATES, CELL_TIME * shift_weight])
+        self._cell = np.full(SPENT, cell)
         #: The joints' points, indexed by side and joint, and their Δv. The cheapest comes first.
         self._joints, self._delta_v = np.empty((2, 0), int), np.empty(0)
         #: For each side, the joints that are the best of their cell, and those cells.
@@ -115,7 +102,7 @@ class TreePair:
         sizes = [len(tree.points) if len(self._delta_v) else 0 for tree in self._trees]
         delta_v = self._delta_v.min(initial=delta_v)
         for side, tree in enumerate(self._trees):
-            kicks = self._kick * delta_v * TREE_KICK_RANGE ** -rng.random(coasts)
+            kicks = self._kick * delta_v * KICK_RANGE ** -rng.random(coasts)
             tree.branch(*self._places(side, coasts), kicks, rng)
         early, late = map(self._sorted, self._trees)
         forward, forward_delta_v = self._cheaper_joints(0, sizes[0], early, late)
@@ -166,16 +153,14 @@ class TreePair:
         """Draw the tips from whose paths new branches start, and the ages at which they do."""
         tree, leading, rng = self._trees[side], self._leading[side], self._rng
         if not len(leading):
-            return np.full(coasts, tree.trunk), TREE_LATEST_KICK * rng.random(coasts)
+            return np.full(coasts, tree.trunk), LATEST_KICK * rng.random(coasts)
         tips, counters = self._joints[side, leading], self._cells[side] % _COUNTERS
         wear = 1 + self._uses[side, counters] / HALVING_BRANCHES
         chances = np.exp(1 - (self._delta_v[leading] + 1e-300) / (self._delta_v[0] + 1e-300)) / wear
         counts = rng.multinomial(coasts, chances / chances.sum())
         self._uses[side, counters] += counts
-        ages = tree.ages(tips := tips.repeat(counts))
-        recent = np.minimum(ages, RECENT_TIME / self._problem.boundary.duration)
-        spans = np.where(rng.random(coasts) < ANYWHERE_FRACTION, ages, recent)
-        return tips, ages - spans * rng.random(coasts)
+        tips = tips.repeat(counts)
+        return tips, tree.ages(tips) * rng.random(coasts)
 
     def _placed(self, tree: CoastTree, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return keys_and_places(tree.points, points, _KEY_COLUMNS, self._weights, self._cell)
@@ -193,12 +178,11 @@ class TreePair:
         if not (len(seekers) and len(mates.points)):
             return np.empty((2, 0), int), np.empty(0)
         held = self._delta_v[self._leading[side]]
-        bound = COSTLIEST_JOINT * self._delta_v.min(initial=np.inf)
-        bound = min(bound, held[-1]) if len(held) == CELLS else bound
+        bound = held[-1] if len(held) == CELLS else np.inf
         is_first = np.append(True, own.cells[1:] != own.cells[:-1])
         cells, homes = own.cells[is_first], is_first.cumsum() - 1
         delta_v = np.full(len(cells), bound)
-        delta_v[cells.searchsorted(self._cells[side])] = np.minimum(held, bound)
+        delta_v[cells.searchsorted(self._cells[side])] = held
         rows, partners = find_joints(
             own.keys.take(seekers, 0), homes[seekers], mates.keys, SEARCH_SLACK, delta_v
         )
