@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,8 @@ class InitialGuess:
 
 def end_coasts(problem: ScaledProblem) -> tuple[Flight, Flight]:
     """Return the coast forward from the departure and the coast backward from the arrival."""
-    return coast_from(problem, problem.boundary.departure, 0, 1), coast_from(
-        problem, problem.boundary.arrival, 1, 0
-    )
+    departure, arrival = problem.boundary.departure, problem.boundary.arrival
+    return coast_from(problem, departure, 0, 1), coast_from(problem, arrival, 1, 0)
 
 
 def until_violation(flight: Flight) -> Flight:
@@ -102,28 +102,44 @@ def chained(arcs: Sequence[Arc], joints: Sequence[float]) -> InitialGuess:
     durations, so that none is stretched.
     """
     first, last = arcs[0].flight.problem, arcs[-1].flight.problem
-    days = [
-        *accumulate(
-            abs(arc.end - arc.start) * arc.flight.problem.boundary.duration_days for arc in arcs
-        )
-    ]
+    days = np.cumsum([abs(b - a) * flight.problem.boundary.duration_days for flight, a, b in arcs])
     design = _design_between(first, last, days[-1])
     if _has_free_duration(first):
-        joints = [each / days[-1] for each in days[:-1]]
-    edges = [0.0, *joints, 1.0]
-    placed = list(zip(arcs, pairwise(edges), strict=True))
+        joints = (days[:-1] / days[-1]).tolist()
+    pieces = [
+        _Piece(flight.fractions, partial(_cartesian, flight), (start, end), span)
+        for (flight, start, end), span in zip(arcs, pairwise([0.0, *joints, 1.0]), strict=True)
+    ]
+    return _assembled(pieces, design)
+
+
+def _cartesian(flight: Flight, fractions: np.ndarray) -> np.ndarray:
+    return flight.at(fractions).cartesian
+
+
+class _Piece(NamedTuple):
+    fractions: np.ndarray
+    states: Callable[[np.ndarray], np.ndarray]
+    #: The span of its own fractions that is used, and the span of the whole guess that this fills.
+    source: tuple[float, float]
+    target: tuple[float, float]
+
+
+def _assembled(pieces: Sequence[_Piece], design: np.ndarray) -> InitialGuess:
+    starts = np.array([piece.target[0] for piece in pieces[1:]])
 
     def states(fractions: np.ndarray) -> np.ndarray:
-        part = np.searchsorted(joints, fractions, side="right")
+        owners = starts.searchsorted(fractions, side="right")
         cartesian = np.empty((len(fractions), COORDINATES))
-        for i, ((flight, start, end), span) in enumerate(placed):
-            if (is_inside := part == i).any():
-                own = np.interp(fractions[is_inside], span, (start, end))
-                cartesian[is_inside] = flight.at(own).cartesian
+        for i, piece in enumerate(pieces):
+            if (is_inside := owners == i).any():
+                own = np.interp(fractions[is_inside], piece.target, piece.source)
+                cartesian[is_inside] = piece.states(own)
         return cartesian
 
-    steps = [np.interp(arc.flight.fractions, arc[1:], span) for arc, span in placed]
-    return InitialGuess(np.unique(np.concatenate([edges, *steps])), states, design=design)
+    steps = [np.interp(piece.fractions, piece.source, piece.target) for piece in pieces]
+    edges = [piece.target for piece in pieces]
+    return InitialGuess(np.unique(np.concatenate([*edges, *steps])), states, design=design)
 
 
 def joined(flights: Sequence[Flight], joints: Sequence[float]) -> InitialGuess:
@@ -146,16 +162,6 @@ def phase_problems(problem: ScaledProblem) -> list[ScaledProblem]:
 
 def of_phases(problem: ScaledProblem, guesses: Sequence[InitialGuess]) -> InitialGuess:
     """Return a guess of the whole mission at the problem's design, from a guess for each leg."""
-    phases = problem.boundary.junctions.phases
-
-    def states(fractions: np.ndarray) -> np.ndarray:
-        homes = phases[1:, 0].searchsorted(fractions, side="right")
-        cartesian = np.empty((len(fractions), COORDINATES))
-        for i in np.unique(homes):
-            cartesian[homes == i] = guesses[i].states(
-                np.interp(fractions[homes == i], phases[i], (0, 1))
-            )
-        return cartesian
-
-    steps = [np.interp(g.fractions, (0, 1), span) for g, span in zip(guesses, phases, strict=True)]
-    return InitialGuess(np.unique(np.concatenate(steps)), states, design=problem.boundary.design)
+    pairs = zip(guesses, problem.boundary.junctions.phases, strict=True)
+    pieces = [_Piece(guess.fractions, guess.states, (0, 1), span) for guess, span in pairs]
+    return _assembled(pieces, problem.boundary.design)

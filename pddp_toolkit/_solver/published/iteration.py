@@ -30,7 +30,9 @@ from pddp_toolkit._solver.published.rollout import (
     squared_displacement,
 )
 from pddp_toolkit._solver.published.trust_region import (
+    REVIEW_STEPS,
     STRAYING_GROWTH,
+    TOLERANCE_MARGIN,
     TrustRegionOptions,
     after_acceptance,
     after_rejection,
@@ -42,12 +44,6 @@ from pddp_toolkit._solver.published.trust_region import (
 # A change in cost below this many integration tolerances is noise, which the ratio χ of actual to
 # expected change cannot judge (empirical).
 _NOISE = 10.0
-# Unstable dynamics amplify that noise, so a change below this fraction of εopt passes too
-# (empirical).
-_NEGLIGIBLE = 0.01
-# Negative curvature is ignored once this many stationary iterations have failed to exploit it
-# (empirical).
-_MOST_SETTLED = 20
 # Below this fraction of Δ0, the tolerance of Φ falls with Δ, because no shorter step can make up
 # for a wrong gradient (empirical).
 _SHORT_RADIUS = 1e-3
@@ -119,7 +115,8 @@ def run_iterations(
             now.penalty, now.least_shift, now.cost = options.first_penalty, 0.0, math.nan
             return UNFINISHED  # so that the caller can steer the next flight
         now.settled += is_settled
-        if is_settled and ((all_convex and is_concave) or now.settled > _MOST_SETTLED):
+        # Negative curvature is ignored once many stationary iterations have failed to exploit it.
+        if is_settled and ((all_convex and is_concave) or now.settled > REVIEW_STEPS):
             outcome = CONVERGED
         else:
             cost = miss = violation = math.inf
@@ -128,7 +125,8 @@ def run_iterations(
             now.actual = cost - now.cost + now.penalty * (miss * miss - now.miss * now.miss)
             now.actual += 0.5 * damping * squared_displacement(rollout, trial)
             noise = _NOISE * tolerance * (1.0 + 2.0 * now.penalty * now.miss)
-            noise += _NEGLIGIBLE * options.optimality_tolerance
+            # Unstable dynamics amplify that noise, so a change far below εopt passes too.
+            noise += options.optimality_tolerance / TOLERANCE_MARGIN
             disagreement = abs(now.actual - now.expected) / (abs(now.expected) + noise)
             if now.actual < now.expected < 0.0:
                 disagreement = 0.0  # A fall beyond the prediction is no reason for caution.

@@ -12,6 +12,7 @@ from pddp_toolkit._flight.integrators.dop853_step import point_rows
 from pddp_toolkit._flight.integrators.propagator import new_trace
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import record_open_loop
+from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.outcomes import CONVERGED, NEEDS_LONGER_TRACE, STALLED, UNFINISHED
 from pddp_toolkit._solver.published.expansion import Objective, new_expansion, new_rollout
@@ -20,25 +21,27 @@ from pddp_toolkit._solver.published.trust_region import (
     FAR,
     ITERATION_STATE,
     STRAYED,
+    TOLERANCE_MARGIN,
     TrustRegionOptions,
 )
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
+
+# The constants here are empirical, and docs/published.md gives the reason for each safeguard.
 
 # The most integration steps in one stage, beyond which a trial counts as failed.
 _MOST_STEPS = 10_000
 # The number of stages that are propagated between two checks of the clock and of progress.
 _BATCH = 200
-# A run has stalled unless each spell of its patience cuts the least miss to the first fraction. The
-# test ends within the second multiple of εfeas, or within FAR while σ is relaxed (both empirical).
-_PROGRESS, _NEARLY_FEASIBLE = 0.75, 100.0
-# A run above the first duty cycle is saturated, and gets the second fraction of the patience (both
-# empirical).
-_FULL_DUTY, _SATURATED_PATIENCE = 0.99, 0.4
-# β may rise at most the first number of times. A resumed run multiplies σ0 by the second, and
-# starts at the third fraction of Δ0 (all empirical).
-_MOST_PENALTY_RISES, _RESUMED_GROWTH, _WARM_RADIUS = 8, 100.0, 0.01
-# The patience of a run on the matched cost, in iterations (empirical).
-_MATCHED_PATIENCE = 100
+# A run has stalled unless each spell of its patience cuts the least miss to this fraction.
+_PROGRESS = 0.75
+# A run whose duty cycle exceeds this has a saturated throttle.
+_FULL_DUTY = 0.99
+# Such a run gets only this fraction of the patience.
+_SATURATED_PATIENCE = 0.4
+# A safety cap on the number of times that β may grow.
+_MOST_PENALTY_RISES = 8
+# A run that starts near a solution divides Δ0 by this factor, and a resumed run also multiplies σ0.
+_CAUTION = 100.0
 
 # The counterpart of the paper's parameters for the matched cost (empirical).
 _MATCHED_OPTIONS = TrustRegionOptions(
@@ -132,7 +135,7 @@ class SecondOrderRun:
             return False
         nodes, self.rollout.multipliers[:] = self._steered
         if not (self._is_violated() and self.raise_path_penalty()):
-            penalty = _RESUMED_GROWTH * self.options.first_penalty
+            penalty = _CAUTION * self.options.first_penalty
             penalty = min(penalty, self.options.greatest_penalty)
             self.options = self.options._replace(first_penalty=penalty)
             self.reopen()
@@ -142,7 +145,7 @@ class SecondOrderRun:
     def shorten_steps(self) -> None:
         """Shrink the trust region, since a step of Δ0 can switch a burn off and lose the route."""
         options = self.options
-        self.now["radius"] = max(_WARM_RADIUS * options.first_radius, options.least_radius)
+        self.now["radius"] = max(options.first_radius / _CAUTION, options.least_radius)
 
     def raise_path_penalty(self) -> bool:
         """Begin a round with a larger β, or return False if β may not grow further."""
@@ -232,7 +235,7 @@ class SecondOrderRun:
         near = FAR
         if not is_relaxed.all() and lines["miss"].min() <= FAR:
             lines = lines[~is_relaxed]
-            near = min(FAR, _NEARLY_FEASIBLE * self.options.feasibility_tolerance)
+            near = min(FAR, TOLERANCE_MARGIN * self.options.feasibility_tolerance)
         misses = lines["miss"]
         if len(misses) <= patience:
             return False
@@ -287,7 +290,7 @@ def solve_matched_cost(
     run = SecondOrderRun(
         problem, params, fractions, starts[0 if keeps_size else 1], _MATCHED_OPTIONS
     )
-    outcome = run.finish(monitor, most_iterations, _MATCHED_PATIENCE)
+    outcome = run.finish(monitor, most_iterations, SolverOptions().patience)
     has_arrived = len(run.log) > 0 and run.now["miss"] < FAR
     return run.last_iterate("second order") if outcome == CONVERGED or has_arrived else None
 

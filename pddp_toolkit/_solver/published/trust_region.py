@@ -6,18 +6,24 @@ import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import inner
 
-# The floor on the shift γ starts at the first fraction of a sweep's greatest shift. It grows by the
-# second factor after a rejected step, and decays by the third after a good one (all empirical).
-_FIRST_FLOOR, _FLOOR_GROWTH, _FLOOR_DECAY = 1e-3, 4.0, 0.5
-#: A run that misses by more than this is far from its arrival. A relaxed σ falls only within this
-#: miss (empirical).
+# The constants of the safeguards are empirical, and docs/published.md gives the reason for each.
+
+# The floor on the shift γ starts at this fraction of a sweep's greatest shift.
+_FIRST_FLOOR = 1e-3
+# A good step divides that floor by this factor, and a rejected step multiplies it by the square.
+_FLOOR_FACTOR = 2.0
+#: A run that misses by more than this is far from its arrival. A relaxed σ falls only within it.
 FAR = 1e-3
-#: A run that has arrived may not step beyond the first miss, and σ grows by the second factor
-#: instead (both empirical).
-STRAYED, STRAYING_GROWTH = 3 * FAR, 2.0
-# The cost has levelled off once the first number of accepted steps change it by less than the
-# second multiple of εopt (both empirical).
-_LEVEL_STEPS, _LEVEL_CHANGE = 20, 200.0
+#: A run that has arrived may not step beyond this miss.
+STRAYED = 3 * FAR
+#: Such a step is rejected, and σ grows by this factor.
+STRAYING_GROWTH = 2.0
+#: The number of steps over which a run is judged to have stopped improving.
+REVIEW_STEPS = 20
+# The cost has levelled off once that many accepted steps change it by less than this many εopt.
+_LEVEL_CHANGE = 200.0
+#: A quantity is near a tolerance within this factor above it, and negligible this factor below it.
+TOLERANCE_MARGIN = 100.0
 
 
 class TrustRegionOptions(NamedTuple):
@@ -68,7 +74,7 @@ ITERATION_STATE = np.dtype(
         ("round", np.int64),  # the number of rounds, each of which begins from σ0
         ("relaxed_until", np.int64),  # the iteration before which σ may fall
         ("kept", np.int64),  # steps of this round
-        ("reviewed_cost", float),  # at the last multiple of _LEVEL_STEPS kept steps
+        ("reviewed_cost", float),  # at the last multiple of REVIEW_STEPS kept steps
         ("settled", np.int64),  # iterations of this round that passed the first-order tests
     ]
 )
@@ -104,7 +110,7 @@ def update_penalty(options: TrustRegionOptions, now: Any, cost: float, miss: flo
     ):
         now.penalty = min(options.penalty_growth * now.penalty, options.greatest_penalty)
     now.kept += 1
-    if is_relaxed and now.kept % _LEVEL_STEPS == 0:
+    if is_relaxed and now.kept % REVIEW_STEPS == 0:
         change, now.reviewed_cost = abs(cost - now.reviewed_cost), cost
         if change < _LEVEL_CHANGE * options.optimality_tolerance and miss <= 2.0 * FAR:
             now.relaxed_until = now.iterations
@@ -116,7 +122,7 @@ def after_acceptance(
 ) -> None:
     """Update Δ and the shift's floor after an accepted step, from |χ − 1| and the largest |D A|."""
     if disagreement <= options.good_agreement:
-        now.least_shift *= _FLOOR_DECAY
+        now.least_shift /= _FLOOR_FACTOR
         # Under a floor the trust region need not bind, and then says nothing about a larger one.
         if not options.shift_floor or longest > 0.5 * now.radius:
             now.radius = min((1.0 + options.radius_change) * now.radius, options.greatest_radius)
@@ -132,5 +138,5 @@ def after_rejection(
         plausible = (1.0 + now.penalty * now.miss**2) / now.radius**2
         first_floor = _FIRST_FLOOR * min(greatest_shift, plausible)
         now.radius = min(now.radius, longest)
-        now.least_shift = _FLOOR_GROWTH * now.least_shift or first_floor
+        now.least_shift = _FLOOR_FACTOR**2 * now.least_shift or first_floor
     now.radius = max((1.0 - options.radius_change) * now.radius, options.least_radius)
