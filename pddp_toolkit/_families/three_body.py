@@ -61,10 +61,8 @@ class ThreeBodySystem:
     def vertical(self, point: int) -> tuple[OrbitFamily, Member]:
         """Start the family from the vertical linear mode, as it crosses the plane northwards."""
         x, stiffness, size = self._collinear_point(point)
-        growth, family = (
-            _SMALL * size * np.eye(6)[5],
-            OrbitFamily(self.transfer, DOUBLY_SYMMETRIC, size),
-        )
+        growth = _SMALL * size * np.eye(6)[5]
+        family = OrbitFamily(self.transfer, DOUBLY_SYMMETRIC, size)
         return family, family.begin(x * np.eye(6)[0] + growth, math.tau / stiffness**0.5, growth)
 
     def halo(self, point: int) -> tuple[OrbitFamily, Member]:
@@ -77,10 +75,8 @@ class ThreeBodySystem:
         for pair in planar.steps_from(smallest):
             if rise(pair[0]) * rise(pair[1]) <= 0:
                 fork, (_, _, size) = planar.root(*pair, rise), self._collinear_point(point)
-                growth, family = (
-                    _SMALL * size * np.eye(6)[2],
-                    OrbitFamily(self.transfer, MIRRORED, size),
-                )
+                growth = _SMALL * size * np.eye(6)[2]
+                family = OrbitFamily(self.transfer, MIRRORED, size)
                 return family, family.begin(fork.state + growth, fork.period, growth)
         raise InputError("in this model the Lyapunov orbits meet a body before the halos begin")
 

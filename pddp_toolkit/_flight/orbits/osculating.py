@@ -27,11 +27,9 @@ def osculating_orbits(problem: ScaledProblem, outputs: Outputs) -> Orbits | None
     if (body := central_body(outputs)) is None:
         return None
     position, velocity = InertialAxes(problem, body).enter(outputs.fractions, outputs.cartesian)
-    gm, momentum, radial = (
-        outputs.bodies[0, body, 3],
-        cross(position, velocity),
-        unit_vectors(position),
-    )
+    gm = outputs.bodies[0, body, 3]
+    momentum = cross(position, velocity)
+    radial = unit_vectors(position)
     eccentricity, pole = cross(velocity, momentum) / gm - radial, unit_vectors(momentum)
     sizes = np.linalg.norm(eccentricity, axis=1)
     axis = 1 / (2 / np.linalg.norm(position, axis=1) - np.vecdot(velocity, velocity) / gm)

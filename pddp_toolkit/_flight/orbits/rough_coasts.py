@@ -36,10 +36,8 @@ def rough_coasts(
     If `is_traced`, the apses include a point of kind 0 about every half radian.
     """
     apses = np.empty((_MOST_APSES * len(starts), APSIS_SIZE))
-    coordinates, firsts = (
-        problem.model.dynamics.from_cartesian(states),
-        np.zeros(len(starts), np.int64),
-    )
+    coordinates = problem.model.dynamics.from_cartesian(states)
+    firsts = np.zeros(len(starts), np.int64)
     finals, found, steps = _propagate(
         problem, coordinates, starts, ends[:, None], firsts, keep_clear, apses, is_traced
     )

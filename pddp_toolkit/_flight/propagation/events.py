@@ -100,9 +100,7 @@ def _zeros(
     """Return the zeros of entry `at` of the events, between each of these rows and the next."""
     brackets = np.column_stack([side[rows + i] for side in (fractions, values) for i in (0, 1)])
     steps, zeros = flight.fractions.searchsorted(brackets[:, 0], "right") - 1, np.empty(len(rows))
-    propagator, work = (
-        flight.problem.propagator(flight.params),
-        np.empty(2 * flight.problem.model.event_count),
-    )
+    propagator = flight.problem.propagator(flight.params)
+    work = np.empty(2 * flight.problem.model.event_count)
     find_zeros(propagator, flight.fractions[steps], flight.points[steps], at, brackets, work, zeros)
     return zeros

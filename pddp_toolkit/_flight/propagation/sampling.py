@@ -33,11 +33,9 @@ def trace_flight(
 
     A stage that has gains starts from the state at which the previous stage ended.
     """
-    trace, point, defect = (
-        propagator.trace,
-        propagator.scratch[_FLYING],
-        propagator.scratch[ERRORS, 0],
-    )
+    trace = propagator.trace
+    point = propagator.scratch[_FLYING]
+    defect = propagator.scratch[ERRORS, 0]
     for row in range(propagator.rhs.state_rows):
         store_row(point, row, zero_row())
     finished, outcome = 0, 0.0

@@ -26,15 +26,13 @@ def transitions(
 ) -> np.ndarray:
     """Return Φ from each start to its end, with an extra column for each given parameter."""
     problem, first = flight.problem, flight.problem.rhs.state_rows
-    propagator, rows = (
-        problem.propagator(flight.params),
-        np.zeros((point_rows(problem.rhs), ROW_WIDTH)),
-    )
+    propagator = problem.propagator(flight.params)
+    rows = np.zeros((point_rows(problem.rhs), ROW_WIDTH))
     points, matrix = flight.at(starts).points, rows[first : first + CANONICAL]
     matrices = np.zeros((len(starts), CANONICAL, CANONICAL + len(param_indices)))
     # A propagation carries the derivative in only one direction of the parameters.
-    flown = [column for column, index in enumerate(param_indices) if index != START_TIME]
-    for column in flown or [0]:
+    direct = [column for column, index in enumerate(param_indices) if index != START_TIME]
+    for column in direct or [0]:
         propagator.direction[:] = 0.0
         propagator.direction[list(param_indices[column : column + 1])] = 1.0
         for k, point in enumerate(points):
@@ -49,10 +47,8 @@ def transitions(
         for k, point in enumerate(points):
             rows[0] = point
             fly_stage(propagator, starts[k], ends[k], rows, False, _TOLERANCE, 0.0)
-            early, late = (
-                problem.rates(params, starts[k], point),
-                problem.rates(params, ends[k], rows[0]),
-            )
+            early = problem.rates(params, starts[k], point)
+            late = problem.rates(params, ends[k], rows[0])
             matrices[k, :, column] = (late - matrices[k, :, :CANONICAL] @ early) / params[DURATION]
         # The edge of a forced coast is delayed too.
         for edge in coast_edges(flight):
@@ -114,10 +110,8 @@ def pull_back(
     seeds = np.einsum("ij,ijk->ik", slopes, partial)
 
     by_costates = np.empty((len(instants), stages, STATES))
-    by_params, by_state = (
-        np.zeros((len(instants), len(param_indices))),
-        np.zeros((len(instants), STATES)),
-    )
+    by_params = np.zeros((len(instants), len(param_indices)))
+    by_state = np.zeros((len(instants), STATES))
     for k in reversed(range(stages)):
         # Only the state passes from one stage to the next.
         rows = by_state @ whole[k, :STATES] + (homes == k)[:, None] * seeds

@@ -92,11 +92,9 @@ def propagate_averaged(
         _mean_rates(quadrature, params, fractions[k], points[k], samples[k], rates[k])
         if k + 1 == len(fractions):
             break
-        step, start, slope = (
-            fractions[k + 1] - fractions[k],
-            load_row(points, k),
-            load_row(rates, k),
-        )
+        step = fractions[k + 1] - fractions[k]
+        start = load_row(points, k)
+        slope = load_row(rates, k)
         end = add_scaled(start, step / 6.0, slope)
         for stage in range(3):
             reach = step if stage == 2 else 0.5 * step

@@ -27,7 +27,7 @@ def natural_turns(shot: Shot) -> float:
 
 def with_turns(shot: Shot, turns: int, monitor: Monitor) -> Shot | None:
     spare = natural_turns(shot) - turns
-    return followed(shot, lambda at, share: replace(at, turns=turns + (1 - share) * spare), monitor)
+    return followed(shot, lambda at, s: replace(at, turns=turns + (1 - s) * spare), monitor)
 
 
 def too_short(fastest: Shot, shortfall: float, monitor: Monitor) -> Shot | None:

@@ -51,10 +51,8 @@ class Handover(NamedTuple):
 
 def handover(problem: ScaledProblem, body: int, side: int, angle: float) -> Handover:
     """Split the transfer at a circular orbit in the low orbit's plane, `angle` past the low end."""
-    ends, points = (
-        np.array([0.0, 1.0]),
-        np.array([problem.boundary.departure, problem.boundary.arrival]),
-    )
+    ends = np.array([0.0, 1.0])
+    points = np.array([problem.boundary.departure, problem.boundary.arrival])
     outputs, axes = end_outputs(problem), InertialAxes(problem, body)
     gm, (positions, velocities) = outputs.bodies[0, body, 3], axes.enter(ends, outputs.cartesian)
     distances = np.linalg.norm(positions, axis=1)

@@ -65,10 +65,8 @@ def spirals(problem: ScaledProblem, revolutions: int | None) -> Iterator[Initial
     inertial, gm = InertialAxes(problem, body), ends.bodies[0, body, 3]
     position, velocity = inertial.enter(end_fractions, ends.cartesian)
     momentum = cross(position, velocity)
-    normals, eccentricities = (
-        unit_vectors(momentum),
-        cross(velocity, momentum) / gm - unit_vectors(position),
-    )
+    normals = unit_vectors(momentum)
+    eccentricities = cross(velocity, momentum) / gm - unit_vectors(position)
     is_bound = np.linalg.norm(eccentricities, axis=1).max() < _MOST_ECCENTRIC
     if not (is_bound and np.linalg.norm(normals.sum(axis=0)) / 2 > _LEAST_ALIGNMENT):
         return

@@ -77,11 +77,9 @@ def expand_arrival(
 ) -> None:
     """Start the cost-to-go from φ + νᵀΨ + σ|Ψ|² + β|s|², where σ is `penalty`."""
     rhs, params, terminal = propagator.rhs, propagator.params, expansion.terminal
-    final, value, pull = (
-        rollout.ends[len(rollout.ends) - 1],
-        expansion.cost_to_go,
-        expansion.adjoint,
-    )
+    final = rollout.ends[len(rollout.ends) - 1]
+    value = expansion.cost_to_go
+    pull = expansion.adjoint
     call_routine(rhs.terminal, 1.0, final, params, rhs.constants, pull, terminal)
     for c in range(COORDINATES):
         pull[c] = rollout.multipliers[c] + 2.0 * penalty * terminal[c]

@@ -67,12 +67,10 @@ def evaluate_objective(
     propagator: Propagator, objective: Objective, rollout: Rollout, expansion: Expansion
 ) -> tuple[float, float, float]:
     """Return the augmented Lagrangian without its σ term, the miss |Ψ| and the violation |s|."""
-    rhs, params, terminal, work = (
-        propagator.rhs,
-        propagator.params,
-        expansion.terminal,
-        expansion.work,
-    )
+    rhs = propagator.rhs
+    params = propagator.params
+    terminal = expansion.terminal
+    work = expansion.work
     final, multipliers = rollout.ends[len(rollout.ends) - 1], rollout.multipliers
     cost = 0.0 if objective.is_matched else -final[MASS]
     for k in range(len(rollout.ends)):

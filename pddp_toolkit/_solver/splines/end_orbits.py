@@ -47,10 +47,8 @@ def _end_orbit(problem: ScaledProblem, side: int) -> EndOrbit:
         or (side and not problem.model.has_arrival_state)
     ):
         return fixed
-    designs, fractions = (
-        np.tile(problem.boundary.design, (_SAMPLES, 1)),
-        np.arange(_SAMPLES) / _SAMPLES,
-    )
+    designs = np.tile(problem.boundary.design, (_SAMPLES, 1))
+    fractions = np.arange(_SAMPLES) / _SAMPLES
     designs[:, own[0]] = space.lower[own[0]] + fractions * (space.upper - space.lower)[own[0]]
     first, later = (
         problem.model.coordinates(space.end_states(side, designs, days))
@@ -94,12 +92,10 @@ def place_end(states: np.ndarray, end: np.ndarray) -> None:
     k = min(max(int(phase), 0), _SAMPLES - 1)
     s = phase - k
     for i in range(COORDINATES):
-        before, early, late, after = (
-            states[k, i],
-            states[k + 1, i],
-            states[k + 2, i],
-            states[k + 3, i],
-        )
+        before = states[k, i]
+        early = states[k + 1, i]
+        late = states[k + 2, i]
+        after = states[k + 3, i]
         square, cube = 0.5 * (before + late) - early, (after - before) / 6 + 0.5 * (early - late)
         slope = late - early - square - cube
         end[STATE, i] = early + s * (slope + s * (square + s * cube))

@@ -222,10 +222,8 @@ def _spline(problem: ScaledProblem, is_clear: bool) -> Spline:
     if getattr(_OF_THREAD, "task", None) != (problem, is_clear):
         _OF_THREAD.spline, _OF_THREAD.task = _new_spline(problem, is_clear), (problem, is_clear)
     spline: Spline = _OF_THREAD.spline
-    spline.params[DURATION], spline.ends[:, OWN, PHASE] = (
-        problem.boundary.duration,
-        phases_of(problem),
-    )
+    spline.params[DURATION] = problem.boundary.duration
+    spline.ends[:, OWN, PHASE] = phases_of(problem)
     return spline
 
 

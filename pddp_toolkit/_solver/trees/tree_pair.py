@@ -139,10 +139,8 @@ class TreePair:
         """Return the positions at PROBES of each joint's guess, with both paths stretched alike."""
         early, late = (tree.ages(own) for tree, own in zip(self._trees, tips, strict=True))
         stretch = (early + late)[:, None]
-        is_early, positions = (
-            stretch * PROBES < early[:, None],
-            np.empty((len(early), len(PROBES), 3)),
-        )
+        is_early = stretch * PROBES < early[:, None]
+        positions = np.empty((len(early), len(PROBES), 3))
         for side, is_own in enumerate([is_early, ~is_early]):
             fractions = side + stretch * (PROBES - side)
             own = tips[side, is_own.nonzero()[0]]
