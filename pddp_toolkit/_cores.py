@@ -1,4 +1,4 @@
-"""How much of the machine a search may use."""
+"""The number of cores that a search may use."""
 
 import multiprocessing
 import sys
@@ -7,10 +7,10 @@ MOST_WORKERS = 1024
 
 
 def default_workers() -> int:
-    """Every core that this process may use; but one in a worker, whose siblings have the rest."""
+    """Use every available core, but only one inside a worker, whose siblings use the rest."""
     if multiprocessing.parent_process() is not None or _is_cluster_engine():
         return 1
-    # It knows of affinity and of a container's quota; the command's help should not wait for it.
+    # loky respects CPU affinity and container quotas. It is imported late to keep `--help` fast.
     import loky
 
     return int(loky.cpu_count())

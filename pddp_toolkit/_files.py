@@ -1,4 +1,4 @@
-"""Writing a file so that a reader, or a crash, never meets half of it."""
+"""Atomic writes, so that neither a reader nor a crash leaves half a file in use."""
 
 import os
 import secrets
@@ -28,5 +28,5 @@ def replace_file(path: Path, content: bytes) -> None:
 
 
 def _scratch_file(folder: Path) -> Path:
-    # Not from `tempfile`, whose files only their owner could read after the rename.
+    # A file from `tempfile` would be readable only by its owner after the rename.
     return folder / f".pddp-{secrets.token_hex(8)}.part"

@@ -16,7 +16,8 @@ from .point_masses import known_body
 from .sampling import MODEL_KERNELS
 
 CONSTANTS = ("mu", "length_km", "time_s")
-# The factors by which a length in metres or AU is off; and a whole period, or hours or days.
+# The factors by which a length in metres or AU is wrong, and those for a time that is a whole
+# period or is in hours or days.
 LENGTH_SLIPS = (1, 1000, 1 / AU_KM)
 TIME_SLIPS = tuple(turn / unit_s for turn in (1, math.tau) for unit_s in (1, 3600, 86400))
 # Constants that are each rounded by some per cent stay within this factor of the true GM.
@@ -34,7 +35,7 @@ class Cr3bp(Dynamics):
     """
 
     mu: float = setting(
-        "the smaller body's share of the total mass", default=None, above=0, at_most=0.5
+        "the smaller body's fraction of the total mass", default=None, above=0, at_most=0.5
     )
     length_km: float = setting("distance between the bodies", default=None, above=0)
     time_s: float = setting("their orbital period over 2π", default=None, above=0)
@@ -74,7 +75,7 @@ class Cr3bp(Dynamics):
         return next((pair for pair in pairs if pair.has_length(self.length_km)), None)
 
     def _check_units(self) -> None:
-        """By Kepler's third law, if mu and one of the scales show which pair is meant."""
+        """Check the units by Kepler's third law, if mu and one of them show which pair is meant."""
         if self.length_km == self.time_s == 1:
             return
         for pair in (pair for pair in PAIRS.values() if pair.has_mu(self.mu)):

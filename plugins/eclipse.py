@@ -65,7 +65,7 @@ class Eclipse(StayLimit):
         return self.longest_minutes and 60 * self.longest_minutes / self.dynamics.time_s
 
     def overstay(self, x: Any, t: Any, stay: Any) -> list[Any]:
-        """The overlap half a stay away from the closest approach, if the discs moved evenly."""
+        """Estimate the overlap half a stay from the closest approach, for uniform motion."""
         assert self.light is not None
         overlaps = []
         for name in self.bodies:
@@ -94,7 +94,7 @@ class Eclipse(StayLimit):
 
 
 def _sight_line_rate(target: Any, x: Any) -> Any:
-    """Of the unit vector from the spacecraft to a moving place."""
+    """The rate of the unit vector from the spacecraft to a moving point."""
     offset = Matrix([target[i] - x[i] for i in range(3)])
     velocity = Matrix([time_derivative(target[i]) - x[3 + i] for i in range(3)])
     squared = offset.dot(offset)

@@ -48,7 +48,7 @@ class Ephemeris(Dynamics):
     def f0(self, x: Any, t: Any) -> list[Any]:
         bodies = self.bodies(t)
         pulls = [pull(body, x) for body in bodies.values()]
-        # The origin falls towards the Moon and the Sun with the Earth.
+        # The indirect terms account for the acceleration of the Earth, which is the origin.
         falls = [pull(bodies[name], [0, 0, 0]) for name in THIRD_BODIES]
         acceleration = [sum(p[i] for p in pulls) - sum(f[i] for f in falls) for i in range(3)]
         return [*x[3:], *acceleration]

@@ -1,8 +1,8 @@
-"""The physics under which results of formats 1 and 2 were flown, where today's differs.
+"""The physics under which results of formats 1 and 2 were computed, where today's differs.
 
-A result holds costates, from which its trajectory is flown again. So a result that today's model
-does not verify is shown by flying it as it was. None of these classes has a name in scenarios, and
-no solve uses them.
+A result holds costates, from which its trajectory is propagated again. If today's model does not
+verify a result, it is propagated with these classes instead. Scenarios cannot name them, and no
+solve uses them.
 """
 
 from collections.abc import Iterator
@@ -91,7 +91,7 @@ class _TwoBody(TwoBody):
 
 
 class _Zonal(Zonal):
-    """A planet's moons shared in its oblateness."""
+    """The old zonal force, which counted the mass of a planet's moons as oblate."""
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
@@ -99,7 +99,7 @@ class _Zonal(Zonal):
 
 
 class _ThirdBody(ThirdBody):
-    """It had no surface, its distance was in pulsating units, and the origin fell towards it."""
+    """The old third body, which had no surface, pulsating units, and a tide about the origin."""
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
@@ -116,7 +116,7 @@ class _ThirdBody(ThirdBody):
 
 
 class _SolarElectric(SolarElectric):
-    """No thruster ran where the power was too much for some and too little for one more."""
+    """The old array, which ran no thruster in the gaps between the power ranges of n and n + 1."""
 
     def _regimes(self, x: Any, t: Any) -> Iterator[tuple[Any, Any]]:
         *lesser, greatest = super()._regimes(x, t)
@@ -125,7 +125,7 @@ class _SolarElectric(SolarElectric):
 
 
 class _Carried(Carried):
-    """Every end was stretched with the pair's distance, at an even rate of time."""
+    """The old mapping, which scaled every end with the pair's distance, in uniform time."""
 
     def _in_its_own_model(self, transfer: Transfer) -> Transfer:
         return Format2Physics.restate(super()._in_its_own_model(transfer))

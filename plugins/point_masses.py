@@ -10,7 +10,7 @@ from pddp_toolkit.plugin_tools import TIME, value_at
 
 
 def known_body(name: str, position: Any, gm: Any, surface_km: float | None = None) -> Body:
-    """A surface that the scenario gives is a floor for the flight, and casts no shadow."""
+    """Make a body. A given surface limits the trajectory, but does not change the shadow."""
     return Body(position, gm, surface_km or RADIUS_KM.get(name), RADIUS_KM.get(name))
 
 

@@ -15,7 +15,7 @@ MODEL_KERNELS = "SPK files or meta-kernels, which add to the shipped DE440"
 def table_times(
     transfer: Transfer, frame: Frame, ephemerides: Ephemerides, needed_by: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Even steps over every flight and a little more: as ephemeris times, and non-dimensional."""
+    """Choose even times that cover every flight, as ephemeris times and in the model's units."""
     first_et = first_departure_et(transfer, needed_by)
     span_et = covered_span(transfer, ephemerides, [frame.centre, "sun", *frame.nearby_bodies()])
     et_s = frame.sample_times(*span_et)
@@ -33,7 +33,11 @@ def first_departure_et(transfer: Transfer, needed_by: str) -> float:
 def covered_span(
     transfer: Transfer, ephemerides: Ephemerides, bodies: Sequence[Any]
 ) -> tuple[float, float]:
-    """The kernels must hold the whole window and flight, but not all of a guess's stretch."""
+    """Find the span to tabulate.
+
+    The kernels must cover the launch window and the given duration. They need not cover the longer
+    flights that a minimum-time search may try.
+    """
     first_et = ephemeris_time(transfer.epoch)
     needed_s = (transfer.window_days + transfer.duration_days) * DAY_S
     earliest_et, latest_et = ephemerides.coverage(first_et, first_et + needed_s, bodies)

@@ -1,1 +1,1 @@
-"""From a plugin's SymPy expressions to machine code."""
+"""Compiles the SymPy expressions of plugins to machine code."""

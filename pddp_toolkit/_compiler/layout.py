@@ -1,4 +1,4 @@
-"""Where each quantity lies in the arrays that the generated and the compiled code share.
+"""The layout of the arrays that the generated and the compiled code share.
 
 Everything is held in rows of `ROW_WIDTH` numbers, which vector instructions treat at once. The
 independent variable is the fraction of the flight, from 0 to 1.
@@ -29,11 +29,11 @@ FUEL_WEIGHT = 4  # the constant in the switching function; 1 for minimum fuel
 SMOOTHING = 5  # ρ1
 EXPONENTIAL_DEPTH = 6  # κ: for how many widths beyond g = 0 a path penalty grows exponentially
 START_TIME = 7  # the departure's delay; or where a window of the flight begins
-# 1 in a flight of the real thing: the state's rates take every switch sharp, and the control law as
-# it is. The costates, and Φ, are always those of the smooth H.
+# This is 1 in a verifying propagation, where the state's rates use exact steps for the switches and
+# the true control law. The costates and Φ always follow the smoothed H.
 IS_SHARP = 8
-# Then three for each path constraint in turn: η; ρ2; and, if it limits a stay, the factor on that
-# stay which corrects its estimate.
+# Each path constraint then has three: the weight η, the width ρ2, and the factor that corrects the
+# estimate of a stay, if it limits one.
 PATH_PENALTIES, PENALTY_SIZE = 9, 3
 PENALTY_WEIGHTS, PENALTY_WIDTHS, STAY_FACTORS = (
     slice(PATH_PENALTIES + i, None, PENALTY_SIZE) for i in range(PENALTY_SIZE)
@@ -49,7 +49,11 @@ OUTPUT_SWITCHING = 10
 OUTPUT_HAMILTONIAN = 11
 OUTPUT_PULL = 12  # Σ GM/r³ over the bodies
 OUTPUT_PRIMER = 13  # |p|
-OUTPUT_THRUST, OUTPUT_FLOW, OUTPUT_POWER = 14, 15, 16  # at full throttle, as shares of the rating
+OUTPUT_THRUST, OUTPUT_FLOW, OUTPUT_POWER = (
+    14,
+    15,
+    16,
+)  # at full throttle, as fractions of the rating
 OUTPUT_BODIES = 17  # then position and GM of each
 
 # What the `terminal` function gives: Ψ, padded with zeros to six; Ψx by rows; Σ νᵢ Ψᵢxx by rows.
@@ -82,7 +86,7 @@ RECORD_JACOBIAN = RECORD_JACOBIAN_NORM + GAUSS_POINTS
 RECORD_SIZE = RECORD_JACOBIAN + CANONICAL * ROW_WIDTH * GAUSS_POINTS // 2
 MOST_ROUNDS = 20
 
-# `coast_step` flies so many coasts at once, one in each *lane*, in single precision.
+# `coast_step` propagates this many coasts at once, one in each *lane*, in single precision.
 LANES = 32
 # The rows of its block.
 LANE_RATES = COORDINATES  # the coordinates come first
@@ -92,6 +96,6 @@ LANE_PULL = LANE_FRACTION + 1  # Σ GM/r³; a step from a huge one only fills in
 LANE_END = LANE_PULL + 1  # the fraction that no step passes
 LANE_DEPTH = LANE_END + 1  # the largest g
 LANE_RISE = LANE_DEPTH + 1  # of the pull, in the last step
-# It begins with a bit for each lane that has passed an apsis, reached its end or crashed.
+# This row begins with a bit for each lane that has passed an apsis, reached its end or crashed.
 LANE_ALERTS = LANE_RISE + 1
 LANE_ROWS = LANE_ALERTS + 1

@@ -1,4 +1,4 @@
-"""Where each quantity lies in the table of a Hermite spline, which has a column for each node.
+"""The layout of the table of a Hermite spline, which has a column for each node.
 
 An interval is in the column of the node that starts it, and its routines treat `BLOCK` at once.
 """
@@ -8,7 +8,7 @@ from pddp_toolkit._compiler.layout import COORDINATES
 BLOCK = 8
 #: A node is a Cartesian state, and then its fraction of the flight.
 FRACTION, NODE_SIZE = COORDINATES, COORDINATES + 1
-#: The Gauss points of an interval, as shares of it.
+#: The Gauss points of an interval, as fractions of it.
 ABSCISSAE = (0.5 - 3**0.5 / 6, 0.5 + 3**0.5 / 6)
 
 # Rows of the table. The node comes first.
@@ -19,8 +19,8 @@ KEPT_ROWS = PRIMERS + 2 * PRIMER_SIZE
 ACCELERATION, ORBITAL_RATE = KEPT_ROWS, KEPT_ROWS + 3
 COSTATES = ORBITAL_RATE + 1  # `spline_costates` gives the gradient of the Δv that is yet to come
 CHANGE = COSTATES + COORDINATES  # Newton's step
-# `spline_step` gives the squared size of that step as a share of the motion; and, in the metric of
-# the damping, its product with the last one.
+# `spline_step` gives the squared size of that step as a fraction of the motion; and, in the metric
+# of the damping, its product with the last one.
 MOVE, PRODUCT = range(CHANGE + NODE_SIZE, CHANGE + NODE_SIZE + 2)
 LAST_CHANGE = PRODUCT + 1
 END_COSTATES = LAST_CHANGE + COORDINATES  # the same as COSTATES, at the interval's second node

@@ -35,15 +35,15 @@ class Discs(NamedTuple):
         return cls(*np.moveaxis(angles, -1, 0))
 
     def penumbra(self) -> np.ndarray:
-        """Positive where any of the Sun is hidden."""
+        """The depth in the penumbra, which is positive where any of the Sun is hidden."""
         return np.asarray(self.body + self.sun - self.apart)
 
     def umbra(self) -> np.ndarray:
-        """Positive where all of the Sun is hidden."""
+        """The depth in the umbra, which is positive where all of the Sun is hidden."""
         return np.asarray(self.body - self.sun - self.apart)
 
     def obscuration(self) -> np.ndarray:
-        """The hidden share of the Sun's disc, taking both discs as flat."""
+        """The hidden fraction of the Sun's disc, taking both discs as flat."""
         sun, body = self.sun, self.body
         # Nearer than this, one disc lies inside the other and the hidden area no longer changes.
         apart = np.maximum(self.apart, abs(body - sun) + 1e-15)

@@ -1,4 +1,4 @@
-"""Where the Sun and the occulting bodies are, on a model's axes, during a flight."""
+"""The positions of the Sun and the occulting bodies on a model's axes, during a flight."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
@@ -13,8 +13,8 @@ from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit.astro import Ephemerides
 from pddp_toolkit.astro.epochs import DAY_S
 
-#: From days of flight and departure times, to seven non-dimensional columns: the Sun's position,
-#: the body's position, and the true length of the unit in km.
+#: A function of days of flight and of departure times. Its seven columns are the non-dimensional
+#: positions of the Sun and of the body, and the true length of the unit in km.
 Lighting: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -42,7 +42,7 @@ def spice_lighting(
 def plugin_lighting(transfer: Transfer, bodies: Sequence[str], sun: Sun) -> dict[str, Lighting]:
     """The geometry of a prepared Sun plugin and the model's own bodies.
 
-    It knows no date, so its departure times count from the transfer's first.
+    Such a Sun has no date, so its departure times count from the transfer's first.
     """
     dynamics = transfer.dynamics
 

@@ -49,7 +49,7 @@ class EclipseEvent:
         umbra_end_utc: `umbra_end_days` as a date.
         duration_minutes: The time with any of the Sun hidden.
         umbra_minutes: The time with all of it hidden.
-        obscuration: The greatest hidden share of the Sun's disc, from 0 to 1.
+        obscuration: The greatest hidden fraction of the Sun's disc, from 0 to 1.
     """
 
     body: str

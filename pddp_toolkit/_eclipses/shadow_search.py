@@ -43,7 +43,7 @@ class Passage:
 def find_passages(
     solution: Trajectory, lightings: dict[str, Lighting], departures_et: np.ndarray
 ) -> list[list[Passage]]:
-    """For each departure, the passages through every body's shadow in order of entry."""
+    """List each departure's passages through every body's shadow, in order of entry."""
     grid = _search_grid(solution)
     per_batch = max(1, POINTS_PER_BATCH // len(grid))
     passages: list[list[Passage]] = [[] for _ in departures_et]

@@ -1,4 +1,4 @@
-"""Where a function of time is positive, for many cases at once."""
+"""Finding the spans in which a function of time is positive, for many cases at once."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -17,7 +17,7 @@ REACH = 2.0
 def positive_spans(
     function: CaseFunction, t_days: np.ndarray, cases: np.ndarray
 ) -> list[np.ndarray]:
-    """For each case, rows of the start and end of every span in which the function is positive.
+    """Find the spans in which the function is positive, as rows of start and end for each case.
 
     `t_days` is one grid for all cases, or a row for each. A span may lie wholly between two of its
     points, as long as the grid separates the function's peaks.
@@ -57,7 +57,7 @@ def peaks(function: CaseFunction, t_days: np.ndarray, cases: np.ndarray) -> np.n
 def _turns_near_zero(
     function: CaseFunction, times: np.ndarray, values: np.ndarray, cases: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows, times and values of the peaks and dips that might cross zero unseen by the grid."""
+    """Refine the extrema that might cross zero between grid points; return rows, times, values."""
     steps = np.diff(times)
     slopes = np.diff(values) / steps
     left, right, middle = slopes[:, :-1], slopes[:, 1:], values[:, 1:-1]

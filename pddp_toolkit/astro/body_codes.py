@@ -3,7 +3,7 @@
 from pddp_toolkit.astro.segments import SPICE_LOCK
 from pddp_toolkit.astro.solar_system import BODIES
 
-#: For each planet whose centre DE440 does not give, the code of its system's barycentre.
+#: The code of the system's barycentre, for each planet whose centre DE440 does not give.
 BARYCENTRE_OF = {b.naif_id: b.system_id for b in BODIES.values() if b.system_id != b.naif_id}
 _NAME_OF = {body.naif_id: name for name, body in BODIES.items()}
 _NAME_OF |= {barycentre: _NAME_OF[planet] for planet, barycentre in BARYCENTRE_OF.items()}

@@ -146,7 +146,7 @@ def _naif_id(body: str | int) -> int:
 def _relative_states(
     segments: Sequence[Segment], body: str | int, centre: str | int, et_s: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, set[int]]:
-    """The states, which times are covered, and the planets for which a barycentre stood in."""
+    """Return the states, the times covered, and the planets replaced by their barycentres."""
     codes = _naif_id(body), _naif_id(centre)
     # Stopping at the Earth–Moon barycentre saves two look-ups, and the rounding of 1 AU.
     nearby = [segment for segment in segments if segment.target != EARTH_MOON_BARYCENTRE_ID]

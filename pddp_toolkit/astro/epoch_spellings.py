@@ -53,7 +53,7 @@ CALENDAR = re.compile(
 
 
 class WrittenEpoch(NamedTuple):
-    """A reading of a clock; the seconds stand apart because a leap second makes 61 of them."""
+    """A date and time as written. The seconds are kept apart, since a leap second is the 61st."""
 
     minute: datetime
     seconds: float
@@ -166,7 +166,7 @@ def _hour(hour: int, half: str | None) -> int:
 
 
 def _check_ranges(text: str, moment: datetime) -> None:
-    """The parser carries 30 February into March, so that the day that was written is lost."""
+    """Refuse fields out of range, since SPICE's parser would carry 30 February into March."""
     clock = re.search(r"(?<![\d:])(\d+):(\d+)(?::(\d+))?", text) or re.search(r"T(\d+)()()", text)
     hour, minute, second = (int(part or 0) for part in (clock.groups() if clock else "000"))
     if hour > 23 or minute > 59 or second > 59:

@@ -40,7 +40,7 @@ def normalise_epoch(value: Any) -> str:
 
 
 def as_datetime(utc: str) -> datetime:
-    """Of ISO text. A datetime has no leap second, so the second before stands for it."""
+    """Parse ISO text. A datetime has no leap second, so the second before takes its place."""
     return datetime.fromisoformat(utc.replace(":60", ":59"))
 
 
@@ -84,7 +84,7 @@ def ephemeris_times(utc: list[str]) -> np.ndarray:
 
 
 def seconds_from_j2000(julian_date: tuple[Any, Any], scale: str) -> np.ndarray:
-    """In TDB, for a Julian date in two parts."""
+    """Convert a two-part Julian date in any scale to TDB seconds from J2000."""
     from pddp_toolkit.astro.time_scales import converted
 
     whole, fraction = converted(julian_date, scale, "tdb")

@@ -1,4 +1,8 @@
-"""Modified equinoctial elements (p, f, g, h, k, L), in units where GM = 1."""
+"""Modified equinoctial elements (p, f, g, h, k, L), in units where GM = 1.
+
+See Walker, Ireland and Owens, "A set of modified equinoctial orbit elements", Celestial Mechanics,
+1985.
+"""
 
 from typing import Any
 

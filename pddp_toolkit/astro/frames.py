@@ -35,7 +35,7 @@ INERTIAL_AXES = {
 @public("pddp_toolkit.astro")
 @dataclass(frozen=True, kw_only=True)
 class Frame:
-    """How a model's non-dimensional Cartesian states lie in space.
+    """The mapping between a model's non-dimensional Cartesian states and J2000.
 
     Attributes:
         centre: The origin of the J2000 states: a name from `RADIUS_KM`, such as "earth".

@@ -13,7 +13,7 @@ SHIPPED_KERNELS = ("planets_2000_2060.bsp", "sun_earth_moon_2020_2050.bsp")
 LARGEST_TEXT_KERNEL_BYTES = 10_000_000
 SPK_MARKS = (b"DAF/SPK", b"NAIF/DAF")
 OTHER_BINARY_MARKS = (b"DAF/", b"DAS/", b"NAIF/DAS")
-# How a file begins that is often taken for a kernel, and what it is.
+# The first bytes of files that are often mistaken for kernels, and the message for each.
 IMPOSTORS = {
     rb"\s*\Z": "is empty; fetch it again",
     rb"(\xef\xbb\xbf)?\s*<": "is a web page; fetch the kernel itself, as a raw file",
@@ -63,7 +63,7 @@ def _head(path: Path, size: int = 8) -> bytes:
 
 
 def _text_of(kernel: Path) -> str:
-    """Empty for a binary kernel; whatever is no kernel at all is refused."""
+    """Return a text kernel's text, or nothing for a binary one. Refuse a file that is no kernel."""
     if _head(kernel).startswith(SPK_MARKS + OTHER_BINARY_MARKS):
         return ""
     content = _head(kernel, LARGEST_TEXT_KERNEL_BYTES)
@@ -76,7 +76,7 @@ def _text_of(kernel: Path) -> str:
 
 
 def _listed_in(kernel: Path) -> list[Path]:
-    """What a meta-kernel would load; nothing for any other kernel."""
+    """List the files that a meta-kernel would load; none for any other kernel."""
     text = _text_of(kernel)
     try:
         variables = string_variables(text) if "KERNELS_TO_LOAD" in text else {}
@@ -85,7 +85,7 @@ def _listed_in(kernel: Path) -> list[Path]:
     symbols, folders = variables.get("PATH_SYMBOLS", []), variables.get("PATH_VALUES", [])
     if symbols and len(symbols) != len(folders):
         raise InputError(f"kernels: {kernel} needs one of PATH_VALUES for each of PATH_SYMBOLS")
-    # Reversed, as the first of two equal symbols counts.
+    # The list is reversed because SPICE uses the first of two equal symbols.
     folder_of = dict(reversed(list(zip(symbols, folders, strict=False))))
     longest_first = "|".join(map(re.escape, sorted(folder_of, key=len, reverse=True)))
     paths = []

@@ -14,7 +14,7 @@ _CENTURY_S = 36525 * 86400.0
 
 
 class _Rotation(NamedTuple):
-    """All in degrees. Each pair is a value at J2000 and its change in a Julian century."""
+    """Rotational elements, in degrees. A pair is a value at J2000 and its change per century."""
 
     right_ascension: tuple[float, float]
     declination: tuple[float, float]
@@ -93,7 +93,7 @@ def north_pole(body: str, et_s: float) -> np.ndarray:
         right_ascension += amplitude * math.sin(math.radians(k * node))
     for k, amplitude in enumerate(rotation.declination_cosines, 1):
         declination += amplitude * math.cos(math.radians(k * node))
-    # Measured from the z axis, so that the Earth's pole is exactly that axis.
+    # The tilt is measured from the z axis, so that the Earth's pole is exactly that axis.
     tilt, azimuth = math.radians(90 - declination), math.radians(right_ascension)
     level = math.sin(tilt)
     return np.array([level * math.cos(azimuth), level * math.sin(azimuth), math.cos(tilt)])

@@ -139,7 +139,7 @@ def _pair(name: str) -> Pair:
 
 
 PAIRS = {f"{pair.primary}-{pair.secondary}": pair for pair in map(_pair, OCCULTING_BODIES)}
-"""Each body with its parent, by a name such as "earth-moon"."""
+"""The `Pair` of each body with its parent, by a name such as "earth-moon"."""
 
 
 def barycentre_offset_km(planet: str) -> float:

@@ -14,12 +14,12 @@ JulianDate = tuple[Any, Any]
 
 
 def from_calendar(scale: str, *fields: Any) -> JulianDate:
-    """`fields` run from the year to the seconds."""
+    """Convert calendar fields, from the year to the seconds, to a Julian date."""
     return _balanced(*erfa.dtf2d(scale.upper(), *fields)[:2])
 
 
 def to_text(date: JulianDate, scale: str, decimals: int) -> list[str]:
-    """In ISO 8601."""
+    """Write the dates in ISO 8601."""
     years, months, days, clocks, statuses = erfa.d2dtf(
         scale.upper(), decimals, *map(np.atleast_1d, date)
     )
@@ -35,7 +35,7 @@ def to_text(date: JulianDate, scale: str, decimals: int) -> list[str]:
 
 
 def converted(date: JulianDate, old: str, new: str) -> JulianDate:
-    """From any of astropy's scales, or "gps"; to "utc", "tai", "tt" or "tdb"."""
+    """Convert from any of astropy's scales, or "gps", to "utc", "tai", "tt" or "tdb"."""
     if old == new:
         return date
     tt = _to_tt(date, old)
@@ -67,12 +67,12 @@ def _to_tt(date: JulianDate, scale: str) -> JulianDate:
 
 
 def _tdb_minus_tt_s(date: JulianDate) -> Any:
-    """At the Earth's centre."""
+    """Evaluate the difference at the Earth's centre."""
     return erfa.dtdb(*date, 0.0, 0.0, 0.0, 0.0)
 
 
 def _ut1_minus_utc_s(date: JulianDate) -> Any:
-    """From the table that installs with astropy; beyond it, its last value."""
+    """Read the table that is installed with astropy, and hold its last value beyond its end."""
     from astropy.utils import iers
 
     difference, _ = iers.IERS_A.read(iers.IERS_A_FILE).ut1_utc(*date, return_status=True)

@@ -14,7 +14,7 @@ from pddp_toolkit.plugin_tools import state_unit
 from ..ends.excess_speed import with_excess
 from .targets import TARGET, greatest_excess_km_s
 
-#: Without `min_radius_km`, a known body is passed at this many of its radii, or more.
+#: The default least periapsis at a known body, in its radii.
 SAFE_RADII = 1.1
 # A head-on encounter between two like orbits has twice the orbital speed.
 _HEAD_ON = 2.0
@@ -22,7 +22,7 @@ _HEAD_ON = 2.0
 
 @dataclass
 class Flyby(Encounter):
-    """An unpowered flyby of no duration, which turns the excess velocity and keeps its size."""
+    """An unpowered, instantaneous flyby, which deflects the excess velocity and keeps its size."""
 
     target: Any = setting(TARGET)
     min_radius_km: float | None = setting(
@@ -60,9 +60,10 @@ class Flyby(Encounter):
         self._greatest_km_s = greatest_excess_km_s(self.target) or head_on_km_s
 
     def variables(self) -> list[Variable]:
-        """The excess velocity on the way in; and the turn, as a share of the greatest.
+        """The incoming excess velocity, and the deflection as a fraction of the greatest possible.
 
-        A share that may be negative lets a turn pass through zero, where its plane is undefined.
+        The fraction may be negative, so that it can pass through zero, where the plane is
+        undefined.
         """
         incoming = [
             Variable("v_inf_km_s", 0.0, self._greatest_km_s),
@@ -83,7 +84,7 @@ class Flyby(Encounter):
         return with_excess(self.target.states({}, t_days), free, self.dynamics, turn)
 
     def _turn(self, free: Mapping[str, Any]) -> Any:
-        """sin(δ/2) = 1/e, where e = 1 + r v∞²/GM."""
+        """The deflection δ. At the least periapsis r, sin(δ/2) = 1/e, where e = 1 + r v∞²/GM."""
         if not (self.gm_km3_s2 and self.min_radius_km):
             return 0.0
         # In this form it stays smooth as v∞ passes through zero.

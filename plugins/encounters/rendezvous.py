@@ -26,7 +26,7 @@ class Rendezvous(Encounter):
         greatest_excess_km_s(self.target)
 
     def variables(self) -> list[Variable]:
-        """An excess speed that the target allows holds on the way in, and on the way out."""
+        """The target's excess velocity is chosen twice: once on arrival, and once on departure."""
         own = self.target.variables()
         return [replace(v, name=side + v.name) for side in (_IN, _OUT) for v in own]
 

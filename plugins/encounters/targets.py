@@ -1,4 +1,4 @@
-"""What the shipped encounters ask of their target."""
+"""The requirements of the shipped encounters on their target."""
 
 from pddp_toolkit import End, InputError
 
@@ -8,7 +8,7 @@ TARGET = "an end's table, of kind body or object, or with the file of a Horizons
 
 
 def greatest_excess_km_s(target: End) -> float:
-    """Its `v_inf_km_s`. Nothing else about it may be free, since it is met twice."""
+    """Return the target's `v_inf_km_s`, and refuse a target with any other free variable."""
     speed = float(getattr(target, "v_inf_km_s", 0.0))
     if list(target.variables()) != excess_variables(speed):
         names = ", ".join(variable.name for variable in target.variables())

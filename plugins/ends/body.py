@@ -16,12 +16,12 @@ from pddp_toolkit.plugin_tools import TIME, state_unit, suggestion
 from ..sampling import covered_span, first_departure_et, kernels_setting
 from .excess_speed import excess_speed_setting, excess_variables, with_excess
 
-# The step is halved until the spline is this near the kernels, in position and in velocity.
+# The step is halved until the spline's relative error is below this, in position and in velocity.
 TABLE_ERROR = 1e-10
 FIRST_STEP_DAYS, MOST_SAMPLES = 1.0, 400_000
 # Tables begin and end on multiples of this from J2000, so that nearby dates share one.
 BLOCK_DAYS = 128
-# A table that ends with its kernel still serves this far beyond.
+# A table that ends with its kernel may still be read this far beyond its end.
 EDGE_DAYS = 1e-3
 # A frame differentiates its axes over 4 s on either side, which must stay within the kernels.
 MARGIN_S = 8.0
@@ -94,7 +94,7 @@ def _last_change(kernel: str | os.PathLike[str]) -> float | None:
 def _table(
     code: int, frame: Frame, ephemerides: Ephemerides, span_et: tuple[float, float], _: object
 ) -> Table:
-    """Non-dimensional states, by days from J2000."""
+    """Tabulate a body's non-dimensional states against days from J2000."""
     start_et, end_et = span_et
     count = 8 + math.ceil((end_et - start_et) / DAY_S / FIRST_STEP_DAYS)
     while True:

@@ -13,7 +13,8 @@ from pddp_toolkit.plugin_tools import TIME, state_unit, value_at, with_settings
 
 from ..sampling import SampledMap, table_times
 
-#: An orbit that goes round one body so many times in a period of the pair belongs to that body.
+#: An orbit with this many revolutions about one body, per period of the pair, is mapped as a
+#: Keplerian orbit of that body.
 CLOSE_ORBIT_REVOLUTIONS = 10.0
 
 StateMap = Callable[[np.ndarray], np.ndarray]
@@ -56,7 +57,7 @@ class Carried(End):
     def _to_j2000(
         self, source: Transfer, frame: Frame, et_s: np.ndarray, t_days: np.ndarray
     ) -> StateMap:
-        """From non-dimensional states at these times, to J2000 states about the frame's centre."""
+        """Make the map from the source's non-dimensional states to J2000, at these times."""
         sky = self.dynamics.sky()
         if not frame.turns_with:
             return lambda states: frame.to_j2000(et_s, states, sky)
@@ -72,7 +73,7 @@ class Carried(End):
         centre, place = _position(source, body), sky.states(body, frame.centre, et_s)
 
         def rigidly(states: np.ndarray) -> np.ndarray:
-            offset, velocity = _among_the_stars(states, centre)
+            offset, velocity = _inertial_state(states, centre)
             parts = offset, velocity / frame.time_s
             return np.asarray(np.hstack([np.vecdot(axes, part[:, None]) for part in parts]) + place)
 
@@ -89,10 +90,10 @@ class Carried(End):
 
 
 def _with_the_pair(frame: Frame, et_s: np.ndarray, sky: Ephemerides) -> StateMap:
-    """An orbit that both bodies shape grows with their distance, and keeps pace with their turning.
+    """Map a three-body orbit so that it scales with the pair's distance and true angular rate.
 
-    So its velocity on the rotating axes is per radian of the pair's true motion, as in the elliptic
-    restricted problem.
+    Its velocity in the rotating frame is taken per radian of the pair's true anomaly, as in the
+    elliptic restricted problem.
     """
     assert frame.turns_with is not None
     position, velocity = np.hsplit(sky.states(*frame.turns_with[::-1], et_s), 2)
@@ -102,10 +103,10 @@ def _with_the_pair(frame: Frame, et_s: np.ndarray, sky: Ephemerides) -> StateMap
 
 
 def _closely_orbited(source: Transfer, is_arrival: bool) -> str | None:
-    """The body that rules the end's orbit, which therefore keeps its size and speed; if any."""
+    """Find the body, if any, about which the end's orbit is close enough to be Keplerian."""
     state = np.array([source.arrival if is_arrival else source.departure])
     for name, body in source.dynamics.bodies(TIME).items():
-        parts = _among_the_stars(state / state_unit(source.dynamics), _position(source, name))
+        parts = _inertial_state(state / state_unit(source.dynamics), _position(source, name))
         (distance, speed), gm = map(np.linalg.norm, parts), value_at(body.gm, 0.0)
         inverse_axis = 2 / distance - speed**2 / gm
         if gm * inverse_axis**3 > CLOSE_ORBIT_REVOLUTIONS**2:
@@ -117,6 +118,6 @@ def _position(source: Transfer, body: str) -> np.ndarray:
     return np.array([value_at(part, 0.0) for part in source.dynamics.bodies(TIME)[body].position])
 
 
-def _among_the_stars(states: np.ndarray, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _inertial_state(states: np.ndarray, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     offset = states[:, :3] - centre
     return offset, states[:, 3:] + np.cross([0, 0, 1], offset)

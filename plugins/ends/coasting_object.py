@@ -1,4 +1,4 @@
-"""Something that coasts in the transfer's own model."""
+"""An end on an object that coasts in the transfer's own model."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -17,7 +17,7 @@ KEYS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "anomaly_deg")
 GREATEST_FREE_E = 0.95
 #: A free semi-major axis stays within this factor of the other end's distance.
 FREE_A_RANGE = 20.0
-#: A free anomaly on a hyperbola stays within this share of the way to the asymptote.
+#: A free anomaly on a hyperbola stays within this fraction of the way to the asymptote.
 HYPERBOLIC_REACH = 0.9
 
 
@@ -61,7 +61,7 @@ class Elements(End):
 
     @property
     def met_body_name(self) -> None:
-        """Its `body` is the one that it orbits."""
+        """None, since `body` names the body that this end orbits."""
 
     @property
     def orbited_body_name(self) -> str:
@@ -132,7 +132,7 @@ class Elements(End):
             )
 
     def _shape_of(self, state: np.ndarray) -> dict[str, float]:
-        """The size, eccentricity and tilt of the orbit through a state."""
+        """The semi-major axis, eccentricity and inclination of the orbit through a state."""
         *centre, gm = self._centre_at(np.zeros(1))[0]
         position, velocity = np.split(state / state_unit(self.dynamics) - centre, 2)
         velocity = velocity + np.cross([0, 0, self.dynamics.frame_rate], position)
@@ -143,7 +143,7 @@ class Elements(End):
         return {"a_km": float(a) * self.dynamics.length_km, "e": e, "i_deg": tilt_deg}
 
     def _free_elements(self, other: dict[str, float]) -> list[Variable]:
-        """Size, eccentricity and tilt start from the other end's, where they are cheapest."""
+        """List the free elements. a, e and i start from the other end's, which costs the least."""
         ranges = {"e": (0.0, GREATEST_FREE_E), "i_deg": (0.0, 180.0)}
         if self.a_km is None:
             least_km = max(self._radius_km / (1 - (self.e or 0)), other["a_km"] / FREE_A_RANGE)
@@ -154,7 +154,7 @@ class Elements(End):
         for key in (key for key in KEYS if key not in self._given):
             if key in ranges:
                 lower, upper = ranges[key]
-                # At e = 0 or i = 0, the angles would not know which way to turn.
+                # The start is kept off e = 0 and i = 0, where the gradient in the angles vanishes.
                 inset = 0.0 if key == "a_km" else 0.01 * (upper - lower)
                 start = min(max(other[key], lower + inset), upper - inset)
                 found.append(Variable(key, lower, upper, start=start))
@@ -188,7 +188,7 @@ class Elements(End):
 
 
 def _true_anomaly_deg(mean_anomaly_deg: float, e: float) -> float:
-    """By Kepler's equation, M = E − e sin E; or M = e sinh H − H on a hyperbola."""
+    """Solve Kepler's equation, M = E − e sin E, or M = e sinh H − H on a hyperbola."""
     from scipy.optimize import brentq
 
     mean, ratio = math.radians(mean_anomaly_deg), math.sqrt((1 + e) / abs(1 - e))

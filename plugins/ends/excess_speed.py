@@ -13,7 +13,7 @@ def excess_speed_setting() -> Any:
 
 
 def excess_variables(v_inf_km_s: float) -> list[Variable]:
-    """Its size, and its direction on the model's axes. More speed is nearly always a gain."""
+    """List the speed and its direction. The speed starts at its bound, which is usually optimal."""
     if not v_inf_km_s:
         return []
     return [
@@ -29,7 +29,10 @@ def with_excess(
     model: Dynamics,
     turn: tuple[Any, Any] | None = None,
 ) -> np.ndarray:
-    """`turn` is the angle by which a flyby bends it, and which way: from east towards north."""
+    """Add the excess velocity to states.
+
+    `turn` holds a flyby's angle of deflection, and its direction from east towards north.
+    """
     if not free:
         return states
     azimuth, elevation = np.radians([free["v_inf_azimuth_deg"], free["v_inf_elevation_deg"]])

@@ -12,7 +12,7 @@ GALILEAN_MOONS = ("io", "europa", "ganymede", "callisto")
 
 @dataclass(frozen=True)
 class GalileanTheory(Ephemerides):
-    """Each moon about Jupiter, from Lainey's L1.2 theory as Astronomy Engine truncates it.
+    """The moons about Jupiter, from Lainey's L1.2 theory as Astronomy Engine truncates it.
 
     Its positions are good to about a thousandth of the orbit's radius. That orients rotating axes
     to 0.06°, but it is too coarse to place anything near a moon from a state about Jupiter.

@@ -1,4 +1,4 @@
-"""Anywhere on a periodic orbit."""
+"""An end anywhere on a periodic orbit."""
 
 import pickle
 from collections.abc import Mapping
@@ -20,7 +20,8 @@ from pddp_toolkit import (
 )
 
 MEASURES = ("jacobi", "amplitude_km", "periapsis_km")
-# Following a family takes longer than a warm solve, and a sweep builds a transfer for every point.
+# Orbits are cached, because continuing a family takes longer than a warm solve, and a sweep builds
+# a transfer for every point.
 _KNOWN: dict[bytes, tuple[float, Coast]] = {}
 MOST_KNOWN = 64
 

@@ -27,8 +27,8 @@ from .galilean_moons import GALILEAN_MOONS, GalileanTheory
 
 # Derivatives are differences, which reach a little beyond the first and the last date.
 PADDING_DAYS = 0.5
-# A stored scenario keeps a table of up to the first number whole; of a longer one, it keeps the
-# rows that the dates can reach, which must not exceed the second.
+# A stored scenario keeps the whole of a table with up to ROWS_KEPT_WHOLE rows. Of a longer one, it
+# keeps the rows that the dates can reach, which must not exceed MOST_ROWS.
 ROWS_KEPT_WHOLE, MOST_ROWS = 2000, 200_000
 
 
@@ -110,13 +110,13 @@ class VectorTableEnd(End):
         return SampledMap((et_s - self._first_et) / DAY_S, mapping, sizes.repeat(3))
 
     def _origin(self, frame: Frame) -> int:
-        """The planet of a Sun–planet model carries its moons, and so lies at their barycentre."""
+        """The code of the frame's centre; in a Sun–planet model, the planet's barycentre."""
         body = BODIES[frame.centre]
         is_system = "sun" in (frame.turns_with or ()) and self.centre_id != body.naif_id
         return body.system_id if is_system else body.naif_id
 
     def _sky(self, frame: Frame, et_s: np.ndarray) -> Ephemerides:
-        """A table about one of Jupiter's moons needs only that moon's direction, and no kernel."""
+        """Fall back on an analytic theory for a Galilean moon that no kernel holds."""
         assert self.ephemerides is not None
         moon = known_name(self.centre_id)
         if moon in GALILEAN_MOONS and frame.turns_with == ("jupiter", moon):

@@ -27,7 +27,7 @@ class Constant(Engine):
 
 
 def refuse_constant_keys(spacecraft: Spacecraft, model: str) -> None:
-    """A figure that is given and never read would mislead."""
+    """Refuse `thrust_n` and `isp_s` for an engine that would silently ignore them."""
     for key in SPACECRAFT_KEYS:
         if getattr(spacecraft, key) is not None:
             raise InputError(

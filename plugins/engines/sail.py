@@ -35,7 +35,10 @@ class Sail(Engine):
         return 0
 
     def steer(self, wanted: Any, x: Any, t: Any) -> list[Any]:
-        """With θ from the light to `wanted`, tan α = 2 sin θ / (3 cos θ + √(8 + cos² θ))."""
+        """Steer at the optimal cone angle α, where θ is the angle from the light to `wanted`.
+
+        tan α = 2 sin θ / (3 cos θ + √(8 + cos² θ))
+        """
         _, light = self.sunlight(x, t)
         cosine = sum(w * part for w, part in zip(wanted, light, strict=True))
         root = sqrt(8 + cosine**2)

@@ -13,8 +13,8 @@ from pddp_toolkit.plugin_tools import plausibility_check
 
 from .constant import refuse_constant_keys
 
-#: Smoothing starts over about this share of a power limit. Any wider, and the polynomials would be
-#: read far beyond their range.
+#: Smoothing starts over about this fraction of a power limit. Any wider, and the polynomials would
+#: be read far beyond their range.
 LIMIT_SCALE = 0.25
 # Every real thruster is well within these, and a figure that is off by a thousand is not.
 LEAST_EFFICIENCY, FASTEST_EXHAUST_M_S = 2e-3, 1e6
@@ -22,9 +22,9 @@ LEAST_EFFICIENCY, FASTEST_EXHAUST_M_S = 2e-3, 1e6
 
 @dataclass
 class SolarElectric(Engine):
-    """Thrusters on a solar array. As few as can take the power share it equally.
+    """Thrusters on a solar array. The fewest that can take its power share it equally.
 
-    Where one more would get too little, those that can run do so at their greatest power.
+    If one more thruster would get less than its least power, the others run at their greatest.
     """
 
     power_kw: float = setting("for the thrusters at 1 AU; it falls as 1/r²", above=0)
@@ -58,7 +58,7 @@ class SolarElectric(Engine):
         super().prepare(transfer)
 
     def _check_units(self) -> None:
-        """At its greatest power, a thruster's jet must carry a likely fraction of that power."""
+        """Check that a thruster's efficiency and exhaust speed at full power are plausible."""
         power_kw = self.power_range_kw[1]
         thrust_n = 1e-3 * Polynomial(self.thrust_mn)(power_kw)
         exhaust_m_s = thrust_n / (1e-6 * Polynomial(self.flow_mg_s)(power_kw))
@@ -91,7 +91,7 @@ class SolarElectric(Engine):
         )
 
     def _regimes(self, x: Any, t: Any) -> Iterator[tuple[Any, Any]]:
-        """How many thrusters run, which is 0 outside the regime; and the power of each."""
+        """Yield each power regime's count of thrusters (0 outside it), and the power of each."""
         least, greatest = self.power_range_kw
         power_kw = Parameter("array_kw", self.power_kw) * self.sunlight(x, t)[0]
 

@@ -54,7 +54,7 @@ class CentredForce(Force):
         self._first_pole /= math.hypot(*self._first_pole)
 
     def _own_pole(self) -> Any:
-        """On the model's axes at the first epoch, or at J2000 if the transfer has no date."""
+        """The body's pole on the model's axes, at the first epoch or else at J2000."""
         try:
             frame = self.dynamics.frame()
         except InputError:
@@ -93,7 +93,7 @@ class CentredForce(Force):
         return [x[i] - centre[i] for i in range(3)]
 
     def _unit_pole(self, t: Any) -> list[Any]:
-        """A body's own pole is still among the stars; a given one is fixed to the model's axes."""
+        """A body's own pole is inertially fixed, and a given one is fixed to the model's axes."""
         if self.pole is None and not self._first_pole[:2].any():
             return [0, 0, int(self._first_pole[2])]
         x, y, z = (Parameter(f"pole_{i}", part) for i, part in enumerate(self._first_pole))

@@ -23,7 +23,7 @@ class Drag(CentredForce):
     scale_height_km: float = setting("over which it falls by e", above=0)
     drag_coefficient: float = setting("Cd", default=2.2, above=0)
     spin_deg_s: float | None = setting(
-        "of the air about the pole, among the stars; by default, a known body's own", default=None
+        "of the air about the pole, inertially; by default, a known body's own", default=None
     )
 
     kind = "drag"

@@ -16,7 +16,7 @@ PRESSURE_N_M2 = 1361 / 299_792_458
 
 @dataclass
 class RadiationPressure(Sunlit, Force):
-    """Straight away from the Sun; a shadow cuts it off in the middle of the penumbra."""
+    """Solar pressure directed away from the Sun, which stops in the middle of a penumbra."""
 
     area_m2: float = setting("facing the Sun", above=0)
     reflectivity: float = setting(
@@ -41,7 +41,7 @@ class RadiationPressure(Sunlit, Force):
         intensity, direction = self.sunlight(x, t)
         for name, caster in self._casters.items():
             sun, body, apart = discs_seen(self.light, name, caster, x, t)
-            # A body that looks smaller than the Sun hides only its own share of the disc.
+            # A body that looks smaller than the Sun hides only its own fraction of the disc.
             hidden = Min((body / sun) ** 2, 1, evaluate=False)
             intensity *= 1 - hidden * Switch(1 - apart / Max(sun, body, evaluate=False))
         size = Parameter("radiation", push_m_s2 / self.unit_m_s2) * intensity / x[6]

@@ -17,7 +17,7 @@ from ..sampling import kernels_setting, table_times
 
 @dataclass
 class ThirdBody(Force):
-    """A point mass from SPICE: its pull, less that on the point to which the axes are fixed."""
+    """A point mass from SPICE, whose gravity acts relative to that on the frame's origin."""
 
     body: str = setting("a far planet counts with its moons", choices=list(BODIES))
     gm_km3_s2: float | None = setting("by default, the body's own", default=None, above=0)
@@ -81,5 +81,5 @@ class ThirdBody(Force):
 
 
 def _is_alone(body: str, centre: str) -> bool:
-    """Whether it pulls without its moons; a far planet other than the Earth is its barycentre."""
+    """Whether a body's GM excludes its moons; that of a distant planet includes them."""
     return body in ("earth", BODIES[centre].parent)

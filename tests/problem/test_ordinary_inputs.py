@@ -76,7 +76,7 @@ def test_an_export_asks_for_axes_that_it_cannot_know_and_refuses_a_contradiction
     unstated = pddp.solve(stated.transfer.replace(dynamics=SUN))
     with pytest.raises(pddp.InputError, match="does not state its axes"):
         pddp.write_spk(unstated, path, "2027-01-01")
-    with pytest.raises(pddp.InputError, match="flown on ECLIPJ2000 axes, which contradicts"):
+    with pytest.raises(pddp.InputError, match="solved on ECLIPJ2000 axes, which contradicts"):
         pddp.write_spk(stated, path, "2027-01-01", axes="J2000")
     # The example departs from where the Earth was on this day.
     for solution, axes in ((stated, None), (unstated, "ECLIPJ2000")):

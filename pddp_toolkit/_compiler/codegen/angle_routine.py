@@ -13,7 +13,7 @@ from pddp_toolkit._compiler.layout import GAUSS_POINTS
 
 @dataclass
 class AngleRoutine:
-    """`extra` holds GAUSS_POINTS values of the angle, and `out` gets as many for each scalar."""
+    """A routine that reads GAUSS_POINTS angles from `extra`, and writes each scalar at each."""
 
     angle: Node
     scalars: int

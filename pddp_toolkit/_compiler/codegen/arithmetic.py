@@ -16,7 +16,7 @@ from pddp_toolkit._compiler.layout import SATURATION
 DOUBLE, SINGLE, INDEX, LANE = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
 _ARGUMENTS = ("fraction", "point", "params", "constants", "extra", "out")
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [DOUBLE, *[DOUBLE.as_pointer()] * 5])
-# Fused multiply-adds only: infinities and NaN keep their meaning.
+# The only fast-math option is the fused multiply-add, so infinities and NaN keep their meaning.
 _FLAGS = ("contract", "nsz")
 _LARGEST_UNROLLED_POWER = 16
 # Adding this to a whole number leaves it, plus the bias of an exponent, in the lowest bits.
@@ -44,7 +44,8 @@ class Arithmetic:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self._width = width
         self.type = ir.VectorType(DOUBLE, width) if width > 1 else DOUBLE
-        #: What is known at the place being written. A caller may fill in values of its own.
+        #: The values that are available at the current position in the code. A caller may add its
+        #: own.
         self.values: dict[Any, Any] = {}
 
     def number(self, value: float) -> Any:
@@ -57,7 +58,7 @@ class Arithmetic:
         return self.builder.fmul(a, b, flags=_FLAGS)
 
     def address(self, argument: str, index: Any, kind: Any = DOUBLE) -> Any:
-        """Of the number, or of the vector, that starts at an index into an argument."""
+        """Return the address of the number or vector that starts at an index into an argument."""
         index = INDEX(index) if isinstance(index, int) else index
         start = self.builder.gep(self.arguments[argument], [index])
         return self.builder.bitcast(start, kind.as_pointer())
@@ -69,7 +70,7 @@ class Arithmetic:
         self.builder.store(value, self.address("out", index, value.type), align=8)
 
     def variable(self, first_value: Any) -> Any:
-        """A place for a value that changes in loops and branches; it ends up in a register."""
+        """Allocate a variable for loops and branches to change, which LLVM keeps in a register."""
         place = self.stack(first_value.type)
         self.builder.store(first_value, place)
         return place
@@ -85,7 +86,7 @@ class Arithmetic:
         self.builder.store(self.add(self.builder.load(place), term), place)
 
     def spread(self, value: Any, width: int | None = None, lane: int = 0) -> Any:
-        """A number, or one lane of a vector, in every lane."""
+        """Broadcast a number, or one lane of a vector, to every lane."""
         width = width or self._width
         if width == 1:
             return value
@@ -102,7 +103,7 @@ class Arithmetic:
 
     @contextmanager
     def scope(self) -> Iterator[None]:
-        """Forget afterwards what is worked out within."""
+        """Discard, on leaving the block, the values that were computed within it."""
         known_outside, self.values = self.values, dict(self.values)
         yield
         self.values = known_outside
@@ -112,7 +113,7 @@ class Arithmetic:
         """Write code that runs only if each gate is positive in some lane."""
         with ExitStack() as branches:
             for gate in gates:
-                # Unordered, so that NaN passes the gate and reaches the output.
+                # The comparison is unordered, so that NaN passes the gate and reaches the output.
                 is_open = self.builder.fcmp_unordered(">", self.value(gate), self.number(0))
                 branches.enter_context(self.builder.if_then(self.in_any_lane(is_open)))
                 branches.enter_context(self.scope())

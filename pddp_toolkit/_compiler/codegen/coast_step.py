@@ -18,10 +18,10 @@ _STRIDE = LANES // 2
 
 @dataclass
 class CoastStep:
-    """From one block of lanes to the next.
+    """The routine that advances a block of coasts by one step.
 
     `extra` holds the step in radians of the local orbital motion, and then whether the
-    `constraints` count towards the depth, as the `surfaces` always do.
+    `constraints` count towards the depth. The `surfaces` always do.
     """
 
     point: Sequence[Node]
@@ -40,17 +40,17 @@ class CoastStep:
         reached = self._reached(code, fraction, end)
         step = code.builder.fsub(reached, fraction)
 
-        def go_to(share: float, rates: Sequence[Any]) -> None:
-            span = code.multiply(step, code.number(share))
+        def go_to(abscissa: float, rates: Sequence[Any]) -> None:
+            span = code.multiply(step, code.number(abscissa))
             code.values[graph.argument("fraction")] = code.widened(code.add(fraction, span))
             for node, value, rate in zip(self.point, start, rates, strict=False):
                 code.values[node] = code.add(value, code.multiply(span, rate))
 
         rates = [_row(code, layout.LANE_RATES + i) for i in range(COORDINATES)]
         mean = [code.multiply(rate, code.number(_WEIGHTS[0])) for rate in rates]
-        for share, weight in zip(_ABSCISSAE, _WEIGHTS[1:], strict=True):
+        for abscissa, weight in zip(_ABSCISSAE, _WEIGHTS[1:], strict=True):
             with code.scope():
-                go_to(share, rates)
+                go_to(abscissa, rates)
                 rates = [code.value(rate) for rate in self.rates]
             parts = (code.multiply(rate, code.number(weight)) for rate in rates)
             mean = list(map(code.add, mean, parts))
@@ -70,7 +70,7 @@ class CoastStep:
         with code.scope():
             code.values[self.pull] = _row(code, layout.LANE_PULL)
             pace = graph.argument("extra", 0) / graph.argument("params", layout.DURATION)
-            # The 1 stands for the turning of the frame.
+            # The 1 accounts for the rotation of the frame.
             step = code.narrowed(code.value(pace * (self.pull + 1) ** -0.5))
         for beyond, limit in (">", code.add(fraction, step)), ("<", builder.fsub(fraction, step)):
             end = builder.select(builder.fcmp_ordered(beyond, end, limit), limit, end)
@@ -90,7 +90,7 @@ class CoastStep:
 
 def _alerts(code: RoughArithmetic, is_last: Any, depth: Any, rise: Any) -> Any:
     builder, turn = code.builder, code.multiply(rise, _row(code, layout.LANE_RISE))
-    # Unordered, so that a coast which has become NaN raises one too.
+    # The comparisons are unordered, so that a coast which has become NaN raises an alert too.
     has_turned = builder.fcmp_unordered("<", turn, code.single(0.0))
     has_crashed = builder.fcmp_unordered(">=", depth, code.single(0.0))
     alerts = builder.or_(is_last, builder.or_(has_turned, has_crashed))

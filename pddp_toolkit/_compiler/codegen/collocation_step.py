@@ -21,14 +21,15 @@ from pddp_toolkit._compiler.codegen.routines import Block
 from pddp_toolkit._compiler.layout import CANONICAL, GAUSS_POINTS, PARAM_COLUMN, ROW_WIDTH, STATES
 
 _VECTOR, _SINGLE_VECTOR = ir.VectorType(DOUBLE, GAUSS_POINTS), ir.VectorType(SINGLE, GAUSS_POINTS)
-# Velocities before positions, and costates likewise: each then feels the other's new value at once.
+# The order of the Gauss–Seidel update. Velocities come before positions, and the costates in the
+# adjoint order, so that each uses the other's new value.
 _ORDER = (3, 4, 5, 6, 0, 1, 2, 7, 8, 9, 13, 10, 11, 12)
 #: The place of the engine's term among the blocks.
 ENGINE_BLOCK = 1
 
 
 def _entries(block: Block) -> dict[tuple[int, int], Node]:
-    """The block's share of the Jacobian, by row and column of Φ, without its zeros."""
+    """The block's non-zero contributions to the Jacobian, by row and column of Φ."""
     found = {(i - 1, j - 1): node for i, row in block.rows.items() for j, node in row.items()}
     found |= {(i - 1, PARAM_COLUMN): node for i, node in block.param_column.items()}
     return {place: node for place, node in found.items() if not node.equals(0)}
@@ -44,9 +45,10 @@ def _entry_index(number: int) -> int:
 
 @dataclass
 class CollocationStep:
-    """From a point to the step record; `extra` is the direction in which the parameters move.
+    """The routine that fills a step record from a point.
 
-    The `blocks` are those of the variations, and the first of them has no gates.
+    `extra` is the direction in which the parameters move. The `blocks` are those of the variational
+    equations, and the first of them has no gates.
     """
 
     point: Sequence[Node]
@@ -61,7 +63,8 @@ class _StepWriter:
         self._code, self._point, self._blocks = code, point, blocks
         self._step = code.load("out", layout.RECORD_STEP)
         self._start = [code.load("point", i) for i in range(CANONICAL)]
-        # States are judged absolutely; costates and cost against the size of the costates.
+        # Errors in the states are absolute. Those in the costates and the cost are relative to the
+        # size of the costates.
         squares = [code.multiply(value, value) for value in self._start[STATES:]]
         size = reduce(code.add, squares, DOUBLE(1))
         self._costate_weight = code.spread(code.builder.fdiv(DOUBLE(1), size))
@@ -82,14 +85,14 @@ class _StepWriter:
         code.builder.ret_void()
 
     def _hoist(self) -> dict[tuple[int, int], Any]:
-        """Work out all that stays the same in every round, and return the linear couplings."""
+        """Compute the loop invariants, and return the Jacobian's constant entries."""
         wanted = [n for b in self._blocks for n in (*b.gates, *b.scalars.values())]
-        slopes = {p: n for p, n in _entries(self._blocks[0]).items() if p[1] != PARAM_COLUMN}
-        moving = dependants([*wanted, *slopes.values()], self._point)
+        entries = {p: n for p, n in _entries(self._blocks[0]).items() if p[1] != PARAM_COLUMN}
+        moving = dependants([*wanted, *entries.values()], self._point)
         for node in ancestors(wanted):
             if node not in moving:
                 self._code.value(node)
-        return {place: self._code.value(n) for place, n in slopes.items() if n not in moving}
+        return {place: self._code.value(n) for place, n in entries.items() if n not in moving}
 
     def _iterate(self, gauss_points: list[Any], couplings: dict[tuple[int, int], Any]) -> None:
         code, builder = self._code, self._code.builder

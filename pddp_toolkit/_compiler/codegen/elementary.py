@@ -10,7 +10,7 @@ from pddp_toolkit._compiler.codegen.graph import Node
 
 # Beyond this, 2ⁿ leaves the range of a double.
 _LARGEST_EXPONENT = 708.0
-# What the nearest doubles lack of ln 2 and of π/2.
+# The remainders of ln 2 and π/2 beyond their nearest doubles.
 _LOG_2_REST, _RIGHT_ANGLE_REST = 2.3190468138462996e-17, 6.123233995736766e-17
 
 
@@ -24,7 +24,7 @@ def _series(x: Node, coefficients: Sequence[float]) -> Node:
 
 
 def _reduced(x: Node, unit: float, rest: float) -> tuple[Node, Node]:
-    """The whole number of units nearest to x, and what is left over."""
+    """Split x into the nearest whole number of units and a remainder (Cody–Waite reduction)."""
     count, head = (x * (1 / unit)).apply("round"), round(unit * 2**26) / 2**26
     # The head is so short that its multiples are exact.
     return count, x - count * head - count * (unit - head + rest)
@@ -38,7 +38,7 @@ def _exp(x: Node) -> Node:
 
 
 def _log1p(x: Node) -> Node:
-    """For x from 0 to 1, as 2 artanh(x / (2 + x))."""
+    """Evaluate ln(1 + x) as 2 artanh(x / (2 + x)), for x from 0 to 1."""
     ratio = x / (x + 2)
     return ratio * _series(ratio * ratio, [2 / (2 * k + 1) for k in range(16)])
 

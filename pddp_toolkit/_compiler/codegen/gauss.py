@@ -8,9 +8,9 @@ from pddp_toolkit._compiler.layout import GAUSS_POINTS
 _ROOTS, _WEIGHTS = legendre.leggauss(GAUSS_POINTS)
 GAUSS_ABSCISSAE, GAUSS_WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
 
-#: From values at the Gauss points to the Legendre coefficients of the polynomial through them.
+#: This matrix maps values at the Gauss points to the Legendre coefficients of their interpolant.
 SPECTRUM = np.linalg.inv(legendre.legvander(_ROOTS, GAUSS_POINTS - 1))
-#: From values at the Gauss points to that polynomial's integral from 0 to each.
+#: This matrix maps the same values to the interpolant's integral from 0 to each Gauss point.
 INTEGRAL = legendre.legvander(_ROOTS, GAUSS_POINTS) @ legendre.legint(SPECTRUM, lbnd=-1, scl=0.5)
 
 # An explicit stand-in for INTEGRAL, with which Φ' = A(t) Φ takes a single pass over the points.

@@ -105,7 +105,7 @@ class Graph:
 
 
 def ancestors(outputs: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
-    """The outputs and all that they depend on, operands first, short of the known nodes."""
+    """List the outputs and their ancestors in topological order, stopping at known nodes."""
     found: dict[int, Node] = {}
     pending = list(outputs)
     while pending:

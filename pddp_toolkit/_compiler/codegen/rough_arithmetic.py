@@ -1,4 +1,4 @@
-"""Vector arithmetic in single precision, of which a register holds twice as much."""
+"""Vector arithmetic in single precision, which doubles the number of lanes in a register."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +10,9 @@ from pddp_toolkit._compiler.codegen.graph import Node
 
 
 class RoughArithmetic(Arithmetic):
-    """A value is single if it follows from one that is.
+    """Arithmetic in which a value is in single precision if any of its operands is.
 
-    So parameters and look-ups in time keep their digits until they meet the state.
+    Parameters and look-ups in time therefore stay in double precision until they meet the state.
     """
 
     def __init__(self, module: ir.Module, name: str, width: int) -> None:
@@ -26,7 +26,7 @@ class RoughArithmetic(Arithmetic):
         return self.builder.fpext(value, self.type)
 
     def narrow_after(self, exact: Sequence[Node]) -> None:
-        """Work these out in double precision, and all that follows from what is known in single."""
+        """Compute these nodes in double precision, and then round every known value to single."""
         for node in exact:
             self.value(node)
         known = ((key, value) for key, value in self.values.items() if isinstance(key, Node))

@@ -13,7 +13,7 @@ from pddp_toolkit._compiler.spline_layout import BLOCK, COLUMNS
 
 
 def cell(graph: Graph, row: int, column: int = 0) -> Node:
-    """Of the table, so many columns on from the lane's own."""
+    """Make the node that reads a row of the table, `column` columns after the lane's own."""
     return graph.node("cell", detail=(row, column))
 
 
@@ -33,10 +33,10 @@ class TableUpdate:
 
 @dataclass
 class ColumnRecords:
-    """From the table that `point` points into, `out` gets a record for each column in turn.
+    """The routine that writes to `out` a record for each column of the table at `point`.
 
-    A record is a list of groups of BLOCK numbers. An empty group is left as it is. All is in single
-    precision, but for the `exact` nodes and what they depend on.
+    A record is a list of groups of BLOCK numbers. An empty group is left as it is. Everything is in
+    single precision, except the `exact` nodes and their ancestors.
     """
 
     groups: Sequence[Sequence[Node]]
@@ -66,7 +66,7 @@ def _load_cells(code: Arithmetic, argument: str, outputs: Sequence[Node]) -> Non
 
 
 def _transposed(code: Arithmetic, vectors: list[Any]) -> list[Any]:
-    """Each round swaps one bit of the vector's index with that bit of the lane's."""
+    """Transpose vectors, swapping one bit of the vector's index with the lane's in each round."""
     for bit in (1 << i for i in range(len(vectors).bit_length() - 1)):
         low = [lane if not lane & bit else BLOCK + lane - bit for lane in range(BLOCK)]
         masks = [ir.VectorType(LANE, BLOCK)([lane + shift for lane in low]) for shift in (0, bit)]

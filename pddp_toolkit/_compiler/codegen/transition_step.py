@@ -56,7 +56,7 @@ class _TransitionWriter:
         self._step = code.builder.fptrunc(code.load("point", layout.RECORD_STEP), SINGLE)
 
     def write(self, coasting: list[_Place]) -> None:
-        """Without the engine, only half of the Jacobian's entries remain."""
+        """Write two branches, since a coast needs only half of the Jacobian's entries."""
         code, builder = self._code, self._code.builder
         is_powered = builder.fcmp_ordered(
             ">", code.load("point", layout.RECORD_IS_POWERED), DOUBLE(0)

@@ -33,7 +33,7 @@ _COSTATES = sympy.symbols("l:7")
 
 @dataclass(frozen=True)
 class PathLimit:
-    """What reports and the search need to know of one inequality g <= 0."""
+    """The description of one inequality g <= 0, for reports and for the search."""
 
     label: str
     scale: float
@@ -43,12 +43,13 @@ class PathLimit:
     is_geometric: bool = True
     #: A penalty on such a g would put ∂g/∂λ into the state's rates, which no engine can do.
     reads_costates: bool = False
-    #: For a surface, which the toolkit adds to the user's constraints, its body's name and GM.
+    #: The body's name and GM, if this is a surface, which the toolkit adds to the user's
+    #: constraints.
     body: str | None = None
     gm: float = 0.0
-    #: If g only estimates whether a stay is too long: how long one may be; the index, among the
-    #: `regions`, of the true g; and those of all the regions that make up one stay. The unit is
-    #: then that of a share of the longest stay.
+    #: These are set if g estimates whether a stay is too long. They are the longest stay allowed,
+    #: the index of the true g among the `regions`, and the indices of all the regions that make up
+    #: one stay. The margin is then a fraction of the longest stay.
     longest_stay: float | None = None
     region: int = 0
     joint_regions: tuple[int, ...] = ()
@@ -84,7 +85,8 @@ class Equations:
         #: Where the arrival's coordinates lie among the constants, if it is a fixed state.
         self.arrival_slots: list[int] = []
 
-        #: What the physics takes for the mass. Without propellant, the seventh state is a meter.
+        #: The mass in the equations. Without propellant it is 1, and the seventh state only
+        #: measures the engine's use.
         self.mass = self.point[MASS] if uses_propellant(transfer) else graph.number(1)
 
         with self._translate.refusing_switches():
@@ -95,7 +97,7 @@ class Equations:
             self.terminal = self._terminal_conditions(transfer)
             self.stage_cost = self._stage_cost(transfer)
         self._add_forces(transfer)
-        #: Those that act while the engine is off come first.
+        #: The number of switches in forces. They act while the engine is off too, and come first.
         self.force_switches = len(self._translate.switches)
         costate = self.point[STATES : STATES + COORDINATES]
         primer = [graph.dot(axis, costate) for axis in zip(*self.thrust_map, strict=True)]
@@ -104,7 +106,7 @@ class Equations:
         self.constants = self._translate.constants()
 
     def fingerprint(self) -> str:
-        """Equal for transfers that differ only in numbers, and so share their compiled code."""
+        """A digest that is equal for transfers that differ only in their numbers."""
         groups = [
             self.drift,
             *self.thrust_map,

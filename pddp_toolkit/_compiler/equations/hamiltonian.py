@@ -3,8 +3,8 @@
     H = λ·f0 − (T a ρ1/2) softplus(2S/ρ1) − ε |p|²/2 + Σ η ρ2 e^κ softplus(g/ρ2 − κ)
     p = Bᵀλ        S = |p|/m + (b/a)(λm/c − 1)
 
-The engine gives the shares a of its rated thrust T, and b of its rated flow T/c. If it cannot point
-everywhere, the farthest that it can push against p takes the place of |p|.
+The engine gives the fractions a of its rated thrust T, and b of its rated flow T/c. If it cannot
+point everywhere, the farthest that it can push against p takes the place of |p|.
 
 Each term is derived apart, so that the generated code can skip those that are switched off.
 """
@@ -32,7 +32,7 @@ from pddp_toolkit._compiler.layout import (
     STATES,
 )
 
-#: Each is compiled when it is first needed.
+#: Each group of routines is compiled when it is first needed.
 RoutineGroup: TypeAlias = Literal["flight", "second_order", "averaging", "coasting", "spline"]
 # The value of an event function that is to limit no step.
 _FAR = 1e9
@@ -56,8 +56,8 @@ def state_rows(integrals: int) -> int:
 class Hamiltonian:
     """Derives the routines of one model.
 
-    With `soft_constraints`, the costates do not feel the path constraints. The first so many
-    are integrated instead as extra states, ds/dt = ρ2 softplus(g/ρ2), as in the paper.
+    If `soft_constraints` is a number, the path constraints do not enter the costate equations. That
+    many of them are integrated as extra states instead, ds/dt = ρ2 softplus(g/ρ2), as in the paper.
     """
 
     def __init__(self, equations: Equations, soft_constraints: int | None) -> None:
@@ -123,7 +123,7 @@ class Hamiltonian:
         }
 
     def _vector_field(self, term: _Term) -> dict[int, Node]:
-        """The term's share of the rates per unit of flight, by index among the state rows."""
+        """The term's contribution to the rates per unit of flight, by index in the state rows."""
         if term.integral is not None:
             return {ROW_WIDTH + term.integral: term.value * self._duration}
         slope = gradient(term.value * self._duration, self._point)
@@ -134,7 +134,7 @@ class Hamiltonian:
         return Routine(self._first_tangent * ROW_WIDTH, blocks)
 
     def _sharp(self, nodes: Sequence[Node]) -> list[Node]:
-        """With each switch a step, and without the throttle's ramps."""
+        """Copy the nodes with exact steps in place of the smoothed switches and the ramps."""
         one, zero = self._graph.number(1), self._graph.number(0)
         switches = (self._equations.switches | self._equations.engine.ramps).items()
         return substituted(nodes, {h: s.apply("if_positive", one, zero) for h, s in switches})
@@ -144,16 +144,16 @@ class Hamiltonian:
         return math.prod(self._equations.engine.ramps, start=throttle)
 
     def _sharpening(self) -> list[Block]:
-        """What turns the state's rates into those of the physics alone, if they differ."""
+        """The correction from the smoothed rates of the state to the true ones, if they differ."""
         equations, engine, params = self._equations, self._equations.engine, self._params
         if not (equations.switches or engine.is_steered):
             return []
         burn = params[layout.THRUST] * self._true_throttle()
-        thrust_share, flow_share = self._sharp([engine.thrust, engine.flow])
-        push = [burn * thrust_share * part / equations.mass for part in engine.push]
+        thrust_fraction, flow_fraction = self._sharp([engine.thrust, engine.flow])
+        push = [burn * thrust_fraction * part / equations.mass for part in engine.push]
         rows = zip(self._sharp(equations.drift), equations.thrust_map, strict=True)
         rates = [drift + self._graph.dot(row, push) for drift, row in rows]
-        rates.append(-burn * flow_share / params[layout.EXHAUST_SPEED])
+        rates.append(-burn * flow_fraction / params[layout.EXHAUST_SPEED])
         drift, thrust = map(self._vector_field, self._terms[:2])
         changes = {i: rate * self._duration - drift[i] - thrust[i] for i, rate in enumerate(rates)}
         return [Block([params[layout.IS_SHARP]], changes)]
@@ -187,8 +187,8 @@ class Hamiltonian:
                 jacobian = [gradient(term.value * self._duration, self._point)]
                 rows = range(CANONICAL + term.integral, CANONICAL + term.integral + 1)
             forcing = directional(list(self._vector_field(term).values()), direction)
-            for row, slopes, param_column in zip(rows, jacobian, forcing, strict=True):
-                block.rows[self._first_tangent + row] = self._times_transition(slopes)
+            for row, partials, param_column in zip(rows, jacobian, forcing, strict=True):
+                block.rows[self._first_tangent + row] = self._times_transition(partials)
                 block.param_column[self._first_tangent + row] = param_column
             blocks.append(block)
         rows_out = self._first_tangent + CANONICAL + self._integrals
@@ -294,7 +294,7 @@ class Hamiltonian:
         )
 
     def _terminal(self) -> Routine:
-        """`extra` holds the multipliers ν."""
+        """The routine of Ψ, its Jacobian and Σ νᵢ Ψᵢxx; `extra` holds the multipliers ν."""
         graph, state = self._graph, self._point[:STATES]
         conditions = self._equations.terminal + [graph.number(0)] * COORDINATES
         conditions = conditions[:COORDINATES]

@@ -68,7 +68,7 @@ def link(code: bytes) -> Any:
 
 @cache
 def _toolchain() -> str:
-    """All that the machine code depends on, besides the equations."""
+    """Identify everything that the machine code depends on, besides the equations."""
     # Every file of the compiler counts, so that no move or new file can leave stale code in use.
     files = sorted(Path(__file__).parents[1].rglob("*.py"))
     sources = b"".join(file.read_bytes() for file in files)

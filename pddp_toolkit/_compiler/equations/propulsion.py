@@ -1,4 +1,4 @@
-"""An engine's equations as graph nodes: how much it gives, when, and in which direction."""
+"""An engine's thrust, flow, availability and control law, as graph nodes."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,12 +22,13 @@ from pddp_toolkit.astro.solar_system import G0_M_S2
 _PRIMER_FLOOR = 1e-8
 # Added to thrust and flow, so that their ratio is known where both vanish.
 _IDLE = 1e-10
-#: A switch in time alone needs next to no smoothing. Its scale is this share of the flight.
+#: The scale of a switch in time, as a fraction of the flight. Such a switch needs little smoothing.
 COAST_EDGE = 1e-3
 # Without propellant, the seventh state counts the engine's use, and falls by about this at most.
-_METERED_SHARE = 0.01
-# The throttle winds down this many ρ1 before a shadow, which is twelve widths. So the real edge
-# cuts off next to nothing, even where the flight grazes it. The lead fades above the second ρ1.
+_METERED_FRACTION = 0.01
+# The throttle ramps down this many ρ1 before a shadow, which is twelve widths, so that the true
+# edge cuts off almost no thrust even in a graze. This lead fades out when ρ1 exceeds
+# _LEAD_SMOOTHING.
 _SHADOW_LEAD, _LEAD_SMOOTHING = 6.0, 3e-3
 _WANTED = sympy.symbols("wanted:3")
 
@@ -37,7 +38,8 @@ class Rating(NamedTuple):
 
     thrust_n: float
     exhaust_m_s: float
-    #: If not, the exhaust speed is only the scale of a meter, and the mass stays as it is.
+    #: Without propellant the mass is constant, and the exhaust speed only scales the measure of
+    #: use.
     uses_propellant: bool
 
 
@@ -47,10 +49,10 @@ def uses_propellant(transfer: Transfer) -> bool:
 
 
 class Propulsion:
-    """`thrust` and `flow` are shares of the rating. Directions are on the axes of B's columns.
+    """The engine's nodes. `thrust` and `flow` are fractions of the rating.
 
-    `gain` is how far the best push reaches against the primer p; it is |p| if the engine can point
-    anywhere. `push` is that control, as a share of `thrust`.
+    `push` is the optimal control on the axes of B's columns, as a fraction of `thrust`. `gain` is
+    its projection on −p, for the primer vector p; it is |p| if the engine can point anywhere.
     """
 
     def __init__(
@@ -82,7 +84,7 @@ class Propulsion:
 
     @property
     def is_steady(self) -> bool:
-        """Whether it gives the same everywhere, and in every direction."""
+        """Whether thrust and flow are constant, and the direction is unrestricted."""
         is_even = all(part.equals(1) for part in self._output)
         return is_even and self.rating.uses_propellant and not self.is_steered
 
@@ -90,21 +92,22 @@ class Propulsion:
         engine, one = self._engine, self._graph.number(1)
         thrust, flow, power = (self._expression(name) for name in ("thrust", "flow", "power"))
         thrust_n, flow_kg_s = self._greatest(thrust, flow)
-        self.thrust = self._share("thrust", thrust, thrust_n)
-        self.flow = self._share("flow", flow, flow_kg_s) if flow_kg_s else self.thrust
+        self.thrust = self._rated_fraction("thrust", thrust, thrust_n)
+        self.flow = self._rated_fraction("flow", flow, flow_kg_s) if flow_kg_s else self.thrust
         self.flow_per_thrust = one
         if self.flow is not self.thrust:
             self.flow_per_thrust = (self.flow + _IDLE) / (self.thrust + _IDLE)
 
         mass_kg, span_s = self._transfer.spacecraft.mass_kg, self._transfer.span_days * DAY_S
-        metered_kg_s = _METERED_SHARE * mass_kg / span_s
+        metered_kg_s = _METERED_FRACTION * mass_kg / span_s
         exhaust_m_s = thrust_n / (flow_kg_s or metered_kg_s)
-        # A stored vector of an unstable flight repeats only if no rounding has changed.
+        # The stated value is used exactly, since a stored decision vector of an unstable flight is
+        # sensitive to rounding.
         stated_m_s = (self._transfer.spacecraft.isp_s or 0.0) * G0_M_S2
         if math.isclose(exhaust_m_s, stated_m_s, rel_tol=1e-15):
             exhaust_m_s = stated_m_s
         self.rating = Rating(engine.duty_cycle * thrust_n, exhaust_m_s, bool(flow_kg_s))
-        #: What a `power` of 1 stands for.
+        #: The power that a `power` of 1 stands for.
         self.power_kw = 1e-3 * thrust_n * exhaust_m_s / 2 if flow_kg_s else 0.0
         self.power = self.thrust if self.flow is self.thrust else self.thrust / self.flow_per_thrust
         if power is not None:
@@ -123,7 +126,7 @@ class Propulsion:
                 self._translate(expression)
             return expression
 
-    def _share(self, method: str, expression: Any, rated: float) -> Node:
+    def _rated_fraction(self, method: str, expression: Any, rated: float) -> Node:
         if _is_constant(expression):
             return self._graph.number(1)
         with blaming(self._engine, method):
@@ -179,7 +182,7 @@ class Propulsion:
         return factors
 
     def _steer(self, axes: list[list[Node]]) -> None:
-        """`axes` has a Cartesian row for each column of B."""
+        """Apply the steering limits. `axes` has a Cartesian row for each column of B."""
         graph = self._graph
         wanted = [graph.dot(self.push, column) for column in zip(*axes, strict=True)]
         if self._engine.sun_angle_deg is None:
@@ -209,8 +212,8 @@ class Propulsion:
             cosine = -larger(-larger(cosine, least), -most)
             return cosine, (1 + 1e-15 - cosine * cosine) ** 0.5, aside
 
-        # The thrust flips over where the wanted direction crosses the Sun's line. H rounds that
-        # ridge as it does the throttle's switch, and stays convex in p.
+        # The thrust direction jumps where the wanted direction crosses the Sun's line. H smooths
+        # that ridge as it does the throttle's switch, and stays convex in p.
         cosine, sine, aside = turned(graph.argument("params", SMOOTHING) * 0.5)
         reach = cosine * along + sine * aside
         cosine, sine, aside = turned(graph.number(1e-12))

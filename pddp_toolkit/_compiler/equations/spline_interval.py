@@ -6,7 +6,7 @@ gives (h/2) ε p. So the equations are those of Newton's method on the Lagrangia
     Σ (h/2) ε |p|²/2 + p·(w − (h/2) ε p)
 
 with p eliminated, in the states and times of the interval's two nodes. For fuel, the first term's
-slope in h is that of (h/2) ε |p|, or free ends and times would drift towards longer burns.
+derivative in h is that of (h/2) ε |p|, or free ends and times would drift towards longer burns.
 """
 
 from typing import NamedTuple
@@ -20,11 +20,11 @@ from pddp_toolkit._compiler.equations.equations import Equations
 from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._compiler.spline_layout import FRACTION, NODE_SIZE
 
-# Added to squared speeds, since a craft can stand still in a rotating frame.
+# This is added to squared speeds, since a spacecraft can stand still in a rotating frame.
 _LEAST_SPEED_SQUARED = 0.03
-# Keeps the times of nodes determined where they do stand still.
+# This keeps the times of the nodes determined where the spacecraft does stand still.
 _LEAST_STRETCH_DAMPING = 1e-6
-_PASSING_SHARE = 0.6
+_PASSING_WEIGHT = 0.6
 
 
 class _GaussPoint(NamedTuple):
@@ -41,7 +41,7 @@ class _GaussPoint(NamedTuple):
 
 
 class SplineInterval:
-    """For a model whose coordinates are Cartesian."""
+    """Derives the routines of one interval, for a model whose coordinates are Cartesian."""
 
     def __init__(self, equations: Equations) -> None:
         self._equations, self._graph = equations, equations.graph
@@ -51,7 +51,9 @@ class SplineInterval:
         self._duration = self._graph.argument("params", layout.DURATION)
         self._span = self._nodes[NODE_SIZE + FRACTION] - self._nodes[FRACTION]
         self._h = self._span * self._duration
-        self._points = [self._gauss_point(i, share) for i, share in enumerate(table.ABSCISSAE)]
+        self._points = [
+            self._gauss_point(i, abscissa) for i, abscissa in enumerate(table.ABSCISSAE)
+        ]
         self._work = self._graph.total(self._graph.dot(p.primer, p.defect) for p in self._points)
         (omega,) = self._cells(table.ORBITAL_RATE, 1)
         #: The diagonal of M, which turns a change of state into a squared speed.
@@ -69,9 +71,9 @@ class SplineInterval:
         }
 
     def _costates(self) -> TableUpdate:
-        slopes = gradient(self._work, self._nodes)
-        first = enumerate(slopes[:COORDINATES], table.COSTATES)
-        second = enumerate((-slope for slope in slopes[NODE_SIZE:-1]), table.END_COSTATES)
+        partials = gradient(self._work, self._nodes)
+        first = enumerate(partials[:COORDINATES], table.COSTATES)
+        second = enumerate((-partial for partial in partials[NODE_SIZE:-1]), table.END_COSTATES)
         return TableUpdate(dict([*first, *second]))
 
     def _cells(self, first: int, count: int, column: int = 0) -> list[Node]:
@@ -118,7 +120,7 @@ class SplineInterval:
         return TableUpdate(dict(enumerate(flow, table.ACCELERATION)))
 
     def _orbital_rate(self) -> Node:
-        """From GM/r³ and v²/r², which agree on a circle; by the first, a fast flyby is missed."""
+        """Blend ω² from GM/r³ and v²/r², since the first alone misses a fast flyby."""
         graph, equations = self._graph, self._equations
         pull, passing, point = equations.pull(), graph.number(0), equations.point
         clock = {graph.argument("fraction"): self._duration**-1}
@@ -126,8 +128,8 @@ class SplineInterval:
             offset = [x - c for x, c in zip(point, centre, strict=False)]
             speed = [v - c for v, c in zip(point[3:], directional(centre, clock), strict=False)]
             passing += gm * graph.dot(offset, offset) ** -2.5 * graph.dot(speed, speed)
-        # The 1 stands for the turning of the frame.
-        return (1 + pull * (1 - _PASSING_SHARE) + passing / pull * _PASSING_SHARE) ** 0.5
+        # The 1 accounts for the rotation of the frame.
+        return (1 + pull * (1 - _PASSING_WEIGHT) + passing / pull * _PASSING_WEIGHT) ** 0.5
 
     def _system(self) -> ColumnRecords:
         graph, nodes = self._graph, self._nodes
@@ -136,9 +138,9 @@ class SplineInterval:
             self._add_curvature(matrix, point)
         right = [-part for part in gradient(self._work + self._stretch_cost(), nodes)]
         depth = graph.total(point.depth for point in self._points)
-        slopes, weight = gradient(depth, nodes), graph.argument("extra", table.PENALTY_WEIGHT)
-        self._add_square(matrix, slopes, weight)
-        right = [b - weight * depth * slope for b, slope in zip(right, slopes, strict=True)]
+        partials, weight = gradient(depth, nodes), graph.argument("extra", table.PENALTY_WEIGHT)
+        self._add_square(matrix, partials, weight)
+        right = [b - weight * depth * partial for b, partial in zip(right, partials, strict=True)]
         self._add_damping(matrix)
 
         groups, zero = [], graph.number(0)
@@ -153,36 +155,36 @@ class SplineInterval:
         return ColumnRecords(groups, [depth, *(d for point in self._points for d in point.defect)])
 
     def _add_curvature(self, matrix: list[list[Node]], point: _GaussPoint) -> None:
-        """The Hessian of p·w. By way of the model's own, it takes half of the instructions."""
+        """Add the Hessian of p·w by way of the model's own, which halves the instructions."""
         graph, half = self._graph, self._h * 0.5
         work = graph.dot(point.primer, self._equations.drift[3:])
         inputs = [*self._equations.point[:COORDINATES], graph.argument("fraction")]
-        slopes = self._at(gradient(work, inputs), point.place)
+        partials = self._at(gradient(work, inputs), point.place)
         second = [self._at(row, point.place) for row in hessian(work, inputs)]
         held = [graph.node("held", detail=i) for i in range(NODE_SIZE)]
         linear = graph.dot(point.primer, point.impulse) - half * graph.dot(held, point.place)
         columns = list(zip(*(gradient(part, self._nodes) for part in point.place), strict=True))
         for i, row in enumerate(hessian(linear, self._nodes)):
-            row = substituted(row, dict(zip(held, slopes, strict=True)))
+            row = substituted(row, dict(zip(held, partials, strict=True)))
             bent = [-half * graph.dot(columns[i], each) for each in second]
             for j in range(i, len(row)):
                 matrix[i][j] = matrix[j][i] = matrix[i][j] + row[j] + graph.dot(bent, columns[j])
 
     def _stretch_cost(self) -> Node:
-        """A longer interval burns for longer."""
+        """The interval's cost as a function of its length, with the primer vector held fixed."""
         graph, is_fuel = self._graph, self._graph.argument("extra", table.IS_FUEL)
         squares = [graph.dot(point.primer, point.primer) for point in self._points]
         rates = [is_fuel.apply("if_positive", square**0.5, square * 0.5) for square in squares]
         return self._h * 0.5 * graph.dot([point.gain for point in self._points], rates)
 
     @staticmethod
-    def _add_square(matrix: list[list[Node]], slopes: list[Node], weight: Node) -> None:
-        for i, slope in enumerate(slopes):
-            for j in range(i, len(slopes)):
-                matrix[i][j] = matrix[j][i] = matrix[i][j] + weight * slope * slopes[j]
+    def _add_square(matrix: list[list[Node]], partials: list[Node], weight: Node) -> None:
+        for i, partial in enumerate(partials):
+            for j in range(i, len(partials)):
+                matrix[i][j] = matrix[j][i] = matrix[i][j] + weight * partial * partials[j]
 
     def _add_damping(self, matrix: list[list[Node]]) -> None:
-        """A node that slides along the flow changes only the spline's error, so it is held."""
+        """Damp the step, including motion along the flow, which changes only the spline's error."""
         graph, h = self._graph, self._h
         damping, slide, stretch = (
             graph.argument("extra", i)
@@ -198,7 +200,7 @@ class SplineInterval:
         self._add_square(matrix, gradient(h, self._nodes), weight * self._speed_squared / h)
 
     def _step(self) -> TableUpdate:
-        """The primers that the linear model foresees, and the measures of the step."""
+        """Update the primer vectors by the linear model, and measure the size of the step."""
         rows, motion = dict[int, Node](), dict(zip(self._nodes, self._changes, strict=True))
         for row, primer, gain, _, _, defect, _ in self._points:
             changes = zip(primer, defect, directional(defect, motion), strict=True)

@@ -1,4 +1,4 @@
-"""From a plugin's SymPy expressions to graph nodes."""
+"""Translation of a plugin's SymPy expressions into graph nodes."""
 
 import math
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from pddp_toolkit._problem.plugin_api.symbols import (
     TableEntry,
 )
 
-# A flight may end this share of an interval beyond its table, which allows for rounding.
+# A flight may end this fraction of an interval beyond its table, which allows for rounding.
 _TABLE_SLACK = 1e-6
 
 
@@ -70,7 +70,7 @@ class Translator:
         return self.graph.argument("constants", len(self._values) - 1)
 
     def switch(self, value: Node) -> Node:
-        """It has the width of the throttle's, so that one continuation narrows them all."""
+        """Make a step as smooth as the throttle's, so that one continuation narrows them all."""
         smooth = (value / (self.graph.argument("params", SMOOTHING) / 2)).apply("logistic")
         self.switches[smooth] = value
         return smooth

@@ -1,1 +1,1 @@
-"""What compiled code stands on: the disk cache, numba's options and SIMD rows."""
+"""Run-time support for compiled code: the disk cache, numba's options and SIMD rows."""

@@ -18,9 +18,9 @@ _REPORTED: set[Path] = set()
 
 @cache
 def cache_directory() -> Path:
-    """This processor's part of $PDDP_CACHE_DIR, or of the user's cache folder.
+    """Return this processor's subfolder of $PDDP_CACHE_DIR, or of the user's cache folder.
 
-    The nodes of a cluster may share that folder, and one's code is illegal on another.
+    The nodes of a cluster may share that folder, and code for one processor can crash another.
     """
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = Path(os.environ.get("PDDP_CACHE_DIR") or Path(home, "pddp_toolkit"))

@@ -1,4 +1,4 @@
-"""Calling an `entry` by its address, so that the caller's compilation leaves its code out."""
+"""Calls to an `entry` by its address, so that its code is not compiled again into each caller."""
 
 from typing import Any
 
@@ -7,14 +7,14 @@ from numba.extending import intrinsic
 
 
 def address_of(function: Any, signature: tuple[Any, ...]) -> int:
-    """Of its code for these types, which is compiled or loaded if need be."""
+    """Return the address of the function's code for these types, compiling or loading it first."""
     function.compile(signature)
     compiled = function.overloads[signature]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
 def caller_by_address(kinds: tuple[Any, ...]) -> Any:
-    """For an entry that returns a float. A call with any other types does not compile."""
+    """Make an intrinsic that calls an entry which takes exactly these types and returns a float."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         convention = context.call_conv

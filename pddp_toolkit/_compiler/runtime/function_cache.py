@@ -10,7 +10,7 @@ from pddp_toolkit._compiler.runtime.cache import optional_write
 
 
 class _Locator(caching._CacheLocator):
-    """Numba's own would pass over a read-only folder, and tell copies of the source apart."""
+    """A fixed location. Numba's own skips a read-only folder, and depends on the source's path."""
 
     def __init__(self, function: Any, folder: Path) -> None:
         self._py_file, self._folder = function.__code__.co_filename, folder
@@ -43,7 +43,8 @@ class FunctionCache(caching.FunctionCache):
         try:
             return super().load_overload(sig, target_context)
         except Exception:
-            # A cut pickle can raise nearly anything. Saving would read a damaged index again.
+            # A truncated pickle can raise nearly anything. The index is deleted because saving
+            # would read it again.
             with suppress(OSError):
                 Path(self.cache_path, f"{self._impl.filename_base}.nbi").unlink()
             return None

@@ -20,14 +20,14 @@ if numba.config.DISABLE_JIT:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-#: For arguments in compiled code. A literal would compile a second copy of the function called.
+#: Pass these as arguments in compiled code. A literal would compile a second copy of the callee.
 TRUE: Any = np.True_
 FALSE: Any = np.False_
 ZERO: Any = np.intp(0)
 
 _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(r"^\s*from (pddp_toolkit[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-# Fused multiply-adds only: infinities and NaN keep their meaning.
+# The only fast-math option is the fused multiply-add, so infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},

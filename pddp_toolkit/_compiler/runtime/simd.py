@@ -16,7 +16,7 @@ from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH
 _DOUBLE, _LANE = ir.DoubleType(), ir.IntType(32)
 _VECTOR, _SINGLES = ir.VectorType(_DOUBLE, ROW_WIDTH), ir.VectorType(ir.FloatType(), ROW_WIDTH)
 _FLAGS = ("contract",)
-#: A state and a time.
+#: A bounding box has an axis for each coordinate, and one for time.
 BOX_AXES = COORDINATES + 1
 
 
@@ -80,7 +80,7 @@ def load_row(typing_context: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def load_singles(typing_context: Any, array: Any, row: Any) -> Any:
-    """The same from an array in single precision."""
+    """Load a row as `load_row` does, from an array in single precision."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = _data(context, builder, signature.args[0], arguments[0])
@@ -101,7 +101,7 @@ def store_row(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
 
 @intrinsic
 def store_second_half(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
-    """Into the first half of that row. The value's own first half is then never worked out."""
+    """Store the value's second half in the row's first half; its own first half is not computed."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = ir.VectorType(_LANE, ROW_WIDTH // 2)([*range(ROW_WIDTH // 2, ROW_WIDTH)])
@@ -126,13 +126,13 @@ def add_scaled(typing_context: Any, total: Any, factor: Any, row: Any) -> Any:
 
 @intrinsic
 def boxes_in_reach(
-    typing_context: Any, boxes: Any, low: Any, high: Any, key: Any, share: Any, squares: Any
+    typing_context: Any, boxes: Any, low: Any, high: Any, key: Any, fraction: Any, squares: Any
 ) -> Any:
-    """A bit for each lane whose box is nearer to the key than `share` × what it has to spare.
+    """Return a bit for each lane whose box is nearer to the key than `fraction` × its budget.
 
-    All arrays are in single precision. A box has `BOX_AXES` rows from `low`, and as many from
-    `high`. The next number of the key, less the next row from `low`, is what there is to spare.
-    `squares` gets the distances, squared.
+    All arrays are in single precision. A box has `BOX_AXES` rows of lower bounds from `low`, and as
+    many rows of upper bounds from `high`. Its budget is the key's last number, less the row after
+    its lower bounds. `squares` receives the squared distances.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -25,5 +25,5 @@ def check_whole_number(value: Any, name: str, least: int, most: int | None = Non
 
 
 def given_settings(**settings: Any) -> dict[str, Any]:
-    """Those that override the transfer's own."""
+    """Keep the settings that are not None, which override the transfer's own."""
     return {key: value for key, value in settings.items() if value is not None}

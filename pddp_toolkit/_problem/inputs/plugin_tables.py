@@ -1,4 +1,4 @@
-"""Between plugin objects and the scenario tables that describe them."""
+"""Conversion between plugin objects and the scenario tables that describe them."""
 
 import copy
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ class PluginRole:
     group: str
     naming_key: str
     base: type
-    #: The plugin of a table that names none. Such a role's tables omit what is at its default.
+    #: The plugin to use if a table names none. If there is one, `describe` omits default values.
     default: str | None = None
 
     def build(
@@ -35,7 +35,7 @@ class PluginRole:
         homes: Mapping[str, str] | None = None,
         folder: Path | None = None,
     ) -> Any:
-        """A checked plugin of the caller's own, from a table or an instance.
+        """Build a new, checked plugin from a table or an instance.
 
         Settings of type Path are made absolute, from `folder` or the working directory.
         """
@@ -81,7 +81,7 @@ class PluginRole:
 
 
 def plain(value: Any) -> Any:
-    """`value` in the types of JSON, with a stand-in for what they cannot hold."""
+    """Convert a value to the types of JSON, with a placeholder for what they cannot hold."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
@@ -96,12 +96,12 @@ def plain(value: Any) -> Any:
 
 
 def python_object(value: Any) -> dict[str, str]:
-    """The stand-in for a class, function or object; it names it, and is never resolved."""
+    """Make the placeholder for a class, function or object; the name in it is never imported."""
     return {PYTHON_OBJECT: getattr(value, "__name__", type(value).__name__)}
 
 
 def python_objects_in(value: Any) -> list[str]:
-    """The names of the stand-ins in a plain value."""
+    """List the names of the placeholders in a plain value."""
     if isinstance(value, Mapping):
         if PYTHON_OBJECT in value:
             return [str(value[PYTHON_OBJECT])]
@@ -112,7 +112,7 @@ def python_objects_in(value: Any) -> list[str]:
 
 
 def _anchored_sun(table: Mapping[str, Any], where: str, folder: Path) -> dict[str, Any]:
-    """A Sun's table is read only when its owner is prepared, and the folder is forgotten."""
+    """Make a Sun's paths absolute now, since the folder is unknown by the time that it is built."""
     sun = PluginRole("suns", "model", object).build(table, where, folder=folder)
     paths = {key for key in table if _has_path(getattr(sun, key, None))}
     return {key: plain(getattr(sun, key)) if key in paths else table[key] for key in table}

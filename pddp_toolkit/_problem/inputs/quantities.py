@@ -23,7 +23,7 @@ def is_quantity(value: Any) -> bool:
 
 
 def strip_unit(value: Any, key: str, unit: str | None = None) -> Any:
-    """`value` in `unit`, by default that of `key`. A value without a unit is left as it is."""
+    """Convert a quantity to `unit`, by default that of `key`; leave a plain value as it is."""
     unit = unit_of(key) if unit is None else unit
     try:
         if is_quantity(value):

@@ -42,7 +42,7 @@ def registered_name(group: str, plugin: type) -> str | None:
     """The name under which `plugin` is installed, or None for a class from a script."""
     for entry in _entry_points(group):
         module, _, attribute = (part.strip() for part in entry.value.partition(":"))
-        # Whoever holds the class has imported its module, so nothing need be loaded.
+        # The caller holds the class, so its module is already imported and nothing need be loaded.
         if getattr(sys.modules.get(module), attribute, None) is plugin:
             return fold(entry.name)
     return None

@@ -44,7 +44,7 @@ def setting(
 
 @dataclass(frozen=True)
 class Setting:
-    """What a class declares about one of its keys."""
+    """The type, default, description and limits of one key."""
 
     annotation: Any
     default: Any
@@ -69,7 +69,7 @@ class Setting:
         )
 
     def read(self, value: Any, key: str) -> Any:
-        """`value` in the declared type and unit, or an InputError that names `key`."""
+        """Convert a value to the declared type and unit; an error names `key`."""
         if value is None and self.default is None:
             return None
         if is_quantity(value):
@@ -121,7 +121,7 @@ def _declared(cls: Any) -> dict[str, Setting]:
 def read_table(
     cls: type, table: Any, where: str, homes: Mapping[str, str] | None = None
 ) -> dict[str, Any]:
-    """The checked arguments for `cls` in `table`, which messages call `where`."""
+    """Check a table, which messages call `where`, and return it as arguments for `cls`."""
     settings = settings_of(cls)
     given = match_keys(table, settings, where, homes)
     for name, declared in settings.items():

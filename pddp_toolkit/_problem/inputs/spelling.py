@@ -12,7 +12,7 @@ LONGEST_QUOTE = 60
 
 
 def fold(name: str) -> str:
-    """`name` without regard to letter case, or to a hyphen or space typed for an underscore."""
+    """Normalise a name's letter case, and replace hyphens and spaces with underscores."""
     return re.sub(r"[\s-]+", "_", name.strip()).casefold()
 
 
@@ -65,7 +65,7 @@ def _is_same_word(typed: str, word: str) -> bool:
 
 
 def quote(value: Any) -> str:
-    """`value` for a message: on one line, and short."""
+    """Format a value for a message, on one short line."""
     try:
         text = " ".join(repr(value).split())
     except ValueError:  # Python declines to print an integer of thousands of digits.
@@ -76,7 +76,7 @@ def quote(value: Any) -> str:
 def match_keys(
     table: Any, known: Collection[str], where: str, homes: Mapping[str, str] | None = None
 ) -> dict[str, Any]:
-    """`table` with its keys spelt as in `known`; `homes` says where other keys belong."""
+    """Respell a table's keys as in `known`. `homes` says in which table other keys belong."""
     if not isinstance(table, Mapping):
         raise InputError(f"{where or 'a scenario'} must be a table of keys, not {quote(table)}")
     prefix = f"{where}." if where else ""

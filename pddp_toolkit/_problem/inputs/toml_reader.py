@@ -1,4 +1,4 @@
-"""TOML as people type and paste it. Only slips with a single meaning are mended."""
+"""Reads TOML as people type and paste it, correcting only the mistakes that are unambiguous."""
 
 import re
 import tomllib

@@ -1,6 +1,6 @@
 """The units that end the names of keys."""
 
-# The first suffix that fits is taken, so each comes before those that it ends with.
+# The first suffix that matches is used, so "_km_s" must come before "_s".
 UNIT_OF_SUFFIX = {
     "_km3_s2": "km3 / s2",
     "_m3_s2": "m3 / s2",

@@ -18,7 +18,7 @@ from pddp_toolkit._problem.inputs.spelling import match, quote, suggestion
 from pddp_toolkit._problem.inputs.units import unit_of
 
 LONGEST_NAME = 200
-#: What word processors and PDFs put in place of a minus sign or a space, and invisible marks.
+#: Replacements for the minus signs, spaces and invisible marks of word processors and PDFs.
 TYPOGRAPHY = {
     **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"), "-"),
     **dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " "),
@@ -27,7 +27,7 @@ TYPOGRAPHY = {
 
 
 def convert(value: Any, annotation: Any, key: str) -> Any:
-    """`value` as the annotated type. One that a scenario cannot hold is only checked."""
+    """Convert a value to the annotated type; only check it if no scenario can hold that type."""
     origin, arguments = get_origin(annotation) or annotation, get_args(annotation)
     if origin in (Union, UnionType):
         return _first_that_fits(value, arguments, key)

@@ -1,1 +1,1 @@
-"""What a plugin gives and sees, and how plugins are found."""
+"""The base classes of plugins, and the symbols and helpers that their equations use."""

@@ -1,4 +1,4 @@
-"""What a constraint plugin gives the toolkit."""
+"""The base classes of constraint plugins."""
 
 from __future__ import annotations
 

@@ -1,8 +1,8 @@
-"""What a dynamics plugin gives the toolkit.
+"""The base class of dynamics plugins.
 
-A plugin is a dataclass whose fields are its scenario keys. Its equations are SymPy expressions
-in non-dimensional units: lengths in `length_km`, times in `time_s` from the first departure epoch,
-and mass as a share of the initial mass.
+A plugin is a dataclass whose fields are its scenario keys. Its equations are SymPy expressions in
+non-dimensional units: lengths in `length_km`, times in `time_s` from the first departure epoch, and
+mass as a fraction of the initial mass.
 """
 
 from __future__ import annotations
@@ -117,7 +117,7 @@ class Dynamics:
         return {}
 
     def frame(self) -> Frame:
-        """How the Cartesian axes lie in space; by default, as `bodies` and `frame_rate` imply."""
+        """The orientation of the axes; by default, inferred from `bodies` and `frame_rate`."""
         positions = {name: body.position for name, body in self.bodies(TIME).items()}
         return _infer_frame(positions, self.frame_rate, self.length_km, self.time_s)
 

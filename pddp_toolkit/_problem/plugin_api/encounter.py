@@ -1,4 +1,4 @@
-"""What an encounter plugin gives the toolkit."""
+"""The base class of encounter plugins."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from pddp_toolkit._public import public
 @public()
 @dataclass(kw_only=True)
 class Encounter(Dated):
-    """Base of encounter plugins: where one phase of a mission ends, and the next begins.
+    """Base of encounter plugins: where one leg of a mission ends, and the next begins.
 
     A plugin is a dataclass whose fields are its scenario keys, and it inherits the keys below. Like
     an `End`, it works in the scenario's units, and counts days from the first departure epoch. If
@@ -25,7 +25,7 @@ class Encounter(Dated):
     `prepare`.
 
     Attributes:
-        stay_days: The time between the two phases, or its least and greatest; a field, if any.
+        stay_days: The time between the two legs, or its least and greatest; a field, if any.
         drop_kg: The mass that is left behind; likewise.
         dynamics: The transfer's model, which `prepare` sets.
     """
@@ -36,7 +36,7 @@ class Encounter(Dated):
         default=None,
     )
 
-    # Without annotations, so that they are keys only of the plugins that declare them.
+    # These have no annotations at run time, so they are keys only of the plugins that declare them.
     if TYPE_CHECKING:
         stay_days: Any = 0.0
         drop_kg: float = 0.0
@@ -52,11 +52,11 @@ class Encounter(Dated):
         self.dynamics = transfer.dynamics
 
     def variables(self) -> Sequence[Variable]:
-        """What is free about it, besides its date and its stay; by default, nothing."""
+        """The encounter's design variables, besides its date and its stay; by default, none."""
         return ()
 
     def arrival_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
-        """Evaluate where the phase before it ends; every subclass must.
+        """Evaluate where the leg before it ends; every subclass must.
 
         Args:
             free: An array for each of `variables`, by its name. Its values may lie a little beyond
@@ -69,7 +69,7 @@ class Encounter(Dated):
         raise NotImplementedError
 
     def departure_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
-        """Evaluate where the next phase begins; by default, as `arrival_states` does.
+        """Evaluate where the next leg begins; by default, as `arrival_states` does.
 
         Args:
             free: As for `arrival_states`.

@@ -1,4 +1,4 @@
-"""What an end plugin gives the toolkit."""
+"""The base class of end plugins, and their design variables."""
 
 from __future__ import annotations
 
@@ -90,7 +90,7 @@ class End(Dated):
         self.dynamics = transfer.dynamics
 
     def variables(self) -> Sequence[Variable]:
-        """What is free about this end; by default, nothing."""
+        """The end's design variables; by default, none."""
         return ()
 
     def X(self, free: Mapping[str, Expression], t_days: Expression) -> Vector:

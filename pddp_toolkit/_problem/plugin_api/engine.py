@@ -1,4 +1,4 @@
-"""What an engine plugin gives the toolkit."""
+"""The base class of engine plugins."""
 
 from __future__ import annotations
 
@@ -119,8 +119,8 @@ class Engine(Sunlit):
             t: Likewise.
 
         Returns:
-            Of all the pushes that the engine can give, as shares of `thrust`, the one that reaches
-            farthest along `wanted`; by default, `wanted` itself.
+            Of all the pushes that the engine can give, as fractions of `thrust`, the one that
+            reaches farthest along `wanted`; by default, `wanted` itself.
         """
         return wanted
 

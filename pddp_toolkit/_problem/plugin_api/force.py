@@ -1,4 +1,4 @@
-"""What a force plugin gives the toolkit."""
+"""The base class of force plugins."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class Force(Dated):
     """
 
     is_gravity: ClassVar[bool] = False
-    # Without an annotation, so that it is no key of a subclass.
+    # This has no annotation, so that it does not become a key of a subclass.
     reads_sky = False
     dynamics: Dynamics
     unit_m_s2: float

@@ -25,7 +25,8 @@ def as_function(expressions: Vector, symbols: Sequence[Any] = ()) -> Callable[..
     vector = sympy.Tuple(*expressions)
     vector = vector.replace(Switch, lambda value: sympy.Piecewise((1, value > 0), (0, True)))
     parameters, entries = list(vector.atoms(Parameter)), list(vector.atoms(TableEntry))
-    # Plain names, since lambdify writes source text and a plugin's names may come from a file.
+    # The symbols are renamed, since lambdify writes source text and a plugin's names may come from
+    # a file.
     plain = {
         symbol: sympy.Symbol(f"a{i}")
         for i, symbol in enumerate([TIME, *symbols, *parameters, *entries])

@@ -1,4 +1,4 @@
-"""What a Sun plugin gives the toolkit."""
+"""The base class of Sun plugins."""
 
 from __future__ import annotations
 

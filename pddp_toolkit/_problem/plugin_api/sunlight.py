@@ -1,4 +1,4 @@
-"""What engines, forces and constraints share when they need the Sun, or a body's shadow."""
+"""The choice of a Sun, for the engines, forces and constraints that need one."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ SUN_KEYS = {
 
 
 class _OwnSun(Sun):
-    """That of a model in which the Sun is one of the bodies."""
+    """The Sun of a model that has it among its bodies."""
 
     def prepare(self, transfer: Any) -> None:
         super().prepare(transfer)
@@ -98,7 +98,7 @@ class Sunlit(Dated):
     kernels: Sequence[Path] | None = setting(SUN_KEYS["kernels"], default=None)
     apparent_sun: bool | None = setting(SUN_KEYS["apparent_sun"], default=None)
 
-    #: Once it is prepared, if the plugin needs one.
+    #: The prepared Sun, if the plugin needs one.
     light = None  # type: Sun | None
 
     def sunlight(self, x: Vector, t: Expression) -> tuple[Expression, Vector]:
@@ -109,7 +109,7 @@ class Sunlit(Dated):
             t: The non-dimensional time, as a symbol.
 
         Returns:
-            The light's intensity as a share of that at 1 AU, and its unit direction of travel.
+            The light's intensity as a fraction of that at 1 AU, and its unit direction of travel.
         """
         if self.light is None:
             raise InputError("it reads the sunlight, so its class must set needs_sun = True")

@@ -1,1 +1,1 @@
-"""The files in which the field publishes states."""
+"""Readers of the files in which JPL publishes states."""

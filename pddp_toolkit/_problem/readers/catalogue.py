@@ -153,7 +153,7 @@ def _from_csv(text: str) -> tuple[dict[str, np.ndarray], dict[str, float]]:
     (_, headings), *rows = [(f"line {n}", cells_of(line, separator)) for n, line in lines[start:]]
     bare = ["".join(heading.lower().split()) for heading in headings]
     names = [_CSV_NAMES.get(heading, heading) for heading in bare]
-    # Notes to the right of the table, and the rows that hold nothing else, are not its own.
+    # Notes to the right of the table are dropped, and so are the rows that hold nothing else.
     known = (i for i, name in enumerate(bare) if name in (*_CSV_NAMES, "id"))
     width = 1 + max(known, default=len(bare))
     names, rows = names[:width], [(place, row[:width]) for place, row in rows if any(row[:width])]
@@ -168,7 +168,7 @@ def _from_csv(text: str) -> tuple[dict[str, np.ndarray], dict[str, float]]:
 
 
 def _length_km(mu: float, time_s: float) -> float:
-    """The CSV does not state it, but Kepler's third law does, once the bodies are known."""
+    """Derive the unit of length, which the CSV omits, from Kepler's third law for a known pair."""
     for pair in PAIRS.values():
         length_km = float(np.cbrt(pair.gm_km3_s2 * time_s**2))
         if pair.has_mu(mu) and pair.has_length(length_km):

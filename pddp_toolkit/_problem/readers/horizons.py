@@ -22,12 +22,12 @@ from pddp_toolkit.astro.solar_system import AU_KM
 
 LARGEST_FILE_MB = 100
 _COMPONENTS = ("X", "Y", "Z", "VX", "VY", "VZ")
-# In km and seconds.
+# The units of length and time of each kind of table, in km and seconds.
 _UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, DAY_S), "AU-D": (AU_KM, DAY_S)}
 _NUMBER = r"[-+]?\d*\.\d+[Ee][-+]\d+"
 # Julian dates are printed to about 0.1 ms.
 _SAME_ROW_S = 1e-3
-# Rows in an interpolation, and its allowed error, as a share of the position and of the velocity.
+# The number of rows in an interpolation, and its allowed relative error in position and velocity.
 _WINDOW_ROWS, _TOLERANCE = 6, 1e-6
 
 
@@ -123,7 +123,7 @@ def _hermite(table: VectorTable, et_s: np.ndarray) -> np.ndarray:
         product, product_rate = product * offset_s, product_rate * offset_s + product
         terms.append(np.hstack([differences[0] * product, differences[0] * product_rate]))
         differences = np.diff(differences, axis=0) / (nodes_s[order + 1 :] - nodes_s[: -order - 1])
-    # With two rows, only the farther one's velocity can be spared.
+    # With only two rows, the error is estimated from the farther one's velocity alone.
     states, errors = np.sum(terms, axis=0), np.sum(terms[-2 if count > 2 else -1 :], axis=0)
     sizes, errors = (np.linalg.norm(part.reshape(-1, 2, 3), axis=2) for part in (states, errors))
     is_known = (errors <= _TOLERANCE * sizes).all(axis=1) | (abs(nodes_s[0, :, 0]) < _SAME_ROW_S)
@@ -177,7 +177,7 @@ def parse_horizons(text: str) -> VectorTable:
 
 
 def _with_tabs(text: str) -> str:
-    """A table of comma-separated values, with tabs between its cells however it was saved again."""
+    """Rewrite a table of separated values with tabs, whichever separator it was saved with."""
     legend = re.search(r'^[ "]*JD\w+[ "]*([,;\t])', text, re.MULTILINE)
     if not legend:
         return text
@@ -216,7 +216,7 @@ def _axes(header: str) -> str:
 
 
 def _rows(legend: str, body: str, scale: str) -> list[tuple[str, list[float]]]:
-    """Each Julian date and its state. The `legend` names the columns, or the lines of a record."""
+    """List the Julian dates and states. The `legend` names the columns or a record's lines."""
     legend = legend.partition("*")[0]
     if tuple(re.findall(r"\b(?:V?[XYZ])\b", legend)[:6]) != _COMPONENTS:
         raise InputError(
@@ -244,7 +244,7 @@ def _rows(legend: str, body: str, scale: str) -> list[tuple[str, list[float]]]:
 
 
 def _check_date(date: str, calendar: str, scale: str) -> None:
-    """Horizons writes nine decimals. Fewer are right only if the calendar date bears them out."""
+    """Refuse a Julian date with fewer than nine decimals, unless the calendar date confirms it."""
     if re.fullmatch(r"\d{7}\.\d{9,}", date):
         return
     with contextlib.suppress(InputError):

@@ -1,4 +1,4 @@
-"""What a spreadsheet does to a table of numbers when it saves the table again."""
+"""Reading tables that a spreadsheet has saved again, and detecting the digits that it lost."""
 
 import csv
 import re

@@ -1,1 +1,1 @@
-"""A transfer on other axes, in another model, or at a date."""
+"""Restating a transfer on other axes, in another model, or at a date."""

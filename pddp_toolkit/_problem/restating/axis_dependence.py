@@ -53,7 +53,7 @@ def _check(
     equation: Callable[[Any, Any], Any],
     image: Callable[[Any], list[Any]],
 ) -> None:
-    """Turning the spacecraft and the bodies together must turn the result into its `image`."""
+    """Check that rotating the spacecraft and the bodies together maps the result by `image`."""
     twin = copy.copy(plugin)
     twin.dynamics = _TurnedModel(plugin.dynamics)
     turned_state = [*_turned(CARTESIAN[:3]), *_turned(CARTESIAN[3:6]), CARTESIAN[6]]

@@ -78,13 +78,13 @@ def carry_over(
         engine=given["engine"].with_real_sun(),
         forces=[kept for force in forces if (kept := force.in_real_sky(new_model))],
         constraints=[constraint.in_real_sky() for constraint in transfer.constraints],
-        # Turns counted on turning axes are not turns among the stars.
+        # A count of revolutions in a rotating frame does not hold in an inertial one.
         revolutions=None if frame.turns_with else transfer.revolutions,
     )
 
 
 def _prepared_model(model: Any, transfer: Transfer, dates: Any) -> Dynamics:
-    """The new model for these dates, prepared on a flight that stays far above the Earth."""
+    """Prepare the new model for these dates, on a placeholder transfer far above the Earth."""
     state = first_state(End(), build_dynamics(model))
     schedule: dict[str, Any] = {"epoch": dates, "objective": transfer.objective}
     schedule = transfer._schedule.as_given | schedule

@@ -22,7 +22,7 @@ def departure_epoch(transfer: Transfer, own: str | None, epoch: Any) -> str:
         return own
     if flown_in(transfer) and abs(ephemeris_time(epoch) - ephemeris_time(own)) > SAME_EPOCH_S:
         raise InputError(
-            f"this trajectory was flown in the real sky of {own} and holds at no other "
+            f"this trajectory was solved in the real sky of {own} and holds at no other "
             "epoch; solve again at the new one, or study a result of a model without dates"
         )
     return normalise_epoch(epoch)

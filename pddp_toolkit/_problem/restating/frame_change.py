@@ -13,7 +13,7 @@ from pddp_toolkit.astro.epochs import DAY_S
 def carry_states(
     source: Transfer, target: Transfer, t_days: np.ndarray, states: np.ndarray
 ) -> np.ndarray:
-    """States in the source's scenario units, as the target's, at days on the target's clock."""
+    """Convert states from the source's frame and units to the target's, at the target's days."""
     kinds = [(t.dynamics.nondimensional, t.dynamics.frame_rate) for t in (source, target)]
     old, new = _known_frame(source.dynamics), _known_frame(target.dynamics)
     dated = target if target.epoch else source

@@ -1,7 +1,7 @@
 """Any Cartesian model, restated in osculating elements about one of its bodies.
 
-The coordinates are ln p and the other five equinoctial elements. They lie on the model's axes,
-which may turn, and describe the motion among the stars.
+The coordinates are ln p and the other five equinoctial elements. They describe the inertial motion,
+but their angles are measured on the model's axes, which may rotate.
 """
 
 import copy
@@ -26,7 +26,8 @@ class _Osculating(Dynamics):
         shared = ("length_km", "time_s", "nondimensional", "frame_rate", "ephemerides")
         vars(self).update({key: getattr(model, key) for key in shared})
         *self._centre, self._gm = as_function([*self._body.position, self._body.gm])(0.0)
-        # The elements are singular at 180°, so retrograde orbits are seen upside down.
+        # The elements are singular at an inclination of 180°, so y and z are reversed for
+        # retrograde orbits.
         self._signs = np.ones(3)
         momenta = np.cross(*self._inertial(ends))
         if (momenta[:, 2] / np.linalg.norm(momenta, axis=1)).sum() < -0.5:
@@ -82,7 +83,7 @@ class _Osculating(Dynamics):
         return list(rates + Matrix(self.B(x)) * Matrix(push))
 
     def _perturbation(self, t: Expression) -> Any:
-        """The acceleration among the stars, less the body's own pull."""
+        """The inertial acceleration, less the body's own gravity."""
         offset, velocity = Matrix(_STATE[:3]) - Matrix(self._body.position), Matrix(_STATE[3:])
         pull = self._body.gm * offset.dot(offset) ** Rational(-3, 2)
         turning = 2 * self._spin.cross(velocity) + self._spin.cross(self._spin.cross(offset))
@@ -90,9 +91,9 @@ class _Osculating(Dynamics):
 
 
 def in_elements(transfer: Transfer, name: str) -> Transfer | None:
-    """The same transfer, in coordinates with one fast angle about that body; None if it has none.
+    """Restate the transfer in coordinates with one fast angle about a body; None if impossible.
 
-    It shares the prepared plugins, and serves only for building a problem.
+    The copy shares the prepared plugins, and serves only for building a problem.
     """
     model = transfer.dynamics
     if model.angles():

@@ -27,9 +27,9 @@ def placed_frame(transfer: Transfer, axes: str | None) -> Frame:
         )
     axes = choose(axes, list(INERTIAL_AXES), "axes")
     if is_known and axes != frame.axes:
-        flown = "axes that turn with its bodies" if frame.turns_with else f"{frame.axes} axes"
+        used = "axes that turn with its bodies" if frame.turns_with else f"{frame.axes} axes"
         raise InputError(
-            f"this model fixes its own axes: the transfer was flown on {flown}, which contradicts "
+            f"this model fixes its own axes: the transfer was solved on {used}, which contradicts "
             f"axes = {axes}; leave that out"
         )
     return replace(frame, axes=axes)

@@ -14,25 +14,26 @@ from pddp_toolkit._problem.plugin_api.end import End, Variable
 
 ENDS = ("departure", "arrival")
 DURATION_NAME, DELAY_NAME = "duration_days", "departure_days"
-#: An encounter's variables are named after this and its number; the first are its date and stay.
+#: An encounter's variables are named after this key and its number. Its date and its stay come
+#: first.
 ENCOUNTER_KEY, DATE_NAME, STAY_NAME = "encounter", "days", "stay_days"
 _TRIALS, _ZOOMS = 256, 16
 
 
 class Boundaries(NamedTuple):
-    """Where and when each phase starts and ends, for each of some designs."""
+    """The states and times at which each leg starts and ends, for each of several designs."""
 
-    #: The departure, from the first epoch; and the time of flight.
+    #: The time of departure, counted from the first epoch, and the time of flight.
     start: np.ndarray
     duration: np.ndarray
-    #: From the first epoch too: the arrival at each encounter, and the departure from it.
+    #: The times of arrival at each encounter and of departure from it, also from the first epoch.
     encounter_times: np.ndarray
-    #: At each of `times`.
+    #: The state at each of `times`.
     states: np.ndarray
 
     @property
     def times(self) -> np.ndarray:
-        """The start and the end of each phase in turn."""
+        """The start and the end of each leg, in order."""
         start, end = self.start[..., None], (self.start + self.duration)[..., None]
         return np.concatenate([start, self.encounter_times, end], axis=-1)
 
@@ -52,9 +53,10 @@ def nominal_value(variable: Variable) -> float:
 
 
 class DesignSpace:
-    """In days and the scenario's units.
+    """The design variables of a transfer, in days and the scenario's units.
 
-    The order is duration, delay, each end's own, and each encounter's date, stay and own.
+    Their order is the duration, the departure's delay, each end's variables, and then each
+    encounter's date, stay and variables.
     """
 
     def __init__(
@@ -69,7 +71,7 @@ class DesignSpace:
         self._duration_days, variables = duration_days, list(times)
         owners: list[End | Encounter] = [*ends, *encounters]
         self._own_names = [[variable.name for variable in each.variables()] for each in owners]
-        #: Where each end's own variables lie, and then each encounter's.
+        #: The indices of each end's own variables, and then of each encounter's.
         self.slices: list[slice] = []
         for place, owner in enumerate(owners):
             key = ENDS[place] if place < len(ENDS) else encounter_key(place - len(ENDS))
@@ -78,7 +80,7 @@ class DesignSpace:
             self.slices.append(slice(len(variables) - len(self._own_names[place]), len(variables)))
         self.variables, self.names = tuple(variables), [v.name for v in variables]
         self.duration_index, self.delay_index = map(self._index, (DURATION_NAME, DELAY_NAME))
-        #: For each encounter, where its date and its stay lie; None for one that is fixed.
+        #: The indices of each encounter's date and stay; None for one that is fixed.
         self.encounter_indices = [
             [self._index(f"{encounter_key(j)}_{name}") for name in (DATE_NAME, STAY_NAME)]
             for j in range(len(encounters))
@@ -88,7 +90,7 @@ class DesignSpace:
         self.is_periodic = np.array([v.periodic for v in variables], dtype=bool)
         #: Whether a search tries the variable's whole range.
         self.is_drawn = np.array([v.start is None for v in variables], dtype=bool)
-        #: True for the duration alone, and only if that is to be least.
+        #: This is true only for the duration of a minimum-time transfer.
         self.is_objective = np.array([name == DURATION_NAME for name in self.names], dtype=bool)
         self.is_objective &= objective == "time"
         first = {DURATION_NAME: duration_days, DELAY_NAME: 0.0}
@@ -97,7 +99,7 @@ class DesignSpace:
 
     @property
     def time_indices(self) -> list[int]:
-        """Of the variables that are in days."""
+        """The indices of the variables that are in days."""
         indices = self.duration_index, self.delay_index, *chain(*self.encounter_indices)
         return [index for index in indices if index is not None]
 
@@ -129,7 +131,7 @@ class DesignSpace:
         return Boundaries(start, duration, times, np.stack(states, axis=1, dtype=float))
 
     def encounter_times(self, designs: np.ndarray) -> np.ndarray:
-        """For each row, the arrival at each encounter and the departure from it."""
+        """Find the times of arrival at each encounter and of departure from it, for each row."""
         times = np.empty((len(designs), 2 * len(self.encounters)))
         for j, (date, stay) in enumerate(self.encounter_indices):
             encounter = self.encounters[j]
@@ -138,22 +140,26 @@ class DesignSpace:
             times[:, 2 * j + 1] = times[:, 2 * j] + stays
         return times
 
-    def with_dates(self, designs: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """With the encounters in order, where their bounds allow; shares of ½ spread them out."""
+    def with_dates(self, designs: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
+        """Redraw the encounters' free dates, in order and within their bounds.
+
+        Each date is set by a quantile from 0 to 1. Quantiles of ½ spread the dates over the flight.
+        """
         designs, (earliest, duration) = designs.copy(), self.times(designs)
         stays = np.diff(self.encounter_times(designs))[:, ::2]
         latest = earliest + duration - stays.sum(axis=1)
         for j, (date, _) in enumerate(self.encounter_indices):
             first, last = (np.clip(day, *self.encounters[j].days) for day in (earliest, latest))
             if date is not None:
-                # The least of so many even draws.
-                share = 1 - (1 - shares[:, date]) ** (1 / (len(self.encounters) - j))
-                first = designs[:, date] = first + share * (last - first)
+                # This is the quantile of the least of n uniform draws, for the n encounters that
+                # remain.
+                quantile = 1 - (1 - quantiles[:, date]) ** (1 / (len(self.encounters) - j))
+                first = designs[:, date] = first + quantile * (last - first)
             earliest, latest = first + stays[:, j], latest + stays[:, j]
         return designs
 
     def own_values(self, owner: int, designs: np.ndarray) -> dict[str, Any]:
-        """By the names that the owner of one of `slices` gives them."""
+        """Extract the variables of one end or encounter, by the names that it gives them."""
         return dict(zip(self._own_names[owner], designs.T[self.slices[owner]], strict=True))
 
     def stay_states(self, index: int, design: np.ndarray, t_days: np.ndarray) -> np.ndarray:
@@ -161,17 +167,17 @@ class DesignSpace:
         return np.asarray(self.encounters[index].stay_states(free, t_days), dtype=float)
 
     def end_states(self, side: int, designs: np.ndarray, t_days: np.ndarray) -> np.ndarray:
-        """Of the departure if `side` is 0, and of the arrival if it is 1."""
+        """Evaluate the departure if `side` is 0, and the arrival if it is 1."""
         free = self.own_values(side, designs)
         return np.asarray(self.ends[side].states(free, t_days), dtype=float)
 
     @property
     def step_bounds(self) -> np.ndarray:
-        """Rows of the lower and the upper ones; a periodic variable may step past its own."""
+        """The lower and upper bounds on a step, as two rows. A periodic variable has none."""
         return np.where(self.is_periodic, [[-np.inf], [np.inf]], [self.lower, self.upper])
 
     def upper_for_starts(self, design: np.ndarray) -> np.ndarray:
-        """A search for faster flights looks below this design's duration."""
+        """The upper bounds for new starts, in which a minimum-time design caps the duration."""
         return np.where(self.is_objective, np.fmax(design, self.lower), self.upper)
 
     def is_timed(self, side: int) -> bool:
@@ -183,7 +189,7 @@ class DesignSpace:
         return not (self.is_timed(side) or self._own_names[side])
 
     def is_pressing(self, design: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """Which variables lie on a bound that the cost's gradient would take them across."""
+        """Flag the active bounds: those that a step down the cost's gradient would cross."""
         is_at_bound = np.where(gradient > 0, design <= self.lower, design >= self.upper)
         return is_at_bound & ~self.is_periodic
 
@@ -203,7 +209,7 @@ class DesignSpace:
         state: np.ndarray,
         unit: np.ndarray,
     ) -> np.ndarray:
-        """With those variables set so that an end is about nearest to a state, by zooming in."""
+        """Move an end towards a state, by a shrinking random search on the given variables."""
         rng, reach = np.random.default_rng(0), (self.upper - self.lower)[indices]
         for _ in range(_ZOOMS):
             trials = np.tile(design, (_TRIALS, 1))
@@ -215,7 +221,7 @@ class DesignSpace:
         return self.within_bounds(design)
 
     def beyond_bounds(self, design: np.ndarray) -> list[str]:
-        """A phrase for each variable that is."""
+        """Describe each variable that lies outside its bounds."""
         return [
             f"has {v.name} = {value:.9g}, outside [{v.lower:.9g}, {v.upper:.9g}]"
             for v, value in zip(self.variables, design.tolist(), strict=True)
@@ -223,7 +229,7 @@ class DesignSpace:
         ]
 
     def scaled(self, factors: np.ndarray) -> "DesignSpace":
-        """With each variable's bounds multiplied."""
+        """Make a copy whose bounds are multiplied by the factors."""
         twin = copy.copy(self)
         twin.lower, twin.upper = factors * self.lower, factors * self.upper
         return twin
@@ -232,7 +238,7 @@ class DesignSpace:
         return dict(zip(self.names, design.tolist(), strict=True))
 
     def changed(self, design: np.ndarray, values: Mapping[str, float]) -> np.ndarray:
-        """With those of the named values that belong to this space."""
+        """Copy a design with the named values set, ignoring names that are not in this space."""
         return np.array([values.get(*item) for item in self.named(design).items()], dtype=float)
 
     def _index(self, name: str) -> int | None:

@@ -36,7 +36,7 @@ _RANGES = {
 
 
 def read_encounter(encounter: Encounter, key: str, dynamics: Dynamics, folder: Path) -> None:
-    """Put what was given into the form that a scenario stores."""
+    """Convert an encounter's settings, in place, to the form that a scenario stores."""
     settings = settings_of(type(encounter))
     for name, declared in _RANGES.items():
         if name in settings and (given := getattr(encounter, name)) is not None:
@@ -58,7 +58,7 @@ def read_encounter(encounter: Encounter, key: str, dynamics: Dynamics, folder: P
 
 
 def prepared_encounters(given: Sequence[Encounter], transfer: Any) -> tuple[Encounter, ...]:
-    """Copies whose `days` are the first and the last that the order of the mission allows."""
+    """Prepare copies of the encounters, with `days` narrowed to what their order allows."""
     encounters = tuple(map(copy.copy, given))
     _narrow_dates(encounters, transfer._schedule)
     for index, encounter in enumerate(encounters):
@@ -88,7 +88,7 @@ def encounter_kind(encounter: Encounter) -> str:
 
 
 def encounter_names(transfer: Any) -> list[str]:
-    """Each one's `name`; or else its target's body, or its number."""
+    """Name each encounter by its `name`, or else by its target's body, or else by its number."""
     bodies = (
         getattr(getattr(each, "target", None), "met_body_name", None)
         for each in transfer.encounters
@@ -100,7 +100,7 @@ def encounter_names(transfer: Any) -> list[str]:
 
 
 def encounter_labels(transfer: Any) -> list[str]:
-    """Such as "Mars flyby", or "rendezvous 2" for one that has no name."""
+    """Label each encounter, as in "Mars flyby", or "rendezvous 2" if it has no name."""
     pairs = zip(encounter_names(transfer), map(encounter_kind, transfer.encounters), strict=True)
     return [f"{kind} {name}" if name.isdecimal() else f"{name} {kind}" for name, kind in pairs]
 
@@ -113,7 +113,7 @@ def _narrow_dates(encounters: Sequence[Encounter], schedule: Schedule) -> None:
         least, greatest = days[0], days[-1]
         if greatest <= earliest:
             raise InputError(
-                f"{key}.days ends on day {greatest:g}, but {cause}. Encounters are flown in the "
+                f"{key}.days ends on day {greatest:g}, but {cause}. Encounters take place in the "
                 "order in which they are listed, and their days count from the first epoch"
             )
         encounter.days = [float(max(least, earliest)), float(greatest)]
@@ -133,7 +133,7 @@ def _narrow_dates(encounters: Sequence[Encounter], schedule: Schedule) -> None:
 
 
 def _check_duration(encounters: Sequence[Encounter], schedule: Schedule) -> None:
-    """A launch window may hold all the dates, and still no one flight."""
+    """Check that one flight can span the encounters, as a long launch window may hide."""
     start = day = min([schedule.window_days, *(encounter.days[1] for encounter in encounters)])
     for encounter in encounters:
         day = max(day, encounter.days[0]) + encounter.stay_days[0]

@@ -29,7 +29,7 @@ from pddp_toolkit._problem.scenario.states import read_state
 from pddp_toolkit.astro import normalise_epoch
 
 END = PluginRole("ends", "kind", End)
-# Near a circular orbit: of unit radius, or high above the Earth.
+# The placeholder state is near a circular orbit, either of unit radius or high above the Earth.
 _STAND_IN, _STAND_IN_UNITS = np.array([0.6, 0.7, 0.1, -0.8, 0.6, 0.2]), np.repeat([4e4, 3.0], 3)
 GivenEnd = End | CatalogueRow | tuple[float, ...]
 
@@ -43,7 +43,7 @@ class FixedState(End):
 
 
 def read_end(given: Any, key: str, dynamics: Dynamics, folder: Path) -> GivenEnd:
-    """A plugin that has yet to be prepared, a catalogue's row, or a state."""
+    """Read an end as an unprepared plugin, a catalogue's row, or a state."""
     if isinstance(given, VectorTable):
         given = table_end(given)
     elif isinstance(given, Mapping):
@@ -62,7 +62,7 @@ def read_end(given: Any, key: str, dynamics: Dynamics, folder: Path) -> GivenEnd
 
 
 def _read_plugin(given: Any, key: str, dynamics: Dynamics, folder: Path) -> End:
-    """Settings that are named `state` and `epoch` take all that those of `[transfer]` do."""
+    """Build an end. Its settings `state` and `epoch` are read like those of `[transfer]`."""
     end: End = END.build(given, key, folder=folder)
     values = {name: getattr(end, name) for name in settings_of(type(end))}
     if values.get("state") is not None:
@@ -74,7 +74,7 @@ def _read_plugin(given: Any, key: str, dynamics: Dynamics, folder: Path) -> End:
 
 
 def first_state(end: GivenEnd, dynamics: Dynamics) -> tuple[float, ...]:
-    """Its state, or one from which a model can take its scales until that is known."""
+    """Return the end's state, or for a plugin a placeholder that gives the model its scales."""
     if isinstance(end, End):
         return tuple((_STAND_IN * (1.0 if dynamics.nondimensional else _STAND_IN_UNITS)).tolist())
     return tuple(end.state.tolist()) if isinstance(end, CatalogueRow) else end
@@ -83,7 +83,7 @@ def first_state(end: GivenEnd, dynamics: Dynamics) -> tuple[float, ...]:
 def prepared_end(
     given: End, key: str, transfer: Any, dates_days: Sequence[float], nominal_days: float
 ) -> tuple[End, tuple[float, ...]]:
-    """A prepared copy, and its nominal state. The transfer's model must be prepared."""
+    """Return a prepared copy of an end, and its nominal state. The model must be prepared."""
     end = copy.copy(given)
     object.__setattr__(end, "is_arrival", key != "transfer.departure")
     object.__setattr__(end, "dates_days", tuple(dates_days))

@@ -74,7 +74,7 @@ class TransferTable:
 
 ONE_DURATION = Setting(float, MISSING, "time of flight", 0, None, 100_000, None)
 TABLES = {"spacecraft": Spacecraft, "transfer": TransferTable, "solver": SolverOptions}
-#: Where each key belongs, for the message about one that has strayed.
+#: The table in which each key belongs, for the message about a misplaced key.
 HOMES = {"name": "to the top, above every table"} | {
     entry.name: f"to [{table}]" for table, cls in TABLES.items() for entry in fields(cls)
 }
@@ -112,7 +112,7 @@ def build_dynamics(given: Any, folder: Path | None = None) -> Dynamics:
 
 
 def read_plugins(given: Mapping[str, Any], folder: Path | None = None) -> dict[str, Any]:
-    """The model, the engine and each list, checked and yet to be prepared."""
+    """Build the model, the engine and each list of plugins, checked but not yet prepared."""
     engine = given.get("engine")
     plugins = {
         "dynamics": build_dynamics(given["dynamics"], folder),

@@ -10,10 +10,10 @@ from pddp_toolkit._public import public
 @public()
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions(PaperParameters):
-    """How to solve: the keys of `[solver]`. Each has a default, and none needs tuning.
+    """The keys of `[solver]`. Each has a default, and none needs tuning.
 
-    Those marked "published" are read by that method alone. A triple among them applies to the first
-    three costates, to the next three, and to the mass's.
+    The keys marked "published" are read by that method alone. A triple among them applies to the
+    first three costates, to the next three, and to the mass's.
     """
 
     method: str = setting("which method", default="auto", choices=("auto", "published"))

@@ -1,6 +1,7 @@
 """The parameters of the method as published, with the paper's defaults.
 
-Those without a symbol, and Δ0 and β, are ones that the paper leaves open; see docs/published.md.
+The paper gives no value for Δ0, for β, or for the parameters that have no symbol here; see
+docs/published.md.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from pddp_toolkit._problem.inputs.settings import setting
 DEFAULT_STAGES = 10
 DEFAULT_FINAL_SMOOTHING = 1e-2
 
-# Beyond these, products of settings could overflow.
+# Products of settings beyond these limits could overflow.
 _TINY, _HUGE = 1e-30, 1e30
 
 
@@ -30,7 +31,7 @@ class PaperParameters:
         at_most=_HUGE,
     )
     cost_unit: float = setting(
-        "published: the paper's unit of cost, as a share of the initial mass",
+        "published: the paper's unit of cost, as a fraction of the initial mass",
         default=5e-4,
         at_least=_TINY,
         at_most=_HUGE,
@@ -61,7 +62,7 @@ class PaperParameters:
         "published: ε2, the |χ − 1| within which a step is kept", default=0.5, above=0, at_most=1
     )
     radius_change: float = setting(
-        "published: κ, the share by which Δ changes", default=0.25, above=0, at_most=0.99
+        "published: κ, the fraction by which Δ changes", default=0.25, above=0, at_most=0.99
     )
     first_radius: float = setting("published: Δ0", default=100.0, at_least=_TINY, at_most=_HUGE)
     least_radius: float = setting("published: Δmin", default=1e-7, at_least=_TINY, at_most=_HUGE)
@@ -88,7 +89,7 @@ class PaperParameters:
         "published: δσ; σ grows unless the miss rises by more", default=1e-5
     )
     relaxed_share: float = setting(
-        "published: greatest share of the remaining iterations in which σ may fall, at each ρ1",
+        "published: greatest fraction of the remaining iterations in which σ may fall, at each ρ1",
         default=0.25,
         at_least=0,
         at_most=0.99,
@@ -118,7 +119,7 @@ class PaperParameters:
     )
     path_tolerance: float = setting("published: εSPC, the largest |s|", default=3e-4, above=0)
     optimality_tolerance: float = setting(
-        "published: εopt, the largest expected change, as a share of the initial mass",
+        "published: εopt, the largest expected change, as a fraction of the initial mass",
         default=1e-7,
         above=0,
     )
@@ -133,7 +134,7 @@ class PaperParameters:
     )
     stage_cost: Callable[..., object] | None = setting(
         "published, from Python only: L(x, costate, t) at each stage's start, in SymPy, "
-        "as a share of the initial mass",
+        "as a fraction of the initial mass",
         default=None,
     )
 

@@ -11,7 +11,7 @@ from pddp_toolkit._problem.plugin_api.end import End
 
 
 def after_days(transfer: Any, days: float) -> dict[str, Any]:
-    """The plugins for a first epoch that is so much later, each of them keeping its own dates."""
+    """Restate the given arguments for a first epoch that is `days` later, keeping every date."""
     plugins = _restated(transfer, lambda plugin: plugin.settings_after(days))
     plugins["encounters"] = [
         with_settings(each, {} if each.days is None else {"days": _earlier(each.days, days)})
@@ -21,7 +21,7 @@ def after_days(transfer: Any, days: float) -> dict[str, Any]:
 
 
 def for_storage(transfer: Any) -> dict[str, Any]:
-    """The plugins as a scenario file or a result keeps them."""
+    """Return the given arguments as a scenario file or a result stores them."""
     return _restated(
         transfer, lambda plugin: plugin.stored_settings() if isinstance(plugin, End) else {}
     )

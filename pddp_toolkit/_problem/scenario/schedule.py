@@ -1,4 +1,4 @@
-"""When a flight may depart, and how long it may take."""
+"""The launch window and the allowed time of flight."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ MINIMUM_TIME_STRETCH = 4.0
 
 @dataclass(frozen=True)
 class Schedule:
-    """Each of the first two holds one value, or the first and the last of a range."""
+    """The durations and the epochs each hold one value, or the first and the last of a range."""
 
     durations_days: tuple[float, ...]
     epochs: tuple[str, ...]
@@ -72,7 +72,7 @@ class Schedule:
 
 
 def read_epochs(epoch: Any) -> tuple[str, ...]:
-    """No epoch, one, or the first and the last of a window."""
+    """Read no epoch, one epoch, or the first and the last of a window."""
     given = [] if epoch is None else _one_or_two(epoch, "transfer.epoch", "first, last")
     try:
         epochs = tuple(map(normalise_epoch, given))
@@ -87,7 +87,7 @@ def read_epochs(epoch: Any) -> tuple[str, ...]:
 
 
 def read_range(given: Any, key: str, declared: Setting) -> tuple[float, ...]:
-    """One value, or the least and the greatest."""
+    """Read one value, or the least and the greatest of a range."""
     values = tuple(declared.read(part, key) for part in _one_or_two(given, key, "least, greatest"))
     if None in values or values[0] > values[-1]:
         raise InputError(f"{key} is the empty range {list(values)}; write it as [least, greatest]")

@@ -14,13 +14,15 @@ from pddp_toolkit._problem.plugin_api.numeric import value_at
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 
 LARGEST_COMPONENT = 1e15
-# In model units. The Earth's surface, in km, is far beyond it, and any orbit of interest within.
+# This limit is in model units. Any orbit of interest is within it, and any state in km is far
+# beyond.
 FARTHEST_NONDIMENSIONAL = 100.0
-# In escape speeds. A circular orbit with only its position in metres comes to 22.
+# This limit is in escape speeds. A circular orbit with only its position in metres comes to 22.
 FASTEST = 15.0
-# In escape speeds. A GM in m³/s² brings a circular orbit down to 2e-5.
+# This limit is in escape speeds. A GM in m³/s² brings a circular orbit down to 2e-5.
 SLOWEST = 1e-3
-# As a share of the Sun's distance. The barycentre and the Sun–Earth L2 point are within 0.01.
+# This is a fraction of the Sun's distance. The barycentre and the Sun–Earth L2 point are within
+# 0.01.
 NEAR_THE_MIRRORED_SUN = 0.1
 
 
@@ -83,7 +85,7 @@ def check_units(dynamics: Dynamics, state: Any, t: float, key: str) -> None:
         escape_squared += 2 * gm / apart
     if escape_squared <= 0:
         return
-    # On turning axes, even a point at rest among the stars has a speed.
+    # In a rotating frame, even a point that is inertially at rest has a speed.
     escapes = speed / (math.sqrt(escape_squared) + abs(dynamics.frame_rate) * distance)
     if escapes > FASTEST:
         raise InputError(f"{key} moves at {escapes:.3g} times the escape speed; {remedy}")
@@ -95,7 +97,7 @@ def check_units(dynamics: Dynamics, state: Any, t: float, key: str) -> None:
 
 
 def _check_centre(bodies: dict[str, Any], position: np.ndarray, key: str) -> None:
-    """A planet's neighbour, measured from the Sun, lies opposite the Sun and as far away."""
+    """Refuse a heliocentric state in a planet's frame, where it appears opposite the Sun."""
     central = next((name for name, (centre, *_) in bodies.items() if not any(centre)), "sun")
     if central == "sun" or "sun" not in bodies:
         return

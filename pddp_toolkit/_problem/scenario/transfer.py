@@ -64,7 +64,7 @@ from pddp_toolkit._public import public
 from pddp_toolkit._stored_input import plausibility_check
 from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time
 
-# In the model's units of time, where a revolution takes about 2π.
+# This limit is in the model's units of time, in which a revolution takes about 2π.
 LONGEST_FLIGHT = 1e5
 
 
@@ -85,7 +85,7 @@ class Transfer:
         arrival: The last position and velocity, likewise.
         duration_days: The time of flight, or its least and greatest. If the objective is time, a
             single value is a first guess.
-        encounters: The flybys and rendezvous in the order flown, each an `Encounter` or a dict with
+        encounters: The flybys and rendezvous in order, each an `Encounter` or a dict with
             the keys of `[[encounters]]`.
         engine: An `Engine`, or a dict with the keys of `[engine]`; by default, `constant`.
         forces: What acts besides the model, each a `Force` or a dict with the keys of `[[forces]]`.
@@ -200,12 +200,12 @@ class Transfer:
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        """What the solver chooses: the duration, the delay, and each end's and encounter's own."""
+        """The design variables: the duration, the delay, and those of each end and encounter."""
         return self._design_space.variables
 
     @property
     def span_days(self) -> float:
-        """From the first departure to the last arrival; what a plugin's tables should cover."""
+        """The days from the first departure to the last arrival, which tables must cover."""
         return self._schedule.span_days
 
     @property
@@ -302,7 +302,8 @@ class Transfer:
         return given if epoch is None else given | {"epoch": epoch}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Transfer:
-        # pygmo copies at every turn; a transfer is immutable, and sharing it shares its model.
+        # pygmo copies its problems often. A transfer is immutable, and sharing it avoids rebuilding
+        # its model.
         return self
 
     def to_dict(self) -> dict[str, Any]:
