@@ -7,7 +7,8 @@ import shutil
 import signal
 import subprocess
 import sys
-from concurrent.futures import Future
+import time
+from concurrent.futures import Executor
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -19,9 +20,7 @@ from saboteur import sabotaged
 import pddp_toolkit as pddp
 from pddp_toolkit._compiler.runtime.cache import cache_directory
 from pddp_toolkit._cores import default_workers
-from pddp_toolkit._solver.parallel import restart_results, scheduler
-from pddp_toolkit._solver.parallel.restart_job import CancelToken
-from pddp_toolkit._solver.parallel.workers import ProcessWorker
+from pddp_toolkit._solver.parallel import restart_results, scheduler, workers
 
 
 @pytest.fixture
@@ -29,14 +28,13 @@ def ran(monkeypatch):
     """Run restarts in this process, which is quicker, and list their indices."""
     indices = []
 
-    class Inline(scheduler.ThreadWorker):
-        def start(self, restart):
-            indices.append(restart.index)
-            future = Future()
-            future.set_result(restart.run(CancelToken()))
-            return future
+    class Inline(workers.Worker):
+        def run(self, call):
+            indices.append(call.args[0].index)
+            return call()
 
-    monkeypatch.setattr(scheduler, "ProcessWorker", Inline)
+    monkeypatch.setattr(workers, "ProcessWorker", Inline)
+    monkeypatch.setattr("pddp_toolkit._solver.parallel.solve.default_workers", lambda: 1)
     return indices
 
 
@@ -85,7 +83,7 @@ def test_a_death_and_an_exception_each_cost_one_restart(tmp_path):
 
 
 def test_a_worker_that_hangs_is_left_behind_at_the_time_limit(tmp_path, monkeypatch):
-    monkeypatch.setitem(scheduler._GRACE_S, "time_limit", 0.2)
+    monkeypatch.setattr(scheduler, "GRACE_S", 0.2)
     solution = pddp.solve(sabotaged(tmp_path, "hang"), restarts=2, workers=1, time_limit_s=0.2)
     assert solution.status == "time_limit" and "0 of 2 restarts" in solution.message
 
@@ -161,19 +159,19 @@ def test_an_end_point_in_a_keep_out_sphere_starts_no_worker(ran):
 
 def test_a_process_that_may_have_no_children_uses_threads(monkeypatch):
     monkeypatch.setattr(multiprocessing, "current_process", lambda: SimpleNamespace(daemon=True))
-    monkeypatch.setattr(scheduler, "ProcessWorker", None)
+    monkeypatch.setattr(workers, "ProcessWorker", None)
     assert "2 of 2 restarts" in pddp.solve(example("dro_1rev"), restarts=2).message
 
 
 def test_a_worker_uses_one_core_and_outlives_ctrl_c_as_it_starts():
-    before, worker = set(multiprocessing.active_children()), ProcessWorker()
-    try:
-        (process,) = set(multiprocessing.active_children()) - before
-        os.kill(process.pid, signal.SIGINT)
-        assert worker.submit(default_workers).result() == 1
-        assert worker.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == "1"
-    finally:
-        worker.close()
+    before = set(multiprocessing.active_children())
+    with workers.local_pool(1) as pool:
+        cores = pool.submit(default_workers)
+        while not (started := set(multiprocessing.active_children()) - before):
+            time.sleep(0.001)
+        os.kill(started.pop().pid, signal.SIGINT)
+        assert cores.result() == 1
+        assert pool.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == "1"
 
 
 def test_ctrl_c_keeps_the_best_so_far_in_a_script_without_a_main_guard(tmp_path):
@@ -246,6 +244,8 @@ def test_cold_processes_fill_one_cache_at_once_and_a_single_search_stays_light(t
         {"checkpoint": 3},
         {"checkpoint": __file__},
         {"island": pg.thread_island},
+        {"executor": "dask"},
+        {"executor": Executor(), "island": pddp.ProcessIsland},
     ],
     ids=lambda arguments: next(iter(arguments)),
 )

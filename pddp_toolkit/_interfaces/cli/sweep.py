@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     solved, families = found.converged.sum(), found.family.max()
     print(f"{solved} of {found.converged.size} points converged; families: {families}.")
     if not found.is_complete:
-        print("The sweep was interrupted; the same command resumes it.")
+        print("The sweep was interrupted or lost a task; the same command resumes it.")
     best = found.solution() if solved else None
     print(f"\nThe best point:\n{best}" if best else "", flush=True)
     found.save(folder)

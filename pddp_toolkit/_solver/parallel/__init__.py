@@ -1,1 +1,1 @@
-"""`solve`, and its restarts on threads, processes and islands."""
+"""`solve`, its restarts, and the scheduler that runs restarts and sweeps on any executor."""

@@ -1,19 +1,16 @@
 """Restarts on pygmo's islands, and pygmo's evolutions on our worker processes."""
 
-import threading
-from concurrent.futures import Future
+from collections.abc import Callable
 from typing import Any
 
 import pygmo as pg
 
 from pddp_toolkit._cores import default_workers
 from pddp_toolkit._public import public
-from pddp_toolkit._solver.parallel.restart_job import CancelToken, Outcome, Restart
-from pddp_toolkit._solver.parallel.workers import ProcessWorker, in_background
+from pddp_toolkit._solver.parallel.workers import ProcessWorker, Worker, WorkerPool
 
-# Shared by all the islands in this process, since pygmo copies and pickles each of them.
-_IDLE: list[ProcessWorker] = []
-_CORES = threading.BoundedSemaphore(default_workers())
+# All the islands in this process share one pool, since pygmo copies and pickles each island.
+_POOL = WorkerPool([ProcessWorker() for _ in range(default_workers())])
 
 
 @public()
@@ -35,21 +32,11 @@ class ProcessIsland:
         Returns:
             The algorithm and the population, as they are afterwards.
         """
-        with _CORES:
-            try:
-                worker = _IDLE.pop()
-            except IndexError:
-                worker = ProcessWorker()
-            try:
-                evolved = worker.submit(_evolve, algorithm, population).result()
-            except BaseException:
-                worker.close()
-                raise
-            _IDLE.append(worker)
+        evolved = _POOL.submit(_evolve, algorithm, population).result()
         return evolved[0], evolved[1]
 
     def get_name(self) -> str:
-        """The name that pygmo prints."""
+        """Return the name that pygmo prints."""
         return "Process island"
 
 
@@ -57,37 +44,27 @@ def _evolve(algorithm: pg.algorithm, population: pg.population) -> tuple[Any, An
     return algorithm, algorithm.evolve(population)
 
 
-class IslandWorker:
-    """Runs restarts wherever a user-defined island runs its evolutions."""
+def island_pool(island: Any, size: int) -> WorkerPool:
+    """Return an executor that runs its calls where a user-defined island runs its evolutions."""
+    return WorkerPool([_IslandWorker(island) for _ in range(size)])
 
+
+class _IslandWorker(Worker):
     def __init__(self, island: Any) -> None:
         self._island = island() if isinstance(island, type) else island
 
-    def start(self, restart: Restart) -> Future[Outcome]:
-        def run() -> Outcome:
-            # Not through `pygmo.island`, whose destructor waits for the evolution to end.
-            algorithm, _ = self._island.run_evolve(
-                pg.algorithm(_RestartAlgorithm(restart)), pg.population()
-            )
-            outcome: Outcome = algorithm.extract(_RestartAlgorithm).outcome
-            return outcome
-
-        return in_background(run)
-
-    def interrupt(self) -> bool:
-        return False
-
-    def close(self) -> None:
-        """An island cannot be stopped; its restart ends by itself, unheard."""
+    def run(self, call: Callable[[], Any]) -> Any:
+        # `pygmo.island` is avoided, since its destructor waits for the evolution to end.
+        algorithm, _ = self._island.run_evolve(pg.algorithm(_CallAlgorithm(call)), pg.population())
+        return algorithm.extract(_CallAlgorithm).result
 
 
-class _RestartAlgorithm:
-    """An algorithm in form only, which carries a restart out and its outcome back."""
+class _CallAlgorithm:
+    """A pygmo algorithm in form only, which carries a call to an island and its result back."""
 
-    def __init__(self, restart: Restart) -> None:
-        self.restart = restart
-        self.outcome: Outcome | None = None
+    def __init__(self, call: Callable[[], Any]) -> None:
+        self.call, self.result = call, None
 
     def evolve(self, population: pg.population) -> pg.population:
-        self.outcome = self.restart.run(CancelToken())
+        self.result = self.call()
         return population

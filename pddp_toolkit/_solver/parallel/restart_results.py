@@ -1,4 +1,4 @@
-"""Adding restarts up into one answer."""
+"""Merging the solutions of restarts into one answer."""
 
 import warnings
 from dataclasses import replace
@@ -13,12 +13,12 @@ from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.candidates import SEARCH_AGREEMENT
 
-#: Whole searches are better witnesses.
+#: The best route counts as settled when this many restarts agree on its cost; an empirical value.
 SETTLING_RESTARTS = 3
 
 
 class RestartResults:
-    """Restarts are merged in the order of their indices, whatever order they arrive in."""
+    """Merges restarts in the order of their indices, so that the order of arrival is irrelevant."""
 
     def __init__(self, transfer: Transfer) -> None:
         self._transfer = transfer
@@ -27,14 +27,14 @@ class RestartResults:
         self._best: Solution | None = None
         self._best_mass_kg: float | None = None
         self._families: tuple[Family, ...] = ()
-        self._faults: dict[int, str] = {}
-        #: Of those that have converged, after a search for other routes. Restarts that agree to the
-        #: last bit have made the same planned start, and are one witness.
+        self._failures: dict[int, str] = {}
+        #: The costs of the converged restarts that searched for other routes. Restarts that agree
+        #: to the last bit have repeated one deterministic start, so the set counts them once.
         self._costs: set[float] = set()
 
     @property
     def is_complete(self) -> bool:
-        return self._finished + len(self._faults) == self._transfer.solver.restarts
+        return self._finished + len(self._failures) == self._transfer.solver.restarts
 
     @property
     def progress(self) -> Progress:
@@ -49,13 +49,13 @@ class RestartResults:
             self._best_mass_kg = max(solution.final_mass_kg, self._best_mass_kg or 0.0)
         self._queue(index, solution)
 
-    def add_fault(self, index: int, reason: str) -> None:
-        self._faults[index] = reason
+    def add_failure(self, index: int, reason: str) -> None:
+        self._failures[index] = reason
         warnings.warn(f"restart {index} failed: {reason}", RuntimeWarning, stacklevel=2)
         self._queue(index, None)
 
     def solution(self, stopped: Status | None, elapsed_s: float) -> Solution:
-        """The best of all; `stopped` says why the search ended early, if it did."""
+        """Return the best solution. `stopped` says why the search ended early, if it did."""
         for index in sorted(self._early):
             self._merge(self._early.pop(index))
         transfer = self._transfer
@@ -67,9 +67,11 @@ class RestartResults:
         )
         agreeing = sum(cost <= (1 + SEARCH_AGREEMENT) * cost_of(best) for cost in self._costs)
         sentences = [best.message, f"{self._finished} of {transfer.solver.restarts} restarts ran."]
-        if self._faults:
-            first = min(self._faults)
-            sentences.append(f"{len(self._faults)} failed; restart {first}: {self._faults[first]}.")
+        if self._failures:
+            first = min(self._failures)
+            sentences.append(
+                f"{len(self._failures)} failed; restart {first}: {self._failures[first]}."
+            )
         if stopped and STOP_MESSAGES[stopped] not in best.message:
             sentences.append(STOP_MESSAGES[stopped])
         return replace(

@@ -1,149 +1,168 @@
-"""Many restarts at once: handing them out, collecting them, and ending in good order."""
+"""Running tasks on any `concurrent.futures.Executor`, under a time limit and Ctrl-C."""
 
-import multiprocessing
+import math
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from functools import partial
-from pathlib import Path
-from typing import Any
-
-from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.monitor import Monitor, catching_interrupts
-from pddp_toolkit._solver.parallel.checkpoints import Checkpoints
-from pddp_toolkit._solver.parallel.restart_job import Outcome, Restart, pack
-from pddp_toolkit._solver.parallel.restart_results import RestartResults
-from pddp_toolkit._solver.parallel.workers import (
-    ProcessWorker,
-    ThreadWorker,
-    Worker,
-    describe_fault,
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
 )
-from pddp_toolkit._solver.results.records import Reporter
-from pddp_toolkit._solver.results.solution import Solution
+from typing import Any, NamedTuple, Self
 
-_POLL_S = 0.2
-# How long a restart may overrun. Its clock starts only once its worker has loaded the solver.
-_GRACE_S = {"time_limit": 30.0, "interrupted": 10.0}
+from loky.process_executor import TerminatedWorkerError
 
+from pddp_toolkit._cores import default_workers
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.parallel.tasks import CancelToken, Task, bind
+from pddp_toolkit._solver.parallel.workers import POLL_S, WorkerPool, local_pool
 
-def run_restarts(
-    transfer: Transfer,
-    workers: int,
-    guess: Solution | None,
-    progress: Reporter | None,
-    checkpoint: str | Path | None,
-    island: Any,
-) -> Solution:
-    checkpoints = None if checkpoint is None else Checkpoints(checkpoint, transfer, guess)
-    payload = pack(transfer, guess)
-    monitor, results = Monitor(transfer.solver.time_limit_s), RestartResults(transfer)
-    waiting = []
-    for index in range(transfer.solver.restarts):
-        if saved := checkpoints and checkpoints.load(index):
-            results.add(index, *saved)
-        else:
-            waiting.append(index)
-
-    def report() -> None:
-        if progress:
-            progress(results.progress)
-
-    pool = _WorkerPool(_worker_factory(island), workers)
-    restarts = (Restart(payload, index, monitor.remaining_s) for index in waiting)
-    try:
-        with catching_interrupts(monitor):
-            for index, future in pool.run(restarts, monitor, report):
-                _collect(index, future, transfer, results, checkpoints)
-    finally:
-        pool.close()
-    report()
-    stopped = None if results.is_complete else monitor.status or "time_limit"
-    return results.solution(stopped, monitor.elapsed_s)
+#: How long running tasks are awaited after the time limit or Ctrl-C. A task's clock starts only
+#: when its worker has loaded the solver, and this conventional value leaves ample time for that.
+GRACE_S = 30.0
 
 
-def _worker_factory(island: Any) -> Callable[[], Worker]:
-    if island is not None:
-        from pddp_toolkit._solver.parallel.islands import IslandWorker
+class Failure(NamedTuple):
+    """Takes the place of the result of a task that raised an exception, or whose worker died."""
 
-        return partial(IslandWorker, island)
-    return ThreadWorker if multiprocessing.current_process().daemon else ProcessWorker
+    reason: str
 
 
-def _collect(
-    index: int,
-    future: Future[Outcome],
-    transfer: Transfer,
-    results: RestartResults,
-    checkpoints: Checkpoints | None,
-) -> None:
-    if error := future.exception():
-        if isinstance(error, InputError):
-            raise error
-        results.add_fault(index, describe_fault(error))
-        return
-    outcome = future.result()
-    try:
-        solution = Solution._from_record(transfer, outcome.record)
-    except InputError as refusal:
-        results.add_fault(index, f"its result does not hold here: {refusal}")
-        return
-    if checkpoints and outcome.is_finished:
-        checkpoints.save(index, outcome)
-    results.add(index, solution, outcome.starts, outcome.is_finished)
+class _Job(NamedTuple):
+    position: int
+    task: Task
+    retries: int
+    token: CancelToken
 
 
-class _WorkerPool:
-    """Up to `size` workers, made as they are needed and replaced when they fail."""
+class Scheduler:
+    """Keeps up to `workers` tasks in an executor, by default a local pool of that size.
 
-    def __init__(self, new_worker: Callable[[], Worker], size: int) -> None:
-        self._new_worker, self._size = new_worker, size
-        self._idle: list[Worker] = []
-        self._busy: dict[Future[Outcome], tuple[int, Worker]] = {}
+    It shuts down only a pool that it has made. If the caller's executor breaks, as a
+    `ProcessPoolExecutor` does when one worker dies, the unfinished tasks move to a local pool.
+    `preparation` is passed to `local_pool`.
+    """
+
+    def __init__(
+        self,
+        executor: Executor | None,
+        workers: int,
+        monitor: Monitor,
+        preparation: Callable[[], Any] | None = None,
+    ) -> None:
+        self._capacity, self._monitor, self._preparation = workers, monitor, preparation
+        self._pool: WorkerPool | None = None
+        self._executor = self._start_pool() if executor is None else executor
+        self._submitted: dict[Future[Any], _Job] = {}
+        self._repeats: deque[_Job] = deque()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cancel_all()
+        if self._pool:
+            self._pool.shutdown()
 
     def run(
-        self, restarts: Iterator[Restart], monitor: Monitor, report: Callable[[], None]
-    ) -> Iterator[tuple[int, Future[Outcome]]]:
-        """Each restart's index and finished future, until all are done or the monitor stops."""
-        heeded, last_call = None, float("inf")
-        self._hand_out(restarts, monitor)
-        while self._busy and time.monotonic() < last_call:
-            report()
-            done, _ = wait(self._busy, _POLL_S, FIRST_COMPLETED)
-            finished = [(self._release(future), future) for future in done]
+        self, tasks: Iterable[Task], retries: int = 0, on_poll: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield each task's position and its result or `Failure`, in the order of completion.
+
+        Once the monitor stops, no more tasks start, and the running ones have `GRACE_S` to return.
+        """
+        jobs = (_Job(i, task, retries, CancelToken()) for i, task in enumerate(tasks))
+        monitor, known_status, deadline = self._monitor, None, math.inf
+        self._submit(jobs)
+        while self._submitted and time.monotonic() < deadline:
+            on_poll()
+            wait(self._submitted, POLL_S, FIRST_COMPLETED)
             if monitor.status is None and monitor.remaining_s <= 0:
                 monitor.status = "time_limit"
-            # Workers get their next restart before the caller spends time on their last.
-            self._hand_out(restarts, monitor)
+            finished = list(self._collect())
+            # Workers get their next task before the caller spends time on their last.
+            self._submit(jobs)
             yield from finished
-            if monitor.status and monitor.status != heeded:
-                heeded, last_call = monitor.status, time.monotonic() + _GRACE_S[monitor.status]
-                if heeded == "interrupted":
+            if monitor.status != known_status:
+                known_status, deadline = monitor.status, time.monotonic() + GRACE_S
+                if known_status == "interrupted":
                     self._interrupt()
 
-    def close(self) -> None:
-        for worker in [*self._idle, *(worker for _, worker in self._busy.values())]:
-            worker.close()
-
-    def _hand_out(self, restarts: Iterator[Restart], monitor: Monitor) -> None:
-        while monitor.status is None and len(self._busy) < self._size:
-            restart = next(restarts, None)
-            if restart is None:
+    def _submit(self, jobs: Iterator[_Job]) -> None:
+        while self._monitor.status is None and len(self._submitted) < self._capacity:
+            job = self._repeats.popleft() if self._repeats else next(jobs, None)
+            if job is None:
                 return
-            worker = self._idle.pop() if self._idle else self._new_worker()
-            self._busy[worker.start(restart)] = restart.index, worker
+            try:
+                self._submitted[self._executor.submit(bind(job.task, job.token))] = job
+            except Exception as error:
+                if self._pool:
+                    raise
+                self._repeats.append(job)
+                self._fall_back(error)
 
-    def _release(self, future: Future[Outcome]) -> int:
-        index, worker = self._busy.pop(future)
-        if future.exception():
-            worker.close()
-        else:
-            self._idle.append(worker)
-        return index
+    def _collect(self) -> Iterator[tuple[int, Any]]:
+        # The futures that `wait` returns would lack those that the executor's owner has cancelled.
+        for future in [future for future in self._submitted if future.done()]:
+            error = CancelledError() if future.cancelled() else future.exception()
+            if isinstance(error, InputError):
+                raise error
+            if future not in self._submitted:
+                continue
+            if error is None:
+                yield self._submitted.pop(future).position, future.result()
+            elif self._monitor.status == "interrupted":
+                # Ctrl-C in a terminal also reaches the executor's processes, and may end them.
+                del self._submitted[future]
+            elif isinstance(error, BrokenExecutor) and not isinstance(self._executor, WorkerPool):
+                self._fall_back(error)
+            elif (job := self._submitted.pop(future)).retries:
+                self._repeats.append(job._replace(retries=job.retries - 1))
+            else:
+                yield job.position, Failure(_describe(error))
+
+    def _fall_back(self, error: BaseException) -> None:
+        """Give up the caller's executor, and queue its unfinished tasks for a local pool."""
+        warnings.warn(
+            f"the executor takes no more tasks ({_describe(error)}), so the rest run on this host",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        for future, job in list(self._submitted.items()):
+            if future.cancel() or not future.done() or future.exception():
+                del self._submitted[future]
+                job.token.cancel()
+                self._repeats.append(job._replace(token=CancelToken()))
+        self._capacity = min(self._capacity, default_workers())
+        self._executor = self._start_pool()
+
+    def _start_pool(self) -> WorkerPool:
+        self._pool = local_pool(self._capacity, self._preparation)
+        return self._pool
+
+    def _cancel_all(self) -> None:
+        for future, job in self._submitted.items():
+            future.cancel()
+            job.token.cancel()
 
     def _interrupt(self) -> None:
-        for future, (_, worker) in list(self._busy.items()):
-            if not (future.done() or worker.interrupt()):
-                del self._busy[future]
-                worker.close()
+        """Ask the running tasks for their best so far, and abandon those that cannot be asked."""
+        self._cancel_all()
+        if self._pool:
+            self._pool.interrupt()
+            return
+        for future, job in list(self._submitted.items()):
+            if not (future.done() or job.token.is_in_use):
+                del self._submitted[future]
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, TerminatedWorkerError):
+        return "its worker process died"
+    return f"{type(error).__name__}: {' '.join(str(error).split())}"

@@ -1,6 +1,7 @@
 """The toolkit's main entry point."""
 
 import os
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +32,13 @@ def solve(
     checkpoint: str | Path | None = None,
     island: Any = None,
     effort: str | None = None,
+    executor: Executor | None = None,
 ) -> Solution:
     """Search for the best trajectory, and verify it.
 
-    Unless the time limit or Ctrl-C cuts the search short, the answer depends on neither `workers`
-    nor `island`. With a `checkpoint` or an `island`, even a single restart runs in a worker.
+    Unless the time limit or Ctrl-C cuts the search short, the answer does not depend on `workers`,
+    `executor` or `island`. With an `executor`, an `island` or a `checkpoint`, even a single restart
+    runs in a worker.
 
     Args:
         transfer: The problem. Its `solver` gives the defaults of the next three arguments, and of
@@ -44,7 +47,8 @@ def solve(
         seed: The seed of every random choice.
         restarts: The number of independent searches.
         workers: The threads of a single restart, or the processes or islands that share several; by
-            default, one for each core.
+            default, one for each core. With an `executor`, it is the most restarts that are
+            submitted at a time; by default, 1024.
         time_limit_s: The limit on the whole search, which then ends with the best so far.
         guess: A solution of this or a similar transfer, from which the first restart begins.
         progress: A function that is called now and then with a `Progress` record.
@@ -53,6 +57,8 @@ def solve(
         island: A pygmo island that is written in Python, or its type, to run the restarts on.
         effort: "quick", "normal" or "thorough". Each does all that the one before it does, and
             then goes on, so it never gives a worse answer.
+        executor: Any `concurrent.futures.Executor` to run the restarts on, such as that of a Dask
+            client; by default, a pool of local processes. It is never shut down here.
 
     Returns:
         The best solution, with every distinct optimum ranked in its `families`. A search that fails
@@ -63,24 +69,38 @@ def solve(
         method=method, seed=seed, restarts=restarts, time_limit_s=time_limit_s, effort=effort
     )
     transfer = transfer.replace(**settings) if settings else transfer
-    workers = default_workers() if workers is None else workers
-    workers = check_whole_number(workers, "workers", 1, MOST_WORKERS)
-    check_objects(guess, progress, checkpoint, island)
+    workers = worker_count(workers, executor)
+    check_objects(guess, progress, checkpoint, island, executor)
 
-    if transfer.solver.restarts > 1 or checkpoint is not None or island is not None:
-        # Compiling here, once, leaves the workers only the cache to read.
+    if transfer.solver.restarts > 1 or any(x is not None for x in (checkpoint, island, executor)):
+        # The code is compiled once here, so that local workers need only read the cache.
         warm_up(transfer, progress)
         # No number of restarts can mend an end point that breaks a constraint.
         if not forbidden_end(transfer, scaled_problem(transfer)):
-            from pddp_toolkit._solver.parallel.scheduler import run_restarts
+            from pddp_toolkit._solver.parallel.restarts import run_restarts
 
-            return run_restarts(transfer, workers, guess, progress, checkpoint, island)
+            if island is not None:
+                from pddp_toolkit._solver.parallel.islands import island_pool
+
+                executor = island_pool(island, workers)
+            return run_restarts(transfer, executor, workers, guess, progress, checkpoint)
     rng = random_stream(transfer.solver.seed, 0)
     return attempt(transfer, rng, guess=guess, threads=workers, progress=progress)
 
 
+def worker_count(workers: int | None, executor: Executor | None) -> int:
+    """Check `workers`. The default is the limit for an executor, whose size is unknown."""
+    if workers is None:
+        return default_workers() if executor is None else MOST_WORKERS
+    return check_whole_number(workers, "workers", 1, MOST_WORKERS)
+
+
 def check_objects(
-    guess: Any = None, progress: Any = None, checkpoint: Any = None, island: Any = None
+    guess: Any = None,
+    progress: Any = None,
+    checkpoint: Any = None,
+    island: Any = None,
+    executor: Any = None,
 ) -> None:
     if guess is not None:
         check_type(guess, Solution, "guess")
@@ -93,3 +113,10 @@ def check_objects(
             "island must be a pygmo island that is written in Python, such as "
             f"pygmo.ipyparallel_island, not {quote(island)}"
         )
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor, such as what get_executor() of a "
+            f"Dask client returns, not {quote(executor)}"
+        )
+    if executor is not None and island is not None:
+        raise InputError("give either an executor or an island, but not both")

@@ -39,7 +39,7 @@ class Sweep:
         duration_days: The time of flight.
         family: Points with the same number were continued one from another. They count from 1,
             the largest family first; 0 is for no solution.
-        is_complete: False if Ctrl-C ended the sweep early.
+        is_complete: False if Ctrl-C ended the sweep early, or a task failed twice in its worker.
     """
 
     transfer: Transfer

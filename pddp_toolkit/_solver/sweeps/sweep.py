@@ -1,6 +1,8 @@
 """`sweep`: whole searches at a few points, and warm starts from there to all the rest."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from functools import partial
 from itertools import count, product
 from pathlib import Path
@@ -8,21 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from pddp_toolkit._cores import MOST_WORKERS, default_workers
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number
+from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.monitor import Monitor, catching_interrupts
-from pddp_toolkit._solver.parallel.restart_job import pack
-from pddp_toolkit._solver.parallel.solve import check_objects
+from pddp_toolkit._solver.parallel.scheduler import Failure, Scheduler
+from pddp_toolkit._solver.parallel.solve import check_objects, worker_count
+from pddp_toolkit._solver.parallel.tasks import pack, unpack
 from pddp_toolkit._solver.results.records import Progress, Reporter
 from pddp_toolkit._solver.sweeps.chart import SWEEP_LONGEST_STRETCH, Chart, Trial
 from pddp_toolkit._solver.sweeps.grid import Grid, Index
 from pddp_toolkit._solver.sweeps.journal import Journal
 from pddp_toolkit._solver.sweeps.outcome import Sweep
-from pddp_toolkit._solver.sweeps.task_pool import TaskPool
-from pddp_toolkit._solver.sweeps.tasks import Task
+from pddp_toolkit._solver.sweeps.tasks import SweepTask
 
 #: Whole searches along each key: of a line, and of a grid.
 ANCHORS = (9, 3)
@@ -42,59 +43,85 @@ def sweep(
     workers: int | None = None,
     progress: Reporter | None = None,
     checkpoint: str | Path | None = None,
+    executor: Executor | None = None,
 ) -> Sweep:
     """Solve a transfer over a line or a grid of values, and verify every point.
 
     A few points get a whole search. Each solution is then a guess for its neighbours, in every
-    direction, until no point gains. The answer does not depend on `workers`. Ctrl-C ends the sweep
-    with what it has.
+    direction, until no point gains. The answer does not depend on `workers` or `executor`.
+    Ctrl-C ends the sweep with what it has.
 
     Args:
         transfer: The problem. Its `time_limit_s` applies to each point.
         vary: One or two keys, each with its values in order. A key is one of `[spacecraft]` or
             `[transfer]`, or a plugin's, such as "arrival.v_inf_km_s" or "constraints.0.radius_km".
-        workers: The processes that share the points; by default, one for each core.
+        workers: The processes that share the points; by default, one for each core. With an
+            `executor`, it is the most tasks that are submitted at a time; by default, 1024.
         progress: A function that is called now and then with a `Progress` record.
         checkpoint: A folder that keeps finished points. The same sweep takes them from there when
             it is run again.
+        executor: Any `concurrent.futures.Executor` to solve the points on, such as that of a Dask
+            client; by default, a pool of local processes. It is never shut down here.
 
     Returns:
         The figures at every point, and their solutions.
     """
     check_type(transfer, Transfer, "transfer")
-    workers = default_workers() if workers is None else workers
-    workers = check_whole_number(workers, "workers", 1, MOST_WORKERS)
-    check_objects(progress=progress, checkpoint=checkpoint)
+    workers = worker_count(workers, executor)
+    check_objects(progress=progress, checkpoint=checkpoint, executor=executor)
     if transfer.solver.method != "auto":
         raise InputError('solver.method "published" has no sweep; use "auto"')
     if transfer.solver.restarts > 1:
         raise InputError("a sweep has no solver.restarts; raise solver.effort instead")
     grid, chart = Grid(transfer, vary), Chart()
     journal = None if checkpoint is None else Journal(checkpoint, grid)
-    warm_up(grid.transfer_at((0,) * len(grid.shape)), progress)
+    first = grid.transfer_at((0,) * len(grid.shape))
+    warm_up(first, progress)
     for trial in journal.trials() if journal else ():
         chart.add(trial)
-    monitor = Monitor()
+    monitor, payload, failures = Monitor(), pack(first, grid), list[Failure]()
 
-    def take(trials: list[Trial]) -> None:
-        if journal:
-            journal.append(trials)
-        for trial in trials:
+    def record(task: SweepTask, result: list[Trial] | Failure) -> None:
+        if isinstance(result, Failure):
+            # These trials stay out of the journal, so that a resumed sweep makes them again.
+            failures.append(result)
+            message = f"the task at {task.indices} failed twice: {result.reason}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            result = task.failed_trials()
+        elif journal and result:
+            journal.append(result)
+        for trial in result:
             chart.add(trial)
-        if progress:
+        if progress and result:
             progress(_progress(grid, chart))
 
-    payload = pack(grid)
-    with catching_interrupts(monitor), TaskPool(workers, Task(payload, [], ""), monitor) as pool:
-        _fill(grid, chart, partial(Task, payload), lambda tasks: pool.run(tasks, take))
-    return Sweep._of(grid, chart, is_complete=monitor.status is None)
+    def run(tasks: list[SweepTask]) -> bool:
+        """Record the results in the order of the tasks, and return whether to go on."""
+        early, recorded = {}, 0
+        for position, result in scheduler.run(tasks, retries=1):
+            early[position] = result
+            while recorded in early:
+                record(tasks[recorded], early.pop(recorded))
+                recorded += 1
+        for position in sorted(early):
+            record(tasks[position], early[position])
+        return monitor.status is None
+
+    scheduler = Scheduler(executor, workers, monitor, partial(_prepare_worker, payload))
+    with scheduler, catching_interrupts(monitor):
+        _fill(grid, chart, partial(SweepTask, payload), run)
+    return Sweep._of(grid, chart, is_complete=monitor.status is None and not failures)
+
+
+def _prepare_worker(payload: bytes) -> None:
+    unpack(payload)
 
 
 def _fill(
     grid: Grid,
     chart: Chart,
-    task: Callable[[list[Index], Chart | str], Task],
-    run: Callable[[list[Task]], bool],
+    task: Callable[[list[Index], Chart | str], SweepTask],
+    run: Callable[[list[SweepTask]], bool],
 ) -> None:
     """Each round is planned from what the rounds before it found, and so whoever runs it."""
 

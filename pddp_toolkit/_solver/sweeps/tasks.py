@@ -1,33 +1,30 @@
-"""The parcels of a sweep's work, which any process can run."""
+"""A part of a sweep, as a task that any process or host can run."""
 
-import pickle
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
-from pddp_toolkit._solver.methods.warm_up import warm_up
-from pddp_toolkit._solver.parallel.restart_job import CancelToken
+from pddp_toolkit._solver.parallel.tasks import CancelToken, unpack
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.sweeps.chart import Chart, Trial, both_ways
-from pddp_toolkit._solver.sweeps.grid import Grid, Index
+from pddp_toolkit._solver.sweeps.grid import Index
 from pddp_toolkit._solver.sweeps.points import Point, solve_point
 
 
 @dataclass(frozen=True)
-class Task:
-    #: The grid, from `pack`.
+class SweepTask:
+    #: The transfer at one point, and the grid, from `pack`.
     payload: bytes
     indices: list[Index]
-    #: What is known along them, to be continued; or else the search to make at each.
+    #: The known solutions along those points, to be continued; or the name of a search to run.
     start: Chart | str
 
-    def run(self, token: CancelToken) -> list[Trial]:
-        """A trial that Ctrl-C has cut short is left out."""
-        grid, chart, trials = _grid(self.payload), self.start, []
+    def __call__(self, token: CancelToken) -> list[Trial]:
+        """Return the trials in order, without one that Ctrl-C has cut short."""
+        (_, grid), trials = unpack(self.payload), []
+        # The copy keeps the task unchanged, in case it has to run again.
+        chart = self.start if isinstance(self.start, str) else self.start.about(self.indices)
         transfer_at, solutions = cache(grid.transfer_at), dict[Index, Solution]()
-        steps = (
-            [(i, i) for i in self.indices] if isinstance(chart, str) else both_ways(self.indices)
-        )
-        for source, index in steps:
+        for source, index in self._steps():
             start: Solution | str
             if isinstance(chart, str):
                 start, name, lineage = chart, chart, f"{index} {chart}"
@@ -49,9 +46,15 @@ class Task:
                 solutions[index] = found
         return trials
 
+    def failed_trials(self) -> list[Trial]:
+        """Return a trial without a solution for each step, so that none is planned again."""
+        chart = self.start
+        if isinstance(chart, str):
+            return [Trial(index, chart, None) for index in self.indices]
+        steps = (step for step in self._steps() if chart.is_worth_trying(*step))
+        return [Trial(index, chart.points[source].lineage, None) for source, index in steps]
 
-@lru_cache(maxsize=1)
-def _grid(payload: bytes) -> Grid:
-    (grid,) = pickle.loads(payload)
-    warm_up(grid.transfer_at((0,) * len(grid.shape)))
-    return grid
+    def _steps(self) -> list[tuple[Index, Index]]:
+        if isinstance(self.start, str):
+            return [(index, index) for index in self.indices]
+        return both_ways(self.indices)
