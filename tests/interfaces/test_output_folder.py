@@ -139,7 +139,7 @@ def test_a_plugin_from_a_script_saves_and_loads_with_its_transfer(solution, tmp_
         (lambda text: text.replace("format_version", "version"), "this is no result"),
         (lambda text: text.replace('"scenario"', '"other"'), "scenario is missing"),
         (lambda text: text.replace('"thrust_n": 1.5', '"thrust_n": -1'), "spacecraft.thrust_n"),
-        (lambda text: text.replace('"thrust_n": 1.5', '"thrust_n": 2.5'), "flown again"),
+        (lambda text: text.replace('"thrust_n": 1.5', '"thrust_n": 2.5'), "propagated again"),
         (lambda text: 'name = "a scenario"', "not a result"),
         (lambda text: '{"a":' * 100_000, "no longer JSON"),
     ],

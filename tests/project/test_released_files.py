@@ -7,7 +7,7 @@ import shutil
 
 import numpy as np
 import pytest
-from cases import RELEASED, RELEASED_FORMAT_1, keeps_order
+from cases import RELEASED, RELEASED_FORMAT_1, example, keep_out, keeps_order
 
 import pddp_toolkit as pddp
 from tools.record_release import CHANGED_PHYSICS, SWEPT_THRUSTS_N
@@ -156,11 +156,75 @@ def test_checkpoints_are_resumed_and_not_run_again(release, tmp_path):
     folder = shutil.copytree(release / "restarts", tmp_path / "restarts")
     stored = [json.loads(path.read_text()) for path in folder.iterdir()]
     transfer, reports = pddp.load(release / "constrained" / "scenario.toml"), []
-    solution = pddp.solve(
-        transfer, restarts=2, checkpoint=folder, island=NoIsland, progress=reports.append
-    )
+    with pytest.warns(RuntimeWarning, match="an earlier release's restarts"):
+        solution = pddp.solve(
+            transfer, restarts=2, checkpoint=folder, island=NoIsland, progress=reports.append
+        )
     assert solution.converged and "2 of 2 restarts ran" in solution.message
     assert reports[-1].starts == sum(restart["starts"] for restart in stored)
     assert solution.iterations == sum(restart["solution"]["iterations"] for restart in stored)
     best_kg = max(restart["solution"]["final_mass_kg"] for restart in stored)
     assert solution.final_mass_kg == pytest.approx(best_kg, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:restart . failed")
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 1},
+        {"effort": "thorough"},
+        {"method": "published"},
+        {"name": "another"},
+        {"thrust_n": 1.6},
+        {"duration_days": 12.8},
+        {"constraints": []},
+        {"constraints": [keep_out(29_990)]},
+        {"guess": RELEASED / "constrained"},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_checkpoints_of_another_search_are_not_resumed(change, tmp_path):
+    folder = shutil.copytree(RELEASED / "restarts", tmp_path / "restarts")
+    transfer = pddp.load(RELEASED / "constrained" / "scenario.toml")
+    guess = pddp.load_result(change["guess"]) if "guess" in change else None
+    transfer = transfer if guess else transfer.replace(**change)
+    solution = pddp.solve(transfer, restarts=2, guess=guess, checkpoint=folder, island=NoIsland)
+    assert "0 of 2 restarts ran" in solution.message
+
+
+@pytest.mark.filterwarnings("ignore:restart . failed")
+def test_checkpoints_of_two_searches_that_cannot_be_told_apart_are_not_resumed(tmp_path):
+    for index, path in enumerate(sorted((RELEASED / "restarts").iterdir())):
+        shutil.copy(path, tmp_path / f"restart-{index:016x}-{index}.json")
+    transfer = pddp.load(RELEASED / "constrained" / "scenario.toml")
+    solution = pddp.solve(transfer, restarts=2, checkpoint=tmp_path, island=NoIsland)
+    assert "0 of 2 restarts ran" in solution.message
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("isp_s", [2000, 2100], ids=["same_problem", "another_problem"])
+def test_a_failure_in_a_journal_hides_no_point(isp_s, tmp_path):
+    (released,) = (RELEASED / "points").iterdir()
+    trials = map(json.loads, released.read_text().split("\n")[1:])
+    lines = [json.dumps(t | {"point": None} if t["index"] != [0] else t) for t in trials]
+    (tmp_path / released.name).write_text("\n".join(lines))
+    transfer = pddp.load(RELEASED / "plain" / "scenario.toml").replace(isp_s=isp_s)
+    resumed, fresh = (
+        pddp.sweep(transfer, {"thrust_n": SWEPT_THRUSTS_N}, workers=1, checkpoint=folder)
+        for folder in (tmp_path, None)
+    )
+    assert resumed.final_mass_kg == pytest.approx(fresh.final_mass_kg, abs=1e-3)
+
+
+def test_a_journal_of_narrower_bounds_is_not_resumed(tmp_path):
+    """Its trajectories are feasible within the wider bounds, but no longer optimal."""
+    transfer, key = example("earth_mars_window"), "departure.v_inf_km_s"
+    narrow = pddp.sweep(transfer, {key: [0.5, 1.0]}, workers=1, checkpoint=tmp_path)
+    (journal,) = tmp_path.iterdir()
+    journal.rename(tmp_path / f"sweep-{0:016x}.jsonl")
+    reports = []
+    pddp.sweep(transfer, {key: [0.5, 1.0]}, workers=1, checkpoint=tmp_path, progress=reports.append)
+    assert reports == []
+    wide = pddp.sweep(transfer, {key: [1.0, 1.5]}, workers=1, checkpoint=tmp_path)
+    assert wide.final_mass_kg[0] == pytest.approx(narrow.final_mass_kg[1], abs=0.01)
+    assert wide.final_mass_kg[1] > narrow.final_mass_kg[1] + 1

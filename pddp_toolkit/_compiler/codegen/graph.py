@@ -138,16 +138,10 @@ def substituted(outputs: Sequence[Node], changes: dict[Node, Node]) -> list[Node
 def fingerprint(outputs: Sequence[Node]) -> str:
     """A digest that is equal for outputs that are computed in the same way."""
     steps = [
-        (node.order, node.operation, _spelt(node), [operand.order for operand in node.operands])
+        (node.order, node.operation, node.detail, [operand.order for operand in node.operands])
         for node in ancestors(outputs)
     ]
     return hashlib.sha256(repr((steps, [node.order for node in outputs])).encode()).hexdigest()
-
-
-def _spelt(node: Node) -> Any:
-    """Stored checkpoints are named after fingerprints in which `params` is "shaping"."""
-    is_param = node.operation == "argument" and node.detail[0] == "params"
-    return ("shaping", node.detail[1]) if is_param else node.detail
 
 
 def _atan2_partials(node: Node, y: Node, x: Node) -> list[Node]:

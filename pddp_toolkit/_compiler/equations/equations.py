@@ -60,20 +60,16 @@ class PathLimit:
 
 
 class Equations:
-    """Nodes for f0 with the forces, B, the engine, each g, Ψ and the geometry, of a point and time.
-
-    Stored checkpoints are named after the equations in which time `starts_at_zero`.
-    """
+    """Graph nodes for f0 with the forces, B, the engine, each g, Ψ and the geometry."""
 
     drift: list[Node]
     thrust_map: list[list[Node]]
 
-    def __init__(self, transfer: Transfer, *, starts_at_zero: bool = False) -> None:
+    def __init__(self, transfer: Transfer) -> None:
         graph = self.graph = Graph()
         self.point = [graph.argument("point", i) for i in range(CANONICAL)]
         time = graph.argument("fraction") * graph.argument("params", DURATION)
-        if not starts_at_zero:
-            time = time + graph.argument("params", START_TIME)
+        time = time + graph.argument("params", START_TIME)
         self._translate = Translator(graph, time)
         self._translate.define([TIME], [time])
         self._translate.define(_COORDINATES, self.point[:COORDINATES])

@@ -21,18 +21,19 @@ from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results import stored
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.results.migrations import FORMAT_VERSION, PHYSICS_KEY, in_physics_of
+from pddp_toolkit._solver.results.migrations import (
+    CHANGED_PHYSICS,
+    FORMAT_VERSION,
+    PHYSICS_KEY,
+    in_physics_of,
+    newer_fault,
+)
 from pddp_toolkit._solver.results.records import Certainty, HistoryEntry, Status
 from pddp_toolkit._solver.results.stored import StoredTrajectory
 from pddp_toolkit._solver.results.summary import Summary
 from pddp_toolkit._solver.results.verification import Verification, repropagate
 from pddp_toolkit._trajectory.trajectory import Trajectory
 
-_CHANGED_PHYSICS = (
-    "This result was stored as converged, but the physics of its scenario has since been "
-    "corrected, and today's model does not verify it. It is shown as it was flown; solve it "
-    "again, with this result as the guess."
-)
 _PLAIN_KEYS = (
     "unbroken",
     "largest_defect",
@@ -261,10 +262,10 @@ def _reflown(
         )
         if not solution.converged:
             return solution
-        if reason := stored.newer_fault(entry, iterate, solution._verification):
+        if reason := newer_fault(entry, iterate, solution._verification):
             return replace(solution, status="not_converged", message=reason)
         actual = {key: getattr(solution, key) for key in stored.FLOWN_FIGURES}
-        stored.bear_out(entry, actual, solution._verification.faults)
+        stored.check_against_flight(entry, actual, solution._verification.faults)
         return solution
 
     version = stored.physics_format(entry)
@@ -275,5 +276,5 @@ def _reflown(
             return today
     solution = replace(flown(in_physics(version)), _physics_format=version)
     if solution.converged:
-        return replace(solution, status="not_converged", message=_CHANGED_PHYSICS)
+        return replace(solution, status="not_converged", message=CHANGED_PHYSICS)
     return solution

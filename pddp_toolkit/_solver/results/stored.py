@@ -1,4 +1,4 @@
-"""A solution as plain data, and back."""
+"""Writing a solution as plain data, and reading it back with every entry checked."""
 
 from __future__ import annotations
 
@@ -11,12 +11,10 @@ from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.layout import CANONICAL, PATH_PENALTIES, PENALTY_SIZE, ROW_WIDTH, STATES
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
-from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
-from pddp_toolkit._solver.results.migrations import PHYSICS_KEY
+from pddp_toolkit._solver.results.migrations import PHYSICS_KEY, penalised_limits
 from pddp_toolkit._solver.results.records import Certainty, Status
-from pddp_toolkit._solver.results.verification import Verification
 
 #: The attributes of a solution that a record states as they are.
 FIGURES = {
@@ -36,22 +34,15 @@ FIGURES = {
     "largest_costate_jump": float,
 }
 FLOWN_FIGURES = ("final_mass_kg", "propellant_kg", "delta_v_m_s", "duration_days")
-_BENT_PHYSICS = (
-    "This result was stored as converged, but a constraint that reads the costates had pushed the "
-    "spacecraft, which no engine does. Without that push it fails; solve it again."
-)
-_BELOW_GROUND = (
-    "This result was stored as converged before its bodies' surfaces were known, and it {}; solve "
-    "it again."
-)
-# A stored figure may differ by this share from the flight's, as it will on another processor.
+# The verifier's bound on the relative difference between a stored figure and its value when the
+# trajectory is propagated again. It leaves room for the rounding of another processor.
 _AGREEMENT = 1e-6
 
 
 class StoredTrajectory(NamedTuple):
     """One trajectory of a record, which is the result itself or one of its families."""
 
-    #: The plain entries beside it.
+    #: The plain entries that are stored beside the trajectory.
     figures: Mapping[str, Any]
     iterate: Iterate
 
@@ -73,7 +64,7 @@ def to_record(result: StoredTrajectory, families: Sequence[StoredTrajectory]) ->
 
 
 def trajectory_record(iterate: Iterate) -> dict[str, Any]:
-    """The stages of all the phases; the design variables say which nodes are junctions."""
+    """Return the stages of all the legs. The design variables say which nodes are junctions."""
     problem, params = iterate.problem, iterate.params
     has_gains = iterate.gains is not None and np.isfinite(iterate.gains).all()
     stages = {
@@ -106,7 +97,7 @@ def _problem_and_table(transfer: Transfer, entry: Any) -> tuple[ScaledProblem, M
 
 
 def read_figures(record: Any) -> dict[str, Any]:
-    """The result's plain entries, with the type of each checked."""
+    """Return the result's plain entries, with the type of each checked."""
     figures = {key: _entry(record, key, kind) for key, kind in FIGURES.items()}
     status = figures["status"]
     if status not in get_args(Status) or figures["converged"] != (status == "converged"):
@@ -124,7 +115,7 @@ def read_history(record: Any) -> tuple[IterationLog, ...]:
 
 
 def read_families(record: Any) -> list[tuple[Mapping[str, Any], int]]:
-    """Each family's entry, and its hits."""
+    """Return each family's entry with its number of hits."""
     return [(entry, _entry(entry, "hits", int)) for entry in _entry(record, "families", list)]
 
 
@@ -132,25 +123,17 @@ def physics_format(entry: Any) -> int | None:
     return _entry(entry, PHYSICS_KEY, int) if PHYSICS_KEY in entry else None
 
 
-def newer_fault(entry: Any, iterate: Iterate, verification: Verification) -> str:
-    """Why a check that is newer than the record fails its flight; empty if none does."""
-    if not verification.faults:
-        return ""
-    limits = iterate.problem.model.limits
-    lacks_surfaces = len(_array(entry["trajectory"], "barriers", (-1, 2))) < len(limits)
-    peaks = zip(limits, verification.peaks.values, strict=True)
-    if lacks_surfaces and any(limit.is_surface and g > 0 for limit, g in peaks):
-        return _BELOW_GROUND.format(" and ".join(verification.faults))
-    return _BENT_PHYSICS if iterate.bends_physics else ""
-
-
-def bear_out(stated: Mapping[str, Any], flown: Mapping[str, float], faults: Sequence[str]) -> None:
-    """Refuse a trajectory that is marked converged, if its flight says otherwise."""
+def check_against_flight(
+    stated: Mapping[str, Any], flown: Mapping[str, float], faults: Sequence[str]
+) -> None:
+    """Refuse a trajectory that is marked converged, if its propagation disagrees."""
     if faults:
-        raise InputError(f"it is marked converged, but flown again it {' and '.join(faults)}")
+        raise InputError(f"it is marked converged, but propagated again it {' and '.join(faults)}")
     for key, actual in flown.items():
         if key in stated and abs(_entry(stated, key, float) - actual) > _AGREEMENT * (1 + actual):
-            raise InputError(f"its {key} is {stated[key]}, but flown again it gives {actual:.9g}")
+            raise InputError(
+                f"its {key} is {stated[key]}, but propagated again it gives {actual:.9g}"
+            )
 
 
 def _entry(table: Any, key: str, kind: Any) -> Any:
@@ -164,7 +147,7 @@ def _entry(table: Any, key: str, kind: Any) -> Any:
 
 
 def _array(table: Any, key: str, shape: tuple[int, ...]) -> np.ndarray:
-    """A size of −1 in `shape` stands for any."""
+    """Read a finite array. A size of −1 in `shape` accepts any length."""
     try:
         array = np.array(table[key], dtype=float)
     except (KeyError, TypeError, ValueError, OverflowError):
@@ -210,9 +193,7 @@ def _params(
     params[layout.DURATION] = _entry(table, "duration", float)
     params[layout.FUEL_WEIGHT] = _entry(table, "fuel_price", float)
     count = len(_array(table, "barriers", (-1, 2)))
-    held = np.arange(len(problem.model.limits))
-    if count < len(held):
-        held = _limits_of_older_record(problem, params, fractions, nodes, count)
+    held = penalised_limits(problem, params, fractions, nodes, count)
     penalties = params[PATH_PENALTIES:].reshape(-1, PENALTY_SIZE)
     penalties[held, :2] = _array(table, "barriers", (len(held), 2))
     if any(limit.longest_stay for limit in problem.model.limits):
@@ -221,18 +202,3 @@ def _params(
     if params.min() < 0 or np.concatenate(positive).min() == 0:
         raise InputError("its duration, smoothing and penalty widths must be positive")
     return params
-
-
-def _limits_of_older_record(
-    problem: ScaledProblem, params: np.ndarray, fractions: np.ndarray, nodes: np.ndarray, count: int
-) -> np.ndarray:
-    """Which `count` limits it has penalties for: the user's, and the surfaces that are nearest.
-
-    The record does not name its surfaces, but only a near one can have had a penalty.
-    """
-    peaks = evaluate_outputs(problem, params, fractions, nodes).event_values[:, 1:, 0].max(axis=0)
-    heights = [
-        -g / limit.scale if limit.is_surface else -np.inf
-        for limit, g in zip(problem.model.limits, peaks, strict=True)
-    ]
-    return np.sort(np.argsort(heights)[: max(count, heights.count(-np.inf))])

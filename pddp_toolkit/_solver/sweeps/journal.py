@@ -1,56 +1,69 @@
-"""A sweep's trials on disk, a line each, from which an interrupted one resumes."""
+"""A sweep's trials on disk, one to a line, from which an interrupted sweep resumes."""
 
-import hashlib
 import json
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from pddp_toolkit._solver.parallel.checkpoints import checkpoint_folder, checkpoint_key
+from pddp_toolkit._solver.parallel.checkpoints import UNREADABLE, checkpoint_folder, checkpoint_key
+from pddp_toolkit._solver.results import migrations
 from pddp_toolkit._solver.sweeps.chart import Trial
 from pddp_toolkit._solver.sweeps.grid import Grid
 from pddp_toolkit._solver.sweeps.points import Point
 
 
 class Journal:
-    """It is named after all that decides the outcome."""
+    """Keeps the trials in a file that is named after everything that decides their outcome."""
 
     def __init__(self, folder: str | Path, grid: Grid) -> None:
-        labels = [key.label for key in grid.keys]
-        parts: list[object] = [checkpoint_key(grid.transfer, None), labels, grid.values]
+        labels, transfer = [key.label for key in grid.keys], grid.transfer
         # A point that ran out of time must be tried again under another limit.
-        if grid.transfer.solver.time_limit_s is not None:
-            parts.append(grid.transfer.solver.time_limit_s)
-        text = json.dumps(parts)
-        name = f"sweep-{hashlib.sha256(text.encode()).hexdigest()[:16]}.jsonl"
-        self._path, self._grid = checkpoint_folder(folder) / name, grid
+        key = checkpoint_key(transfer, None, labels, grid.values, transfer.solver.time_limit_s)
+        self._path, self._grid = checkpoint_folder(folder) / f"sweep-{key}.jsonl", grid
 
     def trials(self) -> Iterator[Trial]:
-        """Each solution is flown again. A line that is cut short or wrong is solved anew."""
-        lines = self._path.read_bytes().split(b"\n") if self._path.is_file() else []
+        """Yield the stored trials, with each solution verified again, and skip damaged lines."""
+        earlier = migrations.earlier_journals(self._path.parent, self._grid.transfer)
+        matches = [found for path in earlier if (found := self._matching_trials(path))]
+        yield from matches[0] if len(matches) == 1 else ()
         damaged = 0
-        for line in filter(None, lines):
+        for line in _lines(self._path):
             try:
                 yield self._checked(Trial.from_record(json.loads(line)))
-            except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+            except UNREADABLE:
                 damaged += 1
         if damaged:
             message = f"{self._path} has {damaged} damaged lines, so those points are solved again"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     def append(self, trials: Sequence[Trial]) -> None:
-        # Each starts a new line, whatever a crash has left before it.
+        # Each trial starts a new line, since a crash may have left the last one unfinished.
         text = "".join("\n" + json.dumps(trial.to_record()) for trial in trials)
         try:
             with self._path.open("a", encoding="utf-8") as file:
                 file.write(text)
         except OSError as error:
-            # A full disk must not cost the sweep itself.
+            # A full disk must not end the sweep itself.
             message = f"cannot write {self._path}: {error.strerror}"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
 
-    def _checked(self, trial: Trial) -> Trial:
+    def _matching_trials(self, path: Path) -> list[Trial]:
+        """Return the solved trials of an earlier release, or none if any solves another problem.
+
+        A trial without a solution holds no evidence of its problem, so it is always made again.
+        """
+        trials = []
+        for line in _lines(path):
+            with suppress(*UNREADABLE):
+                trials.append(Trial.from_record(json.loads(line)))
+        try:
+            return [self._checked(trial, is_earlier=True) for trial in trials if trial.point]
+        except UNREADABLE:
+            return []
+
+    def _checked(self, trial: Trial, is_earlier: bool = False) -> Trial:
         shape = self._grid.shape
         if not all(0 <= i < size for i, size in zip(trial.index, shape, strict=True)):
             raise IndexError(trial.index)
@@ -59,4 +72,11 @@ class Journal:
         solution = trial.point.solution(self._grid.transfer_at(trial.index))
         if not solution.converged:
             raise ValueError(solution.message)
-        return replace(trial, point=Point.of(solution, str(trial.point.lineage)))
+        point = Point.of(solution, str(trial.point.lineage))
+        if is_earlier and not migrations.is_point_of(trial.point.cost, point.cost, solution):
+            raise ValueError("the trial solves another problem")
+        return replace(trial, point=point)
+
+
+def _lines(path: Path) -> list[bytes]:
+    return list(filter(None, path.read_bytes().split(b"\n"))) if path.is_file() else []
