@@ -1,4 +1,4 @@
-"""Quantities against time, and against iteration."""
+"""Drawing quantities against time."""
 
 from __future__ import annotations
 
@@ -43,12 +43,12 @@ def draw_margins(ax: Axes, scene: Scene) -> Axes:
     at, units = scene.samples, {margin.unit for margin in scene.margins}
     ax.axhline(0, color=style.GUIDE, linewidth=0.8)
     for margin, values, colour in zip(scene.margins, at.margins.T, cycle(style.SERIES)):
-        # Margins in different units can share an axis only as shares of their own range.
+        # Margins in different units can share an axis only as fractions of their own range.
         scale = 1.0 if len(units) == 1 else np.nanmax(abs(values)) or 1.0
         label = style.literal(f"{margin.label} ≥ {margin.margin:.3g} {margin.unit}")
         ax.plot(at.t_days, values / scale, color=colour, label=label)
         ax.plot(margin.t_days, margin.margin / scale, "o", color=colour, markersize=4)
-    unit = units.pop() if len(units) == 1 else "share of its greatest"
+    unit = units.pop() if len(units) == 1 else "fraction of its greatest"
     return finish_history(
         ax, scene, style.literal(f"margin ({unit})" if unit else "margin"), columns=2
     )

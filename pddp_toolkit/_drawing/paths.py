@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 ARROWS = 60
 TICK_SCALES = ((1e6, "million "), (1e3, "thousand "))
-#: Shares of the size of the trajectory.
+#: These are fractions of the size of the trajectory.
 ARROW_LENGTH, SMALLEST_DISC, FARTHEST_BODY, THINNEST_BOX = 0.06, 0.008, 0.6, 0.4
 
 
@@ -87,7 +87,7 @@ def _size(scene: Scene) -> float:
 
 
 def _during(scene: Scene, spans_days: list[tuple[float, float]]) -> np.ndarray:
-    """Positions within each span, with a row of NaN to lift the pen between them."""
+    """Return the positions within each span, separated by rows of NaN that break the line."""
     t = scene.samples.t_days
     pieces = [
         [start, *t[t.searchsorted(start, "right") : t.searchsorted(end)], end, np.nan]
@@ -98,7 +98,7 @@ def _during(scene: Scene, spans_days: list[tuple[float, float]]) -> np.ndarray:
 
 
 def _arrows(scene: Scene) -> np.ndarray:
-    """Short strokes along the thrust, evenly spaced along the path."""
+    """Return short strokes along the thrust, evenly spaced along the path."""
     at = scene.samples
     travelled = np.nancumsum(norm(np.diff(at.state[:, :3], axis=0), axis=1))
     rows = np.unique(np.searchsorted(travelled, np.linspace(0, travelled[-1], ARROWS)))
@@ -122,7 +122,7 @@ def _draw_surroundings(ax: Any, scene: Scene, plane: str) -> None:
 
 
 def _draw_body(ax: Any, body: Landmark, centre: np.ndarray, plane: str, size: float) -> None:
-    """A body that moves is drawn with its track, where the spacecraft passes nearest."""
+    """Draw a body where the spacecraft passes nearest, with its track if it moves."""
     if np.nanmax(norm(body.track - centre, axis=1)) > SMALLEST_DISC * size:
         _line(ax, body.track, plane, color=style.GUIDE, linewidth=0.6, linestyle=":")
     where = _project(centre, plane)

@@ -1,4 +1,4 @@
-"""A solution as plain arrays: all that the plots need, and light enough to send to a process."""
+"""A solution as plain arrays, which a process can draw without loading the solver."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from pddp_toolkit._trajectory.records import FlownEncounter, Margin, Samples
 
-#: Beyond this many, the turns of a trajectory run together.
+#: A trajectory with more revolutions than this is drawn as a spiral, since its lines merge.
 SPIRAL_TURNS = 25
 
 
@@ -36,7 +36,7 @@ class Scene:
     burns_days: list[tuple[float, float]]
     #: Where the origin is at arrival, and the target at departure; NaN unless each is a body.
     other_places: np.ndarray
-    end_dates: tuple[str, ...]  #: to follow the labels of the two ends
+    end_dates: tuple[str, ...]  #: the dates that follow the labels of the two ends
     #: The fields of `Orbits` at the samples; empty unless it is a spiral, or they were asked for.
     orbits: dict[str, np.ndarray]
     encounters: tuple[FlownEncounter, ...]
@@ -48,6 +48,6 @@ class Scene:
 
     @property
     def is_burning(self) -> np.ndarray:
-        """For each of the samples."""
+        """Whether the engine is on at each of the samples."""
         t_days, edges = self.samples.t_days, np.ravel(self.burns_days)
         return (edges.searchsorted(t_days, "left") | edges.searchsorted(t_days, "right")) % 2 == 1

@@ -23,7 +23,10 @@ def scene_of(
     end_orbits: bool = False,
     orbits: bool = False,
 ) -> Scene:
-    """`shadows` have `start_days` and `end_days`; by default, those that matter to the flight."""
+    """Gather everything that the pictures of a solution need.
+
+    `shadows` have `start_days` and `end_days`. By default they are those that affect the flight.
+    """
 
     if not isinstance(solution, Trajectory):
         raise InputError(f"a plot needs a Solution, not a {type(solution).__name__}")
@@ -70,7 +73,7 @@ def scene_of(
 
 
 def _targets(solution: Trajectory) -> Iterator[tuple[np.ndarray, float]]:
-    """The state and the date of each encounter's target, if it has one."""
+    """Yield the state and the date of each encounter's target, if it has one."""
     for given, flown in zip(solution.transfer.encounters, solution.encounters, strict=False):
         if (target := getattr(given, "target", None)) and hasattr(target, "v_inf_km_s"):
             day = solution._delay_days + flown.t_days
@@ -88,7 +91,7 @@ def _orbits(solution: Trajectory, samples: Samples) -> dict[str, np.ndarray]:
 
 
 def _end_tracks(solution: Trajectory, dates_days: np.ndarray) -> np.ndarray:
-    """By end and by date, its state without any excess speed."""
+    """Return each end's state at each date, without any excess velocity."""
     space = solution.transfer._design_space
     values = [0.0 if name.endswith("v_inf_km_s") else x for name, x in solution.design.items()]
     designs = np.tile(values, (len(dates_days), 1))
@@ -96,17 +99,17 @@ def _end_tracks(solution: Trajectory, dates_days: np.ndarray) -> np.ndarray:
 
 
 def spans(t_days: np.ndarray, level: np.ndarray) -> list[tuple[float, float]]:
-    """The intervals in which `level`, joined by straight lines, is positive."""
+    """Return the intervals in which the linear interpolant of `level` is positive."""
     inside = level > 0
     before = np.flatnonzero(inside[:-1] != inside[1:])
-    share = np.nan_to_num(level[before] / (level[before] - level[before + 1]))
-    crossings = t_days[before] + share * np.diff(t_days)[before]
+    fraction = np.nan_to_num(level[before] / (level[before] - level[before + 1]))
+    crossings = t_days[before] + fraction * np.diff(t_days)[before]
     edges = np.concatenate([t_days[:1][inside[:1]], crossings, t_days[-1:][inside[-1:]]])
     return [(start, end) for start, end in edges.reshape(-1, 2).tolist()]
 
 
 def _keep_out_radii_km(transfer: Any, body: str) -> list[float]:
-    """Any constraint with a `body` and a `radius_km` is drawn as a sphere."""
+    """Return the radius of each constraint that has this `body` and a `radius_km`."""
 
     bodies = transfer.dynamics.bodies(TIME)
     return [
@@ -118,7 +121,7 @@ def _keep_out_radii_km(transfer: Any, body: str) -> list[float]:
 
 
 def _allowed_eclipses(solution: Trajectory) -> list[Any] | None:
-    """Those that stop the engine, or whose length is limited; None if no shadow does either."""
+    """Return the eclipses that stop the engine or have a limit, or None if none can."""
     transfer = solution.transfer
     bodies = list(transfer.engine.off_in_shadow or ())
     for limit in transfer.constraints:

@@ -1,4 +1,4 @@
-"""What all the plots share. Matplotlib is imported only when something is drawn."""
+"""The style that all the plots share. Matplotlib is imported only when something is drawn."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from pddp_toolkit._errors import InputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# From the Okabe–Ito palette, which stays distinct under colour blindness.
+# The colours are from the Okabe–Ito palette, which stays distinct under colour blindness.
 THRUST, COAST, DEPARTURE, ARRIVAL = "#D55E00", "#0072B2", "#009E73", "#CC79A7"
 SERIES = (COAST, THRUST, DEPARTURE, ARRIVAL, "#E69F00", "#56B4E9", "black")
 ENCOUNTER, SHADOW, GUIDE = "#E69F00", "0.15", "0.55"
 
 
 def axes(ax: Axes | None, *, solid: bool = False) -> Any:
-    """`ax`, or new axes in a pyplot figure, so that `plt.show()` and notebooks display them."""
+    """Return `ax`, or new axes in a pyplot figure, which `plt.show()` and notebooks display."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -41,12 +41,12 @@ def png(draw: Callable[[Axes], object], size_inches: tuple[float, float], dpi: i
 
 
 def literal(text: str) -> str:
-    """`text` as Matplotlib must be given it, so that no dollar sign starts a formula."""
+    """Escape `text` for Matplotlib, so that no dollar sign starts a formula."""
     return text.replace("$", r"\$")
 
 
 def legend(ax: Any, columns: int = 4) -> None:
-    """A legend above the axes, where it hides nothing, with each label once."""
+    """Add a legend above the axes, where it hides nothing, with each label once."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
     drawn = ax.legend(

@@ -15,9 +15,9 @@ from pddp_toolkit._drawing.paths import draw_trajectory
 from pddp_toolkit._drawing.scene import Scene
 from pddp_toolkit._drawing.spirals import ELEMENTS, draw_element, draw_thrust_map
 
-#: A flight whose height is below this share of its width gets no side view.
+#: A flight whose height is below this fraction of its width gets no side view.
 PLANAR = 1e-3
-# Left, bottom, width and height. A layout engine would draw the figure twice.
+# Each box is left, bottom, width and height. A layout engine would draw the figure twice.
 TOP_VIEW_ALONE = (0.07, 0.08, 0.48, 0.79)
 TOP_VIEW, SIDE_VIEW = (0.07, 0.44, 0.48, 0.43), (0.07, 0.08, 0.48, 0.28)
 MAP = (0.07, 0.08, 0.48, 0.25)
@@ -27,12 +27,12 @@ MOST_PANELS, USUAL_TICKS = 5, 9
 
 
 def summary_png(scene: Scene, title: str) -> bytes:
-    """Trajectory, throttle, mass and margins, drawn without pyplot or the user's style."""
+    """Draw the trajectory, throttle, mass and margins, without pyplot or the user's style."""
     return SummarySheet().draw(scene, title)
 
 
 class SummarySheet:
-    """The figure for one summary, which can be got ready before there is anything to draw."""
+    """The figure for one summary, which can be prepared before there is anything to draw."""
 
     def __init__(self) -> None:
         from matplotlib.figure import Figure
@@ -54,7 +54,7 @@ class SummarySheet:
                 self._spare_axes.append(ax)
 
     def draw(self, scene: Scene, title: str) -> bytes:
-        """The PNG."""
+        """Draw the summary, and return it as a PNG."""
         picture = io.BytesIO()
         with _default_style(), warnings.catch_warnings():
             # A name in a script that the font lacks is still worth a picture.

@@ -22,7 +22,7 @@ def draw_trade_study(
 ) -> None:
     """Draw `costs`, which are values of the named figure, over the values of one or two keys."""
     axes = (ax.xaxis, ax.yaxis)
-    places = [_place(*parts) for parts in zip(axes, keys, values, strict=False)]
+    places = [_label_axis(*parts) for parts in zip(axes, keys, values, strict=False)]
     draw = _draw_curve if len(places) == 1 else _draw_map
     draw(ax, places, costs, family, _COST_LABELS[figure])
     if np.isfinite(costs).any():
@@ -33,7 +33,7 @@ def draw_trade_study(
     style.legend(ax)
 
 
-def _place(axis: Any, key: str, values: list[Any]) -> np.ndarray:
+def _label_axis(axis: Any, key: str, values: list[Any]) -> np.ndarray:
     """Label an axis, and return where the values lie on it."""
     from matplotlib import dates
 

@@ -1,4 +1,4 @@
-"""What `check_plugin` asks of an end or an encounter: that it is finite, smooth and periodic."""
+"""The check that an end or an encounter is finite, smooth and periodic."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ _STEPS, _KINK = 4000, 0.2
 
 
 def end_faults(problem: ScaledProblem, is_encounter: bool) -> Iterator[str]:
-    """Of the problem's arrival, or of both sides of its one encounter."""
+    """Find the faults of the problem's arrival, or of both sides of its one encounter."""
     space, rng = problem.boundary.space, np.random.default_rng(0)
     upper = np.where(np.isfinite(space.upper), space.upper, problem.boundary.design)
 

@@ -1,4 +1,4 @@
-"""What `check_plugin` asks of an engine: a sound output, and a control law that minimises H."""
+"""The check that an engine's output is valid, and that its control law minimises H."""
 
 from collections.abc import Iterator
 
@@ -9,12 +9,12 @@ from pddp_toolkit._problem.plugin_api.engine import Engine
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME
 
-# Each direction has a close neighbour, beside which a slightly wrong law shows.
+# Each direction has a close neighbour, so that a slightly wrong law is detected.
 _DIRECTIONS, _NEIGHBOUR_RAD, _SLACK = 200, 0.01, 1e-7
 
 
 def engine_faults(engine: Engine, times: np.ndarray, states: np.ndarray) -> Iterator[str]:
-    """Of a prepared engine, at rows of non-dimensional position and velocity."""
+    """Find the faults of a prepared engine at rows of non-dimensional position and velocity."""
     for name in ("thrust", "flow", "power"):
         if (expression := getattr(engine, name)(CARTESIAN, TIME)) is not None:
             values = as_function([expression], CARTESIAN)(times, *states.T, 1.0)
@@ -25,7 +25,7 @@ def engine_faults(engine: Engine, times: np.ndarray, states: np.ndarray) -> Iter
 
 
 def _law_faults(engine: Engine, times: np.ndarray, states: np.ndarray) -> Iterator[str]:
-    """The engine can give every push that its law ever asks for, so none may beat the law's."""
+    """Check that no control which the law chooses elsewhere gives a lower H than its own."""
     symbols, rng = sympy.symbols("w:3"), np.random.default_rng(0)
     law = as_function(engine.steer(symbols, CARTESIAN, TIME), [*symbols, *CARTESIAN])
     wanted = rng.standard_normal((_DIRECTIONS, 3))

@@ -131,7 +131,7 @@ def _faults(plugin: Plugin, given: Transfer | None) -> Iterator[str]:
 
 
 def _trial_transfer(plugin: Plugin, transfer: Transfer | None) -> Transfer:
-    """A transfer in which the plugin is the only suspect."""
+    """Return a transfer in which only this plugin can be at fault."""
     is_stand_in = transfer is None
     if transfer is None:
         with as_file(files("pddp_toolkit_examples") / "halo.toml") as path:
@@ -183,7 +183,7 @@ class _SunEquations(Constraint):
 
 
 def _probes(transfer: Transfer) -> tuple[np.ndarray, np.ndarray]:
-    """Fractions and non-dimensional Cartesian states: each end itself, and some close by."""
+    """Return fractions and non-dimensional Cartesian states at and near each end."""
     ends = np.array([transfer.departure, transfer.arrival]) / state_unit(transfer.dynamics)
     offsets = np.random.default_rng(0).standard_normal((_PROBES_PER_END, COORDINATES))
     offsets[0] = 0.0
@@ -248,7 +248,7 @@ def _compiled_faults(
         yield _no_derivatives(suspect)
         return
     for j, limit in enumerate(problem.model.limits):
-        # A path penalty so wide that every probe feels it.
+        # The path penalty is made so wide that it acts at every probe.
         felt = params.copy()
         felt[PENALTY_WEIGHTS][j], felt[PENALTY_WIDTHS][j] = 1.0, 1.0 + np.abs(values[:, j]).max()
         if not _has_derivatives(problem, felt, fractions, points):

@@ -53,7 +53,7 @@ def set_aside(
 
 
 def first_bytes(path: Path, count: int) -> bytes:
-    """The start of a file; empty if it cannot be read."""
+    """Return the start of a file, or nothing if it cannot be read."""
     try:
         with path.open("rb") as file:
             return file.read(count)
@@ -62,7 +62,7 @@ def first_bytes(path: Path, count: int) -> bytes:
 
 
 def write_together(folder: Path, contents: Mapping[str, bytes], names: Sequence[str]) -> list[Path]:
-    """Write some of the files that `names` lists; earlier ones that differ are kept."""
+    """Write some of the files that `names` lists, and move differing earlier ones aside."""
     for name in (name for name in names if (folder / name).exists()):
         if (
             name not in contents
@@ -76,7 +76,7 @@ def write_together(folder: Path, contents: Mapping[str, bytes], names: Sequence[
 
 
 def write_export(path: Path, content: bytes) -> None:
-    """Replace an earlier export, which its result can give again; keep any other file."""
+    """Replace an earlier export, which can be made again, but move any other file aside."""
     if path.is_file() and EXPORT_MARK.encode() not in first_bytes(path, _MARK_WITHIN_BYTES):
         write_together(path.parent, {path.name: content}, [path.name])
     else:

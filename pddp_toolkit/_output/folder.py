@@ -85,11 +85,11 @@ def _title(solution: Trajectory, status: str) -> str:
 
 
 def _reason_to_keep(folder: Path, solution: Trajectory, content: dict[str, Any]) -> str:
-    """Why the files that are there must not be replaced; empty if this result supersedes them."""
+    """Say why the files there must be kept, or return "" if this result supersedes them."""
     try:
         record = read_record(folder / RESULT_NAME, content["format_version"])
     except InputError:
-        # What this release cannot read may still be precious, such as a newer one's result.
+        # A file that this release cannot read may still matter, such as a newer release's result.
         return "the folder held files that are no result of this release"
     trajectory = folder / TRAJECTORY_NAME
     if trajectory.exists() and first_bytes(trajectory, len(COLUMNS)) != COLUMNS.encode():

@@ -24,15 +24,15 @@ def save_sweep(
     folder = writable_folder(directory)
     columns = list(dict.fromkeys(key for row in rows for key in row))
     table = csv_content(columns, ([row.get(key) for key in columns] for row in rows))
-    if not _goes_on_from(first_bytes(folder / TABLE_NAME, _LARGEST_TABLE_BYTES), table):
+    if not _supersedes(first_bytes(folder / TABLE_NAME, _LARGEST_TABLE_BYTES), table):
         set_aside(folder, (TABLE_NAME, PICTURE_NAME, BEST_NAME), "the folder held another study")
     write_atomically(folder / TABLE_NAME, table)
     write_atomically(folder / PICTURE_NAME, png(draw, size_inches=(8, 5.5), dpi=130))
     return folder
 
 
-def _goes_on_from(old: bytes, new: bytes) -> bool:
-    """Whether the new table has all that the old one found, as when a sweep is resumed."""
+def _supersedes(old: bytes, new: bytes) -> bool:
+    """Return whether the new table keeps every solved row, as that of a resumed sweep does."""
     old_header, *old_rows = old.splitlines() or [b""]
     new_header, *new_rows = new.splitlines()
     solved = {row for row in old_rows if b",true,converged," in row}

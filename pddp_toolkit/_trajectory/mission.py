@@ -1,4 +1,4 @@
-"""The phases and the encounters of a flight, in the user's units."""
+"""The legs and the encounters of a trajectory, in the user's units."""
 
 import math
 from collections.abc import Callable
@@ -13,10 +13,10 @@ from pddp_toolkit._trajectory.records import FlownEncounter, Phase
 
 
 def flown_phases(transfer: Transfer, flight: Flight) -> tuple[Phase, ...]:
-    """Those that the flight has begun."""
+    """Return the legs that the trajectory has begun."""
     problem, ends = flight.problem, flight.phase_ends
-    shares = ends.points[:, MASS] ** problem.model.rating.uses_propellant
-    masses_kg = (transfer.spacecraft.mass_kg * shares).reshape(-1, 2).tolist()
+    mass_fractions = ends.points[:, MASS] ** problem.model.rating.uses_propellant
+    masses_kg = (transfer.spacecraft.mass_kg * mass_fractions).reshape(-1, 2).tolist()
     spans = ends.fractions.reshape(-1, 2).copy()
     spans[:-1, 1] = problem.boundary.junctions.arrivals[: len(spans) - 1]
     return tuple(
@@ -39,7 +39,7 @@ def flown_encounters(
     phases: tuple[Phase, ...],
     utc: Callable[[float], str | None],
 ) -> tuple[FlownEncounter, ...]:
-    """Those that lie between the phases."""
+    """Return the encounters that lie between these legs."""
     problem, found = flight.problem, []
     states = flight.phase_ends.cartesian * problem.model.state_unit
     for j, (label, before, after) in enumerate(

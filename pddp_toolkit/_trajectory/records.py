@@ -16,13 +16,14 @@ class Samples:
         state: Cartesian position and velocity, in the scenario's units.
         mass_kg: The spacecraft's mass.
         costate: The costates of the model's six coordinates and the mass, non-dimensional.
-        throttle: The share of `available_thrust_n`, from 0 to 1; a sail's is cos² of its tilt.
+        throttle: The fraction of `available_thrust_n`, from 0 to 1; a sail's is cos² of its tilt.
         direction: The unit thrust direction, on the axes of `state`.
         switching: The switching function; the engine is on where it is positive.
         margins: A column for each of `Solution.constraint_margins`, in its unit.
         bodies: Each body's positions by its name, in the scenario's units.
         thrust_n: The thrust, which is a mean over the duty cycle.
-        available_thrust_n: That of full throttle; 0 in a forced coast, or a shadow that stops it.
+        available_thrust_n: The thrust at full throttle; 0 in a forced coast, or a shadow that stops
+            it.
         isp_s: The specific impulse that the engine has there; 0 where no propellant can flow.
         power_kw: The power that it draws while it runs, times the throttle.
     """
@@ -61,11 +62,11 @@ class Margin:
 
 @dataclass(frozen=True)
 class Phase:
-    """The flight from the departure or an encounter, to the next encounter or the arrival.
+    """One leg, from the departure or an encounter to the next encounter or the arrival.
 
     Attributes:
         start_days: Its start, in days from departure.
-        end_days: Its end, likewise.
+        end_days: Its end, in days from departure.
         mass_kg: The mass at its start.
         propellant_kg: The mass that it spends.
         delta_v_m_s: The integral of the thrust over the mass.
@@ -80,7 +81,7 @@ class Phase:
 
 @dataclass(frozen=True)
 class FlownEncounter:
-    """A flyby, a rendezvous or another encounter, as a solution flies it.
+    """A flyby, a rendezvous or another encounter, as it occurs in a solution.
 
     Attributes:
         name: Such as "Mars flyby", or "rendezvous 2" if neither it nor its target has a name.

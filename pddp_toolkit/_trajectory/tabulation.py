@@ -14,23 +14,24 @@ if TYPE_CHECKING:
     from pddp_toolkit._trajectory.records import Samples
     from pddp_toolkit._trajectory.trajectory import Trajectory
 
-#: Error of the interpolated thrust in mid-row, as a share of the thrust.
+#: The allowed relative error of the interpolated thrust, midway between two rows.
 THRUST_TOLERANCE = 1e-3
-#: The same for a mission, whose phases last years and must still meet their targets when re-flown.
+#: The same for a mission, whose legs last years and must meet their targets from the table alone.
 MISSION_THRUST_TOLERANCE = 2e-5
-#: What that error may displace the spacecraft within a row: under a metre in cislunar space.
+#: How far that error may displace the spacecraft between rows; this is under a metre in cislunar
+#: space.
 DISPLACEMENT_TOLERANCE = 2e-9
-#: Change of the thrust vector across a row. A switch in the very middle shows no other sign.
+#: The largest change of the thrust between rows. A switch in the very middle shows no other sign.
 LARGEST_THRUST_CHANGE = 0.2
-#: Change of velocity across a row, as a share of the speed; a circle gets 80 rows or more.
-LARGEST_TURN = 0.08
-#: Non-dimensional speed below which a turn no longer counts in full, as at a cusp.
+#: The largest relative change of the velocity between rows; a circle gets 80 rows or more.
+LARGEST_VELOCITY_CHANGE = 0.08
+#: The non-dimensional speed below which a deflection no longer counts in full, as at a cusp.
 SLOW = 0.02
 FEWEST_ROWS = 200
 MOST_ROWS = 1_000_000
-#: Beyond so many steps of the integrator, one that is this share of the usual length gives no row.
+#: With more steps than the first number, one below the second times the usual length gives no row.
 MANY_STEPS, CROWDED_STEP = 5000, 0.03
-#: The shortest row, as a share of the flight: it ends the halving at a true jump.
+#: The shortest row, as a fraction of the flight. It ends the bisection at a true jump.
 RESOLUTION = 1e-10
 
 # Columns of the rows that are compared. THRUST is the vector followed by the throttle.
@@ -38,7 +39,7 @@ TIME, VELOCITY, THRUST, THROTTLE, REACH = 0, slice(1, 4), slice(4, 8), 7, 8
 
 
 def tabulate(solution: Trajectory) -> Samples:
-    """The solution at times that are dense at flybys and switches, and sparse elsewhere.
+    """Sample the solution densely at flybys and switches, and sparsely elsewhere.
 
     Where a phase meets the next one, or a stay, there are two rows at the same time.
     """
@@ -76,7 +77,7 @@ def tabulate(solution: Trajectory) -> Samples:
 
 
 def phase_numbers(solution: Trajectory, t_days: np.ndarray) -> np.ndarray:
-    """For each of the tabulated rows, its phase from 1; or 0 in a stay."""
+    """Return the leg of each tabulated row, counted from 1, or 0 during a stay."""
     numbers = np.zeros(len(t_days))
     for number, phase in enumerate(solution.phases, 1):
         first = t_days.searchsorted(phase.start_days, side="right") - 1
@@ -85,7 +86,7 @@ def phase_numbers(solution: Trajectory, t_days: np.ndarray) -> np.ndarray:
 
 
 def _landmarks(solution: Trajectory) -> np.ndarray:
-    """The integrator's steps, and every instant that a reader would look for."""
+    """Return the integrator's steps, and every instant that a reader would look for."""
     duration_days = solution.duration_days
     inner = np.unique(
         np.concatenate(
@@ -106,7 +107,7 @@ def _landmarks(solution: Trajectory) -> np.ndarray:
 
 
 def _thinned(steps_days: np.ndarray) -> np.ndarray:
-    """A long flight omits the steps that crowd at its switches, which halving finds anyway."""
+    """Drop a long flight's steps that crowd at its switches, which bisection finds anyway."""
     if len(steps_days) < MANY_STEPS:
         return steps_days
     spans = np.diff(steps_days)
@@ -128,5 +129,5 @@ def _too_coarse(
         (error > tolerance * throttle)
         | (displacement > DISPLACEMENT_TOLERANCE)
         | (norm(change[:, THRUST], axis=1) > LARGEST_THRUST_CHANGE)
-        | (norm(change[:, VELOCITY], axis=1) > LARGEST_TURN * speed)
+        | (norm(change[:, VELOCITY], axis=1) > LARGEST_VELOCITY_CHANGE * speed)
     )

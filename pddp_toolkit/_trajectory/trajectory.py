@@ -67,13 +67,15 @@ class Trajectory(ABC):
         """The mass at the end of the flight, in kg."""
         return float(self._masses_kg(self._flight.points[-1, MASS]))
 
-    def _masses_kg(self, shares: Any) -> Any:
+    def _masses_kg(self, fractions: Any) -> Any:
         is_spent = self._flight.problem.model.rating.uses_propellant
-        return (shares if is_spent else np.ones_like(shares)) * self.transfer.spacecraft.mass_kg
+        return (
+            fractions if is_spent else np.ones_like(fractions)
+        ) * self.transfer.spacecraft.mass_kg
 
     @property
     def _expense_kg(self) -> float:
-        """The propellant; or else a measure of the use of an engine that needs none."""
+        """The propellant, or a measure of the use of an engine that needs none."""
         mass_kg = self.transfer.spacecraft.mass_kg
         left_kg = float(self._flight.points[-1, MASS]) * mass_kg + self._dropped_kg
         return mass_kg - left_kg
@@ -95,17 +97,17 @@ class Trajectory(ABC):
 
     @cached_property
     def phases(self) -> tuple[Phase, ...]:
-        """A `Phase` for the flight before each encounter, and one for that to the arrival."""
+        """A `Phase` for each leg, which ends at an encounter or at the arrival."""
         return flown_phases(self.transfer, self._flight)
 
     @cached_property
     def encounters(self) -> tuple[FlownEncounter, ...]:
-        """A `FlownEncounter` for each of the transfer's that the flight comes to."""
+        """A `FlownEncounter` for each encounter that the trajectory reaches."""
         return flown_encounters(self.transfer, self._flight, self.phases, self._utc)
 
     @property
     def duration_days(self) -> float:
-        """The time flown, in days; an attempt that hits a body ends there."""
+        """The time of flight, in days. An attempt that hits a body ends there."""
         return float(self._flight.fractions[-1]) * self._planned_days
 
     @property
@@ -114,7 +116,7 @@ class Trajectory(ABC):
 
     @property
     def _delay_days(self) -> float:
-        """Of the departure, from the transfer's first epoch."""
+        """The time from the transfer's first epoch to the departure."""
         return self._flight.problem.boundary.start_days
 
     @property
@@ -130,7 +132,7 @@ class Trajectory(ABC):
 
     @cached_property
     def transversality_residual(self) -> float:
-        """The share of the objective that moving one of `design` by a radian would gain at first.
+        """The first-order relative gain from moving one of `design` by a radian.
 
         It is near zero if the free ends and times are at an optimum, and zero if there are none.
         """
@@ -149,7 +151,7 @@ class Trajectory(ABC):
 
     @cached_property
     def partial_arcs_days(self) -> np.ndarray:
-        """The same for the spans in which the throttle dwells between off and full.
+        """A row of start and end for each span in which the throttle is neither off nor full.
 
         That happens on a singular arc, where it hardly matters when the engine burns.
         """
@@ -277,23 +279,23 @@ class Trajectory(ABC):
 
     @property
     def _seams_days(self) -> np.ndarray:
-        """Each start and end of a phase within the flight: just before that instant, and it."""
+        """A row for each inner edge of a leg, with the instant just before it and the edge."""
         edges = np.unique([(each.start_days, each.end_days) for each in self.phases])[1:-1]
         return np.column_stack([edges - 8 * _ROUNDING * self._planned_days, edges])
 
     def _margins(self, outputs: Outputs) -> np.ndarray:
-        """A limit on a stay has the margin of the whole stay that each instant lies in."""
+        """Return the margins. For a limit on a stay, each instant has that of its whole stay."""
         problem = self._flight.problem
         units = [limit.units_per_g for limit in problem.model.limits if not limit.is_surface]
         margins = -outputs.event_values[:, 1 : 1 + len(units), 0]
         for j, spans in self._stays.items():
-            shares = (
+            fractions = (
                 np.diff(spans)[:, 0]
                 * problem.boundary.duration
                 / (problem.model.limits[j].longest_stay or 1)
             )
             place = spans.ravel().searchsorted(outputs.fractions)
-            margins[:, j] = 1 - np.append(shares, 0.0)[np.where(place % 2, place // 2, -1)]
+            margins[:, j] = 1 - np.append(fractions, 0.0)[np.where(place % 2, place // 2, -1)]
         return np.asarray(margins * units)
 
     @cached_property
@@ -329,7 +331,7 @@ class Trajectory(ABC):
             t_days: One time or an array of them, in days from departure.
 
         Returns:
-            Three shares of the available thrust for each time, on the axes of `state`.
+            Three fractions of the available thrust for each time, on the axes of `state`.
         """
         samples = self.sample(t_days)
         return (samples.throttle[:, None] * samples.direction).reshape(*np.shape(t_days), 3)

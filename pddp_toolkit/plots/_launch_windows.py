@@ -14,12 +14,11 @@ if TYPE_CHECKING:
 
     from pddp_toolkit._eclipses.reports import EclipseSweep
 
-# Of a planet's shadow, and of a moon's.
 PLANET_COLOUR, MOON_COLOUR = style.COAST, style.THRUST
 
 
 def launch_windows(sweep: EclipseSweep, ax: Axes | None = None) -> Axes:
-    """Plot the minutes in each body's shadow against the departure, and shade the clear dates.
+    """Plot the minutes in each body's shadow against the departure, and shade dates with none.
 
     Args:
         sweep: The result of `eclipse_sweep`.

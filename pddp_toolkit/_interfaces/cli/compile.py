@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _compile(transfer: Transfer) -> None:
-    """All that either method, a sweep, or pygmo may come to need."""
+    """Compile everything that either method, a sweep or pygmo may need."""
     from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
     from pddp_toolkit._solver.ddp.design_model import compile_design_model
     from pddp_toolkit._solver.methods.published import check_scope
@@ -57,7 +57,7 @@ def _compile(transfer: Transfer) -> None:
     compile_design_model()
     compile_screening(scaled_problem(transfer))
     for problem in pddp.SeedingProblem(transfer), pddp.TransferProblem(transfer):
-        # Costates of zero, and the middle of every other range.
+        # The middle of the box has costates of zero.
         lower, upper = problem.get_bounds()
         getattr(problem, "gradient", problem.fitness)((lower + upper) / 2)
     published = transfer.replace(method="published", effort="normal")

@@ -72,7 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _with_axes(transfer: Any, axes: str | None) -> Any:
-    """The transfer as it would be if its scenario stated the axes that the user has named."""
+    """Return the transfer as it would be if its scenario stated the user's axes."""
     from pddp_toolkit._problem.plugin_api.dated import with_settings
     from pddp_toolkit._problem.restating.stated_axes import placed_frame
 

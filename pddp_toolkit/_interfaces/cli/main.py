@@ -58,14 +58,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _configure_process() -> None:
-    """Settings that suit a process of our own, and would be rude in a caller's."""
+    """Apply settings that suit the command's own process, but not that of a caller."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A Greek letter must not end a run in a terminal that cannot show it.
             stream.reconfigure(errors="replace")
     warnings.formatwarning = _warning_line
     # SymPy and numba make many long-lived objects. Searching them for garbage, during the imports
-    # and again at exit, would take a large share of a short solve.
+    # and again at exit, would take a large part of a short solve.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     # The matrices are small, and idle BLAS threads would spin on the core that draws the picture.

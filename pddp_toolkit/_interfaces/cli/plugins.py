@@ -7,7 +7,7 @@ from pddp_toolkit._errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The command takes none."""
+    """The command takes no arguments."""
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -11,12 +11,12 @@ if TYPE_CHECKING:
 
 TERMINAL_INTERVAL_S = 0.1
 LOG_INTERVAL_S = 5.0
-#: Short of 80 columns, since a line that wraps cannot be overwritten.
+#: The line stays below 80 columns, since a line that wraps cannot be overwritten.
 WIDTH = 78
 
 
 class ProgressLine:
-    """One line that rewrites itself in a terminal; in a log, a new line now and then."""
+    """Shows one line that rewrites itself in a terminal, or occasional lines in a log."""
 
     def __init__(self, stream: TextIO, clock: Callable[[], float] = time.monotonic) -> None:
         self._stream, self._clock = stream, clock

@@ -25,7 +25,7 @@ def add_sky_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_result(arguments: argparse.Namespace) -> Solution:
-    """The result that the arguments name, with a warning if it is only a best attempt."""
+    """Load the result that the arguments name, and warn if it is only a best attempt."""
     from pddp_toolkit._interfaces.output.result_file import load_result
 
     solution = load_result(arguments.result)
@@ -45,7 +45,7 @@ def require_epoch(arguments: argparse.Namespace, solution: Solution) -> None:
 def chosen_ephemerides(
     arguments: argparse.Namespace, solution: Solution, apparent_sun: bool = False
 ) -> Ephemerides:
-    """The result's own kernels and convention, and what the arguments add to them."""
+    """Return the result's own kernels and convention, with what the arguments add."""
     from pddp_toolkit._problem.restating.epoch_lookup import own_ephemerides
     from pddp_toolkit.astro import Ephemerides
 

@@ -19,9 +19,9 @@ _FORM = "KEY=FIRST:LAST:COUNT"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", type=Path, metavar="SCENARIO.toml", help="`pddp example` lists some")
-    add("--vary", action="append", required=True, metavar=_FORM, help="once or twice")
+    add("--vary", action="append", required=True, metavar=_FORM, help="give it once or twice")
     add("--out", type=Path, required=True, metavar="DIR", help="an interrupted sweep resumes there")
-    add("--effort", metavar="quick|normal|thorough", help="of the searches from nothing")
+    add("--effort", metavar="quick|normal|thorough", help="the effort of the full searches")
     add("--seed", metavar="N", help="seed of every random choice")
     add("--workers", type=int, metavar="N", help="processes that share the points")
     add("--time-limit", dest="time_limit_s", metavar="SECONDS", help="for each point")
@@ -81,7 +81,7 @@ def _read_range(text: str) -> tuple[str, list[Any]]:
 
 
 def _two_dates(parts: list[str], key: str) -> tuple[datetime, datetime]:
-    """A time of day has colons of its own, so find the one colon that leaves two dates."""
+    """Split at the one colon that leaves two dates, since times of day have colons too."""
     from pddp_toolkit.astro.epochs import as_datetime, normalise_epoch
 
     errors = []

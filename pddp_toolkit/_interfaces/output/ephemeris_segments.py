@@ -40,7 +40,7 @@ class Segment:
 
 @dataclass(frozen=True)
 class EphemerisSegments:
-    """What an ephemeris file says; its text is printable ASCII, on single lines."""
+    """The content of an ephemeris file. Its text is printable ASCII, on single lines."""
 
     name: str
     centre: str
@@ -57,7 +57,7 @@ def ephemeris_segments(
     ephemerides: Ephemerides | None,
     interpolation: str = "HERMITE",
 ) -> EphemerisSegments:
-    """The segments of a solution that departs at `epoch`, or else at its own."""
+    """Return the segments of a solution that departs at `epoch`, or else at its own date."""
     transfer = solution.transfer
     frame, ephemerides = placed_frame(transfer, axes), ephemerides or own_ephemerides(transfer)
     epoch = departure_epoch(transfer, solution.departure_utc, epoch)
@@ -70,7 +70,7 @@ def ephemeris_segments(
     shortest_us, steps_us = SHORTEST_ARC_US, microseconds(solution.step_times_days)
     switches_us = microseconds(np.ravel(solution.thrust_arcs_days))
     partial_us = microseconds(np.ravel(solution.partial_arcs_days))
-    # No polynomial may span a flyby, so the seams between phases are edges however near a switch.
+    # No polynomial may span a flyby, so the end of a leg is an edge even if a switch is near.
     spans_days = np.reshape([0, *solution._seams_days.ravel(), solution.duration_days], (-1, 2))
     seams_us = [round(seam_us) for seam_us in microseconds(spans_days[1:, 0])]
     ends_us = math.floor(microseconds(0)), math.ceil(microseconds(solution.duration_days))

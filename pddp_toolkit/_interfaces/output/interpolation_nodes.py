@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 DEGREE = 7
-#: The nodes of one polynomial. Hermite's matches the velocity at each, as well as the position.
+#: The number of nodes in one polynomial. Hermite's matches the velocity at each, as well as the
+#: position.
 WINDOWS = {"HERMITE": (DEGREE + 1) // 2, "LAGRANGE": DEGREE + 1}
-#: Some readers want this many in a segment, whatever the method.
+#: Some readers need this many nodes in a segment, whatever the method.
 FEWEST_NODES = DEGREE + 1
 TOLERANCE_KM = 1e-4
 # Halving stops here, so that a gap in an unconverged trajectory cannot keep it going.
@@ -27,7 +28,7 @@ def place_nodes(
     intervals: int,
     interpolation: str = "HERMITE",
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Times in whole microseconds, and states, found by halving even intervals where needed."""
+    """Return times in whole microseconds and their states, found by adaptive bisection."""
     known: dict[int, np.ndarray] = {}
 
     def remembered(times_us: np.ndarray) -> np.ndarray:
@@ -59,7 +60,7 @@ def place_nodes(
 def _worst_errors(
     nodes: np.ndarray, states: np.ndarray, checks: np.ndarray, true_km: np.ndarray, window: int
 ) -> np.ndarray:
-    """The largest miss in each interval, over every window that holds it, as readers differ."""
+    """Return each interval's largest error over every window that a reader might choose."""
     windows = np.arange(len(nodes) - window + 1)[:, None] + np.arange(window)
     first, width = nodes[windows[:, :1]], np.ptp(nodes[windows], axis=1, keepdims=True)
     origin_km = states[windows[:, :1], :3]

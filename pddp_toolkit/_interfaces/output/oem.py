@@ -33,8 +33,8 @@ class Dialect(NamedTuple):
     frame: str
 
 
-# SPICE's J2000 is the ICRF, from which EME2000 is turned by 0.02″. GMAT keeps its planets on the
-# axes that it reads as EME2000, without that turn.
+# SPICE's J2000 is the ICRF, from which EME2000 is rotated by 0.02″. GMAT keeps its planets on the
+# axes that it reads as EME2000, without that rotation.
 _STANDARD = Dialect("2.0", "TDB", "HERMITE", "ICRF")
 _GMAT = Dialect("1.0", "UTC", "LAGRANGE", "EME2000")
 

@@ -38,7 +38,7 @@ class PlotProcess:
                 self._process.kill()
 
     def paint(self, scene: "Scene", title: str) -> bytes:
-        """The summary as a PNG."""
+        """Return the summary as a PNG."""
         if self._process is not None and self._process.poll() is None:
             with suppress(OSError, subprocess.TimeoutExpired):
                 picture, _ = self._process.communicate(pickle.dumps((scene, title)), PATIENCE_S)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def load_result(path: str | Path, *, transfer: Transfer | None = None) -> Solution:
-    """Read a stored result, and fly it again.
+    """Read a stored result, and verify it by propagating it again.
 
     Args:
         path: A result.json, or the folder that holds one.
@@ -39,7 +39,7 @@ def load_result(path: str | Path, *, transfer: Transfer | None = None) -> Soluti
             transfer = _stored_transfer(scenario, path.parent)
         else:
             _check_same_problem(scenario, transfer)
-        # Imported last, so that a bad file is refused before the compiled code loads.
+        # This is imported last, so that a bad file is refused before the compiled code loads.
         from pddp_toolkit._solver.results.solution import Solution
 
         return Solution._from_record(transfer, upgraded(record, record["format_version"], transfer))
@@ -58,7 +58,7 @@ def _stored_transfer(scenario: dict[str, Any], folder: Path) -> Transfer:
 
 
 def _check_same_problem(stored: dict[str, Any], transfer: Transfer) -> None:
-    """Plugins' settings are left to the flight itself: they may name files that have moved."""
+    """Compare the tables. Plugins may name files that have moved, so propagation checks them."""
     given, flight = transfer.to_dict(), stored.get("transfer")
     if isinstance(flight, dict):
         # An end that a plugin places may have been stored as its numbers, which the flight checks.

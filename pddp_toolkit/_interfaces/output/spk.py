@@ -63,7 +63,9 @@ class _Link(NamedTuple):
 
 
 def _link_to_barycentre(segments: EphemerisSegments) -> _Link | None:
-    """DE440 has the outer planets' barycentres, and neither their centres nor their moons.
+    """Return the motion of the flight's centre about its system's barycentre, if needed.
+
+    DE440 has the outer planets' barycentres, but neither their centres nor their moons.
 
     Without this segment, SPICE could not relate a flight about one of those to any other body.
     """

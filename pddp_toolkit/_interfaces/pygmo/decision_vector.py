@@ -36,7 +36,7 @@ _LOG_SMOOTHINGS = math.log(1e-7), math.log(10.0)
 # A path penalty's weight is η = unit × (cosh w − 1): off at w = 0 with no kink there, and then
 # nearly logarithmic up to 1e11.
 _WEIGHT_UNIT, _WEIGHTS = 1e-6, (0.0, 40.0)
-# Widths are shares of the constraint's scale, and durations of the scenario's.
+# Widths are fractions of the constraint's scale, and durations of the scenario's.
 _LOG_WIDTHS = math.log(1e-9), math.log(10.0)
 _LOG_STAY_FACTORS = math.log(1e-3), math.log(1e3)
 _DURATIONS = 0.01, 10.0
@@ -44,7 +44,7 @@ _STAGE_RADIANS, _FEWEST_STAGES, _MOST_STAGES = 2.0, 6, 2000
 
 
 def natural_stages(scaled: ScaledProblem) -> int:
-    """Enough even stages that errors grow only so far within each, judged by the end orbits."""
+    """Choose enough even stages to limit the growth of errors, judging by the end orbits."""
     radians = [
         running_integral(orbital_rates(coast.steps, scaled.boundary.duration), coast.fractions)[-1]
         / span
@@ -56,13 +56,13 @@ def natural_stages(scaled: ScaledProblem) -> int:
 
 
 def _design_box(scaled: ScaledProblem) -> np.ndarray:
-    """The lower and the upper row. pygmo needs a box, even where the duration is only a guess."""
+    """Return the lower and upper bounds. pygmo needs them even for an unbounded duration."""
     space, durations = scaled.boundary.space, np.multiply(_DURATIONS, scaled.boundary.duration_days)
     return np.where(np.isfinite(space.upper), [space.lower, space.upper], durations[:, None])
 
 
 class Encoding:
-    """Between decision vectors and what the propagator takes.
+    """Converts between decision vectors and the propagator's inputs.
 
     Each entry after the costates encodes one homotopy parameter, or is one design variable.
     """
@@ -116,12 +116,12 @@ class Encoding:
         return self.problem.at(np.clip(x[self.design_entries], *self._design_bounds))
 
     def fractions(self, x: np.ndarray) -> np.ndarray:
-        """The stage boundaries, of which an encounter is always one."""
+        """Return the stage boundaries, which always include the encounters."""
         problem = self.problem_at(x) if self.problem.boundary.has_junctions else self.problem
         return even_fractions(problem.boundary.junctions, self.stages)
 
     def design_slopes(self, x: np.ndarray, problem: ScaledProblem) -> Boundaries:
-        """The derivatives of the times and the end states, with a row for each design entry."""
+        """Return the derivatives of the times and end states, a row for each design entry."""
         is_inside = problem.boundary.design == x[self.design_entries]
         return Boundaries(*((part.T * is_inside).T for part in boundary_slopes(problem)))
 
@@ -137,7 +137,7 @@ class Encoding:
         return x[: STATES * self.stages].reshape(self.stages, STATES)
 
     def nodes(self, x: np.ndarray) -> np.ndarray:
-        """Nodes for an unbroken flight, which reads only the first one's state."""
+        """Return nodes for an unbroken propagation, which reads only the first one's state."""
         nodes = np.zeros((self.stages + 1, ROW_WIDTH))
         nodes[:] = self.problem_at(x).boundary.departure
         nodes[:-1, STATES:CANONICAL] = self.costates(x)
@@ -151,30 +151,30 @@ class Encoding:
             params[FUEL_WEIGHT] = 0.0
         return params
 
-    def param_slopes(self, x: np.ndarray) -> np.ndarray:
-        """The derivative of each homotopy parameter by its entry."""
+    def param_derivatives(self, x: np.ndarray) -> np.ndarray:
+        """Return the derivative of each homotopy parameter with respect to its entry."""
         return self._decode_params(x)[1]
 
     def live_params(self, x: np.ndarray) -> tuple[np.ndarray, list[int]]:
-        """The entries that act on the flight, and their places among the homotopy parameters.
+        """Return the entries that affect the flight, and their homotopy parameters' indices.
 
-        Those of a path penalty that is off do not, and so need no derivative. The places end with
+        A path penalty that is off has no effect, and needs no derivative. The indices end with
         the duration and the start time, if anything is free.
         """
-        is_felt = np.ones(len(self.param_indices), dtype=bool)
-        is_felt[self._weights] = is_felt[self._widths] = self.params(x)[PENALTY_WEIGHTS] > 0
-        is_felt[self._stays] = is_felt[self._weights][self._limits_stay]
-        (live,) = np.nonzero(self.param_slopes(x) * is_felt)
+        has_effect = np.ones(len(self.param_indices), dtype=bool)
+        has_effect[self._weights] = has_effect[self._widths] = self.params(x)[PENALTY_WEIGHTS] > 0
+        has_effect[self._stays] = has_effect[self._weights][self._limits_stay]
+        (live,) = np.nonzero(self.param_derivatives(x) * has_effect)
         times = [DURATION, START_TIME] if len(self.problem.boundary.space) else []
         return live, [self.param_indices[i] for i in live] + times
 
     def by_entries(
         self, x: np.ndarray, flight: Flight, by_params: np.ndarray, by_departure: np.ndarray
     ) -> np.ndarray:
-        """Derivatives by the later entries, from those by `live_params` and the first state."""
+        """Apply the chain rule from `live_params` and the first state to the later entries."""
         live, _ = self.live_params(x)
         columns = np.zeros((*by_params.shape[:-1], len(self.param_indices)))
-        columns[..., live] = by_params[..., : len(live)] * self.param_slopes(x)[live]
+        columns[..., live] = by_params[..., : len(live)] * self.param_derivatives(x)[live]
         if not len(self.problem.boundary.space):
             return columns
         slopes = self.design_slopes(x, flight.problem)
@@ -183,10 +183,10 @@ class Encoding:
         return np.concatenate([columns, by_design], axis=-1)
 
     def costates_along(self, flight: Flight, nodes: np.ndarray) -> np.ndarray:
-        """Those of the flight's nodes, changed where need be to fly alike from a vector."""
+        """Return the nodes' costates, shifted so that a vector gives the same trajectory."""
         costates = nodes[:, STATES:CANONICAL].copy()
         if self.is_timed:
-            # Fuel is free here. Lowering λm by c × price gives the very same switching function.
+            # Fuel has no cost here. Lowering λm by c × its weight keeps the switching function.
             costates[:, MASS] -= flight.params[FUEL_WEIGHT] * flight.params[EXHAUST_SPEED]
         return costates
 

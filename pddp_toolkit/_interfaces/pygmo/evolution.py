@@ -1,4 +1,4 @@
-"""What the toolkit's pygmo algorithms do alike."""
+"""The steps that the toolkit's pygmo algorithms have in common."""
 
 import copy
 import warnings
@@ -13,7 +13,7 @@ from pddp_toolkit._solver.results.solution import Solution
 
 
 def working_copy(population: pg.population, name: str) -> tuple[pg.population, TransferProblem]:
-    """A Python algorithm is handed the caller's own population, and must leave it alone."""
+    """Copy the population, since pygmo hands a Python algorithm the caller's own."""
     population = copy.copy(population)
     problem = population.problem
     udp = problem.extract(object)
@@ -30,12 +30,12 @@ def working_copy(population: pg.population, name: str) -> tuple[pg.population, T
 
 
 def island_stream(seed: int, evolutions: int, population: pg.population) -> np.random.Generator:
-    """Every island of an archipelago gets the same seed, but its own individuals."""
+    """Mix the individuals into the seed, which is the same on all of an archipelago's islands."""
     return np.random.default_rng([seed, evolutions, zlib.crc32(population.get_x().tobytes())])
 
 
 def individual_of(solution: Solution, problem: pg.problem) -> tuple[np.ndarray, np.ndarray]:
-    """Its decision vector and fitness."""
+    """Return the solution's decision vector and fitness."""
     x = problem.extract(object).decision_vector(solution)
     return x, problem.fitness(x)
 

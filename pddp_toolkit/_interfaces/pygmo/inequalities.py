@@ -1,4 +1,4 @@
-"""The inequality of each path constraint: its peak of g, or the share by which it overstays."""
+"""The inequality of each path constraint: its peak of g, or the relative excess of its stay."""
 
 from typing import NamedTuple
 
@@ -11,26 +11,26 @@ from pddp_toolkit._flight.propagation.sensitivities import event_slopes
 
 
 class Readings(NamedTuple):
-    """The derivative of an inequality is a sum over some instants, with a row for each."""
+    """The terms of the inequalities' derivatives, with a row for each instant that they read."""
 
     #: Which inequality each row belongs to, as a matrix of ones and zeros.
     sums: np.ndarray
     instants: np.ndarray
     by_point: np.ndarray
     by_time: np.ndarray
-    #: For each inequality, what the duration does to it besides.
+    #: The direct derivative of each inequality with respect to the duration.
     by_duration: np.ndarray
 
 
 def inequalities(flight: Flight) -> np.ndarray:
     values = find_peaks(flight).values
-    for j, share in stay_shares(flight, find_stays(flight)).items():
-        values[j] = share - 1
+    for j, fraction in stay_shares(flight, find_stays(flight)).items():
+        values[j] = fraction - 1
     return values
 
 
 def readings(flight: Flight) -> Readings:
-    """At a peak, the instant's own shift changes g only to second order."""
+    """Return the terms. The shift of a peak's own instant changes g only to second order."""
     problem, stays = flight.problem, find_stays(flight)
     peaks, by_duration = find_peaks(flight).fractions, np.zeros(len(problem.model.limits))
     terms = [(j, 1 + j, at, 1.0) for j, at in enumerate(peaks) if j not in stays]

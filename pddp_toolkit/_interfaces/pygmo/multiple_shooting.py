@@ -1,4 +1,4 @@
-"""The layout of the decision vector that can hold a flight too unstable to fly in one piece."""
+"""The layout of the decision vector for a flight too unstable to propagate in one piece."""
 
 import math
 from dataclasses import replace
@@ -21,7 +21,7 @@ _LARGEST_COORDINATE = 1e4
 
 
 class MultipleShooting(SingleShooting):
-    """After the default entries: each later stage's first state, and then its first fraction."""
+    """Appends the first state of each later stage, and then each one's first fraction."""
 
     def __init__(self, transfer: Transfer, scaled: ScaledProblem, stages: int) -> None:
         super().__init__(transfer, scaled, stages)
@@ -54,7 +54,7 @@ class MultipleShooting(SingleShooting):
         nodes[1:-1, :STATES] = x[self._first_state : self._first_time].reshape(-1, STATES)
         return nodes
 
-    def fly(self, x: np.ndarray) -> Flight | None:
+    def propagate(self, x: np.ndarray) -> Flight | None:
         fractions = self.fractions(x)
         if not (np.diff(fractions) > 0).all():
             return None
@@ -74,7 +74,10 @@ class MultipleShooting(SingleShooting):
         return Iterate(flight.problem, flight.params, self.fractions(x), nodes)
 
     def vector(self, solution: Solution) -> np.ndarray:
-        """The tolerances are near the integrator's error, so a polish may close or open defects."""
+        """Return the vector with the smallest defects, polishing the solution if need be.
+
+        The tolerances are near the integrator's error, so polishing may also enlarge the defects.
+        """
         iterate, flight = solution._iterate, solution._verification.flight
         verified = self._on_stages(iterate.fractions, flight)
         if not solution.converged or iterate.problem.model.soft or self._excess(verified) <= 1:
@@ -82,10 +85,10 @@ class MultipleShooting(SingleShooting):
 
         def stage_by_stage(extremal: Iterate) -> np.ndarray:
             fractions, nodes = extremal.fractions, extremal.nodes
-            flown = record_flight(
+            propagated = record_flight(
                 flight.problem, flight.params, fractions, nodes, VERIFYING_TOLERANCE
             )
-            return self._on_stages(fractions, flown)
+            return self._on_stages(fractions, propagated)
 
         if self._excess(staged := stage_by_stage(iterate)) <= 1:
             return staged
@@ -94,15 +97,15 @@ class MultipleShooting(SingleShooting):
         return min(polished, staged, verified, key=self._excess)
 
     def _excess(self, x: np.ndarray) -> float:
-        """The largest equality, in units of its tolerance."""
-        if not ((flight := self.fly(x)) and flight.complete):
+        """Return the largest equality, in units of its tolerance."""
+        if not ((flight := self.propagate(x)) and flight.complete):
             return math.inf
         miss, _ = flight.problem.terminal(flight.params, flight.points[-1])
         equalities = np.abs(np.concatenate([miss, self.defects(x, flight)]))
         return float((equalities / self.tolerances(self._options.feasibility_tolerance)).max())
 
     def _on_stages(self, fractions: np.ndarray, flight: Flight) -> np.ndarray:
-        """Stages are halved until there are enough, which changes nothing about the flight."""
+        """Encode the flight, halving its longest stages until there are enough."""
         if len(fractions) > self.stages + 1:
             fractions = np.linspace(0, 1, self.stages + 1)
         while len(fractions) <= self.stages:
@@ -113,7 +116,7 @@ class MultipleShooting(SingleShooting):
         return np.concatenate([head, nodes[1:, :STATES].ravel(), fractions[1:-1]])
 
     def sparsity(self) -> np.ndarray:
-        """The objective, Ψ and each defect read one stage; a peak may lie in any."""
+        """The objective, Ψ and each defect depend on one stage, but a peak may lie in any."""
         last, size = self.stages - 1, self._first_time + self.stages - 1
         columns = [self._columns(last)] * (1 + self.problem.model.conditions)
         for k in range(last):
@@ -124,15 +127,15 @@ class MultipleShooting(SingleShooting):
         return np.column_stack([rows, np.concatenate(columns)])
 
     def jacobian(
-        self, x: np.ndarray, flight: Flight, instants: np.ndarray, slopes: np.ndarray
+        self, x: np.ndarray, flight: Flight, instants: np.ndarray, gradients: np.ndarray
     ) -> np.ndarray:
-        """With the rows of the defects, which come after those of the objective and Ψ."""
+        """Return the Jacobian, with the defects' rows after those of the objective and Ψ."""
         fractions, joints = self.fractions(x), self.stages - 1
         homes = np.minimum(fractions.searchsorted(instants, side="right") - 1, joints)
         stages = np.append(homes, np.arange(joints))
         by_vector = self._point_jacobians(x, flight, stages, np.append(instants, fractions[1:-1]))
-        rows = np.einsum("ij,ijk->ik", slopes, by_vector[: len(slopes)])
-        defects = by_vector[len(slopes) :, :STATES]
+        rows = np.einsum("ij,ijk->ik", gradients, by_vector[: len(gradients)])
+        defects = by_vector[len(gradients) :, :STATES]
         for k, end in enumerate(flight.ends[:-1]):
             rates = self.problem.rates(flight.params, fractions[k + 1], end)
             defects[k, :, self._first_time + k] += rates[:STATES]
@@ -143,7 +146,7 @@ class MultipleShooting(SingleShooting):
     def _point_jacobians(
         self, x: np.ndarray, flight: Flight, stages: np.ndarray, instants: np.ndarray
     ) -> np.ndarray:
-        """For each instant, the derivative by the vector of the point that its stage reaches."""
+        """Return the Jacobian of the point at each instant with respect to the vector."""
         (_, indices), starts = self.live_params(x), self.fractions(x)[stages]
         matrices, nodes = transitions(flight, starts, instants, indices), self.nodes(x)
         jacobians = np.zeros((len(stages), CANONICAL, len(x)))
@@ -161,7 +164,7 @@ class MultipleShooting(SingleShooting):
         return jacobians
 
     def _columns(self, k: int) -> np.ndarray:
-        """The entries on which the end of stage k depends."""
+        """Return the entries on which the end of stage k depends."""
         own = STATES * k + np.arange(STATES)
         params = np.arange(STATES * self.stages, self._first_state)
         states = self._first_state - STATES + own if k else own[:0]

@@ -1,7 +1,7 @@
 """Costates on even stages that arrive without feedback, however unstable the flight.
 
-Rounding alone throws an unstable flight off course. So it is flown once with feedback, and the
-costates are kept as flown: the same arithmetic then repeats that flight to the last bit.
+Rounding alone throws an unstable flight off course. It is therefore propagated once with
+feedback, and the corrected costates are kept. The same arithmetic then repeats it exactly.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
 
 
 def vector_along(encoding: Encoding, flight: Flight, must_arrive: bool) -> np.ndarray:
-    """The decision vector that follows a flight, which may have other stages."""
+    """Return the decision vector that follows a flight, which may have other stages."""
     fractions = even_fractions(flight.problem.boundary.junctions, encoding.stages)
     nodes = flight.at(np.minimum(fractions, flight.fractions[-1])).points
     nodes[:, STATES:CANONICAL] = encoding.costates_along(flight, nodes)

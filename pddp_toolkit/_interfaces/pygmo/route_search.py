@@ -21,7 +21,7 @@ from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import cost_of
 
 _NAME = "RouteSearch"
-# Individuals whose objectives differ by less than this share of the cost are the same.
+# Individuals whose objectives differ by less than this fraction of the cost are the same.
 _SAME_COST = 1e-3
 
 
@@ -29,7 +29,7 @@ _SAME_COST = 1e-3
 class RouteSearch:
     """A pygmo algorithm (UDA) that improves the routes of a whole population.
 
-    It flies windows of them in other ways, and crosses them with each other, so that individuals
+    It solves windows of the routes anew, and crosses them with each other, so that individuals
     from other islands help. Use it on `make_problem(transfer, layout="multiple_shooting")`.
 
     Args:
@@ -97,7 +97,7 @@ class RouteSearch:
 
 
 def _offer(population: pg.population, x: np.ndarray, fitness: np.ndarray, cost: float) -> None:
-    """It replaces its like, or else a duplicate, or else the worst; but only if it is better."""
+    """Replace an equal individual, or else a duplicate or the worst, if this one is better."""
     problem, known = population.problem, population.get_f()
     objectives = np.array([f[0] if problem.feasibility_f(f) else np.nan for f in known])
     near = _SAME_COST * cost

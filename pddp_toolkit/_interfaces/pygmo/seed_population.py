@@ -1,4 +1,4 @@
-"""From the populations of a global search to a population for PDDP."""
+"""Turning the populations of a global search into a population for PDDP."""
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -24,7 +24,7 @@ from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES, is_same_route
 from pddp_toolkit._solver.results.iterate import Iterate
 
-# Many seeds slide into the same route, and some into none.
+# Many seeds converge to the same route, and some to none.
 _SEEDS_PER_INDIVIDUAL = 4
 
 
@@ -34,7 +34,7 @@ def seed_population(seeds: pg.population | Iterable[pg.population], size: int) -
     Args:
         seeds: A population on a `SeedingProblem`, or several of the same transfer.
         size: The most individuals to make. There are fewer if the seeds hold fewer routes that the
-            engine can fly.
+            engine can follow.
 
     Returns:
         A population on `make_problem(transfer)`. Each individual is an unbroken smooth flight to
@@ -78,7 +78,7 @@ def _seeding_problem_of(populations: list[pg.population]) -> SeedingProblem:
 def _distinct_guesses(
     scaled: ScaledProblem, populations: list[pg.population]
 ) -> Iterator[InitialGuess]:
-    """The best first; but populations take turns, since each tends to crowd into one basin."""
+    """Yield the best first, alternating between populations, since each crowds one basin."""
     ranked = [
         (rank, population.get_f()[i, 0], population.get_x()[i])
         for population in populations
@@ -94,9 +94,9 @@ def _distinct_guesses(
 
 
 def _distinct_routes(iterates: Iterable[Iterate | None]) -> list[Iterate]:
-    flown = [iterate for iterate in iterates if iterate is not None and iterate.flight.complete]
+    complete = [iterate for iterate in iterates if iterate is not None and iterate.flight.complete]
     routes: list[tuple[Iterate, np.ndarray]] = []
-    for iterate in sorted(flown, key=lambda iterate: iterate.virtual_delta_v):
+    for iterate in sorted(complete, key=lambda iterate: iterate.virtual_delta_v):
         positions = iterate.flight.at(PROBES).cartesian[:, :3]
         if not any(is_same_route(other, positions) for _, other in routes):
             routes.append((iterate, positions))

@@ -1,8 +1,8 @@
-"""The compiled score of a seed: two flights, one from each end, and how badly they meet.
+"""The compiled score of a seed: two flights, one from each end, and their mismatch.
 
 Each flight coasts, burns on the virtual control under its own costates, and coasts again to the
-match point. A seed holds, for the forward flight and then for the backward one, the share of
-its way that precedes the burn, the share of the rest that the burn takes, and six costates; and
+match point. A seed holds, for the forward flight and then for the backward one, the fraction of
+its way that precedes the burn, the fraction of the rest that the burn takes, and six costates; and
 last the fraction of the whole flight at which they meet.
 """
 
@@ -26,14 +26,16 @@ SIDE_SIZE = COSTATES + COORDINATES
 MATCH = 2 * SIDE_SIZE
 
 _TOLERANCE = 1e-7
-# Above one, so that a burn is cheaper than the mismatch that it removes.
+# This exceeds one, so that a burn is cheaper than the mismatch that it removes.
 _MISMATCH_WEIGHT = 1.5
-# Rounds the point of the mismatch's norm, as a share of the unit of speed.
+# This non-dimensional speed smooths the kink of the mismatch's norm at zero.
 _ROUNDING = 1e-4
 
 
 @inner
-def _fly_side(propagator: Propagator, seed: np.ndarray, side: int, point: np.ndarray) -> float:
+def _propagate_side(
+    propagator: Propagator, seed: np.ndarray, side: int, point: np.ndarray
+) -> float:
     """Move `point` from its end to the match point; return the burn's Δv, or NaN on a crash."""
     first, start, match = side * SIDE_SIZE, float(side), seed[MATCH]
     ignition = start + seed[first + IGNITION] * (match - start)
@@ -50,7 +52,7 @@ def _fly_side(propagator: Propagator, seed: np.ndarray, side: int, point: np.nda
 
 @inner
 def _mismatch(outputs: np.ndarray) -> float:
-    """The Δv that would join two points; a distance takes a burn and its undoing."""
+    """Estimate the Δv that would join two points. A distance takes two opposite burns."""
     rate_squared = max(1.0, outputs[0, OUTPUT_PULL], outputs[1, OUTPUT_PULL])
     total = _ROUNDING**2
     for i in range(COORDINATES):
@@ -73,7 +75,7 @@ def score_seeds(
         seed, delta_v = seeds[n], 0.0
         for side in range(2):
             store_row(point, 0, load_row(ends, side))
-            delta_v += _fly_side(propagator, seed, side, point)
+            delta_v += _propagate_side(propagator, seed, side, point)
             call_routine(
                 rhs.outputs, seed[MATCH], point, params, rhs.constants, point, outputs[side]
             )

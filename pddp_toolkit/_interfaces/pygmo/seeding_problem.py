@@ -47,8 +47,8 @@ class SeedingProblem:
     fitness, in m/s, is the Δv of both burns plus an estimate of that which would close the defect
     there. Path constraints are left to `PDDP`.
 
-    The decision vector holds, for the forward flight and then for the backward one, the share of
-    its way that precedes the burn, the share of the rest that the burn takes, and six costates,
+    The decision vector holds, for the forward flight and then for the backward one, the fraction of
+    its way that precedes the burn, the fraction of the rest that the burn takes, and six costates,
     where a primer of 1 is full thrust; then the match point's fraction of the flight. A mission
     has those 17 entries for each phase. Last come the transfer's `variables`, except a duration
     that is only a guess.
@@ -72,7 +72,7 @@ class SeedingProblem:
     def slices(self) -> dict[str, slice]:
         """Where "forward", "backward", "match" and each design variable lie in the vector.
 
-        Those of a mission's later phases are "forward_2" and so on.
+        The keys of a mission's later legs are "forward_2" and so on.
         """
         space, parts = self._transfer._design_space, {}
         phases = 1 + len(space.encounters)
@@ -137,16 +137,16 @@ class SeedingProblem:
         return np.fmin(scores * scaled.model.speed_m_s, CRASH_M_S)
 
     def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """The lower and the upper bounds of the decision vector."""
+        """Return the lower and the upper bounds of the decision vector."""
         return _bounds(scaled_problem(self._transfer))
 
     def get_name(self) -> str:
-        """The name that pygmo prints."""
+        """Return the name that pygmo prints."""
         return f"Seeds of a low-thrust transfer: {self._transfer.name}"
 
 
 def guess_from_seed(scaled: ScaledProblem, x: np.ndarray) -> InitialGuess | None:
-    """The two flights of each phase, with the gap between them; None if any crashes."""
+    """Join the two flights of each leg into a guess, or return None if any crashes."""
     (seed,) = _within_bounds(scaled, x)
     problem = _problem_of(scaled, seed)
     phases = enumerate(phase_problems(problem) if problem.boundary.has_finite_ends else ())

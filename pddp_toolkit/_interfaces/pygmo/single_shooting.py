@@ -22,11 +22,11 @@ class SingleShooting(Encoding):
 
     @property
     def defect_count(self) -> int:
-        """Of the equalities besides Ψ: the miss at each encounter."""
+        """The number of equalities besides Ψ, which are the misses at the encounters."""
         return COORDINATES * len(self.problem.boundary.space.encounters)
 
-    def fly(self, x: np.ndarray) -> Flight | None:
-        """None for a vector that describes no flight."""
+    def propagate(self, x: np.ndarray) -> Flight | None:
+        """Return the vector's flight, or None if it describes none."""
         return record_open_loop(
             self.problem_at(x),
             self.params(x),
@@ -43,7 +43,7 @@ class SingleShooting(Encoding):
         return self._at_arrival(arrival_tolerance) + on_the_way
 
     def _at_arrival(self, tolerance: float) -> list[float]:
-        """pygmo bounds each equality, whereas the verifier bounds their norm."""
+        """Divide the tolerance, since pygmo bounds each equality and the verifier their norm."""
         return [
             tolerance / math.sqrt(self.problem.model.conditions)
         ] * self.problem.model.conditions
@@ -57,13 +57,13 @@ class SingleShooting(Encoding):
         return vector_along(self, solution._verification.flight, solution.converged)
 
     def sparsity(self) -> np.ndarray | None:
-        """The row and the column of each entry of the gradient; None if it is dense."""
+        """Return the row and column of each entry of the gradient, or None if it is dense."""
         return None
 
     def jacobian(
-        self, x: np.ndarray, flight: Flight, instants: np.ndarray, slopes: np.ndarray
+        self, x: np.ndarray, flight: Flight, instants: np.ndarray, gradients: np.ndarray
     ) -> np.ndarray:
-        """By the vector, of functions that read the point at `instants` with these `slopes`.
+        """Return the Jacobian of functions of the points at `instants`, given their gradients.
 
         The rows of the defects come after those of the objective and Ψ.
         """
@@ -71,6 +71,8 @@ class SingleShooting(Encoding):
         arrivals = flight.phase_ends.fractions[1:-1:2]
         instants = np.insert(instants, place, arrivals.repeat(COORDINATES))
         misses = np.tile(np.eye(COORDINATES, CANONICAL), (len(arrivals), 1))
-        slopes = np.insert(slopes, place, misses, axis=0)
-        by_costates, *rest = pull_back(flight, self.fractions(x), indices, instants, slopes)
-        return np.hstack([by_costates.reshape(len(slopes), -1), self.by_entries(x, flight, *rest)])
+        gradients = np.insert(gradients, place, misses, axis=0)
+        by_costates, *rest = pull_back(flight, self.fractions(x), indices, instants, gradients)
+        return np.hstack(
+            [by_costates.reshape(len(gradients), -1), self.by_entries(x, flight, *rest)]
+        )

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 # The least that a crashed flight scores in every entry; an earlier crash scores up to double.
 _CRASH = 1e6
 _DESIGN_NUDGE = 1e-7
-# With the factor on the stages. Those of multiple shooting must hold the solver's own.
+# Each layout has a factor on its stages, since multiple shooting must hold the solver's mesh.
 _LAYOUTS = {"single_shooting": (SingleShooting, 1), "multiple_shooting": (MultipleShooting, 4)}
 
 
@@ -49,12 +49,12 @@ class TransferProblem:
 
     The fitness is minus the final mass in kg, or else the duration in days; then the arrival
     conditions Ψ = 0; then the six misses at each encounter, or for multiple shooting the seven
-    defects at each stage boundary; then the peak of g ≤ 0 for each of `limits`, or the share by
+    defects at each stage boundary; then the peak of g ≤ 0 for each of `limits`, or the fraction by
     which its longest stay is too long. For an engine without propellant, the mass stands for a
     meter that falls as the engine is used. The phases of a mission share the stages equally.
 
     Args:
-        transfer: The transfer to fly.
+        transfer: The transfer to optimise.
         layout: "single_shooting", for one unbroken flight; or "multiple_shooting", which can hold
             a flight that is too unstable for that, but no encounters.
     """
@@ -71,7 +71,7 @@ class TransferProblem:
 
     @property
     def transfer(self) -> Transfer:
-        """The transfer that is flown."""
+        """The transfer that is optimised."""
         return self._transfer
 
     @property
@@ -94,7 +94,7 @@ class TransferProblem:
         return self._encoding.slices
 
     def fitness(self, x: ArrayLike) -> np.ndarray:
-        """Fly a decision vector, without feedback.
+        """Propagate a decision vector, without feedback.
 
         Args:
             x: A decision vector.
@@ -117,7 +117,7 @@ class TransferProblem:
         return np.where(np.isfinite(values), values, _CRASH)
 
     def gradient(self, x: ArrayLike) -> np.ndarray:
-        """Differentiate the fitness analytically; but by central differences in a mission's θ.
+        """Differentiate the fitness analytically, or by central differences for a mission's θ.
 
         Args:
             x: A decision vector.
@@ -161,7 +161,7 @@ class TransferProblem:
         return jacobian
 
     def _design_differences(self, x: np.ndarray, scaled: ScaledProblem) -> np.ndarray:
-        """An encounter's date moves every stage boundary of two phases, and the jump between."""
+        """Use central differences, since an encounter's date moves two legs' stages and a jump."""
         entries, (lower, upper) = self._encoding.design_entries, self.get_bounds()
         columns = np.zeros((self._fitness_size, len(scaled.boundary.space)))
         for i, nudge in enumerate(_DESIGN_NUDGE * radian_units(scaled)):
@@ -226,7 +226,7 @@ class TransferProblem:
             solution: A solution of the same transfer; its name and solver options may differ.
 
         Returns:
-            The vector that flies it; feasible, if the solution is converged.
+            The vector that reproduces it, which is feasible if the solution is converged.
         """
         check_type(solution, Solution, "solution")
         if _physics(solution.transfer) != _physics(self._transfer):
@@ -252,7 +252,7 @@ class TransferProblem:
         is_flyable = (
             np.isfinite(vector).all() and encoding.problem_at(vector).boundary.has_finite_ends
         )
-        return encoding.fly(vector) if is_flyable else None
+        return encoding.propagate(vector) if is_flyable else None
 
 
 def _physics(transfer: Transfer) -> dict[str, Any]:
@@ -268,7 +268,7 @@ def make_problem(transfer: Transfer, *, layout: str = "single_shooting") -> pg.p
     """Wrap a transfer for pygmo, with the tolerances that a UDP cannot set itself.
 
     Args:
-        transfer: The transfer to fly.
+        transfer: The transfer to optimise.
         layout: As for `TransferProblem`.
 
     Returns:

@@ -23,9 +23,10 @@ def cost_of(solution: Solution) -> float:
 
 
 def is_same_route(first: np.ndarray, second: np.ndarray, *, share: float | None = None) -> bool:
-    """Whether two sets of positions, taken at the same fractions, nearly coincide.
+    """Return whether two sets of positions, taken at the same fractions, nearly coincide.
 
-    They may differ by `share` of the route's extent; by default, as little as a search allows.
+    They may differ by the fraction `share` of the route's extent; by default, as little as a search
+    allows.
     """
     share = SEARCH_SAME_ROUTE if share is None else share
     return bool(np.abs(first - second).max() <= share * np.ptp(first, axis=0).max())
@@ -41,7 +42,7 @@ def _is_same(first: Solution, second: Solution) -> bool:
 
 
 def merge_families(families: Iterable[Family]) -> tuple[Family, ...]:
-    """Each distinct optimum once, with its hits added up, and the cheapest first."""
+    """Return each distinct optimum once, with its hits added up, in order of cost."""
     merged: list[Family] = []
     for family in sorted(families, key=lambda family: cost_of(family.solution)):
         for index, known in enumerate(merged):

@@ -41,26 +41,29 @@ _LEAST_FLOWN_SLIP = 1e-7
 
 
 class IterationLog(NamedTuple):
-    """Consecutive iterations of one step of the method at one smoothing."""
+    """Consecutive iterations of one step of the method, at one smoothing."""
 
     step_name: str
     smoothing: float
-    #: A row for each iteration: its residual and its final share of the mass.
+    #: A row for each iteration: its residual and its final mass fraction.
     rows: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """Stage k flies from nodes[k] at fractions[k]; the extra last node holds the multipliers ν."""
+    """A multiple-shooting trajectory, whose stage k starts from nodes[k] at fractions[k].
+
+    The extra last node holds the multipliers ν of the terminal conditions.
+    """
 
     problem: ScaledProblem
     params: np.ndarray
     fractions: np.ndarray
     nodes: np.ndarray
     history: tuple[IterationLog, ...] = ()
-    #: Where each stage ends, if it has been flown.
+    #: Where each stage ends, if it has been propagated.
     ends: np.ndarray | None = field(default=None, repr=False)
-    #: For each stage, the change in its costates that answers a change in its state.
+    #: For each stage, the change in its costates that corrects a change in its state.
     gains: np.ndarray | None = field(default=None, repr=False)
 
     @property
@@ -69,7 +72,7 @@ class Iterate:
 
     @lazy
     def flight(self) -> Flight:
-        """A rough flight, defects and all, for looking at the iterate between its nodes."""
+        """A loose propagation, with its defects, which shows the iterate between its nodes."""
         return record_flight(
             self.problem, self.params, self.fractions, self.nodes, _ROUGH_TOLERANCE
         )
@@ -83,7 +86,7 @@ class Iterate:
 
     @lazy
     def stay_shares(self) -> np.ndarray:
-        """For each limit, its longest stay as a share of what it allows; 0 if it limits none."""
+        """Each limit's longest stay as a fraction of the allowed one; 0 for other limits."""
         shares = np.zeros(len(self.problem.model.limits))
         for j, share in stay_shares(self.flight, find_stays(self.flight)).items():
             shares[j] = share
@@ -91,7 +94,7 @@ class Iterate:
 
     @lazy
     def engine_shares(self) -> tuple[float, float]:
-        """The mean thrust and flow that this route offers, as shares of the engine's rating."""
+        """The mean thrust and flow along this route, as fractions of the engine's rating."""
         return (1.0, 1.0) if self.problem.model.is_steady else mean_shares(self.flight)
 
     @property
@@ -100,7 +103,7 @@ class Iterate:
 
     @property
     def defects(self) -> tuple[np.ndarray, np.ndarray]:
-        """A row of each stage's final state less the next node's; and Ψ."""
+        """Each stage's final state minus the next node's, a row each; and the miss Ψ."""
         ends = self.stage_ends
         miss, _ = self.problem.terminal(self.params, ends[-1])
         jumps = self.problem.boundary.junctions.jumps(self.fractions, self.nodes)
@@ -108,13 +111,13 @@ class Iterate:
 
     @property
     def phase_stages(self) -> tuple[np.ndarray, np.ndarray]:
-        """The index of each phase's first stage, and of its last."""
+        """The index of each leg's first stage, and that of its last."""
         places = self.problem.boundary.junctions.nodes_in(self.fractions)
         return np.append(0, places), np.append(places, len(self.nodes) - 1) - 1
 
     @property
     def phase_ends(self) -> np.ndarray:
-        """The points at the start and the end of each phase in turn, without a soft end's miss."""
+        """The points at the start and the end of each leg, without a soft end's miss."""
         first, last = self.phase_stages
         ends = self.stage_ends[last]
         if self.ends is not None and (soft := self.problem.formulation.soft_ends):
@@ -129,7 +132,7 @@ class Iterate:
 
     @property
     def priced_defects(self) -> float:
-        """λ·d + ν·Ψ: what closing them all would add to the cost."""
+        """The first-order cost λ·d + ν·Ψ of closing all the defects."""
         defects, miss = self.defects
         prices, last = self.nodes[1:-1].copy(), self.phase_stages[1][:-1]
         prices[last] = self.stage_ends[last]
@@ -160,7 +163,7 @@ class Iterate:
 
     @lazy
     def concentration(self) -> float:
-        """The mean acceleration in its busiest phase, over that in all of them."""
+        """The largest mean acceleration of a leg, divided by the mean over all the legs."""
         phases = self.problem.boundary.junctions.phases
         if len(phases) == 1:
             return 1.0
@@ -169,38 +172,44 @@ class Iterate:
 
     @lazy
     def rank(self) -> tuple[float, float, float]:
-        """Larger for an iterate that needs less virtual control, is sharper, or saves fuel."""
+        """A key that prefers less virtual control, then less smoothing, then more mass."""
         return -self.virtual_delta_v, -self.params[SMOOTHING], self.final_mass
 
     def holding_design(self, is_held: bool = True) -> Iterate:
         return replace(self, problem=self.problem.posed(holds_design=is_held))
 
     def forget_flight(self) -> None:
-        """Free its memory; it is flown again if it is needed."""
+        """Free the memory of the propagation, which is repeated if it is needed again."""
         for name in ("flight", "peaks"):
             vars(self).pop(name, None)
 
     def changed(self, params: np.ndarray | None = None, nodes: np.ndarray | None = None) -> Iterate:
-        """A copy that is no longer taken to have been flown."""
+        """Return a copy without the results of earlier propagations."""
         params = self.params if params is None else params
         nodes = self.nodes if nodes is None else nodes
         return Iterate(self.problem, params, self.fractions, nodes, self.history)
 
     def moved(self, params: np.ndarray, change: np.ndarray) -> Iterate | None:
-        """By a row for each node, of its change and last its time's; None if that reorders them."""
+        """Return the iterate after a step, or None if the step would reorder the nodes.
+
+        Each row of `change` holds the change of one node, followed by that of its fraction.
+        """
         fractions = self.fractions + change[:, -1]
         if not (fractions[1:] > fractions[:-1]).all():
             return None
         return Iterate(self.problem, params, fractions, self.nodes + change[:, :-1], self.history)
 
     def flying_alike(self, params: np.ndarray) -> Iterate:
-        """With other parameters, which differ in nothing that its flight feels."""
+        """Return a copy with other parameters, which must not affect the propagation."""
         twin = replace(self, params=params)
         vars(twin)["flight"] = replace(self.flight, params=params.copy())
         return twin
 
     def predicted(self, problem: ScaledProblem, change: np.ndarray | None = None) -> Iterate:
-        """At another design, moved by a tangent's `change`, without nodes that it crowds out."""
+        """Return the iterate at another design, moved along the tangent `change`.
+
+        Nodes that the step pushes too close to a neighbour are dropped.
+        """
         if change is None:
             change = np.zeros((len(self.nodes), 1 + self.nodes.shape[1]))
         params, nodes = self.params.copy(), self.nodes + change[:, :-1]
@@ -214,7 +223,7 @@ class Iterate:
         )
         for k in first:
             nodes[k] = self._first_node_moved(k, change[k, :-1])
-        # An angle keeps its count of turns.
+        # An angle keeps its count of revolutions.
         missing = problem.boundary.departure[:STATES] - nodes[0, :STATES]
         for angle in problem.model.dynamics.angles():
             nodes[:-1, angle] += math.tau * round(missing[angle] / math.tau)
@@ -233,7 +242,11 @@ class Iterate:
         return Iterate(problem, params, fractions[kept], nodes[kept], self.history)
 
     def _first_node_moved(self, k: int, change: np.ndarray) -> np.ndarray:
-        """Of a phase. The part along the flow is flown; a straight line would lose the costates."""
+        """Move the first node of a leg.
+
+        The part of the change along the flow is propagated, since a straight line would spoil the
+        costates.
+        """
         at, node = self.fractions[k], self.nodes[k] + change
         flow = self.problem.rates(self.params, at, self.nodes[k])
         motion, slowest = flow[:COORDINATES], SLOWEST_FLOW * self.params[DURATION]
@@ -248,25 +261,28 @@ class Iterate:
         return np.asarray(node)
 
     def on_mesh(self, fractions: np.ndarray) -> Iterate:
-        """The same flight with other stage boundaries, which must include the junctions."""
+        """Return the same trajectory on other stage boundaries, including the junctions."""
         fractions = self.problem.boundary.junctions.outside_stays(fractions)
         nodes = self.flight.at(fractions).points
         nodes[-1] = self.nodes[-1]
         return Iterate(self.problem, self.params, fractions, nodes, self.history)
 
     def remeshed(self, stages: int | None = None) -> Iterate:
-        """With boundaries chosen afresh. Defects would grow by it, so there should be none."""
+        """Choose new stage boundaries. Any defects would grow, so there should be none."""
         return self.on_mesh(self.natural_mesh(stages)) if self.flight.complete else self
 
     def refined(self) -> Iterate:
-        """With long stages split, which changes nothing about the flight."""
+        """Split the long stages, which leaves the trajectory unchanged."""
         if not self.flight.complete:
             return self
         fractions = split_long_stages(self.fractions, self.natural_mesh())
         return self if len(fractions) == len(self.fractions) else self.on_mesh(fractions)
 
     def natural_mesh(self, stages: int | None = None, radians: float | None = None) -> np.ndarray:
-        """So many stages; or else as many as span `radians` each, by default the problem's own."""
+        """Return boundaries that divide the orbital motion evenly.
+
+        There are `stages` stages, or else each spans `radians`, by default the formulation's value.
+        """
         orbital_rate = orbital_rates(self.flight.steps, self.params[DURATION])
         orbital_rate /= radians or self.problem.formulation.stage_radians
         return phase_fractions(
@@ -275,7 +291,7 @@ class Iterate:
 
 
 def with_multipliers(nodes: np.ndarray, flight: Flight) -> np.ndarray:
-    """Give the last node the ν that best suits the end of this flight."""
+    """Give the last node the multipliers ν that best fit the end of this flight."""
     if flight.complete:
         multipliers = flight.problem.terminal_multipliers(flight.params, flight.points[-1])
         nodes[-1, STATES : STATES + len(multipliers)] = multipliers

@@ -32,7 +32,7 @@ class Progress:
     """A report from a running search.
 
     Attributes:
-        phase: What it is doing; "compiling" comes first if code is missing from the cache.
+        phase: Its present step; "compiling" comes first if code is missing from the cache.
         starts: The starts so far.
         iterations: The iterations so far.
         best_mass_kg: The best final mass so far; None until there is one.

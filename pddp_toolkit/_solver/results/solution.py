@@ -78,16 +78,18 @@ class Family:
 @public()
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Trajectory):
-    """What `solve` and `load_result` return; it is not meant to be built by hand.
+    """The result of `solve` or `load_result`. It is not meant to be built by hand.
 
-    Every figure comes from a new flight at a tighter tolerance than the solver's; see `unbroken`.
+    Every figure comes from a new propagation at a tighter tolerance than the solver's; see
+    `unbroken`.
 
     Attributes:
         transfer: The problem that was solved.
         method: "auto" or "published".
         status: "converged", "infeasible", "not_converged", "time_limit" or "interrupted".
         message: The reason for the status, in words.
-        iterations: Those of the whole search; `history` holds the ones that led to this trajectory.
+        iterations: The count for the whole search; `history` holds the ones that led to this
+            trajectory.
         solve_seconds: The time of the whole search, without compilation.
         families: A `Family` for every distinct optimum that the search verified, the best first.
         certainty: How likely this is to be the best route. It is "settled" if independent starts
@@ -132,12 +134,12 @@ class Solution(Trajectory):
 
     @property
     def arrival_error(self) -> float:
-        """The norm of the non-dimensional miss in the state, or of Ψ; an encounter's, if larger."""
+        """The norm of the non-dimensional miss at the arrival, or at an encounter if larger."""
         return self._verification.arrival_error
 
     @property
     def unbroken(self) -> bool:
-        """Whether one unbroken flight arrives.
+        """Whether a single unbroken propagation from the departure arrives.
 
         A converged flight for which this is false is too unstable for that, and was verified stage
         by stage: every defect is below 1e-9, and less than 1 mm/s would close them all.
@@ -179,7 +181,7 @@ class Solution(Trajectory):
         return {"format_version": FORMAT_VERSION, **self._to_record(), "scenario": scenario}
 
     def _to_record(self) -> dict[str, Any]:
-        """The content of result.json, apart from its version and the scenario."""
+        """Return the content of result.json, apart from its version and the scenario."""
         figures = {key: kind(getattr(self, key)) for key, kind in stored.FIGURES.items()}
         figures["constraint_margins"] = [asdict(margin) for margin in self.constraint_margins]
         figures["thrust_arcs_days"] = self.thrust_arcs_days.tolist()
@@ -209,13 +211,13 @@ class Solution(Trajectory):
 
     @classmethod
     def _from_record(cls, transfer: Transfer, record: Mapping[str, Any]) -> Solution:
-        """Fly a record again, and refuse it if the flight does not bear it out."""
+        """Propagate a record again, and refuse it if the result disagrees with its figures."""
         figures = stored.read_figures(record)
         details = {
             key: figures[key] for key in ("method", "message", "iterations", "solve_seconds")
         }
         flown = partial(
-            _reflown, transfer, cache(partial(in_physics_of, transfer=transfer)), details
+            _reverified, transfer, cache(partial(in_physics_of, transfer=transfer)), details
         )
         result = flown(record, figures["status"])
         found = [Family(flown(e, "converged"), hits) for e, hits in stored.read_families(record)]
@@ -246,14 +248,14 @@ class Solution(Trajectory):
         return Summary(*(getattr(self, name) for name in Summary._fields))
 
 
-def _reflown(
+def _reverified(
     transfer: Transfer,
     in_physics: Callable[[int], Transfer],
     details: dict[str, Any],
     entry: Mapping[str, Any],
     status: Status,
 ) -> Solution:
-    """One trajectory of a record: in today's physics if that bears it out, or else in its own."""
+    """Verify one trajectory of a record in today's physics, or failing that in its own."""
 
     def flown(physics: Transfer) -> Solution:
         iterate = stored.read_iterate(physics, entry)

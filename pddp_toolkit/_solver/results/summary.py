@@ -18,7 +18,7 @@ _CERTAINTIES = {
 
 
 class Summary(NamedTuple):
-    """Each field is the attribute of `Solution` that has its name."""
+    """The figures to print. Each field is the attribute of `Solution` with the same name."""
 
     name: str
     status: str

@@ -1,4 +1,4 @@
-"""From an iterate to a solution."""
+"""Turning an iterate into a solution, whose status the verification decides."""
 
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -24,10 +24,10 @@ def verify(
     *,
     failure: tuple[Status, str] | None = None,
 ) -> Solution:
-    """Fly the iterate again, more tightly; it is converged only if that flight has no fault.
+    """Propagate the iterate more tightly, and mark it converged only if there is no fault.
 
     `failure` is the status and the reason of a search that did not finish, and overrules a
-    faultless flight.
+    propagation without faults.
     """
     verification = repropagate(transfer, iterate)
     faults = " and ".join(verification.faults)

@@ -1,4 +1,4 @@
-"""The final re-propagation of an iterate, and what is wrong with it if anything."""
+"""The verifier: a tight re-propagation of an iterate, and the list of its faults."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ from pddp_toolkit._problem.scenario.encounters import encounter_labels
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: Ten times tighter than that of Newton's finest steps.
+#: The integrator's tolerance, ten times tighter than in Newton's finest steps.
 VERIFYING_TOLERANCE = 1e-13
 #: A flight that is verified stage by stage keeps every defect below the first, and the velocity
 #: that would close them all below the second.
@@ -34,16 +34,16 @@ _NOT_REACHED = 1.0
 
 @dataclass(frozen=True)
 class Verification:
-    """A flight on the real engine alone: unbroken from the departure, or else stage by stage."""
+    """A propagation on the real engine alone, either unbroken or stage by stage."""
 
     flight: Flight
     #: The largest miss, at the arrival or at an encounter.
     arrival_error: float
-    #: For a limit on a stay, the share by which the longest is too long, and its middle.
+    #: For a limit on a stay, this holds the relative excess of the longest stay, and its middle.
     peaks: Peaks
     #: Empty if the flight meets the arrival and every constraint.
     faults: tuple[str, ...]
-    #: Whether the costates alone arrive with room to spare.
+    #: Whether the costates arrive well within the tolerance without feedback.
     is_open_loop: bool = False
     is_unbroken: bool = True
     #: The largest norm of a jump in the state.
@@ -51,35 +51,35 @@ class Verification:
 
 
 def repropagate(transfer: Transfer, iterate: Iterate) -> Verification:
-    """Fly the iterate's costates; where errors grow too fast for that, let its gains steer too.
+    """Propagate the costates open loop, or with feedback if errors grow too fast for that.
 
-    On a long coast near an unstable orbit, no gain has authority and rounding alone loses the
-    flight. Then each stage is flown from its own node, and must end all but on the next.
+    On a long coast near an unstable orbit the gains have no authority, and rounding alone ruins the
+    propagation. Each stage is then propagated from its own node, and must end very near the next.
     """
     problem, params, nodes = iterate.problem, _real_params(iterate), iterate.nodes.copy()
     nodes[0] = np.append(problem.boundary.departure[:STATES], nodes[0, STATES:])
     problem.boundary.junctions.pin(iterate.fractions, nodes)
 
-    def fly(gains: np.ndarray | None) -> tuple[float, Flight]:
+    def propagate(gains: np.ndarray | None) -> tuple[float, Flight]:
         flight = record_flight(
             problem, params, iterate.fractions, nodes, VERIFYING_TOLERANCE, gains
         )
         return float(_misses(transfer, flight).max()), flight
 
     tolerance = transfer.solver.feasibility_tolerance
-    error, flight = fly(np.zeros((len(nodes) - 1, STATES, STATES)))
+    error, flight = propagate(np.zeros((len(nodes) - 1, STATES, STATES)))
     is_open_loop = error <= 0.1 * tolerance
     if not is_open_loop and iterate.gains is not None:
-        error, flight = min((error, flight), fly(iterate.gains), key=lambda pair: pair[0])
+        error, flight = min((error, flight), propagate(iterate.gains), key=lambda pair: pair[0])
     unbroken = Verification(flight, error, *_faults(transfer, flight, error), is_open_loop)
     if not unbroken.faults:
         return unbroken
-    error, flight = fly(None)
+    error, flight = propagate(None)
     return _stage_by_stage(transfer, flight, iterate.fractions, nodes, error) or unbroken
 
 
 def _real_params(iterate: Iterate) -> np.ndarray:
-    """With these, the state's rates hold the model's forces and the engine's, and nothing else."""
+    """Return parameters with which only the model's forces and the real engine act."""
     problem, params = iterate.problem, iterate.params.copy()
     params[THRUST], params[EXHAUST_SPEED] = problem.thrust, problem.model.exhaust_speed
     params[VIRTUAL_GAIN], params[IS_SHARP] = 0.0, 1.0
@@ -91,7 +91,7 @@ def _real_params(iterate: Iterate) -> np.ndarray:
 def _stage_by_stage(
     transfer: Transfer, flight: Flight, fractions: np.ndarray, nodes: np.ndarray, error: float
 ) -> Verification | None:
-    """None unless the flight passes."""
+    """Return the verification of separately propagated stages, or None if they fail."""
     if not flight.complete:
         return None
     joints, problem = fractions[1:-1], flight.problem
@@ -147,12 +147,12 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
     if transfer.revolutions is not None and not faults:
         turns = turns_flown(problem, flight.steps)
         if turns not in (None, transfer.revolutions):
-            faults.append(f"makes {turns} whole turns, not {transfer.revolutions}")
+            faults.append(f"makes {turns} whole revolutions, not {transfer.revolutions}")
     return peaks, tuple(faults)
 
 
 def _misses(transfer: Transfer, flight: Flight) -> np.ndarray:
-    """At each encounter, as the larger of those on its two sides; and at the arrival."""
+    """Return the miss at each encounter, on its worse side, and then that at the arrival."""
     problem, ends = flight.problem, flight.phase_ends
     if transfer.terminal is not None:
         last, _ = problem.terminal(flight.params, flight.points[-1])

@@ -1,4 +1,4 @@
-"""What a sweep knows so far, and which warm starts are still worth making."""
+"""The best solutions of a sweep so far, and the warm starts that are still worth making."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
@@ -16,7 +16,7 @@ SWEEP_LONGEST_STRETCH = 10
 #: Two solutions at a point are the same if their costs agree to this share.
 SWEEP_SAME_COST = 1e-4
 
-#: The searches from nothing: all of one, and its likeliest starts alone.
+#: The searches without a guess: a full search, and one of its most likely starts alone.
 SEARCHES = ("whole", "likeliest")
 
 
@@ -25,7 +25,7 @@ class Trial:
     """One solve at a point, and its outcome."""
 
     index: Index
-    #: The lineage that it started from, or the name of a search from nothing.
+    #: The lineage that it started from, or the name of a search without a guess.
     start: str
     point: Point | None
     iterations: int = 0
@@ -44,7 +44,7 @@ class Trial:
 
 
 class Partition(dict[str, str]):
-    """Sets of lineages; each that has been joined to another points to it."""
+    """A union-find structure, in which each lineage points to one that it has joined."""
 
     def root(self, lineage: str) -> str:
         while lineage in self:
@@ -59,11 +59,12 @@ class Partition(dict[str, str]):
 
 @dataclass
 class Chart:
-    """The best at each point."""
+    """The best solution at each point, with the history of what has been tried."""
 
     points: dict[Index, Point] = field(default_factory=dict)
     tried: dict[Index, list[str]] = field(default_factory=dict)
-    #: Lineages that have met in one solution; and on one route, perhaps with other burns.
+    #: Lineages that have met in one solution form a branch. Those that have met on one route,
+    #: perhaps with other burns, form a family.
     branches: Partition = field(default_factory=Partition)
     families: Partition = field(default_factory=Partition)
     #: Pairs of the lineage that a warm start came from, and the one that it jumped to.
@@ -71,7 +72,7 @@ class Chart:
     iterations: int = 0
 
     def add(self, trial: Trial) -> bool:
-        """Return whether it is the best there now."""
+        """Record a trial, and return whether it is now the best at its point."""
         self.tried.setdefault(trial.index, []).append(trial.start)
         self.iterations += trial.iterations
         new, old = trial.point, self.points.get(trial.index)
@@ -90,14 +91,14 @@ class Chart:
         return is_best
 
     def _note_jump(self, start: str, end: str) -> None:
-        """One that a warm start undoes was only a long step."""
+        """Record a jump. If another warm start reverses it, both ends are one family."""
         root = self.families.root
         if any((root(there), root(back)) == (root(end), root(start)) for there, back in self.jumps):
             self.families.join(start, end)
         self.jumps.append((start, end))
 
     def is_worth_trying(self, source: Index, target: Index) -> bool:
-        """Each branch is carried to each point beside it once."""
+        """Return whether the source's branch has yet to be continued to the target."""
         if source not in self.points:
             return False
         known = [self.points[target].lineage] if target in self.points else []
@@ -105,7 +106,7 @@ class Chart:
         return self.branches.root(self.points[source].lineage) not in seen
 
     def lost_with_thrust_to_spare(self) -> list[Index]:
-        """Where warm starts have failed, though no neighbour is near the engine's limit."""
+        """Return the unsolved points whose neighbours are far from the engine's limit."""
         lost = []
         for index, starts in sorted(self.tried.items()):
             steps = [sign * row for row in np.eye(len(index), dtype=int) for sign in (-1, 1)]
@@ -117,13 +118,13 @@ class Chart:
         return lost
 
     def about(self, line: Sequence[Index]) -> "Chart":
-        """A copy that knows only those points."""
+        """Return a copy that knows only the points of this line."""
         points = {index: self.points[index] for index in line if index in self.points}
         tried = {index: list(self.tried[index]) for index in line if index in self.tried}
         return Chart(points, tried, Partition(self.branches))
 
     def open_lines(self, shape: Index, axis: int) -> Iterator[list[Index]]:
-        """The stretches along that axis in which some warm start is worth making."""
+        """Yield the stretches along an axis in which some warm start is worth making."""
         for other in np.ndindex(*shape[:axis], *shape[axis + 1 :]):
             line = [(*other[:axis], i, *other[axis:]) for i in range(shape[axis])]
             for first in range(0, len(line) - 1, SWEEP_LONGEST_STRETCH):
@@ -133,6 +134,6 @@ class Chart:
 
 
 def both_ways(line: Sequence[Index]) -> list[tuple[Index, Index]]:
-    """Each step there, and then each step back."""
+    """Return each step along the line, and then each step back."""
     there = list(pairwise(line))
     return there + [(target, source) for source, target in reversed(there)]

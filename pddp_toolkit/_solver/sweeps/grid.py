@@ -18,6 +18,7 @@ from pddp_toolkit._problem.scenario.given import LISTED, TABLES
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit.astro import normalise_epoch
 
+#: The documented limit on the size of a grid.
 MOST_POINTS = 100_000
 #: A point of the grid, with an index for each key.
 Index: TypeAlias = tuple[int, ...]
@@ -30,7 +31,7 @@ class Key:
     """A setting of the transfer itself, or of one of its plugins."""
 
     name: str
-    #: The argument of `Transfer` that holds the plugin, if any; and which of a list it is.
+    #: The argument of `Transfer` that holds the plugin, if any, and its position in a list.
     argument: str = ""
     position: int = 0
 
@@ -45,7 +46,7 @@ class Key:
 
 
 def _keys_of(transfer: Transfer) -> Iterator[tuple[Key, list[str]]]:
-    """Each key that can be varied, and its spellings."""
+    """Yield each key that can be varied, with its spellings."""
     for table, names in _OWN_KEYS.items():
         yield from ((Key(name), [name, f"{table}.{name}"]) for name in names)
     given = transfer.given_arguments()

@@ -1,4 +1,4 @@
-"""What a sweep has found."""
+"""`Sweep`, the result of a trade study."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from pddp_toolkit._trajectory.trajectory import cost_figure
 @public()
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """What `sweep` returns. Each array has an axis for each key, and NaN where nothing converged.
+    """The result of `sweep`. Each array has an axis for each key, and NaN at unsolved points.
 
     Attributes:
         transfer: The transfer that was varied.
@@ -87,10 +87,10 @@ class Sweep:
         return np.asarray(self.status == "converged")
 
     def solution(self, *index: int) -> Solution:
-        """Fly one point again.
+        """Propagate the solution of one point again.
 
         Args:
-            *index: Its place among the values of each key; by default, the best point.
+            *index: The point's index among the values of each key; by default, the best point.
 
         Returns:
             Its solution.

@@ -1,4 +1,4 @@
-"""`sweep`: whole searches at a few points, and warm starts from there to all the rest."""
+"""`sweep`: full searches at a few points, and continuation from there to all the others."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -47,7 +47,7 @@ def sweep(
 ) -> Sweep:
     """Solve a transfer over a line or a grid of values, and verify every point.
 
-    A few points get a whole search. Each solution is then a guess for its neighbours, in every
+    A few points get a full search. Each solution is then a guess for its neighbours, in every
     direction, until no point gains. The answer does not depend on `workers` or `executor`.
     Ctrl-C ends the sweep with what it has.
 
@@ -123,14 +123,16 @@ def _fill(
     task: Callable[[list[Index], Chart | str], SweepTask],
     run: Callable[[list[SweepTask]], bool],
 ) -> None:
-    """Each round is planned from what the rounds before it found, and so whoever runs it."""
+    """Plan each round from the results of earlier rounds alone, which makes it deterministic."""
 
     def spread() -> bool:
         quiet_rounds = 0
-        for turn in count():
-            lines = list(chart.open_lines(grid.shape, turn % len(grid.shape)))
+        for round_number in count():
+            lines = list(chart.open_lines(grid.shape, round_number % len(grid.shape)))
             quiet_rounds = 0 if lines else quiet_rounds + 1
-            if quiet_rounds == len(grid.shape) or turn == SWEEP_MOST_ROUNDS * max(grid.shape):
+            if quiet_rounds == len(grid.shape) or round_number == SWEEP_MOST_ROUNDS * max(
+                grid.shape
+            ):
                 break
             if not run([task(line, chart.about(line)) for line in lines]):
                 return False
