@@ -17,9 +17,11 @@ from benchmarks.paper.quoted import CONVERGENCE
 from benchmarks.paper.shooting import Shot, shoot
 from benchmarks.table import table
 from pddp_toolkit._solver.guesses.stage_costates import random_costates
-from pddp_toolkit._solver.methods.auto import solve_from_costates
 from pddp_toolkit._solver.methods.published import solve_published
 from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.methods.auto import from_costates
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
+from pddp_toolkit._solver.methods.auto import solve_auto
 
 COLUMNS = ("shooting", "published", "auto-sample", "auto")
 # In `costate_units`. This is the scale at which shooting converges about as often as in the paper.
@@ -69,7 +71,9 @@ def _attempt(trial: Trial) -> Shot:
         smooth = transfer.replace(final_smoothing=1, iteration_limit=MOST_ITERATIONS, **_TOLERANCES)
         solution = solve_published(smooth, rng, monitor, costates=costates)
     else:
-        solution = solve_from_costates(transfer.replace(final_smoothing=1), costates, monitor, rng)
+        smooth = transfer.replace(final_smoothing=1)
+        start = from_costates(scaled_problem(smooth), costates, None, falls_back=False)
+        solution = solve_auto(smooth, rng, monitor, start)
     is_in_time = monitor.iterations <= MOST_ITERATIONS
     return Shot(solution.converged and is_in_time, solution.final_mass_kg, monitor.iterations)
 

@@ -18,8 +18,9 @@ from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.blends import periodic_blends
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts
 from pddp_toolkit._solver.guesses.spirals import spirals
-from pddp_toolkit._solver.methods.auto import Search
 from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.methods.auto import solve_auto
 
 #: Final masses this close count as the same answer.
 SAME_MASS_KG = 0.01
@@ -44,8 +45,8 @@ def starting_guess(transfer: pddp.Transfer) -> InitialGuess:
 
 
 def solve_locally(transfer: pddp.Transfer, guess: InitialGuess) -> pddp.Solution:
-    search = Search(transfer, np.random.default_rng(0), Monitor())
-    return search.run(lambda: search.from_guesses([guess]))
+    rng = np.random.default_rng(0)
+    return solve_auto(transfer, rng, Monitor(), lambda planner: planner.from_guesses([guess]))
 
 
 def time_local_solve(transfer: pddp.Transfer, repeats: int) -> Outcome:

@@ -37,18 +37,8 @@ from pddp_toolkit._solver.methods.attempt import attempt
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parallel.restart_job import random_stream
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.search import (
-    candidates,
-    continued_starts,
-    exploration,
-    rough_population,
-    rough_starts,
-    spline_moves,
-    tree_starts,
-)
-from pddp_toolkit._solver.search.rough_population import RoughPopulation
-from pddp_toolkit._solver.search.tree_starts import Batch
 from pddp_toolkit._solver.splines.rough_routes import RoughRoute, descend_roughly
+from pddp_toolkit._solver.trees.tree_starts import Batch
 
 # For an interval of a descent, and of the first mesh for the answer. With three Runge–Kutta steps,
 # the first gave Fatrop the most true minima a second, of lengths from 0.3 to 1.6 radians.

@@ -9,7 +9,9 @@ import pytest
 from cases import DRO_KG, example, solved
 
 import pddp_toolkit as pddp
-from pddp_toolkit._solver.methods.auto import Search
+from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.seeders.cold import ColdStarts
+from pddp_toolkit._solver.seeders.costates import FlownCostates
 
 
 @pytest.fixture
@@ -50,9 +52,10 @@ def test_it_starts_from_the_individual_and_so_stays_in_its_family():
 def test_the_fallback_runs_only_if_the_individual_leads_nowhere(problem, monkeypatch):
     population, optimal = pg.population(problem, 1, seed=1), holding(problem, solved("dro_1rev"))
     with monkeypatch.context() as patch:
-        patch.setattr(Search, "from_nothing", lambda self: pytest.fail("it fell back"))
+        patch.setattr(ColdStarts, "try_planned", lambda *_: pytest.fail("it fell back"))
         assert problem.feasibility_f(evolve(optimal).champion_f)
-    monkeypatch.setattr(Search, "from_costates", lambda *_: None)
+    for step in ("correct", "try_flight", "try_retimed", "try_second_order"):
+        monkeypatch.setattr(FlownCostates, step, lambda *_: None)
     assert problem.feasibility_f(evolve(population).champion_f)
     assert not problem.feasibility_f(evolve(population, fallback=False).champion_f)
 

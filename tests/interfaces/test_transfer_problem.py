@@ -13,8 +13,9 @@ import pddp_toolkit as pddp
 from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._interfaces.pygmo.resampling import vector_along
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
-from pddp_toolkit._solver.methods.auto import Search
 from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.methods.auto import solve_auto
 
 
 def udp_of(problem):
@@ -120,8 +121,8 @@ def test_a_flight_too_unstable_to_repeat_is_steered_and_then_repeats():
     along_the_orbit = InitialGuess(
         np.linspace(0, 1, 200), lambda fractions: orbit.state(6.01 * fractions)
     )
-    search = Search(transfer, np.random.default_rng(0), Monitor())
-    solution = search.run(lambda: search.from_guesses([along_the_orbit]))
+    rng = np.random.default_rng(0)
+    solution = solve_auto(transfer, rng, Monitor(), lambda it: it.from_guesses([along_the_orbit]))
     problem = pddp.make_problem(transfer)
     resampled = vector_along(udp_of(problem)._encoding, solution._verification.flight, False)
     assert solution.converged and np.abs(problem.fitness(resampled)[1:7]).max() > 1e-3

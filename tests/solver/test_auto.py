@@ -11,11 +11,12 @@ from scipy_oracle import fly_controls
 import pddp_toolkit as pddp
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
-from pddp_toolkit._solver.methods.auto import solve_from_costates
 from pddp_toolkit._solver.methods.diagnosis import imminent_violations
 from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.search.candidates import CandidatePool
-from pddp_toolkit._solver.search.starts import Starts
+from pddp_toolkit._solver.search.archive import CandidatePool
+from pddp_toolkit._solver.seeders.analytic import Starts
+from pddp_toolkit._solver.methods.auto import from_costates
+from pddp_toolkit._solver.methods.auto import solve_auto
 
 
 def test_the_least_time_divides_the_possible_flights_from_the_impossible():
@@ -108,7 +109,9 @@ def test_a_guess_carries_across_a_change(change):
 def test_random_costates_lead_to_a_solution_with_no_other_start():
     rng = np.random.default_rng(0)
     samples = rng.uniform(-1000, 1000, (5, 10, 7))
-    solutions = [solve_from_costates(example("dro_2rev"), s, Monitor(), rng) for s in samples]
+    transfer = example("dro_2rev")
+    starts = (from_costates(scaled_problem(transfer), sample, None, False) for sample in samples)
+    solutions = [solve_auto(transfer, rng, Monitor(), start) for start in starts]
     assert sum(solution.converged for solution in solutions) >= 4
 
 

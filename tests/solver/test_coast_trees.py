@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from searches import new_search
 from cases import example, scenario
 from scipy.integrate import solve_ivp
 from scipy.interpolate import make_interp_spline
@@ -23,9 +24,6 @@ from pddp_toolkit._flight.orbits.rough_coasts import coasts_through, rough_coast
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit._solver.search.rough_starts import screen_roughly
-from pddp_toolkit._solver.search.tree_starts import TreeStarts
 from pddp_toolkit._solver.trees.coast_tree import DELTA_V, CoastTree
 from pddp_toolkit._solver.trees.joints import (
     SPENT,
@@ -35,6 +33,8 @@ from pddp_toolkit._solver.trees.joints import (
     keys_and_places,
 )
 from pddp_toolkit._solver.trees.tree_pair import TreePair
+from pddp_toolkit._solver.trees.tree_starts import TreeStarts
+from pddp_toolkit._solver.seeders.splines import screen_splines
 
 LONG = "l1lyap_to_l2halo_big_82d"
 
@@ -174,11 +174,9 @@ def test_guesses_run_from_end_to_end_and_none_comes_twice():
 
 
 def test_trees_alone_find_a_cheap_long_route():
-    transfer, rng, monitor = scenario(LONG), np.random.default_rng(0), Monitor()
-    exploration = Exploration(transfer, scaled_problem(transfer), monitor, rng)
-    screen_roughly(exploration, [])
+    screen_splines(search := new_search(scenario(LONG)), [])
     # The planned starts need over twice the 2.03 kg of the best route known.
-    assert exploration.best_cost < 4.0
+    assert search.archive.best_cost < 4.0
 
 
 def test_a_spiral_grows_no_trees():

@@ -11,11 +11,12 @@ import pddp_toolkit as pddp
 from benchmarks.blind.transfers import above_a_floor
 from pddp_toolkit._drawing.scene_builder import scene_of
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
-from pddp_toolkit._solver.methods import auto
+from pddp_toolkit._solver.improvers.continuation import from_unconstrained
+from pddp_toolkit._solver.methods import thrust_shortage
+from pddp_toolkit._solver.seeders import warm
+from searches import seeded_search
 from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.search.cold_starts import explore
-from pddp_toolkit._solver.search.continued_starts import from_unconstrained
-from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.state import Search
 
 
 def test_a_floor_under_a_phasing_orbit_costs_little_and_holds():
@@ -27,15 +28,11 @@ def test_a_floor_under_a_phasing_orbit_costs_little_and_holds():
 
 
 def test_raising_the_floor_from_the_unconstrained_optimum_reaches_the_same_flight():
-    transfer = scenario("phasing_floor_215km")
-    exploration = Exploration(
-        transfer, scaled_problem(transfer), Monitor(), np.random.default_rng(0)
-    )
-    explore(exploration)
-    for candidate in exploration.candidates:
+    search = seeded_search(scenario("phasing_floor_215km"))
+    for candidate in search.archive.candidates:
         candidate.solution = None
-    from_unconstrained(exploration, 1)
-    assert exploration.best_cost < 1000 - 940.7
+    from_unconstrained(search)
+    assert search.archive.best_cost < 1000 - 940.7
 
 
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow), 2])
@@ -83,7 +80,7 @@ def test_too_little_thrust_is_named_where_only_large_kicks_find_a_route():
 
 
 def test_nothing_is_infeasible_without_the_evidence(monkeypatch):
-    monkeypatch.setattr(auto, "find_thrust_shortage", lambda _: None)
+    monkeypatch.setattr(thrust_shortage, "_thrust_shortage", lambda *_: None)
     assert pddp.solve(example("halo").replace(thrust_n=0.01)).status == "not_converged"
 
 
@@ -111,7 +108,8 @@ def test_switches_are_not_taken_for_partial_arcs():
 )
 def test_a_feasible_guess_is_never_lost_even_if_every_start_from_it_fails(change, monkeypatch):
     guess = solved("halo_30k")
-    monkeypatch.setattr(Exploration, "take", lambda *_: None)
-    monkeypatch.setattr(auto, "continue_from", lambda *_: None)
+    monkeypatch.setattr(Search, "try_guesses", lambda *_: None)
+    for step in ("continue_burns", "continue_bang_bang"):
+        monkeypatch.setattr(warm, step, lambda *_: None)
     solution = pddp.solve(guess.transfer.replace(**change), guess=guess)
     assert solution.converged and solution.final_mass_kg >= guess.final_mass_kg

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from searches import seeded_search
 from cases import example
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -18,8 +19,6 @@ from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.guesses.node_guess import sampled
 from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.search.cold_starts import explore
-from pddp_toolkit._solver.search.exploration import Exploration
 from pddp_toolkit._solver.splines import end_orbits as ends
 from pddp_toolkit._solver.splines.rough_pool import RoughPool
 from pddp_toolkit._solver.splines.rough_routes import descend_roughly, moves_design, refined
@@ -123,13 +122,11 @@ def test_a_route_that_slides_in_time_between_its_orbits_is_not_new():
 
 def test_a_record_keeps_the_splines_phases_until_they_are_freed():
     def gain_by_freeing(seed):
-        rng = np.random.default_rng(seed)
-        search = Exploration(transfer, scaled_problem(transfer), Monitor(), rng)
-        explore(search)
-        record = search.candidates.best_solved
+        search = seeded_search(transfer, seed)
+        record = search.archive.candidates.best_solved
         held = record.solution
         assert record.holds_design and held.converged
-        search.free_ends(1)
+        search.free_designs(1)
         assert record.solution.converged and record.solution._iterate.problem.moves_design
         assert 0.9 * held.propellant_kg < record.solution.propellant_kg <= held.propellant_kg
         return held.transversality_residual / record.solution.transversality_residual

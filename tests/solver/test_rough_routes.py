@@ -17,12 +17,13 @@ from pddp_toolkit._compiler import spline_layout as rows
 from pddp_toolkit._flight.problem.scaled_problem import _ROUTINE_TYPE, scaled_problem
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.guesses.node_guess import sampled
+from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
+from pddp_toolkit._solver.improvers.moves import crossed_guesses
+from pddp_toolkit._solver.improvers.moves import window_guesses
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.search.spline_moves import crossed_guesses, window_guesses
-from pddp_toolkit._solver.search.starts import Starts
+from pddp_toolkit._solver.seeders.analytic import Starts
 from pddp_toolkit._solver.splines import rough_routes
 from pddp_toolkit._solver.splines.extremals import smooth_extremal
 from pddp_toolkit._solver.splines.rough_pool import RoughPool

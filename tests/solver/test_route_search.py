@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from searches import new_search, seeded_search
 from cases import DRO_KG, HALO_KG, example, scenario, solved, unstable_flight
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,20 +15,19 @@ from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.crossover import crossovers
 from pddp_toolkit._solver.guesses.pairing import find_mismatches
 from pddp_toolkit._solver.homotopy.fuel_bound import propellant_bound
-from pddp_toolkit._solver.methods.attempt import attempt
-from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.results.verification import LARGEST_DEFECT
-from pddp_toolkit._solver.search import improvement
-from pddp_toolkit._solver.search.cold_starts import explore
-from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit._solver.search.improvement import EFFORTS, Effort
-from pddp_toolkit._solver.search.starts import Starts
-from pddp_toolkit._solver.search.windows import (
+from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort
+from pddp_toolkit._solver.improvers.windows import (
     SEARCH_LONGEST_WINDOW,
     SEARCH_SHORTEST_WINDOW,
     end_windows,
     random_window,
 )
+from pddp_toolkit._solver.methods.attempt import attempt
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.results.verification import LARGEST_DEFECT
+from pddp_toolkit._solver.seeders.analytic import Starts
+from pddp_toolkit._solver.improvers.populations import Populations
+from pddp_toolkit._solver.improvers.spline_population import gains_by_trees
 
 LONG = "l1lyap_to_l2halo_big_82d"
 
@@ -80,29 +80,27 @@ def test_the_windows_from_each_end_leave_no_wide_gap_in_length(seed):
 
 
 def planned(transfer):
-    exploration = Exploration(
-        transfer, scaled_problem(transfer), Monitor(), np.random.default_rng(0)
-    )
-    exploration.take(Starts(exploration.problem, None).planned()[0])
-    return exploration
+    search = new_search(transfer)
+    search.try_guesses(Starts(search.problem, None).planned()[0])
+    return search
 
 
 @pytest.mark.parametrize(
     ("name", "least_kg"), [("dro_1rev", 2000 - DRO_KG), ("halo", 2000 - HALO_KG)]
 )
 def test_the_bound_on_the_propellant_lies_a_little_below_the_optimum(name, least_kg):
-    energy = planned(example(name)).candidates.best_solved.energy
+    energy = planned(example(name)).archive.candidates.best_solved.energy
     assert 0.7 * least_kg < 2000 * propellant_bound(energy) < 1.02 * least_kg
 
 
 def test_an_engine_that_varies_has_no_bound():
     transfer = example("halo").replace(engine={"coast_first_days": 1})
-    assert propellant_bound(planned(transfer).candidates.cheapest.energy) == 0
+    assert propellant_bound(planned(transfer).archive.candidates.cheapest.energy) == 0
 
 
 def test_trees_serve_only_routes_of_small_burns():
-    assert planned(scenario(LONG)).gains_by_trees
-    assert not planned(example("nrho")).gains_by_trees
+    assert gains_by_trees(planned(scenario(LONG)))
+    assert not gains_by_trees(planned(example("nrho")))
 
 
 def test_a_route_crossed_with_itself_gains_or_loses_a_lap():
@@ -139,13 +137,12 @@ def test_the_efforts_are_nested():
 
 @pytest.mark.slow
 def test_the_moves_improve_on_a_poor_route():
-    transfer, rng = scenario(LONG), np.random.default_rng(0)
-    exploration = Exploration(transfer, scaled_problem(transfer), Monitor(), rng)
-    for guesses in Starts(exploration.problem, None).planned():
-        exploration.take(guesses)
-    before_kg = exploration.best_cost
-    improvement.Improvement(exploration).run(Effort(1, 24, 24, 24))
-    assert exploration.best_cost < min(0.9 * before_kg, 3.6)
+    search = new_search(scenario(LONG))
+    for guesses in Starts(search.problem, None).planned():
+        search.try_guesses(guesses)
+    before_kg = search.archive.best_cost
+    Populations(search).run(Effort(1, 24, 24, 24))
+    assert search.archive.best_cost < min(0.9 * before_kg, 3.6)
 
 
 def test_windows_work_where_the_arrival_is_a_set_of_conditions(monkeypatch):
@@ -159,32 +156,25 @@ def test_windows_work_where_the_arrival_is_a_set_of_conditions(monkeypatch):
 
 @pytest.mark.parametrize("name", ["halo", "dro_5rev"])
 def test_an_easy_transfer_is_settled_without_any_move(name, monkeypatch, tmp_path):
-    monkeypatch.setattr(improvement.Improvement, "run", lambda *_: pytest.fail("it went on"))
+    monkeypatch.setattr(Populations, "run", lambda *_: pytest.fail("it went on"))
     solution = pddp.solve(example(name))
     assert solution.certainty == "settled" and "settled" in str(solution)
     assert pddp.load_result(solution.save(tmp_path)).certainty == "settled"
 
 
-def explored(transfer):
-    rng = np.random.default_rng(0)
-    explore(exploration := Exploration(transfer, scaled_problem(transfer), Monitor(), rng))
-    return exploration
-
-
 def test_no_route_is_settled_beside_a_cheaper_one_that_could_not_be_finished(monkeypatch):
-    monkeypatch.setattr(improvement, "SETTLING_FINDERS", 1)
-    monkeypatch.setattr(improvement, "SETTLING_TURNS", 0)
-    exploration = explored(example("halo"))
-    assert improvement.Improvement(exploration).certainty == "settled"
-    best = exploration.candidates.best_solved
-    exploration.candidates.insert(unfinished := best.with_smooth(best.smooth))
+    monkeypatch.setitem(EFFORTS, "normal", Effort(1, 0, 0, 0))
+    search = seeded_search(example("halo"))
+    assert Populations(search).certainty == "settled"
+    best = search.archive.candidates.best_solved
+    search.archive.candidates.insert(unfinished := best.with_smooth(best.smooth))
     unfinished.likely_propellant = 0.9 * best.likely_propellant
-    assert improvement.Improvement(exploration).certainty != "settled"
+    assert Populations(search).certainty != "settled"
 
 
 def test_the_last_polish_keeps_the_route_and_closes_its_defects():
-    exploration = explored(scenario(LONG))
-    best = exploration.candidates.best_solved
+    search = seeded_search(scenario(LONG))
+    best = search.archive.candidates.best_solved
     before = best.solution
     assert best.is_provisional
     nodes = before._iterate.nodes.copy()
@@ -193,7 +183,7 @@ def test_the_last_polish_keeps_the_route_and_closes_its_defects():
     staged = replace(before._verification, is_unbroken=False, is_open_loop=False)
     best.solution = replace(before, _iterate=opened, _verification=staged)
     assert opened.largest_defect > 10 * LARGEST_DEFECT
-    exploration.polish_best()
+    search.polish_best()
     assert best.solution.converged and not best.is_provisional
     assert best.solution.final_mass_kg == pytest.approx(before.final_mass_kg, abs=0.005)
     assert best.solution._iterate.largest_defect < 1e-10

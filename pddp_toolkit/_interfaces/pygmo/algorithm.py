@@ -1,12 +1,14 @@
 """PDDP as a pygmo algorithm."""
 
 from dataclasses import astuple, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pygmo as pg
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._interfaces.pygmo.evolution import (
     individual_of,
     island_stream,
@@ -19,7 +21,8 @@ from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_numbe
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._public import public
-from pddp_toolkit._solver.methods.auto import Search, solve_from_costates
+from pddp_toolkit._solver.methods.auto import from_costates, solve_auto
+from pddp_toolkit._solver.methods.planning import Planner
 from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.solution import Solution
@@ -173,14 +176,13 @@ class PDDP:
         if options.method == "published":
             solution = solve_published(transfer, rng, monitor, costates=costates)
         elif isinstance(encoding, MultipleShooting) and (flight := udp._fly(x)) and flight.complete:
-            search, iterate = Search(transfer, rng, monitor), encoding.iterate(x, flight)
-            rest = [search.from_nothing] if self._fallback else []
-            solution = search.run(lambda: search.from_nodes(iterate), *rest)
+            nodes = encoding.iterate(x, flight)
+            choice = partial(Planner.from_nodes, iterate=nodes, falls_back=self._fallback)
+            solution = solve_auto(transfer, rng, monitor, choice)
         else:
-            params, design = encoding.params(x), encoding.problem_at(x).boundary.design
-            solution = solve_from_costates(
-                transfer, costates, monitor, rng, params, self._fallback, design
-            )
+            problem = scaled_problem(transfer).at(encoding.problem_at(x).boundary.design)
+            start = from_costates(problem, costates, encoding.params(x), self._fallback)
+            solution = solve_auto(transfer, rng, monitor, start)
         return replace(solution, iterations=monitor.iterations)
 
     def _report(self, solution: Solution) -> None:

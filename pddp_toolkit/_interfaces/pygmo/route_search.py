@@ -1,6 +1,7 @@
 """The moves of the route search, as a pygmo algorithm."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pygmo as pg
@@ -15,7 +16,8 @@ from pddp_toolkit._problem.inputs.arguments import check_whole_number, given_set
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.guesses.initial_guess import joined
-from pddp_toolkit._solver.methods.auto import Search
+from pddp_toolkit._solver.methods.auto import solve_auto
+from pddp_toolkit._solver.methods.planning import Planner
 from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import cost_of
@@ -68,8 +70,10 @@ class RouteSearch:
         routes = [joined([flight], []) for flight in flights if flight]
         warm_up(transfer)
         monitor = Monitor(options.time_limit_s)
-        search = Search(transfer, rng, monitor)
-        best = search.run(lambda: search.from_routes(routes, self._turns, len(population)))
+        choice = partial(
+            Planner.from_routes, routes=routes, generations=self._turns, families=len(population)
+        )
+        best = solve_auto(transfer, rng, monitor, choice)
         problem.increment_fevals(monitor.iterations)
         for rank, family in enumerate(best.families[: len(population)]):
             x, fitness = individual_of(family.solution, problem)

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -11,11 +12,12 @@ import numpy as np
 
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.methods.auto import solve_auto
+from pddp_toolkit._solver.methods.planning import Planner
 from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.monitor import Monitor, catching_interrupts
 from pddp_toolkit._solver.results.records import Reporter
 from pddp_toolkit._solver.results.solution import Solution
-from pddp_toolkit._solver.search.exploration import Mapper
+from pddp_toolkit._solver.search.state import Mapper
 
 # A search that is over sooner is mostly Python, which threads only slow down.
 _UNSHARED_S = 0.02
@@ -39,9 +41,9 @@ def attempt(
 
             solution = solve_published(transfer, rng, monitor, guess)
         else:
-            solution = solve_auto(
-                transfer, rng, monitor, guess, _sharing(pool, monitor) if threads > 1 else map
-            )
+            choice = partial(Planner.from_solution, guess=guess) if guess else Planner.from_nothing
+            mapper = _sharing(pool, monitor) if threads > 1 else map
+            solution = solve_auto(transfer, rng, monitor, choice, mapper)
     return replace(solution, iterations=monitor.iterations, solve_seconds=monitor.elapsed_s)
 
 

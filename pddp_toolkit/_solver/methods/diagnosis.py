@@ -11,8 +11,9 @@ from pddp_toolkit._flight.propagation.flight import end_outputs, evaluate_output
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts, until_violation
+from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.state import Search
 
 # As a share of the flight.
 _SOON = 0.2
@@ -91,26 +92,22 @@ def imminent_violations(transfer: Transfer, problem: ScaledProblem) -> Iterator[
                 )
 
 
-def advice(exploration: Exploration) -> str:
+def advice(search: Search) -> str:
     """The message of a search that has failed, with no evidence that it had to."""
-    transfer, problem, cheapest = (
-        exploration.transfer,
-        exploration.problem,
-        exploration.candidates.cheapest,
-    )
-    sentences = [f"None of {exploration.starts} starts converged."]
+    transfer, problem, archive = search.transfer, search.problem, search.archive
+    sentences = [f"None of {archive.starts} starts converged."]
     for limit in problem.model.limits:
-        if limit.reads_costates and cheapest:
+        if limit.reads_costates and archive.candidates.cheapest:
             sentences.append(
                 f"{limit.label} reads the costates, so auto can check it but cannot enforce it; "
                 'if it binds, use method = "published".'
             )
-    if exploration.slower_days and not transfer._schedule.is_open_ended:
+    if archive.too_slow and not transfer._schedule.is_open_ended:
         sentences.append(
-            f"The shortest flight found takes {min(exploration.slower_days):.6g} days, which is "
-            "more than transfer.duration_days allows."
+            f"The shortest flight found takes {min(map(cost_of, archive.too_slow)):.6g} days, "
+            "which is more than transfer.duration_days allows."
         )
-    if exploration.is_short_of_thrust:
+    if search.is_short_of_thrust:
         sentences.append("The easiest route found needs about all that the engine has, or more.")
     sentences += imminent_violations(transfer, problem)
     remedies = "more restarts, a guess from a similar transfer, more thrust, or looser constraints"

@@ -13,30 +13,24 @@ from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.mission import own_values
-from pddp_toolkit._solver.search.candidates import SEARCH_HOPELESS_DUTY
-from pddp_toolkit._solver.search.continued_starts import CONTINUED
-from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.archive import BEST_ROUTES
+from pddp_toolkit._solver.search.objective import HOPELESS_DUTY
+from pddp_toolkit._solver.search.state import Search
 
 #: To explain a failure, an encounter's bounds grow by this factor, at most so often.
 LOOSENING = 4.0
 MOST_LOOSENINGS = 10
 
 
-def barring_encounters(exploration: Exploration) -> str:
+def barring_encounters(search: Search) -> str:
     """Sentences on a route that the engine can fly once its encounters' bounds are lifted."""
-    transfer, monitor, space = (
-        exploration.transfer,
-        exploration.monitor,
-        exploration.problem.boundary.space,
-    )
-    if not space.encounters:
-        return ""
-    for candidate in islice(exploration.candidates, CONTINUED):
+    transfer, monitor, space = search.transfer, search.monitor, search.problem.boundary.space
+    for candidate in islice(search.archive.candidates, BEST_ROUTES if space.encounters else 0):
         energy = _loosened(candidate.energy, monitor)
-        if energy is candidate.energy or likely_duty(energy) > SEARCH_HOPELESS_DUTY:
+        if energy is candidate.energy or likely_duty(energy) > HOPELESS_DUTY:
             continue
-        clear = enforce_constraints(energy.remeshed(), monitor, exploration.rng)
-        smooth, has_arrived = energy_to_fuel(clear, monitor) if clear else (energy, False)
+        feasible = enforce_constraints(energy.remeshed(), monitor, search.rng)
+        smooth, has_arrived = energy_to_fuel(feasible, monitor) if feasible else (energy, False)
         design = smooth.problem.boundary.design
         is_beyond = _are_limits(space) & ((design < space.lower) | (design > space.upper))
         faults = [

@@ -9,21 +9,21 @@ import numpy as np
 from pddp_toolkit._compiler.layout import MASS, VIRTUAL_DELTA_V
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.osculating import osculating_orbits
-from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
-from pddp_toolkit._solver.averaging.coordinates import DISTURBED, end_orbits, problem_in_elements
 from pddp_toolkit._solver.averaging.extremal import averaged_optimum
-from pddp_toolkit._solver.methods.time_shortage import SURE_TURNS, too_little_time
+from pddp_toolkit._solver.methods.thrust_shortage import too_little_time
 from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.search.structure import classify
+from pddp_toolkit._solver.seeders.averaged import SURE_REVOLUTIONS
 
 _ESTIMATE = (
     "This is an estimate: the optimum of the orbit-averaged problem, with the phase at arrival "
     "free. No trajectory was flown or verified."
 )
-_FEW_TURNS = " With so few revolutions it is only rough."
+_FEW_REVOLUTIONS = " With so few revolutions it is only rough."
 
 
 @public()
@@ -39,7 +39,7 @@ class Estimate:
         propellant_kg: The mass that is spent.
         delta_v_m_s: The integral of the thrust over the mass.
         duration_days: The time of flight.
-        revolutions: The turns about the central body.
+        revolutions: The revolutions about the central body.
         t_days: Days from departure, for the arrays that follow.
         a_km: The mean semi-major axis.
         e: The mean eccentricity.
@@ -91,15 +91,16 @@ def estimate(transfer: Transfer) -> Estimate:
         InputError: If the transfer is no such spiral.
     """
     check_type(transfer, Transfer, "transfer")
-    orbits = end_orbits(scaled_problem(transfer))
-    is_spiral = orbits and orbits.disturbances.max() <= DISTURBED
-    if not (problem := problem_in_elements(transfer) if is_spiral else None):
+    structure = classify(transfer)
+    if not (problem := structure.averageable):
         raise InputError(
             "only a flight between closed orbits that one body rules can be averaged, and none "
             "with encounters, terminal conditions or a constraint on the costates; use solve"
         )
     if not (shot := averaged_optimum(problem, Monitor())):
-        reason = too_little_time(transfer, Monitor()) or "The averaged problem was not solved."
+        is_timed = structure.is_minimum_time
+        shortage = None if is_timed else too_little_time(transfer, Monitor())
+        reason = shortage or "The averaged problem was not solved."
         blanks: list[Any] = [*[math.nan] * 5, *np.empty((5, 0))]
         return Estimate(transfer.name, "no_estimate", reason, *blanks)
     flight, problem, first_kg = shot.flight, shot.problem, transfer.spacecraft.mass_kg
@@ -108,7 +109,7 @@ def estimate(transfer: Transfer) -> Estimate:
     )
     assert mean is not None
     masses_kg = first_kg * flight.points[:, MASS] ** problem.model.rating.uses_propellant
-    message = _ESTIMATE + _FEW_TURNS * (flight.turns < SURE_TURNS)
+    message = _ESTIMATE + _FEW_REVOLUTIONS * (flight.turns < SURE_REVOLUTIONS)
     if (
         problem.boundary.duration_days > transfer.duration_days
         and not transfer._schedule.is_open_ended

@@ -1,34 +1,39 @@
-"""The evidence that a transfer is infeasible for lack of thrust."""
+"""The evidence that a transfer is infeasible for lack of thrust, or of time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 from pddp_toolkit._compiler.layout import THRUST
+from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.averaging.extremal import averaged_optimum
 from pddp_toolkit._solver.homotopy.local_solve import likely_duty, reduce_smoothing
 from pddp_toolkit._solver.homotopy.polishing import finish
 from pddp_toolkit._solver.homotopy.thrust_continuation import busiest_duty, follow_thrust
-from pddp_toolkit._solver.methods.time_shortage import for_least_time
+from pddp_toolkit._solver.improvers.continuation import saturated_routes
+from pddp_toolkit._solver.methods.diagnosis import advice
+from pddp_toolkit._solver.methods.encounter_limits import barring_encounters
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.verdict import verify
-from pddp_toolkit._solver.search.continued_starts import from_higher_thrust
-from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.search.structure import classify
+from pddp_toolkit._solver.seeders.averaged import AVERAGING_ERROR, SURE_REVOLUTIONS
 
-#: Its likely mean throttle: may be out of reach; surely is; too far out to give a least time.
+#: A route that needs this mean throttle is too far out of reach to give a least time.
 ABSURD_DUTY = 5.0
-#: The thrust that is then advised is at most this factor above the least that was followed.
+#: The thrust that is advised is at most this factor above the least that was followed.
 LEAST_THRUST_MARGIN = 1.05
 
 
 class ThrustShortage(NamedTuple):
-    #: On the thrust, for a verified flight whose route could not be followed to much less.
+    #: The factor on the thrust of a verified flight whose route could not be followed to much less.
     least_factor: float
-    #: With the given thrust, if any flight was found.
+    #: The least time with the given thrust, if any flight was found.
     shortest_days: float | None
 
     def message(self, transfer: Transfer) -> str:
@@ -49,46 +54,91 @@ class ThrustShortage(NamedTuple):
         )
 
 
-def find_thrust_shortage(exploration: Exploration) -> ThrustShortage | None:
-    """None unless continuation from a higher thrust meets its limit; it may find a solution."""
-    transfer, monitor, rng = exploration.transfer, exploration.monitor, exploration.rng
+def explain_shortage(search: Search, least_time: Callable[..., Iterate | None]) -> str | None:
+    """Record the cause of a failure, if it lies in the limits of the engine or of an encounter."""
+    if not search.is_short_of_thrust:
+        return "thrust is not what is lacking"
+    barred, shortage = barring_encounters(search), _thrust_shortage(search, least_time)
+    if shortage:
+        search.failure = "infeasible", barred + shortage.message(search.transfer)
+    elif barred:
+        search.failure = "not_converged", barred + advice(search)
+    return None
+
+
+def _thrust_shortage(
+    search: Search, least_time: Callable[..., Iterate | None]
+) -> ThrustShortage | None:
+    """None unless continuation from a higher thrust meets its limit. It may find a solution."""
+    transfer, monitor, rng = search.transfer, search.monitor, search.rng
     monitor.phase = "finding the least thrust"
-    limits = sorted(from_higher_thrust(exploration), key=lambda iterate: iterate.params[THRUST])
-    for smooth in [] if exploration.is_solved else _near_least(limits, monitor):
+    limits = sorted(saturated_routes(search), key=lambda iterate: iterate.params[THRUST])
+    for smooth in [] if search.archive.is_solved else _near_least(limits, monitor):
+        # This flight has another engine, so it is evidence and no solution of the search.
         sharp = reduce_smoothing(smooth, transfer.solver, monitor, rng)
         if sharp and finish(transfer, sharp, monitor, rng).converged:
-            days = _shortest_days(exploration)
-            share = smooth.params[THRUST] / exploration.problem.thrust
+            days = _shortest_days(search, least_time)
+            factor = smooth.params[THRUST] / search.problem.thrust
             # A continuation can fail for other reasons, so one of these must bear it out.
-            is_too_dear = share * busiest_duty(smooth) >= 1
-            is_shown = is_too_dear if days is None else days > transfer.duration_days
-            return ThrustShortage(share, days) if is_shown else None
+            is_too_costly = factor * busiest_duty(smooth) >= 1
+            is_shown = is_too_costly if days is None else days > transfer.duration_days
+            return ThrustShortage(factor, days) if is_shown else None
     return None
 
 
 def _near_least(limits: list[Iterate], monitor: Monitor) -> Iterator[Iterate]:
-    """Those of about the least thrust; and then the first with a little more, to sharpen easily."""
+    """The extremals of about the least thrust, and then one with a little more, which is easier."""
     for least in limits[:1]:
         most = LEAST_THRUST_MARGIN * least.params[THRUST]
         yield from (smooth for smooth in limits if smooth.params[THRUST] <= most)
         yield follow_thrust(least, least.problem.with_thrust(most), monitor).iterate
 
 
-def _shortest_days(exploration: Exploration) -> float | None:
-    cheapest, monitor = exploration.candidates.cheapest, exploration.monitor
+def _shortest_days(search: Search, least_time: Callable[..., Iterate | None]) -> float | None:
+    cheapest, monitor = search.archive.candidates.cheapest, search.monitor
     if cheapest is None or likely_duty(cheapest.energy) > ABSURD_DUTY:
         return None
     monitor.phase = "finding the shortest flight"
-    if not (transfer := for_least_time(exploration.transfer)):
+    if not (transfer := _for_least_time(search.transfer)):
         return None
-    energy = cheapest.energy.remeshed()
-    problem, old = scaled_problem(transfer), energy.problem
-    values = old.boundary.space.named(old.boundary.design) | {
-        DURATION_NAME: old.boundary.duration_days
-    }
-    problem = problem.at(problem.boundary.space.changed(problem.boundary.design, values)).posed(
-        is_the_transfer=False
-    )
-    fastest = exploration.fastest_from(replace(energy, problem=problem), exploration.rng)
+    energy, problem = cheapest.energy.remeshed(), scaled_problem(transfer)
+    old, new = energy.problem.boundary, problem.boundary
+    values = old.space.named(old.design) | {DURATION_NAME: old.duration_days}
+    problem = problem.at(new.space.changed(new.design, values)).posed(is_the_transfer=False)
+    fastest = least_time(replace(energy, problem=problem), monitor=monitor, rng=search.rng)
     timed = fastest and verify(transfer, fastest, "auto")
     return timed.duration_days if timed and timed.converged else None
+
+
+def rule_out_short_spiral(search: Search) -> str | None:
+    """Conclude the search if even the fastest averaged flight takes longer than is allowed."""
+    if search.archive.starts or search.archive.is_solved:
+        return "the averaged problem has a solution"
+    if reason := too_little_time(search.transfer, search.monitor):
+        search.conclusion = "the averaged problem needs more time"
+        search.failure = "not_converged", reason
+    return None
+
+
+def too_little_time(transfer: Transfer, monitor: Monitor) -> str | None:
+    """A message if even the fastest averaged flight takes longer than the transfer allows."""
+    timed = _for_least_time(transfer)
+    problem = timed and classify(timed).in_elements
+    fastest = problem and averaged_optimum(problem, monitor)
+    if not fastest or fastest.flight.turns < SURE_REVOLUTIONS:
+        return None
+    days, doubt = fastest.problem.boundary.duration_days, AVERAGING_ERROR / fastest.flight.turns
+    if days < (1 + doubt) * transfer.duration_days:
+        return None
+    return (
+        f"Averaged over each revolution, the fastest flight takes about {days:.4g} days, which is "
+        'more than transfer.duration_days. Lengthen it, add thrust, or set objective = "time".'
+    )
+
+
+def _for_least_time(transfer: Transfer) -> Transfer | None:
+    """None if the ends, or the kernels, do not reach beyond the given duration."""
+    try:
+        return transfer.replace(objective="time", duration_days=transfer.duration_days)
+    except InputError:
+        return None

@@ -4,15 +4,10 @@ import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import is_cached
 from pddp_toolkit._cores import default_workers
-from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.events import find_peaks, find_thrust_arcs
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.averaging.coordinates import (
-    elements_for_far_end,
-    partial_spiral,
-    spiral_problem,
-)
 from pddp_toolkit._solver.averaging.mean_flight import fly_mean
 from pddp_toolkit._solver.ddp.corrector import correct
 from pddp_toolkit._solver.ddp.corrector_options import SINGLE_STEP
@@ -21,13 +16,13 @@ from pddp_toolkit._solver.ddp.end_responses import solve_end_responses
 from pddp_toolkit._solver.ddp.newton import run_newton
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
+from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.methods.compile_process import compiling_newton
 from pddp_toolkit._solver.methods.diagnosis import coasting_iterate
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.results.records import Progress, Reporter
-from pddp_toolkit._solver.search.cold_starts import LONG_TIME
-from pddp_toolkit._solver.search.novelty import Novelty
+from pddp_toolkit._solver.search.structure import classify
 from pddp_toolkit._solver.splines.rough_routes import compile_splines
 from pddp_toolkit._solver.splines.route_joints import compile_route_joints
 from pddp_toolkit._solver.trees.tree_pair import compile_trees
@@ -43,18 +38,20 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
         progress(Progress("compiling", 0, 0, None))
     is_first = not run_newton.signatures  # type: ignore[attr-defined]
     with compiling_newton(default_workers() if is_first else 1):
-        problem = scaled_problem(transfer)
+        structure = classify(transfer)
+        problem = structure.problem
         if is_first:
             _warm_up_flights(problem)
         _ = problem.model.coasting_routine
-        if orbits := partial_spiral(transfer):
-            elements_for_far_end(transfer)
-        if spiral := spiral_problem(transfer):
+        if structure.is_partial_spiral and structure.has_round_far_end:
+            _ = structure.in_elements
+        if structure.is_spiral and (spiral := structure.in_elements):
             fly_mean(spiral, spiral.params(), spiral.boundary.departure)
         # A shorter flight seldom needs them.
-        if problem.boundary.duration > LONG_TIME:
+        if structure.is_long:
             compile_screening(problem)
-        has_design = spiral or orbits or len(problem.boundary.space)
+        is_wound = structure.is_spiral or structure.is_partial_spiral
+        has_design = is_wound or len(problem.boundary.space)
         if has_design and not solve_end_responses.signatures:  # type: ignore[attr-defined]
             compile_design_model()
     if is_first:

@@ -11,7 +11,7 @@ from pddp_toolkit._solver.results.families import cost_of, merge_families
 from pddp_toolkit._solver.results.records import Progress, Status
 from pddp_toolkit._solver.results.solution import Family, Solution
 from pddp_toolkit._solver.results.verdict import verify
-from pddp_toolkit._solver.search.candidates import SEARCH_AGREEMENT
+from pddp_toolkit._solver.search.archive import AGREEMENT
 
 #: The best route counts as settled when this many restarts agree on its cost; an empirical value.
 SETTLING_RESTARTS = 3
@@ -65,7 +65,7 @@ class RestartResults:
             transfer.solver.method,
             failure=("not_converged", "No restart gave a trajectory."),
         )
-        agreeing = sum(cost <= (1 + SEARCH_AGREEMENT) * cost_of(best) for cost in self._costs)
+        agreeing = sum(cost <= (1 + AGREEMENT) * cost_of(best) for cost in self._costs)
         sentences = [best.message, f"{self._finished} of {transfer.solver.restarts} restarts ran."]
         if self._failures:
             first = min(self._failures)

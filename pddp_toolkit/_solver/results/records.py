@@ -28,6 +28,36 @@ class HistoryEntry:
 
 
 @dataclass(frozen=True)
+class PlanStep:
+    """One step in the plan of a search, and what came of it.
+
+    Attributes:
+        name: Such as "orbit averaging" or "populations".
+        outcome: "ran"; "declined", if it does not suit this kind of transfer; or "skipped", if the
+            steps before it made it needless.
+        reason: Why it was declined or skipped.
+        iterations: Those that it took.
+        final_mass_kg: That of the best solution after it; None if there was none.
+        duration_days: That solution's time of flight.
+    """
+
+    name: str
+    outcome: str
+    reason: str = ""
+    iterations: int = 0
+    final_mass_kg: float | None = None
+    duration_days: float | None = None
+
+    def __str__(self) -> str:
+        if self.reason:
+            return f"{self.name}: {self.outcome}, since {self.reason}"
+        best = "no solution yet"
+        if self.final_mass_kg is not None:
+            best = f"best {self.final_mass_kg:.3f} kg in {self.duration_days:.7g} days"
+        return f"{self.name}: ran for {self.iterations} iterations; {best}"
+
+
+@dataclass(frozen=True)
 class Progress:
     """A report from a running search.
 

@@ -28,7 +28,7 @@ from pddp_toolkit._solver.results.migrations import (
     in_physics_of,
     newer_fault,
 )
-from pddp_toolkit._solver.results.records import Certainty, HistoryEntry, Status
+from pddp_toolkit._solver.results.records import Certainty, HistoryEntry, PlanStep, Status
 from pddp_toolkit._solver.results.stored import StoredTrajectory
 from pddp_toolkit._solver.results.summary import Summary
 from pddp_toolkit._solver.results.verification import Verification, repropagate
@@ -95,6 +95,7 @@ class Solution(Trajectory):
         certainty: How likely this is to be the best route. It is "settled" if independent starts
             agree on it; "unconfirmed" if they do not; "improving" if the search was still gaining
             when it stopped; and "unknown" if no search for other routes is on record.
+        plan: A `PlanStep` for each step that the search ran, skipped or declined, in order.
     """
 
     transfer: Transfer
@@ -107,6 +108,7 @@ class Solution(Trajectory):
     solve_seconds: float = 0.0
     families: tuple[Family, ...] = field(default=())
     certainty: Certainty = "unknown"
+    plan: tuple[PlanStep, ...] = ()
     #: For a stored flight that today's model does not verify, the format whose physics it obeys.
     _physics_format: int | None = None
 

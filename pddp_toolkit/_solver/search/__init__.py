@@ -1,1 +1,1 @@
-"""Finding the best route: starts, the moves that improve on them, and when to stop."""
+"""What every search shares: its plan, its archive, its driver, and the way it finishes a route."""

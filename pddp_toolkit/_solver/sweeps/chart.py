@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pddp_toolkit._solver.search.exploration import DOUBTFUL_DUTY
+from pddp_toolkit._solver.search.objective import DOUBTFUL_DUTY
 from pddp_toolkit._solver.sweeps.grid import Index
 from pddp_toolkit._solver.sweeps.points import Point
 

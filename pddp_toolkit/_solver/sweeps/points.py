@@ -1,6 +1,5 @@
 """Solving at the points of a sweep: from nothing, or from a neighbour."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +9,8 @@ import numpy as np
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.homotopy.thrust_continuation import duty_of
 from pddp_toolkit._solver.homotopy.warm_start import problem_near
-from pddp_toolkit._solver.methods.auto import Search
+from pddp_toolkit._solver.methods.auto import PlanChoice, best_or_none
+from pddp_toolkit._solver.methods.planning import Planner
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results import stored
 from pddp_toolkit._solver.results.families import PROBES, cost_of, is_same_route
@@ -68,15 +68,15 @@ def solve_point(
 ) -> tuple[Solution | None, bool]:
     """From a neighbour's solution, or by the search of that name; and whether the route jumped."""
 
-    def best_after(step: Callable[[Search], None]) -> Solution | None:
-        search = Search(transfer, np.random.default_rng([transfer.solver.seed, *index]), monitor)
-        return search.best_after(lambda: step(search))
+    def best_of(choice: PlanChoice) -> Solution | None:
+        rng = np.random.default_rng([transfer.solver.seed, *index])
+        return best_or_none(transfer, rng, monitor, choice)
 
     if isinstance(start, str):
-        return best_after(Search.from_nothing if start == "whole" else Search.from_likeliest), False
+        return best_of(Planner.from_nothing if start == "whole" else Planner.from_likeliest), False
     # In a grid a point has more neighbours to learn from, so only a jump calls for a second try.
-    for is_thorough in (True,) if len(index) == 1 else (False, True):
-        found = best_after(partial(Search.from_neighbour, guess=start, is_thorough=is_thorough))
+    for tries_route in (True,) if len(index) == 1 else (False, True):
+        found = best_of(partial(Planner.from_neighbour, guess=start, tries_route=tries_route))
         if not (found and _has_jumped(start, found)):
             return found, False
     return found, True

@@ -11,12 +11,13 @@ from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._solver.guesses.crossover import slid_heads, slid_tails
 from pddp_toolkit._solver.guesses.initial_guess import Arc, InitialGuess, chained, end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
+from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.guesses.splices import splices
 from pddp_toolkit._solver.homotopy.local_solve import descend_briefly
+from pddp_toolkit._solver.improvers.moves import SEARCH_SLIDES
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES, is_same_route
-from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.search.spline_moves import SEARCH_SLIDES
+from pddp_toolkit._solver.search.objective import LOSING
 
 #: Windows span these shares of the flight. Those that overhang an end are moved up to it.
 SEARCH_SHORTEST_WINDOW = 0.35
@@ -31,7 +32,6 @@ WINDOW_RESULTS = 2
 #: The share of windows with a side that slides in time, at one of so many best joints.
 SEARCH_SLIDE_SHARE = 0.4
 #: As `losing` and `promising`, but wider than that, since on a long flight the Δv says less.
-MOVE_PROMISING = 1.5
 
 
 class Window(NamedTuple):
@@ -97,7 +97,7 @@ def window_guesses(
     coasts = end_coasts(short)
     kicked = kicked_guesses(coasts, delta_v, keep_clear, Novelty().admits, rng)
     guesses = [*splices(*coasts, WINDOW_SPLICES), *islice(kicked, SEARCH_WINDOW_KICKS)]
-    limit = MOVE_PROMISING * delta_v
+    limit = LOSING * delta_v
     energies = (descend_briefly(short, guess, monitor, limit) for guess in guesses)
     flown = [(e, g) for e, g in zip(energies, guesses, strict=True) if e and e.flight.complete]
 

@@ -1,22 +1,20 @@
 """Crossovers and windows, as guesses for rough descents."""
 
-from itertools import islice
-
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._compiler.spline_layout import FRACTION, NODE_SIZE
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.crossover import SEARCH_LARGEST_SLIDE
-from pddp_toolkit._solver.guesses.initial_guess import end_coasts, problem_between
-from pddp_toolkit._solver.guesses.kicks import kicked_guesses
-from pddp_toolkit._solver.guesses.node_guess import NodeGuess, end_to_end, sampled
+from pddp_toolkit._solver.guesses.initial_guess import problem_between
+from pddp_toolkit._solver.guesses.node_guess import NodeGuess, end_to_end
+from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.search.tree_starts import Batch, TreeStarts
+from pddp_toolkit._solver.seeders.splines import kicked_nodes
 from pddp_toolkit._solver.splines.rough_routes import RoughRoute, duration_bounds
 from pddp_toolkit._solver.splines.route_joints import Joint, route_joints
+from pddp_toolkit._solver.trees.tree_starts import Batch, TreeStarts
 
 #: Guesses in a crossover, and the joints among which they are sought.
 MOVES_CROSSOVERS = 6
@@ -33,7 +31,6 @@ STRETCH = 1.2
 #: The share of windows that trees fill, where those suit the flight; and guesses in the rest.
 MOVES_WINDOW_KICKS = 8
 #: A turn makes moves for so many units; and a move, or a kick, is so many besides its descents.
-KICK_WORK = 30
 #: The share of windows with a side that slides in time, at one of so many best joints.
 SEARCH_SLIDES = 3
 TREE_WINDOWS = (Batch(1, 800, 20), Batch(2, 1000, 24))
@@ -140,18 +137,3 @@ def _ways(
         if ways := TreeStarts(short, keep_clear, monitor, rng).batch(delta_v, size):
             return ways
     return kicked_nodes(short, delta_v, keep_clear, Novelty(), MOVES_WINDOW_KICKS, monitor, rng)
-
-
-def kicked_nodes(
-    problem: ScaledProblem,
-    largest_kick: float,
-    keep_clear: bool,
-    novelty: Novelty,
-    count: int,
-    monitor: Monitor,
-    rng: np.random.Generator,
-) -> list[NodeGuess]:
-    kicked = kicked_guesses(end_coasts(problem), largest_kick, keep_clear, novelty.admits, rng)
-    guesses = [sampled(problem, guess) for guess in islice(kicked, count)]
-    monitor.tick(work=KICK_WORK * (count + len(guesses)))
-    return guesses

@@ -6,15 +6,19 @@ from dataclasses import replace
 
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
-from pddp_toolkit._solver.search.candidates import SEARCH_PROMISING, Candidate
-from pddp_toolkit._solver.search.exact_population import UNFLOWN, USUAL_WORK
-from pddp_toolkit._solver.search.exploration import Exploration
-from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.search.population import Member, Population
-from pddp_toolkit._solver.search.rough_candidates import candidate_of
-from pddp_toolkit._solver.search.rough_starts import KICK_SCALE, MOVES_PROMISING
-from pddp_toolkit._solver.search.spline_moves import crossed_guesses, kicked_nodes, window_guesses
-from pddp_toolkit._solver.search.tree_starts import TreeStarts
+from pddp_toolkit._solver.guesses.novelty import Novelty
+from pddp_toolkit._solver.improvers.exact_population import UNFLOWN, USUAL_WORK
+from pddp_toolkit._solver.improvers.moves import crossed_guesses, window_guesses
+from pddp_toolkit._solver.improvers.population import Member, Population
+from pddp_toolkit._solver.search.candidate import Candidate
+from pddp_toolkit._solver.search.objective import PROMISING
+from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.seeders.splines import (
+    KEPT_SPLINES,
+    KICK_SCALE,
+    candidate_of,
+    kicked_nodes,
+)
 from pddp_toolkit._solver.splines.rough_pool import RoughPool
 from pddp_toolkit._solver.splines.rough_routes import (
     RoughRoute,
@@ -22,6 +26,7 @@ from pddp_toolkit._solver.splines.rough_routes import (
     moves_design,
     refined,
 )
+from pddp_toolkit._solver.trees.tree_starts import TreeStarts, takes_small_kicks
 
 #: The shares of the moves that take a batch from the population's trees, and that cross routes.
 TREE_SHARE = 0.05
@@ -43,12 +48,12 @@ TURN_WORK = 7000
 MOVE_WORK = 40
 
 
-class RoughPopulation(Population):
+class SplinePopulation(Population):
     """Routes are ranked by their Δv: a rough one, until the extremal's is known."""
 
-    def __init__(self, exploration: Exploration, has_trees: bool) -> None:
-        super().__init__(exploration)
-        self._gains_by_trees = exploration.gains_by_trees
+    def __init__(self, search: Search, has_trees: bool) -> None:
+        super().__init__(search)
+        self._gains_by_trees = gains_by_trees(search)
         self._has_trees = has_trees and self._gains_by_trees
         self._trees: TreeStarts | None = None
         #: Whether its next move is a batch from those.
@@ -83,7 +88,7 @@ class RoughPopulation(Population):
         best = min(self._solved_as.values(), key=lambda member: member.cost, default=None)
         self._record = max(self._record, _rough(best).delta_v if best else 0.0)
 
-    def _take_turn(self) -> list[Member]:
+    def _generation(self) -> list[Member]:
         found, monitor = list[Member](), self._monitor
         enough = monitor.work + TURN_WORK
         while monitor.work < enough:
@@ -128,7 +133,7 @@ class RoughPopulation(Population):
 
     def _take(self, guess: NodeGuess) -> Member | None:
         is_choosy = len(self._members) >= FEWEST_MEMBERS
-        limit = MOVES_PROMISING * self._delta_v if is_choosy else math.inf
+        limit = KEPT_SPLINES * self._delta_v if is_choosy else math.inf
         route = descend_roughly(guess, self._monitor, limit)
         if not (route and self._routes.add(route)):
             return None
@@ -137,7 +142,7 @@ class RoughPopulation(Population):
 
     def _contends(self, delta_v: float) -> bool:
         factor = CONTENDING_WITH_ENDS if self._has_free_ends else MOVES_CONTENDING
-        return delta_v < min(factor * self._record, SEARCH_PROMISING * self._delta_v)
+        return delta_v < min(factor * self._record, PROMISING * self._delta_v)
 
     def _solve(self, route: RoughRoute) -> Member:
         """Bring it to the engine, unless some population has, or a closer look rules it out."""
@@ -181,11 +186,19 @@ class RoughPopulation(Population):
     def _replace(self, member: Member) -> None:
         """In place of its twin, if that is a member."""
         twins = member.rough, self._routes.twin_of(_rough(member))
-        quiet_turns, old = self.quiet_turns, [m for m in self._members if m.rough in twins]
+        quiet_generations, old = (
+            self.quiet_generations,
+            [m for m in self._members if m.rough in twins],
+        )
         self._members = [each for each in self._members if each not in old]
         self._insert(member)
         if old:
-            self.quiet_turns, self._uses[member] = quiet_turns, self._uses[old[0]]
+            self.quiet_generations, self._uses[member] = quiet_generations, self._uses[old[0]]
+
+
+def gains_by_trees(search: Search) -> bool:
+    """Whether the flow shapes the routes found so far, rather than their burns."""
+    return search.policy.uses_splines and takes_small_kicks(search.problem, search.likely_delta_v)
 
 
 def _rough(member: Member) -> RoughRoute:

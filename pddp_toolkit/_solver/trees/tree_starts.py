@@ -7,9 +7,9 @@ import numpy as np
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess
+from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.search.novelty import Novelty
 from pddp_toolkit._solver.trees.tree_pair import TreePair
 
 

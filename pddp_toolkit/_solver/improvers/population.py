@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.search.candidates import SEARCH_AGREEMENT, Candidate, CandidatePool
-from pddp_toolkit._solver.search.design_starts import DesignDraws
-from pddp_toolkit._solver.search.exploration import Exploration
+from pddp_toolkit._solver.search.archive import AGREEMENT
+from pddp_toolkit._solver.search.candidate import Candidate
+from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.seeders.free_ends import DesignDraws
 from pddp_toolkit._solver.splines.rough_routes import RoughRoute
 
 #: The share of moves that join two routes, and the share that are crossovers.
@@ -41,19 +42,20 @@ class Member:
 class Population(ABC):
     """Only one thread at a time may work on it."""
 
-    def __init__(self, exploration: Exploration) -> None:
-        self._transfer, self._problem = exploration.transfer, exploration.problem
-        self._monitor, (self._rng,) = exploration.monitor, exploration.rng.spawn(1)
-        self._is_obstructed = exploration.candidates.are_obstructed
-        self._typical_delta_v = exploration.likely_delta_v
-        self._pool = CandidatePool(self._transfer)
+    def __init__(self, search: Search) -> None:
+        self._transfer, self._problem = search.transfer, search.problem
+        self._monitor, (self._rng,) = search.monitor, search.rng.spawn(1)
+        self._is_obstructed = search.archive.candidates.are_obstructed
+        self._typical_delta_v = search.likely_delta_v
+        self._pool = search.archive.candidates.emptied()
         #: The cheapest first; and how often each has been a parent.
         self._members: list[Member] = []
         self._uses = Counter[Member]()
-        is_drawn = self._problem.boundary.space.is_drawn.any()
-        self._draws = DesignDraws(self._problem, self._rng) if is_drawn else None
+        self._draws = (
+            DesignDraws(self._problem, self._rng) if search.policy.has_drawn_design else None
+        )
         #: Since the last gain.
-        self.quiet_turns = 0
+        self.quiet_generations = 0
 
     @abstractmethod
     def adopt(self, member: Member) -> None:
@@ -64,17 +66,17 @@ class Population(ABC):
         """Of the best solution, and of routes that others have solved; it adopts none of them."""
 
     @abstractmethod
-    def _take_turn(self) -> list[Member]:
+    def _generation(self) -> list[Member]:
         """Make some moves, and return the members that are new."""
 
     def advance(self) -> tuple[list[Member], int]:
         """Take a turn; also return the `Monitor.work` that it took."""
-        self.quiet_turns, before = self.quiet_turns + 1, self._monitor.work
-        return self._take_turn(), self._monitor.work - before
+        self.quiet_generations, before = self.quiet_generations + 1, self._monitor.work
+        return self._generation(), self._monitor.work - before
 
     def _insert(self, member: Member) -> None:
-        if not self._members or member.cost < self._members[0].cost - SEARCH_AGREEMENT:
-            self.quiet_turns = 0
+        if not self._members or member.cost < self._members[0].cost - AGREEMENT:
+            self.quiet_generations = 0
         insort(self._members, member, key=lambda each: each.cost)
 
     def _parents(self) -> tuple[Member, Member]:

@@ -5,23 +5,25 @@ import math
 from collections.abc import Sequence
 from itertools import islice
 
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._solver.guesses.crossover import crossovers
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
+from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.homotopy.local_solve import descend_briefly, likely_duty
-from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.search.candidates import SEARCH_AGREEMENT, SEARCH_HOPELESS_DUTY, Candidate
-from pddp_toolkit._solver.search.exploration import SEARCH_CONTENDING, Exploration
-from pddp_toolkit._solver.search.novelty import Novelty
-from pddp_toolkit._solver.search.population import Member, Population
-from pddp_toolkit._solver.search.windows import (
-    MOVE_PROMISING,
+from pddp_toolkit._solver.improvers.population import Member, Population
+from pddp_toolkit._solver.improvers.windows import (
     Window,
     end_windows,
     random_window,
     window_guesses,
 )
+from pddp_toolkit._solver.results.families import PROBES
+from pddp_toolkit._solver.search.archive import AGREEMENT
+from pddp_toolkit._solver.search.candidate import Candidate
+from pddp_toolkit._solver.search.objective import HOPELESS_DUTY, LOSING
+from pddp_toolkit._solver.search.state import Search
 
 #: The share of moves that join two routes, and the share that are crossovers.
 SEARCH_CROSSOVER_SHARE = 0.3
@@ -51,9 +53,16 @@ class ExactPopulation(Population):
     Their Δv at minimum energy is true to only about 20 %.
     """
 
-    def __init__(self, exploration: Exploration) -> None:
-        super().__init__(exploration)
-        self._windowed, self._novelty = exploration.with_fixed_arrival, Novelty()
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._windowed, self._novelty = (
+            scaled_problem(
+                search.transfer.replace(terminal=None)
+                if search.transfer.terminal
+                else search.transfer
+            ),
+            Novelty(),
+        )
         #: The least that it knows to be enough, as a share of the mass.
         self._propellant = math.inf
         #: A best route, and those that it has yet to be given.
@@ -66,7 +75,7 @@ class ExactPopulation(Population):
     def learn_costs(self, least_propellant: float, known: Sequence[Member]) -> None:
         self._propellant = min(self._propellant, least_propellant)
 
-    def _take_turn(self) -> list[Member]:
+    def _generation(self) -> list[Member]:
         found, enough = [], self._monitor.work + USUAL_WORK
         for _ in range(MOVES_PER_TURN):
             found += self._take(self._move())
@@ -89,7 +98,7 @@ class ExactPopulation(Population):
             tried = islice(crossovers(*self._flights()), SEARCH_MOST_JOINTS)
             new = (guess for guess in tried if self._novelty.admits(guess.states(PROBES)[:, :3]))
             return list(islice(new, SEARCH_CROSSOVERS))
-        if (best := self._members[0]).cost < self._end_windows[0] - SEARCH_AGREEMENT:
+        if (best := self._members[0]).cost < self._end_windows[0] - AGREEMENT:
             self._end_windows = best.cost, end_windows(_candidate(best).flight, rng)
         waiting = self._end_windows[1]
         window = waiting.pop() if waiting else random_window(*self._flights(), rng)
@@ -100,13 +109,13 @@ class ExactPopulation(Population):
         return _candidate(head).flight, _candidate(tail).flight
 
     def _take(self, guesses: list[InitialGuess]) -> list[Member]:
-        monitor, limit = self._monitor, MOVE_PROMISING * self._delta_v
+        monitor, limit = self._monitor, LOSING * self._delta_v
         energies = (descend_briefly(self._problem, guess, monitor, limit) for guess in guesses)
         new = [candidate for e in energies if e and (candidate := self._pool.add(e))]
         found = []
         for candidate in sorted(new, key=lambda candidate: candidate.delta_v):
-            if candidate.delta_v < MOVE_PROMISING * self._delta_v:
-                is_in_reach = likely_duty(candidate.energy) < SEARCH_HOPELESS_DUTY
+            if candidate.delta_v < LOSING * self._delta_v:
+                is_in_reach = likely_duty(candidate.energy) < HOPELESS_DUTY
                 if is_in_reach and not self._is_outclassed(candidate):
                     candidate.to_fuel(monitor, self._rng)
                 if member := self._ranked(candidate):
@@ -141,7 +150,7 @@ class ExactPopulation(Population):
         member = Member(math.log(1e-300 + self._likely_propellant(candidate)), candidate)
         if candidate.smooth:
             # It may yet fail to sharpen, so its near rivals are still wanted.
-            enough = SEARCH_CONTENDING * candidate.likely_propellant
+            enough = OUTCLASSED * candidate.likely_propellant
             self._propellant = min(self._propellant, enough)
         self._insert(member)
         return member

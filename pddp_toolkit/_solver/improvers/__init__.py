@@ -1,0 +1,1 @@
+"""Improvers: the steps of a plan that look for better routes near those already found."""

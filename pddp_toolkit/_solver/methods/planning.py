@@ -1,0 +1,310 @@
+"""Making the plan of a search from the structure of its transfer.
+
+This is the only module that chooses between regimes. To add a seeder or an improver, write a
+function of the `Search`, and add one line for it to `seeders` or `improvers` below.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from pddp_toolkit._solver.averaging.seeds import HELD_TURNS
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
+from pddp_toolkit._solver.improvers import continuation
+from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, improve_by_populations
+from pddp_toolkit._solver.improvers.repeats import scan_mission, start_below_least_time
+from pddp_toolkit._solver.least_time.minimum_time import minimise_time
+from pddp_toolkit._solver.least_time.priced_time import minimise_priced_time
+from pddp_toolkit._solver.methods.thrust_shortage import explain_shortage, rule_out_short_spiral
+from pddp_toolkit._solver.results.families import cost_of
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.search.archive import BEST_ROUTES
+from pddp_toolkit._solver.search.objective import LeastFuel, LeastTime
+from pddp_toolkit._solver.search.plan import Stage, Step
+from pddp_toolkit._solver.search.policy import Policy
+from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.search.structure import Structure
+from pddp_toolkit._solver.seeders import warm
+from pddp_toolkit._solver.seeders.analytic import Starts
+from pddp_toolkit._solver.seeders.averaged import (
+    SURE_REVOLUTIONS,
+    least_fuel_seed,
+    least_time_seed,
+    seed_from_average,
+)
+from pddp_toolkit._solver.seeders.cold import ColdStarts
+from pddp_toolkit._solver.seeders.costates import FlownCostates, correct_nodes
+from pddp_toolkit._solver.seeders.free_ends import DesignStarts
+from pddp_toolkit._solver.seeders.missions import MissionStarts
+from pddp_toolkit._solver.seeders.partial_spirals import (
+    seed_partial_spirals_for_fuel,
+    seed_partial_spirals_for_time,
+)
+
+#: A route is carried to bang-bang if its estimate is within this factor of the best solution. The
+#: second factor is for free ends, which give many minima of nearly the same cost.
+CONTENDING, CONTENDING_WITH_FREE_ENDS = 1.1, 1.025
+#: A start may cost this many times more while its design variables are frozen.
+FROZEN_EXCESS = 3.0
+#: Populations wait longer by these factors if constraints split each route into several, and if a
+#: free duration adds the routes of every fixed one.
+CONSTRAINED_PATIENCE, FREE_DURATION_PATIENCE = 2.0, 1.4
+#: A thorough search lists this many families if it can, and a pygmo population gets no more.
+LISTED_FAMILIES = 8
+#: For each effort, how often a mission's best route is scanned.
+MISSION_ROUNDS = {"quick": 0, "normal": 1, "thorough": 7}
+
+
+def _unless(*objections: tuple[object, str]) -> str:
+    """The first reason whose condition is true."""
+    return next((reason for condition, reason in objections if condition), "")
+
+
+class Planner:
+    """The steps that suit one transfer. Each `from_` method plans for one kind of start."""
+
+    def __init__(self, structure: Structure) -> None:
+        s = self._structure = structure
+        self._effort = s.transfer.solver.effort
+        # Each of these pairs a condition with the reason that it gives for declining a step.
+        self._for_time = s.is_minimum_time, "the objective is time"
+        self._for_fuel = not s.is_minimum_time, "the objective is fuel"
+        self._mission = s.is_mission, "the flight has encounters"
+        self._few_routes = not s.has_many_routes, "its routes differ only in their revolutions"
+        not_cartesian = not s.problem.model.is_cartesian, "its coordinates are not Cartesian"
+        self._no_splines = _unless(self._for_time, self._mission, self._few_routes, not_cartesian)
+
+        source = (
+            MissionStarts if s.is_mission else DesignStarts if s.has_drawn_design else Starts.of
+        )
+        self._starts = ColdStarts(source, BEST_ROUTES if s.is_keplerian else math.inf)
+        has_choices, stages = s.problem.boundary.space.has_choices, s.transfer.solver.stages
+        self.policy = Policy(
+            objective=LeastTime(self.least_time_homotopy) if s.is_minimum_time else LeastFuel(),
+            contending=CONTENDING_WITH_FREE_ENDS if s.has_drawn_design else CONTENDING,
+            frozen_excess=FROZEN_EXCESS if has_choices else 1.0,
+            uses_splines=not self._no_splines,
+            trusts_estimates=not (self._no_splines or s.is_constrained or stages),
+            has_drawn_design=s.has_drawn_design,
+            is_constrained=s.is_constrained,
+        )
+
+    @property
+    def least_time_homotopy(self) -> Callable[..., Iterate | None]:
+        """A leg of a mission may have time to spare, so its least time is found by pricing time."""
+        priced = partial(minimise_priced_time, options=self._structure.transfer.solver)
+        return priced if self._structure.is_mission else minimise_time
+
+    def seeders(self) -> list[Step]:
+        """The steps that propose routes when there is no guess, in order."""
+        s, starts = self._structure, self._starts
+        not_partial = _unless((not s.is_partial_spiral, "it is not a spiral at one end only"))
+        spirals = (
+            seed_partial_spirals_for_time if s.is_minimum_time else seed_partial_spirals_for_fuel
+        )
+        short = self._no_splines or _unless((not s.is_long, "the flight is short"))
+        return [
+            *self._averaging(),
+            Step("partial spirals", partial(spirals, structure=s), not_partial),
+            Step("screening on splines", starts.screen_as_splines, short),
+            Step("planned starts", starts.try_planned),
+            Step("random starts", starts.try_random),
+        ]
+
+    def improvers(self, effort: str) -> list[Step]:
+        """The steps that look for better routes near those of the seeders, in order."""
+        s, starts = self._structure, self._starts
+        for_time, one_leg = _unless(self._for_time), _unless(self._for_time, self._mission)
+        unconstrained = for_time or _unless((not s.is_constrained, "it has no path constraints"))
+        fixed = one_leg or _unless((not s.has_drawn_design, "no end or time is free"))
+        many_routes = one_leg or _unless((s.has_many_routes, "populations do that"))
+        no_mission = for_time or _unless((not s.is_mission, "the flight has no encounters"))
+        rounds = MISSION_ROUNDS[effort]
+        no_mission = no_mission or _unless((not rounds, "the effort is quick"))
+        return [
+            Step(
+                "continuation from the unconstrained optimum",
+                continuation.from_unconstrained,
+                unconstrained,
+            ),
+            Step("continuation from lower thrust", continuation.from_lower_thrust, for_time),
+            Step("continuation from higher thrust", continuation.from_higher_thrust, for_time),
+            Step("scan of the design variables", self._scan_design, fixed),
+            Step("continuation from either side of the thrust", _from_either_side, many_routes),
+            Step(
+                "scan of the mission's dates",
+                partial(scan_mission, starts=starts, rounds=rounds),
+                no_mission,
+            ),
+            Step(
+                "starts below the least time",
+                partial(start_below_least_time, starts=starts),
+                _unless(self._for_fuel),
+            ),
+            Step(
+                "populations",
+                partial(self._populations, effort=effort),
+                one_leg or self._too_varied(effort),
+            ),
+        ]
+
+    def from_nothing(self, effort: str | None = None, is_fallback: bool = False) -> list[Stage]:
+        """The seeders, and then the improvers."""
+        return [Stage(self.seeders(), is_fallback, self.improvers(effort or self._effort))]
+
+    def from_solution(self, guess: Solution) -> list[Stage]:
+        """A warm start refines the guess's route, and looks for no other unless that fails."""
+        is_alike = guess.transfer.objective == self._structure.transfer.objective
+        to_beat, for_time = cost_of(guess) if is_alike else math.inf, _unless(self._for_time)
+
+        def step(
+            name: str, run: Callable[[Search, Solution], str | None], declined: str = ""
+        ) -> Step:
+            def unless_concluded(search: Search) -> str | None:
+                is_concluded = search.conclusion and search.archive.best_cost <= to_beat
+                return search.conclusion if is_concluded else run(search, guess)
+
+            return Step(name, unless_concluded, declined, is_optional=False)
+
+        steps = [
+            step("the guess as it stands", warm.keep_guess),
+            *self._averaging(),
+            step("continuation of the guess's burns", warm.continue_burns, for_time),
+            step("the guess's route", warm.try_route),
+            step("continuation at bang-bang", warm.continue_bang_bang, for_time),
+        ]
+        return [Stage(steps), *self.from_nothing(is_fallback=self._effort != "thorough")]
+
+    def from_neighbour(self, guess: Solution, tries_route: bool) -> list[Stage]:
+        """A point of a sweep follows its neighbour's burns, and its route if they fail."""
+        burns = partial(warm.continue_unsaturated_burns, guess=guess)
+        route = Step(
+            "the guess's route", lambda it: self._try_briefly(it, warm.routes_of(it, guess))
+        )
+        continued = Step("continuation of the guess's burns", burns, _unless(self._for_time))
+        return [Stage([*self._averaging(), continued]), Stage([route], is_fallback=not tries_route)]
+
+    def from_likeliest(self) -> list[Stage]:
+        """A point of a sweep that no neighbour has reached gets two starts, and nothing more."""
+        likeliest = partial(self._starts.try_likeliest, take=self._try_briefly)
+        return [Stage([*self._averaging(), Step("likeliest starts", likeliest)])]
+
+    def from_costates(self, flown: FlownCostates, falls_back: bool) -> list[Stage]:
+        """The later steps are slower than a search from nothing, so they run only without one."""
+        better = _unless((falls_back, "a search from nothing does better"), self._mission)
+        steps = [
+            Step("correction of the costates", flown.correct, _unless(self._for_time)),
+            Step("the costates' flight", flown.try_flight),
+            Step("the costates' flight, retimed", flown.try_retimed, better),
+            Step("second-order sweep", flown.try_second_order, better or _unless(self._for_time)),
+        ]
+        return self._until_solved(steps, falls_back)
+
+    def from_nodes(self, iterate: Iterate, falls_back: bool) -> list[Stage]:
+        correct = partial(correct_nodes, iterate=iterate)
+        steps = [
+            Step("correction of the nodes", correct, _unless(self._for_time)),
+            Step(
+                "the nodes' flight",
+                lambda search: search.try_guesses([joined([iterate.flight], [])]),
+            ),
+        ]
+        return self._until_solved(steps, falls_back)
+
+    def from_guesses(self, guesses: Sequence[InitialGuess]) -> list[Stage]:
+        return [Stage([Step("given routes", lambda search: search.try_guesses(guesses))])]
+
+    def from_routes(
+        self, routes: Sequence[InitialGuess], generations: int, families: int
+    ) -> list[Stage]:
+        """An island of `RouteSearch` improves on its routes for a given number of generations."""
+        populations = partial(
+            improve_by_populations,
+            effort=Effort(1, generations, generations, generations),
+            patience_factor=self._patience_factor,
+            families=min(families, LISTED_FAMILIES),
+        )
+        no_mission = _unless((not self._structure.is_mission, "the flight has no encounters"))
+        steps = [
+            Step("new starts", self._starts.try_again, no_mission, is_optional=False),
+            Step(
+                "more generations",
+                populations,
+                _unless(self._for_time, self._mission),
+                is_optional=False,
+            ),
+        ]
+        return [*self.from_guesses(routes), *self.from_nothing("quick", True), Stage(steps)]
+
+    def spare_time(self, spend: Callable[[Search], str | None]) -> Stage:
+        """The step that applies a lower bound on the least time, whatever has found the flight."""
+        is_unbounded = self._structure.transfer._schedule.is_open_ended
+        declined = _unless(self._for_fuel, (is_unbounded, "the duration has no lower bound"))
+        return Stage([Step("least fuel at the least duration", spend, declined, is_optional=False)])
+
+    def diagnoses(self) -> Stage:
+        """The steps that explain a failure. They may still find a solution."""
+        explain = partial(explain_shortage, least_time=self.least_time_homotopy)
+        return Stage([Step("search for the least thrust", explain, _unless(self._for_time))], True)
+
+    def _averaging(self) -> list[Step]:
+        s = self._structure
+        declined = _unless(
+            self._mission, (not s.is_spiral, "one body does not rule many revolutions")
+        )
+        # A thorough search tries other starts too, unless the revolutions are too many for them.
+        sure_revolutions = HELD_TURNS if self._effort == "thorough" else SURE_REVOLUTIONS
+        seed_of = least_time_seed if s.is_minimum_time else least_fuel_seed
+
+        def average(search: Search) -> None:
+            assert s.in_elements is not None
+            seed_from_average(search, s.in_elements, seed_of, sure_revolutions)
+
+        return [
+            Step("orbit averaging", average, declined),
+            Step("averaged least time", rule_out_short_spiral, declined or _unless(self._for_time)),
+        ]
+
+    def _until_solved(self, steps: list[Step], falls_back: bool) -> list[Stage]:
+        last_resort = self.from_nothing(is_fallback=True) if falls_back else []
+        return [*(Stage([step], is_fallback=True) for step in steps), *last_resort]
+
+    def _try_briefly(self, search: Search, guesses: list[InitialGuess]) -> None:
+        """No route is out of reach if it may take any time."""
+        (search.try_guesses if self._structure.is_minimum_time else search.try_guesses_briefly)(
+            guesses
+        )
+
+    def _scan_design(self, search: Search) -> str | None:
+        if self.policy.uses_splines and not search.is_easy:
+            return "populations do that for a route that has stood for a while"
+        drawn = np.flatnonzero(search.problem.boundary.space.is_drawn).tolist()
+        return continuation.scan_design(search, drawn)
+
+    def _too_varied(self, effort: str) -> str:
+        """About one body, routes differ in revolutions and design, which no move changes."""
+        s = self._structure
+        is_needless = not s.has_many_routes and (s.has_drawn_design or s.winding.decides_the_route)
+        return _unless((is_needless and effort != "thorough", self._few_routes[1]))
+
+    def _populations(self, search: Search, effort: str) -> str | None:
+        is_thorough = effort == "thorough"
+        if search.is_easy and search.starts_agree and not is_thorough:
+            return _STARTS_AGREE
+        families = LISTED_FAMILIES * is_thorough
+        return improve_by_populations(search, EFFORTS[effort], self._patience_factor, families)
+
+    @property
+    def _patience_factor(self) -> float:
+        s = self._structure
+        return CONSTRAINED_PATIENCE**s.is_constrained * FREE_DURATION_PATIENCE**s.has_free_duration
+
+
+_STARTS_AGREE = "the starts agree on the best route"
+
+
+def _from_either_side(search: Search) -> str | None:
+    return _STARTS_AGREE if search.is_easy else continuation.from_either_side(search)

@@ -1,0 +1,68 @@
+"""What differs between a search for least fuel and one for least time."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from pddp_toolkit._solver.homotopy.local_solve import likely_duty
+from pddp_toolkit._solver.homotopy.thrust_continuation import busiest_duty
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.search.archive import CandidatePool
+from pddp_toolkit._solver.search.candidate import Candidate
+
+#: How many routes are finished side by side, and how many are enough where costs cannot be told
+#: apart in advance.
+BATCH = 4
+#: A route is finished if its Δv at minimum energy is within this factor of the best solution's.
+#: That Δv predicts the propellant to only about 20 %.
+PROMISING = 1.3
+#: A descent whose Δv lingers above this factor of the best solution's is abandoned.
+LOSING = 1.5
+#: The engine surely cannot fly a route whose minimum of energy needs this mean throttle, and may
+#: be unable to above the second.
+HOPELESS_DUTY, DOUBTFUL_DUTY = 1.45, 0.6
+
+
+class LeastFuel:
+    """Routes are compared at minimum energy, and only the promising ones are finished."""
+
+    #: The homotopy from a minimum of energy to a solution, if it does not pass through least fuel.
+    direct_homotopy: Callable[..., Iterate | None] | None = None
+
+    def promising(self, pool: CandidatePool) -> list[Candidate]:
+        """The next few candidates that are worth finishing."""
+        waiting = pool.untried
+        least = min(pool.solved_delta_v, default=waiting[0].delta_v if waiting else np.inf)
+        return [
+            candidate
+            for candidate in waiting[:BATCH]
+            if candidate.delta_v <= PROMISING * least
+            and likely_duty(candidate.energy) < HOPELESS_DUTY
+        ]
+
+    def losing_delta_v(self, pool: CandidatePool) -> float:
+        return LOSING * min(pool.solved_delta_v, default=np.inf)
+
+    def is_short_of_thrust(self, pool: CandidatePool) -> bool:
+        """Whether the cheapest route needs about all that the engine can give, or more."""
+        return pool.cheapest is not None and busiest_duty(pool.cheapest.energy) > DOUBTFUL_DUTY
+
+
+class LeastTime:
+    """A route's Δv says little about its least time, so the first few routes are all finished."""
+
+    def __init__(self, homotopy: Callable[..., Iterate | None]) -> None:
+        self.direct_homotopy = homotopy
+
+    def promising(self, pool: CandidatePool) -> list[Candidate]:
+        return pool.untried[: BATCH // 2] if len(pool.solved_delta_v) < BATCH else []
+
+    def losing_delta_v(self, pool: CandidatePool) -> float:
+        return np.inf
+
+    def is_short_of_thrust(self, pool: CandidatePool) -> bool:
+        return False
+
+
+Objective: TypeAlias = LeastFuel | LeastTime

@@ -1,0 +1,174 @@
+"""Classifying a transfer from its physics. The plan of a search depends on nothing else."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pddp_toolkit._flight.orbits.osculating import osculating_orbits
+from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._flight.propagation.flight import end_outputs
+from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.averaging.coordinates import problem_in_elements
+from pddp_toolkit._solver.guesses.initial_guess import end_coasts
+
+#: A flight is averaged if its end orbits make this many revolutions on average. The error of
+#: averaging falls as the square of that number, and below it the averaged optimum is a poor start.
+LEAST_AVERAGED_REVOLUTIONS = 8.0
+#: A body rules an orbit if the others' gravity gradient is below this fraction of its own.
+LARGEST_DISTURBANCE = 0.05
+#: If only one end is ruled by its body, it is left by a spiral from this many revolutions on.
+LEAST_PARTIAL_REVOLUTIONS = 60.0
+#: Equinoctial elements serve a whole partial spiral if its far end's eccentricity is below this.
+ROUND_ECCENTRICITY = 0.6
+#: Beyond this many radians of orbital motion, a random kick scrambles the phase at arrival. About a
+#: single body that happens at a third of the number, since routes differ only in their revolutions.
+MANY_RADIANS = 150.0
+#: A flight among several bodies has thousands of minima from about this non-dimensional duration.
+LONG_DURATION = 8.0
+
+
+class EndOrbits(NamedTuple):
+    """The osculating orbits of the two ends, about the body that pulls them most."""
+
+    body: int
+    #: The revolutions that each end would make in the time of flight.
+    revolutions: np.ndarray
+    #: For each end, the other bodies' gravity gradient as a fraction of the central one's.
+    disturbances: np.ndarray
+
+    @property
+    def are_undisturbed(self) -> bool:
+        return bool(self.disturbances.max() <= LARGEST_DISTURBANCE)
+
+
+class Winding(NamedTuple):
+    """How much the number of revolutions says about a route."""
+
+    #: Whether that number is given, or so large that one more hardly matters.
+    is_known: bool
+    #: Whether routes differ in little else, so that random guesses are only a last resort.
+    decides_the_route: bool
+    #: Whether the best guesses are all spirals, as they are about a single body too.
+    favours_spirals: bool
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What kind of transfer this is."""
+
+    transfer: Transfer
+    problem: ScaledProblem
+    is_minimum_time: bool
+    #: Whether it has encounters, and so several legs.
+    is_mission: bool
+    has_several_bodies: bool
+    is_constrained: bool
+    #: Whether a search must try the whole range of some design variable.
+    has_drawn_design: bool
+    has_free_duration: bool
+    end_orbits: EndOrbits | None
+
+    @property
+    def has_many_routes(self) -> bool:
+        """About one body, or with given revolutions, every route is one of the analytic spirals."""
+        return self.has_several_bodies and self.transfer.revolutions is None
+
+    @property
+    def is_long(self) -> bool:
+        return self.problem.boundary.duration > LONG_DURATION
+
+    @property
+    def is_keplerian(self) -> bool:
+        """Whether it is a plain flight between fixed points about one body."""
+        transfer, problem = self.transfer, self.problem
+        has_extras = self.is_constrained or transfer.forces or transfer.terminal
+        is_fixed = not (len(problem.boundary.space) or self.is_mission)
+        return is_fixed and problem.model.is_steady and not (self.has_several_bodies or has_extras)
+
+    @cached_property
+    def winding(self) -> Winding:
+        return winding_of(self.problem, self.transfer.revolutions)
+
+    @cached_property
+    def in_elements(self) -> ScaledProblem | None:
+        """The problem in equinoctial elements about the central body, if it can be restated so."""
+        return self.end_orbits and problem_in_elements(self.transfer, self.end_orbits.body)
+
+    @property
+    def averageable(self) -> ScaledProblem | None:
+        """The same, provided that this body rules both ends."""
+        return self.in_elements if self.end_orbits and self.end_orbits.are_undisturbed else None
+
+    @property
+    def is_spiral(self) -> bool:
+        """Whether one body rules both ends, and they go round it often enough to be averaged."""
+        orbits = self.end_orbits
+        is_wound = orbits and orbits.revolutions.mean() >= LEAST_AVERAGED_REVOLUTIONS
+        return bool(is_wound and self.averageable)
+
+    @property
+    def is_partial_spiral(self) -> bool:
+        """Whether one body rules only one end, and that end goes round it many times."""
+        orbits = self.end_orbits
+        if not orbits or self.transfer.terminal:
+            return False
+        near, far = orbits.disturbances[np.argsort(-orbits.revolutions)]
+        is_wound = orbits.revolutions.max() >= LEAST_PARTIAL_REVOLUTIONS
+        return bool(is_wound and near < LARGEST_DISTURBANCE < far)
+
+    @property
+    def has_round_far_end(self) -> bool:
+        """Whether the end that makes fewer revolutions is round enough for equinoctial elements."""
+        shapes = osculating_orbits(self.problem, end_outputs(self.problem))
+        orbits = self.end_orbits
+        return bool(
+            orbits and shapes and shapes.e[orbits.revolutions.argmin()] < ROUND_ECCENTRICITY
+        )
+
+
+def classify(transfer: Transfer) -> Structure:
+    problem = scaled_problem(transfer)
+    space, is_mission = problem.boundary.space, bool(transfer.encounters)
+    return Structure(
+        transfer,
+        problem,
+        is_minimum_time=transfer.objective == "time",
+        is_mission=is_mission,
+        has_several_bodies=len(problem.model.body_names) > 1,
+        is_constrained=bool(transfer.constraints),
+        has_drawn_design=bool(space.is_drawn.any()),
+        has_free_duration=space.duration_index is not None,
+        end_orbits=None if is_mission else _end_orbits(problem),
+    )
+
+
+def winding_of(problem: ScaledProblem, revolutions: int | None) -> Winding:
+    """Classify one leg at one design, by the radians that its end orbits sweep."""
+    duration, has_one_body = problem.boundary.duration, len(problem.model.body_names) == 1
+    radians = max(
+        abs(running_integral(orbital_rates(coast.steps, duration), coast.fractions)[-1])
+        for coast in end_coasts(problem)
+    )
+    is_known = radians > MANY_RADIANS or revolutions is not None
+    decides = is_known or (has_one_body and radians > MANY_RADIANS / 3)
+    return Winding(is_known, decides, decides or has_one_body)
+
+
+def _end_orbits(problem: ScaledProblem) -> EndOrbits | None:
+    ends = end_outputs(problem)
+    if (body := central_body(ends)) is None:
+        return None
+    gm = ends.bodies[0, body, 3]
+    position, velocity = InertialAxes(problem, body).enter(np.array([0.0, 1.0]), ends.cartesian)
+    distances = np.linalg.norm(position, axis=1)
+    inverse_axes = np.maximum(2 / distances - np.vecdot(velocity, velocity) / gm, 1e-30)
+    revolutions = np.sqrt(gm * inverse_axes**3) * problem.boundary.duration / math.tau
+    # The central body's gradient is taken at twice the semi-major axis, where it is weakest.
+    others = np.maximum(ends.total_pull - gm / distances**3, 0.0)
+    disturbances = np.where(revolutions > 1e-9, others / (gm * (inverse_axes / 2) ** 3), np.inf)
+    return EndOrbits(body, revolutions, disturbances)

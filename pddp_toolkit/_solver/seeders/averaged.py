@@ -1,0 +1,159 @@
+"""Seeds for a spiral from its orbit-averaged optimum, at whole numbers of revolutions near it."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.averaging.coordinates import in_own_coordinates
+from pddp_toolkit._solver.averaging.extremal import averaged_optimum
+from pddp_toolkit._solver.averaging.free_ends import phase_variables, with_best_phases, with_phases
+from pddp_toolkit._solver.averaging.seeds import (
+    HELD_TURNS,
+    natural_turns,
+    too_short,
+    unaveraged,
+    with_turns,
+)
+from pddp_toolkit._solver.averaging.shooting import Shot
+from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, correct, descend_from_afar
+from pddp_toolkit._solver.ddp.corrector_options import QUICK
+from pddp_toolkit._solver.homotopy.joining import join_stages
+from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
+from pddp_toolkit._solver.homotopy.polishing import polish
+from pddp_toolkit._solver.homotopy.warm_start import WARM_ITERATIONS
+from pddp_toolkit._solver.least_time.duration_tracking import polish_least_time, track_least_time
+from pddp_toolkit._solver.least_time.minimum_time import (
+    STRETCH_GOAL,
+    lengthen_to_arrival,
+    shortfall_share,
+)
+from pddp_toolkit._solver.least_time.single_shooting import (
+    TRACKED_SMOOTHINGS,
+    shoot_to_free_arrival,
+)
+from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
+from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.search.archive import BEST_ROUTES
+from pddp_toolkit._solver.search.finish import Seed
+from pddp_toolkit._solver.search.state import Search
+
+#: The averaged cost is wrong by about this factor over the square of the number of revolutions.
+AVERAGING_ERROR = 1.0
+#: An averaged optimum of more than this many revolutions needs no other start.
+SURE_REVOLUTIONS = 6.0
+#: The iterations allowed for lengthening a flight that is too short.
+TIMED_ITERATIONS = 350
+
+
+def seed_from_average(
+    search: Search,
+    elements: ScaledProblem,
+    seed_of: Callable[[Search, Shot], Seed],
+    sure_revolutions: float = SURE_REVOLUTIONS,
+) -> None:
+    """Solve the averaged problem in `elements`, and finish its best numbers of revolutions."""
+    monitor = search.monitor
+    monitor.phase = "averaging"
+    if not (optimum := averaged_optimum(elements, monitor)):
+        return
+    monitor.phase = "counting revolutions"
+    shots = _ranked(search, with_best_phases(optimum, monitor))[:BEST_ROUTES]
+    revolutions = optimum.flight.turns
+    doubt = AVERAGING_ERROR / revolutions**2 if revolutions < HELD_TURNS else 0.0
+    monitor.phase = "finishing routes"
+    while shots and not search.archive.too_fast:
+        close = [shot for shot in shots if shot.cost <= shots[0].cost + doubt * abs(shots[0].cost)]
+        shots, search.archive.starts = shots[len(close) :], search.archive.starts + len(close)
+        verdicts = search.try_seeds([seed_of(search, shot) for shot in close])
+        if any(verdict and verdict.converged for verdict in verdicts):
+            break
+    if search.archive.is_solved and revolutions > SURE_REVOLUTIONS:
+        search.certainty = "unconfirmed"
+        if revolutions > sure_revolutions:
+            search.conclusion = "the averaged optimum has given a solution"
+
+
+def _ranked(search: Search, optimum: Shot) -> list[Shot]:
+    """The averaged extremals at the four nearest whole numbers of revolutions, the best first."""
+    monitor, revolutions = search.monitor, search.transfer.revolutions
+    problem, flight = optimum.problem, optimum.flight
+    below = math.floor(natural_turns(optimum))
+    jobs = [(optimum, below + n) for n in range(-1, 3)]
+    if flight.turns < HELD_TURNS and 1 in phase_variables(problem):
+        # Over few revolutions, a quarter of one costs as much as the best phase at arrival saves.
+        for fraction in (-0.25, 0.0, 0.25):
+            phase = flight.points[-1, flight.angle] + math.tau * fraction
+            if other := with_phases(optimum, {1: phase}, monitor):
+                jobs.append((other, round(natural_turns(other) + fraction)))
+    if revolutions is not None:
+        ahead = (problem.boundary.arrival - problem.boundary.departure)[flight.angle] / math.tau
+        jobs = [(optimum, revolutions - math.floor(ahead + 1e-6))]
+    shots = search.mapper(lambda job: with_turns(job[0], job[1], monitor), jobs)
+    return sorted(filter(None, shots), key=lambda shot: shot.cost)
+
+
+def least_fuel_seed(search: Search, shot: Shot) -> Seed:
+    monitor, options = search.monitor, search.transfer.solver
+    if shot.problem.model.has_state_switches and options.final_smoothing is None:
+        options = replace(options, final_smoothing=TRACKED_SMOOTHINGS[-1])
+    is_restated = shot.problem.model.dynamics is not search.problem.model.dynamics
+
+    def homotopy(shot: Shot, rng: np.random.Generator) -> Iterator[Iterate | None]:
+        smooth = _unaveraged_extremal(shot, monitor)
+        smooth = smooth and optimise_design(smooth, monitor, SMOOTH_GOAL)
+        sharp = smooth and reduce_smoothing(smooth, options, monitor, rng)
+        if sharp and is_restated:
+            # The polish is far cheaper in elements, so it comes before the change of coordinates.
+            rough = correct(sharp, "polishing", monitor, QUICK).iterate
+            sharp = _in_own_coordinates(search, polish(rough, options, monitor))
+        yield sharp
+
+    return Seed(shot, homotopy, "done" if is_restated else "full")
+
+
+def least_time_seed(search: Search, shot: Shot) -> Seed:
+    monitor, has_few_revolutions = search.monitor, shot.flight.turns <= HELD_TURNS
+
+    def attempts(rng: np.random.Generator) -> Iterator[Iterate | None]:
+        is_smooth = has_few_revolutions and not shot.problem.model.has_state_switches
+        if is_smooth and (fastest := _lengthened(shot, monitor, rng)):
+            yield fastest
+            return
+        multiplier = -shot.flight.final_hamiltonian
+        for tracked in track_least_time(unaveraged(shot), multiplier, monitor, rng):
+            yield polish_least_time(tracked, monitor)
+        if has_few_revolutions and shot.problem.boundary.space.ends[1].variables():
+            yield shoot_to_free_arrival(unaveraged(shot), monitor)
+
+    def homotopy(_: Shot, rng: np.random.Generator) -> Iterator[Iterate]:
+        return (_in_own_coordinates(search, each) for each in attempts(rng) if each)
+
+    return Seed(shot, homotopy, "done")
+
+
+def _in_own_coordinates(search: Search, polished: Iterate) -> Iterate:
+    own = in_own_coordinates(polished, search.problem)
+    return own if own is polished else join_stages(own, "polishing", search.monitor)
+
+
+def _lengthened(shot: Shot, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
+    """Approach the least time from a flight that is too short, whose free ends can then move."""
+    for factor in (1.0, 4.0):
+        shortfall = factor * AVERAGING_ERROR / shot.flight.turns**2
+        short = too_short(shot, shortfall, monitor) if shortfall < 1 else None
+        iterate = short and _unaveraged_extremal(short, monitor)
+        if iterate and shortfall_share(iterate) > STRETCH_GOAL * shortfall:
+            with monitor.allowing(TIMED_ITERATIONS * len(iterate.nodes) * ENGINE_WORK):
+                return lengthen_to_arrival(iterate, monitor, rng)
+            break
+    return None
+
+
+def _unaveraged_extremal(shot: Shot, monitor: Monitor) -> Iterate | None:
+    monitor.tick(starts=1)
+    result = descend_from_afar(unaveraged(shot), "unaveraging", monitor, WARM_ITERATIONS)
+    return result.iterate if result.converged else None

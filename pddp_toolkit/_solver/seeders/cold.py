@@ -1,0 +1,108 @@
+"""The multistart of a search that has no guess, and the rule that stops it."""
+
+from collections.abc import Callable, Iterable
+from itertools import chain
+from typing import TypeAlias
+
+import numpy as np
+
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.search.state import EASY_FRACTION, Search
+from pddp_toolkit._solver.seeders.analytic import TELLING_ROUNDS, Starts
+from pddp_toolkit._solver.seeders.free_ends import DesignStarts
+from pddp_toolkit._solver.seeders.missions import MissionStarts
+from pddp_toolkit._solver.seeders.splines import screen_splines
+
+#: The most random rounds of a search.
+MOST_ROUNDS = 16
+#: A round gains if it brings the cost below this fraction of what it was.
+GAIN = 0.999
+#: The rounds without gain after which the search stops: if at least half of the starts reach the
+#: best route, if the transfer is easy, and otherwise.
+PATIENCE = ((0.5, 2), (EASY_FRACTION, 4), (0.0, 6))
+#: If fewer than this fraction reach it, populations make better use of the time than starts do.
+HARD_FRACTION = 0.08
+
+GuessSource: TypeAlias = Starts | DesignStarts | MissionStarts
+
+
+class ColdStarts:
+    """Three seeders that draw on one source of guesses, so that none repeats another's."""
+
+    def __init__(
+        self, source: Callable[[Search], GuessSource], enough_hits: float = np.inf
+    ) -> None:
+        """Random rounds are needless once `enough_hits` planned starts agree."""
+        self._new_source, self._enough_hits = source, enough_hits
+        self._source: GuessSource | None = None
+        self._batches: Iterable[list[InitialGuess]] = ()
+
+    def _source_for(self, search: Search) -> GuessSource:
+        if self._source is None:
+            self._source = self._new_source(search)
+            self._batches = self._source.planned()
+            search.are_starts_diverse = not self._source.trusts_planned
+        return self._source
+
+    def screen_as_splines(self, search: Search) -> None:
+        self._source_for(search)
+        self._batches = list(self._batches)
+        screen_splines(search, [*chain.from_iterable(self._batches)])
+        if search.archive.is_solved and search.trusts_splines:
+            self._batches, self._enough_hits = (), 0
+
+    def try_planned(self, search: Search) -> str | None:
+        source = self._source_for(search)
+        if not self._batches:
+            return _SPLINES_SUFFICE
+        for guesses in self._batches:
+            search.try_guesses(guesses)
+            if search.archive.is_solved and search.hit_fraction >= source.sufficient_fraction:
+                break
+        return None
+
+    def try_random(self, search: Search) -> str | None:
+        source, archive = self._source_for(search), search.archive
+        if not self._enough_hits:
+            return _SPLINES_SUFFICE
+        if archive.is_solved and source.trusts_planned:
+            return "the planned starts have found the number of revolutions"
+        if archive.is_solved and archive.families[0].hits >= self._enough_hits:
+            return "the planned starts agree"
+        # Screening as splines is worth several rounds.
+        quiet_rounds = TELLING_ROUNDS + 1 if archive.splines and archive.is_solved else 0
+        for number in range(TELLING_ROUNDS if source.trusts_planned else MOST_ROUNDS):
+            is_hard = archive.is_solved and search.hit_fraction < HARD_FRACTION
+            if archive.too_fast or (
+                number >= TELLING_ROUNDS and is_hard and search.policy.uses_splines
+            ):
+                break
+            before = archive.best_cost
+            search.try_guesses(source.random(archive.candidates, search.rng))
+            quiet_rounds = 0 if archive.best_cost < GAIN * before else quiet_rounds + 1
+            if quiet_rounds >= _patience(search):
+                break
+        return None
+
+    def try_again(self, search: Search) -> None:
+        """Make the planned and the random starts afresh, for the search's present problem."""
+        self._source = None
+        self.try_planned(search)
+        self.try_random(search)
+
+    def try_likeliest(
+        self, search: Search, take: Callable[[Search, list[InitialGuess]], None]
+    ) -> None:
+        """Make only the two likeliest starts."""
+        take(search, self._new_source(search).likeliest(0, 2))
+
+
+_SPLINES_SUFFICE = "the splines have given a solution"
+
+
+def _patience(search: Search) -> int:
+    archive = search.archive
+    fraction = search.hit_fraction or len(archive.too_slow) / max(1, archive.starts)
+    if not fraction:
+        return MOST_ROUNDS
+    return next(rounds for least, rounds in PATIENCE if fraction >= least)

@@ -1,0 +1,104 @@
+"""Guesses for free ends and times. Each design is drawn, and held while a guess is made."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, count
+from typing import TypeAlias
+
+import numpy as np
+
+from pddp_toolkit._flight.analysis.transversality import radian_units
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.guesses.novelty import Novelty
+from pddp_toolkit._solver.search.archive import CandidatePool
+from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.seeders.analytic import GUESSES_PER_KIND, Starts
+
+#: One design is drawn for so many radians of each variable, within these limits in all.
+RADIANS_PER_DRAW, FEWEST_DRAWS, MOST_DRAWS = 2.0, 12, 48
+#: The fewest draws are enough if this fraction of their starts reaches the best solution.
+SUFFICIENT_FRACTION = 0.6
+#: This fraction of the draws takes the greatest duration, since more time seldom costs fuel.
+LONGEST_FRACTION = 0.3
+
+#: A design, and the rank and the number of the planned guesses to make there.
+_Visit: TypeAlias = tuple[np.ndarray, int, int]
+
+
+class DesignDraws:
+    """Designs that fill their space evenly, however many are taken.
+
+    They are a randomly shifted Kronecker sequence, whose strides are powers of the generalised
+    golden ratio (Niederreiter, Random Number Generation and Quasi-Monte Carlo Methods, 1992).
+    """
+
+    def __init__(self, problem: ScaledProblem, rng: np.random.Generator) -> None:
+        self._boundary, space = problem.boundary, problem.boundary.space
+        upper = space.upper_for_starts(problem.boundary.design)
+        self._lower, self.spans = space.lower[space.is_drawn], (upper - space.lower)[space.is_drawn]
+        is_duration = (np.arange(len(space)) == space.duration_index) & ~space.is_objective
+        self._is_duration = is_duration[space.is_drawn]
+        size, ratio = len(self.spans), 2.0
+        for _ in range(30):
+            ratio = (1 + ratio) ** (1 / (size + 1))
+        self._strides, self._place = ratio ** -np.arange(1.0, size + 1), rng.random(size)
+
+    def take(self, draws: int) -> list[np.ndarray]:
+        space, designs = self._boundary.space, np.tile(self._boundary.design, (draws, 1))
+        for design in designs:
+            self._place = (self._place + self._strides) % 1
+            # The other durations have a density that rises linearly.
+            longer = np.minimum(self._place / (1 - LONGEST_FRACTION), 1) ** 0.5
+            values = self._lower + np.where(self._is_duration, longer, self._place) * self.spans
+            design[space.is_drawn] = np.minimum(values, space.upper[space.is_drawn])
+        return list(designs)
+
+
+class DesignStarts:
+    """The guesses of `Starts`, made at drawn designs."""
+
+    sufficient_fraction = SUFFICIENT_FRACTION
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._problem = search, search.problem
+        self._draws, self._rounds = DesignDraws(search.problem, search.rng), count()
+        self._novelty, self._used = Novelty(), Counter[bytes]()
+        self._nominal = Starts(search.problem, search.transfer.revolutions, self._novelty)
+        self.trusts_planned, self.likeliest = self._nominal.trusts_planned, self._nominal.likeliest
+
+    def planned(self) -> Iterator[list[InitialGuess]]:
+        units = radian_units(self._problem)[self._problem.boundary.space.is_drawn]
+        wanted = np.prod(np.maximum(1.0, self._draws.spans / units / RADIANS_PER_DRAW))
+        draws = int(np.clip(wanted, FEWEST_DRAWS, MOST_DRAWS))
+        for batch in filter(None, (FEWEST_DRAWS, draws - FEWEST_DRAWS)):
+            visits = [self._visit(design, GUESSES_PER_KIND) for design in self._draws.take(batch)]
+            yield [*chain(*self._search.for_each(lambda visit, _: self._guesses(*visit), visits))]
+
+    def random(self, candidates: CandidatePool, rng: np.random.Generator) -> list[InitialGuess]:
+        """Rounds branch off two new designs and off the best routes in alternation."""
+        if next(self._rounds) % 2 and candidates.cheapest:
+            return self._nominal.random(candidates, rng, off_routes=True)
+        guesses = []
+        for design in self._draws.take(2):
+            if starts := self._starts_at(design):
+                guesses += self._guesses(*self._visit(design, 1))
+                guesses += starts.random(candidates, rng, 2 * GUESSES_PER_KIND)
+        return guesses
+
+    def _starts_at(self, design: np.ndarray) -> Starts | None:
+        problem, revolutions = self._problem.at(design), self._search.transfer.revolutions
+        return (
+            Starts(problem, revolutions, self._novelty)
+            if problem.boundary.has_finite_ends
+            else None
+        )
+
+    def _visit(self, design: np.ndarray, number: int) -> _Visit:
+        """A design that is drawn again, as the greatest duration often is, gets new guesses."""
+        self._used[design.tobytes()] += number
+        return design, self._used[design.tobytes()] - number, number
+
+    def _guesses(self, design: np.ndarray, first: int, number: int) -> list[InitialGuess]:
+        starts = self._starts_at(design)
+        return [guess.at(design) for guess in starts.likeliest(first, number)] if starts else []
