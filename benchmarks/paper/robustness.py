@@ -16,12 +16,11 @@ from benchmarks.cases import scenario
 from benchmarks.paper.quoted import CONVERGENCE
 from benchmarks.paper.shooting import Shot, shoot
 from benchmarks.table import table
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.stage_costates import random_costates
+from pddp_toolkit._solver.methods.auto import from_costates, solve_auto
 from pddp_toolkit._solver.methods.published import solve_published
 from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.methods.auto import from_costates
-from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
-from pddp_toolkit._solver.methods.auto import solve_auto
 
 COLUMNS = ("shooting", "published", "auto-sample", "auto")
 # In `costate_units`. This is the scale at which shooting converges about as often as in the paper.

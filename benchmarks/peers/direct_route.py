@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.interpolate import CubicSpline
 
 from pddp_toolkit._compiler.layout import COORDINATES, THRUST, VIRTUAL_GAIN
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
-from pddp_toolkit._solver.guesses.node_guess import NodeGuess
 from pddp_toolkit._solver.results.iterate import Iterate
 
 
@@ -71,12 +70,6 @@ class DirectRoute(NamedTuple):
             controls=self.controls.repeat(parts, axis=0) + sides[:, None] * changes / 2,
             changes=changes,
         )
-
-
-def interpolated(guess: NodeGuess) -> InitialGuess:
-    """By cubics that do not overshoot at its jumps."""
-    fractions, states = guess.nodes[:, COORDINATES], guess.nodes[:, :COORDINATES]
-    return InitialGuess(fractions, PchipInterpolator(fractions, states))
 
 
 def along_guess(problem: ScaledProblem, guess: InitialGuess, radians: float) -> DirectRoute:

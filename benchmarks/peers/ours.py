@@ -18,9 +18,8 @@ from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.guesses.blends import periodic_blends
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts
 from pddp_toolkit._solver.guesses.spirals import spirals
-from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.methods.auto import solve_auto
+from pddp_toolkit._solver.monitor import Monitor
 
 #: Final masses this close count as the same answer.
 SAME_MASS_KG = 0.01

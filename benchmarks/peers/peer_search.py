@@ -5,8 +5,8 @@ takes a route that would win to a mesh that verifies. The search goes on from wh
 
 The search needs each route as a spline or an extremal, with its propellant, so our solver restates
 what the peer has converged on. That is not timed. Nor are building the peer's programs, checking
-its meshes, sharpening the routes that do not win, and continuation in thrust. A peer also ignores
-the bodies' surfaces.
+its meshes, taking the routes that do not win to bang-bang, and continuation in thrust. A peer also
+ignores the bodies' surfaces.
 """
 
 import math
@@ -25,7 +25,6 @@ from benchmarks.peers.direct_route import (
     Tolerances,
     along_extremal,
     along_guess,
-    interpolated,
 )
 from benchmarks.peers.direct_shooting import DirectShooting
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
@@ -33,11 +32,20 @@ from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
 from pddp_toolkit._solver.homotopy import local_solve
 from pddp_toolkit._solver.homotopy.local_solve import energy_to_fuel, minimise_energy
+from pddp_toolkit._solver.improvers import continuation, spline_population
+from pddp_toolkit._solver.improvers.spline_population import SplinePopulation
+from pddp_toolkit._solver.improvers.track import interpolated
 from pddp_toolkit._solver.methods.attempt import attempt
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parallel.restart_job import random_stream
 from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.search import candidate as candidates
+from pddp_toolkit._solver.search import state
+from pddp_toolkit._solver.search.candidate import Candidate
+from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.seeders import splines
 from pddp_toolkit._solver.splines.rough_routes import RoughRoute, descend_roughly
+from pddp_toolkit._solver.trees import tree_starts
 from pddp_toolkit._solver.trees.tree_starts import Batch
 
 # For an interval of a descent, and of the first mesh for the answer. With three Runge–Kutta steps,
@@ -99,7 +107,7 @@ class _Clock(Monitor):
             self.interrupt()
 
 
-def _rough_of(_: RoughPopulation, candidate: candidates.Candidate) -> RoughRoute | None:
+def _rough_of(_: SplinePopulation, candidate: Candidate) -> RoughRoute | None:
     guess = sampled(candidate.energy.problem, joined([candidate.flight], []))
     return descend_roughly(guess, Monitor(), math.inf)
 
@@ -108,13 +116,12 @@ def _fewer_guesses() -> list[tuple[Any, str, Any]]:
     """Only the best of each move, from larger trees, which suits a slower solver."""
     whole = Batch(6, 3000, 16)
     return [
-        (rough_starts, "TREE_FIRST", whole),
+        (splines, "FIRST_TREES", whole),
         (tree_starts, "WHOLE", whole),
-        (spline_moves, "TREE_WINDOWS", (Batch(3, 1200, 5),)),
-        (spline_moves, "MOVES_CROSSOVER_SHARE", 0.35),
-        (spline_moves, "MOVES_CROSSOVERS", 3),
-        (spline_moves, "MOVES_WINDOW_KICKS", 4),
-        (rough_population, "MOVES_FOUNDERS", 2),
+        (spline_population, "WINDOW_TREES", (Batch(3, 1200, 5),)),
+        (spline_population, "CROSSOVER_FRACTION", 0.35),
+        (spline_population, "GUESSES", 3),
+        (spline_population, "WINDOW_KICKS", 4),
     ]
 
 
@@ -123,18 +130,18 @@ class _PeerSteps:
 
     def __init__(self, peer: Any, transfer: pddp.Transfer, clock: _Clock, report: _Report) -> None:
         self._peer, self._transfer, self._clock, self._report = peer, transfer, clock, report
-        self._sharpen = exploration.Exploration._sharpen
-        self._tried: list[candidates.Candidate] = []
+        self._to_bang_bang = Search._to_bang_bang
+        self._tried: list[Candidate] = []
 
     def patches(self) -> list[tuple[Any, str, Callable[..., Any]]]:
         return [
-            (exploration, "minimise_energy", self._descend),
+            (state, "minimise_energy", self._descend),
             (local_solve, "minimise_energy", self._untimed(minimise_energy)),
-            *((user, "descend_roughly", self._screen) for user in (rough_population, rough_starts)),
-            (RoughPopulation, "_rough_of", self._untimed(_rough_of)),
+            *((user, "descend_roughly", self._screen) for user in (spline_population, splines)),
+            (SplinePopulation, "_rough_of", self._untimed(_rough_of)),
             (candidates, "energy_to_fuel", self._to_fuel),
-            (continued_starts, "from_thrust", self._untimed(continued_starts.from_thrust)),
-            (exploration.Exploration, "_sharpen", lambda *given: self._finish(*given)),
+            (continuation, "from_thrust", self._untimed(continuation.from_thrust)),
+            (Search, "_to_bang_bang", lambda *given: self._finish(*given)),
         ]
 
     def _untimed(self, work: Callable[..., Any]) -> Callable[..., Any]:
@@ -183,9 +190,9 @@ class _PeerSteps:
             return energy, False
         return self._untimed(energy_to_fuel)(energy, monitor)
 
-    def _finish(self, search: exploration.Exploration, *rest: Any) -> None:
-        self._untimed(self._sharpen)(search, *rest)
-        for candidate in search.candidates:
+    def _finish(self, search: Search, *rest: Any) -> None:
+        self._untimed(self._to_bang_bang)(search, *rest)
+        for candidate in search.archive.candidates:
             solution = (candidate.twin or candidate).solution
             is_winning = solution and solution.final_mass_kg >= self._clock.least_kg
             if is_winning and candidate not in self._tried and self._clock.status is None:

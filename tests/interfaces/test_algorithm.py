@@ -9,7 +9,6 @@ import pytest
 from cases import DRO_KG, example, solved
 
 import pddp_toolkit as pddp
-from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.seeders.cold import ColdStarts
 from pddp_toolkit._solver.seeders.costates import FlownCostates
 

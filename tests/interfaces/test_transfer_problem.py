@@ -13,9 +13,8 @@ import pddp_toolkit as pddp
 from pddp_toolkit._flight.propagation.flight import record_flight
 from pddp_toolkit._interfaces.pygmo.resampling import vector_along
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
-from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.methods.auto import solve_auto
+from pddp_toolkit._solver.monitor import Monitor
 
 
 def udp_of(problem):

@@ -11,12 +11,11 @@ from scipy_oracle import fly_controls
 import pddp_toolkit as pddp
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
+from pddp_toolkit._solver.methods.auto import from_costates, solve_auto
 from pddp_toolkit._solver.methods.diagnosis import imminent_violations
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.search.archive import CandidatePool
 from pddp_toolkit._solver.seeders.analytic import Starts
-from pddp_toolkit._solver.methods.auto import from_costates
-from pddp_toolkit._solver.methods.auto import solve_auto
 
 
 def test_the_least_time_divides_the_possible_flights_from_the_impossible():
@@ -137,7 +136,7 @@ def test_an_end_that_heads_into_the_keep_out_sphere_is_named():
 
 def test_no_random_start_repeats_an_earlier_one():
     transfer, rng = example("halo"), np.random.default_rng(0)
-    starts, routes = Starts(scaled_problem(transfer), None), CandidatePool(transfer)
+    starts, routes = Starts(scaled_problem(transfer), None), CandidatePool(transfer, False)
     paths = [path for _ in range(2) for path in starts.random(routes, rng)]
     positions = [path.states(np.linspace(0, 1, 200))[:, :3] for path in paths]
     assert len(paths) == 16

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from searches import new_search
 from cases import example, scenario
 from scipy.integrate import solve_ivp
 from scipy.interpolate import make_interp_spline
 from scipy.spatial.distance import cdist
+from searches import new_search
 
 import pddp_toolkit as pddp
 from pddp_toolkit._flight.integrators.coast_lanes import (
@@ -24,6 +24,7 @@ from pddp_toolkit._flight.orbits.rough_coasts import coasts_through, rough_coast
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
+from pddp_toolkit._solver.seeders.splines import screen_splines
 from pddp_toolkit._solver.trees.coast_tree import DELTA_V, CoastTree
 from pddp_toolkit._solver.trees.joints import (
     SPENT,
@@ -34,7 +35,6 @@ from pddp_toolkit._solver.trees.joints import (
 )
 from pddp_toolkit._solver.trees.tree_pair import TreePair
 from pddp_toolkit._solver.trees.tree_starts import TreeStarts
-from pddp_toolkit._solver.seeders.splines import screen_splines
 
 LONG = "l1lyap_to_l2halo_big_82d"
 

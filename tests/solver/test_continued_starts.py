@@ -6,17 +6,15 @@ import numpy as np
 import pytest
 from cases import example, keep_out, scenario, solved
 from scipy_oracle import fly_controls
+from searches import seeded_search
 
 import pddp_toolkit as pddp
 from benchmarks.blind.transfers import above_a_floor
 from pddp_toolkit._drawing.scene_builder import scene_of
-from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.improvers.continuation import from_unconstrained
 from pddp_toolkit._solver.methods import thrust_shortage
-from pddp_toolkit._solver.seeders import warm
-from searches import seeded_search
-from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.seeders import warm
 
 
 def test_a_floor_under_a_phasing_orbit_costs_little_and_holds():
@@ -109,7 +107,6 @@ def test_switches_are_not_taken_for_partial_arcs():
 def test_a_feasible_guess_is_never_lost_even_if_every_start_from_it_fails(change, monkeypatch):
     guess = solved("halo_30k")
     monkeypatch.setattr(Search, "try_guesses", lambda *_: None)
-    for step in ("continue_burns", "continue_bang_bang"):
-        monkeypatch.setattr(warm, step, lambda *_: None)
+    monkeypatch.setattr(warm, "continue_from", lambda *_: None)
     solution = pddp.solve(guess.transfer.replace(**change), guess=guess)
     assert solution.converged and solution.final_mass_kg >= guess.final_mass_kg

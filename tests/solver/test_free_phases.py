@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 import pytest
-from searches import seeded_search
 from cases import example
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba import njit
+from searches import seeded_search
 
 import pddp_toolkit as pddp
 from benchmarks.blind.transfers import EARTH_MOON

@@ -19,15 +19,16 @@ from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.guesses.node_guess import sampled
 from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
-from pddp_toolkit._solver.improvers.moves import crossed_guesses
-from pddp_toolkit._solver.improvers.moves import window_guesses
+from pddp_toolkit._solver.improvers.moves import crossed_guesses, window_guesses
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.seeders.analytic import Starts
+from pddp_toolkit._solver.seeders.splines import kicked_nodes
 from pddp_toolkit._solver.splines import rough_routes
 from pddp_toolkit._solver.splines.extremals import smooth_extremal
 from pddp_toolkit._solver.splines.rough_pool import RoughPool
 from pddp_toolkit._solver.splines.rough_routes import descend_roughly, refined
+from pddp_toolkit._solver.trees.tree_starts import Batch, TreeStarts
 
 
 def cheapest(transfer, is_clear=False):
@@ -214,7 +215,7 @@ def test_a_rough_route_crossed_with_itself_gains_or_loses_a_lap():
         around_moon = nodes[:, 0] - 1 + route.problem.model.dynamics.mu + 1j * nodes[:, 1]
         return np.ptp(np.unwrap(np.angle(around_moon))) / (2 * np.pi)
 
-    child = crossed_guesses(route, route, Novelty())[0].nodes
+    child = crossed_guesses(route, route, Novelty(), 1)[0].nodes
     assert abs(laps(child) - laps(route.timed_nodes)) == pytest.approx(1, abs=0.01)
 
 
@@ -222,9 +223,15 @@ def test_a_rough_route_crossed_with_itself_gains_or_loses_a_lap():
 @given(st.integers(0, 10**6), st.booleans())
 def test_every_move_gives_guesses_that_run_in_order_from_end_to_end(seed, from_trees):
     route, rng = rough("dro_5rev"), np.random.default_rng(seed)
-    windows = window_guesses(route, route, 0.1, False, from_trees, Monitor(), rng)
+
+    def ways(window):
+        if from_trees:
+            return TreeStarts(window, False, Monitor(), rng).batch(0.1, Batch(2, 1000, 20))
+        return kicked_nodes(window, 0.1, False, Novelty(), 8, Monitor(), rng)
+
+    windows = window_guesses(route, route, ways, rng)
     assert windows
-    for guess in [*windows, *crossed_guesses(route, route, Novelty())]:
+    for guess in [*windows, *crossed_guesses(route, route, Novelty(), 6)]:
         assert (np.diff(guess.nodes[:, 6]) > 0).all() and np.isfinite(guess.nodes).all()
         np.testing.assert_allclose(guess.nodes[[0, -1]], route.table[:7, [0, -1]].T, atol=1e-12)
 

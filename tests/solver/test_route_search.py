@@ -4,30 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from searches import new_search, seeded_search
-from cases import DRO_KG, HALO_KG, example, scenario, solved, unstable_flight
+from cases import DRO_KG, HALO_KG, example, scenario, solved
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from searches import new_search, seeded_search
 
 import pddp_toolkit as pddp
 from pddp_toolkit._flight.orbits.coast import coast_from
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
-from pddp_toolkit._solver.guesses.crossover import crossovers
+from pddp_toolkit._solver.guesses.initial_guess import end_coasts, joined
+from pddp_toolkit._solver.guesses.node_guess import sampled
+from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.guesses.pairing import find_mismatches
 from pddp_toolkit._solver.homotopy.fuel_bound import propellant_bound
-from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort
-from pddp_toolkit._solver.improvers.windows import (
-    SEARCH_LONGEST_WINDOW,
-    SEARCH_SHORTEST_WINDOW,
-    end_windows,
-    random_window,
-)
+from pddp_toolkit._solver.improvers.moves import crossed_guesses, window_guesses
+from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, Populations
+from pddp_toolkit._solver.improvers.spline_population import gains_by_trees
+from pddp_toolkit._solver.improvers.track import interpolated, track_of
 from pddp_toolkit._solver.methods.attempt import attempt
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.verification import LARGEST_DEFECT
 from pddp_toolkit._solver.seeders.analytic import Starts
-from pddp_toolkit._solver.improvers.populations import Populations
-from pddp_toolkit._solver.improvers.spline_population import gains_by_trees
 
 LONG = "l1lyap_to_l2halo_big_82d"
 
@@ -58,25 +55,22 @@ def test_a_window_keeps_the_clock_of_its_transfer():
     assert np.abs(window.terminal(part.params, part.points[-1])[0]).max() < 1e-8
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
-@given(st.integers(0, 10**6))
-def test_the_arcs_about_a_window_fill_the_flight_from_end_to_end(seed):
-    rng, route = np.random.default_rng(seed), unstable_flight()._verification.flight
-    start, end, head, tail = random_window(route, route, rng)
-    assert all(0 <= arc.start <= arc.end <= 1 + 1e-12 for arc in head + tail)
-    assert (head[0].start, tail[-1].end) == (0, 1)
-    assert sum(arc.end - arc.start for arc in head) == pytest.approx(start)
-    assert sum(arc.end - arc.start for arc in tail) == pytest.approx(1 - end)
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.sampled_from(["dro_5rev", "earth_dionysus"]))
+def test_a_window_runs_between_points_of_its_route_and_the_guess_from_end_to_end(seed, name):
+    flight, rng = solved(name)._verification.flight, np.random.default_rng(seed)
+    route, windows = track_of(flight.problem, flight), []
 
+    def straight_across(window):
+        windows.append(window)
+        return [sampled(window, joined([end_coasts(window)[0]], []))]
 
-@settings(max_examples=20, deadline=None, derandomize=True)
-@given(st.integers(0, 10**6))
-def test_the_windows_from_each_end_leave_no_wide_gap_in_length(seed):
-    windows = end_windows(unstable_flight()._verification.flight, np.random.default_rng(seed))
-    heads = sorted(window.end for window in windows if window.start == 0)
-    tails = sorted(1 - window.start for window in windows if window.end == 1)
-    assert len(heads) + len(tails) == len(windows) and heads == pytest.approx(tails)
-    assert np.diff([SEARCH_SHORTEST_WINDOW, *heads, SEARCH_LONGEST_WINDOW]).max() < 0.15
+    (guess,) = window_guesses(route, route, straight_across, rng)
+    assert (np.diff(guess.nodes[:, 6]) > 0).all()
+    np.testing.assert_allclose(guess.nodes[[0, -1]], route.table[:7, [0, -1]].T, atol=1e-12)
+    for end in (windows[0].boundary.departure, windows[0].boundary.arrival):
+        # An angle may have gained or lost whole revolutions, so only five coordinates must match.
+        assert np.abs(flight.points[:, :5] - end[:5]).max(axis=1).min() < 1e-8
 
 
 def planned(transfer):
@@ -111,7 +105,8 @@ def test_a_route_crossed_with_itself_gains_or_loses_a_lap():
         around_moon = states[:, 0] - 1 + solution.transfer.dynamics.mu + 1j * states[:, 1]
         return np.ptp(np.unwrap(np.angle(around_moon))) / (2 * np.pi)
 
-    child = next(crossovers(route, route)).states(fractions)
+    track = track_of(route.problem, route)
+    child = interpolated(crossed_guesses(track, track, Novelty(), 1)[0]).states(fractions)
     parent = route.at(fractions).cartesian
     assert abs(laps(child) - laps(parent)) == pytest.approx(1, abs=0.01)
     np.testing.assert_allclose(child[[0, -1]], parent[[0, -1]], atol=1e-12)

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -41,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", dest="time_limit_s", metavar="SECONDS", help="then keep the best so far")
     add("--guess", type=Path, metavar="RESULT.json", help="start from an earlier result")
     add("--quiet", action="store_true", help="show no progress")
+    add("--verbose", action="store_true", help="show each step of the search, and those declined")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -52,17 +56,21 @@ def run(arguments: argparse.Namespace) -> int:
         transfer = with_flags(pddp.load(arguments.scenario), arguments)
         guess = arguments.guess and pddp.load_result(arguments.guess)
         folder = writable_folder(arguments.out)
-        with ProgressLine(sys.stderr) as progress:
+        # Restarts run in other processes, whose log does not come back.
+        is_live = arguments.verbose and transfer.solver.restarts == 1
+        with ProgressLine(sys.stderr) as progress, _showing_log() if is_live else nullcontext():
             try:
                 solution = pddp.solve(
                     transfer,
                     workers=arguments.workers,
                     guess=guess,
-                    progress=None if arguments.quiet else progress,
+                    progress=None if arguments.quiet or is_live else progress,
                     checkpoint=folder / "restarts" if transfer.solver.restarts > 1 else None,
                 )
             except InputError as error:
                 raise InputError(f"{arguments.scenario}: {error}") from None
+        for step in solution.plan if arguments.verbose and not is_live else ():
+            print(f"{transfer.name}: {step}", file=sys.stderr)
         # The summary comes first, so that a full disk cannot cost it.
         print(solution, *_family_lines(solution), sep="\n", flush=True)
         from pddp_toolkit._output.folder import PICTURE_NAME, save_folder
@@ -89,6 +97,19 @@ def with_flags(transfer: Transfer, arguments: argparse.Namespace) -> Transfer:
         if getattr(arguments, key, None) is not None
     }
     return transfer.replace(**changes)
+
+
+@contextmanager
+def _showing_log() -> Iterator[None]:
+    log, handler = logging.getLogger("pddp_toolkit"), logging.StreamHandler(sys.stderr)
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def _notify(message: str) -> None:

@@ -1,4 +1,4 @@
-"""Restating a problem in equinoctial elements, and restating its solution in the model's own."""
+"""Restating a problem in orbital elements, and restating its solution in the model's own."""
 
 from weakref import WeakKeyDictionary
 
@@ -19,7 +19,7 @@ _IN_ELEMENTS: WeakKeyDictionary[Transfer, ScaledProblem | None] = WeakKeyDiction
 
 
 def problem_in_elements(transfer: Transfer, body: int) -> ScaledProblem | None:
-    """The transfer in equinoctial elements about the body with this index.
+    """The transfer in orbital elements about the body with this index.
 
     Returns None if the model has no such coordinates, or if terminal conditions or a constraint on
     the costates tie the transfer to its own.

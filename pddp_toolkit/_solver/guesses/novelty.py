@@ -8,19 +8,19 @@ import numpy as np
 from pddp_toolkit._compiler.runtime.jit import entry
 from pddp_toolkit._solver.results.families import PROBES
 
-#: A start must differ from each earlier one by this share of its size. Those that look
-#: cheapest crowd round a few routes, and the best route is often not among them.
-SEARCH_NEW_ROUTE = 0.25
+#: A start must differ from each earlier one by this fraction of its extent. The starts that look
+#: cheapest crowd round a few routes, and the best route is often not among those.
+NEW_ROUTE = 0.25
 
 
-def _share_of_extent(positions: np.ndarray) -> np.ndarray:
+def _fraction_of_extent(positions: np.ndarray) -> np.ndarray:
     extents = (positions.max(axis=1) - positions.min(axis=1)).max(axis=1)
-    return np.asarray(SEARCH_NEW_ROUTE * extents[:, None])
+    return np.asarray(NEW_ROUTE * extents[:, None])
 
 
 class Novelty:
-    def __init__(self, near: Callable[[np.ndarray], np.ndarray] = _share_of_extent) -> None:
-        """From routes' positions at PROBES, `near` gives how far off a new one must be there."""
+    def __init__(self, near: Callable[[np.ndarray], np.ndarray] = _fraction_of_extent) -> None:
+        """`near` maps the positions of routes at `PROBES` to the distances that make one new."""
         self._near, self._tried = near, np.empty((0, len(PROBES), 3))
 
     def admits(self, positions: np.ndarray) -> bool:
@@ -28,7 +28,7 @@ class Novelty:
         return bool(self.first_new(positions[None], 1))
 
     def first_new(self, positions: np.ndarray, count: int) -> list[int]:
-        """The indices of the first so many guesses that it admits."""
+        """Admit up to `count` guesses in order, and return their indices."""
         known, every = len(self._tried), np.concatenate([self._tried, positions])
         near = np.full(positions.shape[:2], self._near(positions), float)
         rows = np.arange(known + count)

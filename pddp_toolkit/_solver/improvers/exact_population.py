@@ -3,48 +3,38 @@
 import copy
 import math
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice
 
-from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
-from pddp_toolkit._flight.propagation.flight import Flight
-from pddp_toolkit._solver.guesses.crossover import crossovers
-from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts
+import numpy as np
+
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, end_coasts, joined
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
+from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
 from pddp_toolkit._solver.guesses.novelty import Novelty
+from pddp_toolkit._solver.guesses.splices import splices
 from pddp_toolkit._solver.homotopy.local_solve import descend_briefly, likely_duty
-from pddp_toolkit._solver.improvers.population import Member, Population
-from pddp_toolkit._solver.improvers.windows import (
-    Window,
-    end_windows,
-    random_window,
-    window_guesses,
-)
-from pddp_toolkit._solver.results.families import PROBES
-from pddp_toolkit._solver.search.archive import AGREEMENT
+from pddp_toolkit._solver.improvers.moves import crossed_guesses, window_guesses
+from pddp_toolkit._solver.improvers.population import UNFLOWN, USUAL_WORK, Member, Population
+from pddp_toolkit._solver.improvers.track import interpolated, track_of
+from pddp_toolkit._solver.results.families import is_same_route
 from pddp_toolkit._solver.search.candidate import Candidate
 from pddp_toolkit._solver.search.objective import HOPELESS_DUTY, LOSING
 from pddp_toolkit._solver.search.state import Search
 
-#: The share of moves that join two routes, and the share that are crossovers.
-SEARCH_CROSSOVER_SHARE = 0.3
-#: Guesses in a crossover; the joints among which they are sought; and the share of the
-#: flight by which its tail may slide.
-SEARCH_CROSSOVERS = 3
-SEARCH_MOST_JOINTS = 8
-#: It begins with so few starts, at a random place among so many of the best. With more, or
-#: with the best, every population would begin on the route that is easiest to hit.
-SEARCH_FOUNDERS = 2
-FOUNDER_RANKS = 12
-#: Of those, how many grow trees. Routes with large burns are better found without.
-MOVES_PER_TURN = 4
-#: A route that could not be brought to the engine ranks at this factor on its Δv.
-UNFLOWN = 1.2
-#: A route whose bound on the propellant is the first factor above the best solution's is not
-#: brought to the engine. It ranks at the second factor on that bound.
+#: This fraction of the moves are crossovers, and each gives this many guesses. Both are below those
+#: of a `SplinePopulation`, since an exact descent costs far more than one on splines.
+CROSSOVER_FRACTION, CROSSOVERS = 0.3, 3
+#: A population begins with so many guesses, from a random place among so many of the best. If it
+#: took the very best, every population would begin on the route that is easiest to find.
+FOUNDERS, FOUNDER_RANKS = 2, 12
+#: A window is solved from one splice and so many kicks, and so many of its minima are kept.
+WINDOW_KICKS, WINDOW_MINIMA = 4, 2
+MOVES_PER_GENERATION = 4
+#: A route is not brought to the engine if its bound on the propellant is this factor above the
+#: best.
 OUTCLASSED = 1.1
-OVER_BOUND = 1.2
-#: A turn counts once up to this many units of work, and beyond that in proportion.
-USUAL_WORK = 14_000
 
 
 class ExactPopulation(Population):
@@ -55,18 +45,13 @@ class ExactPopulation(Population):
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
-        self._windowed, self._novelty = (
-            scaled_problem(
-                search.transfer.replace(terminal=None)
-                if search.transfer.terminal
-                else search.transfer
-            ),
-            Novelty(),
+        transfer = search.transfer
+        #: A window ends in a fixed state, whatever conditions the transfer ends in.
+        self._windowed = scaled_problem(
+            transfer.replace(terminal=None) if transfer.terminal else transfer
         )
-        #: The least that it knows to be enough, as a share of the mass.
+        #: The least propellant that is known to be enough, as a fraction of the mass.
         self._propellant = math.inf
-        #: A best route, and those that it has yet to be given.
-        self._end_windows: tuple[float, list[Window]] = math.inf, []
 
     def adopt(self, member: Member) -> None:
         if member.candidate and self._ranked(candidate := copy.copy(member.candidate)):
@@ -77,7 +62,7 @@ class ExactPopulation(Population):
 
     def _generation(self) -> list[Member]:
         found, enough = [], self._monitor.work + USUAL_WORK
-        for _ in range(MOVES_PER_TURN):
+        for _ in range(MOVES_PER_GENERATION):
             found += self._take(self._move())
             if self._monitor.work > enough:
                 break
@@ -93,20 +78,34 @@ class ExactPopulation(Population):
             coasts, kick = end_coasts(self._drawn_problem()), self._first_kick()
             kicked = kicked_guesses(coasts, kick, keep_clear, self._novelty.admits, rng)
             first = int(rng.integers(FOUNDER_RANKS))
-            return list(islice(kicked, first, first + SEARCH_FOUNDERS))
-        if rng.random() < SEARCH_CROSSOVER_SHARE:
-            tried = islice(crossovers(*self._flights()), SEARCH_MOST_JOINTS)
-            new = (guess for guess in tried if self._novelty.admits(guess.states(PROBES)[:, :3]))
-            return list(islice(new, SEARCH_CROSSOVERS))
-        if (best := self._members[0]).cost < self._end_windows[0] - AGREEMENT:
-            self._end_windows = best.cost, end_windows(_candidate(best).flight, rng)
-        waiting = self._end_windows[1]
-        window = waiting.pop() if waiting else random_window(*self._flights(), rng)
-        return window_guesses(self._windowed, window, self._delta_v, keep_clear, self._monitor, rng)
+            return list(islice(kicked, first, first + FOUNDERS))
+        parents = self._parents()
+        tracks = {each: track_of(self._windowed, _candidate(each).flight) for each in set(parents)}
+        head, tail = map(tracks.__getitem__, parents)
+        if rng.random() < CROSSOVER_FRACTION:
+            guesses = crossed_guesses(head, tail, self._novelty, CROSSOVERS)
+        else:
+            guesses = window_guesses(head, tail, partial(self._ways, keep_clear=keep_clear), rng)
+        return list(map(interpolated, guesses))
 
-    def _flights(self) -> tuple[Flight, Flight]:
-        head, tail = self._parents()
-        return _candidate(head).flight, _candidate(tail).flight
+    def _ways(self, window: ScaledProblem, keep_clear: bool) -> list[NodeGuess]:
+        """Return the cheapest distinct minima of energy across a window."""
+        coasts, limit = end_coasts(window), LOSING * self._delta_v
+        kicked = kicked_guesses(coasts, self._delta_v, keep_clear, Novelty().admits, self._rng)
+        minima = []
+        for guess in (*splices(*coasts, 1), *islice(kicked, WINDOW_KICKS)):
+            energy = descend_briefly(window, guess, self._monitor, limit)
+            if energy and energy.flight.complete and energy.virtual_delta_v < limit:
+                minima.append((Candidate(energy), guess.is_clear))
+        known: list[np.ndarray] = []
+        ways = []
+        for minimum, is_clear in sorted(minima, key=lambda pair: pair[0].delta_v):
+            if not any(is_same_route(minimum.positions, each) for each in known):
+                known.append(minimum.positions)
+                ways.append(
+                    sampled(window, joined([minimum.flight], []))._replace(is_clear=is_clear)
+                )
+        return ways[:WINDOW_MINIMA]
 
     def _take(self, guesses: list[InitialGuess]) -> list[Member]:
         monitor, limit = self._monitor, LOSING * self._delta_v
@@ -124,7 +123,7 @@ class ExactPopulation(Population):
         return found
 
     def _is_outclassed(self, candidate: Candidate) -> bool:
-        """Then it may be a parent, but is not worth bringing to the engine."""
+        """Such a route may be a parent, but is not worth bringing to the engine."""
         return not candidate.is_tried and (
             candidate.propellant_bound > OUTCLASSED * self._propellant
         )
@@ -132,16 +131,15 @@ class ExactPopulation(Population):
     def _likely_propellant(self, candidate: Candidate) -> float:
         if candidate.smooth:
             return candidate.likely_propellant
-        # One that the engine cannot fly may still be the parent of one that it can.
         unflown = UNFLOWN * candidate.delta_v / self._problem.model.exhaust_speed
         if not self._is_outclassed(candidate):
             return unflown
         # Near the engine's limit the bound is far too high, since the route then gives way.
-        estimate = min(unflown, OVER_BOUND * candidate.propellant_bound)
+        estimate = min(unflown, UNFLOWN * candidate.propellant_bound)
         return max(estimate, OUTCLASSED * self._propellant)
 
     def _ranked(self, candidate: Candidate) -> Member | None:
-        """Make it a member, unless it is barred by the constraints, or one already."""
+        """Make it a member, unless the constraints bar it or it is one already."""
         if candidate.delta_v == math.inf or any(
             candidate.energy is other.energy or candidate.is_twin_of(other)
             for other in map(_candidate, self._members)
@@ -149,7 +147,7 @@ class ExactPopulation(Population):
             return None
         member = Member(math.log(1e-300 + self._likely_propellant(candidate)), candidate)
         if candidate.smooth:
-            # It may yet fail to sharpen, so its near rivals are still wanted.
+            # It may yet fail to reach bang-bang, so its near rivals are still wanted.
             enough = OUTCLASSED * candidate.likely_propellant
             self._propellant = min(self._propellant, enough)
         self._insert(member)

@@ -1,4 +1,4 @@
-"""One line of search, which improves its own routes by local moves."""
+"""A population: routes that improve one another by crossovers and windows."""
 
 from abc import ABC, abstractmethod
 from bisect import insort
@@ -9,29 +9,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.search.archive import AGREEMENT
 from pddp_toolkit._solver.search.candidate import Candidate
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.seeders.free_ends import DesignDraws
 from pddp_toolkit._solver.splines.rough_routes import RoughRoute
 
-#: The share of moves that join two routes, and the share that are crossovers.
+#: This fraction of the moves has two parents, and the others have one.
 SECOND_PARENT = 0.4
-#: A new population's largest kick is the first factor, or up to the second times that.
-FIRST_KICK = 0.2
-FIRST_KICK_RANGE = 15.0
-#: Parents are among so many of the cheapest routes.
+#: A new population's largest kick is drawn log-uniformly between these factors on a typical Δv.
+FIRST_KICKS = (0.2, 3.0)
+#: Parents are chosen from this many of the cheapest routes.
 MOST_PARENTS = 80
-#: In the choice of a parent, each use counts as this share of its cost, and chance as this.
-REUSE_PENALTY = 0.03
-SELECTION_NOISE = 0.05
+#: In the choice of a parent, each earlier use adds the first number to the logarithm of its cost,
+#: and Gumbel noise has the second as its scale. Without them the population collapses to one route.
+REUSE_PENALTY, SELECTION_NOISE = 0.03, 0.05
+#: A route that the engine cannot fly ranks at this factor on its Δv. It may still be the parent of
+#: one that it can.
+UNFLOWN = 1.2
+#: A generation counts once up to this many units of work, and in proportion beyond that.
+USUAL_WORK = 14_000
 
 
 @dataclass(frozen=True, eq=False)
 class Member:
     """A route as an extremal, as a spline, or as both. Populations may share it."""
 
-    #: The logarithm of what it takes, as a population reckons that.
+    #: The logarithm of its cost, by the measure that its population uses.
     cost: float
     candidate: Candidate | None
     rough: RoughRoute | None = None
@@ -40,7 +45,7 @@ class Member:
 
 
 class Population(ABC):
-    """Only one thread at a time may work on it."""
+    """It advances by generations. Only one thread at a time may work on it."""
 
     def __init__(self, search: Search) -> None:
         self._transfer, self._problem = search.transfer, search.problem
@@ -48,13 +53,14 @@ class Population(ABC):
         self._is_obstructed = search.archive.candidates.are_obstructed
         self._typical_delta_v = search.likely_delta_v
         self._pool = search.archive.candidates.emptied()
-        #: The cheapest first; and how often each has been a parent.
+        #: The members with the cheapest first, and how often each has been a parent.
         self._members: list[Member] = []
         self._uses = Counter[Member]()
+        self._novelty = Novelty()
         self._draws = (
             DesignDraws(self._problem, self._rng) if search.policy.has_drawn_design else None
         )
-        #: Since the last gain.
+        #: The number of generations since the last gain.
         self.quiet_generations = 0
 
     @abstractmethod
@@ -63,14 +69,14 @@ class Population(ABC):
 
     @abstractmethod
     def learn_costs(self, least_propellant: float, known: Sequence[Member]) -> None:
-        """Of the best solution, and of routes that others have solved; it adopts none of them."""
+        """Learn the best cost, and which routes others have solved, without adopting any."""
 
     @abstractmethod
     def _generation(self) -> list[Member]:
         """Make some moves, and return the members that are new."""
 
     def advance(self) -> tuple[list[Member], int]:
-        """Take a turn; also return the `Monitor.work` that it took."""
+        """Run one generation, and return its new members and the `Monitor.work` that it took."""
         self.quiet_generations, before = self.quiet_generations + 1, self._monitor.work
         return self._generation(), self._monitor.work - before
 
@@ -84,7 +90,6 @@ class Population(ABC):
         return head, self._parent() if self._rng.random() < SECOND_PARENT else head
 
     def _parent(self) -> Member:
-        """Cheap routes first, but each use counts against one, or the search would collapse."""
         members = self._members[:MOST_PARENTS]
         scores = np.array([each.cost + REUSE_PENALTY * self._uses[each] for each in members])
         chances = SELECTION_NOISE * self._rng.gumbel(size=len(scores))
@@ -99,5 +104,6 @@ class Population(ABC):
         return self._problem.at(self._draws.take(1)[0] if self._draws else None)
 
     def _first_kick(self) -> float:
-        factor = FIRST_KICK * FIRST_KICK_RANGE ** self._rng.random()
+        least, most = FIRST_KICKS
+        factor = least * (most / least) ** self._rng.random()
         return float(factor * self._typical_delta_v)

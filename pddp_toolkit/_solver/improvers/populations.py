@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._solver.improvers.continuation import from_either_side, scan_design
-from pddp_toolkit._solver.improvers.exact_population import USUAL_WORK, ExactPopulation
-from pddp_toolkit._solver.improvers.population import Member, Population
+from pddp_toolkit._solver.improvers.exact_population import ExactPopulation
+from pddp_toolkit._solver.improvers.population import USUAL_WORK, Member, Population
 from pddp_toolkit._solver.improvers.spline_population import SplinePopulation, gains_by_trees
 from pddp_toolkit._solver.results.records import Certainty
 from pddp_toolkit._solver.search.archive import AGREEMENT

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
 from pddp_toolkit._solver.guesses.novelty import Novelty
-from pddp_toolkit._solver.improvers.exact_population import UNFLOWN, USUAL_WORK
 from pddp_toolkit._solver.improvers.moves import crossed_guesses, window_guesses
-from pddp_toolkit._solver.improvers.population import Member, Population
+from pddp_toolkit._solver.improvers.population import UNFLOWN, USUAL_WORK, Member, Population
 from pddp_toolkit._solver.search.candidate import Candidate
 from pddp_toolkit._solver.search.objective import PROMISING
 from pddp_toolkit._solver.search.state import Search
@@ -26,49 +27,49 @@ from pddp_toolkit._solver.splines.rough_routes import (
     moves_design,
     refined,
 )
-from pddp_toolkit._solver.trees.tree_starts import TreeStarts, takes_small_kicks
+from pddp_toolkit._solver.trees.tree_starts import Batch, TreeStarts, takes_small_kicks
 
-#: The shares of the moves that take a batch from the population's trees, and that cross routes.
-TREE_SHARE = 0.05
-MOVES_CROSSOVER_SHARE = 0.5
-#: The share of windows that trees fill, where those suit the flight; and guesses in the rest.
-WINDOW_TREE_SHARE = 0.92
-#: A population without trees begins with so many starts.
-MOVES_FOUNDERS = 6
-#: One is kept as a parent below this factor; or any, while there are no more than so many.
+#: These fractions of the moves take a batch from the population's trees, and are crossovers.
+TREE_FRACTION, CROSSOVER_FRACTION = 0.05, 0.5
+#: A crossover gives this many guesses, and a population without trees begins with as many.
+GUESSES = 6
+#: Trees fill this fraction of the windows where they suit the flight, with one of these batches.
+WINDOW_TREE_FRACTION, WINDOW_TREES = 0.92, (Batch(1, 800, 20), Batch(2, 1000, 24))
+#: Any other window gets this many kicked guesses.
+WINDOW_KICKS = 8
+#: Until a population has this many members, it keeps a route of any cost.
 FEWEST_MEMBERS = 3
-#: Below this factor on the best solution, one is solved exactly; the second is for free ends.
-MOVES_CONTENDING = 1.03
-CONTENDING_WITH_ENDS = 1.15
-#: A rough Δv is about the first factor above the true one, and the second above a refined one.
-EXCESS = 1.025
-REFINING_GAIN = 1.015
-#: A turn makes moves for so many units; and a move, or a kick, is so many besides its descents.
-TURN_WORK = 7000
+#: A spline is solved exactly if it is within this factor of the best solution. The second factor
+#: is for free ends that splines cannot move.
+CONTENDING, CONTENDING_WITH_ENDS = 1.03, 1.15
+#: A spline's Δv is about the first factor above its extremal's, and the second above that of the
+#: same spline on a finer mesh.
+EXCESS, REFINING_GAIN = 1.025, 1.015
+#: A move counts as this much work besides its descents.
 MOVE_WORK = 40
 
 
 class SplinePopulation(Population):
-    """Routes are ranked by their Δv: a rough one, until the extremal's is known."""
+    """Routes are ranked by the Δv of their spline, until that of their extremal is known."""
 
     def __init__(self, search: Search, has_trees: bool) -> None:
         super().__init__(search)
         self._gains_by_trees = gains_by_trees(search)
         self._has_trees = has_trees and self._gains_by_trees
         self._trees: TreeStarts | None = None
-        #: Whether its next move is a batch from those.
+        #: Whether its next move is a batch from those trees.
         self._is_growing = False
-        self._routes, self._novelty = RoughPool(), Novelty()
-        #: Whether the ends of an extremal may move where a rough descent has held them.
+        self._routes = RoughPool()
+        #: Whether the ends of an extremal may move where a spline has held them.
         self._has_free_ends = not moves_design(self._problem)
-        #: Its own that have yet to be solved exactly; and those that any population has solved.
+        #: Its own routes that await an exact solve, and those that any population has solved.
         self._unsolved: list[Member] = []
         self._solved, self._solved_as = RoughPool(), dict[RoughRoute, Member]()
-        #: The rough Δv of the best solution; and how many members it has been told of.
+        #: The best solution's Δv as a spline would show it, and how many known routes it has seen.
         self._record, self._told = math.inf, 0
 
     def take_over(self, trees: TreeStarts) -> None:
-        """Grow these on, beginning with its next move."""
+        """Go on growing these trees, from the next move."""
         if self._gains_by_trees:
             self._trees, self._has_trees, self._is_growing = trees, True, True
 
@@ -90,7 +91,7 @@ class SplinePopulation(Population):
 
     def _generation(self) -> list[Member]:
         found, monitor = list[Member](), self._monitor
-        enough = monitor.work + TURN_WORK
+        enough = monitor.work + USUAL_WORK // 2
         while monitor.work < enough:
             monitor.tick(work=MOVE_WORK)
             found += filter(None, map(self._take, self._move()))
@@ -113,7 +114,7 @@ class SplinePopulation(Population):
         rng, monitor, keep_clear = self._rng, self._monitor, self._keeps_clear()
         delta_v = min(KICK_SCALE * self._delta_v, self._typical_delta_v)
         is_due, self._is_growing = self._is_growing or not self._members, False
-        if self._has_trees and (is_due or rng.random() < TREE_SHARE):
+        if self._has_trees and (is_due or rng.random() < TREE_FRACTION):
             self._trees = self._trees or TreeStarts(self._drawn_problem(), keep_clear, monitor, rng)
             if guesses := self._trees.batch(delta_v):
                 return guesses
@@ -121,15 +122,21 @@ class SplinePopulation(Population):
             problem, kick = self._drawn_problem(), self._first_kick()
             if not problem.boundary.has_finite_ends:
                 return []
-            return kicked_nodes(
-                problem, kick, keep_clear, self._novelty, MOVES_FOUNDERS, monitor, rng
-            )
+            return kicked_nodes(problem, kick, keep_clear, self._novelty, GUESSES, monitor, rng)
         head, tail = map(_rough, self._parents())
-        if rng.random() < MOVES_CROSSOVER_SHARE:
-            return crossed_guesses(head, tail, self._novelty)
-        from_trees = self._gains_by_trees and rng.random() < WINDOW_TREE_SHARE
-        delta_v = KICK_SCALE * self._delta_v
-        return window_guesses(head, tail, delta_v, keep_clear, from_trees, monitor, rng)
+        if rng.random() < CROSSOVER_FRACTION:
+            return crossed_guesses(head, tail, self._novelty, GUESSES)
+        from_trees = self._gains_by_trees and rng.random() < WINDOW_TREE_FRACTION
+        ways = partial(self._ways, keep_clear=keep_clear, from_trees=from_trees)
+        return window_guesses(head, tail, ways, rng)
+
+    def _ways(self, window: ScaledProblem, keep_clear: bool, from_trees: bool) -> list[NodeGuess]:
+        rng, monitor, delta_v = self._rng, self._monitor, KICK_SCALE * self._delta_v
+        if from_trees:
+            size = WINDOW_TREES[rng.integers(len(WINDOW_TREES))]
+            if ways := TreeStarts(window, keep_clear, monitor, rng).batch(delta_v, size):
+                return ways
+        return kicked_nodes(window, delta_v, keep_clear, Novelty(), WINDOW_KICKS, monitor, rng)
 
     def _take(self, guess: NodeGuess) -> Member | None:
         is_choosy = len(self._members) >= FEWEST_MEMBERS
@@ -141,7 +148,7 @@ class SplinePopulation(Population):
         return member
 
     def _contends(self, delta_v: float) -> bool:
-        factor = CONTENDING_WITH_ENDS if self._has_free_ends else MOVES_CONTENDING
+        factor = CONTENDING_WITH_ENDS if self._has_free_ends else CONTENDING
         return delta_v < min(factor * self._record, PROMISING * self._delta_v)
 
     def _solve(self, route: RoughRoute) -> Member:
@@ -168,13 +175,12 @@ class SplinePopulation(Population):
     def _cost_of(self, route: RoughRoute, candidate: Candidate | None) -> float:
         if candidate and candidate.smooth:
             return _log(self._delta_v_of(candidate.likely_propellant))
-        # One that the engine cannot fly may still be the parent of one that it can.
         delta_v = max(route.delta_v, self._record if self._record < math.inf else 0.0)
         is_barred = candidate is None or candidate.is_tried
         return _log(UNFLOWN * delta_v if is_barred else delta_v)
 
     def _delta_v_of(self, propellant: float) -> float:
-        """As a rough route would show it."""
+        """Return the Δv that a spline would show for this propellant."""
         if propellant >= 1:
             return math.inf
         return -EXCESS * self._problem.model.exhaust_speed * math.log1p(-propellant)
@@ -184,7 +190,7 @@ class SplinePopulation(Population):
             self._solved_as[member.refined] = member
 
     def _replace(self, member: Member) -> None:
-        """In place of its twin, if that is a member."""
+        """Insert a member, in place of its twin if it has one."""
         twins = member.rough, self._routes.twin_of(_rough(member))
         quiet_generations, old = (
             self.quiet_generations,

@@ -17,6 +17,7 @@ from pddp_toolkit._solver.ddp.newton import run_newton
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.guesses.novelty import Novelty
+from pddp_toolkit._solver.improvers.joints import compile_route_joints
 from pddp_toolkit._solver.methods.compile_process import compiling_newton
 from pddp_toolkit._solver.methods.diagnosis import coasting_iterate
 from pddp_toolkit._solver.monitor import Monitor
@@ -24,7 +25,6 @@ from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.results.records import Progress, Reporter
 from pddp_toolkit._solver.search.structure import classify
 from pddp_toolkit._solver.splines.rough_routes import compile_splines
-from pddp_toolkit._solver.splines.route_joints import compile_route_joints
 from pddp_toolkit._solver.trees.tree_pair import compile_trees
 
 

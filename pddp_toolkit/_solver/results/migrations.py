@@ -3,7 +3,7 @@
 | Format | What it changed |
 |---|---|
 | 2 | Design variables, `certainty`, and a surface for every known body |
-| 3 | The physics of some defaults; `CHANGELOG.md` lists them |
+| 3 | `plan`, and the physics of some defaults, which `CHANGELOG.md` lists |
 
 A record holds costates and not a trajectory, so one from before a change of physics is marked with
 `physics_format`. If today's model does not verify it, it is propagated in that format's physics.
@@ -61,6 +61,7 @@ def upgraded(record: Mapping[str, Any], version: int, transfer: Transfer) -> dic
         record.setdefault("certainty", "unknown")
         record = _on_each_trajectory(record, lambda entry: _with_design(entry, transfer))
     if version < 3:
+        record["plan"] = []
         record = _on_each_trajectory(record, lambda entry: entry | {PHYSICS_KEY: 2})
     return record
 

@@ -52,7 +52,7 @@ class PlanStep:
         if self.reason:
             return f"{self.name}: {self.outcome}, since {self.reason}"
         best = "no solution yet"
-        if self.final_mass_kg is not None:
+        if self.final_mass_kg and self.duration_days:
             best = f"best {self.final_mass_kg:.3f} kg in {self.duration_days:.7g} days"
         return f"{self.name}: ran for {self.iterations} iterations; {best}"
 

@@ -189,6 +189,7 @@ class Solution(Trajectory):
         figures["thrust_arcs_days"] = self.thrust_arcs_days.tolist()
         figures["partial_arcs_days"] = self.partial_arcs_days.tolist()
         figures |= {key: getattr(self, key) for key in _PLAIN_KEYS}
+        figures["plan"] = [asdict(step) for step in self.plan]
         figures["junctions"], figures["phases"] = self._junctions(), [*map(asdict, self.phases)]
         keys = ("final_mass_kg", "duration_days", "hits", "departure_utc", "design")
         families = [
@@ -229,9 +230,8 @@ class Solution(Trajectory):
             message = "Some of this result's families no longer verify, and are not `converged`."
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         iterate = replace(result._iterate, history=stored.read_history(record))
-        return replace(
-            result, _iterate=iterate, families=tuple(found), certainty=figures["certainty"]
-        )
+        of_search = {"certainty": figures["certainty"], "plan": stored.read_plan(record)}
+        return replace(result, _iterate=iterate, families=tuple(found), **of_search)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Compiled code is known by its address, which means nothing to another process.

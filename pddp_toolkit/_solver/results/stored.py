@@ -14,7 +14,7 @@ from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_pr
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 from pddp_toolkit._solver.results.migrations import PHYSICS_KEY, penalised_limits
-from pddp_toolkit._solver.results.records import Certainty, Status
+from pddp_toolkit._solver.results.records import Certainty, PlanStep, Status
 
 #: The attributes of a solution that a record states as they are.
 FIGURES = {
@@ -112,6 +112,18 @@ def read_figures(record: Any) -> dict[str, Any]:
 
 def read_history(record: Any) -> tuple[IterationLog, ...]:
     return tuple(map(_iteration_log, _entry(record, "history", list)))
+
+
+def read_plan(record: Any) -> tuple[PlanStep, ...]:
+    def step(entry: Any) -> PlanStep:
+        name, outcome, reason = (_entry(entry, key, str) for key in ("name", "outcome", "reason"))
+        best = [
+            None if entry.get(key) is None else _entry(entry, key, float)
+            for key in ("final_mass_kg", "duration_days")
+        ]
+        return PlanStep(name, outcome, reason, _entry(entry, "iterations", int), *best)
+
+    return tuple(map(step, _entry(record, "plan", list)))
 
 
 def read_families(record: Any) -> list[tuple[Mapping[str, Any], int]]:

@@ -23,7 +23,7 @@ LEAST_AVERAGED_REVOLUTIONS = 8.0
 LARGEST_DISTURBANCE = 0.05
 #: If only one end is ruled by its body, it is left by a spiral from this many revolutions on.
 LEAST_PARTIAL_REVOLUTIONS = 60.0
-#: Equinoctial elements serve a whole partial spiral if its far end's eccentricity is below this.
+#: Orbital elements serve a whole partial spiral if its far end's eccentricity is below this.
 ROUND_ECCENTRICITY = 0.6
 #: Beyond this many radians of orbital motion, a random kick scrambles the phase at arrival. About a
 #: single body that happens at a third of the number, since routes differ only in their revolutions.
@@ -96,7 +96,7 @@ class Structure:
 
     @cached_property
     def in_elements(self) -> ScaledProblem | None:
-        """The problem in equinoctial elements about the central body, if it can be restated so."""
+        """The problem in orbital elements about the central body, if it can be restated so."""
         return self.end_orbits and problem_in_elements(self.transfer, self.end_orbits.body)
 
     @property
@@ -123,7 +123,7 @@ class Structure:
 
     @property
     def has_round_far_end(self) -> bool:
-        """Whether the end that makes fewer revolutions is round enough for equinoctial elements."""
+        """Whether the end that makes fewer revolutions is round enough for orbital elements."""
         shapes = osculating_orbits(self.problem, end_outputs(self.problem))
         orbits = self.end_orbits
         return bool(

@@ -17,36 +17,35 @@ class Batch(NamedTuple):
     """How far a pair of trees grows for one batch of starts."""
 
     generations: int
-    #: New branches of each tree in a generation.
+    #: The number of new branches on each tree in a generation.
     coasts: int
     guesses: int
 
 
-#: Routes that take more Δv than this at minimum energy are improved without trees.
+#: Trees serve routes whose Δv at minimum energy is below this many speeds of the Hill sphere.
 LARGEST_DELTA_V = 2.5
-#: An end orbit that makes more turns within the reach is left by a spiral, and not by kicks.
-MOST_TURNS = 25
+#: An end orbit that makes more revolutions than this is left by a spiral, and not by kicks.
+MOST_REVOLUTIONS = 25
+#: The usual batch for a whole flight.
 WHOLE = Batch(5, 3000, 56)
+#: A batch ends early once this many of the best pairings have repeated a known route.
 MOST_REPEATS = 150
-#: A guess must differ from each earlier one by this share of its distance from the smallest
-#: body, which counts as no less than the second.
-TREE_NEW_ROUTE = 0.6
-NEAR_BODY = 0.7
-#: So many of the integrator's steps, with the pairing that they bring, are a unit of work; and
-#: a generation is so many more.
-STEPS_PER_WORK = 400
-GENERATION_WORK = 150
+#: A guess must differ from each earlier one by this fraction of its distance from the smallest
+#: body. That distance counts as at least the second number, in Hill radii.
+NEW_ROUTE, NEAR_BODY = 0.6, 0.7
+#: This many steps of the integrator count as a unit of work, and a generation as so many more.
+STEPS_PER_WORK, GENERATION_WORK = 400, 150
 
 
 def _smallest_body(problem: ScaledProblem) -> tuple[np.ndarray, float]:
-    """Its positions at PROBES; and about the size of its Hill sphere, and the speed within that."""
+    """Return its positions at `PROBES`, and μ^(1/3), the scale of lengths and speeds near it."""
     bodies = evaluate_outputs(problem, problem.params(), PROBES, problem.boundary.departure).bodies
     gm = np.where(bodies[0, :, 3] > 0, bodies[0, :, 3], np.inf)
     return bodies[:, gm.argmin(), :3], float(gm.min()) ** (1 / 3)
 
 
 def takes_small_kicks(problem: ScaledProblem, delta_v: float) -> bool:
-    """Otherwise the burns shape the route, and not the flow, and coasts say little about it."""
+    """Whether the natural flow shapes a route of this Δv, so that coasts say much about it."""
     return delta_v < LARGEST_DELTA_V * _smallest_body(problem)[1]
 
 
@@ -59,8 +58,8 @@ class TreeStarts:
         self._monitor, self._novelty = monitor, Novelty(self._near)
 
     def batch(self, delta_v: float, size: Batch | None = None) -> list[NodeGuess]:
-        """`delta_v` is that of a good route at minimum energy."""
-        if self._trees.most_turns > MOST_TURNS:
+        """Grow the trees and return new guesses. `delta_v` is a good route's, at minimum energy."""
+        if self._trees.most_turns > MOST_REVOLUTIONS:
             return []
         size = size or WHOLE
         for _ in range(size.generations):
@@ -71,4 +70,4 @@ class TreeStarts:
     def _near(self, positions: np.ndarray) -> np.ndarray:
         """Routes that share one wide loop may still differ in all that they do near the body."""
         distances = np.linalg.norm(positions - self._centres, axis=2)
-        return np.asarray(TREE_NEW_ROUTE * np.maximum(distances, NEAR_BODY * self._scale))
+        return np.asarray(NEW_ROUTE * np.maximum(distances, NEAR_BODY * self._scale))

@@ -1,4 +1,4 @@
-"""Where to leave one rough route for another, or for a later or an earlier lap of itself."""
+"""Finding where to leave one route for another, or for another revolution of itself."""
 
 import math
 from typing import NamedTuple
@@ -7,9 +7,10 @@ import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import entry, inner
 from pddp_toolkit._compiler.spline_layout import ACCELERATION, FRACTION, ORBITAL_RATE
-from pddp_toolkit._solver.splines.rough_routes import RoughRoute
+from pddp_toolkit._solver.improvers.track import Track
 
-# Joints that agree to these shares of the flight, in slide and in time, give the same guess.
+# Joints that are alike give the same guess. Only the best is kept in each cell of a grid, which
+# divides the flight into this many parts in slide and in time.
 _SLIDES, _TIMES = 50, 7
 
 
@@ -21,9 +22,9 @@ class Joint(NamedTuple):
 
 
 def route_joints(
-    head: RoughRoute, tail: RoughRoute, durations: tuple[float, float], count: int
+    head: Track, tail: Track, durations: tuple[float, float], count: int
 ) -> list[Joint]:
-    """So many that give a duration between these, in order of the Δv of the whole."""
+    """Return up to `count` joints that give a duration in this range, the cheapest first."""
     delta_v = np.full((2 * _SLIDES + 1, _TIMES + 1), np.inf)
     joints = np.empty((delta_v.size, 3))
     own = head.problem.boundary.duration, tail.problem.boundary.duration
@@ -52,7 +53,7 @@ def _find(
     delta_v: np.ndarray,
     joints: np.ndarray,
 ) -> None:
-    """Lower `delta_v` by slide and time, and note each best joint."""
+    """Fill each cell of `delta_v` with its least total Δv, and `joints` with the joint for it."""
     scale = _SLIDES / max(head_duration, tail_duration)
     for i in range(1, len(head_spent) - 2):
         reach = 0.5 * head_duration * (head[FRACTION, i + 1] - head[FRACTION, i - 1])
@@ -72,8 +73,8 @@ def _find(
 def _mismatch(
     head: np.ndarray, tail: np.ndarray, i: int, j: int, longest_slip: float
 ) -> tuple[float, float]:
-    """Its Δv, once the head has flown on to where it is nearest; and the time that this takes."""
-    # The rest of the flight absorbs about half of what `find_mismatches` reckons.
+    """Return the Δv of a joint after the head has flown on to its nearest point, and that time."""
+    # The rest of the flight absorbs about half of a mismatch in velocity.
     weight = max(head[ORBITAL_RATE, i], tail[ORBITAL_RATE, j]) ** 2
     square = along = flow = 0.0
     for k in range(3):

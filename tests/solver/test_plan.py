@@ -1,0 +1,78 @@
+"""How a transfer is classified, and what a solution and the log say of its plan."""
+
+import json
+import logging
+
+import pytest
+from cases import example, scenario, solved
+
+import pddp_toolkit as pddp
+from pddp_toolkit._interfaces.cli.main import main
+from pddp_toolkit._solver.methods.planning import Planner
+from pddp_toolkit._solver.search.structure import classify
+
+
+def planned_steps(transfer):
+    planner = Planner(classify(transfer))
+    steps = [*planner.seeders(), *planner.improvers("normal")]
+    return {step.name for step in steps if not step.declined}
+
+
+@pytest.mark.parametrize(
+    ("name", "taken", "declined"),
+    [
+        ("halo", "populations", "orbit averaging"),
+        ("gto_geo", "orbit averaging", "screening on splines"),
+        ("earth_venus_mercury", "scan of the mission's dates", "populations"),
+        ("halo_30k", "continuation from the unconstrained optimum", "partial spirals"),
+    ],
+)
+def test_the_plan_follows_from_the_structure(name, taken, declined):
+    steps = planned_steps(example(name))
+    assert taken in steps and declined not in steps
+
+
+def test_a_long_flight_among_several_bodies_is_screened_on_splines_only_for_fuel():
+    transfer = scenario("l1lyap_to_l2halo_big_82d")
+    assert "screening on splines" in planned_steps(transfer)
+    assert "screening on splines" not in planned_steps(transfer.replace(objective="time"))
+
+
+def test_every_step_reports_its_result_or_its_reason(caplog):
+    with caplog.at_level(logging.INFO, "pddp_toolkit"):
+        solution = pddp.solve(example("halo"))
+    assert caplog.messages == [f"{solution.name}: {step}" for step in solution.plan]
+    assert {step.outcome for step in solution.plan} == {"ran", "skipped", "declined"}
+    assert all(bool(step.reason) == (step.outcome != "ran") for step in solution.plan)
+    ran = [step for step in solution.plan if step.outcome == "ran"]
+    assert ran[-1].final_mass_kg == pytest.approx(solution.final_mass_kg, abs=0.01)
+    assert 0.9 * solution.iterations <= sum(step.iterations for step in ran) <= solution.iterations
+
+
+def test_a_failure_has_its_plan_too():
+    solution = pddp.solve(example("halo").replace(thrust_n=0.01))
+    assert (solution.plan[-1].name, solution.plan[-1].outcome) == (
+        "search for the least thrust",
+        "ran",
+    )
+    assert all(step.final_mass_kg is None for step in solution.plan)
+
+
+def test_the_plan_is_stored_with_the_result_and_a_damaged_one_is_refused(tmp_path):
+    solution = solved("halo")
+    path = solution.save(tmp_path) / "result.json"
+    assert pddp.load_result(path).plan == solution.plan != ()
+    record = json.loads(path.read_text())
+    record["plan"][0]["iterations"] = "many"
+    path.write_text(json.dumps(record))
+    with pytest.raises(pddp.InputError, match="'iterations' holds the wrong kind"):
+        pddp.load_result(path)
+
+
+@pytest.mark.parametrize("restarts", ["1", "2"])
+def test_verbose_shows_each_step_once(restarts, tmp_path, capsys):
+    flags = ["--out", str(tmp_path), "--verbose", "--restarts", restarts, "--workers", "1"]
+    assert main(["solve", "examples/halo.toml", *flags]) == 0
+    shown = capsys.readouterr().err
+    assert shown.count("orbit averaging: declined, since") == 1
+    assert shown.count("planned starts: ran") == 1
