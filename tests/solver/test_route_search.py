@@ -17,6 +17,7 @@ from pddp_toolkit._solver.guesses.node_guess import sampled
 from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.guesses.pairing import find_mismatches
 from pddp_toolkit._solver.homotopy.fuel_bound import propellant_bound
+from pddp_toolkit._solver.improvers import populations
 from pddp_toolkit._solver.improvers.moves import crossed_guesses, window_guesses
 from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, Populations
 from pddp_toolkit._solver.improvers.spline_population import gains_by_trees
@@ -158,7 +159,7 @@ def test_an_easy_transfer_is_settled_without_any_move(name, monkeypatch, tmp_pat
 
 
 def test_no_route_is_settled_beside_a_cheaper_one_that_could_not_be_finished(monkeypatch):
-    monkeypatch.setitem(EFFORTS, "normal", Effort(1, 0, 0, 0))
+    monkeypatch.setattr(populations, "SETTLING", Effort(1, 0, 0, 0))
     search = seeded_search(example("halo"))
     assert Populations(search).certainty == "settled"
     best = search.archive.candidates.best_solved

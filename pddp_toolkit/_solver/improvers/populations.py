@@ -42,6 +42,8 @@ EFFORTS = {
     "normal": Effort(4, 40, 110, 320),
     "thorough": Effort(8, 300, 600, 2000),
 }
+#: A route is settled once the populations agree on it as well as this effort requires.
+SETTLING = EFFORTS["normal"]
 #: The numbers of leading and of independent populations. All but one of the latter grow trees,
 #: since routes with large burns are found better without them.
 LEADERS, INDEPENDENTS = 2, 3
@@ -128,9 +130,8 @@ class Populations:
 
     @property
     def certainty(self) -> Certainty:
-        pool, normal = self._search.archive.candidates, EFFORTS["normal"]
-        quiet = self._generations - self._last_gain
-        is_agreed = len(self._witnesses) >= normal.witnesses and quiet >= normal.agreed_patience
+        pool, quiet = self._search.archive.candidates, self._generations - self._last_gain
+        is_agreed = len(self._witnesses) >= SETTLING.witnesses and quiet >= SETTLING.agreed_patience
         if is_agreed and not any(pool.would_win(c) and not (c.twin or c).solution for c in pool):
             return "settled"
         is_late = quiet < max(STANDING_GENERATIONS, LATE_FRACTION * self._generations)

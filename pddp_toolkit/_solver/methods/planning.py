@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from pddp_toolkit._solver import seeders
 from pddp_toolkit._solver.averaging.seeds import HELD_TURNS
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.improvers import continuation
@@ -39,10 +40,6 @@ from pddp_toolkit._solver.seeders.cold import ColdStarts
 from pddp_toolkit._solver.seeders.costates import FlownCostates, correct_nodes
 from pddp_toolkit._solver.seeders.free_ends import DesignStarts
 from pddp_toolkit._solver.seeders.missions import MissionStarts
-from pddp_toolkit._solver.seeders.partial_spirals import (
-    seed_partial_spirals_for_fuel,
-    seed_partial_spirals_for_time,
-)
 
 #: A route is carried to bang-bang if its estimate is within this factor of the best solution. The
 #: second factor is for free ends, which give many minima of nearly the same cost.
@@ -102,9 +99,8 @@ class Planner:
         """The steps that propose routes when there is no guess, in order."""
         s, starts = self._structure, self._starts
         not_partial = _unless((not s.is_partial_spiral, "it is not a spiral at one end only"))
-        spirals = (
-            seed_partial_spirals_for_time if s.is_minimum_time else seed_partial_spirals_for_fuel
-        )
+        of_spirals = seeders.partial_spirals
+        spirals = of_spirals.seed_for_time if s.is_minimum_time else of_spirals.seed_for_fuel
         short = self._no_splines or _unless((not s.is_long, "the flight is short"))
         return [
             *self._averaging(),
@@ -153,7 +149,9 @@ class Planner:
 
     def from_nothing(self, effort: str | None = None, is_fallback: bool = False) -> list[Stage]:
         """The seeders, and then the improvers."""
-        return [Stage(self.seeders(), is_fallback, self.improvers(effort or self._effort))]
+        effort = effort or self._effort
+        is_unscanned = self._structure.is_mission and not MISSION_ROUNDS[effort]
+        return [Stage(self.seeders(), is_fallback, self.improvers(effort), not is_unscanned)]
 
     def from_solution(self, guess: Solution) -> list[Stage]:
         """A warm start refines the guess's route, and looks for no other unless that fails."""

@@ -32,7 +32,7 @@ def run_plan(search: Search, stages: Sequence[Stage]) -> tuple[PlanStep, ...]:
             search.certainty, search.is_easy = "unknown", search.starts_agree
         take(stage.improvers, is_needless)
         if is_judged and search.certainty == "unknown":
-            search.certainty = _certainty_of_starts(search)
+            search.certainty = _certainty_of_starts(search, stage.may_settle)
     with suppress(Stop):
         if search.archive.is_solved and search.monitor.status is None:
             search.free_designs(BATCH)
@@ -40,10 +40,10 @@ def run_plan(search: Search, stages: Sequence[Stage]) -> tuple[PlanStep, ...]:
     return tuple(report)
 
 
-def _certainty_of_starts(search: Search) -> Certainty:
+def _certainty_of_starts(search: Search, may_settle: bool) -> Certainty:
     if search.monitor.status:
         return "improving"
-    return "settled" if search.is_easy and search.starts_agree else "unconfirmed"
+    return "settled" if may_settle and search.is_easy and search.starts_agree else "unconfirmed"
 
 
 def _taken(search: Search, step: Step, is_needless: bool) -> PlanStep:

@@ -32,3 +32,5 @@ class Stage(NamedTuple):
     #: If there are any, the `steps` are a search for every route, and these improve on it. The
     #: search's certainty then says how far its starts agree.
     improvers: Sequence[Step] = ()
+    #: Whether those improvers do enough that agreement among the starts settles the best route.
+    may_settle: bool = True

@@ -41,7 +41,7 @@ HANDOVERS, UPPER_ITERATIONS = 64, 40
 FUEL_ITERATIONS, BLEND_ITERATIONS = 800, 250
 
 
-def seed_partial_spirals_for_fuel(search: Search, structure: Structure) -> None:
+def seed_for_fuel(search: Search, structure: Structure) -> None:
     """Take many routes to minimum energy, and finish the best two at a time until one converges."""
 
     def homotopy(energy: Iterate, rng: np.random.Generator) -> Iterator[Iterate | None]:
@@ -57,7 +57,7 @@ def seed_partial_spirals_for_fuel(search: Search, structure: Structure) -> None:
     _conclude(search)
 
 
-def seed_partial_spirals_for_time(search: Search, structure: Structure) -> None:
+def seed_for_time(search: Search, structure: Structure) -> None:
     """The same, by way of ever shorter flights of least fuel."""
 
     def homotopy(energy: Iterate, rng: np.random.Generator) -> Iterator[Iterate]:
