@@ -81,6 +81,12 @@ class Trajectory(ABC):
         return mass_kg - left_kg
 
     @property
+    def _cost(self) -> float:
+        """The figure that the objective minimises, in days or kg."""
+        figure = cost_figure(self.transfer)
+        return self._expense_kg if figure == "propellant_kg" else float(getattr(self, figure))
+
+    @property
     def _dropped_kg(self) -> float:
         drops = self._flight.problem.boundary.junctions.drops
         return sum(each.drop_kg for each in self.encounters) if drops.any() else 0.0

@@ -6,20 +6,19 @@ import numpy as np
 
 from pddp_toolkit._solver.results.solution import Family, Solution
 
-#: Solutions whose costs agree to this share are one, slid along a coast at an end.
+#: With free ends, solutions whose costs agree to this fraction are one optimum, shifted along a
+#: coast at an end. The value is empirical.
 DESIGN_SAME_COST = 2e-6
-#: Two are the same if their positions agree to the first share, and their cost to the second
-#: at minimum energy or to the third on the real engine.
+#: Two routes are the same if their positions agree to this fraction of their extent; empirical.
 SEARCH_SAME_ROUTE = 0.02
+#: Two optima on one route are the same if their costs agree to this fraction; empirical.
 SEARCH_SAME_COST = 1e-3
-
-#: The fractions of the flight at which routes are compared.
+#: The fractions of the flight at which routes are compared; a conventional choice.
 PROBES = np.linspace(0.1, 0.9, 7)
 
 
 def cost_of(solution: Solution) -> float:
-    is_timed = solution.transfer.objective == "time"
-    return solution.duration_days if is_timed else solution._expense_kg
+    return solution._cost
 
 
 def is_same_route(first: np.ndarray, second: np.ndarray, *, share: float | None = None) -> bool:

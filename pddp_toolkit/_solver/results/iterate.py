@@ -30,14 +30,14 @@ from pddp_toolkit._flight.propagation.events import Peaks, find_peaks, find_stay
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions, split_long_stages
 
-#: A node is dropped if a step leaves less than this share of the stage beside it.
-DESIGN_LEAST_STAGE_SHARE = 0.25
-
-_ROUGH_TOLERANCE = 1e-8
-# Farther than this from its path penalty, a rough value of a constraint serves.
+#: A design step drops a node if the stage beside it shrinks below this fraction; an empirical
+#: value.
+LEAST_STAGE_FRACTION = 0.25
+#: The integrator's tolerance when an iterate is only inspected; a conventional value.
+_LOOSE_TOLERANCE = 1e-8
+#: A constraint's peak is located exactly only within this many widths of its path penalty, since
+#: the penalty is negligible farther away. The value is empirical.
 _EXACT_WIDTHS = 3.0
-# As a share of the flight. Over less, a straight line is exact enough.
-_LEAST_FLOWN_SLIP = 1e-7
 
 
 class IterationLog(NamedTuple):
@@ -74,7 +74,7 @@ class Iterate:
     def flight(self) -> Flight:
         """A loose propagation, with its defects, which shows the iterate between its nodes."""
         return record_flight(
-            self.problem, self.params, self.fractions, self.nodes, _ROUGH_TOLERANCE
+            self.problem, self.params, self.fractions, self.nodes, _LOOSE_TOLERANCE
         )
 
     @lazy
@@ -230,7 +230,7 @@ class Iterate:
         nodes[0, :STATES] = problem.boundary.departure[:STATES]
         fractions = new.carried(self.fractions, old) + change[:, -1]
         new.pin(fractions, nodes)
-        least = DESIGN_LEAST_STAGE_SHARE * (old.stage_ends(self.fractions) - self.fractions[:-1])
+        least = LEAST_STAGE_FRACTION * (old.stage_ends(self.fractions) - self.fractions[:-1])
         kept: list[int] = []
         for start, stop, end in zip(first, [*first[1:], len(least)], new.phases[:, 1], strict=True):
             kept.append(start)
@@ -251,11 +251,12 @@ class Iterate:
         flow = self.problem.rates(self.params, at, self.nodes[k])
         motion, slowest = flow[:COORDINATES], SLOWEST_FLOW * self.params[DURATION]
         slip = motion @ change[:COORDINATES] / max(motion @ motion, slowest**2)
-        if abs(slip) < _LEAST_FLOWN_SLIP:
+        # Over a span below the integrator's tolerance, a straight line is as exact.
+        if abs(slip) < _LOOSE_TOLERANCE:
             return np.asarray(node)
         start = node - slip * np.append(flow, [0.0, 0.0])
         flight = record_flight(
-            self.problem, self.params, np.array([at, at + slip]), start[None], _ROUGH_TOLERANCE
+            self.problem, self.params, np.array([at, at + slip]), start[None], _LOOSE_TOLERANCE
         )
         node[:CANONICAL] = flight.points[-1, :CANONICAL] if flight.complete else node[:CANONICAL]
         return np.asarray(node)

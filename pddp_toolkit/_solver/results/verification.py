@@ -28,7 +28,7 @@ VERIFYING_TOLERANCE = 1e-13
 #: A flight that is verified stage by stage keeps every defect below the first, and the velocity
 #: that would close them all below the second.
 LARGEST_DEFECT, LARGEST_CLOSING_M_S = 1e-9, 1e-3
-# The least miss of a flight that does not come to every encounter.
+# The miss that is added at the encounters of a flight that does not reach them all.
 _NOT_REACHED = 1.0
 
 
@@ -158,10 +158,10 @@ def _misses(transfer: Transfer, flight: Flight) -> np.ndarray:
         last, _ = problem.terminal(flight.params, flight.points[-1])
     else:
         last = ends.cartesian[-1] - problem.boundary.arrival_state / problem.model.state_unit
-    if not problem.boundary.has_junctions:
-        return np.array([np.linalg.norm(last)])
     if not flight.makes_every_phase:
-        return np.full(len(problem.boundary.junctions.phases), _NOT_REACHED + np.linalg.norm(last))
+        misses = np.full(len(problem.boundary.junctions.phases), np.linalg.norm(last))
+        misses[:-1] += _NOT_REACHED
+        return misses
     wanted = (
         problem.boundary.space.boundaries(problem.boundary.design[None]).states[0, 1:-1]
         / problem.model.state_unit

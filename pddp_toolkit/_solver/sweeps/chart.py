@@ -11,10 +11,11 @@ from pddp_toolkit._solver.search.objective import DOUBTFUL_DUTY
 from pddp_toolkit._solver.sweeps.grid import Index
 from pddp_toolkit._solver.sweeps.points import Point
 
-#: Steps in one task.
-SWEEP_LONGEST_STRETCH = 10
-#: Two solutions at a point are the same if their costs agree to this share.
-SWEEP_SAME_COST = 1e-4
+#: The most points in one task. More would idle workers, and fewer would need more rounds; the
+#: value is empirical.
+TASK_STEPS = 10
+#: Two solutions at a point are the same if their costs agree to this fraction; an empirical value.
+SAME_BRANCH_COST = 1e-4
 
 #: The searches without a guess: a full search, and one of its most likely starts alone.
 SEARCHES = ("whole", "likeliest")
@@ -78,7 +79,7 @@ class Chart:
         new, old = trial.point, self.points.get(trial.index)
         is_best = new is not None
         if new and old:
-            is_same = abs(new.cost - old.cost) <= SWEEP_SAME_COST * old.cost
+            is_same = abs(new.cost - old.cost) <= SAME_BRANCH_COST * old.cost
             if is_same or new.shares_route_with(old):
                 self.families.join(old.lineage, new.lineage)
             if is_same:
@@ -127,8 +128,8 @@ class Chart:
         """Yield the stretches along an axis in which some warm start is worth making."""
         for other in np.ndindex(*shape[:axis], *shape[axis + 1 :]):
             line = [(*other[:axis], i, *other[axis:]) for i in range(shape[axis])]
-            for first in range(0, len(line) - 1, SWEEP_LONGEST_STRETCH):
-                part = line[first : first + SWEEP_LONGEST_STRETCH + 1]
+            for first in range(0, len(line) - 1, TASK_STEPS):
+                part = line[first : first + TASK_STEPS + 1]
                 if any(self.is_worth_trying(*step) for step in both_ways(part)):
                     yield part
 

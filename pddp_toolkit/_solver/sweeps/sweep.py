@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from functools import partial
-from itertools import count, product
+from itertools import cycle, islice, product
 from pathlib import Path
 from typing import Any
 
@@ -19,21 +19,15 @@ from pddp_toolkit._solver.parallel.scheduler import Failure, Scheduler
 from pddp_toolkit._solver.parallel.solve import check_objects, worker_count
 from pddp_toolkit._solver.parallel.tasks import pack, unpack
 from pddp_toolkit._solver.results.records import Progress, Reporter
-from pddp_toolkit._solver.sweeps.chart import SWEEP_LONGEST_STRETCH, Chart, Trial
-from pddp_toolkit._solver.sweeps.grid import Grid, Index
+from pddp_toolkit._solver.sweeps.chart import TASK_STEPS, Chart, Trial
+from pddp_toolkit._solver.sweeps.grid import MOST_POINTS, Grid, Index
 from pddp_toolkit._solver.sweeps.journal import Journal
 from pddp_toolkit._solver.sweeps.outcome import Sweep
 from pddp_toolkit._solver.sweeps.tasks import SweepTask
 
-#: Whole searches along each key: of a line, and of a grid.
-ANCHORS = (9, 3)
-#: Points that no neighbour reaches get the likeliest starts, on lattices of these strides.
-#: In a grid the last leaves gaps, but none that would hold a square of four.
-LATTICE_STRIDES = ((4, 1), (4, 2))
-#: Points at which a warm start has failed get a whole search, so many at a time.
-RESCUES_PER_ROUND = 4
-#: Rounds of warm starts, for each value of a key; an ordinary sweep needs far fewer.
-SWEEP_MOST_ROUNDS = 4
+#: The full searches in one round, such as the first, which spreads them evenly over the line or the
+#: grid. The value is empirical; it is a square, so that both keys of a grid get as many.
+FULL_SEARCHES = 9
 
 
 def sweep(
@@ -124,15 +118,15 @@ def _fill(
     run: Callable[[list[SweepTask]], bool],
 ) -> None:
     """Plan each round from the results of earlier rounds alone, which makes it deterministic."""
+    keys = len(grid.shape)
 
     def spread() -> bool:
         quiet_rounds = 0
-        for round_number in count():
-            lines = list(chart.open_lines(grid.shape, round_number % len(grid.shape)))
+        # Each new branch is cheaper than the last, so the limit on the rounds is only a safety cap.
+        for axis in islice(cycle(range(keys)), MOST_POINTS):
+            lines = list(chart.open_lines(grid.shape, axis))
             quiet_rounds = 0 if lines else quiet_rounds + 1
-            if quiet_rounds == len(grid.shape) or round_number == SWEEP_MOST_ROUNDS * max(
-                grid.shape
-            ):
+            if quiet_rounds == keys:
                 break
             if not run([task(line, chart.about(line)) for line in lines]):
                 return False
@@ -140,22 +134,22 @@ def _fill(
 
     anchors = [index for index in _anchors(grid.shape) if "whole" not in chart.tried.get(index, [])]
     is_going = run([task([index], "whole") for index in anchors]) and spread()
-    while is_going and (lost := chart.lost_with_thrust_to_spare()[:RESCUES_PER_ROUND]):
+    while is_going and (lost := chart.lost_with_thrust_to_spare()[:FULL_SEARCHES]):
         is_going = run([task([index], "whole") for index in lost]) and spread()
-    # What no neighbour has reached may yet be feasible: try a coarse lattice, then a fine one.
-    for stride in LATTICE_STRIDES[len(grid.shape) - 1]:
-        unreached = [
-            index
-            for index in np.ndindex(*grid.shape)
-            if index not in chart.tried and not any(i % stride for i in index)
-        ]
-        size = SWEEP_LONGEST_STRETCH
-        parts = [unreached[first : first + size] for first in range(0, len(unreached), size)]
-        is_going = is_going and run([task(part, "likeliest") for part in parts]) and spread()
+    # A point that no neighbour has reached may yet be feasible. Every such point of a line is
+    # tried; in a grid, every second row and column, which misses no square of four points.
+    unreached = [
+        index
+        for index in np.ndindex(*grid.shape)
+        if index not in chart.tried and not any(i % keys for i in index)
+    ]
+    parts = [unreached[i : i + TASK_STEPS] for i in range(0, len(unreached), TASK_STEPS)]
+    if is_going and run([task(part, "likeliest") for part in parts]):
+        spread()
 
 
 def _anchors(shape: Index) -> Iterable[Index]:
-    most = ANCHORS[len(shape) - 1]
+    most = round(FULL_SEARCHES ** (1 / len(shape)))
     places = (np.linspace(0, size - 1, min(size, most)).round() for size in shape)
     return product(*(place.astype(int).tolist() for place in places))
 
