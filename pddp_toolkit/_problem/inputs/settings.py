@@ -48,11 +48,11 @@ class Setting:
 
     annotation: Any
     default: Any
-    description: str
-    above: float | None
-    at_least: float | None
-    at_most: float | None
-    choices: Sequence[str] | None
+    description: str = ""
+    above: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    choices: Sequence[str] | None = None
 
     @property
     def required(self) -> bool:
@@ -103,15 +103,12 @@ def settings_of(cls: type) -> dict[str, Setting]:
 def _declared(cls: Any) -> dict[str, Setting]:
     if not is_dataclass(cls):
         return {}
+    keys = "description", "above", "at_least", "at_most", "choices"
     return {
         entry.name: Setting(
-            annotation=_annotation(cast(type, cls), entry),
-            default=_default(entry),
-            description=entry.metadata.get("description", ""),
-            above=entry.metadata.get("above"),
-            at_least=entry.metadata.get("at_least"),
-            at_most=entry.metadata.get("at_most"),
-            choices=entry.metadata.get("choices"),
+            _annotation(cast(type, cls), entry),
+            _default(entry),
+            **{key: entry.metadata[key] for key in keys if key in entry.metadata},
         )
         for entry in fields(cls)
         if entry.init

@@ -6,6 +6,7 @@ docs/published.md.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import setting
@@ -15,6 +16,7 @@ DEFAULT_FINAL_SMOOTHING = 1e-2
 
 # Products of settings beyond these limits could overflow.
 _TINY, _HUGE = 1e-30, 1e30
+_magnitude = partial(setting, at_least=_TINY, at_most=_HUGE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,17 +26,12 @@ class PaperParameters:
     A triple applies to the first three costates, to the next three, and to the mass's.
     """
 
-    costate_units: tuple[float, float, float] = setting(
+    costate_units: tuple[float, float, float] = _magnitude(
         "published: the paper's unit of each kind of costate, in the toolkit's",
         default=(1e-2, 1e-2, 1e-3),
-        at_least=_TINY,
-        at_most=_HUGE,
     )
-    cost_unit: float = setting(
-        "published: the paper's unit of cost, as a fraction of the initial mass",
-        default=5e-4,
-        at_least=_TINY,
-        at_most=_HUGE,
+    cost_unit: float = _magnitude(
+        "published: the paper's unit of cost, as a fraction of the initial mass", default=5e-4
     )
     costate_range: float = setting(
         "published: bound on the random first costates", default=100.0, above=0, at_most=_HUGE
@@ -64,11 +61,11 @@ class PaperParameters:
     radius_change: float = setting(
         "published: κ, the fraction by which Δ changes", default=0.25, above=0, at_most=0.99
     )
-    first_radius: float = setting("published: Δ0", default=100.0, at_least=_TINY, at_most=_HUGE)
-    least_radius: float = setting("published: Δmin", default=1e-7, at_least=_TINY, at_most=_HUGE)
-    greatest_radius: float = setting("published: Δmax", default=1e3, at_least=_TINY, at_most=_HUGE)
-    region_scaling: tuple[float, float, float] = setting(
-        "published: the diagonal of D", default=(1.0, 1e2, 1e-2), at_least=_TINY, at_most=_HUGE
+    first_radius: float = _magnitude("published: Δ0", default=100.0)
+    least_radius: float = _magnitude("published: Δmin", default=1e-7)
+    greatest_radius: float = _magnitude("published: Δmax", default=1e3)
+    region_scaling: tuple[float, float, float] = _magnitude(
+        "published: the diagonal of D", default=(1.0, 1e2, 1e-2)
     )
     shift_floor: bool = setting(
         "published: keep every stage's shift γ above a shared floor", default=True
@@ -80,10 +77,8 @@ class PaperParameters:
         at_most=_HUGE,
     )
 
-    first_penalty: float = setting("published: σ0", default=1e2, at_least=_TINY, at_most=_HUGE)
-    greatest_penalty: float = setting(
-        "published: σmax", default=2e13, at_least=_TINY, at_most=_HUGE
-    )
+    first_penalty: float = _magnitude("published: σ0", default=1e2)
+    greatest_penalty: float = _magnitude("published: σmax", default=2e13)
     penalty_growth: float = setting("published: kσ", default=1.1, at_least=1, at_most=1e6)
     least_progress: float = setting(
         "published: δσ; σ grows unless the miss rises by more", default=1e-5
