@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pddp_toolkit._problem.plugin_api.dated import Dated
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
+from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._public import public
-
-if TYPE_CHECKING:
-    from pddp_toolkit._problem.plugin_api.sun import Sun
 
 
 @public()

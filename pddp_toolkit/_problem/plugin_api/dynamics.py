@@ -190,9 +190,8 @@ def _infer_frame(
 
 def _pair_along_x(fixed: Mapping[str, np.ndarray]) -> tuple[str, str] | None:
     for larger, smaller, *_ in PAIRS.values():
-        if {larger, smaller} <= set(fixed) and np.allclose(
-            fixed[smaller] - fixed[larger], [1, 0, 0]
-        ):
+        are_fixed = larger in fixed and smaller in fixed
+        if are_fixed and np.allclose(fixed[smaller] - fixed[larger], [1, 0, 0]):
             return larger, smaller
     return None
 

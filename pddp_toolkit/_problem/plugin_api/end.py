@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from sympy import Dummy
@@ -15,9 +16,7 @@ from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vect
 from pddp_toolkit._problem.plugin_api.numeric import as_function
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._public import public
-
-if TYPE_CHECKING:
-    from pddp_toolkit.astro import Ephemerides
+from pddp_toolkit.astro import Ephemerides
 
 
 @public()
@@ -118,16 +117,13 @@ class End(Dated):
         """
         return self._function(t_days, *(free[variable.name] for variable in self.variables()))
 
-    @property
+    @cached_property
     def _function(self) -> Callable[..., np.ndarray]:
-        if "_lambdified" not in vars(self):
-            symbols = {variable.name: Dummy() for variable in self.variables()}
-            state = list(self.X(symbols, TIME))
-            if len(state) != 6:
-                raise InputError(f"X() gives {len(state)} expressions where 6 are needed")
-            vars(self)["_lambdified"] = as_function(state, list(symbols.values()))
-        function: Callable[..., np.ndarray] = vars(self)["_lambdified"]
-        return function
+        symbols = {variable.name: Dummy() for variable in self.variables()}
+        state = list(self.X(symbols, TIME))
+        if len(state) != 6:
+            raise InputError(f"X() gives {len(state)} expressions where 6 are needed")
+        return as_function(state, list(symbols.values()))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_lambdified"}
+        return {key: value for key, value in vars(self).items() if key != "_function"}

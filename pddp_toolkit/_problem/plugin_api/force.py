@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from pddp_toolkit._problem.plugin_api.dated import Dated
 from pddp_toolkit._problem.plugin_api.dynamics import Body, Dynamics, Expression, Vector
 from pddp_toolkit._public import public
-
-if TYPE_CHECKING:
-    from pddp_toolkit.astro import Ephemerides
+from pddp_toolkit.astro import Ephemerides
 
 
 @public()

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pddp_toolkit._problem.inputs.plugin_tables import PluginRole
 from pddp_toolkit._problem.plugin_api.dated import Dated
+from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
 from pddp_toolkit._problem.plugin_api.symbols import Parameter
 from pddp_toolkit._public import public
-
-if TYPE_CHECKING:
-    from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
-    from pddp_toolkit.astro import Ephemerides
+from pddp_toolkit.astro import Ephemerides
 
 
 @public()

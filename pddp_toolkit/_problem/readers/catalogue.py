@@ -121,12 +121,8 @@ def parse_catalogue(text: str) -> Catalogue:
 def _from_json(text: str) -> tuple[dict[str, np.ndarray], dict[str, float]]:
     try:
         content = json.loads(text)
-        if complaint := "data" not in content and (
-            content.get("warning") or content.get("message")
-        ):
-            raise InputError(
-                f"it holds no orbits, only the server's answer {str(complaint)[:99]!r}"
-            )
+        if "data" not in content and (answer := content.get("warning") or content.get("message")):
+            raise InputError(f"it holds no orbits, only the server's answer {str(answer)[:99]!r}")
         system, names = content["system"], list(map(str, content["fields"]))
         rows = [(f"row {i}", list(row)) for i, row in enumerate(content["data"])]
         keys = {"mu": "mass_ratio", "length_km": "lunit", "time_s": "tunit"}

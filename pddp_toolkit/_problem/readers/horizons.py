@@ -162,9 +162,7 @@ def parse_horizons(text: str) -> VectorTable:
         raise InputError("it must hold one table, from $$SOE to $$EOE; is it cut short?")
     _check_kind(header)
     centre = re.search(r"\((-?\d+)\)", _entry(header, "Center body name"))
-    units = _UNITS.get(
-        _entry(header, "Output units").replace("\t", ",").split(",")[0].strip().upper()
-    )
+    units = _UNITS.get(re.split("[,\t]", _entry(header, "Output units"))[0].strip().upper())
     scale = re.search(r"^\s*JD(TDB|TT|UTC?|CT)\b", header, re.MULTILINE)
     if not (centre and units and scale):
         raise InputError("its header gives no centre's ID, units or time scale that are known")

@@ -15,10 +15,10 @@ _TOLERANCE = 1e-6
 def cells_of(line: str, separator: str) -> list[str]:
     """The cells of one line, with decimal points and without the empty ones that pad its end."""
     try:
-        cells = [c.strip() for c in next(csv.reader([line], delimiter=separator), [])]
+        cells = next(csv.reader([line], delimiter=separator), [])
     except csv.Error:
         raise InputError("this is not a table of separated values") from None
-    cells = [cell.strip('" ') for cell in cells]
+    cells = [cell.strip().strip('" ') for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     if separator == ",":

@@ -30,8 +30,8 @@ from pddp_toolkit._problem.scenario.schedule import Schedule, read_range
 
 # A date may lie before the first epoch, since it keeps its place when that epoch moves.
 _RANGES = {
-    DATE_NAME: Setting(float, None, "", None, -200_000, 200_000, None),
-    STAY_NAME: Setting(float, None, "", None, 0, 200_000, None),
+    DATE_NAME: Setting(float, None, at_least=-200_000, at_most=200_000),
+    STAY_NAME: Setting(float, None, at_least=0, at_most=200_000),
 }
 
 
@@ -65,8 +65,9 @@ def prepared_encounters(given: Sequence[Encounter], transfer: Any) -> tuple[Enco
         key = f"encounters[{index}]"
         if "target" in settings_of(type(encounter)):
             target = END.build(vars(encounter)["target"], f"{key}.target")
+            dates_days = encounter.days[0], encounter.days[1] + encounter.stay_days[1]
             vars(encounter)["target"], _ = prepared_end(
-                target, f"{key}.target", transfer, _dates_there(encounter), encounter.days[0]
+                target, f"{key}.target", transfer, dates_days, encounter.days[0]
             )
         with blaming_key(encounter, key, "arrival_states"):
             encounter.prepare(transfer)
@@ -79,24 +80,17 @@ def prepared_encounters(given: Sequence[Encounter], transfer: Any) -> tuple[Enco
     return encounters
 
 
-def _dates_there(encounter: Encounter) -> tuple[float, float]:
-    return encounter.days[0], encounter.days[1] + encounter.stay_days[1]
-
-
 def encounter_kind(encounter: Encounter) -> str:
     return registered_name("encounters", type(encounter)) or type(encounter).__name__
 
 
 def encounter_names(transfer: Any) -> list[str]:
     """Name each encounter by its `name`, or else by its target's body, or else by its number."""
-    bodies = (
-        getattr(getattr(each, "target", None), "met_body_name", None)
-        for each in transfer.encounters
-    )
-    return [
-        each.name or printable_line(str(body or number), "name").title()
-        for number, (each, body) in enumerate(zip(transfer.encounters, bodies, strict=True), 1)
-    ]
+    names = []
+    for number, each in enumerate(transfer.encounters, 1):
+        body = getattr(getattr(each, "target", None), "met_body_name", None)
+        names.append(each.name or printable_line(str(body or number), "name").title())
+    return names
 
 
 def encounter_labels(transfer: Any) -> list[str]:

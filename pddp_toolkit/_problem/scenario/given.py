@@ -9,9 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.inputs.plugin_tables import (
-    PluginRole,
-)
+from pddp_toolkit._problem.inputs.plugin_tables import PluginRole
 from pddp_toolkit._problem.inputs.settings import (
     Setting,
     check_settings,
@@ -28,11 +26,9 @@ from pddp_toolkit._problem.plugin_api.engine import Engine
 from pddp_toolkit._problem.plugin_api.force import Force
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.encounters import read_encounter
-from pddp_toolkit._problem.scenario.ends import (
-    read_end,
-)
+from pddp_toolkit._problem.scenario.ends import read_end
 from pddp_toolkit._problem.scenario.options import SolverOptions
-from pddp_toolkit._problem.scenario.schedule import Schedule
+from pddp_toolkit._problem.scenario.schedule import Schedule, read_epochs, read_range
 from pddp_toolkit._problem.scenario.state_files import with_catalogue_model
 from pddp_toolkit._public import public
 
@@ -72,7 +68,7 @@ class TransferTable:
     objective: str = setting("what to minimise", default="fuel", choices=("fuel", "time"))
 
 
-ONE_DURATION = Setting(float, MISSING, "time of flight", 0, None, 100_000, None)
+ONE_DURATION = Setting(float, MISSING, "time of flight", above=0, at_most=100_000)
 TABLES = {"spacecraft": Spacecraft, "transfer": TransferTable, "solver": SolverOptions}
 #: The table in which each key belongs, for the message about a misplaced key.
 HOMES = {"name": "to the top, above every table"} | {
@@ -101,7 +97,8 @@ def read_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def schedule_of(given: Mapping[str, Any]) -> Schedule:
-    return Schedule.read(given["duration_days"], given["epoch"], ONE_DURATION, given["objective"])
+    durations = read_range(given["duration_days"], "transfer.duration_days", ONE_DURATION)
+    return Schedule(durations, read_epochs(given["epoch"]), given["objective"] == "time")
 
 
 def build_dynamics(given: Any, folder: Path | None = None) -> Dynamics:

@@ -13,10 +13,9 @@ from pddp_toolkit._problem.plugin_api.end import End
 def after_days(transfer: Any, days: float) -> dict[str, Any]:
     """Restate the given arguments for a first epoch that is `days` later, keeping every date."""
     plugins = _restated(transfer, lambda plugin: plugin.settings_after(days))
-    plugins["encounters"] = [
-        with_settings(each, {} if each.days is None else {"days": _earlier(each.days, days)})
-        for each in plugins["encounters"]
-    ]
+    for index, each in enumerate(plugins["encounters"]):
+        changes = {} if each.days is None else {"days": np.subtract(each.days, days).tolist()}
+        plugins["encounters"][index] = with_settings(each, changes)
     return plugins
 
 
@@ -40,7 +39,3 @@ def _restated(transfer: Any, changes_of: Callable[[Any], dict[str, Any]]) -> dic
     for key in ("encounters", "forces", "constraints"):
         plugins[key] = list(map(restated, plugins[key], getattr(transfer, key)))
     return plugins
-
-
-def _earlier(given_days: Any, days: float) -> Any:
-    return np.subtract(given_days, days).tolist()

@@ -26,11 +26,6 @@ class Schedule:
     epochs: tuple[str, ...]
     is_for_time: bool
 
-    @classmethod
-    def read(cls, duration_days: Any, epoch: Any, declared: Setting, objective: str) -> "Schedule":
-        durations = read_range(duration_days, "transfer.duration_days", declared)
-        return cls(durations, read_epochs(epoch), objective == "time")
-
     @property
     def window_days(self) -> float:
         if len(self.epochs) < 2:

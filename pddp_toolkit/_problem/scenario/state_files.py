@@ -1,6 +1,6 @@
 """Ends and models that a scenario takes from a file. Only their numbers are kept."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -45,12 +45,10 @@ def with_catalogue_model(dynamics: Any, folder: Path) -> Any:
     """A `[dynamics]` table, with the key `catalogue` replaced by that file's model."""
     if not isinstance(dynamics, Mapping):
         return dynamics
-    keys = {match(str(key), ["catalogue", "model"]) or key: key for key in dynamics}
-    model = str(dynamics[keys["model"]]) if "model" in keys else "cr3bp"
+    rest = _respelt(dynamics, ["catalogue", "model"])
     # Another model may have a setting of that name.
-    if "catalogue" not in keys or not match(model, ["cr3bp"]):
+    if "catalogue" not in rest or not match(str(rest.get("model", "cr3bp")), ["cr3bp"]):
         return dynamics
-    rest = {name: dynamics[key] for name, key in keys.items()}
     path = folder / convert(rest.pop("catalogue"), Path, "dynamics.catalogue")
     try:
         return read_catalogue(path).dynamics | rest
@@ -62,7 +60,7 @@ def open_end(
     given: Mapping[Any, Any], key: str, dynamics: Dynamics, folder: Path
 ) -> dict[str, Any] | CatalogueRow:
     """The keys of the end that follows a Horizons table, or a catalogue's row."""
-    rest = {match(str(name), _TABLE_KEYS) or name: value for name, value in given.items()}
+    rest = _respelt(given, _TABLE_KEYS)
     own = {name: rest.pop(name) for name in _TABLE_KEYS if name in rest}
     found = _open(rest, key, dynamics, folder)
     if isinstance(found, VectorTable):
@@ -76,17 +74,19 @@ def with_catalogue_orbit(
     table: Mapping[Any, Any], key: str, dynamics: Dynamics, folder: Path
 ) -> Mapping[Any, Any]:
     """A `periodic_orbit` table, with the keys that pick a file's row replaced by that row."""
-    keys = {match(str(name), ["kind", *settings_of(FileEnd)]) or name: name for name in table}
-    kind = str(table[keys["kind"]]) if "kind" in keys else ""
+    rest = _respelt(table, ["kind", *settings_of(FileEnd)])
     # Another plugin may have a setting of that name.
-    if "file" not in keys or not match(kind, ["periodic_orbit"]):
+    if "file" not in rest or not match(str(rest.get("kind", "")), ["periodic_orbit"]):
         return table
-    rest = {name: table[typed] for name, typed in keys.items()}
     choice = {name: rest.pop(name) for name in settings_of(FileEnd) if name in rest}
     found = _open(choice, key, dynamics, folder)
     if isinstance(found, VectorTable):
         raise InputError(f"{key}: a periodic orbit needs a catalogue, and this is a Horizons table")
     return rest | {"state": found.state, "period_days": found.period * dynamics.time_s / DAY_S}
+
+
+def _respelt(table: Mapping[Any, Any], known: Collection[str]) -> dict[Any, Any]:
+    return {match(str(key), known) or key: value for key, value in table.items()}
 
 
 def _open(given: Any, key: str, dynamics: Dynamics, folder: Path) -> VectorTable | CatalogueRow:

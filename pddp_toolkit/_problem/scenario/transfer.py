@@ -11,15 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.inputs.plugin_tables import (
-    plain,
-    python_object,
-    python_objects_in,
-)
-from pddp_toolkit._problem.inputs.settings import (
-    read_table,
-    settings_of,
-)
+from pddp_toolkit._problem.inputs.plugin_tables import plain, python_object, python_objects_in
+from pddp_toolkit._problem.inputs.settings import read_table, settings_of
 from pddp_toolkit._problem.inputs.spelling import match_keys
 from pddp_toolkit._problem.inputs.toml_writer import toml_text
 from pddp_toolkit._problem.plugin_api.body_dict import BodyDict
@@ -31,13 +24,7 @@ from pddp_toolkit._problem.plugin_api.engine import Engine
 from pddp_toolkit._problem.plugin_api.force import Force
 from pddp_toolkit._problem.scenario.design_space import ENDS, DesignSpace
 from pddp_toolkit._problem.scenario.encounters import prepared_encounters
-from pddp_toolkit._problem.scenario.ends import (
-    END,
-    FixedState,
-    first_state,
-    prepared_end,
-    read_end,
-)
+from pddp_toolkit._problem.scenario.ends import END, FixedState, first_state, prepared_end, read_end
 from pddp_toolkit._problem.scenario.given import (
     DYNAMICS,
     ENGINE,
@@ -161,8 +148,7 @@ class Transfer:
 
     def _assign(self, **attributes: Any) -> None:
         """Set attributes during construction; each plugin's `prepare` reads those set so far."""
-        for name, value in attributes.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(attributes)
 
     def _prepare_plugins(self) -> None:
         self._assign(dynamics=copy.copy(self._given["dynamics"]))
@@ -291,13 +277,10 @@ class Transfer:
         """
         given, epochs = dict(self._given), read_epochs(epoch)
         if epochs and self.epoch is not None and epochs[0] != self.epoch:
-            given = after_days(
-                self, (ephemeris_time(epochs[0]) - ephemeris_time(self.epoch)) / DAY_S
-            )
-        given |= {
-            key: copy.copy(given[key])
-            for key in ("dynamics", "engine", "duration_days", "epoch", *ENDS)
-        }
+            later_s = ephemeris_time(epochs[0]) - ephemeris_time(self.epoch)
+            given = after_days(self, later_s / DAY_S)
+        for key in ("dynamics", "engine", "duration_days", "epoch", *ENDS):
+            given[key] = copy.copy(given[key])
         given |= {key: list(map(copy.copy, given[key])) for key in LISTED}
         return given if epoch is None else given | {"epoch": epoch}
 
@@ -361,12 +344,11 @@ class Transfer:
                 raise InputError(
                     f"the table [{table}] is missing; `pddp example halo` prints a whole scenario"
                 )
-        tables |= read_plugins(tables, Path(folder or ""))
+        folder = Path(folder or "")
+        tables |= read_plugins(tables, folder)
         flight = read_table(TransferTable, tables.pop("transfer"), "transfer", STRAYS)
         for key in ENDS:
-            flight[key] = read_end(
-                flight[key], f"transfer.{key}", tables["dynamics"], Path(folder or "")
-            )
+            flight[key] = read_end(flight[key], f"transfer.{key}", tables["dynamics"], folder)
         return cls(**tables, **flight)
 
     def _check_scales(self) -> None:
