@@ -110,9 +110,8 @@ def _body_with_gm(gm_km3_s2: float) -> str | None:
     """The body that has about this GM, alone or with its moons."""
     for name, body in BODIES.items():
         gms = [body.gm_km3_s2, body.system_gm_km3_s2]
-        if gms[0] > LEAST_IDENTIFYING_GM_KM3_S2 and any(
-            math.isclose(gm_km3_s2, gm, rel_tol=GM_TOLERANCE) for gm in gms
-        ):
+        is_close = any(math.isclose(gm_km3_s2, gm, rel_tol=GM_TOLERANCE) for gm in gms)
+        if is_close and body.gm_km3_s2 > LEAST_IDENTIFYING_GM_KM3_S2:
             return name
     return None
 

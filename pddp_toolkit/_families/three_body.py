@@ -125,16 +125,11 @@ class ThreeBodySystem:
 
     def _least(self, member: Member, measure: Callable[[np.ndarray], np.ndarray]) -> float:
         """Minimise a function of position over half a period, which the other half mirrors."""
-
-        def at(phases: Any) -> np.ndarray:
-            days = np.atleast_1d(phases) * member.period * self.unit_days
-            return measure(coast(self.transfer, member.state, days)[:, :3])
-
         phases = np.linspace(0, 0.5, _SAMPLES + 1)
         for _ in range(_ZOOMS):
-            values = at(phases)
+            days = phases * member.period * self.unit_days
+            values = measure(coast(self.transfer, member.state, days)[:, :3])
             best = int(np.nanargmin(values))
-            phases = np.linspace(
-                phases[max(best - 1, 0)], phases[min(best + 1, _SAMPLES)], _SAMPLES + 1
-            )
+            before, after = phases[max(best - 1, 0)], phases[min(best + 1, _SAMPLES)]
+            phases = np.linspace(before, after, _SAMPLES + 1)
         return float(values[best])

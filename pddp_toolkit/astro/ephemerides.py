@@ -198,15 +198,13 @@ def _coverage_error(
     segments: Sequence[Segment], body: str | int, centre: str | int, et_s: np.ndarray
 ) -> InputError:
     held = {code for segment in segments for code in (segment.target, segment.centre)}
-    for absent in (
-        each for each in (body, centre) if _naif_id(each) not in {*held, *BARYCENTRE_OF}
-    ):
+    if absent := [each for each in (body, centre) if _naif_id(each) not in {*held, *BARYCENTRE_OF}]:
         others = sorted(code for code in held if not (0 <= code <= 10 or code in _NEAR_THE_EARTH))
         listed = ", ".join(map(str, others[:_MOST_CODES_LISTED]))
         listed += " and more" * (len(others) > _MOST_CODES_LISTED)
         besides = f", and the NAIF codes {listed}" if others else ""
         return InputError(
-            f"no kernel holds {_spoken(absent)}; they hold the Sun, the planets and the Moon"
+            f"no kernel holds {_spoken(absent[0])}; they hold the Sun, the planets and the Moon"
             f"{besides}. Name an SPK that has it in kernels"
         )
     windows = _windows(segments, body, centre)

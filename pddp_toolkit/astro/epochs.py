@@ -99,7 +99,9 @@ def _ephemeris_time(utc: str) -> float:
 
 def _as_utc_text(value: Any) -> str:
     if "astropy.time" in sys.modules and isinstance(value, sys.modules["astropy.time"].Time):
-        return _from_astropy(value)
+        if not value.isscalar:
+            raise ValueError("it holds several times")
+        return _in_utc((value.jd1, value.jd2), value.scale)
     if isinstance(value, datetime):
         moment = value.astimezone(UTC) if value.tzinfo else value
         return _from_fields(split_seconds(moment.replace(tzinfo=None), "utc"))
@@ -122,12 +124,6 @@ def _from_fields(written: WrittenEpoch) -> str:
     if written.seconds >= 60 and utc != text:
         raise ValueError("that minute has no leap second, so its seconds must be below 60")
     return utc
-
-
-def _from_astropy(moment: Any) -> str:
-    if not moment.isscalar:
-        raise ValueError("it holds several times")
-    return _in_utc((moment.jd1, moment.jd2), moment.scale)
 
 
 def _in_utc(julian_date: tuple[Any, Any], scale: str) -> str:

@@ -52,9 +52,8 @@ class Flyby(Encounter):
                 f"from the centre, so add the radius of {known.radius_km:g} km to an altitude"
             )
         model = self.dynamics
-        states = self.target.states({}, np.linspace(self.days[0], self.days[1], 64)) / state_unit(
-            model
-        )
+        t_days = np.linspace(self.days[0], self.days[1], 64)
+        states = self.target.states({}, t_days) / state_unit(model)
         fastest = np.nanmax(np.linalg.norm(states[:, 3:], axis=1), initial=1.0)
         head_on_km_s = float(f"{_HEAD_ON * fastest * model.length_km / model.time_s:.2g}")
         self._greatest_km_s = greatest_excess_km_s(self.target) or head_on_km_s

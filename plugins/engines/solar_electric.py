@@ -96,8 +96,8 @@ class SolarElectric(Engine):
         power_kw = Parameter("array_kw", self.power_kw) * self.sunlight(x, t)[0]
 
         def above(limit_kw: float) -> Any:
-            ratio = power_kw / Parameter("power_limit_kw", limit_kw) if limit_kw else None
-            return 1 if ratio is None else Switch((ratio - 1) / LIMIT_SCALE)
+            limit = Parameter("power_limit_kw", limit_kw)
+            return Switch((power_kw / limit - 1) / LIMIT_SCALE) if limit_kw else 1
 
         full_kw = Parameter("full_kw", greatest)
         for count in range(1, self.thrusters + 1):

@@ -38,13 +38,11 @@ class Drag(CentredForce):
         wind = Matrix([x[3 + i] - time_derivative(centre[i]) for i in range(3)])
         wind -= turning.cross(offset)
         # A trial flight may pass underground, where the density must not run away.
-        height = Max(
-            sqrt(offset.dot(offset)) - Parameter("air_floor", self._radius), 0, evaluate=False
-        )
+        floor = Parameter("air_floor", self._radius)
+        height = Max(sqrt(offset.dot(offset)) - floor, 0, evaluate=False)
         thinning = Parameter("air_thinning", model.length_km / self.scale_height_km)
         known = Parameter("air_height", self.altitude_km / model.length_km)
         per_m = self.density_kg_m3 * self.drag_coefficient * self.area_m2 / (2 * self.mass_kg)
-        braking = Parameter("drag", per_m * 1e3 * model.length_km) * exp(
-            thinning * (known - height)
-        )
+        braking = Parameter("drag", per_m * 1e3 * model.length_km)
+        braking *= exp(thinning * (known - height))
         return list(-braking * sqrt(wind.dot(wind) + 1e-24) / x[6] * wind)
