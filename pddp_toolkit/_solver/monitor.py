@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from operator import attrgetter
 
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.records import Progress, Reporter, Status
@@ -15,8 +14,16 @@ STOP_MESSAGES = {
     "time_limit": "The time limit ended the search.",
     "interrupted": "The search was interrupted.",
 }
+#: Progress is reported no more often than a reader can follow.
 _REPORT_INTERVAL_S = 0.1
-_UNRANKED_ATTEMPTS, _RANK = 32, attrgetter("rank")
+
+# The safety caps on the local solver's loops. All three are empirical.
+#: The most steps of a continuation or of an optimisation, and the most iterations of a descent.
+MOST_STEPS = 60
+#: The most rounds of a loop that should converge fast, such as Newton's method from close by.
+MOST_ROUNDS = 8
+#: The most repetitions of something that should work at once.
+MOST_RETRIES = 5
 
 
 class Stop(Exception):
@@ -37,7 +44,8 @@ class Monitor:
         self._lock, self._of_thread = threading.Lock(), threading.local()
         self.phase, self.starts, self.iterations = "starting", 0, 0
         self.best_mass_kg: float | None = None
-        self._attempts: list[Iterate] = []
+        #: The unverified iterate that has come furthest, for when nothing converges.
+        self.best_attempt: Iterate | None = None
         #: Why the search must stop, once it must.
         self.status: Status | None = None
 
@@ -87,17 +95,9 @@ class Monitor:
 
     def keep(self, iterate: Iterate) -> None:
         """Offer an iterate as a candidate for `best_attempt`."""
-        # Few searches ever ask for the best, so ranking waits for a batch.
         with self._lock:
-            self._attempts.append(iterate)
-            if len(self._attempts) > _UNRANKED_ATTEMPTS:
-                self._attempts = [max(self._attempts, key=_RANK)]
-
-    @property
-    def best_attempt(self) -> Iterate | None:
-        """The unverified iterate that has come furthest, for when nothing converges."""
-        with self._lock:
-            return max(self._attempts, key=_RANK, default=None)
+            if self.best_attempt is None or iterate.rank > self.best_attempt.rank:
+                self.best_attempt = iterate
 
     def found(self, final_mass_kg: float) -> None:
         """Record the final mass of a verified solution for the progress reports."""

@@ -7,14 +7,15 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, SMOOTHING, STATES, THRUST
 from pddp_toolkit._solver.ddp.corrector_options import (
+    COLLOCATION_PENALTY,
     DESCENT,
-    ENERGY_TOLERANCE_FACTOR,
     EXACT,
     NEARBY,
+    TIGHTENING,
     CorrectorOptions,
     newton_options,
 )
-from pddp_toolkit._solver.ddp.damping import LEAST_PENALTY
+from pddp_toolkit._solver.ddp.damping import LEAST_PENALTY, SLOW_PROGRESS, SMALL_RESIDUAL
 from pddp_toolkit._solver.ddp.design_model import DesignModel, design_model
 from pddp_toolkit._solver.ddp.newton import run_newton
 from pddp_toolkit._solver.ddp.riccati_sweep import Damping
@@ -33,23 +34,13 @@ from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.outcomes import CONVERGED, CRASHED, UNFINISHED
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 
-#: One stage of one iteration is a unit of work; with the engine's switches, it is this many.
+#: One iteration on one stage is a unit of work. With the engine on, it takes about this many.
 ENGINE_WORK = 3
-#: A model of the cost takes as long as this many units of work.
-MODEL_WORK = 60
-#: A corrector that stops below this residual lies in a flat valley.
-VALLEY_RESIDUAL = 0.05
-#: Upper bound on the penalty σ when the state transition matrix comes from collocation.
-SPIRAL_PENALTY = 1e5
-#: A descent from a guess has levelled off once a mesh's iterations change its Δv by less than this
-#: fraction. It is stuck if μ is then above the second number.
+#: A descent from a guess has levelled off once the iterations on one mesh change its Δv by less
+#: than this fraction (empirical).
 LEVEL_CHANGE = 0.015
-STUCK_REGULARISATION = 1.0
-#: A regularised step that leaves more than this fraction of the residual is only creeping.
-CREEP = 0.5
-#: A stage may take this many steps of the integrator, and more on a mesh of fewer nodes.
-STEPS_PER_STAGE = 3000
-COARSE_MESH_NODES = 60
+#: A safety cap on the integrator's steps in one stage, which is enough for hundreds of revolutions.
+STEPS_PER_STAGE = 15_000
 
 
 class Direction(NamedTuple):
@@ -85,7 +76,7 @@ class Correction(NamedTuple):
     @property
     def is_low(self) -> bool:
         """Whether it converged, or stopped in a flat valley where the rest gains only grams."""
-        return self.converged or (self.is_unfinished and self.residual < VALLEY_RESIDUAL)
+        return self.converged or (self.is_unfinished and self.residual < SMALL_RESIDUAL)
 
 
 def correct(
@@ -102,7 +93,7 @@ def correct(
         return result
     # In a flat valley or on a saddle the steps stay regularised, and more of them gain only grams.
     residuals = result.iterate.history[-1].rows[:, 0]
-    if any(residuals[-1:] > CREEP * residuals[-2:-1]) and result.damping.regularisation > 0:
+    if any(residuals[-1:] > SLOW_PROGRESS * residuals[-2:-1]) and result.damping.regularisation > 0:
         return result
     options = options._replace(most_iterations=2 * options.most_iterations)
     return _newton(result.iterate, step_name, monitor, options, direction, result.damping)[0]
@@ -144,13 +135,14 @@ def descend_from_states(
         is_level = damping.has_multipliers and abs(delta_v - before) < LEVEL_CHANGE * delta_v
         if is_level and result.is_low:
             return result.iterate
-        is_stuck = is_level and damping.regularisation > STUCK_REGULARISATION
+        # A μ above 1 outweighs the curvature of the cost, so the steps have become tiny.
+        is_stuck = is_level and damping.regularisation > 1
         if is_stuck or used >= most_iterations or (used >= fair_try and delta_v > most_delta_v):
             return None
         iterate, before = result.iterate.refined(), delta_v
         if damping.has_multipliers:
             # The last steps gain less than the first flights' errors, and would stall on them.
-            options = options._replace(energy_tolerance_factor=ENERGY_TOLERANCE_FACTOR)
+            options = options._replace(energy_tolerance_factor=TIGHTENING)
 
 
 def linearise(
@@ -192,9 +184,8 @@ def _newton(
     count, options = len(iterate.nodes), newton_options(wanted, iterate)
     damping = damping or Damping(wanted.regularisation, wanted.penalty, True)
     if options.has_rough_phi:
-        damping = damping._replace(penalty=min(damping.penalty, SPIRAL_PENALTY))
-    most_steps = STEPS_PER_STAGE * max(1, COARSE_MESH_NODES // count)
-    propagator = iterate.problem.propagator(iterate.params, most_steps)
+        damping = damping._replace(penalty=min(damping.penalty, COLLOCATION_PENALTY))
+    propagator = iterate.problem.propagator(iterate.params, STEPS_PER_STAGE)
     if direction.params is not None:
         propagator.direction[:] = direction.params
     shooting = _shooting_nodes(iterate)
@@ -222,7 +213,7 @@ def _newton(
         return Correction(moved, outcome, iterations, residual, damping, tangent), shooting, linear
     unit = options.cost_unit
     stiff = Damping(damping.regularisation * unit, options.gain_penalty * unit, True)
-    monitor.tick(work=MODEL_WORK)
+    monitor.tick(work=count * ENGINE_WORK)
     model = design_model(moved, shooting, linear, stiff)
     tangent = np.tensordot(direction.design / model.units, model.tangents, 1)
     return (

@@ -1,45 +1,42 @@
 """The options of the corrector, and the named sets of them that several callers share."""
 
+import math
 from typing import NamedTuple
 
 from pddp_toolkit._compiler.layout import PENALTY_WEIGHTS, PENALTY_WIDTHS, THRUST
-from pddp_toolkit._solver.ddp.damping import FIRM_PENALTY
+from pddp_toolkit._solver.ddp.damping import FIRM_PENALTY, PENALTY_FACTOR, SMALL_RESIDUAL
 from pddp_toolkit._solver.ddp.forward_sweep import FINEST_COLLOCATION, QUICK_TOLERANCE
 from pddp_toolkit._solver.ddp.line_search import NewtonOptions
+from pddp_toolkit._solver.ddp.newton import FIRST_CONTRACTION
+from pddp_toolkit._solver.monitor import MOST_RETRIES, MOST_ROUNDS
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: The residual that suffices to predict the next step of a continuation, and that of a solution.
+#: The residual that suffices to predict the next step of a continuation (empirical), and the
+#: residual of a solution, which is near the limit of the integrator.
 ROUGH_GOAL = 1e-2
 EXACT_GOAL = 1e-10
-#: The adaptive tolerance is the lesser of a fraction of the thrust, which counts up to a cap, and a
-#: fraction of the narrowest path penalty's width.
+#: The integrator's tolerance for a solution, which is ten times that of the verifier.
+EXACT_TOLERANCE = 1e-12
+#: An adapted tolerance is the lesser of a fraction of the thrust, which counts up to a cap, and a
+#: fraction of the narrowest path penalty's width (all empirical).
 THRUST_TOLERANCE = 1e-4
 THRUST_CAP = 0.1
 WIDTH_TOLERANCE = 1e-3
-#: Factors on that tolerance where steps gain little: with the engine on, and at minimum energy.
-ENGINE_TOLERANCE_FACTOR = 1e-2
-ENERGY_TOLERANCE_FACTOR = 0.1
-#: The integrator's tolerance for a final solution.
-EXACT_TOLERANCE = 1e-12
-LOCAL_ITERATIONS = 8
+#: Where steps gain little, errors must be smaller by this factor (empirical). With the engine on it
+#: applies twice, since the switches add their errors.
+TIGHTENING = 0.1
+#: A descent refines its mesh after this many iterations (empirical).
 ITERATIONS_PER_MESH = 10
-POLISHING_ITERATIONS = 5
-#: The shortest fraction of a step to try: close to a solution, in polishing, and from afar.
+#: The shortest fraction of a step to try where the caller can fall back on a closer start, and
+#: where it cannot (empirical).
 SHORTEST_LOCAL_STEP = 0.2
-SHORTEST_FINE_STEP = 1e-3
-SHORTEST_DESCENT_STEP = 1e-4
-#: The penalty σ close to a solution, for a tangent, for exact polishing, and for a single step.
+SHORTEST_STEP = 1e-4
+#: The σ near a solution. More would ask of a saturated throttle what no linear model predicts.
 LOCAL_PENALTY = 1e4
-TANGENT_PENALTY = 1e5
+#: The largest σ that a Φ from collocation supports, since that is in single precision.
+COLLOCATION_PENALTY = 1e5
+#: The σ for the last digits, with an accurate Φ (empirical).
 EXACT_PENALTY = 1e7
-SINGLE_STEP_PENALTY = 1e3
-#: A final step goes unchecked if it need divide the residual by at most this much.
-ROUGH_UNCHECKED_CONTRACTION = 5.0
-QUICK_UNCHECKED_CONTRACTION = 100.0
-#: In a spiral, good steps leave errors of phase up to this, which the next step removes.
-HARMLESS_RESIDUAL = 0.04
-#: A node that moves much more slowly than this keeps its time. A spiral's angle never stops.
-SLOWEST_SPIRAL_NODE = 1e-4
 
 
 class CorrectorOptions(NamedTuple):
@@ -50,11 +47,11 @@ class CorrectorOptions(NamedTuple):
     #: The integrator's tolerance; None to adapt it to the thrust and the path penalties.
     tolerance: float | None = None
     #: Factors on an adapted tolerance, with the engine on and with the virtual control alone.
-    engine_tolerance_factor: float = ENGINE_TOLERANCE_FACTOR
+    engine_tolerance_factor: float = TIGHTENING**2
     energy_tolerance_factor: float = 1.0
     #: Whether an adapted tolerance also resolves the penalties that keep a flight off the bodies.
     resolves_surfaces: bool = True
-    most_iterations: int = LOCAL_ITERATIONS
+    most_iterations: int = MOST_ROUNDS
     #: Whether a correction that is still converging at that limit gets twice as many again.
     may_extend: bool = False
     #: The first μ and σ.
@@ -63,7 +60,7 @@ class CorrectorOptions(NamedTuple):
     #: The remaining fields go unchanged to `NewtonOptions`, which describes them.
     shortest_length: float = SHORTEST_LOCAL_STEP
     feedback: bool = False
-    gain_penalty: float = TANGENT_PENALTY
+    gain_penalty: float = COLLOCATION_PENALTY
     is_steering: bool = False
     unchecked_contraction: float = 0.0
 
@@ -71,14 +68,12 @@ class CorrectorOptions(NamedTuple):
 #: Newton's method from close by, which gives up as soon as it struggles.
 NEARBY = CorrectorOptions()
 #: A cheaper NEARBY, for a continuation whose steps have all converged at once so far.
-EASY = CorrectorOptions(
-    engine_tolerance_factor=1.0, unchecked_contraction=ROUGH_UNCHECKED_CONTRACTION
-)
+EASY = CorrectorOptions(engine_tolerance_factor=1.0, unchecked_contraction=FIRST_CONTRACTION)
 #: One mesh's worth of a descent from far away, with a low σ and feedback in the forward sweep.
 DESCENT = CorrectorOptions(
     most_iterations=ITERATIONS_PER_MESH,
     penalty=FIRM_PENALTY,
-    shortest_length=SHORTEST_DESCENT_STEP,
+    shortest_length=SHORTEST_STEP,
     feedback=True,
 )
 #: Convergence to the limit of the integrator, with gains that can steer the verifying flight.
@@ -86,9 +81,9 @@ DESCENT = CorrectorOptions(
 EXACT = CorrectorOptions(
     goal=None,
     tolerance=EXACT_TOLERANCE,
-    most_iterations=POLISHING_ITERATIONS,
+    most_iterations=MOST_RETRIES,
     penalty=EXACT_PENALTY,
-    shortest_length=SHORTEST_FINE_STEP,
+    shortest_length=SHORTEST_STEP,
     gain_penalty=FIRM_PENALTY,
     is_steering=True,
 )
@@ -97,15 +92,15 @@ EXACT = CorrectorOptions(
 QUICK = EXACT._replace(
     tolerance=QUICK_TOLERANCE,
     penalty=LOCAL_PENALTY,
-    unchecked_contraction=QUICK_UNCHECKED_CONTRACTION,
+    unchecked_contraction=math.inf,
 )
 #: A single accurate Newton step.
 SINGLE_STEP = EXACT._replace(
     goal=0.0,
     most_iterations=1,
-    penalty=SINGLE_STEP_PENALTY,
+    penalty=PENALTY_FACTOR * FIRM_PENALTY,
     shortest_length=SHORTEST_LOCAL_STEP,
-    gain_penalty=TANGENT_PENALTY,
+    gain_penalty=COLLOCATION_PENALTY,
 )
 
 
@@ -126,11 +121,13 @@ def newton_options(options: CorrectorOptions, iterate: Iterate) -> NewtonOptions
     if formulation.released_condition is not None:
         compiled = compiled._replace(released_condition=formulation.released_condition)
     if formulation.keeps_costate_jumps:
+        # A spiral's angle never stops, so every node may slip. Good steps leave small errors of
+        # phase, which the next step removes.
         compiled = compiled._replace(
-            slowest_node=SLOWEST_SPIRAL_NODE,
+            slowest_node=0.0,
             has_rough_phi=True,
             may_stand=True,
-            harmless_residual=HARMLESS_RESIDUAL,
+            harmless_residual=SMALL_RESIDUAL,
         )
     return compiled
 

@@ -43,8 +43,9 @@ from pddp_toolkit._solver.ddp.shooting_nodes import (
 )
 from pddp_toolkit._solver.results.iterate import Iterate
 
-# The boundaries' second derivatives are differences over this many `range_units`.
-_HESSIAN_NUDGE = 1e-5
+#: The relative step of every finite difference in the local solver. It is a conventional value,
+#: which stands well above the integrator's noise at the edges of shadows.
+DIFFERENCE_STEP = 1e-6
 
 
 class DesignModel(NamedTuple):
@@ -88,7 +89,7 @@ def design_model(
 ) -> DesignModel:
     """Build the model about an iterate that Newton's method has left in `shooting` and `linear`."""
     problem, params, ends = iterate.problem, iterate.params, iterate.phase_ends
-    nudges = _HESSIAN_NUDGE * range_units(problem)
+    nudges = DIFFERENCE_STEP * range_units(problem)
     designs = problem.boundary.design + np.vstack([np.zeros(len(nudges)), np.diag(nudges)])
     jacobians = boundary_slopes(problem, designs)
     slopes = Boundaries(*(part[0] for part in jacobians))

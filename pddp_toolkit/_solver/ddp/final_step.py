@@ -24,7 +24,8 @@ from pddp_toolkit._solver.ddp.shooting_nodes import (
     ShootingNodes,
 )
 
-#: The residual that such a step leaves is taken to be at least this times its length squared.
+#: The residual that such a step leaves is taken to be at least this times its length squared
+#: (empirical).
 LEAST_CURVATURE = 100.0
 
 

@@ -23,11 +23,11 @@ from pddp_toolkit._solver.ddp.shooting_nodes import (
     stage_end,
 )
 
-#: One step may shorten a stage to this share of its length.
+#: One step may shorten a stage to this fraction of its duration (empirical).
 LEAST_STAGE_FRACTION = 0.2
-#: And this much once a descent from a guess has multipliers.
+#: The integrator's tolerance in quick polishing, which is enough for most flights to verify.
 QUICK_TOLERANCE = 1e-9
-#: Finer flights use DOP853: they must agree with the verifier, and need an accurate Φ.
+#: Finer tolerances use DOP853, since they must agree with the verifier and need an accurate Φ.
 FINEST_COLLOCATION = 1e-11
 
 

@@ -28,24 +28,24 @@ from pddp_toolkit._solver.ddp.shooting_nodes import (
     ShootingNodes,
 )
 
-#: The least that is not zero, and the one at which to give up.
+#: The least μ other than zero (empirical), and a safety cap on both μ and σ.
 LEAST_REGULARISATION = 1e-2
-GREATEST_REGULARISATION = 1e9
-#: Factors on μ after a sweep that is not convex, and after a rejected trial.
-NONCONVEX_GROWTH = 4.0
-REJECTION_GROWTH = 3.0
-#: A step that promises less than this share of the merit has found the minimum for its σ.
+GREATEST_DAMPING = 1e9
+#: μ grows by this factor after a sweep that is not convex, or a rejected trial (conventional).
+REGULARISATION_GROWTH = 4.0
+#: A rejected step is shortened by this factor (conventional).
+BACKTRACKING = 0.5
+#: A step must achieve this fraction of the predicted decrease (conventional).
+LEAST_AGREEMENT = 0.1
+#: A step that predicts less than this fraction of the merit is near the minimum for its σ
+#: (empirical).
 SETTLED_SLOPE = 0.04
-MOST_TRIALS = 40
-#: No linear model is trusted to move a node further than this, in the node's own metric.
-NEWTON_LONGEST_MOVE = 1.0
-#: A step must gain this share of the predicted merit, or else halve the residual.
-NEWTON_LEAST_AGREEMENT = 0.1
-#: Larger residuals count as this one when they are to be halved.
-HALVING_RESIDUAL = 2.0
-#: A step may gain merit and still ruin the costates; above this residual it is suspect.
-WILD_RESIDUAL = 3.0
-#: A node that moves much more slowly than this keeps its time. A spiral's angle never stops.
+#: No linear model is trusted for a move longer than this, which is about a radian of the orbit.
+LONGEST_MOVE = 1.0
+#: A step can lower the merit and still ruin the costates. A residual above this must not double,
+#: and halving it is no proof of progress (empirical).
+LARGE_RESIDUAL = 3.0
+#: A node that moves much more slowly than this keeps its time (empirical).
 SLOWEST_NODE = 0.5
 
 
@@ -124,10 +124,10 @@ def _merit(stages: np.ndarray, model: np.ndarray, sigma: float) -> float:
 @inner
 def _is_acceptable(step: Step, before: float, goal: float, has_multipliers: bool) -> bool:
     """Accept a step that lowers the merit or, once there are multipliers, halves the residual."""
-    halved = 0.5 * min(before, HALVING_RESIDUAL)
+    halved = 0.5 * min(before, LARGE_RESIDUAL)
     is_closer = has_multipliers and step.residual < max(halved, goal)
-    is_diverging = has_multipliers and step.residual > max(WILD_RESIDUAL, 2.0 * before)
-    return is_closer or (step.agreement > NEWTON_LEAST_AGREEMENT and not is_diverging)
+    is_diverging = has_multipliers and step.residual > max(LARGE_RESIDUAL, 2.0 * before)
+    return is_closer or (step.agreement > LEAST_AGREEMENT and not is_diverging)
 
 
 @inner
@@ -145,13 +145,13 @@ def search_line(
     """Backtrack from `length` until a step is acceptable, and leave its nodes in `trial`."""
     model, unit, mu = linear.stages, options.cost_unit, damping.regularisation
     merit = _merit(shooting.stages, model, damping.penalty * unit)
-    for _ in range(MOST_TRIALS):
+    while mu <= GREATEST_DAMPING:
         scaled = in_cost_units(Damping(mu, damping.penalty, damping.has_multipliers), unit)
         if not sweep_backward(shooting, linear, scaled, NEWTON_STEP):
-            mu = max(NONCONVEX_GROWTH * mu, LEAST_REGULARISATION)
+            mu = max(REGULARISATION_GROWTH * mu, LEAST_REGULARISATION)
             continue
         slope, farthest = predict_step(shooting, linear, scaled, NEWTON_STEP, linear.work[0, 0])
-        if length * farthest <= NEWTON_LONGEST_MOVE and sweep_forward(
+        if length * farthest <= LONGEST_MOVE and sweep_forward(
             propagator,
             shooting,
             linear,
@@ -174,9 +174,8 @@ def search_line(
             ):
                 return step
         # If Φ is out of date, recomputing it helps more than a shorter step.
-        is_shortest = 0.5 * length < options.shortest_length
-        if is_shortest or mu > GREATEST_REGULARISATION or not is_phi_current:
+        if BACKTRACKING * length < options.shortest_length or not is_phi_current:
             break
-        length *= 0.5
-        mu = max(REJECTION_GROWTH * mu, LEAST_REGULARISATION)
+        length *= BACKTRACKING
+        mu = max(REGULARISATION_GROWTH * mu, LEAST_REGULARISATION)
     return Step(FALSE, length, mu, residual, 0.0, FALSE)

@@ -18,8 +18,9 @@ from pddp_toolkit._solver.ddp.damping import soften_damping, update_damping
 from pddp_toolkit._solver.ddp.final_step import take_unchecked_step
 from pddp_toolkit._solver.ddp.forward_sweep import sweep_forward
 from pddp_toolkit._solver.ddp.line_search import (
+    BACKTRACKING,
     LEAST_REGULARISATION,
-    NONCONVEX_GROWTH,
+    REGULARISATION_GROWTH,
     NewtonOptions,
     Step,
     residual_of,
@@ -45,13 +46,13 @@ from pddp_toolkit._solver.ddp.shooting_nodes import (
 )
 from pddp_toolkit._solver.outcomes import CONVERGED, CRASHED, STALLED, UNFINISHED
 
-#: A regularised step is short, so it converges only at this share of the goal.
+#: A regularised step is short, so it counts as converged only at this fraction of the goal
+#: (empirical).
 REGULARISED_GOAL = 0.03
-#: A first trial is this much longer than the last step, up to a full one.
-NEWTON_LENGTH_GROWTH = 4.0
-#: A step from below this residual hardly changes Φ.
+#: A step from below this residual hardly changes Φ, which is then not recomputed (empirical).
 CHORD_RESIDUAL = 0.3
-#: A step is expected to divide the residual as the one before it did, and a first by this.
+#: A first step is expected to divide the residual by this (empirical). Each later one is expected
+#: to do as well as the one before it.
 FIRST_CONTRACTION = 5.0
 
 
@@ -93,7 +94,7 @@ def run_newton(
         if outcome == CONVERGED or iterations == options.most_iterations:
             break
 
-        length = min(1.0, NEWTON_LENGTH_GROWTH * length)
+        length = min(1.0, length / BACKTRACKING**2)
         step = search_line(
             propagator, shooting, trial, linear, options, damping, length, residual, is_phi_current
         )
@@ -208,5 +209,5 @@ def _find_gains_and_tangent(
         scaled = in_cost_units(chosen, options.cost_unit)
         if sweep_backward(shooting, linear, scaled, TANGENT) or mu >= last_mu:
             break
-        mu = min(max(NONCONVEX_GROWTH * mu, LEAST_REGULARISATION), last_mu)
+        mu = min(max(REGULARISATION_GROWTH * mu, LEAST_REGULARISATION), last_mu)
     predict_step(shooting, linear, scaled, TANGENT, linear.work[0, 0])

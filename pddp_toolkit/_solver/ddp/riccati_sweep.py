@@ -49,11 +49,11 @@ from pddp_toolkit._solver.ddp.shooting_nodes import (
     ShootingNodes,
 )
 
-#: The fraction of a node's slip in time that μ leaves free.
+#: The fraction of a node's slip in time that μ leaves free (empirical).
 FREE_SLIP = 0.95
 #: Φ is only as symplectic as it is accurate; negative curvature below this fraction is noise.
 CURVATURE_NOISE = 1e-5
-#: How much the Hessian's own diagonal counts towards the size of that noise.
+#: How much the Hessian's own diagonal counts towards the size of that noise (empirical).
 DIAGONAL_NOISE = 1e-3
 #: Error control overlooks a stage whose Φxλ is below this fraction of the largest, as in the
 #: tail of a burn. Its curvature may then have either sign, and no μ would mend that.

@@ -10,34 +10,17 @@ from collections.abc import Callable
 import numpy as np
 
 from pddp_toolkit._compiler.layout import DURATION, PENALTY_WIDTHS, SMOOTHING, THRUST
-from pddp_toolkit._solver.ddp.corrector import (
-    VALLEY_RESIDUAL,
-    Correction,
-    Direction,
-    correct,
-    descend_from_afar,
-)
+from pddp_toolkit._solver.ddp.corrector import Correction, Direction, correct, descend_from_afar
 from pddp_toolkit._solver.ddp.corrector_options import EASY, NEARBY
-from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.parameters.design_steps import DESCENT_ITERATIONS
+from pddp_toolkit._solver.ddp.damping import SMALL_RESIDUAL
+from pddp_toolkit._solver.monitor import MOST_ROUNDS, MOST_STEPS, Monitor
+from pddp_toolkit._solver.parameters.trust_step import STEP_FACTOR
 from pddp_toolkit._solver.results.iterate import Iterate
 
-HOMOTOPY_MOST_STEPS = 80
-#: The first step changes no parameter by more than e to this power.
-FIRST_GROWTH = 1.5
-#: Steps are sized for the corrector to take this many iterations, within these factors.
-HOMOTOPY_EASY_ITERATIONS = 3
-LEAST_STEP_FACTOR = 0.6
-GREATEST_STEP_FACTOR = 3.0
-#: A step is stretched by up to this factor to reach the end.
-LAST_STRETCH = 1.3
-#: Factors on the step after a failure, and after a descent that succeeds.
-FAILURE_FACTOR = 0.35
-DESCENT_FACTOR = 1.5
-#: A step that fails though it is this share of the first has met a fold.
-FOLD_STEP = 0.1
-#: Descents past folds and along valleys, in one continuation.
-MOST_DESCENTS = 10
+#: The first step changes no parameter's logarithm by more than this (empirical).
+FIRST_GROWTH = 2.0
+#: Steps are sized for the corrector to take this many iterations, which is a conventional value.
+EASY_ITERATIONS = 3
 
 
 class _Homotopy:
@@ -136,16 +119,15 @@ def _follow(
     here = correct(iterate, step_name, monitor, EASY, direction)
     is_easy = _was_easy(here) and not is_wary
     if not here.converged:
-        here = descend_from_afar(
-            iterate, step_name, monitor, DESCENT_ITERATIONS, direction=direction
-        )
+        here = descend_from_afar(iterate, step_name, monitor, MOST_STEPS, direction=direction)
         if not here.is_low:
             return iterate, False
-    s, step, fold_step = 0.0, homotopy.first_step, FOLD_STEP * homotopy.first_step
+    # A step that still fails after two reductions of the first has met a fold.
+    s, step, fold_step = 0.0, homotopy.first_step, homotopy.first_step / STEP_FACTOR**2
     curvature: np.ndarray | float = 0.0
     descents = dead_ends = 0
-    for _ in range(HOMOTOPY_MOST_STEPS):
-        s_next = 1.0 if s + LAST_STRETCH * step > 1 else s + step
+    for _ in range(MOST_STEPS):
+        s_next = min(s + step, 1.0)
         step, reach = s_next - s, homotopy.abscissa(s_next) - homotopy.abscissa(s)
         params, direction = homotopy.at(s_next)
         change = reach * (here.tangent + 0.5 * reach * curvature)
@@ -153,25 +135,23 @@ def _follow(
         result = correct(guess, step_name, monitor, EASY if is_easy else NEARBY, direction)
         curvature = 0.0
         is_easy &= _was_easy(result)
-        is_in_valley = result.residual < VALLEY_RESIDUAL
+        is_in_valley = result.residual < SMALL_RESIDUAL
         if result.converged:
-            ease = (HOMOTOPY_EASY_ITERATIONS + 0.5) / (result.iterations + 0.25)
-            step *= min(GREATEST_STEP_FACTOR, max(LEAST_STEP_FACTOR, ease))
+            ease = (EASY_ITERATIONS + 0.5) / (result.iterations + 0.25)
+            step *= min(STEP_FACTOR, ease)
             is_same_mesh = len(result.tangent) == len(here.tangent)
-            if is_same_mesh and result.iterations <= HOMOTOPY_EASY_ITERATIONS:
+            if is_same_mesh and result.iterations <= EASY_ITERATIONS:
                 curvature = (result.tangent - here.tangent) / reach
         elif is_in_valley or step < fold_step:
             start = result.iterate if is_in_valley else homotopy.placed(here.iterate, params, None)
-            result = descend_from_afar(
-                start, step_name, monitor, DESCENT_ITERATIONS, direction=direction
-            )
+            result = descend_from_afar(start, step_name, monitor, MOST_STEPS, direction=direction)
             descents += 1
             dead_ends += not (result.converged or is_in_valley)
-            step = DESCENT_FACTOR * max(step, fold_step) if result.converged else step
+            step = max(step, fold_step) if result.converged else step
         if not (result.is_low if is_in_valley else result.converged):
-            if dead_ends > 1 or descents > MOST_DESCENTS:
+            if dead_ends > 1 or descents > MOST_ROUNDS:
                 break
-            step *= FAILURE_FACTOR
+            step /= STEP_FACTOR
             continue
         here, s = result, s_next
         if s == 1 or is_enough(here.iterate):
@@ -182,6 +162,6 @@ def _follow(
 def _was_easy(result: Correction) -> bool:
     return (
         result.converged
-        and result.iterations <= HOMOTOPY_EASY_ITERATIONS
+        and result.iterations <= EASY_ITERATIONS
         and not result.damping.regularisation
     )

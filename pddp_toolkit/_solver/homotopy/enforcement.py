@@ -15,48 +15,37 @@ from pddp_toolkit._compiler.layout import (
     EXPONENTIAL_DEPTH,
     PENALTY_WEIGHTS,
     PENALTY_WIDTHS,
-    SMOOTHING,
     STAY_FACTORS,
 )
 from pddp_toolkit._flight.propagation.event_location import PARTS_PER_STEP
 from pddp_toolkit._flight.propagation.mesh import running_integral
 from pddp_toolkit._solver.ddp.corrector import descend_from_afar
+from pddp_toolkit._solver.ddp.forward_sweep import QUICK_TOLERANCE
 from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.path_penalties import FIRST_WIDTH, penalty_scales
-from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.monitor import MOST_RETRIES, MOST_ROUNDS, MOST_STEPS, Monitor
+from pddp_toolkit._solver.parameters.soft_ends import STIFFENING
+from pddp_toolkit._solver.parameters.trust_step import STEP_FACTOR
 from pddp_toolkit._solver.results.iterate import Iterate
 
-PENALTY_ITERATIONS = 60
-#: Below this ρ1 a new penalty is narrower by this factor, as the throttle has little room.
-SHARP_SMOOTHING = 0.1
-SHARP_NARROWING = 3.0
-#: A new penalty costs this share of what the fuel does.
+#: A new penalty costs this fraction of what the fuel does (empirical).
 FIRST_PRICE = 0.02
-#: A violated penalty's weight grows by this factor, at most so often.
-HOMOTOPY_WEIGHT_GROWTH = 5.0
-HOMOTOPY_MOST_RAISES = 18
-#: A violation deeper than this meets a penalty that is exponential to this far beyond it.
-SHALLOW_DEPTH = 1.0
+#: The penalty on a deep violation is exponential to this many widths beyond it (empirical).
 SPARE_DEPTH = 2.0
-#: The size of the random move that gives a flight through an obstacle a side to leave by.
+#: The size of the random move that breaks the symmetry of a flight through an obstacle (empirical).
 NUDGE = 1e-4
-#: How far off a penalty is felt, a surface's is dropped, a contact gets nodes, and a finished
-#: flight passes.
-FELT_DISTANCE = 15.0
-DISTANT_SURFACE = 12.0
-CONTACT_DISTANCE = 10.0
+#: A penalty is felt within this many widths, beyond which its force is below 1e-5 of the greatest.
+FELT_DISTANCE = 12.0
+#: A finished flight passes an active constraint at this many widths (empirical).
 LAST_DISTANCE = 0.15
-#: A node at a contact may cut no less than this share off a stage.
+#: A node at a contact must cut at least this fraction off a stage (empirical).
 LEAST_CUT = 0.05
-#: A limited stay ends within this share of its limit. Its estimate is corrected at most so
-#: often, and lengthened by at most this factor at a time.
+#: A limited stay ends within this fraction of its limit, which is the accuracy that users get.
 STAY_SLACK = 4e-3
-MOST_STAY_FITS = 5
-GREATEST_STAY_GROWTH = 1.5
 
 _STEP_NAME = "constraints"
-# How near a constraint counts as violated, which leaves room for integration error.
-_CLEARANCE = 1e-9
+# A constraint counts as violated within this distance, which leaves room for integration error.
+_CLEARANCE = QUICK_TOLERANCE
 
 
 def enforce_constraints(
@@ -65,7 +54,7 @@ def enforce_constraints(
     """Raise the weights until no constraint is violated; None if that cannot be done."""
     if not iterate.problem.model.limits:
         return iterate
-    for _ in range(HOMOTOPY_MOST_RAISES):
+    for _ in range(2 * MOST_ROUNDS):
         if not iterate.flight.complete:
             return None
         is_violated = iterate.peaks.values > -_CLEARANCE
@@ -83,7 +72,7 @@ def enforce_constraints(
             iterate, is_solved = switch_on(iterate, is_new, monitor, rng)
         else:
             target = iterate.params.copy()
-            target[PENALTY_WEIGHTS][is_violated] *= HOMOTOPY_WEIGHT_GROWTH
+            target[PENALTY_WEIGHTS][is_violated] *= STIFFENING
             target[EXPONENTIAL_DEPTH] *= is_violated.any()
             iterate, is_solved = continue_to(iterate, target, _STEP_NAME, monitor)
         if not is_solved:
@@ -101,13 +90,13 @@ def _correct_estimates(
     """Rescale the chosen limits' estimates, so that the measured stays become just short enough."""
     target = iterate.params.copy()
     factors = (1 - STAY_SLACK / 2) / iterate.stay_shares[is_off]
-    target[STAY_FACTORS][is_off] *= np.minimum(factors, GREATEST_STAY_GROWTH)
+    target[STAY_FACTORS][is_off] *= np.minimum(factors, STEP_FACTOR)
     return continue_to(with_contact_nodes(iterate), target, _STEP_NAME, monitor)
 
 
 def fit_stays(iterate: Iterate, monitor: Monitor, rng: np.random.Generator) -> Iterate:
     """Lengthen each stay that its estimate holds back, until it is nearly as long as allowed."""
-    for _ in range(MOST_STAY_FITS):
+    for _ in range(MOST_RETRIES):
         if not any(limit.longest_stay for limit in iterate.problem.model.limits):
             break
         used, is_held = iterate.stay_shares, _distances(iterate) < FELT_DISTANCE
@@ -126,7 +115,7 @@ def _without_distant_surfaces(iterate: Iterate) -> Iterate:
         zip(iterate.problem.model.limits, iterate.peaks.values, strict=True)
     ):
         if limit.is_surface and -depth > max(
-            DISTANT_SURFACE * params[PENALTY_WIDTHS][j], limit.scale
+            FELT_DISTANCE * params[PENALTY_WIDTHS][j], limit.scale
         ):
             params[PENALTY_WEIGHTS][j] = 0.0
     return iterate if np.array_equal(params, iterate.params) else iterate.flying_alike(params)
@@ -138,16 +127,14 @@ def switch_on(
     """Switch on the chosen path penalties, wide and with a small weight, and descend."""
     params, flight = iterate.params.copy(), iterate.flight
     scales = np.maximum(penalty_scales(iterate.problem), iterate.peaks.values)
-    # A sharp throttle could not follow the large move that a wide path penalty asks for.
-    is_smooth = params[SMOOTHING] > SHARP_SMOOTHING
-    widths = scales * FIRST_WIDTH / (1 if is_smooth else SHARP_NARROWING)
+    widths = scales * FIRST_WIDTH
     offsets = np.geomspace(1e-6, 0.1, 40)
     around = np.clip(np.add.outer(iterate.peaks.fractions, np.append(offsets, -offsets)), 0, 1)
     fractions = np.union1d(flight.subdivided(3), around)
     values = flight.at(fractions).event_values[:, 1:, 0]
     # A path penalty that is linear in the depth is cheapest to dive through, fast and deep.
     deepest = (iterate.peaks.values / widths)[is_new].max()
-    if deepest > SHALLOW_DEPTH:
+    if deepest > 1:
         params[EXPONENTIAL_DEPTH] = max(params[EXPONENTIAL_DEPTH], deepest + SPARE_DEPTH)
     exponential_depth = params[EXPONENTIAL_DEPTH]
     for j in np.flatnonzero(is_new):
@@ -160,10 +147,7 @@ def switch_on(
     nodes = iterate.nodes.copy()
     nodes[1:, :COORDINATES] += NUDGE * rng.standard_normal((len(nodes) - 1, COORDINATES))
     result = descend_from_afar(
-        iterate.changed(params=params, nodes=nodes),
-        _STEP_NAME,
-        monitor,
-        PENALTY_ITERATIONS,
+        iterate.changed(params=params, nodes=nodes), _STEP_NAME, monitor, MOST_STEPS
     )
     return result.iterate, result.converged
 
@@ -195,7 +179,7 @@ def with_contact_nodes(iterate: Iterate) -> Iterate:
     for depth in depths.T[iterate.params[PENALTY_WEIGHTS] > 0]:
         inner = depth[1:-1]
         is_maximum = (inner > depth[:-2]) & (inner >= depth[2:])
-        for maximum in 1 + np.flatnonzero(is_maximum & (inner > -CONTACT_DISTANCE)):
+        for maximum in 1 + np.flatnonzero(is_maximum & (inner > -FELT_DISTANCE)):
             for side in (range(maximum - 1, -1, -1), range(maximum + 1, len(depth))):
                 added += islice((fractions[i] for i in side if depth[i] < depth[maximum] - 1), 1)
     boundaries = iterate.fractions.tolist()

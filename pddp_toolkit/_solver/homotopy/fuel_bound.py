@@ -5,10 +5,8 @@ import math
 import numpy as np
 
 from pddp_toolkit._compiler.layout import VIRTUAL_GAIN
+from pddp_toolkit._solver.homotopy.local_solve import PRIMER_PEAKS
 from pddp_toolkit._solver.results.iterate import Iterate
-
-# The largest sizes of the scaled primer, among which the best bound is sought.
-_PEAKS = np.geomspace(1, 30, 24)
 
 
 def propellant_bound(energy: Iterate) -> float:
@@ -25,7 +23,7 @@ def propellant_bound(energy: Iterate) -> float:
     sizes, times = steps.primer_sizes, steps.fractions * problem.boundary.duration
     if problem.formulation.softens_leg_ends or not (problem.model.is_steady and sizes.any()):
         return 0.0
-    scales = _PEAKS / sizes.max()
+    scales = PRIMER_PEAKS / sizes.max()
     needed = energy.params[VIRTUAL_GAIN] * np.trapezoid(sizes**2, times)
     saturated = np.trapezoid(np.maximum(scales[:, None] * sizes - 1, 0), times)
     lightest = max(

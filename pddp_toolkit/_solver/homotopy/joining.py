@@ -11,8 +11,10 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import DURATION, ROW_WIDTH, STATES
 from pddp_toolkit._flight.propagation.flight import record_flight
-from pddp_toolkit._solver.ddp.corrector import CREEP, linearise
-from pddp_toolkit._solver.ddp.corrector_options import EXACT_PENALTY
+from pddp_toolkit._solver.ddp.corrector import linearise
+from pddp_toolkit._solver.ddp.corrector_options import EXACT_PENALTY, SHORTEST_LOCAL_STEP
+from pddp_toolkit._solver.ddp.damping import SLOW_PROGRESS
+from pddp_toolkit._solver.ddp.design_model import DIFFERENCE_STEP
 from pddp_toolkit._solver.ddp.end_responses import solve_end_responses
 from pddp_toolkit._solver.ddp.riccati_sweep import Damping
 from pddp_toolkit._solver.ddp.shooting_nodes import (
@@ -21,23 +23,21 @@ from pddp_toolkit._solver.ddp.shooting_nodes import (
     Linearisation,
     ShootingNodes,
 )
-from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.monitor import MOST_ROUNDS, Monitor
+from pddp_toolkit._solver.parameters.trust_step import STEP_FACTOR
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
 
-#: From close by, the duration moves by at most the first share, until it lacks the second.
+#: The largest relative change of the duration that a spiral's nodes follow in one step (empirical).
 TRACKING_STRETCH = 6e-4
-#: Stages are joined in so many, or until no defect is larger than this; or, with shadows, this.
-JOINING_ITERATIONS = 12
+#: The defect to aim for, which lets a spiral verify in one piece (empirical).
 JOINED_DEFECT = 2e-11
-JOINED_DEFECT_WITH_SWITCHES = 5e-10
-#: Below this, a defect that only creeps is the integrator's error at the shadows' edges.
+#: The defect that is accepted where grazes or jumps in the costates allow no less (empirical).
+CLOSED_DEFECT = 5e-10
+#: A defect below this that falls only slowly is the integrator's error at the shadows' edges.
 NOISY_DEFECT = 2e-8
-SHORTEST_JOINING_STEP = 0.2
-#: A miss is mended after a graze only if so many stages follow it.
+#: A miss is corrected after a graze only if this many stages follow it (empirical).
 FEWEST_JOINING_STAGES = 4
-
-_NUDGE = 2.0**-24
 
 
 class _Step(NamedTuple):
@@ -56,11 +56,11 @@ def join_stages(iterate: Iterate, step_name: str, monitor: Monitor, first: int =
     """
     best, least, length = iterate, math.inf, 0.0
     expects_grazes = iterate.problem.formulation.expects_grazes
-    goal = JOINED_DEFECT_WITH_SWITCHES if expects_grazes else JOINED_DEFECT
-    for _ in range(JOINING_ITERATIONS):
+    goal = CLOSED_DEFECT if expects_grazes else JOINED_DEFECT
+    for _ in range(2 * MOST_ROUNDS):
         linearised = linearise(iterate, step_name, monitor)
         defect = linearised[0].largest_defect if linearised else math.inf
-        is_slow = defect > CREEP * least
+        is_slow = defect > SLOW_PROGRESS * least
         is_noise = is_slow and min(least, defect) < NOISY_DEFECT
         may_graze = expects_grazes and is_slow and not is_noise
         after = _after_graze(linearised[0], first) if linearised and may_graze else None
@@ -71,8 +71,8 @@ def join_stages(iterate: Iterate, step_name: str, monitor: Monitor, first: int =
             return linearised[0]
         if linearised and defect < least:
             best, least, length, step = linearised[0], defect, 1.0, _newton_step(*linearised, first)
-        elif length > SHORTEST_JOINING_STEP:
-            length /= 3
+        elif length > SHORTEST_LOCAL_STEP:
+            length /= STEP_FACTOR
         else:
             break
         if is_noise or not (moved := _moved(best, step, length)):
@@ -144,10 +144,13 @@ def _defects_per_stretch(iterate: Iterate, portions: np.ndarray) -> np.ndarray:
     flows = [problem.rates(params, *end) for end in zip(iterate.fractions[1:], ends, strict=True)]
     defects = np.array(flows)[:, :STATES] * portions[:, None]
     miss, end = problem.terminal(params, ends[-1])[0], ends[-1].copy()
-    longer = problem.lasting((1 + _NUDGE) * problem.boundary.duration_days)
-    end[:STATES], params[DURATION] = end[:STATES] + _NUDGE * defects[-1], longer.boundary.duration
+    longer = problem.lasting((1 + DIFFERENCE_STEP) * problem.boundary.duration_days)
+    end[:STATES], params[DURATION] = (
+        end[:STATES] + DIFFERENCE_STEP * defects[-1],
+        longer.boundary.duration,
+    )
     defects[-1] = 0.0
-    defects[-1, : len(miss)] = (longer.terminal(params, end)[0] - miss) / _NUDGE
+    defects[-1, : len(miss)] = (longer.terminal(params, end)[0] - miss) / DIFFERENCE_STEP
     return defects
 
 

@@ -23,6 +23,7 @@ from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.ddp.corrector import descend_from_states
+from pddp_toolkit._solver.ddp.corrector_options import ITERATIONS_PER_MESH
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.enforcement import (
@@ -38,55 +39,36 @@ from pddp_toolkit._solver.homotopy.path_penalties import (
     with_soft_surfaces,
     with_stiff_penalties,
 )
-from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.monitor import MOST_STEPS, Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.parameters.soft_ends import (
-    NEAR_SMOOTHING,
+    SHARP_SMOOTHING,
     miss_fraction,
     needs_soft_ends,
     softened,
 )
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: The engine is too weak if it stays above the first share, or grows above the second.
-ARRIVED_MISS = 1e-3
-ENERGY_GOAL = 2e-3
-SHARP_GOAL = 1e-8
-HOMOTOPY_ENERGY_ITERATIONS = 120
-#: After so many, a descent from a guess is judged by its Δv.
-HOMOTOPY_FAIR_TRY = 20
-HOMOTOPY_FIRST_SMOOTHING = 0.2
-#: Burns at the best places need about this share of the Δv at minimum energy.
+#: A fraction of the cost that does not matter while routes are compared. It bounds the gain of the
+#: last step in θ at minimum energy, and the misses of soft ends that have arrived (empirical).
+NEGLIGIBLE_COST = 2e-3
+#: A descent is first judged after the iterations of two meshes.
+FAIR_TRY = 2 * ITERATIONS_PER_MESH
+#: Burns at the best places need about this fraction of the Δv at minimum energy (empirical).
 BURN_SAVING = 0.9
-#: The engine's reach is taken to be this much more, as the cost includes soft surfaces.
-REACH_MARGIN = 1.1
-#: The mean throttle to aim for is at most this, and this many times the throttle at p = 0.
+#: The largest mean throttle to plan for, which leaves a margin for errors of estimate (empirical).
 GREATEST_DUTY = 0.9
+#: The first ρ1 keeps the mean throttle this many times above the throttle at p = 0 (empirical).
 DUTY_OVER_FLOOR = 20.0
-#: A ρ1 and a width at which the arcs have taken shape, but Newton's method still has room.
+#: The empirical schedule of ρ1 and of the penalties' relative width. At the working values the
+#: arcs have taken shape, but Newton's method still converges from some way off.
+FIRST_SMOOTHING = 0.2
 WORKING_SMOOTHING = 0.03
-WORKING_WIDTH = 0.02
-#: The widths while ρ1 falls to its last value, and after that.
-NARROW_WIDTH = 2e-3
-FINAL_WIDTH = 2e-4
 FINAL_SMOOTHING = 1e-4
-#: A throttle this sharp is accepted where the last decade cannot be followed.
-SHARP_ENOUGH = 1e-3
-#: Descents that take longer than the first seldom pay; they are judged after the second.
-MOVE_ITERATIONS = 60
-MOVE_FAIR_TRY = 10
-
-# Pairs of ρ1 and width; 0 is the final ρ1. One at a time is easier to follow than both.
-_SCHEDULE = (
-    (WORKING_SMOOTHING, WORKING_WIDTH),
-    (WORKING_SMOOTHING, NARROW_WIDTH),
-    (0, NARROW_WIDTH),
-    (0, FINAL_WIDTH),
-)
-# Ends move freely only while the throttle is smooth, so they follow it down in shorter steps.
-_FREE_SCHEDULE = (*_SCHEDULE[:2], (NEAR_SMOOTHING, NARROW_WIDTH), *_SCHEDULE[2:])
-# The largest sizes of the primer among which `scale_to_engine` interpolates.
-_SCALINGS = np.geomspace(0.3, 100, 40)
+WORKING_WIDTH = 0.01
+FINAL_WIDTH = 2e-4
+#: The scalings of a minimum-energy primer that are worth trying, as values of its largest size.
+PRIMER_PEAKS = np.geomspace(0.3, 100, 40)
 
 
 def minimise_energy(
@@ -94,8 +76,8 @@ def minimise_energy(
     guess: InitialGuess,
     monitor: Monitor,
     most_delta_v: float = math.inf,
-    most_iterations: int = HOMOTOPY_ENERGY_ITERATIONS,
-    fair_try: int = HOMOTOPY_FAIR_TRY,
+    most_iterations: int = 2 * MOST_STEPS,
+    fair_try: int = FAIR_TRY,
 ) -> Iterate | None:
     """Find the minimum of ∫|a|² dt nearest to a guess, with the virtual control alone.
 
@@ -131,7 +113,7 @@ def minimise_energy(
     if energy is None:
         return None
     if energy.virtual_delta_v < most_delta_v:
-        energy = optimise_design(energy, monitor, ENERGY_GOAL)
+        energy = optimise_design(energy, monitor, NEGLIGIBLE_COST)
     return replace(energy, problem=problem.at(energy.problem.boundary.design))
 
 
@@ -139,7 +121,7 @@ def descend_briefly(
     problem: ScaledProblem, guess: InitialGuess, monitor: Monitor, most_delta_v: float
 ) -> Iterate | None:
     """Run `minimise_energy` with half the iterations, for a caller that has many more guesses."""
-    return minimise_energy(problem, guess, monitor, most_delta_v, MOVE_ITERATIONS, MOVE_FAIR_TRY)
+    return minimise_energy(problem, guess, monitor, most_delta_v, MOST_STEPS, FAIR_TRY // 2)
 
 
 def scaled_costates(iterate: Iterate, factor: float) -> Iterate:
@@ -178,7 +160,8 @@ def is_within_reach(energy: Iterate) -> bool:
     final_mass = 1 - problem.thrust * duration / problem.model.exhaust_speed
     squares = 2 * energy.params[VIRTUAL_GAIN] * energy.cost
     thrust = problem.thrust * max(1.0, energy.engine_shares[0])
-    return bool(squares * final_mass < REACH_MARGIN * thrust**2 * duration)
+    # The cost includes the penalties of surfaces, so the comparison needs a margin.
+    return bool(GREATEST_DUTY * squares * final_mass < thrust**2 * duration)
 
 
 def _likely_final_mass(energy: Iterate) -> float:
@@ -189,9 +172,9 @@ def scale_to_engine(energy: Iterate) -> Iterate:
     """Scale an energy solution until the tanh law would give nearly the same Δv."""
     primer, duty = primer_sizes(energy), min(likely_duty(energy), GREATEST_DUTY)
     # The throttle's floor must lie well below the duty. At p = 0, S is minus the final mass.
-    smoothing = min(HOMOTOPY_FIRST_SMOOTHING, 2 / math.log(DUTY_OVER_FLOOR / duty))
-    smoothing *= max(_likely_final_mass(energy), HOMOTOPY_FIRST_SMOOTHING)
-    factors = _SCALINGS / primer.max()
+    smoothing = min(FIRST_SMOOTHING, 2 / math.log(DUTY_OVER_FLOOR / duty))
+    smoothing *= max(_likely_final_mass(energy), FIRST_SMOOTHING)
+    factors = PRIMER_PEAKS / primer.max()
     # Single precision is ample for a first guess, and its tanh is several times as fast.
     switching = np.outer(factors / smoothing, primer).astype(np.float32) - np.float32(1 / smoothing)
     duties = 0.5 + np.tanh(switching).sum(axis=1) * (0.5 / len(primer))
@@ -209,7 +192,7 @@ def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     if not has_arrived:
         return smooth, False
     smooth = optimise_design(smooth, monitor, SMOOTH_GOAL)
-    return smooth, miss_fraction(smooth) < ARRIVED_MISS
+    return smooth, miss_fraction(smooth) < NEGLIGIBLE_COST
 
 
 def to_working_smoothing(iterate: Iterate, monitor: Monitor) -> Iterate | None:
@@ -232,7 +215,7 @@ def reduce_smoothing(
     smooth = iterate
     is_constrained = not all(limit.is_surface for limit in iterate.problem.model.limits)
     is_free = iterate.problem.moves_design or needs_soft_ends(iterate)
-    for smoothing, width in _FREE_SCHEDULE if is_free else _SCHEDULE:
+    for smoothing, width in _schedule(is_free):
         has_penalties = is_constrained or iterate.params[PENALTY_WEIGHTS].any()
         smoothing = smoothing if has_penalties or is_free else 0
         smoothing = max(final, min(smoothing, iterate.params[SMOOTHING]))
@@ -242,10 +225,11 @@ def reduce_smoothing(
         iterate, has_arrived = continue_to(
             with_contact_nodes(iterate), target, "sharpening", monitor, is_wary=is_wary
         )
-        if not has_arrived and iterate.params[SMOOTHING] > max(SHARP_ENOUGH, smoothing):
+        if not has_arrived and iterate.params[SMOOTHING] > max(SHARP_SMOOTHING, smoothing):
             return None
         is_sharp = smoothing < WORKING_SMOOTHING or smoothing == final
-        goal = SHARP_GOAL if is_sharp else SMOOTH_GOAL
+        # One more Newton step squares the error.
+        goal = SMOOTH_GOAL**2 if is_sharp else SMOOTH_GOAL
         iterate = optimise_design(iterate, monitor, goal)
         # The verifier checks the surfaces that were too far away to have a penalty.
         feasible = enforce_constraints(iterate, monitor, rng) if has_penalties else iterate
@@ -253,6 +237,18 @@ def reduce_smoothing(
             return _restart_with_penalties(smooth, iterate, options, monitor, rng)
         iterate = feasible
     return fit_stays(relax(iterate, monitor), monitor, rng)
+
+
+def _schedule(has_free_ends: bool) -> list[tuple[float, float]]:
+    """Return the pairs of ρ1 and width to pass through, in which 0 stands for the final ρ1.
+
+    One parameter changes at a time, which is easier to follow than both. Ends move freely only
+    while the throttle is smooth, so they get an extra stop on the way down.
+    """
+    narrow = math.sqrt(WORKING_WIDTH * FINAL_WIDTH)
+    smooth = [(WORKING_SMOOTHING, WORKING_WIDTH), (WORKING_SMOOTHING, narrow)]
+    stops = [(SHARP_SMOOTHING, narrow)] if has_free_ends else []
+    return [*smooth, *stops, (0.0, narrow), (0.0, FINAL_WIDTH)]
 
 
 def _restart_with_penalties(

@@ -8,11 +8,13 @@ from pddp_toolkit._compiler.layout import PENALTY_WEIGHTS, PENALTY_WIDTHS, SMOOT
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 
+#: A new penalty's width, as a fraction of its constraint's scale (empirical).
 FIRST_WIDTH = 0.15
-#: A constraint's scale shrinks to the room that the end orbits have, down to this share.
-LEAST_ROOM = 5e-3
-#: Grazing a surface for one radian of a low orbit costs this share of all the thrust.
-GRAZING_PRICE = 0.01
+#: A constraint's scale shrinks to the end orbits' clearance, down to this fraction (empirical).
+LEAST_CLEARANCE = 5e-3
+#: Grazing a surface for one radian of a low orbit costs this fraction of the Δv at full thrust
+#: (empirical).
+GRAZING_COST = 0.01
 #: A stiff penalty pushes with this many times the thrust, so that no descent can cross it.
 STIFF_FORCE = 30.0
 
@@ -30,14 +32,14 @@ def penalty_scales(problem: ScaledProblem) -> np.ndarray:
         sizes = np.array([limit.scale for limit in problem.model.limits])
         values = [coast.steps.event_values[:, 1:, 0] for coast in end_coasts(problem)]
         clearance = -np.vstack(values).min(axis=0)
-        _SCALES[problem] = np.clip(np.nan_to_num(clearance), LEAST_ROOM * sizes, sizes)
+        _SCALES[problem] = np.clip(np.nan_to_num(clearance), LEAST_CLEARANCE * sizes, sizes)
     return _SCALES[problem]
 
 
 def with_soft_surfaces(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
     """Penalise each body's surface weakly, since a descent otherwise seeks ever closer flybys."""
     params = params.copy()
-    cost = GRAZING_PRICE * problem.thrust * problem.boundary.duration
+    cost = GRAZING_COST * problem.thrust * problem.boundary.duration
     for j, (limit, scale) in enumerate(
         zip(problem.model.limits, penalty_scales(problem), strict=True)
     ):

@@ -8,45 +8,37 @@ from pddp_toolkit._compiler.layout import IS_SHARP
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.ddp.corrector import correct
-from pddp_toolkit._solver.ddp.corrector_options import EXACT, EXACT_GOAL, LOCAL_PENALTY, QUICK
+from pddp_toolkit._solver.ddp.corrector_options import (
+    EXACT,
+    EXACT_GOAL,
+    EXACT_PENALTY,
+    LOCAL_PENALTY,
+    QUICK,
+)
+from pddp_toolkit._solver.ddp.damping import PENALTY_FACTOR, SLOW_PROGRESS
 from pddp_toolkit._solver.ddp.forward_sweep import FINEST_COLLOCATION, QUICK_TOLERANCE
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
-from pddp_toolkit._solver.homotopy.joining import join_stages
+from pddp_toolkit._solver.homotopy.joining import CLOSED_DEFECT, join_stages
 from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
-from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.monitor import MOST_RETRIES, MOST_ROUNDS, MOST_STEPS, Monitor
 from pddp_toolkit._solver.outcomes import CRASHED
-from pddp_toolkit._solver.parameters.design_optimisation import STIFFENING
 from pddp_toolkit._solver.parameters.joint_corrector import correct_jointly
-from pddp_toolkit._solver.parameters.soft_ends import hardened, needs_soft_ends, softened
+from pddp_toolkit._solver.parameters.soft_ends import (
+    STIFFENING,
+    hardened,
+    needs_soft_ends,
+    softened,
+)
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
 
-#: Rounds that take the last digits off the misses, where θ cannot.
-CLOSING_ROUNDS = 12
-POLISHING_PROGRESS = 0.9
-MOST_POLISHES = 6
-
-_CLOSED_DEFECT, _JOINED = 1e-9, 1e-10
-
-#: The μ that holds the nodes in place while defects alone are closed, and the σ that closes them.
+#: The μ that holds the nodes in place while the defects alone are closed (empirical).
 CLOSING_REGULARISATION = 1e3
-CLOSING_PENALTY = 1e8
-CLOSING_ITERATIONS = 4
-#: Jumps in the costates pull on the nodes and keep small defects open. If those are below the
-#: first figure, μ and σ are raised by the second for another try.
-STIFF_CLOSING_DEFECT = 1e-7
-CLOSING_STIFFENING = 100.0
-DESCENT_GOAL = 1e-8
-DESCENT_POLISHES = 40
 
 # A leg that can hardly steer needs long steps in λ for its last digits.
 _MULTIPLIER_ROUND = EXACT._replace(
-    goal=DESCENT_GOAL,
-    tolerance=FINEST_COLLOCATION,
-    most_iterations=DESCENT_POLISHES,
-    penalty=LOCAL_PENALTY,
-    feedback=True,
+    tolerance=FINEST_COLLOCATION, most_iterations=MOST_STEPS, penalty=LOCAL_PENALTY, feedback=True
 )
 
 
@@ -115,14 +107,14 @@ def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterat
     iterate, defect = _with_exact_dynamics(iterate), math.inf
     if needs_soft_ends(iterate):
         iterate = _with_hard_ends(iterate, monitor)
-    for _ in range(0 if needs_soft_ends(iterate) and _is_joined(iterate) else MOST_POLISHES):
+    for _ in range(0 if needs_soft_ends(iterate) and _is_joined(iterate) else MOST_RETRIES):
         if iterate.problem.formulation.keeps_costate_jumps:
             iterate = join_stages(iterate, "polishing", monitor)
             break
         result = correct(iterate, "polishing", monitor, EXACT._replace(may_extend=True))
         iterate = result.iterate if result.converged else _close_defects(result.iterate, monitor)
         before, defect = defect, 0.0 if result.converged else iterate.largest_defect
-        if not _CLOSED_DEFECT < defect < POLISHING_PROGRESS * before:
+        if not CLOSED_DEFECT < defect < SLOW_PROGRESS * before:
             break
     if options.stages in (None, len(iterate.fractions) - 1) or not iterate.flight.complete:
         return iterate
@@ -135,16 +127,16 @@ def _close_defects(iterate: Iterate, monitor: Monitor) -> Iterate:
     def close(start: Iterate, stiffness: float) -> Iterate:
         options = EXACT._replace(
             goal=0.0,
-            most_iterations=CLOSING_ITERATIONS,
             regularisation=stiffness * CLOSING_REGULARISATION,
-            penalty=stiffness * CLOSING_PENALTY,
+            penalty=stiffness * PENALTY_FACTOR * EXACT_PENALTY,
         )
         return correct(start, "polishing", monitor, options).iterate
 
     closed = close(iterate, 1.0)
-    if not EXACT_GOAL < closed.largest_defect < STIFF_CLOSING_DEFECT:
+    if not EXACT_GOAL < closed.largest_defect < 1 / EXACT_PENALTY:
         return closed
-    stiffer = close(closed, CLOSING_STIFFENING)
+    # Defects of the order of 1/σ are held open by the costates' jumps, so a larger σ closes them.
+    stiffer = close(closed, PENALTY_FACTOR**2)
     return stiffer if stiffer.largest_defect < closed.largest_defect else closed
 
 
@@ -154,7 +146,7 @@ def _with_hard_ends(soft: Iterate, monitor: Monitor) -> Iterate:
         joint = correct_jointly(hardened(soft), "polishing", monitor).iterate
         if _is_joined(joint):
             return joint
-    for _ in range(CLOSING_ROUNDS):
+    for _ in range(2 * MOST_ROUNDS):
         hard = correct(hardened(soft), "polishing", monitor, QUICK)
         if hard.converged:
             return hard.iterate
@@ -167,4 +159,4 @@ def _with_hard_ends(soft: Iterate, monitor: Monitor) -> Iterate:
 
 
 def _is_joined(iterate: Iterate) -> bool:
-    return iterate.ends is not None and iterate.largest_defect < _JOINED
+    return iterate.ends is not None and iterate.largest_defect < EXACT_GOAL

@@ -9,25 +9,21 @@ import numpy as np
 from pddp_toolkit._compiler.layout import DURATION, EXHAUST_SPEED, SMOOTHING, THRUST
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.homotopy.continuation import continue_to
-from pddp_toolkit._solver.homotopy.local_solve import (
-    ARRIVED_MISS,
-    SHARP_ENOUGH,
-    energy_to_fuel,
-    likely_duty,
-)
+from pddp_toolkit._solver.homotopy.local_solve import NEGLIGIBLE_COST, energy_to_fuel, likely_duty
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
-from pddp_toolkit._solver.parameters.soft_ends import miss_fraction, softened
+from pddp_toolkit._solver.parameters.soft_ends import SHARP_SMOOTHING, miss_fraction, softened
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: Continuation in thrust moves by this factor at a time. It starts from the mean throttle at
-#: which the engine takes over most easily.
+#: The thrust changes by at most this factor between optimisations of the design (conventional).
 THRUST_FACTOR = 2.0
+#: The mean throttle at which the engine takes over from the virtual control most easily
+#: (empirical).
 EASY_DUTY = 0.4
-#: It gives up when it knows the least thrust of a route to this share.
+#: The relative accuracy to which a route's least thrust is found, for the advice to the user.
 THRUST_BRACKET = 0.04
-#: Defects that add up to this share of the Δv show that it has gone past that thrust.
-BROKEN_SHARE = 0.15
+#: Defects that add up to this fraction of the Δv show that the thrust is too low (empirical).
+DIVERGED_DEFECTS = 0.15
 
 _STEP_NAME = "thrust"
 
@@ -78,7 +74,7 @@ def follow_thrust(iterate: Iterate, problem: ScaledProblem, monitor: Monitor) ->
         if thrust < problem.thrust:
             target[THRUST] = min(problem.thrust, thrust * THRUST_FACTOR)
             # A stronger engine must shut off more sharply, or it would leak on the coasts.
-            sharper = max(SHARP_ENOUGH, target[SMOOTHING] * thrust / target[THRUST])
+            sharper = max(SHARP_SMOOTHING, target[SMOOTHING] * thrust / target[THRUST])
             target[SMOOTHING] = min(target[SMOOTHING], sharper)
         else:
             # Less thrust never saves propellant, so the mean thrust here is a lower bound.
@@ -92,7 +88,7 @@ def follow_thrust(iterate: Iterate, problem: ScaledProblem, monitor: Monitor) ->
         )
         if is_solved := is_solved and not _has_diverged(moved):
             moved = optimise_design(moved, monitor, SMOOTH_GOAL)
-        if is_solved and miss_fraction(moved) < ARRIVED_MISS:
+        if is_solved and miss_fraction(moved) < NEGLIGIBLE_COST:
             iterate = moved
         elif thrust < problem.thrust:
             return ThrustRange(iterate, False)
@@ -108,5 +104,5 @@ def _has_diverged(iterate: Iterate) -> bool:
     """Detect a thrust below the least, where diverging costates hide defects from the residual."""
     defects, miss = iterate.defects
     delta_v = iterate.params[THRUST] * iterate.params[DURATION] * duty_of(iterate)
-    is_joined = np.abs(defects).sum() + np.abs(miss).sum() < BROKEN_SHARE * delta_v
+    is_joined = np.abs(defects).sum() + np.abs(miss).sum() < DIVERGED_DEFECTS * delta_v
     return not (is_joined and duty_of(iterate) < 1)

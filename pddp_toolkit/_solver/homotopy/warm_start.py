@@ -39,7 +39,7 @@ from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.local_solve import WORKING_SMOOTHING, WORKING_WIDTH
 from pddp_toolkit._solver.homotopy.path_penalties import narrowed
 from pddp_toolkit._solver.homotopy.polishing import finish
-from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.monitor import MOST_STEPS, Monitor
 from pddp_toolkit._solver.parameters.soft_ends import softened
 from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.results.solution import Solution
@@ -47,7 +47,8 @@ from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit.astro import ephemeris_time
 from pddp_toolkit.astro.epochs import DAY_S
 
-WARM_ITERATIONS = 80
+#: The most iterations of a descent from costates that are about right.
+WARM_ITERATIONS = MOST_STEPS
 
 _ENGINE = [THRUST, EXHAUST_SPEED]
 

@@ -13,42 +13,23 @@ import numpy as np
 from pddp_toolkit._compiler.layout import COORDINATES, DURATION, IS_SHARP, STATES, VIRTUAL_GAIN
 from pddp_toolkit._flight.analysis.transversality import forced_coast_gradient, reduced_gradient
 from pddp_toolkit._flight.propagation.mesh import running_integral
-from pddp_toolkit._solver.ddp.corrector import (
-    VALLEY_RESIDUAL,
-    correct,
-    descend_from_afar,
-)
-from pddp_toolkit._solver.ddp.corrector_options import QUICK, ROUGH_GOAL, SINGLE_STEP_PENALTY
+from pddp_toolkit._solver.ddp.corrector import correct, descend_from_afar
+from pddp_toolkit._solver.ddp.corrector_options import ROUGH_GOAL, SINGLE_STEP
+from pddp_toolkit._solver.ddp.damping import SMALL_RESIDUAL
 from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.joining import TRACKING_STRETCH, join_stages
-from pddp_toolkit._solver.homotopy.local_solve import FINAL_SMOOTHING
+from pddp_toolkit._solver.homotopy.local_solve import FAIR_TRY, FINAL_SMOOTHING, WORKING_WIDTH
 from pddp_toolkit._solver.homotopy.path_penalties import narrowed
 from pddp_toolkit._solver.least_time.single_shooting import TRACKED_SMOOTHINGS
-from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.monitor import MOST_STEPS, Monitor
+from pddp_toolkit._solver.parameters.trust_step import STEP_FACTOR
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: The ε at which to start, as a share of the thrust; and the penalties' width.
-TIMED_WIDTH = 0.01
-#: A stretch stops at the first share of the shortfall, and has gone too far at the second.
-MOST_STRETCHES = 40
-#: From close by, the duration moves by at most the first share, until it lacks the second.
+#: The relative change of the duration that is left to the final joining of the stages (empirical).
 TRACKED_STRETCH = 3e-5
-TRACKING_ITERATIONS = 20
-#: One secant may change the rate of time by this factor.
-PRICE_FACTOR = 2.5
-
-PATIENT_GOAL = 1e-3
-PATIENT_ITERATIONS = 3
 
 _STEP_NAME = "full thrust"
-# Newton's method leaves a graze of a shadow by only one width in each step.
-_PATIENT = QUICK._replace(
-    goal=PATIENT_GOAL,
-    most_iterations=PATIENT_ITERATIONS,
-    penalty=SINGLE_STEP_PENALTY,
-    unchecked_contraction=0.0,
-)
 
 
 def newton_stretch(iterate: Iterate) -> float:
@@ -96,7 +77,7 @@ def track_least_time(
     for smoothing in TRACKED_SMOOTHINGS if expects_grazes else [FINAL_SMOOTHING]:
         if iterate is None:
             break
-        target = narrowed(iterate.problem, iterate.params, smoothing, TIMED_WIDTH)
+        target = narrowed(iterate.problem, iterate.params, smoothing, WORKING_WIDTH)
         sharp, has_arrived = continue_to(iterate, target, _STEP_NAME, monitor)
         iterate = enforce_constraints(sharp, monitor, rng) if has_arrived else None
         # Each ρ1 moves the least time a little either way, so only a large change is followed now.
@@ -106,7 +87,7 @@ def track_least_time(
             reached.append(iterate)
     for sharp in reversed(reached):
         if flight := _at_least_duration(sharp, duration := _Secant(duration.rate), monitor):
-            result = correct(duration.moved(flight), "polishing", monitor, _PATIENT)
+            result = correct(duration.moved(flight), "polishing", monitor, SINGLE_STEP)
             yield result.iterate if result.residual < ROUGH_GOAL else flight
 
 
@@ -117,7 +98,7 @@ class _Secant:
         self.rate, self._last_stretch, self._last_shortfall = rate, 0.0, 0.0
 
     def stretch(self, iterate: Iterate) -> float:
-        fall, factor = self._last_shortfall - iterate.priced_defects, PRICE_FACTOR
+        fall, factor = self._last_shortfall - iterate.priced_defects, STEP_FACTOR
         if self._last_stretch and fall / self._last_stretch > 0:
             slope = fall / self._last_stretch
             self.rate = min(max(slope, self.rate / factor), self.rate * factor)
@@ -136,15 +117,15 @@ def _released(iterate: Iterate) -> Iterate:
 
 
 def _descended(iterate: Iterate, monitor: Monitor) -> Iterate | None:
-    result = descend_from_afar(iterate, _STEP_NAME, monitor, TRACKING_ITERATIONS)
-    return result.iterate if result.residual < VALLEY_RESIDUAL else None
+    result = descend_from_afar(iterate, _STEP_NAME, monitor, FAIR_TRY)
+    return result.iterate if result.residual < SMALL_RESIDUAL else None
 
 
 def _at_least_duration(
     extremal: Iterate | None, duration: _Secant, monitor: Monitor
 ) -> Iterate | None:
     """Adjust the duration until the flight just arrives; None if that fails."""
-    for _ in range(MOST_STRETCHES):
+    for _ in range(MOST_STEPS):
         if extremal is None or abs(duration.stretch(extremal)) < TRACKED_STRETCH:
             return extremal
         extremal = _descended(duration.moved(extremal), monitor)

@@ -23,43 +23,28 @@ from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.local_solve import (
     FINAL_SMOOTHING,
     GREATEST_DUTY,
+    WORKING_WIDTH,
     energy_to_fuel,
     likely_duty,
     scale_to_engine,
     scaled_costates,
 )
 from pddp_toolkit._solver.homotopy.path_penalties import narrowed
-from pddp_toolkit._solver.least_time.duration_tracking import (
-    MOST_STRETCHES,
-    TIMED_WIDTH,
-    newton_stretch,
-    stretched,
-)
-from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.least_time.duration_tracking import newton_stretch, stretched
+from pddp_toolkit._solver.monitor import MOST_RETRIES, MOST_ROUNDS, MOST_STEPS, Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: In minimum time the ends move while the shortfall exceeds this shortfall, until it has fallen
-#: by this factor.
-TIMED_SHORTFALL = 3e-4
-TIMED_FALL = 0.3
-#: The ε at which to start, as a shortfall of the thrust; and the penalties' width.
-WEAK_GAIN = 0.05
-#: A flight is too short at the first shortfall. Below the second, the defects can carry it.
-CLEAR_SHORTFALL = 0.25
-SMALL_SHORTFALL = 1e-4
-#: By way of least fuel: the ε, the shortfall at which to stop, and each factor on the duration.
-FAINT_GAIN = 2e-3
-FAINT_SHORTFALL = 0.02
-SHORTENING = 0.97
-#: The duration grows by this shortfall of Newton's step, and by at most this shortfall of itself.
-STRETCH_SAFETY = 0.85
-LARGEST_STRETCH = 0.2
-#: A stretch stops at the first shortfall of the shortfall, and has gone too far at the second.
+#: The gain ε, as a fraction of the thrust, and the shortfall at which the engine goes to full
+#: thrust: on the direct way, and on the way through minimum fuel. All four are empirical.
+DIRECT_GAIN = 0.05
+DIRECT_SHORTFALL = 0.25
+SPIRAL_GAIN = 2e-3
+SPIRAL_SHORTFALL = 0.02
+#: Each lengthening aims to leave this fraction of the shortfall (empirical).
 STRETCH_GOAL = 0.15
-COLLAPSE = 0.03
-MOST_HALVINGS = 4
-LAST_STRETCHES = 8
+#: A shortfall below this is small enough to be left to the defects (empirical).
+SMALL_SHORTFALL = 1e-4
 
 
 def shortfall_share(iterate: Iterate) -> float:
@@ -76,15 +61,15 @@ def _params_with(iterate: Iterate, changes: dict[int, float]) -> np.ndarray:
 def minimise_time(energy: Iterate, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
     """Find the fastest full-thrust flight in the family of a minimum-energy solution."""
     problem, iterate = energy.problem, scale_to_engine(energy)
-    weak_gain = min(iterate.params[VIRTUAL_GAIN], WEAK_GAIN * problem.thrust)
+    weak_gain = min(iterate.params[VIRTUAL_GAIN], DIRECT_GAIN * problem.thrust)
     iterate, is_solved = continue_to(
         iterate,
         _params_with(iterate, {THRUST: problem.thrust, VIRTUAL_GAIN: weak_gain}),
         "engine",
         monitor,
     )
-    if is_solved and shortfall_share(iterate) < CLEAR_SHORTFALL:
-        iterate, is_solved = _shorten(iterate, CLEAR_SHORTFALL, monitor)
+    if is_solved and shortfall_share(iterate) < DIRECT_SHORTFALL:
+        iterate, is_solved = _shorten(iterate, DIRECT_SHORTFALL, monitor)
     if is_solved:
         iterate, is_solved = continue_to(
             iterate, _params_with(iterate, {FUEL_WEIGHT: 0.0}), "full thrust", monitor
@@ -101,19 +86,19 @@ def minimise_time_from_fuel(
     """
     iterate, is_solved = energy_to_fuel(energy, monitor)
     if is_solved:
-        target = _params_with(iterate, {VIRTUAL_GAIN: FAINT_GAIN * energy.problem.thrust})
+        target = _params_with(iterate, {VIRTUAL_GAIN: SPIRAL_GAIN * energy.problem.thrust})
         iterate, is_solved = continue_to(iterate, target, "engine", monitor)
     elif likely_duty(energy) > GREATEST_DUTY:
         return minimise_time(energy, monitor, rng)
 
     def is_short(here: Iterate) -> bool:
-        return shortfall_share(here) > FAINT_SHORTFALL
+        return shortfall_share(here) > SPIRAL_SHORTFALL
 
-    for _ in range(MOST_STRETCHES):
+    for _ in range(MOST_STEPS):
         if not is_solved or is_short(iterate):
             break
         iterate, is_solved = continue_duration(
-            iterate.remeshed(), SHORTENING, "shortening", monitor, is_short
+            iterate.remeshed(), 1 - SPIRAL_SHORTFALL, "shortening", monitor, is_short
         )
     if is_solved:
         target = _params_with(iterate, {FUEL_WEIGHT: 0.0})
@@ -126,13 +111,13 @@ def lengthen_to_arrival(
 ) -> Iterate | None:
     """Lengthen a full-thrust extremal that is too short, until it needs no virtual control."""
     iterate = _normalised(iterate)
-    target = narrowed(iterate.problem, iterate.params, FINAL_SMOOTHING, TIMED_WIDTH)
+    target = narrowed(iterate.problem, iterate.params, FINAL_SMOOTHING, WORKING_WIDTH)
     iterate, is_solved = continue_to(iterate, target, "full thrust", monitor)
 
-    for _ in range(MOST_STRETCHES):
-        if is_solved and (shortfall := shortfall_share(iterate)) > TIMED_SHORTFALL:
-            iterate = _with_best_ends(iterate, TIMED_FALL * shortfall, monitor)
-            if shortfall_share(iterate) < TIMED_FALL * shortfall:
+    for _ in range(MOST_STEPS):
+        if is_solved and (shortfall := shortfall_share(iterate)) > SMALL_SHORTFALL:
+            iterate = _with_best_ends(iterate, STRETCH_GOAL * shortfall, monitor)
+            if shortfall_share(iterate) < STRETCH_GOAL * shortfall:
                 iterate, is_solved = _shorten(iterate, shortfall, monitor)
                 iterate = _normalised(iterate)
                 continue
@@ -162,8 +147,9 @@ def _shorten(iterate: Iterate, shortfall: float, monitor: Monitor) -> tuple[Iter
 def _lengthen(iterate: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     """Go most of the way to the least time, but never past it, where the costates collapse."""
     shortfall, stretch = shortfall_share(iterate), newton_stretch(iterate)
-    stretch = min(STRETCH_SAFETY * stretch, LARGEST_STRETCH) if stretch > 0 else LARGEST_STRETCH
-    for _ in range(MOST_HALVINGS):
+    # A flight needs to grow by about its shortfall, so the first shortfall bounds the stretch.
+    stretch = min((1 - STRETCH_GOAL) * stretch if stretch > 0 else np.inf, DIRECT_SHORTFALL)
+    for _ in range(MOST_RETRIES):
         longer, is_solved = continue_duration(
             iterate,
             1 + stretch,
@@ -171,7 +157,7 @@ def _lengthen(iterate: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
             monitor,
             lambda t: shortfall_share(t) < STRETCH_GOAL * shortfall,
         )
-        if is_solved and shortfall_share(longer) > COLLAPSE * shortfall:
+        if is_solved and shortfall_share(longer) > STRETCH_GOAL**2 * shortfall:
             return _normalised(longer), True
         stretch /= 2
     return iterate, False
@@ -188,7 +174,7 @@ def drop_virtual_control(iterate: Iterate, monitor: Monitor) -> Iterate:
 
     The costates' scale is then free, and the steps' low σ keeps them from drifting along it.
     """
-    for _ in range(LAST_STRETCHES):
+    for _ in range(MOST_ROUNDS):
         if not np.isfinite(stretch := newton_stretch(iterate)):
             break
         if not (longer := stretched(iterate, stretch)).problem.boundary.has_finite_ends:

@@ -11,7 +11,7 @@ import numpy as np
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.local_solve import (
-    ARRIVED_MISS,
+    NEGLIGIBLE_COST,
     energy_to_fuel,
     reduce_smoothing,
     to_working_smoothing,
@@ -22,7 +22,7 @@ from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, opt
 from pddp_toolkit._solver.parameters.soft_ends import miss_fraction
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: For least time, the duration costs each of these times as much as full thrust throughout it.
+#: The empirical schedule of weights on the duration, in multiples of the cost of full thrust.
 TIME_WEIGHTS = (0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
 
 
@@ -37,7 +37,7 @@ def minimise_priced_time(
         if iterate is None:
             break
         faster = optimise_design(_with_time_weight(iterate, weight), monitor, SMOOTH_GOAL)
-        if not miss_fraction(faster) < ARRIVED_MISS:
+        if not miss_fraction(faster) < NEGLIGIBLE_COST:
             break
         iterate = enforce_constraints(faster, monitor, rng) or iterate
     sharp = iterate and reduce_smoothing(iterate, options, monitor, rng)

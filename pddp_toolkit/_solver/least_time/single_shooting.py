@@ -23,16 +23,13 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._flight.analysis.transversality import boundary_slopes, range_units
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
-from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.ddp.design_model import DIFFERENCE_STEP
+from pddp_toolkit._solver.monitor import MOST_STEPS, Monitor
 from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
 
-#: It does so at each of these ρ1, if there are shadows. Grazes bear no less than the last.
+#: The empirical schedule of ρ1 for a flight that grazes shadows, which bears no less than the last.
 TRACKED_SMOOTHINGS = (0.02, 4e-3, 1e-3)
-
-_WHOLE_FLIGHT = np.array([0.0, 1.0])
-# A difference must stand well above the integrator's noise at the edges of shadows.
-_DIFFERENCE_STEP, _MOST_STEPS = 1e-6, 40
 
 
 def shoot_to_free_arrival(seed: Iterate, monitor: Monitor) -> Iterate | None:
@@ -55,7 +52,7 @@ def shoot_to_free_arrival(seed: Iterate, monitor: Monitor) -> Iterate | None:
         start[0, STATES:CANONICAL] += changes[:STATES] * size
         moved = problem.at(design)
         params[DURATION] = moved.boundary.duration
-        return record_flight(moved, params, _WHOLE_FLIGHT, start, VERIFYING_TOLERANCE)
+        return record_flight(moved, params, np.array([0.0, 1.0]), start, VERIFYING_TOLERANCE)
 
     def residuals(changes: np.ndarray, optimality: float) -> np.ndarray:
         flight = propagated(changes)
@@ -78,11 +75,11 @@ def shoot_to_free_arrival(seed: Iterate, monitor: Monitor) -> Iterate | None:
                 changes + 1,
                 bounds=bounds + 1,
                 args=(optimality,),
-                diff_step=_DIFFERENCE_STEP,
+                diff_step=DIFFERENCE_STEP,
                 gtol=None,
                 ftol=1e-12,
                 xtol=1e-13,
-                max_nfev=_MOST_STEPS,
+                max_nfev=MOST_STEPS,
             ).x
             - 1
         )

@@ -7,24 +7,19 @@ import numpy as np
 from pddp_toolkit._compiler.layout import DURATION, THRUST
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._solver.ddp.corrector import Correction, Direction, correct, descend_from_afar
-from pddp_toolkit._solver.ddp.corrector_options import ENERGY_TOLERANCE_FACTOR, CorrectorOptions
+from pddp_toolkit._solver.ddp.corrector_options import TIGHTENING, CorrectorOptions
 from pddp_toolkit._solver.ddp.design_model import DesignModel
-from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.parameters.trust_step import step_limits, stepped
+from pddp_toolkit._solver.monitor import MOST_STEPS, Monitor
+from pddp_toolkit._solver.parameters.trust_step import FIRST_RADIUS, step_limits, stepped
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: A shorter step whose corrector fails has met a fold.
-FOLD_RADIUS = 0.15
-#: The residual of each extremal, which is about the error of its gradient: at minimum energy,
-#: on the engine, and in a valley where neither can be had.
-ENERGY_RESIDUAL = 1e-3
-ENGINE_RESIDUAL = 1e-4
-DESIGN_VALLEY_RESIDUAL = 3e-3
-#: The stages are chosen afresh if one would span more than this at the rate of a node beside
-#: it, and that has grown by this factor.
-PASS_RADIANS = 1.8
-PASS_GROWTH = 1.4
-DESCENT_ITERATIONS = 50
+#: The residual of each extremal, which is about the error of its gradient (empirical).
+GRADIENT_RESIDUAL = 1e-4
+#: The residual that suffices at minimum energy, or in a flat valley (empirical).
+LOOSE_RESIDUAL = 3e-3
+#: The mesh is chosen afresh once a close pass would span this many times the radians that it did,
+#: and at least this many (empirical).
+PASS_GROWTH = 1.6
 
 _STEP_NAME = "ends"
 
@@ -51,11 +46,11 @@ class Extremal(NamedTuple):
             return None
         guess = self.iterate.predicted(problem, np.tensordot(step, self.model.tangents, 1))
         # A short step that fails has met a fold, from which a descent carries on.
-        is_short = float(np.linalg.norm(step)) < FOLD_RADIUS
+        is_short = float(np.linalg.norm(step)) < FIRST_RADIUS / 2
         trial = extremal_near(guess.refined(), monitor, may_descend=is_short)
         if trial is None:
             return None
-        if trial.mesh_radians > max(PASS_RADIANS, PASS_GROWTH * self.mesh_radians):
+        if trial.mesh_radians > PASS_GROWTH * max(1.0, self.mesh_radians):
             fresh = extremal_near(trial.iterate.remeshed(), monitor, may_descend=False)
             return (fresh or trial)._replace(iterations=trial.iterations)
         return trial._replace(mesh_radians=min(self.mesh_radians, trial.mesh_radians))
@@ -66,7 +61,7 @@ def extremal_near(iterate: Iterate, monitor: Monitor, may_descend: bool = True) 
     result = _correct_with_model(iterate, monitor)
     iterations = result.iterations
     if may_descend and not _is_near(result):
-        low = descend_from_afar(iterate, _STEP_NAME, monitor, DESCENT_ITERATIONS)
+        low = descend_from_afar(iterate, _STEP_NAME, monitor, MOST_STEPS)
         result = _correct_with_model(low.iterate, monitor)
     iterate, model = result.iterate, result.model
     if not (_is_near(result) and model and np.isfinite(model.hessian).all()):
@@ -78,15 +73,15 @@ def extremal_near(iterate: Iterate, monitor: Monitor, may_descend: bool = True) 
 
 def _correct_with_model(iterate: Iterate, monitor: Monitor) -> Correction:
     """Converge far enough for the reduced gradient, and build the model of the cost."""
-    goal = ENGINE_RESIDUAL if iterate.params[THRUST] else ENERGY_RESIDUAL
-    options = CorrectorOptions(goal, energy_tolerance_factor=ENERGY_TOLERANCE_FACTOR)
+    goal = GRADIENT_RESIDUAL if iterate.params[THRUST] else LOOSE_RESIDUAL
+    options = CorrectorOptions(goal, energy_tolerance_factor=TIGHTENING)
     direction = Direction(design=np.zeros(len(iterate.problem.boundary.design)))
     return correct(iterate, _STEP_NAME, monitor, options, direction)
 
 
 def _is_near(result: Correction) -> bool:
     """Accept a small residual too, since the last digits come slowly in a flat valley."""
-    return result.converged or result.residual < DESIGN_VALLEY_RESIDUAL
+    return result.converged or result.residual < LOOSE_RESIDUAL
 
 
 def _pass_radians(iterate: Iterate) -> float:

@@ -11,29 +11,30 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import SMOOTHING
 from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, Correction, Direction, correct
-from pddp_toolkit._solver.ddp.corrector_options import EXACT, TANGENT_PENALTY, newton_options
-from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.ddp.corrector_options import COLLOCATION_PENALTY, EXACT, newton_options
+from pddp_toolkit._solver.monitor import MOST_ROUNDS, Monitor
 from pddp_toolkit._solver.outcomes import CONVERGED, STALLED
 from pddp_toolkit._solver.parameters.soft_ends import cost_scale
-from pddp_toolkit._solver.parameters.trust_step import bounded_step, step_limits, stepped
+from pddp_toolkit._solver.parameters.trust_step import (
+    FIRST_RADIUS,
+    bounded_step,
+    step_limits,
+    stepped,
+)
 from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 
-#: The weight that holds θ, as a share of the Δv for each squared radian.
+#: The weight of the proximal term, in multiples of the cost per squared radian (empirical).
 PROXIMAL_WEIGHT = 10.0
-#: So many at most, each no longer than this; they end if the residual grows by this factor.
-JOINT_ITERATIONS = 8
-JOINT_RADIUS = 0.2
-JOINT_DIVERGENCE = 3.0
 
 
 def correct_jointly(iterate: Iterate, step_name: str, monitor: Monitor) -> Correction:
     """Converge to the limit of the integrator, or else return the best iterate as stalled."""
     goal = newton_options(EXACT, iterate).goal
-    no_steps = EXACT._replace(most_iterations=0, gain_penalty=TANGENT_PENALTY)
+    no_steps = EXACT._replace(most_iterations=0, gain_penalty=COLLOCATION_PENALTY)
     first_gradient = None
     history, rows, moved = iterate.history, [], np.zeros(len(iterate.problem.boundary.design))
     best: Correction | None = None
-    for iterations in range(JOINT_ITERATIONS + 1):
+    for iterations in range(MOST_ROUNDS):
         here = correct(
             iterate, step_name, monitor, no_steps, Direction(design=np.zeros_like(moved))
         )
@@ -47,8 +48,6 @@ def correct_jointly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
             best = here._replace(iterate=logged, iterations=iterations)
         if here.residual <= goal:
             return best._replace(outcome=CONVERGED)
-        if iterations > 1 and here.residual > JOINT_DIVERGENCE * best.residual:
-            break
         first_gradient = model.gradient / model.units if first_gradient is None else first_gradient
         first_gradient = np.where(
             problem.boundary.space.is_pressing(problem.boundary.design, first_gradient),
@@ -63,7 +62,7 @@ def correct_jointly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
             hessian=model.hessian + proximal * np.eye(len(moved)),
         )
         lower, upper = step_limits(problem, model)
-        step = bounded_step(held, lower, upper, JOINT_RADIUS)
+        step = bounded_step(held, lower, upper, FIRST_RADIUS)
         moved += step * model.units
         monitor.tick(iterations=1, work=ENGINE_WORK * len(iterate.nodes))
         if not (problem := stepped(problem, model, step)).boundary.has_finite_ends:

@@ -19,17 +19,18 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._flight.orbits.coast import unpowered
 from pddp_toolkit._flight.problem.formulation import SoftEnds
+from pddp_toolkit._solver.ddp.design_model import DIFFERENCE_STEP
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: A change of 1 in a costate misses by this share, at a smooth throttle and at a sharp one.
+#: At a smooth throttle, a change of 1 in a costate misses by this fraction of the Δv (empirical).
 COMPLIANCE = 0.1
-SHARP_COMPLIANCE = 0.005
-#: The least Δv that counts, as a share of the engine's.
+#: A penalty that is too weak grows by this factor, which is a conventional value.
+STIFFENING = 4.0
+#: The floor on a mission's Δv, as a fraction of what its engine could give (empirical).
 LEAST_COST = 0.02
-#: A ρ1 on the way to the last, at which the ends have all but found their places.
-NEAR_SMOOTHING = 2e-3
-
-_NUDGE = 1e-6
+#: The throttle counts as sharp at or below this ρ1, where the ends hardly move any more
+#: (empirical).
+SHARP_SMOOTHING = 2e-3
 
 
 def needs_soft_ends(iterate: Iterate) -> bool:
@@ -46,8 +47,9 @@ def softened(iterate: Iterate, stiffening: float = 1.0, progress: float = 1.0) -
     if not (needs_soft_ends(iterate) and len(iterate.stage_ends) == len(iterate.nodes) - 1):
         return iterate
     problem, ends = iterate.problem, iterate.phase_ends[1::2]
-    is_sharp = iterate.params[SMOOTHING] <= NEAR_SMOOTHING
-    softness = SHARP_COMPLIANCE if is_sharp else COMPLIANCE
+    is_sharp = iterate.params[SMOOTHING] <= SHARP_SMOOTHING
+    # A sharp throttle can absorb only small misses later, so its ends start two rounds stiffer.
+    softness = COMPLIANCE / STIFFENING**2 if is_sharp else COMPLIANCE
     multipliers = ends[:, STATES : STATES + COORDINATES]
     if old := problem.formulation.soft_ends:
         softness = old.share * min(softness / old.share, 1 / stiffening) ** progress
@@ -62,10 +64,10 @@ def _metrics(iterate: Iterate, ends: np.ndarray) -> np.ndarray:
     """Weigh each final coordinate by its column of Fx: ω² for a position, 1 for a velocity."""
     problem, params, metrics = iterate.problem, unpowered(iterate.problem), []
     for (first, last), end in zip(problem.boundary.junctions.phases, ends, strict=True):
-        points = end + _NUDGE * np.eye(COORDINATES + 1, ROW_WIDTH)
+        points = end + DIFFERENCE_STEP * np.eye(COORDINATES + 1, ROW_WIDTH)
         rates = np.array([problem.rates(params, last, point)[:COORDINATES] for point in points])
         columns = np.linalg.norm(rates[:-1] - rates[-1], axis=1) / (
-            _NUDGE * problem.boundary.duration
+            DIFFERENCE_STEP * problem.boundary.duration
         )
         metrics.append(np.hypot(columns, ((last - first) * problem.boundary.duration) ** -2))
     return np.array(metrics)

@@ -8,6 +8,12 @@ import numpy as np
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.ddp.design_model import DesignModel
 
+#: The first trust radius, in radians of each variable (empirical).
+FIRST_RADIUS = 0.3
+#: An adaptive step shrinks by this factor after a failure, and grows by at most this factor after
+#: a success. The value is empirical, and continuation uses it too.
+STEP_FACTOR = 2.5
+
 # The shifts of the Hessian to try, in units of |g| over the radius; the last is always enough.
 _SHIFTS = np.append(1e-9, np.geomspace(1e-7, 1.01, 60))
 
