@@ -116,6 +116,10 @@ def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterat
         before, defect = defect, 0.0 if result.converged else iterate.largest_defect
         if not CLOSED_DEFECT < defect < SLOW_PROGRESS * before:
             break
+    if CLOSED_DEFECT < defect < math.inf and iterate.problem.moves_design:
+        # A flight that only coasts is uncontrollable, so only θ can close its last defects.
+        joint = correct_jointly(iterate, "polishing", monitor).iterate
+        iterate = joint if _is_joined(joint) else iterate
     if options.stages in (None, len(iterate.fractions) - 1) or not iterate.flight.complete:
         return iterate
     return polish(iterate.remeshed(options.stages), options, monitor)
