@@ -118,10 +118,9 @@ def _fewer_guesses() -> list[tuple[Any, str, Any]]:
     return [
         (splines, "FIRST_TREES", whole),
         (tree_starts, "WHOLE", whole),
-        (spline_population, "WINDOW_TREES", (Batch(3, 1200, 5),)),
-        (spline_population, "CROSSOVER_FRACTION", 0.35),
+        (spline_population, "WINDOW_TREES", Batch(3, 1200, 5)),
         (spline_population, "GUESSES", 3),
-        (spline_population, "WINDOW_KICKS", 4),
+        (spline_population, "STARTS_PER_ROUND", 4),
     ]
 
 

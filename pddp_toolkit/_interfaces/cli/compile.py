@@ -48,14 +48,18 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _compile(transfer: Transfer) -> None:
     """Compile everything that either method, a sweep or pygmo may need."""
-    from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
     from pddp_toolkit._solver.ddp.design_model import compile_design_model
+    from pddp_toolkit._solver.methods.planning import Planner
+    from pddp_toolkit._solver.methods.preparation import prepare_splines
     from pddp_toolkit._solver.methods.published import check_scope
-    from pddp_toolkit._solver.methods.warm_up import compile_screening, warm_up
+    from pddp_toolkit._solver.methods.warm_up import warm_up
+    from pddp_toolkit._solver.search.structure import classify
 
     warm_up(transfer.replace(method="auto"))
     compile_design_model()
-    compile_screening(scaled_problem(transfer))
+    # A short flight seldom needs splines, so its own solve compiles them only on demand.
+    if Planner(structure := classify(transfer)).policy.uses_splines:
+        prepare_splines(structure)
     for problem in pddp.SeedingProblem(transfer), pddp.TransferProblem(transfer):
         # The middle of the box has costates of zero.
         lower, upper = problem.get_bounds()

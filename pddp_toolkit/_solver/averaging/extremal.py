@@ -65,16 +65,13 @@ NOTICEABLE_DRIFT = 0.01
 def averaged_optimum(
     problem: ScaledProblem,
     monitor: Monitor,
-    extremal: Callable[[ScaledProblem, Monitor], Shot | None] | None = None,
+    extremal: Callable[[ScaledProblem, Monitor], Shot | None],
 ) -> Shot | None:
     """Solve the averaged problem over all its design variables, with the final fast angle free.
 
-    `extremal` is `least_fuel_extremal` or `least_time_extremal`. The default suits the problem.
+    `extremal` is `least_fuel_extremal` or `least_time_extremal`.
     """
-    usual = (
-        least_time_extremal if problem.boundary.space.is_objective.any() else least_fuel_extremal
-    )
-    if not (shot := (extremal or usual)(problem, monitor)):
+    if not (shot := extremal(problem, monitor)):
         return None
     shot = _within_limits(shot, monitor)
     best = with_best_design(shot, monitor)

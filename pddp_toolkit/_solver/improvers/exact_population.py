@@ -19,22 +19,19 @@ from pddp_toolkit._solver.improvers.moves import crossed_guesses, window_guesses
 from pddp_toolkit._solver.improvers.population import UNFLOWN, USUAL_WORK, Member, Population
 from pddp_toolkit._solver.improvers.track import interpolated, track_of
 from pddp_toolkit._solver.results.families import is_same_route
+from pddp_toolkit._solver.search.archive import CONTENDING
 from pddp_toolkit._solver.search.candidate import Candidate
-from pddp_toolkit._solver.search.objective import HOPELESS_DUTY, LOSING
+from pddp_toolkit._solver.search.objective import BATCH, HOPELESS_DUTY, LOSING
 from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.seeders.analytic import GUESSES_PER_KIND
 
-#: This fraction of the moves are crossovers, and each gives this many guesses. Both are below those
-#: of a `SplinePopulation`, since an exact descent costs far more than one on splines.
-CROSSOVER_FRACTION, CROSSOVERS = 0.3, 3
-#: A population begins with so many guesses, from a random place among so many of the best. If it
-#: took the very best, every population would begin on the route that is easiest to find.
-FOUNDERS, FOUNDER_RANKS = 2, 12
-#: A window is solved from one splice and so many kicks, and so many of its minima are kept.
-WINDOW_KICKS, WINDOW_MINIMA = 4, 2
-MOVES_PER_GENERATION = 4
-#: A route is not brought to the engine if its bound on the propellant is this factor above the
-#: best.
-OUTCLASSED = 1.1
+#: This fraction of the moves are crossovers. An exact descent from one is costly, and seldom gains.
+CROSSOVER_FRACTION = 0.3
+#: A population begins with a few guesses from a random place among so many of the best. If it took
+#: the very best, every population would begin on the route that is easiest to find.
+FOUNDER_RANKS = 12
+#: A founding move and a window each give this many guesses.
+GUESSES = 2
 
 
 class ExactPopulation(Population):
@@ -62,7 +59,7 @@ class ExactPopulation(Population):
 
     def _generation(self) -> list[Member]:
         found, enough = [], self._monitor.work + USUAL_WORK
-        for _ in range(MOVES_PER_GENERATION):
+        for _ in range(BATCH):
             found += self._take(self._move())
             if self._monitor.work > enough:
                 break
@@ -78,12 +75,12 @@ class ExactPopulation(Population):
             coasts, kick = end_coasts(self._drawn_problem()), self._first_kick()
             kicked = kicked_guesses(coasts, kick, keep_clear, self._novelty.admits, rng)
             first = int(rng.integers(FOUNDER_RANKS))
-            return list(islice(kicked, first, first + FOUNDERS))
+            return list(islice(kicked, first, first + GUESSES))
         parents = self._parents()
         tracks = {each: track_of(self._windowed, _candidate(each).flight) for each in set(parents)}
         head, tail = map(tracks.__getitem__, parents)
         if rng.random() < CROSSOVER_FRACTION:
-            guesses = crossed_guesses(head, tail, self._novelty, CROSSOVERS)
+            guesses = crossed_guesses(head, tail, self._novelty, GUESSES_PER_KIND)
         else:
             guesses = window_guesses(head, tail, partial(self._ways, keep_clear=keep_clear), rng)
         return list(map(interpolated, guesses))
@@ -93,7 +90,7 @@ class ExactPopulation(Population):
         coasts, limit = end_coasts(window), LOSING * self._delta_v
         kicked = kicked_guesses(coasts, self._delta_v, keep_clear, Novelty().admits, self._rng)
         minima = []
-        for guess in (*splices(*coasts, 1), *islice(kicked, WINDOW_KICKS)):
+        for guess in (*splices(*coasts, 1), *islice(kicked, 2 * GUESSES)):
             energy = descend_briefly(window, guess, self._monitor, limit)
             if energy and energy.flight.complete and energy.virtual_delta_v < limit:
                 minima.append((Candidate(energy), guess.is_clear))
@@ -105,7 +102,7 @@ class ExactPopulation(Population):
                 ways.append(
                     sampled(window, joined([minimum.flight], []))._replace(is_clear=is_clear)
                 )
-        return ways[:WINDOW_MINIMA]
+        return ways[:GUESSES]
 
     def _take(self, guesses: list[InitialGuess]) -> list[Member]:
         monitor, limit = self._monitor, LOSING * self._delta_v
@@ -125,7 +122,7 @@ class ExactPopulation(Population):
     def _is_outclassed(self, candidate: Candidate) -> bool:
         """Such a route may be a parent, but is not worth bringing to the engine."""
         return not candidate.is_tried and (
-            candidate.propellant_bound > OUTCLASSED * self._propellant
+            candidate.propellant_bound > CONTENDING * self._propellant
         )
 
     def _likely_propellant(self, candidate: Candidate) -> float:
@@ -136,7 +133,7 @@ class ExactPopulation(Population):
             return unflown
         # Near the engine's limit the bound is far too high, since the route then gives way.
         estimate = min(unflown, UNFLOWN * candidate.propellant_bound)
-        return max(estimate, OUTCLASSED * self._propellant)
+        return max(estimate, CONTENDING * self._propellant)
 
     def _ranked(self, candidate: Candidate) -> Member | None:
         """Make it a member, unless the constraints bar it or it is one already."""
@@ -148,7 +145,7 @@ class ExactPopulation(Population):
         member = Member(math.log(1e-300 + self._likely_propellant(candidate)), candidate)
         if candidate.smooth:
             # It may yet fail to reach bang-bang, so its near rivals are still wanted.
-            enough = OUTCLASSED * candidate.likely_propellant
+            enough = CONTENDING * candidate.likely_propellant
             self._propellant = min(self._propellant, enough)
         self._insert(member)
         return member

@@ -19,6 +19,7 @@ from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.improvers.joints import Joint, route_joints
 from pddp_toolkit._solver.improvers.track import Track
 from pddp_toolkit._solver.results.families import PROBES
+from pddp_toolkit._solver.search.archive import BEST_ROUTES
 from pddp_toolkit._solver.splines.rough_routes import duration_bounds
 
 #: A crossover may change the duration by this fraction before it is rescaled to fit. One that
@@ -28,10 +29,6 @@ LARGEST_SLIDE = 0.15
 MOST_JOINTS = 16
 #: A window spans between these fractions of the flight.
 WINDOW_LENGTHS = (0.4, 0.9)
-#: This fraction of the windows reaches an end, since most better routes differ from one end on.
-END_FRACTION = 0.6
-#: This fraction of the windows is cut from a crossover, at one of so many of its cheapest joints.
-SLIDE_FRACTION, SLID_JOINTS = 0.45, 3
 #: A window changes a free duration by up to this factor.
 STRETCH = 1.2
 
@@ -58,12 +55,11 @@ def window_guesses(
 ) -> list[NodeGuess]:
     """Join the head of `first` to the tail of `second` by each of the ways across a random window.
 
-    `ways_across` is given the window as a transfer of its own, and returns guesses for it.
+    `ways_across` is given the window as a transfer of its own, and returns guesses for it. Half of
+    the windows are cut from a crossover, so that they make up for a revolution more or less.
     """
     head, tail = first.timed_nodes, second.timed_nodes
-    if rng.random() < SLIDE_FRACTION and (
-        joints := _joints(first, second, 2 * LARGEST_SLIDE, SLID_JOINTS)
-    ):
+    if rng.integers(2) and (joints := _joints(first, second, 2 * LARGEST_SLIDE, BEST_ROUTES)):
         head = tail = _crossed(first, second, joints[rng.integers(len(joints))])
     stretched = first.problem.boundary.duration * STRETCH ** rng.uniform(-1, 1)
     problem = problem_between(first.problem, second.problem, stretched)
@@ -89,8 +85,9 @@ def window_guesses(
 
 
 def _span(rng: np.random.Generator) -> tuple[float, float]:
+    """Half of the windows reach an end, since most better routes differ from one end on."""
     length = rng.uniform(*WINDOW_LENGTHS)
-    start = (1 - length) * (rng.integers(2) if rng.random() < END_FRACTION else rng.random())
+    start = (1 - length) * (rng.integers(2) if rng.integers(2) else rng.random())
     return start, start + length
 
 

@@ -16,15 +16,13 @@ from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.seeders.free_ends import DesignDraws
 from pddp_toolkit._solver.splines.rough_routes import RoughRoute
 
-#: This fraction of the moves has two parents, and the others have one.
-SECOND_PARENT = 0.4
 #: A new population's largest kick is drawn log-uniformly between these factors on a typical Δv.
 FIRST_KICKS = (0.2, 3.0)
 #: Parents are chosen from this many of the cheapest routes.
 MOST_PARENTS = 80
-#: In the choice of a parent, each earlier use adds the first number to the logarithm of its cost,
-#: and Gumbel noise has the second as its scale. Without them the population collapses to one route.
-REUSE_PENALTY, SELECTION_NOISE = 0.03, 0.05
+#: In the choice of a parent, each earlier use adds this to the logarithm of its cost, and so does
+#: Gumbel noise of this scale. Without them the population collapses to one route.
+SELECTION_NOISE = 0.04
 #: A route that the engine cannot fly ranks at this factor on its Δv. It may still be the parent of
 #: one that it can.
 UNFLOWN = 1.2
@@ -87,11 +85,11 @@ class Population(ABC):
 
     def _parents(self) -> tuple[Member, Member]:
         head = self._parent()
-        return head, self._parent() if self._rng.random() < SECOND_PARENT else head
+        return head, self._parent() if self._rng.integers(2) else head
 
     def _parent(self) -> Member:
         members = self._members[:MOST_PARENTS]
-        scores = np.array([each.cost + REUSE_PENALTY * self._uses[each] for each in members])
+        scores = np.array([each.cost + SELECTION_NOISE * self._uses[each] for each in members])
         chances = SELECTION_NOISE * self._rng.gumbel(size=len(scores))
         member = members[np.argmin(scores - chances)]
         self._uses[member] += 1

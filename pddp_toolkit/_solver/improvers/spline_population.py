@@ -11,12 +11,14 @@ from pddp_toolkit._solver.guesses.node_guess import NodeGuess, sampled
 from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.improvers.moves import crossed_guesses, window_guesses
 from pddp_toolkit._solver.improvers.population import UNFLOWN, USUAL_WORK, Member, Population
+from pddp_toolkit._solver.search.archive import BEST_ROUTES, CLOSE, CONTENDING
 from pddp_toolkit._solver.search.candidate import Candidate
-from pddp_toolkit._solver.search.objective import PROMISING
+from pddp_toolkit._solver.search.objective import LOSING, PROMISING
 from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.seeders.analytic import STARTS_PER_ROUND
 from pddp_toolkit._solver.seeders.splines import (
-    KEPT_SPLINES,
     KICK_SCALE,
+    KICK_WORK,
     candidate_of,
     kicked_nodes,
 )
@@ -29,24 +31,15 @@ from pddp_toolkit._solver.splines.rough_routes import (
 )
 from pddp_toolkit._solver.trees.tree_starts import Batch, TreeStarts, takes_small_kicks
 
-#: These fractions of the moves take a batch from the population's trees, and are crossovers.
-TREE_FRACTION, CROSSOVER_FRACTION = 0.05, 0.5
+#: This fraction of the moves takes a batch from the population's trees.
+TREE_FRACTION = 0.05
 #: A crossover gives this many guesses, and a population without trees begins with as many.
 GUESSES = 6
-#: Trees fill this fraction of the windows where they suit the flight, with one of these batches.
-WINDOW_TREE_FRACTION, WINDOW_TREES = 0.92, (Batch(1, 800, 20), Batch(2, 1000, 24))
-#: Any other window gets this many kicked guesses.
-WINDOW_KICKS = 8
-#: Until a population has this many members, it keeps a route of any cost.
-FEWEST_MEMBERS = 3
-#: A spline is solved exactly if it is within this factor of the best solution. The second factor
-#: is for free ends that splines cannot move.
-CONTENDING, CONTENDING_WITH_ENDS = 1.03, 1.15
+#: The trees that fill a window, where trees suit the flight.
+WINDOW_TREES = Batch(2, 900, 22)
 #: A spline's Δv is about the first factor above its extremal's, and the second above that of the
 #: same spline on a finer mesh.
 EXCESS, REFINING_GAIN = 1.025, 1.015
-#: A move counts as this much work besides its descents.
-MOVE_WORK = 40
 
 
 class SplinePopulation(Population):
@@ -93,7 +86,7 @@ class SplinePopulation(Population):
         found, monitor = list[Member](), self._monitor
         enough = monitor.work + USUAL_WORK // 2
         while monitor.work < enough:
-            monitor.tick(work=MOVE_WORK)
+            monitor.tick(work=KICK_WORK)
             found += filter(None, map(self._take, self._move()))
         self._unsolved = sorted(self._unsolved + found, key=lambda member: -member.cost)
         while self._unsolved and self._contends(_rough(self._unsolved[-1]).delta_v):
@@ -124,23 +117,21 @@ class SplinePopulation(Population):
                 return []
             return kicked_nodes(problem, kick, keep_clear, self._novelty, GUESSES, monitor, rng)
         head, tail = map(_rough, self._parents())
-        if rng.random() < CROSSOVER_FRACTION:
+        if rng.integers(2):
             return crossed_guesses(head, tail, self._novelty, GUESSES)
-        from_trees = self._gains_by_trees and rng.random() < WINDOW_TREE_FRACTION
-        ways = partial(self._ways, keep_clear=keep_clear, from_trees=from_trees)
-        return window_guesses(head, tail, ways, rng)
+        return window_guesses(head, tail, partial(self._ways, keep_clear=keep_clear), rng)
 
-    def _ways(self, window: ScaledProblem, keep_clear: bool, from_trees: bool) -> list[NodeGuess]:
+    def _ways(self, window: ScaledProblem, keep_clear: bool) -> list[NodeGuess]:
         rng, monitor, delta_v = self._rng, self._monitor, KICK_SCALE * self._delta_v
-        if from_trees:
-            size = WINDOW_TREES[rng.integers(len(WINDOW_TREES))]
-            if ways := TreeStarts(window, keep_clear, monitor, rng).batch(delta_v, size):
-                return ways
-        return kicked_nodes(window, delta_v, keep_clear, Novelty(), WINDOW_KICKS, monitor, rng)
+        if self._gains_by_trees and (
+            ways := TreeStarts(window, keep_clear, monitor, rng).batch(delta_v, WINDOW_TREES)
+        ):
+            return ways
+        return kicked_nodes(window, delta_v, keep_clear, Novelty(), STARTS_PER_ROUND, monitor, rng)
 
     def _take(self, guess: NodeGuess) -> Member | None:
-        is_choosy = len(self._members) >= FEWEST_MEMBERS
-        limit = KEPT_SPLINES * self._delta_v if is_choosy else math.inf
+        is_choosy = len(self._members) >= BEST_ROUTES
+        limit = LOSING * self._delta_v if is_choosy else math.inf
         route = descend_roughly(guess, self._monitor, limit)
         if not (route and self._routes.add(route)):
             return None
@@ -148,7 +139,7 @@ class SplinePopulation(Population):
         return member
 
     def _contends(self, delta_v: float) -> bool:
-        factor = CONTENDING_WITH_ENDS if self._has_free_ends else CONTENDING
+        factor = CONTENDING if self._has_free_ends else CLOSE
         return delta_v < min(factor * self._record, PROMISING * self._delta_v)
 
     def _solve(self, route: RoughRoute) -> Member:

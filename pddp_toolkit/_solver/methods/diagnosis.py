@@ -15,9 +15,9 @@ from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.search.state import Search
 
-# As a share of the flight.
+# A violation within this fraction of the flight from an end may be too soon to avoid.
 _SOON = 0.2
-# The search for a place at which a free end keeps a constraint.
+# The samples, survivors and rounds of the search for a place where a free end keeps a constraint.
 _END_SAMPLES, _END_SURVIVORS, _END_ROUNDS = 2048, 32, 14
 
 
@@ -50,7 +50,7 @@ def forbidden_end(transfer: Transfer, problem: ScaledProblem) -> str | None:
 def _least_depths(
     transfer: Transfer, problem: ScaledProblem, side: int, limits: list[int]
 ) -> np.ndarray:
-    """Each limit's least value of g over all that is free about one end; or any that is negative.
+    """Return each limit's least g over one end's free variables, or the first negative one found.
 
     It is a random search over the whole range, whose later rounds close in on the best samples.
     """

@@ -1,4 +1,4 @@
-"""The evidence that a mission fails for the limits of an encounter, such as a flyby's turn."""
+"""The evidence that a mission fails for the limits of an encounter."""
 
 from dataclasses import replace
 from itertools import islice
@@ -23,7 +23,7 @@ MOST_LOOSENINGS = 10
 
 
 def barring_encounters(search: Search) -> str:
-    """Sentences on a route that the engine can fly once its encounters' bounds are lifted."""
+    """Describe a route that the engine can fly once its encounters' bounds are lifted."""
     transfer, monitor, space = search.transfer, search.monitor, search.problem.boundary.space
     for candidate in islice(search.archive.candidates, BEST_ROUTES if space.encounters else 0):
         energy = _loosened(candidate.energy, monitor)
@@ -54,7 +54,7 @@ def _are_limits(space: DesignSpace) -> np.ndarray:
 
 
 def _loosened(energy: Iterate, monitor: Monitor) -> Iterate:
-    """At its least energy, after each bound that it meets has moved out. A zero stays a zero."""
+    """Minimise the energy again and again, widening each non-zero bound that the route meets."""
     for _ in range(MOST_LOOSENINGS):
         space, design = energy.problem.boundary.space, energy.problem.boundary.design
         is_held = (

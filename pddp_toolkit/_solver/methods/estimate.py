@@ -14,6 +14,7 @@ from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.averaging.extremal import averaged_optimum
+from pddp_toolkit._solver.methods.planning import Planner
 from pddp_toolkit._solver.methods.thrust_shortage import too_little_time
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.search.structure import classify
@@ -97,10 +98,8 @@ def estimate(transfer: Transfer) -> Estimate:
             "only a flight between closed orbits that one body rules can be averaged, and none "
             "with encounters, terminal conditions or a constraint on the costates; use solve"
         )
-    if not (shot := averaged_optimum(problem, Monitor())):
-        is_timed = structure.is_minimum_time
-        shortage = None if is_timed else too_little_time(transfer, Monitor())
-        reason = shortage or "The averaged problem was not solved."
+    if not (shot := averaged_optimum(problem, Monitor(), Planner(structure).averaged_extremal)):
+        reason = too_little_time(transfer, Monitor()) or "The averaged problem was not solved."
         blanks: list[Any] = [*[math.nan] * 5, *np.empty((5, 0))]
         return Estimate(transfer.name, "no_estimate", reason, *blanks)
     flight, problem, first_kg = shot.flight, shot.problem, transfer.spacecraft.mass_kg

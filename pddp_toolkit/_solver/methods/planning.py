@@ -10,19 +10,28 @@ from functools import partial
 
 import numpy as np
 
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver import seeders
+from pddp_toolkit._solver.averaging.extremal import least_fuel_extremal, least_time_extremal
 from pddp_toolkit._solver.averaging.seeds import HELD_TURNS
+from pddp_toolkit._solver.averaging.shooting import Shot
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.improvers import continuation
 from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, improve_by_populations
 from pddp_toolkit._solver.improvers.repeats import scan_mission, start_below_least_time
 from pddp_toolkit._solver.least_time.minimum_time import minimise_time
 from pddp_toolkit._solver.least_time.priced_time import minimise_priced_time
+from pddp_toolkit._solver.methods.preparation import (
+    prepare_averaging,
+    prepare_partial_spirals,
+    prepare_splines,
+)
 from pddp_toolkit._solver.methods.thrust_shortage import explain_shortage, rule_out_short_spiral
+from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
-from pddp_toolkit._solver.search.archive import BEST_ROUTES
+from pddp_toolkit._solver.search.archive import BEST_ROUTES, CLOSE, CONTENDING
 from pddp_toolkit._solver.search.objective import LeastFuel, LeastTime
 from pddp_toolkit._solver.search.plan import Stage, Step
 from pddp_toolkit._solver.search.policy import Policy
@@ -41,9 +50,6 @@ from pddp_toolkit._solver.seeders.costates import FlownCostates, correct_nodes
 from pddp_toolkit._solver.seeders.free_ends import DesignStarts
 from pddp_toolkit._solver.seeders.missions import MissionStarts
 
-#: A route is carried to bang-bang if its estimate is within this factor of the best solution. The
-#: second factor is for free ends, which give many minima of nearly the same cost.
-CONTENDING, CONTENDING_WITH_FREE_ENDS = 1.1, 1.025
 #: A start may cost this many times more while its design variables are frozen.
 FROZEN_EXCESS = 3.0
 #: Populations wait longer by these factors if constraints split each route into several, and if a
@@ -74,6 +80,8 @@ class Planner:
         not_cartesian = not s.problem.model.is_cartesian, "its coordinates are not Cartesian"
         self._no_splines = _unless(self._for_time, self._mission, self._few_routes, not_cartesian)
 
+        # Free ends give many minima of nearly the same cost, so only the closest are finished.
+        contending = CLOSE if s.has_drawn_design else CONTENDING
         source = (
             MissionStarts if s.is_mission else DesignStarts if s.has_drawn_design else Starts.of
         )
@@ -81,7 +89,7 @@ class Planner:
         has_choices, stages = s.problem.boundary.space.has_choices, s.transfer.solver.stages
         self.policy = Policy(
             objective=LeastTime(self.least_time_homotopy) if s.is_minimum_time else LeastFuel(),
-            contending=CONTENDING_WITH_FREE_ENDS if s.has_drawn_design else CONTENDING,
+            contending=contending,
             frozen_excess=FROZEN_EXCESS if has_choices else 1.0,
             uses_splines=not self._no_splines,
             trusts_estimates=not (self._no_splines or s.is_constrained or stages),
@@ -95,6 +103,10 @@ class Planner:
         priced = partial(minimise_priced_time, options=self._structure.transfer.solver)
         return priced if self._structure.is_mission else minimise_time
 
+    @property
+    def averaged_extremal(self) -> Callable[[ScaledProblem, Monitor], Shot | None]:
+        return least_time_extremal if self._structure.is_minimum_time else least_fuel_extremal
+
     def seeders(self) -> list[Step]:
         """The steps that propose routes when there is no guess, in order."""
         s, starts = self._structure, self._starts
@@ -104,8 +116,18 @@ class Planner:
         short = self._no_splines or _unless((not s.is_long, "the flight is short"))
         return [
             *self._averaging(),
-            Step("partial spirals", partial(spirals, structure=s), not_partial),
-            Step("screening on splines", starts.screen_as_splines, short),
+            Step(
+                "partial spirals",
+                partial(spirals, structure=s),
+                not_partial,
+                prepare=partial(prepare_partial_spirals, s),
+            ),
+            Step(
+                "screening on splines",
+                starts.screen_as_splines,
+                short,
+                prepare=partial(prepare_splines, s),
+            ),
             Step("planned starts", starts.try_planned),
             Step("random starts", starts.try_random),
         ]
@@ -259,10 +281,12 @@ class Planner:
 
         def average(search: Search) -> None:
             assert s.in_elements is not None
-            seed_from_average(search, s.in_elements, seed_of, sure_revolutions)
+            seed_from_average(
+                search, s.in_elements, self.averaged_extremal, seed_of, sure_revolutions
+            )
 
         return [
-            Step("orbit averaging", average, declined),
+            Step("orbit averaging", average, declined, prepare=partial(prepare_averaging, s)),
             Step("averaged least time", rule_out_short_spiral, declined or _unless(self._for_time)),
         ]
 

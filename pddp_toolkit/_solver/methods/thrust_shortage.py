@@ -10,7 +10,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.averaging.extremal import averaged_optimum
+from pddp_toolkit._solver.averaging.extremal import averaged_optimum, least_time_extremal
 from pddp_toolkit._solver.homotopy.local_solve import likely_duty, reduce_smoothing
 from pddp_toolkit._solver.homotopy.polishing import finish
 from pddp_toolkit._solver.homotopy.thrust_continuation import busiest_duty, follow_thrust
@@ -124,7 +124,7 @@ def too_little_time(transfer: Transfer, monitor: Monitor) -> str | None:
     """A message if even the fastest averaged flight takes longer than the transfer allows."""
     timed = _for_least_time(transfer)
     problem = timed and classify(timed).in_elements
-    fastest = problem and averaged_optimum(problem, monitor)
+    fastest = problem and averaged_optimum(problem, monitor, least_time_extremal)
     if not fastest or fastest.flight.turns < SURE_REVOLUTIONS:
         return None
     days, doubt = fastest.problem.boundary.duration_days, AVERAGING_ERROR / fastest.flight.turns

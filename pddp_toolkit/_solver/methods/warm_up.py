@@ -8,24 +8,20 @@ from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.events import find_peaks, find_thrust_arcs
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.averaging.mean_flight import fly_mean
 from pddp_toolkit._solver.ddp.corrector import correct
 from pddp_toolkit._solver.ddp.corrector_options import SINGLE_STEP
-from pddp_toolkit._solver.ddp.design_model import compile_design_model
-from pddp_toolkit._solver.ddp.end_responses import solve_end_responses
 from pddp_toolkit._solver.ddp.newton import run_newton
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 from pddp_toolkit._solver.guesses.kicks import kicked_guesses
 from pddp_toolkit._solver.guesses.novelty import Novelty
-from pddp_toolkit._solver.improvers.joints import compile_route_joints
 from pddp_toolkit._solver.methods.compile_process import compiling_newton
 from pddp_toolkit._solver.methods.diagnosis import coasting_iterate
+from pddp_toolkit._solver.methods.planning import Planner
+from pddp_toolkit._solver.methods.preparation import prepare_design
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import PROBES
 from pddp_toolkit._solver.results.records import Progress, Reporter
 from pddp_toolkit._solver.search.structure import classify
-from pddp_toolkit._solver.splines.rough_routes import compile_splines
-from pddp_toolkit._solver.trees.tree_pair import compile_trees
 
 
 def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
@@ -43,27 +39,13 @@ def warm_up(transfer: Transfer, progress: Reporter | None = None) -> None:
         if is_first:
             _warm_up_flights(problem)
         _ = problem.model.coasting_routine
-        if structure.is_partial_spiral and structure.has_round_far_end:
-            _ = structure.in_elements
-        if structure.is_spiral and (spiral := structure.in_elements):
-            fly_mean(spiral, spiral.params(), spiral.boundary.departure)
-        # A shorter flight seldom needs them.
-        if structure.is_long:
-            compile_screening(problem)
-        is_wound = structure.is_spiral or structure.is_partial_spiral
-        has_design = is_wound or len(problem.boundary.space)
-        if has_design and not solve_end_responses.signatures:  # type: ignore[attr-defined]
-            compile_design_model()
+        for step in Planner(structure).seeders():
+            if not step.declined:
+                step.prepare()
+        if len(problem.boundary.space):
+            prepare_design()
     if is_first:
         correct(coasting_iterate(problem), "warming up", Monitor(), SINGLE_STEP)
-
-
-def compile_screening(problem: ScaledProblem) -> None:
-    """Trees and splines, which serve only Cartesian models with several bodies."""
-    if problem.model.is_cartesian and len(problem.model.body_names) > 1:
-        compile_trees(problem)
-        compile_splines(problem)
-        compile_route_joints()
 
 
 def _warm_up_flights(problem: ScaledProblem) -> None:

@@ -17,16 +17,19 @@ from pddp_toolkit._solver.splines.rough_routes import RoughRoute
 
 #: Costs that differ by less than this fraction agree, and a smaller gain does not count as one.
 AGREEMENT = 0.005
+#: A route may yet be the best if its estimate is within this factor of the incumbent. It covers the
+#: error of a smooth throttle or of a refined spline, and the gain from optimising a held design.
+CLOSE = 1.03
+#: The same where the estimate is rougher, or where there are few routes to finish.
+CONTENDING = 1.1
 #: How many of the best routes are varied or continued, where a step works on several.
 BEST_ROUTES = 3
 #: Two minima of energy on the same route are one if their costs agree to this fraction.
 SAME_ENERGY = 0.02
 #: Dates that differ by less than this many radians of orbital motion give the same route.
 SAME_DATE = 0.3
-#: Optimising the design variables that a spline has left gains up to this factor.
-HELD_EXCESS = 1.03
-#: Such a solution is the same as a cheaper one whose positions agree to this fraction of its
-#: extent.
+#: A solution that holds a spline's design is the same as a cheaper one whose positions agree to
+#: this fraction of its extent.
 HELD_ROUTE = 0.15
 #: The constraints obstruct a route if they raise its Δv by this factor. The second factor is for a
 #: limit on a stay, where the other side of the region is often the better one.
@@ -127,7 +130,7 @@ class CandidatePool:
         """The solutions that hold a spline's design and may yet be the best, the cheapest first."""
         solved = self._solved()
         held = [(cost, candidate) for cost, candidate in solved if candidate.holds_design]
-        return [candidate for cost, candidate in held if cost <= HELD_EXCESS * solved[0][0]]
+        return [candidate for cost, candidate in held if cost <= CLOSE * solved[0][0]]
 
     def merge_held(self) -> None:
         """Count a held solution beside a cheaper one as that one, since it is no optimum itself."""
@@ -136,7 +139,7 @@ class CandidatePool:
             for lower, other in solved[:rank] if held.holds_design else ():
                 positions = held.smooth_positions, other.smooth_positions
                 is_near = is_same_route(*positions, share=HELD_ROUTE)
-                if is_near and other.solution and cost <= HELD_EXCESS * lower:
+                if is_near and other.solution and cost <= CLOSE * lower:
                     for twin in (each for each in self if held in (each, each.twin)):
                         twin.solution, twin.twin = None, other
                     break

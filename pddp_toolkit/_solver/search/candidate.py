@@ -12,7 +12,7 @@ from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.fuel_bound import propellant_bound
 from pddp_toolkit._solver.homotopy.local_solve import energy_to_fuel
 from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.results.families import PROBES, SEARCH_SAME_COST, is_same_route
+from pddp_toolkit._solver.results.families import PROBES, SAME_COST, is_same_route
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 
@@ -101,7 +101,7 @@ class Candidate:
         if not (self.smooth and other.smooth):
             return False
         difference = abs(self.likely_propellant - other.likely_propellant)
-        is_as_cheap = difference < SEARCH_SAME_COST * self.likely_propellant
+        is_as_cheap = difference < SAME_COST * self.likely_propellant
         return is_as_cheap and is_same_route(self.smooth_positions, other.smooth_positions)
 
 

@@ -21,6 +21,8 @@ class Step(NamedTuple):
     declined: str = ""
     #: Whether it is skipped once an earlier step has concluded that no other route is worth trying.
     is_optional: bool = True
+    #: It compiles or loads the machine code that only this step needs, before the clock starts.
+    prepare: Callable[[], None] = lambda: None
 
 
 class Stage(NamedTuple):

@@ -21,16 +21,13 @@ from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.records import Certainty, Status
 from pddp_toolkit._solver.results.solution import Solution
-from pddp_toolkit._solver.search.archive import Archive, CandidatePool
+from pddp_toolkit._solver.search.archive import CLOSE, Archive, CandidatePool
 from pddp_toolkit._solver.search.candidate import Candidate
 from pddp_toolkit._solver.search.finish import Finisher, Seed
 from pddp_toolkit._solver.search.objective import LOSING
 from pddp_toolkit._solver.search.policy import Policy
 from pddp_toolkit._solver.trees.tree_starts import TreeStarts
 
-#: A route that comes from a move or a continuation is carried to bang-bang only within this factor
-#: of the best solution, since there are many of them.
-CLOSE_CONTENDING = 1.04
 #: Beyond this factor a route is of interest only as a family, and gets at most this much work.
 LEADING, RUNNER_UP_WORK = 1.02, 2500
 #: A transfer is easy if this fraction of the starts reaches its best solution.
@@ -101,9 +98,7 @@ class Search:
         """Finish candidates that are on the real engine already, if they may be the best."""
         for candidate in candidates:
             self.archive.candidates.insert(candidate)
-        self._to_bang_bang(
-            candidates, *(np.inf, np.inf) if at_any_cost else (CLOSE_CONTENDING, LEADING)
-        )
+        self._to_bang_bang(candidates, *(np.inf, np.inf) if at_any_cost else (CLOSE, LEADING))
 
     def try_extremal(self, smooth: Iterate | None) -> None:
         """Finish one extremal on the real engine, which belongs to no candidate."""

@@ -122,13 +122,11 @@ class Structure:
         return bool(is_wound and near < LARGEST_DISTURBANCE < far)
 
     @property
-    def has_round_far_end(self) -> bool:
-        """Whether the end that makes fewer revolutions is round enough for orbital elements."""
-        shapes = osculating_orbits(self.problem, end_outputs(self.problem))
-        orbits = self.end_orbits
-        return bool(
-            orbits and shapes and shapes.e[orbits.revolutions.argmin()] < ROUND_ECCENTRICITY
-        )
+    def blending_problem(self) -> ScaledProblem | None:
+        """The problem in elements, if the end with fewer revolutions is round enough for them."""
+        shapes, orbits = osculating_orbits(self.problem, end_outputs(self.problem)), self.end_orbits
+        is_round = orbits and shapes and shapes.e[orbits.revolutions.argmin()] < ROUND_ECCENTRICITY
+        return self.in_elements if is_round else None
 
 
 def classify(transfer: Transfer) -> Structure:

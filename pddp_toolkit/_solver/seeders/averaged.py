@@ -45,20 +45,21 @@ from pddp_toolkit._solver.search.state import Search
 AVERAGING_ERROR = 1.0
 #: An averaged optimum of more than this many revolutions needs no other start.
 SURE_REVOLUTIONS = 6.0
-#: The iterations allowed for lengthening a flight that is too short.
+#: The iterations allowed for taking one route to its least time.
 TIMED_ITERATIONS = 350
 
 
 def seed_from_average(
     search: Search,
     elements: ScaledProblem,
+    extremal: Callable[[ScaledProblem, Monitor], Shot | None],
     seed_of: Callable[[Search, Shot], Seed],
     sure_revolutions: float = SURE_REVOLUTIONS,
 ) -> None:
     """Solve the averaged problem in `elements`, and finish its best numbers of revolutions."""
     monitor = search.monitor
     monitor.phase = "averaging"
-    if not (optimum := averaged_optimum(elements, monitor)):
+    if not (optimum := averaged_optimum(elements, monitor, extremal)):
         return
     monitor.phase = "counting revolutions"
     shots = _ranked(search, with_best_phases(optimum, monitor))[:BEST_ROUTES]

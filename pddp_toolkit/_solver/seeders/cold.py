@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.results.families import SAME_COST
 from pddp_toolkit._solver.search.state import EASY_FRACTION, Search
 from pddp_toolkit._solver.seeders.analytic import TELLING_ROUNDS, Starts
 from pddp_toolkit._solver.seeders.free_ends import DesignStarts
@@ -15,8 +16,6 @@ from pddp_toolkit._solver.seeders.splines import screen_splines
 
 #: The most random rounds of a search.
 MOST_ROUNDS = 16
-#: A round gains if it brings the cost below this fraction of what it was.
-GAIN = 0.999
 #: The rounds without gain after which the search stops: if at least half of the starts reach the
 #: best route, if the transfer is easy, and otherwise.
 PATIENCE = ((0.5, 2), (EASY_FRACTION, 4), (0.0, 6))
@@ -79,7 +78,7 @@ class ColdStarts:
                 break
             before = archive.best_cost
             search.try_guesses(source.random(archive.candidates, search.rng))
-            quiet_rounds = 0 if archive.best_cost < GAIN * before else quiet_rounds + 1
+            quiet_rounds = 0 if archive.best_cost < (1 - SAME_COST) * before else quiet_rounds + 1
             if quiet_rounds >= _patience(search):
                 break
         return None

@@ -16,8 +16,8 @@ from pddp_toolkit._solver.seeders.analytic import STARTS_PER_ROUND
 DATE_DRAWS, OWN_DRAWS = 384, 16
 #: A long sequence gets fewer draws, so that one step estimates no more legs than this.
 MOST_ROWS = 100_000
-#: The steps of each series.
-STEPS_BETWEEN_CUTS = (5, 4, 6, 10)
+#: The number of series, and of steps in each.
+SERIES, STEPS = 4, 5
 #: The first damping, as a multiple of the energy, which is also its growth after a failed step.
 HEAVY_DAMPING = 100.0
 #: The factors on the damping that each step tries.
@@ -45,8 +45,8 @@ class DesignScreen:
             for owner in space.slices:
                 fractions = self._with_best_of(fractions, owner, rng)
             damping = np.full(len(fractions), HEAVY_DAMPING)
-            for steps in STEPS_BETWEEN_CUTS:
-                fractions, damping, costs = self._descend(fractions, damping, steps)
+            for _ in range(SERIES):
+                fractions, damping, costs = self._descend(fractions, damping)
                 kept = costs.argsort()[: max(1, len(costs) // 2)]
                 fractions, damping = fractions[kept], damping[kept]
         designs = self._designs(fractions)
@@ -92,12 +92,12 @@ class DesignScreen:
         return trials[OWN_DRAWS * np.arange(len(fractions)) + best]
 
     def _descend(
-        self, fractions: np.ndarray, damping: np.ndarray, steps: int
+        self, fractions: np.ndarray, damping: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Lower the energy, Σ Δv²/T, of all the rows at once."""
         count, size = fractions.shape
         is_periodic = self._problem.boundary.space.is_periodic
-        for _ in range(steps):
+        for _ in range(STEPS):
             self._monitor.tick()
             nudges = np.where(fractions < 0.5, _NUDGE, -_NUDGE)[..., None]
             nearby = np.hstack([fractions[:, None], fractions[:, None] + nudges * np.eye(size)])

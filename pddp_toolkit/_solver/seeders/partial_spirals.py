@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -37,8 +38,8 @@ from pddp_toolkit._solver.seeders.free_ends import DesignDraws
 BLENDS, REVOLUTION_STEP = 10, 0.018
 #: How many upper parts are tried, and for how many iterations each.
 HANDOVERS, UPPER_ITERATIONS = 64, 40
-#: The iterations after which a route of least fuel is abandoned, and a blend of least time.
-FUEL_ITERATIONS, BLEND_ITERATIONS = 800, 250
+#: The iterations after which a route of least fuel is abandoned.
+FUEL_ITERATIONS = 800
 
 
 def seed_for_fuel(search: Search, structure: Structure) -> None:
@@ -68,14 +69,12 @@ def seed_for_time(search: Search, structure: Structure) -> None:
 
     # Any one blend tells how many revolutions the engine needs.
     blends = _blended(search, structure, BATCH // 2)
-    iterations, days = BLEND_ITERATIONS if blends else TIMED_ITERATIONS, math.inf
+    days, work = math.inf, partial(_work, iterations=TIMED_ITERATIONS)
     if blends and search.transfer.revolutions is None:
-        days = finish_fewest_revolutions(
-            search, blends[0], homotopy, lambda energy: _work(energy, iterations)
-        )
+        days = finish_fewest_revolutions(search, blends[0], homotopy, work)
     else:
         energies = blends or _handed_over(search, structure)
-        seeds = [Seed(each, homotopy, "done", _work(each, iterations)) for each in energies]
+        seeds = [Seed(each, homotopy, "done", work(each)) for each in energies]
         _finish_in_batches(search, seeds, BATCH)
     _conclude(search)
     if not search.archive.is_solved and days < search.problem.boundary.duration_days:
@@ -130,7 +129,7 @@ def _minima(search: Search, problem: ScaledProblem, guesses: list[InitialGuess])
 def _blended(search: Search, structure: Structure, counts: int) -> list[Iterate]:
     """Solve the whole flight in elements, from guesses in which one ellipse becomes the other."""
     search.monitor.phase = "screening starts"
-    if not (structure.has_round_far_end and structure.in_elements):
+    if not (elements := structure.blending_problem):
         return []
     revolutions, drawn, guesses = search.transfer.revolutions, _drawn_problems(search, BLENDS), []
     for i in range(max(counts, len(drawn)) if drawn and revolutions is None else len(drawn)):
@@ -139,7 +138,7 @@ def _blended(search: Search, structure: Structure, counts: int) -> list[Iterate]
             fewer = round(likeliest.turns * REVOLUTION_STEP * i) if revolutions is None else 0
             design = problem.boundary.design
             guesses += [guess.at(design) for guess in spirals(problem, likeliest.turns - fewer)]
-    return _minima(search, structure.in_elements, guesses)
+    return _minima(search, elements, guesses)
 
 
 def _handed_over(search: Search, structure: Structure) -> list[Iterate]:

@@ -15,7 +15,7 @@ from pddp_toolkit._solver.homotopy.local_solve import descend_briefly, likely_du
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.search.archive import CandidatePool
 from pddp_toolkit._solver.search.candidate import Candidate
-from pddp_toolkit._solver.search.objective import BATCH, HOPELESS_DUTY
+from pddp_toolkit._solver.search.objective import BATCH, HOPELESS_DUTY, LOSING
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.seeders.analytic import STARTS_PER_ROUND
 from pddp_toolkit._solver.splines.extremals import smooth_extremal
@@ -32,11 +32,9 @@ from pddp_toolkit._solver.trees.tree_starts import Batch, TreeStarts, takes_smal
 KINDS_AGREE = 1.02
 #: The Δv at minimum energy is about this factor on a spline's, and kicks are sized for it.
 KICK_SCALE = 1.8
-#: A spline is kept if its Δv is below this factor on the best one's.
-KEPT_SPLINES = 1.55
 #: The first trees are small, and give many guesses.
 FIRST_TREES = Batch(3, 1500, 100)
-#: Making one kicked guess counts as this much work.
+#: Making one kicked guess, or one move, counts as this much work.
 KICK_WORK = 30
 
 
@@ -52,7 +50,7 @@ def screen_splines(search: Search, planned: Sequence[InitialGuess]) -> None:
     def least_of(guesses: Sequence[NodeGuess]) -> float:
         least = math.inf
         for guess in guesses:
-            if route := descend_roughly(guess, monitor, KEPT_SPLINES * pool.least_delta_v):
+            if route := descend_roughly(guess, monitor, LOSING * pool.least_delta_v):
                 least = min(least, route.delta_v)
                 pool.add(route)
         return least
