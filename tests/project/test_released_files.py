@@ -171,8 +171,6 @@ def test_checkpoints_are_resumed_and_not_run_again(release, tmp_path):
 @pytest.mark.parametrize(
     "change",
     [
-        {"seed": 1},
-        {"effort": "thorough"},
         {"method": "published"},
         {"name": "another"},
         {"thrust_n": 1.6},
@@ -190,6 +188,14 @@ def test_checkpoints_of_another_search_are_not_resumed(change, tmp_path):
     transfer = transfer if guess else transfer.replace(**change)
     solution = pddp.solve(transfer, restarts=2, guess=guess, checkpoint=folder, island=NoIsland)
     assert "0 of 2 restarts ran" in solution.message
+
+
+def test_checkpoints_are_resumed_whatever_seed_and_effort_they_were_written_with(tmp_path):
+    folder = shutil.copytree(RELEASED / "restarts", tmp_path / "restarts")
+    transfer = pddp.load(RELEASED / "constrained" / "scenario.toml").replace(seed=7, effort="quick")
+    with pytest.warns(RuntimeWarning, match="do not record their seed or effort"):
+        solution = pddp.solve(transfer, restarts=2, checkpoint=folder, island=NoIsland)
+    assert "2 of 2 restarts ran" in solution.message
 
 
 @pytest.mark.filterwarnings("ignore:restart . failed")

@@ -37,13 +37,13 @@ def spiral(is_free):
         arrival={"kind": "elements", "a_km": 42164, "e": 0.01, "i_deg": 1} | angles,
         duration_days=24,
     )
-    return transfer, {"kind": "min_radius", "radius_km": 18_000}
+    return transfer, keep_out(18_000, "earth")
 
 
 def mission(is_free):
     transfer = example("earth_mars_jupiter")
     window = {"epoch": ["2021-10-16", "2021-12-16"]} if is_free else {}
-    return transfer.replace(**window), {"kind": "min_radius", "radius_km": 1.4e8}
+    return transfer.replace(**window), keep_out(1.4e8, "sun")
 
 
 REGIMES = {regime.__name__: regime for regime in (short, long, spiral, mission)}

@@ -12,7 +12,6 @@ from pddp_toolkit._solver.homotopy.local_solve import energy_to_fuel, likely_dut
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.results.mission import own_values
 from pddp_toolkit._solver.search.archive import BEST_ROUTES
 from pddp_toolkit._solver.search.objective import HOPELESS_DUTY
 from pddp_toolkit._solver.search.state import Search
@@ -34,7 +33,7 @@ def barring_encounters(search: Search) -> str:
         design = smooth.problem.boundary.design
         is_beyond = _are_limits(space) & ((design < space.lower) | (design > space.upper))
         faults = [
-            f"{label} {encounter.shortfall(own_values(design, transfer, j))}"
+            f"{label} {encounter.shortfall(_own_values(space, design, j))}"
             for j, (label, encounter) in enumerate(
                 zip(encounter_labels(transfer), space.encounters, strict=True)
             )
@@ -43,6 +42,11 @@ def barring_encounters(search: Search) -> str:
         if has_arrived and faults:
             return f"The engine could fly one route, but {'; and '.join(faults)}. "
     return ""
+
+
+def _own_values(space: DesignSpace, design: np.ndarray, encounter: int) -> dict[str, float]:
+    values = space.own_values(len(ENDS) + encounter, design)
+    return {name: float(value) for name, value in values.items()}
 
 
 def _are_limits(space: DesignSpace) -> np.ndarray:

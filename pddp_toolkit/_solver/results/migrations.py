@@ -118,14 +118,14 @@ def read_checkpoint(path: Path, transfer: Transfer) -> tuple[dict[str, Any], int
 def earlier_checkpoints(folder: Path, transfer: Transfer) -> list[dict[int, Path]]:
     """Return, for each search of an earlier release, its files by the index of the restart."""
     searches = defaultdict[str, dict[int, Path]](dict)
-    for path, name in _earlier_files(folder, transfer, r"restart-(\w{16})-(\d+)\.json"):
+    for path, name in _earlier_files(folder, r"restart-(\w{16})-(\d+)\.json"):
         if int(name[2]) < transfer.solver.restarts:
             searches[name[1]][int(name[2])] = path
     return list(searches.values())
 
 
-def earlier_journals(folder: Path, transfer: Transfer) -> list[Path]:
-    return [path for path, _ in _earlier_files(folder, transfer, r"sweep-\w{16}\.jsonl")]
+def earlier_journals(folder: Path) -> list[Path]:
+    return [path for path, _ in _earlier_files(folder, r"sweep-\w{16}\.jsonl")]
 
 
 def is_restart_of(record: Mapping[str, Any], solution: Trajectory) -> bool:
@@ -155,12 +155,7 @@ def is_point_of(stored_cost: float, cost: float, solution: Trajectory) -> bool:
     return np.allclose(errors, 0.0, atol=_SAME_PROBLEM)
 
 
-def _earlier_files(
-    folder: Path, transfer: Transfer, pattern: str
-) -> list[tuple[Path, re.Match[str]]]:
-    # These files record no solver setting but the method, so the others must be the defaults.
-    if transfer.to_dict().get("solver", {}).keys() - {"method", "restarts", "time_limit_s"}:
-        return []
+def _earlier_files(folder: Path, pattern: str) -> list[tuple[Path, re.Match[str]]]:
     paths = sorted(folder.iterdir())
     return [(path, name) for path in paths if (name := re.fullmatch(pattern, path.name))]
 

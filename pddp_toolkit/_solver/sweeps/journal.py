@@ -25,7 +25,7 @@ class Journal:
 
     def trials(self) -> Iterator[Trial]:
         """Yield the stored trials, with each solution verified again, and skip damaged lines."""
-        earlier = migrations.earlier_journals(self._path.parent, self._grid.transfer)
+        earlier = migrations.earlier_journals(self._path.parent)
         matches = [found for path in earlier if (found := self._matching_trials(path))]
         yield from matches[0] if len(matches) == 1 else ()
         damaged = 0
