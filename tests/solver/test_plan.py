@@ -38,6 +38,23 @@ def test_a_long_flight_among_several_bodies_is_screened_on_splines_only_for_fuel
     assert "screening on splines" not in planned_steps(transfer.replace(objective="time"))
 
 
+def with_third_bodies(real):
+    """The physics of the ephemeris model, spelt as a two-body model with forces."""
+    forces = [{"kind": "third_body", "body": body} for body in ("moon", "sun")]
+    dynamics = {"model": "two_body", "body": "earth", "axes": "J2000"}
+    return real.replace(dynamics=dynamics, forces=forces)
+
+
+def test_the_same_physics_gets_the_same_plan_however_it_is_spelt():
+    real = pddp.carry_over(scenario("l1lyap_to_l2halo_big_82d"), "ephemeris", "2027-01-08")
+    assert planned_steps(with_third_bodies(real)) == planned_steps(real)
+    assert "screening on splines" in planned_steps(real)
+    ends = {"departure": [9000, 0, 0, 0, 6.655, 0], "arrival": [0, 9100, 0, -6.618, 0, 0]}
+    low = real.replace(duration_days=0.3, **ends)
+    assert planned_steps(with_third_bodies(low)) == planned_steps(low)
+    assert not classify(low).has_many_routes
+
+
 def test_every_step_reports_its_result_or_its_reason(caplog):
     with caplog.at_level(logging.INFO, "pddp_toolkit"):
         solution = pddp.solve(example("halo"))

@@ -22,7 +22,8 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.constraint import Constraint, StayLimit
-from pddp_toolkit._problem.plugin_api.dynamics import Body
+from pddp_toolkit._problem.plugin_api.dynamics import Body, Dynamics
+from pddp_toolkit._problem.plugin_api.force import Force
 from pddp_toolkit._problem.plugin_api.numeric import value_at
 from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
@@ -216,14 +217,12 @@ class Equations:
 
     def _add_bodies(self, transfer: Transfer) -> None:
         self.bodies: dict[str, list[Node]] = {}
-        with blaming(transfer.dynamics, "bodies"):
-            for name, body in transfer.dynamics.bodies(TIME).items():
-                centre = self._translate.vector(body.position, 3)
-                self.bodies[name] = [*centre, self._translate(body.gm)]
-                self._add_surface(name, body)
-        for force in transfer.forces:
-            with blaming(force, "bodies"):
-                for name, body in force.bodies(TIME).items():
+        owners: list[Dynamics | Force] = [transfer.dynamics, *transfer.forces]
+        for owner in owners:
+            with blaming(owner, "bodies"):
+                for name, body in owner.bodies(TIME).items():
+                    centre = self._translate.vector(body.position, 3)
+                    self.bodies[name] = [*centre, self._translate(body.gm)]
                     self._add_surface(name, body)
 
     def _add_surface(self, name: str, body: Body) -> None:

@@ -99,7 +99,9 @@ def in_elements(transfer: Transfer, name: str) -> Transfer | None:
     if model.angles():
         is_fast = sympy.sympify(model.f0(_STATE, TIME)[model.angles()[0]]) != 0
         return transfer if len(model.angles()) == 1 and is_fast else None
-    body = model.bodies(TIME)[name]
+    # The body of a force moves, as the next test would find.
+    if (body := model.bodies(TIME).get(name)) is None:
+        return None
     symbols = sympy.Tuple(*body.position, body.gm).free_symbols
     is_still = all(isinstance(symbol, Parameter) for symbol in symbols)
     if not is_still or list(model.to_cartesian(_STATE)) != _STATE:

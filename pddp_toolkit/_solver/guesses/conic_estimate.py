@@ -16,11 +16,12 @@ from pddp_toolkit._flight.orbits.kepler import kepler_positions
 from pddp_toolkit._flight.orbits.turns import cross, unit_vectors
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
+from pddp_toolkit._problem.plugin_api.symbols import TIME
 
 
 def central_gm(problem: ScaledProblem) -> float | None:
     """Return GM if the model has a single body at rest at the origin of inertial axes, or None."""
-    if len(problem.model.body_names) != 1 or problem.model.dynamics.frame_rate:
+    if len(problem.model.dynamics.bodies(TIME)) != 1 or problem.model.dynamics.frame_rate:
         return None
     bodies = evaluate_outputs(
         problem, problem.params(), np.arange(2.0), problem.boundary.departure

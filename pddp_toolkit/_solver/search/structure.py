@@ -66,6 +66,7 @@ class Structure:
     is_minimum_time: bool
     #: Whether it has encounters, and so several legs.
     is_mission: bool
+    #: Whether a second body pulls noticeably at an end, be it the model's own or that of a force.
     has_several_bodies: bool
     is_constrained: bool
     #: Whether a search must try the whole range of some design variable.
@@ -137,7 +138,7 @@ def classify(transfer: Transfer) -> Structure:
         problem,
         is_minimum_time=transfer.objective == "time",
         is_mission=is_mission,
-        has_several_bodies=len(problem.model.body_names) > 1,
+        has_several_bodies=_has_several_bodies(problem),
         is_constrained=bool(transfer.constraints),
         has_drawn_design=bool(space.is_drawn.any()),
         has_free_duration=space.duration_index is not None,
@@ -147,7 +148,7 @@ def classify(transfer: Transfer) -> Structure:
 
 def winding_of(problem: ScaledProblem, revolutions: int | None) -> Winding:
     """Classify one leg at one design, by the radians that its end orbits sweep."""
-    duration, has_one_body = problem.boundary.duration, len(problem.model.body_names) == 1
+    duration, has_one_body = problem.boundary.duration, not _has_several_bodies(problem)
     radians = max(
         abs(running_integral(orbital_rates(coast.steps, duration), coast.fractions)[-1])
         for coast in end_coasts(problem)
@@ -155,6 +156,13 @@ def winding_of(problem: ScaledProblem, revolutions: int | None) -> Winding:
     is_known = radians > MANY_RADIANS or revolutions is not None
     decides = is_known or (has_one_body and radians > MANY_RADIANS / 3)
     return Winding(is_known, decides, decides or has_one_body)
+
+
+def _has_several_bodies(problem: ScaledProblem) -> bool:
+    if len(problem.model.body_names) < 2:
+        return False
+    orbits = _end_orbits(problem)
+    return not (orbits and orbits.are_undisturbed)
 
 
 def _end_orbits(problem: ScaledProblem) -> EndOrbits | None:
