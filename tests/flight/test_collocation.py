@@ -135,7 +135,8 @@ def test_collocation_resolves_every_switch_and_contact_of_a_solution():
         (end, phi), (exact_end, exact_phi) = both_ways(
             iterate.problem, iterate.params, node, span, 1e-9
         )
-        np.testing.assert_allclose(end[:15], exact_end[:15], atol=1e-8)
+        # The tolerance bounds each step's error, and a contact takes dozens of steps.
+        np.testing.assert_allclose(end[:15], exact_end[:15], atol=1e-7)
         np.testing.assert_allclose(phi, exact_phi, atol=1e-4 * np.abs(exact_phi).max())
 
 
