@@ -24,7 +24,7 @@ MOST_LOOSENINGS = 10
 def barring_encounters(search: Search) -> str:
     """Describe a route that the engine can fly once its encounters' bounds are lifted."""
     transfer, monitor, space = search.transfer, search.monitor, search.problem.boundary.space
-    for candidate in islice(search.archive.candidates, BEST_ROUTES if space.encounters else 0):
+    for candidate in islice(search.archive.candidates, BEST_ROUTES):
         energy = _loosened(candidate.energy, monitor)
         if energy is candidate.energy or likely_duty(energy) > HOPELESS_DUTY:
             continue

@@ -7,6 +7,7 @@ function of the `Search`, and add one line for it to `seeders` or `improvers` be
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,12 +33,12 @@ from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.search.archive import BEST_ROUTES, CLOSE, CONTENDING
+from pddp_toolkit._solver.search.finish import Seed
 from pddp_toolkit._solver.search.objective import LeastFuel, LeastTime
 from pddp_toolkit._solver.search.plan import Stage, Step
 from pddp_toolkit._solver.search.policy import Policy
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.search.structure import Structure
-from pddp_toolkit._solver.seeders import warm
 from pddp_toolkit._solver.seeders.analytic import Starts
 from pddp_toolkit._solver.seeders.averaged import (
     SURE_REVOLUTIONS,
@@ -49,6 +50,7 @@ from pddp_toolkit._solver.seeders.cold import ColdStarts
 from pddp_toolkit._solver.seeders.costates import FlownCostates, correct_nodes
 from pddp_toolkit._solver.seeders.free_ends import DesignStarts
 from pddp_toolkit._solver.seeders.missions import MissionStarts
+from pddp_toolkit._solver.seeders.partial_spirals import seed_for_fuel, seed_for_time
 
 #: A start may cost this many times more while its design variables are frozen.
 FROZEN_EXCESS = 3.0
@@ -59,6 +61,21 @@ CONSTRAINED_PATIENCE, FREE_DURATION_PATIENCE = 2.0, 1.4
 LISTED_FAMILIES = 8
 #: For each effort, how often a mission's best route is scanned.
 MISSION_ROUNDS = {"quick": 0, "normal": 1, "thorough": 7}
+
+
+class Methods(NamedTuple):
+    """The parts of a plan that differ between least fuel and least time."""
+
+    averaged_extremal: Callable[[ScaledProblem, Monitor], Shot | None]
+    averaged_seed: Callable[[Search, Shot], Seed]
+    partial_spirals: Callable[..., None]
+    #: How a point of a sweep tries its few guesses.
+    try_briefly: Callable[[Search, Sequence[InitialGuess]], None]
+
+
+_FOR_FUEL = Methods(least_fuel_extremal, least_fuel_seed, seed_for_fuel, Search.try_guesses_briefly)
+# No route is out of reach if it may take any time, so each gets a full try.
+_FOR_TIME = Methods(least_time_extremal, least_time_seed, seed_for_time, Search.try_guesses)
 
 
 def _unless(*objections: tuple[object, str]) -> str:
@@ -72,10 +89,12 @@ class Planner:
     def __init__(self, structure: Structure) -> None:
         s = self._structure = structure
         self._effort = s.transfer.solver.effort
+        self.methods = _FOR_TIME if s.is_minimum_time else _FOR_FUEL
         # Each of these pairs a condition with the reason that it gives for declining a step.
         self._for_time = s.is_minimum_time, "the objective is time"
         self._for_fuel = not s.is_minimum_time, "the objective is fuel"
         self._mission = s.is_mission, "the flight has encounters"
+        self._no_mission = not s.is_mission, "the flight has no encounters"
         self._few_routes = not s.has_many_routes, "its routes differ only in their revolutions"
         not_cartesian = not s.problem.model.is_cartesian, "its coordinates are not Cartesian"
         self._no_splines = _unless(self._for_time, self._mission, self._few_routes, not_cartesian)
@@ -103,22 +122,16 @@ class Planner:
         priced = partial(minimise_priced_time, options=self._structure.transfer.solver)
         return priced if self._structure.is_mission else minimise_time
 
-    @property
-    def averaged_extremal(self) -> Callable[[ScaledProblem, Monitor], Shot | None]:
-        return least_time_extremal if self._structure.is_minimum_time else least_fuel_extremal
-
     def seeders(self) -> list[Step]:
         """The steps that propose routes when there is no guess, in order."""
         s, starts = self._structure, self._starts
         not_partial = _unless((not s.is_partial_spiral, "it is not a spiral at one end only"))
-        of_spirals = seeders.partial_spirals
-        spirals = of_spirals.seed_for_time if s.is_minimum_time else of_spirals.seed_for_fuel
         short = self._no_splines or _unless((not s.is_long, "the flight is short"))
         return [
             *self._averaging(),
             Step(
                 "partial spirals",
-                partial(spirals, structure=s),
+                partial(self.methods.partial_spirals, structure=s),
                 not_partial,
                 prepare=partial(prepare_partial_spirals, s),
             ),
@@ -139,7 +152,7 @@ class Planner:
         unconstrained = for_time or _unless((not s.is_constrained, "it has no path constraints"))
         fixed = one_leg or _unless((not s.has_drawn_design, "no end or time is free"))
         many_routes = one_leg or _unless((s.has_many_routes, "populations do that"))
-        no_mission = for_time or _unless((not s.is_mission, "the flight has no encounters"))
+        no_mission = for_time or _unless(self._no_mission)
         rounds = MISSION_ROUNDS[effort]
         no_mission = no_mission or _unless((not rounds, "the effort is quick"))
         return [
@@ -190,26 +203,27 @@ class Planner:
             return Step(name, unless_concluded, declined, is_optional=False)
 
         steps = [
-            step("the guess as it stands", warm.keep_guess),
+            step("the guess as it stands", seeders.warm.keep_guess),
             *self._averaging(),
-            step("continuation of the guess's burns", warm.continue_burns, for_time),
-            step("the guess's route", warm.try_route),
-            step("continuation at bang-bang", warm.continue_bang_bang, for_time),
+            step("continuation of the guess's burns", seeders.warm.continue_burns, for_time),
+            step("the guess's route", seeders.warm.try_route),
+            step("continuation at bang-bang", seeders.warm.continue_bang_bang, for_time),
         ]
         return [Stage(steps), *self.from_nothing(is_fallback=self._effort != "thorough")]
 
     def from_neighbour(self, guess: Solution, tries_route: bool) -> list[Stage]:
         """A point of a sweep follows its neighbour's burns, and its route if they fail."""
-        burns = partial(warm.continue_unsaturated_burns, guess=guess)
+        burns = partial(seeders.warm.continue_unsaturated_burns, guess=guess)
         route = Step(
-            "the guess's route", lambda it: self._try_briefly(it, warm.routes_of(it, guess))
+            "the guess's route",
+            lambda it: self.methods.try_briefly(it, seeders.warm.routes_of(it, guess)),
         )
         continued = Step("continuation of the guess's burns", burns, _unless(self._for_time))
         return [Stage([*self._averaging(), continued]), Stage([route], is_fallback=not tries_route)]
 
     def from_likeliest(self) -> list[Stage]:
         """A point of a sweep that no neighbour has reached gets two starts, and nothing more."""
-        likeliest = partial(self._starts.try_likeliest, take=self._try_briefly)
+        likeliest = partial(self._starts.try_likeliest, take=self.methods.try_briefly)
         return [Stage([*self._averaging(), Step("likeliest starts", likeliest)])]
 
     def from_costates(self, flown: FlownCostates, falls_back: bool) -> list[Stage]:
@@ -247,7 +261,7 @@ class Planner:
             patience_factor=self._patience_factor,
             families=min(families, LISTED_FAMILIES),
         )
-        no_mission = _unless((not self._structure.is_mission, "the flight has no encounters"))
+        no_mission = _unless(self._no_mission)
         steps = [
             Step("new starts", self._starts.try_again, no_mission, is_optional=False),
             Step(
@@ -277,13 +291,11 @@ class Planner:
         )
         # A thorough search tries other starts too, unless the revolutions are too many for them.
         sure_revolutions = HELD_TURNS if self._effort == "thorough" else SURE_REVOLUTIONS
-        seed_of = least_time_seed if s.is_minimum_time else least_fuel_seed
+        extremal, seed_of = self.methods.averaged_extremal, self.methods.averaged_seed
 
         def average(search: Search) -> None:
             assert s.in_elements is not None
-            seed_from_average(
-                search, s.in_elements, self.averaged_extremal, seed_of, sure_revolutions
-            )
+            seed_from_average(search, s.in_elements, extremal, seed_of, sure_revolutions)
 
         return [
             Step("orbit averaging", average, declined, prepare=partial(prepare_averaging, s)),
@@ -293,12 +305,6 @@ class Planner:
     def _until_solved(self, steps: list[Step], falls_back: bool) -> list[Stage]:
         last_resort = self.from_nothing(is_fallback=True) if falls_back else []
         return [*(Stage([step], is_fallback=True) for step in steps), *last_resort]
-
-    def _try_briefly(self, search: Search, guesses: list[InitialGuess]) -> None:
-        """No route is out of reach if it may take any time."""
-        (search.try_guesses if self._structure.is_minimum_time else search.try_guesses_briefly)(
-            guesses
-        )
 
     def _scan_design(self, search: Search) -> str | None:
         if self.policy.uses_splines and not search.is_easy:
