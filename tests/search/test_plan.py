@@ -45,14 +45,13 @@ def with_third_bodies(real):
     return real.replace(dynamics=dynamics, forces=forces)
 
 
-def test_the_same_physics_gets_the_same_plan_however_it_is_spelt():
+def test_third_bodies_that_shape_the_flight_get_the_plan_of_the_ephemeris_model():
     real = pddp.carry_over(scenario("l1lyap_to_l2halo_big_82d"), "ephemeris", "2027-01-08")
     assert planned_steps(with_third_bodies(real)) == planned_steps(real)
     assert "screening on splines" in planned_steps(real)
     ends = {"departure": [9000, 0, 0, 0, 6.655, 0], "arrival": [0, 9100, 0, -6.618, 0, 0]}
     low = real.replace(duration_days=0.3, **ends)
-    assert planned_steps(with_third_bodies(low)) == planned_steps(low)
-    assert not classify(low).has_many_routes
+    assert not classify(with_third_bodies(low)).has_many_routes
 
 
 def test_every_step_reports_its_result_or_its_reason(caplog):

@@ -12,6 +12,7 @@ from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._flight.propagation.flight import end_outputs
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
+from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.averaging.coordinates import problem_in_elements
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
@@ -66,7 +67,7 @@ class Structure:
     is_minimum_time: bool
     #: Whether it has encounters, and so several legs.
     is_mission: bool
-    #: Whether a second body pulls noticeably at an end, be it the model's own or that of a force.
+    #: Whether the model has several bodies, or the body of a force pulls noticeably at an end.
     has_several_bodies: bool
     is_constrained: bool
     #: Whether a search must try the whole range of some design variable.
@@ -159,10 +160,11 @@ def winding_of(problem: ScaledProblem, revolutions: int | None) -> Winding:
 
 
 def _has_several_bodies(problem: ScaledProblem) -> bool:
-    if len(problem.model.body_names) < 2:
-        return False
-    orbits = _end_orbits(problem)
-    return not (orbits and orbits.are_undisturbed)
+    """A model's own bodies always count, since a cheap route may leave quiet ends to pass one."""
+    if len(problem.model.dynamics.bodies(TIME)) > 1:
+        return True
+    orbits = _end_orbits(problem) if len(problem.model.body_names) > 1 else None
+    return bool(orbits and not orbits.are_undisturbed)
 
 
 def _end_orbits(problem: ScaledProblem) -> EndOrbits | None:
