@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._drawing.scene import SPIRAL_TURNS, Landmark, Scene
-from pddp_toolkit._eclipses.reports import eclipses
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.osculating import osculating_orbits
 from pddp_toolkit._flight.orbits.period import orbit_outline
@@ -128,6 +127,8 @@ def _allowed_eclipses(solution: Trajectory) -> list[Any] | None:
         bodies += getattr(limit, "bodies", ()) if getattr(limit, "longest_minutes", None) else ()
     if not bodies:
         return None
+    # It brings in SciPy, which would add a quarter of a second to the start of every solve.
+    from pddp_toolkit._eclipses.reports import eclipses
 
     return eclipses(solution, bodies=list(dict.fromkeys(bodies)))
 

@@ -18,9 +18,9 @@ from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.splines.rough_routes import RoughRoute
 
-#: The throttle smoothing ρ1 of the extremal. Of 120 routes, 98 converged at this value, and 93 at
-#: 0.07.
-EXTREMAL_SMOOTHING = 0.1
+#: The throttle smoothing ρ1 of the first attempt, and of a second on more stages. With 0.1 for
+#: both, three of five seeds lost the best route of TOPS `cr3bp_p6`, which has large burns.
+FIRST_SMOOTHING, SECOND_SMOOTHING = 0.07, 0.15
 #: The weight of the penalty near each body's surface, relative to the usual one. At 1, a route
 #: from an L2 halo to an L1 Lyapunov orbit lost 0.02 kg.
 SURFACE_WEIGHT = 0.3
@@ -41,37 +41,37 @@ def smooth_extremal(
     usual = np.unique(np.interp(mesh, fractions, every).round().astype(int))
     # Under large burns, a long stage can stray so far that it misses a flyby.
     dense = np.append(every[:-1:2], every[-1])
-    for kept in usual, dense:
-        seeded = _seeded(route, kept)
+    for kept, smoothing in (usual, FIRST_SMOOTHING), (dense, SECOND_SMOOTHING):
+        seeded = _seeded(route, kept, smoothing)
         found = descend_from_afar(seeded, "engine", monitor, EXTREMAL_ITERATIONS)
         if found.is_low:
             return enforce_constraints(found.iterate.remeshed(), monitor, rng)
     return None
 
 
-def _seeded(route: RoughRoute, kept: np.ndarray) -> Iterate:
+def _seeded(route: RoughRoute, kept: np.ndarray, smoothing: float) -> Iterate:
     """Build an iterate on the nodes `kept`, from the spline's states and multipliers.
 
     Since m (1 − λm/c) is constant, a burn begins where |p| equals the final mass.
     """
     problem, table = route.problem, route.table
     fractions, masses = table[rows.FRACTION], np.exp(-route.spent / problem.model.exhaust_speed)
-    costates = masses[-1] * _primer_scale(route) * table[rows.COSTATES :].T
+    costates = masses[-1] * _primer_scale(route, smoothing) * table[rows.COSTATES :].T
     nodes = np.zeros((len(fractions), ROW_WIDTH))
     nodes[:, :COORDINATES], nodes[:, MASS] = table[:COORDINATES].T, masses
     nodes[:-1, STATES : STATES + COORDINATES] = costates[:-1]
     nodes[:, STATES + MASS] = problem.model.exhaust_speed * (1 - masses[-1] / masses)
-    params = with_soft_surfaces(problem, problem.params(EXTREMAL_SMOOTHING))
+    params = with_soft_surfaces(problem, problem.params(smoothing))
     params[PENALTY_WEIGHTS] *= SURFACE_WEIGHT
     last = record_flight(problem, params, fractions[-2:], nodes[-2:], GUESS_TOLERANCE)
     return Iterate(problem, params, fractions[kept], with_multipliers(nodes[kept], last))
 
 
-def _primer_scale(route: RoughRoute) -> float:
+def _primer_scale(route: RoughRoute, smoothing: float) -> float:
     """Return the factor on the primer vector at which the tanh throttle gives the route's Δv."""
     problem, table = route.problem, route.table
     primers = table[rows.PRIMERS : rows.KEPT_ROWS, :-1].reshape(2, rows.PRIMER_SIZE, -1)
     switching = _SCALINGS[:, None, None] * np.linalg.norm(primers[:, : rows.GAIN], axis=1) - 1
-    throttles = 0.5 + 0.5 * np.tanh(switching / EXTREMAL_SMOOTHING).mean(axis=1)
+    throttles = 0.5 + 0.5 * np.tanh(switching / smoothing).mean(axis=1)
     delta_v = problem.thrust * problem.boundary.duration * throttles @ np.diff(table[rows.FRACTION])
     return float(np.interp(route.delta_v, delta_v, _SCALINGS))
