@@ -45,6 +45,9 @@ LONGEST_MOVE = 1.0
 #: A step can lower the merit and still ruin the costates. A residual above this must not double,
 #: and halving it is no proof of progress (empirical).
 LARGE_RESIDUAL = 3.0
+#: A step is accepted if it halves the residual, which counts as at most the first number here. A
+#: rejected step raises μ by the second. With 3 and 4, every seed lost 3 % on TOPS `cr3bp_p4`.
+HALVING_RESIDUAL, REJECTION_GROWTH = 2.0, 3.0
 #: A node that moves much more slowly than this keeps its time (empirical).
 SLOWEST_NODE = 0.5
 
@@ -124,7 +127,7 @@ def _merit(stages: np.ndarray, model: np.ndarray, sigma: float) -> float:
 @inner
 def _is_acceptable(step: Step, before: float, goal: float, has_multipliers: bool) -> bool:
     """Accept a step that lowers the merit or, once there are multipliers, halves the residual."""
-    halved = 0.5 * min(before, LARGE_RESIDUAL)
+    halved = 0.5 * min(before, HALVING_RESIDUAL)
     is_closer = has_multipliers and step.residual < max(halved, goal)
     is_diverging = has_multipliers and step.residual > max(LARGE_RESIDUAL, 2.0 * before)
     return is_closer or (step.agreement > LEAST_AGREEMENT and not is_diverging)
@@ -177,5 +180,5 @@ def search_line(
         if BACKTRACKING * length < options.shortest_length or not is_phi_current:
             break
         length *= BACKTRACKING
-        mu = max(REGULARISATION_GROWTH * mu, LEAST_REGULARISATION)
+        mu = max(REJECTION_GROWTH * mu, LEAST_REGULARISATION)
     return Step(FALSE, length, mu, residual, 0.0, FALSE)
