@@ -31,7 +31,7 @@ from pddp_toolkit._solver.ddp.shooting_nodes import (
 #: The least μ other than zero (empirical), and a safety cap on both μ and σ.
 LEAST_REGULARISATION = 1e-2
 GREATEST_DAMPING = 1e9
-#: μ grows by this factor after a sweep that is not convex, or a rejected trial (conventional).
+#: μ grows by this factor after a sweep that is not convex (conventional).
 REGULARISATION_GROWTH = 4.0
 #: A rejected step is shortened by this factor (conventional).
 BACKTRACKING = 0.5
@@ -42,8 +42,8 @@ LEAST_AGREEMENT = 0.1
 SETTLED_SLOPE = 0.04
 #: No linear model is trusted for a move longer than this, which is about a radian of the orbit.
 LONGEST_MOVE = 1.0
-#: A step can lower the merit and still ruin the costates. A residual above this must not double,
-#: and halving it is no proof of progress (empirical).
+#: A step can lower the merit and still ruin the costates. A residual above this must not double
+#: (empirical).
 LARGE_RESIDUAL = 3.0
 #: A step is accepted if it halves the residual, which counts as at most the first number here. A
 #: rejected step raises μ by the second. With 3 and 4, every seed lost 3 % on TOPS `cr3bp_p4`.
