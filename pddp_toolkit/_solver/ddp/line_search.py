@@ -46,7 +46,7 @@ LONGEST_MOVE = 1.0
 #: (empirical).
 LARGE_RESIDUAL = 3.0
 #: A step is accepted if it halves the residual, which counts as at most the first number here. A
-#: rejected step raises μ by the second. With 3 and 4, every seed lost 3 % on TOPS `cr3bp_p4`.
+#: rejected step raises μ by the second. With 3 and 4, every seed lost 3 % on a case of TOPS.
 HALVING_RESIDUAL, REJECTION_GROWTH = 2.0, 3.0
 #: A node that moves much more slowly than this keeps its time (empirical).
 SLOWEST_NODE = 0.5

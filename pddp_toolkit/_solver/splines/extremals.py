@@ -19,7 +19,7 @@ from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.splines.rough_routes import RoughRoute
 
 #: The throttle smoothing ρ1 of the first attempt, and of a second on more stages. With 0.1 for
-#: both, three of five seeds lost the best route of TOPS `cr3bp_p6`, which has large burns.
+#: both, three of five seeds lost the best route of a case of TOPS with large burns.
 FIRST_SMOOTHING, SECOND_SMOOTHING = 0.07, 0.15
 #: The weight of the penalty near each body's surface, relative to the usual one. At 1, a route
 #: from an L2 halo to an L1 Lyapunov orbit lost 0.02 kg.
