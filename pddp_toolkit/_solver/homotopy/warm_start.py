@@ -40,6 +40,7 @@ from pddp_toolkit._solver.homotopy.local_solve import WORKING_SMOOTHING, WORKING
 from pddp_toolkit._solver.homotopy.path_penalties import narrowed
 from pddp_toolkit._solver.homotopy.polishing import finish
 from pddp_toolkit._solver.monitor import MOST_STEPS, Monitor
+from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.parameters.soft_ends import softened
 from pddp_toolkit._solver.results.iterate import Iterate, with_multipliers
 from pddp_toolkit._solver.results.solution import Solution
@@ -171,6 +172,25 @@ def carry_sharply(
     iterate, has_arrived = continue_to(iterate, _with_real_engine(iterate), "warm start", monitor)
     solution = finish(transfer, iterate, monitor, rng) if has_arrived else None
     return solution if solution and _suits(solution, transfer.solver) else None
+
+
+def restated(previous: Solution, transfer: Transfer) -> Iterate | None:
+    """Return the previous nodes with the transfer's ends, engine and duration, if they apply."""
+    iterate = _carried(previous, transfer)
+    if iterate is None:
+        return None
+    problem = iterate.problem.posed(**previous._iterate.problem.formulation._asdict())
+    return replace(iterate, problem=problem, params=_with_real_engine(iterate))
+
+
+def correct_sharply(iterate: Iterate, monitor: Monitor) -> Iterate | None:
+    """Converge a bang-bang iterate that has only small defects, and optimise its design."""
+    result = correct(softened(iterate), "warm start", monitor)
+    if not result.converged:
+        return None
+    # The ends of a spiral gain too little from exact steps for what those cost.
+    is_spiral = iterate.problem.formulation.keeps_costate_jumps
+    return result.iterate if is_spiral else optimise_design(result.iterate, monitor, SMOOTH_GOAL**2)
 
 
 def continue_from(previous: Solution, transfer: Transfer, monitor: Monitor) -> Iterate | None:

@@ -190,6 +190,8 @@ class Planner:
 
     def from_solution(self, guess: Solution) -> list[Stage]:
         """A warm start refines the guess's route, and looks for no other unless that fails."""
+        if resumed := seeders.warm.resuming(guess, self._structure.transfer, self.from_solution):
+            return resumed
         is_alike = guess.transfer.objective == self._structure.transfer.objective
         to_beat, for_time = cost_of(guess) if is_alike else math.inf, _unless(self._for_time)
 

@@ -1,20 +1,74 @@
 """Seeds from a solution of the same transfer or of a similar one."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
+from pddp_toolkit._compiler.layout import FUEL_WEIGHT
+from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.homotopy.remainder import remainder
 from pddp_toolkit._solver.homotopy.thrust_continuation import duty_of
 from pddp_toolkit._solver.homotopy.warm_start import (
     as_it_stands,
     carry_sharply,
     continue_from,
+    correct_sharply,
     guess_from_solution,
+    restated,
 )
+from pddp_toolkit._solver.least_time.minimum_time import drop_virtual_control
+from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._solver.search.finish import Seed, as_it_is
+from pddp_toolkit._solver.search.plan import Stage, Step
 from pddp_toolkit._solver.search.state import Search
 
 #: At this mean throttle, a route is near the limit of its engine.
 SATURATED_DUTY = 0.8
+#: A flight is as good as an extremal if its transversality residual and the jumps of its costates
+#: are below these (empirical).
+SMALL_RESIDUAL, SMALL_JUMP = 1e-2, 1e-4
+
+
+def resuming(
+    guess: Solution, transfer: Transfer, plan_from: Callable[[Solution], list[Stage]]
+) -> list[Stage] | None:
+    """Plan for a transfer that departs from part of the way along its guess; None for any other.
+
+    The rest of the guess is tried as it is. If that fails, it is the guess of a usual warm start.
+    """
+    rest = remainder(guess, transfer)
+    if rest is None:
+        return None
+    usual, *later = plan_from(rest)
+    resumed = Stage([Step("the rest of the guess", partial(resume, rest=rest))])
+    return [resumed, usual._replace(is_fallback=True), *later]
+
+
+def resume(search: Search, rest: Solution) -> str | None:
+    """Correct the rest of a guess for what has changed, and smooth its throttle only if need be."""
+    iterate = restated(rest, search.transfer)
+    if iterate is None:
+        return "the guess has another objective"
+    solution = as_it_stands(rest, search.transfer)
+    if not (solution and _has_best_ends(solution) and solution.largest_costate_jump < SMALL_JUMP):
+        solution = _corrected(search, iterate)
+    if not search.archive.add(solution, hits=0) and search.transfer.objective == "fuel":
+        continue_burns(search, rest)
+    return None
+
+
+def _corrected(search: Search, iterate: Iterate) -> Solution | None:
+    is_saturated = not iterate.params[FUEL_WEIGHT]
+    sharp = (drop_virtual_control if is_saturated else correct_sharply)(iterate, search.monitor)
+    solution = search.finisher.finish(Seed(sharp, as_it_is), search.rng) if sharp else None
+    # At full thrust only the duration was corrected, and so free ends may still have much to gain.
+    return None if solution and is_saturated and not _has_best_ends(solution) else solution
+
+
+def _has_best_ends(solution: Solution) -> bool:
+    return solution.transversality_residual < SMALL_RESIDUAL
 
 
 def keep_guess(search: Search, guess: Solution) -> str | None:
