@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -75,6 +76,25 @@ def test_costates_that_miss_the_arrival_are_not_converged():
     solution = verify(example("halo"), iterate.changed(nodes=nodes), "auto")
     assert not solution.converged
     assert "misses the arrival" in solution.message
+
+
+def test_a_miss_is_given_in_km_and_m_s():
+    transfer, iterate = example("earth_mars"), solved("earth_mars")._iterate
+    moved = transfer.replace(arrival=np.add(transfer.arrival, [3000, 0, 4000, 0, 0.012, 0]))
+    elsewhere = replace(iterate, problem=scaled_problem(moved), gains=None)
+    # The unit of length is the departure's 149.9e6 km, where the circular speed is 29.76 km/s.
+    assert verify(moved, elsewhere, "auto").message == (
+        "The best attempt misses the arrival by 5,000 km and 12 m/s, where 15 km or 0.00298 m/s is "
+        "allowed."
+    )
+
+
+def test_the_miss_of_terminal_conditions_is_a_plain_number():
+    transfer, iterate = example("earth_mars"), solved("earth_mars")._iterate
+    height = transfer.arrival[2] / transfer.dynamics.length_km
+    higher = transfer.replace(terminal=lambda x: [x[2] - height - 0.25])
+    elsewhere = replace(iterate, problem=scaled_problem(higher), gains=None)
+    assert "by 0.25, where 1e-07 is allowed" in verify(higher, elsewhere, "auto").message
 
 
 def test_a_violation_of_one_metre_is_not_converged():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pddp_toolkit._compiler.layout import (
+    COORDINATES,
     DURATION,
     EXHAUST_SPEED,
     IS_SHARP,
@@ -134,10 +135,7 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
     elif not flight.makes_every_phase:
         faults.append("makes none of the encounters")
     elif not error <= tolerance:
-        misses = _misses(transfer, flight)
-        first = int(np.argmin(misses <= tolerance))
-        place = [*encounter_labels(transfer), "the arrival"][first]
-        faults.append(f"misses {place} by {misses[first]:.3g}, where {tolerance:g} is allowed")
+        faults.append(_first_miss_in_words(transfer, flight))
     if not problem.boundary.junctions.are_flyable:
         faults.append("has its encounters out of order")
     for limit, depth in zip(problem.model.limits, peaks.values, strict=True):
@@ -151,20 +149,50 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
     return peaks, tuple(faults)
 
 
+def _first_miss_in_words(transfer: Transfer, flight: Flight) -> str:
+    tolerance, offsets = transfer.solver.feasibility_tolerance, _offsets(transfer, flight)
+    first = int(np.argmin(_misses(transfer, flight) <= tolerance))
+    place = [*encounter_labels(transfer), "the arrival"][first]
+    if transfer.terminal is not None and first == len(offsets) - 1:
+        # The user's own conditions have no known units.
+        miss = np.linalg.norm(offsets[first])
+        return f"misses {place} by {miss:.3g}, where {tolerance:g} is allowed"
+    units = np.array([transfer.dynamics.length_km, flight.problem.model.speed_m_s])
+    missed = _km_and_m_s(np.linalg.norm(offsets[first].reshape(2, 3), axis=1) * units, "and")
+    return f"misses {place} by {missed}, where {_km_and_m_s(tolerance * units, 'or')} is allowed"
+
+
+def _km_and_m_s(sizes: np.ndarray, conjunction: str) -> str:
+    km, m_s = (f"{float(f'{size:.3g}'):,.12g}" for size in sizes)
+    return f"{km} km {conjunction} {m_s} m/s"
+
+
 def _misses(transfer: Transfer, flight: Flight) -> np.ndarray:
-    """Return the miss at each encounter, on its worse side, and then that at the arrival."""
+    """Return the size of the miss at each encounter, and then that at the arrival."""
+    sizes = np.array([np.linalg.norm(offset) for offset in _offsets(transfer, flight)])
+    if flight.makes_every_phase:
+        return sizes
+    return sizes + np.append(
+        np.full(len(flight.problem.boundary.junctions.drops), _NOT_REACHED), 0.0
+    )
+
+
+def _offsets(transfer: Transfer, flight: Flight) -> list[np.ndarray]:
+    """Return the state's error at each encounter, on its worse side, and then at the arrival.
+
+    A flight that does not make every leg has only the last.
+    """
     problem, ends = flight.problem, flight.phase_ends
     if transfer.terminal is not None:
         last, _ = problem.terminal(flight.params, flight.points[-1])
     else:
         last = ends.cartesian[-1] - problem.boundary.arrival_state / problem.model.state_unit
     if not flight.makes_every_phase:
-        misses = np.full(len(problem.boundary.junctions.phases), np.linalg.norm(last))
-        misses[:-1] += _NOT_REACHED
-        return misses
+        return [last]
     wanted = (
         problem.boundary.space.boundaries(problem.boundary.design[None]).states[0, 1:-1]
         / problem.model.state_unit
     )
-    sides = np.linalg.norm(ends.cartesian[1:-1] - wanted, axis=1)
-    return np.append(sides.reshape(-1, 2).max(axis=1), np.linalg.norm(last))
+    sides = (ends.cartesian[1:-1] - wanted).reshape(-1, 2, COORDINATES)
+    worse = np.linalg.norm(sides, axis=2).argmax(axis=1)
+    return [*sides[np.arange(len(sides)), worse], last]
