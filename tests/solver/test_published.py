@@ -177,6 +177,16 @@ def test_an_unstable_guess_is_kept_and_stays_out_of_the_shadow():
     assert solution.final_mass_kg == pytest.approx(guess.final_mass_kg, abs=0.5)
 
 
+@pytest.mark.slow
+def test_a_sharp_guess_that_needs_another_burn_is_smoothed_and_leaves_the_shadow():
+    guess = cases.solved("nrho")
+    solution = pddp.solve(example("nrho_eclipse"), guess=guess)
+    assert solution.converged and solution.constraint_margins[0].margin >= 0
+    assert [solution.history[0].smoothing, solution.smoothing] == pytest.approx([0.01, 0.01])
+    assert max(entry.smoothing for entry in solution.history) == 1
+    assert solution.propellant_kg < 1.2 * guess.propellant_kg
+
+
 @pytest.mark.parametrize(
     ("key", "value"),
     [

@@ -190,6 +190,7 @@ def _run_from(guess: Solution, transfer: Transfer) -> SecondOrderRun:
     if not guess.converged or flight.problem.model.conditions != problem.model.conditions:
         return run
     run.shorten_steps()
+    run.escape_smoothing = options.first_smoothing
     # A different ρ1, different stages and the loss of `auto`'s path penalties all open defects.
     nodes[0, :STATES] = problem.boundary.departure[:STATES]
     multipliers = iterate.nodes[-1, STATES : STATES + problem.model.conditions]

@@ -42,6 +42,11 @@ _SATURATED_PATIENCE = 0.4
 _MOST_PENALTY_RISES = 8
 # A run that starts near a solution divides Δ0 by this factor, and a resumed run also multiplies σ0.
 _CAUTION = 100.0
+# A run is trapped in a forbidden region if its patience leaves more than this fraction of |s|,
+# and more than εSPC.
+_TRAPPED = 0.5
+# The regulator can follow a change of ρ1 by this factor, even along an unstable trajectory.
+_STEERED_FACTOR = 1.3
 
 # The counterpart of the paper's parameters for the matched cost (empirical).
 _MATCHED_OPTIONS = TrustRegionOptions(
@@ -110,6 +115,9 @@ class SecondOrderRun:
         self.log = np.zeros(0, ITERATION_STATE)
         #: The nodes and the multipliers ν of the last trajectory that was steered to the arrival.
         self._steered: tuple[np.ndarray, np.ndarray] | None = None
+        #: The ρ1 to go back to if a sharp guess cannot leave a forbidden region; 0 for no such run.
+        self.escape_smoothing = 0.0
+        self._is_escaping = False
 
     def steer_through(self, nodes: np.ndarray) -> bool:
         """Make the next round track these nodes. Return False if the regulator cannot join them."""
@@ -206,11 +214,53 @@ class SecondOrderRun:
                 # A smooth throttle leads out of a forbidden region more easily than a sharp one.
                 if self._is_violated() and self.raise_path_penalty():
                     self.now["smoothing"] = self.propagator.params[SMOOTHING]
-                self.steer_through(self._nodes())
+                self.steer_through(self._sharpened() if self._is_escaping else self._nodes())
+            elif outcome != CONVERGED and self._escapes(outcome, patience):
+                outcome = UNFINISHED
+                continue
             is_saturated = len(self.log) <= hurried_until and self._is_saturated(patience)
             if outcome == UNFINISHED and (is_saturated or self._is_stuck(patience)):
                 return STALLED
         return outcome
+
+    def _escapes(self, outcome: int, patience: int) -> bool:
+        """Begin a round that may lead out of a forbidden region, or return False if none is due.
+
+        A sharp throttle has no gradient on a coast, so it cannot start the burn that the way out
+        may need. The paper therefore imposes a constraint on the flight at the first ρ1.
+        """
+        if self._is_escaping:
+            # The last digits of the miss take longest, and are wasted if the round is repeated.
+            is_level = self.now["iterations"] >= self.now["relaxed_until"]
+            is_due = is_level and self.now["miss"] <= STRAYED and self._is_violated()
+            if not (is_due and self.raise_path_penalty()):
+                return False
+            self.steer_through(self._nodes())
+            return True
+        is_due = outcome == STALLED or len(self.log) > patience
+        if not (is_due and self._steered and self.escape_smoothing > self.now["smoothing"]):
+            return False
+        smoothing, self.escape_smoothing = self.escape_smoothing, 0.0
+        first, last = self.log["violation"][[0, -1]]
+        if last < max(_TRAPPED * first, self.options.path_tolerance) or not self._is_violated():
+            return False
+        nodes, self.rollout.multipliers[:] = self._steered
+        self.now["smoothing"], self._is_escaping = smoothing, True
+        self.reopen()
+        self.shorten_steps()
+        self.steer_through(nodes)
+        return True
+
+    def _sharpened(self) -> np.ndarray:
+        """Lead the nodes towards the new ρ1 in small steps, each of which the regulator closes."""
+        params, fractions = self.propagator.params.copy(), self.rollout.fractions
+        nodes, tolerance = self._nodes(), self.options.integration_tolerance
+        steps = math.ceil(math.log(params[SMOOTHING] / self.now["smoothing"], _STEERED_FACTOR))
+        for smoothing in np.geomspace(params[SMOOTHING], self.now["smoothing"], steps + 1)[1:-1]:
+            params[SMOOTHING] = smoothing
+            if flight := flight_through(self.problem, params, fractions, nodes, tolerance):
+                nodes[:-1, :CANONICAL] = flight.at(fractions[:-1]).points[:, :CANONICAL]
+        return nodes
 
     def _is_violated(self) -> bool:
         soft = slice(self.problem.rhs.integrals)
