@@ -123,6 +123,23 @@ def test_another_objective_starts_from_the_rest_of_the_route():
     assert again.converged and again.duration_days < nominal.duration_days - 3.0
 
 
+def test_the_published_method_resumes_and_its_smooth_result_is_sharpened():
+    nominal = solved("halo")
+    smooth = pddp.solve(from_day(nominal, 3.0, method="published"), guess=nominal)
+    assert smooth.converged and smooth.smoothing == 0.01
+    assert smooth.final_mass_kg == pytest.approx(nominal.final_mass_kg, abs=0.02)
+    sharp = pddp.solve(from_day(smooth, 1.0, method="auto"), guess=smooth)
+    assert steps_taken(sharp) == [RESUMED] and sharp.smoothing == pytest.approx(1e-4)
+    assert sharp.final_mass_kg == pytest.approx(nominal.final_mass_kg, abs=0.02)
+
+
+def test_a_flight_resumes_within_its_last_burn():
+    nominal = solved("halo")
+    again = pddp.solve(from_day(nominal, 12.6, duration_days=0.1), guess=nominal)
+    assert steps_taken(again) == [RESUMED]
+    assert again.final_mass_kg == pytest.approx(nominal.final_mass_kg, abs=1e-3)
+
+
 def test_the_point_is_found_without_a_clock():
     nominal = solved("earth_venus_3rev")
     transfer = from_day(nominal, 400.0, speed_error=1e-5, duration_days=650.0)

@@ -25,6 +25,7 @@ from pddp_toolkit._solver.guesses.stage_costates import (
     random_costates,
     recovered_costates,
 )
+from pddp_toolkit._solver.homotopy.remainder import remainder
 from pddp_toolkit._solver.methods.diagnosis import forbidden_end
 from pddp_toolkit._solver.monitor import STOP_MESSAGES, Monitor, Stop
 from pddp_toolkit._solver.outcomes import CONVERGED, CRASHED, STALLED, UNFINISHED
@@ -175,7 +176,7 @@ def _first_run(
         costates = random_costates(options, rng)
         is_carried = rng.random() < _CARRIED_FRACTION
         return new_run(transfer, carried_costates(transfer, costates) if is_carried else costates)
-    return _run_from(guess, transfer)
+    return _run_from(remainder(guess, transfer) or guess, transfer)
 
 
 def _run_from(guess: Solution, transfer: Transfer) -> SecondOrderRun:

@@ -1,5 +1,6 @@
 """Seeds from a solution of the same transfer or of a similar one."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -18,6 +19,7 @@ from pddp_toolkit._solver.homotopy.warm_start import (
     restated,
 )
 from pddp_toolkit._solver.least_time.minimum_time import drop_virtual_control
+from pddp_toolkit._solver.parameters.soft_ends import SHARP_SMOOTHING
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.search.finish import Seed, as_it_is
@@ -51,15 +53,22 @@ def resume(search: Search, rest: Solution) -> str | None:
     iterate = restated(rest, search.transfer)
     if iterate is None:
         return "the guess has another objective"
-    solution = as_it_stands(rest, search.transfer)
-    if not (solution and _has_best_ends(solution) and solution.largest_costate_jump < SMALL_JUMP):
-        solution = _corrected(search, iterate)
-    if not search.archive.add(solution, hits=0) and search.transfer.objective == "fuel":
+    wanted, is_for_fuel = (
+        search.transfer.solver.final_smoothing,
+        search.transfer.objective == "fuel",
+    )
+    is_sharp = math.isclose(rest.smoothing, wanted) if wanted else rest.smoothing <= SHARP_SMOOTHING
+    solution = _corrected(search, rest, iterate) if is_sharp or not is_for_fuel else None
+    if not search.archive.add(solution, hits=0) and is_for_fuel:
         continue_burns(search, rest)
     return None
 
 
-def _corrected(search: Search, iterate: Iterate) -> Solution | None:
+def _corrected(search: Search, rest: Solution, iterate: Iterate) -> Solution | None:
+    """Return the rest itself if it is still optimal, or else the extremal next to it."""
+    solution = as_it_stands(rest, search.transfer)
+    if solution and _has_best_ends(solution) and solution.largest_costate_jump < SMALL_JUMP:
+        return solution
     is_saturated = not iterate.params[FUEL_WEIGHT]
     sharp = (drop_virtual_control if is_saturated else correct_sharply)(iterate, search.monitor)
     solution = search.finisher.finish(Seed(sharp, as_it_is), search.rng) if sharp else None
