@@ -94,6 +94,12 @@ QUICK = EXACT._replace(
     penalty=LOCAL_PENALTY,
     unchecked_contraction=math.inf,
 )
+#: An accurate correction that goes on for long enough to move costates with little authority.
+PATIENT = EXACT._replace(
+    tolerance=FINEST_COLLOCATION,
+    most_iterations=3 * ITERATIONS_PER_MESH,
+    penalty=COLLOCATION_PENALTY,
+)
 #: A single accurate Newton step.
 SINGLE_STEP = EXACT._replace(
     goal=0.0,

@@ -15,6 +15,7 @@ from pddp_toolkit._compiler.layout import (
     DURATION,
     PENALTY_WEIGHTS,
     SMOOTHING,
+    START_TIME,
     STATES,
     THRUST,
     VIRTUAL_GAIN,
@@ -24,6 +25,7 @@ from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.ddp.corrector import descend_from_states
 from pddp_toolkit._solver.ddp.corrector_options import ITERATIONS_PER_MESH
+from pddp_toolkit._solver.ddp.damping import SLOW_PROGRESS
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.enforcement import (
@@ -39,7 +41,7 @@ from pddp_toolkit._solver.homotopy.path_penalties import (
     with_soft_surfaces,
     with_stiff_penalties,
 )
-from pddp_toolkit._solver.monitor import MOST_STEPS, Monitor
+from pddp_toolkit._solver.monitor import MOST_ROUNDS, MOST_STEPS, Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.parameters.soft_ends import (
     SHARP_SMOOTHING,
@@ -67,6 +69,9 @@ WORKING_SMOOTHING = 0.03
 FINAL_SMOOTHING = 1e-4
 WORKING_WIDTH = 0.01
 FINAL_WIDTH = 2e-4
+#: Where the virtual control is withdrawn in steps, each divides its gain by this (conventional),
+#: until it gives less than this fraction of the engine's Δv (empirical).
+WITHDRAWAL, LITTLE_HELP = 5.0, 5e-3
 #: The scalings of a minimum-energy primer that are worth trying, as values of its largest size.
 PRIMER_PEAKS = np.geomspace(0.3, 100, 40)
 
@@ -188,11 +193,47 @@ def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     primed = scale_to_engine(energy)
     target = primed.params.copy()
     target[THRUST], target[VIRTUAL_GAIN] = energy.problem.thrust, 0.0
-    smooth, has_arrived = continue_to(softened(primed), target, "engine", monitor)
+    may_move = primed.problem.moves_design
+    smooth, has_arrived = primed, False
+    if not (may_move and likely_duty(energy) * energy.concentration > GREATEST_DUTY):
+        smooth, has_arrived = continue_to(softened(primed), target, "engine", monitor)
+    if not has_arrived and may_move and (nearly := _with_little_help(primed, monitor)):
+        target[[DURATION, START_TIME]] = nearly.params[[DURATION, START_TIME]]
+        smooth, has_arrived = continue_to(softened(nearly), target, "engine", monitor)
     if not has_arrived:
         return smooth, False
     smooth = optimise_design(smooth, monitor, SMOOTH_GOAL)
     return smooth, miss_fraction(smooth) < NEGLIGIBLE_COST
+
+
+def _with_little_help(primed: Iterate, monitor: Monitor) -> Iterate | None:
+    """Withdraw the virtual control in steps, and move θ after each to where less of it is needed.
+
+    The design of least energy can be out of the engine's reach while another is not. The result is
+    None once the virtual control's Δv stops falling with its gain.
+    """
+    problem = primed.problem
+    iterate = replace(primed, problem=problem.posed(softens_leg_ends=False))
+    shortfall = math.inf
+    for _ in range(MOST_ROUNDS):
+        target = iterate.params.copy()
+        target[THRUST] = problem.thrust
+        target[VIRTUAL_GAIN] /= WITHDRAWAL
+        iterate, has_arrived = continue_to(iterate, target, "engine", monitor)
+        if not has_arrived:
+            return None
+        iterate, before = optimise_design(iterate, monitor, NEGLIGIBLE_COST), shortfall
+        if (shortfall := shortfall_share(iterate)) < LITTLE_HELP:
+            is_soft = problem.formulation.softens_leg_ends
+            return replace(iterate, problem=iterate.problem.posed(softens_leg_ends=is_soft))
+        if shortfall > SLOW_PROGRESS * before:
+            break
+    return None
+
+
+def shortfall_share(iterate: Iterate) -> float:
+    """Return the virtual control's Δv, as a fraction of the engine's at full thrust."""
+    return iterate.virtual_delta_v / (iterate.params[THRUST] * iterate.params[DURATION])
 
 
 def to_working_smoothing(iterate: Iterate, monitor: Monitor) -> Iterate | None:

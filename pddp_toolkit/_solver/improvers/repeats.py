@@ -2,29 +2,30 @@
 
 import numpy as np
 
-from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.improvers.continuation import from_either_side, scan_design
 from pddp_toolkit._solver.search.archive import AGREEMENT
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.seeders.cold import ColdStarts
 
 #: Faster routes are sought at this fraction of the least time so far.
-SHORTER = 0.9
+SHORTER = 0.95
+#: While no flight arrives, the starts get this factor more time.
+LONGER = 2.0
 
 
-def start_below_least_time(search: Search, starts: ColdStarts) -> str | None:
-    """Repeat the starts at a shorter duration, for as long as that gains."""
-    archive, least_days = search.archive, np.inf
-    if not archive.is_solved:
-        return "no flight had been found"
+def start_at_other_durations(search: Search, starts: ColdStarts) -> None:
+    """Repeat the starts: with more time until a flight arrives, and then below each least time."""
+    archive, nominal = search.archive, search.problem
+    longest_days = search.transfer.span_days - search.transfer.window_days
+    while not archive.is_solved and search.problem.boundary.duration_days < longest_days:
+        days = min(LONGER * search.problem.boundary.duration_days, longest_days)
+        search.problem = nominal.lasting(days)
+        starts.try_again(search)
+    least_days = np.inf
     while archive.best_cost < (1 - 2 * AGREEMENT) * least_days and not archive.too_fast:
         least_days = archive.best_cost
-        search.problem = scaled_problem(search.transfer).lasting(SHORTER * least_days)
-        # Candidates of different durations cannot be compared, so only their solutions are kept.
-        archive.others, archive.too_slow = archive.found, []
-        archive.candidates = archive.candidates.emptied()
+        search.problem = nominal.lasting(SHORTER * least_days)
         starts.try_again(search)
-    return None
 
 
 def scan_mission(search: Search, starts: ColdStarts, rounds: int) -> None:

@@ -9,7 +9,6 @@ any other design variables move to minimise φ.
 import numpy as np
 
 from pddp_toolkit._compiler.layout import (
-    DURATION,
     FUEL_WEIGHT,
     IS_SHARP,
     OUTPUT_SWITCHING,
@@ -28,6 +27,7 @@ from pddp_toolkit._solver.homotopy.local_solve import (
     likely_duty,
     scale_to_engine,
     scaled_costates,
+    shortfall_share,
 )
 from pddp_toolkit._solver.homotopy.path_penalties import narrowed
 from pddp_toolkit._solver.least_time.duration_tracking import newton_stretch, stretched
@@ -45,11 +45,6 @@ SPIRAL_SHORTFALL = 0.02
 STRETCH_GOAL = 0.15
 #: A shortfall below this is small enough to be left to the defects (empirical).
 SMALL_SHORTFALL = 1e-4
-
-
-def shortfall_share(iterate: Iterate) -> float:
-    """Return the virtual control's Δv, as a fraction of the engine's at full thrust."""
-    return iterate.virtual_delta_v / (iterate.params[THRUST] * iterate.params[DURATION])
 
 
 def _params_with(iterate: Iterate, changes: dict[int, float]) -> np.ndarray:

@@ -1,48 +1,128 @@
-"""Minimum time of a mission, as minimum fuel plus a growing weight on the duration.
+"""Least time, approached from above: least fuel plus a growing price on the duration.
 
-The approach from below in `minimum_time` needs every leg to be short of time. But the planets fix a
-mission's dates, so a leg may have time to spare, and should then use the least fuel.
+Every flight on the way arrives, so the last one that closes is an answer. The ends are soft, which
+keeps each step well posed as the engine saturates. A leg of a mission may have time to spare, and
+then still uses the least fuel.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from pddp_toolkit._compiler.layout import FUEL_WEIGHT, SMOOTHING
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.local_solve import (
     NEGLIGIBLE_COST,
     energy_to_fuel,
+    primer_sizes,
     reduce_smoothing,
-    to_working_smoothing,
+    scaled_costates,
 )
-from pddp_toolkit._solver.homotopy.polishing import polish
-from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.homotopy.retreat import closed_patiently, sharpest_closed
+from pddp_toolkit._solver.homotopy.thrust_continuation import duty_of
+from pddp_toolkit._solver.monitor import MOST_ROUNDS, Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
-from pddp_toolkit._solver.parameters.soft_ends import miss_fraction
+from pddp_toolkit._solver.parameters.soft_ends import miss_fraction, softened
 from pddp_toolkit._solver.results.iterate import Iterate
 
-#: The empirical schedule of weights on the duration, in multiples of the cost of full thrust.
-TIME_WEIGHTS = (0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
+#: The first price of time, as a fraction of the cost of full thrust. The minimum of energy of a
+#: rendezvous then has a mean throttle of 0.45 to 0.75, which the engine can still fly.
+FIRST_PRICE = 0.3
+#: The price grows by this factor from one flight to the next (conventional).
+PRICE_GROWTH = 3.0
+#: The price stops growing once the duration is shown to be within this fraction of its least.
+TIME_GAP = 2e-3
 
 
-def minimise_priced_time(
+def priced(problem: ScaledProblem) -> ScaledProblem:
+    """Charge for the duration, so that it moves with the other design variables."""
+    return problem.posed(time_price=FIRST_PRICE * problem.thrust)
+
+
+def fastest_flights(
     energy: Iterate, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
-) -> Iterate | None:
-    """Return the polished flight at the largest weight on time that continuation can reach."""
-    first, *later = energy.problem.thrust * np.array(TIME_WEIGHTS)
-    smooth, has_arrived = energy_to_fuel(_with_time_weight(energy, first), monitor)
-    iterate = to_working_smoothing(smooth, monitor) if has_arrived else None
-    for weight in later:
-        if iterate is None:
-            break
-        faster = optimise_design(_with_time_weight(iterate, weight), monitor, SMOOTH_GOAL)
-        if not miss_fraction(faster) < NEGLIGIBLE_COST:
-            break
-        iterate = enforce_constraints(faster, monitor, rng) or iterate
-    sharp = iterate and reduce_smoothing(iterate, options, monitor, rng)
-    return sharp and polish(sharp, options, monitor)
+) -> Iterator[Iterate | None]:
+    """Yield attempts at the least time of this route, the fastest first."""
+    smooth, has_arrived = energy_to_fuel(replace(energy, problem=priced(energy.problem)), monitor)
+    if has_arrived:
+        yield from fastest_from_fuel(smooth, options, monitor, rng)
 
 
-def _with_time_weight(iterate: Iterate, weight: float) -> Iterate:
-    return replace(iterate, problem=iterate.problem.posed(time_price=weight))
+def fastest_from_fuel(
+    smooth: Iterate, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
+) -> Iterator[Iterate | None]:
+    """The same, from an extremal of least fuel with a smooth throttle."""
+    flights = _ever_faster(replace(smooth, problem=priced(smooth.problem)), monitor, rng)
+    last: Iterate | None = flights[-1]
+    has_spare_time = smooth.problem.boundary.has_junctions or _is_at_bound(flights[-1])
+    if not has_spare_time:
+        last = _at_full_thrust(flights[-1], monitor)
+    yield last and reduce_smoothing(last, options, monitor, rng)
+    if has_spare_time:
+        yield from sharpest_closed(flights[-1], options, monitor, rng)
+    for flight in reversed(flights):
+        step = replace(options, final_smoothing=flight.params[SMOOTHING])
+        feasible = reduce_smoothing(flight, step, monitor, rng)
+        yield feasible and closed_patiently(feasible, options, monitor)
+
+
+def _ever_faster(smooth: Iterate, monitor: Monitor, rng: np.random.Generator) -> list[Iterate]:
+    """Raise the price until the engine saturates, or a flight no longer arrives."""
+    flights = [smooth]
+    for _ in range(MOST_ROUNDS):
+        if _is_at_bound(flights[-1]) or _time_gap(flights[-1]) < TIME_GAP:
+            break
+        problem = flights[-1].problem
+        price = PRICE_GROWTH * problem.formulation.time_price
+        dearer = problem.posed(time_price=price, softens_leg_ends=True)
+        faster = optimise_design(replace(flights[-1], problem=dearer), monitor, SMOOTH_GOAL)
+        has_arrived = miss_fraction(faster) < NEGLIGIBLE_COST
+        if not (feasible := has_arrived and enforce_constraints(faster, monitor, rng)):
+            break
+        flights.append(_normalised(feasible))
+    return flights
+
+
+def _time_gap(iterate: Iterate) -> float:
+    """Bound the fraction of the duration that can still be saved.
+
+    The fastest flight costs no less than this one at its price, and it burns at most what this one
+    leaves unburnt.
+    """
+    problem = iterate.problem
+    unburnt = iterate.params[FUEL_WEIGHT] * problem.thrust * max(1 - duty_of(iterate), 0.0)
+    return float(unburnt / problem.formulation.time_price)
+
+
+def _is_at_bound(iterate: Iterate) -> bool:
+    boundary = iterate.problem.boundary
+    return bool(boundary.duration_days <= boundary.space.lower[boundary.space.duration_index])
+
+
+def _normalised(iterate: Iterate) -> Iterate:
+    """Scale the whole cost, so that the mean primer is at most 1. The flight does not change."""
+    factor = 1 / max(1.0, float(primer_sizes(iterate).mean()))
+    scaled, formulation = scaled_costates(iterate, factor), iterate.problem.formulation
+    scaled.params[[FUEL_WEIGHT, SMOOTHING]] *= factor
+    soft = formulation.soft_ends
+    soft = soft and soft._replace(
+        compliances=soft.compliances / factor, prices=factor * soft.prices
+    )
+    price = factor * formulation.time_price
+    return replace(scaled, problem=iterate.problem.posed(time_price=price, soft_ends=soft))
+
+
+def _at_full_thrust(iterate: Iterate, monitor: Monitor) -> Iterate | None:
+    """Stop charging for fuel. What an engine that is always on would burn joins the price."""
+    problem, target = iterate.problem, iterate.params.copy()
+    price = problem.formulation.time_price + target[FUEL_WEIGHT] * problem.thrust * duty_of(iterate)
+    soft = softened(
+        replace(iterate, problem=problem.posed(time_price=price, softens_leg_ends=True))
+    )
+    target[FUEL_WEIGHT] = 0.0
+    full, has_arrived = continue_to(soft, target, "full thrust", monitor)
+    return optimise_design(full, monitor, SMOOTH_GOAL) if has_arrived else None

@@ -19,9 +19,7 @@ from pddp_toolkit._solver.averaging.shooting import Shot
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.improvers import continuation
 from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, improve_by_populations
-from pddp_toolkit._solver.improvers.repeats import scan_mission, start_below_least_time
-from pddp_toolkit._solver.least_time.minimum_time import minimise_time
-from pddp_toolkit._solver.least_time.priced_time import minimise_priced_time
+from pddp_toolkit._solver.improvers.repeats import scan_mission, start_at_other_durations
 from pddp_toolkit._solver.methods.preparation import (
     prepare_averaging,
     prepare_partial_spirals,
@@ -107,7 +105,7 @@ class Planner:
         self._starts = ColdStarts(source, BEST_ROUTES if s.is_keplerian else math.inf)
         has_choices, stages = s.problem.boundary.space.has_choices, s.transfer.solver.stages
         self.policy = Policy(
-            objective=LeastTime(self.least_time_homotopy) if s.is_minimum_time else LeastFuel(),
+            objective=LeastTime() if s.is_minimum_time else LeastFuel(),
             contending=contending,
             frozen_excess=FROZEN_EXCESS if has_choices else 1.0,
             uses_splines=not self._no_splines,
@@ -115,12 +113,6 @@ class Planner:
             has_drawn_design=s.has_drawn_design,
             is_constrained=s.is_constrained,
         )
-
-    @property
-    def least_time_homotopy(self) -> Callable[..., Iterate | None]:
-        """A leg of a mission may have time to spare, so its least time is found by pricing time."""
-        priced = partial(minimise_priced_time, options=self._structure.transfer.solver)
-        return priced if self._structure.is_mission else minimise_time
 
     def seeders(self) -> list[Step]:
         """The steps that propose routes when there is no guess, in order."""
@@ -171,8 +163,8 @@ class Planner:
                 no_mission,
             ),
             Step(
-                "starts below the least time",
-                partial(start_below_least_time, starts=starts),
+                "starts at other durations",
+                partial(start_at_other_durations, starts=starts),
                 _unless(self._for_fuel),
             ),
             Step(
@@ -283,8 +275,9 @@ class Planner:
 
     def diagnoses(self) -> Stage:
         """The steps that explain a failure. They may still find a solution."""
-        explain = partial(explain_shortage, least_time=self.least_time_homotopy)
-        return Stage([Step("search for the least thrust", explain, _unless(self._for_time))], True)
+        return Stage(
+            [Step("search for the least thrust", explain_shortage, _unless(self._for_time))], True
+        )
 
     def _averaging(self) -> list[Step]:
         s = self._structure

@@ -1,7 +1,7 @@
 """The evidence that a transfer is infeasible for lack of thrust, or of time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,11 +15,11 @@ from pddp_toolkit._solver.homotopy.local_solve import likely_duty, reduce_smooth
 from pddp_toolkit._solver.homotopy.polishing import finish
 from pddp_toolkit._solver.homotopy.thrust_continuation import busiest_duty, follow_thrust
 from pddp_toolkit._solver.improvers.continuation import saturated_routes
+from pddp_toolkit._solver.least_time.priced_time import fastest_flights
 from pddp_toolkit._solver.methods.diagnosis import advice
 from pddp_toolkit._solver.methods.encounter_limits import barring_encounters
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.search.structure import classify
 from pddp_toolkit._solver.seeders.averaged import AVERAGING_ERROR, SURE_REVOLUTIONS
@@ -54,11 +54,11 @@ class ThrustShortage(NamedTuple):
         )
 
 
-def explain_shortage(search: Search, least_time: Callable[..., Iterate | None]) -> str | None:
+def explain_shortage(search: Search) -> str | None:
     """Record the cause of a failure, if it lies in the limits of the engine or of an encounter."""
     if not search.is_short_of_thrust:
         return "thrust is not what is lacking"
-    barred, shortage = barring_encounters(search), _thrust_shortage(search, least_time)
+    barred, shortage = barring_encounters(search), _thrust_shortage(search)
     if shortage:
         search.failure = "infeasible", barred + shortage.message(search.transfer)
     elif barred:
@@ -66,9 +66,7 @@ def explain_shortage(search: Search, least_time: Callable[..., Iterate | None]) 
     return None
 
 
-def _thrust_shortage(
-    search: Search, least_time: Callable[..., Iterate | None]
-) -> ThrustShortage | None:
+def _thrust_shortage(search: Search) -> ThrustShortage | None:
     """None unless continuation from a higher thrust meets its limit. It may find a solution."""
     transfer, monitor, rng = search.transfer, search.monitor, search.rng
     monitor.phase = "finding the least thrust"
@@ -77,7 +75,7 @@ def _thrust_shortage(
         # This flight has another engine, so it is evidence and no solution of the search.
         sharp = reduce_smoothing(smooth, transfer.solver, monitor, rng)
         if sharp and finish(transfer, sharp, monitor, rng).converged:
-            days = _shortest_days(search, least_time)
+            days = _shortest_days(search)
             factor = smooth.params[THRUST] / search.problem.thrust
             # A continuation can fail for other reasons, so one of these must bear it out.
             is_too_costly = factor * busiest_duty(smooth) >= 1
@@ -94,7 +92,7 @@ def _near_least(limits: list[Iterate], monitor: Monitor) -> Iterator[Iterate]:
         yield follow_thrust(least, least.problem.with_thrust(most), monitor).iterate
 
 
-def _shortest_days(search: Search, least_time: Callable[..., Iterate | None]) -> float | None:
+def _shortest_days(search: Search) -> float | None:
     cheapest, monitor = search.archive.candidates.cheapest, search.monitor
     if cheapest is None or likely_duty(cheapest.energy) > ABSURD_DUTY:
         return None
@@ -105,9 +103,11 @@ def _shortest_days(search: Search, least_time: Callable[..., Iterate | None]) ->
     old, new = energy.problem.boundary, problem.boundary
     values = old.space.named(old.design) | {DURATION_NAME: old.duration_days}
     problem = problem.at(new.space.changed(new.design, values)).posed(is_the_transfer=False)
-    fastest = least_time(replace(energy, problem=problem), monitor=monitor, rng=search.rng)
-    timed = fastest and verify(transfer, fastest, "auto")
-    return timed.duration_days if timed and timed.converged else None
+    attempts = fastest_flights(
+        replace(energy, problem=problem), transfer.solver, monitor, search.rng
+    )
+    verdicts = (finish(transfer, each, monitor, search.rng) for each in attempts if each)
+    return next((timed.duration_days for timed in verdicts if timed.converged), None)
 
 
 def rule_out_short_spiral(search: Search) -> str | None:

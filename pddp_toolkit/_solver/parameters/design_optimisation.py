@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import FUEL_WEIGHT, SMOOTHING, THRUST
+from pddp_toolkit._compiler.layout import THRUST
 from pddp_toolkit._solver.ddp.corrector import descend_from_afar
 from pddp_toolkit._solver.ddp.corrector_options import ITERATIONS_PER_MESH
 from pddp_toolkit._solver.ddp.damping import GOOD_AGREEMENT
@@ -17,8 +17,8 @@ from pddp_toolkit._solver.ddp.line_search import LEAST_AGREEMENT, LONGEST_MOVE
 from pddp_toolkit._solver.monitor import MOST_ROUNDS, MOST_STEPS, Monitor
 from pddp_toolkit._solver.parameters.design_steps import Extremal, extremal_near
 from pddp_toolkit._solver.parameters.soft_ends import (
-    SHARP_SMOOTHING,
     STIFFENING,
+    has_sharp_switches,
     miss_fraction,
     needs_soft_ends,
     softened,
@@ -86,8 +86,7 @@ def _one_round(soft: Iterate, monitor: Monitor, goal: float) -> Iterate | None:
 def _descend(
     here: Extremal, monitor: Monitor, goal: float, is_enough: Callable[[Iterate], bool]
 ) -> Iterate:
-    params, radius, failures = here.iterate.params, FIRST_RADIUS, 0
-    is_sharp = params[FUEL_WEIGHT] and params[SMOOTHING] <= SHARP_SMOOTHING
+    radius, failures, is_sharp = FIRST_RADIUS, 0, has_sharp_switches(here.iterate)
     # At a sharp throttle only short steps succeed, and they gain only grams.
     radius /= STEP_FACTOR if is_sharp else 1.0
     for _ in range(MOST_ROUNDS if is_sharp else MOST_STEPS):

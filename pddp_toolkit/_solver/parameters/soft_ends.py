@@ -34,8 +34,11 @@ SHARP_SMOOTHING = 2e-3
 
 
 def needs_soft_ends(iterate: Iterate) -> bool:
-    """Whether the legs' ends are to be soft. No leg coasts while fuel is free."""
-    return iterate.problem.formulation.softens_leg_ends and bool(iterate.params[FUEL_WEIGHT])
+    return iterate.problem.formulation.softens_leg_ends
+
+
+def has_sharp_switches(iterate: Iterate) -> bool:
+    return bool(iterate.params[SMOOTHING] <= SHARP_SMOOTHING * iterate.params[FUEL_WEIGHT])
 
 
 def softened(iterate: Iterate, stiffening: float = 1.0, progress: float = 1.0) -> Iterate:
@@ -47,7 +50,7 @@ def softened(iterate: Iterate, stiffening: float = 1.0, progress: float = 1.0) -
     if not (needs_soft_ends(iterate) and len(iterate.stage_ends) == len(iterate.nodes) - 1):
         return iterate
     problem, ends = iterate.problem, iterate.phase_ends[1::2]
-    is_sharp = iterate.params[SMOOTHING] <= SHARP_SMOOTHING
+    is_sharp = has_sharp_switches(iterate)
     # A sharp throttle can absorb only small misses later, so its ends start two rounds stiffer.
     softness = COMPLIANCE / STIFFENING**2 if is_sharp else COMPLIANCE
     multipliers = ends[:, STATES : STATES + COORDINATES]
@@ -82,7 +85,7 @@ def hardened(iterate: Iterate) -> Iterate:
 def cost_scale(iterate: Iterate) -> float:
     """Return the size of the cost: the Δv, plus the charge for the duration."""
     return (
-        _delta_v(iterate)
+        iterate.params[FUEL_WEIGHT] * _delta_v(iterate)
         + iterate.problem.formulation.time_price * iterate.problem.boundary.duration
     )
 

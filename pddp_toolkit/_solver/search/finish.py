@@ -14,6 +14,7 @@ import numpy as np
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
 from pddp_toolkit._solver.homotopy.polishing import finish, finish_quickly
+from pddp_toolkit._solver.homotopy.retreat import sharpest_closed
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
@@ -82,23 +83,32 @@ class Finisher:
         return is_bounded and not durations_days[0] <= days <= durations_days[-1]
 
     def to_bang_bang(
-        self, smooth: Iterate, rng: np.random.Generator, checks: Sequence[bool] = (False, True)
+        self,
+        smooth: Iterate,
+        rng: np.random.Generator,
+        checks: Sequence[bool] = (False, True),
+        may_retreat: bool = True,
     ) -> Iterator[Iterate]:
         """The homotopy from a smooth throttle on the real engine, by continuation in ρ1.
 
         `checks` says of each attempt whether it checks every step. A step that goes unchecked can
-        lift a long, flat peak of the switching function above zero.
+        lift a long, flat peak of the switching function above zero. With `may_retreat`, the last
+        attempts keep some smoothing.
         """
+        options, monitor = self._transfer.solver, self._monitor
+
+        def released(sharp: Iterate) -> Iterate:
+            return sharp.holding_design(False) if smooth.problem.formulation.holds_design else sharp
+
         for checks_steps in checks:
-            sharp = reduce_smoothing(
-                smooth, self._transfer.solver, self._monitor, rng, checks_steps
-            )
-            if sharp is None:
-                return
-            yield sharp.holding_design(False) if smooth.problem.formulation.holds_design else sharp
+            if not (sharp := reduce_smoothing(smooth, options, monitor, rng, checks_steps)):
+                break
+            yield released(sharp)
             flown = sharp.changed()
             if not (flown.flight.complete and flown.largest_defect > HIDDEN_DEFECT):
-                return
+                break
+        if may_retreat:
+            yield from map(released, sharpest_closed(smooth, options, monitor, rng))
 
 
 def as_it_is(iterate: Iterate, _: np.random.Generator) -> list[Iterate]:

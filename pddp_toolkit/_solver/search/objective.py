@@ -1,14 +1,16 @@
 """What differs between a search for least fuel and one for least time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import numpy as np
 
-from pddp_toolkit._solver.homotopy.local_solve import likely_duty
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.homotopy.local_solve import GREATEST_DUTY, likely_duty
 from pddp_toolkit._solver.homotopy.thrust_continuation import busiest_duty
+from pddp_toolkit._solver.least_time.priced_time import fastest_flights, priced
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.search.archive import CandidatePool
+from pddp_toolkit._solver.search.archive import Archive, CandidatePool
 from pddp_toolkit._solver.search.candidate import Candidate
 
 #: How many routes are finished side by side, and how many are enough where costs cannot be told
@@ -28,10 +30,14 @@ class LeastFuel:
     """Routes are compared at minimum energy, and only the promising ones are finished."""
 
     #: The homotopy from a minimum of energy to a solution, if it does not pass through least fuel.
-    direct_homotopy: Callable[..., Iterate | None] | None = None
+    direct_homotopy: Callable[..., Iterable[Iterate | None]] | None = None
 
-    def promising(self, pool: CandidatePool) -> list[Candidate]:
+    def posed(self, problem: ScaledProblem) -> ScaledProblem:
+        return problem
+
+    def promising(self, archive: Archive) -> list[Candidate]:
         """The next few candidates that are worth finishing."""
+        pool = archive.candidates
         waiting = pool.untried
         least = min(pool.solved_delta_v, default=waiting[0].delta_v if waiting else np.inf)
         return [
@@ -50,19 +56,31 @@ class LeastFuel:
 
 
 class LeastTime:
-    """A route's Δv says little about its least time, so the first few routes are all finished."""
+    """Routes are compared by their duration at minimum energy, with a price on time."""
 
-    def __init__(self, homotopy: Callable[..., Iterate | None]) -> None:
-        self.direct_homotopy = homotopy
+    direct_homotopy = staticmethod(fastest_flights)
+    posed = staticmethod(priced)
 
-    def promising(self, pool: CandidatePool) -> list[Candidate]:
-        return pool.untried[: BATCH // 2] if len(pool.solved_delta_v) < BATCH else []
+    def promising(self, archive: Archive) -> list[Candidate]:
+        waiting = [
+            candidate
+            for candidate in archive.candidates.untried
+            if likely_duty(candidate.energy) < HOPELESS_DUTY
+            and _likely_days(candidate) < archive.best_cost
+        ]
+        return sorted(waiting, key=_likely_days)[: BATCH // 2]
 
     def losing_delta_v(self, pool: CandidatePool) -> float:
         return np.inf
 
     def is_short_of_thrust(self, pool: CandidatePool) -> bool:
         return False
+
+
+def _likely_days(candidate: Candidate) -> float:
+    """A low estimate of the route's least time. On a short hop the Δv goes as 1 / duration."""
+    duty = min(busiest_duty(candidate.energy), 1.0)
+    return float(candidate.energy.problem.boundary.duration_days * (GREATEST_DUTY * duty) ** 0.5)
 
 
 Objective: TypeAlias = LeastFuel | LeastTime

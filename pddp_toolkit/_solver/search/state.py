@@ -57,7 +57,7 @@ class Search:
         self.transfer, self.policy, self.monitor = transfer, policy, monitor
         self.rng, self.mapper = rng, mapper
         #: The problem for which guesses are made. A search for least time shortens it as it goes.
-        self.problem = scaled_problem(transfer)
+        self.problem = policy.objective.posed(scaled_problem(transfer))
         self.archive = Archive(CandidatePool(transfer, policy.is_constrained))
         self.finisher = Finisher(transfer, monitor, self.archive)
         self.certainty: Certainty = "unknown"
@@ -134,7 +134,7 @@ class Search:
 
     def finish_promising(self) -> None:
         self.monitor.phase = "finishing routes"
-        while candidates := self.policy.objective.promising(self.archive.candidates):
+        while candidates := self.policy.objective.promising(self.archive):
             self.for_each(self._to_engine, candidates)
             self._to_bang_bang(candidates, self.policy.contending, LEADING)
 
@@ -143,11 +143,8 @@ class Search:
             return candidate.to_fuel(self.monitor, rng)
         candidate.enforce(self.monitor, rng)
         if candidate.feasible:
-            seed = Seed(
-                candidate.feasible,
-                lambda it, rng: [homotopy(it, monitor=self.monitor, rng=rng)],
-                "done",
-            )
+            options, monitor = self.transfer.solver, self.monitor
+            seed = Seed(candidate.feasible, lambda it, rng: homotopy(it, options, monitor, rng))
             candidate.solution = self.finisher.finish(seed, rng)
 
     def _to_bang_bang(
@@ -176,17 +173,22 @@ class Search:
         smooth = candidate.smooth.remeshed(stages) if stages else candidate.smooth
         return Seed(
             smooth.holding_design() if candidate.holds_design else smooth,
-            partial(self.finisher.to_bang_bang, checks=checks),
+            partial(self.finisher.to_bang_bang, checks=checks, may_retreat=not checks),
             "provisional" if candidate.is_provisional else "full",
         )
 
     def _solve(self, candidate: Candidate, rng: np.random.Generator) -> None:
-        would_win = self.archive.candidates.would_win(candidate)
+        would_win, is_first = (
+            self.archive.candidates.would_win(candidate),
+            not self.archive.is_solved,
+        )
         candidate.solution = self.finisher.finish(self._seed(candidate, (False, True)), rng)
         # One route in thirty fails by the accidents of its mesh, so a winner gets a finer one.
         if would_win and candidate.smooth and not candidate.solution:
             finer = self._seed(candidate, (True,), len(candidate.smooth.nodes) * 3 // 2)
             candidate.solution = self.finisher.finish(finer, rng)
+        if not candidate.solution and (would_win or is_first):
+            candidate.solution = self.finisher.finish(self._seed(candidate, ()), rng)
 
     def _solve_briefly(self, candidate: Candidate, rng: np.random.Generator) -> None:
         seed = self._seed(candidate, (False,))._replace(polish="quick", work_limit=RUNNER_UP_WORK)

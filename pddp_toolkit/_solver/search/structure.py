@@ -141,7 +141,7 @@ def classify(transfer: Transfer) -> Structure:
         is_mission=is_mission,
         has_several_bodies=_has_several_bodies(problem),
         is_constrained=bool(transfer.constraints),
-        has_drawn_design=bool(space.is_drawn.any()),
+        has_drawn_design=bool((space.is_drawn | space.is_objective).any()),
         has_free_duration=space.duration_index is not None,
         end_orbits=None if is_mission else _end_orbits(problem),
     )

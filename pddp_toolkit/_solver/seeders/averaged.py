@@ -21,14 +21,13 @@ from pddp_toolkit._solver.averaging.shooting import Shot
 from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, correct, descend_from_afar
 from pddp_toolkit._solver.ddp.corrector_options import QUICK
 from pddp_toolkit._solver.homotopy.joining import join_stages
-from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
+from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing, shortfall_share
 from pddp_toolkit._solver.homotopy.polishing import polish
 from pddp_toolkit._solver.homotopy.warm_start import WARM_ITERATIONS
 from pddp_toolkit._solver.least_time.duration_tracking import polish_least_time, track_least_time
 from pddp_toolkit._solver.least_time.minimum_time import (
     STRETCH_GOAL,
     lengthen_to_arrival,
-    shortfall_share,
 )
 from pddp_toolkit._solver.least_time.single_shooting import (
     TRACKED_SMOOTHINGS,

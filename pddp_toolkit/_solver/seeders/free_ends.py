@@ -21,6 +21,8 @@ RADIANS_PER_DRAW, FEWEST_DRAWS, MOST_DRAWS = 2.0, 12, 48
 SUFFICIENT_FRACTION = 0.6
 #: This fraction of the draws takes the greatest duration, since more time seldom costs fuel.
 LONGEST_FRACTION = 0.3
+#: A least time is drawn from no less than this fraction of the present one.
+SHORTEST = 0.2
 
 #: A design, and the rank and the number of the planned guesses to make there.
 _Visit: TypeAlias = tuple[np.ndarray, int, int]
@@ -35,10 +37,11 @@ class DesignDraws:
 
     def __init__(self, problem: ScaledProblem, rng: np.random.Generator) -> None:
         self._boundary, space = problem.boundary, problem.boundary.space
+        self.is_drawn = is_drawn = space.is_drawn | space.is_objective
         upper = space.upper_for_starts(problem.boundary.design)
-        self._lower, self.spans = space.lower[space.is_drawn], (upper - space.lower)[space.is_drawn]
-        is_duration = (np.arange(len(space)) == space.duration_index) & ~space.is_objective
-        self._is_duration = is_duration[space.is_drawn]
+        lower = np.where(space.is_objective, np.fmax(space.lower, SHORTEST * upper), space.lower)
+        self._lower, self.spans = lower[is_drawn], (upper - lower)[is_drawn]
+        self._is_duration = (np.arange(len(space)) == space.duration_index)[is_drawn]
         size, ratio = len(self.spans), 2.0
         for _ in range(30):
             ratio = (1 + ratio) ** (1 / (size + 1))
@@ -51,7 +54,7 @@ class DesignDraws:
             # The other durations have a density that rises linearly.
             longer = np.minimum(self._place / (1 - LONGEST_FRACTION), 1) ** 0.5
             values = self._lower + np.where(self._is_duration, longer, self._place) * self.spans
-            design[space.is_drawn] = np.minimum(values, space.upper[space.is_drawn])
+            design[self.is_drawn] = np.minimum(values, space.upper[self.is_drawn])
         return list(designs)
 
 
@@ -68,7 +71,7 @@ class DesignStarts:
         self.trusts_planned, self.likeliest = self._nominal.trusts_planned, self._nominal.likeliest
 
     def planned(self) -> Iterator[list[InitialGuess]]:
-        units = radian_units(self._problem)[self._problem.boundary.space.is_drawn]
+        units = radian_units(self._problem)[self._draws.is_drawn]
         wanted = np.prod(np.maximum(1.0, self._draws.spans / units / RADIANS_PER_DRAW))
         draws = int(np.clip(wanted, FEWEST_DRAWS, MOST_DRAWS))
         for batch in filter(None, (FEWEST_DRAWS, draws - FEWEST_DRAWS)):
