@@ -27,6 +27,7 @@ from pddp_toolkit._problem.plugin_api.force import Force
 from pddp_toolkit._problem.plugin_api.numeric import value_at
 from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
+from pddp_toolkit.astro.epochs import DAY_S
 
 _COORDINATES = sympy.symbols("q:6")
 _COSTATES = sympy.symbols("l:7")
@@ -244,8 +245,9 @@ class Equations:
             return conditions
         dynamics = transfer.dynamics
         arrival = np.array([transfer.arrival]) / state_unit(dynamics)
+        t = np.array([transfer.duration_days * DAY_S / dynamics.time_s])
         with blaming(dynamics, "from_cartesian"):
-            (target,) = dynamics.from_cartesian(arrival)
+            (target,) = dynamics._coordinates_at(arrival, t)
         misses = []
         for coordinate, value in zip(self.point, target, strict=False):
             constant = self._translate.constant(value)

@@ -22,13 +22,15 @@ class Track:
 
     def states(self, t_days: np.ndarray) -> np.ndarray:
         """Return the state at each time, or NaN where no leg reaches."""
+        # Finite differences in a mission's dates ask for the same few times again and again.
+        t_days, places = np.unique(t_days, return_inverse=True)
         fractions, states = t_days / self._transfer.duration_days, np.full((len(t_days), 6), np.nan)
         for flight in self._flights:
             first, last = sorted(flight.fractions[[0, -1]])
             if (is_reached := (first <= fractions) & (fractions <= last)).any():
                 cartesian = flight.at(fractions[is_reached]).cartesian
                 states[is_reached] = cartesian * flight.problem.model.state_unit
-        return states
+        return states[places]
 
     @lazy
     def _flights(self) -> list[Flight]:

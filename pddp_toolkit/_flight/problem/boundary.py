@@ -42,7 +42,7 @@ class Boundary(NamedTuple):
             start_time=0.0,
             duration=duration_days / model.time_days,
             departure=model.point_at(transfer.departure),
-            arrival=model.point_at(transfer.arrival),
+            arrival=model.point_at(transfer.arrival, duration_days),
             arrival_state=np.array(transfer.arrival),
             junctions=NO_JUNCTIONS,
         )
@@ -67,7 +67,8 @@ class Boundary(NamedTuple):
     def at(self, design: np.ndarray, model: Model) -> "Boundary":
         ends = self.space.boundaries(design[None])
         start_days, duration_days = float(ends.start[0]), float(ends.duration[0])
-        departure, arrival = _points(model.coordinates(ends.states[0, [0, -1]]))
+        t_days = start_days, start_days + duration_days
+        departure, arrival = _points(model.coordinates(ends.states[0, [0, -1]], t_days))
         return Boundary(
             self.space,
             design,

@@ -148,15 +148,19 @@ class Model:
     def output_size(self) -> int:
         return layout.OUTPUT_BODIES + 4 * len(self.body_names)
 
-    def coordinates(self, states: np.ndarray) -> np.ndarray:
-        """The model's coordinates of states in the scenario's units."""
-        cartesian = states.reshape(-1, layout.COORDINATES) / self.state_unit
-        return self.dynamics.from_cartesian(cartesian).reshape(states.shape)
+    def coordinates(self, states: np.ndarray, t_days: np.typing.ArrayLike = 0.0) -> np.ndarray:
+        """The model's coordinates of states in the scenario's units.
 
-    def point_at(self, state: np.typing.ArrayLike) -> np.ndarray:
+        Their times matter only to orbital elements about a moving body.
+        """
+        t = np.broadcast_to(t_days, states.shape[:-1]).ravel() / self.time_days
+        cartesian = states.reshape(-1, layout.COORDINATES) / self.state_unit
+        return self.dynamics._coordinates_at(cartesian, t).reshape(states.shape)
+
+    def point_at(self, state: np.typing.ArrayLike, t_days: float = 0.0) -> np.ndarray:
         """The point at a state in the scenario's units, with full mass and no costates."""
         point = np.zeros(layout.ROW_WIDTH)
-        point[: layout.COORDINATES] = self.coordinates(np.array(state, dtype=float))
+        point[: layout.COORDINATES] = self.coordinates(np.array(state, dtype=float), t_days)
         point[layout.MASS] = 1.0
         if not np.isfinite(point).all():
             raise InputError(f"the model's coordinates cannot describe the state {state!r}")

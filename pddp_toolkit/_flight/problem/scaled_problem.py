@@ -100,9 +100,9 @@ class ScaledProblem:
 
     def boundaries(self, designs: np.ndarray) -> Boundaries:
         """The times and states of each design, non-dimensional and in the model's coordinates."""
-        *times_days, states = self.boundary.space.boundaries(designs)
+        *times_days, states = ends = self.boundary.space.boundaries(designs)
         times = (days / self.model.time_days for days in times_days)
-        return Boundaries._make([*times, self.model.coordinates(states)])
+        return Boundaries._make([*times, self.model.coordinates(states, ends.times)])
 
     def params(self, smoothing: float = 1.0) -> np.ndarray:
         """The real engine at the given ρ1, with no virtual control and every path penalty off."""

@@ -156,6 +156,10 @@ class Dynamics:
         """
         return states
 
+    def _coordinates_at(self, states: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """Invert `to_cartesian` at these times, which only elements about a moving body need."""
+        return self.from_cartesian(states)
+
     def angles(self) -> tuple[int, ...]:
         """Indices of the coordinates that repeat every 2π."""
         return ()

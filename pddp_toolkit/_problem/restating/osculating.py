@@ -12,30 +12,34 @@ import sympy
 from sympy import Matrix, Rational, exp, sqrt
 
 from pddp_toolkit._problem.plugin_api.dynamics import Body, Dynamics, Expression, Vector
-from pddp_toolkit._problem.plugin_api.numeric import as_function
-from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME, Parameter
+from pddp_toolkit._problem.plugin_api.numeric import as_function, time_derivative, value_at
+from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
 from pddp_toolkit.astro import equinoctial
+from pddp_toolkit.astro.epochs import DAY_S
 
 _STATE = list(CARTESIAN[:6])
 
 
 class _Osculating(Dynamics):
-    def __init__(self, model: Dynamics, name: str, ends: np.ndarray) -> None:
-        self._model, self._body = model, model.bodies(TIME)[name]
+    def __init__(self, model: Dynamics, body: Body, ends: np.ndarray, t: np.ndarray) -> None:
+        self._model, self._body = model, body
         shared = ("length_km", "time_s", "nondimensional", "frame_rate", "ephemerides")
         vars(self).update({key: getattr(model, key) for key in shared})
-        *self._centre, self._gm = as_function([*self._body.position, self._body.gm])(0.0)
+        self._motion = Matrix([time_derivative(part) for part in body.position])
+        self._centre_at = as_function([*body.position, *self._motion])
+        self._gm = value_at(body.gm, 0.0)
         # The elements are singular at an inclination of 180°, so y and z are reversed for
         # retrograde orbits.
         self._signs = np.ones(3)
-        momenta = np.cross(*self._inertial(ends))
+        momenta = np.cross(*self._inertial(ends, t))
         if (momenta[:, 2] / np.linalg.norm(momenta, axis=1)).sum() < -0.5:
             self._signs[1:] = -1
 
-    def _inertial(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        position = states[:, :3] - self._centre
-        velocity = states[:, 3:] + np.cross([0, 0, self.frame_rate], position)
+    def _inertial(self, states: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        relative = states - self._centre_at(t)
+        position, velocity = relative[:, :3], relative[:, 3:]
+        velocity[:, :2] += self.frame_rate * position[:, 1::-1] * [-1, 1]
         return position * self._signs, velocity * self._signs
 
     def _flipped(self, vector: Any) -> Any:
@@ -47,8 +51,8 @@ class _Osculating(Dynamics):
     def angles(self) -> tuple[int, ...]:
         return (5,)
 
-    def from_cartesian(self, states: np.ndarray) -> np.ndarray:
-        position, velocity = self._inertial(states)
+    def _coordinates_at(self, states: np.ndarray, t: np.ndarray) -> np.ndarray:
+        position, velocity = self._inertial(states, t)
         elements = equinoctial.from_cartesian(np.hstack([position, velocity / self._gm**0.5]))
         elements[:, 0] = np.log(elements[:, 0])
         return elements
@@ -57,7 +61,7 @@ class _Osculating(Dynamics):
         state = equinoctial.to_cartesian([exp(x[0]), *x[1:]])
         position, velocity = self._flipped(state[:3]), self._flipped(state[3:])
         velocity = sqrt(self._body.gm) * velocity - self._spin.cross(position)
-        return [*(position + Matrix(self._body.position)), *velocity]
+        return [*(position + Matrix(self._body.position)), *(velocity + self._motion)]
 
     @property
     def _spin(self) -> Any:
@@ -83,11 +87,12 @@ class _Osculating(Dynamics):
         return list(rates + Matrix(self.B(x)) * Matrix(push))
 
     def _perturbation(self, t: Expression) -> Any:
-        """The inertial acceleration, less the body's own gravity."""
-        offset, velocity = Matrix(_STATE[:3]) - Matrix(self._body.position), Matrix(_STATE[3:])
+        """The inertial acceleration, relative to the body, less the body's own gravity."""
+        offset = Matrix(_STATE[:3]) - Matrix(self._body.position)
+        velocity, fall = Matrix(_STATE[3:]) - self._motion, self._motion.applyfunc(time_derivative)
         pull = self._body.gm * offset.dot(offset) ** Rational(-3, 2)
         turning = 2 * self._spin.cross(velocity) + self._spin.cross(self._spin.cross(offset))
-        return Matrix(self._model.f0(_STATE, t)[3:]) + pull * offset + turning
+        return Matrix(self._model.f0(_STATE, t)[3:]) + pull * offset + turning - fall
 
 
 def in_elements(transfer: Transfer, name: str) -> Transfer | None:
@@ -99,15 +104,10 @@ def in_elements(transfer: Transfer, name: str) -> Transfer | None:
     if model.angles():
         is_fast = sympy.sympify(model.f0(_STATE, TIME)[model.angles()[0]]) != 0
         return transfer if len(model.angles()) == 1 and is_fast else None
-    # The body of a force moves, as the next test would find.
-    if (body := model.bodies(TIME).get(name)) is None:
-        return None
-    symbols = sympy.Tuple(*body.position, body.gm).free_symbols
-    is_still = all(isinstance(symbol, Parameter) for symbol in symbols)
-    if not is_still or list(model.to_cartesian(_STATE)) != _STATE:
+    if list(model.to_cartesian(_STATE)) != _STATE:
         return None
     ends = np.array([transfer.departure, transfer.arrival]) / state_unit(model)
-    twin = copy.copy(transfer)
+    t, twin = np.array([0.0, transfer.duration_days * DAY_S / model.time_s]), copy.copy(transfer)
     with np.errstate(all="ignore"):
-        vars(twin)["dynamics"] = elements = _Osculating(model, name, ends)
-        return twin if np.abs(elements.from_cartesian(ends)).max() < 1e3 else None
+        vars(twin)["dynamics"] = elements = _Osculating(model, transfer.bodies(TIME)[name], ends, t)
+        return twin if np.abs(elements._coordinates_at(ends, t)).max() < 1e3 else None

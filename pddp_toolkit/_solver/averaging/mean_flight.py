@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pddp_toolkit._compiler.equations.propulsion import COAST_EDGE
 from pddp_toolkit._compiler.layout import CANONICAL, DURATION, GAUSS_POINTS, ROW_WIDTH, STATES
 from pddp_toolkit._flight.lazy import lazy
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.flight import end_outputs
 from pddp_toolkit._flight.propagation.forced_coasts import EDGE_WIDTHS
 from pddp_toolkit._solver.averaging.orbit_mean import Quadrature, propagate_averaged
 
@@ -19,6 +21,8 @@ ANGLES = 64
 ANGLES_WITH_SWITCHES = 192
 #: The fewest Runge–Kutta steps in a trajectory (empirical).
 STEPS = 32
+
+_SLOW_RATES: WeakKeyDictionary[ScaledProblem, float] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +127,20 @@ def fly_mean(problem: ScaledProblem, params: np.ndarray, start: np.ndarray) -> M
     return MeanFlight(problem, params, fractions, points, rates, samples)
 
 
+def _slow_rate(problem: ScaledProblem) -> float:
+    """The rate of the frame, or else the mean motion about the bodies that are not central."""
+    if problem not in _SLOW_RATES:
+        ends = end_outputs(problem)
+        distances = np.linalg.norm(ends.bodies[0, :, :3] - ends.cartesian[0, :3], axis=1)
+        others = np.sort(ends.bodies[0, :, 3] / distances**3)[:-1].sum()
+        _SLOW_RATES[problem] = abs(problem.model.dynamics.frame_rate) or math.sqrt(others)
+    return _SLOW_RATES[problem]
+
+
 def _steps(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
     """Return an even mesh, with one short step added across each edge of a forced coast."""
-    # A rotating frame is resolved as finely as the fast angle.
-    rotation = abs(problem.model.dynamics.frame_rate) * params[DURATION]
+    # The motion of the frame or of other bodies is resolved as finely as the fast angle.
+    rotation = _slow_rate(problem.nominal or problem) * params[DURATION]
     even = np.linspace(0, 1, 1 + max(STEPS, math.ceil(rotation * ANGLES / math.tau)))
     first, last = problem.model.end_coasts
     times = [first] * bool(first) + [params[DURATION] - last] * bool(last)

@@ -35,7 +35,8 @@ class InitialGuess:
 
     def points(self, problem: ScaledProblem, fractions: np.ndarray) -> np.ndarray:
         points = np.zeros((len(fractions), ROW_WIDTH))
-        points[:, :COORDINATES] = problem.model.dynamics.from_cartesian(self.states(fractions))
+        t = problem.boundary.start_time + fractions * problem.boundary.duration
+        points[:, :COORDINATES] = problem.model.dynamics._coordinates_at(self.states(fractions), t)
         points[:, MASS] = 1.0
         return points
 

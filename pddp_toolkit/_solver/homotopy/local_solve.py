@@ -178,13 +178,15 @@ def scale_to_engine(energy: Iterate) -> Iterate:
     primer, duty = primer_sizes(energy), min(likely_duty(energy), GREATEST_DUTY)
     # The throttle's floor must lie well below the duty. At p = 0, S is minus the final mass.
     smoothing = min(FIRST_SMOOTHING, 2 / math.log(DUTY_OVER_FLOOR / duty))
-    smoothing *= max(_likely_final_mass(energy), FIRST_SMOOTHING)
     factors = PRIMER_PEAKS / primer.max()
     # Single precision is ample for a first guess, and its tanh is several times as fast.
     switching = np.outer(factors / smoothing, primer).astype(np.float32) - np.float32(1 / smoothing)
     duties = 0.5 + np.tanh(switching).sum(axis=1) * (0.5 / len(primer))
-    primed = scaled_costates(energy, float(np.interp(duty, duties, factors)))
-    primed.params[SMOOTHING] = smoothing
+    # The engine switches where |p| is about the final mass. With a larger primer, burning mass to
+    # lighten the spacecraft would pay, and the continuation would run away.
+    threshold = max(_likely_final_mass(energy), FIRST_SMOOTHING)
+    primed = scaled_costates(energy, threshold * float(np.interp(duty, duties, factors)))
+    primed.params[SMOOTHING] = threshold * smoothing
     return primed
 
 

@@ -7,6 +7,7 @@ Random designs descend together by the Levenberg–Marquardt method (Marquardt, 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES
+from pddp_toolkit._flight.analysis.transversality import radian_units
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.conic_estimate import central_gm, conic_residuals
 from pddp_toolkit._solver.monitor import Monitor
@@ -32,10 +33,13 @@ class DesignScreen:
         self._problem, space = problem, problem.boundary.space
         self._monitor, self._gm = monitor, central_gm(problem)
         rows = (1 + len(space)) * len(problem.boundary.junctions.phases)
-        self.draws = int(np.clip(MOST_ROWS // rows, STARTS_PER_ROUND, DATE_DRAWS))
         self.has_estimate = self._gm is not None
         self._upper = space.upper_for_starts(problem.boundary.design)
         self._lower = np.where(space.is_objective, self._upper, space.lower)
+        # A range of less than a radian has one minimum, however many such ranges there are.
+        radians = (self._upper - self._lower) / radian_units(problem) if len(space) else np.ones(0)
+        wanted = min(STARTS_PER_ROUND * np.maximum(radians, 1.0).prod(), MOST_ROWS // rows)
+        self.draws = int(np.clip(wanted, STARTS_PER_ROUND, DATE_DRAWS))
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Local minima of the estimate, the likeliest first; without one, designs at random."""
