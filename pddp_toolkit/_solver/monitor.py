@@ -43,6 +43,8 @@ class Monitor:
         self._report = report
         self._lock, self._of_thread = threading.Lock(), threading.local()
         self.phase, self.starts, self.iterations = "starting", 0, 0
+        #: The work of all threads. A unit is about ten microseconds.
+        self.total_work = 0
         self.best_mass_kg: float | None = None
         #: The unverified iterate that has come furthest, for when nothing converges.
         self.best_attempt: Iterate | None = None
@@ -65,23 +67,28 @@ class Monitor:
     @contextmanager
     def allowing(self, work: float) -> Iterator[None]:
         """Abandon the block once the calling thread has done this much work in it."""
-        self._of_thread.last_work = self.work + work
+        before = getattr(self._of_thread, "last_work", math.inf)
+        self._of_thread.last_work = min(before, self.work + work)
         try:
             yield
         except _Exhausted:
             pass
         finally:
-            self._of_thread.last_work = math.inf
+            self._of_thread.last_work = before
 
     def interrupt(self) -> None:
         self.status = "interrupted"
 
-    def tick(self, iterations: int = 0, starts: int = 0, work: int = 0) -> None:
-        """Count work done, report now and then, and raise Stop if the search must end."""
+    def tick(self, iterations: int = 0, starts: int = 0, work: int = 0, overhead: int = 0) -> None:
+        """Count work done, report now and then, and raise Stop if the search must end.
+
+        `overhead` is what surrounds the iterations, in the same unit. Only `total_work` counts it.
+        """
         self._of_thread.work = done = self.work + work
         with self._lock:
             self.iterations += iterations
             self.starts += starts
+            self.total_work += work + overhead
             now = time.monotonic()
             if self._report and now - self._last_report > _REPORT_INTERVAL_S:
                 self._last_report = now

@@ -18,6 +18,8 @@ DURATION_NAME, DELAY_NAME = "duration_days", "departure_days"
 #: first.
 ENCOUNTER_KEY, DATE_NAME, STAY_NAME = "encounter", "days", "stay_days"
 _TRIALS, _ZOOMS = 256, 16
+# A least time is drawn from no less than this fraction of the present one.
+_SHORTEST = 0.2
 
 
 class Boundaries(NamedTuple):
@@ -176,9 +178,12 @@ class DesignSpace:
         """The lower and upper bounds on a step, as two rows. A periodic variable has none."""
         return np.where(self.is_periodic, [[-np.inf], [np.inf]], [self.lower, self.upper])
 
-    def upper_for_starts(self, design: np.ndarray) -> np.ndarray:
-        """The upper bounds for new starts, in which a minimum-time design caps the duration."""
-        return np.where(self.is_objective, np.fmax(design, self.lower), self.upper)
+    def bounds_for_starts(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds for new starts. A least time is drawn from below that of `design`."""
+        upper = np.where(self.is_objective, np.fmax(design, self.lower), self.upper)
+        return np.where(
+            self.is_objective, np.fmax(self.lower, _SHORTEST * upper), self.lower
+        ), upper
 
     def is_timed(self, side: int) -> bool:
         """Whether that end's date is free."""

@@ -136,8 +136,10 @@ def least_time_extremal(problem: ScaledProblem, monitor: Monitor) -> Shot | None
         energy = _least_energy(problem.lasting(days), monitor) or energy
     shot, duration = _at_full_thrust(energy)
     # A shorter guess is tried first, since a flight that is too long can escape.
-    for stretch in (0.0, -LONGEST_STRETCH, LONGEST_STRETCH):
-        guess = shot.problem.lasting(math.exp(stretch) * duration * shot.problem.model.time_days)
+    # An arrival that a moving body passes can be reached only at about the present duration.
+    stretched = duration * np.exp([0.0, -LONGEST_STRETCH, LONGEST_STRETCH])
+    for trial in (*stretched, shot.problem.boundary.duration):
+        guess = shot.problem.lasting(trial * shot.problem.model.time_days)
         if found := corrected(replace(shot, problem=guess), monitor):
             return found
     if not energy.problem.boundary.space.ends[1].variables():

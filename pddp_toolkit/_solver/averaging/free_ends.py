@@ -60,6 +60,8 @@ def nearest_ends(problem: ScaledProblem) -> ScaledProblem:
         if own := [i for i in drawn if i >= space.slices[side].start]:
             designs = np.tile(problem.boundary.design, (DESIGN_DRAWS, 1))
             designs[:, own] = rng.uniform(space.lower[own], space.upper[own], designs[:, own].shape)
+            # Half of the draws keep the dates, since a moving body passes a point only briefly.
+            designs[::2, space.time_indices] = problem.boundary.design[space.time_indices]
             ends = problem.boundaries(designs)
             gaps = ends.arrival - ends.departure - side * drift_of(problem)
             gaps[:, problem.model.dynamics.angles()] = 0.0
@@ -115,7 +117,10 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
         return shot
     from scipy.optimize import minimize
 
-    units, best, unit_cost = range_units(shot.problem)[free], shot, abs(shot.cost)
+    # A unit step moves no slow element by more than 1.
+    moves = np.delete(boundary_slopes(shot.problem).states, shot.flight.angle, axis=-1)
+    units = 1 / np.fmax(1 / range_units(shot.problem), np.abs(moves).max(axis=(1, 2)))[free]
+    best, unit_cost = shot, abs(shot.cost)
 
     def moved(base: Shot, values: np.ndarray) -> Shot:
         design = base.problem.boundary.design.copy()

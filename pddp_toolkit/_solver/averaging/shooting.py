@@ -140,7 +140,7 @@ def corrected(shot: Shot, monitor: Monitor) -> Shot | None:
     goal = np.where(is_duration, shot.misses(), 0.0)
     length, inverse = 1.0, None
     for _ in range(MOST_ITERATIONS):
-        monitor.tick()
+        monitor.tick(overhead=shot.flight.raw_samples[..., 0, 0].size)
         if np.abs(misses := shot.misses() - goal).max() < NEWTON_TOLERANCE:
             return shot
         if is_fresh := inverse is None:

@@ -36,6 +36,9 @@ from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 
 #: One iteration on one stage is a unit of work. With the engine on, it takes about this many.
 ENGINE_WORK = 3
+#: The Python about a correction counts as this much work, and a design model as the second number
+#: for each variable. Both are measured.
+CALL_OVERHEAD, MODEL_OVERHEAD = 40, 35
 #: A descent from a guess has levelled off once the iterations on one mesh change its Δv by less
 #: than this fraction (empirical).
 LEVEL_CHANGE = 0.015
@@ -208,12 +211,14 @@ def _newton(
         monitor.keep(moved)
     tangent = np.concatenate([linear.stages[:, NODE_CHANGE], linear.time_changes[:, None]], axis=1)
     stage_work = ENGINE_WORK if iterate.params[THRUST] else 1
-    monitor.tick(iterations, work=iterations * (count - 1) * stage_work)
+    work, radians = iterations * (count - 1) * stage_work, iterate.problem.formulation.stage_radians
+    monitor.tick(iterations, work=work, overhead=CALL_OVERHEAD + round(work * (radians - 1)))
     if direction.design is None or outcome == CRASHED or count < 3:
         return Correction(moved, outcome, iterations, residual, damping, tangent), shooting, linear
     unit = options.cost_unit
     stiff = Damping(damping.regularisation * unit, options.gain_penalty * unit, True)
-    monitor.tick(work=count * ENGINE_WORK)
+    overhead = MODEL_OVERHEAD * (ENGINE_WORK + len(direction.design))
+    monitor.tick(work=count * ENGINE_WORK, overhead=overhead)
     model = design_model(moved, shooting, linear, stiff)
     tangent = np.tensordot(direction.design / model.units, model.tangents, 1)
     return (

@@ -12,21 +12,38 @@ Lambert arc, of any number of revolutions, and elsewhere is good enough to rank 
 
 import numpy as np
 
+from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._flight.orbits.kepler import kepler_positions
 from pddp_toolkit._flight.orbits.turns import cross, unit_vectors
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
-from pddp_toolkit._flight.propagation.flight import evaluate_outputs
-from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit._problem.plugin_api.dynamics import Body
+from pddp_toolkit._problem.plugin_api.numeric import as_function, time_derivative, value_at
+from pddp_toolkit._problem.scenario.design_space import Boundaries
 
 
-def central_gm(problem: ScaledProblem) -> float | None:
-    """Return GM if the model has a single body at rest at the origin of inertial axes, or None."""
-    if len(problem.model.dynamics.bodies(TIME)) != 1 or problem.model.dynamics.frame_rate:
-        return None
-    bodies = evaluate_outputs(
-        problem, problem.params(), np.arange(2.0), problem.boundary.departure
-    ).bodies
-    return None if bodies[:, 0, :3].any() else float(bodies[0, 0, 3])
+class ConicEstimate:
+    """The estimate about one body, which may move, for any designs of a problem."""
+
+    def __init__(self, problem: ScaledProblem, body: Body) -> None:
+        self._problem, self._gm = problem, value_at(body.gm, 0.0)
+        centre = [*body.position, *map(time_derivative, body.position)]
+        #: Whether an end that stands still in the model moves relative to the body.
+        self.moves = any(centre[3:])
+        self._centre_at = as_function(centre) if any(centre) else None
+
+    def residuals(self, ends: Boundaries) -> np.ndarray:
+        """Return a vector for each design and leg, whose norm estimates the leg's Δv."""
+        model = self._problem.model
+        states, t = ends.states / model.state_unit, ends.times / model.time_days
+        if self._centre_at:
+            states -= self._centre_at(t)
+        if rate := model.dynamics.frame_rate:
+            position, velocity = (states[..., i] + 1j * states[..., i + 1] for i in (0, 3))
+            turn = np.exp(1j * rate * t)
+            for i, planar in ((0, position * turn), (3, (velocity + 1j * rate * position) * turn)):
+                states[..., i], states[..., i + 1] = planar.real, planar.imag
+        legs = states.reshape(len(states), -1, 2, COORDINATES)
+        return conic_residuals(legs, np.diff(t)[:, ::2], self._gm)
 
 
 def conic_residuals(states: np.ndarray, durations: np.ndarray, gm: float) -> np.ndarray:

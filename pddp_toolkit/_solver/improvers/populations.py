@@ -68,10 +68,12 @@ def improve_by_populations(
         return "no route had been found"
     populations = Populations(search, patience_factor)
     try:
-        populations.run(effort)
+        with search.budget.suspended():
+            populations.run(effort)
     finally:
         search.certainty = populations.certainty
-    populations.finish_runners_up(families)
+    with search.budget.suspended():
+        populations.finish_runners_up(families)
     return None
 
 

@@ -10,9 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES, DURATION, IS_SHARP, STATES, VIRTUAL_GAIN
-from pddp_toolkit._flight.analysis.transversality import forced_coast_gradient, reduced_gradient
-from pddp_toolkit._flight.propagation.mesh import running_integral
+from pddp_toolkit._compiler.layout import COORDINATES, IS_SHARP, STATES
 from pddp_toolkit._solver.ddp.corrector import correct, descend_from_afar
 from pddp_toolkit._solver.ddp.corrector_options import ROUGH_GOAL, SINGLE_STEP
 from pddp_toolkit._solver.ddp.damping import SMALL_RESIDUAL
@@ -21,36 +19,16 @@ from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.joining import TRACKING_STRETCH, join_stages
 from pddp_toolkit._solver.homotopy.local_solve import FAIR_TRY, FINAL_SMOOTHING, WORKING_WIDTH
 from pddp_toolkit._solver.homotopy.path_penalties import narrowed
-from pddp_toolkit._solver.least_time.single_shooting import TRACKED_SMOOTHINGS
 from pddp_toolkit._solver.monitor import MOST_STEPS, Monitor
 from pddp_toolkit._solver.parameters.trust_step import STEP_FACTOR
 from pddp_toolkit._solver.results.iterate import Iterate
 
 #: The relative change of the duration that is left to the final joining of the stages (empirical).
 TRACKED_STRETCH = 3e-5
+#: The empirical schedule of ρ1 for a flight that grazes shadows, which bears no less than the last.
+TRACKED_SMOOTHINGS = (0.02, 4e-3, 1e-3)
 
 _STEP_NAME = "full thrust"
-
-
-def newton_stretch(iterate: Iterate) -> float:
-    """Return Newton's relative step φ / −H in the duration.
-
-    The shortfall φ is the sum of one part from the defects and one from the virtual control.
-    """
-    problem, params = iterate.problem, iterate.params.copy()
-    shortfall, params[VIRTUAL_GAIN] = iterate.priced_defects, 0.0
-    if iterate.params[VIRTUAL_GAIN]:
-        outputs = iterate.flight.at(iterate.flight.subdivided(3))
-        squares = running_integral(outputs.primer_sizes**2, outputs.fractions)[-1]
-        shortfall += iterate.params[VIRTUAL_GAIN] * params[DURATION] * squares
-    gradient = reduced_gradient(problem, params, iterate.phase_ends)
-    if any(problem.model.end_coasts):
-        gradient += forced_coast_gradient(iterate.flight)
-    return float(
-        shortfall
-        / -gradient[problem.boundary.space.duration_index]
-        / problem.boundary.duration_days
-    )
 
 
 def stretched(iterate: Iterate, stretch: float) -> Iterate:

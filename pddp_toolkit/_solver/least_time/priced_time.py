@@ -70,6 +70,16 @@ def fastest_from_fuel(
         yield feasible and closed_patiently(feasible, options, monitor)
 
 
+def fastest_from_full_thrust(
+    start: Iterate, price: float, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
+) -> Iterate | None:
+    """Converge nodes that are near the least time already, whose costates imply this price."""
+    problem = start.problem.posed(time_price=price, softens_leg_ends=True)
+    fastest = optimise_design(_normalised(replace(start, problem=problem)), monitor, SMOOTH_GOAL)
+    has_arrived = fastest.problem.formulation.soft_ends and miss_fraction(fastest) < NEGLIGIBLE_COST
+    return reduce_smoothing(fastest, options, monitor, rng) if has_arrived else None
+
+
 def _ever_faster(smooth: Iterate, monitor: Monitor, rng: np.random.Generator) -> list[Iterate]:
     """Raise the price until the engine saturates, or a flight no longer arrives."""
     flights = [smooth]

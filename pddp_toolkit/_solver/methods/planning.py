@@ -18,6 +18,7 @@ from pddp_toolkit._solver.averaging.seeds import HELD_TURNS
 from pddp_toolkit._solver.averaging.shooting import Shot
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.improvers import continuation
+from pddp_toolkit._solver.improvers.legs import solve_leg_by_leg
 from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, improve_by_populations
 from pddp_toolkit._solver.improvers.repeats import scan_mission, start_at_other_durations
 from pddp_toolkit._solver.methods.preparation import (
@@ -36,7 +37,7 @@ from pddp_toolkit._solver.search.objective import LeastFuel, LeastTime
 from pddp_toolkit._solver.search.plan import Stage, Step
 from pddp_toolkit._solver.search.policy import Policy
 from pddp_toolkit._solver.search.state import Search
-from pddp_toolkit._solver.search.structure import Structure
+from pddp_toolkit._solver.search.structure import LEAST_AVERAGED_REVOLUTIONS, Structure
 from pddp_toolkit._solver.seeders.analytic import Starts
 from pddp_toolkit._solver.seeders.averaged import (
     SURE_REVOLUTIONS,
@@ -44,8 +45,9 @@ from pddp_toolkit._solver.seeders.averaged import (
     least_time_seed,
     seed_from_average,
 )
-from pddp_toolkit._solver.seeders.cold import ColdStarts
+from pddp_toolkit._solver.seeders.cold import ColdStarts, GuessSource
 from pddp_toolkit._solver.seeders.costates import FlownCostates, correct_nodes
+from pddp_toolkit._solver.seeders.escapes import seed_escape
 from pddp_toolkit._solver.seeders.free_ends import DesignStarts
 from pddp_toolkit._solver.seeders.missions import MissionStarts
 from pddp_toolkit._solver.seeders.partial_spirals import seed_for_fuel, seed_for_time
@@ -59,6 +61,9 @@ CONSTRAINED_PATIENCE, FREE_DURATION_PATIENCE = 2.0, 1.4
 LISTED_FAMILIES = 8
 #: For each effort, how often a mission's best route is scanned.
 MISSION_ROUNDS = {"quick": 0, "normal": 1, "thorough": 7}
+#: The factor on a search's work for each effort. It grows too with the radians beyond this many.
+WORK_FACTORS = {"quick": 0.25, "normal": 1.0, "thorough": 10.0}
+USUAL_RADIANS = 300.0
 
 
 class Methods(NamedTuple):
@@ -99,12 +104,17 @@ class Planner:
 
         # Free ends give many minima of nearly the same cost, so only the closest are finished.
         contending = CLOSE if s.has_drawn_design else CONTENDING
-        source = (
-            MissionStarts if s.is_mission else DesignStarts if s.has_drawn_design else Starts.of
-        )
+        drawn = MissionStarts if s.is_mission else DesignStarts
+
+        def source(search: Search) -> GuessSource:
+            is_drawn = s.is_mission or s.has_drawn_design
+            return drawn(search, s.estimate) if is_drawn else Starts.of(search)
+
         self._starts = ColdStarts(source, BEST_ROUTES if s.is_keplerian else math.inf)
         has_choices, stages = s.problem.boundary.space.has_choices, s.transfer.solver.stages
         self.policy = Policy(
+            design=s.problem.boundary.design,
+            work_factor=WORK_FACTORS[self._effort] * max(1.0, s.radians / USUAL_RADIANS),
             objective=LeastTime() if s.is_minimum_time else LeastFuel(),
             contending=contending,
             frozen_excess=FROZEN_EXCESS if has_choices else 1.0,
@@ -126,6 +136,11 @@ class Planner:
                 partial(self.methods.partial_spirals, structure=s),
                 not_partial,
                 prepare=partial(prepare_partial_spirals, s),
+            ),
+            Step(
+                "escape or capture",
+                self._escape,
+                _unless((not s.is_escape, "it does not spiral to or from an open orbit")),
             ),
             Step(
                 "screening on splines",
@@ -153,6 +168,7 @@ class Planner:
                 continuation.from_unconstrained,
                 unconstrained,
             ),
+            Step("one leg after another", solve_leg_by_leg, for_time or _unless(self._no_mission)),
             Step("continuation from lower thrust", continuation.from_lower_thrust, for_time),
             Step("continuation from higher thrust", continuation.from_higher_thrust, for_time),
             Step("scan of the design variables", self._scan_design, fixed),
@@ -290,12 +306,20 @@ class Planner:
 
         def average(search: Search) -> None:
             assert s.in_elements is not None
-            seed_from_average(search, s.in_elements, extremal, seed_of, sure_revolutions)
+            sure = sure_revolutions if s.end_orbits and s.end_orbits.are_undisturbed else math.inf
+            seed_from_average(search, s.in_elements, extremal, seed_of, sure)
 
         return [
             Step("orbit averaging", average, declined, prepare=partial(prepare_averaging, s)),
             Step("averaged least time", rule_out_short_spiral, declined or _unless(self._for_time)),
         ]
+
+    def _escape(self, search: Search) -> None:
+        s = self._structure
+        assert s.end_orbits
+        is_wound = s.end_orbits.revolutions.max() >= LEAST_AVERAGED_REVOLUTIONS
+        has_one_route = is_wound and not (s.is_minimum_time or s.has_many_routes)
+        seed_escape(search, s.end_orbits, has_one_route and self._effort != "thorough")
 
     def _until_solved(self, steps: list[Step], falls_back: bool) -> list[Stage]:
         last_resort = self.from_nothing(is_fallback=True) if falls_back else []

@@ -19,6 +19,7 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._flight.orbits.coast import unpowered
 from pddp_toolkit._flight.problem.formulation import SoftEnds
+from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._solver.ddp.design_model import DIFFERENCE_STEP
 from pddp_toolkit._solver.results.iterate import Iterate
 
@@ -66,6 +67,8 @@ def softened(iterate: Iterate, stiffening: float = 1.0, progress: float = 1.0) -
 def _metrics(iterate: Iterate, ends: np.ndarray) -> np.ndarray:
     """Weigh each final coordinate by its column of Fx: ω² for a position, 1 for a velocity."""
     problem, params, metrics = iterate.problem, unpowered(iterate.problem), []
+    if problem.model.dynamics.angles():
+        return _element_metrics(iterate, ends)
     for (first, last), end in zip(problem.boundary.junctions.phases, ends, strict=True):
         points = end + DIFFERENCE_STEP * np.eye(COORDINATES + 1, ROW_WIDTH)
         rates = np.array([problem.rates(params, last, point)[:COORDINATES] for point in points])
@@ -74,6 +77,19 @@ def _metrics(iterate: Iterate, ends: np.ndarray) -> np.ndarray:
         )
         metrics.append(np.hypot(columns, ((last - first) * problem.boundary.duration) ** -2))
     return np.array(metrics)
+
+
+def _element_metrics(iterate: Iterate, ends: np.ndarray) -> np.ndarray:
+    """A Δv changes a slow element by about Δv / v, and an angle by that for each radian flown."""
+    problem, phases = iterate.problem, iterate.problem.boundary.junctions.phases
+    outputs = evaluate_outputs(problem, iterate.params, phases[:, 1], ends)
+    gm, rates = outputs.bodies[:, :, 3], np.sqrt(outputs.total_pull)
+    offsets = outputs.bodies[:, :, :3] - outputs.cartesian[:, None, :3]
+    central = (gm / np.linalg.norm(offsets, axis=2) ** 3).argmax(axis=1)
+    metrics = np.outer((gm[np.arange(len(gm)), central] * rates) ** (2 / 3), np.ones(COORDINATES))
+    radians = rates[:, None] * np.diff(phases) * problem.boundary.duration
+    metrics[:, problem.model.dynamics.angles()] /= 1 + radians**2
+    return metrics
 
 
 def hardened(iterate: Iterate) -> Iterate:

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from pddp_toolkit._solver.monitor import Stop
 from pddp_toolkit._solver.results.records import Certainty, PlanStep
+from pddp_toolkit._solver.search.budget import Spent
 from pddp_toolkit._solver.search.objective import BATCH
 from pddp_toolkit._solver.search.plan import Stage, Step
 from pddp_toolkit._solver.search.state import Search
@@ -33,7 +34,7 @@ def run_plan(search: Search, stages: Sequence[Stage]) -> tuple[PlanStep, ...]:
         take(stage.improvers, is_needless)
         if is_judged and search.certainty == "unknown":
             search.certainty = _certainty_of_starts(search, stage.may_settle)
-    with suppress(Stop):
+    with suppress(Stop), search.budget.suspended():
         if search.archive.is_solved and search.monitor.status is None:
             search.free_designs(BATCH)
     search.polish_best()
@@ -43,7 +44,8 @@ def run_plan(search: Search, stages: Sequence[Stage]) -> tuple[PlanStep, ...]:
 def _certainty_of_starts(search: Search, may_settle: bool) -> Certainty:
     if search.monitor.status:
         return "improving"
-    return "settled" if may_settle and search.is_easy and search.starts_agree else "unconfirmed"
+    is_agreed = search.is_easy and search.starts_agree and not search.budget.is_spent
+    return "settled" if may_settle and is_agreed else "unconfirmed"
 
 
 def _taken(search: Search, step: Step, is_needless: bool) -> PlanStep:
@@ -57,10 +59,12 @@ def _taken(search: Search, step: Step, is_needless: bool) -> PlanStep:
         return PlanStep(step.name, "skipped", "a flight is faster than the scenario allows")
     if search.conclusion and step.is_optional:
         return PlanStep(step.name, "skipped", search.conclusion)
+    if search.budget.is_spent and step.is_optional:
+        return PlanStep(step.name, "skipped", "the search had done all its work")
     before = search.monitor.iterations
     try:
         reason = step.run(search)
-    except Stop:
+    except (Stop, Spent):
         reason = None
     if reason:
         return PlanStep(step.name, "skipped", reason)

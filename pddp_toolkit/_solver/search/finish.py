@@ -4,9 +4,7 @@ A `Seed` is an iterate and the homotopy that it still needs. `finish` runs that 
 the result, asks the verifier, and applies the bounds on the duration.
 """
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import nullcontext
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -35,12 +33,15 @@ class Seed(NamedTuple):
     start: Any
     homotopy: Homotopy
     polish: Polish = "full"
-    #: It is abandoned after this much of `Monitor.work`.
-    work_limit: float = math.inf
+    #: It is abandoned after this much of `Monitor.work`; by default, the budget's for one route.
+    work_limit: float | None = None
 
 
 class Finisher:
-    def __init__(self, transfer: Transfer, monitor: Monitor, archive: Archive) -> None:
+    def __init__(
+        self, transfer: Transfer, monitor: Monitor, archive: Archive, most_work: float
+    ) -> None:
+        self._most_work = most_work
         self._transfer, self._monitor, self._archive = transfer, monitor, archive
 
     def finish(self, seed: Seed, rng: np.random.Generator) -> Solution | None:
@@ -51,8 +52,7 @@ class Finisher:
     def verdict(self, seed: Seed, rng: np.random.Generator) -> Solution | None:
         """The verifier's word on the seed's first attempt that converges, or else on its last."""
         solution = None
-        is_limited = seed.work_limit < math.inf
-        with self._monitor.allowing(seed.work_limit) if is_limited else nullcontext():
+        with self._monitor.allowing(seed.work_limit or self._most_work):
             for attempt in filter(None, seed.homotopy(seed.start, rng)):
                 solution = self._verified(attempt, seed.polish, rng)
                 if solution and solution.converged:

@@ -2,10 +2,16 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pddp_toolkit._solver.search.objective import Objective
 
 
 class Policy(NamedTuple):
+    #: The design at which the transfer was classified, and from which the search begins.
+    design: np.ndarray
+    #: The factor on the work that a search may do.
+    work_factor: float
     objective: Objective
     #: A route is carried to bang-bang if its estimate is within this factor of the best solution.
     contending: float

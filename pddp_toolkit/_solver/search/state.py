@@ -22,6 +22,7 @@ from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.records import Certainty, Status
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.search.archive import CLOSE, Archive, CandidatePool
+from pddp_toolkit._solver.search.budget import Budget
 from pddp_toolkit._solver.search.candidate import Candidate
 from pddp_toolkit._solver.search.finish import Finisher, Seed
 from pddp_toolkit._solver.search.objective import LOSING
@@ -32,6 +33,8 @@ from pddp_toolkit._solver.trees.tree_starts import TreeStarts
 LEADING, RUNNER_UP_WORK = 1.02, 2500
 #: A transfer is easy if this fraction of the starts reaches its best solution.
 EASY_FRACTION = 0.2
+#: The budget is checked after so many guesses.
+SCREENED_AT_ONCE = 12
 
 #: It is like `map`. It may work in parallel, but keeps the order.
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -57,9 +60,10 @@ class Search:
         self.transfer, self.policy, self.monitor = transfer, policy, monitor
         self.rng, self.mapper = rng, mapper
         #: The problem for which guesses are made. A search for least time shortens it as it goes.
-        self.problem = policy.objective.posed(scaled_problem(transfer))
+        self.problem = policy.objective.posed(scaled_problem(transfer).at(policy.design))
         self.archive = Archive(CandidatePool(transfer, policy.is_constrained))
-        self.finisher = Finisher(transfer, monitor, self.archive)
+        self.budget = Budget(monitor, self.archive, policy.work_factor)
+        self.finisher = Finisher(transfer, monitor, self.archive, self.budget.for_one_route)
         self.certainty: Certainty = "unknown"
         #: Why no further route is worth trying, once a step has concluded that.
         self.conclusion = ""
@@ -76,6 +80,7 @@ class Search:
         self, work: Callable[[Job, np.random.Generator], Result], jobs: Sequence[Job]
     ) -> list[Result]:
         """Do the jobs side by side, each with a random stream of its own."""
+        self.budget.check()
         pairs = zip(jobs, self.rng.spawn(len(jobs)), strict=True)
         return list(self.mapper(lambda pair: work(*pair), pairs))
 
@@ -126,11 +131,14 @@ class Search:
         """Take each guess to minimum energy, and keep the distinct minima as candidates."""
         pool, problem, monitor = self.archive.candidates, self.problem, self.monitor
         limit = self.policy.objective.losing_delta_v(pool) * self.policy.frozen_excess
-        self.archive.starts += len(guesses)
         monitor.phase = "screening starts"
-        for energy in self.mapper(lambda g: minimise_energy(problem, g, monitor, limit), guesses):
-            if energy is not None:
-                pool.add(energy)
+        for first in range(0, len(guesses), SCREENED_AT_ONCE):
+            self.budget.check()
+            batch = guesses[first : first + SCREENED_AT_ONCE]
+            self.archive.starts += len(batch)
+            for energy in self.mapper(lambda g: minimise_energy(problem, g, monitor, limit), batch):
+                if energy is not None:
+                    pool.add(energy)
 
     def finish_promising(self) -> None:
         self.monitor.phase = "finishing routes"
@@ -140,7 +148,9 @@ class Search:
 
     def _to_engine(self, candidate: Candidate, rng: np.random.Generator) -> None:
         if (homotopy := self.policy.objective.direct_homotopy) is None:
-            return candidate.to_fuel(self.monitor, rng)
+            with self.monitor.allowing(self.budget.for_one_route):
+                candidate.to_fuel(self.monitor, rng)
+            return
         candidate.enforce(self.monitor, rng)
         if candidate.feasible:
             options, monitor = self.transfer.solver, self.monitor

@@ -15,6 +15,7 @@ from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integra
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.averaging.coordinates import problem_in_elements
+from pddp_toolkit._solver.guesses.conic_estimate import ConicEstimate
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 
 #: A flight is averaged if its end orbits make this many revolutions on average. The error of
@@ -22,6 +23,10 @@ from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 LEAST_AVERAGED_REVOLUTIONS = 8.0
 #: A body rules an orbit if the others' gravity gradient is below this fraction of its own.
 LARGEST_DISTURBANCE = 0.05
+#: Up to this fraction, conics about the body and their averages are still useful guesses.
+LARGEST_GUIDING_DISTURBANCE = 0.25
+#: So many durations are tried, to find when a moving body passes an end.
+PASSAGE_SAMPLES = 4000
 #: If only one end is ruled by its body, it is left by a spiral from this many revolutions on.
 LEAST_PARTIAL_REVOLUTIONS = 60.0
 #: Orbital elements serve a whole partial spiral if its far end's eccentricity is below this.
@@ -41,10 +46,16 @@ class EndOrbits(NamedTuple):
     revolutions: np.ndarray
     #: For each end, the other bodies' gravity gradient as a fraction of the central one's.
     disturbances: np.ndarray
+    #: The angle through which the other bodies' pull turns in the time of flight.
+    tidal_radians: float
 
     @property
     def are_undisturbed(self) -> bool:
         return bool(self.disturbances.max() <= LARGEST_DISTURBANCE)
+
+    @property
+    def are_guiding(self) -> bool:
+        return bool(self.disturbances.max() <= LARGEST_GUIDING_DISTURBANCE)
 
 
 class Winding(NamedTuple):
@@ -99,12 +110,22 @@ class Structure:
     @cached_property
     def in_elements(self) -> ScaledProblem | None:
         """The problem in orbital elements about the central body, if it can be restated so."""
-        return self.end_orbits and problem_in_elements(self.transfer, self.end_orbits.body)
+        elements = self.end_orbits and problem_in_elements(self.transfer, self.end_orbits.body)
+        return elements and elements.at(self.problem.boundary.design)
+
+    @cached_property
+    def estimate(self) -> ConicEstimate | None:
+        """The closed-form estimate of Δv, if one body guides the whole flight."""
+        bodies, orbits = self.problem.model.dynamics.bodies(TIME), self.end_orbits
+        if len(bodies) == 1 and not self.has_several_bodies:
+            return ConicEstimate(self.problem, *bodies.values())
+        is_guided = orbits and orbits.are_guiding
+        return _estimate(self.transfer, self.problem, orbits.body) if orbits and is_guided else None
 
     @property
     def averageable(self) -> ScaledProblem | None:
         """The same, provided that this body rules both ends."""
-        return self.in_elements if self.end_orbits and self.end_orbits.are_undisturbed else None
+        return self.in_elements if self.end_orbits and self.end_orbits.are_guiding else None
 
     @property
     def is_spiral(self) -> bool:
@@ -124,6 +145,24 @@ class Structure:
         return bool(is_wound and near < LARGEST_DISTURBANCE < far)
 
     @property
+    def is_escape(self) -> bool:
+        """Whether one end is on an open orbit, and the other goes round the body at least twice."""
+        orbits = self.end_orbits
+        return bool(
+            orbits and orbits.revolutions.max() >= 2 and np.isinf(orbits.disturbances).any()
+        )
+
+    @property
+    def radians(self) -> float:
+        """About the angle that the flight sweeps, with which the work of an iteration grows."""
+        orbits = self.end_orbits
+        return (
+            math.tau * float(orbits.revolutions.mean())
+            if orbits
+            else self.problem.boundary.duration
+        )
+
+    @property
     def blending_problem(self) -> ScaledProblem | None:
         """The problem in elements, if the end with fewer revolutions is round enough for them."""
         shapes, orbits = osculating_orbits(self.problem, end_outputs(self.problem)), self.end_orbits
@@ -132,7 +171,7 @@ class Structure:
 
 
 def classify(transfer: Transfer) -> Structure:
-    problem = scaled_problem(transfer)
+    problem = _at_passage(transfer, scaled_problem(transfer))
     space, is_mission = problem.boundary.space, bool(transfer.encounters)
     return Structure(
         transfer,
@@ -145,6 +184,43 @@ def classify(transfer: Transfer) -> Structure:
         has_free_duration=space.duration_index is not None,
         end_orbits=None if is_mission else _end_orbits(problem),
     )
+
+
+def _estimate(transfer: Transfer, problem: ScaledProblem, body: int) -> ConicEstimate:
+    return ConicEstimate(problem, transfer.bodies(TIME)[problem.model.body_names[body]])
+
+
+def _at_passage(transfer: Transfer, problem: ScaledProblem) -> ScaledProblem:
+    """Set a free duration to when the departure's body, if it moves, passes the arrival.
+
+    A point is in orbit about such a body for only a few hours. At any other duration the transfer
+    would be taken for an escape.
+    """
+    space, orbits = problem.boundary.space, None
+    if space.duration_index is not None and len(problem.model.body_names) > 1:
+        ends = end_outputs(problem)
+        offsets = ends.bodies[0, :, :3] - ends.cartesian[0, :3]
+        body = int((ends.bodies[0, :, 3] / np.linalg.norm(offsets, axis=1) ** 3).argmax())
+        orbits = _end_orbits(problem, body)
+    if not orbits or orbits.are_undisturbed or orbits.disturbances[0] > LARGEST_GUIDING_DISTURBANCE:
+        return problem
+    if transfer.encounters or not (estimate := _estimate(transfer, problem, orbits.body)).moves:
+        return problem
+    designs, longest_days = (
+        np.tile(problem.boundary.design, (PASSAGE_SAMPLES, 1)),
+        transfer.span_days,
+    )
+    days = np.linspace(
+        space.lower[space.duration_index], longest_days - transfer.window_days, len(designs) + 1
+    )
+    designs[:, space.duration_index] = days[1:]
+    with np.errstate(all="ignore"):
+        residuals = estimate.residuals(space.boundaries(designs))[:, 0]
+    passing = problem.at(
+        designs[np.nan_to_num(np.vecdot(residuals, residuals), nan=np.inf).argmin()]
+    )
+    orbits = _end_orbits(passing, orbits.body)
+    return passing if orbits and np.isfinite(orbits.disturbances).all() else problem
 
 
 def winding_of(problem: ScaledProblem, revolutions: int | None) -> Winding:
@@ -160,16 +236,16 @@ def winding_of(problem: ScaledProblem, revolutions: int | None) -> Winding:
 
 
 def _has_several_bodies(problem: ScaledProblem) -> bool:
-    """A model's own bodies always count, since a cheap route may leave quiet ends to pass one."""
-    if len(problem.model.dynamics.bodies(TIME)) > 1:
-        return True
-    orbits = _end_orbits(problem) if len(problem.model.body_names) > 1 else None
-    return bool(orbits and not orbits.are_undisturbed)
+    """A model's own bodies count if there is time to leave quiet ends and pass one of them."""
+    if len(problem.model.body_names) < 2 or not (orbits := _end_orbits(problem)):
+        return False
+    has_time = len(problem.model.dynamics.bodies(TIME)) > 1 and orbits.tidal_radians > math.pi
+    return has_time or not orbits.are_undisturbed
 
 
-def _end_orbits(problem: ScaledProblem) -> EndOrbits | None:
+def _end_orbits(problem: ScaledProblem, body: int | None = None) -> EndOrbits | None:
     ends = end_outputs(problem)
-    if (body := central_body(ends)) is None:
+    if (body := central_body(ends) if body is None else body) is None:
         return None
     gm = ends.bodies[0, body, 3]
     position, velocity = InertialAxes(problem, body).enter(np.array([0.0, 1.0]), ends.cartesian)
@@ -179,4 +255,5 @@ def _end_orbits(problem: ScaledProblem) -> EndOrbits | None:
     # The central body's gradient is taken at twice the semi-major axis, where it is weakest.
     others = np.maximum(ends.total_pull - gm / distances**3, 0.0)
     disturbances = np.where(revolutions > 1e-9, others / (gm * (inverse_axes / 2) ** 3), np.inf)
-    return EndOrbits(body, revolutions, disturbances)
+    tidal_radians = math.sqrt(others.max()) * problem.boundary.duration
+    return EndOrbits(body, revolutions, disturbances, tidal_radians)

@@ -13,26 +13,22 @@ from pddp_toolkit._solver.averaging.free_ends import phase_variables, with_best_
 from pddp_toolkit._solver.averaging.seeds import (
     HELD_TURNS,
     natural_turns,
-    too_short,
     unaveraged,
     with_turns,
 )
 from pddp_toolkit._solver.averaging.shooting import Shot
-from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, correct, descend_from_afar
+from pddp_toolkit._solver.ddp.corrector import correct, descend_from_afar
 from pddp_toolkit._solver.ddp.corrector_options import QUICK
 from pddp_toolkit._solver.homotopy.joining import join_stages
-from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing, shortfall_share
+from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
 from pddp_toolkit._solver.homotopy.polishing import polish
 from pddp_toolkit._solver.homotopy.warm_start import WARM_ITERATIONS
-from pddp_toolkit._solver.least_time.duration_tracking import polish_least_time, track_least_time
-from pddp_toolkit._solver.least_time.minimum_time import (
-    STRETCH_GOAL,
-    lengthen_to_arrival,
-)
-from pddp_toolkit._solver.least_time.single_shooting import (
+from pddp_toolkit._solver.least_time.duration_tracking import (
     TRACKED_SMOOTHINGS,
-    shoot_to_free_arrival,
+    polish_least_time,
+    track_least_time,
 )
+from pddp_toolkit._solver.least_time.priced_time import fastest_from_full_thrust
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -44,8 +40,6 @@ from pddp_toolkit._solver.search.state import Search
 AVERAGING_ERROR = 1.0
 #: An averaged optimum of more than this many revolutions needs no other start.
 SURE_REVOLUTIONS = 6.0
-#: The iterations allowed for taking one route to its least time.
-TIMED_ITERATIONS = 350
 
 
 def seed_from_average(
@@ -83,9 +77,10 @@ def _ranked(search: Search, optimum: Shot) -> list[Shot]:
     problem, flight = optimum.problem, optimum.flight
     below = math.floor(natural_turns(optimum))
     jobs = [(optimum, below + n) for n in range(-1, 3)]
-    if flight.turns < HELD_TURNS and 1 in phase_variables(problem):
+    if 1 in phase_variables(problem):
         # Over few revolutions, a quarter of one costs as much as the best phase at arrival saves.
-        for fraction in (-0.25, 0.0, 0.25):
+        # An engine that is nearly always on can reach no phase but the natural one.
+        for fraction in (-0.25, 0.0, 0.25) if flight.turns < HELD_TURNS else (0.0,):
             phase = flight.points[-1, flight.angle] + math.tau * fraction
             if other := with_phases(optimum, {1: phase}, monitor):
                 jobs.append((other, round(natural_turns(other) + fraction)))
@@ -109,48 +104,38 @@ def least_fuel_seed(search: Search, shot: Shot) -> Seed:
         if sharp and is_restated:
             # The polish is far cheaper in elements, so it comes before the change of coordinates.
             rough = correct(sharp, "polishing", monitor, QUICK).iterate
-            sharp = _in_own_coordinates(search, polish(rough, options, monitor))
+            sharp = polished_in_own_coordinates(search, polish(rough, options, monitor))
         yield sharp
 
     return Seed(shot, homotopy, "done" if is_restated else "full")
 
 
 def least_time_seed(search: Search, shot: Shot) -> Seed:
-    monitor, has_few_revolutions = search.monitor, shot.flight.turns <= HELD_TURNS
+    monitor, options = search.monitor, search.transfer.solver
+    price = -shot.flight.final_hamiltonian
 
-    def attempts(rng: np.random.Generator) -> Iterator[Iterate | None]:
-        is_smooth = has_few_revolutions and not shot.problem.model.has_state_switches
-        if is_smooth and (fastest := _lengthened(shot, monitor, rng)):
-            yield fastest
-            return
-        multiplier = -shot.flight.final_hamiltonian
-        for tracked in track_least_time(unaveraged(shot), multiplier, monitor, rng):
-            yield polish_least_time(tracked, monitor)
-        if has_few_revolutions and shot.problem.boundary.space.ends[1].variables():
-            yield shoot_to_free_arrival(unaveraged(shot), monitor)
+    def tracked(rng: np.random.Generator) -> Iterator[Iterate]:
+        for iterate in track_least_time(unaveraged(shot), price, monitor, rng):
+            yield polish_least_time(iterate, monitor)
+
+    def with_moving_ends(rng: np.random.Generator) -> Iterator[Iterate]:
+        start, rate = unaveraged(shot), price / shot.problem.boundary.duration
+        if start.problem.formulation.holds_design:
+            start = start.holding_design(False)
+        if fastest := fastest_from_full_thrust(start, rate, options, monitor, rng):
+            yield polish(fastest, options, monitor)
 
     def homotopy(_: Shot, rng: np.random.Generator) -> Iterator[Iterate]:
-        return (_in_own_coordinates(search, each) for each in attempts(rng) if each)
+        is_smooth = shot.flight.turns <= HELD_TURNS and not shot.problem.model.has_state_switches
+        for attempts in (with_moving_ends, tracked) if is_smooth else (tracked, with_moving_ends):
+            yield from (polished_in_own_coordinates(search, each) for each in attempts(rng))
 
     return Seed(shot, homotopy, "done")
 
 
-def _in_own_coordinates(search: Search, polished: Iterate) -> Iterate:
+def polished_in_own_coordinates(search: Search, polished: Iterate) -> Iterate:
     own = in_own_coordinates(polished, search.problem)
     return own if own is polished else join_stages(own, "polishing", search.monitor)
-
-
-def _lengthened(shot: Shot, monitor: Monitor, rng: np.random.Generator) -> Iterate | None:
-    """Approach the least time from a flight that is too short, whose free ends can then move."""
-    for factor in (1.0, 4.0):
-        shortfall = factor * AVERAGING_ERROR / shot.flight.turns**2
-        short = too_short(shot, shortfall, monitor) if shortfall < 1 else None
-        iterate = short and _unaveraged_extremal(short, monitor)
-        if iterate and shortfall_share(iterate) > STRETCH_GOAL * shortfall:
-            with monitor.allowing(TIMED_ITERATIONS * len(iterate.nodes) * ENGINE_WORK):
-                return lengthen_to_arrival(iterate, monitor, rng)
-            break
-    return None
 
 
 def _unaveraged_extremal(shot: Shot, monitor: Monitor) -> Iterate | None:

@@ -9,11 +9,13 @@ import numpy as np
 
 from pddp_toolkit._flight.analysis.transversality import radian_units
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.conic_estimate import ConicEstimate
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.search.archive import CandidatePool
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.seeders.analytic import GUESSES_PER_KIND, Starts
+from pddp_toolkit._solver.seeders.design_screen import DesignScreen
 
 #: One design is drawn for so many radians of each variable, within these limits in all.
 RADIANS_PER_DRAW, FEWEST_DRAWS, MOST_DRAWS = 2.0, 12, 48
@@ -21,8 +23,8 @@ RADIANS_PER_DRAW, FEWEST_DRAWS, MOST_DRAWS = 2.0, 12, 48
 SUFFICIENT_FRACTION = 0.6
 #: This fraction of the draws takes the greatest duration, since more time seldom costs fuel.
 LONGEST_FRACTION = 0.3
-#: A least time is drawn from no less than this fraction of the present one.
-SHORTEST = 0.2
+#: The closed-form estimate is minimised from this many draws.
+SCREENED_DRAWS = 96
 
 #: A design, and the rank and the number of the planned guesses to make there.
 _Visit: TypeAlias = tuple[np.ndarray, int, int]
@@ -38,8 +40,7 @@ class DesignDraws:
     def __init__(self, problem: ScaledProblem, rng: np.random.Generator) -> None:
         self._boundary, space = problem.boundary, problem.boundary.space
         self.is_drawn = is_drawn = space.is_drawn | space.is_objective
-        upper = space.upper_for_starts(problem.boundary.design)
-        lower = np.where(space.is_objective, np.fmax(space.lower, SHORTEST * upper), space.lower)
+        lower, upper = space.bounds_for_starts(problem.boundary.design)
         self._lower, self.spans = lower[is_drawn], (upper - lower)[is_drawn]
         self._is_duration = (np.arange(len(space)) == space.duration_index)[is_drawn]
         size, ratio = len(self.spans), 2.0
@@ -63,7 +64,9 @@ class DesignStarts:
 
     sufficient_fraction = SUFFICIENT_FRACTION
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, estimate: ConicEstimate | None) -> None:
+        screen = DesignScreen(search.problem, estimate, search.monitor, SCREENED_DRAWS)
+        self._screen = screen if estimate else None
         self._search, self._problem = search, search.problem
         self._draws, self._rounds = DesignDraws(search.problem, search.rng), count()
         self._novelty, self._used = Novelty(), Counter[bytes]()
@@ -74,8 +77,11 @@ class DesignStarts:
         units = radian_units(self._problem)[self._draws.is_drawn]
         wanted = np.prod(np.maximum(1.0, self._draws.spans / units / RADIANS_PER_DRAW))
         draws = int(np.clip(wanted, FEWEST_DRAWS, MOST_DRAWS))
-        for batch in filter(None, (FEWEST_DRAWS, draws - FEWEST_DRAWS)):
-            visits = [self._visit(design, GUESSES_PER_KIND) for design in self._draws.take(batch)]
+        screened = self._screened(FEWEST_DRAWS // 2)
+        for batch in (screened, FEWEST_DRAWS - len(screened), draws - FEWEST_DRAWS):
+            designs = self._draws.take(batch) if isinstance(batch, int) else batch
+            if not (visits := [self._visit(design, GUESSES_PER_KIND) for design in designs]):
+                continue
             yield [*chain(*self._search.for_each(lambda visit, _: self._guesses(*visit), visits))]
 
     def random(self, candidates: CandidatePool, rng: np.random.Generator) -> list[InitialGuess]:
@@ -83,11 +89,16 @@ class DesignStarts:
         if next(self._rounds) % 2 and candidates.cheapest:
             return self._nominal.random(candidates, rng, off_routes=True)
         guesses = []
-        for design in self._draws.take(2):
+        for design in [*self._screened(1), *self._draws.take(2)][:2]:
             if starts := self._starts_at(design):
                 guesses += self._guesses(*self._visit(design, 1))
                 guesses += starts.random(candidates, rng, 2 * GUESSES_PER_KIND)
         return guesses
+
+    def _screened(self, count: int) -> list[np.ndarray]:
+        """Minima of the closed-form estimate, if there is one: the best, and then a spread."""
+        designs = self._screen.draw(self._search.rng) if self._screen else np.empty(0)
+        return list(designs[:: max(1, len(designs) // count)][:count])
 
     def _starts_at(self, design: np.ndarray) -> Starts | None:
         problem, revolutions = self._problem.at(design), self._search.transfer.revolutions

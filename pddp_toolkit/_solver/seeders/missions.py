@@ -7,6 +7,7 @@ import numpy as np
 
 from pddp_toolkit._flight.analysis.transversality import radian_units
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._solver.guesses.conic_estimate import ConicEstimate
 from pddp_toolkit._solver.guesses.initial_guess import (
     InitialGuess,
     joined,
@@ -17,7 +18,7 @@ from pddp_toolkit._solver.homotopy.local_solve import minimise_energy
 from pddp_toolkit._solver.search.archive import SAME_DATE, CandidatePool
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.seeders.analytic import GUESSES_PER_KIND, STARTS_PER_ROUND, Starts
-from pddp_toolkit._solver.seeders.mission_screen import DesignScreen
+from pddp_toolkit._solver.seeders.design_screen import DesignScreen
 
 #: The chance that a leg of a random round takes another guess than its likeliest.
 OTHER_GUESS = 0.2
@@ -28,10 +29,10 @@ class MissionStarts:
 
     sufficient_fraction, trusts_planned = 0.0, False
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, estimate: ConicEstimate | None) -> None:
         self._problem, self._rng, self._for_each = search.problem, search.rng, search.for_each
         self._monitor, self._rounds = search.monitor, count()
-        self._screen = DesignScreen(search.problem, search.monitor)
+        self._screen = DesignScreen(search.problem, estimate, search.monitor)
         self._dates = search.problem.boundary.space.time_indices
         self._used: list[np.ndarray] = []
         self._made: set[bytes] = set()

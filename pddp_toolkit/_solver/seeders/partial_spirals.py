@@ -20,16 +20,14 @@ from pddp_toolkit._solver.homotopy.local_solve import (
     minimise_energy,
     reduce_smoothing,
 )
-from pddp_toolkit._solver.least_time.minimum_time import (
-    drop_virtual_control,
-    minimise_time_from_fuel,
-)
+from pddp_toolkit._solver.homotopy.polishing import polish
+from pddp_toolkit._solver.least_time.priced_time import fastest_flights
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.search.finish import Seed
 from pddp_toolkit._solver.search.objective import BATCH
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.search.structure import Structure
-from pddp_toolkit._solver.seeders.averaged import TIMED_ITERATIONS
+from pddp_toolkit._solver.seeders.averaged import polished_in_own_coordinates
 from pddp_toolkit._solver.seeders.fewest_revolutions import finish_fewest_revolutions
 from pddp_toolkit._solver.seeders.free_ends import DesignDraws
 
@@ -40,6 +38,8 @@ BLENDS, REVOLUTION_STEP = 10, 0.018
 HANDOVERS, UPPER_ITERATIONS = 64, 40
 #: The iterations after which a route of least fuel is abandoned.
 FUEL_ITERATIONS = 800
+#: The same for taking one route to its least time.
+TIMED_ITERATIONS = 800
 
 
 def seed_for_fuel(search: Search, structure: Structure) -> None:
@@ -63,9 +63,14 @@ def seed_for_time(search: Search, structure: Structure) -> None:
 
     def homotopy(energy: Iterate, rng: np.random.Generator) -> Iterator[Iterate]:
         feasible = _feasible(search, energy, rng)
-        if fastest := feasible and minimise_time_from_fuel(feasible, search.monitor, rng):
-            own = in_own_coordinates(fastest, search.problem)
-            yield own if own is fastest else drop_virtual_control(own, search.monitor)
+        options, monitor = search.transfer.solver, search.monitor
+        attempts = (
+            fastest_flights(feasible.holding_design(False), options, monitor, rng)
+            if feasible
+            else ()
+        )
+        for fastest in filter(None, attempts):
+            yield polished_in_own_coordinates(search, polish(fastest, options, monitor))
 
     # Any one blend tells how many revolutions the engine needs.
     blends = _blended(search, structure, BATCH // 2)

@@ -1,4 +1,4 @@
-"""Choosing a mission's dates, excess velocities and deflections by a closed-form estimate of Δv.
+"""Choosing dates, free angles, excess velocities and deflections by a closed-form estimate of Δv.
 
 Random designs descend together by the Levenberg–Marquardt method (Marquardt, SIAM J. Appl. Math.,
 1963), and the worse half is dropped after each series of steps.
@@ -6,10 +6,9 @@ Random designs descend together by the Levenberg–Marquardt method (Marquardt, 
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._flight.analysis.transversality import radian_units
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.guesses.conic_estimate import central_gm, conic_residuals
+from pddp_toolkit._solver.guesses.conic_estimate import ConicEstimate
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.seeders.analytic import STARTS_PER_ROUND
 
@@ -23,29 +22,37 @@ SERIES, STEPS = 4, 5
 HEAVY_DAMPING = 100.0
 #: The factors on the damping that each step tries.
 DAMPING_FACTORS = (0.03, 0.3, 3.0)
+#: A step counts as this much work, and one unit more for so many rows.
+STEP_OVERHEAD, ROWS_PER_WORK = 300, 4
 _NUDGE = 1e-7
 
 
 class DesignScreen:
     """The unknowns are fractions of each variable's range, so that dates stay in order."""
 
-    def __init__(self, problem: ScaledProblem, monitor: Monitor) -> None:
+    def __init__(
+        self,
+        problem: ScaledProblem,
+        estimate: ConicEstimate | None,
+        monitor: Monitor,
+        most_draws: int = DATE_DRAWS,
+    ) -> None:
         self._problem, space = problem, problem.boundary.space
-        self._monitor, self._gm = monitor, central_gm(problem)
-        rows = (1 + len(space)) * len(problem.boundary.junctions.phases)
-        self.has_estimate = self._gm is not None
-        self._upper = space.upper_for_starts(problem.boundary.design)
-        self._lower = np.where(space.is_objective, self._upper, space.lower)
+        self._monitor, self._conics = monitor, estimate
+        self._legs = len(problem.boundary.junctions.phases)
+        rows = (1 + len(space)) * self._legs
+        self.has_estimate = estimate is not None
+        self._lower, self._upper = space.bounds_for_starts(problem.boundary.design)
         # A range of less than a radian has one minimum, however many such ranges there are.
         radians = (self._upper - self._lower) / radian_units(problem) if len(space) else np.ones(0)
         wanted = min(STARTS_PER_ROUND * np.maximum(radians, 1.0).prod(), MOST_ROWS // rows)
-        self.draws = int(np.clip(wanted, STARTS_PER_ROUND, DATE_DRAWS))
+        self.draws = int(np.clip(wanted, STARTS_PER_ROUND, most_draws))
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Local minima of the estimate, the likeliest first; without one, designs at random."""
         space = self._problem.boundary.space
         fractions = rng.random((self.draws, len(space)))
-        if self._gm and len(space):
+        if self._conics and len(space):
             for owner in space.slices:
                 fractions = self._with_best_of(fractions, owner, rng)
             damping = np.full(len(fractions), HEAVY_DAMPING)
@@ -72,17 +79,15 @@ class DesignScreen:
             ends = problem.boundary.space.boundaries(designs)
             durations = np.diff(ends.times)[:, ::2] / problem.model.time_days
             durations[durations <= 0] = np.nan
-            states = (
-                ends.states.reshape(len(designs), -1, 2, COORDINATES) / problem.model.state_unit
-            )
-            if not self._gm:
-                return 0.0 * states.sum(axis=2), durations
-            return conic_residuals(states, durations, self._gm), durations
+            if not self._conics:
+                return 0.0 * ends.states.reshape(*durations.shape, -1), durations
+            return self._conics.residuals(ends), durations
 
     def _costs(self, residuals: np.ndarray, durations: np.ndarray) -> np.ndarray:
         delta_v = np.sqrt(np.vecdot(residuals, residuals))
         duties = delta_v / (self._problem.thrust * durations)
-        return np.nan_to_num(np.vecdot(delta_v, 1 + duties), nan=np.inf, posinf=np.inf)
+        charges = self._problem.formulation.time_price * durations.sum(axis=-1)
+        return np.nan_to_num(np.vecdot(delta_v, 1 + duties) + charges, nan=np.inf, posinf=np.inf)
 
     def _with_best_of(
         self, fractions: np.ndarray, own: slice, rng: np.random.Generator
@@ -102,7 +107,7 @@ class DesignScreen:
         count, size = fractions.shape
         is_periodic = self._problem.boundary.space.is_periodic
         for _ in range(STEPS):
-            self._monitor.tick()
+            self._monitor.tick(overhead=STEP_OVERHEAD + count * size * self._legs // ROWS_PER_WORK)
             nudges = np.where(fractions < 0.5, _NUDGE, -_NUDGE)[..., None]
             nearby = np.hstack([fractions[:, None], fractions[:, None] + nudges * np.eye(size)])
             here, moved = np.split(self._energy_terms(nearby), [1], axis=1)
@@ -126,6 +131,7 @@ class DesignScreen:
         residuals, durations = self._estimate(
             self._designs(fractions.reshape(-1, fractions.shape[-1]))
         )
-        return np.asarray(residuals / np.sqrt(durations)[..., None]).reshape(
-            *fractions.shape[:-1], -1
-        )
+        # The solver's cost is Δv² / (2 T thrust) + price T, and these are its terms' roots.
+        price = 2 * self._problem.thrust * self._problem.formulation.time_price
+        terms = residuals / np.sqrt(durations)[..., None], np.sqrt(price * durations)[..., None]
+        return np.concatenate(terms, axis=-1).reshape(*fractions.shape[:-1], -1)
