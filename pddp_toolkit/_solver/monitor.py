@@ -72,7 +72,9 @@ class Monitor:
         try:
             yield
         except _Exhausted:
-            pass
+            # An enclosing allowance may be the one that has run out.
+            if self.work > before:
+                raise
         finally:
             self._of_thread.last_work = before
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES, SMOOTHING, STATES, THRUST
+from pddp_toolkit._compiler.layout import COORDINATES, SMOOTHING, STATES, THRUST, VIRTUAL_GAIN
 from pddp_toolkit._solver.ddp.corrector_options import (
     COLLOCATION_PENALTY,
     DESCENT,
@@ -38,10 +38,12 @@ from pddp_toolkit._solver.results.iterate import Iterate, IterationLog
 ENGINE_WORK = 3
 #: The Python about a correction counts as this much work, and a design model as the second number
 #: for each variable. Both are measured.
-CALL_OVERHEAD, MODEL_OVERHEAD = 40, 35
+CALL_OVERHEAD, MODEL_OVERHEAD = 25, 18
 #: A descent from a guess has levelled off once the iterations on one mesh change its Δv by less
 #: than this fraction (empirical).
 LEVEL_CHANGE = 0.015
+#: A descent has diverged once its costates have grown by this factor (empirical).
+DIVERGED_COSTATES = 10.0
 #: A safety cap on the integrator's steps in one stage, which is enough for hundreds of revolutions.
 STEPS_PER_STAGE = 15_000
 
@@ -111,13 +113,19 @@ def descend_from_afar(
     direction: Direction = _NO_DIRECTION,
 ) -> Correction:
     """Descend to an extremal from a distant start, and refine the mesh on the way."""
-    damping, used = None, 0
+    damping, used, largest = None, 0, DIVERGED_COSTATES * _costate_size(iterate)
     while True:
         result = correct(iterate, step_name, monitor, DESCENT, direction, damping)
         used += result.iterations
-        if not result.is_unfinished or used >= most_iterations:
+        # Without the virtual control, costates grow without bound where the engine falls short.
+        is_diverging = _costate_size(result.iterate) > largest and not iterate.params[VIRTUAL_GAIN]
+        if not result.is_unfinished or used >= most_iterations or is_diverging:
             return result
         iterate, damping = result.iterate.refined(), result.damping
+
+
+def _costate_size(iterate: Iterate) -> float:
+    return float(np.abs(iterate.nodes[:, STATES : STATES + COORDINATES]).max(initial=1.0))
 
 
 def descend_from_states(

@@ -23,7 +23,7 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions
 from pddp_toolkit._problem.scenario.options import SolverOptions
-from pddp_toolkit._solver.ddp.corrector import descend_from_states
+from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, descend_from_states
 from pddp_toolkit._solver.ddp.corrector_options import ITERATIONS_PER_MESH
 from pddp_toolkit._solver.ddp.damping import SLOW_PROGRESS
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
@@ -60,6 +60,8 @@ FAIR_TRY = 2 * ITERATIONS_PER_MESH
 BURN_SAVING = 0.9
 #: The largest mean throttle to plan for, which leaves a margin for errors of estimate (empirical).
 GREATEST_DUTY = 0.9
+#: The engine may be unable to fly a route whose minimum of energy needs this mean throttle.
+DOUBTFUL_DUTY = 0.6
 #: The first ρ1 keeps the mean throttle this many times above the throttle at p = 0 (empirical).
 DUTY_OVER_FLOOR = 20.0
 #: The empirical schedule of ρ1 and of the penalties' relative width. At the working values the
@@ -196,12 +198,17 @@ def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     target = primed.params.copy()
     target[THRUST], target[VIRTUAL_GAIN] = energy.problem.thrust, 0.0
     may_move = primed.problem.moves_design
+    # A continuation beyond the engine's reach fails slowly, so a doubtful one gets a short try.
+    is_doubtful = may_move and likely_duty(energy) * energy.concentration > DOUBTFUL_DUTY
     smooth, has_arrived = primed, False
-    if not (may_move and likely_duty(energy) * energy.concentration > GREATEST_DUTY):
+    with monitor.allowing(FAIR_TRY * ENGINE_WORK * len(primed.nodes) if is_doubtful else math.inf):
         smooth, has_arrived = continue_to(softened(primed), target, "engine", monitor)
     if not has_arrived and may_move and (nearly := _with_little_help(primed, monitor)):
         target[[DURATION, START_TIME]] = nearly.params[[DURATION, START_TIME]]
         smooth, has_arrived = continue_to(softened(nearly), target, "engine", monitor)
+        if not needs_soft_ends(smooth):
+            # A further step in θ could only leave the engine's reach.
+            return smooth, has_arrived
     if not has_arrived:
         return smooth, False
     smooth = optimise_design(smooth, monitor, SMOOTH_GOAL)
@@ -225,11 +232,11 @@ def _with_little_help(primed: Iterate, monitor: Monitor) -> Iterate | None:
         if not has_arrived:
             return None
         iterate, before = optimise_design(iterate, monitor, NEGLIGIBLE_COST), shortfall
-        if (shortfall := shortfall_share(iterate)) < LITTLE_HELP:
+        if (shortfall := shortfall_share(iterate)) > SLOW_PROGRESS * before:
+            break
+        if shortfall < LITTLE_HELP:
             is_soft = problem.formulation.softens_leg_ends
             return replace(iterate, problem=iterate.problem.posed(softens_leg_ends=is_soft))
-        if shortfall > SLOW_PROGRESS * before:
-            break
     return None
 
 

@@ -1,11 +1,16 @@
 """Improving by making the starts again: below each least time, or at other dates of a mission."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.improvers.continuation import from_either_side, scan_design
 from pddp_toolkit._solver.search.archive import AGREEMENT
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.seeders.cold import ColdStarts
+from pddp_toolkit._solver.seeders.free_ends import SUFFICIENT_FRACTION
 
 #: Faster routes are sought at this fraction of the least time so far.
 SHORTER = 0.95
@@ -21,11 +26,38 @@ def start_at_other_durations(search: Search, starts: ColdStarts) -> None:
         days = min(LONGER * search.problem.boundary.duration_days, longest_days)
         search.problem = nominal.lasting(days)
         starts.try_again(search)
-    least_days = np.inf
+    # The starts so far have covered the durations below one that is near their own.
+    is_covered = 1 / LONGER < archive.best_cost / search.problem.boundary.duration_days <= 1
+    least_days = (
+        archive.best_cost if is_covered and search.hit_fraction >= SUFFICIENT_FRACTION else np.inf
+    )
     while archive.best_cost < (1 - 2 * AGREEMENT) * least_days and not archive.too_fast:
         least_days = archive.best_cost
         search.problem = nominal.lasting(SHORTER * least_days)
         starts.try_again(search)
+
+
+def seek_by_fuel(search: Search, searched: Callable[[Search, Transfer], Search]) -> None:
+    """Search for least fuel in less than the least time so far, and shorten its cheapest routes.
+
+    A faster route may be open only for a narrow range of durations, which analytic starts miss. The
+    search for fuel has trees and populations, and they seek the route that needs the least thrust.
+    """
+    archive, nominal, least_days = search.archive, search.problem, np.inf
+    while not archive.too_fast:
+        days = (1 - 2 * AGREEMENT) * min(archive.best_cost, LONGER * search.transfer.duration_days)
+        boundary = nominal.lasting(days).boundary
+        bounds = np.minimum(boundary.space.bounds_for_starts(boundary.design), boundary.space.upper)
+        durations_days = bounds[:, boundary.space.duration_index].tolist()
+        if not (days < (1 - 2 * AGREEMENT) * least_days and durations_days[0] < durations_days[1]):
+            break
+        other = searched(
+            search, search.transfer.replace(objective="fuel", duration_days=durations_days)
+        )
+        search.try_guesses(
+            [joined([flight], []) for flight in other.archive.candidates.best_flights()]
+        )
+        least_days = days
 
 
 def scan_mission(search: Search, starts: ColdStarts, rounds: int) -> None:

@@ -5,6 +5,7 @@ keeps each step well posed as the engine saturates. A leg of a mission may have 
 then still uses the least fuel.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,6 +14,8 @@ import numpy as np
 from pddp_toolkit._compiler.layout import FUEL_WEIGHT, SMOOTHING
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.options import SolverOptions
+from pddp_toolkit._solver.ddp.corrector import correct
+from pddp_toolkit._solver.ddp.corrector_options import NEARBY
 from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.local_solve import (
@@ -24,9 +27,9 @@ from pddp_toolkit._solver.homotopy.local_solve import (
 )
 from pddp_toolkit._solver.homotopy.retreat import closed_patiently, sharpest_closed
 from pddp_toolkit._solver.homotopy.thrust_continuation import duty_of
-from pddp_toolkit._solver.monitor import MOST_ROUNDS, Monitor
+from pddp_toolkit._solver.monitor import MOST_RETRIES, MOST_ROUNDS, Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
-from pddp_toolkit._solver.parameters.soft_ends import miss_fraction, softened
+from pddp_toolkit._solver.parameters.soft_ends import STIFFENING, miss_fraction, softened
 from pddp_toolkit._solver.results.iterate import Iterate
 
 #: The first price of time, as a fraction of the cost of full thrust. The minimum of energy of a
@@ -36,6 +39,8 @@ FIRST_PRICE = 0.3
 PRICE_GROWTH = 3.0
 #: The price stops growing once the duration is shown to be within this fraction of its least.
 TIME_GAP = 2e-3
+#: A route is abandoned once its least time is shown to be this fraction above the best.
+LOSING_TIME = 0.02
 
 
 def priced(problem: ScaledProblem) -> ScaledProblem:
@@ -53,10 +58,18 @@ def fastest_flights(
 
 
 def fastest_from_fuel(
-    smooth: Iterate, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
+    smooth: Iterate,
+    options: SolverOptions,
+    monitor: Monitor,
+    rng: np.random.Generator,
+    to_beat_days: float = math.inf,
 ) -> Iterator[Iterate | None]:
-    """The same, from an extremal of least fuel with a smooth throttle."""
-    flights = _ever_faster(replace(smooth, problem=priced(smooth.problem)), monitor, rng)
+    """The same, from a smooth extremal of least fuel. A route that cannot win yields nothing."""
+    flights = _ever_faster(
+        replace(smooth, problem=priced(smooth.problem)), monitor, rng, to_beat_days
+    )
+    if not flights:
+        return
     last: Iterate | None = flights[-1]
     has_spare_time = smooth.problem.boundary.has_junctions or _is_at_bound(flights[-1])
     if not has_spare_time:
@@ -80,21 +93,38 @@ def fastest_from_full_thrust(
     return reduce_smoothing(fastest, options, monitor, rng) if has_arrived else None
 
 
-def _ever_faster(smooth: Iterate, monitor: Monitor, rng: np.random.Generator) -> list[Iterate]:
+def _ever_faster(
+    smooth: Iterate, monitor: Monitor, rng: np.random.Generator, to_beat_days: float
+) -> list[Iterate]:
     """Raise the price until the engine saturates, or a flight no longer arrives."""
     flights = [smooth]
     for _ in range(MOST_ROUNDS):
-        if _is_at_bound(flights[-1]) or _time_gap(flights[-1]) < TIME_GAP:
+        problem, gap = flights[-1].problem, _time_gap(flights[-1])
+        if (1 - gap - LOSING_TIME) * problem.boundary.duration_days > to_beat_days:
+            return []
+        if _is_at_bound(flights[-1]) or gap < TIME_GAP:
             break
-        problem = flights[-1].problem
         price = PRICE_GROWTH * problem.formulation.time_price
-        dearer = problem.posed(time_price=price, softens_leg_ends=True)
-        faster = optimise_design(replace(flights[-1], problem=dearer), monitor, SMOOTH_GOAL)
+        dearer = _with_soft_ends(flights[-1], price, monitor)
+        faster = optimise_design(dearer, monitor, SMOOTH_GOAL)
         has_arrived = miss_fraction(faster) < NEGLIGIBLE_COST
         if not (feasible := has_arrived and enforce_constraints(faster, monitor, rng)):
             break
         flights.append(_normalised(feasible))
     return flights
+
+
+def _with_soft_ends(iterate: Iterate, price: float, monitor: Monitor) -> Iterate:
+    """Set the price, with ends that are stiff enough for the flight to stay a minimum."""
+    problem = iterate.problem.posed(time_price=price, softens_leg_ends=True)
+    soft = softened(replace(iterate, problem=problem))
+    for _ in range(0 if problem.formulation.soft_ends else MOST_RETRIES):
+        if not correct(
+            soft, "ends", monitor, NEARBY._replace(most_iterations=1)
+        ).damping.regularisation:
+            break
+        soft = softened(soft, STIFFENING**2)
+    return soft
 
 
 def _time_gap(iterate: Iterate) -> float:
@@ -130,9 +160,7 @@ def _at_full_thrust(iterate: Iterate, monitor: Monitor) -> Iterate | None:
     """Stop charging for fuel. What an engine that is always on would burn joins the price."""
     problem, target = iterate.problem, iterate.params.copy()
     price = problem.formulation.time_price + target[FUEL_WEIGHT] * problem.thrust * duty_of(iterate)
-    soft = softened(
-        replace(iterate, problem=problem.posed(time_price=price, softens_leg_ends=True))
-    )
+    soft = _with_soft_ends(iterate, price, monitor)
     target[FUEL_WEIGHT] = 0.0
     full, has_arrived = continue_to(soft, target, "full thrust", monitor)
     return optimise_design(full, monitor, SMOOTH_GOAL) if has_arrived else None

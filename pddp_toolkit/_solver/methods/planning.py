@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver import seeders
 from pddp_toolkit._solver.averaging.extremal import least_fuel_extremal, least_time_extremal
 from pddp_toolkit._solver.averaging.seeds import HELD_TURNS
@@ -20,7 +21,11 @@ from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.improvers import continuation
 from pddp_toolkit._solver.improvers.legs import solve_leg_by_leg
 from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, improve_by_populations
-from pddp_toolkit._solver.improvers.repeats import scan_mission, start_at_other_durations
+from pddp_toolkit._solver.improvers.repeats import (
+    scan_mission,
+    seek_by_fuel,
+    start_at_other_durations,
+)
 from pddp_toolkit._solver.methods.preparation import (
     prepare_averaging,
     prepare_partial_spirals,
@@ -32,12 +37,13 @@ from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.search.archive import BEST_ROUTES, CLOSE, CONTENDING
+from pddp_toolkit._solver.search.driver import run_plan
 from pddp_toolkit._solver.search.finish import Seed
 from pddp_toolkit._solver.search.objective import LeastFuel, LeastTime
 from pddp_toolkit._solver.search.plan import Stage, Step
 from pddp_toolkit._solver.search.policy import Policy
 from pddp_toolkit._solver.search.state import Search
-from pddp_toolkit._solver.search.structure import LEAST_AVERAGED_REVOLUTIONS, Structure
+from pddp_toolkit._solver.search.structure import LEAST_AVERAGED_REVOLUTIONS, Structure, classify
 from pddp_toolkit._solver.seeders.analytic import Starts
 from pddp_toolkit._solver.seeders.averaged import (
     SURE_REVOLUTIONS,
@@ -57,6 +63,8 @@ FROZEN_EXCESS = 3.0
 #: Populations wait longer by these factors if constraints split each route into several, and if a
 #: free duration adds the routes of every fixed one.
 CONSTRAINED_PATIENCE, FREE_DURATION_PATIENCE = 2.0, 1.4
+#: A flight that is not long has far fewer routes, and they wait for only this fraction.
+SHORT_PATIENCE = 0.5
 #: A thorough search lists this many families if it can, and a pygmo population gets no more.
 LISTED_FAMILIES = 8
 #: For each effort, how often a mission's best route is scanned.
@@ -104,6 +112,7 @@ class Planner:
 
         # Free ends give many minima of nearly the same cost, so only the closest are finished.
         contending = CLOSE if s.has_drawn_design else CONTENDING
+        contending = math.inf if s.is_minimum_time else contending
         drawn = MissionStarts if s.is_mission else DesignStarts
 
         def source(search: Search) -> GuessSource:
@@ -177,6 +186,11 @@ class Planner:
                 "scan of the mission's dates",
                 partial(scan_mission, starts=starts, rounds=rounds),
                 no_mission,
+            ),
+            Step(
+                "least fuel in less time",
+                partial(seek_by_fuel, searched=partial(_searched_briefly, effort)),
+                _unless(self._for_fuel, self._mission, self._few_routes),
             ),
             Step(
                 "starts at other durations",
@@ -347,10 +361,22 @@ class Planner:
     @property
     def _patience_factor(self) -> float:
         s = self._structure
-        return CONSTRAINED_PATIENCE**s.is_constrained * FREE_DURATION_PATIENCE**s.has_free_duration
+        factor = (
+            CONSTRAINED_PATIENCE**s.is_constrained * FREE_DURATION_PATIENCE**s.has_free_duration
+        )
+        return factor if s.is_long else SHORT_PATIENCE * factor
 
 
 _STARTS_AGREE = "the starts agree on the best route"
+
+
+def _searched_briefly(effort: str, search: Search, transfer: Transfer) -> Search:
+    """Search another transfer from nothing, with less effort than this search's."""
+    transfer = transfer.replace(effort="normal" if effort == "thorough" else "quick")
+    planner = Planner(classify(transfer))
+    other = Search(transfer, planner.policy, search.rng, search.monitor, search.mapper)
+    run_plan(other, planner.from_nothing())
+    return other
 
 
 def _from_either_side(search: Search) -> str | None:

@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
-from pddp_toolkit._solver.homotopy.local_solve import GREATEST_DUTY, likely_duty
+from pddp_toolkit._solver.homotopy.local_solve import DOUBTFUL_DUTY, GREATEST_DUTY, likely_duty
 from pddp_toolkit._solver.homotopy.thrust_continuation import busiest_duty
-from pddp_toolkit._solver.least_time.priced_time import fastest_flights, priced
+from pddp_toolkit._solver.least_time.priced_time import fastest_from_fuel, priced
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.search.archive import Archive, CandidatePool
 from pddp_toolkit._solver.search.candidate import Candidate
@@ -21,16 +21,15 @@ BATCH = 4
 PROMISING = 1.3
 #: A descent whose Δv lingers above this factor of the best solution's is abandoned.
 LOSING = 1.5
-#: The engine surely cannot fly a route whose minimum of energy needs this mean throttle, and may
-#: be unable to above the second.
-HOPELESS_DUTY, DOUBTFUL_DUTY = 1.45, 0.6
+#: The engine surely cannot fly a route whose minimum of energy needs this mean throttle.
+HOPELESS_DUTY = 1.45
 
 
 class LeastFuel:
     """Routes are compared at minimum energy, and only the promising ones are finished."""
 
-    #: The homotopy from a minimum of energy to a solution, if it does not pass through least fuel.
-    direct_homotopy: Callable[..., Iterable[Iterate | None]] | None = None
+    #: The homotopy from a smooth extremal to a solution, if that is not the one to bang-bang.
+    last_homotopy: Callable[..., Iterable[Iterate | None]] | None = None
 
     def posed(self, problem: ScaledProblem) -> ScaledProblem:
         return problem
@@ -58,7 +57,7 @@ class LeastFuel:
 class LeastTime:
     """Routes are compared by their duration at minimum energy, with a price on time."""
 
-    direct_homotopy = staticmethod(fastest_flights)
+    last_homotopy = staticmethod(fastest_from_fuel)
     posed = staticmethod(priced)
 
     def promising(self, archive: Archive) -> list[Candidate]:

@@ -103,7 +103,8 @@ class Search:
         """Finish candidates that are on the real engine already, if they may be the best."""
         for candidate in candidates:
             self.archive.candidates.insert(candidate)
-        self._to_bang_bang(candidates, *(np.inf, np.inf) if at_any_cost else (CLOSE, LEADING))
+        closest = np.inf if self.policy.objective.last_homotopy else CLOSE
+        self._to_bang_bang(candidates, *(np.inf, np.inf) if at_any_cost else (closest, LEADING))
 
     def try_extremal(self, smooth: Iterate | None) -> None:
         """Finish one extremal on the real engine, which belongs to no candidate."""
@@ -147,15 +148,8 @@ class Search:
             self._to_bang_bang(candidates, self.policy.contending, LEADING)
 
     def _to_engine(self, candidate: Candidate, rng: np.random.Generator) -> None:
-        if (homotopy := self.policy.objective.direct_homotopy) is None:
-            with self.monitor.allowing(self.budget.for_one_route):
-                candidate.to_fuel(self.monitor, rng)
-            return
-        candidate.enforce(self.monitor, rng)
-        if candidate.feasible:
-            options, monitor = self.transfer.solver, self.monitor
-            seed = Seed(candidate.feasible, lambda it, rng: homotopy(it, options, monitor, rng))
-            candidate.solution = self.finisher.finish(seed, rng)
+        with self.monitor.allowing(self.budget.for_one_route):
+            candidate.to_fuel(self.monitor, rng)
 
     def _to_bang_bang(
         self, candidates: Sequence[Candidate], contending: float, leading: float
@@ -164,16 +158,17 @@ class Search:
         # Ends that have yet to settle make the estimates too rough to rank by.
         is_moving = self.policy.has_drawn_design and not all(c.holds_design for c in candidates)
         if is_moving or not self.policy.trusts_estimates:
-            self.for_each(self._solve, pool.contenders(candidates, contending))
+            self._solve_all(pool.contenders(candidates, contending))
             return
         while waiting := pool.contenders(candidates, contending):
             least = min(pool.least_propellant, waiting[0].likely_propellant)
             leaders = sum(each.likely_propellant <= leading * least for each in waiting)
             for candidate in waiting:
                 candidate.is_provisional = True
-            self.for_each(
-                self._solve if leaders else self._solve_briefly, waiting[: leaders or None]
-            )
+            if leaders:
+                self._solve_all(waiting[:leaders])
+            else:
+                self.for_each(self._solve_briefly, waiting)
             candidates = waiting[leaders:] if leaders else []
 
     def _seed(
@@ -187,17 +182,28 @@ class Search:
             "provisional" if candidate.is_provisional else "full",
         )
 
-    def _solve(self, candidate: Candidate, rng: np.random.Generator) -> None:
-        would_win, is_first = (
-            self.archive.candidates.would_win(candidate),
-            not self.archive.is_solved,
-        )
+    def _solve_all(self, candidates: Sequence[Candidate]) -> None:
+        # What there is to beat is read first, so that no job depends on another's progress.
+        pool, to_beat = self.archive.candidates, self.archive.best_cost
+        jobs = [(candidate, pool.would_win(candidate), to_beat) for candidate in candidates]
+        self.for_each(lambda job, rng: self._solve(*job, rng), jobs)
+
+    def _solve(
+        self, candidate: Candidate, would_win: bool, to_beat: float, rng: np.random.Generator
+    ) -> None:
+        if homotopy := self.policy.objective.last_homotopy:
+            options, monitor = self.transfer.solver, self.monitor
+            seed = Seed(
+                candidate.smooth, lambda it, rng: homotopy(it, options, monitor, rng, to_beat)
+            )
+            candidate.solution = self.finisher.finish(seed, rng)
+            return
         candidate.solution = self.finisher.finish(self._seed(candidate, (False, True)), rng)
         # One route in thirty fails by the accidents of its mesh, so a winner gets a finer one.
         if would_win and candidate.smooth and not candidate.solution:
             finer = self._seed(candidate, (True,), len(candidate.smooth.nodes) * 3 // 2)
             candidate.solution = self.finisher.finish(finer, rng)
-        if not candidate.solution and (would_win or is_first):
+        if not candidate.solution and (would_win or to_beat == np.inf):
             candidate.solution = self.finisher.finish(self._seed(candidate, ()), rng)
 
     def _solve_briefly(self, candidate: Candidate, rng: np.random.Generator) -> None:

@@ -16,7 +16,10 @@ from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.averaging.coordinates import problem_in_elements
 from pddp_toolkit._solver.guesses.conic_estimate import ConicEstimate
+from pddp_toolkit._solver.guesses.design_screen import DesignScreen
 from pddp_toolkit._solver.guesses.initial_guess import end_coasts
+from pddp_toolkit._solver.least_time.priced_time import priced
+from pddp_toolkit._solver.monitor import Monitor
 
 #: A flight is averaged if its end orbits make this many revolutions on average. The error of
 #: averaging falls as the square of that number, and below it the averaged optimum is a poor start.
@@ -25,8 +28,6 @@ LEAST_AVERAGED_REVOLUTIONS = 8.0
 LARGEST_DISTURBANCE = 0.05
 #: Up to this fraction, conics about the body and their averages are still useful guesses.
 LARGEST_GUIDING_DISTURBANCE = 0.25
-#: So many durations are tried, to find when a moving body passes an end.
-PASSAGE_SAMPLES = 4000
 #: If only one end is ruled by its body, it is left by a spiral from this many revolutions on.
 LEAST_PARTIAL_REVOLUTIONS = 60.0
 #: Orbital elements serve a whole partial spiral if its far end's eccentricity is below this.
@@ -206,19 +207,16 @@ def _at_passage(transfer: Transfer, problem: ScaledProblem) -> ScaledProblem:
         return problem
     if transfer.encounters or not (estimate := _estimate(transfer, problem, orbits.body)).moves:
         return problem
-    designs, longest_days = (
-        np.tile(problem.boundary.design, (PASSAGE_SAMPLES, 1)),
-        transfer.span_days,
-    )
-    days = np.linspace(
-        space.lower[space.duration_index], longest_days - transfer.window_days, len(designs) + 1
-    )
-    designs[:, space.duration_index] = days[1:]
-    with np.errstate(all="ignore"):
-        residuals = estimate.residuals(space.boundaries(designs))[:, 0]
-    passing = problem.at(
-        designs[np.nan_to_num(np.vecdot(residuals, residuals), nan=np.inf).argmin()]
-    )
+    ranged = problem
+    if space.is_objective.any():
+        # The guess of a least time may be too short.
+        ranged = priced(
+            problem.lasting(
+                float(np.minimum(2 * transfer.duration_days, space.upper[space.duration_index]))
+            )
+        )
+    screen = DesignScreen(ranged, estimate, Monitor())
+    passing = problem.at(next(iter(screen.draw(np.random.default_rng(0))), None))
     orbits = _end_orbits(passing, orbits.body)
     return passing if orbits and np.isfinite(orbits.disturbances).all() else problem
 

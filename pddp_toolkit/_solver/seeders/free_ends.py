@@ -10,12 +10,12 @@ import numpy as np
 from pddp_toolkit._flight.analysis.transversality import radian_units
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.conic_estimate import ConicEstimate
+from pddp_toolkit._solver.guesses.design_screen import DesignScreen
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.search.archive import CandidatePool
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.seeders.analytic import GUESSES_PER_KIND, Starts
-from pddp_toolkit._solver.seeders.design_screen import DesignScreen
 
 #: One design is drawn for so many radians of each variable, within these limits in all.
 RADIANS_PER_DRAW, FEWEST_DRAWS, MOST_DRAWS = 2.0, 12, 48

@@ -8,6 +8,7 @@ import numpy as np
 from pddp_toolkit._flight.analysis.transversality import radian_units
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.conic_estimate import ConicEstimate
+from pddp_toolkit._solver.guesses.design_screen import DesignScreen
 from pddp_toolkit._solver.guesses.initial_guess import (
     InitialGuess,
     joined,
@@ -18,7 +19,6 @@ from pddp_toolkit._solver.homotopy.local_solve import minimise_energy
 from pddp_toolkit._solver.search.archive import SAME_DATE, CandidatePool
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.seeders.analytic import GUESSES_PER_KIND, STARTS_PER_ROUND, Starts
-from pddp_toolkit._solver.seeders.design_screen import DesignScreen
 
 #: The chance that a leg of a random round takes another guess than its likeliest.
 OTHER_GUESS = 0.2

@@ -10,10 +10,11 @@ from pddp_toolkit._flight.analysis.transversality import radian_units
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.guesses.conic_estimate import ConicEstimate
 from pddp_toolkit._solver.monitor import Monitor
-from pddp_toolkit._solver.seeders.analytic import STARTS_PER_ROUND
 
 #: Dates are drawn so often, and at each the best of so many draws of each end's own variables.
 DATE_DRAWS, OWN_DRAWS = 384, 16
+#: There are so many draws for each cell of a radian in every variable, and never fewer.
+DRAWS_PER_CELL = 8
 #: A long sequence gets fewer draws, so that one step estimates no more legs than this.
 MOST_ROWS = 100_000
 #: The number of series, and of steps in each.
@@ -45,8 +46,8 @@ class DesignScreen:
         self._lower, self._upper = space.bounds_for_starts(problem.boundary.design)
         # A range of less than a radian has one minimum, however many such ranges there are.
         radians = (self._upper - self._lower) / radian_units(problem) if len(space) else np.ones(0)
-        wanted = min(STARTS_PER_ROUND * np.maximum(radians, 1.0).prod(), MOST_ROWS // rows)
-        self.draws = int(np.clip(wanted, STARTS_PER_ROUND, most_draws))
+        wanted = min(DRAWS_PER_CELL * np.maximum(radians, 1.0).prod(), MOST_ROWS // rows)
+        self.draws = int(np.clip(wanted, DRAWS_PER_CELL, most_draws))
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Local minima of the estimate, the likeliest first; without one, designs at random."""
