@@ -139,9 +139,9 @@ def _slow_rate(problem: ScaledProblem) -> float:
 
 def _steps(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
     """Return an even mesh, with one short step added across each edge of a forced coast."""
-    # The motion of the frame or of other bodies is resolved as finely as the fast angle.
+    # Each revolution of the frame, or of the other bodies, gets as many steps as a whole flight.
     rotation = _slow_rate(problem.nominal or problem) * params[DURATION]
-    even = np.linspace(0, 1, 1 + max(STEPS, math.ceil(rotation * ANGLES / math.tau)))
+    even = np.linspace(0, 1, 1 + max(STEPS, math.ceil(rotation * STEPS / math.tau)))
     first, last = problem.model.end_coasts
     times = [first] * bool(first) + [params[DURATION] - last] * bool(last)
     edges = (

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import CANONICAL, ROW_WIDTH, STATES, VIRTUAL_GAIN
+from pddp_toolkit._compiler.layout import CANONICAL, ROW_WIDTH, STATES
+from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._solver.averaging.mean_flight import MeanFlight
-from pddp_toolkit._solver.averaging.shooting import LEAST_FUEL, Shot, corrected, followed
+from pddp_toolkit._solver.averaging.shooting import Shot, followed
+from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
 
@@ -16,6 +18,8 @@ from pddp_toolkit._solver.results.iterate import Iterate
 STAGE_RADIANS = math.tau
 #: Beyond this many revolutions, the full problem keeps the averaged problem's design (empirical).
 HELD_TURNS = 40.0
+#: A route is sampled at this step of the fast angle, so that linear interpolation resolves it.
+ROUTE_RADIANS = 0.1
 
 
 def natural_turns(shot: Shot) -> float:
@@ -30,30 +34,17 @@ def with_turns(shot: Shot, turns: int, monitor: Monitor) -> Shot | None:
     return followed(shot, lambda at, s: replace(at, turns=turns + (1 - s) * spare), monitor)
 
 
-def too_short(fastest: Shot, shortfall: float, monitor: Monitor) -> Shot | None:
-    """Shorten a least-time shot by the fraction `shortfall`, which a virtual control makes up."""
-    problem, params = fastest.problem, fastest.params.copy()
-    params[VIRTUAL_GAIN] = shortfall * problem.thrust
-    shorter = problem.lasting((1 - shortfall) * problem.boundary.duration_days)
-    (angle,) = problem.model.dynamics.angles()
-    # The arrival's angle is known only modulo a revolution, and may move with its date.
-    slip = round((problem.boundary.arrival[angle] - shorter.boundary.arrival[angle]) / math.tau)
-    turns = fastest.turns and fastest.turns + slip
-    shot = replace(fastest, problem=shorter, params=params, objective=LEAST_FUEL, turns=turns)
-    return corrected(shot, monitor)
-
-
 def _fractions_at(flight: MeanFlight, angles: np.ndarray) -> np.ndarray:
     """Invert the mean fast angle by linear interpolation between the steps."""
     return np.asarray(np.interp(angles, flight.points[:, flight.angle], flight.fractions))
 
 
-def unaveraged(shot: Shot) -> Iterate:
+def unaveraged(shot: Shot, stage_radians: float = STAGE_RADIANS) -> Iterate:
     """Return the mean trajectory plus its short-period terms, at even steps of the fast angle."""
     flight, problem, angle = shot.flight, shot.problem, shot.flight.angle
     first = problem.boundary.departure[angle]
     last = problem.boundary.arrival[angle] + math.tau * (shot.turns or 0)
-    stages = max(2, round((last - first) / STAGE_RADIANS))
+    stages = max(2, round((last - first) / stage_radians))
     angles = np.linspace(first, last, stages + 1)
     fractions = _fractions_at(flight, angles)
     for _ in range(3):
@@ -70,3 +61,15 @@ def unaveraged(shot: Shot) -> Iterate:
     if flight.turns > HELD_TURNS:
         spiral = spiral.posed(holds_design=True)
     return Iterate(spiral, flight.params, fractions, nodes)
+
+
+def route_of(shot: Shot) -> InitialGuess:
+    """Return the same trajectory without its costates, as a guess for a descent."""
+    iterate = unaveraged(shot, ROUTE_RADIANS)
+    problem, fractions = iterate.problem, np.maximum.accumulate(iterate.fractions.clip(0, 1))
+
+    def states(at: np.ndarray) -> np.ndarray:
+        points = np.column_stack([np.interp(at, fractions, column) for column in iterate.nodes.T])
+        return evaluate_outputs(problem, iterate.params, at, points).cartesian
+
+    return InitialGuess(fractions, states, design=problem.boundary.design)

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._compiler.layout import FUEL_WEIGHT, SMOOTHING
+from pddp_toolkit._flight.analysis.transversality import forced_coast_gradient, reduced_gradient
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.ddp.corrector import correct
@@ -83,11 +84,20 @@ def fastest_from_fuel(
         yield feasible and closed_patiently(feasible, options, monitor)
 
 
+def with_own_price(iterate: Iterate) -> Iterate:
+    """Charge for the duration what a least-time extremal's costates imply, which is about −H."""
+    problem = iterate.problem
+    gradient = reduced_gradient(problem, iterate.params, iterate.phase_ends)
+    gradient += forced_coast_gradient(iterate.flight)
+    price = abs(gradient[problem.boundary.space.duration_index]) * problem.model.time_days
+    return replace(iterate, problem=problem.posed(time_price=float(price)))
+
+
 def fastest_from_full_thrust(
-    start: Iterate, price: float, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
+    start: Iterate, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
 ) -> Iterate | None:
-    """Converge nodes that are near the least time already, whose costates imply this price."""
-    problem = start.problem.posed(time_price=price, softens_leg_ends=True)
+    """Converge nodes that are near the least time already, at the price that they come with."""
+    problem = start.problem.posed(softens_leg_ends=True, holds_design=False)
     fastest = optimise_design(_normalised(replace(start, problem=problem)), monitor, SMOOTH_GOAL)
     has_arrived = fastest.problem.formulation.soft_ends and miss_fraction(fastest) < NEGLIGIBLE_COST
     return reduce_smoothing(fastest, options, monitor, rng) if has_arrived else None

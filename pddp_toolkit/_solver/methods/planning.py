@@ -137,7 +137,9 @@ class Planner:
         """The steps that propose routes when there is no guess, in order."""
         s, starts = self._structure, self._starts
         not_partial = _unless((not s.is_partial_spiral, "it is not a spiral at one end only"))
-        short = self._no_splines or _unless((not s.is_long, "the flight is short"))
+        short = self._no_splines or _unless(
+            (not s.is_long, "the flight is short"), (s.is_spiral, "it is a spiral")
+        )
         return [
             *self._averaging(),
             Step(

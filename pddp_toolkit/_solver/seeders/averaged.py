@@ -13,6 +13,7 @@ from pddp_toolkit._solver.averaging.free_ends import phase_variables, with_best_
 from pddp_toolkit._solver.averaging.seeds import (
     HELD_TURNS,
     natural_turns,
+    route_of,
     unaveraged,
     with_turns,
 )
@@ -55,7 +56,7 @@ def seed_from_average(
     if not (optimum := averaged_optimum(elements, monitor, extremal)):
         return
     monitor.phase = "counting revolutions"
-    shots = _ranked(search, with_best_phases(optimum, monitor))[:BEST_ROUTES]
+    shots = ranked = _ranked(search, with_best_phases(optimum, monitor))[:BEST_ROUTES]
     revolutions = optimum.flight.turns
     doubt = AVERAGING_ERROR / revolutions**2 if revolutions < HELD_TURNS else 0.0
     monitor.phase = "finishing routes"
@@ -65,6 +66,10 @@ def seed_from_average(
         verdicts = search.try_seeds([seed_of(search, shot) for shot in close])
         if any(verdict and verdict.converged for verdict in verdicts):
             break
+    for shot in ranked:
+        # Under a strong perturbation the averaged costates are a poor start, but the route is not.
+        if not (search.archive.is_solved or search.archive.too_fast):
+            search.try_guesses([route_of(shot)])
     if search.archive.is_solved and revolutions > SURE_REVOLUTIONS:
         search.certainty = "unconfirmed"
         if revolutions > sure_revolutions:
@@ -119,10 +124,11 @@ def least_time_seed(search: Search, shot: Shot) -> Seed:
             yield polish_least_time(iterate, monitor)
 
     def with_moving_ends(rng: np.random.Generator) -> Iterator[Iterate]:
-        start, rate = unaveraged(shot), price / shot.problem.boundary.duration
-        if start.problem.formulation.holds_design:
-            start = start.holding_design(False)
-        if fastest := fastest_from_full_thrust(start, rate, options, monitor, rng):
+        start = unaveraged(shot)
+        problem = start.problem.posed(time_price=price / shot.problem.boundary.duration)
+        if fastest := fastest_from_full_thrust(
+            replace(start, problem=problem), options, monitor, rng
+        ):
             yield polish(fastest, options, monitor)
 
     def homotopy(_: Shot, rng: np.random.Generator) -> Iterator[Iterate]:

@@ -18,7 +18,8 @@ from pddp_toolkit._solver.homotopy.warm_start import (
     guess_from_solution,
     restated,
 )
-from pddp_toolkit._solver.least_time.minimum_time import drop_virtual_control
+from pddp_toolkit._solver.least_time.priced_time import fastest_from_full_thrust, with_own_price
+from pddp_toolkit._solver.parameters.joint_corrector import correct_jointly
 from pddp_toolkit._solver.parameters.soft_ends import SHARP_SMOOTHING
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.results.solution import Solution
@@ -69,11 +70,16 @@ def _corrected(search: Search, rest: Solution, iterate: Iterate) -> Solution | N
     solution = as_it_stands(rest, search.transfer)
     if solution and _has_best_ends(solution) and solution.largest_costate_jump < SMALL_JUMP:
         return solution
-    is_saturated = not iterate.params[FUEL_WEIGHT]
-    sharp = (drop_virtual_control if is_saturated else correct_sharply)(iterate, search.monitor)
-    solution = search.finisher.finish(Seed(sharp, as_it_is), search.rng) if sharp else None
-    # At full thrust only the duration was corrected, and so free ends may still have much to gain.
-    return None if solution and is_saturated and not _has_best_ends(solution) else solution
+    options, monitor, rng = search.transfer.solver, search.monitor, search.rng
+    if iterate.params[FUEL_WEIGHT]:
+        return search.finisher.finish(Seed(correct_sharply(iterate, monitor), as_it_is), rng)
+    # This only makes the flight arrive, and so free ends may still have much to gain.
+    joined = correct_jointly(with_own_price(iterate), "polishing", monitor).iterate
+    solution = search.finisher.finish(Seed(joined, as_it_is, "done"), rng)
+    if solution and _has_best_ends(solution):
+        return solution
+    fastest = fastest_from_full_thrust(with_own_price(iterate), options, monitor, rng)
+    return search.finisher.finish(Seed(fastest, as_it_is), rng)
 
 
 def _has_best_ends(solution: Solution) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pddp_toolkit._solver.search.objective import DOUBTFUL_DUTY
+from pddp_toolkit._solver.homotopy.local_solve import DOUBTFUL_DUTY
 from pddp_toolkit._solver.sweeps.grid import Index
 from pddp_toolkit._solver.sweeps.points import Point
 
@@ -117,6 +117,25 @@ class Chart:
             if index not in self.points and "whole" not in starts and has_spare:
                 lost.append(index)
         return lost
+
+    def suspects(self, shape: Index, least_excess: float) -> list[Index]:
+        """Rank the points without a full search by how far they cost more than their neighbours.
+
+        A point that lies above the mean of two opposite neighbours may be on a poor branch. Any
+        other point that is solved, or beside a solved one, has an excess of zero.
+        """
+        costs = np.full(np.add(shape, 2), np.nan)
+        for index, point in self.points.items():
+            costs[tuple(np.add(index, 1))] = point.cost
+        excesses, steps = dict[Index, float](), np.eye(len(shape), dtype=int)
+        for index in np.ndindex(*shape):
+            here = np.add(index, 1)
+            own, beside = costs[tuple(here)], costs[tuple((here + np.array([steps, -steps])).T)]
+            if "whole" not in self.tried.get(index, []) and np.isfinite([own, *beside.flat]).any():
+                excess = 1 - beside.mean(axis=1) / (own + 1e-300)
+                excesses[index] = float(np.nan_to_num(excess).max(initial=0.0))
+        ranked = sorted(excesses, key=lambda index: -excesses[index])
+        return [index for index in ranked if excesses[index] >= least_excess]
 
     def about(self, line: Sequence[Index]) -> "Chart":
         """Return a copy that knows only the points of this line."""

@@ -19,6 +19,7 @@ from pddp_toolkit._solver.parallel.scheduler import Failure, Scheduler
 from pddp_toolkit._solver.parallel.solve import check_objects, worker_count
 from pddp_toolkit._solver.parallel.tasks import pack, unpack
 from pddp_toolkit._solver.results.records import Progress, Reporter
+from pddp_toolkit._solver.search.archive import AGREEMENT
 from pddp_toolkit._solver.sweeps.chart import TASK_STEPS, Chart, Trial
 from pddp_toolkit._solver.sweeps.grid import MOST_POINTS, Grid, Index
 from pddp_toolkit._solver.sweeps.journal import Journal
@@ -28,6 +29,8 @@ from pddp_toolkit._solver.sweeps.tasks import SweepTask
 #: The full searches in one round, such as the first, which spreads them evenly over the line or the
 #: grid. The value is empirical; it is a square, so that both keys of a grid get as many.
 FULL_SEARCHES = 9
+#: A point is suspect if it costs this fraction more than the mean of two opposite neighbours.
+SUSPECT_EXCESS = 0.01
 
 
 def sweep(
@@ -42,7 +45,8 @@ def sweep(
     """Solve a transfer over a line or a grid of values, and verify every point.
 
     A few points get a full search. Each solution is then a guess for its neighbours, in every
-    direction, until no point gains. The answer does not depend on `workers` or `executor`.
+    direction, until no point gains. Points that still cost more than their neighbours
+    get a full search too. The answer does not depend on `workers` or `executor`.
     Ctrl-C ends the sweep with what it has.
 
     Args:
@@ -144,8 +148,18 @@ def _fill(
         if index not in chart.tried and not any(i % keys for i in index)
     ]
     parts = [unreached[i : i + TASK_STEPS] for i in range(0, len(unreached), TASK_STEPS)]
-    if is_going and run([task(part, "likeliest") for part in parts]):
-        spread()
+    is_going = is_going and run([task(part, "likeliest") for part in parts]) and spread()
+    # Continuation can stay on a poor branch. So the most suspect points get a full search, and
+    # twice as many each time that this gains.
+    count, least_excess = FULL_SEARCHES, SUSPECT_EXCESS
+    while is_going and (suspects := chart.suspects(grid.shape, least_excess)[:count]):
+        before = {index: point.cost for index, point in chart.points.items()}
+        is_going = run([task([index], "whole") for index in suspects]) and spread()
+        costs = ((point.cost, before.get(index, np.inf)) for index, point in chart.points.items())
+        has_gained = any(new < (1 - AGREEMENT) * old for new, old in costs)
+        # A remainder that is smaller than the last round is searched whether or not that gained.
+        is_nearly_done = not least_excess and len(chart.suspects(grid.shape, 0.0)) <= count
+        count, least_excess = 2 * count * (has_gained or is_nearly_done), 0.0
 
 
 def _anchors(shape: Index) -> Iterable[Index]:
