@@ -13,6 +13,8 @@ from pddp_toolkit import End, InputError, Transfer, Variable, setting
 from pddp_toolkit.astro import AU_KM, DAY_S
 from pddp_toolkit.plugin_tools import TIME, BodyDict, as_function, state_unit, time_derivative
 
+from .conics import check_anomaly, true_anomaly_deg
+
 KEYS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "anomaly_deg")
 GREATEST_FREE_E = 0.95
 #: A free semi-major axis stays within this factor of the other end's distance.
@@ -82,7 +84,7 @@ class Elements(End):
         if self.mean_anomaly_deg is not None:
             if self.e in (None, 1):
                 raise InputError("mean_anomaly_deg needs the e of an ellipse or a hyperbola")
-            self.anomaly_deg = _true_anomaly_deg(self.mean_anomaly_deg, self.e or 0.0)
+            self.anomaly_deg = true_anomaly_deg(self.mean_anomaly_deg, self.e or 0.0)
 
     def _choose_body(self) -> None:
         bodies = self.dynamics.bodies(TIME)
@@ -125,11 +127,7 @@ class Elements(End):
                 f"its periapsis is {periapsis_km:.6g} km from the centre of the body "
                 f"{self._name!r}, whose radius is {self._radius_km:g} km; a_km is no altitude"
             )
-        if e and self.anomaly_deg and 1 + e * math.cos(math.radians(self.anomaly_deg)) <= 0:
-            raise InputError(
-                f"anomaly_deg = {self.anomaly_deg:g} contradicts e = {e:g}; the asymptotes lie at "
-                f"±{math.degrees(math.acos(-1 / e)):.6g}°"
-            )
+        check_anomaly(self.anomaly_deg or 0.0, e or 0.0)
 
     def _shape_of(self, state: np.ndarray) -> dict[str, float]:
         """The semi-major axis, eccentricity and inclination of the orbit through a state."""
@@ -185,16 +183,3 @@ class Elements(End):
         velocity = np.sqrt(centre[:, 6] / parameter) * heading
         velocity[:2] -= model.frame_rate * np.array([-position[1], position[0]])
         return np.asarray((np.vstack([position, velocity]).T + centre[:, :6]) * state_unit(model))
-
-
-def _true_anomaly_deg(mean_anomaly_deg: float, e: float) -> float:
-    """Solve Kepler's equation, M = E − e sin E, or M = e sinh H − H on a hyperbola."""
-    from scipy.optimize import brentq
-
-    mean, ratio = math.radians(mean_anomaly_deg), math.sqrt((1 + e) / abs(1 - e))
-    if e < 1:
-        eccentric = brentq(lambda E: E - e * math.sin(E) - mean, mean - 1, mean + 1, xtol=1e-15)
-        return math.degrees(2 * math.atan(ratio * math.tan(eccentric / 2))) % 360
-    reach = 1 + math.asinh(abs(mean) / (e - 1))
-    hyperbolic = brentq(lambda H: e * math.sinh(H) - H - mean, -reach, reach, xtol=1e-15)
-    return math.degrees(2 * math.atan(ratio * math.tanh(hyperbolic / 2)))

@@ -1,7 +1,7 @@
 """Electric thrusters that share the power of a solar array."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import reduce
 from typing import Any
 
@@ -27,11 +27,13 @@ class SolarElectric(Engine):
     If one more thruster would get less than its least power, the others run at their greatest.
     """
 
-    power_kw: float = setting("for the thrusters at 1 AU; it falls as 1/r²", above=0)
+    power_kw: float = setting("of the arrays at 1 AU; it falls as 1/r²", above=0)
     power_range_kw: tuple[float, float] = setting("[least, greatest] of one thruster", at_least=0)
     thrust_mn: Sequence[float] = setting("of one thruster, in ascending powers of kW")
     flow_mg_s: Sequence[float] = setting("of one thruster, in ascending powers of kW")
     thrusters: int = setting("how many there are", default=1, at_least=1, at_most=16)
+    _: KW_ONLY
+    bus_power_kw: float = setting("what the rest of the spacecraft takes", default=0.0, at_least=0)
 
     needs_sun = True
 
@@ -94,6 +96,9 @@ class SolarElectric(Engine):
         """Yield each power regime's count of thrusters (0 outside it), and the power of each."""
         least, greatest = self.power_range_kw
         power_kw = Parameter("array_kw", self.power_kw) * self.sunlight(x, t)[0]
+        if self.bus_power_kw:
+            power_kw -= Parameter("bus_kw", self.bus_power_kw)
+            least = least or 1e-3 * greatest
 
         def above(limit_kw: float) -> Any:
             limit = Parameter("power_limit_kw", limit_kw)

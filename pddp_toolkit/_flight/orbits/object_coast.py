@@ -52,6 +52,10 @@ class Coast:
         first, known, last = self._lead_days + np.array([0.0, at_days, transfer.span_days])
         nearest, unit_days = min(max(known, first), last), model.time_s / DAY_S
         wait_days = abs(known - nearest)
+        if wait_days > _LONGEST_RECORDED_WAIT * unit_days and not model.ephemerides:
+            # A model may take its scales from the departure, which is still a placeholder here.
+            probe = coasting_transfer(model, state, duration_days=unit_days, epoch=epoch)
+            unit_days = probe.dynamics.time_s / DAY_S
         longest_days = (LONGEST_FLIGHT / 2 if is_dated else _LONGEST_WAIT) * unit_days
         if wait_days > longest_days:
             raise InputError(

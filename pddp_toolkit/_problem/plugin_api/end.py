@@ -75,6 +75,14 @@ class End(Dated):
         """The body about which this end is an orbit on inertial axes, if any, for `carry_over`."""
         return None
 
+    @property
+    def assumes_axes(self) -> bool:
+        """Whether its numbers may come from a catalogue, and nothing names their axes.
+
+        About the Sun, such an end is refused on equatorial axes, since catalogues are ecliptic.
+        """
+        return False
+
     def stored_settings(self) -> dict[str, Any]:
         """The settings that a stored scenario keeps in a shorter form than the user gave."""
         return {}

@@ -85,11 +85,12 @@ def encounter_kind(encounter: Encounter) -> str:
 
 
 def encounter_names(transfer: Any) -> list[str]:
-    """Name each encounter by its `name`, or else by its target's body, or else by its number."""
+    """Name each encounter by its `name`, its target's name or body, or else by its number."""
     names = []
     for number, each in enumerate(transfer.encounters, 1):
-        body = getattr(getattr(each, "target", None), "met_body_name", None)
-        names.append(each.name or printable_line(str(body or number), "name").title())
+        target = getattr(each, "target", None)
+        body = str(getattr(target, "met_body_name", None) or number).title()
+        names.append(each.name or printable_line(str(getattr(target, "name", "") or body), "name"))
     return names
 
 

@@ -62,14 +62,19 @@ def read_end(given: Any, key: str, dynamics: Dynamics, folder: Path) -> GivenEnd
 
 
 def _read_plugin(given: Any, key: str, dynamics: Dynamics, folder: Path) -> End:
-    """Build an end. Its settings `state` and `epoch` are read like those of `[transfer]`."""
+    """Build an end. Its `state` and its epochs are read like those of `[transfer]`.
+
+    A state for which the end names `axes` is in km and km/s, whatever the model's units.
+    """
     end: End = END.build(given, key, folder=folder)
     values = {name: getattr(end, name) for name in settings_of(type(end))}
     if values.get("state") is not None:
-        object.__setattr__(end, "state", read_state(values["state"], dynamics, f"{key}.state"))
-    if values.get("epoch") is not None:
-        with blaming_key(end, f"{key}.epoch"):
-            object.__setattr__(end, "epoch", normalise_epoch(values["epoch"]))
+        model = Dynamics() if values.get("axes") else dynamics
+        object.__setattr__(end, "state", read_state(values["state"], model, f"{key}.state"))
+    for name in ("epoch", "periapsis_epoch"):
+        if values.get(name) is not None:
+            with blaming_key(end, f"{key}.{name}"):
+                object.__setattr__(end, name, normalise_epoch(values[name]))
     return end
 
 

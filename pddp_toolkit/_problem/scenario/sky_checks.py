@@ -55,6 +55,7 @@ def check_bodies(transfer: Any) -> None:
 
 def check_axes(transfer: Any) -> None:
     """Refuse ecliptic-looking numbers beside real bodies, if the axes are only the default."""
+    _check_assumed_axes(transfer)
     if not flown_in(transfer) or transfer.dynamics.ephemerides:
         return
     frame = transfer.dynamics.frame()
@@ -72,3 +73,18 @@ def check_axes(transfer: Any) -> None:
                 'J2000, on which the planets are placed; add axes = "ECLIPJ2000" to [dynamics] if '
                 'its numbers are ecliptic, or else axes = "J2000"'
             )
+
+
+def _check_assumed_axes(transfer: Any) -> None:
+    keys = [key for key, end in ends_and_targets(transfer).items() if end.assumes_axes]
+    if not keys or list(transfer.dynamics.bodies(TIME))[:1] != ["sun"]:
+        return
+    if transfer.dynamics.frame_rate:
+        return
+    frame = transfer.dynamics.frame()
+    if frame.axes == "J2000" and (frame.axes_are_stated or flown_in(transfer)):
+        raise InputError(
+            f"{keys[0]}: the model's axes are equatorial, and catalogues give ecliptic elements; "
+            'add axes = "ECLIPJ2000" beside the elements if they are ecliptic, or else '
+            'axes = "J2000"'
+        )
