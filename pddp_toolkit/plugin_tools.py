@@ -5,6 +5,7 @@ The shipped plugins are built from this module, `pddp_toolkit` and `pddp_toolkit
 
 import numpy as np
 
+from pddp_toolkit._problem.inputs.settings import read_table
 from pddp_toolkit._problem.inputs.spelling import suggestion
 from pddp_toolkit._problem.inputs.values import choose
 from pddp_toolkit._problem.plugin_api.body_dict import BodyDict
@@ -35,6 +36,7 @@ __all__ = [
     "discs_seen",
     "plausibility_check",
     "prepared_sun",
+    "read_table",
     "shadow_casters",
     "state_unit",
     "suggestion",

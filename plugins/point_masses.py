@@ -21,6 +21,20 @@ def pull(body: Body, at: Any) -> list[Any]:
     return [strength * part for part in offset]
 
 
+def tide(body: Body, at: Any) -> list[Any]:
+    """The body's acceleration of a point, less that of the origin, without cancellation.
+
+    With s the body's position, it is −GM (r + f s)/|r − s|³, where q = r·(r − 2s)/s² and
+    f = (1 + q)^(3/2) − 1. See Battin, An Introduction to the Mathematics and Methods of
+    Astrodynamics, on Encke's method.
+    """
+    s, power = body.position, Rational(3, 2)
+    squared, apart = sum(part**2 for part in s), sum((s[i] - at[i]) ** 2 for i in range(3))
+    q = sum(at[i] * (at[i] - 2 * s[i]) for i in range(3)) / squared
+    f = q * (3 + q * (3 + q)) / (1 + apart**power * squared**-power)
+    return [-body.gm * apart**-power * (at[i] + f * s[i]) for i in range(3)]
+
+
 def includes_moons(model: Dynamics, name: str) -> bool:
     """Whether the model's body of this name has the mass of the planet's whole system."""
     bodies = model.bodies(TIME)

@@ -13,11 +13,16 @@ MODEL_KERNELS = "SPK files or meta-kernels, which add to the shipped DE440"
 
 
 def table_times(
-    transfer: Transfer, frame: Frame, ephemerides: Ephemerides, needed_by: str
+    transfer: Transfer,
+    frame: Frame,
+    ephemerides: Ephemerides,
+    needed_by: str,
+    bodies: Sequence[str | int] = (),
 ) -> tuple[np.ndarray, np.ndarray]:
     """Choose even times that cover every flight, as ephemeris times and in the model's units."""
     first_et = first_departure_et(transfer, needed_by)
-    span_et = covered_span(transfer, ephemerides, [frame.centre, "sun", *frame.nearby_bodies()])
+    needed = dict.fromkeys([frame.centre, "sun", *frame.nearby_bodies(), *bodies])
+    span_et = covered_span(transfer, ephemerides, list(needed))
     et_s = frame.sample_times(*span_et)
     return et_s, (et_s - first_et) / transfer.dynamics.time_s
 

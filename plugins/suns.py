@@ -29,7 +29,10 @@ class CircularSun(Sun):
             if self.sun_phase_deg % 360 != 180:
                 raise InputError("this model has its own Sun, along −x; set sun_phase_deg = 180")
             return list(dynamics.bodies(t)["sun"].position)
-        orbit = PAIRS[f"sun-{planet_of(frame.centre)}"]
+        if not (orbit := PAIRS.get(f"sun-{planet_of(frame.centre)}")):
+            raise InputError(
+                f'a circular Sun needs a planet, not {frame.centre}; use sun = "spice"'
+            )
         phase = Parameter("sun_phase", math.radians(self.sun_phase_deg))
         angle = phase + Parameter("sun_rate", self._rate) * t
         distance = Parameter("sun_distance", orbit.length_km / dynamics.length_km)

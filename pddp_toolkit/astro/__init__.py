@@ -3,7 +3,7 @@
 SpiceyPy and ERFA are imported only when a call needs them.
 """
 
-from pddp_toolkit.astro.body_codes import known_name, spice_code
+from pddp_toolkit.astro.body_codes import body_code, body_name, known_name, planet_of, spice_code
 from pddp_toolkit.astro.ephemerides import Ephemerides
 from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time, format_times, normalise_epoch
 from pddp_toolkit.astro.frames import INERTIAL_AXES, Frame
@@ -17,7 +17,6 @@ from pddp_toolkit.astro.solar_system import (
     RADIUS_KM,
     KnownBody,
     Pair,
-    planet_of,
 )
 
 __all__ = [
@@ -33,6 +32,8 @@ __all__ = [
     "Frame",
     "KnownBody",
     "Pair",
+    "body_code",
+    "body_name",
     "ephemeris_time",
     "format_times",
     "known_name",

@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +11,11 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._public import public
 from pddp_toolkit._stored_input import plausibility_check
-from pddp_toolkit.astro.body_codes import BARYCENTRE_OF, known_name
+from pddp_toolkit.astro.body_codes import BARYCENTRE_OF, body_code, known_name
 from pddp_toolkit.astro.epochs import format_times
 from pddp_toolkit.astro.kernel_files import with_shipped
-from pddp_toolkit.astro.segments import Segment, follow_chain, open_segments, short_code
-from pddp_toolkit.astro.solar_system import BODIES, barycentre_offset_km
+from pddp_toolkit.astro.segments import Segment, follow_chain, open_segments
+from pddp_toolkit.astro.solar_system import barycentre_offset_km
 
 EARTH_MOON_BARYCENTRE_ID = 3
 _NEAR_THE_EARTH = {301, 399, EARTH_MOON_BARYCENTRE_ID}
@@ -111,7 +110,7 @@ class Ephemerides:
         return np.asarray(position - velocity * light_time_s)
 
     def coverage(
-        self, start_et: float, end_et: float, bodies: Sequence[str] = ("earth", "sun", "moon")
+        self, start_et: float, end_et: float, bodies: Sequence[str | int] = ("earth", "sun", "moon")
     ) -> tuple[float, float]:
         """Find the longest span around a given one in which some bodies are all known.
 
@@ -137,17 +136,11 @@ class Ephemerides:
         return earliest, latest
 
 
-def _naif_id(body: str | int) -> int:
-    if not isinstance(body, Integral) and body not in BODIES:
-        raise InputError(f"unknown body {body!r}; give a NAIF ID, or one of {', '.join(BODIES)}")
-    return BODIES[body].naif_id if isinstance(body, str) else short_code(int(body))
-
-
 def _relative_states(
     segments: Sequence[Segment], body: str | int, centre: str | int, et_s: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, set[int]]:
     """Return the states, the times covered, and the planets replaced by their barycentres."""
-    codes = _naif_id(body), _naif_id(centre)
+    codes = body_code(body), body_code(centre)
     # Stopping at the Earth–Moon barycentre saves two look-ups, and the rounding of 1 AU.
     nearby = [segment for segment in segments if segment.target != EARTH_MOON_BARYCENTRE_ID]
     for usable in [nearby, segments] if _NEAR_THE_EARTH.issuperset(codes) else [segments]:
@@ -198,7 +191,9 @@ def _coverage_error(
     segments: Sequence[Segment], body: str | int, centre: str | int, et_s: np.ndarray
 ) -> InputError:
     held = {code for segment in segments for code in (segment.target, segment.centre)}
-    if absent := [each for each in (body, centre) if _naif_id(each) not in {*held, *BARYCENTRE_OF}]:
+    if absent := [
+        each for each in (body, centre) if body_code(each) not in {*held, *BARYCENTRE_OF}
+    ]:
         others = sorted(code for code in held if not (0 <= code <= 10 or code in _NEAR_THE_EARTH))
         listed = ", ".join(map(str, others[:_MOST_CODES_LISTED]))
         listed += " and more" * (len(others) > _MOST_CODES_LISTED)
@@ -221,6 +216,6 @@ def _coverage_error(
 
 
 def _spoken(body: str | int) -> str:
-    if not isinstance(body, str):
+    if not isinstance(body, str) or body.lstrip("-").isdecimal():
         return f"body {body}"
     return f"the {body.title()}" if body in ("sun", "earth", "moon") else body.title()

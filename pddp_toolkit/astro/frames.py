@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pddp_toolkit._public import public
+from pddp_toolkit.astro.body_codes import neighbours
 from pddp_toolkit.astro.ephemerides import Ephemerides
-from pddp_toolkit.astro.solar_system import neighbours
 
 # M' is a central difference, whose truncation and rounding are both near 1e-11 km/s at this step.
 _DIFFERENCE_STEP_S = 4.0
@@ -38,7 +38,7 @@ class Frame:
     """The mapping between a model's non-dimensional Cartesian states and J2000.
 
     Attributes:
-        centre: The origin of the J2000 states: a name from `RADIUS_KM`, such as "earth".
+        centre: The origin of the J2000 states: a name that `body_code` knows, such as "earth".
         length_km: The model's unit of length.
         time_s: The model's unit of time.
         centre_position: The non-dimensional position of `centre` on the model's axes.
@@ -47,6 +47,8 @@ class Frame:
         axes: "J2000" or "ECLIPJ2000", for axes that do not turn.
         axes_are_stated: False if the scenario does not say which they are, so that `axes` is only
             the default.
+        companions: Further bodies of the model that can cast a shadow.
+        sample_step_s: The longest step at which a spline follows the model's bodies.
     """
 
     centre: str
@@ -57,6 +59,8 @@ class Frame:
     turns_with: tuple[str, str] | None = None
     axes: str = "J2000"
     axes_are_stated: bool = True
+    companions: tuple[str, ...] = ()
+    sample_step_s: float = _SAMPLE_STEP_S
 
     def __post_init__(self) -> None:
         if self.follows_moon:
@@ -152,7 +156,7 @@ class Frame:
 
     def nearby_bodies(self) -> list[str]:
         """The names of the bodies that can cast a shadow on a flight in this frame."""
-        names = (*neighbours(self.centre), *(self.turns_with or ()))
+        names = (*neighbours(self.centre), *(self.turns_with or ()), *self.companions)
         return [name for name in dict.fromkeys(names) if name != "sun"]
 
     def sample_times(self, start_et: float, end_et: float) -> np.ndarray:
@@ -166,7 +170,7 @@ class Frame:
             Evenly spaced ephemeris times, which include both.
         """
         turning_s = self.time_s / _SAMPLES_PER_RADIAN if self.turns_with else math.inf
-        step_s = min(_SAMPLE_STEP_S, turning_s)
+        step_s = min(self.sample_step_s, turning_s)
         return np.linspace(start_et, end_et, 8 + math.ceil((end_et - start_et) / step_s))
 
     def _axes_and_rates(

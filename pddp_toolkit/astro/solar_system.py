@@ -61,6 +61,7 @@ BODIES = {
     "neptune": KnownBody(899, 6835100.0, 24764.0, "sun", 4498396441.0, 1427.1),
     "pluto": KnownBody(999, 869.4, 1188.3, "sun", 5906440628.0, 106.1, 0.249),
     "phobos": KnownBody(401, 7.087e-4, 11.08, "mars", 9376.0),
+    "deimos": KnownBody(402, 9.62e-5, 6.2, "mars", 23458.0),
     "io": KnownBody(501, 5959.915, 1821.5, "jupiter", 421800.0),
     "europa": KnownBody(502, 3202.712, 1560.8, "jupiter", 671100.0),
     "ganymede": KnownBody(503, 9887.833, 2631.2, "jupiter", 1070400.0),
@@ -147,21 +148,3 @@ def barycentre_offset_km(planet: str) -> float:
     distances_km = (body.distance_km for body in BODIES.values() if body.parent == planet)
     mass_fraction = BODIES[planet].moons_km3_s2 / BODIES[planet].system_gm_km3_s2
     return mass_fraction * max(distances_km, default=_UNLISTED_MOONS_KM)
-
-
-def planet_of(name: str) -> str:
-    """Find the planet to whose system a body belongs.
-
-    Args:
-        name: A name from `BODIES`.
-
-    Returns:
-        The planet that it orbits if it is a moon, and otherwise `name` itself.
-    """
-    parent = BODIES[name].parent
-    return name if parent in ("sun", "") else parent
-
-
-def neighbours(name: str) -> tuple[str, ...]:
-    """The bodies whose shadows matter near this one, unless the model has others."""
-    return {"sun": (), "earth": ("earth", "moon")}.get(planet_of(name), (name,))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pddp_toolkit._drawing import style
-from pddp_toolkit.astro.solar_system import OCCULTING_BODIES, planet_of
+from pddp_toolkit.astro import OCCULTING_BODIES, planet_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,6 +15,7 @@ from pddp_toolkit.astro import (
     INERTIAL_AXES,
     Ephemerides,
     Frame,
+    body_code,
     format_times,
     known_name,
     normalise_epoch,
@@ -111,7 +112,8 @@ class VectorTableEnd(End):
 
     def _origin(self, frame: Frame) -> int:
         """The code of the frame's centre; in a Sun–planet model, the planet's barycentre."""
-        body = BODIES[frame.centre]
+        if not (body := BODIES.get(frame.centre)):
+            return body_code(frame.centre)
         is_system = "sun" in (frame.turns_with or ()) and self.centre_id != body.naif_id
         return body.system_id if is_system else body.naif_id
 

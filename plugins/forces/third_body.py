@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit import Body, Dynamics, Force, InputError, Parameter, Table, Transfer, setting
-from pddp_toolkit.astro import BODIES
+from pddp_toolkit.astro import BODIES, planet_of
 from pddp_toolkit.plugin_tools import TIME, plausibility_check
 
 from ..point_masses import includes_moons, known_body, pull
@@ -82,4 +82,4 @@ class ThirdBody(Force):
 
 def _is_alone(body: str, centre: str) -> bool:
     """Whether a body's GM excludes its moons; that of a distant planet includes them."""
-    return body in ("earth", BODIES[centre].parent)
+    return body in ("earth", planet_of(centre))

@@ -14,9 +14,9 @@ from pddp_toolkit._interfaces.output.interpolation_nodes import DEGREE, FEWEST_N
 from pddp_toolkit._output.files import write_export
 from pddp_toolkit._problem.inputs.values import whole_number
 from pddp_toolkit.astro import Ephemerides
-from pddp_toolkit.astro.body_codes import BARYCENTRE_OF
+from pddp_toolkit.astro.body_codes import BARYCENTRE_OF, body_code, planet_of
 from pddp_toolkit.astro.segments import SPICE_LOCK
-from pddp_toolkit.astro.solar_system import BODIES, planet_of
+from pddp_toolkit.astro.solar_system import BODIES
 
 if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
@@ -70,7 +70,7 @@ def _link_to_barycentre(segments: EphemerisSegments) -> _Link | None:
     Without this segment, SPICE could not relate a flight about one of those to any other body.
     """
     centre, planet = segments.centre, planet_of(segments.centre)
-    if not BODIES[planet].moons_km3_s2 or planet == "earth":
+    if planet not in BODIES or not BODIES[planet].moons_km3_s2 or planet == "earth":
         return None
     barycentre_id, overhang_us = BARYCENTRE_OF[BODIES[planet].naif_id], round(2e6 * OVERHANG_S)
     span_us = segments.arcs[0].et_us[0] - overhang_us, segments.arcs[-1].et_us[-1] + overhang_us
@@ -94,7 +94,7 @@ def spk_content(segments: EphemerisSegments, naif_id: int) -> bytes:
     naif_id = whole_number(naif_id, "naif_id")
     if not -(2**31) < naif_id < 0:
         raise InputError(f"a spacecraft's NAIF ID is a negative 32-bit number, not {naif_id}")
-    centre_id = BODIES[segments.centre].naif_id
+    centre_id = body_code(segments.centre)
     # SPICE writes only new files with short paths, so the user's path is kept from it.
     with SPICE_LOCK, TemporaryDirectory() as folder:
         scratch = Path(folder, "segments.bsp")
@@ -107,7 +107,7 @@ def spk_content(segments: EphemerisSegments, naif_id: int) -> bytes:
                 spiceypy.spkw13(
                     *(handle, centre_id, link.barycentre_id, "J2000", link.et_s[0], link.et_s[-1]),
                     *(
-                        f"centre of {segments.centre}",
+                        f"centre of {segments.centre}"[:LONGEST_SEGMENT_NAME],
                         DEGREE,
                         len(link.et_s),
                         link.states,

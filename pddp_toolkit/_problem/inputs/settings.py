@@ -118,7 +118,17 @@ def _declared(cls: Any) -> dict[str, Setting]:
 def read_table(
     cls: type, table: Any, where: str, homes: Mapping[str, str] | None = None
 ) -> dict[str, Any]:
-    """Check a table, which messages call `where`, and return it as arguments for `cls`."""
+    """Check a table of a scenario against the settings of a dataclass.
+
+    Args:
+        cls: The dataclass, whose fields are declared with `setting`.
+        table: What the user gave.
+        where: What messages call the table.
+        homes: For each key that belongs elsewhere, the words that say where to move it.
+
+    Returns:
+        The checked values, as arguments for `cls`.
+    """
     settings = settings_of(cls)
     given = match_keys(table, settings, where, homes)
     for name, declared in settings.items():

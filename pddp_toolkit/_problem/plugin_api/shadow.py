@@ -1,6 +1,7 @@
 """Conical shadows: which bodies cast one, and the discs that the spacecraft sees."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from sympy import Matrix, Min, asin, atan2, sqrt
@@ -9,7 +10,8 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.dynamics import Body, Expression, Vector
 from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter
-from pddp_toolkit.astro.solar_system import OCCULTING_BODIES, RADIUS_KM, planet_of
+from pddp_toolkit.astro.body_codes import planet_of
+from pddp_toolkit.astro.solar_system import OCCULTING_BODIES, RADIUS_KM
 
 # This bound keeps the derivative of asin finite at and below a body's surface.
 _LARGEST_SINE = 1 - 1e-9
@@ -41,9 +43,15 @@ def shadow_casters(
     """
     present = transfer.bodies(TIME)
     usable = [name for name in OCCULTING_BODIES if name in present]
+    nearby = list(transfer.dynamics.bodies(TIME))
+    if transfer.dynamics.ephemerides:
+        # A model of the real sky may have small bodies, and planets that are far from its centre.
+        with suppress(InputError):
+            nearby = transfer.dynamics.frame().nearby_bodies()
+            others = (name for name in nearby if name in present and name not in usable)
+            usable += [name for name in others if present[name].radius_km]
     if names is None:
-        modelled = transfer.dynamics.bodies(TIME)
-        planets = {planet_of(name) for name in usable if name in modelled}
+        planets = {planet_of(name) for name in usable if name in nearby}
         names = [name for name in usable if planet_of(name) in planets]
     elif names and not usable:
         raise InputError(

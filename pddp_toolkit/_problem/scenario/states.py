@@ -69,7 +69,7 @@ def check_units(dynamics: Dynamics, state: Any, t: float, key: str) -> None:
     else:
         remedy = "this model takes km and km/s, not metres, AU or non-dimensional units"
 
-    escape_squared, bodies = 0.0, _bodies_at(dynamics, t)
+    escape_squared, bodies, ruling = 0.0, _bodies_at(dynamics, t), (0.0, 0.0)
     if not dynamics.nondimensional:
         _check_centre(bodies, position, key)
     for name, (centre, gm, radius_km) in bodies.items():
@@ -83,12 +83,16 @@ def check_units(dynamics: Dynamics, state: Any, t: float, key: str) -> None:
                 f"whose radius is {radius_km:g} km; {remedy}"
             )
         escape_squared += 2 * gm / apart
+        ruling = max(ruling, (gm / apart**3, 2 * gm / apart))
     if escape_squared <= 0:
         return
     # In a rotating frame, even a point that is inertially at rest has a speed.
     escapes = speed / (math.sqrt(escape_squared) + abs(dynamics.frame_rate) * distance)
     if escapes > FASTEST:
         raise InputError(f"{key} moves at {escapes:.3g} times the escape speed; {remedy}")
+    # An orbit about a small body is far slower than an escape from the Sun, so only the body with
+    # the largest gravity gradient counts here.
+    escapes = speed / math.sqrt(ruling[1])
     if 0 < escapes < SLOWEST and not dynamics.nondimensional and not dynamics.frame_rate:
         raise InputError(
             f"{key} moves at only {escapes:.3g} times the escape speed; "
