@@ -144,19 +144,8 @@ def test_the_command_tallies_the_verdicts_of_several_processes(capsys):
     assert counts["cislunar"] == counts["cr3bp"] == ["2", "2"] and counts["fuel"] == ["1", "1"]
 
 
-# These are all of least time. The search for `cislunar` 3 has the answer, but goes on for long.
-KNOWN_FAILURES = {("heliocentric", 2), ("hop", 3), ("cislunar", 3)}
-
-
-def with_marks(*job):
-    failing = pytest.mark.xfail(strict=False, raises=AssertionError)
-    return pytest.param(*job, marks=[failing] if job in KNOWN_FAILURES else [])
-
-
-@pytest.mark.parametrize(
-    ("arena", "seed"),
-    [with_marks(arena, seed) for arena in ("heliocentric", "hop", "cislunar") for seed in range(4)],
-)
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("arena", ["heliocentric", "hop", "cislunar"])
 def test_the_first_seeds_of_the_plainest_arenas_are_reached(arena, seed):
-    outcome = verdicts.attempt(arena, seed, 3 if (arena, seed) in KNOWN_FAILURES else 120)
+    outcome = verdicts.attempt(arena, seed, 120)
     assert outcome.verdict == verdicts.REACHED, outcome

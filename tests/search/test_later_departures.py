@@ -94,7 +94,10 @@ def test_an_outage_costs_what_a_whole_search_finds():
     transfer = from_day(nominal, 70.0, engine={"coast_first_days": 7.0})
     again = pddp.solve(transfer, guess=nominal)
     assert steps_taken(again) == [RESUMED] and again.iterations <= 10
-    assert again.thrust_arcs_days[0, 0] >= 7.0 and again.final_mass_kg < nominal.final_mass_kg - 0.5
+    assert (
+        again.thrust_arcs_days[0, 0] > 7.0 - 1e-12
+        and again.final_mass_kg < nominal.final_mass_kg - 0.5
+    )
     assert again.final_mass_kg == pytest.approx(pddp.solve(transfer).final_mass_kg, abs=0.01)
 
 

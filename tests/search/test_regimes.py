@@ -7,15 +7,6 @@ from cases import example, keep_out, scenario
 
 import pddp_toolkit as pddp
 
-#: A mission of least time sometimes fails, or ends slower than a flight that is known to exist.
-#: Which of these cells do so changes with the rounding, so none is required to fail.
-KNOWN_FAILURES = {
-    "mission-time-fixed-plain",
-    "mission-time-fixed-constrained",
-    "mission-time-free-plain",
-    "mission-time-free-constrained",
-}
-
 
 def short(is_free):
     transfer = example("halo")
@@ -56,11 +47,8 @@ CELLS = product(REGIMES, ("fuel", "time", "bounded"), ("fixed", "free"), ("plain
 
 
 def with_marks(cell):
-    name, is_quick = "-".join(cell), cell[0] in ("short", "spiral") and cell[3] == "plain"
-    marks = [] if is_quick else [pytest.mark.slow]
-    if name in KNOWN_FAILURES:
-        marks.append(pytest.mark.xfail(strict=False, raises=AssertionError))
-    return pytest.param(*cell, id=name, marks=marks)
+    is_quick = cell[0] in ("short", "spiral") and cell[3] == "plain"
+    return pytest.param(*cell, id="-".join(cell), marks=[] if is_quick else [pytest.mark.slow])
 
 
 @pytest.mark.parametrize(("regime", "objective", "ends", "path"), [*map(with_marks, CELLS)])

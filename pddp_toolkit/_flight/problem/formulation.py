@@ -41,6 +41,9 @@ class Formulation(NamedTuple):
     #: Whether the legs' ends are made soft while fuel is minimised, as a leg that may only coast
     #: requires.
     softens_leg_ends: bool = False
+    #: If the flight stops short of the extremal so that it closes, about the greatest fraction of
+    #: its propellant, or of its least time, that this gives up.
+    optimality_gap: float = 0.0
     #: Whether a stage may graze a shadow or another switch in the state, where no linear model
     #: holds.
     expects_grazes: bool = False

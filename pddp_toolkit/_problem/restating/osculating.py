@@ -51,6 +51,10 @@ class _Osculating(Dynamics):
     def angles(self) -> tuple[int, ...]:
         return (5,)
 
+    def from_cartesian(self, states: np.ndarray) -> np.ndarray:
+        assert self._motion.is_zero_matrix, "elements about a moving body depend on the time"
+        return self._coordinates_at(states, np.zeros(len(states)))
+
     def _coordinates_at(self, states: np.ndarray, t: np.ndarray) -> np.ndarray:
         position, velocity = self._inertial(states, t)
         elements = equinoctial.from_cartesian(np.hstack([position, velocity / self._gm**0.5]))

@@ -113,19 +113,15 @@ def descend_from_afar(
     direction: Direction = _NO_DIRECTION,
 ) -> Correction:
     """Descend to an extremal from a distant start, and refine the mesh on the way."""
-    damping, used, largest = None, 0, DIVERGED_COSTATES * _costate_size(iterate)
+    damping, used, largest = None, 0, DIVERGED_COSTATES * iterate.costate_size
     while True:
         result = correct(iterate, step_name, monitor, DESCENT, direction, damping)
         used += result.iterations
         # Without the virtual control, costates grow without bound where the engine falls short.
-        is_diverging = _costate_size(result.iterate) > largest and not iterate.params[VIRTUAL_GAIN]
+        is_diverging = result.iterate.costate_size > largest and not iterate.params[VIRTUAL_GAIN]
         if not result.is_unfinished or used >= most_iterations or is_diverging:
             return result
         iterate, damping = result.iterate.refined(), result.damping
-
-
-def _costate_size(iterate: Iterate) -> float:
-    return float(np.abs(iterate.nodes[:, STATES : STATES + COORDINATES]).max(initial=1.0))
 
 
 def descend_from_states(

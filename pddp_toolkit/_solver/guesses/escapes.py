@@ -5,7 +5,7 @@ It is propagated from the bound end, at the strength that gives the other end's 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -22,43 +22,50 @@ MOST_SPEEDS, BISECTIONS = 4.0, 14
 _NUDGE = 1e-6
 
 
-def escapes(problem: ScaledProblem, body: int, side: int) -> Iterator[InitialGuess]:
-    """Yield spirals from the end `side`: the natural one, and with a revolution less and more."""
+def escapes(
+    problem: ScaledProblem, body: int, side: int, added: Iterable[float]
+) -> Iterator[InitialGuess]:
+    """Yield spirals from the end `side`, each with about so many revolutions `added`."""
     axes, far = InertialAxes(problem, body), 1 - side
     if not (flight := _spiral(problem, axes, body, side)):
         return
-    boundary, model = problem.boundary, problem.model
-    if own := list(range(len(boundary.space))[boundary.space.slices[far]]):
-        t_days = np.array([boundary.start_days + far * boundary.duration_days])
-        state = flight.steps.cartesian[-1] * model.state_unit
-        problem = problem.at(
-            boundary.space.nearest(far, boundary.design, own, t_days, state, model.state_unit)
-        )
-    point = problem.boundary.arrival if far else problem.boundary.departure
-    target = evaluate_outputs(problem, flight.params, np.array([float(far)]), point)
-    (wanted,), _ = axes.enter(target.fractions, target.cartesian)
-    positions, velocities = axes.enter(flight.fractions, flight.steps.cartesian)
-    momenta = cross(positions, velocities)
-    pole, rates = (
-        unit_vectors(momenta[-1]),
-        np.linalg.norm(momenta, axis=1) / np.vecdot(positions, positions),
-    )
-    swept, order = running_integral(rates, flight.fractions), flight.fractions.argsort()
-    gap = math.atan2(cross(positions[-1], wanted) @ pole, positions[-1] @ wanted)
+    boundary, unit, at_far = problem.boundary, problem.model.state_unit, np.array([float(far)])
+    vectors = np.array(axes.enter(flight.fractions, flight.steps.cartesian))
+    momenta, squares = cross(*vectors), np.vecdot(vectors[0], vectors[0])
+    pole, order = unit_vectors(momenta[-1]), flight.fractions.argsort()
+    swept = running_integral(np.linalg.norm(momenta, axis=1) / squares, flight.fractions)
 
-    def turned_by(angle: float) -> InitialGuess:
-        """Spread a rotation about the pole over the revolutions."""
+    def turned(rows: np.ndarray, angles: np.ndarray | float) -> np.ndarray:
+        aside = cross(pole, rows)
+        return np.asarray(rows + np.sin(angles) * aside + (1 - np.cos(angles)) * cross(pole, aside))
+
+    def bent(design: np.ndarray, spin: float) -> InitialGuess:
+        """Spread a rotation over the revolutions, and the remaining miss over the distant part."""
+        placed = problem.at(design)
+        point = placed.boundary.arrival if far else placed.boundary.departure
+        target = evaluate_outputs(placed, flight.params, at_far, point).cartesian
+        wanted, (last, _) = np.array(axes.enter(at_far, target)), turned(vectors[:, -1], spin)
+        angle = spin + math.atan2(cross(last, wanted[0, 0]) @ pole, last @ wanted[0, 0])
+        miss = wanted - turned(vectors[:, -1:], angle)
 
         def states(at: np.ndarray) -> np.ndarray:
-            turn = angle * np.interp(at, flight.fractions[order], swept[order] / swept[-1])[:, None]
-            vectors = np.array(axes.enter(at, flight.at(at).cartesian))
-            aside = cross(pole, vectors)
-            vectors += np.sin(turn) * aside + (1 - np.cos(turn)) * cross(pole, aside)
-            return axes.leave(at, *vectors)
+            done = np.interp(at, flight.fractions[order], swept[order] / swept[-1])[:, None]
+            rows = turned(np.array(axes.enter(at, flight.at(at).cartesian)), angle * done)
+            weights = np.minimum(np.vecdot(rows[0], rows[0]) / squares[-1], 1.0)[:, None]
+            return axes.leave(at, *(rows + weights * done * miss))
 
-        return InitialGuess(flight.fractions[order], states, design=problem.boundary.design)
+        return InitialGuess(flight.fractions[order], states, design=design)
 
-    yield from (turned_by(gap + math.tau * turns) for turns in (0, -1, 1))
+    own = list(range(len(boundary.space))[boundary.space.slices[far]])
+    t_days = np.array([boundary.start_days + far * boundary.duration_days])
+    for spin in (math.tau * turns for turns in added if own or turns == round(turns)):
+        state = axes.leave(at_far, *turned(vectors[:, -1:], spin)) * unit
+        near = (
+            boundary.space.nearest(far, boundary.design, own, t_days, state, unit)
+            if own
+            else boundary.design
+        )
+        yield bent(near, spin)
 
 
 def _spiral(problem: ScaledProblem, axes: InertialAxes, body: int, side: int) -> Flight | None:

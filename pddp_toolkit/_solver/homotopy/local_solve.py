@@ -15,7 +15,6 @@ from pddp_toolkit._compiler.layout import (
     DURATION,
     PENALTY_WEIGHTS,
     SMOOTHING,
-    START_TIME,
     STATES,
     THRUST,
     VIRTUAL_GAIN,
@@ -23,7 +22,7 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions
 from pddp_toolkit._problem.scenario.options import SolverOptions
-from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, descend_from_states
+from pddp_toolkit._solver.ddp.corrector import DIVERGED_COSTATES, ENGINE_WORK, descend_from_states
 from pddp_toolkit._solver.ddp.corrector_options import ITERATIONS_PER_MESH
 from pddp_toolkit._solver.ddp.damping import SLOW_PROGRESS
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
@@ -195,17 +194,15 @@ def scale_to_engine(energy: Iterate) -> Iterate:
 def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     """Continue from the virtual control to the engine; also return whether that succeeded."""
     primed = scale_to_engine(energy)
-    target = primed.params.copy()
-    target[THRUST], target[VIRTUAL_GAIN] = energy.problem.thrust, 0.0
     may_move = primed.problem.moves_design
     # A continuation beyond the engine's reach fails slowly, so a doubtful one gets a short try.
-    is_doubtful = may_move and likely_duty(energy) * energy.concentration > DOUBTFUL_DUTY
+    duty = likely_duty(energy) * energy.concentration
+    is_doubtful = may_move and (duty > DOUBTFUL_DUTY or energy.problem.model.is_steered)
     smooth, has_arrived = primed, False
     with monitor.allowing(FAIR_TRY * ENGINE_WORK * len(primed.nodes) if is_doubtful else math.inf):
-        smooth, has_arrived = continue_to(softened(primed), target, "engine", monitor)
+        smooth, has_arrived = _to_engine_alone(primed, monitor)
     if not has_arrived and may_move and (nearly := _with_little_help(primed, monitor)):
-        target[[DURATION, START_TIME]] = nearly.params[[DURATION, START_TIME]]
-        smooth, has_arrived = continue_to(softened(nearly), target, "engine", monitor)
+        smooth, has_arrived = _to_engine_alone(nearly, monitor)
         if not needs_soft_ends(smooth):
             # A further step in θ could only leave the engine's reach.
             return smooth, has_arrived
@@ -213,6 +210,18 @@ def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
         return smooth, False
     smooth = optimise_design(smooth, monitor, SMOOTH_GOAL)
     return smooth, miss_fraction(smooth) < NEGLIGIBLE_COST
+
+
+def _to_engine_alone(start: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
+    """Beyond the engine's reach the costates diverge, which hides the defects from the residual."""
+    target, largest = start.params.copy(), DIVERGED_COSTATES**2 * start.costate_size
+    target[THRUST], target[VIRTUAL_GAIN] = start.problem.thrust, 0.0
+
+    def has_diverged(iterate: Iterate) -> bool:
+        return iterate.costate_size > largest
+
+    smooth, has_arrived = continue_to(softened(start), target, "engine", monitor, has_diverged)
+    return smooth, has_arrived and not has_diverged(smooth)
 
 
 def _with_little_help(primed: Iterate, monitor: Monitor) -> Iterate | None:

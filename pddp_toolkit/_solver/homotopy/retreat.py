@@ -46,7 +46,17 @@ def sharpest_closed(
         closed.append(flight)
         iterate = flight.changed(params=flight.params.copy())
         iterate.params[IS_SHARP] = 0.0
-    yield from reversed(closed)
+    yield from map(_with_gap, reversed(closed))
+
+
+def _with_gap(flight: Iterate) -> Iterate:
+    """The smoothed cost is a lower bound on the propellant of the bang-bang extremal."""
+    least = flight.cost / (flight.params[FUEL_WEIGHT] * flight.problem.model.exhaust_speed)
+    gap = float(np.clip(1 - least / (flight.propellant + 1e-300), 0.0, 1.0))
+    is_sharp = (
+        flight.params[SMOOTHING] < 2 * FINAL_SMOOTHING or flight.problem.formulation.time_price
+    )
+    return flight if is_sharp else replace(flight, problem=flight.problem.posed(optimality_gap=gap))
 
 
 def closed_patiently(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterate | None:

@@ -38,6 +38,10 @@ from pddp_toolkit._solver.results.iterate import Iterate
 FIRST_PRICE = 0.3
 #: The price grows by this factor from one flight to the next (conventional).
 PRICE_GROWTH = 3.0
+#: After a failure the ends get stiffer, and the growth falls to its square root, down to this.
+LEAST_GROWTH = 1.25
+#: A mission has no time to spare on any leg if its mean throttle exceeds this.
+FULL_DUTY = 0.99
 #: The price stops growing once the duration is shown to be within this fraction of its least.
 TIME_GAP = 2e-3
 #: A route is abandoned once its least time is shown to be this fraction above the best.
@@ -71,17 +75,24 @@ def fastest_from_fuel(
     )
     if not flights:
         return
-    last: Iterate | None = flights[-1]
-    has_spare_time = smooth.problem.boundary.has_junctions or _is_at_bound(flights[-1])
-    if not has_spare_time:
-        last = _at_full_thrust(flights[-1], monitor)
-    yield last and reduce_smoothing(last, options, monitor, rng)
-    if has_spare_time:
-        yield from sharpest_closed(flights[-1], options, monitor, rng)
+    last, is_mission = flights[-1], smooth.problem.boundary.has_junctions
+    if not (_is_at_bound(last) or (is_mission and duty_of(last) < FULL_DUTY)):
+        full = _at_full_thrust(last, monitor)
+        yield full and reduce_smoothing(full, options, monitor, rng)
+    if is_mission or _is_at_bound(last):
+        yield _with_gap(reduce_smoothing(last, options, monitor, rng))
+        yield from map(_with_gap, sharpest_closed(last, options, monitor, rng))
     for flight in reversed(flights):
         step = replace(options, final_smoothing=flight.params[SMOOTHING])
         feasible = reduce_smoothing(flight, step, monitor, rng)
-        yield feasible and closed_patiently(feasible, options, monitor)
+        yield _with_gap(feasible and closed_patiently(feasible, options, monitor))
+
+
+def _with_gap(flight: Iterate | None) -> Iterate | None:
+    if flight is None or _is_at_bound(flight):
+        return flight
+    gap = min(_time_gap(flight), 1.0)
+    return replace(flight, problem=flight.problem.posed(optimality_gap=gap))
 
 
 def with_own_price(iterate: Iterate) -> Iterate:
@@ -107,20 +118,25 @@ def _ever_faster(
     smooth: Iterate, monitor: Monitor, rng: np.random.Generator, to_beat_days: float
 ) -> list[Iterate]:
     """Raise the price until the engine saturates, or a flight no longer arrives."""
-    flights = [smooth]
-    for _ in range(MOST_ROUNDS):
+    flights, growth = [smooth], PRICE_GROWTH
+    for _ in range(2 * MOST_ROUNDS):
         problem, gap = flights[-1].problem, _time_gap(flights[-1])
         if (1 - gap - LOSING_TIME) * problem.boundary.duration_days > to_beat_days:
             return []
         if _is_at_bound(flights[-1]) or gap < TIME_GAP:
             break
-        price = PRICE_GROWTH * problem.formulation.time_price
+        price = growth * problem.formulation.time_price
         dearer = _with_soft_ends(flights[-1], price, monitor)
         faster = optimise_design(dearer, monitor, SMOOTH_GOAL)
-        has_arrived = miss_fraction(faster) < NEGLIGIBLE_COST
-        if not (feasible := has_arrived and enforce_constraints(faster, monitor, rng)):
+        has_arrived = miss_fraction(faster) < NEGLIGIBLE_COST and _is_minimum(faster, monitor)
+        if feasible := has_arrived and enforce_constraints(faster, monitor, rng):
+            flights.append(_normalised(feasible))
+        elif (growth := growth**0.5) < LEAST_GROWTH:
             break
-        flights.append(_normalised(feasible))
+        else:
+            flights[-1] = softened(
+                _with_soft_ends(flights[-1], price / growth**2, monitor), STIFFENING**2
+            )
     return flights
 
 
@@ -129,12 +145,16 @@ def _with_soft_ends(iterate: Iterate, price: float, monitor: Monitor) -> Iterate
     problem = iterate.problem.posed(time_price=price, softens_leg_ends=True)
     soft = softened(replace(iterate, problem=problem))
     for _ in range(0 if problem.formulation.soft_ends else MOST_RETRIES):
-        if not correct(
-            soft, "ends", monitor, NEARBY._replace(most_iterations=1)
-        ).damping.regularisation:
+        if _is_minimum(soft, monitor):
             break
         soft = softened(soft, STIFFENING**2)
     return soft
+
+
+def _is_minimum(iterate: Iterate, monitor: Monitor) -> bool:
+    """Whether Newton's method takes a step from here without any regularisation."""
+    result = correct(iterate, "ends", monitor, NEARBY._replace(most_iterations=1))
+    return not result.damping.regularisation
 
 
 def _time_gap(iterate: Iterate) -> float:

@@ -103,12 +103,21 @@ def advice(search: Search) -> str:
                 'if it binds, use method = "published".'
             )
     if archive.too_slow and not transfer._schedule.is_open_ended:
-        sentences.append(
-            f"The shortest flight found takes {min(map(cost_of, archive.too_slow)):.6g} days, "
-            "which is more than transfer.duration_days allows."
-        )
+        sentences.append(too_slow_sentence(min(map(cost_of, archive.too_slow))))
+    imminent, remedies = list(imminent_violations(transfer, problem)), []
     if search.is_short_of_thrust:
         sentences.append("The easiest route found needs about all that the engine has, or more.")
-    sentences += imminent_violations(transfer, problem)
-    remedies = "more restarts, a guess from a similar transfer, more thrust, or looser constraints"
-    return " ".join([*sentences, f"Try {remedies}."])
+        remedies += ["more thrust", "more time"]
+    if transfer.constraints and (imminent or archive.candidates.are_obstructed):
+        remedies.append("looser constraints")
+    if not remedies or search.budget.is_spent:
+        remedies += ['effort = "thorough"'] * (transfer.solver.effort != "thorough")
+        remedies += ["more restarts", "a guess from a similar transfer"]
+    return " ".join([*sentences, *imminent, f"Try {', or '.join(remedies)}."])
+
+
+def too_slow_sentence(days: float) -> str:
+    return (
+        f"The shortest flight found takes {days:.6g} days, which is more than "
+        "transfer.duration_days allows."
+    )

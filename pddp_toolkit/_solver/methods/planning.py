@@ -31,7 +31,11 @@ from pddp_toolkit._solver.methods.preparation import (
     prepare_partial_spirals,
     prepare_splines,
 )
-from pddp_toolkit._solver.methods.thrust_shortage import explain_shortage, rule_out_short_spiral
+from pddp_toolkit._solver.methods.thrust_shortage import (
+    explain_lateness,
+    explain_shortage,
+    rule_out_short_spiral,
+)
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -104,6 +108,7 @@ class Planner:
         # Each of these pairs a condition with the reason that it gives for declining a step.
         self._for_time = s.is_minimum_time, "the objective is time"
         self._for_fuel = not s.is_minimum_time, "the objective is fuel"
+        self._unbounded = s.transfer.is_open_ended, "the duration has no bounds"
         self._mission = s.is_mission, "the flight has encounters"
         self._no_mission = not s.is_mission, "the flight has no encounters"
         self._few_routes = not s.has_many_routes, "its routes differ only in their revolutions"
@@ -140,6 +145,7 @@ class Planner:
         short = self._no_splines or _unless(
             (not s.is_long, "the flight is short"), (s.is_spiral, "it is a spiral")
         )
+        by_fuel = s.is_minimum_time and s.has_many_routes and not s.is_mission
         return [
             *self._averaging(),
             Step(
@@ -160,7 +166,11 @@ class Planner:
                 prepare=partial(prepare_splines, s),
             ),
             Step("planned starts", starts.try_planned),
-            Step("random starts", starts.try_random),
+            Step(
+                "random starts",
+                starts.try_random,
+                _unless((by_fuel, "the search for fuel makes them")),
+            ),
         ]
 
     def improvers(self, effort: str) -> list[Step]:
@@ -301,15 +311,20 @@ class Planner:
 
     def spare_time(self, spend: Callable[[Search], str | None]) -> Stage:
         """The step that applies a lower bound on the least time, whatever has found the flight."""
-        is_unbounded = self._structure.transfer._schedule.is_open_ended
-        declined = _unless(self._for_fuel, (is_unbounded, "the duration has no lower bound"))
+        declined = _unless(self._for_fuel, self._unbounded)
         return Stage([Step("least fuel at the least duration", spend, declined, is_optional=False)])
 
     def diagnoses(self) -> Stage:
         """The steps that explain a failure. They may still find a solution."""
-        return Stage(
-            [Step("search for the least thrust", explain_shortage, _unless(self._for_time))], True
-        )
+        steps = [
+            Step("search for the least thrust", explain_shortage, _unless(self._for_time)),
+            Step(
+                "search beyond the duration",
+                explain_lateness,
+                _unless(self._for_fuel, self._unbounded),
+            ),
+        ]
+        return Stage(steps, is_fallback=True)
 
     def _averaging(self) -> list[Step]:
         s = self._structure
@@ -334,8 +349,9 @@ class Planner:
         s = self._structure
         assert s.end_orbits
         is_wound = s.end_orbits.revolutions.max() >= LEAST_AVERAGED_REVOLUTIONS
-        has_one_route = is_wound and not (s.is_minimum_time or s.has_many_routes)
-        seed_escape(search, s.end_orbits, has_one_route and self._effort != "thorough")
+        seed_escape(search, s.end_orbits)
+        if is_wound and search.archive.is_solved and not s.has_many_routes:
+            self._starts.dismiss(search, "a tangential spiral has arrived")
 
     def _until_solved(self, steps: list[Step], falls_back: bool) -> list[Stage]:
         last_resort = self.from_nothing(is_fallback=True) if falls_back else []

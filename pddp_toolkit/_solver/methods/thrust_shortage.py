@@ -16,11 +16,12 @@ from pddp_toolkit._solver.homotopy.polishing import finish
 from pddp_toolkit._solver.homotopy.thrust_continuation import busiest_duty, follow_thrust
 from pddp_toolkit._solver.improvers.continuation import saturated_routes
 from pddp_toolkit._solver.least_time.priced_time import fastest_flights
-from pddp_toolkit._solver.methods.diagnosis import advice
+from pddp_toolkit._solver.methods.diagnosis import advice, too_slow_sentence
 from pddp_toolkit._solver.methods.encounter_limits import barring_encounters
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
-from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.results.records import Status
+from pddp_toolkit._solver.search.state import EASY_FRACTION, Search
 from pddp_toolkit._solver.search.structure import classify
 from pddp_toolkit._solver.seeders.averaged import AVERAGING_ERROR, SURE_REVOLUTIONS
 
@@ -60,9 +61,27 @@ def explain_shortage(search: Search) -> str | None:
         return "thrust is not what is lacking"
     barred, shortage = barring_encounters(search), _thrust_shortage(search)
     if shortage:
-        search.failure = "infeasible", barred + shortage.message(search.transfer)
+        # That limit belongs to a route. It is the transfer's only if no better route is likely.
+        status: Status = "infeasible" if _knows_cheapest_route(search) else "not_converged"
+        search.failure = status, barred + shortage.message(search.transfer)
     elif barred:
         search.failure = "not_converged", barred + advice(search)
+    return None
+
+
+def _knows_cheapest_route(search: Search) -> bool:
+    """Whether many starts have led to that route, or routes differ only in their revolutions."""
+    route, starts = search.archive.candidates.cheapest, search.archive.starts
+    is_agreed = route and route.hits >= EASY_FRACTION * starts
+    return bool(is_agreed or not search.are_starts_diverse)
+
+
+def explain_lateness(search: Search) -> str | None:
+    """Find how long the cheapest route takes, if no flight keeps the bound on the duration."""
+    days = None if search.archive.too_slow else _shortest_days(search)
+    if not (days and days > search.transfer.duration_days):
+        return "no slower flight is known either"
+    search.failure = "not_converged", too_slow_sentence(days)
     return None
 
 

@@ -131,6 +131,11 @@ class Iterate:
         return float(np.abs(np.append(*self.defects)).max())
 
     @property
+    def costate_size(self) -> float:
+        """The largest costate of a coordinate, or 1 if that is more."""
+        return float(np.abs(self.nodes[:, STATES : STATES + COORDINATES]).max(initial=1.0))
+
+    @property
     def priced_defects(self) -> float:
         """The first-order cost λ·d + ν·Ψ of closing all the defects."""
         defects, miss = self.defects

@@ -11,6 +11,10 @@ _STAGE_BY_STAGE = (
     "The flight is too unstable to propagate in one piece. Stage by stage, a tighter "
     "re-propagation meets the arrival and every constraint."
 )
+_NEARLY_OPTIMAL = (
+    " The exact extremal would not close, so the throttle is left a little smooth. That costs at "
+    "most about {:.2g} % of the {}."
+)
 _NO_SURFACE = (
     " There is no surface for the body {}, so the flight may pass through it; give a radius in "
     "[dynamics]."
@@ -36,6 +40,9 @@ def verify(
         message = f"{message} The best attempt {faults}.".strip()
     elif failure is None:
         status, message = "converged", _UNBROKEN if verification.is_unbroken else _STAGE_BY_STAGE
+        if gap := iterate.problem.formulation.optimality_gap:
+            cost = "time" if transfer.objective == "time" else "propellant"
+            message += _NEARLY_OPTIMAL.format(100 * gap, cost)
         surfaced = {limit.body for limit in iterate.problem.model.limits}
         bare = [name for name in iterate.problem.model.body_names if name not in surfaced]
         if bare:

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from pddp_toolkit._solver.monitor import Stop
 from pddp_toolkit._solver.results.records import Certainty, PlanStep
+from pddp_toolkit._solver.search.archive import AGREEMENT
 from pddp_toolkit._solver.search.budget import Spent
 from pddp_toolkit._solver.search.objective import BATCH
 from pddp_toolkit._solver.search.plan import Stage, Step
@@ -38,6 +39,10 @@ def run_plan(search: Search, stages: Sequence[Stage]) -> tuple[PlanStep, ...]:
         if search.archive.is_solved and search.monitor.status is None:
             search.free_designs(BATCH)
     search.polish_best()
+    best = search.archive.best
+    is_compromise = best and best._iterate.problem.formulation.optimality_gap > 2 * AGREEMENT
+    if is_compromise and search.certainty == "settled":
+        search.certainty = "unconfirmed"
     return tuple(report)
 
 

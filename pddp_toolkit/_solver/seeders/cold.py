@@ -34,6 +34,7 @@ class ColdStarts:
         """Random rounds are needless once `enough_hits` planned starts agree."""
         self._new_source, self._enough_hits = source, enough_hits
         self._source: GuessSource | None = None
+        self._dismissal = ""
         self._batches: Iterable[list[InitialGuess]] = ()
 
     def _source_for(self, search: Search) -> GuessSource:
@@ -48,12 +49,16 @@ class ColdStarts:
         self._batches = list(self._batches)
         screen_splines(search, [*chain.from_iterable(self._batches)])
         if search.archive.is_solved and search.trusts_splines:
-            self._batches, self._enough_hits = (), 0
+            self._dismissal = "the splines have given a solution"
+
+    def dismiss(self, search: Search, reason: str) -> None:
+        """Skip the planned and the random starts, which could not match a seeder's own guesses."""
+        self._dismissal, search.are_starts_diverse = reason, False
 
     def try_planned(self, search: Search) -> str | None:
+        if self._dismissal:
+            return self._dismissal
         source = self._source_for(search)
-        if not self._batches:
-            return _SPLINES_SUFFICE
         for guesses in self._batches:
             search.try_guesses(guesses)
             if search.archive.is_solved and search.hit_fraction >= source.sufficient_fraction:
@@ -61,9 +66,9 @@ class ColdStarts:
         return None
 
     def try_random(self, search: Search) -> str | None:
+        if self._dismissal:
+            return self._dismissal
         source, archive = self._source_for(search), search.archive
-        if not self._enough_hits:
-            return _SPLINES_SUFFICE
         if archive.is_solved and source.trusts_planned:
             return "the planned starts have found the number of revolutions"
         if archive.is_solved and archive.families[0].hits >= self._enough_hits:
@@ -85,7 +90,7 @@ class ColdStarts:
 
     def try_again(self, search: Search) -> None:
         """Make the planned and the random starts afresh, for the search's present problem."""
-        self._source = None
+        self._source, self._dismissal = None, ""
         self.try_planned(search)
         self.try_random(search)
 
@@ -94,9 +99,6 @@ class ColdStarts:
     ) -> None:
         """Make only the two likeliest starts."""
         take(search, self._new_source(search).likeliest(0, 2))
-
-
-_SPLINES_SUFFICE = "the splines have given a solution"
 
 
 def _patience(search: Search) -> int:
