@@ -51,6 +51,7 @@ nav:
       - docs/convergence.md
   - Describing a transfer:
       - docs/ends.md
+      - docs/small-bodies.md
       - docs/missions.md
       - docs/engines.md
       - docs/spirals.md
@@ -60,6 +61,7 @@ nav:
       - docs/plugins.md
   - Studies and output:
       - docs/sweeps.md
+      - docs/tables.md
       - docs/eclipses.md
       - docs/pygmo.md
       - docs/plots.md

@@ -67,7 +67,7 @@ def _restated(plugin: Any, transfer: Transfer) -> Any:
     ):
         return plugin
     if isinstance(plugin, SolarElectric) and (
-        plugin.thrusters == 1 or 2 * plugin.power_range_kw[0] <= plugin.power_range_kw[1]
+        plugin.thrusters == 1 or not (span := plugin.power_range_kw) or 2 * span[0] <= span[1]
     ):
         return plugin
     if old_class := _OLD_CLASSES.get(type(plugin)):

@@ -12,9 +12,9 @@ from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_steps import extremal_near
 
 
-def smooth_extremal(solution, weight=0.0, change=None):
+def smooth_extremal(solution, weight=0.0, change=None, smoothing=0.3):
     iterate, target = solution._iterate, solution._iterate.params.copy()
-    target[SMOOTHING] = 0.3
+    target[SMOOTHING] = smoothing
     if weight:
         target[PENALTY_WEIGHTS][0], target[PENALTY_WIDTHS][0] = weight, 0.05
     smooth, has_arrived = continue_to(iterate, target, "test", Monitor())

@@ -58,6 +58,8 @@ class Arena:
     #: Half of the cases of least fuel give a constant engine up to this many times the witness's
     #: thrust, which the witness could fly at a part of the throttle.
     spare_thrust: float = 1.05
+    #: The forced coasts before and after each encounter, none of which may have a stay.
+    coasts_days: tuple[Any, Any] | None = None
 
     @property
     def plugins(self) -> set[str]:

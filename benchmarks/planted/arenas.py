@@ -10,6 +10,7 @@ from benchmarks.planted.draws import Between, OneOf
 from benchmarks.planted.statements import (
     OBJECT,
     PASSED_OBJECT,
+    SMALL_BODY,
     STATE,
     VECTOR_TABLE,
     orbit_about,
@@ -57,6 +58,18 @@ ION_THRUSTERS = {
     "thrust_mn": [2.0, 36.0],
     "flow_mg_s": [0.4, 1.05],
 }
+TABLED_THRUSTERS = {
+    "model": "solar_electric",
+    "power_kw": Between(5, 12),
+    "bus_power_kw": Between(0.2, 0.8),
+    "array_curve": [1.3, -0.1, -0.1, 0.1, 0.0],
+    "ageing_per_year": Between(0.005, 0.04),
+    "thrusters": 2,
+    "throttle_levels": [
+        [0.7, 30, 2.0], [1.1, 47, 2.0], [1.9, 68, 2.1], [2.3, 86, 2.6], [3.2, 135, 4.4],
+        [4.6, 165, 4.5],
+    ],
+}  # fmt: skip
 FOR_FUEL, FOR_TIME = (FIXED_FUEL, FREE_FUEL), (GUESSED_TIME, BOUNDED_TIME)
 
 # A row begins with the model, the departure, the arrival, the days and the Δv in m/s.
@@ -114,6 +127,14 @@ ARENAS = {
         SUN, _planet("earth", Between(0.5, 2)), OBJECT, Between(250, 700), None,
         engine=ION_THRUSTERS, is_dated=True,
     ),
+    "throttle_curve": Arena(
+        SUN, _planet("earth", Between(0.5, 2)), SMALL_BODY, Between(250, 700), None,
+        engine=TABLED_THRUSTERS | {"interpolate": True}, is_dated=True,
+    ),
+    "throttle_steps": Arena(
+        SUN, _planet("earth", Between(0.5, 2)), SMALL_BODY, Between(250, 700), None,
+        engine=TABLED_THRUSTERS, is_dated=True,
+    ),
     "sailing": Arena(
         SUN, NEAR_EARTH_ASTEROID, orbit_about("sun"), Between(200, 700), None,
         engine={"model": "sail", "characteristic_acceleration_mm_s2": Between(0.2, 1.0)},
@@ -131,6 +152,11 @@ ARENAS = {
     "two_assists": Arena(
         SUN, NEAR_EARTH_ASTEROID, OBJECT, Between(700, 1400), Between(3000, 8000),
         encounters=(swing_by(3e5, 6500),) * 2, objectives=FOR_FUEL, pins_departure=True,
+    ),
+    "quiet_assist": Arena(
+        SUN, NEAR_EARTH_ASTEROID, SMALL_BODY, Between(500, 1100), Between(3000, 8000),
+        encounters=(swing_by(3e5, 6500),), coasts_days=(OneOf(0, Between(10, 40)), Between(5, 30)),
+        pins_departure=True,
     ),
     "short_tour": Arena(
         SUN, BELT_ASTEROID, OBJECT, Between(800, 1500), Between(4000, 9000),

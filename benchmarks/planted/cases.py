@@ -48,6 +48,10 @@ _FEATURE_KEYS = {
     "coast_last_days": "forced_coast",
     "coast_windows_days": "forced_coast",
     "off_in_shadow": "shadow",
+    "throttle_levels": "throttle_table",
+    "interpolate": "throttle_curve",
+    "bus_power_kw": "power_system",
+    "periapsis_au": "object_elements",
     "v_inf_km_s": "excess_speed",
 }
 
@@ -92,6 +96,7 @@ class Case:
             "hyperbola": any(table.get("e", 0) > 1 for table in tables),
             "equinoctial": scenario["dynamics"].get("coordinates") == "equinoctial",
             "launch_window": self.transfer.window_days > 0,
+            "encounter_coast": any(each.coast_after_days for each in self.transfer.encounters),
             "tour": len(self.transfer.encounters) > 2,
         }
         yield from (trait for trait, is_present in traits.items() if is_present)

@@ -41,7 +41,8 @@ def fly(arena: Arena, rng: np.random.Generator, is_flat_out: bool) -> Itinerary:
     is_backward = isinstance(arena.departure, Statement)
     is_met = is_backward and bool(arena.encounters)
     anchor, state = _anchor(physics, drawn(plan[is_backward], rng), days[is_backward], is_met, rng)
-    probe = pddp.Transfer(**physics, departure=state, arrival=state)
+    coasts = {day: drawn(arena.coasts_days, rng) for day in days[1:-1] if arena.coasts_days}
+    probe = pddp.Transfer(**_with_coasts(physics, coasts), departure=state, arrival=state)
     pilot, first_days = Pilot(probe, rng, is_flat_out, arena.climb), (0.0, days[1])
 
     if is_backward:
@@ -61,6 +62,9 @@ def fly(arena: Arena, rng: np.random.Generator, is_flat_out: bool) -> Itinerary:
         if index == len(plan) - 1:
             break
         table, free = stops[index]
+        if coasts:
+            keys = dict(zip(("coast_before_days", "coast_after_days"), coasts[day], strict=True))
+            stops[index] = Stated(table | keys, free)
         encounter = _prepared_encounter(physics, table, day)
         leaves = day + encounter.stay_days[0]
         require(leaves < (day + days[index + 1]) / 2, "a stay takes most of the next leg")
@@ -92,6 +96,13 @@ def _physics(arena: Arena, rng: np.random.Generator) -> dict[str, Any]:
     if arena.is_dated:
         physics["epoch"] = str(_FIRST_DATE + timedelta(int(rng.integers(_DATES_DAYS))))
     return physics | {"spacecraft": spacecraft}
+
+
+def _with_coasts(physics: dict[str, Any], coasts: dict[float, list[float]]) -> dict[str, Any]:
+    """The probe has no encounters, so it takes the coasts around them as windows."""
+    windows = [[day - before, day + after] for day, (before, after) in coasts.items()]
+    engine = physics["engine"] | {"coast_windows_days": windows}
+    return physics | {"engine": engine} if windows else physics
 
 
 def _anchor(

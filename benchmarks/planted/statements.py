@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 import pddp_toolkit as pddp
 from benchmarks.planted.draws import require
-from pddp_toolkit.astro import BODIES, DAY_S, ephemeris_time
+from pddp_toolkit.astro import AU_KM, BODIES, DAY_S, ephemeris_time
 from pddp_toolkit.plugin_tools import TIME, as_function, state_unit, time_derivative
 
 #: A limit on the excess speed is up to this many times the witness's.
@@ -116,6 +116,22 @@ def _osculating(spot: Spot, body: str) -> dict[str, float]:
     }
 
 
+def _small_body(spot: Spot, rng: np.random.Generator) -> Stated:
+    """An object by its heliocentric elements, at an epoch up to ten years before the flight."""
+    elements, age_days = _osculating(spot, "sun"), rng.uniform(0, 3650)
+    a_km, e, half = (
+        elements.pop("a_km"),
+        elements["e"],
+        math.radians(elements.pop("anomaly_deg") / 2),
+    )
+    require(e < _MOST_ELLIPTIC, "the witness is on the wrong kind of conic")
+    eccentric = 2 * math.atan(math.sqrt((1 - e) / (1 + e)) * math.tan(half))
+    motion = math.sqrt(BODIES["sun"].gm_km3_s2 / a_km**3) * DAY_S
+    mean = eccentric - e * math.sin(eccentric) - motion * (spot.day + age_days)
+    table = {"periapsis_au": a_km * (1 - e) / AU_KM, "mean_anomaly_deg": math.degrees(mean) % 360}
+    return Stated({"kind": "object", "at_days": -age_days, **elements, **table}, {})
+
+
 def orbit_about(body: str, is_open: bool = False) -> Statement:
     """The osculating ellipse or hyperbola, with its last one, two or three angles left free."""
 
@@ -155,4 +171,5 @@ def swing_by(gm_km3_s2: float, min_radius_km: float) -> Statement:
 STATE = Statement((), _state)
 OBJECT = Statement(("object",), _object)
 PASSED_OBJECT = Statement(("object",), lambda spot, rng: _passed_object(spot, rng, (0.3, 2.0)))
+SMALL_BODY = Statement(("object",), _small_body)
 VECTOR_TABLE = Statement(("vector_table",), _vector_table)

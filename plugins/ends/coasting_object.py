@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pddp_toolkit.plugin_tools import TIME, BodyDict, state_unit, time_derivativ
 from ..sampling import first_departure_et
 from .conics import check_anomaly, conic_state, true_anomaly_deg
 from .excess_speed import excess_speed_setting, excess_variables, with_excess
+from .two_line_elements import tle_epoch, tle_state
 
 #: The six elements. Each is given by exactly one of its keys.
 ELEMENTS = (
@@ -52,6 +54,9 @@ class CoastingObject(End):
     mean_anomaly_deg: float | None = setting("mean anomaly", default=None)
     anomaly_deg: float | None = setting("or the true anomaly", default=None)
     periapsis_epoch: Any = setting("or the date of periapsis", default=None)
+    tle: tuple[str, str] | None = setting(
+        "in place of the state and its date, a satellite's two-line elements", default=None
+    )
     body: str | None = setting("which body it orbits; by default the model's first", default=None)
     axes: str | None = setting(
         "of the elements, or of a state in km about that body; by default the model's",
@@ -62,6 +67,8 @@ class CoastingObject(End):
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
+        if self.tle is not None:
+            self._take_state_from(self.tle, first_departure_et(transfer, "a tle"))
         self._check_keys()
         known_days = self.at_days
         if known_days is None:
@@ -72,6 +79,13 @@ class CoastingObject(End):
         self._coast = Coast(transfer, state, known_days)
 
     @property
+    def first_epoch(self) -> str | None:
+        """The departure of a transfer that starts from a satellite's file, and gives no epoch."""
+        if self.tle is not None:
+            return tle_epoch(self.tle)
+        return self.epoch if self.state is not None and self.axes else None
+
+    @property
     def met_body_name(self) -> None:
         """None, since `body` names the body that this object orbits."""
 
@@ -80,13 +94,21 @@ class CoastingObject(End):
         return self.state is None and self.axes is None
 
     def settings_after(self, days: float) -> dict[str, Any]:
-        return {} if self.at_days is None else {"at_days": self.at_days - days}
+        return {} if self.at_days is None or self.tle else {"at_days": self.at_days - days}
 
     def variables(self) -> list[Variable]:
         return excess_variables(self.v_inf_km_s)
 
     def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
         return with_excess(self._coast.states(t_days), free, self.dynamics)
+
+    def _take_state_from(self, lines: tuple[str, str], first_et: float) -> None:
+        """Evaluate SGP4 on the first day on which the flight can be here."""
+        keys = ("state", "at_days", "epoch", "body", "axes", *chain(*ELEMENTS))
+        if others := [key for key in keys if getattr(self, key) is not None]:
+            raise InputError(f"a tle gives the whole orbit and its date; leave {others[0]} out")
+        self.at_days, self.body, self.axes = self.dates_days[0], "earth", "J2000"
+        self.state = tle_state(lines, first_et + self.at_days * DAY_S)
 
     def _check_keys(self) -> None:
         given = [[key for key in keys if getattr(self, key) is not None] for keys in ELEMENTS]

@@ -23,6 +23,7 @@ from pddp_toolkit.astro import (
 from pddp_toolkit.plugin_tools import state_unit
 
 from ..sampling import SampledMap, first_departure_et, kernels_setting
+from .coasting_object import CoastingObject
 from .excess_speed import excess_speed_setting, excess_variables, with_excess
 from .galilean_moons import GALILEAN_MOONS, GalileanTheory
 
@@ -44,6 +45,12 @@ class VectorTableEnd(End):
     rows: Any = setting("position and velocity at each, in km and km/s")
     v_inf_km_s: float = excess_speed_setting()
     kernels: Sequence[Path] = kernels_setting()
+    osculating: bool | None = setting(
+        "whether the body coasts from the nearest row, if the rows do not give all the dates",
+        default=None,
+    )
+
+    _coasting = None  # type: CoastingObject | None
 
     @property
     def first_epoch(self) -> str:
@@ -74,10 +81,28 @@ class VectorTableEnd(End):
             else:
                 times = self._table.et_s[first:last]
                 needed_et = np.append([start_et, end_et], (times[1:] + times[:-1]) / 2)
+            if self.osculating and np.isnan(self._table.interpolate(needed_et)).any():
+                self._coasting = self._from_nearest_row(transfer, (start_et + end_et) / 2)
+                return
             self._table.interpolate(needed_et, strict=True)
             self._map = self._onto_the_model(start_et, end_et)
         except InputError as error:
             raise InputError(f"{self.target}: {error}") from None
+
+    def _from_nearest_row(self, transfer: Transfer, et_s: float) -> CoastingObject:
+        row, centre = np.abs(self._table.et_s - et_s).argmin(), known_name(self.centre_id)
+        if not centre or BODIES[centre].naif_id != self.centre_id:
+            raise InputError(
+                "its rows do not give all the dates, and its elements are about no body's centre; "
+                "ask Horizons for those dates, or for a centre such as the Sun, 500@10"
+            )
+        at_days = (self._table.et_s[row] - self._first_et) / DAY_S
+        state = self._table.states[row]
+        coasting = CoastingObject(
+            state, at_days, None, self.v_inf_km_s, body=centre, axes=self.axes
+        )
+        coasting.prepare(transfer)
+        return coasting
 
     def _read(self) -> VectorTable:
         try:
@@ -137,5 +162,7 @@ class VectorTableEnd(End):
         return excess_variables(self.v_inf_km_s)
 
     def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
+        if self._coasting:
+            return self._coasting.states(free, t_days)
         rows = self._table.interpolate(self._first_et + DAY_S * t_days)
         return with_excess(self._map(rows, t_days), free, self.dynamics)

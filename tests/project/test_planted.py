@@ -29,6 +29,7 @@ SHIPPED = {
 TRAITS = {
     *("state", "excess_speed", "launch_window", "hyperbola", "equinoctial", "tour"),
     *("duty_cycle", "forced_coast", "shadow"),
+    *("throttle_table", "throttle_curve", "power_system", "object_elements", "encounter_coast"),
 }
 
 

@@ -24,6 +24,9 @@ _PRIMER_FLOOR = 1e-8
 _IDLE = 1e-10
 #: The scale of a switch in time, as a fraction of the flight. Such a switch needs little smoothing.
 COAST_EDGE = 1e-3
+#: If an encounter has a forced coast on one side only, the coast reaches this many ρ1 times that
+#: scale into the other side. The engine is then fully off at the junction, where H is evaluated.
+COAST_LEAD = 6.0
 # Without propellant, the seventh state counts the engine's use, and falls by about this at most.
 _METERED_FRACTION = 0.01
 # The throttle ramps down this many ρ1 before a shadow, which is twelve widths, so that the true
@@ -41,6 +44,17 @@ class Rating(NamedTuple):
     #: Without propellant the mass is constant, and the exhaust speed only scales the measure of
     #: use.
     uses_propellant: bool
+
+
+class TiedCoast(NamedTuple):
+    """A forced coast that moves with one end of a leg."""
+
+    #: The index among the legs' ends. A coast follows an even one, and precedes an odd one.
+    end: int
+    days: float
+    #: The constant that places it. For the first and the last end it is the coast's length over
+    #: the scale, and for an encounter it is that end's fraction of the flight.
+    slot: int
 
 
 def uses_propellant(transfer: Transfer) -> bool:
@@ -70,8 +84,9 @@ class Propulsion:
         self.is_steered = self._engine._has_own_law or self._engine.sun_angle_deg is not None
         #: The switches that are a part of the throttle, each with the value that must be positive.
         self.ramps: dict[Node, Node] = {}
+        self.tied_coasts: list[TiedCoast] = []
         self._add_output()
-        for factor in self._availabilities():
+        for factor in [*self._availabilities(), *self._encounter_coasts()]:
             self.thrust, self.flow, self.power = (factor * part for part in self._output)
         if self.is_steered:
             self._steer(thrust_axes())
@@ -148,7 +163,10 @@ class Propulsion:
             raise InputError(f"{name}: its thrust or flow is negative or not finite at an end")
         thrust_n, flow_kg_s = rows[rows[:, 0].argmax()].tolist()
         if not thrust_n:
-            raise InputError(f"{name} gives no thrust at either end of the transfer")
+            raise InputError(
+                f"{name} gives no thrust at either end of the transfer; if it runs on sunlight, "
+                "check that its arrays give a thruster's least power there, beyond any bus_power_kw"
+            )
         if not (flow_kg_s or flow.is_zero):
             raise InputError(f"{name}: its flow is zero at an end; if it always is, return 0")
         return thrust_n, flow_kg_s
@@ -166,20 +184,43 @@ class Propulsion:
             factors.append(translate.switch(clearance - lead))
             self.ramps[factors[-1]] = clearance
 
-        def beyond(time: Node, days: float) -> Node:
+        def beyond(time: Node, days: float, end: int | None = None) -> Node:
             scale = COAST_EDGE * self._transfer.duration_days
             day = self._transfer.dynamics.time_s / DAY_S
             rate, edge = translate.constant(day / scale), translate.constant(days / scale)
+            if end is not None:
+                self.tied_coasts.append(TiedCoast(end, days, edge.detail[1]))
             return translate.switch(time * rate - edge)
 
         fraction, duration = graph.argument("fraction"), graph.argument("params", DURATION)
         if engine.coast_first_days:
-            factors.append(beyond(fraction * duration, engine.coast_first_days))
+            factors.append(beyond(fraction * duration, engine.coast_first_days, 0))
         if engine.coast_last_days:
-            factors.append(beyond((1 - fraction) * duration, engine.coast_last_days))
+            last = 2 * len(self._transfer.encounters) + 1
+            factors.append(beyond((1 - fraction) * duration, engine.coast_last_days, last))
         for start, end in engine.coast_windows_days:
             factors.append(1 - beyond(translate(TIME), start) * beyond(-translate(TIME), -end))
         return factors
+
+    def _encounter_coasts(self) -> list[Node]:
+        """Factors that are 0 from shortly before an encounter until shortly after it."""
+        transfer, translate, graph = self._transfer, self._translate, self._graph
+        scale_days = COAST_EDGE * transfer.duration_days
+
+        def within(end: int, days: float | None) -> Node:
+            clock, rate = translate.constant(0.0), transfer.dynamics.time_s / DAY_S / scale_days
+            self.tied_coasts.append(TiedCoast(end, days or 0.0, clock.detail[1]))
+            after = (graph.argument("fraction") - clock) * graph.argument("params", DURATION)
+            length = COAST_LEAD * graph.argument("params", SMOOTHING)
+            if days:
+                length = translate.constant(days / scale_days)
+            return translate.switch(length + after * translate.constant(rate if end % 2 else -rate))
+
+        return [
+            1 - within(2 * j + 1, each.coast_before_days) * within(2 * j + 2, each.coast_after_days)
+            for j, each in enumerate(transfer.encounters)
+            if each.coast_before_days or each.coast_after_days
+        ]
 
     def _steer(self, axes: list[list[Node]]) -> None:
         """Apply the steering limits. `axes` has a Cartesian row for each column of B."""

@@ -22,7 +22,7 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
-from pddp_toolkit._flight.propagation.forced_coasts import coast_edges
+from pddp_toolkit._flight.propagation.forced_coasts import coast_edges, without_thrust
 from pddp_toolkit._problem.scenario.design_space import Boundaries
 
 # The step of the central differences, as a fraction of `range_units`.
@@ -102,6 +102,13 @@ def reduced_gradients(
     fractions = (days - problem.boundary.start_days).ravel() / problem.boundary.duration_days
     outputs = evaluate_outputs(problem, params, fractions, ends.reshape(-1, ROW_WIDTH))
     hamiltonians = outputs.values[:, OUTPUT_HAMILTONIAN].reshape(len(designs), 1, -1)
+    if near_edges := [each.end for each in problem.model.tied_coasts if not each.days]:
+        # A nearby date would cross the edge just beside such an end, although it moves with it.
+        off = evaluate_outputs(
+            problem, without_thrust(params), fractions, ends.reshape(-1, ROW_WIDTH)
+        )
+        coasting = off.values[:, OUTPUT_HAMILTONIAN].reshape(hamiltonians.shape)
+        hamiltonians[..., near_edges] = coasting[..., near_edges]
     moves = np.vecdot(ends[:, None, :, STATES : STATES + COORDINATES], slopes.states)
     moves[..., -1] *= problem.model.has_arrival_state
     terms = moves - hamiltonians * slopes.times
@@ -119,8 +126,7 @@ def forced_coast_gradient(flight: Flight) -> np.ndarray:
     """Return what the edges of the forced coasts add to the reduced gradient."""
     slopes, gradient = boundary_slopes(flight.problem), np.zeros(len(flight.problem.boundary.space))
     for edge in coast_edges(flight):
-        delays = slopes.start + edge.side * slopes.duration
-        gradient += edge.hamiltonian_jump() * delays
+        gradient += edge.hamiltonian_jump() * slopes.times[:, edge.end]
     return gradient
 
 

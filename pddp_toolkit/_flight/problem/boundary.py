@@ -30,6 +30,8 @@ class Boundary(NamedTuple):
     junctions: Junctions
     #: Whether the ends differ from the nominal ones, for which the routines were built.
     has_moved: bool = False
+    #: For a window, the `clocks` of the whole flight, as fractions of the window.
+    outer_clocks: np.ndarray | None = None
 
     @classmethod
     def nominal(cls, transfer: Transfer, model: Model) -> "Boundary":
@@ -63,6 +65,11 @@ class Boundary(NamedTuple):
     @property
     def has_junctions(self) -> bool:
         return bool(self.space.encounters)
+
+    @property
+    def clocks(self) -> np.ndarray:
+        """The fractions at which the transfer's legs start and end, which place forced coasts."""
+        return self.junctions.phases.ravel() if self.outer_clocks is None else self.outer_clocks
 
     def at(self, design: np.ndarray, model: Model) -> "Boundary":
         ends = self.space.boundaries(design[None])
@@ -102,6 +109,7 @@ class Boundary(NamedTuple):
             self.arrival_state,
             NO_JUNCTIONS,
             has_moved=True,
+            outer_clocks=(self.clocks - start) / (end - start) if model.tied_coasts else None,
         )
 
     def stay_states(self, junction: int, fractions: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from pddp_toolkit._compiler.codegen.graph import ancestors
 from pddp_toolkit._compiler.equations.equations import Equations
 from pddp_toolkit._compiler.equations.hamiltonian import RoutineGroup, state_rows
 from pddp_toolkit._compiler.equations.machine_code import load_routines
+from pddp_toolkit._compiler.equations.propulsion import COAST_EDGE
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853_step import new_scratch
 from pddp_toolkit._flight.integrators.far_stage import fly_stage_address
@@ -58,11 +59,8 @@ class Model:
         #: The engine's rated thrust, as an acceleration at the initial mass.
         self.rated_thrust = self.rating.thrust_n / craft.mass_kg * dynamics.time_s / self.speed_m_s
         self.exhaust_speed = self.rating.exhaust_m_s / self.speed_m_s
-        #: The forced coasts after departure and before arrival.
-        self.end_coasts = (
-            transfer.engine.coast_first_days / self.time_days,
-            transfer.engine.coast_last_days / self.time_days,
-        )
+        self.tied_coasts = tuple(engine.tied_coasts)
+        self.coast_scale_days = COAST_EDGE * transfer.duration_days
         self.coast_windows = np.ravel(transfer.engine.coast_windows_days) / self.time_days
 
         self.has_state_switches = not set(equations.point).isdisjoint(ancestors(equations.switches))
@@ -100,6 +98,20 @@ class Model:
         constants = self.constants.copy()
         constants[self._equations.arrival_slots] = arrival[: layout.COORDINATES]
         return self.nominal_rhs._replace(constants=constants)
+
+    def with_coasts_at(
+        self, rhs: CompiledRhs, clocks: np.ndarray, duration_days: float
+    ) -> CompiledRhs:
+        """The routines, with the forced coasts moved to legs that end at these fractions."""
+        constants, scales = rhs.constants.copy(), duration_days / self.coast_scale_days
+        for end, _, slot in self.tied_coasts:
+            if end == 0:
+                constants[slot] += clocks[end] * scales
+            elif end == len(clocks) - 1:
+                constants[slot] += (1 - clocks[end]) * scales
+            else:
+                constants[slot] = clocks[end]
+        return rhs._replace(constants=constants)
 
     @property
     def scratch(self) -> np.ndarray:

@@ -83,9 +83,16 @@ class ScaledProblem:
     @property
     def rhs(self) -> CompiledRhs:
         """The routines for this arrival. They are not kept, since a search has many designs."""
-        if self.boundary.has_moved:
-            return self.model.rhs_arriving_at(self.boundary.arrival)
-        return self.model.nominal_rhs
+        model, boundary = self.model, self.boundary
+        rhs = model.rhs_arriving_at(boundary.arrival) if boundary.has_moved else model.nominal_rhs
+        if model.tied_coasts:
+            return model.with_coasts_at(rhs, boundary.clocks, boundary.duration_days)
+        return rhs
+
+    @property
+    def constants(self) -> np.ndarray:
+        """The numbers that every routine but `terminal` reads."""
+        return self.rhs.constants if self.model.tied_coasts else self.model.constants
 
     @property
     def moves_design(self) -> bool:
@@ -151,7 +158,7 @@ class ScaledProblem:
         arrays = (
             point.copy(),
             params,
-            self.model.nominal_rhs.constants,
+            self.constants,
             np.zeros(len(params)),
             out,
         )

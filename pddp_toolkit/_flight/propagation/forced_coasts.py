@@ -1,4 +1,4 @@
-"""The edges of the forced coasts after the departure and before the arrival.
+"""The edges of the forced coasts after the start of a leg and before its end.
 
 Each edge moves with the date of its end. Delaying an edge by δt changes the point by (F⁻ − F⁺) δt
 and the cost by (H⁻ − H⁺) δt, where − marks the value before it and + the value after.
@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._compiler.equations.propulsion import COAST_EDGE
+from pddp_toolkit._compiler.equations.propulsion import COAST_LEAD
 from pddp_toolkit._compiler.layout import DURATION, OUTPUT_HAMILTONIAN, SMOOTHING, THRUST
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
 
 # The engine is fully on at this many widths from an edge.
@@ -18,8 +19,8 @@ EDGE_WIDTHS = 20.0
 
 class CoastEdge(NamedTuple):
     flight: Flight
-    #: 0 if the edge moves with the departure, and 1 if it moves with the arrival.
-    side: int
+    #: The index of the leg's end with which the edge moves; even for a start.
+    end: int
     fraction: float
     point: np.ndarray
 
@@ -43,18 +44,42 @@ class CoastEdge(NamedTuple):
     @property
     def _burning(self) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
         """A fraction just outside the coast, and the parameters before and after the edge."""
-        on, off, problem = self.flight.params, self.flight.params.copy(), self.flight.problem
-        off[THRUST] = 0.0
-        scale = COAST_EDGE * (problem.nominal or problem).boundary.duration / on[DURATION]
-        clear = EDGE_WIDTHS * scale * on[SMOOTHING] / 2
-        return (
-            (self.fraction - clear, (on, off)) if self.side else (self.fraction + clear, (off, on))
+        on, off, problem = (
+            self.flight.params,
+            without_thrust(self.flight.params),
+            self.flight.problem,
         )
+        scale = problem.model.coast_scale_days / problem.model.time_days / on[DURATION]
+        clear = EDGE_WIDTHS * scale * on[SMOOTHING] / 2
+        if self.end % 2:
+            return self.fraction - clear, (on, off)
+        return self.fraction + clear, (off, on)
+
+
+def without_thrust(params: np.ndarray) -> np.ndarray:
+    off = params.copy()
+    off[THRUST] = 0.0
+    return off
+
+
+def edge_fractions(problem: ScaledProblem, params: np.ndarray) -> dict[int, float]:
+    """Map each end of a leg that has a forced coast to the fraction of that coast's edge."""
+    model, edges = problem.model, {}
+    for end, days, _ in model.tied_coasts:
+        length_days = days or COAST_LEAD * params[SMOOTHING] * model.coast_scale_days
+        length = length_days / model.time_days / params[DURATION]
+        edges[end] = float(problem.boundary.clocks[end] + (-length if end % 2 else length))
+    return edges
 
 
 def coast_edges(flight: Flight) -> list[CoastEdge]:
-    first, last = np.divide(flight.problem.model.end_coasts, flight.params[DURATION]).tolist()
-    if not (flight.params[THRUST] and flight.complete and first + last < 1):
+    """List the edges that lie within a leg."""
+    problem = flight.problem
+    if not (problem.model.tied_coasts and flight.params[THRUST] and flight.complete):
         return []
-    edges = [(0, first)] * bool(first) + [(1, 1 - last)] * bool(last)
-    return [CoastEdge(flight, side, at, flight.at([at]).points[0]) for side, at in edges]
+    legs = problem.boundary.junctions.phases
+    return [
+        CoastEdge(flight, end, at, flight.at([at]).points[0])
+        for end, at in edge_fractions(problem, flight.params).items()
+        if ((legs[:, 0] < at) & (at < legs[:, 1])).any()
+    ]

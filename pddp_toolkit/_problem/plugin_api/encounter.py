@@ -35,6 +35,8 @@ class Encounter(Dated):
         "its date or [least, greatest], from the first departure epoch; free if absent",
         default=None,
     )
+    coast_before_days: float | None = setting("no thrust before it", default=None, at_least=0)
+    coast_after_days: float | None = setting("no thrust after it", default=None, at_least=0)
 
     # These have no annotations at run time, so they are keys only of the plugins that declare them.
     if TYPE_CHECKING:

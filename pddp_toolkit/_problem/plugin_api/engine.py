@@ -54,6 +54,17 @@ class Engine(Sunlit):
 
     needs_sun: ClassVar[bool] = False
 
+    def settings_from_files(self) -> dict[str, Any]:
+        """Read the files that the settings name, so that a result opens without them.
+
+        It is called before `prepare`, and paths are absolute by then.
+
+        Returns:
+            The new value of each setting that changes, by its name: None for a file, and its
+            numbers for the settings that hold them. By default there are none.
+        """
+        return {}
+
     def prepare(self, transfer: Any) -> None:
         """Take what is needed from the transfer; called once, on the transfer's own copy.
 

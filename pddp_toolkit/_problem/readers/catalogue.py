@@ -182,7 +182,7 @@ def _columns(
     if missing := [name for name in needed if name not in names]:
         raise InputError(
             f"it has no column for {', '.join(missing)}, so it is neither JPL's three-body "
-            "catalogue nor a Horizons table"
+            "catalogue nor a Horizons table, nor a file of small bodies or satellites"
         )
     if not rows:
         raise InputError("it holds no orbits")

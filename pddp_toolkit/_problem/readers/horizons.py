@@ -1,4 +1,4 @@
-"""Vector tables of JPL's Horizons system, as text or CSV, bare or in the API's JSON."""
+"""Vector and element tables of JPL's Horizons system, as text or CSV, bare or in the API's JSON."""
 
 import contextlib
 import json
@@ -22,6 +22,7 @@ from pddp_toolkit.astro.solar_system import AU_KM
 
 LARGEST_FILE_MB = 100
 _COMPONENTS = ("X", "Y", "Z", "VX", "VY", "VZ")
+_ELEMENTS = ("EC", "QR", "IN", "OM", "W", "Tp", "N", "MA", "TA", "A", "AD", "PR")
 # The units of length and time of each kind of table, in km and seconds.
 _UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, DAY_S), "AU-D": (AU_KM, DAY_S)}
 _NUMBER = r"[-+]?\d*\.\d+[Ee][-+]\d+"
@@ -42,6 +43,7 @@ class VectorTable:
         axes: "J2000" or "ECLIPJ2000".
         et_s: The time of each row, in TDB seconds from J2000.
         states: Rows of position and velocity, in km and km/s.
+        osculating: Whether the file gave them as osculating elements.
     """
 
     target: str
@@ -49,6 +51,7 @@ class VectorTable:
     axes: str
     et_s: np.ndarray = field(repr=False)
     states: np.ndarray = field(repr=False)
+    osculating: bool = False
 
     def state(self, epoch: Any) -> np.ndarray:
         """Look up or interpolate the state at one time.
@@ -131,7 +134,7 @@ def _hermite(table: VectorTable, et_s: np.ndarray) -> np.ndarray:
 
 
 def read_horizons(path: str | Path) -> VectorTable:
-    """Read a Horizons table of position and velocity.
+    """Read a Horizons table of position and velocity, or of osculating elements.
 
     Args:
         path: The whole output, since its header gives the centre, the axes and the units.
@@ -149,6 +152,13 @@ def read_horizons(path: str | Path) -> VectorTable:
         raise InputError(f"{path}: {error}") from None
 
 
+def table_end(table: VectorTable) -> dict[str, Any]:
+    """The keys of the end that follows a Horizons table."""
+    end = {key: getattr(table, key) for key in ("target", "centre_id", "axes", "et_s")}
+    osculating = {"osculating": True} if table.osculating else {}
+    return {"kind": "vector_table", **end, "rows": table.states, **osculating}
+
+
 def is_horizons(text: str) -> bool:
     return "$$SOE" in text or "Horizons" in text
 
@@ -161,17 +171,21 @@ def parse_horizons(text: str) -> VectorTable:
     if not (start and end) or "$$SOE" in rest:
         raise InputError("it must hold one table, from $$SOE to $$EOE; is it cut short?")
     _check_kind(header)
+    is_osculating = "osculating" in _entry(header, "Output type").lower()
     centre = re.search(r"\((-?\d+)\)", _entry(header, "Center body name"))
     units = _UNITS.get(re.split("[,\t]", _entry(header, "Output units"))[0].strip().upper())
     scale = re.search(r"^\s*JD(TDB|TT|UTC?|CT)\b", header, re.MULTILINE)
     if not (centre and units and scale):
         raise InputError("its header gives no centre's ID, units or time scale that are known")
-    dates, rows = zip(*_rows(header[scale.start() :], body, scale[1]), strict=True)
+    reader = _element_rows if is_osculating else _rows
+    if not (records := reader(header[scale.start() :].partition("*")[0], body, scale[1])):
+        raise InputError("its table has no rows that begin with a Julian date")
+    dates, rows = zip(*records, strict=True)
     whole, fraction = np.transpose([_julian_date(date) for date in dates])
     et_s, order = np.unique(seconds_from_j2000((whole, fraction), SCALES[scale[1]]), True)
     states = np.array(rows)[order] * np.repeat([units[0], units[0] / units[1]], 3)
     target = _entry(header, "Target body name").partition("{")[0].strip()
-    return VectorTable(target, int(centre[1]), _axes(header), et_s, states)
+    return VectorTable(target, int(centre[1]), _axes(header), et_s, states, is_osculating)
 
 
 def _with_tabs(text: str) -> str:
@@ -193,9 +207,10 @@ def _entry(header: str, name: str, default: str | None = None) -> str:
 
 def _check_kind(header: str) -> None:
     kind = _entry(header, "Output type")
-    if not kind.lower().startswith("geometric cartesian"):
+    if not kind.lower().startswith(("geometric cartesian", "geometric osculating")):
         raise InputError(
-            f"it holds {kind[:60]!r}; ask Horizons for a vector table of geometric states"
+            f"it holds {kind[:60]!r}; ask Horizons for a vector table of geometric states, or for "
+            "osculating elements"
         )
     site = _entry(header, "Center-site name", "BODY CENTER").partition("\t")[0]
     if site.upper() not in ("BODY CENTER", "GEOCENTRIC"):
@@ -215,15 +230,13 @@ def _axes(header: str) -> str:
 
 def _rows(legend: str, body: str, scale: str) -> list[tuple[str, list[float]]]:
     """List the Julian dates and states. The `legend` names the columns or a record's lines."""
-    legend = legend.partition("*")[0]
     if tuple(re.findall(r"\b(?:V?[XYZ])\b", legend)[:6]) != _COMPONENTS:
         raise InputError(
             "it lacks the position or the velocity; ask Horizons for table type 2 or 3"
         )
     columns = [name.strip() for name in legend.split("\t")]
     rows = []
-    # A record starts with its date, and may take several lines.
-    for record in re.split(r"\n *(?=\d[\d.E+]* *[=\t])", body)[1:]:
+    for record in _records(body):
         date, calendar, *_ = cells = re.split(r"\s*[=\t\n]\s*", record)
         if "X" in columns:
             cells = [cell.strip() for cell in record.split("\t")[columns.index("X") :][:6]]
@@ -236,9 +249,41 @@ def _rows(legend: str, body: str, scale: str) -> list[tuple[str, list[float]]]:
             check_digits(cells[part], math.hypot(*state[part]), f"the row at JD {date}")
         _check_date(date, calendar, scale)
         rows.append((date, state))
-    if not rows:
-        raise InputError("its table has no rows that begin with a Julian date")
     return rows
+
+
+def _element_rows(legend: str, body: str, scale: str) -> list[tuple[str, list[float]]]:
+    """List the Julian dates, and the states that the elements give in the table's units."""
+    import spiceypy
+
+    if tuple(re.findall(rf"\b(?:{'|'.join(_ELEMENTS)})\b", legend)[:12]) != _ELEMENTS:
+        raise InputError(
+            f"its columns are not {', '.join(_ELEMENTS)}; save the whole output of an element "
+            "table or a vector table"
+        )
+    rows = []
+    for record in _records(body):
+        date, calendar, *_ = re.split(r"\s*[=\t\n]\s*", record)
+        where, numbers = f"the row at JD {date}", record.partition(calendar)[2]
+        cells = re.findall(r"[-+]?\d[\d.]*(?:[Ee][-+]?\d+)?", numbers)
+        if len(cells) != len(_ELEMENTS):
+            raise InputError(f"{where} is incomplete")
+        e, periapsis, *angles, _, motion, mean, _, size = (number(c, where) for c in cells[:10])
+        for column in (1, 6, 9):
+            check_digits([cells[column]], abs(float(cells[column])), where)
+        if min(periapsis, motion, abs(size)) <= 0 or e < 0:
+            raise InputError(f"{where} describes no orbit")
+        _check_date(date, calendar, scale)
+        # Kepler's third law recovers the GM with which Horizons formed the elements.
+        gm = math.radians(motion) ** 2 * abs(size) ** 3
+        conic = np.array([periapsis, e, *np.radians([*angles, mean]), 0.0, gm])
+        rows.append((date, np.asarray(spiceypy.conics(conic, 0.0)).tolist()))
+    return rows
+
+
+def _records(body: str) -> list[str]:
+    """A record starts with its date, and may take several lines."""
+    return re.split(r"\n *(?=\d[\d.E+]* *[=\t])", body)[1:]
 
 
 def _check_date(date: str, calendar: str, scale: str) -> None:

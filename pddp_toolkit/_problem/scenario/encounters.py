@@ -63,6 +63,7 @@ def prepared_encounters(given: Sequence[Encounter], transfer: Any) -> tuple[Enco
     _narrow_dates(encounters, transfer._schedule)
     for index, encounter in enumerate(encounters):
         key = f"encounters[{index}]"
+        _check_coasts(encounter, key, transfer.duration_days)
         if "target" in settings_of(type(encounter)):
             target = END.build(vars(encounter)["target"], f"{key}.target")
             dates_days = encounter.days[0], encounter.days[1] + encounter.stay_days[1]
@@ -98,6 +99,15 @@ def encounter_labels(transfer: Any) -> list[str]:
     """Label each encounter, as in "Mars flyby", or "rendezvous 2" if it has no name."""
     pairs = zip(encounter_names(transfer), map(encounter_kind, transfer.encounters), strict=True)
     return [f"{kind} {name}" if name.isdecimal() else f"{name} {kind}" for name, kind in pairs]
+
+
+def _check_coasts(encounter: Encounter, key: str, duration_days: float) -> None:
+    coasting_days = (encounter.coast_before_days or 0.0) + (encounter.coast_after_days or 0.0)
+    if coasting_days >= duration_days:
+        raise InputError(
+            f"{key}: coast_before_days and coast_after_days add up to {coasting_days:g}, which "
+            f"leaves no time for thrust in transfer.duration_days = {duration_days:g}"
+        )
 
 
 def _narrow_dates(encounters: Sequence[Encounter], schedule: Schedule) -> None:

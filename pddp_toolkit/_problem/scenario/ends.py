@@ -13,16 +13,16 @@ import numpy as np
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.plugin_tables import PluginRole
 from pddp_toolkit._problem.inputs.settings import settings_of
-from pddp_toolkit._problem.inputs.spelling import match, quote
+from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.end import End, Variable
-from pddp_toolkit._problem.readers.horizons import VectorTable
+from pddp_toolkit._problem.readers.horizons import VectorTable, table_end
 from pddp_toolkit._problem.scenario.design_space import DATE_NAME, nominal_value
 from pddp_toolkit._problem.scenario.state_files import (
     CatalogueRow,
     check_mass_ratio,
+    names_a_file,
     open_end,
-    table_end,
     with_catalogue_orbit,
 )
 from pddp_toolkit._problem.scenario.states import read_state
@@ -47,8 +47,7 @@ def read_end(given: Any, key: str, dynamics: Dynamics, folder: Path) -> GivenEnd
     if isinstance(given, VectorTable):
         given = table_end(given)
     elif isinstance(given, Mapping):
-        keys = list(map(str, given))
-        if match("file", keys) and not match("kind", keys):
+        if names_a_file(given):
             given = open_end(given, key, dynamics, folder)
         else:
             given = with_catalogue_orbit(given, key, dynamics, folder)

@@ -20,6 +20,7 @@ from pddp_toolkit._problem.inputs.settings import (
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.inputs.values import printable_line
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
+from pddp_toolkit._problem.plugin_api.dated import with_settings
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.engine import Engine
@@ -110,10 +111,11 @@ def build_dynamics(given: Any, folder: Path | None = None) -> Dynamics:
 
 def read_plugins(given: Mapping[str, Any], folder: Path | None = None) -> dict[str, Any]:
     """Build the model, the engine and each list of plugins, checked but not yet prepared."""
-    engine = given.get("engine")
+    table = given.get("engine")
+    engine = ENGINE.build({} if table is None else table, "engine", HOMES, folder)
     plugins = {
         "dynamics": build_dynamics(given["dynamics"], folder),
-        "engine": ENGINE.build({} if engine is None else engine, "engine", HOMES, folder),
+        "engine": with_settings(engine, engine.settings_from_files()),
     }
     for key, role in LISTED.items():
         tables = given.get(key)

@@ -1,6 +1,7 @@
 """Ends and models that a scenario takes from a file. Only their numbers are kept."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,12 +15,12 @@ from pddp_toolkit._problem.inputs.text_files import read_text
 from pddp_toolkit._problem.inputs.values import convert
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.readers.catalogue import LARGEST_FILE_MB, parse_catalogue, read_catalogue
-from pddp_toolkit._problem.readers.horizons import VectorTable, is_horizons, parse_horizons
+from pddp_toolkit._problem.readers.objects.lookup import find_object, reader_of
 from pddp_toolkit.astro.epochs import DAY_S
 
 _SAME_MU = 1e-6
-# The keys beside `file` that pass to the end which follows a Horizons table.
-_TABLE_KEYS = ("v_inf_km_s", "kernels")
+# The keys beside `file` that pass to the end which follows an object.
+_END_KEYS = ("v_inf_km_s", "kernels")
 
 
 class CatalogueRow(NamedTuple):
@@ -35,8 +36,9 @@ class CatalogueRow(NamedTuple):
 class FileEnd:
     """The keys of an end that is given as a table."""
 
-    file: Path = setting("a file of JPL's three-body catalogue, or a Horizons vector table")
-    id: int | None = setting("the catalogue's row", default=None)
+    file: Path = setting("a catalogue, a Horizons table, two-line elements or an OPM")
+    name: str | int | None = setting("an object's name, number or designation", default=None)
+    id: int | None = setting("the three-body catalogue's row", default=None)
     period_days: float | None = setting("or the nearest period", default=None, above=0)
     jacobi: float | None = setting("or the nearest Jacobi constant", default=None)
 
@@ -56,18 +58,33 @@ def with_catalogue_model(dynamics: Any, folder: Path) -> Any:
         raise InputError(f"dynamics.catalogue: {error}") from None
 
 
+def names_a_file(table: Mapping[Any, Any]) -> bool:
+    """Whether an end comes from a file alone. Another kind of end may have a key `file` too."""
+    keys = _respelt(table, ["file", "kind"])
+    return "file" in keys and bool(match(str(keys.get("kind", "object")), ["object"]))
+
+
 def open_end(
     given: Mapping[Any, Any], key: str, dynamics: Dynamics, folder: Path
 ) -> dict[str, Any] | CatalogueRow:
-    """The keys of the end that follows a Horizons table, or a catalogue's row."""
-    rest = _respelt(given, _TABLE_KEYS)
-    own = {name: rest.pop(name) for name in _TABLE_KEYS if name in rest}
-    found = _open(rest, key, dynamics, folder)
-    if isinstance(found, VectorTable):
-        return table_end(found) | own
+    """The keys of the end that follows an object of a file, or a three-body catalogue's row."""
+    rest = _respelt(given, ["kind", *_END_KEYS])
+    is_object = rest.pop("kind", None) is not None
+    own = {name: rest.pop(name) for name in _END_KEYS if name in rest}
+    choice = read_table(FileEnd, rest, key)
+    path, name = folder / choice.pop("file"), choice.pop("name", None)
+    with _naming_the_file(key, path):
+        if is_object or name is not None or reader_of(path):
+            if choice:
+                raise InputError(
+                    f"name picks its object, and the transfer's dates pick its row; remove "
+                    f"{', '.join(choice)}"
+                )
+            return find_object(path, name) | own
+        row = _row(path, choice, dynamics)
     if own:
         raise InputError(f"{key}: a catalogue's row takes no {', '.join(own)}; remove it")
-    return found
+    return row
 
 
 def with_catalogue_orbit(
@@ -78,10 +95,16 @@ def with_catalogue_orbit(
     # Another plugin may have a setting of that name.
     if "file" not in rest or not match(str(rest.get("kind", "")), ["periodic_orbit"]):
         return table
-    choice = {name: rest.pop(name) for name in settings_of(FileEnd) if name in rest}
-    found = _open(choice, key, dynamics, folder)
-    if isinstance(found, VectorTable):
-        raise InputError(f"{key}: a periodic orbit needs a catalogue, and this is a Horizons table")
+    keys = [name for name in settings_of(FileEnd) if name in rest and name != "name"]
+    choice = read_table(FileEnd, {name: rest.pop(name) for name in keys}, key)
+    path = folder / choice.pop("file")
+    with _naming_the_file(key, path):
+        if reader_of(path):
+            raise InputError(
+                "a periodic orbit needs a catalogue of the three-body problem, and this is a "
+                "Horizons table or the orbit of an object"
+            )
+        found = _row(path, choice, dynamics)
     return rest | {"state": found.state, "period_days": found.period * dynamics.time_s / DAY_S}
 
 
@@ -89,29 +112,21 @@ def _respelt(table: Mapping[Any, Any], known: Collection[str]) -> dict[Any, Any]
     return {match(str(key), known) or key: value for key, value in table.items()}
 
 
-def _open(given: Any, key: str, dynamics: Dynamics, folder: Path) -> VectorTable | CatalogueRow:
-    choice = read_table(FileEnd, given, key)
-    path = folder / choice.pop("file")
+@contextmanager
+def _naming_the_file(key: str, path: Path) -> Iterator[None]:
     try:
-        text = read_text(path, LARGEST_FILE_MB)
-        if is_horizons(text):
-            if choice:
-                raise InputError(f"the transfer's dates pick its row; remove {', '.join(choice)}")
-            return parse_horizons(text)
-        catalogue = parse_catalogue(text)
-        mu = catalogue.dynamics["mu"]
-        check_mass_ratio(mu, dynamics, path.name)
-        row = catalogue.find(**choice)
-        period = catalogue.period_days[row] * DAY_S / catalogue.dynamics["time_s"]
-        return CatalogueRow(catalogue.states[row], period, mu, path.name)
+        yield
     except InputError as error:
         raise InputError(f"{key}: {path}: {error}") from None
 
 
-def table_end(table: VectorTable) -> dict[str, Any]:
-    """The keys of the end that follows a Horizons table."""
-    keys = "target", "centre_id", "axes", "et_s"
-    return {"kind": "vector_table", **{k: getattr(table, k) for k in keys}, "rows": table.states}
+def _row(path: Path, choice: Mapping[str, Any], dynamics: Dynamics) -> CatalogueRow:
+    catalogue = parse_catalogue(read_text(path, LARGEST_FILE_MB))
+    mu = catalogue.dynamics["mu"]
+    check_mass_ratio(mu, dynamics, path.name)
+    row = catalogue.find(**choice)
+    period = catalogue.period_days[row] * DAY_S / catalogue.dynamics["time_s"]
+    return CatalogueRow(catalogue.states[row], period, mu, path.name)
 
 
 def check_mass_ratio(mu: float, dynamics: Dynamics, file_name: str) -> None:

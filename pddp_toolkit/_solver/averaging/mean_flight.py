@@ -12,7 +12,7 @@ from pddp_toolkit._compiler.layout import CANONICAL, DURATION, GAUSS_POINTS, ROW
 from pddp_toolkit._flight.lazy import lazy
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import end_outputs
-from pddp_toolkit._flight.propagation.forced_coasts import EDGE_WIDTHS
+from pddp_toolkit._flight.propagation.forced_coasts import EDGE_WIDTHS, edge_fractions
 from pddp_toolkit._solver.averaging.orbit_mean import Quadrature, propagate_averaged
 
 #: The number of quadrature points in the fast angle (empirical).
@@ -120,7 +120,7 @@ def fly_mean(problem: ScaledProblem, params: np.ndarray, start: np.ndarray) -> M
     points, rates = np.empty((2, len(fractions), ROW_WIDTH))
     quantities = layout.ORBIT_PATH + len(problem.model.limits)
     samples = np.empty((len(fractions), len(angles), quantities, GAUSS_POINTS))
-    points[0], quadrature = start, Quadrature(routine, problem.model.constants, angle, angles)
+    points[0], quadrature = start, Quadrature(routine, problem.constants, angle, angles)
     propagate_averaged(
         quadrature, params, fractions, points, rates, samples, np.empty((2, ROW_WIDTH))
     )
@@ -142,11 +142,8 @@ def _steps(problem: ScaledProblem, params: np.ndarray) -> np.ndarray:
     # Each revolution of the frame, or of the other bodies, gets as many steps as a whole flight.
     rotation = _slow_rate(problem.nominal or problem) * params[DURATION]
     even = np.linspace(0, 1, 1 + max(STEPS, math.ceil(rotation * STEPS / math.tau)))
-    first, last = problem.model.end_coasts
-    times = [first] * bool(first) + [params[DURATION] - last] * bool(last)
-    edges = (
-        np.append(times, problem.model.coast_windows - params[layout.START_TIME]) / params[DURATION]
-    )
+    windows = (problem.model.coast_windows - params[layout.START_TIME]) / params[DURATION]
+    edges = np.append(list(edge_fractions(problem, params).values()), windows)
     if not len(edges):
         return even
     reach = EDGE_WIDTHS * COAST_EDGE * params[layout.SMOOTHING] / 2

@@ -133,9 +133,11 @@ def _end_shifts(iterate: Iterate, slopes: Boundaries, units: np.ndarray) -> _End
     moves[:, -1] *= problem.model.has_arrival_state
     clocks = problem.boundary.junctions.phases.ravel()
     rates = [problem.rates(params, at, point) for at, point in zip(clocks, ends, strict=True)]
-    is_tied = any(problem.model.end_coasts) and params[THRUST] and delays[:, [0, -1]].any()
+    is_tied = params[THRUST] and any(
+        delays[:, each.end].any() for each in problem.model.tied_coasts
+    )
     edges = [
-        (edge, int(iterate.fractions.searchsorted(edge.fraction)) - 1, delays[:, -edge.side])
+        (edge, int(iterate.fractions.searchsorted(edge.fraction)) - 1, delays[:, edge.end])
         for edge in (coast_edges(iterate.flight) if is_tied else ())
     ]
     return _EndShifts(delays, moves, np.array(rates), edges)

@@ -11,11 +11,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.events import Peaks
 from pddp_toolkit._flight.propagation.flight import Flight
+from pddp_toolkit._output import data_frames
 from pddp_toolkit._output.folder import save_folder
+from pddp_toolkit._problem.inputs.values import choose
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
@@ -176,6 +179,29 @@ class Solution(Trajectory):
             The folder's path.
         """
         return save_folder(self, self._file_content(), directory)
+
+    def to_dataframe(self, table: str = "trajectory", *, t_days: ArrayLike | None = None) -> Any:
+        """Make a pandas DataFrame, which needs pandas to be installed.
+
+        Args:
+            table: "trajectory", with its controls and costates; or "phases", "encounters" or
+                "families", which have a row for each of those.
+            t_days: The times of the trajectory's rows, in days from departure. By default they
+                are dense enough that straight lines between the rows reproduce the flight.
+
+        Returns:
+            The table. The names of its columns end in their units.
+        """
+        tables = {
+            "trajectory": partial(data_frames.trajectory_frame, self, t_days),
+            "phases": partial(data_frames.phases_frame, self),
+            "encounters": partial(data_frames.encounters_frame, self),
+            "families": partial(data_frames.families_frame, self.families),
+        }
+        table = choose(table, list(tables), "table")
+        if t_days is not None and table != "trajectory":
+            raise InputError(f"t_days gives the rows of the trajectory, and not of the {table}")
+        return tables[table]()
 
     def _file_content(self) -> dict[str, Any]:
         """Return the whole content of result.json."""

@@ -244,7 +244,7 @@ def _new_spline(problem: ScaledProblem, is_clear: bool) -> Spline:
     departure, arrival = (orbit.states for orbit in end_orbits(problem))
     ends = (departure, arrival), np.zeros((2, END_ROWS, COORDINATES))
     return Spline(
-        flow, system, step, costates, params, problem.model.constants, *ends, *_OF_THREAD.memory
+        flow, system, step, costates, params, problem.constants, *ends, *_OF_THREAD.memory
     )
 
 

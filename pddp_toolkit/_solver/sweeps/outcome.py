@@ -11,6 +11,7 @@ import numpy as np
 
 from pddp_toolkit._drawing.trade_studies import draw_trade_study
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._output.data_frames import data_frame
 from pddp_toolkit._output.sweep_files import save_sweep
 from pddp_toolkit._problem.inputs.arguments import check_whole_number
 from pddp_toolkit._problem.scenario.transfer import Transfer
@@ -117,6 +118,12 @@ class Sweep:
         """
         rows = [self._row(index) for index in np.ndindex(self.family.shape)]
         return save_sweep(rows, self._draw, directory)
+
+    def to_dataframe(self) -> Any:
+        """Make a pandas DataFrame with a row for each point, and the columns of sweep.csv."""
+        frame = data_frame([self._row(index) for index in np.ndindex(self.family.shape)])
+        frame = frame.assign(converged=self.converged.ravel(), family=self.family.ravel())
+        return frame.astype(dict.fromkeys(FIGURES, float))
 
     def _draw(self, ax: Any) -> None:
         figure = cost_figure(self.transfer)
