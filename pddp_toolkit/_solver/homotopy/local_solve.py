@@ -13,6 +13,7 @@ import numpy as np
 from pddp_toolkit._compiler.layout import (
     CANONICAL,
     DURATION,
+    EXHAUST_SPEED,
     PENALTY_WEIGHTS,
     SMOOTHING,
     STATES,
@@ -73,6 +74,8 @@ FINAL_WIDTH = 2e-4
 #: Where the virtual control is withdrawn in steps, each divides its gain by this (conventional),
 #: until it gives less than this fraction of the engine's Δv (empirical).
 WITHDRAWAL, LITTLE_HELP = 5.0, 5e-3
+#: Defects that add up to this fraction of the Δv show that the thrust is too low (empirical).
+DIVERGED_DEFECTS = 0.15
 #: The scalings of a minimum-energy primer that are worth trying, as values of its largest size.
 PRIMER_PEAKS = np.geomspace(0.3, 100, 40)
 
@@ -154,6 +157,22 @@ def likely_duty(energy: Iterate) -> float:
     return max(float((1 - _likely_final_mass(energy)) / capacity), 1e-6)
 
 
+def duty_of(iterate: Iterate) -> float:
+    """Return the mean throttle outside the stays."""
+    thrust, exhaust_speed, duration = iterate.params[[THRUST, EXHAUST_SPEED, DURATION]]
+    flow = thrust / exhaust_speed * iterate.engine_shares[1]
+    return float(
+        iterate.propellant / (flow * duration * iterate.problem.boundary.junctions.flying_share)
+    )
+
+
+def has_hidden_defects(iterate: Iterate) -> bool:
+    """Detect a thrust below the least, where diverging costates hide defects from the residual."""
+    defects, miss = iterate.defects
+    delta_v = iterate.params[THRUST] * iterate.params[DURATION] * duty_of(iterate)
+    return not np.abs(defects).sum() + np.abs(miss).sum() < DIVERGED_DEFECTS * delta_v
+
+
 def is_within_reach(energy: Iterate) -> bool:
     """Whether the engine at full thrust could supply the least ∫|a|² dt of this route."""
     problem, space = energy.problem, energy.problem.boundary.space
@@ -213,12 +232,13 @@ def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
 
 
 def _to_engine_alone(start: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
-    """Beyond the engine's reach the costates diverge, which hides the defects from the residual."""
-    target, largest = start.params.copy(), DIVERGED_COSTATES**2 * start.costate_size
+    """Continue to the engine at a fixed θ, and stop as soon as the costates diverge."""
+    target, largest = start.params.copy(), DIVERGED_COSTATES * start.costate_size
     target[THRUST], target[VIRTUAL_GAIN] = start.problem.thrust, 0.0
 
     def has_diverged(iterate: Iterate) -> bool:
-        return iterate.costate_size > largest
+        growth = iterate.costate_size / largest
+        return growth > DIVERGED_COSTATES or (growth > 1 and has_hidden_defects(iterate))
 
     smooth, has_arrived = continue_to(softened(start), target, "engine", monitor, has_diverged)
     return smooth, has_arrived and not has_diverged(smooth)

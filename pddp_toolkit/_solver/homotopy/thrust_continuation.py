@@ -4,12 +4,16 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from pddp_toolkit._compiler.layout import DURATION, EXHAUST_SPEED, SMOOTHING, THRUST
+from pddp_toolkit._compiler.layout import SMOOTHING, THRUST
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.homotopy.continuation import continue_to
-from pddp_toolkit._solver.homotopy.local_solve import NEGLIGIBLE_COST, energy_to_fuel, likely_duty
+from pddp_toolkit._solver.homotopy.local_solve import (
+    NEGLIGIBLE_COST,
+    duty_of,
+    energy_to_fuel,
+    has_hidden_defects,
+    likely_duty,
+)
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.parameters.soft_ends import SHARP_SMOOTHING, miss_fraction, softened
@@ -22,8 +26,6 @@ THRUST_FACTOR = 2.0
 EASY_DUTY = 0.4
 #: The relative accuracy to which a route's least thrust is found, for the advice to the user.
 THRUST_BRACKET = 0.04
-#: Defects that add up to this fraction of the Δv show that the thrust is too low (empirical).
-DIVERGED_DEFECTS = 0.15
 
 _STEP_NAME = "thrust"
 
@@ -34,15 +36,6 @@ class ThrustRange(NamedTuple):
     #: The last smooth solution, whose problem has the thrust that was reached.
     iterate: Iterate
     has_arrived: bool
-
-
-def duty_of(iterate: Iterate) -> float:
-    """Return the mean throttle outside the stays."""
-    thrust, exhaust_speed, duration = iterate.params[[THRUST, EXHAUST_SPEED, DURATION]]
-    flow = thrust / exhaust_speed * iterate.engine_shares[1]
-    return float(
-        iterate.propellant / (flow * duration * iterate.problem.boundary.junctions.flying_share)
-    )
 
 
 def busiest_duty(iterate: Iterate) -> float:
@@ -101,8 +94,4 @@ def follow_thrust(iterate: Iterate, problem: ScaledProblem, monitor: Monitor) ->
 
 
 def _has_diverged(iterate: Iterate) -> bool:
-    """Detect a thrust below the least, where diverging costates hide defects from the residual."""
-    defects, miss = iterate.defects
-    delta_v = iterate.params[THRUST] * iterate.params[DURATION] * duty_of(iterate)
-    is_joined = np.abs(defects).sum() + np.abs(miss).sum() < DIVERGED_DEFECTS * delta_v
-    return not (is_joined and duty_of(iterate) < 1)
+    return has_hidden_defects(iterate) or not duty_of(iterate) < 1

@@ -21,13 +21,13 @@ from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.local_solve import (
     NEGLIGIBLE_COST,
+    duty_of,
     energy_to_fuel,
     primer_sizes,
     reduce_smoothing,
     scaled_costates,
 )
 from pddp_toolkit._solver.homotopy.retreat import closed_patiently, sharpest_closed
-from pddp_toolkit._solver.homotopy.thrust_continuation import duty_of
 from pddp_toolkit._solver.monitor import MOST_RETRIES, MOST_ROUNDS, Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.parameters.soft_ends import STIFFENING, miss_fraction, softened

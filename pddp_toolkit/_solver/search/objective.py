@@ -64,8 +64,8 @@ class LeastTime:
         waiting = [
             candidate
             for candidate in archive.candidates.untried
-            if likely_duty(candidate.energy) < HOPELESS_DUTY
-            and _likely_days(candidate) < archive.best_cost
+            # Least energy takes no more Δv than a flight of the same duration at full thrust.
+            if likely_duty(candidate.energy) < 1 and _likely_days(candidate) < archive.best_cost
         ]
         return sorted(waiting, key=_likely_days)[: BATCH // 2]
 

@@ -8,8 +8,8 @@ from functools import partial
 from pddp_toolkit._compiler.layout import FUEL_WEIGHT
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
+from pddp_toolkit._solver.homotopy.local_solve import duty_of
 from pddp_toolkit._solver.homotopy.remainder import remainder
-from pddp_toolkit._solver.homotopy.thrust_continuation import duty_of
 from pddp_toolkit._solver.homotopy.warm_start import (
     as_it_stands,
     carry_sharply,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.homotopy.thrust_continuation import duty_of
+from pddp_toolkit._solver.homotopy.local_solve import duty_of
 from pddp_toolkit._solver.homotopy.warm_start import problem_near
 from pddp_toolkit._solver.methods.auto import PlanChoice, best_or_none
 from pddp_toolkit._solver.methods.planning import Planner
