@@ -9,13 +9,20 @@ import math
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import CANONICAL, DURATION, STATES
+from pddp_toolkit._compiler.layout import (
+    CANONICAL,
+    COORDINATES,
+    DURATION,
+    STATES,
+    TERMINAL_JACOBIAN,
+)
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._compiler.runtime.simd import call_routine, load_row, store_row, zero_row
 from pddp_toolkit._flight.integrators.propagator import Propagator
 from pddp_toolkit._solver.ddp.shooting_nodes import (
     DEFECT,
     DEFECT_SCALE,
+    END,
     METRIC,
     NODE,
     RATES,
@@ -30,15 +37,20 @@ from pddp_toolkit._solver.ddp.shooting_nodes import (
 def scale_nodes(
     propagator: Propagator, shooting: ShootingNodes, model: np.ndarray, slowest: float
 ) -> None:
-    """Fill in F, M, ℓ and b at each interior node. A junction does not slip."""
+    """Fill in F, M, ℓ and b at each interior node, and M at the arrival. No junction slips."""
     rhs, params = propagator.rhs, propagator.params
     point, flow, duration = propagator.scratch[0], propagator.scratch[1], params[DURATION]
     for i in range(CANONICAL):
         store_row(point, 1 + i, zero_row())
         point[1 + i, i] = 1.0
-    for k in range(1, len(model) - 1):
-        stage, at = model[k], shooting.fractions[k]
-        store_row(point, 0, load_row(shooting.stages[k], NODE))
+    for k in range(1, len(model)):
+        stage, at, is_arrival = model[k], shooting.fractions[k], k == len(model) - 1
+        row = (
+            load_row(shooting.stages[k - 1], END)
+            if is_arrival
+            else load_row(shooting.stages[k], NODE)
+        )
+        store_row(point, 0, row)
         call_routine(rhs.variations, at, point, params, rhs.constants, propagator.direction, flow)
         store_row(stage, RATES, load_row(flow, 0))
         speed_squared, along_flow = (slowest * duration) ** 2, 0.0
@@ -56,7 +68,7 @@ def scale_nodes(
             # The move's second-order term, times the gradient −jump, adds ℓbᵀ + bℓᵀ to Vxx.
             stage[SLIP, j] = stage[METRIC, j] * flow[0, j] / speed_squared
             stage[SLIP_CURVATURE, j] -= 0.5 * along_flow * stage[SLIP, j]
-        if shooting.is_junction[k]:
+        if is_arrival or shooting.is_junction[k]:
             store_row(stage, RATES, zero_row())
             store_row(stage, SLIP, zero_row())
 
@@ -70,4 +82,10 @@ def scale_defects(shooting: ShootingNodes, duration: float, model: np.ndarray) -
             end = stage_end(shooting, k - 1 if shooting.is_junction[k] else k)
             span = 0.5 * duration * (end - fractions[k - 1])
             model[k, DEFECT_SCALE, j] = model[k, METRIC, j] / span
-        model[last, DEFECT_SCALE, j] = 2.0 / (duration * (1.0 - fractions[last - 1]))
+        # A terminal condition weighs as the least change of the state that moves it by one.
+        size = softness = 1e-300
+        for i in range(STATES if j < COORDINATES else 0):
+            square = shooting.terminal[TERMINAL_JACOBIAN + j * STATES + i] ** 2
+            size, softness = size + square, softness + square / model[last, METRIC, i]
+        span = 0.5 * duration * (1.0 - fractions[last - 1])
+        model[last, DEFECT_SCALE, j] = size / softness / span

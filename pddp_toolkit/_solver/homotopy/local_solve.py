@@ -23,8 +23,13 @@ from pddp_toolkit._compiler.layout import (
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions
 from pddp_toolkit._problem.scenario.options import SolverOptions
-from pddp_toolkit._solver.ddp.corrector import DIVERGED_COSTATES, ENGINE_WORK, descend_from_states
-from pddp_toolkit._solver.ddp.corrector_options import ITERATIONS_PER_MESH
+from pddp_toolkit._solver.ddp.corrector import (
+    DIVERGED_COSTATES,
+    ENGINE_WORK,
+    correct,
+    descend_from_states,
+)
+from pddp_toolkit._solver.ddp.corrector_options import ITERATIONS_PER_MESH, CorrectorOptions
 from pddp_toolkit._solver.ddp.damping import SLOW_PROGRESS
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.homotopy.continuation import continue_to
@@ -44,6 +49,7 @@ from pddp_toolkit._solver.homotopy.path_penalties import (
 from pddp_toolkit._solver.monitor import MOST_ROUNDS, MOST_STEPS, Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.parameters.soft_ends import (
+    LEAST_COST,
     SHARP_SMOOTHING,
     miss_fraction,
     needs_soft_ends,
@@ -76,8 +82,12 @@ FINAL_WIDTH = 2e-4
 WITHDRAWAL, LITTLE_HELP = 5.0, 5e-3
 #: Defects that add up to this fraction of the Δv show that the thrust is too low (empirical).
 DIVERGED_DEFECTS = 0.15
+#: Defects must be closed before a route is ranked if that would cost this fraction of its Δv.
+COSTLY_DEFECTS = 0.02
 #: The scalings of a minimum-energy primer that are worth trying, as values of its largest size.
 PRIMER_PEAKS = np.geomspace(0.3, 100, 40)
+
+_CONFIRMING = CorrectorOptions(goal=SMOOTH_GOAL, may_extend=True)
 
 
 def minimise_energy(
@@ -241,7 +251,18 @@ def _to_engine_alone(start: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
         return growth > DIVERGED_COSTATES or (growth > 1 and has_hidden_defects(iterate))
 
     smooth, has_arrived = continue_to(softened(start), target, "engine", monitor, has_diverged)
-    return smooth, has_arrived and not has_diverged(smooth)
+    if not has_arrived or has_diverged(smooth):
+        return smooth, False
+    # One saturated burn can hide a costly defect too, and so make a route seem cheap.
+    if _has_costly_defects(smooth):
+        smooth = correct(smooth, "engine", monitor, _CONFIRMING).iterate
+    return smooth, not _has_costly_defects(smooth)
+
+
+def _has_costly_defects(iterate: Iterate) -> bool:
+    delta_v = iterate.problem.model.exhaust_speed * iterate.propellant
+    least = LEAST_COST * iterate.params[THRUST] * iterate.params[DURATION]
+    return not abs(iterate.priced_defects) < COSTLY_DEFECTS * max(delta_v, least)
 
 
 def _with_little_help(primed: Iterate, monitor: Monitor) -> Iterate | None:
