@@ -12,7 +12,9 @@ from sky_files import AU_KM, JPL, MIDNIGHT_ET
 
 import pddp_toolkit as pddp
 from pddp_toolkit._problem.scenario.encounters import encounter_labels
+from pddp_toolkit._solver.sweeps.grid import find_key
 from pddp_toolkit.astro import BODIES, ephemeris_time
+from pddp_toolkit.plugin_tools import state_unit
 
 GM_SUN, GM_EARTH = BODIES["sun"].gm_km3_s2, BODIES["earth"].gm_km3_s2
 SUN = {"model": "two_body", "body": "sun", "axes": "ECLIPJ2000"}
@@ -294,6 +296,15 @@ def test_a_result_opens_and_sweeps_without_its_catalogue(tmp_path):
     assert study.final_mass_kg[0] == pytest.approx(solution.final_mass_kg, abs=0.01)
 
 
+def test_a_sweep_does_not_confuse_an_orbit_with_the_unused_elements_of_an_object():
+    station = {"kind": "object", "state": [42164, 0, 0, 0, 3.0747, 0], "at_days": 0}
+    transfer = about_the_earth({"kind": "elements", "a_km": 30_000, "e": 0.1}, station)
+    assert [find_key(transfer, key).label for key in ("e", "i_deg")] == [
+        "departure.e",
+        "departure.i_deg",
+    ]
+
+
 def test_an_encounter_takes_the_name_of_its_target(tmp_path):
     target = {"file": written(tmp_path, sbdb_csv()), "name": "2008 ev5"}
     transfer = to(EROS, encounters=[{"kind": "rendezvous", "target": target}])
@@ -346,6 +357,20 @@ def test_two_line_elements_agree_with_astropy_at_the_dates_of_the_flight(tmp_pat
     assert pddp.Transfer.from_dict(later.to_dict()).departure == later.departure
     with pytest.raises(pddp.InputError, match="line 2 of its tle fails its checksum"):
         about_the_earth({"kind": "object", "tle": [TLE[0], TLE[1].replace("27.0", "28.0")]})
+
+
+@pytest.mark.parametrize(
+    "model", [{"model": "ephemeris"}, {"model": "cr3bp", "system": "earth-moon"}]
+)
+def test_a_satellite_is_at_the_same_place_in_every_model(model):
+    satellite = {"kind": "object", "tle": TLE}
+    plain = about_the_earth(satellite, satellite)
+    other = plain.replace(dynamics=model)
+    state = np.array(other.departure) / state_unit(other.dynamics)
+    (placed,) = other.dynamics.frame().to_j2000(
+        [ephemeris_time(other.epoch)], state, other.dynamics.sky()
+    )
+    assert placed == pytest.approx(plain.departure, abs=1e-5)
 
 
 OPM = """CCSDS_OPM_VERS = 2.0

@@ -24,7 +24,7 @@ _ISP_LEEWAY = 1.5
 # Every real thruster's jet carries more than this fraction of the power that it draws.
 _LEAST_EFFICIENCY = 2e-3
 # Rows of polynomials and of smoothing radii, and the heading, which hold nothing that is needed.
-_SKIPPED = re.compile(r"#|high_|2dpoly|throttle level|.*smoothing radius")
+_SKIPPED = re.compile(r"#|```|high_|2dpoly|throttle level|.*smoothing radius")
 
 
 def read_throttle_table(path: str | Path) -> np.ndarray:

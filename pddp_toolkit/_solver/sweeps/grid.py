@@ -67,6 +67,8 @@ def find_key(transfer: Transfer, typed: Any) -> Key:
     # The transfer's own keys come first, and need no prefix.
     if len(found) == 1 or (found and not found[0].argument):
         return found[0]
+    if len(in_use := [key for key in found if _is_in_use(transfer, key)]) == 1:
+        return in_use[0]
     if found:
         raise InputError(
             f"{quote(typed)} could be {' or '.join(k.label for k in found)}; say which"
@@ -78,6 +80,14 @@ def find_key(transfer: Transfer, typed: Any) -> Key:
     ):
         remedy = short
     raise InputError(f"this scenario has no key {quote(typed)} to vary; {remedy}")
+
+
+def _is_in_use(transfer: Transfer, key: Key) -> bool:
+    """Whether a plugin's key is given or free, unlike the elements of an object with a state."""
+    plugin = transfer.given_arguments()[key.argument]
+    plugin = plugin[key.position] if key.argument in LISTED else plugin
+    is_free = any(each.name == f"{key.argument}_{key.name}" for each in transfer.variables)
+    return is_free or key.argument not in ENDS or getattr(plugin, key.name) is not None
 
 
 class Grid:

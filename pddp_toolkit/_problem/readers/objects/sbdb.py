@@ -157,9 +157,11 @@ def _date(given: Mapping[str, str], key: str) -> str | None:
     """Read a date from whichever of its columns there is. The database's dates are in TDB."""
     for column, kind in ((key, "JD"), (f"{key}_mjd", "MJD")):
         if text := given.get(column):
-            if "e" in text.lower():
+            days = number(text, column)
+            # A spreadsheet shows a Julian date as 2.46E+06, and may save it so.
+            if re.fullmatch(r"\d\.?\d{0,6}[Ee]\+?0*6|\d\.?\d{0,3}[Ee]\+?0*4", text):
                 raise InputError(f"its {column} {text[:30]} has been rounded, {RESAVED}")
-            return f"{kind} {number(text, column):.9f} TDB"
+            return f"{kind} {days:.9f} TDB"
     if (text := given.get(f"{key}_cal")) is None:
         return None
     if not (parts := re.fullmatch(r"(\d{4})-?(\d\d)-?(\d\d\.?\d*)", text)):
