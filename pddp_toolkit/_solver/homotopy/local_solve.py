@@ -29,7 +29,11 @@ from pddp_toolkit._solver.ddp.corrector import (
     correct,
     descend_from_states,
 )
-from pddp_toolkit._solver.ddp.corrector_options import ITERATIONS_PER_MESH, CorrectorOptions
+from pddp_toolkit._solver.ddp.corrector_options import (
+    ITERATIONS_PER_MESH,
+    ROUGH_GOAL,
+    CorrectorOptions,
+)
 from pddp_toolkit._solver.ddp.damping import SLOW_PROGRESS
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.homotopy.continuation import continue_to
@@ -230,7 +234,7 @@ def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     smooth, has_arrived = primed, False
     with monitor.allowing(FAIR_TRY * ENGINE_WORK * len(primed.nodes) if is_doubtful else math.inf):
         smooth, has_arrived = _to_engine_alone(primed, monitor)
-    if not has_arrived and may_move and (nearly := _with_little_help(primed, monitor)):
+    if not has_arrived and (nearly := _with_little_help(primed, monitor)):
         smooth, has_arrived = _to_engine_alone(nearly, monitor)
         if not needs_soft_ends(smooth):
             # A further step in θ could only leave the engine's reach.
@@ -268,13 +272,14 @@ def _has_costly_defects(iterate: Iterate) -> bool:
 def _with_little_help(primed: Iterate, monitor: Monitor) -> Iterate | None:
     """Withdraw the virtual control in steps, and move θ after each to where less of it is needed.
 
-    The design of least energy can be out of the engine's reach while another is not. The result is
-    None once the virtual control's Δv stops falling with its gain.
+    This reaches flights at the very edge of what the engine can do, and designs that are within its
+    reach where that of least energy is not. The result is None once the virtual control's Δv stops
+    falling with its gain.
     """
     problem = primed.problem
     iterate = replace(primed, problem=problem.posed(softens_leg_ends=False))
     shortfall = math.inf
-    for _ in range(MOST_ROUNDS):
+    for _ in range(2 * MOST_ROUNDS):
         target = iterate.params.copy()
         target[THRUST] = problem.thrust
         target[VIRTUAL_GAIN] /= WITHDRAWAL
@@ -282,9 +287,13 @@ def _with_little_help(primed: Iterate, monitor: Monitor) -> Iterate | None:
         if not has_arrived:
             return None
         iterate, before = optimise_design(iterate, monitor, NEGLIGIBLE_COST), shortfall
+        # The residual measures defects against the thrust, and they must be small beside the help.
+        goal = ROUGH_GOAL * target[VIRTUAL_GAIN] / problem.thrust
+        iterate = correct(iterate, "engine", monitor, _CONFIRMING._replace(goal=goal)).iterate
         if (shortfall := shortfall_share(iterate)) > SLOW_PROGRESS * before:
             break
-        if shortfall < LITTLE_HELP:
+        # Once it falls in proportion to its gain, the costates have reached their final size.
+        if shortfall < min(LITTLE_HELP, 1.5 * before / WITHDRAWAL):
             is_soft = problem.formulation.softens_leg_ends
             return replace(iterate, problem=iterate.problem.posed(softens_leg_ends=is_soft))
     return None

@@ -40,6 +40,8 @@ WINDOW_TREES = Batch(2, 900, 22)
 #: A spline's Δv is about the first factor above its extremal's, and the second above that of the
 #: same spline on a finer mesh.
 EXCESS, REFINING_GAIN = 1.025, 1.015
+#: Until there is a solution, routes may cost this factor more and still be of interest.
+UNSOLVED_LATITUDE = 2.0
 
 
 class SplinePopulation(Population):
@@ -59,7 +61,7 @@ class SplinePopulation(Population):
         self._unsolved: list[Member] = []
         self._solved, self._solved_as = RoughPool(), dict[RoughRoute, Member]()
         #: The best solution's Δv as a spline would show it, and how many known routes it has seen.
-        self._record, self._told = math.inf, 0
+        self._record, self._told, self._is_solved = math.inf, 0, False
 
     def take_over(self, trees: TreeStarts) -> None:
         """Go on growing these trees, from the next move."""
@@ -77,6 +79,7 @@ class SplinePopulation(Population):
     def learn_costs(self, least_propellant: float, known: Sequence[Member]) -> None:
         for member in known[self._told :]:
             self._note_solved(member)
+        self._is_solved = least_propellant < math.inf
         self._told, self._record = len(known), self._delta_v_of(least_propellant)
         # Where its engine does better than its rating, a route takes less than its spline says.
         best = min(self._solved_as.values(), key=lambda member: member.cost, default=None)
@@ -102,6 +105,11 @@ class SplinePopulation(Population):
     @property
     def _delta_v(self) -> float:
         return math.exp(self._members[0].cost) if self._members else math.inf
+
+    @property
+    def _standard(self) -> float:
+        """The Δv by which routes are judged. The cheapest may be one that the engine cannot fly."""
+        return self._delta_v * (1.0 if self._is_solved else UNSOLVED_LATITUDE)
 
     def _move(self) -> list[NodeGuess]:
         rng, monitor, keep_clear = self._rng, self._monitor, self._keeps_clear()
@@ -131,7 +139,7 @@ class SplinePopulation(Population):
 
     def _take(self, guess: NodeGuess) -> Member | None:
         is_choosy = len(self._members) >= BEST_ROUTES
-        limit = LOSING * self._delta_v if is_choosy else math.inf
+        limit = LOSING * self._standard if is_choosy else math.inf
         route = descend_roughly(guess, self._monitor, limit)
         if not (route and self._routes.add(route)):
             return None
@@ -140,7 +148,7 @@ class SplinePopulation(Population):
 
     def _contends(self, delta_v: float) -> bool:
         factor = CONTENDING if self._has_free_ends else CLOSE
-        return delta_v < min(factor * self._record, PROMISING * self._delta_v)
+        return delta_v < min(factor * self._record, PROMISING * self._standard)
 
     def _solve(self, route: RoughRoute) -> Member:
         """Bring it to the engine, unless some population has, or a closer look rules it out."""
