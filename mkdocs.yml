@@ -58,6 +58,7 @@ nav:
       - docs/periodic-orbits.md
       - docs/input-files.md
       - docs/ephemeris.md
+      - docs/real-orbits.md
       - docs/plugins.md
   - Studies and output:
       - docs/sweeps.md

@@ -1,4 +1,4 @@
-"""Find the departure on which a transfer is eclipsed the longest, then steer round the shadow."""
+"""Solve a week of departures in the real sky, then steer the worst of them round the shadow."""
 
 from pathlib import Path
 
@@ -7,16 +7,13 @@ import pddp_toolkit as pddp
 
 def main() -> None:
     transfer = pddp.load(Path(__file__).with_name("dro_1rev.toml"))
-    free = pddp.solve(transfer)
+    study = pddp.eclipse_study(transfer, "2027-02-07", "2027-02-13", step_days=2, workers=1)
+    for row in study.rows():
+        print("{departure_utc}: {propellant_kg:.3f} kg, {shadow_minutes:.0f} minutes".format(**row))
 
-    sweep = pddp.eclipse_sweep(free, "2027-01-01", "2027-06-30")
-    epoch = sweep.epochs[sweep.shadow_minutes.argmax()]
-    print(f"{len(sweep.windows)} eclipse-free launch windows; the worst departure is {epoch}")
-    for event in pddp.eclipses(free, epoch):
-        print(f"  {event.body}: {event.start_utc}, {event.duration_minutes:.1f} minutes")
-
+    free = study.solutions[study.shadow_minutes.argmax()]
     shadows = {"kind": "eclipse", "bodies": ["earth", "moon"], "sun": "spice"}
-    sunlit = pddp.solve(transfer.replace(epoch=epoch, constraints=[shadows]), guess=free)
+    sunlit = pddp.solve(free.transfer.replace(constraints=[shadows]), guess=free)
     cost_kg = free.final_mass_kg - sunlit.final_mass_kg
     print(f"{sunlit.status}: {len(pddp.eclipses(sunlit))} eclipses, for {cost_kg:.3f} kg more")
 

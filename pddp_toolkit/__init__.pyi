@@ -7,6 +7,7 @@ from ._eclipses.reports import EclipseSweep as EclipseSweep
 from ._eclipses.reports import eclipse_sweep as eclipse_sweep
 from ._eclipses.reports import eclipses as eclipses
 from ._errors import InputError as InputError
+from ._families.ballistic_orbits import BallisticOrbits as BallisticOrbits
 from ._families.named_orbits import named_orbit as named_orbit
 from ._flight.orbits.object_coast import Coast as Coast
 from ._flight.orbits.periodic import PeriodicOrbit as PeriodicOrbit
@@ -21,6 +22,8 @@ from ._interfaces.pygmo.seed_population import seed_population as seed_populatio
 from ._interfaces.pygmo.seeding_problem import SeedingProblem as SeedingProblem
 from ._interfaces.pygmo.transfer_problem import TransferProblem as TransferProblem
 from ._interfaces.pygmo.transfer_problem import make_problem as make_problem
+from ._interfaces.real_sky.orbit import ballistic_orbit as ballistic_orbit
+from ._interfaces.real_sky.study import eclipse_study as eclipse_study
 from ._problem.inputs.settings import setting as setting
 from ._problem.plugin_api.constraint import Constraint as Constraint
 from ._problem.plugin_api.dynamics import Body as Body
@@ -51,4 +54,5 @@ from ._solver.parallel.islands import ProcessIsland as ProcessIsland
 from ._solver.parallel.solve import solve as solve
 from ._solver.results.solution import Solution as Solution
 from ._solver.sweeps.outcome import Sweep as Sweep
+from ._solver.sweeps.shadows import EclipseStudy as EclipseStudy
 from ._solver.sweeps.sweep import sweep as sweep

@@ -37,10 +37,10 @@ def _ellipse(a_km: tuple[float, float], most_e: float, most_i_deg: float, **more
     return {"kind": "elements", **shape, **angles, **more}
 
 
-def _periodic(*orbits: tuple[str, float]) -> OneOf:
+def _periodic(*orbits: tuple[str, float], **more: Any) -> OneOf:
     """One of some orbits, each given by its family and its amplitude in km."""
     tables = ({"family": family, "amplitude_km": size_km} for family, size_km in orbits)
-    return OneOf(*({"kind": "periodic_orbit"} | table for table in tables))
+    return OneOf(*({"kind": "periodic_orbit"} | table | more for table in tables))
 
 
 NEAR_EARTH_ASTEROID = _ellipse((1.3e8, 2.2e8), 0.25, 8)
@@ -239,6 +239,23 @@ ARENAS = {
     "real_cislunar": Arena(
         REAL_SKY, {"kind": "carried", "model": EARTH_MOON, "end": CISLUNAR_ORBIT}, STATE,
         Between(6, 20), Between(100, 700), is_dated=True,
+    ),
+    "real_orbit": Arena(
+        REAL_SKY, CISLUNAR_ORBIT, STATE, Between(6, 20), Between(100, 700), is_dated=True,
+    ),
+    # The tracks of an orbit depend a little on its range of dates, so this arrival has one date.
+    "real_insertion": Arena(
+        REAL_SKY, STATE, CISLUNAR_ORBIT, Between(6, 20), Between(100, 700), is_dated=True,
+        objectives=(FIXED_FUEL,),
+    ),
+    "real_sun_earth": Arena(
+        REAL_SKY,
+        _periodic(("L1 halo north", 300_000), ("L2 Lyapunov", 500_000), system="sun-earth"),
+        STATE, Between(80, 200), Between(50, 400), is_dated=True,
+    ),
+    "real_reference": Arena(
+        REAL_SKY, _periodic(("DRO", 60_000)), VECTOR_TABLE, Between(6, 15), Between(50, 300),
+        is_dated=True,
     ),
     "real_lunar": Arena(
         REAL_SKY, LUNAR_ORBIT, orbit_about("moon"), Between(2, 8), Between(80, 350), is_dated=True,

@@ -24,7 +24,7 @@ ARROW_LENGTH, SMALLEST_DISC, FARTHEST_BODY, THINNEST_BOX = 0.06, 0.008, 0.6, 0.4
 def draw_overlay(ax: Any, scenes: list[Scene], labels: Sequence[str], plane: str) -> Axes:
     for scene, label, colour in zip(scenes, labels, cycle(style.SERIES), strict=False):
         _draw_surroundings(ax, scene, plane)
-        _line(ax, scene.samples.state, plane, color=colour, linewidth=0.9, label=label)
+        _line(ax, scene.positions, plane, color=colour, linewidth=0.9, label=label)
         _line(ax, _during(scene, scene.burns_days), plane, color=colour, linewidth=2.4)
     return _finish(ax, scenes[0], plane, legend_columns=2)
 
@@ -32,7 +32,7 @@ def draw_overlay(ax: Any, scenes: list[Scene], labels: Sequence[str], plane: str
 def draw_trajectory(ax: Any, scene: Scene, plane: str) -> Axes:
     """Draw on the axes named by the two or three letters of `plane`."""
     _draw_surroundings(ax, scene, plane)
-    path, burns = scene.samples.state, scene.burns_days
+    path, burns = scene.positions, scene.burns_days
     width = (
         max(0.04, 0.6 * SPIRAL_TURNS / np.nanmax(scene.orbits["turns"])) if scene.is_spiral else 1.0
     )
@@ -82,7 +82,7 @@ def _line(ax: Any, points: np.ndarray, plane: str, **look: Any) -> None:
 
 
 def _size(scene: Scene) -> float:
-    points = np.concatenate([scene.samples.state[:, :3], [scene.arrival[:3]], *scene.end_orbits])
+    points = np.concatenate([scene.positions, [scene.arrival[:3]], *scene.end_orbits])
     return float(np.max(np.nanmax(points, axis=0) - np.nanmin(points, axis=0)))
 
 
@@ -94,17 +94,16 @@ def _during(scene: Scene, spans_days: list[tuple[float, float]]) -> np.ndarray:
         for start, end in spans_days
     ]
     times = np.concatenate([[], *pieces])
-    return np.column_stack([np.interp(times, t, x) for x in scene.samples.state[:, :3].T])
+    return np.column_stack([np.interp(times, t, x) for x in scene.positions.T])
 
 
 def _arrows(scene: Scene) -> np.ndarray:
     """Return short strokes along the thrust, evenly spaced along the path."""
-    at = scene.samples
-    travelled = np.nancumsum(norm(np.diff(at.state[:, :3], axis=0), axis=1))
+    travelled = np.nancumsum(norm(np.diff(scene.positions, axis=0), axis=1))
     rows = np.unique(np.searchsorted(travelled, np.linspace(0, travelled[-1], ARROWS)))
     rows = rows[scene.is_burning[rows]]
-    tails = at.state[rows, :3]
-    tips = tails + ARROW_LENGTH * _size(scene) * at.direction[rows]
+    tails = scene.positions[rows]
+    tips = tails + ARROW_LENGTH * _size(scene) * scene.directions[rows]
     return np.stack([tails, tips, tails * np.nan], axis=1).reshape(-1, 3)
 
 
@@ -115,7 +114,7 @@ def _draw_surroundings(ax: Any, scene: Scene, plane: str) -> None:
         _line(ax, orbit, plane, color=style.ENCOUNTER, linewidth=0.7, linestyle="--")
     size = _size(scene)
     for body in scene.landmarks:
-        apart = norm(body.track - scene.samples.state[:, :3], axis=1)
+        apart = norm(body.track - scene.positions, axis=1)
         # A distant body would shrink the trajectory to a dot.
         if np.nanmin(apart) < FARTHEST_BODY * size or body.keep_out_radii:
             _draw_body(ax, body, body.track[np.nanargmin(apart)], plane, size)
@@ -149,7 +148,7 @@ def _ball(ax: Any, centre: np.ndarray, radius: float, **look: Any) -> None:
 
 def _finish(ax: Any, scene: Scene, plane: str, legend_columns: int) -> Axes:
     # Only the tick labels are scaled, so that the data stay in the scenario's units.
-    farthest = np.nanmax(abs(scene.samples.state[:, :3]))
+    farthest = np.nanmax(abs(scene.positions))
     factor, word = next((scale for scale in TICK_SCALES if farthest > 3 * scale[0]), (1, ""))
     for name, letter in zip("xyz", plane, strict=False):
         axis = getattr(ax, f"{name}axis")

@@ -27,6 +27,9 @@ class Scene:
     """One solution and its surroundings."""
 
     samples: Samples
+    #: The position and the thrust's direction at each sample, on the axes of the picture.
+    positions: np.ndarray
+    directions: np.ndarray
     arrival: np.ndarray  #: the target, which a failed attempt does not reach
     margins: tuple[Margin, ...]
     length_unit: str

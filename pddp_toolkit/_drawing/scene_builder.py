@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._drawing.scene import SPIRAL_TURNS, Landmark, Scene
+from pddp_toolkit._drawing.views import clearest_frame, seen_in, view_of
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.osculating import osculating_orbits
 from pddp_toolkit._flight.orbits.period import orbit_outline
+from pddp_toolkit._problem.plugin_api.end import End
 from pddp_toolkit._problem.plugin_api.symbols import TIME
+from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._trajectory.records import Margin, Samples
 from pddp_toolkit._trajectory.tabulation import tabulate
 from pddp_toolkit._trajectory.trajectory import Trajectory
@@ -21,10 +24,13 @@ def scene_of(
     shadows: Iterable[Any] | None = None,
     end_orbits: bool = False,
     orbits: bool = False,
+    frame: str | None = None,
+    picks_frame: bool = False,
 ) -> Scene:
     """Gather everything that the pictures of a solution need.
 
     `shadows` have `start_days` and `end_days`. By default they are those that affect the flight.
+    With `picks_frame`, the scene is on the axes that show it best.
     """
 
     if not isinstance(solution, Trajectory):
@@ -45,20 +51,23 @@ def scene_of(
     tracks = _end_tracks(solution, dates_days)
     # With a terminal condition, the flight need not end at `transfer.arrival`.
     arrival = samples.state[-1] if transfer.terminal else tracks[1, 1]
-    ends = zip((tracks[0, 0], arrival), dates_days, strict=True)
+    view = view_of(transfer, samples, clearest_frame(transfer, samples) if picks_frame else frame)
+    ends = zip(transfer.ends, (tracks[0, 0], arrival), dates_days, strict=True)
     is_target = [hasattr(end, "v_inf_km_s") for end in transfer._design_space.ends]
     dates = solution.departure_utc, solution._utc(solution.duration_days)
     is_dated = any(is_target) or transfer._schedule.window_days
     margins = tuple(solution.constraint_margins)
     if shadows is None and solution.converged:
         shadows = _allowed_eclipses(solution)
-    return Scene(
+    scene = Scene(
         samples,
+        samples.state[:, :3],
+        samples.direction,
         arrival,
         margins,
         f"{unit_km:,.6g} km" if dynamics.nondimensional else "km",
         landmarks,
-        tuple(orbit_outline(transfer, *end) for end in ends if end_orbits),
+        tuple(_outline(transfer, *end, view is not None) for end in ends if end_orbits),
         _violated_eclipses(samples, margins)
         if shadows is None
         else [(event.start_days, event.end_days) for event in shadows],
@@ -69,6 +78,17 @@ def scene_of(
         solution.encounters,
         tuple(orbit_outline(transfer, *target) for target in _targets(solution) if end_orbits),
     )
+    return seen_in(scene, view, *dates_days) if view else scene
+
+
+def _outline(
+    transfer: Transfer, end: End, state: np.ndarray, day: float, is_moved: bool
+) -> np.ndarray:
+    """Positions along an end's orbit. A coast through a dated model cannot move to other axes."""
+    if (own := end.outline(day)) is not None:
+        return own
+    is_dated = is_moved and not transfer.dynamics.frame_rate
+    return np.empty((0, 3)) if is_dated else orbit_outline(transfer, state, day)
 
 
 def _targets(solution: Trajectory) -> Iterator[tuple[np.ndarray, float]]:

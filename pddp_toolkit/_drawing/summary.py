@@ -66,7 +66,7 @@ class SummarySheet:
         return picture.getvalue()
 
     def _draw_views(self, scene: Scene) -> None:
-        extent = np.nanmax(scene.samples.state, axis=0) - np.nanmin(scene.samples.state, axis=0)
+        extent = np.nanmax(scene.positions, axis=0) - np.nanmin(scene.positions, axis=0)
         # A mission's legend has a row more for each three encounters.
         lowered = np.array([0, 0, 0, LEGEND_ROW]) * math.ceil(len(scene.encounters) / 3)
         top, alone = tuple(TOP_VIEW - lowered), tuple(TOP_VIEW_ALONE - lowered)

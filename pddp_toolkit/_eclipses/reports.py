@@ -17,6 +17,7 @@ from pddp_toolkit._problem.inputs.values import choose, convert, number
 from pddp_toolkit._problem.plugin_api.shadow import shadow_casters
 from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides, own_sun
+from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit.astro import Ephemerides, normalise_epoch
 from pddp_toolkit.astro.epochs import DAY_S, as_datetime, ephemeris_times, format_times
@@ -82,7 +83,7 @@ class EclipseSweep:
     @property
     def shadow_minutes(self) -> np.ndarray:
         """Minutes in any shadow at each epoch; time in two at once counts once."""
-        return np.array([_minutes_in_any(events) for events in self.events])
+        return np.array([sum(stays_minutes(events), 0.0) for events in self.events])
 
     @property
     def windows(self) -> list[tuple[str, str]]:
@@ -158,13 +159,13 @@ def eclipse_sweep(
         The events of each departure, and the windows that have none.
     """
     first = departure_epoch(solution.transfer, solution.departure_utc, epoch)
-    epochs = _epochs_between(first, normalise_epoch(until), number(step_days, "step_days"))
+    epochs = epochs_between(first, normalise_epoch(until), number(step_days, "step_days"))
     # This refuses a flight that holds at one epoch.
     departure_epoch(solution.transfer, solution.departure_utc, epochs[-1])
     return EclipseSweep(epochs, _dated_events(solution, epochs, bodies, ephemerides))
 
 
-def _epochs_between(first: str, last: str, step_days: float) -> list[str]:
+def epochs_between(first: str, last: str, step_days: float) -> list[str]:
     # Stepping by the calendar keeps the time of day across a leap second.
     start, end = as_datetime(first), as_datetime(last)
     if end < start:
@@ -196,6 +197,11 @@ def _chosen(
     return [choose(name, offered, "bodies") for name in names]
 
 
+def chosen_bodies(transfer: Transfer, bodies: Sequence[str] | None) -> Sequence[str]:
+    """The bodies whose true shadows are sought."""
+    return _chosen(bodies, transfer.dynamics.frame().nearby_bodies(), OCCULTING_BODIES)
+
+
 def _dated_events(
     solution: Trajectory,
     epochs: list[str],
@@ -205,7 +211,7 @@ def _dated_events(
     transfer, departures_et = solution.transfer, ephemeris_times(epochs)
     span_et = departures_et[0], departures_et[-1] + solution.duration_days * DAY_S
     ephemerides = ephemerides or own_ephemerides(transfer)
-    names = _chosen(bodies, transfer.dynamics.frame().nearby_bodies(), OCCULTING_BODIES)
+    names = chosen_bodies(transfer, bodies)
     lightings = spice_lighting(transfer, names, ephemerides, *span_et)
     events = []
     for departure_et, passages in zip(
@@ -235,9 +241,12 @@ def _event(passage: Passage, utc: Mapping[Any, str]) -> EclipseEvent:
     )
 
 
-def _minutes_in_any(events: list[EclipseEvent]) -> float:
-    total_days = counted_until = 0.0
+def stays_minutes(events: list[EclipseEvent]) -> list[float]:
+    """The length of each unbroken stay in shadow, in which overlapping events count as one."""
+    spans: list[list[float]] = []
     for event in events:
-        total_days += max(0.0, event.end_days - max(event.start_days, counted_until))
-        counted_until = max(counted_until, event.end_days)
-    return total_days * MINUTES_PER_DAY
+        if spans and event.start_days <= spans[-1][1]:
+            spans[-1][1] = max(spans[-1][1], event.end_days)
+        else:
+            spans.append([event.start_days, event.end_days])
+    return [(end - start) * MINUTES_PER_DAY for start, end in spans]

@@ -53,7 +53,7 @@ def save_folder(
     write_atomically(folder / RESULT_NAME, result.encode())
     for name in (TRAJECTORY_NAME, PICTURE_NAME):
         (folder / name).unlink(missing_ok=True)
-    scene = scene_of(solution, end_orbits=True)
+    scene = scene_of(solution, end_orbits=True, picks_frame=True)
     later = ENGINE_COLUMNS if "engine" in content["scenario"] else ()
     columns = {name: getattr(scene.samples, name) for name in later}
     if solution.transfer.encounters:

@@ -16,12 +16,13 @@ from pddp_toolkit.plots._histories import (
     thrust_map,
 )
 from pddp_toolkit.plots._launch_windows import launch_windows
-from pddp_toolkit.plots._trade_studies import trade_study
+from pddp_toolkit.plots._trade_studies import eclipse_study, trade_study
 from pddp_toolkit.plots._trajectories import overlay, trajectory, trajectory_3d
 
 __all__ = [
     "convergence",
     "costates",
+    "eclipse_study",
     "elements",
     "launch_windows",
     "margins",

@@ -1,4 +1,4 @@
-"""The plot of a sweep."""
+"""The plots of sweeps."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from pddp_toolkit._solver.sweeps.outcome import Sweep
+    from pddp_toolkit._solver.sweeps.shadows import EclipseStudy
 
 
 def trade_study(sweep: Sweep, ax: Axes | None = None) -> Axes:
@@ -27,4 +28,21 @@ def trade_study(sweep: Sweep, ax: Axes | None = None) -> Axes:
         raise InputError(f"this plot needs a Sweep, not a {type(sweep).__name__}")
     canvas: Axes = style.axes(ax)
     sweep._draw(canvas)
+    return canvas
+
+
+def eclipse_study(study: EclipseStudy, ax: Axes | None = None) -> Axes:
+    """Plot each date's total and longest shadow as bars, and its propellant on a second axis.
+
+    Args:
+        study: The result of `eclipse_study`.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+
+    Returns:
+        The axes of the shadows.
+    """
+    if not hasattr(study, "longest_shadow_minutes"):
+        raise InputError(f"this plot needs an EclipseStudy, not a {type(study).__name__}")
+    canvas: Axes = style.axes(ax)
+    study._draw(canvas)
     return canvas

@@ -23,6 +23,7 @@ def trajectory(
     plane: str = "xy",
     shadows: Iterable[Any] | None = None,
     end_orbits: bool = True,
+    frame: str | None = None,
 ) -> Axes:
     """Plot burns, coasts, bodies, end orbits and keep-out spheres, in the scenario's units.
 
@@ -33,12 +34,14 @@ def trajectory(
         shadows: Spans to mark, such as the events of `eclipses`; by default, the shadows that stop
             the engine or that an `eclipse` constraint concerns.
         end_orbits: Whether to draw an unpowered revolution through each end.
+        frame: "inertial", "rotating", or the pair to rotate with, such as "sun-earth"; by default,
+            the model's own axes. Rotating axes have the units of the pair's three-body problem.
 
     Returns:
         The axes.
     """
     _check_plane(plane)
-    scene = scene_of(solution, shadows=shadows, end_orbits=end_orbits)
+    scene = scene_of(solution, shadows=shadows, end_orbits=end_orbits, frame=frame)
     return draw_trajectory(style.axes(ax), scene, plane)
 
 
@@ -48,6 +51,7 @@ def trajectory_3d(
     *,
     shadows: Iterable[Any] | None = None,
     end_orbits: bool = True,
+    frame: str | None = None,
 ) -> Axes:
     """Plot the same as `trajectory`, in three dimensions.
 
@@ -57,11 +61,12 @@ def trajectory_3d(
         shadows: Spans to mark, such as the events of `eclipses`; by default, the shadows that stop
             the engine or that an `eclipse` constraint concerns.
         end_orbits: Whether to draw an unpowered revolution through each end.
+        frame: The axes, as for `trajectory`.
 
     Returns:
         The axes.
     """
-    scene = scene_of(solution, shadows=shadows, end_orbits=end_orbits)
+    scene = scene_of(solution, shadows=shadows, end_orbits=end_orbits, frame=frame)
     return draw_trajectory(style.axes(ax, solid=True), scene, "xyz")
 
 
@@ -71,6 +76,7 @@ def overlay(
     *,
     plane: str = "xy",
     labels: Sequence[str] | None = None,
+    frame: str | None = None,
 ) -> Axes:
     """Plot several solutions in a colour each, thick where they thrust.
 
@@ -79,6 +85,8 @@ def overlay(
         ax: 2D or 3D axes; by default, the 2D ones of a new pyplot figure.
         plane: The two axes that a 2D plot projects on, such as "xz".
         labels: The legend's entry for each; by default, its final mass and name.
+        frame: The axes, as for `trajectory`. "rotating" lets a flight of the real sky join one of
+            the three-body problem.
 
     Returns:
         The axes.
@@ -92,7 +100,7 @@ def overlay(
         raise InputError("overlay needs at least one solution, and as many labels as solutions")
     solid = ax is not None and ax.name == "3d"
     canvas, plane = style.axes(ax, solid=solid), "xyz" if solid else plane
-    scenes = [scene_of(each, end_orbits=each is solutions[0]) for each in solutions]
+    scenes = [scene_of(each, end_orbits=each is solutions[0], frame=frame) for each in solutions]
     return draw_overlay(canvas, scenes, labels, plane)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from .excess_speed import excess_speed_setting, excess_variables, with_excess
 
 # The step is halved until the spline's relative error is below this, in position and in velocity.
 TABLE_ERROR = 1e-10
+# A spacecraft's kernel is itself a rougher interpolation, and gets this in its place.
+SPACECRAFT_ERROR = 1e-9
 FIRST_STEP_DAYS, MOST_SAMPLES = 1.0, 400_000
 # Tables begin and end on multiples of this from J2000, so that nearby dates share one.
 BLOCK_DAYS = 128
@@ -25,6 +28,8 @@ BLOCK_DAYS = 128
 EDGE_DAYS = 1e-3
 # A frame differentiates its axes over 4 s on either side, which must stay within the kernels.
 MARGIN_S = 8.0
+# Derivatives are differences, which reach a little beyond the first and the last date.
+PADDING_S = DAY_S / 4
 
 
 @dataclass
@@ -49,6 +54,10 @@ class BodyEnd(End):
         self._first_day, self._unit = first_et / DAY_S, state_unit(self.dynamics)
         bodies = (frame.centre, named, *(frame.turns_with or ()))
         stamps = tuple(map(_last_change, self.ephemerides.kernels))
+        if code < 0:
+            span_et = self._own_span(transfer, bodies)
+            self._table = _table(code, frame, self.ephemerides, span_et, stamps)
+            return
         first, last = self._first_day + np.array([-1, transfer.span_days + 1])
         blocks = math.floor(first / BLOCK_DAYS), math.ceil(last / BLOCK_DAYS)
         try:
@@ -58,6 +67,19 @@ class BodyEnd(End):
             start_et, end_et = covered_span(transfer, self.ephemerides, bodies)
             span_et = start_et + MARGIN_S, end_et - MARGIN_S
             self._table = _table(code, frame, self.ephemerides, span_et, stamps)
+
+    def _own_span(self, transfer: Transfer, bodies: Sequence[Any]) -> tuple[float, float]:
+        """A spacecraft needs short steps, and its kernel may cover only the dates of this end."""
+        assert self.ephemerides is not None
+        first, last = DAY_S * (self._first_day + np.array(self.dates_days))
+        is_guess = self.is_arrival and transfer.is_open_ended
+        needed = (
+            [DAY_S * (self._first_day + transfer.duration_days)] * 2 if is_guess else [first, last]
+        )
+        earliest, latest = self.ephemerides.coverage(needed[0], needed[1], bodies)
+        # Only axes that turn need room to be differentiated.
+        margin_s = MARGIN_S * bool(self.dynamics.frame().turns_with)
+        return max(first - PADDING_S, earliest + margin_s), min(last + PADDING_S, latest - margin_s)
 
     @property
     def met_body_name(self) -> str:
@@ -95,7 +117,7 @@ def _table(
     code: int, frame: Frame, ephemerides: Ephemerides, span_et: tuple[float, float], _: object
 ) -> Table:
     """Tabulate a body's non-dimensional states against days from J2000."""
-    start_et, end_et = span_et
+    (start_et, end_et), allowed = span_et, SPACECRAFT_ERROR if code < 0 else TABLE_ERROR
     count = 8 + math.ceil((end_et - start_et) / DAY_S / FIRST_STEP_DAYS)
     while True:
         et_s = np.linspace(start_et, end_et, 2 * count - 1)
@@ -106,6 +128,6 @@ def _table(
         errors = np.abs(coarse.evaluate(et_s / DAY_S) - states).reshape(-1, 2, 3).max(axis=(0, 2))
         sizes = np.abs(states).reshape(-1, 2, 3).max(axis=(0, 2))
         # Half the step leaves 1/64 of a quintic's error.
-        if (errors < 64 * TABLE_ERROR * sizes).all() or 4 * count > MOST_SAMPLES:
+        if (errors < 64 * allowed * sizes).all() or 4 * count > MOST_SAMPLES:
             return fine
         count = 2 * count - 1

@@ -1,4 +1,4 @@
-"""A body that follows the rows of a Horizons table."""
+"""A body that follows the rows of a Horizons table or of an OEM."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -36,7 +36,7 @@ ROWS_KEPT_WHOLE, MOST_ROWS = 2000, 200_000
 
 @dataclass(eq=False)
 class VectorTableEnd(End):
-    """The rows of a Horizons table; `file` writes it, so that a result opens without that file."""
+    """The rows of a Horizons table or an OEM; `file` writes it, so a result needs no such file."""
 
     target: str = setting("the body, as the table names it")
     centre_id: int = setting("the NAIF ID of the table's origin")
@@ -64,7 +64,10 @@ class VectorTableEnd(End):
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
-        self._table, self._first_et = self._read(), first_departure_et(transfer, "a Horizons table")
+        self._table, self._first_et = (
+            self._read(),
+            first_departure_et(transfer, "a table of states"),
+        )
         self.ephemerides = self.dynamics.sky(self.kernels)
         start_et, end_et = self._first_et + DAY_S * np.array(self.dates_days)
         first, last = self._table.et_s.searchsorted([start_et, end_et])
@@ -110,7 +113,7 @@ class VectorTableEnd(End):
             is_whole = rows.shape == (len(et_s), 6) and np.isfinite(rows + et_s[:, None]).all()
         except (TypeError, ValueError):
             is_whole = False
-        if not is_whole or (np.diff(et_s) <= 0).any():
+        if not is_whole or (np.diff(et_s) < 0).any() or (et_s[2:] == et_s[:-2]).any():
             raise InputError("et_s must list rising times, and rows must give six numbers for each")
         return VectorTable(self.target, self.centre_id, self.axes, et_s, rows)
 

@@ -30,7 +30,8 @@ def labelled(ax, label):
 
 
 @pytest.mark.parametrize(
-    "name", sorted(set(plots.__all__) - {"overlay", "launch_windows", "trade_study"})
+    "name",
+    sorted(set(plots.__all__) - {"overlay", "launch_windows", "trade_study", "eclipse_study"}),
 )
 def test_each_plot_draws_on_the_given_axes_and_returns_them(solution, name):
     ax = new_axes(solid=name.endswith("3d"))

@@ -21,6 +21,8 @@ COMMANDS = {
     "solve": "solve a scenario and write the results",
     "estimate": "estimate a spiral from its orbit-averaged problem, without verifying it",
     "sweep": "solve a scenario over the values of one or two keys, and plot the trade",
+    "study": "solve each date of a launch window in the real sky, and tabulate its shadows",
+    "orbit": "compute a named orbit in the real sky, and write it as a result",
     "eclipses": "report the eclipses of a result, or sweep its departure epoch",
     "export": "write a result as a CCSDS OEM, a SPICE SPK or a scenario in the real sky",
     "compile": "fill the cache of compiled code, as for a container image or a cluster",

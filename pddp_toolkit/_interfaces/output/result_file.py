@@ -64,6 +64,9 @@ def _check_same_problem(stored: dict[str, Any], transfer: Transfer) -> None:
         # An end that a plugin places may have been stored as its numbers, which the flight checks.
         placed = (key for key in ENDS if isinstance(given["transfer"][key], dict))
         given["transfer"] |= {key: flight[key] for key in placed if type(flight.get(key)) is list}
+        for key, end in transfer._prepared_ends.items():
+            for name in end.computed_settings() if isinstance(flight.get(key), dict) else ():
+                flight[key].pop(name, None)
     for table in ("spacecraft", "transfer"):
         if _without_kernels(stored.get(table)) != _without_kernels(given[table]):
             raise InputError(

@@ -87,6 +87,42 @@ class End(Dated):
         """The settings that a stored scenario keeps in a shorter form than the user gave."""
         return {}
 
+    def computed_settings(self) -> dict[str, Any]:
+        """The settings that only a result stores, so that it reopens with exactly this end."""
+        return {}
+
+    def in_real_sky(self, model: Dynamics, old_model: Any) -> dict[str, Any] | None:
+        """Restate the end when a transfer is carried over to a real date.
+
+        Args:
+            model: The new model, prepared.
+            old_model: The `[dynamics]` table of the present one.
+
+        Returns:
+            The settings to change, if the new model takes this end itself. By default None, for
+            which its states are mapped onto the new axes.
+        """
+        return None
+
+    def outline(self, t_days: float) -> np.ndarray | None:
+        """Trace the end's orbit as it lies at one time, for plots.
+
+        Args:
+            t_days: The time of this end.
+
+        Returns:
+            Rows of position; by default None, for which a coast through the end is drawn.
+        """
+        return None
+
+    def in_simpler_model(self) -> tuple[Any, Any] | None:
+        """A model that ignores the date, and this end's counterpart there; by default, None.
+
+        Each is a plugin or its table, and the two ends have variables of the same names. If the
+        ends of a transfer name the same model, its search begins there.
+        """
+        return None
+
     def prepare(self, transfer: Any) -> None:
         """Take what is needed from the transfer; called once, on the transfer's own copy.
 

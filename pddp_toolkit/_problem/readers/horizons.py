@@ -41,7 +41,7 @@ class VectorTable:
         target: The body, as the file names it.
         centre_id: The NAIF ID of the origin: 0 for the solar-system barycentre, 10 for the Sun.
         axes: "J2000" or "ECLIPJ2000".
-        et_s: The time of each row, in TDB seconds from J2000.
+        et_s: The time of each row, in TDB seconds from J2000. It repeats where two arcs meet.
         states: Rows of position and velocity, in km and km/s.
         osculating: Whether the file gave them as osculating elements.
     """
@@ -79,13 +79,19 @@ class VectorTable:
             A row for each time, like that of `state`.
         """
         times = np.atleast_1d(np.asarray(et_s, dtype=float))
-        states = _hermite(self, times)
+        states, breaks = np.empty((len(times), 6)), np.flatnonzero(np.diff(self.et_s) == 0) + 1
+        # No polynomial spans a repeated time, at which the body may manoeuvre.
+        pieces, edges = self.et_s[breaks].searchsorted(times, "right"), [0, *breaks, len(self.et_s)]
+        for piece in np.unique(pieces):
+            rows = slice(edges[piece], edges[piece + 1])
+            part = replace(self, et_s=self.et_s[rows], states=self.states[rows])
+            states[pieces == piece] = _hermite(part, times[pieces == piece])
         if strict and len(unknown := times[np.isnan(states).any(axis=1)]):
             wanted, first, last = format_times([unknown[0], *self.et_s[[0, -1]]], "tdb", 0)
             raise InputError(
                 f"its rows, from {first} to {last} TDB, are too far from {wanted} TDB or too "
-                "sparse to give that state; ask Horizons for that time, or for shorter steps "
-                "about it"
+                "sparse to give that state; ask Horizons, or whatever wrote them, for that time or "
+                "for shorter steps about it"
             )
         return states
 

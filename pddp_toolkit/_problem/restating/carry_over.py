@@ -8,6 +8,7 @@ from pddp_toolkit._problem.inputs.plugin_tables import python_objects_in
 from pddp_toolkit._problem.inputs.registry import find_plugin
 from pddp_toolkit._problem.inputs.settings import settings_of
 from pddp_toolkit._problem.inputs.values import LONGEST_NAME
+from pddp_toolkit._problem.plugin_api.dated import with_settings
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.end import End
 from pddp_toolkit._problem.restating.axis_dependence import check_free_of_axes
@@ -35,9 +36,9 @@ def carry_over(
         ephemerides: The kernels to use; by default the transfer's own, or else the shipped ones.
 
     Returns:
-        A transfer with the same spacecraft, engine, forces, duration and constraints, and its ends
-        mapped at their dates; what was free stays free. Solve it with a solution of the old one as
-        its `guess`.
+        A transfer with the same spacecraft, engine, forces, duration and constraints, in which
+        what was free stays free. A periodic orbit becomes a ballistic one of the new model, and any
+        other end is mapped at its date. A solution of the old transfer is a good `guess` for it.
     """
     if transfer.terminal is not None:
         raise InputError(
@@ -61,8 +62,8 @@ def carry_over(
     if frame.turns_with or frame.axes != "J2000":
         check_free_of_axes(transfer)
     dates = window if len(window) == 2 else epoch
-    ends = {key: _carried_end(transfer, key) for key in ("departure", "arrival")}
     new_model = _prepared_model(model, transfer, dates)
+    ends = {key: _carried_end(transfer, key, new_model) for key in ("departure", "arrival")}
     target = new_model.frame()
     is_j2000 = target.axes == "J2000" and not target.turns_with
     if target.centre != "earth" or not is_j2000 or new_model.nondimensional:
@@ -97,10 +98,14 @@ def _prepared_model(model: Any, transfer: Transfer, dates: Any) -> Dynamics:
     ).dynamics
 
 
-def _carried_end(transfer: Transfer, key: str) -> dict[str, Any]:
-    """A table that maps the end at its date, so that it follows any later change of that date."""
+def _carried_end(transfer: Transfer, key: str, new_model: Dynamics) -> Any:
+    """The end's own form in the new model; or else a table that maps it at whatever date it has."""
     given, scenario = transfer.given_arguments(), transfer.to_dict()
     model, end = scenario["dynamics"], scenario["transfer"][key]
+    model = given["dynamics"] if python_objects_in(model) else model
+    prepared = transfer._prepared_ends.get(key)
+    if prepared and (changes := prepared.in_real_sky(new_model, model)) is not None:
+        return with_settings(given[key], changes)
     gravity = [
         own if python_objects_in(table) else table
         for own, table in zip(given["forces"], scenario.get("forces", []), strict=True)
@@ -108,7 +113,7 @@ def _carried_end(transfer: Transfer, key: str) -> dict[str, Any]:
     ]
     return {
         "kind": "carried",
-        "model": given["dynamics"] if python_objects_in(model) else model,
+        "model": model,
         "end": given[key] if python_objects_in(end) else end,
         "forces": gravity or None,
     }

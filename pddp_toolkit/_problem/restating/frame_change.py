@@ -5,8 +5,9 @@ import numpy as np
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.restating.epoch_lookup import own_ephemerides
+from pddp_toolkit._problem.scenario.given import build_dynamics
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
-from pddp_toolkit.astro import Frame, ephemeris_time
+from pddp_toolkit.astro import Ephemerides, Frame, ephemeris_time
 from pddp_toolkit.astro.epochs import DAY_S
 
 
@@ -30,10 +31,44 @@ def carry_states(
         )
     ephemerides = own_ephemerides(dated)
     et_s = ephemeris_time(dated.epoch) + np.asarray(t_days) * DAY_S
-    states_km = old.to_j2000(et_s, states / state_unit(source.dynamics), ephemerides)
+    states = reframed(old, new, et_s, states / state_unit(source.dynamics), ephemerides)
+    return np.asarray(states * state_unit(target.dynamics))
+
+
+def turning_model(source: Transfer, target: Transfer) -> Dynamics | None:
+    """The model on whose axes a route keeps its shape, if the two transfers have other dates.
+
+    That is so if both depart from orbits of one pair of bodies, with which the route must turn.
+    """
+    forms = [transfer.ends[0].in_simpler_model() for transfer in (source, target)]
+    if source.epoch == target.epoch or not (forms[0] and forms[1] and forms[0][0] == forms[1][0]):
+        return None
+    return build_dynamics(forms[0][0])
+
+
+def carry_to_date(
+    source: Transfer, target: Transfer, model: Dynamics, days: np.ndarray, states: np.ndarray
+) -> np.ndarray:
+    """Move states from the source's `days[0]` to the target's `days[1]`, on the model's axes."""
+    sky, turning = own_ephemerides(target), model.frame()
+    old_et, new_et = (
+        ephemeris_time(t.epoch) + d * DAY_S for t, d in zip((source, target), days, strict=True)
+    )
+    states = reframed(
+        source.dynamics.frame(), turning, old_et, states / state_unit(source.dynamics), sky
+    )
+    states = reframed(turning, target.dynamics.frame(), new_et, states, sky)
+    return np.asarray(states * state_unit(target.dynamics))
+
+
+def reframed(
+    old: Frame, new: Frame, et_s: np.ndarray, states: np.ndarray, sky: Ephemerides
+) -> np.ndarray:
+    """Convert non-dimensional states from one frame to another, at these times."""
+    states_km = old.to_j2000(et_s, states, sky)
     if old.centre != new.centre:
-        states_km += ephemerides.states(old.centre, new.centre, et_s)
-    return np.asarray(new.from_j2000(et_s, states_km, ephemerides) * state_unit(target.dynamics))
+        states_km += sky.states(old.centre, new.centre, et_s)
+    return new.from_j2000(et_s, states_km, sky)
 
 
 def _placing(frame: Frame) -> tuple[object, ...]:

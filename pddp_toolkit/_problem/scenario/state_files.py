@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.plugin_tables import PluginRole
 from pddp_toolkit._problem.inputs.settings import read_table, setting, settings_of
 from pddp_toolkit._problem.inputs.spelling import match
 from pddp_toolkit._problem.inputs.text_files import read_text
@@ -36,7 +37,7 @@ class CatalogueRow(NamedTuple):
 class FileEnd:
     """The keys of an end that is given as a table."""
 
-    file: Path = setting("a catalogue, a Horizons table, two-line elements or an OPM")
+    file: Path = setting("a catalogue, a Horizons table, two-line elements, an OPM or an OEM")
     name: str | int | None = setting("an object's name, number or designation", default=None)
     id: int | None = setting("the three-body catalogue's row", default=None)
     period_days: float | None = setting("or the nearest period", default=None, above=0)
@@ -104,6 +105,10 @@ def with_catalogue_orbit(
                 "a periodic orbit needs a catalogue of the three-body problem, and this is a "
                 "Horizons table or the orbit of an object"
             )
+        if not dynamics.nondimensional:
+            # In the real sky the orbit is still that of the catalogue's own model.
+            rest["system"] = read_catalogue(path).dynamics
+            dynamics = PluginRole("dynamics", "model", Dynamics).build(rest["system"], key)
         found = _row(path, choice, dynamics)
     return rest | {"state": found.state, "period_days": found.period * dynamics.time_s / DAY_S}
 

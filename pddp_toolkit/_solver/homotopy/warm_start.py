@@ -22,7 +22,7 @@ from pddp_toolkit._flight.orbits.coast import GUESS_TOLERANCE, coast_from
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._flight.propagation.flight import record_open_loop
 from pddp_toolkit._flight.propagation.mesh import even_fractions
-from pddp_toolkit._problem.restating.frame_change import carry_states
+from pddp_toolkit._problem.restating.frame_change import carry_states, carry_to_date, turning_model
 from pddp_toolkit._problem.scenario.design_space import (
     DATE_NAME,
     DELAY_NAME,
@@ -94,13 +94,18 @@ def guess_from_solution(previous: Solution, transfer: Transfer) -> InitialGuess:
     old = np.ravel([(phase.start_days, phase.end_days) for phase in previous.phases])
     if len(new) != len(old) or not problem.boundary.has_finite_ends:
         new, old = new[[0, -1]], old[[0, -1]]
+    turning = turning_model(previous.transfer, transfer)
 
     def states(fractions: np.ndarray) -> np.ndarray:
-        old_states = previous.state(np.interp(fractions, new, old))
+        old_days = np.interp(fractions, new, old)
+        old_states = previous.state(old_days)
         days = problem.boundary.start_days + fractions * problem.boundary.duration_days
-        return (
-            carry_states(previous.transfer, transfer, days, old_states) / problem.model.state_unit
-        )
+        if turning:
+            both = np.array([previous._delay_days + old_days, days])
+            carried = carry_to_date(previous.transfer, transfer, turning, both, old_states)
+        else:
+            carried = carry_states(previous.transfer, transfer, days, old_states)
+        return carried / problem.model.state_unit
 
     fractions = np.interp(previous.step_times_days, old, new)
     return InitialGuess(fractions, states, design=problem.boundary.design)
@@ -109,7 +114,9 @@ def guess_from_solution(previous: Solution, transfer: Transfer) -> InitialGuess:
 def _carried(previous: Solution, transfer: Transfer) -> Iterate | None:
     """Put the previous nodes and engine into the new problem; None if they do not apply there."""
     posed = [(each.objective, each.to_dict()["dynamics"]) for each in (previous.transfer, transfer)]
-    if not (previous.converged and posed[0] == posed[1]):
+    if not (previous.converged and posed[0] == posed[1]) or turning_model(
+        previous.transfer, transfer
+    ):
         return None
     problem, old = problem_near(previous, transfer), previous._iterate
     if (

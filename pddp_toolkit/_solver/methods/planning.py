@@ -46,7 +46,7 @@ from pddp_toolkit._solver.search.finish import Seed
 from pddp_toolkit._solver.search.objective import LeastFuel, LeastTime
 from pddp_toolkit._solver.search.plan import Stage, Step
 from pddp_toolkit._solver.search.policy import Policy
-from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.search.state import Mapper, Search
 from pddp_toolkit._solver.search.structure import LEAST_AVERAGED_REVOLUTIONS, Structure, classify
 from pddp_toolkit._solver.seeders.analytic import Starts
 from pddp_toolkit._solver.seeders.averaged import (
@@ -159,6 +159,7 @@ class Planner:
                 self._escape,
                 _unless((not s.is_escape, "it does not spiral to or from an open orbit")),
             ),
+            self._simpler_model(),
             Step(
                 "screening on splines",
                 starts.screen_as_splines,
@@ -345,6 +346,12 @@ class Planner:
             Step("averaged least time", rule_out_short_spiral, declined or _unless(self._for_time)),
         ]
 
+    def _simpler_model(self) -> Step:
+        seed = partial(seeders.simpler_model.seed, searcher=_routes_of)
+        return Step(
+            "routes of the simpler model", seed, seeders.simpler_model.objection(self._structure)
+        )
+
     def _escape(self, search: Search) -> None:
         s = self._structure
         assert s.end_orbits
@@ -395,6 +402,14 @@ def _searched_briefly(effort: str, search: Search, transfer: Transfer) -> Search
     other = Search(transfer, planner.policy, search.rng, search.monitor, search.mapper)
     run_plan(other, planner.from_nothing())
     return other
+
+
+def _routes_of(transfer: Transfer, monitor: Monitor, mapper: Mapper) -> list[Solution]:
+    """Search a transfer from nothing, with random numbers that depend on its seed alone."""
+    planner, rng = Planner(classify(transfer)), np.random.default_rng(transfer.solver.seed)
+    other = Search(transfer, planner.policy, rng, monitor, mapper)
+    run_plan(other, planner.from_nothing())
+    return [family.solution for family in other.archive.families]
 
 
 def _from_either_side(search: Search) -> str | None:

@@ -206,6 +206,8 @@ class Solution(Trajectory):
     def _file_content(self) -> dict[str, Any]:
         """Return the whole content of result.json."""
         scenario = self.transfer.to_dict()
+        for key, end in self.transfer._prepared_ends.items():
+            scenario["transfer"][key] |= end.computed_settings()
         return {"format_version": FORMAT_VERSION, **self._to_record(), "scenario": scenario}
 
     def _to_record(self) -> dict[str, Any]:

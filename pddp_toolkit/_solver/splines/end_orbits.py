@@ -31,7 +31,7 @@ _ORBITS: WeakKeyDictionary[ScaledProblem, list[EndOrbit]] = WeakKeyDictionary()
 
 
 def end_orbits(problem: ScaledProblem) -> list[EndOrbit]:
-    """Return the orbit of each end. An end has one if it depends only on one periodic variable."""
+    """Return the orbit of each end. An end has one if only one periodic variable moves it."""
     problem = problem.nominal or problem
     if problem not in _ORBITS:
         _ORBITS[problem] = [_end_orbit(problem, side) for side in (0, 1)]
@@ -50,13 +50,19 @@ def _end_orbit(problem: ScaledProblem, side: int) -> EndOrbit:
     designs = np.tile(problem.boundary.design, (_SAMPLES, 1))
     fractions = np.arange(_SAMPLES) / _SAMPLES
     designs[:, own[0]] = space.lower[own[0]] + fractions * (space.upper - space.lower)[own[0]]
-    first, later = (
-        problem.model.coordinates(space.end_states(side, designs, days))
-        for days in (np.zeros(_SAMPLES), fractions * problem.boundary.duration_days)
-    )
-    if not np.array_equal(first, later):
+    days = np.full(_SAMPLES, side * problem.boundary.duration_days + problem.boundary.start_days)
+
+    def states(rows: slice, t_days: np.ndarray) -> np.ndarray:
+        found = space.end_states(side, designs[rows], t_days[rows])
+        return problem.model.coordinates(found, t_days[rows])
+
+    few = slice(None, None, _SAMPLES // 8)
+    if space.is_timed(side) and not np.array_equal(
+        states(few, days), states(few, fractions * days + fractions)
+    ):
         return fixed
-    return EndOrbit(own[0], first[np.arange(-1, _SAMPLES + 2) % _SAMPLES])
+    table = states(slice(None), days)
+    return EndOrbit(own[0], table[np.arange(-1, _SAMPLES + 2) % _SAMPLES])
 
 
 def phase_variables(problem: ScaledProblem) -> list[int]:

@@ -10,7 +10,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.text_files import read_blocks, read_text
 from pddp_toolkit._problem.inputs.values import convert
 from pddp_toolkit._problem.readers import horizons
-from pddp_toolkit._problem.readers.objects import mpc, satellites, sbdb
+from pddp_toolkit._problem.readers.objects import mpc, oem, satellites, sbdb
 from pddp_toolkit._problem.readers.objects.designations import Entry, Wanted
 
 LARGEST_FILE_MB = 2000
@@ -24,7 +24,7 @@ def read_object(path: str | Path, name: str | int | None = None) -> dict[str, An
 
     Args:
         path: A CSV or JSON file of JPL's small-body database, one-line orbits of the Minor Planet
-            Center, a Horizons table, two-line element sets, or an OPM.
+            Center, a Horizons table, two-line element sets, an OPM or an OEM.
         name: The object's name, number or designation. It is optional if there is only one.
 
     Returns:
@@ -43,7 +43,7 @@ def find_object(path: Path, name: Any) -> dict[str, Any]:
     if (reader := reader_of(path)) is None:
         raise InputError(
             "this is not JPL's small-body database, one-line orbits of the Minor Planet Center, a "
-            "Horizons table, two-line elements or an OPM"
+            "Horizons table, two-line elements, an OPM or an OEM"
         )
     wanted = Wanted(None if name is None else str(convert(name, str | int, "name")))
     return wanted.among(reader(partial(read_blocks, path, LARGEST_FILE_MB), wanted))
@@ -52,18 +52,22 @@ def find_object(path: Path, name: Any) -> dict[str, Any]:
 def reader_of(path: Path) -> Reader | None:
     with closing(read_blocks(path, LARGEST_FILE_MB)) as blocks:
         start = next(blocks)[:_START]
+    from_horizons = partial(_table_entries, horizons.parse_horizons, path)
     readers: dict[Callable[[str], bool], Reader] = {
         satellites.is_opm: satellites.opm_entries,
+        oem.is_oem: partial(_table_entries, oem.parse_oem, path),
         satellites.is_tle: satellites.tle_entries,
         mpc.is_mpc: mpc.mpc_entries,
-        lambda text: "$$SOE" in text: partial(_horizons_entries, path),
+        lambda text: "$$SOE" in text: from_horizons,
         sbdb.is_json: sbdb.json_entries,
         sbdb.is_csv: sbdb.csv_entries,
-        horizons.is_horizons: partial(_horizons_entries, path),
+        horizons.is_horizons: from_horizons,
     }
     return next((reader for is_one, reader in readers.items() if is_one(start)), None)
 
 
-def _horizons_entries(path: Path, *_: Any) -> Iterator[Entry]:
-    table = horizons.parse_horizons(read_text(path, horizons.LARGEST_FILE_MB))
+def _table_entries(
+    parse: Callable[[str], horizons.VectorTable], path: Path, *_: Any
+) -> Iterator[Entry]:
+    table = parse(read_text(path, horizons.LARGEST_FILE_MB))
     yield Entry(table.target, (), partial(horizons.table_end, table))

@@ -10,7 +10,7 @@ from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.readers.objects.designations import Entry, Wanted
 
 _TLE = re.compile(r"^ *1 [ \w]{5}[UCS ] .*\n\s*2 ", re.MULTILINE)
-_J2000_FRAMES = ("EME2000", "GCRF", "ICRF", "J2000")
+J2000_FRAMES = ("EME2000", "GCRF", "ICRF", "J2000")
 
 
 def is_tle(start: str) -> bool:
@@ -49,7 +49,7 @@ def opm_entries(open_blocks: Callable[[], Iterator[str]], _: Wanted) -> Iterator
 
 
 def _state(about: Any, data: Any) -> dict[str, Any]:
-    if about.ref_frame.upper() not in _J2000_FRAMES:
+    if about.ref_frame.upper() not in J2000_FRAMES:
         raise InputError(
             f"its REF_FRAME is {quote(about.ref_frame)}; ask for EME2000, GCRF or ICRF"
         )

@@ -1,0 +1,1 @@
+"""Orbits and studies in a model of the real sky."""

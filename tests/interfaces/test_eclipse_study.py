@@ -1,0 +1,70 @@
+"""Eclipse studies that solve each date, against SPICE's search of the exported flights."""
+
+import csv
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from cases import example
+from spice_oracle import loaded, occultations
+
+import pddp_toolkit as pddp
+from pddp_toolkit._interfaces.cli.main import main
+
+# These flights meet the Earth's shadow about the lunar eclipse of 2027-02-20.
+DATES = "2027-02-09", "2027-02-11"
+
+
+def stays_by_spice(solution, folder):
+    pddp.write_spk(solution, folder / "flight.bsp")
+    start = pddp.astro.ephemeris_time(solution.departure_utc)
+    with loaded(folder / "flight.bsp"):
+        span = start, start + 86400 * solution.duration_days
+        found = [occultations("ANY", body, -999, *span, 600.0) for body in ("earth", "moon")]
+    return np.diff(np.vstack(found)).ravel() / 60
+
+
+def test_the_command_solves_each_date_and_tabulates_its_shadows(tmp_path, capsys):
+    (tmp_path / "dro.toml").write_text(example("dro_1rev").to_toml())
+    dates = ["--epoch", DATES[0], "--until", DATES[1], "--workers", "1", "--quiet"]
+    assert main(["study", str(tmp_path / "dro.toml"), *dates, "--out", str(tmp_path)]) == 0
+    assert "3 of 3 dates converged" in capsys.readouterr().out
+    rows = list(csv.DictReader((tmp_path / "study.csv").read_text().splitlines()))
+    assert max(float(row["shadow_minutes"]) for row in rows) > 30
+    for row in rows:
+        solution = pddp.load_result(tmp_path / "dates" / row["departure_utc"][:10])
+        stays = stays_by_spice(solution, tmp_path)
+        assert solution.transfer.to_dict()["dynamics"]["model"] == "ephemeris"
+        assert float(row["propellant_kg"]) == pytest.approx(solution.propellant_kg)
+        assert float(row["shadow_minutes"]) == pytest.approx(stays.sum(), abs=1e-3)
+        assert float(row["longest_shadow_minutes"]) == pytest.approx(stays.max(initial=0), abs=1e-3)
+    assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_a_limit_shortens_the_shadows_at_a_cost(tmp_path):
+    transfer = example("dro_1rev").replace(epoch=list(DATES))
+    free = pddp.eclipse_study(transfer, step_days=2, workers=1)
+    with ThreadPoolExecutor(1) as executor:
+        held = pddp.eclipse_study(transfer, step_days=2, longest_minutes=20, executor=executor)
+    assert held.converged.all() and (held.limit_minutes, free.limit_minutes) == (20, None)
+    assert max(stays_by_spice(it, tmp_path).max(initial=0) for it in held.solutions) <= 20
+    assert free.to_dataframe()["propellant_kg"].tolist() == free.propellant_kg.tolist()
+    worst = free.longest_shadow_minutes.argmax()
+    assert free.longest_shadow_minutes[worst] > 30
+    assert held.propellant_kg[worst] > free.propellant_kg[worst]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        ((), {}, "needs its first and last departure"),
+        (DATES[::-1], {}, "before it starts"),
+        ((*DATES, 5), {}, "at least two dates"),
+        (DATES, {"longest_minutes": -1}, "longest_minutes must be at least 0"),
+        (DATES, {"bodies": ["vulcan"]}, "bodies"),
+    ],
+)
+def test_bad_input_names_its_cause(arguments, options, message):
+    with pytest.raises(pddp.InputError, match=message):
+        pddp.eclipse_study(example("dro_1rev"), *arguments, **options)
