@@ -25,6 +25,7 @@ from ._interfaces.pygmo.transfer_problem import make_problem as make_problem
 from ._interfaces.real_sky.orbit import ballistic_orbit as ballistic_orbit
 from ._interfaces.real_sky.study import eclipse_study as eclipse_study
 from ._problem.inputs.settings import setting as setting
+from ._problem.mass.launch import Launch as Launch
 from ._problem.plugin_api.constraint import Constraint as Constraint
 from ._problem.plugin_api.dynamics import Body as Body
 from ._problem.plugin_api.dynamics import Dynamics as Dynamics

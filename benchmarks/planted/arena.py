@@ -14,6 +14,8 @@ OBJECTIVES = FIXED_FUEL, FREE_FUEL, GUESSED_TIME, BOUNDED_TIME = (
     "time_guess",
     "time_bounds",
 )
+#: The greatest initial mass, the least thrust, and the least time with the witness's propellant.
+MASS_OBJECTIVES = HEAVIEST, WEAKEST, TANK_TIME = "initial_mass", "thrust", "time_tank"
 _PLUGIN_KEYS = ("model", "kind", "sun")
 
 
@@ -49,6 +51,8 @@ class Arena:
     #: Successive seeds take these in turn.
     objectives: tuple[str, ...] = OBJECTIVES
     is_dated: bool = False
+    #: Whether a launcher's curve through the witness's mass replaces the departure's excess speed.
+    has_launcher: bool = False
     #: The greatest length of a launch window about the witness's date.
     window_days: float = 0.0
     #: Whether the scenario gives only the witness's point of the departure, as a state.

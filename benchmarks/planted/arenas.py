@@ -5,7 +5,15 @@ Rows share their models where they can, since each form of the equations is comp
 
 from typing import Any
 
-from benchmarks.planted.arena import BOUNDED_TIME, FIXED_FUEL, FREE_FUEL, GUESSED_TIME, Arena, Limit
+from benchmarks.planted.arena import (
+    BOUNDED_TIME,
+    FIXED_FUEL,
+    FREE_FUEL,
+    GUESSED_TIME,
+    MASS_OBJECTIVES,
+    Arena,
+    Limit,
+)
 from benchmarks.planted.draws import Between, OneOf
 from benchmarks.planted.statements import (
     OBJECT,
@@ -70,6 +78,12 @@ TABLED_THRUSTERS = {
         [4.6, 165, 4.5],
     ],
 }  # fmt: skip
+PARKING_ORBIT = {
+    "kind": "orbit_insertion",
+    "periapsis_km": Between(6500, 8000),
+    "apoapsis_km": Between(30_000, 100_000),
+    "isp_s": Between(300, 450),
+}
 FOR_FUEL, FOR_TIME = (FIXED_FUEL, FREE_FUEL), (GUESSED_TIME, BOUNDED_TIME)
 
 # A row begins with the model, the departure, the arrival, the days and the Δv in m/s.
@@ -148,6 +162,39 @@ ARENAS = {
         SUN, OBJECT, OBJECT, Between(500, 1100), Between(3000, 8000),
         encounters=({"kind": "flyby", "target": _planet(OneOf("venus", "earth", "mars"), 7.0)},),
         is_dated=True,
+    ),
+    "launcher": Arena(
+        SUN, _planet("earth", Between(1, 5)), OBJECT, Between(200, 700), Between(2000, 8000),
+        objectives=FOR_FUEL, is_dated=True, has_launcher=True, window_days=100,
+    ),
+    "sizing": Arena(
+        SUN, NEAR_EARTH_ASTEROID, OBJECT, Between(150, 700), Between(2000, 9000),
+        objectives=MASS_OBJECTIVES, pins_departure=True,
+    ),
+    "cislunar_sizing": Arena(
+        EARTH_MOON, CISLUNAR_ORBIT, STATE, Between(6, 20), Between(100, 600),
+        objectives=MASS_OBJECTIVES,
+    ),
+    "orbiter": Arena(
+        SUN, OBJECT, _planet(OneOf("venus", "mars"), 3.0) | PARKING_ORBIT, Between(200, 600),
+        Between(2000, 7000), objectives=FOR_FUEL, is_dated=True,
+    ),
+    "parked": Arena(
+        SUN, OBJECT, OBJECT, Between(600, 1100), Between(3000, 8000),
+        encounters=(
+            PARKING_ORBIT | {"target": _planet("mars", 2.0), "stay_days": 60, "drop_kg": 50},
+        ),
+        objectives=FOR_FUEL, is_dated=True,
+    ),
+    "powered_assist": Arena(
+        SUN, OBJECT, OBJECT, Between(500, 1100), Between(3000, 8000),
+        encounters=(
+            {
+                "kind": "powered_flyby", "target": _planet(OneOf("venus", "earth"), 5.0),
+                "isp_s": Between(320, 2000),
+            },
+        ),
+        objectives=FOR_FUEL, is_dated=True,
     ),
     "two_assists": Arena(
         SUN, NEAR_EARTH_ASTEROID, OBJECT, Between(700, 1400), Between(3000, 8000),

@@ -4,7 +4,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,20 @@ import pddp_toolkit as pddp
 from benchmarks.planted.arena import (
     BOUNDED_TIME,
     FIXED_FUEL,
+    FREE_FUEL,
     GUESSED_TIME,
+    HEAVIEST,
+    MASS_OBJECTIVES,
+    TANK_TIME,
+    WEAKEST,
     Arena,
     plugins_in,
 )
 from benchmarks.planted.arenas import ARENAS
 from benchmarks.planted.draws import UnusableDrawError, require
 from benchmarks.planted.itinerary import Itinerary, fly
+from benchmarks.planted.masses import for_objective, with_launcher
+from pddp_toolkit._problem.mass.budget import RATIO
 from pddp_toolkit._problem.scenario.design_space import (
     DATE_NAME,
     DELAY_NAME,
@@ -56,6 +63,15 @@ _FEATURE_KEYS = {
 }
 
 
+class Goal(NamedTuple):
+    #: The attribute of a solution, its bound, and 1 if more is better or −1 if less is.
+    figure: str
+    value: float
+    sense: int
+    #: How a written scenario's first line names it.
+    flag: str
+
+
 @dataclass(frozen=True)
 class Case:
     arena: str
@@ -71,14 +87,27 @@ class Case:
 
     @property
     def least_final_mass_kg(self) -> float:
-        final_kg = self.itinerary.witness.final_mass_kg
+        places = self.transfer._design_space.places(np.array([list(self.design.values())]))
+        final_kg = self.itinerary.witness.final_mass_kg * float(places[0, -1, RATIO])
         dropped_kg = sum(encounter.drop_kg for encounter in self.transfer.encounters)
-        return final_kg - ALLOWANCE * (self.transfer.spacecraft.mass_kg - dropped_kg - final_kg)
+        return final_kg - ALLOWANCE * (self.itinerary.initial_mass_kg - dropped_kg - final_kg)
+
+    @property
+    def goal(self) -> Goal:
+        """The figure that a solution must reach."""
+        if self.transfer.objective == "time":
+            return Goal("duration_days", self.most_days, -1, "--at-most-days")
+        if self.transfer.objective == HEAVIEST:
+            least_kg = (1 - ALLOWANCE) * self.itinerary.initial_mass_kg
+            return Goal("initial_mass_kg", least_kg, 1, "--at-least-initial")
+        if self.transfer.objective == WEAKEST:
+            most_n = (1 + ALLOWANCE) * self.itinerary.witness.rated_thrust_n
+            return Goal("rated_thrust_n", most_n, -1, "--at-most-thrust")
+        return Goal("final_mass_kg", self.least_final_mass_kg, 1, "--at-least")
 
     def is_reached_by(self, solution: pddp.Solution) -> bool:
-        if self.transfer.objective == "time":
-            return solution.converged and solution.duration_days <= self.most_days
-        return solution.converged and solution.final_mass_kg >= self.least_final_mass_kg
+        figure, value, sense, _ = self.goal
+        return solution.converged and sense * (getattr(solution, figure) - value) >= 0
 
     @property
     def features(self) -> list[str]:
@@ -97,16 +126,14 @@ class Case:
             "equinoctial": scenario["dynamics"].get("coordinates") == "equinoctial",
             "launch_window": self.transfer.window_days > 0,
             "encounter_coast": any(each.coast_after_days for each in self.transfer.encounters),
+            "launcher": self.transfer.launch is not None,
             "tour": len(self.transfer.encounters) > 2,
         }
         yield from (trait for trait, is_present in traits.items() if is_present)
 
     def to_toml(self) -> str:
         """The scenario, under comments that give the figure to reach and the tags."""
-        if self.transfer.objective == "time":
-            figure = f"--at-most-days {self.most_days:.6f}"
-        else:
-            figure = f"--at-least {self.least_final_mass_kg:.6f}"
+        figure = f"{self.goal.flag} {self.goal.value:.6f}"
         tags = " ".join([self.arena, *self.features])
         return f"# Must reach: {figure}\n# Tags: {tags}\n{self.transfer.to_toml()}"
 
@@ -117,7 +144,9 @@ def plant(name: str, seed: int) -> Case:
     objective, reasons = arena.objectives[seed % len(arena.objectives)], Counter[str]()
     for _ in range(_MOST_DRAWS):
         try:
-            itinerary = fly(arena, rng, is_flat_out=objective in (GUESSED_TIME, BOUNDED_TIME))
+            itinerary = fly(
+                arena, rng, is_flat_out=objective in (GUESSED_TIME, BOUNDED_TIME, HEAVIEST, WEAKEST)
+            )
             transfer, design = _loosened(arena, itinerary, objective, rng)
             case = Case(name, objective, transfer.replace(name=f"{name}_{seed}"), itinerary, design)
             require(miss_of(case) < LARGEST_MISS, "the witness misses the statement")
@@ -152,9 +181,9 @@ def _loosened(
     for owner, (_, free) in zip(owners, itinerary.stops, strict=True):
         design |= {f"{owner}_{name}": value for name, value in free.items()}
 
-    is_for_time = objective in (GUESSED_TIME, BOUNDED_TIME)
+    is_for_time = objective in (GUESSED_TIME, BOUNDED_TIME, TANK_TIME)
     spacecraft = physics["spacecraft"] | {"mass_kg": itinerary.initial_mass_kg}
-    if "thrust_n" in spacecraft and not is_for_time and rng.random() < 0.5:
+    if "thrust_n" in spacecraft and objective in (FIXED_FUEL, FREE_FUEL) and rng.random() < 0.5:
         spacecraft["thrust_n"] *= rng.uniform(1, arena.spare_thrust)
     date_room_days = rng.choice([0.0, _DATE_ROOM]) * np.diff(days)[::2].min()
     encounters = [
@@ -183,6 +212,12 @@ def _loosened(
     for owner, (arrives, leaves) in zip(owners[1:-1], days[1:-1].reshape(-1, 2), strict=True):
         design[f"{owner}_{DATE_NAME}"] = design[DELAY_NAME] + arrives
         design[f"{owner}_{STAY_NAME}"] = leaves - arrives
+    if objective in MASS_OBJECTIVES:
+        transfer, added = for_objective(transfer, itinerary, objective, rng)
+        design |= added
+    if arena.has_launcher:
+        transfer, added = with_launcher(transfer, design, rng)
+        design |= added
     return transfer, {each.name: design[each.name] for each in transfer.variables}
 
 
@@ -198,7 +233,11 @@ def _duration_days(
     if objective == GUESSED_TIME:
         # The guess is wrong only about the last leg, since it must leave time for the encounters.
         return float(total_days + last_leg_days * (_GUESS_FACTOR ** rng.uniform(-1, 1) - 1))
-    return _around(total_days, _DURATION_ROOM * last_leg_days * (objective != FIXED_FUEL), rng)
+    return _around(
+        total_days,
+        _DURATION_ROOM * last_leg_days * (objective not in (FIXED_FUEL, HEAVIEST, WEAKEST)),
+        rng,
+    )
 
 
 def _tightened(

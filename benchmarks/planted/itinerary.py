@@ -71,7 +71,9 @@ def fly(arena: Arena, rng: np.random.Generator, is_flat_out: bool) -> Itinerary:
         if leaves > day:
             pieces.append(pilot.stay(state, mass_kg, (day, leaves)))
         state = encounter.departure_states(_as_rows(free), np.array([leaves]))[0]
-        legs.append(pilot.forward(state, mass_kg - encounter.drop_kg, (leaves, days[index + 1])))
+        mass_kg = mass_kg * encounter.arrival_mass_ratios(free) - encounter.drop_kg
+        mass_kg *= encounter.departure_mass_ratios(free)
+        legs.append(pilot.forward(state, mass_kg, (leaves, days[index + 1])))
         pieces.append(legs[-1])
 
     witness = Witness(probe, tuple(pieces))

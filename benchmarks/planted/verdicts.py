@@ -47,10 +47,10 @@ def attempt(arena: str, seed: int, time_limit_s: float | None = None) -> Outcome
     solution = pddp.solve(case.transfer, workers=1, time_limit_s=time_limit_s)
     if not solution.converged:
         found = str(solution.status)
-    elif case.transfer.objective == "time":
-        found = f"{solution.duration_days:.3f} days, of at most {case.most_days:.3f}"
     else:
-        found = f"{solution.final_mass_kg:.3f} kg, of at least {case.least_final_mass_kg:.3f}"
+        figure, value, sense, _ = case.goal
+        wanted = f"at {'least' if sense > 0 else 'most'} {value:.7g}"
+        found = f"{figure} {getattr(solution, figure):.7g}, of {wanted}"
     verdict, remark = verdict_on(case, solution), f"{case.objective}: {found}"
     return Outcome(solution.name, arena, case.features, verdict, solution.solve_seconds, remark)
 

@@ -6,10 +6,17 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._drawing import style
+from pddp_toolkit._trajectory.trajectory import MAXIMISED
 from pddp_toolkit.astro.epochs import as_datetime
 
 _CHANGE = "change of family"
-_COST_LABELS = {"duration_days": "time of flight (days)", "propellant_kg": "propellant (kg)"}
+_COST_LABELS = {
+    "duration_days": "time of flight (days)",
+    "propellant_kg": "propellant (kg)",
+    "final_mass_kg": "final mass (kg)",
+    "initial_mass_kg": "initial mass (kg)",
+    "rated_thrust_n": "least thrust (N)",
+}
 
 
 def draw_trade_study(
@@ -26,7 +33,7 @@ def draw_trade_study(
     draw = _draw_curve if len(places) == 1 else _draw_map
     draw(ax, places, costs, family, _COST_LABELS[figure])
     if np.isfinite(costs).any():
-        best = np.unravel_index(np.nanargmin(costs), costs.shape)
+        best = np.unravel_index(np.nanargmin(-costs if figure in MAXIMISED else costs), costs.shape)
         point = [*(place[i] for place, i in zip(places, best, strict=True)), costs[best]][:2]
         look = {"marker": "*", "markersize": 12, "ls": "", "markeredgecolor": "black"}
         ax.plot(*point, color=style.THRUST, label=f"best, {costs[best]:.6g}", clip_on=False, **look)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._problem.mass.budget import RATIO
 
 _PROBES, _AGREEMENT = 16, 1e-7
 # Along a smooth line of this many steps, no second difference is this large beside the first ones.
@@ -19,7 +20,11 @@ def end_faults(problem: ScaledProblem, is_encounter: bool) -> Iterator[str]:
     def states(designs: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             every = space.boundaries(designs).states / problem.model.state_unit
-        return np.asarray(every[:, 1:3].reshape(-1, 12) if is_encounter else every[:, -1])
+            # An impulsive burn's mass ratio is the seventh component of the state.
+            ratios = space.places(designs)[:, 1, RATIO]
+        return np.column_stack(
+            [every[:, 1:3].reshape(-1, 12) if is_encounter else every[:, -1], ratios]
+        )
 
     probes = rng.uniform(space.lower, upper, (_PROBES, len(space)))
     if not np.isfinite(states(np.vstack([probes, space.lower, upper]))).all():

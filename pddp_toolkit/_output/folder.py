@@ -22,7 +22,7 @@ from pddp_toolkit._output.files import (
 from pddp_toolkit._output.result_json import RESULT_NAME, read_record, result_text
 from pddp_toolkit._trajectory.records import Samples
 from pddp_toolkit._trajectory.tabulation import phase_numbers
-from pddp_toolkit._trajectory.trajectory import Trajectory, cost_figure
+from pddp_toolkit._trajectory.trajectory import MAXIMISED, Trajectory, cost_figure
 
 TRAJECTORY_NAME = "trajectory.csv"
 PICTURE_NAME = "summary.png"
@@ -104,5 +104,8 @@ def _reason_to_keep(folder: Path, solution: Trajectory, content: dict[str, Any])
         return "the folder held a result of another scenario"
     key = cost_figure(solution.transfer)
     cost = record.get(key)
-    is_as_good = isinstance(cost, float) and getattr(solution, key) <= cost * (1 + _SAME_COST)
+    sense = -1 if key in MAXIMISED else 1
+    is_as_good = (
+        isinstance(cost, float) and sense * (getattr(solution, key) - cost) <= cost * _SAME_COST
+    )
     return "" if is_as_good else "the folder held a better result of this scenario"

@@ -15,8 +15,9 @@ from pddp_toolkit._trajectory.records import FlownEncounter, Phase
 def flown_phases(transfer: Transfer, flight: Flight) -> tuple[Phase, ...]:
     """Return the legs that the trajectory has begun."""
     problem, ends = flight.problem, flight.phase_ends
+    unit_kg = transfer.spacecraft.mass_kg * problem.boundary.thrust_factor
     mass_fractions = ends.points[:, MASS] ** problem.model.rating.uses_propellant
-    masses_kg = (transfer.spacecraft.mass_kg * mass_fractions).reshape(-1, 2).tolist()
+    masses_kg = (unit_kg * mass_fractions).reshape(-1, 2).tolist()
     spans = ends.fractions.reshape(-1, 2).copy()
     spans[:-1, 1] = problem.boundary.junctions.arrivals[: len(spans) - 1]
     return tuple(
@@ -38,6 +39,7 @@ def flown_encounters(
     flight: Flight,
     phases: tuple[Phase, ...],
     utc: Callable[[float], str | None],
+    burns_kg: tuple[float, ...],
 ) -> tuple[FlownEncounter, ...]:
     """Return the encounters that lie between these legs."""
     problem, found = flight.problem, []
@@ -60,6 +62,7 @@ def flown_encounters(
                 state=tuple(states[2 * j + 1].tolist()),
                 state_after=tuple(states[2 * j + 2].tolist()),
                 figures={key: float(value) for key, value in encounter.figures(free).items()},
+                propellant_kg=burns_kg[1 + j],
             )
         )
     return tuple(found)

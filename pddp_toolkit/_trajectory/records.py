@@ -80,6 +80,52 @@ class Phase:
 
 
 @dataclass(frozen=True)
+class FlownLaunch:
+    """The launch of a solution. Its angles refer to the Earth's equator and equinox of J2000.
+
+    Attributes:
+        c3_km2_s2: The square of the excess speed.
+        right_ascension_deg: That of the outgoing asymptote.
+        declination_deg: Its declination.
+        payload_kg: What the launcher can lift at this C3; None if it has no curve.
+    """
+
+    c3_km2_s2: float
+    right_ascension_deg: float
+    declination_deg: float
+    payload_kg: float | None
+
+    def _in_words(self) -> str:
+        words = f"C3 {self.c3_km2_s2:.6g} km2/s2, declination {self.declination_deg:.4g} deg"
+        return words + (f", payload {self.payload_kg:.3f} kg" if self.payload_kg else "")
+
+
+@dataclass(frozen=True)
+class Sensitivities:
+    """The derivatives of an optimum's objective, with everything that is free chosen anew.
+
+    Each is in the unit of `figure`, divided by that of the quantity which changes.
+
+    Attributes:
+        figure: The attribute of the solution that is differentiated: "final_mass_kg",
+            "duration_days", "initial_mass_kg" or "rated_thrust_n", according to the objective.
+        departure: The derivatives in the six numbers of the first state, in the scenario's units.
+        arrival: Those in the last state; NaN under `terminal` conditions.
+        duration_days: That in the time of flight, or in its active bound. The departure and the
+            encounters keep their dates, and a moving arrival moves on.
+        thrust_n: That in `rated_thrust_n`, at the same specific impulse.
+        mass_kg: That in the initial mass, or in its active limit.
+    """
+
+    figure: str
+    departure: np.ndarray
+    arrival: np.ndarray
+    duration_days: float
+    thrust_n: float
+    mass_kg: float
+
+
+@dataclass(frozen=True)
 class FlownEncounter:
     """A flyby, a rendezvous or another encounter, as it occurs in a solution.
 
@@ -93,6 +139,7 @@ class FlownEncounter:
         drop_kg: The mass that is left there, at the end of the stay.
         state: Position and velocity on arrival, in the scenario's units.
         state_after: The same at the start of the next phase.
+        propellant_kg: The mass that its impulsive burns spend.
         figures: The plugin's own. A flyby has `v_inf_km_s` and `turn_deg`; `periapsis_km` if it
             turns at all; and then `altitude_km` too, if its target is a known body.
     """
@@ -107,8 +154,13 @@ class FlownEncounter:
     state: tuple[float, ...]
     state_after: tuple[float, ...]
     figures: dict[str, float]
+    propellant_kg: float = 0.0
 
     def _in_words(self, when: str) -> str:
-        common = {"stay_days": self.stay_days, "drop_kg": self.drop_kg}
+        common = {
+            "stay_days": self.stay_days,
+            "drop_kg": self.drop_kg,
+            "propellant_kg": self.propellant_kg,
+        }
         figures = {key: value for key, value in common.items() if value} | self.figures
         return ", ".join([when, *map(with_unit, figures.items())])

@@ -13,16 +13,27 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.layout import CANONICAL, MASS, STATES
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.analysis.mass_costs import propellant_price
+from pddp_toolkit._flight.analysis.optimality import transversality_residual
 from pddp_toolkit._flight.analysis.regulator import regulator
-from pddp_toolkit._flight.analysis.transversality import transversality_residual
 from pddp_toolkit._flight.propagation.events import Peaks, find_stays, find_thrust_arcs
 from pddp_toolkit._flight.propagation.flight import Flight, Outputs
 from pddp_toolkit._flight.propagation.partial_arcs import find_partial_arcs, merged
+from pddp_toolkit._problem.mass.budget import RATIO
 from pddp_toolkit._problem.plugin_api.body_dict import BodyDict
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._trajectory.masses import Masses, active_limit, flown_launch, flown_masses
 from pddp_toolkit._trajectory.mission import flown_encounters, flown_phases
-from pddp_toolkit._trajectory.records import FlownEncounter, Margin, Phase, Samples
+from pddp_toolkit._trajectory.records import (
+    FlownEncounter,
+    FlownLaunch,
+    Margin,
+    Phase,
+    Samples,
+    Sensitivities,
+)
+from pddp_toolkit._trajectory.sensitivities import FIGURES, sensitivities
 from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time, format_times, normalise_epoch
 from pddp_toolkit.astro.solar_system import G0_M_S2
 
@@ -30,11 +41,16 @@ from pddp_toolkit.astro.solar_system import G0_M_S2
 _FAINT_THROTTLE = 1e-9
 # The rounding error of a fraction of the flight that is converted to days and back.
 _ROUNDING = 5e-16
+# Costates whose jumps exceed this fraction of their size are no gradient of the cost (empirical).
+_LARGEST_JUMP = 0.05
+#: The figures of `cost_figure` of which more is better.
+MAXIMISED = ("final_mass_kg", "initial_mass_kg")
 
 
 def cost_figure(transfer: Transfer) -> str:
-    """Return the name of the figure that the transfer's objective minimises."""
-    return "duration_days" if transfer.objective == "time" else "propellant_kg"
+    """Return the name of the figure that the transfer's objective optimises."""
+    is_plain = transfer.objective == "fuel" and not transfer._design_space.budget.has_payload
+    return "propellant_kg" if is_plain else FIGURES[transfer.objective]
 
 
 class Trajectory(ABC):
@@ -62,43 +78,61 @@ class Trajectory(ABC):
     def _stage_fractions(self) -> np.ndarray:
         """The stage boundaries, as fractions of the flight."""
 
+    @cached_property
+    def _masses(self) -> Masses:
+        return flown_masses(self.transfer, self._flight)
+
+    @property
+    def initial_mass_kg(self) -> float:
+        """The mass at departure, before any impulsive burn there, in kg."""
+        return self._masses.initial_kg
+
     @property
     def final_mass_kg(self) -> float:
-        """The mass at the end of the flight, in kg."""
-        return float(self._masses_kg(self._flight.points[-1, MASS]))
+        """The mass at the end of the flight, after any impulsive burn there, in kg."""
+        return self._masses.final_kg
+
+    @property
+    def rated_thrust_n(self) -> float:
+        """The engine's greatest thrust at the ends, with its duty cycle, as given or as sought."""
+        problem = self._flight.problem
+        return problem.model.rating.thrust_n * problem.boundary.thrust_factor
+
+    @cached_property
+    def launch(self) -> FlownLaunch | None:
+        """The `FlownLaunch`; None if the transfer has no `launch`."""
+        return flown_launch(self.transfer, self._flight)
 
     def _masses_kg(self, fractions: Any) -> Any:
         is_spent = self._flight.problem.model.rating.uses_propellant
-        return (
-            fractions if is_spent else np.ones_like(fractions)
-        ) * self.transfer.spacecraft.mass_kg
+        return (fractions if is_spent else np.ones_like(fractions)) * self._masses.unit_kg
 
     @property
     def _expense_kg(self) -> float:
-        """The propellant, or a measure of the use of an engine that needs none."""
-        mass_kg = self.transfer.spacecraft.mass_kg
-        left_kg = float(self._flight.points[-1, MASS]) * mass_kg + self._dropped_kg
-        return mass_kg - left_kg
+        """The propellant and any mass not launched, or else a measure of the engine's use."""
+        return self.transfer.spacecraft.mass_kg - (self._masses.left_kg + self._masses.dropped_kg)
 
     @property
     def _cost(self) -> float:
-        """The figure that the objective minimises, in days or kg."""
-        figure = cost_figure(self.transfer)
-        return self._expense_kg if figure == "propellant_kg" else float(getattr(self, figure))
-
-    @property
-    def _dropped_kg(self) -> float:
-        drops = self._flight.problem.boundary.junctions.drops
-        return sum(each.drop_kg for each in self.encounters) if drops.any() else 0.0
+        """What the objective minimises: days, kg, or the reciprocal of the scaled initial mass."""
+        if self.transfer.objective == "fuel":
+            return self._expense_kg
+        is_timed = self.transfer.objective == "time"
+        return self.duration_days if is_timed else 1 / self._flight.problem.boundary.initial_mass
 
     @property
     def propellant_kg(self) -> float:
-        """The mass that is spent, in kg."""
-        return self.transfer.spacecraft.mass_kg - self.final_mass_kg - self._dropped_kg
+        """The mass that the engine and any impulsive burns spend, in kg."""
+        return self._masses.propellant_kg
+
+    @property
+    def impulsive_propellant_kg(self) -> float:
+        """The part of `propellant_kg` that impulsive burns spend, at ends and encounters."""
+        return sum(self._masses.burns_kg)
 
     @property
     def delta_v_m_s(self) -> float:
-        """The integral of the thrust over the mass, in m/s."""
+        """The integral of the engine's thrust over the mass, in m/s."""
         return sum(phase.delta_v_m_s for phase in self.phases)
 
     @cached_property
@@ -109,7 +143,9 @@ class Trajectory(ABC):
     @cached_property
     def encounters(self) -> tuple[FlownEncounter, ...]:
         """A `FlownEncounter` for each encounter that the trajectory reaches."""
-        return flown_encounters(self.transfer, self._flight, self.phases, self._utc)
+        return flown_encounters(
+            self.transfer, self._flight, self.phases, self._utc, self._masses.burns_kg
+        )
 
     @property
     def duration_days(self) -> float:
@@ -142,7 +178,23 @@ class Trajectory(ABC):
 
         It is near zero if the free ends and times are at an optimum, and zero if there are none.
         """
-        return transversality_residual(self._flight)
+        return transversality_residual(self._flight, active_limit(self.transfer, self._flight))
+
+    @cached_property
+    def sensitivities(self) -> Sensitivities:
+        """The `Sensitivities` of the objective to the end states, duration, thrust and mass.
+
+        They hold for a converged extremal. For any other flight they are NaN, with a warning.
+        """
+        flight, size = self._flight, np.abs(self._flight.points[:, STATES : STATES + MASS]).max()
+        if self.converged and self.largest_costate_jump <= _LARGEST_JUMP * max(size, 1.0):
+            return sensitivities(self.transfer, flight)
+        reason = "has jumps in its costates" if self.converged else "has not converged"
+        warnings.warn(
+            f"this flight {reason}, so it has no sensitivities", RuntimeWarning, stacklevel=3
+        )
+        departure, arrival = np.full((2, 6), np.nan)
+        return Sensitivities(FIGURES[self.transfer.objective], departure, arrival, *[np.nan] * 3)
 
     @property
     def smoothing(self) -> float:
@@ -219,10 +271,15 @@ class Trajectory(ABC):
         flight = self._flight
         before = flight.ends[: len(self._stage_fractions) - 2]
         after = flight.at(self._stage_fractions[1 : len(before) + 1]).points
-        jumps = np.abs(after - before)[:, STATES:CANONICAL]
-        # At an encounter, only the mass's costate is continuous.
+        # At an encounter, only the mass's costate carries over, by way of any impulsive burn.
         last = flight.problem.boundary.junctions.nodes_in(self._stage_fractions) - 1
-        jumps[last[last < len(jumps)], :MASS] = 0.0
+        last = last[last < len(before)]
+        burnt = 1 - flight.problem.boundary.places[1 : 1 + len(last), RATIO]
+        after[last, STATES + MASS] += burnt * (
+            propellant_price(flight.params) - after[last, STATES + MASS]
+        )
+        jumps = np.abs(after - before)[:, STATES:CANONICAL]
+        jumps[last, :MASS] = 0.0
         return float(jumps.max(initial=0.0))
 
     def sample(self, t_days: ArrayLike) -> Samples:
@@ -260,10 +317,10 @@ class Trajectory(ABC):
                 zip(problem.model.body_names, positions, strict=True),
                 self.transfer.bodies(TIME).aliases,
             ),
-            thrust_n=rating.thrust_n * thrust * throttle,
-            available_thrust_n=rating.thrust_n * thrust,
+            thrust_n=self.rated_thrust_n * thrust * throttle,
+            available_thrust_n=self.rated_thrust_n * thrust,
             isp_s=rating.uses_propellant * rating.exhaust_m_s / G0_M_S2 * ratio,
-            power_kw=problem.model.power_kw * power * throttle,
+            power_kw=problem.model.power_kw * problem.boundary.thrust_factor * power * throttle,
         )
 
     def _outputs(self, fractions: np.ndarray) -> Outputs:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def trade_study(sweep: Sweep, ax: Axes | None = None) -> Axes:
-    """Plot a sweep's propellant, or its time of flight if that was least, and changes of family.
+    """Plot a sweep's objective, such as its propellant or time of flight, and changes of family.
 
     Args:
         sweep: The result of `sweep`. One key gives a curve, and two a pork-chop plot.

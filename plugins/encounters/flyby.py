@@ -20,6 +20,14 @@ SAFE_RADII = 1.1
 _HEAD_ON = 2.0
 
 
+def deflection(root: Any) -> Any:
+    """Return the angle between a hyperbola's asymptotes, where its e is 1 + root².
+
+    In this form it stays smooth as v∞ passes through zero.
+    """
+    return np.pi - 2 * np.arctan(root * np.sqrt(2 + root**2))
+
+
 @dataclass
 class Flyby(Encounter):
     """An unpowered, instantaneous flyby, which deflects the excess velocity and keeps its size."""
@@ -86,9 +94,8 @@ class Flyby(Encounter):
         """The deflection δ. At the least periapsis r, sin(δ/2) = 1/e, where e = 1 + r v∞²/GM."""
         if not (self.gm_km3_s2 and self.min_radius_km):
             return 0.0
-        # In this form it stays smooth as v∞ passes through zero.
         root = free["v_inf_km_s"] * math.sqrt(self.min_radius_km / self.gm_km3_s2)
-        return free["turn_share"] * (np.pi - 2 * np.arctan(root * np.sqrt(2 + root**2)))
+        return free["turn_share"] * deflection(root)
 
     def figures(self, free: Mapping[str, float]) -> dict[str, float]:
         speed, turn = free["v_inf_km_s"], abs(math.remainder(self._turn(free), math.tau))

@@ -8,9 +8,10 @@ import numpy as np
 
 from pddp_toolkit import Encounter, Transfer, Variable, setting
 
+from ..ends.excess_speed import with_excess
 from .targets import TARGET, greatest_excess_km_s
 
-_IN, _OUT = "in_", "out_"
+IN, OUT = "in_", "out_"
 
 
 @dataclass
@@ -28,13 +29,13 @@ class Rendezvous(Encounter):
     def variables(self) -> list[Variable]:
         """The target's excess velocity is chosen twice: once on arrival, and once on departure."""
         own = self.target.variables()
-        return [replace(v, name=side + v.name) for side in (_IN, _OUT) for v in own]
+        return [replace(v, name=side + v.name) for side in (IN, OUT) for v in own]
 
     def arrival_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
-        return np.asarray(self.target.states(_of_side(free, _IN), t_days))
+        return with_excess(self.target.states({}, t_days), _of_side(free, IN), self.dynamics)
 
     def departure_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
-        return np.asarray(self.target.states(_of_side(free, _OUT), t_days))
+        return with_excess(self.target.states({}, t_days), _of_side(free, OUT), self.dynamics)
 
     def stay_states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
         return np.asarray(self.target.states({}, t_days))

@@ -1,6 +1,7 @@
 """A bounded velocity relative to a target, in any direction."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,12 @@ def excess_variables(v_inf_km_s: float) -> list[Variable]:
         Variable("v_inf_azimuth_deg", 0.0, 360.0, periodic=True),
         Variable("v_inf_elevation_deg", -90.0, 90.0, start=0.0),
     ]
+
+
+def paid_excess_variables(v_inf_km_s: float) -> list[Variable]:
+    """The same where a burn pays for the speed, which then starts well below its bound."""
+    speed, *direction = excess_variables(v_inf_km_s)
+    return [replace(speed, start=v_inf_km_s / 4), *direction]
 
 
 def with_excess(

@@ -11,7 +11,7 @@ from spice_oracle import fly_in_real_sky, loaded
 import pddp_toolkit as pddp
 from benchmarks.planted import verdicts
 from benchmarks.planted.__main__ import main
-from benchmarks.planted.arena import OBJECTIVES
+from benchmarks.planted.arena import MASS_OBJECTIVES, OBJECTIVES
 from benchmarks.planted.arenas import ARENAS
 from benchmarks.planted.cases import LARGEST_MISS, miss_of, plant
 from pddp_toolkit._problem.inputs.registry import GROUPS, find_plugin, plugin_names
@@ -28,7 +28,7 @@ SHIPPED = {
 }
 TRAITS = {
     *("state", "excess_speed", "launch_window", "hyperbola", "equinoctial", "tour"),
-    *("duty_cycle", "forced_coast", "shadow"),
+    *("duty_cycle", "forced_coast", "shadow", "launcher"),
     *("throttle_table", "throttle_curve", "power_system", "object_elements", "encounter_coast"),
 }
 
@@ -49,7 +49,7 @@ def test_every_arena_plants_what_it_lists_and_survives_a_file(tmp_path):
             assert miss_of(replace(case, transfer=pddp.load(tmp_path / "case.toml"))) < LARGEST_MISS
             assert all(margin.margin > 0 for margin in case.itinerary.witness.constraint_margins)
             features.update(case.features)
-    assert features == SHIPPED | TRAITS | set(OBJECTIVES)
+    assert features == SHIPPED | TRAITS | {*OBJECTIVES, *MASS_OBJECTIVES}
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@
 
 The sum is over the legs. The edge of a forced coast adds its jump in H, at the date with which it
 moves. Under a user's own terminal conditions the last xf is absent, and Ψ depends on neither θ nor
-time.
+time. Where the masses at the boundary move too, `mass_costs` has their terms.
 """
 
 import math
@@ -13,13 +13,11 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import (
     COORDINATES,
-    COST,
-    FUEL_WEIGHT,
-    MASS,
     OUTPUT_HAMILTONIAN,
     ROW_WIDTH,
     STATES,
 )
+from pddp_toolkit._flight.analysis.mass_costs import mass_gradients
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight, evaluate_outputs
 from pddp_toolkit._flight.propagation.forced_coasts import coast_edges, without_thrust
@@ -31,7 +29,6 @@ _DIFFERENCE_STEP = 2e-6
 _BOUNDED_RADIANS = 3.0
 # Near a libration point the flow almost stops, so the speed that scales a move has this floor.
 SLOWEST_FLOW = 0.05
-_NO_PROPELLANT = 1e-12
 
 
 def range_units(problem: ScaledProblem) -> np.ndarray:
@@ -39,6 +36,8 @@ def range_units(problem: ScaledProblem) -> np.ndarray:
     space = problem.boundary.space
     units = (space.upper - space.lower) / np.where(space.is_periodic, math.tau, _BOUNDED_RADIANS)
     units[space.time_indices] = problem.boundary.duration_days / _BOUNDED_RADIANS
+    if space.mass_index is not None:
+        units[space.mass_index] = problem.boundary.design[space.mass_index] / _BOUNDED_RADIANS
     return np.asarray(units)
 
 
@@ -59,6 +58,15 @@ def boundary_slopes(problem: ScaledProblem, designs: np.ndarray | None = None) -
             change[..., angle] = (change[..., angle] + math.pi) % math.tau - math.pi
         slopes.append(change / (2 * nudges).reshape(-1, *[1] * (part.ndim - 1)))
     return Boundaries(*slopes)
+
+
+def place_slopes(problem: ScaledProblem, designs: np.ndarray) -> np.ndarray:
+    """Return the derivatives of the mass budget's places, by design and then by variable."""
+    nudges, (count, size) = _DIFFERENCE_STEP * range_units(problem), designs.shape
+    offsets = np.array([np.diag(nudges), -np.diag(nudges)])[:, None]
+    places = problem.boundary.space.places((designs[:, None] + offsets).reshape(-1, size))
+    ahead, behind = places.reshape(2, count, size, *places.shape[1:])
+    return np.asarray((ahead - behind) / (2 * nudges)[:, None, None])
 
 
 def boundary_points(problem: ScaledProblem) -> np.ndarray:
@@ -112,7 +120,10 @@ def reduced_gradients(
     moves = np.vecdot(ends[:, None, :, STATES : STATES + COORDINATES], slopes.states)
     moves[..., -1] *= problem.model.has_arrival_state
     terms = moves - hamiltonians * slopes.times
-    return np.asarray((terms[..., ::2] - terms[..., 1::2]).sum(axis=-1))
+    gradients = (terms[..., ::2] - terms[..., 1::2]).sum(axis=-1)
+    if space.budget.moves:
+        gradients += mass_gradients(params, place_slopes(problem, designs), ends)
+    return np.asarray(gradients)
 
 
 def reduced_gradient(problem: ScaledProblem, params: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -128,26 +139,3 @@ def forced_coast_gradient(flight: Flight) -> np.ndarray:
     for edge in coast_edges(flight):
         gradient += edge.hamiltonian_jump() * slopes.times[:, edge.end]
     return gradient
-
-
-def transversality_residual(flight: Flight) -> float:
-    """Return the largest relative gain that a radian of one variable offers, to first order.
-
-    A variable at an active bound offers nothing.
-    """
-    problem, space = flight.problem, flight.problem.boundary.space
-    if not space.has_choices:
-        return 0.0
-    if not flight.makes_every_phase:
-        return math.nan
-    ends = flight.phase_ends.points
-    # A trajectory that only coasts has nothing to gain, and its costates are arbitrary.
-    if (ends[::2, MASS] - ends[1::2, MASS]).sum() < _NO_PROPELLANT:
-        return 0.0
-    gradient = reduced_gradient(problem, flight.params, ends)
-    gradient += forced_coast_gradient(flight)
-    # A minimised duration adds to the cost at its multiplier, which has the costates' scale.
-    cost = abs(flight.ends[:, COST].sum()) * flight.params[FUEL_WEIGHT]
-    cost += np.abs(gradient[space.is_objective]).sum() * problem.boundary.duration_days
-    gradient[space.is_objective | space.is_pressing(problem.boundary.design, gradient)] = 0.0
-    return float(np.abs(gradient * radian_units(problem)).max() / max(cost, 1e-300))

@@ -9,6 +9,7 @@ from pddp_toolkit._compiler.layout import COORDINATES, MASS, ROW_WIDTH
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.problem.junctions import NO_JUNCTIONS, Junctions
 from pddp_toolkit._flight.problem.model import Model
+from pddp_toolkit._problem.mass.budget import OFFSET, PLAIN_PLACES, SUPPLY, coasting_masses
 from pddp_toolkit._problem.scenario.design_space import NOTHING_FREE, Boundaries, DesignSpace
 from pddp_toolkit._problem.scenario.transfer import Transfer
 
@@ -22,7 +23,7 @@ class Boundary(NamedTuple):
     duration_days: float
     start_time: float
     duration: float
-    #: Points in the model's coordinates, with full mass and no costates.
+    #: Points in the model's coordinates, with no costates. The departure has its own mass.
     departure: np.ndarray
     arrival: np.ndarray
     #: The arrival in the scenario's units.
@@ -32,6 +33,8 @@ class Boundary(NamedTuple):
     has_moved: bool = False
     #: For a window, the `clocks` of the whole flight, as fractions of the window.
     outer_clocks: np.ndarray | None = None
+    #: The masses at the departure, each encounter and the arrival; see `MassBudget`.
+    places: np.ndarray = PLAIN_PLACES
 
     @classmethod
     def nominal(cls, transfer: Transfer, model: Model) -> "Boundary":
@@ -48,19 +51,31 @@ class Boundary(NamedTuple):
             arrival_state=np.array(transfer.arrival),
             junctions=NO_JUNCTIONS,
         )
+        _check_budget(transfer, model)
         if not transfer.encounters:
-            return boundary
+            return boundary._with_masses()
         junctions = NO_JUNCTIONS._replace(
             drops=_checked_drops(transfer, model), angles=tuple(model.dynamics.angles())
         )
         ends = space.boundaries(space.nominal[None])
-        return boundary._replace(junctions=_placed(junctions, ends, model))
+        return boundary._replace(junctions=_placed(junctions, ends, model))._with_masses()
 
     @property
     def has_finite_ends(self) -> bool:
         """False if an end lies beyond its table, or if the encounters are out of order."""
         is_known = bool(np.isfinite(self.departure + self.arrival).all())
-        return self.duration > 0 and is_known and self.junctions.are_flyable
+        has_mass = not self.space.budget.moves or bool((coasting_masses(self.places) > 0).all())
+        return self.duration > 0 and is_known and has_mass and self.junctions.are_flyable
+
+    @property
+    def initial_mass(self) -> float:
+        """The mass before any impulsive burn at the departure."""
+        return float(self.places[0, SUPPLY])
+
+    @property
+    def thrust_factor(self) -> float:
+        """The factor on the engine and on the unit of mass, where the least thrust is sought."""
+        return float(self.design[self.space.mass_index]) if self.space.budget.scales_thrust else 1.0
 
     @property
     def has_junctions(self) -> bool:
@@ -88,7 +103,18 @@ class Boundary(NamedTuple):
             ends.arrival[0],
             _placed(self.junctions, ends, model) if self.has_junctions else self.junctions,
             has_moved=True,
+        )._with_masses()
+
+    def _with_masses(self) -> "Boundary":
+        budget = self.space.budget
+        if not budget.moves:
+            return self._replace(places=budget.fixed_places) if self.has_junctions else self
+        places, departure = self.space.places(self.design[None])[0], self.departure.copy()
+        departure[MASS], inner = places[0, OFFSET], places[1:-1]
+        junctions = self.junctions._replace(
+            drops=-inner[:, SUPPLY], burns=inner if budget.has_burns else None
         )
+        return self._replace(places=places, departure=departure, junctions=junctions)
 
     def window(self, start: float, end: float, points: np.ndarray, model: Model) -> "Boundary":
         """The conditions of a fixed transfer between two points, over this span of fractions."""
@@ -130,6 +156,22 @@ def _placed(junctions: Junctions, ends: Boundaries, model: Model) -> Junctions:
     return junctions._replace(
         arrivals=fractions[::2], departures=fractions[1::2], before=inner[::2], after=inner[1::2]
     )
+
+
+def _check_budget(transfer: Transfer, model: Model) -> None:
+    budget = transfer._design_space.budget
+    if budget.moves and not model.rating.uses_propellant:
+        cause = "a payload curve" if budget.has_payload else f'objective = "{transfer.objective}"'
+        raise InputError(
+            f"{cause if budget.variables else 'an impulsive burn'} needs an engine that spends "
+            "propellant, and this one's acceleration does not depend on the mass"
+        )
+    if budget.scales_thrust and model.reads_mass:
+        raise InputError(
+            'objective = "thrust" cannot be used where a force, a constraint or the engine depends '
+            'on the mass, as drag and radiation pressure do; use "initial_mass", or sweep the '
+            "thrust"
+        )
 
 
 def _checked_drops(transfer: Transfer, model: Model) -> np.ndarray:

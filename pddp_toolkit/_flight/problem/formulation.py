@@ -18,6 +18,19 @@ class SoftEnds(NamedTuple):
     share: float
 
 
+class MassLimit(NamedTuple):
+    """The limit propellant ≤ share × initial mass + bound, with its augmented Lagrangian.
+
+    A tank has the share 0, and a dry mass the share 1.
+    """
+
+    share: float
+    bound: float
+    #: The penalty is ½ stiffness × max(0, excess − shift)², so the shift carries the multiplier.
+    stiffness: float = 0.0
+    shift: float = 0.0
+
+
 class Formulation(NamedTuple):
     """The options of a local solve. The defaults pose the transfer as the user gave it."""
 
@@ -38,6 +51,9 @@ class Formulation(NamedTuple):
     soft_ends: SoftEnds | None = None
     #: What a unit of the duration adds to the cost.
     time_price: float = 0.0
+    #: The factor on the reciprocal of the initial mass in the cost, where that is the objective.
+    mass_price: float = 0.0
+    mass_limit: MassLimit | None = None
     #: Whether the legs' ends are made soft while fuel is minimised, as a leg that may only coast
     #: requires.
     softens_leg_ends: bool = False

@@ -5,8 +5,8 @@ encounter's arrival, so a stay lies between two stages. Its defect is the miss t
 
     d = x(t⁻) + jump − x(t⁺)        jump = (X⁺ − X⁻, −drop)
 
-The mass and its costate pass through as at any node. The other six costates jump by the
-multipliers.
+The mass and its costate pass through as at any node, unless an impulsive burn scales them. The
+other six costates jump by the multipliers.
 """
 
 import math
@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._compiler.layout import COORDINATES, MASS, ROW_WIDTH
+from pddp_toolkit._problem.mass.budget import OFFSET, RATIO
 
 # An angle may decrease by this many radians in the stage before a junction. A larger decrease is
 # read as an advance to the next revolution.
@@ -34,6 +35,8 @@ class Junctions(NamedTuple):
     drops: np.ndarray
     #: The indices of the coordinates that repeat every 2π.
     angles: tuple[int, ...] = ()
+    #: The encounters' places of the mass budget, if any has an impulsive burn.
+    burns: np.ndarray | None = None
 
     @property
     def phases(self) -> np.ndarray:
@@ -91,6 +94,9 @@ class Junctions(NamedTuple):
         jumps = np.zeros((len(fractions), ROW_WIDTH))
         for j, k in enumerate(self.nodes_in(fractions)):
             jumps[k, :COORDINATES], jumps[k, MASS] = self.after[j] - self.before[j], -self.drops[j]
+            if self.burns is not None:
+                ratio, offset = self.burns[j, [RATIO, OFFSET]]
+                jumps[k, MASS] = nodes[k, MASS] - (nodes[k, MASS] - offset) / ratio
             for i in self.angles:
                 earliest = nodes[k - 1, i] - _SETBACK
                 reached = earliest + (self.before[j, i] - earliest) % math.tau

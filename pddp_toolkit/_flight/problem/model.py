@@ -64,6 +64,10 @@ class Model:
         self.coast_windows = np.ravel(transfer.engine.coast_windows_days) / self.time_days
 
         self.has_state_switches = not set(equations.point).isdisjoint(ancestors(equations.switches))
+        #: Whether anything depends on the mass, besides the acceleration that a thrust gives.
+        self.reads_mass = equations.point[layout.MASS] in ancestors(
+            [*equations.drift, *equations.path, *equations.terminal, engine.thrust, engine.flow]
+        )
         #: Where the switches lie among the event functions; the regions follow them.
         self.switch_events = range(
             1 + len(self.limits), 1 + len(self.limits) + len(equations.switches)

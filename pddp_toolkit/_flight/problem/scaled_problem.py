@@ -36,8 +36,11 @@ class ScaledProblem:
     @classmethod
     def of(cls, transfer: Transfer, soft: bool = False) -> ScaledProblem:
         model = Model(transfer, soft)
+        # Where a launcher or a burn competes with the engine, the optimum often saturates that.
+        budget = transfer._design_space.budget
         formulation = Formulation(
-            softens_leg_ends=bool(transfer.encounters), expects_grazes=model.has_state_switches
+            softens_leg_ends=bool(transfer.encounters) or budget.has_payload or budget.has_burns,
+            expects_grazes=model.has_state_switches,
         )
         return cls(model, Boundary.nominal(transfer, model), formulation)
 
@@ -104,6 +107,15 @@ class ScaledProblem:
     def is_held(self) -> np.ndarray:
         """Which variables a step in θ leaves alone: a duration that some other means shortens."""
         return self.boundary.space.is_objective & (self.formulation.time_price == 0)
+
+    @property
+    def charge(self) -> float:
+        """What a priced duration or initial mass adds to the cost."""
+        formulation, boundary = self.formulation, self.boundary
+        return (
+            formulation.time_price * boundary.duration
+            + formulation.mass_price / boundary.initial_mass
+        )
 
     def boundaries(self, designs: np.ndarray) -> Boundaries:
         """The times and states of each design, non-dimensional and in the model's coordinates."""

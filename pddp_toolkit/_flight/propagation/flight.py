@@ -29,6 +29,7 @@ from pddp_toolkit._flight.integrators.propagator import new_trace
 from pddp_toolkit._flight.lazy import lazy
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.sampling import sample_flight, trace_flight
+from pddp_toolkit._problem.mass.budget import OFFSET, RATIO, STAY_RATIO
 
 _NO_GAINS = np.empty((0, STATES, STATES))
 # A planet does not quite coast in the model, so a stay restarts from its state this many times.
@@ -269,11 +270,14 @@ def _record_legs(
     edges = [0, *junctions.nodes_in(fractions), len(fractions) - 1]
     for j, (first, last) in enumerate(pairwise(edges)):
         if j and junctions.arrivals[j - 1] < fractions[first]:
-            pieces.append(_record_stay(problem, params, j - 1, ends[-1, MASS], tolerance))
+            staying = ends[-1, MASS] * problem.boundary.places[j, STAY_RATIO]
+            pieces.append(_record_stay(problem, params, j - 1, staying, tolerance))
             if not pieces[-1].complete:
                 break
         if j and len(gains):
-            state = (ends[-1] + jumps[first])[:STATES]
+            state, place = (ends[-1] + jumps[first])[:STATES], problem.boundary.places[j]
+            if junctions.burns is not None:
+                state[MASS] = place[RATIO] * ends[-1, MASS] + place[OFFSET]
             nodes[first, STATES:CANONICAL] += gains[first] @ (state - nodes[first, :STATES])
             nodes[first, :STATES] = state
         own = np.append(fractions[first:last], last_fractions[last - 1])

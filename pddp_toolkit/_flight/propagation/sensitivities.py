@@ -8,6 +8,7 @@ from pddp_toolkit._compiler.layout import (
     CANONICAL,
     COORDINATES,
     DURATION,
+    MASS,
     PARAM_COLUMN,
     ROW_WIDTH,
     START_TIME,
@@ -17,6 +18,7 @@ from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.forced_coasts import CoastEdge, coast_edges
+from pddp_toolkit._problem.mass.budget import RATIO
 
 _TOLERANCE = 1e-12
 
@@ -112,7 +114,11 @@ def pull_back(
     by_costates = np.empty((len(instants), stages, STATES))
     by_params = np.zeros((len(instants), len(param_indices)))
     by_state = np.zeros((len(instants), STATES))
+    boundary, ratios = flight.problem.boundary, np.ones(stages)
+    if len(junctions := boundary.junctions.nodes_in(fractions)):
+        ratios[junctions - 1] = boundary.places[1:-1, RATIO]
     for k in reversed(range(stages)):
+        by_state[:, MASS] *= ratios[k]
         # Only the state passes from one stage to the next.
         rows = by_state @ whole[k, :STATES] + (homes == k)[:, None] * seeds
         by_state, by_costates[:, k] = rows[:, :STATES], rows[:, STATES:CANONICAL]

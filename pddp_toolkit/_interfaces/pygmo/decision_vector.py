@@ -69,7 +69,7 @@ class Encoding:
 
     def __init__(self, transfer: Transfer, scaled: ScaledProblem, stages: int) -> None:
         self.problem, self.stages = scaled, stages
-        self.is_timed = transfer.objective == "time"
+        self.is_timed, self.is_for_fuel = transfer.objective == "time", transfer.objective == "fuel"
         self._scales = np.array([limit.scale for limit in scaled.model.limits])
         places = np.arange(len(scaled.params()))
         penalties = np.ravel([places[PENALTY_WEIGHTS], places[PENALTY_WIDTHS]], "F").tolist()
@@ -147,7 +147,7 @@ class Encoding:
         params = self.problem_at(x).params()
         params[self.param_indices], _ = self._decode_params(x)
         params[IS_SHARP] = 1.0
-        if self.is_timed:
+        if not self.is_for_fuel:
             params[FUEL_WEIGHT] = 0.0
         return params
 
@@ -185,7 +185,7 @@ class Encoding:
     def costates_along(self, flight: Flight, nodes: np.ndarray) -> np.ndarray:
         """Return the nodes' costates, shifted so that a vector gives the same trajectory."""
         costates = nodes[:, STATES:CANONICAL].copy()
-        if self.is_timed:
+        if not self.is_for_fuel:
             # Fuel has no cost here. Lowering λm by c × its weight keeps the switching function.
             costates[:, MASS] -= flight.params[FUEL_WEIGHT] * flight.params[EXHAUST_SPEED]
         return costates

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, STATES
+from pddp_toolkit._flight.analysis.mass_costs import mass_limits
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._flight.propagation.sensitivities import transitions
 from pddp_toolkit._interfaces.pygmo.single_shooting import SingleShooting
+from pddp_toolkit._problem.mass.budget import MASS_RANGE
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.homotopy.polishing import polish
 from pddp_toolkit._solver.monitor import Monitor
@@ -26,6 +28,7 @@ class MultipleShooting(SingleShooting):
     def __init__(self, transfer: Transfer, scaled: ScaledProblem, stages: int) -> None:
         super().__init__(transfer, scaled, stages)
         self._options, self._first_state = transfer.solver, self.design_entries.stop
+        self._mass_limits = len(mass_limits(transfer))
         self._first_time = self._first_state + self.defect_count
 
     @property
@@ -36,9 +39,10 @@ class MultipleShooting(SingleShooting):
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         (lower, upper), joints = super().bounds, self.stages - 1
         size = [_LARGEST_COORDINATE] * COORDINATES
+        heaviest = MASS_RANGE if self.problem.boundary.space.budget.is_objective else 1.0
         return (
             np.concatenate([lower, -np.tile([*size, 0.0], joints), np.zeros(joints)]),
-            np.concatenate([upper, np.tile([*size, 1.0], joints), np.ones(joints)]),
+            np.concatenate([upper, np.tile([*size, heaviest], joints), np.ones(joints)]),
         )
 
     @property
@@ -122,7 +126,7 @@ class MultipleShooting(SingleShooting):
         for k in range(last):
             following = self._first_state + STATES * k + np.arange(STATES)
             columns += [np.sort(np.append(self._columns(k), entry)) for entry in following]
-        columns += [np.arange(size)] * len(self.problem.model.limits)
+        columns += [np.arange(size)] * (len(self.problem.model.limits) + self._mass_limits)
         rows = np.repeat(np.arange(len(columns)), [len(row) for row in columns])
         return np.column_stack([rows, np.concatenate(columns)])
 

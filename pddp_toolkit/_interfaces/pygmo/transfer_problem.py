@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, MASS, STATES
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.analysis.mass_costs import mass_limits
 from pddp_toolkit._flight.analysis.transversality import radian_units
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._flight.propagation.flight import Flight
@@ -18,10 +19,12 @@ from pddp_toolkit._interfaces.pygmo.multiple_shooting import MultipleShooting
 from pddp_toolkit._interfaces.pygmo.single_shooting import SingleShooting
 from pddp_toolkit._problem.inputs.arguments import check_type
 from pddp_toolkit._problem.inputs.values import choose
+from pddp_toolkit._problem.mass.budget import RATIO
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verdict import verify
+from pddp_toolkit._trajectory.masses import flown_masses
 
 if TYPE_CHECKING:
     import pygmo as pg
@@ -47,11 +50,13 @@ class TransferProblem:
     - for multiple shooting, the first state of each later stage, and then the fraction of the
       flight at which each of them starts, so that the stages need not be even.
 
-    The fitness is minus the final mass in kg, or else the duration in days; then the arrival
-    conditions Ψ = 0; then the six misses at each encounter, or for multiple shooting the seven
-    defects at each stage boundary; then the peak of g ≤ 0 for each of `limits`, or the fraction by
-    which its longest stay is too long. For an engine without propellant, the mass stands for a
-    meter that falls as the engine is used. The phases of a mission share the stages equally.
+    The fitness is minus the final mass in kg, or the duration in days, minus the initial mass in kg
+    or the thrust in N, as the objective says; then the arrival conditions Ψ = 0; then the six
+    misses at each encounter, or for multiple shooting the seven defects at each stage boundary;
+    then the peak of g ≤ 0 for each of `limits`, or the fraction by which its longest stay is too
+    long; then the excess over the tank and the shortfall from the dry mass, if given, as fractions
+    of `mass_kg`. For an engine without propellant, the mass stands for a meter that falls as the
+    engine is used. The phases of a mission share the stages equally.
 
     Args:
         transfer: The transfer to optimise.
@@ -108,16 +113,30 @@ class TransferProblem:
             reached = 0.0 if flight is None else flight.fractions[-1]
             return np.full(self._fitness_size, _CRASH * (2 - reached))
         scaled, end = flight.problem, flight.points[-1]
-        objective = -end[MASS] * self._transfer.spacecraft.mass_kg
-        if self._transfer.objective == "time":
-            objective = scaled.boundary.duration_days
+        masses, craft = flown_masses(self._transfer, flight), self._transfer.spacecraft
+        objective = {
+            "fuel": -masses.left_kg,
+            "time": scaled.boundary.duration_days,
+            "initial_mass": -masses.initial_kg,
+            "thrust": scaled.model.rating.thrust_n * scaled.boundary.thrust_factor,
+        }[self._transfer.objective]
+        excesses_kg = [masses.propellant_kg - craft.tank_kg] if craft.tank_kg else []
+        excesses_kg += [craft.dry_mass_kg - masses.final_kg] if craft.dry_mass_kg else []
         miss, _ = scaled.terminal(flight.params, end)
         defects = self._encoding.defects(np.asarray(x, dtype=float), flight)
-        values = np.concatenate([[objective], miss, defects, inequalities(flight)])
+        values = np.concatenate(
+            [
+                [objective],
+                miss,
+                defects,
+                inequalities(flight),
+                np.divide(excesses_kg, craft.mass_kg),
+            ]
+        )
         return np.where(np.isfinite(values), values, _CRASH)
 
     def gradient(self, x: ArrayLike) -> np.ndarray:
-        """Differentiate the fitness analytically, or by central differences for a mission's θ.
+        """Differentiate the fitness analytically; but θ by differences, if it moves legs or masses.
 
         Args:
             x: A decision vector.
@@ -138,13 +157,19 @@ class TransferProblem:
         peaks = read.instants
         at_arrival = 1 + scaled.model.conditions
         slopes = np.zeros((at_arrival + len(peaks), CANONICAL))
-        slopes[0, MASS] = 0.0 if encoding.is_timed else -self._transfer.spacecraft.mass_kg
+        mass_kg, boundary = self._transfer.spacecraft.mass_kg, scaled.boundary
+        slopes[0, MASS] = -mass_kg * boundary.thrust_factor * boundary.places[-1, RATIO]
         _, slopes[1:at_arrival, :STATES] = scaled.terminal(flight.params, flight.points[-1])
         slopes[at_arrival:] = read.by_point
         jacobian = encoding.jacobian(x, flight, np.append(np.ones(at_arrival), peaks), slopes)
         first = len(jacobian) - len(peaks)
         jacobian = np.vstack([jacobian[:first], read.sums @ jacobian[first:]])
-        if scaled.boundary.has_junctions:
+        # The limits on the propellant follow the final mass, which the first row holds so far.
+        by_mass = jacobian[:1].repeat(len(mass_limits(self._transfer)), axis=0) / mass_kg
+        jacobian = np.vstack([jacobian, by_mass * scaled.model.rating.uses_propellant])
+        jacobian[0] *= encoding.is_for_fuel
+        last = len(jacobian) - len(by_mass)
+        if boundary.has_junctions or boundary.space.budget.moves:
             jacobian[:, encoding.design_entries] = self._design_differences(x, scaled)
         elif len(scaled.boundary.space):
             # Besides the flight, θ moves the target, and the dates at which the peaks fall.
@@ -156,8 +181,8 @@ class TransferProblem:
             if scaled.model.has_arrival_state:
                 by_design[1 : 1 + COORDINATES] -= moves.arrival.T
             delays = moves.start + np.outer(peaks, moves.duration)
-            by_design[first:] += read.sums @ (read.by_time[:, None] * delays)
-            by_design[first:] += np.outer(read.by_duration, moves.duration)
+            by_design[first:last] += read.sums @ (read.by_time[:, None] * delays)
+            by_design[first:last] += np.outer(read.by_duration, moves.duration)
         return jacobian
 
     def _design_differences(self, x: np.ndarray, scaled: ScaledProblem) -> np.ndarray:
@@ -190,8 +215,8 @@ class TransferProblem:
         return scaled_problem(self._transfer).model.conditions + self._encoding.defect_count
 
     def get_nic(self) -> int:
-        """The number of inequalities, one for each of `limits`."""
-        return len(self.limits)
+        """The number of inequalities, one for each of `limits`, the tank and the dry mass."""
+        return len(self.limits) + len(mass_limits(self._transfer))
 
     def get_name(self) -> str:
         """The name that pygmo prints."""

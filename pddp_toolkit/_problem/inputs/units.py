@@ -3,6 +3,7 @@
 # The first suffix that matches is used, so "_km_s" must come before "_s".
 UNIT_OF_SUFFIX = {
     "_km3_s2": "km3 / s2",
+    "_km2_s2": "km2 / s2",
     "_m3_s2": "m3 / s2",
     "_km_s2": "km / s2",
     "_mm_s2": "mm / s2",

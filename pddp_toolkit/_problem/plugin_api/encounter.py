@@ -94,6 +94,28 @@ class Encounter(Dated):
         """
         return self.arrival_states(free, t_days)
 
+    def arrival_mass_ratios(self, free: Mapping[str, np.ndarray]) -> np.ndarray | float:
+        """Evaluate an impulsive burn on arrival, which spends propellant; by default, none.
+
+        Args:
+            free: As for `arrival_states`.
+
+        Returns:
+            The mass after the burn over that before it, which must be smooth in the variables.
+        """
+        return 1.0
+
+    def departure_mass_ratios(self, free: Mapping[str, np.ndarray]) -> np.ndarray | float:
+        """Evaluate an impulsive burn on departure, after the stay and the drop; by default, none.
+
+        Args:
+            free: As for `arrival_states`.
+
+        Returns:
+            The mass after the burn over that before it.
+        """
+        return 1.0
+
     def figures(self, free: Mapping[str, float]) -> dict[str, float]:
         """Describe one encounter, for the summary and the result.
 

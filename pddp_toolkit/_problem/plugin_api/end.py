@@ -161,6 +161,17 @@ class End(Dated):
         """
         return self._function(t_days, *(free[variable.name] for variable in self.variables()))
 
+    def mass_ratios(self, free: Mapping[str, np.ndarray]) -> np.ndarray | float:
+        """Evaluate an impulsive burn at this end, such as an orbit insertion; by default, none.
+
+        Args:
+            free: As for `states`.
+
+        Returns:
+            The mass after the burn over that before it, which must be smooth in the variables.
+        """
+        return 1.0
+
     @cached_property
     def _function(self) -> Callable[..., np.ndarray]:
         symbols = {variable.name: Dummy() for variable in self.variables()}

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pddp_toolkit._problem.mass.budget import MassBudget
 from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.end import End, Variable
 
@@ -58,7 +59,7 @@ class DesignSpace:
     """The design variables of a transfer, in days and the scenario's units.
 
     Their order is the duration, the departure's delay, each end's variables, and then each
-    encounter's date, stay and variables.
+    encounter's date, stay and variables. Last is the one that sets a free initial mass.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class DesignSpace:
         times: Sequence[Variable],
         duration_days: float,
         objective: str,
+        mass_kg: float = 1.0,
     ) -> None:
         self.ends, self.encounters = tuple(ends), tuple(encounters)
         self._duration_days, variables = duration_days, list(times)
@@ -80,6 +82,10 @@ class DesignSpace:
             dates = _free_times(owner) if isinstance(owner, Encounter) else []
             variables += [replace(v, name=f"{key}_{v.name}") for v in (*dates, *owner.variables())]
             self.slices.append(slice(len(variables) - len(self._own_names[place]), len(variables)))
+        self.budget = MassBudget(ends, encounters, objective, mass_kg)
+        self.mass_index = len(variables) if self.budget.variables else None
+        variables += self.budget.variables
+        self.is_mass = np.array([i == self.mass_index for i in range(len(variables))], dtype=bool)
         self.variables, self.names = tuple(variables), [v.name for v in variables]
         self.duration_index, self.delay_index = map(self._index, (DURATION_NAME, DELAY_NAME))
         #: The indices of each encounter's date and stay; None for one that is fixed.
@@ -132,6 +138,12 @@ class DesignSpace:
         states.append(self.end_states(1, designs, start + duration))
         return Boundaries(start, duration, times, np.stack(states, axis=1, dtype=float))
 
+    def places(self, designs: np.ndarray) -> np.ndarray:
+        """Evaluate the masses at the ends and the encounters, as `MassBudget` lays them out."""
+        frees = [self.own_values(owner, designs) for owner in range(len(self.slices))]
+        values = np.ones(len(designs)) if self.mass_index is None else designs[:, self.mass_index]
+        return self.budget.places(frees, values)
+
     def encounter_times(self, designs: np.ndarray) -> np.ndarray:
         """Find the times of arrival at each encounter and of departure from it, for each row."""
         times = np.empty((len(designs), 2 * len(self.encounters)))
@@ -179,11 +191,13 @@ class DesignSpace:
         return np.where(self.is_periodic, [[-np.inf], [np.inf]], [self.lower, self.upper])
 
     def bounds_for_starts(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The bounds for new starts. A least time is drawn from below that of `design`."""
+        """The bounds for new starts. A least time is drawn from below that of `design`.
+
+        A free mass keeps its value, which is later fitted to each route.
+        """
         upper = np.where(self.is_objective, np.fmax(design, self.lower), self.upper)
-        return np.where(
-            self.is_objective, np.fmax(self.lower, _SHORTEST * upper), self.lower
-        ), upper
+        lower = np.where(self.is_objective, np.fmax(self.lower, _SHORTEST * upper), self.lower)
+        return np.where(self.is_mass, design, lower), np.where(self.is_mass, design, upper)
 
     def is_timed(self, side: int) -> bool:
         """Whether that end's date is free."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.plugin_tables import python_objects_in
+from pddp_toolkit._problem.inputs.ranges import read_range
 from pddp_toolkit._problem.inputs.registry import registered_name
 from pddp_toolkit._problem.inputs.settings import Setting, settings_of
 from pddp_toolkit._problem.inputs.spelling import quote
@@ -26,7 +27,7 @@ from pddp_toolkit._problem.scenario.ends import (
     prepared_end,
     read_end,
 )
-from pddp_toolkit._problem.scenario.schedule import Schedule, read_range
+from pddp_toolkit._problem.scenario.schedule import Schedule
 
 # A date may lie before the first epoch, since it keeps its place when that epoch moves.
 _RANGES = {

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.plugin_tables import PluginRole
+from pddp_toolkit._problem.inputs.ranges import read_range
 from pddp_toolkit._problem.inputs.settings import (
     Setting,
     check_settings,
@@ -19,6 +20,8 @@ from pddp_toolkit._problem.inputs.settings import (
 )
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.inputs.values import printable_line
+from pddp_toolkit._problem.mass.budget import MASS_OBJECTIVES
+from pddp_toolkit._problem.mass.launch import Launch
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.dated import with_settings
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
@@ -29,7 +32,7 @@ from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.encounters import read_encounter
 from pddp_toolkit._problem.scenario.ends import read_end
 from pddp_toolkit._problem.scenario.options import SolverOptions
-from pddp_toolkit._problem.scenario.schedule import Schedule, read_epochs, read_range
+from pddp_toolkit._problem.scenario.schedule import Schedule, read_epochs
 from pddp_toolkit._problem.scenario.state_files import with_catalogue_model
 from pddp_toolkit._public import public
 
@@ -47,11 +50,17 @@ LISTED = {
 @public()
 @dataclass(frozen=True)
 class Spacecraft:
-    """The vehicle. Only the `constant` engine reads `thrust_n` and `isp_s`, and it needs both."""
+    """The vehicle. Only the `constant` engine reads `thrust_n` and `isp_s`, and it needs both.
 
-    mass_kg: float = setting("initial mass", above=0, at_most=1e12)
+    `mass_kg` is required, unless the launch has a payload curve. It is then a further limit, and
+    where the initial mass is the objective and there is no curve, it is a first guess.
+    """
+
+    mass_kg: float = setting("initial mass", default=None, above=0, at_most=1e12)
     thrust_n: float | None = setting("greatest thrust", default=None, above=0, at_most=1e9)
     isp_s: float | None = setting("specific impulse", default=None, at_least=1, at_most=1e8)
+    dry_mass_kg: float | None = setting("least final mass", default=None, above=0, at_most=1e12)
+    tank_kg: float | None = setting("most propellant", default=None, above=0, at_most=1e12)
 
     def __post_init__(self) -> None:
         check_settings(self, "spacecraft")
@@ -66,11 +75,18 @@ class TransferTable:
     duration_days: Any = setting("time of flight, or its range")
     epoch: Any = setting("departure, in UTC, or its window", default=None)
     revolutions: int | None = setting("whole turns", default=None, at_least=0, at_most=10_000)
-    objective: str = setting("what to minimise", default="fuel", choices=("fuel", "time"))
+    objective: str = setting(
+        "what to optimise", default="fuel", choices=("fuel", "time", *MASS_OBJECTIVES)
+    )
 
 
 ONE_DURATION = Setting(float, MISSING, "time of flight", above=0, at_most=100_000)
-TABLES = {"spacecraft": Spacecraft, "transfer": TransferTable, "solver": SolverOptions}
+TABLES = {
+    "spacecraft": Spacecraft,
+    "launch": Launch,
+    "transfer": TransferTable,
+    "solver": SolverOptions,
+}
 #: The table in which each key belongs, for the message about a misplaced key.
 HOMES = {"name": "to the top, above every table"} | {
     entry.name: f"to [{table}]" for table, cls in TABLES.items() for entry in fields(cls)
@@ -92,7 +108,10 @@ def read_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
         table[key] = settings_of(TransferTable)[key].read(table[key], f"transfer.{key}")
     given |= table | schedule_of(table).as_given
     given["name"] = read_name(given["name"])
-    given["spacecraft"] = read_instance("spacecraft", given["spacecraft"])
+    given["spacecraft"] = read_instance(
+        "spacecraft", {} if given["spacecraft"] is None else given["spacecraft"]
+    )
+    given["launch"] = read_launch(given["launch"], Path())
     given["solver"] = read_instance("solver", {} if given["solver"] is None else given["solver"])
     return given
 
@@ -135,6 +154,13 @@ def read_plugins(given: Mapping[str, Any], folder: Path | None = None) -> dict[s
 def read_instance(table: str, given: Any) -> Any:
     cls = TABLES[table]
     return given if isinstance(given, cls) else cls(**read_table(cls, given, table, STRAYS))
+
+
+def read_launch(given: Any, folder: Path) -> Launch | None:
+    if given is None:
+        return None
+    launch: Launch = read_instance("launch", given)
+    return replace(launch, library=launch.library and (folder / launch.library).absolute())
 
 
 def read_name(given: Any) -> str:

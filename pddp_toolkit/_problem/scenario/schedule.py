@@ -4,12 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.inputs.quantities import is_quantity
-from pddp_toolkit._problem.inputs.settings import Setting
-from pddp_toolkit._problem.inputs.spelling import quote
+from pddp_toolkit._problem.inputs.ranges import one_or_two
 from pddp_toolkit._problem.plugin_api.end import Variable
 from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, DURATION_NAME
 from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time, normalise_epoch
@@ -68,7 +64,7 @@ class Schedule:
 
 def read_epochs(epoch: Any) -> tuple[str, ...]:
     """Read no epoch, one epoch, or the first and the last of a window."""
-    given = [] if epoch is None else _one_or_two(epoch, "transfer.epoch", "first, last")
+    given = [] if epoch is None else one_or_two(epoch, "transfer.epoch", "first, last")
     try:
         epochs = tuple(map(normalise_epoch, given))
     except InputError as error:
@@ -79,20 +75,3 @@ def read_epochs(epoch: Any) -> tuple[str, ...]:
             "it as [first, last]"
         )
     return epochs
-
-
-def read_range(given: Any, key: str, declared: Setting) -> tuple[float, ...]:
-    """Read one value, or the least and the greatest of a range."""
-    values = tuple(declared.read(part, key) for part in _one_or_two(given, key, "least, greatest"))
-    if None in values or values[0] > values[-1]:
-        raise InputError(f"{key} is the empty range {list(values)}; write it as [least, greatest]")
-    return values
-
-
-def _one_or_two(given: Any, key: str, form: str) -> list[Any]:
-    is_array = is_quantity(given) or hasattr(given, "isscalar") or isinstance(given, np.ndarray)
-    if not (given.shape if is_array else isinstance(given, list | tuple)):
-        return [given]
-    if len(given) != 2:
-        raise InputError(f"{key} must be one value or a range, [{form}], not {quote(given)}")
-    return [given[0], given[1]]

@@ -10,11 +10,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.plugin_tables import plain, python_object, python_objects_in
 from pddp_toolkit._problem.inputs.settings import read_table, settings_of
 from pddp_toolkit._problem.inputs.spelling import match_keys
 from pddp_toolkit._problem.inputs.toml_writer import toml_text
+from pddp_toolkit._problem.mass.budget import frees_launch_mass
+from pddp_toolkit._problem.mass.launch import Launch
+from pddp_toolkit._problem.mass.launched_end import LaunchedEnd
+from pddp_toolkit._problem.mass.preparation import (
+    check_masses,
+    prepared_launch,
+    prepared_spacecraft,
+)
 from pddp_toolkit._problem.plugin_api.body_dict import BodyDict
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.dynamics import Body, Dynamics, Expression, Vector
@@ -22,7 +32,7 @@ from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.end import End, Variable
 from pddp_toolkit._problem.plugin_api.engine import Engine
 from pddp_toolkit._problem.plugin_api.force import Force
-from pddp_toolkit._problem.scenario.design_space import ENDS, DesignSpace
+from pddp_toolkit._problem.scenario.design_space import ENDS, DesignSpace, nominal_value
 from pddp_toolkit._problem.scenario.encounters import prepared_encounters
 from pddp_toolkit._problem.scenario.ends import END, FixedState, first_state, prepared_end, read_end
 from pddp_toolkit._problem.scenario.given import (
@@ -36,6 +46,7 @@ from pddp_toolkit._problem.scenario.given import (
     TransferTable,
     read_arguments,
     read_instance,
+    read_launch,
     read_name,
     read_plugins,
     schedule_of,
@@ -62,7 +73,7 @@ class Transfer:
 
     Any number may be an astropy quantity. Everything is checked here, exactly as it is in a file,
     and each argument becomes an attribute. Where something is free, its attribute holds one case:
-    the first epoch, the greatest duration, and a state of each end at those times.
+    the first epoch, the greatest duration and launch mass, and a state of each end at those times.
 
     Args:
         dynamics: A model, or a dict with the keys of `[dynamics]`.
@@ -72,6 +83,7 @@ class Transfer:
         arrival: The last position and velocity, likewise.
         duration_days: The time of flight, or its least and greatest. If the objective is time, a
             single value is a first guess.
+        launch: A `Launch`, or a dict with the keys of `[launch]`.
         encounters: The flybys and rendezvous in order, each an `Encounter` or a dict with
             the keys of `[[encounters]]`.
         engine: An `Engine`, or a dict with the keys of `[engine]`; by default, `constant`.
@@ -81,7 +93,8 @@ class Transfer:
         epoch: The departure, in any form that `astro.normalise_epoch` reads; or the first and
             the last of a launch window.
         revolutions: Whole turns about the central body; searched if None.
-        objective: What to minimise: "fuel" or "time".
+        objective: "fuel" for the greatest final mass, "time" for the least duration,
+            "initial_mass" for the greatest that can arrive, or "thrust" for the least that can.
         terminal: A function that gives the conditions Ψ(x) = 0 on the Cartesian, non-dimensional
             final state, in SymPy. `arrival` then only guides the starts.
         solver: A `SolverOptions`, or a dict with its keys.
@@ -106,6 +119,7 @@ class Transfer:
     engine: Engine
     forces: Sequence[Force]
     encounters: Sequence[Encounter] = ()
+    launch: Launch | None = None
 
     if TYPE_CHECKING:
         # These are hidden from `dataclass`, and hold no private class, so that pickles name none.
@@ -118,10 +132,11 @@ class Transfer:
         self,
         *,
         dynamics: Dynamics | Mapping[str, Any],
-        spacecraft: Spacecraft | Mapping[str, Any],
+        spacecraft: Spacecraft | Mapping[str, Any] | None = None,
         departure: Any,
         arrival: Any,
         duration_days: Any,
+        launch: Launch | Mapping[str, Any] | None = None,
         encounters: Sequence[Encounter | Mapping[str, Any]] = (),
         engine: Engine | Mapping[str, Any] | None = None,
         forces: Sequence[Force | Mapping[str, Any]] = (),
@@ -143,8 +158,12 @@ class Transfer:
             epoch=next(iter(self._schedule.epochs), None),
             **{key: tuple(getattr(self, key)) for key in LISTED},
         )
+        launch = prepared_launch(self.launch, given["departure"])
+        spacecraft = prepared_spacecraft(self.spacecraft, launch, self.objective)
+        self._assign(launch=launch, spacecraft=spacecraft)
         self._prepare_ends()
         self._prepare_plugins()
+        check_masses(self)
 
     def _assign(self, **attributes: Any) -> None:
         """Set attributes during construction; each plugin's `prepare` reads those set so far."""
@@ -177,6 +196,9 @@ class Transfer:
             is_arrival = key == "arrival"
             dates_days = self._schedule.dates_days(is_arrival), is_arrival * self.duration_days
             placed[key], state = prepared_end(end, f"transfer.{key}", self, *dates_days)
+            if not is_arrival and (launched := self._launched_end):
+                free = {v.name: np.array([nominal_value(v)]) for v in launched.variables()}
+                state = tuple(launched.states(free, np.zeros(1))[0].tolist())
             self._assign(**{key: state})
         if self.terminal and "arrival" in placed and placed["arrival"].variables():
             raise InputError(
@@ -226,8 +248,22 @@ class Transfer:
     @cached_property
     def _design_space(self) -> DesignSpace:
         ends = [self._prepared_ends.get(key) or FixedState(getattr(self, key)) for key in ENDS]
-        times = self._schedule.variables
-        return DesignSpace(ends, self.encounters, times, self.duration_days, self.objective)
+        ends[0], times = self._launched_end or ends[0], self._schedule.variables
+        return DesignSpace(
+            ends,
+            self.encounters,
+            times,
+            self.duration_days,
+            self.objective,
+            self.spacecraft.mass_kg,
+        )
+
+    @cached_property
+    def _launched_end(self) -> LaunchedEnd | None:
+        if self.launch is None:
+            return None
+        is_mass_free = bool(self.launch.payload_kg) and frees_launch_mass(self.objective)
+        return LaunchedEnd(self._prepared_ends["departure"], self.launch, self, is_mass_free)
 
     @cached_property
     def _schedule(self) -> Schedule:
@@ -235,7 +271,8 @@ class Transfer:
 
     def __getstate__(self) -> dict[str, Any]:
         # The cached properties are left out, so that a pickle names no private class.
-        return {k: v for k, v in vars(self).items() if k not in ("_design_space", "_schedule")}
+        cached = "_design_space", "_launched_end", "_schedule"
+        return {k: v for k, v in vars(self).items() if k not in cached}
 
     def replace(self, **changes: Any) -> Transfer:
         """Make a changed copy.
@@ -244,12 +281,15 @@ class Transfer:
         an object's `at_days`, an encounter's `days`, coast windows and a circular Sun.
 
         Args:
-            **changes: Arguments of `Transfer`, or keys of its spacecraft or solver.
+            **changes: Arguments of `Transfer`, or keys of its spacecraft, launch or solver.
 
         Returns:
             The new transfer, checked like any other.
         """
-        changes = match_keys(changes, [*self._given, *HOMES], "", STRAYS)
+        changes = match_keys(changes, [*self._given, "launch", *HOMES], "", STRAYS)
+        if keys := [key for key in settings_of(Launch) if key in changes]:
+            launch = read_launch(changes.get("launch", self._given.get("launch")), Path())
+            changes["launch"] = asdict(launch or Launch()) | {k: changes.pop(k) for k in keys}
         for table in ("spacecraft", "solver"):
             keys = [key for key in settings_of(TABLES[table]) if key in changes]
             if keys or table in changes:
@@ -299,7 +339,8 @@ class Transfer:
         scenario = {
             "name": self.name,
             "dynamics": DYNAMICS.describe(plugins["dynamics"]),
-            "spacecraft": _non_default(Spacecraft, self.spacecraft),
+            "spacecraft": _non_default(Spacecraft, self._given["spacecraft"]),
+            "launch": self.launch and _non_default(Launch, self.launch),
             "transfer": _non_default(TransferTable, self)
             | self._schedule.as_given
             | {key: END.describe(plugins[key]) for key in ENDS if key in self._prepared_ends},
@@ -340,12 +381,14 @@ class Transfer:
             )
         tables = match_keys(scenario, ["name", "dynamics", "engine", *LISTED, *TABLES], "", STRAYS)
         for table in ("dynamics", "spacecraft", "transfer"):
-            if table not in tables:
+            if table not in tables and not (table == "spacecraft" and "launch" in tables):
                 raise InputError(
                     f"the table [{table}] is missing; `pddp example halo` prints a whole scenario"
                 )
         folder = Path(folder or "")
-        tables |= read_plugins(tables, folder)
+        tables |= read_plugins(tables, folder) | {
+            "launch": read_launch(tables.get("launch"), folder)
+        }
         flight = read_table(TransferTable, tables.pop("transfer"), "transfer", STRAYS)
         for key in ENDS:
             flight[key] = read_end(flight[key], f"transfer.{key}", tables["dynamics"], folder)

@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import COORDINATES, SMOOTHING, STATES, THRUST, VIRTUAL_GAIN
+from pddp_toolkit._compiler.layout import (
+    COORDINATES,
+    COST,
+    MASS,
+    SMOOTHING,
+    STATES,
+    THRUST,
+    VIRTUAL_GAIN,
+)
+from pddp_toolkit._flight.analysis.mass_costs import propellant_price
+from pddp_toolkit._problem.mass.budget import OFFSET, RATIO
 from pddp_toolkit._solver.ddp.corrector_options import (
     COLLOCATION_PENALTY,
     DESCENT,
@@ -176,7 +186,23 @@ def _shooting_nodes(iterate: Iterate) -> ShootingNodes:
         rows = np.zeros((len(fractions), 2, COORDINATES))
         rows[iterate.phase_stages[1]] = np.stack([soft.compliances, soft.prices], axis=1)
         shooting = shooting._replace(soft_ends=rows)
+    if (boundary := iterate.problem.boundary).space.budget.has_burns:
+        burns = np.tile([1.0, propellant_price(iterate.params)], (len(fractions), 1))
+        burns[iterate.phase_stages[1], 0] = boundary.places[-1 - len(places) :, RATIO]
+        shooting.stages[places, JUMP, MASS] = boundary.places[1 : 1 + len(places), OFFSET]
+        shooting = shooting._replace(burns=burns)
     return shooting
+
+
+def _ends_before_burns(shooting: ShootingNodes) -> np.ndarray:
+    """Return each stage's end as a propagation gives it, without an impulsive burn."""
+    if not len(shooting.burns):
+        return shooting.stages[:-1, END]
+    ends, (ratios, prices) = shooting.stages[:-1, END].copy(), shooting.burns[:-1].T
+    ends[:, MASS] /= ratios
+    ends[:, STATES + MASS] = ratios * ends[:, STATES + MASS] + prices * (1 - ratios)
+    ends[:, COST] -= prices * (1 - ratios) * ends[:, MASS]
+    return ends
 
 
 def _newton(
@@ -208,7 +234,7 @@ def _newton(
         shooting.fractions,
         shooting.stages[:, NODE],
         (*iterate.history, IterationLog(step_name, iterate.params[SMOOTHING], log[:steps])),
-        shooting.stages[:-1, END],
+        _ends_before_burns(shooting),
         linear.stages[:-1, GAINS : GAINS + STATES, :STATES].copy(),
     )
     if outcome == CONVERGED and iterate.problem.formulation.is_the_transfer:

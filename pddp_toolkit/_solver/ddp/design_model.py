@@ -20,14 +20,17 @@ from pddp_toolkit._compiler.layout import (
     TERMINAL_JACOBIAN,
     THRUST,
 )
+from pddp_toolkit._flight.analysis.mass_costs import burn_sides, outer_cost, propellant_price
 from pddp_toolkit._flight.analysis.transversality import (
     boundary_slopes,
+    place_slopes,
     radian_units,
     range_units,
     reduced_gradients,
 )
 from pddp_toolkit._flight.propagation.forced_coasts import CoastEdge, coast_edges
 from pddp_toolkit._flight.propagation.sensitivities import edge_response, transitions
+from pddp_toolkit._problem.mass.budget import OFFSET, RATIO, SUPPLY
 from pddp_toolkit._problem.scenario.design_space import Boundaries
 from pddp_toolkit._solver.ddp.end_responses import solve_end_responses
 from pddp_toolkit._solver.ddp.riccati_sweep import Damping
@@ -58,6 +61,8 @@ class DesignModel(NamedTuple):
     #: Newton's step on the remaining defects in that layout, and the change it makes to `gradient`.
     closing_step: np.ndarray
     closing_gradient: np.ndarray
+    #: The variables that a step must leave alone.
+    is_held: np.ndarray
 
 
 class _EndShifts(NamedTuple):
@@ -73,6 +78,8 @@ class _EndShifts(NamedTuple):
     rates: np.ndarray
     #: The edges of forced coasts, each with its stage and its delays.
     edges: list[tuple[CoastEdge, int, np.ndarray]]
+    #: The changes of the mass budget's places; None if they are fixed.
+    places: np.ndarray | None = None
 
 
 class _Responses(NamedTuple):
@@ -94,7 +101,15 @@ def design_model(
     jacobians = boundary_slopes(problem, designs)
     slopes = Boundaries(*(part[0] for part in jacobians))
     units = radian_units(problem, slopes)
-    end_shifts = _end_shifts(iterate, slopes, units)
+    end_shifts, mass_slopes = _end_shifts(iterate, slopes, units), np.zeros_like(designs)
+    if problem.boundary.space.budget.moves:
+        by_design = place_slopes(problem, designs) * units[:, None, None]
+        places, mass_slopes = (
+            np.vstack([by_design[0], 0 * by_design[0, :1]]),
+            by_design[..., 0, SUPPLY],
+        )
+        end_shifts.moves[:, 0, MASS] = places[:, 0, OFFSET]
+        end_shifts = end_shifts._replace(places=places)
     tangents, on_date, end_changes = _responses(iterate, shooting, linear, damping, end_shifts)
 
     # The gradient changes with θ itself, and with the points: δH = ẋ·δλ − λ̇·δx.
@@ -104,6 +119,11 @@ def design_model(
     by_point = np.roll(end_shifts.moves, STATES, axis=-1)
     by_point -= end_shifts.delays[..., None] * _hamiltonian_gradient(end_shifts.rates)
     by_point[:, 1::2] *= -1
+    if end_shifts.places is not None:
+        # The gradient in the places has the terms (λm⁺ − π)(m⁻ δk + δe).
+        mass_moves, costate_moves = _burn_moves(iterate, end_shifts.places)
+        by_point[:, 2::2, STATES + MASS] += mass_moves[:, :-1]
+        by_point[:, 1::2, MASS] -= costate_moves * problem.boundary.places[1:, RATIO]
     changes = np.vstack([changes, 0 * gradient]) + np.tensordot(
         end_changes, by_point[:-1], ([1, 2], [1, 2])
     )
@@ -112,9 +132,30 @@ def design_model(
         moved = on_date[:, k] @ phi.T + np.outer(delays, edge.rates_before())
         changes += np.outer(moved @ _hamiltonian_gradient(edge.rate_jump()), delays[:-1])
         gradient = gradient + edge.hamiltonian_jump() * delays[:-1] * problem.boundary.duration
+    if problem.boundary.space.budget.variables or problem.formulation.mass_limit:
+        bends = (mass_slopes[1:] - mass_slopes[0]) * (units / nudges)[:, None]
+        outer, inner = (
+            outer_cost(problem, params, iterate.fuel_cost),
+            np.array([gradient, mass_slopes[0]]),
+        )
+        changes = changes * (1 + outer.gradient[0])
+        changes[:-1] += outer.gradient[1] * bends + inner.T @ outer.hessian @ inner
+        gradient = gradient + outer.gradient @ inner
     gradient = gradient + problem.formulation.time_price * slopes.duration * units
     hessian = (changes[:-1] + changes[:-1].T) / 2
-    return DesignModel(units, gradient, hessian, tangents[:-1], tangents[-1], changes[-1])
+    # The energy does not depend on the mass, which is fitted to the engine instead.
+    is_held = problem.is_held | (problem.boundary.space.is_mass & (params[THRUST] == 0))
+    return DesignModel(units, gradient, hessian, tangents[:-1], tangents[-1], changes[-1], is_held)
+
+
+def _burn_moves(iterate: Iterate, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return how changes of the places move m⁺ and λm⁺ after each leg, if its end stays."""
+    before, costates = burn_sides(iterate.phase_ends)
+    worths = (propellant_price(iterate.params) - costates) / iterate.problem.boundary.places[
+        :, RATIO
+    ]
+    mass_moves = before * changes[..., RATIO] + changes[..., OFFSET]
+    return mass_moves[:, 1:], (worths * changes[..., RATIO])[:, 1:]
 
 
 def _hamiltonian_gradient(rates: np.ndarray) -> np.ndarray:
@@ -150,7 +191,10 @@ def _responses(
     damping: Damping,
     end_shifts: _EndShifts,
 ) -> _Responses:
-    (delays, moves, rates, edges), junctions = end_shifts, iterate.problem.boundary.junctions
+    (delays, moves, rates, edges, places), junctions = (
+        end_shifts,
+        iterate.problem.boundary.junctions,
+    )
     (first, last), drifts = iterate.phase_stages, delays[..., None] * rates
     phis = linear.stages[:, PHI : PHI + CANONICAL, :CANONICAL]
 
@@ -164,7 +208,16 @@ def _responses(
         forcings[:, last, :COORDINATES] -= (
             soft.compliances * (forcings[:, last, STATES : STATES + COORDINATES])
         )
+    # Φ includes the impulsive burn at the end of a leg, which scales the mass and its costate.
+    scales = np.ones((len(last), CANONICAL))
+    if places is not None:
+        ratios = iterate.problem.boundary.places[1:, RATIO]
+        scales[:, MASS], scales[:, STATES + MASS] = ratios, 1 / ratios
+        forcings[:, last, :CANONICAL] *= scales
     overruns = forcings[:, last, :CANONICAL]
+    if places is not None:
+        for column, change in zip((MASS, STATES + MASS), _burn_moves(iterate, places), strict=True):
+            forcings[:, last, column] += change
     forcings[:, first, :CANONICAL] += _matvec_by_leg(phis[first], (moves - drifts)[:, ::2])
     overrun = forcings[:, -1, :CANONICAL].copy()
     forcings[:, last, :CANONICAL] -= moves[:, 1::2]
@@ -186,7 +239,7 @@ def _responses(
     on_date[:, first] -= drifts[:, ::2]
     end_changes = np.empty_like(moves)
     end_changes[:, ::2] = changes[:, first, :CANONICAL]
-    end_changes[:, 1::2] = _matvec_by_leg(phis[last], on_date[:, last]) + overruns
+    end_changes[:, 1::2] = (_matvec_by_leg(phis[last], on_date[:, last]) + overruns) / scales
     if soft:
         end_changes[:, 1::2, :COORDINATES] += soft.compliances * (end_changes[:, 1::2, STATES:-1])
 

@@ -58,6 +58,8 @@ def sweep_forward(
             return False
         if len(trial.soft_ends):
             _apply_soft_end(trial.stages[k], trial.soft_ends[k])
+        if len(trial.burns):
+            _apply_burn(trial.stages[k], trial.burns[k, 0], trial.burns[k, 1])
         _set_defect(trial.stages, k)
     _set_terminal_defect(propagator, trial)
     return True
@@ -153,6 +155,14 @@ def _apply_soft_end(stage: np.ndarray, soft_end: np.ndarray) -> None:
         miss = compliances[i] * (nu[i] - costates[i])
         stage[END, i] += miss
         stage[END, COST] -= 0.5 * (nu[i] + costates[i]) * miss
+
+
+@inner
+def _apply_burn(stage: np.ndarray, ratio: float, price: float) -> None:
+    """Include an impulsive burn in the stage. The map is canonical, so it stays an extremal."""
+    stage[END, COST] += price * (1.0 - ratio) * stage[END, MASS]
+    stage[END, MASS] *= ratio
+    stage[END, STATES + MASS] = (stage[END, STATES + MASS] - price * (1.0 - ratio)) / ratio
 
 
 @inner

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, DURATION, MASS, STATES
+from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, DURATION, MASS, ROW_WIDTH, STATES
 from pddp_toolkit._compiler.runtime.jit import FALSE, TRUE, entry, inner
 from pddp_toolkit._compiler.runtime.simd import add_scaled, load_row, store_row
 from pddp_toolkit._flight.integrators.jacobian_buffer import CLOSE_PASS, integrate_transitions
@@ -153,6 +153,9 @@ def _linearise(
             store_row(model[k], PHI + row, load_row(buffer.transitions[k], 1 + row))
         if len(shooting.soft_ends):
             _soften(model[k], shooting.soft_ends[k])
+        for column in range(ROW_WIDTH if len(shooting.burns) else 0):
+            model[k, PHI + MASS, column] *= shooting.burns[k, 0]
+            model[k, PHI + STATES + MASS, column] /= shooting.burns[k, 0]
         has_close_pass |= buffer.stage_radians[k] >= CLOSE_PASS
     scale_nodes(propagator, shooting, model, options.slowest_node)
     return not has_close_pass

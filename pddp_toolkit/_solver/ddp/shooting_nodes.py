@@ -48,6 +48,9 @@ class ShootingNodes(NamedTuple):
     stays: np.ndarray
     #: Each stage's compliance C and multiplier ν, as two rows; empty if all ends are hard.
     soft_ends: np.ndarray
+    #: The mass ratio k of an impulsive burn after each stage, and the price π of its propellant;
+    #: empty if there is no such burn.
+    burns: np.ndarray
 
 
 class Linearisation(NamedTuple):
@@ -63,12 +66,13 @@ class Linearisation(NamedTuple):
 
 
 def new_shooting_nodes(fractions: np.ndarray, nodes: np.ndarray) -> ShootingNodes:
-    """Allocate the unknowns for these nodes, with no junctions and no soft ends."""
+    """Allocate the unknowns for these nodes, with no junctions, soft ends or burns."""
     count = len(fractions)
     stages, terminal = np.zeros((count, JUMP + 1, ROW_WIDTH)), np.zeros(TERMINAL_SIZE)
     stages[:, NODE, :CANONICAL] = nodes[:, :CANONICAL]
     times, is_junction = np.array(fractions, dtype=float), np.zeros(count, dtype=bool)
-    return ShootingNodes(stages, times, terminal, is_junction, np.zeros(count), np.empty((0, 0, 0)))
+    stays, soft_ends, burns = np.zeros(count), np.empty((0, 0, 0)), np.empty((0, 0))
+    return ShootingNodes(stages, times, terminal, is_junction, stays, soft_ends, burns)
 
 
 @inner

@@ -6,8 +6,10 @@ Random designs descend together by the Levenberg–Marquardt method (Marquardt, 
 
 import numpy as np
 
+from pddp_toolkit._flight.analysis.mass_costs import ENERGY_WEIGHT
 from pddp_toolkit._flight.analysis.transversality import radian_units
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._problem.mass.budget import RATIO, SUPPLY
 from pddp_toolkit._solver.guesses.conic_estimate import ConicEstimate
 from pddp_toolkit._solver.monitor import Monitor
 
@@ -67,7 +69,22 @@ class DesignScreen:
 
     def costs(self, designs: np.ndarray) -> np.ndarray:
         """The estimated Δv, and more where it asks much of the engine; infinite if out of order."""
-        return self._costs(*self._estimate(designs))
+        costs = self._costs(*self._estimate(designs))
+        if not self._problem.boundary.space.budget.moves:
+            return costs
+        return np.asarray(
+            np.nan_to_num(costs + self._mass_losses(designs), nan=np.inf, posinf=np.inf)
+        )
+
+    def _mass_losses(self, designs: np.ndarray) -> np.ndarray:
+        """The Δv for which the engine would spend what the launch and the impulsive burns cost."""
+        space = self._problem.boundary.space
+        with np.errstate(all="ignore"):
+            places = space.places(designs)
+            kept = (
+                places[..., RATIO].prod(axis=1) * places[:, 0, SUPPLY] ** space.budget.has_payload
+            )
+            return np.asarray(-self._problem.model.exhaust_speed * np.log(np.minimum(kept, 1.0)))
 
     def _designs(self, fractions: np.ndarray) -> np.ndarray:
         designs = self._lower + fractions * (self._upper - self._lower)
@@ -129,10 +146,13 @@ class DesignScreen:
         return fractions, damping, self.costs(self._designs(fractions))
 
     def _energy_terms(self, fractions: np.ndarray) -> np.ndarray:
-        residuals, durations = self._estimate(
-            self._designs(fractions.reshape(-1, fractions.shape[-1]))
-        )
+        designs = self._designs(fractions.reshape(-1, fractions.shape[-1]))
+        residuals, durations = self._estimate(designs)
         # The solver's cost is Δv² / (2 T thrust) + price T, and these are its terms' roots.
         price = 2 * self._problem.thrust * self._problem.formulation.time_price
         terms = residuals / np.sqrt(durations)[..., None], np.sqrt(price * durations)[..., None]
-        return np.concatenate(terms, axis=-1).reshape(*fractions.shape[:-1], -1)
+        rows = np.concatenate(terms, axis=-1).reshape(len(designs), -1)
+        if self._problem.boundary.space.budget.moves:
+            losses = 2 * self._problem.thrust * ENERGY_WEIGHT * self._mass_losses(designs)
+            rows = np.column_stack([rows, np.sqrt(losses)])
+        return rows.reshape(*fractions.shape[:-1], -1)

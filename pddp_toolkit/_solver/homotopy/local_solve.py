@@ -14,6 +14,7 @@ from pddp_toolkit._compiler.layout import (
     CANONICAL,
     DURATION,
     EXHAUST_SPEED,
+    MASS,
     PENALTY_WEIGHTS,
     SMOOTHING,
     STATES,
@@ -22,6 +23,7 @@ from pddp_toolkit._compiler.layout import (
 )
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions
+from pddp_toolkit._problem.mass.budget import RATIO
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.ddp.corrector import (
     DIVERGED_COSTATES,
@@ -45,6 +47,7 @@ from pddp_toolkit._solver.homotopy.enforcement import (
     switch_on,
     with_contact_nodes,
 )
+from pddp_toolkit._solver.homotopy.fitted_mass import fill_coasting_masses, with_scaled_mass
 from pddp_toolkit._solver.homotopy.path_penalties import (
     narrowed,
     with_soft_surfaces,
@@ -72,6 +75,10 @@ BURN_SAVING = 0.9
 GREATEST_DUTY = 0.9
 #: The engine may be unable to fly a route whose minimum of energy needs this mean throttle.
 DOUBTFUL_DUTY = 0.6
+#: A free mass is lowered to this mean throttle of the busiest leg before the engine takes over.
+FITTED_DUTY = 0.5
+#: The first charge for a mass that is the objective, as a multiple of the cost of its propellant.
+FIRST_MASS_CHARGE = 1.5
 #: The first ρ1 keeps the mean throttle this many times above the throttle at p = 0 (empirical).
 DUTY_OVER_FLOOR = 20.0
 #: The empirical schedule of ρ1 and of the penalties' relative width. At the working values the
@@ -118,6 +125,8 @@ def minimise_energy(
     fractions = phase_fractions(problem.boundary.junctions, outputs.fractions, rates, None)
     nodes = guess.points(problem, fractions)
     nodes[0] = problem.boundary.departure
+    if problem.boundary.space.budget.moves:
+        fill_coasting_masses(problem, fractions, nodes)
     for angle in problem.model.dynamics.angles():
         unwrapped = np.unwrap(
             np.append(problem.boundary.departure[angle], outputs.points[:, angle])
@@ -137,7 +146,11 @@ def minimise_energy(
         return None
     if energy.virtual_delta_v < most_delta_v:
         energy = optimise_design(energy, monitor, NEGLIGIBLE_COST)
-    return replace(energy, problem=problem.at(energy.problem.boundary.design))
+    energy = replace(energy, problem=problem.at(energy.problem.boundary.design))
+    if problem.boundary.space.mass_index is None or not energy.flight.complete:
+        return energy
+    # Routes are compared at about the greatest mass that the engine can take along them.
+    return with_scaled_mass(energy, 1 / likely_duty(energy))
 
 
 def descend_briefly(
@@ -168,7 +181,8 @@ def likely_duty(energy: Iterate) -> float:
     problem = energy.problem
     thrust = problem.thrust * energy.engine_shares[0]
     capacity = thrust * energy.params[DURATION] / problem.model.exhaust_speed
-    return max(float((1 - _likely_final_mass(energy)) / capacity), 1e-6)
+    spent = problem.boundary.departure[MASS] * (1 - _likely_final_mass(energy))
+    return max(float(spent / capacity), 1e-6)
 
 
 def duty_of(iterate: Iterate) -> float:
@@ -196,7 +210,8 @@ def is_within_reach(energy: Iterate) -> bool:
         if is_free
         else problem.boundary.duration
     )
-    final_mass = 1 - problem.thrust * duration / problem.model.exhaust_speed
+    mass = problem.boundary.departure[MASS]
+    final_mass = mass * (mass - problem.thrust * duration / problem.model.exhaust_speed)
     squares = 2 * energy.params[VIRTUAL_GAIN] * energy.cost
     thrust = problem.thrust * max(1.0, energy.engine_shares[0])
     # The cost includes the penalties of surfaces, so the comparison needs a margin.
@@ -219,13 +234,22 @@ def scale_to_engine(energy: Iterate) -> Iterate:
     # The engine switches where |p| is about the final mass. With a larger primer, burning mass to
     # lighten the spacecraft would pay, and the continuation would run away.
     threshold = max(_likely_final_mass(energy), FIRST_SMOOTHING)
-    primed = scaled_costates(energy, threshold * float(np.interp(duty, duties, factors)))
+    boundary = energy.problem.boundary
+    # That mass has the unit of the flight's own, and is what the impulsive burns leave of it.
+    threshold *= boundary.places[1:, RATIO].prod()
+    factor = threshold * float(np.interp(duty, duties, factors)) * boundary.departure[MASS]
+    primed = scaled_costates(energy, factor)
+    if boundary.space.budget.has_burns:
+        kept = np.cumprod(boundary.places[:0:-1, RATIO])[::-1]
+        legs = boundary.junctions.departures.searchsorted(energy.fractions[:-1], "right")
+        primed.nodes[:-1, STATES + MASS] = energy.problem.model.exhaust_speed * (1 - kept[legs])
     primed.params[SMOOTHING] = threshold * smoothing
     return primed
 
 
 def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
     """Continue from the virtual control to the engine; also return whether that succeeded."""
+    energy = _with_easy_mass(energy)
     primed = scale_to_engine(energy)
     may_move = primed.problem.moves_design
     # A continuation beyond the engine's reach fails slowly, so a doubtful one gets a short try.
@@ -267,6 +291,19 @@ def _has_costly_defects(iterate: Iterate) -> bool:
     delta_v = iterate.problem.model.exhaust_speed * iterate.propellant
     least = LEAST_COST * iterate.params[THRUST] * iterate.params[DURATION]
     return not abs(iterate.priced_defects) < COSTLY_DEFECTS * max(delta_v, least)
+
+
+def _with_easy_mass(energy: Iterate) -> Iterate:
+    """Fit a free mass well within the engine's reach, and price it if it is the objective."""
+    if energy.problem.boundary.space.mass_index is None or not energy.flight.complete:
+        return energy
+    energy = with_scaled_mass(energy, FITTED_DUTY / (likely_duty(energy) * energy.concentration))
+    problem = energy.problem
+    if not problem.boundary.space.budget.is_objective:
+        return energy
+    burn = problem.thrust * energy.engine_shares[1] * problem.boundary.duration
+    charge = FIRST_MASS_CHARGE * burn * FITTED_DUTY / energy.concentration
+    return replace(energy, problem=problem.posed(mass_price=charge * problem.boundary.initial_mass))
 
 
 def _with_little_help(primed: Iterate, monitor: Monitor) -> Iterate | None:

@@ -53,7 +53,7 @@ def remainder(previous: Solution, transfer: Transfer) -> Solution | None:
     keeps the states and the times of the previous solution.
     """
     start = fraction_flown(previous, transfer)
-    if start is None:
+    if start is None or transfer._design_space.budget.variables:
         return None
     problem = _problem_of_rest(previous, transfer, start)
     if not problem.boundary.has_finite_ends:

@@ -53,9 +53,7 @@ def _with_gap(flight: Iterate) -> Iterate:
     """The smoothed cost is a lower bound on the propellant of the bang-bang extremal."""
     least = flight.cost / (flight.params[FUEL_WEIGHT] * flight.problem.model.exhaust_speed)
     gap = float(np.clip(1 - least / (flight.propellant + 1e-300), 0.0, 1.0))
-    is_sharp = (
-        flight.params[SMOOTHING] < 2 * FINAL_SMOOTHING or flight.problem.formulation.time_price
-    )
+    is_sharp = flight.params[SMOOTHING] < 2 * FINAL_SMOOTHING or flight.problem.charge
     return flight if is_sharp else replace(flight, problem=flight.problem.posed(optimality_gap=gap))
 
 

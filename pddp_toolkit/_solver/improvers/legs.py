@@ -19,6 +19,7 @@ from pddp_toolkit._compiler.layout import (
     SMOOTHING,
     STATES,
 )
+from pddp_toolkit._problem.mass.budget import OFFSET, RATIO
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.guesses.initial_guess import Arc, chained, phase_problems
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
@@ -76,7 +77,8 @@ def _joined(
         return
     exhaust_speed = energy.problem.model.exhaust_speed
     kept = [1 - leg.iterate.nodes[0, STATES + MASS] / exhaust_speed for leg in legs[1:]]
-    worths[:-1] = np.cumprod(np.maximum(kept, 0.0)[::-1])[::-1].clip(LEAST_WORTH)
+    ratios = energy.problem.boundary.places[1:, RATIO] * np.append(np.maximum(kept, 0.0), 1.0)
+    worths = np.cumprod(ratios[::-1])[::-1].clip(LEAST_WORTH)
     common = max(smoothing * worths[0], FINAL_SMOOTHING)
     for each in filter(None, (_solved_legs(energy, common / worths, monitor, rng), legs)):
         yield _assembled(energy, each, common)
@@ -86,12 +88,12 @@ def _solved_legs(
     energy: Iterate, smoothings: np.ndarray, monitor: Monitor, rng: np.random.Generator
 ) -> list[_Leg]:
     """Return every leg at its own ρ1, or none if one fails."""
-    problem, mass, legs = energy.problem, 1.0, []
+    problem, mass, legs = energy.problem, energy.problem.boundary.departure[MASS], []
     junctions = problem.boundary.junctions
     parts = zip(
-        phase_problems(problem), junctions.phases, [*junctions.drops, 0.0], smoothings, strict=True
+        phase_problems(problem), junctions.phases, problem.boundary.places[1:], smoothings, strict=True
     )
-    for window, span, drop, smoothing in parts:
+    for window, span, place, smoothing in parts:
         guess = replace(chained([Arc(energy.flight, *span)], []), design=None)
         route = minimise_energy(window.with_thrust(problem.thrust / mass), guess, monitor)
         if not (feasible := route and enforce_constraints(route, monitor, rng)):
@@ -105,7 +107,7 @@ def _solved_legs(
         if not closed:
             return []
         legs.append(_Leg(closed, mass))
-        mass = mass * closed.final_mass - drop
+        mass = place[RATIO] * mass * closed.final_mass + place[OFFSET]
     return legs
 
 

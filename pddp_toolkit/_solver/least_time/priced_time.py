@@ -109,7 +109,7 @@ def fastest_from_full_thrust(
 ) -> Iterate | None:
     """Converge nodes that are near the least time already, at the price that they come with."""
     problem = start.problem.posed(softens_leg_ends=True, holds_design=False)
-    fastest = optimise_design(_normalised(replace(start, problem=problem)), monitor, SMOOTH_GOAL)
+    fastest = optimise_design(normalised(replace(start, problem=problem)), monitor, SMOOTH_GOAL)
     has_arrived = fastest.problem.formulation.soft_ends and miss_fraction(fastest) < NEGLIGIBLE_COST
     return reduce_smoothing(fastest, options, monitor, rng) if has_arrived else None
 
@@ -126,32 +126,32 @@ def _ever_faster(
         if _is_at_bound(flights[-1]) or gap < TIME_GAP:
             break
         price = growth * problem.formulation.time_price
-        dearer = _with_soft_ends(flights[-1], price, monitor)
+        dearer = with_soft_ends(flights[-1], price, monitor)
         faster = optimise_design(dearer, monitor, SMOOTH_GOAL)
-        has_arrived = miss_fraction(faster) < NEGLIGIBLE_COST and _is_minimum(faster, monitor)
+        has_arrived = miss_fraction(faster) < NEGLIGIBLE_COST and is_minimum(faster, monitor)
         if feasible := has_arrived and enforce_constraints(faster, monitor, rng):
-            flights.append(_normalised(feasible))
+            flights.append(normalised(feasible))
         elif (growth := growth**0.5) < LEAST_GROWTH:
             break
         else:
             flights[-1] = softened(
-                _with_soft_ends(flights[-1], price / growth**2, monitor), STIFFENING**2
+                with_soft_ends(flights[-1], price / growth**2, monitor), STIFFENING**2
             )
     return flights
 
 
-def _with_soft_ends(iterate: Iterate, price: float, monitor: Monitor) -> Iterate:
+def with_soft_ends(iterate: Iterate, price: float, monitor: Monitor) -> Iterate:
     """Set the price, with ends that are stiff enough for the flight to stay a minimum."""
     problem = iterate.problem.posed(time_price=price, softens_leg_ends=True)
     soft = softened(replace(iterate, problem=problem))
     for _ in range(0 if problem.formulation.soft_ends else MOST_RETRIES):
-        if _is_minimum(soft, monitor):
+        if is_minimum(soft, monitor):
             break
         soft = softened(soft, STIFFENING**2)
     return soft
 
 
-def _is_minimum(iterate: Iterate, monitor: Monitor) -> bool:
+def is_minimum(iterate: Iterate, monitor: Monitor) -> bool:
     """Whether Newton's method takes a step from here without any regularisation."""
     result = correct(iterate, "ends", monitor, NEARBY._replace(most_iterations=1))
     return not result.damping.regularisation
@@ -173,7 +173,7 @@ def _is_at_bound(iterate: Iterate) -> bool:
     return bool(boundary.duration_days <= boundary.space.lower[boundary.space.duration_index])
 
 
-def _normalised(iterate: Iterate) -> Iterate:
+def normalised(iterate: Iterate) -> Iterate:
     """Scale the whole cost, so that the mean primer is at most 1. The flight does not change."""
     factor = 1 / max(1.0, float(primer_sizes(iterate).mean()))
     scaled, formulation = scaled_costates(iterate, factor), iterate.problem.formulation
@@ -183,14 +183,15 @@ def _normalised(iterate: Iterate) -> Iterate:
         compliances=soft.compliances / factor, prices=factor * soft.prices
     )
     price = factor * formulation.time_price
-    return replace(scaled, problem=iterate.problem.posed(time_price=price, soft_ends=soft))
+    problem = iterate.problem.posed(time_price=price, mass_price=factor * formulation.mass_price)
+    return replace(scaled, problem=problem.posed(soft_ends=soft))
 
 
 def _at_full_thrust(iterate: Iterate, monitor: Monitor) -> Iterate | None:
     """Stop charging for fuel. What an engine that is always on would burn joins the price."""
     problem, target = iterate.problem, iterate.params.copy()
     price = problem.formulation.time_price + target[FUEL_WEIGHT] * problem.thrust * duty_of(iterate)
-    soft = _with_soft_ends(iterate, price, monitor)
+    soft = with_soft_ends(iterate, price, monitor)
     target[FUEL_WEIGHT] = 0.0
     full, has_arrived = continue_to(soft, target, "full thrust", monitor)
     return optimise_design(full, monitor, SMOOTH_GOAL) if has_arrived else None

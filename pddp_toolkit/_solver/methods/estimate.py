@@ -92,6 +92,11 @@ def estimate(transfer: Transfer) -> Estimate:
         InputError: If the transfer is no such spiral.
     """
     check_type(transfer, Transfer, "transfer")
+    if transfer._design_space.budget.moves:
+        raise InputError(
+            "a flight with a free initial mass or thrust, or with an impulsive burn, has no "
+            "estimate; use solve"
+        )
     structure = classify(transfer)
     if not (problem := structure.averageable):
         raise InputError(

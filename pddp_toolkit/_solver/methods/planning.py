@@ -14,11 +14,16 @@ import numpy as np
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver import seeders
-from pddp_toolkit._solver.averaging.extremal import least_fuel_extremal, least_time_extremal
+from pddp_toolkit._solver.averaging.extremal import (
+    averaged_optimum,
+    least_fuel_extremal,
+    least_time_extremal,
+)
 from pddp_toolkit._solver.averaging.seeds import HELD_TURNS
 from pddp_toolkit._solver.averaging.shooting import Shot
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
 from pddp_toolkit._solver.improvers import continuation
+from pddp_toolkit._solver.improvers.fixed_masses import seed_heaviest_spiral, seek_at_fixed_masses
 from pddp_toolkit._solver.improvers.legs import solve_leg_by_leg
 from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, improve_by_populations
 from pddp_toolkit._solver.improvers.repeats import (
@@ -43,7 +48,7 @@ from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.search.archive import BEST_ROUTES, CLOSE, CONTENDING
 from pddp_toolkit._solver.search.driver import run_plan
 from pddp_toolkit._solver.search.finish import Seed
-from pddp_toolkit._solver.search.objective import LeastFuel, LeastTime
+from pddp_toolkit._solver.search.objective import GreatestMass, LeastFuel, LeastTime
 from pddp_toolkit._solver.search.plan import Stage, Step
 from pddp_toolkit._solver.search.policy import Policy
 from pddp_toolkit._solver.search.state import Mapper, Search
@@ -106,18 +111,24 @@ class Planner:
         self._effort = s.transfer.solver.effort
         self.methods = _FOR_TIME if s.is_minimum_time else _FOR_FUEL
         # Each of these pairs a condition with the reason that it gives for declining a step.
-        self._for_time = s.is_minimum_time, "the objective is time"
-        self._for_fuel = not s.is_minimum_time, "the objective is fuel"
+        budget, objective = s.problem.boundary.space.budget, s.transfer.objective
+        self._for_time = objective != "fuel", f"the objective is {objective}"
+        self._for_fuel = not s.is_minimum_time, f"the objective is {objective}"
+        self._moving_mass = budget.moves, "a mass at its boundary is free"
+        self._not_for_mass = not budget.is_objective, f"the objective is {objective}"
+        self._payload = budget.has_payload, "a payload curve limits the mass"
         self._unbounded = s.transfer.is_open_ended, "the duration has no bounds"
         self._mission = s.is_mission, "the flight has encounters"
         self._no_mission = not s.is_mission, "the flight has no encounters"
         self._few_routes = not s.has_many_routes, "its routes differ only in their revolutions"
         not_cartesian = not s.problem.model.is_cartesian, "its coordinates are not Cartesian"
-        self._no_splines = _unless(self._for_time, self._mission, self._few_routes, not_cartesian)
+        self._no_splines = _unless(
+            self._for_time, self._mission, self._few_routes, not_cartesian, self._moving_mass
+        )
 
         # Free ends give many minima of nearly the same cost, so only the closest are finished.
         contending = CLOSE if s.has_drawn_design else CONTENDING
-        contending = math.inf if s.is_minimum_time else contending
+        contending = contending if objective == "fuel" else math.inf
         drawn = MissionStarts if s.is_mission else DesignStarts
 
         def source(search: Search) -> GuessSource:
@@ -129,7 +140,11 @@ class Planner:
         self.policy = Policy(
             design=s.problem.boundary.design,
             work_factor=WORK_FACTORS[self._effort] * max(1.0, s.radians / USUAL_RADIANS),
-            objective=LeastTime() if s.is_minimum_time else LeastFuel(),
+            objective=LeastTime()
+            if s.is_minimum_time
+            else GreatestMass()
+            if budget.is_objective
+            else LeastFuel(),
             contending=contending,
             frozen_excess=FROZEN_EXCESS if has_choices else 1.0,
             uses_splines=not self._no_splines,
@@ -141,7 +156,9 @@ class Planner:
     def seeders(self) -> list[Step]:
         """The steps that propose routes when there is no guess, in order."""
         s, starts = self._structure, self._starts
-        not_partial = _unless((not s.is_partial_spiral, "it is not a spiral at one end only"))
+        not_partial = _unless(
+            (not s.is_partial_spiral, "it is not a spiral at one end only"), self._moving_mass
+        )
         short = self._no_splines or _unless(
             (not s.is_long, "the flight is short"), (s.is_spiral, "it is a spiral")
         )
@@ -204,6 +221,11 @@ class Planner:
                 "least fuel in less time",
                 partial(seek_by_fuel, searched=partial(_searched_briefly, effort)),
                 _unless(self._for_fuel, self._mission, self._few_routes),
+            ),
+            Step(
+                "least fuel at a greater mass",
+                partial(seek_at_fixed_masses, searched=partial(_searched_briefly, effort)),
+                _unless(self._not_for_mass, self._mission, self._few_routes, self._payload),
             ),
             Step(
                 "starts at other durations",
@@ -332,6 +354,18 @@ class Planner:
         declined = _unless(
             self._mission, (not s.is_spiral, "one body does not rule many revolutions")
         )
+        if not _unless(self._not_for_mass, self._payload):
+            searched = partial(_searched_briefly, self._effort)
+
+            def heaviest(search: Search) -> str | None:
+                return seed_heaviest_spiral(
+                    search, partial(_averaged_days, search.monitor), searched
+                )
+
+            return [
+                Step("orbit averaging", heaviest, declined, prepare=partial(prepare_averaging, s))
+            ]
+        declined = declined or _unless(self._moving_mass)
         # A thorough search tries other starts too, unless the revolutions are too many for them.
         sure_revolutions = HELD_TURNS if self._effort == "thorough" else SURE_REVOLUTIONS
         extremal, seed_of = self.methods.averaged_extremal, self.methods.averaged_seed
@@ -410,6 +444,12 @@ def _routes_of(transfer: Transfer, monitor: Monitor, mapper: Mapper) -> list[Sol
     other = Search(transfer, planner.policy, rng, monitor, mapper)
     run_plan(other, planner.from_nothing())
     return [family.solution for family in other.archive.families]
+
+
+def _averaged_days(monitor: Monitor, timed: Transfer) -> float | None:
+    problem = classify(timed).in_elements
+    fastest = problem and averaged_optimum(problem, monitor, least_time_extremal)
+    return fastest.problem.boundary.duration_days if fastest else None
 
 
 def _from_either_side(search: Search) -> str | None:

@@ -70,6 +70,7 @@ def check_scope(transfer: Transfer) -> None:
         )
     scenario = transfer.to_dict()
     extras = [name for key, name in _UNSUPPORTED_TABLES.items() if key in scenario]
+    extras += ["impulsive burn"] * transfer._design_space.budget.has_burns
     limits = (limit for limit in transfer.constraints if isinstance(limit, StayLimit))
     if any(limit.longest_stay() for limit in limits):
         extras.append("longest_minutes")

@@ -6,10 +6,12 @@ Optimization, 2006, chapter 4).
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from pddp_toolkit._compiler.layout import THRUST
+from pddp_toolkit._flight.analysis.mass_costs import propellant_price
 from pddp_toolkit._solver.ddp.corrector import descend_from_afar
 from pddp_toolkit._solver.ddp.corrector_options import ITERATIONS_PER_MESH
 from pddp_toolkit._solver.ddp.damping import GOOD_AGREEMENT
@@ -37,6 +39,9 @@ HOPELESS_MISS = 0.5
 #: the second of the best (empirical).
 GREATEST_RISE = 0.1
 WORTHY_RISE = 0.02
+#: A limit on the propellant is met to this fraction of the root of the goal, which is about the
+#: least excess that its penalty makes worth a step.
+LIMIT_ACCURACY = 0.3
 
 
 def optimise_design(
@@ -50,6 +55,40 @@ def optimise_design(
     The result is never worse than the start. A minimum-time flight's duration is held, since the
     cost here is its shortfall, unless the formulation charges for time.
     """
+    if iterate.problem.formulation.mass_limit and iterate.params[THRUST]:
+        return _within_mass_limit(iterate, monitor, goal)
+    return _optimise(iterate, monitor, goal, is_enough)
+
+
+def _within_mass_limit(iterate: Iterate, monitor: Monitor, goal: float) -> Iterate:
+    """Run the method of multipliers on a limit on the propellant.
+
+    Its penalty reads the smoothed cost of the propellant, whose model is known, while the updates
+    read the propellant itself.
+    """
+    for _ in range(MOST_ROUNDS):
+        iterate = _optimise(iterate, monitor, goal)
+        limit, mass = iterate.problem.formulation.mass_limit, iterate.problem.boundary.initial_mass
+        assert limit
+        allowed = limit.share * mass + limit.bound
+        smoothed = iterate.fuel_cost / propellant_price(iterate.params) - allowed
+        excess = iterate.all_propellant - allowed
+        shift = min(limit.shift, smoothed) - excess
+        iterate = replace(
+            iterate, problem=iterate.problem.posed(mass_limit=limit._replace(shift=shift))
+        )
+        is_slack = excess < 0 and smoothed < limit.shift
+        if abs(excess) < LIMIT_ACCURACY * math.sqrt(goal) * iterate.all_propellant or is_slack:
+            break
+    return iterate
+
+
+def _optimise(
+    iterate: Iterate,
+    monitor: Monitor,
+    goal: float,
+    is_enough: Callable[[Iterate], bool] = lambda iterate: False,
+) -> Iterate:
     if needs_soft_ends(iterate) and iterate.params[THRUST]:
         return _with_multipliers(iterate, monitor, goal)
     here = extremal_near(iterate, monitor) if iterate.problem.moves_design else None

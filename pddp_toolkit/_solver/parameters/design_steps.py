@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._compiler.layout import DURATION, THRUST
+from pddp_toolkit._flight.analysis.mass_costs import outer_cost
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._solver.ddp.corrector import Correction, Direction, correct, descend_from_afar
 from pddp_toolkit._solver.ddp.corrector_options import TIGHTENING, CorrectorOptions
@@ -66,8 +67,10 @@ def extremal_near(iterate: Iterate, monitor: Monitor, may_descend: bool = True) 
     iterate, model = result.iterate, result.model
     if not (_is_near(result) and model and np.isfinite(model.hessian).all()):
         return None
-    cost = iterate.cost + iterate.priced_defects
-    cost += iterate.problem.formulation.time_price * iterate.problem.boundary.duration
+    problem, cost = iterate.problem, iterate.fuel_cost
+    if problem.boundary.space.budget.variables or problem.formulation.mass_limit:
+        cost += outer_cost(problem, iterate.params, cost).value
+    cost += problem.formulation.time_price * problem.boundary.duration
     return Extremal(iterate, model, cost, iterations, _pass_radians(iterate))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from pddp_toolkit._compiler.layout import (
     COORDINATES,
     FUEL_WEIGHT,
+    MASS,
     ROW_WIDTH,
     SMOOTHING,
     STATES,
@@ -59,7 +60,9 @@ def softened(iterate: Iterate, stiffening: float = 1.0, progress: float = 1.0) -
         softness = old.share * min(softness / old.share, 1 / stiffening) ** progress
         multipliers = old.prices + progress * (multipliers - old.prices)
     # The costates grow with the weight of time in the cost.
-    compliance = softness * _delta_v(iterate) ** 2 / cost_scale(iterate)
+    # They grow with the mass too, since its unit need not be the initial one.
+    delta_v = _delta_v(iterate) / problem.boundary.departure[MASS]
+    compliance = softness * delta_v**2 / cost_scale(iterate)
     soft = SoftEnds(compliance / _metrics(iterate, ends), multipliers, softness)
     return replace(iterate.changed(), problem=problem.posed(soft_ends=soft))
 
@@ -99,11 +102,12 @@ def hardened(iterate: Iterate) -> Iterate:
 
 
 def cost_scale(iterate: Iterate) -> float:
-    """Return the size of the cost: the Δv, plus the charge for the duration."""
-    return (
-        iterate.params[FUEL_WEIGHT] * _delta_v(iterate)
-        + iterate.problem.formulation.time_price * iterate.problem.boundary.duration
-    )
+    """Return the size of the cost: the Δv, plus the charge for a priced objective.
+
+    The multiplier of a limit on the propellant outweighs the charge, which then does not count.
+    """
+    charge = 0.0 if iterate.problem.formulation.mass_limit else iterate.problem.charge
+    return float(iterate.params[FUEL_WEIGHT] * _delta_v(iterate) + charge)
 
 
 def _delta_v(iterate: Iterate) -> float:

@@ -21,14 +21,14 @@ _SHIFTS = np.append(1e-9, np.geomspace(1e-7, 1.01, 60))
 def step_limits(problem: ScaledProblem, model: DesignModel) -> np.ndarray:
     """Return the lower and upper bounds on a step in each variable, in radians."""
     bounds = problem.boundary.space.step_bounds
-    return np.where(problem.is_held, 0.0, (bounds - problem.boundary.design) / model.units)
+    return np.where(model.is_held, 0.0, (bounds - problem.boundary.design) / model.units)
 
 
 def stepped(problem: ScaledProblem, model: DesignModel, step: np.ndarray) -> ScaledProblem:
     """Return the problem after a step in θ. A step onto a bound lands on it exactly."""
     space, (lower, upper) = problem.boundary.space, step_limits(problem, model)
     moved = space.within_bounds(problem.boundary.design + step * model.units)
-    cases = [problem.is_held, step == lower, step == upper]
+    cases = [model.is_held, step == lower, step == upper]
     return problem.at(np.select(cases, [problem.boundary.design, space.lower, space.upper], moved))
 
 

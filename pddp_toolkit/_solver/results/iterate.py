@@ -23,12 +23,14 @@ from pddp_toolkit._compiler.layout import (
     VIRTUAL_DELTA_V,
 )
 from pddp_toolkit._flight.analysis.engine_use import mean_shares
+from pddp_toolkit._flight.analysis.mass_costs import propellant_price
 from pddp_toolkit._flight.analysis.transversality import SLOWEST_FLOW
 from pddp_toolkit._flight.lazy import lazy
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.events import Peaks, find_peaks, find_stays, stay_shares
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, phase_fractions, split_long_stages
+from pddp_toolkit._problem.mass.budget import RATIO, impulsive_propellants
 
 #: A design step drops a node if the stage beside it shrinks below this fraction; an empirical
 #: value.
@@ -160,11 +162,53 @@ class Iterate:
 
     @property
     def final_mass(self) -> float:
-        return float(self.stage_ends[-1, MASS])
+        return float(self.stage_ends[-1, MASS] * self.problem.boundary.places[-1, RATIO])
+
+    @property
+    def all_propellant(self) -> float:
+        boundary = self.problem.boundary
+        return boundary.initial_mass - self.final_mass - float(boundary.junctions.drops.sum())
 
     @property
     def propellant(self) -> float:
-        return 1 - self.final_mass - float(self.problem.boundary.junctions.drops.sum())
+        """What the engine spends."""
+        return self.all_propellant - self.impulsive_propellant
+
+    @property
+    def impulsive_propellant(self) -> float:
+        """What the burns at the ends and the junctions spend, as the nodes after them show it."""
+        boundary = self.problem.boundary
+        if not boundary.space.budget.has_burns:
+            return 0.0
+        first = self.phase_stages[0][1:]
+        before = (self.nodes - boundary.junctions.jumps(self.fractions, self.nodes))[first, MASS]
+        masses = np.append(before, self.stage_ends[-1, MASS])
+        return float(impulsive_propellants(boundary.places, masses).sum())
+
+    @property
+    def boundary_loss(self) -> float:
+        """What the final mass lacks for impulsive burns, and for a launch below the greatest."""
+        boundary = self.problem.boundary
+        unlaunched = 1 - boundary.initial_mass if boundary.space.budget.has_payload else 0.0
+        return unlaunched + self.impulsive_propellant
+
+    @lazy
+    def equivalent_delta_v(self) -> float:
+        """The virtual control's Δv, plus that for which the engine would spend `boundary_loss`."""
+        boundary, delta_v = self.problem.boundary, self.virtual_delta_v
+        if not boundary.space.budget.moves:
+            return delta_v
+        kept = (
+            boundary.places[:, RATIO].prod()
+            * boundary.initial_mass**boundary.space.budget.has_payload
+        )
+        return delta_v - self.problem.model.exhaust_speed * math.log(kept)
+
+    @property
+    def fuel_cost(self) -> float:
+        """The cost with that of the impulsive burns, and of closing the defects."""
+        burns = propellant_price(self.params) * self.impulsive_propellant
+        return self.cost + self.priced_defects + burns
 
     @lazy
     def concentration(self) -> float:

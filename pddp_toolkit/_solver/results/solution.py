@@ -44,6 +44,9 @@ _PLAIN_KEYS = (
     "departure_utc",
     "design",
     "transversality_residual",
+    "initial_mass_kg",
+    "rated_thrust_n",
+    "impulsive_propellant_kg",
 )
 
 
@@ -217,6 +220,7 @@ class Solution(Trajectory):
         figures["thrust_arcs_days"] = self.thrust_arcs_days.tolist()
         figures["partial_arcs_days"] = self.partial_arcs_days.tolist()
         figures |= {key: getattr(self, key) for key in _PLAIN_KEYS}
+        figures["launch"] = self.launch and asdict(self.launch)
         figures["plan"] = [asdict(step) for step in self.plan]
         figures["junctions"], figures["phases"] = self._junctions(), [*map(asdict, self.phases)]
         keys = ("final_mass_kg", "duration_days", "hits", "departure_utc", "design")
@@ -296,7 +300,7 @@ def _reverified(
             return solution
         if reason := newer_fault(entry, iterate, solution._verification):
             return replace(solution, status="not_converged", message=reason)
-        actual = {key: getattr(solution, key) for key in stored.FLOWN_FIGURES}
+        actual = {key: getattr(solution, key) for key in (*stored.FLOWN_FIGURES, "initial_mass_kg")}
         stored.check_against_flight(entry, actual, solution._verification.faults)
         return solution
 

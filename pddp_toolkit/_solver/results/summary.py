@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._problem.scenario.design_space import DELAY_NAME, DURATION_NAME, ENCOUNTER_KEY
+from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.records import Certainty
-from pddp_toolkit._trajectory.records import FlownEncounter, Margin, Phase
+from pddp_toolkit._trajectory.records import FlownEncounter, FlownLaunch, Margin, Phase
 
 _CERTAINTIES = {
     "settled": "settled: independent searches agree on it",
@@ -24,8 +25,13 @@ class Summary(NamedTuple):
     status: str
     message: str
     method: str
+    transfer: Transfer
+    launch: FlownLaunch | None
+    rated_thrust_n: float
+    initial_mass_kg: float
     final_mass_kg: float
     propellant_kg: float
+    impulsive_propellant_kg: float
     delta_v_m_s: float
     duration_days: float
     departure_utc: str | None
@@ -48,9 +54,14 @@ class Summary(NamedTuple):
         burns = f"{len(self.thrust_arcs_days)}, with {self.switches} switches"
         if len(self.partial_arcs_days):
             burns += f"; {np.diff(self.partial_arcs_days).sum():.3g} days at partial throttle"
+        impulsive = f", of which {self.impulsive_propellant_kg:.3f} kg in impulsive burns"
         rows = [
+            *self._first_rows(),
             ("final mass", f"{self.final_mass_kg:.3f} kg"),
-            ("propellant", f"{self.propellant_kg:.3f} kg"),
+            (
+                "propellant",
+                f"{self.propellant_kg:.3f} kg" + impulsive * (self.impulsive_propellant_kg > 0),
+            ),
             ("delta-v", f"{self.delta_v_m_s:.2f} m/s"),
             ("duration", f"{self.duration_days:.7g} days"),
             *self._design_rows(),
@@ -67,13 +78,22 @@ class Summary(NamedTuple):
         effort = f"{self.iterations} iterations in {self.solve_seconds:.2f} s"
         return [*rows, ("search", f"{self.method}, {effort}")]
 
+    def _first_rows(self) -> list[tuple[str, str]]:
+        budget = self.transfer._design_space.budget
+        rows = [("launch", self.launch._in_words())] if self.launch else []
+        if budget.scales_thrust:
+            rows.append(("least thrust", f"{self.rated_thrust_n:.6g} N"))
+        elif budget.variables:
+            rows.append(("initial mass", f"{self.initial_mass_kg:.3f} kg"))
+        return rows
+
     def _design_rows(self) -> list[tuple[str, str]]:
         rows = [
             ("departure", f"{str(self.departure_utc)[:19]} UTC")
             if name == DELAY_NAME
             else (name, f"{value:.6g}")
             for name, value in self.design.items()
-            if name != DURATION_NAME and not name.startswith(ENCOUNTER_KEY)
+            if name not in (DURATION_NAME, "initial_mass_kg") and not name.startswith(ENCOUNTER_KEY)
         ]
         rows += self._mission_rows()
         if rows or self.transversality_residual:

@@ -41,7 +41,11 @@ def verify(
     elif failure is None:
         status, message = "converged", _UNBROKEN if verification.is_unbroken else _STAGE_BY_STAGE
         if gap := iterate.problem.formulation.optimality_gap:
-            cost = "time" if transfer.objective == "time" else "propellant"
+            cost = (
+                "propellant"
+                if transfer.objective == "fuel"
+                else transfer.objective.replace("_", " ")
+            )
             message += _NEARLY_OPTIMAL.format(100 * gap, cost)
         surfaced = {limit.body for limit in iterate.problem.model.limits}
         bare = [name for name in iterate.problem.model.body_names if name not in surfaced]

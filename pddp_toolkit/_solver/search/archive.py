@@ -70,7 +70,7 @@ class CandidatePool:
         return is_same_date and is_same_route(old.positions, new.positions)
 
     def insert(self, candidate: Candidate) -> None:
-        insort(self._candidates, candidate, key=lambda each: each.energy.virtual_delta_v)
+        insort(self._candidates, candidate, key=lambda each: each.energy.equivalent_delta_v)
 
     def __iter__(self) -> Iterator[Candidate]:
         return iter(self._candidates)
@@ -152,7 +152,7 @@ class CandidatePool:
         limits_stay = any(limit.longest_stay for limit in candidate.energy.problem.model.limits)
         factor = OBSTRUCTED_STAY if limits_stay else OBSTRUCTED
         is_barred = not (candidate.twin or candidate).solution
-        return is_barred or candidate.delta_v > factor * candidate.energy.virtual_delta_v
+        return is_barred or candidate.delta_v > factor * candidate.energy.equivalent_delta_v
 
 
 @dataclass

@@ -59,17 +59,18 @@ class Candidate:
     def delta_v(self) -> float:
         """The Δv of that flight; infinite if the constraints bar the route."""
         iterate = self.feasible if self.is_tried else self.energy
-        return iterate.virtual_delta_v if iterate else np.inf
+        return iterate.equivalent_delta_v if iterate else np.inf
 
     @lazy
     def likely_propellant(self) -> float:
-        """An estimate for the bang-bang solution, as a fraction of the initial mass."""
+        """An estimate for the bang-bang solution, in the unit of mass, with `boundary_loss`."""
         if self.smooth is None:
             raise ValueError("the candidate has not come to the engine")
         upper = self.smooth.propellant
         lower = self.smooth.cost / self.smooth.problem.model.exhaust_speed
         # Wide path penalties add to the cost, and a leaking throttle makes it negative.
-        return upper - BANG_BANG_GAIN * min(max(upper - lower, 0.0), upper)
+        saving = BANG_BANG_GAIN * min(max(upper - lower, 0.0), upper)
+        return upper - saving + self.smooth.boundary_loss
 
     @lazy
     def propellant_bound(self) -> float:

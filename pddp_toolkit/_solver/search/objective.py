@@ -1,4 +1,4 @@
-"""What differs between a search for least fuel and one for least time."""
+"""What differs between the searches for least fuel, for least time and for the greatest mass."""
 
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
@@ -8,6 +8,7 @@ import numpy as np
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._solver.homotopy.local_solve import DOUBTFUL_DUTY, GREATEST_DUTY, likely_duty
 from pddp_toolkit._solver.homotopy.thrust_continuation import busiest_duty
+from pddp_toolkit._solver.least_time.priced_mass import heaviest_from_fuel
 from pddp_toolkit._solver.least_time.priced_time import fastest_from_fuel, priced
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.search.archive import Archive, CandidatePool
@@ -82,4 +83,27 @@ def _likely_days(candidate: Candidate) -> float:
     return float(candidate.energy.problem.boundary.duration_days * (GREATEST_DUTY * duty) ** 0.5)
 
 
-Objective: TypeAlias = LeastFuel | LeastTime
+class GreatestMass:
+    """Routes are compared by the mass that is fitted to them, which also ranks the least thrust."""
+
+    last_homotopy = staticmethod(heaviest_from_fuel)
+
+    def posed(self, problem: ScaledProblem) -> ScaledProblem:
+        return problem
+
+    def promising(self, archive: Archive) -> list[Candidate]:
+        def mass(candidate: Candidate) -> float:
+            return candidate.energy.problem.boundary.initial_mass / candidate.energy.concentration
+
+        waiting = sorted(archive.candidates.untried, key=mass, reverse=True)[: BATCH // 2]
+        solved = max((mass(each) for each in archive.candidates if each.solution), default=0.0)
+        return [each for each in waiting if PROMISING * mass(each) > solved]
+
+    def losing_delta_v(self, pool: CandidatePool) -> float:
+        return np.inf
+
+    def is_short_of_thrust(self, pool: CandidatePool) -> bool:
+        return False
+
+
+Objective: TypeAlias = LeastFuel | LeastTime | GreatestMass

@@ -23,6 +23,7 @@ MOST_POINTS = 100_000
 #: A point of the grid, with an index for each key.
 Index: TypeAlias = tuple[int, ...]
 _OWN_KEYS = {"spacecraft": list(settings_of(TABLES["spacecraft"]))}
+_OWN_KEYS["launch"] = ["c3_km2_s2", "declination_deg"]
 _OWN_KEYS["transfer"] = ["duration_days", "epoch", "revolutions"]
 
 

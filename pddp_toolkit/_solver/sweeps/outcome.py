@@ -20,7 +20,7 @@ from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.sweeps.chart import Chart
 from pddp_toolkit._solver.sweeps.grid import Grid, Index
 from pddp_toolkit._solver.sweeps.points import FIGURES, Point
-from pddp_toolkit._trajectory.trajectory import cost_figure
+from pddp_toolkit._trajectory.trajectory import MAXIMISED, cost_figure
 
 
 @public()
@@ -87,6 +87,39 @@ class Sweep:
         """Whether each point has a verified solution."""
         return np.asarray(self.status == "converged")
 
+    @property
+    def initial_mass_kg(self) -> np.ndarray:
+        """The mass at departure."""
+        dropped_kg = np.zeros(self.family.shape)
+        for index in self._points if self.transfer.encounters else ():
+            dropped_kg[index] = sum(
+                each.drop_kg for each in self._grid.transfer_at(index).encounters
+            )
+        return np.asarray(self.final_mass_kg + self.propellant_kg + dropped_kg)
+
+    @property
+    def rated_thrust_n(self) -> np.ndarray:
+        """The engine's rated thrust, if it or the initial mass is free; otherwise NaN."""
+        return self._figure("rated_thrust_n")
+
+    @property
+    def c3_km2_s2(self) -> np.ndarray:
+        """The launch's C3; NaN without a launch."""
+        return self._figure("c3_km2_s2")
+
+    def _figure(self, key: str) -> np.ndarray:
+        values = np.full(self.family.shape, np.nan)
+        for index, point in self._points.items():
+            values[index] = point.figures.get(key, np.nan)
+        return values
+
+    def _cost_at(self, index: Index) -> float:
+        """A cost that counts from the unit of mass cannot be compared between points."""
+        point, figure = self._points[index], cost_figure(self.transfer)
+        if not self.transfer._design_space.budget.variables:
+            return point.cost
+        return float(-point.figures[figure] if figure in MAXIMISED else point.figures[figure])
+
     def solution(self, *index: int) -> Solution:
         """Propagate the solution of one point again.
 
@@ -100,7 +133,7 @@ class Sweep:
             InputError: If nothing converged there.
         """
         if not index and self._points:
-            index = min(self._points, key=lambda place: self._points[place].cost)
+            index = min(self._points, key=self._cost_at)
         index = tuple(check_whole_number(i, "an index", 0) for i in index)
         if index not in self._points:
             raise InputError(f"the sweep has no solution at {index or 'any point'}")

@@ -25,6 +25,8 @@ ROUTE_CHANGE = 0.1
 
 #: The attributes of a solution that a sweep tabulates.
 FIGURES = ("final_mass_kg", "propellant_kg", "delta_v_m_s", "duration_days")
+#: These are kept too where the initial mass or the thrust is free.
+MASS_FIGURES = ("initial_mass_kg", "rated_thrust_n")
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,9 @@ class Point:
     @classmethod
     def of(cls, solution: Solution, lineage: str) -> "Point":
         figures = {key: getattr(solution, key) for key in (*FIGURES, "departure_utc", "design")}
+        if solution.transfer._design_space.budget.variables:
+            figures |= {key: getattr(solution, key) for key in MASS_FIGURES}
+        figures |= {"c3_km2_s2": solution.launch.c3_km2_s2} if solution.launch else {}
         iterate = solution._iterate
         if solution._verification.is_open_loop:
             iterate = replace(iterate, gains=None)

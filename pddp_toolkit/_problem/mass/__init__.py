@@ -1,0 +1,1 @@
+"""The launch, and the masses that follow from the design variables."""
