@@ -14,12 +14,11 @@ from pddp_toolkit._compiler.layout import (
     MASS,
     OUTPUT_HAMILTONIAN,
     STATES,
-    THRUST,
 )
 from pddp_toolkit._flight.analysis.mass_costs import propellant_price
 from pddp_toolkit._flight.analysis.optimality import stationarity
 from pddp_toolkit._flight.propagation.flight import Flight, cartesian_jacobians, evaluate_outputs
-from pddp_toolkit._flight.propagation.forced_coasts import coast_edges
+from pddp_toolkit._flight.propagation.forced_coasts import coast_edges, without_thrust
 from pddp_toolkit._problem.mass.budget import RATIO
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._trajectory.masses import active_limit, flown_masses
@@ -86,7 +85,8 @@ def _cost_gradient(flight: Flight) -> np.ndarray:
     by_departure, by_arrival = costates * [[1], [-1]] / model.state_unit
 
     by_duration = ends.values[-1, OUTPUT_HAMILTONIAN]
-    by_duration += sum(edge.hamiltonian_jump() for edge in coast_edges(flight) if edge.side)
+    last_edges = [edge for edge in coast_edges(flight) if edge.end == len(ends.points) - 1]
+    by_duration += sum(edge.hamiltonian_jump() for edge in last_edges)
     if model.has_arrival_state:
         by_duration -= points[1, STATES : STATES + COORDINATES] @ _arrival_rates(flight)
     else:
@@ -116,8 +116,10 @@ def _arrival_rates(flight: Flight) -> np.ndarray:
 def _thrust_term(flight: Flight) -> float:
     """Integrate T ∂H/∂T, which is the engine's term of H, by Gauss quadrature on each step."""
     starts, spans = flight.fractions[:-1, None], np.diff(flight.fractions)[:, None]
-    powered, off = flight.at((starts + spans * (1 + _ABSCISSAE) / 2).ravel()), flight.params.copy()
-    off[THRUST] = 0.0
+    powered, off = (
+        flight.at((starts + spans * (1 + _ABSCISSAE) / 2).ravel()),
+        without_thrust(flight.params),
+    )
     unpowered = evaluate_outputs(flight.problem, off, powered.fractions, powered.points)
     terms = (powered.values - unpowered.values)[:, OUTPUT_HAMILTONIAN]
     return float(flight.params[DURATION] * terms @ (spans * _WEIGHTS / 2).ravel())

@@ -312,6 +312,19 @@ def test_sensitivities_to_the_duration_thrust_and_mass_agree_with_finite_differe
         assert getattr(found, key) == pytest.approx(slope, rel=0.01, abs=floor), key
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "least_kg"), [("bennu_sample_return", 2176.36), ("dawn", 804.48)])
+def test_the_shipped_missions_beat_the_flights_of_emtg(name, least_kg):
+    assert solve(pddp.load(f"examples/{name}.toml")).final_mass_kg > least_kg
+
+
+@pytest.mark.slow
+def test_the_least_thrust_of_a_spiral_follows_from_its_least_time():
+    """Varga and Sánchez Pérez have 137.3 days for this spiral at 0.35 N."""
+    solution = solve(pddp.load("examples/gto_geo.toml").replace(objective="thrust"))
+    assert solution.rated_thrust_n == pytest.approx(0.35 * 137.3 / 150, rel=5e-3)
+
+
 def test_a_failure_has_no_sensitivities():
     failure = pddp.solve(solved("fuel").transfer.replace(tank_kg=1), workers=1)
     with pytest.warns(RuntimeWarning, match="has not converged"):

@@ -53,7 +53,7 @@ from pddp_toolkit._solver.homotopy.path_penalties import (
     with_soft_surfaces,
     with_stiff_penalties,
 )
-from pddp_toolkit._solver.monitor import MOST_ROUNDS, MOST_STEPS, Monitor
+from pddp_toolkit._solver.monitor import MOST_RETRIES, MOST_ROUNDS, MOST_STEPS, Monitor
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.parameters.soft_ends import (
     LEAST_COST,
@@ -145,12 +145,23 @@ def minimise_energy(
     if energy is None:
         return None
     if energy.virtual_delta_v < most_delta_v:
-        energy = optimise_design(energy, monitor, NEGLIGIBLE_COST)
+        energy = _relieved_by_burns(optimise_design(energy, monitor, NEGLIGIBLE_COST), monitor)
     energy = replace(energy, problem=problem.at(energy.problem.boundary.design))
     if problem.boundary.space.mass_index is None or not energy.flight.complete:
         return energy
     # Routes are compared at about the greatest mass that the engine can take along them.
     return with_scaled_mass(energy, 1 / likely_duty(energy))
+
+
+def _relieved_by_burns(energy: Iterate, monitor: Monitor) -> Iterate:
+    """While a leg asks too much of the engine, weigh its energy more against impulsive burns."""
+    weight = 1.0
+    for _ in range(MOST_RETRIES if energy.problem.boundary.space.budget.has_burns else 0):
+        if not energy.flight.complete or likely_duty(energy) * energy.concentration < DOUBTFUL_DUTY:
+            break
+        energy = optimise_design(scaled_costates(energy, WITHDRAWAL), monitor, NEGLIGIBLE_COST)
+        weight *= WITHDRAWAL
+    return energy if weight == 1 else scaled_costates(energy, 1 / weight)
 
 
 def descend_briefly(

@@ -91,7 +91,11 @@ def _solved_legs(
     problem, mass, legs = energy.problem, energy.problem.boundary.departure[MASS], []
     junctions = problem.boundary.junctions
     parts = zip(
-        phase_problems(problem), junctions.phases, problem.boundary.places[1:], smoothings, strict=True
+        phase_problems(problem),
+        junctions.phases,
+        problem.boundary.places[1:],
+        smoothings,
+        strict=True,
     )
     for window, span, place, smoothing in parts:
         guess = replace(chained([Arc(energy.flight, *span)], []), design=None)

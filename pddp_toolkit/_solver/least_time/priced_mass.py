@@ -14,9 +14,8 @@ from pddp_toolkit._compiler.layout import FUEL_WEIGHT, SMOOTHING
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
-from pddp_toolkit._solver.homotopy.local_solve import NEGLIGIBLE_COST, reduce_smoothing
+from pddp_toolkit._solver.homotopy.local_solve import NEGLIGIBLE_COST, duty_of, reduce_smoothing
 from pddp_toolkit._solver.homotopy.retreat import closed_patiently, sharpest_closed
-from pddp_toolkit._solver.homotopy.thrust_continuation import duty_of
 from pddp_toolkit._solver.least_time.priced_time import (
     LEAST_GROWTH,
     LOSING_TIME,
