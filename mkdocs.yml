@@ -60,11 +60,13 @@ nav:
       - docs/input-files.md
       - docs/ephemeris.md
       - docs/real-orbits.md
+      - docs/gravity.md
       - docs/plugins.md
   - Studies and output:
       - docs/sweeps.md
       - docs/tables.md
       - docs/eclipses.md
+      - docs/propagation.md
       - docs/pygmo.md
       - docs/plots.md
       - docs/export.md

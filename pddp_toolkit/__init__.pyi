@@ -24,6 +24,8 @@ from ._interfaces.pygmo.transfer_problem import TransferProblem as TransferProbl
 from ._interfaces.pygmo.transfer_problem import make_problem as make_problem
 from ._interfaces.real_sky.orbit import ballistic_orbit as ballistic_orbit
 from ._interfaces.real_sky.study import eclipse_study as eclipse_study
+from ._problem.gravity.field_files import GravityCoefficients as GravityCoefficients
+from ._problem.gravity.field_files import read_gravity_field as read_gravity_field
 from ._problem.inputs.settings import setting as setting
 from ._problem.mass.launch import Launch as Launch
 from ._problem.plugin_api.constraint import Constraint as Constraint
@@ -57,3 +59,5 @@ from ._solver.results.solution import Solution as Solution
 from ._solver.sweeps.outcome import Sweep as Sweep
 from ._solver.sweeps.shadows import EclipseStudy as EclipseStudy
 from ._solver.sweeps.sweep import sweep as sweep
+from ._trajectory.propagation import Propagation as Propagation
+from ._trajectory.propagation import propagate as propagate

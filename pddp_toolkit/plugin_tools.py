@@ -5,6 +5,7 @@ The shipped plugins are built from this module, `pddp_toolkit` and `pddp_toolkit
 
 import numpy as np
 
+from pddp_toolkit._problem.gravity.harmonics import Harmonics
 from pddp_toolkit._problem.inputs.settings import read_table
 from pddp_toolkit._problem.inputs.spelling import suggestion
 from pddp_toolkit._problem.inputs.values import choose
@@ -29,6 +30,7 @@ __all__ = [
     "TIME",
     "BodyDict",
     "Equinoctial",
+    "Harmonics",
     "StayLimit",
     "Sunlit",
     "as_function",

@@ -3,6 +3,7 @@
 Rows share their models where they can, since each form of the equations is compiled anew.
 """
 
+from pathlib import Path
 from typing import Any
 
 from benchmarks.planted.arena import (
@@ -32,6 +33,8 @@ MARS = {"model": "two_body", "body": "mars"}
 IN_ELEMENTS = {"coordinates": "equinoctial"}
 EARTH_MOON = {"model": "cr3bp", "system": "earth-moon"}
 REAL_SKY = {"model": "ephemeris"}
+#: `benchmarks.gravity_files.kaula_field(20)`, which is about as rough as the Moon's own field.
+LUNAR_FIELD = {"kind": "gravity_field", "file": str(Path(__file__).with_name("lunar_field.gfc"))}
 
 
 def _planet(body: Any, v_inf_km_s: Any = 0.0) -> dict[str, Any]:
@@ -303,6 +306,20 @@ ARENAS = {
     "real_reference": Arena(
         REAL_SKY, _periodic(("DRO", 60_000)), VECTOR_TABLE, Between(6, 15), Between(50, 300),
         is_dated=True,
+    ),
+    "other_centres": Arena(
+        REAL_SKY | {"centre": OneOf("mars", "venus", "mercury")},
+        _ellipse((15_000, 30_000), 0.4, 90), STATE, Between(2, 6), Between(80, 400), is_dated=True,
+    ),
+    "moon_centred": Arena(
+        REAL_SKY | {"centre": "moon"}, LUNAR_ORBIT, orbit_about("moon"), Between(2, 8),
+        Between(80, 350), is_dated=True, pins_departure=True,
+    ),
+    "lunar_field": Arena(
+        REAL_SKY | {"centre": "moon"}, _ellipse((1950, 2300), 0.03, 110), orbit_about("moon"),
+        Between(0.2, 0.8), Between(20, 80),
+        forces=(LUNAR_FIELD | {"degree": 20, "search_degree": OneOf(8, 20)},),
+        is_dated=True, pins_departure=True,
     ),
     "real_lunar": Arena(
         REAL_SKY, LUNAR_ORBIT, orbit_about("moon"), Between(2, 8), Between(80, 350), is_dated=True,

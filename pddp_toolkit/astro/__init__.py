@@ -7,6 +7,7 @@ from pddp_toolkit.astro.body_codes import body_code, body_name, known_name, plan
 from pddp_toolkit.astro.ephemerides import Ephemerides
 from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time, format_times, normalise_epoch
 from pddp_toolkit.astro.frames import INERTIAL_AXES, Frame
+from pddp_toolkit.astro.orientation import body_axes
 from pddp_toolkit.astro.rotation import north_pole, spin_deg_s
 from pddp_toolkit.astro.solar_system import (
     AU_KM,
@@ -32,6 +33,7 @@ __all__ = [
     "Frame",
     "KnownBody",
     "Pair",
+    "body_axes",
     "body_code",
     "body_name",
     "ephemeris_time",

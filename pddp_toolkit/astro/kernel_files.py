@@ -12,6 +12,7 @@ from pddp_toolkit.astro.text_kernels import has_data, string_variables
 SHIPPED_KERNELS = ("planets_2000_2060.bsp", "sun_earth_moon_2020_2050.bsp")
 LARGEST_TEXT_KERNEL_BYTES = 10_000_000
 SPK_MARKS = (b"DAF/SPK", b"NAIF/DAF")
+PCK_MARK = b"DAF/PCK"
 OTHER_BINARY_MARKS = (b"DAF/", b"DAS/", b"NAIF/DAS")
 # The first bytes of files that are often mistaken for kernels, and the message for each.
 IMPOSTORS = {
@@ -31,6 +32,24 @@ def with_shipped(kernels: Sequence[str | os.PathLike[str]]) -> list[Path]:
 
 def spk_files(kernels: Sequence[str]) -> list[Path]:
     """The SPK files behind the named kernels, in rising priority."""
+    found = [path for path in _files(kernels) if _head(path).startswith(SPK_MARKS)]
+    if kernels and not found:
+        raise InputError(
+            f"kernels: there is no SPK in {', '.join(kernels)}; name a planetary ephemeris such "
+            "as de440.bsp, or a meta-kernel whose KERNELS_TO_LOAD lists one"
+        )
+    return found
+
+
+def pck_files(kernels: Sequence[str | os.PathLike[str]]) -> tuple[list[Path], dict[Path, str]]:
+    """The binary PCKs behind the named kernels, and the text of each kernel that has any."""
+    paths = _files(list(map(os.path.expanduser, kernels)))
+    binary = [path for path in paths if _head(path).startswith(PCK_MARK)]
+    return binary, {path: text for path in paths if (text := _text_of(path))}
+
+
+def _files(kernels: Sequence[str]) -> list[Path]:
+    """The named kernels, each followed by those that it lists."""
     paths = []
     for kernel in map(Path, kernels):
         listed = _listed_in(kernel)
@@ -40,13 +59,7 @@ def spk_files(kernels: Sequence[str]) -> list[Path]:
                 "too; name both"
             )
         paths += [kernel, *listed]
-    found = [path for path in paths if _head(path).startswith(SPK_MARKS)]
-    if kernels and not found:
-        raise InputError(
-            f"kernels: there is no SPK in {', '.join(kernels)}; name a planetary ephemeris such "
-            "as de440.bsp, or a meta-kernel whose KERNELS_TO_LOAD lists one"
-        )
-    return found
+    return paths
 
 
 def _head(path: Path, size: int = 8) -> bytes:

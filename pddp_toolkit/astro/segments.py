@@ -64,7 +64,7 @@ def open_segments(paths: Sequence[Path]) -> Iterator[list[Segment]]:
     with SPICE_LOCK, ExitStack() as open_files, spiceypy.found_check():
         try:
             for path in paths:
-                handle = spiceypy.dafopr(_short_name(path, open_files))
+                handle = spiceypy.dafopr(short_name(path, open_files))
                 open_files.callback(spiceypy.dafcls, handle)
                 spiceypy.dafbfs(handle)
                 while spiceypy.daffna():
@@ -86,7 +86,7 @@ def short_code(code: int) -> int:
     return _SHORT_ASTEROID_CODES + number if 0 < number < 1_000_000 else code
 
 
-def _short_name(path: Path, open_files: ExitStack) -> str:
+def short_name(path: Path, open_files: ExitStack) -> str:
     """A name for the file that SPICE can hold, which is a link if its own is too long."""
     if len(os.fsencode(path)) <= LONGEST_PATH_BYTES:
         return str(path)

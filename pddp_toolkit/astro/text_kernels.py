@@ -18,8 +18,28 @@ def has_data(text: str) -> bool:
 
 def string_variables(text: str) -> dict[str, list[str]]:
     """The strings of each variable; a ValueError gives the first line that is no assignment."""
-    variables: dict[str, list[str]] = {}
-    values: list[str] = []
+    return {
+        name: _joined([_unquoted(token) for token in tokens if token["string"] is not None])
+        for name, tokens in _variables(text).items()
+    }
+
+
+def number_variables(text: str, prefix: str) -> dict[str, list[float]]:
+    """The numbers of each variable that matches a pattern; a ValueError says what is wrong."""
+    return {
+        name: [float(token[0].lower().replace("d", "e")) for token in tokens]
+        for name, tokens in _variables(text).items()
+        if re.match(prefix, name)
+    }
+
+
+def _unquoted(token: re.Match[str]) -> str:
+    return token["string"].replace("''", "'").replace("\t", " ").rstrip()
+
+
+def _variables(text: str) -> dict[str, list[re.Match[str]]]:
+    variables: dict[str, list[re.Match[str]]] = {}
+    values: list[re.Match[str]] = []
     is_in_vector = awaits_value = False
     for number, line in _data_lines(text):
         tokens = list(_TOKEN.finditer(line))
@@ -35,9 +55,9 @@ def string_variables(text: str) -> dict[str, list[str]]:
                 is_in_vector = token[0] == "("
                 if not is_in_vector:
                     break
-            elif token["string"] is not None:
-                values.append(token["string"].replace("''", "'").replace("\t", " ").rstrip())
-    return {name: _joined(strings) for name, strings in variables.items()}
+            else:
+                values.append(token)
+    return variables
 
 
 def _data_lines(text: str) -> Iterator[tuple[int, str]]:

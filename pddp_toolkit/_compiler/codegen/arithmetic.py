@@ -11,7 +11,9 @@ from llvmlite import ir
 
 from pddp_toolkit._compiler.codegen.elementary import EXPANSIONS
 from pddp_toolkit._compiler.codegen.graph import Node, ancestors
+from pddp_toolkit._compiler.codegen.harmonic_sums import harmonic_sums
 from pddp_toolkit._compiler.layout import SATURATION
+from pddp_toolkit._problem.gravity.harmonics import independent_derivatives
 
 DOUBLE, SINGLE, INDEX, LANE = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
 _ARGUMENTS = ("fraction", "point", "params", "constants", "extra", "out")
@@ -122,7 +124,9 @@ class Arithmetic:
     def value(self, wanted: Node) -> Any:
         if wanted not in self.values:
             for node in ancestors([wanted], known=self.values):
-                self.values[node] = self._evaluate(node)
+                # One sum of harmonics gives the values of several nodes.
+                if node not in self.values:
+                    self.values[node] = self._evaluate(node)
         return self.values[wanted]
 
     def _evaluate(self, node: Node) -> Any:
@@ -149,6 +153,8 @@ class Arithmetic:
                 whole = self._intrinsic("floor", operands[0])
                 whole = self._intrinsic("maxnum", whole, self.number(0))
                 return self._intrinsic("minnum", whole, operands[1])
+            case "harmonics":
+                return self._harmonics(node, operands)
             case "add":
                 return self.add(*operands)
             case "multiply":
@@ -176,6 +182,14 @@ class Arithmetic:
         if self._width > 1 and node.operation in EXPANSIONS:
             return self.value(EXPANSIONS[node.operation](*node.operands))
         return self._from_library(node.operation, *operands)
+
+    def _harmonics(self, node: Node, operands: list[Any]) -> Any:
+        """Sum every derivative of the node's order, since they share one recursion."""
+        order = sum(node.detail)
+        sums = harmonic_sums(self, order, operands[:3], operands[3])
+        for counts, value in zip(independent_derivatives(order), sums, strict=True):
+            self.values[node.graph.node("harmonics", *node.operands, detail=counts)] = value
+        return self.values[node]
 
     def _declared(self, name: str, operands: Sequence[Any]) -> Any:
         module, kind = self.builder.module, operands[0].type

@@ -154,6 +154,18 @@ def _choice_partials(node: Node, test: Node, *_: Node) -> list[Node]:
     return [zero, test.apply("if_positive", one, zero), test.apply("if_positive", zero, one)]
 
 
+def _harmonics_partials(node: Node, *operands: Node) -> list[Node | float]:
+    """The node's detail counts its derivatives in x, y and z; the last operand names the series."""
+
+    def derivative(x: int, y: int, z: int) -> Node:
+        if z > 1:  # The series obeys Laplace's equation.
+            return -(derivative(x + 2, y, z - 2) + derivative(x, y + 2, z - 2))
+        return node.graph.node("harmonics", *operands, detail=(x, y, z))
+
+    x, y, z = node.detail
+    return [derivative(x + 1, y, z), derivative(x, y + 1, z), derivative(x, y, z + 1), 0]
+
+
 # The derivative of each operation by each operand; a missing one is zero.
 _PARTIALS: dict[str, Callable[..., Sequence[Node | float]]] = {
     "add": lambda node, a, b: [1, 1],
@@ -169,6 +181,7 @@ _PARTIALS: dict[str, Callable[..., Sequence[Node | float]]] = {
     "softplus": lambda node, a: [a.apply("logistic")],
     "logistic": lambda node, a: [node * (1 - node)],
     "if_positive": _choice_partials,
+    "harmonics": _harmonics_partials,
 }
 
 

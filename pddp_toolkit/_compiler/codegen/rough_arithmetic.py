@@ -42,6 +42,13 @@ class RoughArithmetic(Arithmetic):
         return (a, b) if a.type == b.type else (self.narrowed(a), self.narrowed(b))
 
     def _evaluate(self, node: Node) -> Any:
+        if node.operation == "harmonics":
+            # The place of the series is a whole number, which single precision would round.
+            *position, base = node.operands
+            with self.scope():
+                self.values = {}
+                exact = self.value(base)
+            return self._harmonics(node, [*(self.widened(self.values[p]) for p in position), exact])
         is_single = any(self.values[operand].type == self.single for operand in node.operands)
         is_root = node.operation == "power" and is_unrolled(node.detail)
         if is_root or node.operation in ("add", "multiply") or not is_single:

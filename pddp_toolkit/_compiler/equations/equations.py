@@ -25,7 +25,7 @@ from pddp_toolkit._problem.plugin_api.constraint import Constraint, StayLimit
 from pddp_toolkit._problem.plugin_api.dynamics import Body, Dynamics
 from pddp_toolkit._problem.plugin_api.force import Force
 from pddp_toolkit._problem.plugin_api.numeric import value_at
-from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME
+from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN, TIME, Parameter
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
 from pddp_toolkit.astro.epochs import DAY_S
 
@@ -102,6 +102,8 @@ class Equations:
         self.engine = Propulsion(transfer, self._translate, primer, self.thrust_axes)
         self.switches = self._translate.switches
         self.constants = self._translate.constants()
+        #: Whether the search uses fewer spherical harmonics than a sharp propagation does.
+        self.cuts_series = any(s.search_degree < s.degree for s in self._translate.series)
 
     def fingerprint(self) -> str:
         """A digest that is equal for transfers that differ only in their numbers."""
@@ -126,6 +128,10 @@ class Equations:
         """Whether the coordinates are a position and its rate, which the thrust pushes directly."""
         coordinates = self.point[:COORDINATES]
         return self.cartesian == coordinates and self.drift[:3] == coordinates[3:]
+
+    def slot_of(self, parameter: Parameter) -> int:
+        """The index among the constants of a parameter that the equations hold."""
+        return int(self._translate(parameter).detail[1])
 
     def pull(self) -> Node:
         """Σ GM/r³"""

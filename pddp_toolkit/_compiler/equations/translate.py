@@ -10,8 +10,9 @@ import numpy as np
 import sympy
 
 from pddp_toolkit._compiler.codegen.graph import Graph, Node
-from pddp_toolkit._compiler.layout import SMOOTHING
+from pddp_toolkit._compiler.layout import IS_SHARP, SMOOTHING
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.gravity.harmonics import Harmonics, HarmonicSlope
 from pddp_toolkit._problem.plugin_api.symbols import (
     TABLE_DEGREE,
     Parameter,
@@ -22,6 +23,8 @@ from pddp_toolkit._problem.plugin_api.symbols import (
 
 # A flight may end this fraction of an interval beyond its table, which allows for rounding.
 _TABLE_SLACK = 1e-6
+#: This value of IS_SHARP gives every spherical harmonic its full weight, with smooth switches.
+WHOLE_SERIES = -1.0
 
 
 def larger(a: Node, b: Node) -> Node:
@@ -58,6 +61,8 @@ class Translator:
         self._known: dict[Any, Node] = {}
         self._values: list[float] = []
         self._tables: dict[Table, int] = {}
+        #: Where among the single numbers each series has the places of its tables.
+        self.series: dict[Harmonics, int] = {}
         #: Each smoothed switch, and the value whose sign sets it.
         self.switches: dict[Node, Node] = {}
 
@@ -94,6 +99,10 @@ class Translator:
         for table, header in self._tables.items():
             parts[0][header] = sum(map(len, parts))
             parts.append(table.coefficients.ravel())
+        for series, header in self.series.items():
+            for i, numbers in enumerate(series._tables):
+                parts[0][header + i] = sum(map(len, parts))
+                parts.append(numbers)
         return np.concatenate(parts)
 
     def __call__(self, expression: Any) -> Node:
@@ -118,6 +127,8 @@ class Translator:
             return self._table_entry(expression)
         if isinstance(expression, Switch):
             return self.switch(self(expression.args[0]))
+        if isinstance(expression, HarmonicSlope):
+            return self._harmonic_slope(*expression.args)
         if expression.is_Symbol:
             raise InputError(
                 f"the symbol {expression} has no value; make it with Parameter(name, value)"
@@ -134,6 +145,28 @@ class Translator:
             offered = ", ".join(sorted({*_FUNCTIONS, "sqrt"} - {"Add", "Mul"}, key=str.lower))
             raise InputError(f"{name} cannot be compiled; use arithmetic and {offered}")
         return _FUNCTIONS[name](*map(self, expression.args))
+
+    def _harmonic_slope(self, symbol: Any, axis: Any, *position: Any) -> Node:
+        """The terms beyond the search's degree count fully in a sharp propagation.
+
+        A homotopy brings them in before that, by taking the parameter IS_SHARP from 0 to −1. Their
+        weight is then its size, and the switches stay smooth.
+        """
+        graph, series = self.graph, symbol.series
+        if series not in self.series:
+            self.series[series] = len(self._values)
+            self._values += [math.nan] * len(series._tables)
+        low, *high = (
+            graph.argument("constants", self.series[series] + i) for i in range(len(series._tables))
+        )
+        counts, place = tuple(int(axis == i) for i in range(3)), list(map(self, position))
+        slope = graph.node("harmonics", *place, low, detail=counts)
+        if not high:
+            return slope
+        sharpness = graph.argument("params", IS_SHARP)
+        weight = larger(sharpness, -sharpness)
+        rest = graph.node("harmonics", *place, weight.apply("if_positive", *high), detail=counts)
+        return slope + weight * rest
 
     def _table_entry(self, entry: TableEntry) -> Node:
         table, graph = entry.table, self.graph

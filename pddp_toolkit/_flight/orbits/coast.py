@@ -5,7 +5,7 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH, THRUST
+from pddp_toolkit._compiler.layout import COORDINATES, IS_SHARP, ROW_WIDTH, THRUST
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.integrators.dop853 import fly_stage
 from pddp_toolkit._flight.integrators.dop853_step import point_rows
@@ -26,7 +26,7 @@ _STEPS_OF_A_LONG_COAST = 200_000_000
 def unpowered(problem: ScaledProblem) -> np.ndarray:
     """Return the parameters of a coast."""
     params = problem.params()
-    params[THRUST] = 0.0
+    params[THRUST], params[IS_SHARP] = 0.0, problem.model.cuts_series
     return params
 
 

@@ -73,7 +73,8 @@ class Model:
             1 + len(self.limits), 1 + len(self.limits) + len(equations.switches)
         )
         #: Whether the smooth Hamiltonian gives the state other rates than the physics does.
-        self.is_smoothed = bool(equations.switches) or engine.is_steered
+        self.is_smoothed = bool(equations.switches) or engine.is_steered or equations.cuts_series
+        self.cuts_series, self.slot_of = equations.cuts_series, equations.slot_of
         self.event_count = self.switch_events.stop + len(equations.regions)
 
         integrals = sum(not limit.is_surface for limit in self.limits) if soft else 0

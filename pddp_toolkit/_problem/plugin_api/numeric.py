@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.gravity.harmonics import SeriesSymbol
 from pddp_toolkit._problem.plugin_api.dynamics import Vector
 from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter, Switch, TableEntry
 
@@ -25,16 +26,17 @@ def as_function(expressions: Vector, symbols: Sequence[Any] = ()) -> Callable[..
     vector = sympy.Tuple(*expressions)
     vector = vector.replace(Switch, lambda value: sympy.Piecewise((1, value > 0), (0, True)))
     parameters, entries = list(vector.atoms(Parameter)), list(vector.atoms(TableEntry))
+    series = list(vector.atoms(SeriesSymbol))
     # The symbols are renamed, since lambdify writes source text and a plugin's names may come from
     # a file.
     plain = {
         symbol: sympy.Symbol(f"a{i}")
-        for i, symbol in enumerate([TIME, *symbols, *parameters, *entries])
+        for i, symbol in enumerate([TIME, *symbols, *parameters, *series, *entries])
     }
     function = sympy.lambdify(list(plain.values()), list(vector.xreplace(plain)), "numpy", cse=True)
 
     def evaluate(t: Any, *values: Any) -> np.ndarray:
-        numbers = [parameter.value for parameter in parameters]
+        numbers = [*(parameter.value for parameter in parameters), *(s.series for s in series)]
         readings = [e.table.evaluate(t, e.derivative)[..., e.column] for e in entries]
         columns = np.broadcast_arrays(t, *function(t, *values, *numbers, *readings))[1:]
         return np.stack(columns, axis=-1, dtype=float)

@@ -15,13 +15,36 @@ def carry_states(
     source: Transfer, target: Transfer, t_days: np.ndarray, states: np.ndarray
 ) -> np.ndarray:
     """Convert states from the source's frame and units to the target's, at the target's days."""
+    if not (change := _change(source, target, t_days)):
+        return states
+    old, new, et_s, ephemerides = change
+    states = reframed(old, new, et_s, states / state_unit(source.dynamics), ephemerides)
+    return np.asarray(states * state_unit(target.dynamics))
+
+
+def carry_directions(
+    source: Transfer, target: Transfer, t_days: np.ndarray, vectors: np.ndarray
+) -> np.ndarray:
+    """Turn vectors from the source's axes onto the target's, and keep their lengths."""
+    if not (change := _change(source, target, t_days)):
+        return vectors
+    *frames, et_s, ephemerides = change
+    old, new = (frame.axes_km(et_s, ephemerides) for frame in frames)
+    old, new = (axes / np.linalg.norm(axes, axis=1, keepdims=True) for axes in (old, new))
+    return np.asarray((new.mT @ old @ vectors[..., None])[..., 0])
+
+
+def _change(
+    source: Transfer, target: Transfer, t_days: np.ndarray
+) -> tuple[Frame, Frame, np.ndarray, Ephemerides] | None:
+    """The two frames, with the dates and the kernels that join them; None if they are alike."""
     kinds = [(t.dynamics.nondimensional, t.dynamics.frame_rate) for t in (source, target)]
     old, new = _known_frame(source.dynamics), _known_frame(target.dynamics)
     dated = target if target.epoch else source
     if kinds[0] == kinds[1] and (
         old is None or new is None or _placing(old) == _placing(new) or dated.epoch is None
     ):
-        return states
+        return None
     if old is None or new is None:
         raise InputError("the guess is in another frame than the scenario; solve without it")
     if dated.epoch is None:
@@ -29,10 +52,8 @@ def carry_states(
             "the guess is in another frame than the scenario, and only a date can join the two; "
             "add epoch to [transfer]"
         )
-    ephemerides = own_ephemerides(dated)
     et_s = ephemeris_time(dated.epoch) + np.asarray(t_days) * DAY_S
-    states = reframed(old, new, et_s, states / state_unit(source.dynamics), ephemerides)
-    return np.asarray(states * state_unit(target.dynamics))
+    return old, new, et_s, own_ephemerides(dated)
 
 
 def turning_model(source: Transfer, target: Transfer) -> Dynamics | None:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from pddp_toolkit._compiler.layout import IS_SHARP
+from pddp_toolkit._compiler.equations.translate import WHOLE_SERIES
+from pddp_toolkit._compiler.layout import FUEL_WEIGHT, IS_SHARP, SMOOTHING
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.ddp.corrector import correct
@@ -17,9 +18,10 @@ from pddp_toolkit._solver.ddp.corrector_options import (
 )
 from pddp_toolkit._solver.ddp.damping import PENALTY_FACTOR, SLOW_PROGRESS
 from pddp_toolkit._solver.ddp.forward_sweep import FINEST_COLLOCATION, QUICK_TOLERANCE
+from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.joining import CLOSED_DEFECT, join_stages
-from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
+from pddp_toolkit._solver.homotopy.local_solve import WORKING_SMOOTHING, reduce_smoothing
 from pddp_toolkit._solver.monitor import MOST_RETRIES, MOST_ROUNDS, MOST_STEPS, Monitor
 from pddp_toolkit._solver.outcomes import CRASHED
 from pddp_toolkit._solver.parameters.joint_corrector import correct_jointly
@@ -35,6 +37,8 @@ from pddp_toolkit._solver.results.verdict import verify
 
 #: The μ that holds the nodes in place while the defects alone are closed (empirical).
 CLOSING_REGULARISATION = 1e3
+# Harmonics are skipped at a weight of zero, and their tangent too, so a continuation starts here.
+_FAINT = -1e-9
 
 # A leg that can hardly steer needs long steps in λ for its last digits.
 _MULTIPLIER_ROUND = EXACT._replace(
@@ -94,6 +98,37 @@ def finish_quickly(
     return quick.iterate, solution if solution and solution.converged else None
 
 
+def _with_whole_series(iterate: Iterate, monitor: Monitor) -> Iterate:
+    """Follow an extremal as the harmonics that the search omits grow; unchanged if there is no way.
+
+    The terms act over the whole flight, but short burns have little authority. If they cannot take
+    up the change, the throttle is smoothed for it, and then sharpened again.
+    """
+    problem = iterate.problem
+    if not problem.model.cuts_series or iterate.params[IS_SHARP] or problem.formulation.time_price:
+        return iterate
+    name = "adding harmonics"
+    whole = iterate.changed(params=iterate.params.copy())
+    whole.params[IS_SHARP] = WHOLE_SERIES
+    if (direct := correct(whole, name, monitor)).converged:
+        return direct.iterate
+    own = iterate.params[SMOOTHING]
+    soft = max(own, WORKING_SMOOTHING * iterate.params[FUEL_WEIGHT])
+    for path in [(soft, 0.0), (soft, WHOLE_SERIES), (own, WHOLE_SERIES)], [(own, WHOLE_SERIES)]:
+        reached, has_arrived = iterate, True
+        for smoothing, weight in path:
+            start, target = reached.params.copy(), reached.params.copy()
+            start[IS_SHARP] = start[IS_SHARP] or (weight and _FAINT)
+            target[SMOOTHING], target[IS_SHARP] = smoothing, weight
+            reached, has_arrived = continue_to(reached.changed(params=start), target, name, monitor)
+            if not has_arrived:
+                break
+        if has_arrived:
+            # A continuation stops at a rough residual, which joining the stages may not close.
+            return correct(reached, name, monitor, QUICK._replace(may_extend=True)).iterate
+    return iterate
+
+
 def _with_exact_dynamics(iterate: Iterate) -> Iterate:
     """Switch from the smoothed dynamics to the exact ones, if the model has both."""
     if iterate.problem.model.is_smoothed:
@@ -104,7 +139,7 @@ def _with_exact_dynamics(iterate: Iterate) -> Iterate:
 
 def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterate:
     """Close the last defects, on the stages that the user asked for if any."""
-    iterate, defect = _with_exact_dynamics(iterate), math.inf
+    iterate, defect = _with_exact_dynamics(_with_whole_series(iterate, monitor)), math.inf
     if needs_soft_ends(iterate):
         iterate = _with_hard_ends(iterate, monitor)
     for _ in range(0 if needs_soft_ends(iterate) and _is_joined(iterate) else MOST_RETRIES):

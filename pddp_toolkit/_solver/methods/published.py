@@ -4,8 +4,10 @@ from itertools import count
 
 import numpy as np
 
+from pddp_toolkit._compiler.equations.translate import WHOLE_SERIES
 from pddp_toolkit._compiler.layout import (
     CANONICAL,
+    IS_SHARP,
     PENALTY_WEIGHTS,
     PENALTY_WIDTHS,
     STATES,
@@ -213,6 +215,8 @@ def new_run(
     """Set up the published iteration, by default on even stages and at the first ρ1."""
     options, problem = transfer.solver, scaled_problem(transfer, soft=True)
     params = problem.params(smoothing or max(options.first_smoothing, _final_smoothing(options)))
+    # This method has no last polish, so it flies every spherical harmonic throughout.
+    params[IS_SHARP] = WHOLE_SERIES if problem.model.cuts_series else 0.0
     # A weight does not affect a soft model, but it makes the integrator monitor the constraint.
     soft = slice(problem.rhs.integrals)
     params[PENALTY_WEIGHTS][soft], params[PENALTY_WIDTHS][soft] = 1.0, options.path_smoothing

@@ -1,0 +1,1 @@
+"""Series of spherical harmonics, and the files that hold their coefficients."""
