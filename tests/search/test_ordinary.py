@@ -7,13 +7,13 @@ from scipy.optimize import fsolve
 
 import pddp_toolkit as pddp
 from benchmarks.planted import verdicts
+from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN
 from pddp_toolkit._problem.restating.osculating import in_elements
 from pddp_toolkit._solver.homotopy.retreat import sharpest_closed
 from pddp_toolkit._solver.improvers.legs import solve_leg_by_leg
 from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search import budget
 from pddp_toolkit.astro import AU_KM, DAY_S, G0_M_S2
-from pddp_toolkit._problem.plugin_api.symbols import CARTESIAN
 from pddp_toolkit.plugin_tools import TIME, as_function, state_unit
 from tests.cases import example, solved
 from tests.searches import new_search, seeded_search
@@ -177,7 +177,7 @@ def test_the_first_seed_of_a_harder_arena_is_reached(arena):
 
 def test_a_search_ends_once_it_has_done_its_work_and_does_not_claim_to_be_sure(monkeypatch):
     whole = solved("halo")
-    monkeypatch.setattr(budget, "QUIET_WORK", 3000)
+    monkeypatch.setattr(budget, "QUIET_WORK", 1000)
     cut_short = pddp.solve(example("halo"))
     assert cut_short.converged and cut_short.certainty != "settled"
     assert cut_short.iterations < whole.iterations

@@ -66,6 +66,7 @@ from pddp_toolkit._solver.seeders.escapes import seed_escape
 from pddp_toolkit._solver.seeders.free_ends import DesignStarts
 from pddp_toolkit._solver.seeders.missions import MissionStarts
 from pddp_toolkit._solver.seeders.partial_spirals import seed_for_fuel, seed_for_time
+from pddp_toolkit._solver.seeders.two_spirals import seed_two_spirals
 
 #: A start may cost this many times more while its design variables are frozen.
 FROZEN_EXCESS = 3.0
@@ -165,6 +166,16 @@ class Planner:
         by_fuel = s.is_minimum_time and s.has_many_routes and not s.is_mission
         return [
             *self._averaging(),
+            Step(
+                "two spirals",
+                partial(seed_two_spirals, structure=s),
+                _unless(
+                    self._for_time,
+                    (s.transfer.revolutions, "its revolutions are given"),
+                    (not s.planet_and_moon, "it does not spiral about two bodies"),
+                ),
+                prepare=partial(prepare_averaging, s),
+            ),
             Step(
                 "partial spirals",
                 partial(self.methods.partial_spirals, structure=s),

@@ -10,7 +10,7 @@ import numpy as np
 from pddp_toolkit._flight.orbits.osculating import osculating_orbits
 from pddp_toolkit._flight.orbits.turns import InertialAxes, central_body
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
-from pddp_toolkit._flight.propagation.flight import end_outputs
+from pddp_toolkit._flight.propagation.flight import Outputs, end_outputs
 from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer
@@ -145,6 +145,19 @@ class Structure:
         is_wound = orbits.revolutions.max() >= LEAST_PARTIAL_REVOLUTIONS
         return bool(is_wound and near < LARGEST_DISTURBANCE < far)
 
+    @cached_property
+    def planet_and_moon(self) -> tuple[int, int, int] | None:
+        """The two bodies and the moon's end, if a partial spiral's far end orbits a moon."""
+        orbits, problem = self.end_orbits, self.problem
+        if not (orbits and self.is_partial_spiral and problem.model.is_cartesian):
+            return None
+        side, ends = int(orbits.revolutions.argmin()), end_outputs(problem)
+        moon = _ruling_body(ends, side)
+        about_it = _end_orbits(problem, moon)
+        is_bound = about_it and about_it.disturbances[side] < LARGEST_GUIDING_DISTURBANCE
+        is_smaller = ends.bodies[0, moon, 3] < ends.bodies[0, orbits.body, 3]
+        return (orbits.body, moon, side) if is_bound and is_smaller and self.in_elements else None
+
     @property
     def is_escape(self) -> bool:
         """Whether one end is on an open orbit, and the other goes round the body at least twice."""
@@ -187,6 +200,11 @@ def classify(transfer: Transfer) -> Structure:
     )
 
 
+def _ruling_body(ends: Outputs, side: int) -> int:
+    offsets = ends.bodies[side, :, :3] - ends.cartesian[side, :3]
+    return int((ends.bodies[side, :, 3] / np.linalg.norm(offsets, axis=1) ** 3).argmax())
+
+
 def _estimate(transfer: Transfer, problem: ScaledProblem, body: int) -> ConicEstimate:
     return ConicEstimate(problem, transfer.bodies(TIME)[problem.model.body_names[body]])
 
@@ -199,10 +217,7 @@ def _at_passage(transfer: Transfer, problem: ScaledProblem) -> ScaledProblem:
     """
     space, orbits = problem.boundary.space, None
     if space.duration_index is not None and len(problem.model.body_names) > 1:
-        ends = end_outputs(problem)
-        offsets = ends.bodies[0, :, :3] - ends.cartesian[0, :3]
-        body = int((ends.bodies[0, :, 3] / np.linalg.norm(offsets, axis=1) ** 3).argmax())
-        orbits = _end_orbits(problem, body)
+        orbits = _end_orbits(problem, _ruling_body(end_outputs(problem), 0))
     if not orbits or orbits.are_undisturbed or orbits.disturbances[0] > LARGEST_GUIDING_DISTURBANCE:
         return problem
     if transfer.encounters or not (estimate := _estimate(transfer, problem, orbits.body)).moves:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._solver.averaging.coordinates import in_own_coordinates
 from pddp_toolkit._solver.averaging.extremal import averaged_optimum
 from pddp_toolkit._solver.averaging.free_ends import phase_variables, with_best_phases, with_phases
@@ -35,7 +36,7 @@ from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, opt
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.search.archive import BEST_ROUTES
 from pddp_toolkit._solver.search.finish import Seed
-from pddp_toolkit._solver.search.state import Search
+from pddp_toolkit._solver.search.state import Mapper, Search
 
 #: The averaged cost is wrong by about this factor over the square of the number of revolutions.
 AVERAGING_ERROR = 1.0
@@ -56,7 +57,8 @@ def seed_from_average(
     if not (optimum := averaged_optimum(elements, monitor, extremal)):
         return
     monitor.phase = "counting revolutions"
-    shots = ranked = _ranked(search, with_best_phases(optimum, monitor))[:BEST_ROUTES]
+    phased, wanted = with_best_phases(optimum, monitor), search.transfer.revolutions
+    shots = ranked = ranked_revolutions(phased, wanted, monitor, search.mapper)[:BEST_ROUTES]
     revolutions = optimum.flight.turns
     doubt = AVERAGING_ERROR / revolutions**2 if revolutions < HELD_TURNS else 0.0
     monitor.phase = "finishing routes"
@@ -76,9 +78,10 @@ def seed_from_average(
             search.conclusion = "the averaged optimum has given a solution"
 
 
-def _ranked(search: Search, optimum: Shot) -> list[Shot]:
+def ranked_revolutions(
+    optimum: Shot, revolutions: int | None, monitor: Monitor, mapper: Mapper
+) -> list[Shot]:
     """The averaged extremals at the four nearest whole numbers of revolutions, the best first."""
-    monitor, revolutions = search.monitor, search.transfer.revolutions
     problem, flight = optimum.problem, optimum.flight
     below = math.floor(natural_turns(optimum))
     jobs = [(optimum, below + n) for n in range(-1, 3)]
@@ -92,7 +95,7 @@ def _ranked(search: Search, optimum: Shot) -> list[Shot]:
     if revolutions is not None:
         ahead = (problem.boundary.arrival - problem.boundary.departure)[flight.angle] / math.tau
         jobs = [(optimum, revolutions - math.floor(ahead + 1e-6))]
-    shots = search.mapper(lambda job: with_turns(job[0], job[1], monitor), jobs)
+    shots = mapper(lambda job: with_turns(job[0], job[1], monitor), jobs)
     return sorted(filter(None, shots), key=lambda shot: shot.cost)
 
 
@@ -103,16 +106,28 @@ def least_fuel_seed(search: Search, shot: Shot) -> Seed:
     is_restated = shot.problem.model.dynamics is not search.problem.model.dynamics
 
     def homotopy(shot: Shot, rng: np.random.Generator) -> Iterator[Iterate | None]:
-        smooth = _unaveraged_extremal(shot, monitor)
-        smooth = smooth and optimise_design(smooth, monitor, SMOOTH_GOAL)
-        sharp = smooth and reduce_smoothing(smooth, options, monitor, rng)
-        if sharp and is_restated:
-            # The polish is far cheaper in elements, so it comes before the change of coordinates.
-            rough = correct(sharp, "polishing", monitor, QUICK).iterate
-            sharp = polished_in_own_coordinates(search, polish(rough, options, monitor))
-        yield sharp
+        if not is_restated:
+            yield _bang_bang(shot, options, monitor, rng)
+        elif closed := closed_in_elements(shot, options, monitor, rng):
+            yield polished_in_own_coordinates(search, closed)
 
     return Seed(shot, homotopy, "done" if is_restated else "full")
+
+
+def _bang_bang(
+    shot: Shot, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
+) -> Iterate | None:
+    smooth = _unaveraged_extremal(shot, monitor)
+    smooth = smooth and optimise_design(smooth, monitor, SMOOTH_GOAL)
+    return smooth and reduce_smoothing(smooth, options, monitor, rng)
+
+
+def closed_in_elements(
+    shot: Shot, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
+) -> Iterate | None:
+    """The polish is far cheaper in elements, so it comes before any change of coordinates."""
+    sharp = _bang_bang(shot, options, monitor, rng)
+    return sharp and polish(correct(sharp, "polishing", monitor, QUICK).iterate, options, monitor)
 
 
 def least_time_seed(search: Search, shot: Shot) -> Seed:

@@ -132,7 +132,9 @@ class Chart:
             here = np.add(index, 1)
             own, beside = costs[tuple(here)], costs[tuple((here + np.array([steps, -steps])).T)]
             if "whole" not in self.tried.get(index, []) and np.isfinite([own, *beside.flat]).any():
-                excess = 1 - beside.mean(axis=1) / (own + 1e-300)
+                # At an edge, or beside an unsolved point, the one neighbour stands for both.
+                means = np.where(np.isnan(beside), beside[:, ::-1], beside).mean(axis=1)
+                excess = 1 - means / (own + 1e-300)
                 excesses[index] = float(np.nan_to_num(excess).max(initial=0.0))
         ranked = sorted(excesses, key=lambda index: -excesses[index])
         return [index for index in ranked if excesses[index] >= least_excess]

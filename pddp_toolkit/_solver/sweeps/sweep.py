@@ -151,7 +151,8 @@ def _fill(
     is_going = is_going and run([task(part, "likeliest") for part in parts]) and spread()
     # Continuation can stay on a poor branch. So the most suspect points get a full search, and
     # twice as many each time that this gains.
-    count, least_excess = FULL_SEARCHES, SUSPECT_EXCESS
+    count, is_small = FULL_SEARCHES, len(chart.suspects(grid.shape, 0.0)) <= FULL_SEARCHES
+    least_excess = 0.0 if is_small else SUSPECT_EXCESS
     while is_going and (suspects := chart.suspects(grid.shape, least_excess)[:count]):
         before = {index: point.cost for index, point in chart.points.items()}
         is_going = run([task([index], "whole") for index in suspects]) and spread()
