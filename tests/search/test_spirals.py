@@ -126,13 +126,12 @@ def test_elements_about_the_moon_follow_the_three_body_problem(sense):
         as_function(f, symbols) for f in (model.f0(symbols, TIME), model.to_cartesian(symbols))
     )
     mu, precise = example("halo").dynamics.mu, {"method": "DOP853", "rtol": 1e-11, "atol": 1e-12}
-    flown = solve_ivp(
-        lambda t, q: rates(t, *q), (0, 0.3), model.from_cartesian(state[None])[0], **precise
-    )
+    (start,) = model._coordinates_at(state[None], np.zeros(1))
+    flown = solve_ivp(lambda t, q: rates(t, *q), (0, 0.3), start, **precise)
     true = solve_ivp(
         lambda t, y: [*y[3:], *cr3bp_acceleration(mu, y[:3], y[3:])], (0, 0.3), state, **precise
     )
-    assert back(0.0, *flown.y[:, -1]) == pytest.approx(true.y[:, -1], abs=1e-8)
+    assert back(0.3, *flown.y[:, -1]) == pytest.approx(true.y[:, -1], abs=1e-8)
 
 
 def test_a_floor_holds_the_perigee_up_through_a_change_of_plane():
@@ -219,3 +218,16 @@ def test_the_pictures_show_the_elements_and_where_the_engine_burns(tmp_path):
     assert picture.shape[1] == 217 and picture[180, 100, 2] < 0.1 < picture[0, 100, 2]
     solution.save(tmp_path)
     assert (tmp_path / "trajectory.csv").stat().st_size < 12e6
+
+
+@pytest.mark.slow
+def test_a_spiral_from_the_earth_is_captured_at_the_moon_for_less_than_smart_1_spent():
+    solution = solved("smart1")
+    assert solution.converged and solution.unbroken and solution.propellant_kg < 59
+    arrival_et = pddp.astro.ephemeris_time(solution.arrival_utc)
+    (moon,) = pddp.astro.Ephemerides().states("moon", "earth", np.array([arrival_et]))
+    position, velocity = np.split(solution.state(solution.duration_days) - moon, 2)
+    gm = pddp.astro.BODIES["moon"].gm_km3_s2
+    assert 1 / (2 / np.linalg.norm(position) - velocity @ velocity / gm) == pytest.approx(
+        20000, abs=1
+    )

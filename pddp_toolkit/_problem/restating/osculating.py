@@ -1,7 +1,7 @@
 """Any Cartesian model, restated in osculating elements about one of its bodies.
 
-The coordinates are ln p and the other five equinoctial elements. They describe the inertial motion,
-but their angles are measured on the model's axes, which may rotate.
+The coordinates are ln p and the other five equinoctial elements. They are taken on axes that do not
+rotate, so that five of them are slow even if the model's own axes turn.
 """
 
 import copy
@@ -40,10 +40,15 @@ class _Osculating(Dynamics):
         relative = states - self._centre_at(t)
         position, velocity = relative[:, :3], relative[:, 3:]
         velocity[:, :2] += self.frame_rate * position[:, 1::-1] * [-1, 1]
+        for vectors in (position, velocity):
+            planar = (vectors[:, 0] + 1j * vectors[:, 1]) * np.exp(1j * self.frame_rate * t)
+            vectors[:, 0], vectors[:, 1] = planar.real, planar.imag
         return position * self._signs, velocity * self._signs
 
-    def _flipped(self, vector: Any) -> Any:
-        return Matrix([int(sign) * part for sign, part in zip(self._signs, vector, strict=True)])
+    def _on_model_axes(self, vector: Any) -> Any:
+        x, y, z = (int(sign) * part for sign, part in zip(self._signs, vector, strict=True))
+        cosine, sine = sympy.cos(self._spin[2] * TIME), sympy.sin(self._spin[2] * TIME)
+        return Matrix([cosine * x + sine * y, cosine * y - sine * x, z])
 
     def bodies(self, t: Expression) -> dict[str, Body]:
         return self._model.bodies(t)
@@ -52,7 +57,8 @@ class _Osculating(Dynamics):
         return (5,)
 
     def from_cartesian(self, states: np.ndarray) -> np.ndarray:
-        assert self._motion.is_zero_matrix, "elements about a moving body depend on the time"
+        is_steady = self._motion.is_zero_matrix and not self.frame_rate
+        assert is_steady, "these elements depend on the time"
         return self._coordinates_at(states, np.zeros(len(states)))
 
     def _coordinates_at(self, states: np.ndarray, t: np.ndarray) -> np.ndarray:
@@ -63,7 +69,7 @@ class _Osculating(Dynamics):
 
     def to_cartesian(self, x: Vector) -> Vector:
         state = equinoctial.to_cartesian([exp(x[0]), *x[1:]])
-        position, velocity = self._flipped(state[:3]), self._flipped(state[3:])
+        position, velocity = self._on_model_axes(state[:3]), self._on_model_axes(state[3:])
         velocity = sqrt(self._body.gm) * velocity - self._spin.cross(position)
         return [*(position + Matrix(self._body.position)), *(velocity + self._motion)]
 
@@ -77,13 +83,10 @@ class _Osculating(Dynamics):
         return list(rows.tolist())
 
     def thrust_axes(self, x: Vector) -> list[Any]:
-        return [self._flipped(axis) for axis in equinoctial.orbit_axes(x)]
+        return [self._on_model_axes(axis) for axis in equinoctial.orbit_axes(x)]
 
     def f0(self, x: Vector, t: Expression) -> Vector:
-        _, f, g, h, k, _ = x
-        turn = -int(self._signs[2]) * self._spin[2]
         rates = Matrix(equinoctial.drift([exp(x[0]), *x[1:]])) * sqrt(self._body.gm)
-        rates += turn * Matrix([0, -g, f, -k, h, 1])
         if (rest := self._perturbation(t)).is_zero_matrix:
             return list(rates)
         rest = rest.xreplace(dict(zip(_STATE, self.to_cartesian(x), strict=True)))
