@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from cases import example, solved
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
+from searches import new_search, seeded_search
 
 import pddp_toolkit as pddp
 from benchmarks.planted import verdicts
@@ -15,8 +17,6 @@ from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.search import budget
 from pddp_toolkit.astro import AU_KM, DAY_S, G0_M_S2
 from pddp_toolkit.plugin_tools import TIME, as_function, state_unit
-from tests.cases import example, solved
-from tests.searches import new_search, seeded_search
 
 SUN = {"model": "two_body", "body": "sun", "axes": "ECLIPJ2000"}
 GM_SUN = pddp.astro.BODIES["sun"].gm_km3_s2
