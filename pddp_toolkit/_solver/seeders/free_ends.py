@@ -13,7 +13,7 @@ from pddp_toolkit._solver.guesses.conic_estimate import ConicEstimate
 from pddp_toolkit._solver.guesses.design_screen import DesignScreen
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.guesses.novelty import Novelty
-from pddp_toolkit._solver.search.archive import CandidatePool
+from pddp_toolkit._solver.search.archive import SAME_DATE, CandidatePool
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.seeders.analytic import GUESSES_PER_KIND, Starts
 
@@ -66,7 +66,7 @@ class DesignStarts:
 
     def __init__(self, search: Search, estimate: ConicEstimate | None) -> None:
         screen = DesignScreen(search.problem, estimate, search.monitor, SCREENED_DRAWS)
-        self._screen = screen if estimate else None
+        self._screen, self._minima = screen if estimate else None, list[np.ndarray]()
         self._search, self._problem = search, search.problem
         self._draws, self._rounds = DesignDraws(search.problem, search.rng), count()
         self._novelty, self._used = Novelty(), Counter[bytes]()
@@ -96,9 +96,24 @@ class DesignStarts:
         return guesses
 
     def _screened(self, count: int) -> list[np.ndarray]:
-        """Minima of the closed-form estimate, if there is one: the best, and then a spread."""
-        designs = self._screen.draw(self._search.rng) if self._screen else np.empty(0)
-        return list(designs[:: max(1, len(designs) // count)][:count])
+        """New minima of the closed-form estimate, if there is one: the best, and then a spread."""
+        if not self._screen:
+            return []
+        space, designs = self._problem.boundary.space, list[np.ndarray]()
+        near, spans = SAME_DATE * radian_units(self._problem), space.upper - space.lower
+
+        def is_same(first: np.ndarray, second: np.ndarray) -> bool:
+            gaps = np.abs(first - second)
+            return bool(
+                (np.where(space.is_periodic, np.minimum(gaps, spans - gaps), gaps) < near).all()
+            )
+
+        # A start that is only repeated would count as evidence for its route.
+        for design in self._screen.draw(self._search.rng):
+            if not any(is_same(design, other) for other in (*self._minima, *designs)):
+                designs.append(design)
+        self._minima += (chosen := designs[:: max(1, len(designs) // count)][:count])
+        return chosen
 
     def _starts_at(self, design: np.ndarray) -> Starts | None:
         problem, revolutions = self._problem.at(design), self._search.transfer.revolutions
