@@ -43,6 +43,8 @@ _FAINT_THROTTLE = 1e-9
 _ROUNDING = 5e-16
 # Costates whose jumps exceed this fraction of their size are no gradient of the cost (empirical).
 _LARGEST_JUMP = 0.05
+# Beyond this ρ1, the smoothing adds some per cent to the gradient of the cost (empirical).
+_SMOOTH_THROTTLE = 0.01
 #: The figures of `cost_figure` of which more is better.
 MAXIMISED = ("final_mass_kg", "initial_mass_kg")
 
@@ -188,6 +190,9 @@ class Trajectory(ABC):
         """
         flight, size = self._flight, np.abs(self._flight.points[:, STATES : STATES + MASS]).max()
         if self.converged and self.largest_costate_jump <= _LARGEST_JUMP * max(size, 1.0):
+            if self.smoothing > _SMOOTH_THROTTLE:
+                message = "this flight's throttle is smooth, so its sensitivities are approximate"
+                warnings.warn(message, RuntimeWarning, stacklevel=3)
             return sensitivities(self.transfer, flight)
         reason = "has jumps in its costates" if self.converged else "has not converged"
         warnings.warn(

@@ -53,6 +53,10 @@ FIXED_ENDS = {
 }
 
 
+def slowly(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def to_mars(**changes):
     return pddp.Transfer(
         dynamics={"model": "two_body", "body": "sun", "axes": "ECLIPJ2000"},
@@ -90,6 +94,7 @@ def excess_velocity(solution, end=0):
     )
 
 
+@pytest.mark.slow
 def test_the_launch_is_the_best_of_a_scan_over_c3():
     solution = solved("launch")
 
@@ -213,6 +218,7 @@ def test_a_stay_in_orbit_burns_before_and_after_its_drop():
     assert solution.largest_costate_jump < 1e-3
 
 
+@pytest.mark.slow
 def test_a_powered_flyby_joins_two_hyperbolas_at_their_periapsis():
     solution = solved("powered flyby")
     (flyby,), (plugin,) = solution.encounters, solution.transfer.encounters
@@ -234,7 +240,7 @@ def test_a_powered_flyby_joins_two_hyperbolas_at_their_periapsis():
 
 
 @pytest.mark.parametrize(
-    "name", ["launch", "capped", "insertion", "escape", "stay", "powered flyby"]
+    "name", ["launch", "capped", "insertion", "escape", *map(slowly, ["stay", "powered flyby"])]
 )
 def test_the_model_in_the_design_agrees_with_finite_differences(name):
     optimum = smooth_extremal(solved(name), change=softened)
@@ -281,7 +287,16 @@ def test_sensitivities_to_the_ends_agree_with_finite_differences(name):
 
 
 @pytest.mark.parametrize(
-    "name", [*FIXED_ENDS, "capped", "tank", "heaviest launch", "time", "time with a tank", "escape"]
+    "name",
+    [
+        *FIXED_ENDS,
+        "capped",
+        "tank",
+        "heaviest launch",
+        "time",
+        slowly("time with a tank"),
+        "escape",
+    ],
 )
 def test_sensitivities_to_the_duration_thrust_and_mass_agree_with_finite_differences(name):
     solution = solved(name)
@@ -325,6 +340,25 @@ def test_the_least_thrust_of_a_spiral_follows_from_its_least_time():
     assert solution.rated_thrust_n == pytest.approx(0.35 * 137.3 / 150, rel=5e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["halo_30k", "earth_dionysus", "bennu_earth", "dawn"])
+def test_sensitivities_hold_in_other_coordinates_and_with_constraints_and_encounters(name):
+    solution = solve(pddp.load(f"examples/{name}.toml"))
+    transfer, found = solution.transfer, solution.sensitivities
+    for key, value in (
+        ("duration_days", transfer.duration_days),
+        ("mass_kg", solution.initial_mass_kg),
+    ):
+        slope = difference(solution, 1e-4 * value, lambda step, k=key, x=value: {k: x + step})
+        assert getattr(found, key) == pytest.approx(slope, rel=0.01), key
+    if not transfer.launch:
+        way = 1e-4 * np.random.default_rng(0).normal(size=6) * transfer.departure
+        slope = difference(
+            solution, 1.0, lambda step: {"departure": transfer.departure + step * way}
+        )
+        assert found.departure @ way == pytest.approx(slope, rel=0.01)
+
+
 def test_a_failure_has_no_sensitivities():
     failure = pddp.solve(solved("fuel").transfer.replace(tank_kg=1), workers=1)
     with pytest.warns(RuntimeWarning, match="has not converged"):
@@ -356,6 +390,7 @@ def test_an_exported_ephemeris_has_the_launch(tmp_path):
     assert speed == pytest.approx(np.linalg.norm(solution.state(0)[3:]))
 
 
+@pytest.mark.slow
 def test_a_sweep_over_c3_has_its_best_point_at_the_free_optimum(tmp_path):
     free, c3 = solved("launch"), [4.5, 5.0, 6.0, 8.0]
     sweep = pddp.sweep(to_mars(effort="quick"), {"c3_km2_s2": c3}, workers=1)
@@ -370,6 +405,7 @@ def test_a_sweep_over_c3_has_its_best_point_at_the_free_optimum(tmp_path):
     assert "initial_mass_kg" in (sweep.save(tmp_path) / "sweep.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_sweep_of_the_greatest_mass_is_proportional_to_the_thrust():
     heaviest, thrusts_n = solved("heaviest"), np.array([0.4, 0.5, 0.7])
     sweep = pddp.sweep(heaviest.transfer, {"thrust_n": thrusts_n}, workers=1)

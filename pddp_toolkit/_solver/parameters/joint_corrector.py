@@ -11,7 +11,12 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import SMOOTHING
 from pddp_toolkit._solver.ddp.corrector import ENGINE_WORK, Correction, Direction, correct
-from pddp_toolkit._solver.ddp.corrector_options import COLLOCATION_PENALTY, EXACT, newton_options
+from pddp_toolkit._solver.ddp.corrector_options import (
+    COLLOCATION_PENALTY,
+    EXACT,
+    EXACT_GOAL,
+    newton_options,
+)
 from pddp_toolkit._solver.monitor import MOST_ROUNDS, Monitor
 from pddp_toolkit._solver.outcomes import CONVERGED, STALLED
 from pddp_toolkit._solver.parameters.soft_ends import cost_scale
@@ -46,8 +51,9 @@ def correct_jointly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
             log = IterationLog(step_name, iterate.params[SMOOTHING], np.reshape(rows[1:], (-1, 2)))
             logged = replace(here.iterate, history=(*history, log))
             best = here._replace(iterate=logged, iterations=iterations)
-        if here.residual <= goal:
-            return best._replace(outcome=CONVERGED)
+        # With a weak engine the goal allows defects that only θ could close later.
+        if here.residual <= goal and here.iterate.largest_defect < EXACT_GOAL:
+            break
         first_gradient = model.gradient / model.units if first_gradient is None else first_gradient
         first_gradient = np.where(
             problem.boundary.space.is_pressing(problem.boundary.design, first_gradient),
@@ -69,4 +75,4 @@ def correct_jointly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
             break
         change = model.closing_step + np.tensordot(step, model.tangents, 1)
         iterate = here.iterate.predicted(problem, change)
-    return best._replace(outcome=STALLED) if best else here
+    return best._replace(outcome=CONVERGED if best.residual <= goal else STALLED) if best else here
