@@ -343,7 +343,9 @@ def test_the_least_thrust_of_a_spiral_follows_from_its_least_time():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["halo_30k", "earth_dionysus", "bennu_earth", "dawn"])
 def test_sensitivities_hold_in_other_coordinates_and_with_constraints_and_encounters(name):
-    solution = solve(pddp.load(f"examples/{name}.toml"))
+    # The shipped duration of bennu_earth is its best one, where the slope is too small to compare.
+    shipped = pddp.load(f"examples/{name}.toml")
+    solution = solve(shipped.replace(duration_days=1.005 * shipped.duration_days))
     transfer, found = solution.transfer, solution.sensitivities
     for key, value in (
         ("duration_days", transfer.duration_days),
@@ -357,6 +359,14 @@ def test_sensitivities_hold_in_other_coordinates_and_with_constraints_and_encoun
             solution, 1.0, lambda step: {"departure": transfer.departure + step * way}
         )
         assert found.departure @ way == pytest.approx(slope, rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_least_time_of_a_spiral_with_a_tank_inverts_its_least_fuel():
+    """Varga and Sánchez Pérez have 190 kg of propellant for this spiral in 150 days."""
+    solution = solve(pddp.load("examples/gto_geo.toml").replace(objective="time", tank_kg=190))
+    assert solution.propellant_kg <= 190
+    assert solution.duration_days == pytest.approx(150, abs=1)
 
 
 def test_a_failure_has_no_sensitivities():

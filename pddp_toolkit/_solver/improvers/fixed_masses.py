@@ -1,5 +1,6 @@
-"""Seeking the greatest mass, or the least thrust, by searches for least fuel at fixed masses."""
+"""Seeking another objective by searches for least fuel, each at a fixed mass or duration."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,10 +8,14 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, MASS, PENALTY_WEIGHTS, STATES, THRUST
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._flight.problem.formulation import MassLimit
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._problem.mass.budget import MASS_RANGE
+from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.results.iterate import Iterate
+from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.search.archive import AGREEMENT
 from pddp_toolkit._solver.search.finish import Seed, as_it_is
 from pddp_toolkit._solver.search.state import Search
@@ -59,15 +64,65 @@ def seed_heaviest_spiral(
         if abs(days / transfer.duration_days - 1) < SPIRAL_MARGINS[0]:
             break
     for margin in SPIRAL_MARGINS:
-        lighter = (1 - margin) * mass
-        if best := searched(search, _at_mass(transfer, lighter)).archive.best:
-            search.try_seeds(
-                [Seed(_restated(best._iterate, search.problem, lighter), as_it_is, "done")]
-            )
+        if iterate := _cheapest_at_mass(search, (1 - margin) * mass, searched):
+            search.try_seeds([Seed(iterate, as_it_is, "done")])
         if search.archive.is_solved:
             search.conclusion = "the spiral is flown close to its averaged greatest mass"
             break
     return None
+
+
+def ease_spiral(
+    search: Search, best: Solution, limits: list[MassLimit], searched: Searcher
+) -> None:
+    """Give a spiral more time or less mass until its least fuel keeps the limits.
+
+    This is the secant method in the logarithm of that factor. Each flight joins the archive.
+    """
+    transfer, boundary = search.transfer, best._iterate.problem.boundary
+
+    def excess(iterate: Iterate) -> float:
+        allowed = min(
+            each.share * iterate.problem.boundary.initial_mass + each.bound for each in limits
+        )
+        return 1 - allowed / iterate.all_propellant + SPIRAL_MARGINS[0] / 2
+
+    longest = (transfer.span_days - transfer.window_days) / best.duration_days
+    most = math.log(longest if transfer.objective == "time" else MASS_RANGE)
+    last_ease, last_excess = 0.0, excess(best._iterate)
+    ease = min(last_excess, most)
+    for _ in range(2 * SPIRAL_ROUNDS):
+        if transfer.objective == "time":
+            iterate = _slower(search, best.duration_days * math.exp(ease), searched)
+        else:
+            iterate = _cheapest_at_mass(search, boundary.initial_mass / math.exp(ease), searched)
+        if iterate is None:
+            break
+        search.try_seeds([Seed(iterate, as_it_is, "done")])
+        slope = (excess(iterate) - last_excess) / (ease - last_ease)
+        last_ease, last_excess = ease, excess(iterate)
+        if abs(last_excess) < SPIRAL_MARGINS[0] / 2 or not slope < 0:
+            break
+        if (
+            ease := float(np.clip(ease - last_excess / slope, ease / 2, min(ease + 1, most)))
+        ) == last_ease:
+            break
+
+
+def _slower(search: Search, days: float, searched: Searcher) -> Iterate | None:
+    for_fuel = search.transfer.replace(objective="fuel", duration_days=days)
+    if not (found := searched(search, for_fuel).archive.best):
+        return None
+    space, values = search.problem.boundary.space, found.design | {DURATION_NAME: days}
+    problem = search.problem.at(space.within_bounds(space.changed(space.nominal, values)))
+    return replace(
+        found._iterate, problem=problem.posed(**found._iterate.problem.formulation._asdict())
+    )
+
+
+def _cheapest_at_mass(search: Search, mass: float, searched: Searcher) -> Iterate | None:
+    found = searched(search, _at_mass(search.transfer, mass)).archive.best
+    return _restated(found._iterate, search.problem, mass) if found else None
 
 
 def _at_mass(transfer: Transfer, mass: float) -> Transfer:

@@ -12,7 +12,7 @@ from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.methods.diagnosis import advice, coasting_iterate, forbidden_end
 from pddp_toolkit._solver.methods.mass_limits import apply_limits, without_limits
-from pddp_toolkit._solver.methods.planning import Planner
+from pddp_toolkit._solver.methods.planning import Planner, searched_briefly
 from pddp_toolkit._solver.monitor import STOP_MESSAGES, Monitor
 from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.records import PlanStep, Status
@@ -86,18 +86,8 @@ def _searched(
     stages = [*choice(planner), planner.spare_time(_spend_spare_time)]
     plan = run_plan(search, stages + [planner.diagnoses()] * explains)
     if unlimited is not transfer:
-        plan += apply_limits(search, transfer, partial(_cheapest, search))
+        plan += apply_limits(search, transfer, partial(searched_briefly, transfer.solver.effort))
     return search, plan
-
-
-def _cheapest(search: Search) -> Solution | None:
-    """Search for least fuel, over every duration that the transfer allows."""
-    transfer = search.transfer
-    if transfer.objective == "fuel":
-        return None
-    days = transfer._schedule.durations_days[0], transfer.span_days - transfer.window_days
-    for_fuel = transfer.replace(objective="fuel", duration_days=days, effort="quick")
-    return best_or_none(for_fuel, search.rng, search.monitor, Planner.from_nothing)
 
 
 def _spend_spare_time(search: Search) -> str | None:

@@ -4,7 +4,7 @@ If the best flight keeps the limit, nothing remains to do. Otherwise the best ro
 again under its augmented Lagrangian, and only the flights that keep it are reported.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -16,6 +16,7 @@ from pddp_toolkit._flight.problem.formulation import MassLimit
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.homotopy.local_solve import minimise_energy, reduce_smoothing
 from pddp_toolkit._solver.homotopy.warm_start import guess_from_solution
+from pddp_toolkit._solver.improvers.fixed_masses import Searcher, ease_spiral
 from pddp_toolkit._solver.parameters.design_optimisation import SMOOTH_GOAL, optimise_design
 from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -43,17 +44,15 @@ def without_limits(transfer: Transfer) -> Transfer:
     return transfer.replace(tank_kg=None, dry_mass_kg=None) if is_limited else transfer
 
 
-def apply_limits(
-    search: Search, transfer: Transfer, cheapest: Callable[[], Solution | None]
-) -> tuple[PlanStep, ...]:
+def apply_limits(search: Search, transfer: Transfer, searched: Searcher) -> tuple[PlanStep, ...]:
     """Leave in the search only solutions of the limited transfer, or else the cause of its failure.
 
-    `cheapest` searches for least fuel, in case no route of the objective can keep the limit.
+    `searched` runs the searches for least fuel that this may need.
     """
     can_bind = bool(limits_that_can_bind(transfer))
     declined = "" if can_bind else "the greatest final mass is the best for it too"
     step = Step(
-        "limit on the propellant", partial(_seek, transfer, cheapest), declined, is_optional=False
+        "limit on the propellant", partial(_seek, transfer, searched), declined, is_optional=False
     )
     plan, archive = run_plan(search, [Stage([step])]), search.archive
     kept = [
@@ -81,12 +80,13 @@ def _excess_kg(transfer: Transfer, solution: Solution) -> float:
     return max(over_tank_kg, (craft.dry_mass_kg or 0.0) - masses.final_kg)
 
 
-def _seek(
-    transfer: Transfer, cheapest: Callable[[], Solution | None], search: Search
-) -> str | None:
+def _seek(transfer: Transfer, searched: Searcher, search: Search) -> str | None:
     archive = search.archive
     if not (best := archive.best) or not limit_faults(transfer, best._flight):
         return "the best flight keeps it" if best else "no flight arrives"
+    if best._iterate.problem.formulation.keeps_costate_jumps and transfer.objective != "fuel":
+        ease_spiral(search, best, limits_that_can_bind(transfer), searched)
+        return None
     routes = [each for each in archive.candidates if each.smooth]
     solved = sorted(
         (each for each in routes if each.solution), key=lambda each: cost_of(each.solution or best)
@@ -94,8 +94,17 @@ def _seek(
     frugal = sorted(routes, key=lambda each: each.likely_propellant)
     chosen = dict.fromkeys([*solved[:BEST_ROUTES], *frugal[:1]])
     if not _try_routes(search, transfer, list(chosen) or _route_of(search, best)):
-        _try_routes(search, transfer, _route_of(search, cheapest()))
+        _try_routes(search, transfer, _route_of(search, _cheapest(search, searched)))
     return None
+
+
+def _cheapest(search: Search, searched: Searcher) -> Solution | None:
+    """Search for least fuel, over every duration that the transfer allows."""
+    transfer = search.transfer
+    if transfer.objective == "fuel":
+        return None
+    days = transfer._schedule.durations_days[0], transfer.span_days - transfer.window_days
+    return searched(search, transfer.replace(objective="fuel", duration_days=days)).archive.best
 
 
 def _route_of(search: Search, solution: Solution | None) -> list[Candidate]:

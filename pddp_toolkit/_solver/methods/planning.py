@@ -230,12 +230,12 @@ class Planner:
             ),
             Step(
                 "least fuel in less time",
-                partial(seek_by_fuel, searched=partial(_searched_briefly, effort)),
+                partial(seek_by_fuel, searched=partial(searched_briefly, effort)),
                 _unless(self._for_fuel, self._mission, self._few_routes),
             ),
             Step(
                 "least fuel at a greater mass",
-                partial(seek_at_fixed_masses, searched=partial(_searched_briefly, effort)),
+                partial(seek_at_fixed_masses, searched=partial(searched_briefly, effort)),
                 _unless(self._not_for_mass, self._mission, self._few_routes, self._payload),
             ),
             Step(
@@ -366,7 +366,7 @@ class Planner:
             self._mission, (not s.is_spiral, "one body does not rule many revolutions")
         )
         if not _unless(self._not_for_mass, self._payload):
-            searched = partial(_searched_briefly, self._effort)
+            searched = partial(searched_briefly, self._effort)
 
             def heaviest(search: Search) -> str | None:
                 return seed_heaviest_spiral(
@@ -440,7 +440,7 @@ class Planner:
 _STARTS_AGREE = "the starts agree on the best route"
 
 
-def _searched_briefly(effort: str, search: Search, transfer: Transfer) -> Search:
+def searched_briefly(effort: str, search: Search, transfer: Transfer) -> Search:
     """Search another transfer from nothing, with less effort than this search's."""
     transfer = transfer.replace(effort="normal" if effort == "thorough" else "quick")
     planner = Planner(classify(transfer))

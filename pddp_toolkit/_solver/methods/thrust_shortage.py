@@ -62,7 +62,11 @@ def explain_shortage(search: Search) -> str | None:
     barred, shortage = barring_encounters(search), _thrust_shortage(search)
     if shortage:
         # That limit belongs to a route. It is the transfer's only if no better route is likely.
-        status: Status = "infeasible" if _knows_cheapest_route(search) else "not_converged"
+        # A larger impulsive burn, which also sheds mass, may open a route that was not followed.
+        is_sure = (
+            _knows_cheapest_route(search) and not search.problem.boundary.space.budget.has_burns
+        )
+        status: Status = "infeasible" if is_sure else "not_converged"
         search.failure = status, barred + shortage.message(search.transfer)
     elif barred:
         search.failure = "not_converged", barred + advice(search)
