@@ -163,7 +163,7 @@ def test_the_guess_of_the_greatest_mass_hardly_matters(guess_kg):
     ("name", "allowed_kg"),
     [
         ("tank", 300),
-        ("time with a tank", 250),
+        slowly("time with a tank", 250),
         ("heaviest with a tank", 450),
         ("weakest with a dry mass", 430),
     ],
@@ -291,9 +291,7 @@ def test_sensitivities_to_the_ends_agree_with_finite_differences(name):
     [
         *FIXED_ENDS,
         "capped",
-        "tank",
-        "heaviest launch",
-        "time",
+        *map(slowly, ["tank", "heaviest launch", "time"]),
         slowly("time with a tank"),
         "escape",
     ],
@@ -375,7 +373,7 @@ def test_a_failure_has_no_sensitivities():
         assert np.isnan(failure.sensitivities.thrust_n)
 
 
-@pytest.mark.parametrize("name", ["capped", "stay", "weakest with a dry mass"])
+@pytest.mark.parametrize("name", [slowly("capped"), "stay", slowly("weakest with a dry mass")])
 def test_a_stored_result_keeps_its_masses(name, tmp_path):
     solution = solved(name)
     for again in (
@@ -428,11 +426,11 @@ def test_a_sweep_of_the_greatest_mass_is_proportional_to_the_thrust():
     ("name", "layout"),
     [
         ("tank", "single_shooting"),
-        ("stay", "single_shooting"),
+        slowly("stay", "single_shooting"),
         ("insertion", "single_shooting"),
         ("weakest with a dry mass", "single_shooting"),
         ("heaviest", "multiple_shooting"),
-        ("time with a tank", "multiple_shooting"),
+        slowly("time with a tank", "multiple_shooting"),
     ],
 )
 def test_pygmo_holds_the_solution_and_its_gradient(name, layout):
