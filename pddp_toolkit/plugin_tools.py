@@ -15,6 +15,7 @@ from pddp_toolkit._problem.plugin_api.dated import with_settings
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
 from pddp_toolkit._problem.plugin_api.numeric import as_function, time_derivative, value_at
 from pddp_toolkit._problem.plugin_api.shadow import (
+    SHADING_BODIES,
     SOFTENING_ALLOWANCE_RAD,
     discs_seen,
     shadow_casters,
@@ -26,6 +27,7 @@ from pddp_toolkit._stored_input import plausibility_check
 from pddp_toolkit.astro import equinoctial
 
 __all__ = [
+    "SHADING_BODIES",
     "SOFTENING_ALLOWANCE_RAD",
     "TIME",
     "BodyDict",

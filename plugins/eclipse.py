@@ -9,8 +9,8 @@ from typing import Any
 from sympy import Matrix, sqrt
 
 from pddp_toolkit import Constraint, InputError, Parameter, Sun, Transfer, setting
-from pddp_toolkit.astro import OCCULTING_BODIES
 from pddp_toolkit.plugin_tools import (
+    SHADING_BODIES,
     SOFTENING_ALLOWANCE_RAD,
     StayLimit,
     discs_seen,
@@ -25,7 +25,7 @@ from pddp_toolkit.plugin_tools import (
 class Eclipse(StayLimit):
     """Keep the whole Sun in view: stay out of the penumbra and umbra of each body."""
 
-    bodies: Sequence[str] = setting("whose shadows to avoid", choices=OCCULTING_BODIES)
+    bodies: Sequence[str] = setting("whose shadows to avoid", choices=SHADING_BODIES)
     sun: str | dict[str, Any] | Sun = setting("name of a Sun plugin, such as circular or spice")
     margin_deg: float = setting(
         "least gap between the Sun's disc and the body's", default=0.0, at_least=0, at_most=90

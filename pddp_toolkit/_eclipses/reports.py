@@ -199,7 +199,8 @@ def _chosen(
 
 def chosen_bodies(transfer: Transfer, bodies: Sequence[str] | None) -> Sequence[str]:
     """The bodies whose true shadows are sought."""
-    return _chosen(bodies, transfer.dynamics.frame().nearby_bodies(), OCCULTING_BODIES)
+    nearby = transfer.dynamics.frame().nearby_bodies()
+    return _chosen(bodies, nearby, list(dict.fromkeys([*OCCULTING_BODIES, *nearby])))
 
 
 def _dated_events(

@@ -7,8 +7,13 @@ from typing import Any
 from sympy import Max, Min
 
 from pddp_toolkit import Dynamics, Force, Parameter, Switch, Transfer, setting
-from pddp_toolkit.astro import OCCULTING_BODIES
-from pddp_toolkit.plugin_tools import Sunlit, discs_seen, prepared_sun, shadow_casters
+from pddp_toolkit.plugin_tools import (
+    SHADING_BODIES,
+    Sunlit,
+    discs_seen,
+    prepared_sun,
+    shadow_casters,
+)
 
 #: The IAU's nominal irradiance of 1361 W/m², over the speed of light.
 PRESSURE_N_M2 = 1361 / 299_792_458
@@ -25,7 +30,7 @@ class RadiationPressure(Sunlit, Force):
     shadows: Sequence[str] | None = setting(
         "bodies that cast one; by default, all of the model's",
         default=None,
-        choices=OCCULTING_BODIES,
+        choices=SHADING_BODIES,
     )
 
     def prepare(self, transfer: Transfer) -> None:

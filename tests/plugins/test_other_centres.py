@@ -92,6 +92,19 @@ def test_the_suns_tide_at_a_small_body_loses_no_digits(bennu):
     assert np.abs(expected - unperturbed).max() > 1e-4
 
 
+def test_a_small_bodys_shadow_can_be_named_if_it_has_a_radius(bennu):
+    state, limit = (
+        [2.0, 0, 0, 0, 3e-5, 4e-5],
+        {"kind": "eclipse", "bodies": "BENNU", "sun": "spice"},
+    )
+    shaded = flight(state, **bennu).replace(
+        constraints=limit, engine={"off_in_shadow": ["2101955"]}
+    )
+    assert (shaded.constraints[0].bodies, shaded.engine.off_in_shadow) == (("bennu",),) * 2
+    with pytest.raises(pddp.InputError, match="needs a model with a planet or a moon"):
+        flight(state, **bennu | {"radius_km": None}).replace(constraints=limit)
+
+
 @pytest.mark.slow
 def test_a_flight_about_a_small_body_is_solved_stored_shaded_and_exported(bennu, tmp_path):
     orbit = {"kind": "elements", "e": 0, "i_deg": 5, "raan_deg": 0}

@@ -42,6 +42,14 @@ def setting(
     return field(default=default, metadata={"description": description, **limits})
 
 
+class OpenChoices(tuple[str, ...]):
+    """The usual choices of a setting, beside which a subclass accepts others."""
+
+    def other(self, value: Any) -> str | None:
+        """The proper spelling of a value that is allowed but not listed; None for any other."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
 class Setting:
     """The type, default, description and limits of one key."""
@@ -83,7 +91,8 @@ class Setting:
         if value is None or not self.allowed:
             return value
         if self.choices:
-            return choose(value, self.choices, key) if isinstance(value, str) else value
+            other = isinstance(self.choices, OpenChoices) and self.choices.other(value)
+            return other or (choose(value, self.choices, key) if isinstance(value, str) else value)
         size = number(value, key)
         if (
             (self.above is not None and size <= self.above)

@@ -9,10 +9,9 @@ from typing import Any, ClassVar
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.settings import setting
 from pddp_toolkit._problem.plugin_api.dynamics import Expression, Vector
-from pddp_toolkit._problem.plugin_api.shadow import shadow_casters
+from pddp_toolkit._problem.plugin_api.shadow import SHADING_BODIES, shadow_casters
 from pddp_toolkit._problem.plugin_api.sunlight import Sunlit, prepared_sun
 from pddp_toolkit._public import public
-from pddp_toolkit.astro.solar_system import OCCULTING_BODIES
 
 MOST_COAST_WINDOWS = 64
 
@@ -37,7 +36,7 @@ class Engine(Sunlit):
         "bodies in whose penumbra there is no thrust; all for an engine that needs sunlight, "
         "unless [] says that a battery carries it through",
         default=None,
-        choices=OCCULTING_BODIES,
+        choices=SHADING_BODIES,
     )
     coast_first_days: float = setting("no thrust after departure", default=0.0, at_least=0)
     coast_last_days: float = setting("no thrust before arrival", default=0.0, at_least=0)

@@ -7,10 +7,12 @@ from typing import Any
 from sympy import Matrix, Min, asin, atan2, sqrt
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.settings import OpenChoices
+from pddp_toolkit._problem.inputs.spelling import match
 from pddp_toolkit._problem.plugin_api.dynamics import Body, Expression, Vector
 from pddp_toolkit._problem.plugin_api.sun import Sun
 from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter
-from pddp_toolkit.astro.body_codes import planet_of
+from pddp_toolkit.astro.body_codes import body_code, body_name, planet_of
 from pddp_toolkit.astro.solar_system import OCCULTING_BODIES, RADIUS_KM
 
 # This bound keeps the derivative of asin finite at and below a body's surface.
@@ -22,6 +24,19 @@ SOFTENING_ALLOWANCE_RAD = _AXIS_SOFTENING_RAD**2 / (2 * 0.004)
 
 Smoothing adds at most ε²/2θ, and there θ exceeds the Sun's radius of 0.004 rad.
 """
+
+
+class _ShadingBodies(OpenChoices):
+    def other(self, value: Any) -> str | None:
+        if match(str(value), list(RADIUS_KM)) is None:
+            with suppress(InputError):
+                name = body_name(body_code(value))
+                return None if name in RADIUS_KM else name
+        return None
+
+
+SHADING_BODIES: Sequence[str] = _ShadingBodies(OCCULTING_BODIES)
+"""The `choices` of a setting that names shadows: the known bodies, or any that SPICE can name."""
 
 
 def shadow_casters(
@@ -64,7 +79,10 @@ def shadow_casters(
 
 
 def shadow_radius_km(name: str, body: Body | None) -> float:
-    return (body and (body.shadow_radius_km or body.radius_km)) or RADIUS_KM[name]
+    radius_km = (body and (body.shadow_radius_km or body.radius_km)) or RADIUS_KM.get(name)
+    if not radius_km:
+        raise InputError(f"the shadow of {name} has no size; give its radius_km in [dynamics]")
+    return radius_km
 
 
 def discs_seen(
