@@ -64,6 +64,7 @@ nav:
       - docs/plugins.md
   - Studies and output:
       - docs/sweeps.md
+      - docs/outages.md
       - docs/tables.md
       - docs/eclipses.md
       - docs/propagation.md

@@ -12,6 +12,10 @@ from ._families.named_orbits import named_orbit as named_orbit
 from ._flight.orbits.object_coast import Coast as Coast
 from ._flight.orbits.periodic import PeriodicOrbit as PeriodicOrbit
 from ._flight.orbits.periodic import periodic_orbit as periodic_orbit
+from ._interfaces.output.burn_files import write_burns as write_burns
+from ._interfaces.output.burn_files import write_thrust as write_thrust
+from ._interfaces.output.ccsds_messages import write_aem as write_aem
+from ._interfaces.output.ccsds_messages import write_ocm as write_ocm
 from ._interfaces.output.oem import write_oem as write_oem
 from ._interfaces.output.result_file import load_result as load_result
 from ._interfaces.output.spk import write_spk as write_spk
@@ -24,6 +28,11 @@ from ._interfaces.pygmo.transfer_problem import TransferProblem as TransferProbl
 from ._interfaces.pygmo.transfer_problem import make_problem as make_problem
 from ._interfaces.real_sky.orbit import ballistic_orbit as ballistic_orbit
 from ._interfaces.real_sky.study import eclipse_study as eclipse_study
+from ._operations.burns import burn_table as burn_table
+from ._operations.outages.outcome import Outages as Outages
+from ._operations.outages.study import outages as outages
+from ._operations.replanning import Replan as Replan
+from ._operations.replanning import replan as replan
 from ._problem.gravity.field_files import GravityCoefficients as GravityCoefficients
 from ._problem.gravity.field_files import read_gravity_field as read_gravity_field
 from ._problem.inputs.settings import setting as setting

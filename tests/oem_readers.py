@@ -66,7 +66,7 @@ def orekit(path, epochs):
     for name in ("Earth", "Sun", "Mars", CelestialBodyFactory.SOLAR_SYSTEM_BARYCENTER):
         CelestialBodyFactory.addCelestialBodyLoader(name, loader)
     with TemporaryDirectory() as folder:
-        Path(folder, "tai-utc.dat").write_text("".join(_leap_second_lines()))
+        Path(folder, "tai-utc.dat").write_text("".join(leap_second_lines()))
         manager = DataContext.getDefault().getDataProvidersManager()
         manager.addProvider(DirectoryCrawler(File(folder)))
         parser = ParserBuilder().withMu(3.986004e14).buildOemParser()
@@ -77,7 +77,7 @@ def orekit(path, epochs):
             yield [metres / 1e3 for metres in state.getPosition(FramesFactory.getGCRF()).toArray()]
 
 
-def _leap_second_lines():
+def leap_second_lines():
     for year, month, seconds in erfa.leap_seconds.get().tolist():
         if year >= 1972:
             day, name = sum(erfa.cal2jd(year, month, 1)), {1: "JAN", 7: "JUL"}[month]

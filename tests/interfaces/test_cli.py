@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from pddp_toolkit._interfaces.cli.main import main
-from pddp_toolkit._interfaces.cli.progress import ProgressLine
+from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
 from pddp_toolkit._solver.results.records import Progress
 
 DRO = Path(__file__).parents[2] / "examples" / "dro_1rev.toml"

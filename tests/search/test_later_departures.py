@@ -27,20 +27,8 @@ def in_the_real_sky():
 
 def from_day(nominal, day, speed_error=0.0, **changes):
     """What remains of the nominal's transfer on a day of its flight."""
-    transfer, now = nominal.transfer, nominal.sample([day])
-    scenario = transfer.to_dict()["transfer"]
-    rest = {
-        "departure": now.state[0] * (1 + speed_error * np.array([0, 0, 0, 1, -1, 1])),
-        "mass_kg": now.mass_kg[0],
-        "duration_days": np.maximum(np.subtract(scenario["duration_days"], day), 1).tolist(),
-        "revolutions": None,
-    }
-    if transfer.epoch:
-        rest["epoch"] = nominal._utc(day)
-        restated = transfer.given_arguments(rest["epoch"])["encounters"]
-        pairs = zip(restated, nominal.encounters, strict=True)
-        rest["encounters"] = [given for given, flown in pairs if flown.t_days > day]
-    return transfer.replace(**rest | changes)
+    state = nominal.state(day) * (1 + speed_error * np.array([0, 0, 0, 1, -1, 1]))
+    return pddp.replan(nominal, day, state=state).transfer.replace(**changes)
 
 
 def steps_taken(solution):
@@ -91,7 +79,7 @@ def test_a_small_error_is_corrected_on_the_same_route(name):
 
 def test_an_outage_costs_what_a_whole_search_finds():
     nominal = solved("earth_mars")
-    transfer = from_day(nominal, 70.0, engine={"coast_first_days": 7.0})
+    transfer = pddp.replan(nominal, 70.0, outage_days=7.0).transfer
     again = pddp.solve(transfer, guess=nominal)
     assert steps_taken(again) == [RESUMED] and again.iterations <= 10
     assert (
@@ -112,7 +100,7 @@ def test_a_constraint_that_is_lifted_is_no_longer_paid_for():
 def test_a_flight_resumes_from_the_end_of_a_stay():
     nominal = solved_with_a_stay()
     day = nominal.phases[1].start_days
-    transfer = from_day(nominal, day, encounters=[], mass_kg=nominal.phases[1].mass_kg)
+    transfer = from_day(nominal, day)
     again = pddp.solve(transfer, guess=nominal)
     assert steps_taken(again) == [RESUMED] and again.iterations <= 6
     assert again.propellant_kg == pytest.approx(nominal.phases[1].propellant_kg, abs=1e-3)
@@ -138,7 +126,7 @@ def test_the_published_method_resumes_and_its_smooth_result_is_sharpened():
 
 def test_a_flight_resumes_within_its_last_burn():
     nominal = solved("halo")
-    again = pddp.solve(from_day(nominal, 12.6, duration_days=0.1), guess=nominal)
+    again = pddp.solve(from_day(nominal, 12.6), guess=nominal)
     assert steps_taken(again) == [RESUMED]
     assert again.final_mass_kg == pytest.approx(nominal.final_mass_kg, abs=1e-3)
 

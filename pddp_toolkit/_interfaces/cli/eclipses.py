@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.cli.sky_arguments import (
+from pddp_toolkit._interfaces.cli.parts.sky_arguments import (
     add_sky_arguments,
     chosen_ephemerides,
     read_result,

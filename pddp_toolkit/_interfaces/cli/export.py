@@ -1,17 +1,25 @@
-"""`pddp export`: a result as an OEM, an SPK, or a scenario in a model of the real sky."""
+"""`pddp export`: a result's ephemeris, its burns, or a scenario in a model of the real sky."""
 
 import argparse
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.cli.sky_arguments import (
+from pddp_toolkit._interfaces.cli.parts.sky_arguments import (
     add_sky_arguments,
     chosen_ephemerides,
     read_result,
     require_epoch,
 )
+
+_BURN_FILES = {
+    "burns": "write a table of the burns, as CSV",
+    "thrust": "write a thrust history to fly open loop, as CSV",
+    "ocm": "write that history as the manoeuvres of a CCSDS OCM",
+    "aem": "write the attitude during the burns as a CCSDS AEM",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--naif-id", type=int, default=-999, metavar="N", help="the SPK's body (%(default)s)"
     )
+    for name, purpose in _BURN_FILES.items():
+        parser.add_argument(f"--{name}", type=Path, metavar="FILE", help=purpose)
     parser.add_argument(
         "--axes", metavar="J2000|ECLIPJ2000", help="of a scenario that does not state its own"
     )
@@ -64,11 +74,28 @@ def run(arguments: argparse.Namespace) -> int:
         contents[arguments.oem] = oem_content(segments_for(dialect.interpolation), dialect)
     if arguments.spk:
         contents[arguments.spk] = spk_content(segments_for("HERMITE"), arguments.naif_id)
+    if any(getattr(arguments, name) for name in _BURN_FILES):
+        contents |= _burn_files(arguments, solution, ephemerides)
     for path, content in contents.items():
         writable_folder(path.parent)
         write_export(path, content)
         print(f"Wrote {path}")
     return 0
+
+
+def _burn_files(arguments: argparse.Namespace, solution: Any, sky: Any) -> dict[Path, bytes]:
+    from pddp_toolkit._interfaces.output.burn_files import burns_content, thrust_content
+    from pddp_toolkit._interfaces.output.ccsds_messages import aem_content, ocm_content
+    from pddp_toolkit._operations.thrust_profile import PlacedFlight
+
+    flight = PlacedFlight.of(solution, arguments.epoch, arguments.axes, sky)
+    makers: list[tuple[Path | None, Callable[[PlacedFlight], bytes]]] = [
+        (arguments.burns, burns_content),
+        (arguments.thrust, thrust_content),
+        (arguments.ocm, partial(ocm_content, path=arguments.ocm)),
+        (arguments.aem, partial(aem_content, path=arguments.aem)),
+    ]
+    return {path: make(flight) for path, make in makers if path}
 
 
 def _with_axes(transfer: Any, axes: str | None) -> Any:
@@ -86,9 +113,13 @@ def _with_axes(transfer: Any, axes: str | None) -> Any:
 
 
 def _check_destinations(arguments: argparse.Namespace) -> None:
-    paths = [path for path in (arguments.oem, arguments.spk, arguments.scenario) if path]
+    names = "oem", "spk", "scenario", *_BURN_FILES
+    paths = [path for name in names if (path := getattr(arguments, name))]
     if not paths:
-        raise InputError("nothing to write; add --oem FILE, --spk FILE or --scenario FILE")
+        raise InputError(
+            "nothing to write; add --oem FILE, --spk FILE or --scenario FILE, or one of --burns, "
+            "--thrust, --ocm and --aem"
+        )
     if not arguments.oem and (arguments.gmat or arguments.time_system or arguments.interpolation):
         raise InputError("--gmat, --time-system and --interpolation are for an OEM; add --oem FILE")
     result = Path(arguments.result)

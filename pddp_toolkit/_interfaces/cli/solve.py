@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import pddp_toolkit as pddp
 from pddp_toolkit._cores import MOST_WORKERS
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.cli.progress import ProgressLine
+from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
 
 if TYPE_CHECKING:
     from pddp_toolkit._problem.scenario.transfer import Transfer

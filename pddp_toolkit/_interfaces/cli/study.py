@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pddp_toolkit as pddp
-from pddp_toolkit._interfaces.cli.progress import ProgressLine
+from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
 from pddp_toolkit._interfaces.cli.solve import NOT_CONVERGED, check_workers, with_flags
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import Any
 
 import pddp_toolkit as pddp
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.cli.progress import ProgressLine
+from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
 from pddp_toolkit._interfaces.cli.solve import NOT_CONVERGED, check_workers, with_flags
 
 _FORM = "KEY=FIRST:LAST:COUNT"

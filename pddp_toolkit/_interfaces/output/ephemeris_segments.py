@@ -90,11 +90,19 @@ def ephemeris_segments(
         is_partial = is_thrusting and bool(first % 2 or last > first)
         arcs.append(Segment(nodes_us, states, is_thrusting, is_partial))
 
+    notes = flight_notes(solution, epoch, frame)
+    name = printable_ascii(solution.name)
+    return EphemerisSegments(name, frame.centre, notes, arcs, ephemerides)
+
+
+def flight_notes(solution: Solution, epoch: str, frame: Frame) -> list[str]:
+    """Return the comments with which every exported file begins."""
+    departure_et = ephemeris_time(epoch)
     notes = [f"{EXPORT_MARK}, departing {epoch} UTC."]
     for encounter in solution.encounters:
         (date,) = format_times(departure_et + encounter.t_days * DAY_S, "utc", 0)
         facts = encounter._in_words(f"{date} UTC")
-        notes.append(_printable_ascii(f"{encounter.name[:60]}: {facts}."))
+        notes.append(printable_ascii(f"{encounter.name[:60]}: {facts}."))
     if frame.turns_with:
         pair = "-".join(frame.turns_with).title()
         notes.append(f"Mapped from rotating {pair} axes; not flown in an ephemeris model.")
@@ -102,8 +110,7 @@ def ephemeris_segments(
         notes.append("Verified stage by stage; too unstable to propagate in one piece.")
     if not solution.converged:
         notes.append("NOT CONVERGED: this is only the best attempt.")
-    name = _printable_ascii(solution.name)
-    return EphemerisSegments(name, frame.centre, notes, arcs, ephemerides)
+    return notes
 
 
 def _j2000_states(
@@ -124,6 +131,6 @@ def _j2000_states(
     return states_at
 
 
-def _printable_ascii(name: str) -> str:
+def printable_ascii(name: str) -> str:
     letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     return "".join(c if " " <= c <= "~" else "_" for c in letters).strip()[:200] or "transfer"

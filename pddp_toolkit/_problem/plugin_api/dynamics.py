@@ -15,6 +15,7 @@ import numpy as np
 import sympy
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.plugin_api.dated import Dated
 from pddp_toolkit._problem.plugin_api.symbols import TIME, Parameter
 from pddp_toolkit._public import public
 from pddp_toolkit.astro import Ephemerides, Frame
@@ -43,7 +44,7 @@ class Body:
 
 
 @public()
-class Dynamics:
+class Dynamics(Dated):
     """Base of dynamics plugins, whose six coordinates obey dx/dt = f0(x, t) + B(x) a.
 
     A plugin is a dataclass whose fields are its scenario keys. Its equations are non-dimensional

@@ -34,7 +34,8 @@ def _restated(transfer: Any, changes_of: Callable[[Any], dict[str, Any]]) -> dic
         return with_settings(given, changes)
 
     plugins = dict(transfer._given)
-    for key, prepared in (transfer._prepared_ends | {"engine": transfer.engine}).items():
+    single = {"dynamics": transfer.dynamics, "engine": transfer.engine}
+    for key, prepared in (transfer._prepared_ends | single).items():
         plugins[key] = restated(plugins[key], prepared)
     for key in ("encounters", "forces", "constraints"):
         plugins[key] = list(map(restated, plugins[key], getattr(transfer, key)))

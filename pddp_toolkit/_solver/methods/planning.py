@@ -22,6 +22,7 @@ from pddp_toolkit._solver.averaging.extremal import (
 from pddp_toolkit._solver.averaging.seeds import HELD_TURNS
 from pddp_toolkit._solver.averaging.shooting import Shot
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, joined
+from pddp_toolkit._solver.homotopy.remainder import remainder
 from pddp_toolkit._solver.improvers import continuation
 from pddp_toolkit._solver.improvers.fixed_masses import seed_heaviest_spiral, seek_at_fixed_masses
 from pddp_toolkit._solver.improvers.legs import solve_leg_by_leg
@@ -290,6 +291,22 @@ class Planner:
         )
         continued = Step("continuation of the guess's burns", burns, _unless(self._for_time))
         return [Stage([*self._averaging(), continued]), Stage([route], is_fallback=not tries_route)]
+
+    def from_nearby(self, guess: Solution) -> list[Stage]:
+        """A step of a caller's own continuation gets a few cheap tries, and no search."""
+        rest = remainder(guess, self._structure.transfer) or guess
+        steps = [
+            Step("correction of the guess", partial(seeders.warm.resume, rest=rest)),
+            Step(
+                "the guess's route",
+                lambda it: self.methods.try_briefly(it, seeders.warm.routes_of(it, rest)),
+            ),
+            Step(
+                "likeliest starts",
+                partial(self._starts.try_likeliest, take=self.methods.try_briefly),
+            ),
+        ]
+        return self._until_solved(steps, falls_back=False)
 
     def from_likeliest(self) -> list[Stage]:
         """A point of a sweep that no neighbour has reached gets two starts, and nothing more."""

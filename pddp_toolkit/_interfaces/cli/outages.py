@@ -1,0 +1,49 @@
+"""`pddp outages`: what an unforeseen loss of thrust costs, at each moment of a flight."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import pddp_toolkit as pddp
+from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
+from pddp_toolkit._interfaces.cli.solve import NOT_CONVERGED, check_workers
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", metavar="RESULT.json", help="the nominal flight, or its folder")
+    add("--days", required=True, metavar="D", help="the length of each outage")
+    add("--step-days", metavar="S", help="the time between their starts (D)")
+    add("--late-days", default=0.0, metavar="L", help="how late a recovery may arrive (0)")
+    add("--out", type=Path, required=True, metavar="DIR", help="an interrupted study resumes there")
+    add("--skip-longest", action="store_true", help="do not seek the longest bearable outages")
+    add("--effort", default="normal", metavar="quick|normal|thorough", help="of the search")
+    add("--workers", type=int, metavar="N", help="processes that share the trials")
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from pddp_toolkit._output.files import writable_folder
+
+    check_workers(arguments)
+    nominal, folder = pddp.load_result(arguments.result), arguments.out
+    writable_folder(folder)
+    with ProgressLine(sys.stderr) as progress:
+        found = pddp.outages(
+            nominal,
+            arguments.days,
+            step_days=arguments.step_days,
+            late_days=arguments.late_days,
+            longest=not arguments.skip_longest,
+            effort=arguments.effort,
+            workers=arguments.workers,
+            progress=None if arguments.quiet else progress,
+            checkpoint=folder / "trials",
+        )
+    # The summary comes first, so that a full disk cannot cost it.
+    print(found, flush=True)
+    if not found.is_complete:
+        print("The study was interrupted or lost a trial; the same command resumes it.")
+    found.save(folder)
+    print(f"The table is {folder / 'outages.csv'}, and the picture {folder / 'outages.png'}")
+    return 0 if found.is_complete else NOT_CONVERGED

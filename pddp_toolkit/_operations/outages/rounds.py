@@ -1,0 +1,162 @@
+"""The order of an outage study. Each round is planned from earlier rounds alone."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from pddp_toolkit._operations.outages.trials import Recovery, Study, Trial
+from pddp_toolkit._solver.monitor import MOST_STEPS
+from pddp_toolkit._solver.search.archive import AGREEMENT
+
+#: The searches from nothing in the first round, which are spread evenly over the flight.
+FIRST_SEARCHES = 3
+
+#: It runs a named round, and returns each trial's recovery in order.
+Runner = Callable[[str, list[Trial]], Iterable[Recovery | None]]
+
+
+class Rounds:
+    """Holds the recoveries so far, by the index of their start."""
+
+    def __init__(self, study: Study, payload: bytes, run: Runner) -> None:
+        self._study, self._trial, self._run = study, partial(Trial, payload), run
+        self.best: dict[int, Recovery] = {}
+        self.earliest: dict[int, Recovery] = {}
+        self.longest_days: dict[int, float] = {}
+        #: The starts that have had a search from nothing.
+        self.searched: set[int] = set()
+        #: The constraint that the outage itself breaks, for each start where it breaks one.
+        self.broken: dict[int, str] = {}
+        self._open: list[int] = []
+        #: The recoveries from as much of the outage as continuation from the nominal could bear.
+        self._shorter: dict[int, Recovery] = {}
+
+    def find_best(self) -> None:
+        study, every = self._study, range(len(self._study.starts_days))
+        self.broken = {i: label for i in every if (label := study.broken_constraint(i))}
+        self._open = indices = [i for i in every if i not in self.broken]
+        count = len(indices) if study.effort == "thorough" else min(len(indices), FIRST_SEARCHES)
+        places = np.linspace(0, len(indices) - 1, count).round().astype(int)
+        self._search([indices[place] for place in places])
+
+        trials = [self._trial("on_time", i) for i in indices]
+        found = zip(indices, self._run("recovering on time", trials), strict=True)
+        self.earliest = {i: recovery for i, recovery in found if recovery}
+        # The nominal's own route is freed of its date wherever it may be the best.
+        wanted = [i for i in indices if self._may_lead(i)]
+        trials = [self._trial("nominal", i, self.earliest.get(i)) for i in wanted]
+        gained = self._keep("continuing the nominal", trials)
+        gained += [i for i, recovery in self.earliest.items() if self._offer(i, recovery)]
+        self._spread(gained)
+        lost = [i for i in indices if i not in self.best]
+        trials = [self._trial("grown", i) for i in lost]
+        found = zip(lost, self._run("lengthening outages", trials), strict=True)
+        self._shorter = {i: recovery for i, recovery in found if recovery}
+        whole = [(i, it) for i, it in self._shorter.items() if it.outage_days >= study.outage_days]
+        self._spread([i for i, recovery in whole if self._offer(i, recovery)])
+
+        # Continuation can stay on a poor route. So the starts without a recovery are searched, and
+        # then the worst ones, twice as many each time that this gains.
+        while lost := self._unsearched(lambda i: i not in self.best):
+            self._search(lost[:: max(1, len(lost) // FIRST_SEARCHES)])
+        count = int(study.effort != "quick")
+        while count and (suspects := self._suspects(count)):
+            has_gained = self._search(suspects)
+            worst = min(self.best, key=lambda i: self.best[i].final_mass_kg)
+            count = 2 * count if has_gained else int(worst not in self.searched)
+
+    def find_earliest(self) -> None:
+        self.earliest = {i: it for i, it in self.best.items() if it.late_days <= 0} | self.earliest
+        late = [i for i in sorted(self.best) if i not in self.earliest]
+        trials = [self._trial("earliest", i, self.best[i]) for i in late]
+        for i, recovery in zip(late, self._run("least lateness", trials), strict=True):
+            self.earliest[i] = recovery or self.best[i]
+        self._confirm("earlier_route", self.earliest, lambda it: -it.late_days, 0.0)
+
+    def find_longest(self) -> None:
+        """Outages that start in the same coast of the nominal may all last until the same day."""
+        study, coasts = self._study, dict[float, list[int]]()
+        for i, start_days in enumerate(study.starts_days):
+            coasts.setdefault(round(start_days + study.idle_days(i), 9), []).append(i)
+        self.longest_days |= dict.fromkeys(coasts.pop(np.inf, []), np.inf)
+        leaders = [max(group, key=lambda i: (i in self.best, i)) for group in coasts.values()]
+        wanted = [i for i in leaders if i not in self._shorter or i in self.best]
+        trials = [
+            self._trial("longest", i, self.best[i]) if i in self.best else self._trial("grown", i)
+            for i in wanted
+        ]
+        found = self._shorter | dict(zip(wanted, self._run("longest outages", trials), strict=True))
+        reached = {i: recovery for i in leaders if (recovery := found[i] or self.best.get(i))}
+        self._confirm("longer_route", reached, lambda it: it.outage_days, np.inf)
+        for (idle_until, group), leader in zip(coasts.items(), leaders, strict=True):
+            if leader in reached:
+                ends_days = study.starts_days[leader] + reached[leader].outage_days
+                idle_until = max(idle_until, ends_days)
+            self.longest_days |= {i: idle_until - study.starts_days[i] for i in group}
+
+    def _confirm(
+        self,
+        kind: str,
+        limits: dict[int, Recovery],
+        merit: Callable[[Recovery], float],
+        enough: float,
+    ) -> None:
+        """A route may end before the engine's limit, so search beyond the worst until it holds."""
+        held, count = set[int](), 1
+        for _ in range(MOST_STEPS * (self._study.effort != "quick")):
+            order = sorted(limits, key=lambda i: (merit(limits[i]), i))
+            order = [i for i in order if merit(limits[i]) < enough]
+            if not order or (order[0] in held and self._study.effort != "thorough"):
+                break
+            wanted = [i for i in order if i not in held][:count]
+            trials = [self._trial(kind, i, limits[i]) for i in wanted]
+            for i, recovery in zip(wanted, self._run("checking limits", trials), strict=True):
+                if recovery:
+                    limits[i] = recovery
+                else:
+                    held.add(i)
+            count *= 2
+
+    def _may_lead(self, index: int) -> bool:
+        """Whether the nominal's route may beat the best so far, once it is free to be late."""
+        best, on_time = self.best.get(index), self.earliest.get(index)
+        if not self._study.late_days:
+            return False
+        return best is None or (on_time is not None and on_time.cost < best.cost)
+
+    def _unsearched(self, is_wanted: Callable[[int], bool]) -> list[int]:
+        return [i for i in self._open if i not in self.searched and is_wanted(i)]
+
+    def _suspects(self, count: int) -> list[int]:
+        left = self._unsearched(self.best.__contains__)
+        return sorted(left, key=lambda i: self.best[i].final_mass_kg)[:count]
+
+    def _search(self, indices: list[int]) -> bool:
+        """Search these starts from nothing, and return whether that gained."""
+        gained = self._keep("searching", [self._trial("search", i) for i in indices])
+        self.searched.update(indices)
+        self._spread(gained)
+        return bool(gained)
+
+    def _spread(self, indices: list[int]) -> None:
+        """Carry each new recovery to later and to earlier starts, for as long as it gains."""
+        fronts, allowed = [(i, i + side) for i in indices for side in (-1, 1)], set(self._open)
+        while fronts := [(source, i) for source, i in dict.fromkeys(fronts) if i in allowed]:
+            trials = [self._trial("neighbour", i, self.best[j], j) for j, i in fronts]
+            outcomes = zip(fronts, self._run("continuing recoveries", trials), strict=True)
+            fronts = [(i, 2 * i - j) for (j, i), found in outcomes if self._offer(i, found)]
+
+    def _keep(self, name: str, trials: list[Trial]) -> list[int]:
+        outcomes = zip(trials, self._run(name, trials), strict=True)
+        return [trial.index for trial, found in outcomes if self._offer(trial.index, found)]
+
+    def _offer(self, index: int, recovery: Recovery | None) -> bool:
+        """Keep the better recovery, and return whether the new one is clearly so."""
+        if recovery is None:
+            return False
+        known = self.best.get(index)
+        if known is None or recovery.cost < known.cost:
+            self.best[index] = recovery
+        least_gain = AGREEMENT * self._study.nominal._expense_kg
+        return known is None or recovery.cost < known.cost - least_gain

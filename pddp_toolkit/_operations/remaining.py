@@ -1,0 +1,121 @@
+"""The transfer that remains of a solution on some day of its flight."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.arguments import check_type
+from pddp_toolkit._problem.plugin_api.dated import with_settings
+from pddp_toolkit._problem.scenario.given import Spacecraft
+from pddp_toolkit._problem.scenario.restated_plugins import after_days
+from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.results.solution import Solution
+
+#: The least time for thrust, as a fraction of the longest flight that remains (conventional).
+LEAST_THRUST_TIME = 1e-3
+
+
+def check_nominal(nominal: Solution) -> None:
+    check_type(nominal, Solution, "solution")
+    if not nominal.converged:
+        raise InputError(
+            f"the solution's status is {nominal.status}, and only a converged flight can be "
+            "planned anew; solve it again"
+        )
+    if nominal.transfer.objective == "thrust" and not nominal.transfer.spacecraft.thrust_n:
+        raise InputError(
+            'this solution has scaled its engine, with objective = "thrust"; state the engine that '
+            "is flown, and solve for fuel first"
+        )
+
+
+def resumption_days(nominal: Solution, t_days: float) -> float:
+    """Return `t_days`, or the end of the stay in which it lies."""
+    return max(t_days, nominal.phases[_encounters_over(nominal, t_days)].start_days)
+
+
+def remaining_transfer(
+    nominal: Solution,
+    t_days: float,
+    *,
+    state: Any = None,
+    mass_kg: float | None = None,
+    outage_days: float = 0.0,
+    late_days: float | None = None,
+    **changes: Any,
+) -> Transfer:
+    """Pose the rest of the flight, with its clock restarted. `changes` replace arguments of it."""
+    transfer, over = nominal.transfer, _encounters_over(nominal, t_days)
+    leg = nominal.phases[over]
+    given = after_days(transfer, nominal._delay_days + t_days)
+    own_kg = leg.mass_kg if t_days <= leg.start_days else nominal.sample(t_days).mass_kg[0]
+    mass_kg = float(own_kg) if mass_kg is None else mass_kg
+    objective = changes.get("objective", "time" if transfer.objective == "time" else "fuel")
+
+    forced_days = (
+        transfer.encounters[over - 1].coast_after_days if over else transfer.engine.coast_first_days
+    )
+    first_days = max(outage_days, leg.start_days + (forced_days or 0.0) - t_days)
+    left_days, is_point = nominal.duration_days - t_days, _is_point(nominal)
+    least, greatest = (
+        days - t_days for days in np.take(transfer._schedule.durations_days, [0, -1])
+    )
+    if late_days is not None:
+        least = left_days if is_point or transfer.is_open_ended else least
+        greatest = left_days + late_days
+    shortest = first_days + transfer.engine.coast_last_days + LEAST_THRUST_TIME * greatest
+    coasts: dict[str, Any] = {"coast_first_days": first_days}
+    if transfer.is_open_ended and late_days is None:
+        least = greatest = left_days + outage_days
+    elif shortest < greatest:
+        least = max(least, shortest)
+    else:
+        # No time is left for thrust. A scenario may say so by a window, but not by its end coasts.
+        least, windows = min(left_days, greatest), [(-1.0, greatest + 1.0)]
+        coasts = {"coast_first_days": 0.0, "coast_last_days": 0.0, "coast_windows_days": windows}
+    is_ranged = least < greatest or (objective == "time" and late_days is not None)
+    is_ranged |= objective == "time" and not transfer.is_open_ended
+    if late_days and is_point:
+        point = nominal._iterate.problem.boundary.arrival_state.tolist()
+        given["arrival"] = {"kind": "object", "state": point, "at_days": left_days}
+    given |= {
+        "departure": nominal.state(t_days) if state is None else state,
+        "spacecraft": _remaining_spacecraft(nominal, over, mass_kg),
+        "engine": with_settings(given["engine"], coasts),
+        "encounters": given["encounters"][over:],
+        "epoch": nominal._utc(t_days),
+        "duration_days": [float(least), float(greatest)] if is_ranged else float(greatest),
+        "objective": objective,
+        "revolutions": None,
+        "launch": None,
+    }
+    return Transfer(**given | changes)
+
+
+def _encounters_over(nominal: Solution, t_days: float) -> int:
+    return sum(each.t_days <= t_days for each in nominal.encounters)
+
+
+def _is_point(nominal: Solution) -> bool:
+    """Whether the arrival is one state, which is the same on every date."""
+    transfer, end = nominal.transfer, nominal.transfer.ends[1]
+    if transfer.terminal or end.variables():
+        return False
+    days = nominal._delay_days + nominal.duration_days * np.array([0.999, 1.0])
+    return np.array_equal(*end.states({}, days))
+
+
+def _remaining_spacecraft(nominal: Solution, over: int, mass_kg: float) -> Spacecraft:
+    craft, factor = nominal.transfer.spacecraft, nominal._iterate.problem.boundary.thrust_factor
+    dropped_kg = sum(each.drop_kg for each in nominal.encounters[:over])
+    spent_kg = nominal.initial_mass_kg - dropped_kg - mass_kg
+    if craft.tank_kg and spent_kg >= craft.tank_kg:
+        raise InputError(f"at a mass of {mass_kg:g} kg, all of spacecraft.tank_kg is spent")
+    return replace(
+        craft,
+        mass_kg=mass_kg,
+        thrust_n=craft.thrust_n and craft.thrust_n * factor,
+        tank_kg=craft.tank_kg and craft.tank_kg - spent_kg,
+    )
