@@ -183,6 +183,8 @@ class BallisticOrbits:
                 if not known.start <= first <= last <= known.end:
                     return None
             found = [_read_table(entry, stacks) for entry in record["tables"][:MOST_TABLES]]
+            begin, end = np.searchsorted([day for day, _ in found[1:]], [first, last])
+            found = found[begin : end + 1]
             edges = [first, *(day for day, _ in found[1:]), last]
             for (_, table), span in zip(found, pairwise(edges), strict=True):
                 if span[0] > span[1] or not table.holds(table.reach(*span)):

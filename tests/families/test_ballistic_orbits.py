@@ -147,6 +147,14 @@ def test_stored_tracks_give_way_at_another_date_or_under_other_forces(solution):
         assert again.replace(**change).arrival == solution.transfer.replace(**change).arrival
 
 
+@pytest.mark.slow
+def test_a_least_time_below_its_bound_ends_on_the_same_orbits(solution):
+    bounded = solution.transfer.replace(objective="time", duration_days=[12, 15])
+    slowed = pddp.solve(bounded, workers=1)
+    assert slowed.converged and slowed.duration_days == pytest.approx(12)
+    assert slowed.propellant_kg == pytest.approx(solution.propellant_kg, rel=0.05)
+
+
 def test_an_export_obeys_the_real_forces_between_burns(solution, tmp_path):
     pddp.write_spk(solution, tmp_path / "flight.bsp")
     coasts = np.reshape([0, *np.ravel(solution.thrust_arcs_days), 12], (-1, 2))

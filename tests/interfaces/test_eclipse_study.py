@@ -29,6 +29,8 @@ def test_the_command_solves_each_date_and_tabulates_its_shadows(tmp_path, capsys
     dates = ["--epoch", DATES[0], "--until", DATES[1], "--workers", "1", "--quiet"]
     assert main(["study", str(tmp_path / "dro.toml"), *dates, "--out", str(tmp_path)]) == 0
     assert "3 of 3 dates converged" in capsys.readouterr().out
+    assert main(["study", str(tmp_path / "dro.toml"), *dates, "--out", str(tmp_path)]) == 0
+    assert not (tmp_path / "earlier_1").exists()
     rows = list(csv.DictReader((tmp_path / "study.csv").read_text().splitlines()))
     assert max(float(row["shadow_minutes"]) for row in rows) > 30
     for row in rows:

@@ -26,6 +26,12 @@ def for_storage(transfer: Any) -> dict[str, Any]:
     )
 
 
+def same_ends(transfer: Any) -> dict[str, Any]:
+    """Return the arguments with which a transfer on fewer dates has exactly the same ends."""
+    ends = transfer._prepared_ends.items()
+    return {key: with_settings(transfer._given[key], end.computed_settings()) for key, end in ends}
+
+
 def _restated(transfer: Any, changes_of: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
     def restated(given: Any, prepared: Any) -> Any:
         changes = changes_of(prepared)

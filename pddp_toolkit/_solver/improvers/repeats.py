@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.guesses.initial_guess import joined
 from pddp_toolkit._solver.improvers.continuation import from_either_side, scan_design
@@ -51,9 +52,12 @@ def seek_by_fuel(search: Search, searched: Callable[[Search, Transfer], Search])
         durations_days = bounds[:, boundary.space.duration_index].tolist()
         if not (days < (1 - 2 * AGREEMENT) * least_days and durations_days[0] < durations_days[1]):
             break
-        other = searched(
-            search, search.transfer.replace(objective="fuel", duration_days=durations_days)
-        )
+        try:
+            for_fuel = search.transfer.replace(objective="fuel", duration_days=durations_days)
+        except InputError:
+            # An arrival that is tabulated may not be known over all of those durations.
+            break
+        other = searched(search, for_fuel)
         search.try_guesses(
             [joined([flight], []) for flight in other.archive.candidates.best_flights()]
         )

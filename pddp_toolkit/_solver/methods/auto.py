@@ -9,6 +9,7 @@ import numpy as np
 
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
 from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
+from pddp_toolkit._problem.scenario.restated_plugins import same_ends
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.methods.diagnosis import advice, coasting_iterate, forbidden_end
 from pddp_toolkit._solver.methods.mass_limits import apply_limits, without_limits
@@ -96,7 +97,7 @@ def _spend_spare_time(search: Search) -> str | None:
     if not archive.too_fast:
         return "no flight is faster than the scenario allows"
     least_days, fastest = transfer._schedule.durations_days[0], min(archive.too_fast, key=cost_of)
-    for_fuel = transfer.replace(objective="fuel", duration_days=least_days)
+    for_fuel = transfer.replace(objective="fuel", duration_days=least_days, **same_ends(transfer))
     choice = partial(Planner.from_solution, guess=fastest)
     slower, _ = _searched(for_fuel, search.rng, search.monitor, choice, search.mapper, False)
     if cheapest := slower.archive.best:

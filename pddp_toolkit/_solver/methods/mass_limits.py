@@ -11,6 +11,7 @@ from itertools import product
 
 import numpy as np
 
+from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.analysis.mass_costs import propellant_price
 from pddp_toolkit._flight.problem.formulation import MassLimit
 from pddp_toolkit._problem.scenario.transfer import Transfer
@@ -104,7 +105,12 @@ def _cheapest(search: Search, searched: Searcher) -> Solution | None:
     if transfer.objective == "fuel":
         return None
     days = transfer._schedule.durations_days[0], transfer.span_days - transfer.window_days
-    return searched(search, transfer.replace(objective="fuel", duration_days=days)).archive.best
+    try:
+        for_fuel = transfer.replace(objective="fuel", duration_days=days)
+    except InputError:
+        # An arrival that is tabulated may not be known over all of those durations.
+        return None
+    return searched(search, for_fuel).archive.best
 
 
 def _route_of(search: Search, solution: Solution | None) -> list[Candidate]:

@@ -14,6 +14,7 @@ from pddp_toolkit._eclipses.reports import EclipseEvent, stays_minutes
 from pddp_toolkit._output.data_frames import data_frame
 from pddp_toolkit._output.files import (
     csv_content,
+    first_bytes,
     writable_folder,
     write_atomically,
     write_together,
@@ -122,7 +123,9 @@ class EclipseStudy:
             EVENTS_NAME: csv_content(header, events),
             PICTURE_NAME: png(self._draw, size_inches=(9, 5), dpi=130),
         }
-        write_together(folder, contents, NAMES)
+        table = contents[TABLE_NAME]
+        is_same_study = first_bytes(folder / TABLE_NAME, len(table) + 1) == table
+        write_together(folder, contents, list(contents) if is_same_study else NAMES)
         for epoch, solution in zip(self.epochs, self.solutions, strict=True):
             if solution:
                 name = epoch.removesuffix("T00:00:00").replace(":", "")
