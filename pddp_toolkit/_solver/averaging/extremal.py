@@ -41,7 +41,7 @@ from pddp_toolkit._solver.averaging.shooting import (
     corrected,
 )
 from pddp_toolkit._solver.homotopy.enforcement import FIRST_PRICE
-from pddp_toolkit._solver.homotopy.local_solve import DUTY_OVER_FLOOR
+from pddp_toolkit._solver.homotopy.local_solve import DOUBTFUL_DUTY, DUTY_OVER_FLOOR, GREATEST_DUTY
 from pddp_toolkit._solver.homotopy.path_penalties import penalty_scales
 from pddp_toolkit._solver.monitor import Monitor
 
@@ -60,6 +60,8 @@ SHORTEST_RAISE = 0.1
 #: If a coast changes a slow element by this much, the design is optimised for the least energy
 #: too (empirical).
 NOTICEABLE_DRIFT = 0.01
+#: The mean throttle from which a least time is approached.
+SPARE_DUTY = 0.8
 
 
 def averaged_optimum(
@@ -91,6 +93,22 @@ def _least_energy(problem: ScaledProblem, monitor: Monitor) -> Shot | None:
     if energy is None or not energy.flight.points[-1, VIRTUAL_DELTA_V] > NEWTON_TOLERANCE:
         return None
     return with_best_design(energy, monitor) if _drifts(problem) else energy
+
+
+def flyable_least_energy(problem: ScaledProblem, monitor: Monitor) -> Shot | None:
+    """Return the averaged optimum of least energy, if the engine has a chance of flying it.
+
+    A duration that is the objective is first set so that the engine has a little to spare.
+    """
+    if not (energy := _least_energy(problem, monitor)):
+        return None
+    problem, duty = energy.problem, _burn_time(energy) / energy.problem.boundary.duration
+    if problem.boundary.space.is_objective.any() and not DOUBTFUL_DUTY < duty < GREATEST_DUTY:
+        design = problem.lasting(duty / SPARE_DUTY * problem.boundary.duration_days).boundary.design
+        problem = problem.at(problem.boundary.space.within_bounds(design))
+        energy = _least_energy(problem, monitor) or energy
+    best = energy if _drifts(problem) else with_best_design(energy, monitor)
+    return best if GREATEST_DUTY * _burn_time(best) < best.problem.boundary.duration else None
 
 
 def final_smoothing(problem: ScaledProblem) -> float:

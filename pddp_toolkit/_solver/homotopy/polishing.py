@@ -160,6 +160,13 @@ def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterat
     return polish(iterate.remeshed(options.stages), options, monitor)
 
 
+def polish_spiral(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterate:
+    """Polish many revolutions, whose first steps need not be taken with the slow integrator."""
+    if not needs_soft_ends(iterate):
+        iterate = correct(iterate, "polishing", monitor, QUICK).iterate
+    return polish(iterate, options, monitor)
+
+
 def _close_defects(iterate: Iterate, monitor: Monitor) -> Iterate:
     """Join the stages while moving the nodes as little as possible; the costates may still jump."""
 

@@ -173,7 +173,7 @@ class Planner:
                 _unless(
                     self._for_time,
                     (s.transfer.revolutions, "its revolutions are given"),
-                    (not s.planet_and_moon, "it does not spiral about two bodies"),
+                    (not s.planet_and_satellite, "it does not spiral about two bodies"),
                 ),
                 prepare=partial(prepare_averaging, s),
             ),

@@ -135,7 +135,7 @@ def _shortest_days(search: Search) -> float | None:
 
 def rule_out_short_spiral(search: Search) -> str | None:
     """Conclude the search if even the fastest averaged flight takes longer than is allowed."""
-    if search.archive.starts or search.archive.is_solved:
+    if search.archive.is_solved:
         return "the averaged problem has a solution"
     if reason := too_little_time(search.transfer, search.monitor):
         search.conclusion = "the averaged problem needs more time"

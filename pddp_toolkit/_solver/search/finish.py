@@ -9,9 +9,12 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._problem.scenario.transfer import Transfer
+from pddp_toolkit._solver.averaging.coordinates import in_own_coordinates
+from pddp_toolkit._solver.homotopy.joining import join_stages
 from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
-from pddp_toolkit._solver.homotopy.polishing import finish, finish_quickly
+from pddp_toolkit._solver.homotopy.polishing import finish, finish_quickly, polish_spiral
 from pddp_toolkit._solver.homotopy.retreat import sharpest_closed
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results.iterate import Iterate
@@ -66,6 +69,13 @@ class Finisher:
         self, attempt: Iterate, polish: Polish, rng: np.random.Generator
     ) -> Solution | None:
         transfer, monitor = self._transfer, self._monitor
+        if attempt.problem.model.dynamics is not transfer.dynamics:
+            # The polish is far cheaper in elements, so it comes before the change of coordinates.
+            closed = (
+                attempt if polish == "done" else polish_spiral(attempt, transfer.solver, monitor)
+            )
+            own = in_own_coordinates(closed, scaled_problem(transfer))
+            attempt, polish = join_stages(own, "polishing", monitor), "done"
         if polish == "done":
             return verify(transfer, attempt, "auto")
         if polish == "quick":

@@ -146,17 +146,19 @@ class Structure:
         return bool(is_wound and near < LARGEST_DISTURBANCE < far)
 
     @cached_property
-    def planet_and_moon(self) -> tuple[int, int, int] | None:
-        """The two bodies and the moon's end, if a partial spiral's far end orbits a moon."""
+    def planet_and_satellite(self) -> tuple[int, int, int] | None:
+        """The two bodies and the satellite's end, if a partial spiral's far end orbits a satellite."""
         orbits, problem = self.end_orbits, self.problem
         if not (orbits and self.is_partial_spiral and problem.model.is_cartesian):
             return None
         side, ends = int(orbits.revolutions.argmin()), end_outputs(problem)
-        moon = _ruling_body(ends, side)
-        about_it = _end_orbits(problem, moon)
+        satellite = _ruling_body(ends, side)
+        about_it = _end_orbits(problem, satellite)
         is_bound = about_it and about_it.disturbances[side] < LARGEST_GUIDING_DISTURBANCE
-        is_smaller = ends.bodies[0, moon, 3] < ends.bodies[0, orbits.body, 3]
-        return (orbits.body, moon, side) if is_bound and is_smaller and self.in_elements else None
+        is_smaller = ends.bodies[0, satellite, 3] < ends.bodies[0, orbits.body, 3]
+        return (
+            (orbits.body, satellite, side) if is_bound and is_smaller and self.in_elements else None
+        )
 
     @property
     def is_escape(self) -> bool:

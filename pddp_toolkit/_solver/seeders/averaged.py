@@ -8,8 +8,7 @@ import numpy as np
 
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._problem.scenario.options import SolverOptions
-from pddp_toolkit._solver.averaging.coordinates import in_own_coordinates
-from pddp_toolkit._solver.averaging.extremal import averaged_optimum
+from pddp_toolkit._solver.averaging.extremal import averaged_optimum, flyable_least_energy
 from pddp_toolkit._solver.averaging.free_ends import phase_variables, with_best_phases, with_phases
 from pddp_toolkit._solver.averaging.seeds import (
     HELD_TURNS,
@@ -19,9 +18,7 @@ from pddp_toolkit._solver.averaging.seeds import (
     with_turns,
 )
 from pddp_toolkit._solver.averaging.shooting import Shot
-from pddp_toolkit._solver.ddp.corrector import correct, descend_from_afar
-from pddp_toolkit._solver.ddp.corrector_options import QUICK
-from pddp_toolkit._solver.homotopy.joining import join_stages
+from pddp_toolkit._solver.ddp.corrector import descend_from_afar
 from pddp_toolkit._solver.homotopy.local_solve import reduce_smoothing
 from pddp_toolkit._solver.homotopy.polishing import polish
 from pddp_toolkit._solver.homotopy.warm_start import WARM_ITERATIONS
@@ -52,30 +49,55 @@ def seed_from_average(
     sure_revolutions: float = SURE_REVOLUTIONS,
 ) -> None:
     """Solve the averaged problem in `elements`, and finish its best numbers of revolutions."""
-    monitor = search.monitor
+    monitor, archive = search.monitor, search.archive
     monitor.phase = "averaging"
-    if not (optimum := averaged_optimum(elements, monitor, extremal)):
-        return
-    monitor.phase = "counting revolutions"
-    phased, wanted = with_best_phases(optimum, monitor), search.transfer.revolutions
-    shots = ranked = ranked_revolutions(phased, wanted, monitor, search.mapper)[:BEST_ROUTES]
-    revolutions = optimum.flight.turns
-    doubt = AVERAGING_ERROR / revolutions**2 if revolutions < HELD_TURNS else 0.0
+    optimum = averaged_optimum(elements, monitor, extremal)
+    shots = _best_revolutions(search, optimum)
+    revolutions = optimum.flight.turns if optimum else 0.0
+    doubt = AVERAGING_ERROR / revolutions**2 if 0 < revolutions < HELD_TURNS else 0.0
     monitor.phase = "finishing routes"
-    while shots and not search.archive.too_fast:
+    while shots and not archive.too_fast:
         close = [shot for shot in shots if shot.cost <= shots[0].cost + doubt * abs(shots[0].cost)]
-        shots, search.archive.starts = shots[len(close) :], search.archive.starts + len(close)
+        shots, archive.starts = shots[len(close) :], archive.starts + len(close)
         verdicts = search.try_seeds([seed_of(search, shot) for shot in close])
         if any(verdict and verdict.converged for verdict in verdicts):
             break
-    for shot in ranked:
-        # Under a strong perturbation the averaged costates are a poor start, but the route is not.
-        if not (search.archive.is_solved or search.archive.too_fast):
-            search.try_guesses([route_of(shot)])
-    if search.archive.is_solved and revolutions > SURE_REVOLUTIONS:
+    if not (archive.is_solved or archive.too_fast or archive.too_slow):
+        revolutions = _by_way_of_energy(search, optimum.problem if optimum else elements)
+    if archive.is_solved and revolutions > SURE_REVOLUTIONS:
         search.certainty = "unconfirmed"
         if revolutions > sure_revolutions:
             search.conclusion = "the averaged optimum has given a solution"
+
+
+def _best_revolutions(search: Search, optimum: Shot | None) -> list[Shot]:
+    if optimum is None:
+        return []
+    search.monitor.phase = "counting revolutions"
+    phased, wanted = with_best_phases(optimum, search.monitor), search.transfer.revolutions
+    return ranked_revolutions(phased, wanted, search.monitor, search.mapper)[:BEST_ROUTES]
+
+
+def _by_way_of_energy(search: Search, problem: ScaledProblem) -> float:
+    """Offer the averaged routes of least energy, which are far easier to find and to unaverage.
+
+    Returns their number of revolutions.
+    """
+    monitor, objective = search.monitor, search.policy.objective
+    optimum = flyable_least_energy(problem, monitor)
+    for shot in _best_revolutions(search, optimum):
+        search.archive.starts += 1
+        if energy := _unaveraged_extremal(shot, monitor):
+            free = objective.posed(energy.problem.posed(holds_design=False))
+            search.archive.candidates.add(replace(energy, problem=free))
+            search.finish_promising()
+        else:
+            # Under a strong perturbation the averaged costates are a poor start, but the route is
+            # not.
+            search.try_guesses([route_of(shot)])
+        if search.archive.is_solved:
+            break
+    return optimum.flight.turns if optimum else 0.0
 
 
 def ranked_revolutions(
@@ -103,31 +125,15 @@ def least_fuel_seed(search: Search, shot: Shot) -> Seed:
     monitor, options = search.monitor, search.transfer.solver
     if shot.problem.model.has_state_switches and options.final_smoothing is None:
         options = replace(options, final_smoothing=TRACKED_SMOOTHINGS[-1])
-    is_restated = shot.problem.model.dynamics is not search.problem.model.dynamics
-
-    def homotopy(shot: Shot, rng: np.random.Generator) -> Iterator[Iterate | None]:
-        if not is_restated:
-            yield _bang_bang(shot, options, monitor, rng)
-        elif closed := closed_in_elements(shot, options, monitor, rng):
-            yield polished_in_own_coordinates(search, closed)
-
-    return Seed(shot, homotopy, "done" if is_restated else "full")
+    return Seed(shot, lambda it, rng: [bang_bang(it, options, monitor, rng)])
 
 
-def _bang_bang(
+def bang_bang(
     shot: Shot, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
 ) -> Iterate | None:
     smooth = _unaveraged_extremal(shot, monitor)
     smooth = smooth and optimise_design(smooth, monitor, SMOOTH_GOAL)
     return smooth and reduce_smoothing(smooth, options, monitor, rng)
-
-
-def closed_in_elements(
-    shot: Shot, options: SolverOptions, monitor: Monitor, rng: np.random.Generator
-) -> Iterate | None:
-    """The polish is far cheaper in elements, so it comes before any change of coordinates."""
-    sharp = _bang_bang(shot, options, monitor, rng)
-    return sharp and polish(correct(sharp, "polishing", monitor, QUICK).iterate, options, monitor)
 
 
 def least_time_seed(search: Search, shot: Shot) -> Seed:
@@ -149,14 +155,9 @@ def least_time_seed(search: Search, shot: Shot) -> Seed:
     def homotopy(_: Shot, rng: np.random.Generator) -> Iterator[Iterate]:
         is_smooth = shot.flight.turns <= HELD_TURNS and not shot.problem.model.has_state_switches
         for attempts in (with_moving_ends, tracked) if is_smooth else (tracked, with_moving_ends):
-            yield from (polished_in_own_coordinates(search, each) for each in attempts(rng))
+            yield from attempts(rng)
 
     return Seed(shot, homotopy, "done")
-
-
-def polished_in_own_coordinates(search: Search, polished: Iterate) -> Iterate:
-    own = in_own_coordinates(polished, search.problem)
-    return own if own is polished else join_stages(own, "polishing", search.monitor)
 
 
 def _unaveraged_extremal(shot: Shot, monitor: Monitor) -> Iterate | None:

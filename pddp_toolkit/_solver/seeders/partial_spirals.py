@@ -27,7 +27,6 @@ from pddp_toolkit._solver.search.finish import Seed
 from pddp_toolkit._solver.search.objective import BATCH
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.search.structure import Structure
-from pddp_toolkit._solver.seeders.averaged import polished_in_own_coordinates
 from pddp_toolkit._solver.seeders.fewest_revolutions import finish_fewest_revolutions
 from pddp_toolkit._solver.seeders.free_ends import DesignDraws
 
@@ -70,7 +69,7 @@ def seed_for_time(search: Search, structure: Structure) -> None:
             else ()
         )
         for fastest in filter(None, attempts):
-            yield polished_in_own_coordinates(search, polish(fastest, options, monitor))
+            yield polish(fastest, options, monitor)
 
     # Any one blend tells how many revolutions the engine needs.
     blends = _blended(search, structure, BATCH // 2)

@@ -1,7 +1,7 @@
-"""Seeds for a flight that spirals about a planet at one end, and about its moon at the other.
+"""Seeds for a flight that spirals about a planet at one end, and about its satellite at the other.
 
 The flight is cut at a high orbit about the planet. Below the cut it is an averaged spiral, and
-above it a crossing into the moon's sphere. Each part is solved alone, and the two are joined.
+above it a crossing into the satellite's sphere. Each part is solved alone, and the two are joined.
 """
 
 from collections.abc import Iterator
@@ -25,13 +25,14 @@ from pddp_toolkit._solver.guesses.initial_guess import Arc, chained, in_reverse
 from pddp_toolkit._solver.homotopy.concatenation import Part, concatenated, solved_part
 from pddp_toolkit._solver.homotopy.joining import NOISY_DEFECT, join_stages
 from pddp_toolkit._solver.homotopy.local_solve import FINAL_SMOOTHING
+from pddp_toolkit._solver.homotopy.polishing import polish_spiral
 from pddp_toolkit._solver.homotopy.thrust_continuation import EASY_DUTY
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.search.finish import Seed
 from pddp_toolkit._solver.search.objective import BATCH
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._solver.search.structure import Structure
-from pddp_toolkit._solver.seeders.averaged import closed_in_elements, ranked_revolutions
+from pddp_toolkit._solver.seeders.averaged import bang_bang, ranked_revolutions
 from pddp_toolkit._solver.seeders.free_ends import DesignDraws
 from pddp_toolkit._solver.trees.crossings import Crossing, crossing
 
@@ -49,7 +50,7 @@ class _Cut(NamedTuple):
 
 
 def seed_two_spirals(search: Search, structure: Structure) -> str | None:
-    monitor, (planet, moon, side) = search.monitor, structure.planet_and_moon or (0, 0, 0)
+    monitor, (planet, satellite, side) = search.monitor, structure.planet_and_satellite or (0, 0, 0)
     elements = structure.in_elements
     assert elements is not None
 
@@ -59,7 +60,7 @@ def seed_two_spirals(search: Search, structure: Structure) -> str | None:
         acceleration = EASY_DUTY * rng.uniform(0.75, 1.5) * problem.thrust
         if not (
             upper := problem.boundary.has_finite_ends
-            and crossing(problem, planet, moon, side, acceleration)
+            and crossing(problem, planet, satellite, side, acceleration)
         ):
             return None
         fraction, state = upper.flight.fractions[-1], upper.flight.steps.cartesian[-1]
@@ -86,7 +87,7 @@ def seed_two_spirals(search: Search, structure: Structure) -> str | None:
         if search.archive.is_solved:
             search.certainty, search.conclusion = "unconfirmed", "two spirals have been joined"
             break
-    return None if pairs else "no flight from the moon's end has settled about the planet"
+    return None if pairs else "no flight from the satellite's end has settled about the planet"
 
 
 def _likely_delta_v(cut: _Cut) -> float:
@@ -141,7 +142,8 @@ def _spiral(
         optimum = lighter or optimum
     # This runs inside a job, so it cannot share out work of its own.
     for shot in ranked_revolutions(with_best_phases(optimum, monitor), None, monitor, map)[:1]:
-        closed = closed_in_elements(shot, options, monitor, rng)
+        sharp = bang_bang(shot, options, monitor, rng)
+        closed = sharp and polish_spiral(sharp, options, monitor)
         if closed and closed.largest_defect < NOISY_DEFECT:
             return join_stages(in_own_coordinates(closed, window), "polishing", monitor)
     return None

@@ -1,8 +1,8 @@
-"""Flights that leave an orbit about a moon under tangential thrust, and settle about its planet.
+"""Flights that leave an orbit about a satellite under tangential thrust, and settle about its planet.
 
-They start at the moon's end of the transfer, and run backward in time if that is the arrival. The
-thrust raises the orbit about the moon, and then lowers the one about the planet. Most such flights
-crash or leave the system, so many are drawn.
+They start at the satellite's end of the transfer, and run backward in time if that is the arrival.
+The thrust raises the orbit about the satellite, and then lowers the one about the planet. Most such
+flights crash or leave the system, so many are drawn.
 """
 
 from typing import NamedTuple
@@ -28,8 +28,9 @@ from pddp_toolkit._flight.propagation.flight import (
 
 #: The steering is renewed after so many radians of the local orbital motion.
 STEERING_RADIANS = 1.0
-#: A flight has settled once its apoapsis is below this fraction of the moon's distance, and is lost
-#: beyond the second. The moon's gravity gradient is then a twentieth of the planet's (empirical).
+#: A flight has settled once its apoapsis is below this fraction of the satellite's distance, and is
+#: lost beyond the second. The satellite's gravity gradient is then a twentieth of the planet's
+#: (empirical).
 SETTLED_APOAPSIS, LOST_DISTANCE = 0.55, 1.4
 #: A crossing takes at most this fraction of the flight.
 LONGEST_CROSSING = 0.5
@@ -37,13 +38,13 @@ _NUDGE = 1e-7
 
 
 class Crossing(NamedTuple):
-    #: It runs from the moon's end to the settled orbit.
+    #: It runs from the satellite's end to the settled orbit.
     flight: Flight
     delta_v: float
 
 
 def crossing(
-    problem: ScaledProblem, planet: int, moon: int, side: int, acceleration: float
+    problem: ScaledProblem, planet: int, satellite: int, side: int, acceleration: float
 ) -> Crossing | None:
     """Fly from the end `side` with about this acceleration; None unless the flight settles."""
     params, sense, duration = problem.params(), 1 - 2 * side, problem.boundary.duration
@@ -53,7 +54,7 @@ def crossing(
     fractions, nodes, delta_v = [float(side)], list[np.ndarray](), 0.0
     while abs(fractions[-1] - side) < LONGEST_CROSSING:
         at = fractions[-1] + np.array([0.0, sense * _NUDGE])
-        now, soon = evaluate_outputs(problem, params, at, point).bodies[:, [planet, moon]]
+        now, soon = evaluate_outputs(problem, params, at, point).bodies[:, [planet, satellite]]
         gms, positions = now[:, 3], point[:3] - now[:, :3]
         motions = (soon - now)[:, :3] / (sense * _NUDGE * duration)
         velocities = point[3:COORDINATES] - motions + cross(spin, positions)
