@@ -271,6 +271,10 @@ def energy_to_fuel(energy: Iterate, monitor: Monitor) -> tuple[Iterate, bool]:
         smooth, has_arrived = _to_engine_alone(primed, monitor)
     if not has_arrived and (nearly := _with_little_help(primed, monitor)):
         smooth, has_arrived = _to_engine_alone(nearly, monitor)
+        if may_move and not (has_arrived or needs_soft_ends(smooth)):
+            # The best design may lie on the very edge of the engine's reach.
+            soft = replace(nearly, problem=nearly.problem.posed(softens_leg_ends=True))
+            smooth, has_arrived = _to_engine_alone(soft, monitor)
         if not needs_soft_ends(smooth):
             # A further step in θ could only leave the engine's reach.
             return smooth, has_arrived

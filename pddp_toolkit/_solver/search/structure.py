@@ -147,7 +147,7 @@ class Structure:
 
     @cached_property
     def planet_and_satellite(self) -> tuple[int, int, int] | None:
-        """The two bodies and the satellite's end, if a partial spiral's far end orbits a satellite."""
+        """The two bodies, and the far end of a partial spiral if it orbits the smaller one."""
         orbits, problem = self.end_orbits, self.problem
         if not (orbits and self.is_partial_spiral and problem.model.is_cartesian):
             return None
@@ -215,14 +215,19 @@ def _at_passage(transfer: Transfer, problem: ScaledProblem) -> ScaledProblem:
     """Set a free duration to when the departure's body, if it moves, passes the arrival.
 
     A point is in orbit about such a body for only a few hours. At any other duration the transfer
-    would be taken for an escape.
+    would be taken for an escape. A point on rotating axes likewise lies in the departure's plane
+    only at certain times.
     """
     space, orbits = problem.boundary.space, None
     if space.duration_index is not None and len(problem.model.body_names) > 1:
         orbits = _end_orbits(problem, _ruling_body(end_outputs(problem), 0))
-    if not orbits or orbits.are_undisturbed or orbits.disturbances[0] > LARGEST_GUIDING_DISTURBANCE:
+    if not orbits or orbits.disturbances[0] > LARGEST_GUIDING_DISTURBANCE:
         return problem
-    if transfer.encounters or not (estimate := _estimate(transfer, problem, orbits.body)).moves:
+    is_turning = problem.model.dynamics.frame_rate and not space.ends[1].variables()
+    if orbits.are_undisturbed and not is_turning:
+        return problem
+    estimate = _estimate(transfer, problem, orbits.body)
+    if transfer.encounters or not (estimate.moves or (is_turning and orbits.are_guiding)):
         return problem
     ranged = problem
     if space.is_objective.any():

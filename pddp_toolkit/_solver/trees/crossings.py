@@ -1,4 +1,4 @@
-"""Flights that leave an orbit about a satellite under tangential thrust, and settle about its planet.
+"""Flights that spiral out from a satellite under tangential thrust, and settle about its planet.
 
 They start at the satellite's end of the transfer, and run backward in time if that is the arrival.
 The thrust raises the orbit about the satellite, and then lowers the one about the planet. Most such
