@@ -144,6 +144,14 @@ def test_a_mission_keeps_the_encounters_that_are_to_come():
     assert found.extra_propellant_kg[1] < 1e-3 and found.least_late_days[1] == 0
 
 
+@pytest.mark.slow
+def test_a_spiral_recovers_on_time_at_a_small_cost():
+    nominal = solved("gto_geo")
+    found = pddp.outages(nominal, 2, step_days=200, late_days=5, longest=False, workers=1)
+    assert found.least_late_days.tolist() == [0]
+    assert 0 < nominal.final_mass_kg - found.recovery(0, earliest=True).final_mass_kg < 5
+
+
 def test_an_outage_after_the_last_burn_costs_nothing():
     nominal = pddp.solve(example("earth_mars").replace(engine={"coast_last_days": 10}))
     found = pddp.outages(nominal, 14, step_days=340, effort="quick", workers=1)

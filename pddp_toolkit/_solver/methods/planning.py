@@ -306,6 +306,9 @@ class Planner:
                 partial(self._starts.try_likeliest, take=self.methods.try_briefly),
             ),
         ]
+        # A spiral's costates are too sensitive to follow a change, and its average is cheap.
+        if averaging := [step for step in self._averaging() if not step.declined]:
+            return [Stage(averaging)]
         return self._until_solved(steps, falls_back=False)
 
     def from_likeliest(self) -> list[Stage]:
