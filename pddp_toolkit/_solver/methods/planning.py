@@ -57,6 +57,7 @@ from pddp_toolkit._solver.search.structure import LEAST_AVERAGED_REVOLUTIONS, St
 from pddp_toolkit._solver.seeders.analytic import Starts
 from pddp_toolkit._solver.seeders.averaged import (
     SURE_REVOLUTIONS,
+    SURE_TIMED_REVOLUTIONS,
     least_fuel_seed,
     least_time_seed,
     seed_from_average,
@@ -398,7 +399,8 @@ class Planner:
             ]
         declined = declined or _unless(self._moving_mass)
         # A thorough search tries other starts too, unless the revolutions are too many for them.
-        sure_revolutions = HELD_TURNS if self._effort == "thorough" else SURE_REVOLUTIONS
+        usual = SURE_TIMED_REVOLUTIONS if s.is_minimum_time else SURE_REVOLUTIONS
+        sure_revolutions = HELD_TURNS if self._effort == "thorough" else usual
         extremal, seed_of = self.methods.averaged_extremal, self.methods.averaged_seed
 
         def average(search: Search) -> None:

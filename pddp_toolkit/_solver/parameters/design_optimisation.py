@@ -101,6 +101,9 @@ def _with_multipliers(iterate: Iterate, monitor: Monitor, goal: float) -> Iterat
     for _ in range(MOST_ROUNDS):
         if not (moved := _one_round(softened(iterate, stiffening, progress), monitor, goal)):
             progress /= STEP_FACTOR
+            if iterate.problem.formulation.soft_ends is None:
+                # There is no update to shorten yet, so the ends were too soft to leave a minimum.
+                iterate = softened(softened(iterate), STIFFENING**2)
             continue
         iterate, miss = moved, miss_fraction(moved)
         is_too_weak = miss > max(last_miss, HOPELESS_MISS)

@@ -39,6 +39,9 @@ from pddp_toolkit._solver.search.state import Mapper, Search
 AVERAGING_ERROR = 1.0
 #: An averaged optimum of more than this many revolutions needs no other start.
 SURE_REVOLUTIONS = 6.0
+#: The same for least time, where the averaged problem can rule out a revolution that can be flown.
+#: At about ten revolutions, that cost two planted transfers 4 and 12 %.
+SURE_TIMED_REVOLUTIONS = 25.0
 
 
 def seed_from_average(
