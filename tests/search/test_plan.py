@@ -67,10 +67,8 @@ def test_every_step_reports_its_result_or_its_reason(caplog):
 
 def test_a_failure_has_its_plan_too():
     solution = pddp.solve(example("halo").replace(thrust_n=0.01))
-    assert (solution.plan[-1].name, solution.plan[-1].outcome) == (
-        "search for the least thrust",
-        "ran",
-    )
+    last = [step for step in solution.plan if step.outcome != "declined"][-1]
+    assert (last.name, last.outcome) == ("search for the least thrust", "ran")
     assert all(step.final_mass_kg is None for step in solution.plan)
 
 

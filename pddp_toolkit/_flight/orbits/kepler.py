@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-_ITERATIONS = 6
+_ITERATIONS = 7
 # The first guess of a hyperbolic anomaly is at most this.
 _LARGEST_ANOMALY = 4.0
 

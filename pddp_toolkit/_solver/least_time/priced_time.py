@@ -123,11 +123,11 @@ def _ever_faster(
         problem, gap = flights[-1].problem, _time_gap(flights[-1])
         if (1 - gap - LOSING_TIME) * problem.boundary.duration_days > to_beat_days:
             return []
-        if _is_at_bound(flights[-1]) or gap < TIME_GAP:
+        if _is_at_bound(flights[-1]) or gap < TIME_GAP or _is_saturated(flights[-1]):
             break
         price = growth * problem.formulation.time_price
         dearer = with_soft_ends(flights[-1], price, monitor)
-        faster = optimise_design(dearer, monitor, SMOOTH_GOAL)
+        faster = optimise_design(dearer, monitor, SMOOTH_GOAL, _is_saturated)
         has_arrived = miss_fraction(faster) < NEGLIGIBLE_COST and is_minimum(faster, monitor)
         if feasible := has_arrived and enforce_constraints(faster, monitor, rng):
             flights.append(normalised(feasible))
@@ -155,6 +155,11 @@ def is_minimum(iterate: Iterate, monitor: Monitor) -> bool:
     """Whether Newton's method takes a step from here without any regularisation."""
     result = correct(iterate, "ends", monitor, NEARBY._replace(most_iterations=1))
     return not result.damping.regularisation
+
+
+def _is_saturated(iterate: Iterate) -> bool:
+    """Whether it arrives with the engine all but always on, so that a step could only overshoot."""
+    return duty_of(iterate) > 1 - TIME_GAP and miss_fraction(iterate) < NEGLIGIBLE_COST
 
 
 def _time_gap(iterate: Iterate) -> float:

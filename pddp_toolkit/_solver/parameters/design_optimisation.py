@@ -90,16 +90,20 @@ def _optimise(
     is_enough: Callable[[Iterate], bool] = lambda iterate: False,
 ) -> Iterate:
     if needs_soft_ends(iterate) and iterate.params[THRUST]:
-        return _with_multipliers(iterate, monitor, goal)
+        return _with_multipliers(iterate, monitor, goal, is_enough)
     here = extremal_near(iterate, monitor) if iterate.problem.moves_design else None
     return _descend(here, monitor, goal, is_enough) if here else iterate
 
 
-def _with_multipliers(iterate: Iterate, monitor: Monitor, goal: float) -> Iterate:
+def _with_multipliers(
+    iterate: Iterate, monitor: Monitor, goal: float, is_enough: Callable[[Iterate], bool]
+) -> Iterate:
     """Run the method of multipliers on soft ends, and stiffen them if their misses fall slowly."""
     last_miss, stiffening, progress = math.inf, 1.0, 1.0
     for _ in range(MOST_ROUNDS):
-        if not (moved := _one_round(softened(iterate, stiffening, progress), monitor, goal)):
+        if not (
+            moved := _one_round(softened(iterate, stiffening, progress), monitor, goal, is_enough)
+        ):
             progress /= STEP_FACTOR
             if iterate.problem.formulation.soft_ends is None:
                 # There is no update to shorten yet, so the ends were too soft to leave a minimum.
@@ -107,14 +111,16 @@ def _with_multipliers(iterate: Iterate, monitor: Monitor, goal: float) -> Iterat
             continue
         iterate, miss = moved, miss_fraction(moved)
         is_too_weak = miss > max(last_miss, HOPELESS_MISS)
-        if miss < goal or is_too_weak:
+        if miss < goal or is_too_weak or is_enough(iterate):
             break
         is_slow = miss > min(last_miss / STIFFENING, WIDE_MISS)
         last_miss, stiffening, progress = miss, STIFFENING if is_slow else 1.0, 1.0
     return iterate
 
 
-def _one_round(soft: Iterate, monitor: Monitor, goal: float) -> Iterate | None:
+def _one_round(
+    soft: Iterate, monitor: Monitor, goal: float, is_enough: Callable[[Iterate], bool]
+) -> Iterate | None:
     """Minimise at fixed multipliers, and stop early if the misses grow large."""
     if not soft.problem.moves_design:
         result = descend_from_afar(soft, "ends", monitor, MOST_STEPS)
@@ -122,7 +128,7 @@ def _one_round(soft: Iterate, monitor: Monitor, goal: float) -> Iterate | None:
     if not (here := extremal_near(soft, monitor)):
         return None
     widest = max(WIDE_MISS, miss_fraction(here.iterate))
-    return _descend(here, monitor, goal, lambda iterate: miss_fraction(iterate) > widest)
+    return _descend(here, monitor, goal, lambda it: miss_fraction(it) > widest or is_enough(it))
 
 
 def _descend(

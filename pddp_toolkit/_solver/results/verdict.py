@@ -11,6 +11,7 @@ _STAGE_BY_STAGE = (
     "The flight is too unstable to propagate in one piece. Stage by stage, a tighter "
     "re-propagation meets the arrival and every constraint."
 )
+_NEGLIGIBLE_GAP = 1e-5
 _NEARLY_OPTIMAL = (
     " The exact extremal would not close, so the throttle is left a little smooth. That costs at "
     "most about {:.2g} % of the {}."
@@ -40,7 +41,7 @@ def verify(
         message = f"{message} The best attempt {faults}.".strip()
     elif failure is None:
         status, message = "converged", _UNBROKEN if verification.is_unbroken else _STAGE_BY_STAGE
-        if gap := iterate.problem.formulation.optimality_gap:
+        if (gap := iterate.problem.formulation.optimality_gap) > _NEGLIGIBLE_GAP:
             cost = (
                 "propellant"
                 if transfer.objective == "fuel"

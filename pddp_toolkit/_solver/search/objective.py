@@ -68,6 +68,10 @@ class LeastTime:
             # Least energy takes no more Δv than a flight of the same duration at full thrust.
             if likely_duty(candidate.energy) < 1 and _likely_days(candidate) < archive.best_cost
         ]
+        pool = archive.candidates
+        if not (waiting or archive.is_solved) and sum(each.is_tried for each in pool) < BATCH // 2:
+            # Such a route may yet lengthen, since energy knows nothing of forced coasts or shadows.
+            return sorted(pool.untried, key=lambda each: likely_duty(each.energy))[:1]
         return sorted(waiting, key=_likely_days)[: BATCH // 2]
 
     def losing_delta_v(self, pool: CandidatePool) -> float:
