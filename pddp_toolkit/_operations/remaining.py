@@ -83,7 +83,9 @@ def remaining_transfer(
     given |= {
         "departure": nominal.state(t_days) if state is None else state,
         "spacecraft": _remaining_spacecraft(nominal, over, mass_kg),
-        "engine": with_settings(given["engine"], coasts),
+        "engine": with_settings(
+            given["engine"], coasts | transfer.engine.settings_after_flying(t_days)
+        ),
         "encounters": given["encounters"][over:],
         "epoch": nominal._utc(t_days),
         "duration_days": [float(least), float(greatest)] if is_ranged else float(greatest),

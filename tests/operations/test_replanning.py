@@ -123,3 +123,17 @@ def test_bad_arguments_are_named(arguments, words):
 def test_an_unconverged_flight_is_refused():
     with pytest.raises(pddp.InputError, match="only a converged flight"):
         pddp.replan(replace(solved("earth_mars"), status="not_converged"), 1.0)
+
+
+@pytest.mark.parametrize("ageing_from", [None, "2026-01-01"])
+def test_the_arrays_keep_their_age(ageing_from):
+    engine = {"model": "solar_electric", "power_kw": 20, "power_range_kw": [1, 40]}
+    engine |= {"thrust_mn": [0, 60], "flow_mg_s": [0, 3], "ageing_per_year": 0.1}
+    changes = {"engine": engine | {"ageing_from": ageing_from}, "spacecraft": {"mass_kg": 1000}}
+    nominal = pddp.solve(
+        example("earth_mars").replace(epoch="2027-01-01", effort="quick", **changes), workers=1
+    )
+    again = pddp.replan(nominal, 200).solve(workers=1)
+    expected_n = nominal.sample(200).available_thrust_n
+    assert again.sample(0).available_thrust_n == pytest.approx(expected_n, rel=1e-6)
+    assert again.final_mass_kg == pytest.approx(nominal.final_mass_kg, abs=1e-3)

@@ -64,6 +64,19 @@ class Engine(Sunlit):
         """
         return {}
 
+    def settings_after_flying(self, days: float) -> dict[str, Any]:
+        """Restate the settings that wear with the time since departure, for a plan from mid-flight.
+
+        It is called on the prepared engine. A mere change of the epoch calls only `settings_after`.
+
+        Args:
+            days: How long the spacecraft has flown.
+
+        Returns:
+            The new value of each such setting, by its name. By default there are none.
+        """
+        return {}
+
     def prepare(self, transfer: Any) -> None:
         """Take what is needed from the transfer; called once, on the transfer's own copy.
 
