@@ -226,3 +226,13 @@ def test_an_orbit_on_its_own_is_one_coast_that_can_be_exported(tmp_path, capsys)
 def test_bad_input_names_its_cause(orbit, changes, message):
     with pytest.raises(pddp.InputError, match=message):
         leaving(orbit, **changes)
+
+
+@pytest.mark.parametrize("model", [EARTH_MOON, {"model": "ephemeris"}])
+def test_one_phase_of_an_orbit_can_be_met_and_written_but_allows_no_stay(model, tmp_path):
+    meeting = {"kind": "rendezvous", "target": DRO | {"phase": 0.3}, "days": 6}
+    transfer = leaving(DRO, dynamics=model, arrival=DRO, encounters=[meeting])
+    (tmp_path / "case.toml").write_text(transfer.to_toml())
+    assert pddp.load(tmp_path / "case.toml").to_dict() == transfer.to_dict()
+    with pytest.raises(pddp.InputError, match="a stay cannot follow it"):
+        transfer.replace(encounters=[meeting | {"stay_days": 2}])

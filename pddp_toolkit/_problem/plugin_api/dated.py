@@ -37,7 +37,9 @@ def with_settings(given: Any, changes: Mapping[str, Any]) -> Any:
     if not changes:
         return given
     if isinstance(given, Mapping):
-        return {key: it for key, it in given.items() if fold(str(key)) not in changes} | {**changes}
+        # A table has no null, so a setting that is unset is left out.
+        kept = {key: it for key, it in given.items() if fold(str(key)) not in changes}
+        return kept | {name: value for name, value in changes.items() if value is not None}
     twin = copy.copy(given)
     for name, value in changes.items():
         object.__setattr__(twin, name, value)

@@ -28,12 +28,18 @@ from pddp_toolkit._problem.scenario.ends import (
     read_end,
 )
 from pddp_toolkit._problem.scenario.schedule import Schedule
+from pddp_toolkit._problem.scenario.states import state_unit
+from pddp_toolkit._stored_input import plausibility_check
+from pddp_toolkit.astro.epochs import DAY_S
 
 # A date may lie before the first epoch, since it keeps its place when that epoch moves.
 _RANGES = {
     DATE_NAME: Setting(float, None, at_least=-200_000, at_most=200_000),
     STAY_NAME: Setting(float, None, at_least=0, at_most=200_000),
 }
+# A target's motion is sampled over this fraction of the unit of time, and its velocity may differ
+# from that motion by the second fraction of its speed.
+_MOTION_STEP, _MOTION_LEEWAY = 1e-5, 1e-2
 
 
 def read_encounter(encounter: Encounter, key: str, dynamics: Dynamics, folder: Path) -> None:
@@ -71,6 +77,8 @@ def prepared_encounters(given: Sequence[Encounter], transfer: Any) -> tuple[Enco
             vars(encounter)["target"], _ = prepared_end(
                 target, f"{key}.target", transfer, dates_days, encounter.days[0]
             )
+            with plausibility_check():
+                _check_followed(encounter, key, transfer.dynamics)
         with blaming_key(encounter, key, "arrival_states"):
             encounter.prepare(transfer)
             variables = list(encounter.variables())
@@ -100,6 +108,26 @@ def encounter_labels(transfer: Any) -> list[str]:
     """Label each encounter, as in "Mars flyby", or "rendezvous 2" if it has no name."""
     pairs = zip(encounter_names(transfer), map(encounter_kind, transfer.encounters), strict=True)
     return [f"{kind} {name}" if name.isdecimal() else f"{name} {kind}" for name, kind in pairs]
+
+
+def _check_followed(encounter: Encounter, key: str, dynamics: Dynamics) -> None:
+    """Refuse a stay at a point that has a velocity but does not move with it, as no craft could."""
+    target, unit_days = vars(encounter)["target"], dynamics.time_s / DAY_S
+    if not (step_days := min(encounter.stay_days[1], _MOTION_STEP * unit_days)):
+        return
+    if target.variables() and not getattr(target, "v_inf_km_s", None):
+        # Whether a target may have free variables is for the encounter to say.
+        return
+    states = target.states({}, encounter.days[0] + np.array([0, step_days])) / state_unit(dynamics)
+    motion, velocity = (
+        np.diff(states[:, :3], axis=0)[0] * unit_days / step_days,
+        states[:, 3:].mean(0),
+    )
+    if np.linalg.norm(motion - velocity) > _MOTION_LEEWAY * np.linalg.norm(velocity) + 1e-6:
+        raise InputError(
+            f"{key}: its target is a fixed place on an orbit, so a stay cannot follow it; leave "
+            'stay_days out, or give a target that moves: an "object", a "body" or an OEM file'
+        )
 
 
 def _check_coasts(encounter: Encounter, key: str, duration_days: float) -> None:
