@@ -1,5 +1,7 @@
 """The table `[launch]`, launcher libraries, and the checks on masses."""
 
+import pickle
+
 import astropy.units as u
 import numpy as np
 import pytest
@@ -69,8 +71,25 @@ def test_a_scenario_finds_its_library_and_then_needs_it_no_more(library, tmp_pat
     assert (read.launch.c3_km2_s2, read.launch.payload_kg[0]) == ((0, 8), 1800)
 
 
+def test_a_changed_copy_keeps_its_row_without_the_library(library):
+    read = transfer({"library": library, "vehicle": "Large"})
+    library.unlink()
+    sent = pickle.loads(pickle.dumps(read))
+    assert sent.replace(thrust_n=1).launch == read.launch
+    assert sent.replace(c3_km2_s2=[0, 5]).replace(c3_km2_s2=[0, 9]).launch.c3_km2_s2 == (0, 9)
+    with pytest.raises(pddp.InputError, match="outside the curve of Large"):
+        sent.replace(c3_km2_s2=70)
+
+
+def test_a_stored_curve_cannot_take_the_name_of_another_vehicle(library):
+    stored = pddp.Transfer.from_dict(transfer({"library": library, "vehicle": "Large"}).to_dict())
+    with pytest.raises(pddp.InputError, match="only its own vehicle's numbers"):
+        stored.replace(vehicle="Fading")
+
+
 def test_a_row_of_zeros_leaves_the_mass_fixed(library):
     read = transfer({"library": library, "vehicle": "Any_Mass"}, 700)
+    assert pddp.Transfer.from_dict(read.to_dict()).launch == read.launch
     assert [v.name for v in read.variables] == [
         f"departure_{name}" for name in ("v_inf_km_s", "right_ascension_deg", "declination_deg")
     ]
@@ -127,6 +146,13 @@ def test_a_damaged_library_names_its_line(library, text, words):
         transfer({"library": library, "vehicle": "Large"})
 
 
+def test_an_empty_library_gets_one_message(library, caplog):
+    library.write_bytes(b"")
+    with pytest.raises(pddp.InputError, match="the file is empty"):
+        transfer({"library": library})
+    assert not caplog.records
+
+
 @pytest.mark.parametrize(
     ("launch", "changes", "words"),
     [
@@ -137,6 +163,7 @@ def test_a_damaged_library_names_its_line(library, text, words):
         (CURVE | {"declination_deg": -5}, {}, "cannot be negative"),
         ({"payload_kg": [3000]}, {}, "launch.c3_km2_s2 is missing"),
         ({"vehicle": "Large"}, {}, "needs launch.library"),
+        ({"vehicle": "Large", "c3_km2_s2": [0, 9]}, {"mass_kg": 900}, "needs launch.library"),
         (CURVE, {"departure": [1.5e8, 0, 0, 0, 30, 0]}, "needs a body"),
         (CURVE, {"departure": MARS | ORBIT}, "cannot burn for it too"),
         (CURVE, {"objective": "time"}, "mass_kg is missing.*take it to zero"),

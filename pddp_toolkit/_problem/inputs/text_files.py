@@ -49,7 +49,8 @@ def _decoded(data: bytes) -> Any:
     # The import takes 70 ms, which a program that reads no file should not pay.
     from bs4 import UnicodeDammit
 
-    decoded = UnicodeDammit(data, user_encodings=ENCODINGS)
+    # The library would log a failure to decode if it were given no bytes.
+    decoded = UnicodeDammit(data or b" ", user_encodings=ENCODINGS)
     text = decoded.unicode_markup or ""
     if "\0" in text:
         raise InputError("this is not a text file; save it as plain text, in UTF-8")

@@ -1,6 +1,6 @@
 """The table `[launch]`: bounds on the departure's excess velocity, and a payload curve."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from numpy.polynomial import polynomial
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.ranges import read_range
 from pddp_toolkit._problem.inputs.settings import Setting, check_settings, setting
-from pddp_toolkit._problem.readers.launchers import read_launcher
+from pddp_toolkit._problem.readers.launchers import Launcher, read_launcher
 from pddp_toolkit._public import public
 
 MOST_COEFFICIENTS = 16
@@ -66,14 +66,38 @@ def payload_kg(launch: Launch, c3_km2_s2: Any) -> np.ndarray:
     return np.asarray(polynomial.polyval(c3_km2_s2, launch.payload_kg or [np.inf]))
 
 
+def with_row(launch: Launch, folder: Path) -> Launch:
+    """Read the library's row once, so that changed copies and other hosts need no file."""
+    if not launch.library or "_row" in vars(launch):
+        return launch
+    launch = replace(launch, library=(path := (folder / launch.library).absolute()))
+    # A plain tuple keeps private classes out of pickles.
+    vars(launch)["_row"] = tuple(read_launcher(path, launch.vehicle))
+    return launch
+
+
+def changed(launch: Launch, changes: Mapping[str, Any]) -> Launch:
+    new = replace(launch, **changes)
+    if (new.library, new.vehicle) == (launch.library, launch.vehicle):
+        vars(new).update({key: row for key, row in vars(launch).items() if key == "_row"})
+    elif new.vehicle and not new.library and "payload_kg" not in changes:
+        raise InputError(
+            "this launch holds only its own vehicle's numbers; for another, pass "
+            'launch={"library": ..., "vehicle": ...}'
+        )
+    return new
+
+
 def resolved(launch: Launch, greatest_v_inf_km_s: float) -> Launch:
     """Return the launch with two ranges and no file, within the departure's own excess speed."""
     c3, declination = launch.c3_km2_s2, launch.declination_deg
     c3 = (c3, c3) if isinstance(c3, float) else c3
     declination = (-declination, declination) if isinstance(declination, float) else declination
     if launch.library:
-        row = read_launcher(launch.library, launch.vehicle)
-        launch = replace(launch, library=None, vehicle=row.name, payload_kg=row.payload_kg or None)
+        row = Launcher(*vars(launch)["_row"])
+        # Without a library, the vehicle's name is the label of a payload curve.
+        name, curve = (row.name, row.payload_kg) if row.payload_kg else (None, None)
+        launch = replace(launch, library=None, vehicle=name, payload_kg=curve)
         _check_within(c3, row.c3_km2_s2, "c3_km2_s2", f"the curve of {row.name}")
         _check_within(
             declination, row.declination_deg, "declination_deg", f"the range of {row.name}"
@@ -81,7 +105,7 @@ def resolved(launch: Launch, greatest_v_inf_km_s: float) -> Launch:
         # A fitted curve may pass through zero just before the end of its stated range.
         c3 = c3 or (row.c3_km2_s2[0], greatest_c3(launch, row.c3_km2_s2, 1.0))
         declination = declination or row.declination_deg
-    elif launch.vehicle and c3 is None:
+    elif launch.vehicle and not launch.payload_kg:
         raise InputError("launch.vehicle needs launch.library, the file that describes it")
     if greatest_v_inf_km_s:
         least, greatest = c3 or (0.0, np.inf)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import MISSING, dataclass, fields
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from pddp_toolkit._problem.inputs.settings import (
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.inputs.values import printable_line
 from pddp_toolkit._problem.mass.budget import MASS_OBJECTIVES
-from pddp_toolkit._problem.mass.launch import Launch
+from pddp_toolkit._problem.mass.launch import Launch, with_row
 from pddp_toolkit._problem.plugin_api.constraint import Constraint
 from pddp_toolkit._problem.plugin_api.dated import with_settings
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
@@ -157,10 +157,7 @@ def read_instance(table: str, given: Any) -> Any:
 
 
 def read_launch(given: Any, folder: Path) -> Launch | None:
-    if given is None:
-        return None
-    launch: Launch = read_instance("launch", given)
-    return replace(launch, library=launch.library and (folder / launch.library).absolute())
+    return None if given is None else with_row(read_instance("launch", given), folder)
 
 
 def read_name(given: Any) -> str:

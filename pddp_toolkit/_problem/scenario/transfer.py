@@ -18,7 +18,7 @@ from pddp_toolkit._problem.inputs.settings import read_table, settings_of
 from pddp_toolkit._problem.inputs.spelling import match_keys
 from pddp_toolkit._problem.inputs.toml_writer import toml_text
 from pddp_toolkit._problem.mass.budget import frees_launch_mass
-from pddp_toolkit._problem.mass.launch import Launch
+from pddp_toolkit._problem.mass.launch import Launch, changed
 from pddp_toolkit._problem.mass.launched_end import LaunchedEnd
 from pddp_toolkit._problem.mass.preparation import (
     check_masses,
@@ -289,7 +289,7 @@ class Transfer:
         changes = match_keys(changes, [*self._given, "launch", *HOMES], "", STRAYS)
         if keys := [key for key in settings_of(Launch) if key in changes]:
             launch = read_launch(changes.get("launch", self._given.get("launch")), Path())
-            changes["launch"] = asdict(launch or Launch()) | {k: changes.pop(k) for k in keys}
+            changes["launch"] = changed(launch or Launch(), {k: changes.pop(k) for k in keys})
         for table in ("spacecraft", "solver"):
             keys = [key for key in settings_of(TABLES[table]) if key in changes]
             if keys or table in changes:
