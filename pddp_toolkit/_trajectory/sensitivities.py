@@ -73,6 +73,9 @@ def sensitivities(transfer: Transfer, flight: Flight) -> Sensitivities:
         else:
             slopes = masses.unit_kg * (by_mass - slopes)
     departure, arrival = slopes[:_DURATION].reshape(2, COORDINATES)
+    if launched := transfer._launched_end:
+        free = boundary.space.own_values(0, boundary.design)
+        slopes[_MASS] += departure @ launched.velocity_by_mass(free, boundary.start_days)
     return Sensitivities(FIGURES[objective], departure, arrival, *slopes[_DURATION:].tolist())
 
 

@@ -19,6 +19,8 @@ from pddp_toolkit._trajectory.trajectory import Trajectory
 _POINTS = 8
 _NODES = np.polynomial.legendre.leggauss(_POINTS)[0]
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+# The two sides of a time are this far from it, and a jump is this fraction of the speed or more.
+_SIDE_DAYS, _LEAST_JUMP = 1e-9, 1e-5
 #: The middle of a piece and the inverse of its half length; then the coefficients, by power and
 #: axis.
 PIECE_PARAMETERS = [Parameter(f"thrust_{i}", 0.0) for i in range(2 + 3 * _POINTS)]
@@ -57,7 +59,7 @@ class ThrustHistory:
         """For each piece in order, give its end, its middle mass, and its `PIECE_PARAMETERS`."""
         source, model = self._source, self._target.dynamics
         first, last = sorted([start, end])
-        self._check_no_flyby(first, last)
+        self._check_no_jump(first, last)
         steps = np.unique([*source.step_times_days, *source._seams_days[:, 1]])
         edges = np.array([first, *steps[(first < steps) & (steps < last)], last])
         middles, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
@@ -78,11 +80,16 @@ class ThrustHistory:
             return zip(edges[1:], middle_kg, values, strict=True)
         return zip(edges[-2::-1], middle_kg[::-1], values[::-1], strict=True)
 
-    def _check_no_flyby(self, first: float, last: float) -> None:
+    def _check_no_jump(self, first: float, last: float) -> None:
+        """A flyby changes the velocity at once, as does an excess speed at either end of a stay."""
         for each in self._source.encounters:
-            jumps = not (each.stay_days or np.allclose(each.state, each.state_after))
-            if jumps and first < each.t_days < last:
-                raise InputError(
-                    f"the velocity jumps at the {each.name} on day {each.t_days:.6g}, as in "
-                    "patched conics; propagate each leg from its own start_days"
-                )
+            for day in (each.t_days, each.t_days + each.stay_days):
+                if not first + _SIDE_DAYS < day < last - _SIDE_DAYS:
+                    continue
+                sides = np.clip([day - _SIDE_DAYS, day + _SIDE_DAYS], 0, self._source.duration_days)
+                before, after = self._source.state(sides)[:, 3:]
+                if np.linalg.norm(after - before) > _LEAST_JUMP * np.linalg.norm(before):
+                    raise InputError(
+                        f"the velocity jumps at the {each.name} {each.kind} on day {day:.6g}, as "
+                        "in patched conics; propagate each leg from its own start_days"
+                    )

@@ -313,12 +313,6 @@ def test_sensitivities_to_the_duration_thrust_and_mass_agree_with_finite_differe
                     "mass_kg": cap and cap + kg,
                 },
             )
-        elif key == "mass_kg" and transfer.launch:
-            slope = difference(
-                solution,
-                2,
-                lambda kg: {"payload_kg": [3000 + kg, *CURVE[1:]], "mass_kg": 2000 + kg},
-            )
         else:
             slope = difference(solution, 1e-3 * value, lambda step, k=key, x=value: {k: x + step})
         floor = 2e-3 * getattr(solution, found.figure) / value
@@ -386,6 +380,16 @@ def test_a_stored_result_keeps_its_masses(name, tmp_path):
             solution.launch,
         )
         assert again.transfer.to_dict() == solution.transfer.to_dict()
+
+
+def test_the_propagator_flies_each_leg_and_refuses_the_burns_of_a_stay():
+    solution = solved("stay")
+    for leg in solution.phases:
+        flown = pddp.propagate(solution, leg.end_days, start_days=leg.start_days)
+        assert flown.state[:3] == pytest.approx(solution.state(leg.end_days)[:3], abs=50)
+    for start_days in (0.0, solution.phases[1].start_days - 1):
+        with pytest.raises(pddp.InputError, match="velocity jumps at the Mars orbit_insertion"):
+            pddp.propagate(solution, solution.duration_days, start_days=start_days)
 
 
 def test_an_exported_ephemeris_has_the_launch(tmp_path):

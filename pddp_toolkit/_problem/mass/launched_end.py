@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.mass.launch import Launch, greatest_c3, payload_kg
@@ -75,6 +76,19 @@ class LaunchedEnd(End):
         if self._is_capped:
             return 1.0
         return payload_kg(self.launch, free.get(_RATED, free.get(_SPEED)) ** 2) / self._mass_kg
+
+    def velocity_by_mass(self, free: Mapping[str, float], t_days: float) -> np.ndarray:
+        """Return how the first state changes for each kg of a given mass that bounds the speed."""
+        least, greatest = self.launch.c3_km2_s2
+        speed = free.get(_SPEED, 0.0)
+        is_bound = least < speed**2 and self.v_inf_km_s**2 < greatest * (1 - 1e-12)
+        if not (is_bound and math.isclose(speed, self.v_inf_km_s, rel_tol=1e-6)):
+            return np.zeros(6)
+        # The state is linear in the speed, and the mass is the payload at the square of that.
+        pair = {name: np.full(2, value) for name, value in free.items()} | {_SPEED: np.arange(2.0)}
+        by_speed = np.diff(self.states(pair, np.full(2, t_days)), axis=0)[0]
+        slope = Polynomial(self.launch.payload_kg or [0.0]).deriv()(speed**2)
+        return np.asarray(by_speed / (2 * speed * slope))
 
     def states(self, free: Mapping[str, np.ndarray], t_days: np.ndarray) -> np.ndarray:
         states = np.array(self._body.states({}, t_days))
