@@ -46,7 +46,7 @@ class BodyEnd(End):
         if (name := known_name(code)) and name in list(self.dynamics.bodies(TIME)):
             raise InputError(
                 f"the body {name!r} attracts in this model, so no flight can reach its centre; "
-                'give an orbit about it, with kind = "elements"'
+                'give an orbit about it, with kind = "elements", or leave it out of the model'
             )
         self.ephemerides = self.dynamics.sky(self.kernels)
         first_et = first_departure_et(transfer, 'kind = "body"')

@@ -219,7 +219,8 @@ def test_unnormalised_sparse_and_time_variable_records(tmp_path):
         (write_icgem, lambda text: text.replace("gfc    7    3", "gfc    7    3 nan"), "line 41 "),
         (write_icgem, lambda text: text.partition("gfc   12    5")[0], "degree 12 and order 5"),
         (write_icgem, lambda text: text.partition("gfc   11    0")[0], "only degree 10"),
-        (write_icgem, lambda text: text[:-8], "above 1"),
+        (write_icgem, lambda text: text[:-8], "ends within a number"),
+        (write_icgem, lambda text: text[:-8] + "\n", "above 1"),
         (write_pds, lambda text: "PDS_VERSION_ID = PDS3", "label of a PDS product"),
         (write_pds, lambda text: "<html>", "web page"),
         (write_pds, lambda text: text.replace("12,    1,", "12,    2,", 1), "normalisation state"),
@@ -232,6 +233,17 @@ def test_a_bad_file_names_its_fault(tmp_path, write, damage, cause):
     path.write_text(damage(path.read_text()))
     with pytest.raises(pddp.InputError, match=f"gravity_field: .*field.txt.*{cause}"):
         in_field(field(path, 12))
+
+
+def test_a_file_that_ends_within_its_last_number_is_refused(tmp_path):
+    path, start = tmp_path / "field.tab", "1738.0, 4902.8, 0, 2, 2, 1\n2, 2, 0.35e-04, "
+    for whole in ("0.91e-09", "0.00000000091"):
+        path.write_text(start + whole)
+        assert pddp.read_gravity_field(path, 2).sines[2, 2] == 0.91e-9
+    for rest in ("0.91", "0.91e-0"):
+        path.write_text(start + rest)
+        with pytest.raises(pddp.InputError, match="line 2 ends within a number"):
+            pddp.read_gravity_field(path, 2)
 
 
 def test_a_field_that_does_not_fit_the_scenario_is_refused(file, tmp_path):

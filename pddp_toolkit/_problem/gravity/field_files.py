@@ -23,6 +23,8 @@ HIGHEST_DEGREE = 360
 # A file with no more records than this may leave out the terms that are zero.
 _MOST_SPARSE_RECORDS = 60
 _LONGEST_HEADER = 2000
+# A smaller S may have been typed without an exponent.
+_LARGEST_PLAIN_SINE = 0.05
 _FORTRAN_EXPONENT = str.maketrans("dD", "ee")
 _SEPARATORS = str.maketrans(",;", "  ")
 # ICGEM's records of a trend or a seasonal term.
@@ -172,6 +174,8 @@ def _coefficients(lines: _Lines, header: _Header, degree: int, order: int) -> np
             raise InputError(
                 f"line {number} does not give a degree, an order, C and S: {quote(line.strip())}"
             ) from None
+        if not line.endswith("\n") and _is_cut(*words[2:4]):
+            raise InputError(f"line {number} ends within a number, so the file is cut short")
         if not np.isnan(terms[0, n, m]):
             raise InputError(
                 f"line {number} gives degree {n} and order {m} again; use a static field"
@@ -189,6 +193,14 @@ def _coefficients(lines: _Lines, header: _Header, degree: int, order: int) -> np
             "a lower degree or order"
         )
     return np.nan_to_num(terms)
+
+
+def _is_cut(cosine: str, sine: str) -> bool:
+    """Whether S has lost some of an exponent like that of C, which leaves it far too large."""
+    own, other = (
+        word.translate(_FORTRAN_EXPONENT).lower().partition("e")[2] for word in (sine, cosine)
+    )
+    return len(own) < len(other) and abs(_number(sine)) > _LARGEST_PLAIN_SINE
 
 
 def _normalised(pair: np.ndarray, n: int, m: int) -> np.ndarray:

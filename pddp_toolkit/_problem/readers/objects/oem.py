@@ -8,7 +8,7 @@ import numpy as np
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.readers.horizons import VectorTable
-from pddp_toolkit._problem.readers.objects.satellites import J2000_FRAMES
+from pddp_toolkit._problem.readers.objects.satellites import check_frame
 from pddp_toolkit.astro import body_code
 from pddp_toolkit.astro.epoch_spellings import SCALES
 from pddp_toolkit.astro.epochs import seconds_from_j2000
@@ -54,10 +54,7 @@ def parse_oem(text: str) -> VectorTable:
 def _rows(segment: Any) -> np.ndarray:
     """The ephemeris time and the state of each line."""
     about = segment.metadata
-    if about.ref_frame.upper() not in J2000_FRAMES:
-        raise InputError(
-            f"its REF_FRAME is {quote(about.ref_frame)}; ask for EME2000, GCRF or ICRF"
-        )
+    check_frame(about.ref_frame)
     if (scale := SCALES.get(about.time_system.upper())) is None:
         raise InputError(
             f"its TIME_SYSTEM is {quote(about.time_system)}; ask for TDB, UTC, TT, TAI or GPS"

@@ -10,7 +10,7 @@ from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.readers.objects.designations import Entry, Wanted
 
 _TLE = re.compile(r"^ *1 [ \w]{5}[UCS ] .*\n\s*2 ", re.MULTILINE)
-J2000_FRAMES = ("EME2000", "GCRF", "ICRF", "J2000")
+_J2000_FRAMES = ("EME2000", "GCRF", "ICRF", "J2000")
 
 
 def is_tle(start: str) -> bool:
@@ -48,11 +48,13 @@ def opm_entries(open_blocks: Callable[[], Iterator[str]], _: Wanted) -> Iterator
     yield Entry(about.object_name, (about.object_id,), partial(_state, about, segment.data))
 
 
+def check_frame(name: str) -> None:
+    if name.upper() not in _J2000_FRAMES:
+        raise InputError(f"its REF_FRAME is {quote(name)}; ask for EME2000, GCRF or ICRF")
+
+
 def _state(about: Any, data: Any) -> dict[str, Any]:
-    if about.ref_frame.upper() not in J2000_FRAMES:
-        raise InputError(
-            f"its REF_FRAME is {quote(about.ref_frame)}; ask for EME2000, GCRF or ICRF"
-        )
+    check_frame(about.ref_frame)
     if data.maneuver_parameters:
         raise InputError(
             "it plans manoeuvres, and an object only coasts; remove them, or give a later state"
