@@ -16,6 +16,7 @@ from spice_oracle import ET_2027, GM_KM3_S2, geocentric, loaded
 import pddp_toolkit as pddp
 from pddp_toolkit._families import ballistic_orbits, lap_stacks
 from pddp_toolkit._interfaces.cli.main import main
+from pddp_toolkit._problem.scenario.restated_plugins import with_computed_ends
 
 NRHO = {"kind": "periodic_orbit", "name": "9:2 NRHO"}
 DRO = {"kind": "periodic_orbit", "family": "DRO", "amplitude_km": 70_000}
@@ -236,3 +237,12 @@ def test_one_phase_of_an_orbit_can_be_met_and_written_but_allows_no_stay(model, 
     assert pddp.load(tmp_path / "case.toml").to_dict() == transfer.to_dict()
     with pytest.raises(pddp.InputError, match="a stay cannot follow it"):
         transfer.replace(encounters=[meeting | {"stay_days": 2}])
+
+
+def test_a_result_keeps_the_track_of_an_orbit_that_it_meets():
+    meeting = {"kind": "rendezvous", "target": DRO | {"phase": 0.3}, "days": 6}
+    transfer = leaving(DRO, dynamics={"model": "ephemeris"}, arrival=DRO, encounters=[meeting])
+    stored = with_computed_ends(transfer, transfer.to_dict())
+    reopened = pddp.Transfer.from_dict(stored)
+    assert stored["encounters"][0]["target"]["tracks"]
+    assert with_computed_ends(reopened, reopened.to_dict()) == stored

@@ -182,6 +182,17 @@ def test_a_limit_that_binds_is_met_with_the_least_fuel_for_its_figure(name, allo
     assert solve(fixed).propellant_kg == pytest.approx(solution.propellant_kg, rel=1e-3)
 
 
+def test_an_excess_speed_that_falls_to_zero_on_the_way_recovers():
+    spacecraft = {"mass_kg": 1500, "thrust_n": 0.4, "isp_s": 3000, "tank_kg": 600}
+    transfer = to_mars(
+        launch=None, spacecraft=spacecraft, objective="initial_mass", arrival=MARS | ORBIT
+    )
+    cold = solve(transfer)
+    for mass_kg in (1495, 1505):
+        warm = solve(transfer.replace(mass_kg=mass_kg), guess=cold)
+        assert warm.initial_mass_kg == pytest.approx(cold.initial_mass_kg, rel=1e-4)
+
+
 def test_a_limit_that_no_flight_keeps_is_named():
     solution = pddp.solve(solved("fuel").transfer.replace(dry_mass_kg=700), workers=1)
     assert solution.status == "infeasible"

@@ -32,6 +32,18 @@ def same_ends(transfer: Any) -> dict[str, Any]:
     return {key: with_settings(transfer._given[key], end.computed_settings()) for key, end in ends}
 
 
+def with_computed_ends(transfer: Any, scenario: dict[str, Any]) -> dict[str, Any]:
+    """Add to a transfer's tables what its ends and targets computed, which a result must keep."""
+    for key, end in transfer._prepared_ends.items():
+        scenario["transfer"][key] |= end.computed_settings()
+    for table, encounter in zip(scenario.get("encounters", ()), transfer.encounters, strict=True):
+        if isinstance(target := vars(encounter).get("target"), End) and (
+            computed := target.computed_settings()
+        ):
+            table["target"] |= computed
+    return scenario
+
+
 def _restated(transfer: Any, changes_of: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
     def restated(given: Any, prepared: Any) -> Any:
         changes = changes_of(prepared)

@@ -25,7 +25,12 @@ from pddp_toolkit._solver.parameters.soft_ends import (
     needs_soft_ends,
     softened,
 )
-from pddp_toolkit._solver.parameters.trust_step import FIRST_RADIUS, STEP_FACTOR, bounded_step
+from pddp_toolkit._solver.parameters.trust_step import (
+    FIRST_RADIUS,
+    STEP_FACTOR,
+    bounded_step,
+    free_turn,
+)
 from pddp_toolkit._solver.results.iterate import Iterate
 
 #: The fraction of the cost that is worth a step at a smooth throttle. Integration errors hide
@@ -142,7 +147,11 @@ def _descend(
         step = bounded_step(model, lower, upper, radius)
         predicted = -(model.gradient + model.hessian @ step / 2) @ step
         if not predicted > goal * abs(here.cost):
-            break
+            turn, failures = free_turn(model, lower, upper), failures + 1
+            if failures > MOST_ROUNDS or not (turned := turn.any() and here.after(turn, monitor)):
+                break
+            here = turned
+            continue
         trial, length = here.after(step, monitor), float(np.linalg.norm(step))
         decrease = _actual_decrease(here, trial, step, predicted) if trial else -np.inf
         if trial and decrease > LEAST_AGREEMENT * predicted:
@@ -153,7 +162,7 @@ def _descend(
                 radius = _enlarged_radius(radius, length, trial)
         else:
             radius, failures = length / STEP_FACTOR, failures + 1
-            if failures == MOST_ROUNDS:
+            if failures >= MOST_ROUNDS:
                 break
     return here.iterate
 

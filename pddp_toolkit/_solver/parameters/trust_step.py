@@ -54,6 +54,18 @@ def bounded_step(
     return step
 
 
+def free_turn(model: DesignModel, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Return a radian's step that moves no flight, but eases a variable off its lower bound.
+
+    The direction of a speed that has fallen to zero has no gradient of its own. If it points away
+    from the primer vector, it holds the speed at zero although the optimum lies elsewhere.
+    """
+    is_pinned = (lower == 0) & (upper > 0) & (model.gradient > 0)
+    is_idle = (model.gradient == 0) & (np.diag(model.hessian) == 0)
+    slopes = model.hessian[is_pinned].sum(axis=0) * is_idle
+    return np.asarray(np.clip(-slopes / (np.linalg.norm(slopes) or 1.0), lower, upper))
+
+
 def _step_within(gradient: np.ndarray, hessian: np.ndarray, radius: float) -> np.ndarray:
     """Return −(H + μI)⁻¹ g, for about the least μ that gives a descent within the radius."""
     curvatures, axes = np.linalg.eigh(hessian)

@@ -20,6 +20,7 @@ from pddp_toolkit._output import data_frames
 from pddp_toolkit._output.folder import save_folder
 from pddp_toolkit._problem.inputs.values import choose
 from pddp_toolkit._problem.scenario.design_space import ENDS
+from pddp_toolkit._problem.scenario.restated_plugins import with_computed_ends
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results import stored
@@ -208,9 +209,7 @@ class Solution(Trajectory):
 
     def _file_content(self) -> dict[str, Any]:
         """Return the whole content of result.json."""
-        scenario = self.transfer.to_dict()
-        for key, end in self.transfer._prepared_ends.items():
-            scenario["transfer"][key] |= end.computed_settings()
+        scenario = with_computed_ends(self.transfer, self.transfer.to_dict())
         return {"format_version": FORMAT_VERSION, **self._to_record(), "scenario": scenario}
 
     def _to_record(self) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from pddp_toolkit._output.files import (
 from pddp_toolkit._output.result_json import RESULT_NAME, result_text
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit._trajectory.sensitivities import FIGURES as OBJECTIVE_FIGURES
 
 TABLE_NAME, EVENTS_NAME, PICTURE_NAME, DATES_NAME = NAMES = (
     "study.csv",
@@ -85,7 +86,8 @@ class EclipseStudy:
 
     def rows(self) -> list[dict[str, Any]]:
         """The table, with a row for each date. The figures of an unsolved date are None."""
-        columns = {key: self._figure(key) for key in _FIGURES}
+        sought = {OBJECTIVE_FIGURES[each.transfer.objective] for each in self.solutions if each}
+        columns = {key: self._figure(key) for key in (*_FIGURES, *sought)}
         columns |= {key: getattr(self, key) for key in ("shadow_minutes", "longest_shadow_minutes")}
         columns["eclipses"] = np.array([len(events) for events in self.events])
         return [
