@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 
 import pytest
@@ -111,3 +112,13 @@ def test_installed_from_a_git_url_it_solves_a_shipped_example(tmp_path):
     (tmp_path / "case.toml").write_text(run(pddp, "example", "halo_20k"))
     assert "halo_20k: converged" in run(pddp, "solve", "case.toml", "--out", "out")
     run(pddp, "eclipses", "out/result.json", "--epoch", "2027-01-01", "--out", "out")
+
+
+def test_a_plain_install_has_every_folder_of_the_source():
+    setuptools = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    folders = {
+        ".".join([package, *file.parent.relative_to(ROOT / folder).parts])
+        for package, folder in setuptools["package-dir"].items()
+        for file in (ROOT / folder).rglob("*.py")
+    }
+    assert folders <= set(setuptools["packages"])
