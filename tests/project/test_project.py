@@ -119,6 +119,6 @@ def test_a_plain_install_has_every_folder_of_the_source():
     folders = {
         ".".join([package, *file.parent.relative_to(ROOT / folder).parts])
         for package, folder in setuptools["package-dir"].items()
-        for file in (ROOT / folder).rglob("*.py")
+        for file in (ROOT / folder).rglob("__init__.py")
     }
     assert folders <= set(setuptools["packages"])

@@ -74,7 +74,8 @@ def test_the_least_thrust_is_right_to_a_tenth(name, thrust_n):
 @pytest.mark.slow
 def test_too_little_thrust_is_named_where_only_large_kicks_find_a_route():
     solution = pddp.solve(example("nrho").replace(thrust_n=0.001), effort="quick")
-    assert solution.status == "infeasible" and "too little thrust" in solution.message
+    # Few starts agree on the easiest route, so its limit is no evidence about every route.
+    assert solution.status == "not_converged" and "too little thrust" in solution.message
 
 
 def test_nothing_is_infeasible_without_the_evidence(monkeypatch):

@@ -224,7 +224,7 @@ def test_the_pictures_show_the_elements_and_where_the_engine_burns(tmp_path):
 def test_a_spiral_from_the_earth_is_captured_at_the_moon_for_less_than_smart_1_spent():
     solution = solved("smart1")
     assert solution.converged and solution.unbroken and solution.propellant_kg < 59
-    arrival_et = pddp.astro.ephemeris_time(solution.arrival_utc)
+    arrival_et = pddp.astro.ephemeris_time(solution.departure_utc) + 86400 * solution.duration_days
     (moon,) = pddp.astro.Ephemerides().states("moon", "earth", np.array([arrival_et]))
     position, velocity = np.split(solution.state(solution.duration_days) - moon, 2)
     gm = pddp.astro.BODIES["moon"].gm_km3_s2
