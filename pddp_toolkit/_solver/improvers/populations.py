@@ -164,7 +164,9 @@ class Populations:
         patience = effort.patience + self._last_gain
         if len(self._witnesses) >= effort.witnesses:
             patience = effort.agreed_patience
-        last = min(self._last_gain + self._patience_factor * patience, effort.most_generations)
+        # A transfer that looks hard earns its extra patience with a first gain.
+        factor = self._patience_factor if self._last_gain else min(self._patience_factor, 1.0)
+        last = min(self._last_gain + factor * patience, effort.most_generations)
         return self._generations + running >= last
 
     def _count(self, population: Population, found: list[Candidate], work: int) -> None:
