@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pddp_toolkit._compiler.equations.translate import WHOLE_SERIES
-from pddp_toolkit._compiler.layout import FUEL_WEIGHT, IS_SHARP, SMOOTHING
+from pddp_toolkit._compiler.layout import COORDINATES, FUEL_WEIGHT, IS_SHARP, SMOOTHING, STATES
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.ddp.corrector import correct
@@ -21,7 +21,7 @@ from pddp_toolkit._solver.ddp.forward_sweep import FINEST_COLLOCATION, QUICK_TOL
 from pddp_toolkit._solver.homotopy.continuation import continue_to
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.joining import CLOSED_DEFECT, join_stages
-from pddp_toolkit._solver.homotopy.local_solve import WORKING_SMOOTHING, reduce_smoothing
+from pddp_toolkit._solver.homotopy.local_solve import WORKING_SMOOTHING, duty_of, reduce_smoothing
 from pddp_toolkit._solver.monitor import MOST_RETRIES, MOST_ROUNDS, MOST_STEPS, Monitor
 from pddp_toolkit._solver.outcomes import CRASHED
 from pddp_toolkit._solver.parameters.joint_corrector import correct_jointly
@@ -44,6 +44,8 @@ _FAINT = -1e-9
 _MULTIPLIER_ROUND = EXACT._replace(
     tolerance=FINEST_COLLOCATION, most_iterations=MOST_STEPS, penalty=LOCAL_PENALTY, feedback=True
 )
+#: A flight whose mean throttle is below this is a coast, but for rounding.
+VANISHING_DUTY = 1e-6
 
 
 def finish(
@@ -153,7 +155,7 @@ def polish(iterate: Iterate, options: SolverOptions, monitor: Monitor) -> Iterat
             break
     if CLOSED_DEFECT < defect < math.inf and iterate.problem.moves_design:
         # A flight that only coasts is uncontrollable, so only θ can close its last defects.
-        joint = correct_jointly(iterate, "polishing", monitor).iterate
+        joint = correct_jointly(_without_grazing(iterate), "polishing", monitor).iterate
         iterate = joint if _is_joined(joint) else iterate
     if options.stages in (None, len(iterate.fractions) - 1) or not iterate.flight.complete:
         return iterate
@@ -189,7 +191,7 @@ def _close_defects(iterate: Iterate, monitor: Monitor) -> Iterate:
 def _with_hard_ends(soft: Iterate, monitor: Monitor) -> Iterate:
     """Remove the misses of soft ends by moving θ, or else by accurate rounds of multipliers."""
     if soft.problem.moves_design:
-        joint = correct_jointly(hardened(soft), "polishing", monitor).iterate
+        joint = correct_jointly(_without_grazing(hardened(soft)), "polishing", monitor).iterate
         if _is_joined(joint):
             return joint
     for _ in range(2 * MOST_ROUNDS):
@@ -202,6 +204,18 @@ def _with_hard_ends(soft: Iterate, monitor: Monitor) -> Iterate:
             break
         soft = result.iterate
     return hardened(soft)
+
+
+def _without_grazing(iterate: Iterate) -> Iterate:
+    """Halve the costates of a flight that all but coasts, so that no correction starts a burn.
+
+    Its switching function may graze zero, and any multiple of a coast's costates is an extremal.
+    """
+    if not 0 < duty_of(iterate) < VANISHING_DUTY:
+        return iterate
+    nodes = iterate.nodes.copy()
+    nodes[:, STATES : STATES + COORDINATES] /= 2
+    return iterate.changed(nodes=nodes)
 
 
 def _is_joined(iterate: Iterate) -> bool:
