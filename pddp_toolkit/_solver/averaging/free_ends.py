@@ -95,10 +95,10 @@ def with_arrival_on_flight(shot: Shot) -> Shot:
         return np.nan_to_num(at(values).misses()[: COORDINATES - 1], nan=1.0)
 
     bounds, units = space.step_bounds[:, free], range_units(problem)[free]
+    # The averaged least time may lie outside the durations that the scenario allows.
+    start = np.clip(first[free], *bounds)
     return at(
-        least_squares(
-            slow_misses, first[free], bounds=bounds, x_scale=units, max_nfev=MOST_ITERATIONS
-        ).x
+        least_squares(slow_misses, start, bounds=bounds, x_scale=units, max_nfev=MOST_ITERATIONS).x
     )
 
 
