@@ -16,6 +16,7 @@ from pddp_toolkit._flight.orbits.coast import coast
 EARTH_MOON = {"model": "cr3bp", "system": "earth-moon"}
 
 
+@pytest.mark.slow
 def test_a_mapped_distant_retrograde_orbit_stays_by_the_moon():
     days, stays = np.linspace(0, 200, 400), []
     for start_days in range(0, 28, 4):

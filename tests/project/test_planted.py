@@ -146,7 +146,15 @@ def test_the_command_tallies_the_verdicts_of_several_processes(capsys):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("arena", ["heliocentric", "hop", "cislunar"])
+@pytest.mark.parametrize(
+    "arena", ["heliocentric", "hop", pytest.param("cislunar", marks=pytest.mark.slow)]
+)
 def test_the_first_seeds_of_the_plainest_arenas_are_reached(arena, seed):
     outcome = verdicts.attempt(arena, seed, 120)
     assert outcome.verdict == verdicts.REACHED, outcome
+
+
+@pytest.mark.slow
+def test_an_averaged_least_time_outside_the_bounds_still_leads_to_a_flight():
+    case = plant("low_orbit", 1003)
+    assert pddp.solve(case.transfer, workers=1).converged

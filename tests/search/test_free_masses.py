@@ -182,6 +182,7 @@ def test_a_limit_that_binds_is_met_with_the_least_fuel_for_its_figure(name, allo
     assert solve(fixed).propellant_kg == pytest.approx(solution.propellant_kg, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_excess_speed_that_falls_to_zero_on_the_way_recovers():
     spacecraft = {"mass_kg": 1500, "thrust_n": 0.4, "isp_s": 3000, "tank_kg": 600}
     transfer = to_mars(

@@ -176,6 +176,7 @@ def fastest_to_the_halo(days):
     return halo.replace(departure=departure, thrust_n=0.75, objective="time", duration_days=days)
 
 
+@pytest.mark.slow
 def test_the_least_time_of_a_partial_spiral_does_not_depend_on_its_first_guess():
     near, far = (pddp.solve(fastest_to_the_halo(days)) for days in (55, 100))
     assert near.converged and far.converged

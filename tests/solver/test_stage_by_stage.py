@@ -25,6 +25,7 @@ def with_node_moved(solution, stage, change):
     return solution._iterate.changed(nodes=nodes)
 
 
+@pytest.mark.slow
 def test_scipy_flies_each_stage_to_the_next_but_loses_the_whole():
     solution = unstable_flight()
     assert solution.converged and not solution.unbroken
