@@ -35,6 +35,7 @@ class Carried(End):
             raise InputError("an end can be carried only onto J2000 axes")
         source = self._in_its_own_model(transfer)
         self._source, frame = source.ends[self.is_arrival], source.dynamics.frame()
+        self._source_forces = source.forces
         self.ephemerides = sky = self.dynamics.sky()
         et_s, _ = table_times(transfer, frame, sky, 'kind = "carried"')
         t_days = (et_s - ephemeris_time(transfer.epoch)) / DAY_S
@@ -78,6 +79,10 @@ class Carried(End):
             return np.asarray(np.hstack([np.vecdot(axes, part[:, None]) for part in parts]) + place)
 
         return rigidly
+
+    def computed_settings(self) -> dict[str, Any]:
+        computed = [force.computed_settings() for force in self._source_forces]
+        return {"forces": list(map(with_settings, self.forces, computed))} if any(computed) else {}
 
     def settings_after(self, days: float) -> dict[str, Any]:
         return {"end": with_settings(self.end, self._source.settings_after(days))}

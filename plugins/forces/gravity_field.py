@@ -2,12 +2,13 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from sympy import Matrix
 
 from pddp_toolkit import (
@@ -52,6 +53,9 @@ class GravityField(Force):
         "PCK files that orient the body; by default the model's, or else the IAU's elements",
         default=None,
     )
+    coefficients: Mapping[str, Any] | None = setting(
+        "the numbers that were read from the file; a result writes it", default=None
+    )
 
     is_gravity = True
 
@@ -59,22 +63,59 @@ class GravityField(Force):
         super().prepare(transfer)
         model = self.dynamics
         try:
-            stamp = os.path.getmtime(self.file) if os.path.exists(self.file) else None
-            field, self._series = _read(
-                self.file, self.degree, self.order, self.search_degree, stamp
-            )
-            self.body_name, field = self._owner(field)
+            self._field = self._stored_field() or self._field_in_file()
+            self.body_name, field = self._owner(self._field)
             self._check_alone(transfer)
             self._axes = TurningAxes(transfer, self.body_name, self.kernels or ())
         except InputError as error:
             raise InputError(f"gravity_field: {error}") from None
         self.ephemerides = model.sky()
+        terms = np.array([field.cosines, field.sines])
+        self._series = _series(terms.tobytes(), self.degree, self.search_degree or SEARCH_DEGREE)
         self._radius = field.radius_km / model.length_km
         self._strength = field.gm_km3_s2 / field.radius_km**2 * 1e3 / self.unit_m_s2
         # An origin at another body falls in this field too. At that distance only degree 2 counts.
         frame = model.frame()
         is_falling = not frame.turns_with and frame.centre != self.body_name
         self._at_origin = is_falling and Harmonics(field.cosines[:3, :3], field.sines[:3, :3])
+
+    def _field_in_file(self) -> GravityCoefficients:
+        modified = os.path.getmtime(self.file) if os.path.exists(self.file) else None
+        return _read(self.file, self.degree, self.order, modified)
+
+    def _stored_field(self) -> GravityCoefficients | None:
+        """Return the field that a result has kept, unless the settings now ask for another."""
+        if (kept := self.coefficients) is None:
+            return None
+        try:
+            # On another system the stored path may have gained a drive or a folder in front.
+            is_same_file = self.file.as_posix().endswith(kept["file"])
+            if not is_same_file or (kept["degree"], kept["order"]) != (self.degree, self.order):
+                return None
+            terms = np.zeros((2, self.degree + 1, self.degree + 1))
+            for table, key in zip(terms, ("cosines", "sines"), strict=True):
+                table[np.tril_indices_from(table)] = np.concatenate(kept[key])
+            gm_km3_s2, radius_km = float(kept["gm_km3_s2"]), float(kept["radius_km"])
+            if not (0 < gm_km3_s2 < math.inf and 0 < radius_km < math.inf):
+                raise ValueError
+        except (KeyError, TypeError, ValueError, OverflowError):
+            raise InputError("its coefficients are damaged; remove them to read the file") from None
+        return GravityCoefficients(gm_km3_s2, radius_km, *terms)
+
+    def stored_settings(self) -> dict[str, Any]:
+        # A scenario needs the numbers only if the file is not there to give them.
+        return {"coefficients": None} if os.path.exists(self.file) else {}
+
+    def computed_settings(self) -> dict[str, Any]:
+        kept: dict[str, Any] = {
+            "file": self.file.as_posix(),
+            "degree": self.degree,
+            "order": self.order,
+        }
+        kept |= {key: getattr(self._field, key) for key in ("gm_km3_s2", "radius_km")}
+        for key in ("cosines", "sines"):
+            kept[key] = [row[: n + 1].tolist() for n, row in enumerate(getattr(self._field, key))]
+        return {"coefficients": kept}
 
     def _owner(self, field: GravityCoefficients) -> tuple[str, GravityCoefficients]:
         """Find the field's body. Its GM also shows whether a PDS table is in metres."""
@@ -131,9 +172,13 @@ class GravityField(Force):
 
 
 @lru_cache(maxsize=8)
-def _read(
-    file: Path, degree: int, order: int | None, search_degree: int | None, _: object
-) -> tuple[GravityCoefficients, Harmonics]:
+def _read(file: Path, degree: int, order: int | None, _modified: object) -> GravityCoefficients:
     """A sweep prepares the force at every point, so a file is read once until it changes."""
-    field = read_gravity_field(file, degree, order)
-    return field, Harmonics(field.cosines, field.sines, search_degree or SEARCH_DEGREE)
+    return read_gravity_field(file, degree, order)
+
+
+@lru_cache(maxsize=8)
+def _series(terms: bytes, degree: int, search_degree: int) -> Harmonics:
+    """Transfers with the same C and S share one series, whose tables are then built once."""
+    cosines, sines = np.frombuffer(terms).reshape(2, degree + 1, degree + 1)
+    return Harmonics(cosines, sines, search_degree)

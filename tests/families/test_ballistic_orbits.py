@@ -16,7 +16,7 @@ from spice_oracle import ET_2027, GM_KM3_S2, geocentric, loaded
 import pddp_toolkit as pddp
 from pddp_toolkit._families import ballistic_orbits, lap_stacks
 from pddp_toolkit._interfaces.cli.main import main
-from pddp_toolkit._problem.scenario.restated_plugins import with_computed_ends
+from pddp_toolkit._problem.scenario.restated_plugins import result_scenario
 
 NRHO = {"kind": "periodic_orbit", "name": "9:2 NRHO"}
 DRO = {"kind": "periodic_orbit", "family": "DRO", "amplitude_km": 70_000}
@@ -242,7 +242,7 @@ def test_one_phase_of_an_orbit_can_be_met_and_written_but_allows_no_stay(model, 
 def test_a_result_keeps_the_track_of_an_orbit_that_it_meets():
     meeting = {"kind": "rendezvous", "target": DRO | {"phase": 0.3}, "days": 6}
     transfer = leaving(DRO, dynamics={"model": "ephemeris"}, arrival=DRO, encounters=[meeting])
-    stored = with_computed_ends(transfer, transfer.to_dict())
+    stored = result_scenario(transfer)
     reopened = pddp.Transfer.from_dict(stored)
     assert stored["encounters"][0]["target"]["tracks"]
-    assert with_computed_ends(reopened, reopened.to_dict()) == stored
+    assert result_scenario(reopened) == stored

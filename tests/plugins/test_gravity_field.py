@@ -1,5 +1,6 @@
 """Gravity fields: their files, their axes and their pull, against SciPy and SPICE."""
 
+import json
 import math
 import pickle
 
@@ -15,6 +16,7 @@ import pddp_toolkit as pddp
 from benchmarks.gravity_files import kaula_field, write_binary_pck, write_icgem, write_pds
 from pddp_toolkit._compiler.layout import IS_SHARP
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
+from pddp_toolkit._problem.scenario.restated_plugins import result_scenario
 from pddp_toolkit.astro import body_axes
 from pddp_toolkit.plugin_tools import Harmonics
 
@@ -260,6 +262,39 @@ def test_a_field_that_does_not_fit_the_scenario_is_refused(file, tmp_path):
             in_field(*forces, **changes)
 
 
+def reopened(transfer):
+    return pddp.Transfer.from_dict(json.loads(json.dumps(result_scenario(transfer))))
+
+
+def test_a_result_keeps_its_field_when_the_file_changes_or_goes(tmp_path):
+    path = write_icgem(tmp_path / "moon.gfc", TERMS)
+    transfer = in_field(field(path, 12, order=5))
+    expected = scaled_problem(transfer).model.constants
+    write_icgem(path, kaula_field(12, seed=1))
+    assert reopened(transfer).to_dict() == transfer.to_dict()
+    np.testing.assert_array_equal(scaled_problem(reopened(transfer)).model.constants, expected)
+    path.unlink()
+    (tmp_path / "again.toml").write_text(reopened(reopened(transfer)).to_toml())
+    again = pddp.load(tmp_path / "again.toml")
+    np.testing.assert_array_equal(scaled_problem(again).model.constants, expected)
+    (stored,) = result_scenario(again)["forces"]
+    for changes, cause in [
+        ({"degree": 13}, "no such file"),
+        ({"file": tmp_path / "other.gfc"}, "no such file"),
+        ({"coefficients": stored["coefficients"] | {"sines": [[0]] * 2}}, "damaged"),
+    ]:
+        with pytest.raises(pddp.InputError, match=cause):
+            in_field(stored | changes)
+
+
+def test_a_carried_end_keeps_the_field_that_moves_it(tmp_path):
+    path = write_icgem(tmp_path / "moon.gfc", TERMS)
+    orbit = {"kind": "elements", "a_km": 1938, "e": 0, "i_deg": 80, "raan_deg": 0, "anomaly_deg": 0}
+    carried = pddp.carry_over(in_field(field(path, 4), state=orbit), "ephemeris")
+    path.unlink()
+    assert reopened(carried).arrival == carried.arrival
+
+
 def test_a_transfer_in_a_field_can_be_sent_to_a_worker(file):
     transfer = in_field(field(file))
     states = [
@@ -278,13 +313,16 @@ def test_the_derivatives_pass_the_check_of_plugins(file):
 def test_a_descent_is_searched_at_a_low_degree_and_verified_at_the_full_one(file, tmp_path):
     days = 0.25
     orbit = {"kind": "elements", "e": 0, "i_deg": 80, "raan_deg": 30}
-    transfer = in_field(field(file, search_degree=8)).replace(
+    own_file = write_icgem(tmp_path / "moon.gfc", TERMS)
+    transfer = in_field(field(own_file, search_degree=8)).replace(
         departure=orbit | {"a_km": 1938, "anomaly_deg": 0},
         arrival=orbit | {"a_km": 1838},
         duration_days=days,
         thrust_n=4,
     )
-    solution = pddp.load_result(pddp.solve(transfer, workers=1).save(tmp_path))
+    pddp.solve(transfer, workers=1).save(tmp_path)
+    own_file.unlink()
+    solution = pddp.load_result(tmp_path)
     assert solution.converged
     assert solution.delta_v_m_s == pytest.approx(1e3 * GM**0.5 * (1838**-0.5 - 1938**-0.5), rel=0.1)
     whole, cut = (pddp.propagate(solution, days, forces=field(file, n)).state for n in (40, 8))

@@ -67,6 +67,7 @@ def _check_same_problem(stored: dict[str, Any], transfer: Transfer) -> None:
         for key, end in transfer._prepared_ends.items():
             for name in end.computed_settings() if isinstance(flight.get(key), dict) else ():
                 flight[key].pop(name, None)
+                given["transfer"][key].pop(name, None)
     for table in ("spacecraft", "transfer"):
         if _without_kernels(stored.get(table)) != _without_kernels(given[table]):
             raise InputError(

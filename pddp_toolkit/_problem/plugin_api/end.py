@@ -14,6 +14,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.plugin_api.dated import Dated
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics, Expression, Vector
 from pddp_toolkit._problem.plugin_api.numeric import as_function
+from pddp_toolkit._problem.plugin_api.stored import Stored
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.plugin_api.waypoint import Waypoint
 from pddp_toolkit._public import public
@@ -41,7 +42,7 @@ class Variable:
 
 
 @public()
-class End(Dated):
+class End(Dated, Stored):
     """Base of end plugins: the states from which a flight may depart, or at which it may arrive.
 
     A plugin is a dataclass whose fields are its scenario keys. It works in the scenario's units,
@@ -83,14 +84,6 @@ class End(Dated):
         About the Sun, such an end is refused on equatorial axes, since catalogues are ecliptic.
         """
         return False
-
-    def stored_settings(self) -> dict[str, Any]:
-        """The settings that a stored scenario keeps in a shorter form than the user gave."""
-        return {}
-
-    def computed_settings(self) -> dict[str, Any]:
-        """The settings that only a result stores, so that it reopens with exactly this end."""
-        return {}
 
     def in_real_sky(self, model: Dynamics, old_model: Any) -> dict[str, Any] | None:
         """Restate the end when a transfer is carried over to a real date.

@@ -6,12 +6,13 @@ from typing import Any, ClassVar
 
 from pddp_toolkit._problem.plugin_api.dated import Dated
 from pddp_toolkit._problem.plugin_api.dynamics import Body, Dynamics, Expression, Vector
+from pddp_toolkit._problem.plugin_api.stored import Stored
 from pddp_toolkit._public import public
 from pddp_toolkit.astro import Ephemerides
 
 
 @public()
-class Force(Dated):
+class Force(Dated, Stored):
     """Base of force plugins, which add an acceleration to any model, in any coordinates.
 
     A plugin is a dataclass whose fields are its scenario keys. Its equation is in SymPy, and any

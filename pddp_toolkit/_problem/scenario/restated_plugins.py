@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from pddp_toolkit._problem.inputs.plugin_tables import plain
 from pddp_toolkit._problem.plugin_api.dated import with_settings
 from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.end import End
+from pddp_toolkit._problem.plugin_api.stored import Stored
 
 
 def after_days(transfer: Any, days: float) -> dict[str, Any]:
@@ -22,7 +24,7 @@ def after_days(transfer: Any, days: float) -> dict[str, Any]:
 def for_storage(transfer: Any) -> dict[str, Any]:
     """Return the given arguments as a scenario file or a result stores them."""
     return _restated(
-        transfer, lambda plugin: plugin.stored_settings() if isinstance(plugin, End) else {}
+        transfer, lambda plugin: plugin.stored_settings() if isinstance(plugin, Stored) else {}
     )
 
 
@@ -32,15 +34,17 @@ def same_ends(transfer: Any) -> dict[str, Any]:
     return {key: with_settings(transfer._given[key], end.computed_settings()) for key, end in ends}
 
 
-def with_computed_ends(transfer: Any, scenario: dict[str, Any]) -> dict[str, Any]:
-    """Add to a transfer's tables what its ends and targets computed, which a result must keep."""
-    for key, end in transfer._prepared_ends.items():
-        scenario["transfer"][key] |= end.computed_settings()
+def result_scenario(transfer: Any) -> dict[str, Any]:
+    """Return the scenario that a result stores, with what its ends, targets and forces computed."""
+    scenario: dict[str, Any] = transfer.to_dict()
+    tables = [(scenario["transfer"][key], end) for key, end in transfer._prepared_ends.items()]
+    tables += zip(scenario.get("forces", ()), transfer.forces, strict=True)
     for table, encounter in zip(scenario.get("encounters", ()), transfer.encounters, strict=True):
-        if isinstance(target := vars(encounter).get("target"), End) and (
-            computed := target.computed_settings()
-        ):
-            table["target"] |= computed
+        if isinstance(target := vars(encounter).get("target"), End):
+            tables.append((table["target"], target))
+    for table, plugin in tables:
+        if computed := plugin.computed_settings():
+            table |= plain(computed)
     return scenario
 
 

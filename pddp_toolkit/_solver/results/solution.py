@@ -20,7 +20,7 @@ from pddp_toolkit._output import data_frames
 from pddp_toolkit._output.folder import save_folder
 from pddp_toolkit._problem.inputs.values import choose
 from pddp_toolkit._problem.scenario.design_space import ENDS
-from pddp_toolkit._problem.scenario.restated_plugins import with_computed_ends
+from pddp_toolkit._problem.scenario.restated_plugins import result_scenario
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results import stored
@@ -209,7 +209,7 @@ class Solution(Trajectory):
 
     def _file_content(self) -> dict[str, Any]:
         """Return the whole content of result.json."""
-        scenario = with_computed_ends(self.transfer, self.transfer.to_dict())
+        scenario = result_scenario(self.transfer)
         return {"format_version": FORMAT_VERSION, **self._to_record(), "scenario": scenario}
 
     def _to_record(self) -> dict[str, Any]:
