@@ -20,15 +20,18 @@ def string_variables(text: str) -> dict[str, list[str]]:
     """The strings of each variable; a ValueError gives the first line that is no assignment."""
     return {
         name: _joined([_unquoted(token) for token in tokens if token["string"] is not None])
-        for name, tokens in _variables(text).items()
+        for name, tokens in _variables(text)[0].items()
     }
 
 
 def number_variables(text: str, prefix: str) -> dict[str, list[float]]:
     """The numbers of each variable that matches a pattern; a ValueError says what is wrong."""
+    variables, unclosed = _variables(text)
+    if unclosed and re.match(prefix, unclosed):
+        raise ValueError(f"the bracket of {unclosed} is never closed, so the file is cut short")
     return {
         name: [float(token[0].lower().replace("d", "e")) for token in tokens]
-        for name, tokens in _variables(text).items()
+        for name, tokens in variables.items()
         if re.match(prefix, name)
     }
 
@@ -37,7 +40,8 @@ def _unquoted(token: re.Match[str]) -> str:
     return token["string"].replace("''", "'").replace("\t", " ").rstrip()
 
 
-def _variables(text: str) -> dict[str, list[re.Match[str]]]:
+def _variables(text: str) -> tuple[dict[str, list[re.Match[str]]], str | None]:
+    """Return each variable's tokens, and the name of one within whose brackets the text ends."""
     variables: dict[str, list[re.Match[str]]] = {}
     values: list[re.Match[str]] = []
     is_in_vector = awaits_value = False
@@ -57,7 +61,7 @@ def _variables(text: str) -> dict[str, list[re.Match[str]]]:
                     break
             else:
                 values.append(token)
-    return variables
+    return variables, name[0] if is_in_vector else None
 
 
 def _data_lines(text: str) -> Iterator[tuple[int, str]]:

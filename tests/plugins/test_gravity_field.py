@@ -244,7 +244,7 @@ def test_a_file_that_ends_within_its_last_number_is_refused(tmp_path):
         assert pddp.read_gravity_field(path, 2).sines[2, 2] == 0.91e-9
     for rest in ("0.91", "0.91e-0"):
         path.write_text(start + rest)
-        with pytest.raises(pddp.InputError, match="line 2 ends within a number"):
+        with pytest.raises(pddp.InputError, match="last line ends within a number"):
             pddp.read_gravity_field(path, 2)
 
 

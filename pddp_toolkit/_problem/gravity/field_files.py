@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.cut_files import ROWS_COMPARED, check_last_row
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.inputs.text_files import read_text
 from pddp_toolkit._problem.inputs.values import whole_number
@@ -23,8 +25,6 @@ HIGHEST_DEGREE = 360
 # A file with no more records than this may leave out the terms that are zero.
 _MOST_SPARSE_RECORDS = 60
 _LONGEST_HEADER = 2000
-# A smaller S may have been typed without an exponent.
-_LARGEST_PLAIN_SINE = 0.05
 _FORTRAN_EXPONENT = str.maketrans("dD", "ee")
 _SEPARATORS = str.maketrans(",;", "  ")
 # ICGEM's records of a trend or a seasonal term.
@@ -155,6 +155,7 @@ def _pds_header(lines: _Lines) -> _Header:
 
 def _coefficients(lines: _Lines, header: _Header, degree: int, order: int) -> np.ndarray:
     terms, highest, records = np.full((2, degree + 1, degree + 1), np.nan), 0, 0
+    above = deque[list[str]](maxlen=ROWS_COMPARED)
     for number, line in lines:
         words = line.translate(_SEPARATORS).split()
         if not words or line.lstrip().startswith(("#", "\x1a")):
@@ -174,8 +175,9 @@ def _coefficients(lines: _Lines, header: _Header, degree: int, order: int) -> np
             raise InputError(
                 f"line {number} does not give a degree, an order, C and S: {quote(line.strip())}"
             ) from None
-        if not line.endswith("\n") and _is_cut(*words[2:4]):
-            raise InputError(f"line {number} ends within a number, so the file is cut short")
+        if not line.endswith("\n") and len(words) == 4:
+            check_last_row(line, words, above, beside=words[2:3])
+        above.append(words)
         if not np.isnan(terms[0, n, m]):
             raise InputError(
                 f"line {number} gives degree {n} and order {m} again; use a static field"
@@ -193,14 +195,6 @@ def _coefficients(lines: _Lines, header: _Header, degree: int, order: int) -> np
             "a lower degree or order"
         )
     return np.nan_to_num(terms)
-
-
-def _is_cut(cosine: str, sine: str) -> bool:
-    """Whether S has lost some of an exponent like that of C, which leaves it far too large."""
-    own, other = (
-        word.translate(_FORTRAN_EXPONENT).lower().partition("e")[2] for word in (sine, cosine)
-    )
-    return len(own) < len(other) and abs(_number(sine)) > _LARGEST_PLAIN_SINE
 
 
 def _normalised(pair: np.ndarray, n: int, m: int) -> np.ndarray:

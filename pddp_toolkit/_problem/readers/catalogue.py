@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.cut_files import ROWS_COMPARED, check_last_row, last_line
 from pddp_toolkit._problem.inputs.text_files import read_text
 from pddp_toolkit._problem.inputs.values import number, whole_number
 from pddp_toolkit._problem.readers.spreadsheets import cells_of, check_digits
@@ -154,6 +155,8 @@ def _from_csv(text: str) -> tuple[dict[str, np.ndarray], dict[str, float]]:
     width = 1 + max(known, default=len(bare))
     names, rows = names[:width], [(place, row[:width]) for place, row in rows if any(row[:width])]
     columns = _columns(names, rows, ("period_days", "mass_ratio"))
+    *above, last = (row for _, row in rows[-1 - ROWS_COMPARED :])
+    check_last_row(last_line(text), last, above)
     mu = float(columns["mass_ratio"][0])
     for place, row in rows:
         check_digits((row[names.index(name)] for name in (*STATE_COLUMNS, "period")), 1.0, place)

@@ -9,12 +9,17 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.cut_files import check_last_row, ends_with, last_line, refuse_cut
 from pddp_toolkit._problem.inputs.spelling import match, quote, suggestion
 from pddp_toolkit._problem.inputs.text_files import read_text
 
 LARGEST_LIBRARY_MB = 4
 _POLYNOMIAL_TYPE, _LEADING_NUMBERS = 0, 6
+# A last term that exceeds the sum of the others by this factor has lost its exponent.
+_RUNAWAY_TERM = 100.0
 
 
 class Launcher(NamedTuple):
@@ -28,7 +33,8 @@ class Launcher(NamedTuple):
 def read_launcher(path: Path, vehicle: str | None) -> Launcher:
     """Read one vehicle's row. Only a library of one row needs no name."""
     try:
-        rows = _rows(read_text(path, LARGEST_LIBRARY_MB))
+        text = read_text(path, LARGEST_LIBRARY_MB)
+        rows = _rows(text)
         if vehicle is None and len(rows) > 1:
             raise InputError(f"launch.vehicle is missing; choose from {', '.join(rows)}")
         name = next(iter(rows)) if vehicle is None else match(vehicle, rows)
@@ -39,7 +45,11 @@ def read_launcher(path: Path, vehicle: str | None) -> Launcher:
         if len({tuple(fields) for _, fields in rows[name]}) > 1:
             lines = " and ".join(str(number) for number, _ in rows[name])
             raise InputError(f"{name} has different rows on lines {lines}; keep one")
-        return _launcher(name, *rows[name][0])
+        line, fields = rows[name][0]
+        launcher = _launcher(name, line, fields)
+        if line == len(text.splitlines()):
+            _check_ending(last_line(text), fields, launcher.c3_km2_s2[1])
+        return launcher
     except InputError as error:
         raise InputError(f"launch.library: {path.name}: {error}") from None
 
@@ -58,6 +68,16 @@ def _rows(text: str) -> dict[str, list[tuple[int, list[str]]]]:
     if not rows:
         raise InputError("it lists no launchers")
     return rows
+
+
+def _check_ending(ending: str, fields: list[str], greatest_c3: float) -> None:
+    """Rows differ in their format, so the last coefficient is compared with its own row's."""
+    *earlier, last = coefficients = fields[_LEADING_NUMBERS:]
+    check_last_row(ending, fields, (), beside=earlier)
+    with np.errstate(over="ignore", invalid="ignore"):
+        terms = np.abs(np.array(coefficients, float)) * greatest_c3 ** np.arange(len(coefficients))
+    if len(earlier) > 1 and ends_with(ending, last) and terms[-1] > _RUNAWAY_TERM * sum(terms[:-1]):
+        refuse_cut(last)
 
 
 def _launcher(name: str, line: int, fields: list[str]) -> Launcher:

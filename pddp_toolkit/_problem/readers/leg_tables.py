@@ -8,13 +8,14 @@ import math
 import re
 from array import array
 from collections import deque
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.cut_files import ROWS_COMPARED, check_last_row
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.inputs.text_files import read_blocks
 from pddp_toolkit._problem.inputs.values import TYPOGRAPHY
@@ -44,6 +45,8 @@ class LegTable:
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        #: What follows the last line break, once the file has been read to its end.
+        self._ending = ""
         lines = list(islice(self._lines(), 2 * _LOOKAHEAD))
         self._skipped, self.separator, self.heading = _find_heading(lines[:_LOOKAHEAD])
         #: The place of each column that is read.
@@ -83,8 +86,9 @@ class LegTable:
 
     def numbers(self) -> tuple[dict[str, np.ndarray], dict[int, str]]:
         """Return the columns that are read, and the fault of each row that is NaN in them."""
-        values, faults = array("d"), {}
+        values, faults, latest = array("d"), {}, deque[list[str]](maxlen=ROWS_COMPARED + 1)
         for index, (fault, cells) in enumerate(self.rows()):
+            latest.append(cells)
             try:
                 if fault:
                     raise InputError(fault)
@@ -93,7 +97,18 @@ class LegTable:
                 values.extend([math.nan] * len(self.places))
                 faults[index] = str(error)
         columns = np.frombuffer(values).reshape(-1, len(self.places)).T
+        if latest and index not in faults:
+            try:
+                self._check_ending(latest.pop(), latest)
+            except InputError as error:
+                columns[:, index], faults[index] = math.nan, str(error)
         return dict(zip(self.places, columns, strict=True)), faults
+
+    def _check_ending(self, row: list[str], above: Sequence[list[str]]) -> None:
+        """A cut matters only if it falls in a column that is read."""
+        place = max(self.places.values())
+        if not "".join(row[place + 1 :]):
+            check_last_row(self._ending, row[: place + 1], above)
 
     def _row_numbers(self, cells: list[str]) -> list[float]:
         texts = [cells[place] for place in self.places.values()]
@@ -128,10 +143,12 @@ class LegTable:
 
     def _lines(self) -> Iterator[str]:
         rest = ""
-        for block in chain(read_blocks(self._path, LARGEST_TABLE_MB), ["\n"]):
+        for block in read_blocks(self._path, LARGEST_TABLE_MB):
             *lines, rest = (rest + block).split("\n")
             yield from lines
             rest = rest[:_LONGEST_LINE]
+        self._ending = rest
+        yield rest
 
 
 def _cells(line: str, separator: str) -> list[str]:

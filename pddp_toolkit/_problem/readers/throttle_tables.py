@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.cut_files import check_last_row
 from pddp_toolkit._problem.inputs.text_files import read_text
 from pddp_toolkit._problem.inputs.values import number
 from pddp_toolkit._problem.readers.spreadsheets import cells_of
@@ -50,11 +51,12 @@ def read_throttle_table(path: str | Path) -> np.ndarray:
 
 
 def _parse(text: str) -> np.ndarray:
-    lines = [line for line in text.split("\n") if not line.lstrip(' "').startswith("#")]
-    separator = next((s for s in ";\t" if any(line.count(s) >= _POWER for line in lines)), ",")
+    lines = text.split("\n")
+    data = [line for line in lines if not line.lstrip(' "').startswith("#")]
+    separator = next((s for s in ";\t" if any(line.count(s) >= _POWER for line in data)), ",")
     unit = {"efficiency": 1.0, "min": 0.0, "max": math.inf}
-    levels: list[list[float]] = []
-    for count, line in enumerate(text.split("\n"), 1):
+    levels, level_cells = list[list[float]](), list[list[str]]()
+    for count, line in enumerate(lines, 1):
         cells, where = cells_of(line, separator), f"line {count}"
         while cells and not cells[0]:
             del cells[0]
@@ -64,7 +66,10 @@ def _parse(text: str) -> np.ndarray:
         if key := re.match("ppu +(efficiency|min|max)", cells[0].lower()):
             unit[key[1]] = number("".join(cells[1:2]), f"{where}: {cells[0][:40]}")
         else:
+            if count == len(lines):
+                check_last_row(line, cells, level_cells)
             levels.append(_level(cells, where))
+            level_cells.append(cells)
     if not levels:
         raise InputError(f"it has no throttle levels; each is a row with {_COLUMNS}")
     if not 0 < unit["efficiency"] <= 1:

@@ -72,6 +72,8 @@ def _comet(line: str) -> dict[str, Any]:
     table = _elements(line, _COMET_COLUMNS)
     table["periapsis_epoch"] = julian_date(line[14:18], line[19:21], line[22:29], "TT")
     if line[81:89].strip():
+        if len(line) < 89:
+            raise InputError("its line is cut short")
         table["epoch"] = julian_date(line[81:85], line[85:87], line[87:89], "TT")
     return table
 

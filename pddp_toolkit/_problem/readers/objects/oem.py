@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.cut_files import ROWS_COMPARED, check_last_row
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.readers.horizons import VectorTable
 from pddp_toolkit._problem.readers.objects.satellites import check_frame
@@ -26,6 +27,10 @@ def parse_oem(text: str) -> VectorTable:
     """Join the segments into one table, which repeats the time at which two of them meet."""
     import ccsds_ndm
 
+    *lines, ending = text.rsplit("\n", ROWS_COMPARED + 1)
+    if _EPOCH.match(ending.lstrip()):
+        above = [line.split() for line in lines[1:] if _EPOCH.match(line.lstrip())]
+        check_last_row(ending, ending.split(), above)
     try:
         segments = ccsds_ndm.Oem.from_str(
             re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).strip() + "\n"

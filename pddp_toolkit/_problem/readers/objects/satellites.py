@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.cut_files import check_last_row, last_line
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.readers.objects.designations import Entry, Wanted
 
@@ -40,6 +41,9 @@ def opm_entries(open_blocks: Callable[[], Iterator[str]], _: Wanted) -> Iterator
     text = next(blocks)
     if next(blocks, None):
         raise InputError("it has over a million characters, which is too many for an OPM")
+    if re.match(r"\s*Z_DOT\s*=\s*\S", ending := last_line(text)):
+        *above, last = (each.split() for each in re.findall(r"(?m)^\s*[XYZ]_DOT\s*=(.*)", text))
+        check_last_row(ending, last, above)
     try:
         segment = ccsds_ndm.Opm.from_str(text.lstrip()).segment
     except (ValueError, ccsds_ndm.NdmError) as error:

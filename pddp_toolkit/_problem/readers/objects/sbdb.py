@@ -3,12 +3,14 @@
 import csv
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from types import SimpleNamespace
 from typing import Any
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._problem.inputs.cut_files import ROWS_COMPARED, check_last_row, last_line
 from pddp_toolkit._problem.inputs.values import number
 from pddp_toolkit._problem.readers.objects.designations import Entry, Wanted
 from pddp_toolkit._problem.readers.objects.mpc import julian_date
@@ -42,19 +44,29 @@ def csv_entries(open_blocks: Callable[[], Iterator[str]], wanted: Wanted) -> Ite
     separator = max(",;\t", key=heading[0].count)
     fields = [name.lower().replace(".", "_") for name in cells_of(heading[0], separator)]
 
+    body, ending = start[heading.end() :], ""
+    # These rows show how the numbers are written. The block may end within the one after them.
+    first_lines = body.split("\n", ROWS_COMPARED + 1)[1:-1]
+
     def after_heading() -> Iterator[str]:
-        yield start[heading.end() :]
-        yield from blocks
+        nonlocal ending
+        for block in chain([body], blocks):
+            ending = last_line(ending + block)
+            yield block
+
+    def split(lines: Iterable[str]) -> Iterator[list[str]]:
+        return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
     def read(row: list[str]) -> dict[str, Any]:
         if len(row) < len(fields):
             raise InputError(f"its row has {len(row)} entries, not {len(fields)}; is it cut short?")
+        if ending.endswith(row[-1]) and row == next(split([ending])):
+            check_last_row(ending, row, [cells_of(line, separator) for line in first_lines])
         cells = row if separator == "," else [cell.replace(",", ".") for cell in row]
         return _elements(dict(zip(fields, cells, strict=False)))
 
-    rows = csv.reader(wanted.lines_in(after_heading()), delimiter=separator, skipinitialspace=True)
     try:
-        yield from _entries(fields, rows, wanted, read)
+        yield from _entries(fields, split(wanted.lines_in(after_heading())), wanted, read)
     except csv.Error:
         raise InputError("this is not a table of separated values") from None
 
