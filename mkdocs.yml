@@ -46,36 +46,46 @@ plugins:
 # These paths start at the root of the repository; see tools/site_pages.py.
 nav:
   - Overview: README.md
+  - Worked examples:
+      - docs/archipelago.md
+      - docs/global-local.md
+      - docs/eclipse-study.md
   - Getting started:
       - docs/first-transfer.md
       - docs/convergence.md
   - Describing a transfer:
       - docs/ends.md
       - docs/small-bodies.md
-      - docs/missions.md
-      - docs/flybys.md
-      - docs/masses.md
-      - docs/engines.md
-      - docs/spirals.md
       - docs/periodic-orbits.md
       - docs/input-files.md
+      - docs/missions.md
+      - docs/spirals.md
+      - docs/masses.md
+      - docs/engines.md
+      - docs/solar-electric.md
+      - docs/forces.md
+      - docs/gravity.md
       - docs/ephemeris.md
       - docs/real-orbits.md
-      - docs/gravity.md
       - docs/plugins.md
-  - Studies and output:
+      - docs/physics-plugins.md
+  - Searches and studies:
+      - docs/parallel.md
+      - docs/pygmo.md
+      - docs/flybys.md
       - docs/sweeps.md
       - docs/legs.md
+      - docs/eclipses.md
       - docs/outages.md
       - docs/dispersions.md
-      - docs/tables.md
-      - docs/eclipses.md
-      - docs/propagation.md
-      - docs/pygmo.md
+  - Output:
       - docs/plots.md
+      - docs/tables.md
+      - docs/propagation.md
       - docs/export.md
   - Reference:
       - docs/formats.md
+      - docs/results.md
       - docs/command-line.md
       - docs/api.md
       - docs/glossary.md
@@ -85,6 +95,7 @@ nav:
       - docs/method.md
       - docs/search.md
       - docs/published.md
+      - docs/references.md
   - Measurements:
       - docs/performance.md
       - docs/paper.md
