@@ -9,8 +9,8 @@ from argparse import Namespace
 
 import pddp_toolkit as pddp
 from benchmarks.cases import scenario
-from benchmarks.peers.collocation import Collocation
-from benchmarks.peers.meshes import STORED, Choice, search
+from benchmarks.peers.ipopt_collocation import Collocation
+from benchmarks.peers.ipopt_meshes import STORED, Choice, search
 from benchmarks.peers.ours import SAME_MASS_KG, starting_guess, time_local_solve
 from benchmarks.table import Table, figure, milliseconds, print_mean
 from benchmarks.timing import median_time

@@ -20,8 +20,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from benchmarks.cases import scenario
+from benchmarks.peers.heyoka_flight import taylor_flight
 from benchmarks.peers.ours import solve_locally, starting_guess
-from benchmarks.peers.taylor import taylor_flight
 from benchmarks.table import Table, figure, milliseconds, print_mean
 from benchmarks.timing import median_time
 from pddp_toolkit._compiler.layout import CANONICAL, ROW_WIDTH

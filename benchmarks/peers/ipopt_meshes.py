@@ -14,7 +14,7 @@ import math
 from typing import NamedTuple
 
 import pddp_toolkit as pddp
-from benchmarks.peers.collocation import Collocation, Settings
+from benchmarks.peers.ipopt_collocation import Collocation, Settings
 from benchmarks.peers.ours import SAME_MASS_KG
 from benchmarks.timing import timed
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess

@@ -6,7 +6,8 @@ from typing import Any
 import asset_asrl
 import numpy as np
 
-from benchmarks.peers.direct_route import DirectRoute, Tolerances
+from benchmarks.peers.race.direct_route import DirectRoute, Tolerances
+from benchmarks.peers.three_body import primaries
 from pddp_toolkit._compiler.layout import COORDINATES
 
 _FUNCTIONS, _CONTROL = asset_asrl.VectorFunctions, asset_asrl.OptimalControl
@@ -14,6 +15,8 @@ _STATE_AND_TIME, _THRUST = range(COORDINATES + 1), range(COORDINATES + 1, COORDI
 
 
 class AssetCollocation:
+    """A `DirectSolver`."""
+
     def __init__(self, mass_ratio: float) -> None:
         self._mass_ratio = mass_ratio
 
@@ -24,7 +27,6 @@ class AssetCollocation:
         tolerances: Tolerances,
         most_iterations: int,
     ) -> Any:
-        """As `DirectShooting.prepared`."""
         times = np.append(0, route.spans.cumsum())
         controls = np.vstack([route.controls[0], route.controls + route.changes / 2])
         rows = np.column_stack([route.states, times, controls])
@@ -69,8 +71,8 @@ def _equations(mass_ratio: float, thrust: float) -> Any:
         [position[0] + 2 * velocity[1], position[1] - 2 * velocity[0], 0 * position[2]]
     )
     pulls = [
-        -gm * (position - np.array([centre, 0.0, 0.0])).normalized_power3()
-        for centre, gm in ((-mass_ratio, 1 - mass_ratio), (1 - mass_ratio, mass_ratio))
+        -gm * (position - centre).normalized_power3()
+        for centre, gm in primaries(mass_ratio).values()
     ]
     acceleration = _FUNCTIONS.sum([frame, *pulls, thrust * arguments.UVec()])
     return _CONTROL.ODEBase(_FUNCTIONS.stack([velocity, acceleration]), COORDINATES, 3)

@@ -11,24 +11,25 @@ from typing import Any
 import heyoka
 import numpy as np
 
+from benchmarks.peers.three_body import primaries
 from pddp_toolkit._compiler.layout import CANONICAL, MASS, STATES
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 
 
 def _canonical_rates(point: list[Any], mass_ratio: float) -> list[Any]:
     """The 14 rates. The parameters are the thrust, the exhaust speed and 2/ρ1."""
-    thrust, exhaust_speed, stage_radians = (heyoka.par[i] for i in range(3))
+    thrust, exhaust_speed, sharpness = (heyoka.par[i] for i in range(3))
     position, velocity, mass = point[:3], point[3:6], point[MASS]
     for_position, for_velocity, for_mass = point[7:10], point[10:13], point[STATES + MASS]
     primer = heyoka.sqrt(heyoka.sum([part * part for part in for_velocity]))
     switching = primer / mass + for_mass / exhaust_speed - 1.0
-    force = thrust * heyoka.sigmoid(stage_radians * switching)
+    force = thrust * heyoka.sigmoid(sharpness * switching)
     push = force / (mass * primer)
 
     acceleration = [position[0] + 2.0 * velocity[1], position[1] - 2.0 * velocity[0], 0.0]
     tide = [for_velocity[0], for_velocity[1], 0.0]
-    for centre, gm in ((-mass_ratio, 1 - mass_ratio), (1 - mass_ratio, mass_ratio)):
-        offset = [position[0] - centre, *position[1:]]
+    for centre, gm in primaries(mass_ratio).values():
+        offset = [position[0] - float(centre[0]), *position[1:]]
         squared = heyoka.sum([part * part for part in offset])
         pull = gm * squared**-1.5
         along = heyoka.sum([a * b for a, b in zip(offset, for_velocity, strict=True)])

@@ -21,28 +21,22 @@ import casadi
 import numpy as np
 
 import pddp_toolkit as pddp
+from benchmarks.peers.casadi_parts import IPOPT_OPTIONS, natural_acceleration
+from benchmarks.peers.three_body import SweptAngle, primaries
 from pddp_toolkit._compiler.layout import COORDINATES, MASS, STATES
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem, scaled_problem
-from pddp_toolkit._flight.propagation.mesh import orbital_rates, running_integral
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 
 _CONTROLS = 4
 _FIRST_THROTTLE = 0.1
 # The energy solution is only a guess for the next solve.
 _ENERGY_TOLERANCE = 1e-2
-_IPOPT_OPTIONS = {
-    "print_level": 0,
-    "sb": "yes",
+_OPTIONS = IPOPT_OPTIONS | {
     "tol": 1e-4,
     # The arrival error that the toolkit allows itself.
     "constr_viol_tol": 1e-7,
     "max_iter": 200,
-    # The matrices are small and well scaled, so MUMPS's preparations cost more than they save.
-    "mumps_pivot_order": 0,
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
     "mumps_mem_percent": 50,
-    "min_refinement_steps": 0,
 }
 
 
@@ -67,7 +61,7 @@ class Collocation:
         self, transfer: pddp.Transfer, path: InitialGuess, intervals: int, settings: Settings
     ) -> None:
         self._transfer, self._problem, self._settings = transfer, scaled_problem(transfer), settings
-        self._mesh = mesh = _paced_mesh(self._problem, path, intervals)
+        self._mesh = mesh = SweptAngle(self._problem, path).mesh(intervals)
         self._roots = casadi.collocation_points(settings.degree, "legendre")
         inner_fractions = (mesh[:-1, None] + np.outer(np.diff(mesh), self._roots)).ravel()
         self._edges = casadi.SX.sym("edges", STATES, len(mesh))
@@ -121,7 +115,7 @@ class Collocation:
             negatives.append(squared - throttle**2)
         quadrature = casadi.collocation_coeff(self._roots)[2].full()
         weights = casadi.DM(np.outer(np.diff(self._mesh), quadrature).ravel())
-        options = {**_IPOPT_OPTIONS, "mu_strategy": self._settings.barrier}
+        options = {**_OPTIONS, "mu_strategy": self._settings.barrier}
         if form == "energy":
             objective = squared @ weights
             options |= {"tol": _ENERGY_TOLERANCE, "constr_viol_tol": _ENERGY_TOLERANCE}
@@ -156,11 +150,10 @@ class Collocation:
 
     def _intrusions(self) -> list[Any]:
         """For each minimum radius, by how much its square exceeds the squared distances."""
-        mass_ratio = self._transfer.dynamics.mu
-        centres = {"earth": -mass_ratio, "moon": 1 - mass_ratio}
+        bodies = primaries(self._transfer.dynamics.mu)
         x, y, z = casadi.vertsplit(casadi.horzcat(self._inner, self._edges[:, 1:-1])[:3, :])
         return [
-            sphere.scale() ** 2 - (x - centres[sphere.body]) ** 2 - y**2 - z**2
+            sphere.scale() ** 2 - (x - bodies[sphere.body].position[0]) ** 2 - y**2 - z**2
             for sphere in self._transfer.constraints
         ]
 
@@ -176,17 +169,7 @@ class Collocation:
 def _equations_of_motion(scaled: ScaledProblem, mass_ratio: float, form: str) -> casadi.Function:
     state, control = casadi.SX.sym("state", STATES), casadi.SX.sym("control", _CONTROLS)
     push = control[0] * control[1:] if form == "unit" else control[1:]
-    acceleration = casadi.vertcat(state[0] + 2 * state[4], state[1] - 2 * state[3], 0)
-    acceleration += scaled.thrust / state[MASS] * push
-    for centre, gm in ((-mass_ratio, 1 - mass_ratio), (1 - mass_ratio, mass_ratio)):
-        offset = state[:3] - casadi.DM([centre, 0, 0])
-        squared = casadi.sumsqr(offset)
-        acceleration -= gm / (squared * casadi.sqrt(squared)) * offset
-    flow = -scaled.thrust / scaled.exhaust_speed * control[0]
+    acceleration = natural_acceleration(state, mass_ratio) + scaled.thrust / state[MASS] * push
+    flow = -scaled.thrust / scaled.model.exhaust_speed * control[0]
     rates = casadi.vertcat(state[3:COORDINATES], acceleration, flow)
     return casadi.Function("rates", [state, control], [rates])
-
-
-def _paced_mesh(scaled: ScaledProblem, path: InitialGuess, intervals: int) -> np.ndarray:
-    clock = running_integral(orbital_rates(path.outputs(scaled), scaled.duration), path.fractions)
-    return np.interp(np.linspace(0, clock[-1], intervals + 1), clock, path.fractions)

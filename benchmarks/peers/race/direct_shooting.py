@@ -15,7 +15,8 @@ from typing import Any
 import casadi
 import numpy as np
 
-from benchmarks.peers.direct_route import DirectRoute, Tolerances
+from benchmarks.peers.casadi_parts import IPOPT_OPTIONS, natural_acceleration
+from benchmarks.peers.race.direct_route import DirectRoute, Tolerances
 from pddp_toolkit._compiler.layout import COORDINATES
 
 _WIDTH = COORDINATES + 3
@@ -24,19 +25,13 @@ _ENERGY_SMOOTHING = 1e3
 _CORE = 0.016
 _OPTIONS = {
     "fatrop": {"print_level": 0, "mu_init": 1e-4},
-    "ipopt": {
-        "print_level": 0,
-        "sb": "yes",
-        "mu_strategy": "adaptive",
-        "mumps_pivot_order": 0,
-        "mumps_permuting_scaling": 0,
-        "mumps_scaling": 0,
-        "min_refinement_steps": 0,
-    },
+    "ipopt": IPOPT_OPTIONS | {"mu_strategy": "adaptive"},
 }
 
 
 class DirectShooting:
+    """A `DirectSolver`."""
+
     #: Runge–Kutta steps in an interval.
     steps = 3
 
@@ -52,10 +47,6 @@ class DirectShooting:
         tolerances: Tolerances,
         most_iterations: int,
     ) -> Any:
-        """A function that solves for least fuel, or without `smoothing` for least energy.
-
-        It returns the optimised route, or None. Building it is not part of the solve.
-        """
         count, is_bounded = len(route.spans), smoothing is not None
         program = _program(
             self._solver, self._mass_ratio, count, is_bounded, tolerances, most_iterations
@@ -89,6 +80,7 @@ class DirectShooting:
 def _program(
     solver: str, mass_ratio: float, count: int, is_bounded: bool, tolerances: Tolerances, limit: int
 ) -> Any:
+    """The solver for one size of mesh, with derivatives assembled from those of one interval."""
     interval = {
         name: function.map(count) for name, function in _compiled(mass_ratio, is_bounded).items()
     }
@@ -118,17 +110,19 @@ def _program(
 
     costs, gradients = interval["cost"](*own)
     cost, gaps = casadi.sum2(costs), shift @ x + casadi.vec(interval["ends"](*own))
-    ends, slopes = interval["slopes"](*own)
-    jacobian = [shift @ x + casadi.vec(ends), shift + along_diagonal(slopes, 0)]
-    pulls, curvatures = interval["curvature"](*own, weight, multipliers.reshape((height, count)))
+    ends, blocks = interval["jacobian"](*own)
+    jacobian = [shift @ x + casadi.vec(ends), shift + along_diagonal(blocks, 0)]
+    lagrangian_gradients, curvatures = interval["curvature"](
+        *own, weight, multipliers.reshape((height, count))
+    )
     hessian = along_diagonal(curvatures, COORDINATES)
-    pull = padded(pulls) + shift.T @ multipliers
+    lagrangian_gradient = padded(lagrangian_gradients) + shift.T @ multipliers
     is_fatrop = solver == "fatrop"
     outputs = {
         "nlp_grad_f": [cost, padded(gradients)][is_fatrop:],
-        "nlp_grad": [cost, gaps, pull, casadi.MX(p.numel(), 1)],
+        "nlp_grad": [cost, gaps, lagrangian_gradient, casadi.MX(p.numel(), 1)],
         "nlp_jac_g": jacobian,
-        "nlp_hess_l": [pull, hessian] if is_fatrop else [casadi.triu(hessian)],
+        "nlp_hess_l": [lagrangian_gradient, hessian] if is_fatrop else [casadi.triu(hessian)],
     }
     derivatives = {
         name: casadi.Function(
@@ -156,29 +150,27 @@ def _compiled(mass_ratio: float, is_bounded: bool) -> dict[str, Any]:
     (span, thrust, smoothing, scale), control = casadi.vertsplit(p), point[COORDINATES:]
 
     def rates(state: Any) -> Any:
-        acceleration = casadi.vertcat(state[0] + 2 * state[4], state[1] - 2 * state[3], 0)
-        for centre, gm in ((-mass_ratio, 1 - mass_ratio), (1 - mass_ratio, mass_ratio)):
-            offset = state[:3] - casadi.DM([centre, 0, 0])
-            squared = casadi.fmax(casadi.sumsqr(offset), _CORE**2 * gm ** (2 / 3))
-            acceleration -= gm / (squared * casadi.sqrt(squared)) * offset
+        acceleration = natural_acceleration(state, mass_ratio, _CORE)
         return casadi.vertcat(state[3:], acceleration + thrust * control)
 
     state, step = point[:COORDINATES], span / DirectShooting.steps
     for _ in range(DirectShooting.steps):
         slopes = [rates(state)]
-        for share in 0.5, 0.5, 1.0:
-            slopes.append(rates(state + share * step * slopes[-1]))
+        for fraction in 0.5, 0.5, 1.0:
+            slopes.append(rates(state + fraction * step * slopes[-1]))
         state = state + step / 6 * (slopes[0] + 2 * (slopes[1] + slopes[2]) + slopes[3])
     squared = casadi.sumsqr(control)
     ends = casadi.vertcat(-state, *[squared] * is_bounded)
     cost = scale * span * squared / (casadi.sqrt(squared + smoothing**2) + smoothing)
     weight, multipliers = casadi.SX.sym("weight"), casadi.SX.sym("multipliers", ends.numel())
-    hessian, pull = casadi.hessian(weight * cost + casadi.dot(multipliers, ends), point)
+    hessian, lagrangian_gradient = casadi.hessian(
+        weight * cost + casadi.dot(multipliers, ends), point
+    )
     parts = {
         "cost": ([point, p], [cost, casadi.gradient(cost, point)]),
         "ends": ([point, p], [ends]),
-        "slopes": ([point, p], [ends, casadi.jacobian(ends, point)]),
-        "curvature": ([point, p, weight, multipliers], [pull, hessian]),
+        "jacobian": ([point, p], [ends, casadi.jacobian(ends, point)]),
+        "curvature": ([point, p, weight, multipliers], [lagrangian_gradient, hessian]),
     }
     generator = casadi.CodeGenerator("interval.c")
     for name, (inputs, values) in parts.items():
