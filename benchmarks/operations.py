@@ -57,16 +57,17 @@ class Bench:
         table = Table("Case", "Starts", "Recovered", "Margin, kg", "Delay, days", "Search, s")
         studies = [self._study(self._solved(name), days) for name, days in STUDIES.items()]
         for name, study in zip(STUDIES, studies, strict=True):
-            figures = study.margin_kg, study.least_late_days.max(), study.search_seconds
+            worst = map(np.nanmax, (study.extra_propellant_kg, study.least_late_days))
+            figures = *worst, study.search_seconds
             counts = len(study.start_days), study.recovered.sum()
             table.row(name, *counts, *(figure(each, 2) for each in figures))
-        return all(study.recovered.all() for study in studies)
+        return all(study.recovered[study.is_even].all() for study in studies)
 
     def references(self) -> bool:
         study = self._study(self._solved("tug"), STUDIES["tug"], longest=False)
         table, excesses = Table("Start, days", "Study, kg", "Fresh, kg", "Excess, %"), []
-        for index, day in enumerate(study.start_days):
-            recovery = study.recovery(index)
+        for index in np.flatnonzero(study.is_even):
+            day, recovery = study.start_days[index], study.recovery(index)
             fresh = self._solved(f"tug_{day:g}", recovery.transfer)
             excesses.append(recovery.propellant_kg / fresh.propellant_kg - 1)
             figures = recovery.propellant_kg, fresh.propellant_kg, 100 * excesses[-1]

@@ -83,8 +83,12 @@ def test_the_command_writes_a_result_and_says_whether_it_recovers(days, status, 
     assert main(["robust", str(scenario), *flags, "--workers", "1", "--out", str(out)]) == status
     assert ("no design was found" in capsys.readouterr().out) == bool(status)
     designs = list(csv.DictReader((out / "designs.csv").read_text().splitlines()))
-    starts = list(csv.DictReader((out / "outages" / "outages.csv").read_text().splitlines()))
-    assert all(row["status"] == "recovered" for row in starts) != bool(status)
+    even, critical = (
+        list(csv.DictReader((out / "outages" / name).read_text().splitlines()))
+        for name in ("outages.csv", "critical_outages.csv")
+    )
+    assert [float(row["start_days"]) for row in even] == [0]
+    assert all(row["status"] == "recovered" for row in even + critical) != bool(status)
     spent_kg = pytest.approx(pddp.load_result(out).propellant_kg)
     assert any(float(row["propellant_kg"]) == spent_kg for row in designs)
 

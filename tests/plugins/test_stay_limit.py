@@ -82,7 +82,7 @@ def test_a_new_plan_and_an_outage_count_the_stay_so_far():
     assert plan.transfer.constraints[0].elapsed_minutes == pytest.approx(100, abs=0.01)
     assert 0 <= plan.solve().constraint_margins[0].margin < 1
     found = pddp.outages(nominal, 0.01, step_days=day, longest=False, effort="quick", workers=1)
-    recovery = found.recovery(1)
+    recovery = found.recovery(found.is_even.nonzero()[0][1])
     assert recovery.transfer.constraints[0].elapsed_minutes == pytest.approx(114.4, abs=0.01)
     assert 0 <= recovery.constraint_margins[0].margin < 1
     with pytest.raises(pddp.InputError, match="elapsed_minutes needs longest_minutes"):

@@ -39,7 +39,9 @@ class Outages:
         nominal: The flight that was studied.
         days: The length of each outage.
         allowed_late_days: The most by which a recovery may be late.
-        start_days: When the engine fails, in days from departure.
+        start_days: When the engine fails, in days from departure. The even and the critical starts
+            are in order of time, and every figure of the study covers both.
+        is_even: Whether the start is a multiple of the step, and so a row of outages.csv.
         status: "recovered"; "not_found", which is no proof that there is no recovery; "violates"
             and the name of a constraint that the outage itself breaks; or "not_tried".
         final_mass_kg: The mass with which the recovery of least fuel arrives.
@@ -55,6 +57,7 @@ class Outages:
     days: float
     allowed_late_days: float
     start_days: np.ndarray = field(repr=False)
+    is_even: np.ndarray = field(repr=False)
     status: np.ndarray = field(repr=False)
     final_mass_kg: np.ndarray = field(repr=False)
     late_days: np.ndarray = field(repr=False)
@@ -81,6 +84,7 @@ class Outages:
             study.outage_days,
             study.late_days,
             np.array(study.starts_days),
+            np.array(study.starts.is_even),
             np.array([status.get(i, "not_tried") for i in indices]),
             column({i: each.final_mass_kg for i, each in rounds.best.items()}),
             column({i: each.late_days for i, each in rounds.best.items()}),
@@ -137,7 +141,9 @@ class Outages:
         return self._study.solution(index, found[index])
 
     def save(self, directory: str | Path) -> Path:
-        """Write outages.csv, outages.png, and each recovery as a file that `load_result` opens.
+        """Write the tables, outages.png, and each recovery as a file that `load_result` opens.
+
+        outages.csv has the even starts, and critical_outages.csv has the others.
 
         Args:
             directory: The folder, which is made if need be. Another study's files there are first
@@ -152,11 +158,11 @@ class Outages:
         recoveries = (
             (rows[i]["recovery"], self.recovery(i)._file_content()) for i in sorted(self._best)
         )
-        return save_outages(rows, recoveries, self._draw, directory)
+        return save_outages(rows, self.is_even.tolist(), recoveries, self._draw, directory)
 
     def to_dataframe(self) -> Any:
-        """Make a pandas DataFrame with a row for each start, and the figures of outages.csv."""
-        return data_frame({name: getattr(self, name) for name in _COLUMNS})
+        """Make a pandas DataFrame with a row for each start, and a column for each array."""
+        return data_frame({name: getattr(self, name) for name in (*_COLUMNS, "is_even")})
 
     def _rows(self) -> list[dict[str, Any]]:
         columns = (getattr(self, name).tolist() for name in _COLUMNS)
@@ -177,7 +183,8 @@ class Outages:
             f"{self.nominal.name}: {found.sum()} of {found.size} outages of {self.days:g} days are "
             f"recovered, at most {self.allowed_late_days:g} days late"
         ]
-        facts = {"worst moment": f"day {worst:g}"}
+        starts = f"{self.is_even.sum()} even and {np.sum(~self.is_even)} critical"
+        facts = {"starts": starts, "worst moment": f"day {worst:g}"}
         if not found.all():
             facts["worst moment"] += f" ({self.status[self.start_days == worst][0]})"
         if found.any():

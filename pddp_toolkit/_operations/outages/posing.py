@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pddp_toolkit._operations.outages.drift import Drift
+from pddp_toolkit._operations.outages.starts import Starts, starts_of
 from pddp_toolkit._operations.remaining import (
     LEAST_THRUST_TIME,
     remaining_transfer,
@@ -42,12 +43,20 @@ class Study:
     """
 
     nominal: Solution
-    starts_days: tuple[float, ...]
     outage_days: float
+    step_days: float
     late_days: float
     effort: str
     #: The study of a similar nominal, whose recoveries may be guesses for this one's.
     parent: "Study | None" = None
+
+    @cached_property
+    def starts(self) -> Starts:
+        return starts_of(self.nominal, self.outage_days, self.step_days, self.late_days)
+
+    @property
+    def starts_days(self) -> tuple[float, ...]:
+        return self.starts.days
 
     @cached_property
     def options(self) -> SolverOptions:

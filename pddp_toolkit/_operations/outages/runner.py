@@ -1,12 +1,13 @@
 """Running the trials of outage studies on workers, with progress, a journal and Ctrl-C."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from pddp_toolkit._operations.outages.journal import Journal
 from pddp_toolkit._operations.outages.posing import Recovery, Study
@@ -17,12 +18,50 @@ from pddp_toolkit._solver.parallel.scheduler import Failure, Scheduler
 from pddp_toolkit._solver.parallel.tasks import pack, unpack
 from pddp_toolkit._solver.results.records import Progress, Reporter
 
+#: A study runs in this process alone for so long. Another process needs about as long to load the
+#: solver, so a shorter study would only be slowed by starting one.
+ALONE_S = 3.0
+
+
+class Workers:
+    """Runs trials on the caller's executor; or else in this process, and later on a local pool."""
+
+    def __init__(
+        self, executor: Executor | None, count: int, monitor: Monitor, payload: bytes
+    ) -> None:
+        self._monitor, self._schedulers = monitor, ExitStack()
+        self._new = partial(
+            Scheduler, executor, monitor=monitor, preparation=partial(_prepare_worker, payload)
+        )
+        self._count, self._is_alone = count, executor is None and count > 1
+        self._start(1 if self._is_alone else count)
+
+    def run(self, trials: list[Trial], on_poll: Callable[[], None]) -> Iterator[tuple[int, Any]]:
+        """Yield each trial's position and its outcome, as `Scheduler.run` does."""
+        done = 0
+        while self._is_alone and done < len(trials) and self._monitor.status is None:
+            if self._monitor.elapsed_s > ALONE_S:
+                self._start(self._count)
+                self._is_alone = False
+            else:
+                outcomes = self._scheduler.run([trials[done]], 1, on_poll)
+                yield from ((done, outcome) for _, outcome in outcomes)
+                done += 1
+        for position, outcome in self._scheduler.run(trials[done:], 1, on_poll):
+            yield done + position, outcome
+
+    def close(self) -> None:
+        self._schedulers.close()
+
+    def _start(self, count: int) -> None:
+        self._scheduler = self._schedulers.enter_context(self._new(count))
+
 
 @dataclass
 class Runner:
-    """Runs each round on the scheduler, apart from the trials that its journal has."""
+    """Runs each round on the workers, apart from the trials that its journal has."""
 
-    scheduler: Scheduler
+    workers: Workers
     monitor: Monitor
     checkpoint: str | Path | None
     progress: Reporter | None
@@ -64,7 +103,7 @@ class Runner:
             if journal and (stored := journal.load(trial)):
                 record(place, stored)
         places = [place for place in range(len(trials)) if place not in results]
-        for position, result in self.scheduler.run([trials[p] for p in places], 1, report):
+        for position, result in self.workers.run([trials[p] for p in places], report):
             trial = trials[places[position]]
             if isinstance(result, Failure):
                 # This stays out of the journal, so that a resumed study makes the trial again.
@@ -89,11 +128,11 @@ def running(
     checkpoint: str | Path | None,
     progress: Reporter | None,
 ) -> Iterator[Runner]:
-    """Start the workers, which load the code for a first study. Ctrl-C ends the block quietly."""
+    """Provide workers, which load the code for a first study. Ctrl-C ends the block quietly."""
     monitor, payload = Monitor(), pack(first.whole, first)
-    scheduler = Scheduler(executor, workers, monitor, partial(_prepare_worker, payload))
-    with scheduler, catching_interrupts(monitor), suppress(Stop):
-        yield Runner(scheduler, monitor, checkpoint, progress, _payloads={first: payload})
+    pool = Workers(executor, workers, monitor, payload)
+    with closing(pool), catching_interrupts(monitor), suppress(Stop):
+        yield Runner(pool, monitor, checkpoint, progress, _payloads={first: payload})
 
 
 def _prepare_worker(payload: bytes) -> None:

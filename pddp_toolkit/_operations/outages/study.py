@@ -1,11 +1,9 @@
 """`outages`: the checks of its arguments, and the order of its parts."""
 
-import math
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from pddp_toolkit._errors import InputError
 from pddp_toolkit._operations.outages.outcome import Outages
 from pddp_toolkit._operations.outages.posing import Study
 from pddp_toolkit._operations.outages.runner import running
@@ -18,7 +16,6 @@ from pddp_toolkit._solver.parallel.solve import check_objects, worker_count
 from pddp_toolkit._solver.results.records import Reporter
 from pddp_toolkit._solver.results.solution import Solution
 
-MOST_STARTS = 10_000
 _SPAN = Setting(float, 0.0, above=0, at_most=DAYS.at_most)
 
 
@@ -37,7 +34,8 @@ def outages(
 ) -> Outages:
     """Find what an unforeseen outage of the engine costs, at each moment of a flight.
 
-    The engine fails on day 0, `step_days`, twice that and so on. Each time, the flight is planned
+    The engine fails on day 0, `step_days`, twice that and so on. It also fails at the critical
+    starts, such as those of the burns, where an outage costs most. Each time, the flight is planned
     anew for the least fuel, under all of the scenario's constraints, and is verified. The answer
     does not depend on `workers` or `executor`. Ctrl-C ends the study with what it has.
 
@@ -45,7 +43,7 @@ def outages(
         solution: The nominal flight, which must have converged. The `time_limit_s` of its solver
             applies to each trial.
         days: The length of each outage.
-        step_days: The time between their starts; by default `days`.
+        step_days: The time between the even starts; by default `days`.
         late_days: How much later than the nominal a recovery may arrive. An arrival that is a point
             coasts on from its date.
         longest: Whether to find the longest outage that can be borne at each start too.
@@ -66,7 +64,7 @@ def outages(
     days, step_days, late_days, effort = read_outages(days, step_days, late_days, effort)
     longest, workers = convert(longest, bool, "longest"), worker_count(workers, executor)
     check_objects(progress=progress, checkpoint=checkpoint, executor=executor)
-    study = Study(solution, even_starts(solution, step_days or days), days, late_days, effort)
+    study = Study(solution, days, step_days or days, late_days, effort)
     prepare(study, progress)
     with running(study, executor, workers, checkpoint, progress) as runner:
         rounds = runner.rounds(study)
@@ -94,14 +92,3 @@ def prepare(study: Study, progress: Reporter | None) -> None:
     later = study.transfer(middle, 0.0, study.late_days)
     warm_up(study.whole, progress)
     check_same_forces(study.nominal, later, study.begin_days(middle))
-
-
-def even_starts(solution: Solution, step_days: float) -> tuple[float, ...]:
-    # A start that only rounding keeps before the arrival is left out.
-    count = solution.duration_days / step_days * (1 - 1e-9)
-    if count > MOST_STARTS:
-        raise InputError(
-            f"a step of {step_days:g} days gives {count:.3g} outages, and the limit is "
-            f"{MOST_STARTS}; lengthen it"
-        )
-    return tuple(float(f"{i * step_days:.15g}") for i in range(max(1, math.ceil(count))))

@@ -1,14 +1,13 @@
 """A nominal that keeps some reserves, and the appraisal of its worst outage."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from pddp_toolkit._operations.outages.posing import Study
 from pddp_toolkit._operations.outages.rounds import Rounds
-from pddp_toolkit._operations.outages.study import even_starts
 from pddp_toolkit._problem.plugin_api.dated import with_settings
 from pddp_toolkit._problem.plugin_api.engine import Spans
 from pddp_toolkit._problem.scenario.restated_plugins import same_ends
@@ -17,8 +16,6 @@ from pddp_toolkit._solver.results.solution import Solution
 
 #: The first batch of an appraisal has so many starts, and each later one twice as many.
 FIRST_BATCH = 2
-# Starts that are closer than this fraction of the step are one.
-_SAME_START = 1e-6
 
 
 class Reserves(NamedTuple):
@@ -34,32 +31,19 @@ class Reserves(NamedTuple):
         return transfer.replace(engine=engine, **same_ends(transfer))
 
 
-def critical_starts(nominal: Solution, step_days: float) -> tuple[tuple[float, ...], list[int]]:
-    """Return the starts to study, and the indices of those that can be the worst.
-
-    An outage that starts in a coast is no worse than one that starts with the next burn, since its
-    recovery may simply wait for that one's. So that burn's start joins the even starts in its
-    place.
-    """
-    even, arcs = np.array(even_starts(nominal, step_days)), nominal.thrust_arcs_days
-    coming = arcs[:, 1].searchsorted(even, "right")
-    is_before = coming < len(arcs)
-    critical = np.append(np.maximum(even[is_before], arcs[coming[is_before], 0]), arcs[-1:, 0])
-    nearest = even[np.minimum(np.round(critical / step_days).astype(int), len(even) - 1)]
-    critical = np.where(abs(critical - nearest) < _SAME_START * step_days, nearest, critical)
-    starts = np.union1d(even, critical)
-    return tuple(starts.tolist()), np.flatnonzero(np.isin(starts, critical)).tolist()
-
-
 @dataclass(eq=False)
 class Candidate:
     reserves: Reserves
     #: The rank of the route that it follows, among the families of the first search.
     route: int
     rounds: Rounds
-    critical: list[int]
-    #: Whether some critical starts were never tried, as when it could not be the best.
+    #: Whether some judged starts were never tried, as when it could not be the best.
     is_dropped: bool = False
+    #: The indices of the starts by which it is judged. At first they are those in its burns.
+    judged: list[int] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.judged = list(self.study.starts.in_burns)
 
     @property
     def study(self) -> Study:
@@ -76,12 +60,12 @@ class Candidate:
 
     @property
     def worst_index(self) -> int | None:
-        return min(self.critical, key=self.mass_kg, default=None)
+        return min(self.judged, key=self.mass_kg, default=None)
 
     @property
     def worst_mass_kg(self) -> float:
         """The least final mass, with an outage or with none."""
-        masses_kg = [self.nominal.final_mass_kg, *map(self.mass_kg, self.critical)]
+        masses_kg = [self.nominal.final_mass_kg, *map(self.mass_kg, self.judged)]
         return -math.inf if self.is_dropped else min(masses_kg)
 
     def appraise(self, parent: "Candidate", to_beat_kg: float) -> None:
@@ -90,13 +74,14 @@ class Candidate:
         Only a start that is the worst so far gets more than one warm start.
         """
         rounds, starts = self.rounds, np.array(self.study.starts_days)
-        rounds.open(self.critical)
-        theirs = np.array(parent.study.starts_days)[parent.critical]
+        rounds.open(self.judged)
+        theirs = np.array(parent.study.starts_days)[parent.judged]
         sources = {
-            i: parent.critical[np.abs(theirs - starts[i]).argmin()]
-            for i in self.critical * bool(len(theirs))
+            i: parent.judged[np.abs(theirs - starts[i]).argmin()]
+            for i in self.judged
+            if parent.judged
         }
-        waiting = sorted(self.critical, key=lambda i: parent.mass_kg(sources.get(i, -1)))
+        waiting = sorted(self.judged, key=lambda i: parent.mass_kg(sources.get(i, -1)))
         is_kin, worst_kg, count = parent.route == self.route, math.inf, FIRST_BATCH
         while waiting and not rounds.broken:
             batch, waiting, count = waiting[:count], waiting[count:], 2 * count
@@ -111,12 +96,7 @@ class Candidate:
         self.is_dropped = bool(waiting)
 
     def complete(self) -> None:
-        """Study every start, so that the worst case no longer rests on the critical ones alone."""
+        """Study every start, so that the worst case no longer rests on those in burns alone."""
         self.rounds.find_best()
-        self.critical, self.is_dropped = list(range(len(self.study.starts_days))), False
+        self.judged, self.is_dropped = list(range(len(self.study.starts_days))), False
         self.rounds.find_earliest()
-
-
-def study_of(nominal: Solution, parent: Study, step_days: float) -> tuple[Study, list[int]]:
-    starts, critical = critical_starts(nominal, step_days)
-    return replace(parent, nominal=nominal, starts_days=starts, parent=parent), critical

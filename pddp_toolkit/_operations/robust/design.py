@@ -9,7 +9,6 @@ from pddp_toolkit._operations.outages.posing import Study
 from pddp_toolkit._operations.outages.runner import running
 from pddp_toolkit._operations.outages.study import prepare, read_outages
 from pddp_toolkit._operations.remaining import check_nominal
-from pddp_toolkit._operations.robust.candidates import critical_starts
 from pddp_toolkit._operations.robust.outcome import RobustDesign, TriedDesign
 from pddp_toolkit._operations.robust.search import DesignSearch
 from pddp_toolkit._problem.inputs.arguments import check_type
@@ -42,8 +41,7 @@ def robust(
     Args:
         start: A transfer for least fuel that keeps no reserves; or its solution, to save a search.
         days: The length of an outage.
-        step_days: The time between the starts that are studied, besides those of burns; by default
-            half of `days`.
+        step_days: The time between the even starts; by default half of `days`.
         late_days: How much later than the nominal a recovery may arrive.
         effort: "quick", "normal" or "thorough", for the number of designs and as for `outages`.
         workers: As for `outages`.
@@ -72,11 +70,10 @@ def robust(
         if not start.converged:
             raise InputError(f"no flight was found even without an outage. {start.message}")
     check_nominal(start)
-    starts, critical = critical_starts(start, step_days)
-    study = Study(start, starts, days, late_days, effort)
+    study = Study(start, days, step_days, late_days, effort)
     prepare(study, progress)
     with running(study, executor, count, checkpoint, progress) as runner:
-        search = DesignSearch(runner, study, critical, step_days)
+        search = DesignSearch(runner, study)
         search.run()
     best, ending = search.best, (runner.is_complete, runner.monitor.elapsed_s)
     baselines = {"no reserve": search.plain, **search.baselines}

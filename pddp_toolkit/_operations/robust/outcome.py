@@ -46,7 +46,7 @@ class TriedDesign:
     @classmethod
     def _of(cls, candidate: Candidate) -> TriedDesign:
         nominal, rounds, worst_kg = candidate.nominal, candidate.rounds, candidate.worst_mass_kg
-        tried = [i for i in candidate.critical if i in rounds.tried or i in rounds.broken]
+        tried = [i for i in candidate.judged if i in rounds.tried or i in rounds.broken]
         worst = min(tried, key=candidate.mass_kg, default=None)
         is_lost = worst is not None and worst not in rounds.best
         spent_kg = nominal.propellant_kg + nominal.final_mass_kg - worst_kg

@@ -16,7 +16,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.partial_arcs import merged
 from pddp_toolkit._operations.outages.posing import Study
 from pddp_toolkit._operations.outages.runner import Runner
-from pddp_toolkit._operations.robust.candidates import Candidate, Reserves, study_of
+from pddp_toolkit._operations.robust.candidates import Candidate, Reserves
 from pddp_toolkit._solver.methods.auto import best_or_none
 from pddp_toolkit._solver.methods.planning import Planner
 from pddp_toolkit._solver.monitor import Stop
@@ -43,9 +43,9 @@ COVER = 0.75
 class DesignSearch:
     """It starts from the nominal of least fuel, and keeps every candidate in the order of trial."""
 
-    def __init__(self, runner: Runner, study: Study, critical: list[int], step_days: float) -> None:
-        self._runner, self._step_days = runner, step_days
-        self.plain = self.best = Candidate(Reserves(), 0, runner.rounds(study), critical)
+    def __init__(self, runner: Runner, study: Study) -> None:
+        self._runner = runner
+        self.plain = self.best = Candidate(Reserves(), 0, runner.rounds(study))
         self.candidates = [self.plain]
         #: The best candidate with a reserve of thrust alone, and with a last coast alone.
         self.baselines: dict[str, Candidate | None] = {}
@@ -54,7 +54,7 @@ class DesignSearch:
     def run(self) -> None:
         plain, days = self.plain, self.plain.study.outage_days
         self._runner.heading = "no reserve: "
-        plain.rounds.find_best(plain.critical, most_checks=1)
+        plain.rounds.find_best(plain.judged, most_checks=1)
         coasts = [days * each for each in LAST_COASTS]
         self.baselines["reserve of thrust"] = self._scan(THRUSTS, Reserves)
         self.baselines["last coast"] = self._scan(coasts, partial(Reserves, 0.0))
@@ -204,8 +204,8 @@ class DesignSearch:
         route: int = 0,
     ) -> Candidate:
         self._runner.heading = f"design {len(self.candidates) + 1}: "
-        study, critical = study_of(nominal, parent.study, self._step_days)
-        candidate = Candidate(reserves, route, self._runner.rounds(study), critical, True)
+        study = replace(parent.study, nominal=nominal, parent=parent.study)
+        candidate = Candidate(reserves, route, self._runner.rounds(study), is_dropped=True)
         self._tried.add((reserves, route))
         self.candidates.append(candidate)
         candidate.appraise(parent, to_beat_kg)

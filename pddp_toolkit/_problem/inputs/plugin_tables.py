@@ -58,9 +58,10 @@ class PluginRole:
         name = registered_name(self.group, type(plugin))
         table = {self.naming_key: name or python_object(type(plugin))}
         for key, declared in settings_of(type(plugin)).items():
-            may_omit = self.default or declared.default is None
-            if not (may_omit and plain(getattr(plugin, key)) == plain(declared.default)):
-                table[key] = plain(getattr(plugin, key))
+            value, default = getattr(plugin, key), declared.default
+            may_omit = self.default or default is None
+            if not (may_omit and (value is default or plain(value) == plain(default))):
+                table[key] = plain(value)
         return table
 
     def _from_table(self, table: Mapping[Any, Any], where: str, homes: Any) -> Any:
@@ -84,14 +85,14 @@ def plain(value: Any) -> Any:
     """Convert a value to the types of JSON, with a placeholder for what they cannot hold."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if value is None or isinstance(value, str | int | float):
+        return value
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, Path):
         return str(value)
-    if value is None or isinstance(value, str | int | float):
-        return value
     return python_object(value)
 
 

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_study_arguments(parser: argparse.ArgumentParser, usual_step: str) -> None:
     add = parser.add_argument
     add("--days", required=True, metavar="D", help="the length of each outage")
-    add("--step-days", metavar="S", help=f"the time between their starts ({usual_step})")
+    add("--step-days", metavar="S", help=f"the time between the even starts ({usual_step})")
     add("--late-days", default=0.0, metavar="L", help="how late a recovery may arrive (0)")
     add("--out", type=Path, required=True, metavar="DIR", help="an interrupted run resumes there")
     add("--effort", default="normal", metavar="quick|normal|thorough", help="of the search")
@@ -50,5 +50,5 @@ def run(arguments: argparse.Namespace) -> int:
     if not found.is_complete:
         print("The study was interrupted or lost a trial; the same command resumes it.")
     found.save(folder)
-    print(f"The table is {folder / 'outages.csv'}, and the picture {folder / 'outages.png'}")
+    print(f"The tables outages.csv and critical_outages.csv, and outages.png, are in {folder}")
     return 0 if found.is_complete else NOT_CONVERGED
