@@ -25,8 +25,8 @@ LONGEST_STEP_DAYS = 1 / 24
 # A point this near each end of the flight brackets a graze in the first or the last interval.
 END_GAP_DAYS = 1e-6
 POINTS_PER_PASSAGE = 65
-# Bounds the memory of a sweep to about 50 MB.
-POINTS_PER_BATCH = 200_000
+# Bounds the memory of a sweep to about 30 MB.
+POINTS_PER_BATCH = 50_000
 
 
 @dataclass(frozen=True)
@@ -79,14 +79,21 @@ class _Shadow:
         for first in range(0, len(spans_days), per_batch):
             spans, cases = (part[first : first + per_batch] for part in (spans_days, departures_et))
             grids = np.linspace(spans[:, 0], spans[:, 1], POINTS_PER_PASSAGE, axis=1)
-            umbras = positive_spans(lambda *at: self._discs(*at).umbra(), grids, cases)
-            depths = peaks(lambda *at: self._discs(*at).obscuration(), grids, cases)
+            umbras = positive_spans(self._umbra, grids, cases)
+            depths, is_partial = np.ones(len(spans)), np.array([not len(it) for it in umbras])
+            if is_partial.any():
+                depths[is_partial] = peaks(self._obscuration, grids[is_partial], cases[is_partial])
             for (start, end), umbra, depth in zip(spans.tolist(), umbras, depths, strict=True):
-                yield Passage(self._body, start, end, umbra, 1.0 if len(umbra) else float(depth))
+                yield Passage(self._body, start, end, umbra, float(depth))
+
+    def _umbra(self, t_days: np.ndarray, departure_et: np.ndarray) -> np.ndarray:
+        return self._discs(t_days, departure_et).umbra()
+
+    def _obscuration(self, t_days: np.ndarray, departure_et: np.ndarray) -> np.ndarray:
+        return self._discs(t_days, departure_et).obscuration()
 
     def _discs(self, t_days: np.ndarray, departure_et: np.ndarray) -> Discs:
-        states = self._solution.sample(np.ravel(t_days)).state
-        position = states[:, :3].reshape(*np.shape(t_days), 3) / self._position_unit
+        position = self._solution.state(t_days)[..., :3] / self._position_unit
         sun, body, unit_km = np.split(self._lighting(t_days, departure_et), [3, 6], axis=-1)
         return Discs.seen((sun - position) * unit_km, (body - position) * unit_km, self._radius_km)
 

@@ -37,10 +37,10 @@ def positive_spans(
     if len(before):
         bracket, owners = (all_times[before], all_times[before + 1]), cases[row_of[before]]
         crossings = find_root(function, bracket, args=(owners,), tolerances=TOLERANCES).x
-    spans = []
-    for row in range(len(cases)):
+    spans, firsts = [], row_of[before].searchsorted(range(1, len(cases)))
+    for row, own in enumerate(np.split(crossings, firsts)):
         first, last = times[row, :1][values[row, :1] > 0], times[row, -1:][values[row, -1:] > 0]
-        spans.append(np.concatenate([first, crossings[row_of[before] == row], last]).reshape(-1, 2))
+        spans.append(np.concatenate([first, own, last]).reshape(-1, 2))
     return spans
 
 

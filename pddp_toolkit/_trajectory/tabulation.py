@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,10 +39,13 @@ RESOLUTION = 1e-10
 TIME, VELOCITY, THRUST, THROTTLE, REACH = 0, slice(1, 4), slice(4, 8), 7, 8
 
 
+# Several plots of one solution usually follow each other.
+@lru_cache(maxsize=1)
 def tabulate(solution: Trajectory) -> Samples:
     """Sample the solution densely at flybys and switches, and sparsely elsewhere.
 
-    Where a phase meets the next one, or a stay, there are two rows at the same time.
+    Where a phase meets the next one, or a stay, there are two rows at the same time. The result
+    is shared, and must not be changed.
     """
     transfer = solution.transfer
     dynamics = transfer.dynamics

@@ -296,12 +296,8 @@ class Trajectory(ABC):
         Returns:
             Arrays with a row for each time. At the instant of a flyby, it is on its way out.
         """
-        days = np.ravel(_in_days(t_days))
-        slack = 1e-9 * self._planned_days
-        if not np.all((days >= -slack) & (days <= self.duration_days + slack)):
-            raise InputError(f"t_days must lie between 0 and {self.duration_days:.9g}")
-        flight, problem = self._flight, self._flight.problem
-        outputs = self._outputs(np.clip(days / self._planned_days, 0, flight.fractions[-1]))
+        days, problem = np.ravel(_in_days(t_days)), self._flight.problem
+        outputs = self._outputs(days)
         size, rating = np.linalg.norm(outputs.pushes, axis=1), problem.model.rating
         throttle = outputs.values[:, layout.OUTPUT_THROTTLE] * (
             size if problem.model.is_steered else 1
@@ -328,11 +324,15 @@ class Trajectory(ABC):
             power_kw=problem.model.power_kw * problem.boundary.thrust_factor * power * throttle,
         )
 
-    def _outputs(self, fractions: np.ndarray) -> Outputs:
+    def _outputs(self, t_days: ArrayLike) -> Outputs:
+        """Sample the flight. During a stay, the spacecraft is at its target with the engine off."""
+        days, slack = np.ravel(_in_days(t_days)), 1e-9 * self._planned_days
+        if not np.all((days >= -slack) & (days <= self.duration_days + slack)):
+            raise InputError(f"t_days must lie between 0 and {self.duration_days:.9g}")
         flight, problem = self._flight, self._flight.problem
-        stays = problem.boundary.junctions.phases.ravel()[1:-1].reshape(-1, 2)[
-            : len(self.phases) - 1
-        ]
+        fractions = np.clip(days / self._planned_days, 0, flight.fractions[-1])
+        inner_edges = problem.boundary.junctions.phases.ravel()[1:-1]
+        stays = inner_edges.reshape(-1, 2)[: len(self.phases) - 1]
         for edge in stays.ravel():
             fractions[abs(fractions - edge) < _ROUNDING] = edge
         outputs = flight.at(fractions)
@@ -379,7 +379,8 @@ class Trajectory(ABC):
         Returns:
             Six numbers for each time, in the scenario's units.
         """
-        return self.sample(t_days).state.reshape(*np.shape(t_days), 6)
+        states = self._outputs(t_days).cartesian * self._flight.problem.model.state_unit
+        return np.reshape(states, (*np.shape(t_days), 6))
 
     def costate(self, t_days: ArrayLike) -> np.ndarray:
         """Evaluate the costates of the model's coordinates and of the mass.

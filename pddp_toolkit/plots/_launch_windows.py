@@ -33,8 +33,9 @@ def launch_windows(sweep: EclipseSweep, ax: Axes | None = None) -> Axes:
     days = dates.date2num(np.array(sweep.epochs, dtype="datetime64[us]"))
     step_days = days[1] - days[0] if len(days) > 1 else 1.0
     edges = np.append(days, days[-1] + step_days) - step_days / 2
+    places = {epoch: place for place, epoch in enumerate(sweep.epochs)}
     for window in sweep.windows:
-        first, last = map(sweep.epochs.index, window)
+        first, last = (places[epoch] for epoch in window)
         shading = {"color": style.DEPARTURE, "alpha": 0.15, "linewidth": 0}
         canvas.axvspan(edges[first], edges[last + 1], label="no eclipse", **shading)
     below = np.zeros(len(days))

@@ -128,7 +128,7 @@ def test_a_gap_in_the_path_does_not_keep_the_halving_going():
     def broken_line(times_us):
         return np.outer(times_us > 3.3e10, [50, 0, 0, 0, 0, 0])
 
-    nodes, _ = place_nodes(broken_line, 0, 10**11, 4)
+    ((nodes, _),) = place_nodes(broken_line, [0, 10**11], [4])
     assert len(nodes) < 200
 
 

@@ -8,7 +8,7 @@ from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -80,15 +80,19 @@ def ephemeris_segments(
             if edges_us[-1] + shortest_us < switch_us < end_us - shortest_us:
                 edges_us.append(round(switch_us))
         edges_us += [end_us] * (end_us > edges_us[-1] + FEWEST_NODES or end_us == ends_us[1])
-    arcs = []
-    for start_us, stop_us in pairwise(edges_us):
-        steps = int(np.ptp(steps_us.searchsorted([start_us, stop_us])))
-        within = partial(states_at, spans_days[bisect(seams_us, (start_us + stop_us) / 2)])
-        nodes_us, states = place_nodes(within, start_us, stop_us, steps // 2, interpolation)
+
+    def segment(et_us: np.ndarray, states: np.ndarray) -> Segment:
+        start_us, stop_us = et_us[[0, -1]]
         is_thrusting = bool(switches_us.searchsorted((start_us + stop_us) / 2) % 2)
         first, last = partial_us.searchsorted([start_us + shortest_us, stop_us - shortest_us])
-        is_partial = is_thrusting and bool(first % 2 or last > first)
-        arcs.append(Segment(nodes_us, states, is_thrusting, is_partial))
+        return Segment(et_us, states, is_thrusting, is_thrusting and bool(first % 2 or last > first))
+
+    arcs = []
+    for span, pairs in groupby(pairwise(edges_us), lambda pair: bisect(seams_us, sum(pair) / 2)):
+        own_us = sorted({edge_us for pair in pairs for edge_us in pair})
+        intervals = (np.diff(steps_us.searchsorted(own_us)) // 2).tolist()
+        within = partial(states_at, spans_days[span])
+        arcs += [segment(*arc) for arc in place_nodes(within, own_us, intervals, interpolation)]
 
     notes = flight_notes(solution, epoch, frame)
     name = printable_ascii(solution.name)
@@ -119,11 +123,11 @@ def _j2000_states(
     dynamics = solution.transfer.dynamics
 
     def states_at(span_days: np.ndarray, et_us: np.ndarray) -> np.ndarray:
-        wanted_s = (et_us - round(departure_et) * 10**6) / 1e6 + (
-            round(departure_et) - departure_et
-        )
+        # Whole seconds are subtracted as integers, which keeps every microsecond.
+        whole_s = round(departure_et)
+        wanted_s = (et_us - whole_s * 10**6) / 1e6 + (whole_s - departure_et)
         t_days = np.clip(wanted_s / DAY_S, *span_days)
-        states = solution.sample(t_days).state / state_unit(dynamics)
+        states = solution.state(t_days) / state_unit(dynamics)
         # Whole microseconds reach just beyond a phase's ends.
         states[:, :3] += states[:, 3:] * (wanted_s - t_days * DAY_S)[:, None] / dynamics.time_s
         return frame.to_j2000(et_us / 1e6, states, ephemerides)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._interfaces.output.ephemeris_segments import (
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from pddp_toolkit._solver.results.solution import Solution
 
 TIME_SYSTEMS = ("TDB", "UTC", "TT", "TAI")
+_DATA_LINE = "%s" + " % .15e" * 6
 
 
 class Dialect(NamedTuple):
@@ -116,13 +119,13 @@ def _segment(segments: EphemerisSegments, arc: Segment, dialect: Dialect) -> Ite
         yield f"COMMENT {kind}"
     yield from (f"{key} = {value}" for key, value in metadata.items())
     yield from ("META_STOP", "")
-    for epoch, state in zip(epochs, arc.states, strict=True):
-        yield " ".join([epoch, *(f"{value: .15e}" for value in state)])
+    for epoch, state in zip(epochs, arc.states.tolist(), strict=True):
+        yield _DATA_LINE % (epoch, *state)
 
 
 def _epochs(arc: Segment, time_system: str) -> list[str]:
     if time_system != "TDB":
         return format_times(arc.et_us / 1e6, time_system.lower(), 6)
     # TDB has no leap seconds, so plain calendar arithmetic is exact.
-    moments = (J2000 + timedelta(microseconds=count) for count in arc.et_us.tolist())
-    return [moment.isoformat(timespec="microseconds") for moment in moments]
+    moments = np.datetime64(J2000, "us") + arc.et_us.astype("timedelta64[us]")
+    return list(np.datetime_as_string(moments))

@@ -76,8 +76,8 @@ def _link_to_barycentre(segments: EphemerisSegments) -> _Link | None:
     span_us = segments.arcs[0].et_us[0] - overhang_us, segments.arcs[-1].et_us[-1] + overhang_us
     note = f"A first segment places {centre.title()} about body {barycentre_id}"
     try:
-        et_us, states = place_nodes(
-            lambda us: segments.ephemerides.states(centre, barycentre_id, us / 1e6), *span_us, 0
+        ((et_us, states),) = place_nodes(
+            lambda us: segments.ephemerides.states(centre, barycentre_id, us / 1e6), span_us, [0]
         )
     except InputError:
         if centre != planet:
@@ -104,16 +104,8 @@ def spk_content(segments: EphemerisSegments, naif_id: int) -> bytes:
             notes = [*segments.notes, *(link.notes if link else ())]
             spiceypy.dafac(handle, [f"Name: {segments.name}", *notes])
             if link:
-                spiceypy.spkw13(
-                    *(handle, centre_id, link.barycentre_id, "J2000", link.et_s[0], link.et_s[-1]),
-                    *(
-                        f"centre of {segments.centre}"[:LONGEST_SEGMENT_NAME],
-                        DEGREE,
-                        len(link.et_s),
-                        link.states,
-                        link.et_s,
-                    ),
-                )
+                name = f"centre of {segments.centre}"
+                _write_segment(handle, centre_id, link.barycentre_id, name, link.et_s, link.states)
             for arc in segments.arcs:
                 et_s, states = arc.et_us / 1e6, arc.states.copy()
                 overhang_s = np.zeros(len(et_s))
@@ -123,10 +115,18 @@ def spk_content(segments: EphemerisSegments, naif_id: int) -> bytes:
                 states[:, :3] += states[:, 3:] * overhang_s[:, None]
                 kind = "thrust" if arc.is_thrusting else "coast"
                 name = f"{kind}{' (partial)' * arc.is_partial} {segments.name}"
-                spiceypy.spkw13(
-                    *(handle, naif_id, centre_id, "J2000", et_s[0], et_s[-1]),
-                    *(name[:LONGEST_SEGMENT_NAME], DEGREE, len(et_s), states, et_s),
-                )
+                _write_segment(handle, naif_id, centre_id, name, et_s, states)
         finally:
             spiceypy.dafcls(handle)
         return scratch.read_bytes()
+
+
+def _write_segment(
+    handle: int, body_id: int, centre_id: int, name: str, et_s: np.ndarray, states: np.ndarray
+) -> None:
+    import spiceypy
+
+    label = name[:LONGEST_SEGMENT_NAME]
+    spiceypy.spkw13(
+        handle, body_id, centre_id, "J2000", et_s[0], et_s[-1], label, DEGREE, len(et_s), states, et_s
+    )

@@ -1,6 +1,7 @@
 """The decision vector of a transfer: costates on even stages, homotopy parameters, and then θ."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,7 +69,7 @@ class Encoding:
     """
 
     def __init__(self, transfer: Transfer, scaled: ScaledProblem, stages: int) -> None:
-        self.problem, self.stages = scaled, stages
+        self.problem, self.stages, self._latest = scaled, stages, scaled
         self.is_timed, self.is_for_fuel = transfer.objective == "time", transfer.objective == "fuel"
         self._scales = np.array([limit.scale for limit in scaled.model.limits])
         places = np.arange(len(scaled.params()))
@@ -99,6 +100,10 @@ class Encoding:
         lower, upper = np.hstack([[-costates, costates], self._param_bounds, self._design_bounds])
         return lower, upper
 
+    @cached_property
+    def size(self) -> int:
+        return len(self.bounds[0])
+
     @property
     def slices(self) -> dict[str, slice]:
         size, first = STATES * self.stages, self.design_entries.start
@@ -113,7 +118,13 @@ class Encoding:
         return {name: slice(*part) for name, part in parts.items()}
 
     def problem_at(self, x: np.ndarray) -> ScaledProblem:
-        return self.problem.at(np.clip(x[self.design_entries], *self._design_bounds))
+        """Return the problem at the vector's θ. The latest is kept, as ends are slow to place."""
+        if not len(self.problem.boundary.space):
+            return self.problem
+        design, latest = np.clip(x[self.design_entries], *self._design_bounds), self._latest
+        if not np.array_equal(design, latest.boundary.design):
+            latest = self._latest = self.problem.at(design)
+        return latest
 
     def fractions(self, x: np.ndarray) -> np.ndarray:
         """Return the stage boundaries, which always include the encounters."""
@@ -127,9 +138,9 @@ class Encoding:
 
     def checked(self, x: ArrayLike) -> np.ndarray:
         vector = np.asarray(x, dtype=float)
-        if vector.shape != (size := len(self.bounds[0]),):
+        if vector.shape != (self.size,):
             raise InputError(
-                f"the decision vector must have {size} entries, not the shape {vector.shape}"
+                f"the decision vector must have {self.size} entries, not the shape {vector.shape}"
             )
         return vector
 

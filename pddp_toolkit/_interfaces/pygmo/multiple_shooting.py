@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,10 @@ from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.results.verification import LARGEST_DEFECT, VERIFYING_TOLERANCE
 
 _LARGEST_COORDINATE = 1e4
+# The column of an input that is no variable, such as the first stage's state.
+_NONE = -1
+# The place of the two fractions among a stage's inputs.
+_BEFORE_TIMES = -2
 
 
 class MultipleShooting(SingleShooting):
@@ -119,61 +124,84 @@ class MultipleShooting(SingleShooting):
         head = self.encode(self.costates_along(flight, nodes), flight)
         return np.concatenate([head, nodes[1:, :STATES].ravel(), fractions[1:-1]])
 
+    @cached_property
     def sparsity(self) -> np.ndarray:
         """The objective, Ψ and each defect depend on one stage, but a peak may lie in any."""
-        last, size = self.stages - 1, self._first_time + self.stages - 1
-        columns = [self._columns(last)] * (1 + self.problem.model.conditions)
-        for k in range(last):
-            following = self._first_state + STATES * k + np.arange(STATES)
-            columns += [np.sort(np.append(self._columns(k), entry)) for entry in following]
-        columns += [np.arange(size)] * (len(self.problem.model.limits) + self._mass_limits)
-        rows = np.repeat(np.arange(len(columns)), [len(row) for row in columns])
-        return np.column_stack([rows, np.concatenate(columns)])
+        limits = len(self.problem.model.limits) + self._mass_limits
+        columns = [
+            np.tile(self._arrival_columns, (1 + self.problem.model.conditions, 1)),
+            self._defect_columns,
+            np.tile(np.arange(self.size), (limits, 1)),
+        ]
+        counts = np.concatenate([(part != _NONE).sum(axis=1) for part in columns])
+        rows = np.repeat(np.arange(len(counts)), counts)
+        return np.column_stack([rows, np.concatenate([part[part != _NONE] for part in columns])])
 
     def jacobian(
         self, x: np.ndarray, flight: Flight, instants: np.ndarray, gradients: np.ndarray
     ) -> np.ndarray:
-        """Return the Jacobian, with the defects' rows after those of the objective and Ψ."""
-        fractions, joints = self.fractions(x), self.stages - 1
-        homes = np.minimum(fractions.searchsorted(instants, side="right") - 1, joints)
-        stages = np.append(homes, np.arange(joints))
-        by_vector = self._point_jacobians(x, flight, stages, np.append(instants, fractions[1:-1]))
-        rows = np.einsum("ij,ijk->ik", gradients, by_vector[: len(gradients)])
-        defects = by_vector[len(gradients) :, :STATES]
-        for k, end in enumerate(flight.ends[:-1]):
-            rates = self.problem.rates(flight.params, fractions[k + 1], end)
-            defects[k, :, self._first_time + k] += rates[:STATES]
-        defects = defects.reshape(self.defect_count, len(x))
-        defects[:, self._first_state : self._first_time] -= np.eye(self.defect_count)
-        return np.insert(rows, [1 + self.problem.model.conditions], defects, axis=0)
+        """Return the Jacobian of those functions alone. The defects' rows would fill the memory."""
+        homes = self.fractions(x)[1:-1].searchsorted(instants, side="right")
+        by_inputs = np.vecmat(gradients, self._stage_jacobians(x, flight, homes, instants))
+        # The spare column takes the entries for inputs that a stage does not have.
+        rows = np.zeros((len(instants), self.size + 1))
+        np.put_along_axis(rows, self._stage_columns[homes], by_inputs, axis=1)
+        return rows[:, :-1]
 
-    def _point_jacobians(
+    def gradient(self, x: np.ndarray, flight: Flight, jacobian: np.ndarray) -> np.ndarray:
+        ends, at_arrival = self.fractions(x)[1:-1], 1 + self.problem.model.conditions
+        by_inputs = self._stage_jacobians(x, flight, np.arange(len(ends)), ends)[:, :STATES]
+        for k, end in enumerate(ends):
+            by_inputs[k, :, -1] = self.problem.rates(flight.params, end, flight.ends[k])[:STATES]
+        defects = np.insert(by_inputs, _BEFORE_TIMES, -1.0, axis=2).ravel()
+        return np.concatenate(
+            [
+                jacobian[:at_arrival, self._arrival_columns].ravel(),
+                defects[self._defect_columns.ravel() != _NONE],
+                jacobian[at_arrival:].ravel(),
+            ]
+        )
+
+    def _stage_jacobians(
         self, x: np.ndarray, flight: Flight, stages: np.ndarray, instants: np.ndarray
     ) -> np.ndarray:
-        """Return the Jacobian of the point at each instant with respect to the vector."""
+        """Return the Jacobian of the point at each fixed instant in its stage's inputs."""
         (_, indices), starts = self.live_params(x), self.fractions(x)[stages]
         matrices, nodes = transitions(flight, starts, instants, indices), self.nodes(x)
-        jacobians = np.zeros((len(stages), CANONICAL, len(x)))
-        by_departure = matrices[:, :, :STATES] * (stages == 0)[:, None, None]
-        jacobians[:, :, STATES * self.stages : self._first_state] = self.by_entries(
-            x, flight, matrices[:, :, CANONICAL:], by_departure
-        )
-        for jacobian, matrix, k, start in zip(jacobians, matrices, stages, starts, strict=True):
-            jacobian[:, STATES * k : STATES * (k + 1)] = matrix[:, STATES:CANONICAL]
-            if k:
-                first = self._first_state + STATES * (k - 1)
-                jacobian[:, first : first + STATES] = matrix[:, :STATES]
-                rates = self.problem.rates(flight.params, start, nodes[k])
-                jacobian[:, self._first_time + k - 1] = -matrix[:, :CANONICAL] @ rates
-        return jacobians
+        by_state = matrices[:, :, :STATES]
+        by_departure = by_state * (stages == 0)[:, None, None]
+        by_shared = self.by_entries(x, flight, matrices[:, :, CANONICAL:], by_departure)
+        by_times = np.zeros((len(stages), CANONICAL, 2))
+        for i, k in enumerate(stages):
+            rates = self.problem.rates(flight.params, starts[i], nodes[k])
+            by_times[i, :, 0] = -matrices[i, :, :CANONICAL] @ rates
+        return np.dstack([matrices[:, :, STATES:CANONICAL], by_shared, by_state, by_times])
 
-    def _columns(self, k: int) -> np.ndarray:
-        """Return the entries on which the end of stage k depends."""
-        own = STATES * k + np.arange(STATES)
-        params = np.arange(STATES * self.stages, self._first_state)
-        states = self._first_state - STATES + own if k else own[:0]
-        times = self._first_time + np.arange(max(0, k - 1), min(k + 1, self.stages - 1))
-        return np.concatenate([own, params, states, times])
+    @cached_property
+    def _stage_columns(self) -> np.ndarray:
+        """The entries that hold each stage's inputs, in rising order.
+
+        These are its costates, the entries that all stages share, its first state, and the
+        fractions at which it starts and ends.
+        """
+        costates = np.arange(STATES * self.stages).reshape(-1, STATES)
+        shared = np.tile(np.arange(costates.size, self._first_state), (self.stages, 1))
+        states = self._first_state - STATES + costates
+        states[0] = _NONE
+        edges = np.array([_NONE, *range(self._first_time, self.size), _NONE])
+        return np.column_stack([costates, shared, states, edges[:-1], edges[1:]])
+
+    @property
+    def _arrival_columns(self) -> np.ndarray:
+        last = self._stage_columns[-1]
+        return np.asarray(last[last != _NONE])
+
+    @cached_property
+    def _defect_columns(self) -> np.ndarray:
+        """A defect depends on its stage's inputs, and on one entry of the next stage's state."""
+        inputs = self._stage_columns[:-1].repeat(STATES, axis=0)
+        following = np.arange(self._first_state, self._first_time)
+        return np.insert(inputs, _BEFORE_TIMES, following, axis=1)
 
     def fractions(self, x: np.ndarray) -> np.ndarray:
         return np.concatenate([[0.0], x[self._first_time :], [1.0]])

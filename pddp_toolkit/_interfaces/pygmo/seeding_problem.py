@@ -112,29 +112,26 @@ class SeedingProblem:
             raise InputError(f"a batch must have {size} entries a seed, not {np.size(xs)} in all")
         scaled = scaled_problem(self._transfer)
         seeds = _within_bounds(scaled, xs)
-        scratch, scores = (
-            (np.zeros((1, ROW_WIDTH)), np.zeros((2, scaled.model.output_size))),
-            np.zeros(len(seeds)),
-        )
         # Seeds with the same ends share one call.
         batch = 1 if np.isfinite(scaled.boundary.space.upper).any() else max(1, len(seeds))
+        scores = np.zeros(len(seeds))
         for first in range(0, len(seeds), batch):
             problem, part = _problem_of(scaled, seeds[first]), slice(first, first + batch)
-            scores[part], own = (
-                0.0 if problem.boundary.has_finite_ends else np.nan,
-                scores[part].copy(),
-            )
-            for i, phase in enumerate(
-                phase_problems(problem) if problem.boundary.has_finite_ends else ()
-            ):
-                propagator = phase.propagator(_energy_params(phase), self._most_steps)
-                ends, entries = (
-                    np.array([phase.boundary.departure, phase.boundary.arrival]),
-                    seeds[part, i * _SIZE :],
-                )
-                score_seeds(propagator, ends, entries.copy(), *scratch, own)
-                scores[part] += own
+            scores[part] = self._scores(problem, seeds[part])
         return np.fmin(scores * scaled.model.speed_m_s, CRASH_M_S)
+
+    def _scores(self, problem: ScaledProblem, seeds: np.ndarray) -> np.ndarray:
+        """Return each seed's non-dimensional score over all the legs, or NaN if it crashes."""
+        if not problem.boundary.has_finite_ends:
+            return np.full(len(seeds), np.nan)
+        total, scores = np.zeros((2, len(seeds)))
+        scratch = np.zeros((1, ROW_WIDTH)), np.zeros((2, problem.model.output_size))
+        for i, phase in enumerate(phase_problems(problem)):
+            propagator = phase.propagator(_energy_params(phase), self._most_steps)
+            ends = np.array([phase.boundary.departure, phase.boundary.arrival])
+            score_seeds(propagator, ends, seeds[:, i * _SIZE :].copy(), *scratch, scores)
+            total += scores
+        return np.asarray(total)
 
     def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the lower and the upper bounds of the decision vector."""

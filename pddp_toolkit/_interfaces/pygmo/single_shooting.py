@@ -56,9 +56,14 @@ class SingleShooting(Encoding):
     def vector(self, solution: Solution) -> np.ndarray:
         return vector_along(self, solution._verification.flight, solution.converged)
 
+    @property
     def sparsity(self) -> np.ndarray | None:
-        """Return the row and column of each entry of the gradient, or None if it is dense."""
+        """The row and column of each entry of the gradient, or None if it is dense."""
         return None
+
+    def gradient(self, x: np.ndarray, flight: Flight, jacobian: np.ndarray) -> np.ndarray:
+        """Return the entries that pygmo takes, given the rows that `jacobian` led to."""
+        return jacobian.ravel()
 
     def jacobian(
         self, x: np.ndarray, flight: Flight, instants: np.ndarray, gradients: np.ndarray

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -145,14 +146,20 @@ class TransferProblem:
             The Jacobian, row after row; zero for a flight that crashes. For multiple shooting it
             holds only the entries that `gradient_sparsity` lists.
         """
-        encoding = self._encoding
-        vector, flight, entries = encoding.checked(x), self._fly(x), encoding.sparsity()
-        jacobian = np.zeros((self._fitness_size, len(vector)))
-        if flight and flight.complete:
-            jacobian = np.nan_to_num(self._jacobian(vector, flight), posinf=0.0, neginf=0.0)
-        return jacobian.ravel() if entries is None else jacobian[tuple(entries.T)]
+        encoding, flight = self._encoding, self._fly(x)
+        if flight is None or not flight.complete:
+            return np.zeros(len(self.gradient_sparsity()))
+        vector, design = encoding.checked(x), encoding.design_entries
+        values = encoding.gradient(vector, flight, self._jacobian(vector, flight))
+        if _needs_differences(flight.problem):
+            rows, columns = self.gradient_sparsity().T
+            is_design = (design.start <= columns) & (columns < design.stop)
+            differences = self._design_differences(vector, flight.problem)
+            values[is_design] = differences[rows[is_design], columns[is_design] - design.start]
+        return np.where(np.isfinite(values), values, 0.0)
 
     def _jacobian(self, x: np.ndarray, flight: Flight) -> np.ndarray:
+        """Return a dense row for each entry of the fitness, except the defects between stages."""
         encoding, scaled, read = self._encoding, flight.problem, readings(flight)
         peaks = read.instants
         at_arrival = 1 + scaled.model.conditions
@@ -169,14 +176,10 @@ class TransferProblem:
         jacobian = np.vstack([jacobian, by_mass * scaled.model.rating.uses_propellant])
         jacobian[0] *= encoding.is_for_fuel
         last = len(jacobian) - len(by_mass)
-        if boundary.has_junctions or boundary.space.budget.moves:
-            jacobian[:, encoding.design_entries] = self._design_differences(x, scaled)
-        elif len(scaled.boundary.space):
+        if len(boundary.space) and not _needs_differences(scaled):
             # Besides the flight, θ moves the target, and the dates at which the peaks fall.
-            moves, by_design = (
-                encoding.design_slopes(x, scaled),
-                jacobian[:, encoding.design_entries],
-            )
+            moves = encoding.design_slopes(x, scaled)
+            by_design = jacobian[:, encoding.design_entries]
             by_design[0] += encoding.is_timed * scaled.model.time_days * moves.duration
             if scaled.model.has_arrival_state:
                 by_design[1 : 1 + COORDINATES] -= moves.arrival.T
@@ -186,7 +189,7 @@ class TransferProblem:
         return jacobian
 
     def _design_differences(self, x: np.ndarray, scaled: ScaledProblem) -> np.ndarray:
-        """Use central differences, since an encounter's date moves two legs' stages and a jump."""
+        """Return the Jacobian of the fitness in θ, by central differences."""
         entries, (lower, upper) = self._encoding.design_entries, self.get_bounds()
         columns = np.zeros((self._fitness_size, len(scaled.boundary.space)))
         for i, nudge in enumerate(_DESIGN_NUDGE * radian_units(scaled)):
@@ -203,8 +206,8 @@ class TransferProblem:
 
     def gradient_sparsity(self) -> np.ndarray:
         """The row and the column of each entry of the gradient."""
-        entries, shape = self._encoding.sparsity(), (self._fitness_size, len(self.get_bounds()[0]))
-        return np.argwhere(np.ones(shape)) if entries is None else entries
+        entries, shape = self._encoding.sparsity, (self._fitness_size, self._encoding.size)
+        return np.argwhere(np.ones(shape)) if entries is None else entries.copy()
 
     def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower and the upper bounds of the decision vector."""
@@ -261,11 +264,14 @@ class TransferProblem:
             )
         return self._encoding.vector(solution)
 
-    @property
+    @cached_property
     def _encoding(self) -> SingleShooting:
-        return _LAYOUTS[self._layout][0](
-            self._transfer, scaled_problem(self._transfer), self._stages
-        )
+        kind, _ = _LAYOUTS[self._layout]
+        return kind(self._transfer, scaled_problem(self._transfer), self._stages)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The encoding holds the addresses of compiled code, which mean nothing to another process.
+        return {key: value for key, value in vars(self).items() if key != "_encoding"}
 
     @property
     def _fitness_size(self) -> int:
@@ -278,6 +284,11 @@ class TransferProblem:
             np.isfinite(vector).all() and encoding.problem_at(vector).boundary.has_finite_ends
         )
         return encoding.propagate(vector) if is_flyable else None
+
+
+def _needs_differences(scaled: ScaledProblem) -> bool:
+    """Whether θ acts in ways that the analytic Jacobian omits: on an encounter, or on a mass."""
+    return bool(scaled.boundary.has_junctions or scaled.boundary.space.budget.moves)
 
 
 def _physics(transfer: Transfer) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import InitVar, asdict, dataclass, field, fields, replace
 from functools import cache, cached_property, partial
@@ -250,9 +250,7 @@ class Solution(Trajectory):
         details = {
             key: figures[key] for key in ("method", "message", "iterations", "solve_seconds")
         }
-        flown = partial(
-            _reverified, transfer, cache(partial(in_physics_of, transfer=transfer)), details
-        )
+        flown = _RecordReader(transfer, record, details).solution
         result = flown(record, figures["status"])
         found = [Family(flown(e, "converged"), hits) for e, hits in stored.read_families(record)]
         if figures["converged"] and not result.converged:
@@ -281,35 +279,43 @@ class Solution(Trajectory):
         return Summary(*(getattr(self, name) for name in Summary._fields))
 
 
-def _reverified(
-    transfer: Transfer,
-    in_physics: Callable[[int], Transfer],
-    details: dict[str, Any],
-    entry: Mapping[str, Any],
-    status: Status,
-) -> Solution:
-    """Verify one trajectory of a record in today's physics, or failing that in its own."""
+class _RecordReader:
+    """Verifies the trajectories of one record, which are the result's own and its families'."""
 
-    def flown(physics: Transfer) -> Solution:
-        iterate = stored.read_iterate(physics, entry)
-        solution = Solution(
-            transfer, iterate, repropagate(physics, iterate), status=status, **details
-        )
-        if not solution.converged:
-            return solution
-        if reason := newer_fault(entry, iterate, solution._verification):
-            return replace(solution, status="not_converged", message=reason)
-        actual = {key: getattr(solution, key) for key in (*stored.FLOWN_FIGURES, "initial_mass_kg")}
-        stored.check_against_flight(entry, actual, solution._verification.faults)
+    def __init__(
+        self, transfer: Transfer, record: Mapping[str, Any], details: dict[str, Any]
+    ) -> None:
+        self._transfer, self._record, self._details = transfer, record, details
+        self._in_physics = cache(partial(in_physics_of, transfer=transfer))
+        self._own_flight = cache(partial(_propagated, record))
+
+    def solution(self, entry: Mapping[str, Any], status: Status) -> Solution:
+        """Verify one trajectory in today's physics, or failing that in its own."""
+        version, flown = stored.physics_format(entry), partial(self._flown, entry, status)
+        if version is None or self._in_physics(version) is self._transfer:
+            return flown(self._transfer)
+        with suppress(InputError):
+            if status == "converged" and (today := flown(self._transfer)).converged:
+                return today
+        solution = replace(flown(self._in_physics(version)), _physics_format=version)
+        if solution.converged:
+            return replace(solution, status="not_converged", message=CHANGED_PHYSICS)
         return solution
 
-    version = stored.physics_format(entry)
-    if version is None or in_physics(version) is transfer:
-        return flown(transfer)
-    with suppress(InputError):
-        if status == "converged" and (today := flown(transfer)).converged:
-            return today
-    solution = replace(flown(in_physics(version)), _physics_format=version)
-    if solution.converged:
-        return replace(solution, status="not_converged", message=CHANGED_PHYSICS)
-    return solution
+    def _flown(self, entry: Mapping[str, Any], status: Status, physics: Transfer) -> Solution:
+        # The best family is the result itself, which is propagated only once.
+        is_own = entry.get("trajectory") == self._record["trajectory"]
+        iterate, verification = self._own_flight(physics) if is_own else _propagated(entry, physics)
+        solution = Solution(self._transfer, iterate, verification, status=status, **self._details)
+        if not solution.converged:
+            return solution
+        if reason := newer_fault(entry, iterate, verification):
+            return replace(solution, status="not_converged", message=reason)
+        actual = {key: getattr(solution, key) for key in (*stored.FLOWN_FIGURES, "initial_mass_kg")}
+        stored.check_against_flight(entry, actual, verification.faults)
+        return solution
+
+
+def _propagated(entry: Mapping[str, Any], physics: Transfer) -> tuple[Iterate, Verification]:
+    iterate = stored.read_iterate(physics, entry)
+    return iterate, repropagate(physics, iterate)
