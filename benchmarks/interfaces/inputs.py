@@ -76,14 +76,6 @@ class Inputs:
         )
         return Flight(transfer, self.folder / f"spiral_{revolutions}")
 
-    @cache  # noqa: B019
-    def population(self, revolutions: int, layout: str) -> pg.population:
-        """One individual, which is the spiral's solution."""
-        flight = self.spiral(revolutions)
-        population = pg.population(pddp.make_problem(flight.transfer, layout=layout))
-        population.push_back(population.problem.extract(object).decision_vector(flight.solution))
-        return population
-
     @cached_property
     def hop(self) -> Flight:
         """A flight between two asteroids, with an engine strong enough for any such draw."""
@@ -102,3 +94,14 @@ class Inputs:
         heading = ",".join([*STATE_COLUMNS, "duration_days", "mass_kg"])
         np.savetxt(table, np.column_stack(hops[1:]), "%.17g", ",", header=heading, comments="")
         return Flight(pddp.Transfer(**hops.scenario(0)), self.folder / "legs").scenario, table
+
+
+@cache
+def population_of(
+    flight: Flight, layout: str = "single_shooting", stages: int | None = None
+) -> pg.population:
+    """One individual, which is the flight's solution."""
+    problem = pddp.make_problem(flight.transfer.replace(stages=stages), layout=layout)
+    population = pg.population(problem)
+    population.push_back(problem.extract(object).decision_vector(flight.solution))
+    return population

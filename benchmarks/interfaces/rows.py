@@ -13,7 +13,7 @@ import pygmo as pg
 from matplotlib.figure import Figure
 
 import pddp_toolkit as pddp
-from benchmarks.interfaces.inputs import Inputs
+from benchmarks.interfaces.inputs import Inputs, population_of
 from pddp_toolkit._interfaces.cli.main import main
 
 SEARCH = ["pddp_toolkit._solver.search.driver:run_plan"]
@@ -67,11 +67,13 @@ class Case:
         return Command(["solve", self.inputs.spiral(self.size).scenario, "--out", self.out])
 
     def pygmo(self, method: str, layout: str = "single_shooting"):
-        population = self.inputs.population(self.size, layout)
-        return partial(getattr(population.problem, method), population.get_x()[0])
+        return _evaluation(population_of(self.inputs.spiral(self.size), layout), method)
+
+    def pygmo_of_hop(self, method: str):
+        return _evaluation(population_of(self.inputs.hop, stages=self.size), method)
 
     def evolve(self):
-        solved = self.inputs.population(self.size, "single_shooting")
+        solved = population_of(self.inputs.spiral(self.size))
         (x,), population = solved.get_x(), pg.population(solved.problem)
         costates = solved.problem.extract(object).slices["costates"]
         x[costates] *= np.random.default_rng(self.inputs.seed).normal(1, 1e-3, costates.stop)
@@ -162,6 +164,10 @@ class Case:
         return draw
 
 
+def _evaluation(population: pg.population, method: str) -> Callable[[], object]:
+    return partial(getattr(population.problem, method), population.get_x()[0])
+
+
 def _flags(**values: object) -> list[str]:
     return [f"--{key.replace('_', '-')}={value}" for key, value in values.items()]
 
@@ -175,20 +181,22 @@ class Row(NamedTuple):
     beneath: list[str]
 
 
-def _pygmo(*arguments: str) -> Callable[[Case], Callable[[], object]]:
-    return lambda case: case.pygmo(*arguments)
-
-
 _SPIRAL, _POINTS, _LEGS = (10, "revolutions"), (10, "points"), (1000, "legs")
-_STARTS, _SAMPLES, _DATES = (4, "starts"), (100, "samples"), (30, "dates")
+_STARTS, _SAMPLES, _DATES = (4, "starts"), (30, "samples"), (30, "dates")
+_STAGES, _MULTIPLE = (6, "stages"), partial(Case.pygmo, layout="multiple_shooting")
 # A command that takes a result propagates it again first.
 ROWS = [
     Row("solve", Case.solve, *_SPIRAL, SEARCH),
     Row("pddp solve", Case.solve_command, *_SPIRAL, SEARCH + PROPAGATION + RENDERING),
-    Row("fitness", _pygmo("fitness"), *_SPIRAL, PROPAGATION),
-    Row("gradient", _pygmo("gradient"), *_SPIRAL, PROPAGATION),
-    Row("fitness, multiple", _pygmo("fitness", "multiple_shooting"), *_SPIRAL, PROPAGATION),
-    Row("gradient, multiple", _pygmo("gradient", "multiple_shooting"), *_SPIRAL, PROPAGATION),
+    *(
+        row
+        for method in ("fitness", "gradient")
+        for row in (
+            Row(method, partial(Case.pygmo, method=method), *_SPIRAL, PROPAGATION),
+            Row(f"{method}, multiple", partial(_MULTIPLE, method=method), *_SPIRAL, PROPAGATION),
+            Row(f"{method}, hop", partial(Case.pygmo_of_hop, method=method), *_STAGES, PROPAGATION),
+        )
+    ),
     Row("evolve", Case.evolve, *_SPIRAL, SEARCH),
     Row("sweep", Case.sweep, *_POINTS, SEARCH),
     Row("pddp sweep", Case.sweep_command, *_POINTS, SEARCH + RENDERING),

@@ -30,12 +30,14 @@ def axes(ax: Axes | None, *, solid: bool = False) -> Any:
     return ax
 
 
-def png(draw: Callable[[Axes], object], size_inches: tuple[float, float], dpi: int) -> bytes:
-    """Return a picture of one pair of axes, which `draw` fills, without using pyplot."""
+def png(
+    draw: Callable[[Any], object], size_inches: tuple[float, float], dpi: int, rows: int = 1
+) -> bytes:
+    """Return a picture of the axes, or the column of them, that `draw` fills, without pyplot."""
     from matplotlib.figure import Figure
 
     figure, picture = Figure(figsize=size_inches, dpi=dpi, layout="constrained"), io.BytesIO()
-    draw(figure.add_subplot())
+    draw(figure.subplots(rows, sharex=True))
     figure.savefig(picture, format="png")
     return picture.getvalue()
 

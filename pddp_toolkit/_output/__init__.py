@@ -1,1 +1,1 @@
-"""The folders that `Solution.save` and `Sweep.save` write."""
+"""The files and tables that solutions and studies are saved as."""

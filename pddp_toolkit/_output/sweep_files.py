@@ -5,28 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from pddp_toolkit._drawing.style import png
-from pddp_toolkit._output.files import (
-    csv_content,
-    first_bytes,
-    set_aside,
-    writable_folder,
-    write_atomically,
-)
+from pddp_toolkit._output.files import csv_content, write_atomically
+from pddp_toolkit._output.study_files import write_tables
 
 TABLE_NAME, PICTURE_NAME, BEST_NAME = "sweep.csv", "sweep.png", "best"
-_LARGEST_TABLE_BYTES = 100_000_000
 
 
 def save_sweep(
     rows: list[dict[str, Any]], draw: Callable[[Any], None], directory: str | Path
 ) -> Path:
     """Write the rows as a table, and what `draw` puts on its axes as a picture."""
-    folder = writable_folder(directory)
     columns = list(dict.fromkeys(key for row in rows for key in row))
     table = csv_content(columns, ([row.get(key) for key in columns] for row in rows))
-    if not _supersedes(first_bytes(folder / TABLE_NAME, _LARGEST_TABLE_BYTES), table):
-        set_aside(folder, (TABLE_NAME, PICTURE_NAME, BEST_NAME), "the folder held another study")
-    write_atomically(folder / TABLE_NAME, table)
+    folder = write_tables(
+        directory, {TABLE_NAME: table}, [PICTURE_NAME, BEST_NAME], "study", _supersedes
+    )
     write_atomically(folder / PICTURE_NAME, png(draw, size_inches=(8, 5.5), dpi=130))
     return folder
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pddp_toolkit as pddp
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._interfaces.cli.parts.statuses import NOT_CONVERGED
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,4 +19,4 @@ def run(arguments: argparse.Namespace) -> int:
     except InputError as error:
         raise InputError(f"{arguments.scenario}: {error}") from None
     print(estimate)
-    return int(estimate.status != "estimate")
+    return 0 if estimate.status == "estimate" else NOT_CONVERGED

@@ -11,8 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import pddp_toolkit as pddp
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
-from pddp_toolkit._interfaces.cli.solve import NOT_CONVERGED, check_workers, with_flags
+from pddp_toolkit._interfaces.cli.parts.searches import (
+    add_resumable_folder,
+    add_run_arguments,
+    running,
+    with_flags,
+)
+from pddp_toolkit._interfaces.cli.parts.statuses import NOT_CONVERGED
 
 if TYPE_CHECKING:
     from pddp_toolkit._problem.readers.leg_tables import LegTable
@@ -27,22 +32,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", type=Path, metavar="SCENARIO.toml", help="it needs no [transfer]")
     add("table", type=Path, metavar="LEGS.csv", help="x0 to vz0, x1 to vz1, duration_days, mass_kg")
-    add("--out", type=Path, required=True, metavar="DIR", help="an interrupted run resumes there")
+    add_resumable_folder(parser)
     add("--objective", metavar="fuel|time|initial_mass", help="by default, the scenario's")
     add("--no-search", action="store_true", help="leave a leg unsolved if its local solve fails")
-    add("--workers", type=int, metavar="N", help="cores that share the legs")
-    add(
-        "--time-limit", dest="time_limit_s", metavar="SECONDS", help="for each leg that is searched"
-    )
-    add("--quiet", action="store_true", help="show no progress")
+    add("--time-limit", dest="time_limit_s", metavar="SECONDS", help="for each leg's search")
+    add_run_arguments(parser, "cores that share the legs")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from pddp_toolkit._output.files import writable_folder
     from pddp_toolkit._output.leg_files import save_legs
     from pddp_toolkit._problem.readers.leg_tables import LegTable
 
-    check_workers(arguments)
     try:
         table = LegTable(arguments.table)
         columns, faults = table.numbers()
@@ -52,17 +52,9 @@ def run(arguments: argparse.Namespace) -> int:
     transfer = with_flags(_load(arguments.scenario, arguments.table, given, faults), arguments)
     if "mjd0" in columns and "start_days" not in given:
         given |= _start_days(transfer, columns["mjd0"])
-    folder = writable_folder(arguments.out)
-    with ProgressLine(sys.stderr) as progress:
-        legs = pddp.solve_legs(
-            transfer,
-            **given,
-            objective=arguments.objective,
-            search=not arguments.no_search,
-            workers=arguments.workers,
-            progress=None if arguments.quiet else progress,
-            checkpoint=folder / "parts",
-        )
+    with running(arguments, "parts") as options:
+        given |= {"objective": arguments.objective, "search": not arguments.no_search}
+        legs = pddp.solve_legs(transfer, **given, **options)
     # The summary comes first, so that a full disk cannot cost it.
     print(f"{legs}.")
     if "mass_kg" not in given:
@@ -77,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
         print("The run was interrupted or lost a task; the same command resumes it.")
     sys.stdout.flush()
     separator = table.separator.strip(" ") or ("," if table.decimal_mark == "." else ";")
-    print(f"The table is {save_legs(folder, _rows(table, legs, faults), separator)}")
+    print(f"The table is {save_legs(arguments.out, _rows(table, legs, faults), separator)}")
     is_decided = (legs.converged | (legs.status == "infeasible")).any()
     return 0 if legs.is_complete and is_decided else NOT_CONVERGED
 

@@ -16,34 +16,26 @@ from importlib import import_module
 from typing import Any
 
 from pddp_toolkit._errors import InputError
+from pddp_toolkit._interfaces.cli.parts.statuses import BAD_INPUT, CLOSED_PIPE, INTERRUPTED
 
+#: Each command's module, whose last name is the command's, and its summary.
 COMMANDS = {
     "solve": "solve a scenario and write the results",
     "estimate": "estimate a spiral from its orbit-averaged problem, without verifying it",
-    "sweep": "solve a scenario over the values of one or two keys, and plot the trade",
+    "trades.sweep": "solve a scenario over the values of one or two keys, and plot the trade",
     "legs": "solve every leg of a CSV table, for least fuel, least time or the greatest mass",
-    "flybys": "search the sequences of flybys between a scenario's ends, and rank the missions",
-    "study": "solve each date of a launch window in the real sky, and tabulate its shadows",
+    "trades.flybys": "search the sequences of flybys between two ends, and rank the missions",
+    "trades.study": "solve each date of a launch window in the real sky, and list its shadows",
     "orbit": "compute a named orbit in the real sky, and write it as a result",
-    "outages": "find what an unforeseen loss of thrust costs, at each moment of a result",
-    "robust": "design a flight that recovers from such a loss at any moment",
-    "disperse": "fly a result many times with errors, under guidance, for its margins and risks",
+    "operations.outages": "find what an unforeseen loss of thrust costs at each moment",
+    "operations.robust": "design a flight that recovers from such a loss at any moment",
+    "operations.disperse": "fly a result many times with errors, for its margins and risks",
     "eclipses": "report the eclipses of a result, or sweep its departure epoch",
     "export": "write a result as an ephemeris, as burns to fly, or as a scenario in the real sky",
     "compile": "fill the cache of compiled code, as for a container image or a cluster",
     "example": "list the shipped scenarios, or print one",
     "plugins": "list the installed plugins and their settings",
 }
-#: The commands whose modules lie in a sub-package.
-_HOMES = {
-    "outages": "operations.outages",
-    "robust": "operations.robust",
-    "sweep": "trades.sweep",
-    "flybys": "trades.flybys",
-}
-BAD_INPUT = 2
-INTERRUPTED = 130
-CLOSED_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -109,9 +101,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_PrintVersion, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
-    for name, summary in COMMANDS.items():
-        module = import_module(f"pddp_toolkit._interfaces.cli.{_HOMES.get(name, name)}")
-        command = commands.add_parser(name, help=summary, description=summary)
+    for path, summary in COMMANDS.items():
+        module = import_module(f"pddp_toolkit._interfaces.cli.{path}")
+        command = commands.add_parser(path.rpartition(".")[2], help=summary, description=summary)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import pddp_toolkit as pddp
-from pddp_toolkit._interfaces.cli.solve import NOT_CONVERGED
+from pddp_toolkit._interfaces.cli.parts.statuses import NOT_CONVERGED
 
 _MEASURES = ("period_days", "jacobi", "amplitude_km", "periapsis_km")
 

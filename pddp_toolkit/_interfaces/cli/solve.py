@@ -11,25 +11,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pddp_toolkit as pddp
-from pddp_toolkit._cores import MOST_WORKERS
+from pddp_toolkit._cores import default_workers
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
+from pddp_toolkit._interfaces.cli.parts.searches import (
+    EFFORTS,
+    add_run_arguments,
+    running,
+    with_flags,
+)
+from pddp_toolkit._interfaces.cli.parts.statuses import NOT_CONVERGED
 
 if TYPE_CHECKING:
-    from pddp_toolkit._problem.scenario.transfer import Transfer
     from pddp_toolkit._solver.results.solution import Family, Solution
 
-NOT_CONVERGED = 1
 MOST_FAMILIES_SHOWN = 10
 _DIRECTIONS = ("_azimuth_deg", "_elevation_deg")
-#: The flags that override a key of [solver].
-FLAG_OF_KEY = {
-    "method": "--method",
-    "effort": "--effort",
-    "seed": "--seed",
-    "restarts": "--restarts",
-    "time_limit_s": "--time-limit",
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,36 +33,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("scenario", type=Path, metavar="SCENARIO.toml", help="`pddp example` lists some")
     add("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
     add("--method", metavar="auto|published", help="ours (the default), or the paper's")
-    add("--effort", metavar="quick|normal|thorough", help="a longer search is never worse")
+    add("--effort", metavar=EFFORTS, help="a longer search is never worse")
     add("--seed", metavar="N", help="seed of every random choice")
     add("--restarts", metavar="N", help="independent searches; an interrupted set resumes")
-    add("--workers", type=int, metavar="N", help="processes that share the restarts")
     add("--time-limit", dest="time_limit_s", metavar="SECONDS", help="then keep the best so far")
     add("--guess", type=Path, metavar="RESULT.json", help="start from an earlier result")
-    add("--quiet", action="store_true", help="show no progress")
+    add_run_arguments(parser, "processes that share the restarts")
     add("--verbose", action="store_true", help="show each step of the search, and those declined")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from pddp_toolkit._interfaces.output.plot_process import PlotProcess
-    from pddp_toolkit._output.files import writable_folder
 
-    check_workers(arguments)
-    with PlotProcess() as plot_process:
+    # On one core a second process would gain nothing, and repeat some imports.
+    with PlotProcess(is_wanted=default_workers() > 1) as plot_process:
         transfer = with_flags(pddp.load(arguments.scenario), arguments)
-        guess = arguments.guess and pddp.load_result(arguments.guess)
-        folder = writable_folder(arguments.out)
+        guess, folder = arguments.guess and pddp.load_result(arguments.guess), arguments.out
+        is_single = transfer.solver.restarts == 1
         # Restarts run in other processes, whose log does not come back.
-        is_live = arguments.verbose and transfer.solver.restarts == 1
-        with ProgressLine(sys.stderr) as progress, _showing_log() if is_live else nullcontext():
+        is_live = arguments.verbose and is_single
+        with (
+            running(arguments, None if is_single else "restarts") as options,
+            _showing_log() if is_live else nullcontext(),
+        ):
+            if is_live:
+                options["progress"] = None
             try:
-                solution = pddp.solve(
-                    transfer,
-                    workers=arguments.workers,
-                    guess=guess,
-                    progress=None if arguments.quiet or is_live else progress,
-                    checkpoint=folder / "restarts" if transfer.solver.restarts > 1 else None,
-                )
+                solution = pddp.solve(transfer, guess=guess, **options)
             except InputError as error:
                 raise InputError(f"{arguments.scenario}: {error}") from None
         for step in solution.plan if arguments.verbose and not is_live else ():
@@ -80,23 +73,6 @@ def run(arguments: argparse.Namespace) -> int:
         )
     print(f"\nResults are in {folder}; the picture is {folder / PICTURE_NAME}")
     return 0 if solution.converged else NOT_CONVERGED
-
-
-def check_workers(arguments: argparse.Namespace) -> None:
-    if arguments.workers is not None and not 1 <= arguments.workers <= MOST_WORKERS:
-        raise InputError(f"--workers must be from 1 to {MOST_WORKERS}, not {arguments.workers}")
-
-
-def with_flags(transfer: Transfer, arguments: argparse.Namespace) -> Transfer:
-    from pddp_toolkit._problem.inputs.settings import settings_of
-
-    settings = settings_of(type(transfer.solver))
-    changes = {
-        key: settings[key].read(getattr(arguments, key), flag)
-        for key, flag in FLAG_OF_KEY.items()
-        if getattr(arguments, key, None) is not None
-    }
-    return transfer.replace(**changes)
 
 
 @contextmanager

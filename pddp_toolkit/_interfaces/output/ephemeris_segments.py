@@ -67,25 +67,21 @@ def ephemeris_segments(
     def microseconds(t_days: Any) -> Any:
         return departure_et * 1e6 + np.asarray(t_days) * DAY_S * 1e6
 
-    shortest_us, steps_us = SHORTEST_ARC_US, microseconds(solution.step_times_days)
+    steps_us = microseconds(solution.step_times_days)
     switches_us = microseconds(np.ravel(solution.thrust_arcs_days))
     partial_us = microseconds(np.ravel(solution.partial_arcs_days))
-    # No polynomial may span a flyby, so the end of a leg is an edge even if a switch is near.
     spans_days = np.reshape([0, *solution._seams_days.ravel(), solution.duration_days], (-1, 2))
     seams_us = [round(seam_us) for seam_us in microseconds(spans_days[1:, 0])]
     ends_us = math.floor(microseconds(0)), math.ceil(microseconds(solution.duration_days))
-    edges_us = [ends_us[0]]
-    for end_us in (*seams_us, ends_us[1]):
-        for switch_us in switches_us:
-            if edges_us[-1] + shortest_us < switch_us < end_us - shortest_us:
-                edges_us.append(round(switch_us))
-        edges_us += [end_us] * (end_us > edges_us[-1] + FEWEST_NODES or end_us == ends_us[1])
+    edges_us = _arc_edges(*ends_us, seams_us, switches_us)
 
     def segment(et_us: np.ndarray, states: np.ndarray) -> Segment:
         start_us, stop_us = et_us[[0, -1]]
         is_thrusting = bool(switches_us.searchsorted((start_us + stop_us) / 2) % 2)
-        first, last = partial_us.searchsorted([start_us + shortest_us, stop_us - shortest_us])
-        return Segment(et_us, states, is_thrusting, is_thrusting and bool(first % 2 or last > first))
+        inside_us = start_us + SHORTEST_ARC_US, stop_us - SHORTEST_ARC_US
+        first, last = partial_us.searchsorted(inside_us)
+        is_partial = is_thrusting and bool(first % 2 or last > first)
+        return Segment(et_us, states, is_thrusting, is_partial)
 
     arcs = []
     for span, pairs in groupby(pairwise(edges_us), lambda pair: bisect(seams_us, sum(pair) / 2)):
@@ -97,6 +93,26 @@ def ephemeris_segments(
     notes = flight_notes(solution, epoch, frame)
     name = printable_ascii(solution.name)
     return EphemerisSegments(name, frame.centre, notes, arcs, ephemerides)
+
+
+def _arc_edges(
+    start_us: int, end_us: int, seams_us: list[int], switches_us: np.ndarray
+) -> list[int]:
+    """Return the edges of the arcs, each of which has room for its nodes.
+
+    No polynomial may span a flyby, so the end of a leg is an edge even if a switch is near.
+    """
+    edges_us = [start_us]
+    for stop_us in (*seams_us, end_us):
+        for switch_us in switches_us:
+            if edges_us[-1] + SHORTEST_ARC_US < switch_us < stop_us - SHORTEST_ARC_US:
+                edges_us.append(round(switch_us))
+        if stop_us > edges_us[-1] + FEWEST_NODES:
+            edges_us.append(stop_us)
+    if len(edges_us) == 1 or edges_us[-1] < end_us:
+        # A failed attempt may end where a leg begins.
+        edges_us.append(edges_us[-1] + FEWEST_NODES)
+    return edges_us
 
 
 def flight_notes(solution: Solution, epoch: str, frame: Frame) -> list[str]:

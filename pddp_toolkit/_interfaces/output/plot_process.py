@@ -15,10 +15,12 @@ PATIENCE_S = 120
 
 
 class PlotProcess:
-    """A process that draws one picture. If it fails in any way, the caller's process draws."""
+    """A process that draws one picture. If it is unwanted or fails, the caller's process draws."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_wanted: bool = True) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        if not is_wanted:
+            return
         with suppress(OSError):
             # In a session of its own, it survives the Ctrl-C that only stops the search.
             self._process = subprocess.Popen(

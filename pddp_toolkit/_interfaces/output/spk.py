@@ -126,7 +126,5 @@ def _write_segment(
 ) -> None:
     import spiceypy
 
-    label = name[:LONGEST_SEGMENT_NAME]
-    spiceypy.spkw13(
-        handle, body_id, centre_id, "J2000", et_s[0], et_s[-1], label, DEGREE, len(et_s), states, et_s
-    )
+    header = body_id, centre_id, "J2000", et_s[0], et_s[-1], name[:LONGEST_SEGMENT_NAME]
+    spiceypy.spkw13(handle, *header, DEGREE, len(et_s), states, et_s)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,6 +61,16 @@ def _design_box(scaled: ScaledProblem) -> np.ndarray:
     """Return the lower and upper bounds. pygmo needs them even for an unbounded duration."""
     space, durations = scaled.boundary.space, np.multiply(_DURATIONS, scaled.boundary.duration_days)
     return np.where(np.isfinite(space.upper), [space.lower, space.upper], durations[:, None])
+
+
+class LiveParams(NamedTuple):
+    """The homotopy parameters in which a flight must be differentiated."""
+
+    #: Their places among the entries after the costates, and the derivative of each in its entry.
+    entries: np.ndarray
+    slopes: np.ndarray
+    #: Their indices in `params`; and then those of the duration and the start, if θ is not empty.
+    indices: list[int]
 
 
 class Encoding:
@@ -128,8 +139,13 @@ class Encoding:
 
     def fractions(self, x: np.ndarray) -> np.ndarray:
         """Return the stage boundaries, which always include the encounters."""
-        problem = self.problem_at(x) if self.problem.boundary.has_junctions else self.problem
-        return even_fractions(problem.boundary.junctions, self.stages)
+        if self.problem.boundary.has_junctions:
+            return even_fractions(self.problem_at(x).boundary.junctions, self.stages)
+        return self._fixed_fractions.copy()
+
+    @cached_property
+    def _fixed_fractions(self) -> np.ndarray:
+        return even_fractions(self.problem.boundary.junctions, self.stages)
 
     def design_slopes(self, x: np.ndarray, problem: ScaledProblem) -> Boundaries:
         """Return the derivatives of the times and end states, a row for each design entry."""
@@ -162,30 +178,27 @@ class Encoding:
             params[FUEL_WEIGHT] = 0.0
         return params
 
-    def param_derivatives(self, x: np.ndarray) -> np.ndarray:
-        """Return the derivative of each homotopy parameter with respect to its entry."""
-        return self._decode_params(x)[1]
-
-    def live_params(self, x: np.ndarray) -> tuple[np.ndarray, list[int]]:
-        """Return the entries that affect the flight, and their homotopy parameters' indices.
-
-        A path penalty that is off has no effect, and needs no derivative. The indices end with
-        the duration and the start time, if anything is free.
-        """
-        has_effect = np.ones(len(self.param_indices), dtype=bool)
-        has_effect[self._weights] = has_effect[self._widths] = self.params(x)[PENALTY_WEIGHTS] > 0
+    def live_params(self, x: np.ndarray) -> LiveParams:
+        """Find the entries that affect the flight. A path penalty that is off needs no derivative."""
+        values, slopes = self._decode_params(x)
+        has_effect = np.ones(len(values), dtype=bool)
+        has_effect[self._weights] = has_effect[self._widths] = values[self._weights] > 0
         has_effect[self._stays] = has_effect[self._weights][self._limits_stay]
-        (live,) = np.nonzero(self.param_derivatives(x) * has_effect)
+        (live,) = np.nonzero(slopes * has_effect)
         times = [DURATION, START_TIME] if len(self.problem.boundary.space) else []
-        return live, [self.param_indices[i] for i in live] + times
+        return LiveParams(live, slopes[live], [self.param_indices[i] for i in live] + times)
 
     def by_entries(
-        self, x: np.ndarray, flight: Flight, by_params: np.ndarray, by_departure: np.ndarray
+        self,
+        x: np.ndarray,
+        flight: Flight,
+        live: LiveParams,
+        by_params: np.ndarray,
+        by_departure: np.ndarray,
     ) -> np.ndarray:
-        """Apply the chain rule from `live_params` and the first state to the later entries."""
-        live, _ = self.live_params(x)
+        """Apply the chain rule from the live parameters and the first state to the later entries."""
         columns = np.zeros((*by_params.shape[:-1], len(self.param_indices)))
-        columns[..., live] = by_params[..., : len(live)] * self.param_derivatives(x)[live]
+        columns[..., live.entries] = by_params[..., : len(live.entries)] * live.slopes
         if not len(self.problem.boundary.space):
             return columns
         slopes = self.design_slopes(x, flight.problem)
@@ -214,7 +227,7 @@ class Encoding:
     def _decode_params(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         given = x[STATES * self.stages :][: len(self.param_indices)]
         # pygmo lets a population hold vectors that are out of bounds.
-        encoded = np.clip(given, *self._param_bounds)
+        encoded = given.clip(*self._param_bounds)
         values, slopes = np.empty((2, len(encoded)))
         values[0] = slopes[0] = math.exp(encoded[0])
         values[self._weights] = _WEIGHT_UNIT * (np.cosh(encoded[self._weights]) - 1)

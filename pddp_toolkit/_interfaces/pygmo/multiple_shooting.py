@@ -166,11 +166,11 @@ class MultipleShooting(SingleShooting):
         self, x: np.ndarray, flight: Flight, stages: np.ndarray, instants: np.ndarray
     ) -> np.ndarray:
         """Return the Jacobian of the point at each fixed instant in its stage's inputs."""
-        (_, indices), starts = self.live_params(x), self.fractions(x)[stages]
-        matrices, nodes = transitions(flight, starts, instants, indices), self.nodes(x)
+        live, starts = self.live_params(x), self.fractions(x)[stages]
+        matrices, nodes = transitions(flight, starts, instants, live.indices), self.nodes(x)
         by_state = matrices[:, :, :STATES]
         by_departure = by_state * (stages == 0)[:, None, None]
-        by_shared = self.by_entries(x, flight, matrices[:, :, CANONICAL:], by_departure)
+        by_shared = self.by_entries(x, flight, live, matrices[:, :, CANONICAL:], by_departure)
         by_times = np.zeros((len(stages), CANONICAL, 2))
         for i, k in enumerate(stages):
             rates = self.problem.rates(flight.params, starts[i], nodes[k])

@@ -72,12 +72,15 @@ class SingleShooting(Encoding):
 
         The rows of the defects come after those of the objective and Ψ.
         """
-        (_, indices), place = self.live_params(x), [1 + self.problem.model.conditions]
-        arrivals = flight.phase_ends.fractions[1:-1:2]
-        instants = np.insert(instants, place, arrivals.repeat(COORDINATES))
-        misses = np.tile(np.eye(COORDINATES, CANONICAL), (len(arrivals), 1))
-        gradients = np.insert(gradients, place, misses, axis=0)
-        by_costates, *rest = pull_back(flight, self.fractions(x), indices, instants, gradients)
-        return np.hstack(
-            [by_costates.reshape(len(gradients), -1), self.by_entries(x, flight, *rest)]
-        )
+        if self.defect_count:
+            place, arrivals = (
+                [1 + self.problem.model.conditions],
+                flight.phase_ends.fractions[1:-1:2],
+            )
+            instants = np.insert(instants, place, arrivals.repeat(COORDINATES))
+            misses = np.tile(np.eye(COORDINATES, CANONICAL), (len(arrivals), 1))
+            gradients = np.insert(gradients, place, misses, axis=0)
+        live = self.live_params(x)
+        by_costates, *rest = pull_back(flight, self.fractions(x), live.indices, instants, gradients)
+        by_others = self.by_entries(x, flight, live, *rest)
+        return np.hstack([by_costates.reshape(len(gradients), -1), by_others])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +12,16 @@ from pddp_toolkit._drawing.eclipse_studies import draw_eclipse_study
 from pddp_toolkit._drawing.style import png
 from pddp_toolkit._eclipses.reports import EclipseEvent, stays_minutes
 from pddp_toolkit._output.data_frames import data_frame
-from pddp_toolkit._output.files import (
-    csv_content,
-    first_bytes,
-    writable_folder,
-    write_atomically,
-    write_together,
-)
-from pddp_toolkit._output.result_json import RESULT_NAME, result_text
+from pddp_toolkit._output.eclipse_tables import EVENTS_NAME, departures_table
+from pddp_toolkit._output.files import csv_content, first_bytes, writable_folder, write_together
+from pddp_toolkit._output.result_json import RESULT_NAME
+from pddp_toolkit._output.study_files import write_results
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._trajectory.sensitivities import FIGURES as OBJECTIVE_FIGURES
 
-TABLE_NAME, EVENTS_NAME, PICTURE_NAME, DATES_NAME = NAMES = (
-    "study.csv",
-    "eclipses.csv",
-    "study.png",
-    "dates",
-)
+TABLE_NAME, PICTURE_NAME, DATES_NAME = "study.csv", "study.png", "dates"
+NAMES = TABLE_NAME, EVENTS_NAME, PICTURE_NAME, DATES_NAME
 _FIGURES = ("propellant_kg", "final_mass_kg", "duration_days")
 
 
@@ -114,25 +106,21 @@ class EclipseStudy:
             The folder's path.
         """
         folder, rows = writable_folder(directory), self.rows()
-        events = [
-            (epoch, *astuple(event))
-            for epoch, found in zip(self.epochs, self.events, strict=True)
-            for event in found
-        ]
-        header = ["departure_utc", *(each.name for each in fields(EclipseEvent))]
         contents = {
             TABLE_NAME: csv_content(list(rows[0]), (list(row.values()) for row in rows)),
-            EVENTS_NAME: csv_content(header, events),
+            EVENTS_NAME: departures_table(self.epochs, self.events),
             PICTURE_NAME: png(self._draw, size_inches=(9, 5), dpi=130),
         }
         table = contents[TABLE_NAME]
         is_same_study = first_bytes(folder / TABLE_NAME, len(table) + 1) == table
         write_together(folder, contents, list(contents) if is_same_study else NAMES)
-        for epoch, solution in zip(self.epochs, self.solutions, strict=True):
-            if solution:
-                name = epoch.removesuffix("T00:00:00").replace(":", "")
-                path = writable_folder(folder / DATES_NAME / name) / RESULT_NAME
-                write_atomically(path, result_text(solution._file_content()).encode())
+        dates = (epoch.removesuffix("T00:00:00").replace(":", "") for epoch in self.epochs)
+        results = (
+            (f"{DATES_NAME}/{date}/{RESULT_NAME}", solution._file_content())
+            for date, solution in zip(dates, self.solutions, strict=True)
+            if solution
+        )
+        write_results(folder, results)
         return folder
 
     def _draw(self, ax: Any) -> None:

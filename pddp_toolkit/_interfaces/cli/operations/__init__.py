@@ -1,1 +1,1 @@
-"""The commands about outages."""
+"""The commands that ask how a flight bears outages and errors."""

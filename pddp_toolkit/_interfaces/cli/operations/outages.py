@@ -1,13 +1,18 @@
 """`pddp outages`: what an unforeseen loss of thrust costs, at each moment of a flight."""
 
 import argparse
-import sys
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pddp_toolkit as pddp
-from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
-from pddp_toolkit._interfaces.cli.solve import NOT_CONVERGED, check_workers
+from pddp_toolkit._interfaces.cli.parts.searches import (
+    EFFORTS,
+    add_resumable_folder,
+    add_run_arguments,
+    running,
+)
+from pddp_toolkit._interfaces.cli.parts.statuses import NOT_CONVERGED
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,29 +27,23 @@ def add_study_arguments(parser: argparse.ArgumentParser, usual_step: str) -> Non
     add("--days", required=True, metavar="D", help="the length of each outage")
     add("--step-days", metavar="S", help=f"the time between the even starts ({usual_step})")
     add("--late-days", default=0.0, metavar="L", help="how late a recovery may arrive (0)")
-    add("--out", type=Path, required=True, metavar="DIR", help="an interrupted run resumes there")
-    add("--effort", default="normal", metavar="quick|normal|thorough", help="of the search")
-    add("--workers", type=int, metavar="N", help="processes that share the trials")
-    add("--quiet", action="store_true", help="show no progress")
+    add("--effort", default="normal", metavar=EFFORTS, help="of the search (normal)")
+    add_resumable_folder(parser)
+    add_run_arguments(parser, "processes that share the trials")
 
 
-def study_options(arguments: argparse.Namespace, progress: ProgressLine) -> dict[str, Any]:
-    """Check the flags and the folder, and return the keyword arguments that they stand for."""
-    from pddp_toolkit._output.files import writable_folder
-
-    check_workers(arguments)
-    options = {
-        key: getattr(arguments, key) for key in ("step_days", "late_days", "effort", "workers")
-    }
-    checkpoint = writable_folder(arguments.out) / "trials"
-    return options | {"progress": None if arguments.quiet else progress, "checkpoint": checkpoint}
+@contextmanager
+def running_study(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """Yield the keyword arguments that the flags of `add_study_arguments` stand for."""
+    keys = "days", "step_days", "late_days", "effort"
+    with running(arguments, "trials") as options:
+        yield options | {key: getattr(arguments, key) for key in keys}
 
 
 def run(arguments: argparse.Namespace) -> int:
     nominal, folder = pddp.load_result(arguments.result), arguments.out
-    with ProgressLine(sys.stderr) as progress:
-        options = study_options(arguments, progress)
-        found = pddp.outages(nominal, arguments.days, longest=not arguments.skip_longest, **options)
+    with running_study(arguments) as options:
+        found = pddp.outages(nominal, longest=not arguments.skip_longest, **options)
     # The summary comes first, so that a full disk cannot cost it.
     print(found, flush=True)
     if not found.is_complete:

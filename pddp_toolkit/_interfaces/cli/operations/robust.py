@@ -1,13 +1,11 @@
 """`pddp robust`: a nominal that recovers from an outage at any moment."""
 
 import argparse
-import sys
 from pathlib import Path
 
 import pddp_toolkit as pddp
-from pddp_toolkit._interfaces.cli.operations.outages import add_study_arguments, study_options
-from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
-from pddp_toolkit._interfaces.cli.solve import NOT_CONVERGED
+from pddp_toolkit._interfaces.cli.operations.outages import add_study_arguments, running_study
+from pddp_toolkit._interfaces.cli.parts.statuses import NOT_CONVERGED
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,8 +18,8 @@ def run(arguments: argparse.Namespace) -> int:
     path, folder = arguments.start, arguments.out
     is_result = path.is_dir() or path.suffix.lower() == ".json"
     start = pddp.load_result(path) if is_result else pddp.load(path)
-    with ProgressLine(sys.stderr) as progress:
-        found = pddp.robust(start, arguments.days, **study_options(arguments, progress))
+    with running_study(arguments) as options:
+        found = pddp.robust(start, **options)
     # The summary comes first, so that a full disk cannot cost it.
     print(found, flush=True)
     if not found.is_complete:

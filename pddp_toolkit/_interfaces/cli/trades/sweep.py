@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import pddp_toolkit as pddp
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
-from pddp_toolkit._interfaces.cli.solve import NOT_CONVERGED, check_workers, with_flags
+from pddp_toolkit._interfaces.cli.parts.searches import add_search_arguments, running, with_flags
+from pddp_toolkit._interfaces.cli.parts.statuses import NOT_CONVERGED
 
 _FORM = "KEY=FIRST:LAST:COUNT"
 
@@ -20,31 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", type=Path, metavar="SCENARIO.toml", help="`pddp example` lists some")
     add("--vary", action="append", required=True, metavar=_FORM, help="give it once or twice")
-    add("--out", type=Path, required=True, metavar="DIR", help="an interrupted sweep resumes there")
-    add("--effort", metavar="quick|normal|thorough", help="the effort of the full searches")
-    add("--seed", metavar="N", help="seed of every random choice")
-    add("--workers", type=int, metavar="N", help="processes that share the points")
-    add("--time-limit", dest="time_limit_s", metavar="SECONDS", help="for each point")
-    add("--quiet", action="store_true", help="show no progress")
+    add_search_arguments(parser, "point")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from pddp_toolkit._output.files import writable_folder
-
-    check_workers(arguments)
     transfer = with_flags(pddp.load(arguments.scenario), arguments)
     vary = dict(map(_read_range, arguments.vary))
     if len(vary) < len(arguments.vary) or len(vary) > 2:
         raise InputError("give --vary once, or twice with different keys")
-    folder = writable_folder(arguments.out)
-    with ProgressLine(sys.stderr) as progress:
-        found = pddp.sweep(
-            transfer,
-            vary,
-            workers=arguments.workers,
-            progress=None if arguments.quiet else progress,
-            checkpoint=folder / "points",
-        )
+    with running(arguments, "points") as options:
+        found = pddp.sweep(transfer, vary, **options)
     # The summary comes first, so that a full disk cannot cost it.
     solved, families = found.converged.sum(), found.family.max()
     print(f"{solved} of {found.converged.size} points converged; families: {families}.")
@@ -52,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
         print("The sweep was interrupted or lost a task; the same command resumes it.")
     best = found.solution() if solved else None
     print(f"\nThe best point:\n{best}" if best else "", flush=True)
-    found.save(folder)
+    folder = found.save(arguments.out)
     if best:
         print(f"\nThe best point is in {best.save(folder / 'best')}")
     print(f"The table is {folder / 'sweep.csv'}, and the picture {folder / 'sweep.png'}")

@@ -1,13 +1,12 @@
 """`pddp disperse`: a result flown many times with errors, under guidance."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import Any
 
 import pddp_toolkit as pddp
-from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
-from pddp_toolkit._interfaces.cli.solve import NOT_CONVERGED, check_workers
+from pddp_toolkit._interfaces.cli.parts.searches import add_run_arguments, running
+from pddp_toolkit._interfaces.cli.parts.statuses import NOT_CONVERGED
 
 _STATE_ERRORS = {
     "position_km": "of the departure's position (0)",
@@ -37,8 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="for the files; an interrupted study resumes there")
     add("--samples", type=int, default=1000, metavar="N", help="0 gives only the covariance (1000)")
     add("--seed", type=int, default=0, metavar="N", help="of the random errors (0)")
-    add("--workers", type=int, metavar="N", help="threads that share the samples")
-    add("--quiet", action="store_true", help="show no progress")
+    add_run_arguments(parser, "threads that share the samples")
     groups: list[tuple[str, dict[str, str], dict[str, Any]]] = [
         (
             "errors of the state (1σ; one number, or three for x, y and z)",
@@ -55,21 +53,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from pddp_toolkit._output.files import writable_folder
     from pddp_toolkit._problem.inputs.arguments import given_settings
 
-    check_workers(arguments)
     nominal, folder = pddp.load_result(arguments.result), arguments.out
-    if folder:
-        writable_folder(folder)
-    keys = *_STATE_ERRORS, *_ENGINE_ERRORS, *_GUIDANCE, "samples", "seed", "workers"
-    with ProgressLine(sys.stderr) as progress:
-        found = pddp.disperse(
-            nominal,
-            **given_settings(**{key: getattr(arguments, key) for key in keys}),
-            progress=None if arguments.quiet else progress,
-            checkpoint=folder and folder / "samples",
-        )
+    keys = *_STATE_ERRORS, *_ENGINE_ERRORS, *_GUIDANCE, "samples", "seed"
+    given = given_settings(**{key: getattr(arguments, key) for key in keys})
+    with running(arguments, "samples") as options:
+        found = pddp.disperse(nominal, **given, **options)
     # The summary comes first, so that a full disk cannot cost it.
     print(found, flush=True)
     if not found.is_complete:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import argparse
 import math
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pddp_toolkit as pddp
-from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
-from pddp_toolkit._interfaces.cli.solve import NOT_CONVERGED, check_workers, with_flags
+from pddp_toolkit._interfaces.cli.parts.searches import add_search_arguments, running, with_flags
+from pddp_toolkit._interfaces.cli.parts.statuses import NOT_CONVERGED
 
 if TYPE_CHECKING:
     from pddp_toolkit._solver.sweeps.shadows import EclipseStudy
@@ -27,21 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     limit("--longest-minutes", type=float, metavar="M", help="the longest shadow to allow")
     limit("--no-limit", dest=minutes, action="store_const", const=math.inf, help="allow any shadow")
     add("--body", action="append", metavar="NAME", help="whose shadow; by default all nearby")
-    add("--out", type=Path, required=True, metavar="DIR", help="an interrupted study resumes there")
-    add("--effort", default="quick", metavar="quick|normal|thorough", help="of each search (quick)")
-    add("--seed", metavar="N", help="seed of every random choice")
-    add("--workers", type=int, metavar="N", help="processes that share the dates")
-    add("--time-limit", dest="time_limit_s", metavar="SECONDS", help="for each search")
-    add("--quiet", action="store_true", help="show no progress")
+    add_search_arguments(parser, "date", effort="quick")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from pddp_toolkit._output.files import writable_folder
-
-    check_workers(arguments)
     transfer = with_flags(pddp.load(arguments.scenario), arguments)
-    folder = writable_folder(arguments.out)
-    with ProgressLine(sys.stderr) as progress:
+    with running(arguments, "points") as options:
         study = pddp.eclipse_study(
             transfer,
             arguments.epoch,
@@ -50,13 +40,11 @@ def run(arguments: argparse.Namespace) -> int:
             longest_minutes=arguments.longest_minutes,
             bodies=arguments.body,
             effort=transfer.solver.effort,
-            workers=arguments.workers,
-            progress=None if arguments.quiet else progress,
-            checkpoint=folder / "points",
+            **options,
         )
     # The summary comes first, so that a full disk cannot cost it.
     print(*_table(study), sep="\n", flush=True)
-    study.save(folder)
+    folder = study.save(arguments.out)
     print(f"The table is {folder / 'study.csv'}, and the picture {folder / 'study.png'}")
     print(f"Each date's result is in {folder / 'dates'}")
     return 0 if study.converged.any() and study.is_complete else NOT_CONVERGED
