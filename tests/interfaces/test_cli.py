@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from pddp_toolkit._cores import default_workers
 from pddp_toolkit._interfaces.cli.main import main
 from pddp_toolkit._interfaces.cli.parts.progress import ProgressLine
 from pddp_toolkit._solver.results.records import Progress
@@ -39,7 +40,9 @@ def test_solve_writes_the_folder_without_the_libraries_it_does_not_need(tmp_path
     assert "Hits" in process.stdout
     assert str(tmp_path / "summary.png") in process.stdout
     assert "iterations" in process.stderr
-    assert not imported & {"pygmo", "astropy", "spiceypy", "matplotlib"}
+    assert not imported & {"pygmo", "astropy", "spiceypy"}
+    # With a second core, a second process draws the picture.
+    assert ("matplotlib" in imported) == (default_workers() == 1)
 
 
 def test_a_failure_exits_1_and_says_where_the_earlier_result_went(tmp_path, capsys):

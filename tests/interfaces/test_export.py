@@ -163,3 +163,18 @@ def test_the_command_refuses_bad_input_and_writes_nothing(
     assert main(["export", saved, *words]) == 2
     assert cause in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("interpolation", ["HERMITE", "LAGRANGE"])
+def test_arcs_that_are_refined_together_get_the_nodes_that_each_would_alone(interpolation):
+    def circle(times_us):
+        turning = np.exp(1e-9j * times_us)[:, None] * [1, -1j, 0]
+        return 7000 * np.hstack([turning, 1e-3j * turning]).real
+
+    edges, intervals = [0, 2 * 10**6, 9 * 10**9, 10**10, 4 * 10**10], [0, 3, 40, 5]
+    together = place_nodes(circle, edges, intervals, interpolation)
+    assert len(together[-1][0]) > 50
+    for i, (nodes, states) in enumerate(together):
+        ((alone, _),) = place_nodes(circle, edges[i : i + 2], [intervals[i]], interpolation)
+        assert np.array_equal(nodes, alone)
+        assert states == pytest.approx(circle(nodes))

@@ -1,5 +1,8 @@
 """The multiple-shooting layout of the decision vector, and the algorithm that improves routes."""
 
+import pickle
+import tracemalloc
+
 import numpy as np
 import pygmo as pg
 import pytest
@@ -39,6 +42,25 @@ def test_the_sparse_gradient_is_that_of_finite_differences(objective):
     differences = np.transpose([udp.fitness(x + h) - udp.fitness(x - h) for h in steps]) / 2e-6
     scale = np.abs(differences).max(axis=1, keepdims=True)
     np.testing.assert_allclose(jacobian / scale, differences / scale, atol=2e-5)
+
+
+def test_the_memory_of_the_gradient_is_linear_in_the_stages():
+    peaks = []
+    for stages in 40, 400:
+        _, udp = problem_of(example("halo").replace(stages=stages))
+        x = udp.decision_vector(solved("halo"))
+        tracemalloc.start()
+        assert udp.gradient(x).any()
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 15 * peaks[0]
+
+
+def test_a_problem_that_has_been_used_pickles_without_its_compiled_code():
+    _, udp = problem_of(example("halo"))
+    fitness = udp.fitness(x := udp.decision_vector(solved("halo")))
+    assert b"ScaledProblem" not in (stored := pickle.dumps(udp))
+    assert np.array_equal(pickle.loads(stored).fitness(x), fitness)
 
 
 def test_stages_out_of_order_score_as_a_crash_and_have_no_solution():

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cases import solved
 from matplotlib.image import imread
 from scipy.integrate import solve_ivp
 
@@ -160,3 +161,18 @@ def test_no_edit_of_a_key_gives_another_flight_or_another_exception(solution, tm
         except pddp.InputError:
             continue
         assert f"{solution.final_mass_kg:.3f}" in str(edited), key
+
+
+@pytest.mark.parametrize("damaged", ["final_mass_kg", "nodes"])
+def test_the_best_family_shares_the_flight_of_its_result_but_is_still_checked(damaged):
+    best = solved("dro_1rev")
+    record = best._to_record()
+    loaded = pddp.Solution._from_record(best.transfer, record)
+    assert loaded.families[0].solution._flight is loaded._flight
+    family = record["families"][0]
+    if damaged == "nodes":
+        family["trajectory"]["nodes"][0][10] += 1
+    else:
+        family[damaged] += 1
+    with pytest.raises(pddp.InputError, match="propagated again"):
+        pddp.Solution._from_record(best.transfer, record)

@@ -179,7 +179,7 @@ class Encoding:
         return params
 
     def live_params(self, x: np.ndarray) -> LiveParams:
-        """Find the entries that affect the flight. A path penalty that is off needs no derivative."""
+        """Find the entries that affect the flight, as a path penalty that is off does not."""
         values, slopes = self._decode_params(x)
         has_effect = np.ones(len(values), dtype=bool)
         has_effect[self._weights] = has_effect[self._widths] = values[self._weights] > 0
@@ -196,7 +196,7 @@ class Encoding:
         by_params: np.ndarray,
         by_departure: np.ndarray,
     ) -> np.ndarray:
-        """Apply the chain rule from the live parameters and the first state to the later entries."""
+        """Apply the chain rule from `live` and the first state to the later entries."""
         columns = np.zeros((*by_params.shape[:-1], len(self.param_indices)))
         columns[..., live.entries] = by_params[..., : len(live.entries)] * live.slopes
         if not len(self.problem.boundary.space):
