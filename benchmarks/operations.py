@@ -91,10 +91,8 @@ class Bench:
         table = Table("Case", "Burn, h", "Coast, h", "Burns", "Now", "Free, kg", "Now, kg", "s")
         holds = True
         for name, burn, coast in LEAST_ARCS:
-            free, engine = (
-                self._solved(name),
-                {"least_burn_hours": burn, "least_coast_hours": coast},
-            )
+            free = self._solved(name)
+            engine = {"least_burn_hours": burn, "least_coast_hours": coast}
             held = pddp.solve(free.transfer.replace(engine=engine), guess=free, workers=1)
             counts = (len(each.thrust_arcs_days) for each in (free, held))
             masses = (figure(each.propellant_kg, 3) for each in (free, held))

@@ -59,10 +59,10 @@ from ._problem.plugin_api.symbols import Table as Table
 from ._problem.plugin_api.waypoint import Waypoint as Waypoint
 from ._problem.readers.catalogue import Catalogue as Catalogue
 from ._problem.readers.catalogue import read_catalogue as read_catalogue
-from ._problem.readers.horizons import VectorTable as VectorTable
 from ._problem.readers.horizons import read_horizons as read_horizons
 from ._problem.readers.objects.lookup import read_object as read_object
 from ._problem.readers.throttle_tables import read_throttle_table as read_throttle_table
+from ._problem.readers.vector_tables import VectorTable as VectorTable
 from ._problem.restating.carry_over import carry_over as carry_over
 from ._problem.scenario.given import Spacecraft as Spacecraft
 from ._problem.scenario.options import SolverOptions as SolverOptions

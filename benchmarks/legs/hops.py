@@ -45,10 +45,8 @@ class Hops(NamedTuple):
     def scenario(self, index: int) -> dict[str, Any]:
         """The arguments of one leg's `Transfer`."""
         kind = self.kind
-        sun, moon = (
-            {"model": "two_body", "gm_km3_s2": SUN_KM3_S2},
-            {"model": "cr3bp", "system": "earth-moon"},
-        )
+        sun = {"model": "two_body", "gm_km3_s2": SUN_KM3_S2}
+        moon = {"model": "cr3bp", "system": "earth-moon"}
         return {
             "dynamics": sun if kind.axis_au else moon,
             "spacecraft": {

@@ -10,7 +10,7 @@ from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.propagation.events import find_stays
 from pddp_toolkit._flight.propagation.flight import Flight
 from pddp_toolkit._flight.propagation.partial_arcs import merged
-from pddp_toolkit._problem.inputs.arguments import check_type
+from pddp_toolkit._operations.arguments import check_converged
 from pddp_toolkit._problem.plugin_api.constraint import StayLimit
 from pddp_toolkit._problem.plugin_api.dated import with_settings
 from pddp_toolkit._problem.plugin_api.engine import NO_RESERVES
@@ -25,12 +25,7 @@ LEAST_THRUST_TIME = 1e-3
 
 
 def check_nominal(nominal: Solution) -> None:
-    check_type(nominal, Solution, "solution")
-    if not nominal.converged:
-        raise InputError(
-            f"the solution's status is {nominal.status}, and only a converged flight can be "
-            "planned anew; solve it again"
-        )
+    check_converged(nominal, "can be planned anew")
     if nominal.transfer.objective == "thrust" and not nominal.transfer.spacecraft.thrust_n:
         raise InputError(
             'this solution has scaled its engine, with objective = "thrust"; state the engine that '

@@ -8,6 +8,7 @@ import numpy as np
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.orbits.coast import coast
+from pddp_toolkit._operations.arguments import DAYS
 from pddp_toolkit._operations.remaining import check_nominal, remaining_transfer, resumption_days
 from pddp_toolkit._problem.inputs.settings import Setting
 from pddp_toolkit._problem.scenario.transfer import Transfer, state_unit
@@ -15,9 +16,8 @@ from pddp_toolkit._public import public
 from pddp_toolkit._solver.homotopy.later_departure import fraction_flown
 from pddp_toolkit._solver.parallel.solve import solve
 from pddp_toolkit._solver.results.solution import Solution
+from pddp_toolkit.astro.epochs import DAY_S
 
-#: A time in days, with the same limit as a mission's dates.
-DAYS = Setting(float, 0.0, at_least=0, at_most=200_000)
 # Two statements of one model agree this well, in its units, over a coast of this many of its units
 # of time. The first allows for an epoch that is rounded, and for tables that are sampled anew.
 _SAME_COAST, _PROBE_TIME = 1e-7, 0.1
@@ -123,7 +123,7 @@ def check_same_forces(nominal: Solution, rest: Transfer, start_days: float) -> N
     if not all(force.is_gravity for force in old.forces):
         craft = old.spacecraft
         rest = rest.replace(mass_kg=craft.mass_kg, tank_kg=craft.tank_kg)
-    days = min(_PROBE_TIME * rest.dynamics.time_s / 86400, nominal.duration_days - start_days)
+    days = min(_PROBE_TIME * rest.dynamics.time_s / DAY_S, nominal.duration_days - start_days)
     day = nominal._delay_days + start_days
     before = coast(old, rest.departure, day + days, start_days=day)
     gap = np.abs(coast(rest, rest.departure, days) - before) / state_unit(rest.dynamics)

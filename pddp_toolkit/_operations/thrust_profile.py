@@ -14,7 +14,7 @@ from numpy.linalg import norm
 from scipy.linalg import solveh_banded
 
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._problem.inputs.arguments import check_type
+from pddp_toolkit._operations.arguments import check_converged
 from pddp_toolkit._problem.restating.epoch_lookup import departure_epoch, own_ephemerides
 from pddp_toolkit._problem.restating.stated_axes import placed_frame
 from pddp_toolkit._problem.scenario.transfer import state_unit
@@ -48,13 +48,8 @@ class PlacedFlight:
     def of(
         cls, solution: Solution, epoch: Any, axes: str | None, ephemerides: Ephemerides | None
     ) -> "PlacedFlight":
-        check_type(solution, Solution, "solution")
+        check_converged(solution, "has burns to fly")
         transfer = solution.transfer
-        if not solution.converged:
-            raise InputError(
-                f"the solution's status is {solution.status}, and only a converged flight has "
-                "burns to fly; solve it again"
-            )
         epoch = departure_epoch(transfer, solution.departure_utc, epoch)
         frame = placed_frame(transfer, axes)
         return cls(solution, epoch, frame, ephemerides or own_ephemerides(transfer))

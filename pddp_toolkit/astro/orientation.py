@@ -19,12 +19,13 @@ from numpy.typing import ArrayLike
 
 from pddp_toolkit._errors import InputError
 from pddp_toolkit.astro.body_codes import body_code
+from pddp_toolkit.astro.epochs import DAY_S, J2000_JD
 from pddp_toolkit.astro.kernel_files import pck_files
 from pddp_toolkit.astro.segments import LAST_BUILT_IN_INERTIAL_FRAME_ID, SPICE_LOCK, short_name
 from pddp_toolkit.astro.text_kernels import number_variables
 
 _EARTH, _MOON = 399, 301
-_J2000_JD, _DAY_S, _CENTURY_DAYS = 2451545.0, 86400.0, 36525.0
+_CENTURY_DAYS = 36525.0
 # A binary PCK names ITRF93 and the Moon's principal axes by these codes, and others by the body's.
 _FRAME_CODES = {_EARTH: range(3000, 3001), _MOON: range(31000, 31100)}
 _CHEBYSHEV_TYPE = 2
@@ -106,7 +107,7 @@ def _from_elements(code: int, et_s: np.ndarray, variables: _Variables) -> np.nda
     def of_system(key: str, default: float) -> float:
         return (variables.get(system + key) or [default])[0]
 
-    days = et_s / _DAY_S + (_J2000_JD - of_system("CONSTANTS_JED_EPOCH", _J2000_JD))
+    days = et_s / DAY_S + (J2000_JD - of_system("CONSTANTS_JED_EPOCH", J2000_JD))
     centuries, powers = days / _CENTURY_DAYS, 1 + max(1, int(of_system("MAX_PHASE_DEGREE", 1)))
     phases, angles = variables.get(system + "NUT_PREC_ANGLES", []), []
     for key, time, wave in (
@@ -138,10 +139,10 @@ def _terrestrial(et_s: np.ndarray) -> np.ndarray:
 
     # TDB stands in for TT, within 2 ms. The Earth turns evenly through a leap second, so UTC's
     # offset is taken once.
-    days = et_s / _DAY_S
-    utc = erfa.taiutc(*erfa.tttai(_J2000_JD, days[0])[:2])
-    lag_days = days[0] - (utc[0] - _J2000_JD + utc[1])
-    return np.asarray(erfa.c2t00b(_J2000_JD, days, _J2000_JD, days - lag_days, 0.0, 0.0))
+    days = et_s / DAY_S
+    utc = erfa.taiutc(*erfa.tttai(J2000_JD, days[0])[:2])
+    lag_days = days[0] - (utc[0] - J2000_JD + utc[1])
+    return np.asarray(erfa.c2t00b(J2000_JD, days, J2000_JD, days - lag_days, 0.0, 0.0))
 
 
 def _from_binary(code: int, et_s: np.ndarray, paths: Sequence[Path]) -> np.ndarray | None:

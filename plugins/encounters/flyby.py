@@ -166,10 +166,8 @@ class Flyby(Encounter):
             return errors, {}
         model, days = self.dynamics, np.array([t_days])
         to_km = np.repeat([model.length_km, model.length_km / model.time_s], 3) / state_unit(model)
-        rows, planet = (
-            {name: np.array([v]) for name, v in free.items()},
-            self.target.states({}, days),
-        )
+        rows = {name: np.array([v]) for name, v in free.items()}
+        planet = self.target.states({}, days)
         incoming, outgoing = (
             ((states(rows, days) - planet) * to_km)[0, 3:]
             for states in (self.arrival_states, self.departure_states)
@@ -185,8 +183,8 @@ class Flyby(Encounter):
         if abs(free.get("turn_share", 0.0)) <= 1:
             return super().shortfall(free)
         wanted, most = (
-            self.figures({**free, "turn_share": share})["turn_deg"]
-            for share in (free["turn_share"], 1.0)
+            self.figures({**free, "turn_share": fraction})["turn_deg"]
+            for fraction in (free["turn_share"], 1.0)
         )
         return (
             f"cannot turn enough: that route turns by {wanted:.3g}° at an excess speed of "

@@ -183,9 +183,8 @@ class Elements(End):
         ahead = np.array([-sin_node * cos_tilt, cos_node * cos_tilt, np.sin(tilt)])
         cosine, sine = np.cos(latitude), np.sin(latitude)
         position = parameter / (1 + e * np.cos(anomaly)) * (cosine * to_node + sine * ahead)
-        heading = (cosine + e * np.cos(periapsis)) * ahead - (
-            sine + e * np.sin(periapsis)
-        ) * to_node
+        heading = (cosine + e * np.cos(periapsis)) * ahead
+        heading -= (sine + e * np.sin(periapsis)) * to_node
         velocity = np.sqrt(centre[:, 6] / parameter) * heading
         velocity[:2] -= model.frame_rate * np.array([-position[1], position[0]])
         return np.asarray((np.vstack([position, velocity]).T + centre[:, :6]) * state_unit(model))

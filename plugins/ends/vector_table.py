@@ -64,10 +64,8 @@ class VectorTableEnd(End):
 
     def prepare(self, transfer: Transfer) -> None:
         super().prepare(transfer)
-        self._table, self._first_et = (
-            self._read(),
-            first_departure_et(transfer, "a table of states"),
-        )
+        self._table = self._read()
+        self._first_et = first_departure_et(transfer, "a table of states")
         self.ephemerides = self.dynamics.sky(self.kernels)
         start_et, end_et = self._first_et + DAY_S * np.array(self.dates_days)
         first, last = self._table.et_s.searchsorted([start_et, end_et])

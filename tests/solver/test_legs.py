@@ -12,7 +12,7 @@ from scipy_oracle import fly_controls
 
 import pddp_toolkit as pddp
 from benchmarks.legs.hops import SUN_KM3_S2, draw_hops
-from pddp_toolkit._solver.legs import solve_legs as driver
+from pddp_toolkit._solver.legs import run as driver
 
 HOPS = draw_hops("belt", 200, 7)
 TRANSFER = pddp.Transfer(**HOPS.scenario(0))
@@ -151,8 +151,8 @@ def test_the_answer_depends_on_neither_the_workers_nor_the_order(results):
 
 
 def test_an_interrupted_call_resumes_from_its_checkpoint(results, tmp_path, monkeypatch):
-    monkeypatch.setattr(driver, "FEWEST_LEGS", 10)
-    monkeypatch.setattr(driver, "MOST_LEGS", 10)
+    monkeypatch.setattr(driver, "SMALLEST_TASK", 10)
+    monkeypatch.setattr(driver, "LARGEST_TASK", 10)
     reports = []
 
     def interrupt_once(report):

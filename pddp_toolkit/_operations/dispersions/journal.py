@@ -1,7 +1,5 @@
 """The finished samples on disk, one to a line, from which an interrupted study resumes."""
 
-import json
-import warnings
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -9,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pddp_toolkit._operations.dispersions.samples import Figures, Loop
+from pddp_toolkit._operations.json_lines import append_entries, read_entries
 from pddp_toolkit._solver.parallel.checkpoints import UNREADABLE, checkpoint_folder, checkpoint_key
 
 
@@ -16,20 +15,17 @@ class Journal:
     """Keeps the figures in a file that is named after everything that decides one sample."""
 
     def __init__(self, folder: str | Path, loop: Loop) -> None:
-        self._loop, settings = (
-            loop,
-            (asdict(loop.errors), loop.within, loop.seed, loop.design.track.update_days),
-        )
+        self._loop = loop
+        settings = asdict(loop.errors), loop.within, loop.seed, loop.design.track.update_days
         key = checkpoint_key(loop.solution.transfer, loop.solution, *settings)
         self._path = checkpoint_folder(folder) / f"dispersions-{key}.jsonl"
 
     def load(self) -> dict[int, Figures]:
         """Return the stored samples by index, or none if the first no longer flies as it did."""
         loop, found = self._loop, {}
-        for line in self._path.read_bytes().splitlines() if self._path.is_file() else ():
-            # The sample of a damaged line is simply flown again.
+        for entry in read_entries(self._path):
             with suppress(*UNREADABLE):
-                index, fate, outages, *numbers = json.loads(line)
+                index, fate, outages, *numbers = entry
                 arrays = loop.stacked([Figures(fate, outages, *numbers)])
                 found[int(index)] = Figures(
                     str(fate), int(outages), *(a[0].tolist() for a in arrays)
@@ -49,11 +45,4 @@ class Journal:
         return {}
 
     def save(self, samples: dict[int, Figures]) -> None:
-        try:
-            # Each entry starts a new line, since a crash may have left the last one unfinished.
-            with self._path.open("a", encoding="utf-8") as file:
-                file.writelines("\n" + json.dumps([i, *figures]) for i, figures in samples.items())
-        except OSError as error:
-            warnings.warn(
-                f"cannot write {self._path}: {error.strerror}", RuntimeWarning, stacklevel=2
-            )
+        append_entries(self._path, ([i, *figures] for i, figures in samples.items()))

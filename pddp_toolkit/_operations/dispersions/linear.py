@@ -20,11 +20,9 @@ from pddp_toolkit._operations.guidance.law import ESTIMATED
 from pddp_toolkit._operations.guidance.targets import jacobians, km_and_m_s
 
 _SIX, _SIZE = slice(COORDINATES), 2 * ESTIMATED + STATES
-_TRUTH, _ESTIMATE, _MULTIPLIERS = (
-    slice(ESTIMATED),
-    slice(ESTIMATED, 2 * ESTIMATED),
-    slice(2 * ESTIMATED, _SIZE),
-)
+_TRUTH = slice(ESTIMATED)
+_ESTIMATE = slice(ESTIMATED, 2 * ESTIMATED)
+_MULTIPLIERS = slice(2 * ESTIMATED, _SIZE)
 
 
 class Step(NamedTuple):
@@ -48,10 +46,8 @@ class LinearLoop:
         """For each update, ∂ν/∂z; and for each segment, ∂s/∂ν of the plan that is flown on it."""
         law, updates = self._design.law, self._design.track.updates
         inverses = np.divide(1, law.capacities, out=0 * law.capacities, where=law.capacities > 0)
-        rows, signals = (
-            law.window_costs[..., :ESTIMATED].copy(),
-            np.zeros((len(inverses), 4, STATES)),
-        )
+        rows = law.window_costs[..., :ESTIMATED].copy()
+        signals = np.zeros((len(inverses), 4, STATES))
         hessians = np.tile(np.eye(STATES), (len(rows), 1, 1))
         # All the windows are swept backward together.
         for back in range(1, 1 + (law.window_ends - updates[:-1]).max()):
@@ -165,10 +161,8 @@ class LinearLoop:
 
     def _respond(self, count: int, normals: Callable[[Step], np.ndarray]) -> Arrays:
         loop, contacts = self._loop, self._loop.path.contacts()
-        margins, readers = (
-            np.outer([each.margin for each in contacts], np.ones(count)),
-            defaultdict(list),
-        )
+        margins = np.outer([each.margin for each in contacts], np.ones(count))
+        readers = defaultdict(list)
         for i, contact in enumerate(contacts):
             for side, slope in zip(contact.sides, contact.slopes, strict=True):
                 readers[side].append((i, slope))
@@ -187,10 +181,8 @@ class LinearLoop:
                 misses.append((target.miss_matrix @ states[_SIX]).T * km_and_m_s(loop.solution))
                 limits = {} if target.onward is None else target.passage()[1]
                 passing += [row[0] + row[1:] @ states[:STATES] for row in limits.values()]
-        owners, extra_kg = (
-            np.array([each.limit for each in contacts]),
-            loop.extra_propellant_kg(states[MASS]),
-        )
+        owners = np.array([each.limit for each in contacts])
+        extra_kg = loop.extra_propellant_kg(states[MASS])
         least = [margins[owners == place].min(axis=0) for place in range(len(loop.path.checked))]
         columns = np.reshape([*least, *passing, *loop.mass_margins(extra_kg).values()], (-1, count))
         return Arrays(loop.solution.propellant_kg + extra_kg, np.stack(misses, axis=1), columns.T)

@@ -153,13 +153,11 @@ class PathMargins:
                     found.append(Contact(place, margin[0] + shift, [side], [slope]))
                 continue
             found.append(Contact(place, limit.units_per_g + shift, [], []))
-            regions, price = (
-                model.switch_events.stop + np.array(limit.joint_regions),
-                self._per_fraction(j),
-            )
+            regions = model.switch_events.stop + np.array(limit.joint_regions)
+            per_fraction = self._per_fraction(j)
             for stay in self._stays(self._nominal, j):
                 contact = Contact(
-                    place, limit.units_per_g + shift - price * (stay[1] - stay[0]), [], []
+                    place, limit.units_per_g + shift - per_fraction * (stay[1] - stay[0]), [], []
                 )
                 for time, sign in zip(stay, (-1, 1), strict=True):
                     if _AT_NODE < time < times[-1] - _AT_NODE:
@@ -168,7 +166,7 @@ class PathMargins:
                         event = regions[abs(nominal[side, regions, 0]).argmin()]
                         contact.sides.append(side)
                         contact.slopes.append(
-                            sign * price * slopes[side, event] / nominal[side, event, 1]
+                            sign * per_fraction * slopes[side, event] / nominal[side, event, 1]
                         )
                 found.append(contact)
         return found

@@ -133,9 +133,8 @@ class Dispersions(Outcomes):
     def _summary(self) -> dict[str, Any]:
         linear: dict[str, Any] = {"is_valid": self.linear.is_valid, "reason": self.linear.reason}
         if self.linear.is_valid:
-            linear |= self.linear._record() | {
-                "arrival_covariance": self.linear.arrival_covariance.tolist()
-            }
+            linear |= self.linear._record()
+            linear["arrival_covariance"] = self.linear.arrival_covariance.tolist()
         return {
             "name": self.nominal.name,
             "nominal_propellant_kg": self.nominal.propellant_kg,

@@ -82,11 +82,10 @@ class Loop:
 
     def stacked(self, flights: Sequence[Figures]) -> Arrays:
         shapes = (), (len(self.design.targets), COORDINATES), (len(self.limits),)
+        columns = ([getattr(each, name) for each in flights] for name in Arrays._fields)
         return Arrays._make(
-            np.array([getattr(each, name) for each in flights], dtype=float).reshape(
-                len(flights), *shape
-            )
-            for name, shape in zip(Arrays._fields, shapes, strict=True)
+            np.array(column, dtype=float).reshape(len(flights), *shape)
+            for column, shape in zip(columns, shapes, strict=True)
         )
 
     def named(
@@ -104,12 +103,8 @@ class Loop:
     def extra_propellant_kg(self, mass_deviation: Any) -> Any:
         """Convert a deviation of the mass at the end of the last leg."""
         is_spent = self.solution._flight.problem.model.rating.uses_propellant
-        return (
-            -mass_deviation
-            * self.solution._masses.unit_kg
-            * self.design.targets[-1].mass_ratio
-            * is_spent
-        )
+        deviation_kg = mass_deviation * self.solution._masses.unit_kg
+        return -deviation_kg * self.design.targets[-1].mass_ratio * is_spent
 
     def mass_margins(self, extra_kg: Any) -> dict[str, Any]:
         solution, craft, margins = self.solution, self.solution.transfer.spacecraft, {}
@@ -121,10 +116,8 @@ class Loop:
 
     def fly(self, draws: Draws) -> tuple[Figures, Sample]:
         """Return the figures and the record of a flight. Its states are NaN after a failure."""
-        sample, misses = (
-            self._blank_sample(draws),
-            np.full((len(self.design.targets), COORDINATES), np.nan),
-        )
+        sample = self._blank_sample(draws)
+        misses = np.full((len(self.design.targets), COORDINATES), np.nan)
         fate, passing = self._fly_legs(draws, sample, misses)
         if not fate and (body := self.path.body_struck(sample.events)):
             fate = f"hit {body}"
@@ -138,10 +131,8 @@ class Loop:
             ]
         else:
             misses[-1] = np.nan
-        propellant_kg, outages = (
-            self.solution.propellant_kg + extra_kg,
-            len(draws.outage_starts_days),
-        )
+        propellant_kg = self.solution.propellant_kg + extra_kg
+        outages = len(draws.outage_starts_days)
         return Figures(fate, outages, propellant_kg, misses.tolist(), margins), sample
 
     def _fly_legs(
@@ -181,7 +172,6 @@ class Loop:
             rows,
             design.track.commands.copy(),
             np.full((count, STATES), np.nan),
-            np.zeros(count),
             np.full((count, 2, self.solution._flight.problem.model.event_count, 2), np.nan),
             np.zeros((1, ROW_WIDTH)),
         )

@@ -50,15 +50,7 @@ def chance(happens: np.ndarray) -> Interval:
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """The figures of some flights. An array has a row for each, with NaN past a failure.
-
-    Attributes:
-        status: "arrived"; "missed" and the first target that it missed by more than is allowed;
-            "hit" and a body; or "lost", if it could not be propagated.
-        propellant_kg: What it spent, with any impulsive burns.
-        misses: Its Cartesian miss, in km and m/s, by the name of each encounter and "arrival".
-        margins: Its least margin of each constraint, by name. A negative one is broken.
-    """
+    """The figures of some flights, whose arrays `Dispersions` describes."""
 
     status: np.ndarray = field(repr=False)
     propellant_kg: np.ndarray = field(repr=False)

@@ -1,41 +1,36 @@
-"""`disperse`: the checks of its arguments, and the sharing of its samples among workers."""
+"""`disperse`: the checks of its arguments, and the order of its parts."""
 
-import math
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from itertools import count, takewhile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from pddp_toolkit._compiler.runtime.jit import is_cached
-from pddp_toolkit._errors import InputError
-from pddp_toolkit._operations.dispersions.covariance import CHECKS, check_draws
+from pddp_toolkit._operations.arguments import check_converged
+from pddp_toolkit._operations.dispersions.covariance import CHECKS
 from pddp_toolkit._operations.dispersions.journal import Journal
 from pddp_toolkit._operations.dispersions.outcome import Dispersions
-from pddp_toolkit._operations.dispersions.samples import Figures, Loop
+from pddp_toolkit._operations.dispersions.runner import Runner
+from pddp_toolkit._operations.dispersions.samples import Loop
 from pddp_toolkit._operations.dispersions.statistics import arrays_of
 from pddp_toolkit._operations.guidance.closed_loop import fly_leg
 from pddp_toolkit._operations.guidance.design import Design
 from pddp_toolkit._operations.guidance.errors import Errors
 from pddp_toolkit._operations.guidance.targets import km_and_m_s
 from pddp_toolkit._operations.guidance.track import Track
-from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number
+from pddp_toolkit._problem.inputs.arguments import check_whole_number
 from pddp_toolkit._problem.inputs.settings import Setting
 from pddp_toolkit._solver.monitor import Monitor, catching_interrupts
-from pddp_toolkit._solver.parallel.scheduler import Failure, Scheduler
+from pddp_toolkit._solver.parallel.scheduler import Scheduler
 from pddp_toolkit._solver.parallel.solve import check_objects, worker_count
-from pddp_toolkit._solver.parallel.tasks import CancelToken, pack, unpack
 from pddp_toolkit._solver.results.records import Progress, Reporter
 from pddp_toolkit._solver.results.solution import Solution
 
 MOST_SAMPLES = 1_000_000
 _POSITIVE = Setting(float, None, above=0)
-# A task has about this many segments, which take a third of a second.
-_SEGMENTS_PER_TASK = 4000
 # The miss that is allowed by default, as fractions of the flight's greatest distance from the
 # origin and of the model's unit of speed (conventional).
 _WITHIN = 1e-3, 1e-2
@@ -105,12 +100,7 @@ def disperse(
     Returns:
         Every sample's figures, their statistics, and the linear covariance.
     """
-    check_type(solution, Solution, "solution")
-    if not solution.converged:
-        raise InputError(
-            f"the solution's status is {solution.status}, and only a converged flight can be "
-            "dispersed; solve it again"
-        )
+    check_converged(solution, "can be dispersed")
     errors = Errors.read(
         solution.duration_days,
         position_km=position_km,
@@ -134,30 +124,26 @@ def disperse(
     if progress and not is_cached(fly_leg):
         progress(Progress("compiling", 0, 0, None))
     nominal = replace(solution, families=())
-    loop = Loop(
-        nominal,
-        Design.of(nominal, Track.of(nominal, update_days), errors, within),
-        errors,
-        within,
-        seed,
-    )
+    design = Design.of(nominal, Track.of(nominal, update_days), errors, within)
+    loop = Loop(nominal, design, errors, within, seed)
+    # This flight compiles the loop, before the clock starts and before any thread needs it.
     loop.fly(loop.draws(0))
+    check_count = 0 if errors.outage_days else CHECKS
     journal = None if checkpoint is None else Journal(checkpoint, loop)
     stored, monitor = journal.load() if journal else {}, Monitor()
     with ExitStack() as stack:
         # The compiled loop releases the GIL, so threads serve, and need no copy of the design.
         pool = executor or stack.enter_context(ThreadPoolExecutor(workers))
-        runner = _Runner(
-            loop, executor, stack.enter_context(Scheduler(pool, workers, monitor)), progress
-        )
+        scheduler = stack.enter_context(Scheduler(pool, workers, monitor))
+        runner = Runner(loop, executor, scheduler, progress)
         stack.enter_context(catching_interrupts(monitor))
-        checks = runner.fly(0 if errors.outage_days else CHECKS, {}, None, is_check=True)
+        checks = runner.fly(check_count, {}, None, is_check=True)
         flown = runner.fly(samples, stored, journal, is_check=False)
     return Dispersions(
         **arrays_of([each.fate for each in flown], *loop.named(loop.stacked(flown)), within),
         outages=np.array([each.outages for each in flown], dtype=int),
         nominal=solution,
-        is_complete=len(flown) == samples and len(checks) == (0 if errors.outage_days else CHECKS),
+        is_complete=len(flown) == samples and len(checks) == check_count,
         seconds=monitor.elapsed_s,
         _checks=checks,
         _loop=loop,
@@ -169,59 +155,5 @@ def _allowed_miss(solution: Solution, km: float | None, m_s: float | None) -> tu
     usual_km, usual_m_s = (
         float(f"{x:.1g}") for x in km_and_m_s(solution)[::3] * _WITHIN * [farthest, 1]
     )
-    return _POSITIVE.read(km, "within_km") or usual_km, _POSITIVE.read(
-        m_s, "within_m_s"
-    ) or usual_m_s
-
-
-@dataclass(frozen=True)
-class _Batch:
-    """A task that flies some samples. For an executor, the loop is packed."""
-
-    loop: Loop | bytes
-    indices: list[int]
-    is_check: bool
-
-    def __call__(self, token: CancelToken) -> dict[int, Figures]:
-        loop = unpack(self.loop)[1] if isinstance(self.loop, bytes) else self.loop
-        monitor = token.new_monitor(None)
-        return {
-            i: loop.fly(check_draws(loop, i) if self.is_check else loop.draws(i))[0]
-            for i in takewhile(lambda _: monitor.status is None, self.indices)
-        }
-
-
-class _Runner:
-    def __init__(
-        self, loop: Loop, executor: Executor | None, scheduler: Scheduler, progress: Reporter | None
-    ) -> None:
-        self._source = loop if executor is None else pack(loop.solution.transfer, loop)
-        self._size = math.ceil(_SEGMENTS_PER_TASK / len(loop.design.track.commands))
-        self._scheduler, self._progress = scheduler, progress
-
-    def fly(
-        self, wanted: int, stored: dict[int, Figures], journal: Journal | None, is_check: bool
-    ) -> list[Figures]:
-        """Return the figures of the samples in order, up to the first that was not finished."""
-        found = {i: figures for i, figures in stored.items() if i < wanted}
-
-        def report() -> None:
-            if self._progress:
-                name = "checking the linear covariance" if is_check else "samples"
-                self._progress(Progress(f"{name}, {len(found)} of {wanted}", 0, 0, None))
-
-        def batches() -> Iterator[_Batch]:
-            missing = [i for i in range(wanted) if i not in found]
-            for first in range(0, len(missing), self._size):
-                yield _Batch(self._source, missing[first : first + self._size], is_check)
-
-        for _, result in self._scheduler.run(batches(), 1, report):
-            if isinstance(result, Failure):
-                message = f"some samples failed twice in their worker: {result.reason}"
-                warnings.warn(message, RuntimeWarning, stacklevel=3)
-                continue
-            found |= result
-            if journal:
-                journal.save(result)
-            report()
-        return [found[i] for i in takewhile(found.__contains__, count())]
+    km, m_s = _POSITIVE.read(km, "within_km"), _POSITIVE.read(m_s, "within_m_s")
+    return km or usual_km, m_s or usual_m_s

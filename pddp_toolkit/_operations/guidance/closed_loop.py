@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddp_toolkit._compiler.command_layout import DELIVERED, ERROR_COUNT, ERRORS, FIRST, LAST
+from pddp_toolkit._compiler.command_layout import ERROR_COUNT, ERRORS, FIRST, LAST
 from pddp_toolkit._compiler.layout import COORDINATES, MASS, STATES
 from pddp_toolkit._compiler.runtime.jit import entry, inner
 from pddp_toolkit._compiler.runtime.simd import load_row, store_row
@@ -30,7 +30,7 @@ _CHECK_INTERVAL, _NOTABLE_SIGNAL, _MOST_PREDICTIONS = 4, 0.005, 3
 
 
 class Reference(NamedTuple):
-    """What all samples share. The first three are those of the `Track`."""
+    """The numbers that all samples share. The first three fields are those of the `Track`."""
 
     starts: np.ndarray
     ends: np.ndarray
@@ -38,7 +38,7 @@ class Reference(NamedTuple):
     #: For each segment, the σ of the engine's errors, and their correlation with the next.
     engine_sigmas: np.ndarray
     decays: np.ndarray
-    #: For each update, the gains from the surprise in the six coordinates to the rest of z.
+    #: For each update, the gains from the innovation in the six coordinates to the rest of z.
     estimator: np.ndarray
 
 
@@ -52,10 +52,9 @@ class Sample(NamedTuple):
     normals: np.ndarray
     outages: np.ndarray
     deviations: np.ndarray
-    #: For each segment: its command, its first state, its Δv, and the events at both ends.
+    #: For each segment: its command, its first state, and the events at both ends.
     commands: np.ndarray
     states: np.ndarray
-    delta_v: np.ndarray
     events: np.ndarray
     point: np.ndarray
 
@@ -188,7 +187,6 @@ def fly_leg(
             if not _finish(propagator, reference, sample, k, sample.outages, truth):
                 return k
             evaluate_events(propagator, command[LAST], point, sample.events[k, 1])
-            sample.delta_v[k] = point[0, DELIVERED]
             for i in range(ERROR_COUNT):
                 truth[STATES + i] += math.sqrt(1 - reference.decays[k] ** 2) * sample.normals[k, i]
             # The navigator's own prediction knows the commands and the outages, but no error.

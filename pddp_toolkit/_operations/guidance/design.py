@@ -37,15 +37,15 @@ _SIGNAL_PER_ARC = 0.25
 _SOFTNESS = 0.1
 # A small allowed miss raises its weight by at most this factor, since none can be met at any price.
 _MOST_TIGHTENING = 30.0
-# Beyond its window, a plan pays for a deviation δv some multiple of the acceleration δv²/r that its
-# linear model neglects, where r is the distance from the dominant body. The multiple is the first
-# number times the square of the thrust over the gravity, and at most the second. A weak engine so
-# lets the phase of a spiral drift, which it could hold only at great cost.
-_LEASH, _TIGHTEST_LEASH = 1e4, 300.0
+# Beyond its window, the running cost of a deviation δv is a multiple of the acceleration δv²/r that
+# the linear model neglects, where r is the distance from the dominant body. The multiple is the
+# first number times the square of the thrust over the gravity, and at most the second. A weak
+# engine therefore lets the phase of a spiral drift, which it could hold only at great cost.
+_RUNNING_WEIGHT, _GREATEST_RUNNING_WEIGHT = 1e4, 300.0
 _WINDOW_RADIANS = math.tau
 # The estimator takes its own prediction to be wrong by this fraction of the engine's errors at full
 # thrust. Otherwise exact navigation would read them from the faintest burn.
-_DISTRUST = 0.1
+_PROCESS_NOISE = 0.1
 # A segment has no authority if it has less than this fraction of the Δv of the rated thrust.
 _LEAST_AUTHORITY, _LEAST_CAPACITY = 1e-4, 1e-10
 # A sail that is nearly edge on is taken to push this well along its wanted direction.
@@ -180,10 +180,8 @@ def _linearised(flight: Flight, track: Track, law: Law) -> tuple[np.ndarray, np.
     """Differentiate each segment's end in z and the signal; and, apart, in the probe."""
 
     def slope(ahead: np.ndarray, behind: np.ndarray, shift: np.ndarray, step: float) -> np.ndarray:
-        first, second = (
-            fly(flight, ahead, track.starts + shift),
-            fly(flight, behind, track.starts - shift),
-        )
+        first = fly(flight, ahead, track.starts + shift)
+        second = fly(flight, behind, track.starts - shift)
         return np.asarray(first.points - second.points)[:, :STATES] / (2 * step)
 
     def by_entry(index: int) -> np.ndarray:
@@ -220,14 +218,14 @@ def _costs_to_go(
     """Return L at the end of each segment, by the Riccati recursion in square-root form."""
     flight, duration = solution._flight, solution._flight.params[layout.DURATION]
     middles = flight.at(track.spans.mean(axis=1))
-    rates, thrusts = (
-        orbital_rates(middles, duration) / duration,
-        flight.params[layout.THRUST] / law.middles[:, MASS],
-    )
+    rates = orbital_rates(middles, duration) / duration
+    thrusts = flight.params[layout.THRUST] / law.middles[:, MASS]
     distances = _dominant_distances(middles)
-    multiples = np.minimum(_LEASH * (thrusts / (distances * rates**2)) ** 2, _TIGHTEST_LEASH)
-    leashes = np.sqrt(multiples * duration * np.diff(track.spans)[:, 0] / distances)
-    scales = np.column_stack([rates, np.ones_like(rates)]).repeat(3, axis=1) * leashes[:, None]
+    multiples = np.minimum(
+        _RUNNING_WEIGHT * (thrusts / (distances * rates**2)) ** 2, _GREATEST_RUNNING_WEIGHT
+    )
+    root_weights = np.sqrt(multiples * duration * np.diff(track.spans)[:, 0] / distances)
+    scales = np.column_stack([rates, np.ones_like(rates)]).repeat(3, axis=1) * root_weights[:, None]
     running = scales[:, :, None] * jacobians(solution, track.spans[:, 1], track.ends)
 
     allowed = np.repeat(within, 3) / km_and_m_s(solution)
@@ -274,22 +272,27 @@ def _estimator(
     if not sigmas.any():
         return gains
     covariance, six = np.zeros((ESTIMATED, ESTIMATED)), slice(COORDINATES)
-    covariance[ENGINE, ENGINE], doubt = np.eye(ERROR_COUNT), np.zeros((COORDINATES, COORDINATES))
+    covariance[ENGINE, ENGINE], process_noise = (
+        np.eye(ERROR_COUNT),
+        np.zeros((COORDINATES, COORDINATES)),
+    )
     for update, (first, last) in enumerate(pairwise(track.updates)):
         noise = navigation[update] @ navigation[update].T
         if update not in track.legs:
-            surprise = covariance[six, six] + noise + doubt
-            scale = np.sqrt(np.diag(surprise).clip(1e-300))
-            inverse = np.linalg.pinv(surprise / np.outer(scale, scale), 1e-10, hermitian=True)
+            innovation = covariance[six, six] + noise + process_noise
+            scale = np.sqrt(np.diag(innovation).clip(1e-300))
+            inverse = np.linalg.pinv(innovation / np.outer(scale, scale), 1e-10, hermitian=True)
             gains[update] = covariance[MASS:, six] / scale @ inverse / scale
             covariance[MASS:, MASS:] -= gains[update] @ covariance[six, MASS:]
-        covariance[six], covariance[:, six], doubt = 0.0, 0.0, 0 * doubt
+        covariance[six], covariance[:, six], process_noise = 0.0, 0.0, 0 * process_noise
         covariance[six, six] = noise
         for k in range(first, last):
             step, pushes = law.transitions[k, :, :ESTIMATED], law.transitions[k, six, SIGNAL]
             covariance = step @ covariance @ step.T
             covariance[ENGINE, ENGINE] += np.eye(ERROR_COUNT) - step[ENGINE, ENGINE] ** 2
-            doubt = step[six, six] @ doubt @ step[six, six].T
-            doubt += (last - first) * (_DISTRUST * sigmas[k].max()) ** 2 * pushes @ pushes.T
+            process_noise = step[six, six] @ process_noise @ step[six, six].T
+            process_noise += (
+                (last - first) * (_PROCESS_NOISE * sigmas[k].max()) ** 2 * pushes @ pushes.T
+            )
         covariance[six, six] += disturbances[update] @ disturbances[update].T
     return gains

@@ -9,11 +9,10 @@ import numpy as np
 from pddp_toolkit._compiler.command_layout import ERROR_COUNT
 from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._errors import InputError
-from pddp_toolkit._operations.replanning import DAYS
+from pddp_toolkit._operations.arguments import OPTIONAL_SPAN_DAYS
 from pddp_toolkit._problem.inputs.settings import Setting
 
 MOST_OUTAGES = 10_000
-_SPAN = Setting(float, None, above=0, at_most=DAYS.at_most)
 _SIGMAS = Setting(list[float], 0.0, at_least=0, at_most=1e9)
 
 
@@ -47,8 +46,8 @@ class Errors:
             read("thrust_percent", Setting(float, 0.0, at_least=0, at_most=30)),
             read("pointing_deg", Setting(float, 0.0, at_least=0, at_most=30)),
             read("correlation_days", Setting(float, 1.0, above=0)),
-            read("outage_days", _SPAN),
-            read("outage_every_days", _SPAN),
+            read("outage_days", OPTIONAL_SPAN_DAYS),
+            read("outage_every_days", OPTIONAL_SPAN_DAYS),
         )
         if (errors.outage_days is None) != (errors.outage_every_days is None):
             raise InputError(
@@ -78,13 +77,11 @@ class Errors:
 
     def __str__(self) -> str:
         def sizes(sigmas: tuple[float, ...]) -> str:
-            parts = (
-                sigmas[:1] if len(set(sigmas)) == 1 else sigmas
-                for sigmas in (sigmas[:3], sigmas[3:])
+            position, velocity = (
+                "/".join(f"{sigma:.4g}" for sigma in (part[:1] if len(set(part)) == 1 else part))
+                for part in (sigmas[:3], sigmas[3:])
             )
-            return "{} km and {} m/s".format(
-                *("/".join(f"{s:.4g}" for s in part) for part in parts)
-            )
+            return f"{position} km and {velocity} m/s"
 
         states = {
             "departure": self.departure,

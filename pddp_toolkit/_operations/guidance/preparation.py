@@ -15,7 +15,7 @@ def prepare_guidance(model: Model) -> None:
     indices, propagator = np.empty(0, dtype=int), blank_propagator()
     work = new_workspace(model.guided_routine("steer"), 0)
     law = Law(two, two, two, one, one, one, two, three, indices, three, 0.0, 0.0, 0.0)
-    sample = Sample(two, two, two, two, np.zeros((2, 1)), two, two, one, four, two)
+    sample = Sample(two, two, two, two, np.zeros((2, 1)), two, two, four, two)
     fly_segments(propagator, two, two, one, two, three, two, three)
     respond_to_signals(propagator, law, work, two, two, three)
     fly_leg(propagator, Reference(two, two, indices, two, one, three), law, work, sample, 0, 0)

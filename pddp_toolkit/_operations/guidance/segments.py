@@ -12,7 +12,7 @@ from pddp_toolkit._compiler.command_layout import (
     POLYNOMIALS,
     SWITCHING,
 )
-from pddp_toolkit._compiler.layout import STATES
+from pddp_toolkit._compiler.layout import MASS, STATES
 from pddp_toolkit._compiler.runtime.jit import FALSE, entry, inner
 from pddp_toolkit._compiler.runtime.simd import call_routine, store_row, zero_row
 from pddp_toolkit._flight.integrators.dop853_step import END_RATES
@@ -32,6 +32,7 @@ def begin(
     store_row(point, 0, zero_row())
     for i in range(STATES):
         point[0, i] = state[i]
+    # This is Horner's rule at −1, where the segment starts.
     switching = 0.0
     for power in range(DEGREE, -1, -1):
         switching = command[POLYNOMIALS + power] - switching
@@ -48,12 +49,10 @@ def advance(propagator: Propagator, stop: float, outages: np.ndarray, point: np.
         command[IS_OUT] = edge % 2
         if end > fraction:
             first_step = command[LAST] - command[FIRST]
-            if (
-                fly_stage_by_address(
-                    propagator, fraction, end, point, FALSE, _TOLERANCE, first_step
-                )
-                < 0
-            ):
+            next_step = fly_stage_by_address(
+                propagator, fraction, end, point, FALSE, _TOLERANCE, first_step
+            )
+            if next_step < 0:
                 return False
             fraction = end
         if end >= stop:
@@ -89,6 +88,6 @@ def fly_segments(
         point = points[k]
         begin(propagator, commands[k], states[k], point)
         if not advance(propagator, stops[k], outages, point):
-            point[0, STATES - 1] = np.nan
+            point[0, MASS] = np.nan
         evaluate_events(propagator, stops[k], point, events[k])
         call_routine(rhs.outputs, stops[k], point, params, rhs.constants, command, outputs[k])

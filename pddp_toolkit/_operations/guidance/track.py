@@ -118,9 +118,8 @@ class Track:
         ticks = running_integral(np.maximum(rates / _SEGMENT_RADIANS, 1 / _SEGMENT_FRACTION), grid)
         nodes = _nodes(solution, np.union1d(updates, phases), grid, ticks)
         spans = np.column_stack([nodes[:-1], nodes[1:]])
-        commands = _refined(
-            solution, spans[~np.isin(nodes[:-1], np.setdiff1d(phases[:, 1], phases[:, 0]))]
-        )
+        is_stay = np.isin(nodes[:-1], np.setdiff1d(phases[:, 1], phases[:, 0]))
+        commands = _refined(solution, spans[~is_stay])
         firsts = commands[:, command.FIRST]
         starts = flight.at(firsts).points[:, :STATES].copy()
         flown = fly(flight, commands, starts).points
@@ -228,9 +227,8 @@ def _refined(solution: Solution, spans: np.ndarray) -> np.ndarray:
         is_coarse = _is_coarse(solution._flight, commands) & (np.diff(spans)[:, 0] > _SAME_NODE)
         found.append(commands[~is_coarse])
         first, last = spans[is_coarse].T
-        spans = np.column_stack([first, (first + last) / 2, (first + last) / 2, last]).reshape(
-            -1, 2
-        )
+        middle = (first + last) / 2
+        spans = np.column_stack([first, middle, middle, last]).reshape(-1, 2)
     commands = np.vstack([*found, _commands(solution, spans)])
     return commands[commands[:, command.FIRST].argsort()]
 

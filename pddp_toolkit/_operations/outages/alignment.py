@@ -37,13 +37,13 @@ def aligned(flight: Solution, transfer: Transfer, later_days: float) -> Solution
 def prolonged(flight: Solution) -> Solution | None:
     """Append a coast until the latest arrival that its transfer allows."""
     old, last_days = flight._iterate, flight.transfer.duration_days
-    if not (share := old.problem.boundary.duration_days / last_days) < 1 - GUESS_TOLERANCE:
+    if not (old_end := old.problem.boundary.duration_days / last_days) < 1 - GUESS_TOLERANCE:
         return None
     problem, params = old.problem.lasting(last_days), old.params.copy()
     params[DURATION] = problem.boundary.duration
     unpowered, end = params.copy(), flight._flight.points[-1:]
     unpowered[THRUST] = 0.0
-    coast = record_flight(problem, unpowered, np.array([share, 1.0]), end, GUESS_TOLERANCE)
+    coast = record_flight(problem, unpowered, np.array([old_end, 1.0]), end, GUESS_TOLERANCE)
     if not coast.complete:
         return None
     space, unit = problem.boundary.space, problem.model.state_unit
@@ -51,10 +51,10 @@ def prolonged(flight: Solution) -> Solution | None:
         state, days = coast.steps.cartesian[-1] * unit, np.array([last_days])
         problem = problem.at(space.nearest(1, problem.boundary.design, free, days, state, unit))
     # The costates may ask for a burn in the new part, so its nodes are taken from the coast.
-    fractions = np.append(share * old.fractions, 1.0)
+    fractions = np.append(old_end * old.fractions, 1.0)
     nodes = np.vstack([old.nodes[:-1], end, np.zeros(ROW_WIDTH)])
     mesh = Iterate(problem, unpowered, fractions[-2:], nodes[-2:]).natural_mesh()
-    fractions = np.concatenate([fractions[:-1], mesh[(mesh > share) & (mesh < 1)], [1.0]])
+    fractions = np.concatenate([fractions[:-1], mesh[(mesh > old_end) & (mesh < 1)], [1.0]])
     nodes = np.vstack([old.nodes[:-1], coast.at(fractions[len(old.fractions) - 1 :]).points])
     iterate = Iterate(problem, params, fractions, with_multipliers(nodes, coast))
     return _as_guess(flight, iterate)

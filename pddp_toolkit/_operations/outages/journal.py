@@ -2,10 +2,10 @@
 
 import hashlib
 import json
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
+from pddp_toolkit._operations.json_lines import append_entries, read_entries
 from pddp_toolkit._operations.outages.posing import Recovery, Study
 from pddp_toolkit._operations.outages.trials import Result, Trial
 from pddp_toolkit._solver.parallel.checkpoints import UNREADABLE, checkpoint_folder, checkpoint_key
@@ -21,10 +21,8 @@ class Journal:
         key = checkpoint_key(nominal.transfer, nominal, *settings, limit_s)
         self._path = checkpoint_folder(folder) / f"outages-{key}.jsonl"
         self._entries = {}
-        for line in self._path.read_bytes().splitlines() if self._path.is_file() else ():
-            # The trial of a damaged line is simply made again.
+        for entry in read_entries(self._path):
             with suppress(*UNREADABLE):
-                entry = json.loads(line)
                 self._entries[entry["trial"]] = entry
 
     def load(self, trial: Trial) -> Result | None:
@@ -47,13 +45,7 @@ class Journal:
     def save(self, trial: Trial, result: Result) -> None:
         recovery = result.recovery and result.recovery._asdict()
         entry = {"trial": _name(trial), "iterations": result.iterations, "recovery": recovery}
-        try:
-            # Each entry starts a new line, since a crash may have left the last one unfinished.
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write("\n" + json.dumps(entry))
-        except OSError as error:
-            message = f"cannot write {self._path}: {error.strerror}"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        append_entries(self._path, [entry])
 
 
 def _name(trial: Trial) -> str:

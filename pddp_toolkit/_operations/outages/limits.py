@@ -130,9 +130,8 @@ def shortest_flight(
     def shortened(here: Extremal, saved_days: float) -> Extremal | None:
         """Take the step in the duration, and a Newton step in the other variables with it."""
         (lower, upper), own_days = here.room, here.iterate.problem.boundary.duration_days
-        lower[index] = upper[index] = push = (days - saved_days - own_days) / here.model.units[
-            index
-        ]
+        push = (days - saved_days - own_days) / here.model.units[index]
+        lower[index] = upper[index] = push
         step = bounded_step(here.model, lower, upper, FIRST_RADIUS - push)
         problem = stepped(here.iterate.problem, here.model, step)
         if not problem.boundary.has_finite_ends:
@@ -154,6 +153,7 @@ def shortest_flight(
     flights = approach_limit(
         shortened, _spare_days, first, (0.0, days - least_days), resolution_days
     )
+    # The shortest flights are tried first, and the first flight is the caller's own.
     for saved_days, extremal in flights[:0:-1][:MOST_RETRIES]:
         last = extremal.iterate.holding_design()
         if saved_days >= days - least_days:

@@ -130,7 +130,8 @@ class Outages:
             earliest: Whether to give the one of least lateness, and not that of least fuel.
 
         Returns:
-            The flight from the start of the outage, or from the end of the stay in which that lies.
+            The flight from the end of the outage. If an encounter or the arrival may lie within
+            the outage, it departs when the engine fails, and has the outage as a forced coast.
 
         Raises:
             InputError: If there is no such recovery.

@@ -79,7 +79,8 @@ class Rounds:
         self.search_worst(most_checks)
 
     def search_worst(self, most_checks: float = np.inf) -> None:
-        count = int(self.study.effort != "quick")
+        """Search the costliest starts from nothing, until the worst has been searched in vain."""
+        count = 0 if self.study.effort == "quick" else 1
         while count and count <= most_checks and (suspects := self._suspects(count)):
             most_checks -= count
             has_gained = self._search(suspects)
@@ -87,6 +88,7 @@ class Rounds:
             count = 2 * count if has_gained else int(worst not in self.searched)
 
     def find_earliest(self) -> None:
+        """Find the least lateness of each start that has no recovery on time."""
         self.earliest = {i: it for i, it in self.best.items() if it.late_days <= 0} | self.earliest
         late = [i for i in sorted(self.best) if i not in self.earliest]
         trials = [self._trial("earliest", i, self.best[i]) for i in late]
@@ -95,7 +97,7 @@ class Rounds:
         self._confirm("earlier_route", self.earliest, lambda it: -it.late_days, 0.0)
 
     def find_longest(self) -> None:
-        """Outages that start in the same coast of the nominal may all last until the same day."""
+        """Find the longest outages. Those that start in one coast all end on the same day."""
         study, coasts = self.study, dict[float, list[int]]()
         for i, start_days in enumerate(study.starts_days):
             coasts.setdefault(round(start_days + study.idle_days(i), 9), []).append(i)
@@ -122,7 +124,7 @@ class Rounds:
         merit: Callable[[Recovery], float],
         enough: float,
     ) -> None:
-        """A route may end before the engine's limit, so search beyond the worst until it holds."""
+        """Search for another route beyond the worst of these limits, until none is found."""
         held, count, left = set[int](), 1, LIMIT_SEARCHES[self.study.effort]
         while left:
             order = sorted(limits, key=lambda i: (merit(limits[i]), i))
@@ -170,7 +172,10 @@ class Rounds:
         return bool(gained)
 
     def _spread(self, indices: list[int], onto_known: bool = True) -> None:
-        """Carry each new recovery to later and to earlier starts, for as long as it gains."""
+        """Continue each new recovery to later and to earlier starts, for as long as it gains.
+
+        Unless `onto_known` is set, the first step goes only to starts that have no recovery yet.
+        """
         order = sorted(self._open)
         fronts = [(order.index(i), side) for i in indices if i in order for side in (-1, 1)]
         while fronts := [

@@ -4,19 +4,17 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
+from pddp_toolkit._operations.arguments import DAYS, OPTIONAL_SPAN_DAYS, SPAN_DAYS
 from pddp_toolkit._operations.outages.outcome import Outages
 from pddp_toolkit._operations.outages.posing import Study
 from pddp_toolkit._operations.outages.runner import running
 from pddp_toolkit._operations.remaining import check_nominal
-from pddp_toolkit._operations.replanning import DAYS, check_same_forces
-from pddp_toolkit._problem.inputs.settings import Setting
+from pddp_toolkit._operations.replanning import check_same_forces
 from pddp_toolkit._problem.inputs.values import choose, convert
 from pddp_toolkit._solver.methods.warm_up import warm_up
 from pddp_toolkit._solver.parallel.solve import check_objects, worker_count
 from pddp_toolkit._solver.results.records import Reporter
 from pddp_toolkit._solver.results.solution import Solution
-
-_SPAN = Setting(float, 0.0, above=0, at_most=DAYS.at_most)
 
 
 def outages(
@@ -79,8 +77,8 @@ def read_outages(
     days: Any, step_days: Any, late_days: Any, effort: Any
 ) -> tuple[float, float | None, float, str]:
     return (
-        _SPAN.read(days, "days"),
-        None if step_days is None else _SPAN.read(step_days, "step_days"),
+        SPAN_DAYS.read(days, "days"),
+        OPTIONAL_SPAN_DAYS.read(step_days, "step_days"),
         DAYS.read(late_days, "late_days"),
         choose(effort, ("quick", "normal", "thorough"), "effort"),
     )

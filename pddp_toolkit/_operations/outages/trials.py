@@ -32,7 +32,7 @@ from pddp_toolkit._trajectory.short_arcs import has_least_arcs
 #: The longest outage is resolved to this fraction of the time that is left, and the least lateness
 #: to the second. Each halving costs about one more solve.
 OUTAGE_RESOLUTION, LATENESS_RESOLUTION = 5e-3, 5e-4
-#: The same for the outage, where the steps are cheap.
+#: The resolution of the longest outage where all the steps share one problem, and are cheap.
 FINE_RESOLUTION = 1e-3
 #: A search for another route looks this fraction beyond the limit of the known one (conventional).
 LEAP = 0.1
@@ -108,7 +108,7 @@ class _Solver:
         return self._recovery(self._continued(self._guess, *self._asked, tries=2), *self._asked)
 
     def inherited(self) -> Recovery | None:
-        """The same, from a recovery of the parent study."""
+        """Continue a recovery of the parent study, as `neighbour` continues one of this study."""
         assert self._study.parent
         guess = self._guess_in(self._study.parent)
         return self._recovery(self._continued(guess, *self._asked, tries=2), *self._asked)
@@ -137,7 +137,7 @@ class _Solver:
         return self._lengthened(start, days, study.outage_days) if start else None
 
     def earliest(self) -> Recovery | None:
-        """Allow less and less lateness, from that of the given recovery."""
+        """Lower the allowed lateness by continuation, from that of the given recovery."""
         assert self._known
         return self._hastened(self._guess.flight, self._known)
 
@@ -213,15 +213,15 @@ class _Solver:
         return self._lengthened(start, days, most_days)
 
     def _leapt(self, flight: Solution, days: float) -> tuple[Solution, float]:
-        """Where routes are many, each bears only a little more outage, so leap to new ones."""
-        study, share = self._study, 1 / 2
+        """Lengthen the outage by fresh starts, if there are many routes that each bear little."""
+        study, fraction = self._study, 1 / 2
         if not classify(flight.transfer).has_many_routes:
             return flight, days
-        while (leap_days := share * idle_days(flight)) > LEAP * flight.transfer.duration_days:
+        while (leap_days := fraction * idle_days(flight)) > LEAP * flight.transfer.duration_days:
             if found := self._solved(Planner.from_likeliest, days + leap_days, study.late_days):
                 flight, days = found, days + leap_days
             else:
-                share *= SHORTER_LEAP
+                fraction *= SHORTER_LEAP
         return flight, days
 
     def _lengthened(self, start: Solution, least_days: float, most_days: float) -> Recovery:

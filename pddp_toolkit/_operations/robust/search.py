@@ -94,7 +94,8 @@ class DesignSearch:
                 )
                 # Until one recovers every outage, the greatest amount is the likeliest to.
                 if new.worst_mass_kg > to_beat_kg or not best:
-                    best, best_amount = new if new.worst_mass_kg > -math.inf else None, amount
+                    best = new if new.worst_mass_kg > -math.inf else None
+                    best_amount = amount
 
         for amount in ladder:
             take(amount)
@@ -103,7 +104,8 @@ class DesignSearch:
         for _ in range(POLLS[self.plain.study.effort][1] + 1):
             amounts = sorted(found)
             k, centre = amounts.index(best_amount), best_amount
-            for beside in amounts[k + 1 : k + 2] + amounts[k - 1 : k] * bool(best):
+            above, below = amounts[k + 1 : k + 2], amounts[k - 1 : k] if best else []
+            for beside in above + below:
                 if best_amount == centre:
                     take(float(f"{(centre + beside) / 2:.6g}"))
         return best
@@ -138,14 +140,12 @@ class DesignSearch:
         k = min(int(arcs[:, 1].searchsorted(worst_days, "right")), len(arcs) - 1)
         if thrust:
             # The reserve may be needed only about that moment. Its span shrinks towards it.
-            (start, end), day = (
-                within or (0.0, nominal.transfer.span_days),
-                nominal._delay_days + worst_days,
-            )
+            start, end = within or (0.0, nominal.transfer.span_days)
+            day = nominal._delay_days + worst_days
             if start <= day <= end:
-                for share in scale * SHRINKING:
-                    later = start + share * max(0.0, day - best.study.outage_days - start)
-                    earlier = end - share * max(0.0, end - day - 2 * best.study.outage_days)
+                for fraction in scale * SHRINKING:
+                    later = start + fraction * max(0.0, day - best.study.outage_days - start)
+                    earlier = end - fraction * max(0.0, end - day - 2 * best.study.outage_days)
                     for span in (later, end), (start, earlier):
                         if span != (start, end):
                             yield best.reserves._replace(reserve_thrust_days=_rounded(span))
@@ -182,11 +182,9 @@ class DesignSearch:
             transfer = reserves.kept_by(self.plain.nominal.transfer).replace(solver=options)
         except InputError:
             return None
-        rng, before, started_s = (
-            np.random.default_rng(options.seed),
-            monitor.iterations,
-            monitor.elapsed_s,
-        )
+        rng = np.random.default_rng(options.seed)
+        before = monitor.iterations
+        started_s = monitor.elapsed_s
         found = best_or_none(transfer, rng, monitor, partial(_plan, guess))
         if monitor.status:
             raise Stop

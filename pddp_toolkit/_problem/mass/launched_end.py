@@ -36,8 +36,8 @@ class LaunchedEnd(End):
         self._mass_kg = mass_kg = transfer.spacecraft.mass_kg
         self._least_km_s, self.v_inf_km_s = np.sqrt(launch.c3_km2_s2).tolist()
         corner_km_s, first_km_s = (
-            math.sqrt(greatest_c3(launch, launch.c3_km2_s2, share * mass_kg))
-            for share in (1.0, FIRST_PAYLOAD)
+            math.sqrt(greatest_c3(launch, launch.c3_km2_s2, fraction * mass_kg))
+            for fraction in (1.0, FIRST_PAYLOAD)
         )
         if not is_mass_free:
             _check_lifted(launch, mass_kg)

@@ -58,11 +58,9 @@ class LegTable:
 
     def rows(self) -> Iterator[tuple[str, list[str]]]:
         """Yield each row's fault, which may be empty, and a cell for each heading."""
-        lines, ahead, width = (
-            islice(self._lines(), self._skipped, None),
-            deque[str](),
-            len(self.heading),
-        )
+        lines = islice(self._lines(), self._skipped, None)
+        ahead = deque[str]()
+        width = len(self.heading)
         while (line := ahead.popleft() if ahead else next(lines, None)) is not None:
             cells = _cells(line, self.separator)
             if line.count('"') % 2:

@@ -120,14 +120,11 @@ class DesignSpace:
         An encounter's variables move only that encounter. So those of different encounters share a
         group, and one difference gives all their slopes (Curtis, Powell and Reid, 1974).
         """
-        groups, reach = (
-            np.arange(len(self)),
-            np.ones((len(self), 2 * len(self.encounters) + 2), bool),
-        )
+        groups = np.arange(len(self))
+        reach = np.ones((len(self), 2 * len(self.encounters) + 2), bool)
         for j, times in enumerate(self.encounter_indices):
-            own = [i for i in times if i is not None] + [
-                *range(len(self))[self.slices[len(ENDS) + j]]
-            ]
+            own = [i for i in times if i is not None]
+            own += range(len(self))[self.slices[len(ENDS) + j]]
             groups[own], reach[own] = len(self) + np.arange(len(own)), False
             reach[own, 2 * j + 1 : 2 * j + 3] = True
         return np.unique(groups, return_inverse=True)[1], reach

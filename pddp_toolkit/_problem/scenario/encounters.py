@@ -17,7 +17,7 @@ from pddp_toolkit._problem.inputs.values import printable_line
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.end import End
-from pddp_toolkit._problem.readers.horizons import VectorTable
+from pddp_toolkit._problem.readers.vector_tables import VectorTable
 from pddp_toolkit._problem.scenario.design_space import DATE_NAME, STAY_NAME, nominal_value
 from pddp_toolkit._problem.scenario.ends import (
     END,
@@ -119,10 +119,8 @@ def _check_followed(encounter: Encounter, key: str, dynamics: Dynamics) -> None:
         # Whether a target may have free variables is for the encounter to say.
         return
     states = target.states({}, encounter.days[0] + np.array([0, step_days])) / state_unit(dynamics)
-    motion, velocity = (
-        np.diff(states[:, :3], axis=0)[0] * unit_days / step_days,
-        states[:, 3:].mean(0),
-    )
+    motion = np.diff(states[:, :3], axis=0)[0] * unit_days / step_days
+    velocity = states[:, 3:].mean(0)
     if np.linalg.norm(motion - velocity) > _MOTION_LEEWAY * np.linalg.norm(velocity) + 1e-6:
         raise InputError(
             f"{key}: its target is a fixed place on an orbit, so a stay cannot follow it; leave "

@@ -16,7 +16,7 @@ from pddp_toolkit._problem.inputs.settings import settings_of
 from pddp_toolkit._problem.inputs.spelling import quote
 from pddp_toolkit._problem.plugin_api.dynamics import Dynamics
 from pddp_toolkit._problem.plugin_api.end import End, Variable
-from pddp_toolkit._problem.readers.horizons import VectorTable, table_end
+from pddp_toolkit._problem.readers.vector_tables import VectorTable, table_end
 from pddp_toolkit._problem.scenario.design_space import DATE_NAME, nominal_value
 from pddp_toolkit._problem.scenario.state_files import (
     CatalogueRow,

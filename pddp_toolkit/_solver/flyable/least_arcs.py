@@ -25,8 +25,8 @@ from pddp_toolkit._solver.search.plan import Stage, Step
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._trajectory.short_arcs import Arcs, has_least_arcs
 
-#: For each effort, the solves after which the search mends the most mended flight first, and
-#: only while it may gain some per cent. It gives up at the second number times as many.
+#: For each effort, the solves after which the search turns from best-first to depth-first. It then
+#: goes on only while it may gain some per cent, and gives up after PATIENCE times as many.
 SOLVES, PATIENCE = {"quick": 8, "normal": 16, "thorough": 100}, 4
 #: A flight is mended only if its cost is below this fraction of the best flyable one's.
 GAINING = 1 - 5e-4
@@ -111,7 +111,9 @@ def _mend(transfer: Transfer, solve: Solver, waiting: list[_Node], search: Searc
                     archive.add(plain, 0 if archive.is_solved else node.hits)
             if any(flights):
                 break
-    return None if tried else "the best flight keeps them" if archive.is_solved else "none arrives"
+    if tried:
+        return None
+    return "the best flight keeps them" if archive.is_solved else "none arrives"
 
 
 def _remedies(node: _Node) -> list[list[Holds]]:

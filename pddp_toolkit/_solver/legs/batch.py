@@ -135,11 +135,9 @@ class Batch:
 
     def _read(self, legs: np.ndarray, scaled: np.ndarray, figures: np.ndarray) -> np.ndarray:
         """Turn the loop's figures into rows of FOUND."""
-        model, craft, found = (
-            self.problem.model,
-            self.transfer.spacecraft,
-            rows.blank_rows(len(legs)),
-        )
+        model = self.problem.model
+        craft = self.transfer.spacecraft
+        found = rows.blank_rows(len(legs))
         outcome, columns = figures[:, workspace.OUTCOME], figures.T
         thrust_factor = columns[workspace.FOUND_THRUST] / scaled[:, workspace.GIVEN_THRUST]
         mass_kg, days = legs["mass_kg"], legs["duration_days"]

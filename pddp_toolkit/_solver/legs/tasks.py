@@ -75,7 +75,7 @@ class AloneTask:
             row["reason"] = rows.REFUSED
         if monitor.status == "interrupted":
             return None
-        if found["reason"][0] == rows.VERIFIED != row["reason"]:
+        if found["reason"][0] == rows.VERIFIED and row["reason"] != rows.VERIFIED:
             # A flight that the loop has verified stands, whatever else has failed.
             found["is_open"], found["searched"] = False, row["searched"]
         else:

@@ -205,7 +205,7 @@ class SecondOrderRun:
 
         Up to the iteration `hurried_until`, a run at full thrust gets only a part of the patience.
         """
-        outcome, batch = UNFINISHED, -(-_BATCH // len(self.rollout.ends))
+        outcome, batch = UNFINISHED, math.ceil(_BATCH / len(self.rollout.ends))
         while outcome == UNFINISHED and (done := len(self.log)) < most_iterations:
             outcome = self.advance(min(batch, most_iterations - done))
             monitor.tick(len(self.log) - done)
@@ -273,10 +273,8 @@ class SecondOrderRun:
         if len(lines) <= count or lines["smoothing"][0] != self.log["smoothing"][0]:
             return False
         burnt, misses = 1 - lines["mass"][-count:], lines["miss"][-count:]
-        is_full = (
-            burnt.min()
-            > _FULL_DUTY * problem.thrust * problem.boundary.duration / problem.model.exhaust_speed
-        )
+        most_burnt = problem.thrust * problem.boundary.duration / problem.model.exhaust_speed
+        is_full = burnt.min() > _FULL_DUTY * most_burnt
         return bool(is_full and misses.min() > FAR and 2 * misses[-1] > misses[0])
 
     def _is_stuck(self, patience: int) -> bool:

@@ -12,6 +12,7 @@ from pddp_toolkit._problem.inputs.values import convert
 from pddp_toolkit._problem.readers import horizons
 from pddp_toolkit._problem.readers.objects import mpc, oem, satellites, sbdb
 from pddp_toolkit._problem.readers.objects.designations import Entry, Wanted
+from pddp_toolkit._problem.readers.vector_tables import VectorTable, table_end
 
 LARGEST_FILE_MB = 2000
 # A file is recognised from this many of its first characters.
@@ -66,8 +67,6 @@ def reader_of(path: Path) -> Reader | None:
     return next((reader for is_one, reader in readers.items() if is_one(start)), None)
 
 
-def _table_entries(
-    parse: Callable[[str], horizons.VectorTable], path: Path, *_: Any
-) -> Iterator[Entry]:
+def _table_entries(parse: Callable[[str], VectorTable], path: Path, *_: Any) -> Iterator[Entry]:
     table = parse(read_text(path, horizons.LARGEST_FILE_MB))
-    yield Entry(table.target, (), partial(horizons.table_end, table))
+    yield Entry(table.target, (), partial(table_end, table))

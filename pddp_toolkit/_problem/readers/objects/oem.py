@@ -8,8 +8,8 @@ import numpy as np
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._problem.inputs.cut_files import ROWS_COMPARED, check_last_row
 from pddp_toolkit._problem.inputs.spelling import quote
-from pddp_toolkit._problem.readers.horizons import VectorTable
 from pddp_toolkit._problem.readers.objects.satellites import check_frame
+from pddp_toolkit._problem.readers.vector_tables import VectorTable
 from pddp_toolkit.astro import body_code
 from pddp_toolkit.astro.epoch_spellings import SCALES
 from pddp_toolkit.astro.epochs import seconds_from_j2000

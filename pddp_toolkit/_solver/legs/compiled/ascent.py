@@ -281,12 +281,10 @@ def ascend(
     if not fly(leg, free, tolerance):
         return math.inf
     residual = first_residual = _measure(leg.shooting.stages[0], leg.points[UNITS])[0]
-    figures[DAMPING], value, length, reach = (
-        LEAST_DAMPING,
-        params[max(free, 0)],
-        1.0,
-        LONGEST_CHANGE,
-    )
+    figures[DAMPING] = LEAST_DAMPING
+    value = params[max(free, 0)]
+    length = 1.0
+    reach = LONGEST_CHANGE
     for _ in range(most_trials if residual < most_residual else 0):
         if residual <= goal:
             longest = TRUSTED_LENGTH * math.sqrt(goal)

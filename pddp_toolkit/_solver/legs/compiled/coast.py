@@ -26,7 +26,7 @@ COAST_TOLERANCE = 1e-10
 #: The plane is sought if the linear model needs this multiple of the energy of full thrust.
 HOPELESS_ENERGY = 2.0
 #: The greatest REACH of the engine that allows the argument, about a lone body and elsewhere.
-LONE_REACH, SHARED_REACH = 1.0, 0.2
+LONE_CONVEX_REACH, SHARED_CONVEX_REACH = 1.0, 0.2
 #: The arrival must lie beyond the plane by these fractions of the engine's own progress. The first
 #: covers the errors of sampling, and the second multiplies the terms that the argument neglects.
 LEAST_MARGIN, BEND_MARGIN = 0.1, 0.5
@@ -77,5 +77,5 @@ def _is_beyond_plane(leg: Leg, thrust: float) -> bool:
     excess = gap / (progress_made(leg.samples) * params[DURATION])
     figures[FOUND_THRUST] = thrust * (1.0 + excess)
     margin = LEAST_MARGIN + BEND_MARGIN * bend_of(figures)
-    is_convex = figures[REACH] < (LONE_REACH if figures[IS_LONE] else SHARED_REACH)
+    is_convex = figures[REACH] < (LONE_CONVEX_REACH if figures[IS_LONE] else SHARED_CONVEX_REACH)
     return bool(is_convex and excess > margin)

@@ -99,12 +99,14 @@ def _blend_coasts(leg: Leg, last: int) -> bool:
             if not fly_roughly(leg.propagator, start, end, point):
                 return False
             store_row(stages[k], END if side else NODE, load_row(point, 0))
-    # The angle between the coasts is taken to be under half a turn in the middle of the flight.
+    # The angle between the coasts is taken to be under half a revolution at mid-flight.
     middle, first_angle = last // 2, 0.0
     for i in range(COORDINATES):
-        turns = np.rint((stages[middle, NODE, i] - stages[middle, END, i]) / math.tau)
-        for k in range(1, last if leg.settings.angles >> i & 1 else 0):
-            stages[k, END, i] += math.tau * turns
+        if leg.settings.angles >> i & 1:
+            revolutions = np.rint((stages[middle, NODE, i] - stages[middle, END, i]) / math.tau)
+            for k in range(1, last):
+                stages[k, END, i] += math.tau * revolutions
+    # The nodes are blended outwards from the middle, so that each angle continues its neighbour's.
     for sense in (1, -1):
         angle = first_angle
         for k in range(middle if sense > 0 else middle - 1, last if sense > 0 else 0, sense):
@@ -124,8 +126,8 @@ def _turn_together(leg: Leg, stage: np.ndarray, fraction: float, near: float) ->
     The result is the angle that was between them, on the branch that is nearest to `near`.
     """
     outputs, pole, early, late = leg.outputs, leg.points[SPARE], stage[NODE], stage[END]
-    body, _, share = ruling_body(leg.propagator, fraction, early, outputs)
-    if share < LONE_PULL:
+    body, _, dominance = ruling_body(leg.propagator, fraction, early, outputs)
+    if dominance < LONE_PULL:
         return near
     for i in range(3):
         early[i], late[i] = early[i] - outputs[body + i], late[i] - outputs[body + i]

@@ -115,7 +115,7 @@ def _resume(leg: Leg, weight: float, step: float) -> bool:
 
 @inner
 def _withdraw(leg: Leg, free: int, goal: float) -> bool:
-    """Replace the virtual control by the engine, at once if that converges and else in steps."""
+    """Replace the virtual control by the engine: in one step, or else by a continuation."""
     params, points = leg.propagator.params, leg.points
     gain, weight = params[VIRTUAL_GAIN], params[FUEL_WEIGHT]
     _keep(leg, weight)
@@ -125,16 +125,17 @@ def _withdraw(leg: Leg, free: int, goal: float) -> bool:
         points[SECANT, i], points[KEPT, i] = points[KEPT, i], 0.0
     reached, step, tolerance = 0.0, 1.0, _rough_tolerance(leg)
     for attempt in range(MOST_STEPS // 2):
-        share = 1.0 if reached + step > 0.99 else reached + step
-        step, params[VIRTUAL_GAIN] = share - reached, (1.0 - share) * gain
-        is_brief = gain and leg.figures[USES_DUAL] and (share < 1.0 or not reached)
+        progress = 1.0 if reached + step > 0.99 else reached + step
+        step, params[VIRTUAL_GAIN] = progress - reached, (1.0 - progress) * gain
+        # A step may give up early if a shorter one remains to be tried.
+        is_brief = gain and leg.figures[USES_DUAL] and (progress < 1.0 or not reached)
         most = STEP_TRIALS if is_brief else MOST_TRIALS
         is_placed = _resume(leg, weight, step)
         if is_placed and ascend(leg, free, goal, tolerance, most, math.inf) < math.inf:
-            if share == 1.0:
+            if progress == 1.0:
                 return True
             step_unchecked(leg, free, 0.0)
-            before, reached = load_row(points, KEPT), share
+            before, reached = load_row(points, KEPT), progress
             _keep(leg, weight)
             change = add_scaled(load_row(points, KEPT), -1.0, before)
             store_row(points, SECANT, add_scaled(zero_row(), 1.0 / step, change))

@@ -35,7 +35,7 @@ STAGE_RADIANS, FEWEST_STAGES = 1.5, 4
 SHORTEST_STEP, TANGENT_PENALTY = 1e-4, 1e5
 #: A continuation hands this fraction of the work to the engine in one step, and multiplies ρ1 by
 #: the second number (empirical).
-SHARE_STEP, SMOOTHING_RATIO = 0.5, 0.4
+WEIGHT_STEP, SMOOTHING_RATIO = 0.5, 0.4
 #: Its residual on the way and at the end, and the most from which it still goes on (empirical).
 STEP_GOAL, LAST_GOAL, VALLEY_RESIDUAL = 0.03, 1e-6, 0.3
 #: Its integrator's tolerance on the way, as a fraction of the thrust (empirical).
@@ -124,7 +124,7 @@ def continue_in_stages(leg: Leg) -> bool:
     thrust, gain, final = params[THRUST], params[VIRTUAL_GAIN], leg.settings.final_smoothing
     stages = min(MOST_STAGES, max(FEWEST_STAGES, stages_needed(leg)))
     # The engine's term is skipped at zero thrust, and its derivative with it.
-    params[THRUST], share = 1e-9 * thrust, 0.0
+    params[THRUST], weight = 1e-9 * thrust, 0.0
     divide(leg, stages)
     for k in range(1, stages):
         stage, start, end = nodes.stages[k], nodes.fractions[k - 1], nodes.fractions[k]
@@ -133,7 +133,7 @@ def continue_in_stages(leg: Leg) -> bool:
             return False
     is_last, residual, damping = False, 0.0, Damping(0.0, FIRM_PENALTY, TRUE)
     while not is_last and residual < VALLEY_RESIDUAL:
-        step = min(SHARE_STEP, 1.0 - share)
+        step = min(WEIGHT_STEP, 1.0 - weight)
         smoothing = params[SMOOTHING] if step else max(SMOOTHING_RATIO * params[SMOOTHING], final)
         is_last = not step and smoothing == params[SMOOTHING]
         direction[THRUST], direction[VIRTUAL_GAIN] = step * thrust, -step * gain
@@ -144,7 +144,7 @@ def continue_in_stages(leg: Leg) -> bool:
         # The correction has left the tangent along the direction as its step.
         shooting = _first_nodes(nodes, stages + 1)
         move_nodes(shooting, _first_stages(leg.staged.linear, stages + 1), 1.0, shooting)
-        share, params[SMOOTHING] = share + step, smoothing
-        params[THRUST], params[VIRTUAL_GAIN] = share * thrust, (1.0 - share) * gain
+        weight, params[SMOOTHING] = weight + step, smoothing
+        params[THRUST], params[VIRTUAL_GAIN] = weight * thrust, (1.0 - weight) * gain
     divide(leg, ONE)
     return residual < VALLEY_RESIDUAL

@@ -74,11 +74,9 @@ def ruling_body(
 def survey(leg: Leg) -> bool:
     """Fill in the samples and the figures of the flight; return whether it can be propagated."""
     propagator, outputs, figures = leg.propagator, leg.outputs, leg.figures
-    params, point, span = (
-        propagator.params,
-        leg.points[SPARE:],
-        propagator.params[DURATION] / SAMPLES,
-    )
+    params = propagator.params
+    point = leg.points[SPARE:]
+    span = propagator.params[DURATION] / SAMPLES
     store_row(point, 0, load_row(leg.shooting.stages[0], NODE))
     first_mass, first_ruler, figures[IS_LONE] = point[0, MASS], -1, 1.0
     at = delta_v = radians = mean_distance = 0.0
@@ -86,9 +84,9 @@ def survey(leg: Leg) -> bool:
         start, at, sample = at, (n + 0.5) / SAMPLES, leg.samples[n]
         if not fly_roughly(propagator, start, at, point):
             return False
-        ruler, distance, share = ruling_body(propagator, at, point[0], outputs)
+        ruler, distance, dominance = ruling_body(propagator, at, point[0], outputs)
         first_ruler = first_ruler if n else ruler
-        if ruler != first_ruler or share < LONE_PULL:
+        if ruler != first_ruler or dominance < LONE_PULL:
             figures[IS_LONE] = 0.0
         sample[PRIMER] = outputs[OUTPUT_PRIMER]
         sample[AVAILABLE], sample[FLOW] = outputs[OUTPUT_THRUST], outputs[OUTPUT_FLOW]
