@@ -170,6 +170,17 @@ def test_an_interrupted_call_resumes_from_its_checkpoint(results, tmp_path, monk
     assert np.array_equal(second.final_mass_kg, results["fuel"].final_mass_kg, equal_nan=True)
 
 
+def test_a_burn_that_is_too_short_does_not_verify():
+    transfer = pddp.load(EXAMPLES / "earth_mars.toml")
+    leg = transfer.departure, transfer.arrival, transfer.duration_days
+    # The shortest burn of the unconstrained optimum lasts 1118 hours.
+    for hours, status in (1000, "converged"), (1500, "not_converged"):
+        limited = transfer.replace(engine={"least_burn_hours": hours})
+        assert pddp.solve_legs(limited, *leg, search=False).status.tolist() == [status]
+    legs = pddp.solve_legs(limited, *leg, workers=1)
+    assert legs.converged[0] and legs.final_mass_kg[0] < 600
+
+
 def test_a_tank_rules_out_the_legs_that_need_more(results):
     legs, free = solved(transfer=TRANSFER.replace(tank_kg=100), rows=slice(30)), results["fuel"]
     assert np.array_equal(legs.converged, (HOPS.mass_kg - free.final_mass_kg)[:30] <= 100)

@@ -22,6 +22,7 @@ from pddp_toolkit._solver.legs.compiled import workspace
 from pddp_toolkit._solver.legs.compiled.loop import solve_each
 from pddp_toolkit._solver.legs.compiled.workspace import Leg, Settings, Staged, Verifier
 from pddp_toolkit._solver.results.verification import VERIFYING_TOLERANCE
+from pddp_toolkit._trajectory.short_arcs import has_least_arcs
 
 #: Up to this REACH, no other route has been seen to beat the local one about a lone body, and up to
 #: the second among several bodies. The `long` and `cislunar` kinds of `benchmarks.legs` test both.
@@ -48,9 +49,12 @@ class Batch:
         self.transfer, self.objective = transfer, objective
         self.problem = scaled_problem(transfer)
         self._horizon_days = transfer.span_days if self.problem.model.reads_time else math.inf
-        # The loop sees only the estimate of a stay, and another scale of the costates.
-        limits = self.problem.model.limits
-        self._can_verify = is_alone or not any(s.longest_stay or s.reads_costates for s in limits)
+        # The loop sees only the estimate of a stay, has another scale of the costates, and does not
+        # measure its burns.
+        is_beyond_loop = has_least_arcs(transfer.engine) or any(
+            limit.longest_stay or limit.reads_costates for limit in self.problem.model.limits
+        )
+        self._can_verify = is_alone or not is_beyond_loop
         self._has_shadows = self.problem.model.has_state_switches and bool(transfer.engine._casters)
 
     def solve(self, given: np.ndarray, memory: Leg | None = None) -> np.ndarray:
