@@ -24,6 +24,7 @@ from pddp_toolkit._flight.orbits.coast_batch import coast_batch
 from pddp_toolkit._flight.orbits.periodic import PeriodicOrbit
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._problem.inputs.plugin_tables import python_objects_in
+from pddp_toolkit._problem.scenario.restated_plugins import result_scenario
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._public import public
 from pddp_toolkit.astro.epochs import DAY_S, ephemeris_time
@@ -231,7 +232,7 @@ def _tables(
 
 def _remembered(stacks: LapStacks, layout: Layout) -> TrackTable | None:
     coasting = stacks.coasting(layout.first_day, layout.last_day)
-    scenario = coasting.to_dict() | {"transfer": [layout, stacks.orbit._nodes[0].tolist()]}
+    scenario = result_scenario(coasting) | {"transfer": [layout, stacks.orbit._nodes[0].tolist()]}
     # The class of a plugin from a script may be edited between uses.
     if python_objects_in(scenario):
         return _tabulated(stacks, coasting, layout)

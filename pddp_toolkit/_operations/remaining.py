@@ -96,13 +96,11 @@ def remaining_transfer(
     if late_days and is_point:
         point = nominal._iterate.problem.boundary.arrival_state.tolist()
         given["arrival"] = {"kind": "object", "state": point, "at_days": left_days}
+    wear = transfer.engine.settings_after_flying(t_days, mass_kg)
     given |= {
         "departure": nominal.state(t_days) if state is None else state,
         "spacecraft": _remaining_spacecraft(nominal, over, mass_kg),
-        "engine": with_settings(
-            given["engine"],
-            coasts | previous | NO_RESERVES | transfer.engine.settings_after_flying(t_days),
-        ),
+        "engine": with_settings(given["engine"], coasts | previous | NO_RESERVES | wear),
         "encounters": given["encounters"][over:],
         "epoch": nominal._utc(t_days),
         "duration_days": [float(least), float(greatest)] if is_ranged else float(greatest),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pddp_toolkit import Body, Coast, End, InputError, Transfer, Variable, Waypoint, setting
-from pddp_toolkit.astro import AU_KM, BODIES, DAY_S, INERTIAL_AXES, ephemeris_time
+from pddp_toolkit.astro import AU_KM, DAY_S, INERTIAL_AXES, ephemeris_time
 from pddp_toolkit.plugin_tools import TIME, BodyDict, state_unit, time_derivative, value_at
 
 from ..sampling import first_departure_et
@@ -148,7 +148,7 @@ class CoastingObject(End):
             rotation = np.kron(np.eye(2), INERTIAL_AXES[self.axes or frame.axes].T)
             states = np.array([state_km]) @ rotation
             if name != frame.centre:
-                states = sky.recentred(states, BODIES[name].naif_id, frame.centre, times)
+                states = sky.recentred(states, name, frame.centre, times)
             self.ephemerides = sky
             return np.asarray(frame.from_j2000(times, states, sky)[0] * state_unit(model))
         state = state_km / np.repeat([model.length_km, model.length_km / model.time_s], 3)

@@ -27,6 +27,13 @@ class Sail(Engine):
         refuse_constant_keys(transfer.spacecraft, "sail")
         super().prepare(transfer)
 
+    def settings_after_flying(self, days: float, mass_kg: float) -> dict[str, Any]:
+        """The same sail accelerates a spacecraft more once that has dropped some mass."""
+        factor = self.spacecraft.mass_kg / mass_kg
+        return {
+            "characteristic_acceleration_mm_s2": factor * self.characteristic_acceleration_mm_s2
+        }
+
     def thrust(self, x: Any, t: Any) -> Any:
         facing_n = 1e-3 * self.characteristic_acceleration_mm_s2 * self.spacecraft.mass_kg
         return Parameter("sail_thrust", facing_n) * self.sunlight(x, t)[0]

@@ -170,7 +170,7 @@ class SolarElectric(Engine):
                 "it is [g0, …, g4] of (g0 + g1/r + g2/r²) / (1 + g3 r + g4 r²), with r in AU"
             )
 
-    def settings_after_flying(self, days: float) -> dict[str, Any]:
+    def settings_after_flying(self, days: float, mass_kg: float) -> dict[str, Any]:
         if self.ageing_from is not None or not self.ageing_per_year:
             return {}
         return {"power_kw": self.power_kw * (1 - self.ageing_per_year) ** (days * DAY_S / YEAR_S)}

@@ -137,3 +137,11 @@ def test_the_arrays_keep_their_age(ageing_from):
     expected_n = nominal.sample(200).available_thrust_n
     assert again.sample(0).available_thrust_n == pytest.approx(expected_n, rel=1e-6)
     assert again.final_mass_kg == pytest.approx(nominal.final_mass_kg, abs=1e-3)
+
+
+def test_a_sail_keeps_its_force_when_the_mass_has_changed():
+    sail = {"model": "sail", "characteristic_acceleration_mm_s2": 1}
+    transfer = example("earth_mars").replace(engine=sail, spacecraft={"mass_kg": 1000})
+    # Only the posing is tested, so the flight of another engine can stand in for the sail's.
+    plan = pddp.replan(replace(solved("earth_mars"), transfer=transfer), 0.0, mass_kg=800)
+    assert plan.transfer.engine.characteristic_acceleration_mm_s2 == pytest.approx(1.25)

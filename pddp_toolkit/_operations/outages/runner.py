@@ -18,9 +18,9 @@ from pddp_toolkit._solver.parallel.scheduler import Failure, Scheduler
 from pddp_toolkit._solver.parallel.tasks import pack, unpack
 from pddp_toolkit._solver.results.records import Progress, Reporter
 
-#: A study runs in this process alone for so long. Another process needs about as long to load the
-#: solver, so a shorter study would only be slowed by starting one.
-ALONE_S = 3.0
+#: A study runs in this process alone for so long. Another process needs about half of that to load
+#: the solver, and its first trials are slow, so it would only delay a shorter study.
+ALONE_S = 5.0
 
 
 class Workers:

@@ -107,13 +107,14 @@ class Engine(Sunlit):
         """
         return {}
 
-    def settings_after_flying(self, days: float) -> dict[str, Any]:
-        """Restate the settings that wear with the time since departure, for a plan from mid-flight.
+    def settings_after_flying(self, days: float, mass_kg: float) -> dict[str, Any]:
+        """Restate the settings that refer to the departure, for a plan from mid-flight.
 
         It is called on the prepared engine. A mere change of the epoch calls only `settings_after`.
 
         Args:
             days: How long the spacecraft has flown.
+            mass_kg: Its mass by then, which is the initial mass of the new plan.
 
         Returns:
             The new value of each such setting, by its name. By default there are none.

@@ -41,7 +41,7 @@ def leg_transfer(transfer: Transfer, objective: str, leg: Any, known: Any) -> Tr
     given, epoch, arrival = transfer.given_arguments(), transfer.epoch, leg["arrival"].tolist()
     if start_days:
         given = after_days(transfer, start_days)
-        wear = transfer.engine.settings_after_flying(start_days)
+        wear = transfer.engine.settings_after_flying(start_days, transfer.spacecraft.mass_kg)
         given["engine"] = with_settings(given["engine"], wear)
         epoch = epoch and format_times(ephemeris_time(epoch) + start_days * DAY_S, decimals=6)[0]
     if known["reason"] == rows.BALLISTIC:
