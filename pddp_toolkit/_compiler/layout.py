@@ -49,11 +49,8 @@ OUTPUT_SWITCHING = 10
 OUTPUT_HAMILTONIAN = 11
 OUTPUT_PULL = 12  # Σ GM/r³ over the bodies
 OUTPUT_PRIMER = 13  # |p|
-OUTPUT_THRUST, OUTPUT_FLOW, OUTPUT_POWER = (
-    14,
-    15,
-    16,
-)  # at full throttle, as fractions of the rating
+# These three hold at full throttle, and are fractions of the rating.
+OUTPUT_THRUST, OUTPUT_FLOW, OUTPUT_POWER = 14, 15, 16
 OUTPUT_BODIES = 17  # then position and GM of each
 
 # What the `terminal` function gives: Ψ, padded with zeros to six; Ψx by rows; Σ νᵢ Ψᵢxx by rows.
@@ -61,8 +58,9 @@ TERMINAL_JACOBIAN = COORDINATES
 TERMINAL_HESSIAN = TERMINAL_JACOBIAN + COORDINATES * STATES
 TERMINAL_SIZE = TERMINAL_HESSIAN + STATES * STATES
 
-# What the `around_orbit` function gives after the rates, whose Δv includes the engine's: H times
-# the duration; the time τ that a radian of the fast angle takes, and its gradient; and each g.
+# The `around_orbit` function first gives the rates, whose VIRTUAL_DELTA_V also counts the engine.
+# Then come H times the duration; the time τ that a radian of the fast angle takes, and its
+# gradient; and each g.
 ORBIT_HAMILTONIAN, ORBIT_SLOWNESS, ORBIT_SLOWNESS_SLOPES = range(ROW_WIDTH, ROW_WIDTH + 3)
 ORBIT_PATH = ORBIT_SLOWNESS_SLOPES + COORDINATES
 
@@ -76,7 +74,7 @@ RECORD_GOAL = RECORD_STEP + 1  # given: the change of the Gauss points at which 
 RECORD_ROUNDS = RECORD_STEP + 2  # how many rounds that took; MOST_ROUNDS if it was never reached
 RECORD_LENGTH = RECORD_STEP + 3  # how much of the record is used
 RECORD_PASSES = RECORD_STEP + 4  # given to `transition_step`: how often to pass over the points
-RECORD_STAGE = RECORD_STEP + 5  # the caller's own
+RECORD_STAGE = RECORD_STEP + 5  # the stage's index, which the routines do not read
 RECORD_IS_POWERED = RECORD_STEP + 6  # 1 unless the engine's term was off throughout the step
 RECORD_SPECTRUM = RECORD_STEP + GAUSS_POINTS  # the squared size of the rates' Legendre coefficients
 # At each Gauss point, Σ|Aᵢⱼ Aⱼᵢ| of the drift's Jacobian: about 8 ω² in an orbit.
@@ -92,10 +90,11 @@ LANES = 32
 LANE_RATES = COORDINATES  # the coordinates come first
 LANE_CARTESIAN = LANE_RATES + COORDINATES
 LANE_FRACTION = LANE_CARTESIAN + COORDINATES
-LANE_PULL = LANE_FRACTION + 1  # Σ GM/r³; a step from a huge one only fills in the other rows
+# Σ GM/r³. A huge value here makes the step null, so that it only fills in the other rows.
+LANE_PULL = LANE_FRACTION + 1
 LANE_END = LANE_PULL + 1  # the fraction that no step passes
 LANE_DEPTH = LANE_END + 1  # the largest g
-LANE_RISE = LANE_DEPTH + 1  # of the pull, in the last step
+LANE_RISE = LANE_DEPTH + 1  # the change of Σ GM/r³ in the last step
 # This row begins with a bit for each lane that has passed an apsis, reached its end or crashed.
 LANE_ALERTS = LANE_RISE + 1
 LANE_ROWS = LANE_ALERTS + 1

@@ -20,7 +20,7 @@ ACCELERATION, ORBITAL_RATE = KEPT_ROWS, KEPT_ROWS + 3
 # `spline_costates` gives Σ η max(0, g + ρ2) over the user's constraints at their peaks, and the
 # gradient of the Δv that is yet to come.
 VIOLATION, COSTATES = ORBITAL_RATE + 1, ORBITAL_RATE + 2
-CHANGE = COSTATES + COORDINATES  # Newton's step
+CHANGE = COSTATES + COORDINATES  # the step of Newton's method
 # `spline_step` gives the squared size of that step as a fraction of the motion; and, in the metric
 # of the damping, its product with the last one.
 MOVE, PRODUCT = range(CHANGE + NODE_SIZE, CHANGE + NODE_SIZE + 2)

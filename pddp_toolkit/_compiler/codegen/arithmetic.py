@@ -13,27 +13,28 @@ from pddp_toolkit._compiler.codegen.elementary import EXPANSIONS
 from pddp_toolkit._compiler.codegen.graph import Node, ancestors
 from pddp_toolkit._compiler.codegen.harmonic_sums import harmonic_sums
 from pddp_toolkit._compiler.layout import SATURATION
+from pddp_toolkit._compiler.runtime.instructions import DOUBLE, INDEX, LANE, broadcast
 from pddp_toolkit._problem.gravity.harmonics import independent_derivatives
 
-DOUBLE, SINGLE, INDEX, LANE = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
 _ARGUMENTS = ("fraction", "point", "params", "constants", "extra", "out")
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [DOUBLE, *[DOUBLE.as_pointer()] * 5])
 # The only fast-math option is the fused multiply-add, so infinities and NaN keep their meaning.
 _FLAGS = ("contract", "nsz")
 _LARGEST_UNROLLED_POWER = 16
-# Adding this to a whole number leaves it, plus the bias of an exponent, in the lowest bits.
+# After this is added to a whole number n, the lowest bits of the double hold n + 1023, which is the
+# exponent field of 2ⁿ.
 _EXPONENT_BIAS = 2.0**52 + 1023
 
 
 def is_unrolled(exponent: float) -> bool:
-    """Whether this power is made of products, a root and a division."""
+    """Whether this power is computed by products, a root and a division, in place of `pow`."""
     return (2 * exponent).is_integer() and abs(exponent) <= _LARGEST_UNROLLED_POWER
 
 
 class Arithmetic:
     """Writes a new function, in which each node's value is `width` numbers.
 
-        void routine(double fraction, double *point, double *parameters, double *constants,
+        void routine(double fraction, double *point, double *params, double *constants,
                      double *extra, double *out)
 
     No source text is generated, so no name from a user's file can reach the compiler.
@@ -78,6 +79,7 @@ class Arithmetic:
         return place
 
     def stack(self, kind: Any, count: int = 1) -> Any:
+        """Allocate memory in the function's first block, so that a loop does not repeat that."""
         builder, block = self.builder, self.builder.block
         builder.position_at_start(builder.function.entry_basic_block)
         place = builder.alloca(kind, size=count)
@@ -90,12 +92,7 @@ class Arithmetic:
     def spread(self, value: Any, width: int | None = None, lane: int = 0) -> Any:
         """Broadcast a number, or one lane of a vector, to every lane."""
         width = width or self._width
-        if width == 1:
-            return value
-        if not isinstance(value.type, ir.VectorType):
-            blank = ir.VectorType(value.type, width)(ir.Undefined)
-            value = self.builder.insert_element(blank, value, LANE(0))
-        return self.builder.shuffle_vector(value, value, ir.VectorType(LANE, width)([lane] * width))
+        return value if width == 1 else broadcast(self.builder, value, width, lane)
 
     def in_any_lane(self, test: Any) -> Any:
         if self._width == 1:
@@ -228,6 +225,7 @@ class Arithmetic:
         return tail
 
     def _unless_saturated(self, z: Node, wanted: Node) -> Any:
+        """Return the node's value where |z| < SATURATION, and zero elsewhere."""
         builder, size = self.builder, self.value(z.apply("abs"))
         is_near = builder.fcmp_unordered("<", size, self.number(SATURATION))
         result = self.variable(self.number(0))

@@ -65,7 +65,7 @@ class CoastStep:
         code.builder.ret_void()
 
     def _reached(self, code: RoughArithmetic, fraction: Any, end: Any) -> Any:
-        """The fraction after a step towards the end."""
+        """Return the fraction of the flight that one step towards `end` reaches."""
         graph, builder = self.pull.graph, code.builder
         with code.scope():
             code.values[self.pull] = _row(code, layout.LANE_PULL)
@@ -78,8 +78,8 @@ class CoastStep:
 
     def _depth(self, code: RoughArithmetic) -> Any:
         depth = code.variable(code.single(-1.0))
-        is_kept_clear = self.pull.graph.argument("extra", 1)
-        for gates, limits in ([], self.surfaces), ([is_kept_clear], self.constraints):
+        checks_constraints = self.pull.graph.argument("extra", 1)
+        for gates, limits in ([], self.surfaces), ([checks_constraints], self.constraints):
             with code.gated(gates):
                 for g in map(code.narrowed, map(code.value, limits)):
                     old = code.builder.load(depth)
@@ -89,11 +89,11 @@ class CoastStep:
 
 
 def _alerts(code: RoughArithmetic, is_last: Any, depth: Any, rise: Any) -> Any:
-    builder, turn = code.builder, code.multiply(rise, _row(code, layout.LANE_RISE))
+    builder, trend = code.builder, code.multiply(rise, _row(code, layout.LANE_RISE))
     # The comparisons are unordered, so that a coast which has become NaN raises an alert too.
-    has_turned = builder.fcmp_unordered("<", turn, code.single(0.0))
+    is_past_apsis = builder.fcmp_unordered("<", trend, code.single(0.0))
     has_crashed = builder.fcmp_unordered(">=", depth, code.single(0.0))
-    alerts = builder.or_(is_last, builder.or_(has_turned, has_crashed))
+    alerts = builder.or_(is_last, builder.or_(is_past_apsis, has_crashed))
     return builder.bitcast(alerts, ir.IntType(LANES))
 
 

@@ -15,10 +15,11 @@ from llvmlite import ir
 
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.codegen import gauss
-from pddp_toolkit._compiler.codegen.arithmetic import DOUBLE, LANE, SINGLE, Arithmetic
+from pddp_toolkit._compiler.codegen.arithmetic import Arithmetic
 from pddp_toolkit._compiler.codegen.graph import Node, ancestors, dependants
 from pddp_toolkit._compiler.codegen.routines import Block
 from pddp_toolkit._compiler.layout import CANONICAL, GAUSS_POINTS, PARAM_COLUMN, ROW_WIDTH, STATES
+from pddp_toolkit._compiler.runtime.instructions import DOUBLE, LANE, SINGLE
 
 _VECTOR, _SINGLE_VECTOR = ir.VectorType(DOUBLE, GAUSS_POINTS), ir.VectorType(SINGLE, GAUSS_POINTS)
 # The order of the Gauss–Seidel update. Velocities come before positions, and the costates in the
@@ -116,8 +117,10 @@ class _StepWriter:
                 builder.store(new, gauss_points[i])
         code.accumulate(rounds, DOUBLE(1))
         is_moving = builder.fcmp_ordered(">", self._squared(changes), code.multiply(goal, goal))
-        has_time = builder.fcmp_ordered("<", builder.load(rounds), DOUBLE(layout.MOST_ROUNDS))
-        builder.cbranch(builder.and_(code.in_any_lane(is_moving), has_time), loop, done)
+        has_rounds_left = builder.fcmp_ordered(
+            "<", builder.load(rounds), DOUBLE(layout.MOST_ROUNDS)
+        )
+        builder.cbranch(builder.and_(code.in_any_lane(is_moving), has_rounds_left), loop, done)
         builder.position_at_end(done)
         code.store(builder.load(rounds), layout.RECORD_ROUNDS)
 
@@ -146,7 +149,7 @@ class _StepWriter:
         code.store(code.add(code.load("point", 0, row), change), layout.RECORD_END)
 
     def _rates(self, gauss_points: list[Any], count: int, jacobian: dict[Any, int]) -> list[Any]:
-        """The first `count` rates; the Jacobian goes in the record at the given indices, if any."""
+        """Return the first `count` rates, and store each entry in `jacobian` at its index."""
         code = self._code
         code.values.update(zip(self._point, gauss_points, strict=True))
         sums = [code.variable(code.number(0)) for _ in range(count)]
@@ -174,6 +177,7 @@ class _StepWriter:
         return code.add(reduce(code.add, evens), reduce(code.add, terms[1::2]))
 
     def _squared(self, parts: dict[int, Any]) -> Any:
+        """Return the squared norm of a point's components, with the costates weighted."""
         code = self._code
         states, costates = (
             reduce(

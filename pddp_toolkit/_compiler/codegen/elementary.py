@@ -1,6 +1,6 @@
 """Elementary functions as plain arithmetic, since the C library takes one number at a time.
 
-Each reduces its argument to a short interval, and sums a Taylor series there to rounding.
+Each reduces its argument to a short interval, and sums a Taylor series there to full precision.
 """
 
 import math
@@ -15,7 +15,7 @@ _LOG_2_REST, _RIGHT_ANGLE_REST = 2.3190468138462996e-17, 6.123233995736766e-17
 
 
 def _series(x: Node, coefficients: Sequence[float]) -> Node:
-    """Estrin's scheme, whose chain of dependent operations is the shortest."""
+    """Evaluate a polynomial by Estrin's scheme, which keeps the chain of dependences short."""
     terms = [x.graph.number(coefficient) for coefficient in coefficients]
     while len(terms) > 1:
         pairs = [low + high * x for low, high in zip(terms[::2], terms[1::2], strict=False)]
@@ -44,6 +44,7 @@ def _log1p(x: Node) -> Node:
 
 
 def _sine_after(x: Node, right_angles: int) -> Node:
+    """Evaluate sin(x + right_angles × π/2)."""
     count, left = _reduced(x, math.pi / 2, _RIGHT_ANGLE_REST)
     squared = left * left
     sine = left * _series(squared, [(-1) ** k / math.factorial(2 * k + 1) for k in range(8)])

@@ -16,7 +16,7 @@ INTEGRAL = legendre.legvander(_ROOTS, GAUSS_POINTS) @ legendre.legint(SPECTRUM, 
 # An explicit stand-in for INTEGRAL, with which Φ' = A(t) Φ takes a single pass over the points.
 # Φ is a sum of iterated integrals of m Legendre polynomials whose degrees add up to d. These
 # numbers fit all with m + d ≤ 9 by least squares, with the weights 0.5^m 0.3^d.
-# `python -m tools.fit_quadrature` makes them, to the 1e-5 that the flat minimum allows.
+# `python -m tools.fit_quadrature` reproduces them, but only to 1e-5, since the minimum is flat.
 # fmt: off
 _EXPLICIT_ROWS = (
     (),

@@ -4,17 +4,15 @@
 Eₙₘ = Aₙ Eₘₘ with a real Aₙ, so the inner loop needs no complex arithmetic.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import reduce
 from typing import Any
 
 from llvmlite import ir
 
+from pddp_toolkit._compiler.runtime.instructions import DOUBLE, INDEX, LANE, broadcast, loop
 from pddp_toolkit._problem.gravity.harmonics import independent_derivatives
 
-_DOUBLE, _INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-# Degree n falls off as r⁻ⁿ, and is left out once that is below e to the minus this, or 1e-16.
+# The terms of degree n fall off as r⁻ⁿ. They are left out once n ln r exceeds this, at about 1e-16.
 _NEGLIGIBLE = 37.0
 
 
@@ -26,21 +24,21 @@ def harmonic_sums(code: Any, order: int, position: list[Any], base: Any) -> list
     builder, kind, count = code.builder, position[0].type, len(independent_derivatives(order))
     name = f"harmonic_sums_{order}_{getattr(kind, 'count', 1)}"
     function = builder.module.globals.get(name) or _Writer(builder.module, name, kind).write(order)
-    start = code.address("constants", builder.fptosi(_lanes(builder, base)[0], _INDEX))
+    start = code.address("constants", builder.fptosi(_lanes(builder, base)[0], INDEX))
     out = code.stack(kind, count)
     builder.call(function, [*position, start, out])
-    return [builder.load(builder.gep(out, [_INDEX(i)])) for i in range(count)]
+    return [builder.load(builder.gep(out, [INDEX(i)])) for i in range(count)]
 
 
 def _lanes(builder: Any, value: Any) -> list[Any]:
     if not isinstance(value.type, ir.VectorType):
         return [value]
-    return [builder.extract_element(value, _LANE(i)) for i in range(value.type.count)]
+    return [builder.extract_element(value, LANE(i)) for i in range(value.type.count)]
 
 
 class _Writer:
     def __init__(self, module: ir.Module, name: str, kind: Any) -> None:
-        arguments = [kind, kind, kind, _DOUBLE.as_pointer(), kind.as_pointer()]
+        arguments = [kind, kind, kind, DOUBLE.as_pointer(), kind.as_pointer()]
         self._function = ir.Function(module, ir.FunctionType(ir.VoidType(), arguments), name)
         self._function.linkage = "internal"
         self._function.attributes.add("noinline")
@@ -49,25 +47,25 @@ class _Writer:
     def write(self, order: int) -> ir.Function:
         b, kind, count = self._builder, self._kind, len(independent_derivatives(order))
         x, y, z, series, out = self._function.args
-        width = _INDEX(2 + 2 * count)
+        width = INDEX(2 + 2 * count)
         totals, sums = ([b.alloca(kind) for _ in range(n)] for n in (count, 2 * count))
         real, imaginary, current, previous = (b.alloca(kind) for _ in range(4))
         column = b.alloca(series.type)
 
-        table = b.gep(series, [b.fptosi(self._read(series, order - 1), _INDEX)])
+        table = b.gep(series, [b.fptosi(self._read(series, order - 1), INDEX)])
         squared = self._sum(self._times(x, x), self._times(y, y), self._times(z, z))
         inverse = b.fdiv(kind(1.0), squared)
         u, v, w = (self._times(part, inverse) for part in (x, y, z))
-        highest = b.fptosi(self._read(table, 0), _INDEX)
-        top = self._top_degree(squared, self._read(table, 0), order)
-        b.store(b.gep(table, [_INDEX(1)]), column)
+        highest = b.fptosi(self._read(table, 0), INDEX)
+        degrees = b.add(self._top_degree(squared, self._read(table, 0), order), INDEX(1))
+        b.store(b.gep(table, [INDEX(1)]), column)
         b.store(self._call("sqrt", inverse), real)
         for place in (*totals, imaginary):
             b.store(kind(0.0), place)
 
-        with self._loop(_INDEX(0), top) as m:
+        with loop(b, degrees) as m:
             first = b.load(column)
-            with b.if_then(b.icmp_signed(">", m, _INDEX(0))):
+            with b.if_then(b.icmp_signed(">", m, INDEX(0))):
                 factor, c, s = self._spread(first, 0), b.load(real), b.load(imaginary)
                 b.store(self._times(factor, self._cross(u, c, v, s)), real)
                 b.store(
@@ -77,7 +75,7 @@ class _Writer:
             b.store(kind(0.0), previous)
             for i, place in enumerate(sums):
                 b.store(self._spread(first, 2 + i), place)
-            with self._loop(_INDEX(1), b.sub(top, m)) as row:
+            with loop(b, b.sub(degrees, m), first=1) as row:
                 record, last = b.gep(first, [b.mul(row, width)]), b.load(current)
                 along, back = (
                     self._times(self._spread(record, i), part)
@@ -91,10 +89,10 @@ class _Writer:
             for i, place in enumerate(totals):
                 parts = (sums[2 * i], real, sums[2 * i + 1], imaginary)
                 self._accumulate(place, self._cross(*map(b.load, parts)))
-            rows = b.add(b.sub(highest, m), _INDEX(1))
+            rows = b.add(b.sub(highest, m), INDEX(1))
             b.store(b.gep(first, [b.mul(rows, width)]), column)
         for i, place in enumerate(totals):
-            b.store(b.load(place), b.gep(out, [_INDEX(i)]))
+            b.store(b.load(place), b.gep(out, [INDEX(i)]))
         b.ret_void()
         return self._function
 
@@ -102,35 +100,17 @@ class _Writer:
         """The last degree that matters in the nearest lane. minnum and maxnum drop a NaN."""
         b = self._builder
         nearest = reduce(lambda p, q: self._call("minnum", p, q), _lanes(b, squared))
-        decay = self._call("maxnum", self._call("log", nearest), _DOUBLE(1e-9))
-        reach = b.fadd(b.fdiv(_DOUBLE(2 * _NEGLIGIBLE), decay), _DOUBLE(order + 2))
-        return b.fptosi(self._call("minnum", reach, highest), _INDEX)
-
-    @contextmanager
-    def _loop(self, first: Any, last: Any) -> Iterator[Any]:
-        """Repeat the block for each whole number from `first` to `last`, which may be none."""
-        b, before = self._builder, self._builder.block
-        test, body, done = (b.append_basic_block() for _ in range(3))
-        b.branch(test)
-        b.position_at_end(test)
-        index = b.phi(_INDEX)
-        index.add_incoming(first, before)
-        b.cbranch(b.icmp_signed("<=", index, last), body, done)
-        b.position_at_end(body)
-        yield index
-        index.add_incoming(b.add(index, _INDEX(1)), b.block)
-        b.branch(test)
-        b.position_at_end(done)
+        decay = self._call("maxnum", self._call("log", nearest), DOUBLE(1e-9))
+        reach = b.fadd(b.fdiv(DOUBLE(2 * _NEGLIGIBLE), decay), DOUBLE(order + 2))
+        return b.fptosi(self._call("minnum", reach, highest), INDEX)
 
     def _read(self, pointer: Any, index: int) -> Any:
-        return self._builder.load(self._builder.gep(pointer, [_INDEX(index)]))
+        return self._builder.load(self._builder.gep(pointer, [INDEX(index)]))
 
     def _spread(self, pointer: Any, index: int) -> Any:
-        b, kind, value = self._builder, self._kind, self._read(pointer, index)
-        if not isinstance(kind, ir.VectorType):
-            return value
-        vector = b.insert_element(kind(ir.Undefined), value, _LANE(0))
-        return b.shuffle_vector(vector, vector, ir.VectorType(_LANE, kind.count)(None))
+        kind, value = self._kind, self._read(pointer, index)
+        is_vector = isinstance(kind, ir.VectorType)
+        return broadcast(self._builder, value, kind.count) if is_vector else value
 
     def _call(self, name: str, *operands: Any) -> Any:
         kind, module = operands[0].type, self._builder.module

@@ -5,8 +5,9 @@ from typing import Any
 
 from llvmlite import ir
 
-from pddp_toolkit._compiler.codegen.arithmetic import SINGLE, Arithmetic, is_unrolled
+from pddp_toolkit._compiler.codegen.arithmetic import Arithmetic, is_unrolled
 from pddp_toolkit._compiler.codegen.graph import Node
+from pddp_toolkit._compiler.runtime.instructions import SINGLE
 
 
 class RoughArithmetic(Arithmetic):
@@ -43,7 +44,7 @@ class RoughArithmetic(Arithmetic):
 
     def _evaluate(self, node: Node) -> Any:
         if node.operation == "harmonics":
-            # The place of the series is a whole number, which single precision would round.
+            # The series' index among the constants may be too large for single precision.
             *position, base = node.operands
             with self.scope():
                 self.values = {}

@@ -8,9 +8,10 @@ from typing import Protocol
 
 from llvmlite import ir
 
-from pddp_toolkit._compiler.codegen.arithmetic import DOUBLE, LANE, Arithmetic
+from pddp_toolkit._compiler.codegen.arithmetic import Arithmetic
 from pddp_toolkit._compiler.codegen.graph import Node
 from pddp_toolkit._compiler.layout import PARAM_COLUMN, ROW_WIDTH
+from pddp_toolkit._compiler.runtime.instructions import DOUBLE, LANE
 
 _ROW = ir.VectorType(DOUBLE, ROW_WIDTH)
 

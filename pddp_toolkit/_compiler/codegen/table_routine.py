@@ -6,9 +6,10 @@ from typing import Any
 
 from llvmlite import ir
 
-from pddp_toolkit._compiler.codegen.arithmetic import INDEX, LANE, Arithmetic
+from pddp_toolkit._compiler.codegen.arithmetic import Arithmetic
 from pddp_toolkit._compiler.codegen.graph import Graph, Node, ancestors
 from pddp_toolkit._compiler.codegen.rough_arithmetic import RoughArithmetic
+from pddp_toolkit._compiler.runtime.instructions import INDEX, LANE
 from pddp_toolkit._compiler.spline_layout import BLOCK, COLUMNS
 
 
@@ -19,7 +20,7 @@ def cell(graph: Graph, row: int, column: int = 0) -> Node:
 
 @dataclass
 class TableUpdate:
-    """Sets these rows of the table, which `out` points into."""
+    """The routine that sets these rows, in a block of columns of the table at `out`."""
 
     rows: Mapping[int, Node]
 

@@ -2,13 +2,13 @@
 
 The first pass over the points is explicit. Each further pass is a Gauss–Seidel sweep towards the
 step's exact derivative, and gains about a digit. The slopes are in single precision, whose rounding
-is below what the passes leave. Columns are independent, so they go in bands of one register each.
+error is smaller than the error that the passes leave. The columns of Φ are independent, so they are
+advanced in bands that each fill one vector register.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, TypeAlias
@@ -19,10 +19,11 @@ from llvmlite import ir
 
 from pddp_toolkit._compiler import layout
 from pddp_toolkit._compiler.codegen import gauss
-from pddp_toolkit._compiler.codegen.arithmetic import DOUBLE, INDEX, SINGLE, Arithmetic
+from pddp_toolkit._compiler.codegen.arithmetic import Arithmetic
 from pddp_toolkit._compiler.codegen.collocation_step import ENGINE_BLOCK, jacobian_places
 from pddp_toolkit._compiler.codegen.routines import Block
 from pddp_toolkit._compiler.layout import CANONICAL, GAUSS_POINTS, PARAM_COLUMN, ROW_WIDTH
+from pddp_toolkit._compiler.runtime.instructions import DOUBLE, INDEX, SINGLE, loop
 
 # The weights of the slopes: for each point in the first pass, in later passes, and for the end.
 _WEIGHTS = np.append([gauss.EXPLICIT_INTEGRAL, gauss.INTEGRAL], gauss.GAUSS_WEIGHTS)
@@ -32,7 +33,7 @@ _Place: TypeAlias = tuple[int, int]
 
 @dataclass
 class TransitionStep:
-    """Advances the rows of Φ in `out` across the step record in `point`."""
+    """The routine that advances the rows of Φ in `out` across the step record in `point`."""
 
     blocks: Sequence[Block]
 
@@ -63,7 +64,7 @@ class _TransitionWriter:
         )
         with builder.if_else(is_powered) as branches:
             for branch, places in zip(branches, (self._places, coasting), strict=True):
-                with branch, self._counting(INDEX(ROW_WIDTH // self._band)) as band:
+                with branch, loop(builder, INDEX(ROW_WIDTH // self._band)) as band:
                     self._advance(builder.mul(band, INDEX(self._band)), places)
         builder.ret_void()
 
@@ -78,11 +79,9 @@ class _TransitionWriter:
         moving = sorted({row for row, _ in places})
 
         passes = builder.fptosi(code.load("point", layout.RECORD_PASSES), INDEX)
-        with self._counting(builder.mul(passes, gauss_points)) as turn:
-            gauss_point, is_first = (
-                builder.urem(turn, gauss_points),
-                builder.icmp_signed("<", turn, gauss_points),
-            )
+        with loop(builder, builder.mul(passes, gauss_points)) as visit:
+            gauss_point = builder.urem(visit, gauss_points)
+            is_first = builder.icmp_signed("<", visit, gauss_points)
             weights = builder.select(is_first, gauss_point, builder.add(gauss_point, gauss_points))
             rows = {i: builder.load(self._row(gauss_points, i)) for i in range(CANONICAL)}
             count = builder.select(is_first, gauss_point, gauss_points)
@@ -110,7 +109,7 @@ class _TransitionWriter:
         """The starts, plus the slopes at the first `count` points times that row of weights."""
         code, builder = self._code, self._code.builder
         totals = {i: code.variable(start) for i, start in starts.items()}
-        with self._counting(count) as gauss_point:
+        with loop(builder, count) as gauss_point:
             index = builder.add(builder.mul(weights, INDEX(GAUSS_POINTS)), gauss_point)
             weight = builder.load(builder.gep(self._weights, [INDEX(0), index]))
             weight = code.spread(code.multiply(self._step, weight))
@@ -130,18 +129,3 @@ class _TransitionWriter:
                 entry = code.spread(builder.load(builder.gep(entries, [index])))
                 slope = code.add(slope, code.multiply(entry, rows[place[1]]))
             builder.store(slope, self._row(gauss_point, row))
-
-    @contextmanager
-    def _counting(self, count: Any) -> Iterator[Any]:
-        """Write a loop over range(count)."""
-        builder, counter = self._code.builder, self._code.variable(INDEX(0))
-        test, body, done = (builder.append_basic_block() for _ in range(3))
-        builder.branch(test)
-        builder.position_at_end(test)
-        index = builder.load(counter)
-        builder.cbranch(builder.icmp_signed("<", index, count), body, done)
-        builder.position_at_end(body)
-        yield index
-        builder.store(builder.add(index, INDEX(1)), counter)
-        builder.branch(test)
-        builder.position_at_end(done)

@@ -109,21 +109,18 @@ class Commanded:
         return Routine.of(scaled + [graph.number(0)] * (layout.ROW_WIDTH - len(scaled)))
 
     def _events(self) -> Routine:
-        """The event functions in their usual order, with their rates; `extra` has the point's.
+        """The routine of the event functions, in their usual order; `extra` has the point's rates.
 
         A g that reads the costates or estimates a stay has no meaning here, and is −1.
         """
         equations, graph = self._equations, self._graph
-        motion = dict(zip(self._point, self._extra(0, len(self._point)), strict=True))
-        motion[graph.argument("fraction")] = graph.number(1)
         path = [
             graph.number(-1) if limit.reads_costates or limit.longest_stay else g
             for limit, g in zip(equations.limits, equations.path, strict=True)
         ]
         switching = self._point[command.SWITCHING]
         values = [switching, *path, *equations.switches.values(), *equations.regions]
-        pairs = zip(values, directional(values, motion), strict=True)
-        return Routine.of([node for pair in pairs for node in pair])
+        return Routine.of(equations.with_rates(values))
 
     def _outputs(self) -> Routine:
         equations, thrust, (actual, flow) = self._equations, self._available()[0], self._actual()

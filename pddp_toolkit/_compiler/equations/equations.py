@@ -151,8 +151,15 @@ class Equations:
         switches = (self.switches | self.engine.ramps).items()
         return substituted(nodes, {h: s.apply("if_positive", one, zero) for h, s in switches})
 
+    def with_rates(self, values: Sequence[Node]) -> list[Node]:
+        """Follow each value by its rate along a flight. `extra` must hold the point's rates."""
+        motion = {node: self.graph.argument("extra", i) for i, node in enumerate(self.point)}
+        motion[self.graph.argument("fraction")] = self.graph.number(1)
+        pairs = zip(values, directional(values, motion), strict=True)
+        return [node for pair in pairs for node in pair]
+
     def pull(self) -> Node:
-        """Σ GM/r³"""
+        """Return Σ GM/r³ over the bodies, which is the square of the local orbital rate."""
         pulls = []
         for *centre, gm in self.bodies.values():
             offset = [x - c for x, c in zip(self.cartesian[:3], centre, strict=True)]

@@ -6,7 +6,7 @@
 The engine gives the fractions a of its rated thrust T, and b of its rated flow T/c. If it cannot
 point everywhere, the farthest that it can push against p takes the place of |p|.
 
-Each term is derived apart, so that the generated code can skip those that are switched off.
+Each term is differentiated separately, so that the code can skip those that are switched off.
 """
 
 import math
@@ -37,7 +37,7 @@ from pddp_toolkit._compiler.layout import (
 RoutineGroup: TypeAlias = Literal[
     "flight", "second_order", "averaging", "coasting", "spline", "guided"
 ]
-# The value of an event function that is to limit no step.
+# An event function is given this value while it should not limit the steps.
 _FAR = 1e9
 
 
@@ -198,11 +198,8 @@ class Hamiltonian:
         )
 
     def _around_orbit(self) -> AngleRoutine:
-        equations, engine, (angle,) = (
-            self._equations,
-            self._equations.engine,
-            self._equations.angles,
-        )
+        equations, engine = self._equations, self._equations.engine
+        (angle,) = equations.angles
         blocks = [self._rate_block(term) for term in self._terms]
         for block, term in zip(blocks, self._terms, strict=True):
             block.scalars[layout.ORBIT_HAMILTONIAN] = term.value * self._duration
@@ -240,16 +237,13 @@ class Hamiltonian:
         return Routine((1 + CANONICAL) * ROW_WIDTH, [Block([], values)])
 
     def _event_values(self) -> Routine:
-        """S, each g, each switch and each region, with its rate; `extra` has the point's rates."""
-        motion = {node: self._graph.argument("extra", i) for i, node in enumerate(self._point)}
-        motion[self._graph.argument("fraction")] = self._graph.number(1)
+        """The routine of the event functions: S, each g, each switch and each region."""
         equations, far = self._equations, self._graph.number(_FAR)
         switches = list(equations.switches.values())
         for i in range(equations.force_switches, len(switches)):
             switches[i] = self._params[layout.THRUST].apply("if_positive", switches[i], far)
         values = [self._switching, *equations.path, *switches, *equations.regions]
-        pairs = zip(values, directional(values, motion), strict=True)
-        return Routine.of([node for pair in pairs for node in pair])
+        return Routine.of(equations.with_rates(values))
 
     def _outputs(self) -> Routine:
         equations, engine = self._equations, self._equations.engine

@@ -35,7 +35,7 @@ _METERED_FRACTION = 0.01
 # edge cuts off almost no thrust even in a graze. This lead fades out when ρ1 exceeds
 # _LEAD_SMOOTHING.
 _SHADOW_LEAD, _LEAD_SMOOTHING = 6.0, 3e-3
-# Lists of spans are padded to a power of this.
+# The length of a list of spans is padded to a power of this, so that few lengths are compiled.
 _PADDING = 4
 _WANTED = sympy.symbols("wanted:3")
 
@@ -90,7 +90,7 @@ class Propulsion:
         #: The switches that are a part of the throttle, each with the value that must be positive.
         self.ramps: dict[Node, Node] = {}
         self.tied_coasts: list[TiedCoast] = []
-        #: What to add to some constants, by their slots, to free the coasts that are a reserve.
+        #: What to add to some constants, by their slots, to allow thrust in the reserved coasts.
         self.releases: dict[int, float] = {}
         #: What is added to λm/c in the switching function, to hold the engine on.
         self.urge = self._within(self._engine._holds.on)
@@ -99,7 +99,8 @@ class Propulsion:
             self.thrust, self.flow, self.power = (factor * part for part in self._output)
         if self.is_steered:
             self._steer(thrust_axes())
-        # The cache of scaled problems holds this, and must not keep its own key alive.
+        # The cache of scaled problems holds this object, and is keyed weakly by the transfer. A
+        # reference to the transfer here would keep that entry alive for ever.
         del self._transfer
 
     @property
@@ -158,6 +159,7 @@ class Propulsion:
             return self._translate(expression) * self._translate.constant(1 / rated)
 
     def _greatest(self, thrust: Any, flow: Any) -> tuple[float, float]:
+        """Return the greatest thrust at either end's state during the flight, and its flow."""
         transfer, both = self._transfer, sympy.Tuple(thrust, flow)
         if _is_constant(both):
             numbers = {symbol: symbol.value for symbol in both.free_symbols}
@@ -195,6 +197,7 @@ class Propulsion:
             self.ramps[factors[-1]] = clearance
 
         def beyond(time: Node, days: float, end: int | None = None, release: float = 0.0) -> Node:
+            """Make a switch that is 1 once `time` exceeds `days`."""
             scale = COAST_EDGE * self._transfer.duration_days
             day = self._transfer.dynamics.time_s / DAY_S
             rate, edge = translate.constant(day / scale), translate.constant(days / scale)
@@ -222,7 +225,7 @@ class Propulsion:
         return factors + [1 - self._within(off) for off in [engine._holds.off] if off]
 
     def _within(self, spans_days: Sequence[tuple[float, float]]) -> Node:
-        """One switch that is 1 within any of these spans, which are padded to share code."""
+        """Make one switch that is 1 within any of these spans."""
         if not spans_days:
             return self._graph.number(0)
         translate, scale = self._translate, COAST_EDGE * self._transfer.duration_days

@@ -17,6 +17,7 @@ from pddp_toolkit._compiler.codegen.graph import Node, directional, gradient, he
 from pddp_toolkit._compiler.codegen.routines import Writable
 from pddp_toolkit._compiler.codegen.table_routine import ColumnRecords, TableUpdate, cell
 from pddp_toolkit._compiler.equations.equations import Equations
+from pddp_toolkit._compiler.equations.translate import larger
 from pddp_toolkit._compiler.layout import COORDINATES
 from pddp_toolkit._compiler.spline_layout import FRACTION, NODE_SIZE
 
@@ -24,6 +25,7 @@ from pddp_toolkit._compiler.spline_layout import FRACTION, NODE_SIZE
 _LEAST_SPEED_SQUARED = 0.03
 # This keeps the times of the nodes determined where the spacecraft does stand still.
 _LEAST_STRETCH_DAMPING = 1e-6
+# The weight of v²/r² in the square of the orbital rate. GM/r³ has the rest.
 _PASSING_WEIGHT = 0.6
 
 
@@ -40,10 +42,6 @@ class _GaussPoint(NamedTuple):
     depth: Node
 
 
-def _greater(a: Node, b: Node) -> Node:
-    return (a - b).apply("if_positive", a, b)
-
-
 def _peak(g: Node, s: Node, scale: float) -> Node:
     """Estimate the s from 0 to 1 at which g is greatest, by the chord method.
 
@@ -52,13 +50,13 @@ def _peak(g: Node, s: Node, scale: float) -> Node:
     """
     graph, (early, late) = g.graph, table.ABSCISSAE
     zero, one = graph.number(0), graph.number(1)
-    rise = _greater(scale - g, graph.number(0.1 * scale)) * directional([g], {s: one})[0]
+    rise = larger(scale - g, graph.number(0.1 * scale)) * directional([g], {s: one})[0]
     first, second = (substituted([rise], {s: graph.number(at)})[0] for at in table.ABSCISSAE)
     # Where g is convex, this floor sends the estimate to the higher end.
-    bend = _greater((first - second) / (late - early), graph.number(1e-6 * scale**2))
+    bend = larger((first - second) / (late - early), graph.number(1e-6 * scale**2))
 
     def within(at: Node) -> Node:
-        return -_greater(-_greater(at, zero), -one)
+        return -larger(-larger(at, zero), -one)
 
     guess = within((first + second) * 0.5 / bend + 0.5)
     return within(guess + substituted([rise], {s: guess})[0] / bend)
@@ -143,7 +141,7 @@ class SplineInterval:
         """Return η max(0, g + ρ2) for the limit j."""
         first = layout.PATH_PENALTIES + layout.PENALTY_SIZE * j
         weight, width = (self._graph.argument("params", first + i) for i in range(2))
-        return weight * _greater(g + width, self._graph.number(0))
+        return weight * larger(g + width, self._graph.number(0))
 
     def _violation(self) -> tuple[Node, list[Node]]:
         """Return the depth of the user's constraints at their peaks, and its gradient.
@@ -184,13 +182,11 @@ class SplineInterval:
         for point in self._points:
             self._add_curvature(matrix, point)
         right = [-part for part in gradient(self._work + self._stretch_cost(), nodes)]
-        sunk = graph.total(point.depth for point in self._points)
-        (violation, slopes), weight = (
-            self._violation(),
-            graph.argument("extra", table.PENALTY_WEIGHT),
-        )
-        depth = sunk + violation
-        partials = [a + b for a, b in zip(gradient(sunk, nodes), slopes, strict=True)]
+        surface_depth = graph.total(point.depth for point in self._points)
+        violation, slopes = self._violation()
+        weight = graph.argument("extra", table.PENALTY_WEIGHT)
+        depth = surface_depth + violation
+        partials = [a + b for a, b in zip(gradient(surface_depth, nodes), slopes, strict=True)]
         self._add_square(matrix, partials, weight)
         right = [b - weight * depth * partial for b, partial in zip(right, partials, strict=True)]
         self._add_damping(matrix)
@@ -204,7 +200,8 @@ class SplineInterval:
             for defect in point.defect:
                 row = [root_weight * each for each in (*gradient(defect, nodes), -defect)]
                 groups += [[*row[:NODE_SIZE], zero], row[NODE_SIZE:]]
-        return ColumnRecords(groups, [sunk, *(d for point in self._points for d in point.defect)])
+        defects = (defect for point in self._points for defect in point.defect)
+        return ColumnRecords(groups, [surface_depth, *defects])
 
     def _add_curvature(self, matrix: list[list[Node]], point: _GaussPoint) -> None:
         """Add the Hessian of p·w by way of the model's own, which halves the instructions."""
@@ -245,7 +242,7 @@ class SplineInterval:
         for i, weight in enumerate(self._metric):
             matrix[i][i] += damping * h * weight
         along = [weight * rate for weight, rate in zip(self._metric, self._flow, strict=True)]
-        # The departure's slide is a change of phase.
+        # The departure may slide freely, since that changes its phase on its orbit.
         inner_slide = self._nodes[FRACTION].apply("if_positive", slide, graph.number(0))
         self._add_square(matrix, along, inner_slide * h / self._speed_squared)
         weight = stretch + slide * self._metric[0] * _LEAST_STRETCH_DAMPING

@@ -61,7 +61,7 @@ class Translator:
         self._known: dict[Any, Node] = {}
         self._values: list[float] = []
         self._tables: dict[Table, int] = {}
-        #: Where among the single numbers each series has the places of its tables.
+        #: For each series, the first of the constants that hold the indices of its tables.
         self.series: dict[Harmonics, int] = {}
         #: Each smoothed switch, and the value whose sign sets it.
         self.switches: dict[Node, Node] = {}
@@ -147,10 +147,11 @@ class Translator:
         return _FUNCTIONS[name](*map(self, expression.args))
 
     def _harmonic_slope(self, symbol: Any, axis: Any, *position: Any) -> Node:
-        """The terms beyond the search's degree count fully in a sharp propagation.
+        """Translate one component of the gradient of a series of spherical harmonics.
 
-        A homotopy brings them in before that, by taking the parameter IS_SHARP from 0 to −1. Their
-        weight is then its size, and the switches stay smooth.
+        The terms beyond the search's degree have the weight |IS_SHARP|, so they count fully in a
+        sharp propagation. A homotopy brings them in before that, by taking IS_SHARP from 0 to −1,
+        which leaves the switches smooth.
         """
         graph, series = self.graph, symbol.series
         if series not in self.series:

@@ -57,7 +57,7 @@ def write_entry(name: str, content: bytes) -> None:
 
 @contextmanager
 def optional_write() -> Iterator[None]:
-    """A full or read-only cache costs only compilation, and is reported once."""
+    """Warn once if the block cannot write to the cache, since that only costs compilation."""
     try:
         yield
     except OSError as error:

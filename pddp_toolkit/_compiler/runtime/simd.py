@@ -12,9 +12,9 @@ from numba import types
 from numba.extending import intrinsic, models, register_model
 
 from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH
+from pddp_toolkit._compiler.runtime.instructions import DOUBLE, INDEX, LANE, SINGLE, broadcast
 
-_DOUBLE, _LANE = ir.DoubleType(), ir.IntType(32)
-_VECTOR, _SINGLES = ir.VectorType(_DOUBLE, ROW_WIDTH), ir.VectorType(ir.FloatType(), ROW_WIDTH)
+_VECTOR, _SINGLES = ir.VectorType(DOUBLE, ROW_WIDTH), ir.VectorType(SINGLE, ROW_WIDTH)
 _FLAGS = ("contract",)
 #: A bounding box has an axis for each coordinate, and one for time.
 BOX_AXES = COORDINATES + 1
@@ -58,9 +58,7 @@ def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 
 def _spread(builder: Any, number: Any) -> Any:
-    blank = ir.VectorType(number.type, ROW_WIDTH)(ir.Undefined)
-    first = builder.insert_element(blank, number, _LANE(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_LANE, ROW_WIDTH)([0] * ROW_WIDTH))
+    return broadcast(builder, number, ROW_WIDTH)
 
 
 @intrinsic
@@ -104,7 +102,7 @@ def store_second_half(typing_context: Any, array: Any, row: Any, value: Any) -> 
     """Store the value's second half in the row's first half; its own first half is not computed."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = ir.VectorType(_LANE, ROW_WIDTH // 2)([*range(ROW_WIDTH // 2, ROW_WIDTH)])
+        lanes = ir.VectorType(LANE, ROW_WIDTH // 2)([*range(ROW_WIDTH // 2, ROW_WIDTH)])
         half = builder.shuffle_vector(arguments[2], arguments[2], lanes)
         pointer = _row_pointer(context, builder, signature, arguments)
         builder.store(half, builder.bitcast(pointer, half.type.as_pointer()), align=8)
@@ -145,7 +143,7 @@ def boxes_in_reach(
             return builder.load(builder.gep(rows, [builder.add(first, first.type(axis))]), align=4)
 
         def number(axis: int) -> Any:
-            return _spread(builder, builder.load(builder.gep(numbers, [_LANE(axis)])))
+            return _spread(builder, builder.load(builder.gep(numbers, [LANE(axis)])))
 
         for axis in range(BOX_AXES):
             nearest = own = number(axis)
@@ -159,7 +157,7 @@ def boxes_in_reach(
         reach = builder.fmul(spare, _spread(builder, arguments[4]))
         is_near = builder.fcmp_ordered("<", total, builder.fmul(reach, reach))
         is_near = builder.and_(is_near, builder.fcmp_ordered(">", reach, _SINGLES(0.0)))
-        return builder.zext(builder.bitcast(is_near, ir.IntType(ROW_WIDTH)), ir.IntType(64))
+        return builder.zext(builder.bitcast(is_near, ir.IntType(ROW_WIDTH)), INDEX)
 
     if all(_is_rows(array, types.float32) for array in (boxes, key, squares)):
         return types.int64(boxes, types.intp, types.intp, key, types.float32, squares), generate
@@ -181,9 +179,9 @@ def call_routine(
     arrays = (point, params, constants, extra, out)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        routine = ir.FunctionType(ir.VoidType(), [_DOUBLE, *[_DOUBLE.as_pointer()] * len(arrays)])
+        routine = ir.FunctionType(ir.VoidType(), [DOUBLE, *[DOUBLE.as_pointer()] * len(arrays)])
         starts = (_data(context, builder, *a) for a in zip(arrays, arguments[2:], strict=True))
-        pointers = [builder.bitcast(start, _DOUBLE.as_pointer()) for start in starts]
+        pointers = [builder.bitcast(start, DOUBLE.as_pointer()) for start in starts]
         builder.call(
             builder.inttoptr(arguments[0], routine.as_pointer()), [arguments[1], *pointers]
         )

@@ -78,8 +78,8 @@ def propagate_coasts(
         call_routine(routine, 0.0, now, params, constants, settings, new)
         clock += 1
         alerts = int(np.float32(new[LANE_ALERTS, 0]).view(np.uint32))
-        is_kept = is_traced and clock % 2 == 0
-        alerts = (_ALL_LANES if is_kept or clock % _CHECK_INTERVAL == 0 else alerts) & ~idle
+        is_trace_step = is_traced and clock % 2 == 0
+        alerts = (_ALL_LANES if is_trace_step or clock % _CHECK_INTERVAL == 0 else alerts) & ~idle
         while alerts:
             lane, alerts = trailing_zeros(alerts), alerts & alerts - 1
             coast, age, rise = coasts[lane], clock - births[lane], new[LANE_RISE, lane]
@@ -93,7 +93,7 @@ def propagate_coasts(
                 apses[found, EARLIER], last_apses[lane] = last_apses[lane], found
                 found += 1
             has_stopped = new[LANE_FRACTION, lane] == new[LANE_END, lane]
-            if is_kept and age > 1 and not has_stopped and found < len(apses):
+            if is_trace_step and age > 1 and not has_stopped and found < len(apses):
                 for i in range(FRACTION + 1):
                     apses[found, i] = new[LANE_CARTESIAN + i, lane]
                 apses[found, KIND], apses[found, COAST], found = 0.0, coast, found + 1

@@ -11,9 +11,9 @@ import numpy as np
 from pddp_toolkit._compiler.runtime.jit import inner
 from pddp_toolkit._flight.integrators.step_control import width_of
 
-# An approach from afar stops this many widths short, where softplus has hardly begun to bend.
+# A long step stops this many widths short of a switch, where softplus has hardly begun to bend.
 _STANDOFF = 14.0
-# A step aims this safe of the way to a sharp switch. The one that crosses it has this length.
+# A step aims this fraction of the way to a sharp switch. The one that crosses it has this length.
 _AIM, _CROSSING_STEP = 0.999, 2e-14
 
 
@@ -49,7 +49,10 @@ def longest_step(
 
 @inner
 def step_to_jump(event_values: np.ndarray, first: int, count: int, sense: float) -> float:
-    """Up to the nearest sharp switch, or across it. Error control would misjudge such a jump."""
+    """Return the step up to the nearest sharp switch, or the tiny one across it.
+
+    Error control would misjudge a longer step across such a discontinuity.
+    """
     longest = math.inf
     for event in range(first, count):
         value, rate = event_values[2 * event], sense * event_values[2 * event + 1]
@@ -62,7 +65,7 @@ def step_to_jump(event_values: np.ndarray, first: int, count: int, sense: float)
 def safe_fraction(
     params: np.ndarray, before: np.ndarray, after: np.ndarray, count: int, step: float
 ) -> float:
-    """1 if a finished step cannot have jumped a switch; otherwise the safe to try again."""
+    """Return 1 if a finished step cannot have jumped a switch, or else the fraction to retry."""
     safe = 1.0
     for event in range(count):
         width = width_of(params, event)
@@ -71,9 +74,9 @@ def safe_fraction(
             continue
         change, far_end = abs(end - start), abs(end) if start * end > 0.0 else -abs(end)
         if change > 4.0 * width and far_end < min(0.35 * abs(start), 0.6 * _STANDOFF * width):
-            # The event function sped up, and the step ran well into the bend or through it.
+            # The event function sped up, and the step ran well into the layer or through it.
             safe = min(safe, min(0.9, _reach(abs(start), width, 2.0) / change))
         elif end * travel > 0.0 and abs(travel) > 3.0 * _reach(abs(end), width, 2.5):
-            # Seen from its end, the step came out of the switch.
+            # The rate at the step's end shows that the step came out of a switch.
             safe = min(safe, 0.5)
     return safe

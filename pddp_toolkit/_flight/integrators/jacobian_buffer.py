@@ -25,6 +25,7 @@ from pddp_toolkit._flight.integrators.propagator import Propagator
 _CAPACITY = 2**18
 # The Φ of a stage that spans more radians than these is ill-conditioned, and needs more passes.
 CLOSE_PASS, _VERY_CLOSE_PASS = 6.0, 30.0
+# The least passes over each step, in a model with a `Switch`.
 _SWITCH_PASSES = 4.0
 
 
@@ -78,8 +79,9 @@ def keep_record(
 @inner
 def integrate_transitions(propagator: Propagator, buffer: JacobianBuffer) -> None:
     """Integrate Φ across every step in the buffer."""
-    # A saturated throttle makes Φxλ singular, and errors in Φ would then look like controllability.
-    place, saving = 0, 1.0 if propagator.params[THRUST] > 0.0 else 2.0
+    # Fewer passes are saved with a real engine. A saturated throttle makes Φxλ singular, and errors
+    # in Φ would then look like controllability.
+    place, saved_passes = 0, 1.0 if propagator.params[THRUST] > 0.0 else 2.0
     while place < buffer.marks[0]:
         record = buffer.records[place:]
         stage = int(record[RECORD_STAGE])
@@ -88,7 +90,7 @@ def integrate_transitions(propagator: Propagator, buffer: JacobianBuffer) -> Non
             store_row(rows, i, zero_row())
             rows[i, i] = 1.0
         if stage_radians < CLOSE_PASS:
-            record[RECORD_PASSES] = max(1.0, record[RECORD_PASSES] - saving)
+            record[RECORD_PASSES] = max(1.0, record[RECORD_PASSES] - saved_passes)
         else:
             record[RECORD_PASSES] = max(
                 2.0, record[RECORD_PASSES] + (stage_radians > _VERY_CLOSE_PASS)

@@ -23,7 +23,10 @@ FAILED, TRACE_FULL = -1.0, -2.0
 SHORTEST_STEP = 1e-15
 #: The safety factor: a step aims for this fraction of its allowed length.
 SAFETY = 0.85
-_LEAST_MASS, _LEAST_TREND = 0.01, 0.3
+# A flight has crashed once its mass falls to this fraction of the initial one.
+_LEAST_MASS = 0.01
+# Predictive control shortens a step by this factor at most.
+_LEAST_TREND = 0.3
 # A discontinuous switch is approached as if ρ1 were at most this.
 _SHARP_SMOOTHING = 1e-3
 

@@ -58,9 +58,7 @@ def _fly_each(
     tolerance: float,
 ) -> None:
     for k in range(len(starts)):
-        if (
-            fly_stage_by_address(propagator, starts[k], ends[k], rows[k], with_phi, tolerance, 0.0)
-            < 0
-        ):
+        start, end = starts[k], ends[k]
+        if fly_stage_by_address(propagator, start, end, rows[k], with_phi, tolerance, 0.0) < 0:
             for i in range(COORDINATES):
                 rows[k, 0, i] = np.nan

@@ -1,7 +1,7 @@
 """Keplerian propagation of many states at once, about a unit GM at the origin.
 
 Kepler's equation in the universal anomaly χ is solved by Laguerre's method, which suits every conic
-(Conway, Celestial Mechanics 39, 1986).
+(Conway, Celestial Mechanics 39, 1986). U0 to U3 are the universal functions, σ = r·v, and α = 1/a.
 """
 
 import math
@@ -16,7 +16,7 @@ _LARGEST_ANOMALY = 4.0
 def kepler_positions(states: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Return the position of each state after its time."""
     position, velocity = states[..., :3], states[..., 3:]
-    radius, climb = np.sqrt(np.vecdot(position, position)), np.vecdot(position, velocity)
+    radius, sigma = np.sqrt(np.vecdot(position, position)), np.vecdot(position, velocity)
     alpha = 2 / radius - np.vecdot(velocity, velocity)
     is_closed, root = alpha > 0, np.maximum(np.sqrt(np.abs(alpha)), 1e-5)
     alpha = np.where(is_closed, root, -root) * root
@@ -29,8 +29,10 @@ def kepler_positions(states: np.ndarray, times: np.ndarray) -> np.ndarray:
         u0 = np.where(is_closed, np.cos(angle), np.cosh(angle))
         u1 = np.where(is_closed, np.sin(angle), np.sinh(angle)) / root
         u2, u3 = (1 - u0) / alpha, (chi - u1) / alpha
-        late, rate = radius * u1 + climb * u2 + u3 - times, radius * u0 + climb * u1 + u2
-        bend = climb * u0 + (1 - alpha * radius) * u1
-        chi = chi - 5 * late / (rate + np.sqrt(np.abs(16 * rate**2 - 20 * late * bend)))
-    f, g = 1 - u2 / radius, radius * u1 + climb * u2
+        residual = radius * u1 + sigma * u2 + u3 - times
+        rate = radius * u0 + sigma * u1 + u2
+        curvature = sigma * u0 + (1 - alpha * radius) * u1
+        discriminant = 16 * rate**2 - 20 * residual * curvature
+        chi = chi - 5 * residual / (rate + np.sqrt(np.abs(discriminant)))
+    f, g = 1 - u2 / radius, radius * u1 + sigma * u2
     return np.asarray(f[..., None] * position + g[..., None] * velocity)

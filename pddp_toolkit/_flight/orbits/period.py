@@ -17,8 +17,8 @@ from pddp_toolkit.astro.epochs import DAY_S
 
 #: The half-periods to search in turn, in the model's time units. A period of 2π is typical.
 HORIZONS = (4.0, 20.0, 100.0)
-SAMPLES = 800
-ZOOMS = 2
+#: The samples of each half-period, and how often the closest approach is resampled more finely.
+SAMPLES, ZOOMS = 800, 2
 #: The two halves may end this far apart, as fractions of the orbit's size and of the speed there.
 POSITION_GAP, VELOCITY_GAP = 0.1, 0.25
 # A coast counts as periodic if it returns within this fraction of its own size.
@@ -95,7 +95,7 @@ def orbit_outline(transfer: Transfer, state: np.ndarray, t_days: float) -> np.nd
         velocity = coast(transfer, state, times, start_days=t_days)[:, 3:]
         # Half of the points go where the velocity changes, so that a periapsis is drawn smoothly.
         change = np.nan_to_num(norm(np.diff(velocity, axis=0), axis=1))
-        effort = np.cumsum([0, *(change + change.mean() + np.finfo(float).tiny)])
-        times = np.interp(np.linspace(0, effort[-1], len(times)), effort, times)
+        progress = np.cumsum([0, *(change + change.mean() + np.finfo(float).tiny)])
+        times = np.interp(np.linspace(0, progress[-1], len(times)), progress, times)
         halves.append(coast(transfer, state, times, start_days=t_days)[::sign, :3])
     return np.concatenate(halves)

@@ -10,8 +10,8 @@ from pddp_toolkit._flight.integrators.coast_lanes import APSIS_SIZE, STOP_SIZE, 
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 
 _STEP_RADIANS = 0.28
-# The mean room for the apses of a coast, and for its trace. A coast that a small body captures has
-# hundreds.
+# The rows that are allocated for each coast's apses, and for its trace. All coasts share them,
+# since one that a small body captures has hundreds of apses.
 _MOST_APSES, _MOST_TRACED = 64, 256
 
 

@@ -54,15 +54,16 @@ class InertialAxes:
         return np.hstack([now + velocity * (fractions - inside)[:, None] * duration, velocity])
 
     def enter(self, fractions: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Convert the model's Cartesian states to positions and velocities on these axes."""
         position, velocity = np.hsplit(states - self._body_states(fractions), 2)
         velocity = velocity + cross(self._spin, position)
-        return _rotated(position, self._rotation * fractions), _rotated(
-            velocity, self._rotation * fractions
-        )
+        angles = self._rotation * fractions
+        return _rotated(position, angles), _rotated(velocity, angles)
 
     def leave(
         self, fractions: np.ndarray, position: np.ndarray, velocity: np.ndarray
     ) -> np.ndarray:
+        """Convert positions and velocities on these axes to the model's Cartesian states."""
         position, velocity = (
             _rotated(v, -self._rotation * fractions) for v in (position, velocity)
         )

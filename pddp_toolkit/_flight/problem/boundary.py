@@ -118,10 +118,8 @@ class Boundary(NamedTuple):
 
     def window(self, start: float, end: float, points: np.ndarray, model: Model) -> "Boundary":
         """The conditions of a fixed transfer between two points, over this span of fractions."""
-        start_time, duration = (
-            self.start_time + start * self.duration,
-            (end - start) * self.duration,
-        )
+        start_time = self.start_time + start * self.duration
+        duration = (end - start) * self.duration
         departure, arrival = _points(points[:, :COORDINATES])
         return Boundary(
             NOTHING_FREE,

@@ -1,4 +1,4 @@
-"""How one local solve poses the problem, which may differ from the transfer on the way to it."""
+"""How one local solve poses the problem, which on the way may differ from the user's transfer."""
 
 from typing import NamedTuple
 
@@ -36,7 +36,7 @@ class Formulation(NamedTuple):
 
     #: The engine's thrust, as an acceleration at the initial mass; None for the rated one.
     thrust: float | None = None
-    #: False for a step on the way, whose flights are never reported as the best attempt.
+    #: False for an auxiliary problem, whose flights are never reported as the best attempt.
     is_the_transfer: bool = True
     #: How many radians of the local orbital motion a stage should span.
     stage_radians: float = 1.0
@@ -46,8 +46,7 @@ class Formulation(NamedTuple):
     keeps_costate_jumps: bool = False
     #: Whether the design variables stay where they are.
     holds_design: bool = False
-    #: Whether they start so near their optimum that a failed step is only shortened, and not
-    #: pursued.
+    #: Whether they start so near their optimum that a failed step is simply shortened.
     is_near_optimum: bool = False
     #: The index of a terminal condition that has a fixed multiplier, and is not enforced.
     released_condition: int | None = None
@@ -60,8 +59,8 @@ class Formulation(NamedTuple):
     #: Whether the legs' ends are made soft while fuel is minimised, as a leg that may only coast
     #: requires.
     softens_leg_ends: bool = False
-    #: If the flight stops short of the extremal so that it closes, about the greatest fraction of
-    #: its propellant, or of its least time, that this gives up.
+    #: If the throttle is left smooth because the exact extremal would not converge, this estimates
+    #: the greatest fraction of the propellant, or of the least time, that is lost.
     optimality_gap: float = 0.0
     #: Whether a stage may graze a shadow or another switch in the state, where no linear model
     #: holds.

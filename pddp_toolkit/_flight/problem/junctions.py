@@ -35,7 +35,7 @@ class Junctions(NamedTuple):
     drops: np.ndarray
     #: The indices of the coordinates that repeat every 2π.
     angles: tuple[int, ...] = ()
-    #: The encounters' places of the mass budget, if any has an impulsive burn.
+    #: The encounters' rows of the mass budget, if any of them has an impulsive burn.
     burns: np.ndarray | None = None
 
     @property

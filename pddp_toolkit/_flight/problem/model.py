@@ -161,6 +161,7 @@ class Model:
         return self._late_routine("guided", name)
 
     def _late_routine(self, group: RoutineGroup, name: str) -> int:
+        """Return the address of a routine that is compiled only when it is first needed."""
         if name not in self._late_routines:
             (self._late_routines[name],) = load_routines(self._equations, None, group, (name,))
         return self._late_routines[name]
@@ -174,16 +175,9 @@ class Model:
     def reads_time(self) -> bool:
         """Whether a flight depends on the date on which it starts."""
         equations, engine = self._equations, self._equations.engine
-        nodes = [
-            *equations.drift,
-            *equations.cartesian,
-            *equations.path,
-            engine.thrust,
-            engine.gain,
-        ]
-        return equations.graph.argument("params", layout.START_TIME) in ancestors(
-            [*nodes, engine.flow]
-        )
+        nodes = [*equations.drift, *equations.cartesian, *equations.path]
+        nodes += [engine.thrust, engine.gain, engine.flow]
+        return equations.graph.argument("params", layout.START_TIME) in ancestors(nodes)
 
     @property
     def arrival_slot(self) -> int:

@@ -105,7 +105,7 @@ class ScaledProblem:
 
     @property
     def is_held(self) -> np.ndarray:
-        """Which variables a step in θ leaves alone: a duration that some other means shortens."""
+        """Which variables a step in θ leaves alone: a duration to be minimised but not priced."""
         return self.boundary.space.is_objective & (self.formulation.time_price == 0)
 
     @property
@@ -135,7 +135,7 @@ class ScaledProblem:
         return params
 
     def full_burn_delta_v(self, duration: float) -> float:
-        """What the engine gives if it never stops, with a tenth of the mass left at the least."""
+        """The Δv if the engine never stops, up to a burn of nine tenths of the mass."""
         burnt = min(0.9, self.thrust * duration / self.model.exhaust_speed)
         return -self.model.exhaust_speed * math.log1p(-burnt)
 
@@ -150,14 +150,10 @@ class ScaledProblem:
     def terminal(self, params: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Ψ and its Jacobian in the seven states, at a final point."""
         out = np.empty(layout.TERMINAL_SIZE)
-        arrays = (point.copy(), params, self.rhs.constants, np.zeros(layout.COORDINATES), out)
-        _ROUTINE_TYPE(self.model.nominal_rhs.terminal)(
-            1.0, *(array.ctypes.data for array in arrays)
-        )
+        rhs, multipliers, count = self.rhs, np.zeros(layout.COORDINATES), self.model.conditions
+        _call(rhs.terminal, 1.0, point.copy(), params, rhs.constants, multipliers, out)
         jacobian = out[layout.TERMINAL_JACOBIAN : layout.TERMINAL_HESSIAN]
-        return out[: self.model.conditions], jacobian.reshape(-1, layout.STATES)[
-            : self.model.conditions
-        ]
+        return out[:count], jacobian.reshape(-1, layout.STATES)[:count]
 
     def terminal_multipliers(self, params: np.ndarray, point: np.ndarray) -> np.ndarray:
         """The ν that best meets λ = Ψxᵀν at a final point."""
@@ -167,31 +163,27 @@ class ScaledProblem:
     def rates(self, params: np.ndarray, fraction: float, point: np.ndarray) -> np.ndarray:
         """The rates of the states and costates, per unit of the flight's fraction."""
         out = np.zeros(self.model.state_rows * layout.ROW_WIDTH)
-        arrays = (
-            point.copy(),
-            params,
-            self.constants,
-            np.zeros(len(params)),
-            out,
-        )
-        _ROUTINE_TYPE(self.model.nominal_rhs.rates)(
-            fraction, *(array.ctypes.data for array in arrays)
-        )
+        routine, direction = self.model.nominal_rhs.rates, np.zeros(len(params))
+        _call(routine, fraction, point.copy(), params, self.constants, direction, out)
         return out[: layout.CANONICAL]
 
     def event_rates(
         self, params: np.ndarray, fraction: float, point: np.ndarray, motions: np.ndarray
     ) -> np.ndarray:
         """For each row of `motions`, each event function's rate if the point moved so."""
-        event_values = np.empty((len(motions), self.model.event_count, 2))
+        rhs, event_values = self.rhs, np.empty((len(motions), self.model.event_count, 2))
         for motion, out in zip(motions, event_values, strict=True):
-            arrays = (point.copy(), params, self.rhs.constants, motion, out)
-            _ROUTINE_TYPE(self.rhs.event_values)(fraction, *(array.ctypes.data for array in arrays))
+            _call(rhs.event_values, fraction, point.copy(), params, rhs.constants, motion, out)
         return event_values[:, :, 1]
 
 
+def _call(address: int, fraction: float, *arrays: np.ndarray) -> None:
+    """Call a generated routine on its point, params, constants, extra and out."""
+    _ROUTINE_TYPE(address)(fraction, *(array.ctypes.data for array in arrays))
+
+
 _SCALED: WeakKeyDictionary[Transfer, dict[bool, ScaledProblem]] = WeakKeyDictionary()
-# An end may fly a problem of its own, while the one that it belongs to is being built.
+# The lock is re-entrant, since an end may build a problem of its own while this one is being built.
 _LOCK = threading.RLock()
 
 

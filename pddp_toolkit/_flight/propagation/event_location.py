@@ -34,10 +34,10 @@ def _bound(marks: np.ndarray, part: int, limit: int, span: float) -> float:
 
 
 @inner
-def _sketch(
+def _sample_events(
     propagator: Propagator, fractions: np.ndarray, points: np.ndarray, marks: np.ndarray
 ) -> None:
-    """Evaluate the event functions at each step's start, and on the cubic between its parts."""
+    """Evaluate the event functions at each step's start, and on a cubic within the step."""
     rhs, scratch = propagator.rhs, propagator.scratch
     point, motion, first = scratch[0], scratch[1], zero_row()
     for k in range(len(fractions)):
@@ -118,7 +118,7 @@ def find_maxima(
 
     `marks` is working memory, with a row of event functions for each part of each step.
     """
-    _sketch(propagator, fractions, points, marks)
+    _sample_events(propagator, fractions, points, marks)
     spare = marks[len(marks) - 1]
     for limit in range(len(floors)):
         at, floor, best, when = 2 + 2 * limit, floors[limit], -math.inf, fractions[0]

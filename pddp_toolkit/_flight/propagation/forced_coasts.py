@@ -26,34 +26,31 @@ class CoastEdge(NamedTuple):
 
     def rate_jump(self) -> np.ndarray:
         """Return F⁻ − F⁺, per unit of the flight's fraction."""
-        at, both = self._burning
+        at, both = self._burn_side
         before, after = (self.flight.problem.rates(params, at, self.point) for params in both)
         return np.asarray(before - after)
 
     def rates_before(self) -> np.ndarray:
-        at, (before, _) = self._burning
+        at, (before, _) = self._burn_side
         return self.flight.problem.rates(before, at, self.point)
 
     def hamiltonian_jump(self) -> float:
         """Return H⁻ − H⁺."""
-        at, both = self._burning
+        at, both = self._burn_side
         problem, fractions = self.flight.problem, np.array([at])
         before, after = (evaluate_outputs(problem, p, fractions, self.point).values for p in both)
         return float((before - after)[0, OUTPUT_HAMILTONIAN])
 
     @property
-    def _burning(self) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
+    def _burn_side(self) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
         """A fraction just outside the coast, and the parameters before and after the edge."""
-        on, off, problem = (
-            self.flight.params,
-            without_thrust(self.flight.params),
-            self.flight.problem,
-        )
+        on, problem = self.flight.params, self.flight.problem
+        off = without_thrust(on)
         scale = problem.model.coast_scale_days / problem.model.time_days / on[DURATION]
-        clear = EDGE_WIDTHS * scale * on[SMOOTHING] / 2
+        offset = EDGE_WIDTHS * scale * on[SMOOTHING] / 2
         if self.end % 2:
-            return self.fraction - clear, (on, off)
-        return self.fraction + clear, (off, on)
+            return self.fraction - offset, (on, off)
+        return self.fraction + offset, (off, on)
 
 
 def without_thrust(params: np.ndarray) -> np.ndarray:

@@ -6,8 +6,10 @@ from pddp_toolkit._compiler.runtime.jit import ZERO, entry, inner
 
 # Lengths are in radians of the local orbital motion, over which Φ grows by a bounded factor.
 _STAGE_RADIANS = 1.0
+#: The density of the boundaries is sampled at *ticks* that are this far apart.
 TICK_RADIANS = 0.25
-_NEIGHBOURHOOD = 16  # in ticks
+# The density is lowered where the orbital rate is over twice the least within this many ticks.
+_NEIGHBOURHOOD = 16
 _FEWEST_STAGES = 6
 
 

@@ -1,4 +1,4 @@
-"""One restart in this process, under the clock and Ctrl-C."""
+"""One restart in this process, which its time limit or Ctrl-C may end early."""
 
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -19,7 +19,7 @@ from pddp_toolkit._solver.results.records import Reporter
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.search.state import Mapper
 
-# A search that is over sooner is mostly Python, which threads only slow down.
+# Threads are used only after this long. A shorter search is mostly Python, which they slow down.
 _UNSHARED_S = 0.02
 
 

@@ -1,6 +1,7 @@
 """Compiling Newton's method in a second process, while the first compiles all else.
 
-It is half of a first run's work, and numba compiles only one function at a time in a process.
+That function takes half of the first run's compilation, and numba compiles only one function at a
+time in a process.
 """
 
 import gc
@@ -28,7 +29,10 @@ _PATIENCE_S = 300
 
 @contextmanager
 def compiling_newton(cores: int) -> Iterator[None]:
-    """After the block it is in the cache; or else, whatever went wrong, its first call compiles."""
+    """Compile `run_newton` into the cache during the block.
+
+    If that fails for any reason, its first call compiles it as usual.
+    """
     process = None
     if cores > 1 and not is_cached(run_newton) and is_writable():
         with suppress(OSError):
@@ -47,7 +51,7 @@ def compiling_newton(cores: int) -> Iterator[None]:
 
 
 def newton_signature() -> tuple[Any, ...]:
-    """It is the same for every model, since the routines are known by their addresses."""
+    """Return the types of the arguments of `run_newton`, which are the same for every model."""
     propagator, rows = blank_propagator(), np.zeros((2, ROW_WIDTH))
     nodes = new_shooting_nodes(np.zeros(2), rows)
     options = NewtonOptions(0.0, 0.0, 0, 0.0, 0.0, False, 0.0, False, 0.0)

@@ -1,4 +1,4 @@
-"""The evidence that a mission fails for the limits of an encounter."""
+"""The evidence that a mission fails because of the limits of an encounter."""
 
 from dataclasses import replace
 from itertools import islice
@@ -16,7 +16,7 @@ from pddp_toolkit._solver.search.archive import BEST_ROUTES
 from pddp_toolkit._solver.search.objective import HOPELESS_DUTY
 from pddp_toolkit._solver.search.state import Search
 
-#: To explain a failure, an encounter's bounds grow by this factor, at most so often.
+#: To explain a failure, an encounter's bounds are widened by this factor, up to so many times.
 LOOSENING = 4.0
 MOST_LOOSENINGS = 10
 
@@ -50,7 +50,7 @@ def _own_values(space: DesignSpace, design: np.ndarray, encounter: int) -> dict[
 
 
 def _are_limits(space: DesignSpace) -> np.ndarray:
-    """Which variables are an encounter's own. An angle's bounds only delimit a coordinate."""
+    """Mark the encounters' own variables, except angles, whose bounds are no physical limit."""
     are_own = np.zeros(len(space), dtype=bool)
     for own in space.slices[len(ENDS) :]:
         are_own[own] = True

@@ -103,9 +103,8 @@ def estimate(transfer: Transfer) -> Estimate:
             "only a flight between closed orbits that one body rules can be averaged, and none "
             "with encounters, terminal conditions or a constraint on the costates; use solve"
         )
-    if not (
-        shot := averaged_optimum(problem, Monitor(), Planner(structure).methods.averaged_extremal)
-    ):
+    shot = averaged_optimum(problem, Monitor(), Planner(structure).methods.averaged_extremal)
+    if not shot:
         reason = too_little_time(transfer, Monitor()) or "The averaged problem was not solved."
         blanks: list[Any] = [*[math.nan] * 5, *np.empty((5, 0))]
         return Estimate(transfer.name, "no_estimate", reason, *blanks)

@@ -215,7 +215,7 @@ def new_run(
     """Set up the published iteration, by default on even stages and at the first ρ1."""
     options, problem = transfer.solver, scaled_problem(transfer, soft=True)
     params = problem.params(smoothing or max(options.first_smoothing, _final_smoothing(options)))
-    # This method has no last polish, so it flies every spherical harmonic throughout.
+    # This method has no last polish, so it includes every spherical harmonic throughout.
     params[IS_SHARP] = WHOLE_SERIES if problem.model.cuts_series else 0.0
     # A weight does not affect a soft model, but it makes the integrator monitor the constraint.
     soft = slice(problem.rhs.integrals)

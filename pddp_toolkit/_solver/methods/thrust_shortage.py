@@ -34,7 +34,8 @@ MOST_FREE_DATES = 1
 
 
 class ThrustShortage(NamedTuple):
-    #: The factor on the thrust of a verified flight whose route could not be followed to much less.
+    #: The factor on the thrust with which a flight was verified. Its route could not be continued
+    #: to much less thrust.
     least_factor: float
     #: The least time with the given thrust, if any flight was found.
     shortest_days: float | None
@@ -63,7 +64,8 @@ def explain_shortage(search: Search) -> str | None:
         return "thrust is not what is lacking"
     barred, shortage = barring_encounters(search), _thrust_shortage(search)
     if shortage:
-        # That limit belongs to a route. It is the transfer's only if no better route is likely.
+        # The least thrust is that of one route. It holds for the transfer only if no better route
+        # is likely.
         # A larger impulsive burn, which also sheds mass, may open a route that was not followed.
         is_sure = (
             _knows_cheapest_route(search) and not search.problem.boundary.space.budget.has_burns
@@ -95,7 +97,10 @@ def explain_lateness(search: Search) -> str | None:
 
 
 def _thrust_shortage(search: Search) -> ThrustShortage | None:
-    """None unless continuation from a higher thrust meets its limit. It may find a solution."""
+    """Continue routes down from a higher thrust, and return the shortage if they stop short.
+
+    A route that reaches the given thrust becomes a solution of the search.
+    """
     transfer, monitor, rng = search.transfer, search.monitor, search.rng
     monitor.phase = "finding the least thrust"
     limits = sorted(saturated_routes(search), key=lambda iterate: iterate.params[THRUST])
@@ -105,9 +110,10 @@ def _thrust_shortage(search: Search) -> ThrustShortage | None:
         if sharp and finish(transfer, sharp, monitor, rng).converged:
             days = _shortest_days(search)
             factor = smooth.params[THRUST] / search.problem.thrust
-            # A continuation can fail for other reasons, so one of these must bear it out.
-            is_too_costly = factor * busiest_duty(smooth) >= 1
-            is_shown = is_too_costly if days is None else days > transfer.duration_days
+            # A continuation can fail for other reasons, so the least time must confirm the
+            # shortage. If that is not known, the mean throttle must.
+            is_saturated = factor * busiest_duty(smooth) >= 1
+            is_shown = is_saturated if days is None else days > transfer.duration_days
             return ThrustShortage(factor, days) if is_shown else None
     return None
 
@@ -160,13 +166,13 @@ def too_little_time(transfer: Transfer, monitor: Monitor) -> str | None:
         return None
     return (
         f"Averaged over each revolution, the fastest flight found takes about {days:.4g} days, "
-        "which is "
-        'more than transfer.duration_days. Lengthen it, add thrust, or set objective = "time".'
+        "which is more than transfer.duration_days. Lengthen it, add thrust, or set "
+        'objective = "time".'
     )
 
 
 def _for_least_time(transfer: Transfer) -> Transfer | None:
-    """None if the ends, or the kernels, do not reach beyond the given duration."""
+    """Restate the transfer for least time, unless its ends or kernels cover no longer flight."""
     try:
         return transfer.replace(objective="time", duration_days=transfer.duration_days)
     except InputError:
