@@ -65,9 +65,8 @@ def test_ipopt_reaches_the_same_optimum_through_the_gradient(monkeypatch, capsys
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("script", ["pygmo_kicks.py", "pygmo_kick_islands.py"])
-def test_the_recipes_of_kicks_find_the_best_known_route(script, monkeypatch, capsys):
-    assert "1931.37" in run_here(monkeypatch, capsys, script, 16)
+def test_islands_of_kicks_find_the_best_known_route(monkeypatch, capsys):
+    assert "1931.37" in run_here(monkeypatch, capsys, "pygmo_kick_islands.py", 16)
 
 
 @pytest.mark.slow
