@@ -45,7 +45,7 @@ def draw_margins(ax: Axes, scene: Scene) -> Axes:
     for margin, values, colour in zip(scene.margins, at.margins.T, cycle(style.SERIES)):
         # Margins in different units can share an axis only as fractions of their own range.
         scale = 1.0 if len(units) == 1 else np.nanmax(abs(values)) or 1.0
-        label = style.literal(f"{margin.label} ≥ {margin.margin:.3g} {margin.unit}")
+        label = style.literal(f"{margin.label}: least margin {margin.margin:.3g} {margin.unit}")
         ax.plot(at.t_days, values / scale, color=colour, label=label)
         ax.plot(margin.t_days, margin.margin / scale, "o", color=colour, markersize=4)
     unit = units.pop() if len(units) == 1 else "fraction of its greatest"

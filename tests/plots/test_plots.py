@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import pddp_toolkit as pddp
 from pddp_toolkit import plots
+from pddp_toolkit._drawing.histories import draw_margins
 from pddp_toolkit._drawing.scene_builder import _violated_eclipses, scene_of, spans
 
 OF_STUDIES = {"overlay", "launch_windows", "trade_study", "eclipse_study", "flyby_sequences"}
@@ -29,6 +30,14 @@ def new_axes(solid=False):
 
 def labelled(ax, label):
     return next(artist for artist in ax.get_children() if artist.get_label() == label)
+
+
+def test_the_legend_calls_a_margin_a_margin():
+    samples = SimpleNamespace(t_days=np.arange(2.0), margins=np.array([[2.28], [9.0]]))
+    margin = SimpleNamespace(label="min_radius moon", margin=2.28, unit="km", t_days=0.0)
+    scene = SimpleNamespace(samples=samples, margins=[margin], shadows_days=[], encounters=[])
+    (text,) = draw_margins(new_axes(), scene).get_legend().get_texts()
+    assert text.get_text() == "min_radius moon: least margin 2.28 km"
 
 
 @pytest.mark.parametrize(
