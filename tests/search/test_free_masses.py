@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import re
 from functools import cache
 
 import numpy as np
@@ -14,6 +15,7 @@ import pddp_toolkit as pddp
 from pddp_toolkit._flight.analysis.mass_costs import outer_cost
 from pddp_toolkit._solver.ddp.corrector import correct
 from pddp_toolkit._solver.ddp.corrector_options import EXACT
+from pddp_toolkit._solver.methods.mass_limits import failure_reason
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.parameters.design_steps import extremal_near
 from pddp_toolkit._solver.parameters.soft_ends import softened
@@ -199,6 +201,27 @@ def test_a_limit_that_no_flight_keeps_is_named():
     assert solution.status == "infeasible"
     assert "ends with 603.94" in solution.message
     assert "spacecraft.dry_mass_kg is 700" in solution.message
+
+
+@pytest.mark.parametrize(("tank_kg", "claim"), [(100, "none that was found"), (400, "keeps the")])
+def test_a_failure_at_another_objective_gives_the_least_fuel(tank_kg, claim):
+    cheapest = solved("fuel")
+    reason = failure_reason(
+        cheapest.transfer.replace(objective="time", tank_kg=tank_kg), [cheapest]
+    )
+    assert claim in reason and "spends 396.0" in reason and 'objective = "time"' in reason
+
+
+@pytest.mark.slow
+def test_a_fast_flight_with_too_small_a_tank_reports_the_least_fuel_too():
+    transfer = pddp.load("examples/earth_mars.toml")
+    failure = pddp.solve(transfer.replace(objective="time", tank_kg=100), workers=1, effort="quick")
+    least_kg, days = re.search(
+        r"least fuel spends (\S+) kg .* in (\S+) days", failure.message
+    ).groups()
+    alone = solve(transfer.replace(duration_days=float(days)))
+    assert not failure.converged and float(least_kg) < 0.6 * failure.propellant_kg
+    assert float(least_kg) == pytest.approx(alone.propellant_kg, rel=1e-2)
 
 
 def insertion_ratio(v_inf_km_s):

@@ -31,11 +31,11 @@ from pddp_toolkit._solver.search.plan import Stage, Step
 from pddp_toolkit._solver.search.state import Search
 from pddp_toolkit._trajectory.masses import flown_masses, limit_faults, limits_that_can_bind
 
-#: The objective's first price is raised by this factor, so that only the limit holds it back.
+#: The weight of the objective is raised by this factor, so that only the limit holds it back.
 PRESSING = 100.0
 #: A relative excess x of propellant costs ½ x² times this multiple of the objective (empirical).
 STIFFNESS = 100.0
-#: The fractions of the propellant to keep in hand for the last polish, in successive attempts.
+#: The fractions of the propellant that are reserved for the last polish, in successive attempts.
 MARGINS = (1e-4, 2e-3, 2e-2)
 
 
@@ -52,9 +52,9 @@ def apply_limits(search: Search, transfer: Transfer, searched: Searcher) -> tupl
     """
     can_bind = bool(limits_that_can_bind(transfer))
     declined = "" if can_bind else "the greatest final mass is the best for it too"
-    step = Step(
-        "limit on the propellant", partial(_seek, transfer, searched), declined, is_optional=False
-    )
+    for_fuel: list[Solution] = []
+    seek = partial(_seek, transfer, searched, for_fuel)
+    step = Step("limit on the propellant", seek, declined, is_optional=False)
     plan, archive = run_plan(search, [Stage([step])]), search.archive
     kept = [
         Family(replace(family.solution, transfer=transfer), family.hits)
@@ -64,15 +64,32 @@ def apply_limits(search: Search, transfer: Transfer, searched: Searcher) -> tupl
     if archive.is_solved and not kept:
         nearest = min((each.solution for each in archive.found), key=partial(_excess_kg, transfer))
         search.monitor.best_attempt = nearest._iterate
-        search.failure = (
-            "infeasible"
-            if nearest.transfer.objective == "fuel" and not can_bind
-            else "not_converged",
-            "Flights arrive, but none that was found has so little propellant. Relax the limit, or "
-            "allow more time.",
-        )
+        is_least = transfer.objective == "fuel" and not can_bind
+        reason = failure_reason(transfer, for_fuel)
+        search.failure = "infeasible" if is_least else "not_converged", reason
     search.archive = replace(archive, candidates=archive.candidates.emptied(), others=kept)
     return plan
+
+
+def failure_reason(transfer: Transfer, for_fuel: list[Solution]) -> str:
+    """Say that no flight keeps the limit. The verifier adds what the best attempt needs."""
+    sentences = ["Flights arrive, but none that was found has so little propellant."]
+    remedy = "Relax the limit, or allow more time."
+    for cheapest in for_fuel:
+        if _excess_kg(transfer, cheapest) <= 0:
+            sentences = ["A flight keeps the limit, but could not be optimised for the objective."]
+            remedy = 'Set objective = "fuel" to get that flight.'
+        sentences.append(
+            f"A search for least fuel spends {cheapest.propellant_kg:.7g} kg of "
+            f"{cheapest.initial_mass_kg:.7g} kg, in {cheapest.duration_days:.6g} days."
+        )
+    sentences.append(remedy)
+    if transfer.objective != "fuel":
+        sentences.append(
+            f'The result itself is an attempt at objective = "{transfer.objective}", which may '
+            "spend far more than the least fuel."
+        )
+    return " ".join(sentences)
 
 
 def _excess_kg(transfer: Transfer, solution: Solution) -> float:
@@ -81,7 +98,10 @@ def _excess_kg(transfer: Transfer, solution: Solution) -> float:
     return max(over_tank_kg, (craft.dry_mass_kg or 0.0) - masses.final_kg)
 
 
-def _seek(transfer: Transfer, searched: Searcher, search: Search) -> str | None:
+def _seek(
+    transfer: Transfer, searched: Searcher, for_fuel: list[Solution], search: Search
+) -> str | None:
+    """Optimise routes under the limit. If a flight of least fuel is found, it joins `for_fuel`."""
     archive = search.archive
     if not (best := archive.best) or not limit_faults(transfer, best._flight):
         return "the best flight keeps it" if best else "no flight arrives"
@@ -95,7 +115,9 @@ def _seek(transfer: Transfer, searched: Searcher, search: Search) -> str | None:
     frugal = sorted(routes, key=lambda each: each.likely_propellant)
     chosen = dict.fromkeys([*solved[:BEST_ROUTES], *frugal[:1]])
     if not _try_routes(search, transfer, list(chosen) or _route_of(search, best)):
-        _try_routes(search, transfer, _route_of(search, _cheapest(search, searched)))
+        cheapest = _cheapest(search, searched)
+        for_fuel += [cheapest] if cheapest else []
+        _try_routes(search, transfer, _route_of(search, cheapest))
     return None
 
 
