@@ -11,8 +11,9 @@ from scipy_oracle import fly_controls
 import pddp_toolkit as pddp
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._flight.propagation.mesh import stage_fractions
+from pddp_toolkit._solver.guesses.initial_guess import end_coasts
 from pddp_toolkit._solver.methods.auto import from_costates, solve_auto
-from pddp_toolkit._solver.methods.diagnosis import imminent_violations
+from pddp_toolkit._solver.methods.diagnosis import imminent_violations, obstacles
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.search.archive import CandidatePool
 from pddp_toolkit._solver.seeders.analytic import Starts
@@ -132,6 +133,18 @@ def test_an_end_that_heads_into_the_keep_out_sphere_is_named():
     transfer = example("halo").replace(departure=falling, constraints=[keep_out(40_000)])
     (sentence,) = imminent_violations(transfer, scaled_problem(transfer))
     assert "on from the departure violates min_radius moon" in sentence
+
+
+def test_a_long_shadow_soon_after_the_departure_is_named_with_its_day():
+    limit = {"kind": "eclipse", "bodies": ["earth", "moon"], "sun": "spice", "longest_minutes": 60}
+    transfer = example("dro_1rev").replace(epoch="2027-02-22", constraints=[limit])
+    problem = scaled_problem(transfer)
+    # The Moon's shadow lasts about two hours on this coast, and its middle is on day 0.66.
+    (sentence,) = imminent_violations(transfer, problem)
+    assert "on from the departure violates eclipse moon within 0.6" in sentence
+    assert "eclipse moon on day 0.6" in " ".join(obstacles(end_coasts(problem)[0]))
+    patient = transfer.replace(constraints=[limit | {"longest_minutes": 600}])
+    assert not list(imminent_violations(patient, scaled_problem(patient)))
 
 
 def test_no_random_start_repeats_an_earlier_one():

@@ -7,10 +7,11 @@ import numpy as np
 from pddp_toolkit._compiler.layout import COORDINATES, ROW_WIDTH
 from pddp_toolkit._flight.orbits.coast import unpowered
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
-from pddp_toolkit._flight.propagation.flight import end_outputs, evaluate_outputs
+from pddp_toolkit._flight.propagation.events import find_stays, positive_spans
+from pddp_toolkit._flight.propagation.flight import Flight, end_outputs, evaluate_outputs
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.guesses.initial_guess import end_coasts, until_violation
+from pddp_toolkit._solver.guesses.initial_guess import end_coasts, in_reverse
 from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.iterate import Iterate
 from pddp_toolkit._solver.search.state import Search
@@ -78,18 +79,38 @@ def _least_depths(
 
 def imminent_violations(transfer: Transfer, problem: ScaledProblem) -> Iterator[str]:
     """A sentence for each end from which a coast soon violates a path constraint."""
-    for coast, way in zip(
-        end_coasts(problem), ("on from the departure", "back from the arrival"), strict=True
-    ):
-        steps = len(until_violation(coast).fractions)
-        if steps < len(coast.fractions):
-            share = abs(coast.fractions[steps] - coast.fractions[0])
-            limit = problem.model.limits[coast.steps.event_values[steps, 1:, 0].argmax()]
-            if share < _SOON and not limit.longest_stay:
-                yield (
-                    f"A coast {way} violates {limit.label} within "
-                    f"{share * transfer.duration_days:.2g} days, which may be too soon to avoid."
-                )
+    forward, backward = end_coasts(problem)
+    coasts = (forward, 0, "on from the departure"), (backward, 1, "back from the arrival")
+    for coast, end, way in coasts:
+        violations = _violations(in_reverse(coast) if end else coast)
+        gaps = {label: abs(spans.clip(0, 1) - end).min() for label, spans in violations.items()}
+        if gaps and gaps[label := min(gaps, key=gaps.__getitem__)] < _SOON:
+            yield (
+                f"A coast {way} violates {label} within "
+                f"{gaps[label] * transfer.duration_days:.2g} days, which may be too soon to avoid."
+            )
+
+
+def obstacles(flight: Flight) -> Iterator[str]:
+    """A sentence for each path constraint that the cheapest unconstrained route violates."""
+    for label, spans in _violations(flight).items():
+        day = max(spans[0, 0], 0.0) * flight.problem.boundary.duration_days
+        yield f"Without its constraints, the cheapest route violates {label} on day {day:.3g}."
+
+
+def _violations(flight: Flight) -> dict[str, np.ndarray]:
+    """Map each violated limit's label to the first and last fraction of each of its violations."""
+    limits, stays, violations = flight.problem.model.limits, find_stays(flight), {}
+    for j, limit in enumerate(limits):
+        if limit.longest_stay:
+            # The g of such a limit is only an estimate, so the stays themselves are measured.
+            lengths = np.diff(stays[j])[:, 0] * flight.problem.boundary.duration
+            spans = stays[j][lengths > limit.longest_stay]
+        else:
+            (spans,) = positive_spans(flight, [1 + j])
+        if len(spans):
+            violations[limit.label] = spans
+    return violations
 
 
 def advice(search: Search) -> str:
@@ -109,16 +130,18 @@ def advice(search: Search) -> str:
             )
     if archive.too_slow and not transfer._schedule.is_open_ended:
         sentences.append(too_slow_sentence(min(map(cost_of, archive.too_slow))))
-    imminent, remedies = list(imminent_violations(transfer, problem)), []
+    violations, remedies = list(imminent_violations(transfer, problem)), []
     if search.is_short_of_thrust:
         sentences.append("The easiest route found needs about all that the engine has, or more.")
         remedies += ["more thrust", "more time"]
-    if transfer.constraints and (imminent or archive.candidates.are_obstructed):
-        remedies.append("looser constraints")
+    if transfer.constraints and (violations or archive.candidates.are_obstructed):
+        remedies += ["looser constraints"] + ["another date"] * problem.model.reads_time
+        if not violations and (cheapest := archive.candidates.cheapest):
+            violations += obstacles(cheapest.energy.flight)
     if not remedies or search.budget.is_spent:
         remedies += ['effort = "thorough"'] * (transfer.solver.effort != "thorough")
         remedies += ["more restarts", "a guess from a similar transfer"]
-    return " ".join([*sentences, *imminent, f"Try {', or '.join(remedies)}."])
+    return " ".join([*sentences, *violations, f"Try {', or '.join(remedies)}."])
 
 
 def too_slow_sentence(days: float) -> str:
