@@ -38,6 +38,9 @@ def draw_eclipse_study(
     locator = dates.AutoDateLocator()
     ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     top = max(np.nan_to_num(total_minutes).max(), limit_minutes or 0, 1)
-    ax.set(xlim=(days[0] - step, days[-1] + step), ylim=(0, 1.05 * top))
+    # The limits stay automatic, so that axes which share them have room for every panel.
+    ax.update_datalim([(days[0] - step, 0), (days[-1] + step, top)])
+    for each in (ax, right):
+        each.margins(x=0)
     ax.set(xlabel="departure (UTC)", ylabel="time in shadow (min)")
     style.legend(ax, 5)

@@ -15,7 +15,7 @@ from pddp_toolkit._problem.restating.carry_over import carry_over
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.results.records import Reporter
 from pddp_toolkit._solver.sweeps.shadows import EclipseStudy
-from pddp_toolkit._solver.sweeps.sweep import sweep
+from pddp_toolkit._solver.sweeps.sweep import run_sweep
 from pddp_toolkit.astro import normalise_epoch
 
 
@@ -27,7 +27,7 @@ def eclipse_study(
     *,
     longest_minutes: Any = None,
     bodies: Sequence[str] | None = None,
-    effort: str = "quick",
+    effort: str | None = None,
     workers: int | None = None,
     progress: Reporter | None = None,
     checkpoint: str | Path | None = None,
@@ -48,14 +48,15 @@ def eclipse_study(
         longest_minutes: The longest stay in shadow to allow, in place of the transfer's `eclipse`
             constraints. 0 allows no shadow, and `math.inf` any. By default those constraints hold.
         bodies: Which cast shadows; by default, as for `eclipses`.
-        effort: That of each full search, in place of the transfer's own.
+        effort: That of each full search; by default, the transfer's own. "quick" often does as
+            well, since neighbouring dates share their routes.
         workers: The processes that share the dates, as for `sweep`.
         progress: A function that is called now and then with a `Progress` record.
         checkpoint: A folder that keeps finished dates, from which the same study resumes.
         executor: Any `concurrent.futures.Executor` to solve the dates on.
 
     Returns:
-        The flight, the propellant and the shadows of each date.
+        The flight, the propellant and the shadows of each date, or the reason why it has none.
     """
     check_type(transfer, Transfer, "transfer")
     window = transfer._schedule.epochs
@@ -69,12 +70,12 @@ def eclipse_study(
     epochs = epochs_between(first, last, number(step_days, "step_days"))
     if len(epochs) < 2:
         raise InputError(f"no step from {first} falls by {last}; a study needs at least two dates")
-    real = _in_real_sky(transfer, first).replace(effort=effort)
+    real = _in_real_sky(transfer if effort is None else transfer.replace(effort=effort), first)
     casters = list(chosen_bodies(real, bodies))
     if longest_minutes is not None:
         real = _limited(real, longest_minutes, casters)
-    options: dict[str, Any] = {"workers": workers, "progress": progress, "executor": executor}
-    found = sweep(real, {"epoch": epochs}, checkpoint=checkpoint, **options)
+    vary = {"epoch": epochs}
+    found, reasons = run_sweep(real, vary, workers, progress, checkpoint, executor, explains=True)
     solutions = [
         found.solution(i) if is_solved else None for i, is_solved in enumerate(found.converged)
     ]
@@ -83,7 +84,9 @@ def eclipse_study(
         getattr(it, "longest_minutes", None) or 0.0 for it in real.constraints if _is_on_shadow(it)
     ]
     limit = min(limits, default=None)
-    return EclipseStudy(epochs, found.status.tolist(), solutions, events, limit, found.is_complete)
+    messages = [it.message if it else reasons.get((i,), "") for i, it in enumerate(solutions)]
+    status = found.status.tolist()
+    return EclipseStudy(epochs, status, messages, solutions, events, limit, found.is_complete)
 
 
 def _in_real_sky(transfer: Transfer, epoch: str) -> Transfer:

@@ -30,18 +30,22 @@ class Trial:
     start: str
     point: Point | None
     iterations: int = 0
+    #: Why there is no solution, if the search was asked to find that out.
+    reason: str = ""
 
     def to_record(self) -> dict[str, Any]:
         return {
             "index": self.index,
             "start": self.start,
             "point": self.point and asdict(self.point),
+            "reason": self.reason,
         }
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Trial":
         point = record["point"] and Point(**record["point"])
-        return cls(tuple(map(int, record["index"])), str(record["start"]), point)
+        index, reason = tuple(map(int, record["index"])), str(record.get("reason", ""))
+        return cls(index, str(record["start"]), point, reason=reason)
 
 
 class Partition(dict[str, str]):
@@ -71,11 +75,15 @@ class Chart:
     #: Pairs of the lineage that a warm start came from, and the one that it jumped to.
     jumps: list[tuple[str, str]] = field(default_factory=list)
     iterations: int = 0
+    #: Why a full search found nothing at a point.
+    reasons: dict[Index, str] = field(default_factory=dict)
 
     def add(self, trial: Trial) -> bool:
         """Record a trial, and return whether it is now the best at its point."""
         self.tried.setdefault(trial.index, []).append(trial.start)
         self.iterations += trial.iterations
+        if trial.reason:
+            self.reasons[trial.index] = trial.reason
         new, old = trial.point, self.points.get(trial.index)
         is_best = new is not None
         if new and old:

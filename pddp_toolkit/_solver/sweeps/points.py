@@ -9,7 +9,7 @@ import numpy as np
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.homotopy.local_solve import duty_of
 from pddp_toolkit._solver.homotopy.warm_start import problem_near
-from pddp_toolkit._solver.methods.auto import PlanChoice, best_or_none
+from pddp_toolkit._solver.methods.auto import PlanChoice, best_or_none, solve_auto
 from pddp_toolkit._solver.methods.planning import Planner
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.results import stored
@@ -19,7 +19,7 @@ from pddp_toolkit._solver.results.verdict import verify
 from pddp_toolkit._solver.sweeps.grid import Index
 
 #: A route has jumped if it moves by more than the first times its ends' move, plus the second
-#: share of its size.
+#: fraction of its size.
 END_LEVERAGE = 2.0
 ROUTE_CHANGE = 0.1
 
@@ -74,8 +74,7 @@ def solve_point(
     """From a neighbour's solution, or by the search of that name; and whether the route jumped."""
 
     def best_of(choice: PlanChoice) -> Solution | None:
-        rng = np.random.default_rng([transfer.solver.seed, *index])
-        return best_or_none(transfer, rng, monitor, choice)
+        return best_or_none(transfer, _rng(transfer, index), monitor, choice)
 
     if isinstance(start, str):
         return best_of(Planner.from_nothing if start == "whole" else Planner.from_likeliest), False
@@ -85,6 +84,18 @@ def solve_point(
         if not (found and _has_jumped(start, found)):
             return found, False
     return found, True
+
+
+def solve_or_explain(
+    transfer: Transfer, index: Index, monitor: Monitor
+) -> tuple[Solution | None, str]:
+    """Run a full search, and return its solution, or else the message that says why it failed."""
+    found = solve_auto(transfer, _rng(transfer, index), monitor)
+    return (found, "") if found.converged else (None, found.message)
+
+
+def _rng(transfer: Transfer, index: Index) -> np.random.Generator:
+    return np.random.default_rng([transfer.solver.seed, *index])
 
 
 def _has_jumped(neighbour: Solution, solution: Solution) -> bool:

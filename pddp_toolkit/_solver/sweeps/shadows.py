@@ -34,6 +34,8 @@ class EclipseStudy:
         epochs: The departures, in ISO 8601 UTC.
         status: "converged"; "not_converged", which is no proof that there is no flight; or
             "not_tried", after Ctrl-C.
+        messages: The message of each date's search, which says why it failed if it did. It is
+            empty if the study ended before that search.
         solutions: The verified flight of each date, or None.
         events: The eclipses of each flight.
         limit_minutes: The longest stay in shadow that was allowed; None if there was no limit.
@@ -42,6 +44,7 @@ class EclipseStudy:
 
     epochs: list[str]
     status: list[str] = field(repr=False)
+    messages: list[str] = field(repr=False)
     solutions: list[Solution | None] = field(repr=False)
     events: list[list[EclipseEvent]] = field(repr=False)
     limit_minutes: float | None
@@ -88,6 +91,7 @@ class EclipseStudy:
                 key: values[i].item() if self.solutions[i] else None
                 for key, values in columns.items()
             }
+            | {"reason": "" if self.solutions[i] else self.messages[i]}
             for i, (epoch, status) in enumerate(zip(self.epochs, self.status, strict=True))
         ]
 

@@ -64,6 +64,23 @@ def sweep(
     Returns:
         The figures at every point, and their solutions.
     """
+    return run_sweep(transfer, vary, workers, progress, checkpoint, executor, explains=False)[0]
+
+
+def run_sweep(
+    transfer: Transfer,
+    vary: Mapping[str, Iterable[Any]],
+    workers: int | None,
+    progress: Reporter | None,
+    checkpoint: str | Path | None,
+    executor: Executor | None,
+    *,
+    explains: bool,
+) -> tuple[Sweep, dict[Index, str]]:
+    """Return the sweep, and with `explains`, the message of a full search at each unsolved point.
+
+    A grid may have a wide infeasible region, in which those searches would take most of the time.
+    """
     check_type(transfer, Transfer, "transfer")
     workers = worker_count(workers, executor)
     check_objects(progress=progress, checkpoint=checkpoint, executor=executor)
@@ -107,8 +124,9 @@ def sweep(
 
     scheduler = Scheduler(executor, workers, monitor, partial(_prepare_worker, payload))
     with scheduler, catching_interrupts(monitor):
-        _fill(grid, chart, partial(SweepTask, payload), run)
-    return Sweep._of(grid, chart, is_complete=monitor.status is None and not failures)
+        _fill(grid, chart, partial(SweepTask, payload, explains=explains), run, explains)
+    is_complete = monitor.status is None and not failures
+    return Sweep._of(grid, chart, is_complete), chart.reasons
 
 
 def _prepare_worker(payload: bytes) -> None:
@@ -120,6 +138,7 @@ def _fill(
     chart: Chart,
     task: Callable[[list[Index], Chart | str], SweepTask],
     run: Callable[[list[SweepTask]], bool],
+    explains: bool,
 ) -> None:
     """Plan each round from the results of earlier rounds alone, which makes it deterministic."""
     keys = len(grid.shape)
@@ -161,6 +180,10 @@ def _fill(
         # A remainder that is smaller than the last round is searched whether or not that gained.
         is_nearly_done = not least_excess and len(chart.suspects(grid.shape, 0.0)) <= count
         count, least_excess = 2 * count * (has_gained or is_nearly_done), 0.0
+    if explains and is_going:
+        unexplained = sorted({*np.ndindex(*grid.shape)} - {*chart.points, *chart.reasons})
+        if run([task([index], "whole") for index in unexplained]):
+            spread()
 
 
 def _anchors(shape: Index) -> Iterable[Index]:

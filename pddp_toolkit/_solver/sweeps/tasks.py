@@ -7,7 +7,7 @@ from pddp_toolkit._solver.parallel.tasks import CancelToken, unpack
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.sweeps.chart import Chart, Trial, both_ways
 from pddp_toolkit._solver.sweeps.grid import Index
-from pddp_toolkit._solver.sweeps.points import Point, solve_point
+from pddp_toolkit._solver.sweeps.points import Point, solve_or_explain, solve_point
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,8 @@ class SweepTask:
     indices: list[Index]
     #: The known solutions along those points, to be continued; or the name of a search to run.
     start: Chart | str
+    #: Whether a full search that fails goes on to find the cause.
+    explains: bool = False
 
     def __call__(self, token: CancelToken) -> list[Trial]:
         """Return the trials in order, without one that Ctrl-C has cut short."""
@@ -34,14 +36,17 @@ class SweepTask:
             else:
                 continue
             monitor = token.new_monitor(grid.transfer.solver.time_limit_s)
-            found, has_jumped = solve_point(transfer_at(index), index, start, monitor)
+            has_jumped, reason = False, ""
+            if self.explains and name == "whole":
+                found, reason = solve_or_explain(transfer_at(index), index, monitor)
+            else:
+                found, has_jumped = solve_point(transfer_at(index), index, start, monitor)
             if monitor.status == "interrupted":
                 break
             if found and has_jumped:
                 lineage = f"{index} from {source} at {found.final_mass_kg!r}"
-            trials.append(
-                Trial(index, name, Point.of(found, lineage) if found else None, monitor.iterations)
-            )
+            point = Point.of(found, lineage) if found else None
+            trials.append(Trial(index, name, point, monitor.iterations, reason))
             if isinstance(chart, Chart) and chart.add(trials[-1]) and found:
                 solutions[index] = found
         return trials

@@ -38,13 +38,11 @@ def add_resumable_folder(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help=about)
 
 
-def add_search_arguments(
-    parser: argparse.ArgumentParser, part: str, effort: str | None = None
-) -> None:
+def add_search_arguments(parser: argparse.ArgumentParser, part: str) -> None:
     """Add the flags of a command that searches at each of many parts, such as each "date"."""
-    add, default = parser.add_argument, effort or "by default the scenario's"
+    add = parser.add_argument
     add_resumable_folder(parser)
-    add("--effort", default=effort, metavar=EFFORTS, help=f"of each full search ({default})")
+    add("--effort", metavar=EFFORTS, help="of each full search; by default the scenario's")
     add("--seed", metavar="N", help="seed of every random choice")
     add("--time-limit", dest="time_limit_s", metavar="SECONDS", help=f"for each {part}")
     add_run_arguments(parser, f"processes that share the {part}s")

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     limit("--longest-minutes", type=float, metavar="M", help="the longest shadow to allow")
     limit("--no-limit", dest=minutes, action="store_const", const=math.inf, help="allow any shadow")
     add("--body", action="append", metavar="NAME", help="whose shadow; by default all nearby")
-    add_search_arguments(parser, "date", effort="quick")
+    add_search_arguments(parser, "date")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -39,7 +39,6 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.step_days,
             longest_minutes=arguments.longest_minutes,
             bodies=arguments.body,
-            effort=transfer.solver.effort,
             **options,
         )
     # The summary comes first, so that a full disk cannot cost it.
@@ -60,6 +59,9 @@ def _table(study: EclipseStudy) -> Iterator[str]:
         )
         text = figures.format(**row) if row["status"] == "converged" else row["status"]
         yield f"{row['departure_utc']:{width}}  {text}"
+    for epoch, solution, message in zip(study.epochs, study.solutions, study.messages, strict=True):
+        if message and not solution:
+            yield f"{epoch}: {message}"
     yield f"{study.converged.sum()} of {len(study.epochs)} dates converged."
     if not study.is_complete:
         yield "The study was interrupted or lost a task; the same command resumes it."
