@@ -1,15 +1,16 @@
-"""Missions with many flybys, on one core.
+"""Missions with many flybys.
 
-python -m benchmarks.flybys ways       solve, the pygmo recipes, and pygmo's own algorithms
+python -m benchmarks.flybys ways       solve, and pygmo's searches in the same time
 python -m benchmarks.flybys ranking    the fitness of `MissionProblem` against the true Δv
 python -m benchmarks.flybys sequences  `search_flybys` against solving every sequence
-python -m benchmarks.flybys islands    the wall time of two islands, against that of one
+python -m benchmarks.flybys islands    the wall time of two islands against one, on two free cores
 """
 
 import argparse
 import itertools
 import statistics
 import time
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -24,9 +25,12 @@ from benchmarks.table import Table
 from benchmarks.timing import timed
 
 #: The mass that each case must reach, and the best that is known.
-MASSES_KG = {"mercury_3_flybys": (1189.3, 1218.54), "mercury_9_flybys": (3748.7, 3943.1)}
+MASSES_KG = {"mercury_3_flybys": (1189.3, 1218.54), "mercury_9_flybys": (3748.7, 3954.0)}
 #: A run reaches the best known mass if it is within this fraction of the propellant.
 SAME = 0.005
+#: A recipe searches for at most this fraction of its time, and needs the rest for the exact solves.
+SEARCHING = 0.7
+INDIVIDUALS = 40
 _BODIES = ("earth", "venus", "mercury")
 
 
@@ -34,41 +38,50 @@ def _solve(transfer: pddp.Transfer, seed: int) -> pddp.Solution:
     return pddp.solve(transfer, seed=seed, workers=1)
 
 
-def _evolved(transfer: pddp.Transfer, seed: int, *udas: object) -> pg.population:
-    population = pg.population(pddp.MissionProblem(transfer), 40, seed=seed)
-    for uda in udas:
-        population = pg.algorithm(uda).evolve(population)
-    return population
+def _rounds(until_s: float) -> Iterator[int]:
+    """Count rounds from 0, for as long as one more would end by this processor time."""
+    for number in itertools.count():
+        began_s = time.process_time()
+        yield number
+        if 2 * time.process_time() - began_s > until_s:
+            return
 
 
-def _hybrid(transfer: pddp.Transfer, seed: int) -> pddp.Solution:
+def _hybrid(transfer: pddp.Transfer, seed: int, until_s: float) -> pddp.Solution:
     """As in examples/pygmo_mission_hybrid.py."""
-    udas = pg.cmaes(gen=30, force_bounds=True, seed=seed), *[pddp.FlybyBeam("quick", seed)] * 6
-    population = pddp.seed_population(_evolved(transfer, seed, *udas), size=1)
-    population = pg.algorithm(pddp.PDDP()).evolve(population)
+    seeds = pg.population(pddp.MissionProblem(transfer), INDIVIDUALS, seed=seed)
+    seeds = pg.algorithm(pg.cmaes(gen=10, force_bounds=True, seed=seed)).evolve(seeds)
+    beam = pg.algorithm(pddp.FlybyBeam("quick", seed))
+    for _ in _rounds(until_s):
+        seeds = beam.evolve(seeds)
+    population = pg.algorithm(pddp.PDDP()).evolve(pddp.seed_population(seeds, size=1))
     return population.problem.extract(pddp.TransferProblem).solution(population.champion_x)
 
 
-def _archipelago(transfer: pddp.Transfer, seed: int) -> pddp.Solution:
-    """As in examples/pygmo_mission_archipelago.py, but in this process, whose time is counted."""
-    missions, algorithm = pddp.MissionProblem(transfer), pg.algorithm(pddp.FlybyBeam("quick"))
-    islands = [pg.population(missions, 10, seed=2 * seed + i) for i in range(2)]
-    for _ in range(3):
-        islands = [*map(algorithm.evolve, islands)]
-        champions = [each.champion_x for each in islands]
-        for population, migrant in zip(islands, champions[::-1], strict=True):
-            population.set_x(population.worst_idx(), migrant)
-    return missions.solution(champions)
+def _archipelago(transfer: pddp.Transfer, seed: int, until_s: float) -> pddp.Solution:
+    """As in examples/pygmo_mission_archipelago.py, but the islands take turns in this process."""
+    missions, beam = pddp.MissionProblem(transfer), pg.algorithm(pddp.FlybyBeam("quick"))
+    islands = [pg.population(missions, INDIVIDUALS, seed=2 * seed + i) for i in range(2)]
+    for number in _rounds(until_s):
+        own, other = number % 2, 1 - number % 2
+        # Islands that run side by side have no migrant for their first evolution.
+        if number >= len(islands):
+            islands[own].set_x(islands[own].worst_idx(), islands[other].champion_x)
+        islands[own] = beam.evolve(islands[own])
+    return missions.solution([each.champion_x for each in islands])
 
 
-def _alone(uda: type, transfer: pddp.Transfer, seed: int, **settings: object) -> pddp.Solution:
-    population = _evolved(transfer, seed, uda(gen=250, seed=seed, **settings))
-    vectors = [population.champion_x, *population.get_x()]
-    return population.problem.extract(pddp.MissionProblem).solution(vectors)
+def _alone(
+    uda: type, transfer: pddp.Transfer, seed: int, until_s: float, **settings: object
+) -> pddp.Solution:
+    missions = pddp.MissionProblem(transfer)
+    generation_s, population = timed(lambda: pg.population(missions, INDIVIDUALS, seed=seed))
+    generations = int((until_s - time.process_time()) / generation_s)
+    population = pg.algorithm(uda(gen=generations, seed=seed, **settings)).evolve(population)
+    return missions.solution([population.champion_x, *population.get_x()])
 
 
 WAYS = {
-    "solve": _solve,
     "hybrid": _hybrid,
     "archipelago": _archipelago,
     "sade": partial(_alone, pg.sade),
@@ -78,20 +91,28 @@ WAYS = {
 
 
 def ways(arguments: argparse.Namespace) -> None:
+    """`solve` runs until it ends by itself. Its mean time is then what each other way is given."""
     transfer, (figure_kg, best_kg) = scenario(arguments.case), MASSES_KG[arguments.case]
     nearly_kg = best_kg - SAME * (transfer.spacecraft.mass_kg - best_kg)
+    seeds = range(arguments.first, arguments.first + arguments.seeds)
     table = Table(
-        "way", "figure", "best known", "least kg", "median kg", "most kg", "median s", "most s"
+        "way", "figure", "best known", "least kg", "median kg", "most kg", "mean s", "most s"
     )
-    for name in arguments.ways:
-        seeds = range(arguments.first, arguments.first + arguments.seeds)
-        seconds, runs = zip(
-            *(timed(partial(WAYS[name], transfer, seed)) for seed in seeds), strict=True
-        )
+
+    def measured(name: str, run: Callable[[int], pddp.Solution]) -> float:
+        seconds, runs = zip(*(timed(partial(run, seed)) for seed in seeds), strict=True)
         masses_kg = np.array([each.final_mass_kg * each.converged for each in runs])
         hits = (f"{(masses_kg >= kg).sum()} of {len(runs)}" for kg in (figure_kg, nearly_kg))
         spread = (f"{kg:.1f}" for kg in np.quantile(masses_kg, [0, 0.5, 1]))
-        table.row(name, *hits, *spread, f"{statistics.median(seconds):.1f}", f"{max(seconds):.1f}")
+        table.row(name, *hits, *spread, f"{statistics.mean(seconds):.1f}", f"{max(seconds):.1f}")
+        return statistics.mean(seconds)
+
+    def in_time(name: str, seed: int) -> pddp.Solution:
+        return WAYS[name](transfer, seed, time.process_time() + SEARCHING * allowed_s)
+
+    allowed_s = arguments.seconds or measured("solve", partial(_solve, transfer))
+    for name in arguments.ways:
+        measured(name, partial(in_time, name))
 
 
 def ranking(_: argparse.Namespace) -> None:
@@ -129,15 +150,18 @@ def sequences(_: argparse.Namespace) -> None:
 
 def islands(arguments: argparse.Namespace) -> None:
     """The same number of evolutions, after one that starts the workers."""
-    missions, table = pddp.MissionProblem(scenario(arguments.case)), Table("islands", "wall s")
+    missions, walls_s = pddp.MissionProblem(scenario(arguments.case)), []
+    settings = {"udi": pddp.ProcessIsland(), "algo": pddp.FlybyBeam("quick"), "prob": missions}
+    table = Table("islands", "wall s", "this process, s", "speed-up")
     for number in (1, 2):
-        settings = {"udi": pddp.ProcessIsland(), "algo": pddp.FlybyBeam("quick"), "prob": missions}
-        archipelago = pg.archipelago(number, t=pg.ring(), pop_size=10, seed=1, **settings)
+        archipelago = pg.archipelago(number, t=pg.ring(), pop_size=INDIVIDUALS, seed=1, **settings)
         for evolutions in (1, 16 // number):
-            started_s = time.perf_counter()
+            started_s, own_s = time.perf_counter(), time.process_time()
             archipelago.evolve(evolutions)
             archipelago.wait_check()
-        table.row(str(number), f"{time.perf_counter() - started_s:.1f}")
+        walls_s.append(time.perf_counter() - started_s)
+        figures = walls_s[-1], time.process_time() - own_s, walls_s[0] / walls_s[-1]
+        table.row(str(number), *(f"{each:.2f}" for each in figures))
 
 
 def main() -> None:
@@ -147,12 +171,13 @@ def main() -> None:
     )
     parser.add_argument("part", choices=parts)
     parser.add_argument("--case", choices=MASSES_KG, default="mercury_3_flybys")
-    parser.add_argument("--ways", nargs="+", choices=WAYS, default=list(WAYS))
+    parser.add_argument("--ways", nargs="*", choices=WAYS, default=list(WAYS))
+    parser.add_argument("--seconds", type=float, help="for each run, in place of running solve")
     parser.add_argument("--seeds", type=count, default=10)
     parser.add_argument("--first", type=int, default=100, help="the first seed")
     arguments = parser.parse_args()
     # This compiles or loads all the code, so that no run pays for it.
-    _hybrid(scenario("earth_mars_jupiter"), 0)
+    _hybrid(scenario("earth_mars_jupiter"), 0, 0.0)
     parts[arguments.part](arguments)
 
 

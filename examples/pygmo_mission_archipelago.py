@@ -20,10 +20,10 @@ archipelago = pg.archipelago(
     udi=pddp.ProcessIsland(),
     algo=pddp.FlybyBeam("quick"),
     prob=missions,
-    pop_size=10,
+    pop_size=40,
     seed=1,
 )
-archipelago.evolve(3)
+archipelago.evolve(2)
 archipelago.wait_check()
 
 print("Δv, m/s:", *(f"{f[0]:.0f}" for f in archipelago.get_champions_f()))

@@ -38,6 +38,13 @@ def test_the_fitness_is_a_pure_function_of_the_vector(settings):
     assert np.isfinite(batch).all() and len(np.unique(batch[:, 0])) > 15
 
 
+def test_a_pickle_is_small_and_still_knows_its_transfer():
+    udp = pddp.MissionProblem(example(JUPITER), ["earth", "mars"], 2)
+    twin = pickle.loads(pickled := pickle.dumps(udp))
+    assert len(pickled) < len(pickle.dumps(udp.transfer)) / 5
+    assert (twin.transfer.to_dict(), twin.bodies) == (udp.transfer.to_dict(), ["Earth", "Mars"])
+
+
 def test_integers_come_last_and_choose_the_bodies():
     udp = pddp.MissionProblem(example("earth_venus_mercury"), ["earth", "venus"], 3)
     (x,), slices = random_vectors(udp, 1), udp.slices
@@ -83,12 +90,11 @@ def test_the_champion_becomes_a_seed_of_pddp():
 @pytest.mark.slow
 def test_the_fitness_ranks_routes_as_their_true_costs_do():
     udp = pddp.MissionProblem(example("mercury_3_flybys").replace(effort="quick"))
-    population = pg.algorithm(pddp.FlybyBeam("quick")).evolve(pg.population(udp, 20, seed=1))
+    population = pg.algorithm(pddp.FlybyBeam("quick")).evolve(pg.population(udp, 16, seed=1))
     pairs = [(udp.fitness(x)[0], udp.solution(x)) for x in population.get_x()]
     fitness, true = np.array([(f, each.delta_v_m_s) for f, each in pairs if each.converged]).T
-    # Many of these routes are within 1 % of each other, and the solver moves a few to another.
-    assert len(true) >= 15 and spearmanr(fitness, true).statistic > 0.7
-    assert np.median(abs(fitness / true - 1)) < 0.02
+    assert len(true) >= 15 and spearmanr(fitness, true).statistic > 0.85
+    assert fitness == pytest.approx(true, rel=0.05)
 
 
 @cache

@@ -12,8 +12,9 @@ from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._solver.monitor import Monitor
 from pddp_toolkit._solver.search.passages import degenerate_flyby
 from pddp_toolkit._solver.sketches.atlas import Atlas
-from pddp_toolkit._solver.sketches.descent import costs_of, descend_sketches, new_workspace, whole
-from pddp_toolkit._solver.sketches.layout import DATE, INCOMING, OUTGOING, SWEEP, VARIABLES
+from pddp_toolkit._solver.sketches.crossover import crossed
+from pddp_toolkit._solver.sketches.descent import costs_of, descend, whole
+from pddp_toolkit._solver.sketches.layout import COST, DATE, INCOMING, OUTGOING, SWEEP, VARIABLES
 from pddp_toolkit._solver.sketches.reversal import reversed_chart, reversed_sketches
 from pddp_toolkit._solver.sketches.survey import Effort, Survey
 
@@ -27,7 +28,7 @@ def flyby(body, **keys):
 def surveyed(transfer, width=30):
     atlas = Atlas(transfer, scaled_problem(transfer))
     survey = Survey(atlas.chart, None, Monitor())
-    survey.run(Effort(width, 1, 1), np.random.default_rng(0))
+    survey.run(Effort(width, 2, 4), np.random.default_rng(0))
     return atlas, survey.sketches[0]
 
 
@@ -97,8 +98,19 @@ def test_a_mission_costs_about_the_same_in_reverse():
     backward = reversed_sketches(atlas.chart, sketches[:1])
     assert reversed_sketches(atlas.chart, backward) == pytest.approx(sketches[:1])
     chart = reversed_chart(atlas.chart)
-    descend_sketches(chart, backward, whole(0, 40), new_workspace(3), np.empty(1))
+    descend(chart, backward, whole(0, 40))
     assert costs_of(backward) == pytest.approx(costs_of(sketches[:1]), rel=0.05)
+
+
+def test_crossover_joins_a_cheap_beginning_to_a_cheap_end():
+    atlas, (best, *_) = surveyed(example("earth_venus_mercury"), 10)
+    early, late = parents = np.array([best, best])
+    early[-1, [DATE, COST]] += 1.0
+    late[0, DATE], late[1, COST] = late[0, DATE] - 1.0, late[1, COST] + 1.0
+    assert crossed(atlas.chart, parents, 1) == pytest.approx(best[None])
+    # Sketches that pass the planet at other dates have no joint.
+    late[1, DATE] += 1.0
+    assert len(crossed(atlas.chart, parents, 1)) == 0
 
 
 def test_a_resonant_return_is_found():

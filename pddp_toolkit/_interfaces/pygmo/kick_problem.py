@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pddp_toolkit._errors import InputError
 from pddp_toolkit._flight.problem.scaled_problem import scaled_problem
 from pddp_toolkit._interfaces.pygmo.seeding_problem import CRASH_M_S
+from pddp_toolkit._interfaces.pygmo.vectors import one_vector, rows_within
 from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number
 from pddp_toolkit._problem.scenario.design_space import ENDS
 from pddp_toolkit._problem.scenario.transfer import Transfer
@@ -77,9 +78,7 @@ class KickProblem:
         Returns:
             An array of one Δv, in m/s. Chains that crash before they can be joined score 1e7.
         """
-        if np.shape(x) != (size := self._bounds.shape[1],):
-            raise InputError(f"x must have {size} entries, not the shape {np.shape(x)}")
-        return self.batch_fitness(x)
+        return self.batch_fitness(one_vector(x, self._bounds))
 
     def batch_fitness(self, xs: ArrayLike) -> np.ndarray:
         """Score many pairs at once, which costs little more than one does.
@@ -91,7 +90,7 @@ class KickProblem:
             The Δv of each, in m/s.
         """
         speed_m_s = scaled_problem(self._transfer).model.speed_m_s
-        return np.fmin(self._chains(self._rows(xs)).delta_v * speed_m_s, CRASH_M_S)
+        return np.fmin(self._chains(rows_within(xs, self._bounds)).delta_v * speed_m_s, CRASH_M_S)
 
     def solution(self, xs: ArrayLike) -> Solution:
         """Solve and verify the transfer, from the routes that some vectors describe.
@@ -103,7 +102,7 @@ class KickProblem:
         Returns:
             The best solution, with the others in its `families`; or the best attempt.
         """
-        if not len(rows := np.unique(self._rows(xs), axis=0)):
+        if not len(rows := np.unique(rows_within(xs, self._bounds), axis=0)):
             raise InputError("there is no decision vector to solve")
         scores = self.batch_fitness(rows)
         best = scores.argsort(kind="stable")[:MOST_TRIED]
@@ -119,15 +118,6 @@ class KickProblem:
     def get_name(self) -> str:
         """Return the name that pygmo prints."""
         return f"Kicks along the coasts of a low-thrust transfer: {self._transfer.name}"
-
-    def _rows(self, xs: ArrayLike) -> np.ndarray:
-        if np.size(xs) % (size := self._bounds.shape[1]):
-            raise InputError(
-                f"each vector must have {size} entries, and there are {np.size(xs)} in all"
-            )
-        # Unlike a clip, these turn a NaN into a bound.
-        rows = np.asarray(xs, dtype=float).reshape(-1, size)
-        return np.asarray(np.fmin(np.fmax(rows, self._bounds[0]), self._bounds[1]))
 
     def _chains(self, rows: np.ndarray) -> KickChains:
         problem, size = scaled_problem(self._transfer), len(ENDS) * self._kicks * KICK_SIZE

@@ -38,7 +38,7 @@ from pddp_toolkit._solver.sketches.candidates import (
 )
 from pddp_toolkit._solver.sketches.descent import costs_of
 from pddp_toolkit._solver.sketches.layout import DATE
-from pddp_toolkit._solver.sketches.survey import EFFORTS, Survey
+from pddp_toolkit._solver.sketches.survey import EFFORTS, Survey, efforts_up_to
 
 #: For each effort, the most sequences that also get a whole search of their own. Only those whose
 #: sketches are within the factor of the best one's cost do.
@@ -118,10 +118,8 @@ def search_flybys(
         The verified missions, in order of their final mass.
     """
     check_type(transfer, Transfer, "transfer")
-    most_flybys, count = (
-        checked_most_flybys(most_flybys),
-        check_whole_number(count, "count", 1, _MOST_COUNT),
-    )
+    most_flybys = checked_most_flybys(most_flybys)
+    count = check_whole_number(count, "count", 1, _MOST_COUNT)
     workers, options = worker_count(workers, executor), transfer.solver
     check_objects(progress=progress, checkpoint=checkpoint, executor=executor)
     if options.method != "auto" or options.restarts > 1:
@@ -136,12 +134,10 @@ def search_flybys(
     with ExitStack() as stack:
         stack.enter_context(catching_interrupts(monitor))
         threads = stack.enter_context(ThreadPoolExecutor(min(workers, 2)))
-        survey, rng = (
-            Survey(chart, most_flybys, monitor, threads.map),
-            np.random.default_rng(options.seed),
-        )
+        survey = Survey(chart, most_flybys, monitor, threads.map)
+        rng = np.random.default_rng(options.seed)
         with suppress(Stop):
-            for level in list(EFFORTS)[: list(EFFORTS).index(options.effort) + 1]:
+            for level in efforts_up_to(options.effort):
                 survey.run(EFFORTS[level], rng)
         jobs = [] if monitor.status else [*_jobs(payload, survey.ranked, count, options.effort)]
         # A single worker is a thread, which spares the start of a process.
@@ -188,10 +184,8 @@ def _solved(
 
     def keep(index: int, solution: Solution, starts: int) -> None:
         done[index], monitor.phase = solution, f"{len(done) + 1} of {len(jobs)} missions"
-        monitor.starts, monitor.iterations = (
-            monitor.starts + starts,
-            monitor.iterations + solution.iterations,
-        )
+        monitor.starts += starts
+        monitor.iterations += solution.iterations
         if solution.converged:
             monitor.found(solution.final_mass_kg)
 

@@ -1,4 +1,4 @@
-"""A mission restated for sketches, and the way back from a sketch to a design and a guess."""
+"""A mission restated for sketches, and the way back from a sketch to its design."""
 
 import copy
 import math
@@ -9,42 +9,26 @@ from pddp_toolkit._compiler.layout import COORDINATES, MASS, OUTPUT_FLOW, OUTPUT
 from pddp_toolkit._flight.orbits.turns import cross, unit_vectors
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import evaluate_outputs
-from pddp_toolkit._flight.propagation.mesh import running_integral
 from pddp_toolkit._problem.mass.budget import OFFSET, RATIO, SUPPLY
 from pddp_toolkit._problem.plugin_api.encounter import Encounter
 from pddp_toolkit._problem.plugin_api.numeric import value_at
 from pddp_toolkit._problem.plugin_api.symbols import TIME
 from pddp_toolkit._problem.scenario.transfer import Transfer
-from pddp_toolkit._solver.guesses.initial_guess import InitialGuess, of_phases
 from pddp_toolkit._solver.sketches import layout
-from pddp_toolkit._solver.sketches.conics import plane_axes
-from pddp_toolkit._solver.sketches.descent import (
-    CELLS,
-    LEAST_MASS,
-    descend_sketches,
-    new_workspace,
-    whole,
-)
 from pddp_toolkit._solver.sketches.layout import (
-    COST,
     DATE,
     INCOMING,
     OUTGOING,
     STAY,
-    SWEEP,
     VARIABLES,
     WAYPOINT,
     Chart,
 )
-from pddp_toolkit._solver.sketches.leg_model import COS, PATH, SIN
 
 #: A track has a row for each of so many radians, which a cubic follows to a few parts in a million.
 TRACK_RADIANS, MOST_TRACK_ROWS = 0.08, 50_000
 #: The mass that an excess speed costs is measured at this fraction of the target's own speed.
 PRICED_SPEED = 0.15
-#: A leg is beyond reach if its cost, with the penalty, is this many times what the engine can give.
-HOPELESS_COST = 1.6
-_SAMPLES_PER_CELL = 4
 
 
 def objection(transfer: Transfer, problem: ScaledProblem) -> str:
@@ -74,12 +58,13 @@ class Atlas:
         first = self._waypoints[0].states(np.zeros(1))[0] / model.state_unit
         (body,), length = transfer.dynamics.bodies(TIME).values(), np.linalg.norm(first[:3])
         speed = math.sqrt(value_at(body.gm, 0.0) / length)
-        #: The units of a sketch, first as the model's non-dimensional state.
-        self._unit, self.time_days = np.repeat([length, speed], 3), length / speed * model.time_days
+        #: The units of a sketch: as the model's non-dimensional state, in days, and in km/s.
+        self.state_unit = np.repeat([length, speed], 3)
+        self.time_days = length / speed * model.time_days
         self.speed_km_s = speed * model.speed_m_s / 1e3
         self._length_km = length * transfer.dynamics.length_km
         pole = unit_vectors(cross(first[:3], first[3:]) + 1e-12)
-        self._axes = np.array([first[:3] / length, cross(pole, first[:3] / length), pole])
+        self.axes = np.array([first[:3] / length, cross(pole, first[:3] / length), pole])
 
         dates = [schedule.dates_days(False), *(each.days for each in space.encounters)]
         stays = [(0.0, 0.0), *(each.stay_days for each in space.encounters), (0.0, 0.0)]
@@ -131,8 +116,10 @@ class Atlas:
         return sketch
 
     def _states(self, index: int, t_days: np.ndarray) -> np.ndarray:
-        states = self._waypoints[index].states(t_days) / self.problem.model.state_unit / self._unit
-        return np.asarray((states.reshape(-1, 3) @ self._axes.T).reshape(-1, COORDINATES))
+        states = (
+            self._waypoints[index].states(t_days) / self.problem.model.state_unit / self.state_unit
+        )
+        return np.asarray((states.reshape(-1, 3) @ self.axes.T).reshape(-1, COORDINATES))
 
     def _charted(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """A waypoint's row of the chart, and its track."""
@@ -214,21 +201,11 @@ class Atlas:
                 fast[j, side] = most[j]
                 table[j, price] = max(0.0, loss(fast) - loss(slow)) / (most[j] ** 2 - least[j] ** 2)
 
-    def is_within_reach(self, sketch: np.ndarray) -> bool:
-        """Whether the engine may be able to fly every leg, once the dates have been optimised."""
-        table = self.chart.waypoints[sketch[:, WAYPOINT].astype(int)]
-        squares = (sketch[:, INCOMING:VARIABLES].reshape(-1, 2, 3) ** 2).sum(axis=2)
-        charges = squares * table[:, [layout.INCOMING_PRICE, layout.OUTGOING_PRICE]]
-        costs = sketch[1:, COST] - charges[1:, 0] - charges[:-1, 1]
-        burns = self.chart.thrusts.max() * (np.diff(sketch[:, DATE]) - sketch[:-1, STAY])
-        mass = max(self.final_masses(sketch[None])[0], LEAST_MASS)
-        return bool((costs * mass < HOPELESS_COST * burns).all())
-
     def design(self, sketch: np.ndarray) -> np.ndarray:
         """The design θ of a sketch whose stops are this mission's waypoints, in order."""
         space, design = self.problem.boundary.space, self.problem.boundary.design.copy()
         days, stays = sketch[:, [DATE, STAY]].T * self.time_days
-        velocities = sketch[:, INCOMING:VARIABLES].reshape(-1, 2, 3) @ self._axes * self.speed_km_s
+        velocities = sketch[:, INCOMING:VARIABLES].reshape(-1, 2, 3) @ self.axes * self.speed_km_s
         velocities[0, 0], velocities[-1, 1] = velocities[0, 1], velocities[-1, 0]
         times = [(space.delay_index, days[0]), (space.duration_index, days[-1] - days[0])]
         for j, (date, stay) in enumerate(space.encounter_indices, 1):
@@ -241,53 +218,6 @@ class Atlas:
             held = space.own_values(owner, design).items()
             design[space.slices[owner]] = [values.get(*each) for each in held]
         return space.within_bounds(design)
-
-    def guess(self, sketch: np.ndarray) -> InitialGuess | None:
-        """The path of such a sketch, at its design; None if there is no such flight."""
-        sketches, work = sketch[None].copy(), new_workspace(len(sketch))
-        descend_sketches(self.chart, sketches, whole(0, 20), work, np.empty(1))
-        problem = self.problem.at(self.design(sketches[0]))
-        if not (np.isfinite(sketches[0, :, COST]).all() and problem.boundary.has_finite_ends):
-            return None
-        legs = [
-            self._leg_guess(nodes[: int(cells) + 1], sweep)
-            for nodes, cells, sweep in zip(
-                work.nodes[1:], work.records[1:, CELLS], sketches[0, 1:, SWEEP], strict=True
-            )
-        ]
-        return of_phases(problem, legs)
-
-    def _leg_guess(self, nodes: np.ndarray, sweep: float) -> InitialGuess:
-        cells, first = len(nodes) - 1, math.atan2(nodes[0, SIN], nodes[0, COS])
-        # A node holds the elements of the interval after it, and the last holds those of the end.
-        held_at = np.append(np.arange(cells) + 0.5, cells) / cells
-
-        def flown(shares: np.ndarray) -> np.ndarray:
-            c, f, g, h, k = (np.interp(shares, held_at, nodes[:, PATH + i]) for i in range(5))
-            cos, sin = np.cos(first + sweep * shares), np.sin(first + sweep * shares)
-            radius = 1 / (c * np.maximum(c + f * cos + g * sin, c / 20))
-            planar = np.array([[radius * cos, radius * sin], [-g - c * sin, f + c * cos]])
-            return np.asarray(planar.transpose(2, 0, 1) @ plane_axes(h, k))
-
-        shares = np.linspace(0, 1, _SAMPLES_PER_CELL * cells + 1)
-        position, velocity = flown(shares).swapaxes(0, 1)
-        slowness = np.vecdot(position, position) / np.linalg.norm(cross(position, velocity), axis=1)
-        times = running_integral(slowness, shares)
-        fractions = times / times[-1]
-
-        def states(at: np.ndarray) -> np.ndarray:
-            turned = flown(np.interp(at, fractions, shares)) @ self._axes
-            return np.asarray(turned.reshape(-1, COORDINATES) * self._unit)
-
-        return InitialGuess(fractions, states)
-
-    def final_masses(self, sketches: np.ndarray) -> np.ndarray:
-        """Estimate each sketch's final mass, as a fraction of the initial one."""
-        masses, table = np.ones(len(sketches)), self.chart.waypoints
-        for stop in sketches.swapaxes(0, 1)[1:]:
-            masses *= np.exp(-stop[:, COST] / self.chart.exhaust_speed)
-            masses -= table[stop[:, WAYPOINT].astype(int), layout.DROP]
-        return masses
 
 
 def hill_speed(gm: float, rate: float) -> float:

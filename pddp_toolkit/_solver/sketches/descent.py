@@ -2,7 +2,9 @@
 
 Each iteration linearises every leg, takes one Gauss–Newton step on Σ dᵀW⁻¹d within the limits, and
 reweighs the impulses. So the path, the thrust and the stops converge together. No step is refused:
-its length is bounded, and the damping grows whenever a step turns back on the last.
+its length is bounded, and the damping grows whenever a step turns back on the last. As in the
+Levenberg–Marquardt method, the damping is also greater far from a minimum. Without that, a short
+leg that starts far beyond the engine's reach swings about its minimum.
 """
 
 import math
@@ -35,6 +37,7 @@ from pddp_toolkit._solver.sketches.layout import (
     OUTGOING,
     OUTGOING_PRICE,
     RATE,
+    SMALL_COST,
     SPEED,
     STAY,
     SWEEP,
@@ -65,14 +68,18 @@ from pddp_toolkit._solver.sketches.limits import (
     project,
 )
 
-#: The stops are held for so many iterations before the first step, while the thrust takes shape.
-LEADING_ITERATIONS = 2
 #: A step moves no date by more than this many radians of its body's motion, and no velocity by more
 #: than the second fraction of that body's speed (empirical).
-LONGEST_DELAY, LARGEST_KICK = 0.35, 0.06
+LONGEST_DELAY, LARGEST_KICK = 0.35, 0.08
 #: The damping's first and least values, as the Δv of such a step in units of the body's speed; and
 #: the factors on it after a step that turns back, and after any other (empirical).
 FIRST_DAMPING, LEAST_DAMPING, RAISING, EASING = 0.01, 0.0005, 3.0, 0.6
+#: A node's weight is at least a fraction of its greatest impulse, so that a coast can thrust again.
+#: That spreads the burns and adds to the cost, so the fraction falls by a factor in each iteration,
+#: from its first value to its last (empirical).
+FIRST_FLOOR, LAST_FLOOR, FLOOR_FACTOR = 0.03, 0.001, 0.85
+#: A descent ends after so many steps in a row that gain less than its tolerance.
+PATIENCE = 3
 #: The search takes no mass to fall below this fraction.
 LEAST_MASS = 0.2
 #: A leg's records: its intervals, its error in time, and its gains from more time at either end.
@@ -82,22 +89,25 @@ CELLS, _ERROR, _GAINS = 0, 1, 2
 class Descent(NamedTuple):
     """The settings of a descent."""
 
-    #: The steps, and the iterations after them in which only the thrust moves.
+    #: The most steps, and the iterations after them in which only the thrust moves.
     steps: int
     settling: int
+    #: The fraction of the cost that a step is expected to gain.
+    tolerance: float
     #: The stops before this one are held.
     begin: int
-    #: Whether the last stop is the arrival. If not, the Δv from the orbit on which it leaves to
-    #: that of the waypoint `goal` is charged at this price.
+    #: Whether the last stop is the arrival.
     is_whole: bool
+    #: The Δv from the orbit on which the last stop is left, to that of this waypoint, is charged at
+    #: this price.
     goal: int
     goal_price: float
     holds_duration: bool
 
 
 def whole(steps: int, settling: int, holds_duration: bool = False) -> Descent:
-    """The settings of a descent of sketches that reach the arrival."""
-    return Descent(steps, settling, 0, True, 0, 0.0, holds_duration)
+    """The settings for sketches that reach the arrival. They take every step, however small."""
+    return Descent(steps, settling, -math.inf, 0, True, 0, 0.0, holds_duration)
 
 
 def costs_of(sketches: np.ndarray) -> np.ndarray:
@@ -133,31 +143,66 @@ def new_workspace(stops: int) -> Workspace:
     return Workspace(*map(np.zeros, shapes))
 
 
+def descend(chart: Chart, sketches: np.ndarray, descent: Descent) -> Workspace:
+    """Improve each sketch in place, and return the workspace, which holds the last one's path."""
+    work = new_workspace(sketches.shape[1])
+    descend_sketches(chart, sketches, descent, work, np.empty(len(sketches)))
+    return work
+
+
 @entry
 def descend_sketches(
     chart: Chart, sketches: np.ndarray, descent: Descent, work: Workspace, distances: np.ndarray
-) -> None:
+) -> int:
     """Improve each sketch in place, and give the Δv from its last orbit to the goal.
 
-    A sketch that the model cannot fly gets a cost that is not finite.
+    A sketch that the model cannot fly gets a cost that is not finite. The result is the number of
+    iterations.
     """
+    iterations = 0
     for n in range(len(sketches)):
-        sketch, damping = sketches[n], FIRST_DAMPING
-        project(chart, sketch, descent.begin, _durations(chart, sketch, descent))
-        for i in range(len(work.limits)):
-            work.limits[i, MULTIPLIER] = 0.0
-        for iteration in range(LEADING_ITERATIONS + descent.steps + descent.settling):
-            if not _linearise(chart, sketch, descent.begin, iteration == 0, work):
-                sketch[-1, COST] = math.inf
-                break
-            taken = iteration - LEADING_ITERATIONS
-            if moves := 0 <= taken < descent.steps:
-                _build_model(chart, sketch, descent, damping, work)
-                is_back = _take_step(chart, sketch, descent, work) and taken > 0
-                damping = max(LEAST_DAMPING, damping * (RAISING if is_back else EASING))
-            _thrust(chart, sketch, descent.begin, iteration == 0, moves, work)
-        leaving, goal = _leaving(chart, sketch[-1], work), own_orbit(chart, descent.goal)
+        iterations += _descend(chart, sketches[n], descent, work)
+        leaving, goal = _leaving(chart, sketches[n, -1], work), own_orbit(chart, descent.goal)
         distances[n] = math.sqrt(squared_distance(leaving, goal))
+    return iterations
+
+
+@inner
+def _descend(chart: Chart, sketch: np.ndarray, descent: Descent, work: Workspace) -> int:
+    project(chart, sketch, descent.begin, _durations(chart, sketch, descent))
+    for i in range(len(work.limits)):
+        work.limits[i, MULTIPLIER] = 0.0
+    damping, floor, lowest = FIRST_DAMPING, FIRST_FLOOR, math.inf
+    steps, stalls, iteration = descent.steps, 0, 0
+    # The first iteration holds the stops, since the impulses have no weights yet.
+    while iteration <= steps + descent.settling:
+        if not _linearise(chart, sketch, descent.begin, iteration == 0, work):
+            sketch[-1, COST] = math.inf
+            break
+        if moves := 0 < iteration <= steps:
+            squares, cost = _squares_and_cost(sketch, descent.begin, work)
+            # The two agree at a minimum that is within the engine's reach. Their mean is the
+            # quadratic bound on the cost that the step lowers.
+            caution = 1.0 + 2.0 * abs(squares - cost) / SMALL_COST
+            _build_model(chart, sketch, descent, caution * damping, work)
+            merit = (squares + cost) / 2.0 + _add_goal(chart, sketch[-1], descent, work)
+            is_back = _take_step(chart, sketch, descent, work) and iteration > 1
+            damping = max(LEAST_DAMPING, damping * (RAISING if is_back else EASING))
+            stalls = 0 if lowest - merit > descent.tolerance * (merit + SMALL_COST) else stalls + 1
+            steps, lowest = iteration if stalls == PATIENCE else steps, min(lowest, merit)
+        _thrust(chart, sketch, descent.begin, iteration == 0, moves, floor, work)
+        iteration, floor = iteration + 1, max(LAST_FLOOR, floor * FLOOR_FACTOR)
+    return iteration
+
+
+@inner
+def _squares_and_cost(sketch: np.ndarray, begin: int, work: Workspace) -> tuple[float, float]:
+    """Σ dᵀW⁻¹d over the legs that move, and their cost in the last iteration."""
+    squares = cost = 0.0
+    for j in range(max(1, begin), len(sketch)):
+        squares += _column_product(work.systems[j], ZERO + DEFECT, ZERO + DEFECT)
+        cost += sketch[j, COST]
+    return squares, cost
 
 
 @inner
@@ -226,12 +271,12 @@ def _build_model(
     chart: Chart, sketch: np.ndarray, descent: Descent, damping: float, work: Workspace
 ) -> None:
     hessian, gradient, scales = work.matrices[0], work.vectors[0], work.vectors[3]
-    size, last = len(gradient), len(sketch) - 1
+    size = len(gradient)
     for i in range(size):
         gradient[i] = 0.0
         for k in range(first_column(i, ZERO, size), i + 1):
             hessian[i, k] = 0.0
-    for j in range(descent.begin, last + 1):
+    for j in range(descent.begin, len(sketch)):
         stop, at, limits = sketch[j], VARIABLES * j, work.limits[LIMITS * j :]
         waypoint = chart.waypoints[int(stop[WAYPOINT])]
         linearise_limits(chart, sketch, j, _durations(chart, sketch, descent), limits)
@@ -270,9 +315,6 @@ def _build_model(
         gradient[at - VARIABLES + DATE] += work.records[j, _GAINS]
         gradient[at - VARIABLES + STAY] += work.records[j, _GAINS]
         gradient[at + DATE] -= work.records[j, _GAINS + 1]
-    if descent.goal_price and not descent.is_whole:
-        leaving, goal = _leaving(chart, sketch[last], work), own_orbit(chart, descent.goal)
-        _add_goal(leaving, goal, descent.goal_price, work)
 
 
 @inner
@@ -284,10 +326,14 @@ def _column_product(system: np.ndarray, a: int, b: int) -> float:
 
 
 @inner
-def _add_goal(orbit: Orbit, goal: Orbit, price: float, work: Workspace) -> None:
+def _add_goal(chart: Chart, stop: np.ndarray, descent: Descent, work: Workspace) -> float:
+    """Add the charge for the Δv from the last stop to the goal to the model, and return it."""
+    if not descent.goal_price:
+        return 0.0
+    orbit, goal = _leaving(chart, stop, work), own_orbit(chart, descent.goal)
     hessian, gradient, slopes = work.matrices[0], work.vectors[0], work.slopes[0]
-    at = len(gradient) - VARIABLES
-    price /= math.sqrt(squared_distance(orbit, goal)) + 0.01 * goal[0]
+    at, distance = len(gradient) - VARIABLES, math.sqrt(squared_distance(orbit, goal))
+    price = descent.goal_price / (distance + 0.01 * goal[0])
     for i in range(5):
         weight = price * (1.0 if i == 0 else SHAPE_WEIGHT if i < 3 else TILT_WEIGHT * goal[0] ** 2)
         for a in range(4):
@@ -296,6 +342,7 @@ def _add_goal(orbit: Orbit, goal: Orbit, price: float, work: Workspace) -> None:
             for b in range(a + 1):
                 column = at + (OUTGOING + b - 1 if b else DATE)
                 hessian[row, column] += weight * slopes[a, i] * slopes[b, i]
+    return descent.goal_price * distance
 
 
 @inner
@@ -318,7 +365,13 @@ def _take_step(chart: Chart, sketch: np.ndarray, descent: Descent, work: Workspa
 
 @inner
 def _thrust(
-    chart: Chart, sketch: np.ndarray, begin: int, is_first: bool, has_moved: bool, work: Workspace
+    chart: Chart,
+    sketch: np.ndarray,
+    begin: int,
+    is_first: bool,
+    has_moved: bool,
+    floor: float,
+    work: Workspace,
 ) -> None:
     """Give each leg its impulses, for the defect that the step is predicted to leave."""
     for j in range(max(1, begin), len(sketch)):
@@ -328,10 +381,9 @@ def _thrust(
             for i in range(6):
                 system[i, DEFECT] += system[i, a] * moved
         nodes = work.nodes[j, : int(record[CELLS]) + 1]
-        cost, record[_GAINS], record[_GAINS + 1] = thrust_on_leg(nodes, system, is_first)
+        cost, record[_GAINS], record[_GAINS + 1] = thrust_on_leg(nodes, system, is_first, floor)
         leaving, coming = vector_in(sketch[j - 1][OUTGOING:]), vector_in(sketch[j][INCOMING:])
-        cost += chart.waypoints[int(sketch[j - 1, WAYPOINT]), OUTGOING_PRICE] * dot(
-            leaving, leaving
-        )
-        cost += chart.waypoints[int(sketch[j, WAYPOINT]), INCOMING_PRICE] * dot(coming, coming)
+        origin, target = int(sketch[j - 1, WAYPOINT]), int(sketch[j, WAYPOINT])
+        cost += chart.waypoints[origin, OUTGOING_PRICE] * dot(leaving, leaving)
+        cost += chart.waypoints[target, INCOMING_PRICE] * dot(coming, coming)
         sketch[j, COST] = cost + record[_ERROR]

@@ -27,6 +27,8 @@ BODY, RATE, SPEED = 11, 12, 13
 #: Its first row in `Chart.tracks`, the date of that row, the time between rows, and their number.
 TRACK_ROW, TRACK_START, TRACK_STEP, TRACK_COUNT, WAYPOINT_WIDTH = 14, 15, 16, 17, 18
 
+#: Costs are compared as fractions of themselves plus this, which is about 1 km/s among the planets.
+SMALL_COST = 0.03
 #: The engine's thrust is tabulated in so many equal intervals of r / (1 + r).
 THRUST_BINS = 256
 #: The most intervals of longitude in one leg.

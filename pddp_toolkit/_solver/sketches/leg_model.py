@@ -42,9 +42,6 @@ SLOPES, DEFECT, _FACTOR, SYSTEM_WIDTH = 9, 9, 10, 16
 
 #: An impulse beyond the engine's reach costs this factor times half its squared relative excess.
 OVERLOAD = 12.0
-#: A weight is at least this fraction of its node's greatest impulse, so that a coast can thrust
-#: again.
-LEAST_WEIGHT = 0.002
 #: The radians between nodes on a circle, and the fewest intervals of a leg.
 CELL_RADIANS, FEWEST_CELLS = 0.5, 12
 _NUDGE = 1e-6
@@ -67,10 +64,8 @@ def end_orbit(
     velocity = mixed(1.0, carried, 1.0, excess)
     orbit = orbit_of(position, velocity)
     for j in range(4):
-        at, moving = (
-            position,
-            mixed(1.0, velocity, _NUDGE, (1.0 * (j == 1), 1.0 * (j == 2), 1.0 * (j == 3))),
-        )
+        axis = (1.0 * (j == 1), 1.0 * (j == 2), 1.0 * (j == 3))
+        at, moving = position, mixed(1.0, velocity, _NUDGE, axis)
         if j == 0:
             at, carried = target_state(chart, waypoint, date + _NUDGE)
             moving = mixed(1.0, carried, 1.0, excess)
@@ -135,10 +130,8 @@ def linearise_leg(
         f, g = node[PATH + 1], node[PATH + 2]
         mean_c = (mean_c + c) / 2.0
         slow = 2.0 / max(before + c + f * cos + g * sin, least)
-        flat, tilting = (
-            mean_c * slow,
-            (1.0 + node[PATH + 3] ** 2 + node[PATH + 4] ** 2) * slow / 2.0,
-        )
+        flat = mean_c * slow
+        tilting = (1.0 + node[PATH + 3] ** 2 + node[PATH + 4] ** 2) * slow / 2.0
         radial = by_g * cos - by_f * sin
         transverse = by_c * flat - (1.0 + flat) * (by_f * cos + by_g * sin)
         radius = slow / mean_c
@@ -221,11 +214,12 @@ def _whiten(system: np.ndarray) -> None:
 
 @inner
 def thrust_on_leg(
-    nodes: np.ndarray, system: np.ndarray, is_first: bool
+    nodes: np.ndarray, system: np.ndarray, is_first: bool, floor: float
 ) -> tuple[float, float, float]:
     """Find the impulses that close the system's defect, and reweigh the nodes.
 
-    Returns the cost, and the rates at which more time at the start and at the end would lower it.
+    No weight falls below the fraction `floor` of its node's greatest impulse. Returns the cost, and
+    the rates at which more time at the start and at the end would lower it.
     """
     factor, prices = system[:, _FACTOR:], system[:, DEFECT]
     for i in range(5, -1, -1):
@@ -257,6 +251,6 @@ def thrust_on_leg(
         # Over-relaxation by the primer's root halves the iterations.
         wanted = impulse if is_first else impulse * math.sqrt(min(primer, 2.0))
         greatest = capacity * (1.0 + max(0.0, primer - 1.0) / OVERLOAD) / primer
-        least = LEAST_WEIGHT * min(capacity, 0.1)
+        least = floor * min(capacity, 0.1)
         node[_WEIGHT] = max(min(wanted, greatest), least)
     return cost, first_gain, gain

@@ -38,17 +38,10 @@ from pddp_toolkit._solver.sketches.layout import (
 #: A limit is value + gradient·step ≤ 0, or = 0. It has a multiplier, and its gradient has six
 #: entries, which belong to two runs of three variables.
 VALUE, IS_EQUALITY, MULTIPLIER, RUNS, GRADIENT, LIMIT_WIDTH = 0, 1, 2, 3, 5, 11
-#: Each stop has these limits. The last three are the flyby's, or bound the outgoing speed.
-_DATES, _STAYS, _ORDER, _DURATIONS, INCOMING_SPEEDS, PASSAGE, TURN, LIMITS = (
-    0,
-    2,
-    4,
-    5,
-    7,
-    9,
-    10,
-    12,
-)
+#: Each stop has these limits. First are those on its times, of which a range takes two rows.
+_DATES, _STAYS, _ORDER, _DURATIONS = 0, 2, 4, 5
+#: Then come those on its velocities. The last three are a flyby's, or bound the outgoing speed.
+INCOMING_SPEEDS, PASSAGE, TURN, LIMITS = 7, 9, 10, 12
 
 #: A leg lasts for at least this many radians of its faster body's motion. Back to the same body it
 #: needs the second number, which leaves room for half a revolution through the periapsis.

@@ -1,6 +1,7 @@
 """The beam search for flybys as a pygmo algorithm."""
 
 import copy
+from itertools import islice
 
 import numpy as np
 import pygmo as pg
@@ -11,6 +12,7 @@ from pddp_toolkit._interfaces.pygmo.missions.problem import MissionProblem
 from pddp_toolkit._problem.scenario.options import SolverOptions
 from pddp_toolkit._public import public
 from pddp_toolkit._solver.monitor import Monitor
+from pddp_toolkit._solver.sketches.cells import unlike_sketches
 from pddp_toolkit._solver.sketches.survey import EFFORTS, Survey
 
 
@@ -18,8 +20,8 @@ from pddp_toolkit._solver.sketches.survey import EFFORTS, Survey
 class FlybyBeam:
     """A pygmo algorithm (UDA) that builds the missions of a `MissionProblem` one leg after another.
 
-    It is the search with which `solve` begins. Each call runs new beams from both ends, and then
-    regrows the best missions, among which are the individuals, from their first and last legs.
+    It is the search with which `solve` begins. Each call runs new beams from both ends. It regrows
+    the best missions, among which are the individuals, and crosses them with each other.
 
     Args:
         effort: "quick", "normal" or "thorough", which sets the width and the number of the beams.
@@ -54,13 +56,16 @@ class FlybyBeam:
         survey.add(udp._descended(population.get_x()))
         survey.run(EFFORTS[self._effort], rng)
         found, is_front = survey.ranked, udp.get_nobj() > 1
-        xs = np.vstack([population.get_x(), *map(udp._vector, found[: None if is_front else size])])
+        # A front may need any of them, however costly.
+        offered = found if is_front else islice(unlike_sketches(udp._chart, found), size)
+        xs = np.vstack([population.get_x(), *map(udp._vector, offered)])
         new = population.problem.batch_fitness(xs[size:].ravel()).reshape(-1, udp.get_nobj())
         fs = np.vstack([population.get_f(), new])
         if is_front:
             kept = pg.select_best_N_mo(fs, size)
         else:
-            # The new missions include the individuals' own routes, each once.
+            # The new missions include the individuals' own routes, so the old individuals only fill
+            # places that are left over. The best is a rival, since its route may score worse anew.
             best, *others = fs[:size, 0].argsort(kind="stable")
             kept = [best, *(size + new[:, 0].argsort(kind="stable")), *others]
             kept = sorted(kept[: size + 1], key=lambda index: fs[index, 0])[:size]

@@ -1,8 +1,8 @@
 """A pygmo problem over the dates, the excess velocities, the revolutions and the bodies."""
 
 from collections.abc import Iterable
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from pddp_toolkit._interfaces.pygmo.missions.vector import (
     encode,
     table_bounds,
 )
+from pddp_toolkit._interfaces.pygmo.vectors import one_vector, rows_within
 from pddp_toolkit._problem.inputs.arguments import check_type, check_whole_number
 from pddp_toolkit._problem.scenario.design_space import ENDS, encounter_key
 from pddp_toolkit._problem.scenario.encounters import encounter_names
@@ -23,7 +24,6 @@ from pddp_toolkit._public import public
 from pddp_toolkit._solver.methods.attempt import attempt
 from pddp_toolkit._solver.methods.planning import Planner
 from pddp_toolkit._solver.results.solution import Solution
-from pddp_toolkit._solver.sketches.beam import LAST_STEPS, distinct_sketches
 from pddp_toolkit._solver.sketches.candidates import (
     checked_atlas,
     checked_most_flybys,
@@ -32,14 +32,14 @@ from pddp_toolkit._solver.sketches.candidates import (
     sequence_of,
     with_candidates,
 )
+from pddp_toolkit._solver.sketches.cells import distinct_sketches
 from pddp_toolkit._solver.sketches.descent import (
-    Descent,
     costs_of,
-    descend_sketches,
-    new_workspace,
+    descend,
     whole,
 )
 from pddp_toolkit._solver.sketches.layout import DATE, INCOMING, OUTGOING, STAY, VARIABLES, Chart
+from pddp_toolkit._solver.sketches.survey import POLISHING
 
 #: The fitness of a vector that is no flight, in m/s; no other scores more.
 WORST_M_S = 1e7
@@ -84,6 +84,7 @@ class MissionProblem:
         self._slots = None if most_flybys is None else checked_most_flybys(most_flybys)
         self._menu = transfer if most_flybys is None else with_candidates(transfer, bodies)
         self._transfer, self._front, atlas = transfer, front, checked_atlas(self._menu)
+        self._arguments = transfer.given_arguments(), self._menu.given_arguments()
         # Only plain arrays and numbers are kept, so that a pickle names no private class.
         self._chart_fields: tuple[Any, ...] = tuple(atlas.chart)
         self._time_days, self._speed_km_s = atlas.time_days, atlas.speed_km_s
@@ -98,6 +99,24 @@ class MissionProblem:
         self._bounds = (
             np.array([self._lower.flat[self._places], upper.flat[self._places]]) * self._units
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # pygmo takes a tenth of a second to pickle a transfer's ephemeris tables, for each
+        # evolution of each island. The fitness needs only the chart, so the transfers stay behind.
+        return {key: part for key, part in vars(self).items() if not isinstance(part, Transfer)}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # pygmo copies its problems often, and this one never changes.
+        return self
+
+    @cached_property
+    def _transfer(self) -> Transfer:
+        return Transfer(**self._arguments[0])
+
+    @cached_property
+    def _menu(self) -> Transfer:
+        """The transfer whose encounters are the candidates, if the flybys are to be chosen."""
+        return self._transfer if self._slots is None else Transfer(**self._arguments[1])
 
     @property
     def _chart(self) -> Chart:
@@ -138,7 +157,7 @@ class MissionProblem:
         Returns:
             The Δv in m/s, which is at most 1e7; and for a front, the duration in days.
         """
-        return self.batch_fitness(self._checked(x))
+        return self.batch_fitness(one_vector(x, self._bounds))
 
     def batch_fitness(self, xs: ArrayLike) -> np.ndarray:
         """Score many missions in compiled code.
@@ -149,13 +168,14 @@ class MissionProblem:
         Returns:
             The fitness of each, laid end to end.
         """
-        tables, counts = self._tables(xs, self._steps)
+        tables, counts = self._tables(xs)
         scores = np.fmin(costs_of(tables) * (1e3 * self._speed_km_s), WORST_M_S)
         if not self._front:
             return np.asarray(scores)
         days = [self._days(table[:count]) for table, count in zip(tables, counts, strict=True)]
         # A vector that is no flight must not seem fast.
-        days_or_most = np.where(scores < WORST_M_S, days, self._transfer.duration_days)
+        most_days = self._chart.most_duration * self._time_days
+        days_or_most = np.where(scores < WORST_M_S, days, most_days)
         return np.column_stack([scores, days_or_most]).ravel()
 
     def sequence(self, x: ArrayLike) -> list[str]:
@@ -167,7 +187,7 @@ class MissionProblem:
         Returns:
             The names, in order.
         """
-        (sketch,), names = self._descended(self._checked(x)), self.bodies
+        (sketch,), names = self._descended(one_vector(x, self._bounds)), self.bodies
         return [names[index] for index in sequence_of(sketch)]
 
     def solution(self, xs: ArrayLike) -> Solution:
@@ -190,7 +210,7 @@ class MissionProblem:
         if self._front and least_days < days < self._transfer.duration_days:
             mission = mission.replace(duration_days=[least_days, days])
         chart, sketches = checked_atlas(mission).chart, renumbered(np.array(own))
-        _descend(chart, sketches, whole(LAST_STEPS, SETTLING))
+        descend(chart, sketches, POLISHING)
         choice = partial(
             Planner.from_sketches,
             sketches=distinct_sketches(chart, sketches),
@@ -213,12 +233,7 @@ class MissionProblem:
 
     def get_name(self) -> str:
         """Return the name that pygmo prints."""
-        return f"Low-thrust missions in patched conics: {self._transfer.name}"
-
-    def _checked(self, x: ArrayLike) -> ArrayLike:
-        if np.shape(x) != (size := len(self._places),):
-            raise InputError(f"x must have {size} entries, not the shape {np.shape(x)}")
-        return x
+        return f"Low-thrust missions in patched conics: {self._arguments[0]['name']}"
 
     def _days(self, sketch: np.ndarray) -> float:
         return float((sketch[-1, DATE] - sketch[0, DATE]) * self._time_days)
@@ -230,34 +245,24 @@ class MissionProblem:
         return np.asarray(np.clip(table.flat[self._places] * self._units, *self._bounds))
 
     def _descended(self, xs: ArrayLike) -> list[np.ndarray]:
-        return [table[:count] for table, count in zip(*self._tables(xs, self._steps), strict=True)]
+        return [table[:count] for table, count in zip(*self._tables(xs), strict=True)]
 
-    def _tables(self, xs: ArrayLike, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    def _tables(self, xs: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Each vector's descended sketch, in the first rows of a table; and their number."""
-        size, chart = len(self._places), self._chart
-        if np.size(xs) % size:
-            raise InputError(
-                f"each vector must have {size} entries, and there are {np.size(xs)} in all"
-            )
-        vectors = np.asarray(xs, dtype=float).reshape(-1, size)
-        # Unlike a clip, these turn a NaN into a bound, which compiled code can use as an index.
-        vectors = np.fmin(np.fmax(vectors, self._bounds[0]), self._bounds[1]) / self._units
-        vectors[:, size - self._integers :] = vectors[:, size - self._integers :].round()
-        tables, counts = (
-            self._lower[None].repeat(len(vectors), axis=0),
-            np.empty(len(vectors), np.intp),
+        vectors, chart, steps = (
+            rows_within(xs, self._bounds) / self._units,
+            self._chart,
+            self._steps,
         )
+        integers = slice(len(self._places) - self._integers, None)
+        vectors[:, integers] = vectors[:, integers].round()
+        tables = self._lower[None].repeat(len(vectors), axis=0)
+        counts = np.empty(len(vectors), np.intp)
         tables.reshape(len(vectors), self._lower.size)[:, self._places] = vectors
         decode(chart, tables, counts)
         descent = whole(steps, max(SETTLING, FEWEST_ITERATIONS - steps), self._front)
         for count in set(counts.tolist()):
             sketches = np.ascontiguousarray(tables[counts == count, :count])
-            _descend(chart, sketches, descent)
+            descend(chart, sketches, descent)
             tables[counts == count, :count] = sketches
         return tables, counts
-
-
-def _descend(chart: Chart, sketches: np.ndarray, descent: Descent) -> None:
-    descend_sketches(
-        chart, sketches, descent, new_workspace(sketches.shape[1]), np.empty(len(sketches))
-    )

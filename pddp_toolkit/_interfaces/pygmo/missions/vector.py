@@ -57,10 +57,8 @@ def table_bounds(chart: Chart, slots: int | None) -> np.ndarray:
     bounds[:, 0, DATE] = rows[0, FIRST_DATE], rows[0, LAST_DATE]
     bounds[:, -1, DATE] = chart.least_duration, chart.most_duration
     bounds[..., STAY] = rows[:, layout.LEAST_STAY], rows[:, layout.MOST_STAY]
-    upper[1:, INCOMING:OUTGOING], upper[:-1, OUTGOING:VARIABLES] = (
-        speeds[1:, None],
-        speeds[:-1, None],
-    )
+    upper[1:, INCOMING:OUTGOING] = speeds[1:, None]
+    upper[:-1, OUTGOING:VARIABLES] = speeds[:-1, None]
     upper[1:, EXTRA_TURNS], bounds[..., CHOICE] = 1.0, np.arange(len(rows))
     lower[:, INCOMING:COST] = -upper[:, INCOMING:COST]
     if slots is None:
