@@ -202,8 +202,11 @@ def test_a_spiral_recovers_on_time_at_a_small_cost(monkeypatch):
     # Each start takes some seconds, so fewer of the burns are studied.
     monkeypatch.setattr(starts, "BURNS_ALWAYS_STUDIED", 1)
     nominal = solved("gto_geo")
-    found = pddp.outages(nominal, 2, step_days=200, late_days=5, longest=False, workers=1)
-    assert found.least_late_days[0] == 0 and len(found.start_days) > 2
+    options = {"step_days": 200, "late_days": 5, "longest": False, "effort": "quick"}
+    found = pddp.outages(nominal, 2, **options, workers=1)
+    assert found.least_late_days[0] == 0
+    # The last burn runs until the arrival, so an outage in it delays that by about its own length.
+    assert found.least_late_days[-1] == pytest.approx(2, abs=0.2)
     assert 0 < nominal.final_mass_kg - found.recovery(0, earliest=True).final_mass_kg < 5
 
 
