@@ -61,13 +61,13 @@ def to_cartesian(x: Any) -> list[Any]:
 
 
 def from_cartesian(states: np.ndarray) -> np.ndarray:
-    position, velocity = states[:, :3], states[:, 3:]
-    momentum = np.cross(position, velocity)
-    size = np.linalg.norm(momentum, axis=1)
-    h, k = -momentum[:, 1] / (size + momentum[:, 2]), momentum[:, 0] / (size + momentum[:, 2])
-    first, second = (np.column_stack(axis) for axis in plane_axes(h, k))
-    radial = position / np.linalg.norm(position, axis=1, keepdims=True)
-    eccentricity = np.cross(velocity, momentum) - radial
-    f, g = np.vecdot(eccentricity, first), np.vecdot(eccentricity, second)
-    longitude = np.arctan2(np.vecdot(radial, second), np.vecdot(radial, first))
-    return np.column_stack([size**2, f, g, h, k, longitude])
+    (x, y, z), (vx, vy, vz) = position, velocity = states.T[:3], states.T[3:]
+    momentum = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
+    parameter = momentum[0] ** 2 + momentum[1] ** 2 + momentum[2] ** 2
+    size, radius = np.sqrt(parameter), np.sqrt(x * x + y * y + z * z)
+    h, k = -momentum[1] / (size + momentum[2]), momentum[0] / (size + momentum[2])
+    axes = np.array(plane_axes(h, k))
+    (along, across), (v_along, v_across) = (axes * position).sum(1), (axes * velocity).sum(1)
+    # The eccentricity vector is v × h − r / |r|.
+    f, g = size * v_across - along / radius, -size * v_along - across / radius
+    return np.array([parameter, f, g, h, k, np.arctan2(across, along)]).T

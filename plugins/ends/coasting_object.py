@@ -12,7 +12,7 @@ from pddp_toolkit.astro import AU_KM, DAY_S, INERTIAL_AXES, ephemeris_time
 from pddp_toolkit.plugin_tools import TIME, BodyDict, state_unit, time_derivative, value_at
 
 from ..sampling import first_departure_et
-from .conics import check_anomaly, conic_state, true_anomaly_deg
+from .conics import check_anomaly, conic_states, true_anomaly_deg
 from .excess_speed import excess_speed_setting, excess_variables, excess_waypoint, with_excess
 from .two_line_elements import tle_epoch, tle_state
 
@@ -174,7 +174,7 @@ class CoastingObject(End):
         check_anomaly(anomaly_deg, e)
         gm = value_at(body.gm, 0.0) * model.length_km**3 / model.time_s**2
         angles = [angle or 0.0 for angle in (self.i_deg, self.raan_deg, self.argp_deg)]
-        state = conic_state(gm, periapsis_km, e, *angles, anomaly_deg)
+        (state,) = conic_states(gm, periapsis_km * (1 + e), e, np.radians([*angles, anomaly_deg]))
         if et_s is None or self.periapsis_epoch is None:
             return state
         import spiceypy

@@ -1,6 +1,7 @@
 """The state on a conic section, from its classical elements."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -28,18 +29,16 @@ def check_anomaly(anomaly_deg: float, e: float) -> None:
         )
 
 
-def conic_state(gm: float, periapsis: float, e: float, *angles_deg: float) -> np.ndarray:
-    """Return position and velocity, in the units of `gm` and `periapsis`.
+def conic_states(gm: Any, parameter: Any, e: Any, angles: np.ndarray) -> np.ndarray:
+    """Return rows of position and velocity, in the units of `gm` and the semi-latus rectum.
 
-    The angles are the inclination, the node, the argument of periapsis and the true anomaly.
+    The rows of `angles` are the inclination, the node, the argument of periapsis and the true
+    anomaly, in radians.
     """
-    tilt, node, argument, anomaly = np.radians(angles_deg)
-
-    def direction(angle: float) -> np.ndarray:
-        planar = np.exp(1j * node) * (math.cos(angle) + 1j * math.sin(angle) * math.cos(tilt))
-        return np.array([planar.real, planar.imag, math.sin(angle) * math.sin(tilt)])
-
-    parameter, latitude = periapsis * (1 + e), argument + anomaly
-    position = parameter / (1 + e * math.cos(anomaly)) * direction(latitude)
-    heading = direction(latitude + math.pi / 2) + e * direction(argument + math.pi / 2)
-    return np.append(position, math.sqrt(gm / parameter) * heading)
+    # A vector in a plane is a complex number. In the orbit's plane, the real axis is to the node.
+    tilt, node, periapsis, anomaly = np.exp(1j * angles)
+    radial = periapsis * anomaly
+    position = parameter / (1 + e * anomaly.real) * radial
+    in_plane = np.array([position, np.sqrt(gm / parameter) * 1j * (radial + e * periapsis)])
+    level = node * (in_plane.real + 1j * tilt.real * in_plane.imag)
+    return np.array([level.real, level.imag, tilt.imag * in_plane.imag]).T.reshape(-1, 6)

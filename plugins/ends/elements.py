@@ -13,7 +13,7 @@ from pddp_toolkit import End, InputError, Transfer, Variable, setting
 from pddp_toolkit.astro import AU_KM, DAY_S
 from pddp_toolkit.plugin_tools import TIME, BodyDict, as_function, state_unit, time_derivative
 
-from .conics import check_anomaly, true_anomaly_deg
+from .conics import check_anomaly, conic_states, true_anomaly_deg
 
 KEYS = ("a_km", "e", "i_deg", "raan_deg", "argp_deg", "anomaly_deg")
 GREATEST_FREE_E = 0.95
@@ -172,19 +172,10 @@ class Elements(End):
         values = np.empty((len(KEYS), len(t)))
         for row, key in zip(values, KEYS, strict=True):
             row[:] = elements[key]
-        a_km, e, angles = values[0], values[1], values[2:]
-        tilt, node, periapsis, anomaly = np.radians(angles)
-        centre, parameter = self._centre_at(t), a_km / model.length_km * (1 - e**2)
-        node, latitude = node - model.frame_rate * t, periapsis + anomaly
-
-        # The orbit's plane is spanned by the ascending node, and the direction 90° further on.
-        cos_node, sin_node, cos_tilt = np.cos(node), np.sin(node), np.cos(tilt)
-        to_node = np.array([cos_node, sin_node, np.zeros(len(node))])
-        ahead = np.array([-sin_node * cos_tilt, cos_node * cos_tilt, np.sin(tilt)])
-        cosine, sine = np.cos(latitude), np.sin(latitude)
-        position = parameter / (1 + e * np.cos(anomaly)) * (cosine * to_node + sine * ahead)
-        heading = (cosine + e * np.cos(periapsis)) * ahead
-        heading -= (sine + e * np.sin(periapsis)) * to_node
-        velocity = np.sqrt(centre[:, 6] / parameter) * heading
-        velocity[:2] -= model.frame_rate * np.array([-position[1], position[0]])
-        return np.asarray((np.vstack([position, velocity]).T + centre[:, :6]) * state_unit(model))
+        a_km, e, angles = values[0], values[1], np.radians(values[2:])
+        angles[1] -= model.frame_rate * t
+        centre = self._centre_at(t)
+        states = conic_states(centre[:, 6], a_km / model.length_km * (1 - e**2), e, angles)
+        if model.frame_rate:
+            states[:, 3:5] += model.frame_rate * states[:, 1::-1] * [1, -1]
+        return np.asarray((states + centre[:, :6]) * state_unit(model))

@@ -75,23 +75,27 @@ def place_slopes(problem: ScaledProblem, designs: np.ndarray) -> np.ndarray:
 def boundary_points(problem: ScaledProblem) -> np.ndarray:
     """Return the points at the start and the end of each leg, with full mass and no costates."""
     junctions = problem.boundary.junctions
-    points = np.tile(problem.boundary.departure, (2 * len(junctions.phases), 1))
+    points = problem.boundary.departure[None].repeat(2 + 2 * len(junctions.arrivals), axis=0)
     points[1:-1:2, :COORDINATES], points[2::2, :COORDINATES] = junctions.before, junctions.after
     points[-1] = problem.boundary.arrival
     return points
 
 
 def radian_units(problem: ScaledProblem, slopes: Boundaries | None = None) -> np.ndarray:
-    """Return the change in each variable that moves an end by about a radian of its motion."""
+    """Return the change in each variable that moves an end by about a radian, or its range unit."""
+    return np.asarray(1 / np.fmax(radian_rates(problem, slopes), 1 / range_units(problem)))
+
+
+def radian_rates(problem: ScaledProblem, slopes: Boundaries | None = None) -> np.ndarray:
+    """Return the radians of orbital motion by which a unit of each variable moves an end."""
     params, slopes = problem.params(), slopes or boundary_slopes(problem)
     points, clocks = boundary_points(problem), problem.boundary.junctions.phases.ravel()
-    rates = np.sqrt(evaluate_outputs(problem, params, clocks, points).total_pull)
-    flows = np.array([problem.rates(params, *end) for end in zip(clocks, points, strict=True)])
-    speeds = np.sqrt(np.vecdot(flows[:, :COORDINATES], flows[:, :COORDINATES]))
+    outputs = evaluate_outputs(problem, params, clocks, points)
+    rates, flows = np.sqrt(outputs.total_pull), outputs.rates[:, :COORDINATES]
+    speeds = np.sqrt(np.vecdot(flows, flows))
     speeds = np.maximum(speeds / problem.boundary.duration, SLOWEST_FLOW)
     slips = np.sqrt(np.vecdot(slopes.states, slopes.states)) / speeds
-    sizes = np.fmax.reduce(rates * np.maximum(slips, np.abs(slopes.times)), axis=1)
-    return np.asarray(1 / np.fmax(sizes, 1 / range_units(problem)))
+    return np.asarray(np.fmax.reduce(rates * np.maximum(slips, np.abs(slopes.times)), axis=1))
 
 
 def reduced_gradients(

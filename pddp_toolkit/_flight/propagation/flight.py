@@ -45,6 +45,8 @@ class Outputs:
 
     fractions: np.ndarray
     points: np.ndarray
+    #: The rates of the states and costates, per unit of the flight's fraction.
+    rates: np.ndarray
     values: np.ndarray
     #: The switching function S and each g, indexed by instant, function, and value or rate.
     event_values: np.ndarray
@@ -119,7 +121,7 @@ def _sample(
     fractions: np.ndarray,
 ) -> Outputs:
     count = len(fractions)
-    points, values = np.empty((count, ROW_WIDTH)), np.empty((count, problem.model.output_size))
+    points, values = np.empty((2, count, ROW_WIDTH)), np.empty((count, problem.model.output_size))
     event_values = np.empty((count, problem.model.event_count, 2))
     sample_flight(
         problem.propagator(params),
@@ -131,9 +133,8 @@ def _sample(
         values,
         event_values,
     )
-    return Outputs(
-        fractions, points, values, event_values[:, : 1 + len(problem.model.limits)], event_values
-    )
+    of_limits = event_values[:, : 1 + len(problem.model.limits)]
+    return Outputs(fractions, points[0], points[1, :, :CANONICAL], values, of_limits, event_values)
 
 
 @dataclass(frozen=True)

@@ -104,10 +104,10 @@ def sample_flight(
     outputs: np.ndarray,
     event_values: np.ndarray,
 ) -> None:
-    """Fill in a row of `points`, `outputs` and `event_values` for each fraction.
+    """Fill in a row of `outputs` and `event_values` for each fraction, and of `points[0]`.
 
-    If `are_steps`, the sources are the steps of a trajectory. Otherwise there is one source for
-    each fraction, or a single source for all.
+    `points[1]` gets the rates at those points. If `are_steps`, the sources are the steps of a
+    trajectory. Otherwise there is one source for each fraction, or a single source for all.
     """
     rhs, moved = propagator.rhs, propagator.scratch[PROPOSAL]
     for i in range(len(fractions)):
@@ -127,7 +127,8 @@ def sample_flight(
             fraction,
             event_values[i, 0],
         )
-        store_row(points, i, load_row(moved, 0))
+        store_row(points[0], i, load_row(moved, 0))
+        store_row(points[1], i, load_row(propagator.scratch[END_RATES], 0))
         call_routine(
             rhs.outputs,
             fraction,

@@ -241,7 +241,7 @@ def _commands(solution: Solution, spans: np.ndarray) -> np.ndarray:
     propagator = propagator._replace(
         rhs=propagator.rhs._replace(outputs=model.guided_routine("wanted"))
     )
-    points, wanted = np.empty((count, ROW_WIDTH)), np.empty((count, 3))
+    points, wanted = np.empty((2, count, ROW_WIDTH)), np.empty((count, 3))
     events = np.empty((count, model.event_count, 2))
     sample_flight(
         propagator, flight.fractions, flight.points, True, fractions, points, wanted, events

@@ -26,7 +26,7 @@ def as_function(expressions: Vector, symbols: Sequence[Any] = ()) -> Callable[..
     vector = sympy.Tuple(*expressions)
     vector = vector.replace(Switch, lambda value: sympy.Piecewise((1, value > 0), (0, True)))
     parameters, entries = list(vector.atoms(Parameter)), list(vector.atoms(TableEntry))
-    series = list(vector.atoms(SeriesSymbol))
+    series, tables = list(vector.atoms(SeriesSymbol)), {(e.table, e.derivative) for e in entries}
     # The symbols are renamed, since lambdify writes source text and a plugin's names may come from
     # a file.
     plain = {
@@ -37,9 +37,13 @@ def as_function(expressions: Vector, symbols: Sequence[Any] = ()) -> Callable[..
 
     def evaluate(t: Any, *values: Any) -> np.ndarray:
         numbers = [*(parameter.value for parameter in parameters), *(s.series for s in series)]
-        readings = [e.table.evaluate(t, e.derivative)[..., e.column] for e in entries]
-        columns = np.broadcast_arrays(t, *function(t, *values, *numbers, *readings))[1:]
-        return np.stack(columns, axis=-1, dtype=float)
+        rows = {(table, order): table.evaluate(t, order) for table, order in tables}
+        readings = [rows[e.table, e.derivative][..., e.column] for e in entries]
+        columns = function(t, *values, *numbers, *readings)
+        result = np.empty((*np.broadcast_shapes(*map(np.shape, (t, *columns))), len(columns)))
+        for i, column in enumerate(columns):
+            result[..., i] = column
+        return result
 
     return evaluate
 

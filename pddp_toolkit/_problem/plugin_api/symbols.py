@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -120,11 +121,11 @@ class Table:
         rate = intervals / (self.end - self.start)
         position = (np.asarray(times, dtype=float) - self.start) * rate
         index = np.minimum(np.maximum(position.astype(int), 0), intervals - 1)
-        powers = self.coefficients[index]
-        if derivative:
-            powers = np.polynomial.polynomial.polyder(powers, derivative, rate, -1)
-        fraction = (position - index)[..., None, None]
-        return np.asarray(np.vecdot(powers, fraction ** np.arange(powers.shape[-1])))
+        # The nth derivative of s^k is k! / (k − n)! s^(k − n).
+        factors = [math.perm(k, derivative) for k in range(derivative, TABLE_DEGREE + 1)]
+        powers = (position - index)[..., None, None] ** np.arange(len(factors))
+        weights = np.multiply(factors, rate**derivative) * powers
+        return np.asarray(np.vecdot(self.coefficients[index, :, derivative:], weights))
 
 
 class TableEntry(sympy.Symbol):

@@ -18,6 +18,7 @@ from pddp_toolkit._solver.averaging.mean_flight import fly_mean, periodic_integr
 from pddp_toolkit._solver.averaging.shooting import (
     DIFFERENCE_STEP,
     MOST_ITERATIONS,
+    NEWTON_TOLERANCE,
     Shot,
     corrected,
 )
@@ -182,7 +183,7 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
         jac=True,
         method="L-BFGS-B",
         bounds=(bounds[:, free] / units).T,
-        options={"maxfun": MOST_ITERATIONS, "gtol": DIFFERENCE_STEP, "ftol": 1e-12},
+        options={"maxfun": MOST_ITERATIONS, "gtol": DIFFERENCE_STEP, "ftol": NEWTON_TOLERANCE},
     )
     design = np.where(
         space.is_objective,

@@ -20,6 +20,8 @@ STAGE_RADIANS = math.tau
 HELD_TURNS = 40.0
 #: A route is sampled at this step of the fast angle, so that linear interpolation resolves it.
 ROUTE_RADIANS = 0.1
+#: A continuation in the revolutions that needs shorter steps than this has met the engine's limit.
+SHORTEST_TURN = 0.03
 
 
 def natural_turns(shot: Shot) -> float:
@@ -31,7 +33,11 @@ def natural_turns(shot: Shot) -> float:
 
 def with_turns(shot: Shot, turns: int, monitor: Monitor) -> Shot | None:
     spare = natural_turns(shot) - turns
-    return followed(shot, lambda at, s: replace(at, turns=turns + (1 - s) * spare), monitor)
+
+    def moved(here: Shot, s: float) -> Shot:
+        return replace(here, turns=turns + (1 - s) * spare)
+
+    return followed(shot, moved, monitor, SHORTEST_TURN)
 
 
 def _fractions_at(flight: MeanFlight, angles: np.ndarray) -> np.ndarray:

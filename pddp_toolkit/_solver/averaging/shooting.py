@@ -1,7 +1,8 @@
 """Single shooting on the averaged problem, which is small, smooth and nearly stable.
 
 The corrector is the damped Newton method with the natural monotonicity test (Deuflhard, Newton
-Methods for Nonlinear Problems, 2004), with a Jacobian from forward differences.
+Methods for Nonlinear Problems, 2004). A Jacobian from forward differences costs as much as seven
+steps, so it gets Broyden's updates for as long as they work, and passes on to neighbouring shots.
 """
 
 from __future__ import annotations
@@ -38,8 +39,8 @@ STEP_FACTOR = 3.0
 SHORTEST_STEP = 2e-3
 #: The largest change in the logarithm of the duration in one step (empirical).
 LONGEST_STRETCH = 0.5
-#: The Jacobian is reused (the chord method) after a step that contracts this much (empirical).
-CHORD_CONTRACTION = 0.1
+#: The Jacobian is updated, and not computed anew, after a step that contracts this much.
+BROYDEN_CONTRACTION = 0.5
 
 
 class Objective(NamedTuple):
@@ -70,6 +71,8 @@ class Shot:
     turns: float | None = None
     #: The short-period terms of the state at the departure and at the arrival.
     offsets: np.ndarray = field(default_factory=lambda: np.zeros((2, STATES)))
+    #: The inverse Jacobian of some nearby shot, if one is known.
+    inverse: np.ndarray | None = None
 
     @lazy
     def flight(self) -> MeanFlight:
@@ -97,6 +100,11 @@ class Shot:
         if unknowns[-1] != math.log(problem.boundary.duration):
             problem = problem.lasting(math.exp(unknowns[-1]) * problem.model.time_days)
         return replace(self, problem=problem, costates=unknowns[:-1] / self._scales)
+
+    def with_inverse(self, inverse: np.ndarray | None) -> Shot:
+        twin = replace(self, inverse=inverse)
+        vars(twin)["flight"] = self.flight
+        return twin
 
     @property
     def is_unknown(self) -> np.ndarray:
@@ -138,30 +146,38 @@ def corrected(shot: Shot, monitor: Monitor) -> Shot | None:
     is_unknown = shot.is_unknown
     is_duration = np.flatnonzero(is_unknown) == STATES
     goal = np.where(is_duration, shot.misses(), 0.0)
-    length, inverse = 1.0, None
-    for _ in range(MOST_ITERATIONS):
-        monitor.tick(overhead=shot.flight.raw_samples[..., 0, 0].size)
+    length, inverse, jacobians = 1.0, shot.inverse, 0
+    if inverse is not None and len(inverse) != len(goal):
+        inverse = None
+    while jacobians < MOST_ITERATIONS:
+        monitor.tick(overhead=shot.flight.raw_samples[..., 0, 0].size // (1 if inverse is None else 4))
         if np.abs(misses := shot.misses() - goal).max() < NEWTON_TOLERANCE:
-            return shot
+            return shot.with_inverse(inverse)
         if is_fresh := inverse is None:
             if not np.isfinite(jacobian := shot.jacobian()[:-1]).all():
                 return None
-            inverse = np.linalg.pinv(jacobian, rcond=1e-10)
+            inverse, jacobians = np.linalg.pinv(jacobian, rcond=1e-10), jacobians + 1
         step, length = -inverse @ misses, min(1.0, STEP_FACTOR * length)
         length = min(length, LONGEST_STRETCH / (abs(step @ is_duration) + 1e-300))
         while True:
             moved = shot.unknowns
             moved[is_unknown] += length * step
             trial = shot.at(moved)
-            contraction = np.linalg.norm(inverse @ (trial.misses() - goal)) / np.linalg.norm(step)
-            if contraction < 1 - length / 4:
+            next_step = -inverse @ (trial.misses() - goal)
+            contraction = np.linalg.norm(next_step) / np.linalg.norm(step)
+            if contraction < (1 - length / 4 if is_fresh else BROYDEN_CONTRACTION):
                 shot = trial
                 break
             if not is_fresh:
                 break
             if (length := length / 2) < SHORTEST_STEP:
                 return None
-        inverse = inverse if contraction < CHORD_CONTRACTION else None
+        if contraction < BROYDEN_CONTRACTION:
+            # The secant condition, by the Sherman–Morrison formula.
+            change = step - next_step
+            inverse = inverse + np.outer(length * step - change, step @ inverse) / (step @ change)
+        else:
+            inverse = None
     return None
 
 

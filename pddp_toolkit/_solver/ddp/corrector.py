@@ -77,7 +77,7 @@ class Correction(NamedTuple):
     #: The derivative of a converged solution along the given direction. Each node has a row, whose
     #: last entry is the derivative of its time.
     tangent: np.ndarray
-    #: The model of the cost in θ, if the direction was one in θ and the propagation succeeded.
+    #: The model of the cost in θ, if the direction was one in θ and the residual is small.
     model: DesignModel | None = None
 
     @property
@@ -243,14 +243,16 @@ def _newton(
     stage_work = ENGINE_WORK if iterate.params[THRUST] else 1
     work, radians = iterations * (count - 1) * stage_work, iterate.problem.formulation.stage_radians
     monitor.tick(iterations, work=work, overhead=CALL_OVERHEAD + round(work * (radians - 1)))
-    if direction.design is None or outcome == CRASHED or count < 3:
+    # A correction that has failed is of no use to a step in θ, and its model costs as much again.
+    is_of_use = outcome == CONVERGED or residual < SMALL_RESIDUAL or not wanted.most_iterations
+    if direction.design is None or outcome == CRASHED or count < 3 or not is_of_use:
         return Correction(moved, outcome, iterations, residual, damping, tangent), shooting, linear
     unit = options.cost_unit
     stiff = Damping(damping.regularisation * unit, options.gain_penalty * unit, True)
     overhead = MODEL_OVERHEAD * (ENGINE_WORK + len(direction.design))
     monitor.tick(work=count * ENGINE_WORK, overhead=overhead)
     model = design_model(moved, shooting, linear, stiff)
-    tangent = np.tensordot(direction.design / model.units, model.tangents, 1)
+    tangent = model.tangent_along(direction.design / model.units)
     return (
         Correction(moved, outcome, iterations, residual, damping, tangent, model),
         shooting,

@@ -28,6 +28,7 @@ from pddp_toolkit._flight.analysis.transversality import (
     range_units,
     reduced_gradients,
 )
+from pddp_toolkit._flight.propagation.flight import evaluate_outputs
 from pddp_toolkit._flight.propagation.forced_coasts import CoastEdge, coast_edges
 from pddp_toolkit._flight.propagation.sensitivities import edge_response, transitions
 from pddp_toolkit._problem.mass.budget import OFFSET, RATIO, SUPPLY
@@ -49,6 +50,8 @@ from pddp_toolkit._solver.results.iterate import Iterate
 #: The relative step of every finite difference in the local solver. It is a conventional value,
 #: which stands well above the integrator's noise at the edges of shadows.
 DIFFERENCE_STEP = 1e-6
+# The columns of a point, with its costates before its states.
+_SWAPPED = np.roll(np.arange(CANONICAL), STATES)
 
 
 class DesignModel(NamedTuple):
@@ -63,6 +66,9 @@ class DesignModel(NamedTuple):
     closing_gradient: np.ndarray
     #: The variables that a step must leave alone.
     is_held: np.ndarray
+
+    def tangent_along(self, step: np.ndarray) -> np.ndarray:
+        return np.asarray(np.einsum("v,vnc->nc", step, self.tangents))
 
 
 class _EndShifts(NamedTuple):
@@ -113,10 +119,10 @@ def design_model(
     tangents, on_date, end_changes = _responses(iterate, shooting, linear, damping, end_shifts)
 
     # The gradient changes with θ itself, and with the points: δH = ẋ·δλ − λ̇·δx.
-    same_ends = np.tile(ends, (len(designs), 1, 1))
+    same_ends = ends[None].repeat(len(designs), axis=0)
     gradients = reduced_gradients(problem, params, designs, jacobians, same_ends) * units
     gradient, changes = gradients[0], (gradients[1:] - gradients[0]) * (units / nudges)[:, None]
-    by_point = np.roll(end_shifts.moves, STATES, axis=-1)
+    by_point = end_shifts.moves[..., _SWAPPED]
     by_point -= end_shifts.delays[..., None] * _hamiltonian_gradient(end_shifts.rates)
     by_point[:, 1::2] *= -1
     if end_shifts.places is not None:
@@ -124,9 +130,8 @@ def design_model(
         mass_moves, costate_moves = _burn_moves(iterate, end_shifts.places)
         by_point[:, 2::2, STATES + MASS] += mass_moves[:, :-1]
         by_point[:, 1::2, MASS] -= costate_moves * problem.boundary.places[1:, RATIO]
-    changes = np.vstack([changes, 0 * gradient]) + np.tensordot(
-        end_changes, by_point[:-1], ([1, 2], [1, 2])
-    )
+    through_ends = np.einsum("aep,bep->ab", end_changes, by_point[:-1])
+    changes = np.vstack([changes, 0 * gradient]) + through_ends
     for edge, k, delays in end_shifts.edges:
         (phi,) = transitions(edge.flight, iterate.fractions[[k]], np.array([edge.fraction]))
         moved = on_date[:, k] @ phi.T + np.outer(delays, edge.rates_before())
@@ -173,7 +178,7 @@ def _end_shifts(iterate: Iterate, slopes: Boundaries, units: np.ndarray) -> _End
     moves[:-1, :, :COORDINATES] = slopes.states * units[:, None, None]
     moves[:, -1] *= problem.model.has_arrival_state
     clocks = problem.boundary.junctions.phases.ravel()
-    rates = [problem.rates(params, at, point) for at, point in zip(clocks, ends, strict=True)]
+    rates = evaluate_outputs(problem, params, clocks, ends).rates
     is_tied = params[THRUST] and any(
         delays[:, each.end].any() for each in problem.model.tied_coasts
     )
@@ -181,7 +186,7 @@ def _end_shifts(iterate: Iterate, slopes: Boundaries, units: np.ndarray) -> _End
         (edge, int(iterate.fractions.searchsorted(edge.fraction)) - 1, delays[:, edge.end])
         for edge in (coast_edges(iterate.flight) if is_tied else ())
     ]
-    return _EndShifts(delays, moves, np.array(rates), edges)
+    return _EndShifts(delays, moves, rates, edges)
 
 
 def _responses(

@@ -6,6 +6,7 @@ from itertools import chain, islice
 import numpy as np
 
 from pddp_toolkit._compiler.layout import THRUST
+from pddp_toolkit._flight.analysis.transversality import radian_rates
 from pddp_toolkit._solver.homotopy.enforcement import enforce_constraints
 from pddp_toolkit._solver.homotopy.local_solve import (
     energy_to_fuel,
@@ -29,6 +30,8 @@ from pddp_toolkit._solver.seeders.warm import SATURATED_DUTY
 
 #: A strong engine is approached from engines that are weaker by powers of this factor.
 WEAKER = 4.0
+#: A variable whose range moves an end by fewer radians than this has one minimum, and no scan.
+SCANNED_RADIANS = 1.0
 
 
 def from_unconstrained(search: Search) -> str | None:
@@ -82,9 +85,13 @@ def from_either_side(search: Search, route: Candidate | None = None) -> str | No
 
 def scan_design(search: Search, variables: Iterable[int]) -> str | None:
     """Follow the best route along these variables, in which fuel has minima that energy lacks."""
-    scans, monitor = [(index, sense) for index in variables for sense in (-1, 1)], search.monitor
     if not (best := search.archive.candidates.best_solved):
         return _NO_ROUTE
+    problem, monitor = best.energy.problem, search.monitor
+    space = problem.boundary.space
+    radians = (space.upper - space.lower) * radian_rates(problem) if len(space) else []
+    wide = [index for index in variables if radians[index] > SCANNED_RADIANS]
+    scans = [(index, sense) for index in wide for sense in (-1, 1)]
     if scans and (smooth := best.smooth and to_working_smoothing(best.smooth, monitor)):
         found = search.for_each(lambda scan, _: minima_along(smooth, *scan, monitor), scans)
         search.try_candidates([best.with_smooth(low) for low in chain.from_iterable(found)])

@@ -44,8 +44,12 @@ def seek_by_fuel(search: Search, searched: Callable[[Search, Transfer], Search])
     search for fuel has trees and populations, and they seek the route that needs the least thrust.
     """
     archive, nominal, least_days = search.archive, search.problem, np.inf
+    # The guess itself comes first, unless the starts have tried it.
+    longest_days = [search.transfer.duration_days * factor for factor in (LONGER, 1)]
+    if archive.starts:
+        longest_days.pop()
     while not archive.too_fast:
-        days = (1 - 2 * AGREEMENT) * min(archive.best_cost, LONGER * search.transfer.duration_days)
+        days = (1 - 2 * AGREEMENT) * min(archive.best_cost, longest_days[-1])
         boundary = nominal.lasting(days).boundary
         bounds = np.minimum(boundary.space.bounds_for_starts(boundary.design), boundary.space.upper)
         durations_days = bounds[:, boundary.space.duration_index].tolist()
@@ -61,6 +65,9 @@ def seek_by_fuel(search: Search, searched: Callable[[Search, Transfer], Search])
             [joined([flight], []) for flight in other.archive.candidates.best_flights()]
         )
         least_days = days
+        if len(longest_days) > 1 and not archive.is_solved:
+            longest_days.pop()
+            least_days = np.inf
 
 
 def scan_mission(search: Search, starts: ColdStarts, rounds: int) -> None:

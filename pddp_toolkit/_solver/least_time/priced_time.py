@@ -44,6 +44,8 @@ LEAST_GROWTH = 1.25
 FULL_DUTY = 0.99
 #: The price stops growing once the duration is shown to be within this fraction of its least.
 TIME_GAP = 2e-3
+#: A price on the way is minimised to this fraction of the cost, since the next moves the design.
+PASSING_GOAL = NEGLIGIBLE_COST / 3
 #: A route is abandoned once its least time is shown to be this fraction above the best.
 LOSING_TIME = 0.02
 
@@ -122,7 +124,7 @@ def _ever_faster(
             break
         price = growth * problem.formulation.time_price
         dearer = with_soft_ends(flights[-1], price, monitor)
-        faster = optimise_design(dearer, monitor, SMOOTH_GOAL, _is_saturated)
+        faster = optimise_design(dearer, monitor, PASSING_GOAL, _is_saturated)
         has_arrived = miss_fraction(faster) < NEGLIGIBLE_COST and is_minimum(faster, monitor)
         if feasible := has_arrived and enforce_constraints(faster, monitor, rng):
             flights.append(normalised(feasible))

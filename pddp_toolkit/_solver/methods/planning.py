@@ -173,7 +173,8 @@ class Planner:
         short = self._no_splines or _unless(
             (not s.is_long, "the flight is short"), (s.is_spiral, "it is a spiral")
         )
-        by_fuel = s.is_minimum_time and s.has_many_routes and not s.is_mission
+        is_by_fuel = s.is_minimum_time and s.has_many_routes and not s.is_mission
+        by_fuel = _unless((is_by_fuel, "the search for fuel makes them"))
         return [
             *self._averaging(),
             Step(
@@ -205,12 +206,8 @@ class Planner:
                 short,
                 prepare=partial(prepare_splines, s),
             ),
-            Step("planned starts", starts.try_planned),
-            Step(
-                "random starts",
-                starts.try_random,
-                _unless((by_fuel, "the search for fuel makes them")),
-            ),
+            Step("planned starts", starts.try_planned, by_fuel if s.is_long else ""),
+            Step("random starts", starts.try_random, by_fuel),
         ]
 
     def improvers(self, effort: str) -> list[Step]:

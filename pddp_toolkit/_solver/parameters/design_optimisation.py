@@ -53,6 +53,8 @@ LIMIT_ACCURACY = 0.3
 LONGEST_STEP, TRIVIAL_ITERATIONS = 2 * LONGEST_MOVE, 2
 #: A descent ends if its radius stays below this, where it only creeps along a kink (empirical).
 CRAWLING_RADIUS = 5e-3
+#: At a sharp throttle it ends after so many failed steps, each of which costs the most there.
+SHARP_FAILURES = 3
 
 
 def optimise_design(
@@ -190,7 +192,7 @@ def _descent(here: Extremal, monitor: Monitor, goal: float) -> Iterator[Extremal
         else:
             radius, failures = length / STEP_FACTOR, failures + 1
         crawls = crawls + 1 if radius < CRAWLING_RADIUS else 0
-        if failures >= MOST_ROUNDS or crawls >= MOST_RETRIES:
+        if failures >= (SHARP_FAILURES if is_sharp else MOST_ROUNDS) or crawls >= MOST_RETRIES:
             return
 
 

@@ -73,6 +73,6 @@ def correct_jointly(iterate: Iterate, step_name: str, monitor: Monitor) -> Corre
         monitor.tick(iterations=1, work=ENGINE_WORK * len(iterate.nodes))
         if not (problem := stepped(problem, model, step)).boundary.has_finite_ends:
             break
-        change = model.closing_step + np.tensordot(step, model.tangents, 1)
+        change = model.closing_step + model.tangent_along(step)
         iterate = here.iterate.predicted(problem, change)
     return best._replace(outcome=CONVERGED if best.residual <= goal else STALLED) if best else here

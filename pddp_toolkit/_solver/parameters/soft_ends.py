@@ -74,7 +74,8 @@ def _metrics(iterate: Iterate, ends: np.ndarray) -> np.ndarray:
         return _element_metrics(iterate, ends)
     for (first, last), end in zip(problem.boundary.junctions.phases, ends, strict=True):
         points = end + DIFFERENCE_STEP * np.eye(COORDINATES + 1, ROW_WIDTH)
-        rates = np.array([problem.rates(params, last, point)[:COORDINATES] for point in points])
+        outputs = evaluate_outputs(problem, params, np.full(len(points), last), points)
+        rates = outputs.rates[:, :COORDINATES]
         columns = np.linalg.norm(rates[:-1] - rates[-1], axis=1) / (
             DIFFERENCE_STEP * problem.boundary.duration
         )

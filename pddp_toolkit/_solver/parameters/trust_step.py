@@ -28,8 +28,8 @@ def stepped(problem: ScaledProblem, model: DesignModel, step: np.ndarray) -> Sca
     """Return the problem after a step in θ. A step onto a bound lands on it exactly."""
     space, (lower, upper) = problem.boundary.space, step_limits(problem, model)
     moved = space.within_bounds(problem.boundary.design + step * model.units)
-    cases = [model.is_held, step == lower, step == upper]
-    return problem.at(np.select(cases, [problem.boundary.design, space.lower, space.upper], moved))
+    moved = np.where(step == lower, space.lower, np.where(step == upper, space.upper, moved))
+    return problem.at(np.where(model.is_held, problem.boundary.design, moved))
 
 
 def bounded_step(
@@ -41,7 +41,7 @@ def bounded_step(
     while is_free.any():
         reduced = gradient + hessian @ np.where(is_free, 0.0, step)
         wanted = step.copy()
-        wanted[is_free] = _step_within(reduced[is_free], hessian[np.ix_(is_free, is_free)], radius)
+        wanted[is_free] = _step_within(reduced[is_free], hessian[is_free][:, is_free], radius)
         is_over = (wanted < lower) | (wanted > upper)
         if not is_over.any():
             return wanted

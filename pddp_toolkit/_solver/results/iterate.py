@@ -111,7 +111,7 @@ class Iterate:
         jumps = self.problem.boundary.junctions.jumps(self.fractions, self.nodes)
         return (ends[:-1] - self.nodes[1:-1] + jumps[1:-1])[:, :STATES], miss
 
-    @property
+    @lazy
     def phase_stages(self) -> tuple[np.ndarray, np.ndarray]:
         """The index of each leg's first stage, and that of its last."""
         places = self.problem.boundary.junctions.nodes_in(self.fractions)

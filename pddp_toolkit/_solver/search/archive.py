@@ -25,6 +25,8 @@ CLOSE = 1.03
 CONTENDING = 1.1
 #: How many of the best routes are varied or continued, where a step works on several.
 BEST_ROUTES = 3
+#: A route is given up once so many of its candidates have failed on the way to bang-bang.
+MOST_FAILURES = 2
 #: Two minima of energy on the same route are one if their costs agree to this fraction.
 SAME_ENERGY = 0.02
 #: They surely are if their costs and their initial costates agree to this fraction.
@@ -125,10 +127,12 @@ class CandidatePool:
     def contenders(self, tried: Sequence[Candidate], factor: float) -> list[Candidate]:
         """Those of `tried` that are new on the real engine, and within a factor of the best."""
         solved, least = [each for each in self if each.solution], self.least_propellant
+        failed = [each for each in self if each.has_failed]
         worthy: list[Candidate] = []
         for candidate in sorted((c for c in tried if c.smooth), key=lambda c: c.likely_propellant):
             candidate.twin = next(filter(candidate.is_twin_of, solved + worthy), None)
-            if not candidate.twin and candidate.likely_propellant <= factor * least:
+            is_new = not candidate.twin and sum(map(candidate.is_twin_of, failed)) < MOST_FAILURES
+            if is_new and candidate.likely_propellant <= factor * least:
                 worthy.append(candidate)
         return worthy
 

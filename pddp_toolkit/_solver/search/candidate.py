@@ -35,6 +35,8 @@ class Candidate:
     #: The extremal on the real engine, with a smooth throttle.
     smooth: Iterate | None = None
     solution: Solution | None = None
+    #: Whether every way from the smooth throttle to a solution has been tried in vain.
+    has_failed: bool = False
     #: Whether the solution is verified but lacks its last polish.
     is_provisional: bool = False
     #: Whether its free ends and times are still those of a spline, which are a little off.

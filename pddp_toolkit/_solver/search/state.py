@@ -28,6 +28,7 @@ from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit._solver.search.archive import (
     BEST_ROUTES,
     CLOSE,
+    CONTENDING,
     SAME_ENERGY,
     Archive,
     CandidatePool,
@@ -208,7 +209,12 @@ class Search:
         # Ends that have yet to settle make the estimates too rough to rank by.
         is_moving = self.policy.has_drawn_design and not all(c.holds_design for c in candidates)
         if is_moving or not self.policy.trusts_estimates:
-            self._solve_all(pool.contenders(candidates, contending))
+            waiting = pool.contenders(candidates, contending)
+            if waiting and not self.archive.is_solved and contending < np.inf:
+                # A first solution rules out the routes that are far behind it.
+                self._solve_all(waiting[:1])
+                waiting = pool.contenders(waiting[1:], max(contending, CONTENDING))
+            self._solve_all(waiting)
             return
         while waiting := pool.contenders(candidates, contending):
             least = min(pool.least_propellant, waiting[0].likely_propellant)
@@ -255,6 +261,7 @@ class Search:
             candidate.solution = self.finisher.finish(finer, rng)
         if not candidate.solution and (would_win or to_beat == np.inf):
             candidate.solution = self.finisher.finish(self._seed(candidate, ()), rng)
+        candidate.has_failed = not candidate.solution
 
     def _solve_briefly(self, candidate: Candidate, rng: np.random.Generator) -> None:
         seed = self._seed(candidate, (False,))._replace(polish="quick", work_limit=RUNNER_UP_WORK)

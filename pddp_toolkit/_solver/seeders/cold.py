@@ -16,9 +16,9 @@ from pddp_toolkit._solver.seeders.splines import screen_splines
 
 #: The most random rounds of a search.
 MOST_ROUNDS = 16
-#: The rounds without gain after which the search stops: if at least half of the starts reach the
-#: best route, if the transfer is easy, and otherwise.
-PATIENCE = ((0.5, 2), (EASY_FRACTION, 4), (0.0, 6))
+#: The rounds without gain after which the search stops, by the least fraction of the starts that
+#: must have reached the best route.
+PATIENCE = ((0.75, 1), (0.5, 2), (EASY_FRACTION, 4), (0.0, 6))
 #: If fewer than this fraction reach it, populations make better use of the time than starts do.
 HARD_FRACTION = 0.08
 
