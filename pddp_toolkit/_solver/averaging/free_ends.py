@@ -18,7 +18,6 @@ from pddp_toolkit._solver.averaging.mean_flight import fly_mean, periodic_integr
 from pddp_toolkit._solver.averaging.shooting import (
     DIFFERENCE_STEP,
     MOST_ITERATIONS,
-    NEWTON_TOLERANCE,
     Shot,
     corrected,
 )
@@ -30,6 +29,8 @@ DESIGN_DRAWS = 2000
 DEPARTURE_DRAWS = 24
 #: A coast that changes a slow element by this much has a drift that matters (empirical).
 NOTICEABLE_DRIFT = 0.01
+#: The design is final once a step gains less than this fraction, which the shots' errors hide.
+LEAST_GAIN = 1e-7
 #: The phases and the short-period terms depend on each other, and are updated this many times. A
 #: single round left a spiral with shadows 0.001 days slower.
 OFFSET_ROUNDS = 2
@@ -183,7 +184,7 @@ def with_best_design(shot: Shot, monitor: Monitor) -> Shot:
         jac=True,
         method="L-BFGS-B",
         bounds=(bounds[:, free] / units).T,
-        options={"maxfun": MOST_ITERATIONS, "gtol": DIFFERENCE_STEP, "ftol": NEWTON_TOLERANCE},
+        options={"maxfun": MOST_ITERATIONS, "gtol": DIFFERENCE_STEP, "ftol": LEAST_GAIN},
     )
     design = np.where(
         space.is_objective,

@@ -16,6 +16,8 @@ from pddp_toolkit._solver.seeders.free_ends import SUFFICIENT_FRACTION
 
 #: Faster routes are sought at this fraction of the least time so far.
 SHORTER = 0.95
+#: The first starts for least time among several bodies take at most this non-dimensional duration.
+FIRST_DURATION = 6.0
 
 
 def start_at_other_durations(search: Search, starts: ColdStarts) -> None:
@@ -37,6 +39,19 @@ def start_at_other_durations(search: Search, starts: ColdStarts) -> None:
         starts.try_again(search)
 
 
+def start_within_reach(search: Search, starts: ColdStarts) -> str | None:
+    """Make the planned starts for least time in a flight that is not long, whatever the guess.
+
+    Among several bodies a long flight has thousands of routes, most of which cannot be shortened
+    much. So the durations are searched from below, and grow only while nothing arrives.
+    """
+    problem, space = search.problem, search.problem.boundary.space
+    days = max(FIRST_DURATION * problem.model.time_days, LONGER * space.lower[space.duration_index])
+    if days < problem.boundary.duration_days:
+        search.problem = problem.lasting(days)
+    return starts.try_planned(search)
+
+
 def seek_by_fuel(search: Search, searched: Callable[[Search, Transfer], Search]) -> None:
     """Search for least fuel in less than the least time so far, and shorten its cheapest routes.
 
@@ -44,12 +59,9 @@ def seek_by_fuel(search: Search, searched: Callable[[Search, Transfer], Search])
     search for fuel has trees and populations, and they seek the route that needs the least thrust.
     """
     archive, nominal, least_days = search.archive, search.problem, np.inf
-    # The guess itself comes first, unless the starts have tried it.
-    longest_days = [search.transfer.duration_days * factor for factor in (LONGER, 1)]
-    if archive.starts:
-        longest_days.pop()
+    most_days = LONGER * nominal.boundary.duration_days
     while not archive.too_fast:
-        days = (1 - 2 * AGREEMENT) * min(archive.best_cost, longest_days[-1])
+        days = (1 - 2 * AGREEMENT) * min(archive.best_cost, most_days)
         boundary = nominal.lasting(days).boundary
         bounds = np.minimum(boundary.space.bounds_for_starts(boundary.design), boundary.space.upper)
         durations_days = bounds[:, boundary.space.duration_index].tolist()
@@ -65,9 +77,8 @@ def seek_by_fuel(search: Search, searched: Callable[[Search, Transfer], Search])
             [joined([flight], []) for flight in other.archive.candidates.best_flights()]
         )
         least_days = days
-        if len(longest_days) > 1 and not archive.is_solved:
-            longest_days.pop()
-            least_days = np.inf
+        if not archive.is_solved and most_days < LONGER * search.transfer.duration_days:
+            most_days, least_days = LONGER * most_days, np.inf
 
 
 def scan_mission(search: Search, starts: ColdStarts, rounds: int) -> None:

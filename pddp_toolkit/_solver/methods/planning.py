@@ -32,6 +32,7 @@ from pddp_toolkit._solver.improvers.repeats import (
     scan_mission,
     seek_by_fuel,
     start_at_other_durations,
+    start_within_reach,
 )
 from pddp_toolkit._solver.improvers.track import interpolated
 from pddp_toolkit._solver.methods.preparation import (
@@ -174,7 +175,7 @@ class Planner:
             (not s.is_long, "the flight is short"), (s.is_spiral, "it is a spiral")
         )
         is_by_fuel = s.is_minimum_time and s.has_many_routes and not s.is_mission
-        by_fuel = _unless((is_by_fuel, "the search for fuel makes them"))
+        planned = partial(start_within_reach, starts=starts) if is_by_fuel else starts.try_planned
         return [
             *self._averaging(),
             Step(
@@ -206,8 +207,8 @@ class Planner:
                 short,
                 prepare=partial(prepare_splines, s),
             ),
-            Step("planned starts", starts.try_planned, by_fuel if s.is_long else ""),
-            Step("random starts", starts.try_random, by_fuel),
+            Step("planned starts", planned),
+            Step("random starts", starts.try_random, _unless((is_by_fuel, "the search for fuel makes them"))),
         ]
 
     def improvers(self, effort: str) -> list[Step]:

@@ -53,8 +53,8 @@ LIMIT_ACCURACY = 0.3
 LONGEST_STEP, TRIVIAL_ITERATIONS = 2 * LONGEST_MOVE, 2
 #: A descent ends if its radius stays below this, where it only creeps along a kink (empirical).
 CRAWLING_RADIUS = 5e-3
-#: At a sharp throttle it ends after so many failed steps, each of which costs the most there.
-SHARP_FAILURES = 3
+#: After so many failed steps a descent is at a kink, where only this fraction is worth another.
+KINK_FAILURES, KINK_GOAL = 2, 2e-5
 
 
 def optimise_design(
@@ -191,8 +191,9 @@ def _descent(here: Extremal, monitor: Monitor, goal: float) -> Iterator[Extremal
                 radius = _enlarged_radius(radius, length, trial)
         else:
             radius, failures = length / STEP_FACTOR, failures + 1
+            goal = max(goal, KINK_GOAL) if failures >= KINK_FAILURES else goal
         crawls = crawls + 1 if radius < CRAWLING_RADIUS else 0
-        if failures >= (SHARP_FAILURES if is_sharp else MOST_ROUNDS) or crawls >= MOST_RETRIES:
+        if failures >= MOST_ROUNDS or crawls >= MOST_RETRIES:
             return
 
 

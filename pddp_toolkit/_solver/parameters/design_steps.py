@@ -11,7 +11,6 @@ from pddp_toolkit._solver.ddp.corrector import Correction, Direction, correct, d
 from pddp_toolkit._solver.ddp.corrector_options import TIGHTENING, CorrectorOptions
 from pddp_toolkit._solver.ddp.design_model import DesignModel
 from pddp_toolkit._solver.monitor import MOST_STEPS, Monitor
-from pddp_toolkit._solver.parameters.soft_ends import has_sharp_switches
 from pddp_toolkit._solver.parameters.trust_step import FIRST_RADIUS, step_limits, stepped
 from pddp_toolkit._solver.results.iterate import Iterate
 
@@ -49,8 +48,7 @@ class Extremal(NamedTuple):
         guess = self.iterate.predicted(problem, self.model.tangent_along(step))
         # A short step that fails has met a fold, from which a descent carries on.
         is_short = float(np.linalg.norm(step)) < FIRST_RADIUS / 2
-        is_final = problem.formulation.is_near_optimum or has_sharp_switches(self.iterate)
-        may_descend = is_short and not is_final
+        may_descend = is_short and not problem.formulation.is_near_optimum
         trial = extremal_near(guess if is_short else guess.refined(), monitor, may_descend)
         if trial is None:
             return None

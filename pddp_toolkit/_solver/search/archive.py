@@ -47,6 +47,8 @@ class CandidatePool:
     def __init__(self, transfer: Transfer, is_constrained: bool) -> None:
         self._transfer, self.is_constrained = transfer, is_constrained
         self._candidates: list[Candidate] = []
+        #: The least expense of a solution that belongs to no candidate, such as a spiral's.
+        self.other_expense_kg = np.inf
 
     def emptied(self) -> "CandidatePool":
         return CandidatePool(self._transfer, self.is_constrained)
@@ -93,7 +95,11 @@ class CandidatePool:
 
     @property
     def solved_delta_v(self) -> list[float]:
-        return [candidate.delta_v for candidate in self if candidate.solution]
+        """The Δv of the solved routes; or, beside a solution from elsewhere, of flyable ones."""
+        solved = [candidate.delta_v for candidate in self if candidate.solution]
+        if solved or self.other_expense_kg == np.inf:
+            return solved
+        return [candidate.delta_v for candidate in self if candidate.smooth]
 
     @property
     def best_solved(self) -> Candidate | None:
@@ -117,7 +123,8 @@ class CandidatePool:
         )
         # The best solution's own estimate may be a little low.
         least_kg = min((solution._expense_kg for _, solution in solved), default=np.inf)
-        return max(estimate, least_kg / self._transfer.spacecraft.mass_kg)
+        mass_kg = self._transfer.spacecraft.mass_kg
+        return min(max(estimate, least_kg / mass_kg), self.other_expense_kg / mass_kg)
 
     def would_win(self, candidate: Candidate) -> bool:
         """Whether its estimate on the real engine is clearly below the best solution's."""
@@ -191,7 +198,10 @@ class Archive:
 
     def add(self, solution: Solution | None, hits: int = 1) -> bool:
         """Keep a solution that has no candidate, and return whether there was one."""
-        self.others += [Family(solution, hits)] if solution else []
+        if solution:
+            self.others.append(Family(solution, hits))
+            pool = self.candidates
+            pool.other_expense_kg = min(pool.other_expense_kg, solution._expense_kg)
         return solution is not None
 
     def _solutions(self) -> Iterator[tuple[Solution, int]]:
