@@ -18,7 +18,7 @@ from pddp_toolkit._solver.guesses.novelty import Novelty
 from pddp_toolkit._solver.guesses.pairing import find_mismatches
 from pddp_toolkit._solver.improvers import populations
 from pddp_toolkit._solver.improvers.moves import crossed_guesses, window_guesses
-from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, Populations
+from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, Patience, Populations
 from pddp_toolkit._solver.improvers.spline_population import gains_by_trees
 from pddp_toolkit._solver.improvers.track import interpolated, track_of
 from pddp_toolkit._solver.methods.attempt import attempt
@@ -137,7 +137,7 @@ def test_the_moves_improve_on_a_poor_route():
     for guesses in Starts(search.problem, None).planned():
         search.try_guesses(guesses)
     before_kg = search.archive.best_cost
-    Populations(search).run(Effort(1, 24, 24, 24))
+    Populations(search, Patience()).run(Effort(1, 24, 24, 24))
     assert search.archive.best_cost < min(0.9 * before_kg, 3.6)
 
 
@@ -161,11 +161,11 @@ def test_an_easy_transfer_is_settled_without_any_move(name, monkeypatch, tmp_pat
 def test_no_route_is_settled_beside_a_cheaper_one_that_could_not_be_finished(monkeypatch):
     monkeypatch.setattr(populations, "SETTLING", Effort(1, 0, 0, 0))
     search = seeded_search(example("halo"))
-    assert Populations(search).certainty == "settled"
+    assert Populations(search, Patience()).certainty == "settled"
     best = search.archive.candidates.best_solved
     search.archive.candidates.insert(unfinished := best.with_smooth(best.smooth))
     unfinished.likely_propellant = 0.9 * best.likely_propellant
-    assert Populations(search).certainty != "settled"
+    assert Populations(search, Patience()).certainty != "settled"
 
 
 def test_the_last_polish_keeps_the_route_and_closes_its_defects():

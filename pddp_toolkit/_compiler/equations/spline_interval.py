@@ -27,6 +27,9 @@ _LEAST_SPEED_SQUARED = 0.03
 _LEAST_STRETCH_DAMPING = 1e-6
 # The weight of v²/r² in the square of the orbital rate. GM/r³ has the rest.
 _PASSING_WEIGHT = 0.6
+# A route rests at about the first depth in a penalty, and a step feels it from the second distance,
+# in units of the constraint's scale. With 0.02 and 1, an eclipse-free route took twice as long.
+_USUAL_DEPTH, _FELT_GAP = 0.05, 2.0
 
 
 class _GaussPoint(NamedTuple):
@@ -96,7 +99,8 @@ class SplineInterval:
         partials = gradient(self._work, self._nodes)
         first = enumerate(partials[:COORDINATES], table.COSTATES)
         second = enumerate((-partial for partial in partials[NODE_SIZE:-1]), table.END_COSTATES)
-        return TableUpdate(dict([*first, *second, (table.VIOLATION, self._violation()[0])]))
+        violation = self._graph.total(self._depth(height) for height, *_ in self._peaks())
+        return TableUpdate(dict([*first, *second, (table.VIOLATION, violation)]))
 
     def _cells(self, first: int, count: int, column: int = 0) -> list[Node]:
         return [cell(self._graph, first + i, column) for i in range(count)]
@@ -129,7 +133,7 @@ class SplineInterval:
     def _gauss_point(self, index: int, s: float) -> _GaussPoint:
         equations, (node, impulse) = self._equations, self._interpolated(s)
         surfaces = [j for j, limit in enumerate(equations.limits) if limit.is_surface]
-        depth = self._graph.total(self._depth(j, equations.path[j]) for j in surfaces)
+        depth = self._graph.total(self._depth(self._height(j, equations.path[j])) for j in surfaces)
         *natural, depth = self._at([*equations.drift[3:], depth], node)
         row = table.PRIMERS + index * table.PRIMER_SIZE
         *primer, gain = self._cells(row, table.PRIMER_SIZE)
@@ -137,28 +141,39 @@ class SplineInterval:
         defect = [w - self._h * 0.5 * (f + gain * p) for w, f, p in parts]
         return _GaussPoint(row, primer, gain, node, impulse, defect, depth)
 
-    def _depth(self, j: int, g: Node) -> Node:
-        """Return η max(0, g + ρ2) for the limit j."""
+    def _height(self, j: int, g: Node) -> Node:
+        """Return η (g + ρ2) for the limit j, which is positive within its penalty."""
         first = layout.PATH_PENALTIES + layout.PENALTY_SIZE * j
         weight, width = (self._graph.argument("params", first + i) for i in range(2))
-        return weight * larger(g + width, self._graph.number(0))
+        return weight * (g + width)
 
-    def _violation(self) -> tuple[Node, list[Node]]:
-        """Return the depth of the user's constraints at their peaks, and its gradient.
+    def _depth(self, height: Node) -> Node:
+        return larger(height, self._graph.number(0))
+
+    def _peaks(self) -> list[list[Node]]:
+        """Return the height of each of the user's constraints at its peak, and then its gradient.
 
         A shadow is far thinner than an interval, and would slip between fixed points. The place of
         a peak needs no derivative, by the envelope theorem.
         """
-        graph, depths, places = self._graph, [], {}
+        peaks = []
         for j, limit in enumerate(self._equations.limits):
             if limit.is_geometric and not limit.is_surface:
-                s = graph.node("held", detail=NODE_SIZE + j)
+                s = self._graph.node("held", detail=NODE_SIZE + j)
                 (g,) = self._at([self._equations.path[j]], self._interpolated(s)[0])
-                depths.append(self._depth(j, g))
-                places[s] = _peak(g, s, limit.scale)
-        depth = graph.total(depths)
-        depth, *partials = substituted([depth, *gradient(depth, self._nodes)], places)
-        return depth, partials
+                height, place = self._height(j, g), _peak(g, s, limit.scale)
+                peaks.append(substituted([height, *gradient(height, self._nodes)], {s: place}))
+        return peaks
+
+    def _stiffness(self, height: Node) -> Node:
+        """Return the fraction of a penalty's curvature that a step feels at this height.
+
+        A step that felt none outside the penalty would jump across a thin obstacle as soon as the
+        one before had left it. This curvature is a barrier's, as in Dikin's affine scaling, and
+        lets a step go about as far as the obstacle.
+        """
+        gap = self._depth(-height)
+        return self._depth(1 - gap * (1 / _FELT_GAP)) * _USUAL_DEPTH / (gap + _USUAL_DEPTH)
 
     def _natural_flow(self) -> TableUpdate:
         flow = self._at([*self._equations.drift[3:], self._orbital_rate()], self._nodes[:NODE_SIZE])
@@ -182,13 +197,14 @@ class SplineInterval:
         for point in self._points:
             self._add_curvature(matrix, point)
         right = [-part for part in gradient(self._work + self._stretch_cost(), nodes)]
-        surface_depth = graph.total(point.depth for point in self._points)
-        violation, slopes = self._violation()
+        sunk = graph.total(point.depth for point in self._points)
         weight = graph.argument("extra", table.PENALTY_WEIGHT)
-        depth = surface_depth + violation
-        partials = [a + b for a, b in zip(gradient(surface_depth, nodes), slopes, strict=True)]
-        self._add_square(matrix, partials, weight)
-        right = [b - weight * depth * partial for b, partial in zip(right, partials, strict=True)]
+        penalties = [(sunk, weight, gradient(sunk, nodes))]
+        for height, *slopes in self._peaks():
+            penalties.append((self._depth(height), weight * self._stiffness(height), slopes))
+        for depth, curvature, slopes in penalties:
+            self._add_square(matrix, slopes, curvature)
+            right = [b - weight * depth * slope for b, slope in zip(right, slopes, strict=True)]
         self._add_damping(matrix)
 
         groups, zero = [], graph.number(0)

@@ -37,6 +37,13 @@ class Effort(NamedTuple):
     most_generations: int
 
 
+class Patience(NamedTuple):
+    """The factors on an effort's waits, before the populations' first gain and after it."""
+
+    before_gain: float = 1.0
+    after_gain: float = 1.0
+
+
 EFFORTS = {
     "quick": Effort(2, 6, 8, 24),
     "normal": Effort(4, 40, 110, 320),
@@ -54,9 +61,6 @@ STANDING_GENERATIONS = 6
 #: A population confirms the incumbent if it comes within this fraction of its cost, which allows
 #: for other burns on the same route.
 CONFIRMING = 0.015
-#: Constraints split a route into several, and populations may all agree on the easiest. Without
-#: this factor on their wait, one seed in seven settled on an eclipse-free route 6 % too costly.
-SPLIT_PATIENCE = 2
 #: A search is still improving if its last gain came within this final fraction of it.
 LATE_FRACTION = 0.3
 # This factor makes any route without a solution more costly than any route with one.
@@ -64,12 +68,12 @@ _UNSOLVED = 1e9
 
 
 def improve_by_populations(
-    search: Search, effort: Effort, patience_factor: float, families: int = 0
+    search: Search, effort: Effort, patience: Patience, families: int = 0
 ) -> str | None:
     """Run the populations, and then verify runners-up until there are so many `families`."""
     if not search.archive.candidates.cheapest:
         return "no route had been found"
-    populations = Populations(search, patience_factor)
+    populations = Populations(search, patience)
     try:
         with search.budget.suspended():
             populations.run(effort)
@@ -83,8 +87,8 @@ def improve_by_populations(
 class Populations:
     """The populations advance in turn. A generation depends on neither threads nor effort."""
 
-    def __init__(self, search: Search, patience_factor: float = 1.0) -> None:
-        self._search, self._patience_factor, archive = search, patience_factor, search.archive
+    def __init__(self, search: Search, patience: Patience) -> None:
+        self._search, self._patience, archive = search, patience, search.archive
         self._known = [Member(math.inf, copy.copy(each)) for each in archive.candidates]
         self._known += [Member(math.log(route.delta_v), None, route) for route in archive.splines]
         self._with_trees = set[Population]()
@@ -136,11 +140,16 @@ class Populations:
     @property
     def certainty(self) -> Certainty:
         pool, quiet = self._search.archive.candidates, self._generations - self._last_gain
-        is_agreed = len(self._witnesses) >= SETTLING.witnesses and quiet >= SETTLING.agreed_patience
+        wait = min(self._patience_factor, 1.0) * SETTLING.agreed_patience
+        is_agreed = len(self._witnesses) >= SETTLING.witnesses and quiet >= wait
         if is_agreed and not any(pool.would_win(c) and not (c.twin or c).solution for c in pool):
             return "settled"
         is_late = quiet < max(STANDING_GENERATIONS, LATE_FRACTION * self._generations)
         return "improving" if is_late else "unconfirmed"
+
+    @property
+    def _patience_factor(self) -> float:
+        return self._patience.after_gain if self._last_gain else self._patience.before_gain
 
     def _prepared(self, population: Population) -> Population:
         """The population, ready for its next generation; or the one that takes its place."""
@@ -166,11 +175,8 @@ class Populations:
         # The later the last gain came, the longer the next may take.
         patience = effort.patience + self._last_gain
         if len(self._witnesses) >= effort.witnesses:
-            is_split = self._last_gain and self._search.policy.is_constrained
-            patience = effort.agreed_patience * (SPLIT_PATIENCE if is_split else 1)
-        # A transfer that looks hard earns its extra patience with a first gain.
-        factor = self._patience_factor if self._last_gain else min(self._patience_factor, 1.0)
-        last = min(self._last_gain + factor * patience, effort.most_generations)
+            patience = effort.agreed_patience
+        last = min(self._last_gain + self._patience_factor * patience, effort.most_generations)
         return self._generations + running >= last
 
     def _count(self, population: Population, found: list[Candidate], work: int) -> None:

@@ -40,6 +40,8 @@ WINDOW_TREES = Batch(2, 900, 22)
 #: A spline's Δv is about the first factor above its extremal's, and the second above that of the
 #: same spline on a finer mesh.
 EXCESS, REFINING_GAIN = 1.025, 1.015
+#: A refined spline that keeps path constraints may be the best within this factor.
+REFINED_CONTENDING = 1.05
 #: Until there is a solution, routes may cost this factor more and still be of interest.
 UNSOLVED_LATITUDE = 2.0
 
@@ -85,7 +87,7 @@ class SplinePopulation(Population):
         self._told, self._record = len(known), self._delta_v_of(least_propellant)
         # Where its engine does better than its rating, a route takes less than its spline says.
         best = min(self._solved_as.values(), key=lambda member: member.cost, default=None)
-        self._record = max(self._record, _rough(best).delta_v if best else 0.0)
+        self._record = max(self._record, _likely_delta_v(best) if best else 0.0)
 
     def _generation(self) -> list[Member]:
         found, monitor = list[Member](), self._monitor
@@ -101,7 +103,8 @@ class SplinePopulation(Population):
             self._note_solved(member)
             self._replace(member)
             if member.candidate and member.candidate.smooth:
-                self._record = min(self._record, max(_rough(member).delta_v, math.exp(member.cost)))
+                shown = max(_likely_delta_v(member), math.exp(member.cost))
+                self._record = min(self._record, shown)
         return found
 
     @property
@@ -148,8 +151,10 @@ class SplinePopulation(Population):
         self._insert(member := Member(_log(route.delta_v), None, route))
         return member
 
-    def _contends(self, delta_v: float) -> bool:
-        factor = CONTENDING if self._has_free_ends or self._is_constrained else CLOSE
+    def _contends(self, delta_v: float, is_refined: bool = False) -> bool:
+        beside_obstacles = REFINED_CONTENDING if is_refined else CONTENDING
+        factor = beside_obstacles if self._is_constrained else CLOSE
+        factor = CONTENDING if self._has_free_ends else factor
         return delta_v < min(factor * self._record, PROMISING * self._standard)
 
     def _solve(self, route: RoughRoute) -> Member:
@@ -157,7 +162,7 @@ class SplinePopulation(Population):
         fine = refined(route, self._monitor)
         if fine and (twin := self._solved.twin_of(fine)):
             return replace(self._solved_as[twin], rough=route)
-        if fine and not self._contends(delta_v := REFINING_GAIN * fine.delta_v):
+        if fine and not self._contends(delta_v := REFINING_GAIN * fine.delta_v, True):
             return Member(_log(delta_v), None, route, fine)
         candidate = candidate_of(fine, self._pool, self._monitor, self._rng) if fine else None
         if candidate and self._has_free_ends and (moved := self._rough_of(candidate)):
@@ -211,6 +216,12 @@ def gains_by_trees(search: Search) -> bool:
 def _rough(member: Member) -> RoughRoute:
     assert member.rough
     return member.rough
+
+
+def _likely_delta_v(member: Member) -> float:
+    """What a spline shows for this route. One that stopped beside an obstacle shows too much."""
+    rough = _rough(member).delta_v
+    return min(rough, EXCESS * member.refined.delta_v) if member.refined else rough
 
 
 def _log(delta_v: float) -> float:

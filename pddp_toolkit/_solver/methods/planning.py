@@ -27,7 +27,7 @@ from pddp_toolkit._solver.homotopy.remainder import remainder
 from pddp_toolkit._solver.improvers import continuation
 from pddp_toolkit._solver.improvers.fixed_masses import seed_heaviest_spiral, seek_at_fixed_masses
 from pddp_toolkit._solver.improvers.legs import solve_leg_by_leg
-from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, improve_by_populations
+from pddp_toolkit._solver.improvers.populations import EFFORTS, Effort, Patience, improve_by_populations
 from pddp_toolkit._solver.improvers.repeats import (
     scan_mission,
     seek_by_fuel,
@@ -75,11 +75,14 @@ from pddp_toolkit._solver.seeders.two_spirals import seed_two_spirals
 
 #: A start may cost this many times more while its design variables are frozen.
 FROZEN_EXCESS = 3.0
-#: Populations wait longer by these factors if constraints split each route into several, and if a
-#: free duration adds the routes of every fixed one.
-CONSTRAINED_PATIENCE, FREE_DURATION_PATIENCE = 2.0, 1.4
+#: Populations wait longer by this factor if a free duration adds the routes of every fixed one.
+FREE_DURATION_PATIENCE = 1.4
 #: A flight that is not long has far fewer routes, and they wait for only this fraction.
 SHORT_PATIENCE = 0.5
+#: Until they have gained, their wait grows as the square of the duration, from the first fraction
+#: to the whole at the second, non-dimensional duration. On planted transfers every first gain came
+#: within a third of that wait.
+LEAST_PATIENCE, PATIENT_DURATION = 0.3, 16.0
 #: A thorough search lists this many families if it can, and a pygmo population gets no more.
 LISTED_FAMILIES = 8
 #: For each effort, how often a mission's best route is scanned.
@@ -160,7 +163,7 @@ class Planner:
             contending=contending,
             frozen_excess=FROZEN_EXCESS if has_choices else 1.0,
             uses_splines=not self._no_splines,
-            trusts_estimates=not (self._no_splines or s.is_constrained or stages),
+            trusts_estimates=not (self._no_splines or stages),
             has_drawn_design=s.has_drawn_design,
             is_constrained=s.is_constrained,
         )
@@ -372,7 +375,7 @@ class Planner:
         ]
         polish = Step(
             "more generations",
-            partial(improve_by_populations, effort=EFFORTS["quick"], patience_factor=1.0),
+            partial(improve_by_populations, effort=EFFORTS["quick"], patience=Patience()),
             self._no_splines,
         )
         return [*self._until_solved(steps, falls_back=False), Stage([polish])]
@@ -393,7 +396,7 @@ class Planner:
         populations = partial(
             improve_by_populations,
             effort=Effort(1, generations, generations, generations),
-            patience_factor=self._patience_factor,
+            patience=Patience(),
             families=min(families, LISTED_FAMILIES),
         )
         no_mission = _unless(self._no_mission)
@@ -506,15 +509,14 @@ class Planner:
         if search.is_easy and search.starts_agree and not is_thorough:
             return _STARTS_AGREE
         families = LISTED_FAMILIES * is_thorough
-        return improve_by_populations(search, EFFORTS[effort], self._patience_factor, families)
+        return improve_by_populations(search, EFFORTS[effort], self._patience, families)
 
     @property
-    def _patience_factor(self) -> float:
+    def _patience(self) -> Patience:
         s = self._structure
-        factor = (
-            CONSTRAINED_PATIENCE**s.is_constrained * FREE_DURATION_PATIENCE**s.has_free_duration
-        )
-        return factor if s.is_long else SHORT_PATIENCE * factor
+        by_duration = (s.problem.boundary.duration / PATIENT_DURATION) ** 2
+        after_gain = FREE_DURATION_PATIENCE**s.has_free_duration * SHORT_PATIENCE ** (not s.is_long)
+        return Patience(float(np.clip(by_duration, LEAST_PATIENCE, 1.0)), after_gain)
 
 
 _STARTS_AGREE = "the starts agree on the best route"
