@@ -197,9 +197,9 @@ class SplineInterval:
         for point in self._points:
             self._add_curvature(matrix, point)
         right = [-part for part in gradient(self._work + self._stretch_cost(), nodes)]
-        sunk = graph.total(point.depth for point in self._points)
+        surface_depth = graph.total(point.depth for point in self._points)
         weight = graph.argument("extra", table.PENALTY_WEIGHT)
-        penalties = [(sunk, weight, gradient(sunk, nodes))]
+        penalties = [(surface_depth, weight, gradient(surface_depth, nodes))]
         for height, *slopes in self._peaks():
             penalties.append((self._depth(height), weight * self._stiffness(height), slopes))
         for depth, curvature, slopes in penalties:

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from pddp_toolkit._flight.lazy import lazy
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
-from pddp_toolkit._flight.propagation.flight import Outputs, evaluate_outputs
+from pddp_toolkit._flight.propagation.flight import Outputs, end_outputs, evaluate_outputs
 
 
 def central_body(ends: Outputs) -> int | None:
@@ -17,6 +18,8 @@ def central_body(ends: Outputs) -> int | None:
 
 
 def _rotated(vectors: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    if not angles.any():
+        return vectors
     planar = (vectors[:, 0] + 1j * vectors[:, 1]) * np.exp(1j * angles)
     return np.column_stack([planar.real, planar.imag, vectors[:, 2]])
 
@@ -44,6 +47,13 @@ class InertialAxes:
         self._rotation = problem.model.dynamics.frame_rate * problem.boundary.duration
 
     def _body_states(self, fractions: np.ndarray) -> np.ndarray:
+        return self._sampled(fractions) if self._problem.model.reads_time else self._at_rest
+
+    @lazy
+    def _at_rest(self) -> np.ndarray:
+        return np.append(end_outputs(self._problem).bodies[0, self._body, :3], np.zeros(3))
+
+    def _sampled(self, fractions: np.ndarray) -> np.ndarray:
         problem, nudge = self._problem, 1e-6
         inside = np.clip(fractions, 0, 1 - nudge)
         at = np.append(inside, inside + nudge)

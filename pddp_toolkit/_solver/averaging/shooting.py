@@ -150,7 +150,9 @@ def corrected(shot: Shot, monitor: Monitor) -> Shot | None:
     if inverse is not None and len(inverse) != len(goal):
         inverse = None
     while jacobians < MOST_ITERATIONS:
-        monitor.tick(overhead=shot.flight.raw_samples[..., 0, 0].size // (1 if inverse is None else 4))
+        monitor.tick(
+            overhead=shot.flight.raw_samples[..., 0, 0].size // (1 if inverse is None else 4)
+        )
         if np.abs(misses := shot.misses() - goal).max() < NEWTON_TOLERANCE:
             return shot.with_inverse(inverse)
         if is_fresh := inverse is None:

@@ -24,7 +24,7 @@ _LEAST_ALIGNMENT = 0.2
 # is called the bulge (empirical).
 _MOST_BULGE = 2.5
 # The bulge is found to this relative tolerance (conventional).
-_BULGE_TOLERANCE = 2e-3
+_BULGE_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,13 @@ class _Ellipses:
         self, longitude: np.ndarray, fractions: np.ndarray, bulge: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the position and velocity at each longitude, on the ellipse of each fraction."""
-        weights = np.column_stack([1 - fractions, fractions])
+        weights = np.array([1 - fractions, fractions]).T
         normal, eccentricity = unit_vectors(weights @ self.normals), weights @ self.eccentricities
         axis = self.gm / (weights @ self.speeds) ** 2 * bulge ** (4 * fractions * (1 - fractions))
         parameter = (axis * (1 - np.vecdot(eccentricity, eccentricity)))[:, None]
-        flat = np.column_stack([np.cos(longitude), np.sin(longitude)]) @ self.axes[:2]
-        radial = unit_vectors(
-            flat - np.outer(np.vecdot(flat, normal) / (normal @ self.axes[2]), self.axes[2])
-        )
+        flat = np.array([np.cos(longitude), np.sin(longitude)]).T @ self.axes[:2]
+        heights = np.vecdot(flat, normal) / (normal @ self.axes[2])
+        radial = unit_vectors(flat - heights[:, None] * self.axes[2])
         position = radial * parameter / (1 + np.vecdot(radial, eccentricity))[:, None]
         return position, np.sqrt(self.gm / parameter) * cross(normal, radial + eccentricity)
 
@@ -83,16 +82,22 @@ def spirals(problem: ScaledProblem, revolutions: int | None) -> Iterator[Initial
     counts = (
         sorted(likely, key=lambda n: abs(n - natural)) if revolutions is None else [revolutions]
     )
+    is_wanted = revolutions is not None
     for count in counts:
         sweep = last_part + math.tau * count
         if sweep > 1e-3:
-            guess, bulge = _spiral_through(problem, inertial, ellipses, sweep, count)
-            if revolutions is not None or 1 / _MOST_BULGE < bulge < _MOST_BULGE:
+            guess, bulge = _spiral_through(problem, inertial, ellipses, sweep, count, is_wanted)
+            if is_wanted or 1 / _MOST_BULGE < bulge < _MOST_BULGE:
                 yield guess
 
 
 def _spiral_through(
-    problem: ScaledProblem, inertial: InertialAxes, ellipses: _Ellipses, sweep: float, count: int
+    problem: ScaledProblem,
+    inertial: InertialAxes,
+    ellipses: _Ellipses,
+    sweep: float,
+    count: int,
+    is_wanted: bool,
 ) -> tuple[InitialGuess, float]:
     """Return the spiral through `sweep` radians, and the bulge that makes it last the duration."""
     longitude = np.linspace(0, sweep, _SAMPLES_PER_REVOLUTION * (count + 1))
@@ -107,7 +112,8 @@ def _spiral_through(
         # it.
         before, stretch = bulge, float(problem.boundary.duration / times[-1])
         bulge = min(max(bulge * stretch, 0.05), 20.0)
-        if abs(bulge - before) < _BULGE_TOLERANCE * bulge:
+        is_hopeless = not (is_wanted or _MOST_BULGE**-1.5 < bulge < _MOST_BULGE**1.5)
+        if is_hopeless or abs(bulge - before) < _BULGE_TOLERANCE * bulge:
             break
 
     def states(at: np.ndarray) -> np.ndarray:

@@ -51,11 +51,9 @@ def from_unconstrained(search: Search) -> str | None:
     return None if barred else "the cheapest routes keep the constraints"
 
 
-def from_lower_thrust(search: Search) -> str | None:
+def from_lower_thrust(search: Search, is_strong: bool) -> str | None:
     """Where the burns are nearly impulses, follow the cheapest routes up from weaker engines."""
-    problem = search.problem
-    is_gentle = problem.thrust * problem.boundary.duration < problem.model.exhaust_speed
-    if search.archive.is_solved and is_gentle:
+    if search.archive.is_solved and not is_strong:
         return "a solution had been found, and the engine is not strong"
     factors = WEAKER ** -np.arange(1.0, 4.0)
     jobs = [

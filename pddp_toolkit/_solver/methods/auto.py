@@ -12,9 +12,10 @@ from pddp_toolkit._problem.scenario.design_space import DURATION_NAME
 from pddp_toolkit._problem.scenario.restated_plugins import same_ends
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._solver.flyable.least_arcs import apply_least_arcs, without_least_arcs
+from pddp_toolkit._solver.methods.cold_plan import searched_briefly
 from pddp_toolkit._solver.methods.diagnosis import advice, coasting_iterate, forbidden_end
 from pddp_toolkit._solver.methods.mass_limits import apply_limits, without_limits
-from pddp_toolkit._solver.methods.planning import Planner, searched_briefly
+from pddp_toolkit._solver.methods.planning import Planner
 from pddp_toolkit._solver.monitor import STOP_MESSAGES, Monitor
 from pddp_toolkit._solver.results.families import cost_of
 from pddp_toolkit._solver.results.records import PlanStep, Status

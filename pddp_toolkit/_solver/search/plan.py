@@ -1,6 +1,6 @@
 """A plan: the steps that a search takes, and the policy by which it judges routes.
 
-A plan is plain data. `methods/planning.py` makes one from a transfer's `Structure`, and
+A plan is plain data. A planner of `methods/` makes one from a transfer's `Structure`, and
 `driver.py` runs it.
 """
 
@@ -36,3 +36,8 @@ class Stage(NamedTuple):
     improvers: Sequence[Step] = ()
     #: Whether those improvers do enough that agreement among the starts settles the best route.
     may_settle: bool = True
+
+
+def unless(*objections: tuple[object, str]) -> str:
+    """The reason for declining a step: the first whose condition is true, or none."""
+    return next((reason for condition, reason in objections if condition), "")

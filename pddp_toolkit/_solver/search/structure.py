@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -111,6 +111,12 @@ class Structure:
         is_fixed = not (len(problem.boundary.space) or self.is_mission)
         return is_fixed and problem.model.is_steady and not (self.has_several_bodies or has_extras)
 
+    @property
+    def has_strong_engine(self) -> bool:
+        """Whether the engine could burn the whole mass in the time of flight."""
+        problem = self.problem
+        return problem.thrust * problem.boundary.duration >= problem.model.exhaust_speed
+
     @cached_property
     def winding(self) -> Winding:
         return winding_of(self.problem, self.transfer.revolutions)
@@ -196,6 +202,8 @@ class Structure:
         return self.in_elements if is_round else None
 
 
+# The compiler and then the search ask for the same transfer.
+@lru_cache(maxsize=1)
 def classify(transfer: Transfer) -> Structure:
     problem = _at_passage(transfer, scaled_problem(transfer))
     space, is_mission = problem.boundary.space, bool(transfer.encounters)

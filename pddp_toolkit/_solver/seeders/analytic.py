@@ -1,6 +1,6 @@
 """Guesses for one leg between fixed ends: spirals, blends and splices, and then random kicks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from itertools import count, islice, zip_longest
 
 import numpy as np
@@ -43,6 +43,7 @@ class Starts:
         self._problem, self._revolutions = problem, revolutions
         self._coasts, self._winding = end_coasts(problem), winding_of(problem, revolutions)
         self._rounds, self._novelty = count(), novelty or Novelty()
+        self._spiral_count = 2 * GUESSES_PER_KIND
         #: Whether random guesses are only a last resort, since they seldom make the right turns.
         self.trusts_planned = self._winding.decides_the_route
 
@@ -50,15 +51,20 @@ class Starts:
     def of(cls, search: Search) -> "Starts":
         return cls(search.problem, search.transfer.revolutions)
 
-    def planned(self) -> Iterable[list[InitialGuess]]:
+    def planned(self) -> Iterator[list[InitialGuess]]:
         """Batches of guesses. A later batch is worth trying only if the earlier ones all fail."""
-        problem, coasts = self._problem, self._coasts
-        winding = list(islice(spirals(problem, self._revolutions), 2 * GUESSES_PER_KIND))
+        problem, coasts, winding = self._problem, self._coasts, self.take_spirals()
         blends = islice(periodic_blends(problem, *coasts), GUESSES_PER_KIND)
         others = [*blends, *splices(*coasts, GUESSES_PER_KIND)]
         if self._winding.is_known and winding:
-            return [winding[:2], winding[2:] + others]
-        return [winding + others]
+            yield winding[:2]
+            winding = winding[2:]
+        yield winding + others
+
+    def take_spirals(self) -> list[InitialGuess]:
+        """The likeliest spirals, which are then left out of the planned guesses."""
+        taken, self._spiral_count = self._spiral_count, 0
+        return list(islice(spirals(self._problem, self._revolutions), taken))
 
     def likeliest(self, first: int, number: int) -> list[InitialGuess]:
         """Some planned guesses, ranked as the first of each kind, then the second, and so on."""

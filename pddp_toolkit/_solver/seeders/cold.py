@@ -6,6 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
+from pddp_toolkit._flight.propagation.flight import end_outputs
 from pddp_toolkit._solver.guesses.initial_guess import InitialGuess
 from pddp_toolkit._solver.results.families import SAME_COST
 from pddp_toolkit._solver.search.state import EASY_FRACTION, Search
@@ -21,6 +23,9 @@ MOST_ROUNDS = 16
 PATIENCE = ((0.75, 1), (0.5, 2), (EASY_FRACTION, 4), (0.0, 6))
 #: If fewer than this fraction reach it, populations make better use of the time than starts do.
 HARD_FRACTION = 0.08
+#: Below this fraction of the circular speed, the Δv about one body has one minimum for each number
+#: of revolutions. Of 500 random transfers, other guesses beat the spirals only from 0.75 on.
+GENTLE_DELTA_V = 0.6
 
 GuessSource: TypeAlias = Starts | DesignStarts | MissionStarts
 
@@ -50,6 +55,15 @@ class ColdStarts:
         screen_splines(search, [*chain.from_iterable(self._batches)])
         if search.archive.is_solved and search.trusts_splines:
             self._dismissal = "the splines have given a solution"
+
+    def try_spirals(self, search: Search) -> None:
+        """Try a spiral for each number of revolutions, which may settle a flight about one body."""
+        source = self._source_for(search)
+        assert isinstance(source, Starts)
+        search.try_guesses(source.take_spirals())
+        best = search.archive.candidates.best_solved
+        if best and best.delta_v < GENTLE_DELTA_V * _least_circular_speed(search.problem):
+            search.conclusion, search.certainty = "the spirals have given a cheap flight", "settled"
 
     def dismiss(self, search: Search, reason: str) -> None:
         """Skip the planned and the random starts, which could not match a seeder's own guesses."""
@@ -103,6 +117,12 @@ class ColdStarts:
     ) -> None:
         """Make only the two likeliest starts."""
         take(search, self._new_source(search).likeliest(0, 2))
+
+
+def _least_circular_speed(problem: ScaledProblem) -> float:
+    ends = end_outputs(problem)
+    offsets = ends.bodies[..., :3] - ends.cartesian[:, None, :3]
+    return float(np.sqrt((ends.bodies[..., 3] / np.linalg.norm(offsets, axis=2)).sum(axis=1).min()))
 
 
 def _patience(search: Search) -> int:
