@@ -135,14 +135,14 @@ def _newton_step(
     return _Step(changes + stretch * rates, stretch)
 
 
-def _defects_per_stretch(iterate: Iterate, portions: np.ndarray) -> np.ndarray:
+def _defects_per_stretch(iterate: Iterate, weights: np.ndarray) -> np.ndarray:
     """Differentiate the defects in the duration, of which each stage gets the given fraction.
 
     The effect of each stage's later start is far smaller, and is neglected.
     """
     problem, params, ends = iterate.problem, iterate.params.copy(), iterate.stage_ends
     flows = [problem.rates(params, *end) for end in zip(iterate.fractions[1:], ends, strict=True)]
-    defects = np.array(flows)[:, :STATES] * portions[:, None]
+    defects = np.array(flows)[:, :STATES] * weights[:, None]
     miss, end = problem.terminal(params, ends[-1])[0], ends[-1].copy()
     longer = problem.lasting((1 + DIFFERENCE_STEP) * problem.boundary.duration_days)
     end[:STATES], params[DURATION] = (

@@ -107,9 +107,9 @@ class RoughRoute:
         is_constrained = not all(limit.is_surface for limit in self.problem.model.limits)
         if is_constrained or len(phase_variables(self.problem)) < 2:
             return self.positions
-        portions, nodes = self.spent / (self.spent[-1] + 1e-300), self.table[:3]
-        sums = ((nodes[:, 1:] + nodes[:, :-1]) * np.diff(portions / 2)).cumsum(axis=1)
-        return np.transpose([np.interp(PROBES, portions[1:], each) for each in sums])
+        weights, nodes = self.spent / (self.spent[-1] + 1e-300), self.table[:3]
+        sums = ((nodes[:, 1:] + nodes[:, :-1]) * np.diff(weights / 2)).cumsum(axis=1)
+        return np.transpose([np.interp(PROBES, weights[1:], each) for each in sums])
 
     @property
     def guess(self) -> InitialGuess:
@@ -223,7 +223,7 @@ def _may_stretch(problem: ScaledProblem) -> bool:
 
 
 def _spline(problem: ScaledProblem, is_clear: bool) -> Spline:
-    """Return this thread's spline, which is kept because a batch of guesses portions a problem."""
+    """Return this thread's spline, which is kept because a batch of guesses shares a problem."""
     if getattr(_OF_THREAD, "task", None) != (problem, is_clear):
         _OF_THREAD.spline, _OF_THREAD.task = _new_spline(problem, is_clear), (problem, is_clear)
     spline: Spline = _OF_THREAD.spline
