@@ -143,7 +143,7 @@ class Case:
         return partial(write, self.inputs.spiral(self.size).solution, self.out / kind)
 
     def export_command(self):
-        flags = _flags(**{kind: self.out / kind for kind in ("oem", "spk", "thrust")})
+        flags = _flags(**{kind: self.out / kind for kind in ("oem", "spk")})
         return Command(["export", self.inputs.spiral(self.size).result, *flags])
 
     def save(self):
@@ -181,8 +181,8 @@ class Row(NamedTuple):
     beneath: list[str]
 
 
-_SPIRAL, _POINTS, _LEGS = (10, "revolutions"), (10, "points"), (1000, "legs")
-_STARTS, _SAMPLES, _DATES = (4, "starts"), (30, "samples"), (30, "dates")
+_SPIRAL, _POINTS, _LEGS = (10, "revolutions"), (10, "points"), (500, "legs")
+_STARTS, _SAMPLES, _DATES = (3, "starts"), (20, "samples"), (30, "dates")
 _STAGES, _MULTIPLE = (6, "stages"), partial(Case.pygmo, layout="multiple_shooting")
 # A command that takes a result propagates it again first.
 ROWS = [

@@ -42,5 +42,8 @@ def draw_dispersions(figure: Any, study: Any, t_days: np.ndarray, distances_km: 
         ax.axhline(1, color=style.GUIDE, linestyle="--", linewidth=1, label="1 %")
         ax.set(xlabel=label, yscale="log", ylim=(min(0.1, 50 / max(count, 1)), 110))
         ax.locator_params(axis="x", nbins=5)
+    # The minor ticks of logarithmic axes would take most of the time of drawing.
+    for ax in along, *axes.values():
+        ax.minorticks_off()
     axes["propellant_kg"].set_ylabel("flights beyond it, with failures, %")
     style.legend(axes["propellant_kg"])

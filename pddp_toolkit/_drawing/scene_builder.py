@@ -32,7 +32,6 @@ def scene_of(
     `shadows` have `start_days` and `end_days`. By default they are those that affect the flight.
     With `picks_frame`, the scene is on the axes that show it best.
     """
-
     if not isinstance(solution, Trajectory):
         raise InputError(f"a plot needs a Solution, not a {type(solution).__name__}")
     transfer, samples = solution.transfer, tabulate(solution)
@@ -100,7 +99,6 @@ def _targets(solution: Trajectory) -> Iterator[tuple[np.ndarray, float]]:
 
 
 def _orbits(solution: Trajectory, samples: Samples) -> dict[str, np.ndarray]:
-
     flight = solution._flight
     with np.errstate(all="ignore"):
         found = osculating_orbits(
@@ -129,7 +127,6 @@ def spans(t_days: np.ndarray, level: np.ndarray) -> list[tuple[float, float]]:
 
 def _keep_out_radii_km(transfer: Any, body: str) -> list[float]:
     """Return the radius of each constraint that has this `body` and a `radius_km`."""
-
     bodies = transfer.dynamics.bodies(TIME)
     return [
         limit.radius_km

@@ -87,11 +87,9 @@ def _ruling_pair(transfer: Transfer, samples: Samples) -> Pair | None:
 
 def _rotating(transfer: Transfer, pair: Pair) -> View:
     """The axes and the units of the pair's three-body problem, which pulsate with its distance."""
-    own, sky, first_et = (
-        transfer.dynamics.frame(),
-        transfer.dynamics.sky(),
-        ephemeris_time(transfer.epoch),
-    )
+    own = transfer.dynamics.frame()
+    sky = transfer.dynamics.sky()
+    first_et = ephemeris_time(transfer.epoch)
     turning = Frame(
         centre=pair.secondary, length_km=pair.length_km, time_s=pair.time_s, turns_with=pair[:2]
     )

@@ -258,10 +258,8 @@ def _compiled_faults(
 def _has_derivatives(
     problem: ScaledProblem, params: np.ndarray, fractions: np.ndarray, points: np.ndarray
 ) -> bool:
-    propagator, rows = (
-        problem.propagator(params, 100),
-        np.zeros((point_rows(problem.rhs), ROW_WIDTH)),
-    )
+    propagator = problem.propagator(params, 100)
+    rows = np.zeros((point_rows(problem.rhs), ROW_WIDTH))
     for start, point in zip(fractions, points, strict=True):
         rows[0], end = point, abs(start - _SHORT_FLIGHT)
         if (

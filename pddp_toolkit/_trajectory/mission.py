@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from pddp_toolkit._compiler.layout import MASS
 from pddp_toolkit._flight.analysis.engine_use import delivered_delta_v
 from pddp_toolkit._flight.propagation.flight import Flight
@@ -16,7 +18,8 @@ def flown_phases(transfer: Transfer, flight: Flight) -> tuple[Phase, ...]:
     """Return the legs that the trajectory has begun."""
     problem, ends = flight.problem, flight.phase_ends
     unit_kg = transfer.spacecraft.mass_kg * problem.boundary.thrust_factor
-    mass_fractions = ends.points[:, MASS] ** problem.model.rating.uses_propellant
+    # Without propellant the mass's entry is only a meter, and the true mass stays as it is.
+    mass_fractions = np.where(problem.model.rating.uses_propellant, ends.points[:, MASS], 1.0)
     masses_kg = (unit_kg * mass_fractions).reshape(-1, 2).tolist()
     spans = ends.fractions.reshape(-1, 2).copy()
     spans[:-1, 1] = problem.boundary.junctions.arrivals[: len(spans) - 1]

@@ -211,11 +211,9 @@ class _Run:
     ) -> None:
         # The problem is not shared, since each piece of a thrust history rewrites its constants.
         self._problem = ScaledProblem.of(transfer)
-        self._transfer, self._lead_days, self._with_transition = (
-            transfer,
-            lead_days,
-            with_transition,
-        )
+        self._transfer = transfer
+        self._lead_days = lead_days
+        self._with_transition = with_transition
         self._params = unpowered(self._problem)
         self._params[[IS_SHARP, SMOOTHING]] = 1.0, _SMOOTHING
         is_powered = any(isinstance(force, PolynomialThrust) for force in transfer.forces)
@@ -235,10 +233,8 @@ class _Run:
         is_wanted: np.ndarray,
     ) -> None:
         problem, model = self._problem, self._problem.model
-        point, start = (
-            model.point_at(state, self._lead_days + start_days),
-            self._fractions(start_days),
-        )
+        point = model.point_at(state, self._lead_days + start_days)
+        start = self._fractions(start_days)
         fractions, origin = self._fractions(self.days), start
         pending = np.flatnonzero(is_wanted)
         pending = pending[np.abs(fractions[pending] - origin).argsort()]
@@ -246,10 +242,8 @@ class _Run:
         matrix = np.linalg.inv(self._slopes(np.array([start]), point[None])[0])
         for end_days, mass_kg, values in pieces:
             model.constants[self._slots] = values
-            point[MASS], end = (
-                mass_kg / self._transfer.spacecraft.mass_kg,
-                self._fractions(end_days),
-            )
+            point[MASS] = mass_kg / self._transfer.spacecraft.mass_kg
+            end = self._fractions(end_days)
             span = np.array([start, end])
             flight = record_flight(problem, self._params, span, point[None], EXACT_TOLERANCE)
             impact = first_impact(flight)

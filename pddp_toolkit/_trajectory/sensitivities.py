@@ -37,16 +37,12 @@ _DURATION, _THRUST, _MASS = range(2 * COORDINATES, 2 * COORDINATES + 3)
 
 
 def sensitivities(transfer: Transfer, flight: Flight) -> Sensitivities:
-    problem, masses, limit = (
-        flight.problem,
-        flown_masses(transfer, flight),
-        active_limit(transfer, flight),
-    )
-    boundary, objective, price = (
-        problem.boundary,
-        transfer.objective,
-        propellant_price(flight.params),
-    )
+    problem = flight.problem
+    masses = flown_masses(transfer, flight)
+    limit = active_limit(transfer, flight)
+    boundary = problem.boundary
+    objective = transfer.objective
+    price = propellant_price(flight.params)
     thrust_n = problem.model.rating.thrust_n * boundary.thrust_factor
     by_cost, by_mass = _cost_gradient(flight), np.zeros(_MASS + 1)
     by_cost[[_THRUST, _MASS]] /= thrust_n, masses.unit_kg
@@ -119,10 +115,8 @@ def _arrival_rates(flight: Flight) -> np.ndarray:
 def _thrust_term(flight: Flight) -> float:
     """Integrate T ∂H/∂T, which is the engine's term of H, by Gauss quadrature on each step."""
     starts, spans = flight.fractions[:-1, None], np.diff(flight.fractions)[:, None]
-    powered, off = (
-        flight.at((starts + spans * (1 + _ABSCISSAE) / 2).ravel()),
-        without_thrust(flight.params),
-    )
+    powered = flight.at((starts + spans * (1 + _ABSCISSAE) / 2).ravel())
+    off = without_thrust(flight.params)
     unpowered = evaluate_outputs(flight.problem, off, powered.fractions, powered.points)
     terms = (powered.values - unpowered.values)[:, OUTPUT_HAMILTONIAN]
     return float(flight.params[DURATION] * terms @ (spans * _WEIGHTS / 2).ravel())

@@ -13,6 +13,7 @@ from pddp_toolkit._problem.plugin_api.symbols import Parameter
 from pddp_toolkit._problem.restating.frame_change import carry_directions
 from pddp_toolkit._problem.scenario.transfer import Transfer
 from pddp_toolkit._trajectory.trajectory import Trajectory
+from pddp_toolkit.astro.epochs import DAY_S
 
 # The control is smooth within each step of the trajectory's own eighth-order integration, so a
 # polynomial through this many Gauss points follows it as closely as that step did.
@@ -72,7 +73,7 @@ class ThrustHistory:
         pushes = sizes[:, None] * samples.direction * model.time_s**2 / (1e3 * model.length_km)
         pushes = carry_directions(source.transfer, self._target, self._lead_days + days, pushes)
         coefficients = (_TO_POWERS @ pushes.reshape(-1, _POINTS, 3)).reshape(len(middles), -1)
-        unit_days = model.time_s / 86400
+        unit_days = model.time_s / DAY_S
         rates = unit_days / np.maximum(halves, 1e-300)
         values = np.column_stack([(self._lead_days + middles) / unit_days, rates, coefficients])
         middle_kg = masses_kg.reshape(-1, _POINTS).mean(axis=1)

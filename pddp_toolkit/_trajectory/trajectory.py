@@ -351,6 +351,11 @@ class Trajectory(ABC):
         edges = np.unique([(each.start_days, each.end_days) for each in self.phases])[1:-1]
         return np.column_stack([edges - 8 * _ROUNDING * self._planned_days, edges])
 
+    @property
+    def _smooth_spans_days(self) -> np.ndarray:
+        """A row for each leg and each stay, which ends just before the next one begins."""
+        return np.reshape([0, *self._seams_days.ravel(), self.duration_days], (-1, 2))
+
     def _margins(self, outputs: Outputs) -> np.ndarray:
         """Return the margins. For a limit on a stay, each instant has that of its whole stay."""
         problem = self._flight.problem

@@ -17,6 +17,7 @@ from pddp_toolkit._operations.thrust_profile import PlacedFlight, ThrustSpan, th
 from pddp_toolkit._output.files import write_export
 from pddp_toolkit._solver.results.solution import Solution
 from pddp_toolkit.astro import Ephemerides
+from pddp_toolkit.astro.epochs import DAY_S
 from pddp_toolkit.astro.solar_system import G0_M_S2
 
 # A line of the keyword = value notation may have 254 characters.
@@ -74,7 +75,7 @@ def write_aem(
 def ocm_content(flight: PlacedFlight, path: Path) -> bytes:
     solution, data = flight.solution, ndm.OcmData()
     # Just before an encounter, the state is still that of the leg which ends there.
-    edges = np.reshape([0, *solution._seams_days.ravel(), solution.duration_days], (-1, 2))
+    edges = solution._smooth_spans_days
     legs = [next(span for span in edges if span[0] >= it.start_days) for it in solution.phases]
     data.traj = [_leg_ends(flight, number, span) for number, span in enumerate(legs, 1)]
     data.phys = ndm.OcmPhysicalDescription(wet_mass=solution.phases[0].mass_kg)
@@ -87,7 +88,7 @@ def ocm_content(flight: PlacedFlight, path: Path) -> bytes:
 
 
 def _leg_ends(flight: PlacedFlight, number: int, span_days: np.ndarray) -> Any:
-    dates, mass_kg = flight.utc(span_days * 86400), flight.solution.phases[number - 1].mass_kg
+    dates, mass_kg = flight.utc(span_days * DAY_S), flight.solution.phases[number - 1].mass_kg
     return ndm.OcmTrajState(
         comment=[
             f"The ends of leg {number}, which starts with {mass_kg!r} kg. Do not interpolate."

@@ -70,7 +70,7 @@ def ephemeris_segments(
     steps_us = microseconds(solution.step_times_days)
     switches_us = microseconds(np.ravel(solution.thrust_arcs_days))
     partial_us = microseconds(np.ravel(solution.partial_arcs_days))
-    spans_days = np.reshape([0, *solution._seams_days.ravel(), solution.duration_days], (-1, 2))
+    spans_days = solution._smooth_spans_days
     seams_us = [round(seam_us) for seam_us in microseconds(spans_days[1:, 0])]
     ends_us = math.floor(microseconds(0)), math.ceil(microseconds(solution.duration_days))
     edges_us = _arc_edges(*ends_us, seams_us, switches_us)

@@ -73,10 +73,8 @@ class SingleShooting(Encoding):
         The rows of the defects come after those of the objective and Ψ.
         """
         if self.defect_count:
-            place, arrivals = (
-                [1 + self.problem.model.conditions],
-                flight.phase_ends.fractions[1:-1:2],
-            )
+            place = [1 + self.problem.model.conditions]
+            arrivals = flight.phase_ends.fractions[1:-1:2]
             instants = np.insert(instants, place, arrivals.repeat(COORDINATES))
             misses = np.tile(np.eye(COORDINATES, CANONICAL), (len(arrivals), 1))
             gradients = np.insert(gradients, place, misses, axis=0)

@@ -266,14 +266,10 @@ class Iterate:
         if change is None:
             change = np.zeros((len(self.nodes), 1 + self.nodes.shape[1]))
         params, nodes = self.params.copy(), self.nodes + change[:, :-1]
-        params[DURATION], params[START_TIME] = (
-            problem.boundary.duration,
-            problem.boundary.start_time,
-        )
-        (first, _), (old, new) = (
-            self.phase_stages,
-            (p.boundary.junctions for p in (self.problem, problem)),
-        )
+        params[DURATION] = problem.boundary.duration
+        params[START_TIME] = problem.boundary.start_time
+        first, _ = self.phase_stages
+        old, new = (p.boundary.junctions for p in (self.problem, problem))
         for k in first:
             nodes[k] = self._first_node_moved(k, change[k, :-1])
         # An angle keeps its count of revolutions.

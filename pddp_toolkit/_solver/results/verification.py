@@ -98,10 +98,8 @@ def _stage_by_stage(
     if not flight.complete:
         return None
     joints, problem = fractions[1:-1], flight.problem
-    ends, starts = (
-        flight.ends[:-1] + problem.boundary.junctions.jumps(fractions, nodes)[1:-1],
-        nodes[1:-1],
-    )
+    ends = flight.ends[:-1] + problem.boundary.junctions.jumps(fractions, nodes)[1:-1]
+    starts = nodes[1:-1]
     jumps = np.column_stack(
         [
             evaluate_outputs(problem, flight.params, joints, ends).cartesian
@@ -123,10 +121,8 @@ def _faults(transfer: Transfer, flight: Flight, error: float) -> tuple[Peaks, tu
     problem, tolerance = flight.problem, transfer.solver.feasibility_tolerance
     # Margins are reported for the user's constraints; a surface need only be cleared.
     floors = [0.0 if limit.is_surface else -np.inf for limit in problem.model.limits]
-    peaks, faults = (
-        find_peaks(flight, floors),
-        problem.boundary.space.beyond_bounds(problem.boundary.design),
-    )
+    peaks = find_peaks(flight, floors)
+    faults = problem.boundary.space.beyond_bounds(problem.boundary.design)
     stays = find_stays(flight)
     for j, share in stay_shares(flight, stays).items():
         peaks.values[j] = share - 1

@@ -76,9 +76,8 @@ def find_key(transfer: Transfer, typed: Any) -> Key:
         )
     # A plugin's key may have been typed without its prefix.
     remedy = suggestion(text, [key.label for key, _ in known])
-    if "." not in text and (short := suggestion(text, [key.name for key, _ in known])).endswith(
-        "?"
-    ):
+    short = suggestion(text, [key.name for key, _ in known])
+    if "." not in text and short.endswith("?"):
         remedy = short
     raise InputError(f"this scenario has no key {quote(typed)} to vary; {remedy}")
 

@@ -39,7 +39,7 @@ class Point:
     #: FIGURES, `departure_utc` and `design`.
     figures: dict[str, Any]
     trajectory: dict[str, Any]
-    #: At PROBES.
+    #: The position at each fraction of PROBES.
     positions: list[list[float]]
     #: Points that were continued one from another share it.
     lineage: str
@@ -64,14 +64,14 @@ class Point:
         return is_same_route(mine, theirs, share=ROUTE_CHANGE)
 
     def solution(self, transfer: Transfer) -> Solution:
-        """Flown again."""
+        """Propagate and verify the stored trajectory again."""
         return verify(transfer, stored.read_iterate(transfer, vars(self)), "auto")
 
 
 def solve_point(
     transfer: Transfer, index: Index, start: Solution | str, monitor: Monitor
 ) -> tuple[Solution | None, bool]:
-    """From a neighbour's solution, or by the search of that name; and whether the route jumped."""
+    """Solve from a neighbour's solution, or by the named search. Say if the route has jumped."""
 
     def best_of(choice: PlanChoice) -> Solution | None:
         return best_or_none(transfer, _rng(transfer, index), monitor, choice)
