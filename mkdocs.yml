@@ -98,6 +98,7 @@ nav:
       - docs/references.md
   - Measurements:
       - docs/performance.md
+      - docs/interface-speed.md
       - docs/paper.md
       - docs/peers.md
   - Development:

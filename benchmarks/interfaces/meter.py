@@ -71,7 +71,7 @@ def measure(new_call: Callable[[], Callable[[], object]], beneath: Iterable[str]
             time_s += time.process_time() - started_s
             beneath_s += stopwatch.total_s
             if not count:
-                memory_mb = _peak_mb() - before_mb
+                memory_mb = max(0.0, _peak_mb() - before_mb)
             count += 1
     return Cost(time_s / count, beneath_s / count, memory_mb)
 
