@@ -182,3 +182,10 @@ def test_a_search_ends_once_it_has_done_its_work_and_does_not_claim_to_be_sure(m
     assert cut_short.converged and cut_short.certainty != "settled"
     assert cut_short.iterations < whole.iterations
     assert any("all its work" in step.reason for step in cut_short.plan)
+
+
+@pytest.mark.slow
+def test_a_least_time_among_several_bodies_does_not_depend_on_a_guess_that_is_far_too_long():
+    timed = example("halo").replace(objective="time")
+    near, far = (pddp.solve(timed.replace(duration_days=days)) for days in (12.7, 200))
+    assert far.converged and far.duration_days == pytest.approx(near.duration_days, rel=1e-4)

@@ -91,3 +91,24 @@ def test_verbose_shows_each_step_once(restarts, tmp_path, capsys):
     shown = capsys.readouterr().err
     assert shown.count("orbit averaging: declined, since") == 1
     assert shown.count("planned starts: ran") == 1
+
+
+def ran(solution):
+    return [step.name for step in solution.plan if step.outcome == "ran"]
+
+
+def test_the_spirals_settle_a_cheap_flight_about_one_body_as_a_thorough_search_does():
+    quick, thorough = (
+        solved("earth_mars"),
+        pddp.solve(example("earth_mars").replace(effort="thorough")),
+    )
+    assert ran(quick) == ["spirals alone"] and quick.certainty == "settled"
+    assert "planned starts" in ran(thorough)
+    assert quick.final_mass_kg == pytest.approx(thorough.final_mass_kg, abs=1e-3)
+
+
+def test_a_costly_flight_about_one_body_gets_other_starts_too():
+    solution = pddp.solve(
+        example("earth_mars").replace(duration_days=200, thrust_n=3.0, isp_s=9000)
+    )
+    assert solution.converged and ran(solution)[:2] == ["spirals alone", "planned starts"]

@@ -34,7 +34,7 @@ from pddp_toolkit._solver.trees.tree_starts import Batch, TreeStarts
 
 def cheapest(transfer, is_clear=False):
     problem = scaled_problem(transfer)
-    guesses = (sampled(problem, guess) for guess in Starts(problem, None).planned()[0])
+    guesses = (sampled(problem, guess) for guess in next(Starts(problem, None).planned()))
     routes = (descend_roughly(g._replace(is_clear=is_clear), Monitor(), math.inf) for g in guesses)
     return min(filter(None, routes), key=lambda route: route.delta_v)
 
@@ -170,6 +170,17 @@ def test_a_shadow_that_is_thinner_than_an_interval_is_kept_out_of():
         return [flight.event_values[:, 1, 0].max() / scale for flight in flights]
 
     assert len(clear := depths(True)) > 5 and max(clear) < 0.3 < 0.5 < max(depths(False))
+
+
+def test_few_descents_end_inside_a_thin_shadow(monkeypatch):
+    """Without a barrier's curvature near the shadow, one in eight does."""
+    monkeypatch.setattr(rough_routes, "LARGEST_VIOLATION", math.inf)
+    problem, rng = scaled_problem(example("nrho_eclipse")), np.random.default_rng(0)
+    guesses = [g for _ in range(8) for g in kicked_tables(problem, 0.5, True, np.any, 24, rng)]
+    routes = (descend_roughly(g._replace(is_clear=True), Monitor(), 2.0) for g in guesses)
+    flights = (route.flight.at(np.linspace(0, 1, 4000)) for route in routes if route)
+    depths = np.array([flight.event_values[:, 1, 0].max() for flight in flights])
+    assert len(depths) > 100 and np.mean(depths > problem.model.limits[0].scale / 4) < 0.04
 
 
 def test_a_free_duration_moves_to_where_the_exact_solver_puts_it():

@@ -76,7 +76,7 @@ def test_a_window_runs_between_points_of_its_route_and_the_guess_from_end_to_end
 
 def planned(transfer):
     search = new_search(transfer)
-    search.try_guesses(Starts(search.problem, None).planned()[0])
+    search.try_guesses(next(Starts(search.problem, None).planned()))
     return search
 
 
