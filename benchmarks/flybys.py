@@ -29,7 +29,8 @@ MASSES_KG = {"mercury_3_flybys": (1189.3, 1218.54), "mercury_9_flybys": (3748.7,
 #: A run reaches the best known mass if it is within this fraction of the propellant.
 SAME = 0.005
 #: A recipe searches for at most this fraction of its time, and needs the rest for the exact solves.
-SEARCHING = 0.7
+#: The hybrid needs more, since `PDDP` solves its best mission again.
+SEARCHING, HYBRID_SEARCHING = 0.7, 0.45
 INDIVIDUALS = 40
 _BODIES = ("earth", "venus", "mercury")
 
@@ -108,7 +109,8 @@ def ways(arguments: argparse.Namespace) -> None:
         return statistics.mean(seconds)
 
     def in_time(name: str, seed: int) -> pddp.Solution:
-        return WAYS[name](transfer, seed, time.process_time() + SEARCHING * allowed_s)
+        fraction = HYBRID_SEARCHING if name == "hybrid" else SEARCHING
+        return WAYS[name](transfer, seed, time.process_time() + fraction * allowed_s)
 
     allowed_s = arguments.seconds or measured("solve", partial(_solve, transfer))
     for name in arguments.ways:
