@@ -19,6 +19,7 @@ from benchmarks.peers.launch import compare_with
 
 CASES = {
     "casadi": ("dro_1rev", "dro_2rev", "dro_5rev", "halo", "halo_30k"),
+    "openscvx": ("halo_30k", "nrho_eclipse"),
     "pykep": ("earth_mars", "earth_venus_3rev", "earth_dionysus"),
     "heyoka": ("dro_1rev",),
 }
@@ -28,6 +29,7 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 def main() -> int:
     options = _parse_arguments()
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
     print(f"{_processor()}, one thread; pddp_toolkit {version('pddp_toolkit')}")
     status = 0
     for peer in options.peer:

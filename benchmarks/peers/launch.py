@@ -1,4 +1,4 @@
-"""What a peer's own process runs."""
+"""What a peer's own process runs. A spawned process cannot import it from `__main__`."""
 
 import os
 import sys

@@ -48,8 +48,10 @@ def solve_locally(transfer: pddp.Transfer, guess: InitialGuess) -> pddp.Solution
     return solve_auto(transfer, rng, Monitor(), lambda planner: planner.from_guesses([guess]))
 
 
-def time_local_solve(transfer: pddp.Transfer, repeats: int) -> Outcome:
-    guess = starting_guess(transfer)
+def time_local_solve(
+    transfer: pddp.Transfer, repeats: int, guess: InitialGuess | None = None
+) -> Outcome:
+    guess = guess or starting_guess(transfer)
     return _outcome(*median_time(lambda: solve_locally(transfer, guess), repeats))
 
 

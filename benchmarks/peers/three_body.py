@@ -39,7 +39,11 @@ class SweptAngle:
         self._radians, self._fractions = running_integral(rates, path.fractions), path.fractions
         self.total_radians = float(self._radians[-1])
 
-    def mesh(self, intervals: int) -> np.ndarray:
-        """The fractions of the flight that cut it into intervals of equal angle."""
-        even = np.linspace(0, self.total_radians, intervals + 1)
-        return np.interp(even, self._radians, self._fractions)
+    def mesh(self, intervals: int, time_weight: float = 0.0) -> np.ndarray:
+        """The fractions of the flight that cut it into intervals of equal angle.
+
+        As `time_weight` goes from 0 to 1, the intervals become equal in time instead.
+        """
+        progress = (1 - time_weight) * self._radians / self.total_radians
+        progress += time_weight * self._fractions
+        return np.interp(np.linspace(0, 1, intervals + 1), progress, self._fractions)

@@ -45,7 +45,9 @@ def main() -> None:
         for side in ours, *peers:
             seeds = range(options.seeds if side is ours else options.peer_seeds)
             runs = [run_once(side, transfer, seed, least_kg, options.seconds) for seed in seeds]
-            times_s.append(_per_success(runs, [run.time_s for run in runs]))
+            time_s = _per_success(runs, [run.time_s for run in runs])
+            # A lower bound on our time would give no bound on the ratio.
+            times_s.append(time_s if side.solver or _successes(runs) else math.nan)
             table.row(side.name, case, *_cells(runs, times_s[-1], times_s[0]))
         our_times_s.append(times_s[0])
         peer_times_s.append(min(times_s[1:], default=math.nan))
@@ -64,9 +66,9 @@ def _parse_arguments() -> argparse.Namespace:
     add("--cases", nargs="+", choices=_LEAST_PROPELLANT_KG, default=_LEAST_PROPELLANT_KG)
     add("--peers", nargs="*", choices=peers, default=["fatrop"], help="name none to run only ours")
     add("--guesses", nargs="+", choices=("all", "fewer"), default=["fewer"], help="for the peers")
-    add("--seeds", type=count, default=10, help="our runs of each case (default 10)")
+    add("--seeds", type=count, default=4, help="our runs of each case (default 4)")
     add("--peer-seeds", type=count, default=3, help="a peer's runs of each case (default 3)")
-    add("--seconds", type=count, default=30, help="the limit on each run (default 30)")
+    add("--seconds", type=count, default=20, help="the limit on each run (default 20)")
     return parser.parse_args()
 
 
