@@ -91,7 +91,7 @@ _TRIALS = {
         ),
     ],
     "nrho_eclipse": [
-        _Trial("winning guess", 0.01, _LONG, Weights(0.3, 1e-4, 0.1, 1.0, 100, 0.3, 0.015)),
+        _Trial("winning guess", 0.01, _LONG, Weights(0.3, 3e-5, 0.01, 1.15, 300, 2, 0.02)),
         _Trial("answer's path", 0.01, _LONG, Weights(1.1, 1.9e-5, 3.7e-6, 1.61, 450, 2.2, 0.02)),
     ],
 }

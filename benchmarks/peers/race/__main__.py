@@ -48,7 +48,7 @@ def main() -> None:
             time_s = _per_success(runs, [run.time_s for run in runs])
             # A lower bound on our time would give no bound on the ratio.
             times_s.append(time_s if side.solver or _successes(runs) else math.nan)
-            table.row(side.name, case, *_cells(runs, times_s[-1], times_s[0]))
+            table.row(side.name, case, *_cells(runs, time_s, time_s / times_s[0]))
         our_times_s.append(times_s[0])
         peer_times_s.append(min(times_s[1:], default=math.nan))
     print_mean("our times, in ms", [1e3 * time_s for time_s in our_times_s])
@@ -92,7 +92,7 @@ def _per_success(runs: list[Run], amounts: list[float]) -> float:
     return sum(amounts) / max(_successes(runs), 1)
 
 
-def _cells(runs: list[Run], time_s: float, our_time_s: float) -> list[object]:
+def _cells(runs: list[Run], time_s: float, ratio: float) -> list[object]:
     found, verified = _successes(runs), sum(run.is_verified for run in runs)
     bound = "" if 0 < found == verified else "≥ "
     to_find_s = [run.found_s if math.isfinite(run.found_s) else run.time_s for run in runs]
@@ -100,7 +100,7 @@ def _cells(runs: list[Run], time_s: float, our_time_s: float) -> list[object]:
         *(len(runs), found, verified, round(_per_success(runs, [run.starts for run in runs]))),
         figure(_per_success(runs, to_find_s), 3),
         bound + figure(time_s, 3),
-        bound + figure(time_s / our_time_s, 1),
+        bound + figure(ratio, 1) if math.isfinite(ratio) else "unknown",
     ]
 
 
