@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import openscvx as ox
+from cvxpy import SolverError
 
 import pddp_toolkit as pddp
 from benchmarks.peers.openscvx_check import Answer
@@ -85,13 +86,16 @@ class Convexification:
             self._problem.initialize()
 
     def iterates(self, path: InitialGuess, weights: Weights) -> Iterator[Answer]:
-        """The answer after each iteration, from this path without thrust."""
+        """The answer after each iteration, from this path without thrust, until a step fails."""
         self._set_guess(path)
         self._set_weights(weights)
         self._problem.reset()
         places = self._problem.slices
         while True:
-            self._problem.step()
+            try:
+                self._problem.step()
+            except SolverError:
+                return
             x, u = self._problem.state.x, self._problem.state.u[:-1]
             yield Answer(
                 states=np.hstack([x[:, places["state"]], x[:, places["impulse"]]]),

@@ -116,19 +116,19 @@ def _cells(case: str, trial: _Trial, repeats: int) -> list[object]:
     transfer, path = scenario(case), _STARTS[trial.start](case)
     peer, ours = _compiled(case, trial.transcription), time_local_solve(transfer, repeats, path)
     least_kg = ours.mass_kg - trial.excess * (transfer.spacecraft.mass_kg - ours.mass_kg)
-    answers = enumerate(islice(peer.iterates(path, trial.weights), _MOST_ITERATIONS), start=1)
-    needed = next((count for count, answer in answers if _passes(transfer, answer, least_kg)), None)
+    counted = enumerate(islice(peer.iterates(path, trial.weights), _MOST_ITERATIONS), start=1)
+    needed = next((count for count, answer in counted if _passes(transfer, answer, least_kg)), None)
     iterations, bound = (needed, "") if needed else (_MOST_ITERATIONS, "≥ ")
-    time_s, answer = median_time(
-        lambda: list(islice(peer.iterates(path, trial.weights), iterations))[-1],
+    time_s, answers = median_time(
+        lambda: list(islice(peer.iterates(path, trial.weights), iterations)),
         min(repeats, _MOST_REPEATS) if needed else 1,
     )
     return [
         *(bound + milliseconds(time_s), milliseconds(ours.time_s)),
         bound + figure(ours.speed_up_over(time_s), 1),
-        *(figure(final_mass_kg(transfer, answer), 3), figure(ours.mass_kg, 3)),
-        *(trial.transcription.nodes, iterations),
-        *(f"{fault:.0e}" for fault in faults_of(transfer, answer)),
+        *(figure(final_mass_kg(transfer, answers[-1]), 3), figure(ours.mass_kg, 3)),
+        *(trial.transcription.nodes, len(answers)),
+        *(f"{fault:.0e}" for fault in faults_of(transfer, answers[-1])),
     ]
 
 
