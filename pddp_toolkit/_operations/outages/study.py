@@ -24,7 +24,7 @@ def outages(
     step_days: float | None = None,
     late_days: float = 0.0,
     longest: bool = True,
-    effort: str = "normal",
+    effort: str | None = None,
     workers: int | None = None,
     progress: Reporter | None = None,
     checkpoint: str | Path | None = None,
@@ -47,6 +47,7 @@ def outages(
         longest: Whether to find the longest outage that can be borne at each start too.
         effort: "normal" searches some starts from nothing, and continues the recoveries to the
             others. "quick" does not check the worst ones by a search. "thorough" searches all.
+            The default is the scenario's effort.
         workers: The processes that share the trials; by default, one for each core. With an
             `executor`, it is the most that are submitted at a time; by default, 1024.
         progress: A function that is called now and then with a `Progress` record.
@@ -59,6 +60,7 @@ def outages(
         The figures at every start, and their recoveries.
     """
     check_nominal(solution)
+    effort = solution.transfer.solver.effort if effort is None else effort
     days, step_days, late_days, effort = read_outages(days, step_days, late_days, effort)
     longest, workers = convert(longest, bool, "longest"), worker_count(workers, executor)
     check_objects(progress=progress, checkpoint=checkpoint, executor=executor)

@@ -26,7 +26,7 @@ def robust(
     *,
     step_days: float | None = None,
     late_days: float = 0.0,
-    effort: str = "normal",
+    effort: str | None = None,
     workers: int | None = None,
     progress: Reporter | None = None,
     checkpoint: str | Path | None = None,
@@ -57,6 +57,7 @@ def robust(
     """
     transfer = start.transfer if isinstance(start, Solution) else start
     check_type(transfer, Transfer, "start")
+    effort = transfer.solver.effort if effort is None else effort
     days, step_days, late_days, effort = read_outages(days, step_days, late_days, effort)
     step_days, count = step_days or days / 2, worker_count(workers, executor)
     check_objects(progress=progress, checkpoint=checkpoint, executor=executor)

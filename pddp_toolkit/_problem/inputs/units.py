@@ -1,5 +1,7 @@
 """The units that end the names of keys."""
 
+from functools import lru_cache
+
 # The first suffix that matches is used, so "_km_s" must come before "_s".
 UNIT_OF_SUFFIX = {
     "_km3_s2": "km3 / s2",
@@ -37,6 +39,7 @@ UNIT_OF_SUFFIX = {
 }
 
 
+@lru_cache(maxsize=1024)
 def split_unit(key: str) -> tuple[str, str]:
     """A key without its unit, and that unit as astropy spells it; empty for a pure number."""
     ending = next((end for end in UNIT_OF_SUFFIX if key.lower().endswith(end)), "")

@@ -105,9 +105,10 @@ class Planner(ColdPlanner):
     def from_costates(self, flown: FlownCostates, falls_back: bool) -> list[Stage]:
         """The later steps are slower than a search from nothing, so they run only without one."""
         better = unless((falls_back, "a search from nothing does better"), self._mission)
+        averaged = unless((falls_back and self._structure.is_spiral, "averaging does better"))
         steps = [
             Step("correction of the costates", flown.correct, unless(self._for_time)),
-            Step("the costates' flight", flown.try_flight),
+            Step("the costates' flight", flown.try_flight, averaged),
             Step("the costates' flight, retimed", flown.try_retimed, better),
             Step("second-order sweep", flown.try_second_order, better or unless(self._for_time)),
         ]

@@ -27,7 +27,7 @@ def add_study_arguments(parser: argparse.ArgumentParser, usual_step: str) -> Non
     add("--days", required=True, metavar="D", help="the length of each outage")
     add("--step-days", metavar="S", help=f"the time between the even starts ({usual_step})")
     add("--late-days", default=0.0, metavar="L", help="how late a recovery may arrive (0)")
-    add("--effort", default="normal", metavar=EFFORTS, help="of the search (normal)")
+    add("--effort", metavar=EFFORTS, help="of the search; by default the scenario's")
     add_resumable_folder(parser)
     add_run_arguments(parser, "processes that share the trials")
 
