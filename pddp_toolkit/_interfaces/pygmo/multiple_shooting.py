@@ -8,6 +8,7 @@ import numpy as np
 
 from pddp_toolkit._compiler.layout import CANONICAL, COORDINATES, STATES
 from pddp_toolkit._flight.analysis.mass_costs import mass_limits
+from pddp_toolkit._flight.analysis.regulator import flight_through
 from pddp_toolkit._flight.problem.scaled_problem import ScaledProblem
 from pddp_toolkit._flight.propagation.flight import Flight, record_flight
 from pddp_toolkit._flight.propagation.sensitivities import transitions
@@ -103,7 +104,16 @@ class MultipleShooting(SingleShooting):
             return staged
         options = replace(self._options, stages=min(self.stages, len(iterate.fractions) - 1))
         polished = stage_by_stage(polish(iterate, options, Monitor()))
-        return min(polished, staged, verified, key=self._excess)
+        best = min(polished, staged, verified, key=self._excess)
+        return best if self._excess(best) <= 1 else min(best, self._steered(best), key=self._excess)
+
+    def _steered(self, x: np.ndarray) -> np.ndarray:
+        """Close the defects on the vector's own stages, where the integrator's errors differ."""
+        fractions = self.fractions(x)
+        flight = flight_through(
+            self.problem_at(x), self.params(x), fractions, self.nodes(x), VERIFYING_TOLERANCE
+        )
+        return self._on_stages(fractions, flight) if flight else x
 
     def _excess(self, x: np.ndarray) -> float:
         """Return the largest equality, in units of its tolerance."""
