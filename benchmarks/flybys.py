@@ -30,7 +30,7 @@ MASSES_KG = {"mercury_3_flybys": (1189.3, 1218.54), "mercury_9_flybys": (3748.7,
 SAME = 0.005
 #: A recipe searches for at most this fraction of its time, and needs the rest for the exact solves.
 #: The hybrid needs more, since `PDDP` solves its best mission again.
-SEARCHING, HYBRID_SEARCHING = 0.7, 0.45
+SEARCHING, HYBRID_SEARCHING = 0.85, 0.45
 INDIVIDUALS = 40
 _BODIES = ("earth", "venus", "mercury")
 

@@ -101,7 +101,7 @@ class MissionProblem:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        # pygmo takes a tenth of a second to pickle a transfer's ephemeris tables, for each
+        # pygmo takes a tenth of a second to pickle a transfer's tables of planets, for each
         # evolution of each island. The fitness needs only the chart, so the transfers stay behind.
         return {key: part for key, part in vars(self).items() if not isinstance(part, Transfer)}
 
