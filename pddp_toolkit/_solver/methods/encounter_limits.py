@@ -19,6 +19,8 @@ from pddp_toolkit._solver.search.state import Search
 #: To explain a failure, an encounter's bounds are widened by this factor, up to so many times.
 LOOSENING = 4.0
 MOST_LOOSENINGS = 10
+#: A rough descent may stop short of a bound that holds it, by this fraction of the bound.
+NEAR_BOUND = 0.02
 
 
 def barring_encounters(search: Search) -> str:
@@ -61,11 +63,9 @@ def _loosened(energy: Iterate, monitor: Monitor) -> Iterate:
     """Minimise the energy again and again, widening each non-zero bound that the route meets."""
     for _ in range(MOST_LOOSENINGS):
         space, design = energy.problem.boundary.space, energy.problem.boundary.design
-        is_held = (
-            _are_limits(space)
-            & (design != 0)
-            & np.equal(design, [space.lower, space.upper]).any(axis=0)
-        )
+        bounds = np.array([space.lower, space.upper])
+        is_near = (bounds != 0) & (np.abs(design - bounds) <= NEAR_BOUND * np.abs(bounds))
+        is_held = _are_limits(space) & is_near.any(axis=0)
         if not is_held.any():
             break
         wider = space.scaled(np.where(is_held, LOOSENING, 1.0))
