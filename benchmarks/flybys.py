@@ -69,7 +69,7 @@ def _archipelago(transfer: pddp.Transfer, seed: int, until_s: float) -> pddp.Sol
         if number >= len(islands):
             islands[own].set_x(islands[own].worst_idx(), islands[other].champion_x)
         islands[own] = beam.evolve(islands[own])
-    return missions.solution([each.champion_x for each in islands])
+    return missions.solution([x for each in islands for x in each.get_x()])
 
 
 def _alone(

@@ -27,4 +27,4 @@ archipelago.evolve(2)
 archipelago.wait_check()
 
 print("Δv, m/s:", *(f"{f[0]:.0f}" for f in archipelago.get_champions_f()))
-print(missions.solution(archipelago.get_champions_x()))
+print(missions.solution([x for island in archipelago for x in island.get_population().get_x()]))
